@@ -1,0 +1,4 @@
+"""The method, the cryptography and the protocol that all members of a federation share.
+
+Public: `memfhe.errors`, and what `memfhe.model` and `memfhe.data` list in `__all__`.
+"""

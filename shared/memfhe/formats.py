@@ -1,0 +1,74 @@
+"""Versioned JSON documents, alone or as the header of a binary payload."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from memfhe.errors import FormatError
+from memfhe.files import write_atomically
+
+MAX_HEADER_BYTES = 4096
+
+
+class Record(BaseModel):
+    """An immutable, validated value."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Document(Record):
+    """A record that names its format and version wherever it is stored or sent."""
+
+    FORMAT: ClassVar[str]
+    VERSION: ClassVar[int] = 1
+
+    def to_json(self, indent: int | None = None) -> bytes:
+        tag = {"format": f"memfhe-{self.FORMAT}", "version": self.VERSION}
+        fields = self.model_dump(mode="json")
+        return json.dumps(tag | fields, indent=indent, ensure_ascii=False).encode() + b"\n"
+
+    @classmethod
+    def from_json(cls, content: bytes, source: object) -> Self:
+        """Parse `content`; `source` says in an error where it came from."""
+        try:
+            fields = json.loads(content)
+        except (ValueError, RecursionError):
+            fields = None
+        if not isinstance(fields, dict) or fields.pop("format", None) != f"memfhe-{cls.FORMAT}":
+            raise FormatError(f"{source} is not in the memfhe-{cls.FORMAT} format")
+        if (version := fields.pop("version", None)) != cls.VERSION:
+            raise FormatError(
+                f"{source} has format version {version!r:.20}, and this memfhe reads "
+                f"version {cls.VERSION}; upgrade memfhe"
+            )
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            raise FormatError(f"{source} is damaged: {describe(error.errors())}") from None
+
+    def save(self, path: Path, *, private: bool = True) -> None:
+        write_atomically(path, self.to_json(indent=1), private=private)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        return cls.from_json(path.read_bytes(), path)
+
+    def pack(self, payload: bytes) -> bytes:
+        """This document on one line, and then the payload."""
+        return self.to_json() + payload
+
+    @classmethod
+    def unpack(cls, content: bytes, source: object) -> tuple[Self, bytes]:
+        end = content.find(b"\n", 0, MAX_HEADER_BYTES) + 1
+        return cls.from_json(content[:end], source), content[end:]
+
+
+def describe(errors: Iterable[Mapping[str, Any]]) -> str:
+    """The first of pydantic's complaints, without the offending value, which may be private."""
+    first = next(iter(errors))
+    place = ".".join(str(part)[:60] for part in first["loc"])
+    message = str(first["msg"]).removeprefix("Value error, ")
+    return f"{place}: {message}" if place else message
