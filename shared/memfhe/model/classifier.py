@@ -1,0 +1,138 @@
+"""The fuzzy classifier: one attribute for each class, and the best-matching one wins."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import check_random_state
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from memfhe.arrays import Array, Floats
+from memfhe.model.membership import Membership, log_membership
+from memfhe.model.wide import WideCDMMA, cdmma_errors
+
+_ROWS_WORTH_THREADS = 1000
+
+
+class FuzzyClassifier(ClassifierMixin, BaseEstimator):
+    """Assigns a row to the class whose wide CDMMA reconstructs it best.
+
+    Parameters
+    ----------
+    n_components, n_layers, ratios, rank
+        As for `WideCDMMA`.
+    membership : {"gaussian", "student-t"}, default="gaussian"
+        The function behind `predict_log_membership`. Both give the same predictions.
+    nu : float > 2, default=2.1
+        The Student-t function's degrees of freedom.
+    n_jobs : int or None, default=None
+        How many classes are fitted, or scored, side by side. The model does not depend on it.
+    random_state : int, RandomState or None, default=0
+        Seeds k-means.
+    verbose : bool, default=False
+        Show a progress bar when fitting is slow.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+    attributes_ : list of WideCDMMA
+        One for each class.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        **WideCDMMA._parameter_constraints,
+        "membership": [StrOptions({"gaussian", "student-t"})],
+        "nu": [Interval(Real, 2, None, closed="neither")],
+        "n_jobs": [Integral, None],
+        "verbose": ["verbose"],
+    }
+
+    def __init__(
+        self,
+        n_components: int = 20,
+        *,
+        n_layers: int = 5,
+        ratios: Sequence[float] = (0.5,),
+        rank: int | None = 96,
+        membership: Membership = "gaussian",
+        nu: float = 2.1,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.n_layers = n_layers
+        self.ratios = ratios
+        self.rank = rank
+        self.membership = membership
+        self.nu = nu
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit X of shape (n_samples, n_features) to labels of shape (n_samples,)."""
+        self._validate_params()
+        rows, labels = validate_data(self, X, y, dtype=[np.float64, np.float32])
+        check_classification_targets(labels)
+        self.classes_, indices = np.unique(labels, return_inverse=True)
+        # One seed for all, so that a class's attribute is the same whichever party holds it.
+        seed = check_random_state(self.random_state).randint(2**31)
+        fitted = Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None)(
+            delayed(_fit_on_one_thread)(self._new_attribute(seed), rows[indices == index])
+            for index in range(len(self.classes_))
+        )
+        bar = tqdm(
+            fitted, "training", len(self.classes_), unit="class", delay=2, disable=not self.verbose
+        )
+        self.attributes_: list[WideCDMMA] = list(bar)
+        return self
+
+    def _new_attribute(self, seed: int) -> WideCDMMA:
+        return WideCDMMA(
+            self.n_components,
+            n_layers=self.n_layers,
+            ratios=self.ratios,
+            rank=self.rank,
+            random_state=seed,
+        )
+
+    def reconstruction_error(self, X: ArrayLike) -> Floats:
+        """Squared errors under each class's attribute, of shape (n_samples, n_classes)."""
+        check_is_fitted(self)
+        rows = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+
+        def errors(attribute: WideCDMMA) -> Floats:
+            least: Floats = cdmma_errors(attribute.cdmmas_, rows).min(axis=1)
+            return least
+
+        if self.n_jobs is None or len(rows) < _ROWS_WORTH_THREADS:
+            return np.column_stack([errors(attribute) for attribute in self.attributes_])
+        with threadpool_limits(1, "blas"):
+            threads = Parallel(n_jobs=self.n_jobs, prefer="threads")
+            return np.column_stack(threads(map(delayed(errors), self.attributes_)))
+
+    def predict_log_membership(self, X: ArrayLike) -> Floats:
+        """log μ of shape (n_samples, n_classes). Memberships do not sum to one."""
+        errors = self.reconstruction_error(X)
+        return log_membership(errors, self.n_features_in_, self.membership, self.nu)
+
+    def predict(self, X: ArrayLike) -> Array:
+        """The class of greatest membership, of shape (n_samples,)."""
+        best = self.reconstruction_error(X).argmin(axis=1)
+        labels: Array = self.classes_[best]
+        return labels
+
+
+def _fit_on_one_thread(attribute: WideCDMMA, rows: Floats) -> WideCDMMA:
+    # The matrices are too small to share well, and one thread makes the rounding repeatable.
+    with threadpool_limits(1):
+        return attribute.fit(rows)

@@ -1,0 +1,41 @@
+"""The Gaussian kernel, on inputs measured in units of their range."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from memfhe.arrays import Floats
+
+# A range this small beside the values themselves is rounding error, not spread.
+_CONSTANT = 1e-12
+
+
+def unit_kernel(rows: Floats, points: Floats) -> Floats:
+    """exp(−‖row − point‖² / 2) for every pair: the paper's kernel with σ² = 1 and w = 1."""
+    exponent: Floats = rows @ points.T
+    exponent -= 0.5 * np.einsum("ij,ij->i", rows, rows)[:, None]
+    exponent -= 0.5 * np.einsum("ij,ij->i", points, points)
+    np.exp(exponent, out=exponent)
+    return exponent
+
+
+@dataclass(frozen=True)
+class InputScale:
+    """The paper's weights w = range^−2, applied to the inputs instead of inside the kernel.
+
+    Centring changes no distance, and keeps large raw values from cancelling in `unit_kernel`.
+    """
+
+    centre: Floats
+    inverse_range: Floats
+
+    @classmethod
+    def of(cls, inputs: Floats) -> "InputScale":
+        low, high = inputs.min(axis=0), inputs.max(axis=0)
+        varies = high - low > _CONSTANT * np.maximum(np.abs(low), np.abs(high))
+        inverse = np.divide(1, high - low, out=np.zeros_like(low), where=varies)
+        return cls((low + high) / 2, inverse)
+
+    def __call__(self, inputs: Floats) -> Floats:
+        scaled: Floats = (inputs - self.centre) * self.inverse_range
+        return scaled

@@ -1,0 +1,17 @@
+"""The membership functions of a fuzzy attribute, in the log domain, where they cannot underflow."""
+
+from typing import Literal
+
+import numpy as np
+
+from memfhe.arrays import Floats
+
+Membership = Literal["gaussian", "student-t"]
+
+
+def log_membership(errors: Floats, n_features: int, kind: Membership, nu: float) -> Floats:
+    """log μ, given squared reconstruction errors. Both kinds fall as the error grows."""
+    if kind == "gaussian":
+        return -errors / (2 * n_features)
+    logarithm: Floats = np.log1p(errors / (nu - 2))
+    return -(nu + n_features) / 2 * logarithm

@@ -1,0 +1,115 @@
+"""The wide CDMMA, one CDMMA for each cluster of about a thousand rows: Algorithm 3."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import check_random_state, gen_batches
+from sklearn.utils._param_validation import Interval
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from memfhe.arrays import Floats
+from memfhe.errors import InputError
+from memfhe.model.cdmma import CDMMA, fit_cdmma
+from memfhe.model.compact import compact
+from memfhe.model.inducing import kmeans
+
+ROWS_PER_CDMMA = 1000
+_BATCH = 256  # rows scored at a time, so that the kernel matrices stay in cache
+
+
+class WideCDMMA(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """A wide conditionally deep membership-mapping autoencoder, as a filter.
+
+    Parameters
+    ----------
+    n_components : int, default=20
+        The first layer's subspace dimension n; each further layer has one less.
+    n_layers : int, default=5
+        L.
+    ratios : sequence of float in (0, 1], default=(0.5,)
+        The candidates for r_max, the most inducing points per row. Each CDMMA takes the one whose
+        first layer fits best.
+    rank : int or None, default=96
+        With more features than this, a CDMMA keeps its outputs in a basis of this rank, and in
+        float32 where that changes little. None keeps the exact float64 model.
+    random_state : int, RandomState or None, default=0
+        Seeds k-means.
+
+    Attributes
+    ----------
+    cdmmas_ : list of CDMMA
+        One for each cluster of the training rows.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "n_components": [Interval(Integral, 1, None, closed="left")],
+        "n_layers": [Interval(Integral, 1, None, closed="left")],
+        "ratios": ["array-like"],
+        "rank": [Interval(Integral, 1, None, closed="left"), None],
+        "random_state": ["random_state"],
+    }
+
+    def __init__(
+        self,
+        n_components: int = 20,
+        *,
+        n_layers: int = 5,
+        ratios: Sequence[float] = (0.5,),
+        rank: int | None = 96,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_layers = n_layers
+        self.ratios = ratios
+        self.rank = rank
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Learn to reproduce X, of shape (n_samples, n_features)."""
+        self._validate_params()
+        if len(self.ratios) == 0 or not all(0 < ratio <= 1 for ratio in self.ratios):
+            raise InputError(f"ratios must be one or more numbers in (0, 1], not {self.ratios}")
+        rows = validate_data(self, X, dtype=np.float64)
+        seed = check_random_state(self.random_state).randint(2**31)
+        _, clusters = kmeans(rows, math.ceil(len(rows) / ROWS_PER_CDMMA), seed)
+        self.cdmmas_ = [self._fit_cluster(rows[clusters == c], seed) for c in np.unique(clusters)]
+        return self
+
+    def _fit_cluster(self, rows: Floats, seed: int) -> CDMMA:
+        cdmma = fit_cdmma(rows, self.n_components, self.n_layers, self.ratios, seed)
+        return cdmma if self.rank is None else compact(cdmma, rows, self.rank)
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """The filtered rows: for each, the nearest output of any layer of any CDMMA."""
+        rows = self._validated(X)
+        nearest = cdmma_errors(self.cdmmas_, rows).argmin(axis=1)
+        filtered = np.empty_like(rows)
+        for index in np.unique(nearest):
+            filtered[nearest == index] = self.cdmmas_[index].filter(rows[nearest == index])
+        return filtered
+
+    def reconstruction_error(self, X: ArrayLike) -> Floats:
+        """‖x − transform(x)‖² for each row, of shape (n_samples,)."""
+        rows = self._validated(X)
+        errors: Floats = cdmma_errors(self.cdmmas_, rows).min(axis=1)
+        return errors
+
+    def _validated(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        rows: Floats = validate_data(self, X, dtype=np.float64, reset=False)
+        return rows
+
+
+def cdmma_errors(cdmmas: Sequence[CDMMA], rows: Floats) -> Floats:
+    """Errors of shape (rows, CDMMAs). A row so far out that it overflows gets infinity."""
+    errors = np.empty((len(rows), len(cdmmas)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for batch in gen_batches(len(rows), _BATCH):
+            for index, cdmma in enumerate(cdmmas):
+                errors[batch, index] = cdmma.errors(rows[batch])
+    return np.where(np.isnan(errors), np.inf, errors)
