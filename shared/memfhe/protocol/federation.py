@@ -1,0 +1,113 @@
+"""The federation file: public, and the same for every member."""
+
+import hashlib
+from collections import Counter
+from functools import cached_property
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, PositiveInt, StringConstraints, model_validator
+
+from memfhe.errors import InputError
+from memfhe.formats import Document, Record
+from memfhe.protocol.settings import Settings
+
+
+def _check_address(address: str) -> str:
+    parts = urlsplit(address)
+    plain = parts.path in ("", "/") and not (parts.query or parts.fragment or parts.username)
+    if parts.scheme not in ("https", "http") or not parts.hostname or not plain or parts.port == 0:
+        raise ValueError(f"{address!r} is not an address like https://host:8443")
+    return f"{parts.scheme}://{parts.netloc}"
+
+
+Role = Literal["cloud", "party", "user"]
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
+Address = Annotated[str, AfterValidator(_check_address)]
+Hex32 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
+
+
+class Identity(Record):
+    """Who a member is. Everything here is public."""
+
+    name: Name
+    role: Role
+    address: Address | None = None  # users serve nothing, so they have none
+    identity_key: Hex32  # Ed25519; verifies the member's tokens
+
+    @model_validator(mode="after")
+    def _check_address_fits_role(self) -> Self:
+        if (self.address is None) != (self.role == "user"):
+            raise ValueError("the cloud and each party need an address, and a user has none")
+        return self
+
+    @property
+    def tls_name(self) -> str:
+        """The name that peers expect in this member's certificate.
+
+        It follows from the identity key. So one member cannot stand in for another on the same
+        host, and a removed member's certificate is of no use even if its name is given again.
+        """
+        return f"{hashlib.sha256(self.identity_key.encode()).hexdigest()[:40]}.memfhe.invalid"
+
+
+class Member(Identity):
+    certificate: str | None = None  # PEM
+
+
+class JoinRequest(Identity, Document):
+    """What a new member hands to the organiser."""
+
+    FORMAT = "join-request"
+    tls_key: str | None = None  # the public half, as PEM
+
+
+class Federation(Document):
+    FORMAT = "federation"
+
+    revision: PositiveInt = 1
+    quorum: PositiveInt
+    authority: str  # the certificate that all others are checked against, as PEM
+    members: tuple[Member, ...]
+    settings: Settings
+
+    @model_validator(mode="after")
+    def _check_members(self) -> Self:
+        for field in ("name", "address", "identity_key"):
+            values = Counter(v.lower() for m in self.members if (v := getattr(m, field)))
+            if repeated := [value for value, count in values.items() if count > 1]:
+                raise ValueError(f"two members have the {field} {repeated[0]!r}")
+        if sum(member.role == "cloud" for member in self.members) != 1:
+            raise ValueError("a federation has exactly one cloud")
+        if self.quorum > len(self.parties):
+            raise ValueError(
+                f"a quorum of {self.quorum} needs more than {len(self.parties)} parties"
+            )
+        return self
+
+    @cached_property
+    def id(self) -> str:
+        return hashlib.sha256(self.authority.encode()).hexdigest()[:32]
+
+    @property
+    def fingerprint(self) -> str:
+        """Of this revision, for members to compare by another channel."""
+        return hashlib.sha256(self.to_json()).hexdigest()[:32]
+
+    @property
+    def cloud(self) -> Member:
+        return next(member for member in self.members if member.role == "cloud")
+
+    @cached_property
+    def parties(self) -> dict[str, Member]:
+        """By name, in the order that breaks ties."""
+        return {name: m for name, m in sorted(self.by_name.items()) if m.role == "party"}
+
+    @cached_property
+    def by_name(self) -> dict[str, Member]:
+        return {member.name: member for member in self.members}
+
+    def member(self, name: str) -> Member:
+        if name not in self.by_name:
+            raise InputError(f"the federation has no member {name!r}")
+        return self.by_name[name]

@@ -1,0 +1,127 @@
+"""The bodies that members exchange."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from memfhe.crypto.lwe import CIPHERTEXT_BYTES, Ciphertexts
+from memfhe.digests import Digest
+from memfhe.errors import FormatError
+from memfhe.formats import Document
+from memfhe.protocol.federation import Name
+
+QUERY_ID_PATTERN = r"^[0-9a-f]{32}$"
+QueryId = Annotated[str, StringConstraints(pattern=QUERY_ID_PATTERN)]
+Deadline = Annotated[
+    float, Field(ge=0.1, le=600, description="Seconds from now for votes to arrive.", examples=[30])
+]
+KeyId = Annotated[Digest, Field(description="The id of the user's keys.", examples=["9f" * 32])]
+SettingsDigest = Annotated[
+    Digest, Field(description="The digest of the federation's settings.", examples=["c4" * 32])
+]
+Names = Annotated[list[Name], Field(examples=[["clinic", "lab"]])]
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+
+
+class Reply(BaseModel):
+    """Unknown fields are ignored, so that a later release can add some."""
+
+
+class Problem(Reply):
+    """An error, as RFC 9457 has it."""
+
+    type: str = Field(examples=["urn:memfhe:error:forbidden"])
+    title: str = Field(examples=["Forbidden"])
+    status: int = Field(examples=[403])
+    detail: str = Field(examples=["only a user may do this"])
+    missing: dict[str, str] | None = Field(
+        default=None, description="Without a quorum: why each missing party was not counted."
+    )
+
+
+class Health(Reply):
+    status: Literal["ok"] = "ok"
+
+
+class MemberStatus(Reply):
+    """What a service tells a fellow member about itself."""
+
+    name: str = Field(examples=["clinic"])
+    settings: SettingsDigest
+    revision: int = Field(description="Of its federation file.", examples=[1])
+    problem: str | None = Field(description="Why it is not ready, if it is not.", examples=[None])
+
+
+class MemberHealth(Reply):
+    """A member's state as another member finds it."""
+
+    name: str = Field(examples=["clinic"])
+    role: str = Field(examples=["party"])
+    address: str = Field(examples=["https://clinic.example:8443"])
+    ok: bool
+    problem: str | None = Field(examples=[None])
+    certificate_expires: datetime | None
+
+
+class KeyReceipt(Reply):
+    key_id: KeyId
+
+
+class OpenQuery(Request):
+    key_id: KeyId
+    settings: SettingsDigest
+    rows: int = Field(ge=1, examples=[1])
+    parties: Names = Field(min_length=1)
+    quorum: int = Field(ge=1, examples=[2])
+    deadline_seconds: Deadline
+
+
+State = Literal["open", "closed", "done", "no-quorum", "failed"]
+
+
+class QueryStatus(Reply):
+    id: QueryId = Field(examples=["5e" * 16])
+    state: State = Field(description="open takes votes, closed is computing; the rest are final.")
+    counted: Names
+    missing: Names
+    seconds: float | None = Field(description="From closing to the result.", examples=[0.14])
+    result: str | None = Field(description="When done: the encrypted labels, in base64.")
+
+
+class VoteRequest(Request):
+    public_key: str = Field(
+        max_length=32768, description="In base64.", examples=["eyJmb3JtYXQiOiAibWVtZmhl"]
+    )
+    rows: list[list[float]] = Field(
+        min_length=1, description="Unscaled, in the federation's order.", examples=[[[5.1, 3.5]]]
+    )
+    deadline_seconds: Deadline
+
+
+class VoteReceipt(Reply):
+    """All that anyone but the cloud sees of a vote."""
+
+    query_id: QueryId = Field(examples=["5e" * 16])
+    party: str = Field(examples=["clinic"])
+    rows: int = Field(examples=[1])
+
+
+class VoteHeader(Document):
+    """The line before a vote's ciphertexts."""
+
+    FORMAT = "vote"
+    user: Name  # who asked the party, which must be the query's owner
+    key_id: Digest
+    settings: Digest
+    rows: int
+
+
+def read_ciphertexts(payload: bytes, rows: int, digits: int, subject: str) -> Ciphertexts:
+    if len(payload) != (expected := rows * digits * CIPHERTEXT_BYTES):
+        raise FormatError(f"{subject} has {len(payload)} bytes of ciphertext, not {expected}")
+    return np.frombuffer(payload, "<u4").reshape(rows, digits, -1)

@@ -1,0 +1,104 @@
+"""Founding a federation and changing its members: the work of whoever holds its authority."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
+
+from memfhe.errors import InputError
+from memfhe.files import write_atomically
+from memfhe.protocol.certificates import (
+    CERTIFICATE_DAYS,
+    Authority,
+    load_private_key,
+    private_pem,
+)
+from memfhe.protocol.federation import Federation, JoinRequest, Member
+from memfhe.protocol.kit import FEDERATION_FILE, Kit
+from memfhe.protocol.settings import Settings
+
+_AUTHORITY_KEY = "authority.key"
+
+
+class Organiser:
+    """The folder that `memfhe init` made: the federation file, the authority's key, local kits."""
+
+    def __init__(self, folder: Path) -> None:
+        if not (folder / FEDERATION_FILE).exists() or (folder / "kit.json").exists():
+            raise InputError(f"{folder} is not a federation's folder, as `memfhe init` makes")
+        self.folder = folder
+        self.federation = Federation.load(folder / FEDERATION_FILE)
+
+    @classmethod
+    def found(
+        cls, folder: Path, settings: Settings, requests: Sequence[JoinRequest], quorum: int | None
+    ) -> Self:
+        """The default quorum is a majority of the parties."""
+        authority = Authority.create()
+        federation = Federation(
+            quorum=quorum or sum(request.role == "party" for request in requests) // 2 + 1,
+            authority=authority.certificate,
+            members=tuple(_enrol(authority, request) for request in requests),
+            settings=settings,
+        )
+        write_atomically(folder / _AUTHORITY_KEY, private_pem(authority.key))
+        write_atomically(folder / "authority.pem", authority.certificate, private=False)
+        _publish(folder, federation)
+        return cls(folder)
+
+    def local_kits(self) -> list[Kit]:
+        return _local_kits(self.folder, self.federation)
+
+    def add(self, request: JoinRequest, quorum: int | None = None) -> None:
+        """Add a member. A cloud's request replaces the present cloud."""
+        staying = [m for m in self.federation.members if not m.role == request.role == "cloud"]
+        self._revise([*staying, _enrol(self._authority(), request)], quorum)
+
+    def remove(self, name: str, quorum: int | None = None) -> None:
+        leaving = self.federation.member(name)
+        self._revise([member for member in self.federation.members if member != leaving], quorum)
+
+    def renew(self, names: Sequence[str] = (), days: int = CERTIFICATE_DAYS) -> None:
+        """New certificates for the same keys: for the named members, or for all."""
+        authority = self._authority()
+        chosen = [self.federation.member(name) for name in names] or self.federation.members
+        self._revise(
+            [
+                m.model_copy(update={"certificate": authority.certify(m, m.certificate, days)})
+                if m in chosen and m.certificate
+                else m
+                for m in self.federation.members
+            ]
+        )
+
+    def _authority(self) -> Authority:
+        key = load_private_key(self.folder / _AUTHORITY_KEY, EllipticCurvePrivateKey)
+        return Authority(key, self.federation.authority)
+
+    def _revise(self, members: Sequence[Member], quorum: int | None = None) -> None:
+        self.federation = Federation(
+            revision=self.federation.revision + 1,
+            quorum=quorum or self.federation.quorum,
+            authority=self.federation.authority,
+            members=tuple(members),
+            settings=self.federation.settings,
+        )
+        _publish(self.folder, self.federation)
+
+
+def _enrol(authority: Authority, request: JoinRequest) -> Member:
+    certificate = authority.certify(request, request.tls_key or "") if request.address else None
+    return Member(**request.model_dump(exclude={"tls_key"}), certificate=certificate)
+
+
+def _local_kits(folder: Path, federation: Federation) -> list[Kit]:
+    kits = (Kit(folder / n) for n in federation.by_name if (folder / n / "kit.json").exists())
+    keys = {member.identity_key for member in federation.members}
+    return [kit for kit in kits if kit.request.identity_key in keys]
+
+
+def _publish(folder: Path, federation: Federation) -> None:
+    federation.save(folder / FEDERATION_FILE, private=False)
+    for kit in _local_kits(folder, federation):
+        kit.join(federation)

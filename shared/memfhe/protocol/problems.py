@@ -1,0 +1,47 @@
+"""Errors to problem documents, and back."""
+
+from collections.abc import Iterator
+from http import HTTPStatus
+
+from pydantic import ValidationError
+
+from memfhe.errors import MemfheError, QuorumError, UnavailableError
+from memfhe.protocol.messages import Problem
+
+MEDIA_TYPE = "application/problem+json"
+_PREFIX = "urn:memfhe:error:"
+
+
+def make_problem(status: int, code: str, detail: str) -> Problem:
+    return Problem(
+        type=_PREFIX + code, title=HTTPStatus(status).phrase, status=status, detail=detail
+    )
+
+
+def to_problem(error: MemfheError) -> Problem:
+    problem = make_problem(error.status, error.code, str(error))
+    problem.missing = error.missing if isinstance(error, QuorumError) else None
+    return problem
+
+
+def from_reply(sender: str, status: int, content: bytes) -> MemfheError:
+    """The error that a member's failing reply stands for. The reply may be anything at all."""
+    try:
+        problem = Problem.model_validate_json(content)
+    except ValidationError:
+        return (UnavailableError if status >= 500 else MemfheError)(
+            f"{sender} answered HTTP {status}"
+        )
+    kind = next((k for k in _kinds(MemfheError) if _PREFIX + k.code == problem.type), MemfheError)
+    return kind(f"{sender}: {printable(problem.detail)}")
+
+
+def printable(text: str) -> str:
+    """A peer's words, made safe to show in a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text[:400])
+
+
+def _kinds(root: type[MemfheError]) -> Iterator[type[MemfheError]]:
+    for kind in root.__subclasses__():
+        yield kind
+        yield from _kinds(kind)
