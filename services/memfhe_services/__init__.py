@@ -1,0 +1,1 @@
+"""The cloud, party and gateway services. Their public surface is their routes."""

@@ -1,0 +1,121 @@
+"""The FastAPI scaffold of a service, with the routes that all of them have."""
+
+from importlib.metadata import version
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, FastAPI, Path, Request, Response
+from fastapi.security import HTTPBearer
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from starlette.responses import PlainTextResponse
+
+from memfhe.errors import ForbiddenError, UnavailableError
+from memfhe.protocol.federation import Role
+from memfhe.protocol.messages import QUERY_ID_PATTERN, Health, MemberStatus, Problem
+from memfhe_services.guard import Guard
+from memfhe_services.replies import EXPECTED_ERRORS, problem_response, problems
+from memfhe_services.service import Service
+
+# The guard has checked the token by the time a route runs; this only tells OpenAPI about it.
+_BEARER = Depends(HTTPBearer(auto_error=False))
+
+
+def guarded_router(prefix: str = "/v1") -> APIRouter:
+    responses = problems(400, 401, 403, 413, 422, 429, 503)
+    return APIRouter(prefix=prefix, dependencies=[_BEARER], responses=responses)
+
+
+def caller_with(role: Role) -> Any:
+    """A dependency that gives the caller's name, and refuses any other role."""
+
+    async def authorise(request: Request) -> str:
+        service: Service = request.app.state.service
+        if service.kit.federation.member(request.state.caller).role != role:
+            raise ForbiddenError(f"only a {role} may do this")
+        return str(request.state.caller)
+
+    return Depends(authorise)
+
+
+async def _query_id(
+    request: Request,
+    query_id: Annotated[
+        str,
+        Path(
+            pattern=QUERY_ID_PATTERN,
+            description="Random; the user chooses it.",
+            examples=["5e" * 16],
+        ),
+    ],
+) -> str:
+    request.state.query = query_id  # for the audit log
+    return query_id
+
+
+QueryId = Annotated[str, Depends(_query_id)]
+AnyUser = Annotated[str, caller_with("user")]
+AnyParty = Annotated[str, caller_with("party")]
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        document["components"]["schemas"][Problem.__name__] = Problem.model_json_schema()
+        return document
+
+
+def new_app(service: Service, title: str, description: str, *routers: APIRouter) -> FastAPI:
+    app = _App(
+        title=title,
+        description=description,
+        version=version("memfhe"),
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers=dict.fromkeys(EXPECTED_ERRORS, problem_response),
+    )
+    app.state.service = service
+    app.add_middleware(Guard, service=service)
+    for router in (*routers, *_operating_routers(service)):
+        app.include_router(router)
+    return app
+
+
+def status_router(service: Service) -> APIRouter:
+    router = guarded_router()
+
+    @router.get("/status")
+    async def get_status() -> MemberStatus:
+        """This member's readiness, settings digest and federation revision."""
+        federation = service.kit.federation
+        return MemberStatus(
+            name=service.kit.name,
+            settings=federation.settings.digest,
+            revision=federation.revision,
+            problem=await service.problem(),
+        )
+
+    return router
+
+
+def _operating_routers(service: Service) -> tuple[APIRouter, APIRouter]:
+    probes, guarded = APIRouter(responses=problems(403, 413)), guarded_router("")
+
+    @probes.get("/healthz")
+    async def get_health() -> Health:
+        """The process is alive."""
+        return Health()
+
+    @probes.get("/readyz", responses=problems(503))
+    async def get_readiness() -> Health:
+        """It can take work."""
+        if await service.problem():
+            raise UnavailableError("not ready; `memfhe status` says why")
+        return Health()
+
+    @guarded.get("/metrics", response_class=PlainTextResponse)
+    async def get_metrics() -> Response:
+        """Prometheus metrics. The configured metrics token also opens them."""
+        return Response(generate_latest(service.registry), media_type=CONTENT_TYPE_LATEST)
+
+    return probes, guarded

@@ -1,0 +1,1 @@
+"""The cloud: keeps evaluation keys and votes, and runs the tournament."""

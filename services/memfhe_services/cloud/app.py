@@ -1,0 +1,82 @@
+"""The cloud's routes."""
+
+import base64
+from typing import Annotated
+
+from fastapi import FastAPI, Path, Request
+from fastapi import Query as Parameter
+
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.messages import KeyReceipt, OpenQuery, QueryStatus, VoteReceipt
+from memfhe_services.app import AnyParty, AnyUser, QueryId, guarded_router, new_app, status_router
+from memfhe_services.cloud.service import Cloud
+from memfhe_services.cloud.store import Query
+from memfhe_services.config import CloudConfig
+from memfhe_services.replies import binary_body, problems
+
+KeyId = Annotated[str, Path(pattern="^[0-9a-f]{64}$", examples=["9f" * 32])]
+Wait = Annotated[float, Parameter(ge=0, le=25, description="Seconds to wait for a final state.")]
+
+
+def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
+    cloud, router = Cloud(kit, config), guarded_router()
+
+    @router.put(
+        "/keys/{key_id}",
+        responses=problems(409),
+        openapi_extra=binary_body("An evaluation key, in the memfhe-evaluation-key format."),
+    )
+    async def put_key(user: AnyUser, key_id: KeyId, request: Request) -> KeyReceipt:
+        """Upload an evaluation key."""
+        await cloud.put_key(user, key_id, await request.body())
+        return KeyReceipt(key_id=key_id)
+
+    @router.get("/keys/{key_id}", responses=problems(404))
+    async def get_key(user: AnyUser, key_id: KeyId) -> KeyReceipt:
+        """Find out whether the cloud holds one of your keys."""
+        await cloud.require_key(user, key_id)
+        return KeyReceipt(key_id=key_id)
+
+    @router.put("/queries/{query_id}", responses=problems(404, 409))
+    async def open_query(user: AnyUser, query_id: QueryId, terms: OpenQuery) -> QueryStatus:
+        """Open a query. Sending the same one again does no harm."""
+        return _status(await cloud.open(user, query_id, terms))
+
+    @router.get("/queries/{query_id}", responses=problems(404))
+    async def get_query(user: AnyUser, query_id: QueryId, wait: Wait = 0) -> QueryStatus:
+        """Your query's state and, once it is done, its encrypted labels."""
+        return _status(await cloud.result(user, query_id, wait))
+
+    @router.delete("/queries/{query_id}", status_code=204, responses=problems(404))
+    async def delete_query(user: AnyUser, query_id: QueryId) -> None:
+        """Cancel your query, or drop its result."""
+        await cloud.delete(user, query_id)
+
+    @router.post("/queries/{query_id}/close", responses=problems(404))
+    async def close_query(user: AnyUser, query_id: QueryId) -> QueryStatus:
+        """Stop waiting for votes before the deadline. The quorum still applies."""
+        return _status(await cloud.close(user, query_id))
+
+    @router.put(
+        "/queries/{query_id}/vote",
+        responses=problems(404, 409),
+        openapi_extra=binary_body("A vote, in the memfhe-vote format."),
+    )
+    async def put_vote(party: AnyParty, query_id: QueryId, request: Request) -> VoteReceipt:
+        """Vote as the calling party. The receipt means that the vote is on disk."""
+        query = await cloud.vote(party, query_id, await request.body())
+        return VoteReceipt(query_id=query_id, party=party, rows=query.terms.rows)
+
+    description = "Picks the best of the parties' encrypted votes without seeing any of them."
+    return new_app(cloud, "memfhe cloud", description, router, status_router(cloud))
+
+
+def _status(query: Query) -> QueryStatus:
+    return QueryStatus(
+        id=query.id,
+        state=query.state,
+        counted=query.voters,
+        missing=sorted(set(query.terms.parties) - set(query.voters)),
+        seconds=query.seconds,
+        result=None if query.result is None else base64.b64encode(query.result).decode(),
+    )

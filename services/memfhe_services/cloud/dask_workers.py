@@ -1,0 +1,131 @@
+"""The same matches on a Dask cluster, whose workers may come and go."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, KilledWorker, Security, WorkerPlugin, get_worker
+from distributed.client import FutureCancelledError
+
+from memfhe.crypto.lwe import Ciphertexts
+from memfhe_services.cloud.cluster import check_scheduler_address, tls_files
+from memfhe_services.cloud.player import Job, play
+from memfhe_services.cloud.workers import WorkerLost
+
+_POLL_SECONDS = 0.5
+_SILENT_SECONDS = 10
+_HUNG_SECONDS = 120
+_KEYS_ON_CLUSTER = 16
+
+logger = logging.getLogger(__name__)
+
+
+class _KeyPlugin(WorkerPlugin):
+    """The scheduler gives a plugin to every worker once, including those that join later."""
+
+    idempotent = True
+
+    def __init__(self, key_id: str, content: bytes) -> None:
+        self.name, self.content = key_id, content
+
+
+def _play_on_worker(job: Job) -> Ciphertexts:
+    plugin = get_worker().plugins.get(job.key_id)
+    if not isinstance(plugin, _KeyPlugin):  # it joined just as the key was being handed out
+        raise WorkerLost
+    return play(job, lambda: plugin.content)
+
+
+class DaskWorkers:
+    def __init__(self, address: str, credentials: Path) -> None:
+        self._address = check_scheduler_address(address)
+        authority, certificate, key = tls_files(credentials)
+        self._security = Security(
+            tls_ca_file=authority,
+            tls_client_cert=certificate,
+            tls_client_key=key,
+            require_encryption=True,
+        )
+        self.slots = 0
+        self._client: Any = None
+        self._sent_keys: list[str] = []  # the least recently used first
+        self._jobs_by_key: Counter[str] = Counter()
+        self._sending = asyncio.Lock()
+
+    @asynccontextmanager
+    async def running(self, on_change: Callable[[], None]) -> AsyncIterator[None]:
+        """Entered at once: the cloud takes votes while its cluster is away."""
+        watcher = asyncio.create_task(self._stay_connected(on_change))
+        try:
+            yield
+        finally:
+            watcher.cancel()
+            await asyncio.wait([watcher])
+
+    async def run(self, job: Job, key_file: Path) -> Ciphertexts:
+        client = self._client
+        if client is None or client.status != "running":
+            self.slots = 0
+            raise WorkerLost
+        self._jobs_by_key[job.key_id] += 1
+        try:
+            async with asyncio.timeout(_HUNG_SECONDS):
+                await self._send_key(client, job.key_id, key_file)
+                # Dask itself runs a job again when its worker dies.
+                future = client.submit(_play_on_worker, replace(job, threads=1), pure=False)
+                result: Ciphertexts = await future
+                return result
+        except (OSError, KilledWorker, FutureCancelledError, WorkerLost) as error:
+            await asyncio.sleep(2 * _POLL_SECONDS)  # time to notice what has become of the cluster
+            raise WorkerLost from error
+        finally:
+            self._jobs_by_key -= Counter([job.key_id])
+
+    async def _send_key(self, client: Any, key_id: str, key_file: Path) -> None:
+        async with self._sending:
+            if key_id in self._sent_keys:
+                self._sent_keys.remove(key_id)
+            else:
+                content = await asyncio.to_thread(key_file.read_bytes)
+                await client.register_plugin(_KeyPlugin(key_id, content))
+            self._sent_keys.append(key_id)
+            for old in self._sent_keys[:-_KEYS_ON_CLUSTER]:
+                if old not in self._jobs_by_key:
+                    self._sent_keys.remove(old)
+                    await client.unregister_worker_plugin(old)
+
+    async def _stay_connected(self, on_change: Callable[[], None]) -> None:
+        while True:
+            try:
+                await self._watch_one_scheduler(on_change)
+            except Exception as error:  # Dask raises many kinds while a scheduler is away
+                logger.warning("no Dask scheduler at %s: %r", self._address, error)
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _watch_one_scheduler(self, on_change: Callable[[], None]) -> None:
+        client: Any = Client(
+            self._address,
+            security=self._security,
+            asynchronous=True,
+            set_as_default=False,
+            timeout=_SILENT_SECONDS,
+        )
+        try:
+            self._client, self._sent_keys = await client, []
+            first = (await client.scheduler.identity())["id"]
+            while True:
+                async with asyncio.timeout(_SILENT_SECONDS):
+                    if (await client.scheduler.identity())["id"] != first:
+                        return  # it has restarted, and has none of our keys
+                    self.slots = sum((await client.nthreads()).values())
+                on_change()
+                await asyncio.sleep(_POLL_SECONDS)
+        finally:
+            self._client, self.slots = None, 0
+            with suppress(Exception):
+                await asyncio.wait_for(client.close(), 2)

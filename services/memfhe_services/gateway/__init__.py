@@ -1,0 +1,1 @@
+"""The gateway: plain REST and a console, on the user's side."""

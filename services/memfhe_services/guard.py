@@ -1,0 +1,91 @@
+"""What every request passes before a route sees it: authentication, limits, audit and metrics."""
+
+import time
+from typing import TYPE_CHECKING
+
+from starlette.requests import ClientDisconnect, Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from memfhe.errors import InputError, MemfheError
+from memfhe_services.limits import RateLimit, check_nesting, read_body
+from memfhe_services.replies import problem_response
+
+if TYPE_CHECKING:
+    from memfhe_services.service import Service
+
+_METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "DELETE"})
+
+
+class Guard:
+    """ASGI middleware. A stranger is turned away before a byte of its body is kept."""
+
+    def __init__(self, app: ASGIApp, service: "Service") -> None:
+        self._app, self._service = app, service
+        self._rate = RateLimit(service.config.rate)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        request, start, status = Request(scope, receive), time.perf_counter(), 0
+
+        async def send_noting_status(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message.get("headers", ()), *self._service.reply_headers]
+            await send(message)
+
+        try:
+            body = await self._admit(request)
+            await self._app(scope, _replay(body, receive), send_noting_status)
+        except Exception as error:
+            if not isinstance(error, MemfheError):
+                self._service.audit.crash(error)
+            if not status:
+                await (await problem_response(request, error))(scope, receive, send_noting_status)
+        finally:
+            self._record(request, status, time.perf_counter() - start)
+        return None
+
+    async def _admit(self, request: Request) -> bytes:
+        service, limit = self._service, 0
+        if (caller := service.authenticate(request)) is not None:
+            request.state.caller = caller
+            self._rate.admit(caller)
+            limit = min(service.body_limit(request), service.config.max_body_bytes)
+        try:
+            body = await read_body(request, limit, service.config.read_seconds)
+        except ClientDisconnect:
+            raise InputError("the body was cut short") from None
+        if "json" in request.headers.get("content-type", "").partition(";")[0].lower():
+            check_nesting(body)
+        return body
+
+    def _record(self, request: Request, status: int, seconds: float) -> None:
+        # Only the route's template is recorded: a raw path is a stranger's text.
+        route = getattr(request.scope.get("route"), "path", "other")
+        method = request.method if request.method in _METHODS else "other"
+        self._service.requests.labels(method, route, status).inc()
+        self._service.request_seconds.labels(method, route).observe(seconds)
+        caller, problem = (getattr(request.state, name, None) for name in ("caller", "problem"))
+        if caller or problem:
+            self._service.audit(
+                "request",
+                member=caller,
+                peer=request.client and request.client.host,
+                method=method,
+                route=route,
+                query=getattr(request.state, "query", None),
+                status=status,
+                problem=problem,
+                seconds=round(seconds, 4),
+            )
+
+
+def _replay(body: bytes, receive: Receive) -> Receive:
+    pending: list[Message] = [{"type": "http.request", "body": body}]
+
+    async def replayed() -> Message:
+        return pending.pop() if pending else await receive()
+
+    return replayed
