@@ -1,0 +1,61 @@
+"""The entry point: parse, run one command, and turn any failure into one message and a status."""
+
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from memfhe.errors import InputError, MemfheError
+from memfhe_cli.parser import build_parser
+
+_BAD_PATH = (
+    FileNotFoundError,
+    FileExistsError,
+    IsADirectoryError,
+    NotADirectoryError,
+    PermissionError,
+)
+
+
+def run() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    logging.basicConfig(format="memfhe: %(message)s")
+    logging.getLogger("memfhe_user").setLevel(logging.INFO)
+    sys.exit(main(sys.argv[1:]))
+
+
+def main(argv: Sequence[str]) -> int:
+    arguments = build_parser().parse_args(argv)
+    module, _, function = arguments.handler.partition(":")
+    try:
+        getattr(importlib.import_module(f"memfhe_cli.commands.{module}"), function)(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("MEMFHE_TRACEBACK"):
+            raise
+        message, status = _explain(error)
+        print(f"memfhe: error: {message}", file=sys.stderr)
+        return status
+    return 0
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    from pydantic import ValidationError
+
+    from memfhe.formats import describe
+
+    if isinstance(error, MemfheError):
+        return str(error), 2 if isinstance(error, InputError) else 1
+    if isinstance(error, ValidationError):  # a record made from the command's arguments
+        return describe(error.errors()), 2
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}", 2 if isinstance(error, _BAD_PATH) else 1
+    return f"{type(error).__name__}: {error} (MEMFHE_TRACEBACK=1 shows where)", 1
