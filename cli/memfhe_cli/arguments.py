@@ -7,10 +7,8 @@ from pathlib import Path
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.data.summary import Summary
-from memfhe.model import FuzzyClassifier
 from memfhe.protocol.settings import ScoreCode, Settings
 from memfhe_cli.output import note
-from memfhe_party import Privacy
 
 
 def read_options(arguments: Namespace) -> ReadOptions:
@@ -30,21 +28,3 @@ def settings(arguments: Namespace, summary: Summary) -> Settings:
     low, high = arguments.score_range
     code = ScoreCode(kind=arguments.score_code, bits=arguments.bits, low=low, high=high)
     return Settings.of(summary, arguments.scaling, code)
-
-
-def model(arguments: Namespace) -> FuzzyClassifier:
-    return FuzzyClassifier(
-        arguments.components,
-        n_layers=arguments.layers,
-        ratios=tuple(arguments.ratios),
-        rank=None if arguments.exact else arguments.rank,
-        n_jobs=arguments.jobs,
-        random_state=arguments.seed,
-        verbose=True,
-    )
-
-
-def privacy(arguments: Namespace, seed: int | None = None) -> Privacy | None:
-    if arguments.epsilon is None:
-        return None
-    return Privacy(arguments.epsilon, arguments.delta, arguments.adjacency, seed)

@@ -41,7 +41,9 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
         if kit.role == "user":
             name = f"gateway-{name}" if "gateway" in services else "gateway"
             command = f"gateway --host 0.0.0.0 --port {_GATEWAY_PORT}"
-            services[name] = _service(command, kit.name, user, f"http://127.0.0.1:{_GATEWAY_PORT}/readyz")
+            services[name] = _service(
+                command, kit.name, user, f"http://127.0.0.1:{_GATEWAY_PORT}/readyz"
+            )
             services[name]["ports"] = [f"127.0.0.1:{address.port}:{_GATEWAY_PORT}"]
             services[name]["environment"].append("MEMFHE_PASSPHRASE")
         else:

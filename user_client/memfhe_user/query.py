@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import binascii
 import secrets
 import time
 from collections.abc import Awaitable, Callable, Iterator
@@ -12,7 +11,7 @@ from dataclasses import dataclass
 from memfhe.arrays import Array
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.lwe import CIPHERTEXT_BYTES
-from memfhe.errors import FormatError, MemfheError, QuorumError, UnavailableError, UnknownKeyError
+from memfhe.errors import MemfheError, QuorumError, UnavailableError, UnknownKeyError
 from memfhe.protocol.federation import Federation
 from memfhe.protocol.messages import (
     OpenQuery,
@@ -174,6 +173,6 @@ class Query:
             payload = base64.b64decode(result, validate=True)
             encrypted = read_ciphertexts(payload, len(self._rows), self._layout.label_digits, "it")
             labels = self._layout.join_labels(self._key.decrypt(encrypted))
-        except (FormatError, binascii.Error) as error:
+        except ValueError as error:
             raise MemfheError(f"the cloud's result is unusable: {error}") from None
         return [self._federation.settings.classes[label] for label in labels]

@@ -64,19 +64,24 @@ def demo(arguments: Namespace) -> None:
         wanted = [kit for kit in kits if arguments.serve or kit.role != "user"]
         with launched(wanted, {"TMPDIR": name}) as services:
             if arguments.serve:
-                save_npz(test.take(np.arange(10)), folder / "samples.npz")
-                link = console_link(Kit(folder / "user"))
-                lines = (f"console: {link}", f"kits and samples.npz: {folder}")
-                report(arguments, {"console": link, "folder": name}, *lines)
-                note("Ctrl-C stops the demo")
+                _announce(arguments, Kit(folder / "user"), test)
                 wait_for_interrupt(services)
             else:
                 _classify(arguments, folder, test.take(np.arange(min(arguments.rows, len(test)))))
 
 
-def console_link(kit: Kit) -> str:
-    """The token is in the fragment, which a browser sends nowhere."""
-    return f"{kit.gateway}/#token={kit.api_token_file.read_text().strip()}"
+def _announce(arguments: Namespace, kit: Kit, test: Dataset) -> None:
+    save_npz(test.take(np.arange(10)), samples := kit.path / "samples.npz")
+    token = kit.api_token_file.read_text()
+    link = f"{kit.gateway}/#token={token}"  # a browser sends a fragment nowhere
+    report(
+        arguments,
+        {"console": link, "gateway": kit.gateway, "kit": str(kit.path)},
+        f"Console: {link}",
+        f"A file to try: {samples}",
+        f"For curl: export GATEWAY={kit.gateway} TOKEN={token}",
+    )
+    note("Ctrl-C stops the demo")
 
 
 def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:

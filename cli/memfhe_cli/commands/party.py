@@ -7,6 +7,7 @@ import numpy as np
 
 from memfhe.protocol.kit import Kit
 from memfhe_cli import arguments as given
+from memfhe_cli.model_arguments import model_from, privacy_from
 from memfhe_cli.output import report, table
 from memfhe_party import Party
 
@@ -20,8 +21,8 @@ def train(arguments: Namespace) -> None:
     Party(kit.path).train(
         data.rows,
         data.required_labels(),
-        model=given.model(arguments),
-        privacy=given.privacy(arguments),
+        model=model_from(arguments),
+        privacy=privacy_from(arguments),
     )
     seconds, size, classes = (
         time.perf_counter() - start,

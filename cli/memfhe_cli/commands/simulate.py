@@ -11,6 +11,7 @@ from memfhe.data.summary import Summary
 from memfhe.protocol.settings import Settings
 from memfhe_cli import arguments as given
 from memfhe_cli import simulation
+from memfhe_cli.model_arguments import model_from, privacy_from
 from memfhe_cli.output import note, report, table
 from memfhe_cli.plot import check_can_plot, plot_gain
 from memfhe_cli.splits import hold_out, split_rows
@@ -21,7 +22,7 @@ def simulate(arguments: Namespace) -> None:
         check_can_plot(arguments.plot)
     settings, train, test = _read(arguments)
     rows = split_rows(train, arguments.parties, arguments.split, arguments.alpha, arguments.seed)
-    model, privacy = given.model(arguments), given.privacy(arguments, arguments.seed)
+    model, privacy = model_from(arguments), privacy_from(arguments, arguments.seed)
     found = simulation.simulate(settings, [train.take(r) for r in rows], test, model, privacy)
     # A class's model depends on that class's rows alone, so parties with different classes already
     # hold the pooled model between them.

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from memfhe.arrays import Array, Floats
-from memfhe.model.membership import Membership, log_membership
+from memfhe.membership import Membership, log_membership
 from memfhe.model.wide import WideCDMMA, cdmma_errors
 
 _ROWS_WORTH_THREADS = 1000

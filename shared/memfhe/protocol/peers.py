@@ -6,7 +6,13 @@ from typing import TypeVar
 
 import httpx
 from pydantic import BaseModel, ValidationError
-from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_exponential_jitter
+from tenacity import (
+    AsyncRetrying,
+    RetryCallState,
+    retry_if_exception_type,
+    wait_exponential,
+    wait_random,
+)
 
 from memfhe.errors import BusyError, MemfheError, UnavailableError
 from memfhe.protocol.federation import Member
@@ -61,7 +67,7 @@ class Peers:
 
         retrying = AsyncRetrying(
             retry=retry_if_exception_type((BusyError, UnavailableError)),
-            wait=wait_exponential_jitter(0.1, max=2, jitter=0.1),
+            wait=wait_exponential(0.1, max=2) + wait_random(0, 0.1),
             stop=give_up,
             reraise=True,
         )

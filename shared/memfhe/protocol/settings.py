@@ -13,7 +13,7 @@ from memfhe.data.summary import Summary
 from memfhe.digests import settings_digest
 from memfhe.errors import DataError, InputError
 from memfhe.formats import Record
-from memfhe.model.membership import log_membership
+from memfhe.membership import log_membership
 
 ScalingKind = Literal["standard", "pixels", "none"]
 

@@ -1,0 +1,97 @@
+# A federation of three parties on the bundled digits. docs/deployment.md explains it, and how
+# `memfhe init --compose` writes the same for a federation of your own.
+
+x-hardened: &hardened
+  init: true
+  read_only: true
+  tmpfs: ["/tmp:exec,mode=1777"]  # the compiled circuit is loaded from here
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  restart: unless-stopped
+  stop_grace_period: 40s
+  logging:
+    options: {max-size: 10m, max-file: "10"}
+  environment: [MEMFHE_AUDIT_LOG=-]
+  depends_on:
+    provision: {condition: service_completed_successfully}
+
+x-build: &build
+  context: .
+  args: [BASE_IMAGE]
+  network: ${MEMFHE_BUILD_NETWORK:-default}
+
+x-health: &health
+  test: [CMD, memfhe-probe, "https://127.0.0.1:8443/readyz"]
+  interval: 10s
+  start_period: 60s
+
+x-party: &party
+  <<: *hardened
+  image: memfhe-party:${MEMFHE_TAG:-latest}
+  build: {<<: *build, target: party}
+  command: serve party
+  healthcheck: *health
+
+x-service: &service
+  <<: *hardened
+  image: memfhe-service:${MEMFHE_TAG:-latest}
+  build: {<<: *build, target: service}
+  healthcheck: *health
+
+services:
+  # Runs once, as the organiser. It makes no encryption key: the gateway does, in the user's kit.
+  provision:
+    <<: *party
+    command: demo --provision /kits
+    depends_on: {}
+    restart: "no"
+    healthcheck: {disable: true}
+    network_mode: none
+    volumes:
+      - organiser:/kits
+      - cloud:/kits/cloud
+      - cluster:/kits/cluster
+      - clinic:/kits/clinic
+      - hospital:/kits/hospital
+      - lab:/kits/lab
+      - user:/kits/user
+
+  cloud:
+    <<: *service
+    command: serve cloud
+    environment: [MEMFHE_AUDIT_LOG=-, MEMFHE_SCHEDULER]
+    volumes: ["cloud:/kit"]
+    networks: [default, cluster]
+
+  clinic: {<<: *party, volumes: ["clinic:/kit"]}
+  hospital: {<<: *party, volumes: ["hospital:/kit"]}
+  lab: {<<: *party, volumes: ["lab:/kit"]}
+
+  gateway:
+    <<: *service
+    command: serve gateway --host 0.0.0.0
+    environment: [MEMFHE_AUDIT_LOG=-, MEMFHE_PASSPHRASE]
+    volumes: ["user:/kit"]
+    ports: ["127.0.0.1:${MEMFHE_GATEWAY_PORT:-8000}:8000"]
+    healthcheck: {<<: *health, test: [CMD, memfhe-probe, "http://127.0.0.1:8000/readyz"]}
+
+  scheduler:
+    <<: *service
+    profiles: [dask]
+    command: serve scheduler --host 0.0.0.0
+    volumes: ["cluster:/kit:ro"]
+    networks: [cluster]
+    healthcheck: {<<: *health, test: [CMD, memfhe-probe, scheduler, "8786"]}
+
+  worker:
+    <<: *service
+    profiles: [dask]
+    command: serve worker --scheduler tls://scheduler:8786 --workers 1
+    volumes: ["cluster:/kit:ro"]
+    networks: [cluster]
+    healthcheck: {<<: *health, test: [CMD, memfhe-probe, scheduler, "8786"]}
+
+networks:
+  cluster: {internal: true}
+
+volumes: {organiser: {}, cloud: {}, cluster: {}, clinic: {}, hospital: {}, lab: {}, user: {}}

@@ -1,0 +1,34 @@
+"""Rewrite docs/openapi/ from the services' routes: `.venv/bin/python scripts/openapi.py`."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from memfhe.data.summary import Summary
+from memfhe.files import write_atomically
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.settings import Settings
+from memfhe_cli.founding import found_federation
+from memfhe_services.cloud import app as cloud
+from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig
+from memfhe_services.gateway import app as gateway
+from memfhe_services.party import app as party
+
+
+def documents() -> dict[str, Any]:
+    summary = Summary(features=("x",), classes=("y",), count=1, mean=(0,), variance=(1,))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        found_federation(folder, Settings.of(summary), ["party"])
+        return {
+            "cloud": cloud.create_app(Kit(folder / "cloud"), CloudConfig()).openapi(),
+            "party": party.create_app(Kit(folder / "party"), PartyConfig()).openapi(),
+            "gateway": gateway.create_app(Kit(folder / "user"), GatewayConfig()).openapi(),
+        }
+
+
+if __name__ == "__main__":
+    for service, document in documents().items():
+        path = Path(__file__).parent.parent / "docs" / "openapi" / f"{service}.json"
+        write_atomically(path, json.dumps(document, indent=1) + "\n", private=False)

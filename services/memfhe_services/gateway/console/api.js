@@ -1,0 +1,55 @@
+// Calls to the gateway.
+
+export class Problem extends Error {
+  constructor({ detail, status, missing }) {
+    super(detail);
+    this.status = status;
+    this.missing = missing ?? {};
+  }
+}
+
+/** Take the token out of a link's fragment, so that it stays out of the history and bookmarks. */
+export function adoptLinkToken() {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (token) {
+    setToken(token);
+    history.replaceState(null, "", location.pathname);
+  }
+}
+
+export const hasToken = () => sessionStorage.getItem("token") !== null;
+export const setToken = (token) => sessionStorage.setItem("token", encodeURI(token.trim()));
+
+export async function call(method, path, body) {
+  const headers = { authorization: `Bearer ${sessionStorage.getItem("token")}` };
+  if (body && !(body instanceof FormData)) {
+    headers["content-type"] = "application/json";
+    body = JSON.stringify(body);
+  }
+  const reply = await fetch(path, { method, headers, body }).catch(() => {
+    throw new Problem({ detail: "The gateway does not answer. Is it still running?" });
+  });
+  if (!reply.ok) {
+    const fallback = { detail: `The gateway answered HTTP ${reply.status}.`, status: reply.status };
+    throw new Problem(await reply.json().catch(() => fallback));
+  }
+  return reply;
+}
+
+export const describeFederation = async () => (await call("GET", "/v1/federation")).json();
+
+/** Run a prediction as a job, and return the finished job; null if `signal` cancels it. */
+export async function predict(body, onProgress, signal) {
+  let job = await (await call("POST", "/v1/predict?background=true", body)).json();
+  for (let pause = 80; job.state === "running"; pause = Math.min(pause * 1.3, 1000)) {
+    if (signal.aborted) {
+      await call("DELETE", `/v1/jobs/${job.id}`);
+      return null;
+    }
+    onProgress(job);
+    await new Promise((resume) => setTimeout(resume, pause));
+    job = await (await call("GET", `/v1/jobs/${job.id}`)).json();
+  }
+  if (job.state === "failed") throw new Problem(job.error);
+  return job;
+}

@@ -1,0 +1,29 @@
+// Building the page. Strings only ever become text nodes, so no name or label can become markup.
+
+export const byId = (id) => document.getElementById(id);
+
+/** element("p.muted", "text", child, …); children that are null or false are left out. */
+export function element(description, ...children) {
+  const [tag, ...classes] = description.split(".");
+  const node = document.createElement(tag);
+  node.classList.add(...classes);
+  node.append(...children.filter((child) => child !== null && child !== false));
+  return node;
+}
+
+export function button(text, action, style = "") {
+  const node = element(`button${style}`, text);
+  node.addEventListener("click", action);
+  return node;
+}
+
+export const plural = (count, one, many = `${one}s`) =>
+  `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
+
+export function duration(seconds) {
+  if (seconds < 0.001) return "<1 ms";
+  return seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${seconds.toFixed(1)} s`;
+}
+
+export const size = (bytes) =>
+  bytes < 1e6 ? `${Math.round(bytes / 1e3)} KB` : `${(bytes / 1e6).toFixed(1)} MB`;

@@ -1,0 +1,53 @@
+// The federation at a glance.
+
+import { byId, element, plural } from "./dom.js";
+
+const CLASSES_SHOWN = 24;
+const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
+
+export function showFederation({ members, quorum, classes, features, image, bits, key }) {
+  const parties = members.filter((member) => member.role === "party");
+  const up = parties.filter((party) => party.ok).length;
+  if (members.some((member) => member.role === "cloud" && !member.ok)) {
+    showVerdict("bad", "The cloud is down, so nothing can be predicted.");
+  } else {
+    const tone = up === parties.length ? "good" : up >= quorum ? "warning" : "bad";
+    const counted = `${up} of ${plural(parties.length, "party", "parties")}`;
+    showVerdict(tone, `${counted} can vote; a result needs ${quorum}.`);
+  }
+  byId("members").replaceChildren(...members.map(memberRow));
+
+  const chips = classes.slice(0, CLASSES_SHOWN).map((name) => element("span.chip", name));
+  const more = classes.length > CLASSES_SHOWN && `and ${classes.length - CLASSES_SHOWN} more`;
+  const facts = {
+    Classes: element("span.chips", ...chips, more),
+    Features: image ? `${image.join(" × ")} pixels` : plural(features.length, "number"),
+    Scores: `${bits} bits`,
+    "Your key": element(
+      "span",
+      element("code", key.id.slice(0, 12)),
+      key.protected ? " with a passphrase" : " with no passphrase",
+    ),
+  };
+  byId("facts").replaceChildren(
+    ...Object.entries(facts).flatMap(([name, value]) => [element("dt", name), element("dd", value)]),
+  );
+}
+
+export function showVerdict(tone, text) {
+  const verdict = byId("verdict");
+  verdict.className = `notice ${tone}`;
+  if (verdict.textContent !== text) verdict.textContent = text; // or screen readers repeat it
+}
+
+function memberRow({ name, role, ok, problem, certificate_expires: expires }) {
+  const [tone, word] = !ok ? ["bad", "down"] : problem ? ["warning", "check"] : ["good", "up"];
+  const certificate = expires ? ` · certificate until ${DATE.format(new Date(expires))}` : "";
+  return element(
+    "li",
+    element("strong", name),
+    element(`span.state.${tone}`, word),
+    element("span.muted", role + certificate),
+    problem && element(`span.reason.${tone}`, problem),
+  );
+}

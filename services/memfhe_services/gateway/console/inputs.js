@@ -1,0 +1,105 @@
+// The four ways to give a sample. Each ends in `submit(body)`, or in `fail(error)`.
+
+import { byId, element, plural } from "./dom.js";
+import { Pad } from "./pad.js";
+
+const MOST_FIELDS = 64;
+
+export function setUpInputs({ features, image, white }, submit, fail) {
+  const bodies = {
+    draw: image && drawing(image, white ?? 255, fail),
+    fields: !image && features.length <= MOST_FIELDS && fields(features),
+    paste: pasting(features),
+    file: file(),
+  };
+  for (const [name, body] of Object.entries(bodies)) {
+    if (!body) [byId(name), byId(`tab-${name}`)].forEach((node) => node.remove());
+    byId(name)?.addEventListener("submit", (event) => {
+      event.preventDefault();
+      try {
+        submit(body());
+      } catch (error) {
+        fail(error);
+      }
+    });
+  }
+  setUpTabs([...document.querySelectorAll("[role=tab]")]);
+}
+
+function drawing(shape, white, fail) {
+  const pad = new Pad(shape, white);
+  const picker = byId("image-file");
+  byId("clear").addEventListener("click", () => pad.clear());
+  byId("invert").addEventListener("click", () => pad.invert());
+  byId("open-image").addEventListener("click", () => picker.click());
+  picker.addEventListener("change", async () => {
+    await pad.open(picker.files[0]).catch(() => fail(new Error("That file is not an image.")));
+    picker.value = "";
+  });
+  return () => {
+    if (pad.empty) throw new Error("Draw something, or open an image, first.");
+    return { rows: [pad.row()] };
+  };
+}
+
+function fields(features) {
+  const inputs = features.map((name) => {
+    const input = Object.assign(element("input"), { type: "number", step: "any", required: true });
+    byId("feature-inputs").append(element("label", name, input));
+    return input;
+  });
+  return () => ({ rows: [inputs.map((input) => input.valueAsNumber)] });
+}
+
+// Pasted text goes up as a file, so that the gateway's one reader makes sense of it.
+function pasting(features) {
+  const wanted = plural(features.length, "number");
+  byId("paste-hint").textContent = `One or more rows of ${wanted}, with or without a header`;
+  return () => {
+    const body = new FormData();
+    body.set("file", new Blob([byId("pasted").value]), "the pasted text");
+    return body;
+  };
+}
+
+function file() {
+  const [zone, picker] = [byId("drop"), byId("data-file")];
+  const prompt = byId("file-name").textContent;
+  const showName = () => (byId("file-name").textContent = picker.files[0]?.name ?? prompt);
+  picker.addEventListener("change", showName);
+  for (const kind of ["dragover", "dragleave", "drop"]) {
+    zone.addEventListener(kind, (event) => {
+      event.preventDefault();
+      zone.classList.toggle("over", kind === "dragover");
+      if (kind === "drop") picker.files = event.dataTransfer.files;
+      showName();
+    });
+  }
+  return () => {
+    if (picker.files.length !== 1) throw new Error("Choose one file first.");
+    const body = new FormData();
+    for (const [name, value] of new FormData(byId("file"))) if (value) body.set(name, value);
+    return body;
+  };
+}
+
+function setUpTabs(tabs) {
+  const select = (chosen) => {
+    for (const tab of tabs) {
+      tab.setAttribute("aria-selected", tab === chosen);
+      tab.tabIndex = tab === chosen ? 0 : -1;
+      byId(tab.getAttribute("aria-controls")).hidden = tab !== chosen;
+    }
+  };
+  tabs.forEach((tab, place) => {
+    tab.addEventListener("click", () => select(tab));
+    tab.addEventListener("keydown", ({ key }) => {
+      const step = { ArrowRight: 1, ArrowLeft: -1 }[key];
+      if (!step) return;
+      const next = tabs.at((place + step) % tabs.length);
+      select(next);
+      next.focus();
+    });
+  });
+  select(tabs[0]);
+}

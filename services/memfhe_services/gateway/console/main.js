@@ -1,0 +1,70 @@
+// Signing in, keeping the federation's state fresh, and running one prediction at a time.
+
+import { adoptLinkToken, describeFederation, hasToken, predict, setToken } from "./api.js";
+import { byId } from "./dom.js";
+import { showFederation, showVerdict } from "./federation.js";
+import { setUpInputs } from "./inputs.js";
+import { showBusy, showCancelled, showError, showJob } from "./result.js";
+
+const REFRESH_MILLISECONDS = 5000;
+
+const main = document.querySelector("main");
+let opened = false;
+let busy = false;
+
+function showSignIn(error) {
+  byId("sign-in").hidden = false;
+  Object.assign(byId("sign-in-error"), { hidden: !error, textContent: error });
+  byId("loading").hidden = main.hidden = true;
+  byId("token").focus();
+}
+
+async function refresh() {
+  try {
+    const federation = await describeFederation();
+    showFederation(federation);
+    if (!opened) setUpInputs(federation, run, showError);
+    opened = byId("sign-in").hidden = byId("loading").hidden = true;
+    main.hidden = false;
+  } catch (error) {
+    if (error.status === 401) showSignIn("The gateway does not accept that token.");
+    else if (opened) showVerdict("bad", error.message);
+    else showSignIn(error.message);
+  }
+}
+
+function setBusy(value) {
+  busy = value;
+  // Not `disabled`, which would drop the keyboard's focus.
+  for (const button of main.querySelectorAll("#try .primary")) button.ariaDisabled = value;
+}
+
+async function run(body) {
+  if (busy) return;
+  setBusy(true);
+  const cancellation = new AbortController();
+  try {
+    const job = await predict(body, showBusy(() => cancellation.abort()), cancellation.signal);
+    if (job) showJob(job);
+    else showCancelled();
+  } catch (error) {
+    showError(error);
+  }
+  setBusy(false);
+  refresh();
+}
+
+function start() {
+  adoptLinkToken();
+  if (hasToken()) refresh();
+  else showSignIn("");
+}
+
+byId("sign-in").addEventListener("submit", (event) => {
+  event.preventDefault();
+  setToken(byId("token").value);
+  refresh();
+});
+addEventListener("hashchange", start);
+setInterval(() => main.hidden || document.hidden || refresh(), REFRESH_MILLISECONDS);
+start();

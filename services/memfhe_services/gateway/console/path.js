@@ -1,0 +1,53 @@
+// A prediction's path: who handled it, what they could see, and the real times and sizes.
+
+import { duration, element, plural, size } from "./dom.js";
+
+export function drawPath({ labels, parties, missing, seconds, party_seconds, bytes, query_ids }) {
+  const rows = plural(labels.length, "row");
+  const voters = [
+    ...parties.map((name) => line(name, name in party_seconds ? duration(party_seconds[name]) : "")),
+    ...Object.keys(missing).map((name) => line(name, "not counted", ".bad")),
+  ];
+  const steps = element(
+    "ol.steps",
+    step("open", "You", [line("Open the query", duration(seconds.open))], {
+      Hold: "the sample and the secret key",
+    }),
+    arrow("clear", `${rows}, public key`, `${size(bytes.request)} each`),
+    step("vote", "Parties", voters, {
+      See: "the sample",
+      Never: "other votes, or the result",
+    }),
+    arrow("sealed", "encrypted votes", `${size(bytes.vote)} each`),
+    step("tournament", "Cloud", [line("Pick the best vote", duration(seconds.tournament))], {
+      Sees: "who voted, and when",
+      Never: "the sample, a label or a score",
+    }),
+    arrow("sealed", labels.length > 1 ? "encrypted labels" : "encrypted label", size(bytes.result)),
+    step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
+      See: "the winning label",
+      Never: "a vote, or which party won",
+    }),
+  );
+
+  const bar = element("div.timeline");
+  bar.setAttribute("aria-hidden", true); // the steps give the same times in words
+  const total = Object.values(seconds).reduce((sum, value) => sum + value);
+  for (const [stage, value] of Object.entries(seconds)) {
+    bar.appendChild(element(`span.${stage}`)).style.flexGrow = value / total;
+  }
+  const summed = query_ids.length > 1 ? `, summed over ${query_ids.length} overlapping queries` : "";
+  return [steps, bar, element("p.muted", `${duration(total)} in all${summed}.`)];
+}
+
+const line = (name, value, tone = "") => element(`li${tone}`, element("span", name), element("span", value));
+
+function step(stage, title, lines, visibility) {
+  const facts = Object.entries(visibility).map(([verb, what]) =>
+    element("p", element("strong", `${verb} `), what),
+  );
+  return element(`li.step.${stage}`, element("h3", title), element("ul", ...lines), ...facts);
+}
+
+const arrow = (kind, what, amount) =>
+  element(`li.arrow.${kind}`, element("span", what), element("i"), element("span", amount));
