@@ -1,0 +1,135 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from memfhe.protocol.kit import Kit
+from memfhe_cli.parser import build_parser
+from memfhe_cli.splits import split_rows
+from tests.harness import iris
+
+INIT = ("init", "fed", "--like", "all.csv", "--parties", "a,b")
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "memfhe_cli", "serve", "cloud", "--help"]
+    finished = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--max-rows" in finished.stdout
+    assert not any(name in finished.stderr for name in ("numpy", "pydantic", "fastapi"))
+
+
+def test_flags_beat_the_environment(monkeypatch):
+    monkeypatch.setenv("MEMFHE_MAX_ROWS", "7")
+    monkeypatch.setenv("MEMFHE_RATE", "3")
+    found = build_parser().parse_args(["serve", "cloud", "--kit", "k", "--rate", "5"])
+    assert (found.max_rows, found.rate) == (7, 5)
+
+
+def test_each_kit_holds_only_its_own_secrets(files, memfhe):
+    found = memfhe(*INIT, "--json")
+    assert found["cloud"].startswith("https://127.0.0.1:")
+    assert (list(found["parties"]), found["gateway"][:17]) == (["a", "b"], "http://127.0.0.1:")
+    contents = [path.read_text() for path in Path("fed").rglob("*") if path.is_file()]
+    private = [text for text in contents if "PRIVATE KEY" in text]
+    assert len(set(private)) == len(private) == 8  # the authority, 4 identities, 3 TLS keys
+    assert not list(Path("fed").rglob("secret.key"))
+    for path in (*Path("fed").glob("*/**/"), *Path("fed").glob("*/*"), Path("fed/authority.key")):
+        assert path.stat().st_mode & 0o077 == 0
+
+
+def test_separate_organisations_share_only_summaries_and_requests(files, memfhe):
+    given = []
+    for name in "ab":
+        memfhe("summarise", f"{name}.csv", "--output", f"{name}.json")
+        address = f"https://{name}.example:8443"
+        memfhe("identity", "--kit", name, "--name", name, "--role", "party", "--address", address)
+        given += ["--like", f"{name}.json", "--member", f"{name}/request.json"]
+    found = memfhe("init", "fed", *given, "--json")
+    memfhe("join", "fed/federation.json", "--kit", "a", "--fingerprint", found["fingerprint"])
+    settings = Kit("a").federation.settings
+    assert settings.scaling.offset == pytest.approx(memfhe("inspect", "all.csv", "--json")["means"])
+    assert (len(settings.classes), Path("fed/a").exists()) == (3, False)
+
+
+def test_train_and_evaluate(files, memfhe):
+    memfhe(*INIT)
+    assert "no model" in memfhe("evaluate", "all.csv", "--kit", "fed/a", status=2)
+    trained = memfhe("train", "a.csv", "--kit", "fed/a", "--json")
+    assert (trained["rows"], trained["classes"]) == (50, {"setosa": 50})
+    assert trained["model_bytes"] == Path("fed/a/model.npz").stat().st_size
+    found = memfhe("evaluate", "all.csv", "--kit", "fed/a", "--json")
+    assert (found["accuracy"], found["per_class"]["setosa"]["recall"]) == (1 / 3, 1)
+    memfhe("train", "all.csv", "--kit", "fed/b", "--epsilon", 0.001)
+    assert memfhe("evaluate", "all.csv", "--kit", "fed/b", "--json")["accuracy"] < 0.9
+
+
+def test_a_model_of_other_settings_is_refused(files, memfhe):
+    memfhe(*INIT)
+    memfhe("init", "other", *INIT[2:], "--bits", 8)
+    memfhe("train", "a.csv", "--kit", "other/a")
+    Path("other/a/model.npz").rename("fed/a/model.npz")
+    assert "different score encoding" in memfhe("evaluate", "a.csv", "--kit", "fed/a", status=2)
+    assert "does not list" in memfhe("join", "other/federation.json", "--kit", "fed/a", status=2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("init new --like nowhere.csv --parties a,b", "nowhere.csv: No such file"),
+        ("init new --like all.csv --parties a,b --quorum 3", "quorum of 3"),
+        ("init new --like all.csv --parties a,A", "'A' is taken"),
+        ("init new --like all.csv --parties a,../b", "name"),
+        ("init new --like all.csv --parties a --address b=https://x", "no service here"),
+        ("init new --like all.csv --parties a --address a=http://x:1", "--no-tls"),
+        ("init new --like all.csv --parties a --address a=x", "not an address"),
+        ("init fed --like all.csv --parties a,b", "not empty"),
+        ("train a.csv --kit fed/user", "needs a party's"),
+        ("train a.csv --kit fed/a --label colour", "no single column 'colour'"),
+        ("predict a.csv --kit nowhere", "not a kit"),
+        ("predict a.csv --kit fed/user --output a.csv", "overwrite"),
+        ("predict a.csv --kit fed/user --output no/such.csv", "no/such.csv"),
+        ("simulate all.csv --parties 4", "3 parties at most"),
+        ("member remove fed a", "quorum of 2"),
+        ("member remove fed cloud", "one cloud"),
+        ("up fed/a", "not a federation's folder"),
+    ],
+)
+def test_bad_input_exits_with_2_and_changes_nothing(files, memfhe, arguments, words):
+    memfhe(*INIT)
+    before = {path: path.stat().st_mtime_ns for path in files.rglob("*") if path.is_file()}
+    message = memfhe(*arguments.split(), status=2)
+    assert words in message
+    assert message.count("\n") == 1
+    assert {path: path.stat().st_mtime_ns for path in files.rglob("*") if path.is_file()} == before
+    assert not Path("new").exists()
+
+
+@pytest.mark.parametrize("how", ["by-class", "iid", "dirichlet"])
+def test_a_split_gives_each_row_to_one_party(how):
+    data = iris()
+    shares = split_rows(data, 3, how, alpha=0.2)
+    assert sorted(row for share in shares for row in share) == list(range(150))
+    largest = max(max(data.take(share).class_counts().values()) for share in shares)
+    assert {"by-class": largest == 50, "iid": largest == 17, "dirichlet": largest > 25}[how]
+
+
+def test_simulate(files, memfhe):
+    command = ("simulate", "all.csv", "--parties", 3, "--json")
+    found = memfhe(*command, "--encrypted", 4, "--plot", "gain.png")
+    assert found["accuracy"] == found["pooled_accuracy"] > 0.9
+    assert (found["party_accuracy"], found["agreement"]) == ([1 / 3] * 3, 1)
+    assert Image.open("gain.png").width == 1200
+    even = memfhe(*command, "--split", "iid")
+    assert (even["pooled_accuracy"], even["agreement"]) == (found["pooled_accuracy"], None)
+    assert memfhe(*command, "--score-range", 30, 31)["accuracy"] == 1 / 3  # the real code applies
+    unseen = memfhe("simulate", "b.csv", "--test", "all.csv", "--parties", 2, "--json")
+    assert unseen["per_class"]["setosa"]["federation"] == 0
+
+
+def test_bench_checks_both_circuits(memfhe):
+    (result,) = memfhe("bench", "--parties", 2, "--bits", 8, "--gates", "--json")["results"]
+    assert list(result) == ["parties", "bits", "seconds", "gate_seconds"]
+    assert (result["parties"], result["bits"]) == (2, 8)
+    assert None not in result.values()

@@ -1,0 +1,47 @@
+import json
+
+import pytest
+from hypothesis import settings
+
+from memfhe.crypto.keys import generate_keys
+from memfhe.crypto.votes import VoteLayout
+from memfhe_cli.main import main
+from tests.harness import PARTIES, Stage
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def keys():
+    return generate_keys(VoteLayout(16, 10), "0" * 64)
+
+
+@pytest.fixture(scope="session")
+def _stage(tmp_path_factory):
+    stage = Stage(tmp_path_factory.mktemp("federation"))
+    yield stage
+    stage.close()
+
+
+@pytest.fixture
+def stage(_stage):
+    """The shared federation, with its cloud and parties brought back to their defaults."""
+    _stage.start("cloud", *PARTIES)
+    return _stage
+
+
+@pytest.fixture
+def memfhe(capsys):
+    """Run a command in this process. Gives its JSON or its text, or its message if it fails."""
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        found = main([str(argument) for argument in arguments])
+        out, run.stderr = capsys.readouterr()
+        assert found == status, run.stderr
+        if status:
+            return run.stderr
+        return json.loads(out) if "--json" in arguments else out
+
+    return run

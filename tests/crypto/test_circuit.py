@@ -1,0 +1,109 @@
+"""The circuit under real encryption. One key set serves every layout."""
+
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from memfhe.crypto import lwe
+from memfhe.crypto.backend import load_evaluation_key
+from memfhe.crypto.circuit import compile_tournament
+from memfhe.crypto.votes import VoteLayout, winning_labels
+from memfhe.errors import FormatError
+from memfhe_cli.arena import open_arena
+
+
+@pytest.fixture(scope="module")
+def match(keys):
+    secret, evaluation = keys
+    loaded = load_evaluation_key(evaluation.material)
+
+    def run(layout, function, *votes):
+        return lwe.shorten(
+            compile_tournament(layout).run(function, loaded, [lwe.widen(v) for v in votes], 2)
+        )
+
+    run.encrypt = lambda layout, score, label: secret.public.encrypt(digits(layout, score, label))
+    run.decrypt = secret.decrypt
+    return run
+
+
+def digits(layout, score, label):
+    return layout.split(np.array([score]), np.array([label]))[0]
+
+
+def hard_pairs(bits):
+    """Ties, the extremes, and scores one apart at every digit boundary."""
+    top = 2**bits - 1
+    apart = [(2**bit - 1, 2**bit) for bit in (0, *range(1, bits, 3))] + [(0, top), (top - 1, top)]
+    return [(0, 0), (top, top), *apart, *((b, a) for a, b in apart)]
+
+
+@pytest.mark.parametrize(
+    ("bits", "classes", "function"),
+    [
+        *((16, 10, function) for function in ("absorb", "merge", "final", "final_wide")),
+        (12, 2, "absorb"),
+        (12, 2, "final_wide"),
+        (8, 1024, "absorb"),
+        (8, 1024, "final_wide"),
+    ],
+)
+def test_matches_at_the_edges(match, bits, classes, function):
+    layout = VoteLayout(bits, classes)
+    for number, scores in enumerate(hard_pairs(bits)):
+        labels = (0, classes - 1) if number % 2 else (classes - 1, 0)
+        votes = [match.encrypt(layout, *vote) for vote in zip(scores, labels, strict=True)]
+        label = winning_labels(np.array(scores)[:, None], np.array(labels)[:, None])[0]
+        expected = digits(layout, min(scores), label)
+        if function.startswith("final"):
+            expected = expected[layout.score_digits :]  # the score does not come out
+        assert_array_equal(match.decrypt(match(layout, function, *votes)), expected, str(scores))
+
+
+@pytest.mark.parametrize(
+    ("bits", "classes", "shapes"),
+    [(16, 10, [(1, 2), (2, 8), (3, 4), (7, 1)]), (12, 1000, [(5, 2)]), (8, 3, [(129, 1), (5, 4)])],
+)
+def test_whole_tournaments_follow_the_clear_rule(bits, classes, shapes):
+    random = np.random.default_rng(bits)
+    with open_arena(VoteLayout(bits, classes)) as arena:
+        for parties, rows in shapes:
+            scores = random.integers(2**bits, size=(parties, rows))
+            scores[:, 1::2] = (
+                random.integers(8, 10, size=(parties, rows // 2)) | rows // 4 % 2
+            )  # ties
+            labels = random.integers(classes, size=(parties, rows))
+            assert_array_equal(arena.decide(scores, labels)[0], winning_labels(scores, labels))
+
+
+def test_the_compiler_meets_the_failure_probability():
+    program = compile_tournament(VoteLayout(16, 10))
+    assert math.log2(program.failure_probability) <= -64
+    assert program.lookups == {"absorb": 17, "merge": 21, "final": 7, "final_wide": 8}
+
+
+def test_a_result_that_is_no_class_is_an_error():
+    for found in ([[4, 0]], [[2, 2]]):
+        with pytest.raises(FormatError, match="no class"):
+            VoteLayout(16, 10).join_labels(np.array(found))
+
+
+def test_a_failure_after_a_real_run_still_fails_and_leaves_no_files(tmp_path, keys):
+    (key := tmp_path / "key").write_bytes(keys[1].to_bytes())
+    script = f"""
+import pathlib, sys, numpy
+from memfhe.crypto.keys import EvaluationKey
+from memfhe.crypto.votes import VoteLayout
+from memfhe_services.cloud.player import Job, play
+key = pathlib.Path({str(key)!r})
+vote = EvaluationKey.from_bytes(key.read_bytes()).public.encrypt(numpy.zeros(5, int))
+play(Job(VoteLayout(8, 2), "id", "final", vote, vote, 2), key.read_bytes)
+sys.exit(4 if "torch" in sys.modules else 3)
+"""
+    environment = {"TMPDIR": str(tmp_path), "PATH": "/usr/bin:/bin"}
+    assert subprocess.run([sys.executable, "-c", script], env=environment).returncode == 3
+    assert list(tmp_path.iterdir()) == [key]

@@ -1,0 +1,160 @@
+"""The stack on a real Docker engine."""
+
+import json
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import pytest
+
+from memfhe_cli.commands.demo import PARTIES, digits
+from memfhe_cli.founding import free_ports
+from tests.deployment.conftest import Compose, run
+from tests.harness import ROOT, eventually, iris
+
+pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1800)]
+
+
+def assert_hardened(container):
+    host = container["HostConfig"]
+    assert container["Config"]["User"].partition(":")[0] not in ("", "0", "root")
+    assert (host["ReadonlyRootfs"], host["CapDrop"]) == (True, ["ALL"])
+    assert host["RestartPolicy"]["Name"] == "unless-stopped"
+    assert container["Config"]["Healthcheck"]["Test"][:2] == ["CMD", "memfhe-probe"]
+    published = [binding for ports in (host["PortBindings"] or {}).values() for binding in ports]
+    assert {binding["HostIp"] for binding in published} <= {"127.0.0.1"}
+
+
+def files_with_a_secret_key(container):
+    """Every file on any of the container's file systems that is in the secret key's format."""
+    search = "find / -path /proc -prune -o -path /sys -prune -o -type f -size -64k -print0"
+    match = """xargs -0 grep -ls '^{"format": "memfhe-secret-key"'; true"""
+    return run(
+        "docker", "exec", container["Id"], "sh", "-c", f"{search} 2>/dev/null | {match}"
+    ).split()
+
+
+def test_images_hold_no_torch_and_no_secret_and_the_partys_no_concrete(images):
+    for kind, image in images.items():
+        listing = run("docker", "run", "--rm", "-u0", "--entrypoint=find", image, "/", "-xdev")
+        names = {line.rpartition("/")[2] for line in listing.splitlines()}
+        assert not names & {"libtorch.so", "identity.key", "authority.key", "tls.key", "secret.key"}
+        assert "site-packages/torch\n" not in listing
+        assert ("site-packages/concrete\n" in listing) == (kind == "service")
+
+
+def test_the_bundled_stack(images, base_image, subtests):
+    test, port = digits()[1], next(free_ports())
+    with Compose(ROOT, base_image) as compose, ThreadPoolExecutor(1) as pool:
+        compose.env["MEMFHE_GATEWAY_PORT"] = str(port)
+        compose("up", "--detach")
+        eventually(lambda: compose.healthy("cloud", "gateway", *PARTIES), 180)
+        token = compose("exec", "-T", "gateway", "cat", "/kit/api-token")
+        http = httpx.Client(
+            base_url=f"http://127.0.0.1:{port}",
+            headers={"authorization": f"Bearer {token}"},
+            timeout=200,
+            trust_env=False,
+        )
+
+        def predict(count):
+            return http.post("/v1/predict", json={"rows": test.rows[:count].tolist()}).json()
+
+        def kept_state():
+            return http.get("/v1/federation").json()["key"], compose(
+                "exec", "-T", "lab", "cksum", "/kit/model.npz"
+            )
+
+        with subtests.test("correct labels"):
+            assert predict(6)["labels"] == list(test.labels[:6])
+            command = ("memfhe", "predict", "/kit/samples.npz", "--json")
+            assert json.loads(compose("exec", "-T", "gateway", *command))["labels"] == list(
+                test.labels[:10]
+            )
+
+        with subtests.test("each container has its own kit alone"):
+            for service in ("cloud", "gateway", *PARTIES):
+                (container,) = compose.containers(service)
+                assert_hardened(container)
+                kit = "user" if service == "gateway" else service
+                assert [m["Name"] for m in container["Mounts"]] == [f"{compose.name}_{kit}"]
+                expected = ["/kit/secret.key"] if service == "gateway" else []
+                assert files_with_a_secret_key(container) == expected
+
+        with subtests.test("the quorum"):
+            compose("stop", "lab")
+            reply = predict(1)
+            assert (reply["parties"], list(reply["missing"])) == (["clinic", "hospital"], ["lab"])
+            link = (f"{compose.name}_default", compose.containers("clinic")[0]["Id"])
+            run("docker", "network", "disconnect", *link)
+            reply = predict(1)
+            assert (reply["status"], set(reply["missing"])) == (503, {"clinic", "lab"})
+            run("docker", "network", "connect", "--alias", "clinic", *link)
+
+        with subtests.test("a second up keeps keys and models"):
+            compose("start", "lab")
+            before = kept_state()
+            compose("down")
+            compose("up", "--detach")
+            eventually(lambda: compose.healthy("cloud", "gateway", *PARTIES), 180)
+            assert kept_state() == before
+
+        with subtests.test("the cloud restarts in mid-query"):
+            waiting = pool.submit(predict, 20)
+            eventually(lambda: compose("logs", "cloud").count('/vote"') == 3)
+            run("docker", "restart", "--time", "0", compose.containers("cloud")[0]["Id"])
+            assert not waiting.done()
+            assert waiting.result()["labels"] == list(test.labels[:20])
+
+        with subtests.test("a Dask worker dies in mid-query"):
+            compose.env["MEMFHE_SCHEDULER"] = "tls://scheduler:8786"
+            compose("--profile", "dask", "up", "--detach", "--scale", "worker=2")
+            eventually(lambda: compose.healthy("cloud", "scheduler", "worker"), 180)
+            for container in compose.containers("worker") + compose.containers("scheduler"):
+                assert_hardened(container)
+                assert list(container["NetworkSettings"]["Networks"]) == [f"{compose.name}_cluster"]
+            assert predict(4)["labels"] == list(test.labels[:4])
+            waiting = pool.submit(predict, 30)
+            time.sleep(3)
+            run("docker", "kill", compose.containers("worker")[0]["Id"])
+            assert not waiting.done()
+            assert waiting.result()["labels"] == list(test.labels[:30])
+
+
+def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
+    data, folder, options = iris(), tmp_path / "federation", []
+    for party, rows in (("north", range(50)), ("south", range(50, 150))):
+        (tmp_path / party).mkdir(mode=0o755)
+        lines = (",".join(map(str, [*data.rows[row], data.labels[row]])) for row in rows)
+        (tmp_path / party / "rows.csv").write_text("\n".join(lines))
+        options += [
+            "--like",
+            tmp_path / party / "rows.csv",
+            "--data",
+            f"{party}={tmp_path / party}",
+        ]
+    found = memfhe("init", folder, "--parties", "north,south", "--compose", *options, "--json")
+
+    with Compose(folder, base_image) as compose:
+        for party in ("north", "south"):
+            compose("run", "--rm", "-T", party, "train", "/data/rows.csv")
+        compose("up", "--detach")
+        eventually(lambda: compose.healthy("cloud", "gateway", "north", "south"), 180)
+        reply = httpx.post(
+            f"{found['gateway']}/v1/predict",
+            json={"rows": data.rows[::50].tolist()},
+            headers={"authorization": f"Bearer {(folder / 'user/api-token').read_text()}"},
+            timeout=60,
+            trust_env=False,
+        )
+        assert reply.json()["labels"] == ["setosa", "versicolor", "virginica"]
+        for service, sources in {
+            "cloud": [folder / "cloud"],
+            "gateway": [folder / "user"],
+            "north": [folder / "north", tmp_path / "north"],
+        }.items():
+            (container,) = compose.containers(service)
+            assert_hardened(container)
+            assert sorted(mount["Source"] for mount in container["Mounts"]) == list(
+                map(str, sources)
+            )

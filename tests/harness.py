@@ -1,0 +1,196 @@
+"""A real federation on loopback, whose processes a test can start, stop and kill."""
+
+import base64
+import json
+import secrets
+import sqlite3
+import ssl
+import time
+from contextlib import closing
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+from sklearn.datasets import load_iris
+
+from memfhe.crypto.votes import winning_labels
+from memfhe.data import Dataset
+from memfhe.data.summary import Summary
+from memfhe.data.table import as_text
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.messages import VoteHeader
+from memfhe.protocol.settings import Settings
+from memfhe_cli.founding import found_federation
+from memfhe_cli.launcher import ServiceProcess
+from memfhe_party import Party
+from memfhe_party.training import clear_votes
+from memfhe_user import Client, Keyring
+
+ROOT = Path(__file__).parent.parent
+PARTIES = ("a", "b", "c")
+
+
+def iris():
+    bunch = load_iris()
+    names = ("sepal length", "sepal width", "petal length", "petal width")
+    return Dataset(bunch.data, names, as_text(bunch.target_names[bunch.target]))
+
+
+def eventually(condition, seconds=30):
+    """Poll until `condition` gives something true, and return that."""
+    end = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < end, "it never happened"
+        time.sleep(0.05)
+    return found
+
+
+def assert_problem(reply, status, words):
+    assert (reply.status_code, reply.headers["content-type"]) == (
+        status,
+        "application/problem+json",
+    ), reply.text
+    assert reply.json()["status"] == status
+    assert words in reply.json()["detail"]
+
+
+class Stage:
+    """Three parties that each know one kind of iris, and the users alice and bob."""
+
+    def __init__(self, folder):
+        self.folder, self.data = folder, iris()
+        self.settings = Settings.of(Summary.of(self.data))
+        self.organiser = found_federation(folder, self.settings, PARTIES, users=["alice", "bob"])
+        for name, label in zip(PARTIES, self.settings.classes, strict=True):
+            self.train(name, label)
+        self.rows = self.data.rows[[0, 60, 110]]  # one of each kind
+        self.services = {}
+        trust = ssl.create_default_context(cadata=self.organiser.federation.authority)
+        self.http = httpx.Client(verify=trust, trust_env=False, timeout=60)
+
+    def kit(self, name):
+        return Kit(self.folder / name)
+
+    def train(self, name, label):
+        share = self.data.take(self.data.labels == label)
+        Party(self.folder / name).train(share.rows, share.labels)
+
+    def expected(self, rows, parties=PARTIES):
+        """The rule in the clear, from the parties' own models."""
+        votes = [clear_votes(self.settings, Party(self.folder / p).model, rows) for p in parties]
+        winners = winning_labels(*map(np.array, zip(*votes, strict=True)))
+        return [self.settings.classes[label] for label in winners]
+
+    def client(self, user="alice", **options):
+        return Client(self.folder / user, **options)
+
+    # Processes
+
+    def start(self, *names, flags=()):
+        """Start those that are not running with these flags."""
+        for name in names:
+            service = self.services.get(name)
+            if service is None or service.process.poll() is not None or service.flags != flags:
+                self.kill(name)
+                self.services[name] = service = ServiceProcess(self.kit(name), flags)
+                service.flags, service.up = flags, False
+        for service in self.services.values():
+            if not service.up:
+                service.wait_until_up()
+                service.up = True
+
+    def kill(self, *names):
+        for name in names:
+            if service := self.services.pop(name, None):
+                service.process.kill()
+                service.stop()
+
+    def process(self, name):
+        return psutil.Process(self.services[name].process.pid)
+
+    def close(self):
+        self.http.close()
+        self.kill(*self.services)
+
+    # The protocol by hand
+
+    def address(self, name):
+        kit = self.kit(name)
+        return kit.member.address or kit.gateway
+
+    def headers(self, sender, recipient):
+        kit = self.kit(sender)
+        token = kit.api_token_file.read_text() if sender == recipient else kit.token_for(recipient)
+        return {"authorization": f"Bearer {token}"}
+
+    def call(self, sender, recipient, request, headers=None, **options):
+        """A user that calls itself calls its gateway."""
+        method, path = request.split()
+        headers = self.headers(sender, recipient) | (headers or {})
+        return self.http.request(method, self.address(recipient) + path, headers=headers, **options)
+
+    def key(self, user="alice"):
+        return Keyring(self.folder / user).secret_key()
+
+    def upload_key(self, user="alice"):
+        path = f"/v1/keys/{(key_id := self.key(user).public.id)}"
+        if self.call(user, "cloud", f"GET {path}").is_error:
+            content = Keyring(self.folder / user).evaluation_key(key_id).to_bytes()
+            self.call(user, "cloud", f"PUT {path}", content=content).raise_for_status()
+
+    def terms(self, user="alice", **changes):
+        return {
+            "key_id": self.key(user).public.id,
+            "settings": self.settings.digest,
+            "rows": 1,
+            "parties": list(PARTIES),
+            "quorum": 2,
+            "deadline_seconds": 120,
+        } | changes
+
+    def try_open(self, user="alice", **changes):
+        self.upload_key(user)
+        terms = self.terms(user, **changes)
+        return self.call(user, "cloud", f"PUT /v1/queries/{secrets.token_hex(16)}", json=terms)
+
+    def open(self, user="alice", **changes):
+        return self.try_open(user, **changes).raise_for_status().json()["id"]
+
+    def ballot(self, scores=(5,), labels=(1,), **changes):
+        public = self.key().public
+        digits = self.settings.layout.split(np.array(scores), np.array(labels))
+        header = {"user": "alice", "key_id": public.id, "settings": public.settings}
+        header |= {"rows": len(scores)} | changes
+        return VoteHeader(**header).pack(public.encrypt(digits).tobytes())
+
+    def vote(self, party, query, ballot):
+        return self.call(party, "cloud", f"PUT /v1/queries/{query}/vote", content=ballot)
+
+    def vote_request(self, user="alice", **changes):
+        key = base64.b64encode(self.key(user).public.to_bytes()).decode()
+        return {"public_key": key, "rows": self.rows[:1].tolist(), "deadline_seconds": 20} | changes
+
+    def status(self, query, wait=25):
+        return self.call("alice", "cloud", f"GET /v1/queries/{query}?wait={wait}").json()
+
+    def winners(self, query):
+        layout = self.settings.layout
+        words = np.frombuffer(base64.b64decode(self.status(query)["result"]), "<u4")
+        digits = self.key().decrypt(words.reshape(-1, layout.label_digits, 2049))
+        return layout.join_labels(digits).tolist()
+
+    def metric(self, name, service="cloud"):
+        lines = self.call("alice", service, "GET /metrics").text.splitlines()
+        return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
+
+    def audit(self, name):
+        lines = (self.folder / name / "state" / "audit.jsonl").read_text().splitlines()
+        return [json.loads(line) for line in lines]
+
+    def clear_cloud(self):
+        """Delete the queries that earlier tests left open."""
+        with closing(sqlite3.connect(self.folder / "cloud/state/cloud.db")) as database:
+            queries = database.execute("SELECT owner, id FROM queries").fetchall()
+        for owner, query in queries:
+            self.call(owner, "cloud", f"DELETE /v1/queries/{query}")

@@ -1,0 +1,175 @@
+"""The console in headless Chromium, and the README's curl example, against real services."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+from memfhe.data import read_dataset
+from tests.harness import ROOT
+
+CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
+SEVEN = [(60, 45), (165, 45), (140, 110), (95, 110), (175, 110), (140, 110), (105, 190)]
+ZERO = [(112, 35), (70, 70), (65, 150), (112, 190), (158, 150), (155, 70), (112, 35)]
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def demo():
+    command = [sys.executable, "-m", "memfhe_cli", "demo", "--serve", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        try:
+            yield json.loads(process.stdout.readline()) | {"pid": process.pid}
+        finally:
+            process.terminate()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def page(browser):
+    page = browser.new_page(viewport={"width": 1240, "height": 800})
+    errors, urls = [], []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: urls.append(request.url))
+    yield page
+    page.close()
+    assert errors == []
+    assert all(url.startswith(("http://127.0.0.1:", "data:", "blob:")) for url in urls)
+
+
+def snap(page, name):
+    """Keep a picture of this state, if MEMFHE_SCREENSHOTS names a folder."""
+    if folder := os.environ.get("MEMFHE_SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
+
+
+def draw(page, points):
+    page.get_by_role("button", name="Clear").click()
+    box = page.locator("#pad").bounding_box()
+    page.mouse.move(box["x"] + points[0][0], box["y"] + points[0][1])
+    page.mouse.down()
+    for x, y in points[1:]:
+        page.mouse.move(box["x"] + x, box["y"] + y, steps=3)
+    page.mouse.up()
+    classify(page)
+
+
+def classify(page):
+    page.get_by_role("button", name="Classify").click()
+
+
+def test_the_readmes_curl_example(demo):
+    (example,) = re.findall(r"```sh\n(curl .*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    variables = {"GATEWAY": demo["gateway"], "TOKEN": demo["console"].partition("=")[2]}
+    reply = subprocess.check_output(["sh", "-c", example], env=os.environ | variables)
+    assert json.loads(reply)["labels"] == ["7"]
+
+
+def test_signing_in_by_keyboard(demo, page):
+    page.goto(demo["gateway"])
+    expect(page.locator("#token")).to_be_focused()
+    page.keyboard.type("wrong\n")
+    expect(page.get_by_role("alert")).to_contain_text("does not accept")
+    snap(page, "sign-in")
+    page.locator("#token").fill(demo["console"].partition("=")[2])
+    page.keyboard.press("Enter")
+    page.get_by_role("tab", name="Draw").press("ArrowRight")
+    page.keyboard.press("Tab")
+    page.keyboard.type("1, 2, 3")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("the federation has 64 features")
+    snap(page, "error")
+
+
+def test_a_drawn_digit(demo, page):
+    page.goto(demo["console"])
+    expect(page.locator("#verdict")).to_contain_text("3 of 3 parties can vote")
+    assert "token" not in page.url
+    snap(page, "empty")
+    classify(page)
+    expect(page.get_by_role("alert")).to_contain_text("Draw something")
+    for points, label in ((ZERO, "0"), (SEVEN, "7")):
+        draw(page, points)
+        expect(page.locator("p.label")).to_have_text(label)
+    expect(page.locator("#path")).to_contain_text("66 KB each")
+    snap(page, "drawn")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    snap(page, "narrow")
+
+
+def test_an_uploaded_file_and_an_uploaded_image(demo, page, tmp_path):
+    samples = read_dataset(path := Path(demo["kit"], "samples.npz"))
+    page.goto(demo["console"])
+    shades = (samples.rows[0].reshape(8, 8) * 255 / 16).astype("uint8")
+    Image.fromarray(shades).save(tmp_path / "digit.png")
+    page.locator("#image-file").set_input_files(tmp_path / "digit.png")
+    expect(page.locator("#image-file")).to_have_value("")  # it has been opened
+    classify(page)
+    expect(page.locator("p.label")).to_have_text(samples.labels[0])
+
+    page.get_by_role("tab", name="File").click()
+    page.locator("#data-file").set_input_files(path)
+    classify(page)
+    expect(page.locator("#result")).to_contain_text("Classifying 10 rows")
+    snap(page, "busy")
+    with page.expect_download(timeout=60_000) as download:
+        page.get_by_role("button", name="Download 10 labels").click(timeout=60_000)
+    assert download.value.path().read_text().split() == ["label", *samples.labels]
+    snap(page, "file")
+
+
+def test_the_api_page_needs_no_internet(demo, page):
+    page.goto(f"{demo['gateway']}/docs")
+    expect(page.get_by_text("/v1/predict").first).to_be_visible()
+    snap(page, "docs")
+
+
+def test_stopped_parties_are_shown(demo, page):
+    def stop(name):
+        services = psutil.Process(demo["pid"]).children()
+        next(s for s in services if any(word.endswith(name) for word in s.cmdline())).kill()
+
+    stop("lab")
+    page.goto(demo["console"])
+    expect(page.locator("#members li", has_text="lab")).to_contain_text("down")
+    draw(page, SEVEN)
+    expect(page.locator("#result")).to_contain_text("Not counted: lab cannot be reached")
+    snap(page, "stopped")
+    stop("clinic")
+    classify(page)
+    expect(page.get_by_role("alert")).to_contain_text("Too few parties voted")
+    expect(page.locator("#verdict")).to_contain_text("1 of 3 parties")
+    snap(page, "no-quorum")
+
+
+def test_a_filled_in_row_and_markup_that_stays_text(stage, page):
+    stage.start("alice")
+    page.emulate_media(color_scheme="dark")
+    page.goto(f"{stage.address('alice')}/#token={stage.kit('alice').api_token_file.read_text()}")
+    for name, value in zip(stage.data.features, stage.rows[1], strict=True):
+        page.get_by_label(name).fill(str(value))
+    classify(page)
+    expect(page.locator("p.label")).to_have_text("versicolor")
+    snap(page, "fields")
+    page.get_by_role("tab", name="Paste").click()
+    page.locator("#pasted").fill(f"{','.join(stage.data.features)},<b>x</b>,y\n5,3,1,0,0,0")
+    classify(page)
+    expect(page.locator("#result")).to_contain_text("'<b>x</b>'")

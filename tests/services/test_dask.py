@@ -1,0 +1,77 @@
+"""The cloud on a real Dask cluster on loopback."""
+
+import ssl
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+
+import psutil
+import pytest
+from distributed import Client, Security
+
+from memfhe_cli.founding import free_ports
+from memfhe_services.cloud.cluster import tls_files
+from tests.harness import eventually
+
+
+def kill_tree(process):
+    with suppress(psutil.NoSuchProcess):
+        for member in (*psutil.Process(process.pid).children(recursive=True), process):
+            member.kill()
+    process.wait()
+
+
+def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
+    kit, port = tmp_path / "cluster", next(free_ports())
+    address = f"tls://127.0.0.1:{port}"
+    memfhe("cluster", kit, "--kit", stage.folder / "cloud")
+    authority, certificate, key = tls_files(kit)
+    security = Security(tls_ca_file=authority, tls_client_cert=certificate, tls_client_key=key)
+    rows = stage.data.rows[::12]
+
+    with ExitStack() as stack:
+
+        def serve(*arguments):
+            command = [sys.executable, "-m", "memfhe_cli", "serve", *arguments, "--kit", kit]
+            stack.callback(kill_tree, process := subprocess.Popen(command))
+            return process
+
+        def worker():
+            return serve("worker", "--scheduler", address, "--workers", "1")
+
+        scheduler, first = serve("scheduler", "--port", str(port)), worker()
+        stack.callback(stage.kill, "cloud")
+        stage.start("cloud", flags=("--scheduler", address))
+        client = stack.enter_context(stage.client())
+        pool = stack.enter_context(ThreadPoolExecutor(1))
+
+        with Client(address, security=security, timeout=60, set_as_default=False) as dask:
+            waiting = pool.submit(client.predict, rows)
+            eventually(
+                lambda: dask.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 3, 60
+            )
+            kill_tree(first)
+            assert not waiting.done()
+            worker()
+            assert waiting.result(120).labels == stage.expected(rows)
+            assert [
+                stage.key().public.id in names
+                for names in dask.run(lambda dask_worker: list(dask_worker.plugins)).values()
+            ] == [True]
+        assert not stage.process("cloud").children()
+
+        # The federation's own certificates do not open the cluster.
+        party = stage.kit("a")
+        outsider = Security(
+            tls_ca_file=authority,
+            tls_client_cert=str(party.certificate_file),
+            tls_client_key=str(party.tls_key_file),
+        )
+        with pytest.raises((OSError, ssl.SSLError)):
+            Client(address, security=outsider, timeout=1, set_as_default=False)
+
+        kill_tree(scheduler)
+        serve("scheduler", "--port", str(port))
+        worker()
+        assert client.predict(rows[:2]).labels == stage.expected(rows[:2])

@@ -1,0 +1,134 @@
+import json
+import secrets
+import socket
+import ssl
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlsplit
+
+import pytest
+
+from memfhe.errors import InputError
+from memfhe_services.limits import check_nesting
+from tests.harness import assert_problem, eventually
+
+VOTE = f"POST /v1/queries/{'0' * 32}/vote"
+JSON = {"content-type": "application/json"}
+
+
+def begin_request(stage, service, request, header):
+    """A raw connection on which the head of a request has been sent."""
+    address = urlsplit(stage.address(service))
+    trust = ssl.create_default_context(cadata=stage.organiser.federation.authority)
+    connection = socket.create_connection((address.hostname, address.port), timeout=20)
+    connection = trust.wrap_socket(connection, server_hostname=address.hostname)
+    token = stage.headers("alice", service)["authorization"]
+    head = f"{request} HTTP/1.1\r\nhost: x\r\nauthorization: {token}\r\n{header}\r\n\r\n"
+    connection.sendall(head.encode())
+    return connection
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("[[1, 2, 3, NaN]]", "finite"),
+        ("[[1, 2, 3, -Infinity]]", "finite"),
+        ("[[1, 2, 3, 1e999]]", "finite"),
+        ("[[1, 2, 3]]", "4 features"),
+        ("[[1, 2, 3, 4], [1]]", "4 values"),
+        ('[[1, 2, 3, "private"]]', "valid number"),
+        ("[]", "at least 1"),
+        ("[[1, 2, 3", "JSON"),
+        ("[" * 50_000 + "]" * 50_000, "nested"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_bad_rows_are_refused_without_being_quoted(stage, rows, words):
+    body = json.dumps(stage.vote_request(rows="ROWS")).replace('"ROWS"', rows)
+    reply = stage.call("alice", "a", VOTE, JSON, content=body)
+    assert_problem(reply, 422, words)
+    assert "private" not in reply.text
+
+
+def test_huge_finite_values_get_a_label(stage):
+    with stage.client() as client:
+        assert client.predict([[1e308, -1e308, 0, 0]]).labels[0] in stage.settings.classes
+
+
+def test_brackets_inside_strings_are_not_nesting():
+    check_nesting(json.dumps({'\\"' + "[" * 20: [["{" * 20]]}).encode())
+    with pytest.raises(InputError):
+        check_nesting(b'["]]]]]\\\\", ' + b"[" * 8)
+
+
+def test_too_many_rows(stage):
+    assert_problem(stage.try_open(rows=257), 413, "256 rows")
+    request = stage.vote_request(rows=[[1, 2, 3, 4]] * 257)
+    assert_problem(stage.call("alice", "a", VOTE, json=request), 413, "256 rows")
+
+
+def test_a_large_body_is_refused_before_it_has_arrived(stage):
+    request = f"PUT /v1/queries/{'0' * 32}"
+    with begin_request(stage, "cloud", request, "content-length: 9999999999") as connection:
+        assert b" 413 " in connection.recv(100)
+    with begin_request(stage, "cloud", request, "transfer-encoding: chunked") as connection:
+        connection.sendall((b"10000\r\n" + bytes(0x10000) + b"\r\n") * 17)  # and no last chunk
+        assert b" 413 " in connection.recv(100)
+
+
+def test_the_clouds_configured_limits(stage, subtests):
+    flags = ("--workers=1", "--max-open-queries=2", "--max-queued-votes=30", "--max-keys=1")
+    flags += ("--rate=40", "--read-seconds=1", "--result-seconds=1", "--metrics-token=scrape")
+    stage.clear_cloud()
+    stage.start("cloud", flags=flags)
+
+    with subtests.test("open queries"):
+        first, second = stage.open(), stage.open()
+        assert_problem(stage.try_open(), 429, "2 queries open")
+
+    with subtests.test("a full queue pushes back"):
+        assert_problem(stage.try_open("bob", rows=11), 413, "limit of 30")
+        assert_problem(stage.try_open("bob", rows=9), 429, "queue is full")
+        stage.call("alice", "cloud", f"DELETE /v1/queries/{first}")
+        assert stage.try_open("bob", rows=9).is_success
+
+    with subtests.test("results expire"):
+        for party in "abc":
+            stage.vote(party, second, stage.ballot())
+        assert stage.winners(second) == [1]
+        eventually(lambda: stage.status(second).get("status") == 404)
+
+    with subtests.test("a body that stops"):
+        request = f"PUT /v1/queries/{secrets.token_hex(16)}"
+        with begin_request(stage, "cloud", request, "content-length: 100") as connection:
+            connection.sendall(b'{"rows"')
+            assert b" 422 " in connection.recv(100)
+
+    with subtests.test("the key store is bounded"), stage.client() as client:
+        client.keyring.replace()
+        assert client.predict(stage.rows[:1]).labels == ["setosa"]
+        assert len(list((stage.folder / "cloud/state/keys").iterdir())) == 2  # hers and bob's
+
+    with subtests.test("the metrics token opens nothing else"):
+        scrape = {"authorization": "Bearer scrape"}
+        assert stage.call("bob", "cloud", "GET /metrics", scrape).is_success
+        assert stage.call("bob", "cloud", "GET /v1/status", scrape).status_code == 401
+
+    with subtests.test("one user's rate is not another's"):
+        url, headers = f"{stage.address('cloud')}/v1/status", stage.headers("bob", "cloud")
+        replies = (stage.http.get(url, headers=headers) for _ in range(2000))
+        refused = next(reply for reply in replies if reply.is_error)
+        assert_problem(refused, 429, "40 requests a second")
+        assert refused.headers["retry-after"] == "1"
+        assert stage.call("alice", "cloud", "GET /v1/status").is_success
+
+
+def test_a_busy_party_pushes_back(stage):
+    stage.start("a", flags=("--max-open-queries=1",))
+    request = stage.vote_request(deadline_seconds=2)
+    stage.process("cloud").suspend()  # so that the first vote stays in hand
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            replies = pool.map(lambda _: stage.call("alice", "a", VOTE, json=request), range(2))
+            assert sorted(reply.status_code for reply in replies) == [429, 503]
+    finally:
+        stage.process("cloud").resume()

@@ -1,0 +1,67 @@
+"""The bracket alone, on clear votes: any order of events must give the clear rule's winner."""
+
+import random
+from collections import Counter
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from memfhe.crypto.votes import winning_labels
+from memfhe_services.cloud.tournament import Tournament
+
+
+def play(scores, voters, workers, shuffle, at_once=False):
+    """Each party's label is its own number. Returns the winners, and the matches played."""
+    names = [f"{party:03}" for party in range(len(scores))]
+    tournament, functions = Tournament(names, scores.shape[1]), Counter()
+    waiting, arrived, playing = [names[party] for party in voters], [], []
+    closed = False
+
+    def vote(entry, row):
+        if entry.party is None:
+            return entry.ciphertexts
+        assert entry.party in arrived
+        return scores[int(entry.party), row], int(entry.party)
+
+    while len(tournament.labels) < tournament.rows:
+        if not closed and (at_once or not playing or shuffle.random() < 0.5):
+            closed = not waiting
+            arrived += [waiting.pop(shuffle.randrange(len(waiting)))] if waiting else []
+            tournament.update(arrived, closed)
+            if at_once and not closed:
+                continue
+        elif playing:
+            match = playing.pop(0 if at_once else shuffle.randrange(len(playing)))
+            left, right = vote(match.left, match.row), vote(match.right, match.row)
+            assert match.function != "absorb" or match.right.clean
+            functions[match.function] += 1
+            tournament.record(
+                match, right if (left[0] >> 1) + left[0] % 2 > right[0] >> 1 else left
+            )
+        while len(playing) < workers and (match := tournament.next_match()):
+            playing.append(match)
+    return [tournament.labels[row][1] for row in range(tournament.rows)], functions
+
+
+@settings(max_examples=300)
+@given(st.integers(1, 12), st.integers(1, 3), st.integers(1, 5), st.integers(0, 10**6))
+def test_the_winner_ignores_arrival_order_and_workers(parties, rows, workers, seed):
+    shuffle = random.Random(seed)
+    scores = np.random.default_rng(seed).integers(4, size=(parties, rows))
+    voters = sorted(shuffle.sample(range(parties), shuffle.randint(1, parties)))
+    expected = winning_labels(scores[voters], np.tile(np.array(voters)[:, None], rows))
+    assert play(scores, voters, workers, shuffle)[0] == expected.tolist()
+
+
+def test_nearly_all_matches_are_the_cheap_kind():
+    _, functions = play(np.zeros((100, 1), int), range(100), 2, random.Random(0), at_once=True)
+    assert functions.total() == 99
+    assert functions["final"] == 1
+    assert functions["merge"] <= 1
+
+
+def test_matches_start_before_the_last_vote():
+    tournament = Tournament(["a", "b", "c"], 1)
+    tournament.update(["a", "b"], closed=False)
+    assert tournament.next_match().function == "absorb"
