@@ -1,0 +1,62 @@
+"""The compose stack: image sizes, time to the first prediction, and throughput on Dask.
+
+BASE_IMAGE, if it is set, names the base image.
+"""
+
+import os
+import time
+from contextlib import suppress
+
+import httpx
+
+from benchmarks.report import Report
+from memfhe_cli.commands.demo import digits
+from memfhe_cli.founding import free_ports
+from tests.deployment.conftest import Compose, run
+from tests.harness import ROOT, eventually
+
+ROWS = 64
+
+if __name__ == "__main__":
+    report, test, port = Report(needs_data=False), digits()[1], next(free_ports())
+    with Compose(ROOT, os.environ.get("BASE_IMAGE")) as compose:
+        compose.env["MEMFHE_GATEWAY_PORT"] = str(port)
+        compose("build", "clinic", "cloud")
+        rows = []
+        for kind in ("party", "service"):
+            size = run("docker", "inspect", "--format={{.Size}}", f"memfhe-{kind}:test")
+            rows.append([f"The {kind} image", f"{int(size) / 1e6:.0f} MB"])
+
+        start = time.perf_counter()
+        compose("up", "--detach")
+        headers = {
+            "authorization": f"Bearer {compose('exec', '-T', 'gateway', 'cat', '/kit/api-token')}"
+        }
+
+        def predicts(count: int) -> bool:
+            with suppress(httpx.TransportError):
+                url, body = (
+                    f"http://127.0.0.1:{port}/v1/predict",
+                    {"rows": test.rows[:count].tolist()},
+                )
+                reply = httpx.post(url, json=body, headers=headers, timeout=300, trust_env=False)
+                return reply.is_success and not reply.json()["missing"]
+            return False
+
+        def throughput() -> str:
+            eventually(lambda: predicts(8), 120)
+            start = time.perf_counter()
+            assert predicts(ROWS)
+            return f"{ROWS / (time.perf_counter() - start):.2f} rows a second"
+
+        eventually(lambda: predicts(1), 180)
+        rows.append(
+            ["From `up` to the first label, images built", f"{time.perf_counter() - start:.0f} s"]
+        )
+        rows.append(["Three parties, the embedded pool", throughput()])
+        compose.env["MEMFHE_SCHEDULER"] = "tls://scheduler:8786"
+        for workers in (1, 2):
+            compose("--profile", "dask", "up", "--detach", "--scale", f"worker={workers}")
+            eventually(lambda: compose.healthy("cloud", "worker"), 120)
+            rows.append([f"Three parties, Dask workers: {workers}", throughput()])
+    report.table(["What", "Measured"], rows)

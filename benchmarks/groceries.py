@@ -1,0 +1,31 @@
+"""Experiment 2: Freiburg Groceries among three parties, with the paper's exact model."""
+
+from sklearn.svm import SVC
+
+from benchmarks import studies
+from benchmarks.codes import compare_codes
+from benchmarks.report import Report
+from memfhe.model import FuzzyClassifier
+
+if __name__ == "__main__":
+    report = Report()
+    study = studies.groceries(report.data)
+    found = study.run(FuzzyClassifier(rank=None))
+    compare_codes(
+        report,
+        "Groceries, three parties (other features than the paper's)",
+        found,
+        {8: 0.8861, 16: 0.8880},
+    )
+    scale = study.settings.scale
+    pooled = SVC().fit(scale(study.train.rows), study.train.labels)
+    report.table(
+        ["For comparison, in the clear", "Accuracy"],
+        [
+            ["the default, compact model", study.run().accuracy],
+            [
+                "an RBF SVC on the pooled data",
+                pooled.score(scale(study.test.rows), study.test.labels),
+            ],
+        ],
+    )

@@ -1,0 +1,11 @@
+"""Experiment 1: MNIST, odd against even digits, with the paper's exact model."""
+
+from benchmarks import studies
+from benchmarks.codes import compare_codes
+from benchmarks.report import Report
+from memfhe.model import FuzzyClassifier
+
+if __name__ == "__main__":
+    report = Report()
+    found = studies.mnist(report.data).run(FuzzyClassifier(rank=None))
+    compare_codes(report, "MNIST, two parties", found, {8: 0.9762, 16: 0.9872})

@@ -1,0 +1,62 @@
+"""Experiment 5: the cloud's time against the number of parties, and the number of features."""
+
+import statistics
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.report import OURS, THIRD, Report
+from memfhe.crypto.votes import VoteLayout
+from memfhe.data import Dataset
+from memfhe.data.names import default_names
+from memfhe.data.summary import Summary
+from memfhe.data.table import as_text
+from memfhe.protocol.settings import Settings
+from memfhe_cli.founding import found_federation
+from memfhe_cli.launcher import launched
+from memfhe_cli.timing import cloud_seconds, gate_seconds
+from memfhe_party import Party
+from memfhe_user import Client
+
+PARTIES = (2, 5, 10, 25, 50, 100)
+
+
+def tournament_stage(features: int) -> float:
+    """The median wait for the cloud in a live two-party federation of that width."""
+    rows = np.random.default_rng(0).normal(size=(100, features))
+    data = Dataset(rows, default_names(features), as_text(np.arange(100) % 10))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        kits = found_federation(folder, Settings.of(Summary.of(data)), ["a", "b"]).local_kits()
+        for start, party in enumerate("ab"):
+            Party(folder / party).train(rows[start::2], data.labels[start::2])
+        with launched(k for k in kits if k.role != "user"), Client(folder / "user") as client:
+            client.predict(rows[:4])
+            return statistics.median(client.predict([r]).seconds["tournament"] for r in rows[:25])
+
+
+if __name__ == "__main__":
+    report, figure = Report(needs_data=False), Figure((7, 4), layout="constrained")
+    axes, columns = figure.subplots(), {}
+    for bits, line in ((16, "o-"), (8, "s--")):
+        for name, colour, seconds in (
+            ("memfhe", OURS, cloud_seconds(VoteLayout(bits, 10), PARTIES)),
+            ("gate circuit", THIRD, gate_seconds(bits, PARTIES)),
+        ):
+            axes.plot(PARTIES, seconds, line, color=colour, label=f"{name}, {bits} bits")
+            columns[f"{name}, {bits} bits"] = [f"{value:.2f}" for value in seconds]
+    axes.set(xlabel="parties", ylabel="seconds for one row", title="The cloud's time")
+    axes.legend(frameon=False)
+    report.figure(figure)
+    report.table(
+        ["Parties", *columns],
+        zip(PARTIES, *columns.values(), strict=True),
+        "Seconds, all under real encryption, and each result checked.",
+    )
+    widths = (4, 784, 8192)
+    report.table(
+        ["Features", *map(str, widths)],
+        [["Seconds waiting for the cloud", *(f"{tournament_stage(w):.3f}" for w in widths)]],
+    )

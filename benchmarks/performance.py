@@ -1,0 +1,161 @@
+"""Every performance target beside its baselines, in one run. TFHE-rs is built with cargo."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+
+from benchmarks import studies
+from benchmarks.measure import memfhe
+from benchmarks.report import Report
+from memfhe.crypto.votes import VoteLayout, winning_labels
+from memfhe.data.export import save_npz
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.organiser import Organiser
+from memfhe_cli.launcher import launched
+from memfhe_cli.timing import cloud_seconds, gate_seconds
+from memfhe_party import Party
+from memfhe_party.training import clear_votes
+from memfhe_services.cloud.player import WORKER_ENVIRONMENT
+from memfhe_services.config import available_cores
+
+LAYOUT = VoteLayout(16, 10)
+PARTIES = (2, 10, 100)
+
+
+def tfhe_rs(exponent: int) -> list[float]:
+    manifest = Path(__file__).with_name("tfhe_rs") / "Cargo.toml"
+    command = ["cargo", "run", "--quiet", "--release", "--manifest-path", manifest, "--"]
+    output = subprocess.check_output(
+        [*command, str(exponent), *map(str, PARTIES)],
+        env=os.environ | {"RUSTFLAGS": "-C target-cpu=native"},
+    )
+    return [json.loads(line)["seconds"] for line in output.splitlines()]
+
+
+def circuits(report: Report) -> None:
+    command = [sys.executable, "-m", "benchmarks.bootstrap"]
+    unit = json.loads(subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT))
+    ours = np.array(cloud_seconds(LAYOUT, PARTIES))
+    lookups = (np.array(PARTIES) - 2) * unit["absorb"] + unit["final"]
+    rows = [["memfhe", *(f"{seconds:.3f} s" for seconds in ours)]]
+    for name, seconds in {
+        "The paper's gate circuit, one thread": gate_seconds(16, PARTIES),
+        "TFHE-rs, failure 2^-64": tfhe_rs(64),
+        "TFHE-rs, failure 2^-128 (its default)": tfhe_rs(128),
+        "The floor": lookups * unit["bootstrap"] / available_cores(),
+    }.items():
+        rows.append(
+            [name, *(f"{s:.3f} s ({s / o:.2f} ×)" for s, o in zip(seconds, ours, strict=True))]
+        )
+    report.table(
+        ["One row, 16 bits, ten classes", *(f"{count} parties" for count in PARTIES)],
+        rows,
+        f"In brackets: over memfhe's time. One bootstrap takes {unit['bootstrap'] * 1000:.1f} ms, "
+        f"and each call into Concrete {unit['call'] * 1000:.0f} ms more.",
+    )
+
+
+def training_growth(report: Report, study: studies.Study, folder: Path) -> None:
+    rows = []
+    for count in (6000, 15_000, 30_000, 60_000):
+        save_npz(study.train.take(np.arange(count)), folder / "rows.npz")
+        run = memfhe("train", folder / "rows.npz", "--kit", folder / "kits/odd")
+        seconds = run.result["seconds"]
+        rows.append(
+            [count, f"{seconds:.1f}", f"{seconds / count * 1000:.2f}", run.peak_bytes // 10**6]
+        )
+    report.table(["Training rows", "Seconds", "ms a row", "Peak MB"], rows)
+
+
+def mnist(report: Report, study: studies.Study, folder: Path) -> None:
+    kits, test, names = folder / "kits", study.test, ("even", "odd")
+    trained = []
+    for name, rows in zip(names, study.shares, strict=True):
+        save_npz(study.train.take(rows), folder / "rows.npz")
+        trained.append(memfhe("train", folder / "rows.npz", "--kit", kits / name))
+
+    settings, models = (
+        Kit(kits / "user").federation.settings,
+        [Party(kits / n).model for n in names],
+    )
+    start = time.perf_counter()
+    votes = [clear_votes(settings, model, test.rows) for model in models]
+    scoring = time.perf_counter() - start
+    clear = np.array(settings.classes)[winning_labels(*map(np.array, zip(*votes, strict=True)))]
+
+    (cloud,) = cloud_seconds(LAYOUT, [2])
+    save_npz(test.take(np.arange(200)), folder / "rows.npz")
+    user = Kit(kits / "user")
+    headers = {"authorization": f"Bearer {user.api_token_file.read_text()}"}
+    http = httpx.Client(base_url=user.gateway, headers=headers, timeout=300, trust_env=False)
+    with launched(Organiser(kits).local_kits()), http:
+
+        def predict(rows: np.ndarray) -> tuple[float, dict]:
+            start = time.perf_counter()
+            reply = http.post("/v1/predict", json={"rows": rows.tolist()}).raise_for_status().json()
+            return time.perf_counter() - start, reply
+
+        predict(test.rows[:4])
+        singles = [predict(test.rows[row : row + 1]) for row in range(41)]
+        psutil.cpu_percent(percpu=True)
+        batch, _ = predict(test.rows[:200])
+        busy = psutil.cpu_percent(percpu=True)
+        labels = memfhe("predict", folder / "rows.npz", "--kit", user.path).result["labels"]
+
+    single = statistics.median(seconds for seconds, _ in singles)
+    stages = {
+        s: statistics.median(r["seconds"][s] for _, r in singles) for s in singles[0][1]["seconds"]
+    }
+    report.table(
+        ["MNIST, odd against even digits", "Measured"],
+        [
+            [
+                "One warm prediction through the gateway",
+                f"{single:.3f} s, {single / cloud:.2f} × the cloud's {cloud:.3f} s",
+            ],
+            ["Its stages", ", ".join(f"{name} {s * 1000:.0f} ms" for name, s in stages.items())],
+            [
+                "A batch of 200 rows",
+                f"{batch:.1f} s, cores {' and '.join(f'{b:.0f} %' for b in busy)} busy",
+            ],
+            [
+                "Training both parties, whole commands",
+                f"{sum(run.seconds for run in trained):.1f} s",
+            ],
+            [
+                "Peak memory of one, over all its processes",
+                f"{max(r.peak_bytes for r in trained) / 1e9:.2f} GB",
+            ],
+            [
+                "Both models on disk",
+                f"{sum(r.result['model_bytes'] for r in trained) / 1e6:.1f} MB",
+            ],
+            ["Scoring 10,000 rows in the clear", f"{scoring:.1f} s"],
+            ["Accuracy on them", float(np.mean(clear == test.labels))],
+            [
+                "Labels from `predict` that equal the clear rule's",
+                f"{np.sum(labels == clear[:200])} of 200",
+            ],
+            ["A vote on the wire, for one row", f"{singles[0][1]['bytes']['vote']:,} bytes"],
+        ],
+    )
+
+
+if __name__ == "__main__":
+    report = Report()
+    circuits(report)
+    with tempfile.TemporaryDirectory() as name:
+        images = report.data / "mnist/train-images-idx3-ubyte.gz"
+        memfhe("init", Path(name, "kits"), "--like", images, "--parties", "even,odd")
+        study = studies.mnist(report.data)
+        mnist(report, study, Path(name))
+        training_growth(report, study, Path(name))

@@ -1,0 +1,27 @@
+"""Experiment 4: the differentially private baseline, in our reading of its mechanism."""
+
+from benchmarks import studies
+from benchmarks.report import Report
+from memfhe_party import Privacy
+
+if __name__ == "__main__":
+    report, rows = Report(), []
+    for name, study, paper in [
+        ("MNIST", studies.mnist(report.data), (0.0892, 0.8994)),
+        ("Groceries", studies.groceries(report.data), (0.1356, 0.8261)),
+        *(
+            (name, studies.stress(report.data, name, in_time=False), (0.5123, 0.6873))
+            for name in studies.HEART_SETS
+        ),
+    ]:
+        for epsilon, published in zip((0.1, 1), paper, strict=True):
+            found = study.run(privacy=Privacy(epsilon, delta=1e-5, adjacency=1, seed=0))
+            paired = isinstance(study, studies.PairedStudy)
+            accuracy = study.accuracy(found) if paired else found.accuracy
+            agreement = found.agreement(studies.ENCRYPTED_ROWS)
+            rows.append([f"{name}, ε = {epsilon}", accuracy, published, f"{agreement:.2f}"])
+    report.table(["Data", "Ours", "Paper", "Agreement"], rows, studies.METHOD)
+    names, ours, published, _ = zip(*rows, strict=True)
+    report.bars(
+        "Training on noisy data", names, {"memfhe": ours, "the paper, on its inputs": published}
+    )

@@ -1,0 +1,133 @@
+"""The paper's three studies, as parties and test rows."""
+
+import csv
+from dataclasses import dataclass, replace
+from math import inf
+from pathlib import Path
+
+import numpy as np
+
+from memfhe.arrays import Array
+from memfhe.data import Dataset, ReadOptions, read_dataset
+from memfhe.data.beats import THRESHOLD, beat_features
+from memfhe.data.summary import Summary
+from memfhe.model import FuzzyClassifier
+from memfhe.protocol.settings import Settings
+from memfhe_cli.simulation import Simulation, simulate
+from memfhe_cli.splits import split_rows
+from memfhe_party import Privacy
+
+ENCRYPTED_ROWS = 100
+METHOD = (
+    "Accuracy applies the score code in the clear to the whole test set. Agreement is that of real "
+    f"encryption with the clear rule, on {ENCRYPTED_ROWS} evenly spaced test rows."
+)
+
+GROCERY_PARTIES = (
+    "candy juice vinegar oil chocolate pasta rice milk spices honey",
+    "jam nuts chips soda coffee beans tea corn cereal cake",
+    "sugar water flour tomato_sauce fish",
+)
+HEART_SETS = {  # file, label column, its two values, recordings, earlier beats in a window
+    "Stress-Predict": ("stress-predict.csv", "stress", ("0", "1"), ["subject"], 216),
+    "GUDB": ("gudb.csv", "task", ("sitting", "maths"), ["subject", "task"], 31),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    train: Dataset
+    shares: list[Array]  # each party's training rows
+    test: Dataset
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.of(Summary.of(self.train))
+
+    def run(
+        self, model: FuzzyClassifier | None = None, privacy: Privacy | None = None
+    ) -> Simulation:
+        shares = [self.train.take(rows) for rows in self.shares]
+        return simulate(self.settings, shares, self.test, model, privacy)
+
+
+def mnist(data: Path) -> Study:
+    train, test = (
+        read_dataset(data / f"mnist/{n}-images-idx3-ubyte.gz") for n in ("train", "t10k")
+    )
+    return Study(train, split_rows(train, 2, "by-class"), test)  # even digits, and odd
+
+
+def groceries(data: Path) -> Study:
+    train, test = (read_dataset(data / f"groceries/{name}.npz") for name in ("train", "test"))
+    shares = [np.flatnonzero(np.isin(train.labels, names.split())) for names in GROCERY_PARTIES]
+    assert sum(map(len, shares)) == len(train), "a class belongs to no party"
+    return Study(train, shares, test)
+
+
+@dataclass(frozen=True)
+class PairedStudy(Study):
+    """Each share is a subject. The first is paired with each other one, on both their test rows."""
+
+    test_shares: list[Array]
+
+    def run(
+        self, model: FuzzyClassifier | None = None, privacy: Privacy | None = None
+    ) -> Simulation:
+        """All the two-party federations, with their test rows end to end."""
+        everyone = super().run(model, privacy)
+        pairs = list(enumerate(self._pair_rows(), 1))
+        return replace(
+            everyone,
+            errors=np.hstack([everyone.errors[[0, other]][:, rows] for other, rows in pairs]),
+            labels=np.hstack([everyone.labels[[0, other]][:, rows] for other, rows in pairs]),
+            truth=np.concatenate([everyone.truth[rows] for _, rows in pairs]),
+        )
+
+    def mean_over_pairs(self, right: Array) -> float:
+        ends = np.cumsum([len(rows) for rows in self._pair_rows()])
+        return float(np.mean([part.mean() for part in np.split(right, ends[:-1])]))
+
+    def accuracy(self, found: Simulation) -> float:
+        return self.mean_over_pairs(found.federated == found.truth)
+
+    def commonest_class(self) -> float:
+        """The accuracy of always answering each pair's commoner test class."""
+        parts = (self.test.take(rows) for rows in self._pair_rows())
+        return float(np.mean([max(p.class_counts().values()) / len(p) for p in parts]))
+
+    def _pair_rows(self) -> list[Array]:
+        return [np.concatenate([self.test_shares[0], rows]) for rows in self.test_shares[1:]]
+
+
+def stress(data: Path, name: str, *, in_time: bool, filtered: bool = True) -> PairedStudy:
+    file, label, classes, groups, history = HEART_SETS[name]
+    path, threshold = data / "hrv" / file, THRESHOLD if filtered else inf
+    windows = beat_features(path, ReadOptions(label=label), "rr_ms", groups, history, threshold)
+    windows = windows.take(np.isin(windows.labels, classes))
+    beats = np.array(windows.ids, int) - 2  # a window's id is its current beat's line in the file
+    with path.open() as lines:
+        subjects = np.array([int(row["subject"]) for row in csv.DictReader(lines)])[beats]
+
+    random, halves = np.random.default_rng(0), []
+    for subject in np.unique(subjects):
+        own = np.flatnonzero(subjects == subject)
+        by_class = [own[windows.labels[own] == value] for value in classes]
+        earlier = np.concatenate([rows[: len(rows) // 2] for rows in by_class])
+        apart = own[np.abs(beats[own, None] - beats[earlier]).min(axis=1, initial=10**9) > history]
+        # The paper's rule, and enough of both classes for either split, so that the two compare.
+        if len(own) >= 60 and all(
+            set(windows.labels[rows]) == set(classes) for rows in (earlier, apart)
+        ):
+            halves.append(
+                (earlier, apart) if in_time else np.array_split(random.permutation(own), 2)
+            )
+
+    def gather(parts: tuple[Array, ...]) -> tuple[Dataset, list[Array]]:
+        rows = np.concatenate(parts)
+        return windows.take(rows), np.split(
+            np.arange(len(rows)), np.cumsum([len(p) for p in parts])[:-1]
+        )
+
+    (train, shares), (test, test_shares) = map(gather, zip(*halves, strict=True))
+    return PairedStudy(train, shares, test, test_shares)
