@@ -20,6 +20,7 @@ from memfhe.crypto.votes import VoteLayout, winning_labels
 from memfhe.data.export import save_npz
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.organiser import Organiser
+from memfhe_cli.arena import open_arena
 from memfhe_cli.launcher import launched
 from memfhe_cli.timing import cloud_seconds, gate_seconds
 from memfhe_party import Party
@@ -29,38 +30,43 @@ from memfhe_services.config import available_cores
 
 LAYOUT = VoteLayout(16, 10)
 PARTIES = (2, 10, 100)
+ROUNDS = 3
 
 
-def tfhe_rs(exponent: int) -> list[float]:
+def tfhe_rs() -> list[float]:
     manifest = Path(__file__).with_name("tfhe_rs") / "Cargo.toml"
-    command = ["cargo", "run", "--quiet", "--release", "--manifest-path", manifest, "--"]
     output = subprocess.check_output(
-        [*command, str(exponent), *map(str, PARTIES)],
+        ["cargo", "run", "--quiet", "--release", "--manifest-path", manifest, *map(str, PARTIES)],
         env=os.environ | {"RUSTFLAGS": "-C target-cpu=native"},
     )
     return [json.loads(line)["seconds"] for line in output.splitlines()]
 
 
 def circuits(report: Report) -> None:
-    command = [sys.executable, "-m", "benchmarks.bootstrap"]
-    unit = json.loads(subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT))
-    ours = np.array(cloud_seconds(LAYOUT, PARTIES))
-    lookups = (np.array(PARTIES) - 2) * unit["absorb"] + unit["final"]
-    rows = [["memfhe", *(f"{seconds:.3f} s" for seconds in ours)]]
-    for name, seconds in {
-        "The paper's gate circuit, one thread": gate_seconds(16, PARTIES),
-        "TFHE-rs, failure 2^-64": tfhe_rs(64),
-        "TFHE-rs, failure 2^-128 (its default)": tfhe_rs(128),
-        "The floor": lookups * unit["bootstrap"] / available_cores(),
-    }.items():
-        rows.append(
-            [name, *(f"{s:.3f} s ({s / o:.2f} ×)" for s, o in zip(seconds, ours, strict=True))]
-        )
+    """The contenders take turns, because a shared machine's speed drifts."""
+    command, units, rounds = [sys.executable, "-m", "benchmarks.bootstrap"], [], []
+    for _ in range(ROUNDS):
+        peer = tfhe_rs()
+        unit = json.loads(subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT))
+        lookups = (np.array(PARTIES) - 2) * unit["absorb"] + unit["final"]
+        floor = lookups * unit["bootstrap"] / available_cores()
+        rounds.append([cloud_seconds(LAYOUT, PARTIES), gate_seconds(16, PARTIES), peer, floor])
+        units.append([unit["bootstrap"], unit["call"]])
+    seconds = np.array(rounds)  # (round, contender, number of parties)
+    ratios = np.sort(seconds / seconds[:, :1], axis=0)
+    names = ["memfhe", "The paper's gate circuit", "TFHE-rs", "The floor"]
+
+    def cell(row: int, column: int) -> str:
+        low, middle, high = ratios[[0, ROUNDS // 2, -1], row, column]
+        ratio = f", {middle:.2f} × ({low:.2f} to {high:.2f})" if row else ""
+        return f"{np.median(seconds[:, row, column]):.3f} s{ratio}"
+
+    bootstrap, call = np.median(units, axis=0) * 1000
     report.table(
         ["One row, 16 bits, ten classes", *(f"{count} parties" for count in PARTIES)],
-        rows,
-        f"In brackets: over memfhe's time. One bootstrap takes {unit['bootstrap'] * 1000:.1f} ms, "
-        f"and each call into Concrete {unit['call'] * 1000:.0f} ms more.",
+        [[name, *(cell(row, c) for c in range(len(PARTIES)))] for row, name in enumerate(names)],
+        f"Medians of {ROUNDS} rounds, and the ratio to memfhe within a round, with its range. One "
+        f"bootstrap takes {bootstrap:.1f} ms, and each call into Concrete {call:.0f} ms more.",
     )
 
 
@@ -92,12 +98,11 @@ def mnist(report: Report, study: studies.Study, folder: Path) -> None:
     scoring = time.perf_counter() - start
     clear = np.array(settings.classes)[winning_labels(*map(np.array, zip(*votes, strict=True)))]
 
-    (cloud,) = cloud_seconds(LAYOUT, [2])
     save_npz(test.take(np.arange(200)), folder / "rows.npz")
     user = Kit(kits / "user")
     headers = {"authorization": f"Bearer {user.api_token_file.read_text()}"}
     http = httpx.Client(base_url=user.gateway, headers=headers, timeout=300, trust_env=False)
-    with launched(Organiser(kits).local_kits()), http:
+    with launched(Organiser(kits).local_kits()), http, open_arena(LAYOUT) as arena:
 
         def predict(rows: np.ndarray) -> tuple[float, dict]:
             start = time.perf_counter()
@@ -105,12 +110,17 @@ def mnist(report: Report, study: studies.Study, folder: Path) -> None:
             return time.perf_counter() - start, reply
 
         predict(test.rows[:4])
-        singles = [predict(test.rows[row : row + 1]) for row in range(41)]
+        singles, alone = [], []
+        for row in range(61):  # in turns with the cloud's work alone, as `bench` times it
+            singles.append(predict(test.rows[row : row + 1]))
+            time.sleep(0.05)
+            alone.append(arena.decide(np.array([[row], [30]]), np.array([[1], [2]]))[1])
         psutil.cpu_percent(percpu=True)
         batch, _ = predict(test.rows[:200])
         busy = psutil.cpu_percent(percpu=True)
         labels = memfhe("predict", folder / "rows.npz", "--kit", user.path).result["labels"]
 
+    cloud = statistics.median(alone)
     single = statistics.median(seconds for seconds, _ in singles)
     stages = {
         s: statistics.median(r["seconds"][s] for _, r in singles) for s in singles[0][1]["seconds"]

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from memfhe.arrays import Integers
 from memfhe.crypto.keys import generate_keys
 from memfhe.crypto.lwe import Ciphertexts
@@ -29,10 +31,11 @@ class Arena:
     def decide(self, scores: Integers, labels: Integers) -> tuple[Integers, float]:
         """The decrypted winners of votes of shape (parties, rows), and the cloud's seconds."""
         public = self._secret.public
-        votes = {
-            f"{party:06}": public.encrypt(self._layout.split(*vote))
-            for party, vote in enumerate(zip(scores, labels, strict=True))
-        }
+        with threadpool_limits(1, "blas"):  # or its threads still spin when the clock starts
+            votes = {
+                f"{party:06}": public.encrypt(self._layout.split(*vote))
+                for party, vote in enumerate(zip(scores, labels, strict=True))
+            }
 
         async def read_vote(party: str, row: int) -> Ciphertexts:
             vote: Ciphertexts = votes[party][row]

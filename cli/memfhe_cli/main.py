@@ -1,6 +1,7 @@
 """The entry point: parse, run one command, and turn any failure into one message and a status."""
 
 import importlib
+import io
 import logging
 import os
 import signal
@@ -22,6 +23,8 @@ _BAD_PATH = (
 
 def run() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # labels are in any script, whatever the locale
     logging.basicConfig(format="memfhe: %(message)s")
     logging.getLogger("memfhe_user").setLevel(logging.INFO)
     sys.exit(main(sys.argv[1:]))

@@ -95,13 +95,14 @@ def test_a_result_that_is_no_class_is_an_error():
 def test_a_failure_after_a_real_run_still_fails_and_leaves_no_files(tmp_path, keys):
     (key := tmp_path / "key").write_bytes(keys[1].to_bytes())
     script = f"""
-import pathlib, sys, numpy
+import os, pathlib, signal, sys, numpy
 from memfhe.crypto.keys import EvaluationKey
 from memfhe.crypto.votes import VoteLayout
 from memfhe_services.cloud.player import Job, play
 key = pathlib.Path({str(key)!r})
 vote = EvaluationKey.from_bytes(key.read_bytes()).public.encrypt(numpy.zeros(5, int))
 play(Job(VoteLayout(8, 2), "id", "final", vote, vote, 2), key.read_bytes)
+os.kill(os.getpid(), signal.SIGPIPE)  # Python ignores it, and so must Concrete
 sys.exit(4 if "torch" in sys.modules else 3)
 """
     environment = {"TMPDIR": str(tmp_path), "PATH": "/usr/bin:/bin"}

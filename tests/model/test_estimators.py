@@ -60,6 +60,8 @@ def test_a_class_has_the_same_attribute_whatever_else_a_party_holds():
     x, y = blobs()
     whole, part = FuzzyClassifier().fit(x, y), FuzzyClassifier().fit(x[y == 1], y[y == 1])
     assert_array_equal(whole.reconstruction_error(x)[:, 1:], part.reconstruction_error(x))
+    alone = WideCDMMA().fit(x[y == 1]).reconstruction_error(x)
+    assert_allclose(part.reconstruction_error(x)[:, 0], alone)
 
 
 def test_the_compact_form_is_close_to_the_exact_one():

@@ -57,6 +57,7 @@ class AsyncClient:
         self._peers = Peers(self._kit, transport)
         self._deadline, self._timeout = deadline, timeout
         self._uploading = asyncio.Lock()
+        self._withdrawals: set[asyncio.Task[None]] = set()  # no result waits for these
         self.keyring = Keyring(kit, passphrase)
 
     async def predict(
@@ -83,7 +84,11 @@ class AsyncClient:
         async def work() -> None:
             for start in starts:
                 query = Query(self._peers, federation, key, terms, matrix[start : start + size])
-                parts[start] = await query.run(self._upload_key)
+                try:
+                    parts[start] = await query.run(self._upload_key)
+                finally:
+                    self._withdrawals.add(task := asyncio.create_task(query.withdraw()))
+                    task.add_done_callback(self._withdrawals.discard)
                 if progress is not None:
                     progress(len(parts[start].labels))
 
@@ -100,6 +105,7 @@ class AsyncClient:
         return await check_members(self._peers, self._kit.federation)
 
     async def aclose(self) -> None:
+        await asyncio.gather(*self._withdrawals)
         await self._peers.aclose()
 
     async def __aenter__(self) -> Self:

@@ -58,16 +58,10 @@ class Query:
             except UnknownKeyError:
                 await upload_key(self._key.public.id)
                 await self._open()
-        try:
-            with self._stage("vote"):
-                request_bytes = await self._gather_votes()
-            with self._stage("tournament"):
-                status = await self._outcome()
-        finally:
-            with suppress(MemfheError):  # the cloud also forgets a query by itself, later
-                await self._peers.call(
-                    self._federation.cloud, f"DELETE {self._path}", Reply, timeout=2
-                )
+        with self._stage("vote"):
+            request_bytes = await self._gather_votes()
+        with self._stage("tournament"):
+            status = await self._outcome()
         missing = self._check(status)
         with self._stage("decrypt"):
             labels = self._decrypt(status.result or "")
@@ -80,6 +74,11 @@ class Query:
         return Prediction(
             labels, status.counted, missing, [self._id], self._seconds, self._party_seconds, sizes
         )
+
+    async def withdraw(self) -> None:
+        """Have the cloud drop the query and its result. If this fails, it does so later anyway."""
+        with suppress(MemfheError):
+            await self._peers.call(self._federation.cloud, f"DELETE {self._path}", Reply, timeout=2)
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:

@@ -1,13 +1,12 @@
 //! The cloud's tournament written on TFHE-rs, as a peer to measure against.
 //!
-//! Usage: `tfhe-rs-tournament <64|128> <parties>...`, where the first argument picks the parameter
-//! set by its failure probability. Prints one JSON line for each number of parties.
+//! Its arguments are numbers of parties, and it prints one JSON line for each. The parameters are
+//! the crate's set for a failure probability of 2^-64, which is memfhe's, and faster than its default.
 
 use std::time::Instant;
 
 use tfhe::prelude::*;
 use tfhe::shortint::parameters::v1_6::V1_6_PARAM_MESSAGE_2_CARRY_2_KS_PBS_GAUSSIAN_2M64;
-use tfhe::shortint::parameters::PARAM_MESSAGE_2_CARRY_2_KS_PBS;
 use tfhe::{generate_keys, set_server_key, ConfigBuilder, FheUint16, FheUint4};
 
 /// A score and a label; four bits hold ten classes.
@@ -35,16 +34,11 @@ fn best_label(votes: &[Vote]) -> FheUint4 {
 }
 
 fn main() {
-    let mut arguments = std::env::args().skip(1);
-    let parameters = match arguments.next().as_deref() {
-        Some("64") => V1_6_PARAM_MESSAGE_2_CARRY_2_KS_PBS_GAUSSIAN_2M64,
-        Some("128") => PARAM_MESSAGE_2_CARRY_2_KS_PBS,
-        _ => panic!("the first argument is 64 or 128"),
-    };
+    let parameters = V1_6_PARAM_MESSAGE_2_CARRY_2_KS_PBS_GAUSSIAN_2M64;
     let (secret_key, server_key) = generate_keys(ConfigBuilder::with_custom_parameters(parameters));
     rayon::broadcast(|_| set_server_key(server_key.clone()));
 
-    for argument in arguments {
+    for argument in std::env::args().skip(1) {
         let parties: u32 = argument.parse().expect("a number of parties");
         assert!(parties >= 2, "a tournament needs two parties");
         let clear: Vec<(u16, u8)> = (1..=parties)
@@ -58,7 +52,11 @@ fn main() {
             })
             .collect();
 
-        let repeats = if parties <= 10 { 9 } else { 1 };
+        let repeats = match parties {
+            ..=3 => 15,
+            4..=10 => 5,
+            _ => 1,
+        };
         let mut seconds: Vec<f64> = (0..repeats)
             .map(|_| {
                 let start = Instant::now();

@@ -148,7 +148,13 @@ class Cloud(Service):
         if query.finished:
             if active := self._active.pop(query.id, None):
                 self._finished.labels(query.state).inc()
-                self.audit("query", query=query.id, state=query.state, counted=query.voters)
+                self.audit(
+                    "query",
+                    query=query.id,
+                    state=query.state,
+                    counted=query.voters,
+                    seconds=query.seconds,
+                )
                 active.task.cancel()
             return query
         if query.id not in self._active:

@@ -3,6 +3,7 @@
 import atexit
 import hashlib
 import json
+import os
 import secrets
 import shutil
 import struct
@@ -55,6 +56,8 @@ except ImportError as error:
         f"this needs Concrete ({error}); install memfhe with its 'fhe' extra, as the README shows"
     ) from error
 
+# The first run starts HPX, which would take over SIGINT and SIGPIPE, and abort on either.
+os.environ.setdefault("HPX_HANDLE_SIGNALS", "0")
 # Once a circuit has run, this hook ends the process with status 0, whatever the real status.
 atexit.unregister(compiler._terminate_df_parallelization)
 

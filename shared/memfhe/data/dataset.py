@@ -167,7 +167,7 @@ def _treat_missing(
             if roles.label is None
             else table.place(row, roles.label)
         )
-        raise DataError(f"{place}: the label is missing; --missing drop leaves such rows out")
+        raise DataError(f"{place}: the label is missing; use --missing drop, or another --label")
     if empty.any():
         fillable = options.missing == "fill" and (schema.means or not empty.all(axis=0).any())
         if not fillable:

@@ -17,7 +17,7 @@ def tidy(text: str) -> str:
 
 
 def column_key(name: str) -> str:
-    return tidy(name).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
 def tidy_label(label: str) -> str:
@@ -27,7 +27,7 @@ def tidy_label(label: str) -> str:
 
 
 def label_key(label: str) -> str:
-    return tidy_label(label).casefold().replace(" ", "")
+    return column_key(tidy_label(label)).replace(" ", "")
 
 
 def merge_spellings(counts: Counter[str]) -> dict[str, str]:

@@ -76,7 +76,7 @@ def _match(table: Table, free: list[int], features: tuple[str, ...], label_open:
     if len(free) not in (len(features), len(features) + label_open):
         raise DataError(
             f"{table.source} has {len(free)} columns, and the federation has {len(features)} "
-            "features; leave columns out with --ignore"
+            "features" + ("; leave columns out with --ignore" if len(free) > len(features) else "")
         )
     if table.header is not None or not unnamed:
         table.notes.append(f"{table.source}: columns matched by position, for want of names")

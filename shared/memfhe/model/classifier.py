@@ -1,8 +1,9 @@
 """The fuzzy classifier: one attribute for each class, and the best-matching one wins."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -12,12 +13,15 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from memfhe.arrays import Array, Floats
 from memfhe.membership import Membership, log_membership
-from memfhe.model.wide import WideCDMMA, cdmma_errors
+from memfhe.model.cdmma import CDMMA
+from memfhe.model.wide import WideCDMMA, cdmma_errors, partition
+
+T = TypeVar("T")
 
 _ROWS_WORTH_THREADS = 1000
 
@@ -34,7 +38,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
     nu : float > 2, default=2.1
         The Student-t function's degrees of freedom.
     n_jobs : int or None, default=None
-        How many classes are fitted, or scored, side by side. The model does not depend on it.
+        How many CDMMAs are fitted, or classes scored, at once. The model does not depend on it.
     random_state : int, RandomState or None, default=0
         Seeds k-means.
     verbose : bool, default=False
@@ -81,29 +85,37 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit X of shape (n_samples, n_features) to labels of shape (n_samples,)."""
         self._validate_params()
-        rows, labels = validate_data(self, X, y, dtype=[np.float64, np.float32])
+        rows, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         self.classes_, indices = np.unique(labels, return_inverse=True)
+        classes = [np.flatnonzero(indices == index) for index in range(len(self.classes_))]
+        self.attributes_ = [self._new_attribute([]) for _ in classes]
         # One seed for all, so that a class's attribute is the same whichever party holds it.
         seed = check_random_state(self.random_state).randint(2**31)
-        fitted = Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None)(
-            delayed(_fit_on_one_thread)(self._new_attribute(seed), rows[indices == index])
-            for index in range(len(self.classes_))
-        )
-        bar = tqdm(
-            fitted, "training", len(self.classes_), unit="class", delay=2, disable=not self.verbose
-        )
-        self.attributes_: list[WideCDMMA] = list(bar)
+
+        # This is `WideCDMMA.fit` for each class, with all their clusters shared among the jobs.
+        task, fit_cluster = delayed(_on_one_thread), self._new_attribute([])._fit_cluster
+        with Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None) as parallel:
+            partitions = list(parallel(task(partition, rows[own], seed) for own in classes))
+            clusters = [
+                (c, classes[c][part]) for c, parts in enumerate(partitions) for part in parts
+            ]
+            fitted = parallel(task(fit_cluster, rows[among], seed) for _, among in clusters)
+            bar = tqdm(fitted, "training", len(clusters), delay=2, disable=not self.verbose)
+            for cdmma, (index, _) in zip(bar, clusters, strict=True):
+                self.attributes_[index].cdmmas_.append(cdmma)
         return self
 
-    def _new_attribute(self, seed: int) -> WideCDMMA:
-        return WideCDMMA(
+    def _new_attribute(self, cdmmas: list[CDMMA]) -> WideCDMMA:
+        attribute = WideCDMMA(
             self.n_components,
             n_layers=self.n_layers,
             ratios=self.ratios,
             rank=self.rank,
-            random_state=seed,
+            random_state=self.random_state,
         )
+        attribute.n_features_in_, attribute.cdmmas_ = self.n_features_in_, cdmmas
+        return attribute
 
     def reconstruction_error(self, X: ArrayLike) -> Floats:
         """Squared errors under each class's attribute, of shape (n_samples, n_classes)."""
@@ -116,7 +128,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
 
         if self.n_jobs is None or len(rows) < _ROWS_WORTH_THREADS:
             return np.column_stack([errors(attribute) for attribute in self.attributes_])
-        with threadpool_limits(1, "blas"):
+        with _thread_pools().limit(limits=1, user_api="blas"):
             threads = Parallel(n_jobs=self.n_jobs, prefer="threads")
             return np.column_stack(threads(map(delayed(errors), self.attributes_)))
 
@@ -132,7 +144,12 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
         return labels
 
 
-def _fit_on_one_thread(attribute: WideCDMMA, rows: Floats) -> WideCDMMA:
+def _on_one_thread(function: Callable[[Floats, int], T], rows: Floats, seed: int) -> T:
     # The matrices are too small to share well, and one thread makes the rounding repeatable.
-    with threadpool_limits(1):
-        return attribute.fit(rows)
+    with _thread_pools().limit(limits=1):
+        return function(rows, seed)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()  # slow to make: it looks at every loaded library

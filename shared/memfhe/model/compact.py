@@ -9,6 +9,7 @@ from memfhe.model.kernel import InputScale
 from memfhe.model.mapping import Mapping
 
 _SINGLE_PRECISION_TOLERANCE = 1e-3  # of the mean error on the training rows
+_ROWS_CHECKED = 200
 
 
 def compact(cdmma: CDMMA, rows: Floats, rank: int) -> CDMMA:
@@ -20,8 +21,9 @@ def compact(cdmma: CDMMA, rows: Floats, rank: int) -> CDMMA:
     double = _project(cdmma, basis, np.float64)
     single = _project(cdmma, basis, np.float32)
     # Where K_aa is nearly singular the weights are huge and cancel, which needs double precision.
-    errors = double.errors(rows)
-    drift = np.abs(single.errors(rows) - errors).mean()
+    sample = rows[:: len(rows) // _ROWS_CHECKED + 1]
+    errors = double.errors(sample)
+    drift = np.abs(single.errors(sample) - errors).mean()
     return single if drift <= _SINGLE_PRECISION_TOLERANCE * errors.mean() else double
 
 

@@ -101,9 +101,7 @@ def _assemble(header: _Header, arrays: dict[str, Array]) -> FuzzyClassifier:
         return CDMMA(arrays[f"{prefix}/components"], layers, arrays.get(f"{prefix}/basis"))
 
     def attribute(label: int, count: int) -> WideCDMMA:
-        wide = model._new_attribute(seed=0)
-        wide.n_features_in_ = header.n_features
-        wide.cdmmas_ = [cdmma(f"{label}/{index}") for index in range(count)]
+        wide = model._new_attribute([cdmma(f"{label}/{index}") for index in range(count)])
         wide.transform(np.zeros((1, header.n_features)))  # fails unless the shapes fit together
         return wide
 

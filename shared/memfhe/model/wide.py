@@ -12,7 +12,7 @@ from sklearn.utils import check_random_state, gen_batches
 from sklearn.utils._param_validation import Interval
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from memfhe.arrays import Floats
+from memfhe.arrays import Floats, Integers
 from memfhe.errors import InputError
 from memfhe.model.cdmma import CDMMA, fit_cdmma
 from memfhe.model.compact import compact
@@ -72,15 +72,14 @@ class WideCDMMA(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Learn to reproduce X, of shape (n_samples, n_features)."""
         self._validate_params()
-        if len(self.ratios) == 0 or not all(0 < ratio <= 1 for ratio in self.ratios):
-            raise InputError(f"ratios must be one or more numbers in (0, 1], not {self.ratios}")
         rows = validate_data(self, X, dtype=np.float64)
         seed = check_random_state(self.random_state).randint(2**31)
-        _, clusters = kmeans(rows, math.ceil(len(rows) / ROWS_PER_CDMMA), seed)
-        self.cdmmas_ = [self._fit_cluster(rows[clusters == c], seed) for c in np.unique(clusters)]
+        self.cdmmas_ = [self._fit_cluster(rows[among], seed) for among in partition(rows, seed)]
         return self
 
     def _fit_cluster(self, rows: Floats, seed: int) -> CDMMA:
+        if len(self.ratios) == 0 or not all(0 < ratio <= 1 for ratio in self.ratios):
+            raise InputError(f"ratios must be one or more numbers in (0, 1], not {self.ratios}")
         cdmma = fit_cdmma(rows, self.n_components, self.n_layers, self.ratios, seed)
         return cdmma if self.rank is None else compact(cdmma, rows, self.rank)
 
@@ -105,8 +104,17 @@ class WideCDMMA(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return rows
 
 
+def partition(rows: Floats, seed: int) -> list[Integers]:
+    """Step 1: the row numbers of each cluster."""
+    _, clusters = kmeans(rows, math.ceil(len(rows) / ROWS_PER_CDMMA), seed)
+    return [np.flatnonzero(clusters == cluster) for cluster in np.unique(clusters)]
+
+
 def cdmma_errors(cdmmas: Sequence[CDMMA], rows: Floats) -> Floats:
-    """Errors of shape (rows, CDMMAs). A row so far out that it overflows gets infinity."""
+    """Errors of shape (rows, CDMMAs). A row so far out that it overflows gets infinity.
+
+    Distant CDMMAs could be skipped, but then a party's timing would show how well a row fits it.
+    """
     errors = np.empty((len(rows), len(cdmmas)))
     with np.errstate(over="ignore", invalid="ignore"):
         for batch in gen_batches(len(rows), _BATCH):

@@ -2,6 +2,7 @@
 
 import asyncio
 import ssl
+from collections import defaultdict
 from typing import TypeVar
 
 import httpx
@@ -33,16 +34,20 @@ class Peers:
         self._kit = kit
         trust = ssl.create_default_context(cadata=kit.federation.authority)
         trust.minimum_version = ssl.TLSVersion.TLSv1_3
-        self._http = httpx.AsyncClient(
-            verify=trust,
-            transport=transport,
-            trust_env=False,
-            timeout=httpx.Timeout(None, connect=_CONNECT_SECONDS),  # `call` bounds the whole
-            limits=httpx.Limits(max_connections=None, max_keepalive_connections=None),
+        # A client for each member: one pool would scan every connection on every request.
+        self._clients: defaultdict[str, httpx.AsyncClient] = defaultdict(
+            lambda: httpx.AsyncClient(
+                verify=trust,
+                transport=transport,
+                trust_env=False,
+                timeout=httpx.Timeout(None, connect=_CONNECT_SECONDS),  # `call` bounds the whole
+                limits=httpx.Limits(max_connections=None),
+            )
         )
 
     async def aclose(self) -> None:
-        await self._http.aclose()
+        for client in self._clients.values():
+            await client.aclose()
 
     async def call(
         self,
@@ -92,7 +97,7 @@ class Peers:
             headers["content-type"] = "application/octet-stream"
         content = bytearray()
         try:
-            async with self._http.stream(
+            async with self._clients[member.identity_key].stream(
                 method,
                 f"{member.address}{path}",
                 content=body,

@@ -81,25 +81,28 @@ export class Pad {
     return to;
   }
 
-  /** A drawing is centred and enlarged as digit sets are: to the edge if tiny, else with a margin. */
+  /** A drawing is centred and enlarged as digit sets are: to full height if tiny, else with a margin. */
   #render() {
-    let [x, y, side] = [0, 0, this.#canvas.width];
+    const side = this.#canvas.width;
+    let view = [0, 0, side, side];
     if (this.#ink) {
       const { low, high } = this.#ink;
-      const extent = Math.max(high[0] - low[0], high[1] - low[1]) + STROKE * side;
-      side = extent * (this.height <= 16 ? 1 : 1.4);
-      [x, y] = [0, 1].map((axis) => (low[axis] + high[axis] - side) / 2);
+      const [wide, tall] = [0, 1].map((axis) => high[axis] - low[axis] + STROKE * side);
+      const roomy = 1.4 * Math.max(wide, tall);
+      const [width, height] = this.height <= 16 ? [Math.max(tall, wide / 0.75), tall] : [roomy, roomy];
+      view = [(low[0] + high[0] - width) / 2, (low[1] + high[1] - height) / 2, width, height];
     }
     const preview = this.#preview;
     const everything = [0, 0, this.width, this.height];
     Object.assign(preview, { globalCompositeOperation: "source-over", fillStyle: "black" });
     preview.fillRect(...everything);
     preview.imageSmoothingQuality = "high";
-    preview.drawImage(this.#canvas, x, y, side, side, ...everything);
+    preview.drawImage(this.#canvas, ...view, ...everything);
     if (this.#inverted) {
       Object.assign(preview, { globalCompositeOperation: "difference", fillStyle: "white" });
       preview.fillRect(...everything);
     }
+    byId("pad-hint").hidden = !this.empty;
     this.#canvas.classList.toggle("inverted", this.#inverted);
   }
 }

@@ -8,25 +8,26 @@ export function drawPath({ labels, parties, missing, seconds, party_seconds, byt
     ...parties.map((name) => line(name, name in party_seconds ? duration(party_seconds[name]) : "")),
     ...Object.keys(missing).map((name) => line(name, "not counted", ".bad")),
   ];
+  if (voters.length > parties.length) voters.push(line("Waited in all", duration(seconds.vote)));
   const steps = element(
     "ol.steps",
     step("open", "You", [line("Open the query", duration(seconds.open))], {
       Hold: "the sample and the secret key",
     }),
-    arrow("clear", `${rows}, public key`, `${size(bytes.request)} each`),
+    arrow("clear", `${rows} and public\u00a0key`, `${size(bytes.request)} each`),
     step("vote", "Parties", voters, {
       See: "the sample",
-      Never: "other votes, or the result",
+      "Never see": "other votes, or the result",
     }),
     arrow("sealed", "encrypted votes", `${size(bytes.vote)} each`),
     step("tournament", "Cloud", [line("Pick the best vote", duration(seconds.tournament))], {
       Sees: "who voted, and when",
-      Never: "the sample, a label or a score",
+      "Never sees": "the sample, a label or a score",
     }),
     arrow("sealed", labels.length > 1 ? "encrypted labels" : "encrypted label", size(bytes.result)),
     step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
       See: "the winning label",
-      Never: "a vote, or which party won",
+      "Never see": "a vote, or which party won",
     }),
   );
 
