@@ -107,20 +107,20 @@ def stress(data: Path, name: str, *, in_time: bool, filtered: bool = True) -> Pa
     windows = windows.take(np.isin(windows.labels, classes))
     beats = np.array(windows.ids, int) - 2  # a window's id is its current beat's line in the file
     with path.open() as lines:
-        subjects = np.array([int(row["subject"]) for row in csv.DictReader(lines)])[beats]
+        recordings = np.array([[row[g] for g in groups] for row in csv.DictReader(lines)])[beats]
+
+    def earlier_and_later(own: Array) -> tuple[Array, Array]:
+        """The first half of each recording's windows, and those that share no beat with them."""
+        parts = [own[recordings[own, -1] == name] for name in np.unique(recordings[own, -1])]
+        earlier = np.concatenate([rows[: len(rows) // 2] for rows in parts])
+        return earlier, own[np.abs(beats[own, None] - beats[earlier]).min(axis=1) > history]
 
     random, halves = np.random.default_rng(0), []
-    for subject in np.unique(subjects):
-        own = np.flatnonzero(subjects == subject)
-        by_class = [own[windows.labels[own] == value] for value in classes]
-        earlier = np.concatenate([rows[: len(rows) // 2] for rows in by_class])
-        apart = own[np.abs(beats[own, None] - beats[earlier]).min(axis=1, initial=10**9) > history]
-        # The paper's rule, and enough of both classes for either split, so that the two compare.
-        if len(own) >= 60 and all(
-            set(windows.labels[rows]) == set(classes) for rows in (earlier, apart)
-        ):
+    for subject in sorted(set(recordings[:, 0]), key=int):
+        own = np.flatnonzero(recordings[:, 0] == subject)
+        if len(own) >= 60 and set(windows.labels[own]) == set(classes):  # the paper's rule
             halves.append(
-                (earlier, apart) if in_time else np.array_split(random.permutation(own), 2)
+                earlier_and_later(own) if in_time else np.array_split(random.permutation(own), 2)
             )
 
     def gather(parts: tuple[Array, ...]) -> tuple[Dataset, list[Array]]:

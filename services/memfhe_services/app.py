@@ -20,7 +20,7 @@ _BEARER = Depends(HTTPBearer(auto_error=False))
 
 
 def guarded_router(prefix: str = "/v1") -> APIRouter:
-    responses = problems(400, 401, 403, 413, 422, 429, 503)
+    responses = problems(400, 401, 403, 413, 422, 429, 500, 503)
     return APIRouter(prefix=prefix, dependencies=[_BEARER], responses=responses)
 
 

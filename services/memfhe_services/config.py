@@ -1,9 +1,8 @@
 """Each service's settings. A field `max_rows` is the flag --max-rows and MEMFHE_MAX_ROWS.
 
-Only the standard library is imported here, because `memfhe --help` reads these classes.
+Nothing heavy is imported here, because `memfhe --help` reads these classes.
 """
 
-import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,9 +14,9 @@ def _setting(default: object, help: str, *, secret: bool = False) -> Any:
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    from joblib import cpu_count  # which, unlike the standard library, heeds a container's quota
+
+    return int(cpu_count())
 
 
 @dataclass(frozen=True, kw_only=True)

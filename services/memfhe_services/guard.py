@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from memfhe.errors import InputError, MemfheError
+from memfhe.errors import BusyError, InputError, MemfheError
 from memfhe_services.limits import RateLimit, check_nesting, read_body
 from memfhe_services.replies import problem_response
 
@@ -21,7 +21,9 @@ class Guard:
 
     def __init__(self, app: ASGIApp, service: "Service") -> None:
         self._app, self._service = app, service
-        self._rate = RateLimit(service.config.rate)
+        self._rate = RateLimit(service.config.rate, burst=2 * service.config.rate)
+        # Metrics count every stranger, but a flood of them must not push out the audit log.
+        self._strangers = RateLimit(0.2, burst=100)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -51,7 +53,8 @@ class Guard:
         service, limit = self._service, 0
         if (caller := service.authenticate(request)) is not None:
             request.state.caller = caller
-            self._rate.admit(caller)
+            if not self._rate.allows(caller):
+                raise BusyError(f"more than {service.config.rate:g} requests a second")
             limit = min(service.body_limit(request), service.config.max_body_bytes)
         try:
             body = await read_body(request, limit, service.config.read_seconds)
@@ -68,7 +71,7 @@ class Guard:
         self._service.requests.labels(method, route, status).inc()
         self._service.request_seconds.labels(method, route).observe(seconds)
         caller, problem = (getattr(request.state, name, None) for name in ("caller", "problem"))
-        if caller or problem:
+        if caller or (problem and self._strangers.allows("")):
             self._service.audit(
                 "request",
                 member=caller,

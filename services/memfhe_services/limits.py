@@ -7,7 +7,7 @@ import time
 import numpy as np
 from starlette.requests import Request
 
-from memfhe.errors import BusyError, InputError, TooLargeError
+from memfhe.errors import InputError, TooLargeError
 from memfhe_services.config import MAX_JSON_DEPTH
 
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
@@ -17,17 +17,17 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 class RateLimit:
     """A token bucket for each caller. Callers are authenticated first, so they are few."""
 
-    def __init__(self, rate: float) -> None:
-        self._rate, self._burst = rate, max(2 * rate, 1)
+    def __init__(self, rate: float, burst: float) -> None:
+        self._rate, self._burst = rate, max(burst, 1)
         self._buckets: dict[str, tuple[float, float]] = {}
 
-    def admit(self, caller: str) -> None:
+    def allows(self, caller: str) -> bool:
         now = time.monotonic()
         tokens, then = self._buckets.get(caller, (self._burst, now))
         tokens = min(self._burst, tokens + (now - then) * self._rate)
-        if tokens < 1:
-            raise BusyError(f"more than {self._rate:g} requests a second")
-        self._buckets[caller] = (tokens - 1, now)
+        if tokens >= 1:
+            self._buckets[caller] = (tokens - 1, now)
+        return tokens >= 1
 
 
 async def read_body(request: Request, limit: int, pause: float) -> bytes:

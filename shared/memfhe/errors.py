@@ -27,6 +27,7 @@ from collections.abc import Mapping
 class MemfheError(Exception):
     code = "internal-error"
     status = 500
+    query_id: str | None = None  # if it arose in a query: its id, as the audit logs have it
 
 
 class InputError(MemfheError, ValueError):

@@ -5,7 +5,7 @@ import os
 import secrets
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Generic, TypeVar
 
@@ -19,6 +19,9 @@ logger = logging.getLogger(__name__)
 @contextmanager
 def atomic_writer(path: Path, *, private: bool = True) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path`, durably, if the block ends without an error."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a regular file, so it cannot be replaced")
+    path = path.resolve() if path.is_symlink() else path
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         descriptor = os.open(
@@ -31,7 +34,8 @@ def atomic_writer(path: Path, *, private: bool = True) -> Iterator[BinaryIO]:
         with os.fdopen(descriptor, "wb") as file:
             if os.geteuid() == 0:  # root updating a service's kit must not lock the service out
                 folder = path.parent.stat()
-                os.fchown(descriptor, folder.st_uid, folder.st_gid)
+                with suppress(OSError):
+                    os.fchown(descriptor, folder.st_uid, folder.st_gid)
             yield file
             file.flush()
             os.fsync(descriptor)

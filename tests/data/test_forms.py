@@ -126,6 +126,12 @@ def test_idx_images_find_their_labels(tmp_path):
     assert (list(data.labels), data.image) == (["7", "2"], (3, 4))
 
 
+def test_flattened_images_are_recognised_and_tables_are_not(read):
+    for values, image in ((np.eye(256) * 255, (16, 16)), (np.eye(256) * 7, None)):
+        data = read(written(lambda file, x=values: np.savez(file, X=x, y=np.arange(256) % 2)))
+        assert (data.image, bool(data.notes)) == (image, bool(image))
+
+
 def test_a_folder_of_images(tmp_path):
     for name, shade in (("dark/1.png", 10), ("dark/2.bmp", 20), ("light/1.png", 250)):
         (tmp_path / name).parent.mkdir(exist_ok=True)

@@ -100,3 +100,5 @@ def test_it_describes_the_federation_and_reports_a_lost_quorum(gateway, stage):
     reply = gateway("POST /v1/predict", json={"rows": stage.rows.tolist()})
     assert_problem(reply, 503, "only 1 of the 2")
     assert set(reply.json()["missing"]) == {"b", "c"}
+    logged = next(entry for entry in stage.audit("alice") if entry.get("state") == "no-quorum")
+    assert logged["query"] in {entry.get("query") for entry in stage.audit("cloud")}

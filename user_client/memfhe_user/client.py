@@ -9,7 +9,7 @@ from typing import Self
 import httpx
 from numpy.typing import ArrayLike
 
-from memfhe.errors import InputError, UnknownKeyError
+from memfhe.errors import InputError, MemfheError, UnknownKeyError
 from memfhe.protocol.federation import Federation
 from memfhe.protocol.health import check_members
 from memfhe.protocol.kit import Kit
@@ -86,6 +86,9 @@ class AsyncClient:
                 query = Query(self._peers, federation, key, terms, matrix[start : start + size])
                 try:
                     parts[start] = await query.run(self._upload_key)
+                except MemfheError as error:
+                    error.query_id = query.id
+                    raise
                 finally:
                     self._withdrawals.add(task := asyncio.create_task(query.withdraw()))
                     task.add_done_callback(self._withdrawals.discard)

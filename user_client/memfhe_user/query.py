@@ -45,8 +45,8 @@ class Query:
         self._peers, self._federation, self._key, self._terms = peers, federation, key, terms
         self._rows = rows
         self._layout = federation.settings.layout
-        self._id = secrets.token_hex(16)
-        self._path = f"/v1/queries/{self._id}"
+        self.id = secrets.token_hex(16)
+        self._path = f"/v1/queries/{self.id}"
         self._seconds: dict[str, float] = {}
         self._party_seconds: dict[str, float] = {}
         self._failures: dict[str, str] = {}
@@ -72,7 +72,7 @@ class Query:
             "result": size * self._layout.label_digits,
         }
         return Prediction(
-            labels, status.counted, missing, [self._id], self._seconds, self._party_seconds, sizes
+            labels, status.counted, missing, [self.id], self._seconds, self._party_seconds, sizes
         )
 
     async def withdraw(self) -> None:
@@ -162,9 +162,7 @@ class Query:
                 missing,
             )
         if status.state != "done":
-            raise MemfheError(
-                f"the cloud could not finish query {self._id}; its audit log says why"
-            )
+            raise MemfheError(f"the cloud could not finish query {self.id}; its audit log says why")
         return missing
 
     def _decrypt(self, result: str) -> list[str]:

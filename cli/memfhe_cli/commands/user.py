@@ -56,15 +56,17 @@ def predict(arguments: Namespace) -> None:
 
 
 def keygen(arguments: Namespace) -> None:
-    new = _new_passphrase() if arguments.protect else None
-    if arguments.replace or Keyring(arguments.kit).key_id is None:
+    old = Keyring(arguments.kit)
+    replacing_protected = arguments.replace and old.protected  # the new key is protected too
+    new = _new_passphrase() if arguments.protect or replacing_protected else None
+    if arguments.replace or old.key_id is None:
         keyring = Keyring(arguments.kit, new or passphrase(arguments.kit))
         keyring.replace()
     elif new:
         keyring = Keyring(arguments.kit, passphrase(arguments.kit))
         keyring.change_passphrase(new)
     else:
-        keyring = Keyring(arguments.kit)
+        keyring = old
         note("the kit already has keys; --replace makes new ones")
     report(
         arguments,
@@ -82,7 +84,7 @@ def _new_passphrase() -> str:
     ):
         raise InputError("the two passphrases differ")
     if not new:
-        raise InputError("--protect needs a passphrase, typed in or in MEMFHE_NEW_PASSPHRASE")
+        raise InputError("the key needs a new passphrase, typed in or in MEMFHE_NEW_PASSPHRASE")
     return new
 
 

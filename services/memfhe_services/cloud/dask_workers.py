@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
@@ -39,6 +40,11 @@ def _play_on_worker(job: Job) -> Ciphertexts:
     if not isinstance(plugin, _KeyPlugin):  # it joined just as the key was being handed out
         raise WorkerLost
     return play(job, lambda: plugin.content)
+
+
+def _keys_on_scheduler(dask_scheduler: Any) -> list[str]:
+    """Those that an earlier run of the cloud has left there."""
+    return [name for name in dask_scheduler.worker_plugins if re.fullmatch("[0-9a-f]{64}", name)]
 
 
 class DaskWorkers:
@@ -116,7 +122,9 @@ class DaskWorkers:
             timeout=_SILENT_SECONDS,
         )
         try:
-            self._client, self._sent_keys = await client, []
+            await client
+            self._sent_keys = await client.run_on_scheduler(_keys_on_scheduler)
+            self._client = client
             first = (await client.scheduler.identity())["id"]
             while True:
                 async with asyncio.timeout(_SILENT_SECONDS):

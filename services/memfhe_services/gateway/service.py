@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from starlette.requests import Request
 
 from memfhe.data import Dataset
-from memfhe.errors import AuthenticationError, BusyError, ForbiddenError, TooLargeError
+from memfhe.errors import AuthenticationError, BusyError, ForbiddenError, MemfheError, TooLargeError
 from memfhe.files import Watched
 from memfhe.protocol.kit import Kit
 from memfhe_services.config import GatewayConfig
@@ -115,7 +115,15 @@ class Gateway(Service):
             await asyncio.wait(self.jobs.running)
 
     async def _predict(self, data: Dataset, progress: Progress | None) -> PredictReply:
-        prediction = await self._client.predict(data.rows, progress=progress)
+        try:
+            prediction = await self._client.predict(data.rows, progress=progress)
+        except MemfheError as error:
+            self.audit("query", query=error.query_id, state=error.code)
+            if isinstance(error, AuthenticationError):  # a 401 would blame the app's token
+                raise ForbiddenError(
+                    f"the federation does not accept this user ({error})"
+                ) from None
+            raise
         for query_id in prediction.query_ids:
             self.audit("query", query=query_id, state="done", counted=prediction.parties)
         ids = None if data.ids is None else list(data.ids)

@@ -19,6 +19,7 @@ from memfhe.data.table import Table, as_text
 from memfhe.errors import DataError
 
 _ID_NAME = re.compile(r"(?i:^(index|row|no|nr|unnamed: 0)$|(^|[\W_])id$)|[a-z]I[dD]$")
+_PIXEL_NAME = re.compile(r"(?i)(pixel|px|p|x|\d+x)?[ _]?\d+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,7 @@ def dataset_from_table(
         raise DataError(f"{table.source}: {rows.shape[1]} features are no image of shape {image}")
     if not schema.features and table.image is None:
         _warn_of_ids(table, roles, rows)
+        image = image or _flattened_image(table, roles, rows)
 
     kept = _treat_missing(table, roles, rows, labels, options, schema)
     if ids is None and not kept.all():  # so that predictions can be traced to their rows
@@ -130,6 +132,19 @@ def _read_label_file(path: Path, rows: int, options: ReadOptions, schema: Schema
     if len(labels) > rows and (table.lines is None or labels[0] in labels[1:]):
         raise DataError(f"{path} has {len(labels)} labels for {rows} rows")
     return labels[-rows:]  # a first line that occurs nowhere else is a header
+
+
+def _flattened_image(table: Table, roles: Roles, rows: Array) -> tuple[int, int] | None:
+    """MNIST and its like are often saved flat. Standardising their blank edges would spoil them."""
+    side = math.isqrt(rows.shape[1])
+    if side < 16 or side**2 != rows.shape[1] or (rows.min(), rows.max()) not in ((0, 1), (0, 255)):
+        return None
+    if not all(_PIXEL_NAME.fullmatch(table.names[column]) for column in roles.features):
+        return None
+    table.notes.append(
+        f"{table.source}: taken for {side} × {side} images; for a table, say --scaling standard"
+    )
+    return side, side
 
 
 def _warn_of_ids(table: Table, roles: Roles, rows: Array) -> None:

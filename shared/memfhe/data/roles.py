@@ -71,7 +71,8 @@ def _match(table: Table, free: list[int], features: tuple[str, ...], label_open:
                 f"{table.source} lacks the federation's columns {listing(absent)}; "
                 f"it has {listing(table.names)}"
             )
-        _refuse_repeats(table, [j for j in free if column_key(table.names[j]) in set(wanted)])
+        unwanted = found.keys() - set(wanted)
+        _refuse_repeats(table, [j for j in free if column_key(table.names[j]) not in unwanted])
         return [found[key] for key in wanted]
     if len(free) not in (len(features), len(features) + label_open):
         raise DataError(

@@ -8,6 +8,7 @@ from typing import Self
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from memfhe.digests import require_same_settings
 from memfhe.errors import InputError
 from memfhe.files import Watched, write_atomically
 from memfhe.formats import Document
@@ -44,9 +45,10 @@ class Kit:
         self.api_token_file = self.path / "api-token"
         self.model_file = self.path / "model.npz"
         self.state_folder = self.path / "state"
+        self._settings_digest: str | None = None
         self._file = Watched(
             self.path / FEDERATION_FILE,
-            Federation.load,
+            self._load_federation,
             f"{path} has no federation yet; run `memfhe join`",
         )
 
@@ -101,6 +103,8 @@ class Kit:
         if (self.path / FEDERATION_FILE).exists():
             if federation.id != self.federation.id:
                 raise InputError(f"{self.path} belongs to another federation")
+            digests = (federation.settings.digest, self.federation.settings.digest)
+            require_same_settings("that federation file", *digests)
             if federation.revision < self.federation.revision:
                 raise InputError(f"{self.path} has a later revision than {federation.revision}")
         if member.certificate is not None:
@@ -109,6 +113,14 @@ class Kit:
 
     def token_for(self, recipient: str) -> str:
         return sign_token(self._identity_key, self.federation, self.name, recipient)
+
+    def _load_federation(self, path: Path) -> Federation:
+        """Members may change under a running service, but not what its model and keys are for."""
+        federation = Federation.load(path)
+        digest = federation.settings.digest
+        self._settings_digest = self._settings_digest or digest
+        require_same_settings("the new federation file", digest, self._settings_digest)
+        return federation
 
     @cached_property
     def _identity_key(self) -> Ed25519PrivateKey:
