@@ -15,10 +15,10 @@ x-hardened: &hardened
   depends_on:
     provision: {condition: service_completed_successfully}
 
+# One service builds each image, and the others that use it come after that one.
 x-build: &build
   context: .
   args: [BASE_IMAGE]
-  network: ${MEMFHE_BUILD_NETWORK:-default}
 
 x-health: &health
   test: [CMD, memfhe-probe, "https://127.0.0.1:8443/readyz"]
@@ -28,20 +28,19 @@ x-health: &health
 x-party: &party
   <<: *hardened
   image: memfhe-party:${MEMFHE_TAG:-latest}
-  build: {<<: *build, target: party}
   command: serve party
   healthcheck: *health
 
 x-service: &service
   <<: *hardened
   image: memfhe-service:${MEMFHE_TAG:-latest}
-  build: {<<: *build, target: service}
   healthcheck: *health
 
 services:
   # Runs once, as the organiser. It makes no encryption key: the gateway does, in the user's kit.
   provision:
     <<: *party
+    build: {<<: *build, target: party}
     command: demo --provision /kits
     depends_on: {}
     restart: "no"
@@ -58,6 +57,7 @@ services:
 
   cloud:
     <<: *service
+    build: {<<: *build, target: service}
     command: serve cloud
     environment: [MEMFHE_AUDIT_LOG=-, MEMFHE_SCHEDULER]
     volumes: ["cloud:/kit"]
@@ -70,6 +70,9 @@ services:
   gateway:
     <<: *service
     command: serve gateway --host 0.0.0.0
+    depends_on: &after-cloud
+      provision: {condition: service_completed_successfully}
+      cloud: {condition: service_started}
     environment: [MEMFHE_AUDIT_LOG=-, MEMFHE_PASSPHRASE]
     volumes: ["user:/kit"]
     ports: ["127.0.0.1:${MEMFHE_GATEWAY_PORT:-8000}:8000"]
@@ -78,6 +81,7 @@ services:
   scheduler:
     <<: *service
     profiles: [dask]
+    depends_on: *after-cloud
     command: serve scheduler --host 0.0.0.0
     volumes: ["cluster:/kit:ro"]
     networks: [cluster]
@@ -86,6 +90,7 @@ services:
   worker:
     <<: *service
     profiles: [dask]
+    depends_on: *after-cloud
     command: serve worker --scheduler tls://scheduler:8786 --workers 1
     volumes: ["cluster:/kit:ro"]
     networks: [cluster]

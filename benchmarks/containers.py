@@ -21,7 +21,7 @@ if __name__ == "__main__":
     report, test, port = Report(needs_data=False), digits()[1], next(free_ports())
     with Compose(ROOT, os.environ.get("BASE_IMAGE")) as compose:
         compose.env["MEMFHE_GATEWAY_PORT"] = str(port)
-        compose("build", "clinic", "cloud")
+        compose("build")
         rows = []
         for kind in ("party", "service"):
             size = run("docker", "inspect", "--format={{.Size}}", f"memfhe-{kind}:test")

@@ -20,7 +20,7 @@ from memfhe_cli.timing import cloud_seconds, gate_seconds
 from memfhe_party import Party
 from memfhe_user import Client
 
-PARTIES = (2, 5, 10, 25, 50, 100)
+PARTIES = (2, 10, 25, 50, 100)
 
 
 def tournament_stage(features: int) -> float:

@@ -29,44 +29,44 @@ from memfhe_services.cloud.player import WORKER_ENVIRONMENT
 from memfhe_services.config import available_cores
 
 LAYOUT = VoteLayout(16, 10)
-PARTIES = (2, 10, 100)
-ROUNDS = 3
+ROUNDS = {2: 3, 10: 1, 100: 1}  # for each number of parties; a short time needs more of them
+CONTENDERS = ("memfhe", "The paper's gate circuit", "TFHE-rs", "The floor")
 
 
-def tfhe_rs() -> list[float]:
+def tfhe_rs(parties: int) -> float:
     manifest = Path(__file__).with_name("tfhe_rs") / "Cargo.toml"
     output = subprocess.check_output(
-        ["cargo", "run", "--quiet", "--release", "--manifest-path", manifest, *map(str, PARTIES)],
+        ["cargo", "run", "--quiet", "--release", "--manifest-path", manifest, str(parties)],
         env=os.environ | {"RUSTFLAGS": "-C target-cpu=native"},
     )
-    return [json.loads(line)["seconds"] for line in output.splitlines()]
+    return json.loads(output)["seconds"]
 
 
 def circuits(report: Report) -> None:
     """The contenders take turns, because a shared machine's speed drifts."""
-    command, units, rounds = [sys.executable, "-m", "benchmarks.bootstrap"], [], []
-    for _ in range(ROUNDS):
-        peer = tfhe_rs()
-        unit = json.loads(subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT))
-        lookups = (np.array(PARTIES) - 2) * unit["absorb"] + unit["final"]
-        floor = lookups * unit["bootstrap"] / available_cores()
-        rounds.append([cloud_seconds(LAYOUT, PARTIES), gate_seconds(16, PARTIES), peer, floor])
-        units.append([unit["bootstrap"], unit["call"]])
-    seconds = np.array(rounds)  # (round, contender, number of parties)
-    ratios = np.sort(seconds / seconds[:, :1], axis=0)
-    names = ["memfhe", "The paper's gate circuit", "TFHE-rs", "The floor"]
-
-    def cell(row: int, column: int) -> str:
-        low, middle, high = ratios[[0, ROUNDS // 2, -1], row, column]
-        ratio = f", {middle:.2f} × ({low:.2f} to {high:.2f})" if row else ""
-        return f"{np.median(seconds[:, row, column]):.3f} s{ratio}"
-
-    bootstrap, call = np.median(units, axis=0) * 1000
+    command, units, columns = [sys.executable, "-m", "benchmarks.bootstrap"], [], []
+    for parties, count in ROUNDS.items():
+        rounds = []
+        for _ in range(count):
+            peer = tfhe_rs(parties)
+            unit = json.loads(subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT))
+            lookups = (parties - 2) * unit["absorb"] + unit["final"]
+            floor = lookups * unit["bootstrap"] / available_cores()
+            rounds.append(
+                [*cloud_seconds(LAYOUT, [parties]), *gate_seconds(16, [parties]), peer, floor]
+            )
+            units.append([unit["bootstrap"] * 1000, unit["call"] * 1000])
+        ours, *others = np.median(rounds, axis=0)
+        columns.append(
+            [f"{ours:.3f} s", *(f"{other:.3f} s ({other / ours:.2f} ×)" for other in others)]
+        )
+    bootstraps, calls = np.sort(units, axis=0).T
     report.table(
-        ["One row, 16 bits, ten classes", *(f"{count} parties" for count in PARTIES)],
-        [[name, *(cell(row, c) for c in range(len(PARTIES)))] for row, name in enumerate(names)],
-        f"Medians of {ROUNDS} rounds, and the ratio to memfhe within a round, with its range. One "
-        f"bootstrap takes {bootstrap:.1f} ms, and each call into Concrete {call:.0f} ms more.",
+        ["One row, 16 bits, ten classes", *(f"{parties} parties" for parties in ROUNDS)],
+        zip(CONTENDERS, *columns, strict=True),
+        f"In brackets: over memfhe's time. One bootstrap took {np.median(bootstraps):.1f} ms "
+        f"({bootstraps[0]:.1f} to {bootstraps[-1]:.1f} over the run), and each call into Concrete "
+        f"{np.median(calls):.0f} ms more.",
     )
 
 

@@ -50,7 +50,7 @@ class Report:
             drawn = axes.barh(places, values, height, label=label, color=colour)
             axes.bar_label(drawn, fmt="%.4f", padding=3, fontsize=9)
         axes.set(title=title, xlim=(0, 1.1), yticks=range(len(names)), yticklabels=names)
-        axes.invert_yaxis()
+        axes.set_ylim(len(names) - 0.5, -0.5)
         figure.legend(loc="outside lower center", ncols=len(series), frameon=False)
         self.figure(figure)
 

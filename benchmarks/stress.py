@@ -11,22 +11,23 @@ if __name__ == "__main__":
     report, rows, names, series = Report(), [], [], {"random halves": [], "split in time": []}
     guesses = []
     for name, filtered in product(studies.HEART_SETS, (True, False)):
-        cells, agreements = [], []
+        cells, agreements, pairs = [], [], []
         for split, accuracies in series.items():
             study = studies.stress(report.data, name, in_time="time" in split, filtered=filtered)
             found = study.run(FuzzyClassifier(rank=None))
             cells += [study.accuracy(found.with_code(ScoreCode(bits=8))), study.accuracy(found)]
             accuracies.append(cells[-1])
+            pairs.append(str(study.pairs))
             agreements.append(found.agreement(studies.ENCRYPTED_ROWS))
         names.append(f"{name}, {'with' if filtered else 'without'} the filter")
         guesses.append(study.commonest_class())
-        rows.append(
-            [names[-1], len(study.shares) - 1, *cells, guesses[-1], f"{min(agreements):.2f}"]
-        )
+        rows.append([names[-1], " / ".join(pairs), *cells, guesses[-1], f"{min(agreements):.2f}"])
     rows.append(["The paper, on its own data", 48, 0.8358, 0.9580, "", "", "", ""])
     header = ["Random, 8 bits", "Random, 16 bits", "In time, 8 bits", "In time, 16 bits"]
     report.table(
-        ["Data", "Pairs", *header, "In time, commoner class", "Agreement"], rows, studies.METHOD
+        ["Data", "Pairs, random / in time", *header, "In time, commoner class", "Agreement"],
+        rows,
+        studies.METHOD,
     )
     report.bars(
         "Stress detection, 16 bits", names, series | {"in time, always the commoner class": guesses}

@@ -84,16 +84,20 @@ class PairedStudy(Study):
             truth=np.concatenate([everyone.truth[rows] for _, rows in pairs]),
         )
 
-    def mean_over_pairs(self, right: Array) -> float:
-        ends = np.cumsum([len(rows) for rows in self._pair_rows()])
-        return float(np.mean([part.mean() for part in np.split(right, ends[:-1])]))
+    @property
+    def pairs(self) -> int:
+        """Those that have test rows; a short recording has none once overlaps are removed."""
+        return sum(len(rows) > 0 for rows in self._pair_rows())
 
     def accuracy(self, found: Simulation) -> float:
-        return self.mean_over_pairs(found.federated == found.truth)
+        """The mean over the pairs."""
+        ends = np.cumsum([len(rows) for rows in self._pair_rows()])
+        parts = np.split(found.federated == found.truth, ends[:-1])
+        return float(np.mean([part.mean() for part in parts if len(part)]))
 
     def commonest_class(self) -> float:
         """The accuracy of always answering each pair's commoner test class."""
-        parts = (self.test.take(rows) for rows in self._pair_rows())
+        parts = (self.test.take(rows) for rows in self._pair_rows() if len(rows))
         return float(np.mean([max(p.class_counts().values()) / len(p) for p in parts]))
 
     def _pair_rows(self) -> list[Array]:

@@ -14,6 +14,7 @@ from memfhe.crypto.circuit import compile_tournament
 from memfhe.crypto.votes import VoteLayout, winning_labels
 from memfhe.errors import FormatError
 from memfhe_cli.arena import open_arena
+from memfhe_services.cloud import player
 
 
 @pytest.fixture(scope="module")
@@ -108,3 +109,16 @@ sys.exit(4 if "torch" in sys.modules else 3)
     environment = {"TMPDIR": str(tmp_path), "PATH": "/usr/bin:/bin"}
     assert subprocess.run([sys.executable, "-c", script], env=environment).returncode == 3
     assert list(tmp_path.iterdir()) == [key]
+
+
+def test_a_worker_loads_a_key_once_and_keeps_only_a_few(keys, monkeypatch):
+    monkeypatch.setattr(player, "CACHED_KEYS", 1)
+    vote, reads = keys[0].public.encrypt(np.zeros(5, int)), []
+    for key_id in "aaba":
+
+        def read_key(key_id=key_id):
+            reads.append(key_id)
+            return keys[1].to_bytes()
+
+        player.play(player.Job(VoteLayout(8, 2), key_id, "final", vote, vote, 1), read_key)
+    assert reads == ["a", "b", "a"]

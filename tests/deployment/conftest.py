@@ -73,5 +73,5 @@ def base_image():
 
 @pytest.fixture(scope="session")
 def images(base_image):
-    Compose(ROOT, base_image)("build", "clinic", "cloud")
+    Compose(ROOT, base_image)("build")
     return {kind: f"memfhe-{kind}:test" for kind in ("party", "service")}

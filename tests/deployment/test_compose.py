@@ -47,6 +47,9 @@ def test_the_bundled_stack(images, base_image, subtests):
     test, port = digits()[1], next(free_ports())
     with Compose(ROOT, base_image) as compose, ThreadPoolExecutor(1) as pool:
         compose.env["MEMFHE_GATEWAY_PORT"] = str(port)
+        run(
+            "docker", "rmi", "--no-prune", *images.values()
+        )  # as in a fresh clone: `up` builds them
         compose("up", "--detach")
         eventually(lambda: compose.healthy("cloud", "gateway", *PARTIES), 180)
         token = compose("exec", "-T", "gateway", "cat", "/kit/api-token")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from memfhe.crypto.keys import PublicKey
 from memfhe.data import Dataset
 from memfhe.data.summary import Summary
 from memfhe.digests import require_same_settings
@@ -57,3 +58,14 @@ def test_the_codes_at_known_values():
     assert ScoreCode(bits=8).encode(np.array([10 * 2.0**16]), 10) == np.ceil(255 * 0.75)
     linear = ScoreCode(kind="gaussian", bits=8).encode(np.array([4.0]), 2)
     assert linear == np.ceil(255 * (1 - np.exp(-1)))
+
+
+def test_stored_digests_never_change():
+    """Models and keys on users' disks carry these."""
+    summary = Summary(features=("größe",), classes=("a", "b"), count=2, mean=(1.5,), variance=(4,))
+    digest = Settings.of(summary).digest
+    assert digest == "3554d2b8a1e34099c41cb5179c5e5c2b33e173e8e461bd95c52fc2faee00e0c0"
+    assert (
+        PublicKey(digest, "ab" * 32, bytes(16416)).id
+        == "15f4f1cf972a4af916821e2ae93848b5890867912c4b5811e5114273e0b6a49b"
+    )
