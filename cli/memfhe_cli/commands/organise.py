@@ -71,7 +71,7 @@ def init(arguments: Namespace) -> None:
 def _summary(arguments: Namespace, path: Path) -> Summary:
     if path.is_file():
         with path.open("rb") as file:
-            if b'"memfhe-summary"' in file.read(100):
+            if file.read(100).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):  # JSON
                 return Summary.load(path)
     return Summary.of(given.read(path, given.read_options(arguments)))
 
