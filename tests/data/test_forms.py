@@ -110,6 +110,8 @@ def test_npy_has_its_labels_last_or_in_a_file(read, tmp_path):
     (labels := tmp_path / "labels.txt").write_text("drink\nmint tea\ncoffee\nmint tea\n")
     data = read(content, labels=labels)
     assert (data.rows.shape, data.class_counts()) == ((3, 3), {"coffee": 1, "mint tea": 2})
+    labels.write_text("a;\nb;\na;\n")
+    assert list(read(content, labels=labels).labels) == ["a", "b", "a"]
     labels.write_text("a\nb\na\nb\n")
     with pytest.raises(DataError, match="4 labels for 3 rows"):
         read(content, labels=labels)
@@ -159,6 +161,7 @@ AMBIGUOUS = [
         1.234,
     ),
     ("a;b;y\n1.234;5;p\n2;6;q\n", r"row 2, column 'a': '1.234'.*--decimal", {"decimal": ","}, 1234),
+    ("a,b,y\n1,2,瑰差\n".encode("gbk"), r"row 2.*--encoding", {"encoding": "gbk"}, 1),
     (RUSSIAN, r"row 2.*--encoding.*cp1251 reads 'кошка'", {"encoding": "cp1251"}, 1),
     ("a,2020,2021,y1\n7,2,3,p\n4,5,6,q\n", r"row 1, column 1.*--header", {"header": True}, 7),
     ("0,1,2,3\n7,2,3,1\n4,5,6,0\n", r"row 1.*--header", {"header": True}, 7),
@@ -222,7 +225,7 @@ def test_columns_are_matched_by_name(read):
     data = read(content, SCHEMA, label="drink", missing="fill")
     assert (data.rows.tolist(), list(data.labels)) == ([[1.5, 1200], [-2.25, 99]], ["café", "tea"])
     assert "'note'" in data.notes[0]
-    assert list(read("drink,mass,größe\ntea,1,2\n", SCHEMA).labels) == ["tea"]
+    assert list(read("drink,mass,größe,note\ntea,1,2,x\n", SCHEMA).labels) == ["tea"]
     with pytest.raises(DataError, match="lacks the federation's columns 'größe'"):
         read("size,mass,drink\n1,2,tea\n", SCHEMA)
 

@@ -70,7 +70,7 @@ def beat_features(
         windows = windows[labels[windows[:, 0]] != ""]
         labels = labels[windows[:, 0]]
     if len(windows) == 0:
-        raise DataError(f"{path} has no {history + 1} clean beats in a row; lower --history")
+        raise DataError(f"{path} has no clean, labelled window; check --label, or lower --history")
     possible = sum(max(len(recording) - history, 0) for recording in recordings)
     note = (
         f"{path}: kept {len(windows)} of {possible} windows; any others lack a label or clean beats"

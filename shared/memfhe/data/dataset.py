@@ -121,7 +121,11 @@ def read_labels(table: Table, column: int | None, schema: Schema) -> Array:
 
 
 def _read_label_file(path: Path, rows: int, options: ReadOptions, schema: Schema) -> Array:
-    plain = ReadOptions(header=False, encoding=options.encoding, separator="\t")
+    # A label may hold spaces, so they are never taken for separators here.
+    separated = path.is_file() and re.search(rb"[,;|]", path.read_bytes())
+    plain = ReadOptions(
+        header=False, encoding=options.encoding, separator=None if separated else "\t"
+    )
     table = read_table(path, plain, Schema(classes=schema.classes))
     if len(table.columns) != 1 or len(table) not in (rows, rows + 1):
         raise DataError(

@@ -23,7 +23,7 @@ _CODE_PAGES = (
 _SAMPLE_BYTES = 1 << 16
 # Signs that Western text does not hold: a run of three non-ASCII letters, or a symbol in a word.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{3}|[a-z][À-Þ]|[ƒ†‡ˆ‰‹›˜¡¤¥¦¨¬¯¸¿ŠšŽžŸ]|[A-Za-z][‚„£³¹¼½¾][A-Za-z]"
+    r"[À-ÿ]{3}|[\xa1-ÿ]{4}|[a-z][À-Þ]|[ƒ†‡ˆ‰‹›˜¡¤¥¦¨¬¯¸¿ŠšŽžŸ]|[A-Za-z][‚„£³¹¼½¾][A-Za-z]"
 )
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from memfhe.data.names import LABEL_NAMES, column_key, default_names, listing
+from memfhe.data.names import LABEL_NAMES, column_key, default_names, label_key, listing
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.table import Table
 from memfhe.errors import DataError
@@ -28,7 +28,7 @@ def assign_roles(table: Table, options: ReadOptions, schema: Schema, labelled: b
         features = _match(table, free, schema.features, label_open)
         spare = sorted(set(free) - set(features))
         if label_open and spare and (labelled or len(spare) == 1):
-            label = _pick_label(table, spare)
+            label = _pick_label(table, spare, schema.classes)
         if unused := [table.names[j] for j in spare if j != label]:
             table.notes.append(f"{table.source}: left out {listing(unused)}, as not features")
     else:
@@ -50,7 +50,10 @@ def _is_label_name(name: str, *but: str) -> bool:
     return column_key(name) in LABEL_NAMES.difference(but)
 
 
-def _pick_label(table: Table, spare: list[int]) -> int:
+def _pick_label(table: Table, spare: list[int], classes: tuple[str, ...]) -> int:
+    keys = set(map(label_key, classes))
+    fitting = [j for j in spare if keys >= set(map(label_key, set(table.text(j))))]
+    spare = fitting or spare
     named = [j for j in spare if _is_label_name(table.names[j])]
     if len(spare) == 1 or len(named) == 1:
         return (named or spare)[0]
