@@ -15,6 +15,13 @@ from memfhe_cli.arena import open_arena
 from memfhe_services.cloud.player import WORKER_ENVIRONMENT
 from memfhe_services.config import available_cores
 
+# Concrete's own way of calling a circuit fills 52 MB each time. This keeps that memory mapped.
+_GATE_ENVIRONMENT = WORKER_ENVIRONMENT | {
+    "GLIBC_TUNABLES": (
+        "glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=268435456"
+    )
+}
+
 
 def cloud_seconds(layout: VoteLayout, parties: Sequence[int]) -> list[float]:
     """For each number of parties, the median from stored votes to the encrypted label."""
@@ -38,10 +45,10 @@ def cloud_seconds(layout: VoteLayout, parties: Sequence[int]) -> list[float]:
 
 
 def gate_seconds(bits: int, parties: Sequence[int]) -> list[float]:
-    """The same for the paper's circuit: on one thread, and otherwise set up as a worker is."""
+    """The same for the paper's circuit, on one thread."""
     finished = subprocess.run(
         [sys.executable, "-Pm", "memfhe_cli.gates", str(bits), *map(str, parties)],
-        env=WORKER_ENVIRONMENT | dict(os.environ) | {"OMP_NUM_THREADS": "1"},
+        env=_GATE_ENVIRONMENT | dict(os.environ) | {"OMP_NUM_THREADS": "1"},
         capture_output=True,
         text=True,
     )

@@ -3,14 +3,14 @@
 import math
 import subprocess
 import sys
+from functools import partial, reduce
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from memfhe.crypto import lwe
-from memfhe.crypto.backend import load_evaluation_key
-from memfhe.crypto.circuit import compile_tournament
+from memfhe.crypto.circuit import compile_circuit
 from memfhe.crypto.votes import VoteLayout, winning_labels
 from memfhe.errors import FormatError
 from memfhe_cli.arena import open_arena
@@ -18,18 +18,8 @@ from memfhe_services.cloud import player
 
 
 @pytest.fixture(scope="module")
-def match(keys):
-    secret, evaluation = keys
-    loaded = load_evaluation_key(evaluation.material)
-
-    def run(layout, function, *votes):
-        return lwe.shorten(
-            compile_tournament(layout).run(function, loaded, [lwe.widen(v) for v in votes], 2)
-        )
-
-    run.encrypt = lambda layout, score, label: secret.public.encrypt(digits(layout, score, label))
-    run.decrypt = secret.decrypt
-    return run
+def key(keys):
+    return compile_circuit(VoteLayout(16, 10)).program.load_key(keys[1].material)
 
 
 def digits(layout, score, label):
@@ -43,26 +33,45 @@ def hard_pairs(bits):
     return [(0, 0), (top, top), *apart, *((b, a) for a, b in apart)]
 
 
-@pytest.mark.parametrize(
-    ("bits", "classes", "function"),
-    [
-        *((16, 10, function) for function in ("absorb", "merge", "final", "final_wide")),
-        (12, 2, "absorb"),
-        (12, 2, "final_wide"),
-        (8, 1024, "absorb"),
-        (8, 1024, "final_wide"),
-    ],
-)
-def test_matches_at_the_edges(match, bits, classes, function):
-    layout = VoteLayout(bits, classes)
+def winner(layout, scores, labels):
+    label = winning_labels(np.array(scores)[:, None], np.array(labels)[:, None])[0]
+    return digits(layout, min(scores), label)
+
+
+def best_of(layout, key, votes):
+    """The whole best vote, by a chain of absorbs and a settle."""
+    circuit = compile_circuit(layout)
+    standing = reduce(partial(circuit.match, key, final=False, threads=2), votes)
+    return lwe.shorten(circuit.program.run(key, "settle", lwe.widen(standing), threads=2))
+
+
+@pytest.mark.parametrize(("bits", "classes"), [(16, 10), (12, 2), (8, 1024)])
+def test_matches_at_the_edges(keys, key, bits, classes):
+    secret, layout = keys[0], VoteLayout(bits, classes)
     for number, scores in enumerate(hard_pairs(bits)):
         labels = (0, classes - 1) if number % 2 else (classes - 1, 0)
-        votes = [match.encrypt(layout, *vote) for vote in zip(scores, labels, strict=True)]
-        label = winning_labels(np.array(scores)[:, None], np.array(labels)[:, None])[0]
-        expected = digits(layout, min(scores), label)
-        if function.startswith("final"):
-            expected = expected[layout.score_digits :]  # the score does not come out
-        assert_array_equal(match.decrypt(match(layout, function, *votes)), expected, str(scores))
+        votes = secret.public.encrypt(layout.split(np.array(scores), np.array(labels)))
+        expected = winner(layout, scores, labels)
+        assert_array_equal(secret.decrypt(best_of(layout, key, votes)), expected, str(scores))
+        for threads in (1, 2) if bits == 16 else (2,):  # which are different circuits
+            label = compile_circuit(layout).match(key, *votes, final=True, threads=threads)
+            assert_array_equal(secret.decrypt(label), expected[layout.score_digits :], str(scores))
+
+
+@pytest.mark.parametrize(
+    "highs",
+    [
+        pytest.param((1, 0o10000, 0o77777, 0), id="every column up to 23"),
+        pytest.param((0o77777, 0o77777, 0, 0), id="every column down to 0"),
+        pytest.param((0o4444, 0o50000, 0o14444, 0o4444), id="a tie across a gap"),
+    ],
+)
+@pytest.mark.parametrize("odd", [0, 1])
+def test_columns_at_both_ends_of_their_range(keys, key, highs, odd):
+    secret, layout = keys[0], VoteLayout(16, 10)
+    scores, labels = 2 * np.array(highs) + odd, np.array([9, 3, 4, 6])
+    found = best_of(layout, key, secret.public.encrypt(layout.split(scores, labels)))
+    assert_array_equal(secret.decrypt(found), winner(layout, scores, labels))
 
 
 @pytest.mark.parametrize(
@@ -82,9 +91,9 @@ def test_whole_tournaments_follow_the_clear_rule(bits, classes, shapes):
 
 
 def test_the_compiler_meets_the_failure_probability():
-    program = compile_tournament(VoteLayout(16, 10))
+    program = compile_circuit(VoteLayout(16, 10)).program
     assert math.log2(program.failure_probability) <= -64
-    assert program.lookups == {"absorb": 17, "merge": 21, "final": 7, "final_wide": 8}
+    assert program.lookups == {"absorb": 14, "settle": 12, "final": 7, "final_wide": 8}
 
 
 def test_a_result_that_is_no_class_is_an_error():
@@ -102,7 +111,7 @@ from memfhe.crypto.votes import VoteLayout
 from memfhe_services.cloud.player import Job, play
 key = pathlib.Path({str(key)!r})
 vote = EvaluationKey.from_bytes(key.read_bytes()).public.encrypt(numpy.zeros(5, int))
-play(Job(VoteLayout(8, 2), "id", "final", vote, vote, 2), key.read_bytes)
+play(Job(VoteLayout(8, 2), "id", True, vote, vote, 2), key.read_bytes)
 os.kill(os.getpid(), signal.SIGPIPE)  # Python ignores it, and so must Concrete
 sys.exit(4 if "torch" in sys.modules else 3)
 """
@@ -120,5 +129,5 @@ def test_a_worker_loads_a_key_once_and_keeps_only_a_few(keys, monkeypatch):
             reads.append(key_id)
             return keys[1].to_bytes()
 
-        player.play(player.Job(VoteLayout(8, 2), key_id, "final", vote, vote, 1), read_key)
+        player.play(player.Job(VoteLayout(8, 2), key_id, True, vote, vote, 1), read_key)
     assert reads == ["a", "b", "a"]

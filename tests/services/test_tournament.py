@@ -4,6 +4,7 @@ import random
 from collections import Counter
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,9 +13,9 @@ from memfhe_services.cloud.tournament import Tournament
 
 
 def play(scores, voters, workers, shuffle, at_once=False):
-    """Each party's label is its own number. Returns the winners, and the matches played."""
+    """Each party's label is its own number. Returns the winners, and the matches by kind."""
     names = [f"{party:03}" for party in range(len(scores))]
-    tournament, functions = Tournament(names, scores.shape[1]), Counter()
+    tournament, kinds = Tournament(names, scores.shape[1]), Counter()
     waiting, arrived, playing = [names[party] for party in voters], [], []
     closed = False
 
@@ -34,14 +35,13 @@ def play(scores, voters, workers, shuffle, at_once=False):
         elif playing:
             match = playing.pop(0 if at_once else shuffle.randrange(len(playing)))
             left, right = vote(match.left, match.row), vote(match.right, match.row)
-            assert match.function != "absorb" or match.right.clean
-            functions[match.function] += 1
+            kinds["absorb" if match.right.party else "join"] += 1
             tournament.record(
                 match, right if (left[0] >> 1) + left[0] % 2 > right[0] >> 1 else left
             )
         while len(playing) < workers and (match := tournament.next_match()):
             playing.append(match)
-    return [tournament.labels[row][1] for row in range(tournament.rows)], functions
+    return [tournament.labels[row][1] for row in range(tournament.rows)], kinds
 
 
 @settings(max_examples=300)
@@ -54,14 +54,16 @@ def test_the_winner_ignores_arrival_order_and_workers(parties, rows, workers, se
     assert play(scores, voters, workers, shuffle)[0] == expected.tolist()
 
 
-def test_nearly_all_matches_are_the_cheap_kind():
-    _, functions = play(np.zeros((100, 1), int), range(100), 2, random.Random(0), at_once=True)
-    assert functions.total() == 99
-    assert functions["final"] == 1
-    assert functions["merge"] <= 1
+@pytest.mark.parametrize(("parties", "joins"), [(4, 0), (6, 1), (100, 1)])
+def test_a_second_chain_starts_only_where_it_pays(parties, joins):
+    scores = np.zeros((parties, 1), int)
+    _, kinds = play(scores, range(parties), 2, random.Random(0), at_once=True)
+    assert kinds == Counter(absorb=parties - 1 - joins, join=joins)
 
 
-def test_matches_start_before_the_last_vote():
-    tournament = Tournament(["a", "b", "c"], 1)
-    tournament.update(["a", "b"], closed=False)
-    assert tournament.next_match().function == "absorb"
+@pytest.mark.parametrize(("arrived", "first"), [("ab", "a"), ("cde", "c"), ("bce", None)])
+def test_matches_start_before_the_last_vote(arrived, first):
+    tournament = Tournament("abcde", 1)
+    tournament.update(arrived, closed=False)
+    match = tournament.next_match()
+    assert (match and match.left.party) == first

@@ -37,7 +37,7 @@ class _Worker:
                 pass_fds=[theirs.fileno()],
                 stdin=asyncio.subprocess.DEVNULL,
                 env=WORKER_ENVIRONMENT | dict(os.environ),
-                process_group=0,  # Concrete turns a Ctrl-C into SIGKILL, which would spoil a drain
+                process_group=0,  # or a Ctrl-C would end it, and spoil the drain
             )
         return cls(process, Connection(ours.detach()))
 

@@ -81,7 +81,7 @@ class Referee:
         tournament = contest.tournament
         try:
             left, right = await vote(match.left), await vote(match.right)
-            job = Job(contest.layout, contest.key_id, match.function, left, right, threads)
+            job = Job(contest.layout, contest.key_id, match.final, left, right, threads)
             tournament.record(match, await self._workers.run(job, contest.key_file))
         except Exception as error:
             if isinstance(error, WorkerLost) and attempts + 1 < _ATTEMPTS:

@@ -1,19 +1,17 @@
 """Which votes meet next. This is bookkeeping alone: no I/O and no cryptography.
 
 Only neighbours meet, in the parties' order, so the winner does not depend on when votes arrive or
-how the matches are spread over workers. A vote is *clean* when it comes from a party or a `merge`,
-and `absorb`, the cheaper match, needs a clean vote on its right. So each worker grows a chain of
-absorbs, and a row is split into more chains only when workers would otherwise be idle.
+how the matches are spread over workers. A match is cheapest with a party's own vote on the right.
+So each row grows a chain from its first party, and more chains only for workers that would be idle.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Literal
 
 from memfhe.crypto.lwe import Ciphertexts
 
-Function = Literal["absorb", "merge", "final"]
+_SHORTEST_CHAIN = 3  # joining a chain costs nearly a match more, which two votes do not repay
 
 
 @dataclass(eq=False)
@@ -22,13 +20,12 @@ class Entry:
 
     party: str | None = None
     ciphertexts: Ciphertexts | None = None
-    clean: bool = True
 
 
 @dataclass(frozen=True)
 class Match:
     row: int
-    function: Function
+    final: bool
     left: Entry
     right: Entry
     winner: Entry
@@ -63,7 +60,7 @@ class Tournament:
         return None
 
     def record(self, match: Match, result: Ciphertexts) -> None:
-        if match.function == "final":
+        if match.final:
             self.labels[match.row] = result
         else:
             match.winner.ciphertexts = result
@@ -75,26 +72,26 @@ class Tournament:
         entries = self._open_rows[row]
         if self._closed and len(entries) <= 2 and all(map(self._ready, entries)):
             del self._open_rows[row]  # a lone vote meets itself, which strips its score
-            return Match(row, "final", entries[0], entries[-1], Entry())
+            return Match(row, True, entries[0], entries[-1], Entry())
         if len(entries) <= 2 or (place := self._choose(entries, playing)) is None:
             return None
         left, right = entries[place : place + 2]
-        entries[place : place + 2] = [winner := Entry(clean=not right.clean)]
-        return Match(row, "absorb" if right.clean else "merge", left, right, winner)
+        entries[place : place + 2] = [winner := Entry()]
+        return Match(row, False, left, right, winner)
 
     def _choose(self, entries: list[Entry], playing: bool) -> int | None:
         """The place of the left one of the best pair of neighbours."""
-        runs = list(self._ready_runs(entries))
-        for run in runs:
-            for place in run[:-1]:
-                if entries[place].party is None and entries[place + 1].clean:
-                    return place  # a chain goes on
-        if not runs:
+        chains = [
+            place
+            for place, entry in enumerate(entries[:-1])
+            if (place == 0 or entry.party is None)
+            and self._ready(entry)
+            and self._ready(entries[place + 1])
+        ]
+        if chains:  # one goes on with a vote, or else joins the next
+            return min(chains, key=lambda place: entries[place + 1].party is None)
+        runs = groupby(range(len(entries)), lambda place: entries[place].party in self._arrived)
+        longest = max((list(run) for arrived, run in runs if arrived), key=len, default=[])
+        if len(longest) < _SHORTEST_CHAIN:
             return None
-        longest = max(runs, key=len)
         return longest[(len(longest) - 2) // 2] if playing else longest[0]
-
-    def _ready_runs(self, entries: list[Entry]) -> Iterator[list[int]]:
-        for ready, places in groupby(range(len(entries)), lambda i: self._ready(entries[i])):
-            if ready and len(run := list(places)) > 1:
-                yield run

@@ -1,6 +1,7 @@
-"""The wall around Concrete: its import, its side effects and its containers stay in here."""
+"""The wall around Concrete: its import, its side effects and its objects stay in here."""
 
 import atexit
+import ctypes
 import hashlib
 import json
 import os
@@ -19,11 +20,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from memfhe.arrays import Integers
+from memfhe.crypto import runtime
 from memfhe.crypto.lwe import Words
 from memfhe.crypto.parameters import FAILURE_PROBABILITY, SECURITY_BITS
 from memfhe.errors import SetupError
 
-__all__ = ["Program", "compiled_module", "fhe", "load_evaluation_key"]
+__all__ = ["Examples", "Program", "compiled_module", "fhe"]
 
 Examples = Mapping[str, Sequence[tuple[Integers, ...]]]
 """Argument tuples for each function of a module, from which Concrete infers value ranges."""
@@ -56,15 +58,15 @@ except ImportError as error:
         f"this needs Concrete ({error}); install memfhe with its 'fhe' extra, as the README shows"
     ) from error
 
+if fhe.__version__ != runtime.VERSION:
+    raise SetupError(f"memfhe needs concrete-python {runtime.VERSION}, not {fhe.__version__}")
+
 # The first run starts HPX, which would take over SIGINT and SIGPIPE, and abort on either.
 os.environ.setdefault("HPX_HANDLE_SIGNALS", "0")
+# These circuits give HPX no work, yet its threads would spin on 1 % of a core, looking for some.
+os.environ.setdefault("HPX_MAX_IDLE_LOOP_COUNT", "100")
 # Once a circuit has run, this hook ends the process with status 0, whatever the real status.
 atexit.unregister(compiler._terminate_df_parallelization)
-
-
-def load_evaluation_key(material: bytes) -> Any:
-    """Hand a key to Concrete's native parser. Its shape must have been checked."""
-    return compiler.ServerKeyset.deserialize(material)
 
 
 @contextmanager
@@ -90,9 +92,8 @@ class Program:
 
     def __init__(self, module: Any, examples: Examples) -> None:
         with compiled_module(module, examples) as compiled:
-            # Loading the library now lets its folder go, and saves loading it on every call.
-            library = compiler.ServerProgram(compiled.server._library, False)
-            self._functions = {name: library.get_server_circuit(name) for name in examples}
+            # Loading the library now lets its folder go.
+            self._library = ctypes.CDLL(compiled.server._library.get_shared_lib_path())
             self.lookups: dict[str, int] = {
                 name: getattr(compiled, name).programmable_bootstrap_count for name in examples
             }
@@ -101,11 +102,14 @@ class Program:
         specs = json.loads(self._specs.serialize())
         self.keyset: dict[str, Any] = specs["keyset"]
         self._dimension: int = self.keyset["lweSecretKeys"][0]["params"]["lweDimension"]
-        self._output_shapes = {
-            circuit["name"]: circuit["outputs"][0]["rawInfo"]["shape"]["dimensions"]
+        self._functions = {
+            circuit["name"]: runtime.Function(
+                self._library,
+                circuit["name"],
+                [gate["rawInfo"]["shape"]["dimensions"] for gate in circuit["inputs"]],
+            )
             for circuit in specs["circuits"]
         }
-        self._containers = _empty_containers(specs, examples)
         self._threads = ThreadpoolController().select(user_api="openmp")
 
     @property
@@ -116,18 +120,18 @@ class Program:
         """The bits of the secret key that inputs and outputs are under, and the evaluation key."""
         client = fhe.Client(self._specs)
         client.keygen(secret_seed=secrets.randbits(128), encryption_seed=secrets.randbits(128))
-        bits = _read_block(client.keys.serialize(), (self._dimension,))
+        bits = _read_words(client.keys.serialize(), self._dimension)
         return bits, client.evaluation_keys.serialize()
 
-    def run(self, function: str, key: Any, arguments: Sequence[Words], threads: int = 1) -> Words:
-        values = []
-        for container, words in zip(self._containers[function], arguments, strict=True):
-            block = _find_block(container, words.nbytes)
-            filled = container[: block.start] + words.tobytes() + container[block.stop :]
-            values.append(compiler.TransportValue.deserialize(filled))
+    def load_key(self, material: bytes) -> runtime.Context:
+        """Hand an evaluation key to Concrete's native parser. Its shape must have been checked."""
+        return runtime.Context(self._library, compiler.ServerKeyset.deserialize(material))
+
+    def run(
+        self, key: runtime.Context, function: str, *arguments: Words, threads: int = 1
+    ) -> Words:
         with self._threads.limit(limits=threads):
-            (result,) = self._functions[function].call(values, key)
-        return _read_block(result.serialize(), self._output_shapes[function])
+            return self._functions[function](key, arguments)
 
 
 @contextmanager
@@ -141,29 +145,7 @@ def _own_temporary_folder() -> Iterator[None]:
             tempfile.tempdir = previous
 
 
-def _empty_containers(specs: dict[str, Any], examples: Examples) -> dict[str, list[bytes]]:
-    """One serialised value for each argument of each function, for `run` to overwrite.
-
-    They are encrypted under a throwaway key. Leaving out its evaluation keys makes that instant.
-    """
-    keyset = specs["keyset"] | {"lweBootstrapKeys": [], "lweKeyswitchKeys": []}
-    client = fhe.Client(
-        fhe.ClientSpecs.deserialize(json.dumps(specs | {"keyset": keyset}).encode())
-    )
-    client.keygen()
-    containers = {}
-    for name, (arguments, *_) in examples.items():
-        values = client.encrypt(*arguments, function_name=name)
-        containers[name] = [v.serialize() for v in (values if len(arguments) > 1 else [values])]
-    return containers
-
-
-def _find_block(container: bytes, size: int) -> slice:
-    """Where a Cap'n Proto message keeps its `size` bytes of data: right after their pointer."""
-    start = container.index(struct.pack("<II", 1, size << 3 | 2)) + 8
-    return slice(start, start + size)
-
-
-def _read_block(container: bytes, shape: Sequence[int]) -> Words:
-    block = _find_block(container, 8 * int(np.prod(shape)))
-    return np.frombuffer(container[block], np.uint64).reshape(shape)
+def _read_words(container: bytes, count: int) -> Words:
+    """A block of `count` words in a Cap'n Proto message, right after its pointer."""
+    start = container.index(struct.pack("<II", 1, 8 * count << 3 | 2)) + 8
+    return np.frombuffer(container, np.uint64, count, start).copy()

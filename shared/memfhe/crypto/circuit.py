@@ -1,25 +1,31 @@
-"""The tournament's matches as table lookups on encrypted digits.
+"""The tournament's matches as table lookups on encrypted digits. docs/method.md derives them.
 
-Every function takes the left and the right vote, laid out as `VoteLayout` says.
+A *vote* is laid out as `VoteLayout` says. A *standing* is the best of a run of votes, in a form
+that is cheaper to update: the last vote's score, and the gap from there down to the best one.
 
-    merge        the better vote, with all its noise refreshed
-    absorb       the same in fewer lookups, but some of the right vote's noise passes through
-    final        the better vote's label
-    final_wide   the same with one more lookup and a shorter critical path, for idle cores
+    absorb(standing, vote)     the standing with one more vote
+    settle(standing)           its best vote, with all noise refreshed
+    final(standing, vote)      the better one's label
+    final_wide(vote, vote)     the same with one more lookup and a shorter critical path
 
 Lookups take values from 0 to 15. A comparison ends in the *verdict*: 8 if the right vote wins, and
 otherwise 0, ready to be added to a digit as the top bit of the next lookup.
+
+With a score written as 2·high + odd, the right vote wins if its high < the left one's high + odd.
+So the right vote's lowest bit plays no part, which is the origin of the rule in `winning_labels`.
 """
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from memfhe.arrays import Integers
-from memfhe.crypto import parameters
-from memfhe.crypto.backend import Program, fhe
+from memfhe.crypto import lwe, parameters
+from memfhe.crypto.backend import Examples, Program, fhe
+from memfhe.crypto.lwe import Ciphertexts, Words
+from memfhe.crypto.runtime import Context
 from memfhe.crypto.votes import VoteLayout
 from memfhe.errors import SetupError
 
@@ -30,111 +36,151 @@ def _table(function: Callable[[int], int]) -> Any:
     return fhe.LookupTable([int(function(value)) for value in range(16)])
 
 
-def _at_least(threshold: int, then: int = 1) -> Any:
-    return _table(lambda value: then * (value >= threshold))
-
-
 def _ordering(weight: int) -> Any:
     """left − right + 7  →  0, weight or 2·weight, as left is less, equal or greater."""
     return _table(lambda value: weight * ((value >= 7) + (value > 7)))
 
 
-_CARRY = _at_least(8)  # left − right + 7 + carry  →  is left greater so far?
-_VERDICT = _at_least(8, then=8)
-_KEEP = _table(lambda value: value if value < 8 else 0)  # digit + (0 or 8)  →  digit or 0
-# These two give winner − right, plus the 3 or 7 that keeps every value from being negative.
-_STEP = _table(lambda value: value if value < 8 else 3)  # of left − right + 3 + verdict
-_LOWER = _table(lambda value: min(value, 7))  # of left − right + 7, for the top digit
+# These take a column of a subtraction, plus 8. The carry is −1, 0 or 1, and its column may reach
+# 23. That sets the padding bit, and a bootstrap then gives minus the entry for 16 less: here, 1.
+_CARRY = _table(lambda value: value // 8 - 1)
+_DIGIT = _table(lambda value: value % 8)
+_VERDICT = _table(lambda value: 8 * (value < 8))
+_UNLESS_NEGATIVE = _table(lambda value: max(value - 8, 0))
+# These take a small value plus the verdict.
+_IF_LEFT_WINS = _table(lambda value: value if value < 8 else 0)
+_IF_RIGHT_WINS = _table(lambda value: max(value - 8, 0))
+_STEP = _table(lambda value: value if value < 8 else 3)  # left − right + 3  →  winner − right + 3
 
 
-def _verdict(left: Encrypted, right: Encrypted, score_digits: int) -> Encrypted:
-    """A carry chain from the lowest digit up.
+class _Standing(NamedTuple):
+    """Of the best score so far, high + odd = last + bonus − gap."""
 
-    The left vote's lowest bit is the first carry, and needs no lookup: when all else is equal, a 0
-    there cannot lose and a 1 cannot win. That is the origin of the tie rule in `winning_labels`.
-    """
-    top = score_digits - 1
-    carry = left[0]
-    for digit in range(1, top):
-        carry = _CARRY[left[digit] + 7 - right[digit] + carry]
-    return _VERDICT[left[top] + 7 - right[top] + carry]
+    bonus: Encrypted  # 1 if the last vote is the best one and odd
+    last: Encrypted  # the digits of the last vote's high
+    label: Encrypted
+    odd: Encrypted
+    gap: Encrypted  # digits as well
+
+    @classmethod
+    def split(cls, digits: Encrypted, layout: VoteLayout) -> "_Standing":
+        label, odd = layout.score_digits, layout.digits
+        return cls(
+            digits[:1], digits[1:label], digits[label:odd], digits[odd : odd + 1], digits[odd + 1 :]
+        )
 
 
-def _verdict_wide(left: Encrypted, right: Encrypted, score_digits: int) -> Encrypted:
-    """The same verdict, with all digits below the top one ordered at once and then weighed."""
-    top = score_digits - 1
-    shifted = left[1:top] + 7 - right[1:top]
-    tables = fhe.LookupTable([_CARRY, *(_ordering(2**place) for place in range(top - 2))])
-    weighed = np.sum(tables[np.concatenate((shifted[:1] + left[0], shifted[1:]))])
-    carry = _at_least(2 ** (top - 2))[weighed]
-    return _VERDICT[left[top] + 7 - right[top] + carry]
+def _as_standing(vote: Words, layout: VoteLayout) -> Words:
+    """A run of one vote. All zeros is a ciphertext of 0, with no noise, under any key."""
+    return np.concatenate((vote, vote[:1], np.zeros_like(vote[1 : layout.score_digits])))
+
+
+def _carry_through(columns: Encrypted, carry: Encrypted) -> tuple[list[Encrypted], list[Encrypted]]:
+    """From the lowest up, each column with the carry into it and 8 added; and the carries out."""
+    totals, carries = [columns[:1] + carry + 8], []
+    for place in range(1, columns.shape[0]):
+        carries.append(_CARRY[totals[-1]])
+        totals.append(columns[place : place + 1] + carries[-1] + 8)
+    return totals, carries
+
+
+def _look_up(*parts: tuple[Any, Encrypted]) -> list[Encrypted]:
+    """Apply each table to its vector, all in one step that threads can share."""
+    tables = [table for table, values in parts for _ in range(values.shape[0])]
+    found = fhe.LookupTable(tables)[np.concatenate(tuple(values for _, values in parts))]
+    ends = np.cumsum([0] + [values.shape[0] for _, values in parts]).tolist()
+    return [found[start:end] for start, end in pairwise(ends)]
 
 
 def _module(layout: VoteLayout) -> Any:
-    label = layout.score_digits  # where the label's digits start
-    top = label - 1
-    two_votes = fhe.function({"left": "encrypted", "right": "encrypted"})
+    label = layout.score_digits  # where a vote's label starts
 
-    def merge(left: Encrypted, right: Encrypted) -> Encrypted:
-        verdict = _verdict(left, right, label)
-        kept = _KEEP[np.concatenate((left + verdict, right + (8 - verdict)))]
-        return kept[: layout.digits] + kept[layout.digits :]
+    def compare(best: _Standing, right: Encrypted) -> tuple[list[Encrypted], list[Encrypted]]:
+        """The right vote's high − the best one's (high + odd), which is negative if it wins."""
+        return _carry_through(right[1:label] + best.gap - best.last, -best.bonus)
 
     def absorb(left: Encrypted, right: Encrypted) -> Encrypted:
-        # Narrow digits and the top digit take one lookup, of a correction to the right vote.
-        verdict = _verdict(left, right, label)
-        middle = top - 1
-        inputs = (
-            right[1:top] + (8 - verdict),
-            left[:1] + 3 - right[:1] + verdict,
-            left[1:top] + verdict,
-            left[top:label] + 7 - right[top:label],
-            left[label:] + 3 - right[label:] + verdict,
+        # The difference that decides the match is also the new gap, unless the right vote wins.
+        best = _Standing.split(left, layout)
+        (*totals, top), carries = compare(best, right)
+        verdict = _VERDICT[top]
+        digits = np.concatenate(tuple(t - 8 * c - 8 for t, c in zip(totals, carries, strict=True)))
+        theirs = np.concatenate((right[label:], right[:1]))
+        bonus, steps, gap, top_gap = _look_up(
+            (_IF_RIGHT_WINS, right[:1] + verdict),
+            (_STEP, np.concatenate((best.label, best.odd)) + 3 - theirs + verdict),
+            (_IF_LEFT_WINS, digits + verdict),
+            (_UNLESS_NEGATIVE, top),
         )
-        tables = [_KEEP] * middle + [_STEP] + [_KEEP] * middle + [_LOWER]
-        found = fhe.LookupTable(tables + [_STEP] * layout.label_digits)[np.concatenate(inputs)]
-        offsets = np.array([3] + [0] * middle + [7] + [3] * layout.label_digits)
-        return np.concatenate((right[:1], found[:middle], right[top:])) + found[middle:] - offsets
+        return np.concatenate((bonus, right[1:label], theirs + steps - 3, gap, top_gap))
+
+    def settle(standing: Encrypted) -> Encrypted:
+        best = _Standing.split(standing, layout)
+        totals, _ = _carry_through(best.last - best.gap, best.bonus - best.odd)
+        return _DIGIT[np.concatenate((best.odd, *totals, best.label))]
 
     def winning_label(left: Encrypted, right: Encrypted, verdict: Encrypted) -> Encrypted:
-        return right[label:] + _STEP[left[label:] + 3 - right[label:] + verdict] - 3
+        return right + _STEP[left + 3 - right + verdict] - 3
 
     def final(left: Encrypted, right: Encrypted) -> Encrypted:
-        return winning_label(left, right, _verdict(left, right, label))
+        best = _Standing.split(left, layout)
+        totals, _ = compare(best, right)
+        return winning_label(best.label, right[label:], _VERDICT[totals[-1]])
 
     def final_wide(left: Encrypted, right: Encrypted) -> Encrypted:
-        return winning_label(left, right, _verdict_wide(left, right, label))
+        # All digits below the top one are ordered at once, and then weighed.
+        top = label - 1
+        shifted = left[1:top] + 7 - right[1:top]
+        tables = [_table(lambda value: value >= 8), *(_ordering(2**n) for n in range(top - 2))]
+        orders = fhe.LookupTable(tables)[np.concatenate((shifted[:1] + left[0], shifted[1:]))]
+        borrow = _table(lambda weight: weight >= 2 ** (top - 2))[np.sum(orders)]
+        verdict = _VERDICT[right[top] + 8 - left[top] - borrow]
+        return winning_label(left[label:], right[label:], verdict)
 
-    functions = {f.__name__: two_votes(f) for f in (merge, absorb, final, final_wide)}
-    # The compiler bounds the noise along these wires. `merge` may feed any input, which also covers
-    # a party's vote, whose noise is far less. `absorb` may feed any but its own right input.
-    noisy, noisy_ok = functions["absorb"], [f for name, f in functions.items() if name != "absorb"]
+    two = fhe.function({"left": "encrypted", "right": "encrypted"})
+    functions = {f.__name__: two(f) for f in (absorb, final, final_wide)}
+    functions["settle"] = fhe.function({"standing": "encrypted"})(settle)
+    # The compiler bounds the noise along these wires. A settled vote may feed any input, which also
+    # covers a party's vote, whose noise is far less.
+    standing, settled = fhe.AllOutputs(functions["absorb"]), fhe.AllOutputs(functions["settle"])
     wires = {
-        *(
-            fhe.Wire(fhe.AllOutputs(functions["merge"]), fhe.AllInputs(f))
-            for f in functions.values()
-        ),
-        *(fhe.Wire(fhe.AllOutputs(noisy), fhe.AllInputs(f)) for f in noisy_ok),
-        fhe.Wire(fhe.AllOutputs(noisy), fhe.Input(noisy, 0)),
+        *(fhe.Wire(settled, fhe.AllInputs(f)) for f in functions.values()),
+        *(fhe.Wire(standing, fhe.Input(functions[f], 0)) for f in ("absorb", "settle", "final")),
     }
     return fhe.module()(type("Tournament", (), functions | {"composition": fhe.Wired(wires)}))
 
 
-def _extremes(layout: VoteLayout) -> list[tuple[Integers, ...]]:
-    """Pairs of votes that drive every intermediate value to both ends of its range."""
-    label = layout.label_digits
-    highest = np.array([1] + [7] * (layout.score_digits - 1) + [3] * label)
-    is_top = np.arange(layout.digits) == layout.score_digits - 1
-    votes = [highest * mask for mask in (0, 1, is_top, ~is_top)]
-    return [(left, right) for left in votes for right in votes]
+class Circuit:
+    """The compiled matches for one layout."""
+
+    def __init__(self, layout: VoteLayout) -> None:
+        # Concrete takes its integer types from examples. Zeros make them all unsigned and of four
+        # bits. Other values wrap modulo 32, as ciphertexts do, which `_CARRY` relies on.
+        vote = np.zeros(layout.digits, np.int64)
+        standing = np.zeros(layout.digits + layout.score_digits, np.int64)
+        examples: Examples = {
+            "absorb": [(standing, vote)],
+            "settle": [(standing,)],
+            "final": [(standing, vote)],
+            "final_wide": [(vote, vote)],
+        }
+        self._layout, self.program = layout, Program(_module(layout), examples)
+        if self.program.keyset_digest != parameters.KEYSET_DIGEST:
+            raise SetupError("Concrete chose other parameters than memfhe's keys use")
+
+    def match(
+        self, key: Context, left: Ciphertexts, right: Ciphertexts, *, final: bool, threads: int = 1
+    ) -> Ciphertexts:
+        """The standing of two neighbours, or its label if `final`. Each is a vote or a standing."""
+        run = partial(self.program.run, key, threads=threads)
+        first, second = lwe.widen(left), lwe.widen(right)
+        if len(second) > self._layout.digits:
+            second = run("settle", second)
+        if len(first) == self._layout.digits:
+            if final and threads > 1:
+                return lwe.shorten(run("final_wide", first, second))
+            first = _as_standing(first, self._layout)
+        return lwe.shorten(run("final" if final else "absorb", first, second))
 
 
-@cache
-def compile_tournament(layout: VoteLayout) -> Program:
-    module = _module(layout)
-    program = Program(module, dict.fromkeys(module.functions, _extremes(layout)))
-    if program.keyset_digest != parameters.KEYSET_DIGEST:
-        raise SetupError(
-            "Concrete chose other parameters than memfhe's keys use; install concrete-python 2.11.0"
-        )
-    return program
+compile_circuit = cache(Circuit)

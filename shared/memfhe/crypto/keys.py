@@ -112,9 +112,9 @@ class SecretKey:
 
 def generate_keys(layout: VoteLayout, settings: str) -> tuple[SecretKey, EvaluationKey]:
     """Make a user's keys for the federation with the given settings digest. Needs Concrete."""
-    from memfhe.crypto.circuit import compile_tournament
+    from memfhe.crypto.circuit import compile_circuit
 
-    bits, material = compile_tournament(layout).generate_keys()
+    bits, material = compile_circuit(layout).program.generate_keys()
     seed, body = lwe.make_public_key(bits)
     digest = hashlib.sha256(material).hexdigest()
     public = PublicKey(settings, digest, seed + body.astype("<u8").tobytes())

@@ -12,11 +12,11 @@ VARIANCE = 8.442253112932959e-31  # of fresh noise, on a torus of length 1
 MESSAGE_BITS = 4  # under one bit of padding
 
 # SHA-256 of the compiler's whole description of the keys; docs/cryptography.md lists its values.
-KEYSET_DIGEST = "334ab883f6c03812cf65099261a572be7651fbd701f54676997b7383919dca3d"
+KEYSET_DIGEST = "b5de3bdfbe24a480e3808d235e9fc50b35deb95e81ec2b87000ff54d13a4b01e"
 
 # A serialised evaluation key is two blocks of key material, each a seed and ciphertext bodies, in a
 # frame that depends on the parameters alone.
-EVALUATION_KEY_BYTES = 26_460_512
-BOOTSTRAP_BLOCK = slice(312, 26_378_568)
-KEYSWITCH_BLOCK = slice(26_378_576, EVALUATION_KEY_BYTES)
-FRAME_DIGEST = "eb11719e13dae7c4d61193161a899ab319a146a008a9c0e9fe3e43a504a50d0f"
+EVALUATION_KEY_BYTES = 26_591_584
+BOOTSTRAP_BLOCK = slice(312, 26_509_640)
+KEYSWITCH_BLOCK = slice(26_509_648, EVALUATION_KEY_BYTES)
+FRAME_DIGEST = "1124b14e3a515c9c99d92be5b19ae2933a6839798ff0a66fdb5985441b34665f"
