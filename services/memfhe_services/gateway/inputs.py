@@ -77,6 +77,8 @@ def _from_json(content: bytes, settings: Settings) -> Dataset:
         deepest = max(error.errors(), key=lambda complaint: len(complaint["loc"]))
         place = tuple(part for part in deepest["loc"] if not str(part).startswith("list["))
         raise InputError(describe([{**deepest, "loc": place}])) from None
+    if all(isinstance(row, list) for row in rows):
+        return Dataset(settings.check_rows(rows), settings.features)
     keys = [column_key(name) for name in settings.features]
 
     def in_order(number: int, row: dict[str, float]) -> list[float]:

@@ -10,11 +10,19 @@ from memfhe.arrays import Floats
 _CONSTANT = 1e-12
 
 
-def unit_kernel(rows: Floats, points: Floats) -> Floats:
-    """exp(−‖row − point‖² / 2) for every pair: the paper's kernel with σ² = 1 and w = 1."""
+def half_squares(rows: Floats) -> Floats:
+    halves: Floats = 0.5 * np.einsum("ij,ij->i", rows, rows)
+    return halves
+
+
+def unit_kernel(rows: Floats, points: Floats, point_halves: Floats | None = None) -> Floats:
+    """exp(−‖row − point‖² / 2) for every pair: the paper's kernel with σ² = 1 and w = 1.
+
+    For a few rows, `half_squares(points)` is much of the work, so a caller may keep and pass it.
+    """
     exponent: Floats = rows @ points.T
-    exponent -= 0.5 * np.einsum("ij,ij->i", rows, rows)[:, None]
-    exponent -= 0.5 * np.einsum("ij,ij->i", points, points)
+    exponent -= half_squares(rows)[:, None]
+    exponent -= half_squares(points) if point_halves is None else point_halves
     np.exp(exponent, out=exponent)
     return exponent
 

@@ -1,13 +1,14 @@
 """Learning one membership-mapping: Algorithm 1."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from memfhe.arrays import Floats, Integers
 from memfhe.model.inducing import InducingPoints, choose_inducing_points
-from memfhe.model.kernel import InputScale, unit_kernel
+from memfhe.model.kernel import InputScale, half_squares, unit_kernel
 
 _TOLERANCE = 1e-10
 _MAX_ITERATIONS = 200
@@ -22,7 +23,11 @@ class Mapping:
     weights: Floats  # σ² α; (M, p)
 
     def __call__(self, inputs: Floats) -> Floats:
-        return unit_kernel(self.scale(inputs), self.points) @ self.weights
+        return unit_kernel(self.scale(inputs), self.points, self._point_halves) @ self.weights
+
+    @cached_property
+    def _point_halves(self) -> Floats:
+        return half_squares(self.points)
 
 
 @dataclass(frozen=True)
