@@ -1,4 +1,4 @@
-"""Prints the seconds of one 4-bit bootstrap with its key switch, and of a call's fixed cost."""
+"""Prints the seconds of one 4-bit bootstrap with its key switch, and each function's lookups."""
 
 import json
 import statistics
@@ -22,7 +22,7 @@ if __name__ == "__main__":
             start = time.perf_counter()
             circuit.match(key, *votes, final=function == "final")
             seconds.append(time.perf_counter() - start)
-    # The two functions differ only in their number of lookups.
+    # The two functions differ only in their lookups, so the difference has no fixed cost in it.
     short, long = map(statistics.median, times.values())
     each = (long - short) / (lookups["absorb"] - lookups["final"])
-    print(json.dumps({"bootstrap": each, "call": short - lookups["final"] * each, **lookups}))
+    print(json.dumps({"bootstrap": each, **lookups}))

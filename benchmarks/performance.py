@@ -29,7 +29,8 @@ from memfhe_services.cloud.player import WORKER_ENVIRONMENT
 from memfhe_services.config import available_cores
 
 LAYOUT = VoteLayout(16, 10)
-ROUNDS = {2: 3, 10: 1, 100: 1}  # for each number of parties; a short time needs more of them
+PARTIES = (2, 10, 100)
+ROUNDS = 3
 CONTENDERS = ("memfhe", "The paper's gate circuit", "TFHE-rs", "The floor")
 
 
@@ -44,10 +45,10 @@ def tfhe_rs(parties: int) -> float:
 
 def circuits(report: Report) -> None:
     """The contenders take turns, because a shared machine's speed drifts."""
-    command, units, columns = [sys.executable, "-m", "benchmarks.bootstrap"], [], []
-    for parties, count in ROUNDS.items():
+    command, bootstraps, columns = [sys.executable, "-m", "benchmarks.bootstrap"], [], []
+    for parties in PARTIES:
         rounds = []
-        for _ in range(count):
+        for _ in range(ROUNDS):
             peer = tfhe_rs(parties)
             unit = json.loads(subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT))
             lookups = (parties - 2) * unit["absorb"] + unit["final"]
@@ -55,18 +56,16 @@ def circuits(report: Report) -> None:
             rounds.append(
                 [*cloud_seconds(LAYOUT, [parties]), *gate_seconds(16, [parties]), peer, floor]
             )
-            units.append([unit["bootstrap"] * 1000, unit["call"] * 1000])
+            bootstraps.append(unit["bootstrap"] * 1000)
         ours, *others = np.median(rounds, axis=0)
         columns.append(
             [f"{ours:.3f} s", *(f"{other:.3f} s ({other / ours:.2f} ×)" for other in others)]
         )
-    bootstraps, calls = np.sort(units, axis=0).T
     report.table(
-        ["One row, 16 bits, ten classes", *(f"{parties} parties" for parties in ROUNDS)],
+        ["One row, 16 bits, ten classes", *(f"{parties} parties" for parties in PARTIES)],
         zip(CONTENDERS, *columns, strict=True),
         f"In brackets: over memfhe's time. One bootstrap took {np.median(bootstraps):.1f} ms "
-        f"({bootstraps[0]:.1f} to {bootstraps[-1]:.1f} over the run), and each call into Concrete "
-        f"{np.median(calls):.0f} ms more.",
+        f"({min(bootstraps):.1f} to {max(bootstraps):.1f} over the run).",
     )
 
 
