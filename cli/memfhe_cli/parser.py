@@ -2,6 +2,7 @@
 
 from argparse import SUPPRESS, ArgumentParser
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ def build_parser() -> ArgumentParser:
         description="Classify with several organisations' models while no data, model or "
         "individual answer is shared.",
     )
+    parser.add_argument("--version", action="version", version=f"memfhe {version('memfhe')}")
     commands = _Commands(parser)
     for add_commands in (_trying, _using, _serving, _organising, _data):
         add_commands(commands)

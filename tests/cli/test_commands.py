@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,11 @@ def test_help_imports_nothing_heavy():
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--max-rows" in finished.stdout
     assert not any(name in finished.stderr for name in ("numpy", "pydantic", "fastapi"))
+
+
+def test_the_version_needs_no_command():
+    shown = subprocess.check_output([sys.executable, "-m", "memfhe_cli", "--version"], text=True)
+    assert shown == f"memfhe {version('memfhe')}\n"
 
 
 def test_flags_beat_the_environment(monkeypatch):
