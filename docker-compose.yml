@@ -2,6 +2,7 @@
 # `memfhe init --compose` writes the same for a federation of your own.
 
 x-hardened: &hardened
+  pull_policy: never  # the images are built here; no registry's namesake may get a kit
   init: true
   read_only: true
   tmpfs: ["/tmp:exec,mode=1777"]  # the compiled circuit is loaded from here

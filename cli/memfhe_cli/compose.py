@@ -80,6 +80,7 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
 def _service(command: str, kit: str, user: str, probe: str) -> dict[str, Any]:
     return {
         "image": f"memfhe-{'party' if command == 'party' else 'service'}:${{MEMFHE_TAG:-latest}}",
+        "pull_policy": "never",  # the images are built locally
         "command": f"serve {command}",
         "volumes": [f"./{kit}:/kit"],
         "environment": ["MEMFHE_AUDIT_LOG=-"],
