@@ -1,8 +1,7 @@
 """Every command and its options."""
 
-from argparse import SUPPRESS, ArgumentParser
+from argparse import SUPPRESS, Action, ArgumentParser
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -31,13 +30,29 @@ class _Commands:
         return _Commands(self._subparsers.add_parser(name, help=help, description=help))
 
 
+class _ShowVersion(Action):
+    """argparse's own action needs the version up front, which would slow every command's start."""
+
+    def __call__(self, parser: ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"memfhe {version('memfhe')}")
+        parser.exit()
+
+
 def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="memfhe",
         description="Classify with several organisations' models while no data, model or "
         "individual answer is shared.",
     )
-    parser.add_argument("--version", action="version", version=f"memfhe {version('memfhe')}")
+    parser.add_argument(
+        "--version",
+        action=_ShowVersion,
+        nargs=0,
+        default=SUPPRESS,
+        help="show the release and exit",
+    )
     commands = _Commands(parser)
     for add_commands in (_trying, _using, _serving, _organising, _data):
         add_commands(commands)

@@ -18,7 +18,8 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "memfhe_cli", "serve", "cloud", "--help"]
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--max-rows" in finished.stdout
-    assert not any(name in finished.stderr for name in ("numpy", "pydantic", "fastapi"))
+    heavy = ("numpy", "pydantic", "fastapi", "importlib.metadata")
+    assert not any(name in finished.stderr for name in heavy)
 
 
 def test_the_version_needs_no_command():
