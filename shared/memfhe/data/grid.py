@@ -60,7 +60,7 @@ def _used(cells: list[str]) -> int:
 
 
 def _is_blank(column: pa.Array) -> bool:
-    return not any(cell.strip() for cell in column.unique()[:10].to_pylist())
+    return not any(cell.as_py().strip() for cell in column)
 
 
 def _is_title(head: list[Record]) -> bool:
