@@ -13,6 +13,7 @@ MemfheError
 ├── ConflictError
 │   └── AlreadyVotedError
 ├── QuorumError             too few parties voted
+│   └── IncompleteError     some class had no party to vote for it, and all were required
 ├── BusyError               worth retrying: a rate or queue limit
 ├── UnavailableError        worth retrying: a member is down or not ready
 └── SetupError              something has to be installed
@@ -22,12 +23,14 @@ the same class again.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 
 class MemfheError(Exception):
     code = "internal-error"
     status = 500
     query_id: str | None = None  # if it arose in a query: its id, as the audit logs have it
+    partial: Any = None  # if it ended a batch: the `Prediction` so far, with its `unfinished_rows`
 
 
 class InputError(MemfheError, ValueError):
@@ -90,6 +93,10 @@ class QuorumError(MemfheError):
     def __init__(self, message: str, missing: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
         self.missing = dict(missing or {})
+
+
+class IncompleteError(QuorumError):
+    code = "incomplete"
 
 
 class BusyError(MemfheError):

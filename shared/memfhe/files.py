@@ -4,16 +4,20 @@ import logging
 import os
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, Generic, TypeVar
+from typing import BinaryIO, Generic, TypeVar, cast
 
 from memfhe.errors import InputError
 
 T = TypeVar("T")
 
 logger = logging.getLogger(__name__)
+
+_SLOW_LOAD = 0.1  # seconds
+_REST = 2.0  # seconds before a file that was slow to fail is read again, unless it changes
 
 
 @contextmanager
@@ -57,29 +61,46 @@ def write_atomically(path: Path, content: bytes | str, *, private: bool = True) 
 class Watched(Generic[T]):
     """A file's parsed content, parsed again whenever the file has changed.
 
-    If the file goes bad under a running service, the last good content stays in use. `if_missing`
-    is the error message when there has never been any.
+    If the file goes bad under a running service, it is tried again until it loads. Meanwhile the
+    last good content stays in use, unless `strict` makes that an error. `if_missing` is the error
+    message for a file that is not there.
     """
 
-    def __init__(self, path: Path, load: Callable[[Path], T], if_missing: str) -> None:
-        self._path, self._load, self._if_missing = path, load, if_missing
+    def __init__(
+        self, path: Path, load: Callable[[Path], T], if_missing: str, *, strict: bool = False
+    ) -> None:
+        self._path, self._load, self._if_missing, self._strict = path, load, if_missing, strict
         self._lock = threading.Lock()
-        self._stamp: tuple[int, int, int] | None = None
+        self._stamp: tuple[int, ...] | None = None  # of the file when it was last read
         self._content: T | None = None
+        self._error: InputError | None = None  # of that reading
+        self._retry_at = 0.0
 
     def get(self) -> T:
         with self._lock:
-            try:
-                stat = self._path.stat()
-                stamp = (stat.st_ino, stat.st_mtime_ns, stat.st_size)
-                if self._content is None or stamp != self._stamp:
-                    self._stamp = stamp
-                    self._content = self._load(self._path)
-            except FileNotFoundError:
-                if self._content is None:
-                    raise InputError(self._if_missing) from None
-            except InputError as error:
-                if self._content is None:
-                    raise
-                logger.warning("keeping the last good %s: %s", self._path.name, error)
-            return self._content
+            self._refresh()
+            if self._error is not None and (self._strict or self._content is None):
+                raise self._error.with_traceback(None)
+            return cast(T, self._content)
+
+    def _refresh(self) -> None:
+        start, stamp = time.monotonic(), None
+        try:
+            stat = self._path.stat()
+            stamp = (stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size)
+            if stamp != self._stamp or (self._error is not None and start >= self._retry_at):
+                self._stamp = None  # so that not even an unexpected error counts as a reading
+                self._content = self._load(self._path)
+                self._stamp, self._error = stamp, None
+            return
+        except FileNotFoundError:
+            error = InputError(self._if_missing)
+        except OSError as cause:
+            error = InputError(f"{self._path} cannot be read: {cause.strerror or cause}")
+        except InputError as cause:
+            error = cause
+        if self._content is not None and not self._strict and str(error) != str(self._error):
+            logger.warning("keeping the last good %s: %s", self._path.name, error)
+        now = time.monotonic()
+        self._stamp, self._error = stamp, error
+        self._retry_at = now + _REST if now - start > _SLOW_LOAD else now

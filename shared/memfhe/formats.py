@@ -1,11 +1,17 @@
 """Versioned JSON documents, alone or as the header of a binary payload."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
 from memfhe.errors import FormatError
 from memfhe.files import write_atomically
@@ -14,19 +20,48 @@ MAX_HEADER_BYTES = 4096
 
 
 class Record(BaseModel):
-    """An immutable, validated value."""
+    """An immutable, validated value.
+
+    `ADDED` gives the format version that brought each later field. Such a field is left out while
+    it has its default, so whoever uses nothing new writes what earlier releases read.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    ADDED: ClassVar[Mapping[str, int]] = {}
+
+    def least_version(self) -> int:
+        """The lowest format version that can hold this record and those inside it."""
+        versions = [version for name, version in self.ADDED.items() if not self._is_default(name)]
+        for name in type(self).model_fields:
+            versions += (record.least_version() for record in _records(getattr(self, name)))
+        return max(versions, default=1)
+
+    def _is_default(self, name: str) -> bool:
+        default = type(self).model_fields[name].get_default(call_default_factory=True)
+        return bool(getattr(self, name) == default)
+
+    @model_serializer(mode="wrap")
+    def _without_unused_fields(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unused = set(filter(self._is_default, self.ADDED))
+        return {name: value for name, value in dump(self).items() if name not in unused}
+
+
+def _records(value: object) -> list[Record]:
+    items = value.values() if isinstance(value, dict) else value
+    return [
+        v for v in (items if isinstance(items, Collection) else [value]) if isinstance(v, Record)
+    ]
 
 
 class Document(Record):
     """A record that names its format and version wherever it is stored or sent."""
 
     FORMAT: ClassVar[str]
-    VERSION: ClassVar[int] = 1
+    VERSION: ClassVar[int] = 1  # the newest; all earlier ones are read too
 
     def to_json(self, indent: int | None = None) -> bytes:
-        tag = {"format": f"memfhe-{self.FORMAT}", "version": self.VERSION}
+        tag = {"format": f"memfhe-{self.FORMAT}", "version": self.least_version()}
         fields = self.model_dump(mode="json")
         return json.dumps(tag | fields, indent=indent, ensure_ascii=False).encode() + b"\n"
 
@@ -39,10 +74,10 @@ class Document(Record):
             fields = None
         if not isinstance(fields, dict) or fields.pop("format", None) != f"memfhe-{cls.FORMAT}":
             raise FormatError(f"{source} is not in the memfhe-{cls.FORMAT} format")
-        if (version := fields.pop("version", None)) != cls.VERSION:
+        if (version := fields.pop("version", None)) not in range(1, cls.VERSION + 1):
             raise FormatError(
                 f"{source} has format version {version!r:.20}, and this memfhe reads "
-                f"version {cls.VERSION}; upgrade memfhe"
+                f"up to version {cls.VERSION}; upgrade memfhe"
             )
         try:
             return cls.model_validate(fields)
