@@ -5,8 +5,8 @@ from onnx import TensorProto, helper, save
 from PIL import Image
 
 from memfhe.data import read_dataset
-from memfhe.data.beats import clean_windows, find_artefacts
 from memfhe.data.export import predictions_csv
+from memfhe.data.pipelines.beats import clean_windows, find_artefacts
 
 
 def mean_colour_network(path, shape, axes):
@@ -62,3 +62,15 @@ def test_windows_stay_within_a_recording(tmp_path, memfhe):
 def test_exported_text_is_never_a_formula():
     found = predictions_csv(["=1+1", "@x", "-1", "+a", "a,b"], None)
     assert found.splitlines() == ["label", "'=1+1", "'@x", "-1", "'+a", '"a,b"']
+
+
+def test_a_network_sees_scans_through_a_window(tmp_path, memfhe):
+    (tmp_path / "scans").mkdir()
+    for name, value in (("1.tif", -1000), ("2.tif", -800)):
+        Image.fromarray(np.full((4, 4), value, np.int32)).save(tmp_path / "scans" / name)
+    network = mean_colour_network(tmp_path / "mean.onnx", ["n", 3, 4, 4], [2, 3])
+    command = ("features", "images", tmp_path / "scans", "--output", tmp_path / "out.npz")
+    command += ("--network", network, "--mean", 0, 0, 0, "--deviation", 1, 1, 1)
+    assert "--window -1000 -800" in memfhe(*command, status=2)
+    memfhe(*command, "--window", -1000, 0)
+    assert_allclose(np.load(tmp_path / "out.npz")["X"][:, 0], [0, 0.2], atol=1e-6)

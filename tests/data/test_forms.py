@@ -1,12 +1,12 @@
 """Every form of one small table reads the same, or says what would settle it."""
 
+import bz2
 import gzip
-import io
-import struct
+import lzma
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
@@ -16,6 +16,7 @@ from pyarrow import parquet
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
+from tests.data.writers import archive, idx, ods, workbook, written
 
 NAMES = ("größe", "mass")
 ROWS = [[1.5, 1200], [-2.25, 34000.5], [0.125, 7]]
@@ -25,30 +26,13 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 GRID = [[*NAMES, "drink"], *([*row, label] for row, label in zip(ROWS, LABELS, strict=True))]
 
 
-def written(write):
-    write(file := io.BytesIO())
-    return file.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook(write_only=True)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    return written(book.save)
-
-
-def idx(array):
-    return struct.pack(f">xxBB{array.ndim}I", 8, array.ndim, *array.shape) + array.tobytes()
-
-
 FORMS = {
     "clean": CLEAN,
     "tabs": CLEAN.replace(",", "\t"),
     "semicolons": CLEAN.replace(",", ";"),
     "bars": CLEAN.replace(",", "|"),
     "spaces": CLEAN.replace(",", "   "),
+    "tabs that align": CLEAN.replace(",", "\t").replace("\t7", "\t\t7"),
     "padding": CLEAN.replace(",", " ,\u00a0 ").replace("\n", "  \n "),
     "quoted": '"' + CLEAN.replace(",", '","').replace("\n", '"\n"')[:-1],
     "decimal commas": GERMAN,
@@ -70,6 +54,15 @@ FORMS = {
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
     "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "zip": archive({"folder/drinks.csv": CLEAN}),
+    "a line break in a cell": CLEAN.replace("tea", '"tea\n"'),
+    "arff": "% Two, or three, drinks\n@RELATION d\n@attribute 'größe' real\n"
+    "@attribute mass numeric\n@attribute drink {café, tea}\n\n@data\n"
+    "1.5,1200,'café' % hot\n-2.25,,\t34000.5,tea,\n{0 0.125, 1 7}",
+    "xls": (Path(__file__).parent / "files/drinks.xls").read_bytes(),
+    "ods": ods(GRID),
     "xlsx": workbook(data=GRID),
     "xlsx with a cover": workbook(about=[["Read me"]], data=[["Title"], [], *GRID]),
     "parquet": written(
@@ -79,17 +72,6 @@ FORMS = {
     ),
     "npz": written(lambda file: np.savez(file, X=ROWS, y=LABELS, feature_names=NAMES)),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, schema=None, labelled=True, **options):
-        (path := tmp_path / "data").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return read_dataset(path, ReadOptions(**options), schema=schema, labelled=labelled)
-
-    return read
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -102,6 +84,11 @@ def test_each_form_reads_like_the_clean_file(read, form):
 def test_no_header(read):
     data = read(CLEAN.partition("\n")[2])
     assert (data.features, data.rows.tolist(), list(data.labels)) == (("x1", "x2"), ROWS, LABELS)
+
+
+def test_spaces_and_a_tab_before_the_last_column(read):
+    data = read('18.0   8   307\t"a b"\n15.5   4   97\t"c"\n')
+    assert (data.rows.tolist(), list(data.labels)) == ([[18, 8, 307], [15.5, 4, 97]], ["a b", "c"])
 
 
 def test_npy_has_its_labels_last_or_in_a_file(read, tmp_path):

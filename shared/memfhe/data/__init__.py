@@ -1,6 +1,6 @@
 """Reading data as people save it, and the paper's two feature pipelines.
 
-`sources` opens any file as a `Table`, and `dataset` gives its columns their roles.
+`dataset` reads files through the parts in `reader`, and `coding` takes rows from Python or JSON.
 """
 
 from memfhe.data.dataset import Dataset, read_dataset

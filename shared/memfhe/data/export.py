@@ -17,14 +17,25 @@ _PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 
 def predictions_csv(
-    labels: Iterable[str], ids: Iterable[str] | None, id_name: str | None = None
+    labels: Iterable[str],
+    ids: Iterable[str] | None,
+    id_name: str | None = None,
+    *,
+    incomplete_rows: Iterable[int] = (),
+    unfinished_rows: Iterable[int] = (),
 ) -> str:
+    """Rows are counted from 0. The column `incomplete` is there only if it marks any."""
     columns = [["label", *labels]] if ids is None else [[id_name or "id", *ids], ["label", *labels]]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        map(_as_text, row) for row in zip(*columns, strict=True)
-    )
-    return text.getvalue()
+    if marked := {*incomplete_rows, *unfinished_rows}:
+        rows = range(len(columns[0]) - 1)
+        columns.append(["incomplete", *("true" if row in marked else "false" for row in rows)])
+    return "".join(_line(map(_as_text, row)) for row in zip(*columns, strict=True))
+
+
+def _line(cells: Iterable[str]) -> str:
+    """The writer quotes a cell with a carriage return only if its own lines end in one."""
+    csv.writer(text := io.StringIO(), lineterminator="\r\n").writerow(cells)
+    return text.getvalue().removesuffix("\r\n") + "\n"
 
 
 def spreadsheet_bytes(text: str) -> bytes:
@@ -42,7 +53,7 @@ def _as_text(cell: str) -> str:
 
 def save_npz(data: Dataset, path: Path) -> None:
     """Write a data set in the form that `read_dataset` reads back."""
-    arrays: dict[str, Any] = {"X": data.rows}
+    arrays: dict[str, Any] = {"X": data.rows.astype(str) if data.categories else data.rows}
     if data.features != default_names(len(data.features)):
         arrays["feature_names"] = np.array(data.features)
     for name, texts in (("y", data.labels), ("ids", data.ids)):

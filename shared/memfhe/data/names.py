@@ -9,10 +9,14 @@ LABEL_NAMES = frozenset({"label", "labels", "class", "target", "category", "y"})
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)(?:\.0+|,00?)")
+_PUNCTUATION = re.compile(r"""['"`’!?*;:_]|[.,]+$|(?<!\d)[.,](?!\d)|(?<=[^\W\d])-(?=[^\W\d])""")
+_DEFAULT_NAME = re.compile(r"x[1-9][0-9]{0,8}")
 _LISTED = 6
 
 
 def tidy(text: str) -> str:
+    if text.isascii():
+        return " ".join(text.split())
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
@@ -41,6 +45,19 @@ def merge_spellings(counts: Counter[str]) -> dict[str, str]:
     return spellings
 
 
+def near_matches(labels: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """For each of `labels`, the known one that differs from it only by punctuation, if any."""
+    bare = {_bare(name): name for name in known}
+    found = {label: bare.get(_bare(label), label) for label in labels}
+    return {label: name for label, name in found.items() if label_key(name) != label_key(label)}
+
+
+def _bare(label: str) -> str:
+    """Signs such as + and <, and the point of 1.5, tell classes apart."""
+    key = label_key(label)
+    return _PUNCTUATION.sub("", key) or key
+
+
 def sorted_labels(labels: Iterable[str]) -> list[str]:
     """Whole numbers by value, and then text."""
     return sorted(labels, key=lambda x: (not x.isdecimal(), len(x) * x.isdecimal(), x))
@@ -48,6 +65,22 @@ def sorted_labels(labels: Iterable[str]) -> list[str]:
 
 def default_names(count: int) -> tuple[str, ...]:
     return tuple(f"x{number}" for number in range(1, count + 1))
+
+
+def are_unnamed(features: Sequence[str]) -> bool:
+    """Whether these are the names of a file without a header: x1, x2, x4 and so on."""
+    numbers = [int(name[1:]) for name in features if _DEFAULT_NAME.fullmatch(name)]
+    return len(numbers) == len(features) and numbers == sorted(numbers)
+
+
+def by_position(features: Sequence[str], names: Iterable[str]) -> bool:
+    """Whether columns of these names, which are not all the features, are matched in order."""
+    shared = {*map(column_key, names)} & {*features}
+    return tuple(features) == default_names(len(features)) or (are_unnamed(features) and not shared)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def listing(names: Sequence[object]) -> str:

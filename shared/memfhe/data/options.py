@@ -1,6 +1,7 @@
 """What a reader can be told: the user's options, and what the federation expects."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -9,14 +10,19 @@ from typing import Literal
 class ReadOptions:
     """The command line's data options. None means "work it out".
 
-    A column is given by its name, or by its number counted from 1.
+    A column is given by its name, or by its number counted from 1. An entry of `ignore`,
+    `categories`, `na_values` or `not_missing` may be a list with commas.
     """
 
     label: str | None = None
     labels: Path | None = None  # a file with one label for each row
     ignore: tuple[str, ...] = ()
     id_column: str | None = None
-    missing: Literal["error", "drop", "fill"] = "error"
+    categories: tuple[str, ...] = ()  # columns that are categories, whatever they look like
+    missing: Literal["error", "drop", "fill"] | None = None  # None is the federation's choice
+    na_values: tuple[str, ...] = ()  # more codes for a missing value, as CODE or COLUMN=CODE
+    not_missing: tuple[str, ...] = ()  # words such as NA that are a class or a category's value
+    bad_rows: Literal["error", "drop"] = "error"  # ragged rows, sums, and rows without a label
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -24,7 +30,11 @@ class ReadOptions:
     skip_rows: int = 0
     sheet: str | None = None
     image: tuple[int, ...] | None = None  # (height, width) or (height, width, 3)
+    stored_pixels: bool = False  # never bring 16-bit images to 8 bits
+    # Limits for a file from a stranger. They are checked before anything is expanded.
     max_bytes: int | None = None  # the most that a compressed file may unpack to
+    max_rows: int | None = None
+    max_cells: int | None = None  # not for arrays of numbers, which are used as they are
 
 
 @dataclass(frozen=True)
@@ -36,3 +46,6 @@ class Schema:
     means: tuple[float, ...] | None = None  # to fill empty cells with
     image: tuple[int, ...] | None = None
     white: float | None = None  # the value of a white pixel
+    categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    fills: bool = False  # the federation fills in missing values, so readers leave them as NaN
+    black: float | None = None  # the value of a black pixel, in a federation of scans only

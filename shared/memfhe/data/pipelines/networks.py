@@ -9,8 +9,9 @@ from tqdm import tqdm
 
 from memfhe.arrays import Array
 from memfhe.data.dataset import Dataset
-from memfhe.data.images import ImageFolder, open_image, pixels
 from memfhe.data.names import default_names
+from memfhe.data.reader.images import ImageFolder, is_deep, open_image, pixels
+from memfhe.data.reader.pixel_scale import fills_16_bits, to_bytes
 from memfhe.errors import DataError, SetupError
 
 IMAGENET_MEAN = (0.485, 0.456, 0.406)
@@ -57,10 +58,32 @@ class Network:
         return np.ravel(outputs[0])
 
 
-def image_features(folder: Path, networks: Sequence[Network]) -> Dataset:
-    """Each image's features from all the networks, end to end."""
+def image_features(
+    folder: Path, networks: Sequence[Network], window: Sequence[float] | None = None
+) -> Dataset:
+    """Each image's features from all the networks, end to end.
+
+    `window` gives the values of black and white in scans, which all parties have to share.
+    """
+    if window and not window[0] < window[1]:
+        raise DataError("--window takes the value of black, and then the greater one of white")
     found = ImageFolder.scan(folder)
-    images = (open_image(file, file) for file in tqdm(found.files, unit="image", delay=2))
+    extremes: list[Array] = []
+
+    def in_8_bits(file: Path) -> Image.Image:
+        if not is_deep(image := open_image(file, file)):
+            return image
+        values = np.asarray(image)
+        extremes.append(np.array([np.nanmin(values), np.nanmax(values)]))
+        return Image.fromarray(to_bytes(values, *(window or ())))
+
+    images = map(in_8_bits, tqdm(found.files, unit="image", delay=2))
     rows = np.array([np.concatenate([network(image) for network in networks]) for image in images])
+    if extremes and not window and not fills_16_bits(seen := np.array(extremes)):
+        raise DataError(
+            f"{folder} holds scans, and a network needs to know their black and white. Agree on "
+            "these with the other parties; for this folder, add: "
+            f"--window {seen.min():g} {seen.max():g}"
+        )
     names = default_names(rows.shape[1])
     return Dataset(rows, names, found.labels, found.ids, notes=tuple(found.notes))

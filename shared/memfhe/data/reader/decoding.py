@@ -2,11 +2,13 @@
 
 import codecs
 import re
+from collections import deque
 from collections.abc import Iterable
 
 import charset_normalizer
 
 from memfhe.data.names import label_key
+from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.errors import DataError
 
 _MARKS = (
@@ -27,7 +29,46 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def decode(
+def as_utf8(
+    content: bytes, source: str, encoding: str | None, known: Iterable[str]
+) -> tuple[bytes, list[str]]:
+    """The text in UTF-8, and any note on it. Plain ASCII is not even copied."""
+    notes: list[str] = []
+    if encoding is None and content.startswith(codecs.BOM_UTF8) and _is_utf8(content):
+        content = re.sub(rb"\A(?:\xef\xbb\xbf)++", b"", content, count=1)
+    elif encoding or _declared(content) or not _is_utf8(content):
+        text, notes = _decode(content, source, encoding, known)
+        content = text.lstrip("\ufeff").encode()
+    content = content.rstrip(b"\x1a\0")
+    _refuse_zeros(content, source)
+    return content, notes
+
+
+def _row(content: bytes, position: int) -> int:
+    return 1 + max(content.count(end, 0, position) for end in (b"\n", b"\r"))
+
+
+def _refuse_zeros(content: bytes, source: str) -> None:
+    if (position := content.find(b"\0")) >= 0:
+        raise DataError(
+            f"{source} is neither text nor a format that memfhe reads: row "
+            f"{_row(content, position)} holds a zero byte"
+        )
+
+
+def _is_utf8(content: bytes) -> bool:
+    """A piece at a time, as one emoji makes Python keep four bytes for every character."""
+    if content.isascii():
+        return True
+    pieces = (content[at : at + _SAMPLE_BYTES] for at in range(0, len(content), _SAMPLE_BYTES))
+    try:
+        deque(codecs.iterdecode(pieces, "utf-8"), maxlen=0)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _decode(
     content: bytes, source: str, encoding: str | None, known: Iterable[str]
 ) -> tuple[str, list[str]]:
     """The text, and a note if its encoding is an assumption. `known` are names it may contain."""
@@ -38,23 +79,30 @@ def decode(
         raise DataError(f"--encoding: {encoding!r} is not a known encoding") from None
     except UnicodeDecodeError as error:
         position = error.start
-    row = len(content[: position + 1].splitlines())
+    row = _row(content, position)
     if encoding:
         raise DataError(f"{source}, row {row}: this is not {encoding} text; set --encoding")
 
+    _refuse_zeros(content.rstrip(b"\0"), source)
+    lenient = content[max(position - _SAMPLE_BYTES, 0) :][: 2 * _SAMPLE_BYTES].decode(
+        errors="replace"
+    )
+    if len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd"):
+        raise DataError(f"{source}, row {row}: a byte here is not UTF-8, as the rest is; mend it")
     readings = {page: text for page in _CODE_PAGES if (text := _sample(content, position, page))}
     if page := _spelling_known_names(readings, known):
-        return decode(content, source, page, ())
+        return _decode(content, source, page, ())
     if "cp1252" in readings and not _NOT_WESTERN.search(readings["cp1252"]):
         note = (
             f"{source} is not UTF-8, and was read as Windows-1252; if "
             f"{_first_word(readings['cp1252'])!r} in row {row} is misspelt, set --encoding"
         )
-        return decode(content, source, "cp1252", ())[0], [note]
+        return _decode(content, source, "cp1252", ())[0], [note]
     ranked = charset_normalizer.from_bytes(_around(content, position), cp_isolation=list(readings))
     pages = [match.encoding for match in ranked if match.encoding in readings] or list(readings)
     offers = "; ".join(f"{page} reads {_first_word(readings[page])!r}" for page in pages[:4])
-    raise DataError(f"{source}, row {row}: the text is not UTF-8; choose its --encoding ({offers})")
+    text = f"{source}, row {row}: the text is not UTF-8; choose its --encoding ({offers})"
+    raise Ambiguity(Doubt(text, {"encoding": pages[0]} if pages else {}))
 
 
 def _declared(content: bytes) -> str | None:

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from memfhe.arrays import Array, Floats, Integers
-from memfhe.data.dataset import Dataset, read_labels
+from memfhe.data.dataset import Dataset
 from memfhe.data.names import listing
-from memfhe.data.numbers import numeric_matrix
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.sources import read_table
-from memfhe.data.table import as_text
+from memfhe.data.reader.labels import read_labels
+from memfhe.data.reader.numbers import numeric_matrix, parse_column
+from memfhe.data.reader.sources import read_table
+from memfhe.data.reader.table import as_text
 from memfhe.errors import DataError
 
 HISTORY = 216  # three minutes at 72 beats a minute
@@ -56,7 +57,11 @@ def beat_features(
     if column is None and len(table.columns) > 1:
         raise DataError(f"{path} has {listing(table.names)}; name the intervals with --column")
     index = table.find(column or "1", "--column")
-    intervals = numeric_matrix(table, [index], options.decimal)[:, 0].astype(float)
+    parsed = {index: parse_column(table, index)}
+    intervals = numeric_matrix(table, parsed, options.decimal)[:, 0].astype(float)
+    if np.isinf(intervals).any():
+        row = int(np.isinf(intervals).argmax())
+        raise DataError(f"{table.place(row, index)}: the value is infinite")
     changes = np.zeros(len(table) - 1, bool)
     for group in groups:
         values = table.text(table.find(group, "--group"))
@@ -66,7 +71,7 @@ def beat_features(
 
     labels = None
     if options.label is not None:
-        labels = read_labels(table, table.find(options.label, "--label"), Schema())
+        labels = read_labels(table, table.find(options.label, "--label"), options, Schema())
         windows = windows[labels[windows[:, 0]] != ""]
         labels = labels[windows[:, 0]]
     if len(windows) == 0:

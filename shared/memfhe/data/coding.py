@@ -1,0 +1,192 @@
+"""Raw rows from Python or JSON to the matrix of numbers that travels to the parties."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence, Sized
+from contextlib import suppress
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from memfhe.arrays import Array
+from memfhe.data.names import are_unnamed, column_key, label_key, listing
+from memfhe.data.options import Schema
+from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, Category, are_booleans
+from memfhe.errors import DataError
+
+
+def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
+    """A matrix with one column for each of the schema's features, and notes for the user.
+
+    `rows` is an array, a list of lists or of dicts, or a data frame. Names are matched where there
+    are any. A category becomes its index in the schema's list, and NaN if it is missing or unseen.
+    A missing number is an error, unless the schema `fills`.
+    """
+    notes: list[str] = []
+    matrix = _as_matrix(rows, schema.features, notes)
+    width = len(schema.features)
+    if matrix.ndim != 2 or matrix.shape[1] != width or len(matrix) == 0:
+        raise DataError(f"expected rows of {width} features, not the shape {matrix.shape}")
+    if schema.categories or matrix.dtype.kind not in "biuf":
+        raw, matrix = matrix, np.empty(matrix.shape)
+        for j, name in enumerate(schema.features):
+            if name in schema.categories:
+                matrix[:, j] = _indices(raw[:, j], name, schema.categories[name], notes)
+            else:
+                matrix[:, j] = _numbers(raw[:, j], name, schema.means[j] if schema.means else None)
+    _check_finite(matrix, schema)
+    return matrix, notes
+
+
+def _as_matrix(rows: Any, features: tuple[str, ...], notes: list[str]) -> Array:
+    """The cells as they were given, with the columns in the federation's order."""
+    if named := _named_columns(rows):
+        names, columns = named
+        chosen = [np.asarray(columns[j]) for j in _match(names, features, notes)]
+        numeric = all(column.dtype.kind in "biuf" for column in chosen)
+        return np.stack(chosen if numeric else [_objects(column) for column in chosen], axis=1)
+    if isinstance(rows, np.ma.MaskedArray):
+        rows = rows.tolist()  # with None for what is masked
+    if not isinstance(rows, list | tuple):
+        return np.asarray(rows)
+    if any(hasattr(row, "keys") for row in rows):
+        rows = in_order(rows, features)
+    if len({len(row) if isinstance(row, Sized) else None for row in rows}) > 1:
+        raise DataError(f"every row must have {len(features)} values")
+    try:
+        if all(isinstance(row, np.ndarray) and row.dtype.kind in "biuf" for row in rows):
+            return np.array(rows)
+        cells = np.array(rows, object)  # or NumPy would widen every cell to the longest string
+    except ValueError:
+        raise DataError(f"every row must have {len(features)} values") from None
+    plain = int | float | np.number | np.bool_
+    numeric = all(issubclass(kind, plain) for kind in set(map(type, cells.ravel())))
+    return np.array(rows) if numeric else cells
+
+
+def _objects(column: Array) -> Array:
+    """NumPy would turn a date into a number of nanoseconds."""
+    return (column.astype(str) if column.dtype.kind in "mM" else column).astype(object)
+
+
+def _named_columns(rows: Any) -> tuple[list[Any], list[Any]] | None:
+    """The names and columns of a pandas, Polars or Arrow frame, or of a structured array."""
+    if isinstance(rows, np.ndarray):
+        names = list(rows.dtype.names or ())
+    elif hasattr(rows, "iloc") and hasattr(rows, "columns"):
+        names = list(rows.columns)
+        return (names, [column for _, column in rows.items()]) if names else None
+    else:
+        names = list(getattr(rows, "column_names", getattr(rows, "columns", ())))
+    return (names, [rows[name] for name in names]) if names else None
+
+
+def _match(names: list[Any], features: tuple[str, ...], notes: list[str]) -> Sequence[int]:
+    """By name where both sides have names, and otherwise by position."""
+    keys, wanted = [column_key(str(name)) for name in names], [*map(column_key, features)]
+    places, counts = {key: j for j, key in enumerate(keys)}, Counter(keys)
+    if absent := [name for name, key in zip(features, wanted, strict=True) if key not in places]:
+        numbered = names == list(range(len(names)))
+        if not numbered and (counts.keys() & wanted or not are_unnamed(features)):
+            raise DataError(
+                f"the rows lack the federation's columns {listing(absent)}; "
+                f"they have {listing(names)}"
+            )
+        if not numbered:
+            notes.append("columns matched by position, as the federation's have no names")
+        return range(len(names))
+    if repeated := [name for name, key in zip(features, wanted, strict=True) if counts[key] > 1]:
+        raise DataError(f"the rows have more than one column {listing(repeated)}")
+    chosen = [places[key] for key in wanted]
+    if unused := sorted(set(range(len(names))) - set(chosen)):
+        notes.append(f"left out {listing([names[j] for j in unused])}, as not features")
+    return chosen
+
+
+def in_order(rows: Sequence[Any], features: tuple[str, ...], start: int = 1) -> list[Any]:
+    """The rows with each dict as a list. `start` is the first one's number, for messages."""
+    wanted = [column_key(name) for name in features]
+    orders: dict[tuple[Any, ...], list[Any]] = {}
+
+    def order(number: int, names: tuple[Any, ...]) -> list[Any]:
+        given = {column_key(str(name)): name for name in names}
+        if absent := [n for n, key in zip(features, wanted, strict=True) if key not in given]:
+            raise DataError(f"row {number} lacks the features {listing(absent)}")
+        if len(names) > len(wanted):
+            extra = sorted(given.keys() - set(wanted)) or ["one given twice"]
+            raise DataError(f"row {number} has fields that are not features: {listing(extra)}")
+        return [given[key] for key in wanted]
+
+    def values(number: int, row: Mapping[Any, Any]) -> list[Any]:
+        if (names := tuple(row.keys())) not in orders:
+            orders[names] = order(number, names)
+        return [row[name] for name in orders[names]]
+
+    return [values(n, row) if hasattr(row, "keys") else row for n, row in enumerate(rows, start)]
+
+
+def _is_missing(cell: object, words: frozenset[str]) -> bool:
+    """None, NaN and pandas' NA and NaT are known by how they print."""
+    if isinstance(cell, str):
+        return label_key(cell) in words
+    return cell is None or str(cell) in ("nan", "NaN", "<NA>", "NaT")
+
+
+def _indices(column: Array, name: str, values: tuple[str, ...], notes: list[str]) -> list[float]:
+    category, cells = Category(values), column.tolist()
+    kinds = set(map(type, cells))
+    if odd := [kind for kind in kinds if kind.__hash__ is None]:
+        raise DataError(f"column {name!r} must hold single values, not a {odd[0].__name__}")
+    codes: dict[tuple[type, object], float] = {}  # by type too, as True equals 1
+    unseen = []
+    for kind, cell in dict.fromkeys(zip(map(type, cells), cells, strict=True)):
+        value = cell.item() if isinstance(cell, np.generic) else cell
+        absent = not isinstance(value, str) and _is_missing(value, NO_LABEL)
+        index = None if absent else category.index(value)
+        codes[kind, cell] = math.nan if index is None else index
+        if index is None and not _is_missing(value, NO_LABEL):
+            unseen.append(value)
+    if unseen:
+        notes.append(
+            f"column {name!r}: the federation has not seen {listing(unseen)}, which counts as "
+            f"missing; it knows {listing(values)}"
+        )
+    return [codes[type(cell), cell] for cell in cells]
+
+
+def _numbers(column: Array, name: str, mean: float | None) -> Array:
+    if column.dtype.kind in "biuf":
+        return column
+    cells = _objects(column).tolist()
+    if set(map(type, cells)) <= {int, float, bool, type(None)}:
+        with suppress(OverflowError):
+            return np.array(cells, float)
+    keys = {cell: label_key(cell) for cell in {c for c in cells if isinstance(c, str)}}
+    booleans = are_booleans(set(keys.values()) - NO_NUMBER - {"0", "1"}, name, mean)
+
+    def number(row: int, cell: Any) -> float:
+        if isinstance(cell, str) and booleans and keys[cell] in BOOLEANS:
+            return BOOLEANS[keys[cell]]
+        if keys[cell] in NO_NUMBER if isinstance(cell, str) else _is_missing(cell, NO_NUMBER):
+            return math.nan
+        if isinstance(cell, Number | np.bool_) or (isinstance(cell, str) and "_" not in cell):
+            with suppress(ValueError, TypeError, OverflowError):
+                return float(cell)  # type: ignore[arg-type]
+        raise DataError(f"row {row}, column {name!r} must hold numbers, not {cell!r:.40}")
+
+    return np.array([number(row, cell) for row, cell in enumerate(cells, 1)])
+
+
+def _check_finite(matrix: Array, schema: Schema) -> None:
+    if matrix.dtype.kind != "f":
+        return
+    wrong = np.isinf(matrix) if schema.fills else ~np.isfinite(matrix)
+    wrong[:, [j for j, name in enumerate(schema.features) if name in schema.categories]] = False
+    if wrong.any():
+        row, j = np.unravel_index(wrong.argmax(), wrong.shape)
+        missing = ": a value is missing, and this federation does not fill them in"
+        raise DataError(
+            f"row {row + 1} holds NaN or infinity in column {schema.features[j]!r}"
+            + (missing if np.isnan(matrix[row, j]) else "")
+        )

@@ -1,0 +1,124 @@
+"""From a file to a data set: the reader's steps, in their order."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from memfhe.arrays import Array
+from memfhe.data.dataset import Dataset
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.doubts import Ambiguity, settle
+from memfhe.data.reader.features import Features, raw_rows
+from memfhe.data.reader.labels import read_labels
+from memfhe.data.reader.missing import blank_codes, treat_missing
+from memfhe.data.reader.roles import assign_roles
+from memfhe.data.reader.sources import find_label_file, parse_table, read_table
+from memfhe.data.reader.suspects import advise_on_numbers, flattened_image
+from memfhe.data.reader.table import Table, as_text
+from memfhe.errors import DataError
+
+
+def read_path(path: Path, options: ReadOptions, schema: Schema, labelled: bool | None) -> Dataset:
+    def parse(form: ReadOptions) -> Table:
+        table = read_table(path, form, schema)
+        if labelled is not False and (label_file := options.labels or find_label_file(path)):
+            table.labels = _read_label_file(label_file, len(table), form, schema)
+        return table
+
+    return read_parsed(parse, options, schema, labelled)
+
+
+def read_content(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
+    return read_parsed(
+        lambda form: parse_table(content, source, form, schema), options, schema, False
+    )
+
+
+def read_parsed(
+    parse: Callable[[ReadOptions], Table],
+    options: ReadOptions,
+    schema: Schema,
+    labelled: bool | None,
+) -> Dataset:
+    @lru_cache(maxsize=1)
+    def parsed(form: ReadOptions) -> Table | Ambiguity:
+        try:
+            return parse(form)
+        except Ambiguity as ambiguity:
+            return Ambiguity(*ambiguity.doubts)  # without the frames that hold the file
+
+    def attempt(tried: ReadOptions, wary: bool) -> Dataset:
+        # The options about columns do not bear on parsing, which is the slow part.
+        form = replace(tried, label=None, decimal=None, ignore=(), categories=(), na_values=())
+        image = tried.image and (*tried.image,)
+        form = replace(form, missing=options.missing, not_missing=(), image=image)
+        if isinstance(table := parsed(form), Ambiguity):
+            raise table
+        return _assemble(table.draft(wary), tried, schema, labelled)
+
+    return settle(attempt, options)
+
+
+def _assemble(table: Table, options: ReadOptions, schema: Schema, labelled: bool | None) -> Dataset:
+    if labelled is None and table.labels is None and table.image is not None:
+        labelled = False
+    blank_codes(table, options)
+    roles = assign_roles(table, options, schema, labelled)
+    features = Features(table, roles.features, options, schema)
+    rows, categories = features.read(), features.categories
+    image = schema.image or table.image or options.image
+    if image and math.prod(image) != rows.shape[1]:
+        raise DataError(f"{table.source}: {rows.shape[1]} features are no image of shape {image}")
+    if not image and not schema.features and not categories:
+        image = flattened_image(table, roles.features, rows)
+    if not image:
+        numeric = {p: j for p, j in enumerate(roles.features) if p not in categories}
+        advise_on_numbers(table, numeric, rows, ids_too=not schema.features)
+    labels = None if labelled is False else read_labels(table, roles.label, options, schema)
+
+    kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)
+    ids = table.ids if roles.id is None else _ids(table, roles.id)
+    if ids is None and not kept.all():  # so that predictions can be traced to their rows
+        ids = as_text([str(table.line(row)) for row in range(len(table))])
+    names = schema.features or tuple(table.names[j] for j in roles.features)
+    dataset = Dataset(
+        raw_rows(rows, categories),
+        names,
+        labels,
+        ids,
+        image,
+        tuple(table.notes),
+        categories={names[place]: values for place, values in categories.items()},
+        label=None if labels is None or roles.label is None else table.names[roles.label],
+        scan=table.scan,
+    )
+    return dataset if kept.all() else dataset.take(kept)
+
+
+def _ids(table: Table, column: int) -> Array:
+    """As they were written, so that they can be joined on, unless the whole column is padded."""
+    ids = table.text(column)
+    if len(ids) > 1 and all(cell.startswith(" ") for cell in ids):
+        return as_text([cell.strip(" ") for cell in ids])
+    return ids
+
+
+def _read_label_file(path: Path, rows: int, options: ReadOptions, schema: Schema) -> Array:
+    # A label may hold spaces, so they are never taken for separators here.
+    separated = path.is_file() and re.search(rb"[,;|]", path.read_bytes())
+    plain = ReadOptions(
+        header=False, encoding=options.encoding, separator=None if separated else "\t"
+    )
+    table = read_table(path, plain, Schema(classes=schema.classes))
+    if len(table.columns) != 1 or len(table) not in (rows, rows + 1):
+        raise DataError(
+            f"{path} should hold one column of {rows} labels, "
+            f"not {len(table.columns)} of {len(table)}"
+        )
+    labels = as_text([label.strip() for label in table.text(0)])
+    if len(labels) > rows and (table.lines is None or labels[0] in labels[1:]):
+        raise DataError(f"{path} has {len(labels)} labels for {rows} rows")
+    return labels[-rows:]  # a first line that occurs nowhere else is a header

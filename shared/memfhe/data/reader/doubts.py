@@ -1,0 +1,89 @@
+"""One refusal at most: all that is ambiguous in a file, and the options that would settle it.
+
+A step of the reader that cannot go on raises an `Ambiguity` with its best guess at an option. The
+file is then read again with that option, and so on until it reads. So the options that the one
+message ends in have been tried together.
+"""
+
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from memfhe.data.options import ReadOptions
+from memfhe.errors import DataError
+
+T = TypeVar("T")
+
+_MOST_ROUNDS = 16
+
+
+@dataclass(frozen=True)
+class Doubt:
+    text: str
+    fix: Mapping[str, Any]  # fields of `ReadOptions`; empty if only mending the file will do
+
+
+class Ambiguity(DataError):
+    def __init__(self, *doubts: Doubt) -> None:
+        super().__init__("\n".join(doubt.text for doubt in doubts))
+        self.doubts = doubts
+
+
+def settle(read: Callable[[ReadOptions, bool], T], options: ReadOptions) -> T:
+    """What `read(options, wary)` gives, or else one error for everything.
+
+    A wary reading also raises what would otherwise be a note with advice: whoever has to add
+    options anyway should get them all at once.
+    """
+    try:
+        return read(options, False)
+    except Ambiguity:
+        pass
+    texts: list[str] = []
+    fixes: dict[str, Any] = {}
+    for _ in range(_MOST_ROUNDS):
+        try:
+            read(_with(options, fixes), True)
+        except Ambiguity as ambiguity:
+            before = dict(fixes)
+            for doubt in ambiguity.doubts:
+                texts.append(doubt.text)
+                fixes |= {name: _joined(fixes.get(name), new) for name, new in doubt.fix.items()}
+            if fixes == before or not all(doubt.fix for doubt in ambiguity.doubts):
+                break
+        except DataError as error:
+            texts.append(str(error))
+            break
+        else:
+            raise DataError(_message(texts, f"To read it so, add: {_flags(fixes)}"))
+    raise DataError(_message(texts, fixes and f"Once it is mended, add: {_flags(fixes)}"))
+
+
+def _joined(old: Any, new: Any) -> Any:
+    """Lists of names grow, and any other option is replaced."""
+    is_list = isinstance(new, tuple) and isinstance(new[0], str)
+    return tuple(dict.fromkeys([*(old or ()), *new])) if is_list else new
+
+
+def _with(options: ReadOptions, fixes: Mapping[str, Any]) -> ReadOptions:
+    return replace(options, **{n: _joined(getattr(options, n), new) for n, new in fixes.items()})
+
+
+def _message(texts: list[str], advice: object) -> str:
+    lines = list(dict.fromkeys(texts))
+    if len(lines) > 1:
+        lines = [f"{len(lines)} things have to be settled:", *(f"- {line}" for line in lines)]
+    return "\n".join([*lines, str(advice)] if advice else lines)
+
+
+def _flags(fixes: Mapping[str, Any]) -> str:
+    def flag(name: str, value: Any) -> str:
+        name = "category" if name == "categories" else name.replace("_", "-")
+        if isinstance(value, bool):
+            return f"--{name}" if value else f"--no-{name}"
+        parts = value if isinstance(value, tuple) else (value,)
+        text = ("x" if name == "image" else ",").join(map(str, parts))
+        return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+    return " ".join(flag(name, value) for name, value in fixes.items())

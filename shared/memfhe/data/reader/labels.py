@@ -1,0 +1,72 @@
+"""Labels: one spelling for each class, and notes on those that look like slips."""
+
+from collections.abc import Sequence
+
+from memfhe.arrays import Array
+from memfhe.data.names import label_key, listing, merge_spellings, near_matches
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.table import Cells, Table
+from memfhe.data.values import NO_LABEL
+from memfhe.errors import DataError
+
+
+def gap_words(table: Table, column: int | None, options: ReadOptions) -> frozenset[str]:
+    """The keys that mean no label, or no value of a category."""
+    if column in table.nominal or column in table.value_labels:
+        return frozenset({"", "nan"})  # the format has its own mark, so its words are values
+    kept = {label_key(word) for entry in options.not_missing for word in entry.split(",")}
+    return NO_LABEL - kept | {""}
+
+
+def cells_among(table: Table, column: int, known: Sequence[str]) -> Cells:
+    """A column's value labels, or its codes if it is those that the federation knows."""
+    if column not in table.value_labels:
+        return table.cells(column)
+    keys = set(map(label_key, known))
+    readings = (table.cells(column), Cells.of(table.columns[column]))
+    return max(readings, key=lambda cells: len(keys & {*map(label_key, cells.texts)}))
+
+
+def label_cells(table: Table, column: int | None, schema: Schema) -> Cells:
+    if column is not None:
+        return cells_among(table, column, schema.classes)
+    if table.labels is None:
+        raise DataError(f"{table.source} has no labels; give --label COLUMN or --labels FILE")
+    return Cells.of(table.labels)
+
+
+def read_labels(table: Table, column: int | None, options: ReadOptions, schema: Schema) -> Array:
+    """One spelling for each class, which is the federation's if there is one; "" for no label."""
+    cells = label_cells(table, column, schema)
+    known = {label_key(name): name for name in schema.classes}
+    spellings = dict.fromkeys(gap_words(table, column, options), "") | known
+    if not known:
+        spellings = merge_spellings(cells.counts) | spellings
+    if unknown := [label for label in cells.counts if label_key(label) not in spellings]:
+        near = [
+            f"{a!r:.60} is nearly {b!r}" for a, b in near_matches(unknown, schema.classes).items()
+        ]
+        raise DataError(
+            f"{table.source}, row {table.line(cells.first_row(unknown[0]))}: the federation has no "
+            f"class {listing(unknown)}; its classes are {listing(schema.classes)}"
+            + (f" ({', '.join(near[:6])})" if near else "")
+        )
+    classes = [spellings[label_key(label)] for label in cells.texts]
+    if not known and are_too_many(len(cells.counts), len(table)):
+        table.note(
+            f"{len(cells.counts)} different labels in {len(table)} rows; "
+            "if that is the wrong column, choose one with --label"
+        )
+    elif not known:
+        note_near_matches(table, "classes", sorted(set(classes) - {""}))
+    return cells.spread(classes)
+
+
+def are_too_many(classes: int, rows: int) -> bool:
+    return classes > max(20, rows / 2)
+
+
+def note_near_matches(table: Table, what: str, names: Sequence[str]) -> None:
+    if near := near_matches(names, sorted(names, key=len, reverse=True)):
+        pairs = "; ".join(f"{a!r:.60} and {b!r:.60}" for a, b in list(near.items())[:6])
+        table.note(f"some {what} differ only by punctuation, yet are kept apart: {pairs}")

@@ -1,0 +1,87 @@
+"""The limits on a file from a stranger, checked on its shape before it is expanded."""
+
+from dataclasses import dataclass, replace
+
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.errors import TooLargeError
+
+_SPARE_COLUMNS = 5000  # beside the federation's features
+_LINES_PER_ROW = 3  # for empty lines, and line breaks within cells
+_SPARE_LINES = 1000
+_LINE_BYTES = 1 << 18
+_BYTES_PER_FEATURE = 64
+# A cell costs far more than a byte of an array, so a small file may not unpack to many of them.
+_CELLS, _CELLS_PER_BYTE = 1_500_000, 4
+_TEXT, _TEXT_PER_BYTE = 16 << 20, 16
+
+
+@dataclass(frozen=True)
+class Limits:
+    source: str
+    options: ReadOptions
+    schema: Schema
+    received: int = 0  # the file's size before any unpacking
+
+    @classmethod
+    def for_file(cls, size: int, source: str, options: ReadOptions, schema: Schema) -> "Limits":
+        if options.max_cells is not None:
+            most = min(options.max_cells, _CELLS + _CELLS_PER_BYTE * size)
+            options = replace(options, max_cells=most)
+        return cls(source, options, schema, size)
+
+    @property
+    def most_lines(self) -> int | None:
+        """For text that is not parsed yet, where not every line need be a row."""
+        rows, header = self.options.max_rows, self.most_columns or 0  # ARFF has a line for each
+        return None if rows is None else _LINES_PER_ROW * rows + header + _SPARE_LINES
+
+    @property
+    def most_columns(self) -> int | None:
+        if self.options.max_bytes is None or not self.schema.features:
+            return None
+        return len(self.schema.features) + _SPARE_COLUMNS
+
+    def check_bytes(self, size: int) -> None:
+        if (most := self.options.max_bytes) is not None and size > most:
+            raise TooLargeError(f"{self.source} unpacks to more than {most} bytes")
+
+    def check_rows(self, rows: int) -> None:
+        if (most := self.options.max_rows) is not None and rows > most:
+            raise TooLargeError(f"{self.source} may have {most} rows at most")
+
+    def check_lines(self, lines: int) -> None:
+        if self.most_lines is not None and lines > self.most_lines:
+            self.check_rows(lines)
+
+    def check_text(self, text: bytes) -> None:
+        """Its size, and the number and the length of its lines."""
+        if self.options.max_cells is not None and self.options.max_bytes is not None:
+            most = min(self.options.max_bytes // 2, _TEXT + _TEXT_PER_BYTE * self.received)
+            if len(text) > max(most, self.received):
+                raise TooLargeError(f"{self.source} unpacks to more than {most} bytes of text")
+        if self.options.max_rows is not None:
+            self.check_lines(max(text.count(b"\n"), text.count(b"\r")))
+        if self.options.max_bytes is not None:
+            longest = _LINE_BYTES + _BYTES_PER_FEATURE * len(self.schema.features)
+            for start in range(0, len(text) - longest, longest):
+                if max(text.find(end, start, start + longest) for end in (b"\n", b"\r")) < 0:
+                    raise TooLargeError(f"{self.source} has a line of over {longest} bytes")
+
+    def check_columns(self, columns: int) -> None:
+        if self.most_columns is not None and columns > self.most_columns:
+            raise TooLargeError(
+                f"{self.source} has {columns} columns, and the federation has "
+                f"{len(self.schema.features)} features"
+            )
+
+    def check_cells(self, cells: int) -> None:
+        if (most := self.options.max_cells) is not None and cells > most:
+            raise TooLargeError(
+                f"{self.source} has more than the {most} cells allowed for a file of its size; "
+                "send it in parts"
+            )
+
+    def check_table(self, rows: int, columns: int) -> None:
+        self.check_rows(rows)
+        self.check_columns(columns)
+        self.check_cells(rows * columns)

@@ -1,0 +1,164 @@
+"""Workbooks, Parquet, SPSS, Stata and SAS, whose parsers run confined in `native_worker`."""
+
+import io
+import json
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from subprocess import PIPE, Popen
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from memfhe.data.names import listing, tidy
+from memfhe.data.reader import native_worker
+from memfhe.data.reader.doubts import Ambiguity, Doubt
+from memfhe.data.reader.grid import table_from_records
+from memfhe.data.reader.limits import Limits
+from memfhe.data.reader.table import Column, Table, text_column
+from memfhe.errors import DataError, SetupError, TooLargeError
+
+OFFICE_MARK = b"\xd0\xcf\x11\xe0"  # of xls, and of any workbook with a password
+
+# Under limits, a small file gets little time and memory whatever it claims to hold.
+_SECONDS, _SECONDS_PER_MB = 1.2, 1.0
+_MEMORY, _MEMORY_PER_BYTE = 160 << 20, 10
+_OWN_MEMORY, _OWN_MEMORY_PER_BYTE = 4 << 30, 200  # for a user's own file
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+_PACKAGES = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
+
+
+def read_workbook(content: bytes, limits: Limits) -> Table:
+    source, options = limits.source, limits.options
+    sheet = None if options.sheet is None else options.sheet.strip()
+    found, rest = _run(
+        "workbook", "a workbook", content, limits, sheet=sheet, rows=limits.most_lines
+    )
+    if len(chosen := found["chosen"]) != 1:
+        text = f"{source} has the sheets {listing(found['sheets'])}; choose with --sheet"
+        raise Ambiguity(Doubt(text, {"sheet": chosen[0]} if chosen and sheet is None else {}))
+    rows, columns = found["shape"]
+    limits.check_lines(rows)
+    limits.check_columns(columns)
+    limits.check_cells(rows * columns)
+    table = table_from_records(_lines(rest), source, options, limits.schema)
+    if len(found["sheets"]) > 1 and sheet is None:
+        table.note(f"read the sheet {chosen[0]!r}; --sheet takes another")
+    return table
+
+
+def read_parquet(content: bytes, limits: Limits) -> Table:
+    found, rest = _run("parquet", "Parquet", content, limits)
+    limits.check_table(*found["shape"])
+    stored = pa.ipc.open_stream(pa.py_buffer(rest.getvalue())[rest.tell() :]).read_all()
+    limits.check_rows(stored.num_rows)
+    names = stored.column_names
+    return Table(
+        limits.source,
+        [c if pa.types.is_large_string(c.type) else c.to_numpy() for c in stored.columns],
+        [tidy(name) for name in names],
+        index=frozenset(
+            j for j, n in enumerate(names) if n in found["index"] or n.startswith("__index_level_")
+        ),
+    )
+
+
+def read_statistics(content: bytes, kind: str, limits: Limits, path: Path | None) -> Table:
+    what = f"{_PACKAGES[kind]} data"
+    if find_spec("pyreadstat") is None:
+        raise SetupError(
+            f"{limits.source} is {what}, which needs pyreadstat: install the 'stats' extra"
+        )
+    catalog = _find_catalog(path) if path and kind == "sas7bdat" else None
+    job = {"format": kind, "encoding": limits.options.encoding, "catalog": catalog and str(catalog)}
+    found, rest = _run("statistics", what, content, limits, **job)
+    limits.check_table(*found["shape"])
+    names, columns, value_labels = [], [], {}
+    for j, variable in enumerate(_lines(rest)):
+        limits.check_table(len(variable["values"]), j + 1)
+        column, labels = _variable(variable["values"], dict(variable["labels"]))
+        names.append(tidy(variable["name"]))
+        columns.append(column)
+        if labels:
+            value_labels[j] = labels
+    table = Table(limits.source, columns, names, value_labels=value_labels)
+    if catalog:
+        table.note(f"took value labels from {catalog}")
+    return table
+
+
+def _variable(values: list[Any], labels: dict[Any, str]) -> tuple[Column, dict[float, str]]:
+    """A numeric variable keeps its codes, with their labels beside them. Strings take theirs."""
+    if any(isinstance(value, str) for value in values):
+        return text_column([labels.get(v, v) if isinstance(v, str) else "" for v in values]), {}
+    numeric = {code: text for code, text in labels.items() if isinstance(code, int | float)}
+    whole = all(isinstance(value, int) for value in values)
+    return np.array(values, int if whole else float), numeric
+
+
+def _find_catalog(path: Path) -> Path | None:
+    """SAS keeps value labels in a file of their own."""
+    beside = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
+    return next(filter(Path.is_file, beside), None)
+
+
+def _lines(answer: io.BytesIO) -> Iterator[Any]:
+    return map(json.loads, answer)
+
+
+def _run(
+    parser: str, what: str, content: bytes, limits: Limits, **details: object
+) -> tuple[dict[str, Any], io.BytesIO]:
+    """The first line of the worker's answer, and the rest."""
+    options, size = limits.options, limits.received
+    own = options.max_bytes is None
+    job = {
+        "parser": parser,
+        "rows": options.max_rows,
+        "columns": limits.most_columns,
+        "cells": options.max_cells,
+        "bytes": options.max_bytes,
+        "seconds": None if own else _SECONDS + _SECONDS_PER_MB * size / 1e6,
+        "memory": _OWN_MEMORY + _OWN_MEMORY_PER_BYTE * size
+        if own
+        else _MEMORY + _MEMORY_PER_BYTE * size,
+    }
+    status, output, said = _exchange(job | details, content)
+    if status == 0:
+        answer = io.BytesIO(output)
+        return json.loads(answer.readline()), answer
+    timed_out = -status == getattr(signal, "SIGPROF", None)
+    if timed_out or status == native_worker.OUT_OF_MEMORY or "alloc" in said:
+        far = "; clear any cell that lies far from the table" if parser == "workbook" else ""
+        raise TooLargeError(f"{limits.source} unpacks to too much for a file of its size{far}")
+    cause = said.rpartition("\n")[2][:200] if status > 0 else "it is damaged"
+    if content.startswith(OFFICE_MARK):
+        cause += "; it may have a password, or be another kind of Office file"
+    raise DataError(f"{limits.source} cannot be read as {what}: {cause}")
+
+
+def _exchange(job: dict[str, object], content: bytes) -> tuple[int, bytes, str]:
+    """The worker's status, output and last words. `subprocess.run` would feed it 4 KB at a time."""
+    command = [sys.executable, "-P", "-W", "ignore", native_worker.__file__, json.dumps(job)]
+    with (
+        tempfile.TemporaryFile() as errors,
+        Popen(
+            command, stdin=PIPE, stdout=PIPE, stderr=errors, env=os.environ | _ENVIRONMENT
+        ) as worker,
+    ):
+        assert worker.stdin is not None
+        assert worker.stdout is not None
+        try:
+            with suppress(BrokenPipeError), worker.stdin:
+                worker.stdin.write(content)
+            output, status = worker.stdout.read(), worker.wait()
+        finally:
+            worker.kill()
+        errors.seek(0)
+        return status, output, errors.read().decode(errors="replace").strip()

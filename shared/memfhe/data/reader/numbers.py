@@ -1,0 +1,197 @@
+"""Text cells to numbers, with a decimal point or a decimal comma."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cached_property, partial
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute
+
+from memfhe.arrays import Array
+from memfhe.data.reader.doubts import Ambiguity, Doubt
+from memfhe.data.reader.table import Column, Table
+from memfhe.data.values import NO_NUMBER
+from memfhe.errors import DataError
+
+_SPACES = " \u00a0\u2009\u202f'’"  # each of which separates thousands somewhere
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    group = f"[{thousands}{_SPACES}]"
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
+    return f"^[-+−]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
+
+
+_FIRST_CELLS = 64
+_MANY_CELLS = 10_000
+_TO_FLOATS = compute.CastOptions.safe(pa.float64())
+_STRIP = 2048
+_NO_NUMBER = pa.array(sorted(NO_NUMBER))
+_OTHER = {".": ",", ",": "."}
+_PATTERNS = {decimal: _pattern(decimal, thousands) for decimal, thousands in _OTHER.items()}
+_EITHER = re.compile("|".join(_PATTERNS.values()))
+
+
+def is_number(cell: str) -> bool:
+    return _EITHER.match(cell.strip()) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in NO_NUMBER
+
+
+def plain_numbers(column: Column) -> Array | None:
+    """The column by Arrow's own conversion, if it needs no more than trimming and knowing gaps."""
+
+    def as_written(cells: Column) -> Column:
+        return cells
+
+    def cleaned(cells: Column) -> Column:
+        cells = compute.ascii_trim_whitespace(cells)
+        return compute.if_else(_are_missing(cells), None, cells)
+
+    for prepare in (as_written, cleaned):
+        with suppress(pa.ArrowInvalid):
+            if len(column) > _MANY_CELLS:  # failing is slow, so fail early
+                _floats(prepare(column[:_FIRST_CELLS]))
+            values = _floats(prepare(column))
+            return None if np.isinf(values).any() else values
+    return None
+
+
+def _floats(cells: Column) -> Array:
+    values: Array = compute.call_function("cast", [cells], _TO_FLOATS).to_numpy()
+    return values
+
+
+def _are_missing(cells: Column) -> Column:
+    return compute.is_in(compute.ascii_lower(cells), _NO_NUMBER)
+
+
+def _numpy(values: pa.Array) -> Array:
+    array: Array = values.to_numpy(zero_copy_only=False)
+    return array
+
+
+class TextColumn:
+    """A column's distinct cells, and which decimal marks each can be read with."""
+
+    def __init__(self, table: Table, index: int) -> None:
+        self.table, self.index = table, index
+        encoded = table.columns[index].dictionary_encode().combine_chunks()
+        self.codes = encoded.indices.to_numpy()
+        self.cells = compute.utf8_trim_whitespace(encoded.dictionary)
+        self.missing = _numpy(_are_missing(self.cells))
+        self.fits = {mark: self.matching(pattern) for mark, pattern in _PATTERNS.items()}
+        self.numbers = self.fits["."] | self.fits[","]
+        self.words = ~(self.missing | self.numbers)
+        self.marks = {m for m in _OTHER if np.any(self._proving(m))}
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.codes)
+
+    def matching(self, pattern: str) -> Array:
+        return _numpy(compute.match_substring_regex(self.cells, pattern))
+
+    def texts(self, among: Array, most: int) -> list[str]:
+        """The first distinct cells that a mask over them selects, each cut to a readable length."""
+        chosen = self.cells.take(np.flatnonzero(among)[:most])
+        return list(compute.utf8_slice_codeunits(chosen, 0, 200).to_pylist())
+
+    def first(self, among: Array) -> str:
+        """The first cell that a mask over the distinct cells selects, with its place."""
+        row = int(among[self.codes].argmax())
+        return f"{self.table.place(row, self.index)}: {self.texts(among, 1)[0]!r:.40}"
+
+    def _proving(self, mark: str) -> Array:
+        proving: Array = self.fits[mark] & ~self.fits[_OTHER[mark]]
+        return proving
+
+    def decimal_mark(self, elsewhere: set[str]) -> str:
+        """The mark that this column's cells prove, or else the one that the other columns do."""
+        if len(self.marks) == 2:
+            comma, point = (self.first(self._proving(mark)) for mark in ",.")
+            raise DataError(
+                f"{comma} has a decimal comma, but {point} has a point; use one of them"
+            )
+        if len(marks := self.marks or elsewhere) == 1:
+            return next(iter(marks))
+        either = self.matching("[.,]" if self.table.semicolons else ",") & ~self.missing
+        if either.any():
+            european = self.table.semicolons and "," in self.texts(either, 1)[0]
+            text = (
+                f"{self.first(either)} may hold a decimal mark or a thousands separator; "
+                "say which is the decimal mark with --decimal . or --decimal ,"
+            )
+            raise Ambiguity(Doubt(text, {"decimal": "," if european else "."}))
+        return "."
+
+    def values(self, mark: str) -> Array:
+        if np.any(self.words):
+            raise DataError(f"{self.first(self.words)} is not a number")
+        if np.any(wrong := ~(self.fits[mark] | self.missing)):
+            raise DataError(f"{self.first(wrong)} is not a number with --decimal {mark}")
+        cells = compute.if_else(pa.array(self.missing), "nan", self.cells)
+        if self.matching(odd := f"[{_OTHER[mark]}{_SPACES}−]").any():
+            cells = compute.replace_substring_regex(
+                compute.replace_substring(cells, "−", "-"), odd, ""
+            )
+        cells = compute.replace_substring(cells, mark, ".")
+        values: Array = _numpy(cells.cast(pa.float64()))[self.codes]
+        return values
+
+
+def parse_column(table: Table, index: int) -> Array | TextColumn:
+    column = table.columns[index]
+    values = column if isinstance(column, np.ndarray) else plain_numbers(column)
+    return TextColumn(table, index) if values is None else values
+
+
+def parse_columns(table: Table, indices: list[int]) -> dict[int, Array | TextColumn]:
+    """Arrow lets go of the interpreter, so long columns are converted side by side."""
+    parse = partial(parse_column, table)
+    if len(table) <= _MANY_CELLS:
+        return dict(zip(indices, map(parse, indices), strict=True))
+    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
+        return dict(zip(indices, pool.map(parse, indices), strict=True))
+
+
+def numeric_matrix(
+    table: Table, parsed: dict[int, Array | TextColumn], decimal: str | None
+) -> Array:
+    """The columns as numbers, with NaN where a cell is empty or marked as missing."""
+    texts = {j: column for j, column in parsed.items() if isinstance(column, TextColumn)}
+    marks: set[str] = set()
+    commas = any(column.matching(",").any() for column in texts.values())
+    if decimal == "," or (decimal is None and (commas or table.semicolons)):
+        # Here a point may separate thousands, so Arrow's conversion needs a second look.
+        for j in parsed.keys() - texts.keys():
+            if isinstance(column := table.columns[j], np.ndarray):
+                continue
+            if decimal is None and any(map(_proves_point, column[:_FIRST_CELLS].to_pylist())):
+                marks.add(".")
+            elif compute.any(compute.match_substring(column, ".")).as_py():
+                texts[j] = TextColumn(table, j)
+    marks = marks.union(*(column.marks for column in texts.values()))
+    vectors = [
+        texts[j].values(decimal or texts[j].decimal_mark(marks)) if j in texts else np.asarray(c)
+        for j, c in parsed.items()
+    ]
+    return _side_by_side(vectors)
+
+
+def _proves_point(cell: str) -> bool:
+    return is_number(cell) and re.match(_PATTERNS[","], cell.strip()) is None
+
+
+def _side_by_side(vectors: list[Array]) -> Array:
+    """In strips of rows, so that turning columns into rows happens within the cache."""
+    matrix = np.empty((len(vectors[0]), len(vectors)), np.result_type(*{v.dtype for v in vectors}))
+    for top in range(0, len(matrix), _STRIP):
+        for left in range(0, len(vectors), 64):
+            strip = [vector[top : top + _STRIP] for vector in vectors[left : left + 64]]
+            matrix[top : top + _STRIP, left : left + 64] = np.array(strip, matrix.dtype).T
+    return matrix

@@ -1,0 +1,97 @@
+"""Which columns are the features, in the federation's order, and which is the label."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from memfhe.data.names import are_unnamed, by_position, column_key, default_names, listing
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.doubts import Ambiguity, Doubt
+from memfhe.data.reader.label_choice import among_spare, holds_classes, last_or_better
+from memfhe.data.reader.table import Table
+from memfhe.errors import DataError
+
+
+@dataclass(frozen=True)
+class Roles:
+    features: list[int]
+    label: int | None
+    id: int | None
+
+
+def assign_roles(
+    table: Table, options: ReadOptions, schema: Schema, labelled: bool | None
+) -> Roles:
+    """`labelled` says whether labels are needed, and None that they are read if there are any."""
+    label = None if options.label is None else table.find(options.label, "--label")
+    id_ = None if options.id_column is None else table.find(options.id_column, "--id-column")
+    taken = {label, id_, *table.find_all(options.ignore, "--ignore")}
+    wanted = {column_key(name) for name in schema.features} if table.index else set()
+    if schema.features == default_names(len(schema.features)):
+        wanted -= {table.keys[j] for j in table.index if table.header and not table.header[j]}
+    if index := [j for j in sorted(table.index - taken) if table.keys[j] not in wanted]:
+        titles = " and ".join(table.title(j) for j in index)
+        table.note(f"left out column {titles}, the file's index of row ids")
+    free = [j for j in range(len(table.columns)) if j not in taken and j not in index]
+    label_open = label is None and table.labels is None and table.image is None
+
+    if schema.features:
+        features = _match(table, free, schema, label_open)
+        spare = sorted(set(free) - set(features))
+        if label_open and spare and (labelled is not False or len(spare) == 1):
+            label = among_spare(table, spare, schema.classes)
+        if unused := [table.names[j] for j in spare if j != label]:
+            table.note(f"left out {listing(unused)}, as not features")
+    else:
+        if label_open and free:
+            label = free[-1] if labelled is False else last_or_better(table, free, bool(labelled))
+        features = [j for j in free if j != label]
+        _refuse_repeats(table, features)
+    if not features:
+        raise DataError(f"{table.source} has no feature columns; is the --separator right?")
+    return Roles(features, label, id_)
+
+
+def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> list[int]:
+    """By name where both sides have names, and otherwise by position."""
+    features = schema.features
+    wanted = features if are_unnamed(features) else [column_key(name) for name in features]
+    found = {table.keys[j]: j for j in free}
+    all_found = found.keys() >= set(wanted)
+    if table.header is not None and (all_found or not by_position(features, found)):
+        if absent := [name for name, key in zip(features, wanted, strict=True) if key not in found]:
+            raise DataError(
+                f"{table.source} lacks the federation's columns {listing(absent)}; "
+                f"it has {listing(table.names)}"
+            )
+        unwanted = found.keys() - set(wanted)
+        _refuse_repeats(table, [j for j in free if table.keys[j] not in unwanted])
+        return [found[key] for key in wanted]
+
+    numbered = features == default_names(len(features))
+    label_last = label_open and len(free) == len(features) + 1
+    # The federation's sample may have had no header either, and other columns among its features.
+    like_sample = all_found and not numbered and len(free) > len(features)
+    if like_sample and not (label_last and holds_classes(table, free[-1], schema.classes)):
+        table.note("columns matched by their numbers in the federation's sample")
+        return [found[key] for key in wanted]
+    if len(free) != len(features) and not label_last:
+        raise DataError(
+            f"{table.source} has {len(free)} columns, and the federation has {len(features)} "
+            "features" + ("; leave columns out with --ignore" if len(free) > len(features) else "")
+        )
+    if table.header is not None or not are_unnamed(features):
+        table.note("columns matched by position, for want of names")
+    return free[: len(features)]
+
+
+def _refuse_repeats(table: Table, columns: list[int]) -> None:
+    counts = Counter(table.keys[j] for j in columns)
+    if repeated := [j for j in columns if counts[table.keys[j]] > 1]:
+        firsts = {table.keys[j]: j for j in reversed(repeated)}
+        later = tuple(str(j + 1) for j in repeated if j != firsts[table.keys[j]])
+        text = (
+            f"{table.source}: the columns numbered {listing([j + 1 for j in repeated])} share a "
+            f"name ({table.title(repeated[0])}); rename them, or lose {len(later)} of them with "
+            "--ignore"
+        )
+        raise Ambiguity(Doubt(text, {"ignore": later}))

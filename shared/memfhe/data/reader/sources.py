@@ -1,0 +1,139 @@
+"""Opening any file as a table. The content decides the format, never the name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO
+
+from memfhe.data.names import listing
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader import arff, arrays, images, native
+from memfhe.data.reader.decoding import as_utf8
+from memfhe.data.reader.delimited import read_delimited
+from memfhe.data.reader.foreign import refuse_foreign, refuse_foreign_text
+from memfhe.data.reader.limits import Limits
+from memfhe.data.reader.table import Table
+from memfhe.errors import DataError, MemfheError, TooLargeError
+
+_COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
+    rb"BZh[1-9]1AY&SY": bz2.BZ2File,
+    rb"\xfd7zXZ\0": lzma.LZMAFile,
+}
+_IMAGE = re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP|BM....\0{4}", re.S)
+_STATISTICS = {
+    "sav": rb"\$FL[23]@",
+    "por": rb".{0,400}SPSS PORT FILE",
+    "dta": rb"<stata_dta>|[h-s][\x01\x02]\x01[\0\x01]",
+    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB(RARY|V8)",
+}
+_PIECE = 1 << 20
+
+
+def read_table(path: Path, options: ReadOptions, schema: Schema) -> Table:
+    if path.is_dir():
+        return images.read_image_folder(path, options, schema)
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise DataError(f"{path}: {error.strerror}") from None
+    return parse_table(content, str(path), options, schema, path)
+
+
+def parse_table(
+    content: bytes, source: str, options: ReadOptions, schema: Schema, path: Path | None = None
+) -> Table:
+    """`path` is given only if other files may be looked for beside this one."""
+    limits = Limits.for_file(len(content), source, options, schema)
+    try:
+        for mark, opener in _COMPRESSED.items():
+            if re.match(mark, content):
+                content = _unpack(opener(io.BytesIO(content)), limits)
+                break
+        return _parse(content, limits, path)
+    except MemfheError:
+        raise
+    except MemoryError:
+        raise TooLargeError(f"{source} needs more memory than there is") from None
+    except Exception as error:  # each format's library has its own errors for a damaged file
+        raise DataError(f"{source} cannot be read: {error or type(error).__name__}") from error
+
+
+def _unpack(file: IO[bytes] | io.BufferedIOBase, limits: Limits) -> bytes:
+    """A piece at a time, to stop as soon as a limit is passed."""
+    unpacked, lines, is_text = io.BytesIO(), 0, True
+    while piece := file.read(_PIECE):
+        limits.check_bytes(unpacked.tell() + len(piece))
+        is_text = is_text and b"\0" not in piece
+        if is_text and limits.options.max_rows is not None:
+            limits.check_lines(lines := lines + piece.count(b"\n"))
+        unpacked.write(piece)
+    return unpacked.getvalue()
+
+
+def _parse(content: bytes, limits: Limits, path: Path | None, nested: bool = False) -> Table:
+    if content.startswith(b"PK\x03\x04"):
+        return _parse_archive(content, limits, nested)
+    if content.startswith(native.OFFICE_MARK):
+        return native.read_workbook(content, limits)
+    if content.startswith(b"\x93NUMPY"):
+        return arrays.read_npy(content, limits)
+    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content):
+        return native.read_parquet(content, limits)
+    for kind, mark in _STATISTICS.items():
+        if re.match(mark, content, re.S):
+            return native.read_statistics(content, kind, limits, path)
+    refuse_foreign(content, limits.source)
+    if content.startswith(b"\0\0") and len(content) > 3 and content[2] in arrays.IDX_TYPES:
+        return arrays.read_idx(content, limits)
+    if _IMAGE.match(content):
+        return images.read_image(io.BytesIO(content), limits)
+    return _parse_text(content, limits)
+
+
+def _parse_archive(content: bytes, limits: Limits, nested: bool) -> Table:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    members, names = archive.infolist(), archive.namelist()
+    limits.check_bytes(sum(member.file_size for member in members))
+    usual = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # others unpack with no bound on a piece
+    if limits.options.max_bytes and any(m.compress_type not in usual for m in members):
+        raise DataError(f"{limits.source} is compressed in an unusual way; unpack it")
+    if all(name.endswith(".npy") for name in names):
+        return arrays.read_npz(archive, limits)
+    if "content.xml" in names or any(name.startswith("xl/") for name in names):
+        return native.read_workbook(content, limits)
+    files = [name for name in names if not name.endswith("/") and not name.startswith("__MACOSX/")]
+    if len(files) == 1 and not nested:
+        return _parse(_unpack(archive.open(files[0]), limits), limits, None, nested=True)
+    what = "a Word document" if "word/document.xml" in names else f"an archive of {listing(files)}"
+    raise DataError(f"{limits.source} is {what}; unpack or export the table")
+
+
+def _parse_text(content: bytes, limits: Limits) -> Table:
+    source, options, schema = limits.source, limits.options, limits.schema
+    known = [*schema.features, *schema.classes, *(v for c in schema.categories.values() for v in c)]
+    limits.check_text(content)
+    text, notes = as_utf8(content, source, options.encoding, known)
+    refuse_foreign_text(text, source)
+    if arff.is_arff(text):
+        table = arff.read_arff(text, limits)
+    else:
+        table = read_delimited(text, source, options, schema)
+    table.notes[:0] = notes
+    return table
+
+
+def find_label_file(path: Path) -> Path | None:
+    """The partner of an MNIST-style image file, such as t10k-labels-idx1-ubyte.gz."""
+    if "images" not in path.name or "idx3" not in path.name:
+        return None
+    name = path.name.replace("images", "labels").replace("idx3", "idx1").removesuffix(".gz")
+    return next(
+        (p for p in (path.with_name(name), path.with_name(f"{name}.gz")) if p.exists()), None
+    )

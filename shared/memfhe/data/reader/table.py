@@ -1,0 +1,153 @@
+"""A file's columns as they were found, before any of them has a role."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from memfhe.arrays import Array, Integers
+from memfhe.data.names import column_key, default_names, listing
+from memfhe.data.reader.doubts import Ambiguity, Doubt
+from memfhe.errors import DataError
+
+Column = Any  # a NumPy vector of numbers, or a chunked Arrow array of strings
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column as its distinct texts, so that work on them is done once for each."""
+
+    texts: list[str]
+    codes: Integers  # each row's index in `texts`
+
+    @classmethod
+    def of(cls, column: Column) -> "Cells":
+        if not isinstance(column, np.ndarray):
+            encoded = column.dictionary_encode().combine_chunks()
+            return cls(encoded.dictionary.to_pylist(), encoded.indices.to_numpy())
+        if column.dtype == object:
+            index: dict[str, int] = {}
+            found = [index.setdefault(text, len(index)) for text in column]
+            return cls(list(index), np.array(found))
+        values, codes = np.unique(column, return_inverse=True)
+        return cls(list(as_text(values)), codes)
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        for text, count in zip(self.texts, np.bincount(self.codes).tolist(), strict=True):
+            counts[text] += count
+        return counts
+
+    def first_row(self, text: str) -> int:
+        return int((self.codes == self.texts.index(text)).argmax())
+
+    def spread(self, values: Iterable[object], dtype: type = object) -> Array:
+        """One value for each row, from one for each text."""
+        return np.array(list(values), dtype)[self.codes]
+
+
+@dataclass
+class Table:
+    source: str
+    columns: list[Column]
+    header: list[str] | None = None
+    lines: Integers | None = None  # each row's number in the file, where that is not 1, 2, 3, ...
+    labels: Array | None = None  # where the format keeps them apart from the columns
+    ids: Array | None = None  # likewise
+    matrix: Array | None = None  # all the columns together, if that is how they came
+    image: tuple[int, ...] | None = None  # the shape of a row, if it is an image
+    scan: bool = False  # its pixels are as stored, and not from 0 to 255
+    semicolons: bool = False  # such files often have decimal commas
+    index: frozenset[int] = frozenset()  # columns that the file marks as its rows' names
+    nominal: frozenset[int] = frozenset()  # columns that the file declares to be categories
+    value_labels: dict[int, dict[float, str]] = field(default_factory=dict)  # for numeric codes
+    notes: list[str] = field(default_factory=list)
+    wary: bool = False  # advice is raised, not noted
+
+    def __post_init__(self) -> None:
+        if not self.columns or len(self) == 0:
+            raise DataError(f"{self.source} has no rows of data")
+        defaults = default_names(len(self.columns))
+        given = self.header or defaults
+        self.names = [name or default for name, default in zip(given, defaults, strict=True)]
+        self.keys = [column_key(name) for name in self.names] if self.header else self.names
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def draft(self, wary: bool) -> "Table":
+        """A copy for one attempt at reading, which may add notes and replace columns."""
+        draft = copy.copy(self)
+        draft.columns, draft.notes, draft.wary = [*self.columns], [*self.notes], wary
+        return draft
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.source}: {text}")
+
+    def advise(self, *doubts: Doubt) -> None:
+        if doubts and self.wary:
+            raise Ambiguity(*doubts)
+        self.notes += [doubt.text for doubt in doubts]
+
+    def line(self, row: int) -> int:
+        return row + 1 if self.lines is None else int(self.lines[row])
+
+    def place(self, row: int, column: int) -> str:
+        """A cell's address, for a message."""
+        return f"{self.source}, row {self.line(row)}, column {self.title(column)}"
+
+    def title(self, column: int) -> str:
+        named = self.header and self.header[column]
+        return f"{self.names[column]!r:.80}" if named else str(column + 1)
+
+    def handle(self, column: int) -> str:
+        """What to call a column in an option."""
+        name = self.names[column]
+        plain = self.keys.count(self.keys[column]) == 1 and not {",", "="} & {*name}
+        return name if plain and len(name) <= 80 else str(column + 1)
+
+    def find(self, name: str, option: str) -> int:
+        """The column that an option names or numbers."""
+        if self.keys.count(column_key(name)) == 1:
+            return self.keys.index(column_key(name))
+        if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(self.keys):
+            return int(name) - 1
+        raise DataError(
+            f"{option}: {self.source} has no single column {name!r}; it has {listing(self.names)}"
+        )
+
+    def find_all(self, entries: Iterable[str], option: str) -> set[int]:
+        """An entry is a column's name, or else a list with commas."""
+        lists = ([e] if column_key(e) in self.keys else e.split(",") for e in entries)
+        return {self.find(name.strip(), option) for names in lists for name in names}
+
+    def cells(self, column: int) -> Cells:
+        """With value labels in place of the codes that have them."""
+        cells = Cells.of(self.columns[column])
+        if labels := self.value_labels.get(column):
+            texts = ["" if t == "nan" else labels.get(float(t), t) for t in cells.texts]
+            return Cells(texts, cells.codes)
+        return cells
+
+    def text(self, column: int) -> Array:
+        values = self.columns[column]
+        return as_text(values if isinstance(values, np.ndarray) else values.to_pylist())
+
+
+def text_column(cells: Iterable[str]) -> Column:
+    return pa.chunked_array([pa.array(cells, pa.large_string())])
+
+
+def as_text(values: Array | list[str]) -> Array:
+    """Python strings in an object array, where one long value does not widen all the others."""
+    if isinstance(values, np.ndarray):
+        values = (
+            (np.char.decode(values) if values.dtype.kind == "S" else values).astype(str).tolist()
+        )
+    return np.array(values, dtype=object)
