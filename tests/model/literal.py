@@ -84,3 +84,18 @@ def wide_filter(models, row):
             output = mapping.predict(output @ projection.T)
             candidates.append(output[0])
     return min(candidates, key=lambda candidate: norm(row - candidate))
+
+
+def affine_error(y, x, components=None):
+    """One cluster's error for one row, by the affine mapping."""
+    y, x = y - y.mean(axis=0), x - y.mean(axis=0)
+    axes = np.eye(len(x)) if components is None else np.linalg.svd(y)[2][:components]
+    distinct = np.unique(y, axis=0) @ axes.T
+    fifth = [sorted(norm(a - b) ** 2 for b in distinct)[5] for a in distinct]
+    s = 0.35 * (np.mean(fifth) + 0.001 * distinct.var(axis=0).sum())
+    w = np.full(len(axes), 1 / s)
+    gram = kernel(y @ axes.T, y @ axes.T, w, 1)
+    k = kernel([axes @ x], y @ axes.T, w, 1)[0]
+    h = inv(gram + 0.3 * np.eye(len(y))) @ k
+    outputs = [y.T @ h / h.sum(), *(y if components is None else [])]
+    return min(norm(x - output) ** 2 for output in outputs) + 0.04 * s * k.max() / k.sum()

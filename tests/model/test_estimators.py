@@ -9,7 +9,13 @@ from memfhe.model.privacy import add_private_noise
 
 
 @parametrize_with_checks(
-    [MembershipMappingRegressor(), WideCDMMA(n_layers=2), FuzzyClassifier(n_layers=2)]
+    [
+        MembershipMappingRegressor(),
+        WideCDMMA(n_layers=2),
+        WideCDMMA(mapping="affine"),
+        FuzzyClassifier(n_layers=2),
+        FuzzyClassifier(mapping="affine"),
+    ]
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
@@ -29,6 +35,8 @@ AWKWARD = {
     "a class of zeros": lambda x, y: (x * y[:, None], y),
     "constant features": lambda x, y: (np.column_stack([x, 0 * y, 0 * y + 7]), y),
     "more features than rows": lambda x, y: blobs(10, 500),
+    "very many features": lambda x, y: blobs(10, 600),
+    "very wide identical rows": lambda x, y: (np.tile(x[:2], (9, 100)), np.tile(y[:2], 9)),
     "one dimension": lambda x, y: (x[:, :1], y),
     "two dimensions": lambda x, y: blobs(600, 2),
     "values in the millions": lambda x, y: (x * 1e6 + 5e7, y),
@@ -39,9 +47,10 @@ AWKWARD = {
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("case", AWKWARD)
-def test_awkward_data_trains(case):
+@pytest.mark.parametrize("mapping", ["paper", "affine"])
+def test_awkward_data_trains(case, mapping):
     x, y = AWKWARD[case](*blobs())
-    model = FuzzyClassifier().fit(x, y)
+    model = FuzzyClassifier(mapping=mapping).fit(x, y)
     assert np.isfinite(model.reconstruction_error(x)).all()
     assert model.score(x, y) == 1
 
@@ -83,9 +92,24 @@ def test_single_precision_is_refused_where_it_would_spoil_the_model():
     assert_allclose(small.reconstruction_error(x), exact.reconstruction_error(x), 1e-2, 1e-9)
 
 
-def test_a_row_that_overflows_fits_worst():
+@pytest.mark.parametrize("mapping", ["paper", "affine"])
+def test_a_row_that_overflows_fits_worst(mapping):
     x, y = blobs()
-    assert np.isposinf(FuzzyClassifier().fit(x, y).reconstruction_error(x[:1] * 1e300)).all()
+    model = FuzzyClassifier(mapping=mapping).fit(x, y)
+    assert np.isposinf(model.reconstruction_error(x[:1] * 1e300)).all()
+    assert model.decision_function(x[:1] * 1e300) == 0
+
+
+@pytest.mark.parametrize(
+    "parameter",
+    [
+        *({"n_components": 0}, {"n_layers": 1.5}, {"ratios": ()}, {"ratios": 0.5}, {"rank": 0}),
+        *({"mapping": "auto"}, {"membership": None}, {"nu": 2}, {"n_jobs": "all"}),
+    ],
+)
+def test_a_bad_parameter_is_named(parameter):
+    with pytest.raises(ValueError, match=f"the '{next(iter(parameter))}' parameter must be"):
+        FuzzyClassifier(**parameter).fit(*blobs())
 
 
 def test_private_noise_is_laplace_except_with_probability_delta():

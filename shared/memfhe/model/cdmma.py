@@ -15,16 +15,17 @@ from memfhe.model.mapping import Mapping, fit_mapping
 class CDMMA:
     """Nested layers, each mapping principal components of the previous output back to the rows.
 
-    With a `basis`, the layers' outputs are coordinates in it (see `compact`).
+    Without `components`, the one layer takes the rows as they are. With a `basis`, the
+    layers' outputs are coordinates in it (see `compact`).
     """
 
-    components: Floats  # P¹, (n, p); a deeper layer takes fewer of its rows
+    components: Floats | None  # P¹, (n, p); a deeper layer takes fewer of its rows
     layers: tuple[Mapping, ...]
     basis: Floats | None = None  # orthonormal rows, (rank, p)
 
     def errors(self, rows: Floats) -> Floats:
         """Each row's squared distance from the nearest of the layers' outputs."""
-        rows = rows.astype(self.components.dtype, copy=False)
+        rows = rows.astype(self.layers[0].points.dtype, copy=False)
         inside = rows if self.basis is None else rows @ self.basis.T
         nearest: Floats = np.min([_squares(inside - out) for out in self.outputs(rows)], axis=0)
         if self.basis is not None:
@@ -40,15 +41,19 @@ class CDMMA:
         filtered: Floats = outputs[nearest, np.arange(len(rows))]
         return filtered
 
+    def latent(self, rows: Floats) -> Floats:
+        return rows if self.components is None else rows @ self.components.T
+
     def outputs(self, rows: Floats) -> Iterator[Floats]:
-        latent = rows @ self.components.T
-        for layer in self.layers:
-            output = layer(latent[:, : layer.points.shape[1]])
+        output = self.layers[0](self.latent(rows))
+        yield output
+        for layer in self.layers[1:]:
+            output = layer((output @ self._output_to_latent)[:, : layer.points.shape[1]])
             yield output
-            latent = output @ self._output_to_latent
 
     @cached_property
     def _output_to_latent(self) -> Floats:
+        assert self.components is not None
         return self.components.T if self.basis is None else self.basis @ self.components.T
 
 
@@ -63,7 +68,7 @@ def fit_cdmma(
     """Algorithm 2, with the number of points chosen as in steps 3 to 6 of Algorithm 3."""
     n_components = min(n_components, rows.shape[1])
     components = principal_axes(rows - rows.mean(axis=0), n_components)
-    latent = rows @ components.T
+    latent: Floats = rows @ components.T
     counts = sorted({max(1, round(ratio * len(rows))) for ratio in ratios})
     fit = min(
         (fit_mapping(latent, rows, count, seed) for count in counts),

@@ -3,23 +3,23 @@
 from collections.abc import Callable, Sequence
 from functools import cache
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, Self, TypeVar, get_args
 
 import numpy as np
 from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_random_state
-from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from memfhe.arrays import Array, Floats
-from memfhe.membership import Membership, log_membership
 from memfhe.model.cdmma import CDMMA
-from memfhe.model.wide import WideCDMMA, cdmma_errors, partition
+from memfhe.model.parameters import require, require_choice
+from memfhe.model.wide import WideCDMMA, cdmma_errors
+from memfhe.scoring.membership import MappingKind, Membership, log_membership
 
 T = TypeVar("T")
 
@@ -31,7 +31,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_components, n_layers, ratios, rank
+    n_components, n_layers, ratios, rank, mapping
         As for `WideCDMMA`.
     membership : {"gaussian", "student-t"}, default="gaussian"
         The function behind `predict_log_membership`. Both give the same predictions.
@@ -49,15 +49,10 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
     classes_ : ndarray of shape (n_classes,)
     attributes_ : list of WideCDMMA
         One for each class.
+    error_limit_ : float or None
+        Where a federation has an unsure label, its training sets this: the least error beyond
+        which the party votes for that label. The methods here take no notice of it.
     """
-
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        **WideCDMMA._parameter_constraints,
-        "membership": [StrOptions({"gaussian", "student-t"})],
-        "nu": [Interval(Real, 2, None, closed="neither")],
-        "n_jobs": [Integral, None],
-        "verbose": ["verbose"],
-    }
 
     def __init__(
         self,
@@ -66,6 +61,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
         n_layers: int = 5,
         ratios: Sequence[float] = (0.5,),
         rank: int | None = 96,
+        mapping: MappingKind = "paper",
         membership: Membership = "gaussian",
         nu: float = 2.1,
         n_jobs: int | None = None,
@@ -76,6 +72,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
         self.n_layers = n_layers
         self.ratios = ratios
         self.rank = rank
+        self.mapping = mapping
         self.membership = membership
         self.nu = nu
         self.n_jobs = n_jobs
@@ -84,36 +81,48 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit X of shape (n_samples, n_features) to labels of shape (n_samples,)."""
-        self._validate_params()
+        self._check_parameters()
         rows, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         self.classes_, indices = np.unique(labels, return_inverse=True)
         classes = [np.flatnonzero(indices == index) for index in range(len(self.classes_))]
         self.attributes_ = [self._new_attribute([]) for _ in classes]
+        self.error_limit_: float | None = None
         # One seed for all, so that a class's attribute is the same whichever party holds it.
         seed = check_random_state(self.random_state).randint(2**31)
 
         # This is `WideCDMMA.fit` for each class, with all their clusters shared among the jobs.
-        task, fit_cluster = delayed(_on_one_thread), self._new_attribute([])._fit_cluster
+        task, wide = delayed(_on_one_thread), self._unfitted_attribute()
         with Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None) as parallel:
-            partitions = list(parallel(task(partition, rows[own], seed) for own in classes))
+            partitions = list(parallel(task(wide._partition, rows[own], seed) for own in classes))
             clusters = [
                 (c, classes[c][part]) for c, parts in enumerate(partitions) for part in parts
             ]
-            fitted = parallel(task(fit_cluster, rows[among], seed) for _, among in clusters)
+            fitted = parallel(task(wide._fit_cluster, rows[among], seed) for _, among in clusters)
             bar = tqdm(fitted, "training", len(clusters), delay=2, disable=not self.verbose)
             for cdmma, (index, _) in zip(bar, clusters, strict=True):
                 self.attributes_[index].cdmmas_.append(cdmma)
         return self
 
-    def _new_attribute(self, cdmmas: list[CDMMA]) -> WideCDMMA:
-        attribute = WideCDMMA(
+    def _check_parameters(self) -> None:
+        self._unfitted_attribute()._check_parameters()
+        require_choice("membership", self.membership, get_args(Membership))
+        require("nu", self.nu, isinstance(self.nu, Real) and 2 < self.nu < np.inf, "above 2")
+        jobs = self.n_jobs
+        require("n_jobs", jobs, isinstance(jobs, Integral | None), "a whole number, or None")
+
+    def _unfitted_attribute(self) -> WideCDMMA:
+        return WideCDMMA(
             self.n_components,
             n_layers=self.n_layers,
             ratios=self.ratios,
             rank=self.rank,
+            mapping=self.mapping,
             random_state=self.random_state,
         )
+
+    def _new_attribute(self, cdmmas: list[CDMMA]) -> WideCDMMA:
+        attribute = self._unfitted_attribute()
         attribute.n_features_in_, attribute.cdmmas_ = self.n_features_in_, cdmmas
         return attribute
 
@@ -136,6 +145,18 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
         """log μ of shape (n_samples, n_classes). Memberships do not sum to one."""
         errors = self.reconstruction_error(X)
         return log_membership(errors, self.n_features_in_, self.membership, self.nu)
+
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """log(the best other class's error / this class's), of shape (n_samples, n_classes).
+
+        It is positive for the predicted class alone. With two classes it is that of `classes_[1]`,
+        of shape (n_samples,).
+        """
+        limits = np.finfo(float)
+        logs = np.log(self.reconstruction_error(X).clip(limits.tiny, limits.max))
+        best, second = np.sort(logs, axis=1)[:, [0, min(1, logs.shape[1] - 1)]].T[:, :, None]
+        margins: Floats = np.where(logs == best, second, best) - logs
+        return margins[:, 1] if len(self.classes_) == 2 else margins
 
     def predict(self, X: ArrayLike) -> Array:
         """The class of greatest membership, of shape (n_samples,)."""

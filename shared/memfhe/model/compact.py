@@ -28,6 +28,7 @@ def compact(cdmma: CDMMA, rows: Floats, rank: int) -> CDMMA:
 
 
 def _project(cdmma: CDMMA, basis: Floats, dtype: DTypeLike) -> CDMMA:
+    assert cdmma.components is not None
     layers = tuple(
         Mapping(
             InputScale(layer.scale.centre.astype(dtype), layer.scale.inverse_range.astype(dtype)),

@@ -1,7 +1,8 @@
 """Learning one membership-mapping: Algorithm 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import linalg
@@ -24,6 +25,15 @@ class Mapping:
 
     def __call__(self, inputs: Floats) -> Floats:
         return unit_kernel(self.scale(inputs), self.points, self._point_halves) @ self.weights
+
+    def arrays(self) -> dict[str, Floats]:
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        scale = own.pop("scale")
+        return {"centre": scale.centre, "inverse_range": scale.inverse_range} | own
+
+    @classmethod
+    def from_arrays(cls, centre: Floats, inverse_range: Floats, **others: Floats) -> Self:
+        return cls(InputScale(centre, inverse_range), **others)
 
     @cached_property
     def _point_halves(self) -> Floats:

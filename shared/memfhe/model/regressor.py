@@ -1,17 +1,16 @@
 """Algorithm 1 as a scikit-learn regressor."""
 
-from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import check_random_state
-from sklearn.utils._param_validation import Interval
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from memfhe.arrays import Floats
 from memfhe.model.mapping import fit_mapping, robustness_bound
+from memfhe.model.parameters import require_count
 
 
 class MembershipMappingRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -40,18 +39,13 @@ class MembershipMappingRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator
         δ_m of Result 4.
     """
 
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        "max_points": [Interval(Integral, 1, None, closed="left"), None],
-        "random_state": ["random_state"],
-    }
-
     def __init__(self, max_points: int | None = None, *, random_state: Any = 0) -> None:
         self.max_points = max_points
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit X of shape (n_samples, n_features) to y of shape (n_samples[, n_targets])."""
-        self._validate_params()
+        require_count("max_points", self.max_points, optional=True)
         inputs, given = validate_data(
             self, X, y, dtype=np.float64, multi_output=True, y_numeric=True
         )

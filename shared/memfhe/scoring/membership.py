@@ -7,6 +7,7 @@ import numpy as np
 from memfhe.arrays import Floats
 
 Membership = Literal["gaussian", "student-t"]
+MappingKind = Literal["paper", "affine"]
 
 
 def log_membership(errors: Floats, n_features: int, kind: Membership, nu: float) -> Floats:

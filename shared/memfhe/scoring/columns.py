@@ -1,0 +1,35 @@
+"""A table as numbers alone: each category becomes 0/1 columns, and each gap may get one too."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from memfhe.arrays import Array, Floats
+
+
+class Column(NamedTuple):
+    """A numeric feature, or whether a category has one `value`, or whether a cell is a `gap`."""
+
+    feature: str
+    value: str | None = None
+    gap: bool = False
+
+
+def expand(
+    coded: Array,
+    features: Sequence[str],
+    categories: Mapping[str, Sequence[str]],
+    columns: Sequence[Column],
+) -> Floats:
+    """Those columns of coded rows, with NaN where the cell behind a number or value is missing."""
+    places = {name: place for place, name in enumerate(features)}
+    expanded = np.empty((len(coded), len(columns)))
+    for number, (feature, value, gap) in enumerate(columns):
+        cells = coded[:, places[feature]]
+        if gap:
+            cells = np.isnan(cells)
+        elif value is not None:
+            cells = np.where(np.isnan(cells), np.nan, cells == categories[feature].index(value))
+        expanded[:, number] = cells
+    return expanded
