@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from memfhe.crypto import lwe
-from memfhe.crypto.circuit import compile_circuit
-from memfhe.crypto.votes import VoteLayout, winning_labels
+from memfhe.crypto.tournament import lwe
+from memfhe.crypto.tournament.digits import VoteLayout
+from memfhe.crypto.tournament.matches import compile_circuit
+from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.errors import FormatError
-from memfhe_cli.arena import open_arena
-from memfhe_services.cloud import player
+from memfhe_cli.timing.offline import offline_cloud
+from memfhe_services.cloud import worker
 
 
 @pytest.fixture(scope="module")
@@ -80,14 +81,14 @@ def test_columns_at_both_ends_of_their_range(keys, key, highs, odd):
 )
 def test_whole_tournaments_follow_the_clear_rule(bits, classes, shapes):
     random = np.random.default_rng(bits)
-    with open_arena(VoteLayout(bits, classes)) as arena:
+    with offline_cloud(Shape(bits, classes)) as cloud:
         for parties, rows in shapes:
             scores = random.integers(2**bits, size=(parties, rows))
             scores[:, 1::2] = (
                 random.integers(8, 10, size=(parties, rows // 2)) | rows // 4 % 2
             )  # ties
             labels = random.integers(classes, size=(parties, rows))
-            assert_array_equal(arena.decide(scores, labels)[0], winning_labels(scores, labels))
+            assert_array_equal(cloud.decide(scores, labels)[0], winning_labels(scores, labels))
 
 
 def test_the_compiler_meets_the_failure_probability():
@@ -106,12 +107,13 @@ def test_a_failure_after_a_real_run_still_fails_and_leaves_no_files(tmp_path, ke
     (key := tmp_path / "key").write_bytes(keys[1].to_bytes())
     script = f"""
 import os, pathlib, signal, sys, numpy
-from memfhe.crypto.keys import EvaluationKey
-from memfhe.crypto.votes import VoteLayout
-from memfhe_services.cloud.player import Job, play
+from memfhe.crypto.tournament.keys import EvaluationKey
+from memfhe.crypto.votes import Shape
+from memfhe_services.cloud.worker import KeyFile, Order, carry_out
 key = pathlib.Path({str(key)!r})
 vote = EvaluationKey.from_bytes(key.read_bytes()).public.encrypt(numpy.zeros(5, int))
-play(Job(VoteLayout(8, 2), "id", True, vote, vote, 2), key.read_bytes)
+order = Order(KeyFile("tournament", "id", key), Shape(8, 2), True, [vote.tobytes()] * 2, 2)
+carry_out(order, key.read_bytes)
 os.kill(os.getpid(), signal.SIGPIPE)  # Python ignores it, and so must Concrete
 sys.exit(4 if "torch" in sys.modules else 3)
 """
@@ -121,7 +123,7 @@ sys.exit(4 if "torch" in sys.modules else 3)
 
 
 def test_a_worker_loads_a_key_once_and_keeps_only_a_few(keys, monkeypatch):
-    monkeypatch.setattr(player, "CACHED_KEYS", 1)
+    monkeypatch.setattr(worker, "CACHED_KEYS", 1)
     vote, reads = keys[0].public.encrypt(np.zeros(5, int)), []
     for key_id in "aaba":
 
@@ -129,5 +131,6 @@ def test_a_worker_loads_a_key_once_and_keeps_only_a_few(keys, monkeypatch):
             reads.append(key_id)
             return keys[1].to_bytes()
 
-        player.play(player.Job(VoteLayout(8, 2), key_id, True, vote, vote, 1), read_key)
+        key = worker.KeyFile("tournament", key_id, None)
+        worker.carry_out(worker.Order(key, Shape(8, 2), True, [vote.tobytes()] * 2, 1), read_key)
     assert reads == ["a", "b", "a"]

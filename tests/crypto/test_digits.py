@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from memfhe.crypto import circuit
-from memfhe.crypto.backend import fhe
-from memfhe.crypto.votes import VoteLayout, winning_labels
+from memfhe.crypto.tournament import matches as circuit
+from memfhe.crypto.tournament.backend import fhe
+from memfhe.crypto.tournament.digits import VoteLayout
+from memfhe.crypto.votes import winning_labels
 
 
 def bootstrap(lookup, values):

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from memfhe.crypto import lwe
-from memfhe.crypto.keys import EvaluationKey, PublicKey
-from memfhe.crypto.parameters import DIMENSION, VARIANCE
+from memfhe.crypto.tournament import lwe
+from memfhe.crypto.tournament.keys import EvaluationKey, PublicKey
+from memfhe.crypto.tournament.parameters import DIMENSION, VARIANCE
 from memfhe.errors import FormatError
 
 SIGMA = VARIANCE**0.5 * 2**64

@@ -1,6 +1,5 @@
 """Votes under encryption.
 
-`votes` lays a vote out in digits, `lwe` is the public-key scheme, `keys` gives each kind of key its
-type, and `circuit` is the tournament. Only `backend` imports Concrete, and only `circuit` imports
-`backend`, so a party loads neither.
+`interface` says what a circuit must do, and `circuits` finds one by name. Each circuit has a folder
+of its own. `votes` has the rule that all of them compute, and `rehearsal` runs one in this process.
 """

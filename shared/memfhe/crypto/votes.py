@@ -1,73 +1,36 @@
-"""A vote as small digits, and the rule that picks the winner among votes."""
+"""The size of a query's votes, and the rule that picks the winner among them."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from memfhe.arrays import Integers
-from memfhe.errors import FormatError, InputError
-
-SCORE_DIGIT_BITS = 3  # a difference of two digits and a carry fill one 4-bit lookup
-LABEL_DIGIT_BITS = 2  # a difference of two digits and the verdict fill one 4-bit lookup
+from memfhe.errors import InputError
 
 
 @dataclass(frozen=True)
-class VoteLayout:
-    """A vote's digits: the score's lowest bit, the rest of the score, and then the label.
-
-    Both numbers go from their lowest digit up.
-    """
+class Shape:
+    """All that a circuit knows of a query. A vote is a score and a label for each row."""
 
     bits: int
     classes: int
+    rows: int = 1
+    parties: int = 1  # that are asked; fewer may vote
 
-    @property
-    def score_digits(self) -> int:
-        return 1 + math.ceil((self.bits - 1) / SCORE_DIGIT_BITS)
-
-    @property
-    def label_digits(self) -> int:
-        return max(1, math.ceil((self.classes - 1).bit_length() / LABEL_DIGIT_BITS))
-
-    @property
-    def digits(self) -> int:
-        return self.score_digits + self.label_digits
-
-    def split(self, scores: Integers, labels: Integers) -> Integers:
-        """The digits of each (score, label), of shape (rows, digits)."""
+    def check(self, scores: Integers, labels: Integers) -> None:
+        if not scores.shape == labels.shape == (self.rows,):
+            raise InputError(f"a vote needs a score and a label for each of {self.rows} rows")
         if np.any((scores < 0) | (scores >> self.bits > 0)):
             raise InputError(f"a score does not fit in {self.bits} bits")
         if np.any((labels < 0) | (labels >= self.classes)):
             raise InputError(f"a label is not one of the {self.classes} classes")
-        return np.column_stack(
-            [
-                scores & 1,
-                _digits(scores >> 1, SCORE_DIGIT_BITS, self.score_digits - 1),
-                _digits(labels, LABEL_DIGIT_BITS, self.label_digits),
-            ]
-        )
-
-    def join_labels(self, digits: Integers) -> Integers:
-        """The labels that decrypted digits of shape (rows, label_digits) spell."""
-        labels: Integers = digits @ (1 << LABEL_DIGIT_BITS * np.arange(self.label_digits))
-        if np.any(digits >> LABEL_DIGIT_BITS) or np.any(labels >= self.classes):
-            raise FormatError(
-                "the result decrypts to no class: it is under another key, or a member is broken"
-            )
-        return labels
-
-
-def _digits(values: Integers, width: int, count: int) -> Integers:
-    digits: Integers = (values[:, None] >> width * np.arange(count)) & (2**width - 1)
-    return digits
 
 
 def winning_labels(scores: Integers, labels: Integers) -> Integers:
-    """The tournament's rule in the clear, for arrays of shape (parties, rows).
+    """Every circuit's rule in the clear, for arrays of shape (parties, rows).
 
     The least score wins. With the parties in order of name, a tie goes to the first of them at an
-    even score and to the last at an odd one, which is what the circuit does at no cost.
+    even score and to the last at an odd one, which is what the tournament does at no cost.
     """
     first = scores.argmin(axis=0)
     last = len(scores) - 1 - scores[::-1].argmin(axis=0)

@@ -3,7 +3,8 @@
 Concrete's `ServerCircuit.call` builds a `RuntimeContext` for each call, which takes the bootstrap
 key to the Fourier domain and costs as much as a bootstrap. Its Python API cannot keep one, so this
 module does, through ctypes. The arithmetic is all Concrete's, and a test shows that both ways give
-the same bits. What is assumed here of its binary interface holds for `VERSION` alone.
+the same bits. What is assumed here of its binary interface holds for
+`host.CONCRETE_VERSION` alone.
 """
 
 import ctypes
@@ -12,9 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from memfhe.crypto.lwe import Words
-
-VERSION = "2.11.0"
+from memfhe.crypto.tournament.lwe import Words
 
 _CONSTRUCTOR = "_ZN4mlir12concretelang14RuntimeContextC1EN12concretelang7keysets12ServerKeysetE"
 _CONTEXT_WORDS = 128  # it needs 16

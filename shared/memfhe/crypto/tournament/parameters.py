@@ -1,7 +1,7 @@
 """The one TFHE parameter set, as Concrete chooses it for the tournament.
 
 It is written down because parties have no Concrete to ask, and because stored keys depend on it.
-`circuit` refuses to run if the compiler ever chooses differently.
+`matches` refuses to run if the compiler ever chooses differently.
 """
 
 SECURITY_BITS = 128

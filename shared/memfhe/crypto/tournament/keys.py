@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from memfhe.arrays import Integers
-from memfhe.crypto import lwe, parameters
-from memfhe.crypto.lwe import Ciphertexts, Words
-from memfhe.crypto.parameters import DIMENSION
-from memfhe.crypto.votes import VoteLayout
+from memfhe.crypto.tournament import lwe, parameters
+from memfhe.crypto.tournament.digits import VoteLayout
+from memfhe.crypto.tournament.lwe import Ciphertexts, Words
+from memfhe.crypto.tournament.parameters import DIMENSION
+from memfhe.crypto.votes import Shape
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.formats import Document
@@ -46,6 +47,10 @@ class PublicKey:
 
     def encrypt(self, digits: Integers) -> Ciphertexts:
         return lwe.shorten(_encryptor(self.material).encrypt(digits))
+
+    def encrypt_vote(self, shape: Shape, scores: Integers, labels: Integers) -> bytes:
+        shape.check(scores, labels)
+        return self.encrypt(VoteLayout.of(shape).split(scores, labels)).tobytes()
 
     def to_bytes(self) -> bytes:
         header = _PublicHeader(settings=self.settings, evaluation_digest=self.evaluation_digest)
@@ -109,10 +114,33 @@ class SecretKey:
     def decrypt(self, ciphertexts: Ciphertexts) -> Integers:
         return lwe.decrypt(self.bits, lwe.widen(ciphertexts))
 
+    def decrypt_labels(self, shape: Shape, result: bytes) -> Integers:
+        layout = VoteLayout.of(shape)
+        digits = read_ciphertexts(result, shape.rows, layout.label_digits, "the result")
+        return layout.join_labels(self.decrypt(digits))
+
+    def to_bytes(self) -> bytes:
+        return np.packbits(self.bits.astype(bool)).tobytes() + self.public.to_bytes()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        packed, public = content[: DIMENSION // 8], PublicKey.from_bytes(content[DIMENSION // 8 :])
+        key = cls(public, np.unpackbits(np.frombuffer(packed, np.uint8)).astype(np.uint64))
+        probe = np.arange(8)
+        if np.any(key.decrypt(public.encrypt(probe)) != probe):
+            raise FormatError("the secret key does not belong to its public key")
+        return key
+
+
+def read_ciphertexts(payload: bytes, rows: int, digits: int, subject: str) -> Ciphertexts:
+    if len(payload) != (expected := rows * digits * lwe.CIPHERTEXT_BYTES):
+        raise FormatError(f"{subject} has {len(payload)} bytes of ciphertext, not {expected}")
+    return np.frombuffer(payload, "<u4").reshape(rows, digits, -1)
+
 
 def generate_keys(layout: VoteLayout, settings: str) -> tuple[SecretKey, EvaluationKey]:
     """Make a user's keys for the federation with the given settings digest. Needs Concrete."""
-    from memfhe.crypto.circuit import compile_circuit
+    from memfhe.crypto.tournament.matches import compile_circuit
 
     bits, material = compile_circuit(layout).program.generate_keys()
     seed, body = lwe.make_public_key(bits)

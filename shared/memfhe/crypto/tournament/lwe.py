@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from memfhe.arrays import Floats, Integers
-from memfhe.crypto.parameters import DIMENSION, MESSAGE_BITS, VARIANCE
+from memfhe.crypto.tournament.parameters import DIMENSION, MESSAGE_BITS, VARIANCE
 
 Words = NDArray[np.uint64]
 Ciphertexts = NDArray[np.uint32]

@@ -1,4 +1,4 @@
-"""The tournament's matches as table lookups on encrypted digits. docs/method.md derives them.
+"""The tournament's matches as table lookups on encrypted digits. docs/circuits.md derives them.
 
 A *vote* is laid out as `VoteLayout` says. A *standing* is the best of a run of votes, in a form
 that is cheaper to update: the last vote's score, and the gap from there down to the best one.
@@ -22,11 +22,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from memfhe.crypto import lwe, parameters
-from memfhe.crypto.backend import Examples, Program, fhe
-from memfhe.crypto.lwe import Ciphertexts, Words
-from memfhe.crypto.runtime import Context
-from memfhe.crypto.votes import VoteLayout
+from memfhe.crypto.tournament import lwe, parameters
+from memfhe.crypto.tournament.backend import Examples, Program, fhe
+from memfhe.crypto.tournament.digits import VoteLayout
+from memfhe.crypto.tournament.lwe import Ciphertexts, Words
+from memfhe.crypto.tournament.runtime import Context
 from memfhe.errors import SetupError
 
 Encrypted = Any  # Concrete's tracer for an encrypted integer or vector
@@ -150,7 +150,7 @@ def _module(layout: VoteLayout) -> Any:
     return fhe.module()(type("Tournament", (), functions | {"composition": fhe.Wired(wires)}))
 
 
-class Circuit:
+class Matches:
     """The compiled matches for one layout."""
 
     def __init__(self, layout: VoteLayout) -> None:
@@ -183,4 +183,4 @@ class Circuit:
         return lwe.shorten(run("final" if final else "absorb", first, second))
 
 
-compile_circuit = cache(Circuit)
+compile_circuit = cache(Matches)

@@ -6,10 +6,10 @@ import hashlib
 import json
 import os
 import secrets
-import shutil
 import struct
 import sys
 import tempfile
+import threading
 import types
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,9 +20,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from memfhe.arrays import Integers
-from memfhe.crypto import runtime
-from memfhe.crypto.lwe import Words
-from memfhe.crypto.parameters import FAILURE_PROBABILITY, SECURITY_BITS
+from memfhe.crypto.tournament import runtime
+from memfhe.crypto.tournament.host import obstacle
+from memfhe.crypto.tournament.lwe import Words
+from memfhe.crypto.tournament.parameters import FAILURE_PROBABILITY, SECURITY_BITS
 from memfhe.errors import SetupError
 
 __all__ = ["Examples", "Program", "compiled_module", "fhe"]
@@ -50,16 +51,15 @@ def _without_torch() -> Iterator[None]:
             del sys.modules["torch"]
 
 
+if reason := obstacle():
+    raise SetupError(f"the tournament cannot run here: {reason}")
+
 try:
     with _without_torch(), warnings.catch_warnings(action="ignore"):
         from concrete import compiler, fhe
+        from concrete.fhe.extensions.tag import tag_context
 except ImportError as error:
-    raise SetupError(
-        f"this needs Concrete ({error}); install memfhe with its 'fhe' extra, as the README shows"
-    ) from error
-
-if fhe.__version__ != runtime.VERSION:
-    raise SetupError(f"memfhe needs concrete-python {runtime.VERSION}, not {fhe.__version__}")
+    raise SetupError(f"Concrete does not load ({error}); install memfhe's 'fhe' extra") from error
 
 # The first run starts HPX, which would take over SIGINT and SIGPIPE, and abort on either.
 os.environ.setdefault("HPX_HANDLE_SIGNALS", "0")
@@ -68,13 +68,15 @@ os.environ.setdefault("HPX_MAX_IDLE_LOOP_COUNT", "100")
 # Once a circuit has run, this hook ends the process with status 0, whatever the real status.
 atexit.unregister(compiler._terminate_df_parallelization)
 
+# Concrete's tracer and the temporary folder are the whole process's, so threads take turns.
+_compiling = threading.RLock()
+
 
 @contextmanager
 def compiled_module(module: Any, examples: Examples) -> Iterator[Any]:
     """Compile at memfhe's security and failure probability. The files last as long as the block."""
-    if shutil.which("ld") is None:
-        raise SetupError("compiling the circuit needs the linker 'ld'; install binutils")
-    with _own_temporary_folder():
+    with _compiling, _own_temporary_folder():
+        tag_context.stack = []  # Concrete sets it only for the thread that imported it
         yield module.compile(
             dict(examples),
             p_error=FAILURE_PROBABILITY,

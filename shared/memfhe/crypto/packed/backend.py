@@ -1,0 +1,235 @@
+"""The wall around SEAL: its import, its objects and its files stay in here.
+
+The bindings save and load through paths alone. Only public things go that way. A secret key enters
+and leaves SEAL as a polynomial, in memory.
+"""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from memfhe.arrays import Integers
+from memfhe.crypto.packed import frames, wire
+from memfhe.crypto.packed.frames import Frame
+from memfhe.crypto.packed.parameters import DEGREE, PLAIN_MODULUS, PRIMES, ROTATIONS, ROW_SWAP
+from memfhe.crypto.packed.wire import Bytes
+from memfhe.errors import FormatError, SetupError
+
+try:
+    from tenseal import sealapi as seal
+except ImportError as error:
+    raise SetupError(f"the packed circuit needs TenSEAL ({error}); install 'tenseal'") from error
+
+
+def checked_context(primes: tuple[int, ...]) -> Any:
+    """SEAL's context, if its own check finds the primes few enough for 128-bit security."""
+    chosen = seal.EncryptionParameters(seal.SCHEME_TYPE.BFV)
+    chosen.set_poly_modulus_degree(DEGREE)
+    chosen.set_plain_modulus(PLAIN_MODULUS)
+    chosen.set_coeff_modulus([seal.Modulus(prime) for prime in primes])
+    context = seal.SEALContext(chosen, True, seal.SEC_LEVEL_TYPE.TC128)
+    if not context.parameters_set():
+        raise SetupError(f"SEAL refuses the parameters: {context.parameters_error_message()}")
+    return context
+
+
+def _level_ids() -> list[list[int]]:
+    ids, level = list[list[int]](), _CONTEXT.key_context_data()
+    while level is not None:
+        ids.insert(0, level.parms_id())
+        level = level.next_context_data()
+    return ids
+
+
+# SEAL's encoder and evaluator keep no state, so threads can share them.
+_CONTEXT = checked_context(PRIMES)
+_ENCODER, _EVALUATOR = seal.BatchEncoder(_CONTEXT), seal.Evaluator(_CONTEXT)
+_LEVEL_IDS, _HEADER = _level_ids(), seal.Serialization.SEALHeader()
+_FRAMES = frames.Frames((_HEADER.version_major, _HEADER.version_minor), _LEVEL_IDS)
+_DESCRIPTORS = Path("/proc/self/fd")
+_GALOIS_ELEMENTS = {
+    slots: 2 * DEGREE - 1 if slots == ROW_SWAP else pow(3, slots, 2 * DEGREE) for slots in ROTATIONS
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Ciphertext:
+    """Slots of integers modulo 65,537. An operation gives a new one, on the fewer primes."""
+
+    native: Any
+
+    @classmethod
+    def from_bytes(cls, content: Bytes, primes: int, subject: str) -> "Ciphertext":
+        native = _load(seal.Ciphertext(), _FRAMES.ciphertext(primes), content, subject)
+        if native.is_transparent():
+            raise FormatError(f"{subject} is not encrypted")
+        return cls(native)
+
+    def to_bytes(self) -> bytes:
+        return _save(self.native, _FRAMES.ciphertext(self.primes))
+
+    @property
+    def primes(self) -> int:
+        return int(self.native.coeff_modulus_size())
+
+    def lowered(self, primes: int) -> "Ciphertext":
+        """The same slots, on no more than so many primes."""
+        if primes >= self.primes:
+            return self
+        return _apply(_EVALUATOR.mod_switch_to, self.native, _LEVEL_IDS[primes - 1])
+
+    def __neg__(self) -> "Ciphertext":
+        return _apply(_EVALUATOR.negate, self.native)
+
+    def __add__(self, other: "Ciphertext") -> "Ciphertext":
+        return _apply(_EVALUATOR.add, *_level(self, other))
+
+    def __sub__(self, other: "Ciphertext") -> "Ciphertext":
+        return _apply(_EVALUATOR.sub, *_level(self, other))
+
+    def plus(self, clear: int | Integers) -> "Ciphertext":
+        return _apply(_EVALUATOR.add_plain, self.native, _encode(clear))
+
+    def times(self, clear: int | Integers) -> "Ciphertext":
+        return _apply(_EVALUATOR.multiply_plain, self.native, _encode(clear))
+
+
+class Encryptor:
+    """A public key in SEAL's hands. Threads can share it."""
+
+    def __init__(self, public: Bytes) -> None:
+        key = _load(seal.PublicKey(), _FRAMES.public_key(), public, "the public key")
+        self._native = seal.Encryptor(_CONTEXT, key)
+
+    def zero(self, primes: int) -> Ciphertext:
+        return _apply(self._native.encrypt_zero, _LEVEL_IDS[primes - 1])
+
+    def encrypt(self, slots: Integers, primes: int) -> Ciphertext:
+        return self.zero(primes).plus(slots)
+
+
+class SwitchingKeys:
+    """An evaluation key in SEAL's hands, and the operations that need it."""
+
+    def __init__(self, material: Bytes) -> None:
+        view, subject = memoryview(material), "the evaluation key"
+        first, rest = view[: wire.SWITCHING_KEY_BYTES], view[wire.SWITCHING_KEY_BYTES :]
+        self._relinearisation = _load(seal.RelinKeys(), _relinearisation_frame(), first, subject)
+        self._galois = _load(seal.GaloisKeys(), _galois_frame(), rest, subject)
+
+    def multiply(self, left: Ciphertext, right: Ciphertext) -> Ciphertext:
+        if left is right:
+            product = _apply(_EVALUATOR.square, left.native)
+        else:
+            product = _apply(_EVALUATOR.multiply, *_level(left, right))
+        return _apply(_EVALUATOR.relinearize, product.native, self._relinearisation)
+
+    def rotate(self, ciphertext: Ciphertext, slots: int) -> Ciphertext:
+        """Each slot takes the value from so many places further on."""
+        element = _GALOIS_ELEMENTS[slots]
+        return _apply(_EVALUATOR.apply_galois, ciphertext.native, element, self._galois)
+
+
+class Decryptor:
+    """A secret key in SEAL's hands, from its coefficients, each of which is −1, 0 or 1."""
+
+    def __init__(self, secret: Integers) -> None:
+        terms = [f"{int(c) % PLAIN_MODULUS:X}x^{power}" for power, c in enumerate(secret) if c]
+        polynomial, key = seal.Plaintext(" + ".join(reversed(terms))), seal.SecretKey()
+        _EVALUATOR.transform_to_ntt(polynomial, _LEVEL_IDS[-1], key.data())
+        self._native = seal.Decryptor(_CONTEXT, key)
+
+    def noise_budget(self, ciphertext: Ciphertext) -> int:
+        """In bits. With none left, the slots are lost."""
+        return int(self._native.invariant_noise_budget(ciphertext.native))
+
+    def decrypt(self, ciphertext: Ciphertext) -> Integers:
+        plain = seal.Plaintext()
+        self._native.decrypt(ciphertext.native, plain)
+        return np.array(_ENCODER.decode_uint64(plain), np.int64)
+
+
+def generate_keys() -> tuple[Integers, bytes, bytes]:
+    """The secret key's coefficients, the public key and the evaluation key."""
+    generator, public = seal.KeyGenerator(_CONTEXT), seal.PublicKey()
+    generator.create_public_key(public)
+    relinearisation = _save(generator.create_relin_keys(), _relinearisation_frame())
+    galois = _save(generator.create_galois_keys([*_GALOIS_ELEMENTS.values()]), _galois_frame())
+    secret = _coefficients(generator.secret_key())
+    return secret, _save(public, _FRAMES.public_key()), relinearisation + galois
+
+
+def _coefficients(secret_key: Any) -> Integers:
+    """A pair (c₀, c₁) decrypts to (c₀ + c₁·s) / Δ, so the pair (0, Δ) decrypts to the key s."""
+    pair = np.zeros((2, DEGREE), "<u8")
+    pair[1, 0] = PRIMES[0] // PLAIN_MODULUS
+    probe, plain = Ciphertext.from_bytes(wire.narrow(pair.tobytes()), 1, "Δ"), seal.Plaintext()
+    seal.Decryptor(_CONTEXT, secret_key).decrypt(probe.native, plain)
+    plain.resize(DEGREE)
+    return (np.array([plain[power] for power in range(DEGREE)]) + 1) % PLAIN_MODULUS - 1
+
+
+def _apply(operation: Any, *arguments: Any) -> Ciphertext:
+    result = seal.Ciphertext()
+    try:
+        operation(*arguments, result)
+    except RuntimeError as error:  # a result with no mask, which only a degenerate key can cause
+        raise FormatError(f"SEAL cannot compute with this key: {error}") from None
+    return Ciphertext(result)
+
+
+def _level(left: Ciphertext, right: Ciphertext) -> tuple[Any, Any]:
+    return left.lowered(right.primes).native, right.lowered(left.primes).native
+
+
+def _encode(clear: int | Integers) -> Any:
+    if isinstance(clear, int):
+        return seal.Plaintext(f"{clear % PLAIN_MODULUS:X}")
+    plain = seal.Plaintext()
+    _ENCODER.encode((clear % PLAIN_MODULUS).tolist(), plain)
+    return plain
+
+
+def _relinearisation_frame() -> Frame:
+    return _FRAMES.switching_keys(1, [0])
+
+
+@cache
+def _galois_frame() -> Frame:
+    return _FRAMES.switching_keys(DEGREE, [element // 2 for element in _GALOIS_ELEMENTS.values()])
+
+
+def _load(native: Any, frame: Frame, content: Bytes, subject: str) -> Any:
+    with _scratch_file() as path:
+        with path.open("wb") as file:
+            file.writelines(frames.fill(frame, content, subject))
+        try:
+            native.load(_CONTEXT, str(path))
+        except (RuntimeError, ValueError) as error:
+            raise FormatError(f"{subject} is damaged: {error}") from None
+    return native
+
+
+def _save(native: Any, frame: Frame) -> bytes:
+    with _scratch_file() as path:
+        native.save(str(path))
+        return frames.strip(frame, path.read_bytes())
+
+
+@contextmanager
+def _scratch_file() -> Iterator[Path]:
+    """In memory where the system allows, which is quicker and leaves nothing after a crash."""
+    if sys.platform == "linux" and hasattr(os, "memfd_create") and _DESCRIPTORS.is_dir():
+        with os.fdopen(os.memfd_create("memfhe"), "rb") as file:
+            yield _DESCRIPTORS / str(file.fileno())
+    else:
+        with tempfile.TemporaryDirectory(prefix="memfhe-") as folder:
+            yield Path(folder, "object")

@@ -1,0 +1,65 @@
+"""The header of a vote or a result.
+
+Many shapes give ciphertexts of one size, with the rows in other slots. A member that took one for
+another could get a wrong label, so the header says which shape is meant.
+"""
+
+from dataclasses import dataclass
+
+from memfhe.crypto.packed import wire
+from memfhe.crypto.packed.layout import BlockLayout
+from memfhe.crypto.votes import Shape
+from memfhe.errors import FormatError
+from memfhe.formats import Document
+
+
+class _Header(Document):
+    bits: int
+    classes: int
+    rows: int
+    parties: int
+
+
+class _VoteHeader(_Header):
+    FORMAT = "packed-vote"
+
+
+class _ResultHeader(_Header):
+    FORMAT = "packed-result"
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """A header, and then ciphertexts on so many primes each."""
+
+    subject: str
+    header: _Header
+    primes: list[int]
+
+    @classmethod
+    def of_vote(cls, shape: Shape) -> "Envelope":
+        return cls("the vote", _VoteHeader(**vars(shape)), BlockLayout(shape).part_primes)
+
+    @classmethod
+    def of_result(cls, shape: Shape) -> "Envelope":
+        return cls("the result", _ResultHeader(**vars(shape)), [1])
+
+    @property
+    def size(self) -> int:
+        return len(self.header.to_json()) + sum(map(wire.ciphertext_bytes, self.primes))
+
+    def pack(self, ciphertexts: list[bytes]) -> bytes:
+        return b"".join([self.header.to_json(), *ciphertexts])
+
+    def unpack(self, content: bytes) -> list[bytes]:
+        """The ciphertexts, checked as far as they can be without a key."""
+        header, payload = self.header.unpack(content, self.subject)
+        if header != self.header:
+            raise FormatError(f"{self.subject} was made for {header!s:.80}, not {self.header}")
+        wire.check_size(content, self.size, self.subject)
+        sizes = [wire.ciphertext_bytes(primes) for primes in self.primes]
+        wire.check_size(payload, sum(sizes), f"{self.subject}, less its header,")
+        ciphertexts = list(wire.cut(payload, sizes))
+        for ciphertext, primes in zip(ciphertexts, self.primes, strict=True):
+            wire.check_ciphertext(ciphertext, primes, self.subject)
+        return [bytes(ciphertext) for ciphertext in ciphertexts]

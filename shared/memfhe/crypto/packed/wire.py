@@ -1,0 +1,81 @@
+"""Keys and ciphertexts as they travel: bare coefficients, of a size that is known in advance.
+
+SEAL's own format is compressed, and states its own sizes. So no member sends that. A member sends
+only numbers, and `frames` puts SEAL's headers around them. Nothing here needs SEAL.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from memfhe.crypto.packed.parameters import DEGREE, PRIMES, ROTATIONS
+from memfhe.errors import FormatError
+
+Bytes = bytes | memoryview
+Words = NDArray[np.uint64]
+
+WORD_BYTES = 7  # little-endian; no prime has more than 56 bits
+SEED_BYTES = 64
+POLYNOMIAL_BYTES = DEGREE * WORD_BYTES  # for each prime
+
+KEY_POLYNOMIAL_BYTES = len(PRIMES) * POLYNOMIAL_BYTES
+PUBLIC_KEY_BYTES = 2 * KEY_POLYNOMIAL_BYTES
+# A switching key has a piece for each prime of a ciphertext: a polynomial, and the seed of another.
+KEY_PIECES = len(PRIMES) - 1
+KEY_PIECE_BYTES = KEY_POLYNOMIAL_BYTES + SEED_BYTES
+SWITCHING_KEY_BYTES = KEY_PIECES * KEY_PIECE_BYTES
+EVALUATION_KEY_BYTES = (1 + len(ROTATIONS)) * SWITCHING_KEY_BYTES  # relinearisation comes first
+
+
+def ciphertext_bytes(primes: int) -> int:
+    return 2 * primes * POLYNOMIAL_BYTES
+
+
+def widen(content: Bytes) -> Words:
+    """Words of 7 bytes as words of 8."""
+    words = np.zeros(len(content) // WORD_BYTES, "<u8")
+    _low_bytes(words.data)[:] = np.frombuffer(content, f"V{WORD_BYTES}")
+    return words
+
+
+def narrow(content: Bytes) -> bytes:
+    """Words of 8 bytes as words of 7."""
+    return _low_bytes(content).tobytes()
+
+
+def _low_bytes(words: Bytes) -> NDArray[np.void]:
+    return np.ndarray(memoryview(words).nbytes // 8, f"V{WORD_BYTES}", words, strides=8)
+
+
+def cut(content: Bytes, sizes: Sequence[int]) -> Iterator[memoryview]:
+    rest = memoryview(content)
+    for size in sizes:
+        yield rest[:size]
+        rest = rest[size:]
+
+
+def check_size(content: Bytes, expected: int, subject: str) -> None:
+    if len(content) != expected:
+        raise FormatError(f"{subject} has {len(content)} bytes, not {expected}")
+
+
+def check_ciphertext(content: Bytes, primes: int, subject: str) -> None:
+    """A public key has this form too, with every prime."""
+    check_size(content, ciphertext_bytes(primes), subject)
+    if not _largest_words(content, primes, subject)[1].all():
+        raise FormatError(f"{subject} is not encrypted")
+
+
+def check_evaluation_key(content: Bytes) -> None:
+    check_size(content, EVALUATION_KEY_BYTES, "the evaluation key")
+    for piece in cut(content, [KEY_PIECE_BYTES] * (EVALUATION_KEY_BYTES // KEY_PIECE_BYTES)):
+        _largest_words(piece[:-SEED_BYTES], len(PRIMES), "the evaluation key")
+
+
+def _largest_words(content: Bytes, primes: int, subject: str) -> Words:
+    """Of shape (polynomials, primes). Each must be less than its prime."""
+    largest: Words = widen(content).reshape(-1, primes, DEGREE).max(axis=2)
+    if np.any(largest >= np.array(PRIMES[:primes], np.uint64)):
+        raise FormatError(f"{subject} is damaged: a coefficient is out of range")
+    return largest

@@ -1,0 +1,41 @@
+"""Every role of a query in this one process, under real encryption, to check the clear rule."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from memfhe.arrays import Integers
+from memfhe.crypto.interface import Circuit, Evaluator, VotePart
+from memfhe.crypto.votes import Shape
+
+
+def rehearse(circuit: Circuit, shape: Shape, scores: Integers, labels: Integers) -> Integers:
+    """The decrypted winners of votes of shape (parties, rows), under fresh keys."""
+    secret, evaluation = circuit.generate_keys(shape, settings="0" * 64)
+    evaluator, winners = circuit.load(evaluation.to_bytes()), []
+    size = circuit.rows_per_query(len(scores))
+    for start in range(0, scores.shape[1], size):
+        block = scores[:, start : start + size], labels[:, start : start + size]
+        shape = replace(shape, parties=len(scores), rows=block[0].shape[1])
+        votes = {
+            f"{party:06}": secret.public.encrypt_vote(shape, *vote)
+            for party, vote in enumerate(zip(*block, strict=True))
+        }
+        winners.append(secret.decrypt_labels(shape, decide(circuit, evaluator, shape, votes)))
+    return np.concatenate(winners)
+
+
+def decide(
+    circuit: Circuit, evaluator: Evaluator, shape: Shape, votes: Mapping[str, bytes]
+) -> bytes:
+    """The cloud's part: one job after another, from the parties' votes to the result."""
+    parts = {party: circuit.split_vote(shape, vote) for party, vote in votes.items()}
+    plan = circuit.plan(shape, list(votes))
+    plan.update(votes, closed=True)
+    while job := plan.next_job():
+        inputs = [parts[i.party][i.index] if isinstance(i, VotePart) else i for i in job.inputs]
+        plan.record(job, evaluator.run(shape, job.step, inputs, os.cpu_count() or 1))
+    assert plan.result is not None
+    return plan.result
