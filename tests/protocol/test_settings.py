@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from memfhe.crypto.keys import PublicKey
+from memfhe.crypto.tournament.keys import PublicKey
 from memfhe.data import Dataset
-from memfhe.data.summary import Summary
 from memfhe.digests import require_same_settings
 from memfhe.errors import DataError, MismatchError
-from memfhe.protocol.settings import ScoreCode, Settings
+from memfhe.protocol.settings import Settings
+from memfhe.scoring.code import ScoreCode
+from memfhe.scoring.summary import Summary
 from tests.harness import iris
 
 
@@ -63,7 +64,7 @@ def test_the_codes_at_known_values():
 def test_stored_digests_never_change():
     """Models and keys on users' disks carry these."""
     summary = Summary(features=("größe",), classes=("a", "b"), count=2, mean=(1.5,), variance=(4,))
-    digest = Settings.of(summary).digest
+    digest = Settings.of(summary, mapping="paper").digest
     assert digest == "3554d2b8a1e34099c41cb5179c5e5c2b33e173e8e461bd95c52fc2faee00e0c0"
     assert (
         PublicKey(digest, "ab" * 32, bytes(16416)).id

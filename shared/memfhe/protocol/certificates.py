@@ -10,7 +10,8 @@ from urllib.parse import urlsplit
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec, ed25519
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from memfhe.errors import FormatError
@@ -25,7 +26,7 @@ def new_tls_key() -> ec.EllipticCurvePrivateKey:
     return ec.generate_private_key(ec.SECP256R1())
 
 
-def private_pem(key: ec.EllipticCurvePrivateKey | ed25519.Ed25519PrivateKey) -> bytes:
+def private_pem(key: PrivateKeyTypes) -> bytes:
     return key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
 
 
@@ -59,7 +60,20 @@ def load_tls_public_key(pem: str) -> ec.EllipticCurvePublicKey:
 
 
 def expiry(certificate: str) -> datetime:
-    return x509.load_pem_x509_certificate(certificate.encode()).not_valid_after_utc
+    return _load_certificate(certificate).not_valid_after_utc
+
+
+def signs_documents(authority: str) -> bool:
+    """Whether an authority's certificate is for signing more than certificates."""
+    values = (extension.value for extension in _load_certificate(authority).extensions)
+    return any(isinstance(value, x509.KeyUsage) and value.digital_signature for value in values)
+
+
+def _load_certificate(pem: str) -> x509.Certificate:
+    try:
+        return x509.load_pem_x509_certificate(pem.encode())
+    except ValueError:
+        raise FormatError("a certificate in the federation file is damaged") from None
 
 
 @dataclass(frozen=True)
@@ -104,7 +118,7 @@ def _builder(
 ) -> x509.CertificateBuilder:
     now = datetime.now(UTC)
     usage = x509.KeyUsage(
-        digital_signature=not authority,
+        digital_signature=True,  # in an authority's, a promise to sign every revision
         key_cert_sign=authority,
         crl_sign=authority,
         content_commitment=False,

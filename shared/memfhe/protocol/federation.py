@@ -2,8 +2,9 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, PositiveInt, StringConstraints, model_validator
@@ -22,7 +23,8 @@ def _check_address(address: str) -> str:
 
 
 Role = Literal["cloud", "party", "user"]
-Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$")]
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$"
+Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 Address = Annotated[str, AfterValidator(_check_address)]
 Hex32 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
 
@@ -30,16 +32,30 @@ Hex32 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
 class Identity(Record):
     """Who a member is. Everything here is public."""
 
+    ADDED: ClassVar[Mapping[str, int]] = {"sealing_key": 2}
+
     name: Name
     role: Role
-    address: Address | None = None  # users serve nothing, so they have none
+    address: Address | None = None  # users and outbound parties listen nowhere
     identity_key: Hex32  # Ed25519; verifies the member's tokens
+    sealing_key: Hex32 | None = None  # X25519; requests to an outbound party are sealed to it
 
     @model_validator(mode="after")
     def _check_address_fits_role(self) -> Self:
-        if (self.address is None) != (self.role == "user"):
-            raise ValueError("the cloud and each party need an address, and a user has none")
+        if self.outbound:
+            if self.role != "party" or self.address is not None:
+                raise ValueError("only a party can be outbound, and then it has no address")
+        elif (self.address is None) != (self.role == "user"):
+            raise ValueError(
+                "the cloud and each party need an address, unless the party is outbound, "
+                "and a user has none"
+            )
         return self
+
+    @property
+    def outbound(self) -> bool:
+        """Whether this is a party that only connects outward, and is asked through the cloud."""
+        return self.sealing_key is not None
 
     @property
     def tls_name(self) -> str:
@@ -59,11 +75,13 @@ class JoinRequest(Identity, Document):
     """What a new member hands to the organiser."""
 
     FORMAT = "join-request"
+    VERSION = 2
     tls_key: str | None = None  # the public half, as PEM
 
 
 class Federation(Document):
     FORMAT = "federation"
+    VERSION = 2
 
     revision: PositiveInt = 1
     quorum: PositiveInt
@@ -73,7 +91,7 @@ class Federation(Document):
 
     @model_validator(mode="after")
     def _check_members(self) -> Self:
-        for field in ("name", "address", "identity_key"):
+        for field in ("name", "address", "identity_key", "sealing_key"):
             values = Counter(v.lower() for m in self.members if (v := getattr(m, field)))
             if repeated := [value for value, count in values.items() if count > 1]:
                 raise ValueError(f"two members have the {field} {repeated[0]!r}")

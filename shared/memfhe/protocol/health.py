@@ -26,26 +26,33 @@ async def _check(
     peers: Peers, federation: Federation, member: Member, timeout: float
 ) -> MemberHealth:
     expires = expiry(member.certificate) if member.certificate else None
-    advice = None
+    fault, advice, revision = None, None, None
     try:
         status = await peers.call(member, "GET /v1/status", MemberStatus, timeout=timeout)
+        revision, advice = status.revision, _advice(status, federation, expires)
         require_same_settings("its federation file", status.settings, federation.settings.digest)
-    except MemfheError as error:
-        fault: str | None = str(error)
-    else:
         fault = status.problem and printable(status.problem)
-        if status.revision != federation.revision:
-            advice = (
-                f"it has revision {status.revision} of the federation file, and this kit has "
-                f"{federation.revision}; the older one needs `memfhe join`"
-            )
-        elif expires and expires - datetime.now(UTC) < _RENEW_WITHIN:
-            advice = f"its certificate expires on {expires:%Y-%m-%d}; run `memfhe member renew`"
+    except MemfheError as error:
+        fault = str(error)
     return MemberHealth(
         name=member.name,
         role=member.role,
-        address=member.address or "",
+        address=member.address,
         ok=fault is None,
-        problem=fault or advice,
+        problem="; ".join(filter(None, (fault, advice))) or None,
         certificate_expires=expires,
+        revision=revision,
     )
+
+
+def _advice(status: MemberStatus, federation: Federation, expires: datetime | None) -> str | None:
+    if status.awaiting_consent:
+        return f"revision {status.awaiting_consent} waits for its consent, by `memfhe join`"
+    if status.revision != federation.revision:
+        return (
+            f"it has revision {status.revision} of the federation file, and this kit has "
+            f"{federation.revision}; the older one needs `memfhe publish` or `memfhe join`"
+        )
+    if expires and expires - datetime.now(UTC) < _RENEW_WITHIN:
+        return f"its certificate expires on {expires:%Y-%m-%d}; run `memfhe member renew`"
+    return None

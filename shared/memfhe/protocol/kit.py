@@ -1,22 +1,30 @@
 """A kit: the folder with one member's secrets and its copy of the federation file."""
 
+import fcntl
+import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Self
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from memfhe.digests import require_same_settings
 from memfhe.errors import InputError
 from memfhe.files import Watched, write_atomically
 from memfhe.formats import Document
 from memfhe.protocol.certificates import load_private_key, new_tls_key, private_pem, public_pem
+from memfhe.protocol.changes import weakenings
 from memfhe.protocol.federation import Address, Federation, JoinRequest, Member, Name, Role
+from memfhe.protocol.policy import Policy
+from memfhe.protocol.signing import check_signature, check_successor, is_signed, unsigned
 from memfhe.protocol.tokens import sign_token
 
 FEDERATION_FILE = "federation.json"
+OFFERED_FILE = "offered.json"
 REQUEST_FILE = "request.json"
 DEFAULT_GATEWAY = "http://127.0.0.1:8000"
 
@@ -45,25 +53,39 @@ class Kit:
         self.api_token_file = self.path / "api-token"
         self.model_file = self.path / "model.npz"
         self.state_folder = self.path / "state"
-        self._settings_digest: str | None = None
+        self.policy_file = self.path / "policy.json"
         self._file = Watched(
             self.path / FEDERATION_FILE,
-            self._load_federation,
+            Federation.load,
             f"{path} has no federation yet; run `memfhe join`",
         )
+        self._offered = Watched(
+            self.path / OFFERED_FILE, Federation.load, "nothing is offered", strict=True
+        )
+        self._policy = Watched(self.policy_file, Policy.load, "there is no policy", strict=True)
 
     @classmethod
     def create(
-        cls, path: Path, name: str, role: Role, address: str | None, gateway: str | None = None
+        cls,
+        path: Path,
+        name: str,
+        role: Role,
+        address: str | None,
+        gateway: str | None = None,
+        *,
+        outbound: bool = False,
     ) -> Self:
         """Make a member's secrets, and its join request, which holds their public halves."""
-        identity, tls_key = Ed25519PrivateKey.generate(), None if role == "user" else new_tls_key()
+        identity = Ed25519PrivateKey.generate()
+        tls_key = new_tls_key() if address else None
+        sealing_key = X25519PrivateKey.generate() if outbound else None
         manifest = _Manifest(name=name, role=role, gateway=gateway)
         request = JoinRequest(
             name=name,
             role=role,
             address=address,
             identity_key=identity.public_key().public_bytes_raw().hex(),
+            sealing_key=sealing_key.public_key().public_bytes_raw().hex() if sealing_key else None,
             tls_key=None if tls_key is None else public_pem(tls_key.public_key()),
         )
         if path.exists() and any(path.iterdir()):
@@ -71,10 +93,11 @@ class Kit:
         path.mkdir(parents=True, exist_ok=True)
         path.chmod(0o700)
         write_atomically(path / "identity.key", private_pem(identity))
-        if tls_key is None:
+        if role == "user":
             write_atomically(path / "api-token", secrets.token_urlsafe(32))
-        else:
-            write_atomically(path / "tls.key", private_pem(tls_key))
+        for file, key in (("tls.key", tls_key), ("sealing.key", sealing_key)):
+            if key is not None:
+                write_atomically(path / file, private_pem(key))
         request.save(path / REQUEST_FILE)
         manifest.save(path / "kit.json")
         return cls(path)
@@ -92,37 +115,101 @@ class Kit:
     def member(self) -> Member:
         return self.federation.member(self.name)
 
-    def join(self, federation: Federation) -> None:
-        """Take a first federation file, or a later revision of the same federation."""
-        member = federation.by_name.get(self.name)
-        if member is None or (member.identity_key, member.role) != (
-            self.request.identity_key,
-            self.role,
-        ):
+    @property
+    def has_federation(self) -> bool:
+        return (self.path / FEDERATION_FILE).exists()
+
+    @property
+    def offered(self) -> Federation | None:
+        """A later revision that the kit holds without taking it. See `receive`."""
+        with suppress(InputError):
+            if (offered := self._offered.get()).revision > self.federation.revision:
+                return offered
+        return None
+
+    @property
+    def newest(self) -> Federation:
+        return self.offered or self.federation
+
+    @property
+    def policy(self) -> Policy:
+        """A party's policy as it is now. A damaged one is an error, never a laxer policy."""
+        return self._policy.get() if self.policy_file.exists() else Policy()
+
+    def is_listed_in(self, federation: Federation) -> bool:
+        member, own = federation.by_name.get(self.name), self.request
+        return member is not None and all(
+            getattr(member, field) == getattr(own, field)
+            for field in ("role", "identity_key", "sealing_key")
+        )
+
+    def require_listing(self, federation: Federation) -> None:
+        if not self.is_listed_in(federation):
             raise InputError(f"that federation file does not list this kit's {self.name!r}")
-        if (self.path / FEDERATION_FILE).exists():
-            if federation.id != self.federation.id:
-                raise InputError(f"{self.path} belongs to another federation")
-            digests = (federation.settings.digest, self.federation.settings.digest)
-            require_same_settings("that federation file", *digests)
-            if federation.revision < self.federation.revision:
-                raise InputError(f"{self.path} has a later revision than {federation.revision}")
-        if member.certificate is not None:
-            write_atomically(self.certificate_file, member.certificate)
-        federation.save(self.path / FEDERATION_FILE)
+
+    def pin(self, federation: Federation) -> None:
+        """Take a federation file that has yet to list this kit, whose next revision will."""
+        with self._revising(federation):
+            federation.save(self.path / FEDERATION_FILE)
+
+    def join(self, federation: Federation) -> None:
+        """Take a first federation file, or a later revision. For a party, that is its consent."""
+        self.require_listing(federation)
+        with self._revising(federation):
+            self._take(federation)
+
+    def receive(self, federation: Federation) -> None:
+        """Take a revision that came over the network, or else keep it as `offered`.
+
+        A party keeps one that needs its consent. A cloud keeps the one that replaces it, so that
+        members can still learn from it where to go.
+        """
+        if not is_signed(federation):
+            raise InputError("that federation file is not signed; only `memfhe join` takes those")
+        with self._revising(federation):
+            check_successor(self.newest, federation, self.path)
+            if self.is_listed_in(federation) and not self._needs_consent(federation):
+                self._take(federation)
+            else:
+                federation.save(self.path / OFFERED_FILE)
 
     def token_for(self, recipient: str) -> str:
         return sign_token(self._identity_key, self.federation, self.name, recipient)
 
-    def _load_federation(self, path: Path) -> Federation:
-        """Members may change under a running service, but not what its model and keys are for."""
-        federation = Federation.load(path)
-        digest = federation.settings.digest
-        self._settings_digest = self._settings_digest or digest
-        require_same_settings("the new federation file", digest, self._settings_digest)
-        return federation
+    def sign(self, message: bytes) -> bytes:
+        """Begin each kind of message with a label of its own: this key also signs tokens."""
+        return self._identity_key.sign(message)
+
+    @cached_property
+    def sealing_key(self) -> X25519PrivateKey:
+        key: X25519PrivateKey = load_private_key(self.path / "sealing.key", X25519PrivateKey)
+        return key
 
     @cached_property
     def _identity_key(self) -> Ed25519PrivateKey:
         key: Ed25519PrivateKey = load_private_key(self.path / "identity.key", Ed25519PrivateKey)
         return key
+
+    def _needs_consent(self, federation: Federation) -> bool:
+        asks = self.role == "party" and self.policy.consent == "ask"
+        return asks and bool(weakenings(self.federation, federation))
+
+    @contextmanager
+    def _revising(self, federation: Federation) -> Iterator[None]:
+        """Check a revision, and hold the kit so that no other process takes one meanwhile."""
+        check_signature(federation)
+        folder = os.open(self.path, os.O_RDONLY)
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            if self.has_federation:
+                check_successor(self.federation, federation, self.path)
+            yield
+        finally:
+            os.close(folder)
+
+    def _take(self, federation: Federation) -> None:
+        if certificate := unsigned(federation).member(self.name).certificate:
+            write_atomically(self.certificate_file, certificate)
+        federation.save(self.path / FEDERATION_FILE)
+        if self.offered is None:
+            (self.path / OFFERED_FILE).unlink(missing_ok=True)

@@ -1,18 +1,18 @@
 """The bodies that members exchange."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from memfhe.crypto.lwe import CIPHERTEXT_BYTES, Ciphertexts
+from memfhe.crypto.interface import CircuitName
 from memfhe.digests import Digest
-from memfhe.errors import FormatError
 from memfhe.formats import Document
 from memfhe.protocol.federation import Name
 
 QUERY_ID_PATTERN = r"^[0-9a-f]{32}$"
+CLASSES_PATTERN = r"^[0-9a-f]{1,16400}$"
 QueryId = Annotated[str, StringConstraints(pattern=QUERY_ID_PATTERN)]
 Deadline = Annotated[
     float, Field(ge=0.1, le=600, description="Seconds from now for votes to arrive.", examples=[30])
@@ -22,6 +22,23 @@ SettingsDigest = Annotated[
     Digest, Field(description="The digest of the federation's settings.", examples=["c4" * 32])
 ]
 Names = Annotated[list[Name], Field(examples=[["clinic", "lab"]])]
+
+SHUTTING_DOWN = "it is shutting down"
+_SLOWEST_LINK = 16_000  # bytes a second
+
+
+def transfer_seconds(size: int) -> float:
+    """The longest that sending so many bytes may take, as long as they keep moving."""
+    return size / _SLOWEST_LINK
+
+
+def pack_classes(indices: Iterable[int]) -> str:
+    """A set of classes as a hexadecimal number, with a bit for each."""
+    return f"{sum({1 << int(index) for index in indices}):x}"
+
+
+def unpack_classes(packed: str) -> set[int]:
+    return {index for index, bit in enumerate(reversed(f"{int(packed, 16):b}")) if bit == "1"}
 
 
 class Request(BaseModel):
@@ -55,6 +72,10 @@ class MemberStatus(Reply):
     settings: SettingsDigest
     revision: int = Field(description="Of its federation file.", examples=[1])
     problem: str | None = Field(description="Why it is not ready, if it is not.", examples=[None])
+    circuits: list[str] = Field(default=["tournament"], description="Those that it can serve.")
+    awaiting_consent: int | None = Field(
+        default=None, description="A revision that waits for this party's consent.", examples=[None]
+    )
 
 
 class MemberHealth(Reply):
@@ -62,10 +83,13 @@ class MemberHealth(Reply):
 
     name: str = Field(examples=["clinic"])
     role: str = Field(examples=["party"])
-    address: str = Field(examples=["https://clinic.example:8443"])
+    address: str | None = Field(examples=["https://clinic.example:8443"])
     ok: bool
     problem: str | None = Field(examples=[None])
     certificate_expires: datetime | None
+    revision: int | None = Field(
+        default=None, description="Of its federation file, if it answered.", examples=[1]
+    )
 
 
 class KeyReceipt(Reply):
@@ -76,9 +100,11 @@ class OpenQuery(Request):
     key_id: KeyId
     settings: SettingsDigest
     rows: int = Field(ge=1, examples=[1])
-    parties: Names = Field(min_length=1)
+    parties: Names = Field(min_length=1, fail_fast=True)
     quorum: int = Field(ge=1, examples=[2])
     deadline_seconds: Deadline
+    # Left out for the tournament, because a cloud of release 0.1 refuses unknown fields.
+    circuit: CircuitName = Field("tournament", exclude_if=lambda name: name == "tournament")
 
 
 State = Literal["open", "closed", "done", "no-quorum", "failed"]
@@ -91,14 +117,28 @@ class QueryStatus(Reply):
     missing: Names
     seconds: float | None = Field(description="From closing to the result.", examples=[0.14])
     result: str | None = Field(description="When done: the encrypted labels, in base64.")
+    reason: str | None = Field(default=None, description="When failed: why.")
+    classes: str = Field(
+        default="0",
+        pattern=CLASSES_PATTERN,
+        description="Those that any counted party has, in hexadecimal, with a bit for each.",
+    )
+    classes_complete: bool = Field(
+        default=False, description="Whether every counted party said which classes it has."
+    )
+    progress: int = Field(default=0, description="Changes whenever the cloud finishes a job.")
 
 
 class VoteRequest(Request):
     public_key: str = Field(
         max_length=32768, description="In base64.", examples=["eyJmb3JtYXQiOiAibWVtZmhl"]
     )
-    rows: list[list[float]] = Field(
-        min_length=1, description="Unscaled, in the federation's order.", examples=[[[5.1, 3.5]]]
+    rows: list[Annotated[list[float | None], Field(fail_fast=True)]] = Field(
+        fail_fast=True,
+        min_length=1,
+        description="Unscaled, in the federation's order. A category is given by its index, and "
+        "a missing value as null.",
+        examples=[[[5.1, 3.5]]],
     )
     deadline_seconds: Deadline
 
@@ -119,9 +159,3 @@ class VoteHeader(Document):
     key_id: Digest
     settings: Digest
     rows: int
-
-
-def read_ciphertexts(payload: bytes, rows: int, digits: int, subject: str) -> Ciphertexts:
-    if len(payload) != (expected := rows * digits * CIPHERTEXT_BYTES):
-        raise FormatError(f"{subject} has {len(payload)} bytes of ciphertext, not {expected}")
-    return np.frombuffer(payload, "<u4").reshape(rows, digits, -1)

@@ -1,6 +1,7 @@
-"""Founding a federation and changing its members: the work of whoever holds its authority."""
+"""Founding a federation and revising it: the work of whoever holds its authority."""
 
 from collections.abc import Sequence
+from contextlib import aclosing
 from pathlib import Path
 from typing import Self
 
@@ -14,11 +15,16 @@ from memfhe.protocol.certificates import (
     load_private_key,
     private_pem,
 )
+from memfhe.protocol.direct import Direct
 from memfhe.protocol.federation import Federation, JoinRequest, Member
 from memfhe.protocol.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.settings import Settings
+from memfhe.protocol.signing import signed
+from memfhe.protocol.tokens import ORGANISER, sign_token
+from memfhe.protocol.ways import Call
 
 _AUTHORITY_KEY = "authority.key"
+_SILENT_SECONDS = 15
 
 
 class Organiser:
@@ -44,7 +50,7 @@ class Organiser:
         )
         write_atomically(folder / _AUTHORITY_KEY, private_pem(authority.key))
         write_atomically(folder / "authority.pem", authority.certificate, private=False)
-        _publish(folder, federation)
+        _save(folder, signed(federation, authority.key))
         return cls(folder)
 
     def local_kits(self) -> list[Kit]:
@@ -72,19 +78,38 @@ class Organiser:
             ]
         )
 
+    def revise(self, settings: Settings | None = None, quorum: int | None = None) -> None:
+        """A revision with the same members. With no change at all, it only signs the file."""
+        self._revise(self.federation.members, quorum, settings)
+
+    async def publish(self, cloud: Member | None = None) -> None:
+        """Hand the present revision to the cloud, or to a former one, for members to fetch."""
+        cloud, key = cloud or self.federation.cloud, self._authority().key
+
+        def credentials(recipient: Member) -> dict[str, str]:
+            token = sign_token(key, self.federation, ORGANISER, recipient.name)
+            return {"authorization": f"Bearer {token}"}
+
+        call = Call("PUT /v1/federation", self.federation.to_json(), silence=_SILENT_SECONDS)
+        async with aclosing(Direct(self.federation.authority, credentials)) as direct:
+            (await direct.send(cloud, call)).content_from(cloud)
+
     def _authority(self) -> Authority:
         key = load_private_key(self.folder / _AUTHORITY_KEY, EllipticCurvePrivateKey)
         return Authority(key, self.federation.authority)
 
-    def _revise(self, members: Sequence[Member], quorum: int | None = None) -> None:
-        self.federation = Federation(
+    def _revise(
+        self, members: Sequence[Member], quorum: int | None = None, settings: Settings | None = None
+    ) -> None:
+        federation = Federation(
             revision=self.federation.revision + 1,
             quorum=quorum or self.federation.quorum,
             authority=self.federation.authority,
             members=tuple(members),
-            settings=self.federation.settings,
+            settings=settings or self.federation.settings,
         )
-        _publish(self.folder, self.federation)
+        self.federation = signed(federation, self._authority().key)
+        _save(self.folder, self.federation)
 
 
 def _enrol(authority: Authority, request: JoinRequest) -> Member:
@@ -98,7 +123,7 @@ def _local_kits(folder: Path, federation: Federation) -> list[Kit]:
     return [kit for kit in kits if kit.request.identity_key in keys]
 
 
-def _publish(folder: Path, federation: Federation) -> None:
+def _save(folder: Path, federation: Federation) -> None:
     federation.save(folder / FEDERATION_FILE, private=False)
     for kit in _local_kits(folder, federation):
         kit.join(federation)

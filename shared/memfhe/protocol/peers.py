@@ -1,8 +1,6 @@
-"""Calling other members: TLS, tokens, time-outs and retries. httpx's errors end here."""
+"""Calling other members, whichever way they are reached: tokens, time-outs and retries."""
 
 import asyncio
-import ssl
-from collections import defaultdict
 from typing import TypeVar
 
 import httpx
@@ -16,38 +14,40 @@ from tenacity import (
 )
 
 from memfhe.errors import BusyError, MemfheError, UnavailableError
+from memfhe.protocol.direct import Direct
 from memfhe.protocol.federation import Member
+from memfhe.protocol.following import Follower
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.messages import Reply
-from memfhe.protocol.problems import from_reply
+from memfhe.protocol.relayed import Relayed
+from memfhe.protocol.ways import (
+    BINARY,
+    JSON,
+    QUORUM_HEADER,
+    REVISION_HEADER,
+    SMALL_REPLY,
+    Call,
+    Way,
+)
 
 R = TypeVar("R", bound=Reply)
 
-_CONNECT_SECONDS = 5
-_SMALL_REPLY = 1 << 18
-
 
 class Peers:
-    """One member's connections to the others."""
+    """One member's connections to the others. A reply that tells of a later revision fetches it."""
 
     def __init__(self, kit: Kit, transport: httpx.AsyncBaseTransport | None = None) -> None:
         self._kit = kit
-        trust = ssl.create_default_context(cadata=kit.federation.authority)
-        trust.minimum_version = ssl.TLSVersion.TLSv1_3
-        # A client for each member: one pool would scan every connection on every request.
-        self._clients: defaultdict[str, httpx.AsyncClient] = defaultdict(
-            lambda: httpx.AsyncClient(
-                verify=trust,
-                transport=transport,
-                trust_env=False,
-                timeout=httpx.Timeout(None, connect=_CONNECT_SECONDS),  # `call` bounds the whole
-                limits=httpx.Limits(max_connections=None),
-            )
-        )
+        self._direct = Direct(kit.federation.authority, self._credentials, transport)
+        self._relayed = Relayed(kit, self._direct)
+        self.follower = Follower(kit, self._direct)
 
     async def aclose(self) -> None:
-        for client in self._clients.values():
-            await client.aclose()
+        await self._direct.aclose()
+
+    async def follow(self) -> bool:
+        """Look for a later revision now, and say whether the kit took one. It never raises."""
+        return await self.follower.follow()
 
     async def call(
         self,
@@ -58,7 +58,7 @@ class Peers:
         *,
         timeout: float,
         patience: float = 0,
-        reply_bytes: int = _SMALL_REPLY,
+        reply_bytes: int = SMALL_REPLY,
     ) -> R:
         """Send a request such as "PUT /v1/...". All of them are safe to repeat.
 
@@ -76,9 +76,12 @@ class Peers:
             stop=give_up,
             reraise=True,
         )
+        media_type = JSON if isinstance(body, BaseModel) else BINARY
+        sent = body.model_dump_json().encode() if isinstance(body, BaseModel) else body
+        call = Call(request, sent, media_type, reply_bytes, patient=patience > 0)
         try:
             async with asyncio.timeout(timeout):
-                content: bytes = await retrying(self._send, member, request, body, reply_bytes)
+                content: bytes = await retrying(self.send, member, call)
         except TimeoutError:
             raise UnavailableError(f"{member.name} did not answer in {timeout:.3g} s") from None
         try:
@@ -86,41 +89,18 @@ class Peers:
         except ValidationError:
             raise MemfheError(f"{member.name} sent a reply outside the protocol") from None
 
-    async def _send(
-        self, member: Member, request: str, body: BaseModel | bytes | None, reply_bytes: int
-    ) -> bytes:
-        method, path = request.split()
-        headers = {"authorization": f"Bearer {self._kit.token_for(member.name)}"}
-        if isinstance(body, BaseModel):
-            body, headers["content-type"] = body.model_dump_json().encode(), "application/json"
-        elif body is not None:
-            headers["content-type"] = "application/octet-stream"
-        content = bytearray()
-        try:
-            async with self._clients[member.identity_key].stream(
-                method,
-                f"{member.address}{path}",
-                content=body,
-                headers=headers | {"accept-encoding": "identity"},
-                extensions={"sni_hostname": member.tls_name},
-            ) as response:
-                async for chunk in response.aiter_raw():
-                    content += chunk
-                    if len(content) > reply_bytes:
-                        raise MemfheError(f"{member.name} sent more than {reply_bytes} bytes")
-        except (httpx.TransportError, ssl.SSLError) as error:
-            raise _translate(error, member) from None
-        if not response.is_success:
-            raise from_reply(member.name, response.status_code, bytes(content))
-        return bytes(content)
+    async def send(self, member: Member, call: Call) -> bytes:
+        """One try, with no time-out, that gives the reply's content as it came."""
+        way: Way = self._relayed if member.outbound else self._direct
+        answer = await way.send(member, call)
+        await self.follower.hear_of(answer.revision)
+        return answer.content_from(member)
 
-
-def _translate(error: BaseException, member: Member) -> MemfheError:
-    cause: BaseException | None = error
-    while cause is not None:
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            return MemfheError(f"{member.name}'s certificate is refused: {cause.verify_message}")
-        cause = cause.__cause__ or cause.__context__
-    if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout):
-        return UnavailableError(f"{member.name} cannot be reached at {member.address}")
-    return UnavailableError(f"the connection to {member.name} broke")
+    def _credentials(self, recipient: Member) -> dict[str, str]:
+        headers = {
+            "authorization": f"Bearer {self._kit.token_for(recipient.name)}",
+            REVISION_HEADER: str(self._kit.newest.revision),
+        }
+        if self._kit.role == "party":
+            headers[QUORUM_HEADER] = str(self._kit.federation.quorum)
+        return headers

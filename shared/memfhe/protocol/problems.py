@@ -10,12 +10,16 @@ from memfhe.protocol.messages import Problem
 
 MEDIA_TYPE = "application/problem+json"
 _PREFIX = "urn:memfhe:error:"
+_RENAMED_IN_PYTHON_3_13 = {413: "Request Entity Too Large", 422: "Unprocessable Entity"}
+
+
+def phrase(status: int) -> str:
+    """A status in words, the same under every Python."""
+    return _RENAMED_IN_PYTHON_3_13.get(status) or HTTPStatus(status).phrase
 
 
 def make_problem(status: int, code: str, detail: str) -> Problem:
-    return Problem(
-        type=_PREFIX + code, title=HTTPStatus(status).phrase, status=status, detail=detail
-    )
+    return Problem(type=_PREFIX + code, title=phrase(status), status=status, detail=detail)
 
 
 def to_problem(error: MemfheError) -> Problem:

@@ -3,20 +3,28 @@
 import time
 
 import jwt
+from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from memfhe.errors import AuthenticationError
-from memfhe.protocol.federation import Federation, Member
+from memfhe.protocol.certificates import load_tls_public_key
+from memfhe.protocol.federation import Federation
 
 LIFETIME = 60  # seconds
 CLOCK_SKEW = 60
+ORGANISER = "(organiser)"  # signs with the authority's key; no member can have this name
 
 
 def audience(federation: Federation, recipient: str) -> str:
     return f"memfhe:1:{federation.id}:{recipient}"
 
 
-def sign_token(key: Ed25519PrivateKey, federation: Federation, sender: str, recipient: str) -> str:
+def sign_token(
+    key: Ed25519PrivateKey | EllipticCurvePrivateKey,
+    federation: Federation,
+    sender: str,
+    recipient: str,
+) -> str:
     now = int(time.time())
     claims = {
         "iss": sender,
@@ -24,20 +32,21 @@ def sign_token(key: Ed25519PrivateKey, federation: Federation, sender: str, reci
         "iat": now,
         "exp": now + LIFETIME,
     }
-    return jwt.encode(claims, key, algorithm="EdDSA")
+    return jwt.encode(claims, key, algorithm=_algorithm(sender))
 
 
-def verify_token(token: str, federation: Federation, recipient: str) -> Member:
-    """The member who signed the token for this recipient."""
+def verify_token(token: str, federation: Federation, recipient: str) -> str:
+    """The name of the member who signed the token for this recipient, or `ORGANISER`."""
     try:
-        claimed = jwt.decode(token, options={"verify_signature": False}).get("iss")
-        sender = federation.by_name.get(claimed) if isinstance(claimed, str) else None
-        if sender is None:
+        sender = jwt.decode(token, options={"verify_signature": False}).get("iss")
+        if not isinstance(sender, str) or sender not in (*federation.by_name, ORGANISER):
             raise jwt.InvalidIssuerError
         claims = jwt.decode(
             token,
-            Ed25519PublicKey.from_public_bytes(bytes.fromhex(sender.identity_key)),
-            algorithms=["EdDSA"],
+            load_tls_public_key(federation.authority)
+            if sender == ORGANISER
+            else identity_key_of(federation, sender),
+            algorithms=[_algorithm(sender)],
             audience=audience(federation, recipient),
             leeway=CLOCK_SKEW,
             options={"require": ["iat", "exp"], "strict_aud": True},
@@ -53,3 +62,11 @@ def verify_token(token: str, federation: Federation, recipient: str) -> Member:
     if int(claims["exp"]) - int(claims["iat"]) > LIFETIME:
         raise AuthenticationError(f"a token may live for {LIFETIME} seconds at most")
     return sender
+
+
+def identity_key_of(federation: Federation, name: str) -> Ed25519PublicKey:
+    return Ed25519PublicKey.from_public_bytes(bytes.fromhex(federation.member(name).identity_key))
+
+
+def _algorithm(sender: str) -> str:
+    return "ES256" if sender == ORGANISER else "EdDSA"

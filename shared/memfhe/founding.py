@@ -1,0 +1,186 @@
+"""Founding a federation: its folder, with addresses, kits and the federation file."""
+
+import random
+import shutil
+import socket
+import warnings
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError
+
+from memfhe.data import Dataset, ReadOptions, read_dataset
+from memfhe.data.options import Schema
+from memfhe.errors import InputError
+from memfhe.formats import describe
+from memfhe.protocol.federation import Identity, JoinRequest, Role
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.organiser import Organiser
+from memfhe.protocol.settings import Settings
+from memfhe.scoring.summary import Summary
+
+__all__ = ["create_federation"]
+
+Sample = Dataset | str | PathLike[str]
+
+_RESERVED = ("cluster", "gateway", "scheduler", "worker")  # taken by folders and compose services
+
+
+def create_federation(
+    folder: str | PathLike[str],
+    like: Sample | Sequence[Sample],
+    parties: Sequence[str],
+    *,
+    users: Sequence[str] = ("user",),
+    outbound: Sequence[str] = (),
+    addresses: Mapping[str, str] | None = None,
+    quorum: int | None = None,
+    mapping: Literal["auto", "paper", "affine"] = "auto",
+    fill_missing: bool = False,
+    unsure: str | None = None,
+) -> dict[str, Path]:
+    """Found a federation in a new folder, as `memfhe init` does, and give its kits by name.
+
+    Parameters
+    ----------
+    folder : path
+    like : Dataset or path, or a list of them
+        Labelled rows, or summary files, from which to take the features, classes and scaling.
+    parties, users : list of str
+        The members to make kits for, besides "cloud".
+    outbound : list of str
+        Those of the parties that have no address, and only connect outward.
+    addresses : dict, optional
+        Members' URLs by name. The default for each is a free port on loopback.
+    quorum : int, optional
+        The least number of votes. The default is a majority of the parties.
+    mapping : {"auto", "paper", "affine"}
+    fill_missing : bool
+        Whether rows may lack values, which are then filled in.
+    unsure : str, optional
+        The label for a row that fits no class well.
+    """
+    samples = [like] if isinstance(like, Dataset | str | PathLike) else list(like)
+    if any(isinstance(names, str) for names in (parties, users, outbound)):
+        raise InputError("parties, users and outbound are lists of names, such as ['a', 'b']")
+    if not (samples and parties and users) or (quorum is not None and quorum < 1):
+        raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
+    try:
+        with new_folder(folder := Path(folder)):
+            summary = Summary.merge([_summary_of(sample, fill_missing) for sample in samples])
+            organiser = found_federation(
+                folder,
+                Settings.of(summary, mapping=mapping, fills=fill_missing, unsure=unsure),
+                parties,
+                users=users,
+                addresses=addresses,
+                outbound=outbound,
+                quorum=quorum,
+            )
+    except ValidationError as error:
+        raise InputError(describe(error.errors())) from None
+    return {kit.name: kit.path for kit in organiser.local_kits()}
+
+
+def _summary_of(sample: Sample, fills: bool) -> Summary:
+    if not isinstance(sample, Dataset | str | PathLike):
+        raise InputError(f"a sample is a Dataset or a path, not a {type(sample).__name__}")
+    if not isinstance(sample, Dataset):
+        if is_summary(Path(sample)):
+            return Summary.load(Path(sample))
+        options = ReadOptions(missing="fill" if fills else None)
+        sample = read_dataset(sample, options, schema=Schema(fills=fills))
+        for note in sample.notes:
+            warnings.warn(note, stacklevel=2)
+    sample.required_labels()
+    return Summary.of(sample, class_statistics=True)
+
+
+def free_ports() -> Iterator[int]:
+    """Unused ports below the range that the system gives to outgoing connections."""
+    for port in random.SystemRandom().sample(range(20_000, 32_000), 12_000):
+        with suppress(OSError):
+            socket.create_server(("127.0.0.1", port)).close()
+            yield port
+
+
+@contextmanager
+def new_folder(folder: Path) -> Iterator[None]:
+    """A folder that holds nothing yet, and is emptied again if the block fails."""
+    existed = folder.exists()
+    if existed and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty; a federation needs a folder of its own")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    except BaseException:
+        for path in folder.iterdir():
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        if not existed:
+            folder.rmdir()
+        raise
+
+
+def found_federation(
+    folder: Path,
+    settings: Settings,
+    parties: Sequence[str],
+    *,
+    users: Sequence[str] | None = None,
+    requests: Sequence[JoinRequest] = (),
+    addresses: Mapping[str, str] | None = None,
+    outbound: Collection[str] = (),
+    quorum: int | None = None,
+    tls: bool = True,
+) -> Organiser:
+    """Make kits for the named members, and for a cloud and a user unless `requests` has them."""
+    roles = {request.role for request in requests}
+    local: list[tuple[str, Role]] = [] if "cloud" in roles else [("cloud", "cloud")]
+    local += [(name, "party") for name in parties]
+    local += [(name, "user") for name in users or ([] if "user" in roles else ["user"])]
+    unused, ports = dict(addresses or {}), free_ports()
+    _check_names([name for name, _ in local])
+    for name in outbound:
+        if name not in parties:
+            raise InputError(f"--outbound: no party here is called {name!r}")
+        if name in unused:
+            raise InputError(f"--address: {name} is outbound, so it has no address")
+
+    def address(name: str, scheme: str) -> str:
+        return unused.pop(name, f"{scheme}://127.0.0.1:{next(ports)}")
+
+    everyone = list(requests)
+    for name, role in local:
+        if role == "user":
+            kit = Kit.create(folder / name, name, role, None, address("gateway", "http"))
+        elif name in outbound:
+            kit = Kit.create(folder / name, name, role, None, outbound=True)
+        else:
+            kit = Kit.create(folder / name, name, role, address(name, "https" if tls else "http"))
+        everyone.append(kit.request)
+    if unused:
+        raise InputError(f"--address: no service here is called {next(iter(unused))!r}")
+    for member in everyone:
+        check_tls(member, tls)
+    return Organiser.found(folder, settings, everyone, quorum)
+
+
+def is_summary(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(100).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")  # JSON
+
+
+def check_tls(member: Identity, tls: bool) -> None:
+    if tls and member.address and not member.address.startswith("https://"):
+        raise InputError(f"{member.name}'s address must be https://, unless `init` has --no-tls")
+
+
+def _check_names(names: list[str]) -> None:
+    for number, name in enumerate(names):
+        if name.lower() in (*_RESERVED, *map(str.lower, names[:number])):
+            raise InputError(f"the name {name!r} is taken; choose another")

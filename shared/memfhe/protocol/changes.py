@@ -1,0 +1,60 @@
+"""What one revision changes from another, in words for whoever has to agree to it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from memfhe.protocol.federation import Federation, Member
+from memfhe.protocol.problems import printable
+from memfhe.protocol.settings import Settings
+from memfhe.protocol.signing import fingerprint_of, unsigned
+
+
+@dataclass(frozen=True)
+class Change:
+    text: str
+    weakens: bool = False  # a party's protection, so that it waits for the party's consent
+
+
+def changes(old: Federation, new: Federation) -> list[Change]:
+    found = list(_members(unsigned(old), unsigned(new)))
+    if new.quorum != old.quorum:
+        lower = new.quorum < old.quorum
+        verb = "lowers" if lower else "raises"
+        found.append(Change(f"{verb} the quorum from {old.quorum} to {new.quorum}", lower))
+    return found + [Change(printable(text)) for text in _settings(old.settings, new.settings)]
+
+
+def weakenings(old: Federation, new: Federation) -> list[str]:
+    return [change.text for change in changes(old, new) if change.weakens]
+
+
+def _members(old: Federation, new: Federation) -> Iterator[Change]:
+    before, after = ({fingerprint_of(m): m for m in f.members} for f in (old, new))
+    for fingerprint, member in before.items():
+        if fingerprint not in after:
+            yield Change(f"removes {_describe(member, fingerprint)}")
+    for fingerprint, member in after.items():
+        if fingerprint not in before:
+            yield Change(f"adds {_describe(member, fingerprint)}", member.role != "party")
+        elif member.certificate != before[fingerprint].certificate:
+            yield Change(f"renews {member.name}'s certificate")
+
+
+def _describe(member: Member, fingerprint: str) -> str:
+    kind = "outbound party" if member.outbound else member.role
+    place = f" at {printable(member.address)}" if member.address else ""
+    return f"the {kind} {member.name}{place}, with the fingerprint {fingerprint}"
+
+
+def _settings(old: Settings, new: Settings) -> Iterator[str]:
+    if new.digest == old.digest:
+        return
+    for name in new.classes:
+        if name not in old.classes:
+            yield f"adds the class {name}"
+    for column, values in new.categories.items():
+        for value in values:
+            if value not in old.categories.get(column, values):
+                yield f"adds the category {value} to {column}"
+    if not new.accepts(old.digest):
+        yield "changes the settings, so that every party has to train again"

@@ -1,0 +1,117 @@
+"""The way to a member that has an address: TLS, and a proxy if told. httpx's errors end here."""
+
+import os
+import ssl
+from collections.abc import Callable
+from typing import Any
+
+import httpx
+
+from memfhe.errors import InputError, MemfheError, UnavailableError
+from memfhe.protocol.federation import Member
+from memfhe.protocol.problems import printable
+from memfhe.protocol.ways import REVISION_HEADER, Answer, Call, header_number
+
+PROXY_VARIABLE = "MEMFHE_PROXY"
+
+_CONNECT_SECONDS = 5
+
+
+class _Trust(ssl.SSLContext):
+    """Accepts one member's certificate alone.
+
+    Inside a proxy's tunnel httpx would check the host's name, which members can share.
+    """
+
+    tls_name: str
+
+    def wrap_bio(
+        self, incoming: ssl.MemoryBIO, outgoing: ssl.MemoryBIO, *_: Any, **__: Any
+    ) -> ssl.SSLObject:
+        return super().wrap_bio(incoming, outgoing, server_hostname=self.tls_name)
+
+
+class Direct:
+    """`credentials` gives the headers that say to a recipient who is calling."""
+
+    def __init__(
+        self,
+        authority: str,
+        credentials: Callable[[Member], dict[str, str]],
+        transport: httpx.AsyncBaseTransport | None = None,
+    ) -> None:
+        self._authority, self._credentials, self._transport = authority, credentials, transport
+        self._proxy = None if transport else _proxy()
+        # A client for each member: one pool would scan every connection on every request.
+        self._clients: dict[str, httpx.AsyncClient] = {}
+
+    async def aclose(self) -> None:
+        for client in self._clients.values():
+            await client.aclose()
+
+    async def send(self, member: Member, call: Call) -> Answer:
+        method, path = call.request.split()
+        headers = self._credentials(member) | {"accept-encoding": "identity"}
+        if call.body is not None:
+            headers["content-type"] = call.media_type
+        timeout = httpx.Timeout(call.silence, connect=_CONNECT_SECONDS)  # callers bound the whole
+        content = bytearray()
+        try:
+            async with self._client(member).stream(
+                method,
+                f"{member.address}{path}",
+                content=call.body,
+                headers=headers,
+                timeout=timeout,
+            ) as response:
+                async for chunk in response.aiter_raw():
+                    content += chunk
+                    if len(content) > call.reply_bytes:
+                        raise MemfheError(f"{member.name} sent more than {call.reply_bytes} bytes")
+        except (httpx.TransportError, ssl.SSLError) as error:
+            raise self._translate(error, member) from None
+        revision = header_number(response.headers.get(REVISION_HEADER))
+        return Answer(response.status_code, bytes(content), revision)
+
+    def _client(self, member: Member) -> httpx.AsyncClient:
+        if member.tls_name not in self._clients:
+            trust = _Trust(ssl.PROTOCOL_TLS_CLIENT)
+            trust.tls_name, trust.minimum_version = member.tls_name, ssl.TLSVersion.TLSv1_3
+            trust.load_verify_locations(cadata=self._authority)
+            self._clients[member.tls_name] = httpx.AsyncClient(
+                verify=trust,
+                transport=self._transport,
+                proxy=self._proxy,
+                trust_env=False,
+                limits=httpx.Limits(max_connections=None),
+            )
+        return self._clients[member.tls_name]
+
+    def _translate(self, error: BaseException, member: Member) -> MemfheError:
+        cause: BaseException | None = error
+        while cause is not None:
+            if isinstance(cause, ssl.SSLCertVerificationError):
+                return MemfheError(
+                    f"{member.name}'s certificate is refused: {cause.verify_message}"
+                )
+            cause = cause.__cause__ or cause.__context__
+        unreachable = f"{member.name} cannot be reached at {member.address}"
+        if isinstance(error, httpx.ProxyError):
+            return UnavailableError(f"{unreachable}: the proxy answered {printable(str(error))}")
+        if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout):
+            return UnavailableError(unreachable + (" through the proxy" if self._proxy else ""))
+        return UnavailableError(f"the connection to {member.name} broke")
+
+
+def _proxy() -> httpx.Proxy | None:
+    """Only our own variable counts: HTTPS_PROXY is often set for other programs' sake."""
+    if not (url := os.environ.get(PROXY_VARIABLE)):
+        return None
+    try:
+        proxy = httpx.Proxy(url)
+    except (ValueError, httpx.InvalidURL):
+        proxy = None
+    if proxy is None or proxy.url.scheme not in ("http", "https") or not proxy.url.host:
+        # The value is not quoted, since it may hold a password.
+        raise InputError(f"the proxy ({PROXY_VARIABLE}) must be like http://proxy.example:3128")
+    return proxy

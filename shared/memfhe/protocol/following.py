@@ -1,0 +1,70 @@
+"""Fetching revisions from the cloud. The kit checks each one, so the cloud needs no trust."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+
+from memfhe.errors import InputError, MemfheError
+from memfhe.protocol.federation import Federation
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.ways import Call, Way
+
+logger = logging.getLogger(__name__)
+
+_FETCH_SECONDS = 5
+_SILENT_SECONDS = 15
+_FILE_BYTES = 64 << 20
+_REST_SECONDS = 1  # after a hint that came to nothing, since anyone can drop one
+
+
+class Follower:
+    def __init__(self, kit: Kit, to_cloud: Way) -> None:
+        self._kit, self._to_cloud = kit, to_cloud
+        self._fetching = asyncio.Lock()
+        self._resting_until = 0.0
+        self._last_refusal = ""
+
+    async def fetch(self, wait: float = 0) -> None:
+        """Receive the cloud's revision if it is later, waiting up to `wait` s for one that is."""
+        cloud = self._kit.federation.cloud
+        call = Call(
+            f"GET /v1/federation?wait={wait:g}",
+            reply_bytes=_FILE_BYTES,
+            silence=wait + _SILENT_SECONDS,
+        )
+        if content := (await self._to_cloud.send(cloud, call)).content_from(cloud):
+            await asyncio.to_thread(self._receive, content)
+
+    async def follow(self) -> bool:
+        """Look for a later revision now, and say whether the kit took one. It never raises."""
+        before, shared = self._kit.federation.revision, self._fetching.locked()
+        async with self._fetching:
+            if not shared:
+                await self._try_to_fetch()
+        return self._kit.federation.revision != before
+
+    async def hear_of(self, revision: int) -> None:
+        """Act on a peer's word that it holds this revision."""
+        if revision <= self._kit.federation.revision:
+            return
+        async with self._fetching:
+            if revision > self._kit.newest.revision and time.monotonic() > self._resting_until:
+                await self._try_to_fetch()
+                if revision > self._kit.newest.revision:
+                    self._resting_until = time.monotonic() + _REST_SECONDS
+
+    async def _try_to_fetch(self) -> None:
+        if self._kit.role != "cloud":
+            with suppress(MemfheError, TimeoutError):  # the next real call will say what is wrong
+                await asyncio.wait_for(self.fetch(), _FETCH_SECONDS)
+
+    def _receive(self, content: bytes) -> None:
+        try:
+            self._kit.receive(Federation.from_json(content, "the cloud's federation file"))
+        except (InputError, OSError) as error:
+            refusal = f"the cloud's revision was not taken: {error}"
+            if refusal != self._last_refusal:
+                logger.warning("%s", refusal)
+            self._last_refusal = refusal
+            raise InputError(refusal) from None

@@ -1,0 +1,171 @@
+"""Requests and replies that pass through the cloud, which can neither read nor change them.
+
+    label   = who sends which request to which party of which federation, when, with a random id
+    context = SHA-256(the party's sealing key ‖ label)
+    signed  = Ed25519(sender, "memfhe relayed request 1\\0" ‖ context ‖ reply key ‖ SHA-256(body))
+    request = label ‖ HPKE(party, "memfhe sealed request 1\\0" ‖ context, signed ‖ reply key ‖ body)
+    reply   = nonce ‖ AES-GCM(reply key, "memfhe sealed reply 1\\0" ‖ context, status ‖ content)
+
+HPKE is RFC 9180's base mode, with the context as its `info`. The signature covers the recipient,
+so a party cannot pass a request on to another. The reply key is new for each request, and only the
+party can learn it, so a reply that opens comes from that party and answers that request.
+"""
+
+import hashlib
+import re
+import secrets
+import time
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, Self
+
+from cryptography.exceptions import InvalidSignature, InvalidTag
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PublicKey
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hpke import AEAD, KDF, KEM, Suite
+from pydantic import Field, StringConstraints
+
+from memfhe.errors import AuthenticationError, MemfheError
+from memfhe.formats import MAX_HEADER_BYTES, Document
+from memfhe.protocol.federation import Federation, Member, Name
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.tokens import CLOCK_SKEW, LIFETIME, identity_key_of
+from memfhe.protocol.ways import JSON, Call
+
+ID_PATTERN = r"^[0-9a-f]{32}$"
+REPLY_OVERHEAD = 30  # the nonce, the status and the tag
+
+_SUITE = Suite(KEM.X25519, KDF.HKDF_SHA256, AEAD.AES_256_GCM)
+_SIGNED = b"memfhe relayed request 1\0"
+_SEALED = b"memfhe sealed request 1\0"
+_REPLY = b"memfhe sealed reply 1\0"
+_SIGNATURE_BYTES, _KEY_BYTES, _NONCE_BYTES = 64, 32, 12
+_PADDING_STEP = 1 << 20
+
+
+class Label(Document):
+    """The line before a sealed request, which is all of it that the cloud can read."""
+
+    FORMAT = "sealed-request"
+
+    id: Annotated[str, StringConstraints(pattern=ID_PATTERN)]
+    federation: Annotated[str, StringConstraints(pattern=ID_PATTERN)]
+    revision: int = Field(ge=1, lt=10**18)
+    sender: Name
+    party: Name
+    issued: int = Field(ge=0, lt=10**18)  # Unix time
+    request: Annotated[str, StringConstraints(pattern=r"^(GET|PUT|POST|DELETE) /[!-~]*$")]
+    media_type: Literal["application/json", "application/octet-stream"]
+
+    @classmethod
+    def read(cls, request: bytes) -> Self:
+        return cls.unpack(request[:MAX_HEADER_BYTES], "the sealed request")[0]
+
+    @property
+    def query_id(self) -> str | None:
+        found = re.search(r" /v1/queries/([0-9a-f]{32})/", self.request)
+        return found[1] if found else None
+
+    @property
+    def expires(self) -> int:
+        """After this, by the recipient's clock, it is refused."""
+        return self.issued + LIFETIME + CLOCK_SKEW
+
+
+@dataclass(frozen=True)
+class ReplyKey:
+    key: bytes = field(repr=False)
+    context: bytes
+
+    def seal(self, status: int, content: bytes) -> bytes:
+        nonce = secrets.token_bytes(_NONCE_BYTES)  # a replayed request is refused under this key
+        reply = status.to_bytes(2) + content
+        return nonce + AESGCM(self.key).encrypt(nonce, reply, _REPLY + self.context)
+
+    def open(self, sealed: bytes, party: str) -> tuple[int, bytes]:
+        nonce, ciphertext = sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:]
+        try:
+            reply = AESGCM(self.key).decrypt(nonce, ciphertext, _REPLY + self.context)
+        except (InvalidTag, ValueError):
+            raise MemfheError(
+                f"the request to {party}, or its reply, was changed on the way"
+            ) from None
+        return int.from_bytes(reply[:2]), reply[2:]
+
+
+def seal(kit: Kit, party: Member, call: Call) -> tuple[bytes, ReplyKey]:
+    """The request for the cloud to pass on, and the key that opens its reply."""
+    label = Label.model_validate(
+        {
+            "id": secrets.token_hex(16),
+            "federation": kit.federation.id,
+            "revision": kit.newest.revision,
+            "sender": kit.name,
+            "party": party.name,
+            "issued": int(time.time()),
+            "request": call.request,
+            "media_type": call.media_type,
+        }
+    )
+    recipient = X25519PublicKey.from_public_bytes(bytes.fromhex(party.sealing_key or ""))
+    reply = ReplyKey(secrets.token_bytes(_KEY_BYTES), _context(recipient, label))
+    body = _padded(call.body or b"") if call.media_type == JSON else call.body or b""
+    plain = kit.sign(_message(reply, body)) + reply.key + body
+    try:
+        return label.pack(_SUITE.encrypt(plain, recipient, _SEALED + reply.context)), reply
+    except ValueError:
+        raise MemfheError(f"{party.name}'s sealing key is unusable") from None
+
+
+@dataclass(frozen=True)
+class Unsealed:
+    """A request that was sealed to this party. Nothing in it is to be trusted before `verify`."""
+
+    label: Label
+    body: bytes = field(repr=False)
+    reply: ReplyKey
+    signature: bytes = field(repr=False)
+    message: bytes = field(repr=False)
+
+    @classmethod
+    def of(cls, kit: Kit, request: bytes) -> Self:
+        label, sealed = Label.unpack(request, "the sealed request")
+        context = _context(kit.sealing_key.public_key(), label)
+        try:
+            plain = _SUITE.decrypt(sealed, kit.sealing_key, _SEALED + context)
+        except (InvalidTag, ValueError):
+            plain = b""
+        if len(plain) < (start := _SIGNATURE_BYTES + _KEY_BYTES):
+            raise AuthenticationError("the request is not sealed to this party, or was changed")
+        reply, body = ReplyKey(plain[_SIGNATURE_BYTES:start], context), plain[start:]
+        return cls(label, body, reply, plain[:_SIGNATURE_BYTES], _message(reply, body))
+
+    def verify(self, federation: Federation, recipient: str) -> str:
+        """The name of the member who signed this very request for this recipient, just now."""
+        label = self.label
+        try:
+            if label.sender not in federation.by_name:
+                raise InvalidSignature
+            identity_key_of(federation, label.sender).verify(self.signature, self.message)
+        except InvalidSignature:
+            raise AuthenticationError(
+                "the request is not signed by a member of this federation"
+            ) from None
+        if (label.federation, label.party) != (federation.id, recipient):
+            raise AuthenticationError("the request is meant for another recipient")
+        if not label.issued - CLOCK_SKEW <= time.time() <= label.expires:
+            raise AuthenticationError("the request is out of date; check both clocks")
+        return label.sender
+
+
+def _context(recipient: X25519PublicKey, label: Label) -> bytes:
+    return hashlib.sha256(recipient.public_bytes_raw() + label.to_json()).digest()
+
+
+def _message(reply: ReplyKey, body: bytes) -> bytes:
+    return _SIGNED + reply.context + reply.key + hashlib.sha256(body).digest()
+
+
+def _padded(document: bytes) -> bytes:
+    """With trailing spaces, since the length of rows in JSON follows their values."""
+    step = min(1 << (len(document) - 1).bit_length(), _PADDING_STEP)
+    return document + b" " * (-len(document) % step)

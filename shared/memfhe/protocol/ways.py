@@ -1,0 +1,46 @@
+"""One try at a call to another member. `direct.py` and `relayed.py` are the two ways to make it."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from memfhe.protocol.federation import Member
+from memfhe.protocol.problems import from_reply
+
+JSON = "application/json"
+BINARY = "application/octet-stream"
+SMALL_REPLY = 1 << 18
+
+REVISION_HEADER = "memfhe-revision"  # the newest that the sender holds; only ever a hint
+QUORUM_HEADER = "memfhe-quorum"  # the least that the sending party has agreed to
+
+
+@dataclass(frozen=True)
+class Call:
+    request: str  # such as "PUT /v1/..."
+    body: bytes | None = field(default=None, repr=False)
+    media_type: str = BINARY
+    reply_bytes: int = SMALL_REPLY
+    silence: float | None = None  # the seconds without a byte after which it has failed
+    patient: bool = False  # whether to wait for a go-between that is restarting
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: int
+    content: bytes = field(repr=False)
+    revision: int = 0
+
+    def content_from(self, member: Member) -> bytes:
+        """The content, or the error that it stands for."""
+        if not 200 <= self.status < 300:
+            raise from_reply(member.name, self.status, self.content)
+        return self.content
+
+
+class Way(Protocol):
+    async def send(self, member: Member, call: Call) -> Answer: ...
+
+
+def header_number(value: str | None) -> int:
+    """A peer's number, or 0 if it sent none or something else."""
+    return int(value) if value and value.isascii() and value.isdigit() and len(value) < 19 else 0

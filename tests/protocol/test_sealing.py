@@ -1,0 +1,107 @@
+"""What a go-between can and cannot do with a sealed request."""
+
+import time
+from dataclasses import replace
+
+import pytest
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+
+from memfhe.errors import AuthenticationError, InputError, MemfheError
+from memfhe.protocol import sealing
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.sealing import Label, Unsealed, seal
+from memfhe.protocol.ways import JSON, Call
+
+CALL = Call(f"POST /v1/queries/{'5e' * 16}/vote", b"the sample and the key")
+
+
+@pytest.fixture
+def kits(organiser):
+    return {kit.name: kit for kit in organiser.local_kits()}
+
+
+def sender_of(kit, request):
+    return Unsealed.of(kit, request).verify(kit.federation, kit.name)
+
+
+def test_the_party_alone_opens_a_request_and_the_sender_its_reply(kits):
+    request, key = seal(kits["alice"], kits["b"].member, CALL)
+    opened = Unsealed.of(kits["b"], request)
+    assert (opened.body, opened.label.request) == (CALL.body, CALL.request)
+    assert sender_of(kits["b"], request) == "alice"
+    with pytest.raises(AuthenticationError, match="not sealed to this party"):
+        Unsealed.of(kits["c"], request)
+
+    reply = opened.reply.seal(403, b"no")
+    assert key.open(reply, "b") == (403, b"no")
+    other = seal(kits["alice"], kits["b"].member, CALL)[1]
+    for holder, given in ((other, reply), (key, reply[:-1]), (key, b"")):
+        with pytest.raises(MemfheError, match="changed on the way"):
+            holder.open(given, "b")
+
+
+def test_no_byte_of_a_request_can_be_changed(kits):
+    request, _ = seal(kits["alice"], kits["b"].member, CALL)
+    for place in range(len(request)):
+        changed = bytearray(request)
+        changed[place] ^= 1
+        with pytest.raises((AuthenticationError, InputError)):
+            sender_of(kits["b"], bytes(changed))
+
+
+@pytest.mark.parametrize(
+    ("recipient", "label", "body"),
+    [
+        ("c", {"party": "c"}, CALL.body),
+        ("b", {"request": f"POST /v1/queries/{'00' * 16}/vote"}, CALL.body),
+        ("b", {"id": "0" * 32}, CALL.body),
+        ("b", {"sender": "bob"}, CALL.body),
+        ("b", {}, b"another key"),
+    ],
+)
+def test_a_signature_serves_for_nothing_but_its_own_request(kits, recipient, label, body):
+    """Even for someone who has opened it, and seals it again."""
+    opened = Unsealed.of(kits["b"], seal(kits["alice"], kits["b"].member, CALL)[0])
+
+    def resealed(kit, label, body):
+        key = kit.sealing_key.public_key()
+        info = sealing._SEALED + sealing._context(key, label)
+        return label.pack(
+            sealing._SUITE.encrypt(opened.signature + opened.reply.key + body, key, info)
+        )
+
+    assert sender_of(kits["b"], resealed(kits["b"], opened.label, opened.body)) == "alice"
+    forged = resealed(kits[recipient], opened.label.model_copy(update=label), body)
+    with pytest.raises(AuthenticationError, match="not signed"):
+        sender_of(kits[recipient], forged)
+
+
+@pytest.mark.parametrize(("age", "fresh"), [(-70, False), (-50, True), (110, True), (130, False)])
+def test_a_request_is_good_for_as_long_as_a_token(kits, monkeypatch, age, fresh):
+    request, _ = seal(kits["alice"], kits["b"].member, CALL)
+    monkeypatch.setattr(time, "time", lambda: Label.read(request).issued + age)
+    if fresh:
+        assert sender_of(kits["b"], request) == "alice"
+    else:
+        with pytest.raises(AuthenticationError, match="out of date"):
+            sender_of(kits["b"], request)
+
+
+def test_the_length_of_a_request_does_not_follow_the_values_in_its_json(kits):
+    def length(value):
+        body = b"[%s]" % b",".join([value] * 200)
+        return len(
+            seal(kits["alice"], kits["b"].member, replace(CALL, body=body, media_type=JSON))[0]
+        )
+
+    assert length(b"0.0") == length(b"25.0")
+
+
+def test_a_kit_joins_no_file_that_gives_it_another_sealing_key(organiser):
+    kit = Kit(organiser.folder / "b")
+    other = X25519PrivateKey.generate().public_key().public_bytes_raw().hex()
+    organiser.remove("b")
+    shelved = kit.path.rename(kit.path.parent.with_name("b"))
+    organiser.add(Kit(shelved).request.model_copy(update={"sealing_key": other}))
+    with pytest.raises(InputError, match="does not list"):
+        Kit(shelved).join(organiser.federation)
