@@ -1,0 +1,43 @@
+"""What a simulation finds."""
+
+from dataclasses import dataclass, field
+
+from memfhe.scoring.assessment import Assessment
+from memfhe.scoring.membership import MappingKind
+
+
+@dataclass(frozen=True)
+class OwnRows:
+    """How the test rows of one site fare."""
+
+    alone: Assessment
+    forest: Assessment | None
+    federation: Assessment
+
+
+@dataclass(frozen=True)
+class SimulatedParty:
+    """A party by itself, with its own model and with a random forest, on all the test rows."""
+
+    training_rows: int
+    alone: Assessment
+    forest: Assessment | None
+    own: OwnRows | None  # if the party is a real site, and has test rows
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The forests are None where the data is too large for them to be quick. Show the `notes`."""
+
+    federation: Assessment
+    pooled: Assessment  # the same model, trained on everyone's rows
+    pooled_forest: Assessment | None
+    parties: dict[str, SimulatedParty] = field(repr=False)
+    mapping: MappingKind
+    notes: tuple[str, ...]
+    agreement: float | None = field(repr=False)  # of real encryption with the clear rule
+    encrypted_rows: int = field(repr=False)
+    clipped_rows: int = field(repr=False)  # decided by a tie at an end of the score range
+    train_seconds: float = field(repr=False)
+    predict_seconds: float = field(repr=False)
+    model_bytes: int = field(repr=False)

@@ -1,0 +1,76 @@
+"""Dividing one data set among imagined parties."""
+
+from typing import Literal
+
+import numpy as np
+
+from memfhe.arrays import Array, Integers
+from memfhe.data import Dataset
+from memfhe.errors import InputError
+
+Split = Literal["by-class", "iid", "dirichlet"]
+
+
+def split_rows(
+    data: Dataset, parties: int, how: Split, alpha: float = 0.5, seed: int = 0
+) -> list[Integers]:
+    """Each party's row numbers. By class, the classes are dealt out in turn, or else shared."""
+    random = np.random.default_rng(seed)
+    by_class = _rows_by_class(data)
+    if not 1 <= parties <= len(data):
+        raise InputError(f"these training rows serve {len(data)} parties at most, and 1 at least")
+    if how == "by-class" and parties > len(by_class):
+        return _share_classes(by_class, parties, random)
+    if how == "by-class":
+        return [np.sort(np.concatenate(by_class[party::parties])) for party in range(parties)]
+    if how == "iid":
+        dealt = np.concatenate([random.permutation(rows) for rows in by_class])
+        return [np.sort(dealt[party::parties]) for party in range(parties)]
+    if how != "dirichlet":
+        raise InputError(f"the split must be by-class, iid or dirichlet, not {how!r}")
+    for _ in range(100):
+        owners = np.empty(len(data), int)
+        for rows in by_class:
+            owners[rows] = random.choice(parties, len(rows), p=random.dirichlet([alpha] * parties))
+        if len(set(owners)) == parties:
+            return [np.flatnonzero(owners == party) for party in range(parties)]
+    raise InputError("the Dirichlet split keeps leaving a party without rows; raise --alpha")
+
+
+def _share_classes(
+    by_class: list[Array], parties: int, random: np.random.Generator
+) -> list[Integers]:
+    """Each party has one class, and each spare party joins the class where it gets most rows."""
+    sizes, holders = np.array([len(rows) for rows in by_class]), np.ones(len(by_class), int)
+    for _ in range(parties - len(by_class)):
+        holders[np.argmax(sizes / (holders + 1))] += 1
+    return [
+        np.sort(share)
+        for rows, count in zip(by_class, holders, strict=True)
+        for share in np.array_split(random.permutation(rows), count)
+    ]
+
+
+def hold_out(
+    data: Dataset, share: float = 0.25, seed: int = 0, sites: Array | None = None
+) -> tuple[Dataset, Dataset]:
+    """Training and test rows, with that share of each class, rounded down, in the second.
+
+    Given each row's site, it is that share of each class at each site.
+    """
+    random, groups = np.random.default_rng(seed), _rows_by_class(data)
+    if sites is not None:
+        groups = [rows[sites[rows] == site] for rows in groups for site in np.unique(sites[rows])]
+    held = [random.permutation(rows)[: int(share * len(rows))] for rows in groups]
+    test = random.permutation(np.concatenate(held))
+    if len(test) == 0:
+        raise InputError(
+            f"with {len(data)} {'row' if len(data) == 1 else 'rows'} in all, no class "
+            f"{'' if sites is None else 'at any party '}has the {int(np.ceil(1 / share))} that it "
+            "takes to hold one out for testing"
+        )
+    return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
+
+
+def _rows_by_class(data: Dataset) -> list[Array]:
+    return [np.flatnonzero(data.required_labels() == label) for label in data.class_counts()]

@@ -1,0 +1,95 @@
+"""From rows, as they came from a user, to an encrypted vote at the cloud."""
+
+import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+
+import httpx
+
+from memfhe.arrays import Array
+from memfhe.crypto.interface import PublicKey
+from memfhe.digests import require_same_settings
+from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
+from memfhe.files import Watched
+from memfhe.model import FuzzyClassifier
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.messages import VoteHeader, VoteReceipt, pack_classes, transfer_seconds
+from memfhe.protocol.peers import Peers
+from memfhe.protocol.settings import Settings
+from memfhe_party.training import clear_votes, load_trained
+
+_FEW_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Ballot:
+    """What a user asks a party to vote on."""
+
+    query_id: str
+    user: str
+    key: PublicKey
+    rows: Array = field(repr=False)  # coded, as `Settings.read_rows` gives them
+    parties: int = 1
+
+
+class Voter:
+    def __init__(self, kit: Kit, transport: httpx.AsyncBaseTransport | None = None) -> None:
+        self._kit, self._peers = kit, Peers(kit, transport)
+        self._file: tuple[str, Watched[FuzzyClassifier]] | None = None  # with the settings digest
+        # Blocks are scored one after another, so the oldest is ready first and memory is bounded.
+        # A few rows do not queue behind them.
+        self._blocks = ThreadPoolExecutor(1)
+
+    @property
+    def model(self) -> FuzzyClassifier:
+        """The kit's model as it is now."""
+        return self._model_for(self._kit.federation.settings)
+
+    async def vote(self, ballot: Ballot, timeout: float) -> None:
+        deadline = time.monotonic() + timeout
+        vote, classes = await asyncio.get_running_loop().run_in_executor(
+            self._blocks if len(ballot.rows) > _FEW_ROWS else None, self._encrypt, ballot, deadline
+        )
+        left = max(deadline - time.monotonic(), 0)
+        try:
+            await self._peers.call(
+                self._kit.federation.cloud,
+                f"PUT /v1/queries/{ballot.query_id}/vote?classes={classes}",
+                VoteReceipt,
+                vote,
+                timeout=left + transfer_seconds(len(vote)),
+                patience=left,
+            )
+        except AlreadyVotedError:
+            pass  # the user asked again after a lost receipt, and the first vote stands
+        except AuthenticationError as error:
+            raise ForbiddenError(f"the cloud does not accept this party ({error})") from None
+
+    async def aclose(self) -> None:
+        self._blocks.shutdown(wait=False, cancel_futures=True)
+        await self._peers.aclose()
+
+    def _encrypt(self, ballot: Ballot, deadline: float) -> tuple[bytes, str]:
+        """The vote, and the classes of the very model that made it."""
+        if time.monotonic() > deadline:
+            raise UnavailableError("it was busy with other rows until the deadline")
+        settings, key = self._kit.federation.settings, ballot.key
+        model = self._model_for(settings)
+        require_same_settings("the public key", key.settings, settings.digest)
+        scores, labels = clear_votes(settings, model, ballot.rows.astype(float))
+        shape = settings.shape(len(scores), ballot.parties)
+        header = VoteHeader(user=ballot.user, key_id=key.id, settings=key.settings, rows=shape.rows)
+        return header.pack(key.encrypt_vote(shape, scores, labels)), pack_classes(model.classes_)
+
+    def _model_for(self, settings: Settings) -> FuzzyClassifier:
+        """When the settings change the file is read anew, so no model outlives its settings."""
+        file = self._file
+        if file is None or file[0] != settings.digest:
+            load, absent = (
+                partial(load_trained, settings),
+                "there is no model yet; run `memfhe train`",
+            )
+            file = self._file = settings.digest, Watched(self._kit.model_file, load, absent)
+        return file[1].get()
