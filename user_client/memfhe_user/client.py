@@ -1,27 +1,21 @@
 """The asynchronous client."""
 
 import asyncio
+import logging
 from collections.abc import Callable, Sequence
-from functools import partial
 from os import PathLike
 from typing import Self
 
 import httpx
 from numpy.typing import ArrayLike
 
-from memfhe.errors import InputError, MemfheError, UnknownKeyError
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.health import check_members
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import KeyReceipt, MemberHealth
-from memfhe.protocol.peers import Peers
-from memfhe_user.keyring import Keyring
-from memfhe_user.prediction import Prediction, combine
-from memfhe_user.query import FIRST_CONTACT_PATIENCE, Query, Terms
+from memfhe.protocol.messages import MemberHealth
+from memfhe_user.batch import Batch
+from memfhe_user.connection import Connection
+from memfhe_user.prediction import Prediction
+from memfhe_user.wishes import CircuitChoice, Wishes
 
-_QUERIES_IN_FLIGHT = 3  # so that parties score the next rows while the cloud works
-_ROWS_PER_QUERY = 32
-_VOTES_PER_QUERY = 256
+logger = logging.getLogger(__name__)
 
 
 class AsyncClient:
@@ -33,9 +27,10 @@ class AsyncClient:
     passphrase : str, optional
         Opens the secret key, or protects one that has yet to be made.
     deadline : float
-        Seconds that the parties have to vote on each query.
+        Seconds that the parties have to vote on each query. A large block of rows gets longer, and
+        so does a party on a slow link.
     timeout : float
-        Seconds to wait for the cloud on each query.
+        Seconds to wait for a cloud that makes no progress.
     transport : httpx.AsyncBaseTransport, optional
         Replaces the network, for tests.
     """
@@ -49,16 +44,8 @@ class AsyncClient:
         timeout: float = 600,
         transport: httpx.AsyncBaseTransport | None = None,
     ) -> None:
-        if not (0.1 <= deadline <= 600 and timeout > 0):
-            raise InputError(
-                "the deadline must be from 0.1 to 600 seconds, and the timeout positive"
-            )
-        self._kit = Kit(kit, "user")
-        self._peers = Peers(self._kit, transport)
-        self._deadline, self._timeout = deadline, timeout
-        self._uploading = asyncio.Lock()
-        self._withdrawals: set[asyncio.Task[None]] = set()  # no result waits for these
-        self.keyring = Keyring(kit, passphrase)
+        self._connection = Connection(kit, passphrase, deadline, timeout, transport)
+        self.keyring = self._connection.keyring
 
     async def predict(
         self,
@@ -67,78 +54,53 @@ class AsyncClient:
         parties: Sequence[str] | None = None,
         quorum: int | None = None,
         progress: Callable[[int], object] | None = None,
+        circuit: CircuitChoice = "auto",
+        require_all_classes: bool = False,
+        journal: str | PathLike[str] | None = None,
     ) -> Prediction:
-        """Classify unscaled rows of shape (n_samples, n_features), in the federation's order.
+        """Classify raw rows: a data frame, whose columns are matched by name, or an array of shape
+        (n_samples, n_features) in the federation's order.
 
-        By default all parties are asked, and the federation's least quorum is enough. `progress`
-        is called with the number of rows in each part as it is finished.
+        Parameters
+        ----------
+        parties, quorum : optional
+            By default all parties are asked, and the federation's least quorum is enough.
+        progress : callable, optional
+            Called with the number of rows in each part as it is finished.
+        circuit : {"auto", "tournament", "packed"}
+            "auto" takes the cheaper one for this many rows and parties.
+        require_all_classes : bool
+            Raise `IncompleteError`, rather than warn, if a class had no party to vote for it.
+        journal : path, optional
+            A file that keeps the finished rows, from which the same call resumes. It holds labels;
+            delete it once you have stored the result.
+
+        If a `MemfheError` ends the batch, its `partial` holds the rows that were finished.
         """
-        federation = self._kit.federation
-        matrix = federation.settings.check_rows(rows)
-        terms = self._terms(federation, parties, quorum)
-        key = await asyncio.to_thread(self.keyring.secret_key)
-        size = max(1, min(_ROWS_PER_QUERY, _VOTES_PER_QUERY // len(terms.parties)))
-        starts = iter(range(0, len(matrix), size))
-        parts: dict[int, Prediction] = {}
-
-        async def work() -> None:
-            for start in starts:
-                query = Query(self._peers, federation, key, terms, matrix[start : start + size])
-                try:
-                    parts[start] = await query.run(self._upload_key)
-                except MemfheError as error:
-                    error.query_id = query.id
-                    raise
-                finally:
-                    self._withdrawals.add(task := asyncio.create_task(query.withdraw()))
-                    task.add_done_callback(self._withdrawals.discard)
-                if progress is not None:
-                    progress(len(parts[start].labels))
-
-        try:
-            async with asyncio.TaskGroup() as group:
-                for _ in range(_QUERIES_IN_FLIGHT):
-                    group.create_task(work())
-        except ExceptionGroup as errors:
-            raise errors.exceptions[0] from None
-        return combine([parts[start] for start in sorted(parts)])
+        known, wishes = (
+            self._connection.kit.federation,
+            Wishes(parties, quorum, circuit, require_all_classes),
+        )
+        wishes.under(known)  # so that a mistake is found before anything is sent
+        coded, notes = await asyncio.to_thread(known.settings.read_rows, rows)
+        latest = (await self._connection.federation()).settings
+        if latest.digest != known.settings.digest:
+            coded, notes = await asyncio.to_thread(latest.read_rows, rows)
+        batch = Batch(self._connection, coded, wishes, progress=progress, journal=journal)
+        prediction = await batch.run(notes)
+        if prediction.warning:
+            logger.warning("warning: %s", prediction.warning)
+        return prediction
 
     async def status(self) -> list[MemberHealth]:
         """The health of the cloud and of each party."""
-        return await check_members(self._peers, self._kit.federation)
+        return await self._connection.status()
 
     async def aclose(self) -> None:
-        await asyncio.gather(*self._withdrawals)
-        await self._peers.aclose()
+        await self._connection.aclose()
 
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *exception: object) -> None:
         await self.aclose()
-
-    def _terms(
-        self, federation: Federation, parties: Sequence[str] | None, quorum: int | None
-    ) -> Terms:
-        asked = sorted(set(federation.parties if parties is None else parties))
-        if unknown := [name for name in asked if name not in federation.parties]:
-            raise InputError(f"the federation has no party {unknown[0]!r}")
-        quorum = federation.quorum if quorum is None else quorum
-        if not federation.quorum <= quorum <= len(asked):
-            raise InputError(
-                f"a quorum of {quorum} is not possible: the federation's least is "
-                f"{federation.quorum}, and {len(asked)} parties are asked"
-            )
-        return Terms(asked, quorum, self._deadline, self._timeout)
-
-    async def _upload_key(self, key_id: str) -> None:
-        cloud, path = self._kit.federation.cloud, f"/v1/keys/{key_id}"
-        call = partial(
-            self._peers.call, cloud, timeout=self._timeout, patience=FIRST_CONTACT_PATIENCE
-        )
-        async with self._uploading:
-            try:  # a query beside this one may just have done it
-                await call(f"GET {path}", KeyReceipt)
-            except UnknownKeyError:
-                key = await asyncio.to_thread(self.keyring.evaluation_key, key_id)
-                await call(f"PUT {path}", KeyReceipt, key.to_bytes())

@@ -1,21 +1,28 @@
-"""The user's keys on disk, optionally under a passphrase."""
+"""The user's keys on disk, optionally under a passphrase.
+
+`secret.key` holds the kit's first secret key. The other circuit's is made when it is first needed,
+and is encrypted under the first. So one passphrase guards both, changing it rewrites one file, and
+the kit's key id stays what it was.
+"""
 
 import base64
 import logging
 import os
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
-import numpy as np
 from cryptography.fernet import Fernet, InvalidToken
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 from filelock import FileLock
 from pydantic import StringConstraints
 
-from memfhe.crypto.keys import EvaluationKey, PublicKey, SecretKey, generate_keys
-from memfhe.crypto.parameters import DIMENSION
-from memfhe.digests import Digest, require_same_settings
+from memfhe.crypto.circuits import circuit_named, installed_circuits
+from memfhe.crypto.interface import CircuitName, EvaluationKey, SecretKey
+from memfhe.digests import Digest
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, write_atomically
 from memfhe.formats import Document
@@ -26,79 +33,120 @@ logger = logging.getLogger(__name__)
 
 class _SecretHeader(Document):
     FORMAT = "secret-key"
+    VERSION = 2
+    ADDED: ClassVar = {"circuit": 2}
     key_id: Digest
     salt: Annotated[str, StringConstraints(pattern="^[0-9a-f]{32}$")] | None  # if protected
+    circuit: CircuitName = "tournament"
+
+
+class _SecondHeader(Document):
+    FORMAT = "second-secret-key"
+    key_id: Digest
+    under: Digest  # the id of the first key
 
 
 class Keyring:
-    """The keys in a user's kit. They are made on first use, which needs Concrete."""
+    """The keys in a user's kit. They are made on first use, and again if the settings change."""
 
     def __init__(self, kit: str | PathLike[str], passphrase: str | None = None) -> None:
         self._kit = Kit(kit, "user")
         self._passphrase = passphrase or None
         self._path = self._kit.path / "secret.key"
-        self._file = Watched(self._path, self._load, f"{self._path} is missing")
+        self._second_path = self._kit.path / "second-secret.key"
+        self._file = Watched(self._path, self._load, f"{self._path} is missing", strict=True)
+        self._second: tuple[SecretKey, SecretKey] | None = None  # with the first, which opened it
         self._lock = FileLock(self._kit.path / ".keys.lock", mode=0o600)
 
     @property
     def key_id(self) -> str | None:
-        """The id of the present keys, if there are any."""
+        """The id of the kit's first keys, if there are any."""
         return self._header().key_id if self._path.exists() else None
 
     @property
     def protected(self) -> bool:
         return self._path.exists() and self._header().salt is not None
 
-    def secret_key(self) -> SecretKey:
-        if not self._path.exists():
+    def secret_key(self, circuit: CircuitName | None = None) -> SecretKey:
+        """A circuit's key, or else the kit's first."""
+        if not self._current():
             with self._lock:
-                if not self._path.exists():
-                    self.replace()
-        key = self._file.get()
-        require_same_settings("the key", key.public.settings, self._kit.federation.settings.digest)
-        return key
+                if not self._current():
+                    unprotected = self._path.exists() and not self.protected
+                    self._make(None if unprotected else self._passphrase)
+        name, first = self._file.get()
+        if circuit is None or circuit == name:
+            return first
+        if self._second is None or self._second[0] is not first:
+            with self._lock:
+                second = self._load_second(circuit, first) or self._make_second(circuit, first)
+            self._second = first, second
+        return self._second[1]
 
-    def evaluation_key(self, key_id: str) -> EvaluationKey:
-        path = self._evaluation_path(key_id)
+    def evaluation_key(self, key_id: str, circuit: CircuitName | None = None) -> EvaluationKey:
+        path, read = self._evaluation_path(key_id), circuit_named(circuit or self._header().circuit)
         if (
             path.exists()
-            and (key := EvaluationKey.from_bytes(path.read_bytes())).public.id == key_id
+            and (key := read.read_evaluation_key(path.read_bytes())).public.id == key_id
         ):
             return key
         raise FormatError(f"{path} is missing or damaged; run `memfhe keygen --replace`")
 
     def replace(self) -> None:
         """Make new keys. Nothing that lasts is encrypted under the old ones."""
-        logger.info("making new keys in %s", self._kit.path)
-        settings = self._kit.federation.settings
         with self._lock:
-            secret, evaluation = generate_keys(settings.layout, settings.digest)
-            path = self._evaluation_path(secret.public.id)
-            write_atomically(path, evaluation.to_bytes())
-            self._save(secret)  # the one step that switches over
-            for old in set(self._kit.path.glob("evaluation-*.key")) - {path}:
-                old.unlink()
+            self._make(self._passphrase)
 
     def change_passphrase(self, passphrase: str | None) -> None:
         with self._lock:
-            secret = self.secret_key()
+            self.secret_key()
+            name, secret = self._file.get()
             self._passphrase = passphrase or None
-            self._save(secret)
+            self._save(name, secret, self._passphrase)
+
+    def _current(self) -> bool:
+        """Whether there is a first key, and for the federation's present settings."""
+        digest = self._kit.federation.settings.digest
+        return self._path.exists() and self._file.get()[1].public.settings == digest
+
+    def _generate(self, circuit: CircuitName) -> SecretKey:
+        logger.info("making new keys for the %s circuit in %s", circuit, self._kit.path)
+        settings = self._kit.federation.settings
+        secret, evaluation = circuit_named(circuit).generate_keys(settings.shape(), settings.digest)
+        write_atomically(self._evaluation_path(secret.public.id), evaluation.to_bytes())
+        return secret
+
+    def _make(self, passphrase: str | None) -> None:
+        name = installed_circuits()[0].name
+        secret = self._generate(name)
+        self._save(name, secret, passphrase)  # the one step that switches over
+        self._second_path.unlink(missing_ok=True)
+        for path in self._kit.path.glob("evaluation-*.key"):
+            if path != self._evaluation_path(secret.public.id):
+                path.unlink()
+
+    def _make_second(self, circuit: CircuitName, first: SecretKey) -> SecretKey:
+        secret = self._generate(circuit)
+        header = _SecondHeader(key_id=secret.public.id, under=first.public.id)
+        write_atomically(self._second_path, header.pack(_wrapper(first).encrypt(secret.to_bytes())))
+        return secret
 
     def _evaluation_path(self, key_id: str) -> Path:
         return self._kit.path / f"evaluation-{key_id[:16]}.key"
 
     def _header(self) -> _SecretHeader:
-        return _SecretHeader.unpack(self._path.read_bytes(), self._path)[0]
+        with self._path.open("rb") as file:
+            return _SecretHeader.unpack(file.readline(), self._path)[0]
 
-    def _save(self, key: SecretKey) -> None:
-        payload, salt = np.packbits(key.bits.astype(bool)).tobytes() + key.public.to_bytes(), None
-        if self._passphrase is not None:
+    def _save(self, circuit: CircuitName, key: SecretKey, passphrase: str | None) -> None:
+        payload, salt = key.to_bytes(), None
+        if passphrase is not None:
             salt = os.urandom(16).hex()
-            payload = _cipher(self._passphrase, salt).encrypt(payload)
-        write_atomically(self._path, _SecretHeader(key_id=key.public.id, salt=salt).pack(payload))
+            payload = _cipher(passphrase, salt).encrypt(payload)
+        header = _SecretHeader(key_id=key.public.id, salt=salt, circuit=circuit)
+        write_atomically(self._path, header.pack(payload))
 
-    def _load(self, path: Path) -> SecretKey:
+    def _load(self, path: Path) -> tuple[CircuitName, SecretKey]:
         header, payload = _SecretHeader.unpack(path.read_bytes(), path)
         if header.salt is not None:
             if self._passphrase is None:
@@ -107,14 +155,38 @@ class Keyring:
                 payload = _cipher(self._passphrase, header.salt).decrypt(payload)
             except InvalidToken:
                 raise InputError(f"that passphrase does not open {path}") from None
-        packed, public = payload[: DIMENSION // 8], PublicKey.from_bytes(payload[DIMENSION // 8 :])
-        key = SecretKey(public, np.unpackbits(np.frombuffer(packed, np.uint8)).astype(np.uint64))
-        probe = np.arange(8)
-        if public.id != header.key_id or np.any(key.decrypt(public.encrypt(probe)) != probe):
-            raise FormatError(f"{path} is damaged; run `memfhe keygen --replace`")
-        return key
+        return header.circuit, _parse(header.circuit, payload, header.key_id, path)
+
+    def _load_second(self, circuit: CircuitName, first: SecretKey) -> SecretKey | None:
+        """None if there is none, or it belongs to a first key that has been replaced."""
+        path = self._second_path
+        if not path.exists():
+            return None
+        header, token = _SecondHeader.unpack(path.read_bytes(), path)
+        if header.under != first.public.id:
+            return None
+        try:
+            return _parse(circuit, _wrapper(first).decrypt(token), header.key_id, path)
+        except InvalidToken:
+            raise _damaged(path) from None
+
+
+def _parse(circuit: CircuitName, payload: bytes, key_id: str, path: Path) -> SecretKey:
+    with suppress(FormatError):
+        if (key := circuit_named(circuit).read_secret_key(payload)).public.id == key_id:
+            return key
+    raise _damaged(path)
+
+
+def _damaged(path: Path) -> FormatError:
+    return FormatError(f"{path} is damaged; run `memfhe keygen --replace`")
 
 
 def _cipher(passphrase: str, salt: str) -> Fernet:
     kdf = Scrypt(bytes.fromhex(salt), length=32, n=2**17, r=8, p=1)
     return Fernet(base64.urlsafe_b64encode(kdf.derive(passphrase.encode())))
+
+
+def _wrapper(first: SecretKey) -> Fernet:
+    kdf = HKDF(SHA256(), length=32, salt=None, info=b"memfhe second secret key 1")
+    return Fernet(base64.urlsafe_b64encode(kdf.derive(first.to_bytes())))

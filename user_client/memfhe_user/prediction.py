@@ -1,45 +1,93 @@
 """What a prediction gives the user."""
 
+import reprlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Prediction:
-    """A long batch takes several queries; `seconds` and `bytes` are then sums over them."""
+    """A long batch takes several queries; `seconds` and `bytes` are then sums over them.
 
-    labels: list[str] = field(repr=False)
+    Check `incomplete_rows` before you trust a label: those rows were decided without some party,
+    and can never have been given one of the `unavailable_classes`.
+    """
+
+    labels: list[str]
     parties: list[str]  # counted for every row
     missing: dict[str, str]  # why each other party was not
     query_ids: list[str]  # as the members' audit logs have them
-    seconds: dict[str, float]  # of the stages: open, vote, tournament, decrypt
+    seconds: dict[str, float]  # of the stages: open, vote, tournament (either circuit), decrypt
     party_seconds: dict[str, float]  # until each counted party's receipt
     bytes: dict[str, int]  # request (to one party), vote (from one party), result
+    circuit: str = "tournament"  # the one that decided most of the rows
+    incomplete_rows: list[int] = field(default_factory=list)  # counted from 0
+    unavailable_classes: list[str] = field(default_factory=list)  # for at least one row
+    unfinished_rows: list[int] = field(default_factory=list)  # in an error's `partial`; label ""
+    query_parties: dict[str, list[str]] = field(default_factory=dict)  # counted in each query
+    notes: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        doubts = ("missing", "incomplete_rows", "unavailable_classes", "unfinished_rows", "notes")
+        shown = ["labels", "parties", "circuit", *(name for name in doubts if getattr(self, name))]
+        brief = reprlib.Repr()
+        brief.maxlist, brief.maxstring = 10, 120
+        return f"Prediction({', '.join(f'{n}={brief.repr(getattr(self, n))}' for n in shown)})"
+
+    @property
+    def warning(self) -> str | None:
+        """A sentence on the labels that should not be trusted, if there are any."""
+        doubts = []
+        if self.incomplete_rows:
+            absent = ", ".join(self.missing) or "some parties"
+            count = f"{len(self.incomplete_rows)} of {len(self.labels)}"
+            doubts.append(f"{count} rows were decided without {absent}, and may be wrong")
+        if self.unavailable_classes:
+            classes = ", ".join(map(repr, self.unavailable_classes[:20]))
+            more = " and more" if len(self.unavailable_classes) > 20 else ""
+            doubts.append(f"no party that voted has the classes {classes}{more}")
+        return "; ".join(doubts) or None
 
 
 def combine(parts: Sequence[Prediction]) -> Prediction:
-    labels = [label for part in parts for label in part.labels]
+    """One prediction for the parts' rows, end to end. A part without rows adds only its costs."""
+    labels: list[str] = []
+    incomplete: list[int] = []
+    unfinished: list[int] = []
     rows_missed: Counter[str] = Counter()
     reasons: dict[str, str] = {}
+    circuits: Counter[str] = Counter()
     seconds: Counter[str] = Counter()
     party_seconds: Counter[str] = Counter()
     sizes: Counter[str] = Counter()
+    answered = [part for part in parts if len(part.labels) > len(part.unfinished_rows)]
     for part in parts:
-        rows_missed.update(dict.fromkeys(part.missing, len(part.labels)))
-        reasons |= part.missing
+        incomplete += (len(labels) + row for row in part.incomplete_rows)
+        unfinished += (len(labels) + row for row in part.unfinished_rows)
+        labels += part.labels
         seconds.update(part.seconds)
         party_seconds.update(part.party_seconds)
         sizes.update(part.bytes)
+    for part in answered:
+        rows_missed.update(dict.fromkeys(part.missing, len(part.labels)))
+        reasons |= part.missing
+        circuits[part.circuit] += len(part.labels)
     for name, count in rows_missed.items():
         if count < len(labels):
             reasons[name] += f" (for {count} of {len(labels)} rows)"
     return Prediction(
         labels,
-        [name for name in parts[0].parties if name not in reasons],
+        sorted(set.intersection(*(set(part.parties) for part in answered))),
         reasons,
         [query_id for part in parts for query_id in part.query_ids],
         dict(seconds),
         dict(party_seconds),
         dict(sizes),
+        circuits.most_common(1)[0][0],
+        incomplete,
+        list(dict.fromkeys(name for part in answered for name in part.unavailable_classes)),
+        unfinished,
+        {query: counted for part in parts for query, counted in part.query_parties.items()},
+        list(dict.fromkeys(note for part in answered for note in part.notes)),
     )

@@ -2,83 +2,121 @@
 
 import asyncio
 import base64
+import math
 import secrets
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
 from memfhe.arrays import Array
-from memfhe.crypto.keys import SecretKey
-from memfhe.crypto.lwe import CIPHERTEXT_BYTES
+from memfhe.crypto.interface import Circuit, SecretKey
 from memfhe.errors import MemfheError, QuorumError, UnavailableError, UnknownKeyError
+from memfhe.protocol.blocks import BlockHeader, narrowest_type
 from memfhe.protocol.federation import Federation
 from memfhe.protocol.messages import (
+    SHUTTING_DOWN,
     OpenQuery,
     QueryStatus,
     Reply,
     VoteReceipt,
     VoteRequest,
-    read_ciphertexts,
+    transfer_seconds,
+    unpack_classes,
 )
 from memfhe.protocol.peers import Peers
+from memfhe.protocol.problems import printable
+from memfhe_user.handover import Handover
+from memfhe_user.keyring import Keyring
 from memfhe_user.prediction import Prediction
 
-FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
+_FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
 _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
 _POLL_SECONDS = 20
 _OUTAGE_PATIENCE = 60
 
 
+class QueryFailed(MemfheError):
+    """The cloud could not decide the query. Fresh votes may do better."""
+
+
+class Stalled(UnavailableError):
+    """The cloud has used up all the time that the user gives it."""
+
+
 @dataclass(frozen=True)
 class Terms:
+    federation: Federation
     parties: list[str]
     quorum: int
-    deadline: float
+    circuit: Circuit
     timeout: float
 
 
 class Query:
     def __init__(
-        self, peers: Peers, federation: Federation, key: SecretKey, terms: Terms, rows: Array
+        self,
+        peers: Peers,
+        handover: Handover,
+        keyring: Keyring,
+        terms: Terms,
+        key: SecretKey,
+        rows: Array,
+        deadline: float,
     ) -> None:
-        self._peers, self._federation, self._key, self._terms = peers, federation, key, terms
-        self._rows = rows
-        self._layout = federation.settings.layout
+        self._peers, self._handover, self._keyring = peers, handover, keyring
+        self._terms, self._key, self._rows, self._deadline = terms, key, rows, deadline
+        self._cloud, self._key_id = terms.federation.cloud, key.public.id
+        self._shape = terms.federation.settings.shape(len(rows), len(terms.parties))
         self.id = secrets.token_hex(16)
         self._path = f"/v1/queries/{self.id}"
         self._seconds: dict[str, float] = {}
         self._party_seconds: dict[str, float] = {}
-        self._failures: dict[str, str] = {}
+        self.failures: dict[str, MemfheError] = {}  # of the parties that gave no receipt
+        self.late: set[str] = set()  # those among them that ran out of time
 
-    async def run(self, upload_key: Callable[[str], Awaitable[None]]) -> Prediction:
+    async def run(self) -> Prediction:
+        circuit = self._terms.circuit
         with self._stage("open"):
             try:
                 await self._open()
             except UnknownKeyError:
-                await upload_key(self._key.public.id)
+                await self._upload_key()
                 await self._open()
         with self._stage("vote"):
-            request_bytes = await self._gather_votes()
+            request, size = self._request()
+            await self._gather_votes(request, size)
         with self._stage("tournament"):
             status = await self._outcome()
         missing = self._check(status)
         with self._stage("decrypt"):
             labels = self._decrypt(status.result or "")
-        size = len(self._rows) * CIPHERTEXT_BYTES
-        sizes = {
-            "request": request_bytes,
-            "vote": size * self._layout.digits,
-            "result": size * self._layout.label_digits,
-        }
+        unavailable, notes = self._unavailable_classes(status)
+        left_out = len(self._terms.parties) < len(self._terms.federation.parties)
         return Prediction(
-            labels, status.counted, missing, [self.id], self._seconds, self._party_seconds, sizes
+            labels,
+            status.counted,
+            missing,
+            [self.id],
+            self._seconds,
+            self._party_seconds,
+            {
+                "request": size,
+                "vote": circuit.vote_bytes(self._shape),
+                "result": circuit.result_bytes(self._shape),
+            },
+            circuit.name,
+            list(range(len(labels))) if missing or (left_out and unavailable) else [],
+            unavailable,
+            query_parties={self.id: status.counted},
+            notes=notes,
         )
 
     async def withdraw(self) -> None:
         """Have the cloud drop the query and its result. If this fails, it does so later anyway."""
         with suppress(MemfheError):
-            await self._peers.call(self._federation.cloud, f"DELETE {self._path}", Reply, timeout=2)
+            await self._peers.call(self._cloud, f"DELETE {self._path}", Reply, timeout=2)
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:
@@ -88,88 +126,169 @@ class Query:
 
     async def _open(self) -> None:
         request = OpenQuery(
-            key_id=self._key.public.id,
-            settings=self._federation.settings.digest,
+            key_id=self._key_id,
+            settings=self._terms.federation.settings.digest,
             rows=len(self._rows),
             parties=self._terms.parties,
             quorum=self._terms.quorum,
-            deadline_seconds=self._terms.deadline,
+            deadline_seconds=self._deadline,
+            circuit=self._terms.circuit.name,
         )
-        await self._peers.call(
-            self._federation.cloud,
-            f"PUT {self._path}",
-            QueryStatus,
-            request,
+        send = partial(self._peers.call, self._cloud, f"PUT {self._path}", QueryStatus, request)
+        end = time.monotonic() + self._terms.timeout
+        try:
+            await send(timeout=self._terms.timeout)
+        except UnavailableError as error:
+            if (left := end - time.monotonic()) <= 0:
+                raise Stalled(str(error)) from None
+            restarting = SHUTTING_DOWN in str(error)  # its drain comes before its restart
+            patience = _OUTAGE_PATIENCE if restarting else _FIRST_CONTACT_PATIENCE
+            await send(timeout=left, patience=patience)
+
+    async def _upload_key(self) -> None:
+        name = self._terms.circuit.name
+        await self._handover.ensure(
+            self._cloud,
+            name,
+            self._key_id,
+            lambda: self._keyring.evaluation_key(self._key_id, name).to_bytes(),
             timeout=self._terms.timeout,
-            patience=FIRST_CONTACT_PATIENCE,
+            patience=_FIRST_CONTACT_PATIENCE,
         )
 
-    async def _gather_votes(self) -> int:
-        """Ask all parties at once, and return the size of the request."""
-        request = VoteRequest(
-            public_key=base64.b64encode(self._key.public.to_bytes()).decode(),
-            rows=self._rows.astype(float).tolist(),
-            deadline_seconds=self._terms.deadline,
+    def _request(self) -> tuple[VoteRequest | bytes, int]:
+        """What each party is sent, and its size. The tournament's few rows go as JSON, which
+        parties of every release take."""
+        if self._terms.circuit.name == "tournament":
+            rows = self._rows.astype(float).tolist()
+            request = VoteRequest(
+                public_key=base64.b64encode(self._key.public.to_bytes()).decode(),
+                rows=[[None if math.isnan(value) else value for value in row] for row in rows],
+                deadline_seconds=self._deadline,
+            )
+            return request, len(request.model_dump_json())
+        header = BlockHeader(
+            key_id=self._key_id,
+            parties=self._shape.parties,
+            rows=len(self._rows),
+            columns=self._rows.shape[1],
+            type=narrowest_type(self._rows),
+            deadline_seconds=self._deadline,
         )
-        await asyncio.gather(*(self._ask(name, request) for name in self._terms.parties))
-        return len(request.model_dump_json())
+        block = header.pack(self._rows.astype(header.type).tobytes())
+        return block, len(block)
 
-    async def _ask(self, name: str, request: VoteRequest) -> None:
+    async def _gather_votes(self, request: VoteRequest | bytes, size: int) -> None:
+        """Ask all parties at once. Past the deadline, wait only as long as the cloud does, which
+        keeps a query open while a vote is still arriving over a slow link."""
+        deadline, vote_bytes = self._deadline, self._terms.circuit.vote_bytes(self._shape)
+        timeout = deadline + transfer_seconds(size + vote_bytes)
+        asks = {asyncio.create_task(self._ask(n, request, timeout)): n for n in self._terms.parties}
+        try:
+            done, pending = await asyncio.wait(asks, timeout=deadline)
+            while pending and (await self._status(f"GET {self._path}")).state == "open":
+                _, pending = await asyncio.wait(pending, timeout=0.5)
+            self.late = {asks[ask] for ask in asks if ask not in done} - self._party_seconds.keys()
+            for name in self.late:
+                self.failures[name] = UnavailableError(f"{name} did not answer in {deadline:.3g} s")
+            for ask in done:
+                ask.result()
+        finally:
+            for ask in asks:
+                ask.cancel()
+
+    async def _ask(self, name: str, request: VoteRequest | bytes, timeout: float) -> None:
+        party, public = self._terms.federation.parties[name], self._key.public
         start = time.perf_counter()
         try:
+            if isinstance(request, bytes):
+                circuit = self._terms.circuit.name
+                await self._handover.ensure(
+                    party,
+                    circuit,
+                    self._key_id,
+                    public.to_bytes,
+                    timeout=timeout,
+                    patience=_PARTY_PATIENCE,
+                )
+            route = "block" if isinstance(request, bytes) else "vote"
             await self._peers.call(
-                self._federation.parties[name],
-                f"POST {self._path}/vote",
+                party,
+                f"POST {self._path}/{route}",
                 VoteReceipt,
                 request,
-                timeout=self._terms.deadline,
+                timeout=timeout,
                 patience=_PARTY_PATIENCE,
             )
         except MemfheError as error:
-            self._failures[name] = str(error)
+            self.failures[name] = error
         else:
             self._party_seconds[name] = time.perf_counter() - start
 
     async def _outcome(self) -> QueryStatus:
+        """Wait for as long as the cloud gets on with its work, which may be older queries'."""
         # No more votes will come, so the cloud need not wait for the deadline.
-        request = f"POST {self._path}/close" if self._failures else None
-        end = time.monotonic() + self._terms.timeout
+        request = f"POST {self._path}/close" if self.failures else None
+        end, progress = time.monotonic() + self._terms.timeout, None
         while (left := end - time.monotonic()) > 0:
-            status = await self._peers.call(
-                self._federation.cloud,
-                request or f"GET {self._path}?wait={min(_POLL_SECONDS, left):.3f}",
-                QueryStatus,
-                timeout=min(left, _OUTAGE_PATIENCE) + _POLL_SECONDS,
-                patience=min(left, _OUTAGE_PATIENCE),
-                reply_bytes=(1 << 18)
-                + 2 * len(self._rows) * self._layout.digits * CIPHERTEXT_BYTES,
-            )
+            wait = min(_POLL_SECONDS, left, self._terms.timeout / 2)
+            status = await self._status(request or f"GET {self._path}?wait={wait:.3f}")
             if status.state not in ("open", "closed"):
                 return status
-            request = None
-        raise UnavailableError(f"the cloud had no result after {self._terms.timeout:g} s")
+            if progress not in (None, status.progress):
+                end = time.monotonic() + self._terms.timeout
+            request, progress = None, status.progress
+        raise Stalled(
+            f"the cloud had no result, and made no progress for {self._terms.timeout:g} s"
+        )
+
+    async def _status(self, request: str) -> QueryStatus:
+        patience = min(self._terms.timeout, _OUTAGE_PATIENCE)
+        size = 2 * self._terms.circuit.result_bytes(self._shape)
+        return await self._peers.call(
+            self._cloud,
+            request,
+            QueryStatus,
+            timeout=patience + _POLL_SECONDS + transfer_seconds(size),
+            patience=patience,
+            reply_bytes=(1 << 18) + size,
+        )
 
     def _check(self, status: QueryStatus) -> dict[str, str]:
         """Why each missing party is missing; an error if there is no result."""
         missing = {
-            name: self._failures.get(name, f"{name}'s vote did not reach the cloud in time")
-            for name in status.missing
+            name: str(self.failures.get(name, f"{name}'s vote did not reach the cloud in time"))
+            for name in self._terms.parties
+            if name not in status.counted
         }
         if status.state == "no-quorum":
-            raise QuorumError(
-                f"only {len(status.counted)} of the {self._terms.quorum} parties needed voted: "
-                + "; ".join(missing.values()),
-                missing,
-            )
+            count = f"only {len(status.counted)} of the {self._terms.quorum} parties needed voted"
+            if len(status.counted) >= self._terms.quorum:
+                count = "a party has yet to consent to the lower quorum, and too few voted"
+            raise QuorumError(f"{count}: {'; '.join(missing.values())}", missing)
         if status.state != "done":
-            raise MemfheError(f"the cloud could not finish query {self.id}; its audit log says why")
+            reason = printable(status.reason or "its audit log says why")
+            raise QueryFailed(f"the cloud could not finish query {self.id}: {reason}")
         return missing
 
     def _decrypt(self, result: str) -> list[str]:
         try:
             payload = base64.b64decode(result, validate=True)
-            encrypted = read_ciphertexts(payload, len(self._rows), self._layout.label_digits, "it")
-            labels = self._layout.join_labels(self._key.decrypt(encrypted))
-        except ValueError as error:
+            labels = self._key.decrypt_labels(self._shape, payload)
+        except ValueError as error:  # never retried: that would tell the cloud about the key
             raise MemfheError(f"the cloud's result is unusable: {error}") from None
-        return [self._federation.settings.classes[label] for label in labels]
+        classes = self._terms.federation.settings.classes
+        return [classes[label] for label in labels]
+
+    def _unavailable_classes(self, status: QueryStatus) -> tuple[list[str], list[str]]:
+        """Those that no counted party is known to have, and a note if some did not say."""
+        federation, held = self._terms.federation, unpack_classes(status.classes)
+        settings = federation.settings
+        lacking = [c for i, c in enumerate(settings.classes) if i not in held]
+        lacking = [name for name in lacking if name != settings.unsure]
+        if status.classes_complete:
+            return lacking, []
+        if len(status.counted) == len(federation.parties):
+            return [], []
+        note = "a member is too old to say which classes were voted for, so all may be unavailable"
+        return lacking, [note] if lacking else []

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from memfhe.protocol.messages import MemberHealth
 from memfhe_user.client import AsyncClient
 from memfhe_user.prediction import Prediction
+from memfhe_user.wishes import CircuitChoice
 
 T = TypeVar("T")
 
@@ -46,10 +47,20 @@ class Client:
         parties: Sequence[str] | None = None,
         quorum: int | None = None,
         progress: Callable[[int], object] | None = None,
+        circuit: CircuitChoice = "auto",
+        require_all_classes: bool = False,
+        journal: str | PathLike[str] | None = None,
     ) -> Prediction:
         """See `AsyncClient.predict`."""
         call = partial(
-            self._client.predict, rows, parties=parties, quorum=quorum, progress=progress
+            self._client.predict,
+            rows,
+            parties=parties,
+            quorum=quorum,
+            progress=progress,
+            circuit=circuit,
+            require_all_classes=require_all_classes,
+            journal=journal,
         )
         return self._wait_for(call)
 

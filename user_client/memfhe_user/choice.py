@@ -1,0 +1,66 @@
+"""Which circuit serves a batch: the cheapest one that all the members have."""
+
+import asyncio
+from collections.abc import Iterable
+
+from memfhe.crypto.circuits import cheapest, circuit_named, installed_circuits
+from memfhe.crypto.interface import Circuit
+from memfhe.crypto.votes import Shape
+from memfhe.errors import InputError, MemfheError, SetupError
+from memfhe.protocol.federation import Member
+from memfhe.protocol.messages import MemberStatus
+from memfhe.protocol.peers import Peers
+from memfhe_user.wishes import CircuitChoice
+
+_STATUS_SECONDS = 3
+
+
+class Roster:
+    """What the members last said of themselves."""
+
+    def __init__(self, peers: Peers) -> None:
+        self._peers = peers
+        self._circuits: dict[str, list[str]] = {}
+
+    async def ready(self, members: Iterable[Member]) -> set[str]:
+        """Ask these members now, and give the names of those that can take work."""
+        statuses = await asyncio.gather(*map(self._ask, members))
+        return {name for name, ready in statuses if ready}
+
+    async def choose(
+        self, wanted: CircuitChoice, batch: Shape, members: list[Member]
+    ) -> tuple[Circuit, list[str]]:
+        """The circuit, and a note if that is not the one that was wanted.
+
+        The tournament is tried without asking anyone, which spares a lone row a round trip.
+        """
+        first = cheapest(batch) if wanted == "auto" else circuit_named(wanted)
+        if not first.rows_per_query(batch.parties):
+            raise InputError(f"the {first.name} circuit cannot serve {batch.parties} parties")
+        if first.name != "tournament" or self._lacking(first, members):
+            await self.ready(m for m in members if first.name not in self._circuits.get(m.name, ()))
+        if not (lacking := self._lacking(first, members)):
+            return first, []
+        if first.name == "tournament":
+            reason = f"{lacking} cannot run the tournament, which needs the 'fhe' extra"
+        else:
+            reason = f"the release at {lacking} is too old for the {first.name} circuit"
+        others = [c for c in installed_circuits() if not self._lacking(c, members)]
+        if not others or wanted == "tournament":
+            raise SetupError(reason + ("" if others else ", and no other circuit can serve"))
+        other = cheapest(batch, others)
+        return other, [f"{reason}, so the {other.name} circuit served"]
+
+    def _lacking(self, circuit: Circuit, members: list[Member]) -> str:
+        known = (m.name for m in members if m.name in self._circuits)
+        return ", ".join(name for name in known if circuit.name not in self._circuits[name])
+
+    async def _ask(self, member: Member) -> tuple[str, bool]:
+        try:
+            status = await self._peers.call(
+                member, "GET /v1/status", MemberStatus, timeout=_STATUS_SECONDS
+            )
+        except MemfheError:
+            return member.name, False
+        self._circuits[member.name] = status.circuits
+        return member.name, status.problem is None

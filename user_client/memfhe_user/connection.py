@@ -1,0 +1,83 @@
+"""What all of a user's batches share: the kit, the keys, and the connections to the members."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+
+import httpx
+
+from memfhe.arrays import Array
+from memfhe.crypto.interface import SecretKey
+from memfhe.errors import InputError, MemfheError
+from memfhe.protocol.federation import Federation
+from memfhe.protocol.health import check_members
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.messages import MemberHealth
+from memfhe.protocol.peers import Peers
+from memfhe_user.choice import Roster
+from memfhe_user.handover import Handover
+from memfhe_user.keyring import Keyring
+from memfhe_user.query import Query, Terms
+
+_CLOSING_SECONDS = 5
+
+
+class Connection:
+    """Its arguments are those of `AsyncClient`."""
+
+    def __init__(
+        self,
+        kit: str | PathLike[str],
+        passphrase: str | None = None,
+        deadline: float = 30,
+        timeout: float = 600,
+        transport: httpx.AsyncBaseTransport | None = None,
+    ) -> None:
+        if not (0.1 <= deadline <= 600 and timeout > 0):
+            raise InputError(
+                "the deadline must be from 0.1 to 600 seconds, and the timeout positive"
+            )
+        self.kit, self.keyring = Kit(kit, "user"), Keyring(kit, passphrase)
+        self.deadline, self.timeout = deadline, timeout
+        self._peers = Peers(self.kit, transport)
+        self.roster, self._handover = Roster(self._peers), Handover(self._peers)
+        self._caught_up = False
+        self._withdrawals: set[asyncio.Task[None]] = set()  # no result waits for these
+
+    async def federation(self) -> Federation:
+        """The latest revision. The cloud is asked once; its replies tell of later ones."""
+        if not self._caught_up:
+            await self._peers.follow()
+            self._caught_up = True
+        return self.kit.federation
+
+    @contextmanager
+    def query(self, terms: Terms, key: SecretKey, rows: Array, deadline: float) -> Iterator[Query]:
+        """A query that the cloud is told to forget when the block ends."""
+        query = Query(self._peers, self._handover, self.keyring, terms, key, rows, deadline)
+        ended = asyncio.Event()
+
+        async def withdraw() -> None:
+            await ended.wait()
+            await query.withdraw()
+
+        # Begun now, so that closing also waits for a query that is still being cancelled.
+        self._withdrawals.add(task := asyncio.create_task(withdraw()))
+        task.add_done_callback(self._withdrawals.discard)
+        try:
+            yield query
+        except MemfheError as error:
+            error.query_id = query.id
+            raise
+        finally:
+            ended.set()
+
+    async def status(self) -> list[MemberHealth]:
+        await self._peers.follow()
+        return await check_members(self._peers, self.kit.federation)
+
+    async def aclose(self) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.gather(*self._withdrawals), _CLOSING_SECONDS)
+        await self._peers.aclose()
