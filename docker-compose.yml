@@ -66,7 +66,16 @@ services:
 
   clinic: {<<: *party, volumes: ["clinic:/kit"]}
   hospital: {<<: *party, volumes: ["hospital:/kit"]}
-  lab: {<<: *party, volumes: ["lab:/kit"]}
+
+  # An outbound party. Its one port is on its own loopback, for the health check. The second
+  # address is for a volume in which release 0.1.0 made it a party that listens.
+  lab:
+    <<: *party
+    command: serve party --port 8443
+    volumes: ["lab:/kit"]
+    healthcheck:
+      <<: *health
+      test: [CMD, memfhe-probe, "http://127.0.0.1:8443/readyz", "https://127.0.0.1:8443/readyz"]
 
   gateway:
     <<: *service

@@ -5,11 +5,11 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from memfhe.data.summary import Summary
 from memfhe.files import write_atomically
+from memfhe.founding import found_federation
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.settings import Settings
-from memfhe_cli.founding import found_federation
+from memfhe.scoring.summary import Summary
 from memfhe_services.cloud import app as cloud
 from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig
 from memfhe_services.gateway import app as gateway

@@ -3,10 +3,12 @@ import json
 import pytest
 from hypothesis import settings
 
-from memfhe.crypto.keys import generate_keys
-from memfhe.crypto.votes import VoteLayout
+from memfhe.crypto.tournament.digits import VoteLayout
+from memfhe.crypto.tournament.keys import generate_keys
 from memfhe_cli.main import main
+from memfhe_user.pace import Pace
 from tests.harness import PARTIES, Stage
+from tests.without_tournament import need_tournament
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -14,6 +16,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def keys():
+    need_tournament()
     return generate_keys(VoteLayout(16, 10), "0" * 64)
 
 
@@ -29,6 +32,13 @@ def stage(_stage):
     """The shared federation, with its cloud and parties brought back to their defaults."""
     _stage.start("cloud", *PARTIES)
     return _stage
+
+
+@pytest.fixture
+def small_queries(monkeypatch):
+    """One row to a query and one query at a time, so that a few rows make a long batch."""
+    monkeypatch.setattr(Pace, "rows", lambda *_: 1)
+    monkeypatch.setattr(Pace, "in_flight", 1)
 
 
 @pytest.fixture

@@ -5,30 +5,35 @@ import json
 import secrets
 import sqlite3
 import ssl
+import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import numpy as np
 import psutil
+import pytest
 from sklearn.datasets import load_iris
 
+from memfhe.crypto.circuits import installed_circuits
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
-from memfhe.data.summary import Summary
-from memfhe.data.table import as_text
+from memfhe.data.reader.table import as_text
+from memfhe.founding import found_federation
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.messages import VoteHeader
 from memfhe.protocol.settings import Settings
-from memfhe_cli.founding import found_federation
-from memfhe_cli.launcher import ServiceProcess
+from memfhe.scoring.summary import Summary
+from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_party import Party
 from memfhe_party.training import clear_votes
 from memfhe_user import Client, Keyring
+from tests.without_tournament import need_tournament
 
 ROOT = Path(__file__).parent.parent
 PARTIES = ("a", "b", "c")
+CIRCUITS = [pytest.param("tournament", marks=pytest.mark.tournament), "packed"]
 
 
 def iris():
@@ -55,6 +60,26 @@ def assert_problem(reply, status, words):
     assert words in reply.json()["detail"]
 
 
+@contextmanager
+def small_disk(folder, megabytes):
+    """An empty file system over the folder, for as long as the block lasts. It needs root."""
+    options = f"size={megabytes}m,mode=700"
+    subprocess.run(["mount", "-t", "tmpfs", "-o", options, "memfhe-test", folder], check=True)
+    try:
+        yield
+    finally:
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def fill_disk(folder):
+    """Take every free byte of a `small_disk`, with a file that is returned."""
+    assert folder.is_mount()
+    with suppress(OSError), (filler := folder / "filler").open("ab", buffering=0) as file:
+        while True:
+            file.write(bytes(1 << 16))
+    return filler
+
+
 class Stage:
     """Three parties that each know one kind of iris, and the users alice and bob."""
 
@@ -65,7 +90,7 @@ class Stage:
         for name, label in zip(PARTIES, self.settings.classes, strict=True):
             self.train(name, label)
         self.rows = self.data.rows[[0, 60, 110]]  # one of each kind
-        self.services = {}
+        self.services, self.environment = {}, {}
         trust = ssl.create_default_context(cadata=self.organiser.federation.authority)
         self.http = httpx.Client(verify=trust, trust_env=False, timeout=60)
 
@@ -82,6 +107,11 @@ class Stage:
         winners = winning_labels(*map(np.array, zip(*votes, strict=True)))
         return [self.settings.classes[label] for label in winners]
 
+    def cohort(self, count):
+        """As many irises as are wanted, each a little unlike the real one."""
+        random = np.random.default_rng(count)
+        return random.choice(self.data.rows, count) + random.normal(0, 0.2, (count, 4))
+
     def client(self, user="alice", **options):
         return Client(self.folder / user, **options)
 
@@ -93,7 +123,9 @@ class Stage:
             service = self.services.get(name)
             if service is None or service.process.poll() is not None or service.flags != flags:
                 self.kill(name)
-                self.services[name] = service = ServiceProcess(self.kit(name), flags)
+                self.services[name] = service = ServiceProcess(
+                    self.kit(name), flags, self.environment
+                )
                 service.flags, service.up = flags, False
         for service in self.services.values():
             if not service.up:
@@ -130,13 +162,14 @@ class Stage:
         headers = self.headers(sender, recipient) | (headers or {})
         return self.http.request(method, self.address(recipient) + path, headers=headers, **options)
 
-    def key(self, user="alice"):
-        return Keyring(self.folder / user).secret_key()
+    def key(self, user="alice", circuit=None):
+        return Keyring(self.folder / user).secret_key(circuit)
 
-    def upload_key(self, user="alice"):
-        path = f"/v1/keys/{(key_id := self.key(user).public.id)}"
+    def upload_key(self, user="alice", circuit=None):
+        circuit = circuit or installed_circuits()[0].name
+        path = f"/v1/keys/{(key_id := self.key(user, circuit).public.id)}?circuit={circuit}"
         if self.call(user, "cloud", f"GET {path}").is_error:
-            content = Keyring(self.folder / user).evaluation_key(key_id).to_bytes()
+            content = Keyring(self.folder / user).evaluation_key(key_id, circuit).to_bytes()
             self.call(user, "cloud", f"PUT {path}", content=content).raise_for_status()
 
     def terms(self, user="alice", **changes):
@@ -147,6 +180,7 @@ class Stage:
             "parties": list(PARTIES),
             "quorum": 2,
             "deadline_seconds": 120,
+            "circuit": installed_circuits()[0].name,
         } | changes
 
     def try_open(self, user="alice", **changes):
@@ -159,26 +193,27 @@ class Stage:
 
     def ballot(self, scores=(5,), labels=(1,), **changes):
         public = self.key().public
-        digits = self.settings.layout.split(np.array(scores), np.array(labels))
+        vote = public.encrypt_vote(
+            self.settings.shape(len(scores), len(PARTIES)), *np.array([scores, labels])
+        )
         header = {"user": "alice", "key_id": public.id, "settings": public.settings}
         header |= {"rows": len(scores)} | changes
-        return VoteHeader(**header).pack(public.encrypt(digits).tobytes())
+        return VoteHeader(**header).pack(vote)
 
     def vote(self, party, query, ballot):
         return self.call(party, "cloud", f"PUT /v1/queries/{query}/vote", content=ballot)
 
     def vote_request(self, user="alice", **changes):
+        need_tournament()
         key = base64.b64encode(self.key(user).public.to_bytes()).decode()
         return {"public_key": key, "rows": self.rows[:1].tolist(), "deadline_seconds": 20} | changes
 
     def status(self, query, wait=25):
         return self.call("alice", "cloud", f"GET /v1/queries/{query}?wait={wait}").json()
 
-    def winners(self, query):
-        layout = self.settings.layout
-        words = np.frombuffer(base64.b64decode(self.status(query)["result"]), "<u4")
-        digits = self.key().decrypt(words.reshape(-1, layout.label_digits, 2049))
-        return layout.join_labels(digits).tolist()
+    def winners(self, query, rows=1):
+        result = base64.b64decode(self.status(query)["result"])
+        return self.key().decrypt_labels(self.settings.shape(rows, len(PARTIES)), result).tolist()
 
     def metric(self, name, service="cloud"):
         lines = self.call("alice", service, "GET /metrics").text.splitlines()

@@ -1,5 +1,6 @@
 """The FastAPI scaffold of a service, with the routes that all of them have."""
 
+from functools import partial
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from starlette.responses import PlainTextResponse
 from memfhe.errors import ForbiddenError, UnavailableError
 from memfhe.protocol.federation import Role
 from memfhe.protocol.messages import QUERY_ID_PATTERN, Health, MemberStatus, Problem
+from memfhe_services.following import RevisionHints, following
 from memfhe_services.guard import Guard
 from memfhe_services.replies import EXPECTED_ERRORS, problem_response, problems
 from memfhe_services.service import Service
@@ -52,6 +54,7 @@ async def _query_id(
 
 
 QueryId = Annotated[str, Depends(_query_id)]
+KeyId = Annotated[str, Path(pattern="^[0-9a-f]{64}$", examples=["9f" * 32])]
 AnyUser = Annotated[str, caller_with("user")]
 AnyParty = Annotated[str, caller_with("party")]
 
@@ -76,6 +79,9 @@ def new_app(service: Service, title: str, description: str, *routers: APIRouter)
     )
     app.state.service = service
     app.add_middleware(Guard, service=service)
+    app.add_middleware(RevisionHints, service=service)
+    if service.kit.role != "cloud":  # which is where revisions come from
+        service.chores.append(partial(following, service))
     for router in (*routers, *_operating_routers(service)):
         app.include_router(router)
     return app
@@ -87,11 +93,13 @@ def status_router(service: Service) -> APIRouter:
     @router.get("/status")
     async def get_status() -> MemberStatus:
         """This member's readiness, settings digest and federation revision."""
-        federation = service.kit.federation
+        federation, offered = service.kit.federation, service.kit.offered
         return MemberStatus(
             name=service.kit.name,
             settings=federation.settings.digest,
             revision=federation.revision,
+            circuits=list(service.circuits),
+            awaiting_consent=offered.revision if offered and service.kit.role == "party" else None,
             problem=await service.problem(),
         )
 

@@ -1,11 +1,14 @@
 """The audit log: one JSON object a line. It is never given a sample, a label or a score."""
 
+import errno
 import json
-import logging
+import os
 import sys
+import threading
 import traceback
+from contextlib import suppress
 from datetime import UTC, datetime
-from logging.handlers import RotatingFileHandler
+from itertools import pairwise
 from pathlib import Path
 
 _FILE_BYTES = 10 << 20
@@ -13,24 +16,60 @@ _OLD_FILES = 9
 
 
 class Audit:
+    """A full disk never stops a service. Lines are then lost whole, and a later one counts them."""
+
     def __init__(self, service: str, destination: str, default: Path) -> None:
-        self._service = service
-        self._handler: logging.Handler
-        if destination == "-":
-            self._handler = logging.StreamHandler(sys.stdout)
-        else:
-            path = Path(destination or default)
-            path.parent.mkdir(mode=0o700, exist_ok=True)
-            self._handler = RotatingFileHandler(path, maxBytes=_FILE_BYTES, backupCount=_OLD_FILES)
+        self._service, self._lost, self._lock = service, 0, threading.Lock()
+        self._path = None if destination == "-" else Path(destination or default)
+        if self._path is not None:
+            try:
+                _append(self._path, b"")
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):  # so the path is wrong
+                    raise
 
     def __call__(self, event: str, **fields: object) -> None:
-        now = datetime.now(UTC).isoformat(timespec="milliseconds")
-        entry = {"time": now, "service": self._service, "event": event}
-        line = json.dumps(entry | {k: v for k, v in fields.items() if v is not None})
-        self._handler.handle(logging.makeLogRecord({"msg": line}))
+        with self._lock:
+            text = self._line("lost", {"lines": self._lost}) if self._lost else ""
+            text += self._line(event, fields)
+            try:
+                if self._path is None:
+                    sys.stdout.write(text)
+                    sys.stdout.flush()
+                else:
+                    _append(self._path, text.encode())
+            except OSError:
+                self._lost += 1
+            else:
+                self._lost = 0
 
     def crash(self, error: BaseException, **fields: object) -> None:
         """An unexpected error's type and place. Its message might quote data, so it is left out."""
         frames = traceback.extract_tb(error.__traceback__)[-8:]
         places = [f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames]
         self("crash", error=type(error).__name__, at=places, **fields)
+
+    def _line(self, event: str, fields: dict[str, object]) -> str:
+        now = datetime.now(UTC).isoformat(timespec="milliseconds")
+        entry = {"time": now, "service": self._service, "event": event}
+        return json.dumps(entry | {k: v for k, v in fields.items() if v is not None}) + "\n"
+
+
+def _append(path: Path, content: bytes) -> None:
+    """All of it or nothing. Logging's handlers would leave half a line, and buffer the rest."""
+    try:
+        if path.stat().st_size + len(content) > _FILE_BYTES:
+            _rotate(path)
+    except FileNotFoundError:
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+    with path.open("ab", buffering=0) as file:
+        if (written := file.write(content)) < len(content):
+            file.truncate(file.tell() - written)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def _rotate(path: Path) -> None:
+    names = [path, *(Path(f"{path}.{number}") for number in range(1, _OLD_FILES + 1))]
+    for newer, older in reversed(list(pairwise(names))):
+        with suppress(FileNotFoundError):
+            newer.replace(older)

@@ -1,13 +1,15 @@
 """What every request passes before a route sees it: authentication, limits, audit and metrics."""
 
+import asyncio
 import time
+from functools import partial
 from typing import TYPE_CHECKING
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from memfhe.errors import BusyError, InputError, MemfheError
-from memfhe_services.limits import RateLimit, check_nesting, read_body
+from memfhe.errors import BusyError, InputError, MemfheError, UnavailableError
+from memfhe_services.limits import RateLimit, read_body
 from memfhe_services.replies import problem_response
 
 if TYPE_CHECKING:
@@ -38,8 +40,7 @@ class Guard:
             await send(message)
 
         try:
-            body = await self._admit(request)
-            await self._app(scope, _replay(body, receive), send_noting_status)
+            await self._pass(request, send_noting_status)
         except Exception as error:
             if not isinstance(error, MemfheError):
                 self._service.audit.crash(error)
@@ -49,20 +50,28 @@ class Guard:
             self._record(request, status, time.perf_counter() - start)
         return None
 
-    async def _admit(self, request: Request) -> bytes:
+    async def _pass(self, request: Request, send: Send) -> None:
         service, limit = self._service, 0
         if (caller := service.authenticate(request)) is not None:
             request.state.caller = caller
             if not self._rate.allows(caller):
                 raise BusyError(f"more than {service.config.rate:g} requests a second")
             limit = min(service.body_limit(request), service.config.max_body_bytes)
+        values = service.json_limit(request) if limit else None
+        progress = partial(service.body_progress, request)
         try:
-            body = await read_body(request, limit, service.config.read_seconds)
+            with service.admit(request):
+                receive = _replay(
+                    await read_body(request, limit, values, service.config.read_seconds, progress),
+                    request.receive,
+                )
+                await self._app(request.scope, receive, send)
         except ClientDisconnect:
             raise InputError("the body was cut short") from None
-        if "json" in request.headers.get("content-type", "").partition(";")[0].lower():
-            check_nesting(body)
-        return body
+        except asyncio.CancelledError:
+            if not service.draining:
+                raise
+            raise UnavailableError("it is shutting down") from None
 
     def _record(self, request: Request, status: int, seconds: float) -> None:
         # Only the route's template is recorded: a raw path is a stranger's text.
@@ -70,6 +79,8 @@ class Guard:
         method = request.method if request.method in _METHODS else "other"
         self._service.requests.labels(method, route, status).inc()
         self._service.request_seconds.labels(method, route).observe(seconds)
+        if getattr(request.state, "idle", False):  # a long poll that ended with nothing
+            return
         caller, problem = (getattr(request.state, name, None) for name in ("caller", "problem"))
         if caller or (problem and self._strangers.allows("")):
             self._service.audit(

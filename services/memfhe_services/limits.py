@@ -1,17 +1,14 @@
 """Limits on what a caller may send: how often, how much and how deeply nested."""
 
 import asyncio
-import re
+import io
 import time
+from collections.abc import Callable
 
-import numpy as np
 from starlette.requests import Request
 
 from memfhe.errors import InputError, TooLargeError
-from memfhe_services.config import MAX_JSON_DEPTH
-
-_ESCAPE = re.compile(rb"\\.", re.DOTALL)
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+from memfhe_services.outline import Outline
 
 
 class RateLimit:
@@ -30,28 +27,32 @@ class RateLimit:
         return tokens >= 1
 
 
-async def read_body(request: Request, limit: int, pause: float) -> bytes:
-    """The whole body, refused as soon as it is announced or found to pass `limit`."""
+async def read_body(
+    request: Request, limit: int, values: int | None, pause: float, progress: Callable[[], object]
+) -> bytes:
+    """The whole body, refused as soon as it is announced or found to pass `limit` bytes.
+
+    JSON is measured as it arrives, and refused once it is too deep or has more than `values`.
+    """
     too_large = TooLargeError(f"the body is over the limit of {limit} bytes")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
-    chunks, size = [], 0
+    is_json = "json" in request.headers.get("content-type", "").partition(";")[0].lower()
+    body, outline = io.BytesIO(), Outline()
     try:
         async with asyncio.timeout(pause) as timer:
             async for chunk in request.stream():
-                chunks.append(chunk)
-                if (size := size + len(chunk)) > limit:
+                if not chunk:
+                    continue
+                if body.tell() + len(chunk) > limit:
                     raise too_large
+                if is_json:
+                    outline.feed(chunk)
+                if values is not None and outline.commas >= values:
+                    raise TooLargeError(f"the JSON is over the limit of {values} values")
+                body.write(chunk)
+                progress()
                 timer.reschedule(asyncio.get_running_loop().time() + pause)
     except TimeoutError:
-        raise InputError(f"the body stopped after {size} bytes") from None
-    return b"".join(chunks)
-
-
-def check_nesting(document: bytes) -> None:
-    """Refuse deep JSON before a recursive parser meets it."""
-    marks = np.frombuffer(_ESCAPE.sub(b"", document).translate(None, _NOT_STRUCTURE), np.uint8)
-    marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]  # less what is inside strings
-    steps = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
-    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_JSON_DEPTH:
-        raise InputError(f"the JSON is nested more than {MAX_JSON_DEPTH} deep")
+        raise InputError(f"the body stopped after {body.tell()} bytes") from None
+    return body.getvalue()

@@ -1,9 +1,9 @@
 """Every error as a problem document, in replies and in the OpenAPI description."""
 
-from http import HTTPStatus
 from typing import Any
 
 from fastapi.exceptions import RequestValidationError
+from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
@@ -11,21 +11,22 @@ from starlette.responses import Response
 from memfhe.errors import InputError, MemfheError
 from memfhe.formats import describe
 from memfhe.protocol.messages import Problem
-from memfhe.protocol.problems import MEDIA_TYPE, make_problem, to_problem
+from memfhe.protocol.problems import MEDIA_TYPE, make_problem, phrase, to_problem
 
 EXPECTED_ERRORS = (MemfheError, RequestValidationError, HTTPException)
 
 _HEADERS = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "1"}}
 
 
-async def problem_response(request: Request, error: Exception) -> Response:
+async def problem_response(request: Request, error: Exception, **more: object) -> Response:
+    """`more` are further members of the document."""
     headers: dict[str, str] = {}
     if isinstance(error, MemfheError):
         problem = to_problem(error)
     elif isinstance(error, RequestValidationError):
         problem = to_problem(InputError(describe(error.errors())))
     elif isinstance(error, HTTPException):
-        code = HTTPStatus(error.status_code).phrase.lower().replace(" ", "-")
+        code = phrase(error.status_code).lower().replace(" ", "-")
         problem = make_problem(error.status_code, code, error.detail)
         headers |= error.headers or {}
     else:
@@ -33,7 +34,7 @@ async def problem_response(request: Request, error: Exception) -> Response:
     request.state.problem = problem.type.rpartition(":")[2]
     problem.detail = problem.detail.encode(errors="replace").decode()  # lone surrogates
     return Response(
-        problem.model_dump_json(exclude_none=True),
+        to_json(problem.model_dump(exclude_none=True) | more),
         problem.status,
         headers | _HEADERS.get(problem.status, {}),
         MEDIA_TYPE,
@@ -43,7 +44,7 @@ async def problem_response(request: Request, error: Exception) -> Response:
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The `responses` argument of a route that can fail with these statuses."""
     content = {MEDIA_TYPE: {"schema": {"$ref": f"#/components/schemas/{Problem.__name__}"}}}
-    return {s: {"description": HTTPStatus(s).phrase, "content": content} for s in statuses}
+    return {s: {"description": phrase(s), "content": content} for s in statuses}
 
 
 def binary_body(description: str) -> dict[str, Any]:

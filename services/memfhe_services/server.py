@@ -3,8 +3,10 @@
 import asyncio
 import socket
 import ssl
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from ipaddress import ip_address
 from pathlib import Path
 from types import FrameType
 from urllib.parse import urlsplit
@@ -17,7 +19,8 @@ from memfhe.files import Watched
 from memfhe.protocol.kit import Kit
 from memfhe_services.service import Service
 
-_LOOPBACK = ("127.0.0.1", "::1", "localhost")
+_TICK = 0.05  # seconds
+_LAST_WORDS = 0.5  # seconds to tell callers that their requests were cut short
 
 
 class _Server(uvicorn.Server):
@@ -28,7 +31,7 @@ class _Server(uvicorn.Server):
         self._service, self._on_start = service, on_start
 
     async def _serve(self, sockets: list[socket.socket] | None = None) -> None:
-        async with self._service.running():
+        async with self._service.lifetime():
             await super()._serve(sockets)
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -36,37 +39,49 @@ class _Server(uvicorn.Server):
         self._on_start()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        self.force_exit, self.should_exit = self.should_exit, True  # a second signal hurries
+        self.force_exit, self.should_exit = self.should_exit, True
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Finish the work, then the replies, all within one drain time or until a second signal."""
         self._service.draining = True
+        end = time.monotonic() + self._service.config.drain_seconds
+        await self._until(end, self._service.drain())
+        self._service.stopping.set()
+        for server in self.servers:
+            server.close()
+        await self._until(end, self._hang_up())
+        for task in self.server_state.tasks:
+            task.cancel()  # the guard answers 503
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._service.drain(), self._service.config.drain_seconds)
-        hanging_up = asyncio.create_task(self._hang_up())
-        await super().shutdown(sockets)
-        hanging_up.cancel()
+            await asyncio.wait_for(self._hang_up(), _LAST_WORDS)
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+
+    async def _until(self, end: float, work: Coroutine[object, object, None]) -> None:
+        task = asyncio.create_task(work)
+        while not (task.done() or self.force_exit) and time.monotonic() < end:
+            await asyncio.wait([task], timeout=_TICK)
+        task.cancel()
 
     async def _hang_up(self) -> None:
-        """An idle client never answers TLS's goodbye, and asyncio would wait 30 s for it."""
-        while True:
-            closing = [
-                c.transport for c in self.server_state.connections if c.transport.is_closing()
-            ]
-            await asyncio.sleep(0.2)
-            for transport in closing:
-                with suppress(AttributeError):  # it has finished closing meanwhile
-                    if not transport.get_write_buffer_size():
-                        transport.abort()
+        """Close each connection once its reply has been sent."""
+        while self.server_state.connections or self.server_state.tasks:
+            for connection in list(self.server_state.connections):
+                if not connection.transport.is_closing():
+                    connection.shutdown()
+                    continue
+                # An idle client never answers TLS's goodbye, and asyncio would wait 30 s for it.
+                with suppress(AttributeError, OSError):  # it has finished closing meanwhile
+                    connection.transport.get_extra_info("socket").shutdown(socket.SHUT_RD)
+            await asyncio.sleep(_TICK)
 
 
 def serve(app: FastAPI, on_start: Callable[[], None]) -> None:
     """Serve until SIGTERM or SIGINT."""
     service: Service = app.state.service
     kit, settings = service.kit, service.config
-    address = urlsplit(kit.member.address or kit.gateway)
-    # A gateway leaves loopback only when told to. The others must be reached where they say.
-    usual = address.hostname if address.hostname in _LOOPBACK else None
-    host = settings.host or usual or ("127.0.0.1" if kit.role == "user" else "0.0.0.0")
+    address = urlsplit(service.address or "")
+    host = settings.host or usual_interface(address.hostname or "", public=kit.role != "user")
     port = settings.port or address.port or (443 if address.scheme == "https" else 80)
     tls = _tls_context(kit) if address.scheme == "https" else None
     config = uvicorn.Config(
@@ -78,14 +93,33 @@ def serve(app: FastAPI, on_start: Callable[[], None]) -> None:
         ws="none",
         lifespan="off",  # `_Server` runs it, so that an error at start-up keeps its type
         timeout_keep_alive=30,  # longer than the clients', so that they close first
-        timeout_graceful_shutdown=max(1, round(settings.drain_seconds)),
         ssl_context_factory=None if tls is None else lambda *_: tls,
     )
     server = _Server(config, service, on_start)
-    with _listen(host, port) as listener:
-        service.audit("start", host=host, port=port, tls=tls is not None)
-        server.run([listener])
+    if service.address is None:
+        service.audit("start")
+        server.run([])
+    else:
+        with _listen(host, port) as listener:
+            service.audit("start", host=host, port=port, tls=tls is not None)
+            server.run([listener])
     service.audit("stop")
+
+
+def usual_interface(name: str, *, public: bool) -> str:
+    """Where a service with this host name in its address listens, unless it is told.
+
+    A gateway is not `public`, and stays on loopback. The others may be behind a router or in a
+    container, where their address is not that of any interface.
+    """
+    try:
+        address = ip_address(name)
+    except ValueError:
+        local = name.rstrip(".").rpartition(".")[2] == "localhost"
+        return "0.0.0.0" if public and not local else "127.0.0.1"
+    if address.is_loopback:
+        return name
+    return {4: "0.0.0.0", 6: "::"}[address.version] if public else "127.0.0.1"
 
 
 def _listen(host: str, port: int) -> socket.socket:

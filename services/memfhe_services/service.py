@@ -1,18 +1,33 @@
 """What the three services share: who may call, whether it is ready, and how it starts and stops."""
 
+import asyncio
 import secrets
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
-from typing import ClassVar
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import (
+    AbstractAsyncContextManager,
+    AbstractContextManager,
+    AsyncExitStack,
+    aclosing,
+    asynccontextmanager,
+    nullcontext,
+)
+from typing import ClassVar, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from starlette.requests import Request
 
-from memfhe.errors import AuthenticationError, UnavailableError
+from memfhe.crypto.interface import CircuitName
+from memfhe.errors import AuthenticationError, ForbiddenError, UnavailableError
+from memfhe.protocol.federation import Federation
 from memfhe.protocol.kit import Kit
-from memfhe.protocol.tokens import verify_token
+from memfhe.protocol.messages import SHUTTING_DOWN
+from memfhe.protocol.peers import Peers
+from memfhe.protocol.tokens import ORGANISER, verify_token
 from memfhe_services.audit import Audit
 from memfhe_services.config import ServiceConfig
+
+# In the scope of a request that came through the cloud: what checks its signature.
+RELAYED = "memfhe.relayed"
 
 
 class Service:
@@ -21,7 +36,10 @@ class Service:
 
     def __init__(self, kit: Kit, config: ServiceConfig) -> None:
         self.kit, self.config = kit, config
+        self.peers = Peers(kit)
         self.draining = False
+        self.stopping = asyncio.Event()  # set once it has drained: hold no request open any more
+        self.chores: list[Callable[[], AbstractAsyncContextManager[None]]] = []
         self.audit = Audit(kit.member.name, config.audit_log, kit.state_folder / "audit.jsonl")
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -33,9 +51,22 @@ class Service:
             "memfhe_request_seconds", "Time to answer", labels, registry=self.registry
         )
 
+    @property
+    def address(self) -> str | None:
+        """Where it listens, if it does."""
+        if self.kit.member.outbound:  # only for probes and metrics, and only if told to
+            return f"http://127.0.0.1:{self.config.port}" if self.config.port else None
+        return self.kit.member.address or self.kit.gateway
+
+    @property
+    def circuits(self) -> list[CircuitName]:
+        return list(get_args(CircuitName))
+
     def authenticate(self, request: Request) -> str | None:
         """The caller's name, or None on a path that is open to anyone."""
         path = request.scope["path"]
+        if RELAYED in request.scope:
+            return self._member(request.scope[RELAYED])
         if path in self.open_paths:
             return None
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
@@ -43,21 +74,57 @@ class Service:
             raise AuthenticationError("a bearer token is needed")
         if path == "/metrics" and same_secret(token, self.config.metrics_token):
             return None
-        return self.identify(token.strip())
+        if path != "/metrics" and self.kit.member.outbound:
+            raise ForbiddenError("an outbound party is asked through the cloud")
+        caller = self.identify(token.strip())
+        if caller == ORGANISER and (request.method, path) != ("PUT", "/v1/federation"):
+            raise ForbiddenError("the organiser may only publish revisions")
+        return caller
 
     def identify(self, token: str) -> str:
-        return verify_token(token, self.kit.federation, self.kit.name).name
+        return self._member(lambda federation: verify_token(token, federation, self.kit.name))
+
+    def _member(self, verify: Callable[[Federation], str]) -> str:
+        try:
+            return verify(self.kit.federation)
+        except AuthenticationError:
+            if self.kit.role != "party" or (offered := self.kit.offered) is None:
+                raise
+        name = verify(offered)
+        raise ForbiddenError(
+            f"it has yet to consent to revision {offered.revision}, which has {name}"
+        )
+
+    def admit(self, request: Request) -> AbstractContextManager[object]:
+        """Held from before a request's body is read until its reply; may refuse it."""
+        return nullcontext()
+
+    def json_limit(self, request: Request) -> int | None:
+        """The most values that a JSON body may have, if its size does not bound them enough."""
+        return None
+
+    def body_progress(self, request: Request) -> None:
+        """Called as each piece of a caller's body arrives."""
 
     def body_limit(self, request: Request) -> int:
         return self.config.max_body_bytes
 
     async def problem(self) -> str | None:
         """Why the service is not ready, if it is not."""
-        return "it is shutting down" if self.draining else None
+        return SHUTTING_DOWN if self.draining else None
 
     def refuse_if_draining(self) -> None:
         if self.draining:
-            raise UnavailableError("it is shutting down")
+            raise UnavailableError(SHUTTING_DOWN)
+
+    @asynccontextmanager
+    async def lifetime(self) -> AsyncIterator[None]:
+        """`running`, and within it the chores that go on in the background."""
+        async with AsyncExitStack() as stack:
+            await stack.enter_async_context(aclosing(self.peers))
+            for part in (self.running, *self.chores):
+                await stack.enter_async_context(part())
+            yield
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

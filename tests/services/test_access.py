@@ -9,7 +9,7 @@ import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from memfhe.crypto.keys import EvaluationKey, PublicKey
+from memfhe.crypto.tournament.keys import EvaluationKey, PublicKey
 from memfhe.protocol.tokens import audience
 from memfhe_user import Keyring
 from tests.harness import PARTIES, assert_problem
@@ -76,6 +76,7 @@ def test_a_user_cannot_borrow_anothers_key(stage):
     assert_problem(stage.try_open("bob", key_id=stage.key("alice").public.id), 404, "not uploaded")
 
 
+@pytest.mark.tournament
 def test_only_an_asked_party_votes_and_only_once(stage):
     query, ballot = stage.open(parties=["a", "b"]), stage.ballot([5], [1])
     assert_problem(stage.vote("c", query, ballot), 403, "was not asked")
@@ -104,6 +105,7 @@ def test_nobody_else_can_make_a_party_vote_on_a_query(stage):
     assert_problem(stage.call("b", "a", request, json=stage.vote_request()), 403, "only a user")
 
 
+@pytest.mark.tournament
 def test_no_route_returns_a_vote(stage):
     query = stage.open()
     stage.vote("a", query, stage.ballot())
@@ -126,6 +128,7 @@ def test_a_user_cannot_single_out_a_party(stage):
     assert_problem(stage.vote("b", query, stage.ballot()), 409, "no more votes")
 
 
+@pytest.mark.tournament
 def test_a_mismatched_vote_is_refused_by_name(stage):
     query, other_classes = stage.open(), "0" * 16 + stage.settings.digest[16:]
     for ballot, status, words in [
@@ -145,8 +148,9 @@ def test_a_mismatched_vote_is_refused_by_name(stage):
     assert_problem(reply, 409, "another key")
 
 
+@pytest.mark.tournament
 def test_an_evaluation_key_of_another_circuit_is_refused(stage):
-    from memfhe.crypto.backend import compiled_module, fhe
+    from memfhe.crypto.tournament.backend import compiled_module, fhe
 
     @fhe.module()
     class Other:

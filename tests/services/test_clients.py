@@ -14,10 +14,11 @@ from memfhe_user.prediction import combine
 from tests.harness import PARTIES
 
 
+@pytest.mark.tournament
 def test_a_long_batch_is_split_and_equals_the_clear_rule(stage):
     rows, progress = stage.data.rows[::4], []
     with stage.client() as client:
-        prediction = client.predict(rows, progress=progress.append)
+        prediction = client.predict(rows, progress=progress.append, circuit="tournament")
     assert prediction.labels == stage.expected(rows)
     assert set(prediction.labels) == set(stage.settings.classes)
     assert (prediction.parties, prediction.missing) == (list(PARTIES), {})
@@ -47,6 +48,7 @@ def test_the_audit_logs_follow_a_query_and_hold_nothing_private(stage):
     assert stage.metric("memfhe_requests_total", "a") >= 1
 
 
+@pytest.mark.tournament
 def test_only_workers_load_concrete(stage):
     def has_concrete(process):
         return any("concrete" in region.path.lower() for region in process.memory_maps())
@@ -96,6 +98,7 @@ def mock_members(stage, party_reply, state):
     ],
     ids=["html", "flood", "redirect", "escape codes"],
 )
+@pytest.mark.tournament
 def test_a_broken_party_is_only_a_missing_one(stage, reply, words):
     client = mock_members(stage, reply, {"state": "no-quorum", "result": None})
     with client, pytest.raises(QuorumError) as error:

@@ -15,6 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from memfhe.data import read_dataset
 from tests.harness import ROOT
+from tests.services.ward import FEATURES, LONG_NAME
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 SEVEN = [(60, 45), (165, 45), (140, 110), (95, 110), (175, 110), (140, 110), (105, 190)]
@@ -74,6 +75,10 @@ def classify(page):
     page.get_by_role("button", name="Classify").click()
 
 
+def sign_in(page, stage):
+    page.goto(f"{stage.address('alice')}/#token={stage.kit('alice').api_token_file.read_text()}")
+
+
 def test_the_readmes_curl_example(demo):
     (example,) = re.findall(r"```sh\n(curl .*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     variables = {"GATEWAY": demo["gateway"], "TOKEN": demo["console"].partition("=")[2]}
@@ -98,6 +103,7 @@ def test_signing_in_by_keyboard(demo, page):
     snap(page, "error")
 
 
+@pytest.mark.tournament
 def test_a_drawn_digit(demo, page):
     page.goto(demo["console"])
     expect(page.locator("#verdict")).to_contain_text("3 of 3 parties can vote")
@@ -109,6 +115,8 @@ def test_a_drawn_digit(demo, page):
         draw(page, points)
         expect(page.locator("p.label")).to_have_text(label)
     expect(page.locator("#path")).to_contain_text("66 KB each")
+    expect(page.locator("#path")).to_contain_text("Tournament circuit")
+    expect(page.locator("#path")).to_contain_text("which party won, if only one has that class")
     snap(page, "drawn")
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -152,6 +160,8 @@ def test_stopped_parties_are_shown(demo, page):
     expect(page.locator("#members li", has_text="lab")).to_contain_text("down")
     draw(page, SEVEN)
     expect(page.locator("#result")).to_contain_text("Not counted: lab cannot be reached")
+    expect(page.locator("#result")).to_contain_text("this label may be wrong")
+    expect(page.locator("p.label.warning")).to_be_visible()
     snap(page, "stopped")
     stop("clinic")
     classify(page)
@@ -163,7 +173,7 @@ def test_stopped_parties_are_shown(demo, page):
 def test_a_filled_in_row_and_markup_that_stays_text(stage, page):
     stage.start("alice")
     page.emulate_media(color_scheme="dark")
-    page.goto(f"{stage.address('alice')}/#token={stage.kit('alice').api_token_file.read_text()}")
+    sign_in(page, stage)
     for name, value in zip(stage.data.features, stage.rows[1], strict=True):
         page.get_by_label(name).fill(str(value))
     classify(page)
@@ -173,3 +183,39 @@ def test_a_filled_in_row_and_markup_that_stays_text(stage, page):
     page.locator("#pasted").fill(f"{','.join(stage.data.features)},<b>x</b>,y\n5,3,1,0,0,0")
     classify(page)
     expect(page.locator("#result")).to_contain_text("'<b>x</b>'")
+
+
+@pytest.mark.parametrize("width", [1240, 360])
+def test_choices_gaps_and_long_names(ward, page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    sign_in(page, ward)
+    page.get_by_label("cough").select_option("wet")
+    page.get_by_label("smoker").select_option("yes")
+    page.get_by_label(LONG_NAME).fill("3")
+    classify(page)
+    expect(page.locator("p.label")).to_have_text("flu")
+    expect(page.locator("#path li", has_text="relayed").last).to_contain_text("b")
+    expect(page.locator("#members li", has_text="relayed")).to_have_count(1)
+    overflowing = """labels => labels.filter(label => [...label.children].some(
+        child => child.getBoundingClientRect().right > label.getBoundingClientRect().right + 1
+            || child.scrollWidth > label.clientWidth + 1)).length"""
+    assert page.eval_on_selector_all("#feature-inputs label", overflowing) == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    snap(page, f"table-{width}")
+
+
+def test_a_batch_has_counts_pages_and_marks(ward, page):
+    sign_in(page, ward)
+    lines = [",".join(FEATURES), *["50,dry,no,3"] * 20, *["50,wet,no,3"] * 4, "5000,dry,no,3"]
+    page.get_by_role("tab", name="Paste").click()
+    page.locator("#pasted").fill("\n".join(lines))
+    classify(page)
+    expect(page.locator(".counts li")).to_have_text(["cold20", "flu4", "unsure1"])
+    expect(page.locator("tbody tr")).to_have_count(10)
+    for _ in range(2):
+        page.get_by_role("button", name="Next").click()
+    expect(page.locator(".pager")).to_contain_text("21 to 25 of 25")
+    expect(page.locator("tbody tr").first).to_have_text("21flu")
+    snap(page, "batch")
+    page.get_by_label("Only the marked rows").check()
+    expect(page.locator("tbody tr")).to_have_text(["25unsurefits no class"])

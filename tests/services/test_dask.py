@@ -10,7 +10,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from memfhe_cli.founding import free_ports
+from memfhe.founding import free_ports
 from memfhe_services.cloud.cluster import tls_files
 from tests.harness import eventually
 
@@ -22,6 +22,7 @@ def kill_tree(process):
     process.wait()
 
 
+@pytest.mark.tournament
 def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
     kit, port = tmp_path / "cluster", next(free_ports())
     address = f"tls://127.0.0.1:{port}"
@@ -47,7 +48,7 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
         pool = stack.enter_context(ThreadPoolExecutor(1))
 
         with Client(address, security=security, timeout=60, set_as_default=False) as dask:
-            waiting = pool.submit(client.predict, rows)
+            waiting = pool.submit(client.predict, rows, circuit="tournament")
             eventually(
                 lambda: dask.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 3, 60
             )
@@ -59,6 +60,8 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
                 stage.key().public.id in names
                 for names in dask.run(lambda dask_worker: list(dask_worker.plugins)).values()
             ] == [True]
+        cohort = stage.cohort(500)
+        assert client.predict(cohort, circuit="packed").labels == stage.expected(cohort)
         assert not stage.process("cloud").children()
 
         # The federation's own certificates do not open the cluster.

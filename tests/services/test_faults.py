@@ -104,6 +104,7 @@ def test_acknowledged_votes_survive_kill_9(stage):
 
 
 @pytest.mark.parametrize("moment", ["opening", "voting", "computing"])
+@pytest.mark.tournament
 def test_a_waiting_client_outlasts_kill_9(stage, moment):
     stage.clear_cloud()
     stage.upload_key()
@@ -111,11 +112,14 @@ def test_a_waiting_client_outlasts_kill_9(stage, moment):
     with stage.client() as client, ThreadPoolExecutor(1) as pool:
         if moment == "voting":
             stage.process("c").suspend()
-        waiting = pool.submit(client.predict, rows, quorum=3)
-        if moment != "opening":
-            eventually(lambda: stored_votes(stage) == len(rows) * (2 if moment == "voting" else 3))
-        stage.kill("cloud")
-        stage.process("c").resume()
+        try:
+            waiting = pool.submit(client.predict, rows, quorum=3, circuit="tournament")
+            if moment != "opening":
+                voters = 2 if moment == "voting" else 3
+                eventually(lambda: stored_votes(stage) == len(rows) * voters)
+            stage.kill("cloud")
+        finally:
+            stage.process("c").resume()
         stage.start("cloud")
         assert waiting.result().labels == stage.expected(rows)
     events = [entry["event"] for entry in stage.audit("cloud")[before:]]
@@ -130,7 +134,7 @@ def test_a_dead_worker_is_replaced_and_its_work_redone(stage):
         stage.vote(party, query, stage.ballot([score] * 8, labels if party == "b" else 2 - labels))
     for worker in workers:
         worker.kill()
-    assert stage.winners(query) == labels.tolist()
+    assert stage.winners(query, rows=8) == labels.tolist()
     assert stage.metric("memfhe_workers_lost_total") >= 1
     eventually(lambda: stage.metric("memfhe_workers ") == len(workers))
 
@@ -173,6 +177,6 @@ def test_two_clouds_cannot_share_a_store(stage):
 
 def test_a_database_of_a_later_version_is_left_alone(tmp_path):
     with closing(connect(tmp_path / "cloud.db")) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(FormatError, match="schema version 2"):
+        database.execute("PRAGMA user_version = 3")
+    with pytest.raises(FormatError, match="schema version 3"):
         connect(tmp_path / "cloud.db")

@@ -1,5 +1,8 @@
 import gzip
 import io
+import socket
+from contextlib import ExitStack
+from urllib.parse import urlsplit
 
 import httpx
 import pytest
@@ -50,9 +53,10 @@ def test_an_uploaded_file_becomes_a_job_with_a_csv(gateway):
     assert gateway(f"GET {job}/csv").text.splitlines()[:2] == ["id,label", "'=p0,setosa"]
 
 
+@pytest.mark.tournament
 def test_jobs_are_bounded_and_can_be_cancelled(gateway, stage):
     stage.clear_cloud()
-    body = {"json": {"rows": stage.data.rows.tolist()}}
+    body = {"json": {"rows": stage.data.rows.tolist(), "circuit": "tournament"}}
     jobs = [gateway("POST /v1/predict", **body).headers["location"] for _ in range(2)]
     assert_problem(gateway("POST /v1/predict", **body), 429, "in progress")
     eventually(lambda: stage.metric("memfhe_open_queries") == 6)
@@ -60,6 +64,18 @@ def test_jobs_are_bounded_and_can_be_cancelled(gateway, stage):
         assert gateway(f"DELETE {job}").status_code == 204
         assert_problem(gateway(f"GET {job}"), 404, "no such job")
     eventually(lambda: stage.metric("memfhe_open_queries") == 0, seconds=10)
+
+
+def test_a_busy_gateway_refuses_before_it_reads_a_body(gateway, stage):
+    address, token = urlsplit(stage.address("alice")), stage.headers("alice", "alice")
+    head = "POST /v1/predict HTTP/1.1\r\nhost: localhost\r\ncontent-length: 9999\r\n"
+    head += f"expect: 100-continue\r\nauthorization: {token['authorization']}\r\n\r\n"
+    with ExitStack() as stack:
+        for status in (b" 100 ", b" 100 ", b" 429 "):
+            connection = socket.create_connection((address.hostname, address.port), timeout=20)
+            stack.enter_context(connection).sendall(head.encode())
+            assert status in connection.recv(100)
+    eventually(lambda: gateway("POST /v1/predict", json={"rows": []}).status_code == 422)
 
 
 def test_limits(gateway):

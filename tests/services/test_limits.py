@@ -5,10 +5,13 @@ import ssl
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from memfhe.errors import InputError
-from memfhe_services.limits import check_nesting
+from memfhe_services.outline import Outline
 from tests.harness import assert_problem, eventually
 
 VOTE = f"POST /v1/queries/{'0' * 32}/vote"
@@ -51,19 +54,52 @@ def test_bad_rows_are_refused_without_being_quoted(stage, rows, words):
 
 def test_huge_finite_values_get_a_label(stage):
     with stage.client() as client:
-        assert client.predict([[1e308, -1e308, 0, 0]]).labels[0] in stage.settings.classes
+        prediction = client.predict([[1e308, -1e308, 0, 0]])
+    assert prediction.labels[0] in stage.settings.classes
+    assert (prediction.parties, prediction.missing) == (["a", "b", "c"], {})
 
 
 def test_brackets_inside_strings_are_not_nesting():
-    check_nesting(json.dumps({'\\"' + "[" * 20: [["{" * 20]]}).encode())
+    Outline().feed(json.dumps({'\\"' + "[" * 20: [["{" * 20]]}).encode())
     with pytest.raises(InputError):
-        check_nesting(b'["]]]]]\\\\", ' + b"[" * 8)
+        Outline().feed(b'["]]]]]\\\\", ' + b"[" * 8)
 
 
+DOCUMENTS = st.recursive(
+    st.text('[]{},"\\ é') | st.integers(),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text('[,"\\'), inner),
+    max_leaves=7,
+)
+
+
+def commas_in(value):
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else []
+    return max(len(items) - 1, 0) + sum(map(commas_in, items))
+
+
+@given(DOCUMENTS, st.integers(1, 9))
+def test_an_outline_is_the_same_wherever_the_pieces_are_cut(value, size):
+    document, outline = json.dumps(value).encode(), Outline()
+    pieces = [outline.feed(document[i : i + size]) for i in range(0, len(document), size)]
+    for found, whole in zip(zip(*pieces, strict=True), Outline().feed(document), strict=True):
+        assert np.concatenate(found).tolist() == whole.tolist()
+    assert outline.commas == commas_in(value)
+
+
+@pytest.mark.tournament
 def test_too_many_rows(stage):
     assert_problem(stage.try_open(rows=257), 413, "256 rows")
     request = stage.vote_request(rows=[[1, 2, 3, 4]] * 257)
     assert_problem(stage.call("alice", "a", VOTE, json=request), 413, "256 rows")
+
+
+def test_a_flood_of_rows_is_refused_before_it_has_arrived(stage):
+    with begin_request(stage, "a", VOTE, "content-length: 32000000") as connection:
+        assert b" 413 " in connection.recv(100)
+    header = "content-type: application/json\r\ncontent-length: 60000"
+    with begin_request(stage, "a", VOTE, header) as connection:
+        connection.sendall(b'{"rows": [' + b"[0,0,0,0]," * 5000)
+        assert b" 413 " in connection.recv(100)
 
 
 def test_a_large_body_is_refused_before_it_has_arrived(stage):
@@ -75,6 +111,7 @@ def test_a_large_body_is_refused_before_it_has_arrived(stage):
         assert b" 413 " in connection.recv(100)
 
 
+@pytest.mark.tournament
 def test_the_clouds_configured_limits(stage, subtests):
     flags = ("--workers=1", "--max-open-queries=2", "--max-queued-votes=30", "--max-keys=1")
     flags += ("--rate=40", "--read-seconds=1", "--result-seconds=1", "--metrics-token=scrape")
@@ -106,7 +143,8 @@ def test_the_clouds_configured_limits(stage, subtests):
     with subtests.test("the key store is bounded"), stage.client() as client:
         client.keyring.replace()
         assert client.predict(stage.rows[:1]).labels == ["setosa"]
-        assert len(list((stage.folder / "cloud/state/keys").iterdir())) == 2  # hers and bob's
+        heads = [path.read_bytes()[:60] for path in (stage.folder / "cloud/state/keys").iterdir()]
+        assert sum(b"memfhe-evaluation-key" in head for head in heads) == 2  # hers and bob's
 
     with subtests.test("the metrics token opens nothing else"):
         scrape = {"authorization": "Bearer scrape"}

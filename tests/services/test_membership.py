@@ -7,10 +7,10 @@ from urllib.parse import urlsplit
 import pytest
 
 from memfhe.errors import AuthenticationError
+from memfhe.founding import free_ports
 from memfhe.protocol.certificates import expiry
 from memfhe.protocol.kit import Kit
-from memfhe_cli.founding import free_ports
-from memfhe_cli.launcher import launched
+from memfhe_cli.deploy.launcher import launched
 from memfhe_party import Party
 from memfhe_user import Client
 from tests.harness import assert_problem

@@ -61,8 +61,9 @@ def test_generated_requests_get_documented_replies(stage, service, sender, recip
         name = operation.definition.raw["operationId"]
         if sender == "a" and name != "put_vote":
             continue
+        any_body = all(body.media_type == "application/octet-stream" for body in operation.body)
         for mode in schemathesis.GenerationMode:
-            if mode.is_negative and not (operation.body or operation.path_parameters):
+            if mode.is_negative and any_body and not operation.path_parameters:  # nothing to break
                 continue
 
             @settings(

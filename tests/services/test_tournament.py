@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from memfhe.crypto.tournament.bracket import Tournament
 from memfhe.crypto.votes import winning_labels
-from memfhe_services.cloud.tournament import Tournament
 
 
 def play(scores, voters, workers, shuffle, at_once=False):
@@ -36,7 +36,7 @@ def play(scores, voters, workers, shuffle, at_once=False):
             match = playing.pop(0 if at_once else shuffle.randrange(len(playing)))
             left, right = vote(match.left, match.row), vote(match.right, match.row)
             kinds["absorb" if match.right.party else "join"] += 1
-            tournament.record(
+            tournament.record_match(
                 match, right if (left[0] >> 1) + left[0] % 2 > right[0] >> 1 else left
             )
         while len(playing) < workers and (match := tournament.next_match()):

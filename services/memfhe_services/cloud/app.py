@@ -3,19 +3,43 @@
 import base64
 from typing import Annotated
 
-from fastapi import FastAPI, Path, Request
+from fastapi import FastAPI, Request
 from fastapi import Query as Parameter
 
+from memfhe.crypto.interface import CircuitName
 from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import KeyReceipt, OpenQuery, QueryStatus, VoteReceipt
-from memfhe_services.app import AnyParty, AnyUser, QueryId, guarded_router, new_app, status_router
+from memfhe.protocol.messages import (
+    CLASSES_PATTERN,
+    KeyReceipt,
+    OpenQuery,
+    QueryStatus,
+    VoteReceipt,
+    pack_classes,
+)
+from memfhe.protocol.ways import QUORUM_HEADER, header_number
+from memfhe_services.app import (
+    AnyParty,
+    AnyUser,
+    KeyId,
+    QueryId,
+    guarded_router,
+    new_app,
+    status_router,
+)
+from memfhe_services.cloud.relay_routes import relay_router, revisions_router
 from memfhe_services.cloud.service import Cloud
 from memfhe_services.cloud.store import Query
 from memfhe_services.config import CloudConfig
 from memfhe_services.replies import binary_body, problems
 
-KeyId = Annotated[str, Path(pattern="^[0-9a-f]{64}$", examples=["9f" * 32])]
 Wait = Annotated[float, Parameter(ge=0, le=25, description="Seconds to wait for a final state.")]
+Classes = Annotated[
+    str | None,
+    Parameter(
+        pattern=CLASSES_PATTERN,
+        description="Those that this party has, in hexadecimal, with a bit for each.",
+    ),
+]
 
 
 def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
@@ -24,11 +48,13 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
     @router.put(
         "/keys/{key_id}",
         responses=problems(409),
-        openapi_extra=binary_body("An evaluation key, in the memfhe-evaluation-key format."),
+        openapi_extra=binary_body("An evaluation key, in its circuit's format."),
     )
-    async def put_key(user: AnyUser, key_id: KeyId, request: Request) -> KeyReceipt:
+    async def put_key(
+        user: AnyUser, key_id: KeyId, request: Request, circuit: CircuitName = "tournament"
+    ) -> KeyReceipt:
         """Upload an evaluation key."""
-        await cloud.put_key(user, key_id, await request.body())
+        await cloud.put_key(user, key_id, circuit, await request.body())
         return KeyReceipt(key_id=key_id)
 
     @router.get("/keys/{key_id}", responses=problems(404))
@@ -40,12 +66,12 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
     @router.put("/queries/{query_id}", responses=problems(404, 409))
     async def open_query(user: AnyUser, query_id: QueryId, terms: OpenQuery) -> QueryStatus:
         """Open a query. Sending the same one again does no harm."""
-        return _status(await cloud.open(user, query_id, terms))
+        return _status(cloud, await cloud.open(user, query_id, terms))
 
     @router.get("/queries/{query_id}", responses=problems(404))
     async def get_query(user: AnyUser, query_id: QueryId, wait: Wait = 0) -> QueryStatus:
         """Your query's state and, once it is done, its encrypted labels."""
-        return _status(await cloud.result(user, query_id, wait))
+        return _status(cloud, await cloud.result(user, query_id, wait))
 
     @router.delete("/queries/{query_id}", status_code=204, responses=problems(404))
     async def delete_query(user: AnyUser, query_id: QueryId) -> None:
@@ -55,23 +81,30 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
     @router.post("/queries/{query_id}/close", responses=problems(404))
     async def close_query(user: AnyUser, query_id: QueryId) -> QueryStatus:
         """Stop waiting for votes before the deadline. The quorum still applies."""
-        return _status(await cloud.close(user, query_id))
+        return _status(cloud, await cloud.close(user, query_id))
 
     @router.put(
         "/queries/{query_id}/vote",
         responses=problems(404, 409),
         openapi_extra=binary_body("A vote, in the memfhe-vote format."),
     )
-    async def put_vote(party: AnyParty, query_id: QueryId, request: Request) -> VoteReceipt:
-        """Vote as the calling party. The receipt means that the vote is on disk."""
-        query = await cloud.vote(party, query_id, await request.body())
+    async def put_vote(
+        party: AnyParty, query_id: QueryId, request: Request, classes: Classes = None
+    ) -> VoteReceipt:
+        """Vote as the calling party. The receipt means that the vote is on disk.
+
+        The query then needs the quorum in your `memfhe-quorum` header, if that is more.
+        """
+        agreed = header_number(request.headers.get(QUORUM_HEADER))
+        query = await cloud.vote(party, query_id, await request.body(), classes, agreed)
         return VoteReceipt(query_id=query_id, party=party, rows=query.terms.rows)
 
     description = "Picks the best of the parties' encrypted votes without seeing any of them."
-    return new_app(cloud, "memfhe cloud", description, router, status_router(cloud))
+    others = (relay_router(cloud, config.max_relay_bytes), revisions_router(cloud))
+    return new_app(cloud, "memfhe cloud", description, router, *others, status_router(cloud))
 
 
-def _status(query: Query) -> QueryStatus:
+def _status(cloud: Cloud, query: Query) -> QueryStatus:
     return QueryStatus(
         id=query.id,
         state=query.state,
@@ -79,4 +112,9 @@ def _status(query: Query) -> QueryStatus:
         missing=sorted(set(query.terms.parties) - set(query.voters)),
         seconds=query.seconds,
         result=None if query.result is None else base64.b64encode(query.result).decode(),
+        reason=query.reason,
+        # Not before the quorum is met, or a user could learn one party's classes.
+        classes=pack_classes(query.classes if query.state == "done" else ()),
+        classes_complete=query.classes_complete,
+        progress=cloud.progress,
     )

@@ -1,4 +1,4 @@
-"""The same matches on a Dask cluster, whose workers may come and go."""
+"""The same jobs on a Dask cluster, whose workers may come and go."""
 
 import asyncio
 import logging
@@ -13,14 +13,12 @@ from typing import Any
 from distributed import Client, KilledWorker, Security, WorkerPlugin, get_worker
 from distributed.client import FutureCancelledError
 
-from memfhe.crypto.lwe import Ciphertexts
 from memfhe_services.cloud.cluster import check_scheduler_address, tls_files
-from memfhe_services.cloud.player import Job, play
+from memfhe_services.cloud.worker import Order, carry_out
 from memfhe_services.cloud.workers import WorkerLost
 
 _POLL_SECONDS = 0.5
 _SILENT_SECONDS = 10
-_HUNG_SECONDS = 120
 _KEYS_ON_CLUSTER = 16
 
 logger = logging.getLogger(__name__)
@@ -35,11 +33,11 @@ class _KeyPlugin(WorkerPlugin):
         self.name, self.content = key_id, content
 
 
-def _play_on_worker(job: Job) -> Ciphertexts:
-    plugin = get_worker().plugins.get(job.key_id)
+def _run_on_worker(order: Order) -> bytes:
+    plugin = get_worker().plugins.get(order.key.id)
     if not isinstance(plugin, _KeyPlugin):  # it joined just as the key was being handed out
         raise WorkerLost
-    return play(job, lambda: plugin.content)
+    return carry_out(order, lambda: plugin.content)
 
 
 def _keys_on_scheduler(dask_scheduler: Any) -> list[str]:
@@ -48,7 +46,8 @@ def _keys_on_scheduler(dask_scheduler: Any) -> list[str]:
 
 
 class DaskWorkers:
-    def __init__(self, address: str, credentials: Path) -> None:
+    def __init__(self, address: str, credentials: Path, job_seconds: float) -> None:
+        self._job_seconds = job_seconds
         self._address = check_scheduler_address(address)
         authority, certificate, key = tls_files(credentials)
         self._security = Security(
@@ -73,24 +72,24 @@ class DaskWorkers:
             watcher.cancel()
             await asyncio.wait([watcher])
 
-    async def run(self, job: Job, key_file: Path) -> Ciphertexts:
+    async def run(self, order: Order) -> bytes:
         client = self._client
         if client is None or client.status != "running":
             self.slots = 0
             raise WorkerLost
-        self._jobs_by_key[job.key_id] += 1
+        self._jobs_by_key[order.key.id] += 1
         try:
-            async with asyncio.timeout(_HUNG_SECONDS):
-                await self._send_key(client, job.key_id, key_file)
+            async with asyncio.timeout(self._job_seconds):
+                await self._send_key(client, order.key.id, order.key.path)
                 # Dask itself runs a job again when its worker dies.
-                future = client.submit(_play_on_worker, replace(job, threads=1), pure=False)
-                result: Ciphertexts = await future
+                future = client.submit(_run_on_worker, replace(order, threads=1), pure=False)
+                result: bytes = await future
                 return result
         except (OSError, KilledWorker, FutureCancelledError, WorkerLost) as error:
             await asyncio.sleep(2 * _POLL_SECONDS)  # time to notice what has become of the cluster
             raise WorkerLost from error
         finally:
-            self._jobs_by_key -= Counter([job.key_id])
+            self._jobs_by_key -= Counter([order.key.id])
 
     async def _send_key(self, client: Any, key_id: str, key_file: Path) -> None:
         async with self._sending:

@@ -4,10 +4,11 @@ import sqlite3
 from pathlib import Path
 
 from memfhe.errors import FormatError
+from memfhe.files import write_atomically
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 
-_SCHEMA = f"""
+_FIRST_SCHEMA = """
 BEGIN;
 CREATE TABLE keys (
     owner TEXT NOT NULL,
@@ -20,7 +21,7 @@ CREATE TABLE queries (
     owner TEXT NOT NULL,
     terms TEXT NOT NULL,       -- the request that opened it, as JSON
     key_id TEXT NOT NULL,
-    size INTEGER NOT NULL,     -- rows times parties
+    size INTEGER NOT NULL,     -- of all its votes, in rows of the tournament's size
     deadline REAL NOT NULL,
     state TEXT NOT NULL,
     closed REAL,
@@ -34,19 +35,39 @@ CREATE TABLE voters (
     digest BLOB NOT NULL,      -- tells a retry from a second vote
     PRIMARY KEY (query, party)
 );
-CREATE TABLE votes (
+CREATE TABLE votes (query TEXT, party TEXT, row INTEGER, ciphertexts BLOB);
+PRAGMA user_version = 1;
+COMMIT;
+"""
+
+# Votes move to files of their own. Deleting one then needs no room, and leaves no copy in the log.
+_TO_VERSION_2 = """
+BEGIN;
+ALTER TABLE keys ADD circuit TEXT NOT NULL DEFAULT 'tournament';
+ALTER TABLE queries ADD bits INTEGER;     -- these two outlast a change of settings
+ALTER TABLE queries ADD classes INTEGER;
+ALTER TABLE queries ADD vote_bytes INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE queries ADD consented INTEGER NOT NULL DEFAULT 0;  -- a quorum that a voter insists on
+ALTER TABLE queries ADD reason TEXT;      -- why it failed
+ALTER TABLE voters ADD classes TEXT;      -- those that the party has, if it said
+ALTER TABLE votes RENAME TO old_votes;
+CREATE TABLE votes (                      -- where each part of a vote lies in its file
     query TEXT NOT NULL REFERENCES queries ON DELETE CASCADE,
     party TEXT NOT NULL,
-    row INTEGER NOT NULL,
-    ciphertexts BLOB NOT NULL,
-    PRIMARY KEY (query, party, row)
+    part INTEGER NOT NULL,
+    start INTEGER NOT NULL,
+    length INTEGER NOT NULL,
+    PRIMARY KEY (query, party, part)
 );
-PRAGMA user_version = {SCHEMA_VERSION};
+INSERT INTO votes
+    SELECT query, party, row, row * length(ciphertexts), length(ciphertexts) FROM old_votes;
+DROP TABLE old_votes;
+PRAGMA user_version = 2;
 COMMIT;
 """
 
 _PRAGMAS = """
-PRAGMA auto_vacuum = FULL;           -- the file shrinks as votes go
+PRAGMA auto_vacuum = FULL;           -- the file shrinks as results go
 PRAGMA journal_mode = WAL;
 PRAGMA journal_size_limit = 4194304;
 PRAGMA synchronous = FULL;           -- what has been acknowledged survives a power cut
@@ -56,11 +77,26 @@ PRAGMA foreign_keys = ON;
 
 
 def connect(path: Path) -> sqlite3.Connection:
-    """Open the database, making it if need be. Its user must keep to one thread at a time."""
+    """Open the database, made or migrated if need be. Its user keeps to one thread at a time."""
     path.touch(mode=0o600)
     connection = sqlite3.connect(path, check_same_thread=False)
     try:
+        _prepare(connection, path)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def vote_file(folder: Path, query_id: str, party: str) -> Path:
+    return folder / "votes" / f"{query_id}.{party}"
+
+
+def _prepare(connection: sqlite3.Connection, path: Path) -> None:
+    try:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
+    except sqlite3.OperationalError:  # the disk's fault, not the file's
+        raise
     except sqlite3.DatabaseError as error:
         raise FormatError(f"{path} is damaged: {error}") from None
     if version > SCHEMA_VERSION:
@@ -68,5 +104,10 @@ def connect(path: Path) -> sqlite3.Connection:
             f"{path} has schema version {version}, and this memfhe reads up to "
             f"{SCHEMA_VERSION}; upgrade memfhe"
         )
-    connection.executescript(_PRAGMAS + (_SCHEMA if version == 0 else ""))
-    return connection
+    connection.executescript(_PRAGMAS + (_FIRST_SCHEMA if version == 0 else ""))
+    if version < 2:
+        parts = "SELECT ciphertexts FROM votes WHERE query = ? AND party = ? ORDER BY row"
+        for vote in connection.execute("SELECT DISTINCT query, party FROM votes").fetchall():
+            content = b"".join(part for (part,) in connection.execute(parts, vote))
+            write_atomically(vote_file(path.parent, *vote), content)
+        connection.executescript(_TO_VERSION_2 + "PRAGMA wal_checkpoint(TRUNCATE);")

@@ -8,16 +8,14 @@ from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
 
-from memfhe.crypto.lwe import Ciphertexts
-from memfhe.crypto.votes import VoteLayout
+from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
-from memfhe_services.cloud.player import WORKER_ENVIRONMENT, Job
+from memfhe_services.cloud.worker import WORKER_ENVIRONMENT, Order
 from memfhe_services.cloud.workers import WorkerLost
 
-_HUNG_SECONDS = 120
+_START_SECONDS = 120
 _RESPAWN_SECONDS = 0.2
 
 
@@ -41,13 +39,13 @@ class _Worker:
             )
         return cls(process, Connection(ours.detach()))
 
-    async def ask(self, message: object) -> Any:
+    async def ask(self, message: object, seconds: float) -> Any:
         def exchange() -> object:
             self._connection.send(message)
             return self._connection.recv()
 
         try:
-            async with asyncio.timeout(_HUNG_SECONDS):
+            async with asyncio.timeout(seconds):
                 return await asyncio.wrap_future(self._thread.submit(exchange))
         except (EOFError, OSError, RuntimeError) as error:  # the last: it has been closed
             self.kill()
@@ -65,8 +63,8 @@ class _Worker:
 
 
 class LocalWorkers:
-    def __init__(self, layout: VoteLayout, count: int) -> None:
-        self._layout, self._count = layout, count
+    def __init__(self, shape: Shape, count: int, job_seconds: float) -> None:
+        self._shape, self._count, self._job_seconds = shape, count, job_seconds
         self._alive: set[_Worker] = set()
         self._idle: list[_Worker] = []
 
@@ -87,17 +85,19 @@ class LocalWorkers:
                 keeper.cancel()
             await asyncio.gather(*keepers, return_exceptions=True)
 
-    async def run(self, job: Job, key_file: Path) -> Ciphertexts:
+    async def run(self, order: Order) -> bytes:
         if not self._idle:
             raise WorkerLost
         worker = self._idle.pop()  # the latest used, whose keys are likeliest to be loaded
         try:
-            result: Ciphertexts = await worker.ask((job, key_file))
+            result: bytes | Exception = await worker.ask(order, self._job_seconds)
         except WorkerLost:
             self._alive.discard(worker)
             raise
         if worker in self._alive:
             self._idle.append(worker)
+        if isinstance(result, Exception):
+            raise result
         return result
 
     async def _keep_one(self, started: asyncio.Future[None], on_change: Callable[[], None]) -> None:
@@ -115,7 +115,7 @@ class LocalWorkers:
     ) -> None:
         worker = await _Worker.spawn()
         try:
-            if error := await worker.ask(self._layout):
+            if error := await worker.ask(self._shape, _START_SECONDS):
                 raise error
             self._alive.add(worker)
             self._idle.append(worker)

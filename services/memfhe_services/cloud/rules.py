@@ -1,28 +1,35 @@
 """What the cloud accepts. Each check raises an error that names the cause."""
 
-from memfhe.crypto.keys import EvaluationKey
-from memfhe.crypto.lwe import Ciphertexts
+from memfhe.crypto.circuits import circuit_named
+from memfhe.crypto.interface import Circuit
+from memfhe.crypto.votes import Shape
 from memfhe.digests import require_same_settings
-from memfhe.errors import ForbiddenError, InputError, MismatchError, TooLargeError
+from memfhe.errors import ForbiddenError, InputError, MismatchError
 from memfhe.protocol.federation import Federation
-from memfhe.protocol.messages import OpenQuery, VoteHeader, read_ciphertexts
+from memfhe.protocol.messages import OpenQuery, VoteHeader, unpack_classes
 from memfhe.protocol.settings import Settings
 from memfhe_services.cloud.store import Query
+from memfhe_services.config import CloudConfig
+from memfhe_services.sizes import check_size
 
 
-def check_key(content: bytes, key_id: str, settings: Settings) -> None:
-    key = EvaluationKey.from_bytes(content).public
+def check_key(circuit: Circuit, content: bytes, key_id: str, settings: Settings) -> None:
+    key = circuit.read_evaluation_key(content).public
     require_same_settings("the evaluation key", key.settings, settings.digest)
     if key.id != key_id:
         raise MismatchError("the evaluation key's digest is not the id that it was sent under")
 
 
-def check_terms(terms: OpenQuery, federation: Federation, max_rows: int) -> None:
+def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -> None:
+    """A name that the cloud does not know may be a party of another revision of the federation.
+
+    It cannot vote, so it ends as a missing party and does not count towards the quorum.
+    """
     require_same_settings("the query", terms.settings, federation.settings.digest)
-    if terms.rows > max_rows:
-        raise TooLargeError(f"a query may have {max_rows} rows at most")
-    if unknown := [name for name in terms.parties if name not in federation.parties]:
-        raise InputError(f"the federation has no party {unknown[0]!r}")
+    check_size(terms.circuit, terms.rows, len(terms.parties), config)
+    other_roles = federation.by_name.keys() - federation.parties.keys()
+    if named := other_roles.intersection(terms.parties):
+        raise InputError(f"the federation has no party {min(named)!r}")
     if len(set(terms.parties)) < len(terms.parties):
         raise InputError("a party is listed twice")
     if terms.quorum < federation.quorum:
@@ -31,7 +38,16 @@ def check_terms(terms: OpenQuery, federation: Federation, max_rows: int) -> None
         raise InputError("the quorum is more than the number of parties asked")
 
 
-def read_vote(content: bytes, party: str, query: Query, settings: Settings) -> Ciphertexts:
+def check_consent(party: str, least_quorum: int, query: Query) -> None:
+    if least_quorum > (asked := len(query.terms.parties)):
+        raise ForbiddenError(
+            f"{party} has agreed to a quorum of {least_quorum}, and only {asked} parties are asked"
+        )
+
+
+def read_vote(
+    content: bytes, party: str, classes: str | None, query: Query, shape: Shape
+) -> list[bytes]:
     if party not in query.terms.parties:
         raise ForbiddenError(f"{party} was not asked to vote on this query")
     header, payload = VoteHeader.unpack(content, "the vote")
@@ -42,4 +58,6 @@ def read_vote(content: bytes, party: str, query: Query, settings: Settings) -> C
         raise MismatchError("the vote is under another key than the query's")
     if header.rows != query.terms.rows:
         raise MismatchError(f"the vote has {header.rows} rows, and the query {query.terms.rows}")
-    return read_ciphertexts(payload, header.rows, settings.layout.digits, "the vote")
+    if max(unpack_classes(classes or "0"), default=0) >= shape.classes:
+        raise MismatchError(f"the vote names a class beyond the federation's {shape.classes}")
+    return circuit_named(query.terms.circuit).split_vote(shape, payload)

@@ -1,27 +1,29 @@
-"""The cloud without HTTP: the store says what is true, and the tournaments follow it."""
+"""The cloud without HTTP: the store says what is true, and the scheduled jobs follow it."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, get_args
 
-import numpy as np
 from prometheus_client import Counter, Gauge
 from starlette.requests import Request
 
-from memfhe.crypto.lwe import Ciphertexts
-from memfhe.errors import NotFoundError
+from memfhe.crypto.circuits import circuit_named, installed_circuits
+from memfhe.crypto.interface import Circuit, CircuitName, Plan, VotePart
+from memfhe.crypto.votes import Shape
+from memfhe.errors import MemfheError, NotFoundError, SetupError, UnavailableError
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.messages import OpenQuery, State
 from memfhe_services.cloud import rules
 from memfhe_services.cloud.cluster import require_dask
 from memfhe_services.cloud.local_workers import LocalWorkers
-from memfhe_services.cloud.referee import Contest, Referee
+from memfhe_services.cloud.scheduler import Scheduler, Work
 from memfhe_services.cloud.store import Query, Store, no_such_query
-from memfhe_services.cloud.tournament import Tournament
+from memfhe_services.cloud.worker import KeyFile
 from memfhe_services.cloud.workers import Workers
 from memfhe_services.config import CloudConfig, available_cores
 from memfhe_services.service import Service
@@ -29,11 +31,14 @@ from memfhe_services.service import Service
 T = TypeVar("T")
 
 _TICK_SECONDS = 0.25
+_TIDY_SECONDS = 1
+_PAUSE_SECONDS = 5  # a vote counts as arriving until its bytes stop for this long
 
 
 @dataclass(frozen=True)
 class _Active:
-    tournament: Tournament
+    parties: list[str]
+    plan: Plan
     task: asyncio.Task[None]
 
 
@@ -42,18 +47,19 @@ class Cloud(Service):
 
     def __init__(self, kit: Kit, config: CloudConfig) -> None:
         super().__init__(kit, config)
-        self._settings = kit.federation.settings
         self._store = Store(kit.state_folder, config)
         self._store_thread = ThreadPoolExecutor(1)
         self._workers = self._choose_workers()
-        self._referee = Referee(self._workers, self._note_lost_worker)
+        self._scheduler = Scheduler(self._workers, self._note_lost_worker)
         self._active: dict[str, _Active] = {}
+        self._arriving: dict[tuple[str, str], float] = {}  # when a query last heard from a party
 
         self._finished = Counter(
             "memfhe_queries", "Finished queries", ["state"], registry=self.registry
         )
+        self._rows = Counter("memfhe_rows", "Rows decided", ["circuit"], registry=self.registry)
         self._lost = Counter(
-            "memfhe_workers_lost", "Matches redone for a lost worker", registry=self.registry
+            "memfhe_workers_lost", "Jobs redone for a lost worker", registry=self.registry
         )
         Gauge("memfhe_open_queries", "Unfinished queries", registry=self.registry).set_function(
             lambda: len(self._active)
@@ -62,22 +68,46 @@ class Cloud(Service):
             lambda: self._workers.slots
         )
 
-    async def put_key(self, user: str, key_id: str, content: bytes) -> None:
-        await asyncio.to_thread(rules.check_key, content, key_id, self._settings)
-        await self._stored(self._store.add_key, user, key_id, content)
+    @property
+    def circuits(self) -> list[CircuitName]:
+        if self.config.scheduler:  # what a cluster's workers have is not known here
+            return list(get_args(CircuitName))
+        return [circuit.name for circuit in installed_circuits()]
+
+    @property
+    def progress(self) -> int:
+        return self._scheduler.jobs_done
+
+    async def put_key(self, user: str, key_id: str, name: CircuitName, content: bytes) -> None:
+        circuit, settings = self._circuit(name), self.kit.federation.settings
+        await asyncio.to_thread(rules.check_key, circuit, content, key_id, settings)
+        await self._stored(self._store.add_key, user, key_id, name, content)
 
     async def require_key(self, user: str, key_id: str) -> None:
         await self._stored(self._store.require_key, user, key_id)
 
     async def open(self, user: str, query_id: str, terms: OpenQuery) -> Query:
         self.refuse_if_draining()
-        rules.check_terms(terms, self.kit.federation, self.config.max_rows)
-        return self._follow(await self._stored(self._store.open_query, query_id, user, terms))
+        self._circuit(terms.circuit)
+        rules.check_terms(terms, federation := self.kit.federation, self.config)
+        shape = federation.settings.shape(terms.rows, len(terms.parties))
+        query = await self._stored(self._store.open_query, query_id, user, terms, shape)
+        return self._follow(query)
 
-    async def vote(self, party: str, query_id: str, content: bytes) -> Query:
-        query = await self._stored(self._store.query, query_id)
-        ciphertexts = rules.read_vote(content, party, query, self._settings)
-        return self._follow(await self._stored(self._store.add_vote, query_id, party, ciphertexts))
+    async def vote(
+        self, party: str, query_id: str, content: bytes, classes: str | None, least_quorum: int = 0
+    ) -> Query:
+        """`least_quorum` is what the party has agreed to, which may be more than the query's."""
+
+        self._arriving.pop((query_id, party), None)
+
+        def check_and_keep() -> Query:
+            query = self._store.query(query_id)
+            parts = rules.read_vote(content, party, classes, query, self._shape(query))
+            rules.check_consent(party, least_quorum, query)
+            return self._store.add_vote(query_id, party, parts, classes, least_quorum)
+
+        return self._follow(await self._stored(check_and_keep))
 
     async def close(self, user: str, query_id: str) -> Query:
         await self._owned(user, query_id)
@@ -98,24 +128,42 @@ class Cloud(Service):
             active.task.cancel()
 
     def body_limit(self, request: Request) -> int:
-        is_json = not (
-            request.url.path.startswith("/v1/keys/") or request.url.path.endswith("/vote")
-        )
-        return 1 << 20 if is_json else self.config.max_body_bytes
+        path = request.scope["path"]
+        large = ("/v1/keys/", "/v1/parties/", "/v1/federation")
+        is_binary = path.startswith(large) or path.endswith("/vote")
+        return self.config.max_body_bytes if is_binary else 1 << 20
+
+    def json_limit(self, request: Request) -> int | None:
+        return 10_000 if request.scope["path"].startswith("/v1/queries/") else None
+
+    def body_progress(self, request: Request) -> None:
+        query_id = request.scope["path"].removeprefix("/v1/queries/").removesuffix("/vote")
+        if (active := self._active.get(query_id)) and request.state.caller in active.parties:
+            self._arriving[query_id, request.state.caller] = time.monotonic()
 
     async def problem(self) -> str | None:
+        federation = self.kit.federation
+        one_row = circuit_named(self.circuits[0]).vote_bytes(federation.settings.shape())
+        try:
+            await self._stored(self._store.require_room, one_row * len(federation.parties))
+        except UnavailableError as error:
+            return str(error)
         return await super().problem() or (None if self._workers.slots else "it has no workers")
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        async with self._workers.running(self._referee.dispatch):
+        async with self._workers.running(self._scheduler.dispatch):
             for query in await self._stored(self._store.unfinished):
                 self._follow(query)
-            clock = asyncio.create_task(self._keep_time())
+            tidy = partial(self._stored, self._store.tidy)
+            chores = [
+                asyncio.create_task(self._every(_TICK_SECONDS, self._close_overdue)),
+                asyncio.create_task(self._every(_TIDY_SECONDS, tidy)),
+            ]
             try:
                 yield
             finally:
-                tasks = [clock, *(active.task for active in self._active.values())]
+                tasks = [*chores, *(active.task for active in self._active.values())]
                 for task in tasks:
                     task.cancel()
                 await asyncio.wait(tasks)
@@ -127,16 +175,21 @@ class Cloud(Service):
             await asyncio.wait([active.task for active in self._active.values()])
 
     def _choose_workers(self) -> Workers:
+        seconds = self.config.job_seconds
         if self.config.scheduler:
             require_dask()
             from memfhe_services.cloud.dask_workers import DaskWorkers
 
-            return DaskWorkers(self.config.scheduler, self.kit.path / "cluster")
-        return LocalWorkers(self._settings.layout, self.config.workers or available_cores())
+            return DaskWorkers(self.config.scheduler, self.kit.path / "cluster", seconds)
+        shape = self.kit.federation.settings.shape()
+        return LocalWorkers(shape, self.config.workers or available_cores(), seconds)
 
     async def _stored(self, method: Callable[..., T], *arguments: object) -> T:
         """Call the store on its own thread. Callers resume in the order of their transactions."""
-        return await asyncio.wrap_future(self._store_thread.submit(method, *arguments))
+        action = partial(method, *arguments)
+        return await asyncio.wrap_future(
+            self._store_thread.submit(self._store.disk.writing, action)
+        )
 
     async def _owned(self, user: str, query_id: str) -> Query:
         if (query := await self._stored(self._store.query, query_id)).owner != user:
@@ -144,58 +197,85 @@ class Cloud(Service):
         return query
 
     def _follow(self, query: Query) -> Query:
-        """Bring a query's tournament up to date with what the store has just said."""
+        """Bring a query's plan up to date with what the store has just said."""
         if query.finished:
             if active := self._active.pop(query.id, None):
                 self._finished.labels(query.state).inc()
+                self._rows.labels(query.terms.circuit).inc(query.terms.rows if query.result else 0)
                 self.audit(
                     "query",
                     query=query.id,
                     state=query.state,
+                    circuit=query.terms.circuit,
+                    rows=query.terms.rows,
                     counted=query.voters,
+                    reason=query.reason,
                     seconds=query.seconds,
                 )
                 active.task.cancel()
             return query
         if query.id not in self._active:
-            tournament = Tournament(query.terms.parties, query.terms.rows)
-            task = asyncio.create_task(self._decide(query, tournament))
-            self._active[query.id] = _Active(tournament, task)
-        self._active[query.id].tournament.update(query.voters, closed=query.state == "closed")
-        self._referee.dispatch()
+            work = self._work_for(query)
+            task = asyncio.create_task(self._decide(query, work))
+            self._active[query.id] = _Active(query.terms.parties, work.plan, task)
+        self._active[query.id].plan.update(query.voters, closed=query.state == "closed")
+        self._scheduler.dispatch()
         return query
 
-    async def _decide(self, query: Query, tournament: Tournament) -> None:
-        key_id, layout = query.terms.key_id, self._settings.layout
-        read_vote = partial(self._read_vote, query.id)
-        contest = Contest(tournament, layout, key_id, self._store.key_file(key_id), read_vote)
-        state: State
+    def _work_for(self, query: Query) -> Work:
+        terms, circuit = query.terms, circuit_named(query.terms.circuit)
+        shape = self._shape(query)
+        key = KeyFile(circuit.name, terms.key_id, self._store.key_file(terms.key_id))
+
+        async def read(part: VotePart) -> bytes:
+            return await self._stored(self._store.vote, query.id, part.party, part.index)
+
+        return Work(circuit.plan(shape, terms.parties), shape, key, read)
+
+    async def _decide(self, query: Query, work: Work) -> None:
+        outcome: tuple[State, bytes | None, str | None]
         try:
-            state, result = "done", (await self._referee.decide(contest)).tobytes()
+            outcome = "done", await self._scheduler.decide(work), None
+        except MemfheError as error:
+            outcome = "failed", None, str(error)
         except Exception as error:
             self.audit.crash(error, query=query.id)
-            state, result = "failed", None
+            outcome = "failed", None, "its audit log says why"
         while query.id in self._active:
             try:
-                self._follow(await self._stored(self._store.finish, query.id, state, result))
+                self._follow(await self._stored(self._store.finish, query.id, *outcome))
             except NotFoundError:  # deleted meanwhile
                 return
             except Exception as error:  # a full disk, say: the result is worth keeping until later
-                self.audit.crash(error, query=query.id)
-                await asyncio.sleep(5)
+                self._note_failure(error, query=query.id)
+                await asyncio.sleep(2)
 
-    async def _read_vote(self, query_id: str, party: str, row: int) -> Ciphertexts:
-        content = await self._stored(self._store.vote, query_id, party, row)
-        return np.frombuffer(content, "<u4").reshape(self._settings.layout.digits, -1)
+    async def _close_overdue(self) -> None:
+        recent = time.monotonic() - _PAUSE_SECONDS
+        self._arriving = {vote: last for vote, last in self._arriving.items() if last > recent}
+        for query in await self._stored(self._store.expire, {query for query, _ in self._arriving}):
+            self._follow(query)
 
-    async def _keep_time(self) -> None:
+    async def _every(self, seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
         while True:
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.sleep(seconds)
             try:
-                for query in await self._stored(self._store.expire):
-                    self._follow(query)
+                await chore()
             except Exception as error:
-                self.audit.crash(error)
+                self._note_failure(error)
+
+    def _circuit(self, name: CircuitName) -> Circuit:
+        if name not in self.circuits:
+            raise SetupError(f"it cannot run the {name} circuit, which needs the 'fhe' extra")
+        return circuit_named(name)
+
+    def _shape(self, query: Query) -> Shape:
+        settings = self.kit.federation.settings
+        return query.shape or settings.shape(query.terms.rows, len(query.terms.parties))
+
+    def _note_failure(self, error: Exception, **fields: object) -> None:
+        if not isinstance(error, UnavailableError):  # a full disk shows in the readiness probe
+            self.audit.crash(error, **fields)
 
     def _note_lost_worker(self) -> None:
         self._lost.inc()

@@ -5,13 +5,19 @@ open ──(all voted, closed by its owner, or deadline)──> closed ──> d
 """
 
 import hashlib
+import math
 import time
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
-from memfhe.crypto.lwe import Ciphertexts
+from memfhe.crypto.circuits import circuit_named
+from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.votes import Shape
 from memfhe.errors import (
     AlreadyVotedError,
     BusyError,
@@ -21,8 +27,9 @@ from memfhe.errors import (
     UnknownKeyError,
 )
 from memfhe.files import write_atomically
-from memfhe.protocol.messages import OpenQuery, State
-from memfhe_services.cloud.database import connect
+from memfhe.protocol.messages import OpenQuery, State, transfer_seconds, unpack_classes
+from memfhe_services.cloud.database import connect, vote_file
+from memfhe_services.cloud.disk import Disk
 from memfhe_services.config import CloudConfig
 
 
@@ -35,6 +42,10 @@ class Query:
     voters: list[str]
     seconds: float | None
     result: bytes | None = field(repr=False)
+    reason: str | None  # why it failed
+    shape: Shape | None  # None if release 0.1 opened it
+    classes: set[int]  # that any of the voters has
+    classes_complete: bool  # whether all of them said
 
     @property
     def finished(self) -> bool:
@@ -42,85 +53,128 @@ class Query:
 
 
 class Store:
-    """Not safe for several threads at once."""
+    """Not safe for several threads at once. A method that failed may be called again."""
 
     def __init__(self, folder: Path, config: CloudConfig) -> None:
-        self._config = config
-        self._keys = folder / "keys"
+        self._folder, self._config = folder, config
         folder.mkdir(mode=0o700, exist_ok=True)
-        self._keys.mkdir(mode=0o700, exist_ok=True)
+        self.disk = Disk(folder, config.min_free_bytes)
         self._lock = FileLock(folder / "cloud.lock", mode=0o600, thread_local=False)
         try:
-            self._lock.acquire(timeout=2)
+            self.disk.writing(lambda: self._lock.acquire(timeout=2))
         except Timeout:
             raise ConflictError(f"another cloud is running on {folder}") from None
-        self._db = connect(folder / "cloud.db")
-        self._sweep_key_files()
+        self.disk.writing(self._open)
+        self._log_is_stale = True  # it may hold results that have been deleted
+
+    def _open(self) -> None:
+        for name in ("keys", "votes"):
+            (self._folder / name).mkdir(mode=0o700, exist_ok=True)
+        self._db = connect(self._folder / "cloud.db")
+        self._sweep_keys()
+        waiting = self._db.execute("SELECT DISTINCT query, party FROM votes")
+        _sweep(self._folder / "votes", {vote_file(self._folder, *vote) for vote in waiting})
+        self.disk.restore_reserve()
 
     def close(self) -> None:
         self._db.close()
         self._lock.release()
 
     def key_file(self, key_id: str) -> Path:
-        return self._keys / f"{key_id}.key"
+        return self._folder / "keys" / f"{key_id}.key"
 
-    def require_key(self, owner: str, key_id: str) -> None:
-        listed = self._column("SELECT id FROM keys WHERE owner = ? AND id = ?", owner, key_id)
-        if not (listed and self.key_file(key_id).exists()):
+    def require_key(self, owner: str, key_id: str, circuit: CircuitName | None = None) -> None:
+        found = self._column("SELECT circuit FROM keys WHERE owner = ? AND id = ?", owner, key_id)
+        if not (found and circuit in (None, *found) and self.key_file(key_id).exists()):
             raise UnknownKeyError(f"{owner} has not uploaded the evaluation key {key_id}")
 
-    def add_key(self, owner: str, key_id: str, content: bytes) -> None:
+    def add_key(self, owner: str, key_id: str, circuit: CircuitName, content: bytes) -> None:
         """Keep a key, in place of the owner's oldest unused one if it has too many."""
-        others = "SELECT id FROM keys WHERE owner = ? AND id != ? ORDER BY uploaded"
-        held = self._column(others, owner, key_id)
+        others = "SELECT id FROM keys WHERE owner = ? AND circuit = ? AND id != ? ORDER BY uploaded"
+        held = self._column(others, owner, circuit, key_id)
         in_use = self._column("SELECT key_id FROM queries WHERE finished IS NULL")
         excess = max(len(held) + 1 - self._config.max_keys, 0)
         unused = [(owner, other) for other in held if other not in in_use]
         if len(unused) < excess:
             raise BusyError(f"all {len(held)} of {owner}'s keys are in use by open queries")
+        self.require_room(len(content))
         write_atomically(self.key_file(key_id), content)
         with self._db:
             self._db.executemany("DELETE FROM keys WHERE owner = ? AND id = ?", unused[:excess])
-            self._db.execute("REPLACE INTO keys VALUES (?, ?, ?)", (owner, key_id, time.time()))
-        self._sweep_key_files()
+            self._db.execute(
+                "REPLACE INTO keys VALUES (?, ?, ?, ?)", (owner, key_id, time.time(), circuit)
+            )
+        self._sweep_keys()
 
-    def open_query(self, query_id: str, owner: str, terms: OpenQuery) -> Query:
+    def require_room(self, wanted: int) -> None:
+        """Room on the disk, besides what has been promised to the votes that are yet to come."""
+        (promised,) = self._db.execute(
+            "SELECT total(vote_bytes * (json_array_length(terms, '$.parties') - "
+            "(SELECT count(*) FROM voters WHERE query = id))) "
+            "FROM queries WHERE finished IS NULL AND state = 'open'"
+        ).fetchone()
+        self.disk.require_room(wanted + int(promised))
+
+    def open_query(self, query_id: str, owner: str, terms: OpenQuery, shape: Shape) -> Query:
         if self._column("SELECT id FROM queries WHERE id = ?", query_id):
             if ((query := self.query(query_id)).owner, query.terms) != (owner, terms):
                 raise ConflictError("another query has this id")
             return query
-        self.require_key(owner, terms.key_id)
-        size = terms.rows * len(terms.parties)
-        self._check_room(owner, size)
+        self.require_key(owner, terms.key_id, terms.circuit)
+        vote_bytes = circuit_named(terms.circuit).vote_bytes(shape)
+        unit = circuit_named("tournament").vote_bytes(replace(shape, rows=1))
+        size = shape.parties * math.ceil(vote_bytes / unit)
+        self._check_queue(owner, size)
+        self.require_room(shape.parties * vote_bytes)
         deadline = time.time() + terms.deadline_seconds
+        identity = (query_id, owner, terms.model_dump_json(), terms.key_id)
         with self._db:
             self._db.execute(
-                "INSERT INTO queries (id, owner, terms, key_id, size, deadline, state) "
-                "VALUES (?, ?, ?, ?, ?, ?, 'open')",
-                (query_id, owner, terms.model_dump_json(), terms.key_id, size, deadline),
+                "INSERT INTO queries (id, owner, terms, key_id, size, deadline, bits, classes, "
+                "vote_bytes, state) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 'open')",
+                (*identity, size, deadline, shape.bits, shape.classes, vote_bytes),
             )
         return self.query(query_id)
 
     def query(self, query_id: str) -> Query:
         found = self._db.execute(
-            "SELECT owner, terms, state, finished - closed, result FROM queries WHERE id = ?",
+            "SELECT owner, terms, state, bits, classes, finished - closed, result, reason "
+            "FROM queries WHERE id = ?",
             (query_id,),
         ).fetchone()
         if found is None:
             raise no_such_query(query_id)
-        owner, terms, state, seconds, result = found
-        voters = self._column("SELECT party FROM voters WHERE query = ? ORDER BY party", query_id)
+        owner, request, state, bits, classes, seconds, result, reason = found
+        terms = OpenQuery.model_validate_json(request)
+        voters = dict(
+            self._db.execute(
+                "SELECT party, classes FROM voters WHERE query = ? ORDER BY party", (query_id,)
+            )
+        )
         return Query(
-            query_id, owner, OpenQuery.model_validate_json(terms), state, voters, seconds, result
+            query_id,
+            owner,
+            terms,
+            state,
+            list(voters),
+            seconds,
+            result,
+            reason,
+            shape=bits and Shape(bits, classes, terms.rows, len(terms.parties)),
+            classes=set().union(*(unpack_classes(held or "0") for held in voters.values())),
+            classes_complete=all(voters.values()),
         )
 
     def unfinished(self) -> list[Query]:
-        return [
-            self.query(i) for i in self._column("SELECT id FROM queries WHERE finished IS NULL")
-        ]
+        """The oldest first."""
+        ids = self._column("SELECT id FROM queries WHERE finished IS NULL ORDER BY rowid")
+        return [self.query(query_id) for query_id in ids]
 
-    def add_vote(self, query_id: str, party: str, ciphertexts: Ciphertexts) -> Query:
-        query, digest = self.query(query_id), hashlib.sha256(ciphertexts.data).digest()
+    def add_vote(
+        self, query_id: str, party: str, parts: list[bytes], classes: str | None, least_quorum: int
+    ) -> Query:
+        query, content = self.query(query_id), b"".join(parts)
+        digest = hashlib.sha256(content).digest()
         if party in query.voters:
             same = "SELECT party FROM voters WHERE query = ? AND party = ? AND digest = ?"
             if not self._column(same, query_id, party, digest):
@@ -128,84 +182,122 @@ class Store:
             return query
         if query.state != "open":
             raise ConflictError("the query takes no more votes")
+        write_atomically(vote_file(self._folder, query_id, party), content)
+        ends = enumerate(accumulate(map(len, parts)))
         with self._db:
-            self._db.execute("INSERT INTO voters VALUES (?, ?, ?)", (query_id, party, digest))
+            self._db.execute(
+                "INSERT INTO voters VALUES (?, ?, ?, ?)", (query_id, party, digest, classes)
+            )
             self._db.executemany(
-                "INSERT INTO votes VALUES (?, ?, ?, ?)",
-                ((query_id, party, row, vote.tobytes()) for row, vote in enumerate(ciphertexts)),
+                "INSERT INTO votes VALUES (?, ?, ?, ?, ?)",
+                ((query_id, party, n, end - len(parts[n]), len(parts[n])) for n, end in ends),
+            )
+            self._db.execute(
+                "UPDATE queries SET consented = ? WHERE id = ? AND consented < ?",
+                (least_quorum, query_id, least_quorum),
             )
             if len(query.voters) + 1 == len(query.terms.parties):
                 self._set_closed(query_id)
         return self.query(query_id)
 
-    def vote(self, query_id: str, party: str, row: int) -> bytes:
+    def vote(self, query_id: str, party: str, index: int) -> bytes:
         found = self._db.execute(
-            "SELECT ciphertexts FROM votes WHERE query = ? AND party = ? AND row = ?",
-            (query_id, party, row),
+            "SELECT start, length FROM votes WHERE query = ? AND party = ? AND part = ?",
+            (query_id, party, index),
         ).fetchone()
         if found is None:
             raise no_such_query(query_id)
-        return bytes(found[0])
+        with vote_file(self._folder, query_id, party).open("rb") as file:
+            file.seek(found[0])
+            return file.read(found[1])
 
     def close_query(self, query_id: str) -> Query:
         if (query := self.query(query_id)).state != "open":
             return query
-        if len(query.voters) < query.terms.quorum:
+        (consented,) = self._column("SELECT consented FROM queries WHERE id = ?", query_id)
+        if len(query.voters) < max(query.terms.quorum, consented):
             return self.finish(query_id, "no-quorum")
         with self._db:
             self._set_closed(query_id)
         return self.query(query_id)
 
-    def finish(self, query_id: str, state: State, result: bytes | None = None) -> Query:
+    def finish(
+        self, query_id: str, state: State, result: bytes | None = None, reason: str | None = None
+    ) -> Query:
         with self._db:
             self._db.execute(
-                "UPDATE queries SET state = ?, result = ?, finished = ? WHERE id = ?",
-                (state, result, time.time(), query_id),
+                "UPDATE queries SET state = ?, result = ?, reason = ?, finished = ? WHERE id = ?",
+                (state, result, reason, time.time(), query_id),
             )
             self._db.execute("DELETE FROM votes WHERE query = ?", (query_id,))
+        self._remove_votes(query_id)
         return self.query(query_id)
 
     def delete(self, query_id: str) -> None:
         with self._db:
             self._db.execute("DELETE FROM queries WHERE id = ?", (query_id,))
+        self._remove_votes(query_id)
+        self._log_is_stale = True
 
-    def expire(self) -> list[Query]:
-        """Forget old results, and close and return the queries that are past their deadline."""
+    def expire(self, arriving: Collection[str] = ()) -> list[Query]:
+        """Close and return the queries that are past their deadline.
+
+        Those with a vote still `arriving` get as much longer as a slow link would need.
+        """
         now = time.time()
+        overdue = self._db.execute(
+            "SELECT id, deadline, vote_bytes FROM queries "
+            "WHERE finished IS NULL AND state = 'open' AND deadline < ?",
+            (now,),
+        ).fetchall()
+        return [
+            self.close_query(query_id)
+            for query_id, deadline, size in overdue
+            if query_id not in arriving or now > deadline + transfer_seconds(size)
+        ]
+
+    def tidy(self) -> None:
+        """Forget old results, and empty the write-ahead log of those that have been deleted."""
         with self._db:
-            self._db.execute(
-                "DELETE FROM queries WHERE finished < ?", (now - self._config.result_seconds,)
-            )
-        overdue = (
-            "SELECT id FROM queries WHERE finished IS NULL AND state = 'open' AND deadline < ?"
-        )
-        return [self.close_query(query_id) for query_id in self._column(overdue, now)]
+            oldest = time.time() - self._config.result_seconds
+            old = self._db.execute("DELETE FROM queries WHERE finished < ?", (oldest,))
+        if self._log_is_stale or old.rowcount:
+            busy, *_ = self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
+            self._log_is_stale = bool(busy)
+        self.disk.restore_reserve()
 
     def _set_closed(self, query_id: str) -> None:
         self._db.execute(
             "UPDATE queries SET state = 'closed', closed = ? WHERE id = ?", (time.time(), query_id)
         )
 
-    def _check_room(self, owner: str, size: int) -> None:
+    def _check_queue(self, owner: str, size: int) -> None:
         most_votes, most_open = self._config.max_queued_votes, self._config.max_open_queries
         queued, own = self._db.execute(
             "SELECT total(size), total(owner = ?) FROM queries WHERE finished IS NULL", (owner,)
         ).fetchone()
         if size > most_votes:
-            raise TooLargeError(f"rows times parties is {size}, over the limit of {most_votes}")
+            raise TooLargeError(f"the query counts as {size} votes, over the limit of {most_votes}")
         if own >= most_open:
             raise BusyError(f"{owner} has {most_open} queries open, which is the limit")
         if queued + size > most_votes:
             raise BusyError(f"the queue is full, at {most_votes} votes")
 
-    def _sweep_key_files(self) -> None:
-        """Remove evicted keys, and whatever a crash left half written."""
-        wanted = {self.key_file(key_id) for key_id in self._column("SELECT id FROM keys")}
-        for path in set(self._keys.iterdir()) - wanted:
+    def _remove_votes(self, query_id: str) -> None:
+        for path in (self._folder / "votes").glob(f"{query_id}.*"):
             path.unlink()
 
-    def _column(self, statement: str, *values: object) -> list[str]:
+    def _sweep_keys(self) -> None:
+        _sweep(self._folder / "keys", set(map(self.key_file, self._column("SELECT id FROM keys"))))
+
+    def _column(self, statement: str, *values: object) -> list[Any]:
         return [row[0] for row in self._db.execute(statement, values)]
+
+
+def _sweep(folder: Path, wanted: set[Path]) -> None:
+    """Remove what the database no longer lists, and whatever a crash left half written."""
+    for path in set(folder.iterdir()) - wanted:
+        path.unlink()
 
 
 def no_such_query(query_id: str) -> NotFoundError:

@@ -4,8 +4,9 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from memfhe.errors import SetupError
-from memfhe_services.cloud.player import play, warm_up
+from memfhe.crypto.interface import UnusableInput
+from memfhe.errors import MemfheError, SetupError
+from memfhe_services.cloud.worker import carry_out, warm_up
 
 
 def main(parent: Connection) -> None:
@@ -16,8 +17,11 @@ def main(parent: Connection) -> None:
         return
     parent.send(None)
     while True:
-        job, key_file = parent.recv()
-        parent.send(play(job, key_file.read_bytes))
+        order = parent.recv()
+        try:
+            parent.send(carry_out(order, order.key.path.read_bytes))
+        except (MemfheError, UnusableInput) as error:  # the query's fault, not this worker's
+            parent.send(error)
 
 
 if __name__ == "__main__":

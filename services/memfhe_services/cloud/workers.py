@@ -1,12 +1,10 @@
-"""What the referee needs from a pool of workers."""
+"""What the scheduler needs from a pool of workers."""
 
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
-from pathlib import Path
 from typing import Protocol
 
-from memfhe.crypto.lwe import Ciphertexts
-from memfhe_services.cloud.player import Job
+from memfhe_services.cloud.worker import Order
 
 
 class WorkerLost(Exception):
@@ -21,4 +19,4 @@ class Workers(Protocol):
     def running(self, on_change: Callable[[], None]) -> AbstractAsyncContextManager[None]:
         """Keep the pool going, and report whenever `slots` may have changed."""
 
-    async def run(self, job: Job, key_file: Path) -> Ciphertexts: ...
+    async def run(self, order: Order) -> bytes: ...

@@ -1,5 +1,6 @@
 """The gateway's routes."""
 
+import asyncio
 from importlib.resources import files
 from pathlib import Path as FilePath
 from typing import Annotated
@@ -7,21 +8,41 @@ from typing import Annotated
 from fastapi import FastAPI, Path, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
+from pydantic import Field
 
 from memfhe.data.export import predictions_csv, spreadsheet_bytes
-from memfhe.errors import ConflictError
+from memfhe.errors import ConflictError, MemfheError
 from memfhe.protocol.kit import Kit
 from memfhe_services.app import guarded_router, new_app
 from memfhe_services.config import GatewayConfig
-from memfhe_services.gateway.inputs import REQUEST_BODY, read_rows
-from memfhe_services.gateway.messages import FederationDescription, JobStatus, PredictReply
+from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.messages import (
+    FederationDescription,
+    JobStatus,
+    PredictReply,
+    PredictRequest,
+    partial_reply,
+)
+from memfhe_services.gateway.reading.uploads import Upload
 from memfhe_services.gateway.service import Gateway
-from memfhe_services.replies import problems
+from memfhe_services.replies import problem_response, problems
 
 _CONSOLE = FilePath(__file__).with_name("console")
 
 JobId = Annotated[str, Path(pattern="^[0-9a-f]{32}$", examples=["7a" * 16])]
-Background = Annotated[bool, Query(description="Make a job, however few the rows.")]
+Partial = Annotated[bool, Query(description="Accept the rows that a failed job had finished.")]
+
+_ROWS_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": PredictRequest.model_json_schema()},
+        "multipart/form-data": {"schema": Upload.model_json_schema()},
+    },
+}
+
+
+class _Parameters(Choices):
+    background: bool = Field(False, description="Make a job, however few the rows.")
 
 
 class CSVResponse(Response):
@@ -38,32 +59,42 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
             202: {"model": JobStatus, "description": "A job has begun"},
             **problems(404, 409),
         },
-        openapi_extra={"requestBody": REQUEST_BODY},
+        openapi_extra={"requestBody": _ROWS_BODY},
     )
-    async def predict(request: Request, background: Background = False) -> PredictReply | Response:
+    async def predict(
+        request: Request, asked: Annotated[_Parameters, Query()]
+    ) -> PredictReply | Response:
         """Classify rows. A long batch becomes a job, at the address in the Location header."""
-        data = await read_rows(request, kit.federation.settings, config.max_body_bytes)
-        answer = await gateway.predict(data, background)
-        if isinstance(answer, JobStatus):
-            return JSONResponse(answer.model_dump(), 202, {"location": f"/v1/jobs/{answer.id}"})
-        return answer
+        kind, app = request.headers.get("content-type", ""), request.state.caller
+        submission = await gateway.read(await _body(request), kind, asked)
+        if asked.background or len(submission.rows) > config.max_direct_rows:
+            job = await gateway.start_job(app, submission)
+            return JSONResponse(job.model_dump(), 202, {"location": f"/v1/jobs/{job.id}"})
+        try:
+            return await gateway.predict(app, submission)
+        except MemfheError as error:
+            if partial := partial_reply(error, submission.ids, submission.notes):
+                return await problem_response(request, error, partial=partial)
+            raise
 
     @router.get("/jobs/{job_id}", responses=problems(404))
-    async def get_job(job_id: JobId) -> JobStatus:
+    async def get_job(request: Request, job_id: JobId) -> JobStatus:
         """A job's progress and, in the end, its result or its error."""
-        return gateway.jobs.status(job_id)
+        return gateway.jobs.status(request.state.caller, job_id)
 
     @router.delete("/jobs/{job_id}", status_code=204, responses=problems(404))
-    async def delete_job(job_id: JobId) -> None:
+    async def delete_job(request: Request, job_id: JobId) -> None:
         """Cancel a job, or drop its result."""
-        gateway.jobs.delete(job_id)
+        await gateway.jobs.delete(request.state.caller, job_id)
 
     @router.get("/jobs/{job_id}/csv", response_class=CSVResponse, responses=problems(404, 409))
-    async def get_job_csv(job_id: JobId) -> Response:
+    async def get_job_csv(request: Request, job_id: JobId, partial: Partial = False) -> Response:
         """A finished job's labels as a CSV file."""
-        if (result := gateway.jobs.status(job_id).result) is None:
-            raise ConflictError("the job has no result")
-        return CSVResponse(spreadsheet_bytes(predictions_csv(result.labels, result.ids)))
+        job = gateway.jobs.status(request.state.caller, job_id)
+        if (result := job.result or (job.partial if partial else None)) is None:
+            hint = "; ?partial=true gives the rows that it finished" if job.partial else ""
+            raise ConflictError(f"the job has no result{hint}")
+        return CSVResponse(await asyncio.to_thread(_csv, result))
 
     @router.get("/federation")
     async def get_federation() -> FederationDescription:
@@ -77,3 +108,18 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
     app.mount("/static/swagger", StaticFiles(directory=str(files("fastapi_offline") / "static")))
     app.mount("/static", StaticFiles(directory=_CONSOLE))
     return app
+
+
+async def _body(request: Request) -> bytes:
+    """`Request.body` would copy it, and keep the copy until the reply."""
+    return b"".join([piece async for piece in request.stream() if piece])
+
+
+def _csv(result: PredictReply) -> bytes:
+    text = predictions_csv(
+        result.labels,
+        result.ids,
+        incomplete_rows=result.incomplete_rows,
+        unfinished_rows=result.unfinished_rows,
+    )
+    return spreadsheet_bytes(text)

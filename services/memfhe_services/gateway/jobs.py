@@ -1,70 +1,189 @@
-"""Long batches, run in the background. They live in memory, and end with the gateway."""
+"""Long batches, run in the background. They are stored, and go on after a restart."""
 
 import asyncio
 import secrets
 import time
-from collections.abc import Awaitable, Callable
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
-from memfhe.errors import MemfheError, NotFoundError
+from memfhe.errors import FormatError, MemfheError, NotFoundError
 from memfhe.protocol.problems import to_problem
 from memfhe_services.audit import Audit
-from memfhe_services.gateway.messages import JobStatus, PredictReply
+from memfhe_services.gateway.job_store import JobFolder, JobRecord
+from memfhe_services.gateway.messages import JobStatus, PredictReply, partial_reply
+from memfhe_services.gateway.reading.submission import Submission
 
 Progress = Callable[[int], None]
+Work = Callable[[str, Submission, Progress, Path | None], Awaitable[PredictReply]]
 
-_FINISHED_KEPT = 64
+_FINISHED_KEPT = 64  # for each app
+_SWEEP_SECONDS = 10
 
 
 @dataclass
 class _Job:
-    status: JobStatus
-    task: asyncio.Task[None]
-    finished: float | None = None
+    record: JobRecord
+    folder: JobFolder
+    stored: bool = True
+    task: asyncio.Task[None] | None = None
 
 
 class Jobs:
-    def __init__(self, keep_seconds: float, audit: Audit) -> None:
+    """`work` classifies an app's batch. A job from before a restart first awaits `ready`."""
+
+    def __init__(
+        self,
+        path: Path,
+        work: Work,
+        ready: Callable[[], Awaitable[None]],
+        keep_seconds: float,
+        audit: Audit,
+    ) -> None:
+        self._path, self._work, self._ready = path, work, ready
         self._keep_seconds, self._audit = keep_seconds, audit
         self._jobs: dict[str, _Job] = {}
 
     @property
-    def running(self) -> list[asyncio.Task[None]]:
-        return [job.task for job in self._jobs.values() if not job.task.done()]
+    def unfinished(self) -> int:
+        return sum(job.record.finished is None for job in self._jobs.values())
 
-    def start(self, rows: int, work: Callable[[Progress], Awaitable[PredictReply]]) -> JobStatus:
-        self._forget_old()
-        status = JobStatus(id=secrets.token_hex(16), state="running", rows=rows, rows_done=0)
-
-        def progress(count: int) -> None:
-            status.rows_done += count
-
-        async def run() -> None:
-            try:
-                status.result, status.state = await work(progress), "done"
-            except MemfheError as error:
-                status.error, status.state = to_problem(error), "failed"
-            except Exception as error:
-                self._audit.crash(error)
-                status.error, status.state = to_problem(MemfheError("see the audit log")), "failed"
-            job.finished = time.monotonic()
-
-        job = self._jobs[status.id] = _Job(status, asyncio.create_task(run()))
+    async def start(self, app: str, submission: Submission) -> JobStatus:
+        status = JobStatus(
+            id=secrets.token_hex(16), state="running", rows=len(submission.rows), rows_done=0
+        )
+        record = JobRecord(
+            app=app,
+            settings=submission.settings,
+            choices=submission.choices,
+            ids=submission.ids,
+            notes=submission.notes,
+            status=status,
+        )
+        job = _Job(record, JobFolder(self._path / status.id))
+        try:
+            await asyncio.to_thread(job.folder.create, record, submission.rows)
+        except OSError as error:
+            self._note_unstored(job, error)
+            submission.notes.append(
+                f"the gateway could not store this job ({error.strerror}), so a restart loses it"
+            )
+        self._launch(job, submission)
         return status
 
-    def status(self, job_id: str) -> JobStatus:
-        self._forget_old()
-        if job_id not in self._jobs:
-            raise NotFoundError("there is no such job; it may have expired")
-        return self._jobs[job_id].status
+    def status(self, app: str, job_id: str) -> JobStatus:
+        return self._owned(app, job_id).record.status
 
-    def delete(self, job_id: str) -> None:
-        self._jobs.pop(self.status(job_id).id).task.cancel()
+    async def delete(self, app: str, job_id: str) -> None:
+        job = self._owned(app, job_id)
+        del self._jobs[job_id]
+        self._audit("job", member=app, job=job_id, state="deleted")
+        if job.task is not None:
+            if job.record.finished is None:  # or else it is being saved, which cannot be stopped
+                job.task.cancel()
+            await asyncio.wait([job.task])
+        await asyncio.to_thread(job.folder.remove)
+
+    async def drain(self) -> None:
+        """Wait for the jobs that a restart would lose."""
+        if tasks := [job.task for job in self._jobs.values() if job.task and not job.stored]:
+            await asyncio.wait(tasks)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        for path in sorted(self._path.glob("*/")):
+            try:
+                self._take_up(JobFolder(path))
+            except (FormatError, OSError) as error:  # left as it is, perhaps for a later version
+                self._audit("job", job=path.name, state="unreadable", problem=str(error))
+        sweeper = asyncio.create_task(self._sweep())
+        try:
+            yield
+        finally:
+            tasks = [sweeper, *(job.task for job in self._jobs.values() if job.task)]
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+    def _owned(self, app: str, job_id: str) -> _Job:
+        """To any other app, a job does not exist."""
+        self._forget_old()
+        job = self._jobs.get(job_id)
+        if job is None or job.record.app != app:
+            raise NotFoundError("there is no such job; it may have expired")
+        return job
+
+    def _take_up(self, folder: JobFolder) -> None:
+        if (record := folder.claim()) is None:
+            return
+        if record.finished is None:
+            self._launch(_Job(record, folder), None)
+        else:
+            self._jobs[record.status.id] = _Job(record, folder)
+            folder.tidy()
+
+    def _launch(self, job: _Job, submission: Submission | None) -> None:
+        status = job.record.status
+        self._jobs[status.id], job.task = job, asyncio.create_task(self._run(job, submission))
+        state = "resumed" if submission is None else "started"
+        self._audit("job", member=job.record.app, job=status.id, state=state, rows=status.rows)
+
+    async def _run(self, job: _Job, submission: Submission | None) -> None:
+        record, status = job.record, job.record.status
+
+        def progress(count: int) -> None:
+            status.rows_done = min(status.rows_done + count, status.rows)
+
+        outcome: dict[str, object]
+        try:
+            if submission is None:
+                rows = await asyncio.to_thread(job.folder.rows)
+                submission = Submission(
+                    rows, record.settings, record.ids, record.notes, record.choices
+                )
+                await self._ready()
+            journal = job.folder.journal if job.stored else None
+            result = await self._work(record.app, submission, progress, journal)
+            outcome = {"state": "done", "result": result, "rows_done": status.rows}
+        except MemfheError as error:
+            partial = submission and partial_reply(error, submission.ids, submission.notes)
+            done = status.rows - len(partial.unfinished_rows) if partial else 0
+            outcome = {"state": "failed", "error": to_problem(error)}
+            outcome |= {"partial": partial, "rows_done": done}
+        except Exception as error:
+            self._audit.crash(error)
+            outcome = {"state": "failed", "error": to_problem(MemfheError("see the audit log"))}
+        await self._finish(job, status.model_copy(update=outcome))
+
+    async def _finish(self, job: _Job, status: JobStatus) -> None:
+        """The outcome is shown only once it is on disk, and the rows are gone."""
+        job.record = job.record.model_copy(update={"finished": time.time(), "ids": None})
+        record = job.record.model_copy(update={"status": status})
+        try:
+            if job.stored:
+                await asyncio.to_thread(job.folder.finish, record)
+        except OSError as error:
+            self._note_unstored(job, error)
+        job.record = record
+        self._audit("job", member=record.app, job=status.id, state=status.state)
+
+    def _note_unstored(self, job: _Job, error: OSError) -> None:
+        job.stored = False
+        job.folder.remove()
+        self._audit("job", job=job.record.status.id, state="not-stored", problem=error.strerror)
+
+    async def _sweep(self) -> None:
+        while True:
+            self._forget_old()
+            await asyncio.sleep(_SWEEP_SECONDS)
 
     def _forget_old(self) -> None:
-        newest_first = sorted(
-            ((j.finished, i) for i, j in self._jobs.items() if j.finished), reverse=True
-        )
-        for rank, (finished, job_id) in enumerate(newest_first):
-            if rank >= _FINISHED_KEPT or time.monotonic() - finished > self._keep_seconds:
-                del self._jobs[job_id]
+        ended = [job for job in self._jobs.values() if job.record.status.state != "running"]
+        kept: Counter[str] = Counter()
+        for job in sorted(ended, key=lambda job: job.record.finished or 0, reverse=True):
+            kept[job.record.app] += 1
+            age = time.time() - (job.record.finished or 0)
+            if kept[job.record.app] > _FINISHED_KEPT or age > self._keep_seconds:
+                self._jobs.pop(job.record.status.id).folder.remove()

@@ -1,17 +1,23 @@
 """The gateway's bodies."""
 
-from dataclasses import asdict
 from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, SkipValidation
 
+from memfhe.errors import MemfheError
 from memfhe.protocol.messages import MemberHealth, Problem, Reply, Request
+from memfhe_services.gateway.choices import Choices
 from memfhe_user import Prediction
 
+Cell = float | str | bool | None
 
-class PredictRequest(Request):
-    rows: list[list[float]] | list[dict[str, float]] = Field(
-        description="Unscaled: arrays in the federation's order, or objects by feature name.",
+
+class PredictRequest(Choices, Request):
+    model_config = Request.model_config
+
+    # Checked as they are read: pydantic would make an error of every bad cell, however many.
+    rows: SkipValidation[list[list[Cell]] | list[dict[str, Cell]]] = Field(
+        description="Raw values: arrays in the federation's order, or objects by feature name.",
         examples=[[[5.1, 3.5, 1.4, 0.2]]],
     )
 
@@ -33,11 +39,32 @@ class PredictReply(Reply):
         examples=[{"request": 22400, "vote": 65568, "result": 16392}],
     )
     query_ids: list[str] = Field(description="As in the audit logs.", examples=[["5e" * 16]])
-    notes: list[str] = Field(description="What the file reader assumed.", examples=[[]])
+    notes: list[str] = Field(description="What was assumed, or looks wrong.", examples=[[]])
+    circuit: str = Field(description="tournament or packed.", examples=["tournament"])
+    incomplete_rows: list[int] = Field(
+        description="Rows, from 0, whose voters lacked a class. Their labels may be wrong.",
+        examples=[[]],
+    )
+    unavailable_classes: list[str] = Field(description="What those rows lacked.", examples=[[]])
+    unfinished_rows: list[int] = Field(
+        description="Only in a partial result: rows whose label is empty.", examples=[[]]
+    )
+    query_parties: dict[str, list[str]] = Field(
+        description="The parties counted in each query.", examples=[{"5e" * 16: ["clinic", "lab"]}]
+    )
 
     @classmethod
     def of(cls, prediction: Prediction, ids: list[str] | None, notes: list[str]) -> Self:
-        return cls(**asdict(prediction), ids=ids, notes=notes)
+        return cls(**vars(prediction) | {"ids": ids, "notes": [*notes, *prediction.notes]})
+
+
+def partial_reply(
+    error: MemfheError, ids: list[str] | None, notes: list[str]
+) -> PredictReply | None:
+    """The rows that were finished before the error, if there are any."""
+    if error.partial is None or not any(error.partial.labels):
+        return None
+    return PredictReply.of(error.partial, ids, notes)
 
 
 class JobStatus(Reply):
@@ -47,20 +74,31 @@ class JobStatus(Reply):
     rows_done: int = Field(examples=[320])
     result: PredictReply | None = None
     error: Problem | None = None
+    partial: PredictReply | None = Field(None, description="What a failed job had finished.")
 
 
 class KeyDescription(Reply):
     id: str = Field(examples=["9f" * 32])
     protected: bool = Field(description="Whether a passphrase protects the secret key on disk.")
+    problem: str | None = Field(description="Why the gateway cannot use it.", examples=[None])
 
 
 class FederationDescription(Reply):
     user: str = Field(examples=["user"])
     classes: list[str] = Field(examples=[["setosa", "versicolor", "virginica"]])
     features: list[str] = Field(examples=[["sepal length", "sepal width"]])
+    categories: dict[str, list[str]] = Field(
+        description="The values of each feature that is a category.", examples=[{}]
+    )
+    booleans: list[str] = Field(description="Features that are yes or no.", examples=[[]])
+    fills: bool = Field(description="Whether a number may be missing.")
+    unsure: str | None = Field(
+        description="The label for a row that fits no class.", examples=[None]
+    )
     image: list[int] | None = Field(description="A row's shape, if an image.", examples=[[28, 28]])
     white: float | None = Field(description="The value of a white pixel.", examples=[255])
     bits: int = Field(examples=[16])
     quorum: int = Field(examples=[2])
     key: KeyDescription
     members: list[MemberHealth]
+    relayed: list[str] = Field(description="Parties reached through the cloud.", examples=[[]])

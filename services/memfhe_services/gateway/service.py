@@ -1,18 +1,28 @@
 """The gateway without its routes."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from functools import partial
+import time
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import aclosing, asynccontextmanager, contextmanager
+from dataclasses import replace
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from starlette.requests import Request
 
-from memfhe.data import Dataset
-from memfhe.errors import AuthenticationError, BusyError, ForbiddenError, MemfheError, TooLargeError
-from memfhe.files import Watched
+from memfhe.errors import (
+    AuthenticationError,
+    BusyError,
+    ForbiddenError,
+    InputError,
+    MemfheError,
+    MismatchError,
+    UnavailableError,
+)
 from memfhe.protocol.kit import Kit
 from memfhe_services.config import GatewayConfig
+from memfhe_services.gateway.choices import Choices, agreed
+from memfhe_services.gateway.description import describe
 from memfhe_services.gateway.jobs import Jobs, Progress
 from memfhe_services.gateway.messages import (
     FederationDescription,
@@ -20,9 +30,17 @@ from memfhe_services.gateway.messages import (
     KeyDescription,
     PredictReply,
 )
-from memfhe_services.service import Service, same_secret
-from memfhe_user import AsyncClient
+from memfhe_services.gateway.reading.readers import Readers
+from memfhe_services.gateway.reading.submission import Order, Submission
+from memfhe_services.gateway.tokens import Tokens
+from memfhe_services.service import Service
+from memfhe_user.batch import Batch
+from memfhe_user.connection import Connection
+from memfhe_user.wishes import Wishes
 
+_UNPACKED_PER_BYTE = 2  # of the body limit
+_BODIES_HELD = 4  # of the largest size, at one time
+_WAIT_FOR_ALL, _WAIT_FOR_QUORUM = 10, 300  # seconds, before a job goes on after a restart
 _POLICY = (
     b"default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; "
     b"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -41,16 +59,19 @@ class Gateway(Service):
 
     def __init__(self, kit: Kit, config: GatewayConfig, passphrase: str | None) -> None:
         super().__init__(kit, config)
-        self.jobs = Jobs(config.result_seconds, self.audit)
-        self._client = AsyncClient(kit.path, passphrase=passphrase, deadline=config.deadline)
-        self._token = Watched(
-            kit.api_token_file,
-            lambda path: path.read_text().strip(),
-            f"{kit.path} has no api-token",
+        self.jobs = Jobs(
+            kit.state_folder / "jobs",
+            self.predict,
+            self._members_up,
+            config.result_seconds,
+            self.audit,
         )
+        self._connection = Connection(kit.path, passphrase, config.deadline)
+        self._tokens = Tokens(kit)
+        self._readers = Readers(config.parse_seconds, config.parse_bytes)
         self._hosts = {"localhost", "127.0.0.1", "::1", urlsplit(kit.gateway).hostname}
         self._hosts |= {host.strip().lower() for host in config.allowed_hosts.split(",") if host}
-        self._direct_requests = 0
+        self._bodies: list[int] = []  # the announced size of each prediction request in hand
 
     def authenticate(self, request: Request) -> str | None:
         # Another site can call from its own origin, or give loopback its name (DNS rebinding).
@@ -67,64 +88,119 @@ class Gateway(Service):
         return super().authenticate(request)
 
     def identify(self, token: str) -> str:
-        if not same_secret(token, self._token.get()):
-            raise AuthenticationError("that is not the token in the kit's api-token file")
-        return "app"
+        return self._tokens.identify(token)
 
-    async def predict(self, data: Dataset, background: bool) -> PredictReply | JobStatus:
+    @contextmanager
+    def admit(self, request: Request) -> Iterator[None]:
+        if (request.method, request.scope["path"]) != ("POST", "/v1/predict"):
+            yield
+            return
         self.refuse_if_draining()
-        if len(data) > self.config.max_rows:
-            raise TooLargeError(f"a request may have {self.config.max_rows} rows at most")
-        if self._direct_requests + len(self.jobs.running) >= self.config.max_open_queries:
+        if len(self._bodies) + self.jobs.unfinished >= self.config.max_open_queries:
             raise BusyError(f"{self.config.max_open_queries} predictions are in progress")
-        if background or len(data) > self.config.max_direct_rows:
-            return self.jobs.start(len(data), partial(self._predict, data))
-        self._direct_requests += 1
+        size = min(int(request.headers.get("content-length", 0)), self.config.max_body_bytes)
+        if sum(self._bodies) + size > _BODIES_HELD * self.config.max_body_bytes:
+            raise BusyError("too many large requests are in progress")
+        self._bodies.append(size)
         try:
-            return await self._predict(data, None)
+            yield
         finally:
-            self._direct_requests -= 1
+            self._bodies.remove(size)
+
+    def body_limit(self, request: Request) -> int:
+        return self.config.max_body_bytes if request.method == "POST" else 1 << 16
+
+    async def read(self, body: bytes, content_type: str, asked: Choices) -> Submission:
+        unpacked = _UNPACKED_PER_BYTE * self.config.max_body_bytes
+        order = Order(content_type, self.kit.federation.settings, self.config.max_rows, unpacked)
+        submission = await self._readers.read(body, order)
+        return replace(submission, choices=agreed(asked, submission.choices))
+
+    async def start_job(self, app: str, submission: Submission) -> JobStatus:
+        """What would fail the job at once is the request's error instead."""
+        Wishes(**submission.choices.given()).under(self.kit.federation)
+        if problem := await self._key_problem():
+            raise UnavailableError(problem)
+        return await self.jobs.start(app, submission)
+
+    async def predict(
+        self,
+        app: str,
+        submission: Submission,
+        progress: Progress | None = None,
+        journal: Path | None = None,
+    ) -> PredictReply:
+        def record(query: str, state: str, counted: Sequence[str]) -> None:
+            self.audit("query", member=app, query=query, state=state, counted=counted)
+
+        if not self.kit.federation.settings.accepts(submission.settings):
+            raise MismatchError("the federation's settings have changed; send the rows again")
+        try:
+            wishes = Wishes(**submission.choices.given())
+            prediction = await Batch(
+                self._connection,
+                submission.rows,
+                wishes,
+                progress=progress,
+                journal=journal,
+                on_query=record,
+            ).run()
+        except AuthenticationError as error:  # a 401 would blame the app's token
+            refusal = f"the federation does not accept this user ({error})"
+            raise _instead(ForbiddenError(refusal), error) from None
+        except InputError as error:
+            if problem := await self._key_problem():  # a 422 would blame the app's rows
+                raise _instead(UnavailableError(problem), error) from None
+            raise
+        return PredictReply.of(prediction, submission.ids, submission.notes)
 
     async def describe(self) -> FederationDescription:
-        federation, keyring = self.kit.federation, self._client.keyring
-        settings = federation.settings
-        return FederationDescription(
-            user=self.kit.name,
-            classes=list(settings.classes),
-            features=list(settings.features),
-            image=None if settings.image is None else list(settings.image),
-            white=settings.data_schema.white,
-            bits=settings.encoding.bits,
-            quorum=federation.quorum,
-            key=KeyDescription(id=keyring.key_id or "", protected=keyring.protected),
-            members=await self._client.status(),
-        )
+        problem, members = await asyncio.gather(self._key_problem(), self._connection.status())
+        keyring = self._connection.keyring
+        try:
+            key_id, protected = keyring.key_id or "", keyring.protected
+        except (InputError, OSError):  # which `problem` tells of
+            key_id, protected = "", False
+        key = KeyDescription(id=key_id, protected=protected, problem=problem)
+        return describe(self.kit, key, members)
+
+    async def problem(self) -> str | None:
+        return await super().problem() or await self._key_problem()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        self._token.get()
-        await asyncio.to_thread(self._client.keyring.secret_key)  # a wrong passphrase stops us here
-        async with self._client:
-            yield
-            for task in (unfinished := self.jobs.running):
-                task.cancel()
-            await asyncio.gather(*unfinished, return_exceptions=True)
+        self._tokens.check()
+        with self._readers.running():
+            # A wrong passphrase stops us here.
+            await asyncio.to_thread(self._connection.keyring.secret_key)
+            async with aclosing(self._connection), self.jobs.running():
+                yield
 
     async def drain(self) -> None:
-        if self.jobs.running:
-            await asyncio.wait(self.jobs.running)
+        await self.jobs.drain()
 
-    async def _predict(self, data: Dataset, progress: Progress | None) -> PredictReply:
+    async def _key_problem(self) -> str | None:
         try:
-            prediction = await self._client.predict(data.rows, progress=progress)
-        except MemfheError as error:
-            self.audit("query", query=error.query_id, state=error.code)
-            if isinstance(error, AuthenticationError):  # a 401 would blame the app's token
-                raise ForbiddenError(
-                    f"the federation does not accept this user ({error})"
-                ) from None
-            raise
-        for query_id in prediction.query_ids:
-            self.audit("query", query=query_id, state="done", counted=prediction.parties)
-        ids = None if data.ids is None else list(data.ids)
-        return PredictReply.of(prediction, ids, list(data.notes))
+            await asyncio.to_thread(self._connection.keyring.secret_key)
+        except InputError as error:
+            cause = str(error).replace(f"{self.kit.path}/", "")
+            return (
+                f"the gateway cannot use the kit's key ({cause}); "
+                "if the key has a new passphrase, restart the gateway with that"
+            )
+        return None
+
+    async def _members_up(self) -> None:
+        """The other services may be starting too, and a job should not fail for that."""
+        start = time.monotonic()
+        while (waited := time.monotonic() - start) < _WAIT_FOR_QUORUM:
+            cloud, *parties = (member.ok for member in await self._connection.status())
+            needed = len(parties) if waited < _WAIT_FOR_ALL else self.kit.federation.quorum
+            if cloud and sum(parties) >= needed:
+                return
+            await asyncio.sleep(0.5)
+
+
+def _instead(error: MemfheError, cause: MemfheError) -> MemfheError:
+    error.partial, error.query_id = cause.partial, cause.query_id
+    return error

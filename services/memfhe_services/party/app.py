@@ -1,25 +1,59 @@
 """A party's routes."""
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 
+from memfhe.crypto.interface import CircuitName
 from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import VoteReceipt, VoteRequest
-from memfhe_services.app import AnyUser, QueryId, guarded_router, new_app, status_router
+from memfhe.protocol.messages import KeyReceipt, VoteReceipt, VoteRequest
+from memfhe_services.app import AnyUser, KeyId, QueryId, guarded_router, new_app, status_router
 from memfhe_services.config import PartyConfig
+from memfhe_services.party.outbound import Link
 from memfhe_services.party.service import PartyService
-from memfhe_services.replies import problems
+from memfhe_services.replies import binary_body, problems
 
 
 def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
     party, router = PartyService(kit, config), guarded_router()
 
+    @router.put(
+        "/keys/{key_id}",
+        responses=problems(409),
+        openapi_extra=binary_body("A public key, in its circuit's format."),
+    )
+    async def put_key(
+        user: AnyUser, key_id: KeyId, request: Request, circuit: CircuitName = "tournament"
+    ) -> KeyReceipt:
+        """Give this party a public key for blocks. It keeps a few, in memory."""
+        party.put_key(user, key_id, circuit, await request.body())
+        return KeyReceipt(key_id=key_id)
+
+    @router.get("/keys/{key_id}", responses=problems(404))
+    async def get_key(user: AnyUser, key_id: KeyId) -> KeyReceipt:
+        """Find out whether this party holds one of your public keys."""
+        party.key(user, key_id)
+        return KeyReceipt(key_id=key_id)
+
     @router.post("/queries/{query_id}/vote", responses=problems(404, 409))
     async def request_vote(user: AnyUser, query_id: QueryId, request: VoteRequest) -> VoteReceipt:
         """Have this party vote on rows. The vote goes to the cloud; you get only a receipt."""
-        await party.vote(user, query_id, request)
-        return VoteReceipt(query_id=query_id, party=kit.name, rows=len(request.rows))
+        rows = await party.vote(user, query_id, request)
+        return VoteReceipt(query_id=query_id, party=kit.name, rows=rows)
+
+    @router.post(
+        "/queries/{query_id}/block",
+        responses=problems(404, 409),
+        openapi_extra=binary_body("Rows, in the memfhe-rows format."),
+    )
+    async def request_block_vote(user: AnyUser, query_id: QueryId, request: Request) -> VoteReceipt:
+        """The same for rows in binary, under a public key that the party has been given."""
+        rows = await party.vote_on_block(user, query_id, await request.body())
+        return VoteReceipt(query_id=query_id, party=kit.name, rows=rows)
 
     description = (
         "Scores a user's rows with this party's model, and sends the cloud an encrypted vote."
     )
-    return new_app(party, "memfhe party", description, router, status_router(party))
+    app = new_app(party, "memfhe party", description, router, status_router(party))
+    if kit.member.outbound:
+        party.link = Link(party, app)
+        party.chores.append(party.link.running)
+    return app

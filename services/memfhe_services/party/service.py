@@ -2,17 +2,41 @@
 
 import asyncio
 import base64
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import math
+from collections import OrderedDict
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 
+from starlette.requests import Request
 from threadpoolctl import threadpool_limits
 
-from memfhe.errors import BusyError, FormatError, InputError, TooLargeError, UnavailableError
+from memfhe.arrays import Array
+from memfhe.crypto.circuits import circuit_named
+from memfhe.crypto.interface import CircuitName, PublicKey
+from memfhe.digests import require_same_settings
+from memfhe.errors import (
+    BusyError,
+    ForbiddenError,
+    FormatError,
+    InputError,
+    MismatchError,
+    NotFoundError,
+    UnavailableError,
+    UnknownKeyError,
+)
+from memfhe.protocol.blocks import MOST_BLOCK_BYTES, BlockHeader
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.messages import VoteRequest
-from memfhe_party import Party
+from memfhe_party.voting import Ballot, Voter
 from memfhe_services.config import PartyConfig
+from memfhe_services.party.allowance import Allowance
+from memfhe_services.party.outbound import Link
+from memfhe_services.party.usage import REFUSED, SCORED
 from memfhe_services.service import Service
+from memfhe_services.sizes import check_size
+
+_KEYS_KEPT = 32
+_MEBIBYTE = 1 << 20
 
 
 class PartyService(Service):
@@ -20,38 +44,121 @@ class PartyService(Service):
 
     def __init__(self, kit: Kit, config: PartyConfig) -> None:
         super().__init__(kit, config)
-        self._party = Party(kit.path)
+        self.link: Link | None = None  # an outbound party's
+        self._voter, self._allowance = Voter(kit), Allowance(kit)
+        self._keys: OrderedDict[tuple[str, str], tuple[CircuitName, PublicKey]] = OrderedDict()
         self._open_queries = 0
 
-    async def vote(self, user: str, query_id: str, request: VoteRequest) -> None:
-        if len(request.rows) > self.config.max_rows:
-            raise TooLargeError(f"a query may have {self.config.max_rows} rows at most")
+    def put_key(self, user: str, key_id: str, circuit: CircuitName, content: bytes) -> None:
+        """Keep a public key in memory, in place of the least recently used one."""
+        key = circuit_named(circuit).read_public_key(content)
+        self._check_settings(key)
+        if key.id != key_id:
+            raise MismatchError("the public key's digest is not the id that it was sent under")
+        self._keys[user, key_id] = circuit, key
+        if len(self._keys) > _KEYS_KEPT:
+            self._keys.popitem(last=False)
+
+    def key(self, user: str, key_id: str) -> tuple[CircuitName, PublicKey]:
+        if (user, key_id) not in self._keys:
+            raise UnknownKeyError(f"{user} has not sent the public key {key_id}")
+        self._keys.move_to_end((user, key_id))
+        return self._keys[user, key_id]
+
+    async def vote(self, user: str, query_id: str, request: VoteRequest) -> int:
+        check_size("tournament", len(request.rows), 1, self.config)
         try:
-            key = base64.b64decode(request.public_key, validate=True)
+            content = base64.b64decode(request.public_key, validate=True)
         except ValueError:
             raise FormatError("the public key is not base64") from None
-        if self._open_queries >= self.config.max_open_queries:
-            raise BusyError(f"it is answering {self._open_queries} queries, which is the limit")
-        self._open_queries += 1
+        key = circuit_named("tournament").read_public_key(content)
+        self._check_settings(key)
+        rows = [[math.nan if value is None else value for value in row] for row in request.rows]
+        return await self._cast(
+            Ballot(query_id, user, key, self._checked(rows)), request.deadline_seconds
+        )
+
+    async def vote_on_block(self, user: str, query_id: str, content: bytes) -> int:
+        header, payload = BlockHeader.unpack(content, "the block")
+        circuit, key = self.key(user, header.key_id)
+        self._check_settings(key)
+        check_size(circuit, header.rows, header.parties, self.config)
+        rows = self._checked(header.read(payload))
+        return await self._cast(
+            Ballot(query_id, user, key, rows, header.parties), header.deadline_seconds
+        )
+
+    def _check_settings(self, key: PublicKey) -> None:
+        federation = self.kit.federation
         try:
-            if problem := await self.problem():
-                raise UnavailableError(problem)
-            await self._party.vote(
-                query_id, user, key, request.rows, timeout=request.deadline_seconds
-            )
+            require_same_settings("the public key", key.settings, federation.settings.digest)
+        except MismatchError as error:
+            raise MismatchError(f"{error}; {self._standing()}") from None
+
+    def _standing(self) -> str:
+        if offered := self.kit.offered:
+            return f"it has yet to consent to revision {offered.revision}"
+        return f"it has revision {self.kit.federation.revision} of the federation file"
+
+    def _checked(self, rows: object) -> Array:
+        return self.kit.federation.settings.check_rows(rows)
+
+    async def _cast(self, ballot: Ballot, deadline: float) -> int:
+        """Vote, and give the number of rows. All rows pass through here, on either circuit."""
+        if problem := await self.problem():
+            raise UnavailableError(problem)
+        entry = {"member": ballot.user, "query": ballot.query_id, "rows": len(ballot.rows)}
+        try:
+            await asyncio.to_thread(self._allowance.spend, ballot.user, len(ballot.rows))
+        except ForbiddenError:
+            self.audit(REFUSED, **entry)
+            raise
+        self.audit(SCORED, **entry)
+        try:
+            await self._voter.vote(ballot, deadline)
+        except (NotFoundError, UnavailableError) as error:
+            if self.kit.newest.cloud.identity_key == self.kit.federation.cloud.identity_key:
+                raise
+            raise ForbiddenError(f"{self._standing()}, which has another cloud ({error})") from None
+        return len(ballot.rows)
+
+    @contextmanager
+    def admit(self, request: Request) -> Iterator[None]:
+        asks = request.scope["path"].startswith("/v1/queries/")
+        if asks and self._open_queries >= self.config.max_open_queries:
+            raise BusyError(f"it is answering {self._open_queries} queries, which is the limit")
+        self._open_queries += asks
+        try:
+            yield
         finally:
-            self._open_queries -= 1
+            self._open_queries -= asks
+
+    def json_limit(self, request: Request) -> int:
+        """Twice what fits, so that a few rows too many get the message about rows."""
+        return 2 * self.config.max_rows * len(self.kit.federation.settings.features) + 100
+
+    def body_limit(self, request: Request) -> int:
+        if request.scope["path"].endswith("/vote"):
+            return (32 * self.json_limit(request) // _MEBIBYTE + 2) * _MEBIBYTE
+        return MOST_BLOCK_BYTES + _MEBIBYTE
 
     async def problem(self) -> str | None:
         try:
-            await asyncio.to_thread(lambda: self._party.model)
+            await asyncio.to_thread(lambda: (self._voter.model, self.kit.policy))
+        except MismatchError as error:
+            return f"it has yet to run `memfhe train` again: {error}"
         except InputError as error:
-            return str(error).replace(str(self.kit.model_file), "its model file")
-        return await super().problem()
+            problem = str(error).replace(str(self.kit.model_file), "its model file")
+            return problem.replace(str(self.kit.policy_file), "its policy file")
+        return await super().problem() or (self.link.problem if self.link else None)
+
+    async def drain(self) -> None:
+        if self.link:
+            await self.link.drain()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         await self.problem()  # loads the model
         with threadpool_limits(1, "blas"):  # queries run side by side, each on one thread
             yield
-        await self._party.aclose()
+        await self._voter.aclose()

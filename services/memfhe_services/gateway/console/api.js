@@ -1,8 +1,9 @@
 // Calls to the gateway.
 
 export class Problem extends Error {
-  constructor({ detail, status, missing }) {
+  constructor({ type, detail, status, missing }) {
     super(detail);
+    this.code = type?.split(":").at(-1);
     this.status = status;
     this.missing = missing ?? {};
   }
@@ -38,7 +39,7 @@ export async function call(method, path, body) {
 
 export const describeFederation = async () => (await call("GET", "/v1/federation")).json();
 
-/** Run a prediction as a job, and return the finished job; null if `signal` cancels it. */
+/** Run a prediction as a job, and return the job once it has ended; null if `signal` cancels it. */
 export async function predict(body, onProgress, signal) {
   let job = await (await call("POST", "/v1/predict?background=true", body)).json();
   for (let pause = 80; job.state === "running"; pause = Math.min(pause * 1.3, 1000)) {
@@ -48,8 +49,17 @@ export async function predict(body, onProgress, signal) {
     }
     onProgress(job);
     await new Promise((resume) => setTimeout(resume, pause));
-    job = await (await call("GET", `/v1/jobs/${job.id}`)).json();
+    job = await poll(job);
   }
-  if (job.state === "failed") throw new Problem(job.error);
   return job;
+}
+
+/** A job outlives a restart of the gateway, so silence is no reason to give up on it. */
+async function poll(job) {
+  try {
+    return await (await call("GET", `/v1/jobs/${job.id}`)).json();
+  } catch (error) {
+    if (error.status < 500) throw error;
+    return { ...job, silent: true };
+  }
 }

@@ -2,12 +2,12 @@
 
 export const byId = (id) => document.getElementById(id);
 
-/** element("p.muted", "text", child, …); children that are null or false are left out. */
+/** element("p.muted", "text", child, …); children that are null, undefined or false are left out. */
 export function element(description, ...children) {
   const [tag, ...classes] = description.split(".");
   const node = document.createElement(tag);
   node.classList.add(...classes);
-  node.append(...children.filter((child) => child !== null && child !== false));
+  node.append(...children.filter((child) => child != null && child !== false));
   return node;
 }
 
@@ -20,10 +20,12 @@ export function button(text, action, style = "") {
 export const plural = (count, one, many = `${one}s`) =>
   `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
 
+export const listed = (names, type) => new Intl.ListFormat("en-GB", { type }).format(names);
+
 export function duration(seconds) {
   if (seconds < 0.001) return "<1 ms";
   return seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${seconds.toFixed(1)} s`;
 }
 
 export const size = (bytes) =>
-  bytes < 1e6 ? `${Math.round(bytes / 1e3)} KB` : `${(bytes / 1e6).toFixed(1)} MB`;
+  bytes < 1e6 ? `${Math.max(1, Math.round(bytes / 1e3))} KB` : `${(bytes / 1e6).toFixed(1)} MB`;

@@ -1,27 +1,31 @@
 // The federation at a glance.
 
-import { byId, element, plural } from "./dom.js";
+import { byId, element, listed, plural } from "./dom.js";
 
 const CLASSES_SHOWN = 24;
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
-export function showFederation({ members, quorum, classes, features, image, bits, key }) {
+export function showFederation(federation) {
+  const { members, relayed, quorum, classes, unsure, bits, key } = federation;
   const parties = members.filter((member) => member.role === "party");
   const up = parties.filter((party) => party.ok).length;
-  if (members.some((member) => member.role === "cloud" && !member.ok)) {
+  if (key.problem) {
+    showVerdict("bad", `Nothing can be predicted: ${key.problem}.`);
+  } else if (members.some((member) => member.role === "cloud" && !member.ok)) {
     showVerdict("bad", "The cloud is down, so nothing can be predicted.");
   } else {
     const tone = up === parties.length ? "good" : up >= quorum ? "warning" : "bad";
     const counted = `${up} of ${plural(parties.length, "party", "parties")}`;
-    showVerdict(tone, `${counted} can vote; a result needs ${quorum}.`);
+    showVerdict(tone, `${counted} can vote; a result needs\u00a0${quorum}.`);
   }
-  byId("members").replaceChildren(...members.map(memberRow));
+  byId("members").replaceChildren(...members.map((m) => memberRow(m, relayed.includes(m.name))));
 
-  const chips = classes.slice(0, CLASSES_SHOWN).map((name) => element("span.chip", name));
+  const chip = (name) => element(name === unsure ? "span.chip.unsure" : "span.chip", name);
+  const chips = classes.slice(0, CLASSES_SHOWN).map(chip);
   const more = classes.length > CLASSES_SHOWN && `and ${classes.length - CLASSES_SHOWN} more`;
   const facts = {
     Classes: element("span.chips", ...chips, more),
-    Features: image ? `${image.join(" × ")} pixels` : plural(features.length, "number"),
+    Features: describeFeatures(federation),
     Scores: `${bits} bits`,
     "Your key": element(
       "span",
@@ -34,20 +38,30 @@ export function showFederation({ members, quorum, classes, features, image, bits
   );
 }
 
+function describeFeatures({ features, categories, image, fills }) {
+  if (image) return `${image.join(" × ")} pixels`;
+  const chosen = Object.keys(categories).length;
+  const kinds = [
+    features.length > chosen && plural(features.length - chosen, "number"),
+    chosen && plural(chosen, "category", "categories"),
+  ];
+  return listed(kinds.filter(Boolean)) + (fills ? "; gaps are filled" : "");
+}
+
 export function showVerdict(tone, text) {
   const verdict = byId("verdict");
   verdict.className = `notice ${tone}`;
   if (verdict.textContent !== text) verdict.textContent = text; // or screen readers repeat it
 }
 
-function memberRow({ name, role, ok, problem, certificate_expires: expires }) {
+function memberRow({ name, role, ok, problem, certificate_expires: expires }, relayed) {
   const [tone, word] = !ok ? ["bad", "down"] : problem ? ["warning", "check"] : ["good", "up"];
   const certificate = expires ? ` · certificate until ${DATE.format(new Date(expires))}` : "";
   return element(
     "li",
     element("strong", name),
     element(`span.state.${tone}`, word),
-    element("span.muted", role + certificate),
+    element("span.muted", role + (relayed ? " · relayed by the cloud" : certificate)),
     problem && element(`span.reason.${tone}`, problem),
   );
 }

@@ -1,6 +1,7 @@
 // The four ways to give a sample. Each ends in `submit(body)`, or in `fail(error)`.
 
-import { byId, element, plural } from "./dom.js";
+import { byId, plural } from "./dom.js";
+import { filledRow } from "./fields.js";
 import { Pad } from "./pad.js";
 
 const MOST_FIELDS = 64;
@@ -8,7 +9,7 @@ const MOST_FIELDS = 64;
 export function setUpInputs({ features, image, white }, submit, fail) {
   const bodies = {
     draw: image && drawing(image, white ?? 255, fail),
-    fields: !image && features.length <= MOST_FIELDS && fields(features),
+    fields: !image && features.length <= MOST_FIELDS && (() => ({ rows: [filledRow()] })),
     paste: pasting(features),
     file: file(),
   };
@@ -42,18 +43,9 @@ function drawing(shape, white, fail) {
   };
 }
 
-function fields(features) {
-  const inputs = features.map((name) => {
-    const input = Object.assign(element("input"), { type: "number", step: "any", required: true });
-    byId("feature-inputs").append(element("label", name, input));
-    return input;
-  });
-  return () => ({ rows: [inputs.map((input) => input.valueAsNumber)] });
-}
-
 // Pasted text goes up as a file, so that the gateway's one reader makes sense of it.
 function pasting(features) {
-  const wanted = plural(features.length, "number");
+  const wanted = plural(features.length, "value");
   byId("paste-hint").textContent = `One or more rows of ${wanted}, with or without a header`;
   return () => {
     const body = new FormData();

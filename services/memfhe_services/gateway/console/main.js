@@ -3,13 +3,14 @@
 import { adoptLinkToken, describeFederation, hasToken, predict, setToken } from "./api.js";
 import { byId } from "./dom.js";
 import { showFederation, showVerdict } from "./federation.js";
+import { showFields } from "./fields.js";
 import { setUpInputs } from "./inputs.js";
 import { showBusy, showCancelled, showError, showJob } from "./result.js";
 
 const REFRESH_MILLISECONDS = 5000;
 
 const main = document.querySelector("main");
-let opened = false;
+let federation = null;
 let busy = false;
 
 function showSignIn(error) {
@@ -21,14 +22,16 @@ function showSignIn(error) {
 
 async function refresh() {
   try {
-    const federation = await describeFederation();
-    showFederation(federation);
-    if (!opened) setUpInputs(federation, run, showError);
-    opened = byId("sign-in").hidden = byId("loading").hidden = true;
+    const latest = await describeFederation();
+    showFederation(latest);
+    if (!federation) setUpInputs(latest, run, showError);
+    showFields(latest);
+    federation = latest;
+    byId("sign-in").hidden = byId("loading").hidden = true;
     main.hidden = false;
   } catch (error) {
     if (error.status === 401) showSignIn("The gateway does not accept that token.");
-    else if (opened) showVerdict("bad", error.message);
+    else if (federation) showVerdict("bad", error.message);
     else showSignIn(error.message);
   }
 }
@@ -45,7 +48,7 @@ async function run(body) {
   const cancellation = new AbortController();
   try {
     const job = await predict(body, showBusy(() => cancellation.abort()), cancellation.signal);
-    if (job) showJob(job);
+    if (job) showJob(job, federation);
     else showCancelled();
   } catch (error) {
     showError(error);

@@ -1,33 +1,46 @@
 // A prediction's path: who handled it, what they could see, and the real times and sizes.
 
-import { duration, element, plural, size } from "./dom.js";
+import { duration, element, listed, plural, size } from "./dom.js";
 
-export function drawPath({ labels, parties, missing, seconds, party_seconds, bytes, query_ids }) {
+const CIRCUITS = {
+  tournament: ["Tournament", "votes meet in pairs, row by row"],
+  packed: ["Packed", "a whole block of rows is compared at once"],
+};
+
+export function drawPath(result, relayed) {
+  const { labels, parties, missing, seconds, party_seconds, bytes, query_ids, circuit } = result;
   const rows = plural(labels.length, "row");
+  const named = (name) => element("span", name, relayed.includes(name) && element("span.tag", "relayed"));
+  const partly = new Set(Object.values(result.query_parties).flat());
   const voters = [
-    ...parties.map((name) => line(name, name in party_seconds ? duration(party_seconds[name]) : "")),
-    ...Object.keys(missing).map((name) => line(name, "not counted", ".bad")),
+    ...parties.map((name) => line(named(name), name in party_seconds ? duration(party_seconds[name]) : "")),
+    ...Object.keys(missing).map((name) => line(named(name), partly.has(name) ? "some rows" : "not counted", ".bad")),
   ];
+  const viaCloud = relayed.filter((name) => parties.includes(name) || partly.has(name));
+  const [circuitName, how] = CIRCUITS[circuit];
   if (voters.length > parties.length) voters.push(line("Waited in all", duration(seconds.vote)));
   const steps = element(
     "ol.steps",
-    step("open", "You", [line("Open the query", duration(seconds.open))], {
+    step("open", "You", [line("Open a query", duration(seconds.open))], {
       Hold: "the sample and the secret key",
     }),
-    arrow("clear", `${rows} and public\u00a0key`, `${size(bytes.request)} each`),
+    arrow("clear", circuit === "packed" ? rows : `${rows} and public\u00a0key`, `${size(bytes.request)} each`),
     step("vote", "Parties", voters, {
       See: "the sample",
       "Never see": "other votes, or the result",
     }),
     arrow("sealed", "encrypted votes", `${size(bytes.vote)} each`),
-    step("tournament", "Cloud", [line("Pick the best vote", duration(seconds.tournament))], {
-      Sees: "who voted, and when",
+    step("tournament", "Cloud", [line(`${circuitName} circuit`, duration(seconds.tournament))], {
+      "Picks the best vote:": how,
+      ...(viaCloud.length && { Relays: `the sample to ${listed(viaCloud)}, sealed` }),
+      Sees: "who voted, and when, and which classes each party has",
       "Never sees": "the sample, a label or a score",
     }),
     arrow("sealed", labels.length > 1 ? "encrypted labels" : "encrypted label", size(bytes.result)),
     step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
       See: "the winning label",
-      "Never see": "a vote, or which party won",
+      "Never see": "a vote or a score",
+      "Can tell": "which party won, if only one has that class",
     }),
   );
 
@@ -37,7 +50,7 @@ export function drawPath({ labels, parties, missing, seconds, party_seconds, byt
   for (const [stage, value] of Object.entries(seconds)) {
     bar.appendChild(element(`span.${stage}`)).style.flexGrow = value / total;
   }
-  const summed = query_ids.length > 1 ? `, summed over ${query_ids.length} overlapping queries` : "";
+  const summed = query_ids.length > 1 ? `, summed over ${query_ids.length} queries` : "";
   return [steps, bar, element("p.muted", `${duration(total)} in all${summed}.`)];
 }
 

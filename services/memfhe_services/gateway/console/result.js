@@ -1,10 +1,9 @@
 // The result card in each of its states.
 
-import { call } from "./api.js";
-import { button, byId, element, plural } from "./dom.js";
+import { call, Problem } from "./api.js";
+import { classCounts, labelPages } from "./batch.js";
+import { button, byId, element, listed, plural } from "./dom.js";
 import { drawPath } from "./path.js";
-
-const ROWS_SHOWN = 6;
 
 function show(...children) {
   byId("result").replaceChildren(element("div.stack", ...children));
@@ -18,8 +17,9 @@ export function showBusy(cancel) {
   bar.setAttribute("aria-label", "Rows classified");
   show(text, bar, button("Cancel", cancel));
   byId("answer").scrollIntoView({ block: "nearest" });
-  return ({ rows, rows_done: done }) => {
-    const words = done ? `${done} of ${rows} rows done` : `Classifying ${plural(rows, "row")}`;
+  return ({ rows, rows_done: done, silent }) => {
+    const going = done ? `${done} of ${rows} rows done` : `Classifying ${plural(rows, "row")}`;
+    const words = silent ? "Waiting for the gateway to come back" : going;
     if (text.textContent !== `${words}…`) text.textContent = `${words}…`;
     if (done) Object.assign(bar, { max: rows, value: done });
   };
@@ -27,42 +27,64 @@ export function showBusy(cancel) {
 
 export const showCancelled = () => show(element("p.placeholder", "Cancelled."));
 
-export function showError({ message, missing = {} }) {
+export const showError = (error) => show(errorBox(error, "No result"));
+
+function errorBox({ code, message, missing = {} }, title) {
   const reasons = Object.values(missing).map((reason) => element("li", reason));
-  const box = reasons.length
-    ? element("div.notice.bad", element("strong", "Too few parties voted"), element("ul", ...reasons))
-    : element("div.notice.bad", element("strong", "No result"), element("p", message));
+  const box =
+    code === "no-quorum" && reasons.length
+      ? element("div.notice.bad", element("strong", "Too few parties voted"), element("ul", ...reasons))
+      : element("div.notice.bad", element("strong", title), element("p", message));
   box.setAttribute("role", "alert");
-  show(box);
+  return box;
 }
 
-export function showJob({ id, result }) {
-  const { labels, ids, parties, missing, notes } = result;
+export function showJob({ id, rows, rows_done: done, result, partial, error }, { unsure, relayed }) {
+  if (error && !partial) return showError(new Problem(error));
+  const found = result ?? partial;
+  const { labels, parties, notes } = found;
   const one = labels.length === 1;
+  const doubts = labels.filter((label) => label === unsure).length;
   show(
-    one ? element(labels[0].length > 8 ? "p.label.long" : "p.label", labels[0]) : labelTable(labels, ids),
-    element("p.muted", `From the votes of ${new Intl.ListFormat("en-GB").format(parties)}.`),
-    ...Object.values(missing).map((reason) => element("p.notice.warning", `Not counted: ${reason}`)),
+    error && errorBox(new Problem(error), "The batch stopped"),
+    error && element("p.notice.bad", `Only ${done} of ${plural(rows, "row")} have a label.`),
+    one && loneLabel(labels[0], doubts > 0, found.incomplete_rows.length > 0),
+    incompleteBox(found),
+    doubts > 0 &&
+      element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
+    !one && classCounts(labels, unsure),
+    !one && labelPages(found, unsure),
+    parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
     ...notes.map((note) => element("p.muted", `Note: ${note}`)),
-    !one && button(`Download ${plural(labels.length, "label")}`, () => download(id).catch(showError)),
+    !one && button(`Download ${plural(done, "label")}`, () => download(id).catch(showError)),
   );
-  byId("path").replaceChildren(...drawPath(result));
+  byId("path").replaceChildren(...drawPath(found, relayed));
   byId("journey").hidden = false;
 }
 
-function labelTable(labels, ids) {
-  const row = (cell, ...values) => element("tr", ...values.map((value) => element(cell, value)));
-  const rows = labels.slice(0, ROWS_SHOWN).map((label, at) => row("td", ids?.[at] ?? at + 1, label));
+function loneLabel(label, unsure, incomplete) {
+  const node = element("p.label", label);
+  node.classList.toggle("long", label.length > 8);
+  node.classList.toggle("unsure", unsure);
+  node.classList.toggle("warning", incomplete);
+  return node;
+}
+
+function incompleteBox({ labels, missing, incomplete_rows: rows, unavailable_classes: classes }) {
+  const reasons = Object.values(missing).map((reason) => element("p", `Not counted: ${reason}`));
+  if (!rows.length) return reasons.length > 0 && element("div.notice.warning", ...reasons);
+  const which = labels.length === 1 ? "this label" : plural(rows.length, "label");
   return element(
-    "table",
-    labels.length > ROWS_SHOWN && element("caption", `The first ${ROWS_SHOWN} of ${labels.length}`),
-    element("thead", row("th", ids ? "Id" : "Row", "Label")),
-    element("tbody", ...rows),
+    "div.notice.warning",
+    element("strong", `Incomplete: ${which} may be wrong`),
+    classes.length > 0 && element("p", `No party that voted could have answered ${listed(classes, "disjunction")}.`),
+    ...reasons,
   );
 }
 
 async function download(id) {
-  const href = URL.createObjectURL(await (await call("GET", `/v1/jobs/${id}/csv`)).blob());
+  const reply = await call("GET", `/v1/jobs/${id}/csv?partial=true`);
+  const href = URL.createObjectURL(await reply.blob());
   Object.assign(element("a"), { href, download: "predictions.csv" }).click();
   setTimeout(() => URL.revokeObjectURL(href), 10_000);
 }

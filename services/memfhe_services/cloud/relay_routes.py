@@ -1,0 +1,114 @@
+"""The routes by which the cloud stands between members: sealed requests, and revisions."""
+
+import asyncio
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from memfhe.errors import ForbiddenError, NotFoundError
+from memfhe.protocol.federation import NAME_PATTERN, Federation, Member
+from memfhe.protocol.sealing import ID_PATTERN, Label
+from memfhe.protocol.ways import BINARY, JSON, REVISION_HEADER, header_number
+from memfhe_services.app import AnyParty, guarded_router
+from memfhe_services.cloud.relay import Relay
+from memfhe_services.holding import LONGEST_WAIT, content_or_nothing, held_open
+from memfhe_services.replies import binary_body, problems
+from memfhe_services.service import Service
+
+Wait = Annotated[float, Query(ge=0, le=LONGEST_WAIT, description="Seconds to wait for one.")]
+PartyName = Annotated[
+    str, Path(pattern=NAME_PATTERN, description="An outbound party.", examples=["lab"])
+]
+RequestId = Annotated[str, Path(pattern=ID_PATTERN, examples=["7b" * 16])]
+
+_TICK_SECONDS = 0.25
+
+
+def relay_router(cloud: Service, room: int) -> APIRouter:
+    router, relay = guarded_router(), Relay(room)
+
+    def outbound(name: str) -> Member:
+        party = cloud.kit.federation.parties.get(name)
+        if party is None or not party.outbound:
+            raise NotFoundError(f"it knows no outbound party {name!r:.70}")
+        return party
+
+    @router.post(
+        "/parties/{party}/requests",
+        response_class=Response,
+        responses=_gives("The party's sealed reply.") | problems(404, 409),
+        openapi_extra=binary_body("A request, in the memfhe-sealed-request format."),
+    )
+    async def relay_request(party: PartyName, request: Request) -> Response:
+        """Pass a sealed request to an outbound party, and wait for its reply."""
+        recipient, content = outbound(party), await request.body()
+        label = Label.read(content)
+        if (label.sender, label.party) != (request.state.caller, party):
+            raise ForbiddenError("the request's label names another sender or party")
+        request.state.query = label.query_id
+        reply = await held_open(request, relay.pass_on(recipient, label.id, content))
+        return Response(reply, media_type=BINARY)
+
+    @router.get(
+        "/requests",
+        response_class=Response,
+        responses=_gives("A sealed request.") | _NOTHING | problems(404),
+    )
+    async def take_request(party: AnyParty, request: Request, wait: Wait = 0) -> Response:
+        """As an outbound party, take your next request."""
+        content = await held_open(request, relay.take(outbound(party), wait))
+        return content_or_nothing(request, content)
+
+    @router.put(
+        "/replies/{request_id}",
+        status_code=204,
+        responses=problems(404),
+        openapi_extra=binary_body("The sealed reply."),
+    )
+    async def put_reply(party: AnyParty, request_id: RequestId, request: Request) -> None:
+        """As an outbound party, answer a request that you took."""
+        relay.answer(outbound(party), request_id, await request.body())
+
+    return router
+
+
+def revisions_router(cloud: Service) -> APIRouter:
+    router, kit = guarded_router(), cloud.kit
+
+    async def later_than(known: int, wait: float) -> bytes | None:
+        for _ in range(round(wait / _TICK_SECONDS)):  # `join` changes the file too, so watch that
+            if kit.newest.revision > known:
+                break
+            await asyncio.sleep(_TICK_SECONDS)
+        newest = kit.newest
+        return await asyncio.to_thread(newest.to_json) if newest.revision > known else None
+
+    @router.get(
+        "/federation",
+        response_class=Response,
+        responses=_gives("The federation file.", JSON) | _NOTHING,
+    )
+    async def get_federation(request: Request, wait: Wait = 0) -> Response:
+        """The newest revision, if it is later than the one in your `memfhe-revision` header."""
+        known = header_number(request.headers.get(REVISION_HEADER))
+        return content_or_nothing(request, await held_open(request, later_than(known, wait)), JSON)
+
+    @router.put(
+        "/federation",
+        status_code=204,
+        openapi_extra=binary_body("A federation file that the organiser has signed."),
+    )
+    async def put_federation(request: Request) -> None:
+        """Publish a revision. Its signature is what counts, so any member may bring it."""
+        content = await request.body()
+        await asyncio.to_thread(lambda: kit.receive(Federation.from_json(content, "the body")))
+        cloud.audit("revision", revision=kit.newest.revision, member=request.state.caller)
+
+    return router
+
+
+def _gives(description: str, media_type: str = BINARY) -> dict[int | str, dict[str, Any]]:
+    return {200: {"description": description, "content": {media_type: {}}}}
+
+
+_NOTHING: dict[int | str, dict[str, Any]] = {204: {"description": "None came in time."}}

@@ -1,0 +1,115 @@
+"""Running many queries' jobs on one pool of workers.
+
+The oldest query goes first, so that under overload queries finish one after another and not all at
+the end. Lone rows have a lane of their own, with up to half of the workers' time, so that neither
+they nor batches can starve the others.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from time import monotonic
+
+from memfhe.crypto.interface import Job, Plan, UnusableInput, VotePart
+from memfhe.crypto.votes import Shape
+from memfhe.errors import FormatError, MemfheError
+from memfhe_services.cloud.worker import KeyFile, Order
+from memfhe_services.cloud.workers import WorkerLost, Workers
+
+_ATTEMPTS = 5  # a job that outlives this many workers is what kills them
+_MOST_LEAD = 5.0  # seconds of workers' time that one lane can be owed
+
+
+@dataclass(eq=False)
+class Work:
+    """A query's plan, with what it takes to run its jobs."""
+
+    plan: Plan
+    shape: Shape
+    key: KeyFile
+    read: Callable[[VotePart], Awaitable[bytes]]
+    result: asyncio.Future[bytes] = field(default_factory=asyncio.Future)
+    lost: list[tuple[Job, int]] = field(default_factory=list)  # with the attempts so far
+
+    @property
+    def lone(self) -> bool:
+        return self.shape.rows == 1
+
+
+class Scheduler:
+    """Starts a job only when a worker is free for it, so nothing queues but the stored votes."""
+
+    def __init__(self, workers: Workers, on_worker_lost: Callable[[], None] = lambda: None) -> None:
+        self._workers, self._on_worker_lost = workers, on_worker_lost
+        self._queue: list[Work] = []  # the oldest first
+        self._lead = 0.0  # how much more time lone rows have had than batches
+        self.jobs_done = 0
+        self._running: set[asyncio.Task[None]] = set()
+
+    async def decide(self, work: Work) -> bytes:
+        """The encrypted labels. Cancelling withdraws the query."""
+        self._queue.append(work)
+        try:
+            self.dispatch()
+            return await work.result
+        finally:
+            self._queue.remove(work)
+
+    def dispatch(self) -> None:
+        """Fill the free workers. Call it whenever a vote or a worker has arrived."""
+        free = self._workers.slots - len(self._running)
+        chosen: list[tuple[Work, Job, int]] = []
+        while len(chosen) < free and (turn := self._next_turn()):
+            chosen.append(turn)
+        for work, job, attempts in chosen:
+            threads = free // len(chosen)  # a lone job may use the cores that nobody else needs
+            task = asyncio.create_task(self._run(work, job, attempts, threads))
+            self._running.add(task)
+            task.add_done_callback(self._finished)
+
+    def _next_turn(self) -> tuple[Work, Job, int] | None:
+        for work in sorted(self._queue, key=lambda work: work.lone == (self._lead > 0)):
+            if work.result.done():
+                continue
+            if work.lost:
+                return work, *work.lost.pop()
+            if job := work.plan.next_job():
+                return work, job, 0
+        return None
+
+    async def _run(self, work: Work, job: Job, attempts: int, threads: int) -> None:
+        start = monotonic()
+        try:
+            inputs = [await work.read(i) if isinstance(i, VotePart) else i for i in job.inputs]
+            order = Order(work.key, work.shape, job.step, inputs, threads)
+            work.plan.record(job, await self._workers.run(order))
+            self.jobs_done += 1
+        except Exception as error:
+            if isinstance(error, WorkerLost):
+                self._on_worker_lost()
+            if isinstance(error, WorkerLost) and attempts + 1 < _ATTEMPTS:
+                work.lost.append((job, attempts + 1))
+            elif not work.result.done():
+                work.result.set_exception(_explain(error, job))
+        spent = (monotonic() - start) * (1 if work.lone else -1)
+        self._lead = max(-_MOST_LEAD, min(self._lead + spent, _MOST_LEAD))
+        if not work.result.done() and (result := work.plan.result) is not None:
+            work.result.set_result(result)
+
+    def _finished(self, task: asyncio.Task[None]) -> None:
+        self._running.discard(task)
+        if not task.cancelled():
+            self.dispatch()
+
+
+def _explain(error: Exception, job: Job) -> Exception:
+    """A `MemfheError` that names whose vote is at fault, where that is known."""
+    if isinstance(error, UnusableInput):
+        position, reason = error.args
+        if isinstance(part := job.inputs[position], VotePart):
+            return FormatError(f"{part.party}'s vote is unusable: {reason}")
+    if isinstance(error, WorkerLost):
+        voters = sorted({part.party for part in job.inputs if isinstance(part, VotePart)})
+        among = f" on the votes of {', '.join(voters)}" if voters else ""
+        return MemfheError(f"a job{among} lost its worker {_ATTEMPTS} times")
+    return error

@@ -1,0 +1,67 @@
+"""Keeping a service's kit at the newest revision: in the background, and at once on a hint."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from memfhe.errors import MemfheError, UnavailableError
+from memfhe.protocol.ways import REVISION_HEADER, header_number
+from memfhe_services.holding import LONGEST_WAIT
+from memfhe_services.service import Service
+
+_AFTER_OUTAGE = 2  # seconds
+_AFTER_REFUSAL = 30  # as from a cloud that passes on no revisions
+
+
+class RevisionHints:
+    """ASGI middleware, outside the guard: a new member's first request is itself the hint."""
+
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        self._app, self._service = app, service
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        hint = scope["type"] == "http" and header_number(Headers(scope=scope).get(REVISION_HEADER))
+        if not hint:
+            return await self._app(scope, receive, send)
+
+        async def send_with_hint(message: Message) -> None:
+            if message["type"] == "http.response.start" and "caller" in scope.get("state", ()):
+                own = (REVISION_HEADER.encode(), b"%d" % self._service.kit.newest.revision)
+                message["headers"] = [*message.get("headers", ()), own]
+            await send(message)
+
+        await self._service.peers.follower.hear_of(hint)
+        return await self._app(scope, receive, send_with_hint)
+
+
+@asynccontextmanager
+async def following(service: Service) -> AsyncIterator[None]:
+    task = asyncio.create_task(_follow(service))
+    try:
+        yield
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+
+
+async def _follow(service: Service) -> None:
+    kit = service.kit
+    noted = (kit.federation.revision, kit.federation.revision)
+    while True:
+        if noted != (now := (kit.federation.revision, kit.newest.revision)):
+            waiting = kit.offered and kit.offered.revision
+            service.audit("revision", revision=now[0], awaiting_consent=waiting)
+            noted = now
+        pause = 0.1
+        try:
+            await service.peers.follower.fetch(LONGEST_WAIT)
+        except UnavailableError:
+            pause = _AFTER_OUTAGE
+        except Exception as error:
+            if not isinstance(error, MemfheError):
+                service.audit.crash(error)
+            pause = _AFTER_REFUSAL
+        await asyncio.sleep(pause)

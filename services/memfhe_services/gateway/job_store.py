@@ -1,0 +1,82 @@
+"""Jobs on disk: a private folder for each, which holds its rows only while it runs."""
+
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from memfhe.arrays import Array
+from memfhe.digests import Digest
+from memfhe.errors import FormatError
+from memfhe.files import atomic_writer
+from memfhe.formats import Document
+from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.messages import JobStatus
+
+
+class JobRecord(Document):
+    FORMAT = "gateway-job"
+
+    app: str
+    settings: Digest  # under which its rows are coded
+    choices: Choices
+    ids: list[str] | None
+    notes: list[str]
+    status: JobStatus
+    finished: float | None = None  # seconds since 1970
+
+
+class JobFolder:
+    """Two gateways may share a kit, so whoever runs a job holds its lock."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.journal = path, path / "journal"
+        self._record, self._rows = path / "job.json", path / "rows.npy"
+        self._lock = FileLock(path / ".lock", mode=0o600, thread_local=False)
+
+    def create(self, record: JobRecord, rows: Array) -> None:
+        for folder in (self.path.parent.parent, self.path.parent, self.path):
+            folder.mkdir(mode=0o700, exist_ok=True)
+        self._lock.acquire()
+        with atomic_writer(self._rows) as file:
+            np.save(file, rows, allow_pickle=False)
+        record.save(self._record)  # the one step that makes it a job
+
+    def claim(self) -> JobRecord | None:
+        """Take up what was left here, unless it is another gateway's or never became a job."""
+        try:
+            self._lock.acquire(blocking=False)
+        except Timeout:
+            return None
+        if not self._record.exists():
+            self.remove()
+            return None
+        return JobRecord.load(self._record)
+
+    def rows(self) -> Array:
+        try:
+            rows: Array = np.load(self._rows, allow_pickle=False)
+        except (OSError, ValueError, EOFError):
+            raise FormatError("the job's stored rows are missing or damaged") from None
+        return rows
+
+    def finish(self, record: JobRecord) -> None:
+        """Keep the outcome, and then nothing else."""
+        record.save(self._record)
+        self.tidy()
+
+    def tidy(self) -> None:
+        for path in set(self.path.iterdir()) - {self._record, Path(self._lock.lock_file)}:
+            path.unlink()
+        self.release()
+
+    def release(self) -> None:
+        self._lock.release(force=True)
+
+    def remove(self) -> None:
+        with suppress(OSError):
+            self._record.unlink()  # first, so that half a job is never taken up again
+        shutil.rmtree(self.path, ignore_errors=True)
+        self.release()

@@ -1,0 +1,1 @@
+"""From a request's body to coded rows, within limits of time and memory."""

@@ -1,0 +1,138 @@
+"""Rows from JSON. A long document is measured first, and then parsed a slice at a time."""
+
+from collections.abc import Iterator
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+from pydantic_core import from_json as parse
+
+from memfhe.arrays import Array
+from memfhe.data.coding import in_order
+from memfhe.data.names import label_key
+from memfhe.data.options import Schema
+from memfhe.data.values import are_booleans
+from memfhe.errors import DataError, InputError
+from memfhe.formats import describe
+from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.messages import PredictRequest
+from memfhe_services.gateway.reading.submission import Order, Submission
+from memfhe_services.outline import Outline
+
+SHORT_BYTES = 1 << 16  # parsed whole, in a few milliseconds at worst
+
+_SLICE_BYTES = 1 << 18
+_NUMBERS = {int, float, type(None)}
+_FORM = 'the body must be a JSON object like {"rows": [[5.1, 3.5]]}'
+
+
+def from_json(body: bytes, order: Order) -> Submission:
+    schema = order.settings.data_schema
+    if len(body) <= SHORT_BYTES:
+        request = _request(body)
+        order.check_count(len(request.rows))
+        raw = _cells(request.rows, 0, schema)
+    else:
+        edges = _find_rows(body, order)
+        request = _request(body[: edges[0] + 1] + body[edges[-1] :])
+        if request.rows:
+            raise InputError(_FORM)
+        order.check_count(len(edges) - 1)
+        raw = np.empty((len(edges) - 1, len(schema.features)))
+        for first, rows in _slices(body, edges, schema):
+            cells = _cells(rows, first, schema)
+            raw = raw.astype(np.result_type(raw, cells), copy=False)
+            raw[first : first + len(rows)] = cells
+    coded, notes = order.settings.read_rows(raw)
+    return Submission(coded, order.settings.digest, None, notes, Choices(**request.given()))
+
+
+def _request(body: bytes) -> PredictRequest:
+    try:
+        request = PredictRequest.model_validate_json(body)
+    except ValidationError as error:
+        raise InputError(describe(error.errors())) from None
+    if not isinstance(request.rows, list):
+        raise InputError("rows: Input should be a valid array")
+    return request
+
+
+def _find_rows(body: bytes, order: Order) -> Array:
+    """The offsets of the brackets and commas around the items of the document's longest array."""
+    outline, found, count = Outline(), [], 0
+    for start in range(0, len(body), _SLICE_BYTES):
+        places, marks, depths = outline.feed(body[start : start + _SLICE_BYTES])
+        kept = ((depths == 2) & np.isin(marks, list(b"[,"))) | ((depths == 1) & (marks == ord("]")))
+        found.append(places[kept])
+        count += len(found[-1])
+        order.check_count(count - SHORT_BYTES)  # the other fields can hold no more than that
+    edges = np.concatenate(found)
+    marks = np.frombuffer(body, np.uint8)[edges]
+    brackets = np.flatnonzero(marks != ord(","))
+    if len(brackets) < 2:
+        raise InputError(_FORM)
+    longest = np.diff(edges[brackets]).argmax()
+    first, last = brackets[longest : longest + 2]
+    others = _weight(body, 0, edges[first]) + _weight(body, edges[last], len(body))
+    if others > SHORT_BYTES or marks[first] != ord("["):
+        raise InputError(_FORM)
+    return edges[first : last + 1]
+
+
+def _weight(body: bytes, start: int, end: int) -> int:
+    """A part's length without blanks, which cost a parser nothing."""
+    return end - start - sum(body.count(blank, start, end) for blank in b" \t\r\n")
+
+
+def _slices(body: bytes, edges: Array, schema: Schema) -> Iterator[tuple[int, list[Any]]]:
+    """Runs of parsed rows, each with the index of its first."""
+    longest = SHORT_BYTES + sum(64 + 6 * len(name) for name in schema.features)
+    for row in np.flatnonzero(np.diff(edges) > longest):
+        if _weight(body, edges[row], edges[row + 1]) > longest:
+            raise DataError(f"row {row + 1} is too long for {len(schema.features)} features")
+    starts = np.unique(edges[:-1] // _SLICE_BYTES, return_index=True)[1].tolist()
+    for first, end in pairwise([*starts, len(edges) - 1]):
+        try:
+            rows = parse(b"[%b]" % body[edges[first] + 1 : edges[end]])
+        except ValueError:
+            rows = []
+        if len(rows) != end - first:
+            raise InputError(f"the JSON is invalid somewhere in rows {first + 1} to {end}")
+        yield first, rows
+
+
+def _cells(given: list[Any], first: int, schema: Schema) -> Array:
+    """Raw rows in the federation's order. Unlike a file's, JSON's numbers must not be text."""
+    width = len(schema.features)
+    rows = in_order(given, schema.features, first + 1)
+    for number, row in enumerate(rows, first + 1):
+        if not isinstance(row, list) or len(row) != width:
+            raise DataError(f"row {number} must have {width} values, for the {width} features")
+    if set(map(type, chain.from_iterable(rows))) <= _NUMBERS and not schema.categories:
+        try:
+            return np.array(rows, float).reshape(-1, width)
+        except OverflowError:
+            raise DataError("rows must hold finite numbers") from None
+    for j, column in enumerate(zip(*rows, strict=True)):
+        if (i := _first_misfit(column, j, schema)) is not None:
+            name = schema.features[j]
+            kind = "a single value" if name in schema.categories else "a valid number"
+            place = name if isinstance(given[i], dict) else j
+            raise DataError(f"rows.{first + i}.{place}: Input should be {kind}, for {name!r}")
+    return np.array(rows, object).reshape(-1, width)
+
+
+def _first_misfit(column: tuple[Any, ...], j: int, schema: Schema) -> int | None:
+    name = schema.features[j]
+    plain = _NUMBERS | {str, bool} if name in schema.categories else _NUMBERS
+    if set(map(type, column)) <= plain:
+        return None
+    mean, booleans = schema.means[j] if schema.means else None, set()
+    for i, cell in enumerate(column):
+        if type(cell) in plain or (isinstance(cell, str | bool) and cell in booleans):
+            continue
+        if not isinstance(cell, str | bool) or not are_booleans([label_key(str(cell))], name, mean):
+            return i
+        booleans.add(cell)
+    return None

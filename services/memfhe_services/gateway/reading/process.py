@@ -1,0 +1,32 @@
+"""A reader process. It serves the gateway over a socket, until that closes."""
+
+import math
+import signal
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import memfhe.data.reader.assembly  # noqa: F401  # loaded now, so that no request waits for it
+from memfhe.errors import DataError, MemfheError
+from memfhe_services.gateway.reading.json_rows import from_json
+from memfhe_services.gateway.reading.submission import Submission
+from memfhe_services.gateway.reading.uploads import from_upload
+
+
+def read_next(gateway: Connection) -> Submission | MemfheError:
+    order, seconds = gateway.recv()
+    signal.alarm(math.ceil(seconds) + 5)  # in case the gateway dies, and cannot end this process
+    try:
+        return (from_upload if order.is_upload else from_json)(gateway.recv_bytes(), order)
+    except MemfheError as error:
+        return error.with_traceback(None)
+    except Exception as error:  # its message, or a traceback, might put the rows in a log
+        return DataError(f"the rows cannot be read ({type(error).__name__})")
+    finally:
+        signal.alarm(0)
+
+
+if __name__ == "__main__":
+    with suppress(EOFError, ConnectionError), Connection(int(sys.argv[1])) as connection:
+        while True:
+            connection.send(read_next(connection))

@@ -1,0 +1,44 @@
+"""Summing what a party's audit log says of rows."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+SCORED, REFUSED = "scored", "refused"  # the audit log's events that have a row count
+
+
+@dataclass
+class Usage:
+    queries: int = 0
+    rows: int = 0
+    refused_rows: int = 0
+
+
+def sum_usage(logs: Iterable[Path], since: date | None = None) -> dict[str, Usage]:
+    users: defaultdict[str, Usage] = defaultdict(Usage)
+    for entry in (entry for log in logs for entry in _counts_in(log)):
+        if since is None or entry["time"] >= since.isoformat():
+            usage = users[entry["member"]]
+            if entry["event"] == SCORED:
+                usage.queries += 1
+                usage.rows += entry["rows"]
+            else:
+                usage.refused_rows += entry["rows"]
+    return dict(sorted(users.items()))
+
+
+def _counts_in(log: Path) -> Iterator[dict[str, Any]]:
+    """A container's log has other lines too, and a prefix to each; a crash can cut one short."""
+    kinds = {"time": str, "member": str, "rows": int}
+    with log.open(errors="replace") as lines:
+        for line in (line for line in lines if '"rows"' in line and "{" in line):
+            with suppress(ValueError):
+                entry = json.loads(line[line.index("{") :])
+                whole = all(isinstance(entry.get(name), kind) for name, kind in kinds.items())
+                if whole and entry.get("event") in (SCORED, REFUSED):
+                    yield entry

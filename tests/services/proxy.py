@@ -1,0 +1,33 @@
+"""A small CONNECT proxy that leads to one loopback port only."""
+
+import select
+import socket
+import socketserver
+import threading
+from contextlib import contextmanager, suppress
+
+
+class _Tunnel(socketserver.BaseRequestHandler):
+    def handle(self):
+        head = self.request.recv(4096).decode()
+        self.server.asked.append(head.split("\r\n")[0])
+        if self.server.refusing or not head.startswith("CONNECT "):
+            self.request.sendall(b"HTTP/1.1 403 Forbidden\r\ncontent-length: 0\r\n\r\n")
+            return
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.server.port)) as far:
+            self.request.sendall(b"HTTP/1.1 200 OK\r\n\r\n")
+            other = {self.request: far, far: self.request}
+            while data := (end := select.select(list(other), [], [])[0][0]).recv(1 << 16):
+                other[end].sendall(data)
+
+
+@contextmanager
+def proxy_to(port):
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Tunnel) as server:
+        server.daemon_threads, server.port, server.asked, server.refusing = True, port, [], False
+        server.url = f"http://127.0.0.1:{server.server_address[1]}"
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
