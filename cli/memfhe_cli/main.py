@@ -1,6 +1,5 @@
 """The entry point: parse, run one command, and turn any failure into one message and a status."""
 
-import importlib
 import io
 import logging
 import os
@@ -10,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from memfhe.errors import InputError, MemfheError
+from memfhe_cli.output import closing_notes
 from memfhe_cli.parser import build_parser
 
 _BAD_PATH = (
@@ -32,9 +32,9 @@ def run() -> NoReturn:
 
 def main(argv: Sequence[str]) -> int:
     arguments = build_parser().parse_args(argv)
-    module, _, function = arguments.handler.partition(":")
     try:
-        getattr(importlib.import_module(f"memfhe_cli.commands.{module}"), function)(arguments)
+        with closing_notes():
+            arguments.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return 130

@@ -7,19 +7,42 @@ import pytest
 from PIL import Image
 
 from memfhe.protocol.kit import Kit
+from memfhe_cli.commands import COMMANDS
 from memfhe_cli.parser import build_parser
-from memfhe_cli.splits import split_rows
+from memfhe_party.simulation.splits import split_rows
 from tests.harness import iris
+from tests.release.released import assert_prints_the_released_keys
 
 INIT = ("init", "fed", "--like", "all.csv", "--parties", "a,b")
 
 
-def test_help_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "memfhe_cli", "serve", "cloud", "--help"]
+def _help_and_imports(*commands):
+    """What `--help` prints for each command, and all that has been imported by then."""
+    script = """
+import contextlib, sys
+from memfhe_cli.main import main
+for command in sys.argv[1:]:
+    with contextlib.suppress(SystemExit):
+        main([*command.split(), "--help"])
+print(*sys.modules, file=sys.stderr)
+"""
+    command = [sys.executable, "-c", script, *commands]
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "--max-rows" in finished.stdout
+    return finished.stdout, finished.stderr
+
+
+def test_help_imports_nothing_heavy():
+    shown, imported = _help_and_imports(*COMMANDS, "serve cloud")
+    assert "--max-rows" in shown
+    assert shown.count("usage: memfhe") == len(COMMANDS) + 1
     heavy = ("numpy", "pydantic", "fastapi", "importlib.metadata")
-    assert not any(name in finished.stderr for name in heavy)
+    assert [name for name in heavy if name in imported] == []
+
+
+def test_the_list_of_commands_imports_none_of_them():
+    shown, imported = _help_and_imports("")
+    assert all(name in shown for name in COMMANDS)
+    assert "memfhe_cli.commands." not in imported
 
 
 def test_the_version_needs_no_command():
@@ -98,7 +121,7 @@ def test_a_model_of_other_settings_is_refused(files, memfhe):
         ("predict a.csv --kit fed/user --output a.csv", "overwrite"),
         ("predict a.csv --kit fed/user --output no/such.csv", "no/such.csv"),
         ("summarise a.csv --output fed", "not a regular file"),
-        ("simulate all.csv --parties 4", "3 parties at most"),
+        ("simulate all.csv --parties 400", "114 parties at most"),
         ("member remove fed a", "quorum of 2"),
         ("member remove fed cloud", "one cloud"),
         ("up fed/a", "not a federation's folder"),
@@ -136,8 +159,11 @@ def test_simulate(files, memfhe):
     assert unseen["per_class"]["setosa"]["federation"] == 0
 
 
+@pytest.mark.tournament
 def test_bench_checks_both_circuits(memfhe):
-    (result,) = memfhe("bench", "--parties", 2, "--bits", 8, "--gates", "--json")["results"]
-    assert list(result) == ["parties", "bits", "seconds", "gate_seconds"]
+    found = memfhe("bench", "--parties", 2, "--bits", 8, "--gates", "--json")
+    assert_prints_the_released_keys("bench", found)
+    (result,) = found["results"]
+    assert list(result) == ["parties", "bits", "seconds", "gate_seconds", "circuit"]
     assert (result["parties"], result["bits"]) == (2, 8)
     assert None not in result.values()

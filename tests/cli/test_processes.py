@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 from tests.harness import ROOT, eventually
+from tests.release.released import assert_prints_the_released_keys
 
 MEMFHE = [sys.executable, "-m", "memfhe_cli"]
 
@@ -23,7 +24,9 @@ def started(command, temporary):
     temporary.mkdir()
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     environment = os.environ | {"TMPDIR": str(temporary)}
-    with subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as process:
+    # A shell's background job ignores Ctrl-C, and so would all that it starts.
+    options = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **pipes}
+    with subprocess.Popen(command, env=environment, start_new_session=True, **options) as process:
         try:
             yield process
         finally:
@@ -40,6 +43,7 @@ def test_the_demo_from_another_folder(files):
     with started(command, files / "tmp") as demo:
         found = json.loads(demo.communicate()[0])
     assert (demo.returncode, found["rows"], found["agreement"]) == (0, 12, 1)
+    assert_prints_the_released_keys("demo", found)
     assert found["accuracy"] > 0.9 > max(found["party_accuracy"].values())
     assert (survivors(files / "tmp"), list((files / "tmp").iterdir())) == ([], [])
 
@@ -78,16 +82,25 @@ def test_init_train_up_predict(files, memfhe):
         eventually(lambda: not survivors(files / "tmp"))
 
 
-@pytest.mark.parametrize(
-    ("tools", "words"),
-    [(["ld"], "Python 3.11 or 3.12 is needed"), ([], "Install binutils")],
-)
-def test_the_installer_says_what_is_missing(tmp_path, tools, words):
-    for name in ("scripts/install", "pyproject.toml", "requirements/full.txt"):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).symlink_to(ROOT / name)
-    for tool in ("bash", "cat", "cksum", "dirname", *tools):
-        (tmp_path / tool).symlink_to(shutil.which(tool))
-    script = [tmp_path / "scripts/install"]
-    finished = subprocess.run(script, env={"PATH": str(tmp_path)}, capture_output=True, text=True)
-    assert (finished.returncode, words in finished.stderr) == (1, True)
+def _failure_without_tools(script, folder, *tools):
+    """What a script says on a machine that has only these programs."""
+    for name in (script, "pyproject.toml", "requirements/full.txt"):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).symlink_to(ROOT / name)
+    for tool in ("bash", *tools):
+        (folder / tool).symlink_to(shutil.which(tool))
+    environment = {"PATH": str(folder)}
+    finished = subprocess.run([folder / script], env=environment, capture_output=True, text=True)
+    assert finished.returncode == 1
+    return finished.stderr
+
+
+def test_the_installer_says_what_is_missing(tmp_path):
+    said = _failure_without_tools("scripts/install", tmp_path, "cat", "cksum", "dirname")
+    assert "Python 3.11 or later is needed" in said
+
+
+def test_the_stand_in_base_names_all_that_it_lacks(tmp_path):
+    said = _failure_without_tools("scripts/stand-in-base", tmp_path, "id")
+    assert "needs debootstrap" in said
+    assert "needs a running Docker engine" in said

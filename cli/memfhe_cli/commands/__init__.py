@@ -1,1 +1,38 @@
-"""What each command does, given its parsed arguments. These modules are imported on demand."""
+"""The table of commands.
+
+Each command is the module of its name, with `add_options(parser)` and `run(arguments)`. A module
+is imported only when its command is named, and imports the library only inside its functions, so
+that `--help` is quick and a service loads only its own code. A command with subcommands has no
+`run`: its `add_options` gives each of them one through `Subcommands`.
+"""
+
+COMMANDS = {
+    # Trying it out
+    "demo": "run the whole system on bundled digits",
+    "simulate": "show what a federation would gain, without servers",
+    "bench": "time the cloud on one row",
+    # Using a federation
+    "train": "train a party's model",
+    "evaluate": "score a party's model alone",
+    "predict": "classify rows under encryption",
+    "policy": "show or change whom a party answers, and how much",
+    "usage": "sum the rows that a party has scored, by user",
+    "keygen": "make or replace a user's keys",
+    "status": "say what is wrong with which member",
+    "token": "give each app its own token for the gateway",
+    # Serving it
+    "serve": "run one service",
+    "up": "run all of a federation's services on this machine",
+    # Organising it
+    "init": "found a federation",
+    "identity": "make your own kit, at home",
+    "join": "take a federation file into a kit, or consent to a revision",
+    "member": "add or remove a member, or renew certificates",
+    "revise": "add classes or categories, or change the quorum or the settings",
+    "publish": "hand the present revision to the cloud",
+    "cluster": "make the cloud's Dask credentials",
+    # Data
+    "inspect": "show how a file is read",
+    "summarise": "export what `init` needs of data",
+    "features": "turn images or heartbeats into rows",
+}

@@ -1,28 +1,56 @@
-"""`bench`."""
+"""`bench`: time the cloud alone."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from typing import Any
 
-from memfhe.crypto.votes import VoteLayout
 from memfhe.errors import InputError
+from memfhe_cli.options.asking import add_circuit
+from memfhe_cli.options.common import add_json
+from memfhe_cli.options.values import count, listed, score_bits
 from memfhe_cli.output import note, report, table
-from memfhe_cli.timing import cloud_seconds, gate_seconds
 from memfhe_services.config import available_cores
 
 
-def bench(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    add_json(parser)
+    add_circuit(parser)
+    add = parser.add_argument
+    add("--parties", type=listed(count), default=[2, 10], metavar="K,K", help="how many (2,10)")
+    add("--bits", type=listed(score_bits), default=[16], metavar="B,B", help="of a score (16)")
+    add("--classes", type=count, default=10, help="how many (10)")
+    add("--rows", type=count, default=1, metavar="N", help="time so many rows together (1)")
+    add("--gates", action="store_true", help="also time the paper's gate circuit, on one row")
+
+
+def run(arguments: Namespace) -> None:
+    from memfhe.crypto.circuits import cheapest, circuit_named
+    from memfhe.crypto.votes import Shape
+    from memfhe_cli.timing.offline import offline_cloud
+    from memfhe_cli.timing.seconds import gate_seconds, median_seconds
+
     parties = arguments.parties
-    if arguments.gates and min(parties) < 2:
-        raise InputError("the gate circuit needs two parties or more")
-    results = []
+    if arguments.gates and (min(parties) < 2 or arguments.rows > 1):
+        raise InputError("the gate circuit needs two parties or more, and is timed on one row")
+    among = None if arguments.circuit == "auto" else [circuit_named(arguments.circuit)]
+    results: list[dict[str, Any]] = []
     for bits in arguments.bits:
-        note(f"timing the tournament at {bits} bits")
-        ours = cloud_seconds(VoteLayout(bits, arguments.classes), parties)
+        shapes = [Shape(bits, arguments.classes, arguments.rows, count) for count in parties]
+        circuits = [cheapest(shape, among).name for shape in shapes]
+        note(f"timing the cloud at {bits} bits")
+        with offline_cloud(shapes[0]) as cloud:
+            ours = [median_seconds(cloud, *case) for case in zip(shapes, circuits, strict=True)]
         if arguments.gates:
             note(f"timing the gate circuit at {bits} bits")
         gates = gate_seconds(bits, parties) if arguments.gates else [None] * len(parties)
         results += [
-            {"parties": count, "bits": bits, "seconds": seconds, "gate_seconds": gate}
-            for count, seconds, gate in zip(parties, ours, gates, strict=True)
+            {
+                "parties": count,
+                "bits": bits,
+                "seconds": seconds,
+                "gate_seconds": gate,
+                "circuit": name,
+            }
+            for count, seconds, gate, name in zip(parties, ours, gates, circuits, strict=True)
         ]
     rows = (
         [*r.values(), r["gate_seconds"] and f"{r['gate_seconds'] / r['seconds']:.1f}"]
@@ -30,6 +58,6 @@ def bench(arguments: Namespace) -> None:
     )
     report(
         arguments,
-        {"results": results, "cores": available_cores()},
-        table(["parties", "bits", "seconds", "gate seconds", "ratio"], rows),
+        {"results": results, "rows": arguments.rows, "cores": available_cores()},
+        table(["parties", "bits", "seconds", "gate seconds", "circuit", "ratio"], rows),
     )

@@ -1,61 +1,41 @@
-"""`demo`: three parties, each of which has seen only some of the digits."""
+"""`demo`: run the whole system on bundled digits."""
 
-import shutil
-import tempfile
-from argparse import Namespace
-from collections.abc import Mapping
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-from sklearn.datasets import load_digits
-from tqdm import tqdm
-
-from memfhe.crypto.votes import winning_labels
-from memfhe.data import Dataset
-from memfhe.data.export import save_npz
-from memfhe.data.names import default_names
-from memfhe.data.summary import Summary
-from memfhe.data.table import as_text
-from memfhe.errors import InputError
-from memfhe.protocol.kit import DEFAULT_GATEWAY, Kit
-from memfhe.protocol.organiser import Organiser
-from memfhe.protocol.settings import Settings
-from memfhe_cli.compose import container_addresses
-from memfhe_cli.founding import found_federation
-from memfhe_cli.launcher import launched, wait_for_interrupt
+from memfhe_cli.options.common import add_json
+from memfhe_cli.options.values import count
 from memfhe_cli.output import note, report, table
-from memfhe_cli.splits import hold_out, split_rows
-from memfhe_party import Party
-from memfhe_party.training import clear_votes
-from memfhe_services.cloud.cluster import create_cluster_kit
-from memfhe_user import Client
 
-PARTIES = ("clinic", "hospital", "lab")
+if TYPE_CHECKING:
+    from memfhe.data import Dataset
+    from memfhe.protocol.kit import Kit
+    from memfhe_user import Client
 
 
-def digits() -> tuple[Dataset, Dataset]:
-    """scikit-learn's copy of the UCI optical digits, as training and test rows."""
-    rows, labels = load_digits(return_X_y=True)
-    return hold_out(Dataset(rows, default_names(64), as_text(labels), image=(8, 8)))
+def add_options(parser: ArgumentParser) -> None:
+    add_json(parser)
+    add = parser.add_argument
+    add("--rows", type=count, help="rows to classify under encryption (default: all 445)")
+    add("--serve", action="store_true", help="stay up, and print the console's link")
+    add("--provision", type=Path, metavar="DIR", help="only make trained kits, for docker-compose")
 
 
-def provision(
-    folder: Path, train: Dataset, addresses: Mapping[str, str] | None = None
-) -> Organiser:
-    organiser = found_federation(
-        folder, Settings.of(Summary.of(train)), PARTIES, addresses=addresses
-    )
-    for name, rows in zip(PARTIES, split_rows(train, len(PARTIES), "by-class"), strict=True):
-        share = train.take(rows)
-        note(f"{name} trains on the digits {', '.join(share.class_counts())}")
-        Party(folder / name).train(share.rows, share.required_labels())
-    return organiser
+def run(arguments: Namespace) -> None:
+    import tempfile
 
+    import numpy as np
 
-def demo(arguments: Namespace) -> None:
+    from memfhe.protocol.kit import Kit
+    from memfhe_cli.deploy.demo import digits, provision, provision_once
+    from memfhe_cli.deploy.launcher import launched, wait_for_interrupt
+
     train, test = digits()
     if arguments.provision:
-        _provision_once(arguments.provision, train, test)
+        provision_once(arguments.provision, train, test)
         return
     with tempfile.TemporaryDirectory(prefix="memfhe-demo-") as name:
         folder = Path(name)
@@ -67,10 +47,14 @@ def demo(arguments: Namespace) -> None:
                 _announce(arguments, Kit(folder / "user"), test)
                 wait_for_interrupt(services)
             else:
-                _classify(arguments, folder, test.take(np.arange(min(arguments.rows, len(test)))))
+                _classify(arguments, folder, test.take(np.arange(len(test))[: arguments.rows]))
 
 
 def _announce(arguments: Namespace, kit: Kit, test: Dataset) -> None:
+    import numpy as np
+
+    from memfhe.data.export import save_npz
+
     save_npz(test.take(np.arange(10)), samples := kit.path / "samples.npz")
     token = kit.api_token_file.read_text()
     link = f"{kit.gateway}/#token={token}"  # a browser sends a fragment nowhere
@@ -85,10 +69,21 @@ def _announce(arguments: Namespace, kit: Kit, test: Dataset) -> None:
 
 
 def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:
+    import numpy as np
+
+    from memfhe.crypto.votes import winning_labels
+    from memfhe.protocol.kit import Kit
+    from memfhe_cli.deploy.demo import PARTIES
+    from memfhe_party import Party
+    from memfhe_party.training import clear_votes
+    from memfhe_user import Client
+
     with Client(folder / "user") as client:
-        client.keyring.secret_key()
-        with tqdm(desc="predicting", total=len(test), unit="row") as bar:
-            found = np.array(client.predict(test.rows, progress=bar.update).labels)
+        single = _one_row(client, test)
+        client.keyring.secret_key("packed")
+        note(f"predicting {len(test)} rows at once, on the packed circuit")
+        batch = client.predict(test.rows, circuit="packed")
+    found = np.array(batch.labels)
     # Only a demo can do this: it looks into every kit, to check the encrypted answer.
     settings = Kit(folder / "user").federation.settings
     votes = [clear_votes(settings, Party(folder / name).model, test.rows) for name in PARTIES]
@@ -96,10 +91,16 @@ def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:
     classes = np.array(settings.classes)
     alone = dict(zip(PARTIES, (classes[labels] == test.labels).mean(axis=1).tolist(), strict=True))
     accuracy = float(np.mean(found == test.labels))
-    agreement = float(np.mean(found == classes[winning_labels(scores, labels)]))
+    clear = classes[winning_labels(scores, labels)]
+    agreement = float(np.mean([*(found == clear), *(label == clear[0] for label in single)]))
     report(
         arguments,
         {"rows": len(test), "accuracy": accuracy, "agreement": agreement, "party_accuracy": alone},
+        *(
+            f"One row on the tournament: a {test.required_labels()[0]} is classified as {x}."
+            for x in single
+        ),
+        f"All {len(test)} rows at once on the packed circuit:",
         table(
             ["", f"accuracy on {len(test)} rows"],
             [
@@ -111,20 +112,13 @@ def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:
     )
 
 
-def _provision_once(folder: Path, train: Dataset, test: Dataset) -> None:
-    """The kit folders may be mount points, so they are filled in place. A marker says how far."""
-    begun, done = folder / "provisioning", folder / "provisioned"
-    if done.exists():
-        note(f"keeping the keys and models in {folder}")
-        return
-    if begun.exists():
-        for kit in ("cloud", "user", "cluster", *PARTIES):
-            shutil.rmtree(folder / kit, ignore_errors=True)  # a mount point itself stays
-    elif any(path.is_file() for path in folder.rglob("*")):
-        raise InputError(f"{folder} is not empty; a federation needs a folder of its own")
-    folder.mkdir(parents=True, exist_ok=True)
-    begun.touch()
-    provision(folder, train, container_addresses(PARTIES) | {"gateway": DEFAULT_GATEWAY})
-    create_cluster_kit(folder / "cluster", folder / "cloud")
-    save_npz(test.take(np.arange(10)), folder / "user" / "samples.npz")
-    begun.replace(done)
+def _one_row(client: Client, test: Dataset) -> list[str]:
+    """The first row's label by the tournament, if that can run here."""
+    from memfhe.crypto.tournament.host import obstacle
+
+    if reason := obstacle():
+        note(f"the tournament is left out: {reason}")
+        return []
+    client.keyring.secret_key("tournament")
+    note("predicting one row, on the tournament")
+    return client.predict(test.rows[:1], circuit="tournament").labels

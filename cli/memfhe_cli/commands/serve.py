@@ -1,76 +1,114 @@
-"""`serve` and `up`. A service imports only its own code, which keeps a party light."""
+"""`serve`: run one service, which imports only its own code. That keeps a party light."""
 
-from argparse import Namespace
-from dataclasses import fields
+from __future__ import annotations
+
+import os
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING
 
-from fastapi import FastAPI
-
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.organiser import Organiser
-from memfhe_cli.launcher import launched, report_to_launcher, wait_for_interrupt
+from memfhe.errors import AuthenticationError, InputError
+from memfhe_cli.options.common import add_kit, passphrase
+from memfhe_cli.options.config import add_config, config_from
+from memfhe_cli.options.subcommands import Subcommands
+from memfhe_cli.options.values import count
 from memfhe_cli.output import note
-from memfhe_services.cloud import cluster
-from memfhe_services.config import (
-    CloudConfig,
-    GatewayConfig,
-    PartyConfig,
-    ServiceConfig,
-    available_cores,
-)
-from memfhe_services.server import serve
+from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig, available_cores
 
-C = TypeVar("C", bound=ServiceConfig)
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+    from memfhe.protocol.federation import Role
+    from memfhe.protocol.kit import Kit
 
 
-def cloud(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    services = Subcommands(parser)
+    for name, run, config in (
+        ("cloud", _cloud, CloudConfig),
+        ("party", _party, PartyConfig),
+        ("gateway", _gateway, GatewayConfig),
+    ):
+        service = services.add(
+            name, run, f"run the {name}; each flag can also be set as MEMFHE_<FLAG>"
+        )
+        add_kit(service)
+        add_config(service, config)
+        service.add_argument("--launcher-socket", type=int, help=SUPPRESS)
+
+    scheduler = services.add("scheduler", _scheduler, "run the cloud's Dask scheduler")
+    add_kit(scheduler)
+    scheduler.add_argument("--host", default="127.0.0.1", help="to listen on (default: 127.0.0.1)")
+    scheduler.add_argument("--port", type=count, default=8786, help="to listen on (default: 8786)")
+
+    worker = services.add("worker", _worker, "run Dask workers for the cloud")
+    add_kit(worker)
+    worker.add_argument(
+        "--scheduler", required=True, metavar="tls://HOST:PORT", help="the scheduler's address"
+    )
+    worker.add_argument(
+        "--workers", type=count, metavar="N", help="processes (default: one for each core)"
+    )
+
+
+def _cloud(arguments: Namespace) -> None:
     from memfhe_services.cloud.app import create_app
 
-    _serve(arguments, create_app(Kit(arguments.kit, "cloud"), _config(arguments, CloudConfig)))
+    _serve(arguments, create_app(_kit(arguments, "cloud"), config_from(arguments, CloudConfig)))
 
 
-def party(arguments: Namespace) -> None:
+def _party(arguments: Namespace) -> None:
     from memfhe_services.party.app import create_app
 
-    _serve(arguments, create_app(Kit(arguments.kit, "party"), _config(arguments, PartyConfig)))
+    _serve(arguments, create_app(_kit(arguments, "party"), config_from(arguments, PartyConfig)))
 
 
-def gateway(arguments: Namespace) -> None:
-    from memfhe_cli.commands.user import passphrase
+def _gateway(arguments: Namespace) -> None:
     from memfhe_services.gateway.app import create_app
 
-    kit = Kit(arguments.kit, "user")
-    _serve(arguments, create_app(kit, _config(arguments, GatewayConfig), passphrase(kit.path)))
+    kit = _kit(arguments, "user")
+    _serve(arguments, create_app(kit, config_from(arguments, GatewayConfig), passphrase(kit.path)))
 
 
-def scheduler(arguments: Namespace) -> None:
+def _scheduler(arguments: Namespace) -> None:
+    from memfhe_services.cloud import cluster
+
     cluster.become_scheduler(arguments.kit, arguments.host, arguments.port)
 
 
-def worker(arguments: Namespace) -> None:
+def _worker(arguments: Namespace) -> None:
+    from memfhe_services.cloud import cluster
+
     cluster.become_worker(
         arguments.kit, arguments.scheduler, arguments.workers or available_cores()
     )
 
 
-def up(arguments: Namespace) -> None:
-    kits = Organiser(arguments.folder).local_kits()
-    with launched(kits) as services:
-        for service in services:
-            kit = service.kit
-            note(f"{service.service} of {kit.path}: {kit.member.address or kit.gateway}")
-            if kit.role == "party" and not kit.model_file.exists():
-                note(f"{kit.name} has no model yet, and cannot vote until `memfhe train` has run")
-        print("ready", flush=True)
-        wait_for_interrupt(services)
+def _kit(arguments: Namespace, role: Role) -> Kit:
+    """One that has only pinned its federation first fetches the revision that lists it."""
+    from memfhe.protocol.direct import PROXY_VARIABLE
+    from memfhe.protocol.kit import Kit
+    from memfhe_cli.commands.join import fetch_newest
 
-
-def _config(arguments: Namespace, kind: type[C]) -> C:
-    return kind(**{field.name: getattr(arguments, field.name) for field in fields(kind)})
+    if arguments.proxy:
+        os.environ[PROXY_VARIABLE] = arguments.proxy
+    kit = Kit(arguments.kit, role)
+    if not kit.is_listed_in(kit.federation):
+        if role == "cloud":
+            raise InputError("a cloud takes the revision that lists it with `memfhe join`")
+        try:
+            fetch_newest(kit)
+        except AuthenticationError:
+            raise InputError(f"the organiser has yet to add {kit.name}, and publish that") from None
+        if not kit.is_listed_in(kit.federation):
+            raise InputError(f"a revision needs your consent; see `memfhe join --kit {kit.path}`")
+    return kit
 
 
 def _serve(arguments: Namespace, app: FastAPI) -> None:
+    from memfhe_cli.deploy.launcher import report_to_launcher
+    from memfhe_services.server import serve
+
     if arguments.launcher_socket is None:
         serve(app, partial(note, f"serving {arguments.kit}"))
     else:

@@ -1,100 +1,97 @@
-"""`simulate`."""
+"""`simulate`: show what a federation would gain, without servers."""
 
-from argparse import Namespace
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
+from memfhe.errors import InputError
+from memfhe_cli.options.common import add_json
+from memfhe_cli.options.reading import add_reading, read, read_options
+from memfhe_cli.options.scoring import add_scoring, read_sample, scoring_from, settings_from
+from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
+from memfhe_cli.options.values import count, natural, positive
+from memfhe_cli.output import note, report
 
-from memfhe.data import Dataset
-from memfhe.data.names import label_key
-from memfhe.data.summary import Summary
-from memfhe.protocol.settings import Settings
-from memfhe_cli import arguments as given
-from memfhe_cli import simulation
-from memfhe_cli.model_arguments import model_from, privacy_from
-from memfhe_cli.output import note, report, table
-from memfhe_cli.plot import check_can_plot, plot_gain
-from memfhe_cli.splits import hold_out, split_rows
+if TYPE_CHECKING:
+    from memfhe.arrays import Array
+    from memfhe.data import Dataset
 
 
-def simulate(arguments: Namespace) -> None:
+def add_options(parser: ArgumentParser) -> None:
+    add_json(parser)
+    add_reading(parser)
+    add_scoring(parser)
+    add_training(parser)
+    add = parser.add_argument
+    add("data", type=Path, metavar="TRAIN", help="labelled rows, to divide among the parties")
+    add("--test", type=Path, help="rows to test on (default: a quarter of TRAIN, held out)")
+    add("--test-labels", type=Path, metavar="FILE", help="as --labels, for TEST")
+    add("--parties", type=count, metavar="K", help="how many parties to imagine")
+    add("--party-column", metavar="COLUMN", help="instead, the column that names each row's party")
+    add(
+        "--split",
+        choices=["by-class", "iid", "dirichlet"],
+        help="how the K parties' rows differ (default: by-class)",
+    )
+    add("--alpha", type=positive, default=0.5, help="dirichlet: less is more skewed (0.5)")
+    add("--encrypted", type=natural, default=0, metavar="N", help="check N rows under encryption")
+    add("--plot", type=Path, metavar="FILE", help="draw the results (PNG, SVG or PDF)")
+
+
+def run(arguments: Namespace) -> None:
+    from memfhe_cli.output import simulation as shown
+    from memfhe_cli.output.plot import check_can_plot, plot_gain
+    from memfhe_party import simulate
+
     if arguments.plot:
         check_can_plot(arguments.plot)
-    settings, train, test = _read(arguments)
-    rows = split_rows(train, arguments.parties, arguments.split, arguments.alpha, arguments.seed)
-    model, privacy = model_from(arguments), privacy_from(arguments, arguments.seed)
-    found = simulation.simulate(settings, [train.take(r) for r in rows], test, model, privacy)
-    # A class's model depends on that class's rows alone, so parties with different classes already
-    # hold the pooled model between them.
-    whole = (
-        found
-        if arguments.split == "by-class"
-        else simulation.simulate(settings, [train], test, model, privacy)
+    if arguments.parties is None and arguments.party_column is None:
+        raise InputError("give --parties K, or --party-column COLUMN")
+    if arguments.party_column is not None:
+        if arguments.split:
+            raise InputError("--party-column gives the real split, so leave out --split")
+        # The party is read as a row's id is, and the ids themselves are of no use here.
+        arguments.ignore = [*arguments.ignore, *filter(None, [arguments.id_column])]
+        arguments.id_column = arguments.party_column
+    scoring, train = scoring_from(arguments), read_sample(arguments, arguments.data)
+    test = arguments.test and _read_test(arguments, train)
+    found = simulate(
+        train,
+        _parties(arguments, train),
+        test=test,
+        test_parties=test.ids if test and arguments.party_column else None,
+        split=arguments.split or "by-class",
+        alpha=arguments.alpha,
+        seed=arguments.seed,
+        model=model_from(arguments),
+        privacy=privacy_from(arguments, arguments.seed),
+        encrypted=arguments.encrypted,
+        **scoring,
     )
-    agreement = None
-    if checked := min(arguments.encrypted, len(test)):
-        note(f"checking {checked} rows under encryption")
-        agreement = found.agreement(checked)
-
-    alone = found.labels == found.truth
-    federated, pooled = found.federated == found.truth, whole.unrounded == found.truth
-    per_class = {
-        name: {
-            "rows": int(among.sum()),
-            "federation": float(federated[among].mean()),
-            "pooled": float(pooled[among].mean()),
-            "mean_party": float(alone[:, among].mean()),
-        }
-        for index, name in enumerate(settings.classes)
-        if (among := found.truth == index).any()
-    }
-    parties, pooled_accuracy = alone.mean(axis=1).tolist(), float(pooled.mean())
+    note_unused_training(arguments, found.mapping)
+    note(*found.notes)
     if arguments.plot:
-        plot_gain(arguments.plot, parties, found.accuracy, pooled_accuracy, per_class)
-    result = {
-        "rows": len(test),
-        "accuracy": found.accuracy,
-        "pooled_accuracy": pooled_accuracy,
-        "party_accuracy": parties,
-        "party_rows": [len(share) for share in rows],
-        "per_class": per_class,
-        "agreement": agreement,
-        "encrypted_rows": checked,
-        "train_seconds": found.train_seconds,
-        "predict_seconds": found.predict_seconds,
-        "model_bytes": found.model_bytes,
-    }
-    overall = [(f"party {k + 1} alone", len(rows[k]), parties[k]) for k in range(len(rows))]
-    overall += [
-        ("federation", len(train), found.accuracy),
-        ("pooled data", len(train), pooled_accuracy),
-    ]
-    report(
-        arguments,
-        result,
-        table(["", "training rows", "accuracy"], overall),
-        "",
-        table(
-            ["class", "test rows", "federation", "pooled", "mean party"],
-            ([name, *figures.values()] for name, figures in per_class.items()),
-        ),
-        "",
-        f"The score code was applied to {len(test)} rows in the clear."
-        + (f" Real encryption agreed on {agreement:.1%} of {checked} rows." if checked else ""),
-    )
+        plot_gain(arguments.plot, shown.bars(found), shown.per_class(found))
+    report(arguments, shown.as_json(found), *shown.as_text(found))
 
 
-def _read(arguments: Namespace) -> tuple[Settings, Dataset, Dataset]:
-    options = given.read_options(arguments)
-    train = given.read(arguments.data, options)
-    if arguments.test is None:
-        train, test = hold_out(train, seed=arguments.seed)
-        return given.settings(arguments, Summary.of(train)), train, test
-    summary = Summary.of(train)
-    schema = replace(given.settings(arguments, summary).data_schema, classes=())
-    test = given.read(arguments.test, replace(options, labels=arguments.test_labels), schema)
-    # A class that only the test rows have counts against everyone.
-    summary = summary.with_classes(test.class_counts())
-    spellings = {label_key(name): name for name in summary.classes}
-    labels = np.array([spellings[label_key(label)] for label in test.required_labels()], object)
-    return given.settings(arguments, summary), train, replace(test, labels=labels)
+def _parties(arguments: Namespace, train: Dataset) -> int | Array:
+    from memfhe.data.names import label_key
+
+    if arguments.party_column is None or train.ids is None:
+        return int(arguments.parties)
+    named = len({label_key(site) for site in set(train.ids)})
+    if arguments.parties not in (None, named):
+        raise InputError(f"{arguments.party_column!r} names {named} parties; leave out --parties")
+    return train.ids
+
+
+def _read_test(arguments: Namespace, train: Dataset) -> Dataset:
+    from memfhe.scoring.summary import Summary
+
+    schema = replace(settings_from(arguments, Summary.of(train)).data_schema, classes=())
+    options = replace(read_options(arguments), labels=arguments.test_labels)
+    return read(arguments.test, options, schema)

@@ -3,12 +3,27 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+_closing: list[str] = []
 
 
 def note(*messages: str) -> None:
     for message in messages:
         print(f"memfhe: {message}", file=sys.stderr, flush=True)
+
+
+def closing_note(message: str) -> None:
+    """A note for the end of a command that succeeds. One that fails says only why."""
+    _closing.append(message)
+
+
+@contextmanager
+def closing_notes() -> Iterator[None]:
+    _closing.clear()
+    yield
+    note(*dict.fromkeys(_closing))
 
 
 def report(arguments: Namespace, result: Mapping[str, object], *lines: str) -> None:

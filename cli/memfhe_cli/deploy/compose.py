@@ -46,6 +46,10 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
             )
             services[name]["ports"] = [f"127.0.0.1:{address.port}:{_GATEWAY_PORT}"]
             services[name]["environment"].append("MEMFHE_PASSPHRASE")
+        elif kit.member.outbound:  # the port is on the container's loopback, for the probe alone
+            probe = f"http://127.0.0.1:{_PORT}/readyz"
+            services[name] = _service(f"party --port {_PORT}", kit.name, user, probe)
+            services[name]["environment"].append("MEMFHE_PROXY")
         else:
             probe = f"{address.scheme}://127.0.0.1:{address.port or 443}/readyz"
             services[name] = _service(kit.role, kit.name, user, probe)
@@ -78,8 +82,9 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
 
 
 def _service(command: str, kit: str, user: str, probe: str) -> dict[str, Any]:
+    image = "party" if command.split()[0] == "party" else "service"
     return {
-        "image": f"memfhe-{'party' if command == 'party' else 'service'}:${{MEMFHE_TAG:-latest}}",
+        "image": f"memfhe-{image}:${{MEMFHE_TAG:-latest}}",
         "pull_policy": "never",  # the images are built locally
         "command": f"serve {command}",
         "volumes": [f"./{kit}:/kit"],

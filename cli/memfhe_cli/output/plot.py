@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from memfhe.errors import InputError, SetupError
 from memfhe.files import atomic_writer
@@ -20,25 +21,22 @@ def check_can_plot(path: Path) -> None:
 
 def plot_gain(
     path: Path,
-    parties: Sequence[float],
-    federation: float,
-    pooled: float,
-    per_class: Mapping[str, Mapping[str, float]],
+    overall: Sequence[tuple[str, str, float]],
+    per_class: Mapping[str, Mapping[str, Any]],
 ) -> None:
+    """`overall` has each bar's name, kind and accuracy."""
     from matplotlib.figure import Figure
 
     figure = Figure(
-        (10, min(2 + 0.28 * max(len(parties) + 2, len(per_class)), 40)), layout="constrained"
+        (10, min(2 + 0.28 * max(len(overall), len(per_class)), 40)), layout="constrained"
     )
-    overall, by_class = figure.subplots(1, 2)
-    names = [f"party {number} alone" for number in range(1, len(parties) + 1)]
-    bars = overall.barh(
-        [*names, "federation", "pooled data"],
-        [*parties, federation, pooled],
-        color=[*[_ALONE] * len(parties), _FEDERATION, _POOLED],
-    )
-    overall.bar_label(bars, fmt="%.3f", padding=3)
-    overall.set(title="Accuracy on the test rows", xlim=(0, 1.12))
+    bars, by_class = figure.subplots(1, 2)
+    names, kinds, accuracies = zip(*overall, strict=True)
+    colours = {"alone": _ALONE, "federation": _FEDERATION, "pooled": _POOLED}
+    drawn = bars.barh(range(len(names)), accuracies, color=[colours[kind] for kind in kinds])
+    bars.bar_label(drawn, fmt="%.3f", padding=3)
+    bars.set_yticks(range(len(names)), names, parse_math=False)
+    bars.set(title="Accuracy on the test rows", xlim=(0, 1.15))
 
     places = range(len(per_class))
     for key, label, style in (
@@ -50,7 +48,7 @@ def plot_gain(
     by_class.set_yticks(places, list(per_class), parse_math=False)
     by_class.set(title="Recall of each class", xlim=(-0.04, 1.04))
     by_class.grid(axis="y", alpha=0.3)
-    for axes in (overall, by_class):
+    for axes in (bars, by_class):
         axes.invert_yaxis()
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower right", ncols=3, frameon=False)

@@ -1,0 +1,86 @@
+"""`init`: found a federation."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from memfhe.errors import InputError
+from memfhe_cli.options.common import add_json
+from memfhe_cli.options.sample import add_sample, settings_like
+from memfhe_cli.options.values import assignment, count, listed
+from memfhe_cli.output import note, report
+from memfhe_cli.output.revision import describe_federation, describe_revision
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_json(parser)
+    add_sample(parser)
+    add = parser.add_argument
+    many: dict[str, Any] = {"action": "append", "default": []}
+    names: dict[str, Any] = {"type": listed(str), "metavar": "A,B"}
+    add("folder", type=Path, metavar="DIR", help="a new folder, for the organiser to keep")
+    add("--parties", default=[], help="parties to make kits for", **names)
+    add("--outbound", default=[], help="those of them that only connect out", **names)
+    add("--users", help="users to make kits for (default: user)", **names)
+    add("--member", type=Path, metavar="REQUEST", help="one with its own kit; repeatable", **many)
+    add(
+        "--address",
+        type=assignment,
+        metavar="NAME=URL",
+        help="a service's (default: a free port on loopback); repeatable",
+        **many,
+    )
+    add("--quorum", type=count, help="the least number of votes (default: a majority)")
+    add("--no-tls", action="store_true", help="plain HTTP, for a network that you trust")
+    add("--compose", action="store_true", help="also write DIR/docker-compose.yml")
+    add("--data", type=assignment, metavar="PARTY=DIR", help="to mount; repeatable", **many)
+
+
+def run(arguments: Namespace) -> None:
+    from memfhe.founding import found_federation, new_folder
+    from memfhe.protocol.federation import JoinRequest
+    from memfhe.protocol.signing import fingerprint_of
+    from memfhe_cli.deploy.compose import container_addresses, write_compose_file
+
+    requests = [JoinRequest.load(path) for path in arguments.member]
+    if not arguments.parties and not any(request.role == "party" for request in requests):
+        raise InputError("a federation needs parties: give --parties or --member")
+    if arguments.data and not arguments.compose:
+        raise InputError("--data goes with --compose")
+    addresses = dict(arguments.address)
+    if arguments.compose:
+        without = {*arguments.outbound, *(request.name for request in requests)}
+        inside = container_addresses(arguments.parties, tls=not arguments.no_tls)
+        addresses = {n: a for n, a in inside.items() if n not in without} | addresses
+
+    with new_folder(arguments.folder):
+        organiser = found_federation(
+            arguments.folder,
+            settings_like(arguments),
+            arguments.parties,
+            users=arguments.users,
+            requests=requests,
+            addresses=addresses,
+            outbound=arguments.outbound,
+            quorum=arguments.quorum,
+            tls=not arguments.no_tls,
+        )
+        kits = organiser.local_kits()
+        if arguments.compose:
+            data = {name: Path(folder) for name, folder in arguments.data}
+            note(f"wrote {write_compose_file(organiser, data)}")
+
+    federation = organiser.federation
+    report(
+        arguments,
+        {
+            "cloud": federation.cloud.address,
+            "gateway": next((kit.gateway for kit in kits if kit.role == "user"), None),
+            "parties": {name: party.address for name, party in federation.parties.items()},
+            "quorum": federation.quorum,
+            "fingerprint": federation.fingerprint,
+            "fingerprints": {m.name: fingerprint_of(m) for m in federation.members},
+        },
+        *describe_federation(federation, {kit.name: kit for kit in kits}),
+        f"{describe_revision(organiser)}. Kits kept elsewhere take it with `memfhe join`.",
+    )

@@ -1,0 +1,99 @@
+"""`join`: take a federation file into a kit. For a party, that is its consent."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from contextlib import aclosing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from memfhe.errors import InputError, MemfheError, NotFoundError, UnavailableError
+from memfhe_cli.options.common import add_kit
+from memfhe_cli.output import note
+from memfhe_cli.output.revision import describe_changes, describe_federation
+
+if TYPE_CHECKING:
+    from memfhe.protocol.federation import Federation
+    from memfhe.protocol.kit import Kit
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_kit(parser)
+    add = parser.add_argument
+    add(
+        "file",
+        type=Path,
+        nargs="?",
+        metavar="FEDERATION_FILE",
+        help="the revision to take (default: the newest at the cloud)",
+    )
+    add("--fingerprint", help="refuse the file unless it has this fingerprint")
+    add("--dry-run", action="store_true", help="only check FEDERATION_FILE, and show its changes")
+
+
+def run(arguments: Namespace) -> None:
+    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.signing import check_successor, is_signed
+
+    if arguments.dry_run and not arguments.file:
+        raise InputError("--dry-run goes with a federation file")
+    kit = Kit(arguments.kit)
+    if arguments.file:
+        old = kit.federation if kit.has_federation else None
+        new = read_federation(arguments.file, arguments.fingerprint)
+    elif kit.has_federation:
+        old, new = kit.federation, fetch_newest(kit)
+        _compare(new, arguments.fingerprint, f"revision {new.revision}")
+    else:
+        raise InputError("a kit's first `join` needs the federation file")
+    kit.require_listing(new)
+    if old:
+        check_successor(old, new, kit.path)
+    for line in describe_changes(old, new) if old else describe_federation(new, {kit.name: kit}):
+        print(line, flush=True)
+    if not is_signed(new) and not arguments.fingerprint:
+        note("this file is not signed: compare its fingerprint with the organiser's")
+    if not (arguments.file or arguments.fingerprint) and kit.offered:
+        raise InputError(
+            f"revision {new.revision} waits for your consent; to give it, run "
+            f"`memfhe join --kit {kit.path} --fingerprint {new.fingerprint}`"
+        )
+    if not arguments.dry_run:
+        kit.join(new)
+    verb = "Would join" if arguments.dry_run else "Joined"
+    print(f"{verb} revision {new.revision}, with the fingerprint {new.fingerprint}")
+
+
+def read_federation(path: Path, fingerprint: str | None) -> Federation:
+    from memfhe.protocol.federation import Federation
+    from memfhe.protocol.signing import check_signature
+
+    federation = Federation.load(path)
+    _compare(federation, fingerprint, path)
+    check_signature(federation)
+    return federation
+
+
+def fetch_newest(kit: Kit) -> Federation:
+    """The newest revision that is to be had. The kit takes it if it needs no consent."""
+    import asyncio
+
+    from memfhe.protocol.peers import Peers
+
+    async def fetch() -> None:
+        async with aclosing(Peers(kit)) as peers:
+            await peers.follower.fetch()
+
+    try:
+        asyncio.run(fetch())
+    except NotFoundError:
+        raise MemfheError("the cloud is too old to pass on revisions; `join` the file") from None
+    except UnavailableError:
+        if kit.offered is None:
+            raise
+    return kit.newest
+
+
+def _compare(federation: Federation, fingerprint: str | None, source: object) -> None:
+    if fingerprint not in (None, federation.fingerprint):
+        raise InputError(f"{source} has the fingerprint {federation.fingerprint}")

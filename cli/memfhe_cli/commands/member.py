@@ -1,0 +1,50 @@
+"""`member`: add or remove a member, or renew certificates."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from memfhe.errors import InputError
+from memfhe_cli.deploy.revising import add_revising, revising
+from memfhe_cli.options.subcommands import Subcommands
+from memfhe_cli.options.values import count
+
+
+def add_options(parser: ArgumentParser) -> None:
+    members = Subcommands(parser)
+    add_revising(adding := members.add("add", _add, "add a member from its join request"))
+    adding.add_argument("request", type=Path, metavar="REQUEST", help="its request.json")
+    adding.add_argument("--fingerprint", help="refuse the request unless it has this fingerprint")
+
+    add_revising(removing := members.add("remove", _remove, "remove a member"))
+    removing.add_argument("name", metavar="NAME", help="the member to remove")
+    for command in (adding, removing):
+        command.add_argument("--quorum", type=count, help="also change the least quorum")
+
+    add_revising(renewing := members.add("renew", _renew, "issue new certificates"))
+    renewing.add_argument(
+        "names", nargs="*", metavar="NAME", help="the members to renew (default: all)"
+    )
+    renewing.add_argument("--days", type=count, default=365, help="that they last (default: 365)")
+
+
+def _add(arguments: Namespace) -> None:
+    from memfhe.founding import check_tls
+    from memfhe.protocol.federation import JoinRequest
+    from memfhe.protocol.signing import fingerprint_of
+
+    with revising(arguments) as organiser:
+        request = JoinRequest.load(arguments.request)
+        if arguments.fingerprint not in (None, fingerprint := fingerprint_of(request)):
+            raise InputError(f"{arguments.request} has the fingerprint {fingerprint}")
+        check_tls(request, (organiser.federation.cloud.address or "").startswith("https"))
+        organiser.add(request, arguments.quorum)
+
+
+def _remove(arguments: Namespace) -> None:
+    with revising(arguments) as organiser:
+        organiser.remove(arguments.name, arguments.quorum)
+
+
+def _renew(arguments: Namespace) -> None:
+    with revising(arguments) as organiser:
+        organiser.renew(arguments.names, arguments.days)

@@ -1,0 +1,88 @@
+"""`policy`: show or change a party's own rules."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import TYPE_CHECKING, Any
+
+from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.values import listed, natural
+from memfhe_cli.output import note, report, table
+
+if TYPE_CHECKING:
+    from memfhe.protocol.policy import Policy
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_kit(parser)
+    add_json(parser)
+    whom = parser.add_mutually_exclusive_group().add_argument
+    whom("--users", type=listed(str), metavar="A,B", help="answer only these users")
+    whom("--all-users", action="store_true", help="answer all of the federation's users")
+    whom("--no-users", action="store_true", help="answer nobody")
+    parser.add_argument(
+        "--rows-per-day",
+        type=_limit,
+        action="append",
+        default=[],
+        metavar="[USER=]N",
+        help="for each user, or for one; N can be 'unlimited'; repeatable",
+    )
+    parser.add_argument(
+        "--consent",
+        choices=["ask", "always"],
+        help="to a revision with a new user, a lower quorum or another cloud (at first: ask)",
+    )
+    parser.add_argument("--reset", action="store_true", help="start from no rules at all")
+
+
+def run(arguments: Namespace) -> None:
+    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.policy import Policy
+
+    kit = Kit(arguments.kit, "party")
+    before = Policy() if arguments.reset else kit.policy
+    policy = _changed(before, arguments)
+    if policy != before or arguments.reset:
+        policy.save(kit.policy_file)
+    if arguments.consent == "always" and kit.offered:
+        kit.receive(kit.offered)
+        note(f"took revision {kit.federation.revision}, which was waiting for consent")
+
+    users = (
+        [m.name for m in kit.federation.members if m.role == "user"] if kit.has_federation else []
+    )
+    named = sorted({*(policy.users or ()), *policy.rows_per_day_for} - set(users))
+    if kit.has_federation:
+        note(*(f"the federation has no user {name!r}" for name in named))
+    rows = [[user, policy.answers(user), policy.daily_rows(user)] for user in users + named]
+    rows.append(["any other", policy.users is None, policy.rows_per_day])
+    report(
+        arguments,
+        policy.model_dump(mode="json"),
+        table(
+            ["user", "rows a day"],
+            ([who, ("unlimited" if n is None else n) if ok else "refused"] for who, ok, n in rows),
+        ),
+        "A revision that weakens this party's protection "
+        + ("waits for its consent." if policy.consent == "ask" else "is taken without asking."),
+    )
+
+
+def _limit(text: str) -> tuple[str, int | None]:
+    user, equals, rows = text.rpartition("=")
+    if equals and not user:
+        raise ArgumentTypeError(f"{text!r} names no user")
+    return user, None if rows == "unlimited" else natural(rows)
+
+
+def _changed(policy: Policy, arguments: Namespace) -> Policy:
+    fields: dict[str, Any] = policy.model_dump()
+    if arguments.users or arguments.all_users or arguments.no_users:
+        fields["users"] = () if arguments.no_users else arguments.users
+    for user, rows in arguments.rows_per_day:
+        if user:
+            fields["rows_per_day_for"][user] = rows
+        else:
+            fields["rows_per_day"] = rows
+    return policy.model_validate(fields | {"consent": arguments.consent or policy.consent})

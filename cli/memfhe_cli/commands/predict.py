@@ -1,0 +1,85 @@
+"""`predict`: classify rows under encryption."""
+
+from __future__ import annotations
+
+import hashlib
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from memfhe.errors import IncompleteError, InputError, MemfheError
+from memfhe_cli.options.asking import add_asking, ask
+from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.reading import add_reading, read, read_options
+from memfhe_cli.output import note, report
+
+if TYPE_CHECKING:
+    from memfhe.data import Dataset
+    from memfhe_user import Prediction
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_kit(parser)
+    add_json(parser)
+    add_reading(parser)
+    add_asking(parser)
+    add = parser.add_argument
+    add("data", type=Path, metavar="DATA", help="the rows to classify")
+    add("--output", type=Path, metavar="FILE", help="write the CSV here, not to standard output")
+    add("--resume", action="store_true", help="keep the rows that the last run on DATA finished")
+
+
+def run(arguments: Namespace) -> None:
+    from memfhe.data.export import spreadsheet_bytes
+    from memfhe.files import atomic_writer
+    from memfhe.protocol.kit import Kit
+
+    kit = Kit(arguments.kit, "user")
+    schema = kit.federation.settings.data_schema
+    data = read(arguments.data, read_options(arguments), schema, labelled=False)
+    if arguments.output and arguments.output.exists() and arguments.output.samefile(arguments.data):
+        raise InputError("--output would overwrite the data")
+    name = hashlib.sha256(bytes(arguments.data.resolve())).hexdigest()[:16]
+    journal = kit.state_folder / "batches" / f"{name}.jsonl"
+    if journal.exists() and not arguments.resume:
+        journal.unlink()
+
+    failure = None
+    with ExitStack() as stack:
+        # Opened first, so that a bad path is found before the work and not after it.
+        file = arguments.output and stack.enter_context(atomic_writer(arguments.output))
+        try:
+            prediction = ask(arguments, data.rows, journal)
+        except MemfheError as error:
+            if error.partial is None or isinstance(error, IncompleteError):
+                raise  # labels that the user has refused are not given out
+            prediction, failure = error.partial, error
+        csv = _csv(prediction, data, arguments.id_column)
+        if file:
+            file.write(spreadsheet_bytes(csv))
+    if arguments.json or not arguments.output:
+        ids = None if data.ids is None else list(data.ids)
+        report(arguments, asdict(prediction) | {"ids": ids}, csv.removesuffix("\n"))
+
+    if failure:
+        left = f"{len(prediction.unfinished_rows)} of {len(data)} rows have no label"
+        note(*filter(None, [prediction.warning, f"{left}; --resume keeps the others"]))
+        raise failure
+    if prediction.missing:
+        note("--resume asks again for just the incomplete rows")
+    elif journal.exists():
+        journal.unlink()
+
+
+def _csv(prediction: Prediction, data: Dataset, id_column: str | None) -> str:
+    from memfhe.data.export import predictions_csv
+
+    return predictions_csv(
+        prediction.labels,
+        data.ids,
+        id_column,
+        incomplete_rows=prediction.incomplete_rows,
+        unfinished_rows=prediction.unfinished_rows,
+    )

@@ -1,0 +1,52 @@
+"""`status`: say what is wrong with which member."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import aclosing
+
+from memfhe.errors import MemfheError
+from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.output import note, report, table
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_kit(parser)
+    add_json(parser)
+
+
+def run(arguments: Namespace) -> None:
+    import asyncio
+
+    from memfhe.protocol.health import check_members
+    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.messages import MemberHealth
+    from memfhe.protocol.peers import Peers
+
+    kit = Kit(arguments.kit)
+
+    async def check() -> list[MemberHealth]:
+        async with aclosing(Peers(kit)) as peers:
+            await peers.follow()
+            return await check_members(peers, kit.federation)
+
+    members = asyncio.run(check())
+    if kit.role != "party" and kit.offered:
+        note(f"revision {kit.offered.revision} no longer lists {kit.name}")
+    failing = [member.name for member in members if not member.ok]
+    rows = (
+        [
+            m.name,
+            m.role,
+            m.address or "outbound",
+            m.revision,
+            "ok" if m.ok else "FAILING",
+            m.problem or "",
+        ]
+        for m in members
+    )
+    report(
+        arguments,
+        {"ok": not failing, "members": [member.model_dump(mode="json") for member in members]},
+        table(["member", "role", "address", "revision", "state", ""], rows),
+    )
+    if failing:
+        raise MemfheError(f"failing: {', '.join(failing)}")

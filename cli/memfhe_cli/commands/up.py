@@ -1,0 +1,26 @@
+"""`up`: run all of a federation's services on this machine."""
+
+from argparse import ArgumentParser, Namespace
+
+from memfhe_cli.deploy.revising import add_folder
+from memfhe_cli.output import note
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_folder(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from memfhe.protocol.organiser import Organiser
+    from memfhe_cli.deploy.launcher import launched, wait_for_interrupt
+
+    kits = Organiser(arguments.folder).local_kits()
+    with launched(kits) as services:
+        for service in services:
+            kit = service.kit
+            place = "outbound" if kit.member.outbound else kit.member.address or kit.gateway
+            note(f"{service.service} of {kit.path}: {place}")
+            if kit.role == "party" and not kit.model_file.exists():
+                note(f"{kit.name} has no model yet, and cannot vote until `memfhe train` has run")
+        print("ready", flush=True)
+        wait_for_interrupt(services)

@@ -1,0 +1,47 @@
+"""`usage`: sum the rows in a party's audit log, by user."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from datetime import date
+from pathlib import Path
+
+from memfhe.errors import InputError
+from memfhe_cli.options.common import add_json
+from memfhe_cli.output import report, table
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_json(parser)
+    add = parser.add_argument
+    add("logs", type=Path, nargs="*", metavar="LOG", help="audit logs (default: the kit's)")
+    add("--kit", type=Path, default=os.environ.get("MEMFHE_KIT"), help="the kit (or MEMFHE_KIT)")
+    add("--since", type=date.fromisoformat, metavar="YYYY-MM-DD", help="from this day (UTC) on")
+
+
+def run(arguments: Namespace) -> None:
+    from dataclasses import asdict
+
+    from memfhe_services.party.usage import sum_usage
+
+    users = sum_usage(arguments.logs or _logs_of(arguments.kit), arguments.since)
+    report(
+        arguments,
+        {"users": {name: asdict(usage) for name, usage in users.items()}},
+        table(
+            ["user", "queries", "rows", "refused rows"],
+            (
+                [name, usage.queries, usage.rows, usage.refused_rows]
+                for name, usage in users.items()
+            ),
+        ),
+    )
+
+
+def _logs_of(kit: Path | None) -> list[Path]:
+    from memfhe.protocol.kit import Kit
+
+    if kit is None:
+        raise InputError("give a party's --kit, or its audit logs")
+    if not (logs := sorted(Kit(kit, "party").state_folder.glob("audit.jsonl*"))):
+        raise InputError(f"{kit} has no audit log; if the party logs elsewhere, name those files")
+    return logs

@@ -1,0 +1,1 @@
+"""Running a federation: as local processes, under docker compose, or as the demo."""

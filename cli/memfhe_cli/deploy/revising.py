@@ -1,0 +1,65 @@
+"""What the organiser's commands share: saying what has changed, and publishing it."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from memfhe.errors import AuthenticationError, MemfheError
+from memfhe_cli.output import note
+from memfhe_cli.output.revision import describe_changes, describe_revision
+
+if TYPE_CHECKING:
+    from memfhe.protocol.federation import Member
+    from memfhe.protocol.organiser import Organiser
+
+
+def add_folder(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder that `init` made")
+
+
+def add_revising(parser: ArgumentParser) -> None:
+    add_folder(parser)
+    parser.add_argument("--offline", action="store_true", help="do not publish to the cloud")
+
+
+@contextmanager
+def revising(arguments: Namespace) -> Iterator[Organiser]:
+    """The organiser, for the block to make a revision with."""
+    from memfhe.protocol.organiser import Organiser
+
+    organiser = Organiser(arguments.folder)
+    old = organiser.federation
+    yield organiser
+    new = organiser.federation
+    print(*describe_changes(old, new), describe_revision(organiser), sep="\n", flush=True)
+    if new.least_version() > old.least_version() or new.settings.digest != old.settings.digest:
+        note("a member that still runs memfhe 0.1.0 must upgrade before it can take this revision")
+    if arguments.offline:
+        return
+    try:
+        publish(organiser, old.cloud)  # a cloud that is being replaced is where members still look
+    except MemfheError as error:
+        note(f"not published: {error}", _what_next(organiser, old.cloud))
+
+
+def publish(organiser: Organiser, cloud: Member) -> None:
+    import asyncio
+
+    try:
+        asyncio.run(organiser.publish(cloud))
+    except AuthenticationError as error:
+        raise MemfheError(f"{error} (a cloud that runs memfhe 0.1.0 takes no revisions)") from None
+    print(f"Published to {cloud.name}, where members fetch it by themselves.")
+
+
+def _what_next(organiser: Organiser, cloud: Member) -> str:
+    if cloud.identity_key != organiser.federation.cloud.identity_key:
+        return "hand the file to every member, for `memfhe join`"
+    later = f"run `memfhe publish {organiser.folder}` later"
+    if any(kit.role == "cloud" for kit in organiser.local_kits()):
+        return f"a cloud that runs from {organiser.folder / cloud.name} has it; if not, {later}"
+    return f"{later}, or hand the file to the members, for `memfhe join`"

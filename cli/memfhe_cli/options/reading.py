@@ -1,0 +1,75 @@
+"""How a data file is read."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from memfhe_cli.options.values import image_shape, natural
+from memfhe_cli.output import closing_note, note
+
+if TYPE_CHECKING:
+    from memfhe.data import Dataset, ReadOptions
+    from memfhe.data.options import Schema
+
+
+def add_file_form(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the file's form, where it cannot be worked out").add_argument
+    add("--separator", help="one character, or 'tab' or 'space'")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="such as cp1251")
+    add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
+    add("--skip-rows", type=natural, default=0, metavar="N", help="rows to pass over at the top")
+    add("--sheet", help="the worksheet to read")
+    add(
+        "--bad-rows",
+        choices=["error", "drop"],
+        default="error",
+        help="for ragged rows, repeated headers, sums, and rows without a label (error)",
+    )
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("columns, by name or by number from 1").add_argument
+    add_list = partial(add, action="append", default=[])
+    add("--label", metavar="COLUMN", help="the label column (default: the last)")
+    add("--labels", type=Path, metavar="FILE", help="a file with one label for each row")
+    add_list("--ignore", metavar="COLUMNS", help="leave these out; a list with commas")
+    add("--id-column", metavar="COLUMN", help="no feature, but carried into predictions")
+    add_list("--category", dest="categories", metavar="COLUMNS", help="read these as categories")
+    add("--image", type=image_shape, metavar="HxW", help="rows are images of this shape")
+    add("--stored-pixels", action="store_true", help="keep every image's values, as for scans")
+
+    add = parser.add_argument_group("missing values").add_argument
+    add_list = partial(add, action="append", default=[])
+    add(
+        "--missing",
+        choices=["error", "drop", "fill"],
+        help="for empty cells (default: as the federation chose, or else an error)",
+    )
+    add_list("--na-values", metavar="CODES", help="these mean missing too, as in -999 or chol=0")
+    add_list("--not-missing", metavar="WORDS", help="these, such as NA, are classes or values")
+    add_file_form(parser)
+
+
+def read_options(arguments: Namespace) -> ReadOptions:
+    from memfhe.data import ReadOptions
+
+    given = {f.name: getattr(arguments, f.name) for f in fields(ReadOptions) if f.name in arguments}
+    lists = {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
+    return ReadOptions(**given | lists)
+
+
+def read(
+    path: Path, options: ReadOptions, schema: Schema | None = None, labelled: bool | None = True
+) -> Dataset:
+    from memfhe.data import read_dataset
+
+    data = read_dataset(path, options, schema=schema, labelled=labelled)
+    note(*data.notes)
+    if data.label is not None and options.label is None:
+        closing_note(f"{path}: the label is the column {data.label!r}")
+    return data

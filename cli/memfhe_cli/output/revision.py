@@ -1,0 +1,51 @@
+"""A revision of the federation file, as people are shown it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from memfhe_cli.output import table
+
+if TYPE_CHECKING:
+    from memfhe.protocol.federation import Federation
+    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.organiser import Organiser
+
+
+def describe_revision(organiser: Organiser) -> str:
+    from memfhe.protocol.kit import FEDERATION_FILE
+
+    federation = organiser.federation
+    return (
+        f"{organiser.folder / FEDERATION_FILE} is at revision {federation.revision}, with the "
+        f"fingerprint {federation.fingerprint}"
+    )
+
+
+def describe_changes(old: Federation, new: Federation) -> list[str]:
+    from memfhe.protocol.changes import changes
+
+    found = changes(old, new)
+    lines = [f"  {c.text}{' (needs consent from each party)' * c.weakens}" for c in found]
+    return [f"From revision {old.revision}, revision {new.revision}", *lines] if found else []
+
+
+def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list[str]:
+    """Its members and settings. `kits` are those at hand, by name."""
+    from memfhe.protocol.problems import printable
+    from memfhe.protocol.signing import fingerprint_of
+
+    rows = []
+    for member in federation.members:
+        kit = kits.get(member.name)
+        address = "outbound" if member.outbound else member.address or (kit and kit.gateway)
+        shown = address and printable(address)
+        rows.append([member.name, member.role, shown, fingerprint_of(member), kit and kit.path])
+    settings = federation.settings
+    return [
+        table(["member", "role", "address", "fingerprint", "kit"], rows),
+        f"{len(settings.classes)} classes, {len(settings.features)} features, "
+        f"{settings.scaling.kind} scaling, the {settings.mapping} mapping, "
+        f"a quorum of {federation.quorum}",
+    ]

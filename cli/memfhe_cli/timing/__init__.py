@@ -1,0 +1,1 @@
+"""Timing the cloud's work, and the paper's gate circuit beside it."""
