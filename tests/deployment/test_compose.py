@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from memfhe_cli.commands.demo import PARTIES, digits
-from memfhe_cli.founding import free_ports
-from tests.deployment.conftest import Compose, run
+from memfhe.founding import free_ports
+from memfhe_cli.deploy.demo import PARTIES, digits
+from tests.deployment.conftest import Compose, run, succeeds
 from tests.harness import ROOT, eventually, iris
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1800)]
@@ -32,6 +32,18 @@ def files_with_a_secret_key(container):
     return run(
         "docker", "exec", container["Id"], "sh", "-c", f"{search} 2>/dev/null | {match}"
     ).split()
+
+
+def assert_nothing_can_connect(compose, party):
+    """It listens on its own loopback alone, and neither neighbour gets through."""
+    tables = compose("exec", "-T", party, "sh", "-c", "cat /proc/net/tcp /proc/net/tcp6; true")
+    listening = [row[1] for row in map(str.split, tables.splitlines()) if row[3] == "0A"]
+    assert listening
+    assert all(address.partition(":")[0].endswith("00007F") for address in listening)
+    for neighbour in ("cloud", "gateway"):
+        probe = ("docker", "exec", compose.containers(neighbour)[0]["Id"], "memfhe-probe")
+        assert succeeds(*probe, "cloud", "8443")
+        assert not succeeds(*probe, party, "8443")
 
 
 def test_images_hold_no_torch_and_no_secret_and_the_partys_no_concrete(images):
@@ -60,8 +72,16 @@ def test_the_bundled_stack(images, base_image, subtests):
             trust_env=False,
         )
 
-        def predict(count):
-            return http.post("/v1/predict", json={"rows": test.rows[:count].tolist()}).json()
+        def predict(count, circuit="tournament"):  # which is slow enough to interrupt
+            body = {"rows": test.rows[:count].tolist(), "circuit": circuit}
+            return http.post("/v1/predict", json=body).json()
+
+        def assert_packed_batch():
+            reply = predict(250, "packed")  # more would become a job
+            assert (reply["circuit"], reply["parties"]) == ("packed", list(PARTIES))
+            assert reply["labels"][:30] == list(test.labels[:30])
+            assert (test.labels[:250] == reply["labels"]).mean() > 0.95
+            return reply["labels"]
 
         def kept_state():
             return http.get("/v1/federation").json()["key"], compose(
@@ -74,6 +94,15 @@ def test_the_bundled_stack(images, base_image, subtests):
             assert json.loads(compose("exec", "-T", "gateway", *command))["labels"] == list(
                 test.labels[:10]
             )
+
+        with subtests.test("a party that nothing can connect to still votes"):
+            members = http.get("/v1/federation").json()["members"]
+            assert [m["name"] for m in members if m["ok"] and m["address"] is None] == ["lab"]
+            assert_nothing_can_connect(compose, "lab")
+            assert predict(1)["parties"] == list(PARTIES)
+
+        with subtests.test("a packed batch"):
+            packed_labels = assert_packed_batch()
 
         with subtests.test("each container has its own kit alone"):
             for service in ("cloud", "gateway", *PARTIES):
@@ -117,6 +146,7 @@ def test_the_bundled_stack(images, base_image, subtests):
                 assert_hardened(container)
                 assert list(container["NetworkSettings"]["Networks"]) == [f"{compose.name}_cluster"]
             assert predict(4)["labels"] == list(test.labels[:4])
+            assert assert_packed_batch() == packed_labels
             waiting = pool.submit(predict, 30)
             time.sleep(3)
             run("docker", "kill", compose.containers("worker")[0]["Id"])
@@ -136,6 +166,7 @@ def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
             "--data",
             f"{party}={tmp_path / party}",
         ]
+    options += ["--outbound", "south"]
     found = memfhe("init", folder, "--parties", "north,south", "--compose", *options, "--json")
 
     with Compose(folder, base_image) as compose:
@@ -151,6 +182,7 @@ def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
             trust_env=False,
         )
         assert reply.json()["labels"] == ["setosa", "versicolor", "virginica"]
+        assert_nothing_can_connect(compose, "south")
         for service, sources in {
             "cloud": [folder / "cloud"],
             "gateway": [folder / "user"],

@@ -1,6 +1,8 @@
-"""The README's install commands, in clean environments outside the checkout."""
+"""The install page's own commands, in clean environments outside the checkout."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,42 +10,104 @@ from pathlib import Path
 import pytest
 
 from tests.deployment.conftest import run
+from tests.deployment.pythons import UV, python_of
 from tests.harness import ROOT
+from tests.manual.pages import blocks
 
-pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1800)]
 
-UV = Path(sys.executable).with_name("uv")
+LEFT_OUT = "the tournament is left out"
 
 
-def install(folder, *arguments, **options):
-    run(UV, "venv", "--python", sys.executable, folder / "venv")
-    run(UV, "pip", "install", "--python", folder / "venv", *arguments, cwd=folder, **options)
-    return folder / "venv/bin/memfhe", run(UV, "pip", "freeze", "--python", folder / "venv")
+def without(programs, folder):
+    """A PATH with all of this machine's programs but those whose names start like these."""
+    folder.mkdir()
+    for path in (path for place in os.get_exec_path() for path in Path(place).glob("*")):
+        if not path.name.startswith(programs) and not (folder / path.name).is_symlink():
+            (folder / path.name).symlink_to(path)
+    return folder
+
+
+def demo(memfhe, folder, environment):
+    """Run the demo, check its answers, and give its notes."""
+    command = [memfhe, "demo", "--rows", "5", "--json"]
+    finished = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    found = json.loads(finished.stdout)
+    assert (found["rows"], found["agreement"]) == (5, 1)
+    return finished.stderr
 
 
 @pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
+def sources(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     run(UV, "build", "--wheel", "--python", sys.executable, "--out-dir", folder, ROOT)
-    return next(folder.glob("*.whl"))
+    return {"wheel": next(folder.glob("*.whl")).as_uri(), "git": f"git+{ROOT.as_uri()}"}
+
+
+def install(folder, version, source, heading, path):
+    """Follow one section of the page. Gives the environment, and the packages' versions."""
+    run(python_of(version), "-m", "venv", venv := folder / "venv")
+    (venv / "bin/uv").symlink_to(UV)
+    environment = os.environ | {"VIRTUAL_ENV": str(venv), "PATH": f"{venv}/bin:{path}"}
+    script = blocks("docs/install.md", "sh", heading)[0]
+    run("bash", "-eo", "pipefail", "-c", script, cwd=folder, env=environment | {"SOURCE": source})
+    listed = json.loads(run(UV, "pip", "list", "--format", "json", "--python", venv))
+    return environment, {package["name"]: package["version"] for package in listed}
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_full_install_runs_the_demo(source, wheel, tmp_path):
-    url = wheel.as_uri() if source == "wheel" else f"git+{ROOT.as_uri()}"
-    memfhe, packages = install(tmp_path, "--excludes", "-", f"memfhe[fhe] @ {url}", input="torch")
-    assert "torch" not in packages
-    found = json.loads(run(memfhe, "demo", "--rows", "5", "--json", cwd=tmp_path))
-    assert (found["rows"], found["agreement"]) == (5, 1)
+def test_the_plain_install_runs_the_demo_on_3_13(source, sources, tmp_path):
+    path = without(("ld", "cc", "gcc"), tmp_path / "path")
+    environment, packages = install(tmp_path, "3.13", sources[source], "The plain install", path)
+    assert packages.keys() & {"concrete-python", "torch"} == set()
+    assert LEFT_OUT in demo("memfhe", tmp_path, environment)
     assert list(tmp_path.glob("venv/lib/*/site-packages/memfhe_services/*/console/index.html"))
 
 
-def test_a_partys_install_trains_without_concrete(wheel, tmp_path):
-    memfhe, packages = install(tmp_path, wheel)
-    assert "concrete" not in packages
-    run(memfhe, "demo", "--provision", tmp_path / "kits")
-    assert (tmp_path / "kits/lab/model.npz").exists()
-    keygen = subprocess.run(
-        [memfhe, "keygen", "--kit", tmp_path / "kits/user"], capture_output=True
-    )
-    assert (keygen.returncode, b"'fhe' extra" in keygen.stderr) == (1, True)
+@pytest.mark.parametrize(("source", "heading"), [("wheel", "With pip"), ("git", "With uv")])
+def test_the_tournament_comes_without_torch_or_numpy_1(source, heading, sources, tmp_path):
+    environment, packages = install(tmp_path, "3.12", sources[source], heading, os.environ["PATH"])
+    assert "torch" not in packages
+    assert int(packages["numpy"].partition(".")[0]) >= 2
+    assert LEFT_OUT not in demo("memfhe", tmp_path, environment)
+
+
+@pytest.fixture(scope="module")
+def newest_python_only(tmp_path_factory):
+    """A copy of the checkout, and an environment with Python 3.13 and no other."""
+    folder, python = tmp_path_factory.mktemp("checkout"), python_of("3.13")
+    path = without(("python",), folder / "path")
+    (path / "python3").symlink_to(python)
+    leave = shutil.ignore_patterns(".git", ".venv", ".tools", ".*_cache", "__pycache__", "target")
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHON"}
+    return shutil.copytree(ROOT, folder / "memfhe", ignore=leave), environment | {"PATH": str(path)}
+
+
+def test_a_checkout_runs_the_demo_on_3_13(newest_python_only):
+    checkout, environment = newest_python_only
+    assert LEFT_OUT in demo(checkout / "scripts/memfhe", checkout, environment)
+
+
+def test_a_checkout_passes_its_tests_on_3_13(newest_python_only):
+    """Those that would notice the lack of Concrete first. The main run has all the others."""
+    checkout, environment = newest_python_only
+    chosen = ("tests/cli", "tests/crypto", "tests/services/test_batches.py")
+    assert LEFT_OUT in run(checkout / "scripts/test", "-q", *chosen, env=environment)
+
+
+def test_the_oldest_allowed_versions_work(sources, tmp_path):
+    """Each dependency at its floor, under the tests that lean on dependencies the most."""
+    run(UV, "venv", "--python", python_of("3.11"), venv := tmp_path / "venv")
+    # uv takes only the named requirements at their lowest, so they come from the project's file.
+    install = (UV, "pip", "install", "--python", venv, "--no-config", "--only-binary", ":all:")
+    floors = ("--resolution", "lowest-direct", "--all-extras", "-r", ROOT / "pyproject.toml")
+    run(*install, *floors, "--excludes", "-", input="torch")
+    (tmp_path / "floors.txt").write_text(run(UV, "pip", "freeze", "--python", venv))
+    assert "numpy==1.26." in (tmp_path / "floors.txt").read_text()
+    run(*install, "--no-deps", sources["wheel"])
+    tools = ("hypothesis", "onnx", "openpyxl", "pandas", "psutil", "pytest", "pytest-timeout")
+    run(*install, "--constraints", tmp_path / "floors.txt", *tools)
+    services = [f"tests/services/test_{name}.py" for name in ("access", "dask", "gateway")]
+    chosen = ["tests/data", "tests/model", "tests/release", *services]
+    run(venv / "bin/python", "-m", "pytest", "-q", "-p", "no:cacheprovider", *chosen, cwd=ROOT)

@@ -1,0 +1,165 @@
+"""A federation that release 0.1.0 made changes while it is in use, with each kit on its own."""
+
+import json
+import shutil
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from memfhe.protocol.federation import Federation
+from memfhe.protocol.kit import Kit
+from memfhe.protocol.signing import is_signed
+from memfhe_cli.deploy.launcher import launched
+from memfhe_user import Client
+from tests.deployment.conftest import run
+from tests.harness import eventually, iris
+from tests.release.checkout import COMMIT, unpack_release
+from tests.release.released import FIXTURES
+
+pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
+
+HEADER, *ROWS = (FIXTURES / "iris.csv").read_text().splitlines()
+SETOSA, VERSICOLOR, VIRGINICA = iris().rows[::50]
+
+
+@pytest.fixture
+def release(tmp_path, monkeypatch):
+    """The release's environment, after it has founded `fed`, where a and b know one kind each."""
+    (tmp_path / "release").mkdir()
+    environment = unpack_release(tmp_path / "release") or pytest.skip(f"no commit {COMMIT}")
+    monkeypatch.chdir(tmp_path)
+    shares = {"ab": ROWS[:100], "a": ROWS[:50], "b": ROWS[50:100], "c": ROWS[47:53], "all": ROWS}
+    for name, rows in shares.items():
+        Path(f"{name}.csv").write_text("\n".join([HEADER, *rows]))
+    released(environment, "init fed --like ab.csv --parties a,b")
+    for name in ("cloud", "a", "b", "user"):
+        shutil.move(f"fed/{name}", name)
+    for name in "ab":
+        released(environment, f"train {name}.csv --kit {name}")
+    return environment
+
+
+def released(environment, command):
+    return run(sys.executable, "-Pm", "memfhe_cli", *command.split(), env=environment)
+
+
+def all_follow(*names):
+    newest = Federation.load(Path("fed/federation.json"))
+    eventually(lambda: all(Kit(name).federation == newest for name in names))
+
+
+@contextmanager
+def queries_running(client):
+    """Asks without a pause. Gives a function that waits for an answer to a later query."""
+    found, stop = [], threading.Event()
+
+    def ask():
+        while not stop.is_set():
+            found.append(client.predict([SETOSA, VERSICOLOR]))
+
+    def next_answer():
+        count = len(found) + 2
+        eventually(lambda: len(found) >= count or (asking.done() and asking.result()), 300)
+        return found[-1]
+
+    with ThreadPoolExecutor(1) as pool:
+        asking = pool.submit(ask)
+        try:
+            yield next_answer
+        finally:
+            stop.set()
+        asking.result()
+    assert {tuple(prediction.labels) for prediction in found} == {("setosa", "versicolor")}
+
+
+def test_signing_a_new_party_and_a_new_class_fail_no_query(release, memfhe):
+    def today(command, **options):
+        return memfhe(*command.split(), **options)
+
+    def kept():
+        files = ("a/model.npz", "b/model.npz", "a/identity.key", "user/api-token")
+        return [Path(file).read_bytes() for file in files]
+
+    before = kept()
+    with launched(map(Kit, ["cloud", "a", "b"])), Client("user") as client:
+        with queries_running(client) as next_answer:
+            assert next_answer().parties == ["a", "b"]
+            assert not is_signed(Kit("a").federation)
+
+            assert "Published" in today("revise sign fed")
+            all_follow("cloud", "a", "b", "user")
+            assert is_signed(Kit("a").federation)
+
+            today(
+                "identity --kit c --name c --role party --outbound --federation fed/federation.json"
+            )
+            today("member add fed c/request.json")
+            assert list(next_answer().missing) == ["c"]
+            today("train c.csv --kit c")
+            with launched([Kit("c")]):
+                assert next_answer().parties == ["a", "b", "c"]
+
+                assert "adds the class virginica" in today("revise extend fed --like all.csv")
+                assert next_answer().parties == ["a", "b", "c"]
+                all_follow("cloud", "a", "b", "c", "user")
+                today("train all.csv --kit c")
+                assert client.predict([VIRGINICA]).labels == ["virginica"]
+                assert today("status --kit user --json")["ok"]
+
+                today("member remove fed c")
+                assert (next_answer().parties, next_answer().missing) == (["a", "b"], {})
+        assert kept() == before
+
+        assert "every party has to train again" in today("revise settings fed --like all.csv")
+        today("status --kit user", status=1)
+        assert all(
+            not member.ok and "memfhe train" in member.problem for member in client.status()[1:]
+        )
+        today("train a.csv --kit a")
+        assert [member.name for member in client.status() if not member.ok] == ["b"]
+        today("train all.csv --kit b")
+        assert client.predict([SETOSA, VIRGINICA]).labels == ["setosa", "virginica"]
+
+
+@contextmanager
+def served_by(environment, role, kit):
+    command = [sys.executable, "-Pm", "memfhe_cli", "serve", role, "--kit", kit]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert "serving" in process.stderr.readline()
+            yield
+        finally:
+            process.terminate()
+
+
+def test_members_that_have_not_upgraded_are_not_stranded(release, memfhe):
+    memfhe("revise", "sign", "fed", "--offline")
+    fingerprint = Federation.load(Path("fed/federation.json")).fingerprint
+    for name in ("cloud", "a", "user"):
+        released(release, f"join fed/federation.json --kit {name} --fingerprint {fingerprint}")
+    assert is_signed(Kit("a").federation)  # so it is held to signatures once it upgrades
+
+    with served_by(release, "party", "a"), launched([Kit("b")]):
+        with served_by(release, "cloud", "cloud"):
+            assert json.loads(released(release, "status --kit user --json"))["ok"]
+            assert "0.1.0 takes no revisions" in memfhe("publish", "fed", status=1)
+
+        memfhe("identity", "--kit", "c", "--name", "c", "--role", "party", "--outbound")
+        with launched([Kit("cloud")]):
+            memfhe("member", "add", "fed", "c/request.json")
+            assert "must upgrade" in memfhe.stderr
+            memfhe("join", "fed/federation.json", "--kit", "c")
+            memfhe("train", "c.csv", "--kit", "c")
+            with launched([Kit("c")]):
+                old = json.loads(released(release, "predict c.csv --kit user --json"))
+                new = memfhe(
+                    "predict", "c.csv", "--kit", "user", "--circuit", "tournament", "--json"
+                )
+    assert (old["parties"], new["parties"]) == (["a", "b"], ["a", "b", "c"])
+    assert old["labels"] == new["labels"] == ["setosa"] * 3 + ["versicolor"] * 3
+    assert Kit("a").federation.revision == 2
