@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from benchmarks import studies
-from benchmarks.report import OTHER, OURS, Report
-from memfhe_cli.timing import cloud_seconds
+from benchmarks.paper import studies
+from benchmarks.tools.report import OTHER, OURS, Report
+from memfhe_cli.timing.seconds import cloud_seconds
 
 PUBLISHED = [  # as the paper quotes them
     ("The paper", 0.987, 4.98, "published: 2.2 GHz Core i7", "no"),
@@ -16,13 +16,13 @@ PUBLISHED = [  # as the paper quotes them
 if __name__ == "__main__":
     report = Report()
     found = studies.mnist(report.data).run()
-    agreement = found.agreement(studies.ENCRYPTED_ROWS)
-    (seconds,) = cloud_seconds(found.settings.layout, [2])
+    agreement = found.agreement()
+    (seconds,) = cloud_seconds(found.settings.shape(), [2])
     rows = [("memfhe", found.accuracy, seconds, "measured here", "no"), *PUBLISHED]
     report.table(
         ["System", "Accuracy", "Seconds", "Source", "Hides the query from the model's owner"],
         [(name, f"{accuracy:.4g}", f"{time:.2f}", *rest) for name, accuracy, time, *rest in rows],
-        f"{studies.METHOD} It was {agreement:.2f}. The networks do a harder job: they hide the "
+        f"{studies.METHOD} It was {agreement:.4f}. The networks do a harder job: they hide the "
         "query from the model's owner, and memfhe's parties see it.",
     )
     figure = Figure((7, 3.8), layout="constrained")

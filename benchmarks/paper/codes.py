@@ -2,22 +2,21 @@
 
 from math import nan
 
-from benchmarks.report import Report
-from benchmarks.studies import ENCRYPTED_ROWS, METHOD
-from memfhe.protocol.settings import ScoreCode
-from memfhe_cli.simulation import Simulation
+from benchmarks.paper.studies import METHOD
+from benchmarks.tools.report import Report
+from memfhe.scoring.code import ScoreCode
+from memfhe_party.simulation.trial import Trial
 
 CODES = {"gaussian": "the paper's linear code", "log": "our log code"}
 
 
-def compare_codes(report: Report, title: str, found: Simulation, paper: dict[int, float]) -> None:
+def compare_codes(report: Report, title: str, found: Trial, paper: dict[int, float]) -> None:
     rows = []
     for kind, name in CODES.items():
         for bits in (8, 16):
             coded = found.with_code(ScoreCode(kind=kind, bits=bits))
-            agreement = f"{coded.agreement(ENCRYPTED_ROWS):.2f}"
             published = paper[bits] if kind == "gaussian" else nan
-            rows.append([f"{name}, {bits} bits", coded.accuracy, published, agreement])
+            rows.append([f"{name}, {bits} bits", coded.accuracy, published, coded.agreement()])
     report.table(["Score code", "Ours", "Paper", "Agreement"], rows, METHOD)
     names, ours, published, _ = zip(*rows, strict=True)
     report.bars(title, names, {"memfhe": ours, "the paper": published})

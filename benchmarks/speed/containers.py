@@ -6,16 +6,18 @@ BASE_IMAGE, if it is set, names the base image.
 import os
 import time
 from contextlib import suppress
+from functools import partial
 
 import httpx
+import numpy as np
 
-from benchmarks.report import Report
-from memfhe_cli.commands.demo import digits
-from memfhe_cli.founding import free_ports
+from benchmarks.tools.report import Report
+from memfhe.founding import free_ports
+from memfhe_cli.deploy.demo import digits
 from tests.deployment.conftest import Compose, run
 from tests.harness import ROOT, eventually
 
-ROWS = 64
+ROWS = {"tournament": 32, "packed": 10_000}
 
 if __name__ == "__main__":
     report, test, port = Report(needs_data=False), digits()[1], next(free_ports())
@@ -33,21 +35,29 @@ if __name__ == "__main__":
             "authorization": f"Bearer {compose('exec', '-T', 'gateway', 'cat', '/kit/api-token')}"
         }
 
-        def predicts(count: int) -> bool:
+        def predicts(count: int, circuit: str = "auto") -> bool:
             with suppress(httpx.TransportError):
                 url, body = (
                     f"http://127.0.0.1:{port}/v1/predict",
-                    {"rows": test.rows[:count].tolist()},
+                    {"rows": np.resize(test.rows, (count, 64)).tolist(), "circuit": circuit},
                 )
                 reply = httpx.post(url, json=body, headers=headers, timeout=300, trust_env=False)
-                return reply.is_success and not reply.json()["missing"]
+                while reply.is_success and reply.json().get("state") == "running":
+                    time.sleep(0.2)
+                    job = url.replace("predict", f"jobs/{reply.json()['id']}")
+                    reply = httpx.get(job, headers=headers, trust_env=False)
+                result = reply.json().get("result") or reply.json()
+                return len(result.get("labels", ())) == count and not result["missing"]
             return False
 
         def throughput() -> str:
-            eventually(lambda: predicts(8), 120)
-            start = time.perf_counter()
-            assert predicts(ROWS)
-            return f"{ROWS / (time.perf_counter() - start):.2f} rows a second"
+            rates = []
+            for circuit, count in ROWS.items():
+                eventually(partial(predicts, 8, circuit), 120)
+                start = time.perf_counter()
+                assert predicts(count, circuit)
+                rates.append(f"{circuit} {count / (time.perf_counter() - start):,.1f}")
+            return f"{', '.join(rates)} rows a second"
 
         eventually(lambda: predicts(1), 180)
         rows.append(

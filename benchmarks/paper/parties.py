@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.report import OURS, THIRD, Report
-from memfhe.crypto.votes import VoteLayout
+from benchmarks.tools.report import OURS, THIRD, Report
+from memfhe.crypto.votes import Shape
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
-from memfhe.data.summary import Summary
-from memfhe.data.table import as_text
+from memfhe.data.reader.table import as_text
+from memfhe.founding import found_federation
 from memfhe.protocol.settings import Settings
-from memfhe_cli.founding import found_federation
-from memfhe_cli.launcher import launched
-from memfhe_cli.timing import cloud_seconds, gate_seconds
+from memfhe.scoring.summary import Summary
+from memfhe_cli.deploy.launcher import launched
+from memfhe_cli.timing.seconds import cloud_seconds, gate_seconds
 from memfhe_party import Party
 from memfhe_user import Client
 
@@ -29,7 +29,8 @@ def tournament_stage(features: int) -> float:
     data = Dataset(rows, default_names(features), as_text(np.arange(100) % 10))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        kits = found_federation(folder, Settings.of(Summary.of(data)), ["a", "b"]).local_kits()
+        settings = Settings.of(Summary.of(data), mapping="paper")
+        kits = found_federation(folder, settings, ["a", "b"]).local_kits()
         for start, party in enumerate("ab"):
             Party(folder / party).train(rows[start::2], data.labels[start::2])
         with launched(k for k in kits if k.role != "user"), Client(folder / "user") as client:
@@ -42,7 +43,7 @@ if __name__ == "__main__":
     axes, columns = figure.subplots(), {}
     for bits, line in ((16, "o-"), (8, "s--")):
         for name, colour, seconds in (
-            ("memfhe", OURS, cloud_seconds(VoteLayout(bits, 10), PARTIES)),
+            ("memfhe", OURS, cloud_seconds(Shape(bits, 10), PARTIES)),
             ("gate circuit", THIRD, gate_seconds(bits, PARTIES)),
         ):
             axes.plot(PARTIES, seconds, line, color=colour, label=f"{name}, {bits} bits")

@@ -1,8 +1,8 @@
 """Experiment 1: MNIST, odd against even digits, with the paper's exact model."""
 
-from benchmarks import studies
-from benchmarks.codes import compare_codes
-from benchmarks.report import Report
+from benchmarks.paper import studies
+from benchmarks.paper.codes import compare_codes
+from benchmarks.tools.report import Report
 from memfhe.model import FuzzyClassifier
 
 if __name__ == "__main__":

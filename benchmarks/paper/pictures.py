@@ -5,16 +5,16 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from sklearn.datasets import load_digits
 
-from benchmarks.report import OURS, THIRD, Report
-from benchmarks.studies import ENCRYPTED_ROWS, METHOD
+from benchmarks.paper.studies import METHOD
+from benchmarks.tools.report import OURS, THIRD, Report
 from memfhe.arrays import Floats
 from memfhe.data import Dataset
-from memfhe.data.summary import Summary
-from memfhe.data.table import as_text
+from memfhe.data.reader.table import as_text
 from memfhe.model import FuzzyClassifier, MembershipMappingRegressor
 from memfhe.model.cdmma import principal_axes
 from memfhe.protocol.settings import Settings
-from memfhe_cli.simulation import simulate
+from memfhe.scoring.summary import Summary
+from memfhe_party.simulation.trial import run_trial
 
 COLOURS = (OURS, THIRD, "#2e8b57")
 MODEL = FuzzyClassifier(2, ratios=tuple(np.arange(1, 11) / 100), membership="student-t", nu=2.001)
@@ -58,10 +58,11 @@ if __name__ == "__main__":
     report, train = Report(needs_data=False), shapes(0)
     report.figure(attributes(train))
     parties = [train.take(train.labels == label) for label in "123"]
-    found = simulate(Settings.of(Summary.of(train), "none"), parties, shapes(1), MODEL)
+    settings = Settings.of(Summary.of(train), "none", mapping="paper")
+    found = run_trial(settings, parties, shapes(1), MODEL)
     report.table(
         ["Three parties, one shape each", "Accuracy", "Agreement"],
-        [["300 fresh points", found.accuracy, f"{found.agreement(ENCRYPTED_ROWS):.2f}"]],
+        [["300 fresh points", found.accuracy, found.agreement()]],
         METHOD,
     )
 

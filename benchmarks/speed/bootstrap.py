@@ -6,9 +6,9 @@ import time
 
 import numpy as np
 
-from memfhe.crypto.circuit import compile_circuit
-from memfhe.crypto.keys import generate_keys
-from memfhe.crypto.votes import VoteLayout
+from memfhe.crypto.tournament.digits import VoteLayout
+from memfhe.crypto.tournament.keys import generate_keys
+from memfhe.crypto.tournament.matches import compile_circuit
 
 if __name__ == "__main__":
     layout = VoteLayout(16, 10)

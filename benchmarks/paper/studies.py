@@ -9,18 +9,17 @@ import numpy as np
 
 from memfhe.arrays import Array
 from memfhe.data import Dataset, ReadOptions, read_dataset
-from memfhe.data.beats import THRESHOLD, beat_features
-from memfhe.data.summary import Summary
+from memfhe.data.pipelines.beats import THRESHOLD, beat_features
 from memfhe.model import FuzzyClassifier
 from memfhe.protocol.settings import Settings
-from memfhe_cli.simulation import Simulation, simulate
-from memfhe_cli.splits import split_rows
+from memfhe.scoring.summary import Summary
 from memfhe_party import Privacy
+from memfhe_party.simulation.splits import split_rows
+from memfhe_party.simulation.trial import Trial, run_trial
 
-ENCRYPTED_ROWS = 100
 METHOD = (
     "Accuracy applies the score code in the clear to the whole test set. Agreement is that of real "
-    f"encryption with the clear rule, on {ENCRYPTED_ROWS} evenly spaced test rows."
+    "encryption with the clear rule, on every test row."
 )
 
 GROCERY_PARTIES = (
@@ -42,13 +41,11 @@ class Study:
 
     @property
     def settings(self) -> Settings:
-        return Settings.of(Summary.of(self.train))
+        return Settings.of(Summary.of(self.train), mapping="paper")
 
-    def run(
-        self, model: FuzzyClassifier | None = None, privacy: Privacy | None = None
-    ) -> Simulation:
+    def run(self, model: FuzzyClassifier | None = None, privacy: Privacy | None = None) -> Trial:
         shares = [self.train.take(rows) for rows in self.shares]
-        return simulate(self.settings, shares, self.test, model, privacy)
+        return run_trial(self.settings, shares, self.test, model, privacy)
 
 
 def mnist(data: Path) -> Study:
@@ -71,9 +68,7 @@ class PairedStudy(Study):
 
     test_shares: list[Array]
 
-    def run(
-        self, model: FuzzyClassifier | None = None, privacy: Privacy | None = None
-    ) -> Simulation:
+    def run(self, model: FuzzyClassifier | None = None, privacy: Privacy | None = None) -> Trial:
         """All the two-party federations, with their test rows end to end."""
         everyone = super().run(model, privacy)
         pairs = list(enumerate(self._pair_rows(), 1))
@@ -89,7 +84,7 @@ class PairedStudy(Study):
         """Those that have test rows; a short recording has none once overlaps are removed."""
         return sum(len(rows) > 0 for rows in self._pair_rows())
 
-    def accuracy(self, found: Simulation) -> float:
+    def accuracy(self, found: Trial) -> float:
         """The mean over the pairs."""
         ends = np.cumsum([len(rows) for rows in self._pair_rows()])
         parts = np.split(found.federated == found.truth, ends[:-1])

@@ -2,10 +2,10 @@
 
 from itertools import product
 
-from benchmarks import studies
-from benchmarks.report import Report
+from benchmarks.paper import studies
+from benchmarks.tools.report import Report
 from memfhe.model import FuzzyClassifier
-from memfhe.protocol.settings import ScoreCode
+from memfhe.scoring.code import ScoreCode
 
 if __name__ == "__main__":
     report, rows, names, series = Report(), [], [], {"random halves": [], "split in time": []}
@@ -15,13 +15,14 @@ if __name__ == "__main__":
         for split, accuracies in series.items():
             study = studies.stress(report.data, name, in_time="time" in split, filtered=filtered)
             found = study.run(FuzzyClassifier(rank=None))
-            cells += [study.accuracy(found.with_code(ScoreCode(bits=8))), study.accuracy(found)]
+            coarse = found.with_code(ScoreCode(bits=8))
+            cells += [study.accuracy(coarse), study.accuracy(found)]
             accuracies.append(cells[-1])
             pairs.append(str(study.pairs))
-            agreements.append(found.agreement(studies.ENCRYPTED_ROWS))
+            agreements += [coarse.agreement(), found.agreement()]
         names.append(f"{name}, {'with' if filtered else 'without'} the filter")
         guesses.append(study.commonest_class())
-        rows.append([names[-1], " / ".join(pairs), *cells, guesses[-1], f"{min(agreements):.2f}"])
+        rows.append([names[-1], " / ".join(pairs), *cells, guesses[-1], min(agreements)])
     rows.append(["The paper, on its own data", 48, 0.8358, 0.9580, "", "", "", ""])
     header = ["Random, 8 bits", "Random, 16 bits", "In time, 8 bits", "In time, 16 bits"]
     report.table(

@@ -11,41 +11,32 @@ from pathlib import Path
 
 import httpx
 import numpy as np
-import psutil
 
-from benchmarks import studies
-from benchmarks.measure import memfhe
-from benchmarks.report import Report
-from memfhe.crypto.votes import VoteLayout, winning_labels
+from benchmarks.paper import studies
+from benchmarks.speed.peer import tfhe_rs
+from benchmarks.tools.measure import memfhe
+from benchmarks.tools.report import Report
+from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.data.export import save_npz
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.organiser import Organiser
-from memfhe_cli.arena import open_arena
-from memfhe_cli.launcher import launched
-from memfhe_cli.timing import cloud_seconds, gate_seconds
+from memfhe_cli.deploy.launcher import launched
+from memfhe_cli.timing.offline import offline_cloud
+from memfhe_cli.timing.seconds import cloud_seconds, gate_seconds
 from memfhe_party import Party
 from memfhe_party.training import clear_votes
-from memfhe_services.cloud.player import WORKER_ENVIRONMENT
+from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_services.config import available_cores
 
-LAYOUT = VoteLayout(16, 10)
+SHAPE = Shape(16, 10)
 PARTIES = (2, 10, 100)
 ROUNDS = 3
 CONTENDERS = ("memfhe", "The paper's gate circuit", "TFHE-rs", "The floor")
 
 
-def tfhe_rs(parties: int) -> float:
-    manifest = Path(__file__).with_name("tfhe_rs") / "Cargo.toml"
-    output = subprocess.check_output(
-        ["cargo", "run", "--quiet", "--release", "--manifest-path", manifest, str(parties)],
-        env=os.environ | {"RUSTFLAGS": "-C target-cpu=native"},
-    )
-    return json.loads(output)["seconds"]
-
-
 def circuits(report: Report) -> None:
     """The contenders take turns, because a shared machine's speed drifts."""
-    command, bootstraps, columns = [sys.executable, "-m", "benchmarks.bootstrap"], [], []
+    command, bootstraps, columns = [sys.executable, "-m", "benchmarks.speed.bootstrap"], [], []
     for parties in PARTIES:
         rounds = []
         for _ in range(ROUNDS):
@@ -54,7 +45,7 @@ def circuits(report: Report) -> None:
             lookups = (parties - 2) * unit["absorb"] + unit["final"]
             floor = lookups * unit["bootstrap"] / available_cores()
             rounds.append(
-                [*cloud_seconds(LAYOUT, [parties]), *gate_seconds(16, [parties]), peer, floor]
+                [*cloud_seconds(SHAPE, [parties]), *gate_seconds(16, [parties]), peer, floor]
             )
             bootstraps.append(unit["bootstrap"] * 1000)
         ours, *others = np.median(rounds, axis=0)
@@ -92,33 +83,34 @@ def mnist(report: Report, study: studies.Study, folder: Path) -> None:
         Kit(kits / "user").federation.settings,
         [Party(kits / n).model for n in names],
     )
-    start = time.perf_counter()
-    votes = [clear_votes(settings, model, test.rows) for model in models]
-    scoring = time.perf_counter() - start
-    clear = np.array(settings.classes)[winning_labels(*map(np.array, zip(*votes, strict=True)))]
-
-    save_npz(test.take(np.arange(200)), folder / "rows.npz")
+    images = report.data / "mnist/t10k-images-idx3-ubyte.gz"
     user = Kit(kits / "user")
     headers = {"authorization": f"Bearer {user.api_token_file.read_text()}"}
     http = httpx.Client(base_url=user.gateway, headers=headers, timeout=300, trust_env=False)
-    with launched(Organiser(kits).local_kits()), http, open_arena(LAYOUT) as arena:
+    with launched(Organiser(kits).local_kits()), http, offline_cloud(SHAPE) as offline:
 
         def predict(rows: np.ndarray) -> tuple[float, dict]:
             start = time.perf_counter()
             reply = http.post("/v1/predict", json={"rows": rows.tolist()}).raise_for_status().json()
             return time.perf_counter() - start, reply
 
-        predict(test.rows[:4])
+        predict(test.rows[:2])
         singles, alone = [], []
         for row in range(61):  # in turns with the cloud's work alone, as `bench` times it
             singles.append(predict(test.rows[row : row + 1]))
             time.sleep(0.05)
-            alone.append(arena.decide(np.array([[row], [30]]), np.array([[1], [2]]))[1])
-        psutil.cpu_percent(percpu=True)
-        batch, _ = predict(test.rows[:200])
-        busy = psutil.cpu_percent(percpu=True)
-        labels = memfhe("predict", folder / "rows.npz", "--kit", user.path).result["labels"]
+            alone.append(offline.decide(np.array([[row], [30]]), np.array([[1], [2]]))[1])
+        memfhe("predict", images, "--kit", user.path)  # makes and sends the packed keys
+        batches, scorings = [], []
+        for _ in range(ROUNDS):
+            batches.append(memfhe("predict", images, "--kit", user.path))
+            start = time.perf_counter()
+            votes = [clear_votes(settings, model, test.rows) for model in models]
+            scorings.append(time.perf_counter() - start)
 
+    clear = np.array(settings.classes)[winning_labels(*map(np.array, zip(*votes, strict=True)))]
+    equal = min(np.sum(run.result["labels"] == clear) for run in batches)
+    batch, scoring = statistics.median(run.seconds for run in batches), statistics.median(scorings)
     cloud = statistics.median(alone)
     single = statistics.median(seconds for seconds, _ in singles)
     stages = {
@@ -133,8 +125,8 @@ def mnist(report: Report, study: studies.Study, folder: Path) -> None:
             ],
             ["Its stages", ", ".join(f"{name} {s * 1000:.0f} ms" for name, s in stages.items())],
             [
-                "A batch of 200 rows",
-                f"{batch:.1f} s, cores {' and '.join(f'{b:.0f} %' for b in busy)} busy",
+                "All 10,000 test images, the whole `predict` command",
+                f"{batch:.1f} s, {batch / scoring:.2f} × scoring them in the clear",
             ],
             [
                 "Training both parties, whole commands",
@@ -152,9 +144,13 @@ def mnist(report: Report, study: studies.Study, folder: Path) -> None:
             ["Accuracy on them", float(np.mean(clear == test.labels))],
             [
                 "Labels from `predict` that equal the clear rule's",
-                f"{np.sum(labels == clear[:200])} of 200",
+                f"{equal:,} of {len(clear):,}",
             ],
             ["A vote on the wire, for one row", f"{singles[0][1]['bytes']['vote']:,} bytes"],
+            [
+                "For each of the 10,000",
+                f"{batches[0].result['bytes']['vote'] // len(clear):,} bytes",
+            ],
         ],
     )
 

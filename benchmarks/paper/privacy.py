@@ -1,7 +1,7 @@
 """Experiment 4: the differentially private baseline, in our reading of its mechanism."""
 
-from benchmarks import studies
-from benchmarks.report import Report
+from benchmarks.paper import studies
+from benchmarks.tools.report import Report
 from memfhe_party import Privacy
 
 if __name__ == "__main__":
@@ -18,8 +18,7 @@ if __name__ == "__main__":
             found = study.run(privacy=Privacy(epsilon, delta=1e-5, adjacency=1, seed=0))
             paired = isinstance(study, studies.PairedStudy)
             accuracy = study.accuracy(found) if paired else found.accuracy
-            agreement = found.agreement(studies.ENCRYPTED_ROWS)
-            rows.append([f"{name}, ε = {epsilon}", accuracy, published, f"{agreement:.2f}"])
+            rows.append([f"{name}, ε = {epsilon}", accuracy, published, found.agreement()])
     report.table(["Data", "Ours", "Paper", "Agreement"], rows, studies.METHOD)
     names, ours, published, _ = zip(*rows, strict=True)
     report.bars(

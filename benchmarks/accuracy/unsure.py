@@ -1,0 +1,50 @@
+"""How often the answer is "unsure" on MNIST, with two digits left out of training."""
+
+import numpy as np
+
+from benchmarks.paper import studies
+from benchmarks.tools.report import Report
+from memfhe.crypto.votes import winning_labels
+from memfhe.protocol.settings import Settings
+from memfhe.scoring.summary import Summary
+from memfhe_party.simulation.splits import split_rows
+from memfhe_party.training import clear_votes, fit_model
+from memfhe_party.unsure import error_limit, held_out_errors
+
+LEFT_OUT, SHARES = ("8", "9"), (0.99, 0.95, 0.9)
+
+if __name__ == "__main__":
+    report = Report()
+    study = studies.mnist(report.data)
+    train, test = study.train.take(~np.isin(study.train.labels, LEFT_OUT)), study.test
+    settings = Settings.of(Summary.of(train), unsure="unsure")
+
+    # As `fit_model` does with an unsure label, but with one set of held-out errors for all shares.
+    plain, parties = Settings.of(Summary.of(train)), []
+    for own in map(train.take, split_rows(train, 2, "by-class")):
+        model = fit_model(plain, own.rows, own.required_labels())
+        inputs, labels = plain.project(plain.scale(own.rows)), own.required_labels()
+        parties.append(
+            (model, held_out_errors(model, inputs, plain.class_indices(labels), max(SHARES)))
+        )
+
+    known, rows = ~np.isin(test.required_labels(), LEFT_OUT), []
+    static = np.random.default_rng(0).integers(0, 256, (1000, 784))
+    for share in (None, *SHARES):
+        votes = []
+        for model, errors in parties:
+            model.error_limit_ = share and error_limit(errors, share)
+            votes.append(clear_votes(settings, model, np.vstack([test.rows, static])))
+        winners = winning_labels(*map(np.array, zip(*votes, strict=True)))
+        given, for_static = np.split(np.array(settings.classes)[winners], [len(test)])
+        unsure, wrong = given == "unsure", (given != test.labels) & (given != "unsure")
+        digits = [unsure[test.labels == digit].mean() for digit in LEFT_OUT]
+        rates = [
+            unsure[known].mean(),
+            wrong[known].mean(),
+            *digits,
+            np.mean(for_static == "unsure"),
+        ]
+        rows.append([str(share or "no unsure label"), *(f"{rate:.1%}" for rate in rates)])
+    strange = [*(f"The digit {digit}: unsure" for digit in LEFT_OUT), "Random pixels: unsure"]
+    report.table(["Share", "Known digits: unsure", "Known digits: wrong", *strange], rows)

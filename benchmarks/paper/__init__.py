@@ -1,0 +1,1 @@
+"""The paper's experiments. `studies` and `codes` are what they share."""

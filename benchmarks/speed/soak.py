@@ -1,0 +1,151 @@
+"""Lone rows and batches on both circuits, on loopback, while parties, workers and the cloud are
+killed, the cloud is restarted gently, and its disk is filled. It needs root, for a small disk.
+
+A calm spell follows, because a process that keeps being restarted cannot show a leak.
+"""
+
+import itertools
+import json
+import logging
+import random
+import tempfile
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.tools.measure import resident_bytes
+from benchmarks.tools.report import Report
+from memfhe.errors import MemfheError
+from memfhe_user import Prediction
+from tests.harness import PARTIES, Stage, fill_disk, small_disk
+
+CLIENTS = (  # the user, the circuit, and the rows of each batch
+    ("alice", "packed", 10_000),
+    ("bob", "packed", 5000),
+    ("alice", "tournament", 40),
+    ("bob", "auto", 1),
+    ("alice", "auto", 1),
+)
+FAULTS = ("b", "worker", "cloud", "full disk", "c", "worker", "gentle restart")  # a always runs
+STORMY_SECONDS, CALM_SECONDS = 300, 90
+SECONDS_BETWEEN_FAULTS = 7
+LEAST_LABELS = 100_000
+
+
+class Soak:
+    def __init__(self, stage: Stage) -> None:
+        self.stage, self.over, self._lock = stage, threading.Event(), threading.Lock()
+        self.rows = stage.cohort(20_000)
+        self.expected = np.array(stage.expected(self.rows))
+        self.counts: Counter[str] = Counter()
+        self.errors: Counter[str] = Counter()
+        self.counted: dict[str, list[str]] = {}
+
+    def ask(self, user: str, circuit: str, size: int) -> None:
+        with self.stage.client(user) as client:
+            while not self.over.is_set():
+                start = random.randrange(len(self.rows) - size)
+                try:
+                    found = client.predict(self.rows[start : start + size], circuit=circuit)
+                except MemfheError as error:
+                    with self._lock:
+                        self.errors[f"{size} rows: {type(error).__name__}: {error}"] += 1
+                        self.counts["Lone rows refused" if size == 1 else "Batches lost"] += 1
+                else:
+                    self._record(found, self.expected[start : start + size])
+
+    def _record(self, found: Prediction, expected: np.ndarray) -> None:
+        marked = np.isin(np.arange(len(expected)), found.incomplete_rows)
+        differs = np.array(found.labels) != expected
+        with self._lock:
+            self.counted |= found.query_parties
+            self.counts["Labels"] += len(expected)
+            self.counts[f"Labels by the {found.circuit} circuit"] += len(expected)
+            self.counts["Lone rows" if len(expected) == 1 else "Batches"] += 1
+            self.counts["Marked incomplete"] += int(marked.sum())
+            self.counts["Marked, and differing"] += int((differs & marked).sum())
+            self.counts["Unmarked, and differing"] += int((differs & ~marked).sum())
+
+    def strike(self, fault: str) -> None:
+        stage = self.stage
+        if fault == "worker":
+            random.choice(stage.process("cloud").children()).kill()
+        elif fault == "full disk":
+            filler = fill_disk(stage.kit("cloud").state_folder)
+            time.sleep(6)
+            filler.unlink()
+        elif fault == "gentle restart":
+            stage.services["cloud"].stop()
+            stage.start("cloud")
+        else:
+            stage.kill(fault)
+            stage.start(fault)
+        self.counts[f"Faults: {'party' if fault in PARTIES else fault}"] += 1
+
+    def footprint(self) -> list[object]:
+        sizes = [resident_bytes(self.stage.process(name).pid) for name in ("cloud", "a")]
+        state = self.stage.kit("cloud").state_folder
+        sizes.append(sum(path.stat().st_size for path in state.glob("cloud.db*")))
+        return [self.counts["Labels"], *(f"{size / 1e6:.1f}" for size in sizes)]
+
+    def lost_votes(self, log: list[dict]) -> tuple[int, int]:
+        """The votes that the cloud acknowledged, and how many of them it then did not count."""
+        votes = [e for e in log if e.get("route", "").endswith("/vote") and e["status"] == 200]
+        lost = [v for v in votes if v["member"] not in self.counted.get(v["query"], [v["member"]])]
+        return len(votes), len(lost)
+
+
+def run(soak: Soak) -> list[list[object]]:
+    """The footprints, taken in the calm."""
+    faults, calm, footprints = itertools.cycle(FAULTS), time.monotonic() + STORMY_SECONDS, []
+    with ThreadPoolExecutor(len(CLIENTS)) as pool:
+        clients = [pool.submit(soak.ask, *client) for client in CLIENTS]
+        try:
+            while time.monotonic() < calm:
+                time.sleep(SECONDS_BETWEEN_FAULTS * random.uniform(0.7, 1.3))
+                soak.strike(next(faults))
+            for _ in range(3):
+                time.sleep(CALM_SECONDS / 3)
+                footprints.append(soak.footprint())
+        finally:
+            soak.over.set()
+    for client in clients:
+        client.result()
+    return footprints
+
+
+if __name__ == "__main__":
+    report = Report(needs_data=False)
+    logging.getLogger("memfhe_user").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as folder, closing(Stage(Path(folder))) as stage:
+        (state := stage.kit("cloud").state_folder).mkdir()
+        stage.environment = {"MEMFHE_AUDIT_LOG": str(log := Path(folder, "audit.jsonl"))}
+        with small_disk(state, 600):
+            stage.start("cloud", *PARTIES)
+            for user, circuit in itertools.product(("alice", "bob"), ("tournament", "packed")):
+                stage.upload_key(user, circuit)
+            soak, start = Soak(stage), time.monotonic()
+            footprints = run(soak)
+        entries = [json.loads(line) for line in log.read_text().splitlines()]
+        votes, lost = soak.lost_votes([e for e in entries if e["service"] == "cloud"])
+    counts = {"Batches lost": 0, "Acknowledged votes": votes, "Votes lost": lost, **soak.counts}
+    report.table(
+        ["What", "Count"],
+        [
+            ["Seconds", round(time.monotonic() - start)],
+            *sorted(counts.items()),
+            *soak.errors.items(),
+        ],
+    )
+    report.table(
+        ["Labels so far", "Cloud and workers, MB", "Party a, MB", "Database, MB"], footprints
+    )
+    if lost or counts["Unmarked, and differing"] or counts["Batches lost"]:
+        raise SystemExit("the soak failed")
+    if counts["Labels"] < LEAST_LABELS:
+        raise SystemExit("the soak gave too few labels")

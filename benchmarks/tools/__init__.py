@@ -1,0 +1,1 @@
+"""What all benchmarks use to measure and to report."""
