@@ -1,0 +1,81 @@
+"""Every option and public name is documented, and every link in the manual leads somewhere."""
+
+import re
+import runpy
+
+from tests.harness import ROOT
+from tests.release import surface
+
+REFERENCE = (ROOT / "docs/reference.md").read_text()
+
+
+def section(heading):
+    """The text under the reference's heading that has this in it."""
+    sections = re.split(r"^##+ ", REFERENCE, flags=re.MULTILINE)
+    return next((text for text in sections if heading in text.partition("\n")[0]), "")
+
+
+def names_in_code(text):
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
+
+
+def test_every_option_says_what_it_is():
+    bare = [(name, a.dest) for name, actions in surface.commands() for a in actions if not a.help]
+    assert bare == []
+
+
+def test_the_page_of_commands_has_every_option():
+    page = (ROOT / "docs/commands.md").read_text()
+    current = runpy.run_path(ROOT / "scripts/reference.py")["page"]()
+    assert page == current, "run scripts/reference.py"
+    flags = {
+        flag for _, actions in surface.commands() for a in actions for flag in a.option_strings
+    }
+    assert flags - names_in_code(page) == {"--version"}
+
+
+def test_every_command_that_prints_json_has_its_keys_listed():
+    listed = section("JSON output")
+    printing = [
+        name.removeprefix("memfhe ")
+        for name, actions in surface.commands()
+        if any("--json" in action.option_strings for action in actions)
+    ]
+    assert [name for name in printing if f"`{name}`" not in listed] == []
+
+
+def test_every_public_name_member_and_argument_is_in_the_reference():
+    lacking, surface_text = [], "\n".join(surface.python_facts())
+    for name, _ in surface.public_objects():
+        package, _, short = name.rpartition(".")
+        text = section("Errors" if package == "memfhe.errors" else f"`{short}`")
+        facts = rf"^{name}(?:\.\w+)? \| (?:has|takes) ([a-zA-Z]\w*)$"
+        wanted = {short, *re.findall(facts, surface_text, re.MULTILINE)}
+        lacking += [f"{name}: {word}" for word in sorted(wanted - names_in_code(text))]
+    assert lacking == []
+
+
+def test_every_error_has_its_status_and_code():
+    errors = [e for name, e in surface.public_objects() if name.startswith("memfhe.errors.")]
+    rows = [f"| {error.status} | `{error.code}` | `{error.__name__}` |" for error in errors]
+    assert [row for row in rows if row not in REFERENCE] == []
+
+
+def test_links_lead_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    broken = []
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text()):
+            file, _, anchor = link.partition("#")
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {link}")
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [p.name for p in ROOT.glob("docs/*.md") if f"](docs/{p.name})" not in readme] == []
