@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 
 from benchmarks.paper import studies
+from benchmarks.tools.measure import cloud_seconds
 from benchmarks.tools.report import OTHER, OURS, Report
-from memfhe_cli.timing.seconds import cloud_seconds
 
 PUBLISHED = [  # as the paper quotes them
     ("The paper", 0.987, 4.98, "published: 2.2 GHz Core i7", "no"),

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.tools.measure import cloud_seconds
 from benchmarks.tools.report import OURS, THIRD, Report
 from memfhe.crypto.votes import Shape
 from memfhe.data import Dataset
@@ -16,7 +17,7 @@ from memfhe.founding import found_federation
 from memfhe.protocol.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.launcher import launched
-from memfhe_cli.timing.seconds import cloud_seconds, gate_seconds
+from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Party
 from memfhe_user import Client
 

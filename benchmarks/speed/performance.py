@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.paper import studies
 from benchmarks.speed.peer import tfhe_rs
-from benchmarks.tools.measure import memfhe
+from benchmarks.tools.measure import cloud_seconds, memfhe
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.data.export import save_npz
@@ -22,7 +22,7 @@ from memfhe.protocol.kit import Kit
 from memfhe.protocol.organiser import Organiser
 from memfhe_cli.deploy.launcher import launched
 from memfhe_cli.timing.offline import offline_cloud
-from memfhe_cli.timing.seconds import cloud_seconds, gate_seconds
+from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Party
 from memfhe_party.training import clear_votes
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT

@@ -1,15 +1,20 @@
-"""Running the memfhe command as a user would, and measuring it from outside."""
+"""Measuring the memfhe command from outside, as a user would run it, and the cloud alone."""
 
 import json
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import psutil
+
+from memfhe.crypto.votes import Shape
+from memfhe_cli.timing.offline import offline_cloud
+from memfhe_cli.timing.seconds import median_seconds
 
 
 @dataclass(frozen=True)
@@ -40,3 +45,9 @@ def memfhe(*arguments: object) -> Measured:
             raise SystemExit(f"memfhe {arguments[0]} failed")
         output.seek(0)
         return Measured(json.load(output), seconds, peak)
+
+
+def cloud_seconds(shape: Shape, parties: Sequence[int]) -> list[float]:
+    """The tournament's median for each number of parties."""
+    with offline_cloud(shape) as cloud:
+        return [median_seconds(cloud, replace(shape, parties=k), "tournament") for k in parties]

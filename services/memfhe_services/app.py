@@ -11,7 +11,7 @@ from starlette.responses import PlainTextResponse
 
 from memfhe.errors import ForbiddenError, UnavailableError
 from memfhe.protocol.federation import Role
-from memfhe.protocol.messages import QUERY_ID_PATTERN, Health, MemberStatus, Problem
+from memfhe.protocol.messages import ID_PATTERN, Health, MemberStatus, Problem
 from memfhe_services.following import RevisionHints, following
 from memfhe_services.guard import Guard
 from memfhe_services.replies import EXPECTED_ERRORS, problem_response, problems
@@ -43,7 +43,7 @@ async def _query_id(
     query_id: Annotated[
         str,
         Path(
-            pattern=QUERY_ID_PATTERN,
+            pattern=ID_PATTERN,
             description="Random; the user chooses it.",
             examples=["5e" * 16],
         ),

@@ -28,14 +28,14 @@ from memfhe.errors import (
 from memfhe.protocol.blocks import MOST_BLOCK_BYTES, narrowest_type
 from memfhe_user.connection import Connection
 from memfhe_user.ledger import Answer, Journal, Ledger
+from memfhe_user.outcome import QueryFailed
 from memfhe_user.pace import Pace
 from memfhe_user.prediction import Prediction
-from memfhe_user.query import Query, QueryFailed, Stalled, Terms
-from memfhe_user.wishes import Wishes
+from memfhe_user.query import OUTAGE_SECONDS, Query, Stalled
+from memfhe_user.wishes import Terms, Wishes
 
 logger = logging.getLogger(__name__)
 
-_OUTAGE_SECONDS = 60  # enough for a member to drain, stop and start again
 _ATTEMPTS = 4  # in a row and in vain, where waiting longer would not help
 
 
@@ -221,7 +221,7 @@ class Batch:
     async def _pause(self) -> bool:
         await asyncio.sleep(0.5)
         waited = time.monotonic() - (self._failing_since or 0)
-        return waited < min(_OUTAGE_SECONDS, self._connection.timeout)
+        return waited < min(OUTAGE_SECONDS, self._connection.timeout)
 
     def _quorum_without(self, away: set[str]) -> bool:
         parties, quorum = self._wishes.under(self._federation)

@@ -18,7 +18,8 @@ from memfhe.protocol.peers import Peers
 from memfhe_user.choice import Roster
 from memfhe_user.handover import Handover
 from memfhe_user.keyring import Keyring
-from memfhe_user.query import Query, Terms
+from memfhe_user.query import Query
+from memfhe_user.wishes import Terms
 
 _CLOSING_SECONDS = 5
 
@@ -48,7 +49,7 @@ class Connection:
     async def federation(self) -> Federation:
         """The latest revision. The cloud is asked once; its replies tell of later ones."""
         if not self._caught_up:
-            await self._peers.follow()
+            await self._peers.follower.follow()
             self._caught_up = True
         return self.kit.federation
 
@@ -74,7 +75,7 @@ class Connection:
             ended.set()
 
     async def status(self) -> list[MemberHealth]:
-        await self._peers.follow()
+        await self._peers.follower.follow()
         return await check_members(self._peers, self.kit.federation)
 
     async def aclose(self) -> None:

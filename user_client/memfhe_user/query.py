@@ -1,4 +1,4 @@
-"""One query from start to finish: steps 2 to 6 of the protocol."""
+"""One query from start to finish: its requests, and how long it waits for each."""
 
 import asyncio
 import base64
@@ -7,14 +7,12 @@ import secrets
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import partial
 
 from memfhe.arrays import Array
-from memfhe.crypto.interface import Circuit, SecretKey
-from memfhe.errors import MemfheError, QuorumError, UnavailableError, UnknownKeyError
+from memfhe.crypto.interface import SecretKey
+from memfhe.errors import MemfheError, UnavailableError, UnknownKeyError
 from memfhe.protocol.blocks import BlockHeader, narrowest_type
-from memfhe.protocol.federation import Federation
 from memfhe.protocol.messages import (
     SHUTTING_DOWN,
     OpenQuery,
@@ -23,35 +21,22 @@ from memfhe.protocol.messages import (
     VoteReceipt,
     VoteRequest,
     transfer_seconds,
-    unpack_classes,
 )
 from memfhe.protocol.peers import Peers
-from memfhe.protocol.problems import printable
 from memfhe_user.handover import Handover
 from memfhe_user.keyring import Keyring
+from memfhe_user.outcome import decrypt_result, missing_parties, unavailable_classes
 from memfhe_user.prediction import Prediction
+from memfhe_user.wishes import Terms
 
 _FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
 _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
 _POLL_SECONDS = 20
-_OUTAGE_PATIENCE = 60
-
-
-class QueryFailed(MemfheError):
-    """The cloud could not decide the query. Fresh votes may do better."""
+OUTAGE_SECONDS = 60  # enough for a member to drain, stop and start again
 
 
 class Stalled(UnavailableError):
     """The cloud has used up all the time that the user gives it."""
-
-
-@dataclass(frozen=True)
-class Terms:
-    federation: Federation
-    parties: list[str]
-    quorum: int
-    circuit: Circuit
-    timeout: float
 
 
 class Query:
@@ -89,10 +74,10 @@ class Query:
             await self._gather_votes(request, size)
         with self._stage("tournament"):
             status = await self._outcome()
-        missing = self._check(status)
+        missing = missing_parties(status, self._terms, self.failures)
         with self._stage("decrypt"):
-            labels = self._decrypt(status.result or "")
-        unavailable, notes = self._unavailable_classes(status)
+            labels = decrypt_result(status, self._terms, self._key, self._shape)
+        unavailable, notes = unavailable_classes(status, self._terms)
         left_out = len(self._terms.parties) < len(self._terms.federation.parties)
         return Prediction(
             labels,
@@ -142,7 +127,7 @@ class Query:
             if (left := end - time.monotonic()) <= 0:
                 raise Stalled(str(error)) from None
             restarting = SHUTTING_DOWN in str(error)  # its drain comes before its restart
-            patience = _OUTAGE_PATIENCE if restarting else _FIRST_CONTACT_PATIENCE
+            patience = OUTAGE_SECONDS if restarting else _FIRST_CONTACT_PATIENCE
             await send(timeout=left, patience=patience)
 
     async def _upload_key(self) -> None:
@@ -243,7 +228,7 @@ class Query:
         )
 
     async def _status(self, request: str) -> QueryStatus:
-        patience = min(self._terms.timeout, _OUTAGE_PATIENCE)
+        patience = min(self._terms.timeout, OUTAGE_SECONDS)
         size = 2 * self._terms.circuit.result_bytes(self._shape)
         return await self._peers.call(
             self._cloud,
@@ -253,42 +238,3 @@ class Query:
             patience=patience,
             reply_bytes=(1 << 18) + size,
         )
-
-    def _check(self, status: QueryStatus) -> dict[str, str]:
-        """Why each missing party is missing; an error if there is no result."""
-        missing = {
-            name: str(self.failures.get(name, f"{name}'s vote did not reach the cloud in time"))
-            for name in self._terms.parties
-            if name not in status.counted
-        }
-        if status.state == "no-quorum":
-            count = f"only {len(status.counted)} of the {self._terms.quorum} parties needed voted"
-            if len(status.counted) >= self._terms.quorum:
-                count = "a party has yet to consent to the lower quorum, and too few voted"
-            raise QuorumError(f"{count}: {'; '.join(missing.values())}", missing)
-        if status.state != "done":
-            reason = printable(status.reason or "its audit log says why")
-            raise QueryFailed(f"the cloud could not finish query {self.id}: {reason}")
-        return missing
-
-    def _decrypt(self, result: str) -> list[str]:
-        try:
-            payload = base64.b64decode(result, validate=True)
-            labels = self._key.decrypt_labels(self._shape, payload)
-        except ValueError as error:  # never retried: that would tell the cloud about the key
-            raise MemfheError(f"the cloud's result is unusable: {error}") from None
-        classes = self._terms.federation.settings.classes
-        return [classes[label] for label in labels]
-
-    def _unavailable_classes(self, status: QueryStatus) -> tuple[list[str], list[str]]:
-        """Those that no counted party is known to have, and a note if some did not say."""
-        federation, held = self._terms.federation, unpack_classes(status.classes)
-        settings = federation.settings
-        lacking = [c for i, c in enumerate(settings.classes) if i not in held]
-        lacking = [name for name in lacking if name != settings.unsure]
-        if status.classes_complete:
-            return lacking, []
-        if len(status.counted) == len(federation.parties):
-            return [], []
-        note = "a member is too old to say which classes were voted for, so all may be unavailable"
-        return lacking, [note] if lacking else []

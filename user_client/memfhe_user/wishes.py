@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from memfhe.crypto.interface import Circuit
 from memfhe.errors import InputError
 from memfhe.protocol.federation import Federation
 
@@ -31,3 +32,14 @@ class Wishes:
                 f"{federation.quorum}, and {len(asked)} parties are asked"
             )
         return asked, quorum
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The wishes as they are met under one revision of the federation."""
+
+    federation: Federation
+    parties: list[str]
+    quorum: int
+    circuit: Circuit
+    timeout: float

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.joining import read_federation
 from memfhe_cli.output import report
 
 
@@ -23,7 +24,6 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.kit import REQUEST_FILE, Kit
     from memfhe.protocol.signing import fingerprint_of
-    from memfhe_cli.commands.join import read_federation
     from memfhe_cli.output.revision import describe_federation
 
     if arguments.role == "party" and bool(arguments.address) == arguments.outbound:

@@ -1,20 +1,13 @@
 """`join`: take a federation file into a kit. For a party, that is its consent."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
-from contextlib import aclosing
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from memfhe.errors import InputError, MemfheError, NotFoundError, UnavailableError
+from memfhe.errors import InputError
 from memfhe_cli.options.common import add_kit
+from memfhe_cli.options.joining import check_fingerprint, fetch_newest, read_federation
 from memfhe_cli.output import note
 from memfhe_cli.output.revision import describe_changes, describe_federation
-
-if TYPE_CHECKING:
-    from memfhe.protocol.federation import Federation
-    from memfhe.protocol.kit import Kit
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -43,7 +36,7 @@ def run(arguments: Namespace) -> None:
         new = read_federation(arguments.file, arguments.fingerprint)
     elif kit.has_federation:
         old, new = kit.federation, fetch_newest(kit)
-        _compare(new, arguments.fingerprint, f"revision {new.revision}")
+        check_fingerprint(new, arguments.fingerprint, f"revision {new.revision}")
     else:
         raise InputError("a kit's first `join` needs the federation file")
     kit.require_listing(new)
@@ -62,38 +55,3 @@ def run(arguments: Namespace) -> None:
         kit.join(new)
     verb = "Would join" if arguments.dry_run else "Joined"
     print(f"{verb} revision {new.revision}, with the fingerprint {new.fingerprint}")
-
-
-def read_federation(path: Path, fingerprint: str | None) -> Federation:
-    from memfhe.protocol.federation import Federation
-    from memfhe.protocol.signing import check_signature
-
-    federation = Federation.load(path)
-    _compare(federation, fingerprint, path)
-    check_signature(federation)
-    return federation
-
-
-def fetch_newest(kit: Kit) -> Federation:
-    """The newest revision that is to be had. The kit takes it if it needs no consent."""
-    import asyncio
-
-    from memfhe.protocol.peers import Peers
-
-    async def fetch() -> None:
-        async with aclosing(Peers(kit)) as peers:
-            await peers.follower.fetch()
-
-    try:
-        asyncio.run(fetch())
-    except NotFoundError:
-        raise MemfheError("the cloud is too old to pass on revisions; `join` the file") from None
-    except UnavailableError:
-        if kit.offered is None:
-            raise
-    return kit.newest
-
-
-def _compare(federation: Federation, fingerprint: str | None, source: object) -> None:
-    if fingerprint not in (None, federation.fingerprint):
-        raise InputError(f"{source} has the fingerprint {federation.fingerprint}")

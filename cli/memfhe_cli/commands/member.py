@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe_cli.deploy.revising import add_revising, revising
+from memfhe_cli.options.revising import add_revising, revising
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import count
 

@@ -2,7 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from memfhe_cli.deploy.revising import add_folder, publish
+from memfhe_cli.options.common import add_folder
+from memfhe_cli.options.revising import publish
 from memfhe_cli.output.revision import describe_revision
 
 

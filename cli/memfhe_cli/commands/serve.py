@@ -12,6 +12,7 @@ from memfhe_cli.options.common import add_kit, passphrase
 from memfhe_cli.options.config import add_config, config_from
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import count
+from memfhe_cli.options.joining import fetch_newest
 from memfhe_cli.output import note
 from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig, available_cores
 
@@ -88,7 +89,6 @@ def _kit(arguments: Namespace, role: Role) -> Kit:
     """One that has only pinned its federation first fetches the revision that lists it."""
     from memfhe.protocol.direct import PROXY_VARIABLE
     from memfhe.protocol.kit import Kit
-    from memfhe_cli.commands.join import fetch_newest
 
     if arguments.proxy:
         os.environ[PROXY_VARIABLE] = arguments.proxy

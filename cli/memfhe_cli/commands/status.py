@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> None:
 
     async def check() -> list[MemberHealth]:
         async with aclosing(Peers(kit)) as peers:
-            await peers.follow()
+            await peers.follower.follow()
             return await check_members(peers, kit.federation)
 
     members = asyncio.run(check())

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from memfhe_cli.deploy.revising import add_folder
+from memfhe_cli.options.common import add_folder
 from memfhe_cli.output import note
 
 

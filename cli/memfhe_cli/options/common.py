@@ -1,4 +1,4 @@
-"""The kit, its passphrase and the form of the output."""
+"""The kit and its passphrase, the organiser's folder, and the form of the output."""
 
 import os
 import sys
@@ -12,6 +12,10 @@ def add_kit(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--kit", type=Path, default=default, required=not default, help="the kit (or MEMFHE_KIT)"
     )
+
+
+def add_folder(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder that `init` made")
 
 
 def add_json(parser: ArgumentParser) -> None:

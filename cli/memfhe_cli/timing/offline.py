@@ -5,7 +5,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from memfhe.arrays import Integers
 from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.interface import CircuitName, SecretKey, VotePart
+from memfhe.crypto.rehearsal import encrypted_queries
 from memfhe.crypto.votes import Shape
 from memfhe_services.cloud.local_workers import LocalWorkers
 from memfhe_services.cloud.scheduler import Scheduler, Work
@@ -35,16 +35,12 @@ class OfflineCloud:
     ) -> tuple[Integers, float]:
         """The decrypted winners of votes of shape (parties, rows), and the cloud's seconds."""
         circuit, (secret, key) = circuit_named(name), self._keys_for(name)
-        size, queries = circuit.rows_per_query(len(scores)), []
+        encrypted = encrypted_queries(circuit, secret.public, self._shape, scores, labels)
         with threadpool_limits(1, "blas"):  # or its threads still spin when the clock starts
-            for start in range(0, scores.shape[1], size):
-                block = scores[:, start : start + size], labels[:, start : start + size]
-                shape = replace(self._shape, parties=len(scores), rows=block[0].shape[1])
-                votes = {
-                    f"{party:06}": circuit.split_vote(shape, secret.public.encrypt_vote(shape, *v))
-                    for party, v in enumerate(zip(*block, strict=True))
-                }
-                queries.append((shape, votes))
+            queries = [
+                (shape, {party: circuit.split_vote(shape, vote) for party, vote in votes.items()})
+                for shape, votes in encrypted
+            ]
 
         async def decide_one(shape: Shape, votes: Votes) -> bytes:
             async def read(part: VotePart) -> bytes:

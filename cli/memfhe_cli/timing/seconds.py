@@ -6,14 +6,13 @@ import statistics
 import subprocess
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from memfhe.crypto.interface import CircuitName
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.errors import MemfheError
-from memfhe_cli.timing.offline import OfflineCloud, offline_cloud
+from memfhe_cli.timing.offline import OfflineCloud
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 
 # Concrete's own way of calling a circuit fills 52 MB each time. This keeps that memory mapped.
@@ -46,14 +45,8 @@ def median_seconds(cloud: OfflineCloud, shape: Shape, circuit: CircuitName) -> f
     return statistics.median(times)
 
 
-def cloud_seconds(shape: Shape, parties: Sequence[int]) -> list[float]:
-    """The tournament's median for each number of parties."""
-    with offline_cloud(shape) as cloud:
-        return [median_seconds(cloud, replace(shape, parties=k), "tournament") for k in parties]
-
-
 def gate_seconds(bits: int, parties: Sequence[int]) -> list[float]:
-    """The same for the paper's circuit, on one thread."""
+    """The paper's circuit's median for each number of parties, on one thread."""
     finished = subprocess.run(
         [sys.executable, "-Pm", "memfhe_cli.timing.gates", str(bits), *map(str, parties)],
         env=_GATE_ENVIRONMENT | dict(os.environ) | {"OMP_NUM_THREADS": "1"},

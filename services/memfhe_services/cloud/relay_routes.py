@@ -7,7 +7,8 @@ from fastapi import APIRouter, Path, Query, Request, Response
 
 from memfhe.errors import ForbiddenError, NotFoundError
 from memfhe.protocol.federation import NAME_PATTERN, Federation, Member
-from memfhe.protocol.sealing import ID_PATTERN, Label
+from memfhe.protocol.messages import ID_PATTERN
+from memfhe.protocol.sealing import Label
 from memfhe.protocol.ways import BINARY, JSON, REVISION_HEADER, header_number
 from memfhe_services.app import AnyParty, guarded_router
 from memfhe_services.cloud.relay import Relay

@@ -13,6 +13,7 @@ from pydantic import Field
 from memfhe.data.export import predictions_csv, spreadsheet_bytes
 from memfhe.errors import ConflictError, MemfheError
 from memfhe.protocol.kit import Kit
+from memfhe.protocol.messages import ID_PATTERN
 from memfhe_services.app import guarded_router, new_app
 from memfhe_services.config import GatewayConfig
 from memfhe_services.gateway.choices import Choices
@@ -29,7 +30,7 @@ from memfhe_services.replies import problem_response, problems
 
 _CONSOLE = FilePath(__file__).with_name("console")
 
-JobId = Annotated[str, Path(pattern="^[0-9a-f]{32}$", examples=["7a" * 16])]
+JobId = Annotated[str, Path(pattern=ID_PATTERN, examples=["7a" * 16])]
 Partial = Annotated[bool, Query(description="Accept the rows that a failed job had finished.")]
 
 _ROWS_BODY = {

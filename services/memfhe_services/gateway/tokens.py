@@ -12,12 +12,11 @@ from memfhe.digests import Digest
 from memfhe.errors import AuthenticationError, InputError, UnavailableError
 from memfhe.files import Watched
 from memfhe.formats import Document, Record
-from memfhe.protocol.federation import Name
+from memfhe.protocol.federation import NAME_PATTERN, Name
 from memfhe.protocol.kit import Kit
 
 KIT_APP = "app"  # whoever has the token in the kit's api-token file
 
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}")
 _PREFIX = "memfhe_"  # for secret scanners; and no token starts with a dash
 
 
@@ -56,7 +55,7 @@ class Tokens:
 
     def add(self, name: str, *, replace: bool = False) -> str:
         """Make a token for an app. This is the only time that it is known."""
-        if not _NAME.fullmatch(name) or name.lower() == KIT_APP:
+        if not re.fullmatch(NAME_PATTERN, name) or name.lower() == KIT_APP:
             raise InputError(
                 f"an app's name has up to 63 letters, digits, - and _, and is not {KIT_APP!r}"
             )

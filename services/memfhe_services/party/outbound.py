@@ -18,7 +18,7 @@ from memfhe.protocol.federation import Federation
 from memfhe.protocol.messages import SHUTTING_DOWN, Reply
 from memfhe.protocol.relayed import WORTH_A_THREAD
 from memfhe.protocol.sealing import Label, Unsealed
-from memfhe.protocol.ways import REVISION_HEADER, SMALL_REPLY, Call
+from memfhe.protocol.ways import SILENT_SECONDS, REVISION_HEADER, SMALL_REPLY, Call
 from memfhe_services.holding import LONGEST_WAIT
 from memfhe_services.service import RELAYED, Service
 
@@ -29,7 +29,6 @@ _AFTER_OUTAGE = 0.5  # seconds
 _AFTER_REFUSAL = 2
 _FIRST_CONTACT = 2
 _REPLY_SECONDS = 10
-_SILENT_SECONDS = 15
 
 
 class Link:
@@ -83,7 +82,7 @@ class Link:
         call = Call(
             f"GET /v1/requests?wait={wait}",
             reply_bytes=limit + SMALL_REPLY,
-            silence=wait + _SILENT_SECONDS,
+            silence=wait + SILENT_SECONDS,
         )
         return await self._service.peers.send(cloud, call)
 

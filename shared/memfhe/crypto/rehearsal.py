@@ -1,30 +1,40 @@
 """Every role of a query in this one process, under real encryption, to check the clear rule."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from memfhe.arrays import Integers
-from memfhe.crypto.interface import Circuit, Evaluator, VotePart
+from memfhe.crypto.interface import Circuit, Evaluator, PublicKey, VotePart
 from memfhe.crypto.votes import Shape
 
 
 def rehearse(circuit: Circuit, shape: Shape, scores: Integers, labels: Integers) -> Integers:
     """The decrypted winners of votes of shape (parties, rows), under fresh keys."""
     secret, evaluation = circuit.generate_keys(shape, settings="0" * 64)
-    evaluator, winners = circuit.load(evaluation.to_bytes()), []
+    evaluator = circuit.load(evaluation.to_bytes())
+    winners = (
+        secret.decrypt_labels(query, decide(circuit, evaluator, query, votes))
+        for query, votes in encrypted_queries(circuit, secret.public, shape, scores, labels)
+    )
+    return np.concatenate(list(winners))
+
+
+def encrypted_queries(
+    circuit: Circuit, key: PublicKey, shape: Shape, scores: Integers, labels: Integers
+) -> Iterator[tuple[Shape, dict[str, bytes]]]:
+    """The parties' part: each query's shape and votes, from arrays of shape (parties, rows)."""
     size = circuit.rows_per_query(len(scores))
     for start in range(0, scores.shape[1], size):
         block = scores[:, start : start + size], labels[:, start : start + size]
         shape = replace(shape, parties=len(scores), rows=block[0].shape[1])
         votes = {
-            f"{party:06}": secret.public.encrypt_vote(shape, *vote)
+            f"{party:06}": key.encrypt_vote(shape, *vote)
             for party, vote in enumerate(zip(*block, strict=True))
         }
-        winners.append(secret.decrypt_labels(shape, decide(circuit, evaluator, shape, votes)))
-    return np.concatenate(winners)
+        yield shape, votes
 
 
 def decide(

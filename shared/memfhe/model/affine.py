@@ -11,7 +11,7 @@ from scipy import linalg
 
 from memfhe.arrays import Floats, Integers
 from memfhe.model.cdmma import CDMMA, principal_axes
-from memfhe.model.kernel import InputScale, half_squares, unit_kernel
+from memfhe.model.kernel import InputScale, half_squares, squares, unit_kernel
 from memfhe.model.mapping import Mapping
 
 WIDEST = 512  # in wider rows, distances are taken between principal components
@@ -68,7 +68,7 @@ class AffineCDMMA(CDMMA):
         rows on all sides. The doubt then decides, for the class that has the most of them.
         """
         outputs, doubts = self._reconstruct(rows)
-        return 2 * half_squares(rows - outputs) + doubts
+        return squares(rows - outputs) + doubts
 
     def filter(self, rows: Floats) -> Floats:
         return self._reconstruct(rows)[0]
@@ -76,7 +76,7 @@ class AffineCDMMA(CDMMA):
     def _reconstruct(self, rows: Floats) -> tuple[Floats, Floats]:
         outputs, nearest, doubts = self.layers[0].evaluate(self.latent(rows))
         if self.components is None:  # the nearest training row is an output too
-            nearer = half_squares(rows - nearest) < half_squares(rows - outputs)
+            nearer = squares(rows - nearest) < squares(rows - outputs)
             outputs[nearer] = nearest[nearer]
         return outputs, doubts
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from memfhe.arrays import Floats
+from memfhe.model.kernel import squares
 from memfhe.model.mapping import Mapping, fit_mapping
 
 
@@ -27,9 +28,9 @@ class CDMMA:
         """Each row's squared distance from the nearest of the layers' outputs."""
         rows = rows.astype(self.layers[0].points.dtype, copy=False)
         inside = rows if self.basis is None else rows @ self.basis.T
-        nearest: Floats = np.min([_squares(inside - out) for out in self.outputs(rows)], axis=0)
+        nearest: Floats = np.min([squares(inside - out) for out in self.outputs(rows)], axis=0)
         if self.basis is not None:
-            nearest += np.maximum(_squares(rows) - _squares(inside), 0)
+            nearest += np.maximum(squares(rows) - squares(inside), 0)
         return nearest
 
     def filter(self, rows: Floats) -> Floats:
@@ -55,11 +56,6 @@ class CDMMA:
     def _output_to_latent(self) -> Floats:
         assert self.components is not None
         return self.components.T if self.basis is None else self.basis @ self.components.T
-
-
-def _squares(rows: Floats) -> Floats:
-    squares: Floats = np.einsum("ij,ij->i", rows, rows)
-    return squares
 
 
 def fit_cdmma(

@@ -10,9 +10,14 @@ from memfhe.arrays import Floats
 _CONSTANT = 1e-12
 
 
+def squares(rows: Floats) -> Floats:
+    """Each row's squared length."""
+    lengths: Floats = np.einsum("ij,ij->i", rows, rows)
+    return lengths
+
+
 def half_squares(rows: Floats) -> Floats:
-    halves: Floats = 0.5 * np.einsum("ij,ij->i", rows, rows)
-    return halves
+    return 0.5 * squares(rows)
 
 
 def unit_kernel(rows: Floats, points: Floats, point_halves: Floats | None = None) -> Floats:

@@ -8,12 +8,11 @@ from contextlib import suppress
 from memfhe.errors import InputError, MemfheError
 from memfhe.protocol.federation import Federation
 from memfhe.protocol.kit import Kit
-from memfhe.protocol.ways import Call, Way
+from memfhe.protocol.ways import SILENT_SECONDS, Call, Way
 
 logger = logging.getLogger(__name__)
 
 _FETCH_SECONDS = 5
-_SILENT_SECONDS = 15
 _FILE_BYTES = 64 << 20
 _REST_SECONDS = 1  # after a hint that came to nothing, since anyone can drop one
 
@@ -31,18 +30,17 @@ class Follower:
         call = Call(
             f"GET /v1/federation?wait={wait:g}",
             reply_bytes=_FILE_BYTES,
-            silence=wait + _SILENT_SECONDS,
+            silence=wait + SILENT_SECONDS,
         )
         if content := (await self._to_cloud.send(cloud, call)).content_from(cloud):
             await asyncio.to_thread(self._receive, content)
 
-    async def follow(self) -> bool:
-        """Look for a later revision now, and say whether the kit took one. It never raises."""
-        before, shared = self._kit.federation.revision, self._fetching.locked()
+    async def follow(self) -> None:
+        """Look for a later revision now, or wait for whoever is looking. It never raises."""
+        shared = self._fetching.locked()
         async with self._fetching:
             if not shared:
                 await self._try_to_fetch()
-        return self._kit.federation.revision != before
 
     async def hear_of(self, revision: int) -> None:
         """Act on a peer's word that it holds this revision."""

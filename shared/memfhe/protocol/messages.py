@@ -11,9 +11,9 @@ from memfhe.digests import Digest
 from memfhe.formats import Document
 from memfhe.protocol.federation import Name
 
-QUERY_ID_PATTERN = r"^[0-9a-f]{32}$"
+ID_PATTERN = r"^[0-9a-f]{32}$"  # of a query, a job, a sealed request or a federation
 CLASSES_PATTERN = r"^[0-9a-f]{1,16400}$"
-QueryId = Annotated[str, StringConstraints(pattern=QUERY_ID_PATTERN)]
+QueryId = Annotated[str, StringConstraints(pattern=ID_PATTERN)]
 Deadline = Annotated[
     float, Field(ge=0.1, le=600, description="Seconds from now for votes to arrive.", examples=[30])
 ]

@@ -21,10 +21,9 @@ from memfhe.protocol.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.settings import Settings
 from memfhe.protocol.signing import signed
 from memfhe.protocol.tokens import ORGANISER, sign_token
-from memfhe.protocol.ways import Call
+from memfhe.protocol.ways import SILENT_SECONDS, Call
 
 _AUTHORITY_KEY = "authority.key"
-_SILENT_SECONDS = 15
 
 
 class Organiser:
@@ -90,7 +89,7 @@ class Organiser:
             token = sign_token(key, self.federation, ORGANISER, recipient.name)
             return {"authorization": f"Bearer {token}"}
 
-        call = Call("PUT /v1/federation", self.federation.to_json(), silence=_SILENT_SECONDS)
+        call = Call("PUT /v1/federation", self.federation.to_json(), silence=SILENT_SECONDS)
         async with aclosing(Direct(self.federation.authority, credentials)) as direct:
             (await direct.send(cloud, call)).content_from(cloud)
 

@@ -45,10 +45,6 @@ class Peers:
     async def aclose(self) -> None:
         await self._direct.aclose()
 
-    async def follow(self) -> bool:
-        """Look for a later revision now, and say whether the kit took one. It never raises."""
-        return await self.follower.follow()
-
     async def call(
         self,
         member: Member,

@@ -28,10 +28,10 @@ from memfhe.errors import AuthenticationError, MemfheError
 from memfhe.formats import MAX_HEADER_BYTES, Document
 from memfhe.protocol.federation import Federation, Member, Name
 from memfhe.protocol.kit import Kit
+from memfhe.protocol.messages import ID_PATTERN
 from memfhe.protocol.tokens import CLOCK_SKEW, LIFETIME, identity_key_of
 from memfhe.protocol.ways import JSON, Call
 
-ID_PATTERN = r"^[0-9a-f]{32}$"
 REPLY_OVERHEAD = 30  # the nonce, the status and the tag
 
 _SUITE = Suite(KEM.X25519, KDF.HKDF_SHA256, AEAD.AES_256_GCM)

@@ -13,7 +13,7 @@ from memfhe.crypto.packed.envelope import Envelope
 from memfhe.crypto.packed.layout import BlockLayout
 from memfhe.crypto.packed.parameters import DEGREE, PRIMES
 from memfhe.crypto.votes import Shape
-from memfhe.digests import Digest
+from memfhe.digests import Digest, key_id
 from memfhe.errors import FormatError
 from memfhe.formats import Document
 
@@ -49,9 +49,7 @@ class PublicKey:
 
     @cached_property
     def id(self) -> str:
-        """The name of all three keys: it covers this one, the evaluation key and the settings."""
-        named = bytes.fromhex(self.settings + self.evaluation_digest)
-        return hashlib.sha256(named + self.material).hexdigest()
+        return key_id(self.settings, self.evaluation_digest, self.material)
 
     def encrypt_vote(self, shape: Shape, scores: Integers, labels: Integers) -> bytes:
         layout = BlockLayout(shape)

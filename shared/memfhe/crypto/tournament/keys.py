@@ -13,7 +13,7 @@ from memfhe.crypto.tournament.digits import VoteLayout
 from memfhe.crypto.tournament.lwe import Ciphertexts, Words
 from memfhe.crypto.tournament.parameters import DIMENSION
 from memfhe.crypto.votes import Shape
-from memfhe.digests import Digest
+from memfhe.digests import Digest, key_id
 from memfhe.errors import FormatError
 from memfhe.formats import Document
 
@@ -41,9 +41,7 @@ class PublicKey:
 
     @property
     def id(self) -> str:
-        """The name of all three keys: it covers this one, the evaluation key and the settings."""
-        named = bytes.fromhex(self.settings + self.evaluation_digest)
-        return hashlib.sha256(named + self.material).hexdigest()
+        return key_id(self.settings, self.evaluation_digest, self.material)
 
     def encrypt(self, digits: Integers) -> Ciphertexts:
         return lwe.shorten(_encryptor(self.material).encrypt(digits))

@@ -5,20 +5,16 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.errors import AuthenticationError, MemfheError
+from memfhe_cli.options.common import add_folder
 from memfhe_cli.output import note
 from memfhe_cli.output.revision import describe_changes, describe_revision
 
 if TYPE_CHECKING:
     from memfhe.protocol.federation import Member
     from memfhe.protocol.organiser import Organiser
-
-
-def add_folder(parser: ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder that `init` made")
 
 
 def add_revising(parser: ArgumentParser) -> None:

@@ -1,0 +1,48 @@
+"""Getting a federation file for a kit: from a path, or from the cloud."""
+
+from __future__ import annotations
+
+from contextlib import aclosing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from memfhe.errors import InputError, MemfheError, NotFoundError, UnavailableError
+
+if TYPE_CHECKING:
+    from memfhe.protocol.federation import Federation
+    from memfhe.protocol.kit import Kit
+
+
+def read_federation(path: Path, fingerprint: str | None) -> Federation:
+    from memfhe.protocol.federation import Federation
+    from memfhe.protocol.signing import check_signature
+
+    federation = Federation.load(path)
+    check_fingerprint(federation, fingerprint, path)
+    check_signature(federation)
+    return federation
+
+
+def fetch_newest(kit: Kit) -> Federation:
+    """The newest revision that is to be had. The kit takes it if it needs no consent."""
+    import asyncio
+
+    from memfhe.protocol.peers import Peers
+
+    async def fetch() -> None:
+        async with aclosing(Peers(kit)) as peers:
+            await peers.follower.fetch()
+
+    try:
+        asyncio.run(fetch())
+    except NotFoundError:
+        raise MemfheError("the cloud is too old to pass on revisions; `join` the file") from None
+    except UnavailableError:
+        if kit.offered is None:
+            raise
+    return kit.newest
+
+
+def check_fingerprint(federation: Federation, fingerprint: str | None, source: object) -> None:
+    if fingerprint not in (None, federation.fingerprint):
+        raise InputError(f"{source} has the fingerprint {federation.fingerprint}")

@@ -1,0 +1,55 @@
+"""What the cloud's last word on a query means: who was counted, and what the labels are."""
+
+import base64
+from collections.abc import Mapping
+
+from memfhe.crypto.interface import SecretKey
+from memfhe.crypto.votes import Shape
+from memfhe.errors import MemfheError, QuorumError
+from memfhe.protocol.messages import QueryStatus, unpack_classes
+from memfhe.protocol.problems import printable
+from memfhe_user.wishes import Terms
+
+
+class QueryFailed(MemfheError):
+    """The cloud could not decide the query. Fresh votes may do better."""
+
+
+def missing_parties(
+    status: QueryStatus, terms: Terms, failures: Mapping[str, MemfheError]
+) -> dict[str, str]:
+    """Why each missing party is missing; an error if there is no result."""
+    missing = {
+        name: str(failures.get(name, f"{name}'s vote did not reach the cloud in time"))
+        for name in terms.parties
+        if name not in status.counted
+    }
+    if status.state == "no-quorum":
+        count = f"only {len(status.counted)} of the {terms.quorum} parties needed voted"
+        if len(status.counted) >= terms.quorum:
+            count = "a party has yet to consent to the lower quorum, and too few voted"
+        raise QuorumError(f"{count}: {'; '.join(missing.values())}", missing)
+    if status.state != "done":
+        reason = printable(status.reason or "its audit log says why")
+        raise QueryFailed(f"the cloud could not finish query {status.id}: {reason}")
+    return missing
+
+
+def decrypt_result(status: QueryStatus, terms: Terms, key: SecretKey, shape: Shape) -> list[str]:
+    try:
+        labels = key.decrypt_labels(shape, base64.b64decode(status.result or "", validate=True))
+    except ValueError as error:  # never retried: that would tell the cloud about the key
+        raise MemfheError(f"the cloud's result is unusable: {error}") from None
+    return [terms.federation.settings.classes[label] for label in labels]
+
+
+def unavailable_classes(status: QueryStatus, terms: Terms) -> tuple[list[str], list[str]]:
+    """Those that no counted party is known to have, and a note if some did not say."""
+    settings, held = terms.federation.settings, unpack_classes(status.classes)
+    lacking = [c for i, c in enumerate(settings.classes) if i not in held and c != settings.unsure]
+    if status.classes_complete:
+        return lacking, []
+    if len(status.counted) == len(terms.federation.parties):
+        return [], []
+    note = "a member is too old to say which classes were voted for, so all may be unavailable"
+    return lacking, [note] if lacking else []
