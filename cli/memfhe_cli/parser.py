@@ -38,8 +38,8 @@ class _ShowVersion(Action):
 def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="memfhe",
-        description="Classify with several organisations' models while no data, model or "
-        "individual answer is shared.",
+        description="Classify with several organisations' models while no training data, model "
+        "or individual answer is shared.",
     )
     parser.add_argument(
         "--version",

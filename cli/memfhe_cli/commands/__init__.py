@@ -10,10 +10,10 @@ COMMANDS = {
     # Trying it out
     "demo": "run the whole system on bundled digits",
     "simulate": "show what a federation would gain, without servers",
-    "bench": "time the cloud on one row",
+    "bench": "time the cloud's circuits",
     # Using a federation
     "train": "train a party's model",
-    "evaluate": "score a party's model alone",
+    "evaluate": "score a party's model, or the whole federation, on labelled rows",
     "predict": "classify rows under encryption",
     "policy": "show or change whom a party answers, and how much",
     "usage": "sum the rows that a party has scored, by user",

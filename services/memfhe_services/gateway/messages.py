@@ -42,10 +42,12 @@ class PredictReply(Reply):
     notes: list[str] = Field(description="What was assumed, or looks wrong.", examples=[[]])
     circuit: str = Field(description="tournament or packed.", examples=["tournament"])
     incomplete_rows: list[int] = Field(
-        description="Rows, from 0, whose voters lacked a class. Their labels may be wrong.",
+        description="Rows, from 0, decided without some party. Their labels may be wrong.",
         examples=[[]],
     )
-    unavailable_classes: list[str] = Field(description="What those rows lacked.", examples=[[]])
+    unavailable_classes: list[str] = Field(
+        description="Those that no counted party had, for at least one row.", examples=[[]]
+    )
     unfinished_rows: list[int] = Field(
         description="Only in a partial result: rows whose label is empty.", examples=[[]]
     )
