@@ -65,7 +65,7 @@ def test_a_failed_query_is_asked_again(stage, small_queries, state):
 
 
 def test_finished_rows_are_kept_and_resumed(stage, small_queries, memfhe, tmp_path, monkeypatch):
-    monkeypatch.setattr(batch, "_OUTAGE_SECONDS", 0)
+    monkeypatch.setattr(batch, "OUTAGE_SECONDS", 0)
     save_npz(stage.data.take([0, 60, 110]), path := tmp_path / "rows.npz")
     journal, output = tmp_path / "journal", tmp_path / "out.csv"
     predict = ("predict", path, "--kit", stage.folder / "alice", "--output", output)
