@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from memfhe.errors import InputError
-from memfhe_cli.options.revising import add_revising, revising
 from memfhe_cli.options.reading import add_reading
+from memfhe_cli.options.revising import add_revising, revising
 from memfhe_cli.options.sample import add_sample, settings_like, summary_of
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import assignment, count, listed

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from memfhe.errors import AuthenticationError, InputError
 from memfhe_cli.options.common import add_kit, passphrase
 from memfhe_cli.options.config import add_config, config_from
+from memfhe_cli.options.joining import fetch_newest
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import count
-from memfhe_cli.options.joining import fetch_newest
 from memfhe_cli.output import note
 from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig, available_cores
 

@@ -18,7 +18,7 @@ from memfhe.protocol.federation import Federation
 from memfhe.protocol.messages import SHUTTING_DOWN, Reply
 from memfhe.protocol.relayed import WORTH_A_THREAD
 from memfhe.protocol.sealing import Label, Unsealed
-from memfhe.protocol.ways import SILENT_SECONDS, REVISION_HEADER, SMALL_REPLY, Call
+from memfhe.protocol.ways import REVISION_HEADER, SILENT_SECONDS, SMALL_REPLY, Call
 from memfhe_services.holding import LONGEST_WAIT
 from memfhe_services.service import RELAYED, Service
 
