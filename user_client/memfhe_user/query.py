@@ -2,12 +2,13 @@
 
 import asyncio
 import base64
-import math
 import secrets
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+
+import numpy as np
 
 from memfhe.arrays import Array
 from memfhe.crypto.interface import SecretKey
@@ -145,10 +146,10 @@ class Query:
         """What each party is sent, and its size. The tournament's few rows go as JSON, which
         parties of every release take."""
         if self._terms.circuit.name == "tournament":
-            rows = self._rows.astype(float).tolist()
+            values = self._rows.astype(float)
             request = VoteRequest(
                 public_key=base64.b64encode(self._key.public.to_bytes()).decode(),
-                rows=[[None if math.isnan(value) else value for value in row] for row in rows],
+                rows=np.where(np.isnan(values), np.array(None), values).tolist(),
                 deadline_seconds=self._deadline,
             )
             return request, len(request.model_dump_json())

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import get_args
 
 from memfhe.crypto.interface import Circuit, CircuitName
@@ -35,6 +35,7 @@ def cheapest(batch: Shape, among: Iterable[Circuit] | None = None) -> Circuit:
     return min(able, key=lambda circuit: _seconds(circuit, batch))
 
 
+@lru_cache
 def _seconds(circuit: Circuit, batch: Shape) -> float:
     query = replace(batch, rows=min(batch.rows, circuit.rows_per_query(batch.parties)))
     if math.isfinite(seconds := circuit.core_seconds(query)):

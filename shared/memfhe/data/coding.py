@@ -50,8 +50,7 @@ def _as_matrix(rows: Any, features: tuple[str, ...], notes: list[str]) -> Array:
         rows = rows.tolist()  # with None for what is masked
     if not isinstance(rows, list | tuple):
         return np.asarray(rows)
-    if any(hasattr(row, "keys") for row in rows):
-        rows = in_order(rows, features)
+    rows = in_order(rows, features)
     if len({len(row) if isinstance(row, Sized) else None for row in rows}) > 1:
         raise DataError(f"every row must have {len(features)} values")
     try:
@@ -106,6 +105,8 @@ def _match(names: list[Any], features: tuple[str, ...], notes: list[str]) -> Seq
 
 def in_order(rows: Sequence[Any], features: tuple[str, ...], start: int = 1) -> list[Any]:
     """The rows with each dict as a list. `start` is the first one's number, for messages."""
+    if not any(hasattr(row, "keys") for row in rows):
+        return list(rows)
     wanted = [column_key(name) for name in features]
     orders: dict[tuple[Any, ...], list[Any]] = {}
 

@@ -8,7 +8,7 @@ from typing import Any, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import check_random_state, gen_batches
+from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from memfhe.arrays import Floats, Integers
@@ -150,7 +150,8 @@ def cdmma_errors(cdmmas: Sequence[CDMMA], rows: Floats) -> Floats:
     """
     errors = np.empty((len(rows), len(cdmmas)))
     with np.errstate(over="ignore", invalid="ignore"):
-        for batch in gen_batches(len(rows), _BATCH):
+        for start in range(0, len(rows), _BATCH):
+            batch = slice(start, start + _BATCH)
             for index, cdmma in enumerate(cdmmas):
                 errors[batch, index] = cdmma.errors(rows[batch])
     return np.where(np.isnan(errors), np.inf, errors)
