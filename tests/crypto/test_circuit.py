@@ -54,9 +54,8 @@ def test_matches_at_the_edges(keys, key, bits, classes):
         votes = secret.public.encrypt(layout.split(np.array(scores), np.array(labels)))
         expected = winner(layout, scores, labels)
         assert_array_equal(secret.decrypt(best_of(layout, key, votes)), expected, str(scores))
-        for threads in (1, 2) if bits == 16 else (2,):  # which are different circuits
-            label = compile_circuit(layout).match(key, *votes, final=True, threads=threads)
-            assert_array_equal(secret.decrypt(label), expected[layout.score_digits :], str(scores))
+        label = compile_circuit(layout).match(key, *votes, final=True, threads=2)
+        assert_array_equal(secret.decrypt(label), expected[layout.score_digits :], str(scores))
 
 
 @pytest.mark.parametrize(
@@ -71,8 +70,33 @@ def test_matches_at_the_edges(keys, key, bits, classes):
 def test_columns_at_both_ends_of_their_range(keys, key, highs, odd):
     secret, layout = keys[0], VoteLayout(16, 10)
     scores, labels = 2 * np.array(highs) + odd, np.array([9, 3, 4, 6])
-    found = best_of(layout, key, secret.public.encrypt(layout.split(scores, labels)))
-    assert_array_equal(secret.decrypt(found), winner(layout, scores, labels))
+    *others, last = secret.public.encrypt(layout.split(scores, labels))
+    match, expected = (
+        partial(compile_circuit(layout).match, key, threads=2),
+        winner(layout, scores, labels),
+    )
+    standing = reduce(partial(match, final=False), others)
+    assert_array_equal(secret.decrypt(best_of(layout, key, [standing, last])), expected)
+    label = match(standing, last, final=True)
+    assert_array_equal(secret.decrypt(label), expected[layout.score_digits :])
+
+
+@pytest.mark.parametrize(
+    ("left", "right"),
+    [
+        pytest.param(0o77700, 0o77700, id="0"),
+        pytest.param(0o01701, 0o02000, id="0 from an order, against a digit and a borrow"),
+        pytest.param(0o00000, 0o77700, id="15"),
+        pytest.param(0o77701, 0o00000, id="-16"),
+        pytest.param(0o02000, 0o01777, id="-1 from an order, against a digit"),
+        pytest.param(0o10000, 0o07777, id="orders that disagree"),
+    ],
+)
+def test_a_duels_sums_at_both_ends_of_their_range(keys, key, left, right):
+    secret, layout = keys[0], VoteLayout(16, 10)
+    votes = secret.public.encrypt(layout.split(2 * np.array([left, right]), np.array([9, 6])))
+    label = compile_circuit(layout).match(key, *votes, final=True, threads=2)
+    assert layout.join_labels(secret.decrypt(label)[None]) == [6 if right < left else 9]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +118,7 @@ def test_whole_tournaments_follow_the_clear_rule(bits, classes, shapes):
 def test_the_compiler_meets_the_failure_probability():
     program = compile_circuit(VoteLayout(16, 10)).program
     assert math.log2(program.failure_probability) <= -64
-    assert program.lookups == {"absorb": 14, "settle": 12, "final": 7, "final_wide": 8}
+    assert program.lookups == {"absorb": 14, "settle": 12, "final": 7, "duel": 7}
 
 
 def test_a_result_that_is_no_class_is_an_error():

@@ -38,6 +38,8 @@ def test_a_standing_follows_the_clear_rule(monkeypatch, bits, scores):
     labels = np.broadcast_to(9 - np.arange(len(scores))[:, None], scores.shape)
     votes = [layout.split(*vote).T for vote in zip(scores, labels, strict=True)]
 
+    first = layout.split(scores[0], winning_labels(scores[:2], labels[:2])).T
+    assert_array_equal(run["duel"](*votes[:2]), first[layout.score_digits :])
     standing = circuit._as_standing(votes[0], layout)
     for count, vote in enumerate(votes[1:], start=2):
         label = winning_labels(scores[:count], labels[:count])

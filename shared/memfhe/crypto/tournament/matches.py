@@ -6,7 +6,7 @@ that is cheaper to update: the last vote's score, and the gap from there down to
     absorb(standing, vote)     the standing with one more vote
     settle(standing)           its best vote, with all noise refreshed
     final(standing, vote)      the better one's label
-    final_wide(vote, vote)     the same with one more lookup and a shorter critical path
+    duel(vote, vote)           the same in as many lookups, of which two can run at a time
 
 Lookups take values from 0 to 15. A comparison ends in the *verdict*: 8 if the right vote wins, and
 otherwise 0, ready to be added to a digit as the top bit of the next lookup.
@@ -36,9 +36,9 @@ def _table(function: Callable[[int], int]) -> Any:
     return fhe.LookupTable([int(function(value)) for value in range(16)])
 
 
-def _ordering(weight: int) -> Any:
-    """left − right + 7  →  0, weight or 2·weight, as left is less, equal or greater."""
-    return _table(lambda value: weight * ((value >= 7) + (value > 7)))
+def _sign(weight: int) -> Any:
+    """−15 to 15  →  −weight, 0 or weight. A negative value gets minus the entry for 16 more."""
+    return _table(lambda value: weight * (value > 0))
 
 
 # These take a column of a subtraction, plus 8. The carry is −1, 0 or 1, and its column may reach
@@ -47,6 +47,9 @@ _CARRY = _table(lambda value: value // 8 - 1)
 _DIGIT = _table(lambda value: value % 8)
 _VERDICT = _table(lambda value: 8 * (value < 8))
 _UNLESS_NEGATIVE = _table(lambda value: max(value - 8, 0))
+# 0 to 15 give 4, and so −16 to −1 give −4. Concrete would put a constant in place of a constant
+# table, so the last entry is written as 36, which is the same modulo 32.
+_FOUR_OR_MINUS = _table(lambda value: 36 if value == 15 else 4)
 # These take a small value plus the verdict.
 _IF_LEFT_WINS = _table(lambda value: value if value < 8 else 0)
 _IF_RIGHT_WINS = _table(lambda value: max(value - 8, 0))
@@ -127,18 +130,23 @@ def _module(layout: VoteLayout) -> Any:
         totals, _ = compare(best, right)
         return winning_label(best.label, right[label:], _VERDICT[totals[-1]])
 
-    def final_wide(left: Encrypted, right: Encrypted) -> Encrypted:
-        # All digits below the top one are ordered at once, and then weighed.
-        top = label - 1
-        shifted = left[1:top] + 7 - right[1:top]
-        tables = [_table(lambda value: value >= 8), *(_ordering(2**n) for n in range(top - 2))]
-        orders = fhe.LookupTable(tables)[np.concatenate((shifted[:1] + left[0], shifted[1:]))]
-        borrow = _table(lambda weight: weight >= 2 ** (top - 2))[np.sum(orders)]
-        verdict = _VERDICT[right[top] + 8 - left[top] - borrow]
+    def duel(left: Encrypted, right: Encrypted) -> Encrypted:
+        # The digits below the middle one give a borrow while those above it give an order.
+        columns, middle = right[1:label] - left[1:label], (label - 1) // 2
+        below, above = columns[:middle], columns[middle + 1 :]
+        borrow, order, steps = -left[:1], 0, above.shape[0]
+        for step in range(steps):
+            borrow, order = _look_up(
+                (_CARRY, below[step : step + 1] + borrow + 8),
+                (_sign(8 if step == steps - 1 else 1), 2 * above[step : step + 1] + order),
+            )
+        if middle > steps:
+            borrow = _CARRY[below[steps:] + borrow + 8]
+        verdict = 4 - _FOUR_OR_MINUS[columns[middle : middle + 1] + order + borrow]
         return winning_label(left[label:], right[label:], verdict)
 
     two = fhe.function({"left": "encrypted", "right": "encrypted"})
-    functions = {f.__name__: two(f) for f in (absorb, final, final_wide)}
+    functions = {f.__name__: two(f) for f in (absorb, final, duel)}
     functions["settle"] = fhe.function({"standing": "encrypted"})(settle)
     # The compiler bounds the noise along these wires. A settled vote may feed any input, which also
     # covers a party's vote, whose noise is far less.
@@ -155,14 +163,14 @@ class Matches:
 
     def __init__(self, layout: VoteLayout) -> None:
         # Concrete takes its integer types from examples. Zeros make them all unsigned and of four
-        # bits. Other values wrap modulo 32, as ciphertexts do, which `_CARRY` relies on.
+        # bits. Other values wrap modulo 32, as ciphertexts do, which the tables rely on.
         vote = np.zeros(layout.digits, np.int64)
         standing = np.zeros(layout.digits + layout.score_digits, np.int64)
         examples: Examples = {
             "absorb": [(standing, vote)],
             "settle": [(standing,)],
             "final": [(standing, vote)],
-            "final_wide": [(vote, vote)],
+            "duel": [(vote, vote)],
         }
         self._layout, self.program = layout, Program(_module(layout), examples)
         if self.program.keyset_digest != parameters.KEYSET_DIGEST:
@@ -177,8 +185,8 @@ class Matches:
         if len(second) > self._layout.digits:
             second = run("settle", second)
         if len(first) == self._layout.digits:
-            if final and threads > 1:
-                return lwe.shorten(run("final_wide", first, second))
+            if final:
+                return lwe.shorten(run("duel", first, second))
             first = _as_standing(first, self._layout)
         return lwe.shorten(run("final" if final else "absorb", first, second))
 
