@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 from hypothesis import settings
@@ -6,12 +7,28 @@ from hypothesis import settings
 from memfhe.crypto.tournament.digits import VoteLayout
 from memfhe.crypto.tournament.keys import generate_keys
 from memfhe_cli.main import main
+from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_user.pace import Pace
+from tests.forks import ForkedService
 from tests.harness import PARTIES, Stage
 from tests.without_tournament import need_tournament
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """A lane has one core, on which further workers and spinning threads would only cost time."""
+    os.environ.update(WORKER_ENVIRONMENT, MEMFHE_WORKERS="1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Two lanes run side by side, each in a fixed order: the shared federation's, and the rest."""
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group("stage" if "stage" in item.fixturenames else "rest")
+        )
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +39,9 @@ def keys():
 
 @pytest.fixture(scope="session")
 def _stage(tmp_path_factory):
-    stage = Stage(tmp_path_factory.mktemp("federation"))
+    # Short scores save a third of the bootstraps. The ward and the demo have the usual 16 bits.
+    stage = Stage(tmp_path_factory.mktemp("federation"), bits=8)
+    stage.launch = ForkedService
     yield stage
     stage.close()
 

@@ -24,6 +24,7 @@ from memfhe.founding import found_federation
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.messages import VoteHeader
 from memfhe.protocol.settings import Settings
+from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_party import Party
@@ -83,9 +84,11 @@ def fill_disk(folder):
 class Stage:
     """Three parties that each know one kind of iris, and the users alice and bob."""
 
-    def __init__(self, folder):
+    launch = ServiceProcess
+
+    def __init__(self, folder, bits=16):
         self.folder, self.data = folder, iris()
-        self.settings = Settings.of(Summary.of(self.data))
+        self.settings = Settings.of(Summary.of(self.data), encoding=ScoreCode(bits=bits))
         self.organiser = found_federation(folder, self.settings, PARTIES, users=["alice", "bob"])
         for name, label in zip(PARTIES, self.settings.classes, strict=True):
             self.train(name, label)
@@ -123,9 +126,7 @@ class Stage:
             service = self.services.get(name)
             if service is None or service.process.poll() is not None or service.flags != flags:
                 self.kill(name)
-                self.services[name] = service = ServiceProcess(
-                    self.kit(name), flags, self.environment
-                )
+                self.services[name] = service = self.launch(self.kit(name), flags, self.environment)
                 service.flags, service.up = flags, False
         for service in self.services.values():
             if not service.up:

@@ -38,7 +38,8 @@ def survivors(temporary):
     return [p["cmdline"] for p in found if str(temporary) in (p["environ"] or {}).get("TMPDIR", "")]
 
 
-def test_the_demo_from_another_folder(files):
+def test_the_demo_from_another_folder(files, monkeypatch):
+    monkeypatch.delenv("MEMFHE_WORKERS")  # so that the cloud has one for each core, as for a user
     command = [ROOT / "scripts/memfhe", "demo", "--rows", "12", "--json"]
     with started(command, files / "tmp") as demo:
         found = json.loads(demo.communicate()[0])

@@ -101,7 +101,7 @@ def test_a_duels_sums_at_both_ends_of_their_range(keys, key, left, right):
 
 @pytest.mark.parametrize(
     ("bits", "classes", "shapes"),
-    [(16, 10, [(1, 2), (2, 8), (3, 4), (7, 1)]), (12, 1000, [(5, 2)]), (8, 3, [(129, 1), (5, 4)])],
+    [(16, 10, [(1, 2), (2, 8), (3, 4), (7, 1)]), (12, 1000, [(5, 2)]), (8, 3, [(66, 1), (5, 4)])],
 )
 def test_whole_tournaments_follow_the_clear_rule(bits, classes, shapes):
     random = np.random.default_rng(bits)

@@ -15,14 +15,15 @@ from tests.harness import PARTIES
 
 
 @pytest.mark.tournament
-def test_a_long_batch_is_split_and_equals_the_clear_rule(stage):
-    rows, progress = stage.data.rows[::4], []
+def test_a_long_batch_is_split_and_equals_the_clear_rule(stage, monkeypatch):
+    monkeypatch.setattr("memfhe.crypto.tournament.circuit._ROWS_PER_QUERY", 4)
+    rows, progress = stage.data.rows[::25], []
     with stage.client() as client:
         prediction = client.predict(rows, progress=progress.append, circuit="tournament")
     assert prediction.labels == stage.expected(rows)
     assert set(prediction.labels) == set(stage.settings.classes)
     assert (prediction.parties, prediction.missing) == (list(PARTIES), {})
-    assert sorted(progress) == [6, 32]
+    assert sorted(progress) == [2, 4]
 
 
 def test_users_share_a_federation_with_their_own_keys(stage):

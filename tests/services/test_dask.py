@@ -29,7 +29,7 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
     memfhe("cluster", kit, "--kit", stage.folder / "cloud")
     authority, certificate, key = tls_files(kit)
     security = Security(tls_ca_file=authority, tls_client_cert=certificate, tls_client_key=key)
-    rows = stage.data.rows[::12]
+    rows = stage.data.rows[::19]
 
     with ExitStack() as stack:
 

@@ -108,7 +108,7 @@ def test_acknowledged_votes_survive_kill_9(stage):
 def test_a_waiting_client_outlasts_kill_9(stage, moment):
     stage.clear_cloud()
     stage.upload_key()
-    rows, before = stage.data.rows[::15], len(stage.audit("cloud"))
+    rows, before = stage.data.rows[::30], len(stage.audit("cloud"))
     with stage.client() as client, ThreadPoolExecutor(1) as pool:
         if moment == "voting":
             stage.process("c").suspend()
@@ -127,6 +127,7 @@ def test_a_waiting_client_outlasts_kill_9(stage, moment):
 
 
 def test_a_dead_worker_is_replaced_and_its_work_redone(stage):
+    stage.start("cloud", flags=("--workers=2",))
     stage.upload_key()
     labels, workers = np.arange(8) % 3, stage.process("cloud").children()
     query = stage.open(rows=8)

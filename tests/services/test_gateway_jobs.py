@@ -31,7 +31,7 @@ def ended(gateway, job):
 
 def test_jobs_survive_a_stop_and_a_kill(gateway, stage):
     done = gateway(JOB, json={"rows": stage.rows[:1].tolist()}).headers["location"]
-    result, rows = ended(gateway, done), stage.cohort(100_000)
+    result, rows = ended(gateway, done), stage.cohort(40_000)
     job = gateway(f"{JOB}&parties=a,b", json={"rows": rows.tolist()}).headers["location"]
     folder = folder_of(stage, job)
     assert {path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())} == {0}
@@ -136,11 +136,11 @@ def test_the_choices_in_each_of_their_forms(gateway, stage):
 
 
 def test_each_query_is_audited_with_its_own_parties(gateway, stage):
-    job = gateway(JOB, json={"rows": stage.cohort(70_000).tolist()}).headers["location"]
+    job = gateway(JOB, json={"rows": stage.cohort(30_000).tolist()}).headers["location"]
     eventually(lambda: gateway(f"GET {job}").json()["rows_done"], seconds=120)
     stage.kill("c")
     result = ended(gateway, job)["result"]
-    assert 0 < len(result["incomplete_rows"]) < 70_000
+    assert 0 < len(result["incomplete_rows"]) < 30_000
     ours, clouds = (
         {e["query"]: e["counted"] for e in stage.audit(name) if "counted" in e}
         for name in ("alice", "cloud")

@@ -25,9 +25,9 @@ from memfhe.protocol.peers import Peers
 from memfhe.protocol.sealing import Label, seal
 from memfhe.protocol.tokens import ORGANISER, sign_token
 from memfhe.protocol.ways import JSON, Call
-from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_cli.main import main
 from memfhe_services.cloud.relay import Relay
+from tests.forks import ForkedService
 from tests.harness import CIRCUITS, PARTIES, assert_problem, eventually, iris
 from tests.services.proxy import proxy_to
 
@@ -54,7 +54,7 @@ def outbound(_stage, tmp_path_factory):
     try:
         command("train", data, "--kit", kit)
         with proxy_to(urlsplit(stage.address("cloud")).port) as proxy:
-            service = ServiceProcess(Kit(kit), env={"MEMFHE_PROXY": proxy.url})
+            service = ForkedService(Kit(kit), env={"MEMFHE_PROXY": proxy.url})
             try:
                 service.wait_until_up()
                 yield SimpleNamespace(kit=Kit(kit), proxy=proxy, service=service)

@@ -11,6 +11,7 @@ from memfhe.founding import found_federation
 from memfhe.protocol.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party import Party
+from tests.forks import ForkedService
 from tests.harness import Stage
 
 LONG_NAME = "od280/od315_of_serum_at_admission_in_milligrams_per_litre"
@@ -20,6 +21,8 @@ COUGHS = {"cold": "dry", "flu": "wet"}
 
 class Ward(Stage):
     """Only the kind of cough tells the classes apart. Both parties know both; b is outbound."""
+
+    launch = ForkedService
 
     def __init__(self, folder):
         random, lines = np.random.default_rng(0), [",".join([*FEATURES, "label"])]

@@ -27,23 +27,21 @@ class ServiceProcess:
         self.kit = kit
         self.service = "gateway" if kit.role == "user" else kit.role
         self._socket, theirs = socket.socketpair()
-        command = [
-            sys.executable,
-            "-Pm",
-            "memfhe_cli",
-            "serve",
-            self.service,
-            "--kit",
-            str(kit.path),
-        ]
+        arguments = ["serve", self.service, "--kit", str(kit.path), *flags]
         with theirs:
-            self.process = subprocess.Popen(
-                [*command, "--launcher-socket", str(theirs.fileno()), *flags],
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
-                env=os.environ | dict(env or {}),
-                start_new_session=True,  # Ctrl-C is for the launcher, which stops them in order
-            )
+            self.process = self._spawn(arguments, theirs, os.environ | dict(env or {}))
+
+    def _spawn(
+        self, arguments: list[str], launcher: socket.socket, environment: dict[str, str]
+    ) -> subprocess.Popen[bytes]:
+        descriptor = launcher.fileno()
+        return subprocess.Popen(
+            [sys.executable, "-Pm", "memfhe_cli", *arguments, f"--launcher-socket={descriptor}"],
+            pass_fds=[descriptor],
+            stdin=subprocess.DEVNULL,
+            env=environment,
+            start_new_session=True,  # Ctrl-C is for the launcher, which stops them in order
+        )
 
     def wait_until_up(self) -> None:
         self._socket.settimeout(_START_SECONDS)

@@ -32,12 +32,13 @@ def cheapest(batch: Shape, among: Iterable[Circuit] | None = None) -> Circuit:
         raise SetupError(
             f"{batch.parties} parties need the tournament, which is in the 'fhe' extra"
         )
-    return min(able, key=lambda circuit: _seconds(circuit, batch))
+    return min(able, key=lambda circuit: _seconds(circuit.name, batch))
 
 
 @lru_cache
-def _seconds(circuit: Circuit, batch: Shape) -> float:
+def _seconds(name: CircuitName, batch: Shape) -> float:
+    circuit = circuit_named(name)
     query = replace(batch, rows=min(batch.rows, circuit.rows_per_query(batch.parties)))
     if math.isfinite(seconds := circuit.core_seconds(query)):
         seconds += query.parties * circuit.vote_bytes(query) * _SECONDS_PER_BYTE
-    return _SECONDS_TO_PREPARE[circuit.name] + seconds * batch.rows / query.rows
+    return _SECONDS_TO_PREPARE[name] + seconds * batch.rows / query.rows

@@ -1,0 +1,50 @@
+"""Services forked from a process that has imported their code, which is most of a start's time.
+
+The tests of faults start about a hundred. Those of `up`, `demo` and the manual start theirs afresh.
+"""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+
+from memfhe_cli.deploy.launcher import ServiceProcess
+from memfhe_cli.main import run
+
+_CONTEXT = multiprocessing.get_context("forkserver")
+_CONTEXT.set_forkserver_preload([f"memfhe_services.{s}.app" for s in ("cloud", "gateway", "party")])
+
+
+class ForkedService(ServiceProcess):
+    def _spawn(self, arguments, launcher, environment):
+        return _Fork(arguments, launcher, environment)
+
+
+class _Fork:
+    """As much of `subprocess.Popen` as the tests use."""
+
+    def __init__(self, *arguments):
+        self._process = _CONTEXT.Process(target=_serve, args=arguments, daemon=True)
+        self._process.start()
+        self.pid = self._process.pid
+        self.terminate, self.kill = self._process.terminate, self._process.kill
+
+    def send_signal(self, number):
+        os.kill(self.pid, number)
+
+    def poll(self):
+        return self._process.exitcode
+
+    def wait(self, timeout=None):
+        self._process.join(timeout)
+        if self.poll() is None:
+            raise subprocess.TimeoutExpired("memfhe serve", timeout)
+        return self.poll()
+
+
+def _serve(arguments, launcher, environment):
+    os.environ.clear()
+    os.environ.update(environment)
+    os.set_inheritable(descriptor := launcher.detach(), False)
+    sys.argv = ["memfhe", *arguments, "--launcher-socket", str(descriptor)]
+    run()
