@@ -1,12 +1,13 @@
 """Services forked from a process that has imported their code, which is most of a start's time.
 
-The tests of faults start about a hundred. Those of `up`, `demo` and the manual start theirs afresh.
+The tests of faults start dozens. Those of `up`, `demo` and the manual start theirs afresh.
 """
 
 import multiprocessing
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 
 from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_cli.main import run
@@ -18,6 +19,16 @@ _CONTEXT.set_forkserver_preload([f"memfhe_services.{s}.app" for s in ("cloud", "
 class ForkedService(ServiceProcess):
     def _spawn(self, arguments, launcher, environment):
         return _Fork(arguments, launcher, environment)
+
+
+@contextmanager
+def forked(kit):
+    service = ForkedService(kit)
+    try:
+        service.wait_until_up()
+        yield service
+    finally:
+        service.stop()
 
 
 class _Fork:

@@ -106,8 +106,17 @@ def test_the_oldest_allowed_versions_work(sources, tmp_path):
     (tmp_path / "floors.txt").write_text(run(UV, "pip", "freeze", "--python", venv))
     assert "numpy==1.26." in (tmp_path / "floors.txt").read_text()
     run(*install, "--no-deps", sources["wheel"])
-    tools = ("hypothesis", "onnx", "openpyxl", "pandas", "psutil", "pytest", "pytest-timeout")
+    tools = ("hypothesis", "onnx", "openpyxl", "pandas", "psutil", "pytest-timeout", "pytest-xdist")
     run(*install, "--constraints", tmp_path / "floors.txt", *tools)
-    services = [f"tests/services/test_{name}.py" for name in ("access", "dask", "gateway")]
+    services = [f"tests/services/test_{name}.py" for name in ("access", "gateway")]
     chosen = ["tests/data", "tests/model", "tests/release", *services]
-    run(venv / "bin/python", "-m", "pytest", "-q", "-p", "no:cacheprovider", *chosen, cwd=ROOT)
+    options = ("-q", "-p", "no:cacheprovider", "-m", "", "-n", "2", "--dist", "loadgroup")
+    run(
+        venv / "bin/python",
+        "-m",
+        "pytest",
+        *options,
+        *chosen,
+        "tests/deployment/test_dask.py",
+        cwd=ROOT,
+    )

@@ -12,6 +12,8 @@ import pytest
 
 from tests.manual.pages import blocks
 
+pytestmark = pytest.mark.deployment
+
 PAGE = "docs/walkthrough.md"
 
 

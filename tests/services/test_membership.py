@@ -10,9 +10,9 @@ from memfhe.errors import AuthenticationError
 from memfhe.founding import free_ports
 from memfhe.protocol.certificates import expiry
 from memfhe.protocol.kit import Kit
-from memfhe_cli.deploy.launcher import launched
 from memfhe_party import Party
 from memfhe_user import Client
+from tests.forks import forked
 from tests.harness import assert_problem
 
 
@@ -33,7 +33,7 @@ def test_a_party_made_at_home_joins_and_leaves(stage, memfhe, tmp_path):
         assert Kit(home).federation.settings.digest == stage.settings.digest
         giants = stage.data.rows[:50] + 20
         Party(home).train(giants, ["versicolor"] * 50)
-        with launched([Kit(home)]), stage.client() as client:
+        with forked(Kit(home)), stage.client() as client:
             prediction = client.predict(giants[:1])
         assert (prediction.labels, prediction.parties) == (["versicolor"], [*"abcd"])
         older = shutil.copy(file, tmp_path / "older.json")

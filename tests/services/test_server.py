@@ -15,8 +15,8 @@ from memfhe.files import Watched, write_atomically
 from memfhe.founding import found_federation, free_ports
 from memfhe.protocol.kit import Kit
 from memfhe.protocol.tokens import audience
-from memfhe_cli.deploy.launcher import launched
 from memfhe_services.server import usual_interface
+from tests.forks import forked
 from tests.harness import assert_problem, eventually
 from tests.services.test_limits import begin_request
 
@@ -93,7 +93,7 @@ def test_the_usual_interface(name, service, gateway):
 def test_any_loopback_address_stays_on_loopback(stage, tmp_path):
     port = next(free_ports())
     found_federation(tmp_path, stage.settings, ["p"], addresses={"p": f"https://127.0.0.21:{port}"})
-    with launched([Kit(tmp_path / "p")]) as (party,):
+    with forked(Kit(tmp_path / "p")) as party:
         sockets = psutil.Process(party.process.pid).net_connections()
         assert [tuple(s.laddr) for s in sockets if s.status == "LISTEN"] == [("127.0.0.21", port)]
 

@@ -22,6 +22,7 @@ def kill_tree(process):
     process.wait()
 
 
+@pytest.mark.deployment
 @pytest.mark.tournament
 def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
     kit, port = tmp_path / "cluster", next(free_ports())
