@@ -7,8 +7,8 @@ from typing import Any
 
 from memfhe.files import write_atomically
 from memfhe.founding import found_federation
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.settings import Settings
+from memfhe.protocol.members.kit import Kit
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_services.cloud import app as cloud
 from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig

@@ -21,10 +21,10 @@ from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
 from memfhe.founding import found_federation
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import VoteHeader
-from memfhe.protocol.settings import Settings
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import VoteHeader
 from memfhe.scoring.code import ScoreCode
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_party import Party

@@ -13,8 +13,8 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.names import default_names
 from memfhe.data.options import Schema
-from memfhe.protocol.settings import Settings
 from memfhe.scoring.assessment import Assessment, assess
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party.simulation.forests import forest_labels
 from memfhe_party.simulation.splits import Split, split_rows

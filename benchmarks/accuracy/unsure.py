@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import winning_labels
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.training import clear_votes, fit_model

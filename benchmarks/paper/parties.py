@@ -14,7 +14,7 @@ from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.data.reader.table import as_text
 from memfhe.founding import found_federation
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.launcher import launched
 from memfhe_cli.timing.seconds import gate_seconds

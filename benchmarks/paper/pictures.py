@@ -12,7 +12,7 @@ from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
 from memfhe.model import FuzzyClassifier, MembershipMappingRegressor
 from memfhe.model.cdmma import principal_axes
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party.simulation.trial import run_trial
 

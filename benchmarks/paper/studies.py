@@ -11,7 +11,7 @@ from memfhe.arrays import Array
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.pipelines.beats import THRESHOLD, beat_features
 from memfhe.model import FuzzyClassifier
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party import Privacy
 from memfhe_party.simulation.splits import split_rows

@@ -26,8 +26,8 @@ from benchmarks.tools.report import Report
 from memfhe.crypto.circuits import installed_circuits
 from memfhe.data import Dataset
 from memfhe.founding import found_federation
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.settings import Settings
+from memfhe.protocol.members.kit import Kit
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.launcher import launched
 from memfhe_user import Keyring

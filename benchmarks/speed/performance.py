@@ -18,8 +18,8 @@ from benchmarks.tools.measure import cloud_seconds, memfhe
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.data.export import save_npz
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.organiser import Organiser
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
 from memfhe_cli.deploy.launcher import launched
 from memfhe_cli.timing.offline import offline_cloud
 from memfhe_cli.timing.seconds import gate_seconds

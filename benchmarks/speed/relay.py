@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.tools.report import Report
 from memfhe.founding import create_federation
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_cli.deploy.demo import digits
 from memfhe_cli.deploy.launcher import launched
 from memfhe_party import Party

@@ -20,7 +20,7 @@ import numpy as np
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
 from memfhe.data.export import save_npz
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from tests.release.checkout import unpack_release
 
 MEMFHE = [sys.executable, "-Pm", "memfhe_cli"]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import circuit_named
 from memfhe.model import FuzzyClassifier, save_model
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_party.training import Privacy, best_classes, fit_model
 from memfhe_party.voting import Ballot, Voter
 

@@ -12,7 +12,7 @@ from memfhe.errors import DataError
 from memfhe.model import FuzzyClassifier
 from memfhe.model.privacy import add_private_noise
 from memfhe.model.storage import read_model
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 from memfhe_party.unsure import error_limit, held_out_errors
 
 # Below this many values, starting processes costs more than it saves.

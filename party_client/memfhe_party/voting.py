@@ -14,10 +14,10 @@ from memfhe.digests import require_same_settings
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
 from memfhe.model import FuzzyClassifier
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import VoteHeader, VoteReceipt, pack_classes, transfer_seconds
-from memfhe.protocol.peers import Peers
-from memfhe.protocol.settings import Settings
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import VoteHeader, VoteReceipt, pack_classes, transfer_seconds
+from memfhe.protocol.transport.peers import Peers
+from memfhe.scoring.settings import Settings
 from memfhe_party.training import clear_votes, load_trained
 
 _FEW_ROWS = 256

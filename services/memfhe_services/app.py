@@ -10,8 +10,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.responses import PlainTextResponse
 
 from memfhe.errors import ForbiddenError, UnavailableError
-from memfhe.protocol.federation import Role
-from memfhe.protocol.messages import ID_PATTERN, Health, MemberStatus, Problem
+from memfhe.protocol.members.federation import Role
+from memfhe.protocol.messages.bodies import ID_PATTERN, Health, MemberStatus, Problem
 from memfhe_services.following import RevisionHints, following
 from memfhe_services.guard import Guard
 from memfhe_services.replies import EXPECTED_ERRORS, problem_response, problems

@@ -8,7 +8,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import MemfheError, UnavailableError
-from memfhe.protocol.ways import REVISION_HEADER, header_number
+from memfhe.protocol.transport.ways import REVISION_HEADER, header_number
 from memfhe_services.holding import LONGEST_WAIT
 from memfhe_services.service import Service
 

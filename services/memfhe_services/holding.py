@@ -8,8 +8,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from memfhe.errors import UnavailableError
-from memfhe.protocol.messages import SHUTTING_DOWN
-from memfhe.protocol.ways import BINARY
+from memfhe.protocol.messages.bodies import SHUTTING_DOWN
+from memfhe.protocol.transport.ways import BINARY
 from memfhe_services.service import Service
 
 T = TypeVar("T")

@@ -10,8 +10,8 @@ from starlette.responses import Response
 
 from memfhe.errors import InputError, MemfheError
 from memfhe.formats import describe
-from memfhe.protocol.messages import Problem
-from memfhe.protocol.problems import MEDIA_TYPE, make_problem, phrase, to_problem
+from memfhe.protocol.messages.bodies import Problem
+from memfhe.protocol.messages.problems import MEDIA_TYPE, make_problem, phrase, to_problem
 
 EXPECTED_ERRORS = (MemfheError, RequestValidationError, HTTPException)
 

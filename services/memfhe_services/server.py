@@ -16,7 +16,7 @@ from fastapi import FastAPI
 
 from memfhe.errors import FormatError, MemfheError
 from memfhe.files import Watched
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_services.service import Service
 
 _TICK = 0.05  # seconds

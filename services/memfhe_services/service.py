@@ -18,11 +18,11 @@ from starlette.requests import Request
 
 from memfhe.crypto.interface import CircuitName
 from memfhe.errors import AuthenticationError, ForbiddenError, UnavailableError
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import SHUTTING_DOWN
-from memfhe.protocol.peers import Peers
-from memfhe.protocol.tokens import ORGANISER, verify_token
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.tokens import ORGANISER, verify_token
+from memfhe.protocol.messages.bodies import SHUTTING_DOWN
+from memfhe.protocol.transport.peers import Peers
 from memfhe_services.audit import Audit
 from memfhe_services.config import ServiceConfig
 

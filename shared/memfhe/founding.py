@@ -16,10 +16,11 @@ from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
 from memfhe.formats import describe
-from memfhe.protocol.federation import Identity, JoinRequest, Role
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.organiser import Organiser
-from memfhe.protocol.settings import Settings
+from memfhe.protocol.members.federation import Identity, JoinRequest, Role
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.scoring.merging import merge_summaries
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 
 __all__ = ["create_federation"]
@@ -70,7 +71,7 @@ def create_federation(
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
     try:
         with new_folder(folder := Path(folder)):
-            summary = Summary.merge([_summary_of(sample, fill_missing) for sample in samples])
+            summary = merge_summaries([_summary_of(sample, fill_missing) for sample in samples])
             organiser = found_federation(
                 folder,
                 Settings.of(summary, mapping=mapping, fills=fill_missing, unsure=unsure),

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_cli.commands import COMMANDS
 from memfhe_cli.parser import build_parser
 from memfhe_party.simulation.splits import split_rows

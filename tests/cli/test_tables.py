@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from memfhe.crypto.votes import winning_labels
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
 from memfhe_party.training import clear_votes
 from tests.cli.test_processes import MEMFHE, started

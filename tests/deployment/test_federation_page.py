@@ -13,9 +13,9 @@ import psutil
 import pytest
 
 from memfhe.founding import free_ports
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.signing import fingerprint_of
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.signing import fingerprint_of
 from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_user import Client
 from tests.harness import ROOT, eventually

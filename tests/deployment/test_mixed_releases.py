@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from memfhe.crypto.votes import winning_labels
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
 from memfhe_party.training import clear_votes
 from tests.deployment.conftest import run

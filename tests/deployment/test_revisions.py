@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.signing import is_signed
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.signing import is_signed
 from memfhe_cli.deploy.launcher import launched
 from memfhe_user import Client
 from tests.deployment.conftest import run

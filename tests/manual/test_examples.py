@@ -11,7 +11,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from tests.cli.conftest import files  # noqa: F401
 from tests.cli.test_processes import MEMFHE, started
 from tests.manual.pages import blocks

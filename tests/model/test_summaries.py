@@ -11,9 +11,10 @@ from scipy import linalg
 from memfhe.data import Dataset
 from memfhe.digests import require_same_settings
 from memfhe.errors import DataError, FormatError, MismatchError
-from memfhe.protocol.settings import Settings
 from memfhe.scoring.class_statistics import FEWEST_ROWS
 from memfhe.scoring.columns import Column
+from memfhe.scoring.merging import merge_summaries
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from tests.harness import iris
 from tests.model.tables import patients
@@ -39,7 +40,7 @@ def test_merged_summaries_equal_that_of_all_rows_with_categories_and_gaps():
     other = Dataset(
         rows[:, ::-1], names[::-1], second.labels, categories={"Ward": ("WEST", "NORTH")}
     )
-    merged, whole = Summary.merge([full(first), full(other)]), full(joined(first, second))
+    merged, whole = merge_summaries([full(first), full(other)]), full(joined(first, second))
     assert merged.missing == whole.missing
     assert_allclose([merged.mean, merged.variance], [whole.mean, whole.variance])
     lowered = {value.lower(): count for value, count in merged.categories["ward"].items()}
@@ -57,14 +58,14 @@ def test_an_empty_column_takes_the_others_kind_and_numbers_do_not_pass_for_a_cat
     numbers = data.rows.copy()
     numbers[:, 1] = np.nan
     blank = Dataset(numbers.astype(float), data.features, data.labels)
-    merged = Summary.merge([full(blank), full(data)])
+    merged = merge_summaries([full(blank), full(data)])
     assert merged.categories == Summary.of(data).categories
     assert Settings.of(merged).projection is not None
     with pytest.raises(DataError, match="no row has a value for 'ward'"):
         Settings.of(Summary.of(blank))
     blank.rows[:, 1] = 3
     with pytest.raises(DataError, match="summary 2; summarise that data again with --category"):
-        Summary.merge([Summary.of(data), Summary.of(blank)])
+        merge_summaries([Summary.of(data), Summary.of(blank)])
 
 
 def test_columns_without_names_merge_by_position():
@@ -72,9 +73,9 @@ def test_columns_without_names_merge_by_position():
         return Summary.of(replace(iris(), features=features))
 
     first = summary("x1", "x2", "x3", "x4")
-    assert_allclose(Summary.merge([first, summary("x2", "x3", "x4", "x5")]).mean, first.mean)
+    assert_allclose(merge_summaries([first, summary("x2", "x3", "x4", "x5")]).mean, first.mean)
     with pytest.raises(DataError, match="differ in the features"):
-        Summary.merge([summary("x1", "x2", "x3", "x5"), summary("x1", "x2", "x4", "x5")])
+        merge_summaries([summary("x1", "x2", "x3", "x5"), summary("x1", "x2", "x4", "x5")])
 
 
 def test_class_statistics_are_opt_in_and_only_what_is_new_needs_version_2():
@@ -134,12 +135,12 @@ def test_scans_share_one_scale():
         return Dataset(rows, ("x1", "x2"), np.array(["a"], object), image=(1, 2), scan=True)
 
     settings = Settings.of(
-        Summary.merge([Summary.of(scan(-900, -500)), Summary.of(scan(-700, -100))])
+        merge_summaries([Summary.of(scan(-900, -500)), Summary.of(scan(-700, -100))])
     )
     assert settings.scale([[-900, -300]]).tolist() == [[0, 0.75]]
     assert (settings.mapping, settings.data_schema.black) == ("paper", -900)
     with pytest.raises(DataError, match="--stored-pixels"):
-        Summary.merge([Summary.of(scan(0, 1)), Summary.of(replace(scan(0, 1), scan=False))])
+        merge_summaries([Summary.of(scan(0, 1)), Summary.of(replace(scan(0, 1), scan=False))])
 
 
 def test_the_features_are_those_of_a_literal_writing():

@@ -9,8 +9,8 @@ from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import DataError, InputError, MismatchError
 from memfhe.model import FuzzyClassifier, save_model
-from memfhe.protocol.settings import Settings
 from memfhe.scoring.code import ScoreCode
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party.training import (
     best_classes,

@@ -1,7 +1,7 @@
 import pytest
 
 from memfhe.founding import found_federation
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from tests.harness import iris
 

@@ -9,9 +9,9 @@ from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.tournament.keys import PublicKey
 from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError
-from memfhe.protocol.blocks import BlockHeader
-from memfhe.protocol.messages import VoteHeader
-from memfhe.protocol.sealing import Label
+from memfhe.protocol.messages.blocks import BlockHeader
+from memfhe.protocol.messages.bodies import VoteHeader
+from memfhe.protocol.transport.sealing import Label
 
 DIGEST, SHAPE, TOURNAMENT = "ab" * 32, Shape(8, 2), circuit_named("tournament")
 PUBLIC = PublicKey(DIGEST, DIGEST, bytes(16416))

@@ -4,7 +4,7 @@ import pytest
 
 from memfhe.errors import InputError
 from memfhe.founding import create_federation
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
 from tests.harness import iris
 from tests.release.released import FIXTURES

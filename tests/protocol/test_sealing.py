@@ -8,9 +8,9 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from memfhe.errors import AuthenticationError, InputError, MemfheError
 from memfhe.protocol import sealing
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.sealing import Label, Unsealed, seal
-from memfhe.protocol.ways import JSON, Call
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.transport.sealing import Label, Unsealed, seal
+from memfhe.protocol.transport.ways import JSON, Call
 
 CALL = Call(f"POST /v1/queries/{'5e' * 16}/vote", b"the sample and the key")
 

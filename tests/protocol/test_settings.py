@@ -6,8 +6,9 @@ from memfhe.crypto.tournament.keys import PublicKey
 from memfhe.data import Dataset
 from memfhe.digests import require_same_settings
 from memfhe.errors import DataError, MismatchError
-from memfhe.protocol.settings import Settings
 from memfhe.scoring.code import ScoreCode
+from memfhe.scoring.merging import merge_summaries
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from tests.harness import iris
 
@@ -16,12 +17,12 @@ def test_merged_summaries_equal_the_summary_of_all_rows():
     data = iris()
     rest = data.take(np.arange(40, 150))
     reordered = Dataset(rest.rows[:, ::-1], tuple(map(str.upper, data.features[::-1])), rest.labels)
-    merged = Summary.merge([Summary.of(data.take(np.arange(40))), Summary.of(reordered)])
+    merged = merge_summaries([Summary.of(data.take(np.arange(40))), Summary.of(reordered)])
     assert (merged.features, merged.count, len(merged.classes)) == (data.features, 150, 3)
     assert_allclose(merged.mean, data.rows.mean(axis=0))
     assert_allclose(merged.variance, data.rows.var(axis=0))
     with pytest.raises(DataError, match="differ in the features 'age'"):
-        Summary.merge([merged, Summary.of(Dataset(data.rows, ("age", *data.features[1:])))])
+        merge_summaries([merged, Summary.of(Dataset(data.rows, ("age", *data.features[1:])))])
 
 
 def test_tables_are_standardised_and_pixels_go_to_the_unit_interval():

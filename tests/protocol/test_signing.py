@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from memfhe.errors import InputError
-from memfhe.protocol.certificates import new_tls_key
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.organiser import Organiser
-from memfhe.protocol.signing import check_signature, is_signed, signed, unsigned
+from memfhe.protocol.members.certificates import new_tls_key
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.protocol.members.signing import check_signature, is_signed, signed, unsigned
 from tests.release.released import FIXTURES
 
 

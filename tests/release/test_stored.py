@@ -10,8 +10,8 @@ import pytest
 from memfhe.crypto.tournament.digits import VoteLayout
 from memfhe.crypto.tournament.lwe import CIPHERTEXT_BYTES
 from memfhe.errors import AlreadyVotedError, InputError
-from memfhe.protocol.federation import Federation, JoinRequest
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.federation import Federation, JoinRequest
+from memfhe.protocol.members.kit import Kit
 from memfhe.scoring.summary import Summary
 from memfhe_party import Party
 from memfhe_party.training import clear_votes

@@ -62,8 +62,9 @@ def write_federations():
 
 
 def record_answers():
-    from memfhe.data import read_dataset
     from memfhe.protocol.kit import Kit
+
+    from memfhe.data import read_dataset
     from memfhe_party import Party
     from memfhe_party.training import clear_votes
     from memfhe_user import Keyring
@@ -96,9 +97,9 @@ def record_answers():
 
 def write_database():
     """A finished query whose winners are the labels 2 and 0, and an open one with a's vote."""
+    from memfhe.protocol.kit import Kit
     from memfhe_services.cloud.player import Job, play
 
-    from memfhe.protocol.kit import Kit
     from memfhe.protocol.messages import OpenQuery
     from memfhe_services.cloud.store import Store
     from memfhe_services.config import CloudConfig
@@ -129,9 +130,8 @@ def write_database():
 
 
 def write_surface(release):
-    from memfhe_cli.launcher import launched
-
     from memfhe.protocol.organiser import Organiser
+    from memfhe_cli.launcher import launched
 
     printed = {name: memfhe(f"{name} {rest} --json") for name, rest in OFFLINE_COMMANDS.items()}
     Path("few.csv").write_text("\n".join(Path("iris.csv").read_text().splitlines()[::50]))

@@ -10,7 +10,7 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from memfhe.crypto.tournament.keys import EvaluationKey, PublicKey
-from memfhe.protocol.tokens import audience
+from memfhe.protocol.members.tokens import audience
 from memfhe_user import Keyring
 from tests.harness import PARTIES, assert_problem
 

@@ -10,8 +10,8 @@ from memfhe.crypto.circuits import cheapest
 from memfhe.crypto.votes import Shape
 from memfhe.data.export import save_npz
 from memfhe.errors import InputError
-from memfhe.protocol.blocks import BlockHeader, narrowest_type
-from memfhe.protocol.messages import VoteHeader
+from memfhe.protocol.messages.blocks import BlockHeader, narrowest_type
+from memfhe.protocol.messages.bodies import VoteHeader
 from memfhe_user import Keyring
 from tests.harness import assert_problem
 from tests.links import Altered

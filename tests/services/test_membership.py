@@ -8,8 +8,8 @@ import pytest
 
 from memfhe.errors import AuthenticationError
 from memfhe.founding import free_ports
-from memfhe.protocol.certificates import expiry
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.certificates import expiry
+from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
 from memfhe_user import Client
 from tests.forks import forked

@@ -18,13 +18,13 @@ import psutil
 import pytest
 
 from memfhe.errors import BusyError, ForbiddenError, MemfheError, QuorumError, UnavailableError
-from memfhe.protocol.certificates import new_tls_key
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import MemberStatus
-from memfhe.protocol.peers import Peers
-from memfhe.protocol.sealing import Label, seal
-from memfhe.protocol.tokens import ORGANISER, sign_token
-from memfhe.protocol.ways import JSON, Call
+from memfhe.protocol.members.certificates import new_tls_key
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.tokens import ORGANISER, sign_token
+from memfhe.protocol.messages.bodies import MemberStatus
+from memfhe.protocol.transport.peers import Peers
+from memfhe.protocol.transport.sealing import Label, seal
+from memfhe.protocol.transport.ways import JSON, Call
 from memfhe_cli.main import main
 from memfhe_services.cloud.relay import Relay
 from tests.forks import ForkedService

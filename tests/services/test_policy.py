@@ -9,7 +9,7 @@ import pytest
 
 from memfhe.errors import ForbiddenError, UnavailableError
 from memfhe.founding import create_federation
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_services.party.allowance import Allowance
 from tests.harness import iris
 

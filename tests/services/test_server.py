@@ -13,8 +13,8 @@ import pytest
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, write_atomically
 from memfhe.founding import found_federation, free_ports
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.tokens import audience
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.tokens import audience
 from memfhe_services.server import usual_interface
 from tests.forks import forked
 from tests.harness import assert_problem, eventually

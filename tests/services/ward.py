@@ -8,7 +8,7 @@ import numpy as np
 from memfhe.data import read_dataset
 from memfhe.data.options import Schema
 from memfhe.founding import found_federation
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party import Party
 from tests.forks import ForkedService

@@ -25,7 +25,7 @@ from memfhe.errors import (
     TooLargeError,
     UnavailableError,
 )
-from memfhe.protocol.blocks import MOST_BLOCK_BYTES, narrowest_type
+from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
 from memfhe_user.connection import Connection
 from memfhe_user.ledger import Answer, Journal, Ledger
 from memfhe_user.outcome import QueryFailed

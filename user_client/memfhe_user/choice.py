@@ -7,9 +7,9 @@ from memfhe.crypto.circuits import cheapest, circuit_named, installed_circuits
 from memfhe.crypto.interface import Circuit
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError, MemfheError, SetupError
-from memfhe.protocol.federation import Member
-from memfhe.protocol.messages import MemberStatus
-from memfhe.protocol.peers import Peers
+from memfhe.protocol.members.federation import Member
+from memfhe.protocol.messages.bodies import MemberStatus
+from memfhe.protocol.transport.peers import Peers
 from memfhe_user.wishes import CircuitChoice
 
 _STATUS_SECONDS = 3

@@ -9,7 +9,7 @@ from typing import Self
 import httpx
 from numpy.typing import ArrayLike
 
-from memfhe.protocol.messages import MemberHealth
+from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.batch import Batch
 from memfhe_user.connection import Connection
 from memfhe_user.prediction import Prediction

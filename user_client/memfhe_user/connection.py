@@ -10,11 +10,11 @@ import httpx
 from memfhe.arrays import Array
 from memfhe.crypto.interface import SecretKey
 from memfhe.errors import InputError, MemfheError
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.health import check_members
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import MemberHealth
-from memfhe.protocol.peers import Peers
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import MemberHealth
+from memfhe.protocol.transport.health import check_members
+from memfhe.protocol.transport.peers import Peers
 from memfhe_user.choice import Roster
 from memfhe_user.handover import Handover
 from memfhe_user.keyring import Keyring

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from memfhe.crypto.interface import CircuitName
 from memfhe.errors import UnknownKeyError
-from memfhe.protocol.federation import Member
-from memfhe.protocol.messages import KeyReceipt, transfer_seconds
-from memfhe.protocol.peers import Peers
+from memfhe.protocol.members.federation import Member
+from memfhe.protocol.messages.bodies import KeyReceipt, transfer_seconds
+from memfhe.protocol.transport.peers import Peers
 
 
 class Handover:

@@ -26,7 +26,7 @@ from memfhe.digests import Digest
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, write_atomically
 from memfhe.formats import Document
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 
 logger = logging.getLogger(__name__)
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 
 from memfhe.crypto.interface import SecretKey
 from memfhe.crypto.votes import Shape
-from memfhe.errors import MemfheError, QuorumError
-from memfhe.protocol.messages import QueryStatus, unpack_classes
-from memfhe.protocol.problems import printable
+from memfhe.errors import MemfheError, QuorumError, printable
+from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
 from memfhe_user.wishes import Terms
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from memfhe.arrays import Array
 from memfhe.crypto.interface import SecretKey
 from memfhe.errors import MemfheError, UnavailableError, UnknownKeyError
-from memfhe.protocol.blocks import BlockHeader, narrowest_type
-from memfhe.protocol.messages import (
+from memfhe.protocol.messages.blocks import BlockHeader, narrowest_type
+from memfhe.protocol.messages.bodies import (
     SHUTTING_DOWN,
     OpenQuery,
     QueryStatus,
@@ -23,7 +23,7 @@ from memfhe.protocol.messages import (
     VoteRequest,
     transfer_seconds,
 )
-from memfhe.protocol.peers import Peers
+from memfhe.protocol.transport.peers import Peers
 from memfhe_user.handover import Handover
 from memfhe_user.keyring import Keyring
 from memfhe_user.outcome import decrypt_result, missing_parties, unavailable_classes

@@ -11,7 +11,7 @@ import httpx
 from anyio.from_thread import start_blocking_portal
 from numpy.typing import ArrayLike
 
-from memfhe.protocol.messages import MemberHealth
+from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.client import AsyncClient
 from memfhe_user.prediction import Prediction
 from memfhe_user.wishes import CircuitChoice

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from memfhe.crypto.interface import Circuit
 from memfhe.errors import InputError
-from memfhe.protocol.federation import Federation
+from memfhe.protocol.members.federation import Federation
 
 CircuitChoice = Literal["auto", "tournament", "packed"]
 

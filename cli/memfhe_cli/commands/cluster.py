@@ -15,7 +15,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.founding import new_folder
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
     from memfhe_services.cloud.cluster import create_cluster_kit
 
     kit = Kit(arguments.kit, "cloud")

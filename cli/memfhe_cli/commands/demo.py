@@ -12,7 +12,7 @@ from memfhe_cli.output import note, report, table
 
 if TYPE_CHECKING:
     from memfhe.data import Dataset
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
     from memfhe_user import Client
 
 
@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> None:
 
     import numpy as np
 
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
     from memfhe_cli.deploy.demo import digits, provision, provision_once
     from memfhe_cli.deploy.launcher import launched, wait_for_interrupt
 
@@ -72,7 +72,7 @@ def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:
     import numpy as np
 
     from memfhe.crypto.votes import winning_labels
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
     from memfhe_cli.deploy.demo import PARTIES
     from memfhe_party import Party
     from memfhe_party.training import clear_votes

@@ -21,7 +21,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
     from memfhe.scoring.assessment import assess
 
     kit = Kit(arguments.kit)

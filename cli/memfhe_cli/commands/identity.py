@@ -22,8 +22,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.kit import REQUEST_FILE, Kit
-    from memfhe.protocol.signing import fingerprint_of
+    from memfhe.protocol.members.kit import REQUEST_FILE, Kit
+    from memfhe.protocol.members.signing import fingerprint_of
     from memfhe_cli.output.revision import describe_federation
 
     if arguments.role == "party" and bool(arguments.address) == arguments.outbound:

@@ -38,8 +38,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.founding import found_federation, new_folder
-    from memfhe.protocol.federation import JoinRequest
-    from memfhe.protocol.signing import fingerprint_of
+    from memfhe.protocol.members.federation import JoinRequest
+    from memfhe.protocol.members.signing import fingerprint_of
     from memfhe_cli.deploy.compose import container_addresses, write_compose_file
 
     requests = [JoinRequest.load(path) for path in arguments.member]

@@ -25,8 +25,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.kit import Kit
-    from memfhe.protocol.signing import check_successor, is_signed
+    from memfhe.protocol.members.kit import Kit
+    from memfhe.protocol.members.signing import check_successor, is_signed
 
     if arguments.dry_run and not arguments.file:
         raise InputError("--dry-run goes with a federation file")

@@ -29,8 +29,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 def _add(arguments: Namespace) -> None:
     from memfhe.founding import check_tls
-    from memfhe.protocol.federation import JoinRequest
-    from memfhe.protocol.signing import fingerprint_of
+    from memfhe.protocol.members.federation import JoinRequest
+    from memfhe.protocol.members.signing import fingerprint_of
 
     with revising(arguments) as organiser:
         request = JoinRequest.load(arguments.request)

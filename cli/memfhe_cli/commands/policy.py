@@ -10,7 +10,7 @@ from memfhe_cli.options.values import listed, natural
 from memfhe_cli.output import note, report, table
 
 if TYPE_CHECKING:
-    from memfhe.protocol.policy import Policy
+    from memfhe.protocol.members.policy import Policy
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -37,8 +37,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.kit import Kit
-    from memfhe.protocol.policy import Policy
+    from memfhe.protocol.members.kit import Kit
+    from memfhe.protocol.members.policy import Policy
 
     kit = Kit(arguments.kit, "party")
     before = Policy() if arguments.reset else kit.policy

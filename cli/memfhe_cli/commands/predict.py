@@ -34,7 +34,7 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from memfhe.data.export import spreadsheet_bytes
     from memfhe.files import atomic_writer
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
 
     kit = Kit(arguments.kit, "user")
     schema = kit.federation.settings.data_schema

@@ -13,8 +13,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.errors import InputError
-    from memfhe.protocol.organiser import Organiser
-    from memfhe.protocol.signing import is_signed
+    from memfhe.protocol.members.organiser import Organiser
+    from memfhe.protocol.members.signing import is_signed
 
     organiser = Organiser(arguments.folder)
     if not is_signed(organiser.federation):

@@ -19,8 +19,8 @@ from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig, avai
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
-    from memfhe.protocol.federation import Role
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.federation import Role
+    from memfhe.protocol.members.kit import Kit
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -87,8 +87,8 @@ def _worker(arguments: Namespace) -> None:
 
 def _kit(arguments: Namespace, role: Role) -> Kit:
     """One that has only pinned its federation first fetches the revision that lists it."""
-    from memfhe.protocol.direct import PROXY_VARIABLE
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
+    from memfhe.protocol.transport.direct import PROXY_VARIABLE
 
     if arguments.proxy:
         os.environ[PROXY_VARIABLE] = arguments.proxy

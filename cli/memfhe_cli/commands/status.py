@@ -16,10 +16,10 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import asyncio
 
-    from memfhe.protocol.health import check_members
-    from memfhe.protocol.kit import Kit
-    from memfhe.protocol.messages import MemberHealth
-    from memfhe.protocol.peers import Peers
+    from memfhe.protocol.members.kit import Kit
+    from memfhe.protocol.messages.bodies import MemberHealth
+    from memfhe.protocol.transport.health import check_members
+    from memfhe.protocol.transport.peers import Peers
 
     kit = Kit(arguments.kit)
 

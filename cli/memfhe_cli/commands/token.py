@@ -28,7 +28,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def _tokens(arguments: Namespace) -> Tokens:
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
     from memfhe_services.gateway.tokens import Tokens
 
     return Tokens(Kit(arguments.kit, "user"))

@@ -19,7 +19,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
     from memfhe_party import Party
     from memfhe_party.training import note_clipped_scores
 

@@ -11,7 +11,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.organiser import Organiser
+    from memfhe.protocol.members.organiser import Organiser
     from memfhe_cli.deploy.launcher import launched, wait_for_interrupt
 
     kits = Organiser(arguments.folder).local_kits()

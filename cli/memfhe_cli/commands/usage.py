@@ -38,7 +38,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _logs_of(kit: Path | None) -> list[Path]:
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.kit import Kit
 
     if kit is None:
         raise InputError("give a party's --kit, or its audit logs")

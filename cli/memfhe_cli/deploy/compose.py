@@ -10,7 +10,7 @@ import yaml
 
 from memfhe.errors import InputError
 from memfhe.files import write_atomically
-from memfhe.protocol.organiser import Organiser
+from memfhe.protocol.members.organiser import Organiser
 from memfhe_services.cloud.cluster import create_cluster_kit
 
 _PORT = 8443

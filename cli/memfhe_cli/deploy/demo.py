@@ -13,9 +13,9 @@ from memfhe.data.names import default_names
 from memfhe.data.reader.table import as_text
 from memfhe.errors import InputError
 from memfhe.founding import found_federation
-from memfhe.protocol.kit import DEFAULT_GATEWAY
-from memfhe.protocol.organiser import Organiser
-from memfhe.protocol.settings import Settings
+from memfhe.protocol.members.kit import DEFAULT_GATEWAY
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.compose import container_addresses
 from memfhe_cli.output import note

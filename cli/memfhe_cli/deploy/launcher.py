@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
 from memfhe.errors import MemfheError
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_cli.output import note
 
 _START_SECONDS = 120

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from memfhe.errors import InputError, MemfheError, NotFoundError, UnavailableError
 
 if TYPE_CHECKING:
-    from memfhe.protocol.federation import Federation
-    from memfhe.protocol.kit import Kit
+    from memfhe.protocol.members.federation import Federation
+    from memfhe.protocol.members.kit import Kit
 
 
 def read_federation(path: Path, fingerprint: str | None) -> Federation:
-    from memfhe.protocol.federation import Federation
-    from memfhe.protocol.signing import check_signature
+    from memfhe.protocol.members.federation import Federation
+    from memfhe.protocol.members.signing import check_signature
 
     federation = Federation.load(path)
     check_fingerprint(federation, fingerprint, path)
@@ -27,7 +27,7 @@ def fetch_newest(kit: Kit) -> Federation:
     """The newest revision that is to be had. The kit takes it if it needs no consent."""
     import asyncio
 
-    from memfhe.protocol.peers import Peers
+    from memfhe.protocol.transport.peers import Peers
 
     async def fetch() -> None:
         async with aclosing(Peers(kit)) as peers:

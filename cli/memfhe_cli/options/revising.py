@@ -13,8 +13,8 @@ from memfhe_cli.output import note
 from memfhe_cli.output.revision import describe_changes, describe_revision
 
 if TYPE_CHECKING:
-    from memfhe.protocol.federation import Member
-    from memfhe.protocol.organiser import Organiser
+    from memfhe.protocol.members.federation import Member
+    from memfhe.protocol.members.organiser import Organiser
 
 
 def add_revising(parser: ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def add_revising(parser: ArgumentParser) -> None:
 @contextmanager
 def revising(arguments: Namespace) -> Iterator[Organiser]:
     """The organiser, for the block to make a revision with."""
-    from memfhe.protocol.organiser import Organiser
+    from memfhe.protocol.members.organiser import Organiser
 
     organiser = Organiser(arguments.folder)
     old = organiser.federation
@@ -45,8 +45,10 @@ def revising(arguments: Namespace) -> Iterator[Organiser]:
 def publish(organiser: Organiser, cloud: Member) -> None:
     import asyncio
 
+    from memfhe.protocol.transport import revisions
+
     try:
-        asyncio.run(organiser.publish(cloud))
+        asyncio.run(revisions.publish(organiser, cloud))
     except AuthenticationError as error:
         raise MemfheError(f"{error} (a cloud that runs memfhe 0.1.0 takes no revisions)") from None
     print(f"Published to {cloud.name}, where members fetch it by themselves.")

@@ -13,7 +13,7 @@ from memfhe_cli.options.values import listed
 from memfhe_cli.output import note
 
 if TYPE_CHECKING:
-    from memfhe.protocol.settings import Settings
+    from memfhe.scoring.settings import Settings
     from memfhe.scoring.summary import Summary
 
 
@@ -35,11 +35,11 @@ def add_sample(parser: ArgumentParser) -> None:
 
 def settings_like(arguments: Namespace) -> Settings:
     from memfhe.founding import is_summary
-    from memfhe.scoring.summary import Summary
+    from memfhe.scoring.merging import merge_summaries
 
     if not arguments.like:
         raise InputError("--like is needed: a sample of the data, or each party's summary")
-    summary = Summary.merge([summary_of(arguments, path) for path in arguments.like])
+    summary = merge_summaries([summary_of(arguments, path) for path in arguments.like])
     settings = settings_from(arguments, summary.with_classes(arguments.classes))
     lacks_statistics = settings.mapping == "affine" and summary.class_statistics is None
     if lacks_statistics and any(map(is_summary, arguments.like)):

@@ -13,7 +13,7 @@ from memfhe_cli.output import note
 
 if TYPE_CHECKING:
     from memfhe.data import Dataset
-    from memfhe.protocol.settings import Settings
+    from memfhe.scoring.settings import Settings
     from memfhe.scoring.summary import Summary
 
 
@@ -56,8 +56,8 @@ def add_scoring(parser: ArgumentParser) -> None:
 
 def scoring_from(arguments: Namespace) -> dict[str, Any]:
     """The keyword arguments that `Settings.of` and `simulate` share."""
-    from memfhe.protocol.settings import UNSURE_SHARE
     from memfhe.scoring.code import ScoreCode
+    from memfhe.scoring.settings import UNSURE_SHARE
 
     if arguments.unsure_share and (arguments.unsure is None or arguments.unsure_share == 1):
         raise InputError("--unsure-share goes with --unsure, and must be below 1")
@@ -72,7 +72,7 @@ def scoring_from(arguments: Namespace) -> dict[str, Any]:
 
 
 def settings_from(arguments: Namespace, summary: Summary) -> Settings:
-    from memfhe.protocol.settings import Settings
+    from memfhe.scoring.settings import Settings
 
     settings = Settings.of(summary, fills=arguments.missing == "fill", **scoring_from(arguments))
     if settings.unsure in summary.classes:

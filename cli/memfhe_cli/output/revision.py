@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from memfhe_cli.output import table
 
 if TYPE_CHECKING:
-    from memfhe.protocol.federation import Federation
-    from memfhe.protocol.kit import Kit
-    from memfhe.protocol.organiser import Organiser
+    from memfhe.protocol.members.federation import Federation
+    from memfhe.protocol.members.kit import Kit
+    from memfhe.protocol.members.organiser import Organiser
 
 
 def describe_revision(organiser: Organiser) -> str:
-    from memfhe.protocol.kit import FEDERATION_FILE
+    from memfhe.protocol.members.kit import FEDERATION_FILE
 
     federation = organiser.federation
     return (
@@ -24,7 +24,7 @@ def describe_revision(organiser: Organiser) -> str:
 
 
 def describe_changes(old: Federation, new: Federation) -> list[str]:
-    from memfhe.protocol.changes import changes
+    from memfhe.protocol.members.changes import changes
 
     found = changes(old, new)
     lines = [f"  {c.text}{' (needs consent from each party)' * c.weakens}" for c in found]
@@ -33,8 +33,8 @@ def describe_changes(old: Federation, new: Federation) -> list[str]:
 
 def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list[str]:
     """Its members and settings. `kits` are those at hand, by name."""
-    from memfhe.protocol.problems import printable
-    from memfhe.protocol.signing import fingerprint_of
+    from memfhe.errors import printable
+    from memfhe.protocol.members.signing import fingerprint_of
 
     rows = []
     for member in federation.members:

@@ -19,11 +19,11 @@ from memfhe.data.names import (
 )
 from memfhe.errors import DataError, InputError
 from memfhe.model import FuzzyClassifier
-from memfhe.protocol.settings import UNSURE_SHARE, Settings
 from memfhe.scoring.assessment import Assessment, assess
 from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.membership import MappingKind
 from memfhe.scoring.scaling import ScalingKind
+from memfhe.scoring.settings import UNSURE_SHARE, Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party.simulation.forests import forest_labels, forests_are_quick
 from memfhe_party.simulation.results import OwnRows, SimulatedParty, Simulation

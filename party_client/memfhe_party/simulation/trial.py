@@ -14,8 +14,8 @@ from memfhe.crypto.rehearsal import rehearse
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.model import FuzzyClassifier, save_model
-from memfhe.protocol.settings import Settings
 from memfhe.scoring.code import ScoreCode
+from memfhe.scoring.settings import Settings
 from memfhe_party.training import Privacy, best_classes, fit_model
 
 

@@ -7,8 +7,8 @@ from fastapi import FastAPI, Request
 from fastapi import Query as Parameter
 
 from memfhe.crypto.interface import CircuitName
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import (
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import (
     CLASSES_PATTERN,
     KeyReceipt,
     OpenQuery,
@@ -16,7 +16,7 @@ from memfhe.protocol.messages import (
     VoteReceipt,
     pack_classes,
 )
-from memfhe.protocol.ways import QUORUM_HEADER, header_number
+from memfhe.protocol.transport.ways import QUORUM_HEADER, header_number
 from memfhe_services.app import (
     AnyParty,
     AnyUser,

@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from memfhe.errors import InputError, SetupError
 from memfhe.files import write_atomically
-from memfhe.protocol.certificates import Authority, new_tls_key, private_pem
+from memfhe.protocol.members.certificates import Authority, new_tls_key, private_pem
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 
 _FILES = ("authority.pem", "certificate.pem", "tls.key")

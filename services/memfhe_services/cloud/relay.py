@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from memfhe.errors import BusyError, ConflictError, NotFoundError, UnavailableError
-from memfhe.protocol.federation import Member
-from memfhe.protocol.messages import transfer_seconds
+from memfhe.protocol.members.federation import Member
+from memfhe.protocol.messages.bodies import transfer_seconds
 
 _LEAST_COST = 1 << 16  # bytes that a request counts for, which also bounds their number
 _LONGEST_HOLD = 660  # seconds; more than any query's deadline

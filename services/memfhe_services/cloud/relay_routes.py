@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from memfhe.errors import ForbiddenError, NotFoundError
-from memfhe.protocol.federation import NAME_PATTERN, Federation, Member
-from memfhe.protocol.messages import ID_PATTERN
-from memfhe.protocol.sealing import Label
-from memfhe.protocol.ways import BINARY, JSON, REVISION_HEADER, header_number
+from memfhe.protocol.members.federation import NAME_PATTERN, Federation, Member
+from memfhe.protocol.messages.bodies import ID_PATTERN
+from memfhe.protocol.transport.sealing import Label
+from memfhe.protocol.transport.ways import BINARY, JSON, REVISION_HEADER, header_number
 from memfhe_services.app import AnyParty, guarded_router
 from memfhe_services.cloud.relay import Relay
 from memfhe_services.holding import LONGEST_WAIT, content_or_nothing, held_open

@@ -5,9 +5,9 @@ from memfhe.crypto.interface import Circuit
 from memfhe.crypto.votes import Shape
 from memfhe.digests import require_same_settings
 from memfhe.errors import ForbiddenError, InputError, MismatchError
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.messages import OpenQuery, VoteHeader, unpack_classes
-from memfhe.protocol.settings import Settings
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.messages.bodies import OpenQuery, VoteHeader, unpack_classes
+from memfhe.scoring.settings import Settings
 from memfhe_services.cloud.store import Query
 from memfhe_services.config import CloudConfig
 from memfhe_services.sizes import check_size

@@ -16,8 +16,8 @@ from memfhe.crypto.circuits import circuit_named, installed_circuits
 from memfhe.crypto.interface import Circuit, CircuitName, Plan, VotePart
 from memfhe.crypto.votes import Shape
 from memfhe.errors import MemfheError, NotFoundError, SetupError, UnavailableError
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import OpenQuery, State
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import OpenQuery, State
 from memfhe_services.cloud import rules
 from memfhe_services.cloud.cluster import require_dask
 from memfhe_services.cloud.local_workers import LocalWorkers

@@ -27,7 +27,7 @@ from memfhe.errors import (
     UnknownKeyError,
 )
 from memfhe.files import write_atomically
-from memfhe.protocol.messages import OpenQuery, State, transfer_seconds, unpack_classes
+from memfhe.protocol.messages.bodies import OpenQuery, State, transfer_seconds, unpack_classes
 from memfhe_services.cloud.database import connect, vote_file
 from memfhe_services.cloud.disk import Disk
 from memfhe_services.config import CloudConfig

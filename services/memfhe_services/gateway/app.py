@@ -12,8 +12,8 @@ from pydantic import Field
 
 from memfhe.data.export import predictions_csv, spreadsheet_bytes
 from memfhe.errors import ConflictError, MemfheError
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import ID_PATTERN
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import ID_PATTERN
 from memfhe_services.app import guarded_router, new_app
 from memfhe_services.config import GatewayConfig
 from memfhe_services.gateway.choices import Choices

@@ -2,9 +2,9 @@
 
 import math
 
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import MemberHealth
-from memfhe.protocol.settings import Settings
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import MemberHealth
+from memfhe.scoring.settings import Settings
 from memfhe_services.gateway.messages import FederationDescription, KeyDescription
 
 

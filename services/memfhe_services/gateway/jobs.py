@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from memfhe.errors import FormatError, MemfheError, NotFoundError
-from memfhe.protocol.problems import to_problem
+from memfhe.protocol.messages.problems import to_problem
 from memfhe_services.audit import Audit
 from memfhe_services.gateway.job_store import JobFolder, JobRecord
 from memfhe_services.gateway.messages import JobStatus, PredictReply, partial_reply

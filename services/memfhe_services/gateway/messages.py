@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, SkipValidation
 
 from memfhe.errors import MemfheError
-from memfhe.protocol.messages import MemberHealth, Problem, Reply, Request
+from memfhe.protocol.messages.bodies import MemberHealth, Problem, Reply, Request
 from memfhe_services.gateway.choices import Choices
 from memfhe_user import Prediction
 

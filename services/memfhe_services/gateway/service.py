@@ -19,7 +19,7 @@ from memfhe.errors import (
     MismatchError,
     UnavailableError,
 )
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 from memfhe_services.config import GatewayConfig
 from memfhe_services.gateway.choices import Choices, agreed
 from memfhe_services.gateway.description import describe

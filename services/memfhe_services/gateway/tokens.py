@@ -12,8 +12,8 @@ from memfhe.digests import Digest
 from memfhe.errors import AuthenticationError, InputError, UnavailableError
 from memfhe.files import Watched
 from memfhe.formats import Document, Record
-from memfhe.protocol.federation import NAME_PATTERN, Name
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.federation import NAME_PATTERN, Name
+from memfhe.protocol.members.kit import Kit
 
 KIT_APP = "app"  # whoever has the token in the kit's api-token file
 

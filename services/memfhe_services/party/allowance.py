@@ -5,7 +5,7 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 from memfhe.errors import ForbiddenError, FormatError, InputError, UnavailableError
-from memfhe.protocol.kit import Kit
+from memfhe.protocol.members.kit import Kit
 
 _VERSION = 1
 _SCHEMA = f"""

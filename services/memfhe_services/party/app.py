@@ -3,8 +3,8 @@
 from fastapi import FastAPI, Request
 
 from memfhe.crypto.interface import CircuitName
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import KeyReceipt, VoteReceipt, VoteRequest
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import KeyReceipt, VoteReceipt, VoteRequest
 from memfhe_services.app import AnyUser, KeyId, QueryId, guarded_router, new_app, status_router
 from memfhe_services.config import PartyConfig
 from memfhe_services.party.outbound import Link

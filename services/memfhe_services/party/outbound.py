@@ -14,11 +14,11 @@ from urllib.parse import unquote
 from starlette.types import ASGIApp, Message, Scope
 
 from memfhe.errors import AuthenticationError, InputError, MemfheError, UnavailableError
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.messages import SHUTTING_DOWN, Reply
-from memfhe.protocol.relayed import WORTH_A_THREAD
-from memfhe.protocol.sealing import Label, Unsealed
-from memfhe.protocol.ways import REVISION_HEADER, SILENT_SECONDS, SMALL_REPLY, Call
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.messages.bodies import SHUTTING_DOWN, Reply
+from memfhe.protocol.transport.relayed import WORTH_A_THREAD
+from memfhe.protocol.transport.sealing import Label, Unsealed
+from memfhe.protocol.transport.ways import REVISION_HEADER, SILENT_SECONDS, SMALL_REPLY, Call
 from memfhe_services.holding import LONGEST_WAIT
 from memfhe_services.service import RELAYED, Service
 

@@ -24,9 +24,9 @@ from memfhe.errors import (
     UnavailableError,
     UnknownKeyError,
 )
-from memfhe.protocol.blocks import MOST_BLOCK_BYTES, BlockHeader
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import VoteRequest
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
+from memfhe.protocol.messages.bodies import VoteRequest
 from memfhe_party.voting import Ballot, Voter
 from memfhe_services.config import PartyConfig
 from memfhe_services.party.allowance import Allowance

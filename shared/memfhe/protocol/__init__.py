@@ -1,1 +1,4 @@
-"""What members agree on and say to each other: the federation file, kits, tokens and messages."""
+"""How members deal with each other. Each of the three folders builds on the one before it.
+
+`members` is who belongs, `messages` is what they say, and `transport` is how that travels.
+"""

@@ -1,23 +1,84 @@
-"""Matching the columns of summaries that different parties made."""
-
-from __future__ import annotations
+"""One summary from those that different parties made, with their columns matched."""
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memfhe.arrays import Floats
-from memfhe.data.names import column_key, label_key, listing, merge_spellings, sorted_labels
+from memfhe.data.names import (
+    are_unnamed,
+    column_key,
+    default_names,
+    label_key,
+    listing,
+    merge_spellings,
+    sorted_labels,
+)
 from memfhe.errors import DataError
+from memfhe.scoring.class_statistics import MOST_COLUMNS, ClassStatistics
 from memfhe.scoring.columns import Column
-
-if TYPE_CHECKING:
-    from memfhe.scoring.summary import Summary
+from memfhe.scoring.summary import Summary
 
 
-def feature_order(first: Summary, other: Summary, number: int) -> list[int]:
+def merge_summaries(summaries: Sequence[Summary]) -> Summary:
+    """The summary of all their rows together, in the first one's order of features."""
+    first = summaries[0]
+    summaries = [_numbered_as(summary, first) for summary in summaries]
+    orders = [_feature_order(first, summary, number) for number, summary in enumerate(summaries, 1)]
+    pairs = list(zip(summaries, orders, strict=True))
+    names = np.array([np.take(np.array(s.features, object), order) for s, order in pairs])
+    means = np.array([np.take(s.mean, order) for s, order in pairs])
+    variances = np.array([np.take(s.variance, order) for s, order in pairs])
+    filled = np.array([[s.filled(s.features[j]) for j in order] for s, order in pairs])
+    weights = np.where(filled.any(axis=0), filled, 1)
+    mean = np.average(means, axis=0, weights=weights)
+    variance = np.average(variances + (means - mean) ** 2, axis=0, weights=weights)
+    count = sum(summary.count for summary in summaries)
+    gaps = zip(first.features, (count - filled.sum(axis=0)).tolist(), strict=True)
+    classes = merge_spellings(Counter(name for s in summaries for name in s.classes))
+    merged = Summary(
+        features=first.features,
+        classes=tuple(sorted_labels(classes.values())),
+        count=count,
+        mean=mean.tolist(),
+        variance=variance.tolist(),
+        image=first.image,
+        white=max((s.white for s in summaries if s.white is not None), default=None),
+        black=min((s.black for s in summaries if s.black is not None), default=None),
+        categories={
+            own[0]: counts
+            for own in names.T
+            if (counts := _merge_category(summaries, own)) is not None
+        },
+        missing={name: number for name, number in gaps if number},
+    )
+    parts = [
+        summary.class_statistics.transformed(_change_of_columns(summary, merged))
+        for summary in summaries
+        if summary.class_statistics and len(merged.columns()) <= MOST_COLUMNS
+    ]
+    statistics = ClassStatistics.merge(parts) if parts else None
+    return merged.model_copy(update={"class_statistics": statistics})
+
+
+def _numbered_as(summary: Summary, other: Summary) -> Summary:
+    """Columns without names match by position, as their numbers depend on the label's."""
+    both = (summary.features, other.features)
+    alike = all(map(are_unnamed, both)) and len(summary.features) == len(other.features)
+    if not alike or default_names(len(summary.features)) not in both:
+        return summary
+    names = dict(zip(summary.features, other.features, strict=True))
+    return summary.model_copy(
+        update={
+            "features": other.features,
+            "categories": {names[name]: counts for name, counts in summary.categories.items()},
+            "missing": {names[name]: count for name, count in summary.missing.items()},
+        }
+    )
+
+
+def _feature_order(first: Summary, other: Summary, number: int) -> list[int]:
     """Where `other` has each of `first`'s features."""
     keys = [column_key(name) for name in first.features]
     places = {column_key(name): j for j, name in enumerate(other.features)}
@@ -33,7 +94,7 @@ def feature_order(first: Summary, other: Summary, number: int) -> list[int]:
     return [places[key] for key in keys]
 
 
-def merge_category(summaries: Sequence[Summary], names: Sequence[str]) -> dict[str, int] | None:
+def _merge_category(summaries: Sequence[Summary], names: Sequence[str]) -> dict[str, int] | None:
     """One feature's values, given its name in each summary. None if it is numeric."""
     found = [s.categories.get(name) for s, name in zip(summaries, names, strict=True)]
     if all(counts is None for counts in found):
@@ -52,7 +113,7 @@ def merge_category(summaries: Sequence[Summary], names: Sequence[str]) -> dict[s
     return {value: merged[value] for value in sorted_labels(merged)}
 
 
-def change_of_columns(part: Summary, whole: Summary) -> Floats:
+def _change_of_columns(part: Summary, whole: Summary) -> Floats:
     """The matrix that turns a row of `part`'s columns into one of `whole`'s.
 
     Besides moving columns, it refills the gaps: with the whole's mean in place of the part's.

@@ -1,7 +1,7 @@
 """What a party can publish in place of a sample, so that all can agree on one scaling."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import ClassVar, Self
 
 import numpy as np
@@ -11,8 +11,6 @@ from memfhe.arrays import Array, Floats
 from memfhe.data.coding import code_rows
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import (
-    are_unnamed,
-    default_names,
     label_key,
     merge_spellings,
     sorted_labels,
@@ -27,7 +25,6 @@ from memfhe.scoring.class_statistics import (
     without_rare_cells,
 )
 from memfhe.scoring.columns import Column, expand
-from memfhe.scoring.merging import change_of_columns, feature_order, merge_category
 
 
 class Summary(Document):
@@ -129,64 +126,6 @@ class Summary(Document):
         """With more classes; those that it has keep their spelling."""
         spellings = merge_spellings(Counter(names)) | {label_key(c): c for c in self.classes}
         return self.model_copy(update={"classes": tuple(sorted_labels(spellings.values()))})
-
-    def _numbered_as(self, other: Self) -> Self:
-        """Columns without names match by position, as their numbers depend on the label's."""
-        both = (self.features, other.features)
-        alike = all(map(are_unnamed, both)) and len(self.features) == len(other.features)
-        if not alike or default_names(len(self.features)) not in both:
-            return self
-        names = dict(zip(self.features, other.features, strict=True))
-        return self.model_copy(
-            update={
-                "features": other.features,
-                "categories": {names[name]: counts for name, counts in self.categories.items()},
-                "missing": {names[name]: count for name, count in self.missing.items()},
-            }
-        )
-
-    @classmethod
-    def merge(cls, summaries: Sequence[Self]) -> Self:
-        """The summary of all their rows together, in the first one's order of features."""
-        first = summaries[0]
-        summaries = [summary._numbered_as(first) for summary in summaries]
-        orders = [
-            feature_order(first, summary, number) for number, summary in enumerate(summaries, 1)
-        ]
-        pairs = list(zip(summaries, orders, strict=True))
-        names = np.array([np.take(np.array(s.features, object), order) for s, order in pairs])
-        means = np.array([np.take(s.mean, order) for s, order in pairs])
-        variances = np.array([np.take(s.variance, order) for s, order in pairs])
-        filled = np.array([[s.filled(s.features[j]) for j in order] for s, order in pairs])
-        weights = np.where(filled.any(axis=0), filled, 1)
-        mean = np.average(means, axis=0, weights=weights)
-        variance = np.average(variances + (means - mean) ** 2, axis=0, weights=weights)
-        count = sum(summary.count for summary in summaries)
-        gaps = zip(first.features, (count - filled.sum(axis=0)).tolist(), strict=True)
-        classes = merge_spellings(Counter(name for s in summaries for name in s.classes))
-        merged = cls(
-            features=first.features,
-            classes=tuple(sorted_labels(classes.values())),
-            count=count,
-            mean=mean.tolist(),
-            variance=variance.tolist(),
-            image=first.image,
-            white=max((s.white for s in summaries if s.white is not None), default=None),
-            black=min((s.black for s in summaries if s.black is not None), default=None),
-            categories={
-                own[0]: counts
-                for own in names.T
-                if (counts := merge_category(summaries, own)) is not None
-            },
-            missing={name: number for name, number in gaps if number},
-        )
-        parts = [
-            summary.class_statistics.transformed(change_of_columns(summary, merged))
-            for summary in summaries
-            if summary.class_statistics and len(merged.columns()) <= MOST_COLUMNS
-        ]
-        statistics = ClassStatistics.merge(parts) if parts else None
-        return merged.model_copy(update={"class_statistics": statistics})
 
 
 def _moments(coded: Array, gaps: Array) -> tuple[Floats, Floats]:

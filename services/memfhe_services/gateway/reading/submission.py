@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from memfhe.arrays import Array
 from memfhe.errors import TooLargeError
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 from memfhe_services.gateway.choices import Choices
 
 

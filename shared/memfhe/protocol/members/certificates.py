@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from memfhe.errors import FormatError
-from memfhe.protocol.federation import Identity
+from memfhe.protocol.members.federation import Identity
 
 CERTIFICATE_DAYS = 365
 _AUTHORITY_DAYS = 20 * 365

@@ -26,11 +26,11 @@ from pydantic import Field, StringConstraints
 
 from memfhe.errors import AuthenticationError, MemfheError
 from memfhe.formats import MAX_HEADER_BYTES, Document
-from memfhe.protocol.federation import Federation, Member, Name
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import ID_PATTERN
-from memfhe.protocol.tokens import CLOCK_SKEW, LIFETIME, identity_key_of
-from memfhe.protocol.ways import JSON, Call
+from memfhe.protocol.members.federation import Federation, Member, Name
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.tokens import CLOCK_SKEW, LIFETIME, identity_key_of
+from memfhe.protocol.messages.bodies import ID_PATTERN
+from memfhe.protocol.transport.ways import JSON, Call
 
 REPLY_OVERHEAD = 30  # the nonce, the status and the tag
 

@@ -4,12 +4,11 @@ import asyncio
 from datetime import UTC, datetime, timedelta
 
 from memfhe.digests import require_same_settings
-from memfhe.errors import MemfheError
-from memfhe.protocol.certificates import expiry
-from memfhe.protocol.federation import Federation, Member
-from memfhe.protocol.messages import MemberHealth, MemberStatus
-from memfhe.protocol.peers import Peers
-from memfhe.protocol.problems import printable
+from memfhe.errors import MemfheError, printable
+from memfhe.protocol.members.certificates import expiry
+from memfhe.protocol.members.federation import Federation, Member
+from memfhe.protocol.messages.bodies import MemberHealth, MemberStatus
+from memfhe.protocol.transport.peers import Peers
 
 _RENEW_WITHIN = timedelta(days=30)
 

@@ -1,7 +1,6 @@
 """Founding a federation and revising it: the work of whoever holds its authority."""
 
 from collections.abc import Sequence
-from contextlib import aclosing
 from pathlib import Path
 from typing import Self
 
@@ -9,19 +8,17 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 
 from memfhe.errors import InputError
 from memfhe.files import write_atomically
-from memfhe.protocol.certificates import (
+from memfhe.protocol.members.certificates import (
     CERTIFICATE_DAYS,
     Authority,
     load_private_key,
     private_pem,
 )
-from memfhe.protocol.direct import Direct
-from memfhe.protocol.federation import Federation, JoinRequest, Member
-from memfhe.protocol.kit import FEDERATION_FILE, Kit
-from memfhe.protocol.settings import Settings
-from memfhe.protocol.signing import signed
-from memfhe.protocol.tokens import ORGANISER, sign_token
-from memfhe.protocol.ways import SILENT_SECONDS, Call
+from memfhe.protocol.members.federation import Federation, JoinRequest, Member
+from memfhe.protocol.members.kit import FEDERATION_FILE, Kit
+from memfhe.protocol.members.signing import signed
+from memfhe.protocol.members.tokens import ORGANISER, sign_token
+from memfhe.scoring.settings import Settings
 
 _AUTHORITY_KEY = "authority.key"
 
@@ -81,17 +78,8 @@ class Organiser:
         """A revision with the same members. With no change at all, it only signs the file."""
         self._revise(self.federation.members, quorum, settings)
 
-    async def publish(self, cloud: Member | None = None) -> None:
-        """Hand the present revision to the cloud, or to a former one, for members to fetch."""
-        cloud, key = cloud or self.federation.cloud, self._authority().key
-
-        def credentials(recipient: Member) -> dict[str, str]:
-            token = sign_token(key, self.federation, ORGANISER, recipient.name)
-            return {"authorization": f"Bearer {token}"}
-
-        call = Call("PUT /v1/federation", self.federation.to_json(), silence=SILENT_SECONDS)
-        async with aclosing(Direct(self.federation.authority, credentials)) as direct:
-            (await direct.send(cloud, call)).content_from(cloud)
+    def token_for(self, recipient: str) -> str:
+        return sign_token(self._authority().key, self.federation, ORGANISER, recipient)
 
     def _authority(self) -> Authority:
         key = load_private_key(self.folder / _AUTHORITY_KEY, EllipticCurvePrivateKey)

@@ -14,13 +14,13 @@ from tenacity import (
 )
 
 from memfhe.errors import BusyError, MemfheError, UnavailableError
-from memfhe.protocol.direct import Direct
-from memfhe.protocol.federation import Member
-from memfhe.protocol.following import Follower
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.messages import Reply
-from memfhe.protocol.relayed import Relayed
-from memfhe.protocol.ways import (
+from memfhe.protocol.members.federation import Member
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import Reply
+from memfhe.protocol.transport.direct import Direct
+from memfhe.protocol.transport.relayed import Relayed
+from memfhe.protocol.transport.revisions import Follower
+from memfhe.protocol.transport.ways import (
     BINARY,
     JSON,
     QUORUM_HEADER,

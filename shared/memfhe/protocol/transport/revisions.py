@@ -1,20 +1,31 @@
-"""Fetching revisions from the cloud. The kit checks each one, so the cloud needs no trust."""
+"""Revisions on their way through the cloud. A kit checks each one, so the cloud needs no trust."""
 
 import asyncio
 import logging
 import time
-from contextlib import suppress
+from contextlib import aclosing, suppress
 
 from memfhe.errors import InputError, MemfheError
-from memfhe.protocol.federation import Federation
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.ways import SILENT_SECONDS, Call, Way
+from memfhe.protocol.members.federation import Federation, Member
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.protocol.transport.direct import Direct
+from memfhe.protocol.transport.ways import SILENT_SECONDS, Call, Way
 
 logger = logging.getLogger(__name__)
 
 _FETCH_SECONDS = 5
 _FILE_BYTES = 64 << 20
 _REST_SECONDS = 1  # after a hint that came to nothing, since anyone can drop one
+
+
+async def publish(organiser: Organiser, cloud: Member) -> None:
+    """Hand the present revision to the cloud, or to a former one, for members to fetch."""
+    federation, token = organiser.federation, organiser.token_for(cloud.name)
+    call = Call("PUT /v1/federation", federation.to_json(), silence=SILENT_SECONDS)
+    direct = Direct(federation.authority, lambda _: {"authorization": f"Bearer {token}"})
+    async with aclosing(direct):
+        (await direct.send(cloud, call)).content_from(cloud)
 
 
 class Follower:

@@ -9,7 +9,7 @@ from memfhe.arrays import Array
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.formats import Document
-from memfhe.protocol.messages import Deadline
+from memfhe.protocol.messages.bodies import Deadline
 
 MOST_BLOCK_BYTES = 16 << 20  # of rows
 

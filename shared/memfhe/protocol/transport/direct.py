@@ -7,10 +7,9 @@ from typing import Any
 
 import httpx
 
-from memfhe.errors import InputError, MemfheError, UnavailableError
-from memfhe.protocol.federation import Member
-from memfhe.protocol.problems import printable
-from memfhe.protocol.ways import REVISION_HEADER, Answer, Call, header_number
+from memfhe.errors import InputError, MemfheError, UnavailableError, printable
+from memfhe.protocol.members.federation import Member
+from memfhe.protocol.transport.ways import REVISION_HEADER, Answer, Call, header_number
 
 PROXY_VARIABLE = "MEMFHE_PROXY"
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 from memfhe.crypto.interface import CircuitName
 from memfhe.digests import Digest
 from memfhe.formats import Document
-from memfhe.protocol.federation import Name
+from memfhe.protocol.members.federation import Name
 
 ID_PATTERN = r"^[0-9a-f]{32}$"  # of a query, a job, a sealed request or a federation
 CLASSES_PATTERN = r"^[0-9a-f]{1,16400}$"

@@ -16,12 +16,17 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from memfhe.errors import InputError
 from memfhe.files import Watched, write_atomically
 from memfhe.formats import Document
-from memfhe.protocol.certificates import load_private_key, new_tls_key, private_pem, public_pem
-from memfhe.protocol.changes import weakenings
-from memfhe.protocol.federation import Address, Federation, JoinRequest, Member, Name, Role
-from memfhe.protocol.policy import Policy
-from memfhe.protocol.signing import check_signature, check_successor, is_signed, unsigned
-from memfhe.protocol.tokens import sign_token
+from memfhe.protocol.members.certificates import (
+    load_private_key,
+    new_tls_key,
+    private_pem,
+    public_pem,
+)
+from memfhe.protocol.members.changes import weakenings
+from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
+from memfhe.protocol.members.policy import Policy
+from memfhe.protocol.members.signing import check_signature, check_successor, is_signed, unsigned
+from memfhe.protocol.members.tokens import sign_token
 
 FEDERATION_FILE = "federation.json"
 OFFERED_FILE = "offered.json"

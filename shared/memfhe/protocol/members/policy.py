@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field, NonNegativeInt
 
 from memfhe.formats import Document
-from memfhe.protocol.federation import Name
+from memfhe.protocol.members.federation import Name
 
 
 class Policy(Document):

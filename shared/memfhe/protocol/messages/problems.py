@@ -5,8 +5,8 @@ from http import HTTPStatus
 
 from pydantic import ValidationError
 
-from memfhe.errors import MemfheError, QuorumError, UnavailableError
-from memfhe.protocol.messages import Problem
+from memfhe.errors import MemfheError, QuorumError, UnavailableError, printable
+from memfhe.protocol.messages.bodies import Problem
 
 MEDIA_TYPE = "application/problem+json"
 _PREFIX = "urn:memfhe:error:"
@@ -38,11 +38,6 @@ def from_reply(sender: str, status: int, content: bytes) -> MemfheError:
         )
     kind = next((k for k in _kinds(MemfheError) if _PREFIX + k.code == problem.type), MemfheError)
     return kind(f"{sender}: {printable(problem.detail)}")
-
-
-def printable(text: str) -> str:
-    """A peer's words, made safe to show in a terminal."""
-    return "".join(c if c.isprintable() else " " for c in text[:400])
 
 
 def _kinds(root: type[MemfheError]) -> Iterator[type[MemfheError]]:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from memfhe.protocol.federation import Federation, Member
-from memfhe.protocol.problems import printable
-from memfhe.protocol.settings import Settings
-from memfhe.protocol.signing import fingerprint_of, unsigned
+from memfhe.errors import printable
+from memfhe.protocol.members.federation import Federation, Member
+from memfhe.protocol.members.signing import fingerprint_of, unsigned
+from memfhe.scoring.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from memfhe.protocol.federation import Member
-from memfhe.protocol.problems import from_reply
+from memfhe.protocol.members.federation import Member
+from memfhe.protocol.messages.problems import from_reply
 
 JSON = "application/json"
 BINARY = "application/octet-stream"

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, PositiveInt, StringConstraints, model_valid
 
 from memfhe.errors import InputError
 from memfhe.formats import Document, Record
-from memfhe.protocol.settings import Settings
+from memfhe.scoring.settings import Settings
 
 
 def _check_address(address: str) -> str:

@@ -3,10 +3,10 @@
 import asyncio
 
 from memfhe.errors import UnavailableError
-from memfhe.protocol.federation import Member
-from memfhe.protocol.kit import Kit
-from memfhe.protocol.sealing import REPLY_OVERHEAD, ReplyKey, seal
-from memfhe.protocol.ways import SMALL_REPLY, Answer, Call, Way
+from memfhe.protocol.members.federation import Member
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.transport.sealing import REPLY_OVERHEAD, ReplyKey, seal
+from memfhe.protocol.transport.ways import SMALL_REPLY, Answer, Call, Way
 
 WORTH_A_THREAD = 1 << 18  # bytes; less is sealed or opened sooner than a thread is woken
 

@@ -7,8 +7,8 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from memfhe.errors import AuthenticationError
-from memfhe.protocol.certificates import load_tls_public_key
-from memfhe.protocol.federation import Federation
+from memfhe.protocol.members.certificates import load_tls_public_key
+from memfhe.protocol.members.federation import Federation
 
 LIFETIME = 60  # seconds
 CLOCK_SKEW = 60

@@ -14,8 +14,8 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from memfhe.errors import InputError
-from memfhe.protocol.certificates import load_tls_public_key, public_pem, signs_documents
-from memfhe.protocol.federation import Federation, Identity, JoinRequest, Member
+from memfhe.protocol.members.certificates import load_tls_public_key, public_pem, signs_documents
+from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member
 
 # The same key signs certificates, which begin with the byte 0x30, and tokens, with "eyJ".
 _LABEL = b"memfhe federation file 1\0"

@@ -1,0 +1,1 @@
+"""Who belongs: the federation file and its revisions, kits, certificates, tokens and policies."""

@@ -1,0 +1,1 @@
+"""How a call reaches another member: directly, or sealed and through the cloud."""
