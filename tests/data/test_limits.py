@@ -12,8 +12,8 @@ from openpyxl.styles import Font
 from PIL import Image
 from pyarrow import parquet
 
-from memfhe.data.dataset import read_upload
 from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.assembly import read_upload
 from memfhe.errors import DataError, TooLargeError
 from tests.data.writers import archive, idx, ods, statistics, written
 

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from memfhe.data.options import Schema
-from memfhe.data.reader import native_worker
+from memfhe.data.reader.formats import native_worker
 from memfhe.errors import DataError, SetupError
 from tests.data.writers import statistics, written
 

@@ -10,8 +10,9 @@ from numpy.testing import assert_array_equal
 
 from memfhe.data.coding import code_rows
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.reader import assembly, delimited
-from memfhe.data.reader.sources import parse_table
+from memfhe.data.reader import assembly
+from memfhe.data.reader.formats import delimited
+from memfhe.data.reader.formats.opening import parse_table
 from memfhe.errors import DataError, InputError
 from tests.data.writers import idx
 

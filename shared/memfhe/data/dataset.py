@@ -1,14 +1,11 @@
-"""The one reader: any file to raw rows, with their labels and ids."""
+"""Raw rows, with their labels and ids."""
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from os import PathLike
-from pathlib import Path
 
 from memfhe.arrays import Array
 from memfhe.data.names import sorted_labels
-from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import DataError
 
 
@@ -45,27 +42,3 @@ class Dataset:
     def take(self, selection: Array) -> "Dataset":
         labels, ids = (None if a is None else a[selection] for a in (self.labels, self.ids))
         return replace(self, rows=self.rows[selection], labels=labels, ids=ids)
-
-
-def read_dataset(
-    path: str | PathLike[str],
-    options: ReadOptions | None = None,
-    *,
-    schema: Schema | None = None,
-    labelled: bool | None = True,
-) -> Dataset:
-    """Read a file or a folder of images.
-
-    With a federation's `schema`, columns and labels are matched to its own. With
-    `labelled=False`, any labels are ignored, and with None they are read if there are any.
-    """
-    from memfhe.data.reader import assembly  # Arrow and Pillow load only when a file is read
-
-    return assembly.read_path(Path(path), options or ReadOptions(), schema or Schema(), labelled)
-
-
-def read_upload(content: bytes, name: str, options: ReadOptions, schema: Schema) -> Dataset:
-    """The rows of a file that is in memory, without labels. `name` is for messages."""
-    from memfhe.data.reader import assembly
-
-    return assembly.read_content(content, name, options, schema)

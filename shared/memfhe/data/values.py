@@ -1,4 +1,4 @@
-"""What a cell's text can stand for: a missing value, a boolean, or a value of a category."""
+"""What a cell's text can stand for: a number, a gap, a boolean, or a value of a category."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -13,6 +13,28 @@ _TRUE = ("true", "yes", "t", "y", "ja", "oui", "sí", "wahr", "vrai", "verdadero
 _FALSE = ("false", "no", "f", "n", "nein", "non", "falsch", "faux", "falso")
 BOOLEANS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
 _SEX = re.compile(r"(?i)sex|gender|geschlecht|g[eé]n[er]")
+
+
+GROUPING = " \u00a0\u2009\u202f'’"  # each of which separates thousands somewhere
+OTHER_MARK = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    group = f"[{thousands}{GROUPING}]"
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
+    return f"^[-+−]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
+
+
+NUMBERS = {decimal: _pattern(decimal, thousands) for decimal, thousands in OTHER_MARK.items()}
+_EITHER = re.compile("|".join(NUMBERS.values()))
+
+
+def is_number(cell: str) -> bool:
+    return _EITHER.match(cell.strip()) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in NO_NUMBER
 
 
 def are_booleans(keys: Collection[str], column: str, mean: float | None = None) -> bool:

@@ -6,7 +6,8 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-import memfhe.data.reader.assembly  # noqa: F401  # loaded now, so that no request waits for it
+import memfhe.data.reader.assembly  # these two are loaded now, so that no request waits for them
+import memfhe.data.reader.formats.images  # noqa: F401
 from memfhe.errors import DataError, MemfheError
 from memfhe_services.gateway.reading.json_rows import from_json
 from memfhe_services.gateway.reading.submission import Submission

@@ -10,7 +10,6 @@ from starlette.requests import Request
 from starlette.types import Message
 
 from memfhe.data import ReadOptions
-from memfhe.data.dataset import read_upload
 from memfhe.errors import InputError
 from memfhe.formats import describe
 from memfhe_services.gateway.choices import Choices
@@ -52,6 +51,8 @@ class Upload(Choices):
 
 
 def from_upload(body: bytes, order: Order) -> Submission:
+    from memfhe.data.reader.assembly import read_upload  # in a reader, and never in the gateway
+
     upload, content = asyncio.run(_open_form(body, order.content_type))
     options = ReadOptions(
         **upload.model_dump(exclude={"file", "category", *Choices.model_fields}),

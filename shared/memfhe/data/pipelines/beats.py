@@ -10,9 +10,9 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.reader.labels import read_labels
-from memfhe.data.reader.numbers import numeric_matrix, parse_column
-from memfhe.data.reader.sources import read_table
+from memfhe.data.reader.columns.classes import read_labels
+from memfhe.data.reader.columns.numbers import numeric_matrix, parse_column
+from memfhe.data.reader.formats.opening import read_table
 from memfhe.data.reader.table import as_text
 from memfhe.errors import DataError
 

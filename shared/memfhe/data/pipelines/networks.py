@@ -10,8 +10,8 @@ from tqdm import tqdm
 from memfhe.arrays import Array
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import default_names
-from memfhe.data.reader.images import ImageFolder, is_deep, open_image, pixels
-from memfhe.data.reader.pixel_scale import fills_16_bits, to_bytes
+from memfhe.data.reader.formats.images import ImageFolder, is_deep, open_image, pixels
+from memfhe.data.reader.formats.pixel_scale import fills_16_bits, to_bytes
 from memfhe.errors import DataError, SetupError
 
 IMAGENET_MEAN = (0.485, 0.456, 0.406)

@@ -5,23 +5,37 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from os import PathLike
 from pathlib import Path
 
 from memfhe.arrays import Array
 from memfhe.data.dataset import Dataset
 from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.columns.classes import read_labels
+from memfhe.data.reader.columns.disguises import advise_on_numbers, flattened_image
+from memfhe.data.reader.columns.features import Features, raw_rows
+from memfhe.data.reader.columns.missing import blank_codes, treat_missing
+from memfhe.data.reader.columns.roles import assign_roles
 from memfhe.data.reader.doubts import Ambiguity, settle
-from memfhe.data.reader.features import Features, raw_rows
-from memfhe.data.reader.labels import read_labels
-from memfhe.data.reader.missing import blank_codes, treat_missing
-from memfhe.data.reader.roles import assign_roles
-from memfhe.data.reader.sources import find_label_file, parse_table, read_table
-from memfhe.data.reader.suspects import advise_on_numbers, flattened_image
+from memfhe.data.reader.formats.opening import find_label_file, parse_table, read_table
 from memfhe.data.reader.table import Table, as_text
 from memfhe.errors import DataError
 
 
-def read_path(path: Path, options: ReadOptions, schema: Schema, labelled: bool | None) -> Dataset:
+def read_dataset(
+    path: str | PathLike[str],
+    options: ReadOptions | None = None,
+    *,
+    schema: Schema | None = None,
+    labelled: bool | None = True,
+) -> Dataset:
+    """Read a file or a folder of images.
+
+    With a federation's `schema`, columns and labels are matched to its own. With
+    `labelled=False`, any labels are ignored, and with None they are read if there are any.
+    """
+    path, options, schema = Path(path), options or ReadOptions(), schema or Schema()
+
     def parse(form: ReadOptions) -> Table:
         table = read_table(path, form, schema)
         if labelled is not False and (label_file := options.labels or find_label_file(path)):
@@ -31,7 +45,8 @@ def read_path(path: Path, options: ReadOptions, schema: Schema, labelled: bool |
     return read_parsed(parse, options, schema, labelled)
 
 
-def read_content(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
+def read_upload(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
+    """The rows of a file that is in memory, without labels. `source` is for messages."""
     return read_parsed(
         lambda form: parse_table(content, source, form, schema), options, schema, False
     )

@@ -12,10 +12,10 @@ from PIL import Image, ImageOps
 from memfhe.arrays import Array
 from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.reader.arrays import table_from_array
 from memfhe.data.reader.doubts import Ambiguity, Doubt
+from memfhe.data.reader.formats.arrays import table_from_array
+from memfhe.data.reader.formats.pixel_scale import on_one_scale
 from memfhe.data.reader.limits import Limits
-from memfhe.data.reader.pixel_scale import on_one_scale
 from memfhe.data.reader.table import Table, as_text
 from memfhe.errors import DataError, TooLargeError
 

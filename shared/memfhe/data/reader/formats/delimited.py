@@ -13,8 +13,8 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.reader.grid import table_from_records
-from memfhe.data.reader.layout import Record
+from memfhe.data.reader.formats.header import Record
+from memfhe.data.reader.formats.records import table_from_records
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Column, Table
 from memfhe.errors import DataError

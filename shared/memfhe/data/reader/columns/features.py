@@ -7,11 +7,16 @@ import numpy as np
 from memfhe.arrays import Array
 from memfhe.data.names import counted, label_key, listing, merge_spellings, sorted_labels
 from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.columns.classes import cells_among, gap_words, note_near_matches
+from memfhe.data.reader.columns.numbers import (
+    TextColumn,
+    numeric_matrix,
+    parse_column,
+    parse_columns,
+)
+from memfhe.data.reader.columns.words import MOST_VALUES, Kind, kind_of, unusable
 from memfhe.data.reader.doubts import Ambiguity
-from memfhe.data.reader.kinds import MOST_VALUES, Kind, kind_of, unusable
-from memfhe.data.reader.labels import cells_among, gap_words, note_near_matches
 from memfhe.data.reader.limits import Limits
-from memfhe.data.reader.numbers import TextColumn, numeric_matrix, parse_column, parse_columns
 from memfhe.data.reader.table import Cells, Table, text_column
 from memfhe.data.values import BOOLEANS, Category, are_booleans
 from memfhe.errors import DataError

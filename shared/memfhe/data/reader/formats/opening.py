@@ -12,10 +12,10 @@ from typing import IO
 
 from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.reader import arff, arrays, images, native
-from memfhe.data.reader.decoding import as_utf8
-from memfhe.data.reader.delimited import read_delimited
-from memfhe.data.reader.foreign import refuse_foreign, refuse_foreign_text
+from memfhe.data.reader.formats import arff, arrays, native
+from memfhe.data.reader.formats.decoding import as_utf8
+from memfhe.data.reader.formats.delimited import read_delimited
+from memfhe.data.reader.formats.foreign import refuse_foreign, refuse_foreign_text
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError, MemfheError, TooLargeError
@@ -38,7 +38,9 @@ _PIECE = 1 << 20
 
 def read_table(path: Path, options: ReadOptions, schema: Schema) -> Table:
     if path.is_dir():
-        return images.read_image_folder(path, options, schema)
+        from memfhe.data.reader.formats.images import read_image_folder  # only images need Pillow
+
+        return read_image_folder(path, options, schema)
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -93,7 +95,9 @@ def _parse(content: bytes, limits: Limits, path: Path | None, nested: bool = Fal
     if content.startswith(b"\0\0") and len(content) > 3 and content[2] in arrays.IDX_TYPES:
         return arrays.read_idx(content, limits)
     if _IMAGE.match(content):
-        return images.read_image(io.BytesIO(content), limits)
+        from memfhe.data.reader.formats.images import read_image
+
+        return read_image(io.BytesIO(content), limits)
     return _parse_text(content, limits)
 
 

@@ -11,11 +11,17 @@ from memfhe.arrays import Array, Integers
 from memfhe.data.names import column_key, counted, listing, tidy
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.doubts import Ambiguity, Doubt
-from memfhe.data.reader.layout import Layout, Record, find_layout, holds_numbers, short_header, used
+from memfhe.data.reader.formats.header import (
+    Layout,
+    Record,
+    find_layout,
+    holds_numbers,
+    short_header,
+    used,
+)
 from memfhe.data.reader.limits import Limits
-from memfhe.data.reader.numbers import is_missing, is_number
 from memfhe.data.reader.table import Column, Table
-from memfhe.data.values import BOOLEANS
+from memfhe.data.values import BOOLEANS, is_missing, is_number
 from memfhe.errors import DataError
 
 Bulk = Callable[[Record], list[Column] | None]  # all columns from this record on, if that is easy

@@ -12,34 +12,14 @@ from pyarrow import compute
 from memfhe.arrays import Array
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Column, Table
-from memfhe.data.values import NO_NUMBER
+from memfhe.data.values import GROUPING, NO_NUMBER, NUMBERS, OTHER_MARK, is_number
 from memfhe.errors import DataError
-
-_SPACES = " \u00a0\u2009\u202f'’"  # each of which separates thousands somewhere
-
-
-def _pattern(decimal: str, thousands: str) -> str:
-    group = f"[{thousands}{_SPACES}]"
-    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
-    return f"^[-+−]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
-
 
 _FIRST_CELLS = 64
 _MANY_CELLS = 10_000
 _TO_FLOATS = compute.CastOptions.safe(pa.float64())
 _STRIP = 2048
 _NO_NUMBER = pa.array(sorted(NO_NUMBER))
-_OTHER = {".": ",", ",": "."}
-_PATTERNS = {decimal: _pattern(decimal, thousands) for decimal, thousands in _OTHER.items()}
-_EITHER = re.compile("|".join(_PATTERNS.values()))
-
-
-def is_number(cell: str) -> bool:
-    return _EITHER.match(cell.strip()) is not None
-
-
-def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in NO_NUMBER
 
 
 def plain_numbers(column: Column) -> Array | None:
@@ -84,10 +64,10 @@ class TextColumn:
         self.codes = encoded.indices.to_numpy()
         self.cells = compute.utf8_trim_whitespace(encoded.dictionary)
         self.missing = _numpy(_are_missing(self.cells))
-        self.fits = {mark: self.matching(pattern) for mark, pattern in _PATTERNS.items()}
+        self.fits = {mark: self.matching(pattern) for mark, pattern in NUMBERS.items()}
         self.numbers = self.fits["."] | self.fits[","]
         self.words = ~(self.missing | self.numbers)
-        self.marks = {m for m in _OTHER if np.any(self._proving(m))}
+        self.marks = {m for m in OTHER_MARK if np.any(self._proving(m))}
 
     @cached_property
     def counts(self) -> Array:
@@ -107,7 +87,7 @@ class TextColumn:
         return f"{self.table.place(row, self.index)}: {self.texts(among, 1)[0]!r:.40}"
 
     def _proving(self, mark: str) -> Array:
-        proving: Array = self.fits[mark] & ~self.fits[_OTHER[mark]]
+        proving: Array = self.fits[mark] & ~self.fits[OTHER_MARK[mark]]
         return proving
 
     def decimal_mark(self, elsewhere: set[str]) -> str:
@@ -135,7 +115,7 @@ class TextColumn:
         if np.any(wrong := ~(self.fits[mark] | self.missing)):
             raise DataError(f"{self.first(wrong)} is not a number with --decimal {mark}")
         cells = compute.if_else(pa.array(self.missing), "nan", self.cells)
-        if self.matching(odd := f"[{_OTHER[mark]}{_SPACES}−]").any():
+        if self.matching(odd := f"[{OTHER_MARK[mark]}{GROUPING}−]").any():
             cells = compute.replace_substring_regex(
                 compute.replace_substring(cells, "−", "-"), odd, ""
             )
@@ -184,7 +164,7 @@ def numeric_matrix(
 
 
 def _proves_point(cell: str) -> bool:
-    return is_number(cell) and re.match(_PATTERNS[","], cell.strip()) is None
+    return is_number(cell) and re.match(NUMBERS[","], cell.strip()) is None
 
 
 def _side_by_side(vectors: list[Array]) -> Array:

@@ -5,8 +5,8 @@ from collections import defaultdict
 from enum import Enum
 
 from memfhe.data.names import counted, label_key, listing
+from memfhe.data.reader.columns.numbers import TextColumn
 from memfhe.data.reader.doubts import Doubt
-from memfhe.data.reader.numbers import TextColumn
 from memfhe.data.reader.table import Table
 
 MOST_VALUES = 100  # of a category that no option or file declares

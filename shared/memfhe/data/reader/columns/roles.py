@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from memfhe.data.names import are_unnamed, by_position, column_key, default_names, listing
 from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.columns.guess_label import among_spare, holds_classes, last_or_better
 from memfhe.data.reader.doubts import Ambiguity, Doubt
-from memfhe.data.reader.label_choice import among_spare, holds_classes, last_or_better
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError
 

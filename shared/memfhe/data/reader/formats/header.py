@@ -6,7 +6,7 @@ from statistics import median_high, mode
 from memfhe.data.names import LABEL_NAMES, column_key, label_key, tidy
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.doubts import Ambiguity, Doubt
-from memfhe.data.reader.numbers import is_missing, is_number
+from memfhe.data.values import is_missing, is_number
 from memfhe.errors import DataError
 
 Record = tuple[int, list[str]]  # a row's number in the file, and its cells

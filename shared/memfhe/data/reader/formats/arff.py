@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from memfhe.data.names import tidy
-from memfhe.data.reader.grid import Faults, gather_columns, judge_faults
-from memfhe.data.reader.layout import Record
+from memfhe.data.reader.formats.header import Record
+from memfhe.data.reader.formats.records import Faults, gather_columns, judge_faults
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError

@@ -17,9 +17,9 @@ import numpy as np
 import pyarrow as pa
 
 from memfhe.data.names import listing, tidy
-from memfhe.data.reader import native_worker
 from memfhe.data.reader.doubts import Ambiguity, Doubt
-from memfhe.data.reader.grid import table_from_records
+from memfhe.data.reader.formats import native_worker
+from memfhe.data.reader.formats.records import table_from_records
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Column, Table, text_column
 from memfhe.errors import DataError, SetupError, TooLargeError

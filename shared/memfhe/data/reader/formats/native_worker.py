@@ -1,7 +1,7 @@
 """The program that runs a native parser in a process of its own; `native` starts it.
 
 Such a parser may allocate whatever a damaged file asks for, or abort. Here that ends only this
-process. It imports nothing of memfhe, so that it starts quickly. The file comes on standard input,
+process. It imports little of memfhe, so that it starts quickly. The file comes on standard input,
 and the answer is a line of JSON, followed by the table if its shape is within the limits.
 """
 
@@ -17,6 +17,8 @@ from datetime import date, datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+from memfhe.imports import left_out
 
 OUT_OF_MEMORY, REFUSED = 3, 4
 
@@ -153,16 +155,7 @@ def _confine(job: Job) -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (held + job["memory"],) * 2)
 
 
-class _WithoutPandas:
-    """Arrow loads pandas if it can, which takes longer than reading most files."""
-
-    def find_spec(self, name: str, path: object, target: object = None) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name)
-
-
 def main() -> int:
-    sys.meta_path.insert(0, _WithoutPandas())
     job = json.loads(sys.argv[1])
     job["bytes"] = job["bytes"] or math.inf
     parser = {"workbook": workbook, "statistics": statistics, "parquet": parquet}[job["parser"]]
@@ -181,4 +174,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with left_out("pandas"):  # which takes Arrow longer to load than most files take to read
+        sys.exit(main())

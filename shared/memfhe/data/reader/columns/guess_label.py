@@ -5,11 +5,10 @@ import re
 import numpy as np
 
 from memfhe.data.names import LABEL_NAMES, label_key, listing
+from memfhe.data.reader.columns.classes import are_too_many, cells_among
 from memfhe.data.reader.doubts import Ambiguity, Doubt
-from memfhe.data.reader.labels import are_too_many, cells_among
-from memfhe.data.reader.numbers import is_missing, is_number
 from memfhe.data.reader.table import Cells, Table
-from memfhe.data.values import NO_LABEL
+from memfhe.data.values import NO_LABEL, is_missing, is_number
 
 # In order of likelihood. A weak name is as often a feature's, so it only breaks ties.
 _STRONG = re.compile(

@@ -1,0 +1,33 @@
+"""Keeping a process from importing what it will not use, which is most of the time of a start."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+
+
+def on_demand(package: str, **homes: str) -> tuple[Callable[[str], object], Callable[[], object]]:
+    """A package's `__getattr__` and `__dir__`, which import each name from its module when used."""
+
+    def find(name: str) -> object:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(f"{package}.{homes[name]}"), name)
+
+    return find, lambda: sorted({*vars(sys.modules[package]), *homes})
+
+
+@contextmanager
+def left_out(module: str) -> Iterator[None]:
+    """Hide a module from a library that loads it only because it is there. For our programs."""
+
+    class Finder:
+        def find_spec(self, name: str, path: object, target: object = None) -> None:
+            if name == module:
+                raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+
+    sys.meta_path.insert(0, finder := Finder())
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
