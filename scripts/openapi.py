@@ -11,9 +11,9 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_services.cloud import app as cloud
-from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig
 from memfhe_services.gateway import app as gateway
 from memfhe_services.party import app as party
+from memfhe_services.scaffold.config import CloudConfig, GatewayConfig, PartyConfig
 
 
 def documents() -> dict[str, Any]:

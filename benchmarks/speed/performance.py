@@ -26,7 +26,7 @@ from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Party
 from memfhe_party.training import clear_votes
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
-from memfhe_services.config import available_cores
+from memfhe_services.scaffold.config import available_cores
 
 SHAPE = Shape(16, 10)
 PARTIES = (2, 10, 100)

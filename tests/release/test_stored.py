@@ -15,8 +15,10 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.scoring.summary import Summary
 from memfhe_party import Party
 from memfhe_party.training import clear_votes
-from memfhe_services.cloud.store import Store
-from memfhe_services.config import CloudConfig
+from memfhe_services.cloud.store.database import Database
+from memfhe_services.cloud.store.keys import Keys
+from memfhe_services.cloud.store.queries import Queries
+from memfhe_services.scaffold.config import CloudConfig
 from memfhe_user import Keyring
 from tests.release.released import FINISHED, FIXTURES, OPEN, PASSPHRASE
 
@@ -93,18 +95,18 @@ def test_a_protected_key_opens_with_its_passphrase_alone():
 
 @pytest.fixture
 def store():
-    Store(Path("cloud-state"), CloudConfig()).close()  # a migration must last, and not run twice
-    with closing(Store(Path("cloud-state"), CloudConfig())) as store:
-        yield store
+    Database(Path("cloud-state")).close()  # a migration must last, and not run twice
+    with closing(Database(Path("cloud-state"))) as database:
+        yield Queries(database, Keys(database, 2), CloudConfig())
 
 
 def test_the_database_keeps_a_result_that_the_key_decrypts(store):
-    keyring, query = Keyring("table/alice"), store.query(FINISHED)
+    keyring, query = Keyring("table/alice"), store.get(FINISHED)
     assert (keyring.key_id, keyring.protected) == (ANSWERS["key_ids"]["alice"], False)
     assert (query.owner, query.state, query.voters) == ("alice", "done", ["a", "b"])
     assert keyring.secret_key().decrypt_labels(shape(2), query.result).tolist() == [2, 0]
-    store.require_key("alice", keyring.key_id)
-    assert store.key_file(keyring.key_id).read_text().startswith("in place of")
+    store._keys.require("alice", keyring.key_id)
+    assert store._keys.file(keyring.key_id).read_text().startswith("in place of")
 
 
 def test_an_open_query_keeps_its_vote_and_takes_the_next(store):

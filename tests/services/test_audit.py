@@ -1,8 +1,8 @@
 import json
 import resource
 
-from memfhe_services import audit
-from memfhe_services.audit import Audit
+from memfhe_services.scaffold import audit
+from memfhe_services.scaffold.audit import Audit
 
 
 def entries(path):

@@ -10,9 +10,8 @@ import psutil
 import pytest
 
 from memfhe.errors import ConflictError, FormatError, QuorumError
-from memfhe_services.cloud.database import connect
-from memfhe_services.cloud.store import Store
-from memfhe_services.config import CloudConfig
+from memfhe_services.cloud.store.database import Database
+from memfhe_services.cloud.store.schema import connect
 from tests.harness import PARTIES, assert_problem, eventually
 
 
@@ -173,7 +172,7 @@ def test_a_party_finishes_its_vote_after_sigterm(stage):
 
 def test_two_clouds_cannot_share_a_store(stage):
     with pytest.raises(ConflictError, match="another cloud"):
-        Store(stage.kit("cloud").state_folder, CloudConfig())
+        Database(stage.kit("cloud").state_folder)
 
 
 def test_a_database_of_a_later_version_is_left_alone(tmp_path):

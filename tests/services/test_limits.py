@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from memfhe.errors import InputError
-from memfhe_services.outline import Outline
+from memfhe_services.scaffold.outline import Outline
 from tests.harness import assert_problem, eventually
 
 VOTE = f"POST /v1/queries/{'0' * 32}/vote"

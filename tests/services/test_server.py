@@ -15,7 +15,7 @@ from memfhe.files import Watched, write_atomically
 from memfhe.founding import found_federation, free_ports
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import audience
-from memfhe_services.server import usual_interface
+from memfhe_services.scaffold.server import usual_interface
 from tests.forks import forked
 from tests.harness import assert_problem, eventually
 from tests.services.test_limits import begin_request

@@ -8,7 +8,7 @@ from memfhe_cli.options.asking import add_circuit
 from memfhe_cli.options.common import add_json
 from memfhe_cli.options.values import count, listed, score_bits
 from memfhe_cli.output import note, report, table
-from memfhe_services.config import available_cores
+from memfhe_services.scaffold.config import available_cores
 
 
 def add_options(parser: ArgumentParser) -> None:

@@ -14,7 +14,7 @@ from memfhe_cli.options.joining import fetch_newest
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import count
 from memfhe_cli.output import note
-from memfhe_services.config import CloudConfig, GatewayConfig, PartyConfig, available_cores
+from memfhe_services.scaffold.config import CloudConfig, GatewayConfig, PartyConfig, available_cores
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -107,7 +107,7 @@ def _kit(arguments: Namespace, role: Role) -> Kit:
 
 def _serve(arguments: Namespace, app: FastAPI) -> None:
     from memfhe_cli.deploy.launcher import report_to_launcher
-    from memfhe_services.server import serve
+    from memfhe_services.scaffold.server import serve
 
     if arguments.launcher_socket is None:
         serve(app, partial(note, f"serving {arguments.kit}"))

@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import TypeVar
 
 from memfhe_cli.options.values import count, natural, positive
-from memfhe_services.config import ServiceConfig
+from memfhe_services.scaffold.config import ServiceConfig
 
 C = TypeVar("C", bound=ServiceConfig)
 

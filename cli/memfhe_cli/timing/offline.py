@@ -18,7 +18,7 @@ from memfhe.crypto.votes import Shape
 from memfhe_services.cloud.local_workers import LocalWorkers
 from memfhe_services.cloud.scheduler import Scheduler, Work
 from memfhe_services.cloud.worker import KeyFile
-from memfhe_services.config import CloudConfig, available_cores
+from memfhe_services.scaffold.config import CloudConfig, available_cores
 
 Votes = dict[str, list[bytes]]
 

@@ -17,7 +17,10 @@ from memfhe.protocol.messages.bodies import (
     pack_classes,
 )
 from memfhe.protocol.transport.ways import QUORUM_HEADER, header_number
-from memfhe_services.app import (
+from memfhe_services.cloud.relay_routes import relay_router, revisions_router
+from memfhe_services.cloud.service import Cloud
+from memfhe_services.cloud.store.queries import Query
+from memfhe_services.scaffold.app import (
     AnyParty,
     AnyUser,
     KeyId,
@@ -26,11 +29,8 @@ from memfhe_services.app import (
     new_app,
     status_router,
 )
-from memfhe_services.cloud.relay_routes import relay_router, revisions_router
-from memfhe_services.cloud.service import Cloud
-from memfhe_services.cloud.store import Query
-from memfhe_services.config import CloudConfig
-from memfhe_services.replies import binary_body, problems
+from memfhe_services.scaffold.config import CloudConfig
+from memfhe_services.scaffold.replies import binary_body, problems
 
 Wait = Annotated[float, Parameter(ge=0, le=25, description="Seconds to wait for a final state.")]
 Classes = Annotated[

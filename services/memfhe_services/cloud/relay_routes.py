@@ -10,11 +10,11 @@ from memfhe.protocol.members.federation import NAME_PATTERN, Federation, Member
 from memfhe.protocol.messages.bodies import ID_PATTERN
 from memfhe.protocol.transport.sealing import Label
 from memfhe.protocol.transport.ways import BINARY, JSON, REVISION_HEADER, header_number
-from memfhe_services.app import AnyParty, guarded_router
 from memfhe_services.cloud.relay import Relay
-from memfhe_services.holding import LONGEST_WAIT, content_or_nothing, held_open
-from memfhe_services.replies import binary_body, problems
-from memfhe_services.service import Service
+from memfhe_services.scaffold.app import AnyParty, guarded_router
+from memfhe_services.scaffold.holding import LONGEST_WAIT, content_or_nothing, held_open
+from memfhe_services.scaffold.replies import binary_body, problems
+from memfhe_services.scaffold.service import Service
 
 Wait = Annotated[float, Query(ge=0, le=LONGEST_WAIT, description="Seconds to wait for one.")]
 PartyName = Annotated[

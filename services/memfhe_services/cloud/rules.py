@@ -8,9 +8,9 @@ from memfhe.errors import ForbiddenError, InputError, MismatchError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.bodies import OpenQuery, VoteHeader, unpack_classes
 from memfhe.scoring.settings import Settings
-from memfhe_services.cloud.store import Query
-from memfhe_services.config import CloudConfig
-from memfhe_services.sizes import check_size
+from memfhe_services.cloud.store.queries import Query
+from memfhe_services.scaffold.config import CloudConfig
+from memfhe_services.scaffold.limits import check_size
 
 
 def check_key(circuit: Circuit, content: bytes, key_id: str, settings: Settings) -> None:

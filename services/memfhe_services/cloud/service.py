@@ -22,11 +22,13 @@ from memfhe_services.cloud import rules
 from memfhe_services.cloud.cluster import require_dask
 from memfhe_services.cloud.local_workers import LocalWorkers
 from memfhe_services.cloud.scheduler import Scheduler, Work
-from memfhe_services.cloud.store import Query, Store, no_such_query
+from memfhe_services.cloud.store.database import Database
+from memfhe_services.cloud.store.keys import Keys
+from memfhe_services.cloud.store.queries import Queries, Query, no_such_query
 from memfhe_services.cloud.worker import KeyFile
 from memfhe_services.cloud.workers import Workers
-from memfhe_services.config import CloudConfig, available_cores
-from memfhe_services.service import Service
+from memfhe_services.scaffold.config import CloudConfig, available_cores
+from memfhe_services.scaffold.service import Service
 
 T = TypeVar("T")
 
@@ -47,7 +49,9 @@ class Cloud(Service):
 
     def __init__(self, kit: Kit, config: CloudConfig) -> None:
         super().__init__(kit, config)
-        self._store = Store(kit.state_folder, config)
+        self._database = Database(kit.state_folder, config.min_free_bytes)
+        self._keys = Keys(self._database, config.max_keys)
+        self._queries = Queries(self._database, self._keys, config)
         self._store_thread = ThreadPoolExecutor(1)
         self._workers = self._choose_workers()
         self._scheduler = Scheduler(self._workers, self._note_lost_worker)
@@ -81,17 +85,17 @@ class Cloud(Service):
     async def put_key(self, user: str, key_id: str, name: CircuitName, content: bytes) -> None:
         circuit, settings = self._circuit(name), self.kit.federation.settings
         await asyncio.to_thread(rules.check_key, circuit, content, key_id, settings)
-        await self._stored(self._store.add_key, user, key_id, name, content)
+        await self._stored(self._keys.add, user, key_id, name, content)
 
     async def require_key(self, user: str, key_id: str) -> None:
-        await self._stored(self._store.require_key, user, key_id)
+        await self._stored(self._keys.require, user, key_id)
 
     async def open(self, user: str, query_id: str, terms: OpenQuery) -> Query:
         self.refuse_if_draining()
         self._circuit(terms.circuit)
         rules.check_terms(terms, federation := self.kit.federation, self.config)
         shape = federation.settings.shape(terms.rows, len(terms.parties))
-        query = await self._stored(self._store.open_query, query_id, user, terms, shape)
+        query = await self._stored(self._queries.open, query_id, user, terms, shape)
         return self._follow(query)
 
     async def vote(
@@ -102,16 +106,16 @@ class Cloud(Service):
         self._arriving.pop((query_id, party), None)
 
         def check_and_keep() -> Query:
-            query = self._store.query(query_id)
+            query = self._queries.get(query_id)
             parts = rules.read_vote(content, party, classes, query, self._shape(query))
             rules.check_consent(party, least_quorum, query)
-            return self._store.add_vote(query_id, party, parts, classes, least_quorum)
+            return self._queries.add_vote(query_id, party, parts, classes, least_quorum)
 
         return self._follow(await self._stored(check_and_keep))
 
     async def close(self, user: str, query_id: str) -> Query:
         await self._owned(user, query_id)
-        return self._follow(await self._stored(self._store.close_query, query_id))
+        return self._follow(await self._stored(self._queries.close, query_id))
 
     async def result(self, user: str, query_id: str, wait: float) -> Query:
         query = await self._owned(user, query_id)
@@ -123,7 +127,7 @@ class Cloud(Service):
 
     async def delete(self, user: str, query_id: str) -> None:
         await self._owned(user, query_id)
-        await self._stored(self._store.delete, query_id)
+        await self._stored(self._queries.delete, query_id)
         if active := self._active.pop(query_id, None):
             active.task.cancel()
 
@@ -145,7 +149,7 @@ class Cloud(Service):
         federation = self.kit.federation
         one_row = circuit_named(self.circuits[0]).vote_bytes(federation.settings.shape())
         try:
-            await self._stored(self._store.require_room, one_row * len(federation.parties))
+            await self._stored(self._database.require_room, one_row * len(federation.parties))
         except UnavailableError as error:
             return str(error)
         return await super().problem() or (None if self._workers.slots else "it has no workers")
@@ -153,9 +157,9 @@ class Cloud(Service):
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with self._workers.running(self._scheduler.dispatch):
-            for query in await self._stored(self._store.unfinished):
+            for query in await self._stored(self._queries.unfinished):
                 self._follow(query)
-            tidy = partial(self._stored, self._store.tidy)
+            tidy = partial(self._stored, self._queries.tidy)
             chores = [
                 asyncio.create_task(self._every(_TICK_SECONDS, self._close_overdue)),
                 asyncio.create_task(self._every(_TIDY_SECONDS, tidy)),
@@ -167,7 +171,7 @@ class Cloud(Service):
                 for task in tasks:
                     task.cancel()
                 await asyncio.wait(tasks)
-        await self._stored(self._store.close)
+        await self._stored(self._database.close)
 
     async def drain(self) -> None:
         """Take no new queries, and see the open ones through; any left wait in the store."""
@@ -188,11 +192,11 @@ class Cloud(Service):
         """Call the store on its own thread. Callers resume in the order of their transactions."""
         action = partial(method, *arguments)
         return await asyncio.wrap_future(
-            self._store_thread.submit(self._store.disk.writing, action)
+            self._store_thread.submit(self._database.disk.writing, action)
         )
 
     async def _owned(self, user: str, query_id: str) -> Query:
-        if (query := await self._stored(self._store.query, query_id)).owner != user:
+        if (query := await self._stored(self._queries.get, query_id)).owner != user:
             raise no_such_query(query_id)  # another user does not learn that it exists
         return query
 
@@ -225,10 +229,10 @@ class Cloud(Service):
     def _work_for(self, query: Query) -> Work:
         terms, circuit = query.terms, circuit_named(query.terms.circuit)
         shape = self._shape(query)
-        key = KeyFile(circuit.name, terms.key_id, self._store.key_file(terms.key_id))
+        key = KeyFile(circuit.name, terms.key_id, self._keys.file(terms.key_id))
 
         async def read(part: VotePart) -> bytes:
-            return await self._stored(self._store.vote, query.id, part.party, part.index)
+            return await self._stored(self._queries.vote, query.id, part.party, part.index)
 
         return Work(circuit.plan(shape, terms.parties), shape, key, read)
 
@@ -243,7 +247,7 @@ class Cloud(Service):
             outcome = "failed", None, "its audit log says why"
         while query.id in self._active:
             try:
-                self._follow(await self._stored(self._store.finish, query.id, *outcome))
+                self._follow(await self._stored(self._queries.finish, query.id, *outcome))
             except NotFoundError:  # deleted meanwhile
                 return
             except Exception as error:  # a full disk, say: the result is worth keeping until later
@@ -253,7 +257,9 @@ class Cloud(Service):
     async def _close_overdue(self) -> None:
         recent = time.monotonic() - _PAUSE_SECONDS
         self._arriving = {vote: last for vote, last in self._arriving.items() if last > recent}
-        for query in await self._stored(self._store.expire, {query for query, _ in self._arriving}):
+        for query in await self._stored(
+            self._queries.expire, {query for query, _ in self._arriving}
+        ):
             self._follow(query)
 
     async def _every(self, seconds: float, chore: Callable[[], Awaitable[None]]) -> None:

@@ -14,8 +14,6 @@ from memfhe.data.export import predictions_csv, spreadsheet_bytes
 from memfhe.errors import ConflictError, MemfheError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import ID_PATTERN
-from memfhe_services.app import guarded_router, new_app
-from memfhe_services.config import GatewayConfig
 from memfhe_services.gateway.choices import Choices
 from memfhe_services.gateway.messages import (
     FederationDescription,
@@ -26,7 +24,9 @@ from memfhe_services.gateway.messages import (
 )
 from memfhe_services.gateway.reading.uploads import Upload
 from memfhe_services.gateway.service import Gateway
-from memfhe_services.replies import problem_response, problems
+from memfhe_services.scaffold.app import guarded_router, new_app
+from memfhe_services.scaffold.config import GatewayConfig
+from memfhe_services.scaffold.replies import problem_response, problems
 
 _CONSOLE = FilePath(__file__).with_name("console")
 

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from memfhe.errors import FormatError, MemfheError, NotFoundError
 from memfhe.protocol.messages.problems import to_problem
-from memfhe_services.audit import Audit
 from memfhe_services.gateway.job_store import JobFolder, JobRecord
 from memfhe_services.gateway.messages import JobStatus, PredictReply, partial_reply
 from memfhe_services.gateway.reading.submission import Submission
+from memfhe_services.scaffold.audit import Audit
 
 Progress = Callable[[int], None]
 Work = Callable[[str, Submission, Progress, Path | None], Awaitable[PredictReply]]

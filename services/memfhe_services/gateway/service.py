@@ -20,7 +20,6 @@ from memfhe.errors import (
     UnavailableError,
 )
 from memfhe.protocol.members.kit import Kit
-from memfhe_services.config import GatewayConfig
 from memfhe_services.gateway.choices import Choices, agreed
 from memfhe_services.gateway.description import describe
 from memfhe_services.gateway.jobs import Jobs, Progress
@@ -33,7 +32,8 @@ from memfhe_services.gateway.messages import (
 from memfhe_services.gateway.reading.readers import Readers
 from memfhe_services.gateway.reading.submission import Order, Submission
 from memfhe_services.gateway.tokens import Tokens
-from memfhe_services.service import Service
+from memfhe_services.scaffold.config import GatewayConfig
+from memfhe_services.scaffold.service import Service
 from memfhe_user.batch import Batch
 from memfhe_user.connection import Connection
 from memfhe_user.wishes import Wishes

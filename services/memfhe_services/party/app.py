@@ -5,11 +5,18 @@ from fastapi import FastAPI, Request
 from memfhe.crypto.interface import CircuitName
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import KeyReceipt, VoteReceipt, VoteRequest
-from memfhe_services.app import AnyUser, KeyId, QueryId, guarded_router, new_app, status_router
-from memfhe_services.config import PartyConfig
 from memfhe_services.party.outbound import Link
 from memfhe_services.party.service import PartyService
-from memfhe_services.replies import binary_body, problems
+from memfhe_services.scaffold.app import (
+    AnyUser,
+    KeyId,
+    QueryId,
+    guarded_router,
+    new_app,
+    status_router,
+)
+from memfhe_services.scaffold.config import PartyConfig
+from memfhe_services.scaffold.replies import binary_body, problems
 
 
 def create_app(kit: Kit, config: PartyConfig) -> FastAPI:

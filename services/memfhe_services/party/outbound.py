@@ -19,8 +19,8 @@ from memfhe.protocol.messages.bodies import SHUTTING_DOWN, Reply
 from memfhe.protocol.transport.relayed import WORTH_A_THREAD
 from memfhe.protocol.transport.sealing import Label, Unsealed
 from memfhe.protocol.transport.ways import REVISION_HEADER, SILENT_SECONDS, SMALL_REPLY, Call
-from memfhe_services.holding import LONGEST_WAIT
-from memfhe_services.service import RELAYED, Service
+from memfhe_services.scaffold.holding import LONGEST_WAIT
+from memfhe_services.scaffold.service import RELAYED, Service
 
 logger = logging.getLogger(__name__)
 

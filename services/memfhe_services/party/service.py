@@ -28,12 +28,12 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
 from memfhe.protocol.messages.bodies import VoteRequest
 from memfhe_party.voting import Ballot, Voter
-from memfhe_services.config import PartyConfig
 from memfhe_services.party.allowance import Allowance
 from memfhe_services.party.outbound import Link
 from memfhe_services.party.usage import REFUSED, SCORED
-from memfhe_services.service import Service
-from memfhe_services.sizes import check_size
+from memfhe_services.scaffold.config import PartyConfig
+from memfhe_services.scaffold.limits import check_size
+from memfhe_services.scaffold.service import Service
 
 _KEYS_KEPT = 32
 _MEBIBYTE = 1 << 20

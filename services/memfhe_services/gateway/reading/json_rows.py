@@ -18,7 +18,7 @@ from memfhe.formats import describe
 from memfhe_services.gateway.choices import Choices
 from memfhe_services.gateway.messages import PredictRequest
 from memfhe_services.gateway.reading.submission import Order, Submission
-from memfhe_services.outline import Outline
+from memfhe_services.scaffold.outline import Outline
 
 SHORT_BYTES = 1 << 16  # parsed whole, in a few milliseconds at worst
 

@@ -3,17 +3,14 @@
 import asyncio
 import time
 from functools import partial
-from typing import TYPE_CHECKING
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import BusyError, InputError, MemfheError, UnavailableError
-from memfhe_services.limits import RateLimit, read_body
-from memfhe_services.replies import problem_response
-
-if TYPE_CHECKING:
-    from memfhe_services.service import Service
+from memfhe_services.scaffold.limits import RateLimit, read_body
+from memfhe_services.scaffold.replies import problem_response
+from memfhe_services.scaffold.service import Service
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "DELETE"})
 
@@ -21,7 +18,7 @@ _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "DELETE"})
 class Guard:
     """ASGI middleware. A stranger is turned away before a byte of its body is kept."""
 
-    def __init__(self, app: ASGIApp, service: "Service") -> None:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service
         self._rate = RateLimit(service.config.rate, burst=2 * service.config.rate)
         # Metrics count every stranger, but a flood of them must not push out the audit log.

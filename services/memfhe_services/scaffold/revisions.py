@@ -9,8 +9,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import MemfheError, UnavailableError
 from memfhe.protocol.transport.ways import REVISION_HEADER, header_number
-from memfhe_services.holding import LONGEST_WAIT
-from memfhe_services.service import Service
+from memfhe_services.scaffold.holding import LONGEST_WAIT
+from memfhe_services.scaffold.service import Service
 
 _AFTER_OUTAGE = 2  # seconds
 _AFTER_REFUSAL = 30  # as from a cloud that passes on no revisions

@@ -12,10 +12,10 @@ from starlette.responses import PlainTextResponse
 from memfhe.errors import ForbiddenError, UnavailableError
 from memfhe.protocol.members.federation import Role
 from memfhe.protocol.messages.bodies import ID_PATTERN, Health, MemberStatus, Problem
-from memfhe_services.following import RevisionHints, following
-from memfhe_services.guard import Guard
-from memfhe_services.replies import EXPECTED_ERRORS, problem_response, problems
-from memfhe_services.service import Service
+from memfhe_services.scaffold.guard import Guard
+from memfhe_services.scaffold.replies import EXPECTED_ERRORS, problem_response, problems
+from memfhe_services.scaffold.revisions import RevisionHints, following
+from memfhe_services.scaffold.service import Service
 
 # The guard has checked the token by the time a route runs; this only tells OpenAPI about it.
 _BEARER = Depends(HTTPBearer(auto_error=False))

@@ -23,8 +23,8 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import ORGANISER, verify_token
 from memfhe.protocol.messages.bodies import SHUTTING_DOWN
 from memfhe.protocol.transport.peers import Peers
-from memfhe_services.audit import Audit
-from memfhe_services.config import ServiceConfig
+from memfhe_services.scaffold.audit import Audit
+from memfhe_services.scaffold.config import ServiceConfig
 
 # In the scope of a request that came through the cloud: what checks its signature.
 RELAYED = "memfhe.relayed"

@@ -1,4 +1,4 @@
-"""Limits on what a caller may send: how often, how much and how deeply nested."""
+"""Limits on what a caller may send: how often, how much, how deeply nested and how many rows."""
 
 import asyncio
 import io
@@ -7,8 +7,11 @@ from collections.abc import Callable
 
 from starlette.requests import Request
 
+from memfhe.crypto.circuits import circuit_named
+from memfhe.crypto.interface import CircuitName
 from memfhe.errors import InputError, TooLargeError
-from memfhe_services.outline import Outline
+from memfhe_services.scaffold.config import CloudConfig, PartyConfig
+from memfhe_services.scaffold.outline import Outline
 
 
 class RateLimit:
@@ -56,3 +59,13 @@ async def read_body(
     except TimeoutError:
         raise InputError(f"the body stopped after {body.tell()} bytes") from None
     return body.getvalue()
+
+
+def check_size(
+    circuit: CircuitName, rows: int, parties: int, config: CloudConfig | PartyConfig
+) -> None:
+    if not (block := circuit_named(circuit).rows_per_query(parties)):
+        raise InputError(f"the {circuit} circuit cannot serve {parties} parties")
+    most = config.max_rows if circuit == "tournament" else min(block, config.max_block_rows)
+    if rows > most:
+        raise TooLargeError(f"a query may have {most} rows at most")

@@ -10,7 +10,7 @@ from starlette.responses import Response
 from memfhe.errors import UnavailableError
 from memfhe.protocol.messages.bodies import SHUTTING_DOWN
 from memfhe.protocol.transport.ways import BINARY
-from memfhe_services.service import Service
+from memfhe_services.scaffold.service import Service
 
 T = TypeVar("T")
 

@@ -79,6 +79,8 @@ PRAGMA foreign_keys = ON;
 def connect(path: Path) -> sqlite3.Connection:
     """Open the database, made or migrated if need be. Its user keeps to one thread at a time."""
     path.touch(mode=0o600)
+    for name in ("keys", "votes"):
+        path.with_name(name).mkdir(mode=0o700, exist_ok=True)
     connection = sqlite3.connect(path, check_same_thread=False)
     try:
         _prepare(connection, path)

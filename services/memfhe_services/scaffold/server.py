@@ -17,7 +17,7 @@ from fastapi import FastAPI
 from memfhe.errors import FormatError, MemfheError
 from memfhe.files import Watched
 from memfhe.protocol.members.kit import Kit
-from memfhe_services.service import Service
+from memfhe_services.scaffold.service import Service
 
 _TICK = 0.05  # seconds
 _LAST_WORDS = 0.5  # seconds to tell callers that their requests were cut short

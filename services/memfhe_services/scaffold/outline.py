@@ -8,7 +8,7 @@ import numpy as np
 
 from memfhe.arrays import Array
 from memfhe.errors import InputError
-from memfhe_services.config import MAX_JSON_DEPTH
+from memfhe_services.scaffold.config import MAX_JSON_DEPTH
 
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1

@@ -1,0 +1,1 @@
+"""What the three services share. `service` is their base, and `app` and `server` run one."""
