@@ -46,6 +46,8 @@ class _Fork:
     def poll(self):
         return self._process.exitcode
 
+    returncode = property(poll)
+
     def wait(self, timeout=None):
         self._process.join(timeout)
         if self.poll() is None:
@@ -54,8 +56,9 @@ class _Fork:
 
 
 def _serve(arguments, launcher, environment):
+    os.setsid()
     os.environ.clear()
     os.environ.update(environment)
     os.set_inheritable(descriptor := launcher.detach(), False)
-    sys.argv = ["memfhe", *arguments, "--launcher-socket", str(descriptor)]
+    sys.argv = [*arguments, str(descriptor)]
     run()

@@ -67,6 +67,8 @@ def test_a_job_that_fails_five_times_fails_its_own_query_alone(monkeypatch):
 def test_a_hung_worker_is_replaced(stage):
     stage.clear_cloud()
     stage.start("cloud", flags=("--workers=1", "--job-seconds=6"))
+    with stage.client() as client:
+        client.predict(stage.rows[:1])  # compiling has a longer limit of its own
     (hung,) = stage.process("cloud").children()
     hung.suspend()
     query = stage.open()

@@ -3,8 +3,6 @@
 import os
 import signal
 import socket
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,53 +11,28 @@ from contextlib import contextmanager, suppress
 from memfhe.errors import MemfheError
 from memfhe.protocol.members.kit import Kit
 from memfhe_cli.output import note
+from memfhe_services.scaffold.children import Child
 
 _START_SECONDS = 120
 _STOP_SECONDS = 40
 
 
-class ServiceProcess:
-    """`memfhe serve` for one kit. It says over a socket when it is up, and stops if that closes."""
+class ServiceProcess(Child):
+    """`memfhe serve` for one kit. It says over its socket when it is up."""
 
     def __init__(
         self, kit: Kit, flags: Sequence[str] = (), env: Mapping[str, str] | None = None
     ) -> None:
-        self.kit = kit
-        self.service = "gateway" if kit.role == "user" else kit.role
-        self._socket, theirs = socket.socketpair()
-        arguments = ["serve", self.service, "--kit", str(kit.path), *flags]
-        with theirs:
-            self.process = self._spawn(arguments, theirs, os.environ | dict(env or {}))
-
-    def _spawn(
-        self, arguments: list[str], launcher: socket.socket, environment: dict[str, str]
-    ) -> subprocess.Popen[bytes]:
-        descriptor = launcher.fileno()
-        return subprocess.Popen(
-            [sys.executable, "-Pm", "memfhe_cli", *arguments, f"--launcher-socket={descriptor}"],
-            pass_fds=[descriptor],
-            stdin=subprocess.DEVNULL,
-            env=environment,
-            start_new_session=True,  # Ctrl-C is for the launcher, which stops them in order
-        )
+        self.kit, self.service = kit, "gateway" if kit.role == "user" else kit.role
+        serve = ["serve", self.service, "--kit", str(kit.path), *flags]
+        super().__init__(["memfhe_cli", *serve, "--launcher-socket"], os.environ | dict(env or {}))
 
     def wait_until_up(self) -> None:
-        self._socket.settimeout(_START_SECONDS)
-        with suppress(TimeoutError):
-            if self._socket.recv(1):
-                return
-        raise MemfheError(f"the {self.service} of {self.kit.path} did not start")
+        if not (self.connection.poll(_START_SECONDS) and os.read(self.connection.fileno(), 1)):
+            raise MemfheError(f"the {self.service} of {self.kit.path} did not start")
 
-    def ask_to_stop(self) -> None:
-        self._socket.close()
-
-    def stop(self) -> None:
-        self.ask_to_stop()
-        try:
-            self.process.wait(_STOP_SECONDS)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
+    def stop(self, grace: float = _STOP_SECONDS) -> None:
+        super().stop(grace)
 
 
 def report_to_launcher(descriptor: int) -> None:
@@ -90,7 +63,7 @@ def launched(
             for kind in ("gateway", "cloud", "party"):  # each may need the later ones to drain
                 group = [service for service in services if service.service == kind]
                 for service in group:
-                    service.ask_to_stop()
+                    service.connection.close()
                 for service in group:
                     service.stop()
 

@@ -83,6 +83,7 @@ def offline_cloud(shape: Shape) -> Iterator[OfflineCloud]:
         scheduler = Scheduler(workers)
         loop.run(stack.enter_async_context(workers.running(scheduler.dispatch)))
         try:
+            loop.run(workers.warm_up())
             yield OfflineCloud(shape, Path(folder), loop, scheduler)
         finally:
             loop.run(stack.aclose())

@@ -1,72 +1,47 @@
 """The embedded pool: warm worker processes that are replaced when they die."""
 
 import asyncio
+import logging
 import os
-import socket
-import sys
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, suppress
-from multiprocessing.connection import Connection
-from typing import Any
+from contextlib import asynccontextmanager
 
+from memfhe.crypto.circuits import installed_circuits
+from memfhe.crypto.interface import CircuitName
 from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT, Order
 from memfhe_services.cloud.workers import WorkerLost
+from memfhe_services.scaffold.children import Child, ChildLost
+
+logger = logging.getLogger(__name__)
 
 _START_SECONDS = 120
 _RESPAWN_SECONDS = 0.2
 
 
-class _Worker:
-    """One child process. What crosses its socket is pickled, and never comes from a member."""
+class _Worker(Child):
+    def __init__(self, shape: Shape) -> None:
+        super().__init__([f"{__package__}.worker_main"], WORKER_ENVIRONMENT | dict(os.environ))
+        self._shape, self.warm = shape, set[CircuitName]()
 
-    def __init__(self, process: asyncio.subprocess.Process, connection: Connection) -> None:
-        self.process, self._connection = process, connection
-        self._thread = ThreadPoolExecutor(1)
-
-    @classmethod
-    async def spawn(cls) -> "_Worker":
-        ours, theirs = socket.socketpair()
-        with theirs:
-            process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-Pm", "memfhe_services.cloud.worker_main", str(theirs.fileno())),
-                pass_fds=[theirs.fileno()],
-                stdin=asyncio.subprocess.DEVNULL,
-                env=WORKER_ENVIRONMENT | dict(os.environ),
-                process_group=0,  # or a Ctrl-C would end it, and spoil the drain
-            )
-        return cls(process, Connection(ours.detach()))
-
-    async def ask(self, message: object, seconds: float) -> Any:
-        def exchange() -> object:
-            self._connection.send(message)
-            return self._connection.recv()
-
-        try:
-            async with asyncio.timeout(seconds):
-                return await asyncio.wrap_future(self._thread.submit(exchange))
-        except (EOFError, OSError, RuntimeError) as error:  # the last: it has been closed
-            self.kill()
-            raise WorkerLost from error
-
-    def kill(self) -> None:
-        with suppress(ProcessLookupError):
-            self.process.kill()
-
-    async def close(self) -> None:
-        self.kill()
-        await self.process.wait()
-        self._thread.shutdown()
-        self._connection.close()
+    async def warm_up(self, circuit: CircuitName) -> None:
+        if circuit not in self.warm:
+            if error := await self.ask((circuit, self._shape), _START_SECONDS):
+                raise error
+            self.warm.add(circuit)
 
 
 class LocalWorkers:
+    """A worker takes jobs once the packed circuit is loaded. The tournament takes seconds to
+    compile, so half of the workers do that at a time, unless a job needs it sooner.
+    """
+
     def __init__(self, shape: Shape, count: int, job_seconds: float) -> None:
         self._shape, self._count, self._job_seconds = shape, count, job_seconds
         self._alive: set[_Worker] = set()
-        self._idle: list[_Worker] = []
+        self._idle: list[_Worker] = []  # the latest used first, as its keys are likeliest loaded
+        self._compiling = asyncio.Semaphore(max(count // 2, 1))
 
     @property
     def slots(self) -> int:
@@ -74,7 +49,7 @@ class LocalWorkers:
 
     @asynccontextmanager
     async def running(self, on_change: Callable[[], None]) -> AsyncIterator[None]:
-        """Entered once all the workers are warm."""
+        """Entered once all the workers take jobs."""
         started = [asyncio.get_running_loop().create_future() for _ in range(self._count)]
         keepers = [asyncio.create_task(self._keep_one(first, on_change)) for first in started]
         try:
@@ -85,17 +60,26 @@ class LocalWorkers:
                 keeper.cancel()
             await asyncio.gather(*keepers, return_exceptions=True)
 
+    async def warm_up(self) -> None:
+        """Wait until nothing is left to compile."""
+        for circuit in installed_circuits():
+            await asyncio.gather(*(worker.warm_up(circuit.name) for worker in self._alive))
+
     async def run(self, order: Order) -> bytes:
         if not self._idle:
             raise WorkerLost
-        worker = self._idle.pop()  # the latest used, whose keys are likeliest to be loaded
+        circuit = order.key.circuit
+        worker = min(self._idle, key=lambda w: (circuit not in w.warm, w.turn.locked()))
+        self._idle.remove(worker)
         try:
+            await worker.warm_up(circuit)
             result: bytes | Exception = await worker.ask(order, self._job_seconds)
-        except WorkerLost:
+        except ChildLost as error:
             self._alive.discard(worker)
-            raise
-        if worker in self._alive:
-            self._idle.append(worker)
+            raise WorkerLost from error
+        finally:
+            if worker in self._alive:
+                self._idle.insert(0, worker)
         if isinstance(result, Exception):
             raise result
         return result
@@ -104,7 +88,7 @@ class LocalWorkers:
         while True:
             try:
                 await self._live_once(started, on_change)
-            except (WorkerLost, SetupError, OSError) as error:
+            except (ChildLost, SetupError, OSError) as error:
                 if not started.done():
                     started.set_exception(SetupError(f"a worker could not start: {error}"))
                     return
@@ -113,17 +97,22 @@ class LocalWorkers:
     async def _live_once(
         self, started: asyncio.Future[None], on_change: Callable[[], None]
     ) -> None:
-        worker = await _Worker.spawn()
+        worker, circuits = _Worker(self._shape), installed_circuits()
         try:
-            if error := await worker.ask(self._shape, _START_SECONDS):
-                raise error
+            await worker.warm_up(circuits[-1].name if circuits else "packed")
             self._alive.add(worker)
             self._idle.append(worker)
             if not started.done():
                 started.set_result(None)
             on_change()
-            await worker.process.wait()
+            async with self._compiling:
+                for circuit in circuits:
+                    try:
+                        await worker.warm_up(circuit.name)
+                    except SetupError as error:  # which each of its queries will fail with, too
+                        logger.warning("a worker cannot run the %s: %s", circuit.name, error)
+            await worker.ended()
         finally:
             self._alive.discard(worker)
             self._idle = [other for other in self._idle if other is not worker]
-            await worker.close()
+            worker.stop()

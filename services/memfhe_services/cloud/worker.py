@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from memfhe.crypto.circuits import circuit_named, installed_circuits
+from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.interface import CircuitName, Evaluator
 from memfhe.crypto.votes import Shape
 
@@ -34,11 +34,6 @@ class Order:
     step: Any
     inputs: Sequence[bytes] = field(repr=False)
     threads: int
-
-
-def warm_up(shape: Shape) -> None:
-    for circuit in installed_circuits():
-        circuit.warm_up(shape)
 
 
 def carry_out(order: Order, read_key: Callable[[], bytes]) -> bytes:

@@ -4,26 +4,24 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.interface import UnusableInput
-from memfhe.errors import MemfheError, SetupError
-from memfhe_services.cloud.worker import carry_out, warm_up
+from memfhe.errors import MemfheError
+from memfhe_services.cloud.worker import Order, carry_out
 
 
-def main(parent: Connection) -> None:
+def answer_next(parent: Connection) -> bytes | Exception | None:
     try:
-        warm_up(parent.recv())
-    except SetupError as error:
-        parent.send(error)
-        return
-    parent.send(None)
-    while True:
-        order = parent.recv()
-        try:
-            parent.send(carry_out(order, order.key.path.read_bytes))
-        except (MemfheError, UnusableInput) as error:  # the query's fault, not this worker's
-            parent.send(error)
+        if isinstance(order := parent.recv(), Order):
+            return carry_out(order, order.key.path.read_bytes)
+        circuit, shape = order
+        circuit_named(circuit).warm_up(shape)
+    except (MemfheError, UnusableInput) as error:  # not this worker's fault
+        return error
+    return None
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError):
-        main(Connection(int(sys.argv[1])))
+    with suppress(EOFError, ConnectionError), Connection(int(sys.argv[1])) as connection:
+        while True:
+            connection.send(answer_next(connection))
