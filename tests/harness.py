@@ -28,7 +28,7 @@ from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_party import Party
-from memfhe_party.training import clear_votes
+from memfhe_party.scoring import clear_votes
 from memfhe_user import Client, Keyring
 from tests.without_tournament import need_tournament
 

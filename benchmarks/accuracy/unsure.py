@@ -7,8 +7,9 @@ from benchmarks.tools.report import Report
 from memfhe.crypto.votes import winning_labels
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
+from memfhe_party.scoring import clear_votes
 from memfhe_party.simulation.splits import split_rows
-from memfhe_party.training import clear_votes, fit_model
+from memfhe_party.training import fit_model
 from memfhe_party.unsure import error_limit, held_out_errors
 
 LEFT_OUT, SHARES = ("8", "9"), (0.99, 0.95, 0.9)

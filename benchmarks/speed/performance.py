@@ -24,7 +24,7 @@ from memfhe_cli.deploy.launcher import launched
 from memfhe_cli.timing.offline import offline_cloud
 from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Party
-from memfhe_party.training import clear_votes
+from memfhe_party.scoring import clear_votes
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_services.scaffold.config import available_cores
 

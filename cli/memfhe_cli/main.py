@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from memfhe.errors import InputError, MemfheError
+from memfhe.imports import left_out
 from memfhe_cli.output import closing_notes
 from memfhe_cli.parser import build_parser
 
@@ -27,7 +28,8 @@ def run() -> NoReturn:
         sys.stdout.reconfigure(encoding="utf-8")  # labels are in any script, whatever the locale
     logging.basicConfig(format="memfhe: %(message)s")
     logging.getLogger("memfhe_user").setLevel(logging.INFO)
-    sys.exit(main(sys.argv[1:]))
+    with left_out("httpx._main"):  # its command line, which loads click, rich and Pygments
+        sys.exit(main(sys.argv[1:]))
 
 
 def main(argv: Sequence[str]) -> int:

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import circuit_named
 from memfhe.model import FuzzyClassifier, save_model
+from memfhe.model.saving import as_estimator
 from memfhe.protocol.members.kit import Kit
-from memfhe_party.training import Privacy, best_classes, fit_model
+from memfhe_party.scoring import best_classes
+from memfhe_party.training import Privacy, fit_model
 from memfhe_party.voting import Ballot, Voter
 
 logger = logging.getLogger(__name__)
@@ -44,12 +46,12 @@ class Party:
     @property
     def model(self) -> FuzzyClassifier:
         """The kit's model as it is now."""
-        return self._voter.model
+        return as_estimator(self._voter.model, self._kit.model_file)
 
     def predict(self, rows: ArrayLike) -> list[str]:
         """The labels that this party alone gives, in the clear."""
         settings = self._kit.federation.settings
-        _, labels = best_classes(settings, self.model, self._read(rows))
+        _, labels = best_classes(settings, self._voter.model, self._read(rows))
         return [settings.classes[label] for label in labels]
 
     async def vote(

@@ -13,12 +13,12 @@ from memfhe.crypto.interface import PublicKey
 from memfhe.digests import require_same_settings
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
-from memfhe.model import FuzzyClassifier
+from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteHeader, VoteReceipt, pack_classes, transfer_seconds
 from memfhe.protocol.transport.peers import Peers
 from memfhe.scoring.settings import Settings
-from memfhe_party.training import clear_votes, load_trained
+from memfhe_party.scoring import clear_votes, load_trained
 
 _FEW_ROWS = 256
 
@@ -37,13 +37,13 @@ class Ballot:
 class Voter:
     def __init__(self, kit: Kit, transport: httpx.AsyncBaseTransport | None = None) -> None:
         self._kit, self._peers = kit, Peers(kit, transport)
-        self._file: tuple[str, Watched[FuzzyClassifier]] | None = None  # with the settings digest
+        self._file: tuple[str, Watched[StoredModel]] | None = None  # with the settings digest
         # Blocks are scored one after another, so the oldest is ready first and memory is bounded.
         # A few rows do not queue behind them.
         self._blocks = ThreadPoolExecutor(1)
 
     @property
-    def model(self) -> FuzzyClassifier:
+    def model(self) -> StoredModel:
         """The kit's model as it is now."""
         return self._model_for(self._kit.federation.settings)
 
@@ -83,7 +83,7 @@ class Voter:
         header = VoteHeader(user=ballot.user, key_id=key.id, settings=key.settings, rows=shape.rows)
         return header.pack(key.encrypt_vote(shape, scores, labels)), pack_classes(model.classes_)
 
-    def _model_for(self, settings: Settings) -> FuzzyClassifier:
+    def _model_for(self, settings: Settings) -> StoredModel:
         """When the settings change the file is read anew, so no model outlives its settings."""
         file = self._file
         if file is None or file[0] != settings.digest:

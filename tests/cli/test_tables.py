@@ -7,7 +7,7 @@ import numpy as np
 from memfhe.crypto.votes import winning_labels
 from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
-from memfhe_party.training import clear_votes
+from memfhe_party.scoring import clear_votes
 from tests.cli.test_processes import MEMFHE, started
 from tests.model.tables import patients, write
 

@@ -14,7 +14,7 @@ import pytest
 from memfhe.crypto.votes import winning_labels
 from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
-from memfhe_party.training import clear_votes
+from memfhe_party.scoring import clear_votes
 from tests.deployment.conftest import run
 from tests.harness import eventually, iris
 from tests.release.checkout import COMMIT, unpack_release

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import sqrtm
 from sklearn.cluster import KMeans
 
-from memfhe.model import MembershipMappingRegressor, WideCDMMA, inducing, wide
+from memfhe.model import MembershipMappingRegressor, WideCDMMA, wide
 from memfhe.model.inducing import choose_inducing_points
 from memfhe.model.kernel import InputScale
 from memfhe.model.mapping import fit_mapping, robustness_bound
@@ -44,7 +44,7 @@ def test_algorithms_2_and_3(monkeypatch):
     def tie_free_kmeans(count, init, **options):  # k-means++ breaks ties by rounding error
         return KMeans(count, init="random" if isinstance(init, str) else init, **options)
 
-    monkeypatch.setattr(inducing, "KMeans", tie_free_kmeans)
+    monkeypatch.setattr("sklearn.cluster.KMeans", tie_free_kmeans)
     random = np.random.default_rng(1)
     y, fresh = np.split(random.normal(size=(90, 10)) * np.linspace(1, 3, 10), [80])
     fast = WideCDMMA(7, n_layers=3, ratios=(0.1, 0.3), rank=None).fit(y)

@@ -12,13 +12,8 @@ from memfhe.model import FuzzyClassifier, save_model
 from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
-from memfhe_party.training import (
-    best_classes,
-    clear_votes,
-    fit_model,
-    load_trained,
-    note_clipped_scores,
-)
+from memfhe_party.scoring import best_classes, clear_votes, load_trained, note_clipped_scores
+from memfhe_party.training import fit_model
 from tests.harness import iris
 from tests.model.tables import patients
 

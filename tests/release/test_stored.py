@@ -14,7 +14,7 @@ from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.scoring.summary import Summary
 from memfhe_party import Party
-from memfhe_party.training import clear_votes
+from memfhe_party.scoring import clear_votes
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.queries import Queries

@@ -75,7 +75,7 @@ def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:
     from memfhe.protocol.members.kit import Kit
     from memfhe_cli.deploy.demo import PARTIES
     from memfhe_party import Party
-    from memfhe_party.training import clear_votes
+    from memfhe_party.scoring import clear_votes
     from memfhe_user import Client
 
     with Client(folder / "user") as client:

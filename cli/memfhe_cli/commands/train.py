@@ -21,7 +21,7 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.kit import Kit
     from memfhe_party import Party
-    from memfhe_party.training import note_clipped_scores
+    from memfhe_party.scoring import note_clipped_scores
 
     kit = Kit(arguments.kit, "party")
     settings = kit.federation.settings

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from memfhe.imports import left_out
 from memfhe_cli.options.values import image_shape, natural
 from memfhe_cli.output import closing_note, note
 
@@ -68,7 +69,8 @@ def read(
 ) -> Dataset:
     from memfhe.data import read_dataset
 
-    data = read_dataset(path, options, schema=schema, labelled=labelled)
+    with left_out("pandas"):
+        data = read_dataset(path, options, schema=schema, labelled=labelled)
     note(*data.notes)
     if data.label is not None and options.label is None:
         closing_note(f"{path}: the label is the column {data.label!r}")

@@ -12,7 +12,7 @@ def forests_are_quick(rows: int, columns: int, parties: int) -> bool:
 
 def forest_labels(rows: Floats, labels: Integers, test: Floats, seed: int) -> Integers:
     """By scikit-learn's defaults."""
-    from sklearn.ensemble import RandomForestClassifier  # a party's service does without it
+    from sklearn.ensemble import RandomForestClassifier  # slow to import, and often not needed
 
     forest = RandomForestClassifier(random_state=seed, n_jobs=-1 if len(rows) > 2000 else None)
     predicted: Integers = forest.fit(rows, labels).predict(test)

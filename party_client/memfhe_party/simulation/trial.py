@@ -16,7 +16,8 @@ from memfhe.data import Dataset
 from memfhe.model import FuzzyClassifier, save_model
 from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.settings import Settings
-from memfhe_party.training import Privacy, best_classes, fit_model
+from memfhe_party.scoring import best_classes
+from memfhe_party.training import Privacy, fit_model
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,23 @@ The method is that of Kumar, Zhang, Fischer and Freudenthaler, "Membership-Mappi
 Secure Distributed Deep Learning"; the comments cite its algorithms and results by number.
 """
 
-from memfhe.model.classifier import FuzzyClassifier
-from memfhe.model.regressor import MembershipMappingRegressor
-from memfhe.model.storage import load_model, save_model
-from memfhe.model.wide import WideCDMMA
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "FuzzyClassifier",
-    "MembershipMappingRegressor",
-    "WideCDMMA",
-    "load_model",
-    "save_model",
-]
+from memfhe.imports import on_demand
+
+if TYPE_CHECKING:
+    from memfhe.model.classifier import FuzzyClassifier
+    from memfhe.model.regressor import MembershipMappingRegressor
+    from memfhe.model.saving import load_model, save_model
+    from memfhe.model.wide import WideCDMMA
+else:  # so that a party can serve a `stored` model without importing scikit-learn
+    __getattr__, __dir__ = on_demand(
+        __name__,
+        FuzzyClassifier="classifier",
+        MembershipMappingRegressor="regressor",
+        WideCDMMA="wide",
+        load_model="saving",
+        save_model="saving",
+    )
+
+__all__ = ["FuzzyClassifier", "MembershipMappingRegressor", "WideCDMMA", "load_model", "save_model"]

@@ -18,12 +18,11 @@ from tqdm import tqdm
 from memfhe.arrays import Array, Floats
 from memfhe.model.cdmma import CDMMA
 from memfhe.model.parameters import require, require_choice
-from memfhe.model.wide import WideCDMMA, cdmma_errors
+from memfhe.model.reconstruction import class_errors
+from memfhe.model.wide import WideCDMMA
 from memfhe.scoring.membership import MappingKind, Membership, log_membership
 
 T = TypeVar("T")
-
-_ROWS_WORTH_THREADS = 1000
 
 
 class FuzzyClassifier(ClassifierMixin, BaseEstimator):
@@ -130,16 +129,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
         """Squared errors under each class's attribute, of shape (n_samples, n_classes)."""
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
-
-        def errors(attribute: WideCDMMA) -> Floats:
-            least: Floats = cdmma_errors(attribute.cdmmas_, rows).min(axis=1)
-            return least
-
-        if self.n_jobs is None or len(rows) < _ROWS_WORTH_THREADS:
-            return np.column_stack([errors(attribute) for attribute in self.attributes_])
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            threads = Parallel(n_jobs=self.n_jobs, prefer="threads")
-            return np.column_stack(threads(map(delayed(errors), self.attributes_)))
+        return class_errors([a.cdmmas_ for a in self.attributes_], rows, self.n_jobs)
 
     def predict_log_membership(self, X: ArrayLike) -> Floats:
         """log μ of shape (n_samples, n_classes). Memberships do not sum to one."""

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 
 from memfhe.arrays import Floats, Integers
 from memfhe.model.kernel import InputScale, unit_kernel
@@ -61,6 +59,9 @@ def kmeans(
     rows: Floats, count: int, seed: int, start: Integers | None = None
 ) -> tuple[Floats, Integers]:
     """Centroids, and each row's cluster."""
+    from sklearn.cluster import KMeans  # scoring does without
+    from sklearn.exceptions import ConvergenceWarning
+
     init: str | Floats = "k-means++"
     if start is not None and np.count_nonzero(sizes := np.bincount(start)) == len(sizes) == count:
         sums = np.zeros((count, rows.shape[1]))

@@ -17,10 +17,10 @@ from memfhe.model.cdmma import CDMMA, fit_cdmma, principal_axes
 from memfhe.model.compact import compact
 from memfhe.model.inducing import kmeans
 from memfhe.model.parameters import require, require_choice, require_count
+from memfhe.model.reconstruction import cdmma_errors
 from memfhe.scoring.membership import MappingKind
 
 ROWS_PER_CDMMA = 1000
-_BATCH = 256  # rows scored at a time, so that the kernel matrices stay in cache
 
 
 class WideCDMMA(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -141,17 +141,3 @@ def _partition_distinct(rows: Floats, seed: int) -> list[Integers]:
             clusters[piece], count = count, count + 1
     owners = clusters[places.ravel()]
     return [np.flatnonzero(owners == cluster) for cluster in range(count)]
-
-
-def cdmma_errors(cdmmas: Sequence[CDMMA], rows: Floats) -> Floats:
-    """Errors of shape (rows, CDMMAs). A row so far out that it overflows gets infinity.
-
-    Distant CDMMAs could be skipped, but then a party's timing would show how well a row fits it.
-    """
-    errors = np.empty((len(rows), len(cdmmas)))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for start in range(0, len(rows), _BATCH):
-            batch = slice(start, start + _BATCH)
-            for index, cdmma in enumerate(cdmmas):
-                errors[batch, index] = cdmma.errors(rows[batch])
-    return np.where(np.isnan(errors), np.inf, errors)
