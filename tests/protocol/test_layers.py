@@ -1,8 +1,15 @@
 """The layout's rules, checked on the source."""
 
 import ast
+import subprocess
+import sys
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
 
-from tests.harness import ROOT
+import pytest
+
+from memfhe.founding import create_federation
+from tests.harness import ROOT, iris
 
 MAY_IMPORT = {
     "memfhe": set(),
@@ -11,27 +18,92 @@ MAY_IMPORT = {
     "memfhe_services": {"memfhe", "memfhe_party", "memfhe_user"},
     "memfhe_cli": {"memfhe", "memfhe_party", "memfhe_user", "memfhe_services"},
 }
+# Neighbouring folders, each of which may import only those before it.
+LADDERS = {
+    "memfhe.protocol": ["members", "messages", "transport"],
+    "memfhe.data.reader": ["formats", "columns"],
+    "memfhe_services": ["scaffold", "cloud", "party", "gateway"],
+}
 
 
+@cache
 def imports():
-    for package in MAY_IMPORT:
-        (folder,) = (path.parent for path in ROOT.glob(f"*/{package}/py.typed"))
-        for path in folder.rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    name = node.module if isinstance(node, ast.ImportFrom) else node.names[0].name
-                    yield package, path.name, name.partition(".")[0]
+    """What each module imports anywhere: at its top, in a function, or only for its types."""
+    sources = {
+        ".".join(path.relative_to(marker.parents[1]).with_suffix("").parts): path
+        for marker in ROOT.glob("*/memfhe*/py.typed")
+        for path in marker.parent.rglob("*.py")
+    }
+    sources = {name.removesuffix(".__init__"): path for name, path in sources.items()}
+
+    def imported(path):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from (name if name in sources else node.module for name in names)
+
+    assert MAY_IMPORT.keys() <= sources.keys()
+    return {name: set(imported(path)) for name, path in sources.items()}
+
+
+def pairs():
+    return [(module, other) for module, others in imports().items() for other in others]
+
+
+def circle(graph):
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
 
 
 def test_imports_run_downward():
     upward = [
-        (file, name)
-        for package, file, name in imports()
-        if name in MAY_IMPORT.keys() - MAY_IMPORT[package] - {package}
+        (module, other)
+        for module, other in pairs()
+        for package in [module.partition(".")[0]]
+        if other.partition(".")[0] in MAY_IMPORT.keys() - MAY_IMPORT[package] - {package}
     ]
+    for parent, folders in LADDERS.items():
+        rungs = [f"{parent}.{folder}." for folder in folders]
+        for number, rung in enumerate(rungs, 1):
+            above = tuple(rungs[number:])
+            upward += [(m, o) for m, o in pairs() if m.startswith(rung) and o.startswith(above)]
     assert upward == []
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    assert circle(imports()) == []
+    closed = imports() | {"memfhe.data.dataset": {"memfhe.data.reader.assembly"}}
+    assert "memfhe.data.dataset" in circle(closed)
+
+
 def test_one_module_imports_concrete_and_none_imports_pickle():
-    found = {(file, name) for _, file, name in imports() if name in ("concrete", "pickle")}
-    assert found == {("backend.py", "concrete")}
+    found = {m for m, other in pairs() if other.partition(".")[0] == "concrete"}
+    assert found == {"memfhe.crypto.tournament.backend"}
+    assert [module for module, other in pairs() if other == "pickle"] == []
+
+
+@pytest.mark.parametrize(
+    ("command", "unwanted"),
+    [
+        ("serve party --kit nowhere", {"sklearn", "pyarrow", "pandas", "rich"}),
+        ("inspect rows.csv", {"sklearn", "scipy", "PIL", "pandas", "httpx"}),
+        ("predict rows.csv --kit user --timeout 0.1", {"sklearn", "PIL", "pandas", "rich"}),
+    ],
+)
+def test_a_command_imports_only_what_it_uses(command, unwanted, tmp_path):
+    kit = create_federation(tmp_path / "fed", iris(), ["a", "b"])["user"]
+    (kit / "secret.key").write_text("damaged, so that it ends before it asks anyone")
+    (kit.parent / "rows.csv").write_text(",".join(iris().features) + "\n5,3,1,0\n6,3,4,1\n")
+    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules))\n"
+    script += "from memfhe_cli.main import run; run()"
+    program = [sys.executable, "-c", script, *command.split()]
+    loaded = set(
+        subprocess.run(program, cwd=kit.parent, capture_output=True, text=True).stdout.split()
+    )
+    assert {"memfhe_party.voting", "memfhe.data.reader.assembly"} & loaded
+    assert loaded & unwanted == set()

@@ -14,24 +14,18 @@ import numpy as np
 from memfhe.arrays import Array
 from memfhe.crypto.interface import Circuit
 from memfhe.errors import (
-    BusyError,
-    ForbiddenError,
     IncompleteError,
     InputError,
     MemfheError,
-    NotFoundError,
     QuorumError,
-    SetupError,
-    TooLargeError,
-    UnavailableError,
 )
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
 from memfhe_user.connection import Connection
 from memfhe_user.ledger import Answer, Journal, Ledger
-from memfhe_user.outcome import QueryFailed
 from memfhe_user.pace import Pace
 from memfhe_user.prediction import Prediction
-from memfhe_user.query import OUTAGE_SECONDS, Query, Stalled
+from memfhe_user.query import OUTAGE_SECONDS
+from memfhe_user.retries import Remedy, Setback, Verdict, judge
 from memfhe_user.wishes import Terms, Wishes
 
 logger = logging.getLogger(__name__)
@@ -62,15 +56,12 @@ class Batch:
         """`rows` are coded, as `Settings.read_rows` gives them."""
         federation = self._federation = connection.kit.federation
         self._connection, self._rows, self._wishes = connection, rows, wishes
-        terms = [federation.id, federation.settings.digest, *wishes.under(federation)]
+        parties, quorum = wishes.under(federation)
+        terms = [federation.id, federation.settings.digest, parties, quorum]
+        self._spare = len(parties) - quorum
         self._journal = None if journal is None else Journal(Path(journal), rows, terms)
         self._ledger, self._on_query = Ledger(len(rows), progress), on_query
         self._pace = Pace(connection.deadline)
-        self._failing_since: float | None = None
-        self._failures = 0  # since the last answer
-        self._late: set[str] = set()  # the parties that ran out of time in this pass
-        self._unwilling: set[str] = set()  # those that refused by their own policy
-        self._too_large = False  # whether a party refused a query of this pass for its size
 
     async def run(self, notes: Sequence[str] = ()) -> Prediction:
         """The prediction, with the caller's notes before its own."""
@@ -94,41 +85,48 @@ class Batch:
         return prediction
 
     async def _answer_every_row(self) -> None:
+        verdict = judge([], spare=self._spare, revised=False)
+        failures, since = 0, 0.0  # the passes that have failed since the last answer, and when
         while todo := self._ledger.unanswered():
-            if (error := await self._pass(todo)) and not await self._recovers_from(error):
-                raise error
+            verdict = await self._pass(todo)
+            if not failures or self._ledger.unanswered() != todo:
+                failures, since = 0, time.monotonic()
+            failures += verdict.error is not None
+            if verdict.error and not await self._recovers(verdict, failures, since):
+                raise verdict.error
         in_vain = 0
-        while in_vain < _ATTEMPTS and (todo := await self._worth_asking_again(in_vain)):
+        while in_vain < _ATTEMPTS and (todo := await self._worth_asking_again(verdict)):
             before = self._ledger.missed_votes
-            await self._pass(todo)  # if it fails, the earlier answers stand, and are marked
+            verdict = await self._pass(todo)  # if it fails, the earlier answers stand, marked
             in_vain = 0 if self._ledger.missed_votes < before else in_vain + 1
+            if in_vain and not (verdict.late or verdict.remedy is Remedy.NEW_TERMS):
+                break  # a party that says it is ready, and yet does not vote, has had its try
 
-    async def _pass(self, todo: list[range]) -> MemfheError | None:
-        self._late, self._unwilling, self._too_large = set(), set(), False
+    async def _pass(self, todo: list[range]) -> Verdict:
         try:
-            terms, notes = await self._terms(sum(map(len, todo)))
+            setbacks = await self._ask_all(*await self._terms(sum(map(len, todo))), deque(todo))
         except MemfheError as error:
-            return error
-        best, queue = self._best_size(terms.circuit, len(terms.parties)), deque(todo)
-        running: set[asyncio.Task[None]] = set()
-        failure: MemfheError | None = None
+            setbacks = [Setback(error)]
+        return judge(setbacks, spare=self._spare, revised=self._revised)
+
+    async def _ask_all(self, terms: Terms, notes: list[str], queue: deque[range]) -> list[Setback]:
+        best = self._best_size(terms.circuit, len(terms.parties))
+        running: set[asyncio.Task[Setback]] = set()
+        setbacks: list[Setback] = []
         try:
-            while running or (queue and not failure):
-                while queue and not failure and len(running) < self._pace.in_flight:
+            while running or queue:
+                while queue and len(running) < self._pace.in_flight:
                     rows = _take(queue, self._pace.rows(best))
                     running.add(asyncio.create_task(self._ask(terms, notes, rows)))
                 done, running = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
-                for error_or_none in [task.exception() for task in done]:
-                    if not isinstance(error_or_none, MemfheError | None):
-                        raise error_or_none
-                    failure = failure or error_or_none
-                if self._outdated:
-                    queue.clear()  # the next pass takes these rows, under the new revision
+                setbacks += (task.result() for task in done)
+                if self._revised or any(setback.error for setback in setbacks):
+                    queue.clear()  # the next pass takes these rows
         finally:
             for task in running:
                 task.cancel()
             await asyncio.gather(*running, return_exceptions=True)
-        return failure
+        return setbacks
 
     async def _terms(self, rows: int) -> tuple[Terms, list[str]]:
         connection, earlier = self._connection, self._federation.settings
@@ -136,6 +134,7 @@ class Batch:
         if not federation.settings.accepts(earlier.digest):
             raise InputError("the federation's settings changed during the batch; run it again")
         parties, quorum = self._wishes.under(federation)
+        self._spare = len(parties) - quorum
         members = [federation.cloud, *(federation.parties[name] for name in parties)]
         shape = federation.settings.shape(rows, len(parties))
         circuit, notes = await connection.roster.choose(self._wishes.circuit, shape, members)
@@ -148,25 +147,32 @@ class Batch:
         row_bytes: int = self._rows[0].size * np.dtype(narrowest_type(self._rows)).itemsize
         return max(1, min(size, MOST_BLOCK_BYTES // row_bytes))
 
-    async def _ask(self, terms: Terms, notes: list[str], rows: range) -> None:
-        # The key is looked up each time, so that one that has been replaced is never used again.
-        key = await asyncio.to_thread(self._connection.keyring.secret_key, terms.circuit.name)
+    async def _ask(self, terms: Terms, notes: list[str], rows: range) -> Setback:
         block, deadline = self._rows[rows.start : rows.stop], self._pace.deadline(len(rows))
+        try:
+            # The key is looked up each time, so that one that has been replaced is not used again.
+            key = await asyncio.to_thread(self._connection.keyring.secret_key, terms.circuit.name)
+        except MemfheError as error:
+            return Setback(error)
         with self._connection.query(terms, key, block, deadline) as query:
             try:
                 found = await query.run()
             except MemfheError as error:
+                error.query_id, setback = query.id, Setback(error, len(rows), query.failures)
                 self._on_query(query.id, error.code, [])
-                self._learn_from(query, len(rows), error)
-                raise
-        self._on_query(query.id, "done", found.parties)
-        self._learn_from(query, len(rows))
+            else:
+                setback = Setback(None, len(rows), query.failures)
+                self._on_query(query.id, "done", found.parties)
+                self._keep(rows, replace(found, notes=[*notes, *found.notes]), terms)
+        if setback.too_large:
+            self._pace.refused(len(rows))
+        return setback
+
+    def _keep(self, rows: range, found: Prediction, terms: Terms) -> None:
         found = self._marked_if_a_party_joined(found, terms)
         if not found.missing:
             self._pace.voted(len(rows), found.seconds["vote"])
-        self._failing_since, self._failures = None, 0
-        answer = Answer(start=rows.start, prediction=replace(found, notes=[*notes, *found.notes]))
-        self._ledger.add(answer)
+        self._ledger.add(answer := Answer(start=rows.start, prediction=found))
         if self._journal and (len(rows) < len(self._rows) or found.missing):
             try:
                 self._journal.append(answer)
@@ -181,68 +187,46 @@ class Batch:
         missing = found.missing | {name: f"{name} has only just joined" for name in sorted(joined)}
         return replace(found, missing=missing, incomplete_rows=list(range(len(found.labels))))
 
-    def _learn_from(self, query: Query, rows: int, error: MemfheError | None = None) -> None:
-        self._late |= query.late
-        self._unwilling |= {n for n, e in query.failures.items() if isinstance(e, ForbiddenError)}
-        if rows > 1 and TooLargeError in map(type, (error, *query.failures.values())):
-            self._pace.refused(rows)
-            self._too_large = True
-
     @property
-    def _outdated(self) -> bool:
+    def _revised(self) -> bool:
         """Whether the kit has taken a revision since this pass began."""
         return self._connection.kit.federation.revision > self._federation.revision
 
-    async def _recovers_from(self, error: MemfheError) -> bool:
-        """Whether another pass is worth making, after a pause if one is needed."""
-        self._failures += 1
-        self._failing_since = self._failing_since or time.monotonic()
-        if self._too_large or self._outdated:
-            return True
-        if isinstance(error, QuorumError):
-            if not self._quorum_without(self._unwilling):
+    async def _recovers(self, verdict: Verdict, failures: int, since: float) -> bool:
+        """Carry out the remedy, and say whether another pass is worth making."""
+
+        async def waits() -> bool:
+            if self._ledger.empty:  # members that have answered nothing yet have had their time
                 return False
-            missing = set(error.missing)
-            while not self._quorum_without(missing - await self._back(missing)):
-                if self._ledger.empty or not await self._pause():
-                    return False
-            return self._failures < _ATTEMPTS
-        if isinstance(error, Stalled):
-            return False
-        if isinstance(error, UnavailableError | BusyError):
-            self._pace.ease()
-            # A cloud that has answered nothing yet has had its time, within the query.
-            return not self._ledger.empty and await self._pause()
-        if isinstance(error, SetupError):  # the cloud may lack the circuit that was tried first
-            await self._connection.roster.ready([self._federation.cloud])
-            return self._failures == 1
-        return isinstance(error, QueryFailed | NotFoundError) and self._failures < _ATTEMPTS
+            await asyncio.sleep(0.5)
+            return time.monotonic() - since < min(OUTAGE_SECONDS, self._connection.timeout)
 
-    async def _pause(self) -> bool:
-        await asyncio.sleep(0.5)
-        waited = time.monotonic() - (self._failing_since or 0)
-        return waited < min(OUTAGE_SECONDS, self._connection.timeout)
+        match verdict.remedy, verdict.error:
+            case Remedy.NEW_TERMS, _:
+                return True
+            case Remedy.OTHER_CIRCUIT, _:
+                await self._connection.roster.ready([self._federation.cloud])
+                return failures == 1
+            case Remedy.AWAIT_CLOUD, _:
+                self._pace.ease()
+                return await waits()
+            case Remedy.AWAIT_PARTIES, QuorumError(missing=missing):
+                while len(missing.keys() - await self._back(set(missing), verdict)) > self._spare:
+                    if not await waits():
+                        return False
+        return verdict.remedy < Remedy.GIVE_UP and failures < _ATTEMPTS
 
-    def _quorum_without(self, away: set[str]) -> bool:
-        parties, quorum = self._wishes.under(self._federation)
-        return len(parties) - len(away) >= quorum
-
-    async def _worth_asking_again(self, in_vain: int) -> list[range]:
-        """A party that says it is ready and still does not vote gets one more try, or a few if it
-        was only short of time or room."""
-        if not (incomplete := self._ledger.incomplete()):
-            return []
-        if in_vain and not (self._late or self._too_large or self._outdated):
-            return []
-        back = await self._back({name for _, missing in incomplete for name in missing})
+    async def _worth_asking_again(self, verdict: Verdict) -> list[range]:
+        incomplete = self._ledger.incomplete()
+        back = await self._back({name for _, missing in incomplete for name in missing}, verdict)
         return _joined([rows for rows, missing in incomplete if back & missing.keys()])
 
-    async def _back(self, names: set[str]) -> set[str]:
+    async def _back(self, names: set[str], verdict: Verdict) -> set[str]:
         """Those that are ready now, or need not be waited for because they have left."""
         parties = self._connection.kit.federation.parties
-        asked = names if self._outdated else names - self._unwilling
+        asked = names - verdict.unwilling
         ready = await self._connection.roster.ready(parties[n] for n in asked if n in parties)
-        if ready & self._late:  # so it was the link, or the load
+        if ready & verdict.late:  # so it was the link, or the load
             self._pace.ease()
         return ready | (names - parties.keys())
 

@@ -9,7 +9,7 @@ import httpx
 
 from memfhe.arrays import Array
 from memfhe.crypto.interface import SecretKey
-from memfhe.errors import InputError, MemfheError
+from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth
@@ -68,9 +68,6 @@ class Connection:
         task.add_done_callback(self._withdrawals.discard)
         try:
             yield query
-        except MemfheError as error:
-            error.query_id = query.id
-            raise
         finally:
             ended.set()
 

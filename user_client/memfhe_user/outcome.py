@@ -7,11 +7,8 @@ from memfhe.crypto.interface import SecretKey
 from memfhe.crypto.votes import Shape
 from memfhe.errors import MemfheError, QuorumError, printable
 from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
+from memfhe_user.retries import QueryFailed
 from memfhe_user.wishes import Terms
-
-
-class QueryFailed(MemfheError):
-    """The cloud could not decide the query. Fresh votes may do better."""
 
 
 def missing_parties(

@@ -28,16 +28,13 @@ from memfhe_user.handover import Handover
 from memfhe_user.keyring import Keyring
 from memfhe_user.outcome import decrypt_result, missing_parties, unavailable_classes
 from memfhe_user.prediction import Prediction
+from memfhe_user.retries import Late, Stalled
 from memfhe_user.wishes import Terms
 
 _FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
 _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
 _POLL_SECONDS = 20
 OUTAGE_SECONDS = 60  # enough for a member to drain, stop and start again
-
-
-class Stalled(UnavailableError):
-    """The cloud has used up all the time that the user gives it."""
 
 
 class Query:
@@ -60,7 +57,6 @@ class Query:
         self._seconds: dict[str, float] = {}
         self._party_seconds: dict[str, float] = {}
         self.failures: dict[str, MemfheError] = {}  # of the parties that gave no receipt
-        self.late: set[str] = set()  # those among them that ran out of time
 
     async def run(self) -> Prediction:
         circuit = self._terms.circuit
@@ -174,9 +170,8 @@ class Query:
             done, pending = await asyncio.wait(asks, timeout=deadline)
             while pending and (await self._status(f"GET {self._path}")).state == "open":
                 _, pending = await asyncio.wait(pending, timeout=0.5)
-            self.late = {asks[ask] for ask in asks if ask not in done} - self._party_seconds.keys()
-            for name in self.late:
-                self.failures[name] = UnavailableError(f"{name} did not answer in {deadline:.3g} s")
+            for name in {asks[ask] for ask in asks if ask not in done} - self._party_seconds.keys():
+                self.failures[name] = Late(f"{name} did not answer in {deadline:.3g} s")
             for ask in done:
                 ask.result()
         finally:
