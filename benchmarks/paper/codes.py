@@ -2,7 +2,7 @@
 
 from math import nan
 
-from benchmarks.paper.studies import METHOD
+from benchmarks.paper.studies import METHOD, with_code
 from benchmarks.tools.report import Report
 from memfhe.scoring.code import ScoreCode
 from memfhe_party.simulation.trial import Trial
@@ -14,7 +14,7 @@ def compare_codes(report: Report, title: str, found: Trial, paper: dict[int, flo
     rows = []
     for kind, name in CODES.items():
         for bits in (8, 16):
-            coded = found.with_code(ScoreCode(kind=kind, bits=bits))
+            coded = with_code(found, ScoreCode(kind=kind, bits=bits))
             published = paper[bits] if kind == "gaussian" else nan
             rows.append([f"{name}, {bits} bits", coded.accuracy, published, coded.agreement()])
     report.table(["Score code", "Ours", "Paper", "Agreement"], rows, METHOD)

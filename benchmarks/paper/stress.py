@@ -15,7 +15,7 @@ if __name__ == "__main__":
         for split, accuracies in series.items():
             study = studies.stress(report.data, name, in_time="time" in split, filtered=filtered)
             found = study.run(FuzzyClassifier(rank=None))
-            coarse = found.with_code(ScoreCode(bits=8))
+            coarse = studies.with_code(found, ScoreCode(bits=8))
             cells += [study.accuracy(coarse), study.accuracy(found)]
             accuracies.append(cells[-1])
             pairs.append(str(study.pairs))

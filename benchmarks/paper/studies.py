@@ -11,6 +11,7 @@ from memfhe.arrays import Array
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.pipelines.beats import THRESHOLD, beat_features
 from memfhe.model import FuzzyClassifier
+from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party import Privacy
@@ -130,3 +131,8 @@ def stress(data: Path, name: str, *, in_time: bool, filtered: bool = True) -> Pa
 
     (train, shares), (test, test_shares) = map(gather, zip(*halves, strict=True))
     return PairedStudy(train, shares, test, test_shares)
+
+
+def with_code(trial: Trial, code: ScoreCode) -> Trial:
+    settings = Settings.model_validate(trial.settings.model_dump() | {"encoding": code})
+    return replace(trial, settings=settings)

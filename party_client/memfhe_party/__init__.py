@@ -10,12 +10,6 @@ if TYPE_CHECKING:
     from memfhe_party.simulation.results import Simulation
     from memfhe_party.training import Privacy
 else:  # these need scikit-learn, and a party's service does not
-    __getattr__, __dir__ = on_demand(
-        __name__,
-        Party="party",
-        Privacy="training",
-        Simulation="simulation.results",
-        simulate="simulation.comparison",
-    )
+    __getattr__, __dir__ = on_demand(__name__, "party", "simulation.comparison")
 
 __all__ = ["Party", "Privacy", "Simulation", "simulate"]

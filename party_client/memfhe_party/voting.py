@@ -9,7 +9,7 @@ from functools import partial
 import httpx
 
 from memfhe.arrays import Array
-from memfhe.crypto.interface import PublicKey
+from memfhe.crypto.keys import PublicKey
 from memfhe.digests import require_same_settings
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
@@ -87,9 +87,7 @@ class Voter:
         """When the settings change the file is read anew, so no model outlives its settings."""
         file = self._file
         if file is None or file[0] != settings.digest:
-            load, absent = (
-                partial(load_trained, settings),
-                "there is no model yet; run `memfhe train`",
-            )
+            load = partial(load_trained, settings)
+            absent = "there is no model yet; run `memfhe train`"
             file = self._file = settings.digest, Watched(self._kit.model_file, load, absent)
         return file[1].get()

@@ -1,4 +1,4 @@
-"""The digests that models, keys and votes carry: of a federation's settings, and a key's id."""
+"""The digests that models, keys and votes carry, above all that of a federation's settings."""
 
 import hashlib
 import json
@@ -35,11 +35,6 @@ def settings_digest(parts: Mapping[str, object]) -> str:
 
 def _hash(part: object) -> str:
     return hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()
-
-
-def key_id(settings: str, evaluation_digest: str, public_material: bytes) -> str:
-    """The one name of a user's secret, public and evaluation key."""
-    return hashlib.sha256(bytes.fromhex(settings + evaluation_digest) + public_material).hexdigest()
 
 
 def require_same_settings(subject: str, found: str, expected: str) -> None:

@@ -6,15 +6,17 @@ from contextlib import contextmanager
 from importlib import import_module
 
 
-def on_demand(package: str, **homes: str) -> tuple[Callable[[str], object], Callable[[], object]]:
-    """A package's `__getattr__` and `__dir__`, which import each name from its module when used."""
+def on_demand(package: str, *homes: str) -> tuple[Callable[[str], object], Callable[[], object]]:
+    """A package's `__getattr__` and `__dir__`, which look for its public names in these modules."""
+    namespace = vars(sys.modules[package])
 
     def find(name: str) -> object:
-        if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{homes[name]}"), name)
+        for home in homes if name in namespace["__all__"] else ():
+            if hasattr(module := import_module(f"{package}.{home}"), name):
+                return getattr(module, name)
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
-    return find, lambda: sorted({*vars(sys.modules[package]), *homes})
+    return find, lambda: sorted({*namespace, *namespace["__all__"]})
 
 
 @contextmanager

@@ -101,5 +101,5 @@ def test_coding_loads_no_file_reader():
 
 def test_the_export_marks_incomplete_rows_only_if_there_are_any():
     assert predictions_csv(["a"], ["1\r2"]) == 'id,label\n"1\r2",a\n'
-    marked = predictions_csv(["a", "b", ""], None, incomplete_rows=[0], unfinished_rows=[2])
+    marked = predictions_csv(["a", "b", ""], None, marked=[0, 2])
     assert marked == "label,incomplete\na,true\nb,false\n,true\n"

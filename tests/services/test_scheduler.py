@@ -7,7 +7,7 @@ from memfhe.crypto.votes import Shape
 from memfhe.errors import MemfheError
 from memfhe_services.cloud import scheduler
 from memfhe_services.cloud.worker import KeyFile
-from memfhe_services.cloud.workers import WorkerLost
+from memfhe_services.scaffold.children import ChildLost
 from tests.harness import eventually
 
 
@@ -20,7 +20,7 @@ class Pool:
         await asyncio.sleep(0)
         self.now += 1
         if order.key.id == "fatal":
-            raise WorkerLost
+            raise ChildLost
         return b"."
 
 

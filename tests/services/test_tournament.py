@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from memfhe.crypto.interface import VotePart
 from memfhe.crypto.tournament.bracket import Tournament
 from memfhe.crypto.votes import winning_labels
 
@@ -19,11 +20,11 @@ def play(scores, voters, workers, shuffle, at_once=False):
     waiting, arrived, playing = [names[party] for party in voters], [], []
     closed = False
 
-    def vote(entry, row):
-        if entry.party is None:
-            return entry.ciphertexts
+    def vote(entry):
+        if not isinstance(entry, VotePart):
+            return entry
         assert entry.party in arrived
-        return scores[int(entry.party), row], int(entry.party)
+        return scores[int(entry.party), entry.index], int(entry.party)
 
     while len(tournament.labels) < tournament.rows:
         if not closed and (at_once or not playing or shuffle.random() < 0.5):
@@ -34,12 +35,12 @@ def play(scores, voters, workers, shuffle, at_once=False):
                 continue
         elif playing:
             match = playing.pop(0 if at_once else shuffle.randrange(len(playing)))
-            left, right = vote(match.left, match.row), vote(match.right, match.row)
-            kinds["absorb" if match.right.party else "join"] += 1
-            tournament.record_match(
+            left, right = map(vote, match.inputs)
+            kinds["absorb" if isinstance(match.inputs[1], VotePart) else "join"] += 1
+            tournament.record(
                 match, right if (left[0] >> 1) + left[0] % 2 > right[0] >> 1 else left
             )
-        while len(playing) < workers and (match := tournament.next_match()):
+        while len(playing) < workers and (match := tournament.next_job()):
             playing.append(match)
     return [tournament.labels[row][1] for row in range(tournament.rows)], kinds
 
@@ -65,5 +66,5 @@ def test_a_second_chain_starts_only_where_it_pays(parties, joins):
 def test_matches_start_before_the_last_vote(arrived, first):
     tournament = Tournament("abcde", 1)
     tournament.update(arrived, closed=False)
-    match = tournament.next_match()
-    assert (match and match.left.party) == first
+    match = tournament.next_job()
+    assert (match and match.inputs[0].party) == first

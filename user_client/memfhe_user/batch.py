@@ -20,6 +20,7 @@ from memfhe.errors import (
     QuorumError,
 )
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
+from memfhe.tasks import cancel
 from memfhe_user.connection import Connection
 from memfhe_user.ledger import Answer, Journal, Ledger
 from memfhe_user.pace import Pace
@@ -56,9 +57,8 @@ class Batch:
         """`rows` are coded, as `Settings.read_rows` gives them."""
         federation = self._federation = connection.kit.federation
         self._connection, self._rows, self._wishes = connection, rows, wishes
-        parties, quorum = wishes.under(federation)
-        terms = [federation.id, federation.settings.digest, parties, quorum]
-        self._spare = len(parties) - quorum
+        terms = [federation.id, federation.settings.digest, *wishes.under(federation)]
+        self._spare = 0  # how many parties the quorum can do without
         self._journal = None if journal is None else Journal(Path(journal), rows, terms)
         self._ledger, self._on_query = Ledger(len(rows), progress), on_query
         self._pace = Pace(connection.deadline)
@@ -85,7 +85,7 @@ class Batch:
         return prediction
 
     async def _answer_every_row(self) -> None:
-        verdict = judge([], spare=self._spare, revised=False)
+        verdict = Verdict()
         failures, since = 0, 0.0  # the passes that have failed since the last answer, and when
         while todo := self._ledger.unanswered():
             verdict = await self._pass(todo)
@@ -123,9 +123,7 @@ class Batch:
                 if self._revised or any(setback.error for setback in setbacks):
                     queue.clear()  # the next pass takes these rows
         finally:
-            for task in running:
-                task.cancel()
-            await asyncio.gather(*running, return_exceptions=True)
+            await cancel(*running)
         return setbacks
 
     async def _terms(self, rows: int) -> tuple[Terms, list[str]]:

@@ -77,10 +77,8 @@ class AsyncClient:
 
         If a `MemfheError` ends the batch, its `partial` holds the rows that were finished.
         """
-        known, wishes = (
-            self._connection.kit.federation,
-            Wishes(parties, quorum, circuit, require_all_classes),
-        )
+        known = self._connection.kit.federation
+        wishes = Wishes(parties, quorum, circuit, require_all_classes)
         wishes.under(known)  # so that a mistake is found before anything is sent
         coded, notes = await asyncio.to_thread(known.settings.read_rows, rows)
         latest = (await self._connection.federation()).settings

@@ -8,7 +8,7 @@ from os import PathLike
 import httpx
 
 from memfhe.arrays import Array
-from memfhe.crypto.interface import SecretKey
+from memfhe.crypto.keys import SecretKey
 from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
@@ -42,7 +42,7 @@ class Connection:
         self.kit, self.keyring = Kit(kit, "user"), Keyring(kit, passphrase)
         self.deadline, self.timeout = deadline, timeout
         self._peers = Peers(self.kit, transport)
-        self.roster, self._handover = Roster(self._peers), Handover(self._peers)
+        self.roster, self._handover = Roster(self._peers), Handover(self._peers, self.keyring)
         self._caught_up = False
         self._withdrawals: set[asyncio.Task[None]] = set()  # no result waits for these
 
@@ -56,7 +56,7 @@ class Connection:
     @contextmanager
     def query(self, terms: Terms, key: SecretKey, rows: Array, deadline: float) -> Iterator[Query]:
         """A query that the cloud is told to forget when the block ends."""
-        query = Query(self._peers, self._handover, self.keyring, terms, key, rows, deadline)
+        query = Query(self._peers, self._handover, terms, key, rows, deadline)
         ended = asyncio.Event()
 
         async def withdraw() -> None:

@@ -21,7 +21,8 @@ from filelock import FileLock
 from pydantic import StringConstraints
 
 from memfhe.crypto.circuits import circuit_named, installed_circuits
-from memfhe.crypto.interface import CircuitName, EvaluationKey, SecretKey
+from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.keys import EvaluationKey, SecretKey
 from memfhe.digests import Digest
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, write_atomically

@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Mapping
 
-from memfhe.crypto.interface import SecretKey
+from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.votes import Shape
 from memfhe.errors import MemfheError, QuorumError, printable
 from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes

@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from memfhe.arrays import Array
-from memfhe.crypto.interface import SecretKey
+from memfhe.crypto.keys import SecretKey
 from memfhe.errors import MemfheError, UnavailableError, UnknownKeyError
+from memfhe.protocol.members.federation import Member
 from memfhe.protocol.messages.blocks import BlockHeader, narrowest_type
 from memfhe.protocol.messages.bodies import (
     SHUTTING_DOWN,
@@ -25,7 +26,6 @@ from memfhe.protocol.messages.bodies import (
 )
 from memfhe.protocol.transport.peers import Peers
 from memfhe_user.handover import Handover
-from memfhe_user.keyring import Keyring
 from memfhe_user.outcome import decrypt_result, missing_parties, unavailable_classes
 from memfhe_user.prediction import Prediction
 from memfhe_user.retries import Late, Stalled
@@ -42,13 +42,12 @@ class Query:
         self,
         peers: Peers,
         handover: Handover,
-        keyring: Keyring,
         terms: Terms,
         key: SecretKey,
         rows: Array,
         deadline: float,
     ) -> None:
-        self._peers, self._handover, self._keyring = peers, handover, keyring
+        self._peers, self._handover = peers, handover
         self._terms, self._key, self._rows, self._deadline = terms, key, rows, deadline
         self._cloud, self._key_id = terms.federation.cloud, key.public.id
         self._shape = terms.federation.settings.shape(len(rows), len(terms.parties))
@@ -64,7 +63,7 @@ class Query:
             try:
                 await self._open()
             except UnknownKeyError:
-                await self._upload_key()
+                await self._hand_over(self._cloud, self._terms.timeout, _FIRST_CONTACT_PATIENCE)
                 await self._open()
         with self._stage("vote"):
             request, size = self._request()
@@ -127,16 +126,9 @@ class Query:
             patience = OUTAGE_SECONDS if restarting else _FIRST_CONTACT_PATIENCE
             await send(timeout=left, patience=patience)
 
-    async def _upload_key(self) -> None:
-        name = self._terms.circuit.name
-        await self._handover.ensure(
-            self._cloud,
-            name,
-            self._key_id,
-            lambda: self._keyring.evaluation_key(self._key_id, name).to_bytes(),
-            timeout=self._terms.timeout,
-            patience=_FIRST_CONTACT_PATIENCE,
-        )
+    async def _hand_over(self, member: Member, timeout: float, patience: float) -> None:
+        circuit = self._terms.circuit.name
+        await self._handover.ensure(member, circuit, self._key.public, timeout, patience)
 
     def _request(self) -> tuple[VoteRequest | bytes, int]:
         """What each party is sent, and its size. The tournament's few rows go as JSON, which
@@ -179,28 +171,13 @@ class Query:
                 ask.cancel()
 
     async def _ask(self, name: str, request: VoteRequest | bytes, timeout: float) -> None:
-        party, public = self._terms.federation.parties[name], self._key.public
-        start = time.perf_counter()
+        party, start = self._terms.federation.parties[name], time.perf_counter()
+        call = partial(self._peers.call, party, timeout=timeout, patience=_PARTY_PATIENCE)
         try:
             if isinstance(request, bytes):
-                circuit = self._terms.circuit.name
-                await self._handover.ensure(
-                    party,
-                    circuit,
-                    self._key_id,
-                    public.to_bytes,
-                    timeout=timeout,
-                    patience=_PARTY_PATIENCE,
-                )
+                await self._hand_over(party, timeout, _PARTY_PATIENCE)
             route = "block" if isinstance(request, bytes) else "vote"
-            await self._peers.call(
-                party,
-                f"POST {self._path}/{route}",
-                VoteReceipt,
-                request,
-                timeout=timeout,
-                patience=_PARTY_PATIENCE,
-            )
+            await call(f"POST {self._path}/{route}", VoteReceipt, request)
         except MemfheError as error:
             self.failures[name] = error
         else:

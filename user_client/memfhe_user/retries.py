@@ -1,6 +1,6 @@
 """What a batch does about a query that failed or missed a party. There is no I/O here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 
@@ -79,10 +79,10 @@ def remedy_for(setback: Setback, *, spare: int, revised: bool) -> Remedy:
 class Verdict:
     """On one pass over the rows."""
 
-    remedy: Remedy
-    error: MemfheError | None  # the gravest
-    late: set[str]
-    unwilling: set[str]  # those that refuse by their own policy, and are not worth waiting for
+    remedy: Remedy = Remedy.NONE
+    error: MemfheError | None = None  # the gravest
+    late: Set[str] = frozenset()
+    unwilling: Set[str] = frozenset()  # they refuse by their own policy, so waiting is no use
 
 
 def judge(setbacks: list[Setback], *, spare: int, revised: bool) -> Verdict:

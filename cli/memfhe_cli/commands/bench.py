@@ -10,6 +10,8 @@ from memfhe_cli.options.values import count, listed, score_bits
 from memfhe_cli.output import note, report, table
 from memfhe_services.scaffold.config import available_cores
 
+_KEYS = ("parties", "bits", "seconds", "gate_seconds", "circuit")
+
 
 def add_options(parser: ArgumentParser) -> None:
     add_json(parser)
@@ -42,16 +44,8 @@ def run(arguments: Namespace) -> None:
         if arguments.gates:
             note(f"timing the gate circuit at {bits} bits")
         gates = gate_seconds(bits, parties) if arguments.gates else [None] * len(parties)
-        results += [
-            {
-                "parties": count,
-                "bits": bits,
-                "seconds": seconds,
-                "gate_seconds": gate,
-                "circuit": name,
-            }
-            for count, seconds, gate, name in zip(parties, ours, gates, circuits, strict=True)
-        ]
+        for voters, *found in zip(parties, ours, gates, circuits, strict=True):
+            results.append(dict(zip(_KEYS, (voters, bits, *found), strict=True)))
     rows = (
         [*r.values(), r["gate_seconds"] and f"{r['gate_seconds'] / r['seconds']:.1f}"]
         for r in results

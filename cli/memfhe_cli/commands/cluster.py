@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from memfhe_cli.options.common import add_kit
+from memfhe_cli.options.common import add_kit, kit_from
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -15,10 +15,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.founding import new_folder
-    from memfhe.protocol.members.kit import Kit
     from memfhe_services.cloud.cluster import create_cluster_kit
 
-    kit = Kit(arguments.kit, "cloud")
+    kit = kit_from(arguments, "cloud")
     with new_folder(arguments.folder):
         create_cluster_kit(arguments.folder, kit.path)
     print(f"Give {arguments.folder} to the scheduler and the workers, and to nobody else.")

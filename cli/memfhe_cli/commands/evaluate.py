@@ -5,7 +5,7 @@ from pathlib import Path
 
 from memfhe.errors import InputError
 from memfhe_cli.options.asking import add_asking, ask
-from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.reading import add_reading, read, read_options
 from memfhe_cli.output import note, report, table
 
@@ -21,10 +21,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.members.kit import Kit
     from memfhe.scoring.assessment import assess
 
-    kit = Kit(arguments.kit)
+    kit = kit_from(arguments)
     if kit.role == "cloud":
         raise InputError(f"{kit.path} is a cloud's kit, and this needs a party's or a user's")
     settings = kit.federation.settings

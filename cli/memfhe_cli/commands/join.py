@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_kit
+from memfhe_cli.options.common import add_kit, kit_from
 from memfhe_cli.options.joining import check_fingerprint, fetch_newest, read_federation
 from memfhe_cli.output import note
 from memfhe_cli.output.revision import describe_changes, describe_federation
@@ -25,12 +25,11 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.members.kit import Kit
     from memfhe.protocol.members.signing import check_successor, is_signed
 
     if arguments.dry_run and not arguments.file:
         raise InputError("--dry-run goes with a federation file")
-    kit = Kit(arguments.kit)
+    kit = kit_from(arguments)
     if arguments.file:
         old = kit.federation if kit.has_federation else None
         new = read_federation(arguments.file, arguments.fingerprint)

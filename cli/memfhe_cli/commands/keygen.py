@@ -42,11 +42,8 @@ def run(arguments: Namespace) -> None:
 
 def _new_passphrase() -> str:
     new = os.environ.get("MEMFHE_NEW_PASSPHRASE")
-    if (
-        not new
-        and sys.stdin.isatty()
-        and (new := getpass("New passphrase: ")) != getpass("Again: ")
-    ):
+    asks = not new and sys.stdin.isatty()
+    if asks and (new := getpass("New passphrase: ")) != getpass("Again: "):
         raise InputError("the two passphrases differ")
     if not new:
         raise InputError("the key needs a new passphrase, typed in or in MEMFHE_NEW_PASSPHRASE")

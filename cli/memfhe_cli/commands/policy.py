@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING, Any
 
-from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.values import listed, natural
 from memfhe_cli.output import note, report, table
 
@@ -37,10 +37,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.members.kit import Kit
     from memfhe.protocol.members.policy import Policy
 
-    kit = Kit(arguments.kit, "party")
+    kit = kit_from(arguments, "party")
     before = Policy() if arguments.reset else kit.policy
     policy = _changed(before, arguments)
     if policy != before or arguments.reset:

@@ -1,23 +1,16 @@
 """`predict`: classify rows under encryption."""
 
-from __future__ import annotations
-
 import hashlib
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from memfhe.errors import IncompleteError, InputError, MemfheError
 from memfhe_cli.options.asking import add_asking, ask
-from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.reading import add_reading, read, read_options
 from memfhe_cli.output import note, report
-
-if TYPE_CHECKING:
-    from memfhe.data import Dataset
-    from memfhe_user import Prediction
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -32,11 +25,10 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.data.export import spreadsheet_bytes
+    from memfhe.data.export import predictions_csv, spreadsheet_bytes
     from memfhe.files import atomic_writer
-    from memfhe.protocol.members.kit import Kit
 
-    kit = Kit(arguments.kit, "user")
+    kit = kit_from(arguments, "user")
     schema = kit.federation.settings.data_schema
     data = read(arguments.data, read_options(arguments), schema, labelled=False)
     if arguments.output and arguments.output.exists() and arguments.output.samefile(arguments.data):
@@ -56,7 +48,8 @@ def run(arguments: Namespace) -> None:
             if error.partial is None or isinstance(error, IncompleteError):
                 raise  # labels that the user has refused are not given out
             prediction, failure = error.partial, error
-        csv = _csv(prediction, data, arguments.id_column)
+        marked = prediction.incomplete_rows + prediction.unfinished_rows
+        csv = predictions_csv(prediction.labels, data.ids, marked, arguments.id_column or "id")
         if file:
             file.write(spreadsheet_bytes(csv))
     if arguments.json or not arguments.output:
@@ -71,15 +64,3 @@ def run(arguments: Namespace) -> None:
         note("--resume asks again for just the incomplete rows")
     elif journal.exists():
         journal.unlink()
-
-
-def _csv(prediction: Prediction, data: Dataset, id_column: str | None) -> str:
-    from memfhe.data.export import predictions_csv
-
-    return predictions_csv(
-        prediction.labels,
-        data.ids,
-        id_column,
-        incomplete_rows=prediction.incomplete_rows,
-        unfinished_rows=prediction.unfinished_rows,
-    )

@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from functools import partial
-from typing import TYPE_CHECKING
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, cast
 
 from memfhe.errors import AuthenticationError, InputError
-from memfhe_cli.options.common import add_kit, passphrase
+from memfhe_cli.options.common import add_kit, kit_from, passphrase
 from memfhe_cli.options.config import add_config, config_from
 from memfhe_cli.options.joining import fetch_newest
 from memfhe_cli.options.subcommands import Subcommands
@@ -17,22 +18,15 @@ from memfhe_cli.output import note
 from memfhe_services.scaffold.config import CloudConfig, GatewayConfig, PartyConfig, available_cores
 
 if TYPE_CHECKING:
-    from fastapi import FastAPI
-
     from memfhe.protocol.members.federation import Role
     from memfhe.protocol.members.kit import Kit
 
 
 def add_options(parser: ArgumentParser) -> None:
     services = Subcommands(parser)
-    for name, run, config in (
-        ("cloud", _cloud, CloudConfig),
-        ("party", _party, PartyConfig),
-        ("gateway", _gateway, GatewayConfig),
-    ):
-        service = services.add(
-            name, run, f"run the {name}; each flag can also be set as MEMFHE_<FLAG>"
-        )
+    for name, config in ("cloud", CloudConfig), ("party", PartyConfig), ("gateway", GatewayConfig):
+        summary = f"run the {name}; each flag can also be set as MEMFHE_<FLAG>"
+        service = services.add(name, partial(_service, name, config), summary)
         add_kit(service)
         add_config(service, config)
         service.add_argument("--launcher-socket", type=int, help=SUPPRESS)
@@ -52,23 +46,18 @@ def add_options(parser: ArgumentParser) -> None:
     )
 
 
-def _cloud(arguments: Namespace) -> None:
-    from memfhe_services.cloud.app import create_app
+def _service(name: str, config: type[Any], arguments: Namespace) -> None:
+    from memfhe_cli.deploy.launcher import report_to_launcher
+    from memfhe_services.scaffold.server import serve
 
-    _serve(arguments, create_app(_kit(arguments, "cloud"), config_from(arguments, CloudConfig)))
-
-
-def _party(arguments: Namespace) -> None:
-    from memfhe_services.party.app import create_app
-
-    _serve(arguments, create_app(_kit(arguments, "party"), config_from(arguments, PartyConfig)))
-
-
-def _gateway(arguments: Namespace) -> None:
-    from memfhe_services.gateway.app import create_app
-
-    kit = _kit(arguments, "user")
-    _serve(arguments, create_app(kit, config_from(arguments, GatewayConfig), passphrase(kit.path)))
+    create_app = import_module(f"memfhe_services.{name}.app").create_app
+    kit = _kit(arguments, role := cast("Role", "user" if name == "gateway" else name))
+    secrets = [passphrase(kit.path)] if role == "user" else []
+    app = create_app(kit, config_from(arguments, config), *secrets)
+    if arguments.launcher_socket is None:
+        serve(app, partial(note, f"serving {arguments.kit}"))
+    else:
+        serve(app, partial(report_to_launcher, arguments.launcher_socket))
 
 
 def _scheduler(arguments: Namespace) -> None:
@@ -87,12 +76,11 @@ def _worker(arguments: Namespace) -> None:
 
 def _kit(arguments: Namespace, role: Role) -> Kit:
     """One that has only pinned its federation first fetches the revision that lists it."""
-    from memfhe.protocol.members.kit import Kit
     from memfhe.protocol.transport.direct import PROXY_VARIABLE
 
     if arguments.proxy:
         os.environ[PROXY_VARIABLE] = arguments.proxy
-    kit = Kit(arguments.kit, role)
+    kit = kit_from(arguments, role)
     if not kit.is_listed_in(kit.federation):
         if role == "cloud":
             raise InputError("a cloud takes the revision that lists it with `memfhe join`")
@@ -103,13 +91,3 @@ def _kit(arguments: Namespace, role: Role) -> Kit:
         if not kit.is_listed_in(kit.federation):
             raise InputError(f"a revision needs your consent; see `memfhe join --kit {kit.path}`")
     return kit
-
-
-def _serve(arguments: Namespace, app: FastAPI) -> None:
-    from memfhe_cli.deploy.launcher import report_to_launcher
-    from memfhe_services.scaffold.server import serve
-
-    if arguments.launcher_socket is None:
-        serve(app, partial(note, f"serving {arguments.kit}"))
-    else:
-        serve(app, partial(report_to_launcher, arguments.launcher_socket))

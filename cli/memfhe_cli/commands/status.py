@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from contextlib import aclosing
 
 from memfhe.errors import MemfheError
-from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.output import note, report, table
 
 
@@ -16,12 +16,11 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import asyncio
 
-    from memfhe.protocol.members.kit import Kit
     from memfhe.protocol.messages.bodies import MemberHealth
     from memfhe.protocol.transport.health import check_members
     from memfhe.protocol.transport.peers import Peers
 
-    kit = Kit(arguments.kit)
+    kit = kit_from(arguments)
 
     async def check() -> list[MemberHealth]:
         async with aclosing(Peers(kit)) as peers:
@@ -32,15 +31,9 @@ def run(arguments: Namespace) -> None:
     if kit.role != "party" and kit.offered:
         note(f"revision {kit.offered.revision} no longer lists {kit.name}")
     failing = [member.name for member in members if not member.ok]
+    state = {True: "ok", False: "FAILING"}
     rows = (
-        [
-            m.name,
-            m.role,
-            m.address or "outbound",
-            m.revision,
-            "ok" if m.ok else "FAILING",
-            m.problem or "",
-        ]
+        [m.name, m.role, m.address or "outbound", m.revision, state[m.ok], m.problem or ""]
         for m in members
     )
     report(

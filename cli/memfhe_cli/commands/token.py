@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.output import note, report, table
 
@@ -28,10 +28,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def _tokens(arguments: Namespace) -> Tokens:
-    from memfhe.protocol.members.kit import Kit
     from memfhe_services.gateway.tokens import Tokens
 
-    return Tokens(Kit(arguments.kit, "user"))
+    return Tokens(kit_from(arguments, "user"))
 
 
 def _add(arguments: Namespace) -> None:

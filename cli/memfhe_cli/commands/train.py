@@ -4,7 +4,7 @@ import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.reading import add_reading, read, read_options
 from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
 from memfhe_cli.output import note, report
@@ -19,11 +19,10 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.members.kit import Kit
     from memfhe_party import Party
     from memfhe_party.scoring import note_clipped_scores
 
-    kit = Kit(arguments.kit, "party")
+    kit = kit_from(arguments, "party")
     settings = kit.federation.settings
     note_unused_training(arguments, settings.mapping)
     data = read(arguments.data, read_options(arguments), settings.data_schema)
@@ -35,11 +34,8 @@ def run(arguments: Namespace) -> None:
         model=model_from(arguments),
         privacy=privacy_from(arguments),
     )
-    seconds, size, classes = (
-        time.perf_counter() - start,
-        kit.model_file.stat().st_size,
-        data.class_counts(),
-    )
+    seconds = time.perf_counter() - start
+    size, classes = kit.model_file.stat().st_size, data.class_counts()
     note(*note_clipped_scores(settings, party.model, data.rows))
     report(
         arguments,

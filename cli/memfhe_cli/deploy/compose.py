@@ -41,9 +41,8 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
         if kit.role == "user":
             name = f"gateway-{name}" if "gateway" in services else "gateway"
             command = f"gateway --host 0.0.0.0 --port {_GATEWAY_PORT}"
-            services[name] = _service(
-                command, kit.name, user, f"http://127.0.0.1:{_GATEWAY_PORT}/readyz"
-            )
+            probe = f"http://127.0.0.1:{_GATEWAY_PORT}/readyz"
+            services[name] = _service(command, kit.name, user, probe)
             services[name]["ports"] = [f"127.0.0.1:{address.port}:{_GATEWAY_PORT}"]
             services[name]["environment"].append("MEMFHE_PASSPHRASE")
         elif kit.member.outbound:  # the port is on the container's loopback, for the probe alone
@@ -73,11 +72,8 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
             for path in (kit_folder, *kit_folder.rglob("*")):
                 os.chown(path, *owner)
     document = {"services": services, "networks": {"cluster": {"internal": True}}}
-    write_atomically(
-        path := folder / "docker-compose.yml",
-        yaml.safe_dump(document, sort_keys=False),
-        private=False,
-    )
+    path = folder / "docker-compose.yml"
+    write_atomically(path, yaml.safe_dump(document, sort_keys=False), private=False)
     return path
 
 

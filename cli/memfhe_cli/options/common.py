@@ -2,9 +2,14 @@
 
 import os
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from getpass import getpass
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from memfhe.protocol.members.federation import Role
+    from memfhe.protocol.members.kit import Kit
 
 
 def add_kit(parser: ArgumentParser) -> None:
@@ -29,3 +34,9 @@ def passphrase(kit: Path) -> str | None:
     if found := os.environ.get("MEMFHE_PASSPHRASE"):
         return found
     return getpass("Passphrase: ") if Keyring(kit).protected and sys.stdin.isatty() else None
+
+
+def kit_from(arguments: Namespace, role: "Role | None" = None) -> "Kit":
+    from memfhe.protocol.members.kit import Kit
+
+    return Kit(arguments.kit, role)

@@ -12,11 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from memfhe.arrays import Integers
 from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import CircuitName, SecretKey, VotePart
+from memfhe.crypto.interface import CircuitName, VotePart
+from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.rehearsal import encrypted_queries
 from memfhe.crypto.votes import Shape
 from memfhe_services.cloud.local_workers import LocalWorkers
-from memfhe_services.cloud.scheduler import Scheduler, Work
+from memfhe_services.cloud.scheduler import Scheduler, Work, Workers
 from memfhe_services.cloud.worker import KeyFile
 from memfhe_services.scaffold.config import CloudConfig, available_cores
 
@@ -24,10 +25,9 @@ Votes = dict[str, list[bytes]]
 
 
 class OfflineCloud:
-    def __init__(
-        self, shape: Shape, folder: Path, loop: asyncio.Runner, scheduler: Scheduler
-    ) -> None:
-        self._shape, self._folder, self._loop, self._scheduler = shape, folder, loop, scheduler
+    def __init__(self, shape: Shape, folder: Path, loop: asyncio.Runner, workers: Workers) -> None:
+        self._shape, self._folder, self._loop = shape, folder, loop
+        self.scheduler = Scheduler(workers)
         self._keys: dict[CircuitName, tuple[SecretKey, KeyFile]] = {}
 
     def decide(
@@ -48,7 +48,7 @@ class OfflineCloud:
 
             plan = circuit.plan(shape, list(votes))
             plan.update(votes, closed=True)
-            return await self._scheduler.decide(Work(plan, shape, key, read))
+            return await self.scheduler.decide(Work(plan, shape, key, read))
 
         async def decide_all() -> list[bytes]:
             return await asyncio.gather(*(decide_one(*query) for query in queries))
@@ -79,11 +79,10 @@ def offline_cloud(shape: Shape) -> Iterator[OfflineCloud]:
     """Fresh keys, and a worker on each core."""
     with tempfile.TemporaryDirectory(prefix="memfhe-") as folder, asyncio.Runner() as loop:
         workers = LocalWorkers(shape, available_cores(), CloudConfig.job_seconds)
-        stack = AsyncExitStack()
-        scheduler = Scheduler(workers)
-        loop.run(stack.enter_async_context(workers.running(scheduler.dispatch)))
+        stack, cloud = AsyncExitStack(), OfflineCloud(shape, Path(folder), loop, workers)
+        loop.run(stack.enter_async_context(workers.running(cloud.scheduler.dispatch)))
         try:
             loop.run(workers.warm_up())
-            yield OfflineCloud(shape, Path(folder), loop, scheduler)
+            yield cloud
         finally:
             loop.run(stack.aclose())

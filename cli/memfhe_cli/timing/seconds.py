@@ -54,8 +54,7 @@ def gate_seconds(bits: int, parties: Sequence[int]) -> list[float]:
         text=True,
     )
     if finished.returncode:
-        raise MemfheError(
-            f"the gate circuit failed: {finished.stderr.strip().rpartition(chr(10))[2]}"
-        )
+        last_words = finished.stderr.strip().rpartition("\n")[2]
+        raise MemfheError(f"the gate circuit failed: {last_words}")
     seconds: list[float] = json.loads(finished.stdout)
     return seconds

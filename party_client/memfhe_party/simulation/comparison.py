@@ -81,20 +81,7 @@ def simulate(
         unsure=unsure,
         unsure_share=unsure_share,
     )
-    return _compare(settings, train, members, test, model, privacy, encrypted, seed, notes)
 
-
-def _compare(
-    settings: Settings,
-    train: Dataset,
-    members: dict[str, Integers],
-    test: Dataset,
-    model: FuzzyClassifier | None,
-    privacy: Privacy | None,
-    encrypted: int,
-    seed: int,
-    notes: list[str],
-) -> Simulation:
     shares = [train.take(rows) for rows in members.values()]
     trial = whole = run_trial(settings, shares, test, model, privacy)
     # A class's model depends on that class's rows alone, so parties with different classes already

@@ -14,7 +14,6 @@ from memfhe.crypto.rehearsal import rehearse
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.model import FuzzyClassifier, save_model
-from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.settings import Settings
 from memfhe_party.scoring import best_classes
 from memfhe_party.training import Privacy, fit_model
@@ -57,11 +56,6 @@ class Trial:
         least = scores.min(axis=0)
         contested = ((scores == least) & (self.labels != self.federated)).any(axis=0)
         return int(np.sum(contested & self.settings.encoding.is_clipped(least)))
-
-    def with_code(self, code: ScoreCode) -> "Trial":
-        return replace(
-            self, settings=Settings.model_validate(self.settings.model_dump() | {"encoding": code})
-        )
 
     def agreement(self, rows: int | None = None) -> float:
         """The share of all rows, or of that many evenly spaced, on which encryption agrees."""

@@ -21,15 +21,12 @@ _FILES = ("authority.pem", "certificate.pem", "tls.key")
 def create_cluster_kit(folder: Path, cloud_kit: Path) -> None:
     """Write new credentials for the scheduler and workers, and the same into the cloud's kit."""
     authority, key = Authority.create(), new_tls_key()
-    contents: tuple[str, str, bytes] = (
-        authority.certificate,
-        authority.certify_cluster(key.public_key()),
-        private_pem(key),
-    )
+    certificate = authority.certify_cluster(key.public_key())
+    contents = (authority.certificate, certificate, private_pem(key).decode())
     for target in (folder, cloud_kit / "cluster"):
         target.mkdir(mode=0o700, parents=True, exist_ok=True)
-        for number, name in enumerate(_FILES):
-            write_atomically(target / name, contents[number])
+        for name, content in zip(_FILES, contents, strict=True):
+            write_atomically(target / name, content)
 
 
 def tls_files(folder: Path) -> list[str]:

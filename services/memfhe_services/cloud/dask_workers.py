@@ -4,8 +4,8 @@ import asyncio
 import logging
 import re
 from collections import Counter
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,10 @@ from typing import Any
 from distributed import Client, KilledWorker, Security, WorkerPlugin, get_worker
 from distributed.client import FutureCancelledError
 
+from memfhe.tasks import in_background
 from memfhe_services.cloud.cluster import check_scheduler_address, tls_files
 from memfhe_services.cloud.worker import Order, carry_out
-from memfhe_services.cloud.workers import WorkerLost
+from memfhe_services.scaffold.children import ChildLost
 
 _POLL_SECONDS = 0.5
 _SILENT_SECONDS = 10
@@ -36,7 +37,7 @@ class _KeyPlugin(WorkerPlugin):
 def _run_on_worker(order: Order) -> bytes:
     plugin = get_worker().plugins.get(order.key.id)
     if not isinstance(plugin, _KeyPlugin):  # it joined just as the key was being handed out
-        raise WorkerLost
+        raise ChildLost
     return carry_out(order, lambda: plugin.content)
 
 
@@ -62,21 +63,15 @@ class DaskWorkers:
         self._jobs_by_key: Counter[str] = Counter()
         self._sending = asyncio.Lock()
 
-    @asynccontextmanager
-    async def running(self, on_change: Callable[[], None]) -> AsyncIterator[None]:
+    def running(self, on_change: Callable[[], None]) -> AbstractAsyncContextManager[object]:
         """Entered at once: the cloud takes votes while its cluster is away."""
-        watcher = asyncio.create_task(self._stay_connected(on_change))
-        try:
-            yield
-        finally:
-            watcher.cancel()
-            await asyncio.wait([watcher])
+        return in_background(self._stay_connected(on_change))
 
     async def run(self, order: Order) -> bytes:
         client = self._client
         if client is None or client.status != "running":
             self.slots = 0
-            raise WorkerLost
+            raise ChildLost
         self._jobs_by_key[order.key.id] += 1
         try:
             async with asyncio.timeout(self._job_seconds):
@@ -85,9 +80,9 @@ class DaskWorkers:
                 future = client.submit(_run_on_worker, replace(order, threads=1), pure=False)
                 result: bytes = await future
                 return result
-        except (OSError, KilledWorker, FutureCancelledError, WorkerLost) as error:
+        except (OSError, KilledWorker, FutureCancelledError, ChildLost) as error:
             await asyncio.sleep(2 * _POLL_SECONDS)  # time to notice what has become of the cluster
-            raise WorkerLost from error
+            raise ChildLost from error
         finally:
             self._jobs_by_key -= Counter([order.key.id])
 

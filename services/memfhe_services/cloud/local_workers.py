@@ -10,8 +10,8 @@ from memfhe.crypto.circuits import installed_circuits
 from memfhe.crypto.interface import CircuitName
 from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
+from memfhe.tasks import in_background
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT, Order
-from memfhe_services.cloud.workers import WorkerLost
 from memfhe_services.scaffold.children import Child, ChildLost
 
 logger = logging.getLogger(__name__)
@@ -51,32 +51,26 @@ class LocalWorkers:
     async def running(self, on_change: Callable[[], None]) -> AsyncIterator[None]:
         """Entered once all the workers take jobs."""
         started = [asyncio.get_running_loop().create_future() for _ in range(self._count)]
-        keepers = [asyncio.create_task(self._keep_one(first, on_change)) for first in started]
-        try:
+        async with in_background(*(self._keep_one(first, on_change) for first in started)):
             await asyncio.gather(*started)
             yield
-        finally:
-            for keeper in keepers:
-                keeper.cancel()
-            await asyncio.gather(*keepers, return_exceptions=True)
 
     async def warm_up(self) -> None:
         """Wait until nothing is left to compile."""
-        for circuit in installed_circuits():
-            await asyncio.gather(*(worker.warm_up(circuit.name) for worker in self._alive))
+        await asyncio.gather(*(w.warm_up(installed_circuits()[0].name) for w in self._alive))
 
     async def run(self, order: Order) -> bytes:
         if not self._idle:
-            raise WorkerLost
+            raise ChildLost
         circuit = order.key.circuit
         worker = min(self._idle, key=lambda w: (circuit not in w.warm, w.turn.locked()))
         self._idle.remove(worker)
         try:
             await worker.warm_up(circuit)
             result: bytes | Exception = await worker.ask(order, self._job_seconds)
-        except ChildLost as error:
+        except ChildLost:
             self._alive.discard(worker)
-            raise WorkerLost from error
+            raise
         finally:
             if worker in self._alive:
                 self._idle.insert(0, worker)
@@ -97,20 +91,19 @@ class LocalWorkers:
     async def _live_once(
         self, started: asyncio.Future[None], on_change: Callable[[], None]
     ) -> None:
-        worker, circuits = _Worker(self._shape), installed_circuits()
+        worker = _Worker(self._shape)
         try:
-            await worker.warm_up(circuits[-1].name if circuits else "packed")
+            await worker.warm_up("packed")
             self._alive.add(worker)
             self._idle.append(worker)
             if not started.done():
                 started.set_result(None)
             on_change()
-            async with self._compiling:
-                for circuit in circuits:
-                    try:
-                        await worker.warm_up(circuit.name)
-                    except SetupError as error:  # which each of its queries will fail with, too
-                        logger.warning("a worker cannot run the %s: %s", circuit.name, error)
+            try:
+                async with self._compiling:
+                    await worker.warm_up(installed_circuits()[0].name)
+            except SetupError as error:  # which each query on that circuit will fail with, too
+                logger.warning("a worker serves the packed circuit alone: %s", error)
             await worker.ended()
         finally:
             self._alive.discard(worker)

@@ -1,18 +1,25 @@
 """The routes by which the cloud stands between members: sealed requests, and revisions."""
 
 import asyncio
-from typing import Annotated, Any
+from collections.abc import Coroutine
+from typing import Annotated, Any, TypeVar, cast
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from memfhe.errors import ForbiddenError, NotFoundError
+from memfhe.errors import ForbiddenError, NotFoundError, UnavailableError
 from memfhe.protocol.members.federation import NAME_PATTERN, Federation, Member
-from memfhe.protocol.messages.bodies import ID_PATTERN
+from memfhe.protocol.messages.bodies import ID_PATTERN, SHUTTING_DOWN
 from memfhe.protocol.transport.sealing import Label
-from memfhe.protocol.transport.ways import BINARY, JSON, REVISION_HEADER, header_number
+from memfhe.protocol.transport.ways import (
+    BINARY,
+    JSON,
+    LONGEST_WAIT,
+    REVISION_HEADER,
+    header_number,
+)
+from memfhe.tasks import in_background
 from memfhe_services.cloud.relay import Relay
 from memfhe_services.scaffold.app import AnyParty, guarded_router
-from memfhe_services.scaffold.holding import LONGEST_WAIT, content_or_nothing, held_open
 from memfhe_services.scaffold.replies import binary_body, problems
 from memfhe_services.scaffold.service import Service
 
@@ -21,6 +28,8 @@ PartyName = Annotated[
     str, Path(pattern=NAME_PATTERN, description="An outbound party.", examples=["lab"])
 ]
 RequestId = Annotated[str, Path(pattern=ID_PATTERN, examples=["7b" * 16])]
+
+T = TypeVar("T")
 
 _TICK_SECONDS = 0.25
 
@@ -47,7 +56,7 @@ def relay_router(cloud: Service, room: int) -> APIRouter:
         if (label.sender, label.party) != (request.state.caller, party):
             raise ForbiddenError("the request's label names another sender or party")
         request.state.query = label.query_id
-        reply = await held_open(request, relay.pass_on(recipient, label.id, content))
+        reply = await _held_open(request, relay.pass_on(recipient, label.id, content))
         return Response(reply, media_type=BINARY)
 
     @router.get(
@@ -57,8 +66,8 @@ def relay_router(cloud: Service, room: int) -> APIRouter:
     )
     async def take_request(party: AnyParty, request: Request, wait: Wait = 0) -> Response:
         """As an outbound party, take your next request."""
-        content = await held_open(request, relay.take(outbound(party), wait))
-        return content_or_nothing(request, content)
+        content = await _held_open(request, relay.take(outbound(party), wait))
+        return _content_or_nothing(request, content)
 
     @router.put(
         "/replies/{request_id}",
@@ -92,7 +101,9 @@ def revisions_router(cloud: Service) -> APIRouter:
     async def get_federation(request: Request, wait: Wait = 0) -> Response:
         """The newest revision, if it is later than the one in your `memfhe-revision` header."""
         known = header_number(request.headers.get(REVISION_HEADER))
-        return content_or_nothing(request, await held_open(request, later_than(known, wait)), JSON)
+        return _content_or_nothing(
+            request, await _held_open(request, later_than(known, wait)), JSON
+        )
 
     @router.put(
         "/federation",
@@ -106,6 +117,30 @@ def revisions_router(cloud: Service) -> APIRouter:
         cloud.audit("revision", revision=kit.newest.revision, member=request.state.caller)
 
     return router
+
+
+async def _held_open(request: Request, work: Coroutine[object, object, T]) -> T:
+    """The result of `work`, which is cancelled if the caller hangs up or the service stops."""
+
+    async def hung_up() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+
+    async with in_background(work, hung_up(), request.app.state.service.stopping.wait()) as tasks:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        if tasks[0].done():
+            return cast(T, tasks[0].result())
+    request.state.idle = True
+    raise UnavailableError(SHUTTING_DOWN)
+
+
+def _content_or_nothing(
+    request: Request, content: bytes | None, media_type: str = BINARY
+) -> Response:
+    if content is None:
+        request.state.idle = True  # not worth a line in the audit log
+        return Response(status_code=204)
+    return Response(content, media_type=media_type)
 
 
 def _gives(description: str, media_type: str = BINARY) -> dict[int | str, dict[str, Any]]:

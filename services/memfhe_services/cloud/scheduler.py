@@ -7,17 +7,31 @@ they nor batches can starve the others.
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from time import monotonic
+from typing import Protocol
 
 from memfhe.crypto.interface import Job, Plan, UnusableInput, VotePart
 from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError, MemfheError
 from memfhe_services.cloud.worker import KeyFile, Order
-from memfhe_services.cloud.workers import WorkerLost, Workers
+from memfhe_services.scaffold.children import ChildLost
 
 _ATTEMPTS = 5  # a job that outlives this many workers is what kills them
 _MOST_LEAD = 5.0  # seconds of workers' time that one lane can be owed
+
+
+class Workers(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many jobs can run at once, at present."""
+
+    def running(self, on_change: Callable[[], None]) -> AbstractAsyncContextManager[object]:
+        """Keep the pool going, and report whenever `slots` may have changed."""
+
+    async def run(self, order: Order) -> bytes:
+        """Raises `ChildLost` if the worker died or hung, so that the job can be tried again."""
 
 
 @dataclass(eq=False)
@@ -85,9 +99,9 @@ class Scheduler:
             work.plan.record(job, await self._workers.run(order))
             self.jobs_done += 1
         except Exception as error:
-            if isinstance(error, WorkerLost):
+            if isinstance(error, ChildLost):
                 self._on_worker_lost()
-            if isinstance(error, WorkerLost) and attempts + 1 < _ATTEMPTS:
+            if isinstance(error, ChildLost) and attempts + 1 < _ATTEMPTS:
                 work.lost.append((job, attempts + 1))
             elif not work.result.done():
                 work.result.set_exception(_explain(error, job))
@@ -108,7 +122,7 @@ def _explain(error: Exception, job: Job) -> Exception:
         position, reason = error.args
         if isinstance(part := job.inputs[position], VotePart):
             return FormatError(f"{part.party}'s vote is unusable: {reason}")
-    if isinstance(error, WorkerLost):
+    if isinstance(error, ChildLost):
         voters = sorted({part.party for part in job.inputs if isinstance(part, VotePart)})
         among = f" on the votes of {', '.join(voters)}" if voters else ""
         return MemfheError(f"a job{among} lost its worker {_ATTEMPTS} times")

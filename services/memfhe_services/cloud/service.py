@@ -18,15 +18,15 @@ from memfhe.crypto.votes import Shape
 from memfhe.errors import MemfheError, NotFoundError, SetupError, UnavailableError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import OpenQuery, State
+from memfhe.tasks import cancel, in_background
 from memfhe_services.cloud import rules
 from memfhe_services.cloud.cluster import require_dask
 from memfhe_services.cloud.local_workers import LocalWorkers
-from memfhe_services.cloud.scheduler import Scheduler, Work
+from memfhe_services.cloud.scheduler import Scheduler, Work, Workers
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.queries import Queries, Query, no_such_query
 from memfhe_services.cloud.worker import KeyFile
-from memfhe_services.cloud.workers import Workers
 from memfhe_services.scaffold.config import CloudConfig, available_cores
 from memfhe_services.scaffold.service import Service
 
@@ -58,19 +58,13 @@ class Cloud(Service):
         self._active: dict[str, _Active] = {}
         self._arriving: dict[tuple[str, str], float] = {}  # when a query last heard from a party
 
-        self._finished = Counter(
-            "memfhe_queries", "Finished queries", ["state"], registry=self.registry
-        )
-        self._rows = Counter("memfhe_rows", "Rows decided", ["circuit"], registry=self.registry)
-        self._lost = Counter(
-            "memfhe_workers_lost", "Jobs redone for a lost worker", registry=self.registry
-        )
-        Gauge("memfhe_open_queries", "Unfinished queries", registry=self.registry).set_function(
-            lambda: len(self._active)
-        )
-        Gauge("memfhe_workers", "Workers alive", registry=self.registry).set_function(
-            lambda: self._workers.slots
-        )
+        counter = partial(Counter, registry=self.registry)
+        gauge = partial(Gauge, registry=self.registry)
+        self._finished = counter("memfhe_queries", "Finished queries", ["state"])
+        self._rows = counter("memfhe_rows", "Rows decided", ["circuit"])
+        self._lost = counter("memfhe_workers_lost", "Jobs redone for a lost worker")
+        gauge("memfhe_open_queries", "Unfinished queries").set_function(lambda: len(self._active))
+        gauge("memfhe_workers", "Workers alive").set_function(lambda: self._workers.slots)
 
     @property
     def circuits(self) -> list[CircuitName]:
@@ -159,18 +153,12 @@ class Cloud(Service):
         async with self._workers.running(self._scheduler.dispatch):
             for query in await self._stored(self._queries.unfinished):
                 self._follow(query)
-            tidy = partial(self._stored, self._queries.tidy)
-            chores = [
-                asyncio.create_task(self._every(_TICK_SECONDS, self._close_overdue)),
-                asyncio.create_task(self._every(_TIDY_SECONDS, tidy)),
-            ]
+            tidy = self._every(_TIDY_SECONDS, partial(self._stored, self._queries.tidy))
             try:
-                yield
+                async with in_background(self._every(_TICK_SECONDS, self._close_overdue), tidy):
+                    yield
             finally:
-                tasks = [*chores, *(active.task for active in self._active.values())]
-                for task in tasks:
-                    task.cancel()
-                await asyncio.wait(tasks)
+                await cancel(*(active.task for active in self._active.values()))
         await self._stored(self._database.close)
 
     async def drain(self) -> None:

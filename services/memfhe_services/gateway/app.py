@@ -117,10 +117,5 @@ async def _body(request: Request) -> bytes:
 
 
 def _csv(result: PredictReply) -> bytes:
-    text = predictions_csv(
-        result.labels,
-        result.ids,
-        incomplete_rows=result.incomplete_rows,
-        unfinished_rows=result.unfinished_rows,
-    )
-    return spreadsheet_bytes(text)
+    marked = result.incomplete_rows + result.unfinished_rows
+    return spreadsheet_bytes(predictions_csv(result.labels, result.ids, marked))

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from memfhe.errors import FormatError, MemfheError, NotFoundError
 from memfhe.protocol.messages.problems import to_problem
+from memfhe.tasks import cancel
 from memfhe_services.gateway.job_store import JobFolder, JobRecord
 from memfhe_services.gateway.messages import JobStatus, PredictReply, partial_reply
 from memfhe_services.gateway.reading.submission import Submission
@@ -102,10 +103,7 @@ class Jobs:
         try:
             yield
         finally:
-            tasks = [sweeper, *(job.task for job in self._jobs.values() if job.task)]
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
+            await cancel(sweeper, *(job.task for job in self._jobs.values() if job.task))
 
     def _owned(self, app: str, job_id: str) -> _Job:
         """To any other app, a job does not exist."""

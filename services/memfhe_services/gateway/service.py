@@ -21,13 +21,13 @@ from memfhe.errors import (
 )
 from memfhe.protocol.members.kit import Kit
 from memfhe_services.gateway.choices import Choices, agreed
-from memfhe_services.gateway.description import describe
 from memfhe_services.gateway.jobs import Jobs, Progress
 from memfhe_services.gateway.messages import (
     FederationDescription,
     JobStatus,
     KeyDescription,
     PredictReply,
+    describe,
 )
 from memfhe_services.gateway.reading.readers import Readers
 from memfhe_services.gateway.reading.submission import Order, Submission

@@ -80,11 +80,8 @@ class Tokens:
         """The name of the app that has this token."""
         given = _hash(token)
         try:
-            if (
-                token
-                and self.has_kit_token
-                and secrets.compare_digest(given, self._kit_token.get())
-            ):
+            own = self._kit_token.get() if token and self.has_kit_token else ""
+            if secrets.compare_digest(given, own):
                 return KIT_APP
             for name, entry in self.apps.items():
                 if secrets.compare_digest(given, entry.sha256):

@@ -18,8 +18,14 @@ from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.bodies import SHUTTING_DOWN, Reply
 from memfhe.protocol.transport.relayed import WORTH_A_THREAD
 from memfhe.protocol.transport.sealing import Label, Unsealed
-from memfhe.protocol.transport.ways import REVISION_HEADER, SILENT_SECONDS, SMALL_REPLY, Call
-from memfhe_services.scaffold.holding import LONGEST_WAIT
+from memfhe.protocol.transport.ways import (
+    LONGEST_WAIT,
+    REVISION_HEADER,
+    SILENT_SECONDS,
+    SMALL_REPLY,
+    Call,
+)
+from memfhe.tasks import cancel
 from memfhe_services.scaffold.service import RELAYED, Service
 
 logger = logging.getLogger(__name__)
@@ -52,9 +58,7 @@ class Link:
                 await asyncio.wait_for(self._tried.wait(), _FIRST_CONTACT)
             yield
         finally:
-            for task in (tasks := [*takers, *self._in_hand]):
-                task.cancel()
-            await asyncio.wait(tasks)
+            await cancel(*takers, *self._in_hand)
 
     async def drain(self) -> None:
         if self._in_hand:

@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import CircuitName, PublicKey
+from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.keys import PublicKey
 from memfhe.digests import require_same_settings
 from memfhe.errors import (
     BusyError,

@@ -1,6 +1,5 @@
 """The FastAPI scaffold of a service, with the routes that all of them have."""
 
-from functools import partial
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -12,9 +11,10 @@ from starlette.responses import PlainTextResponse
 from memfhe.errors import ForbiddenError, UnavailableError
 from memfhe.protocol.members.federation import Role
 from memfhe.protocol.messages.bodies import ID_PATTERN, Health, MemberStatus, Problem
+from memfhe.tasks import in_background
 from memfhe_services.scaffold.guard import Guard
 from memfhe_services.scaffold.replies import EXPECTED_ERRORS, problem_response, problems
-from memfhe_services.scaffold.revisions import RevisionHints, following
+from memfhe_services.scaffold.revisions import RevisionHints, follow
 from memfhe_services.scaffold.service import Service
 
 # The guard has checked the token by the time a route runs; this only tells OpenAPI about it.
@@ -81,7 +81,7 @@ def new_app(service: Service, title: str, description: str, *routers: APIRouter)
     app.add_middleware(Guard, service=service)
     app.add_middleware(RevisionHints, service=service)
     if service.kit.role != "cloud":  # which is where revisions come from
-        service.chores.append(partial(following, service))
+        service.chores.append(lambda: in_background(follow(service)))
     for router in (*routers, *_operating_routers(service)):
         app.include_router(router)
     return app

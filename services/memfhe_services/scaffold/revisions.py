@@ -1,15 +1,12 @@
 """Keeping a service's kit at the newest revision: in the background, and at once on a hint."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import MemfheError, UnavailableError
-from memfhe.protocol.transport.ways import REVISION_HEADER, header_number
-from memfhe_services.scaffold.holding import LONGEST_WAIT
+from memfhe.protocol.transport.ways import LONGEST_WAIT, REVISION_HEADER, header_number
 from memfhe_services.scaffold.service import Service
 
 _AFTER_OUTAGE = 2  # seconds
@@ -37,17 +34,7 @@ class RevisionHints:
         return await self._app(scope, receive, send_with_hint)
 
 
-@asynccontextmanager
-async def following(service: Service) -> AsyncIterator[None]:
-    task = asyncio.create_task(_follow(service))
-    try:
-        yield
-    finally:
-        task.cancel()
-        await asyncio.wait([task])
-
-
-async def _follow(service: Service) -> None:
+async def follow(service: Service) -> None:
     kit = service.kit
     noted = (kit.federation.revision, kit.federation.revision)
     while True:

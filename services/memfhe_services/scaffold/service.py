@@ -39,7 +39,7 @@ class Service:
         self.peers = Peers(kit)
         self.draining = False
         self.stopping = asyncio.Event()  # set once it has drained: hold no request open any more
-        self.chores: list[Callable[[], AbstractAsyncContextManager[None]]] = []
+        self.chores: list[Callable[[], AbstractAsyncContextManager[object]]] = []
         self.audit = Audit(kit.member.name, config.audit_log, kit.state_folder / "audit.jsonl")
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)

@@ -13,45 +13,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
-from memfhe.arrays import Integers
+from memfhe.crypto.keys import EvaluationKey, PublicKey, SecretKey
 from memfhe.crypto.votes import Shape
 
 CircuitName = Literal["tournament", "packed"]
-
-
-class PublicKey(Protocol):
-    """Encrypts. Parties hold it."""
-
-    @property
-    def id(self) -> str:
-        """The name of all three keys. It covers this one, the evaluation key and the settings."""
-
-    @property
-    def settings(self) -> str: ...
-
-    def encrypt_vote(self, shape: Shape, scores: Integers, labels: Integers) -> bytes: ...
-
-    def to_bytes(self) -> bytes: ...
-
-
-class EvaluationKey(Protocol):
-    """Computes on votes without reading them. The cloud holds it."""
-
-    @property
-    def public(self) -> PublicKey: ...
-
-    def to_bytes(self) -> bytes: ...
-
-
-class SecretKey(Protocol):
-    """Decrypts. It stays with the user."""
-
-    @property
-    def public(self) -> PublicKey: ...
-
-    def decrypt_labels(self, shape: Shape, result: bytes) -> Integers: ...
-
-    def to_bytes(self) -> bytes: ...
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from memfhe.arrays import Integers
-from memfhe.crypto.interface import Circuit, Evaluator, PublicKey, VotePart
+from memfhe.crypto.interface import Circuit, Evaluator, VotePart
+from memfhe.crypto.keys import PublicKey
 from memfhe.crypto.votes import Shape
 
 

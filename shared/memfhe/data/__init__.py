@@ -12,6 +12,6 @@ from memfhe.imports import on_demand
 if TYPE_CHECKING:
     from memfhe.data.reader.assembly import read_dataset
 else:
-    __getattr__, __dir__ = on_demand(__name__, read_dataset="reader.assembly")
+    __getattr__, __dir__ = on_demand(__name__, "reader.assembly")
 
 __all__ = ["Dataset", "ReadOptions", "read_dataset"]

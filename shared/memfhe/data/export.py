@@ -19,16 +19,14 @@ _PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 def predictions_csv(
     labels: Iterable[str],
     ids: Iterable[str] | None,
-    id_name: str | None = None,
-    *,
-    incomplete_rows: Iterable[int] = (),
-    unfinished_rows: Iterable[int] = (),
+    marked: Iterable[int] = (),
+    id_name: str = "id",
 ) -> str:
-    """Rows are counted from 0. The column `incomplete` is there only if it marks any."""
-    columns = [["label", *labels]] if ids is None else [[id_name or "id", *ids], ["label", *labels]]
-    if marked := {*incomplete_rows, *unfinished_rows}:
+    """`marked` are the rows, from 0, that are `incomplete`. The column is there only if any are."""
+    columns = [["label", *labels]] if ids is None else [[id_name, *ids], ["label", *labels]]
+    if incomplete := set(marked):
         rows = range(len(columns[0]) - 1)
-        columns.append(["incomplete", *("true" if row in marked else "false" for row in rows)])
+        columns.append(["incomplete", *("true" if row in incomplete else "false" for row in rows)])
     return "".join(_line(map(_as_text, row)) for row in zip(*columns, strict=True))
 
 
@@ -45,10 +43,8 @@ def spreadsheet_bytes(text: str) -> bytes:
 
 def _as_text(cell: str) -> str:
     """An apostrophe stops a spreadsheet from running a cell as a formula."""
-    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(
-        cell
-    )
-    return f"'{cell}" if is_formula else cell
+    signed = cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if signed and not _PLAIN_NUMBER.fullmatch(cell) else cell
 
 
 def save_npz(data: Dataset, path: Path) -> None:

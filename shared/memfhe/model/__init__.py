@@ -14,13 +14,6 @@ if TYPE_CHECKING:
     from memfhe.model.saving import load_model, save_model
     from memfhe.model.wide import WideCDMMA
 else:  # so that a party can serve a `stored` model without importing scikit-learn
-    __getattr__, __dir__ = on_demand(
-        __name__,
-        FuzzyClassifier="classifier",
-        MembershipMappingRegressor="regressor",
-        WideCDMMA="wide",
-        load_model="saving",
-        save_model="saving",
-    )
+    __getattr__, __dir__ = on_demand(__name__, "saving", "wide", "regressor")
 
 __all__ = ["FuzzyClassifier", "MembershipMappingRegressor", "WideCDMMA", "load_model", "save_model"]

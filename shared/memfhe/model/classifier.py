@@ -24,6 +24,8 @@ from memfhe.scoring.membership import MappingKind, Membership, log_membership
 
 T = TypeVar("T")
 
+_ATTRIBUTE_PARAMETERS = tuple(WideCDMMA().get_params())
+
 
 class FuzzyClassifier(ClassifierMixin, BaseEstimator):
     """Assigns a row to the class whose wide CDMMA reconstructs it best.
@@ -111,14 +113,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
         require("n_jobs", jobs, isinstance(jobs, Integral | None), "a whole number, or None")
 
     def _unfitted_attribute(self) -> WideCDMMA:
-        return WideCDMMA(
-            self.n_components,
-            n_layers=self.n_layers,
-            ratios=self.ratios,
-            rank=self.rank,
-            mapping=self.mapping,
-            random_state=self.random_state,
-        )
+        return WideCDMMA(**{name: getattr(self, name) for name in _ATTRIBUTE_PARAMETERS})
 
     def _new_attribute(self, cdmmas: list[CDMMA]) -> WideCDMMA:
         attribute = self._unfitted_attribute()

@@ -4,7 +4,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -38,24 +37,12 @@ class Header(Document):
     error_limit: NonNegativeFloat | None = None
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class StoredModel:
     """A classifier as its file has it. It scores as the estimator does, under the same names."""
 
-    header: Header
-    cdmmas: list[list[CDMMA]]  # each class's
-
-    @property
-    def classes_(self) -> Array:
-        return np.array(self.header.classes)
-
-    @property
-    def n_features_in_(self) -> int:
-        return self.header.n_features
-
-    @property
-    def error_limit_(self) -> float | None:
-        return self.header.error_limit
+    def __init__(self, header: Header, cdmmas: list[list[CDMMA]]) -> None:
+        self.header, self.cdmmas, self.classes_ = header, cdmmas, np.array(header.classes)
+        self.n_features_in_, self.error_limit_ = header.n_features, header.error_limit
 
     def reconstruction_error(self, rows: Floats) -> Floats:
         return class_errors(self.cdmmas, rows, self.header.parameters["n_jobs"])

@@ -5,7 +5,6 @@ import os
 import shutil
 import sqlite3
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,10 +16,6 @@ _MOST_HEADROOM = 256 << 20
 _MOST_RESERVE = 8 << 20
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_ROOM_IN_SQLITE = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
-
-
-class _WriteFailed(UnavailableError):
-    pass
 
 
 class Disk:
@@ -53,19 +48,14 @@ class Disk:
 
     def writing(self, action: Callable[[], T]) -> T:
         """Do something that is safe to repeat, with the reserve's help if the disk is full."""
-        with suppress(_WriteFailed):
-            return _naming_a_full_disk(action)
-        self._reserve.unlink(missing_ok=True)
-        return _naming_a_full_disk(action)
-
-
-def _naming_a_full_disk(action: Callable[[], T]) -> T:
-    try:
-        return action()
-    except OSError as error:
-        if error.errno not in _NO_ROOM:
-            raise
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode not in _NO_ROOM_IN_SQLITE:
-            raise
-    raise _WriteFailed("its disk is full, or cannot be written to")
+        for _ in range(2):
+            try:
+                return action()
+            except OSError as error:
+                if error.errno not in _NO_ROOM:
+                    raise
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode not in _NO_ROOM_IN_SQLITE:
+                    raise
+            self._reserve.unlink(missing_ok=True)
+        raise UnavailableError("its disk is full, or cannot be written to")

@@ -1,4 +1,4 @@
-"""The three kinds of key. Each type can do only what its holder may."""
+"""The packed circuit's keys."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from memfhe.arrays import Integers
+from memfhe.crypto import keys
 from memfhe.crypto.packed import wire
 from memfhe.crypto.packed.envelope import Envelope
 from memfhe.crypto.packed.layout import BlockLayout
 from memfhe.crypto.packed.parameters import DEGREE, PRIMES
 from memfhe.crypto.votes import Shape
-from memfhe.digests import Digest, key_id
 from memfhe.errors import FormatError
 from memfhe.formats import Document
 
@@ -21,15 +21,12 @@ if TYPE_CHECKING:
     from memfhe.crypto.packed.backend import Decryptor, Encryptor
 
 
-class _PublicHeader(Document):
+class _PublicHeader(keys.PublicHeader):
     FORMAT = "packed-public-key"
-    settings: Digest
-    evaluation_digest: Digest
 
 
-class _EvaluationHeader(Document):
+class _EvaluationHeader(keys.EvaluationHeader):
     FORMAT = "packed-evaluation-key"
-    settings: Digest
 
 
 class _SecretHeader(Document):
@@ -37,19 +34,11 @@ class _SecretHeader(Document):
 
 
 @dataclass(frozen=True)
-class PublicKey:
-    """Encrypts. Parties hold it."""
-
-    settings: str
-    evaluation_digest: str
-    material: bytes = field(repr=False)
+class PublicKey(keys.PublicKey):
+    HEADER, SIZE = _PublicHeader, wire.PUBLIC_KEY_BYTES
 
     def __post_init__(self) -> None:
         wire.check_ciphertext(self.material, len(PRIMES), "the public key")
-
-    @cached_property
-    def id(self) -> str:
-        return key_id(self.settings, self.evaluation_digest, self.material)
 
     def encrypt_vote(self, shape: Shape, scores: Integers, labels: Integers) -> bytes:
         layout = BlockLayout(shape)
@@ -57,15 +46,6 @@ class PublicKey:
         parts = zip(layout.spread(scores, labels), layout.part_primes, strict=True)
         encrypt = _encryptor(self.material).encrypt
         return Envelope.of_vote(shape).pack([encrypt(*part).to_bytes() for part in parts])
-
-    def to_bytes(self) -> bytes:
-        header = _PublicHeader(settings=self.settings, evaluation_digest=self.evaluation_digest)
-        return header.pack(self.material)
-
-    @classmethod
-    def from_bytes(cls, content: bytes) -> Self:
-        header, material = _PublicHeader.unpack(content, "the public key")
-        return cls(header.settings, header.evaluation_digest, material)
 
 
 @lru_cache(maxsize=4)
@@ -76,33 +56,15 @@ def _encryptor(material: bytes) -> "Encryptor":
 
 
 @dataclass(frozen=True)
-class EvaluationKey:
-    """Computes on votes without reading them. The cloud holds it."""
-
-    public: PublicKey
-    material: bytes = field(repr=False)
+class EvaluationKey(keys.EvaluationKey):
+    HEADER, PUBLIC = _EvaluationHeader, PublicKey
 
     def __post_init__(self) -> None:
         wire.check_evaluation_key(self.material)
 
-    def to_bytes(self) -> bytes:
-        header = _EvaluationHeader(settings=self.public.settings)
-        return header.pack(self.public.material + self.material)
-
-    @classmethod
-    def from_bytes(cls, content: bytes) -> Self:
-        header, payload = _EvaluationHeader.unpack(content, "the evaluation key")
-        size = wire.PUBLIC_KEY_BYTES
-        wire.check_size(payload, size + wire.EVALUATION_KEY_BYTES, "the evaluation key")
-        public, material = payload[:size], payload[size:]
-        digest = hashlib.sha256(material).hexdigest()
-        return cls(PublicKey(header.settings, digest, public), material)
-
 
 @dataclass(frozen=True, eq=False)
 class SecretKey:
-    """Decrypts. It stays with the user."""
-
     public: PublicKey
     coefficients: Integers = field(repr=False)  # each −1, 0 or 1
 

@@ -22,15 +22,6 @@ class Side:
     ciphertexts: bytes | None = None
 
 
-@dataclass(frozen=True)
-class Match:
-    row: int
-    final: bool
-    left: Side
-    right: Side
-    winner: Side
-
-
 class Tournament:
     """The tournament's `Plan`. A job is a match, and its step says whether that is a final."""
 
@@ -39,19 +30,18 @@ class Tournament:
         self.labels: dict[int, bytes] = {}
         self._arrived: set[str] = set()
         self._closed = False
-        self._matches: dict[Job, Match] = {}
+        self._playing: dict[Job, tuple[int, Side]] = {}  # the row, and the place for the winner
         votes = [Side(party) for party in sorted(parties)]
         self._open_rows = {row: list(votes) for row in range(rows)}
 
     def update(self, voters: Collection[str], closed: bool) -> None:
-        """Say who has voted so far, and whether that is all. Repeats do no harm."""
         self._arrived.update(voters)
         if closed and not self._closed:
             self._closed = True
             for sides in self._open_rows.values():
                 sides[:] = [s for s in sides if s.party is None or s.party in self._arrived]
 
-    def next_match(self) -> Match | None:
+    def next_job(self) -> Job | None:
         """Start a match if one can be played: in a row that is at rest, or else in any."""
         if not (self._closed or len(self._arrived) > 1):
             return None
@@ -62,16 +52,11 @@ class Tournament:
                     return match
         return None
 
-    def next_job(self) -> Job | None:
-        if (match := self.next_match()) is None:
-            return None
-        sides = (match.left, match.right)
-        job = Job(match.final, [s.ciphertexts or VotePart(s.party or "", match.row) for s in sides])
-        self._matches[job] = match
-        return job
-
     def record(self, job: Job, output: bytes) -> None:
-        self.record_match(self._matches.pop(job), output)
+        row, winner = self._playing.pop(job)
+        winner.ciphertexts = output
+        if job.step:
+            self.labels[row] = output
 
     @property
     def result(self) -> bytes | None:
@@ -79,25 +64,24 @@ class Tournament:
             return None
         return b"".join(self.labels[row] for row in range(self.rows))
 
-    def record_match(self, match: Match, result: bytes) -> None:
-        if match.final:
-            self.labels[match.row] = result
-        else:
-            match.winner.ciphertexts = result
-
     def _ready(self, side: Side) -> bool:
         return side.ciphertexts is not None or side.party in self._arrived
 
-    def _match_in(self, row: int, playing: bool) -> Match | None:
+    def _match_in(self, row: int, playing: bool) -> Job | None:
         sides = self._open_rows[row]
         if self._closed and len(sides) <= 2 and all(map(self._ready, sides)):
             del self._open_rows[row]  # a lone vote meets itself, which strips its score
-            return Match(row, True, sides[0], sides[-1], Side())
+            return self._match(row, True, sides[0], sides[-1], Side())
         if len(sides) <= 2 or (place := self._choose(sides, playing)) is None:
             return None
         left, right = sides[place : place + 2]
         sides[place : place + 2] = [winner := Side()]
-        return Match(row, False, left, right, winner)
+        return self._match(row, False, left, right, winner)
+
+    def _match(self, row: int, final: bool, left: Side, right: Side, winner: Side) -> Job:
+        job = Job(final, [s.ciphertexts or VotePart(s.party or "", row) for s in (left, right)])
+        self._playing[job] = row, winner
+        return job
 
     def _choose(self, sides: list[Side], playing: bool) -> int | None:
         """The place of the left one of the best pair of neighbours."""

@@ -1,4 +1,4 @@
-"""The three kinds of key. Each type can do only what its holder may."""
+"""The tournament's keys."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -8,40 +8,30 @@ from typing import Self
 import numpy as np
 
 from memfhe.arrays import Integers
+from memfhe.crypto import keys
 from memfhe.crypto.tournament import lwe, parameters
 from memfhe.crypto.tournament.digits import VoteLayout
 from memfhe.crypto.tournament.lwe import Ciphertexts, Words
 from memfhe.crypto.tournament.parameters import DIMENSION
 from memfhe.crypto.votes import Shape
-from memfhe.digests import Digest, key_id
 from memfhe.errors import FormatError
-from memfhe.formats import Document
-
-_PUBLIC_BYTES = lwe.SEED_BYTES + 8 * DIMENSION
 
 
-class _PublicHeader(Document):
+class _PublicHeader(keys.PublicHeader):
     FORMAT = "public-key"
-    settings: Digest
-    evaluation_digest: Digest
 
 
-class _EvaluationHeader(Document):
+class _EvaluationHeader(keys.EvaluationHeader):
     FORMAT = "evaluation-key"
-    settings: Digest
 
 
 @dataclass(frozen=True)
-class PublicKey:
-    """Encrypts. Parties get it with each query."""
+class PublicKey(keys.PublicKey):
+    HEADER, SIZE = _PublicHeader, lwe.SEED_BYTES + 8 * DIMENSION  # the seed of A, and b
 
-    settings: str
-    evaluation_digest: str
-    material: bytes = field(repr=False)  # the seed of A, and b
-
-    @property
-    def id(self) -> str:
-        return key_id(self.settings, self.evaluation_digest, self.material)
+    def __post_init__(self) -> None:
+        if len(self.material) != self.SIZE:
+            raise FormatError(f"the public key has {len(self.material)} bytes, not {self.SIZE}")
 
     def encrypt(self, digits: Integers) -> Ciphertexts:
         return lwe.shorten(_encryptor(self.material).encrypt(digits))
@@ -49,17 +39,6 @@ class PublicKey:
     def encrypt_vote(self, shape: Shape, scores: Integers, labels: Integers) -> bytes:
         shape.check(scores, labels)
         return self.encrypt(VoteLayout.of(shape).split(scores, labels)).tobytes()
-
-    def to_bytes(self) -> bytes:
-        header = _PublicHeader(settings=self.settings, evaluation_digest=self.evaluation_digest)
-        return header.pack(self.material)
-
-    @classmethod
-    def from_bytes(cls, content: bytes) -> Self:
-        header, material = _PublicHeader.unpack(content, "the public key")
-        if len(material) != _PUBLIC_BYTES:
-            raise FormatError(f"the public key has {len(material)} bytes, not {_PUBLIC_BYTES}")
-        return cls(header.settings, header.evaluation_digest, material)
 
 
 @lru_cache(maxsize=4)
@@ -69,14 +48,10 @@ def _encryptor(material: bytes) -> lwe.Encryptor:
 
 
 @dataclass(frozen=True)
-class EvaluationKey:
-    """Computes on votes without reading them. The cloud holds it.
+class EvaluationKey(keys.EvaluationKey):
+    """As Concrete serialises it, and always in this circuit's shape: any other crashes Concrete."""
 
-    An instance always has this circuit's shape. Concrete crashes on a key that does not.
-    """
-
-    public: PublicKey
-    material: bytes = field(repr=False)  # as Concrete serialises it
+    HEADER, PUBLIC = _EvaluationHeader, PublicKey
 
     def __post_init__(self) -> None:
         if (
@@ -84,17 +59,6 @@ class EvaluationKey:
             or _frame_digest(self.material) != parameters.FRAME_DIGEST
         ):
             raise FormatError("the evaluation key is cut short, or was made for another circuit")
-
-    def to_bytes(self) -> bytes:
-        header = _EvaluationHeader(settings=self.public.settings)
-        return header.pack(self.public.material + self.material)
-
-    @classmethod
-    def from_bytes(cls, content: bytes) -> Self:
-        header, payload = _EvaluationHeader.unpack(content, "the evaluation key")
-        public, material = payload[:_PUBLIC_BYTES], payload[_PUBLIC_BYTES:]
-        digest = hashlib.sha256(material).hexdigest()
-        return cls(PublicKey(header.settings, digest, public), material)
 
 
 def _frame_digest(material: bytes) -> str:
@@ -104,8 +68,6 @@ def _frame_digest(material: bytes) -> str:
 
 @dataclass(frozen=True, eq=False)
 class SecretKey:
-    """Decrypts. It stays with the user."""
-
     public: PublicKey
     bits: Words = field(repr=False)
 

@@ -147,7 +147,6 @@ def text_column(cells: Iterable[str]) -> Column:
 def as_text(values: Array | list[str]) -> Array:
     """Python strings in an object array, where one long value does not widen all the others."""
     if isinstance(values, np.ndarray):
-        values = (
-            (np.char.decode(values) if values.dtype.kind == "S" else values).astype(str).tolist()
-        )
+        decoded = np.char.decode(values) if values.dtype.kind == "S" else values
+        values = decoded.astype(str).tolist()
     return np.array(values, dtype=object)

@@ -24,10 +24,6 @@ def changes(old: Federation, new: Federation) -> list[Change]:
     return found + [Change(printable(text)) for text in _settings(old.settings, new.settings)]
 
 
-def weakenings(old: Federation, new: Federation) -> list[str]:
-    return [change.text for change in changes(old, new) if change.weakens]
-
-
 def _members(old: Federation, new: Federation) -> Iterator[Change]:
     before, after = ({fingerprint_of(m): m for m in f.members} for f in (old, new))
     for fingerprint, member in before.items():

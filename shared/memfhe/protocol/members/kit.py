@@ -22,7 +22,7 @@ from memfhe.protocol.members.certificates import (
     private_pem,
     public_pem,
 )
-from memfhe.protocol.members.changes import weakenings
+from memfhe.protocol.members.changes import changes
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
 from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.members.signing import check_signature, check_successor, is_signed, unsigned
@@ -197,7 +197,7 @@ class Kit:
 
     def _needs_consent(self, federation: Federation) -> bool:
         asks = self.role == "party" and self.policy.consent == "ask"
-        return asks and bool(weakenings(self.federation, federation))
+        return asks and any(change.weakens for change in changes(self.federation, federation))
 
     @contextmanager
     def _revising(self, federation: Federation) -> Iterator[None]:

@@ -46,11 +46,15 @@ class Organiser:
         )
         write_atomically(folder / _AUTHORITY_KEY, private_pem(authority.key))
         write_atomically(folder / "authority.pem", authority.certificate, private=False)
-        _save(folder, signed(federation, authority.key))
-        return cls(folder)
+        signed(federation, authority.key).save(folder / FEDERATION_FILE, private=False)
+        (organiser := cls(folder))._hand_out()
+        return organiser
 
     def local_kits(self) -> list[Kit]:
-        return _local_kits(self.folder, self.federation)
+        folders = (self.folder / name for name in self.federation.by_name)
+        kits = (Kit(folder) for folder in folders if (folder / "kit.json").exists())
+        keys = {member.identity_key for member in self.federation.members}
+        return [kit for kit in kits if kit.request.identity_key in keys]
 
     def add(self, request: JoinRequest, quorum: int | None = None) -> None:
         """Add a member. A cloud's request replaces the present cloud."""
@@ -96,21 +100,14 @@ class Organiser:
             settings=settings or self.federation.settings,
         )
         self.federation = signed(federation, self._authority().key)
-        _save(self.folder, self.federation)
+        self.federation.save(self.folder / FEDERATION_FILE, private=False)
+        self._hand_out()
+
+    def _hand_out(self) -> None:
+        for kit in self.local_kits():
+            kit.join(self.federation)
 
 
 def _enrol(authority: Authority, request: JoinRequest) -> Member:
     certificate = authority.certify(request, request.tls_key or "") if request.address else None
     return Member(**request.model_dump(exclude={"tls_key"}), certificate=certificate)
-
-
-def _local_kits(folder: Path, federation: Federation) -> list[Kit]:
-    kits = (Kit(folder / n) for n in federation.by_name if (folder / n / "kit.json").exists())
-    keys = {member.identity_key for member in federation.members}
-    return [kit for kit in kits if kit.request.identity_key in keys]
-
-
-def _save(folder: Path, federation: Federation) -> None:
-    federation.save(folder / FEDERATION_FILE, private=False)
-    for kit in _local_kits(folder, federation):
-        kit.join(federation)

@@ -4,14 +4,8 @@ import asyncio
 from typing import TypeVar
 
 import httpx
+import tenacity
 from pydantic import BaseModel, ValidationError
-from tenacity import (
-    AsyncRetrying,
-    RetryCallState,
-    retry_if_exception_type,
-    wait_exponential,
-    wait_random,
-)
 
 from memfhe.errors import BusyError, MemfheError, UnavailableError
 from memfhe.protocol.members.federation import Member
@@ -61,14 +55,14 @@ class Peers:
         A busy member is tried again until `timeout`, and an unavailable one until `patience`.
         """
 
-        def give_up(state: RetryCallState) -> bool:
+        def give_up(state: tenacity.RetryCallState) -> bool:
             busy = state.outcome is not None and isinstance(state.outcome.exception(), BusyError)
             elapsed = (state.seconds_since_start or 0) + state.upcoming_sleep
             return elapsed >= (timeout if busy else min(patience, timeout))
 
-        retrying = AsyncRetrying(
-            retry=retry_if_exception_type((BusyError, UnavailableError)),
-            wait=wait_exponential(0.1, max=2) + wait_random(0, 0.1),
+        retrying = tenacity.AsyncRetrying(
+            retry=tenacity.retry_if_exception_type((BusyError, UnavailableError)),
+            wait=tenacity.wait_exponential(0.1, max=2) + tenacity.wait_random(0, 0.1),
             stop=give_up,
             reraise=True,
         )

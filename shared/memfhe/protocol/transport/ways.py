@@ -9,6 +9,7 @@ from memfhe.protocol.messages.problems import from_reply
 JSON = "application/json"
 BINARY = "application/octet-stream"
 SMALL_REPLY = 1 << 18
+LONGEST_WAIT = 25  # seconds; proxies and routers drop a connection that is silent for long
 SILENT_SECONDS = 15  # beyond any wait that was asked for, after which a connection counts as dead
 
 REVISION_HEADER = "memfhe-revision"  # the newest that the sender holds; only ever a hint

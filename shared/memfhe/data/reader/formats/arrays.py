@@ -37,9 +37,8 @@ class _Stored:
     def open(cls, opener: Callable[[], IO[bytes]]) -> "_Stored":
         with opener() as file:
             first = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
-                file
-            )
+            read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+            shape, _, dtype = read(file)
         return cls(opener, shape, dtype)
 
     def load(self, limits: Limits) -> Array:
