@@ -67,9 +67,9 @@ def read_options(arguments: Namespace) -> ReadOptions:
 def read(
     path: Path, options: ReadOptions, schema: Schema | None = None, labelled: bool | None = True
 ) -> Dataset:
-    from memfhe.data import read_dataset
-
     with left_out("pandas"):
+        from memfhe.data import read_dataset
+
         data = read_dataset(path, options, schema=schema, labelled=labelled)
     note(*data.notes)
     if data.label is not None and options.label is None:

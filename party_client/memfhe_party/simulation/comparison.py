@@ -64,8 +64,8 @@ def simulate(
         test = _like(train, _with_sites(test, test_parties))
         notes = _untrained_classes(train, test, unsure)
     if isinstance(parties, int | np.integer):
-        shares = split_rows(train, int(parties), split, alpha, seed)
-        members = {f"party {number}": rows for number, rows in enumerate(shares, 1)}
+        dealt = split_rows(train, int(parties), split, alpha, seed)
+        members = {f"party {number}": rows for number, rows in enumerate(dealt, 1)}
     else:
         names = sorted(set(np.asarray(train.ids)))  # the order that breaks ties
         members = {name: np.flatnonzero(train.ids == name) for name in names}
