@@ -21,7 +21,7 @@ from benchmarks.paper import studies
 from benchmarks.tools.report import Report
 from memfhe.data.export import save_npz
 from memfhe.protocol.members.kit import Kit
-from tests.release.checkout import unpack_release
+from tests.release.checkout import OLDEST, unpack_release
 
 MEMFHE = [sys.executable, "-Pm", "memfhe_cli"]
 TRAINING_ROWS = 6000  # for each party; the model is the same in both releases
@@ -73,7 +73,7 @@ if __name__ == "__main__":
     study = studies.mnist(report.data)
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         (folder := Path(name, "source")).mkdir()
-        environments = {"released": unpack_release(folder), "today": dict(os.environ)}
+        environments = {"released": unpack_release(OLDEST, folder), "today": dict(os.environ)}
         timings = [
             [memfhe(environment, "bench")["results"] for environment in environments.values()]
             for _ in range(ROUNDS)

@@ -1,12 +1,14 @@
-"""Members on release 0.1.0 and on today's code work together: they never upgrade on one day."""
+"""Members on every release and on today's code work together: they never upgrade on one day.
+
+One federation has a party of each version. Its cloud is upgraded from one to the next, and at each
+stage users of every version ask it.
+"""
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
-from copy import copy
 
 import numpy as np
 import pytest
@@ -17,41 +19,51 @@ from memfhe_party import Party
 from memfhe_party.scoring import clear_votes
 from tests.deployment.conftest import run
 from tests.harness import eventually, iris
-from tests.release.checkout import COMMIT, unpack_release
+from tests.release.checkout import LATEST, OLDEST, RELEASES, unpack_release
 from tests.release.released import FIXTURES
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
 
 MEMFHE = (sys.executable, "-Pm", "memfhe_cli")
-HEADER, *ROWS = (FIXTURES / "iris.csv").read_text().splitlines()
+HEADER, *ROWS = (FIXTURES / OLDEST / "iris.csv").read_text().splitlines()
 KINDS = ["setosa", "versicolor", "virginica"]
+VERSIONS = [*RELEASES, "today"]
+PARTIES = dict(zip("abcdefgh", VERSIONS, strict=False))
+OLD_PARTY, *PACKED_PARTIES = PARTIES  # the first release has the tournament alone
 
 
 class Federation:
-    """Founded and trained by the release. Party a knows setosa, and b the other two kinds."""
+    """Founded by the first release. Each party trains on its own share, with its own version."""
 
-    def __init__(self, folder, release):
-        self.folder, self.environments = folder, {"released": release, "today": os.environ}
-        files = {"all": ROWS, "a": ROWS[:50], "b": ROWS[50:], "few": ROWS[::50], "batch": ROWS[::3]}
-        for name, rows in files.items():
+    def __init__(self, folder, environments):
+        self.folder, self.environments = folder, environments
+        files = dict(zip(PARTIES, np.array_split(ROWS, len(PARTIES)), strict=True))
+        for name, rows in (files | {"all": ROWS, "few": ROWS[::50], "batch": ROWS[::3]}).items():
             (folder / f"{name}.csv").write_text("\n".join([HEADER, *rows]))
-        self.memfhe("released", "init fed --like all.csv --parties a,b")
-        for party in "ab":
-            self.memfhe("released", f"train {party}.csv --kit fed/{party}")
-        self.memfhe("released", "keygen --kit fed/user")
+        self.memfhe(OLDEST, f"init fed --like all.csv --parties {','.join(PARTIES)} --quorum 2")
+        for party, version in PARTIES.items():
+            self.memfhe(version, f"train {party}.csv --kit fed/{party}")
+        self.key_id = self.as_user(OLDEST, "keygen")["key_id"]
 
     def memfhe(self, version, command):
         return run(*MEMFHE, *command.split(), cwd=self.folder, env=self.environments[version])
 
-    def predict(self, version, file="few.csv"):
-        return json.loads(self.memfhe(version, f"predict {file} --kit fed/user --json"))
+    def as_user(self, version, command):
+        return json.loads(self.memfhe(version, f"{command} --kit fed/user --json"))
 
-    def expected(self):
-        """The batch's labels by the rule in the clear."""
-        kits = [self.folder / "fed" / party for party in "ab"]
+    def assert_serves(self, user):
+        found = self.as_user(user, "predict few.csv")
+        assert (found["labels"], found["parties"]) == (KINDS, list(PARTIES)), user
+
+    def assert_batch(self, user, parties, circuit):
+        found = self.as_user(user, f"predict batch.csv --parties {','.join(parties)}")
+        kits = [self.folder / "fed" / party for party in parties]
         settings, rows = Kit(kits[0]).federation.settings, iris().rows[::3]
         votes = [clear_votes(settings, Party(kit).model, rows) for kit in kits]
-        return [KINDS[label] for label in winning_labels(*map(np.array, zip(*votes, strict=True)))]
+        winners = winning_labels(*map(np.array, zip(*votes, strict=True)))
+        assert found["labels"] == [KINDS[label] for label in winners]
+        assert (found["circuit"], found["parties"]) == (circuit, parties)
+        assert any("packed" in note for note in found["notes"]) == (circuit == "tournament")
 
     @contextmanager
     def serving(self, **versions):
@@ -76,69 +88,40 @@ class Federation:
 
 
 @pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    environment = unpack_release(folder) or pytest.skip(f"the history lacks commit {COMMIT}")
-    where = "import memfhe_services; print(memfhe_services.__file__)"
-    assert run(sys.executable, "-Pc", where, env=environment).startswith(str(folder))
-    return environment
+def federation(tmp_path_factory):
+    environments = {"today": os.environ}
+    for version in RELEASES:
+        folder = tmp_path_factory.mktemp("release")
+        found = unpack_release(version, folder) or pytest.skip(f"the history lacks {version}")
+        where = "import memfhe_services; print(memfhe_services.__file__)"
+        assert run(sys.executable, "-Pc", where, env=found).startswith(str(folder))
+        environments[version] = found
+    federation = Federation(tmp_path_factory.mktemp("founded"), environments)
+    with federation.serving(**PARTIES):
+        yield federation
 
 
-@pytest.fixture(scope="module")
-def founded(release, tmp_path_factory):
-    return Federation(tmp_path_factory.mktemp("founded"), release)
+@pytest.mark.parametrize("cloud", VERSIONS)
+def test_every_user_is_served_after_each_upgrade_of_the_cloud(federation, cloud):
+    with federation.serving(cloud=cloud):
+        for user in reversed(VERSIONS):  # once later code has used the kit, it can still go back
+            federation.assert_serves(user)
+        for user in {cloud, "today"} if cloud != "today" else VERSIONS:
+            assert federation.as_user(user, "status")["ok"]
+        if cloud == OLDEST:
+            federation.assert_batch("today", PACKED_PARTIES, "tournament")
+            return
+        # The cloud's own version makes the packed keys, and another one then opens them.
+        (federation.folder / "fed/user/second-secret.key").unlink(missing_ok=True)
+        for user in (cloud, LATEST if cloud == "today" else "today"):
+            federation.assert_batch(user, PACKED_PARTIES, "packed")
+        if cloud == "today":
+            federation.assert_batch("today", [OLD_PARTY, PACKED_PARTIES[-1]], "tournament")
+    assert federation.as_user("today", "keygen")["key_id"] == federation.key_id
 
 
-@pytest.fixture
-def federation(founded, tmp_path):
-    """A copy, since a cloud that has upgraded its database cannot go back."""
-    federation = copy(founded)
-    federation.folder = shutil.copytree(founded.folder, tmp_path / "copy")
-    return federation
-
-
-def test_released_members_outlive_the_clouds_upgrade(federation):
-    with federation.serving(a="released", b="today"):
-        with federation.serving(cloud="released"):
-            assert federation.predict("released")["labels"] == KINDS
-        with federation.serving(cloud="today"):
-            found = federation.predict("released")
-            assert (found["labels"], found["parties"]) == (KINDS, ["a", "b"])
-            assert json.loads(federation.memfhe("released", "status --kit fed/user --json"))["ok"]
-        for file in federation.folder.glob("fed/cloud/state/cloud.db*"):  # the way back
-            file.unlink()
-        with federation.serving(cloud="released"):
-            assert federation.predict("released")["labels"] == KINDS
-
-
-@pytest.mark.parametrize(
-    "versions",
-    [
-        {"cloud": "today", "a": "released", "b": "today"},
-        {"cloud": "released", "a": "today", "b": "today"},
-    ],
-    ids=["a released party", "the released cloud"],
-)
-def test_todays_user_is_served_beside(federation, versions):
-    with federation.serving(**versions):
-        found = federation.predict("today")
-        assert (found["labels"], found["parties"]) == (KINDS, ["a", "b"])
-        assert json.loads(federation.memfhe("today", "status --kit fed/user --json"))["ok"]
-
-        batch = federation.predict("today", "batch.csv")
-        assert batch["circuit"] == "tournament"
-        assert any("packed" in note for note in batch["notes"])
-        assert (batch["labels"], batch["parties"]) == (federation.expected(), ["a", "b"])
-
-        # Today's code has now used the kit, and the user can still go back.
-        assert federation.predict("released")["labels"] == KINDS
-
-
-def test_a_released_kit_gains_packed_keys_and_keeps_its_own(federation):
-    keygen = "keygen --kit fed/user --json"
-    before = json.loads(federation.memfhe("released", keygen))
-    with federation.serving(cloud="today", a="today", b="today"):
-        batch = federation.predict("today", "batch.csv")
-        assert (batch["circuit"], batch["labels"]) == ("packed", federation.expected())
-        assert json.loads(federation.memfhe("today", keygen))["key_id"] == before["key_id"]
-        assert federation.predict("released")["labels"] == KINDS
+def test_a_cloud_can_go_back_without_its_database(federation):
+    for file in federation.folder.glob("fed/cloud/state/cloud.db*"):
+        file.unlink()
+    with federation.serving(cloud=OLDEST):
+        federation.assert_serves(OLDEST)

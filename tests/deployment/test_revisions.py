@@ -18,12 +18,12 @@ from memfhe_cli.deploy.launcher import launched
 from memfhe_user import Client
 from tests.deployment.conftest import run
 from tests.harness import eventually, iris
-from tests.release.checkout import COMMIT, unpack_release
+from tests.release.checkout import OLDEST, unpack_release
 from tests.release.released import FIXTURES
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
 
-HEADER, *ROWS = (FIXTURES / "iris.csv").read_text().splitlines()
+HEADER, *ROWS = (FIXTURES / OLDEST / "iris.csv").read_text().splitlines()
 SETOSA, VERSICOLOR, VIRGINICA = iris().rows[::50]
 
 
@@ -31,7 +31,7 @@ SETOSA, VERSICOLOR, VIRGINICA = iris().rows[::50]
 def release(tmp_path, monkeypatch):
     """The release's environment, after it has founded `fed`, where a and b know one kind each."""
     (tmp_path / "release").mkdir()
-    environment = unpack_release(tmp_path / "release") or pytest.skip(f"no commit {COMMIT}")
+    environment = unpack_release(OLDEST, tmp_path / "release") or pytest.skip("git lacks it")
     monkeypatch.chdir(tmp_path)
     shares = {"ab": ROWS[:100], "a": ROWS[:50], "b": ROWS[50:100], "c": ROWS[47:53], "all": ROWS}
     for name, rows in shares.items():

@@ -13,8 +13,10 @@ from tests.release.released import FIXTURES
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the reader's notes
 @pytest.mark.parametrize("file", ["iris.csv", "iris-summary.json"])
 def test_it_founds_what_init_does(tmp_path, memfhe, file):
-    kits = create_federation(tmp_path / "python", FIXTURES / file, ["a", "b"], outbound=["b"])
-    command = ("--like", FIXTURES / file, "--parties", "a,b", "--outbound", "b", "--json")
+    kits = create_federation(
+        tmp_path / "python", FIXTURES / "0.1.0" / file, ["a", "b"], outbound=["b"]
+    )
+    command = ("--like", FIXTURES / "0.1.0" / file, "--parties", "a,b", "--outbound", "b", "--json")
     assert memfhe("init", tmp_path / "shell", *command)["parties"]["b"] is None
     ours, theirs = (Kit(path).federation for path in (kits["b"], tmp_path / "shell/b"))
     assert (ours.settings, ours.quorum) == (theirs.settings, theirs.quorum)

@@ -7,8 +7,8 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from memfhe.errors import AuthenticationError, InputError, MemfheError
-from memfhe.protocol import sealing
 from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.transport import sealing
 from memfhe.protocol.transport.sealing import Label, Unsealed, seal
 from memfhe.protocol.transport.ways import JSON, Call
 

@@ -92,7 +92,7 @@ def test_two_revisions_with_one_number_are_noticed(organiser):
 
 
 def test_a_released_federation_gains_its_signature(tmp_path):
-    organiser = Organiser(shutil.copytree(FIXTURES / "table", tmp_path / "table"))
+    organiser = Organiser(shutil.copytree(FIXTURES / "0.1.0" / "table", tmp_path / "table"))
     kit, released = moved_out(organiser, "a"), organiser.federation
     later = edited(released, revision=99)
     with pytest.raises(InputError, match="only `memfhe join`"):

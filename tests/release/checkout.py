@@ -1,4 +1,4 @@
-"""The code of release 0.1.0, taken from the repository's history."""
+"""Each release's code, taken from the repository's history."""
 
 import io
 import os
@@ -7,18 +7,23 @@ import subprocess
 import tarfile
 from pathlib import Path
 
-COMMIT = "c522caeef84609a1e44648f053ff9b68f5577371"
+RELEASES = {  # the oldest first
+    "0.1.0": "c522caeef84609a1e44648f053ff9b68f5577371",
+    "0.2.0": "ba056e3c6887c4f46352fedc46f2e6732c1c9cb4",
+}
+OLDEST, *_, LATEST = RELEASES
 SOURCES = ("cli", "party_client", "services", "shared", "user_client")
 
 
-def unpack_release(folder):
+def unpack_release(version, folder):
     """The environment in which Python imports the release, or None without the history."""
     if not shutil.which("git"):
         return None
-    command = ["git", "-C", Path(__file__).parents[2], "archive", COMMIT, "scripts", *SOURCES]
-    if (archive := subprocess.run(command, capture_output=True)).returncode:
+    archive = ["archive", RELEASES[version], "scripts", *SOURCES]
+    found = subprocess.run(["git", "-C", Path(__file__).parents[2], *archive], capture_output=True)
+    if found.returncode:
         return None
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+    with tarfile.open(fileobj=io.BytesIO(found.stdout)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
         files.extractall(folder)
     return os.environ | {"PYTHONPATH": os.pathsep.join(str(folder / name) for name in SOURCES)}

@@ -6,7 +6,7 @@ from tests.release.released import FIXTURES
 
 
 @pytest.fixture
-def released(tmp_path, monkeypatch):
-    """A copy of the release's files, as the working folder."""
-    monkeypatch.chdir(shutil.copytree(FIXTURES, tmp_path / "released"))
+def released(request, tmp_path, monkeypatch):
+    """A copy of the files of the module's `RELEASE`, as the working folder."""
+    monkeypatch.chdir(shutil.copytree(FIXTURES / request.module.RELEASE, tmp_path / "released"))
     monkeypatch.delenv("MEMFHE_KIT", raising=False)

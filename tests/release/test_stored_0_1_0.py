@@ -24,7 +24,8 @@ from tests.release.released import FINISHED, FIXTURES, OPEN, PASSPHRASE
 
 pytestmark = pytest.mark.usefixtures("released")
 
-ANSWERS = json.loads((FIXTURES / "answers.json").read_text())
+RELEASE = "0.1.0"
+ANSWERS = json.loads((FIXTURES / RELEASE / "answers.json").read_text())
 
 
 def shape(rows):
@@ -67,7 +68,7 @@ def test_the_organiser_adds_a_member_in_a_form_that_the_release_reads(memfhe):
     memfhe("join", "table/federation.json", "--kit", "newcomer")
     assert list(Kit("newcomer").federation.parties) == ["a", "b", "c", "d"]
     before, after = (
-        json.loads((f / "table/federation.json").read_text()) for f in (FIXTURES, Path())
+        json.loads((f / "table/federation.json").read_text()) for f in (FIXTURES / RELEASE, Path())
     )
     cloud = after["members"][0]  # the signature follows its certificate, and is passed over
     cloud["certificate"], signature = cloud["certificate"].split("-----BEGIN MEMFHE FEDERATION")

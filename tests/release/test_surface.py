@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 finds all that it used."""
+"""A program written against any release finds all that it used."""
 
 import runpy
 from pathlib import Path
@@ -7,22 +7,24 @@ import pytest
 
 from tests.harness import ROOT
 from tests.release import surface
-from tests.release.released import OFFLINE_COMMANDS, assert_prints_the_released_keys, released_facts
+from tests.release.released import OFFLINE_COMMANDS, assert_prints_the_released_keys, broken_facts
 
 pytestmark = pytest.mark.usefixtures("released")
 
+RELEASE = "0.1.0"  # whose tables the commands are run on
+
 
 def test_commands_and_flags():
-    assert surface.breaks(released_facts("commands"), surface.command_facts()) == []
+    assert broken_facts("commands", surface.command_facts()) == []
 
 
 def test_python_names_and_signatures():
-    assert surface.breaks(released_facts("python"), surface.python_facts()) == []
+    assert broken_facts("python", surface.python_facts()) == []
 
 
 def test_routes_and_their_keys():
     documents = runpy.run_path(ROOT / "scripts" / "openapi.py")["documents"]()
-    assert surface.breaks(released_facts("routes"), surface.route_facts(documents)) == []
+    assert broken_facts("routes", surface.route_facts(documents)) == []
 
 
 def test_json_keys(memfhe):
@@ -36,6 +38,7 @@ def test_json_keys_of_a_running_federation(stage, memfhe):
     for command in ("predict row.csv", "status", "keygen"):
         printed = memfhe(*command.split(), "--kit", stage.folder / "alice", "--json")
         assert_prints_the_released_keys(command.split()[0], printed)
+    assert_prints_the_released_keys("usage", memfhe("usage", "--kit", stage.folder / "a", "--json"))
 
 
 def test_what_counts_as_a_break():

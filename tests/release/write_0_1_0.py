@@ -1,36 +1,13 @@
-"""Write the fixtures with the released code: `.venv/bin/python -m tests.release.write`.
+"""What `write.py` has release 0.1.0 store. The imports inside the functions are of its modules."""
 
-The fixtures are evidence of what users hold. Rewrite them only to add to them, and never to make a
-test pass. The imports inside the functions are of the release's modules.
-"""
-
-import contextlib
-import io
 import json
-import runpy
-import shutil
-import subprocess
-import sys
-import tempfile
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 from sklearn.datasets import load_digits, load_iris
 
-from tests.release import surface
-from tests.release.checkout import COMMIT, unpack_release
-from tests.release.released import FINISHED, FIXTURES, OFFLINE_COMMANDS, OPEN, PASSPHRASE
-
-YEAR_2200 = 7_258_118_400.0  # the cloud's clock, so that no deadline or result ever expires
-
-
-def memfhe(command):
-    from memfhe_cli.main import main
-
-    with contextlib.redirect_stdout(io.StringIO()) as out:
-        assert main(command.split()) == 0
-    return json.loads(out.getvalue()) if "--json" in command else None
+from tests.release.released import FINISHED, OPEN, PASSPHRASE, YEAR_2200, memfhe
 
 
 def write_data():
@@ -99,10 +76,10 @@ def write_database():
     """A finished query whose winners are the labels 2 and 0, and an open one with a's vote."""
     from memfhe.protocol.kit import Kit
     from memfhe_services.cloud.player import Job, play
+    from memfhe_services.config import CloudConfig
 
     from memfhe.protocol.messages import OpenQuery
     from memfhe_services.cloud.store import Store
-    from memfhe_services.config import CloudConfig
     from memfhe_user import Keyring
 
     keyring, settings = Keyring("table/alice"), Kit("table/alice").federation.settings
@@ -129,49 +106,8 @@ def write_database():
         store.close()
 
 
-def write_surface(release):
-    from memfhe.protocol.organiser import Organiser
-    from memfhe_cli.launcher import launched
-
-    printed = {name: memfhe(f"{name} {rest} --json") for name, rest in OFFLINE_COMMANDS.items()}
-    Path("few.csv").write_text("\n".join(Path("iris.csv").read_text().splitlines()[::50]))
-    with launched([kit for kit in Organiser(Path("table")).local_kits() if kit.role != "user"]):
-        printed["predict"] = memfhe("predict few.csv --kit table/alice --json")
-        printed["status"] = memfhe("status --kit table/alice --json")
-    printed["keygen"] = memfhe("keygen --kit table/alice --json")
-    printed["demo"] = memfhe("demo --rows 1 --json")
-    printed["bench"] = memfhe("bench --parties 2 --bits 8 --json")
-    facts = {
-        "commands": surface.command_facts(),
-        "json": (fact for pair in printed.items() for fact in surface.printed_facts(*pair)),
-        "python": surface.python_facts(),
-        "routes": surface.route_facts(
-            runpy.run_path(release / "scripts/openapi.py")["documents"]()
-        ),
-    }
-    Path("surface").mkdir()
-    for kind, lines in facts.items():
-        Path(f"surface/{kind}.txt").write_text("".join(f"{x}\n" for x in sorted(set(lines))))
-
-
-def write(release):
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        write_data()
-        write_federations()
-        record_answers()
-        write_database()
-        write_surface(release)
-        shutil.rmtree(FIXTURES, ignore_errors=True)
-        unwanted = ("evaluation-*", "*.lock", "state", "new", "few.csv", "beats.npz")
-        shutil.copytree(folder, FIXTURES, ignore=shutil.ignore_patterns(*unwanted))
-
-
-if __name__ == "__main__":
-    if sys.argv[1:]:
-        write(Path(sys.argv[1]))
-    else:
-        with tempfile.TemporaryDirectory() as release:
-            environment = unpack_release(Path(release)) or sys.exit(f"{COMMIT} is not at hand")
-            subprocess.run(
-                [sys.executable, "-m", __spec__.name, release], env=environment, check=True
-            )
+def write():
+    write_data()
+    write_federations()
+    record_answers()
+    write_database()

@@ -1,0 +1,148 @@
+"""Whatever release 0.2.0 newly stored opens whole, and gives the answers that it gave then."""
+
+import asyncio
+import json
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+from unittest import mock
+
+import httpx
+import numpy as np
+import pytest
+
+from memfhe.errors import AlreadyVotedError, ForbiddenError, MemfheError, UnknownKeyError
+from memfhe.protocol.members.federation import Federation, JoinRequest
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.policy import Policy
+from memfhe.protocol.members.signing import check_signature, is_signed
+from memfhe.protocol.transport.sealing import Unsealed, seal
+from memfhe.protocol.transport.ways import Call
+from memfhe.scoring.summary import Summary
+from memfhe_party import Party
+from memfhe_party.scoring import clear_votes
+from memfhe_services.cloud.store.database import Database
+from memfhe_services.cloud.store.keys import Keys
+from memfhe_services.cloud.store.queries import Queries
+from memfhe_services.gateway.jobs import Jobs
+from memfhe_services.gateway.messages import PredictReply
+from memfhe_services.gateway.tokens import Tokens
+from memfhe_services.party import allowance
+from memfhe_user import Client, Keyring
+from tests.release.released import FINISHED, FIXTURES, OPEN, YEAR_2200
+
+pytestmark = pytest.mark.usefixtures("released")
+
+RELEASE = "0.2.0"
+ANSWERS = json.loads((FIXTURES / RELEASE / "answers.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["cloud", "a", "b", "alice"])
+def test_each_kit_opens_with_the_same_digests_and_a_good_signature(name):
+    found = Kit(f"ward/{name}").federation
+    assert [found.id, found.fingerprint, found.settings.digest] == ANSWERS["digests"]
+    check_signature(found)
+    assert (is_signed(found), Kit(f"ward/{name}").is_listed_in(found)) == (True, True)
+    settings = found.settings
+    assert settings.categories == {"cough": ("dry", "wet", "barking")}
+    assert (settings.mapping, settings.unsure, settings.fills) == ("affine", "unsure", True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "file"),
+    [
+        (Federation, "ward/federation.json"),
+        (JoinRequest, "ward/b/request.json"),
+        (Summary, "summary.json"),
+        (Policy, "ward/a/policy.json"),
+    ],
+)
+def test_a_document_is_written_back_as_the_release_wrote_it(kind, file):
+    kind.load(Path(file)).save(Path("again.json"))
+    assert Path("again.json").read_text() == Path(file).read_text()
+
+
+def test_the_outbound_party_opens_what_is_sealed_to_it():
+    party = Kit("ward/b")
+    request, _ = seal(Kit("ward/alice"), party.member, Call("GET /v1/status"))
+    assert Unsealed.of(party, request).verify(party.federation, "b") == "alice"
+
+
+def test_an_offered_revision_still_waits_for_consent(memfhe):
+    assert (Kit("waiting").offered.fingerprint, Kit("waiting").federation.quorum) == (
+        ANSWERS["offered"],
+        2,
+    )
+    memfhe("join", "waiting/offered.json", "--kit", "waiting", "--fingerprint", ANSWERS["offered"])
+    assert (Kit("waiting").offered, Kit("waiting").federation.quorum) == (None, 1)
+
+
+@pytest.mark.parametrize("party", "ab")
+def test_an_affine_model_gives_the_same_votes(party):
+    settings, (scores, labels) = Kit("ward/a").federation.settings, ANSWERS["votes"][party]
+    model, rows = Party(f"ward/{party}").model, settings.read_rows(ANSWERS["rows"])[0]
+    found = clear_votes(settings, model, rows)
+    assert (found[0].tolist(), found[1].tolist()) == (pytest.approx(scores, abs=1), labels)
+    assert Party(f"ward/{party}").predict(ANSWERS["rows"]) == ["cold", "flu", "flu", "unsure"]
+
+
+def test_a_policy_keeps_its_rules_and_the_days_count():
+    with mock.patch.object(allowance, "datetime") as clock:
+        clock.now.return_value = datetime.fromtimestamp(YEAR_2200, UTC)
+        with pytest.raises(ForbiddenError, match="10 rows a day .* 4 are left"):
+            allowance.Allowance(Kit("ward/a")).spend("alice", 5)
+    assert Kit("ward/a").policy == Policy(
+        users=["alice"], rows_per_day=100, rows_per_day_for={"alice": 10}
+    )
+
+
+def test_an_apps_token_still_opens_the_gateway():
+    assert Tokens(Kit("ward/alice")).identify(ANSWERS["token"]) == "triage"
+
+
+def test_a_journal_keeps_its_finished_rows():
+    refusing = httpx.MockTransport(lambda _: httpx.Response(400, stream=httpx.ByteStream(b"")))
+    with Client("ward/alice", transport=refusing) as client, pytest.raises(MemfheError) as error:
+        client.predict(ANSWERS["rows"], journal="journal")
+    assert error.value.partial.labels == ["cold", "flu", "", ""]
+
+
+def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
+    done, settings = ANSWERS["job"], Kit("ward/alice").federation.settings
+
+    async def work(app, submission, progress, journal):
+        np.testing.assert_array_equal(submission.rows, settings.read_rows(ANSWERS["rows"])[0])
+        assert (app, submission.settings) == ("triage", settings.digest)
+        assert journal.read_bytes() == Path("journal").read_bytes()
+        return PredictReply(**done["result"])
+
+    async def restart():
+        jobs = Jobs(Path("ward/alice/state/jobs"), work, lambda: asyncio.sleep(0), 60, mock.Mock())
+        async with jobs.running():
+            while jobs.status("triage", OPEN).state == "running":
+                await asyncio.sleep(0.01)
+            return [jobs.status("triage", job).model_dump() for job in (done["id"], OPEN)]
+
+    assert asyncio.run(restart()) == [done, done | {"id": OPEN}]
+
+
+def test_the_clouds_second_schema_keeps_keys_results_and_votes():
+    key = Keyring("ward/alice").secret_key()
+    with closing(Database(Path("cloud-state"))) as database:
+        keys = Keys(database, 2)
+        queries = Queries(database, keys, mock.Mock())
+        keys.require("alice", ANSWERS["key_id"], "tournament")
+        assert keys.file("9" * 64).read_text() == "in place of another\n"
+        with pytest.raises(UnknownKeyError):
+            keys.require("alice", "9" * 64, "tournament")
+
+        done = queries.get(FINISHED)
+        assert (done.state, done.voters, done.classes) == ("done", ["a", "b"], {0, 1})
+        assert key.decrypt_labels(done.shape, done.result).tolist() == [1]
+
+        assert [(query.id, query.voters) for query in queries.unfinished()] == [(OPEN, ["a"])]
+        vote = queries.vote(OPEN, "a", 0)
+        assert queries.add_vote(OPEN, "a", [vote], "1", 2).state == "open"  # known as a retry
+        with pytest.raises(AlreadyVotedError):
+            queries.add_vote(OPEN, "a", [vote[::-1]], "1", 2)
+        assert queries.close(OPEN).state == "no-quorum"  # a had agreed to no less than two
