@@ -1,5 +1,7 @@
 import json
 import os
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -11,15 +13,21 @@ from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_user.pace import Pace
 from tests.forks import ForkedService
 from tests.harness import PARTIES, Stage
+from tests.once import sitecustomize as once
 from tests.without_tournament import need_tournament
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 
-def pytest_configure():
+def pytest_configure(config):
     """A lane has one core, on which further workers and spinning threads would only cost time."""
     os.environ.update(WORKER_ENVIRONMENT, MEMFHE_WORKERS="1")
+    if not hasattr(config, "workerinput"):  # the lanes inherit these
+        shared = tempfile.TemporaryDirectory(prefix="memfhe-tests-")
+        config.add_cleanup(shared.cleanup)
+        paths = [str(Path(once.__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+        os.environ.update({once.VARIABLE: shared.name, "PYTHONPATH": os.pathsep.join(paths)})
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -51,6 +59,12 @@ def stage(_stage):
     """The shared federation, with its cloud and parties brought back to their defaults."""
     _stage.start("cloud", *PARTIES)
     return _stage
+
+
+@pytest.fixture
+def from_scratch(monkeypatch):
+    """The processes that the test starts compile for themselves, and make their own keys."""
+    monkeypatch.delenv(once.VARIABLE)
 
 
 @pytest.fixture

@@ -38,7 +38,7 @@ def survivors(temporary):
     return [p["cmdline"] for p in found if str(temporary) in (p["environ"] or {}).get("TMPDIR", "")]
 
 
-def test_the_demo_from_another_folder(files, monkeypatch):
+def test_the_demo_from_another_folder(files, from_scratch, monkeypatch):
     monkeypatch.delenv("MEMFHE_WORKERS")  # so that the cloud has one for each core, as for a user
     command = [ROOT / "scripts/memfhe", "demo", "--rows", "12", "--json"]
     with started(command, files / "tmp") as demo:

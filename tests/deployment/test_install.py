@@ -15,6 +15,7 @@ from tests.harness import ROOT
 from tests.manual.pages import blocks
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1800)]
+pytestmark += [pytest.mark.usefixtures("from_scratch")]
 
 LEFT_OUT = "the tournament is left out"
 
@@ -50,6 +51,7 @@ def install(folder, version, source, heading, path):
     run(python_of(version), "-m", "venv", venv := folder / "venv")
     (venv / "bin/uv").symlink_to(UV)
     environment = os.environ | {"VIRTUAL_ENV": str(venv), "PATH": f"{venv}/bin:{path}"}
+    environment["PIP_COMPILE"] = "0"  # Python compiles the few modules that the demo imports
     script = blocks("docs/install.md", "sh", heading)[0]
     run("bash", "-eo", "pipefail", "-c", script, cwd=folder, env=environment | {"SOURCE": source})
     listed = json.loads(run(UV, "pip", "list", "--format", "json", "--python", venv))
