@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from memfhe.crypto.packed.backend import Ciphertext
 from memfhe.crypto.packed.circuit import PackedCircuit
 from memfhe.crypto.rehearsal import decide
 from memfhe.crypto.votes import Shape
@@ -33,7 +34,10 @@ class Roles:
 
     def open(self, result):
         """Every slot of a result, and its noise budget, with no check on either."""
-        return self.secret.decrypt(result.partition(b"\n")[2])
+        content = result.partition(b"\n")[2]
+        native = Ciphertext.from_bytes(content, 1, "the result").native
+        budget = self.secret._decryptor._native.invariant_noise_budget(native)
+        return self.secret.decrypt(content), budget
 
 
 @pytest.fixture(scope="session")

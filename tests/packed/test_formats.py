@@ -83,7 +83,7 @@ def test_seal_never_saves_or_loads_a_secret_key(roles, monkeypatch, tmp_path):
     made, _ = roles.circuit.generate_keys(SHAPE, "0" * 64)
     secret = roles.circuit.read_secret_key(made.to_bytes())
     vote = secret.public.encrypt_vote(SHAPE, np.zeros(3, int), np.array([9, 0, 4]))
-    slots, _ = secret.decrypt(roles.circuit.split_vote(SHAPE, vote)[-1], primes=2)
+    slots = secret.decrypt(roles.circuit.split_vote(SHAPE, vote)[-1], primes=2)
     assert slots[:4].tolist() == [10, 1, 5, 0]
     assert not list(tmp_path.iterdir())
 
@@ -241,3 +241,9 @@ def test_a_seal_that_saves_in_another_format_is_noticed(roles, tmp_path):
     for frame in (other.ciphertext(1), backend._FRAMES.ciphertext(2)):
         with pytest.raises(SetupError, match="format that memfhe does not know"):
             frames.strip(frame, (tmp_path / "saved").read_bytes())
+
+
+def test_the_noise_of_a_result_is_never_measured(roles, result, monkeypatch):
+    monkeypatch.delattr(backend.seal.Decryptor, "invariant_noise_budget")
+    secret = roles.circuit.read_secret_key(roles.secret.to_bytes())
+    assert secret.decrypt_labels(SHAPE, result).tolist() == [1, 2, 3]

@@ -5,7 +5,16 @@ from itertools import permutations
 import pytest
 
 from memfhe import errors as e
-from memfhe_user.retries import Late, QueryFailed, Remedy, Setback, Stalled, judge, remedy_for
+from memfhe_user.retries import (
+    Late,
+    QueryFailed,
+    Remedy,
+    Setback,
+    Stalled,
+    Undecryptable,
+    judge,
+    remedy_for,
+)
 
 REMEDIES = {
     Remedy.FRESH_VOTES: [QueryFailed, e.NotFoundError, e.UnknownKeyError],
@@ -17,6 +26,7 @@ REMEDIES = {
         *(e.AuthenticationError, e.ForbiddenError, e.ConflictError, e.AlreadyVotedError),
         e.TooLargeError,
     ],
+    Remedy.NEVER_AGAIN: [Undecryptable],
 }
 CASES = [(kind, remedy) for remedy, kinds in REMEDIES.items() for kind in kinds]
 
@@ -30,7 +40,8 @@ def test_every_public_error_is_among_the_cases():
 def test_one_failure(kind, remedy):
     setback = Setback(kind("why"), rows=1)
     assert remedy_for(setback, spare=1, revised=False) is remedy
-    assert remedy_for(setback, spare=1, revised=True) is Remedy.NEW_TERMS
+    later = Remedy.NEVER_AGAIN if kind is Undecryptable else Remedy.NEW_TERMS
+    assert remedy_for(setback, spare=1, revised=True) is later
 
 
 @pytest.mark.parametrize(
@@ -39,6 +50,7 @@ def test_one_failure(kind, remedy):
         (None, 2, Late, 1, Remedy.NONE),
         (None, 2, e.TooLargeError, 1, Remedy.NEW_TERMS),
         (None, 1, e.TooLargeError, 1, Remedy.NONE),
+        (Undecryptable, 2, e.TooLargeError, 1, Remedy.NEVER_AGAIN),
         (e.TooLargeError, 2, Late, 1, Remedy.NEW_TERMS),
         (e.QuorumError, 2, e.TooLargeError, 0, Remedy.NEW_TERMS),
         (e.QuorumError, 2, e.ForbiddenError, 1, Remedy.AWAIT_PARTIES),

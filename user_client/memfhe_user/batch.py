@@ -98,6 +98,8 @@ class Batch:
         while in_vain < _ATTEMPTS and (todo := await self._worth_asking_again(verdict)):
             before = self._ledger.missed_votes
             verdict = await self._pass(todo)  # if it fails, the earlier answers stand, marked
+            if verdict.error and verdict.remedy is Remedy.NEVER_AGAIN:
+                raise verdict.error
             in_vain = 0 if self._ledger.missed_votes < before else in_vain + 1
             if in_vain and not (verdict.late or verdict.remedy is Remedy.NEW_TERMS):
                 break  # a party that says it is ready, and yet does not vote, has had its try

@@ -7,7 +7,7 @@ from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.votes import Shape
 from memfhe.errors import MemfheError, QuorumError, printable
 from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
-from memfhe_user.retries import QueryFailed
+from memfhe_user.retries import QueryFailed, Undecryptable
 from memfhe_user.wishes import Terms
 
 
@@ -34,8 +34,11 @@ def missing_parties(
 def decrypt_result(status: QueryStatus, terms: Terms, key: SecretKey, shape: Shape) -> list[str]:
     try:
         labels = key.decrypt_labels(shape, base64.b64decode(status.result or "", validate=True))
-    except ValueError as error:  # never retried: that would tell the cloud about the key
-        raise MemfheError(f"the cloud's result is unusable: {error}") from None
+    except ValueError as error:
+        raise Undecryptable(
+            f"the cloud's result is unusable: {error}. Run `memfhe keygen --replace` before you "
+            "ask again, or the cloud may learn about your key"
+        ) from None
     return [terms.federation.settings.classes[label] for label in labels]
 
 

@@ -20,6 +20,10 @@ class QueryFailed(MemfheError):
     """The cloud could not decide the query. Fresh votes may do better."""
 
 
+class Undecryptable(MemfheError):
+    """Asking again would tell the cloud that its bytes did not decrypt, and so about the key."""
+
+
 class Stalled(UnavailableError):
     """The cloud has used up all the time that the user gives it."""
 
@@ -38,6 +42,7 @@ class Remedy(IntEnum):
     AWAIT_CLOUD = auto()
     AWAIT_PARTIES = auto()
     GIVE_UP = auto()
+    NEVER_AGAIN = auto()  # not even for rows that have an answer already
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,8 @@ def remedy_for(setback: Setback, *, spare: int, revised: bool) -> Remedy:
     """`spare` parties can be missing from the quorum. `revised` is whether the kit has taken a
     revision since the query's terms were set.
     """
+    if isinstance(setback.error, Undecryptable):
+        return Remedy.NEVER_AGAIN
     if revised or setback.too_large:
         return Remedy.NEW_TERMS
     match setback.error:

@@ -147,10 +147,6 @@ class Decryptor:
         _EVALUATOR.transform_to_ntt(polynomial, _LEVEL_IDS[-1], key.data())
         self._native = seal.Decryptor(_CONTEXT, key)
 
-    def noise_budget(self, ciphertext: Ciphertext) -> int:
-        """In bits. With none left, the slots are lost."""
-        return int(self._native.invariant_noise_budget(ciphertext.native))
-
     def decrypt(self, ciphertext: Ciphertext) -> Integers:
         plain = seal.Plaintext()
         self._native.decrypt(ciphertext.native, plain)

@@ -74,20 +74,14 @@ class SecretKey:
 
         return Decryptor(self.coefficients)
 
-    def decrypt(self, content: bytes, primes: int = 1) -> tuple[Integers, int]:
-        """Every slot of a ciphertext, and the bits of noise budget that it has left."""
+    def decrypt(self, content: bytes, primes: int = 1) -> Integers:
+        """Every slot. The noise is not measured: on another's ciphertext, that leaks the key."""
         from memfhe.crypto.packed.backend import Ciphertext
 
-        ciphertext = Ciphertext.from_bytes(content, primes, "the result")
-        return self._decryptor.decrypt(ciphertext), self._decryptor.noise_budget(ciphertext)
+        return self._decryptor.decrypt(Ciphertext.from_bytes(content, primes, "the result"))
 
     def decrypt_labels(self, shape: Shape, result: bytes) -> Integers:
-        slots, budget = self.decrypt(Envelope.of_result(shape).unpack(result)[0])
-        if budget == 0:
-            raise FormatError(
-                "the result has no noise budget left: "
-                "it is under another key, or a member is broken"
-            )
+        slots = self.decrypt(Envelope.of_result(shape).unpack(result)[0])
         return BlockLayout(shape).labels_in(slots)
 
     def to_bytes(self) -> bytes:
@@ -99,11 +93,10 @@ class SecretKey:
         _, payload = _SecretHeader.unpack(content, "the secret key")
         public = PublicKey.from_bytes(payload[DEGREE:])
         key = cls(public, np.frombuffer(payload[:DEGREE], np.int8))
-        if np.isin(key.coefficients, (-1, 0, 1)).all() and key.coefficients.any():
-            slots, budget = key.decrypt(_encryptor(public.material).zero(1).to_bytes())
-            if budget and not slots.any():
-                return key
-        raise FormatError("the secret key does not belong to its public key")
+        ternary = np.isin(key.coefficients, (-1, 0, 1)).all() and key.coefficients.any()
+        if not ternary or key.decrypt(_encryptor(public.material).zero(1).to_bytes()).any():
+            raise FormatError("the secret key does not belong to its public key")
+        return key
 
 
 def generate_keys(settings: str) -> tuple[SecretKey, EvaluationKey]:
