@@ -131,7 +131,7 @@ class Batch:
     async def _terms(self, rows: int) -> tuple[Terms, list[str]]:
         connection, earlier = self._connection, self._federation.settings
         federation = self._federation = connection.kit.federation
-        if not federation.settings.accepts(earlier.digest):
+        if federation.settings.altered_since(earlier):
             raise InputError("the federation's settings changed during the batch; run it again")
         parties, quorum = self._wishes.under(federation)
         self._spare = len(parties) - quorum

@@ -41,7 +41,10 @@ def run(arguments: Namespace) -> None:
     kit.require_listing(new)
     if old:
         check_successor(old, new, kit.path)
-    for line in describe_changes(old, new) if old else describe_federation(new, {kit.name: kit}):
+        lines = describe_changes(old, new, kit.trained_under)
+    else:
+        lines = describe_federation(new, {kit.name: kit})
+    for line in lines:
         print(line, flush=True)
     if not is_signed(new) and not arguments.fingerprint:
         note("this file is not signed: compare its fingerprint with the organiser's")

@@ -31,7 +31,7 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--consent",
         choices=["ask", "always"],
-        help="to a revision with a new user, a lower quorum or another cloud (at first: ask)",
+        help="to a revision that weakens the party, as a new user does (at first: ask)",
     )
     parser.add_argument("--reset", action="store_true", help="start from no rules at all")
 

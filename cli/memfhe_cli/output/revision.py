@@ -23,10 +23,10 @@ def describe_revision(organiser: Organiser) -> str:
     )
 
 
-def describe_changes(old: Federation, new: Federation) -> list[str]:
+def describe_changes(old: Federation, new: Federation, trained: str = "") -> list[str]:
     from memfhe.protocol.members.changes import changes
 
-    found = changes(old, new)
+    found = changes(old, new, trained)
     lines = [f"  {c.text}{' (needs consent from each party)' * c.weakens}" for c in found]
     return [f"From revision {old.revision}, revision {new.revision}", *lines] if found else []
 

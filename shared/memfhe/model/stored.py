@@ -36,6 +36,11 @@ class Header(Document):
     mapping: MappingKind = "paper"
     error_limit: NonNegativeFloat | None = None
 
+    @classmethod
+    def of_file(cls, path: Path) -> Self:
+        with naming_damage(path), np.load(path, allow_pickle=False) as npz:
+            return cls.from_json(npz["header"].tobytes(), path)
+
 
 class StoredModel:
     """A classifier as its file has it. It scores as the estimator does, under the same names."""

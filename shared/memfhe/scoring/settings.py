@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import takewhile
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -180,8 +181,30 @@ class Settings(Record):
             }
         )
 
+    @property
+    def added_values(self) -> tuple[Indicator, ...]:
+        """The categories' values that `extended` has appended, the latest first."""
+        return tuple(
+            takewhile(lambda i: i.value is not None and not i.share, self.indicators[::-1])
+        )
+
+    def altered_since(self, old: Self) -> list[str]:
+        """The fields that differ in any other way than `extended` could have made them."""
+        kept = {name: getattr(self, name) for name in Settings.model_fields if name != "earlier"}
+        kept["classes"] = self.classes[: len(old.classes)]
+        kept["categories"] = {
+            name: values[: len(old.categories.get(name, ()))]
+            for name, values in self.categories.items()
+        }
+        if len(self.indicators) - len(old.indicators) <= len(self.added_values):
+            kept["indicators"] = self.indicators[: len(old.indicators)]
+        return [name for name, value in kept.items() if value != getattr(old, name)]
+
     def accepts(self, digest: str) -> bool:
-        """Whether rows coded, and models trained, under that digest are valid here as they are."""
+        """Whether rows coded, and models trained, under that digest count as valid here.
+
+        That is the organiser's word, which a party's kit checks before it takes a revision.
+        """
         return digest == self.digest or digest in self.earlier
 
     def shape(self, rows: int = 1, parties: int = 1) -> Shape:

@@ -15,13 +15,14 @@ class Change:
     weakens: bool = False  # a party's protection, so that it waits for the party's consent
 
 
-def changes(old: Federation, new: Federation) -> list[Change]:
+def changes(old: Federation, new: Federation, trained: str = "") -> list[Change]:
+    """For a party, `trained` is the digest of the settings that its model was trained under."""
     found = list(_members(unsigned(old), unsigned(new)))
     if new.quorum != old.quorum:
         lower = new.quorum < old.quorum
         verb = "lowers" if lower else "raises"
         found.append(Change(f"{verb} the quorum from {old.quorum} to {new.quorum}", lower))
-    return found + [Change(printable(text)) for text in _settings(old.settings, new.settings)]
+    return found + list(_settings(old.settings, new.settings, trained))
 
 
 def _members(old: Federation, new: Federation) -> Iterator[Change]:
@@ -42,15 +43,21 @@ def _describe(member: Member, fingerprint: str) -> str:
     return f"the {kind} {member.name}{place}, with the fingerprint {fingerprint}"
 
 
-def _settings(old: Settings, new: Settings) -> Iterator[str]:
-    if new.digest == old.digest:
-        return
+def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
+    """Field by field, since a digest is too short to rely on, and `earlier` is only a claim."""
     for name in new.classes:
         if name not in old.classes:
-            yield f"adds the class {name}"
+            yield Change(printable(f"adds the class {name}"))
     for column, values in new.categories.items():
         for value in values:
             if value not in old.categories.get(column, values):
-                yield f"adds the category {value} to {column}"
-    if not new.accepts(old.digest):
-        yield "changes the settings, so that every party has to train again"
+                yield Change(printable(f"adds the category {value} to {column}"))
+    if altered := new.altered_since(old):
+        code = new.encoding
+        words = {"encoding": f"score code to {code.kind}, {code.low:g} to {code.high:g}"}
+        what = "; ".join(words.get(name, name.replace("_", " ")) for name in altered)
+        keeps = new.accepts(old.digest) or new.accepts(trained)
+        then = "and keeps models in use" if keeps else "so that every party has to train again"
+        yield Change(f"changes the settings ({what}), {then}", keeps)
+    elif new.accepts(trained) and not old.accepts(trained):
+        yield Change("puts this party's obsolete model back in use", weakens=True)

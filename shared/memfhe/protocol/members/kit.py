@@ -13,7 +13,7 @@ from typing import Self
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from memfhe.errors import InputError
+from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, write_atomically
 from memfhe.formats import Document
 from memfhe.protocol.members.certificates import (
@@ -141,6 +141,17 @@ class Kit:
         """A party's policy as it is now. A damaged one is an error, never a laxer policy."""
         return self._policy.get() if self.policy_file.exists() else Policy()
 
+    @property
+    def trained_under(self) -> str:
+        """The settings digest in a party's model, or "" if it has none that can be read."""
+        if not self.model_file.exists():
+            return ""
+        from memfhe.model.stored import Header  # which no other role needs
+
+        with suppress(FormatError):
+            return Header.of_file(self.model_file).settings or ""
+        return ""
+
     def is_listed_in(self, federation: Federation) -> bool:
         member, own = federation.by_name.get(self.name), self.request
         return member is not None and all(
@@ -196,8 +207,9 @@ class Kit:
         return key
 
     def _needs_consent(self, federation: Federation) -> bool:
-        asks = self.role == "party" and self.policy.consent == "ask"
-        return asks and any(change.weakens for change in changes(self.federation, federation))
+        if self.role != "party" or self.policy.consent == "always":
+            return False
+        return any(c.weakens for c in changes(self.federation, federation, self.trained_under))
 
     @contextmanager
     def _revising(self, federation: Federation) -> Iterator[None]:
