@@ -154,7 +154,8 @@ class Stage:
 
     def headers(self, sender, recipient):
         kit = self.kit(sender)
-        token = kit.api_token_file.read_text() if sender == recipient else kit.token_for(recipient)
+        own, member = sender == recipient, kit.federation.member(recipient)
+        token = kit.api_token_file.read_text() if own else kit.token_for(member)
         return {"authorization": f"Bearer {token}"}
 
     def call(self, sender, recipient, request, headers=None, **options):

@@ -162,7 +162,7 @@ def measure(
     http = httpx.Client(base_url=address, verify=trust, timeout=60, trust_env=False)
     with launched([kit]) as (service,), http:
         for name, status, arguments in cases:
-            token = kit.api_token_file.read_text() if is_gateway else user.token_for(kit.name)
+            token = kit.api_token_file.read_text() if is_gateway else user.token_for(kit.member)
             http.headers["authorization"] = f"Bearer {token}"
             size = len((request := http.build_request("POST", path, **arguments)).read())
             reply, seconds, peak, stall = watch(

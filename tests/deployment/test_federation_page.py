@@ -114,7 +114,7 @@ def test_every_step(reader):
 
         reader.services["b"].stop()
         reader.run(f"serve party --kit b --port {(port := next(reader.ports))}")
-        token = {"authorization": f"Bearer {Kit('app').token_for('b')}"}
+        token = {"authorization": f"Bearer {Kit('app').token_for(Kit('b').member)}"}
         with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as http:
             paths = ("/readyz", "/metrics", "/v1/status")
             assert [http.get(path, headers=token).status_code for path in paths] == [200, 200, 403]

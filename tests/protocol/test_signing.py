@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from memfhe.errors import InputError
+from memfhe.errors import AuthenticationError, InputError
 from memfhe.protocol.members.certificates import new_tls_key
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
-from memfhe.protocol.members.signing import check_signature, is_signed, signed, unsigned
+from memfhe.protocol.members.signing import check_signature, is_signed, signed, twin, unsigned
+from memfhe.protocol.members.tokens import ORGANISER, verify_token
 from tests.release.released import FIXTURES
 
 
@@ -193,3 +194,31 @@ def test_commands_show_the_fingerprints_to_compare(organiser, memfhe, monkeypatc
         assert words in added
     assert party.federation.revision == 1
     assert made["fingerprint"] in memfhe("join", "fed/federation.json", "--kit", "carol")
+
+
+def test_a_token_for_a_replaced_cloud_does_not_open_its_namesake(organiser):
+    user, old = moved_out(organiser, "alice"), organiser.federation
+    new_cloud(organiser)
+    user.receive(new := organiser.federation)
+    for sender, name in ((user, "alice"), (organiser, ORGANISER)):
+        assert verify_token(sender.token_for(new.cloud), new, "cloud") == name
+        assert verify_token(stale := sender.token_for(old.cloud), old, "cloud") == name
+        with pytest.raises(AuthenticationError, match="another recipient"):
+            verify_token(stale, new, "cloud")
+
+
+def test_the_twin_of_a_signature_changes_no_fingerprint(organiser, memfhe):
+    cloud, party = moved_out(organiser, "cloud"), moved_out(organiser, "a")
+    new_user(organiser)
+    real, other = organiser.federation, twin(organiser.federation)
+    check_signature(other)
+    assert other.fingerprint != real.fingerprint == twin(other).fingerprint
+    for form in (real, other):
+        cloud.receive(form)
+    assert cloud.newest.fingerprint == real.fingerprint
+
+    party.receive(other)  # here the twin came first
+    join = ("join", party.path / "offered.json", "--kit", party.path, "--fingerprint")
+    assert "has the fingerprint" in memfhe(*join, "0" * 32, status=2)
+    memfhe(*join, real.fingerprint)
+    assert party.federation.fingerprint == real.fingerprint

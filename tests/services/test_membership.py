@@ -39,7 +39,7 @@ def test_a_party_made_at_home_joins_and_leaves(stage, memfhe, tmp_path):
         older = shutil.copy(file, tmp_path / "older.json")
     finally:
         memfhe("member", "remove", stage.folder, "d")
-    removed = {"authorization": f"Bearer {Kit(home).token_for('cloud')}"}
+    removed = {"authorization": f"Bearer {Kit(home).token_for(stage.kit('cloud').member)}"}
     assert_problem(stage.call("a", "cloud", "GET /v1/status", removed), 401, "not signed")
     assert "later revision" in memfhe("join", older, "--kit", stage.folder / "a", status=2)
 

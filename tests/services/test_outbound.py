@@ -69,7 +69,7 @@ def audit(party):
 
 
 def relay(stage, sender, request):
-    headers = {"authorization": f"Bearer {stage.kit(sender).token_for('cloud')}"}
+    headers = {"authorization": f"Bearer {stage.kit(sender).token_for(stage.kit('cloud').member)}"}
     return stage.call("a", "cloud", "POST /v1/parties/d/requests", headers, content=request)
 
 
@@ -223,7 +223,9 @@ def test_only_a_signed_revision_is_published_and_the_organiser_does_nothing_else
     assert stage.call("bob", "cloud", "GET /v1/federation").content == federation.to_json()
 
     for key, status in ((stage.organiser._authority().key, 403), (new_tls_key(), 401)):
-        token = {"authorization": f"Bearer {sign_token(key, federation, ORGANISER, 'cloud')}"}
+        token = {
+            "authorization": f"Bearer {sign_token(key, federation, ORGANISER, federation.cloud)}"
+        }
         assert stage.call("bob", "cloud", "GET /v1/status", token).status_code == status
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_kit, kit_from
-from memfhe_cli.options.joining import check_fingerprint, fetch_newest, read_federation
+from memfhe_cli.options.joining import fetch_newest, read_federation, with_fingerprint
 from memfhe_cli.output import note
 from memfhe_cli.output.revision import describe_changes, describe_federation
 
@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> None:
         new = read_federation(arguments.file, arguments.fingerprint)
     elif kit.has_federation:
         old, new = kit.federation, fetch_newest(kit)
-        check_fingerprint(new, arguments.fingerprint, f"revision {new.revision}")
+        new = with_fingerprint(new, arguments.fingerprint, f"revision {new.revision}")
     else:
         raise InputError("a kit's first `join` needs the federation file")
     kit.require_listing(new)

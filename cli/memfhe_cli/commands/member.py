@@ -7,6 +7,7 @@ from memfhe.errors import InputError
 from memfhe_cli.options.revising import add_revising, revising
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import count
+from memfhe_cli.output import note
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -37,7 +38,13 @@ def _add(arguments: Namespace) -> None:
         if arguments.fingerprint not in (None, fingerprint := fingerprint_of(request)):
             raise InputError(f"{arguments.request} has the fingerprint {fingerprint}")
         check_tls(request, (organiser.federation.cloud.address or "").startswith("https"))
+        old = organiser.federation.cloud
         organiser.add(request, arguments.quorum)
+    if request.role == "cloud" and request.name == old.name:
+        note(
+            "the new cloud has the old one's name, so the old one could pass on to it the tokens "
+            "of members that run memfhe 0.2.0 or earlier; another name rules that out"
+        )
 
 
 def _remove(arguments: Namespace) -> None:

@@ -15,12 +15,8 @@ if TYPE_CHECKING:
 
 def read_federation(path: Path, fingerprint: str | None) -> Federation:
     from memfhe.protocol.members.federation import Federation
-    from memfhe.protocol.members.signing import check_signature
 
-    federation = Federation.load(path)
-    check_fingerprint(federation, fingerprint, path)
-    check_signature(federation)
-    return federation
+    return with_fingerprint(Federation.load(path), fingerprint, path)
 
 
 def fetch_newest(kit: Kit) -> Federation:
@@ -43,6 +39,12 @@ def fetch_newest(kit: Kit) -> Federation:
     return kit.newest
 
 
-def check_fingerprint(federation: Federation, fingerprint: str | None, source: object) -> None:
-    if fingerprint not in (None, federation.fingerprint):
-        raise InputError(f"{source} has the fingerprint {federation.fingerprint}")
+def with_fingerprint(federation: Federation, fingerprint: str | None, source: object) -> Federation:
+    """The revision in the very form that has this fingerprint, once its signature is checked."""
+    from memfhe.protocol.members.signing import check_signature, is_signed, twin
+
+    check_signature(federation)
+    for form in (federation, twin(federation)) if is_signed(federation) else (federation,):
+        if fingerprint in (None, form.fingerprint):
+            return form
+    raise InputError(f"{source} has the fingerprint {federation.fingerprint}")

@@ -25,7 +25,13 @@ from memfhe.protocol.members.certificates import (
 from memfhe.protocol.members.changes import changes
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
 from memfhe.protocol.members.policy import Policy
-from memfhe.protocol.members.signing import check_signature, check_successor, is_signed, unsigned
+from memfhe.protocol.members.signing import (
+    check_signature,
+    check_successor,
+    is_signed,
+    twin,
+    unsigned,
+)
 from memfhe.protocol.members.tokens import sign_token
 
 FEDERATION_FILE = "federation.json"
@@ -184,12 +190,14 @@ class Kit:
             raise InputError("that federation file is not signed; only `memfhe join` takes those")
         with self._revising(federation):
             check_successor(self.newest, federation, self.path)
+            if twin(federation) == self.newest:  # so that its fingerprint stays what it was
+                federation = self.newest
             if self.is_listed_in(federation) and not self._needs_consent(federation):
                 self._take(federation)
             else:
                 federation.save(self.path / OFFERED_FILE)
 
-    def token_for(self, recipient: str) -> str:
+    def token_for(self, recipient: Member) -> str:
         return sign_token(self._identity_key, self.federation, self.name, recipient)
 
     def sign(self, message: bytes) -> bytes:

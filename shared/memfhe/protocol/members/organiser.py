@@ -82,7 +82,7 @@ class Organiser:
         """A revision with the same members. With no change at all, it only signs the file."""
         self._revise(self.federation.members, quorum, settings)
 
-    def token_for(self, recipient: str) -> str:
+    def token_for(self, recipient: Member) -> str:
         return sign_token(self._authority().key, self.federation, ORGANISER, recipient)
 
     def _authority(self) -> Authority:

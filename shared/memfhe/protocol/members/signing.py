@@ -12,6 +12,10 @@ import json
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric.utils import (
+    decode_dss_signature,
+    encode_dss_signature,
+)
 
 from memfhe.errors import InputError
 from memfhe.protocol.members.certificates import load_tls_public_key, public_pem, signs_documents
@@ -48,7 +52,7 @@ def check_signature(federation: Federation) -> None:
         return
     key = load_tls_public_key(federation.authority)
     try:
-        signature = base64.b64decode(block.removeprefix(_BEGIN).removesuffix(_END))
+        signature = _signature(block)
         if block != _block(signature):  # nothing unsigned may ride along
             raise InvalidSignature
         key.verify(signature, _message(federation), _ECDSA)
@@ -56,6 +60,17 @@ def check_signature(federation: Federation) -> None:
         raise InputError(
             "that federation file's signature is wrong: it is not as the organiser signed it"
         ) from None
+
+
+def twin(federation: Federation) -> Federation:
+    """The same revision with the other valid form of its signature, which anyone can work out.
+
+    Releases have issued both forms, so neither can be refused. The fingerprints differ.
+    """
+    certificate, block = _split(federation)
+    r, s = decode_dss_signature(_signature(block))
+    other = encode_dss_signature(r, ec.SECP256R1().group_order - s)
+    return _with_cloud_pem(federation, certificate + _block(other))
 
 
 def check_successor(held: Federation, new: Federation, holder: object) -> None:
@@ -92,6 +107,10 @@ def _canonical(value: object) -> bytes:
 def _block(signature: bytes) -> str:
     text = base64.b64encode(signature).decode()
     return _BEGIN + "".join(f"{text[i : i + 64]}\n" for i in range(0, len(text), 64)) + _END
+
+
+def _signature(block: str) -> bytes:
+    return base64.b64decode(block.removeprefix(_BEGIN).removesuffix(_END))
 
 
 def _split(federation: Federation) -> tuple[str, str]:

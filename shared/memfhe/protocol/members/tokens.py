@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 
 from memfhe.errors import AuthenticationError
 from memfhe.protocol.members.certificates import load_tls_public_key
-from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.federation import Federation, Member
 
 LIFETIME = 60  # seconds
 CLOCK_SKEW = 60
@@ -23,12 +23,13 @@ def sign_token(
     key: Ed25519PrivateKey | EllipticCurvePrivateKey,
     federation: Federation,
     sender: str,
-    recipient: str,
+    recipient: Member,
 ) -> str:
     now = int(time.time())
     claims = {
         "iss": sender,
-        "aud": audience(federation, recipient),
+        "aud": audience(federation, recipient.name),
+        "key": recipient.identity_key,  # a name can be given again, as to a new cloud
         "iat": now,
         "exp": now + LIFETIME,
     }
@@ -59,6 +60,9 @@ def verify_token(token: str, federation: Federation, recipient: str) -> str:
         raise AuthenticationError(
             "the token is not signed by a member of this federation"
         ) from None
+    own = federation.by_name.get(recipient)
+    if own and claims.get("key", own.identity_key) != own.identity_key:  # 0.2.0 sends none
+        raise AuthenticationError("the token is meant for another recipient")
     if int(claims["exp"]) - int(claims["iat"]) > LIFETIME:
         raise AuthenticationError(f"a token may live for {LIFETIME} seconds at most")
     return sender

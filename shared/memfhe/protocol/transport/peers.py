@@ -88,7 +88,7 @@ class Peers:
 
     def _credentials(self, recipient: Member) -> dict[str, str]:
         headers = {
-            "authorization": f"Bearer {self._kit.token_for(recipient.name)}",
+            "authorization": f"Bearer {self._kit.token_for(recipient)}",
             REVISION_HEADER: str(self._kit.newest.revision),
         }
         if self._kit.role == "party":

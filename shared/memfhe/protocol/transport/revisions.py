@@ -21,7 +21,7 @@ _REST_SECONDS = 1  # after a hint that came to nothing, since anyone can drop on
 
 async def publish(organiser: Organiser, cloud: Member) -> None:
     """Hand the present revision to the cloud, or to a former one, for members to fetch."""
-    federation, token = organiser.federation, organiser.token_for(cloud.name)
+    federation, token = organiser.federation, organiser.token_for(cloud)
     call = Call("PUT /v1/federation", federation.to_json(), silence=SILENT_SECONDS)
     direct = Direct(federation.authority, lambda _: {"authorization": f"Bearer {token}"})
     async with aclosing(direct):
