@@ -2,9 +2,12 @@
 
 import asyncio
 import time
+from collections import OrderedDict
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 import httpx
 
@@ -21,6 +24,7 @@ from memfhe.scoring.settings import Settings
 from memfhe_party.scoring import clear_votes, load_trained
 
 _FEW_ROWS = 256
+_QUERIES_REMEMBERED = 4096
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,17 @@ class Ballot:
 
 
 class Voter:
-    def __init__(self, kit: Kit, transport: httpx.AsyncBaseTransport | None = None) -> None:
-        self._kit, self._peers = kit, Peers(kit, transport)
+    def __init__(
+        self,
+        kit: Kit,
+        transport: httpx.AsyncBaseTransport | None = None,
+        on_model: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        """`on_model` is told the name of each model that takes another's place."""
+        self._kit, self._peers, self._on_model = kit, Peers(kit, transport), on_model
         self._file: tuple[str, Watched[StoredModel]] | None = None  # with the settings digest
+        self._loaded = b""  # the digest of the latest model
+        self._voted_with: OrderedDict[str, str] = OrderedDict()  # recent queries' first models
         # Blocks are scored one after another, so the oldest is ready first and memory is bounded.
         # A few rows do not queue behind them.
         self._blocks = ThreadPoolExecutor(1)
@@ -47,11 +59,16 @@ class Voter:
         """The kit's model as it is now."""
         return self._model_for(self._kit.federation.settings)
 
-    async def vote(self, ballot: Ballot, timeout: float) -> None:
+    async def vote(self, ballot: Ballot, timeout: float) -> str:
+        """Gives the name of the model whose vote the cloud holds."""
         deadline = time.monotonic() + timeout
-        vote, classes = await asyncio.get_running_loop().run_in_executor(
+        vote, model = await asyncio.get_running_loop().run_in_executor(
             self._blocks if len(ballot.rows) > _FEW_ROWS else None, self._encrypt, ballot, deadline
         )
+        classes, name = pack_classes(model.classes_), self._kit.tag("model", model.digest)
+        first = self._voted_with.setdefault(ballot.query_id, name)
+        if len(self._voted_with) > _QUERIES_REMEMBERED:
+            self._voted_with.popitem(last=False)
         left = max(deadline - time.monotonic(), 0)
         try:
             await self._peers.call(
@@ -63,16 +80,17 @@ class Voter:
                 patience=left,
             )
         except AlreadyVotedError:
-            pass  # the user asked again after a lost receipt, and the first vote stands
+            return first  # the user asked again after a lost receipt, and that vote stands
         except AuthenticationError as error:
             raise ForbiddenError(f"the cloud does not accept this party ({error})") from None
+        return name
 
     async def aclose(self) -> None:
         self._blocks.shutdown(wait=False, cancel_futures=True)
         await self._peers.aclose()
 
-    def _encrypt(self, ballot: Ballot, deadline: float) -> tuple[bytes, str]:
-        """The vote, and the classes of the very model that made it."""
+    def _encrypt(self, ballot: Ballot, deadline: float) -> tuple[bytes, StoredModel]:
+        """The vote, and the very model that made it."""
         if time.monotonic() > deadline:
             raise UnavailableError("it was busy with other rows until the deadline")
         settings, key = self._kit.federation.settings, ballot.key
@@ -81,13 +99,19 @@ class Voter:
         scores, labels = clear_votes(settings, model, ballot.rows.astype(float))
         shape = settings.shape(len(scores), ballot.parties)
         header = VoteHeader(user=ballot.user, key_id=key.id, settings=key.settings, rows=shape.rows)
-        return header.pack(key.encrypt_vote(shape, scores, labels)), pack_classes(model.classes_)
+        return header.pack(key.encrypt_vote(shape, scores, labels)), model
 
     def _model_for(self, settings: Settings) -> StoredModel:
         """When the settings change the file is read anew, so no model outlives its settings."""
         file = self._file
         if file is None or file[0] != settings.digest:
-            load = partial(load_trained, settings)
+            load = partial(self._load, settings)
             absent = "there is no model yet; run `memfhe train`"
             file = self._file = settings.digest, Watched(self._kit.model_file, load, absent)
         return file[1].get()
+
+    def _load(self, settings: Settings, path: Path) -> StoredModel:
+        if (model := load_trained(settings, path)).digest != self._loaded:
+            self._loaded = model.digest
+            self._on_model(self._kit.tag("model", model.digest))
+        return model

@@ -58,6 +58,15 @@ def write_atomically(path: Path, content: bytes | str, *, private: bool = True) 
         file.write(content.encode() if isinstance(content, str) else content)
 
 
+def is_there(path: Path) -> bool:
+    """Whether anything has this name, even a link to nowhere. For a file whose lack is a choice."""
+    try:
+        path.lstat()
+    except OSError as error:
+        return not isinstance(error, FileNotFoundError)
+    return True
+
+
 class Watched(Generic[T]):
     """A file's parsed content, parsed again whenever the file has changed.
 
@@ -94,7 +103,8 @@ class Watched(Generic[T]):
                 self._stamp, self._error = stamp, None
             return
         except FileNotFoundError:
-            error = InputError(self._if_missing)
+            dangling = f"{self._path} is a link that leads nowhere"
+            error = InputError(dangling if is_there(self._path) else self._if_missing)
         except OSError as cause:
             error = InputError(f"{self._path} cannot be read: {cause.strerror or cause}")
         except InputError as cause:

@@ -4,14 +4,20 @@ import json
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext, suppress
+from datetime import datetime
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from memfhe.errors import ForbiddenError, UnavailableError
+from memfhe.crypto.tournament.keys import PublicKey
+from memfhe.errors import ForbiddenError, UnavailableError, UnknownKeyError
 from memfhe.founding import create_federation
 from memfhe.protocol.members.kit import Kit
 from memfhe_services.party.allowance import Allowance
-from tests.harness import iris
+from memfhe_services.party.service import PartyService
+from memfhe_services.scaffold.config import PartyConfig
+from tests.harness import assert_problem, iris
 
 
 @pytest.fixture
@@ -112,3 +118,94 @@ def test_usage_sums_old_files_and_a_containers_log(kit, memfhe):
     assert memfhe("usage", "--kit", kit.path, "--json") == {"users": {"bob": whole}}
     later = memfhe("usage", log, "--since", "2030-01-03", "--json")
     assert later["users"]["bob"] == {"queries": 0, "rows": 0, "refused_rows": 100}
+
+
+def test_a_count_that_is_dated_ahead_ends_with_the_real_day(kit, memfhe, monkeypatch):
+    def spend_on(year, day):
+        clock = SimpleNamespace(now=lambda zone: datetime(year, 1, day, tzinfo=zone))
+        monkeypatch.setattr("memfhe_services.party.allowance.datetime", clock)
+        Allowance(kit).spend("alice", 10)
+
+    memfhe("policy", "--kit", kit.path, "--rows-per-day", 10)
+    spend_on(2999, 1)
+    with pytest.raises(ForbiddenError):
+        spend_on(2030, 1)
+    spend_on(2030, 2)
+
+
+@pytest.mark.parametrize("file", ["policy.json", "state/allowance.db"])
+def test_a_link_to_nowhere_lifts_no_rule(kit, memfhe, tmp_path, file):
+    memfhe("policy", "--kit", kit.path, "--rows-per-day", 10)
+    Allowance(kit).spend("alice", 10)
+    (kit.path / file).unlink()
+    (kit.path / file).symlink_to(tmp_path / "gone")
+    with pytest.raises(UnavailableError, match="cannot"):
+        Allowance(kit).spend("alice", 1)
+
+
+@pytest.mark.parametrize(
+    ("file", "command"),
+    [
+        ("a/policy.json", "policy --kit a"),
+        ("a/federation.json", "join federation.json --kit a"),
+        ("alice/app-tokens.json", "token list --kit alice"),
+        ("alice/secret.key", "keygen --kit alice"),
+    ],
+)
+def test_a_link_to_nowhere_is_not_taken_for_a_file_never_made(
+    kit, memfhe, monkeypatch, file, command
+):
+    monkeypatch.chdir(kit.path.parent)
+    Path(file).unlink(missing_ok=True)
+    Path(file).symlink_to("gone")
+    assert file in memfhe(*command.split(), status=2)
+
+
+@pytest.fixture
+def limited(stage, memfhe):
+    """The party c allows alice ten rows, and bob any number."""
+    counts = stage.folder / "c/state/allowance.db"
+    counts.unlink(missing_ok=True)
+    memfhe("policy", "--kit", stage.folder / "c", "--rows-per-day", "alice=10")
+    yield counts
+    memfhe("policy", "--kit", stage.folder / "c", "--reset")
+    counts.unlink()
+
+
+def test_a_party_that_cannot_count_says_so_and_still_answers_the_others(stage, memfhe, limited):
+    assert stage.http.get(ready := f"{stage.address('c')}/readyz").is_success
+    limited.write_text("damaged " * 100)
+    assert stage.http.get(ready).status_code == 503
+    assert "failing: c" in memfhe("status", "--kit", stage.folder / "alice", status=1)
+    assert "allowance.db" in stage.call("alice", "c", "GET /v1/status").json()["problem"]
+    request = f"POST /v1/queries/{stage.open('bob')}/vote"
+    assert stage.call("bob", "c", request, json=stage.vote_request("bob")).is_success
+
+
+def test_a_repeated_request_is_charged_once(stage, memfhe, limited):
+    def ask(query, rows):
+        request = stage.vote_request(rows=rows.tolist())
+        return stage.call("alice", "c", f"POST /v1/queries/{query}/vote", json=request)
+
+    def used():
+        return memfhe("usage", "--kit", stage.folder / "c", "--json")["users"]["alice"]["rows"]
+
+    query = stage.open(rows=3)
+    assert ask(query, stage.rows).is_success
+    before = used()
+    assert all(ask(query, stage.rows).is_success for _ in range(4))
+    assert used() == before
+    assert ask(query, stage.rows + 1).is_success
+    assert ask(stage.open(rows=3), stage.rows).is_success
+    assert_problem(ask(stage.open(rows=3), stage.rows), 403, "1 are left")
+
+
+def test_one_user_cannot_push_out_anothers_key(kit):
+    party, held = PartyService(kit, PartyConfig()), {}
+    for number, user in enumerate(["alice", *["bob"] * 40]):
+        key = PublicKey(kit.federation.settings.digest, f"{number:064}", bytes(PublicKey.SIZE))
+        party.put_key(user, key.id, "tournament", key.to_bytes())
+        held.setdefault(user, key)
+    assert party.key("alice", held["alice"].id)[1] == held["alice"]
+    with pytest.raises(UnknownKeyError):
+        party.key("bob", held["bob"].id)

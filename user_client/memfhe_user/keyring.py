@@ -25,7 +25,7 @@ from memfhe.crypto.interface import CircuitName
 from memfhe.crypto.keys import EvaluationKey, SecretKey
 from memfhe.digests import Digest
 from memfhe.errors import FormatError, InputError
-from memfhe.files import Watched, write_atomically
+from memfhe.files import Watched, is_there, write_atomically
 from memfhe.formats import Document
 from memfhe.protocol.members.kit import Kit
 
@@ -62,18 +62,18 @@ class Keyring:
     @property
     def key_id(self) -> str | None:
         """The id of the kit's first keys, if there are any."""
-        return self._header().key_id if self._path.exists() else None
+        return self._header().key_id if is_there(self._path) else None
 
     @property
     def protected(self) -> bool:
-        return self._path.exists() and self._header().salt is not None
+        return is_there(self._path) and self._header().salt is not None
 
     def secret_key(self, circuit: CircuitName | None = None) -> SecretKey:
         """A circuit's key, or else the kit's first."""
         if not self._current():
             with self._lock:
                 if not self._current():
-                    unprotected = self._path.exists() and not self.protected
+                    unprotected = is_there(self._path) and not self.protected
                     self._make(None if unprotected else self._passphrase)
         name, first = self._file.get()
         if circuit is None or circuit == name:
@@ -108,7 +108,7 @@ class Keyring:
     def _current(self) -> bool:
         """Whether there is a first key, and for the federation's present settings."""
         digest = self._kit.federation.settings.digest
-        return self._path.exists() and self._file.get()[1].public.settings == digest
+        return is_there(self._path) and self._file.get()[1].public.settings == digest
 
     def _generate(self, circuit: CircuitName) -> SecretKey:
         logger.info("making new keys for the %s circuit in %s", circuit, self._kit.path)

@@ -10,7 +10,7 @@ from filelock import FileLock
 
 from memfhe.digests import Digest
 from memfhe.errors import AuthenticationError, InputError, UnavailableError
-from memfhe.files import Watched
+from memfhe.files import Watched, is_there
 from memfhe.formats import Document, Record
 from memfhe.protocol.members.federation import NAME_PATTERN, Name
 from memfhe.protocol.members.kit import Kit
@@ -42,7 +42,7 @@ class Tokens:
 
     @property
     def apps(self) -> dict[str, AppToken]:
-        return self._file.get().apps if self._path.exists() else {}
+        return self._file.get().apps if is_there(self._path) else {}
 
     @property
     def has_kit_token(self) -> bool:

@@ -1,17 +1,23 @@
 """Holding users to a party's policy, with each one's rows of the day counted on disk."""
 
 import sqlite3
-from contextlib import closing
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 
 from memfhe.errors import ForbiddenError, FormatError, InputError, UnavailableError
+from memfhe.files import is_there
 from memfhe.protocol.members.kit import Kit
 
-_VERSION = 1
-_SCHEMA = f"""
+_VERSION = 1  # a release that does not know `charged` passes over it
+_SCHEMA = """
 CREATE TABLE IF NOT EXISTS used (user TEXT PRIMARY KEY, day TEXT NOT NULL, rows INTEGER NOT NULL);
-PRAGMA user_version = {_VERSION};
+CREATE TABLE IF NOT EXISTS charged (request TEXT PRIMARY KEY, time REAL NOT NULL);
+PRAGMA secure_delete = ON;
 """
+_REPEAT_SECONDS = 900  # longer than any query takes votes
+_CANNOT_COUNT = "it cannot count rows in state/allowance.db, so its policy refuses limited users"
 
 
 class Allowance:
@@ -20,8 +26,11 @@ class Allowance:
     def __init__(self, kit: Kit) -> None:
         self._kit, self._path = kit, kit.state_folder / "allowance.db"
 
-    def spend(self, user: str, rows: int) -> None:
-        """Count rows that are about to be scored for a user, or refuse them all."""
+    def spend(self, user: str, rows: int, request: str | None = None) -> bool:
+        """Count rows that are about to be scored for a user, or refuse them all.
+
+        False if a `request` of this name has just been paid for, and so this one is free.
+        """
         try:
             policy = self._kit.policy
         except InputError:
@@ -30,36 +39,63 @@ class Allowance:
             raise ForbiddenError(f"its policy does not answer {user}")
         limit = policy.daily_rows(user)
         try:
-            self._count(user, rows, limit)
-        except (OSError, sqlite3.Error, FormatError):
+            with self._transaction(durable=limit is not None) as database:
+                return _count(database, user, rows, limit, request)
+        except UnavailableError:
             if limit is not None:  # without one, a kit that is read-only still votes
-                raise UnavailableError("it cannot count rows, so its policy refuses them") from None
+                raise
+        return True
 
-    def _count(self, user: str, rows: int, limit: int | None) -> None:
-        today = datetime.now(UTC).date().isoformat()
-        with closing(self._connect(durable=limit is not None)) as database, database:
-            database.execute("BEGIN IMMEDIATE")
-            # A clock that is set back does not bring a new day.
-            found = "SELECT day, rows FROM used WHERE user = ? AND day >= ?"
-            day, used = database.execute(found, (user, today)).fetchone() or (today, 0)
-            if limit is not None and used + rows > limit:
-                raise ForbiddenError(
-                    f"its policy allows {user} {limit} rows a day (UTC); "
-                    f"{max(limit - used, 0)} are left, and the query has {rows}"
-                )
-            database.execute("REPLACE INTO used VALUES (?, ?, ?)", (user, day, used + rows))
+    def problem(self) -> str | None:
+        """Why users with a limit would be refused, found by a count that is never committed."""
+        policy = self._kit.policy
+        if {policy.rows_per_day, *policy.rows_per_day_for.values()} != {None}:
+            try:
+                with self._transaction(durable=False) as database:
+                    _count(database, "", 0, None, None)
+                    database.rollback()
+            except UnavailableError as error:
+                return str(error)
+        return None
 
-    def _connect(self, durable: bool) -> sqlite3.Connection:
-        self._path.parent.mkdir(mode=0o700, exist_ok=True)
-        database = sqlite3.connect(self._path, isolation_level=None)
+    @contextmanager
+    def _transaction(self, durable: bool) -> Iterator[sqlite3.Connection]:
         try:
-            database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
-            (version,) = database.execute("PRAGMA user_version").fetchone()
-            if version > _VERSION:
-                raise FormatError(f"{self._path} has schema version {version}; upgrade memfhe")
-            if version == 0:
-                database.executescript(_SCHEMA)
-        except BaseException:
-            database.close()
-            raise
-        return database
+            self._path.parent.mkdir(mode=0o700, exist_ok=True)
+            if is_there(self._path):
+                self._path.stat()  # through a link to nowhere, SQLite would start a new count
+            with closing(sqlite3.connect(self._path, isolation_level=None)) as database, database:
+                database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+                (version,) = database.execute("PRAGMA user_version").fetchone()
+                if version > _VERSION:
+                    raise FormatError(f"{self._path} has schema version {version}")
+                database.executescript(
+                    _SCHEMA + f"PRAGMA user_version = {_VERSION};" * (not version)
+                )
+                database.execute("BEGIN IMMEDIATE")
+                yield database
+        except (OSError, sqlite3.Error, FormatError):
+            raise UnavailableError(_CANNOT_COUNT) from None
+
+
+def _count(
+    database: sqlite3.Connection, user: str, rows: int, limit: int | None, request: str | None
+) -> bool:
+    now, today = time.time(), datetime.now(UTC).date().isoformat()
+    # A clock that is set back brings no new day, and one that had run ahead takes none away.
+    database.execute("UPDATE used SET day = ? WHERE day > ?", (today, today))
+    database.execute("DELETE FROM charged WHERE abs(time - ?) > ?", (now, _REPEAT_SECONDS))
+    if database.execute("SELECT 1 FROM charged WHERE request = ?", (request,)).fetchone():
+        return False
+    found = "SELECT rows FROM used WHERE user = ? AND day = ?"
+    (used,) = database.execute(found, (user, today)).fetchone() or (0,)
+    if limit is not None and used + rows > limit:
+        database.commit()
+        raise ForbiddenError(
+            f"its policy allows {user} {limit} rows a day (UTC); "
+            f"{max(limit - used, 0)} are left, and the query has {rows}"
+        )
+    database.execute("REPLACE INTO used VALUES (?, ?, ?)", (user, today, used + rows))
+    if request is not None:
+        database.execute("INSERT INTO charged VALUES (?, ?)", (request, now))
+    return True

@@ -43,8 +43,7 @@ def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
     @router.post("/queries/{query_id}/vote", responses=problems(404, 409))
     async def request_vote(user: AnyUser, query_id: QueryId, request: VoteRequest) -> VoteReceipt:
         """Have this party vote on rows. The vote goes to the cloud; you get only a receipt."""
-        rows = await party.vote(user, query_id, request)
-        return VoteReceipt(query_id=query_id, party=kit.name, rows=rows)
+        return await party.vote(user, query_id, request)
 
     @router.post(
         "/queries/{query_id}/block",
@@ -53,8 +52,7 @@ def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
     )
     async def request_block_vote(user: AnyUser, query_id: QueryId, request: Request) -> VoteReceipt:
         """The same for rows in binary, under a public key that the party has been given."""
-        rows = await party.vote_on_block(user, query_id, await request.body())
-        return VoteReceipt(query_id=query_id, party=kit.name, rows=rows)
+        return await party.vote_on_block(user, query_id, await request.body())
 
     description = (
         "Scores a user's rows with this party's model, and sends the cloud an encrypted vote."

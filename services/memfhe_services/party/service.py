@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import hashlib
 import math
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Iterator
@@ -27,7 +28,7 @@ from memfhe.errors import (
 )
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
-from memfhe.protocol.messages.bodies import VoteRequest
+from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
 from memfhe_party.voting import Ballot, Voter
 from memfhe_services.party.allowance import Allowance
 from memfhe_services.party.outbound import Link
@@ -36,7 +37,7 @@ from memfhe_services.scaffold.config import PartyConfig
 from memfhe_services.scaffold.limits import check_size
 from memfhe_services.scaffold.service import Service
 
-_KEYS_KEPT = 32
+_KEYS_KEPT = 4  # for each user, so that none can push out another's
 _MEBIBYTE = 1 << 20
 
 
@@ -46,27 +47,30 @@ class PartyService(Service):
     def __init__(self, kit: Kit, config: PartyConfig) -> None:
         super().__init__(kit, config)
         self.link: Link | None = None  # an outbound party's
-        self._voter, self._allowance = Voter(kit), Allowance(kit)
-        self._keys: OrderedDict[tuple[str, str], tuple[CircuitName, PublicKey]] = OrderedDict()
+        self._voter, self._allowance = Voter(kit, on_model=self._note_model), Allowance(kit)
+        self._keys: dict[str, OrderedDict[str, tuple[CircuitName, PublicKey]]] = {}  # by user
         self._open_queries = 0
 
     def put_key(self, user: str, key_id: str, circuit: CircuitName, content: bytes) -> None:
-        """Keep a public key in memory, in place of the least recently used one."""
+        """Keep a public key in memory, in place of this user's least recently used one."""
         key = circuit_named(circuit).read_public_key(content)
         self._check_settings(key)
         if key.id != key_id:
             raise MismatchError("the public key's digest is not the id that it was sent under")
-        self._keys[user, key_id] = circuit, key
-        if len(self._keys) > _KEYS_KEPT:
-            self._keys.popitem(last=False)
+        for gone in self._keys.keys() - self.kit.federation.by_name.keys():
+            del self._keys[gone]
+        own = self._keys.setdefault(user, OrderedDict())
+        own[key_id] = circuit, key
+        if len(own) > _KEYS_KEPT:
+            own.popitem(last=False)
 
     def key(self, user: str, key_id: str) -> tuple[CircuitName, PublicKey]:
-        if (user, key_id) not in self._keys:
+        if key_id not in self._keys.get(user, ()):
             raise UnknownKeyError(f"{user} has not sent the public key {key_id}")
-        self._keys.move_to_end((user, key_id))
-        return self._keys[user, key_id]
+        self._keys[user].move_to_end(key_id)
+        return self._keys[user][key_id]
 
-    async def vote(self, user: str, query_id: str, request: VoteRequest) -> int:
+    async def vote(self, user: str, query_id: str, request: VoteRequest) -> VoteReceipt:
         check_size("tournament", len(request.rows), 1, self.config)
         try:
             content = base64.b64decode(request.public_key, validate=True)
@@ -79,7 +83,7 @@ class PartyService(Service):
             Ballot(query_id, user, key, self._checked(rows)), request.deadline_seconds
         )
 
-    async def vote_on_block(self, user: str, query_id: str, content: bytes) -> int:
+    async def vote_on_block(self, user: str, query_id: str, content: bytes) -> VoteReceipt:
         header, payload = BlockHeader.unpack(content, "the block")
         circuit, key = self.key(user, header.key_id)
         self._check_settings(key)
@@ -104,24 +108,35 @@ class PartyService(Service):
     def _checked(self, rows: object) -> Array:
         return self.kit.federation.settings.check_rows(rows)
 
-    async def _cast(self, ballot: Ballot, deadline: float) -> int:
-        """Vote, and give the number of rows. All rows pass through here, on either circuit."""
-        if problem := await self.problem():
+    async def _cast(self, ballot: Ballot, deadline: float) -> VoteReceipt:
+        """All rows pass through here, on either circuit."""
+        if problem := await self._obstacle():
             raise UnavailableError(problem)
         entry = {"member": ballot.user, "query": ballot.query_id, "rows": len(ballot.rows)}
         try:
-            await asyncio.to_thread(self._allowance.spend, ballot.user, len(ballot.rows))
+            charged = await asyncio.to_thread(self._spend, ballot)
         except ForbiddenError:
             self.audit(REFUSED, **entry)
             raise
-        self.audit(SCORED, **entry)
+        self.audit(SCORED if charged else "repeated", **entry)
         try:
-            await self._voter.vote(ballot, deadline)
+            model = await self._voter.vote(ballot, deadline)
         except (NotFoundError, UnavailableError) as error:
             if self.kit.newest.cloud.identity_key == self.kit.federation.cloud.identity_key:
                 raise
             raise ForbiddenError(f"{self._standing()}, which has another cloud ({error})") from None
-        return len(ballot.rows)
+        return VoteReceipt(
+            query_id=ballot.query_id, party=self.kit.name, rows=len(ballot.rows), model=model
+        )
+
+    def _spend(self, ballot: Ballot) -> bool:
+        digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} {ballot.rows.dtype}".encode())
+        digest.update(ballot.rows.tobytes())
+        request = self.kit.tag("request", digest.digest())
+        return self._allowance.spend(ballot.user, len(ballot.rows), request)
+
+    def _note_model(self, name: str) -> None:
+        self.audit("model", model=name)
 
     @contextmanager
     def admit(self, request: Request) -> Iterator[None]:
@@ -144,6 +159,10 @@ class PartyService(Service):
         return MOST_BLOCK_BYTES + _MEBIBYTE
 
     async def problem(self) -> str | None:
+        return await self._obstacle() or await asyncio.to_thread(self._allowance.problem)
+
+    async def _obstacle(self) -> str | None:
+        """Why it can answer nobody, if that is so."""
         try:
             await asyncio.to_thread(lambda: (self._voter.model, self.kit.policy))
         except MismatchError as error:

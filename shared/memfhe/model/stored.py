@@ -1,5 +1,6 @@
 """The model file: an NPZ archive of plain arrays with a JSON header, and no pickle."""
 
+import hashlib
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -45,7 +46,8 @@ class Header(Document):
 class StoredModel:
     """A classifier as its file has it. It scores as the estimator does, under the same names."""
 
-    def __init__(self, header: Header, cdmmas: list[list[CDMMA]]) -> None:
+    def __init__(self, header: Header, cdmmas: list[list[CDMMA]], digest: bytes = b"") -> None:
+        self.digest = digest  # of the file, once it has been read from one
         self.header, self.cdmmas, self.classes_ = header, cdmmas, np.array(header.classes)
         self.n_features_in_, self.error_limit_ = header.n_features, header.error_limit
 
@@ -68,7 +70,8 @@ class StoredModel:
             cdmmas = [
                 [_cdmma(header, arrays, f"{c}/{i}") for i in range(n)] for c, (n, _) in counts
             ]
-            model = cls(header, cdmmas)
+            file.seek(0)
+            model = cls(header, cdmmas, hashlib.file_digest(file, "sha256").digest())
             model.reconstruction_error(np.zeros((1, header.n_features)))  # the shapes must fit
             return model
 

@@ -12,9 +12,11 @@ from typing import Self
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from memfhe.errors import FormatError, InputError
-from memfhe.files import Watched, write_atomically
+from memfhe.files import Watched, is_there, write_atomically
 from memfhe.formats import Document
 from memfhe.protocol.members.certificates import (
     load_private_key,
@@ -128,7 +130,7 @@ class Kit:
 
     @property
     def has_federation(self) -> bool:
-        return (self.path / FEDERATION_FILE).exists()
+        return is_there(self.path / FEDERATION_FILE)
 
     @property
     def offered(self) -> Federation | None:
@@ -145,7 +147,7 @@ class Kit:
     @property
     def policy(self) -> Policy:
         """A party's policy as it is now. A damaged one is an error, never a laxer policy."""
-        return self._policy.get() if self.policy_file.exists() else Policy()
+        return self._policy.get() if is_there(self.policy_file) else Policy()
 
     @property
     def trained_under(self) -> str:
@@ -203,6 +205,11 @@ class Kit:
     def sign(self, message: bytes) -> bytes:
         """Begin each kind of message with a label of its own: this key also signs tokens."""
         return self._identity_key.sign(message)
+
+    def tag(self, kind: str, digest: bytes) -> str:
+        """A name for what has this digest. Without this kit, no guess at that can be tested."""
+        keyed = HKDF(SHA256(), length=16, salt=digest, info=f"memfhe tag 1 {kind}".encode())
+        return keyed.derive(self._identity_key.private_bytes_raw()).hex()
 
     @cached_property
     def sealing_key(self) -> X25519PrivateKey:

@@ -149,6 +149,12 @@ class VoteReceipt(Reply):
     query_id: QueryId = Field(examples=["5e" * 16])
     party: str = Field(examples=["clinic"])
     rows: int = Field(examples=[1])
+    model: str | None = Field(
+        default=None,
+        pattern=ID_PATTERN,
+        description="From a party: a name that changes with its model, and tells nothing else.",
+        examples=["3d" * 16],
+    )
 
 
 class VoteHeader(Document):
