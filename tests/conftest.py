@@ -62,6 +62,14 @@ def stage(_stage):
 
 
 @pytest.fixture
+def no_virginica(stage):
+    """Every party votes, and none has that class."""
+    stage.train("c", "versicolor")
+    yield
+    stage.train("c", "virginica")
+
+
+@pytest.fixture
 def from_scratch(monkeypatch):
     """The processes that the test starts compile for themselves, and make their own keys."""
     monkeypatch.delenv(once.VARIABLE)

@@ -58,6 +58,12 @@ def write_atomically(path: Path, content: bytes | str, *, private: bool = True) 
         file.write(content.encode() if isinstance(content, str) else content)
 
 
+def require_writable(path: Path) -> None:
+    """Raise what writing there would, and leave nothing behind."""
+    with suppress(InterruptedError), atomic_writer(path):
+        raise InterruptedError
+
+
 def is_there(path: Path) -> bool:
     """Whether anything has this name, even a link to nowhere. For a file whose lack is a choice."""
     try:

@@ -1,5 +1,7 @@
+import logging
 import subprocess
 import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 
@@ -8,6 +10,7 @@ from PIL import Image
 
 from memfhe.protocol.members.kit import Kit
 from memfhe_cli.commands import COMMANDS
+from memfhe_cli.output import progress
 from memfhe_cli.parser import build_parser
 from memfhe_party.simulation.splits import split_rows
 from tests.harness import iris
@@ -167,3 +170,15 @@ def test_bench_checks_both_circuits(memfhe):
     assert list(result) == ["parties", "bits", "seconds", "gate_seconds", "circuit"]
     assert (result["parties"], result["bits"]) == (2, 8)
     assert None not in result.values()
+
+
+def test_a_warning_is_not_glued_to_the_progress_bar(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.01)
+    monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(sys.stderr)])
+    with progress.progress_bar("predicting", 2) as advance:
+        logging.warning("before")
+        time.sleep(0.2)
+        advance(1)
+        logging.warning("after")
+    first, bar, second, *_ = capsys.readouterr().err.split("\n")
+    assert (first, "1/2" in bar, second) == ("before", True, "after")

@@ -179,7 +179,7 @@ def test_a_job_names_the_vote_at_fault(roles, vote, spoil):
 def test_the_user_refuses_a_result_with_a_vote_under_another_key(roles, vote, stranger):
     public = replace(roles.public, material=stranger[1])
     foreign = public.encrypt_vote(SHAPE, np.full(3, 255), np.zeros(3, int))
-    with pytest.raises(FormatError, match="no noise budget"):
+    with pytest.raises(FormatError, match="under another key"):
         roles.secret.decrypt_labels(SHAPE, roles.result(SHAPE, {"a": vote, "b": foreign}))
 
 

@@ -7,6 +7,7 @@ import pytest
 from memfhe import errors as e
 from memfhe_user.retries import (
     Late,
+    NoPartyHas,
     QueryFailed,
     Remedy,
     Setback,
@@ -24,7 +25,7 @@ REMEDIES = {
     Remedy.GIVE_UP: [
         *(e.MemfheError, e.InputError, e.DataError, e.FormatError, e.MismatchError, Stalled),
         *(e.AuthenticationError, e.ForbiddenError, e.ConflictError, e.AlreadyVotedError),
-        e.TooLargeError,
+        *(e.TooLargeError, NoPartyHas),
     ],
     Remedy.NEVER_AGAIN: [Undecryptable],
 }

@@ -202,7 +202,8 @@ def test_a_token_for_a_replaced_cloud_does_not_open_its_namesake(organiser):
     user.receive(new := organiser.federation)
     for sender, name in ((user, "alice"), (organiser, ORGANISER)):
         assert verify_token(sender.token_for(new.cloud), new, "cloud") == name
-        assert verify_token(stale := sender.token_for(old.cloud), old, "cloud") == name
+        stale = sender.token_for(old.cloud)
+        assert verify_token(stale, old, "cloud") == name
         with pytest.raises(AuthenticationError, match="another recipient"):
             verify_token(stale, new, "cloud")
 

@@ -119,6 +119,7 @@ def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
     async def restart():
         jobs = Jobs(Path("ward/alice/state/jobs"), work, lambda: asyncio.sleep(0), 60, mock.Mock())
         async with jobs.running():
+            assert jobs.status("triage", OPEN).rows_done == 2  # before it asks anyone
             while jobs.status("triage", OPEN).state == "running":
                 await asyncio.sleep(0.01)
             return [jobs.status("triage", job).model_dump() for job in (done["id"], OPEN)]

@@ -3,6 +3,7 @@
 import secrets
 import ssl
 import time
+from unittest.mock import ANY
 
 import httpx
 import jwt
@@ -95,7 +96,7 @@ def test_asking_a_party_twice_is_harmless_and_gives_only_a_receipt(stage):
         reply = stage.call(
             "alice", "a", f"POST /v1/queries/{query}/vote", json=stage.vote_request()
         )
-        assert reply.json() == {"query_id": query, "party": "a", "rows": 1}
+        assert reply.json() == {"query_id": query, "party": "a", "rows": 1, "model": ANY}
     assert stage.status(query, wait=0)["counted"] == ["a"]
 
 

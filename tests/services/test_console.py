@@ -219,3 +219,14 @@ def test_a_batch_has_counts_pages_and_marks(ward, page):
     snap(page, "batch")
     page.get_by_label("Only the marked rows").check()
     expect(page.locator("tbody tr")).to_have_text(["25unsurefits no class"])
+
+
+def test_a_class_that_no_party_has_is_a_warning(stage, no_virginica, page):
+    stage.start("alice")
+    sign_in(page, stage)
+    for name, value in zip(stage.data.features, stage.rows[2], strict=True):
+        page.get_by_label(name).fill(str(value))
+    classify(page)
+    expect(page.locator("p.label.warning")).to_have_text("versicolor")
+    expect(page.locator(".notice.warning")).to_contain_text("could have answered virginica")
+    snap(page, "no-party-has")

@@ -178,3 +178,13 @@ def test_a_key_under_a_new_passphrase_stops_it_but_loses_no_rows(gateway, stage)
     assert_problem(gateway(f"GET {job}/csv"), 409, "partial=true")
     assert gateway(f"GET {job}/csv?partial=true").text.splitlines()[-1] == ",true"
     assert not (folder_of(stage, job) / "rows.npy").exists()
+
+
+def test_a_class_that_no_party_has_gets_a_note_and_a_lasting_refusal(gateway, stage, no_virginica):
+    body = {"rows": stage.rows[:1].tolist()}
+    found = gateway("POST /v1/predict", json=body).json()
+    assert (found["incomplete_rows"], found["missing"]) == ([], {})
+    assert found["notes"] == ["no party that voted has the classes 'virginica'"]
+    refused = gateway("POST /v1/predict?require_all_classes=true", json=body)
+    assert_problem(refused, 409, "virginica")
+    assert refused.json()["type"].endswith(":incomplete")

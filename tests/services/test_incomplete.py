@@ -99,3 +99,9 @@ def test_the_cloud_tells_classes_only_of_a_quorum_together(stage):
     assert vote("c", "4").is_success
     stage.call("alice", "cloud", f"POST /v1/queries/{query}/close")
     assert (stage.status(query)["classes"], stage.status(query)["classes_complete"]) == ("5", True)
+
+
+def test_a_batch_that_requires_a_class_that_nobody_has_stops_at_once(stage, small_queries):
+    with stage.client() as client, pytest.raises(IncompleteError) as error:
+        client.predict(stage.rows, parties=["a", "b"], require_all_classes=True)
+    assert (error.value.partial.labels, error.value.status) == (["setosa", "", ""], 409)

@@ -149,3 +149,32 @@ def test_a_user_times_out_only_when_progress_stops(stage, moving):
         else:
             with pytest.raises(UnavailableError, match="no progress for 3 s"):
                 client.predict(stage.rows[:1])
+
+
+@pytest.mark.parametrize(("seconds", "in_flight"), [(36, 1), (25, 1), (14, 2), (3, 3)])
+def test_no_more_blocks_are_sent_at_once_than_a_party_can_score_in_time(seconds, in_flight):
+    pace = Pace(30)
+    assert (pace.in_flight, pace.deadline(4096)) == (1, 62)
+    pace.voted(4096, seconds)
+    assert pace.in_flight == in_flight
+
+
+def test_the_second_query_waits_for_the_first_ones_votes_but_not_for_its_result(stage, monkeypatch):
+    def note(request, fields):
+        if request.url.path.startswith("/v1/queries/") and "status" not in fields:
+            seen.append("receipt" if "party" in fields else fields.get("state"))
+
+    monkeypatch.setattr(Pace, "rows", lambda *_: 1)
+    seen = []
+    with stage.client(transport=Altered(stage, note)) as client:
+        client.predict(stage.rows[:2], parties=["a", "b"], circuit="packed")
+    assert seen[:4] == ["open", "receipt", "receipt", "open"]
+
+
+def test_a_killed_predict_leaves_no_partial_file(stage, memfhe, tmp_path, monkeypatch):
+    """Nothing lies beside the output while it waits for votes, which is when it would be killed."""
+    save_npz(stage.data.take([0]), path := tmp_path / "rows.npz")
+    seen = []
+    monkeypatch.setattr(Pace, "voted", lambda *_: seen.append(list(tmp_path.iterdir())))
+    memfhe("predict", path, "--kit", stage.folder / "alice", "--output", tmp_path / "out.csv")
+    assert (seen, (tmp_path / "out.csv").read_text()) == ([[path]], "label\nsetosa\n")

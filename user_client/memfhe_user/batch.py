@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -22,11 +23,12 @@ from memfhe.errors import (
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
 from memfhe.tasks import cancel
 from memfhe_user.connection import Connection
-from memfhe_user.ledger import Answer, Journal, Ledger
+from memfhe_user.journal import Journal
+from memfhe_user.ledger import Answer, Ledger
 from memfhe_user.pace import Pace
 from memfhe_user.prediction import Prediction
 from memfhe_user.query import OUTAGE_SECONDS
-from memfhe_user.retries import Remedy, Setback, Verdict, judge
+from memfhe_user.retries import NoPartyHas, Remedy, Setback, Verdict, judge
 from memfhe_user.wishes import Terms, Wishes
 
 logger = logging.getLogger(__name__)
@@ -41,7 +43,7 @@ OnQuery = Callable[[str, str, list[str]], object]
 class Batch:
     """Goes over the rows in passes. A pass ends at its first failed query, once those beside it
     have finished; the next takes the rows that are left. When all have an answer, further passes
-    take those that missed a party that is back.
+    take those that missed a party that is back, or had the vote of a model since replaced.
     """
 
     def __init__(
@@ -57,11 +59,12 @@ class Batch:
         """`rows` are coded, as `Settings.read_rows` gives them."""
         federation = self._federation = connection.kit.federation
         self._connection, self._rows, self._wishes = connection, rows, wishes
-        terms = [federation.id, federation.settings.digest, *wishes.under(federation)]
+        terms = wishes.under(federation)
         self._spare = 0  # how many parties the quorum can do without
-        self._journal = None if journal is None else Journal(Path(journal), rows, terms)
+        self._journal = None if journal is None else Journal(Path(journal), rows, federation, terms)
         self._ledger, self._on_query = Ledger(len(rows), progress), on_query
         self._pace = Pace(connection.deadline)
+        self._news = asyncio.Event()  # a query has ended, or its votes have shown the pace
 
     async def run(self, notes: Sequence[str] = ()) -> Prediction:
         """The prediction, with the caller's notes before its own."""
@@ -78,11 +81,19 @@ class Batch:
             error.partial = None if self._ledger.empty else so_far()
             raise
         prediction = so_far()
-        if self._wishes.require_all_classes and prediction.unavailable_classes:
-            refusal = IncompleteError(prediction.warning or "", prediction.missing)
-            refusal.partial, refusal.query_id = prediction, prediction.query_ids[-1]
+        if refusal := self._refusal(prediction):
+            refusal.partial = prediction
             raise refusal
         return prediction
+
+    def _refusal(self, found: Prediction) -> IncompleteError | None:
+        if not (self._wishes.require_all_classes and found.unavailable_classes):
+            return None
+        refusal = (IncompleteError if found.missing else NoPartyHas)(
+            found.warning or "", found.missing
+        )
+        refusal.query_id = found.query_ids[-1]
+        return refusal
 
     async def _answer_every_row(self) -> None:
         verdict = Verdict()
@@ -94,13 +105,13 @@ class Batch:
             failures += verdict.error is not None
             if verdict.error and not await self._recovers(verdict, failures, since):
                 raise verdict.error
-        in_vain = 0
+        in_vain, fewest = 0, self._ledger.doubts
         while in_vain < _ATTEMPTS and (todo := await self._worth_asking_again(verdict)):
-            before = self._ledger.missed_votes
             verdict = await self._pass(todo)  # if it fails, the earlier answers stand, marked
             if verdict.error and verdict.remedy is Remedy.NEVER_AGAIN:
                 raise verdict.error
-            in_vain = 0 if self._ledger.missed_votes < before else in_vain + 1
+            in_vain = 0 if self._ledger.doubts < fewest else in_vain + 1
+            fewest = min(fewest, self._ledger.doubts)
             if in_vain and not (verdict.late or verdict.remedy is Remedy.NEW_TERMS):
                 break  # a party that says it is ready, and yet does not vote, has had its try
 
@@ -119,8 +130,11 @@ class Batch:
             while running or queue:
                 while queue and len(running) < self._pace.in_flight:
                     rows = _take(queue, self._pace.rows(best))
-                    running.add(asyncio.create_task(self._ask(terms, notes, rows)))
-                done, running = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+                    running.add(task := asyncio.create_task(self._ask(terms, notes, rows)))
+                    task.add_done_callback(lambda _: self._news.set())
+                await self._news.wait()
+                self._news.clear()
+                running -= (done := {task for task in running if task.done()})
                 setbacks += (task.result() for task in done)
                 if self._revised or any(setback.error for setback in setbacks):
                     queue.clear()  # the next pass takes these rows
@@ -156,23 +170,27 @@ class Batch:
             return Setback(error)
         with self._connection.query(terms, key, block, deadline) as query:
             try:
-                found = await query.run()
+                found = await query.run(partial(self._on_votes, len(rows)))
             except MemfheError as error:
                 error.query_id, setback = query.id, Setback(error, len(rows), query.failures)
                 self._on_query(query.id, error.code, [])
             else:
-                setback = Setback(None, len(rows), query.failures)
                 self._on_query(query.id, "done", found.parties)
-                self._keep(rows, replace(found, notes=[*notes, *found.notes]), terms)
+                found = self._marked_if_a_party_joined(found, terms)
+                self._keep(rows, replace(found, notes=[*notes, *found.notes]), query.models)
+                lasting = None if found.missing else self._refusal(found)
+                setback = Setback(lasting, len(rows), query.failures)
         if setback.too_large:
             self._pace.refused(len(rows))
         return setback
 
-    def _keep(self, rows: range, found: Prediction, terms: Terms) -> None:
-        found = self._marked_if_a_party_joined(found, terms)
-        if not found.missing:
-            self._pace.voted(len(rows), found.seconds["vote"])
-        self._ledger.add(answer := Answer(start=rows.start, prediction=found))
+    def _on_votes(self, rows: int, seconds: float) -> None:
+        self._pace.voted(rows, seconds)
+        self._news.set()
+
+    def _keep(self, rows: range, found: Prediction, models: dict[str, str]) -> None:
+        counted = {name: model for name, model in models.items() if name in found.parties}
+        self._ledger.add(answer := Answer(start=rows.start, prediction=found, models=counted))
         if self._journal and (len(rows) < len(self._rows) or found.missing):
             try:
                 self._journal.append(answer)
@@ -217,9 +235,9 @@ class Batch:
         return verdict.remedy < Remedy.GIVE_UP and failures < _ATTEMPTS
 
     async def _worth_asking_again(self, verdict: Verdict) -> list[range]:
-        incomplete = self._ledger.incomplete()
-        back = await self._back({name for _, missing in incomplete for name in missing}, verdict)
-        return _joined([rows for rows, missing in incomplete if back & missing.keys()])
+        doubtful = self._ledger.doubtful()
+        back = await self._back({name for _, names in doubtful for name in names}, verdict)
+        return _joined([rows for rows, names in doubtful if back & names])
 
     async def _back(self, names: set[str], verdict: Verdict) -> set[str]:
         """Those that are ready now, or need not be waited for because they have left."""

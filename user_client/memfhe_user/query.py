@@ -4,7 +4,7 @@ import asyncio
 import base64
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 
@@ -55,9 +55,11 @@ class Query:
         self._path = f"/v1/queries/{self.id}"
         self._seconds: dict[str, float] = {}
         self._party_seconds: dict[str, float] = {}
+        self.models: dict[str, str] = {}  # as the parties' receipts name them
         self.failures: dict[str, MemfheError] = {}  # of the parties that gave no receipt
 
-    async def run(self) -> Prediction:
+    async def run(self, on_votes: Callable[[float], object]) -> Prediction:
+        """`on_votes` is told how long the votes took, unless a party ran out of time."""
         circuit = self._terms.circuit
         with self._stage("open"):
             try:
@@ -68,6 +70,8 @@ class Query:
         with self._stage("vote"):
             request, size = self._request()
             await self._gather_votes(request, size)
+        if self._party_seconds and Late not in map(type, self.failures.values()):
+            on_votes(max(self._party_seconds.values()))
         with self._stage("tournament"):
             status = await self._outcome()
         missing = missing_parties(status, self._terms, self.failures)
@@ -177,11 +181,12 @@ class Query:
             if isinstance(request, bytes):
                 await self._hand_over(party, timeout, _PARTY_PATIENCE)
             route = "block" if isinstance(request, bytes) else "vote"
-            await call(f"POST {self._path}/{route}", VoteReceipt, request)
+            receipt = await call(f"POST {self._path}/{route}", VoteReceipt, request)
         except MemfheError as error:
             self.failures[name] = error
         else:
             self._party_seconds[name] = time.perf_counter() - start
+            self.models |= {name: receipt.model} if receipt.model else {}
 
     async def _outcome(self) -> QueryStatus:
         """Wait for as long as the cloud gets on with its work, which may be older queries'."""

@@ -7,6 +7,7 @@ from enum import IntEnum, auto
 from memfhe.errors import (
     BusyError,
     ForbiddenError,
+    IncompleteError,
     MemfheError,
     NotFoundError,
     QuorumError,
@@ -22,6 +23,12 @@ class QueryFailed(MemfheError):
 
 class Undecryptable(MemfheError):
     """Asking again would tell the cloud that its bytes did not decrypt, and so about the key."""
+
+
+class NoPartyHas(IncompleteError):
+    """All the parties that were asked voted, and a class is lacking. Waiting will not help."""
+
+    status = 409
 
 
 class Stalled(UnavailableError):
@@ -71,6 +78,8 @@ def remedy_for(setback: Setback, *, spare: int, revised: bool) -> Remedy:
     match setback.error:
         case None:
             return Remedy.NONE
+        case NoPartyHas():
+            return Remedy.GIVE_UP
         case QuorumError() if len(setback.parties(ForbiddenError)) <= spare:
             return Remedy.AWAIT_PARTIES
         case UnavailableError() | BusyError() if not isinstance(setback.error, Stalled):

@@ -2,7 +2,6 @@
 
 import hashlib
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
@@ -26,7 +25,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.data.export import predictions_csv, spreadsheet_bytes
-    from memfhe.files import atomic_writer
+    from memfhe.files import require_writable, write_atomically
 
     kit = kit_from(arguments, "user")
     schema = kit.federation.settings.data_schema
@@ -39,19 +38,18 @@ def run(arguments: Namespace) -> None:
         journal.unlink()
 
     failure = None
-    with ExitStack() as stack:
-        # Opened first, so that a bad path is found before the work and not after it.
-        file = arguments.output and stack.enter_context(atomic_writer(arguments.output))
-        try:
-            prediction = ask(arguments, data.rows, journal)
-        except MemfheError as error:
-            if error.partial is None or isinstance(error, IncompleteError):
-                raise  # labels that the user has refused are not given out
-            prediction, failure = error.partial, error
-        marked = prediction.incomplete_rows + prediction.unfinished_rows
-        csv = predictions_csv(prediction.labels, data.ids, marked, arguments.id_column or "id")
-        if file:
-            file.write(spreadsheet_bytes(csv))
+    if arguments.output:
+        require_writable(arguments.output)  # so that a bad path is found before the work
+    try:
+        prediction = ask(arguments, data.rows, journal)
+    except MemfheError as error:
+        if error.partial is None or isinstance(error, IncompleteError):
+            raise  # labels that the user has refused are not given out
+        prediction, failure = error.partial, error
+    marked = prediction.incomplete_rows + prediction.unfinished_rows
+    csv = predictions_csv(prediction.labels, data.ids, marked, arguments.id_column or "id")
+    if arguments.output:
+        write_atomically(arguments.output, spreadsheet_bytes(csv))
     if arguments.json or not arguments.output:
         ids = None if data.ids is None else list(data.ids)
         report(arguments, asdict(prediction) | {"ids": ids}, csv.removesuffix("\n"))

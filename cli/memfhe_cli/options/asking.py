@@ -36,20 +36,19 @@ def add_asking(parser: ArgumentParser) -> None:
 
 def ask(arguments: Namespace, rows: Array, journal: Path | None = None) -> Prediction:
     """Classify under encryption, with a progress bar, and say what the user should know."""
-    from tqdm import tqdm
-
+    from memfhe_cli.output.progress import progress_bar
     from memfhe_user import Client
 
     waits = {"deadline": arguments.deadline, "timeout": arguments.timeout}
     with (
         Client(arguments.kit, passphrase=passphrase(arguments.kit), **waits) as client,
-        tqdm(desc="predicting", total=len(rows), unit="row", delay=2) as bar,
+        progress_bar("predicting", len(rows)) as advance,
     ):
         prediction = client.predict(
             rows,
             parties=arguments.parties,
             quorum=arguments.quorum,
-            progress=bar.update,
+            progress=advance,
             circuit=arguments.circuit,
             require_all_classes=arguments.require_all_classes,
             journal=journal,

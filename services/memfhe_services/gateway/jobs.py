@@ -16,6 +16,7 @@ from memfhe_services.gateway.job_store import JobFolder, JobRecord
 from memfhe_services.gateway.messages import JobStatus, PredictReply, partial_reply
 from memfhe_services.gateway.reading.submission import Submission
 from memfhe_services.scaffold.audit import Audit
+from memfhe_user.journal import finished_rows
 
 Progress = Callable[[int], None]
 Work = Callable[[str, Submission, Progress, Path | None], Awaitable[PredictReply]]
@@ -117,6 +118,7 @@ class Jobs:
         if (record := folder.claim()) is None:
             return
         if record.finished is None:
+            record.status.rows_done = finished_rows(folder.journal)
             self._launch(_Job(record, folder), None)
         else:
             self._jobs[record.status.id] = _Job(record, folder)
@@ -129,10 +131,11 @@ class Jobs:
         self._audit("job", member=job.record.app, job=status.id, state=state, rows=status.rows)
 
     async def _run(self, job: _Job, submission: Submission | None) -> None:
-        record, status = job.record, job.record.status
+        record, status, counted = job.record, job.record.status, 0
 
         def progress(count: int) -> None:
-            status.rows_done = min(status.rows_done + count, status.rows)
+            nonlocal counted  # which starts again from the rows in the journal
+            status.rows_done = max(status.rows_done, counted := counted + count)
 
         outcome: dict[str, object]
         try:

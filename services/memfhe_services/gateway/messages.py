@@ -60,7 +60,10 @@ class PredictReply(Reply):
 
     @classmethod
     def of(cls, prediction: Prediction, ids: list[str] | None, notes: list[str]) -> Self:
-        return cls(**vars(prediction) | {"ids": ids, "notes": [*notes, *prediction.notes]})
+        notes = [*notes, *prediction.notes]
+        if prediction.warning and not prediction.incomplete_rows:  # so no row's mark tells of it
+            notes.append(prediction.warning)
+        return cls(**vars(prediction) | {"ids": ids, "notes": notes})
 
 
 def partial_reply(

@@ -48,7 +48,7 @@ export function showJob({ id, rows, rows_done: done, result, partial, error }, {
   show(
     error && errorBox(new Problem(error), "The batch stopped"),
     error && element("p.notice.bad", `Only ${done} of ${plural(rows, "row")} have a label.`),
-    one && loneLabel(labels[0], doubts > 0, found.incomplete_rows.length > 0),
+    one && loneLabel(labels[0], doubts > 0, found.incomplete_rows.length + found.unavailable_classes.length > 0),
     incompleteBox(found),
     doubts > 0 &&
       element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
@@ -72,8 +72,8 @@ function loneLabel(label, unsure, incomplete) {
 
 function incompleteBox({ labels, missing, incomplete_rows: rows, unavailable_classes: classes }) {
   const reasons = Object.values(missing).map((reason) => element("p", `Not counted: ${reason}`));
-  if (!rows.length) return reasons.length > 0 && element("div.notice.warning", ...reasons);
-  const which = labels.length === 1 ? "this label" : plural(rows.length, "label");
+  if (!rows.length && !classes.length) return reasons.length > 0 && element("div.notice.warning", ...reasons);
+  const which = labels.length === 1 ? "this label" : rows.length ? plural(rows.length, "label") : "any label";
   return element(
     "div.notice.warning",
     element("strong", `Incomplete: ${which} may be wrong`),
