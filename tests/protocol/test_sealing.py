@@ -1,11 +1,13 @@
 """What a go-between can and cannot do with a sealed request."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
+from memfhe.crypto.packed.wire import PUBLIC_KEY_BYTES
 from memfhe.errors import AuthenticationError, InputError, MemfheError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.transport import sealing
@@ -105,3 +107,12 @@ def test_a_kit_joins_no_file_that_gives_it_another_sealing_key(organiser):
     organiser.add(Kit(shelved).request.model_copy(update={"sealing_key": other}))
     with pytest.raises(InputError, match="does not list"):
         Kit(shelved).join(organiser.federation)
+
+
+@pytest.mark.parametrize(("age", "fresh"), [(2 * 115 + 100, True), (2 * 115 + 130, False)])
+def test_a_public_key_has_the_time_to_cross_the_slowest_links(kits, monkeypatch, age, fresh):
+    call = Call("PUT /v1/keys/0", bytes(PUBLIC_KEY_BYTES))  # 115 s at 16 KB a second
+    request, _ = seal(kits["alice"], kits["b"].member, call)
+    monkeypatch.setattr(time, "time", lambda: Label.read(request).issued + age)
+    with nullcontext() if fresh else pytest.raises(AuthenticationError, match="out of date"):
+        assert sender_of(kits["b"], request) == "alice"

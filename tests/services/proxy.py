@@ -1,16 +1,21 @@
 """A small CONNECT proxy that leads to one loopback port only."""
 
+import base64
 import select
 import socket
 import socketserver
 import threading
 from contextlib import contextmanager, suppress
+from urllib.parse import quote
 
 
 class _Tunnel(socketserver.BaseRequestHandler):
     def handle(self):
         head = self.request.recv(4096).decode()
         self.server.asked.append(head.split("\r\n")[0])
+        if self.server.login and base64.b64encode(self.server.login.encode()).decode() not in head:
+            self.request.sendall(b"HTTP/1.1 407 Who\r\ncontent-length: 0\r\n\r\n")
+            return
         if self.server.refusing or not head.startswith("CONNECT "):
             self.request.sendall(b"HTTP/1.1 403 Forbidden\r\ncontent-length: 0\r\n\r\n")
             return
@@ -22,10 +27,12 @@ class _Tunnel(socketserver.BaseRequestHandler):
 
 
 @contextmanager
-def proxy_to(port):
+def proxy_to(port, login=""):
+    """`login` is the user and the password that it demands, with a colon between."""
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Tunnel) as server:
         server.daemon_threads, server.port, server.asked, server.refusing = True, port, [], False
-        server.url = f"http://127.0.0.1:{server.server_address[1]}"
+        server.login, user = login, quote(login, safe=":") + "@" * bool(login)
+        server.url = f"http://{user}127.0.0.1:{server.server_address[1]}"
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         try:
             yield server

@@ -1,4 +1,4 @@
-"""A party that only connects outward, through a proxy, beside three that listen."""
+"""A party that only connects outward, through a proxy with a password, beside three others."""
 
 import asyncio
 import base64
@@ -53,7 +53,7 @@ def outbound(_stage, tmp_path_factory):
     command("member", "add", stage.folder, kit / "request.json")
     try:
         command("train", data, "--kit", kit)
-        with proxy_to(urlsplit(stage.address("cloud")).port) as proxy:
+        with proxy_to(urlsplit(stage.address("cloud")).port, "lab:s3cr@t/pa55") as proxy:
             service = ForkedService(Kit(kit), env={"MEMFHE_PROXY": proxy.url})
             try:
                 service.wait_until_up()
@@ -91,6 +91,7 @@ def test_both_kinds_of_party_are_counted(stage, outbound, circuit):
     asked = [e for e in audit(outbound) if e.get("query") == found.query_ids[0]]
     assert {entry["member"] for entry in asked} == {"alice"}
 
+    assert "pa55" not in json.dumps(audit(outbound))
     connections = psutil.Process(outbound.service.process.pid).net_connections("inet")
     assert {c.raddr and c.raddr.port for c in connections} == {outbound.proxy.server_address[1]}
     assert set(outbound.proxy.asked) == {

@@ -24,6 +24,7 @@ from memfhe.protocol.transport.ways import (
     SILENT_SECONDS,
     SMALL_REPLY,
     Call,
+    pause_after,
 )
 from memfhe.tasks import cancel
 from memfhe_services.scaffold.service import RELAYED, Service
@@ -31,8 +32,7 @@ from memfhe_services.scaffold.service import RELAYED, Service
 logger = logging.getLogger(__name__)
 
 _OPEN_REQUESTS = 2  # so that a small request need not wait behind a large one
-_AFTER_OUTAGE = 0.5  # seconds
-_AFTER_REFUSAL = 2
+_AFTER_REFUSAL = 2  # seconds, at least
 _FIRST_CONTACT = 2
 _REPLY_SECONDS = 10
 
@@ -43,7 +43,7 @@ class Link:
         self._in_hand: set[asyncio.Task[None]] = set()
         self._seen: dict[str, int] = {}  # ids of requests, each until it is out of date anyway
         self._faults: list[str | None] = ["it has yet to try"] * _OPEN_REQUESTS
-        self._tried = asyncio.Event()
+        self._tried, self._pausing = asyncio.Event(), asyncio.Lock()
 
     @property
     def problem(self) -> str | None:
@@ -65,6 +65,7 @@ class Link:
             await asyncio.wait(self._in_hand)
 
     async def _keep_taking(self, number: int) -> None:
+        failing_since = 0.0
         while True:
             try:
                 # After a fault, an answer at once shows that the way is open again.
@@ -73,9 +74,12 @@ class Link:
                 if not isinstance(error, MemfheError):
                     self._service.audit.crash(error)
                 self._note(number, str(error) if isinstance(error, MemfheError) else "it failed")
-                outage = isinstance(error, UnavailableError)
-                await asyncio.sleep(_AFTER_OUTAGE if outage else _AFTER_REFUSAL)
+                failing_since = failing_since or time.monotonic()
+                least = 0 if isinstance(error, UnavailableError) else _AFTER_REFUSAL
+                async with self._pausing:  # so that there is one try after each pause
+                    await asyncio.sleep(max(pause_after(time.monotonic() - failing_since), least))
                 continue
+            failing_since = 0.0
             self._note(number, None)
             if content:
                 self._in_hand.add(task := asyncio.create_task(self._answer(content)))
@@ -160,5 +164,5 @@ class Link:
             del self._seen[oldest]
         if request.label.id in self._seen:
             raise AuthenticationError("it has had this very request before")
-        self._seen[request.label.id] = request.label.expires
+        self._seen[request.label.id] = request.expires
         return sender

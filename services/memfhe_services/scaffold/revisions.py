@@ -1,15 +1,16 @@
 """Keeping a service's kit at the newest revision: in the background, and at once on a hint."""
 
 import asyncio
+import time
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import MemfheError, UnavailableError
-from memfhe.protocol.transport.ways import LONGEST_WAIT, REVISION_HEADER, header_number
+from memfhe.protocol.transport.ways import LONGEST_WAIT, REVISION_HEADER, header_number, pause_after
 from memfhe_services.scaffold.service import Service
 
-_AFTER_OUTAGE = 2  # seconds
+_AFTER_OUTAGE = 2  # seconds, at least
 _AFTER_REFUSAL = 30  # as from a cloud that passes on no revisions
 
 
@@ -35,18 +36,19 @@ class RevisionHints:
 
 
 async def follow(service: Service) -> None:
-    kit = service.kit
+    kit, failing_since = service.kit, 0.0
     noted = (kit.federation.revision, kit.federation.revision)
     while True:
         if noted != (now := (kit.federation.revision, kit.newest.revision)):
             waiting = kit.offered and kit.offered.revision
             service.audit("revision", revision=now[0], awaiting_consent=waiting)
             noted = now
-        pause = 0.1
         try:
             await service.peers.follower.fetch(LONGEST_WAIT)
+            pause, failing_since = 0.1, 0.0
         except UnavailableError:
-            pause = _AFTER_OUTAGE
+            failing_since = failing_since or time.monotonic()
+            pause = max(pause_after(time.monotonic() - failing_since), _AFTER_OUTAGE)
         except Exception as error:
             if not isinstance(error, MemfheError):
                 service.audit.crash(error)

@@ -2,7 +2,9 @@
 
 import os
 import ssl
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from typing import Any
 
 import httpx
@@ -30,6 +32,19 @@ class _Trust(ssl.SSLContext):
         return super().wrap_bio(incoming, outgoing, server_hostname=self.tls_name)
 
 
+class _ForProxy(httpx.URL):
+    """httpcore tells a proxy the host as it is here, and would leave out an IPv6 one's brackets."""
+
+    @property
+    def raw_host(self) -> bytes:
+        host = super().raw_host
+        return b"[%b]" % host if b":" in host else host
+
+
+async def _name_for_proxy(request: httpx.Request) -> None:
+    request.url = _ForProxy(request.url)
+
+
 class Direct:
     """`credentials` gives the headers that say to a recipient who is calling."""
 
@@ -43,9 +58,10 @@ class Direct:
         self._proxy = None if transport else _proxy()
         # A client for each member: one pool would scan every connection on every request.
         self._clients: dict[str, httpx.AsyncClient] = {}
+        self._in_use: Counter[httpx.AsyncClient] = Counter()
 
     async def aclose(self) -> None:
-        for client in self._clients.values():
+        for client in list(self._clients.values()):
             await client.aclose()
 
     async def send(self, member: Member, call: Call) -> Answer:
@@ -56,13 +72,16 @@ class Direct:
         timeout = httpx.Timeout(call.silence, connect=_CONNECT_SECONDS)  # callers bound the whole
         content = bytearray()
         try:
-            async with self._client(member).stream(
-                method,
-                f"{member.address}{path}",
-                content=call.body,
-                headers=headers,
-                timeout=timeout,
-            ) as response:
+            async with (
+                self._borrowed(member) as client,
+                client.stream(
+                    method,
+                    f"{member.address}{path}",
+                    content=call.body,
+                    headers=headers,
+                    timeout=timeout,
+                ) as response,
+            ):
                 async for chunk in response.aiter_raw():
                     content += chunk
                     if len(content) > call.reply_bytes:
@@ -71,6 +90,25 @@ class Direct:
             raise self._translate(error, member) from None
         revision = header_number(response.headers.get(REVISION_HEADER))
         return Answer(response.status_code, bytes(content), revision)
+
+    @asynccontextmanager
+    async def _borrowed(self, member: Member) -> AsyncIterator[httpx.AsyncClient]:
+        """After a failure through a proxy, the client is closed once its other calls have ended.
+
+        httpcore 1.0.9 keeps a tunnel in its pool for ever if the handshake inside it did not end.
+        """
+        client = self._client(member)
+        self._in_use[client] += 1
+        try:
+            yield client
+        except BaseException:
+            if self._proxy and self._clients.get(member.tls_name) is client:
+                del self._clients[member.tls_name]
+            raise
+        finally:
+            self._in_use -= Counter([client])
+            if client not in self._in_use and self._clients.get(member.tls_name) is not client:
+                await client.aclose()
 
     def _client(self, member: Member) -> httpx.AsyncClient:
         if member.tls_name not in self._clients:
@@ -83,6 +121,7 @@ class Direct:
                 proxy=self._proxy,
                 trust_env=False,
                 limits=httpx.Limits(max_connections=None),
+                event_hooks={"request": [_name_for_proxy] if self._proxy else []},
             )
         return self._clients[member.tls_name]
 

@@ -29,7 +29,7 @@ from memfhe.formats import MAX_HEADER_BYTES, Document
 from memfhe.protocol.members.federation import Federation, Member, Name
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import CLOCK_SKEW, LIFETIME, identity_key_of
-from memfhe.protocol.messages.bodies import ID_PATTERN
+from memfhe.protocol.messages.bodies import ID_PATTERN, transfer_seconds
 from memfhe.protocol.transport.ways import JSON, Call
 
 REPLY_OVERHEAD = 30  # the nonce, the status and the tag
@@ -64,11 +64,6 @@ class Label(Document):
     def query_id(self) -> str | None:
         found = re.search(r" /v1/queries/([0-9a-f]{32})/", self.request)
         return found[1] if found else None
-
-    @property
-    def expires(self) -> int:
-        """After this, by the recipient's clock, it is refused."""
-        return self.issued + LIFETIME + CLOCK_SKEW
 
 
 @dataclass(frozen=True)
@@ -139,6 +134,11 @@ class Unsealed:
         reply, body = ReplyKey(plain[_SIGNATURE_BYTES:start], context), plain[start:]
         return cls(label, body, reply, plain[:_SIGNATURE_BYTES], _message(reply, body))
 
+    @property
+    def expires(self) -> float:
+        """After this, by the recipient's clock, it is refused. It may cross two slow links."""
+        return self.label.issued + LIFETIME + CLOCK_SKEW + 2 * transfer_seconds(len(self.body))
+
     def verify(self, federation: Federation, recipient: str) -> str:
         """The name of the member who signed this very request for this recipient, just now."""
         label = self.label
@@ -152,7 +152,7 @@ class Unsealed:
             ) from None
         if (label.federation, label.party) != (federation.id, recipient):
             raise AuthenticationError("the request is meant for another recipient")
-        if not label.issued - CLOCK_SKEW <= time.time() <= label.expires:
+        if not label.issued - CLOCK_SKEW <= time.time() <= self.expires:
             raise AuthenticationError("the request is out of date; check both clocks")
         return label.sender
 

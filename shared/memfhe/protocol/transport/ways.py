@@ -46,3 +46,11 @@ class Way(Protocol):
 def header_number(value: str | None) -> int:
     """A peer's number, or 0 if it sent none or something else."""
     return int(value) if value and value.isascii() and value.isdigit() and len(value) < 19 else 0
+
+
+def pause_after(outage: float) -> float:
+    """The seconds before the next try at a member that has been away for so many.
+
+    A restart is noticed at once, and a lasting fault costs a try every quarter of a minute.
+    """
+    return min(max(outage / 8, 0.5), 15)
