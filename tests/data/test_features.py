@@ -74,3 +74,9 @@ def test_a_network_sees_scans_through_a_window(tmp_path, memfhe):
     assert "--window -1000 -800" in memfhe(*command, status=2)
     memfhe(*command, "--window", -1000, 0)
     assert_allclose(np.load(tmp_path / "out.npz")["X"][:, 0], [0, 0.2], atol=1e-6)
+
+
+def test_a_signed_id_stays_text_unless_it_is_the_same_as_a_number():
+    found = predictions_csv(["+1"] * 6, ["+0012", "-007", "+4412", "-1.50", "-7", "007"])
+    ids = ["'+0012", "'-007", "'+4412", "'-1.50", "-7", "007"]
+    assert found.splitlines()[1:] == [f"{text},+1" for text in ids]

@@ -114,3 +114,16 @@ def test_the_missing_extra_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(SetupError, match="SPSS data.*'stats' extra"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [("xport", {}), ("xport", {"file_format_version": 5}), ("sav", {}), ("dta", {})],
+)
+def test_a_file_that_is_cut_short_loses_no_rows_in_silence(read, kind, options):
+    frame = pd.DataFrame({"age": np.arange(12) + 40.5, "dose": 1.5, "sick": [0, 1] * 6})
+    content = statistics(kind, frame, **options)
+    assert len(read(content)) == 12
+    for lost in (120, 160) if kind == "xport" else (300 if kind == "dta" else 120,):
+        with pytest.raises(DataError, match="cannot be read"):
+            read(content[:-lost])

@@ -9,13 +9,14 @@ from urllib.parse import urlsplit
 import jwt
 import psutil
 import pytest
+import uvicorn
 
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, write_atomically
 from memfhe.founding import found_federation, free_ports
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import audience
-from memfhe_services.scaffold.server import usual_interface
+from memfhe_services.scaffold.server import _Server, usual_interface
 from tests.forks import forked
 from tests.harness import assert_problem, eventually
 from tests.services.test_limits import begin_request
@@ -123,3 +124,8 @@ def test_a_second_signal_cuts_the_drain_short(stage):
         cloud.terminate()
         assert cloud.wait(15) == 0
         assert_problem(waiting.result(), 503, "shutting down")
+
+
+def test_only_public_methods_of_uvicorn_are_overridden():
+    own = {name for name, member in vars(_Server).items() if callable(member)} - {"__init__"}
+    assert own & vars(uvicorn.Server).keys() == {"serve", "startup", "handle_exit", "shutdown"}

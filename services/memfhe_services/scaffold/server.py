@@ -30,9 +30,10 @@ class _Server(uvicorn.Server):
         super().__init__(config)
         self._service, self._on_start = service, on_start
 
-    async def _serve(self, sockets: list[socket.socket] | None = None) -> None:
-        async with self._service.lifetime():
-            await super()._serve(sockets)
+    async def serve(self, sockets: list[socket.socket] | None = None) -> None:
+        with self.capture_signals():  # also while the service itself starts and stops
+            async with self._service.lifetime():
+                await super().serve(sockets)
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)

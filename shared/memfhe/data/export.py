@@ -13,7 +13,9 @@ from memfhe.data.dataset import Dataset
 from memfhe.data.names import default_names
 from memfhe.files import atomic_writer
 
-_PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
+# What may start with a sign and yet go as it is. An id must also look the same as a number.
+_PLAIN_LABEL = re.compile(r"[+-](0|[1-9][0-9]*)(\.[0-9]+)?")
+_PLAIN_ID = re.compile(r"-[1-9][0-9]{0,10}")
 
 
 def predictions_csv(
@@ -23,11 +25,13 @@ def predictions_csv(
     id_name: str = "id",
 ) -> str:
     """`marked` are the rows, from 0, that are `incomplete`. The column is there only if any are."""
-    columns = [["label", *labels]] if ids is None else [[id_name, *ids], ["label", *labels]]
+    columns = [[_as_text(cell, _PLAIN_LABEL) for cell in ("label", *labels)]]
+    if ids is not None:
+        columns.insert(0, [_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
     if incomplete := set(marked):
         rows = range(len(columns[0]) - 1)
         columns.append(["incomplete", *("true" if row in incomplete else "false" for row in rows)])
-    return "".join(_line(map(_as_text, row)) for row in zip(*columns, strict=True))
+    return "".join(map(_line, zip(*columns, strict=True)))
 
 
 def _line(cells: Iterable[str]) -> str:
@@ -41,10 +45,10 @@ def spreadsheet_bytes(text: str) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _as_text(cell: str) -> str:
+def _as_text(cell: str, plain: re.Pattern[str]) -> str:
     """An apostrophe stops a spreadsheet from running a cell as a formula."""
     signed = cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if signed and not _PLAIN_NUMBER.fullmatch(cell) else cell
+    return f"'{cell}" if signed and not plain.fullmatch(cell) else cell
 
 
 def save_npz(data: Dataset, path: Path) -> None:

@@ -9,9 +9,10 @@ import io
 import json
 import math
 import os
+import re
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date, datetime
 from itertools import islice
@@ -89,6 +90,8 @@ def statistics(content: bytes, job: Job) -> Iterator[bytes]:
     if not _fits(job, *shape):
         yield _line({"shape": shape})
         return
+    if job["format"] == "xport" and _is_cut_short(content, meta.variable_storage_width.values()):
+        raise EOFError("it is cut short")
     limit = 0 if job["rows"] is None else job["rows"] + 1  # not every file states its length
     columns, meta = read(io.BytesIO(content), row_limit=limit, **options)
     labels = dict(meta.variable_value_labels)
@@ -99,6 +102,19 @@ def statistics(content: bytes, job: Job) -> Iterator[bytes]:
     yield _line({"shape": (meta.number_rows or 0, len(columns))})
     for name, values in columns.items():
         yield _line({"name": name, "values": values, "labels": [*labels.get(name, {}).items()]})
+
+
+def _is_cut_short(xport: bytes, widths: Iterable[int]) -> bool:
+    """SAS's transport file is records of 80 bytes, which end in whole rows and then blanks.
+
+    ReadStat stops without a word wherever it ends. Only SAS's later version may state its rows.
+    """
+    header = re.search(rb"HEADER RECORD\*{7}OBS(?:V8|  ) {3}HEADER RECORD!{7}(.{15}).{17}", xport)
+    if header is None or len(xport) % 80:
+        return True
+    rows, rest = divmod(len(xport) - header.end(), max(sum(widths), 1))
+    stated = int(header[1]) if header[1].strip().isdigit() else 0
+    return rows < stated or bool(xport[len(xport) - rest :].strip(b" "))
 
 
 def parquet(content: bytes, job: Job) -> Iterator[bytes]:
