@@ -79,3 +79,38 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
         serve("scheduler", "--port", str(port))
         worker()
         assert client.predict(rows[:2]).labels == stage.expected(rows[:2])
+
+
+@pytest.mark.deployment
+def test_a_hung_worker_is_replaced_and_the_cluster_stops_quietly(stage, memfhe, tmp_path):
+    kit, port, cloud_kit = tmp_path / "cluster", next(free_ports()), stage.folder / "cloud"
+    address, log = f"tls://127.0.0.1:{port}", tmp_path / "log"
+    memfhe("cluster", kit, "--kit", cloud_kit)
+    stage.kill("cloud")
+    with ExitStack() as stack, stage.client() as client:
+
+        def serve(*arguments, **options):
+            command = [sys.executable, "-m", "memfhe_cli", "serve", *map(str, arguments)]
+            stack.callback(kill_tree, process := subprocess.Popen(command, **options))
+            return process
+
+        def hang():
+            children = psutil.Process(nanny.pid).children()
+            (process,) = (child for child in children if "spawn_main" in str(child.cmdline()))
+            process.suspend()
+            return process
+
+        scheduler = serve("scheduler", "--port", port, "--kit", kit)
+        nanny = serve("worker", "--scheduler", address, "--workers", 1, "--kit", kit)
+        flags = ("--scheduler", address, "--job-seconds", 15, "--kit", cloud_kit)
+        cloud = serve("cloud", *flags, stderr=stack.enter_context(log.open("w")))
+        eventually(lambda: client.status()[0].ok, 120)
+        for _ in ("before it has the key", "with a job"):
+            hung = hang()
+            found = client.predict(stage.rows, parties=["a", "b"], circuit="packed")
+            assert (found.labels, hung.is_running()) == (stage.expected(stage.rows, "ab"), False)
+
+        for process in (scheduler, nanny, cloud):
+            process.terminate()
+        assert cloud.wait(30) == 0
+        assert "Traceback" not in log.read_text()

@@ -2,11 +2,13 @@
 
 import asyncio
 import logging
+import os
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
+from itertools import compress, starmap
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +48,25 @@ def _keys_on_scheduler(dask_scheduler: Any) -> list[str]:
     return [name for name in dask_scheduler.worker_plugins if re.fullmatch("[0-9a-f]{64}", name)]
 
 
+async def _replace_hung(client: Any, overdue: Any) -> None:
+    """Restart the worker that holds an overdue job, or else any that keeps a key from arriving."""
+
+    async def is_hung(worker: str, jobs: Collection[str]) -> bool:
+        if overdue is not None:
+            return overdue.key in jobs
+        with suppress(TimeoutError):
+            await asyncio.wait_for(client.run(os.getpid, workers=[worker]), _SILENT_SECONDS)
+            return False
+        return True
+
+    held = await client.processing()
+    verdicts = await asyncio.gather(*starmap(is_hung, held.items()))
+    if overdue is not None:
+        await client.cancel(overdue)  # the cloud's scheduler runs it again, and counts the tries
+    if hung := list(compress(held, verdicts)):
+        await client.restart_workers(hung, timeout=2 * _SILENT_SECONDS, raise_for_error=False)
+
+
 class DaskWorkers:
     def __init__(self, address: str, credentials: Path, job_seconds: float) -> None:
         self._job_seconds = job_seconds
@@ -73,6 +94,7 @@ class DaskWorkers:
             self.slots = 0
             raise ChildLost
         self._jobs_by_key[order.key.id] += 1
+        future = None
         try:
             async with asyncio.timeout(self._job_seconds):
                 await self._send_key(client, order.key.id, order.key.path)
@@ -81,6 +103,9 @@ class DaskWorkers:
                 result: bytes = await future
                 return result
         except (OSError, KilledWorker, FutureCancelledError, ChildLost) as error:
+            if isinstance(error, TimeoutError):
+                with suppress(Exception):  # the scheduler may be what has gone
+                    await asyncio.wait_for(_replace_hung(client, future), 4 * _SILENT_SECONDS)
             await asyncio.sleep(2 * _POLL_SECONDS)  # time to notice what has become of the cluster
             raise ChildLost from error
         finally:
