@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -247,3 +248,24 @@ def test_the_noise_of_a_result_is_never_measured(roles, result, monkeypatch):
     monkeypatch.delattr(backend.seal.Decryptor, "invariant_noise_budget")
     secret = roles.circuit.read_secret_key(roles.secret.to_bytes())
     assert secret.decrypt_labels(SHAPE, result).tolist() == [1, 2, 3]
+
+
+def test_seal_keeps_the_interpreters_lock_so_that_no_two_calls_overlap(roles):
+    """The other thread is ready throughout, and would get its turn in any call that let go."""
+    ciphertext = backend.Encryptor(roles.public.material).zero(2)
+    keys, plain = backend.SwitchingKeys(roles.evaluation.material), np.ones(DEGREE, int)
+    go, ran, usual = threading.Event(), [], sys.getswitchinterval()
+    (other := threading.Thread(target=lambda: ran.append(go.wait()))).start()
+    encoded, encryptor = backend._encode(plain), backend.Encryptor(roles.public.material)
+    decryptor = roles.secret._decryptor._native
+    sys.setswitchinterval(60)
+    try:
+        go.set()
+        keys.rotate(keys.multiply(ciphertext, encryptor.zero(2)), 1).lowered(1)
+        backend._apply(backend._EVALUATOR.multiply_plain, ciphertext.native, encoded)
+        decryptor.decrypt(ciphertext.native, backend.seal.Plaintext())
+        assert ran == []
+    finally:
+        sys.setswitchinterval(usual)
+        other.join()
+    assert ran == [True]

@@ -17,7 +17,7 @@ from tests.model.tables import patients
 
 @pytest.mark.parametrize("refuses", [False, True])
 def test_rows_from_a_replaced_model_are_asked_again_or_named(stage, small_queries, memfhe, refuses):
-    """After the first row a says virginica for setosa. If it then refuses, that row has to stand."""
+    """After the first row a says virginica for setosa. If it then refuses, that row stands."""
     rows, done, before = stage.rows[[0, 0]], [], len(stage.audit("a"))
 
     def progress(count):

@@ -57,7 +57,7 @@ class Ledger:
         return [rows for rows, answer in self._runs() if answer is None]
 
     def doubtful(self) -> list[tuple[range, set[str]]]:
-        """The runs of rows that missed parties, or had an earlier model's vote, with their names."""
+        """The runs of rows that missed parties, or had earlier models' votes, and the names."""
         runs = ((rows, a) for rows, a in self._runs() if a)
         found = ((rows, {*a.prediction.missing, *self._retrained_since(a)}) for rows, a in runs)
         return [(rows, names) for rows, names in found if names]

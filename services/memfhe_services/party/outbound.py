@@ -41,7 +41,7 @@ class Link:
     def __init__(self, service: Service, app: ASGIApp) -> None:
         self._service, self._app, self._kit = service, app, service.kit
         self._in_hand: set[asyncio.Task[None]] = set()
-        self._seen: dict[str, int] = {}  # ids of requests, each until it is out of date anyway
+        self._seen: dict[str, float] = {}  # ids of requests, each until it is out of date anyway
         self._faults: list[str | None] = ["it has yet to try"] * _OPEN_REQUESTS
         self._tried, self._pausing = asyncio.Event(), asyncio.Lock()
 
