@@ -111,8 +111,3 @@ class UnavailableError(MemfheError):
 
 class SetupError(MemfheError):
     code = "not-installed"
-
-
-def printable(text: str) -> str:
-    """A peer's words, made safe to show in a terminal."""
-    return "".join(c if c.isprintable() else " " for c in text[:400])

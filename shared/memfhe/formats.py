@@ -107,3 +107,8 @@ def describe(errors: Iterable[Mapping[str, Any]]) -> str:
     place = ".".join(str(part)[:60] for part in first["loc"])
     message = str(first["msg"]).removeprefix("Value error, ")
     return f"{place}: {message}" if place else message
+
+
+def printable(text: str) -> str:
+    """A peer's words, made safe to show in a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text[:400])

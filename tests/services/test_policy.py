@@ -65,7 +65,7 @@ def test_rows_are_counted_for_each_user_and_day_across_restarts(kit, memfhe):
 def test_queries_side_by_side_cannot_overdraw(kit, memfhe):
     def accepted(_):
         with suppress(ForbiddenError):
-            return Allowance(kit).spend("alice", 3) is None
+            return Allowance(kit).spend("alice", 3)
         return False
 
     memfhe("policy", "--kit", kit.path, "--rows-per-day", "alice=10")

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.votes import Shape
-from memfhe.errors import MemfheError, QuorumError, printable
+from memfhe.errors import MemfheError, QuorumError
+from memfhe.formats import printable
 from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
 from memfhe_user.retries import QueryFailed, Undecryptable
 from memfhe_user.wishes import Terms

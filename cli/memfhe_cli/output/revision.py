@@ -33,7 +33,7 @@ def describe_changes(old: Federation, new: Federation, trained: str = "") -> lis
 
 def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list[str]:
     """Its members and settings. `kits` are those at hand, by name."""
-    from memfhe.errors import printable
+    from memfhe.formats import printable
     from memfhe.protocol.members.signing import fingerprint_of
 
     rows = []

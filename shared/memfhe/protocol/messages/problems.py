@@ -5,7 +5,8 @@ from http import HTTPStatus
 
 from pydantic import ValidationError
 
-from memfhe.errors import MemfheError, QuorumError, UnavailableError, printable
+from memfhe.errors import MemfheError, QuorumError, UnavailableError
+from memfhe.formats import printable
 from memfhe.protocol.messages.bodies import Problem
 
 MEDIA_TYPE = "application/problem+json"

@@ -9,7 +9,8 @@ from typing import Any
 
 import httpx
 
-from memfhe.errors import InputError, MemfheError, UnavailableError, printable
+from memfhe.errors import InputError, MemfheError, UnavailableError
+from memfhe.formats import printable
 from memfhe.protocol.members.federation import Member
 from memfhe.protocol.transport.ways import REVISION_HEADER, Answer, Call, header_number
 

@@ -4,7 +4,8 @@ import asyncio
 from datetime import UTC, datetime, timedelta
 
 from memfhe.digests import require_same_settings
-from memfhe.errors import MemfheError, printable
+from memfhe.errors import MemfheError
+from memfhe.formats import printable
 from memfhe.protocol.members.certificates import expiry
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.messages.bodies import MemberHealth, MemberStatus
