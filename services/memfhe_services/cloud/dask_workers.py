@@ -26,6 +26,11 @@ _KEYS_ON_CLUSTER = 16
 
 logger = logging.getLogger(__name__)
 
+# Closing Dask's client while it looks for its scheduler cancels that, which it logs as a failure.
+logging.getLogger("distributed.client").addFilter(
+    lambda record: not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
+)
+
 
 class _KeyPlugin(WorkerPlugin):
     """The scheduler gives a plugin to every worker once, including those that join later."""
