@@ -6,8 +6,10 @@ FROM ${BASE_IMAGE} AS party-packages
 RUN python3 -m venv /opt/memfhe
 ENV PATH=/opt/memfhe/bin:$PATH PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 # The pinned sets are complete, so --no-deps loses nothing but Concrete's torch.
+# Modules are compiled now, since the root will be read-only; compileall uses every core.
 COPY requirements/party.txt /tmp/
-RUN pip install --no-deps --requirement /tmp/party.txt
+RUN pip install --no-deps --no-compile --requirement /tmp/party.txt \
+    && python -m compileall -q -j0 -x /tests/ /opt/memfhe/lib
 # /kit and /kits/* give their owner to the volumes that are mounted on them.
 RUN useradd --uid 10001 --no-create-home --home-dir /tmp memfhe \
     && install -d -o memfhe -g memfhe -m 700 /kit /kits \
@@ -21,7 +23,8 @@ RUN apt-get update \
     && apt-get install --yes --no-install-recommends binutils \
     && rm -rf /var/lib/apt/lists/*
 COPY requirements/service.txt /tmp/
-RUN pip install --no-deps --requirement /tmp/service.txt
+RUN pip install --no-deps --no-compile --requirement /tmp/service.txt \
+    && python -m compileall -q -j0 -x /tests/ /opt/memfhe/lib
 
 FROM party-packages AS wheel
 COPY . /source

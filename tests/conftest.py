@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """A lane has one core, on which further workers and spinning threads would only cost time."""
+    """The lanes keep the cores busy, so more workers and spinning threads would only cost time."""
     os.environ.update(WORKER_ENVIRONMENT, MEMFHE_WORKERS="1")
     if not hasattr(config, "workerinput"):  # the lanes inherit these
         shared = tempfile.TemporaryDirectory(prefix="memfhe-tests-")
@@ -30,13 +30,35 @@ def pytest_configure(config):
         os.environ.update({once.VARIABLE: shared.name, "PYTHONPATH": os.pathsep.join(paths)})
 
 
+# Each lane runs in one process and in a fixed order, and a process that is free takes the next.
+# The longest come first. A test belongs to the first lane that has the start of its name.
+LANES = {
+    "containers": ["deployment/test_compose"],
+    "installs": [
+        "deployment/test_install.py::test_the_plain",
+        "deployment/test_install.py::test_the_t",
+    ],
+    "checkout": ["deployment/test_install.py::test_a_checkout"],
+    "floors": ["deployment/test_install"],
+    "releases": ["deployment/test_mixed", "deployment/test_revisions"],
+    "pages": ["deployment", "manual"],
+    "faults": [f"services/test_{n}" for n in ("disk", "faults", "limits", "lost", "sch", "server")],
+    "services": ["services", "release"],
+    "circuits": ["crypto", "packed"],
+    "commands": ["cli"],
+    "rest": [""],
+}
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Two lanes run side by side, each in a fixed order: the shared federation's, and the rest."""
+    def lane(item):
+        name = item.nodeid.removeprefix("tests/")
+        return next(lane for lane, starts in LANES.items() if name.startswith(tuple(starts)))
+
+    items.sort(key=lambda item: list(LANES).index(lane(item)))
     for item in items:
-        item.add_marker(
-            pytest.mark.xdist_group("stage" if "stage" in item.fixturenames else "rest")
-        )
+        item.add_marker(pytest.mark.xdist_group(lane(item)))
 
 
 @pytest.fixture(scope="session")

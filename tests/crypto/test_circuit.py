@@ -23,6 +23,12 @@ def key(keys):
     return compile_circuit(VoteLayout(16, 10)).program.load_key(keys[1].material)
 
 
+@pytest.fixture(scope="module")
+def cloud():
+    with offline_cloud(Shape(16, 10)) as cloud:
+        yield cloud
+
+
 def digits(layout, score, label):
     return layout.split(np.array([score]), np.array([label]))[0]
 
@@ -103,16 +109,14 @@ def test_a_duels_sums_at_both_ends_of_their_range(keys, key, left, right):
     ("bits", "classes", "shapes"),
     [(16, 10, [(1, 2), (2, 8), (3, 4), (7, 1)]), (12, 1000, [(5, 2)]), (8, 3, [(66, 1), (5, 4)])],
 )
-def test_whole_tournaments_follow_the_clear_rule(bits, classes, shapes):
+def test_whole_tournaments_follow_the_clear_rule(cloud, bits, classes, shapes):
     random = np.random.default_rng(bits)
-    with offline_cloud(Shape(bits, classes)) as cloud:
-        for parties, rows in shapes:
-            scores = random.integers(2**bits, size=(parties, rows))
-            scores[:, 1::2] = (
-                random.integers(8, 10, size=(parties, rows // 2)) | rows // 4 % 2
-            )  # ties
-            labels = random.integers(classes, size=(parties, rows))
-            assert_array_equal(cloud.decide(scores, labels)[0], winning_labels(scores, labels))
+    cloud.shape = Shape(bits, classes)
+    for parties, rows in shapes:
+        scores = random.integers(2**bits, size=(parties, rows))
+        scores[:, 1::2] = random.integers(8, 10, size=(parties, rows // 2)) | rows // 4 % 2  # ties
+        labels = random.integers(classes, size=(parties, rows))
+        assert_array_equal(cloud.decide(scores, labels)[0], winning_labels(scores, labels))
 
 
 def test_the_compiler_meets_the_failure_probability():

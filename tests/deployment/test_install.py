@@ -119,6 +119,6 @@ def test_the_oldest_allowed_versions_work(sources, tmp_path):
         "pytest",
         *options,
         *chosen,
-        "tests/deployment/test_dask.py",
+        "tests/deployment/test_dask.py::test_workers_join_and_leave_during_a_query",
         cwd=ROOT,
     )

@@ -26,7 +26,7 @@ Votes = dict[str, list[bytes]]
 
 class OfflineCloud:
     def __init__(self, shape: Shape, folder: Path, loop: asyncio.Runner, workers: Workers) -> None:
-        self._shape, self._folder, self._loop = shape, folder, loop
+        self.shape, self._folder, self._loop = shape, folder, loop
         self.scheduler = Scheduler(workers)
         self._keys: dict[CircuitName, tuple[SecretKey, KeyFile]] = {}
 
@@ -35,7 +35,7 @@ class OfflineCloud:
     ) -> tuple[Integers, float]:
         """The decrypted winners of votes of shape (parties, rows), and the cloud's seconds."""
         circuit, (secret, key) = circuit_named(name), self._keys_for(name)
-        encrypted = encrypted_queries(circuit, secret.public, self._shape, scores, labels)
+        encrypted = encrypted_queries(circuit, secret.public, self.shape, scores, labels)
         with threadpool_limits(1, "blas"):  # or its threads still spin when the clock starts
             queries = [
                 (shape, {party: circuit.split_vote(shape, vote) for party, vote in votes.items()})
@@ -68,7 +68,7 @@ class OfflineCloud:
 
     def _keys_for(self, name: CircuitName) -> tuple[SecretKey, KeyFile]:
         if name not in self._keys:
-            secret, evaluation = circuit_named(name).generate_keys(self._shape, "0" * 64)
+            secret, evaluation = circuit_named(name).generate_keys(self.shape, "0" * 64)
             (path := self._folder / f"{name}.key").write_bytes(evaluation.to_bytes())
             self._keys[name] = secret, KeyFile(name, secret.public.id, path)
         return self._keys[name]
