@@ -72,6 +72,10 @@ def _stage(tmp_path_factory):
     # Short scores save a third of the bootstraps. The ward and the demo have the usual 16 bits.
     stage = Stage(tmp_path_factory.mktemp("federation"), bits=8)
     stage.launch = ForkedService
+    with pytest.MonkeyPatch.context() as patch:
+        for user in ("alice", "bob"):
+            patch.setenv(once.OWNER, user)
+            stage.key(user)
     yield stage
     stage.close()
 

@@ -1,11 +1,11 @@
 """Lets all the processes of one test run share Concrete's two slowest steps.
 
-Each layout of the tournament is compiled once, and real keys are made three times and then handed
-out in turn, so that any three in a row differ. Python imports this file in every process that has
-its folder on the path. The tests of the demo and of installs do without it.
+Each layout of the tournament is compiled once. Real keys are made once for each user of the shared
+federation. Three more sets are handed out in turn, so that any three in a row differ. Python
+imports this file in every process that has its folder on the path. The tests of the demo and of
+installs do without it.
 """
 
-import itertools
 import json
 import os
 import shutil
@@ -16,6 +16,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 VARIABLE = "MEMFHE_TESTS_SHARE"  # names the run's folder
+OWNER = "MEMFHE_TESTS_KEY_OWNER"  # names a key set that is not handed out in turn
 BACKEND = "memfhe.crypto.tournament.backend"
 
 
@@ -32,9 +33,16 @@ def once(name, write):
     return folder
 
 
+def next_turn():
+    """A lane and the processes that it starts count together."""
+    tally = Path(os.environ[VARIABLE], f"turns-{os.environ.get('PYTEST_XDIST_WORKER')}")
+    with tally.open("ab") as file:
+        file.write(b".")
+        return file.tell() % 3
+
+
 def share(backend):
     compile_anew, generate_anew = backend.compiled_module, backend.Program.generate_keys
-    turns = itertools.cycle("abc")
 
     @contextmanager
     def compiled_module(module, examples):
@@ -66,7 +74,7 @@ def share(backend):
             bits.tofile(folder / "bits")
             (folder / "material").write_bytes(material)
 
-        folder = once(f"{program.keyset_digest}-{next(turns)}", write)
+        folder = once(f"{program.keyset_digest}-{os.environ.get(OWNER) or next_turn()}", write)
         return backend.np.fromfile(folder / "bits", "u8"), (folder / "material").read_bytes()
 
     backend.compiled_module, backend.Program.generate_keys = compiled_module, generate_keys

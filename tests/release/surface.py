@@ -7,6 +7,7 @@ demand ("needs ..."), and it must not add a demand to a subject that it already 
 import argparse
 import dataclasses
 import inspect
+import re
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -146,7 +147,8 @@ def printed_facts(command, printed, prefix=""):
         for item in printed:
             yield from printed_facts(command, item, prefix)
     elif isinstance(printed, dict):
-        for key, value in printed.items():
+        for name, value in printed.items():
+            key = re.sub("^[0-9a-f]{32}$", "QUERY", name)
             yield f"memfhe {command} --json | prints {prefix}{key}"
             yield from printed_facts(command, value, f"{prefix}{key}.")
 
