@@ -2,6 +2,8 @@
 
 import asyncio
 
+import pytest
+
 from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.votes import Shape
 from memfhe.errors import MemfheError
@@ -77,3 +79,30 @@ def test_a_hung_worker_is_replaced(stage):
     eventually(lambda: stage.status(query)["state"] == "done", 90)
     assert (stage.winners(query), hung.is_running()) == ([1], False)
     assert stage.metric("memfhe_workers_lost_total") >= 1
+
+
+STALL = """
+import pathlib, sys, time
+class Stall:
+    def find_spec(self, name, *_):
+        if name == "memfhe.crypto.tournament.backend":
+            (stalled := pathlib.Path(__file__).with_name("stalled")).touch()
+            while stalled.exists():
+                time.sleep(0.1)
+sys.meta_path.insert(0, Stall())
+"""
+
+
+@pytest.mark.tournament
+def test_packed_queries_do_not_wait_for_concrete(stage, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(STALL)
+    monkeypatch.setattr(stage, "environment", {"PYTHONPATH": str(tmp_path)})
+    try:
+        stage.start("cloud", flags=("--workers=2",))
+        eventually((tmp_path / "stalled").exists)
+        with stage.client() as client:
+            found = client.predict(stage.rows, circuit="packed", parties=["a", "b"])
+        assert found.labels == stage.expected(stage.rows, "ab")
+    finally:
+        stage.kill("cloud")
+        (tmp_path / "stalled").unlink(missing_ok=True)
