@@ -1,5 +1,7 @@
 """The entry point: parse, run one command, and turn any failure into one message and a status."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -24,6 +26,7 @@ _BAD_PATH = (
 
 def run() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    atexit.register(gc.freeze)  # collecting garbage on the way out takes a tenth of a short command
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # labels are in any script, whatever the locale
     logging.basicConfig(format="memfhe: %(message)s")
