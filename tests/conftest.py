@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import tempfile
@@ -59,6 +60,10 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: list(LANES).index(lane(item)))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(lane(item)))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would go through all the imported libraries
 
 
 @pytest.fixture(scope="session")

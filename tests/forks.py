@@ -3,6 +3,7 @@
 The tests of faults start dozens. Those of `up`, `demo` and the manual start theirs afresh.
 """
 
+import gc
 import multiprocessing
 import os
 import subprocess
@@ -56,6 +57,7 @@ class _Fork:
 
 
 def _serve(arguments, launcher, environment):
+    gc.freeze()  # a collection would touch, and so copy, all that was imported
     os.setsid()
     os.environ.clear()
     os.environ.update(environment)

@@ -162,6 +162,7 @@ def test_simulate(files, memfhe):
     assert unseen["per_class"]["setosa"]["federation"] == 0
 
 
+@pytest.mark.deployment
 @pytest.mark.tournament
 def test_bench_checks_both_circuits(memfhe):
     found = memfhe("bench", "--parties", 2, "--bits", 8, "--gates", "--json")

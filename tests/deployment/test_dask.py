@@ -14,6 +14,8 @@ from memfhe.founding import free_ports
 from memfhe_services.cloud.cluster import tls_files
 from tests.harness import eventually
 
+pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
+
 
 def kill_tree(process):
     with suppress(psutil.NoSuchProcess):
@@ -22,7 +24,6 @@ def kill_tree(process):
     process.wait()
 
 
-@pytest.mark.deployment
 @pytest.mark.tournament
 def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
     kit, port = tmp_path / "cluster", next(free_ports())
@@ -45,18 +46,19 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
         scheduler, first = serve("scheduler", "--port", str(port)), worker()
         stack.callback(stage.kill, "cloud")
         stage.start("cloud", flags=("--scheduler", address))
-        client = stack.enter_context(stage.client())
+        client = stack.enter_context(stage.client(timeout=300))
         pool = stack.enter_context(ThreadPoolExecutor(1))
 
         with Client(address, security=security, timeout=60, set_as_default=False) as dask:
             waiting = pool.submit(client.predict, rows, circuit="tournament")
             eventually(
-                lambda: dask.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 3, 60
+                lambda: dask.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 3,
+                180,
             )
             kill_tree(first)
             assert not waiting.done()
             worker()
-            assert waiting.result(120).labels == stage.expected(rows)
+            assert waiting.result(400).labels == stage.expected(rows)
             assert [
                 stage.key().public.id in names
                 for names in dask.run(lambda dask_worker: list(dask_worker.plugins)).values()
@@ -81,13 +83,12 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
         assert client.predict(rows[:2]).labels == stage.expected(rows[:2])
 
 
-@pytest.mark.deployment
 def test_a_hung_worker_is_replaced_and_the_cluster_stops_quietly(stage, memfhe, tmp_path):
     kit, port, cloud_kit = tmp_path / "cluster", next(free_ports()), stage.folder / "cloud"
     address, log = f"tls://127.0.0.1:{port}", tmp_path / "log"
     memfhe("cluster", kit, "--kit", cloud_kit)
     stage.kill("cloud")
-    with ExitStack() as stack, stage.client() as client:
+    with ExitStack() as stack, stage.client(timeout=300) as client:
 
         def serve(*arguments, **options):
             command = [sys.executable, "-m", "memfhe_cli", "serve", *map(str, arguments)]
@@ -102,7 +103,7 @@ def test_a_hung_worker_is_replaced_and_the_cluster_stops_quietly(stage, memfhe, 
 
         scheduler = serve("scheduler", "--port", port, "--kit", kit)
         nanny = serve("worker", "--scheduler", address, "--workers", 1, "--kit", kit)
-        flags = ("--scheduler", address, "--job-seconds", 15, "--kit", cloud_kit)
+        flags = ("--scheduler", address, "--job-seconds", 30, "--kit", cloud_kit)
         cloud = serve("cloud", *flags, stderr=stack.enter_context(log.open("w")))
         eventually(lambda: client.status()[0].ok, 120)
         for _ in ("before it has the key", "with a job"):

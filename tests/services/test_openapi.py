@@ -34,6 +34,7 @@ def test_the_documents_have_not_drifted():
     assert committed == current, "run scripts/openapi.py"
 
 
+@pytest.mark.deployment
 @pytest.mark.parametrize(
     ("service", "sender", "recipient"),
     [
