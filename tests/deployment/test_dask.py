@@ -46,7 +46,7 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
         scheduler, first = serve("scheduler", "--port", str(port)), worker()
         stack.callback(stage.kill, "cloud")
         stage.start("cloud", flags=("--scheduler", address))
-        client = stack.enter_context(stage.client(timeout=300))
+        client = stack.enter_context(stage.client())
         pool = stack.enter_context(ThreadPoolExecutor(1))
 
         with Client(address, security=security, timeout=60, set_as_default=False) as dask:
@@ -88,7 +88,7 @@ def test_a_hung_worker_is_replaced_and_the_cluster_stops_quietly(stage, memfhe, 
     address, log = f"tls://127.0.0.1:{port}", tmp_path / "log"
     memfhe("cluster", kit, "--kit", cloud_kit)
     stage.kill("cloud")
-    with ExitStack() as stack, stage.client(timeout=300) as client:
+    with ExitStack() as stack, stage.client() as client:
 
         def serve(*arguments, **options):
             command = [sys.executable, "-m", "memfhe_cli", "serve", *map(str, arguments)]
