@@ -126,6 +126,7 @@ def test_a_drawn_digit(demo, page):
 def test_an_uploaded_file_and_an_uploaded_image(demo, page, tmp_path):
     samples = read_dataset(path := Path(demo["kit"], "samples.npz"))
     page.goto(demo["console"])
+    expect(page.locator("#pad")).to_be_visible()  # a hidden picker would take a file too early
     shades = (samples.rows[0].reshape(8, 8) * 255 / 16).astype("uint8")
     Image.fromarray(shades).save(tmp_path / "digit.png")
     page.locator("#image-file").set_input_files(tmp_path / "digit.png")
