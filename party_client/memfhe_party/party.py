@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import circuit_named
-from memfhe.model import FuzzyClassifier, save_model
+from memfhe.model import FuzzyClassifier
 from memfhe.model.saving import as_estimator
 from memfhe.protocol.members.kit import Kit
+from memfhe_party.ballots import ShownBallot
 from memfhe_party.scoring import best_classes
 from memfhe_party.training import Privacy, fit_model
-from memfhe_party.voting import Ballot, Voter
+from memfhe_party.voting import Voter
 
 logger = logging.getLogger(__name__)
 
@@ -38,10 +39,15 @@ class Party:
         model: FuzzyClassifier | None = None,
         privacy: Privacy | None = None,
     ) -> None:
-        """Fit a copy of `model`, or the default one, and put it in place of the kit's model."""
-        settings = self._kit.federation.settings
-        fitted = fit_model(settings, self._read(rows), np.asarray(labels), model, privacy)
-        save_model(fitted, self._kit.model_file, settings=settings.digest)
+        """Fit a copy of `model`, or the default one, and put it in place of the kit's model.
+
+        Where the federation hides rows, this fits the party's weights for those too.
+        """
+        federation, coded = self._kit.federation, self._read(rows)
+        fitted = fit_model(
+            federation.settings, coded, np.asarray(labels), model, privacy, federation.hiding
+        )
+        fitted.write(self._kit.model_file)
 
     @property
     def model(self) -> FuzzyClassifier:
@@ -59,7 +65,7 @@ class Party:
     ) -> None:
         """Vote on raw rows in a query on the tournament: score, encrypt, and tell the cloud."""
         key = circuit_named("tournament").read_public_key(public_key)
-        await self._voter.vote(Ballot(query_id, user, key, self._read(rows)), timeout)
+        await self._voter.vote(ShownBallot(query_id, user, key, self._read(rows)), timeout)
 
     async def aclose(self) -> None:
         await self._voter.aclose()

@@ -1,13 +1,17 @@
 """Training under a federation's settings, with no kit and no network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sklearn.base import clone
 
-from memfhe.arrays import Array
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import DataError
 from memfhe.model import FuzzyClassifier
 from memfhe.model.privacy import add_private_noise
+from memfhe.model.saving import as_stored
+from memfhe.model.stored import StoredModel
+from memfhe.model.weights import fit_weights
+from memfhe.scoring.hiding import Hiding
 from memfhe.scoring.settings import Settings
 from memfhe_party.unsure import error_limit, held_out_errors
 
@@ -25,25 +29,28 @@ class Privacy:
     seed: int | None = None  # for experiments only: it lets the noise be taken off
 
 
+def for_party(privacy: Privacy | None, number: int) -> Privacy | None:
+    """In an experiment, each party needs noise of its own."""
+    if privacy is None or privacy.seed is None:
+        return privacy
+    return replace(privacy, seed=privacy.seed + number * (number + 1) // 2)
+
+
 def fit_model(
     settings: Settings,
     rows: object,
     labels: Array,
     template: FuzzyClassifier | None = None,
     privacy: Privacy | None = None,
-) -> FuzzyClassifier:
-    """A classifier from coded rows, whose classes are indices into the federation's.
+    hiding: Hiding | None = None,
+) -> StoredModel:
+    """A classifier from coded rows, whose classes are indices into the federation's, and its
+    weights if rows can be hidden. Both learn from the same noise, so they cost one ε together.
 
     The mapping is the federation's, whatever the template's is.
     """
-    scaled = settings.scale(rows)
-    if labels.shape != (len(scaled),):
-        raise DataError(f"expected a label for each of {len(scaled)} rows, not {labels.shape}")
-    if privacy is not None:
-        scaled = add_private_noise(
-            scaled, privacy.epsilon, privacy.delta, privacy.adjacency, privacy.seed
-        )
-    inputs, indices = settings.project(scaled), settings.class_indices(labels)
+    scaled, indices = training_rows(settings, rows, labels, privacy)
+    inputs = settings.project(scaled)
     model: FuzzyClassifier = clone(template or FuzzyClassifier())
     model.set_params(mapping=settings.mapping)
     if model.n_jobs is None and inputs.size >= _WORTH_PROCESSES[settings.mapping]:
@@ -52,4 +59,20 @@ def fit_model(
     if settings.unsure is not None:
         errors = held_out_errors(model, inputs, indices, settings.unsure_share)
         model.error_limit_ = error_limit(errors, settings.unsure_share)
-    return model
+    classes = len(settings.classes)
+    weights = fit_weights(hiding.mapping, scaled, indices, classes) if hiding else None
+    return as_stored(model, settings.digest, weights)
+
+
+def training_rows(
+    settings: Settings, rows: object, labels: Array, privacy: Privacy | None
+) -> tuple[Floats, Integers]:
+    """Coded rows as scaled ones, with any noise, and their labels as indices."""
+    scaled = settings.scale(rows)
+    if labels.shape != (len(scaled),):
+        raise DataError(f"expected a label for each of {len(scaled)} rows, not {labels.shape}")
+    if privacy is not None:
+        scaled = add_private_noise(
+            scaled, privacy.epsilon, privacy.delta, privacy.adjacency, privacy.seed
+        )
+    return scaled, settings.class_indices(labels)

@@ -5,37 +5,23 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 import httpx
 
-from memfhe.arrays import Array
-from memfhe.crypto.keys import PublicKey
-from memfhe.digests import require_same_settings
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
-from memfhe.protocol.messages.bodies import VoteHeader, VoteReceipt, pack_classes, transfer_seconds
+from memfhe.protocol.messages.bodies import VoteReceipt, pack_classes, transfer_seconds
 from memfhe.protocol.transport.peers import Peers
 from memfhe.scoring.settings import Settings
-from memfhe_party.scoring import clear_votes, load_trained
+from memfhe_party.ballots import Ballot
+from memfhe_party.scoring import load_trained
 
 _FEW_ROWS = 256
 _QUERIES_REMEMBERED = 4096
-
-
-@dataclass(frozen=True)
-class Ballot:
-    """What a user asks a party to vote on."""
-
-    query_id: str
-    user: str
-    key: PublicKey
-    rows: Array = field(repr=False)  # coded, as `Settings.read_rows` gives them
-    parties: int = 1
 
 
 class Voter:
@@ -63,7 +49,7 @@ class Voter:
         """Gives the name of the model whose vote the cloud holds."""
         deadline = time.monotonic() + timeout
         vote, model = await asyncio.get_running_loop().run_in_executor(
-            self._blocks if len(ballot.rows) > _FEW_ROWS else None, self._encrypt, ballot, deadline
+            self._blocks if ballot.count > _FEW_ROWS else None, self._encrypt, ballot, deadline
         )
         classes, name = pack_classes(model.classes_), self._kit.tag("model", model.digest)
         first = self._voted_with.setdefault(ballot.query_id, name)
@@ -93,13 +79,9 @@ class Voter:
         """The vote, and the very model that made it."""
         if time.monotonic() > deadline:
             raise UnavailableError("it was busy with other rows until the deadline")
-        settings, key = self._kit.federation.settings, ballot.key
-        model = self._model_for(settings)
-        require_same_settings("the public key", key.settings, settings.digest)
-        scores, labels = clear_votes(settings, model, ballot.rows.astype(float))
-        shape = settings.shape(len(scores), ballot.parties)
-        header = VoteHeader(user=ballot.user, key_id=key.id, settings=key.settings, rows=shape.rows)
-        return header.pack(key.encrypt_vote(shape, scores, labels)), model
+        model = self._model_for((federation := self._kit.federation).settings)
+        ballot.check(federation, model)
+        return ballot.vote(federation, model), model
 
     def _model_for(self, settings: Settings) -> StoredModel:
         """When the settings change the file is read anew, so no model outlives its settings."""

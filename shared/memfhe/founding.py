@@ -12,6 +12,7 @@ from typing import Literal
 
 from pydantic import ValidationError
 
+from memfhe.crypto.votes import Release
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
@@ -19,6 +20,7 @@ from memfhe.formats import describe
 from memfhe.protocol.members.federation import Identity, JoinRequest, Role
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
+from memfhe.scoring.hiding import Hiding
 from memfhe.scoring.merging import merge_summaries
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
@@ -42,6 +44,8 @@ def create_federation(
     mapping: Literal["auto", "paper", "affine"] = "auto",
     fill_missing: bool = False,
     unsure: str | None = None,
+    hide_rows: bool = False,
+    release: Release = "labels",
 ) -> dict[str, Path]:
     """Found a federation in a new folder, as `memfhe init` does, and give its kits by name.
 
@@ -63,6 +67,10 @@ def create_federation(
         Whether rows may lack values, which are then filled in.
     unsure : str, optional
         The label for a row that fits no class well.
+    hide_rows : bool
+        Whether users' rows leave them only under encryption, unless they choose to show them.
+    release : {"labels", "scores"}
+        With "scores", rows are hidden, and users also get each class's probability.
     """
     samples = [like] if isinstance(like, Dataset | str | PathLike) else list(like)
     if any(isinstance(names, str) for names in (parties, users, outbound)):
@@ -72,14 +80,17 @@ def create_federation(
     try:
         with new_folder(folder := Path(folder)):
             summary = merge_summaries([_summary_of(sample, fill_missing) for sample in samples])
+            settings = Settings.of(summary, mapping=mapping, fills=fill_missing, unsure=unsure)
+            hides = hide_rows or release != "labels"
             organiser = found_federation(
                 folder,
-                Settings.of(summary, mapping=mapping, fills=fill_missing, unsure=unsure),
+                settings,
                 parties,
                 users=users,
                 addresses=addresses,
                 outbound=outbound,
                 quorum=quorum,
+                hiding=Hiding.of(summary, settings, release) if hides else None,
             )
     except ValidationError as error:
         raise InputError(describe(error.errors())) from None
@@ -136,6 +147,7 @@ def found_federation(
     outbound: Collection[str] = (),
     quorum: int | None = None,
     tls: bool = True,
+    hiding: Hiding | None = None,
 ) -> Organiser:
     """Make kits for the named members, and for a cloud and a user unless `requests` has them."""
     roles = {request.role for request in requests}
@@ -166,7 +178,7 @@ def found_federation(
         raise InputError(f"--address: no service here is called {next(iter(unused))!r}")
     for member in everyone:
         check_tls(member, tls)
-    return Organiser.found(folder, settings, everyone, quorum)
+    return Organiser.found(folder, settings, everyone, quorum, hiding)
 
 
 def is_summary(path: Path) -> bool:

@@ -129,7 +129,7 @@ def test_damage_is_refused_before_seal_sees_it(roles, vote, result, monkeypatch,
         "result": (lambda: result, lambda content: roles.secret.decrypt_labels(SHAPE, content)),
     }[kind]
     spoil, message = DAMAGE[damage]
-    monkeypatch.delattr(backend, "_load")
+    monkeypatch.delattr(backend.Ring, "load")
     with pytest.raises(FormatError, match=message):
         read(spoil(original()))
 
@@ -256,7 +256,7 @@ def test_seal_keeps_the_interpreters_lock_so_that_no_two_calls_overlap(roles):
     keys, plain = backend.SwitchingKeys(roles.evaluation.material), np.ones(DEGREE, int)
     go, ran, usual = threading.Event(), [], sys.getswitchinterval()
     (other := threading.Thread(target=lambda: ran.append(go.wait()))).start()
-    encoded, encryptor = backend._encode(plain), backend.Encryptor(roles.public.material)
+    encoded, encryptor = backend.encode(plain), backend.Encryptor(roles.public.material)
     decryptor = roles.secret._decryptor._native
     sys.setswitchinterval(60)
     try:

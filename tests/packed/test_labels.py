@@ -116,7 +116,7 @@ def test_threads_can_share_a_public_key(roles):
 
 @pytest.mark.parametrize("parties", [1, 2, 10, 64])
 def test_a_full_block_costs_under_2_kb_a_row(roles, parties):
-    shape = Shape(16, 1000, roles.circuit.rows_per_query(parties), parties)
+    shape = Shape(16, 1000, roles.circuit.rows_per_query(Shape(16, 1000, parties=parties)), parties)
     (vote,) = roles.votes(shape, *close_votes(shape, voters=1)).values()
     assert len(vote) == roles.circuit.vote_bytes(shape) < 2000 * shape.rows
     assert len(roles.circuit.split_vote(shape, vote)) == BlockLayout(shape).score_parts + 1

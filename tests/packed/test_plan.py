@@ -183,7 +183,7 @@ def test_a_shape_beyond_the_limits_is_refused_by_name(change):
 def test_no_more_parties_than_the_votes_have_depth_for():
     with pytest.raises(InputError, match="2 parties at most"):
         CIRCUIT.plan(Shape(16, 10, 1, 2), ["a", "b", "c"])
-    assert CIRCUIT.rows_per_query(65) == 0
+    assert CIRCUIT.rows_per_query(Shape(16, 2, parties=65)) == 0
     assert CIRCUIT.core_seconds(Shape(16, 10, 1, 65)) == math.inf
 
 

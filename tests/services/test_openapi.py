@@ -84,7 +84,7 @@ def test_generated_requests_get_documented_replies(stage, service, sender, recip
                     base_url=stage.address(recipient),
                     headers=stage.headers(sender, recipient),
                     verify=str(stage.folder / "authority.pem"),
-                    timeout=stage.http.timeout.read,  # a first prediction compiles, and uploads keys
+                    timeout=stage.http.timeout.read,  # a first prediction waits for a compile
                 )
                 case.validate_response(reply, checks=CHECKS)
                 statuses.add(reply.status_code)

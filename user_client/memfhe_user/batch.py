@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from memfhe.arrays import Array
-from memfhe.crypto.interface import Circuit
 from memfhe.errors import (
     IncompleteError,
     InputError,
     MemfheError,
     QuorumError,
 )
+from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
 from memfhe.tasks import cancel
 from memfhe_user.connection import Connection
@@ -27,7 +27,7 @@ from memfhe_user.journal import Journal
 from memfhe_user.ledger import Answer, Ledger
 from memfhe_user.pace import Pace
 from memfhe_user.prediction import Prediction
-from memfhe_user.query import OUTAGE_SECONDS
+from memfhe_user.query import NOW_HIDES, OUTAGE_SECONDS
 from memfhe_user.retries import NoPartyHas, Remedy, Setback, Verdict, judge
 from memfhe_user.wishes import Terms, Wishes
 
@@ -59,7 +59,8 @@ class Batch:
         """`rows` are coded, as `Settings.read_rows` gives them."""
         federation = self._federation = connection.kit.federation
         self._connection, self._rows, self._wishes = connection, rows, wishes
-        terms = wishes.under(federation)
+        terms = [*wishes.under(federation), *_rule(wishes, federation)]
+        self._hidden = wishes.hides(federation)
         self._spare = 0  # how many parties the quorum can do without
         self._journal = None if journal is None else Journal(Path(journal), rows, federation, terms)
         self._ledger, self._on_query = Ledger(len(rows), progress), on_query
@@ -123,7 +124,7 @@ class Batch:
         return judge(setbacks, spare=self._spare, revised=self._revised)
 
     async def _ask_all(self, terms: Terms, notes: list[str], queue: deque[range]) -> list[Setback]:
-        best = self._best_size(terms.circuit, len(terms.parties))
+        best = self._best_size(terms)
         running: set[asyncio.Task[Setback]] = set()
         setbacks: list[Setback] = []
         try:
@@ -143,20 +144,27 @@ class Batch:
         return setbacks
 
     async def _terms(self, rows: int) -> tuple[Terms, list[str]]:
-        connection, earlier = self._connection, self._federation.settings
+        connection, wishes, earlier = self._connection, self._wishes, self._federation
         federation = self._federation = connection.kit.federation
-        if federation.settings.altered_since(earlier):
+        if wishes.hides(federation) != self._hidden:
+            raise InputError(NOW_HIDES)
+        rule_changed = _rule(wishes, federation) != _rule(wishes, earlier)
+        if rule_changed or federation.settings.altered_since(earlier.settings):
             raise InputError("the federation's settings changed during the batch; run it again")
-        parties, quorum = self._wishes.under(federation)
+        parties, quorum = wishes.under(federation)
         self._spare = len(parties) - quorum
         members = [federation.cloud, *(federation.parties[name] for name in parties)]
         shape = federation.settings.shape(rows, len(parties))
-        circuit, notes = await connection.roster.choose(self._wishes.circuit, shape, members)
-        return Terms(federation, parties, quorum, circuit, connection.timeout), notes
+        if wishes.circuit == "summed" or self._hidden:
+            circuit, notes = await connection.roster.for_hidden_rows(members)
+            notes += _note_no_unsure(federation)
+        else:
+            circuit, notes = await connection.roster.for_shown_rows(wishes.circuit, shape, members)
+        return Terms(federation, wishes, parties, quorum, circuit, connection.timeout), notes
 
-    def _best_size(self, circuit: Circuit, parties: int) -> int:
-        size = circuit.rows_per_query(parties)
-        if min(size, len(self._rows)) * self._rows[0].size * 8 <= MOST_BLOCK_BYTES:
+    def _best_size(self, terms: Terms) -> int:
+        size = terms.circuit.rows_per_query(terms.shape(len(self._rows)))
+        if self._hidden or min(size, len(self._rows)) * self._rows[0].size * 8 <= MOST_BLOCK_BYTES:
             return size
         row_bytes: int = self._rows[0].size * np.dtype(narrowest_type(self._rows)).itemsize
         return max(1, min(size, MOST_BLOCK_BYTES // row_bytes))
@@ -165,12 +173,14 @@ class Batch:
         block, deadline = self._rows[rows.start : rows.stop], self._pace.deadline(len(rows))
         try:
             # The key is looked up each time, so that one that has been replaced is not used again.
-            key = await asyncio.to_thread(self._connection.keyring.secret_key, terms.circuit.name)
+            key = await asyncio.to_thread(
+                self._connection.keyring.secret_key, terms.circuit.keys_of
+            )
         except MemfheError as error:
             return Setback(error)
-        with self._connection.query(terms, key, block, deadline) as query:
+        with self._connection.query(terms, key) as query:
             try:
-                found = await query.run(partial(self._on_votes, len(rows)))
+                found = await query.run(block, deadline, partial(self._on_votes, len(rows)))
             except MemfheError as error:
                 error.query_id, setback = query.id, Setback(error, len(rows), query.failures)
                 self._on_query(query.id, error.code, [])
@@ -247,6 +257,20 @@ class Batch:
         if ready & verdict.late:  # so it was the link, or the load
             self._pace.ease()
         return ready | (names - parties.keys())
+
+
+def _rule(wishes: Wishes, federation: Federation) -> list[object]:
+    """What else the answers to hidden rows depend on, and so must not change within a batch."""
+    if not (federation.hiding and wishes.hides(federation)):
+        return []
+    offsets = np.trim_zeros(wishes.offsets(federation.settings), "b")  # classes may be added
+    return [federation.hiding.population.digest, wishes.released(federation), offsets.tolist()]
+
+
+def _note_no_unsure(federation: Federation) -> list[str]:
+    if (unsure := federation.settings.unsure) is None:
+        return []
+    return [f"a hidden row that fits no class gets the nearest; only a shown one gets {unsure!r}"]
 
 
 def _take(queue: deque[range], size: int) -> range:

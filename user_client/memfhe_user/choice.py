@@ -1,16 +1,16 @@
-"""Which circuit serves a batch: the cheapest one that all the members have."""
+"""Which circuit serves a batch: for shown rows, the cheapest that all the members have."""
 
 import asyncio
 from collections.abc import Iterable
+from typing import Literal
 
 from memfhe.crypto.circuits import cheapest, circuit_named, installed_circuits
-from memfhe.crypto.interface import Circuit
+from memfhe.crypto.interface import ArgminName, Circuit
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError, MemfheError, SetupError
 from memfhe.protocol.members.federation import Member
 from memfhe.protocol.messages.bodies import MemberStatus
 from memfhe.protocol.transport.peers import Peers
-from memfhe_user.wishes import CircuitChoice
 
 _STATUS_SECONDS = 3
 
@@ -27,18 +27,27 @@ class Roster:
         statuses = await asyncio.gather(*map(self._ask, members))
         return {name for name, ready in statuses if ready}
 
-    async def choose(
-        self, wanted: CircuitChoice, batch: Shape, members: list[Member]
+    async def for_hidden_rows(self, members: list[Member]) -> tuple[Circuit, list[str]]:
+        """The one circuit that hides them, and a note on any party that lacks it."""
+        summed = circuit_named("summed")
+        await self._ask_about(summed, members)
+        if self._lacking(summed, [m for m in members if m.role == "cloud"]):
+            raise SetupError("the cloud's release is too old for hidden rows")
+        old = self._lacking(summed, members)
+        return summed, [f"the release at {old} is too old to vote on hidden rows"] if old else []
+
+    async def for_shown_rows(
+        self, wanted: Literal["auto", ArgminName], batch: Shape, members: list[Member]
     ) -> tuple[Circuit, list[str]]:
         """The circuit, and a note if that is not the one that was wanted.
 
         The tournament is tried without asking anyone, which spares a lone row a round trip.
         """
         first = cheapest(batch) if wanted == "auto" else circuit_named(wanted)
-        if not first.rows_per_query(batch.parties):
+        if not first.rows_per_query(batch):
             raise InputError(f"the {first.name} circuit cannot serve {batch.parties} parties")
         if first.name != "tournament" or self._lacking(first, members):
-            await self.ready(m for m in members if first.name not in self._circuits.get(m.name, ()))
+            await self._ask_about(first, members)
         if not (lacking := self._lacking(first, members)):
             return first, []
         if first.name == "tournament":
@@ -50,6 +59,9 @@ class Roster:
             raise SetupError(reason + ("" if others else ", and no other circuit can serve"))
         other = cheapest(batch, others)
         return other, [f"{reason}, so the {other.name} circuit served"]
+
+    async def _ask_about(self, circuit: Circuit, members: list[Member]) -> None:
+        await self.ready(m for m in members if circuit.name not in self._circuits.get(m.name, ()))
 
     def _lacking(self, circuit: Circuit, members: list[Member]) -> str:
         known = (m.name for m in members if m.name in self._circuits)

@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Self
 
 import httpx
 from numpy.typing import ArrayLike
 
+from memfhe.crypto.votes import Release
 from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.batch import Batch
 from memfhe_user.connection import Connection
@@ -57,6 +58,10 @@ class AsyncClient:
         circuit: CircuitChoice = "auto",
         require_all_classes: bool = False,
         journal: str | PathLike[str] | None = None,
+        show_rows: bool = False,
+        hide_rows: bool = False,
+        favour: Mapping[str, float] | None = None,
+        release: Release | None = None,
     ) -> Prediction:
         """Classify raw rows: a data frame, whose columns are matched by name, or an array of shape
         (n_samples, n_features) in the federation's order.
@@ -67,19 +72,30 @@ class AsyncClient:
             By default all parties are asked, and the federation's least quorum is enough.
         progress : callable, optional
             Called with the number of rows in each part as it is finished.
-        circuit : {"auto", "tournament", "packed"}
-            "auto" takes the cheaper one for this many rows and parties.
+        circuit : {"auto", "tournament", "packed", "summed"}
+            For shown rows, "auto" takes the cheaper one for this many rows and parties.
         require_all_classes : bool
             Raise `IncompleteError`, rather than warn, if a class had no party to vote for it.
         journal : path, optional
             A file that keeps the finished rows, from which the same call resumes. It holds labels;
             delete it once you have stored the result.
+        show_rows : bool
+            Send the rows in the clear, to the parties' autoencoders. In a federation that can hide
+            rows, nothing else shows them.
+        hide_rows : bool
+            Raise `InputError`, and send nothing, if the federation cannot hide rows.
+        favour : dict, optional
+            An amount to add to a class's sum, which makes that label likelier. For hidden rows.
+        release : {"labels", "scores"}, optional
+            What to ask for. The default is all that the federation releases.
 
         If a `MemfheError` ends the batch, its `partial` holds the rows that were finished.
         """
         known = self._connection.kit.federation
-        wishes = Wishes(parties, quorum, circuit, require_all_classes)
-        wishes.under(known)  # so that a mistake is found before anything is sent
+        wishes = Wishes(
+            parties, quorum, circuit, require_all_classes, show_rows, hide_rows, favour, release
+        )
+        await self._connection.check(wishes)
         coded, notes = await asyncio.to_thread(known.settings.read_rows, rows)
         latest = (await self._connection.federation()).settings
         if latest.digest != known.settings.digest:

@@ -7,7 +7,6 @@ from os import PathLike
 
 import httpx
 
-from memfhe.arrays import Array
 from memfhe.crypto.keys import SecretKey
 from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation
@@ -19,7 +18,7 @@ from memfhe_user.choice import Roster
 from memfhe_user.handover import Handover
 from memfhe_user.keyring import Keyring
 from memfhe_user.query import Query
-from memfhe_user.wishes import Terms
+from memfhe_user.wishes import Terms, Wishes
 
 _CLOSING_SECONDS = 5
 
@@ -53,10 +52,17 @@ class Connection:
             self._caught_up = True
         return self.kit.federation
 
+    async def check(self, wishes: Wishes) -> None:
+        """Find a mistake before any row is read. A later revision may yet meet the wishes."""
+        try:
+            wishes.under(self.kit.federation)
+        except InputError:
+            wishes.under(await self.federation())
+
     @contextmanager
-    def query(self, terms: Terms, key: SecretKey, rows: Array, deadline: float) -> Iterator[Query]:
+    def query(self, terms: Terms, key: SecretKey) -> Iterator[Query]:
         """A query that the cloud is told to forget when the block ends."""
-        query = Query(self._peers, self._handover, terms, key, rows, deadline)
+        query = Query(self.kit, self._peers, self._handover, terms, key)
         ended = asyncio.Event()
 
         async def withdraw() -> None:

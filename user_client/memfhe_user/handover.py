@@ -4,7 +4,7 @@ import asyncio
 from collections import defaultdict
 from functools import partial
 
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import ArgminName
 from memfhe.crypto.keys import PublicKey
 from memfhe.errors import UnknownKeyError
 from memfhe.protocol.members.federation import Member
@@ -19,7 +19,7 @@ class Handover:
         self._sending: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def ensure(
-        self, member: Member, circuit: CircuitName, key: PublicKey, timeout: float, patience: float
+        self, member: Member, circuit: ArgminName, key: PublicKey, timeout: float, patience: float
     ) -> None:
         """Send a party the public key, or the cloud the evaluation key, unless it has that."""
         path, call = f"/v1/keys/{key.id}", partial(self._peers.call, member, patience=patience)

@@ -21,7 +21,7 @@ from filelock import FileLock
 from pydantic import StringConstraints
 
 from memfhe.crypto.circuits import circuit_named, installed_circuits
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import ArgminName
 from memfhe.crypto.keys import EvaluationKey, SecretKey
 from memfhe.digests import Digest
 from memfhe.errors import FormatError, InputError
@@ -38,7 +38,7 @@ class _SecretHeader(Document):
     ADDED: ClassVar = {"circuit": 2}
     key_id: Digest
     salt: Annotated[str, StringConstraints(pattern="^[0-9a-f]{32}$")] | None  # if protected
-    circuit: CircuitName = "tournament"
+    circuit: ArgminName = "tournament"
 
 
 class _SecondHeader(Document):
@@ -68,7 +68,7 @@ class Keyring:
     def protected(self) -> bool:
         return is_there(self._path) and self._header().salt is not None
 
-    def secret_key(self, circuit: CircuitName | None = None) -> SecretKey:
+    def secret_key(self, circuit: ArgminName | None = None) -> SecretKey:
         """A circuit's key, or else the kit's first."""
         if not self._current():
             with self._lock:
@@ -84,7 +84,7 @@ class Keyring:
             self._second = first, second
         return self._second[1]
 
-    def evaluation_key(self, key_id: str, circuit: CircuitName | None = None) -> EvaluationKey:
+    def evaluation_key(self, key_id: str, circuit: ArgminName | None = None) -> EvaluationKey:
         path, read = self._evaluation_path(key_id), circuit_named(circuit or self._header().circuit)
         if (
             path.exists()
@@ -110,7 +110,7 @@ class Keyring:
         digest = self._kit.federation.settings.digest
         return is_there(self._path) and self._file.get()[1].public.settings == digest
 
-    def _generate(self, circuit: CircuitName) -> SecretKey:
+    def _generate(self, circuit: ArgminName) -> SecretKey:
         logger.info("making new keys for the %s circuit in %s", circuit, self._kit.path)
         settings = self._kit.federation.settings
         secret, evaluation = circuit_named(circuit).generate_keys(settings.shape(), settings.digest)
@@ -118,7 +118,7 @@ class Keyring:
         return secret
 
     def _make(self, passphrase: str | None) -> None:
-        name = installed_circuits()[0].name
+        name = "packed" if self._kit.federation.hiding else installed_circuits()[0].name
         secret = self._generate(name)
         self._save(name, secret, passphrase)  # the one step that switches over
         self._second_path.unlink(missing_ok=True)
@@ -126,7 +126,7 @@ class Keyring:
             if path != self._evaluation_path(secret.public.id):
                 path.unlink()
 
-    def _make_second(self, circuit: CircuitName, first: SecretKey) -> SecretKey:
+    def _make_second(self, circuit: ArgminName, first: SecretKey) -> SecretKey:
         secret = self._generate(circuit)
         header = _SecondHeader(key_id=secret.public.id, under=first.public.id)
         write_atomically(self._second_path, header.pack(_wrapper(first).encrypt(secret.to_bytes())))
@@ -139,7 +139,7 @@ class Keyring:
         with self._path.open("rb") as file:
             return _SecretHeader.unpack(file.readline(), self._path)[0]
 
-    def _save(self, circuit: CircuitName, key: SecretKey, passphrase: str | None) -> None:
+    def _save(self, circuit: ArgminName, key: SecretKey, passphrase: str | None) -> None:
         payload, salt = key.to_bytes(), None
         if passphrase is not None:
             salt = os.urandom(16).hex()
@@ -147,7 +147,7 @@ class Keyring:
         header = _SecretHeader(key_id=key.public.id, salt=salt, circuit=circuit)
         write_atomically(self._path, header.pack(payload))
 
-    def _load(self, path: Path) -> tuple[CircuitName, SecretKey]:
+    def _load(self, path: Path) -> tuple[ArgminName, SecretKey]:
         header, payload = _SecretHeader.unpack(path.read_bytes(), path)
         if header.salt is not None:
             if self._passphrase is None:
@@ -158,7 +158,7 @@ class Keyring:
                 raise InputError(f"that passphrase does not open {path}") from None
         return header.circuit, _parse(header.circuit, payload, header.key_id, path)
 
-    def _load_second(self, circuit: CircuitName, first: SecretKey) -> SecretKey | None:
+    def _load_second(self, circuit: ArgminName, first: SecretKey) -> SecretKey | None:
         """None if there is none, or it belongs to a first key that has been replaced."""
         path = self._second_path
         if not path.exists():
@@ -172,7 +172,7 @@ class Keyring:
             raise _damaged(path) from None
 
 
-def _parse(circuit: CircuitName, payload: bytes, key_id: str, path: Path) -> SecretKey:
+def _parse(circuit: ArgminName, payload: bytes, key_id: str, path: Path) -> SecretKey:
     with suppress(FormatError):
         if (key := circuit_named(circuit).read_secret_key(payload)).public.id == key_id:
             return key

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field, NonNegativeInt
+from pydantic import Field, NonNegativeInt, SerializerFunctionWrapHandler, field_serializer
 
 from memfhe.formats import Document
 from memfhe_user.prediction import Prediction, combine
@@ -23,6 +23,15 @@ class Answer(Document):
     start: NonNegativeInt
     prediction: Prediction
     models: dict[str, str] = Field(default_factory=dict)  # as the counted parties' receipts said
+
+    def least_version(self) -> int:
+        return self.VERSION if self.prediction.sums else super().least_version()
+
+    @field_serializer("prediction", mode="wrap")
+    def _without_unused_scores(
+        self, prediction: Prediction, dump: SerializerFunctionWrapHandler
+    ) -> dict[str, Any]:
+        return {name: value for name, value in dump(prediction).items() if value is not None}
 
     @property
     def rows(self) -> slice:
@@ -67,7 +76,7 @@ class Ledger:
         return sum(len(rows) * len(names) for rows, names in self.doubtful())
 
     def prediction(self) -> Prediction:
-        costs = [replace(a.prediction, labels=[], incomplete_rows=[]) for a in self._answers]
+        costs = [_cut(answer.prediction, slice(0)) for answer in self._answers]
         found = combine([*(_piece(rows, answer) for rows, answer in self._runs()), *costs])
         outdated: Counter[str] = Counter()
         for rows, answer in self._runs():
@@ -93,17 +102,19 @@ class Ledger:
 
 def _piece(rows: range, answer: Answer | None) -> Prediction:
     """An answer for just these rows, without the costs of its query."""
-    every = list(range(len(rows)))
     if answer is None:
+        every = list(range(len(rows)))
         return Prediction([""] * len(rows), [], {}, [], {}, {}, {}, unfinished_rows=every)
-    whole = answer.prediction
+    piece = _cut(answer.prediction, slice(rows.start - answer.start, rows.stop - answer.start))
+    return replace(piece, query_ids=[], query_parties={}, seconds={}, party_seconds={}, bytes={})
+
+
+def _cut(whole: Prediction, rows: slice) -> Prediction:
+    """One query's prediction, whose rows are all complete or all not, for some of them."""
     return replace(
         whole,
-        labels=whole.labels[rows.start - answer.start : rows.stop - answer.start],
-        incomplete_rows=every if whole.incomplete_rows else [],
-        query_ids=[],
-        query_parties={},
-        seconds={},
-        party_seconds={},
-        bytes={},
+        labels=(labels := whole.labels[rows]),
+        incomplete_rows=list(range(len(labels))) if whole.incomplete_rows else [],
+        probabilities=whole.probabilities and whole.probabilities[rows],
+        sums=whole.sums and whole.sums[rows],
     )

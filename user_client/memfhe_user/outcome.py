@@ -1,15 +1,19 @@
 """What the cloud's last word on a query means: who was counted, and what the labels are."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
-from memfhe.crypto.keys import SecretKey
-from memfhe.crypto.votes import Shape
+from memfhe.arrays import Integers
+from memfhe.crypto.summed.parameters import UNITS
 from memfhe.errors import MemfheError, QuorumError
 from memfhe.formats import printable
 from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
+from memfhe.scoring.hiding import Scores, by_name
 from memfhe_user.retries import QueryFailed, Undecryptable
 from memfhe_user.wishes import Terms
+
+T = TypeVar("T")
 
 
 def missing_parties(
@@ -32,15 +36,30 @@ def missing_parties(
     return missing
 
 
-def decrypt_result(status: QueryStatus, terms: Terms, key: SecretKey, shape: Shape) -> list[str]:
+def opened(status: QueryStatus, read: Callable[[bytes], T]) -> T:
+    """What `read` makes of the cloud's ciphertexts."""
     try:
-        labels = key.decrypt_labels(shape, base64.b64decode(status.result or "", validate=True))
+        return read(base64.b64decode(status.result or "", validate=True))
     except ValueError as error:
         raise Undecryptable(
             f"the cloud's result is unusable: {error}. Run `memfhe keygen --replace` before you "
             "ask again, or the cloud may learn about your key"
         ) from None
-    return [terms.federation.settings.classes[label] for label in labels]
+
+
+def held_classes(status: QueryStatus, terms: Terms) -> list[int]:
+    """Those that a counted party is known to have."""
+    return sorted(unpack_classes(status.classes) & set(range(terms.shape(1).classes)))
+
+
+def scores_by_class(
+    sums: Integers | None, held: list[int], terms: Terms
+) -> tuple[Scores | None, Scores | None]:
+    """Each row's probabilities, and the sums of the classes that could win."""
+    settings, hiding = terms.federation.settings, terms.federation.hiding
+    if sums is None or hiding is None:
+        return None, None
+    return hiding.probabilities(settings, sums, held), by_name(settings, sums / UNITS, held)
 
 
 def unavailable_classes(status: QueryStatus, terms: Terms) -> tuple[list[str], list[str]]:

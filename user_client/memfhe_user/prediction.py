@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from memfhe.scoring.hiding import Scores
+
 
 @dataclass(frozen=True, repr=False)
 class Prediction:
@@ -18,19 +20,27 @@ class Prediction:
     parties: list[str]  # counted for every row
     missing: dict[str, str]  # why each other party was not
     query_ids: list[str]  # as the members' audit logs have them
-    seconds: dict[str, float]  # of the stages: open, vote, tournament (either circuit), decrypt
+    seconds: dict[str, float]  # of the stages: encrypt, open, vote, tournament (any), decrypt
     party_seconds: dict[str, float]  # until each counted party's receipt
-    bytes: dict[str, int]  # request (to one party), vote (from one party), result
+    bytes: dict[str, int]  # request (to one party), vote (from one party), result, digits
     circuit: str = "tournament"  # the one that decided most of the rows
     incomplete_rows: list[int] = field(default_factory=list)  # counted from 0
     unavailable_classes: list[str] = field(default_factory=list)  # for at least one row
     unfinished_rows: list[int] = field(default_factory=list)  # in an error's `partial`; label ""
     query_parties: dict[str, list[str]] = field(default_factory=dict)  # counted in each query
     notes: list[str] = field(default_factory=list)
+    probabilities: Scores | None = None  # where scores are released; {} for an unfinished row
+    sums: Scores | None = None  # from which those come; the greatest, with any favour, is the label
+
+    @property
+    def hidden(self) -> bool:
+        """Whether the rows left this user only under encryption."""
+        return self.circuit == "summed"
 
     def __repr__(self) -> str:
         doubts = ("missing", "incomplete_rows", "unavailable_classes", "unfinished_rows", "notes")
-        shown = ["labels", "parties", "circuit", *(name for name in doubts if getattr(self, name))]
+        shown = ["labels", "parties", "circuit", "hidden"]
+        shown += (name for name in doubts if getattr(self, name))
         brief = reprlib.Repr()
         brief.maxlist, brief.maxstring = 10, 120
         return f"Prediction({', '.join(f'{n}={brief.repr(getattr(self, n))}' for n in shown)})"
@@ -90,4 +100,12 @@ def combine(parts: Sequence[Prediction]) -> Prediction:
         unfinished,
         {query: counted for part in parts for query, counted in part.query_parties.items()},
         list(dict.fromkeys(note for part in answered for note in part.notes)),
+        _joined([(part.probabilities, len(part.labels)) for part in parts]),
+        _joined([(part.sums, len(part.labels)) for part in parts]),
     )
+
+
+def _joined(parts: Sequence[tuple[Scores | None, int]]) -> Scores | None:
+    if not any(scores for scores, _ in parts):
+        return None
+    return [row for scores, rows in parts for row in scores or [{} for _ in range(rows)]]

@@ -1,7 +1,7 @@
 """The synchronous client: the asynchronous one, on an event loop in a thread of its own."""
 
 import weakref
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from os import PathLike
@@ -11,6 +11,7 @@ import httpx
 from anyio.from_thread import start_blocking_portal
 from numpy.typing import ArrayLike
 
+from memfhe.crypto.votes import Release
 from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.client import AsyncClient
 from memfhe_user.prediction import Prediction
@@ -50,6 +51,10 @@ class Client:
         circuit: CircuitChoice = "auto",
         require_all_classes: bool = False,
         journal: str | PathLike[str] | None = None,
+        show_rows: bool = False,
+        hide_rows: bool = False,
+        favour: Mapping[str, float] | None = None,
+        release: Release | None = None,
     ) -> Prediction:
         """See `AsyncClient.predict`."""
         call = partial(
@@ -61,6 +66,10 @@ class Client:
             circuit=circuit,
             require_all_classes=require_all_classes,
             journal=journal,
+            show_rows=show_rows,
+            hide_rows=hide_rows,
+            favour=favour,
+            release=release,
         )
         return self._wait_for(call)
 

@@ -8,7 +8,7 @@ that `--help` is quick and a service loads only its own code. A command with sub
 
 COMMANDS = {
     # Trying it out
-    "demo": "run the whole system on bundled digits",
+    "demo": "run the whole system on bundled data",
     "simulate": "show what a federation would gain, without servers",
     "bench": "time the cloud's circuits",
     # Using a federation
@@ -28,7 +28,7 @@ COMMANDS = {
     "identity": "make your own kit, at home",
     "join": "take a federation file into a kit, or consent to a revision",
     "member": "add or remove a member, or renew certificates",
-    "revise": "add classes or categories, or change the quorum or the settings",
+    "revise": "add classes or categories, hide rows, or change the quorum or the settings",
     "publish": "hand the present revision to the cloud",
     "cluster": "make the cloud's Dask credentials",
     # Data

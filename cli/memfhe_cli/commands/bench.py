@@ -1,11 +1,12 @@
 """`bench`: time the cloud alone."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from typing import Any
 
 from memfhe.errors import InputError
 from memfhe_cli.options.asking import add_circuit
-from memfhe_cli.options.common import add_json
+from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.options.values import count, listed, score_bits
 from memfhe_cli.output import note, report, table
 from memfhe_services.scaffold.config import available_cores
@@ -21,26 +22,42 @@ def add_options(parser: ArgumentParser) -> None:
     add("--bits", type=listed(score_bits), default=[16], metavar="B,B", help="of a score (16)")
     add("--classes", type=count, default=10, help="how many (10)")
     add("--rows", type=count, default=1, metavar="N", help="time so many rows together (1)")
+    add("--release", choices=["labels", "scores"], default="labels", help="if summed (labels)")
     add("--gates", action="store_true", help="also time the paper's gate circuit, on one row")
 
 
 def run(arguments: Namespace) -> None:
     from memfhe.crypto.circuits import cheapest, circuit_named
+    from memfhe.crypto.summed.layout import SumLayout
     from memfhe.crypto.votes import Shape
-    from memfhe_cli.timing.offline import offline_cloud
-    from memfhe_cli.timing.seconds import gate_seconds, median_seconds
+    from memfhe_cli.timing.offline import OfflineCloud, offline_cloud
+    from memfhe_cli.timing.seconds import gate_seconds, median_seconds, summed_seconds
 
     parties = arguments.parties
     if arguments.gates and (min(parties) < 2 or arguments.rows > 1):
         raise InputError("the gate circuit needs two parties or more, and is timed on one row")
-    among = None if arguments.circuit == "auto" else [circuit_named(arguments.circuit)]
+    summed = arguments.circuit == "summed"
+    if arguments.release == "scores" and not summed:
+        raise InputError("only the summed circuit releases scores")
+    if summed and not arguments.gates:
+        note_unused(arguments, "on the summed circuit", "--bits")
+    among = None if summed or arguments.circuit == "auto" else [circuit_named(arguments.circuit)]
+
+    def timed(cloud: OfflineCloud, shape: Shape) -> tuple[float, str]:
+        if summed:
+            return summed_seconds(cloud, shape), "summed"
+        return median_seconds(cloud, shape, name := cheapest(shape, among).name), name
+
     results: list[dict[str, Any]] = []
     for bits in arguments.bits:
-        shapes = [Shape(bits, arguments.classes, arguments.rows, count) for count in parties]
-        circuits = [cheapest(shape, among).name for shape in shapes]
-        note(f"timing the cloud at {bits} bits")
+        shapes = [
+            Shape(bits, arguments.classes, arguments.rows, k, arguments.release) for k in parties
+        ]
+        for shape in shapes:  # so that one that cannot be served is refused before any work
+            SumLayout(replace(shape, rows=1)) if summed else cheapest(shape, among)
+        note("timing the cloud" if summed else f"timing the cloud at {bits} bits")
         with offline_cloud(shapes[0]) as cloud:
-            ours = [median_seconds(cloud, *case) for case in zip(shapes, circuits, strict=True)]
+            ours, circuits = zip(*(timed(cloud, shape) for shape in shapes), strict=True)
         if arguments.gates:
             note(f"timing the gate circuit at {bits} bits")
         gates = gate_seconds(bits, parties) if arguments.gates else [None] * len(parties)

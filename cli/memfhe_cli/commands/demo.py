@@ -1,4 +1,4 @@
-"""`demo`: run the whole system on bundled digits."""
+"""`demo`: run the whole system on bundled digits, and then with hidden rows on a table."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options.common import add_json
+from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.options.values import count
 from memfhe_cli.output import note, report, table
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def add_options(parser: ArgumentParser) -> None:
     add_json(parser)
     add = parser.add_argument
-    add("--rows", type=count, help="rows to classify under encryption (default: all 445)")
+    add("--rows", type=count, help="rows to classify in each part (default: all)")
     add("--serve", action="store_true", help="stay up, and print the console's link")
     add("--provision", type=Path, metavar="DIR", help="only make trained kits, for docker-compose")
 
@@ -27,14 +27,15 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import tempfile
 
-    import numpy as np
-
     from memfhe.protocol.members.kit import Kit
-    from memfhe_cli.deploy.demo import digits, provision, provision_once
+    from memfhe_cli.deploy.demo import digits, provision, provision_hiding, provision_once, tumours
     from memfhe_cli.deploy.launcher import launched, wait_for_interrupt
 
     train, test = digits()
+    if arguments.provision or arguments.serve:
+        note_unused(arguments, "with --serve or --provision", "--rows")
     if arguments.provision:
+        note_unused(arguments, "with --provision", "--serve", "--json")
         provision_once(arguments.provision, train, test)
         return
     with tempfile.TemporaryDirectory(prefix="memfhe-demo-") as name:
@@ -46,16 +47,24 @@ def run(arguments: Namespace) -> None:
             if arguments.serve:
                 _announce(arguments, Kit(folder / "user"), test)
                 wait_for_interrupt(services)
-            else:
-                _classify(arguments, folder, test.take(np.arange(len(test))[: arguments.rows]))
+                return
+            fields, lines = _classify(folder, _first(test, arguments.rows))
+        train, test = tumours()
+        with launched(provision_hiding(folder / "table", train), {"TMPDIR": name}):
+            hidden, more = _classify_hidden(folder / "table", _first(test, arguments.rows))
+    report(arguments, fields | {"hidden": hidden}, *lines, "", *more)
+
+
+def _first(data: Dataset, rows: int | None) -> Dataset:
+    import numpy as np
+
+    return data.take(np.arange(len(data))[:rows])
 
 
 def _announce(arguments: Namespace, kit: Kit, test: Dataset) -> None:
-    import numpy as np
-
     from memfhe.data.export import save_npz
 
-    save_npz(test.take(np.arange(10)), samples := kit.path / "samples.npz")
+    save_npz(_first(test, 10), samples := kit.path / "samples.npz")
     token = kit.api_token_file.read_text()
     link = f"{kit.gateway}/#token={token}"  # a browser sends a fragment nowhere
     report(
@@ -68,7 +77,7 @@ def _announce(arguments: Namespace, kit: Kit, test: Dataset) -> None:
     note("Ctrl-C stops the demo")
 
 
-def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:
+def _classify(folder: Path, test: Dataset) -> tuple[dict[str, object], list[str]]:
     import numpy as np
 
     from memfhe.crypto.votes import winning_labels
@@ -93,9 +102,9 @@ def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:
     accuracy = float(np.mean(found == test.labels))
     clear = classes[winning_labels(scores, labels)]
     agreement = float(np.mean([*(found == clear), *(label == clear[0] for label in single)]))
-    report(
-        arguments,
-        {"rows": len(test), "accuracy": accuracy, "agreement": agreement, "party_accuracy": alone},
+    fields = {"rows": len(test), "accuracy": accuracy, "agreement": agreement}
+    return fields | {"party_accuracy": alone}, [
+        "Digits, which the parties see:",
         *(
             f"One row on the tournament: a {test.required_labels()[0]} is classified as {x}."
             for x in single
@@ -109,7 +118,35 @@ def _classify(arguments: Namespace, folder: Path, test: Dataset) -> None:
             ],
         ),
         f"{agreement:.0%} of the decrypted labels equal the same rule computed in the clear.",
-    )
+    ]
+
+
+def _classify_hidden(folder: Path, test: Dataset) -> tuple[dict[str, object], list[str]]:
+    import numpy as np
+
+    from memfhe.crypto.summed.rule import clear_sums
+    from memfhe.model.stored import StoredModel
+    from memfhe.protocol.members.kit import Kit
+    from memfhe_cli.deploy.demo import PARTIES
+    from memfhe_user import Client
+
+    with Client(folder / "user") as client:
+        note(f"predicting {len(test)} hidden rows, on the summed circuit")
+        batch = client.predict(test.rows, hide_rows=True)
+    federation, found = Kit(folder / "user").federation, np.array(batch.labels)
+    settings, hiding = federation.settings, federation.hiding
+    assert hiding is not None
+    models = (StoredModel.read(Kit(folder / name).model_file) for name in PARTIES)
+    weights = np.sum([model.weights.values for model in models if model.weights], axis=0)
+    clear = clear_sums(hiding.features(settings, test.rows), weights).argmax(axis=1)
+    accuracy = float(np.mean(found == test.labels))
+    agreement = float(np.mean(found == np.array(settings.classes)[clear]))
+    return {"rows": len(test), "accuracy": accuracy, "agreement": agreement}, [
+        "Breast tumours, which nobody but the user sees:",
+        f"Each party got {batch.bytes['request'] / 1e6:.1f} MB of ciphertext, and no row.",
+        f"The accuracy on {len(test)} hidden rows is {accuracy:.4f}, and {agreement:.0%} of the "
+        "labels equal the same rule in the clear.",
+    ]
 
 
 def _one_row(client: Client, test: Dataset) -> list[str]:

@@ -1,15 +1,23 @@
 """`init`: found a federation."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json
-from memfhe_cli.options.sample import add_sample, settings_like
+from memfhe_cli.options.hiding import add_release, what_it_reveals
+from memfhe_cli.options.sample import add_sample, merged_sample, settings_like
 from memfhe_cli.options.values import assignment, count, listed
 from memfhe_cli.output import note, report
 from memfhe_cli.output.revision import describe_federation, describe_revision
+
+if TYPE_CHECKING:
+    from memfhe.scoring.hiding import Hiding
+    from memfhe.scoring.settings import Settings
+    from memfhe.scoring.summary import Summary
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -31,6 +39,8 @@ def add_options(parser: ArgumentParser) -> None:
         **many,
     )
     add("--quorum", type=count, help="the least number of votes (default: a majority)")
+    add("--hide-rows", action="store_true", help="let users ask without showing parties their rows")
+    add_release(parser)
     add("--no-tls", action="store_true", help="plain HTTP, for a network that you trust")
     add("--compose", action="store_true", help="also write DIR/docker-compose.yml")
     add("--data", type=assignment, metavar="PARTY=DIR", help="to mount; repeatable", **many)
@@ -54,9 +64,11 @@ def run(arguments: Namespace) -> None:
         addresses = {n: a for n, a in inside.items() if n not in without} | addresses
 
     with new_folder(arguments.folder):
+        settings = settings_like(arguments, summary := merged_sample(arguments))
+        hiding, notes = _hiding(arguments, summary, settings)
         organiser = found_federation(
             arguments.folder,
-            settings_like(arguments),
+            settings,
             arguments.parties,
             users=arguments.users,
             requests=requests,
@@ -64,6 +76,7 @@ def run(arguments: Namespace) -> None:
             outbound=arguments.outbound,
             quorum=arguments.quorum,
             tls=not arguments.no_tls,
+            hiding=hiding,
         )
         kits = organiser.local_kits()
         if arguments.compose:
@@ -71,6 +84,7 @@ def run(arguments: Namespace) -> None:
             note(f"wrote {write_compose_file(organiser, data)}")
 
     federation = organiser.federation
+    note(*notes)
     report(
         arguments,
         {
@@ -80,7 +94,23 @@ def run(arguments: Namespace) -> None:
             "quorum": federation.quorum,
             "fingerprint": federation.fingerprint,
             "fingerprints": {m.name: fingerprint_of(m) for m in federation.members},
+            "hides_rows": hiding is not None,
+            "release": hiding.release if hiding else "labels",
+            "notes": notes,
         },
         *describe_federation(federation, {kit.name: kit for kit in kits}),
         f"{describe_revision(organiser)}. Kits kept elsewhere take it with `memfhe join`.",
     )
+
+
+def _hiding(
+    arguments: Namespace, summary: Summary, settings: Settings
+) -> tuple[Hiding | None, list[str]]:
+    from memfhe.scoring.hiding import Hiding, obstacle
+
+    if arguments.hide_rows or arguments.release == "scores":
+        hiding = Hiding.of(summary, settings, arguments.release or "labels")
+        return hiding, what_it_reveals(hiding)
+    if obstacle(summary, settings):
+        return None, []
+    return None, ["the parties will see users' rows; with --hide-rows they would not"]

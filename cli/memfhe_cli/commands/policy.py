@@ -5,12 +5,15 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING, Any
 
+from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.values import listed, natural
 from memfhe_cli.output import note, report, table
 
 if TYPE_CHECKING:
     from memfhe.protocol.members.policy import Policy
+
+_KINDS = ("shown-rows", "hidden-rows", "scores")
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -33,6 +36,9 @@ def add_options(parser: ArgumentParser) -> None:
         choices=["ask", "always"],
         help="to a revision that weakens the party, as a new user does (at first: ask)",
     )
+    kinds: dict[str, Any] = {"choices": _KINDS, "action": "append", "default": []}
+    parser.add_argument("--refuse", help="this kind of query; repeatable", **kinds)
+    parser.add_argument("--allow", help="this kind again; repeatable", **kinds)
     parser.add_argument("--reset", action="store_true", help="start from no rules at all")
 
 
@@ -58,11 +64,12 @@ def run(arguments: Namespace) -> None:
     rows.append(["any other", policy.users is None, policy.rows_per_day])
     report(
         arguments,
-        policy.model_dump(mode="json"),
+        policy.model_dump(mode="json") | {"refuses": policy.refuses},
         table(
             ["user", "rows a day"],
             ([who, ("unlimited" if n is None else n) if ok else "refused"] for who, ok, n in rows),
         ),
+        *([f"It refuses {', '.join(policy.refuses).replace('-', ' ')}."] if policy.refuses else []),
         "A revision that weakens this party's protection "
         + ("waits for its consent." if policy.consent == "ask" else "is taken without asking."),
     )
@@ -84,4 +91,8 @@ def _changed(policy: Policy, arguments: Namespace) -> Policy:
             fields["rows_per_day_for"][user] = rows
         else:
             fields["rows_per_day"] = rows
+    if both := set(arguments.refuse) & set(arguments.allow):
+        raise InputError(f"{min(both)} cannot be both refused and allowed")
+    refused = {*policy.refuses, *arguments.refuse} - set(arguments.allow)
+    fields["refuses"] = [kind for kind in _KINDS if kind in refused]
     return policy.model_validate(fields | {"consent": arguments.consent or policy.consent})

@@ -2,11 +2,10 @@
 
 import hashlib
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
 from pathlib import Path
 
 from memfhe.errors import IncompleteError, InputError, MemfheError
-from memfhe_cli.options.asking import add_asking, ask
+from memfhe_cli.options.asking import add_asking, asking, tell_of
 from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.reading import add_reading, read, read_options
 from memfhe_cli.output import note, report
@@ -41,18 +40,25 @@ def run(arguments: Namespace) -> None:
     if arguments.output:
         require_writable(arguments.output)  # so that a bad path is found before the work
     try:
-        prediction = ask(arguments, data.rows, journal)
+        with asking(arguments) as predict:
+            tell_of(prediction := predict(data.rows, journal=journal))
     except MemfheError as error:
         if error.partial is None or isinstance(error, IncompleteError):
             raise  # labels that the user has refused are not given out
         prediction, failure = error.partial, error
     marked = prediction.incomplete_rows + prediction.unfinished_rows
-    csv = predictions_csv(prediction.labels, data.ids, marked, arguments.id_column or "id")
+    csv = predictions_csv(
+        prediction.labels, data.ids, marked, arguments.id_column or "id", prediction.probabilities
+    )
     if arguments.output:
         write_atomically(arguments.output, spreadsheet_bytes(csv))
     if arguments.json or not arguments.output:
         ids = None if data.ids is None else list(data.ids)
-        report(arguments, asdict(prediction) | {"ids": ids}, csv.removesuffix("\n"))
+        report(
+            arguments,
+            vars(prediction) | {"hidden": prediction.hidden, "ids": ids},
+            csv.removesuffix("\n"),
+        )
 
     if failure:
         left = f"{len(prediction.unfinished_rows)} of {len(data)} rows have no label"

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from memfhe.errors import InputError
+from memfhe_cli.options.hiding import add_release, what_it_reveals
 from memfhe_cli.options.reading import add_reading
 from memfhe_cli.options.revising import add_revising, revising
-from memfhe_cli.options.sample import add_sample, settings_like, summary_of
+from memfhe_cli.options.sample import add_sample, merged_sample, settings_like, summary_of
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import assignment, count, listed
+from memfhe_cli.output import note
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -33,6 +35,14 @@ def add_options(parser: ArgumentParser) -> None:
     settings = revisions.add("settings", _settings, "choose all settings anew; parties train again")
     add_revising(settings)
     add_sample(settings)
+
+    hide = revisions.add("hide-rows", _hide_rows, "let users hide rows, or change what they get")
+    add_revising(hide)
+    hide.add_argument(
+        "--like", type=Path, metavar="DATA", help="a sample, or a summary; repeatable", **many
+    )
+    add_release(hide)
+    add_reading(hide)
 
 
 def _sign(arguments: Namespace) -> None:
@@ -61,8 +71,28 @@ def _extend(arguments: Namespace) -> None:
 
 
 def _settings(arguments: Namespace) -> None:
+    from memfhe.scoring.hiding import Hiding
+
     with revising(arguments) as organiser:
-        settings = settings_like(arguments)
+        settings = settings_like(arguments, summary := merged_sample(arguments))
         if settings.digest == organiser.federation.settings.digest:
             raise InputError("those are the settings that the federation has")
-        organiser.revise(settings)
+        old = organiser.federation.hiding
+        organiser.revise(settings, hiding=old and Hiding.of(summary, settings, old.release))
+
+
+def _hide_rows(arguments: Namespace) -> None:
+    from memfhe.scoring.hiding import Hiding
+
+    with revising(arguments) as organiser:
+        old, settings = organiser.federation.hiding, organiser.federation.settings
+        release = arguments.release or (old.release if old else "labels")
+        if old and not arguments.like:
+            new = old.model_copy(update={"release": release})
+        else:
+            arguments.missing = arguments.missing or ("fill" if settings.fills else None)
+            new = Hiding.of(merged_sample(arguments), settings, release)
+        if new == old:
+            raise InputError("the federation hides rows in just that way already")
+        organiser.revise(hiding=new)
+        note(*what_it_reveals(new))

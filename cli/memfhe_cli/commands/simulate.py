@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json
+from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.options.reading import add_reading, read, read_options
 from memfhe_cli.options.scoring import add_scoring, read_sample, scoring_from, settings_from
 from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
@@ -27,7 +27,7 @@ def add_options(parser: ArgumentParser) -> None:
     add_training(parser)
     add = parser.add_argument
     add("data", type=Path, metavar="TRAIN", help="labelled rows, to divide among the parties")
-    add("--test", type=Path, help="rows to test on (default: a quarter of TRAIN, held out)")
+    add("--test", type=Path, help="rows to test on (default: held out from TRAIN)")
     add("--test-labels", type=Path, metavar="FILE", help="as --labels, for TEST")
     add("--parties", type=count, metavar="K", help="how many parties to imagine")
     add("--party-column", metavar="COLUMN", help="instead, the column that names each row's party")
@@ -37,6 +37,8 @@ def add_options(parser: ArgumentParser) -> None:
         help="how the K parties' rows differ (default: by-class)",
     )
     add("--alpha", type=positive, default=0.5, help="dirichlet: less is more skewed (0.5)")
+    add("--repeats", type=count, default=1, metavar="N", help="shuffle and test so many times (1)")
+    add("--hide-rows", action="store_true", help="report hidden rows, with shown rows beside them")
     add("--encrypted", type=natural, default=0, metavar="N", help="check N rows under encryption")
     add("--plot", type=Path, metavar="FILE", help="draw the results (PNG, SVG or PDF)")
 
@@ -56,6 +58,10 @@ def run(arguments: Namespace) -> None:
         # The party is read as a row's id is, and the ids themselves are of no use here.
         arguments.ignore = [*arguments.ignore, *filter(None, [arguments.id_column])]
         arguments.id_column = arguments.party_column
+    if arguments.split != "dirichlet":
+        note_unused(arguments, "without --split dirichlet", "--alpha")
+    if arguments.test is None:
+        note_unused(arguments, "without --test", "--test-labels")
     scoring, train = scoring_from(arguments), read_sample(arguments, arguments.data)
     test = arguments.test and _read_test(arguments, train)
     found = simulate(
@@ -69,6 +75,8 @@ def run(arguments: Namespace) -> None:
         model=model_from(arguments),
         privacy=privacy_from(arguments, arguments.seed),
         encrypted=arguments.encrypted,
+        hide_rows=arguments.hide_rows,
+        repeats=arguments.repeats,
         **scoring,
     )
     note_unused_training(arguments, found.mapping)

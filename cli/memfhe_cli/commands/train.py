@@ -41,5 +41,6 @@ def run(arguments: Namespace) -> None:
         arguments,
         {"rows": len(data), "classes": classes, "seconds": seconds, "model_bytes": size},
         f"Trained on {len(data)} rows of {len(classes)} classes in {seconds:.1f} s: "
-        f"{kit.model_file} ({size / 1e6:.1f} MB)",
+        f"{kit.model_file} ({size / 1e6:.1f} MB)"
+        + (", with weights for hidden rows" if kit.federation.hiding else ""),
     )

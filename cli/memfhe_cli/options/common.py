@@ -7,6 +7,8 @@ from getpass import getpass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from memfhe_cli.output import note
+
 if TYPE_CHECKING:
     from memfhe.protocol.members.federation import Role
     from memfhe.protocol.members.kit import Kit
@@ -25,6 +27,20 @@ def add_folder(parser: ArgumentParser) -> None:
 
 def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def given(arguments: Namespace, *flags: str) -> list[str]:
+    """Those of these options that are not at their defaults."""
+    names = {flag: flag.removeprefix("--").replace("-", "_") for flag in flags}
+    return [
+        f for f, name in names.items() if getattr(arguments, name) != arguments.default_of(name)
+    ]
+
+
+def note_unused(arguments: Namespace, reason: str, *flags: str) -> None:
+    """No option is passed over in silence. It is no error, since scripts may have given it."""
+    if unused := given(arguments, *flags):
+        note(f"{', '.join(unused)} change{'s' * (len(unused) == 1)} nothing {reason}")
 
 
 def passphrase(kit: Path) -> str | None:

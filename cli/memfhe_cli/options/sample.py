@@ -33,13 +33,17 @@ def add_sample(parser: ArgumentParser) -> None:
     )
 
 
-def settings_like(arguments: Namespace) -> Settings:
-    from memfhe.founding import is_summary
+def merged_sample(arguments: Namespace) -> Summary:
     from memfhe.scoring.merging import merge_summaries
 
     if not arguments.like:
         raise InputError("--like is needed: a sample of the data, or each party's summary")
-    summary = merge_summaries([summary_of(arguments, path) for path in arguments.like])
+    return merge_summaries([summary_of(arguments, path) for path in arguments.like])
+
+
+def settings_like(arguments: Namespace, summary: Summary) -> Settings:
+    from memfhe.founding import is_summary
+
     settings = settings_from(arguments, summary.with_classes(arguments.classes))
     lacks_statistics = settings.mapping == "affine" and summary.class_statistics is None
     if lacks_statistics and any(map(is_summary, arguments.like)):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from memfhe.errors import InputError
+from memfhe_cli.options.common import note_unused
 from memfhe_cli.options.reading import read, read_options
 from memfhe_cli.options.values import ratio, score_bits
 from memfhe_cli.output import note
@@ -61,6 +62,8 @@ def scoring_from(arguments: Namespace) -> dict[str, Any]:
 
     if arguments.unsure_share and (arguments.unsure is None or arguments.unsure_share == 1):
         raise InputError("--unsure-share goes with --unsure, and must be below 1")
+    if arguments.score_code != "log":
+        note_unused(arguments, "unless the score code is log", "--score-range")
     low, high = arguments.score_range
     return {
         "scaling": arguments.scaling,

@@ -5,28 +5,26 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
+from memfhe_cli.options.common import note_unused
 from memfhe_cli.options.values import count, listed, natural, positive, ratio
-from memfhe_cli.output import note
 
 if TYPE_CHECKING:
     from memfhe.model import FuzzyClassifier
     from memfhe_party import Privacy
 
-_LAYERS, _RATIO, _RANK = 5, 0.5, 96
-
 
 def add_training(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--components", type=count, default=20, metavar="N", help="subspace dimension (20)")
-    add("--layers", type=count, default=_LAYERS, metavar="L", help="of the paper's mapping (5)")
+    add("--layers", type=count, default=5, metavar="L", help="of the paper's mapping (5)")
     add(
         "--ratios",
         type=listed(ratio),
-        default=[_RATIO],
+        default=[0.5],
         metavar="R,R",
         help="its r_max to try (0.5)",
     )
-    add("--rank", type=count, default=_RANK, help="of its compact form (96)")
+    add("--rank", type=count, default=96, help="of its compact form (96)")
     add("--exact", action="store_true", help="keep the exact float64 model instead")
     add("--jobs", type=count, metavar="N", help="processes (default: all cores for large data)")
     add("--seed", type=natural, default=0, help="for clustering, and for splits (0)")
@@ -53,9 +51,13 @@ def model_from(arguments: Namespace) -> FuzzyClassifier:
 
 
 def note_unused_training(arguments: Namespace, mapping: str) -> None:
-    given = (arguments.layers, arguments.ratios, arguments.rank)
-    if mapping == "affine" and given != (_LAYERS, [_RATIO], _RANK):
-        note("--layers, --ratios and --rank change nothing here, as the mapping is the affine one")
+    if mapping == "affine":
+        reason = "here, as the mapping is the affine one"
+        note_unused(arguments, reason, "--layers", "--ratios", "--rank", "--exact")
+    elif arguments.exact:
+        note_unused(arguments, "with --exact", "--rank")
+    if arguments.epsilon is None:
+        note_unused(arguments, "without --epsilon", "--delta", "--adjacency")
 
 
 def privacy_from(arguments: Namespace, seed: int | None = None) -> Privacy | None:

@@ -35,6 +35,11 @@ image_shape = _checked(
 assignment = _checked(
     lambda text: tuple(text.split("=", 1)), lambda pair: len(pair) == 2, "of the form NAME=VALUE"
 )
+class_share = _checked(
+    lambda text: (text.rpartition("=")[0], float(text.rpartition("=")[2])),
+    lambda pair: bool(pair[0]) and 0 < pair[1] <= 1,
+    "of the form CLASS=SHARE, with a share above 0 and at most 1",
+)
 
 
 def listed(item: Callable[[str], T]) -> Callable[[str], list[T]]:

@@ -1,4 +1,4 @@
-"""The picture of a simulation."""
+"""The pictures of a simulation and of an evaluation."""
 
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
@@ -9,6 +9,7 @@ from memfhe.errors import InputError, SetupError
 from memfhe.files import atomic_writer
 
 _FEDERATION, _POOLED, _ALONE = "#1f5fbf", "#d98e04", "#9aa3af"
+_MOST_CURVES, _ROWS_IN_A_BIN = 10, 25
 
 
 def check_can_plot(path: Path) -> None:
@@ -50,7 +51,37 @@ def plot_gain(
     by_class.grid(axis="y", alpha=0.3)
     for axes in (bars, by_class):
         axes.invert_yaxis()
-        axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower right", ncols=3, frameon=False)
+    _save(figure, path)
+
+
+def plot_risk(path: Path, classes: Mapping[str, tuple[Any, Any]]) -> None:
+    """From whether each row is of a class, and its probability. Of two classes, one will do."""
+    from matplotlib.figure import Figure
+    from sklearn.calibration import calibration_curve
+    from sklearn.metrics import auc, roc_curve
+
+    figure = Figure((10, 5), layout="constrained")
+    roc, calibration = figure.subplots(1, 2)
+    drawn = [(name, *pair) for name, pair in classes.items() if len(set(pair[0])) == 2]
+    for name, actual, chances in drawn[len(classes) == 2 :][:_MOST_CURVES]:
+        alarms, found, _ = roc_curve(actual, chances)
+        label = f"{name}: AUC {auc(alarms, found):.3f}".replace("$", r"\$")
+        roc.plot(alarms, found, label=label)
+        bins = min(max(len(actual) // _ROWS_IN_A_BIN, 3), 10)
+        shares, means = calibration_curve(actual, chances, n_bins=bins, strategy="quantile")
+        calibration.plot(means, shares, "o-")
+    roc.set(title="ROC curve", xlabel="1 − specificity", ylabel="sensitivity")
+    calibration.set(title="Calibration", xlabel="probability given", ylabel="share that were so")
+    if drawn:
+        roc.legend(loc="lower right", frameon=False)
+    for axes in (roc, calibration):
+        axes.plot([0, 1], [0, 1], "--", color=_ALONE, zorder=0)
+    _save(figure, path)
+
+
+def _save(figure: Any, path: Path) -> None:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
     with atomic_writer(path, private=False) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)

@@ -42,10 +42,11 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
         address = "outbound" if member.outbound else member.address or (kit and kit.gateway)
         shown = address and printable(address)
         rows.append([member.name, member.role, shown, fingerprint_of(member), kit and kit.path])
-    settings = federation.settings
+    settings, hiding = federation.settings, federation.hiding
     return [
         table(["member", "role", "address", "fingerprint", "kit"], rows),
         f"{len(settings.classes)} classes, {len(settings.features)} features, "
         f"{settings.scaling.kind} scaling, the {settings.mapping} mapping, "
         f"a quorum of {federation.quorum}",
+        *([f"Users' rows are hidden, and users get {hiding.release}."] if hiding else []),
     ]

@@ -4,7 +4,8 @@ from statistics import fmean
 from typing import Any
 
 from memfhe.scoring.assessment import Assessment
-from memfhe_cli.output import table
+from memfhe_cli.output import span, table
+from memfhe_cli.output.evaluation import describe_risk
 from memfhe_party import Simulation
 
 
@@ -30,11 +31,13 @@ def own_rows(found: Simulation) -> dict[str, dict[str, Any]]:
     """Each real site's accuracy on its own test rows."""
     return {
         name: {
-            "rows": sum(own.alone.rows.values()),
+            "rows": own.alone.distinct_rows,
             "alone": own.alone.accuracy,
             "forest": _figures(own.forest)[0],
             "federation": own.federation.accuracy,
-            "gain": own.federation.accuracy - own.alone.accuracy,
+            "gain": own.gain.value,
+            "gain_interval": own.gain.interval,
+            "verdict": own.gain.verdict,
         }
         for name, party in found.parties.items()
         if (own := party.own)
@@ -50,14 +53,23 @@ def as_json(found: Simulation) -> dict[str, object]:
         "pooled_balanced_accuracy": found.pooled_forest.balanced_accuracy,
     }
     return {
-        "rows": sum(found.federation.rows.values()),
+        "rows": found.federation.distinct_rows,
+        "hidden": found.shown is not None,
         "mapping": found.mapping,
         "accuracy": found.federation.accuracy,
+        "interval": found.federation.interval,
         "balanced_accuracy": found.federation.balanced_accuracy,
+        "auc": found.auc,
+        "brier": found.brier,
+        "shown_accuracy": _figures(found.shown)[0],
+        "shown_interval": found.shown and found.shown.interval,
+        "shown_balanced_accuracy": _figures(found.shown)[1],
         "pooled_accuracy": found.pooled.accuracy,
+        "pooled_interval": found.pooled.interval,
         "pooled_balanced_accuracy": found.pooled.balanced_accuracy,
         "party_names": list(found.parties),
         "party_accuracy": [party.alone.accuracy for party in parties],
+        "party_interval": [party.alone.interval for party in parties],
         "party_balanced_accuracy": [party.alone.balanced_accuracy for party in parties],
         "party_rows": [party.training_rows for party in parties],
         "own_rows": own_rows(found),
@@ -77,22 +89,36 @@ def as_json(found: Simulation) -> dict[str, object]:
 
 def as_text(found: Simulation) -> list[str]:
     everyone = sum(party.training_rows for party in found.parties.values())
+
+    def line(name: str, rows: int, own: Assessment, forest: Assessment | None) -> list[object]:
+        figures = own.accuracy, span(own.interval), own.balanced_accuracy
+        return [name, rows, *figures, *_figures(forest)]
+
     overall = [
-        (f"{name} alone", party.training_rows, *_figures(party.alone), *_figures(party.forest))
-        for name, party in found.parties.items()
+        line(f"{n} alone", p.training_rows, p.alone, p.forest) for n, p in found.parties.items()
     ]
-    overall += [
-        ("federation", everyone, *_figures(found.federation), None, None),
-        ("pooled data", everyone, *_figures(found.pooled), *_figures(found.pooled_forest)),
-    ]
-    header = ["", "training rows", "accuracy", "balanced", "random forest", "balanced"]
-    width = len(header) if found.pooled_forest else -2
-    lines = [table(header[:width], (row[:width] for row in overall)), ""]
+    together = "federation, hidden rows" if found.shown else "federation"
+    overall.append(line(together, everyone, found.federation, None))
+    if found.shown:
+        overall.append(line("federation, shown rows", everyone, found.shown, None))
+    overall.append(line("pooled data", everyone, found.pooled, found.pooled_forest))
+    header = ["", "training rows", "accuracy", "95 % interval", "balanced"]
+    header += ["random forest", "balanced"] if found.pooled_forest else []
+    lines = [table(header, (row[: len(header)] for row in overall)), ""]
 
     if sites := own_rows(found):
         header = ["on its own rows", "test rows", "alone", "random forest", "federation", "gain"]
-        rows = ([name, *[*f.values()][:-1], f"{f['gain']:+.4f}"] for name, f in sites.items())
-        lines += [table(header, rows), ""]
+        rows = (
+            [
+                name,
+                *[*f.values()][:4],
+                f"{f['gain']:+.4f}",
+                span(f["gain_interval"], "+"),
+                f["verdict"],
+            ]
+            for name, f in sites.items()
+        )
+        lines += [table([*header, "95 % interval", ""], rows), ""]
 
     columns = {"rows": "test rows", "federation": "federation", "pooled": "pooled"}
     columns |= {"mean_party": "mean party"}
@@ -105,11 +131,15 @@ def as_text(found: Simulation) -> list[str]:
         lines.append(
             f"{share:.1%} of the rows got {found.federation.unsure!r}, which counts as wrong."
         )
-    tested = sum(found.federation.rows.values())
-    lines.append(
-        f"The mapping is {found.mapping!r}. "
-        f"The score code was applied to {tested} rows in the clear."
-    )
+    tested = found.federation.distinct_rows
+    if found.brier is None:
+        lines.append(
+            f"The mapping is {found.mapping!r}. "
+            f"The score code was applied to {tested} rows in the clear."
+        )
+    else:
+        lines += describe_risk(found.auc, found.brier)
+        lines.append(f"The rule for hidden rows was applied to {tested} rows in the clear.")
     if found.agreement is not None:
         lines[-1] += (
             f" Real encryption agreed on {found.agreement:.1%} of {found.encrypted_rows} rows."
@@ -120,6 +150,8 @@ def as_text(found: Simulation) -> list[str]:
 def bars(found: Simulation) -> list[tuple[str, str, float]]:
     shown = [(f"{name} alone", "alone", p.alone.accuracy) for name, p in found.parties.items()]
     shown.append(("federation", "federation", found.federation.accuracy))
+    if found.shown:
+        shown.append(("federation, shown rows", "federation", found.shown.accuracy))
     shown.append(("pooled data", "pooled", found.pooled.accuracy))
     if found.pooled_forest:
         shown.append(("pooled random forest", "pooled", found.pooled_forest.accuracy))

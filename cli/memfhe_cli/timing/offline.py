@@ -3,8 +3,9 @@
 import asyncio
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,29 +13,28 @@ from threadpoolctl import threadpool_limits
 
 from memfhe.arrays import Integers
 from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import CircuitName, VotePart
+from memfhe.crypto.interface import ArgminName, CircuitName, Plan, VotePart
 from memfhe.crypto.keys import SecretKey
-from memfhe.crypto.rehearsal import encrypted_queries
+from memfhe.crypto.rehearsal import Task, encrypted_queries
 from memfhe.crypto.votes import Shape
 from memfhe_services.cloud.local_workers import LocalWorkers
 from memfhe_services.cloud.scheduler import Scheduler, Work, Workers
 from memfhe_services.cloud.worker import KeyFile
 from memfhe_services.scaffold.config import CloudConfig, available_cores
 
-Votes = dict[str, list[bytes]]
-
 
 class OfflineCloud:
     def __init__(self, shape: Shape, folder: Path, loop: asyncio.Runner, workers: Workers) -> None:
         self.shape, self._folder, self._loop = shape, folder, loop
         self.scheduler = Scheduler(workers)
-        self._keys: dict[CircuitName, tuple[SecretKey, KeyFile]] = {}
+        self._keys: dict[ArgminName, tuple[SecretKey, KeyFile]] = {}
+        self._warm: set[ArgminName] = set()
 
     def decide(
-        self, scores: Integers, labels: Integers, name: CircuitName = "tournament"
+        self, scores: Integers, labels: Integers, name: ArgminName = "tournament"
     ) -> tuple[Integers, float]:
         """The decrypted winners of votes of shape (parties, rows), and the cloud's seconds."""
-        circuit, (secret, key) = circuit_named(name), self._keys_for(name)
+        circuit, secret = circuit_named(name), self.secret_key(name)
         encrypted = encrypted_queries(circuit, secret.public, self.shape, scores, labels)
         with threadpool_limits(1, "blas"):  # or its threads still spin when the clock starts
             queries = [
@@ -42,31 +42,40 @@ class OfflineCloud:
                 for shape, votes in encrypted
             ]
 
-        async def decide_one(shape: Shape, votes: Votes) -> bytes:
-            async def read(part: VotePart) -> bytes:
-                return votes[part.party][part.index]
-
-            plan = circuit.plan(shape, list(votes))
-            plan.update(votes, closed=True)
-            return await self.scheduler.decide(Work(plan, shape, key, read))
-
-        async def decide_all() -> list[bytes]:
-            return await asyncio.gather(*(decide_one(*query) for query in queries))
-
-        began = time.perf_counter()
-        results = self._loop.run(decide_all())
-        seconds = time.perf_counter() - began
+        tasks = [(circuit.plan(shape, list(votes)), shape, votes) for shape, votes in queries]
+        results, seconds = self.run(tasks, name)
         winners = map(secret.decrypt_labels, (shape for shape, _ in queries), results)
         return np.concatenate(list(winners)), seconds
 
-    def warm_up(self, name: CircuitName) -> None:
+    def run(self, tasks: Sequence[Task], name: CircuitName) -> tuple[list[bytes], float]:
+        """The results of some plans, side by side, and the seconds that they took together."""
+        key = replace(self._keys_for(circuit_named(name).keys_of)[1], circuit=name)
+
+        async def run_one(plan: Plan, shape: Shape, parts: Mapping[str, list[bytes]]) -> bytes:
+            async def read(part: VotePart) -> bytes:
+                return parts[part.party][part.index]
+
+            plan.update(parts, closed=True)
+            return await self.scheduler.decide(Work(plan, shape, key, read))
+
+        async def run_all() -> list[bytes]:
+            return await asyncio.gather(*(run_one(*task) for task in tasks))
+
+        began = time.perf_counter()
+        return self._loop.run(run_all()), time.perf_counter() - began
+
+    def secret_key(self, name: ArgminName) -> SecretKey:
+        return self._keys_for(name)[0]
+
+    def warm_up(self, name: ArgminName) -> None:
         """Give every worker a job, so that each has unpacked the key."""
-        if name not in self._keys:
+        if name not in self._warm:
+            self._warm.add(name)
             cores = available_cores()
             votes = np.zeros((2, 2 * cores) if name == "tournament" else (2 + cores, 1), int)
             self.decide(votes, votes, name)
 
-    def _keys_for(self, name: CircuitName) -> tuple[SecretKey, KeyFile]:
+    def _keys_for(self, name: ArgminName) -> tuple[SecretKey, KeyFile]:
         if name not in self._keys:
             secret, evaluation = circuit_named(name).generate_keys(self.shape, "0" * 64)
             (path := self._folder / f"{name}.key").write_bytes(evaluation.to_bytes())

@@ -5,15 +5,23 @@ import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import ArgminName
+from memfhe.crypto.packed.keys import SecretKey
+from memfhe.crypto.rehearsal import Task
+from memfhe.crypto.summed.parameters import FEATURES
+from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
+from memfhe.crypto.summed.rule import clear_sums
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.errors import MemfheError
 from memfhe_cli.timing.offline import OfflineCloud
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
+from memfhe_services.scaffold.config import available_cores
 
 # Concrete's own way of calling a circuit fills 52 MB each time. This keeps that memory mapped.
 _GATE_ENVIRONMENT = WORKER_ENVIRONMENT | {
@@ -23,9 +31,7 @@ _GATE_ENVIRONMENT = WORKER_ENVIRONMENT | {
 }
 
 
-def checked_seconds(
-    cloud: OfflineCloud, shape: Shape, circuit: CircuitName, seed: int = 0
-) -> float:
+def checked_seconds(cloud: OfflineCloud, shape: Shape, circuit: ArgminName, seed: int = 0) -> float:
     """From stored random votes to the encrypted labels, each of which is then checked."""
     random = np.random.default_rng(seed)
     scores = random.integers(2**shape.bits, size=(shape.parties, shape.rows))
@@ -36,13 +42,44 @@ def checked_seconds(
     return seconds
 
 
-def median_seconds(cloud: OfflineCloud, shape: Shape, circuit: CircuitName) -> float:
+def median_seconds(cloud: OfflineCloud, shape: Shape, circuit: ArgminName) -> float:
     """The same on warm workers, and repeated if it is quick."""
     cloud.warm_up(circuit)
-    times = [checked_seconds(cloud, shape, circuit)]
-    repeats = 15 if times[0] < 0.6 else 5 if times[0] < 3 else 1
-    times += (checked_seconds(cloud, shape, circuit, seed) for seed in range(1, repeats))
-    return statistics.median(times)
+    return _median(partial(checked_seconds, cloud, shape, circuit))
+
+
+def summed_seconds(cloud: OfflineCloud, shape: Shape) -> float:
+    """The same for hidden rows, over both of the cloud's steps, and without the user's between."""
+    random, key = np.random.default_rng(0), cloud.secret_key("packed")
+    assert isinstance(key, SecretKey)
+    features = random.normal(0, FEATURES**-0.5, (shape.rows, FEATURES))
+    weights = random.integers(-100, 100, (shape.parties, shape.classes, FEATURES))
+    with threadpool_limits(1, "blas"):  # or its threads still spin when the clock starts
+        sums = clear_sums(features, weights.sum(axis=0))
+    queries = list(encrypted_votes(key, shape, features, weights))
+
+    def once(copies: int = 1) -> float:
+        steps: list[float] = []
+
+        def run(tasks: Sequence[Task]) -> list[bytes]:
+            results, seconds = cloud.run(tasks, "summed")
+            steps.append(seconds)
+            return results
+
+        labels = labels_from(key, queries[:1] * copies + queries[1:], range(shape.classes), run)
+        if np.any(sums.max(axis=1) - sums[np.arange(shape.rows), labels[-shape.rows :]] > 2):
+            raise MemfheError("the summed circuit gave a wrong label")
+        return sum(steps)
+
+    once(copies=available_cores())  # so that every worker has unpacked the key
+    return _median(lambda _: once())
+
+
+def _median(seconds: Callable[[int], float]) -> float:
+    """`seconds` takes the number of the try."""
+    first = seconds(0)
+    repeats = 15 if first < 0.6 else 5 if first < 3 else 1
+    return statistics.median([first, *map(seconds, range(1, repeats))])
 
 
 def gate_seconds(bits: int, parties: Sequence[int]) -> list[float]:

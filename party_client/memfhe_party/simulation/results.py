@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from memfhe.scoring.assessment import Assessment
 from memfhe.scoring.membership import MappingKind
+from memfhe.scoring.uncertainty import Gain
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class OwnRows:
     alone: Assessment
     forest: Assessment | None
     federation: Assessment
+    gain: Gain  # of the federation over the party alone
 
 
 @dataclass(frozen=True)
@@ -41,3 +43,7 @@ class Simulation:
     train_seconds: float = field(repr=False)
     predict_seconds: float = field(repr=False)
     model_bytes: int = field(repr=False)
+    # With `hide_rows`: the autoencoders on shown rows, and how good the probabilities are.
+    shown: Assessment | None = field(default=None, repr=False)
+    auc: float | None = field(default=None, repr=False)
+    brier: float | None = field(default=None, repr=False)

@@ -10,6 +10,8 @@ from memfhe.errors import InputError
 
 Split = Literal["by-class", "iid", "dirichlet"]
 
+_FOLDS, _SMALL_ROWS, _SMALL_COLUMNS = 4, 2500, 512
+
 
 def split_rows(
     data: Dataset, parties: int, how: Split, alpha: float = 0.5, seed: int = 0
@@ -58,18 +60,45 @@ def hold_out(
 
     Given each row's site, it is that share of each class at each site.
     """
-    random, groups = np.random.default_rng(seed), _rows_by_class(data)
-    if sites is not None:
-        groups = [rows[sites[rows] == site] for rows in groups for site in np.unique(sites[rows])]
-    held = [random.permutation(rows)[: int(share * len(rows))] for rows in groups]
-    test = random.permutation(np.concatenate(held))
-    if len(test) == 0:
+    test = _held_out(data, share, seed, sites)
+    return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
+
+
+def folds(data: Dataset, seed: int = 0, sites: Array | None = None) -> list[Integers]:
+    """The row numbers of each test in turn: every quarter of a small table, or one of a large one.
+
+    A class or a site with fewer than four rows is never held out, as it might then have none.
+    """
+    quarter = _held_out(data, 1 / _FOLDS, seed, sites)
+    if data.image or len(data) >= _SMALL_ROWS or len(data.features) > _SMALL_COLUMNS:
+        return [quarter]
+    random = np.random.default_rng(seed)
+    dealt = np.concatenate([random.permutation(rows) for rows in _groups(data, sites)])
+    for kinds in (data.required_labels(), *([] if sites is None else [sites])):
+        _, places, counts = np.unique(kinds, return_inverse=True, return_counts=True)
+        dealt = dealt[counts[places[dealt]] >= _FOLDS]
+    if sites is not None:  # so that each site's rows are dealt evenly too
+        dealt = dealt[np.argsort(sites[dealt], kind="stable")]
+    return [random.permutation(dealt[fold::_FOLDS]) for fold in range(_FOLDS)]
+
+
+def _held_out(data: Dataset, share: float, seed: int, sites: Array | None) -> Integers:
+    random = np.random.default_rng(seed)
+    held = [random.permutation(rows)[: int(share * len(rows))] for rows in _groups(data, sites)]
+    if len(test := random.permutation(np.concatenate(held))) == 0:
         raise InputError(
             f"with {len(data)} {'row' if len(data) == 1 else 'rows'} in all, no class "
             f"{'' if sites is None else 'at any party '}has the {int(np.ceil(1 / share))} that it "
             "takes to hold one out for testing"
         )
-    return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
+    return test
+
+
+def _groups(data: Dataset, sites: Array | None) -> list[Array]:
+    groups = _rows_by_class(data)
+    if sites is None:
+        return groups
+    return [rows[sites[rows] == site] for rows in groups for site in np.unique(sites[rows])]
 
 
 def _rows_by_class(data: Dataset) -> list[Array]:

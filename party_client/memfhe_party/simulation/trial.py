@@ -3,7 +3,7 @@
 import tempfile
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,10 @@ from memfhe.crypto.circuits import cheapest
 from memfhe.crypto.rehearsal import rehearse
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
-from memfhe.model import FuzzyClassifier, save_model
+from memfhe.model import FuzzyClassifier
 from memfhe.scoring.settings import Settings
 from memfhe_party.scoring import best_classes
-from memfhe_party.training import Privacy, fit_model
+from memfhe_party.training import Privacy, fit_model, for_party
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,14 @@ class Trial:
 
     def agreement(self, rows: int | None = None) -> float:
         """The share of all rows, or of that many evenly spaced, on which encryption agrees."""
-        total = len(self.truth)
-        chosen = np.linspace(0, total - 1, min(rows or total, total)).round().astype(int)
+        chosen = evenly_spaced(rows, len(self.truth))
         shape = self.settings.shape(len(chosen), len(self.labels))
         found = rehearse(cheapest(shape), shape, self.scores[:, chosen], self.labels[:, chosen])
         return float(np.mean(found == self.federated[chosen]))
+
+
+def evenly_spaced(count: int | None, total: int) -> Integers:
+    return np.linspace(0, total - 1, min(count or total, total)).round().astype(int)
 
 
 def run_trial(
@@ -77,18 +80,15 @@ def run_trial(
     answers, train_seconds, predict_seconds, model_bytes = [], 0.0, 0.0, 0
     coded = settings.read_rows(test.rows)[0]
     for party, share in enumerate(shares):
-        if privacy is not None and privacy.seed is not None:
-            privacy = replace(privacy, seed=privacy.seed + party)  # independent noise for each
         start = time.perf_counter()
-        model = fit_model(
-            settings, settings.read_rows(share.rows)[0], share.required_labels(), template, privacy
-        )
+        rows, noise = settings.read_rows(share.rows)[0], for_party(privacy, party)
+        model = fit_model(settings, rows, share.required_labels(), template, noise)
         trained = time.perf_counter()
         answers.append(best_classes(settings, model, coded))
         train_seconds += trained - start
         predict_seconds += time.perf_counter() - trained
         with tempfile.TemporaryDirectory(prefix="memfhe-") as folder:
-            save_model(model, path := Path(folder, "model.npz"))
+            model.write(path := Path(folder, "model.npz"))
             model_bytes += path.stat().st_size
     errors, labels = map(np.array, zip(*answers, strict=True))
     truth = settings.class_indices(test.required_labels())

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import FastAPI, Request
 from fastapi import Query as Parameter
 
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import ArgminName
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import (
     CLASSES_PATTERN,
@@ -32,7 +32,7 @@ from memfhe_services.scaffold.app import (
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_services.scaffold.replies import binary_body, problems
 
-Wait = Annotated[float, Parameter(ge=0, le=25, description="Seconds to wait for a final state.")]
+Wait = Annotated[float, Parameter(ge=0, le=25, description="Seconds to wait for a result.")]
 Classes = Annotated[
     str | None,
     Parameter(
@@ -51,7 +51,7 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
         openapi_extra=binary_body("An evaluation key, in its circuit's format."),
     )
     async def put_key(
-        user: AnyUser, key_id: KeyId, request: Request, circuit: CircuitName = "tournament"
+        user: AnyUser, key_id: KeyId, request: Request, circuit: ArgminName = "tournament"
     ) -> KeyReceipt:
         """Upload an evaluation key."""
         await cloud.put_key(user, key_id, circuit, await request.body())
@@ -98,6 +98,15 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
         agreed = header_number(request.headers.get(QUORUM_HEADER))
         query = await cloud.vote(party, query_id, await request.body(), classes, agreed)
         return VoteReceipt(query_id=query_id, party=party, rows=query.terms.rows)
+
+    @router.put(
+        "/queries/{query_id}/digits",
+        responses=problems(404, 409),
+        openapi_extra=binary_body("Encrypted digits, in the memfhe-summed-digits format."),
+    )
+    async def put_digits(user: AnyUser, query_id: QueryId, request: Request) -> QueryStatus:
+        """Answer the masked sums of your hidden rows. The cloud takes one answer for a query."""
+        return _status(cloud, await cloud.put_digits(user, query_id, await request.body()))
 
     description = "Picks the best of the parties' encrypted votes without seeing any of them."
     others = (relay_router(cloud, config.max_relay_bytes), revisions_router(cloud))

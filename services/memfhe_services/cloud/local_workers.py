@@ -6,8 +6,8 @@ import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
-from memfhe.crypto.circuits import installed_circuits
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.circuits import circuit_named, installed_circuits
+from memfhe.crypto.interface import ArgminName
 from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
 from memfhe.tasks import in_background
@@ -23,9 +23,9 @@ _RESPAWN_SECONDS = 0.2
 class _Worker(Child):
     def __init__(self, shape: Shape) -> None:
         super().__init__([f"{__package__}.worker_main"], WORKER_ENVIRONMENT | dict(os.environ))
-        self._shape, self.warm = shape, set[CircuitName]()
+        self._shape, self.warm = shape, set[ArgminName]()
 
-    async def warm_up(self, circuit: CircuitName) -> None:
+    async def warm_up(self, circuit: ArgminName) -> None:
         if circuit not in self.warm:
             if error := await self.ask((circuit, self._shape), _START_SECONDS):
                 raise error
@@ -62,7 +62,7 @@ class LocalWorkers:
     async def run(self, order: Order) -> bytes:
         if not self._idle:
             raise ChildLost
-        circuit = order.key.circuit
+        circuit = circuit_named(order.key.circuit).keys_of
         worker = min(self._idle, key=lambda w: (circuit not in w.warm, w.turn.locked()))
         self._idle.remove(worker)
         try:

@@ -1,7 +1,7 @@
 """What the cloud accepts. Each check raises an error that names the cause."""
 
 from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import Circuit
+from memfhe.crypto.interface import Argmin
 from memfhe.crypto.votes import Shape
 from memfhe.digests import require_same_settings
 from memfhe.errors import ForbiddenError, InputError, MismatchError
@@ -13,11 +13,15 @@ from memfhe_services.scaffold.config import CloudConfig
 from memfhe_services.scaffold.limits import check_size
 
 
-def check_key(circuit: Circuit, content: bytes, key_id: str, settings: Settings) -> None:
+def check_key(circuit: Argmin, content: bytes, key_id: str, settings: Settings) -> None:
     key = circuit.read_evaluation_key(content).public
     require_same_settings("the evaluation key", key.settings, settings.digest)
     if key.id != key_id:
         raise MismatchError("the evaluation key's digest is not the id that it was sent under")
+
+
+def shape_of(terms: OpenQuery, settings: Settings) -> Shape:
+    return settings.shape(terms.rows, len(terms.parties), terms.release)
 
 
 def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -> None:
@@ -26,7 +30,14 @@ def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -
     It cannot vote, so it ends as a missing party and does not count towards the quorum.
     """
     require_same_settings("the query", terms.settings, federation.settings.digest)
-    check_size(terms.circuit, terms.rows, len(terms.parties), config)
+    if (terms.circuit == "summed") != (terms.request is not None):
+        raise InputError("the summed circuit needs the request's digest, and no other takes one")
+    if terms.circuit == "summed" and federation.hiding is None:
+        raise ForbiddenError("the federation does not hide rows")
+    most = federation.hiding.release if federation.hiding and terms.request else "labels"
+    if terms.release not in ("labels", most):
+        raise ForbiddenError("scores are released only for hidden rows, and if the federation does")
+    check_size(terms.circuit, shape_of(terms, federation.settings), config)
     other_roles = federation.by_name.keys() - federation.parties.keys()
     if named := other_roles.intersection(terms.parties):
         raise InputError(f"the federation has no party {min(named)!r}")
@@ -56,8 +67,12 @@ def read_vote(
     require_same_settings("the vote", header.settings, query.terms.settings)
     if header.key_id != query.terms.key_id:
         raise MismatchError("the vote is under another key than the query's")
+    if header.request != query.terms.request:  # or a user could send all parties but one zeros
+        raise MismatchError("the vote is on other bytes than the query was opened for")
     if header.rows != query.terms.rows:
         raise MismatchError(f"the vote has {header.rows} rows, and the query {query.terms.rows}")
+    if header.request and not unpack_classes(classes or "0"):
+        raise InputError("a vote on hidden rows must say which classes its party has")
     if max(unpack_classes(classes or "0"), default=0) >= shape.classes:
         raise MismatchError(f"the vote names a class beyond the federation's {shape.classes}")
     return circuit_named(query.terms.circuit).split_vote(shape, payload)

@@ -13,9 +13,9 @@ from prometheus_client import Counter, Gauge
 from starlette.requests import Request
 
 from memfhe.crypto.circuits import circuit_named, installed_circuits
-from memfhe.crypto.interface import Circuit, CircuitName, Plan, VotePart
+from memfhe.crypto.interface import ArgminName, CircuitName, Plan, VotePart
 from memfhe.crypto.votes import Shape
-from memfhe.errors import MemfheError, NotFoundError, SetupError, UnavailableError
+from memfhe.errors import ConflictError, MemfheError, NotFoundError, SetupError, UnavailableError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import OpenQuery, State
 from memfhe.tasks import cancel, in_background
@@ -32,6 +32,7 @@ from memfhe_services.scaffold.service import Service
 
 T = TypeVar("T")
 
+_SUMMED = circuit_named("summed")
 _TICK_SECONDS = 0.25
 _TIDY_SECONDS = 1
 _PAUSE_SECONDS = 5  # a vote counts as arriving until its bytes stop for this long
@@ -70,14 +71,16 @@ class Cloud(Service):
     def circuits(self) -> list[CircuitName]:
         if self.config.scheduler:  # what a cluster's workers have is not known here
             return list(get_args(CircuitName))
-        return [circuit.name for circuit in installed_circuits()]
+        keys = [circuit.name for circuit in installed_circuits()]
+        return [name for name in get_args(CircuitName) if circuit_named(name).keys_of in keys]
 
     @property
     def progress(self) -> int:
         return self._scheduler.jobs_done
 
-    async def put_key(self, user: str, key_id: str, name: CircuitName, content: bytes) -> None:
-        circuit, settings = self._circuit(name), self.kit.federation.settings
+    async def put_key(self, user: str, key_id: str, name: ArgminName, content: bytes) -> None:
+        self._require_circuit(name)
+        circuit, settings = circuit_named(name), self.kit.federation.settings
         await asyncio.to_thread(rules.check_key, circuit, content, key_id, settings)
         await self._stored(self._keys.add, user, key_id, name, content)
 
@@ -86,9 +89,9 @@ class Cloud(Service):
 
     async def open(self, user: str, query_id: str, terms: OpenQuery) -> Query:
         self.refuse_if_draining()
-        self._circuit(terms.circuit)
+        self._require_circuit(terms.circuit)
         rules.check_terms(terms, federation := self.kit.federation, self.config)
-        shape = federation.settings.shape(terms.rows, len(terms.parties))
+        shape = rules.shape_of(terms, federation.settings)
         query = await self._stored(self._queries.open, query_id, user, terms, shape)
         return self._follow(query)
 
@@ -106,6 +109,12 @@ class Cloud(Service):
             return self._queries.add_vote(query_id, party, parts, classes, least_quorum)
 
         return self._follow(await self._stored(check_and_keep))
+
+    async def put_digits(self, user: str, query_id: str, content: bytes) -> Query:
+        if not (query := await self._owned(user, query_id)).has_two_steps:
+            raise ConflictError("only a query for the labels of hidden rows takes digits")
+        parts = await asyncio.to_thread(_SUMMED.split_digits, self._shape(query), content)
+        return self._follow(await self._stored(self._queries.add_digits, query_id, parts))
 
     async def close(self, user: str, query_id: str) -> Query:
         await self._owned(user, query_id)
@@ -128,7 +137,7 @@ class Cloud(Service):
     def body_limit(self, request: Request) -> int:
         path = request.scope["path"]
         large = ("/v1/keys/", "/v1/parties/", "/v1/federation")
-        is_binary = path.startswith(large) or path.endswith("/vote")
+        is_binary = path.startswith(large) or path.endswith(("/vote", "/digits"))
         return self.config.max_body_bytes if is_binary else 1 << 20
 
     def json_limit(self, request: Request) -> int | None:
@@ -190,20 +199,10 @@ class Cloud(Service):
 
     def _follow(self, query: Query) -> Query:
         """Bring a query's plan up to date with what the store has just said."""
-        if query.finished:
+        if query.state not in ("open", "closed"):
             if active := self._active.pop(query.id, None):
-                self._finished.labels(query.state).inc()
-                self._rows.labels(query.terms.circuit).inc(query.terms.rows if query.result else 0)
-                self.audit(
-                    "query",
-                    query=query.id,
-                    state=query.state,
-                    circuit=query.terms.circuit,
-                    rows=query.terms.rows,
-                    counted=query.voters,
-                    reason=query.reason,
-                    seconds=query.seconds,
-                )
+                if query.finished:
+                    self._note_end(query)
                 active.task.cancel()
             return query
         if query.id not in self._active:
@@ -222,7 +221,10 @@ class Cloud(Service):
         async def read(part: VotePart) -> bytes:
             return await self._stored(self._queries.vote, query.id, part.party, part.index)
 
-        return Work(circuit.plan(shape, terms.parties), shape, key, read)
+        if query.masks is None:
+            return Work(circuit.plan(shape, terms.parties), shape, key, read)
+        plan = _SUMMED.second_plan(shape, query.owner, query.masks, query.classes)
+        return Work(plan, shape, key, read)
 
     async def _decide(self, query: Query, work: Work) -> None:
         outcome: tuple[State, bytes | None, str | None]
@@ -233,9 +235,16 @@ class Cloud(Service):
         except Exception as error:
             self.audit.crash(error, query=query.id)
             outcome = "failed", None, "its audit log says why"
+        record = partial(self._queries.finish, query.id, *outcome)
+        if query.has_two_steps and query.masks is None and outcome[1] is not None:
+            halves, size = (
+                _SUMMED.split_reply(work.shape, outcome[1]),
+                _SUMMED.digits_bytes(work.shape),
+            )
+            record = partial(self._queries.mask, query.id, *halves, size)
         while query.id in self._active:
             try:
-                self._follow(await self._stored(self._queries.finish, query.id, *outcome))
+                self._follow(await self._stored(record))
             except NotFoundError:  # deleted meanwhile
                 return
             except Exception as error:  # a full disk, say: the result is worth keeping until later
@@ -249,6 +258,8 @@ class Cloud(Service):
             self._queries.expire, {query for query, _ in self._arriving}
         ):
             self._follow(query)
+        for query in await self._stored(self._queries.abandon):
+            self._note_end(query)
 
     async def _every(self, seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
         while True:
@@ -258,14 +269,26 @@ class Cloud(Service):
             except Exception as error:
                 self._note_failure(error)
 
-    def _circuit(self, name: CircuitName) -> Circuit:
+    def _require_circuit(self, name: CircuitName) -> None:
         if name not in self.circuits:
             raise SetupError(f"it cannot run the {name} circuit, which needs the 'fhe' extra")
-        return circuit_named(name)
 
     def _shape(self, query: Query) -> Shape:
-        settings = self.kit.federation.settings
-        return query.shape or settings.shape(query.terms.rows, len(query.terms.parties))
+        return query.shape or rules.shape_of(query.terms, self.kit.federation.settings)
+
+    def _note_end(self, query: Query) -> None:
+        self._finished.labels(query.state).inc()
+        self._rows.labels(query.terms.circuit).inc(query.terms.rows if query.result else 0)
+        self.audit(
+            "query",
+            query=query.id,
+            state=query.state,
+            circuit=query.terms.circuit,
+            rows=query.terms.rows,
+            counted=query.voters,
+            reason=query.reason,
+            seconds=query.seconds,
+        )
 
     def _note_failure(self, error: Exception, **fields: object) -> None:
         if not isinstance(error, UnavailableError):  # a full disk shows in the readiness probe

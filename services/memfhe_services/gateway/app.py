@@ -43,6 +43,7 @@ _ROWS_BODY = {
 
 
 class _Parameters(Choices):
+    favour: list[str] | None = Field(None, description="Entries like CLASS=AMOUNT.")
     background: bool = Field(False, description="Make a job, however few the rows.")
 
 
@@ -118,4 +119,6 @@ async def _body(request: Request) -> bytes:
 
 def _csv(result: PredictReply) -> bytes:
     marked = result.incomplete_rows + result.unfinished_rows
-    return spreadsheet_bytes(predictions_csv(result.labels, result.ids, marked))
+    return spreadsheet_bytes(
+        predictions_csv(result.labels, result.ids, marked, probabilities=result.probabilities)
+    )

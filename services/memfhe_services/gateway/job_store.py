@@ -18,6 +18,7 @@ from memfhe_services.gateway.messages import JobStatus
 
 class JobRecord(Document):
     FORMAT = "gateway-job"
+    VERSION = 2
 
     app: str
     settings: Digest  # under which its rows are coded
@@ -26,6 +27,12 @@ class JobRecord(Document):
     notes: list[str]
     status: JobStatus
     finished: float | None = None  # seconds since 1970
+
+    def least_version(self) -> int:
+        """The first has no choices about hidden rows, and would pass over them."""
+        given = self.choices.given()
+        newer = given.keys() & {"show_rows", "hide_rows", "favour", "release"}
+        return 2 if newer or given.get("circuit") == "summed" else 1
 
 
 class JobFolder:

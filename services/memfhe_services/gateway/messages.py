@@ -1,14 +1,13 @@
 """The gateway's bodies."""
 
-import math
 from typing import Literal, Self
 
 from pydantic import Field, SkipValidation
 
+from memfhe.crypto.votes import Release
 from memfhe.errors import MemfheError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Problem, Reply, Request
-from memfhe.scoring.settings import Settings
 from memfhe_services.gateway.choices import Choices
 from memfhe_user import Prediction
 
@@ -43,7 +42,7 @@ class PredictReply(Reply):
     )
     query_ids: list[str] = Field(description="As in the audit logs.", examples=[["5e" * 16]])
     notes: list[str] = Field(description="What was assumed, or looks wrong.", examples=[[]])
-    circuit: str = Field(description="tournament or packed.", examples=["tournament"])
+    circuit: str = Field(description="tournament, packed or summed.", examples=["tournament"])
     incomplete_rows: list[int] = Field(
         description="Rows, from 0, decided without some party. Their labels may be wrong.",
         examples=[[]],
@@ -58,12 +57,17 @@ class PredictReply(Reply):
         description="The parties counted in each query.", examples=[{"5e" * 16: ["clinic", "lab"]}]
     )
 
+    hidden: bool = Field(False, description="Whether the rows left only under encryption.")
+    probabilities: list[dict[str, float]] | None = Field(
+        None, description="Where scores are released: each row's, by class.", examples=[None]
+    )
+
     @classmethod
     def of(cls, prediction: Prediction, ids: list[str] | None, notes: list[str]) -> Self:
         notes = [*notes, *prediction.notes]
         if prediction.warning and not prediction.incomplete_rows:  # so no row's mark tells of it
             notes.append(prediction.warning)
-        return cls(**vars(prediction) | {"ids": ids, "notes": notes})
+        return cls(**vars(prediction) | {"ids": ids, "notes": notes, "hidden": prediction.hidden})
 
 
 def partial_reply(
@@ -110,6 +114,8 @@ class FederationDescription(Reply):
     key: KeyDescription
     members: list[MemberHealth]
     relayed: list[str] = Field(description="Parties reached through the cloud.", examples=[[]])
+    hides_rows: bool = Field(description="Whether rows are hidden, unless a request shows them.")
+    release: Release = Field(description="The most that a result has.")
 
 
 def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> FederationDescription:
@@ -120,7 +126,7 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         classes=list(settings.classes),
         features=list(settings.features),
         categories={name: list(values) for name, values in settings.categories.items()},
-        booleans=_booleans(settings),
+        booleans=settings.booleans,
         fills=settings.fills,
         unsure=settings.unsure,
         image=None if settings.image is None else list(settings.image),
@@ -130,14 +136,6 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         key=key,
         members=members,
         relayed=[name for name, party in federation.parties.items() if party.address is None],
+        hides_rows=federation.hiding is not None,
+        release=federation.hiding.release if federation.hiding else "labels",
     )
-
-
-def _booleans(settings: Settings) -> list[str]:
-    """The settings do not name them, but a column of 0 and 1 has the variance mean × (1 − mean)."""
-    columns = zip(settings.features, settings.scaling.offset, settings.scaling.scale, strict=True)
-    return [
-        name
-        for name, mean, deviation in columns
-        if name not in settings.categories and math.isclose(deviation**2, mean * (1 - mean))
-    ]

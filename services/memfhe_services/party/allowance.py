@@ -2,13 +2,14 @@
 
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 
 from memfhe.errors import ForbiddenError, FormatError, InputError, UnavailableError
 from memfhe.files import is_there
 from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.policy import QueryKind
 
 _VERSION = 1  # a release that does not know `charged` passes over it
 _SCHEMA = """
@@ -26,7 +27,9 @@ class Allowance:
     def __init__(self, kit: Kit) -> None:
         self._kit, self._path = kit, kit.state_folder / "allowance.db"
 
-    def spend(self, user: str, rows: int, request: str | None = None) -> bool:
+    def spend(
+        self, user: str, rows: int, request: str | None = None, kinds: Iterable[QueryKind] = ()
+    ) -> bool:
         """Count rows that are about to be scored for a user, or refuse them all.
 
         False if a `request` of this name has just been paid for, and so this one is free.
@@ -37,6 +40,8 @@ class Allowance:
             raise UnavailableError("its policy file cannot be read") from None
         if not policy.answers(user):
             raise ForbiddenError(f"its policy does not answer {user}")
+        if refused := [kind for kind in kinds if kind in policy.refuses]:
+            raise ForbiddenError(f"its policy refuses {refused[0].replace('-', ' ')}")
         limit = policy.daily_rows(user)
         try:
             with self._transaction(durable=limit is not None) as database:

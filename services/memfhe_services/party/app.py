@@ -2,7 +2,7 @@
 
 from fastapi import FastAPI, Request
 
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import ArgminName
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import KeyReceipt, VoteReceipt, VoteRequest
 from memfhe_services.party.outbound import Link
@@ -28,7 +28,7 @@ def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
         openapi_extra=binary_body("A public key, in its circuit's format."),
     )
     async def put_key(
-        user: AnyUser, key_id: KeyId, request: Request, circuit: CircuitName = "tournament"
+        user: AnyUser, key_id: KeyId, request: Request, circuit: ArgminName = "tournament"
     ) -> KeyReceipt:
         """Give this party a public key for blocks. It keeps a few, in memory."""
         party.put_key(user, key_id, circuit, await request.body())
@@ -53,6 +53,17 @@ def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
     async def request_block_vote(user: AnyUser, query_id: QueryId, request: Request) -> VoteReceipt:
         """The same for rows in binary, under a public key that the party has been given."""
         return await party.vote_on_block(user, query_id, await request.body())
+
+    @router.post(
+        "/queries/{query_id}/hidden",
+        responses=problems(404, 409),
+        openapi_extra=binary_body("Encrypted rows, in the memfhe-hidden-rows format."),
+    )
+    async def request_hidden_vote(
+        user: AnyUser, query_id: QueryId, request: Request
+    ) -> VoteReceipt:
+        """The same for rows that the party cannot read."""
+        return await party.vote_on_hidden(user, query_id, await request.body())
 
     description = (
         "Scores a user's rows with this party's model, and sends the cloud an encrypted vote."

@@ -6,14 +6,14 @@ import hashlib
 import math
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 
 from starlette.requests import Request
 from threadpoolctl import threadpool_limits
 
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import ArgminName
 from memfhe.crypto.keys import PublicKey
 from memfhe.digests import require_same_settings
 from memfhe.errors import (
@@ -29,7 +29,8 @@ from memfhe.errors import (
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
 from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
-from memfhe_party.voting import Ballot, Voter
+from memfhe_party.ballots import UNTRAINED, Ballot, HiddenBallot, ShownBallot, weights_for
+from memfhe_party.voting import Voter
 from memfhe_services.party.allowance import Allowance
 from memfhe_services.party.outbound import Link
 from memfhe_services.party.usage import REFUSED, SCORED
@@ -48,10 +49,10 @@ class PartyService(Service):
         super().__init__(kit, config)
         self.link: Link | None = None  # an outbound party's
         self._voter, self._allowance = Voter(kit, on_model=self._note_model), Allowance(kit)
-        self._keys: dict[str, OrderedDict[str, tuple[CircuitName, PublicKey]]] = {}  # by user
+        self._keys: dict[str, OrderedDict[str, tuple[ArgminName, PublicKey]]] = {}  # by user
         self._open_queries = 0
 
-    def put_key(self, user: str, key_id: str, circuit: CircuitName, content: bytes) -> None:
+    def put_key(self, user: str, key_id: str, circuit: ArgminName, content: bytes) -> None:
         """Keep a public key in memory, in place of this user's least recently used one."""
         key = circuit_named(circuit).read_public_key(content)
         self._check_settings(key)
@@ -64,14 +65,14 @@ class PartyService(Service):
         if len(own) > _KEYS_KEPT:
             own.popitem(last=False)
 
-    def key(self, user: str, key_id: str) -> tuple[CircuitName, PublicKey]:
+    def key(self, user: str, key_id: str) -> tuple[ArgminName, PublicKey]:
         if key_id not in self._keys.get(user, ()):
             raise UnknownKeyError(f"{user} has not sent the public key {key_id}")
         self._keys[user].move_to_end(key_id)
         return self._keys[user][key_id]
 
     async def vote(self, user: str, query_id: str, request: VoteRequest) -> VoteReceipt:
-        check_size("tournament", len(request.rows), 1, self.config)
+        check_size("tournament", self.kit.federation.settings.shape(len(request.rows)), self.config)
         try:
             content = base64.b64decode(request.public_key, validate=True)
         except ValueError:
@@ -80,18 +81,24 @@ class PartyService(Service):
         self._check_settings(key)
         rows = [[math.nan if value is None else value for value in row] for row in request.rows]
         return await self._cast(
-            Ballot(query_id, user, key, self._checked(rows)), request.deadline_seconds
+            ShownBallot(query_id, user, key, self._checked(rows)), request.deadline_seconds
         )
 
     async def vote_on_block(self, user: str, query_id: str, content: bytes) -> VoteReceipt:
         header, payload = BlockHeader.unpack(content, "the block")
         circuit, key = self.key(user, header.key_id)
         self._check_settings(key)
-        check_size(circuit, header.rows, header.parties, self.config)
+        shape = self.kit.federation.settings.shape(header.rows, header.parties)
+        check_size(circuit, shape, self.config)
         rows = self._checked(header.read(payload))
         return await self._cast(
-            Ballot(query_id, user, key, rows, header.parties), header.deadline_seconds
+            ShownBallot(query_id, user, key, rows, header.parties), header.deadline_seconds
         )
+
+    async def vote_on_hidden(self, user: str, query_id: str, content: bytes) -> VoteReceipt:
+        ballot = HiddenBallot(query_id, user, content)
+        check_size("summed", ballot.shape(self.kit.federation), self.config)
+        return await self._cast(ballot, ballot.header.deadline_seconds)
 
     def _check_settings(self, key: PublicKey) -> None:
         federation = self.kit.federation
@@ -109,10 +116,11 @@ class PartyService(Service):
         return self.kit.federation.settings.check_rows(rows)
 
     async def _cast(self, ballot: Ballot, deadline: float) -> VoteReceipt:
-        """All rows pass through here, on either circuit."""
+        """All rows pass through here, on any circuit."""
         if problem := await self._obstacle():
             raise UnavailableError(problem)
-        entry = {"member": ballot.user, "query": ballot.query_id, "rows": len(ballot.rows)}
+        entry = {"member": ballot.user, "query": ballot.query_id, "rows": ballot.count}
+        entry |= {"kinds": ballot.kinds}
         try:
             charged = await asyncio.to_thread(self._spend, ballot)
         except ForbiddenError:
@@ -126,14 +134,20 @@ class PartyService(Service):
                 raise
             raise ForbiddenError(f"{self._standing()}, which has another cloud ({error})") from None
         return VoteReceipt(
-            query_id=ballot.query_id, party=self.kit.name, rows=len(ballot.rows), model=model
+            query_id=ballot.query_id, party=self.kit.name, rows=ballot.count, model=model
         )
 
     def _spend(self, ballot: Ballot) -> bool:
-        digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} {ballot.rows.dtype}".encode())
-        digest.update(ballot.rows.tobytes())
+        """What the party would refuse anyway costs the user nothing."""
+        try:
+            ballot.check(self.kit.federation, self._voter.model)
+        except (ForbiddenError, MismatchError) as error:
+            if self.kit.offered is None:
+                raise
+            raise ForbiddenError(f"{self._standing()} ({error})") from None
+        digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} ".encode() + ballot.digest)
         request = self.kit.tag("request", digest.digest())
-        return self._allowance.spend(ballot.user, len(ballot.rows), request)
+        return self._allowance.spend(ballot.user, ballot.count, request, ballot.kinds)
 
     def _note_model(self, name: str) -> None:
         self.audit("model", model=name)
@@ -160,6 +174,16 @@ class PartyService(Service):
 
     async def problem(self) -> str | None:
         return await self._obstacle() or await asyncio.to_thread(self._allowance.problem)
+
+    async def advice(self) -> str | None:
+        with suppress(InputError):  # which `problem` tells of
+            federation, model = (
+                self.kit.federation,
+                await asyncio.to_thread(lambda: self._voter.model),
+            )
+            if federation.hiding and weights_for(federation, model) is None:
+                return UNTRAINED
+        return None
 
     async def _obstacle(self) -> str | None:
         """Why it can answer nobody, if that is so."""

@@ -101,6 +101,7 @@ def status_router(service: Service) -> APIRouter:
             circuits=list(service.circuits),
             awaiting_consent=offered.revision if offered and service.kit.role == "party" else None,
             problem=await service.problem(),
+            advice=await service.advice(),
         )
 
     return router

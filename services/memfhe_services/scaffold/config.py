@@ -37,7 +37,7 @@ class CloudConfig(ServiceConfig):
     workers: int = _setting(0, "worker processes (default: one for each core)")
     scheduler: str = _setting("", "a Dask scheduler's tls:// address, to use instead of them")
     max_rows: int = _setting(256, "rows in one query, on the tournament")
-    max_block_rows: int = _setting(16_384, "rows in one query, on the packed circuit")
+    max_block_rows: int = _setting(16_384, "rows in one query, on the other circuits")
     max_open_queries: int = _setting(64, "unfinished queries of one user")
     max_queued_votes: int = _setting(20_000, "votes waiting, in rows of the tournament's size")
     max_keys: int = _setting(2, "evaluation keys kept for one user and one circuit")
@@ -50,7 +50,7 @@ class CloudConfig(ServiceConfig):
 @dataclass(frozen=True, kw_only=True)
 class PartyConfig(ServiceConfig):
     max_rows: int = _setting(256, "rows in one query, on the tournament")
-    max_block_rows: int = _setting(16_384, "rows in one query, on the packed circuit")
+    max_block_rows: int = _setting(16_384, "rows in one query, on the other circuits")
     max_open_queries: int = _setting(64, "queries being answered at once")
 
 

@@ -9,6 +9,7 @@ from starlette.requests import Request
 
 from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError, TooLargeError
 from memfhe_services.scaffold.config import CloudConfig, PartyConfig
 from memfhe_services.scaffold.outline import Outline
@@ -61,11 +62,10 @@ async def read_body(
     return body.getvalue()
 
 
-def check_size(
-    circuit: CircuitName, rows: int, parties: int, config: CloudConfig | PartyConfig
-) -> None:
-    if not (block := circuit_named(circuit).rows_per_query(parties)):
-        raise InputError(f"the {circuit} circuit cannot serve {parties} parties")
+def check_size(circuit: CircuitName, shape: Shape, config: CloudConfig | PartyConfig) -> None:
+    if not (block := circuit_named(circuit).rows_per_query(shape)):
+        what = f"{shape.classes} classes" if circuit == "summed" else f"{shape.parties} parties"
+        raise InputError(f"the {circuit} circuit cannot serve {what}")
     most = config.max_rows if circuit == "tournament" else min(block, config.max_block_rows)
-    if rows > most:
+    if shape.rows > most:
         raise TooLargeError(f"a query may have {most} rows at most")

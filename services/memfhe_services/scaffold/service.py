@@ -113,6 +113,10 @@ class Service:
         """Why the service is not ready, if it is not."""
         return SHUTTING_DOWN if self.draining else None
 
+    async def advice(self) -> str | None:
+        """What needs attention, although the service can take work."""
+        return None
+
     def refuse_if_draining(self) -> None:
         if self.draining:
             raise UnavailableError(SHUTTING_DOWN)

@@ -1,5 +1,5 @@
 """Votes under encryption.
 
 `interface` says what a circuit must do, and `circuits` finds one by name. Each circuit has a folder
-of its own. `votes` has the rule that all of them compute, and `rehearsal` runs one in this process.
+of its own. `votes` has the rule for shown rows, and `rehearsal` runs a circuit in this process.
 """

@@ -3,32 +3,45 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache, lru_cache
-from typing import get_args
+from functools import lru_cache
+from typing import Literal, get_args, overload
 
-from memfhe.crypto.interface import Circuit, CircuitName
+from memfhe.crypto.interface import Argmin, ArgminName, Circuit, CircuitName
 from memfhe.crypto.packed.circuit import PackedCircuit
+from memfhe.crypto.summed.circuit import SummedCircuit
 from memfhe.crypto.tournament.circuit import TournamentCircuit
 from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
 
 _SECONDS_PER_BYTE = 1e-7  # of a vote, to encrypt, send and store it
 _SECONDS_TO_PREPARE = {"tournament": 0, "packed": 1}  # asking the members, and handing over keys
+_CIRCUITS: dict[CircuitName, Circuit] = {
+    "tournament": TournamentCircuit(),
+    "packed": PackedCircuit(),
+    "summed": SummedCircuit(),
+}
 
 
-@cache
+@overload
+def circuit_named(name: ArgminName) -> Argmin: ...
+@overload
+def circuit_named(name: Literal["summed"]) -> SummedCircuit: ...
+@overload
+def circuit_named(name: CircuitName) -> Circuit: ...
 def circuit_named(name: CircuitName) -> Circuit:
-    return TournamentCircuit() if name == "tournament" else PackedCircuit()
+    return _CIRCUITS[name]
 
 
-def installed_circuits() -> list[Circuit]:
-    return [circuit for circuit in map(circuit_named, get_args(CircuitName)) if circuit.installed]
+def installed_circuits() -> list[Argmin]:
+    """Those for shown rows."""
+    names: tuple[ArgminName, ...] = get_args(ArgminName)
+    return [circuit for name in names if (circuit := circuit_named(name)).installed]
 
 
-def cheapest(batch: Shape, among: Iterable[Circuit] | None = None) -> Circuit:
+def cheapest(batch: Shape, among: Iterable[Argmin] | None = None) -> Argmin:
     """Of these circuits, or else the installed ones, the one that decides a whole batch soonest."""
     candidates = installed_circuits() if among is None else among
-    if not (able := [c for c in candidates if c.rows_per_query(batch.parties)]):
+    if not (able := [c for c in candidates if c.rows_per_query(batch)]):
         raise SetupError(
             f"{batch.parties} parties need the tournament, which is in the 'fhe' extra"
         )
@@ -36,9 +49,9 @@ def cheapest(batch: Shape, among: Iterable[Circuit] | None = None) -> Circuit:
 
 
 @lru_cache
-def _seconds(name: CircuitName, batch: Shape) -> float:
+def _seconds(name: ArgminName, batch: Shape) -> float:
     circuit = circuit_named(name)
-    query = replace(batch, rows=min(batch.rows, circuit.rows_per_query(batch.parties)))
+    query = replace(batch, rows=min(batch.rows, circuit.rows_per_query(batch)))
     if math.isfinite(seconds := circuit.core_seconds(query)):
         seconds += query.parties * circuit.vote_bytes(query) * _SECONDS_PER_BYTE
     return _SECONDS_TO_PREPARE[name] + seconds * batch.rows / query.rows

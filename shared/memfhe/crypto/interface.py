@@ -1,9 +1,12 @@
-"""What a circuit must do. The user, the parties and the cloud know a circuit only as this.
+"""What a circuit must do. The cloud knows one only as a `Circuit`:
+
+    cloud    split_vote and plan, which do no cryptography
+    worker   load, and then Evaluator.run for each job of a plan
+
+The two for shown rows are each an `Argmin`, which is all that the other roles know of them:
 
     user     generate_keys, and later SecretKey.decrypt_labels
     party    PublicKey.encrypt_vote
-    cloud    split_vote and plan, which do no cryptography
-    worker   load, and then Evaluator.run for each job of a plan
 
 Keys, votes and results travel as bytes. Whoever reads such bytes checks their size first, and
 raises `FormatError` for anything that it cannot use.
@@ -16,7 +19,8 @@ from typing import Any, Literal, Protocol
 from memfhe.crypto.keys import EvaluationKey, PublicKey, SecretKey
 from memfhe.crypto.votes import Shape
 
-CircuitName = Literal["tournament", "packed"]
+ArgminName = Literal["tournament", "packed"]
+CircuitName = Literal[ArgminName, "summed"]
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Plan(Protocol):
 
     @property
     def result(self) -> bytes | None:
-        """The encrypted labels, once the last job has been recorded."""
+        """What the plan is for, once the last job has been recorded."""
 
 
 class Evaluator(Protocol):
@@ -67,11 +71,34 @@ class Circuit(Protocol):
     def name(self) -> CircuitName: ...
 
     @property
+    def keys_of(self) -> ArgminName:
+        """The circuit whose keys it uses."""
+
+    def rows_per_query(self, shape: Shape) -> int:
+        """How many rows of a batch are best sent together. Raises nothing; 0 means "cannot"."""
+
+    def vote_bytes(self, shape: Shape) -> int: ...
+
+    def result_bytes(self, shape: Shape) -> int: ...
+
+    def split_vote(self, shape: Shape, vote: bytes) -> list[bytes]:
+        """The parts that jobs ask for. Checks what it can without native code."""
+
+    def plan(self, shape: Shape, parties: Sequence[str]) -> Plan: ...
+
+    def load(self, key: bytes) -> Evaluator:
+        """Hand an evaluation key, as `to_bytes` gave it, to native code. For workers alone."""
+
+
+class Argmin(Circuit, Protocol):
+    """A circuit that finds the label with the least score. It has keys of its own."""
+
+    @property
+    def name(self) -> ArgminName: ...
+
+    @property
     def installed(self) -> bool:
         """Whether keys can be made and jobs run here. A party can always encrypt."""
-
-    def rows_per_query(self, parties: int) -> int:
-        """How many rows of a batch are best sent together. Raises nothing; 0 means "cannot"."""
 
     def core_seconds(self, shape: Shape) -> float:
         """A rough cost of one query to the cloud, good only for comparing circuits and queries."""
@@ -86,17 +113,5 @@ class Circuit(Protocol):
 
     def read_secret_key(self, content: bytes) -> SecretKey: ...
 
-    def vote_bytes(self, shape: Shape) -> int: ...
-
-    def result_bytes(self, shape: Shape) -> int: ...
-
-    def split_vote(self, shape: Shape, vote: bytes) -> list[bytes]:
-        """The parts that jobs ask for. Checks what it can without native code."""
-
-    def plan(self, shape: Shape, parties: Sequence[str]) -> Plan: ...
-
     def warm_up(self, shape: Shape) -> None:
         """Do the slow work that needs no key, so that a worker's first job is quick."""
-
-    def load(self, key: bytes) -> Evaluator:
-        """Hand an evaluation key, as `to_bytes` gave it, to native code. For workers alone."""

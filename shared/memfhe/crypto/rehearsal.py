@@ -7,12 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from memfhe.arrays import Integers
-from memfhe.crypto.interface import Circuit, Evaluator, VotePart
+from memfhe.crypto.interface import Argmin, Circuit, Evaluator, Plan, VotePart
 from memfhe.crypto.keys import PublicKey
 from memfhe.crypto.votes import Shape
 
+Task = tuple[Plan, Shape, Mapping[str, list[bytes]]]
+"""A plan, with the parts that each member has sent for it."""
 
-def rehearse(circuit: Circuit, shape: Shape, scores: Integers, labels: Integers) -> Integers:
+
+def rehearse(circuit: Argmin, shape: Shape, scores: Integers, labels: Integers) -> Integers:
     """The decrypted winners of votes of shape (parties, rows), under fresh keys."""
     secret, evaluation = circuit.generate_keys(shape, settings="0" * 64)
     evaluator = circuit.load(evaluation.to_bytes())
@@ -27,7 +30,7 @@ def encrypted_queries(
     circuit: Circuit, key: PublicKey, shape: Shape, scores: Integers, labels: Integers
 ) -> Iterator[tuple[Shape, dict[str, bytes]]]:
     """The parties' part: each query's shape and votes, from arrays of shape (parties, rows)."""
-    size = circuit.rows_per_query(len(scores))
+    size = circuit.rows_per_query(replace(shape, parties=len(scores)))
     for start in range(0, scores.shape[1], size):
         block = scores[:, start : start + size], labels[:, start : start + size]
         shape = replace(shape, parties=len(scores), rows=block[0].shape[1])
@@ -43,8 +46,13 @@ def decide(
 ) -> bytes:
     """The cloud's part: one job after another, from the parties' votes to the result."""
     parts = {party: circuit.split_vote(shape, vote) for party, vote in votes.items()}
-    plan = circuit.plan(shape, list(votes))
-    plan.update(votes, closed=True)
+    return carry_out(evaluator, circuit.plan(shape, list(votes)), shape, parts)
+
+
+def carry_out(
+    evaluator: Evaluator, plan: Plan, shape: Shape, parts: Mapping[str, list[bytes]]
+) -> bytes:
+    plan.update(parts, closed=True)
     while job := plan.next_job():
         inputs = [parts[i.party][i.index] if isinstance(i, VotePart) else i for i in job.inputs]
         plan.record(job, evaluator.run(shape, job.step, inputs, os.cpu_count() or 1))

@@ -1,21 +1,26 @@
 """The size of a query's votes, and the rule that picks the winner among them."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from memfhe.arrays import Integers
 from memfhe.errors import InputError
 
+Release = Literal["labels", "scores"]
+"""What a user gets from hidden rows: the winning classes, or every class's sum."""
+
 
 @dataclass(frozen=True)
 class Shape:
-    """All that a circuit knows of a query. A vote is a score and a label for each row."""
+    """All that a circuit knows of a query. On shown rows, a vote is a score and a label a row."""
 
     bits: int
     classes: int
     rows: int = 1
     parties: int = 1  # that are asked; fewer may vote
+    release: Release = "labels"
 
     def check(self, scores: Integers, labels: Integers) -> None:
         if not scores.shape == labels.shape == (self.rows,):
@@ -27,7 +32,7 @@ class Shape:
 
 
 def winning_labels(scores: Integers, labels: Integers) -> Integers:
-    """Every circuit's rule in the clear, for arrays of shape (parties, rows).
+    """The argmin in the clear, for arrays of shape (parties, rows).
 
     The least score wins. With the parties in order of name, a tie goes to the first of them at an
     even score and to the last at an odd one, which is what the tournament does at no cost.

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +23,15 @@ def predictions_csv(
     ids: Iterable[str] | None,
     marked: Iterable[int] = (),
     id_name: str = "id",
+    probabilities: Sequence[Mapping[str, float]] | None = None,
 ) -> str:
     """`marked` are the rows, from 0, that are `incomplete`. The column is there only if any are."""
     columns = [[_as_text(cell, _PLAIN_LABEL) for cell in ("label", *labels)]]
     if ids is not None:
         columns.insert(0, [_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
+    for name in dict.fromkeys(name for row in probabilities or () for name in row):
+        cells = (f"{row[name]:.4f}" if name in row else "" for row in probabilities or ())
+        columns.append([f"probability_{name}", *cells])
     if incomplete := set(marked):
         rows = range(len(columns[0]) - 1)
         columns.append(["incomplete", *("true" if row in incomplete else "false" for row in rows)])

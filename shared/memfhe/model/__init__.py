@@ -12,8 +12,16 @@ if TYPE_CHECKING:
     from memfhe.model.classifier import FuzzyClassifier
     from memfhe.model.regressor import MembershipMappingRegressor
     from memfhe.model.saving import load_model, save_model
+    from memfhe.model.shared import SharedMappingClassifier
     from memfhe.model.wide import WideCDMMA
 else:  # so that a party can serve a `stored` model without importing scikit-learn
-    __getattr__, __dir__ = on_demand(__name__, "saving", "wide", "regressor")
+    __getattr__, __dir__ = on_demand(__name__, "saving", "wide", "regressor", "shared")
 
-__all__ = ["FuzzyClassifier", "MembershipMappingRegressor", "WideCDMMA", "load_model", "save_model"]
+__all__ = [
+    "FuzzyClassifier",
+    "MembershipMappingRegressor",
+    "SharedMappingClassifier",
+    "WideCDMMA",
+    "load_model",
+    "save_model",
+]

@@ -9,12 +9,19 @@ from sklearn.utils.validation import check_is_fitted
 from memfhe.digests import require_same_settings
 from memfhe.model.classifier import FuzzyClassifier
 from memfhe.model.stored import Header, StoredModel, naming_damage
+from memfhe.model.weights import Weights
 
 
 def save_model(
     model: FuzzyClassifier, path: str | PathLike[str], *, settings: str | None = None
 ) -> None:
     """Write a fitted classifier, readable by its owner alone, with its federation's digest."""
+    as_stored(model, settings).write(Path(path))
+
+
+def as_stored(
+    model: FuzzyClassifier, settings: str | None = None, weights: Weights | None = None
+) -> StoredModel:
     check_is_fitted(model)
     parameters = {name: np.asarray(value).tolist() for name, value in model.get_params().items()}
     if not isinstance(parameters["random_state"], int):
@@ -29,8 +36,9 @@ def save_model(
         n_features=model.n_features_in_,
         feature_names=None if names is None else names.tolist(),
         cdmmas=[len(attribute.cdmmas_) for attribute in model.attributes_],
+        population=None if weights is None else weights.population,
     )
-    StoredModel(header, [attribute.cdmmas_ for attribute in model.attributes_]).write(Path(path))
+    return StoredModel(header, [attribute.cdmmas_ for attribute in model.attributes_], weights)
 
 
 def load_model(path: str | PathLike[str], *, settings: str | None = None) -> FuzzyClassifier:

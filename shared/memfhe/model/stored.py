@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
 from memfhe.arrays import Array, Floats
+from memfhe.crypto.summed.parameters import FEATURES
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import atomic_writer
@@ -20,13 +21,14 @@ from memfhe.model.affine import AffineCDMMA, AffineMapping
 from memfhe.model.cdmma import CDMMA
 from memfhe.model.mapping import Mapping
 from memfhe.model.reconstruction import class_errors
+from memfhe.model.weights import Weights
 from memfhe.scoring.membership import MappingKind
 
 
 class Header(Document):
     FORMAT = "model"
-    VERSION = 2
-    ADDED: ClassVar = {"mapping": 2, "error_limit": 2}
+    VERSION = 3
+    ADDED: ClassVar = {"mapping": 2, "error_limit": 2, "population": 3}
 
     settings: Digest | None
     parameters: dict[str, Any]
@@ -36,6 +38,7 @@ class Header(Document):
     cdmmas: list[PositiveInt]  # how many each class has
     mapping: MappingKind = "paper"
     error_limit: NonNegativeFloat | None = None
+    population: Digest | None = None  # if it has weights for hidden rows: whose mapping they fit
 
     @classmethod
     def of_file(cls, path: Path) -> Self:
@@ -46,8 +49,10 @@ class Header(Document):
 class StoredModel:
     """A classifier as its file has it. It scores as the estimator does, under the same names."""
 
-    def __init__(self, header: Header, cdmmas: list[list[CDMMA]], digest: bytes = b"") -> None:
-        self.digest = digest  # of the file, once it has been read from one
+    def __init__(
+        self, header: Header, cdmmas: list[list[CDMMA]], weights: Weights | None = None
+    ) -> None:
+        self.digest, self.weights = b"", weights  # the digest is the file's, once it has been read
         self.header, self.cdmmas, self.classes_ = header, cdmmas, np.array(header.classes)
         self.n_features_in_, self.error_limit_ = header.n_features, header.error_limit
 
@@ -59,6 +64,8 @@ class StoredModel:
         for label, cdmmas in enumerate(self.cdmmas):
             for index, cdmma in enumerate(cdmmas):
                 arrays |= {f"{label}/{index}/{name}": array for name, array in _arrays(cdmma)}
+        if self.weights is not None:
+            arrays["weights"] = self.weights.values
         with atomic_writer(path) as file:
             np.savez(file, **arrays)
 
@@ -70,8 +77,9 @@ class StoredModel:
             cdmmas = [
                 [_cdmma(header, arrays, f"{c}/{i}") for i in range(n)] for c, (n, _) in counts
             ]
+            model = cls(header, cdmmas, _weights(header, arrays))
             file.seek(0)
-            model = cls(header, cdmmas, hashlib.file_digest(file, "sha256").digest())
+            model.digest = hashlib.file_digest(file, "sha256").digest()
             model.reconstruction_error(np.zeros((1, header.n_features)))  # the shapes must fit
             return model
 
@@ -93,6 +101,12 @@ def _arrays(cdmma: CDMMA) -> Iterator[tuple[str, Array]]:
         yield "basis", cdmma.basis
     for depth, layer in enumerate(cdmma.layers):
         yield from ((f"{depth}/{name}", array) for name, array in layer.arrays().items())
+
+
+def _weights(header: Header, arrays: dict[str, Array]) -> Weights | None:
+    if header.population is None:
+        return None
+    return Weights(header.population, arrays["weights"].astype(np.int64).reshape(-1, FEATURES))
 
 
 def _cdmma(header: Header, arrays: dict[str, Array], prefix: str) -> CDMMA:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from memfhe.data.names import sorted_labels
+from memfhe.scoring.uncertainty import Interval, share_interval
 
 _MOSTLY_MISSED = 0.5  # a recall below this
 _MOST_NAMED = 6
@@ -16,6 +17,7 @@ class Assessment:
 
     confusion: dict[str, dict[str, int]]  # for each true class, how often each label was given
     unsure: str | None = None
+    distinct_rows: int | None = None  # if some were tested more than once
 
     def __repr__(self) -> str:
         figures = f"accuracy={self.accuracy:.4f}, balanced_accuracy={self.balanced_accuracy:.4f}"
@@ -32,6 +34,11 @@ class Assessment:
     @property
     def accuracy(self) -> float:
         return sum(given[name] for name, given in self.confusion.items()) / sum(self.rows.values())
+
+    @property
+    def interval(self) -> Interval:
+        """Of the accuracy, at 95 %. Testing a row again does not narrow it."""
+        return share_interval(self.accuracy, self.distinct_rows or sum(self.rows.values()))
 
     @property
     def balanced_accuracy(self) -> float:

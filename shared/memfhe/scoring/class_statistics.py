@@ -45,11 +45,11 @@ class ClassStatistics(Record):
             scatter=(centred.T @ centred).tolist(),
         )
 
-    def transformed(self, matrix: Floats) -> Self:
-        """The statistics of `rows @ matrix`."""
+    def transformed(self, matrix: Floats, shift: Floats | float = 0) -> Self:
+        """The statistics of `rows @ matrix + shift`."""
         return type(self)(
             classes=tuple(
-                ClassMean(name=c.name, count=c.count, mean=(c.mean @ matrix).tolist())
+                ClassMean(name=c.name, count=c.count, mean=(c.mean @ matrix + shift).tolist())
                 for c in self.classes
             ),
             scatter=(matrix.T @ self.scatter @ matrix).tolist(),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from memfhe.arrays import Array, Floats
+from memfhe.data.names import column_key, label_key
 
 
 class Column(NamedTuple):
@@ -14,6 +15,10 @@ class Column(NamedTuple):
     feature: str
     value: str | None = None
     gap: bool = False
+
+    def key(self) -> "Column":
+        """The same for every spelling of the names."""
+        return Column(column_key(self.feature), self.value and label_key(self.value), self.gap)
 
 
 def expand(

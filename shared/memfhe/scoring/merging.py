@@ -118,18 +118,13 @@ def _change_of_columns(part: Summary, whole: Summary) -> Floats:
 
     Besides moving columns, it refills the gaps: with the whole's mean in place of the part's.
     """
-
-    def key(column: Column) -> Column:
-        value = column.value and label_key(column.value)
-        return Column(column_key(column.feature), value, column.gap)
-
     own, wanted = part.columns(), whole.columns()
-    places, means = {key(column): j for j, column in enumerate(own)}, list(own.values())
+    places, means = {column.key(): j for j, column in enumerate(own)}, list(own.values())
     matrix = np.zeros((len(own), len(wanted)))
     for target, (column, mean) in enumerate(wanted.items()):
-        if (source := places.get(key(column))) is not None:
+        if (source := places.get(column.key())) is not None:
             matrix[source, target] = 1
-        gap = places.get(key(Column(column.feature, gap=True)))
+        gap = places.get(Column(column.feature, gap=True).key())
         if gap is not None and not column.gap:
             matrix[gap, target] = mean - (0 if source is None else means[source])
     return matrix

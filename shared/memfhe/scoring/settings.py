@@ -1,5 +1,6 @@
 """The settings under which parties' scores are comparable."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -10,13 +11,14 @@ import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
 from memfhe.arrays import Array, Floats, Integers
-from memfhe.crypto.votes import Shape
+from memfhe.crypto.votes import Release, Shape
 from memfhe.data.coding import code_rows
 from memfhe.data.names import column_key, label_key, listing, merge_spellings, sorted_labels
 from memfhe.data.options import Schema
 from memfhe.digests import Digest, settings_digest
 from memfhe.errors import DataError, InputError
 from memfhe.formats import Record
+from memfhe.scoring.class_statistics import ClassStatistics
 from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.columns import Column, expand
 from memfhe.scoring.membership import MappingKind
@@ -79,8 +81,7 @@ class Settings(Record):
         indicated = {(i.feature, i.value) for i in self.indicators if i.value is not None}
         if len(values) != len(indicated) or set(values) != indicated:
             raise ValueError("the categories' values do not have one indicator each")
-        columns = len(self._numeric()) + len(self.indicators)
-        if self.projection and len(self.projection.weights) > columns:
+        if self.projection and len(self.projection.weights) > self.width:
             raise ValueError("the projection is wider than the rows")
         if self.unsure not in (None, *self.classes):
             raise ValueError("the unsure label is not a class")
@@ -120,8 +121,7 @@ class Settings(Record):
             for column, mean in summary.columns().items()
             if column.value is not None or (column.gap and column.feature in marked)
         )
-        projects = mapping == "affine" and scaled.kind == "standard"
-        return cls(
+        settings = cls(
             classes=summary.classes,
             features=summary.features,
             scaling=scaled,
@@ -133,10 +133,13 @@ class Settings(Record):
             categories={n: tuple(sorted_labels(c)) for n, c in summary.categories.items()},
             indicators=indicators,
             fill_values=summary.mean if fills else None,
-            projection=_projection(summary, scaled, indicators) if projects else None,
             unsure=unsure,
             unsure_share=UNSURE_SHARE if unsure is None else unsure_share,
         )
+        if (mapping, scaled.kind) != ("affine", "standard") or summary.class_statistics is None:
+            return settings
+        projection = Projection.of(*settings.scaled_statistics(summary).covariances())
+        return settings.model_copy(update={"projection": projection})
 
     def extended(
         self, classes: Iterable[str] = (), categories: Mapping[str, Iterable[str]] | None = None
@@ -207,8 +210,37 @@ class Settings(Record):
         """
         return digest == self.digest or digest in self.earlier
 
-    def shape(self, rows: int = 1, parties: int = 1) -> Shape:
-        return Shape(self.encoding.bits, len(self.classes), rows, parties)
+    def shape(self, rows: int = 1, parties: int = 1, release: Release = "labels") -> Shape:
+        return Shape(self.encoding.bits, len(self.classes), rows, parties, release)
+
+    @property
+    def width(self) -> int:
+        """Of a scaled row."""
+        return len(self._numeric()) + len(self.indicators)
+
+    @property
+    def booleans(self) -> list[str]:
+        """Nothing names them, but a column of 0 and 1 has the variance mean × (1 − mean)."""
+        moments = self._moments()
+        return [name for name in self.features if _is_binary(*moments.get(Column(name), (0, 1)))]
+
+    @property
+    def two_valued(self) -> dict[int, tuple[float, float]]:
+        """The places of the booleans and indicators in a scaled row, and what 0 and 1 become."""
+        return {
+            place: (-mean / deviation, (1 - mean) / deviation)
+            for place, (mean, deviation) in enumerate(self._moments().values())
+            if _is_binary(mean, deviation)
+        }
+
+    def scaled_statistics(self, summary: Summary) -> ClassStatistics:
+        """A summary's class statistics, as those of scaled rows. A column that it lacks is 0."""
+        assert summary.class_statistics is not None
+        moments = self._moments()
+        means, deviations = np.array(list(moments.values())).T
+        own, wanted = ([column.key() for column in some] for some in (summary.columns(), moments))
+        same = np.array([[column == other for other in wanted] for column in own])
+        return summary.class_statistics.transformed(same / deviations, -means / deviations)
 
     @property
     def fills(self) -> bool:
@@ -286,21 +318,21 @@ class Settings(Record):
             raise InputError(f"the federation has no class {listing(unknown)}")
         return np.array([index[label] for label in written])
 
+    def class_named(self, label: object) -> str:
+        return self.classes[int(self.class_indices(np.array([label], object))[0])]
+
+    def _moments(self) -> dict[Column, tuple[float, float]]:
+        """The offset and the scale of each column of a scaled row."""
+        offset, scale = self.scaling.offset, self.scaling.scale
+        numbers = {Column(self.features[j]): (offset[j], scale[j]) for j in self._numeric()}
+        return numbers | {i.column: (i.share, i.deviation) for i in self.indicators}
+
     def _numeric(self) -> list[int]:
         return [place for place, name in enumerate(self.features) if name not in self.categories]
 
 
-def _projection(
-    summary: Summary, scaling: Scaling, indicators: tuple[Indicator, ...]
-) -> Projection | None:
-    if summary.class_statistics is None:
-        return None
-    scales = dict(zip(map(Column, summary.features), scaling.scale, strict=True))
-    scales |= {indicator.column: indicator.deviation for indicator in indicators}
-    columns = list(summary.columns())
-    used = [place for place, column in enumerate(columns) if column in scales]
-    standardise = np.eye(len(columns))[:, used] / [scales[columns[place]] for place in used]
-    return Projection.of(*summary.class_statistics.transformed(standardise).covariances())
+def _is_binary(mean: float, deviation: float) -> bool:
+    return math.isclose(deviation**2, mean * (1 - mean))
 
 
 def _not_among(known: tuple[str, ...], given: Iterable[str]) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import ArgminName
 from memfhe.errors import BusyError, UnknownKeyError
 from memfhe.files import write_atomically
 from memfhe_services.cloud.store.database import Database
@@ -17,14 +17,14 @@ class Keys:
     def file(self, key_id: str) -> Path:
         return self._db.folder / "keys" / f"{key_id}.key"
 
-    def require(self, owner: str, key_id: str, circuit: CircuitName | None = None) -> None:
+    def require(self, owner: str, key_id: str, circuit: ArgminName | None = None) -> None:
         found = self._db.column(
             "SELECT circuit FROM keys WHERE owner = ? AND id = ?", owner, key_id
         )
         if not (found and circuit in (None, *found) and self.file(key_id).exists()):
             raise UnknownKeyError(f"{owner} has not uploaded the evaluation key {key_id}")
 
-    def add(self, owner: str, key_id: str, circuit: CircuitName, content: bytes) -> None:
+    def add(self, owner: str, key_id: str, circuit: ArgminName, content: bytes) -> None:
         """Keep a key, in place of the owner's oldest unused one if it has too many."""
         others = "SELECT id FROM keys WHERE owner = ? AND circuit = ? AND id != ? ORDER BY uploaded"
         held = self._db.column(others, owner, circuit, key_id)

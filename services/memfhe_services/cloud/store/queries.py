@@ -2,6 +2,11 @@
 
 open ──(all voted, closed by its owner, or deadline)──> closed ──> done, or failed
   └────(the same, below the quorum)───────────────────> no-quorum
+
+Labels of hidden rows take a second step, for which the owner sends digits as a party sends a vote:
+
+closed ──> masked ──(the digits)──> closed ──> done, or failed
+             └──────(none in time)──> failed
 """
 
 import hashlib
@@ -27,6 +32,8 @@ from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.schema import vote_file
 from memfhe_services.scaffold.config import CloudConfig
 
+_ID_SECONDS = 3600  # longer than a party takes a repeated request for free
+
 
 @dataclass(frozen=True)
 class Query:
@@ -41,10 +48,15 @@ class Query:
     shape: Shape | None  # None if release 0.1 opened it
     classes: set[int]  # that any of the voters has
     classes_complete: bool  # whether all of them said
+    masks: bytes | None = field(repr=False)  # from the end of the first step to that of the second
 
     @property
     def finished(self) -> bool:
-        return self.state not in ("open", "closed")
+        return self.state not in ("open", "closed", "masked")
+
+    @property
+    def has_two_steps(self) -> bool:
+        return self.terms.circuit == "summed" and self.terms.release == "labels"
 
 
 class Queries:
@@ -59,8 +71,11 @@ class Queries:
             if ((query := self.get(query_id)).owner, query.terms) != (owner, terms):
                 raise ConflictError("another query has this id")
             return query
-        self._keys.require(owner, terms.key_id, terms.circuit)
-        vote_bytes = circuit_named(terms.circuit).vote_bytes(shape)
+        if self._db.column("SELECT id FROM hidden_ids WHERE id = ?", query_id):
+            raise ConflictError("another query has had this id")
+        circuit = circuit_named(terms.circuit)
+        self._keys.require(owner, terms.key_id, circuit.keys_of)
+        vote_bytes = circuit.vote_bytes(shape)
         unit = circuit_named("tournament").vote_bytes(replace(shape, rows=1))
         size = shape.parties * math.ceil(vote_bytes / unit)
         self._check_queue(owner, size)
@@ -73,17 +88,19 @@ class Queries:
                 "vote_bytes, state) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 'open')",
                 (*identity, size, deadline, shape.bits, shape.classes, vote_bytes),
             )
+            if terms.request is not None:
+                self._db.execute("INSERT INTO hidden_ids VALUES (?, ?)", (query_id, time.time()))
         return self.get(query_id)
 
     def get(self, query_id: str) -> Query:
         found = self._db.execute(
-            "SELECT owner, terms, state, bits, classes, finished - closed, result, reason "
+            "SELECT owner, terms, state, bits, classes, finished - closed, result, reason, masks "
             "FROM queries WHERE id = ?",
             (query_id,),
         ).fetchone()
         if found is None:
             raise no_such_query(query_id)
-        owner, request, state, bits, classes, seconds, result, reason = found
+        owner, request, state, bits, classes, seconds, result, reason, masks = found
         terms = OpenQuery.model_validate_json(request)
         voters = dict(
             self._db.execute(
@@ -99,9 +116,10 @@ class Queries:
             seconds,
             result,
             reason,
-            shape=bits and Shape(bits, classes, terms.rows, len(terms.parties)),
+            shape=bits and Shape(bits, classes, terms.rows, len(terms.parties), terms.release),
             classes=set().union(*(unpack_classes(held or "0") for held in voters.values())),
             classes_complete=all(voters.values()),
+            masks=masks,
         )
 
     def unfinished(self) -> list[Query]:
@@ -112,8 +130,7 @@ class Queries:
     def add_vote(
         self, query_id: str, party: str, parts: list[bytes], classes: str | None, least_quorum: int
     ) -> Query:
-        query, content = self.get(query_id), b"".join(parts)
-        digest = hashlib.sha256(content).digest()
+        query, digest = self.get(query_id), _digest(parts)
         if party in query.voters:
             same = "SELECT party FROM voters WHERE query = ? AND party = ? AND digest = ?"
             if not self._db.column(same, query_id, party, digest):
@@ -121,15 +138,10 @@ class Queries:
             return query
         if query.state != "open":
             raise ConflictError("the query takes no more votes")
-        write_atomically(vote_file(self._db.folder, query_id, party), content)
-        ends = enumerate(accumulate(map(len, parts)))
         with self._db.transaction:
+            self._keep_parts(query_id, party, parts)
             self._db.execute(
                 "INSERT INTO voters VALUES (?, ?, ?, ?)", (query_id, party, digest, classes)
-            )
-            self._db.transaction.executemany(
-                "INSERT INTO votes VALUES (?, ?, ?, ?, ?)",
-                ((query_id, party, n, end - len(parts[n]), len(parts[n])) for n, end in ends),
             )
             self._db.execute(
                 "UPDATE queries SET consented = ? WHERE id = ? AND consented < ?",
@@ -137,6 +149,31 @@ class Queries:
             )
             if len(query.voters) + 1 == len(query.terms.parties):
                 self._set_closed(query_id)
+        return self.get(query_id)
+
+    def mask(self, query_id: str, reply: bytes, masks: bytes, digits_bytes: int) -> Query:
+        """End the first of two steps. The reply is shown only once its masks are on disk."""
+        deadline = time.time() + self._config.result_seconds + transfer_seconds(digits_bytes)
+        return self._end_step(
+            query_id, state="masked", result=reply, masks=masks, deadline=deadline
+        )
+
+    def add_digits(self, query_id: str, parts: list[bytes]) -> Query:
+        """Only one set is compared, or a user could search for the sums."""
+        query, digest = self.get(query_id), _digest(parts)
+        if earlier := self._db.column("SELECT digits FROM queries WHERE id = ?", query_id)[0]:
+            if earlier != digest:
+                raise ConflictError("the query has had its digits, and the cloud compares once")
+            return query
+        if query.state != "masked":
+            raise ConflictError("the query is not waiting for digits")
+        self._db.require_room(sum(map(len, parts)))
+        with self._db.transaction:
+            self._keep_parts(query_id, query.owner, parts)
+            self._db.execute(
+                "UPDATE queries SET state = 'closed', result = NULL, digits = ? WHERE id = ?",
+                (digest, query_id),
+            )
         return self.get(query_id)
 
     def vote(self, query_id: str, party: str, index: int) -> bytes:
@@ -163,14 +200,10 @@ class Queries:
     def finish(
         self, query_id: str, state: State, result: bytes | None = None, reason: str | None = None
     ) -> Query:
-        with self._db.transaction:
-            self._db.execute(
-                "UPDATE queries SET state = ?, result = ?, reason = ?, finished = ? WHERE id = ?",
-                (state, result, reason, time.time(), query_id),
-            )
-            self._db.execute("DELETE FROM votes WHERE query = ?", (query_id,))
-        self._remove_votes(query_id)
-        return self.get(query_id)
+        self._log_is_stale |= self.get(query_id).masks is not None
+        return self._end_step(
+            query_id, state=state, result=result, reason=reason, masks=None, finished=time.time()
+        )
 
     def delete(self, query_id: str) -> None:
         with self._db.transaction:
@@ -195,15 +228,47 @@ class Queries:
             if query_id not in arriving or now > deadline + transfer_seconds(size)
         ]
 
+    def abandon(self) -> list[Query]:
+        """End and return the queries whose owners have not sent their digits in time."""
+        overdue = (
+            "SELECT id FROM queries WHERE finished IS NULL AND state = 'masked' AND deadline < ?"
+        )
+        reason = "its owner sent no digits in time"
+        return [
+            self.finish(i, "failed", None, reason) for i in self._db.column(overdue, time.time())
+        ]
+
     def tidy(self) -> None:
         """Forget old results, and empty the write-ahead log of those that have been deleted."""
         with self._db.transaction:
             oldest = time.time() - self._config.result_seconds
             old = self._db.execute("DELETE FROM queries WHERE finished < ?", (oldest,))
+            self._db.execute(
+                "DELETE FROM hidden_ids WHERE opened < ?", (time.time() - _ID_SECONDS,)
+            )
         if self._log_is_stale or old.rowcount:
             busy, *_ = self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
             self._log_is_stale = bool(busy)
         self._db.disk.restore_reserve()
+
+    def _keep_parts(self, query_id: str, member: str, parts: list[bytes]) -> None:
+        write_atomically(vote_file(self._db.folder, query_id, member), b"".join(parts))
+        ends = enumerate(accumulate(map(len, parts)))
+        self._db.transaction.executemany(
+            "INSERT INTO votes VALUES (?, ?, ?, ?, ?)",
+            ((query_id, member, n, end - len(parts[n]), len(parts[n])) for n, end in ends),
+        )
+
+    def _end_step(self, query_id: str, **columns: object) -> Query:
+        """Record what has come of the votes, and remove them."""
+        with self._db.transaction:
+            self._db.execute(
+                f"UPDATE queries SET {', '.join(f'{name} = ?' for name in columns)} WHERE id = ?",
+                (*columns.values(), query_id),
+            )
+            self._db.execute("DELETE FROM votes WHERE query = ?", (query_id,))
+        self._remove_votes(query_id)
+        return self.get(query_id)
 
     def _set_closed(self, query_id: str) -> None:
         self._db.execute(
@@ -225,6 +290,13 @@ class Queries:
     def _remove_votes(self, query_id: str) -> None:
         for path in (self._db.folder / "votes").glob(f"{query_id}.*"):
             path.unlink()
+
+
+def _digest(parts: list[bytes]) -> bytes:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.digest()
 
 
 def no_such_query(query_id: str) -> NotFoundError:

@@ -6,7 +6,7 @@ from pathlib import Path
 from memfhe.errors import FormatError
 from memfhe.files import write_atomically
 
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 
 _FIRST_SCHEMA = """
 BEGIN;
@@ -66,6 +66,18 @@ PRAGMA user_version = 2;
 COMMIT;
 """
 
+_TO_VERSION_3 = """
+BEGIN;
+ALTER TABLE queries ADD masks BLOB;       -- on the sums of hidden rows, until the query ends
+ALTER TABLE queries ADD digits BLOB;      -- their digest, which tells a retry from a second set
+CREATE TABLE hidden_ids (                 -- these outlast their queries, so that none is used twice
+    id TEXT PRIMARY KEY,
+    opened REAL NOT NULL
+);
+PRAGMA user_version = 3;
+COMMIT;
+"""
+
 _PRAGMAS = """
 PRAGMA auto_vacuum = FULL;           -- the file shrinks as results go
 PRAGMA journal_mode = WAL;
@@ -113,3 +125,5 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
             content = b"".join(part for (part,) in connection.execute(parts, vote))
             write_atomically(vote_file(path.parent, *vote), content)
         connection.executescript(_TO_VERSION_2 + "PRAGMA wal_checkpoint(TRUNCATE);")
+    if version < 3:
+        connection.executescript(_TO_VERSION_3)

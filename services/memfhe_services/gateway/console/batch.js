@@ -5,21 +5,33 @@ import { button, element } from "./dom.js";
 const PAGE_ROWS = 10;
 
 const counted = (number) => number.toLocaleString("en");
+const percent = (share) => `${Math.round(100 * share)}\u00a0%`;
 
 export function classCounts(labels, unsure) {
   const counts = new Map();
   for (const label of labels) if (label) counts.set(label, (counts.get(label) ?? 0) + 1);
   const sorted = [...counts].sort(([a, m], [b, n]) => n - m || a.localeCompare(b, "en", { numeric: true }));
-  const items = sorted.map(([label, count]) => {
-    const bar = element("i");
-    bar.style.width = `${(100 * count) / sorted[0][1]}%`;
-    const parts = [element("span", label), element("span", bar), element("span", counted(count))];
-    return element(label === unsure ? "li.unsure" : "li", ...parts);
-  });
-  return Object.assign(element("ul.counts", ...items), { ariaLabel: "Rows by class" });
+  const bars = sorted.map(([label, count]) => [label, count / sorted[0][1], counted(count)]);
+  return barList(bars, "Rows by class", unsure);
 }
 
-export function labelPages({ labels, ids, incomplete_rows, unfinished_rows }, unsure) {
+/** One row's probabilities, the likeliest first. */
+export function probabilityBars(probabilities) {
+  const sorted = Object.entries(probabilities).sort(([, p], [, q]) => q - p);
+  return barList(sorted.map(([label, p]) => [label, p, percent(p)]), "Probability of each class");
+}
+
+function barList(bars, title, unsure) {
+  const items = bars.map(([label, share, figure]) => {
+    const bar = element("i");
+    bar.style.width = `${100 * share}%`;
+    const parts = [element("span", label), element("span", bar), element("span", figure)];
+    return element(label === unsure ? "li.unsure" : "li", ...parts);
+  });
+  return Object.assign(element("ul.counts", ...items), { ariaLabel: title });
+}
+
+export function labelPages({ labels, ids, incomplete_rows, unfinished_rows, probabilities }, unsure) {
   const [incomplete, unfinished] = [new Set(incomplete_rows), new Set(unfinished_rows)];
   const mark = (at) => {
     if (unfinished.has(at)) return ["bad", "not finished"];
@@ -28,7 +40,8 @@ export function labelPages({ labels, ids, incomplete_rows, unfinished_rows }, un
   };
   const line = (at) => {
     const [tone, words] = mark(at) ?? [];
-    const label = element("td", labels[at], tone && element("span.tag", words));
+    const chance = probabilities?.[at][labels[at]];
+    const label = element("td", labels[at], chance >= 0 && element("span.chance", percent(chance)), tone && element("span.tag", words));
     return element(tone ? `tr.marked.${tone}` : "tr", element("td", ids?.[at] ?? at + 1), label);
   };
 
@@ -51,7 +64,7 @@ export function labelPages({ labels, ids, incomplete_rows, unfinished_rows }, un
   }
 
   turn(0);
-  const head = element("thead", element("tr", element("th", ids ? "Id" : "Row"), element("th", "Label")));
+  const head = element("thead", element("tr", element("th", ids ? "Id" : "Row"), element("th", "Label", probabilities && element("span.chance", "Its probability"))));
   const worthFiltering = marked.length > 0 && marked.length < all.length && all.length > PAGE_ROWS;
   return element(
     "div.stack",

@@ -6,7 +6,7 @@ const CLASSES_SHOWN = 24;
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
 export function showFederation(federation) {
-  const { members, relayed, quorum, classes, unsure, bits, key } = federation;
+  const { members, relayed, quorum, classes, unsure, bits, key, hides_rows: hides, release } = federation;
   const parties = members.filter((member) => member.role === "party");
   const up = parties.filter((party) => party.ok).length;
   if (key.problem) {
@@ -26,7 +26,8 @@ export function showFederation(federation) {
   const facts = {
     Classes: element("span.chips", ...chips, more),
     Features: describeFeatures(federation),
-    Scores: `${bits} bits`,
+    "Your rows": hides ? "hidden from the parties" : "shown to the parties",
+    ...(hides ? { "You get": release === "scores" ? "labels and probabilities" : "labels" } : { Scores: `${bits} bits` }),
     "Your key": element(
       "span",
       element("code", key.id.slice(0, 12)),

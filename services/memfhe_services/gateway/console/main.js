@@ -26,6 +26,7 @@ async function refresh() {
     showFederation(latest);
     if (!federation) setUpInputs(latest, run, showError);
     showFields(latest);
+    byId("showing").hidden = !latest.hides_rows;
     federation = latest;
     byId("sign-in").hidden = byId("loading").hidden = true;
     main.hidden = false;
@@ -47,7 +48,7 @@ async function run(body) {
   setBusy(true);
   const cancellation = new AbortController();
   try {
-    const job = await predict(body, showBusy(() => cancellation.abort()), cancellation.signal);
+    const job = await predict(body, byId("show-rows").checked, showBusy(() => cancellation.abort()), cancellation.signal);
     if (job) showJob(job, federation);
     else showCancelled();
   } catch (error) {

@@ -5,10 +5,11 @@ import { duration, element, listed, plural, size } from "./dom.js";
 const CIRCUITS = {
   tournament: ["Tournament", "votes meet in pairs, row by row"],
   packed: ["Packed", "a whole block of rows is compared at once"],
+  summed: ["Summed", "the parties' votes are added up, and masked"],
 };
 
 export function drawPath(result, relayed) {
-  const { labels, parties, missing, seconds, party_seconds, bytes, query_ids, circuit } = result;
+  const { labels, parties, missing, seconds, party_seconds, bytes, query_ids, circuit, hidden, probabilities } = result;
   const rows = plural(labels.length, "row");
   const named = (name) => element("span", name, relayed.includes(name) && element("span.tag", "relayed"));
   const partly = new Set(Object.values(result.query_parties).flat());
@@ -19,28 +20,31 @@ export function drawPath(result, relayed) {
   const viaCloud = relayed.filter((name) => parties.includes(name) || partly.has(name));
   const [circuitName, how] = CIRCUITS[circuit];
   if (voters.length > parties.length) voters.push(line("Waited in all", duration(seconds.vote)));
+  const encrypting = "encrypt" in seconds ? [line("Encrypt", duration(seconds.encrypt))] : [];
+  const sent = { summed: `${rows}, encrypted`, packed: rows }[circuit] ?? `${rows} and public\u00a0key`;
   const steps = element(
     "ol.steps",
-    step("open", "You", [line("Open a query", duration(seconds.open))], {
+    step("open", "You", [...encrypting, line("Open a query", duration(seconds.open))], {
       Hold: "the sample and the secret key",
     }),
-    arrow("clear", circuit === "packed" ? rows : `${rows} and public\u00a0key`, `${size(bytes.request)} each`),
+    arrow(hidden ? "sealed" : "clear", sent, `${size(bytes.request)} each`),
     step("vote", "Parties", voters, {
-      See: "the sample",
-      "Never see": "other votes, or the result",
+      See: hidden ? "only ciphertext, and the number of rows" : "the sample",
+      "Never see": `${hidden ? "the sample, " : ""}other votes, or the result`,
     }),
     arrow("sealed", "encrypted votes", `${size(bytes.vote)} each`),
     step("tournament", "Cloud", [line(`${circuitName} circuit`, duration(seconds.tournament))], {
-      "Picks the best vote:": how,
-      ...(viaCloud.length && { Relays: `the sample to ${listed(viaCloud)}, sealed` }),
+      [hidden ? "Finds the sums:" : "Picks the best vote:"]: how,
+      ...(bytes.digits && { "Picks the greatest": `with ${size(bytes.digits)} of encrypted digits from you` }),
+      ...(viaCloud.length && { Relays: `the ${hidden ? "ciphertext" : "sample"} to ${listed(viaCloud)}, sealed` }),
       Sees: "who voted, and when, and which classes each party has",
       "Never sees": "the sample, a label or a score",
     }),
-    arrow("sealed", labels.length > 1 ? "encrypted labels" : "encrypted label", size(bytes.result)),
+    arrow("sealed", `encrypted ${probabilities ? "scores" : labels.length > 1 ? "labels" : "label"}`, size(bytes.result)),
     step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
-      See: "the winning label",
-      "Never see": "a vote or a score",
-      "Can tell": "which party won, if only one has that class",
+      See: probabilities ? "each class's score, summed over the parties" : "the winning label",
+      "Never see": probabilities ? "a party's own vote" : "a vote or a score",
+      ...(!hidden && { "Can tell": "which party won, if only one has that class" }),
     }),
   );
 

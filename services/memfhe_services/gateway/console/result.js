@@ -1,7 +1,7 @@
 // The result card in each of its states.
 
 import { call, Problem } from "./api.js";
-import { classCounts, labelPages } from "./batch.js";
+import { classCounts, labelPages, probabilityBars } from "./batch.js";
 import { button, byId, element, listed, plural } from "./dom.js";
 import { drawPath } from "./path.js";
 
@@ -42,19 +42,21 @@ function errorBox({ code, message, missing = {} }, title) {
 export function showJob({ id, rows, rows_done: done, result, partial, error }, { unsure, relayed }) {
   if (error && !partial) return showError(new Problem(error));
   const found = result ?? partial;
-  const { labels, parties, notes } = found;
+  const { labels, parties, notes, hidden, probabilities } = found;
   const one = labels.length === 1;
   const doubts = labels.filter((label) => label === unsure).length;
   show(
     error && errorBox(new Problem(error), "The batch stopped"),
     error && element("p.notice.bad", `Only ${done} of ${plural(rows, "row")} have a label.`),
     one && loneLabel(labels[0], doubts > 0, found.incomplete_rows.length + found.unavailable_classes.length > 0),
+    one && probabilities && probabilityBars(probabilities[0]),
     incompleteBox(found),
     doubts > 0 &&
       element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
     !one && classCounts(labels, unsure),
     !one && labelPages(found, unsure),
     parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
+    element("p.muted", `The ${one ? "row was" : "rows were"} ${hidden ? "hidden from" : "shown to"} the parties.`),
     ...notes.map((note) => element("p.muted", `Note: ${note}`)),
     !one && button(`Download ${plural(done, "label")}`, () => download(id).catch(showError)),
   );

@@ -16,7 +16,7 @@ from memfhe_services.gateway.choices import Choices
 from memfhe_services.gateway.reading.submission import Order, Submission
 
 _CELLS, _BYTES_PER_CELL = 10_000_000, 14  # a higher limit on bytes allows more cells too
-_REPEATABLE = {"ignore", "category", "na_values", "not_missing", "parties"}
+_REPEATABLE = {"ignore", "category", "na_values", "not_missing", "parties", "favour"}
 
 
 class BadForm(InputError):

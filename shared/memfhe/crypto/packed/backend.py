@@ -1,4 +1,4 @@
-"""The wall around SEAL: its import, its objects and its files stay in here.
+"""The wall around SEAL: its objects and its files stay in here, and in `summed/backend.py`.
 
 The bindings save and load through paths alone. Only public things go that way. A secret key enters
 and leaves SEAL as a polynomial, in memory.
@@ -7,10 +7,11 @@ and leaves SEAL as a polynomial, in memory.
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
+from operator import add
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +25,18 @@ from memfhe.crypto.packed.wire import Bytes
 from memfhe.errors import FormatError, SetupError
 
 try:
-    from tenseal import sealapi as seal
+    from tenseal import sealapi
 except ImportError as error:
     raise SetupError(f"the packed circuit needs TenSEAL ({error}); install 'tenseal'") from error
 
+seal: Any = sealapi
 
-def checked_context(primes: tuple[int, ...]) -> Any:
+
+def checked_context(primes: tuple[int, ...], plain_modulus: int = PLAIN_MODULUS) -> Any:
     """SEAL's context, if its own check finds the primes few enough for 128-bit security."""
     chosen = seal.EncryptionParameters(seal.SCHEME_TYPE.BFV)
     chosen.set_poly_modulus_degree(DEGREE)
-    chosen.set_plain_modulus(PLAIN_MODULUS)
+    chosen.set_plain_modulus(plain_modulus)
     chosen.set_coeff_modulus([seal.Modulus(prime) for prime in primes])
     context = seal.SEALContext(chosen, True, seal.SEC_LEVEL_TYPE.TC128)
     if not context.parameters_set():
@@ -41,19 +44,47 @@ def checked_context(primes: tuple[int, ...]) -> Any:
     return context
 
 
-def _level_ids() -> list[list[int]]:
-    ids, level = list[list[int]](), _CONTEXT.key_context_data()
-    while level is not None:
-        ids.insert(0, level.parms_id())
-        level = level.next_context_data()
-    return ids
+class Ring:
+    """A context of SEAL's, and the ways into and out of it. Threads can share one."""
+
+    def __init__(self, primes: tuple[int, ...], plain_modulus: int = PLAIN_MODULUS) -> None:
+        self.context, self._plain_modulus = checked_context(primes, plain_modulus), plain_modulus
+        self.evaluator = seal.Evaluator(self.context)
+        self.level_ids: list[list[int]] = []  # for the first 1, 2, 3... primes
+        level, header = self.context.key_context_data(), seal.Serialization.SEALHeader()
+        while level is not None:
+            self.level_ids.insert(0, level.parms_id())
+            level = level.next_context_data()
+        self.frames = frames.Frames((header.version_major, header.version_minor), self.level_ids)
+
+    def load(self, native: Any, frame: Frame, content: Bytes, subject: str) -> Any:
+        with _scratch_file() as path:
+            with path.open("wb") as file:
+                file.writelines(frames.fill(frame, content, subject))
+            try:
+                native.load(self.context, str(path))
+            except (RuntimeError, ValueError) as error:
+                raise FormatError(f"{subject} is damaged: {error}") from None
+        return native
+
+    def transformed(self, powers: Integers, coefficients: Integers, into: Any) -> Any:
+        """A polynomial, by its terms in rising order, in the form in which SEAL multiplies."""
+        pairs = zip((coefficients % self._plain_modulus).tolist(), powers.tolist(), strict=True)
+        terms = [f"{coefficient:X}x^{power}" for coefficient, power in pairs if coefficient]
+        polynomial = seal.Plaintext(" + ".join(reversed(terms)))
+        self.evaluator.transform_to_ntt(polynomial, self.level_ids[-1], into)
+        return into
+
+    def secret_key(self, coefficients: Integers) -> Any:
+        """From its coefficients, each of which is −1, 0 or 1."""
+        key = seal.SecretKey()
+        self.transformed(np.arange(DEGREE), coefficients.astype(np.int64), key.data())
+        return key
 
 
-# SEAL's encoder and evaluator keep no state, so threads can share them.
-_CONTEXT = checked_context(PRIMES)
-_ENCODER, _EVALUATOR = seal.BatchEncoder(_CONTEXT), seal.Evaluator(_CONTEXT)
-_LEVEL_IDS, _HEADER = _level_ids(), seal.Serialization.SEALHeader()
-_FRAMES = frames.Frames((_HEADER.version_major, _HEADER.version_minor), _LEVEL_IDS)
+_RING = Ring(PRIMES)
+_CONTEXT, _EVALUATOR, _FRAMES = _RING.context, _RING.evaluator, _RING.frames
+_ENCODER = seal.BatchEncoder(_CONTEXT)
 _DESCRIPTORS = Path("/proc/self/fd")
 _GALOIS_ELEMENTS = {
     slots: 2 * DEGREE - 1 if slots == ROW_SWAP else pow(3, slots, 2 * DEGREE) for slots in ROTATIONS
@@ -68,13 +99,17 @@ class Ciphertext:
 
     @classmethod
     def from_bytes(cls, content: Bytes, primes: int, subject: str) -> "Ciphertext":
-        native = _load(seal.Ciphertext(), _FRAMES.ciphertext(primes), content, subject)
+        native = _RING.load(seal.Ciphertext(), _FRAMES.ciphertext(primes), content, subject)
         if native.is_transparent():
             raise FormatError(f"{subject} is not encrypted")
         return cls(native)
 
+    @classmethod
+    def from_seeded(cls, content: Bytes, primes: int, subject: str) -> "Ciphertext":
+        return cls(_RING.load(seal.Ciphertext(), _FRAMES.seeded(primes), content, subject))
+
     def to_bytes(self) -> bytes:
-        return _save(self.native, _FRAMES.ciphertext(self.primes))
+        return save(self.native, _FRAMES.ciphertext(self.primes))
 
     @property
     def primes(self) -> int:
@@ -84,7 +119,7 @@ class Ciphertext:
         """The same slots, on no more than so many primes."""
         if primes >= self.primes:
             return self
-        return _apply(_EVALUATOR.mod_switch_to, self.native, _LEVEL_IDS[primes - 1])
+        return _apply(_EVALUATOR.mod_switch_to, self.native, _RING.level_ids[primes - 1])
 
     def __neg__(self) -> "Ciphertext":
         return _apply(_EVALUATOR.negate, self.native)
@@ -96,21 +131,27 @@ class Ciphertext:
         return _apply(_EVALUATOR.sub, *_level(self, other))
 
     def plus(self, clear: int | Integers) -> "Ciphertext":
-        return _apply(_EVALUATOR.add_plain, self.native, _encode(clear))
+        return _apply(_EVALUATOR.add_plain, self.native, encode(clear))
+
+    def plus_noise(self, residues: Integers) -> "Ciphertext":
+        """With a polynomial added to c₀, given as its coefficients modulo each prime."""
+        pair = wire.narrow(np.stack([residues, 0 * residues]).astype("<u8").tobytes())
+        frame = _FRAMES.ciphertext(self.primes)
+        return self + Ciphertext(_RING.load(seal.Ciphertext(), frame, pair, "the noise"))
 
     def times(self, clear: int | Integers) -> "Ciphertext":
-        return _apply(_EVALUATOR.multiply_plain, self.native, _encode(clear))
+        return _apply(_EVALUATOR.multiply_plain, self.native, encode(clear))
 
 
 class Encryptor:
     """A public key in SEAL's hands. Threads can share it."""
 
     def __init__(self, public: Bytes) -> None:
-        key = _load(seal.PublicKey(), _FRAMES.public_key(), public, "the public key")
+        key = _RING.load(seal.PublicKey(), _FRAMES.public_key(), public, "the public key")
         self._native = seal.Encryptor(_CONTEXT, key)
 
     def zero(self, primes: int) -> Ciphertext:
-        return _apply(self._native.encrypt_zero, _LEVEL_IDS[primes - 1])
+        return _apply(self._native.encrypt_zero, _RING.level_ids[primes - 1])
 
     def encrypt(self, slots: Integers, primes: int) -> Ciphertext:
         return self.zero(primes).plus(slots)
@@ -122,8 +163,10 @@ class SwitchingKeys:
     def __init__(self, material: Bytes) -> None:
         view, subject = memoryview(material), "the evaluation key"
         first, rest = view[: wire.SWITCHING_KEY_BYTES], view[wire.SWITCHING_KEY_BYTES :]
-        self._relinearisation = _load(seal.RelinKeys(), _relinearisation_frame(), first, subject)
-        self._galois = _load(seal.GaloisKeys(), _galois_frame(), rest, subject)
+        self._relinearisation = _RING.load(
+            seal.RelinKeys(), _relinearisation_frame(), first, subject
+        )
+        self._galois = _RING.load(seal.GaloisKeys(), _galois_frame(), rest, subject)
 
     def multiply(self, left: Ciphertext, right: Ciphertext) -> Ciphertext:
         if left is right:
@@ -142,10 +185,7 @@ class Decryptor:
     """A secret key in SEAL's hands, from its coefficients, each of which is −1, 0 or 1."""
 
     def __init__(self, secret: Integers) -> None:
-        terms = [f"{int(c) % PLAIN_MODULUS:X}x^{power}" for power, c in enumerate(secret) if c]
-        polynomial, key = seal.Plaintext(" + ".join(reversed(terms))), seal.SecretKey()
-        _EVALUATOR.transform_to_ntt(polynomial, _LEVEL_IDS[-1], key.data())
-        self._native = seal.Decryptor(_CONTEXT, key)
+        self._native = seal.Decryptor(_CONTEXT, _RING.secret_key(secret))
 
     def decrypt(self, ciphertext: Ciphertext) -> Integers:
         plain = seal.Plaintext()
@@ -153,14 +193,23 @@ class Decryptor:
         return np.array(_ENCODER.decode_uint64(plain), np.int64)
 
 
+def weighted_sums(
+    ciphertexts: Sequence[Ciphertext], weights: Iterable[Iterable[Integers]]
+) -> list[Ciphertext]:
+    """Σ ciphertext × clear slots, for each list of weights. Each input is transformed only once."""
+    inputs = [_apply(_EVALUATOR.transform_to_ntt, c.native) for c in ciphertexts]
+    sums = (reduce(add, map(Ciphertext.times, inputs, row)) for row in weights)
+    return [_apply(_EVALUATOR.transform_from_ntt, total.native) for total in sums]
+
+
 def generate_keys() -> tuple[Integers, bytes, bytes]:
     """The secret key's coefficients, the public key and the evaluation key."""
     generator, public = seal.KeyGenerator(_CONTEXT), seal.PublicKey()
     generator.create_public_key(public)
-    relinearisation = _save(generator.create_relin_keys(), _relinearisation_frame())
-    galois = _save(generator.create_galois_keys([*_GALOIS_ELEMENTS.values()]), _galois_frame())
+    relinearisation = save(generator.create_relin_keys(), _relinearisation_frame())
+    galois = save(generator.create_galois_keys([*_GALOIS_ELEMENTS.values()]), _galois_frame())
     secret = _coefficients(generator.secret_key())
-    return secret, _save(public, _FRAMES.public_key()), relinearisation + galois
+    return secret, save(public, _FRAMES.public_key()), relinearisation + galois
 
 
 def _coefficients(secret_key: Any) -> Integers:
@@ -186,7 +235,7 @@ def _level(left: Ciphertext, right: Ciphertext) -> tuple[Any, Any]:
     return left.lowered(right.primes).native, right.lowered(left.primes).native
 
 
-def _encode(clear: int | Integers) -> Any:
+def encode(clear: int | Integers) -> Any:
     if isinstance(clear, int):
         return seal.Plaintext(f"{clear % PLAIN_MODULUS:X}")
     plain = seal.Plaintext()
@@ -203,18 +252,7 @@ def _galois_frame() -> Frame:
     return _FRAMES.switching_keys(DEGREE, [element // 2 for element in _GALOIS_ELEMENTS.values()])
 
 
-def _load(native: Any, frame: Frame, content: Bytes, subject: str) -> Any:
-    with _scratch_file() as path:
-        with path.open("wb") as file:
-            file.writelines(frames.fill(frame, content, subject))
-        try:
-            native.load(_CONTEXT, str(path))
-        except (RuntimeError, ValueError) as error:
-            raise FormatError(f"{subject} is damaged: {error}") from None
-    return native
-
-
-def _save(native: Any, frame: Frame) -> bytes:
+def save(native: Any, frame: Frame) -> bytes:
     with _scratch_file() as path:
         native.save(str(path))
         return frames.strip(frame, path.read_bytes())

@@ -1,4 +1,4 @@
-"""The packed circuit as a `Circuit`."""
+"""The packed circuit as an `Argmin`."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
 
-from memfhe.crypto.interface import CircuitName, Evaluator
+from memfhe.crypto.interface import ArgminName, Evaluator
 from memfhe.crypto.packed import keys
 from memfhe.crypto.packed.cost import block_seconds
 from memfhe.crypto.packed.envelope import Envelope
@@ -18,7 +18,8 @@ from memfhe.crypto.votes import Shape
 
 
 class PackedCircuit:
-    name: CircuitName = "packed"
+    name: ArgminName = "packed"
+    keys_of: ArgminName = name
     read_public_key = staticmethod(keys.PublicKey.from_bytes)
     read_evaluation_key = staticmethod(keys.EvaluationKey.from_bytes)
     read_secret_key = staticmethod(keys.SecretKey.from_bytes)
@@ -27,8 +28,8 @@ class PackedCircuit:
     def installed(self) -> bool:
         return find_spec("tenseal") is not None
 
-    def rows_per_query(self, parties: int) -> int:
-        return MAX_ROWS if parties <= MAX_PARTIES else 0
+    def rows_per_query(self, shape: Shape) -> int:
+        return MAX_ROWS if shape.parties <= MAX_PARTIES else 0
 
     def core_seconds(self, shape: Shape) -> float:
         """More rows than one block holds are costed as several; what it cannot serve, as ∞."""

@@ -4,7 +4,9 @@ Many shapes give ciphertexts of one size, with the rows in other slots. A member
 another could get a wrong label, so the header says which shape is meant.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 from memfhe.crypto.packed import wire
 from memfhe.crypto.packed.layout import BlockLayout
@@ -18,6 +20,10 @@ class _Header(Document):
     classes: int
     rows: int
     parties: int
+
+    @classmethod
+    def of(cls, shape: Shape) -> Self:
+        return cls(bits=shape.bits, classes=shape.classes, rows=shape.rows, parties=shape.parties)
 
 
 class _VoteHeader(_Header):
@@ -33,22 +39,27 @@ class Envelope:
     """A header, and then ciphertexts on so many primes each."""
 
     subject: str
-    header: _Header
+    header: Document
     primes: list[int]
+    seeded: bool = False
 
     @classmethod
     def of_vote(cls, shape: Shape) -> "Envelope":
-        return cls("the vote", _VoteHeader(**vars(shape)), BlockLayout(shape).part_primes)
+        return cls("the vote", _VoteHeader.of(shape), BlockLayout(shape).part_primes)
 
     @classmethod
     def of_result(cls, shape: Shape) -> "Envelope":
-        return cls("the result", _ResultHeader(**vars(shape)), [1])
+        return cls("the result", _ResultHeader.of(shape), [1])
+
+    @property
+    def sizes(self) -> list[int]:
+        return list(map(wire.seeded_bytes if self.seeded else wire.ciphertext_bytes, self.primes))
 
     @property
     def size(self) -> int:
-        return len(self.header.to_json()) + sum(map(wire.ciphertext_bytes, self.primes))
+        return len(self.header.to_json()) + sum(self.sizes)
 
-    def pack(self, ciphertexts: list[bytes]) -> bytes:
+    def pack(self, ciphertexts: Iterable[bytes]) -> bytes:
         return b"".join([self.header.to_json(), *ciphertexts])
 
     def unpack(self, content: bytes) -> list[bytes]:
@@ -57,9 +68,9 @@ class Envelope:
         if header != self.header:
             raise FormatError(f"{self.subject} was made for {header!s:.80}, not {self.header}")
         wire.check_size(content, self.size, self.subject)
-        sizes = [wire.ciphertext_bytes(primes) for primes in self.primes]
-        wire.check_size(payload, sum(sizes), f"{self.subject}, less its header,")
-        ciphertexts = list(wire.cut(payload, sizes))
+        wire.check_size(payload, sum(self.sizes), f"{self.subject}, less its header,")
+        ciphertexts = list(wire.cut(payload, self.sizes))
+        check = wire.check_seeded if self.seeded else wire.check_ciphertext
         for ciphertext, primes in zip(ciphertexts, self.primes, strict=True):
-            wire.check_ciphertext(ciphertext, primes, self.subject)
+            check(ciphertext, primes, self.subject)
         return [bytes(ciphertext) for ciphertext in ciphertexts]

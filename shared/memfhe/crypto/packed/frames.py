@@ -45,17 +45,21 @@ class Frames:
     def ciphertext(self, primes: int) -> Frame:
         return self._object(self._pair(primes, transformed=False), *self._words(2 * primes))
 
+    def seeded(self, primes: int, *, transformed: bool = False) -> Frame:
+        """A ciphertext whose second polynomial SEAL expands from a seed."""
+        return self._object(
+            self._pair(primes, transformed=transformed),
+            *self._words(primes),
+            *self._object(_BLAKE2, _Gap(wire.SEED_BYTES, words=False)),
+        )
+
     def public_key(self) -> Frame:
         primes = len(PRIMES)
         return self._object(self._pair(primes, transformed=True), *self._words(2 * primes))
 
     def switching_keys(self, places: int, filled: Sequence[int]) -> Frame:
         """A table of keys, which is empty but for the places in `filled`."""
-        piece = self._object(
-            self._pair(len(PRIMES), transformed=True),
-            *self._words(len(PRIMES)),
-            *self._object(_BLAKE2, _Gap(wire.SEED_BYTES, words=False)),
-        )
+        piece = self.seeded(len(PRIMES), transformed=True)
         table: Frame = [struct.pack("<5Q", *self.level_ids[-1], places)]
         for place in range(places):
             pieces = wire.KEY_PIECES if place in filled else 0

@@ -32,6 +32,11 @@ def ciphertext_bytes(primes: int) -> int:
     return 2 * primes * POLYNOMIAL_BYTES
 
 
+def seeded_bytes(primes: int) -> int:
+    """Of a ciphertext that was made with the secret key: c₀, and the seed of c₁."""
+    return primes * POLYNOMIAL_BYTES + SEED_BYTES
+
+
 def widen(content: Bytes) -> Words:
     """Words of 7 bytes as words of 8."""
     words = np.zeros(len(content) // WORD_BYTES, "<u8")
@@ -67,10 +72,15 @@ def check_ciphertext(content: Bytes, primes: int, subject: str) -> None:
         raise FormatError(f"{subject} is not encrypted")
 
 
+def check_seeded(content: Bytes, primes: int, subject: str) -> None:
+    check_size(content, seeded_bytes(primes), subject)
+    _largest_words(content[:-SEED_BYTES], primes, subject)
+
+
 def check_evaluation_key(content: Bytes) -> None:
     check_size(content, EVALUATION_KEY_BYTES, "the evaluation key")
     for piece in cut(content, [KEY_PIECE_BYTES] * (EVALUATION_KEY_BYTES // KEY_PIECE_BYTES)):
-        _largest_words(piece[:-SEED_BYTES], len(PRIMES), "the evaluation key")
+        check_seeded(piece, len(PRIMES), "the evaluation key")
 
 
 def _largest_words(content: Bytes, primes: int, subject: str) -> Words:

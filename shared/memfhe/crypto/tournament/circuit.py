@@ -1,4 +1,4 @@
-"""The tournament as a `Circuit`."""
+"""The tournament as an `Argmin`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import ArgminName
 from memfhe.crypto.tournament import keys
 from memfhe.crypto.tournament.bracket import Tournament
 from memfhe.crypto.tournament.digits import VoteLayout
@@ -22,7 +22,8 @@ _LOOKUP_SECONDS = 0.024
 
 
 class TournamentCircuit:
-    name: CircuitName = "tournament"
+    name: ArgminName = "tournament"
+    keys_of: ArgminName = name
     read_public_key = staticmethod(keys.PublicKey.from_bytes)
     read_evaluation_key = staticmethod(keys.EvaluationKey.from_bytes)
     read_secret_key = staticmethod(keys.SecretKey.from_bytes)
@@ -31,8 +32,8 @@ class TournamentCircuit:
     def installed(self) -> bool:
         return obstacle() is None
 
-    def rows_per_query(self, parties: int) -> int:
-        return max(1, min(_ROWS_PER_QUERY, _VOTES_PER_QUERY // parties))
+    def rows_per_query(self, shape: Shape) -> int:
+        return max(1, min(_ROWS_PER_QUERY, _VOTES_PER_QUERY // shape.parties))
 
     def core_seconds(self, shape: Shape) -> float:
         layout = VoteLayout.of(shape)

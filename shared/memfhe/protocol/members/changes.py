@@ -22,7 +22,7 @@ def changes(old: Federation, new: Federation, trained: str = "") -> list[Change]
         lower = new.quorum < old.quorum
         verb = "lowers" if lower else "raises"
         found.append(Change(f"{verb} the quorum from {old.quorum} to {new.quorum}", lower))
-    return found + list(_settings(old.settings, new.settings, trained))
+    return [*found, *_settings(old.settings, new.settings, trained), *_hiding(old, new)]
 
 
 def _members(old: Federation, new: Federation) -> Iterator[Change]:
@@ -61,3 +61,16 @@ def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
         yield Change(f"changes the settings ({what}), {then}", keeps)
     elif new.accepts(trained) and not old.accepts(trained):
         yield Change("puts this party's obsolete model back in use", weakens=True)
+
+
+def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
+    if new.hiding is None:
+        return
+    if old.hiding is None:
+        yield Change("hides users' rows from the parties, each of which has to train again", True)
+    elif old.hiding.population != new.hiding.population:
+        yield Change("changes the shared mapping, so that every party has to train again", True)
+    if new.hiding.release != (old.hiding.release if old.hiding else "labels"):
+        more = new.hiding.release == "scores"
+        what = "all classes' scores, which tell more of a model" if more else "only labels"
+        yield Change(f"gives users {what}", more)

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, PositiveInt, StringConstraints, model_valid
 
 from memfhe.errors import InputError
 from memfhe.formats import Document, Record
+from memfhe.scoring.hiding import Hiding
 from memfhe.scoring.settings import Settings
 
 
@@ -81,13 +82,15 @@ class JoinRequest(Identity, Document):
 
 class Federation(Document):
     FORMAT = "federation"
-    VERSION = 2
+    VERSION = 3
+    ADDED: ClassVar = {"hiding": 3}
 
     revision: PositiveInt = 1
     quorum: PositiveInt
     authority: str  # the certificate that all others are checked against, as PEM
     members: tuple[Member, ...]
     settings: Settings
+    hiding: Hiding | None = None
 
     @model_validator(mode="after")
     def _check_members(self) -> Self:
@@ -101,6 +104,8 @@ class Federation(Document):
             raise ValueError(
                 f"a quorum of {self.quorum} needs more than {len(self.parties)} parties"
             )
+        if self.hiding:
+            self.hiding.check_fits(self.settings)
         return self
 
     @cached_property

@@ -18,6 +18,7 @@ from memfhe.protocol.members.federation import Federation, JoinRequest, Member
 from memfhe.protocol.members.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.members.signing import signed
 from memfhe.protocol.members.tokens import ORGANISER, sign_token
+from memfhe.scoring.hiding import Hiding
 from memfhe.scoring.settings import Settings
 
 _AUTHORITY_KEY = "authority.key"
@@ -34,7 +35,12 @@ class Organiser:
 
     @classmethod
     def found(
-        cls, folder: Path, settings: Settings, requests: Sequence[JoinRequest], quorum: int | None
+        cls,
+        folder: Path,
+        settings: Settings,
+        requests: Sequence[JoinRequest],
+        quorum: int | None,
+        hiding: Hiding | None = None,
     ) -> Self:
         """The default quorum is a majority of the parties."""
         authority = Authority.create()
@@ -43,6 +49,7 @@ class Organiser:
             authority=authority.certificate,
             members=tuple(_enrol(authority, request) for request in requests),
             settings=settings,
+            hiding=hiding,
         )
         write_atomically(folder / _AUTHORITY_KEY, private_pem(authority.key))
         write_atomically(folder / "authority.pem", authority.certificate, private=False)
@@ -78,9 +85,14 @@ class Organiser:
             ]
         )
 
-    def revise(self, settings: Settings | None = None, quorum: int | None = None) -> None:
+    def revise(
+        self,
+        settings: Settings | None = None,
+        quorum: int | None = None,
+        hiding: Hiding | None = None,
+    ) -> None:
         """A revision with the same members. With no change at all, it only signs the file."""
-        self._revise(self.federation.members, quorum, settings)
+        self._revise(self.federation.members, quorum, settings, hiding)
 
     def token_for(self, recipient: Member) -> str:
         return sign_token(self._authority().key, self.federation, ORGANISER, recipient)
@@ -90,7 +102,11 @@ class Organiser:
         return Authority(key, self.federation.authority)
 
     def _revise(
-        self, members: Sequence[Member], quorum: int | None = None, settings: Settings | None = None
+        self,
+        members: Sequence[Member],
+        quorum: int | None = None,
+        settings: Settings | None = None,
+        hiding: Hiding | None = None,
     ) -> None:
         federation = Federation(
             revision=self.federation.revision + 1,
@@ -98,6 +114,7 @@ class Organiser:
             authority=self.federation.authority,
             members=tuple(members),
             settings=settings or self.federation.settings,
+            hiding=hiding or self.federation.hiding,
         )
         self.federation = signed(federation, self._authority().key)
         self.federation.save(self.folder / FEDERATION_FILE, private=False)

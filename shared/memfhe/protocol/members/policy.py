@@ -1,20 +1,25 @@
 """A party's own rules. They stay in its kit, and no revision changes them."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, NonNegativeInt
 
 from memfhe.formats import Document
 from memfhe.protocol.members.federation import Name
 
+QueryKind = Literal["shown-rows", "hidden-rows", "scores"]
+
 
 class Policy(Document):
     FORMAT = "policy"
+    VERSION = 2
+    ADDED: ClassVar = {"refuses": 2}
 
     users: tuple[Name, ...] | None = None  # whom it answers; None is all of the federation's
     rows_per_day: NonNegativeInt | None = None  # for each user; None is no limit
     rows_per_day_for: dict[Name, NonNegativeInt | None] = Field(default_factory=dict)
     consent: Literal["ask", "always"] = "ask"  # to a revision that weakens its protection
+    refuses: tuple[QueryKind, ...] = ()
 
     def answers(self, user: str) -> bool:
         return self.users is None or user in self.users

@@ -79,6 +79,8 @@ def check_successor(held: Federation, new: Federation, holder: object) -> None:
         raise InputError(f"{holder} belongs to another federation")
     if is_signed(held) and not is_signed(new):
         raise InputError(f"that federation file is not signed, and {holder} has a signed one")
+    if held.hiding and not new.hiding:  # or the organiser could have users' rows shown
+        raise InputError(f"that federation file does not hide rows, and {holder} has one that does")
     if is_signed(new) and not is_signed(held):
         return  # an unsigned file's number proves nothing, and must not lock the real one out
     if new.revision < held.revision:

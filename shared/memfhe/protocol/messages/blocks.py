@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from memfhe.arrays import Array
+from memfhe.crypto.votes import Release
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.formats import Document
@@ -34,6 +35,19 @@ class BlockHeader(Document):
         if len(payload) != expected:
             raise FormatError(f"the block has {len(payload)} bytes of rows, not {expected}")
         return np.frombuffer(payload, self.type).reshape(self.rows, -1)
+
+
+class HiddenHeader(Document):
+    """The line before the summed circuit's request, which has a block's rows under encryption."""
+
+    FORMAT = "hidden-rows"
+    key_id: Digest  # which only the cloud has
+    settings: Digest
+    population: Digest  # from which the user derived its features
+    parties: PositiveInt
+    rows: PositiveInt
+    release: Release
+    deadline_seconds: Deadline
 
 
 def narrowest_type(rows: Array) -> NumberType:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.votes import Release
 from memfhe.digests import Digest
 from memfhe.formats import Document
 from memfhe.protocol.members.federation import Name
@@ -76,6 +77,9 @@ class MemberStatus(Reply):
     awaiting_consent: int | None = Field(
         default=None, description="A revision that waits for this party's consent.", examples=[None]
     )
+    advice: str | None = Field(
+        default=None, description="What needs attention, although it is ready.", examples=[None]
+    )
 
 
 class MemberHealth(Reply):
@@ -105,18 +109,30 @@ class OpenQuery(Request):
     deadline_seconds: Deadline
     # Left out for the tournament, because a cloud of release 0.1 refuses unknown fields.
     circuit: CircuitName = Field("tournament", exclude_if=lambda name: name == "tournament")
+    request: Digest | None = Field(
+        default=None,
+        exclude_if=lambda digest: digest is None,
+        description="For hidden rows: the SHA-256 of the bytes that every party is sent.",
+        examples=[None],
+    )
+    release: Release = Field(default="labels", exclude_if=lambda release: release == "labels")
 
 
-State = Literal["open", "closed", "done", "no-quorum", "failed"]
+State = Literal["open", "closed", "masked", "done", "no-quorum", "failed"]
 
 
 class QueryStatus(Reply):
     id: QueryId = Field(examples=["5e" * 16])
-    state: State = Field(description="open takes votes, closed is computing; the rest are final.")
+    state: State = Field(
+        description="open takes votes, closed is computing, and masked waits for your digits. "
+        "The rest are final."
+    )
     counted: Names
     missing: Names
     seconds: float | None = Field(description="From closing to the result.", examples=[0.14])
-    result: str | None = Field(description="When done: the encrypted labels, in base64.")
+    result: str | None = Field(
+        description="In base64: the encrypted labels when done, or the sums when masked."
+    )
     reason: str | None = Field(default=None, description="When failed: why.")
     classes: str = Field(
         default="0",
@@ -161,7 +177,10 @@ class VoteHeader(Document):
     """The line before a vote's ciphertexts."""
 
     FORMAT = "vote"
+    VERSION = 2
+    ADDED: ClassVar = {"request": 2}
     user: Name  # who asked the party, which must be the query's owner
     key_id: Digest
     settings: Digest
     rows: int
+    request: Digest | None = None  # for hidden rows: the SHA-256 of the bytes that it was sent

@@ -55,4 +55,4 @@ def _advice(status: MemberStatus, federation: Federation, expires: datetime | No
         )
     if expires and expires - datetime.now(UTC) < _RENEW_WITHIN:
         return f"its certificate expires on {expires:%Y-%m-%d}; run `memfhe member renew`"
-    return None
+    return status.advice and printable(status.advice)

@@ -1,0 +1,121 @@
+"""What a user asks a party to vote on, with the rows shown or hidden, and the vote for each."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from memfhe.arrays import Array, Integers
+from memfhe.crypto.keys import PublicKey
+from memfhe.crypto.summed.rule import could_overflow
+from memfhe.crypto.votes import Shape
+from memfhe.digests import require_same_settings
+from memfhe.errors import ForbiddenError, MismatchError
+from memfhe.formats import MAX_HEADER_BYTES
+from memfhe.model.stored import StoredModel
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.policy import QueryKind
+from memfhe.protocol.messages.blocks import HiddenHeader
+from memfhe.protocol.messages.bodies import VoteHeader
+from memfhe_party.scoring import clear_votes
+
+UNTRAINED = "it has yet to run `memfhe train` again, for hidden rows"
+
+
+@dataclass(frozen=True)
+class ShownBallot:
+    query_id: str
+    user: str
+    key: PublicKey
+    rows: Array = field(repr=False)  # coded, as `Settings.read_rows` gives them
+    parties: int = 1
+
+    @property
+    def count(self) -> int:
+        return len(self.rows)
+
+    @property
+    def kinds(self) -> list[QueryKind]:
+        return ["shown-rows"]
+
+    @property
+    def digest(self) -> bytes:
+        return hashlib.sha256(str(self.rows.dtype).encode() + self.rows.tobytes()).digest()
+
+    def check(self, federation: Federation, model: StoredModel) -> None:
+        require_same_settings("the public key", self.key.settings, federation.settings.digest)
+
+    def vote(self, federation: Federation, model: StoredModel) -> bytes:
+        settings, key = federation.settings, self.key
+        scores, labels = clear_votes(settings, model, self.rows.astype(float))
+        header = VoteHeader(user=self.user, key_id=key.id, settings=key.settings, rows=self.count)
+        shape = settings.shape(self.count, self.parties)
+        return header.pack(key.encrypt_vote(shape, scores, labels))
+
+
+@dataclass(frozen=True)
+class HiddenBallot:
+    query_id: str
+    user: str
+    content: bytes = field(repr=False)  # all that the user sent
+
+    @cached_property
+    def header(self) -> HiddenHeader:
+        return HiddenHeader.unpack(self.content[:MAX_HEADER_BYTES], "the request")[0]
+
+    @property
+    def count(self) -> int:
+        return self.header.rows
+
+    @property
+    def kinds(self) -> list[QueryKind]:
+        return ["hidden-rows", "scores"] if self.header.release == "scores" else ["hidden-rows"]
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(self.content).digest()
+
+    def shape(self, federation: Federation) -> Shape:
+        return federation.settings.shape(self.count, self.header.parties, self.header.release)
+
+    def check(self, federation: Federation, model: StoredModel) -> None:
+        """The party holds the request to the revision that it has consented to."""
+        asked, hiding = self.header, federation.hiding
+        if hiding is None or asked.release not in ("labels", hiding.release):
+            what = "scores" if hiding else "hidden rows"
+            raise ForbiddenError(
+                f"revision {federation.revision}, which it has taken, has no {what}"
+            )
+        require_same_settings("the request", asked.settings, federation.settings.digest)
+        if asked.population != hiding.population.digest:
+            raise MismatchError("the request was made for another shared mapping than this party's")
+        if (weights := weights_for(federation, model)) is None:
+            raise ForbiddenError(UNTRAINED)
+        # A user who could name any number of parties would find the weights' length by trial.
+        if could_overflow(weights, min(asked.parties, len(federation.parties))):
+            raise ForbiddenError("with so many parties, its weights could overflow the sums")
+
+    def vote(self, federation: Federation, model: StoredModel) -> bytes:
+        from memfhe.crypto.summed.protocol import weigh_rows
+
+        asked, request = HiddenHeader.unpack(self.content, "the request")
+        weights = weights_for(federation, model)
+        assert weights is not None
+        header = VoteHeader(
+            user=self.user,
+            key_id=asked.key_id,
+            settings=asked.settings,
+            rows=asked.rows,
+            request=self.digest.hex(),
+        )
+        return header.pack(weigh_rows(self.shape(federation), request, weights))
+
+
+Ballot = ShownBallot | HiddenBallot
+
+
+def weights_for(federation: Federation, model: StoredModel) -> Integers | None:
+    """A model's weights, if they fit the federation's present mapping."""
+    hiding, weights = federation.hiding, model.weights
+    if hiding and weights and weights.population == hiding.population.digest:
+        return weights.for_classes(len(federation.settings.classes))
+    return None

@@ -1,0 +1,83 @@
+"""SEAL's part in the summed circuit, beyond what the packed one uses.
+
+The same secret key serves in three of SEAL's contexts: on the first prime with messages modulo
+2^32, on the few primes that digits need, and in the packed circuit's own.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from memfhe.arrays import Integers
+from memfhe.crypto.packed import wire
+from memfhe.crypto.packed.backend import Ring, encode, save, seal
+from memfhe.crypto.packed.parameters import DEGREE, PRIMES
+from memfhe.crypto.summed.parameters import PRIME, PRIMES_FOR_JOINS, STEP, SUM_MODULUS
+
+_SUMS = Ring((PRIME,), SUM_MODULUS)
+
+
+@cache
+def _digits_ring() -> Ring:
+    return Ring((*PRIMES[: PRIMES_FOR_JOINS[0]], PRIMES[-1]))
+
+
+class Holder:
+    """What takes the secret key. Its ciphertexts have a seed in place of c₁."""
+
+    def __init__(self, secret: Integers) -> None:
+        self._secret, self._key = secret, _SUMS.secret_key(secret)
+        self._encryptor = seal.Encryptor(_SUMS.context, self._key)
+
+    def encrypt_coefficients(self, message: Integers) -> bytes:
+        """The message is added to SEAL's encryption of zero here, so that it enters no file."""
+        zero = save(self._encryptor.encrypt_zero_symmetric(), _SUMS.frames.seeded(1))
+        body = wire.widen(zero[: wire.POLYNOMIAL_BYTES]).view(np.int64)
+        body[: len(message)] += STEP * message
+        return wire.narrow((body % PRIME).data) + zero[wire.POLYNOMIAL_BYTES :]
+
+    def decrypt_coefficients(self, content: bytes, powers: Integers) -> Integers:
+        pair = _SUMS.load(seal.Ciphertext(), _SUMS.frames.ciphertext(1), content, "the reply")
+        seal.Decryptor(_SUMS.context, self._key).decrypt(pair, plain := seal.Plaintext())
+        plain.resize(DEGREE)
+        return np.array([plain[power] for power in powers.tolist()], np.int64)
+
+    def encrypt_slots(self, slots: Integers) -> bytes:
+        frame = _digits_ring().frames.seeded(PRIMES_FOR_JOINS[0])
+        return save(self._slots_encryptor.encrypt_symmetric(encode(slots)), frame)
+
+    @cached_property
+    def _slots_encryptor(self) -> Any:
+        return seal.Encryptor(_digits_ring().context, _digits_ring().secret_key(self._secret))
+
+
+def hidden_products(
+    zero: bytes, ciphertexts: Iterable[bytes], powers: Integers, terms: Integers
+) -> Sequence[bytes]:
+    """Σ ciphertext × polynomial for each part, where `terms[ciphertext, part]` is a polynomial.
+
+    Each sum starts from a fresh encryption of zero, under the public key that `zero` amounts to.
+    """
+    evaluator, key = _SUMS.evaluator, seal.PublicKey()
+    evaluator.transform_to_ntt(_expanded(zero), key.data())
+    encryptor, totals = seal.Encryptor(_SUMS.context, key), [seal.Ciphertext() for _ in terms[0]]
+    for total in totals:
+        encryptor.encrypt_zero(total)
+        evaluator.transform_to_ntt_inplace(total)
+    product = seal.Ciphertext()
+    for content, polynomials in zip(ciphertexts, terms, strict=True):
+        evaluator.transform_to_ntt_inplace(factor := _expanded(content))
+        for total, coefficients in zip(totals, polynomials, strict=True):
+            if coefficients.any():  # SEAL refuses a product with zero
+                weights = _SUMS.transformed(powers, coefficients, seal.Plaintext())
+                evaluator.multiply_plain(factor, weights, product)
+                evaluator.add_inplace(total, product)
+    for total in totals:
+        evaluator.transform_from_ntt_inplace(total)
+    return [save(total, _SUMS.frames.ciphertext(1)) for total in totals]
+
+
+def _expanded(content: bytes) -> Any:
+    return _SUMS.load(seal.Ciphertext(), _SUMS.frames.seeded(1), content, "the request")

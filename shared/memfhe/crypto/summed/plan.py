@@ -1,0 +1,95 @@
+"""The jobs of the cloud's two steps. This is bookkeeping alone: no I/O and no cryptography."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from memfhe.crypto.interface import Job, VotePart
+from memfhe.crypto.summed import envelopes
+from memfhe.crypto.summed.layout import SumLayout, Tile
+from memfhe.crypto.votes import Shape
+
+MASK_TYPE = "<u4"  # the masks are stored so, row by row
+
+_BYTES_ADDED_AT_ONCE = 4 << 20
+
+
+@dataclass(frozen=True)
+class Add:
+    """From votes, or sums of them, to their sum."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    """From the last of those to the reply. Unless scores are released, the masks follow it."""
+
+
+@dataclass(frozen=True)
+class Decide:
+    """From a tile's digits and its masks to its part of the result."""
+
+    tile: Tile
+    held: frozenset[int]
+
+
+Step = Add | Reply | Decide
+
+
+class Adding:
+    """The `Plan` of step 3. Votes are added as they arrive, so many parties cost little time."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.result: bytes | None = None
+        self._at_once = max(2, _BYTES_ADDED_AT_ONCE // envelopes.vote(shape).size)
+        self._voters: set[str] = set()
+        self._terms: list[VotePart | bytes] = []
+        self._closed, self._running = False, 0
+
+    def update(self, voters: Collection[str], closed: bool) -> None:
+        self._terms += (VotePart(name, 0) for name in sorted(set(voters) - self._voters))
+        self._voters.update(voters)
+        self._closed |= closed
+
+    def next_job(self) -> Job | None:
+        step: Step = Add() if len(self._terms) > self._at_once else Reply()
+        if step == Reply() and (self._running or not (self._closed and self._terms)):
+            return None
+        inputs, self._terms = self._terms[: self._at_once], self._terms[self._at_once :]
+        self._running += 1
+        return Job(step, inputs)
+
+    def record(self, job: Job, output: bytes) -> None:
+        self._running -= 1
+        if job.step == Reply():
+            self.result = output
+        else:
+            self._terms.append(output)
+
+
+class Deciding:
+    """The `Plan` of step 5. The digits are read as a vote of the user's, with a part for a tile."""
+
+    def __init__(self, shape: Shape, user: str, masks: bytes, held: Collection[int]) -> None:
+        self._shape, row = shape, len(masks) // shape.rows
+        self._jobs = [
+            Job(
+                Decide(tile, frozenset(held)),
+                [VotePart(user, number), masks[tile.start * row : tile.stop * row]],
+            )
+            for number, tile in enumerate(SumLayout(shape).tiles)
+        ]
+        self._waiting, self._outputs = iter(self._jobs), dict[Job, bytes]()
+
+    def update(self, voters: Collection[str], closed: bool) -> None:
+        """The votes have all been counted."""
+
+    def next_job(self) -> Job | None:
+        return next(self._waiting, None)
+
+    def record(self, job: Job, output: bytes) -> None:
+        self._outputs[job] = output
+
+    @property
+    def result(self) -> bytes | None:
+        if len(self._outputs) < len(self._jobs):
+            return None
+        return envelopes.result(self._shape).pack(self._outputs[job] for job in self._jobs)

@@ -1,0 +1,63 @@
+"""Every role on hidden rows in this one process, under real encryption, to check the clear rule."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from memfhe.arrays import Floats, Integers
+from memfhe.crypto.packed.keys import SecretKey, generate_keys
+from memfhe.crypto.rehearsal import Task, carry_out
+from memfhe.crypto.summed import protocol
+from memfhe.crypto.summed.circuit import SummedCircuit
+from memfhe.crypto.summed.rule import winning_classes
+from memfhe.crypto.votes import Shape
+
+Cloud = Callable[[Sequence[Task]], list[bytes]]
+"""Runs some plans, and gives their results."""
+
+_CIRCUIT, _USER = SummedCircuit(), "user"
+
+
+def rehearse(shape: Shape, features: Floats, weights: Integers, held: Collection[int]) -> Integers:
+    """The decrypted labels, under fresh keys, for weights (parties, classes, FEATURES)."""
+    secret, evaluation = generate_keys(settings="0" * 64)
+    run = partial(carry_out, _CIRCUIT.load(evaluation.to_bytes()))
+    queries = list(encrypted_votes(secret, shape, features, weights))
+    return labels_from(secret, queries, held, lambda tasks: [run(*task) for task in tasks])
+
+
+def encrypted_votes(
+    key: SecretKey, shape: Shape, features: Floats, weights: Integers
+) -> Iterator[tuple[Shape, dict[str, list[bytes]]]]:
+    """Steps 1 and 2: each query's shape, and its votes as the cloud keeps them."""
+    size = _CIRCUIT.rows_per_query(shape)
+    for block in np.split(features, range(size, len(features), size)):
+        shape = replace(shape, rows=len(block), parties=len(weights))
+        request = protocol.encrypt_rows(key, shape, block)
+        votes = (protocol.weigh_rows(shape, request, own) for own in weights)
+        yield shape, {f"{n:06}": _CIRCUIT.split_vote(shape, vote) for n, vote in enumerate(votes)}
+
+
+def labels_from(
+    key: SecretKey,
+    queries: Sequence[tuple[Shape, dict[str, list[bytes]]]],
+    held: Collection[int],
+    cloud: Cloud,
+) -> Integers:
+    """Steps 3 to 6, for all the queries side by side."""
+    shapes = [shape for shape, _ in queries]
+    outputs = cloud([(_CIRCUIT.plan(shape, list(votes)), shape, votes) for shape, votes in queries])
+    if shapes[0].release == "scores":
+        sums = np.vstack(list(map(partial(protocol.decrypt_sums, key), shapes, outputs)))
+        return winning_classes(sums, held)
+
+    def second_step(shape: Shape, output: bytes) -> Task:
+        reply, masks = _CIRCUIT.split_reply(shape, output)
+        digits = protocol.encrypt_digits(key, shape, reply, np.zeros(shape.classes, np.int64))
+        plan = _CIRCUIT.second_plan(shape, _USER, masks, held)
+        return plan, shape, {_USER: _CIRCUIT.split_digits(shape, digits)}
+
+    results = cloud(list(map(second_step, shapes, outputs)))
+    return np.concatenate(list(map(partial(protocol.decrypt_labels, key), shapes, results)))

@@ -1,0 +1,47 @@
+"""A party's weights for the shared mapping: a ridge regression that can be added to others'."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import linalg
+
+from memfhe.arrays import Floats, Integers
+from memfhe.crypto.summed.parameters import WEIGHT_SCALE
+from memfhe.crypto.summed.rule import rounded
+from memfhe.scoring.shared_mapping import SharedMapping
+
+_PRIOR_ROWS = 40  # so that a handful of rows does not stand for its whole class
+_STAND_INS_SHARE = 0.2
+_RIDGE = 0.3
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Weights:
+    population: str  # the digest of the one whose mapping they are for
+    values: Integers = field(repr=False)  # (classes, features); 0 for a class that the party lacks
+
+    def for_classes(self, count: int) -> Integers:
+        """With those that a revision has added."""
+        return np.pad(self.values, ((0, count - len(self.values)), (0, 0)))
+
+
+def fit_weights(mapping: SharedMapping, scaled: Floats, labels: Integers, classes: int) -> Weights:
+    """w_c = (Σ ω·φφᵀ + 0.2·N·G + 0.3·I)⁻¹ · v_c · Σ φ, where the last sum is over class c.
+
+    ω makes the party's rows of a class stand for all of the federation's. So each party inverts
+    much the same matrix, and their weights add up to nearly those that the pooled rows would give.
+    """
+    counts, favour = mapping.population.class_weights(classes)
+    own = np.bincount(labels, minlength=classes)
+    roots = np.sqrt(favour * (counts + _PRIOR_ROWS) / (own + _PRIOR_ROWS))
+    total = sum(mapping.population.counts)
+    moments = _STAND_INS_SHARE * total * mapping.moments + _RIDGE * np.eye(mapping.size)
+    targets = np.zeros((classes, mapping.size))
+    for start in range(0, len(scaled), _ROWS_AT_ONCE):
+        features, some = mapping(scaled[start:][:_ROWS_AT_ONCE]), labels[start:][:_ROWS_AT_ONCE]
+        targets += (some == np.arange(classes)[:, None]) @ features
+        features *= roots[some, None]
+        moments += features.T @ features
+    solved = linalg.cho_solve(linalg.cho_factor(moments), targets.T * favour)
+    return Weights(mapping.population.digest, rounded(solved.T, WEIGHT_SCALE))

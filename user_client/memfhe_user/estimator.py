@@ -1,0 +1,134 @@
+"""A whole federation as a scikit-learn classifier."""
+
+import os
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.metaestimators import available_if
+
+from memfhe.arrays import Array, Floats
+from memfhe.crypto.summed.parameters import MAX_COMPARED_CLASSES
+from memfhe.crypto.votes import Release
+from memfhe.errors import DataError
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.kit import Kit
+from memfhe_user.prediction import Prediction
+from memfhe_user.sync import Client
+
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+class FederatedClassifier(ClassifierMixin, BaseEstimator):
+    """Asks the federation of a user's kit, whose parties have done the fitting.
+
+    Each row that it is given counts against the parties' quotas. An array has no room for marks, so
+    a missing class is an error here, and all other doubts are warnings. A protected key is opened
+    with the variable MEMFHE_PASSPHRASE, since an estimator's parameters get printed.
+
+    Parameters
+    ----------
+    kit : path
+    parties, quorum, favour, show_rows, hide_rows
+        As for `Client.predict`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        Sorted. If all the classes are whole numbers, they are integers, here and in `predict`.
+    """
+
+    def __init__(
+        self,
+        kit: str | PathLike[str],
+        *,
+        parties: Sequence[str] | None = None,
+        quorum: int | None = None,
+        favour: Mapping[Any, float] | None = None,
+        show_rows: bool = False,
+        hide_rows: bool = False,
+    ) -> None:
+        self.kit = kit
+        self.parties = parties
+        self.quorum = quorum
+        self.favour = favour
+        self.show_rows = show_rows
+        self.hide_rows = hide_rows
+
+    def fit(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> Self:
+        """Does nothing, and sends nothing. It is here for pipelines and cross-validation."""
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
+    @property
+    def classes_(self) -> Array:
+        return self._typed(self._names())
+
+    def predict(self, X: ArrayLike) -> Array:
+        """X is raw rows: a data frame, or an array of shape (n_samples, n_features)."""
+        return self._typed(self._ask(X, "labels").labels)
+
+    def _gets_scores(self) -> bool:
+        hiding = self._federation.hiding
+        if self.show_rows or hiding is None or hiding.release != "scores":
+            raise AttributeError(
+                "probabilities need hidden rows, in a federation that releases scores"
+            )
+        return True
+
+    @available_if(_gets_scores)  # type: ignore[untyped-decorator]
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """Of shape (n_samples, n_classes), in the order of `classes_`. No favour changes them."""
+        rows, names = self._ask(X, "scores").probabilities or [], self._names()
+        return np.array([[row.get(name, 0) for name in names] for row in rows])
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The accuracy. Each label in y must match a class, as a number or as text."""
+        settings, truth = self._federation.settings, np.asarray(y, object).ravel()
+        wanted = np.take(settings.classes, settings.class_indices(truth))
+        if len(labels := self._ask(X, "labels").labels) != len(wanted):
+            raise DataError(f"there are {len(labels)} rows, and {len(wanted)} labels")
+        weights = None if sample_weight is None else np.asarray(sample_weight, float)
+        return float(np.average(wanted == labels, weights=weights))
+
+    @property
+    def _federation(self) -> Federation:
+        return Kit(self.kit, "user").federation
+
+    def _names(self) -> list[str]:
+        """The classes as text, in the order of `classes_`. An unsure label for numbers is last."""
+        federation = self._federation
+        settings, hiding = federation.settings, federation.hiding
+        names = list(settings.classes)
+        if hiding and not self.show_rows:
+            names = [names[index] for index in hiding.answers(settings)]
+        typed = dict(zip(names, self._typed(names).tolist(), strict=True))
+        return sorted(names, key=lambda name: (isinstance(typed[name], str), typed[name]))
+
+    def _typed(self, labels: list[str]) -> Array:
+        settings = self._federation.settings
+        if not all(_WHOLE_NUMBER.fullmatch(c) for c in settings.classes if c != settings.unsure):
+            return np.array(labels, object)
+        values = [int(label) if _WHOLE_NUMBER.fullmatch(label) else label for label in labels]
+        return np.array(values, object if str in map(type, values) else np.int64)
+
+    def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
+        """It asks for no more than it needs, so a party that refuses scores votes on labels."""
+        comparable = len(self._federation.settings.classes) <= MAX_COMPARED_CLASSES
+        with Client(self.kit, passphrase=os.environ.get("MEMFHE_PASSPHRASE")) as client:
+            found = client.predict(
+                rows,
+                require_all_classes=True,
+                release=least if comparable else None,
+                **{name: value for name, value in self.get_params().items() if name != "kit"},
+            )
+        for doubt in filter(None, [found.warning, *found.notes]):
+            warnings.warn(doubt, stacklevel=3)
+        return found

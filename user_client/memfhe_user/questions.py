@@ -1,0 +1,93 @@
+"""A block of rows as the parties are sent it, and the reading of the cloud's answer to that."""
+
+import base64
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from memfhe.arrays import Array, Integers
+from memfhe.crypto.keys import SecretKey
+from memfhe.crypto.packed.keys import SecretKey as PackedKey
+from memfhe.crypto.summed.rule import winning_classes
+from memfhe.protocol.messages.blocks import BlockHeader, HiddenHeader, narrowest_type
+from memfhe.protocol.messages.bodies import VoteRequest
+from memfhe_user.wishes import Terms
+
+
+@dataclass(frozen=True)
+class Decrypted:
+    labels: Integers
+    sums: Integers | None = None  # if scores are released; without any favour
+
+
+class Shown:
+    """The tournament's few rows go as JSON, which parties of every release take."""
+
+    digest = None
+
+    def __init__(self, terms: Terms, key: SecretKey, rows: Array, deadline: float) -> None:
+        self.key, self.shape = key, terms.shape(len(rows))
+        self.body: VoteRequest | bytes
+        if terms.circuit.name == "tournament":
+            values = rows.astype(float)
+            self.body = VoteRequest(
+                public_key=base64.b64encode(key.public.to_bytes()).decode(),
+                rows=np.where(np.isnan(values), np.array(None), values).tolist(),
+                deadline_seconds=deadline,
+            )
+            self.route, self.size = "vote", len(self.body.model_dump_json())
+            return
+        header = BlockHeader(
+            key_id=key.public.id,
+            parties=self.shape.parties,
+            rows=len(rows),
+            columns=rows.shape[1],
+            type=narrowest_type(rows),
+            deadline_seconds=deadline,
+        )
+        self.body = header.pack(rows.astype(header.type).tobytes())
+        self.route, self.size = "block", len(self.body)
+
+    def decrypt(self, result: bytes, held: Collection[int]) -> Decrypted:
+        return Decrypted(self.key.decrypt_labels(self.shape, result))
+
+
+class Hidden:
+    """It keeps no row, so whoever holds one has nothing to show."""
+
+    route = "hidden"
+
+    def __init__(self, terms: Terms, key: SecretKey, rows: Array, deadline: float) -> None:
+        from memfhe.crypto.summed import protocol  # which loads SEAL
+
+        settings, hiding = terms.federation.settings, terms.federation.hiding
+        assert hiding is not None
+        assert isinstance(key, PackedKey)
+        self.key, self.shape, self._steps = key, terms.shape(len(rows)), protocol
+        self._offsets = terms.wishes.offsets(settings)
+        header = HiddenHeader(
+            key_id=key.public.id,
+            settings=settings.digest,
+            population=hiding.population.digest,
+            parties=self.shape.parties,
+            rows=len(rows),
+            release=self.shape.release,
+            deadline_seconds=deadline,
+        )
+        features = hiding.features(settings, rows)
+        self.body = header.pack(protocol.encrypt_rows(key, self.shape, features))
+        self.size, self.digest = len(self.body), hashlib.sha256(self.body).hexdigest()
+
+    def digits(self, reply: bytes) -> bytes:
+        return self._steps.encrypt_digits(self.key, self.shape, reply, self._offsets)
+
+    def decrypt(self, result: bytes, held: Collection[int]) -> Decrypted:
+        if self.shape.release == "labels":
+            return Decrypted(self._steps.decrypt_labels(self.key, self.shape, result))
+        sums = self._steps.decrypt_sums(self.key, self.shape, result)
+        return Decrypted(winning_classes(sums + self._offsets, held), sums)
+
+
+Question = Shown | Hidden

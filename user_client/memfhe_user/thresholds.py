@@ -1,0 +1,83 @@
+"""Finding the favour at which a class reaches a wanted sensitivity, with few rows of quota."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from memfhe.arrays import Array, Integers
+from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
+from memfhe.errors import InputError, UnavailableError
+from memfhe_user.prediction import Prediction
+
+_STEPS = 1000  # in an amount of 1
+_FIRST_STRIDE = 250
+
+
+@dataclass(frozen=True)
+class Threshold:
+    favour: dict[str, float]
+    prediction: Prediction  # of all the rows, with that favour
+    rows_asked: int
+
+
+def find_threshold(
+    predict: Callable[..., Prediction],
+    rows: Array,
+    members: Integers,
+    favoured: str,
+    share: float,
+    *,
+    others: Mapping[str, float],
+    scores: bool,
+) -> Threshold:
+    """The least favour for a class, beside the `others`, that finds `share` of its `members`.
+
+    With `scores`, each row is asked once. With labels, the search asks about the members alone, and
+    then all the rows are asked with the favour that it found.
+    """
+    answers: list[Prediction] = []
+
+    def ask(some: Integers, amount: float) -> Prediction:
+        favour = {**others, favoured: amount}
+        if scores and not answers:
+            answers.append(predict(rows, favour=favour, release="scores"))
+        elif not scores:
+            answers.append(predict(rows[some], favour=favour, release="labels"))
+        if favoured in (found := answers[-1]).unavailable_classes:
+            raise InputError(f"no party that voted has {favoured!r}, so no favour finds that class")
+        if found.parties != answers[0].parties:
+            raise UnavailableError("the voting parties changed during the search; run it again")
+        if found.sums is None:
+            return found
+        return replace(found, labels=[_best(found.sums[row], favour) for row in some])
+
+    def finds(some: Integers, amount: float) -> Array:
+        return np.array([label == favoured for label in ask(some, amount).labels])
+
+    amount = least_amount(finds, members, share)
+    prediction = ask(np.arange(len(rows)), amount)
+    asked = sum(len(answer.labels) for answer in answers)
+    return Threshold({**others, favoured: amount}, prediction, asked)
+
+
+def least_amount(finds: Callable[[Integers, float], Array], rows: Integers, share: float) -> float:
+    """To a thousandth. A row that is found at one amount is found at any greater one, so only those
+    that change between the two bounds are tried again."""
+    needed = math.ceil(round(share * len(rows), 9))
+    low, high = -MOST_FAVOUR * _STEPS, MOST_FAVOUR * _STEPS
+    while high - low > 1:
+        # Outwards from 0 in doubling strides, and then by halves.
+        tried = min(
+            max((low + high) // 2, min(2 * high, -_FIRST_STRIDE)), max(2 * low, _FIRST_STRIDE)
+        )
+        if (found := finds(rows, tried / _STEPS)).sum() >= needed:
+            high, rows = tried, rows[found]
+        else:
+            low, rows, needed = tried, rows[~found], needed - int(found.sum())
+    return high / _STEPS
+
+
+def _best(sums: Mapping[str, float], favour: Mapping[str, float]) -> str:
+    return max(sums, key=lambda name: sums[name] + round(favour.get(name, 0) * UNITS) / UNITS)
