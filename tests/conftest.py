@@ -45,7 +45,7 @@ LANES = {
     "pages": ["deployment", "manual"],
     "faults": [f"services/test_{n}" for n in ("disk", "faults", "limits", "lost", "sch", "server")],
     "services": ["services", "release"],
-    "circuits": ["crypto", "packed"],
+    "circuits": ["crypto", "packed", "summed"],
     "commands": ["cli"],
     "rest": [""],
 }

@@ -17,13 +17,16 @@ import pytest
 from sklearn.datasets import load_iris
 
 from memfhe.crypto.circuits import installed_circuits
+from memfhe.crypto.summed.rule import clear_sums
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
 from memfhe.founding import found_federation
+from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteHeader
 from memfhe.scoring.code import ScoreCode
+from memfhe.scoring.hiding import Hiding
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.launcher import ServiceProcess
@@ -86,13 +89,23 @@ class Stage:
 
     launch = ServiceProcess
 
-    def __init__(self, folder, bits=16):
+    def __init__(self, folder, bits=16, hide_rows=False):
         self.folder, self.data = folder, iris()
         self.settings = Settings.of(Summary.of(self.data), encoding=ScoreCode(bits=bits))
-        self.organiser = found_federation(folder, self.settings, PARTIES, users=["alice", "bob"])
+        statistics = Summary.of(self.data, class_statistics=True)
+        self.organiser = found_federation(
+            folder,
+            self.settings,
+            PARTIES,
+            users=["alice", "bob"],
+            hiding=Hiding.of(statistics, self.settings) if hide_rows else None,
+        )
         for name, label in zip(PARTIES, self.settings.classes, strict=True):
             self.train(name, label)
         self.rows = self.data.rows[[0, 60, 110]]  # one of each kind
+        self.prepare()
+
+    def prepare(self):
         self.services, self.environment = {}, {}
         trust = ssl.create_default_context(cadata=self.organiser.federation.authority)
         self.http = httpx.Client(verify=trust, trust_env=False, timeout=60)
@@ -109,6 +122,16 @@ class Stage:
         votes = [clear_votes(self.settings, Party(self.folder / p).model, rows) for p in parties]
         winners = winning_labels(*map(np.array, zip(*votes, strict=True)))
         return [self.settings.classes[label] for label in winners]
+
+    def sums(self, rows, parties=None):
+        """Those of hidden rows, in the clear."""
+        federation = self.organiser.federation
+        models = [StoredModel.read(self.kit(p).model_file) for p in parties or federation.parties]
+        features = federation.hiding.features(self.settings, self.settings.read_rows(rows)[0])
+        return clear_sums(features, sum(model.weights.values for model in models))
+
+    def expected_hidden(self, rows, parties=None):
+        return [self.settings.classes[best] for best in self.sums(rows, parties).argmax(axis=1)]
 
     def cohort(self, count):
         """As many irises as are wanted, each a little unlike the real one."""

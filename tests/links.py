@@ -53,7 +53,8 @@ class Altered(httpx.AsyncHTTPTransport):
 
     async def handle_async_request(self, request):
         reply = await super().handle_async_request(request)
-        if content := await reply.aread():
+        content = await reply.aread()
+        if content and "json" in reply.headers["content-type"]:
             fields = json.loads(content)
             self._change(request, fields)
             content = json.dumps(fields).encode()

@@ -9,7 +9,7 @@ from sklearn.svm import SVC
 
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
-from memfhe.arrays import Array, Floats, Integers
+from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.names import default_names
 from memfhe.data.options import Schema
@@ -38,15 +38,15 @@ class Fold:
 
     def federation(self, shares: list[Integers], settings: Settings | None = None) -> Assessment:
         parties = [self.train.take(rows) for rows in shares]
-        return self._assess(run_trial(settings or self.settings, parties, self.test).federated)
+        return self.assess(run_trial(settings or self.settings, parties, self.test).federated)
 
     def forest(self, own: Integers | slice = slice(None)) -> Assessment:
-        rows, labels, test = self._scaled()
-        return self._assess(forest_labels(rows[own], labels[own], test, seed=0))
+        rows, labels, test = self.scaled()
+        return self.assess(forest_labels(rows[own], labels[own], test, seed=0))
 
     def svc(self) -> Assessment:
-        rows, labels, test = self._scaled()
-        return self._assess(SVC(C=10).fit(rows, labels).predict(test))
+        rows, labels, test = self.scaled()
+        return self.assess(SVC(C=10).fit(rows, labels).predict(test))
 
     def contest(
         self, shares: dict[str, list[Integers]], figures: Callable[[Assessment], list[float]]
@@ -63,14 +63,14 @@ class Fold:
         found |= {"Pooled SVC": [self.svc()], "Pooled forest": [self.forest()]}
         return {name: np.mean([figures(a) for a in some], axis=0) for name, some in found.items()}
 
-    def _scaled(self) -> tuple[Floats, Integers, Floats]:
+    def scaled(self) -> tuple[Floats, Integers, Floats]:
         settings = self.settings
         rows, test = (
             settings.scale(settings.read_rows(d.rows)[0]) for d in (self.train, self.test)
         )
         return rows, settings.class_indices(self.train.required_labels()), test
 
-    def _assess(self, labels: Integers) -> Assessment:
+    def assess(self, labels: Integers) -> Assessment:
         return assess(self.test.required_labels(), np.array(self.settings.classes)[labels])
 
 
@@ -119,24 +119,34 @@ def reshuffled(data: Dataset, seed: int) -> dict[str, Floats]:
     return mean([figures(fold) for fold in folds(data, seed)])
 
 
-def by_hospital(data: Dataset) -> dict[str, Floats]:
+def hospital_folds(data: Dataset) -> Iterator[tuple[Fold, list[Integers]]]:
     """Over five shufflings, as one fold of so small a table is mostly chance."""
-
-    def shares(sites: Array) -> dict[str, list[Integers]]:
-        return {"Federation": [np.flatnonzero(sites == site) for site in np.unique(sites)]}
-
-    everyone = (fold for seed in range(5) for fold in folds(data, seed))
-    return mean([f.contest(shares(np.asarray(f.train.ids)), both_accuracies) for f in everyone])
+    for fold in (fold for seed in range(5) for fold in folds(data, seed)):
+        sites = np.asarray(fold.train.ids)
+        yield fold, [np.flatnonzero(sites == site) for site in np.unique(sites)]
 
 
-def rare_class(seed: int) -> dict[str, Floats]:
-    """Sensitivity and specificity, after training on 20 malignant rows and 250 benign ones."""
+def by_hospital(data: Dataset) -> dict[str, Floats]:
+    return mean(
+        [f.contest({"Federation": own}, both_accuracies) for f, own in hospital_folds(data)]
+    )
+
+
+def rare_fold(seed: int) -> Fold:
+    """It trains on 20 malignant rows and 250 benign ones."""
     data, random = bundled("breast_cancer"), np.random.default_rng(seed)
     chosen = np.zeros(len(data), bool)
     for label, count in (("0", 20), ("1", 250)):
         chosen[random.choice(np.flatnonzero(data.labels == label), count, replace=False)] = True
-    fold = Fold(data.take(chosen), data.take(~chosen))
-    return fold.contest({"Federation": [np.arange(270)]}, lambda found: [*found.recall.values()])
+    return Fold(data.take(chosen), data.take(~chosen))
+
+
+def recalls(found: Assessment) -> list[float]:
+    return [*found.recall.values()]
+
+
+def rare_class(seed: int) -> dict[str, Floats]:
+    return rare_fold(seed).contest({"Federation": [np.arange(270)]}, recalls)
 
 
 def groceries(data: Path) -> dict[str, Floats]:

@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import winning_labels
+from memfhe.model import FuzzyClassifier
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party.scoring import clear_votes
@@ -25,9 +26,8 @@ if __name__ == "__main__":
     for own in map(train.take, split_rows(train, 2, "by-class")):
         model = fit_model(plain, own.rows, own.required_labels())
         inputs, labels = plain.project(plain.scale(own.rows)), own.required_labels()
-        parties.append(
-            (model, held_out_errors(model, inputs, plain.class_indices(labels), max(SHARES)))
-        )
+        template, indices = FuzzyClassifier(n_jobs=-1), plain.class_indices(labels)
+        parties.append((model, held_out_errors(template, inputs, indices, max(SHARES))))
 
     known, rows = ~np.isin(test.required_labels(), LEFT_OUT), []
     static = np.random.default_rng(0).integers(0, 256, (1000, 784))

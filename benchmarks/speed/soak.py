@@ -1,4 +1,4 @@
-"""Lone rows and batches on both circuits, on loopback, while parties, workers and the cloud are
+"""Lone rows and batches on all circuits, on loopback, while parties, workers and the cloud are
 killed, the cloud is restarted gently, and its disk is filled. It needs root, for a small disk.
 
 A calm spell follows, because a process that keeps being restarted cannot show a leak.
@@ -30,6 +30,8 @@ CLIENTS = (  # the user, the circuit, and the rows of each batch
     ("alice", "tournament", 40),
     ("bob", "auto", 1),
     ("alice", "auto", 1),
+    ("alice", "summed", 5000),
+    ("bob", "summed", 1),
 )
 FAULTS = ("b", "worker", "cloud", "full disk", "c", "worker", "gentle restart")  # a always runs
 STORMY_SECONDS, CALM_SECONDS = 300, 90
@@ -42,6 +44,7 @@ class Soak:
         self.stage, self.over, self._lock = stage, threading.Event(), threading.Lock()
         self.rows = stage.cohort(20_000)
         self.expected = np.array(stage.expected(self.rows))
+        self.sums = stage.sums(self.rows)
         self.counts: Counter[str] = Counter()
         self.errors: Counter[str] = Counter()
         self.counted: dict[str, list[str]] = {}
@@ -49,19 +52,24 @@ class Soak:
     def ask(self, user: str, circuit: str, size: int) -> None:
         with self.stage.client(user) as client:
             while not self.over.is_set():
-                start = random.randrange(len(self.rows) - size)
+                start, shown = random.randrange(len(self.rows) - size), circuit != "summed"
+                some = slice(start, start + size)
                 try:
-                    found = client.predict(self.rows[start : start + size], circuit=circuit)
+                    found = client.predict(self.rows[some], circuit=circuit, show_rows=shown)
                 except MemfheError as error:
                     with self._lock:
                         self.errors[f"{size} rows: {type(error).__name__}: {error}"] += 1
                         self.counts["Lone rows refused" if size == 1 else "Batches lost"] += 1
                 else:
-                    self._record(found, self.expected[start : start + size])
+                    self._record(found, some)
 
-    def _record(self, found: Prediction, expected: np.ndarray) -> None:
+    def _record(self, found: Prediction, some: slice) -> None:
+        expected, sums = self.expected[some], self.sums[some]
         marked = np.isin(np.arange(len(expected)), found.incomplete_rows)
         differs = np.array(found.labels) != expected
+        if found.hidden:  # sums within 2 units may go either way
+            given = self.stage.settings.class_indices(np.array(found.labels))
+            differs = sums.max(axis=1) - sums[np.arange(len(sums)), given] > 2
         with self._lock:
             self.counted |= found.query_parties
             self.counts["Labels"] += len(expected)
@@ -122,7 +130,10 @@ def run(soak: Soak) -> list[list[object]]:
 if __name__ == "__main__":
     report = Report(needs_data=False)
     logging.getLogger("memfhe_user").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as folder, closing(Stage(Path(folder))) as stage:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Stage(Path(folder), hide_rows=True)) as stage,
+    ):
         (state := stage.kit("cloud").state_folder).mkdir()
         stage.environment = {"MEMFHE_AUDIT_LOG": str(log := Path(folder, "audit.jsonl"))}
         with small_disk(state, 600):

@@ -44,6 +44,7 @@ def test_the_demo_from_another_folder(files, from_scratch, monkeypatch):
     with started(command, files / "tmp") as demo:
         found = json.loads(demo.communicate()[0])
     assert (demo.returncode, found["rows"], found["agreement"]) == (0, 12, 1)
+    assert (found["hidden"]["rows"], found["hidden"]["agreement"]) == (12, 1)
     assert_prints_the_released_keys("demo", found)
     assert found["accuracy"] > 0.9 > max(found["party_accuracy"].values())
     assert (survivors(files / "tmp"), list((files / "tmp").iterdir())) == ([], [])

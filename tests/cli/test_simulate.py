@@ -6,16 +6,17 @@ import numpy as np
 import pytest
 
 from memfhe.scoring.assessment import assess
+from memfhe.scoring.uncertainty import share_interval
 from memfhe_party import simulate
-from memfhe_party.simulation import comparison
-from memfhe_party.simulation.splits import split_rows
+from memfhe_party.simulation import contest
+from memfhe_party.simulation.splits import folds, split_rows
 from tests.harness import iris
 from tests.model.tables import patients, write
 
 
 @pytest.fixture
 def without_forests(monkeypatch):
-    monkeypatch.setattr(comparison, "forests_are_quick", lambda *_: False)
+    monkeypatch.setattr(contest, "forests_are_quick", lambda *_: False)
 
 
 def test_an_assessment_shows_what_accuracy_hides():
@@ -44,8 +45,17 @@ def test_each_real_site_sees_what_it_gains(files, memfhe):
     assert found["balanced_accuracy"] == pytest.approx(
         np.mean([figures["federation"] for figures in found["per_class"].values()])
     )
-    assert "on its own rows" in memfhe(*command)
+    assert 0 < village["gain_interval"][0] < village["gain"] < village["gain_interval"][1]
+    assert "the interval spans zero" in memfhe(*command, "--test", "later.csv")
     assert "names 2 parties" in memfhe(*command, "--parties", 3, status=2)
+
+
+def test_each_row_of_a_small_table_is_held_out_once():
+    data, sites = patients(203), np.array(["a"] * 190 + ["b"] * 11 + ["c"] * 2, object)
+    tests = folds(data, 0, sites)
+    assert sorted(np.concatenate(tests)) == list(range(201))  # c could not spare a row
+    assert {int(np.sum(sites[rows] == "b")) for rows in tests} == {2, 3}
+    assert [len(rows) for rows in folds(patients(2600))] == [pytest.approx(650, abs=1)]
 
 
 def test_parties_share_classes_when_there_are_too_few():
@@ -85,6 +95,23 @@ class TestWithoutForests:
         assert rates[0] == 1 > 0.1 > max(rates[1:])
         assert found["unsure_rate"] == pytest.approx(np.mean(rates))
         assert "goes with --unsure" in memfhe(*command, "--unsure-share", 0.9, status=2)
+
+    def test_repeats_do_not_narrow_the_interval(self, files, memfhe):
+        command = ("simulate", "b.csv", "--parties", 2, "--split", "iid", "--json")
+        once, thrice = memfhe(*command), memfhe(*command, "--repeats", 3, "--alpha", 2)
+        assert "--alpha changes nothing" in memfhe.stderr
+        assert (once["rows"], thrice["rows"], thrice["per_class"]["virginica"]["rows"]) == (
+            100,
+            100,
+            150,
+        )
+        assert thrice["interval"] == list(share_interval(thrice["accuracy"], 100))
+
+    def test_hidden_rows_beside_shown_ones(self, files, memfhe):
+        command = ("simulate", "all.csv", "--test", "all.csv", "--parties", 3, "--json")
+        found = memfhe(*command, "--hide-rows", "--encrypted", 9)
+        assert found["shown_accuracy"] == memfhe(*command)["accuracy"] > found["accuracy"] > 0.95
+        assert (found["hidden"], found["agreement"], found["auc"] > 0.99) == (True, 1, True)
 
     def test_too_few_rows(self, files, memfhe):
         assert "with 3 rows in all" in memfhe("simulate", "few.csv", "--parties", 2, status=2)

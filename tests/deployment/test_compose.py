@@ -166,7 +166,7 @@ def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
             "--data",
             f"{party}={tmp_path / party}",
         ]
-    options += ["--outbound", "south"]
+    options += ["--outbound", "south", "--hide-rows"]
     found = memfhe("init", folder, "--parties", "north,south", "--compose", *options, "--json")
 
     with Compose(folder, base_image) as compose:
@@ -174,14 +174,16 @@ def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
             compose("run", "--rm", "-T", party, "train", "/data/rows.csv")
         compose("up", "--detach")
         eventually(lambda: compose.healthy("cloud", "gateway", "north", "south"), 180)
-        reply = httpx.post(
-            f"{found['gateway']}/v1/predict",
-            json={"rows": data.rows[::50].tolist()},
-            headers={"authorization": f"Bearer {(folder / 'user/api-token').read_text()}"},
-            timeout=60,
-            trust_env=False,
-        )
-        assert reply.json()["labels"] == ["setosa", "versicolor", "virginica"]
+        for shown in (False, True):
+            reply = httpx.post(
+                f"{found['gateway']}/v1/predict",
+                json={"rows": data.rows[::50].tolist(), "show_rows": shown},
+                headers={"authorization": f"Bearer {(folder / 'user/api-token').read_text()}"},
+                timeout=200,
+                trust_env=False,
+            ).json()
+            assert reply["labels"] == ["setosa", "versicolor", "virginica"]
+            assert reply["hidden"] is not shown
         assert_nothing_can_connect(compose, "south")
         for service, sources in {
             "cloud": [folder / "cloud"],

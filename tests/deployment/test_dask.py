@@ -4,7 +4,7 @@ import ssl
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 
 import psutil
 import pytest
@@ -12,7 +12,8 @@ from distributed import Client, Security
 
 from memfhe.founding import free_ports
 from memfhe_services.cloud.cluster import tls_files
-from tests.harness import eventually
+from tests.forks import ForkedService
+from tests.harness import PARTIES, Stage, eventually
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
 
@@ -22,6 +23,12 @@ def kill_tree(process):
         for member in (*psutil.Process(process.pid).children(recursive=True), process):
             member.kill()
     process.wait()
+
+
+def serve(stack, *arguments, **options):
+    command = [sys.executable, "-m", "memfhe_cli", "serve", *map(str, arguments)]
+    stack.callback(kill_tree, process := subprocess.Popen(command, **options))
+    return process
 
 
 @pytest.mark.tournament
@@ -35,15 +42,10 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
 
     with ExitStack() as stack:
 
-        def serve(*arguments):
-            command = [sys.executable, "-m", "memfhe_cli", "serve", *arguments, "--kit", kit]
-            stack.callback(kill_tree, process := subprocess.Popen(command))
-            return process
-
         def worker():
-            return serve("worker", "--scheduler", address, "--workers", "1")
+            return serve(stack, "worker", "--scheduler", address, "--workers", 1, "--kit", kit)
 
-        scheduler, first = serve("scheduler", "--port", str(port)), worker()
+        scheduler, first = serve(stack, "scheduler", "--port", port, "--kit", kit), worker()
         stack.callback(stage.kill, "cloud")
         stage.start("cloud", flags=("--scheduler", address))
         client = stack.enter_context(stage.client())
@@ -78,7 +80,7 @@ def test_workers_join_and_leave_during_a_query(stage, memfhe, tmp_path):
             Client(address, security=outsider, timeout=1, set_as_default=False)
 
         kill_tree(scheduler)
-        serve("scheduler", "--port", str(port))
+        serve(stack, "scheduler", "--port", port, "--kit", kit)
         worker()
         assert client.predict(rows[:2]).labels == stage.expected(rows[:2])
 
@@ -90,21 +92,16 @@ def test_a_hung_worker_is_replaced_and_the_cluster_stops_quietly(stage, memfhe, 
     stage.kill("cloud")
     with ExitStack() as stack, stage.client() as client:
 
-        def serve(*arguments, **options):
-            command = [sys.executable, "-m", "memfhe_cli", "serve", *map(str, arguments)]
-            stack.callback(kill_tree, process := subprocess.Popen(command, **options))
-            return process
-
         def hang():
             children = psutil.Process(nanny.pid).children()
             (process,) = (child for child in children if "spawn_main" in str(child.cmdline()))
             process.suspend()
             return process
 
-        scheduler = serve("scheduler", "--port", port, "--kit", kit)
-        nanny = serve("worker", "--scheduler", address, "--workers", 1, "--kit", kit)
+        scheduler = serve(stack, "scheduler", "--port", port, "--kit", kit)
+        nanny = serve(stack, "worker", "--scheduler", address, "--workers", 1, "--kit", kit)
         flags = ("--scheduler", address, "--job-seconds", 30, "--kit", cloud_kit)
-        cloud = serve("cloud", *flags, stderr=stack.enter_context(log.open("w")))
+        cloud = serve(stack, "cloud", *flags, stderr=stack.enter_context(log.open("w")))
         eventually(lambda: client.status()[0].ok, 120)
         for _ in ("before it has the key", "with a job"):
             hung = hang()
@@ -115,3 +112,19 @@ def test_a_hung_worker_is_replaced_and_the_cluster_stops_quietly(stage, memfhe, 
             process.terminate()
         assert cloud.wait(30) == 0
         assert "Traceback" not in log.read_text()
+
+
+def test_hidden_rows_on_a_cluster(memfhe, tmp_path):
+    kit, port = tmp_path / "cluster", next(free_ports())
+    address = f"tls://127.0.0.1:{port}"
+    with ExitStack() as stack:
+        stage = stack.enter_context(closing(Stage(tmp_path, hide_rows=True)))
+        stage.launch = ForkedService
+        memfhe("cluster", kit, "--kit", tmp_path / "cloud")
+        serve(stack, "scheduler", "--port", port, "--kit", kit)
+        serve(stack, "worker", "--scheduler", address, "--workers", 1, "--kit", kit)
+        stage.start("cloud", flags=("--scheduler", address))
+        stage.start(*PARTIES)
+        found = stack.enter_context(stage.client()).predict(rows := stage.cohort(50))
+        assert (found.labels, found.hidden) == (stage.expected_hidden(rows), True)
+        assert not stage.process("cloud").children()

@@ -125,3 +125,20 @@ def test_a_cloud_can_go_back_without_its_database(federation):
         file.unlink()
     with federation.serving(cloud=OLDEST):
         federation.assert_serves(OLDEST)
+
+
+def test_parties_too_old_to_hide_rows_are_missed_and_never_shown_them(federation):
+    *old, new = (federation.folder / "fed" / party for party in PARTIES)
+    federation.memfhe("today", "revise quorum fed 1 --offline")
+    held = {kit: (kit / "federation.json").read_bytes() for kit in old}
+    federation.memfhe("today", "revise hide-rows fed --like all.csv --offline")
+    for kit, content in held.items():  # as if those kits were at home
+        (kit / "federation.json").write_bytes(content)
+    federation.memfhe("today", f"train all.csv --kit {new}")
+    with federation.serving(cloud="today"):
+        found = federation.as_user("today", "predict few.csv")
+    assert (found["labels"], found["hidden"], found["parties"]) == (KINDS, True, [new.name])
+    assert (found["incomplete_rows"], "too old" in found["notes"][0]) == ([0, 1, 2], True)
+    for kit in old:
+        log = (kit / "state/audit.jsonl").read_text()
+        assert not any(query in log for query in found["query_ids"])

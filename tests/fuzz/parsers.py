@@ -7,14 +7,16 @@ import gzip
 import io
 import struct
 from dataclasses import replace
-from functools import wraps
+from functools import partial, wraps
 
 import numpy as np
 
 from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.packed.backend import Ciphertext
 from memfhe.crypto.packed.envelope import Envelope
+from memfhe.crypto.packed.keys import generate_keys
 from memfhe.crypto.rehearsal import decide
+from memfhe.crypto.summed import protocol
 from memfhe.crypto.votes import Shape
 from memfhe.data import Dataset, ReadOptions
 from memfhe.data.options import Schema
@@ -113,6 +115,29 @@ def frames(folder):
     return parse, [bytes([kind]) + bytes(6) for kind in range(3)]
 
 
+def summed(folder):
+    """A party votes on a request, and the cloud and the user take what follows, or refuse it."""
+    circuit, shape = circuit_named("summed"), Shape(16, 2, 1, 1)
+    (secret, _), weights = generate_keys("0" * 64), np.eye(2, 1024, dtype=int)
+    request = protocol.encrypt_rows(secret, shape, np.ones((1, 1024)) / 32)
+    vote = protocol.weigh_rows(shape, request, weights)
+    reply, _ = protocol.mask_sums(shape, *circuit.split_vote(shape, vote))
+    answer = partial(protocol.encrypt_digits, secret, shape, offsets=np.zeros(2, int))
+    readers = [
+        (request, lambda content: protocol.weigh_rows(shape, content, weights)),
+        (vote, lambda content: protocol.add_votes(circuit.split_vote(shape, content))),
+        (reply, answer),
+        (answer(reply), partial(circuit.split_digits, shape)),
+    ]
+
+    @check
+    def parse(content):
+        message, read = readers[content[0] % len(readers) if content else 0]
+        assert read(edited(message, content[1:]))
+
+    return parse, [bytes([kind]) + bytes(6) for kind in range(len(readers))]
+
+
 def sealed(folder):
     """Only the request that was signed is taken, however its label is spelt."""
     found_federation(folder, SETTINGS, ["p"], outbound=["p"])
@@ -158,4 +183,4 @@ def json(folder):
     return parse, [b'{"rows": [%b], "quorum": 2}' % rows]
 
 
-PARSERS = {parser.__name__: parser for parser in (reader, frames, sealed, blocks, json)}
+PARSERS = {parser.__name__: parser for parser in (reader, frames, summed, sealed, blocks, json)}

@@ -4,7 +4,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from memfhe.model import FuzzyClassifier, MembershipMappingRegressor, WideCDMMA
+from memfhe.model import (
+    FuzzyClassifier,
+    MembershipMappingRegressor,
+    SharedMappingClassifier,
+    WideCDMMA,
+)
 from memfhe.model.privacy import add_private_noise
 
 
@@ -15,6 +20,7 @@ from memfhe.model.privacy import add_private_noise
         WideCDMMA(mapping="affine"),
         FuzzyClassifier(n_layers=2),
         FuzzyClassifier(mapping="affine"),
+        SharedMappingClassifier(48),
     ]
 )
 def test_scikit_learn_checks(estimator, check):
@@ -53,6 +59,15 @@ def test_awkward_data_trains(case, mapping):
     model = FuzzyClassifier(mapping=mapping).fit(x, y)
     assert np.isfinite(model.reconstruction_error(x)).all()
     assert model.score(x, y) == 1
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("case", [case for case in AWKWARD if not case.startswith("very")])
+def test_awkward_data_trains_the_shared_mapping(case):
+    x, y = AWKWARD[case](*blobs())
+    model = SharedMappingClassifier(64).fit(x, y)
+    assert_allclose(model.predict_proba(x).sum(axis=1), 1)
+    assert model.score(x, y) > 0.95
 
 
 def test_the_seed_decides_the_model_and_the_number_of_jobs_does_not():

@@ -8,7 +8,7 @@ from sklearn.datasets import load_breast_cancer
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import DataError, InputError, MismatchError
-from memfhe.model import FuzzyClassifier, save_model
+from memfhe.model import FuzzyClassifier
 from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
@@ -43,7 +43,8 @@ def test_the_federation_chooses_the_mapping_whatever_the_template(mapping):
     other = {"paper": "affine", "affine": "paper"}[mapping]
     template = FuzzyClassifier(3, n_layers=2, ratios=(0.2,), rank=None, mapping=other)
     model = trained(founded(iris(), mapping=mapping), iris(), template)
-    assert (model.mapping, template.mapping, model.n_components) == (mapping, other, 3)
+    assert (model.header.mapping, template.mapping) == (mapping, other)
+    assert model.header.parameters["n_components"] == 3
 
 
 def test_a_rare_class_is_found():
@@ -71,7 +72,7 @@ def test_a_model_outlives_new_classes_and_values_with_the_scores_of_a_new_one(ma
     data, path = patients(80), tmp_path / "model.npz"
     before = founded(data, mapping=mapping)
     template = FuzzyClassifier(5)  # or the deeper layers' sizes would follow the width
-    save_model(trained(before, data, template), path, settings=before.digest)
+    trained(before, data, template).write(path)
     after = before.extended(["cured", "ILL"]).extended(categories={"Ward": ["icu", "East"]})
     assert (after.classes, after.categories) == (
         ("ill", "well", "cured"),
@@ -91,7 +92,7 @@ def test_a_model_outlives_new_classes_and_values_with_the_scores_of_a_new_one(ma
 
     with pytest.raises(MismatchError, match=r"\(different score encoding\)"):
         load_trained(founded(data, mapping=mapping, encoding=ScoreCode(bits=8)), path)
-    save_model(trained(after, data), path, settings=after.digest)
+    trained(after, data).write(path)
     with pytest.raises(MismatchError, match="different classes, categories"):
         load_trained(before, path)
     with pytest.raises(InputError, match="'age' is not one of the federation's categories"):
@@ -108,7 +109,7 @@ def test_a_new_value_is_learned():
 def test_the_stated_share_of_new_rows_is_answered_and_a_strange_row_is_not(mapping, tmp_path):
     data, template = noise(300, 0), FuzzyClassifier(n_layers=1, ratios=(0.2,))
     settings = founded(data, mapping=mapping, unsure="unsure", unsure_share=0.9)
-    save_model(trained(settings, data, template), tmp_path / "m.npz", settings=settings.digest)
+    trained(settings, data, template).write(tmp_path / "m.npz")
     model = load_trained(settings, tmp_path / "m.npz")
     given = labels(settings, model, noise(2000, 1).rows)
     assert 0.04 < np.mean(given == "unsure") < 0.14

@@ -231,3 +231,26 @@ def test_a_class_that_no_party_has_is_a_warning(stage, no_virginica, page):
     expect(page.locator("p.label.warning")).to_have_text("versicolor")
     expect(page.locator(".notice.warning")).to_contain_text("could have answered virginica")
     snap(page, "no-party-has")
+
+
+def test_hidden_rows_and_their_probabilities(clinics, page):
+    sign_in(page, clinics)
+    expect(page.locator("#facts")).to_contain_text("hidden from the parties")
+    page.get_by_role("tab", name="Paste").click()
+    page.locator("#pasted").fill("age,ward,pressure,smoker\n71,east,120,no")
+    classify(page)
+    expect(page.locator("p.label")).to_have_text("1")
+    expect(page.get_by_label("Probability of each class").locator("li")).to_have_count(2)
+    expect(page.locator(".step.vote")).to_contain_text("See only ciphertext")
+    expect(page.locator(".arrow.clear")).to_have_count(0)
+    snap(page, "hidden")
+    page.locator("#pasted").fill(
+        "age,ward,pressure,smoker\n" + "71,east,120,no\n40,north,,yes\n" * 9
+    )
+    classify(page)
+    expect(page.locator("td .chance")).to_have_count(10)
+    snap(page, "hidden-batch")
+    page.get_by_label("Show the parties my rows").check()
+    classify(page)
+    expect(page.locator("#result")).to_contain_text("shown to the parties")
+    expect(page.locator(".step.vote")).to_contain_text("See the sample")

@@ -1,8 +1,5 @@
 """A second real federation, for a table as hospitals have them: categories, booleans and gaps."""
 
-import ssl
-
-import httpx
 import numpy as np
 
 from memfhe.data import read_dataset
@@ -34,11 +31,10 @@ class Ward(Stage):
         (folder / "ward.csv").write_text("\n".join(lines))
         self.data = read_dataset(folder / "ward.csv", schema=Schema(fills=True))
         self.settings = Settings.of(Summary.of(self.data), fills=True, unsure="unsure")
-        self.folder, self.services, self.environment = folder / "kits", {}, {}
+        self.folder = folder / "kits"
         self.organiser = found_federation(
             self.folder, self.settings, ["a", "b"], users=["alice"], outbound=["b"]
         )
         for name, rows in zip("ab", np.split(np.arange(240), 2), strict=True):
             Party(self.folder / name).train(self.data.rows[rows], self.data.labels[rows])
-        trust = ssl.create_default_context(cadata=self.organiser.federation.authority)
-        self.http = httpx.Client(verify=trust, trust_env=False, timeout=60)
+        self.prepare()

@@ -48,8 +48,11 @@ def opened(status: QueryStatus, read: Callable[[bytes], T]) -> T:
 
 
 def held_classes(status: QueryStatus, terms: Terms) -> list[int]:
-    """Those that a counted party is known to have."""
-    return sorted(unpack_classes(status.classes) & set(range(terms.shape(1).classes)))
+    """Those that a counted party is known to have. All that vote on hidden rows must say."""
+    held = sorted(unpack_classes(status.classes) & set(range(terms.shape(1).classes)))
+    if not held and terms.circuit.name == "summed":
+        raise MemfheError("the cloud does not say which classes were voted for")
+    return held
 
 
 def scores_by_class(

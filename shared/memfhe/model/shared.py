@@ -30,7 +30,7 @@ class SharedMappingClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_components : int >= 2, default=1024
+    n_features_out : int >= 2, default=1024
         How many features the mapping gives a row. A federation uses the default.
 
     Attributes
@@ -39,17 +39,17 @@ class SharedMappingClassifier(ClassifierMixin, BaseEstimator):
     scaler_ : StandardScaler
     mapping_ : callable
         From standardised rows to their features. In a federation, this is public.
-    weights_ : ndarray of shape (n_classes, n_components)
+    weights_ : ndarray of shape (n_classes, n_features_out)
         Whole numbers, as they meet the encrypted features. In a federation, these are private.
     """
 
-    def __init__(self, n_components: int = FEATURES) -> None:
-        self.n_components = n_components
+    def __init__(self, n_features_out: int = FEATURES) -> None:
+        self.n_features_out = n_features_out
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit X of shape (n_samples, n_features) to labels of shape (n_samples,)."""
-        size = self.n_components
-        require("n_components", size, isinstance(size, Integral) and size >= 2, "2 or more")
+        size = self.n_features_out
+        require("n_features_out", size, isinstance(size, Integral) and size >= 2, "2 or more")
         rows, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         if rows.shape[1] > MOST_COLUMNS:

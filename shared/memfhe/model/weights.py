@@ -11,8 +11,7 @@ from memfhe.crypto.summed.rule import rounded
 from memfhe.scoring.shared_mapping import SharedMapping
 
 _PRIOR_ROWS = 40  # so that a handful of rows does not stand for its whole class
-_STAND_INS_SHARE = 0.2
-_RIDGE = 0.3
+_STAND_INS_SHARE = 0.3
 _ROWS_AT_ONCE = 4096
 
 
@@ -27,7 +26,7 @@ class Weights:
 
 
 def fit_weights(mapping: SharedMapping, scaled: Floats, labels: Integers, classes: int) -> Weights:
-    """w_c = (Σ ω·φφᵀ + 0.2·N·G + 0.3·I)⁻¹ · v_c · Σ φ, where the last sum is over class c.
+    """w_c = (Σ ω·φφᵀ + 0.3·N·G + λ·I)⁻¹ · v_c · Σ φ, where the last sum is over class c.
 
     ω makes the party's rows of a class stand for all of the federation's. So each party inverts
     much the same matrix, and their weights add up to nearly those that the pooled rows would give.
@@ -36,7 +35,8 @@ def fit_weights(mapping: SharedMapping, scaled: Floats, labels: Integers, classe
     own = np.bincount(labels, minlength=classes)
     roots = np.sqrt(favour * (counts + _PRIOR_ROWS) / (own + _PRIOR_ROWS))
     total = sum(mapping.population.counts)
-    moments = _STAND_INS_SHARE * total * mapping.moments + _RIDGE * np.eye(mapping.size)
+    ridge = min(0.2 + 500 / total, 1.2)  # λ; a small table needs more
+    moments = _STAND_INS_SHARE * total * mapping.moments + ridge * np.eye(mapping.size)
     targets = np.zeros((classes, mapping.size))
     for start in range(0, len(scaled), _ROWS_AT_ONCE):
         features, some = mapping(scaled[start:][:_ROWS_AT_ONCE]), labels[start:][:_ROWS_AT_ONCE]

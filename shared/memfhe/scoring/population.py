@@ -93,5 +93,5 @@ class Population(Record):
         Classes that were added later get the least count, and leave the others as they are.
         """
         counts = np.array([*self.counts, *[FEWEST_ROWS] * (classes - len(self.counts))], float)
-        weights, founding = counts**-0.25, slice(len(self.counts))
+        weights, founding = counts**-0.3, slice(len(self.counts))
         return counts, weights * counts[founding].sum() / (weights * counts)[founding].sum()

@@ -1,0 +1,106 @@
+"""Hidden rows on ordinary tables: their accuracy, their probabilities, and each hospital's gain."""
+
+from collections.abc import Callable
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import brier_score_loss, roc_auc_score
+
+from benchmarks.accuracy.tabular import (
+    Fold,
+    both_accuracies,
+    each_split,
+    folds,
+    hospital_folds,
+    mean,
+    rare_fold,
+    read_table,
+    recalls,
+    write,
+)
+from benchmarks.tools.report import Report
+from memfhe.arrays import Floats, Integers
+from memfhe.data import Dataset
+from memfhe.scoring.assessment import Assessment
+from memfhe.scoring.hiding import Hiding
+from memfhe_cli.output import span
+from memfhe_party import simulate
+from memfhe_party.simulation.summed import SummedTrial, run_summed
+
+ENCRYPTED_ROWS, REPEATS = 256, 5
+
+
+def trials(fold: Fold, splits: dict[str, list[Integers]]) -> dict[str, SummedTrial]:
+    hiding = Hiding.of(fold.summary(class_statistics=True), fold.settings)
+    return {
+        name: run_summed(fold.settings, hiding, list(map(fold.train.take, shares)), fold.test)
+        for name, shares in splits.items()
+    }
+
+
+def figures(
+    fold: Fold, found: dict[str, SummedTrial], wanted: Callable[[Assessment], list[float]]
+) -> dict[str, Floats]:
+    return {name: np.array(wanted(fold.assess(trial.federated))) for name, trial in found.items()}
+
+
+def risks(fold: Fold, trial: SummedTrial) -> dict[str, Floats]:
+    """The AUC and the Brier score of two classes."""
+    (rows, labels, test), second = fold.scaled(), fold.settings.classes[1]
+    chances = {"Federation": [row[second] for row in trial.probabilities]}
+    for name, model in {
+        "Pooled logistic regression": LogisticRegression(max_iter=2000),
+        "Pooled forest": RandomForestClassifier(random_state=0, n_jobs=-1),
+    }.items():
+        chances[name] = model.fit(rows, labels).predict_proba(test)[:, 1]
+    truth = fold.test.required_labels() == second
+    scores = (roc_auc_score, brier_score_loss)
+    return {name: np.array([score(truth, p) for score in scores]) for name, p in chances.items()}
+
+
+def tables(report: Report, data: dict[str, Dataset]) -> None:
+    accuracy, risk, agreement = {}, {}, []
+    for name, table in data.items():
+        found = [(fold, trials(fold, each_split(fold.train))) for fold in folds(table)]
+        accuracy[name] = mean([figures(*pair, both_accuracies) for pair in found])
+        if len(table.class_counts()) == 2:
+            risk[name] = mean([risks(fold, splits["Even"]) for fold, splits in found])
+        trial = found[0][1]["Even"]
+        agreement.append(
+            [name, min(ENCRYPTED_ROWS, len(trial.rows)), trial.agreement(ENCRYPTED_ROWS)]
+        )
+    for title, results in (("Accuracy / balanced accuracy", accuracy), ("AUC / Brier score", risk)):
+        write(report, "Table", results | {"**Mean**": mean(list(results.values()))}, title)
+    report.table(["Table", "Rows under encryption", "Share equal to the clear rule"], agreement)
+
+
+def cases(report: Report, heart: Dataset) -> None:
+    hospitals = [(fold, trials(fold, {"Federation": own})) for fold, own in hospital_folds(heart)]
+    rare = [(f, trials(f, {"Federation": [np.arange(270)]})) for f in map(rare_fold, range(5))]
+    found = {
+        "heart4, by hospital": mean([figures(*pair, both_accuracies) for pair in hospitals]),
+        "20 malignant rows": mean([figures(*pair, recalls) for pair in rare]),
+    }
+    write(report, "Case", found, "The last line is sensitivity / specificity.")
+
+
+def gains(report: Report, heart: Dataset) -> None:
+    lines: dict[str, list[object]] = {}
+    for hide in (False, True):
+        found = simulate(heart, np.asarray(heart.ids), repeats=REPEATS, hide_rows=hide)
+        for name, own in ((name, party.own) for name, party in found.parties.items() if party.own):
+            line = lines.setdefault(
+                name, [name, own.alone.distinct_rows, f"{own.alone.accuracy:.3f}"]
+            )
+            line.append(f"{own.gain.value:+.3f} ({span(own.gain.interval, '+')})")
+    header = ["Hospital", "Patients", "Accuracy alone", "Gain, shown rows", "Gain, hidden rows"]
+    report.table(header, lines.values())
+
+
+if __name__ == "__main__":
+    report = Report()
+    data = {path.stem: read_table(path) for path in sorted(report.data.glob("tables/*.csv"))}
+    tables(report, data)
+    cases(report, data["heart4"])
+    gains(report, data["heart4"])

@@ -1,0 +1,133 @@
+"""The shared mapping, and the weights that parties fit to it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from memfhe.crypto.summed.parameters import LONGEST_FEATURES
+from memfhe.data import Dataset
+from memfhe.data.names import default_names
+from memfhe.errors import InputError, SetupError
+from memfhe.model.weights import fit_weights
+from memfhe.scoring import shared_mapping
+from memfhe.scoring.hiding import Hiding
+from memfhe.scoring.population import Population, TwoValued
+from memfhe.scoring.projection import Projection
+from memfhe.scoring.settings import Settings
+from memfhe.scoring.shared_mapping import SharedMapping
+from memfhe.scoring.summary import Summary
+from memfhe_party import Privacy
+from memfhe_party.simulation.splits import split_rows
+from memfhe_party.simulation.summed import run_summed
+from memfhe_party.training import fit_model
+from tests.model.tables import patients
+
+# The covariance has a repeated eigenvalue, for which platforms find different eigenvectors.
+POPULATION = Population(
+    counts=(90, 10, 40),
+    means=((0.5, -0.25, 0.1), None, (-1, 0.5, -0.2)),
+    within=((0.5,), (0, 0.5), (0, 0, 0.9)),
+    projection=Projection(axes=((0.7,), (-0.3,), (0.1,)), weights=(1.2, 1, 0.5)),
+    two_valued=(TwoValued(column=2, low=-0.5, high=2),),
+)
+
+
+@pytest.fixture(scope="module")
+def founded():
+    summary = Summary.of(data := patients(400), class_statistics=True)
+    settings = Settings.of(summary, fills=True)
+    return data, settings, Hiding.of(summary, settings)
+
+
+def test_the_features_are_pinned():
+    """Federation files depend on these. A mapping that changes them needs a new format."""
+    mapping = SharedMapping(POPULATION)
+    features = mapping(np.array([[0.3, -1.2, 2.0]]))[0]
+    assert_allclose(
+        features[[0, 1, 500, 986, 993, 1023]],
+        [0.3500857, 0.1958363, 2.62e-05, -3.5e-06, -0.0801282, 0.3],
+        atol=1e-6,
+    )
+    assert_allclose(mapping.probe(), [-1.2173573, -1.2008876, -1.4297962, -3.4414649], atol=1e-6)
+    assert POPULATION.digest == "e18ece98c5de5f95fc259b2578500b89c400ab4b26b10c8c726035bd165bf857"
+
+
+def test_a_member_whose_features_differ_finds_out(founded, monkeypatch):
+    hiding = Hiding.model_validate_json(founded[2].model_dump_json())
+    monkeypatch.setattr(shared_mapping, "_WIDTH", 1.301)
+    with pytest.raises(SetupError, match="other features"):
+        _ = hiding.mapping
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_row_has_longer_features_than_the_overflow_check_assumes(founded):
+    rows = np.random.default_rng(0).normal(size=(64, 7)) * np.logspace(-3, 15, 64)[:, None]
+    lengths = np.linalg.norm(np.rint(founded[2].mapping(rows) * 512) / 512, axis=1)
+    assert 1.2 < lengths.max() < LONGEST_FEATURES
+
+
+def test_the_weights_solve_the_least_squares_that_they_stand_for():
+    mapping, random = SharedMapping(POPULATION, 40), np.random.default_rng(0)
+    rows, labels = random.normal(size=(50, 3)), np.array([0] * 45 + [2] * 5)
+    counts = np.array([90, 10, 40])
+    v = counts**-0.3 * 140 / np.sum(counts**0.7)
+    root = np.sqrt(v * (counts + 40) / (np.array([45, 0, 5]) + 40))[labels, None]
+    values, vectors = np.linalg.eigh(0.3 * 140 * mapping.moments + 1.2 * np.eye(40))
+    design = np.vstack([mapping(rows) * root, (vectors * np.sqrt(values)).T])
+    targets = np.vstack([np.eye(3)[labels] * v / root, np.zeros((40, 3))])
+    found = fit_weights(mapping, rows, labels, 3).values
+    assert_allclose(found, 1024 * np.linalg.lstsq(design, targets, rcond=None)[0].T, atol=0.501)
+    assert not found[1].any()
+
+
+def test_parties_that_each_know_one_class_do_well_together(founded):
+    data, settings, hiding = founded
+    shares, test = [data.take(rows) for rows in split_rows(data, 2, "by-class")], patients(300, 1)
+    trial = run_summed(settings, hiding, shares, test)
+    assert np.mean(np.take(settings.classes, trial.federated) == test.labels) > 0.95
+    assert set(run_summed(settings, hiding, shares[1:], test).federated) == {1}
+
+
+def test_new_classes_and_categories_leave_features_and_weights_as_they_were(founded):
+    data, settings, hiding = founded
+    extended, rows = (
+        settings.extended(["gone"], {"ward": ["south"]}),
+        settings.read_rows(data.rows)[0],
+    )
+    old, new = (
+        fit_model(s, rows, data.labels, hiding=hiding).weights for s in (settings, extended)
+    )
+    assert np.array_equal(hiding.features(settings, rows), hiding.features(extended, rows))
+    assert np.abs(old.for_classes(3) - new.values).max() <= 1
+
+
+def test_private_noise_reaches_the_weights(founded):
+    data, settings, hiding = founded
+    rows, noise = settings.read_rows(data.rows)[0], Privacy(1, seed=0)
+    plain, noisy = (fit_model(settings, rows, data.labels, None, p, hiding) for p in (None, noise))
+    assert np.abs(plain.weights.values - noisy.weights.values).mean() > 5
+    assert "values" not in repr(plain.weights)
+
+
+def table(width=4, classes=2, each=10):
+    rows = np.random.default_rng(0).normal(size=(classes * each, width))
+    return Dataset(rows, default_names(width), (np.arange(len(rows)) % classes).astype(str))
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "words"),
+    [
+        (replace(table(), image=(2, 2)), {}, "they are images"),
+        (table(width=513), {}, "513 columns"),
+        (table(classes=33), {}, "33 classes"),
+        (table(classes=1), {}, "only one class"),
+        (table(each=9), {}, "needs class statistics"),
+        (table(), {"scaling": "none"}, "standard scaling"),
+    ],
+)
+def test_a_refusal_to_hide_says_why(data, options, words):
+    summary = Summary.of(data, class_statistics=True)
+    with pytest.raises(InputError, match=f"rows cannot be hidden: .*{words}"):
+        Hiding.of(summary, Settings.of(summary, **options))
