@@ -45,7 +45,11 @@ def cloud_alone(report: Report) -> None:
                 (summed, shape(1)),
             ],
         }
-        found = {name: [timer(size) for timer, size in pair] for name, pair in cases.items()}
+        rounds = [
+            [[timer(size) for timer, size in pair] for pair in cases.values()]
+            for _ in range(ROUNDS)
+        ]
+    found = dict(zip(cases, np.median(rounds, axis=0), strict=True))
     lines = [[name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.2f}"] for name, (a, b) in found.items()]
     size = envelopes.request(shape(MAX_ROWS)).size / MAX_ROWS
     note = f"By default, 2 classes and 4 parties. A full block has {size:.0f} bytes a row."

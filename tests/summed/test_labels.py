@@ -45,9 +45,10 @@ def test_released_sums_are_within_one_unit(roles):
     assert (masks, np.abs(error).max() <= 1) == (b"", True)
 
 
-def test_every_borrow_is_followed_and_a_tie_goes_to_the_first_class(roles):
-    """A full tile, with differences around each power of two, under masks of every kind."""
-    shape, random = Shape(16, 3, 1365), np.random.default_rng(0)
+@pytest.mark.parametrize(("rows", "groups", "lanes"), [(1365, 4, 1), (22, 1, 1), (21, 1, 16)])
+def test_every_borrow_is_followed_and_a_tie_goes_to_the_first_class(roles, rows, groups, lanes):
+    """With differences around each power of two, under masks of every kind."""
+    shape, random = Shape(16, 3, rows), np.random.default_rng(0)
     edges = [sign * (1 << bit) + d for bit in range(30) for sign in (1, -1) for d in (-1, 0, 1)]
     sums = random.choice([0] * 30 + edges, (shape.rows, 3))
     sums[:2] = [[2**31 - 1, 0, 0], [0, 2**31 - 1, 1]]
@@ -57,7 +58,7 @@ def test_every_borrow_is_followed_and_a_tie_goes_to_the_first_class(roles):
     slots = [group == value for group in tile.digits(sums + masks) for value in (1, 2, 3)]
     digits = envelopes.digits(shape).pack(encrypt(some.astype(int)) for some in slots)
     result = roles.second_step(shape, digits, masks.astype(MASK_TYPE).tobytes())
-    assert tile.groups == 4
+    assert (tile.groups, tile.lanes) == (groups, lanes)
     assert np.array_equal(protocol.decrypt_labels(roles.secret, shape, result), sums.argmax(axis=1))
 
 

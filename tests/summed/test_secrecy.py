@@ -84,8 +84,9 @@ def test_the_user_answers_alike_whatever_the_reply_decrypts_to(roles):
     assert all(looks_uniform(wire.widen(a[-wire.seeded_bytes(4) :][:114688])) for a in answers)
 
 
-def test_a_result_holds_the_winner_alone_under_a_flood_of_40_bits(roles):
-    shape = Shape(16, 8, 146, 1)  # as many comparisons as a job takes, for the most noise
+@pytest.mark.parametrize("rows", [146, 2], ids=["the most comparisons", "in lanes"])
+def test_a_result_holds_the_winner_alone_under_a_flood_of_40_bits(roles, rows):
+    shape = Shape(16, 8, rows, 1)
     (tile,), weights = SumLayout(shape).tiles, np.arange(8)[None, :, None].repeat(1024, 2)
     request = protocol.encrypt_rows(roles.secret, shape, np.full((shape.rows, 1024), 1 / 32))
     reply, masks = roles.first_step(shape, request, weights)
@@ -102,9 +103,9 @@ def test_a_result_holds_the_winner_alone_under_a_flood_of_40_bits(roles):
     assert np.array_equal(totals == 0, np.tile(np.arange(8) == 7, (shape.rows, 1)))
     assert not np.delete(slots, tile.tallies.ravel()).any()
     # Every row ranks the classes alike, yet neither shares nor totals show who beat whom.
-    assert looks_uniform(slots[tile.tallies[:, 7]], PLAIN_MODULUS - 1)
+    assert looks_uniform(slots[tile.tallies[..., 1:]], PLAIN_MODULUS - 1)
     ratios = [second * pow(int(last), -1, PLAIN_MODULUS) for last, second in totals[:, [0, 6]]]
-    assert len(set(np.mod(ratios, PLAIN_MODULUS))) > 135
+    assert len(set(np.mod(ratios, PLAIN_MODULUS))) > 0.9 * rows
 
 
 def test_a_message_for_another_query_is_refused(roles):

@@ -33,17 +33,8 @@ def decide(
     held: Collection[int],
 ) -> Ciphertext:
     """Shares of each class's losses, times a random factor. Its noise has yet to be `flooded`."""
-    runs = [
-        _look_up(digits[group * (BASE - 1) :][: BASE - 1], tables)
-        for group, tables in enumerate(_tables(tile, masks, held))
-    ]
-    while len(runs) > 1:
-        runs = [_join(keys, low, high) for low, high in zip(runs[::2], runs[1::2], strict=True)]
-    (run,), distance = runs, tile.plane_slots
-    while distance < ROW_SWAP:
-        low = _Run(keys.rotate(run.gives, distance), keys.rotate(run.passes, distance), run.joins)
-        run, distance = _join(keys, low, run), 2 * distance
-    loses = run.gives + keys.multiply(run.passes, keys.rotate(run.gives, ROW_SWAP))
+    tables = _tables(tile, masks, held)
+    loses = (_by_terms if tile.lanes > 1 else _by_joins)(keys, tile, digits, tables)
     return _tally(keys, tile, loses.lowered(PRIMES_FOR_JOINS[-1]))
 
 
@@ -63,18 +54,52 @@ def _tables(tile: Tile, masks: Integers, held: Collection[int]) -> Integers:
     difference = np.arange(BASE)[:, None] - tile.digits(masks)[:, None]
     tables = np.stack([difference < 0, difference == 0], axis=1).astype(np.int64)
     # The highest digit gives its own top bit, and a borrow may flip that.
-    top, slots = tables[-1, :, :, : tile.comparisons], slice(tile.comparisons)
-    without, borrowed = ((difference[-1, :, slots] - b) % BASE // (BASE // 2) for b in (0, 1))
+    top, used = tables[-1, :, :, tile.used], difference[-1, :, tile.used]
+    without, borrowed = ((used - borrow) % BASE // (BASE // 2) for borrow in (0, 1))
     # Unless a voter has each class of the pair, the verdict is fixed.
-    earlier, later = (np.resize(np.isin(side, list(held)), tile.comparisons) for side in tile.pairs)
+    has = (np.isin(side, list(held)).repeat(tile.lanes) for side in tile.pairs)
+    earlier, later = (np.resize(side, tile.used.stop) for side in has)
     top[0] = np.where(earlier & later, without, later)
     top[1] = (borrowed - without) * (earlier & later)
     return tables
 
 
-def _look_up(indicators: Sequence[Ciphertext], tables: Integers) -> _Run:
-    gives, passes = weighted_sums(indicators, tables[:, 1:] - tables[:, :1])
-    return _Run(gives.plus(tables[0, 0]), passes.plus(tables[1, 0]))
+def _look_up(indicators: Sequence[Ciphertext], tables: Integers) -> list[Ciphertext]:
+    """Each table, of shape (BASE, DEGREE), at the user's digit."""
+    sums = weighted_sums(indicators, tables[:, 1:] - tables[:, :1])
+    return [total.plus(table[0]) for total, table in zip(sums, tables, strict=True)]
+
+
+def _by_joins(
+    keys: SwitchingKeys, tile: Tile, digits: Sequence[Ciphertext], tables: Integers
+) -> Ciphertext:
+    """The verdicts, in the first plane. Runs join across the groups, and then across the planes."""
+    runs = []
+    for group, own in enumerate(tables):
+        gives, passes = _look_up(digits[group * (BASE - 1) :][: BASE - 1], own)
+        runs.append(_Run(gives, passes))
+    while len(runs) > 1:
+        runs = [_join(keys, low, high) for low, high in zip(runs[::2], runs[1::2], strict=True)]
+    (run,), distance = runs, tile.plane_slots
+    while distance < ROW_SWAP:
+        low = _Run(keys.rotate(run.gives, distance), keys.rotate(run.passes, distance), run.joins)
+        run, distance = _join(keys, low, run), 2 * distance
+    return run.gives + keys.multiply(run.passes, keys.rotate(run.gives, ROW_SWAP))
+
+
+def _by_terms(
+    keys: SwitchingKeys, tile: Tile, digits: Sequence[Ciphertext], tables: Integers
+) -> Ciphertext:
+    """The same with four products in place of seven, as terms that add up over the lanes.
+
+    A lane's term is what one digit gives, times what each higher digit passes.
+    """
+    ((gives, passes),), (plane, slot) = tables, np.divmod(np.arange(DEGREE), tile.plane_slots)
+    lane = slot % tile.lanes
+    (terms,) = _look_up(digits, np.select([plane < lane, plane == lane], [passes, gives], 1)[None])
+    for joins, primes in enumerate(PRIMES_FOR_JOINS[1:]):
+        terms = keys.multiply(terms, keys.rotate(terms, tile.plane_slots << joins)).lowered(primes)
+    return terms
 
 
 def _join(keys: SwitchingKeys, low: _Run, high: _Run) -> _Run:
@@ -97,4 +122,4 @@ def _tally(keys: SwitchingKeys, tile: Tile, loses: Ciphertext) -> Ciphertext:
     shares[tallies] = drawn - np.roll(drawn, 1, axis=2)
     later = factors * (np.arange(DEGREE) >= ROW_SWAP)
     (total,) = weighted_sums([loses, keys.rotate(loses, ROW_SWAP)], [[factors - later, -later]])
-    return total.plus(shares + later)
+    return total.plus(shares + later * (np.arange(DEGREE) % tile.lanes == 0))

@@ -109,6 +109,7 @@ class Tile:
     The slots are cut into equal *planes*, each with one digit of every comparison. The first plane
     has the highest digits, and a digit's next higher neighbour is in the next *group* of
     ciphertexts. A group has one ciphertext for each value but 0, with a 1 where the digit is that.
+    When comparisons are few, each fills a slot for every digit in each plane: its *lanes*.
     """
 
     start: int
@@ -130,6 +131,15 @@ class Tile:
         return (self.stop - self.start) * math.comb(self.classes, 2)
 
     @property
+    def lanes(self) -> int:
+        return DIGITS if self.comparisons * DIGITS <= DEGREE // DIGITS else 1
+
+    @property
+    def used(self) -> slice:
+        """Of a plane."""
+        return slice(self.comparisons * self.lanes)
+
+    @property
     def plane_slots(self) -> int:
         return max(DEGREE // DIGITS, 1 << levels(self.comparisons))
 
@@ -146,23 +156,23 @@ class Tile:
         (groups, DEGREE). Slots without a comparison go through all the values."""
         earlier, later = self.pairs
         places = np.arange(DIGITS).reshape(-1, self.groups)[::-1].T  # by group and plane
-        differences = (numbers[:, earlier] - numbers[:, later]).ravel()
+        differences = (numbers[:, earlier] - numbers[:, later]).repeat(self.lanes)
         slots = np.resize(np.arange(BASE), (*places.shape, self.plane_slots))
-        slots[..., : self.comparisons] = (differences >> DIGIT_BITS * places[..., None]) % BASE
+        slots[..., self.used] = (differences >> DIGIT_BITS * places[..., None]) % BASE
         return slots.reshape(self.groups, DEGREE)
 
     @property
     def tallies(self) -> Integers:
-        """A result's slots for each row, class and rival, of shape (rows, classes, classes − 1).
+        """A result's slots for each row and class: the lanes of each of its comparisons in turn.
 
-        The earlier class of a pair has its comparison's slot, and the later the same in SEAL's
+        The earlier class of a pair has its comparison's slots, and the later the same in SEAL's
         second row.
         """
         earlier, later = self.pairs
-        own = np.arange(self.comparisons).reshape(-1, len(earlier))
-        slots = np.empty((len(own), self.classes, self.classes - 1), np.int64)
+        own = np.arange(self.used.stop).reshape(-1, len(earlier), self.lanes)
+        slots = np.empty((len(own), self.classes, self.classes - 1, self.lanes), np.int64)
         slots[:, earlier, later - 1], slots[:, later, earlier] = own, own + ROW_SWAP
-        return slots
+        return slots.reshape(len(own), self.classes, -1)
 
 
 def _padded(array: Integers, length: int) -> Integers:
