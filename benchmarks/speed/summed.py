@@ -1,6 +1,5 @@
 """Hidden rows beside shown ones: the cloud alone, and whole batches through running services."""
 
-import statistics
 import tempfile
 import time
 from collections.abc import Callable
@@ -10,15 +9,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import psutil
 
-from benchmarks.tools.measure import resident_bytes
+from benchmarks.tools.measure import memfhe, resident_bytes
 from benchmarks.tools.report import Report
 from memfhe.crypto.summed import envelopes
 from memfhe.crypto.summed.parameters import MAX_ROWS
 from memfhe.crypto.votes import Shape
 from memfhe_cli.timing.offline import offline_cloud
 from memfhe_cli.timing.seconds import median_seconds, summed_seconds
+from memfhe_user import Client
+from tests.model.tables import patients, write
 from tests.services.clinics import Clinics
 
 ROUNDS, PARTIES = 3, ("a", "b", "c", "d")
@@ -56,53 +56,44 @@ def cloud_alone(report: Report) -> None:
     report.table(["The cloud's time", "Seconds", "Beside", "Ratio"], lines, note)
 
 
-def peak_megabytes(pids: dict[str, int], work: Callable[[], object]) -> dict[str, int]:
-    peaks = dict.fromkeys(pids, 0)
+def batch_seconds(stage: Clinics, client: Client, count: int) -> tuple[float, float]:
+    """With the rows hidden, and then shown. Every label is checked."""
+    rows, times = stage.cohort(count), [time.perf_counter()]
+    hidden = client.predict(rows, quorum=len(PARTIES))
+    times.append(time.perf_counter())
+    shown = client.predict(rows, quorum=len(PARTIES), show_rows=True, circuit="packed")
+    times.append(time.perf_counter())
+    sums = stage.sums(rows)
+    short = sums.max(axis=1) - sums[np.arange(count), list(map(int, hidden.labels))]
+    if short.max() > 2 or shown.labels != stage.expected(rows, PARTIES):
+        raise SystemExit("a label is not that of the rule")
+    return times[1] - times[0], times[2] - times[1]
+
+
+def peak_megabytes(stage: Clinics, count: int) -> list[int]:
+    """Of a whole `predict` command, of a party, and of the cloud with its workers."""
+    write(path := stage.folder / "rows.csv", patients(count))
+    pids, peaks = [stage.process(name).pid for name in ("a", "cloud")], np.zeros(2)
     with ThreadPoolExecutor(1) as pool:
-        working = pool.submit(work)
-        while wait([working], timeout=0.1).not_done:
-            for name, pid in pids.items():
-                own = psutil.Process().memory_info().rss if name == "User" else resident_bytes(pid)
-                peaks[name] = max(peaks[name], round(own / 1e6))
-    working.result()
-    return peaks
+        user = pool.submit(memfhe, "predict", path, "--kit", stage.folder / "alice")
+        while wait([user], timeout=0.1).not_done:
+            peaks = np.maximum(peaks, list(map(resident_bytes, pids)))
+    return [round(size / 1e6) for size in (user.result().peak_bytes, *peaks)]
 
 
 def through_services(report: Report, stage: Clinics) -> None:
-    rows, ways = stage.cohort(40_000), {"Hidden": {}, "Shown": {"show_rows": True}}
-    expected = {
-        "Hidden": stage.expected_hidden(rows[:10_000]),
-        "Shown": stage.expected(rows[:10_000], PARTIES),
-    }
+    lines = []
     with stage.client() as client:
-
-        def seconds(way: str, count: int) -> float:
-            start = time.perf_counter()
-            found = client.predict(
-                rows[:count], circuit="auto" if way == "Hidden" else "packed", **ways[way]
-            )
-            took = time.perf_counter() - start
-            if (
-                found.missing
-                or np.mean(np.array(found.labels[:10_000]) != expected[way][:count]) > 1e-3
-            ):
-                raise SystemExit("the labels are not those of the rule")
-            return took
-
-        lines = []
-        for way in ways:
-            seconds(way, 5000)  # so that every worker has the keys
+        batch_seconds(stage, client, 5000)  # so that every worker has the keys
         for count in (1, 10_000):
-            rounds = [[seconds(way, count) for way in ways] for _ in range(ROUNDS)]
-            hidden, shown = map(statistics.median, zip(*rounds, strict=True))
+            rounds = [batch_seconds(stage, client, count) for _ in range(ROUNDS)]
+            hidden, shown = np.median(rounds, axis=0)
             lines.append([f"{count:,}", f"{hidden:.2f}", f"{shown:.2f}", f"{hidden / shown:.2f}"])
-        report.table(["Rows", "Hidden, s", "Shown on the packed circuit, s", "Ratio"], lines)
-
-        pids = {"User": psutil.Process().pid, "A party": stage.process("a").pid}
-        pids["Cloud and workers"] = stage.process("cloud").pid
-        peaks = {n: peak_megabytes(pids, partial(seconds, "Hidden", n)) for n in (10_000, 40_000)}
-    lines = [[f"{count:,}", *found.values()] for count, found in peaks.items()]
-    report.table(["Hidden rows", *(f"{name}, peak MB" for name in pids)], lines)
+    report.table(["Rows", "Hidden, s", "Shown on the packed circuit, s", "Ratio"], lines)
+    report.table(
+        ["Peak MB for hidden rows", "The user", "A party", "The cloud and its workers"],
+        ([f"{count:,}", *peak_megabytes(stage, count)] for count in (10_000, 40_000)),
+    )
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ class _CommandParser(ArgumentParser):
             self._unloaded = None
             module.add_options(self)
             if hasattr(module, "run"):
-                self.set_defaults(run=module.run, default_of=self.get_default)
+                self.set_defaults(run=module.run, parser=self)
 
     def parse_known_args(self, *args: Any, **options: Any) -> Any:
         self.load()

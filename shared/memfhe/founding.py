@@ -69,6 +69,7 @@ def create_federation(
         The label for a row that fits no class well.
     hide_rows : bool
         Whether users' rows leave them only under encryption, unless they choose to show them.
+        The federation file then shows every member the samples' merged class statistics.
     release : {"labels", "scores"}
         With "scores", rows are hidden, and users also get each class's probability.
     """

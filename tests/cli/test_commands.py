@@ -124,7 +124,7 @@ def test_a_model_of_other_settings_is_refused(files, memfhe):
         ("predict a.csv --kit fed/user --output a.csv", "overwrite"),
         ("predict a.csv --kit fed/user --output no/such.csv", "no/such.csv"),
         ("summarise a.csv --output fed", "not a regular file"),
-        ("simulate all.csv --parties 400", "114 parties at most"),
+        ("simulate all.csv --parties 400", "112 parties at most"),
         ("member remove fed a", "quorum of 2"),
         ("member remove fed cloud", "one cloud"),
         ("up fed/a", "not a federation's folder"),

@@ -35,7 +35,7 @@ def shell(*commands, **variables):
 @pytest.mark.parametrize(
     ("page", "language", "printed"),
     [
-        ("accuracy", "sh", r"federation +114 +0\.9"),
+        ("accuracy", "sh", r"federation +112 +0\.9"),
         ("accuracy", "python", r"^0\.9\d* \{'setosa': 1\.0"),
         ("summaries", "sh", r"3 classes, 4 features, standard scaling, the affine mapping"),
         ("unsure", "sh", r"(?s)of the rows got 'unsure'.*4 classes"),
@@ -74,3 +74,16 @@ def test_the_page_on_the_gateway():
         headers = {"authorization": f"Bearer {Kit('wines/user').api_token_file.read_text()}"}
         with httpx.Client(base_url=address, headers=headers, trust_env=False) as gateway:
             assert names["classify"](gateway, request["rows"])["labels"] == ["B"]
+
+
+def test_the_pages_on_hidden_rows_and_risk():
+    run("python", *blocks("docs/hidden-rows.md", "python"))
+    Path("calibrate.py").write_text(*blocks("docs/risk.md", "python"))
+    *before, last = blocks("docs/risk.md", "sh")
+    start, stop_anyway = blocks("docs/hidden-rows.md", "sh")[0], "trap 'kill $! || true' EXIT"
+    printed = shell(stop_anyway, start, *before, "python calibrate.py", last)
+    assert "shown to the parties" not in printed
+    for promised in (r"--favour 1=0\.\d", r"\(AUC\): 0\.9", r"\[0 1\] 0\.9", "interval spans zero"):
+        assert re.search(promised, printed), printed
+    assert Path("labels.csv").read_text().startswith("label\n1\n")
+    assert Path("risks.csv").read_text().startswith("label,probability_0,probability_1\n")

@@ -2,11 +2,14 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from memfhe.errors import ForbiddenError, InputError, MismatchError
+from memfhe.founding import create_federation
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
@@ -17,8 +20,10 @@ from memfhe.protocol.messages.bodies import OpenQuery
 from memfhe_party.ballots import HiddenBallot
 from memfhe_services.cloud.rules import check_terms
 from memfhe_services.scaffold.config import CloudConfig
+from memfhe_user import FederatedClassifier
 from memfhe_user.wishes import Wishes
 from tests.cli.conftest import files  # noqa: F401
+from tests.harness import iris
 
 pytestmark = pytest.mark.usefixtures("files")
 
@@ -122,3 +127,32 @@ def test_nothing_but_show_rows_shows_them(memfhe):
     memfhe(*extend)
     with pytest.raises(InputError, match="too many classes"):
         Wishes(release="labels").under(latest())
+
+
+@pytest.mark.parametrize(
+    ("labels", "options", "classes"),
+    [
+        ([10, 9, -1], {}, [-1, 9, 10]),
+        ([True, False], {}, [False, True]),
+        ([0.5, 1.5], {}, [0.5, 1.5]),
+        (["01", "2"], {}, ["01", "2"]),
+        ([1, 0], {"unsure": "?"}, [0, 1, "?"]),
+        ([1, 0], {"unsure": "?", "hide_rows": True}, [0, 1]),
+    ],
+)
+def test_the_estimators_classes_have_the_type_of_the_labels(labels, options, classes):
+    data = replace(iris(), labels=np.resize(labels, 150).astype(str).astype(object))
+    model = FederatedClassifier(create_federation("fed", data, ["a"], **options)["user"])
+    assert repr(model.classes_.tolist()) == repr(classes)
+    assert not hasattr(model, "predict_proba")
+
+
+def test_classes_without_statistics_and_options_without_effect_get_a_note(memfhe):
+    memfhe("summarise", "a.csv", "--output", "a.json")
+    memfhe("summarise", "b.csv", "--output", "b.json", "--class-statistics")
+    summaries = ("--like", "a.json", "--like", "b.json", "--parties", "a,b")
+    found = memfhe("init", "fed", *summaries, "--hide-rows", "--category", 1, "--json")
+    assert "no class statistics for 'setosa'" in found["notes"][-1]
+    assert "--category changes nothing" in memfhe.stderr
+    memfhe("init", "other", *summaries, "--release", "labels")
+    assert "--release changes nothing without --hide-rows" in memfhe.stderr

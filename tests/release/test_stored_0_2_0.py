@@ -124,7 +124,8 @@ def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
                 await asyncio.sleep(0.01)
             return [jobs.status("triage", job).model_dump() for job in (done["id"], OPEN)]
 
-    assert asyncio.run(restart()) == [done, done | {"id": OPEN}]
+    today = done | {"result": done["result"] | {"hidden": False, "probabilities": None}}
+    assert asyncio.run(restart()) == [today, today | {"id": OPEN}]
 
 
 def test_the_clouds_second_schema_keeps_keys_results_and_votes():

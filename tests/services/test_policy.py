@@ -96,6 +96,7 @@ def test_each_option_changes_its_own_rule_alone(kit, memfhe):
         "rows_per_day": 9,
         "rows_per_day_for": {"alice": 5},
         "consent": "ask",
+        "refuses": [],
     }
     lines = memfhe("policy", "--kit", kit.path).splitlines()
     assert [line.split() for line in lines[1:3]] == [["alice", "5"], ["bob", "refused"]]

@@ -91,11 +91,13 @@ class AsyncClient:
 
         If a `MemfheError` ends the batch, its `partial` holds the rows that were finished.
         """
-        known = self._connection.kit.federation
         wishes = Wishes(
             parties, quorum, circuit, require_all_classes, show_rows, hide_rows, favour, release
         )
-        await self._connection.check(wishes)
+        if wishes.for_hidden_rows:  # which a revision may have made possible
+            await self._connection.federation()
+        known = self._connection.kit.federation
+        wishes.under(known)  # so that a mistake is found before anything is sent
         coded, notes = await asyncio.to_thread(known.settings.read_rows, rows)
         latest = (await self._connection.federation()).settings
         if latest.digest != known.settings.digest:

@@ -18,7 +18,7 @@ from memfhe_user.choice import Roster
 from memfhe_user.handover import Handover
 from memfhe_user.keyring import Keyring
 from memfhe_user.query import Query
-from memfhe_user.wishes import Terms, Wishes
+from memfhe_user.wishes import Terms
 
 _CLOSING_SECONDS = 5
 
@@ -51,13 +51,6 @@ class Connection:
             await self._peers.follower.follow()
             self._caught_up = True
         return self.kit.federation
-
-    async def check(self, wishes: Wishes) -> None:
-        """Find a mistake before any row is read. A later revision may yet meet the wishes."""
-        try:
-            wishes.under(self.kit.federation)
-        except InputError:
-            wishes.under(await self.federation())
 
     @contextmanager
     def query(self, terms: Terms, key: SecretKey) -> Iterator[Query]:

@@ -1,9 +1,9 @@
 """A whole federation as a scikit-learn classifier."""
 
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from typing import Any, Self
 
@@ -20,8 +20,6 @@ from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe_user.prediction import Prediction
 from memfhe_user.sync import Client
-
-_WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 class FederatedClassifier(ClassifierMixin, BaseEstimator):
@@ -40,7 +38,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator):
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
-        Sorted. If all the classes are whole numbers, they are integers, here and in `predict`.
+        Sorted. Classes that are all numbers or truth values are such, here and in `predict`.
     """
 
     def __init__(
@@ -114,10 +112,11 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator):
 
     def _typed(self, labels: list[str]) -> Array:
         settings = self._federation.settings
-        if not all(_WHOLE_NUMBER.fullmatch(c) for c in settings.classes if c != settings.unsure):
+        values = {name: _value(name) for name in settings.classes}
+        if any(value == name != settings.unsure for name, value in values.items()):
             return np.array(labels, object)
-        values = [int(label) if _WHOLE_NUMBER.fullmatch(label) else label for label in labels]
-        return np.array(values, object if str in map(type, values) else np.int64)
+        typed = [values[label] for label in labels]
+        return np.array(typed, object if str in map(type, typed) else None)
 
     def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
         """It asks for no more than it needs, so a party that refuses scores votes on labels."""
@@ -132,3 +131,12 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator):
         for doubt in filter(None, [found.warning, *found.notes]):
             warnings.warn(doubt, stacklevel=3)
         return found
+
+
+def _value(name: str) -> object:
+    """The number or truth value that is written just so, or else the text."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            if str(value := kind(name)) == name and abs(value) < 1e18:
+                return value
+    return {"true": True, "false": False}.get(name.lower(), name)

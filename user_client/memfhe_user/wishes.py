@@ -47,24 +47,28 @@ class Wishes:
             )
         return asked, quorum
 
-    def hides(self, federation: Federation) -> bool:
-        """Where rows can be hidden, nothing but `show_rows` shows them."""
-        if not isinstance(self.show_rows, bool | np.bool_):  # "no" would count as true
-            raise InputError("show_rows must be True or False")
-        needs = {
+    @property
+    def for_hidden_rows(self) -> str | None:
+        """A wish that only hidden rows can meet, if there is one."""
+        wishes = {
             "--hide-rows": self.hide_rows,
             "the summed circuit": self.circuit == "summed",
             "--favour": self.favour,
             "--release scores": self.release == "scores",
         }
-        if need := next((name for name, wanted in needs.items() if wanted), None):
-            if self.show_rows:
-                raise InputError(f"{need} does not go with --show-rows")
-            if federation.hiding is None:
-                raise InputError(
-                    f"{need} needs a federation that hides rows, and this one does not; "
-                    "its organiser can run `memfhe revise hide-rows`"
-                )
+        return next((name for name, wanted in wishes.items() if wanted), None)
+
+    def hides(self, federation: Federation) -> bool:
+        """Where rows can be hidden, nothing but `show_rows` shows them."""
+        if not isinstance(self.show_rows, bool | np.bool_):  # "no" would count as true
+            raise InputError("show_rows must be True or False")
+        if (wish := self.for_hidden_rows) and self.show_rows:
+            raise InputError(f"{wish} does not go with --show-rows")
+        if wish and federation.hiding is None:
+            raise InputError(
+                f"{wish} needs a federation that hides rows, and this one does not; "
+                "its organiser can run `memfhe revise hide-rows`"
+            )
         hides = federation.hiding is not None and not self.show_rows
         if hides and self.circuit not in ("auto", "summed"):
             raise InputError(
@@ -79,10 +83,8 @@ class Wishes:
             raise InputError("the release must be labels or scores")
         if not self.hides(federation) or federation.hiding is None:
             return "labels"
-        if (release := self.release or federation.hiding.release) not in (
-            "labels",
-            federation.hiding.release,
-        ):
+        release = self.release or federation.hiding.release
+        if release not in ("labels", federation.hiding.release):
             raise InputError("this federation releases only labels, and no scores")
         if not most_rows(federation.settings.shape(release=release)):
             raise InputError("this federation has too many classes to give labels without scores")
@@ -90,7 +92,9 @@ class Wishes:
 
     def offsets(self, settings: Settings) -> Integers:
         """What `favour` adds to each class's sum."""
-        offsets, favour = np.zeros(len(settings.classes), np.int64), dict(self.favour or {})
+        if not isinstance(favour := self.favour or {}, Mapping):
+            raise InputError("the favour must be a dict from classes to amounts")
+        offsets = np.zeros(len(settings.classes), np.int64)
         indices = settings.class_indices(np.array(list(favour), object)).tolist()
         if len(set(indices)) < len(indices):
             raise InputError("a class is favoured twice")

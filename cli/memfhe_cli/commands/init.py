@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json
-from memfhe_cli.options.hiding import add_release, what_it_reveals
+from memfhe_cli.options.common import add_json, note_unused
+from memfhe_cli.options.hiding import add_release, notes_on
 from memfhe_cli.options.sample import add_sample, merged_sample, settings_like
 from memfhe_cli.options.values import assignment, count, listed
 from memfhe_cli.output import note, report
@@ -110,7 +110,8 @@ def _hiding(
 
     if arguments.hide_rows or arguments.release == "scores":
         hiding = Hiding.of(summary, settings, arguments.release or "labels")
-        return hiding, what_it_reveals(hiding)
+        return hiding, notes_on(hiding, settings)
+    note_unused(arguments, "without --hide-rows", "--release")
     if obstacle(summary, settings):
         return None, []
     return None, ["the parties will see users' rows; with --hide-rows they would not"]

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from memfhe.errors import InputError
-from memfhe_cli.options.hiding import add_release, what_it_reveals
-from memfhe_cli.options.reading import add_reading
+from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.hiding import add_release, notes_on
+from memfhe_cli.options.reading import READING, add_reading
 from memfhe_cli.options.revising import add_revising, revising
-from memfhe_cli.options.sample import add_sample, merged_sample, settings_like, summary_of
+from memfhe_cli.options.sample import add_sample, merged_sample, settings_like, summaries_like
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import assignment, count, listed
 from memfhe_cli.output import note
@@ -61,7 +62,7 @@ def _extend(arguments: Namespace) -> None:
         classes, categories = list(arguments.classes), dict[str, list[str]]()
         for column, values in arguments.values:
             categories.setdefault(column, []).extend(listed(str)(values))
-        for summary in (summary_of(arguments, path) for path in arguments.like):
+        for summary in summaries_like(arguments):
             classes += summary.classes
             for column, values in summary.categories.items():
                 categories.setdefault(column, []).extend(values)
@@ -88,6 +89,7 @@ def _hide_rows(arguments: Namespace) -> None:
         old, settings = organiser.federation.hiding, organiser.federation.settings
         release = arguments.release or (old.release if old else "labels")
         if old and not arguments.like:
+            note_unused(arguments, "without --like", *READING, "--missing")
             new = old.model_copy(update={"release": release})
         else:
             arguments.missing = arguments.missing or ("fill" if settings.fills else None)
@@ -95,4 +97,4 @@ def _hide_rows(arguments: Namespace) -> None:
         if new == old:
             raise InputError("the federation hides rows in just that way already")
         organiser.revise(hiding=new)
-        note(*what_it_reveals(new))
+        note(*notes_on(new, settings))

@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
 
 from memfhe.errors import AuthenticationError, InputError
-from memfhe_cli.options.common import add_kit, kit_from, passphrase
+from memfhe_cli.options.common import add_kit, kit_from, note_unused, passphrase
 from memfhe_cli.options.config import add_config, config_from
 from memfhe_cli.options.joining import fetch_newest
 from memfhe_cli.options.subcommands import Subcommands
@@ -53,6 +53,8 @@ def _service(name: str, config: type[Any], arguments: Namespace) -> None:
     create_app = import_module(f"memfhe_services.{name}.app").create_app
     kit = _kit(arguments, role := cast("Role", "user" if name == "gateway" else name))
     secrets = [passphrase(kit.path)] if role == "user" else []
+    if name == "cloud" and arguments.scheduler:
+        note_unused(arguments, "with --scheduler", "--workers")
     app = create_app(kit, config_from(arguments, config), *secrets)
     if arguments.launcher_socket is None:
         serve(app, partial(note, f"serving {arguments.kit}"))

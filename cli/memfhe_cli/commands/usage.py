@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json
+from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.output import report, table
 
 
@@ -23,6 +23,8 @@ def run(arguments: Namespace) -> None:
 
     from memfhe_services.party.usage import sum_usage
 
+    if arguments.logs and str(arguments.kit) != os.environ.get("MEMFHE_KIT"):
+        note_unused(arguments, "when logs are named", "--kit")
     users = sum_usage(arguments.logs or _logs_of(arguments.kit), arguments.since)
     report(
         arguments,

@@ -31,10 +31,8 @@ def add_json(parser: ArgumentParser) -> None:
 
 def given(arguments: Namespace, *flags: str) -> list[str]:
     """Those of these options that are not at their defaults."""
-    names = {flag: flag.removeprefix("--").replace("-", "_") for flag in flags}
-    return [
-        f for f, name in names.items() if getattr(arguments, name) != arguments.default_of(name)
-    ]
+    actions = {flag: arguments.parser._option_string_actions[flag] for flag in flags}
+    return [flag for flag, a in actions.items() if getattr(arguments, a.dest) != a.default]
 
 
 def note_unused(arguments: Namespace, reason: str, *flags: str) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from memfhe.scoring.hiding import Hiding
+    from memfhe.scoring.settings import Settings
 
 
 def add_release(parser: ArgumentParser) -> None:
@@ -17,7 +18,10 @@ def add_release(parser: ArgumentParser) -> None:
     )
 
 
-def what_it_reveals(hiding: Hiding) -> list[str]:
+def notes_on(hiding: Hiding, settings: Settings) -> list[str]:
+    """What it reveals, and where it may do badly."""
+    from memfhe.data.names import listing
+
     notes = [
         "to hide rows, the federation file shows every member each class's row count and mean, and "
         "the covariance within classes, over all the samples together"
@@ -26,5 +30,11 @@ def what_it_reveals(hiding: Hiding) -> list[str]:
         notes.append(
             "with scores, a user can work out the parties' summed weights from about 1,000 rows, "
             "so parties should limit each user's rows"
+        )
+    known = {index for index, mean in enumerate(hiding.population.means) if mean}
+    if unknown := [settings.classes[c] for c in hiding.answers(settings) if c not in known]:
+        notes.append(
+            f"there are no class statistics for {listing(unknown)}, so hidden rows may often miss "
+            "those classes"
         )
     return notes

@@ -16,6 +16,13 @@ if TYPE_CHECKING:
     from memfhe.data import Dataset, ReadOptions
     from memfhe.data.options import Schema
 
+READING = (
+    *("--label", "--labels", "--ignore", "--id-column", "--category", "--image", "--stored-pixels"),
+    *("--na-values", "--not-missing", "--separator", "--decimal", "--encoding", "--header"),
+    *("--skip-rows", "--sheet", "--bad-rows"),
+)
+"""All but --missing, which also says what a new federation does with gaps."""
+
 
 def add_file_form(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the file's form, where it cannot be worked out").add_argument

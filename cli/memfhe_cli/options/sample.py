@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.errors import InputError
-from memfhe_cli.options.reading import add_reading
+from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.reading import READING, add_reading
 from memfhe_cli.options.scoring import add_scoring, read_sample, settings_from
 from memfhe_cli.options.values import listed
 from memfhe_cli.output import note
@@ -38,7 +39,7 @@ def merged_sample(arguments: Namespace) -> Summary:
 
     if not arguments.like:
         raise InputError("--like is needed: a sample of the data, or each party's summary")
-    return merge_summaries([summary_of(arguments, path) for path in arguments.like])
+    return merge_summaries(summaries_like(arguments))
 
 
 def settings_like(arguments: Namespace, summary: Summary) -> Settings:
@@ -51,10 +52,15 @@ def settings_like(arguments: Namespace, summary: Summary) -> Settings:
     return settings
 
 
-def summary_of(arguments: Namespace, path: Path) -> Summary:
+def summaries_like(arguments: Namespace) -> list[Summary]:
     from memfhe.founding import is_summary
     from memfhe.scoring.summary import Summary
 
-    if is_summary(path):
-        return Summary.load(path)
-    return Summary.of(read_sample(arguments, path), class_statistics=True)
+    if all(map(is_summary, arguments.like)):
+        note_unused(arguments, "here, as no file of rows is read", *READING)
+    return [
+        Summary.load(path)
+        if is_summary(path)
+        else Summary.of(read_sample(arguments, path), class_statistics=True)
+        for path in arguments.like
+    ]

@@ -12,5 +12,5 @@ class Subcommands:
 
     def add(self, name: str, run: Callable[[Namespace], None], help: str) -> ArgumentParser:
         parser = self._subparsers.add_parser(name, help=help, description=help, allow_abbrev=False)
-        parser.set_defaults(run=run, default_of=parser.get_default)
+        parser.set_defaults(run=run, parser=parser)
         return parser
