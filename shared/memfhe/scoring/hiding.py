@@ -22,7 +22,7 @@ Scores = list[dict[str, float]]
 """For each row, a number for each class."""
 
 _TOLERANCE = 1e-5  # far below the rounding of a feature, and far above that of the arithmetic
-_LEAST_SHARE = 0.01
+_LEAST_SHARES = 0.02  # of all the classes together, so that none is ruled out
 
 
 class Hiding(Record):
@@ -104,7 +104,9 @@ def probabilities(population: Population, sums: Integers, held: Collection[int])
     A class that no voter has gets 0.
     """
     _, weights = population.class_weights(classes := sums.shape[1])
-    shares = (sums / UNITS / weights).clip(_LEAST_SHARE) * np.isin(range(classes), list(held))
+    shares = (sums / UNITS / weights).clip(_LEAST_SHARES / len(held)) * np.isin(
+        range(classes), list(held)
+    )
     normalised: Floats = shares / shares.sum(axis=1, keepdims=True)
     return normalised
 
