@@ -92,7 +92,7 @@ def through_services(report: Report, stage: Clinics) -> None:
     report.table(["Rows", "Hidden, s", "Shown on the packed circuit, s", "Ratio"], lines)
     report.table(
         ["Peak MB for hidden rows", "The user", "A party", "The cloud and its workers"],
-        ([f"{count:,}", *peak_megabytes(stage, count)] for count in (10_000, 40_000)),
+        ([f"{count:,}", *peak_megabytes(stage, count)] for count in (10_000, 40_000, 80_000)),
     )
 
 

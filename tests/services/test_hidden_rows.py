@@ -2,8 +2,11 @@
 
 import base64
 import secrets
+import shutil
 import ssl
 import struct
+import time
+from contextlib import closing
 from urllib.parse import urlsplit
 
 import httpx
@@ -11,10 +14,21 @@ import numpy as np
 import pytest
 
 from memfhe.crypto.circuits import circuit_named
-from memfhe.errors import MemfheError, QuorumError
+from memfhe.crypto.votes import Shape
+from memfhe.errors import InputError, MemfheError, QuorumError
 from memfhe.founding import free_ports
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.policy import Policy
+from memfhe.protocol.messages.bodies import OpenQuery
+from memfhe.scoring.hiding import Hiding
+from memfhe.scoring.summary import Summary
 from memfhe_party import Party
+from memfhe_services.cloud.store.database import Database
+from memfhe_services.cloud.store.keys import Keys
+from memfhe_services.cloud.store.queries import Queries
+from memfhe_services.scaffold.config import CloudConfig
+from memfhe_user import Client
 from memfhe_user.pace import Pace
 from memfhe_user.questions import Hidden
 from memfhe_user.wishes import Terms, Wishes
@@ -231,3 +245,42 @@ def test_the_gateway_hides_rows_in_replies_and_in_jobs(clinics):
     ]
     described = clinics.call("alice", "alice", "GET /v1/federation").json()
     assert (described["hides_rows"], described["release"]) == (True, "scores")
+
+
+def test_a_revision_that_comes_as_a_query_opens_keeps_its_rows_from_the_parties(stage, tmp_path):
+    stage.upload_key(circuit="packed")
+    for name in ("federation.json", "authority.key"):  # a copy, as hiding cannot be undone
+        shutil.copy(stage.folder / name, tmp_path)
+    kit, paths = Kit(shutil.copytree(stage.folder / "alice", tmp_path / "copy")), []
+    hiding = Hiding.of(Summary.of(stage.data, class_statistics=True), stage.settings)
+    (organiser := Organiser(tmp_path)).revise(hiding=hiding)
+
+    def revise_once_open(request, fields):
+        paths.append(request.url.path.rpartition("/")[2])
+        if fields.get("state") == "open":
+            kit.join(organiser.federation)
+
+    with (
+        Client(kit.path, transport=Altered(stage, revise_once_open)) as client,
+        pytest.raises(InputError, match="began to hide rows"),
+    ):
+        client.predict(stage.cohort(300))
+    assert "close" in paths
+    assert {"vote", "block"} & set(paths) == set()
+
+
+def test_a_query_whose_digits_never_come_ends_and_drops_its_masks(tmp_path, monkeypatch):
+    with closing(Database(tmp_path)) as database:
+        (keys := Keys(database, 2)).add("alice", "0" * 64, "packed", b"")
+        queries, digests = Queries(database, keys, CloudConfig()), ("key_id", "settings", "request")
+        terms = {"rows": 1, "parties": ["a"], "quorum": 1, "deadline_seconds": 9}
+        terms = OpenQuery(**terms, **dict.fromkeys(digests, "0" * 64), circuit="summed")
+        queries.open(query := "1" * 32, "alice", terms, Shape(16, 2))
+        queries.add_vote(query, "a", [b"a vote"], "3", 1)
+        queries.mask(query, b"the reply", b"the masks", digits_bytes=0)
+        assert queries.abandon() == []
+        monkeypatch.setattr(time, "time", lambda later=time.time() + 901: later)
+        (ended,) = queries.abandon()
+        queries.tidy()
+        assert (ended.state, ended.result, ended.masks) == ("failed", None, None)
+        assert not any(b"the masks" in path.read_bytes() for path in tmp_path.glob("cloud.db*"))

@@ -25,6 +25,7 @@ _MOST_RAMPS, _FIRST_KNOT, _KNOTS_SPAN, _RAMPS_WEIGHT = 12, -1.5, 3.5, 1.4
 _CONSTANT = 0.3
 _LEAST_EXPONENT = -50  # smaller terms add nothing, and subnormal numbers are slow
 _PROBES = 4
+_ROWS_AT_ONCE = 256
 
 
 class SharedMapping:
@@ -58,13 +59,11 @@ class SharedMapping:
         self._whiten = np.linalg.inv(np.linalg.cholesky(kernel)).T
 
     def __call__(self, scaled: Floats) -> Floats:
-        rows = scaled[:, : self.population.width]
-        near = self._kernel(self._place(rows)) @ self._whiten
-        near /= np.linalg.norm(near, axis=1, keepdims=True)
-        rises = (np.arcsinh(rows)[..., None] - self._knots) * (len(self._knots) / _KNOTS_SPAN)
-        ramps = rises.clip(-0.5, 0.5).reshape(len(rows), -1)
-        ramps *= _RAMPS_WEIGHT / math.sqrt(ramps.shape[1] or 1)
-        return np.hstack([near, ramps, np.full((len(rows), 1), _CONSTANT)])
+        features = np.empty((len(scaled), self.size))
+        for start in range(0, len(scaled), _ROWS_AT_ONCE):
+            some = slice(start, start + _ROWS_AT_ONCE)
+            features[some] = self._features(scaled[some, : self.population.width])
+        return features
 
     @cached_property
     def moments(self) -> Floats:
@@ -75,6 +74,14 @@ class SharedMapping:
     def probe(self) -> Floats:
         """A few numbers that depend on all of φ, by which members find out if theirs differs."""
         return self(self._draw("probes", _PROBES)[0]) @ _normals("probe", (self.size,))
+
+    def _features(self, rows: Floats) -> Floats:
+        near = self._kernel(self._place(rows)) @ self._whiten
+        near /= np.linalg.norm(near, axis=1, keepdims=True)
+        rises = (np.arcsinh(rows)[..., None] - self._knots) * (len(self._knots) / _KNOTS_SPAN)
+        ramps = rises.clip(-0.5, 0.5).reshape(len(rows), -1)
+        ramps *= _RAMPS_WEIGHT / math.sqrt(ramps.shape[1] or 1)
+        return np.hstack([near, ramps, np.full((len(rows), 1), _CONSTANT)])
 
     def _place(self, scaled: Floats) -> Floats:
         placed: Floats = np.arcsinh(scaled) @ self._directions

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from memfhe.arrays import Integers
+from memfhe.arrays import Array, Integers
 from memfhe.crypto.packed.layout import levels
 from memfhe.crypto.packed.parameters import DEGREE, ROW_SWAP
 from memfhe.crypto.summed.parameters import (
@@ -74,7 +74,7 @@ class SumLayout:
     def vote_parts(self) -> int:
         return math.ceil(self.sums / self.sums_together)
 
-    def spread_features(self, features: Integers) -> Integers:
+    def spread_features(self, features: Array) -> Array:
         """From the shape (rows, FEATURES) to the coefficients of c₀ that each run adds to."""
         return _padded(features.T, self.runs * self.run).reshape(self.runs, -1)
 
@@ -175,5 +175,5 @@ class Tile:
         return slots.reshape(len(own), self.classes, -1)
 
 
-def _padded(array: Integers, length: int) -> Integers:
+def _padded(array: Array, length: int) -> Array:
     return np.pad(array, ((0, length - len(array)), (0, 0)))

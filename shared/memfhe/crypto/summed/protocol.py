@@ -11,6 +11,7 @@ docs/hidden-protocol.md has the argument for each.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -30,9 +31,10 @@ from memfhe.errors import FormatError
 
 def encrypt_rows(key: SecretKey, shape: Shape, features: Floats) -> bytes:
     """Step 1. The request's size follows from the shape, and its bytes look random."""
-    runs = SumLayout(shape).spread_features(rounded(features, FEATURE_SCALE))
+    spread = SumLayout(shape).spread_features(features)
+    runs = (rounded(run, FEATURE_SCALE) for run in chain([np.zeros(1)], spread))
     encrypt = Holder(key.coefficients).encrypt_coefficients
-    return envelopes.request(shape).pack(map(encrypt, [np.zeros(1, np.int64), *runs]))
+    return envelopes.request(shape).pack(map(encrypt, runs))
 
 
 def weigh_rows(shape: Shape, request: bytes, weights: Integers) -> bytes:
