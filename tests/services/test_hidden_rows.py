@@ -279,7 +279,8 @@ def test_a_query_whose_digits_never_come_ends_and_drops_its_masks(tmp_path, monk
         queries.add_vote(query, "a", [b"a vote"], "3", 1)
         queries.mask(query, b"the reply", b"the masks", digits_bytes=0)
         assert queries.abandon() == []
-        monkeypatch.setattr(time, "time", lambda later=time.time() + 901: later)
+        later = time.time() + 901
+        monkeypatch.setattr(time, "time", lambda: later)
         (ended,) = queries.abandon()
         queries.tidy()
         assert (ended.state, ended.result, ended.masks) == ("failed", None, None)

@@ -54,10 +54,8 @@ def run(arguments: Namespace) -> None:
         note_unused(arguments, "with a party's kit, which asks nobody", *ASKING, "--show-rows")
         labels, subject = _alone(kit, data), f"{kit.name} alone"
     else:
-        (labels, parts), subject = (
-            _together(arguments, kit, data),
-            "the federation, under encryption,",
-        )
+        labels, parts = _together(arguments, kit, data)
+        subject = "the federation, under encryption,"
     found = assess(data.required_labels(), labels, settings.unsure)
     note(*found.warnings)
     parts.insert(0, evaluation.accuracy(found, kit.federation.settings.classes, subject))
@@ -120,11 +118,13 @@ def _ask(arguments: Namespace, kit: Kit, data: Dataset) -> tuple[Prediction, lis
         with asking(arguments) as predict:
             return predict(data.rows), [({"favour": favour}, [])]
     name, share = settings.class_named(arguments.sensitivity[0]), arguments.sensitivity[1]
-    if name in favour or arguments.show_rows:
-        raise InputError(f"--sensitivity finds {name!r} a favour of its own, and needs hidden rows")
+    if arguments.show_rows:
+        raise InputError("--sensitivity does not go with --show-rows")
+    if name in favour:
+        raise InputError(f"--sensitivity finds the favour for {name!r}, so give it none")
     if not len(members := np.flatnonzero(truth == name)):
         raise InputError(f"{arguments.data} has no row of the class {name!r}")
-    hiding, arguments.hide_rows = kit.federation.hiding, True
+    hiding = kit.federation.hiding
     scores = (arguments.release or (hiding and hiding.release)) == "scores"
     with asking(arguments) as predict:
         found = find_threshold(

@@ -68,9 +68,8 @@ class Hiding(Record):
 
     def check_fits(self, settings: Settings) -> None:
         """Raises `ValueError`, as a record's own checks do."""
-        if self.population.width > settings.width or len(self.population.counts) > len(
-            settings.classes
-        ):
+        population = self.population
+        if population.width > settings.width or len(population.counts) > len(settings.classes):
             raise ValueError("the class statistics are not of these settings")
         if reason := _too_many_classes(settings, self.release):
             raise ValueError(f"rows cannot be hidden: {reason}")
@@ -104,9 +103,8 @@ def probabilities(population: Population, sums: Integers, held: Collection[int])
     A class that no voter has gets 0.
     """
     _, weights = population.class_weights(classes := sums.shape[1])
-    shares = (sums / UNITS / weights).clip(_LEAST_SHARES / len(held)) * np.isin(
-        range(classes), list(held)
-    )
+    shares = (sums / UNITS / weights).clip(_LEAST_SHARES / len(held))
+    shares *= np.isin(range(classes), list(held))
     normalised: Floats = shares / shares.sum(axis=1, keepdims=True)
     return normalised
 
