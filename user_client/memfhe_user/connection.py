@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from os import PathLike
 
@@ -42,6 +43,8 @@ class Connection:
         self.deadline, self.timeout = deadline, timeout
         self._peers = Peers(self.kit, transport)
         self.roster, self._handover = Roster(self._peers), Handover(self._peers, self.keyring)
+        # Blocks are encrypted in turn, so that the oldest is ready first and memory is used again.
+        self._blocks = ThreadPoolExecutor(1)
         self._caught_up = False
         self._withdrawals: set[asyncio.Task[None]] = set()  # no result waits for these
 
@@ -55,7 +58,7 @@ class Connection:
     @contextmanager
     def query(self, terms: Terms, key: SecretKey) -> Iterator[Query]:
         """A query that the cloud is told to forget when the block ends."""
-        query = Query(self.kit, self._peers, self._handover, terms, key)
+        query = Query(self.kit, self._peers, self._handover, self._blocks, terms, key)
         ended = asyncio.Event()
 
         async def withdraw() -> None:
@@ -77,4 +80,5 @@ class Connection:
     async def aclose(self) -> None:
         with suppress(TimeoutError):
             await asyncio.wait_for(asyncio.gather(*self._withdrawals), _CLOSING_SECONDS)
+        self._blocks.shutdown(wait=False, cancel_futures=True)
         await self._peers.aclose()

@@ -5,6 +5,7 @@ import secrets
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from functools import partial
 
@@ -38,15 +39,22 @@ from memfhe_user.wishes import Terms
 _FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
 _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
 _POLL_SECONDS = 20
+_FEW_ROWS = 256  # which do not queue behind blocks to be encrypted
 OUTAGE_SECONDS = 60  # enough for a member to drain, stop and start again
 NOW_HIDES = "the federation began to hide rows during the batch; run it again"
 
 
 class Query:
     def __init__(
-        self, kit: Kit, peers: Peers, handover: Handover, terms: Terms, key: SecretKey
+        self,
+        kit: Kit,
+        peers: Peers,
+        handover: Handover,
+        blocks: Executor,
+        terms: Terms,
+        key: SecretKey,
     ) -> None:
-        self._kit, self._peers, self._handover = kit, peers, handover
+        self._kit, self._peers, self._handover, self._blocks = kit, peers, handover, blocks
         self._terms, self._key, self._cloud = terms, key, terms.federation.cloud
         self.id = secrets.token_hex(16)
         self._path = f"/v1/queries/{self.id}"
@@ -87,7 +95,9 @@ class Query:
         if self._terms.circuit.name != "summed":
             return Shown(self._terms, self._key, rows, deadline)
         with self._stage("encrypt"):
-            return await asyncio.to_thread(Hidden, self._terms, self._key, rows, deadline)
+            thread = self._blocks if len(rows) > _FEW_ROWS else None
+            encrypt = partial(Hidden, self._terms, self._key, rows, deadline)
+            return await asyncio.get_running_loop().run_in_executor(thread, encrypt)
 
     def _prediction(self, question: Question, status: QueryStatus) -> Prediction:
         terms = self._terms
