@@ -66,7 +66,7 @@ def test_the_page_on_the_gateway():
     with started([*MEMFHE, "up", "wines"], Path("tmp").resolve()) as up:
         assert up.stdout.readline() == "ready\n"
         printed = shell(*blocks(page, "sh"), GATEWAY=address, no_proxy="127.0.0.1")
-        row, file = map(json.loads, re.findall(r'\{"labels".*"query_parties".*?\}\}', printed))
+        row, file = map(json.loads, re.findall(r'\{"labels".*"probabilities":null\}', printed))
         promised, request = map(json.loads, blocks(page, "json"))
         assert (row | promised, file["labels"]) == (row, ["A", "B", "C"])
 
