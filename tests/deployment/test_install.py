@@ -35,7 +35,7 @@ def demo(memfhe, folder, environment):
     finished = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
     found = json.loads(finished.stdout)
-    assert (found["rows"], found["agreement"]) == (5, 1)
+    assert (found["rows"], found["agreement"], found["hidden"]["agreement"]) == (5, 1, 1)
     return finished.stderr
 
 

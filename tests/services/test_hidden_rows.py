@@ -27,6 +27,7 @@ from memfhe_party import Party
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.queries import Queries
+from memfhe_services.gateway.job_store import JobRecord
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_user import Client
 from memfhe_user.pace import Pace
@@ -243,6 +244,11 @@ def test_the_gateway_hides_rows_in_replies_and_in_jobs(clinics):
         "label,probability_0,probability_1",
         "1,{:.4f},{:.4f}".format(*result["probabilities"][0].values()),
     ]
+    clinics.kill("alice")
+    clinics.start("alice")
+    assert clinics.call("alice", "alice", f"GET {job}").json()["result"] == result
+    stored = clinics.kit("alice").state_folder / job.removeprefix("/v1/") / "job.json"
+    assert JobRecord.load(stored).choices.favour == {"1": 50}
     described = clinics.call("alice", "alice", "GET /v1/federation").json()
     assert (described["hides_rows"], described["release"]) == (True, "scores")
 
