@@ -173,6 +173,14 @@ def test_bench_checks_both_circuits(memfhe):
     assert None not in result.values()
 
 
+@pytest.mark.deployment
+@pytest.mark.parametrize("circuit", ["packed", "summed"])
+def test_bench_times_the_circuit_that_is_named(memfhe, circuit):
+    found = memfhe("bench", "--circuit", circuit, "--parties", "2,3", "--classes", 2, "--json")
+    timed = [(result["parties"], result["circuit"]) for result in found["results"]]
+    assert timed == [(2, circuit), (3, circuit)]
+
+
 def test_a_warning_is_not_glued_to_the_progress_bar(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.01)
     monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(sys.stderr)])

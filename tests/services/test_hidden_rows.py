@@ -90,6 +90,17 @@ def test_no_value_of_a_row_leaves_the_user_or_reaches_a_log(clinics):
     assert [form for form in forms if form in hidden + kept] == []
 
 
+def test_the_gateways_log_has_no_value_of_a_row(clinics):
+    log = clinics.kit("alice").state_folder / "audit.jsonl"
+    before = len(log.read_text())
+    for width, status in ((4, 200), (5, 422)):
+        rows = [[61.7283945] * width]
+        reply = clinics.call("alice", "alice", "POST /v1/predict", json={"rows": rows})
+        assert reply.status_code == status
+    eventually(lambda: "422" in log.read_text()[before:])
+    assert "61.72839" not in log.read_text()
+
+
 def test_the_cloud_compares_once_also_across_restarts(clinics):
     query = opened(clinics, asked := question(clinics)).json()["id"]
     path = f"/v1/queries/{query}"

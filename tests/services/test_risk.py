@@ -31,6 +31,16 @@ def test_predict_writes_the_probabilities(clinics, memfhe, test_file):
     assert written == pytest.approx(list(found["probabilities"][0].values()), abs=1e-4)
 
 
+def test_predict_resumes_hidden_rows_once_a_party_is_back(clinics, memfhe, test_file):
+    command = ("predict", test_file[0], "--kit", clinics.folder / "alice", "--json")
+    clinics.kill("c")
+    assert len(memfhe(*command)["incomplete_rows"]) == 120
+    clinics.start("c")
+    found = memfhe(*command, "--resume")
+    assert (found["hidden"], found["incomplete_rows"]) == (True, [])
+    assert found["labels"] == clinics.expected_hidden(test_file[1].rows)
+
+
 def test_evaluate_gives_the_risk_and_a_partys_gain(clinics, memfhe, test_file, tmp_path):
     (path, data), party = test_file, clinics.folder / "a"
     command = ("evaluate", path, "--kit", clinics.folder / "alice", "--beside", party)
