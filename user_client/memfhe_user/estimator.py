@@ -74,8 +74,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator):
         return self._typed(self._ask(X, "labels").labels)
 
     def _gets_scores(self) -> bool:
-        hiding = self._federation.hiding
-        if self.show_rows or hiding is None or hiding.release != "scores":
+        if self.show_rows or self._federation.release != "scores":
             raise AttributeError(
                 "probabilities need hidden rows, in a federation that releases scores"
             )

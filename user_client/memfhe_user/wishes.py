@@ -81,10 +81,10 @@ class Wishes:
         """By default, all that the federation releases."""
         if self.release not in (None, *get_args(Release)):
             raise InputError("the release must be labels or scores")
-        if not self.hides(federation) or federation.hiding is None:
+        if not self.hides(federation):
             return "labels"
-        release = self.release or federation.hiding.release
-        if release not in ("labels", federation.hiding.release):
+        release = self.release or federation.release
+        if release not in ("labels", federation.release):
             raise InputError("this federation releases only labels, and no scores")
         if not most_rows(federation.settings.shape(release=release)):
             raise InputError("this federation has too many classes to give labels without scores")

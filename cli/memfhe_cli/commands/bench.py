@@ -1,6 +1,7 @@
 """`bench`: time the cloud alone."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -43,21 +44,23 @@ def run(arguments: Namespace) -> None:
         note_unused(arguments, "on the summed circuit", "--bits")
     among = None if summed or arguments.circuit == "auto" else [circuit_named(arguments.circuit)]
 
-    def timed(cloud: OfflineCloud, shape: Shape) -> tuple[float, str]:
+    def timer(shape: Shape) -> tuple[str, Callable[[OfflineCloud], float]]:
+        """A shape that cannot be served is refused here, before any work."""
         if summed:
-            return summed_seconds(cloud, shape), "summed"
-        return median_seconds(cloud, shape, name := cheapest(shape, among).name), name
+            SumLayout(replace(shape, rows=1))
+            return "summed", lambda cloud: summed_seconds(cloud, shape)
+        name = cheapest(shape, among).name
+        return name, lambda cloud: median_seconds(cloud, shape, name)
 
     results: list[dict[str, Any]] = []
     for bits in arguments.bits:
         shapes = [
             Shape(bits, arguments.classes, arguments.rows, k, arguments.release) for k in parties
         ]
-        for shape in shapes:  # so that one that cannot be served is refused before any work
-            SumLayout(replace(shape, rows=1)) if summed else cheapest(shape, among)
+        circuits, timers = zip(*map(timer, shapes), strict=True)
         note("timing the cloud" if summed else f"timing the cloud at {bits} bits")
         with offline_cloud(shapes[0]) as cloud:
-            ours, circuits = zip(*(timed(cloud, shape) for shape in shapes), strict=True)
+            ours = [seconds(cloud) for seconds in timers]
         if arguments.gates:
             note(f"timing the gate circuit at {bits} bits")
         gates = gate_seconds(bits, parties) if arguments.gates else [None] * len(parties)

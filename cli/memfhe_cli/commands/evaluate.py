@@ -124,8 +124,7 @@ def _ask(arguments: Namespace, kit: Kit, data: Dataset) -> tuple[Prediction, lis
         raise InputError(f"--sensitivity finds the favour for {name!r}, so give it none")
     if not len(members := np.flatnonzero(truth == name)):
         raise InputError(f"{arguments.data} has no row of the class {name!r}")
-    hiding = kit.federation.hiding
-    scores = (arguments.release or (hiding and hiding.release)) == "scores"
+    scores = (arguments.release or kit.federation.release) == "scores"
     with asking(arguments) as predict:
         found = find_threshold(
             predict, data.rows, members, name, share, others=favour, scores=scores

@@ -95,7 +95,7 @@ def run(arguments: Namespace) -> None:
             "fingerprint": federation.fingerprint,
             "fingerprints": {m.name: fingerprint_of(m) for m in federation.members},
             "hides_rows": hiding is not None,
-            "release": hiding.release if hiding else "labels",
+            "release": federation.release,
             "notes": notes,
         },
         *describe_federation(federation, {kit.name: kit for kit in kits}),

@@ -87,7 +87,7 @@ def _hide_rows(arguments: Namespace) -> None:
 
     with revising(arguments) as organiser:
         old, settings = organiser.federation.hiding, organiser.federation.settings
-        release = arguments.release or (old.release if old else "labels")
+        release = arguments.release or organiser.federation.release
         if old and not arguments.like:
             note_unused(arguments, "without --like", *READING, "--missing")
             new = old.model_copy(update={"release": release})

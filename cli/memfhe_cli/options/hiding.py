@@ -31,7 +31,7 @@ def notes_on(hiding: Hiding, settings: Settings) -> list[str]:
             "with scores, a user can work out the parties' summed weights from about 1,000 rows, "
             "so parties should limit each user's rows"
         )
-    known = {index for index, mean in enumerate(hiding.population.means) if mean}
+    known = hiding.population.known
     if unknown := [settings.classes[c] for c in hiding.answers(settings) if c not in known]:
         notes.append(
             f"there are no class statistics for {listing(unknown)}, so hidden rows may often miss "

@@ -53,14 +53,9 @@ def _share_classes(
     ]
 
 
-def hold_out(
-    data: Dataset, share: float = 0.25, seed: int = 0, sites: Array | None = None
-) -> tuple[Dataset, Dataset]:
-    """Training and test rows, with that share of each class, rounded down, in the second.
-
-    Given each row's site, it is that share of each class at each site.
-    """
-    test = _held_out(data, share, seed, sites)
+def hold_out(data: Dataset) -> tuple[Dataset, Dataset]:
+    """Training and test rows, with a quarter of each class, rounded down, in the second."""
+    test = _quarter(data)
     return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
 
 
@@ -69,7 +64,7 @@ def folds(data: Dataset, seed: int = 0, sites: Array | None = None) -> list[Inte
 
     A class or a site with fewer than four rows is never held out, as it might then have none.
     """
-    quarter = _held_out(data, 1 / _FOLDS, seed, sites)
+    quarter = _quarter(data, seed, sites)
     if data.image or len(data) >= _SMALL_ROWS or len(data.features) > _SMALL_COLUMNS:
         return [quarter]
     random = np.random.default_rng(seed)
@@ -82,13 +77,14 @@ def folds(data: Dataset, seed: int = 0, sites: Array | None = None) -> list[Inte
     return [random.permutation(dealt[fold::_FOLDS]) for fold in range(_FOLDS)]
 
 
-def _held_out(data: Dataset, share: float, seed: int, sites: Array | None) -> Integers:
+def _quarter(data: Dataset, seed: int = 0, sites: Array | None = None) -> Integers:
+    """Of each class, at each site if each row's is given."""
     random = np.random.default_rng(seed)
-    held = [random.permutation(rows)[: int(share * len(rows))] for rows in _groups(data, sites)]
+    held = [random.permutation(rows)[: len(rows) // _FOLDS] for rows in _groups(data, sites)]
     if len(test := random.permutation(np.concatenate(held))) == 0:
         raise InputError(
             f"with {len(data)} {'row' if len(data) == 1 else 'rows'} in all, no class "
-            f"{'' if sites is None else 'at any party '}has the {int(np.ceil(1 / share))} that it "
+            f"{'' if sites is None else 'at any party '}has the {_FOLDS} that it "
             "takes to hold one out for testing"
         )
     return test

@@ -34,7 +34,7 @@ def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -
         raise InputError("the summed circuit needs the request's digest, and no other takes one")
     if terms.circuit == "summed" and federation.hiding is None:
         raise ForbiddenError("the federation does not hide rows")
-    most = federation.hiding.release if federation.hiding and terms.request else "labels"
+    most = federation.release if terms.request else "labels"
     if terms.release not in ("labels", most):
         raise ForbiddenError("scores are released only for hidden rows, and if the federation does")
     check_size(terms.circuit, shape_of(terms, federation.settings), config)

@@ -237,10 +237,8 @@ class Cloud(Service):
             outcome = "failed", None, "its audit log says why"
         record = partial(self._queries.finish, query.id, *outcome)
         if query.has_two_steps and query.masks is None and outcome[1] is not None:
-            halves, size = (
-                _SUMMED.split_reply(work.shape, outcome[1]),
-                _SUMMED.digits_bytes(work.shape),
-            )
+            halves = _SUMMED.split_reply(work.shape, outcome[1])
+            size = _SUMMED.digits_bytes(work.shape)
             record = partial(self._queries.mask, query.id, *halves, size)
         while query.id in self._active:
             try:

@@ -137,5 +137,5 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         members=members,
         relayed=[name for name, party in federation.parties.items() if party.address is None],
         hides_rows=federation.hiding is not None,
-        release=federation.hiding.release if federation.hiding else "labels",
+        release=federation.release,
     )

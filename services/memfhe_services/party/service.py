@@ -177,10 +177,8 @@ class PartyService(Service):
 
     async def advice(self) -> str | None:
         with suppress(InputError):  # which `problem` tells of
-            federation, model = (
-                self.kit.federation,
-                await asyncio.to_thread(lambda: self._voter.model),
-            )
+            federation = self.kit.federation
+            model = await asyncio.to_thread(lambda: self._voter.model)
             if federation.hiding and weights_for(federation, model) is None:
                 return UNTRAINED
         return None

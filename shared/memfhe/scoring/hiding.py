@@ -58,7 +58,7 @@ class Hiding(Record):
 
     def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
         """The classes that hidden rows can get: all but a label that only ever means unsure."""
-        real = {*held, *(index for index, mean in enumerate(self.population.means) if mean)}
+        real = {*held, *self.population.known}
         classes = enumerate(settings.classes)
         return [index for index, name in classes if index in real or name != settings.unsure]
 

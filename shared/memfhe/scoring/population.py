@@ -74,6 +74,11 @@ class Population(Record):
         return len(self.within)
 
     @property
+    def known(self) -> list[int]:
+        """The classes that have a mean."""
+        return [index for index, mean in enumerate(self.means) if mean]
+
+    @property
     def covariance(self) -> Floats:
         lower = np.zeros((self.width, self.width))
         lower[np.tril_indices(self.width)] = np.concatenate(self.within)

@@ -37,8 +37,7 @@ class SharedMapping:
     def __init__(self, population: Population, size: int = FEATURES) -> None:
         self.population, self.size = population, size
         width = population.width
-        self._known = [number for number, mean in enumerate(population.means) if mean]
-        self._means = np.array([population.means[number] for number in self._known])
+        self._means = np.array([population.means[number] for number in population.known])
         within = population.covariance + _JITTER * np.eye(width)
         try:
             self._scatter = np.linalg.cholesky(within)
@@ -96,7 +95,7 @@ class SharedMapping:
 
     def _draw(self, purpose: str, count: int) -> tuple[Floats, Integers]:
         """Rows from each class's Gaussian, in proportion to the roots of the classes' counts."""
-        shares = np.sqrt(np.take(self.population.counts, self._known)).cumsum()
+        shares = np.sqrt(np.take(self.population.counts, self.population.known)).cumsum()
         places = (np.arange(count) + 1 / math.pi) / count  # never on the edge of a share
         classes = np.searchsorted(shares / shares[-1], places)
         noise = _normals(purpose, (count, self.population.width)) @ self._scatter.T

@@ -70,7 +70,7 @@ def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
         yield Change("hides users' rows from the parties, each of which has to train again", True)
     elif old.hiding.population != new.hiding.population:
         yield Change("changes the shared mapping, so that every party has to train again", True)
-    if new.hiding.release != (old.hiding.release if old.hiding else "labels"):
-        more = new.hiding.release == "scores"
+    if new.release != old.release:
+        more = new.release == "scores"
         what = "all classes' scores, which tell more of a model" if more else "only labels"
         yield Change(f"gives users {what}", more)

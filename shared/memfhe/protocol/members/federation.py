@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, PositiveInt, StringConstraints, model_validator
 
+from memfhe.crypto.votes import Release
 from memfhe.errors import InputError
 from memfhe.formats import Document, Record
 from memfhe.scoring.hiding import Hiding
@@ -116,6 +117,11 @@ class Federation(Document):
     def fingerprint(self) -> str:
         """Of this revision, for members to compare by another channel."""
         return hashlib.sha256(self.to_json()).hexdigest()[:32]
+
+    @property
+    def release(self) -> Release:
+        """The most that a user may get."""
+        return self.hiding.release if self.hiding else "labels"
 
     @property
     def cloud(self) -> Member:
