@@ -1,6 +1,6 @@
 """Names for the array types that recur."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,3 +8,10 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.signedinteger[Any]]
+
+
+class Frame(Protocol):
+    """A pandas, Polars or Arrow data frame."""
+
+    @property
+    def columns(self) -> Any: ...

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 READING = (
     *("--label", "--labels", "--ignore", "--id-column", "--category", "--image", "--stored-pixels"),
     *("--na-values", "--not-missing", "--separator", "--decimal", "--encoding", "--header"),
-    *("--skip-rows", "--sheet", "--bad-rows"),
+    *("--skip-rows", "--sheet", "--bad-rows", "--recode", "--rescale", "--at-limit"),
 )
 """All but --missing, which also says what a new federation does with gaps."""
 
@@ -31,7 +31,7 @@ def add_file_form(parser: ArgumentParser) -> None:
     add("--encoding", help="such as cp1251")
     add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
     add("--skip-rows", type=natural, default=0, metavar="N", help="rows to pass over at the top")
-    add("--sheet", help="the worksheet to read")
+    add("--sheet", help="the worksheet to read, or an NPZ file's split")
     add(
         "--bad-rows",
         choices=["error", "drop"],
@@ -51,6 +51,12 @@ def add_reading(parser: ArgumentParser) -> None:
     add("--image", type=image_shape, metavar="HxW", help="rows are images of this shape")
     add("--stored-pixels", action="store_true", help="keep every image's values, as for scans")
 
+    add = parser.add_argument_group("mending values").add_argument
+    add_list = partial(add, action="append", default=[])
+    add_list("--recode", metavar="COLUMN:OLD=NEW", help="as in status:1=well,2=ill; repeatable")
+    add_list("--rescale", metavar="COLUMN:FORMULA", help="as in temp:(x-32)/1.8; repeatable")
+    add_list("--at-limit", metavar="COLUMNS", help="read <0.01 as 0.01, and >500 as 500")
+
     add = parser.add_argument_group("missing values").add_argument
     add_list = partial(add, action="append", default=[])
     add(
@@ -61,6 +67,14 @@ def add_reading(parser: ArgumentParser) -> None:
     add_list("--na-values", metavar="CODES", help="these mean missing too, as in -999 or chol=0")
     add_list("--not-missing", metavar="WORDS", help="these, such as NA, are classes or values")
     add_file_form(parser)
+
+
+def add_forgetting(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--forget-options",
+        action="store_true",
+        help="read without the options that a party's kit remembers",
+    )
 
 
 def read_options(arguments: Namespace) -> ReadOptions:

@@ -41,7 +41,7 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
 
 def _as_matrix(rows: Any, features: tuple[str, ...], notes: list[str]) -> Array:
     """The cells as they were given, with the columns in the federation's order."""
-    if named := _named_columns(rows):
+    if named := named_columns(rows):
         names, columns = named
         chosen = [np.asarray(columns[j]) for j in _match(names, features, notes)]
         numeric = all(column.dtype.kind in "biuf" for column in chosen)
@@ -69,7 +69,7 @@ def _objects(column: Array) -> Array:
     return (column.astype(str) if column.dtype.kind in "mM" else column).astype(object)
 
 
-def _named_columns(rows: Any) -> tuple[list[Any], list[Any]] | None:
+def named_columns(rows: Any) -> tuple[list[Any], list[Any]] | None:
     """The names and columns of a pandas, Polars or Arrow frame, or of a structured array."""
     if isinstance(rows, np.ndarray):
         names = list(rows.dtype.names or ())
@@ -127,11 +127,13 @@ def in_order(rows: Sequence[Any], features: tuple[str, ...], start: int = 1) -> 
     return [values(n, row) if hasattr(row, "keys") else row for n, row in enumerate(rows, start)]
 
 
+def is_absent(cell: object) -> bool:
+    """None, NaN and pandas' NA and NaT, which are known by how they print."""
+    return not isinstance(cell, str) and str(cell) in ("None", "nan", "NaN", "<NA>", "NaT")
+
+
 def _is_missing(cell: object, words: frozenset[str]) -> bool:
-    """None, NaN and pandas' NA and NaT are known by how they print."""
-    if isinstance(cell, str):
-        return label_key(cell) in words
-    return cell is None or str(cell) in ("nan", "NaN", "<NA>", "NaT")
+    return label_key(cell) in words if isinstance(cell, str) else is_absent(cell)
 
 
 def _indices(column: Array, name: str, values: tuple[str, ...], notes: list[str]) -> list[float]:
@@ -143,8 +145,7 @@ def _indices(column: Array, name: str, values: tuple[str, ...], notes: list[str]
     unseen = []
     for kind, cell in dict.fromkeys(zip(map(type, cells), cells, strict=True)):
         value = cell.item() if isinstance(cell, np.generic) else cell
-        absent = not isinstance(value, str) and _is_missing(value, NO_LABEL)
-        index = None if absent else category.index(value)
+        index = None if is_absent(value) else category.index(value)
         codes[kind, cell] = math.nan if index is None else index
         if index is None and not _is_missing(value, NO_LABEL):
             unseen.append(value)

@@ -47,13 +47,13 @@ def merge_spellings(counts: Counter[str]) -> dict[str, str]:
 
 def near_matches(labels: Iterable[str], known: Iterable[str]) -> dict[str, str]:
     """For each of `labels`, the known one that differs from it only by punctuation, if any."""
-    bare = {_bare(name): name for name in known}
-    found = {label: bare.get(_bare(label), label) for label in labels}
+    bare = {bare_key(name): name for name in known}
+    found = {label: bare.get(bare_key(label), label) for label in labels}
     return {label: name for label, name in found.items() if label_key(name) != label_key(label)}
 
 
-def _bare(label: str) -> str:
-    """Signs such as + and <, and the point of 1.5, tell classes apart."""
+def bare_key(label: str) -> str:
+    """Without punctuation. Signs such as + and <, and the point of 1.5, tell classes apart."""
     key = label_key(label)
     return _PUNCTUATION.sub("", key) or key
 

@@ -1,9 +1,10 @@
 """What a reader can be told: the user's options, and what the federation expects."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,7 +12,7 @@ class ReadOptions:
     """The command line's data options. None means "work it out".
 
     A column is given by its name, or by its number counted from 1. An entry of `ignore`,
-    `categories`, `na_values` or `not_missing` may be a list with commas.
+    `categories`, `na_values`, `not_missing` or `at_limit` may be a list with commas.
     """
 
     label: str | None = None
@@ -22,19 +23,38 @@ class ReadOptions:
     missing: Literal["error", "drop", "fill"] | None = None  # None is the federation's choice
     na_values: tuple[str, ...] = ()  # more codes for a missing value, as CODE or COLUMN=CODE
     not_missing: tuple[str, ...] = ()  # words such as NA that are a class or a category's value
+    recode: tuple[str, ...] = ()  # as COLUMN:OLD=NEW,OLD=NEW; an empty OLD is a missing value
+    rescale: tuple[str, ...] = ()  # as COLUMN:FORMULA, such as "temp:(x-32)/1.8"
+    at_limit: tuple[str, ...] = ()  # columns in which <0.01 is 0.01, and >500 is 500
     bad_rows: Literal["error", "drop"] = "error"  # ragged rows, sums, and rows without a label
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     header: bool | None = None
     skip_rows: int = 0
-    sheet: str | None = None
+    sheet: str | None = None  # of a workbook, or the split of an NPZ file
     image: tuple[int, ...] | None = None  # (height, width) or (height, width, 3)
     stored_pixels: bool = False  # never bring 16-bit images to 8 bits
     # Limits for a file from a stranger. They are checked before anything is expanded.
     max_bytes: int | None = None  # the most that a compressed file may unpack to
     max_rows: int | None = None
     max_cells: int | None = None  # not for arrays of numbers, which are used as they are
+
+
+def as_flags(options: Mapping[str, Any]) -> str:
+    """Fields of `ReadOptions` as they are typed on the command line."""
+
+    def flag(name: str, value: Any) -> str:
+        if name in ("recode", "rescale") and isinstance(value, tuple):
+            return " ".join(flag(name, entry) for entry in value)
+        name = "category" if name == "categories" else name.replace("_", "-")
+        if isinstance(value, bool):
+            return f"--{name}" if value else f"--no-{name}"
+        parts = value if isinstance(value, tuple) else (value,)
+        text = ("x" if name == "image" else ",").join(map(str, parts))
+        return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+    return " ".join(flag(name, value) for name, value in options.items())
 
 
 @dataclass(frozen=True)

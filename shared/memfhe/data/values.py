@@ -9,10 +9,10 @@ from memfhe.data.names import label_key
 NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "?"})
 NO_NUMBER = NO_LABEL | {"none", "nil", "n.a.", "-", "--", "–", "—", ".", "\\n"}  # may be classes
 
-_TRUE = ("true", "yes", "t", "y", "ja", "oui", "sí", "wahr", "vrai", "verdadero")
-_FALSE = ("false", "no", "f", "n", "nein", "non", "falsch", "faux", "falso")
+_TRUE = ("true", "yes", "t", "y", "ja", "oui", "sí", "wahr", "vrai", "verdadero", "checked")
+_FALSE = ("false", "no", "f", "n", "nein", "non", "falsch", "faux", "falso", "unchecked")
 BOOLEANS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
-_SEX = re.compile(r"(?i)sex|gender|geschlecht|g[eé]n[er]")
+SEX = re.compile(r"(?i)sex|gender|geschlecht|g[eé]n[er]")
 
 
 GROUPING = " \u00a0\u2009\u202f'’"  # each of which separates thousands somewhere
@@ -46,7 +46,7 @@ def are_booleans(keys: Collection[str], column: str, mean: float | None = None) 
         return False
     if mean is not None and not 0 <= mean <= 1:
         return False
-    if "f" in keys and "t" not in keys and _SEX.search(column):
+    if "f" in keys and "t" not in keys and SEX.search(column):
         return False
     return not ({"t", "f"} & {*keys} and {"y", "n"} & {*keys})  # such as grades, or stages
 

@@ -17,6 +17,7 @@ from memfhe_services.gateway.reading.submission import Order, Submission
 
 _CELLS, _BYTES_PER_CELL = 10_000_000, 14  # a higher limit on bytes allows more cells too
 _REPEATABLE = {"ignore", "category", "na_values", "not_missing", "parties", "favour"}
+_REPEATABLE |= {"recode", "rescale", "at_limit"}
 
 
 class BadForm(InputError):
@@ -40,6 +41,9 @@ class Upload(Choices):
     missing: Literal["error", "drop", "fill"] | None = None
     na_values: tuple[str, ...] = ()
     not_missing: tuple[str, ...] = ()
+    recode: tuple[str, ...] = ()
+    rescale: tuple[str, ...] = ()
+    at_limit: tuple[str, ...] = ()
     bad_rows: Literal["error", "drop"] = "error"
     separator: str | None = None
     decimal: Literal[".", ","] | None = None

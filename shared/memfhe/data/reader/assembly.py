@@ -8,37 +8,41 @@ from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
-from memfhe.arrays import Array
+from memfhe.arrays import Array, Frame
 from memfhe.data.dataset import Dataset
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.columns.classes import read_labels
 from memfhe.data.reader.columns.disguises import advise_on_numbers, flattened_image
 from memfhe.data.reader.columns.features import Features, raw_rows
+from memfhe.data.reader.columns.mending import recode, rescale
 from memfhe.data.reader.columns.missing import blank_codes, treat_missing
 from memfhe.data.reader.columns.roles import assign_roles
 from memfhe.data.reader.doubts import Ambiguity, settle
+from memfhe.data.reader.formats.frames import read_frame
 from memfhe.data.reader.formats.opening import find_label_file, parse_table, read_table
 from memfhe.data.reader.table import Table, as_text
 from memfhe.errors import DataError
 
 
 def read_dataset(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Frame,
     options: ReadOptions | None = None,
     *,
     schema: Schema | None = None,
     labelled: bool | None = True,
 ) -> Dataset:
-    """Read a file or a folder of images.
+    """Read a file or a folder of images, or take a data frame as if it were a file.
 
     With a federation's `schema`, columns and labels are matched to its own. With
     `labelled=False`, any labels are ignored, and with None they are read if there are any.
     """
-    path, options, schema = Path(path), options or ReadOptions(), schema or Schema()
+    options, schema = options or ReadOptions(), schema or Schema()
+    file = Path(path) if isinstance(path, str | PathLike) else None
 
     def parse(form: ReadOptions) -> Table:
-        table = read_table(path, form, schema)
-        if labelled is not False and (label_file := options.labels or find_label_file(path)):
+        table = read_table(file, form, schema) if file else read_frame(path)
+        label_file = options.labels or (file and find_label_file(file))
+        if labelled is not False and label_file:
             table.labels = _read_label_file(label_file, len(table), form, schema)
         return table
 
@@ -70,6 +74,7 @@ def read_parsed(
         form = replace(tried, label=None, decimal=None, ignore=(), categories=(), na_values=())
         image = tried.image and (*tried.image,)
         form = replace(form, missing=options.missing, not_missing=(), image=image)
+        form = replace(form, recode=(), rescale=(), at_limit=())
         if isinstance(table := parsed(form), Ambiguity):
             raise table
         return _assemble(table.draft(wary), tried, schema, labelled)
@@ -81,6 +86,7 @@ def _assemble(table: Table, options: ReadOptions, schema: Schema, labelled: bool
     if labelled is None and table.labels is None and table.image is not None:
         labelled = False
     blank_codes(table, options)
+    recode(table, options)
     roles = assign_roles(table, options, schema, labelled)
     features = Features(table, roles.features, options, schema)
     rows, categories = features.read(), features.categories
@@ -89,9 +95,10 @@ def _assemble(table: Table, options: ReadOptions, schema: Schema, labelled: bool
         raise DataError(f"{table.source}: {rows.shape[1]} features are no image of shape {image}")
     if not image and not schema.features and not categories:
         image = flattened_image(table, roles.features, rows)
+    numeric = {p: j for p, j in enumerate(roles.features) if p not in categories}
     if not image:
-        numeric = {p: j for p, j in enumerate(roles.features) if p not in categories}
-        advise_on_numbers(table, numeric, rows, ids_too=not schema.features)
+        advise_on_numbers(table, numeric, rows, schema)
+    rows = rescale(table, numeric, rows, options)
     labels = None if labelled is False else read_labels(table, roles.label, options, schema)
 
     kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)

@@ -5,12 +5,11 @@ file is then read again with that option, and so on until it reads. So the optio
 message ends in have been tried together.
 """
 
-import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from memfhe.data.options import ReadOptions
+from memfhe.data.options import ReadOptions, as_flags
 from memfhe.errors import DataError
 
 T = TypeVar("T")
@@ -56,8 +55,8 @@ def settle(read: Callable[[ReadOptions, bool], T], options: ReadOptions) -> T:
             texts.append(str(error))
             break
         else:
-            raise DataError(_message(texts, f"To read it so, add: {_flags(fixes)}"))
-    raise DataError(_message(texts, fixes and f"Once it is mended, add: {_flags(fixes)}"))
+            raise DataError(_message(texts, f"To read it so, add: {as_flags(fixes)}"))
+    raise DataError(_message(texts, fixes and f"Once it is mended, add: {as_flags(fixes)}"))
 
 
 def _joined(old: Any, new: Any) -> Any:
@@ -75,15 +74,3 @@ def _message(texts: list[str], advice: object) -> str:
     if len(lines) > 1:
         lines = [f"{len(lines)} things have to be settled:", *(f"- {line}" for line in lines)]
     return "\n".join([*lines, str(advice)] if advice else lines)
-
-
-def _flags(fixes: Mapping[str, Any]) -> str:
-    def flag(name: str, value: Any) -> str:
-        name = "category" if name == "categories" else name.replace("_", "-")
-        if isinstance(value, bool):
-            return f"--{name}" if value else f"--no-{name}"
-        parts = value if isinstance(value, tuple) else (value,)
-        text = ("x" if name == "image" else ",").join(map(str, parts))
-        return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
-
-    return " ".join(flag(name, value) for name, value in fixes.items())

@@ -63,7 +63,7 @@ class Table:
     matrix: Array | None = None  # all the columns together, if that is how they came
     image: tuple[int, ...] | None = None  # the shape of a row, if it is an image
     scan: bool = False  # its pixels are as stored, and not from 0 to 255
-    semicolons: bool = False  # such files often have decimal commas
+    separator: str | None = None  # of a text file; with ";", decimal commas are usual
     index: frozenset[int] = frozenset()  # columns that the file marks as its rows' names
     nominal: frozenset[int] = frozenset()  # columns that the file declares to be categories
     value_labels: dict[int, dict[float, str]] = field(default_factory=dict)  # for numeric codes
@@ -114,6 +114,8 @@ class Table:
 
     def find(self, name: str, option: str) -> int:
         """The column that an option names or numbers."""
+        if self.names.count(name) == 1:
+            return self.names.index(name)
         if self.keys.count(column_key(name)) == 1:
             return self.keys.index(column_key(name))
         if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(self.keys):
@@ -126,6 +128,12 @@ class Table:
         """An entry is a column's name, or else a list with commas."""
         lists = ([e] if column_key(e) in self.keys else e.split(",") for e in entries)
         return {self.find(name.strip(), option) for names in lists for name in names}
+
+    def replace(self, column: int, values: Column) -> None:
+        self.columns[column], self.matrix = values, None
+
+    def forget_value_labels(self, column: int) -> None:
+        self.value_labels = {j: labels for j, labels in self.value_labels.items() if j != column}
 
     def cells(self, column: int) -> Cells:
         """With value labels in place of the codes that have them."""

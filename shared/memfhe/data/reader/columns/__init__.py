@@ -4,4 +4,6 @@
 2. `features` reads its cells as `numbers` or `words`, and notes any `disguises` among the numbers.
 3. `classes` reads the label's cells.
 4. `missing` deals with the empty ones.
+
+`mending` changes values where an option says so.
 """

@@ -6,8 +6,10 @@ from memfhe.arrays import Array
 from memfhe.data.names import label_key, listing, merge_spellings, near_matches
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.table import Cells, Table
-from memfhe.data.values import NO_LABEL
+from memfhe.data.values import NO_LABEL, is_missing
 from memfhe.errors import DataError
+
+_FEW_CLASSES = 20
 
 
 def gap_words(table: Table, column: int | None, options: ReadOptions) -> frozenset[str]:
@@ -50,9 +52,10 @@ def read_labels(table: Table, column: int | None, options: ReadOptions, schema: 
             f"{table.source}, row {table.line(cells.first_row(unknown[0]))}: the federation has no "
             f"class {listing(unknown)}; its classes are {listing(schema.classes)}"
             + (f" ({', '.join(near[:6])})" if near else "")
+            + ". --recode reads other codes as those"
         )
     classes = [spellings[label_key(label)] for label in cells.texts]
-    if not known and are_too_many(len(cells.counts), len(table)):
+    if not known and are_too_many(cells):
         table.note(
             f"{len(cells.counts)} different labels in {len(table)} rows; "
             "if that is the wrong column, choose one with --label"
@@ -62,8 +65,17 @@ def read_labels(table: Table, column: int | None, options: ReadOptions, schema: 
     return cells.spread(classes)
 
 
-def are_too_many(classes: int, rows: int) -> bool:
-    return classes > max(20, rows / 2)
+def are_too_many(cells: Cells) -> bool:
+    """To be classes, which many numbers are only if they count up or are about equally common."""
+    if (count := len(cells.texts)) <= _FEW_CLASSES or 2 * count > len(cells.codes):
+        return count > _FEW_CLASSES
+    sizes = {text: size for text, size in cells.counts.items() if not is_missing(text)}
+    try:
+        values = [float(text) for text in sizes]
+    except ValueError:
+        return False
+    count_up = min(values) >= -1 and max(values) <= 1.2 * count
+    return not count_up and max(sizes.values()) > 3 * min(sizes.values())
 
 
 def note_near_matches(table: Table, what: str, names: Sequence[str]) -> None:

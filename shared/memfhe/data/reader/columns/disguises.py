@@ -1,12 +1,14 @@
-"""Numbers that are probably no measurements: row ids, dates, and codes for a missing value."""
+"""Numbers that are probably no measurements: row ids, dates, flags, and codes."""
 
 import math
 import re
 
 import numpy as np
+from pyarrow import compute
 
 from memfhe.arrays import Array
 from memfhe.data.names import counted, listing
+from memfhe.data.options import Schema, as_flags
 from memfhe.data.reader.doubts import Doubt
 from memfhe.data.reader.table import Table
 
@@ -15,7 +17,7 @@ _ID_NAME = re.compile(
     r"[\W_]?(id|no|nr|number)?)$|(^|[\W_])id($|[\W_]))|[a-z]I[dD]$"
 )
 _PIXEL_NAME = re.compile(r"(?i)(pixel|px|p|x|\d+x)?[ _]?\d+")
-_FOLD = 64
+_FOLD, _SAMPLE, _FEWEST_RISING = 64, 1000, 20
 _LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -999.99)
 _HIGH_CODES = (999, 9999, 99999, 999999, 999.9)
 
@@ -31,19 +33,27 @@ def flattened_image(table: Table, columns: list[int], rows: Array) -> tuple[int,
     return side, side
 
 
-def advise_on_numbers(table: Table, columns: dict[int, int], rows: Array, ids_too: bool) -> None:
+def advise_on_numbers(table: Table, columns: dict[int, int], rows: Array, schema: Schema) -> None:
     """`columns` gives the table's column for each place in `rows` that holds numbers."""
     if rows.dtype.kind == "b":
         return
     lows, highs = _extremes(rows, np.fmin), _extremes(rows, np.fmax)
-    if ids_too:
+    ones = [p for p in np.flatnonzero((lows == 1) & (highs == 1)).tolist() if p in columns]
+    flags = (columns[p] for p in ones if not schema.means or 0 <= schema.means[p] <= 1)
+    table.advise(*(_blank_means_no(table, j) for j in flags if _has_blanks(table, j)))
+    if not schema.features:
         whole = np.flatnonzero((lows % 1 == 0) & (highs % 1 == 0) & (highs > lows)).tolist()
-        found = (
-            (p, _what(table, columns[p], rows[:, p], lows[p], highs[p]))
+        named = {
+            columns[p]: what
             for p in whole
-            if p in columns
-        )
-        table.advise(*(_left_out(table, columns[place], what) for place, what in found if what))
+            if p in columns and (what := _what(table, columns[p], rows[:, p], lows[p], highs[p]))
+        }
+        table.advise(*(_left_out(table, j, what) for j, what in named.items()))
+        # Elsewhere than in the first column, this may also be a measurement that was sorted by.
+        rising = (columns[p] for p in whole if p in columns and _always_rises(rows[:, p]))
+        notes = (_left_out(table, j, "a row id or a date").text for j in rising if j not in named)
+        table.notes.extend(notes)
+        _note_leading_zeros(table, [j for j in columns.values() if j not in named])
     for code in (*_LOW_CODES, *_HIGH_CODES):
         extremes = np.flatnonzero(np.isclose(lows if code < 0 else highs, code, 1e-7)).tolist()
         if places := [p for p in extremes if p in columns and _stands_apart(rows[:, p], code)]:
@@ -81,6 +91,38 @@ def _what(table: Table, column: int, values: Array, low: float, high: float) -> 
         long = table.header is None and count >= 50 and low >= 1000
         is_id = long and len(np.unique(values)) > 0.9 * count
     return "a row id" if is_id else None
+
+
+def _always_rises(values: Array) -> bool:
+    """The first few are looked at first, as they settle nearly every column."""
+    parts = (values[:_FEWEST_RISING], values)
+    return len(values) >= _FEWEST_RISING and all(np.all(p[1:] > p[:-1]) for p in parts)
+
+
+def _has_blanks(table: Table, column: int) -> bool:
+    """Several, and not marks such as NA, which say that the value is unknown."""
+    blanks = sum(n for text, n in table.cells(column).counts.items() if text.strip() in ("", "nan"))
+    return blanks >= max(3, len(table) / 10)
+
+
+def _blank_means_no(table: Table, column: int) -> Doubt:
+    fix = {"recode": (f"{table.handle(column)}:=0",)}
+    text = (
+        f"{table.source}: column {table.title(column)} has only yes and blanks, and a blank counts "
+        f"as missing; if it means no, say {as_flags(fix)}"
+    )
+    return Doubt(text, fix)
+
+
+def _note_leading_zeros(table: Table, columns: list[int]) -> None:
+    for j in columns:
+        if not isinstance(cells := table.columns[j][:_SAMPLE], np.ndarray):
+            padded = compute.match_substring_regex(cells, r"^\s*0[0-9]")
+            if (row := compute.index(padded, True).as_py()) >= 0:
+                table.notes.append(
+                    f"{table.place(row, j)}: {cells[row].as_py()!r:.40} is read as a number, "
+                    "without its leading zeros; if the column holds codes, say --category"
+                )
 
 
 def _left_out(table: Table, column: int, what: str) -> Doubt:

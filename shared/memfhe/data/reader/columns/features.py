@@ -95,7 +95,7 @@ class Features:
             cells = table.cells(j)
             table.columns[j] = text_column(cells.spread(cells.texts))
             table.nominal |= {j}
-            table.value_labels = {k: v for k, v in table.value_labels.items() if k != j}
+            table.forget_value_labels(j)
         elif named:
             meanings = listing([f"{code:g} = {label}" for code, label in named.items()])
             table.note(

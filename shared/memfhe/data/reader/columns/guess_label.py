@@ -8,7 +8,7 @@ from memfhe.data.names import LABEL_NAMES, label_key, listing
 from memfhe.data.reader.columns.classes import are_too_many, cells_among
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Cells, Table
-from memfhe.data.values import NO_LABEL, is_missing, is_number
+from memfhe.data.values import NO_LABEL, SEX, is_missing, is_number
 
 # In order of likelihood. A weak name is as often a feature's, so it only breaks ties.
 _STRONG = re.compile(
@@ -26,6 +26,7 @@ _WEAK_NAMES = (
     "default",
 )
 _WEAK = re.compile(rf"(.*[\W_])?({'|'.join(_WEAK_NAMES)})")
+_CLINICAL = re.compile(r"disease|diagnos|outcome|death|died|mortal|malignan|surviv")
 _MOST_CLASSES = 100  # of a column that is proposed
 _SAMPLE = 2000
 _ENDS = 50  # the columns of a wide table that are looked at, on each side
@@ -44,13 +45,14 @@ def last_or_better(table: Table, free: list[int], needed: bool) -> int:
         near_ends = dict.fromkeys(others[:_ENDS] + others[-_ENDS:])
         candidates = named or [j for j in near_ends if _could_be(table, j)]
         if candidates and not _STRONG.fullmatch(table.keys[last]):
-            best = min(candidates, key=lambda j: _rank(table, j))
+            candidates.sort(key=lambda j: _rank(table, j))
             doubt = Doubt(
                 f"{taken}, but {flaw}; choose another with --label, such as "
-                f"{listing([table.names[j] for j in dict.fromkeys([best, *candidates])])}",
-                {"label": table.handle(best)},
+                f"{listing([table.names[j] for j in candidates])}",
+                {"label": table.handle(candidates[0])},
             )
-            if named or _has_words(table, best) or (needed and not _has_words(table, last)):
+            wordy = any(_has_words(table, j) for j in candidates)
+            if named or wordy or (needed and not _has_words(table, last)):
                 raise Ambiguity(doubt)
             table.advise(doubt)
     elif named:
@@ -63,6 +65,11 @@ def last_or_better(table: Table, free: list[int], needed: bool) -> int:
         weak := [j for j in others if table.keys[j] in _WEAK_NAMES and _could_be(table, j)]
     ):
         table.notes.append(f"{taken}; if {table.title(weak[0])} is the label, say so with --label")
+    elif not _is_label_like(table, last) and (few := _instead_of_constant(table, last, others)):
+        table.notes.append(
+            f"{taken}, and has one value; if another is the label, such as {listing(few)}, say so "
+            "with --label"
+        )
     elif table.header is None and others and _is_lone_text(table, others[0], free[1:]):
         table.notes.append(f"{taken}; if the first is the label, say so with --label")
     return last
@@ -88,6 +95,14 @@ def holds_classes(table: Table, column: int, classes: tuple[str, ...]) -> bool:
     return fitting and any(label_key(text) in keys for text in texts)
 
 
+def _instead_of_constant(table: Table, last: int, others: list[int]) -> list[str]:
+    """It is only a hint, since a party may well have one class."""
+    if len(table) < 10 or len(set(_sample(table, last))) > 1:
+        return []
+    few = [j for j in others[-_ENDS:] if 1 < len(set(_sample(table, j))) <= 5]
+    return [table.names[j] for j in sorted(few, key=lambda j: _rank(table, j))]
+
+
 def _is_label_like(table: Table, column: int) -> bool:
     return any(pattern.fullmatch(table.keys[column]) for pattern in (_STRONG, _WEAK))
 
@@ -109,7 +124,7 @@ def _flaw(table: Table, column: int) -> str | None:
     if not values:
         return "it is empty"
     fractions = sum(bool(re.fullmatch(r"\s*-?\d*[.,]\d*[1-9]\d*\s*", text)) for text in values)
-    if are_too_many(len(cells.texts), len(table)) or fractions > 20:
+    if are_too_many(cells) or fractions > 20:
         return f"it has {len(cells.texts)} different values in {len(table)} rows"
     return None
 
@@ -134,8 +149,12 @@ def _is_lone_text(table: Table, column: int, others: list[int]) -> bool:
     return lone and _could_be(table, column)
 
 
-def _rank(table: Table, column: int) -> tuple[int, bool, bool, int]:
-    """By its name, then words before numbers, then the first column, then from the end."""
-    strong = _STRONG.fullmatch(table.keys[column])
-    by_name = (strong.lastindex or 0) if strong else 4 if _WEAK.fullmatch(table.keys[column]) else 5
-    return by_name, not _has_words(table, column), column > 1, -column if column > 1 else column
+def _rank(table: Table, column: int) -> tuple[int, ...]:
+    """By its name; then two values before more, but for a patient's sex; then words before numbers,
+    then the first column, and then from the end."""
+    key = table.keys[column]
+    strong, weak = _STRONG.fullmatch(key), _WEAK.fullmatch(key) or _CLINICAL.search(key)
+    by_name = (strong.lastindex or 0) if strong else 4 if weak else 6 if SEX.search(key) else 5
+    many = table.header is not None and len(set(_sample(table, column))) > 2
+    place = (column > 1, -column if column > 1 else column)
+    return by_name, many, not _has_words(table, column), *place

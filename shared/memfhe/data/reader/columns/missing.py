@@ -35,7 +35,7 @@ def blank_codes(table: Table, options: ReadOptions) -> None:
             codes = [*everywhere, *within[j]]
             keys = set(map(column_key, codes))
             codes += [str(code) for code, label in labels.items() if column_key(label) in keys]
-            table.columns[j], table.matrix = _blanked(table.columns[j], codes), None
+            table.replace(j, _blanked(table.columns[j], codes))
 
 
 def _blanked(column: Column, codes: list[str]) -> Column:

@@ -90,24 +90,51 @@ class TextColumn:
         proving: Array = self.fits[mark] & ~self.fits[OTHER_MARK[mark]]
         return proving
 
-    def decimal_mark(self, elsewhere: set[str]) -> str:
-        """The mark that this column's cells prove, or else the one that the other columns do."""
+    def decimal_mark(self, given: str | None, elsewhere: set[str]) -> str:
+        """The mark that this column's cells prove, or else the option's, or the other columns'."""
+        if given:
+            other = OTHER_MARK[given]
+            if self.marks != {other} or 2 * self._proving(other).sum() <= self._having(other).sum():
+                return given
+            self.table.notes.append(
+                f"{self.first(self._proving(other))} has the decimal mark {other!r}, so --decimal "
+                "does not apply to its column"
+            )
         if len(self.marks) == 2:
             comma, point = (self.first(self._proving(mark)) for mark in ",.")
             raise DataError(
                 f"{comma} has a decimal comma, but {point} has a point; use one of them"
             )
-        if len(marks := self.marks or elsewhere) == 1:
-            return next(iter(marks))
-        either = self.matching("[.,]" if self.table.semicolons else ",") & ~self.missing
-        if either.any():
-            european = self.table.semicolons and "," in self.texts(either, 1)[0]
-            text = (
-                f"{self.first(either)} may hold a decimal mark or a thousands separator; "
-                "say which is the decimal mark with --decimal . or --decimal ,"
-            )
-            raise Ambiguity(Doubt(text, {"decimal": "," if european else "."}))
+        if self.marks:
+            return next(iter(self.marks))
+        if len(elsewhere) == 1:
+            return self._borrowed(*elsewhere)
+        semicolons = self.table.separator == ";"
+        if (either := self._having(".," if semicolons else ",")).any():
+            raise self._open(either, "," if semicolons and "," in self.texts(either, 1)[0] else ".")
         return "."
+
+    def _having(self, marks: str) -> Array:
+        having: Array = self.matching(f"[{marks}]") & ~self.missing
+        return having
+
+    def _borrowed(self, mark: str) -> str:
+        """Another column's mark, which makes the other one a thousands separator here."""
+        if (grouped := self._having(OTHER_MARK[mark])).any():
+            if mark == "," and self.table.separator in (",", None):  # where points are at home
+                raise self._open(grouped, "." if (grouped | self.missing).all() else ",")
+            self.table.notes.append(
+                f"{self.first(grouped)} is read as thousands, since another column has the decimal "
+                f"mark {mark!r}; if it is a fraction, say --decimal {OTHER_MARK[mark]}"
+            )
+        return mark
+
+    def _open(self, among: Array, guess: str) -> Ambiguity:
+        text = (
+            f"{self.first(among)} may hold a decimal mark or a thousands separator; "
+            "say which is the decimal mark with --decimal . or --decimal ,"
+        )
+        return Ambiguity(Doubt(text, {"decimal": guess}))
 
     def values(self, mark: str) -> Array:
         if np.any(self.words):
@@ -146,7 +173,7 @@ def numeric_matrix(
     texts = {j: column for j, column in parsed.items() if isinstance(column, TextColumn)}
     marks: set[str] = set()
     commas = any(column.matching(",").any() for column in texts.values())
-    if decimal == "," or (decimal is None and (commas or table.semicolons)):
+    if decimal == "," or (decimal is None and (commas or table.separator == ";")):
         # Here a point may separate thousands, so Arrow's conversion needs a second look.
         for j in parsed.keys() - texts.keys():
             if isinstance(column := table.columns[j], np.ndarray):
@@ -157,7 +184,7 @@ def numeric_matrix(
                 texts[j] = TextColumn(table, j)
     marks = marks.union(*(column.marks for column in texts.values()))
     vectors = [
-        texts[j].values(decimal or texts[j].decimal_mark(marks)) if j in texts else np.asarray(c)
+        texts[j].values(texts[j].decimal_mark(decimal, marks)) if j in texts else np.asarray(c)
         for j, c in parsed.items()
     ]
     return _side_by_side(vectors)

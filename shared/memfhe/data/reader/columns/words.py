@@ -4,7 +4,9 @@ import re
 from collections import defaultdict
 from enum import Enum
 
+from memfhe.arrays import Array
 from memfhe.data.names import counted, label_key, listing
+from memfhe.data.reader.columns.mending import LIMIT
 from memfhe.data.reader.columns.numbers import TextColumn
 from memfhe.data.reader.doubts import Doubt
 from memfhe.data.reader.table import Table
@@ -20,6 +22,13 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _AMOUNT = re.compile(r"[-+(]?[$€£¥] ?-?[\d.,' ]+\)?|[-+]?\d[\d.,' ]*[%‰$€£¥]|\([\d.,]+\)|[\d.,]+-")
+# A word that is a result, and no gap: counting it as missing would lose just the extreme values.
+_RESULT = re.compile(
+    r"[<>≤≥~].*|[-+]?\d+([.,]\d+)? ?([-–/] ?\d+|[^\W\d].*|\++)|\++"
+    r"|neg(ative?)?|pos(itive?)?|traces?|low|high|normal|b[dq]l|b?lo[dq]"
+    r"|(un|not |non-?)detect(ed|able)|(below|above|over|under)\b.*",
+    re.IGNORECASE,
+)
 _MEASURE = re.compile(r"[<>≤≥~]? ?[-+]?\d+([.,]\d+)? ?(?:[^\W\d]|[°µ/²³])*")
 
 
@@ -68,7 +77,10 @@ def unusable(table: Table, columns: list[tuple[Kind, TextColumn]], required: boo
     """Why these columns are no features as they stand. `required` ones cannot be left out."""
     doubts, by_kind = [], defaultdict(list)
     for kind, column in columns:
-        if kind is Kind.STRAY or required:
+        limits = column.words & column.matching(LIMIT)
+        if limits.any() and (required or column.numbers.any()):
+            doubts.append(_limits(table, column, limits))
+        elif kind is Kind.STRAY or required:
             doubts.append(_stray_words(table, column, required))
         else:
             by_kind[kind].append(column)
@@ -82,6 +94,12 @@ def unusable(table: Table, columns: list[tuple[Kind, TextColumn]], required: boo
     return doubts
 
 
+def _limits(table: Table, column: TextColumn, limits: Array) -> Doubt:
+    cells = counted(int(column.counts[limits].sum()), "cell")
+    text = f"{column.first(limits)} is a limit, not a number ({cells}); --at-limit reads it as that"
+    return Doubt(f"{text} limit", {"at_limit": (table.handle(column.index),)})
+
+
 def _stray_words(table: Table, column: TextColumn, required: bool) -> Doubt:
     handle, words = table.handle(column.index), column.texts(column.words, _FEW + 1)
     count = int(column.counts[column.words].sum())
@@ -92,13 +110,15 @@ def _stray_words(table: Table, column: TextColumn, required: bool) -> Doubt:
         return Doubt(f"{text} ({share}); {advice}", {"categories": (handle,)})
     # An amount such as (12.5) is a value, and losing just those would bias the column.
     plain = len(words) <= _FEW and not any(
-        "," in word or len(word) > 60 or _AMOUNT.fullmatch(word) for word in words
+        "," in word or len(word) > 60 or _AMOUNT.fullmatch(word) or _RESULT.fullmatch(word)
+        for word in words
     )
     if plain and not (required and count == len(table)):
         advice = f"mend the file, or count {listing(words)} as missing with --na-values"
         codes = tuple(f"{handle}={word}" for word in words)
         return Doubt(f"{text}; {advice}, which loses {share}", {"na_values": codes})
+    advice = f"mend {share}, or give them numbers with --recode"
     if required:
-        return Doubt(f"{text}, which the federation needs here; mend {share}", {})
-    advice = f"mend {share}, or lose the whole column with --ignore"
+        return Doubt(f"{text}, which the federation needs here; {advice}", {})
+    advice += ", or lose the whole column with --ignore"
     return Doubt(f"{text}; {advice}", {"ignore": (handle,)})

@@ -4,6 +4,7 @@ import io
 import math
 import struct
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,7 @@ IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E
 
 _ROW_KEYS = ("x", "data", "features", "images")
 _LABEL_KEYS = ("y", "labels", "label", "target")
+_SPLITS = ("train", "training", "val", "valid", "validation", "test", "testing")
 _MOST_ARRAYS = 100
 
 
@@ -62,6 +64,7 @@ def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
         name.removesuffix(".npy").lower(): _Stored.open(partial(archive.open, name))
         for name in archive.namelist()[:_MOST_ARRAYS]
     }
+    arrays, notes = _one_split(arrays, limits)
     ids, names = arrays.pop("ids", None), arrays.pop("feature_names", None)
     rows = next((arrays[key] for key in _ROW_KEYS if key in arrays), None)
     labels = next((arrays[key] for key in _LABEL_KEYS if key in arrays), None)
@@ -77,6 +80,7 @@ def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
         raise DataError(f"{source} has {count} feature names for {width} columns")
     header = list(as_text(names.load(limits).ravel())) if names and not rows.dtype.names else None
     table = table_from_array(values, source, header)
+    table.notes += notes
     for role, stored in (("labels", labels), ("ids", ids)):
         if stored is not None:
             if stored.shape not in ((len(table),), (len(table), 1)):
@@ -85,6 +89,24 @@ def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
                 )
             setattr(table, role, as_text(stored.load(limits).ravel()))
     return table
+
+
+def _one_split(arrays: dict[str, _Stored], limits: Limits) -> tuple[dict[str, _Stored], list[str]]:
+    """MedMNIST has train_images, val_labels and so on, and Keras has x_train and y_test."""
+    splits: dict[str, dict[str, _Stored]] = defaultdict(dict)
+    for key, stored in arrays.items():
+        first, _, second = key.partition("_")
+        for split, role in ((first, second), (second, first)):
+            if split in _SPLITS and role in (*_ROW_KEYS, *_LABEL_KEYS, "ids"):
+                splits[split][role] = stored
+    if not splits or arrays.keys() & _ROW_KEYS:
+        return arrays, []
+    given, names = limits.options.sheet, sorted(splits, key=_SPLITS.index)
+    if (chosen := names[0] if given is None else given.strip().lower()) not in splits:
+        raise DataError(f"{limits.source} has the splits {listing(names)}; choose with --sheet")
+    note = f"{limits.source}: read the split {chosen!r} of {listing(names)}; --sheet takes another"
+    shared = {key: arrays[key] for key in arrays.keys() & {"feature_names"}}
+    return splits[chosen] | shared, [note] if given is None and len(names) > 1 else []
 
 
 def read_idx(content: bytes, limits: Limits) -> Table:

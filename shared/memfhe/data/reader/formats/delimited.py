@@ -44,7 +44,7 @@ def read_delimited(text: bytes, source: str, options: ReadOptions, schema: Schem
     bulk = None if padded or not separator.isascii() else partial(_columns, text, separator)
     records = _records(text, separator, padded, source)
     table = table_from_records(records, source, options, schema, bulk)
-    table.semicolons = separator == ";"
+    table.separator = separator
     if text.startswith(f'""{separator}"'.encode()) and table.header and not table.header[0]:
         table.index = frozenset({0})  # as R's write.csv marks its row names
     return table

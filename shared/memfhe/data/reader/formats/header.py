@@ -12,6 +12,7 @@ from memfhe.errors import DataError
 Record = tuple[int, list[str]]  # a row's number in the file, and its cells
 
 _COLUMNS_LOOKED_AT = 32  # at each end of a wide table
+_ROWS_ABOVE = 5  # in which a header is looked for
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Layout:
     body: list[Record]  # those of the first records that are data
     row_names: bool  # the header has no cell for the first column, as R writes it
     notes: list[str]
+    span: int = 0  # the cells of each record, where all are padded beyond the header's names
 
 
 def find_layout(head: list[Record], source: str, options: ReadOptions, schema: Schema) -> Layout:
@@ -35,6 +37,7 @@ def find_layout(head: list[Record], source: str, options: ReadOptions, schema: S
     short = short and mode(used(cells) for _, cells in body) > len(first)
     has_header = options.header
     if has_header is None:
+        _refuse_rows_above_header(head, source)
         has_header = _has_header((line, [""] * short + first), body, source, schema)
     if not has_header:
         return Layout([], mode(used(cells) for _, cells in head), head, False, notes)
@@ -44,7 +47,22 @@ def find_layout(head: list[Record], source: str, options: ReadOptions, schema: S
     width = max(used(header), mode(used(cells) for _, cells in body) if body else 0)
     if len(header) < width:
         raise short_header(source, len(header), width)
-    return Layout(header[:width], width, body, short, notes)
+    padded = all(len(cells) == len(header) for _, cells in body)
+    return Layout(header[:width], width, body, short, notes, len(header) if padded else 0)
+
+
+def _refuse_rows_above_header(head: list[Record], source: str) -> None:
+    """Such as the columns' numbers, or their codes in a questionnaire."""
+    for place, (line, cells) in enumerate(head[:_ROWS_ABOVE]):
+        body = head[place + 1 :]
+        above = [c for j, c in _ends(cells) if not is_missing(c) and holds_numbers(body, j)]
+        words = sum(not is_number(cell) for cell in above)
+        if 2 * words <= len(above):
+            continue
+        if place and words > 1 and not any(_recurring(cells, body)):
+            text = f"{source}, row {line} looks like the header; pass over what is above it"
+            raise Ambiguity(Doubt(f"{text} with --skip-rows", {"skip_rows": line - 1}))
+        return
 
 
 def short_header(source: str, names: int, width: int) -> DataError:

@@ -51,12 +51,24 @@ def table_from_records(
     if not layout.body:
         raise DataError(f"{source} has no rows of data")
     faults: Faults = {}
+    margin: list[int] = []
+
+    def without_margin(record: Record) -> Record:
+        """In a grid, a cell beside the table has pushed no other out of its place."""
+        line, cells = record
+        if len(cells) != layout.span or used(cells) <= layout.width:
+            return record
+        margin.append(line)
+        return line, cells[: layout.width]
+
     lines, columns = (bulk and _in_bulk(bulk, layout)) or gather_columns(
-        chain(layout.body, filled), layout.width, faults, limits
+        map(without_margin, chain(layout.body, filled)), layout.width, faults, limits
     )
     ragged = len(faults)
     faults |= _not_data(layout, lines, columns, footnotes=options.missing != "drop")
     notes = layout.notes + judge_faults(faults, len(lines) + ragged, source, options)
+    if margin:
+        notes.append(f"{source}: left out the cells beside the table, in rows {listing(margin)}")
     if len(faults) > ragged:
         lines, columns = _only(~np.isin(lines, list(faults)), lines, columns)
     limits.check_table(len(lines), len(columns))

@@ -1,0 +1,136 @@
+"""The options that mend values, so that a site need not edit its export."""
+
+import ast
+import operator
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from pyarrow import compute
+
+from memfhe.arrays import Array, Floats
+from memfhe.data.names import LABEL_NAMES, column_key, label_key, listing
+from memfhe.data.options import ReadOptions
+from memfhe.data.reader.table import Cells, Table, text_column
+from memfhe.data.values import NO_LABEL
+from memfhe.errors import DataError
+
+LIMIT = r"^\s*(?:[<>]=?|[≤≥])\s*([-−]?[0-9.,]*[0-9])\s*$"  # a value beyond an assay's range
+
+_LONGEST_FORMULA = 100
+_OPERATIONS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+}
+
+
+def recode(table: Table, options: ReadOptions) -> None:
+    """All of a column's pairs apply at once, so two values can change places."""
+    changes: dict[int | None, dict[str, str]] = defaultdict(dict)
+    for entry in options.recode:
+        column, pairs = _column_and_rest(table, entry, "--recode", "COLUMN:OLD=NEW,OLD=NEW")
+        for old, new in _pairs(pairs):
+            if changes[column].setdefault(label_key(old), new) != new:
+                raise DataError(f"--recode: {old!r:.60} is given two new values")
+    for column, new_values in changes.items():
+        if column is None:
+            assert table.labels is not None
+            table.labels = _recoded(table, "the labels", [Cells.of(table.labels)], new_values)
+        else:
+            readings = [table.cells(column), Cells.of(table.columns[column])]
+            cells = _recoded(table, f"column {table.title(column)}", readings, new_values)
+            table.replace(column, text_column(cells))
+            table.forget_value_labels(column)
+    for column in table.find_all(options.at_limit, "--at-limit"):
+        if not isinstance(values := table.columns[column], np.ndarray):
+            table.replace(column, compute.replace_substring_regex(values, LIMIT, r"\1"))
+
+
+def rescale(table: Table, numeric: Mapping[int, int], rows: Array, options: ReadOptions) -> Array:
+    """`numeric` gives the table's column for each place in `rows` that holds numbers."""
+    places = {column: place for place, column in numeric.items()}
+    rows = rows.astype(float) if options.rescale else rows
+    for entry in options.rescale:
+        column, formula = _column_and_rest(table, entry, "--rescale", "COLUMN:FORMULA")
+        if column is None or column not in places:
+            raise DataError(f"--rescale {entry!r:.120}: that is no feature that holds numbers")
+        rows[:, places[column]] = _worked_out(formula, rows[:, places[column]])
+    return rows
+
+
+def _column_and_rest(table: Table, entry: str, option: str, form: str) -> tuple[int | None, str]:
+    """A name may have colons of its own. None stands for labels that are in no column."""
+    splits = [(entry[: at.start()].strip(), entry[at.end() :]) for at in re.finditer(":", entry)]
+    if not splits:
+        raise DataError(f"{option}: {entry!r:.120} is not of the form {form}")
+    name, rest = next((s for s in reversed(splits) if column_key(s[0]) in table.keys), splits[0])
+    if table.labels is not None and column_key(name) in LABEL_NAMES - {*table.keys}:
+        return None, rest
+    return table.find(name, option), rest
+
+
+def _pairs(text: str) -> Iterator[tuple[str, str]]:
+    """An old value may hold commas and equals signs, as 0,5 and <=50 do."""
+    pending: list[str] = []
+    for part in text.split(","):
+        pending.append(part)
+        if "=" in part:
+            old, _, new = ",".join(pending).rpartition("=")
+            pending.clear()
+            yield old.strip(), new.strip()
+    if pending:
+        raise DataError(f"--recode: {','.join(pending)!r:.60} is not of the form OLD=NEW")
+
+
+def _recoded(table: Table, what: str, readings: list[Cells], changes: Mapping[str, str]) -> Array:
+    """`readings` are the same cells, as value labels and then as codes. Either may be named."""
+    unused = dict.fromkeys(changes)
+
+    def new(*texts: str) -> str:
+        keys = [*map(label_key, texts)]
+        for key in [*keys, *[""] * (keys[0] in NO_LABEL)]:
+            if key in changes:
+                unused.pop(key, None)
+                return changes[key]
+        return texts[0]
+
+    alike = zip(*(cells.texts for cells in readings), strict=True)
+    recoded = readings[0].spread([new(*texts) for texts in alike])
+    if absent := list(filter(None, unused)):
+        table.note(f"--recode found no {listing(absent)} in {what}")
+    return recoded
+
+
+def _worked_out(formula: str, values: Floats) -> Floats:
+    """Arithmetic on x, which is walked and never run. A number alone is a factor."""
+
+    def value(node: ast.expr) -> Any:
+        match node:
+            case ast.Name(id="x"):
+                return values
+            case ast.Constant(value=int() | float() as number):
+                return np.float64(number)
+            case ast.BinOp() if type(node.op) in _OPERATIONS:
+                return _OPERATIONS[type(node.op)](value(node.left), value(node.right))
+            case ast.UnaryOp() if type(node.op) in _OPERATIONS:
+                return _OPERATIONS[type(node.op)](value(node.operand))
+        raise SyntaxError
+
+    try:
+        if len(formula) > _LONGEST_FORMULA:
+            raise SyntaxError
+        with np.errstate(all="ignore"):
+            found = value(ast.parse(formula.strip(), mode="eval").body)
+            result: Floats = found if np.ndim(found) else found * values
+    except (SyntaxError, ValueError):
+        raise DataError(
+            f"--rescale: {formula!r:.120} is not a formula like x*18 or (x-32)/1.8"
+        ) from None
+    if not np.isfinite(result[~np.isnan(values)]).all():
+        raise DataError(f"--rescale: {formula!r} does not give a number for every value")
+    return result

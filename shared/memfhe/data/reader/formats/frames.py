@@ -1,0 +1,38 @@
+"""A table from a pandas, Polars or Arrow data frame."""
+
+from typing import Any
+
+import numpy as np
+
+from memfhe.data.coding import is_absent, named_columns
+from memfhe.data.names import tidy
+from memfhe.data.reader.table import Column, Table, text_column
+from memfhe.errors import InputError
+
+
+def read_frame(frame: object) -> Table:
+    if (named := named_columns(frame)) is None:
+        raise InputError(
+            f"the data must be a path, a Dataset or a data frame, not a {type(frame).__name__}"
+        )
+    names, columns = named
+    numbered = names == list(range(len(names)))
+    kinds = (str(getattr(column, "dtype", getattr(column, "type", ""))) for column in columns)
+    return Table(
+        "the data frame",
+        [_column(column) for column in columns],
+        None if numbered else [tidy(str(name)) for name in names],
+        nominal=frozenset(
+            j
+            for j, kind in enumerate(kinds)
+            if kind.lower().startswith(("categor", "enum", "dict"))
+        ),
+    )
+
+
+def _column(series: Any) -> Column:
+    values = np.asarray(series)
+    if values.dtype.kind in "iuf":
+        return values
+    cells = values.astype(str) if values.dtype.kind in "mM" else values.astype(object)
+    return text_column(["" if is_absent(cell) else str(cell) for cell in cells])
