@@ -4,7 +4,6 @@ import logging
 from os import PathLike
 
 import httpx
-import numpy as np
 from numpy.typing import ArrayLike
 
 from memfhe.arrays import Array
@@ -13,8 +12,9 @@ from memfhe.model import FuzzyClassifier
 from memfhe.model.saving import as_estimator
 from memfhe.protocol.members.kit import Kit
 from memfhe_party.ballots import ShownBallot
+from memfhe_party.kit_training import train_kit
 from memfhe_party.scoring import best_classes
-from memfhe_party.training import Privacy, fit_model
+from memfhe_party.training import Privacy
 from memfhe_party.voting import Voter
 
 logger = logging.getLogger(__name__)
@@ -38,16 +38,14 @@ class Party:
         *,
         model: FuzzyClassifier | None = None,
         privacy: Privacy | None = None,
+        strict: bool = False,
     ) -> None:
         """Fit a copy of `model`, or the default one, and put it in place of the kit's model.
 
-        Where the federation hides rows, this fits the party's weights for those too.
+        Where the federation hides rows, this fits the party's weights for those too. Rows that
+        disagree with the federation's are logged as warnings or, if `strict`, raise `DataError`.
         """
-        federation, coded = self._kit.federation, self._read(rows)
-        fitted = fit_model(
-            federation.settings, coded, np.asarray(labels), model, privacy, federation.hiding
-        )
-        fitted.write(self._kit.model_file)
+        train_kit(self._kit, rows, labels, model, privacy, strict=strict, tell=_warn)
 
     @property
     def model(self) -> FuzzyClassifier:
@@ -72,6 +70,10 @@ class Party:
 
     def _read(self, rows: ArrayLike) -> Array:
         coded, notes = self._kit.federation.settings.read_rows(rows)
-        for note in notes:
-            logger.warning("%s", note)
+        _warn(*notes)
         return coded
+
+
+def _warn(*notes: str) -> None:
+    for note in notes:
+        logger.warning("%s", note)

@@ -69,10 +69,15 @@ def training_rows(
 ) -> tuple[Floats, Integers]:
     """Coded rows as scaled ones, with any noise, and their labels as indices."""
     scaled = settings.scale(rows)
-    if labels.shape != (len(scaled),):
-        raise DataError(f"expected a label for each of {len(scaled)} rows, not {labels.shape}")
+    indices = label_indices(settings, labels, len(scaled))
     if privacy is not None:
         scaled = add_private_noise(
             scaled, privacy.epsilon, privacy.delta, privacy.adjacency, privacy.seed
         )
-    return scaled, settings.class_indices(labels)
+    return scaled, indices
+
+
+def label_indices(settings: Settings, labels: Array, rows: int) -> Integers:
+    if labels.shape != (rows,):
+        raise DataError(f"expected a label for each of {rows} rows, not {labels.shape}")
+    return settings.class_indices(labels)

@@ -1,25 +1,30 @@
 """Founding a federation: its folder, with addresses, kits and the federation file."""
 
+import logging
 import random
 import shutil
 import socket
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, cast
 
 from pydantic import ValidationError
 
+from memfhe import formats
+from memfhe.arrays import Frame
 from memfhe.crypto.votes import Release
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
-from memfhe.formats import describe
 from memfhe.protocol.members.federation import Identity, JoinRequest, Role
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
+from memfhe.samples import by_site, is_summary, load_summary
+from memfhe.scoring.agreement.sites import between_sites, list_classes, refuse_disagreements
+from memfhe.scoring.describing import described
 from memfhe.scoring.hiding import Hiding
 from memfhe.scoring.merging import merge_summaries
 from memfhe.scoring.settings import Settings
@@ -27,7 +32,9 @@ from memfhe.scoring.summary import Summary
 
 __all__ = ["create_federation"]
 
-Sample = Dataset | str | PathLike[str]
+Sample = Dataset | Frame | str | PathLike[str]
+
+logger = logging.getLogger(__name__)
 
 _RESERVED = ("cluster", "gateway", "scheduler", "worker")  # taken by folders and compose services
 
@@ -46,14 +53,18 @@ def create_federation(
     unsure: str | None = None,
     hide_rows: bool = False,
     release: Release = "labels",
+    label: str | None = None,
+    describe: str | PathLike[str] | None = None,
+    strict: bool = False,
 ) -> dict[str, Path]:
     """Found a federation in a new folder, as `memfhe init` does, and give its kits by name.
 
     Parameters
     ----------
     folder : path
-    like : Dataset or path, or a list of them
+    like : data frame, Dataset or path, or a list of them
         Labelled rows, or summary files, from which to take the features, classes and scaling.
+        Give one for each site, so that they are compared. Each disagreement is a warning.
     parties, users : list of str
         The members to make kits for, besides "cloud".
     outbound : list of str
@@ -72,16 +83,34 @@ def create_federation(
         The federation file then shows every member the samples' merged class statistics.
     release : {"labels", "scores"}
         With "scores", rows are hidden, and users also get each class's probability.
+    label : str, optional
+        The label's column in a data frame or a file. The default is the last.
+    describe : path, optional
+        A table with the columns' units and descriptions.
+    strict : bool
+        Raise `DataError` if the sites disagree.
     """
-    samples = [like] if isinstance(like, Dataset | str | PathLike) else list(like)
+    lone = isinstance(like, str) or hasattr(like, "columns") or not isinstance(like, Iterable)
+    samples: list[Any] = [like] if lone else [*cast(Iterable[Sample], like)]
     if any(isinstance(names, str) for names in (parties, users, outbound)):
         raise InputError("parties, users and outbound are lists of names, such as ['a', 'b']")
     if not (samples and parties and users) or (quorum is not None and quorum < 1):
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
     try:
         with new_folder(folder := Path(folder)):
-            summary = merge_summaries([_summary_of(sample, fill_missing) for sample in samples])
+            sites = by_site(
+                _site(sample, number, label, fill_missing)
+                for number, sample in enumerate(samples, 1)
+            )
+            summary = merge_summaries([*sites.values()], [*sites])
             settings = Settings.of(summary, mapping=mapping, fills=fill_missing, unsure=unsure)
+            if describe is not None:
+                settings = described(settings, describe)
+            logger.info("%s", "; ".join(list_classes(sites)))
+            notes = between_sites(sites, settings.glossary)
+            refuse_disagreements(notes if strict else [])
+            for note in notes:
+                warnings.warn(note, stacklevel=2)
             hides = hide_rows or release != "labels"
             organiser = found_federation(
                 folder,
@@ -94,22 +123,21 @@ def create_federation(
                 hiding=Hiding.of(summary, settings, release) if hides else None,
             )
     except ValidationError as error:
-        raise InputError(describe(error.errors())) from None
+        raise InputError(formats.describe(error.errors())) from None
     return {kit.name: kit.path for kit in organiser.local_kits()}
 
 
-def _summary_of(sample: Sample, fills: bool) -> Summary:
-    if not isinstance(sample, Dataset | str | PathLike):
-        raise InputError(f"a sample is a Dataset or a path, not a {type(sample).__name__}")
+def _site(sample: Sample, number: int, label: str | None, fills: bool) -> tuple[str, Summary]:
+    name = f"sample {number}"
+    if isinstance(sample, str | PathLike) and is_summary(Path(name := str(sample))):
+        return name, load_summary(Path(name))
     if not isinstance(sample, Dataset):
-        if is_summary(Path(sample)):
-            return Summary.load(Path(sample))
-        options = ReadOptions(missing="fill" if fills else None)
+        options = ReadOptions(label=label, missing="fill" if fills else None)
         sample = read_dataset(sample, options, schema=Schema(fills=fills))
         for note in sample.notes:
             warnings.warn(note, stacklevel=2)
     sample.required_labels()
-    return Summary.of(sample, class_statistics=True)
+    return name, Summary.of(sample, class_statistics=True)
 
 
 def free_ports() -> Iterator[int]:
@@ -180,13 +208,6 @@ def found_federation(
     for member in everyone:
         check_tls(member, tls)
     return Organiser.found(folder, settings, everyone, quorum, hiding)
-
-
-def is_summary(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(100).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")  # JSON
 
 
 def check_tls(member: Identity, tls: bool) -> None:

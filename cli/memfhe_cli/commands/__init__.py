@@ -28,11 +28,11 @@ COMMANDS = {
     "identity": "make your own kit, at home",
     "join": "take a federation file into a kit, or consent to a revision",
     "member": "add or remove a member, or renew certificates",
-    "revise": "add classes or categories, hide rows, or change the quorum or the settings",
+    "revise": "add classes, categories or descriptions, hide rows, or change other settings",
     "publish": "hand the present revision to the cloud",
     "cluster": "make the cloud's Dask credentials",
     # Data
-    "inspect": "show how a file is read",
+    "inspect": "show how a file is read, or compare sites",
     "summarise": "export what `init` needs of data",
     "features": "turn images or heartbeats into rows",
 }

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from memfhe.errors import InputError
 from memfhe_cli.options.asking import ASKING, HIDING, add_asking, asking, tell_of
 from memfhe_cli.options.common import add_json, add_kit, given, kit_from, note_unused
-from memfhe_cli.options.reading import add_reading, read, read_options
+from memfhe_cli.options.reading import add_forgetting, add_reading, read, read_options
 from memfhe_cli.options.values import class_share
 from memfhe_cli.output import evaluation, note, report
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 def add_options(parser: ArgumentParser) -> None:
     add_kit(parser)
     add_json(parser)
+    add_forgetting(parser)
     add_reading(parser)
     add_asking(parser)
     add = parser.add_argument
@@ -41,19 +42,22 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.scoring.assessment import assess
+    from memfhe_cli.options.remembering import read_own
 
     kit = kit_from(arguments)
     if kit.role == "cloud":
         raise InputError(f"{kit.path} is a cloud's kit, and this needs a party's or a user's")
     settings = kit.federation.settings
-    data = read(arguments.data, read_options(arguments), settings.data_schema)
     parts: list[evaluation.Part] = []
     if kit.role == "party":
         if asked := given(arguments, *HIDING, "--sensitivity", "--beside", "--plot"):
             raise InputError(f"{asked[0]} needs a user's kit, and {kit.path} is a party's")
         note_unused(arguments, "with a party's kit, which asks nobody", *ASKING, "--show-rows")
+        data, _ = read_own(arguments, kit, arguments.data, settings.data_schema)
         labels, subject = _alone(kit, data), f"{kit.name} alone"
     else:
+        note_unused(arguments, "with a user's kit, which remembers none", "--forget-options")
+        data = read(arguments.data, read_options(arguments), settings.data_schema)
         labels, parts = _together(arguments, kit, data)
         subject = "the federation, under encryption,"
     found = assess(data.required_labels(), labels, settings.unsure)
@@ -100,7 +104,7 @@ def _together(arguments: Namespace, kit: Kit, data: Dataset) -> tuple[Array, lis
     if party:
         parts.append(evaluation.gain(party.name, alone == truth, labels == truth))
     keys = ("circuit", "hidden", "parties", "missing", "incomplete_rows", "unavailable_classes")
-    fields = {key: getattr(prediction, key) for key in (*keys, "probabilities")}
+    fields = {key: getattr(prediction, key) for key in (*keys, "probabilities", "notes")}
     return labels, [(fields | {"auc": None, "brier": None}, []), *parts]
 
 

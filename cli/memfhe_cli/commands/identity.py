@@ -4,8 +4,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json, add_kit
+from memfhe_cli.options.common import add_json, add_kit, given
 from memfhe_cli.options.joining import read_federation
+from memfhe_cli.options.reading import READING, read_options
+from memfhe_cli.options.summarising import add_summarising, summary_from
 from memfhe_cli.output import report
 
 
@@ -17,6 +19,8 @@ def add_options(parser: ArgumentParser) -> None:
     add("--role", choices=["cloud", "party", "user"], required=True, help="what you will be")
     add("--address", metavar="URL", help="where the others reach you; a user has none")
     add("--outbound", action="store_true", help="a party with no address, which only connects out")
+    add("--data", type=Path, help="a party's rows, whose summary then goes in its request")
+    add_summarising(parser)
     add("--federation", type=Path, metavar="FILE", help="of one that is running; saves `join`")
     add("--fingerprint", help="refuse that file unless it has this fingerprint")
 
@@ -24,12 +28,20 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.kit import REQUEST_FILE, Kit
     from memfhe.protocol.members.signing import fingerprint_of
+    from memfhe_cli.options.remembering import remember
     from memfhe_cli.output.revision import describe_federation
 
     if arguments.role == "party" and bool(arguments.address) == arguments.outbound:
         raise InputError("a party needs either an --address or --outbound")
     if arguments.fingerprint and not arguments.federation:
         raise InputError("--fingerprint goes with --federation")
+    if arguments.data and arguments.role != "party":
+        raise InputError("only a party has --data")
+    if not arguments.data and (
+        unused := given(arguments, *READING, "--missing", "--class-statistics")
+    ):
+        raise InputError(f"{unused[0]} goes with --data")
+    summary, contents = summary_from(arguments) if arguments.data else (None, "")
     federation = arguments.federation and read_federation(
         arguments.federation, arguments.fingerprint
     )
@@ -40,7 +52,8 @@ def run(arguments: Namespace) -> None:
         arguments.address,
         outbound=arguments.outbound,
     )
-    lines = []
+    lines, file = [], kit.export_request(summary)
+    remember(kit, read_options(arguments))
     if federation:
         kit.pin(federation)
         lines += describe_federation(federation, {})
@@ -48,8 +61,9 @@ def run(arguments: Namespace) -> None:
     request, fingerprint = kit.path / REQUEST_FILE, fingerprint_of(kit.request)
     report(
         arguments,
-        {"request": str(request), "fingerprint": fingerprint},
+        {"request": str(request), "fingerprint": fingerprint, "file": str(file)},
         *lines,
-        f"Send {request} to the organiser. It holds nothing secret.",
+        f"Send {file} to the organiser. It holds "
+        + (f"public keys, and of the data: {contents}." if summary else "nothing secret."),
         f"Tell the organiser its fingerprint by another channel: {fingerprint}",
     )

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.options.hiding import add_release, notes_on
-from memfhe_cli.options.sample import add_sample, merged_sample, settings_like
+from memfhe_cli.options.sample import add_sample, compare_sites, merged, settings_like, sites_like
 from memfhe_cli.options.values import assignment, count, listed
 from memfhe_cli.output import note, report
 from memfhe_cli.output.revision import describe_federation, describe_revision
 
 if TYPE_CHECKING:
+    from memfhe.protocol.members.federation import JoinRequest
     from memfhe.scoring.hiding import Hiding
     from memfhe.scoring.settings import Settings
     from memfhe.scoring.summary import Summary
@@ -31,6 +32,13 @@ def add_options(parser: ArgumentParser) -> None:
     add("--outbound", default=[], help="those of them that only connect out", **names)
     add("--users", help="users to make kits for (default: user)", **names)
     add("--member", type=Path, metavar="REQUEST", help="one with its own kit; repeatable", **many)
+    add(
+        "--fingerprint",
+        type=assignment,
+        metavar="NAME=FINGERPRINT",
+        help="refuse the requests unless each has the one given; repeatable",
+        **many,
+    )
     add(
         "--address",
         type=assignment,
@@ -55,6 +63,7 @@ def run(arguments: Namespace) -> None:
     requests = [JoinRequest.load(path) for path in arguments.member]
     if not arguments.parties and not any(request.role == "party" for request in requests):
         raise InputError("a federation needs parties: give --parties or --member")
+    _check_fingerprints(dict(arguments.fingerprint), requests)
     if arguments.data and not arguments.compose:
         raise InputError("--data goes with --compose")
     addresses = dict(arguments.address)
@@ -64,7 +73,11 @@ def run(arguments: Namespace) -> None:
         addresses = {n: a for n, a in inside.items() if n not in without} | addresses
 
     with new_folder(arguments.folder):
-        settings = settings_like(arguments, summary := merged_sample(arguments))
+        inside_requests = (p for p, r in zip(arguments.member, requests, strict=True) if r.summary)
+        paths = [*arguments.like, *(p for p in inside_requests if p not in arguments.like)]
+        summary = merged(sites := sites_like(arguments, paths))
+        settings = settings_like(arguments, summary)
+        disagreements = compare_sites(arguments, sites, settings)
         hiding, notes = _hiding(arguments, summary, settings)
         organiser = found_federation(
             arguments.folder,
@@ -96,11 +109,25 @@ def run(arguments: Namespace) -> None:
             "fingerprints": {m.name: fingerprint_of(m) for m in federation.members},
             "hides_rows": hiding is not None,
             "release": federation.release,
-            "notes": notes,
+            "sites": {name: site.classes for name, site in sites.items()},
+            "file": str(organiser.file_to_send),
+            "notes": disagreements + notes,
         },
         *describe_federation(federation, {kit.name: kit for kit in kits}),
         f"{describe_revision(organiser)}. Kits kept elsewhere take it with `memfhe join`.",
     )
+
+
+def _check_fingerprints(told: dict[str, str], requests: list[JoinRequest]) -> None:
+    from memfhe.protocol.members.signing import fingerprint_of
+
+    if strangers := told.keys() - {request.name for request in requests}:
+        raise InputError(f"--fingerprint: no request is from {min(strangers)!r}")
+    for request in requests if told else ():
+        if request.name not in told:
+            raise InputError(f"--fingerprint: give one for {request.name} too")
+        if told[request.name] != (found := fingerprint_of(request)):
+            raise InputError(f"{request.name}'s request has the fingerprint {found}")
 
 
 def _hiding(

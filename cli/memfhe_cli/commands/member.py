@@ -4,7 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe.errors import InputError
+from memfhe_cli.options.common import add_strict, note_unused
 from memfhe_cli.options.revising import add_revising, revising
+from memfhe_cli.options.sample import compare_newcomers
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import count
 from memfhe_cli.output import note
@@ -13,7 +15,8 @@ from memfhe_cli.output import note
 def add_options(parser: ArgumentParser) -> None:
     members = Subcommands(parser)
     add_revising(adding := members.add("add", _add, "add a member from its join request"))
-    adding.add_argument("request", type=Path, metavar="REQUEST", help="its request.json")
+    adding.add_argument("request", type=Path, metavar="REQUEST", help="the file that it sent")
+    add_strict(adding)
     adding.add_argument("--fingerprint", help="refuse the request unless it has this fingerprint")
 
     add_revising(removing := members.add("remove", _remove, "remove a member"))
@@ -38,6 +41,10 @@ def _add(arguments: Namespace) -> None:
         if arguments.fingerprint not in (None, fingerprint := fingerprint_of(request)):
             raise InputError(f"{arguments.request} has the fingerprint {fingerprint}")
         check_tls(request, (organiser.federation.cloud.address or "").startswith("https"))
+        if request.summary:
+            compare_newcomers(arguments, {request.name: request.summary}, organiser.federation)
+        else:
+            note_unused(arguments, "for a request without a summary", "--strict")
         old = organiser.federation.cloud
         organiser.add(request, arguments.quorum)
     if request.role == "cloud" and request.name == old.name:

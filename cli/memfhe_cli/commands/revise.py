@@ -5,11 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.common import add_strict, note_unused
 from memfhe_cli.options.hiding import add_release, notes_on
 from memfhe_cli.options.reading import READING, add_reading
 from memfhe_cli.options.revising import add_revising, revising
-from memfhe_cli.options.sample import add_sample, merged_sample, settings_like, summaries_like
+from memfhe_cli.options.sample import (
+    add_sample,
+    compare_newcomers,
+    compare_sites,
+    merged,
+    settings_like,
+    sites_like,
+)
 from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import assignment, count, listed
 from memfhe_cli.output import note
@@ -31,7 +38,12 @@ def add_options(parser: ArgumentParser) -> None:
         "--values", type=assignment, metavar="COLUMN=A,B", help="new categories; repeatable", **many
     )
     add("--like", type=Path, metavar="DATA", help="data or a summary with some; repeatable", **many)
+    add_strict(extend)
     add_reading(extend)
+
+    describe = revisions.add("describe", _describe, "give the columns units and descriptions")
+    add_revising(describe)
+    describe.add_argument("table", type=Path, metavar="FILE", help="as for `init --describe`")
 
     settings = revisions.add("settings", _settings, "choose all settings anew; parties train again")
     add_revising(settings)
@@ -43,6 +55,7 @@ def add_options(parser: ArgumentParser) -> None:
         "--like", type=Path, metavar="DATA", help="a sample, or a summary; repeatable", **many
     )
     add_release(hide)
+    add_strict(hide)
     add_reading(hide)
 
 
@@ -62,7 +75,9 @@ def _extend(arguments: Namespace) -> None:
         classes, categories = list(arguments.classes), dict[str, list[str]]()
         for column, values in arguments.values:
             categories.setdefault(column, []).extend(listed(str)(values))
-        for summary in summaries_like(arguments):
+        sites = sites_like(arguments, arguments.like)
+        compare_newcomers(arguments, sites, organiser.federation)
+        for summary in sites.values():
             classes += summary.classes
             for column, values in summary.categories.items():
                 categories.setdefault(column, []).extend(values)
@@ -71,13 +86,28 @@ def _extend(arguments: Namespace) -> None:
         organiser.revise(new)
 
 
+def _describe(arguments: Namespace) -> None:
+    from memfhe.scoring.describing import described
+
+    with revising(arguments) as organiser:
+        old = organiser.federation.settings
+        if (new := described(old, arguments.table)).glossary == old.glossary:
+            raise InputError("those are the descriptions that the federation has")
+        organiser.revise(new)
+
+
 def _settings(arguments: Namespace) -> None:
     from memfhe.scoring.hiding import Hiding
 
     with revising(arguments) as organiser:
-        settings = settings_like(arguments, summary := merged_sample(arguments))
-        if settings.digest == organiser.federation.settings.digest:
+        summary = merged(sites := sites_like(arguments, arguments.like))
+        settings, present = settings_like(arguments, summary), organiser.federation.settings
+        if settings.digest == present.digest:
             raise InputError("those are the settings that the federation has")
+        if not arguments.describe and present.glossary != settings.glossary:
+            settings = settings.model_copy(update={"glossary": present.glossary})
+            note("the units and descriptions stay as they were; --describe replaces them")
+        compare_sites(arguments, sites, settings)
         old = organiser.federation.hiding
         organiser.revise(settings, hiding=old and Hiding.of(summary, settings, old.release))
 
@@ -93,7 +123,9 @@ def _hide_rows(arguments: Namespace) -> None:
             new = old.model_copy(update={"release": release})
         else:
             arguments.missing = arguments.missing or ("fill" if settings.fills else None)
-            new = Hiding.of(merged_sample(arguments), settings, release)
+            summary = merged(sites := sites_like(arguments, arguments.like))
+            compare_sites(arguments, sites, settings)
+            new = Hiding.of(summary, settings, release)
         if new == old:
             raise InputError("the federation hides rows in just that way already")
         organiser.revise(hiding=new)

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.options.reading import add_reading, read, read_options
-from memfhe_cli.options.scoring import add_scoring, read_sample, scoring_from, settings_from
+from memfhe_cli.options.scoring import add_scoring, scoring_from, settings_from
 from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
 from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note, report
 
 if TYPE_CHECKING:
     from memfhe.arrays import Array
-    from memfhe.data import Dataset
+    from memfhe.data import Dataset, ReadOptions
+    from memfhe.data.options import Schema
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -29,6 +30,8 @@ def add_options(parser: ArgumentParser) -> None:
     add("data", type=Path, metavar="TRAIN", help="labelled rows, to divide among the parties")
     add("--test", type=Path, help="rows to test on (default: held out from TRAIN)")
     add("--test-labels", type=Path, metavar="FILE", help="as --labels, for TEST")
+    add("--test-sheet", metavar="SHEET", help="as --sheet, for TEST")
+    add("--group", metavar="COLUMN", help="hold out whole patients (default: by ids that repeat)")
     add("--parties", type=count, metavar="K", help="how many parties to imagine")
     add("--party-column", metavar="COLUMN", help="instead, the column that names each row's party")
     add(
@@ -44,6 +47,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from memfhe.data.options import Schema
     from memfhe_cli.output import simulation as shown
     from memfhe_cli.output.plot import check_can_plot, plot_gain
     from memfhe_party import simulate
@@ -52,23 +56,22 @@ def run(arguments: Namespace) -> None:
         check_can_plot(arguments.plot)
     if arguments.parties is None and arguments.party_column is None:
         raise InputError("give --parties K, or --party-column COLUMN")
-    if arguments.party_column is not None:
-        if arguments.split:
-            raise InputError("--party-column gives the real split, so leave out --split")
-        # The party is read as a row's id is, and the ids themselves are of no use here.
-        arguments.ignore = [*arguments.ignore, *filter(None, [arguments.id_column])]
-        arguments.id_column = arguments.party_column
+    if arguments.party_column is not None and arguments.split:
+        raise InputError("--party-column gives the real split, so leave out --split")
+    if arguments.group and arguments.test:
+        raise InputError("--group chooses the test rows, so it does not go with --test")
     if arguments.split != "dirichlet":
         note_unused(arguments, "without --split dirichlet", "--alpha")
     if arguments.test is None:
-        note_unused(arguments, "without --test", "--test-labels")
-    scoring, train = scoring_from(arguments), read_sample(arguments, arguments.data)
-    test = arguments.test and _read_test(arguments, train)
+        note_unused(arguments, "without --test", "--test-labels", "--test-sheet")
+    scoring, schema = scoring_from(arguments), Schema(fills=arguments.missing == "fill")
+    train, sites = _read(arguments, arguments.data, read_options(arguments), schema)
+    test, test_sites = _read_test(arguments, train) if arguments.test else (None, None)
     found = simulate(
         train,
-        _parties(arguments, train),
+        _parties(arguments, sites),
         test=test,
-        test_parties=test.ids if test and arguments.party_column else None,
+        test_parties=test_sites,
         split=arguments.split or "by-class",
         alpha=arguments.alpha,
         seed=arguments.seed,
@@ -77,6 +80,7 @@ def run(arguments: Namespace) -> None:
         encrypted=arguments.encrypted,
         hide_rows=arguments.hide_rows,
         repeats=arguments.repeats,
+        groups=train.ids if arguments.group else None,
         **scoring,
     )
     note_unused_training(arguments, found.mapping)
@@ -86,20 +90,39 @@ def run(arguments: Namespace) -> None:
     report(arguments, shown.as_json(found), *shown.as_text(found))
 
 
-def _parties(arguments: Namespace, train: Dataset) -> int | Array:
+def _read(
+    arguments: Namespace, path: Path, options: ReadOptions, schema: Schema
+) -> tuple[Dataset, Array | None]:
+    """The rows, with their patients as ids, and each row's party, which is read as ids are."""
+    from memfhe.data import read_dataset
+
+    patient, party = arguments.group or options.id_column, arguments.party_column
+
+    def with_ids(column: str | None) -> ReadOptions:
+        others = {patient, party, options.id_column} - {column, None}
+        return replace(options, id_column=column, ignore=(*options.ignore, *others))
+
+    data = read(path, with_ids(patient or party), schema)
+    if patient and party:
+        return data, read_dataset(path, with_ids(party), schema=schema).ids
+    return data, data.ids if party else None
+
+
+def _parties(arguments: Namespace, sites: Array | None) -> int | Array:
     from memfhe.data.names import label_key
 
-    if arguments.party_column is None or train.ids is None:
+    if sites is None:
         return int(arguments.parties)
-    named = len({label_key(site) for site in set(train.ids)})
+    named = len({label_key(site) for site in set(sites)})
     if arguments.parties not in (None, named):
         raise InputError(f"{arguments.party_column!r} names {named} parties; leave out --parties")
-    return train.ids
+    return sites
 
 
-def _read_test(arguments: Namespace, train: Dataset) -> Dataset:
+def _read_test(arguments: Namespace, train: Dataset) -> tuple[Dataset, Array | None]:
     from memfhe.scoring.summary import Summary
 
     schema = replace(settings_from(arguments, Summary.of(train)).data_schema, classes=())
-    options = replace(read_options(arguments), labels=arguments.test_labels)
-    return read(arguments.test, options, schema)
+    sheet = arguments.test_sheet or arguments.sheet
+    options = replace(read_options(arguments), labels=arguments.test_labels, sheet=sheet)
+    return _read(arguments, arguments.test, options, schema)

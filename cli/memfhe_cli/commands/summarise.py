@@ -3,51 +3,29 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from memfhe_cli.options.reading import add_reading
-from memfhe_cli.options.scoring import read_sample
-from memfhe_cli.output import note
-
-_FEW_ROWS = 30
+from memfhe.errors import InputError
+from memfhe_cli.options.common import kit_from
+from memfhe_cli.options.reading import read_options
+from memfhe_cli.options.summarising import add_summarising, summary_from
 
 
 def add_options(parser: ArgumentParser) -> None:
-    add_reading(parser)
+    add_summarising(parser)
     add = parser.add_argument
     add("data", type=Path, metavar="DATA", help="a party's own rows")
-    add("--output", type=Path, required=True, metavar="FILE", help="the summary to write")
-    add(
-        "--class-statistics",
-        action="store_true",
-        help="add class means and scatter, which make tables more accurate but reveal more",
-    )
+    add("--output", type=Path, metavar="FILE", help="the summary to write")
+    add("--kit", type=Path, help="instead, write that party's join request anew, with the summary")
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.data.names import listing
-    from memfhe.scoring.class_statistics import FEWEST_ROWS, MOST_COLUMNS
-    from memfhe.scoring.summary import Summary
+    from memfhe_cli.options.remembering import remember
 
-    data = read_sample(arguments, arguments.data)
-    if len(data) < _FEW_ROWS:
-        note(f"a summary of only {len(data)} rows says a good deal about each of them")
-    summary = Summary.of(data, class_statistics=arguments.class_statistics)
-    parts = ["feature names", "classes", "the row count"]
-    if summary.categories:
-        parts.append("the count of each category's values")
-    if summary.missing:
-        parts.append("the count of missing cells")
-    if rare := [
-        n for n, counts in summary.categories.items() if min(counts.values(), default=0) == 1
-    ]:
-        note(f"the summary names values that only one row has, in {listing(rare)}")
-    if statistics := summary.class_statistics:
-        parts.append("class means and scatter")
-        if small := sorted(set(summary.classes) - {found.name for found in statistics.classes}):
-            note(f"the class statistics leave out {listing(small)}, for too few rows")
-    elif arguments.class_statistics:
-        note(
-            f"there are no class statistics: they need a class of {FEWEST_ROWS} rows or more, and "
-            f"at most {MOST_COLUMNS} columns"
-        )
-    summary.save(arguments.output, private=False)
-    print(f"Wrote {arguments.output}: {', '.join(parts)}, means and variances.")
+    if bool(arguments.output) == bool(arguments.kit):
+        raise InputError("give --output FILE, or else a party's --kit")
+    summary, contents = summary_from(arguments)
+    if arguments.kit:
+        path = (kit := kit_from(arguments, "party")).export_request(summary)
+        remember(kit, read_options(arguments))
+    else:
+        summary.save(path := arguments.output, private=False)
+    print(f"Wrote {path}: {contents}.")

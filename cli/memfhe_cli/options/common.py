@@ -29,6 +29,10 @@ def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
+def add_strict(parser: ArgumentParser) -> None:
+    parser.add_argument("--strict", action="store_true", help="fail if the sites' data disagree")
+
+
 def given(arguments: Namespace, *flags: str) -> list[str]:
     """Those of these options that are not at their defaults."""
     actions = {flag: arguments.parser._option_string_actions[flag] for flag in flags}

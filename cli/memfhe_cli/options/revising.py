@@ -32,7 +32,7 @@ def revising(arguments: Namespace) -> Iterator[Organiser]:
     yield organiser
     new = organiser.federation
     print(*describe_changes(old, new), describe_revision(organiser), sep="\n", flush=True)
-    if new.hiding and not old.hiding:
+    if new.least_version() > max(old.least_version(), 2):
         note("a member that runs memfhe 0.2.0 or earlier must upgrade before it can take this one")
     elif new.least_version() > old.least_version() or new.settings.digest != old.settings.digest:
         note("a member that still runs memfhe 0.1.0 must upgrade before it can take this revision")

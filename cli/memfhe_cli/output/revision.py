@@ -14,11 +14,9 @@ if TYPE_CHECKING:
 
 
 def describe_revision(organiser: Organiser) -> str:
-    from memfhe.protocol.members.kit import FEDERATION_FILE
-
     federation = organiser.federation
     return (
-        f"{organiser.folder / FEDERATION_FILE} is at revision {federation.revision}, with the "
+        f"{organiser.file_to_send} is at revision {federation.revision}, with the "
         f"fingerprint {federation.fingerprint}"
     )
 
@@ -33,6 +31,7 @@ def describe_changes(old: Federation, new: Federation, trained: str = "") -> lis
 
 def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list[str]:
     """Its members and settings. `kits` are those at hand, by name."""
+    from memfhe.data.names import listing
     from memfhe.formats import printable
     from memfhe.protocol.members.signing import fingerprint_of
 
@@ -43,10 +42,12 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
         shown = address and printable(address)
         rows.append([member.name, member.role, shown, fingerprint_of(member), kit and kit.path])
     settings, hiding = federation.settings, federation.hiding
+    label = settings.glossary.label and f" of {settings.glossary.label!r}"
     return [
         table(["member", "role", "address", "fingerprint", "kit"], rows),
         f"{len(settings.classes)} classes, {len(settings.features)} features, "
         f"{settings.scaling.kind} scaling, the {settings.mapping} mapping, "
         f"a quorum of {federation.quorum}",
+        f"The classes{label} are {listing(settings.classes)}.",
         *([f"Users' rows are hidden, and users get {hiding.release}."] if hiding else []),
     ]

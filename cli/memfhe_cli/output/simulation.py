@@ -7,6 +7,7 @@ from memfhe.scoring.assessment import Assessment
 from memfhe_cli.output import span, table
 from memfhe_cli.output.evaluation import describe_risk
 from memfhe_party import Simulation
+from memfhe_party.simulation.leaks import describe_repeats
 
 
 def per_class(found: Simulation) -> dict[str, dict[str, Any]]:
@@ -77,6 +78,8 @@ def as_json(found: Simulation) -> dict[str, object]:
         "per_class": per_class(found),
         "confusion": found.federation.confusion,
         "unsure_rate": found.federation.unsure_share,
+        "repeated_rows": found.repeated_rows,
+        "accuracy_without_repeats": found.accuracy_without_repeats,
         "clipped_rows": found.clipped_rows,
         "agreement": found.agreement,
         "encrypted_rows": found.encrypted_rows,
@@ -132,6 +135,9 @@ def as_text(found: Simulation) -> list[str]:
             f"{share:.1%} of the rows got {found.federation.unsure!r}, which counts as wrong."
         )
     tested = found.federation.distinct_rows
+    if found.repeated_rows:
+        without = found.accuracy_without_repeats
+        lines.append(f"{describe_repeats(found.repeated_rows, tested or 0, without)}.")
     if found.brier is None:
         lines.append(
             f"The mapping is {found.mapping!r}. "

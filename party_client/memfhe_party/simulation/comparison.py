@@ -1,13 +1,13 @@
 """Deciding to join: a federation beside each party alone, and beside pooled data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from memfhe.arrays import Array, Integers
+from memfhe.arrays import Array, Frame, Integers
 from memfhe.data import Dataset
 from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
@@ -19,18 +19,26 @@ from memfhe.scoring.scaling import ScalingKind
 from memfhe.scoring.settings import UNSURE_SHARE, Settings
 from memfhe.scoring.uncertainty import Gain
 from memfhe_party.simulation.contest import Contest, Rules, hold_contest
-from memfhe_party.simulation.matching import like, untested_classes, untrained_classes, with_sites
+from memfhe_party.simulation.inputs import PerRow, prepare
+from memfhe_party.simulation.leaks import describe_repeats, note_leaks, refuse_one_class
+from memfhe_party.simulation.matching import (
+    untested_classes,
+    untrained_classes,
+)
 from memfhe_party.simulation.results import OwnRows, SimulatedParty, Simulation
 from memfhe_party.simulation.splits import Split, folds, split_rows
 from memfhe_party.training import Privacy
 
+_OFTEN = 0.05
+_REPEATS = "unless new patients do so as often, the accuracy with them is too high"
+
 
 def simulate(
-    data: Dataset,
-    parties: int | Sequence[str] | Array,
+    data: Dataset | Frame,
+    parties: int | PerRow,
     *,
-    test: Dataset | None = None,
-    test_parties: Sequence[str] | Array | None = None,
+    test: Dataset | Frame | None = None,
+    test_parties: PerRow | None = None,
     split: Split = "by-class",
     alpha: float = 0.5,
     seed: int = 0,
@@ -44,6 +52,8 @@ def simulate(
     unsure_share: float = UNSURE_SHARE,
     hide_rows: bool = False,
     repeats: int = 1,
+    label: str | None = None,
+    groups: PerRow | None = None,
 ) -> Simulation:
     """Show what a federation of `data` would gain, in this process and in the clear.
 
@@ -51,11 +61,16 @@ def simulate(
     Without `test`, a quarter of the rows is held out, or of a small table each quarter in turn.
     `repeats` does all that again with further shufflings. `encrypted` test rows also go through
     real encryption. The arguments from `scaling` to `hide_rows` are those of `memfhe init`.
+
+    `groups` is each row's patient, whose rows are held out together; ids that repeat serve too.
+    With a data frame, `parties` and `groups` may name columns, and the `label` is by default the
+    last of the others.
     """
     imagined = int(parties) if isinstance(parties, int | np.integer) else None
-    data = with_sites(data, None if isinstance(parties, int | np.integer) else parties)
-    test = None if test is None else like(data, with_sites(test, test_parties))
-    notes = [] if test is None else untrained_classes(data, test, unsure)
+    named = None if isinstance(parties, int | np.integer) else parties
+    data, test, units, notes = prepare(data, named, test, test_parties, label, groups)
+    refuse_one_class(data, test)
+    notes += untrained_classes(data, test, unsure) if test else []
     if repeats < 1 or (repeats > 1 and test is not None and imagined is None):
         raise InputError("repeats must be 1 or more, and given test rows and sites leave none")
     settings_of = partial(
@@ -69,7 +84,7 @@ def simulate(
     )
     rules, contests, tested = Rules(settings_of, model, privacy, hide_rows), [], []
     for shuffling in range(seed, seed + repeats):
-        for train, held_out, rows in _divisions(data, test, shuffling):
+        for train, held_out, rows in _divisions(data, test, shuffling, units):
             if imagined is None:
                 names = sorted(set(np.asarray(train.ids)))  # the order that breaks ties
                 members = {name: np.flatnonzero(train.ids == name) for name in names}
@@ -80,26 +95,39 @@ def simulate(
             tested.append(rows)
     rows = np.concatenate(tested)
     if test is None:
-        notes = untested_classes(data, data.required_labels()[rows])
+        notes += untested_classes(data, data.required_labels()[rows])
+    notes += note_leaks(data, units)
     sites = (data if test is None else test).ids
-    return _results(contests, rows, None if sites is None else sites[rows], encrypted, notes)
+    tests = _Tests(
+        rows, rows if units is None else units[rows], None if sites is None else sites[rows]
+    )
+    return _results(contests, tests, encrypted, notes)
+
+
+class _Tests(NamedTuple):
+    """For each test in all the contests: its row, its patient, and its site."""
+
+    rows: Integers
+    patients: Integers
+    sites: Array | None
 
 
 def _divisions(
-    data: Dataset, test: Dataset | None, seed: int
+    data: Dataset, test: Dataset | None, seed: int, groups: Integers | None
 ) -> Iterator[tuple[Dataset, Dataset, Integers]]:
     """Training rows, test rows, and the numbers that tell a test row when it comes again."""
     if test is not None:
         yield data, test, np.arange(len(test))
         return
-    for rows in folds(data, seed, data.ids):
+    for rows in folds(data, seed, data.ids, groups):
         yield data.take(np.setdiff1d(np.arange(len(data)), rows)), data.take(rows), rows
 
 
 def _results(
-    contests: list[Contest], rows: Integers, sites: Array | None, encrypted: int, notes: list[str]
+    contests: list[Contest], tests: _Tests, encrypted: int, notes: list[str]
 ) -> Simulation:
     """The figures are over all the contests' test rows, and the costs are the first contest's."""
+    rows, units, sites = tests
     first, settings = contests[0], contests[0].trial.settings
     entrants = set.intersection(*(set(contest.labels) for contest in contests))
     labels = {key: np.concatenate([c.labels[key] for c in contests]) for key in entrants}
@@ -108,7 +136,8 @@ def _results(
     def assessed(*key: str, among: Array = everyone) -> Assessment:
         sure = first.summed and key in (("federation",), ("pooled",))
         found = assess(truth[among], labels[key][among], None if sure else settings.unsure)
-        return replace(found, distinct_rows=len(np.unique(rows[among])))
+        distinct, people = (len(np.unique(each[among])) for each in (rows, units))
+        return replace(found, distinct_rows=distinct, patients=people)
 
     def if_entered(*key: str, among: Array = everyone) -> Assessment | None:
         return assessed(*key, among=among) if key in labels else None
@@ -121,7 +150,7 @@ def _results(
             assessed("alone", name, among=among),
             if_entered("forest", name, among=among),
             assessed("federation", among=among),
-            Gain.of(together, alone, rows[among]),
+            Gain.of(together, alone, units[among]),
         )
 
     chances = [row for c in contests if c.summed for row in c.summed.probabilities]
@@ -133,6 +162,11 @@ def _results(
             f"of their range, so that a tie chose the label; {settings.encoding.remedy}"
         )
     federation, checked = assessed("federation"), min(encrypted, len(first.trial.truth))
+    fresh = ~np.concatenate([contest.repeated for contest in contests])
+    repeated = len(np.unique(rows[~fresh]))
+    without = assessed("federation", among=fresh).accuracy if fresh.any() else None
+    if np.mean(fresh) <= 1 - _OFTEN:
+        notes.append(f"{describe_repeats(repeated, len(np.unique(rows)), without)}; {_REPEATS}")
     return Simulation(
         federation=federation,
         pooled=assessed("pooled"),
@@ -154,4 +188,6 @@ def _results(
         shown=if_entered("shown"),
         auc=risk.auc if risk else None,
         brier=risk.brier if risk else None,
+        repeated_rows=repeated,
+        accuracy_without_repeats=without,
     )

@@ -7,11 +7,13 @@ import numpy as np
 
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
+from memfhe.data.coding import code_rows
 from memfhe.model import FuzzyClassifier
 from memfhe.scoring.hiding import Hiding
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_party.simulation.forests import forest_labels, forests_are_quick
+from memfhe_party.simulation.leaks import fingerprints
 from memfhe_party.simulation.summed import SummedTrial, run_summed
 from memfhe_party.simulation.trial import Trial, run_trial
 from memfhe_party.training import Privacy
@@ -30,6 +32,7 @@ class Contest:
     trial: Trial
     summed: SummedTrial | None
     training_rows: dict[str, int]
+    repeated: Array  # whether each test row equals a training row
     labels: dict[tuple[str, ...], Array]
     """The test rows' labels by entrant, such as ("pooled",) or ("alone", party), and the truth."""
 
@@ -66,4 +69,6 @@ def hold_contest(
 
     classes = np.array(settings.classes, object)
     sizes = {name: len(rows) for name, rows in members.items()}
-    return Contest(trial, summed, sizes, {key: classes[given] for key, given in found.items()})
+    seen, asked = (fingerprints(code_rows(d.rows, settings.data_schema)[0]) for d in (train, test))
+    named = {key: classes[given] for key, given in found.items()}
+    return Contest(trial, summed, sizes, np.isin(asked, seen), named)

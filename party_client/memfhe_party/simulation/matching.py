@@ -8,6 +8,7 @@ import numpy as np
 
 from memfhe.arrays import Array
 from memfhe.data import Dataset
+from memfhe.data.coding import is_absent
 from memfhe.data.names import (
     column_key,
     label_key,
@@ -25,7 +26,7 @@ def with_sites(data: Dataset, sites: Sequence[str] | Array | None) -> Dataset:
         return replace(data, ids=None)
     if np.shape(sites) != (len(data),):
         raise InputError(f"give a number of parties, or a party for each of the {len(data)} rows")
-    written = [str(site) for site in np.asarray(sites, object)]
+    written = ["" if is_absent(site) else str(site) for site in np.asarray(sites, object)]
     spellings = merge_spellings(Counter(written))
     names = {site: spellings[label_key(site)] for site in set(written)}
     if nameless := sum(not names[site] for site in written):

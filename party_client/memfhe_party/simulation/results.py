@@ -47,3 +47,6 @@ class Simulation:
     shown: Assessment | None = field(default=None, repr=False)
     auc: float | None = field(default=None, repr=False)
     brier: float | None = field(default=None, repr=False)
+    # Test rows that equal a training row, and the federation's accuracy on the others, if any.
+    repeated_rows: int = field(default=0, repr=False)
+    accuracy_without_repeats: float | None = field(default=None, repr=False)

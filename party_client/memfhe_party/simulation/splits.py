@@ -1,5 +1,6 @@
 """Dividing one data set among imagined parties."""
 
+from collections import Counter
 from typing import Literal
 
 import numpy as np
@@ -59,11 +60,21 @@ def hold_out(data: Dataset) -> tuple[Dataset, Dataset]:
     return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
 
 
-def folds(data: Dataset, seed: int = 0, sites: Array | None = None) -> list[Integers]:
+def folds(
+    data: Dataset, seed: int = 0, sites: Array | None = None, groups: Integers | None = None
+) -> list[Integers]:
     """The row numbers of each test in turn: every quarter of a small table, or one of a large one.
 
-    A class or a site with fewer than four rows is never held out, as it might then have none.
+    A class or a site with fewer than four rows is never held out, as it might then have none. The
+    rows of a group go wherever its first does.
     """
+    if groups is not None:
+        firsts = np.unique(groups, return_index=True)[1]
+        if max(Counter(data.required_labels()[firsts]).values()) < _FOLDS:
+            raise InputError(f"no class has the {_FOLDS} groups that it takes to hold one out")
+        tests = folds(data.take(firsts), seed, None if sites is None else sites[firsts])
+        tests = tests if len(data) < _SMALL_ROWS else tests[:1]
+        return [np.flatnonzero(np.isin(groups, groups[firsts[test]])) for test in tests]
     quarter = _quarter(data, seed, sites)
     if data.image or len(data) >= _SMALL_ROWS or len(data.features) > _SMALL_COLUMNS:
         return [quarter]

@@ -18,6 +18,7 @@ class Assessment:
     confusion: dict[str, dict[str, int]]  # for each true class, how often each label was given
     unsure: str | None = None
     distinct_rows: int | None = None  # if some were tested more than once
+    patients: int | None = None  # if some had several of those rows
 
     def __repr__(self) -> str:
         figures = f"accuracy={self.accuracy:.4f}, balanced_accuracy={self.balanced_accuracy:.4f}"
@@ -37,8 +38,9 @@ class Assessment:
 
     @property
     def interval(self) -> Interval:
-        """Of the accuracy, at 95 %. Testing a row again does not narrow it."""
-        return share_interval(self.accuracy, self.distinct_rows or sum(self.rows.values()))
+        """Of the accuracy, at 95 %. Testing a row or a patient again does not narrow it."""
+        independent = self.patients or self.distinct_rows or sum(self.rows.values())
+        return share_interval(self.accuracy, independent)
 
     @property
     def balanced_accuracy(self) -> float:

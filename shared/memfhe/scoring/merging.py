@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from memfhe.arrays import Floats
 from memfhe.data.names import (
     are_unnamed,
     column_key,
@@ -16,16 +15,23 @@ from memfhe.data.names import (
     sorted_labels,
 )
 from memfhe.errors import DataError
+from memfhe.scoring.agreement.numbers import Moments
 from memfhe.scoring.class_statistics import MOST_COLUMNS, ClassStatistics
 from memfhe.scoring.columns import Column
 from memfhe.scoring.summary import Summary
 
 
-def merge_summaries(summaries: Sequence[Summary]) -> Summary:
-    """The summary of all their rows together, in the first one's order of features."""
-    first = summaries[0]
-    summaries = [_numbered_as(summary, first) for summary in summaries]
-    orders = [_feature_order(first, summary, number) for number, summary in enumerate(summaries, 1)]
+def merge_summaries(summaries: Sequence[Summary], sites: Sequence[str] = ()) -> Summary:
+    """The summary of all their rows together, in the first one's order of features.
+
+    `sites` is what errors call them.
+    """
+    first, sites = summaries[0], sites or [f"summary {n + 1}" for n in range(len(summaries))]
+    summaries = [numbered_as(summary, first) for summary in summaries]
+    orders = [
+        _feature_order(first, summary, f"{sites[0]} and {site}")
+        for site, summary in zip(sites, summaries, strict=True)
+    ]
     pairs = list(zip(summaries, orders, strict=True))
     names = np.array([np.take(np.array(s.features, object), order) for s, order in pairs])
     means = np.array([np.take(s.mean, order) for s, order in pairs])
@@ -49,12 +55,12 @@ def merge_summaries(summaries: Sequence[Summary]) -> Summary:
         categories={
             own[0]: counts
             for own in names.T
-            if (counts := _merge_category(summaries, own)) is not None
+            if (counts := _merge_category(summaries, own, sites)) is not None
         },
         missing={name: number for name, number in gaps if number},
     )
     parts = [
-        summary.class_statistics.transformed(_change_of_columns(summary, merged))
+        statistics_in(summary, merged)
         for summary in summaries
         if summary.class_statistics and len(merged.columns()) <= MOST_COLUMNS
     ]
@@ -62,7 +68,7 @@ def merge_summaries(summaries: Sequence[Summary]) -> Summary:
     return merged.model_copy(update={"class_statistics": statistics})
 
 
-def _numbered_as(summary: Summary, other: Summary) -> Summary:
+def numbered_as(summary: Summary, other: Summary) -> Summary:
     """Columns without names match by position, as their numbers depend on the label's."""
     both = (summary.features, other.features)
     alike = all(map(are_unnamed, both)) and len(summary.features) == len(other.features)
@@ -78,33 +84,41 @@ def _numbered_as(summary: Summary, other: Summary) -> Summary:
     )
 
 
-def _feature_order(first: Summary, other: Summary, number: int) -> list[int]:
+def _feature_order(first: Summary, other: Summary, both: str) -> list[int]:
     """Where `other` has each of `first`'s features."""
     keys = [column_key(name) for name in first.features]
     places = {column_key(name): j for j, name in enumerate(other.features)}
     if odd := sorted(places.keys() ^ set(keys)):
-        raise DataError(f"summaries 1 and {number} differ in the features {listing(odd)}")
+        raise DataError(f"{both} differ in the features {listing(odd)}")
     if other.image != first.image:
-        raise DataError(f"summaries 1 and {number} differ in their image shape")
+        raise DataError(f"{both} differ in their image shape")
     if (other.black is None) != (first.black is None):
         raise DataError(
-            f"only one of summaries 1 and {number} has its pixels as they are stored; "
+            f"only one of {both} has its pixels as they are stored; "
             "summarise the other again with --stored-pixels"
         )
     return [places[key] for key in keys]
 
 
-def _merge_category(summaries: Sequence[Summary], names: Sequence[str]) -> dict[str, int] | None:
+def _merge_category(
+    summaries: Sequence[Summary], names: Sequence[str], sites: Sequence[str]
+) -> dict[str, int] | None:
     """One feature's values, given its name in each summary. None if it is numeric."""
     found = [s.categories.get(name) for s, name in zip(summaries, names, strict=True)]
     if all(counts is None for counts in found):
         return None
     written: Counter[str] = Counter()
-    for number, (summary, name, counts) in enumerate(zip(summaries, names, found, strict=True), 1):
+    for site, summary, name, counts in zip(sites, summaries, names, found, strict=True):
         if counts is None and summary.filled(name):
+            other, values = next((s, v) for s, v in zip(sites, found, strict=True) if v is not None)
+            j = summary.features.index(name)
+            numbers = Moments(
+                *np.array([summary.count, summary.mean[j], summary.variance[j] ** 0.5])
+            )
             raise DataError(
-                f"{name!r} is a category in one summary, but holds numbers or booleans in summary "
-                f"{number}; summarise that data again with --category {name!r}"
+                f"{name!r} is a category of {listing([*values])} in {other}, but is {numbers} in "
+                f"{site}; summarise that data again with --category {name!r}, and with --recode "
+                "where its numbers stand for those values"
             )
         written.update(counts)
     spellings, merged = merge_spellings(written), Counter[str]()
@@ -113,11 +127,12 @@ def _merge_category(summaries: Sequence[Summary], names: Sequence[str]) -> dict[
     return {value: merged[value] for value in sorted_labels(merged)}
 
 
-def _change_of_columns(part: Summary, whole: Summary) -> Floats:
-    """The matrix that turns a row of `part`'s columns into one of `whole`'s.
+def statistics_in(part: Summary, whole: Summary) -> ClassStatistics:
+    """`part`'s class statistics, over `whole`'s columns.
 
-    Besides moving columns, it refills the gaps: with the whole's mean in place of the part's.
+    Besides moving columns, this refills the gaps: with the whole's mean in place of the part's.
     """
+    assert part.class_statistics is not None
     own, wanted = part.columns(), whole.columns()
     places, means = {column.key(): j for j, column in enumerate(own)}, list(own.values())
     matrix = np.zeros((len(own), len(wanted)))
@@ -127,4 +142,4 @@ def _change_of_columns(part: Summary, whole: Summary) -> Floats:
         gap = places.get(Column(column.feature, gap=True).key())
         if gap is not None and not column.gap:
             matrix[gap, target] = mean - (0 if source is None else means[source])
-    return matrix
+    return part.class_statistics.transformed(matrix)

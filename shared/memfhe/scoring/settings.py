@@ -18,16 +18,19 @@ from memfhe.data.options import Schema
 from memfhe.digests import Digest, settings_digest
 from memfhe.errors import DataError, InputError
 from memfhe.formats import Record
+from memfhe.scoring.agreement.numbers import Moments
+from memfhe.scoring.agreement.rows import note_batch, note_far_rows, note_flags
 from memfhe.scoring.class_statistics import ClassStatistics
 from memfhe.scoring.code import ScoreCode
 from memfhe.scoring.columns import Column, expand
+from memfhe.scoring.glossary import Glossary
 from memfhe.scoring.membership import MappingKind
-from memfhe.scoring.outliers import note_far_rows
 from memfhe.scoring.projection import Projection
 from memfhe.scoring.scaling import Indicator, Scaling, ScalingKind
 from memfhe.scoring.summary import Summary
 
 UNSURE_SHARE = 0.99
+_FOUNDING_ROWS = 1000  # a guess, as the settings do not say
 
 
 class Settings(Record):
@@ -44,7 +47,7 @@ class Settings(Record):
             *("unsure", "unsure_share", "earlier"),
         ),
         2,
-    )
+    ) | {"glossary": 4}
 
     classes: tuple[str, ...] = Field(min_length=1)
     features: tuple[str, ...] = Field(min_length=1)
@@ -63,6 +66,7 @@ class Settings(Record):
     unsure: str | None = None
     unsure_share: float = Field(default=UNSURE_SHARE, gt=0, lt=1)
     earlier: tuple[Digest, ...] = ()  # of the settings that these only add to
+    glossary: Glossary = Glossary()
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -193,7 +197,8 @@ class Settings(Record):
 
     def altered_since(self, old: Self) -> list[str]:
         """The fields that differ in any other way than `extended` could have made them."""
-        kept = {name: getattr(self, name) for name in Settings.model_fields if name != "earlier"}
+        kept = {name: getattr(self, name) for name in Settings.model_fields}
+        del kept["earlier"], kept["glossary"]
         kept["classes"] = self.classes[: len(old.classes)]
         kept["categories"] = {
             name: values[: len(old.categories.get(name, ()))]
@@ -221,7 +226,7 @@ class Settings(Record):
     @property
     def booleans(self) -> list[str]:
         """Nothing names them, but a column of 0 and 1 has the variance mean × (1 − mean)."""
-        moments = self._moments()
+        moments = self.moments()
         return [name for name in self.features if _is_binary(*moments.get(Column(name), (0, 1)))]
 
     @property
@@ -229,14 +234,14 @@ class Settings(Record):
         """The places of the booleans and indicators in a scaled row, and what 0 and 1 become."""
         return {
             place: (-mean / deviation, (1 - mean) / deviation)
-            for place, (mean, deviation) in enumerate(self._moments().values())
+            for place, (mean, deviation) in enumerate(self.moments().values())
             if _is_binary(mean, deviation)
         }
 
     def scaled_statistics(self, summary: Summary) -> ClassStatistics:
         """A summary's class statistics, as those of scaled rows. A column that it lacks is 0."""
         assert summary.class_statistics is not None
-        moments = self._moments()
+        moments = self.moments()
         means, deviations = np.array(list(moments.values())).T
         own, wanted = ([column.key() for column in some] for some in (summary.columns(), moments))
         same = np.array([[column == other for other in wanted] for column in own])
@@ -263,7 +268,24 @@ class Settings(Record):
     def read_rows(self, rows: object) -> tuple[Array, list[str]]:
         """A user's raw rows as the matrix that travels to the parties, and notes for that user."""
         coded, notes = code_rows(rows, self.data_schema)
-        return coded, notes + note_far_rows(coded, self.scaling, self.features, self._numeric())
+        return coded, notes + note_batch(coded, self.founding, self.titles) + self.misfits(coded)
+
+    def misfits(self, coded: Array) -> list[str]:
+        """Notes on single rows that cannot be right."""
+        flags = note_flags(coded, self.founding, self.titles)
+        return flags + note_far_rows(coded, self.scaling, self.titles, self._numeric())
+
+    @property
+    def founding(self) -> Moments:
+        """Of the founding rows. Only the standard scaling has them, if a column varies."""
+        mean, deviation = np.array([self.scaling.offset, self.scaling.scale])
+        known = (deviation != 1) & (self.scaling.kind == "standard")
+        return Moments(known * float(_FOUNDING_ROWS), mean, deviation)
+
+    @property
+    def titles(self) -> list[str]:
+        """The features as notes name them."""
+        return [*map(self.glossary.title, self.features)]
 
     def check_rows(self, rows: object) -> Array:
         """Coded rows as a matrix, if they are this federation's."""
@@ -321,7 +343,7 @@ class Settings(Record):
     def class_named(self, label: object) -> str:
         return self.classes[int(self.class_indices(np.array([label], object))[0])]
 
-    def _moments(self) -> dict[Column, tuple[float, float]]:
+    def moments(self) -> dict[Column, tuple[float, float]]:
         """The offset and the scale of each column of a scaled row."""
         offset, scale = self.scaling.offset, self.scaling.scale
         numbers = {Column(self.features[j]): (offset[j], scale[j]) for j in self._numeric()}

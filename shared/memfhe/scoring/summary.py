@@ -66,7 +66,10 @@ class Summary(Document):
     def of(cls, data: Dataset, *, class_statistics: bool = False) -> Self:
         """Class statistics are left out if the rows are too wide, or every class is too small."""
         schema = Schema(data.features, categories=data.categories, fills=True)
-        coded = code_rows(data.rows, schema)[0]
+        return cls.of_coded(data, code_rows(data.rows, schema)[0], class_statistics)
+
+    @classmethod
+    def of_coded(cls, data: Dataset, coded: Array, class_statistics: bool) -> Self:
         gaps = np.isnan(coded).sum(axis=0)
         mean, variance = _moments(coded, gaps)
         categories = {}

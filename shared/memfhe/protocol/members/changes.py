@@ -52,6 +52,8 @@ def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
         for value in values:
             if value not in old.categories.get(column, values):
                 yield Change(printable(f"adds the category {value} to {column}"))
+    if new.glossary != old.glossary:
+        yield Change("changes the columns' units and descriptions")
     if altered := new.altered_since(old):
         code = new.encoding
         words = {"encoding": f"score code to {code.kind}, {code.low:g} to {code.high:g}"}

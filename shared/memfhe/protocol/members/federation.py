@@ -2,11 +2,13 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from pydantic import AfterValidator, PositiveInt, StringConstraints, model_validator
 
 from memfhe.crypto.votes import Release
@@ -14,6 +16,9 @@ from memfhe.errors import InputError
 from memfhe.formats import Document, Record
 from memfhe.scoring.hiding import Hiding
 from memfhe.scoring.settings import Settings
+from memfhe.scoring.summary import Summary
+
+_SUMMARY = b"memfhe summary 1\0"  # the identity key signs other things too
 
 
 def _check_address(address: str) -> str:
@@ -77,13 +82,33 @@ class JoinRequest(Identity, Document):
     """What a new member hands to the organiser."""
 
     FORMAT = "join-request"
-    VERSION = 2
+    VERSION = 3
+    ADDED: ClassVar[Mapping[str, int]] = {**Identity.ADDED, "summary": 3, "signature": 3}
+
     tls_key: str | None = None  # the public half, as PEM
+    summary: Summary | None = None
+    signature: str | None = None  # of the summary, so that the member's fingerprint vouches for it
+
+    @model_validator(mode="after")
+    def _check_signature(self) -> Self:
+        if self.summary is not None:
+            key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(self.identity_key))
+            try:
+                key.verify(bytes.fromhex(self.signature or ""), _SUMMARY + self.summary.to_json())
+            except InvalidSignature:
+                raise ValueError(f"the summary is not as {self.name} signed it") from None
+        return self
+
+    def with_summary(self, summary: Summary, sign: Callable[[bytes], bytes]) -> Self:
+        """`sign` uses this member's identity key."""
+        summary = Summary.from_json(summary.to_json(), "the summary")  # as readers will find it
+        signature = sign(_SUMMARY + summary.to_json()).hex()
+        return self.model_copy(update={"summary": summary, "signature": signature})
 
 
 class Federation(Document):
     FORMAT = "federation"
-    VERSION = 3
+    VERSION = 4
     ADDED: ClassVar = {"hiding": 3}
 
     revision: PositiveInt = 1

@@ -35,6 +35,7 @@ from memfhe.protocol.members.signing import (
     unsigned,
 )
 from memfhe.protocol.members.tokens import sign_token
+from memfhe.scoring.summary import Summary
 
 FEDERATION_FILE = "federation.json"
 OFFERED_FILE = "offered.json"
@@ -67,6 +68,7 @@ class Kit:
         self.model_file = self.path / "model.npz"
         self.state_folder = self.path / "state"
         self.policy_file = self.path / "policy.json"
+        self.reading_file = self.path / "reading.json"
         self._file = Watched(
             self.path / FEDERATION_FILE,
             Federation.load,
@@ -118,6 +120,12 @@ class Kit:
     @property
     def request(self) -> JoinRequest:
         return JoinRequest.load(self.path / REQUEST_FILE)
+
+    def export_request(self, summary: Summary | None = None) -> Path:
+        """The one file that the organiser needs from this member, under the member's name."""
+        request = self.request.with_summary(summary, self.sign) if summary else self.request
+        request.save(path := self.path / f"{self.name}.{REQUEST_FILE}", private=False)
+        return path
 
     @property
     def federation(self) -> Federation:

@@ -14,7 +14,7 @@ from memfhe.protocol.members.certificates import (
     load_private_key,
     private_pem,
 )
-from memfhe.protocol.members.federation import Federation, JoinRequest, Member
+from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member
 from memfhe.protocol.members.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.members.signing import signed
 from memfhe.protocol.members.tokens import ORGANISER, sign_token
@@ -56,6 +56,11 @@ class Organiser:
         signed(federation, authority.key).save(folder / FEDERATION_FILE, private=False)
         (organiser := cls(folder))._hand_out()
         return organiser
+
+    @property
+    def file_to_send(self) -> Path:
+        """A copy of the federation file, under a name that tells its receiver whose it is."""
+        return self.folder / f"{self.folder.resolve().name}.{FEDERATION_FILE}"
 
     def local_kits(self) -> list[Kit]:
         folders = (self.folder / name for name in self.federation.by_name)
@@ -121,10 +126,11 @@ class Organiser:
         self._hand_out()
 
     def _hand_out(self) -> None:
+        self.federation.save(self.file_to_send, private=False)
         for kit in self.local_kits():
             kit.join(self.federation)
 
 
 def _enrol(authority: Authority, request: JoinRequest) -> Member:
     certificate = authority.certify(request, request.tls_key or "") if request.address else None
-    return Member(**request.model_dump(exclude={"tls_key"}), certificate=certificate)
+    return Member(**request.model_dump(include={*Identity.model_fields}), certificate=certificate)

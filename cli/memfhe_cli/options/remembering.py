@@ -1,0 +1,78 @@
+"""The reading options that a party's kit keeps, so that no later training forgets to mend."""
+
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, field_validator
+
+from memfhe.data.dataset import Dataset
+from memfhe.data.options import ReadOptions, Schema, as_flags
+from memfhe.errors import DataError
+from memfhe.formats import Document
+from memfhe.protocol.members.kit import Kit
+from memfhe_cli.options.reading import read, read_options
+from memfhe_cli.output import note
+
+# What values mean holds for any of the party's files. The rest may have been one file's own.
+_VALUES = {"recode", "rescale", "at_limit", "na_values", "not_missing"}
+_FORM = {"separator", "encoding", "header", "skip_rows", "sheet"}
+
+
+class Reading(Document):
+    FORMAT = "reading"
+
+    options: dict[str, Any]  # those of `ReadOptions` that are not at their defaults
+
+    @field_validator("options")
+    @classmethod
+    def _check(cls, options: dict[str, Any]) -> dict[str, Any]:
+        if unknown := options.keys() - vars(ReadOptions()):
+            raise ValueError(f"there is no option {min(unknown)!r:.40}")
+        return _chosen(TypeAdapter(ReadOptions).validate_python(options))
+
+
+def remember(kit: Kit, options: ReadOptions) -> None:
+    if chosen := {name: value for name, value in _chosen(options).items() if name != "labels"}:
+        Reading(options=chosen).save(kit.reading_file)
+    else:
+        kit.reading_file.unlink(missing_ok=True)
+
+
+def read_own(
+    arguments: Namespace, kit: Kit, path: Path, schema: Schema
+) -> tuple[Dataset, ReadOptions]:
+    """A party's rows, under the given options and those that the kit has besides."""
+    given, kept = _chosen(read_options(arguments)), {}
+    if kit.reading_file.exists() and not arguments.forget_options:
+        kept = {n: v for n, v in Reading.load(kit.reading_file).options.items() if n not in given}
+
+    def under(names: set[str]) -> tuple[Dataset, ReadOptions]:
+        used = {name: value for name, value in kept.items() if name in names}
+        data = read(path, options := ReadOptions(**used | given), schema)
+        if used:
+            note(_told(used))
+        return data, options
+
+    if kept.keys() & _FORM:
+        with suppress(DataError):
+            return under(kept.keys() - _FORM)
+    try:
+        return under({*kept})
+    except DataError:
+        if kept.keys() - _VALUES:
+            with suppress(DataError):
+                return under(_VALUES)
+        if kept:
+            note(_told(kept))
+        raise
+
+
+def _told(options: dict[str, Any]) -> str:
+    return f"the kit adds the options {as_flags(options)}; --forget-options reads without them"
+
+
+def _chosen(options: ReadOptions) -> dict[str, Any]:
+    defaults = vars(ReadOptions())
+    return {name: value for name, value in vars(options).items() if value != defaults[name]}

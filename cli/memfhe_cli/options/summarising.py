@@ -1,0 +1,55 @@
+"""Summarising a party's rows, and saying what that gives away."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from memfhe_cli.options.reading import add_reading
+from memfhe_cli.options.scoring import read_sample
+from memfhe_cli.output import note
+
+if TYPE_CHECKING:
+    from memfhe.scoring.summary import Summary
+
+_FEW_ROWS = 30
+
+
+def add_summarising(parser: ArgumentParser) -> None:
+    add_reading(parser)
+    parser.add_argument(
+        "--class-statistics",
+        action="store_true",
+        help="add class means and scatter, which make tables more accurate but reveal more",
+    )
+
+
+def summary_from(arguments: Namespace) -> tuple[Summary, str]:
+    """Of the command's data, with a list of what it holds."""
+    from memfhe.data.names import listing
+    from memfhe.scoring.class_statistics import FEWEST_ROWS, MOST_COLUMNS
+    from memfhe.scoring.summary import Summary
+
+    data = read_sample(arguments, arguments.data)
+    if len(data) < _FEW_ROWS:
+        note(f"a summary of only {len(data)} rows says a good deal about each of them")
+    summary = Summary.of(data, class_statistics=arguments.class_statistics)
+    parts = ["feature names", "classes", "the row count"]
+    if summary.categories:
+        parts.append("the count of each category's values")
+    if summary.missing:
+        parts.append("the count of missing cells")
+    if rare := [
+        n for n, counts in summary.categories.items() if min(counts.values(), default=0) == 1
+    ]:
+        note(f"the summary names values that only one row has, in {listing(rare)}")
+    if statistics := summary.class_statistics:
+        parts.append("class means and scatter")
+        if small := sorted(set(summary.classes) - {found.name for found in statistics.classes}):
+            note(f"the class statistics leave out {listing(small)}, for too few rows")
+    elif arguments.class_statistics:
+        note(
+            f"there are no class statistics: they need a class of {FEWEST_ROWS} rows or more, and "
+            f"at most {MOST_COLUMNS} columns"
+        )
+    return summary, f"{', '.join(parts)}, means and variances"

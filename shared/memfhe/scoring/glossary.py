@@ -1,0 +1,36 @@
+"""What the columns and the label mean, in the organiser's words. No score depends on it."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from memfhe.formats import Record
+
+
+def _check_printable(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("it has a character that cannot be shown")
+    return text
+
+
+Words = Annotated[str, Field(max_length=200), AfterValidator(_check_printable)]
+
+
+class Term(Record):
+    unit: Words = ""
+    description: Words = ""
+    values: dict[Words, Words] = Field(default_factory=dict)  # what each code stands for
+
+
+class Glossary(Record):
+    columns: dict[Words, Term] = Field(default_factory=dict)  # by the features' own spelling
+    label: Words = ""  # its name
+    classes: dict[Words, Words] = Field(default_factory=dict)  # what each stands for
+
+    def title(self, feature: str) -> str:
+        """A column's name for a note, with whatever helps to check its values."""
+        if (term := self.columns.get(feature)) is None:
+            return repr(feature)
+        codes = ", ".join(f"{code} = {meaning}" for code, meaning in term.values.items())
+        parts = list(filter(None, [term.description, term.unit and f"in {term.unit}", codes]))
+        return f"{feature!r} ({', '.join(parts)})" if parts else repr(feature)
