@@ -57,20 +57,22 @@ def _service(name: str, config: type[Any], arguments: Namespace) -> None:
         note_unused(arguments, "with --scheduler", "--workers")
     app = create_app(kit, config_from(arguments, config), *secrets)
     if arguments.launcher_socket is None:
-        serve(app, partial(note, f"serving {arguments.kit}"))
+        serve(app, lambda place: note(f"serving {arguments.kit} {place}"))
     else:
-        serve(app, partial(report_to_launcher, arguments.launcher_socket))
+        serve(app, lambda _: report_to_launcher(arguments.launcher_socket))
 
 
 def _scheduler(arguments: Namespace) -> None:
     from memfhe_services.cloud import cluster
 
+    note(f"starting the scheduler at tls://{arguments.host}:{arguments.port}")
     cluster.become_scheduler(arguments.kit, arguments.host, arguments.port)
 
 
 def _worker(arguments: Namespace) -> None:
     from memfhe_services.cloud import cluster
 
+    note(f"starting workers for the scheduler at {arguments.scheduler}")
     cluster.become_worker(
         arguments.kit, arguments.scheduler, arguments.workers or available_cores()
     )

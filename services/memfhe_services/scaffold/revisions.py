@@ -1,17 +1,22 @@
 """Keeping a service's kit at the newest revision: in the background, and at once on a hint."""
 
 import asyncio
+import logging
 import time
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import MemfheError, UnavailableError
+from memfhe.protocol.members.changes import changes
+from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.transport.ways import LONGEST_WAIT, REVISION_HEADER, header_number, pause_after
 from memfhe_services.scaffold.service import Service
 
 _AFTER_OUTAGE = 2  # seconds, at least
 _AFTER_REFUSAL = 30  # as from a cloud that passes on no revisions
+
+logger = logging.getLogger(__name__)
 
 
 class RevisionHints:
@@ -42,6 +47,8 @@ async def follow(service: Service) -> None:
         if noted != (now := (kit.federation.revision, kit.newest.revision)):
             waiting = kit.offered and kit.offered.revision
             service.audit("revision", revision=now[0], awaiting_consent=waiting)
+            if waiting and kit.role == "party":
+                logger.warning("%s", _request_for_consent(kit))
             noted = now
         try:
             await service.peers.follower.fetch(LONGEST_WAIT)
@@ -54,3 +61,14 @@ async def follow(service: Service) -> None:
                 service.audit.crash(error)
             pause = _AFTER_REFUSAL
         await asyncio.sleep(pause)
+
+
+def _request_for_consent(kit: Kit) -> str:
+    if not kit.is_listed_in(offered := kit.newest):
+        return f"revision {offered.revision} no longer lists {kit.name}"
+    found = changes(kit.federation, offered, kit.trained_under)
+    return (
+        f"revision {offered.revision} awaits {kit.name}'s consent: it "
+        f"{'; it '.join(change.text for change in found if change.weakens)}. "
+        f"To review it, run `memfhe join --kit {kit.path}`"
+    )

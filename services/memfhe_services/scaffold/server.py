@@ -77,8 +77,8 @@ class _Server(uvicorn.Server):
             await asyncio.sleep(_TICK)
 
 
-def serve(app: FastAPI, on_start: Callable[[], None]) -> None:
-    """Serve until SIGTERM or SIGINT."""
+def serve(app: FastAPI, on_start: Callable[[str], None]) -> None:
+    """Serve until SIGTERM or SIGINT. `on_start` is told where."""
     service: Service = app.state.service
     kit, settings = service.kit, service.config
     address = urlsplit(service.address or "")
@@ -96,7 +96,16 @@ def serve(app: FastAPI, on_start: Callable[[], None]) -> None:
         timeout_keep_alive=30,  # longer than the clients', so that they close first
         ssl_context_factory=None if tls is None else lambda *_: tls,
     )
-    server = _Server(config, service, on_start)
+    listening = f"{address.scheme}://{f'[{host}]' if ':' in host else host}:{port}"
+    place = f"at {service.address}"
+    if kit.member.outbound:
+        place = f"through the cloud at {kit.federation.cloud.address}"
+        place += f", with probes at {listening}" * bool(service.address)
+    elif kit.role == "user" and port != address.port:
+        place = f"at {listening}"
+    elif listening != service.address:
+        place += f", listening on {host}:{port}"
+    server = _Server(config, service, lambda: on_start(place))
     if service.address is None:
         service.audit("start")
         server.run([])
