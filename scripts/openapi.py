@@ -17,13 +17,19 @@ from memfhe_services.scaffold.config import CloudConfig, GatewayConfig, PartyCon
 
 
 def documents() -> dict[str, Any]:
-    summary = Summary(features=("x",), classes=("y",), count=1, mean=(0,), variance=(1,))
+    summary = Summary(
+        features=("age", "pulse"),
+        classes=("ill", "well"),
+        count=9,
+        mean=(54, 72),
+        variance=(81, 99),
+    )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        found_federation(folder, Settings.of(summary), ["party"])
+        found_federation(folder, Settings.of(summary), ["clinic", "lab"])
         return {
             "cloud": cloud.create_app(Kit(folder / "cloud"), CloudConfig()).openapi(),
-            "party": party.create_app(Kit(folder / "party"), PartyConfig()).openapi(),
+            "party": party.create_app(Kit(folder / "clinic"), PartyConfig()).openapi(),
             "gateway": gateway.create_app(Kit(folder / "user"), GatewayConfig()).openapi(),
         }
 

@@ -1,77 +1,75 @@
-"""How long services take to start, and small commands to run: today and in the latest release.
+"""How long one row takes on each circuit, services take to start, and small commands to run."""
 
-The two take turns on one federation, which the release has founded. It needs the git history.
-"""
-
-import os
+import statistics
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
-import psutil
-
-from benchmarks.speed.release import MEMFHE, line
 from benchmarks.tools.report import Report
-from tests.release.checkout import LATEST, OLDEST, unpack_release
-from tests.release.released import FIXTURES
+from tests.model.tables import patients, write
+from tests.services.clinics import Clinics
 
-ROUNDS = 7
-Environment = dict[str, str]
-
-
-def command_seconds(environment: Environment, command: str) -> float:
-    start = time.perf_counter()
-    subprocess.run([*MEMFHE, *command.split()], env=environment, capture_output=True, check=True)
-    return time.perf_counter() - start
+ROWS, STARTS = 31, 5
+WAYS = {
+    "Hidden": {},
+    "Shown, on the packed circuit": {"show_rows": True, "circuit": "packed"},
+    "Shown, on the tournament": {"show_rows": True, "circuit": "tournament"},
+}
 
 
-@contextmanager
-def serving(environment: Environment, role: str, name: str) -> Iterator[psutil.Process]:
-    command = [*MEMFHE, "serve", role, "--kit", f"fed/{name}"]
-    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as service:
-        try:
-            if "serving" not in service.stderr.readline():
-                raise SystemExit(f"the {role} did not start")
-            yield psutil.Process(service.pid)
-        finally:
-            service.terminate()
+def medians(steps: dict[str, Callable[[], object]], rounds: int) -> list[list[str]]:
+    """The steps take turns. The first two rounds are left out, as they make and unpack keys."""
+
+    def seconds(step: Callable[[], object]) -> float:
+        time.sleep(0.05)
+        start = time.perf_counter()
+        step()
+        return time.perf_counter() - start
+
+    times = [[seconds(step) for step in steps.values()] for _ in range(rounds + 2)][2:]
+    found = map(statistics.median, zip(*times, strict=True))
+    return [[name, f"{median:.2f}"] for name, median in zip(steps, found, strict=True)]
 
 
-def start_seconds(environment: Environment, role: str, name: str) -> tuple[float, float]:
-    """Until it serves: by the clock, and of processor time with that of its workers."""
-    start = time.perf_counter()
-    with serving(environment, role, name) as process:
-        seconds = time.perf_counter() - start
-        return seconds, sum(sum(p.cpu_times()[:4]) for p in (process, *process.children()))
+def one_row(stage: Clinics, choices: dict) -> None:
+    body = {"rows": [[71, "east", 120, 0]], **choices}
+    reply = stage.call("alice", "alice", "POST /v1/predict", json=body).raise_for_status()
+    if reply.json()["labels"] != ["1"]:
+        raise SystemExit("the label is wrong")
+
+
+def command(*arguments: object) -> None:
+    program = [sys.executable, "-m", "memfhe_cli", *map(str, arguments)]
+    subprocess.run(program, capture_output=True, check=True)
+
+
+def restart(stage: Clinics, name: str) -> None:
+    stage.kill(name)
+    stage.start(name)
 
 
 if __name__ == "__main__":
-    report, lines = Report(needs_data=False), []
-    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        both = [unpack_release(LATEST, Path(name)), dict(os.environ)]
-        stack.enter_context(chdir(name))
-        rows = (FIXTURES / OLDEST / "iris.csv").read_text().splitlines()
-        for file, share in {"all": rows, "row": rows[:2]}.items():
-            Path(f"{file}.csv").write_text("\n".join(share))
-        command_seconds(both[0], "init fed --like all.csv --parties a,b")
-        for party in "ab":
-            command_seconds(both[0], f"train all.csv --kit fed/{party}")
-
-        def in_turns(measure, *arguments: str) -> list:
-            """The first round is left out, as it compiles modules and makes keys."""
-            return [[measure(each, *arguments) for each in both] for _ in range(ROUNDS + 1)][1:]
-
-        for role, kit in (("party", "a"), ("cloud", "cloud")):
-            rounds = in_turns(start_seconds, role, kit)
-            for place, kind in enumerate(("", ", in processor time")):
-                times = [[found[place] for found in turn] for turn in rounds]
-                lines.append(line(f"Starting a {role}{kind}", times))
-        lines.append(line("`inspect`, 150 rows", in_turns(command_seconds, "inspect all.csv")))
-        for role, kit in (("cloud", "cloud"), ("party", "a"), ("party", "b")):
-            stack.enter_context(serving(both[0], role, kit))
-        predict = "predict row.csv --kit fed/user"
-        lines.append(line("`predict`, one row", in_turns(command_seconds, predict)))
-    report.table(["", LATEST, "Today", "Ratio"], lines)
+    report = Report(needs_data=False)
+    with (
+        tempfile.TemporaryDirectory() as name,
+        closing(Clinics(Path(name), ("a", "b"), outbound=(), release="labels")) as stage,
+    ):
+        stage.start("cloud", "a", "b", "alice")
+        ways = {way: partial(one_row, stage, choices) for way, choices in WAYS.items()}
+        report.table(["One row through the gateway", "Seconds"], medians(ways, ROWS))
+        write(row := Path(name, "row.csv"), patients(1, gaps=0))
+        steps = {
+            "`inspect`, one row": partial(command, "inspect", row),
+            "`predict`, one hidden row": partial(
+                command, "predict", row, "--kit", Path(name, "alice")
+            ),
+            "Starting a party": partial(restart, stage, "a"),
+        }
+        lines = medians(steps, STARTS)
+        lines += medians({"Starting the cloud": partial(restart, stage, "cloud")}, STARTS)
+        report.table(["Step", "Seconds"], lines)

@@ -105,7 +105,7 @@ def create_federation(
             summary = merge_summaries([*sites.values()], [*sites])
             settings = Settings.of(summary, mapping=mapping, fills=fill_missing, unsure=unsure)
             if describe is not None:
-                settings = described(settings, describe)
+                settings = described(settings, describe, parties)
             logger.info("%s", "; ".join(list_classes(sites)))
             notes = between_sites(sites, settings.glossary)
             refuse_disagreements(notes if strict else [])

@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from memfhe.protocol.members.kit import Kit
 from tests.harness import ROOT, eventually
 from tests.release.released import assert_prints_the_released_keys
 
@@ -46,6 +47,7 @@ def test_the_demo_from_another_folder(files, from_scratch, monkeypatch):
     assert (demo.returncode, found["rows"], found["agreement"]) == (0, 12, 1)
     assert (found["hidden"]["rows"], found["hidden"]["agreement"]) == (12, 1)
     assert_prints_the_released_keys("demo", found)
+    assert found["party_classes"]["lab"] == ["2", "5", "8"]
     assert found["accuracy"] > 0.9 > max(found["party_accuracy"].values())
     assert (survivors(files / "tmp"), list((files / "tmp").iterdir())) == ([], [])
 
@@ -106,3 +108,31 @@ def test_the_stand_in_base_names_all_that_it_lacks(tmp_path):
     said = _failure_without_tools("scripts/stand-in-base", tmp_path, "id")
     assert "needs debootstrap" in said
     assert "needs a running Docker engine" in said
+
+
+def test_a_party_tells_its_address_and_asks_for_consent(files, memfhe):
+    memfhe("identity", "--kit", "a", "--name", "a", "--role", "party", "--outbound")
+    memfhe("init", "fed", "--like", "all.csv", "--member", "a/request.json", "--parties", "b")
+    memfhe("join", "fed/federation.json", "--kit", "a")
+    memfhe("revise", "quorum", "fed", 1, "--offline")
+    Kit("a").receive(Kit("fed/b").federation)
+    promised = {
+        "a": [f"through the cloud at {Kit('fed/cloud').member.address}", "it lowers the quorum"],
+        "fed/b": [f"serving fed/b at {Kit('fed/b').member.address}\n"],
+    }
+    for kit, lines in promised.items():
+        with started([*MEMFHE, "serve", "party", "--kit", kit], files / f"tmp{len(kit)}") as party:
+            printed = ""
+            while not all(line in printed for line in lines):
+                printed += party.stderr.readline() or pytest.fail(printed)
+        assert ("memfhe join --kit a" in printed) == (kit == "a")
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+@pytest.mark.parametrize("role", ["party", "cloud"])
+def test_the_systemd_units_are_sound(role, tmp_path):
+    text = (ROOT / f"systemd/memfhe-{role}.service").read_text()
+    unit = tmp_path / f"memfhe-{role}.service"
+    unit.write_text(text.replace("/opt/memfhe/bin", str(Path(sys.executable).parent)))
+    found = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert (found.returncode, unit.name in found.stderr) == (0, False), found.stderr

@@ -37,6 +37,8 @@ def test_recoding_and_rescaling(read):
     data = read(VISITS, Schema(fills=True), recode=recode, rescale=("temp:(x-32)/1.8",))
     assert data.rows[:2].tolist() == [[pytest.approx(37), "f", 0], [pytest.approx(40), "m", 1]]
     assert (list(data.labels), np.isnan(data.rows[2, 0])) == (["2", "1", "1"], True)
+    slip = read("a,y\n2,ill\n5,ill.\n3,well\n", recode=("y:ill=1,well=0",))
+    assert "--recode leaves 'ill.' unchanged" in slip.notes[0]
     assert read("a,y\n2,p\n", rescale=("a:18",)).rows.tolist() == [[36]]
 
 
@@ -181,3 +183,10 @@ def test_a_data_frame_is_read_as_a_file_is():
     assert data.rows[0].tolist() == [61, "3", 1]
     with pytest.raises(InputError, match="a data frame, not a list"):
         read_dataset([[1, 2]])
+
+
+def test_a_row_of_dashes_under_the_header_is_no_class(read):
+    content = "a,b,y\n-,-,-\n1,2,p\n3,4,q\n"
+    with pytest.raises(DataError, match="looks like a unit"):
+        read(content, missing="fill")
+    assert read(content, bad_rows="drop").class_counts() == {"p": 1, "q": 1}

@@ -181,6 +181,7 @@ def test_units_and_descriptions_appear_in_notes_and_change_no_score(founded, tmp
         ("column,unit\ntemp,C\nTemp,F\n", "there twice"),
         ("column,values\ncough,yes\n", "not of the form"),
         ("column,values\nstatus,0=well\n", "the classes are 'ill', 'well'"),
+        ("column,unit\ntemp,\x1b[1mC\n", "row 2.* an invisible one"),
         ("temp,C\nglucose,mg/dL\n", "needs a header"),
     ],
 )

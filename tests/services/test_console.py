@@ -14,6 +14,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from memfhe.data import read_dataset
+from memfhe.scoring import describing
 from tests.harness import ROOT
 from tests.services.ward import FEATURES, LONG_NAME
 
@@ -107,6 +108,7 @@ def test_signing_in_by_keyboard(demo, page):
 def test_a_drawn_digit(demo, page):
     page.goto(demo["console"])
     expect(page.locator("#verdict")).to_contain_text("3 of 3 parties can vote")
+    expect(page.locator("#members li", has_text="clinic")).to_contain_text("digits 0, 3, 6, 9")
     assert "token" not in page.url
     snap(page, "empty")
     classify(page)
@@ -203,6 +205,34 @@ def test_choices_gaps_and_long_names(ward, page, width):
     assert page.eval_on_selector_all("#feature-inputs label", overflowing) == 0
     assert page.evaluate("document.documentElement.scrollWidth") == width
     snap(page, f"table-{width}")
+
+
+@pytest.fixture
+def described(ward, tmp_path):
+    (path := tmp_path / "columns.csv").write_text(
+        "column,unit,description,values\nage,years,Age,\nsmoker,,,0=never; 1=ever\n"
+        "label,,Infection,flu=influenza\na,,the children's ward,\n"
+    )
+    ward.organiser.revise(describing.described(ward.settings, path, ["a"]))
+    yield
+    ward.organiser.revise(ward.settings)
+
+
+def test_units_usual_values_and_what_the_label_means(ward, described, page):
+    sign_in(page, ward)
+    expect(page.locator("#members")).to_contain_text("the children's ward")
+    expect(page.get_by_label("smoker").locator("option").last).to_have_text("ever (1)")
+    page.get_by_role("button", name="Example").click()
+    page.get_by_label("cough").select_option("wet")
+    classify(page)
+    expect(page.locator("p.label")).to_have_text("influenza (flu)")
+    expect(page.locator("#result h3")).to_have_text("Infection")
+    expect(page.locator("#result .notice")).to_have_count(0)
+    page.get_by_label("Age (years)").fill("-63")
+    classify(page)
+    expect(page.locator("small.warning")).to_contain_text("Check: usually 2")
+    expect(page.locator("#result")).to_contain_text("-63 for 'age' (Age, in years)")
+    snap(page, "unusual")
 
 
 def test_a_batch_has_counts_pages_and_marks(ward, page):

@@ -108,3 +108,35 @@ def test_the_gateway_outlives_its_readers(ward, predict):
         assert readers
         for reader in readers:
             reader.kill()
+
+
+@pytest.mark.parametrize("count", [2, 3000])
+def test_a_json_row_carries_an_id(order, count):
+    def read(field, **more):
+        rows = [dict(zip(FEATURES, ROWS[0], strict=True)) | {field: n} for n in range(count)]
+        rows[-1] |= more.pop("last", {})
+        return from_json(json.dumps({"rows": rows, **more}).encode(), order)
+
+    numbers = [str(n) for n in range(count)]
+    assert read("id").ids == read("mrn", id_column="mrn").ids == numbers
+    assert read("id", last={"id": "007"}).ids[-1] == "007"
+    assert read("age", id_column="age").rows[:, 0].tolist() == [*range(count)]
+    for last, words in (({"id": None}, "lacks its 'id'"), ({"id": [1]}, "an id is a whole number")):
+        with pytest.raises(InputError, match=f"row {count}.* {words}"):
+            read("id", last=last)
+
+
+def test_the_documents_example_is_the_federations_own(ward, predict):
+    document = ward.http.get(f"{ward.address('alice')}/openapi.json").json()
+    route = document["paths"]["/v1/predict"]["post"]
+    example = route["requestBody"]["content"]["application/json"]["example"]
+    assert list(example["rows"][0]) == list(FEATURES)
+    example["rows"][0]["id"] = "p1"
+    reply = predict(json=example).json()
+    assert (reply["labels"], reply["ids"], reply["notes"]) == (["cold"], ["p1"], [])
+    assert "setosa" not in json.dumps(document)
+    for status, response in route["responses"].items():
+        if int(status) >= 400:
+            assert response["content"]["application/problem+json"]["example"]["status"] == int(
+                status
+            )

@@ -1,5 +1,8 @@
 """What a clinic does with hidden rows: thresholds, probabilities, and its own gain."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,3 +104,16 @@ def test_a_hospital_calibrates_the_federation_to_its_own_patients(clinics):
     assert abs(own.mean() - later_ill.mean()) < 0.03 < raw.mean() - later_ill.mean()
     assert brier_score_loss(later_ill, own) < brier_score_loss(later_ill, raw)
     assert not hasattr(model.set_params(show_rows=True), "predict_proba")
+
+
+def test_a_prediction_becomes_a_frame_with_the_inputs_index(clinics):
+    rows = pd.DataFrame(clinics.rows, ["p7", "p3", "p3"], clinics.data.features)
+    with clinics.client() as client:
+        prediction = client.predict(rows)
+    frame = prediction.to_frame()
+    assert list(frame) == ["label", "probability_0", "probability_1", "incomplete"]
+    assert (list(frame.index), list(frame.label)) == (["p7", "p3", "p3"], prediction.labels)
+    assert list(frame.probability_1) == [row["1"] for row in prediction.probabilities]
+    assert json.loads(json.dumps(vars(prediction)))["labels"] == prediction.labels
+    marked = replace(prediction, labels=["0", "1", "0"], probabilities=None, incomplete_rows=[1])
+    assert marked.to_frame().to_dict("list") == {"label": [*"010"], "incomplete": [0, 1, 0]}

@@ -10,10 +10,11 @@ import httpx
 from numpy.typing import ArrayLike
 
 from memfhe.crypto.votes import Release
+from memfhe.errors import MemfheError
 from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.batch import Batch
 from memfhe_user.connection import Connection
-from memfhe_user.prediction import Prediction
+from memfhe_user.prediction import Prediction, indexed_like
 from memfhe_user.wishes import CircuitChoice, Wishes
 
 logger = logging.getLogger(__name__)
@@ -103,7 +104,11 @@ class AsyncClient:
         if latest.digest != known.settings.digest:
             coded, notes = await asyncio.to_thread(latest.read_rows, rows)
         batch = Batch(self._connection, coded, wishes, progress=progress, journal=journal)
-        prediction = await batch.run(notes)
+        try:
+            prediction = indexed_like(await batch.run(notes), rows)
+        except MemfheError as error:
+            error.partial = error.partial and indexed_like(error.partial, rows)
+            raise
         if prediction.warning:
             logger.warning("warning: %s", prediction.warning)
         return prediction

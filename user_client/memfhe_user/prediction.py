@@ -3,9 +3,18 @@
 import reprlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any
 
+from memfhe.errors import SetupError
 from memfhe.scoring.hiding import Scores
+
+
+class _Labels(list[str]):
+    """With their rows' index, which is no field of a prediction, as those are stored and sent."""
+
+    frame_index: object = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,13 +46,31 @@ class Prediction:
         """Whether the rows left this user only under encryption."""
         return self.circuit == "summed"
 
+    def to_frame(self) -> Any:
+        """A pandas data frame, with the index of the one that was classified, if it was one.
+
+        Its columns are `label`, any `probability_CLASS`, and `incomplete`.
+        """
+        try:
+            pandas = import_module("pandas")
+        except ImportError:
+            raise SetupError("a data frame needs pandas; install it") from None
+        marked = {*self.incomplete_rows, *self.unfinished_rows}
+        frame = pandas.DataFrame(self.probabilities, range(len(self.labels)))
+        frame = frame.add_prefix("probability_")
+        frame.insert(0, "label", [*self.labels])
+        frame["incomplete"] = frame.index.isin(marked)
+        index = getattr(self.labels, "frame_index", None)
+        return frame if index is None else frame.set_axis(index)
+
     def __repr__(self) -> str:
         doubts = ("missing", "incomplete_rows", "unavailable_classes", "unfinished_rows", "notes")
         shown = ["labels", "parties", "circuit", "hidden"]
         shown += (name for name in doubts if getattr(self, name))
         brief = reprlib.Repr()
         brief.maxlist, brief.maxstring = 10, 120
-        return f"Prediction({', '.join(f'{n}={brief.repr(getattr(self, n))}' for n in shown)})"
+        values = {name: getattr(self, name) for name in shown} | {"labels": [*self.labels]}
+        return f"Prediction({', '.join(f'{n}={brief.repr(v)}' for n, v in values.items())})"
 
     @property
     def warning(self) -> str | None:
@@ -58,6 +85,14 @@ class Prediction:
             more = " and more" if len(self.unavailable_classes) > 20 else ""
             doubts.append(f"no party that voted has the classes {classes}{more}")
         return "; ".join(doubts) or None
+
+
+def indexed_like(prediction: Prediction, rows: Any) -> Prediction:
+    if not hasattr(rows, "iloc"):
+        return prediction
+    labels = _Labels(prediction.labels)
+    labels.frame_index = rows.index
+    return replace(prediction, labels=labels)
 
 
 def combine(parts: Sequence[Prediction]) -> Prediction:

@@ -95,7 +95,8 @@ def _classify(folder: Path, test: Dataset) -> tuple[dict[str, object], list[str]
     found = np.array(batch.labels)
     # Only a demo can do this: it looks into every kit, to check the encrypted answer.
     settings = Kit(folder / "user").federation.settings
-    votes = [clear_votes(settings, Party(folder / name).model, test.rows) for name in PARTIES]
+    models = {name: Party(folder / name).model for name in PARTIES}
+    votes = [clear_votes(settings, model, test.rows) for model in models.values()]
     scores, labels = map(np.array, zip(*votes, strict=True))
     classes = np.array(settings.classes)
     alone = dict(zip(PARTIES, (classes[labels] == test.labels).mean(axis=1).tolist(), strict=True))
@@ -103,7 +104,8 @@ def _classify(folder: Path, test: Dataset) -> tuple[dict[str, object], list[str]
     clear = classes[winning_labels(scores, labels)]
     agreement = float(np.mean([*(found == clear), *(label == clear[0] for label in single)]))
     fields = {"rows": len(test), "accuracy": accuracy, "agreement": agreement}
-    return fields | {"party_accuracy": alone}, [
+    known = {name: classes[model.classes_].tolist() for name, model in models.items()}
+    return fields | {"party_accuracy": alone, "party_classes": known}, [
         "Digits, which the parties see:",
         *(
             f"One row on the tournament: a {test.required_labels()[0]} is classified as {x}."
@@ -111,10 +113,10 @@ def _classify(folder: Path, test: Dataset) -> tuple[dict[str, object], list[str]
         ),
         f"All {len(test)} rows at once on the packed circuit:",
         table(
-            ["", f"accuracy on {len(test)} rows"],
+            ["", "knows the digits", f"accuracy on {len(test)} rows"],
             [
-                *((f"{name} alone", a) for name, a in alone.items()),
-                ("federation, encrypted", accuracy),
+                *((f"{name} alone", " ".join(known[name]), a) for name, a in alone.items()),
+                ("federation, encrypted", "all", accuracy),
             ],
         ),
         f"{agreement:.0%} of the decrypted labels equal the same rule computed in the clear.",

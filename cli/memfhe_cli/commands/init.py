@@ -76,7 +76,8 @@ def run(arguments: Namespace) -> None:
         inside_requests = (p for p, r in zip(arguments.member, requests, strict=True) if r.summary)
         paths = [*arguments.like, *(p for p in inside_requests if p not in arguments.like)]
         summary = merged(sites := sites_like(arguments, paths))
-        settings = settings_like(arguments, summary)
+        parties = [*arguments.parties, *(r.name for r in requests if r.role == "party")]
+        settings = settings_like(arguments, summary, parties)
         disagreements = compare_sites(arguments, sites, settings)
         hiding, notes = _hiding(arguments, summary, settings)
         organiser = found_federation(

@@ -45,7 +45,8 @@ def run(arguments: Namespace) -> None:
     except MemfheError as error:
         if error.partial is None or isinstance(error, IncompleteError):
             raise  # labels that the user has refused are not given out
-        prediction, failure = error.partial, error
+        tell_of(prediction := error.partial)
+        failure = error
     marked = prediction.incomplete_rows + prediction.unfinished_rows
     csv = predictions_csv(
         prediction.labels, data.ids, marked, arguments.id_column or "id", prediction.probabilities

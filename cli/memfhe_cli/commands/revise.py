@@ -43,7 +43,7 @@ def add_options(parser: ArgumentParser) -> None:
 
     describe = revisions.add("describe", _describe, "give the columns units and descriptions")
     add_revising(describe)
-    describe.add_argument("table", type=Path, metavar="FILE", help="as for `init --describe`")
+    describe.add_argument("table", type=Path, metavar="FILE", help="a table of units and meanings")
 
     settings = revisions.add("settings", _settings, "choose all settings anew; parties train again")
     add_revising(settings)
@@ -91,7 +91,8 @@ def _describe(arguments: Namespace) -> None:
 
     with revising(arguments) as organiser:
         old = organiser.federation.settings
-        if (new := described(old, arguments.table)).glossary == old.glossary:
+        new = described(old, arguments.table, organiser.federation.parties)
+        if new.glossary == old.glossary:
             raise InputError("those are the descriptions that the federation has")
         organiser.revise(new)
 
@@ -101,7 +102,8 @@ def _settings(arguments: Namespace) -> None:
 
     with revising(arguments) as organiser:
         summary = merged(sites := sites_like(arguments, arguments.like))
-        settings, present = settings_like(arguments, summary), organiser.federation.settings
+        settings = settings_like(arguments, summary, organiser.federation.parties)
+        present = organiser.federation.settings
         if settings.digest == present.digest:
             raise InputError("those are the settings that the federation has")
         if not arguments.describe and present.glossary != settings.glossary:

@@ -15,6 +15,7 @@ from memfhe.errors import InputError
 from memfhe.founding import create_federation, found_federation
 from memfhe.protocol.members.kit import DEFAULT_GATEWAY, Kit
 from memfhe.protocol.members.organiser import Organiser
+from memfhe.scoring.glossary import Glossary
 from memfhe.scoring.settings import Settings
 from memfhe.scoring.summary import Summary
 from memfhe_cli.deploy.compose import container_addresses
@@ -53,11 +54,13 @@ def provision(
     addresses: Mapping[str, str] | None = None,
     outbound: Sequence[str] = (),
 ) -> Organiser:
-    organiser = found_federation(
-        folder, Settings.of(Summary.of(train)), PARTIES, addresses=addresses, outbound=outbound
-    )
-    for name, rows in zip(PARTIES, split_rows(train, len(PARTIES), "by-class"), strict=True):
-        share = train.take(rows)
+    dealt = split_rows(train, len(PARTIES), "by-class")
+    shares = dict(zip(PARTIES, map(train.take, dealt), strict=True))
+    knows = {name: f"knows the digits {', '.join(s.class_counts())}" for name, s in shares.items()}
+    glossary = Glossary(label="Digit", parties=knows)
+    settings = Settings.of(Summary.of(train)).model_copy(update={"glossary": glossary})
+    organiser = found_federation(folder, settings, PARTIES, addresses=addresses, outbound=outbound)
+    for name, share in shares.items():
         note(f"{name} trains on the digits {', '.join(share.class_counts())}")
         Party(folder / name).train(share.rows, share.required_labels())
     return organiser

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -66,7 +66,7 @@ def merged(sites: Sites) -> Summary:
     return merge_summaries([*sites.values()], [*sites])
 
 
-def settings_like(arguments: Namespace, summary: Summary) -> Settings:
+def settings_like(arguments: Namespace, summary: Summary, parties: Collection[str]) -> Settings:
     from memfhe.samples import is_summary
     from memfhe.scoring.describing import described
 
@@ -74,7 +74,9 @@ def settings_like(arguments: Namespace, summary: Summary) -> Settings:
     lacks_statistics = settings.mapping == "affine" and summary.class_statistics is None
     if lacks_statistics and (not arguments.like or any(map(is_summary, arguments.like))):
         note("summaries made with --class-statistics would make tables a little more accurate")
-    return described(settings, arguments.describe) if arguments.describe else settings
+    if not settings.fills and summary.missing.keys() - summary.categories.keys():
+        note("the data has gaps, yet without --missing fill here, a row with one will be refused")
+    return described(settings, arguments.describe, parties) if arguments.describe else settings
 
 
 def tell_of_sites(arguments: Namespace, sites: Sites, disagreements: list[str]) -> list[str]:

@@ -15,8 +15,8 @@ from memfhe.errors import ConflictError, MemfheError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import ID_PATTERN
 from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.description import FederationDescription
 from memfhe_services.gateway.messages import (
-    FederationDescription,
     JobStatus,
     PredictReply,
     PredictRequest,

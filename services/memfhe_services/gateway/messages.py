@@ -4,10 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, SkipValidation
 
-from memfhe.crypto.votes import Release
 from memfhe.errors import MemfheError
-from memfhe.protocol.members.kit import Kit
-from memfhe.protocol.messages.bodies import MemberHealth, Problem, Reply, Request
+from memfhe.protocol.messages.bodies import Problem, Reply, Request
 from memfhe_services.gateway.choices import Choices
 from memfhe_user import Prediction
 
@@ -19,14 +17,18 @@ class PredictRequest(Choices, Request):
 
     # Checked as they are read: pydantic would make an error of every bad cell, however many.
     rows: SkipValidation[list[list[Cell]] | list[dict[str, Cell]]] = Field(
-        description="Raw values: arrays in the federation's order, or objects by feature name.",
-        examples=[[[5.1, 3.5, 1.4, 0.2]]],
+        description="Raw values: arrays in the federation's order, or objects by feature name."
+    )
+    id_column: str | None = Field(
+        None,
+        description="The field of each object that holds its id, if that is not `id`.",
+        examples=[None],
     )
 
 
 class PredictReply(Reply):
-    labels: list[str] = Field(examples=[["setosa"]])
-    ids: list[str] | None = Field(description="From an uploaded file's id column.", examples=[None])
+    labels: list[str]
+    ids: list[str] | None = Field(description="The rows' own, if they have any.", examples=[None])
     parties: list[str] = Field(description="Counted for every row.", examples=[["clinic", "lab"]])
     missing: dict[str, str] = Field(description="Why each other party was not.", examples=[{}])
     seconds: dict[str, float] = Field(
@@ -87,55 +89,3 @@ class JobStatus(Reply):
     result: PredictReply | None = None
     error: Problem | None = None
     partial: PredictReply | None = Field(None, description="What a failed job had finished.")
-
-
-class KeyDescription(Reply):
-    id: str = Field(examples=["9f" * 32])
-    protected: bool = Field(description="Whether a passphrase protects the secret key on disk.")
-    problem: str | None = Field(description="Why the gateway cannot use it.", examples=[None])
-
-
-class FederationDescription(Reply):
-    user: str = Field(examples=["user"])
-    classes: list[str] = Field(examples=[["setosa", "versicolor", "virginica"]])
-    features: list[str] = Field(examples=[["sepal length", "sepal width"]])
-    categories: dict[str, list[str]] = Field(
-        description="The values of each feature that is a category.", examples=[{}]
-    )
-    booleans: list[str] = Field(description="Features that are yes or no.", examples=[[]])
-    fills: bool = Field(description="Whether a number may be missing.")
-    unsure: str | None = Field(
-        description="The label for a row that fits no class.", examples=[None]
-    )
-    image: list[int] | None = Field(description="A row's shape, if an image.", examples=[[28, 28]])
-    white: float | None = Field(description="The value of a white pixel.", examples=[255])
-    bits: int = Field(examples=[16])
-    quorum: int = Field(examples=[2])
-    key: KeyDescription
-    members: list[MemberHealth]
-    relayed: list[str] = Field(description="Parties reached through the cloud.", examples=[[]])
-    hides_rows: bool = Field(description="Whether rows are hidden, unless a request shows them.")
-    release: Release = Field(description="The most that a result has.")
-
-
-def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> FederationDescription:
-    federation = kit.federation
-    settings = federation.settings
-    return FederationDescription(
-        user=kit.name,
-        classes=list(settings.classes),
-        features=list(settings.features),
-        categories={name: list(values) for name, values in settings.categories.items()},
-        booleans=settings.booleans,
-        fills=settings.fills,
-        unsure=settings.unsure,
-        image=None if settings.image is None else list(settings.image),
-        white=settings.data_schema.white,
-        bits=settings.encoding.bits,
-        quorum=federation.quorum,
-        key=key,
-        members=members,
-        relayed=[name for name, party in federation.parties.items() if party.address is None],
-        hides_rows=federation.hiding is not None,
-        release=federation.release,
-    )

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import aclosing, asynccontextmanager, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 from starlette.requests import Request
@@ -21,14 +22,10 @@ from memfhe.errors import (
 )
 from memfhe.protocol.members.kit import Kit
 from memfhe_services.gateway.choices import Choices, agreed
+from memfhe_services.gateway.description import FederationDescription, KeyDescription, describe
+from memfhe_services.gateway.examples import with_own_examples
 from memfhe_services.gateway.jobs import Jobs, Progress
-from memfhe_services.gateway.messages import (
-    FederationDescription,
-    JobStatus,
-    KeyDescription,
-    PredictReply,
-    describe,
-)
+from memfhe_services.gateway.messages import JobStatus, PredictReply
 from memfhe_services.gateway.reading.readers import Readers
 from memfhe_services.gateway.reading.submission import Order, Submission
 from memfhe_services.gateway.tokens import Tokens
@@ -163,6 +160,9 @@ class Gateway(Service):
             key_id, protected = "", False
         key = KeyDescription(id=key_id, protected=protected, problem=problem)
         return describe(self.kit, key, members)
+
+    def with_examples(self, document: dict[str, Any]) -> dict[str, Any]:
+        return with_own_examples(document, self.kit)
 
     async def problem(self) -> str | None:
         return await super().problem() or await self._key_problem()

@@ -63,7 +63,8 @@ class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
         document["components"]["schemas"][Problem.__name__] = Problem.model_json_schema()
-        return document
+        service: Service = self.state.service
+        return service.with_examples(document)
 
 
 def new_app(service: Service, title: str, description: str, *routers: APIRouter) -> FastAPI:

@@ -16,6 +16,18 @@ from memfhe.protocol.messages.problems import MEDIA_TYPE, make_problem, phrase, 
 EXPECTED_ERRORS = (MemfheError, RequestValidationError, HTTPException)
 
 _HEADERS = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "1"}}
+_EXAMPLES = {
+    400: ("bad-request", "the body is not valid multipart/form-data"),
+    401: ("unauthenticated", "a bearer token is needed"),
+    403: ("forbidden", "this caller may not do that"),
+    404: ("not-found", "there is no such thing; it may have expired"),
+    409: ("mismatch", "the federation's settings have changed; send the rows again"),
+    413: ("too-large", "a request may have 100000 rows at most"),
+    422: ("invalid-data", "row 1 lacks a feature"),
+    429: ("busy", "too many requests are in progress"),
+    500: ("internal-error", "something unexpected failed; see the audit log"),
+    503: ("unavailable", "not ready; `memfhe status` says why"),
+}
 
 
 async def problem_response(request: Request, error: Exception, **more: object) -> Response:
@@ -43,8 +55,14 @@ async def problem_response(request: Request, error: Exception, **more: object) -
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The `responses` argument of a route that can fail with these statuses."""
-    content = {MEDIA_TYPE: {"schema": {"$ref": f"#/components/schemas/{Problem.__name__}"}}}
-    return {s: {"description": phrase(s), "content": content} for s in statuses}
+    schema = {"$ref": f"#/components/schemas/{Problem.__name__}"}
+
+    def response(status: int) -> dict[str, Any]:
+        example = make_problem(status, *_EXAMPLES[status]).model_dump(exclude_none=True)
+        content = {MEDIA_TYPE: {"schema": schema, "example": example}}
+        return {"description": phrase(status), "content": content}
+
+    return {status: response(status) for status in statuses}
 
 
 def binary_body(description: str) -> dict[str, Any]:

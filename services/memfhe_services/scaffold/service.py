@@ -11,7 +11,7 @@ from contextlib import (
     asynccontextmanager,
     nullcontext,
 )
-from typing import ClassVar, get_args
+from typing import Any, ClassVar, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from starlette.requests import Request
@@ -108,6 +108,10 @@ class Service:
 
     def body_limit(self, request: Request) -> int:
         return self.config.max_body_bytes
+
+    def with_examples(self, document: dict[str, Any]) -> dict[str, Any]:
+        """The OpenAPI document as it is served."""
+        return document
 
     async def problem(self) -> str | None:
         """Why the service is not ready, if it is not."""

@@ -30,6 +30,9 @@ _ATTRIBUTE_PARAMETERS = tuple(WideCDMMA().get_params())
 class FuzzyClassifier(ClassifierMixin, BaseEstimator):
     """Assigns a row to the class whose wide CDMMA reconstructs it best.
 
+    The defaults are the paper's, which suit pixels. For a table, standardise the columns and choose
+    `mapping="affine"`, as a federation does: it is both more accurate there and quicker.
+
     Parameters
     ----------
     n_components, n_layers, ratios, rank, mapping
@@ -53,6 +56,16 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
     error_limit_ : float or None
         Where a federation has an unsure label, its training sets this: the least error beyond
         which the party votes for that label. The methods here take no notice of it.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn.preprocessing import StandardScaler
+    >>> X, y = load_wine(return_X_y=True)
+    >>> model = make_pipeline(StandardScaler(), FuzzyClassifier(mapping="affine"))
+    >>> model.fit(X[::2], y[::2]).score(X[1::2], y[1::2]) > 0.9
+    True
     """
 
     def __init__(

@@ -1,6 +1,7 @@
 """The organiser's table of units and descriptions."""
 
 import re
+from collections.abc import Collection
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
@@ -10,7 +11,7 @@ from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.doubts import Ambiguity
 from memfhe.data.reader.formats.opening import read_table
 from memfhe.errors import DataError
-from memfhe.scoring.glossary import Glossary, Term
+from memfhe.scoring.glossary import LONGEST_WORDS, Glossary, Term
 from memfhe.scoring.settings import Settings
 
 _HEADINGS = {
@@ -22,13 +23,17 @@ _HEADINGS = {
 _FORM = "a header such as column,unit,description,values, and then a row for each column"
 
 
-def described(settings: Settings, path: str | PathLike[str]) -> Settings:
-    """With the table's glossary. The one row that is of no feature is the label's."""
+def described(
+    settings: Settings, path: str | PathLike[str], parties: Collection[str] = ()
+) -> Settings:
+    """With the table's glossary. The one row that is of no feature or party is the label's."""
     features = {column_key(name): name for name in settings.features}
-    terms, others = dict[str, Term](), dict[str, Term]()
+    terms, others, members = dict[str, Term](), dict[str, Term](), dict[str, str]()
     for name, term in _read_terms(Path(path)).items():
         if (key := column_key(name)) in features:
             terms[features[key]] = term
+        elif name in parties:
+            members[name] = term.description
         elif key not in LABEL_NAMES and (near := get_close_matches(key, features, 1, 0.8)):
             raise DataError(f"{path}: there is no feature {name!r}; is it {features[near[0]]!r}?")
         else:
@@ -46,7 +51,9 @@ def described(settings: Settings, path: str | PathLike[str]) -> Settings:
             f"{listing(settings.classes)} and not {listing(unknown)}"
         )
     meanings = {classes[label_key(code)]: meaning for code, meaning in label.values.items()}
-    glossary = Glossary(columns=terms, label=label.description or name, classes=meanings)
+    glossary = Glossary(
+        columns=terms, label=label.description or name, classes=meanings, parties=members
+    )
     return settings.model_copy(update={"glossary": glossary})
 
 
@@ -54,7 +61,7 @@ def _read_terms(path: Path) -> dict[str, Term]:
     try:
         table = read_table(path, ReadOptions(header=True), Schema())
     except Ambiguity as error:  # the options that it would advise are for data
-        raise DataError(f"{str(error).partition(';')[0]}; it needs {_FORM}") from None
+        raise DataError(f"{str(error).partition(';')[0]}; it needs UTF-8, {_FORM}") from None
     places = {
         field: next(table.keys.index(heading) for heading in headings if heading in table.keys)
         for field, headings in _HEADINGS.items()
@@ -68,6 +75,12 @@ def _read_terms(path: Path) -> dict[str, Term]:
         place, name = table.place(row, places["column"]), fields.pop("column")
         if not name or column_key(name) in map(column_key, terms):
             raise DataError(f"{place}: {'that column is there twice' if name else 'it is empty'}")
+        if not all(
+            text.isprintable() and len(text) <= LONGEST_WORDS for text in (name, *fields.values())
+        ):
+            raise DataError(
+                f"{place}: a cell has over {LONGEST_WORDS} characters, or an invisible one"
+            )
         terms[name] = Term(values=_codes(fields.pop("values", ""), place), **fields)
     return terms
 

@@ -6,6 +6,8 @@ from pydantic import AfterValidator, Field
 
 from memfhe.formats import Record
 
+LONGEST_WORDS = 300
+
 
 def _check_printable(text: str) -> str:
     if not text.isprintable():
@@ -13,7 +15,7 @@ def _check_printable(text: str) -> str:
     return text
 
 
-Words = Annotated[str, Field(max_length=200), AfterValidator(_check_printable)]
+Words = Annotated[str, Field(max_length=LONGEST_WORDS), AfterValidator(_check_printable)]
 
 
 class Term(Record):
@@ -26,6 +28,7 @@ class Glossary(Record):
     columns: dict[Words, Term] = Field(default_factory=dict)  # by the features' own spelling
     label: Words = ""  # its name
     classes: dict[Words, Words] = Field(default_factory=dict)  # what each stands for
+    parties: dict[Words, Words] = Field(default_factory=dict)  # a few words on each
 
     def title(self, feature: str) -> str:
         """A column's name for a note, with whatever helps to check its values."""

@@ -7,18 +7,18 @@ const PAGE_ROWS = 10;
 const counted = (number) => number.toLocaleString("en");
 const percent = (share) => `${Math.round(100 * share)}\u00a0%`;
 
-export function classCounts(labels, unsure) {
+export function classCounts(labels, unsure, named) {
   const counts = new Map();
   for (const label of labels) if (label) counts.set(label, (counts.get(label) ?? 0) + 1);
   const sorted = [...counts].sort(([a, m], [b, n]) => n - m || a.localeCompare(b, "en", { numeric: true }));
-  const bars = sorted.map(([label, count]) => [label, count / sorted[0][1], counted(count)]);
-  return barList(bars, "Rows by class", unsure);
+  const bars = sorted.map(([label, count]) => [named(label), count / sorted[0][1], counted(count)]);
+  return barList(bars, "Rows by class", unsure && named(unsure));
 }
 
 /** One row's probabilities, the likeliest first. */
-export function probabilityBars(probabilities) {
+export function probabilityBars(probabilities, named) {
   const sorted = Object.entries(probabilities).sort(([, p], [, q]) => q - p);
-  return barList(sorted.map(([label, p]) => [label, p, percent(p)]), "Probability of each class");
+  return barList(sorted.map(([label, p]) => [named(label), p, percent(p)]), "Probability of each class");
 }
 
 function barList(bars, title, unsure) {
@@ -31,7 +31,7 @@ function barList(bars, title, unsure) {
   return Object.assign(element("ul.counts", ...items), { ariaLabel: title });
 }
 
-export function labelPages({ labels, ids, incomplete_rows, unfinished_rows, probabilities }, unsure) {
+export function labelPages({ labels, ids, incomplete_rows, unfinished_rows, probabilities }, unsure, named) {
   const [incomplete, unfinished] = [new Set(incomplete_rows), new Set(unfinished_rows)];
   const mark = (at) => {
     if (unfinished.has(at)) return ["bad", "not finished"];
@@ -41,7 +41,7 @@ export function labelPages({ labels, ids, incomplete_rows, unfinished_rows, prob
   const line = (at) => {
     const [tone, words] = mark(at) ?? [];
     const chance = probabilities?.[at][labels[at]];
-    const label = element("td", labels[at], chance >= 0 && element("span.chance", percent(chance)), tone && element("span.tag", words));
+    const label = element("td", named(labels[at]), chance >= 0 && element("span.chance", percent(chance)), tone && element("span.tag", words));
     return element(tone ? `tr.marked.${tone}` : "tr", element("td", ids?.[at] ?? at + 1), label);
   };
 

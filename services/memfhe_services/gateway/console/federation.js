@@ -5,6 +5,10 @@ import { byId, element, listed, plural } from "./dom.js";
 const CLASSES_SHOWN = 24;
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
+/** With what it stands for, if the organiser has said. */
+export const className = ({ class_descriptions: meanings }, name) =>
+  Object.hasOwn(meanings, name) ? `${meanings[name]} (${name})` : name;
+
 export function showFederation(federation) {
   const { members, relayed, quorum, classes, unsure, bits, key, hides_rows: hides, release } = federation;
   const parties = members.filter((member) => member.role === "party");
@@ -18,12 +22,14 @@ export function showFederation(federation) {
     const counted = `${up} of ${plural(parties.length, "party", "parties")}`;
     showVerdict(tone, `${counted} can vote; a result needs\u00a0${quorum}.`);
   }
-  byId("members").replaceChildren(...members.map((m) => memberRow(m, relayed.includes(m.name))));
+  const about = new Map(Object.entries(federation.party_descriptions));
+  byId("members").replaceChildren(...members.map((m) => memberRow(m, relayed.includes(m.name), about.get(m.name))));
 
-  const chip = (name) => element(name === unsure ? "span.chip.unsure" : "span.chip", name);
+  const chip = (name) => element(name === unsure ? "span.chip.unsure" : "span.chip", className(federation, name));
   const chips = classes.slice(0, CLASSES_SHOWN).map(chip);
   const more = classes.length > CLASSES_SHOWN && `and ${classes.length - CLASSES_SHOWN} more`;
   const facts = {
+    ...(federation.label && { Predicts: federation.label }),
     Classes: element("span.chips", ...chips, more),
     Features: describeFeatures(federation),
     "Your rows": hides ? "hidden from the parties" : "shown to the parties",
@@ -55,13 +61,14 @@ export function showVerdict(tone, text) {
   if (verdict.textContent !== text) verdict.textContent = text; // or screen readers repeat it
 }
 
-function memberRow({ name, role, ok, problem, certificate_expires: expires }, relayed) {
+function memberRow({ name, role, ok, problem, certificate_expires: expires }, relayed, about) {
   const [tone, word] = !ok ? ["bad", "down"] : problem ? ["warning", "check"] : ["good", "up"];
   const certificate = expires ? ` · certificate until ${DATE.format(new Date(expires))}` : "";
   return element(
     "li",
     element("strong", name),
     element(`span.state.${tone}`, word),
+    about && element("span.about", about),
     element("span.muted", role + (relayed ? " · relayed by the cloud" : certificate)),
     problem && element(`span.reason.${tone}`, problem),
   );

@@ -6,11 +6,11 @@ import { Pad } from "./pad.js";
 
 const MOST_FIELDS = 64;
 
-export function setUpInputs({ features, image, white }, submit, fail) {
+export function setUpInputs({ features, image, white, example }, submit, fail) {
   const bodies = {
     draw: image && drawing(image, white ?? 255, fail),
     fields: !image && features.length <= MOST_FIELDS && (() => ({ rows: [filledRow()] })),
-    paste: pasting(features),
+    paste: pasting(features, !image && example),
     file: file(),
   };
   for (const [name, body] of Object.entries(bodies)) {
@@ -44,7 +44,8 @@ function drawing(shape, white, fail) {
 }
 
 // Pasted text goes up as a file, so that the gateway's one reader makes sense of it.
-function pasting(features) {
+function pasting(features, example) {
+  if (example) byId("pasted").placeholder = `${features.join(",")}\n${example.join(",")}`;
   const wanted = plural(features.length, "value");
   byId("paste-hint").textContent = `One or more rows of ${wanted}, with or without a header`;
   return () => {

@@ -3,6 +3,7 @@
 import { call, Problem } from "./api.js";
 import { classCounts, labelPages, probabilityBars } from "./batch.js";
 import { button, byId, element, listed, plural } from "./dom.js";
+import { className } from "./federation.js";
 import { drawPath } from "./path.js";
 
 function show(...children) {
@@ -39,25 +40,29 @@ function errorBox({ code, message, missing = {} }, title) {
   return box;
 }
 
-export function showJob({ id, rows, rows_done: done, result, partial, error }, { unsure, relayed }) {
+export function showJob({ id, rows, rows_done: done, result, partial, error }, federation) {
   if (error && !partial) return showError(new Problem(error));
+  const { unsure, relayed, label: subject } = federation;
+  const named = (label) => className(federation, label);
   const found = result ?? partial;
-  const { labels, parties, notes, hidden, probabilities } = found;
+  const { labels, parties, hidden, probabilities } = found;
+  const notes = found.notes.filter((note) => !note.startsWith("no party that voted")); // which has its own box
   const one = labels.length === 1;
   const doubts = labels.filter((label) => label === unsure).length;
   show(
     error && errorBox(new Problem(error), "The batch stopped"),
     error && element("p.notice.bad", `Only ${done} of ${plural(rows, "row")} have a label.`),
-    one && loneLabel(labels[0], doubts > 0, found.incomplete_rows.length + found.unavailable_classes.length > 0),
-    one && probabilities && probabilityBars(probabilities[0]),
+    element("h3", subject || (one ? "Predicted class" : "Predicted classes")),
+    one && loneLabel(named(labels[0]), doubts > 0, found.incomplete_rows.length + found.unavailable_classes.length > 0),
+    one && probabilities && probabilityBars(probabilities[0], named),
     incompleteBox(found),
+    notes.length > 0 && element("div.notice.warning", element("strong", "Please check"), ...notes.map((note) => element("p", note))),
     doubts > 0 &&
       element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
-    !one && classCounts(labels, unsure),
-    !one && labelPages(found, unsure),
+    !one && classCounts(labels, unsure, named),
+    !one && labelPages(found, unsure, named),
     parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
     element("p.muted", `The ${one ? "row was" : "rows were"} ${hidden ? "hidden from" : "shown to"} the parties.`),
-    ...notes.map((note) => element("p.muted", `Note: ${note}`)),
     !one && button(`Download ${plural(done, "label")}`, () => download(id).catch(showError)),
   );
   byId("path").replaceChildren(...drawPath(found, relayed));

@@ -10,7 +10,7 @@ from pydantic_core import from_json as parse
 
 from memfhe.arrays import Array
 from memfhe.data.coding import in_order
-from memfhe.data.names import label_key
+from memfhe.data.names import column_key, label_key
 from memfhe.data.options import Schema
 from memfhe.data.values import are_booleans
 from memfhe.errors import DataError, InputError
@@ -23,15 +23,17 @@ from memfhe_services.scaffold.outline import Outline
 SHORT_BYTES = 1 << 16  # parsed whole, in a few milliseconds at worst
 
 _SLICE_BYTES = 1 << 18
+_LONGEST_ID = 200
 _NUMBERS = {int, float, type(None)}
 _FORM = 'the body must be a JSON object like {"rows": [[5.1, 3.5]]}'
 
 
 def from_json(body: bytes, order: Order) -> Submission:
-    schema = order.settings.data_schema
+    schema, ids = order.settings.data_schema, list[str | None]()
     if len(body) <= SHORT_BYTES:
         request = _request(body)
         order.check_count(len(request.rows))
+        ids += _take_ids(request.rows, 0, request.id_column, schema)
         raw = _cells(request.rows, 0, schema)
     else:
         edges = _find_rows(body, order)
@@ -41,11 +43,31 @@ def from_json(body: bytes, order: Order) -> Submission:
         order.check_count(len(edges) - 1)
         raw = np.empty((len(edges) - 1, len(schema.features)))
         for first, rows in _slices(body, edges, schema):
+            ids += _take_ids(rows, first, request.id_column, schema)
             cells = _cells(rows, first, schema)
             raw = raw.astype(np.result_type(raw, cells), copy=False)
             raw[first : first + len(rows)] = cells
     coded, notes = order.settings.read_rows(raw)
-    return Submission(coded, order.settings.digest, None, notes, Choices(**request.given()))
+    named = [id_ for id_ in ids if id_ is not None]
+    if (named or request.id_column) and None in ids:
+        raise DataError(f"row {ids.index(None) + 1} lacks its {request.id_column or 'id'!r:.60}")
+    choices = Choices(**request.given())
+    return Submission(coded, order.settings.digest, named or None, notes, choices)
+
+
+def _take_ids(rows: list[Any], first: int, field: str | None, schema: Schema) -> list[str | None]:
+    """Each row's id, which leaves the row unless it is also a feature. No member gets it."""
+    is_feature = column_key(field or "id") in map(column_key, schema.features)
+    if is_feature and field is None:
+        return []
+    take = dict.get if is_feature else dict.pop
+    ids = [take(row, field or "id", None) if isinstance(row, dict) else None for row in rows]
+    for number, id_ in enumerate(ids, first + 1):
+        if id_ is not None and (type(id_) not in (str, int) or len(str(id_)) > _LONGEST_ID):
+            raise DataError(
+                f"row {number}: an id is a whole number, or up to {_LONGEST_ID} characters of text"
+            )
+    return [id_ if id_ is None else str(id_) for id_ in ids]
 
 
 def _request(body: bytes) -> PredictRequest:

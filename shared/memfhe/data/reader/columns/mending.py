@@ -3,7 +3,7 @@
 import ast
 import operator
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -103,6 +103,10 @@ def _recoded(table: Table, what: str, readings: list[Cells], changes: Mapping[st
     recoded = readings[0].spread([new(*texts) for texts in alike])
     if absent := list(filter(None, unused)):
         table.note(f"--recode found no {listing(absent)} in {what}")
+    expected = {*NO_LABEL, *map(label_key, changes.values())}
+    left = {t: n for t, n in Counter(recoded).items() if label_key(t) not in expected}
+    if left and changes.keys() - {""} and 2 * sum(left.values()) < len(recoded):
+        table.note(f"--recode leaves {listing([*left])} unchanged in {what}")
     return recoded
 
 

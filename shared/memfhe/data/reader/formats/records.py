@@ -166,6 +166,7 @@ def _not_data(layout: Layout, lines: Integers, columns: list[Column], footnotes:
         if not any(map(is_number, first)):
             numeric = [cell for j, cell in enumerate(first) if holds_numbers(rest, j)]
             over = [cell for cell in numeric if not is_missing(cell)]
+            over = over or [cell for cell in numeric if {*"".join(first)} <= {*" -–—"} and cell]
             if over and len(numeric) > 1 and over[0].strip().lower() not in BOOLEANS:
                 faults.setdefault(line, f"{over[0]!r:.40} looks like a unit, or a second header")
     foot = zip(*(column[-_FOOT:].to_pylist() for column in columns), strict=True)

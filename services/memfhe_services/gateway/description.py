@@ -1,0 +1,121 @@
+"""What the gateway tells an app, or the console, about its federation."""
+
+import math
+
+from pydantic import Field
+
+from memfhe.crypto.votes import Release
+from memfhe.data.values import SEX
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import MemberHealth, Reply
+from memfhe.scoring.glossary import Term
+from memfhe.scoring.settings import Settings
+
+_USUAL = 2  # deviations from the mean
+
+
+class ColumnDescription(Reply):
+    unit: str
+    description: str
+    values: dict[str, str] = Field(description="What each of its codes stands for.")
+    usual: tuple[float, float] | None = Field(
+        description="About two deviations either side of the federation's mean."
+    )
+
+
+class KeyDescription(Reply):
+    id: str = Field(examples=["9f" * 32])
+    protected: bool = Field(description="Whether a passphrase protects the secret key on disk.")
+    problem: str | None = Field(description="Why the gateway cannot use it.", examples=[None])
+
+
+class FederationDescription(Reply):
+    user: str = Field(description="Whose kit the gateway holds.")
+    classes: list[str]
+    features: list[str]
+    categories: dict[str, list[str]] = Field(
+        description="The values of each feature that is a category.", examples=[{}]
+    )
+    booleans: list[str] = Field(description="Features that are yes or no.", examples=[[]])
+    fills: bool = Field(description="Whether a number may be missing.")
+    unsure: str | None = Field(
+        description="The label for a row that fits no class.", examples=[None]
+    )
+    image: list[int] | None = Field(description="A row's shape, if an image.", examples=[[28, 28]])
+    white: float | None = Field(description="The value of a white pixel.", examples=[255])
+    bits: int = Field(examples=[16])
+    quorum: int = Field(examples=[2])
+    key: KeyDescription
+    members: list[MemberHealth]
+    relayed: list[str] = Field(description="Parties reached through the cloud.", examples=[[]])
+    hides_rows: bool = Field(description="Whether rows are hidden, unless a request shows them.")
+    release: Release = Field(description="The most that a result has.")
+    label: str = Field(description="What is predicted, if the organiser has named it.")
+    class_descriptions: dict[str, str] = Field(description="What each class stands for.")
+    party_descriptions: dict[str, str] = Field(description="The organiser's words on each party.")
+    columns: dict[str, ColumnDescription] = Field(description="By feature; none for images.")
+    example: list[float | str | None] = Field(description="A made-up row of typical values.")
+
+
+def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> FederationDescription:
+    federation = kit.federation
+    settings = federation.settings
+    return FederationDescription(
+        user=kit.name,
+        classes=list(settings.classes),
+        features=list(settings.features),
+        categories={name: list(values) for name, values in settings.categories.items()},
+        booleans=settings.booleans,
+        fills=settings.fills,
+        unsure=settings.unsure,
+        image=None if settings.image is None else list(settings.image),
+        white=settings.data_schema.white,
+        bits=settings.encoding.bits,
+        quorum=federation.quorum,
+        key=key,
+        members=members,
+        relayed=[name for name, party in federation.parties.items() if party.address is None],
+        hides_rows=federation.hiding is not None,
+        release=federation.release,
+        label=settings.glossary.label,
+        class_descriptions=settings.glossary.classes,
+        party_descriptions=settings.glossary.parties,
+        columns=_columns(settings),
+        example=typical_row(settings),
+    )
+
+
+def typical_row(settings: Settings) -> list[float | str | None]:
+    """Rounded means and commonest values, which are no patient's."""
+    shares = {(i.feature, i.value): i.share for i in settings.indicators}
+    means, flags = settings.data_schema.means, settings.booleans
+
+    def cell(j: int, name: str) -> float | str | None:
+        if (values := settings.categories.get(name)) is not None:
+            return max(values, key=lambda value: shares[name, value], default=None)
+        if means is None:
+            return settings.black or 0
+        return round(means[j]) if name in flags else _rounded(means[j], settings.scaling.scale[j])
+
+    return [cell(j, name) for j, name in enumerate(settings.features)]
+
+
+def _columns(settings: Settings) -> dict[str, ColumnDescription]:
+    if settings.image:
+        return {}
+    columns, flags = {}, settings.booleans
+    for name, rows, mean, deviation in zip(settings.features, *settings.founding, strict=True):
+        term, usual = settings.glossary.columns.get(name, Term()), None
+        if name in flags and not (term.values or SEX.search(name)):
+            term = term.model_copy(update={"values": {"0": "no", "1": "yes"}})
+        if rows and name not in flags:
+            low, high = (_rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
+            usual = (max(low, 0) if mean > 0.1 * deviation else low, high)
+        columns[name] = ColumnDescription(**term.model_dump(), usual=usual)
+    return columns
+
+
+def _rounded(value: float, deviation: float) -> float:
+    """To the digits that matter beside the deviation."""
+    digits = -math.floor(math.log10(deviation / 3))
+    return round(float(value), digits) if digits > 0 else round(round(float(value), digits))
