@@ -1,15 +1,14 @@
-"""The packed circuit beside the others, and where `auto` changes from one to the other."""
+"""The packed circuit beside the tournament, and where `auto` changes from one to the other."""
 
 import statistics
 
 from matplotlib.figure import Figure
 
-from benchmarks.speed.peer import tfhe_rs
 from benchmarks.tools.report import OTHER, OURS, THIRD, Report
 from memfhe.crypto.circuits import cheapest, circuit_named
 from memfhe.crypto.votes import Shape
 from memfhe_cli.timing.offline import OfflineCloud, offline_cloud
-from memfhe_cli.timing.seconds import checked_seconds, gate_seconds
+from memfhe_cli.timing.seconds import checked_seconds
 
 ROUNDS = 3
 CASES = ((4096, 2, 64), (4096, 10, 8), (100, 10, 8))  # rows, parties, and rows for the tournament
@@ -47,19 +46,6 @@ def throughput(report: Report, cloud: OfflineCloud) -> None:
     )
 
 
-def others(report: Report) -> None:
-    """The rates of the two baselines, which decide one row at a time."""
-    parties = (2, 10)
-    times = {
-        "The paper's gate circuit": gate_seconds(16, parties),
-        "TFHE-rs": map(tfhe_rs, parties),
-    }
-    report.table(
-        ["Rows a second", *(f"{count} parties" for count in parties)],
-        [[name, *(f"{1 / s:.3f}" for s in seconds)] for name, seconds in times.items()],
-    )
-
-
 def changeover(report: Report, cloud: OfflineCloud) -> None:
     figure, lines = Figure((9, 3.6), layout="constrained"), []
     for axes, parties in zip(figure.subplots(1, 2, sharey=True), (2, 10), strict=True):
@@ -83,4 +69,3 @@ if __name__ == "__main__":
             cloud.warm_up(name)
         throughput(report, cloud)
         changeover(report, cloud)
-    others(report)

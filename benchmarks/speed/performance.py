@@ -38,15 +38,13 @@ def circuits(report: Report) -> None:
     """The contenders take turns, because a shared machine's speed drifts."""
     command, bootstraps, columns = [sys.executable, "-m", "benchmarks.speed.bootstrap"], [], []
     for parties in PARTIES:
-        rounds = []
-        for _ in range(ROUNDS):
+        rounds, gates = [], gate_seconds(16, [parties])  # once, as it takes minutes to compile
+        for _ in range(ROUNDS if parties < 100 else 1):
             peer = tfhe_rs(parties)
             unit = json.loads(subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT))
             lookups = (parties - 2) * unit["absorb"] + unit["final"]
             floor = lookups * unit["bootstrap"] / available_cores()
-            rounds.append(
-                [*cloud_seconds(SHAPE, [parties]), *gate_seconds(16, [parties]), peer, floor]
-            )
+            rounds.append([*cloud_seconds(SHAPE, [parties]), *gates, peer, floor])
             bootstraps.append(unit["bootstrap"] * 1000)
         ours, *others = np.median(rounds, axis=0)
         columns.append(

@@ -12,6 +12,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe_cli.commands import COMMANDS
 from memfhe_cli.output import progress
 from memfhe_cli.parser import build_parser
+from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party.simulation.splits import split_rows
 from tests.harness import iris
 from tests.release.released import assert_prints_the_released_keys
@@ -165,6 +166,7 @@ def test_simulate(files, memfhe):
 @pytest.mark.deployment
 @pytest.mark.tournament
 def test_bench_checks_both_circuits(memfhe):
+    assert gate_seconds(2, [12])[0] > 0  # in blocks, and checked
     found = memfhe("bench", "--parties", 2, "--bits", 8, "--gates", "--json")
     assert_prints_the_released_keys("bench", found)
     (result,) = found["results"]

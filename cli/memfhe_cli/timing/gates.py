@@ -9,7 +9,7 @@ import json
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from inspect import Parameter, Signature
 from itertools import pairwise
 from typing import Any
@@ -22,7 +22,7 @@ from memfhe.errors import MemfheError
 
 Encrypted = Any
 
-_BLOCK = 9  # parties folded in by one call; unrolling more makes compiling slow
+_BLOCK = 9  # parties in one call; a call for a hundred takes far too long to compile
 
 _AND = fhe.LookupTable([0, 0, 1, 0])  # of the sum of two bits
 _XNOR = fhe.LookupTable([1, 0, 1, 0])
@@ -48,8 +48,8 @@ def _flags(best: Encrypted, scores: Encrypted) -> Encrypted:
     return flags
 
 
-def _of_bits(function: Callable[..., Encrypted], bits: int, *heights: int) -> Any:
-    """`function` of matrices of bits, as a circuit that takes and returns single bits.
+def _of_bits(function: Callable[..., Sequence[Encrypted]], bits: int, *heights: int) -> Any:
+    """`function`, from matrices of bits to vectors, as a circuit on single bits.
 
     On NumPy 2, Concrete cannot encrypt or decrypt an array. This changes no gate.
     """
@@ -60,28 +60,35 @@ def _of_bits(function: Callable[..., Encrypted], bits: int, *heights: int) -> An
         values = [*given, *named.values()]
         rows = [values[start : start + bits] for start in range(0, len(values), bits)]
         result = function(*(fhe.array(rows[a:b]) for a, b in pairwise(ends)))
-        return tuple(result[place] for place in range(result.shape[0]))
+        return tuple(vector[place] for vector in result for place in range(vector.shape[0]))
 
     parameters = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in names]
     vars(flat)["__signature__"], flat.__name__ = Signature(parameters), function.__name__
     return fhe.function(dict.fromkeys(names, "encrypted"))(flat)
 
 
-def _module(parties: int, bits: int, last: int) -> Any:
-    """`advance` folds in a block of parties, and `finish` those from `last` on."""
+def _module(bits: int, rest: int, blocks: bool) -> Any:
+    """`advance` folds in a block of parties, and `flag` gives its flags once the least is known.
 
-    def advance(best: Encrypted, block: Encrypted) -> Encrypted:
-        return _minimum(best[0], block)
+    `finish` does both for the `rest`, whose first has been folded in already.
+    """
 
-    def finish(best: Encrypted, scores: Encrypted) -> Encrypted:
-        return _flags(_minimum(best[0], scores[last:]), scores)
+    def advance(best: Encrypted, block: Encrypted) -> list[Encrypted]:
+        return [_minimum(best[0], block)]
 
-    members, wires = {"finish": _of_bits(finish, bits, 1, parties)}, set()
-    if last > 1:
-        members["advance"] = first = _of_bits(advance, bits, 1, _BLOCK)
+    def finish(best: Encrypted, scores: Encrypted) -> list[Encrypted]:
+        least = _minimum(best[0], scores[1:])
+        return [least, _flags(least, scores)]
+
+    def flag(best: Encrypted, block: Encrypted) -> list[Encrypted]:
+        return [_flags(best[0], block)]
+
+    members, wires = {"finish": _of_bits(finish, bits, 1, rest)}, set()
+    if blocks:
+        members |= {f.__name__: _of_bits(f, bits, 1, _BLOCK) for f in (advance, flag)}
         wires = {
-            fhe.Wire(fhe.Output(first, bit), fhe.Input(then, bit))
-            for then in members.values()
+            fhe.Wire(fhe.Output(members[first], bit), fhe.Input(members[then], bit))
+            for first, then in (("advance", "advance"), ("advance", "finish"), ("finish", "flag"))
             for bit in range(bits)
         }
     return fhe.module()(type("Gates", (), members | {"composition": fhe.Wired(wires)}))
@@ -90,38 +97,40 @@ def _module(parties: int, bits: int, last: int) -> Any:
 def gate_seconds(parties: int, bits: int, repeats: int) -> float:
     """The median time for one row, with the keys unpacked and each result checked."""
     random = np.random.default_rng(0)
-    last = 1 + (parties - 2) // _BLOCK * _BLOCK
+    last = (parties - 2) // _BLOCK * _BLOCK
+    starts = range(0, last, _BLOCK)
 
     def draw() -> Integers:
         return random.integers(0, 2, (parties, bits))
 
-    def arguments(scores: Integers, rest: slice) -> tuple[Any, ...]:
-        return (*scores[0].tolist(), *scores[rest].ravel().tolist())
+    def arguments(scores: Integers, first: int, count: int = _BLOCK) -> tuple[Any, ...]:
+        return (*scores[0].tolist(), *scores[first : first + count].ravel().tolist())
 
     samples = [draw() for _ in range(20)] + [np.full((parties, bits), bit) for bit in (0, 1)]
-    examples = {"finish": [arguments(s, slice(None)) for s in samples]}
-    if last > 1:
-        examples["advance"] = [arguments(s, slice(1, 1 + _BLOCK)) for s in samples]
+    examples = {"finish": [arguments(s, last, parties) for s in samples]}
+    if last:
+        examples |= {name: [arguments(s, 1) for s in samples] for name in ("advance", "flag")}
 
-    with compiled_module(_module(parties, bits, last), examples) as circuit:
+    with compiled_module(_module(bits, parties - last, bool(last)), examples) as circuit:
         circuit.keygen()
-        warm = getattr(circuit, name := min(examples))
+        warm = getattr(circuit, name := max(examples))
         warm.run(*warm.encrypt(*examples[name][0]))
         times = []
         for _ in range(repeats):
             scores = draw()
-            inputs = circuit.finish.encrypt(*arguments(scores, slice(None)))
-            chunks = [
-                circuit.advance.encrypt(*arguments(scores, slice(first, first + _BLOCK)))[bits:]
-                for first in range(1, last, _BLOCK)
-            ]
+            inputs = circuit.finish.encrypt(*arguments(scores, last, parties))
+            folded = [circuit.advance.encrypt(*arguments(scores, at + 1))[bits:] for at in starts]
+            flagged = [circuit.flag.encrypt(*arguments(scores, at))[bits:] for at in starts]
             best, start = inputs[:bits], time.perf_counter()
-            for chunk in chunks:
-                best = circuit.advance.run(*best, *chunk)
-            flags = circuit.finish.run(*best, *inputs[bits:])
+            for block in folded:
+                best = circuit.advance.run(*best, *block)
+            final = circuit.finish.run(*best, *inputs[bits:])
+            earlier = [circuit.flag.run(*final[:bits], *block) for block in flagged]
             times.append(time.perf_counter() - start)
+            flags = [flag for block in earlier for flag in circuit.flag.decrypt(*block)]
+            flags += circuit.finish.decrypt(*final)[bits:]
             values = scores @ (1 << np.arange(bits))
-            if not np.array_equal(circuit.finish.decrypt(*flags), values == values.min()):
+            if not np.array_equal(flags, values == values.min()):
                 raise MemfheError("the gate circuit gave a wrong result")
     return statistics.median(times)
 
