@@ -67,7 +67,8 @@ def test_train_checks_and_the_kit_remembers_the_mend(run, memfhe):
     assert not Kit("f/b").model_file.exists()
     assert "'temp' is 99." in run("train hot.csv --kit f/b --json")["notes"][0]
     assert run(f"train hot.csv --kit f/b {TO_CELSIUS} --strict --json")["notes"] == []
-    run("train hot.csv --kit f/b --strict --missing drop")
+    run(f"train hot.csv --kit f/b --strict {TO_CELSIUS}")  # once, and not twice
+    run("train hot.csv --kit f/b --strict --missing drop --rescale rare:x*1.1")
     assert "the kit adds the options --rescale" in memfhe.stderr
     assert run("evaluate hot.csv --kit f/b --json")["accuracy"] > 0.98
     run("train b.csv --kit f/b --strict", status=2)

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter, field_validator
 
 from memfhe.data.dataset import Dataset
+from memfhe.data.names import column_key
 from memfhe.data.options import ReadOptions, Schema, as_flags
 from memfhe.errors import DataError
 from memfhe.formats import Document
@@ -46,11 +47,12 @@ def read_own(
     """A party's rows, under the given options and those that the kit has besides."""
     given, kept = _chosen(read_options(arguments)), {}
     if kit.reading_file.exists() and not arguments.forget_options:
-        kept = {n: v for n, v in Reading.load(kit.reading_file).options.items() if n not in given}
+        kept = _besides(Reading.load(kit.reading_file).options, given)
 
     def under(names: set[str]) -> tuple[Dataset, ReadOptions]:
         used = {name: value for name, value in kept.items() if name in names}
-        data = read(path, options := ReadOptions(**used | given), schema)
+        joined = {name: used[name] + given[name] for name in used.keys() & given.keys()}
+        data = read(path, options := ReadOptions(**used | given | joined), schema)
         if used:
             note(_told(used))
         return data, options
@@ -67,6 +69,15 @@ def read_own(
         if kept:
             note(_told(kept))
         raise
+
+
+def _besides(kept: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """A given option replaces a kept one, but a mend of one column leaves those of the others."""
+    left = {name: value for name, value in kept.items() if name not in given}
+    for name in _VALUES & kept.keys() & given.keys():
+        mended = {column_key(entry.partition(":")[0]) for entry in given[name]}
+        left[name] = tuple(e for e in kept[name] if column_key(e.partition(":")[0]) not in mended)
+    return {name: value for name, value in left.items() if value != ()}
 
 
 def _told(options: dict[str, Any]) -> str:

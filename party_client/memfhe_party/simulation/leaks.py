@@ -10,7 +10,7 @@ from memfhe.data.options import Schema
 from memfhe.errors import DataError
 
 _SAMPLE, _FEWEST_ROWS = 20_000, 20
-_LEAK = 0.03  # of the mistakes that chance would make
+_LEAK = 0.05  # of the mistakes that chance would make
 _EVIDENCE = 16  # the least number of those
 _MOST_CLASSES = 20  # of a column that is proposed as the label
 
@@ -30,11 +30,8 @@ def coded_rows(data: Dataset) -> Array:
 def refuse_one_class(data: Dataset, test: Dataset | None) -> None:
     classes = {*data.class_counts(), *(test.class_counts() if test else ())}
     if len(classes) == 1:
-        counts = (
-            {}
-            if data.image
-            else dict(zip(data.features, map(_distinct, coded_rows(data).T), strict=True))
-        )
+        columns = () if data.image else zip(data.features, coded_rows(data).T, strict=True)
+        counts = {name: len(np.unique(column[~np.isnan(column)])) for name, column in columns}
         others = [name for name, count in counts.items() if 1 < count <= _MOST_CLASSES]
         others.sort(key=lambda name: (counts[name], name not in data.categories))
         raise DataError(
@@ -79,10 +76,6 @@ def describe_repeats(repeated: int, tested: int, accuracy_without: float | None)
 def fingerprints(coded: Array) -> Integers:
     """Equal for equal rows, within one process."""
     return np.array([hash((row.astype(float) + 0.0).tobytes()) for row in coded])
-
-
-def _distinct(column: Array) -> int:
-    return len(np.unique(column[~np.isnan(column)]))
 
 
 def _follows_order(column: Array) -> bool:

@@ -38,7 +38,7 @@ def between_sites(sites: Sites, glossary: Glossary | None = None) -> list[str]:
     whole, title = merge_summaries([*sites.values()], [*sites]), (glossary or Glossary()).title
     sites = {name: numbered_as(summary, whole) for name, summary in sites.items()}
     notes = note_classes({name: summary.classes for name, summary in sites.items()})
-    columns = _note_numbers(sites, whole, glossary or Glossary())
+    columns = _note_numbers(sites, whole, [*map(title, whole.features)])
     for feature in whole.categories:
         values = {name: values_of(summary, feature) for name, summary in sites.items()}
         columns += note_category(title(feature), values)
@@ -104,12 +104,11 @@ def moments_of(summaries: Iterable[Summary], features: Sequence[str]) -> Moments
     return Moments(*np.stack([figures(summary) for summary in summaries], axis=1))
 
 
-def _note_numbers(sites: Sites, whole: Summary, glossary: Glossary) -> list[str]:
+def _note_numbers(sites: Sites, whole: Summary, titles: list[str]) -> list[str]:
     """A site is named if it disagrees with most others, which one bad site cannot bring about."""
     names, moments = np.array([*sites], object), moments_of(sites.values(), whole.features)
-    titles = [*map(glossary.title, whole.features)]
     if whole.image:  # single pixels differ too much from class to class
-        pixels = Moments(*(part.T for part in moments._replace(rows=moments.rows + 1))).pooled()
+        pixels = Moments(*(part.T for part in moments)).pooled()
         moments, titles = Moments(*(part[:, None] for part in pixels)), ["a pixel"]
     classes = [{*map(label_key, summary.classes)} for summary in sites.values()]
     peers = np.maximum((moments.rows > 1).sum(axis=0) - 1, 1)

@@ -5,6 +5,7 @@ import operator
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from memfhe.errors import DataError
 
 LIMIT = r"^\s*(?:[<>]=?|[≤≥])\s*([-−]?[0-9.,]*[0-9])\s*$"  # a value beyond an assay's range
 
-_LONGEST_FORMULA = 100
+_LONGEST_FORMULA, _MOST_COLONS = 100, 8
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -65,7 +66,8 @@ def rescale(table: Table, numeric: Mapping[int, int], rows: Array, options: Read
 
 def _column_and_rest(table: Table, entry: str, option: str, form: str) -> tuple[int | None, str]:
     """A name may have colons of its own. None stands for labels that are in no column."""
-    splits = [(entry[: at.start()].strip(), entry[at.end() :]) for at in re.finditer(":", entry)]
+    colons = islice(re.finditer(":", entry), _MOST_COLONS)
+    splits = [(entry[: at.start()].strip(), entry[at.end() :]) for at in colons]
     if not splits:
         raise DataError(f"{option}: {entry!r:.120} is not of the form {form}")
     name, rest = next((s for s in reversed(splits) if column_key(s[0]) in table.keys), splits[0])
