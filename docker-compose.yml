@@ -1,4 +1,4 @@
-# A federation of three parties on the bundled digits. docs/deployment.md explains it, and how
+# A federation of three parties on the bundled digits. docs/operating.md explains it, and how
 # `memfhe init --compose` writes the same for a federation of your own.
 
 x-hardened: &hardened

@@ -2,6 +2,7 @@
 
 import re
 from argparse import SUPPRESS, Action, ArgumentParser, _SubParsersAction
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -11,32 +12,40 @@ from memfhe_cli.parser import build_parser
 PAGE = Path(__file__).parent.parent / "docs" / "commands.md"
 
 _OPENING = """\
-# Every command and option
+# Commands
 
 `memfhe COMMAND --help` prints the same as this page, which `scripts/reference.py` writes. A value
-in parentheses at the end of a description is the default. The [reference](reference.md) has the
-exit statuses, the `--json` keys and the environment variables."""
+in parentheses is the default. The [reference](reference.md#the-command-line) has the exit
+statuses, the `--json` keys and the environment variables."""
 _OWN_GROUPS = ("positional arguments", "options")
+_COMMON = 3  # an option that so many commands have is described once
 
 
 def page() -> str:
-    sections, shared = [_OPENING], {}
-    for parser in _commands(build_parser()):
-        groups = [group for group in parser._action_groups if group._group_actions]
-        own = [a for group in groups if group.title in _OWN_GROUPS for a in group._group_actions]
-        others = {
-            _sentence(g.title): g._group_actions for g in groups if g.title not in _OWN_GROUPS
-        }
-        for title, actions in others.items():
-            shared.setdefault(title, {}).update({_spelling(a): a for a in actions})
-        links = ", ".join(f"[{t.lower().partition(',')[0]}](#{_anchor(t)})" for t in others)
-        also = f" It also takes these shared options: {links}." if links else ""
-        summary = f"{_sentence(parser.description)}.{also}"
-        sections += [f"## {parser.prog}", summary, _table(own)]
-    sections.append("## Options that several commands share")
-    for title, actions in shared.items():
-        sections += [f"### {title}", _table(actions.values())]
-    return "\n\n".join(sections) + "\n"
+    parsers = list(_commands(build_parser()))
+    uses = Counter(line for parser in parsers for line in _lines(_own(parser)).values())
+    sections, groups, common = [_OPENING], {}, {}
+    for parser in parsers:
+        lines = _lines(_own(parser))
+        also = {name: line for name, line in lines.items() if uses[line] >= _COMMON}
+        common |= dict.fromkeys(also.values())
+        for group in parser._action_groups:
+            if group._group_actions and group.title not in _OWN_GROUPS:
+                takers, options = groups.setdefault(_sentence(group.title), ({}, {}))
+                takers[parser.prog.split()[1]] = None
+                options |= _lines(group._group_actions)
+        shared = f" Also {', '.join(f'`{name}`' for name in also)}." if also else ""
+        own = "\n".join(line for name, line in lines.items() if name not in also)
+        sections += [f"## {parser.prog}", f"{_sentence(parser.description)}.{shared}", own]
+    sections += ["## Options that several commands share", "\n".join(common)]
+    for title, (takers, options) in groups.items():
+        commands = ", ".join(f"`{name}`" for name in takers)
+        sections += [f"### {title}", f"For {commands}.", "\n".join(options.values())]
+    return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _own(parser: ArgumentParser) -> list[Action]:
+    return [a for g in parser._action_groups if g.title in _OWN_GROUPS for a in g._group_actions]
 
 
 def _commands(parser: ArgumentParser) -> Iterator[ArgumentParser]:
@@ -50,12 +59,13 @@ def _commands(parser: ArgumentParser) -> Iterator[ArgumentParser]:
                 yield from _commands(command)
 
 
-def _table(actions: Iterable[Action]) -> str:
-    shown = [a for a in actions if a.help != SUPPRESS and a.dest != "help"]
-    rows = [(f"`{_spelling(a)}`", _meaning(a)) for a in shown]
-    lines = [("Option", "Meaning"), ("---", "---"), *rows]
-    escaped = ([cell.replace("|", "\\|") for cell in line] for line in lines)
-    return "\n".join(f"| {' | '.join(line)} |" for line in escaped)
+def _lines(actions: Iterable[Action]) -> dict[str, str]:
+    """Each option's line, by its name."""
+    return {
+        (a.option_strings or [_spelling(a)])[0]: f"- `{_spelling(a)}`: {_meaning(a)}"
+        for a in actions
+        if a.help != SUPPRESS and a.dest != "help"
+    }
 
 
 def _spelling(action: Action) -> str:
@@ -77,10 +87,6 @@ def _sentence(text: str | None) -> str:
 
 def _as_code(text: str) -> str:
     return re.sub(r"(?<!\S)(--[a-z-]+|MEMFHE_[A-Z_<>]+)", r"`\1`", text)
-
-
-def _anchor(title: str) -> str:
-    return "".join(c for c in title.lower() if c.isalnum() or c in " -").replace(" ", "-")
 
 
 if __name__ == "__main__":

@@ -38,16 +38,17 @@ class Reader:
         self.memfhe, self.stack, self.ports, self.services = memfhe, stack, free_ports(), {}
 
     def follow(self, heading):
-        section = re.search(rf"^#+ {heading}\n(.*?)^#", PAGE, re.DOTALL | re.MULTILINE)[1]
+        section = re.search(rf"^#+ {heading}\n(.*?)(?:^#|\Z)", PAGE, re.DOTALL | re.MULTILINE)[1]
         return [self.run(line) for line in re.findall(r"^ *memfhe (.*)", section, re.MULTILINE)]
 
     def run(self, command, **options):
         command = re.sub(r"\w+\.example:8443", lambda _: f"127.0.0.1:{next(self.ports)}", command)
-        if "FINGERPRINT_OF_C" in command:
-            command = command.replace("FINGERPRINT_OF_C", fingerprint_of(Kit("c").request))
+        command = re.sub(
+            r"FINGERPRINT_OF_(\w+)", lambda of: fingerprint_of(Kit(of[1].lower()).request), command
+        )
         if "FINGERPRINT" in command:
             command = command.replace("FINGERPRINT", newest().fingerprint)
-        words = shlex.split(command.replace(" federation.json", " network/federation.json"))
+        words = shlex.split(command)
         if words[0] != "serve":
             return self.memfhe(*words, **options)
         service = self.services[words[3]] = ServiceProcess(Kit(words[3]), words[4:])
@@ -67,13 +68,14 @@ def reader(memfhe, tmp_path, monkeypatch):
         rows = zip(random.normal(pulse, 3, 40), wards * 20, strict=True)
         lines = (f"{pulse:.1f},{ward},{label}\n" for pulse, ward in rows)
         Path(f"{name}.csv").write_text("pulse,ward,state\n" + "".join(lines))
-    Path("new.csv").write_text("pulse,ward\n61,east\n119,west\n")
+    Path("new.csv").write_text("pulse,ward\n,east\n61,east\n119,west\n")
     with ExitStack() as stack:
         yield Reader(memfhe, stack)
 
 
 def test_every_step(reader):
     assert reader.follow("Founding")[-1].split()[-2:] == ["calm", "racing"]
+    assert newest().settings.projection
     for name, listens in (("a", True), ("b", False)):
         connections = psutil.Process(reader.services[name].process.pid).net_connections()
         assert any(connection.status == "LISTEN" for connection in connections) == listens

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ import pytest
 from tests.deployment.conftest import run
 from tests.deployment.pythons import UV, python_of
 from tests.harness import ROOT
+from tests.manual import tutorial
 from tests.manual.pages import blocks
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1800)]
@@ -59,11 +61,17 @@ def install(folder, version, source, heading, path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_plain_install_runs_the_demo_on_3_13(source, sources, tmp_path):
+def test_the_plain_install_runs_the_tutorial_on_3_13(source, sources, tmp_path):
     path = without(("ld", "cc", "gcc"), tmp_path / "path")
     environment, packages = install(tmp_path, "3.13", sources[source], "The plain install", path)
     assert packages.keys() & {"concrete-python", "torch"} == set()
-    assert LEFT_OUT in demo("memfhe", tmp_path, environment)
+    assert run("memfhe", "--version", env=environment).split() == [
+        "memfhe",
+        metadata.version("memfhe"),
+    ]
+    tutorial.follow(tmp_path, environment)
+    if source == "wheel":
+        assert LEFT_OUT in demo("memfhe", tmp_path, environment)
     assert list(tmp_path.glob("venv/lib/*/site-packages/memfhe_services/*/console/index.html"))
 
 

@@ -1,5 +1,4 @@
-"""The manual's examples run as they are written. The walk-through and the page on federations have
-tests of their own."""
+"""The manual's examples run as they are written. The page on federations has a test of its own."""
 
 import json
 import os
@@ -8,40 +7,37 @@ import subprocess
 import sys
 from pathlib import Path
 
-import httpx
 import pytest
 
-from memfhe.protocol.members.kit import Kit
+from memfhe.founding import free_ports
 from tests.cli.conftest import files  # noqa: F401
-from tests.cli.test_processes import MEMFHE, started
+from tests.manual import tutorial
 from tests.manual.pages import blocks
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(600), pytest.mark.usefixtures("files")]
 
 
-def run(program, script, **variables):
+def environment(**variables):
+    return os.environ | variables | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+
+
+def run(program, script):
     """All that it printed."""
-    variables["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    finished = subprocess.run([program, "-c", script], env=os.environ | variables, **options)
+    finished = subprocess.run([program, "-c", script], env=environment(), **options)
     assert finished.returncode == 0, finished.stdout
     return finished.stdout
 
 
-def shell(*commands, **variables):
-    return run("bash", "\n".join(["set -e", *commands]), **variables)
+def shell(*commands):
+    return run("bash", "\n".join(["set -e", *commands]))
 
 
 @pytest.mark.parametrize(
     ("page", "language", "printed"),
     [
-        ("accuracy", "sh", r"federation +112 +0\.9"),
-        ("accuracy", "python", r"^0\.9\d* \{'setosa': 1\.0"),
-        ("summaries", "sh", r"3 classes, 4 features, standard scaling, the affine mapping"),
-        ("unsure", "sh", r"(?s)of the rows got 'unsure'.*4 classes"),
+        ("choosing", "sh", r"federation +112 +0\.9"),
         ("method", "python", r"^0\.99"),
-        ("circuits", "python", r"^\[3 1 5\]"),
-        ("cryptography", "python", r"^[0-9a-f]{64} 13\d{5}$"),
     ],
 )
 def test_examples_that_need_no_services(page, language, printed):
@@ -53,37 +49,28 @@ def test_the_page_on_data():
     refused, settled = blocks("docs/data.md", "sh", "Your own data")
     assert shell(refused.rstrip() + " || true") == blocks("docs/data.md", "text")[0]
     assert "4 rows, 3 features, 2 classes; the label is 'status'" in shell(settled)
-    (program,) = blocks("docs/data.md", "python")
-    promised = re.findall(r"^print.*  # (.*)", program, re.MULTILINE)
-    assert run("python", program).splitlines()[:2] == promised
 
 
-def test_the_page_on_the_gateway():
-    page = "docs/gateway.md"
-    run("python", *blocks("docs/walkthrough.md", "python", "The tables"))
-    shell(*blocks("docs/walkthrough.md", "sh")[1:3])
-    address = Kit("wines/user").gateway
-    with started([*MEMFHE, "up", "wines"], Path("tmp").resolve()) as up:
-        assert up.stdout.readline() == "ready\n"
-        printed = shell(*blocks(page, "sh"), GATEWAY=address, no_proxy="127.0.0.1")
-        row, file = map(json.loads, re.findall(r'\{"labels".*"probabilities":null\}', printed))
-        promised, request = map(json.loads, blocks(page, "json"))
-        assert (row | promised, file["labels"]) == (row, ["A", "B", "C"])
+def test_the_tutorial_and_the_pages_that_go_on_from_it(tmp_path):
+    page, port = "docs/gateway.md", str(next(free_ports()))
+    Path("frames.py").write_text(*blocks("docs/reference.md", "python"))
+    Path("job.py").write_text(*blocks(page, "python"))
+    gateway = [block.replace("8000", port) + "echo" for block in blocks(page, "sh")]
+    job = """python -c 'import sys, httpx, job
+http = httpx.Client(base_url=sys.argv[1], headers={"authorization": f"Bearer {sys.argv[2]}"})
+print("job:", job.classify(http, [[12, 20, 0.1, 0.05]])["labels"])' "$GATEWAY" "$TOKEN"
+"""
+    further = [*gateway, job, *blocks("docs/hidden-rows.md", "sh"), "python frames.py"]
+    printed = tutorial.follow(tmp_path, environment(no_proxy="127.0.0.1"), *further)
 
-        exec(*blocks(page, "python"), names := {})
-        headers = {"authorization": f"Bearer {Kit('wines/user').api_token_file.read_text()}"}
-        with httpx.Client(base_url=address, headers=headers, trust_env=False) as gateway:
-            assert names["classify"](gateway, request["rows"])["labels"] == ["B"]
-
-
-def test_the_pages_on_hidden_rows_and_risk():
-    run("python", *blocks("docs/hidden-rows.md", "python"))
-    Path("calibrate.py").write_text(*blocks("docs/risk.md", "python"))
-    *before, last = blocks("docs/risk.md", "sh")
-    start, stop_anyway = blocks("docs/hidden-rows.md", "sh")[0], "trap 'kill $! || true' EXIT"
-    printed = shell(stop_anyway, start, *before, "python calibrate.py", last)
-    assert "shown to the parties" not in printed
-    for promised in (r"--favour 1=0\.\d", r"\(AUC\): 0\.9", r"\[0 1\] 0\.9", "interval spans zero"):
+    row, file = map(json.loads, re.findall(r'\{"labels".*"probabilities":null\}', printed))
+    assert row | json.loads(*blocks(page, "json")) == row
+    assert file["labels"][0] == "1"
+    for promised in (
+        r"job: \['0'\]",
+        r"\(AUC\): 0\.9",
+        r"incomplete\n10 ",
+        r"Assessment\(accuracy=0\.9",
+    ):
         assert re.search(promised, printed), printed
-    assert Path("labels.csv").read_text().startswith("label\n1\n")
     assert Path("risks.csv").read_text().startswith("label,probability_0,probability_1\n")

@@ -5,6 +5,7 @@ import runpy
 
 from tests.harness import ROOT
 from tests.release import surface
+from tests.release.checkout import RELEASES
 
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 
@@ -79,3 +80,22 @@ def test_links_lead_somewhere():
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
     assert [p.name for p in ROOT.glob("docs/*.md") if f"](docs/{p.name})" not in readme] == []
+
+
+def test_examples_use_only_public_names():
+    public = {name for name, _ in surface.public_objects()}
+    imported = {
+        f"{module}.{name}"
+        for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+        for module, names in re.findall(
+            r"^from (memfhe\S*) import (.*)", page.read_text(), re.MULTILINE
+        )
+        for name in names.split(", ")
+    }
+    assert set() < imported <= public
+
+
+def test_only_one_page_speaks_of_earlier_versions():
+    pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    speaking = [p.name for p in pages if any(release in p.read_text() for release in RELEASES)]
+    assert speaking == ["upgrading.md"]

@@ -1,4 +1,4 @@
-"""The tournament's matches as table lookups on encrypted digits. docs/circuits.md derives them.
+"""The tournament's matches as lookups on encrypted digits. docs/cryptography.md derives them.
 
 A *vote* is laid out as `VoteLayout` says. A *standing* is the best of a run of votes, in a form
 that is cheaper to update: the last vote's score, and the gap from there down to the best one.

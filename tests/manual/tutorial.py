@@ -1,0 +1,34 @@
+"""Following the tutorial as it is written, with whichever memfhe is on the PATH."""
+
+import os
+import re
+import signal
+import subprocess
+from contextlib import suppress
+
+from tests.harness import ROOT
+from tests.manual.pages import blocks
+
+PAGE = "docs/tutorial.md"
+
+
+def follow(folder, environment, *further):
+    """All that it prints. The `further` commands run before its services are stopped."""
+    (folder / "tables.py").write_text(*blocks(PAGE, "python"))
+    *steps, stop = blocks(PAGE, "sh")
+    script = "\n".join(["set -e", "python tables.py", *steps, *further, stop, "wait"])
+    options = {"cwd": folder, "env": environment, "start_new_session": True}
+    with (log := folder / "printed").open("w") as out:
+        process = subprocess.Popen(["bash", "-c", script], stdout=out, stderr=out, **options)
+    try:
+        assert process.wait(500) == 0, log.read_text()
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGTERM)  # the services, if a step failed
+    printed = log.read_text()
+    promised = [line for block in blocks(PAGE, "text") for line in block.splitlines()]
+    assert [line for line in promised if line not in printed] == [], printed
+    assert re.search(r"--favour \S+", (ROOT / PAGE).read_text())[0] in printed
+    assert (folder / "labels.csv").read_text().startswith("label\n1\n")
+    assert "shown to the parties" not in printed
+    return printed
