@@ -31,7 +31,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
     """Assigns a row to the class whose wide CDMMA reconstructs it best.
 
     The defaults are the paper's, which suit pixels. For a table, standardise the columns and choose
-    `mapping="affine"`, as a federation does: it is both more accurate there and quicker.
+    `mapping="affine"`, as a federation does: it is more accurate there.
 
     Parameters
     ----------
