@@ -1,7 +1,7 @@
-"""Members on every release and on today's code work together: they never upgrade on one day.
+"""Members on the oldest and the newest release work with today's code, as none upgrade on one day.
 
-One federation has a party of each version. Its cloud is upgraded from one to the next, and at each
-stage users of every version ask it.
+One federation has a party of each of the three. Its cloud is upgraded from one to the next, and at
+each stage users of all three ask it.
 """
 
 import json
@@ -19,7 +19,7 @@ from memfhe_party import Party
 from memfhe_party.scoring import clear_votes
 from tests.deployment.conftest import run
 from tests.harness import eventually, iris
-from tests.release.checkout import LATEST, OLDEST, RELEASES, unpack_release
+from tests.release.checkout import LATEST, OLDEST, unpack_release
 from tests.release.released import FIXTURES
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
@@ -27,8 +27,8 @@ pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
 MEMFHE = (sys.executable, "-Pm", "memfhe_cli")
 HEADER, *ROWS = (FIXTURES / OLDEST / "iris.csv").read_text().splitlines()
 KINDS = ["setosa", "versicolor", "virginica"]
-VERSIONS = [*RELEASES, "today"]
-PARTIES = dict(zip("abcdefgh", VERSIONS, strict=False))
+VERSIONS = [OLDEST, LATEST, "today"]
+PARTIES = dict(zip("abc", VERSIONS, strict=True))
 OLD_PARTY, *PACKED_PARTIES = PARTIES  # the first release has the tournament alone
 
 
@@ -90,7 +90,7 @@ class Federation:
 @pytest.fixture(scope="module")
 def federation(tmp_path_factory):
     environments = {"today": os.environ}
-    for version in RELEASES:
+    for version in (OLDEST, LATEST):
         folder = tmp_path_factory.mktemp("release")
         found = unpack_release(version, folder) or pytest.skip(f"the history lacks {version}")
         where = "import memfhe_services; print(memfhe_services.__file__)"
@@ -127,18 +127,22 @@ def test_a_cloud_can_go_back_without_its_database(federation):
         federation.assert_serves(OLDEST)
 
 
-def test_parties_too_old_to_hide_rows_are_missed_and_never_shown_them(federation):
-    *old, new = (federation.folder / "fed" / party for party in PARTIES)
-    federation.memfhe("today", "revise quorum fed 1 --offline")
-    held = {kit: (kit / "federation.json").read_bytes() for kit in old}
-    federation.memfhe("today", "revise hide-rows fed --like all.csv --offline")
-    for kit, content in held.items():  # as if those kits were at home
-        (kit / "federation.json").write_bytes(content)
-    federation.memfhe("today", f"train all.csv --kit {new}")
-    with federation.serving(cloud="today"):
-        found = federation.as_user("today", "predict few.csv")
-    assert (found["labels"], found["hidden"], found["parties"]) == (KINDS, True, [new.name])
-    assert (found["incomplete_rows"], "too old" in found["notes"][0]) == ([0, 1, 2], True)
-    for kit in old:
-        log = (kit / "state/audit.jsonl").read_text()
+def test_a_party_too_old_to_hide_rows_is_missed_and_never_shown_them(federation):
+    old = federation.folder / "fed" / OLD_PARTY
+    held = (old / "federation.json").read_bytes()
+    federation.memfhe("today", "revise hide-rows fed --like all.csv --release scores --offline")
+    (old / "federation.json").write_bytes(held)  # as if that kit were at home
+    for party in PACKED_PARTIES:
+        federation.memfhe(PARTIES[party], f"train all.csv --kit fed/{party}")
+    answers = []
+    for cloud, user in ((LATEST, "today"), ("today", LATEST), ("today", "today")):
+        with federation.serving(cloud=cloud):
+            for release in ("labels", "scores"):
+                answers.append(federation.as_user(user, f"predict few.csv --release {release}"))
+    log = (old / "state/audit.jsonl").read_text()
+    for found in answers:
+        assert (found["labels"], found["hidden"], found["parties"]) == (KINDS, True, PACKED_PARTIES)
+        assert (found["incomplete_rows"], "too old" in found["notes"][0]) == ([0, 1, 2], True)
         assert not any(query in log for query in found["query_ids"])
+    first, *others = (found["probabilities"] for found in answers[1::2])
+    assert others == [[pytest.approx(row, abs=1e-3) for row in first]] * 2

@@ -10,6 +10,7 @@ from pathlib import Path
 RELEASES = {  # the oldest first
     "0.1.0": "c522caeef84609a1e44648f053ff9b68f5577371",
     "0.2.0": "ba056e3c6887c4f46352fedc46f2e6732c1c9cb4",
+    "0.3.0": "9ee463439f6c1ebd5f9a0fa1f18049ed9d6cb381",
 }
 OLDEST, *_, LATEST = RELEASES
 SOURCES = ("cli", "party_client", "services", "shared", "user_client")
