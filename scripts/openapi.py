@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from memfhe.files import write_atomically
-from memfhe.founding import found_federation
+from memfhe.founding.folder import found_federation
 from memfhe.protocol.members.kit import Kit
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.summaries.summary import Summary
 from memfhe_services.cloud import app as cloud
 from memfhe_services.gateway import app as gateway
 from memfhe_services.party import app as party
@@ -26,7 +26,7 @@ def documents() -> dict[str, Any]:
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        found_federation(folder, Settings.of(summary), ["clinic", "lab"])
+        found_federation(folder, choose_settings(summary), ["clinic", "lab"])
         return {
             "cloud": cloud.create_app(Kit(folder / "cloud"), CloudConfig()).openapi(),
             "party": party.create_app(Kit(folder / "clinic"), PartyConfig()).openapi(),

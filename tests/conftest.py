@@ -9,7 +9,9 @@ from hypothesis import settings
 
 from memfhe.crypto.tournament.digits import VoteLayout
 from memfhe.crypto.tournament.keys import generate_keys
+from memfhe.remedies import wording
 from memfhe_cli.main import main
+from memfhe_cli.output.flags import as_flags
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_user.pace import Pace
 from tests.forks import ForkedService
@@ -127,3 +129,10 @@ def memfhe(capsys):
         return json.loads(out) if "--json" in arguments else out
 
     return run
+
+
+@pytest.fixture
+def flags():
+    """The library words its advice as it does under the command line."""
+    with wording(as_flags):
+        yield

@@ -16,19 +16,20 @@ import psutil
 import pytest
 from sklearn.datasets import load_iris
 
+from memfhe.agreement.rows import read_rows
 from memfhe.crypto.circuits import installed_circuits
-from memfhe.crypto.summed.rule import clear_sums
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
-from memfhe.founding import found_federation
+from memfhe.founding.folder import found_federation
+from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.sums import clear_sums
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteHeader
-from memfhe.scoring.code import ScoreCode
-from memfhe.scoring.hiding import Hiding
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.score_code import ScoreCode
+from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_party import Party
 from memfhe_party.scoring import clear_votes
@@ -91,7 +92,7 @@ class Stage:
 
     def __init__(self, folder, bits=16, hide_rows=False):
         self.folder, self.data = folder, iris()
-        self.settings = Settings.of(Summary.of(self.data), encoding=ScoreCode(bits=bits))
+        self.settings = choose_settings(Summary.of(self.data), encoding=ScoreCode(bits=bits))
         statistics = Summary.of(self.data, class_statistics=True)
         self.organiser = found_federation(
             folder,
@@ -127,7 +128,7 @@ class Stage:
         """Those of hidden rows, in the clear."""
         federation = self.organiser.federation
         models = [StoredModel.read(self.kit(p).model_file) for p in parties or federation.parties]
-        features = federation.hiding.features(self.settings, self.settings.read_rows(rows)[0])
+        features = federation.hiding.features(self.settings, read_rows(self.settings, rows)[0])
         return clear_sums(features, sum(model.weights.values for model in models))
 
     def expected_hidden(self, rows, parties=None):

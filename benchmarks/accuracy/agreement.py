@@ -8,12 +8,13 @@ import numpy as np
 
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, read_table
 from benchmarks.tools.report import Report
+from memfhe.agreement.rows import read_rows
+from memfhe.agreement.sites import against_federation, between_sites, moments_of
 from memfhe.data import Dataset
-from memfhe.scoring.agreement.sites import against_federation, between_sites, moments_of
-from memfhe.scoring.hiding import Hiding
-from memfhe.scoring.merging import merge_summaries
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.model.linear.hiding import Hiding
+from memfhe.settings.choosing import choose_settings
+from memfhe.summaries.merging import merge_summaries
+from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.leaks import note_leaks
 from memfhe_party.simulation.splits import Split, split_rows
 
@@ -82,11 +83,11 @@ def one_split(data: Dataset, shares: list[Dataset]) -> Found:
         faulty = [Summary.of(swapped(shares[0], *largest), class_statistics=True), *sites[1:]]
         found["Swaps"].append(any("swapped" in note for note in notes(faulty)))
 
-    settings = Settings.of(whole := merge_summaries(sites), fills=True)
+    settings = choose_settings(whole := merge_summaries(sites), fills=True)
     hiding = Hiding.of(whole, settings)
     for share, site in zip(shares, sites, strict=True):
         found["train"].append(any(against_federation("it", site, settings, hiding)))
-        batch = settings.read_rows(share.rows[:BATCH])[1]
+        batch = read_rows(settings, share.rows[:BATCH])[1]
         found["batch"].append(any("these" in note for note in batch))
     return found
 

@@ -22,30 +22,30 @@ from benchmarks.accuracy.tabular import (
 from benchmarks.tools.report import Report
 from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset
-from memfhe.scoring.assessment import Assessment
-from memfhe.scoring.hiding import Hiding
+from memfhe.metrics.assessment import Assessment
+from memfhe.model.linear.hiding import Hiding
 from memfhe_cli.output import span
 from memfhe_party import simulate
-from memfhe_party.simulation.summed import SummedTrial, run_summed
+from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
 
 ENCRYPTED_ROWS, REPEATS = 256, 5
 
 
-def trials(fold: Fold, splits: dict[str, list[Integers]]) -> dict[str, SummedTrial]:
+def trials(fold: Fold, splits: dict[str, list[Integers]]) -> dict[str, HiddenTrial]:
     hiding = Hiding.of(fold.summary(class_statistics=True), fold.settings)
     return {
-        name: run_summed(fold.settings, hiding, list(map(fold.train.take, shares)), fold.test)
+        name: run_hidden(fold.settings, hiding, list(map(fold.train.take, shares)), fold.test)
         for name, shares in splits.items()
     }
 
 
 def figures(
-    fold: Fold, found: dict[str, SummedTrial], wanted: Callable[[Assessment], list[float]]
+    fold: Fold, found: dict[str, HiddenTrial], wanted: Callable[[Assessment], list[float]]
 ) -> dict[str, Floats]:
     return {name: np.array(wanted(fold.assess(trial.federated))) for name, trial in found.items()}
 
 
-def risks(fold: Fold, trial: SummedTrial) -> dict[str, Floats]:
+def risks(fold: Fold, trial: HiddenTrial) -> dict[str, Floats]:
     """The AUC and the Brier score of two classes."""
     (rows, labels, test), second = fold.scaled(), fold.settings.classes[1]
     chances = {"Federation": [row[second] for row in trial.probabilities]}

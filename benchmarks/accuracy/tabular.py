@@ -9,14 +9,17 @@ from sklearn.svm import SVC
 
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
+from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.names import default_names
 from memfhe.data.options import Schema
-from memfhe.scoring.assessment import Assessment, assess
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
-from memfhe_party.simulation.forests import forest_labels
+from memfhe.metrics.assessment import Assessment, assess
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.record import Settings
+from memfhe.settings.rows import scale_rows
+from memfhe.summaries.summary import Summary
+from memfhe_party.simulation.fold import forest_labels
 from memfhe_party.simulation.splits import Split, split_rows
 from memfhe_party.simulation.trial import run_trial
 
@@ -30,7 +33,7 @@ class Fold:
 
     def __init__(self, train: Dataset, test: Dataset) -> None:
         self.train, self.test = train, test
-        self.settings = Settings.of(self.summary(class_statistics=True), fills=True)
+        self.settings = choose_settings(self.summary(class_statistics=True), fills=True)
 
     def summary(self, *, class_statistics: bool) -> Summary:
         summary = Summary.of(self.train, class_statistics=class_statistics)
@@ -57,8 +60,10 @@ class Fold:
             shares.get("Even") or shares["Federation"],
             self.summary(class_statistics=False),
         )
-        found[PLAIN] = [self.federation(even, Settings.of(summary, fills=True))]
-        found[PAPER] = [self.federation(even, Settings.of(summary, fills=True, mapping="paper"))]
+        found[PLAIN] = [self.federation(even, choose_settings(summary, fills=True))]
+        found[PAPER] = [
+            self.federation(even, choose_settings(summary, fills=True, mapping="paper"))
+        ]
         found["Forest alone"] = [self.forest(rows) for rows in even]
         found |= {"Pooled SVC": [self.svc()], "Pooled forest": [self.forest()]}
         return {name: np.mean([figures(a) for a in some], axis=0) for name, some in found.items()}
@@ -66,7 +71,7 @@ class Fold:
     def scaled(self) -> tuple[Floats, Integers, Floats]:
         settings = self.settings
         rows, test = (
-            settings.scale(settings.read_rows(d.rows)[0]) for d in (self.train, self.test)
+            scale_rows(settings, read_rows(settings, d.rows)[0]) for d in (self.train, self.test)
         )
         return rows, settings.class_indices(self.train.required_labels()), test
 

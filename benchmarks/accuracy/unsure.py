@@ -6,8 +6,9 @@ from benchmarks.paper import studies
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import winning_labels
 from memfhe.model import FuzzyClassifier
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.rows import project_rows, scale_rows
+from memfhe.summaries.summary import Summary
 from memfhe_party.scoring import clear_votes
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.training import fit_model
@@ -19,13 +20,13 @@ if __name__ == "__main__":
     report = Report()
     study = studies.mnist(report.data)
     train, test = study.train.take(~np.isin(study.train.labels, LEFT_OUT)), study.test
-    settings = Settings.of(Summary.of(train), unsure="unsure")
+    settings = choose_settings(Summary.of(train), unsure="unsure")
 
     # As `fit_model` does with an unsure label, but with one set of held-out errors for all shares.
-    plain, parties = Settings.of(Summary.of(train)), []
+    plain, parties = choose_settings(Summary.of(train)), []
     for own in map(train.take, split_rows(train, 2, "by-class")):
-        model = fit_model(plain, own.rows, own.required_labels())
-        inputs, labels = plain.project(plain.scale(own.rows)), own.required_labels()
+        model = fit_model(plain, own.rows, plain.class_indices(own.required_labels()))
+        inputs, labels = project_rows(plain, scale_rows(plain, own.rows)), own.required_labels()
         template, indices = FuzzyClassifier(n_jobs=-1), plain.class_indices(labels)
         parties.append((model, held_out_errors(template, inputs, indices, max(SHARES))))
 

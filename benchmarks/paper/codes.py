@@ -4,7 +4,7 @@ from math import nan
 
 from benchmarks.paper.studies import METHOD, with_code
 from benchmarks.tools.report import Report
-from memfhe.scoring.code import ScoreCode
+from memfhe.settings.score_code import ScoreCode
 from memfhe_party.simulation.trial import Trial
 
 CODES = {"gaussian": "the paper's linear code", "log": "our log code"}

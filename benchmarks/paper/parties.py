@@ -13,9 +13,9 @@ from memfhe.crypto.votes import Shape
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.data.reader.table import as_text
-from memfhe.founding import found_federation
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.founding.folder import found_federation
+from memfhe.settings.choosing import choose_settings
+from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.launcher import launched
 from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Party
@@ -30,7 +30,7 @@ def tournament_stage(features: int) -> float:
     data = Dataset(rows, default_names(features), as_text(np.arange(100) % 10))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        settings = Settings.of(Summary.of(data), mapping="paper")
+        settings = choose_settings(Summary.of(data), mapping="paper")
         kits = found_federation(folder, settings, ["a", "b"]).local_kits()
         for start, party in enumerate("ab"):
             Party(folder / party).train(rows[start::2], data.labels[start::2])

@@ -11,9 +11,9 @@ from memfhe.arrays import Floats
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
 from memfhe.model import FuzzyClassifier, MembershipMappingRegressor
-from memfhe.model.cdmma import principal_axes
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.model.autoencoders.cdmma import principal_axes
+from memfhe.settings.choosing import choose_settings
+from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.trial import run_trial
 
 COLOURS = (OURS, THIRD, "#2e8b57")
@@ -58,7 +58,7 @@ if __name__ == "__main__":
     report, train = Report(needs_data=False), shapes(0)
     report.figure(attributes(train))
     parties = [train.take(train.labels == label) for label in "123"]
-    settings = Settings.of(Summary.of(train), "none", mapping="paper")
+    settings = choose_settings(Summary.of(train), "none", mapping="paper")
     found = run_trial(settings, parties, shapes(1), MODEL)
     report.table(
         ["Three parties, one shape each", "Accuracy", "Agreement"],

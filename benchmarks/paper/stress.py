@@ -5,7 +5,7 @@ from itertools import product
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
 from memfhe.model import FuzzyClassifier
-from memfhe.scoring.code import ScoreCode
+from memfhe.settings.score_code import ScoreCode
 
 if __name__ == "__main__":
     report, rows, names, series = Report(), [], [], {"random halves": [], "split in time": []}

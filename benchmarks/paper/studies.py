@@ -11,9 +11,10 @@ from memfhe.arrays import Array
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.pipelines.beats import THRESHOLD, beat_features
 from memfhe.model import FuzzyClassifier
-from memfhe.scoring.code import ScoreCode
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.record import Settings
+from memfhe.settings.score_code import ScoreCode
+from memfhe.summaries.summary import Summary
 from memfhe_party import Privacy
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import Trial, run_trial
@@ -42,7 +43,7 @@ class Study:
 
     @property
     def settings(self) -> Settings:
-        return Settings.of(Summary.of(self.train), mapping="paper")
+        return choose_settings(Summary.of(self.train), mapping="paper")
 
     def run(self, model: FuzzyClassifier | None = None, privacy: Privacy | None = None) -> Trial:
         shares = [self.train.take(rows) for rows in self.shares]

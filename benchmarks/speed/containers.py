@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 
 from benchmarks.tools.report import Report
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
 from memfhe_cli.deploy.demo import digits
 from tests.deployment.conftest import Compose, run
 from tests.harness import ROOT, eventually

@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks.tools.report import Report
 from memfhe.crypto.packed.parameters import MAX_PARTIES
 from memfhe.crypto.votes import winning_labels
-from memfhe.founding import found_federation
-from memfhe.scoring.code import ScoreCode
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.founding.folder import found_federation
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.score_code import ScoreCode
+from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.demo import digits
 from memfhe_cli.deploy.launcher import launched
 from memfhe_party import Party
@@ -29,7 +29,7 @@ AT_ONCE = 16  # services that start together
 if __name__ == "__main__":
     report, (train, test) = Report(needs_data=False), digits()
     names, test = [f"p{n:02}" for n in range(MAX_PARTIES)], test.take(np.arange(ROWS))
-    settings = Settings.of(Summary.of(train), encoding=ScoreCode(bits=8))
+    settings = choose_settings(Summary.of(train), encoding=ScoreCode(bits=8))
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         kits = [
             k

@@ -25,10 +25,10 @@ from PIL import Image
 from benchmarks.tools.report import Report
 from memfhe.crypto.circuits import installed_circuits
 from memfhe.data import Dataset
-from memfhe.founding import found_federation
+from memfhe.founding.folder import found_federation
 from memfhe.protocol.members.kit import Kit
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.launcher import launched
 from memfhe_user import Keyring
 
@@ -180,7 +180,7 @@ def measure(
 
 
 def federation(folder: Path, sample: Dataset) -> tuple[Kit, Kit]:
-    found_federation(folder, Settings.of(Summary.of(sample)), ["party"])
+    found_federation(folder, choose_settings(Summary.of(sample)), ["party"])
     for circuit in installed_circuits():  # or making keys would count towards the first batch
         Keyring(folder / "user").secret_key(circuit.name)
     return Kit(folder / "user"), Kit(folder / "party")

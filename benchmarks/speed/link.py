@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from benchmarks.tools.report import Report
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
 from tests.harness import PARTIES, Stage
 from tests.links import slow_link
 

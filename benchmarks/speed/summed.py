@@ -16,7 +16,7 @@ from memfhe.crypto.summed import envelopes
 from memfhe.crypto.summed.parameters import MAX_ROWS
 from memfhe.crypto.votes import Shape
 from memfhe_cli.timing.offline import offline_cloud
-from memfhe_cli.timing.seconds import median_seconds, summed_seconds
+from memfhe_cli.timing.seconds import hidden_seconds, median_seconds
 from memfhe_user import Client
 from tests.model.tables import patients, write
 from tests.services.clinics import Clinics
@@ -31,7 +31,7 @@ def shape(rows: int, classes: int = 2, parties: int = 4, release: str = "labels"
 def cloud_alone(report: Report) -> None:
     with offline_cloud(shape(1)) as cloud:
         summed, packed = (
-            partial(summed_seconds, cloud),
+            partial(hidden_seconds, cloud),
             partial(median_seconds, cloud, circuit="packed"),
         )
         cases: dict[str, list[tuple[Callable[[Shape], float], Shape]]] = {

@@ -1,6 +1,7 @@
 """The entry point: parse, run one command, and turn any failure into one message and a status."""
 
 import atexit
+import errno
 import gc
 import io
 import logging
@@ -12,16 +13,12 @@ from typing import NoReturn
 
 from memfhe.errors import InputError, MemfheError
 from memfhe.imports import left_out
+from memfhe.remedies import wording
 from memfhe_cli.output import closing_notes
+from memfhe_cli.output.flags import as_flags
 from memfhe_cli.parser import build_parser
 
-_BAD_PATH = (
-    FileNotFoundError,
-    FileExistsError,
-    IsADirectoryError,
-    NotADirectoryError,
-    PermissionError,
-)
+_BAD_PATH = (errno.ENOENT, errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.EACCES, errno.EPERM)
 
 
 def run() -> NoReturn:
@@ -38,7 +35,7 @@ def run() -> NoReturn:
 def main(argv: Sequence[str]) -> int:
     arguments = build_parser().parse_args(argv)
     try:
-        with closing_notes():
+        with closing_notes(), wording(as_flags):
             arguments.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
@@ -65,5 +62,5 @@ def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, ValidationError):  # a record made from the command's arguments
         return describe(error.errors()), 2
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}", 2 if isinstance(error, _BAD_PATH) else 1
+        return f"{error.filename}: {error.strerror}", 2 if error.errno in _BAD_PATH else 1
     return f"{type(error).__name__}: {error} (MEMFHE_TRACEBACK=1 shows where)", 1

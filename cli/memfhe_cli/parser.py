@@ -1,10 +1,13 @@
 """The parser, which loads a command's module only once that command is named."""
 
-from argparse import SUPPRESS, Action, ArgumentParser
+from argparse import ArgumentParser
 from importlib import import_module
 from typing import Any
 
+from memfhe import __version__
 from memfhe_cli.commands import COMMANDS
+
+_SUMMARY = "Classify with several organisations' models while no data, model or answer is shared."
 
 
 class _CommandParser(ArgumentParser):
@@ -25,28 +28,11 @@ class _CommandParser(ArgumentParser):
         return super().parse_known_args(*args, **options)
 
 
-class _ShowVersion(Action):
-    """argparse's own action needs the version up front, which would slow every command's start."""
-
-    def __call__(self, parser: ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
-
-        print(f"memfhe {version('memfhe')}")
-        parser.exit()
-
-
 def build_parser() -> ArgumentParser:
-    parser = ArgumentParser(
-        prog="memfhe",
-        description="Classify with several organisations' models while no training data, model "
-        "or individual answer is shared.",
-    )
+    parser = ArgumentParser(prog="memfhe", description=_SUMMARY)
+    version = f"memfhe {__version__}"
     parser.add_argument(
-        "--version",
-        action=_ShowVersion,
-        nargs=0,
-        default=SUPPRESS,
-        help="show the release and exit",
+        "--version", action="version", version=version, help="show the release and exit"
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=_CommandParser)
     for name, summary in COMMANDS.items():

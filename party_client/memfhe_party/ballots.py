@@ -6,11 +6,11 @@ from functools import cached_property
 
 from memfhe.arrays import Array, Integers
 from memfhe.crypto.keys import PublicKey
-from memfhe.crypto.summed.rule import could_overflow
 from memfhe.crypto.votes import Shape
 from memfhe.digests import require_same_settings
 from memfhe.errors import ForbiddenError, MismatchError
 from memfhe.formats import MAX_HEADER_BYTES
+from memfhe.model.linear.sums import could_overflow
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.policy import QueryKind
@@ -26,7 +26,7 @@ class ShownBallot:
     query_id: str
     user: str
     key: PublicKey
-    rows: Array = field(repr=False)  # coded, as `Settings.read_rows` gives them
+    rows: Array = field(repr=False)  # coded, as `read_rows` gives them
     parties: int = 1
 
     @property
@@ -75,7 +75,7 @@ class HiddenBallot:
         return hashlib.sha256(self.content).digest()
 
     def shape(self, federation: Federation) -> Shape:
-        return federation.settings.shape(self.count, self.header.parties, self.header.release)
+        return federation.shape(self.count, self.header.parties, self.header.release)
 
     def check(self, federation: Federation, model: StoredModel) -> None:
         """The party holds the request to the revision that it has consented to."""
@@ -86,7 +86,7 @@ class HiddenBallot:
                 f"revision {federation.revision}, which it has taken, has no {what}"
             )
         require_same_settings("the request", asked.settings, federation.settings.digest)
-        if asked.population != hiding.population.digest:
+        if asked.population != hiding.encoder.digest:
             raise MismatchError("the request was made for another shared mapping than this party's")
         if (weights := weights_for(federation, model)) is None:
             raise ForbiddenError(UNTRAINED)
@@ -114,8 +114,9 @@ Ballot = ShownBallot | HiddenBallot
 
 
 def weights_for(federation: Federation, model: StoredModel) -> Integers | None:
-    """A model's weights, if they fit the federation's present mapping."""
+    """A model's weights, if they fit the federation's present encoder."""
     hiding, weights = federation.hiding, model.weights
-    if hiding and weights and weights.population == hiding.population.digest:
-        return weights.for_classes(len(federation.settings.classes))
-    return None
+    if not (hiding and weights and weights.encoder == hiding.encoder.digest):
+        return None
+    fits = weights.values.shape[1:] == (hiding.encoder.width,)
+    return weights.for_classes(len(federation.settings.classes)) if fits else None

@@ -1,17 +1,46 @@
 """Training into a kit, on rows that are first compared with the federation's."""
 
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from memfhe.agreement.rows import note_misfits
+from memfhe.agreement.sites import against_federation, refuse_disagreements
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.model import FuzzyClassifier
+from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
-from memfhe.scoring.agreement.sites import against_federation, refuse_disagreements
-from memfhe.scoring.summary import Summary
+from memfhe.summaries.summary import Summary
+from memfhe_party.remembering import read_own, remember
+from memfhe_party.scoring import note_clipped_scores
 from memfhe_party.training import Privacy, fit_model, label_indices
+
+
+@dataclass(frozen=True)
+class Trained:
+    rows: int
+    classes: dict[str, int]
+    seconds: float
+    model_bytes: int
+    notes: list[str]
+
+
+def train_on_file(
+    kit: Kit, model: FuzzyClassifier | None, privacy: Privacy | None, strict: bool, **reading: Any
+) -> Trained:
+    """`reading` is for `read_own`. The kit remembers the options that the file was read under."""
+    data, options = read_own(kit, **reading)
+    start, tell, labels = time.perf_counter(), reading["tell"], data.required_labels()
+    notes = train_kit(kit, data.rows, labels, model, privacy, strict=strict, tell=tell)
+    remember(kit, options)
+    seconds, size = time.perf_counter() - start, kit.model_file.stat().st_size
+    tell(*note_clipped_scores(kit.federation.settings, StoredModel.read(kit.model_file), data.rows))
+    return Trained(len(data), data.class_counts(), seconds, size, [*data.notes, *notes])
 
 
 def train_kit(
@@ -28,17 +57,16 @@ def train_kit(
     federation = kit.federation
     settings, hiding = federation.settings, federation.hiding
     coded, notes = code_rows(rows, settings.data_schema)
-    classes = np.array(settings.classes, object)[
-        label_indices(settings, np.asarray(labels), len(coded))
-    ]
+    indices = label_indices(settings, np.asarray(labels), len(coded))
     found = []
     if not settings.image:
+        classes = np.array(settings.classes, object)[indices]
         own = Dataset(coded, settings.features, classes, categories=settings.categories)
         summary = Summary.of_coded(own, coded, class_statistics=hiding is not None)
         found = against_federation(kit.name, summary, settings, hiding)
-    found += settings.misfits(coded)
+    found += note_misfits(settings, coded)
     tell(*notes)
     refuse_disagreements(found if strict else [])
     tell(*found)
-    fit_model(settings, coded, classes, model, privacy, hiding).write(kit.model_file)
+    fit_model(settings, coded, indices, model, privacy, hiding).write(kit.model_file)
     return notes + found

@@ -6,8 +6,9 @@ from os import PathLike
 import httpx
 from numpy.typing import ArrayLike
 
+from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array
-from memfhe.crypto.circuits import circuit_named
+from memfhe.crypto.circuits import DEFAULT_CIRCUIT
 from memfhe.model import FuzzyClassifier
 from memfhe.model.saving import as_estimator
 from memfhe.protocol.members.kit import Kit
@@ -62,14 +63,14 @@ class Party:
         self, query_id: str, user: str, public_key: bytes, rows: ArrayLike, *, timeout: float = 30
     ) -> None:
         """Vote on raw rows in a query on the tournament: score, encrypt, and tell the cloud."""
-        key = circuit_named("tournament").read_public_key(public_key)
+        key = DEFAULT_CIRCUIT.read_public_key(public_key)
         await self._voter.vote(ShownBallot(query_id, user, key, self._read(rows)), timeout)
 
     async def aclose(self) -> None:
         await self._voter.aclose()
 
     def _read(self, rows: ArrayLike) -> Array:
-        coded, notes = self._kit.federation.settings.read_rows(rows)
+        coded, notes = read_rows(self._kit.federation.settings, rows)
         _warn(*notes)
         return coded
 

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.digests import require_same_settings
 from memfhe.model.stored import StoredModel
-from memfhe.scoring.settings import Settings
+from memfhe.settings.record import Settings
+from memfhe.settings.rows import project_rows, scale_rows
 
 if TYPE_CHECKING:
     from memfhe.model import FuzzyClassifier
@@ -30,7 +32,8 @@ def load_trained(settings: Settings, path: Path) -> StoredModel:
 def best_classes(settings: Settings, model: Scorer, rows: object) -> tuple[Floats, Integers]:
     """Each coded row's least error, and the class that has it, or else the unsure label."""
     # Categories' values that came after the model are 0 in all that it reconstructs.
-    known, later = np.hsplit(settings.project(settings.scale(rows)), [model.n_features_in_])
+    inputs = project_rows(settings, scale_rows(settings, rows))
+    known, later = np.hsplit(inputs, [model.n_features_in_])
     errors = model.reconstruction_error(known)
     least = np.min(errors, axis=1) + (later**2).sum(axis=1)
     labels = model.classes_[errors.argmin(axis=1)]
@@ -47,10 +50,11 @@ def clear_votes(settings: Settings, model: Scorer, rows: object) -> tuple[Intege
 
 def note_clipped_scores(settings: Settings, model: Scorer, rows: Array) -> list[str]:
     """A note if many of a party's raw rows get a score at an end of the range."""
-    sample = settings.read_rows(rows[:: len(rows) // _ROWS_CHECKED + 1])[0]
+    sample = read_rows(settings, rows[:: len(rows) // _ROWS_CHECKED + 1])[0]
     errors = best_classes(settings, model, sample)[0]
     # A class of one row fits that row exactly, which says nothing of new rows.
-    inexact = errors > 1e-24 * (settings.project(settings.scale(sample)) ** 2).sum(axis=1)
+    inputs = project_rows(settings, scale_rows(settings, sample))
+    inexact = errors > 1e-24 * (inputs**2).sum(axis=1)
     scores = settings.encoding.encode(errors, len(settings.features))
     if (share := np.mean(settings.encoding.is_clipped(scores) & inexact)) < _OFTEN:
         return []

@@ -7,12 +7,13 @@ from sklearn.base import clone
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import DataError
 from memfhe.model import FuzzyClassifier
+from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.weights import Weights, fit_weights
 from memfhe.model.privacy import add_private_noise
 from memfhe.model.saving import as_stored
 from memfhe.model.stored import StoredModel
-from memfhe.model.weights import fit_weights
-from memfhe.scoring.hiding import Hiding
-from memfhe.scoring.settings import Settings
+from memfhe.settings.record import Settings
+from memfhe.settings.rows import project_rows, scale_rows
 from memfhe_party.unsure import error_limit, held_out_errors
 
 # Below this many values, starting processes costs more than it saves.
@@ -39,18 +40,18 @@ def for_party(privacy: Privacy | None, number: int) -> Privacy | None:
 def fit_model(
     settings: Settings,
     rows: object,
-    labels: Array,
+    indices: Integers,
     template: FuzzyClassifier | None = None,
     privacy: Privacy | None = None,
     hiding: Hiding | None = None,
 ) -> StoredModel:
-    """A classifier from coded rows, whose classes are indices into the federation's, and its
-    weights if rows can be hidden. Both learn from the same noise, so they cost one ε together.
+    """A classifier from coded rows and the indices of their classes, and its weights if rows can
+    be hidden. Both learn from the same noise, so they cost one ε together.
 
     The mapping is the federation's, whatever the template's is.
     """
-    scaled, indices = training_rows(settings, rows, labels, privacy)
-    inputs = settings.project(scaled)
+    scaled = training_rows(settings, rows, privacy)
+    inputs = project_rows(settings, scaled)
     model: FuzzyClassifier = clone(template or FuzzyClassifier())
     model.set_params(mapping=settings.mapping)
     if model.n_jobs is None and inputs.size >= _WORTH_PROCESSES[settings.mapping]:
@@ -59,22 +60,23 @@ def fit_model(
     if settings.unsure is not None:
         errors = held_out_errors(model, inputs, indices, settings.unsure_share)
         model.error_limit_ = error_limit(errors, settings.unsure_share)
-    classes = len(settings.classes)
-    weights = fit_weights(hiding.mapping, scaled, indices, classes) if hiding else None
+    weights = weights_under(settings, hiding, scaled, indices) if hiding else None
     return as_stored(model, settings.digest, weights)
 
 
-def training_rows(
-    settings: Settings, rows: object, labels: Array, privacy: Privacy | None
-) -> tuple[Floats, Integers]:
-    """Coded rows as scaled ones, with any noise, and their labels as indices."""
-    scaled = settings.scale(rows)
-    indices = label_indices(settings, labels, len(scaled))
-    if privacy is not None:
-        scaled = add_private_noise(
-            scaled, privacy.epsilon, privacy.delta, privacy.adjacency, privacy.seed
-        )
-    return scaled, indices
+def weights_under(settings: Settings, hiding: Hiding, scaled: Floats, labels: Integers) -> Weights:
+    counts, classes = hiding.population.counts, len(settings.classes)
+    return fit_weights(hiding.encoder, counts, scaled, labels, classes)
+
+
+def training_rows(settings: Settings, rows: object, privacy: Privacy | None) -> Floats:
+    """Coded rows as scaled ones, with any noise."""
+    scaled = scale_rows(settings, rows)
+    if privacy is None:
+        return scaled
+    return add_private_noise(
+        scaled, privacy.epsilon, privacy.delta, privacy.adjacency, privacy.seed
+    )
 
 
 def label_indices(settings: Settings, labels: Array, rows: int) -> Integers:

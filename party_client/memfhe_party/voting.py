@@ -16,7 +16,7 @@ from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteReceipt, pack_classes, transfer_seconds
 from memfhe.protocol.transport.peers import Peers
-from memfhe.scoring.settings import Settings
+from memfhe.settings.record import Settings
 from memfhe_party.ballots import Ballot
 from memfhe_party.scoring import load_trained
 

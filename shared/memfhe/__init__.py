@@ -1,5 +1,36 @@
-"""The method, the cryptography and the protocol that all members of a federation share.
+"""Classify with several organisations' models while no data, model or single answer is shared.
 
-Public: `memfhe.errors`, and what `memfhe.model`, `memfhe.data` and `memfhe.founding` list in
-`__all__`.
+The folders here hold what all members of a federation share. The names below are loaded on first
+use. So are those of the other packages, by `lazy_loader`, which cannot reach outside a package.
 """
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.3.0"
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "FederatedClassifier",
+    "Party",
+    "create_federation",
+    "read_dataset",
+    "simulate",
+]
+
+if TYPE_CHECKING:
+    from memfhe.data import read_dataset
+    from memfhe.founding import create_federation
+    from memfhe_party import Party, simulate
+    from memfhe_user import AsyncClient, Client, FederatedClassifier
+else:
+
+    def __getattr__(name: str) -> object:
+        homes = ("memfhe.data", "memfhe.founding", "memfhe_party", "memfhe_user")
+        for package in map(import_module, homes if name in __all__ else ()):
+            if name in package.__all__:
+                return getattr(package, name)
+        raise AttributeError(f"module 'memfhe' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*globals(), *__all__]

@@ -30,6 +30,7 @@ class MemfheError(Exception):
     code = "internal-error"
     status = 500
     query_id: str | None = None  # if it arose in a query: its id, as the audit logs have it
+    remedy: Mapping[str, Any] | None = None  # options that would help, as its last line words them
     partial: Any = None  # if it ended a batch: the `Prediction` so far, with its `unfinished_rows`
 
 

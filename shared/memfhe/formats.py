@@ -5,13 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    SerializerFunctionWrapHandler,
-    ValidationError,
-    model_serializer,
-)
+import pydantic
 
 from memfhe.errors import FormatError
 from memfhe.files import write_atomically
@@ -19,14 +13,14 @@ from memfhe.files import write_atomically
 MAX_HEADER_BYTES = 4096
 
 
-class Record(BaseModel):
+class Record(pydantic.BaseModel):
     """An immutable, validated value.
 
     `ADDED` gives the format version that brought each later field. Such a field is left out while
     it has its default, so whoever uses nothing new writes what earlier releases read.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     ADDED: ClassVar[Mapping[str, int]] = {}
 
@@ -41,8 +35,10 @@ class Record(BaseModel):
         default = type(self).model_fields[name].get_default(call_default_factory=True)
         return bool(getattr(self, name) == default)
 
-    @model_serializer(mode="wrap")
-    def _without_unused_fields(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    @pydantic.model_serializer(mode="wrap")
+    def _without_unused_fields(
+        self, dump: pydantic.SerializerFunctionWrapHandler
+    ) -> dict[str, Any]:
         unused = set(filter(self._is_default, self.ADDED))
         return {name: value for name, value in dump(self).items() if name not in unused}
 
@@ -59,6 +55,11 @@ class Document(Record):
 
     FORMAT: ClassVar[str]
     VERSION: ClassVar[int] = 1  # the newest; all earlier ones are read too
+
+    @classmethod
+    def named(cls, name: str) -> type[Self]:
+        """A format of its own, with these fields."""
+        return type(cls.__name__, (cls,), {"FORMAT": name, "__module__": cls.__module__})
 
     def to_json(self, indent: int | None = None) -> bytes:
         tag = {"format": f"memfhe-{self.FORMAT}", "version": self.least_version()}
@@ -81,7 +82,7 @@ class Document(Record):
             )
         try:
             return cls.model_validate(fields)
-        except ValidationError as error:
+        except pydantic.ValidationError as error:
             raise FormatError(f"{source} is damaged: {describe(error.errors())}") from None
 
     def save(self, path: Path, *, private: bool = True) -> None:

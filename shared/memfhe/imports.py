@@ -1,22 +1,8 @@
 """Keeping a process from importing what it will not use, which is most of the time of a start."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
-
-
-def on_demand(package: str, *homes: str) -> tuple[Callable[[str], object], Callable[[], object]]:
-    """A package's `__getattr__` and `__dir__`, which look for its public names in these modules."""
-    namespace = vars(sys.modules[package])
-
-    def find(name: str) -> object:
-        for home in homes if name in namespace["__all__"] else ():
-            if hasattr(module := import_module(f"{package}.{home}"), name):
-                return getattr(module, name)
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
-
-    return find, lambda: sorted({*namespace, *namespace["__all__"]})
 
 
 @contextmanager

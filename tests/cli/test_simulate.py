@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from memfhe.scoring.assessment import assess
-from memfhe.scoring.uncertainty import share_interval
+from memfhe.metrics.assessment import assess
+from memfhe.metrics.uncertainty import share_interval
 from memfhe_party import simulate
-from memfhe_party.simulation import contest
-from memfhe_party.simulation.splits import folds, split_rows
+from memfhe_party.simulation import fold
+from memfhe_party.simulation.splits import held_out_rows, split_rows
 from tests.harness import iris
 from tests.model.tables import patients, write
 
 
 @pytest.fixture
 def without_forests(monkeypatch):
-    monkeypatch.setattr(contest, "forests_are_quick", lambda *_: False)
+    monkeypatch.setattr(fold, "forests_are_quick", lambda *_: False)
 
 
 def test_an_assessment_shows_what_accuracy_hides():
@@ -52,10 +52,10 @@ def test_each_real_site_sees_what_it_gains(files, memfhe):
 
 def test_each_row_of_a_small_table_is_held_out_once():
     data, sites = patients(203), np.array(["a"] * 190 + ["b"] * 11 + ["c"] * 2, object)
-    tests = folds(data, 0, sites)
+    tests = held_out_rows(data, 0, sites)
     assert sorted(np.concatenate(tests)) == list(range(201))  # c could not spare a row
     assert {int(np.sum(sites[rows] == "b")) for rows in tests} == {2, 3}
-    assert [len(rows) for rows in folds(patients(2600))] == [pytest.approx(650, abs=1)]
+    assert [len(rows) for rows in held_out_rows(patients(2600))] == [pytest.approx(650, abs=1)]
 
 
 def test_parties_share_classes_when_there_are_too_few():

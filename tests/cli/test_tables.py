@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 
+from memfhe.agreement.rows import read_rows
 from memfhe.crypto.votes import winning_labels
 from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
@@ -39,7 +40,7 @@ def test_a_table_with_categories_and_gaps_goes_through_up_and_predict(files, mem
     assert "'attic'" in memfhe.stderr
     assert "row 3 lies far outside" in memfhe.stderr
 
-    coded = settings.read_rows(new.rows)[0]
+    coded = read_rows(settings, new.rows)[0]
     votes = [clear_votes(settings, Party(f"fed/{party}").model, coded) for party in "ab"]
     winners = winning_labels(*map(np.array, zip(*votes, strict=True)))
     assert found == [settings.classes[label] for label in winners]

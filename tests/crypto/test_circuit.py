@@ -137,11 +137,11 @@ def test_a_failure_after_a_real_run_still_fails_and_leaves_no_files(tmp_path, ke
 import os, pathlib, signal, sys, numpy
 from memfhe.crypto.tournament.keys import EvaluationKey
 from memfhe.crypto.votes import Shape
-from memfhe_services.cloud.worker import KeyFile, Order, carry_out
+from memfhe_services.cloud.worker import KeyFile, WorkerTask, run_task
 key = pathlib.Path({str(key)!r})
 vote = EvaluationKey.from_bytes(key.read_bytes()).public.encrypt(numpy.zeros(5, int))
-order = Order(KeyFile("tournament", "id", key), Shape(8, 2), True, [vote.tobytes()] * 2, 2)
-carry_out(order, key.read_bytes)
+order = WorkerTask(KeyFile("tournament", "id", key), Shape(8, 2), True, [vote.tobytes()] * 2, 2)
+run_task(order, key.read_bytes)
 os.kill(os.getpid(), signal.SIGPIPE)  # Python ignores it, and so must Concrete
 sys.exit(4 if "torch" in sys.modules else 3)
 """
@@ -160,5 +160,7 @@ def test_a_worker_loads_a_key_once_and_keeps_only_a_few(keys, monkeypatch):
             return keys[1].to_bytes()
 
         key = worker.KeyFile("tournament", key_id, None)
-        worker.carry_out(worker.Order(key, Shape(8, 2), True, [vote.tobytes()] * 2, 1), read_key)
+        worker.run_task(
+            worker.WorkerTask(key, Shape(8, 2), True, [vote.tobytes()] * 2, 1), read_key
+        )
     assert reads == ["a", "b", "a"]

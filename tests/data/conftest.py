@@ -8,6 +8,11 @@ from memfhe.errors import DataError
 from memfhe_cli.options.reading import add_reading, read_options
 
 
+@pytest.fixture(autouse=True)
+def _flags(flags):
+    """These tests read the advice as flags, and tests/protocol/test_options.py in other words."""
+
+
 @pytest.fixture
 def read(tmp_path):
     def read(content, schema=None, labelled=True, **options):

@@ -55,7 +55,7 @@ def damaged(dice):
 
 def outcome(content, schema, labelled):
     try:
-        data = assembly.read_parsed(
+        data, _ = assembly.read_parsed(
             lambda form: parse_table(content, "f", form, schema), ReadOptions(), schema, labelled
         )
     except InputError as error:

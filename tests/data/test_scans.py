@@ -8,9 +8,10 @@ from PIL import Image
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
-from memfhe.scoring.merging import merge_summaries
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.rows import scale_rows
+from memfhe.summaries.merging import merge_summaries
+from memfhe.summaries.summary import Summary
 
 RAMP = np.arange(6).reshape(2, 3)
 SCANS = {
@@ -37,9 +38,9 @@ def test_parties_with_other_ranges_share_one_scale(tmp_path, name):
         read_dataset(folder(tmp_path / "b", bright)),
     )
     assert_array_equal(first.rows[0], dim.ravel())
-    settings = Settings.of(merge_summaries([Summary.of(first), Summary.of(second)]))
+    settings = choose_settings(merge_summaries([Summary.of(first), Summary.of(second)]))
     query = read_dataset(tmp_path / "a/kind/0.tif", schema=settings.data_schema, labelled=False)
-    assert_allclose(settings.scale(query.rows)[0], RAMP.ravel() / 15, atol=1e-6)
+    assert_allclose(scale_rows(settings, query.rows)[0], RAMP.ravel() / 15, atol=1e-6)
 
 
 def test_ordinary_16_bit_images_become_bytes(tmp_path):

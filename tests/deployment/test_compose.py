@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
 from memfhe_cli.deploy.demo import PARTIES, digits
 from tests.deployment.conftest import Compose, run, succeeds
 from tests.harness import ROOT, eventually, iris

@@ -10,7 +10,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
 from memfhe_services.cloud.cluster import tls_files
 from tests.forks import ForkedService
 from tests.harness import PARTIES, Stage, eventually

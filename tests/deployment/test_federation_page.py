@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.signing import fingerprint_of

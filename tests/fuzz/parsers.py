@@ -23,20 +23,21 @@ from memfhe.data.options import Schema
 from memfhe.data.reader.assembly import read_parsed
 from memfhe.data.reader.formats.opening import parse_table
 from memfhe.errors import MemfheError
-from memfhe.founding import found_federation
+from memfhe.founding.folder import found_federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.blocks import BlockHeader
 from memfhe.protocol.transport.sealing import Label, Unsealed, seal
 from memfhe.protocol.transport.ways import Call
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.rows import check_rows, project_rows, scale_rows
+from memfhe.summaries.summary import Summary
 from memfhe_services.gateway.reading.json_rows import SHORT_BYTES, from_json
-from memfhe_services.gateway.reading.submission import Order
+from memfhe_services.gateway.reading.submission import ReadingTask
 
 ROWS = np.array([[50.0, "dry", 1.0], [61.5, "wet", 0.0]], object)
 LABELS, COUGHS = np.array(["cold", "flu"], object), {"cough": ("dry", "wet")}
 WARD = Dataset(ROWS, ("age", "cough", "smoker"), LABELS, categories=COUGHS)
-SETTINGS = Settings.of(Summary.of(WARD), fills=True)
+SETTINGS = choose_settings(Summary.of(WARD), fills=True)
 
 
 def check(parse):
@@ -74,7 +75,7 @@ def reader(folder):
             na_values=("-9",) if choice & 16 else (),
         )
         labelled = (True, False, None, True)[choice >> 5 & 3]
-        data = read_parsed(
+        data, _ = read_parsed(
             lambda o: parse_table(content, "f", o, schema), options, schema, labelled
         )
         assert data.rows.shape == (len(data), len(data.features))
@@ -127,7 +128,7 @@ def summed(folder):
         (request, lambda content: protocol.weigh_rows(shape, content, weights)),
         (vote, lambda content: protocol.add_votes(circuit.split_vote(shape, content))),
         (reply, answer),
-        (answer(reply), partial(circuit.split_digits, shape)),
+        (answer(reply), circuit.second_step(shape).split_answer),
     ]
 
     @check
@@ -159,9 +160,9 @@ def blocks(folder):
     @check
     def parse(content):
         header, payload = BlockHeader.unpack(content, "the block")
-        rows = SETTINGS.check_rows(header.read(payload))
+        rows = check_rows(SETTINGS, header.read(payload))
         assert rows.shape == (header.rows, 3)
-        assert np.isfinite(SETTINGS.project(SETTINGS.scale(rows.astype(float)))).all()
+        assert np.isfinite(project_rows(SETTINGS, scale_rows(SETTINGS, rows.astype(float)))).all()
 
     fields = {"key_id": "0" * 64, "parties": 2, "rows": 2, "columns": 3, "deadline_seconds": 9}
     return parse, [
@@ -172,7 +173,7 @@ def blocks(folder):
 
 def json(folder):
     """A long document is cut up by our own code, and must give what a short one does."""
-    order = Order("application/json", SETTINGS, 1000, 1 << 20)
+    order = ReadingTask("application/json", SETTINGS, 1000, 1 << 20)
 
     @check
     def parse(content):

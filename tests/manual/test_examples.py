@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
 from tests.cli.conftest import files  # noqa: F401
 from tests.manual import tutorial
 from tests.manual.pages import blocks

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from memfhe.agreement.rows import read_rows
+from memfhe.agreement.sites import against_federation, between_sites
+from memfhe.agreement.spellings import note_category, note_classes
 from memfhe.data import Dataset
 from memfhe.errors import DataError
-from memfhe.scoring.agreement.sites import against_federation, between_sites
-from memfhe.scoring.agreement.spellings import note_category, note_classes
-from memfhe.scoring.describing import described
-from memfhe.scoring.hiding import Hiding
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.model.linear.hiding import Hiding
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.describing import described
+from memfhe.settings.extending import altered_since
+from memfhe.summaries.summary import Summary
 from tests.harness import iris
 
 FEATURES = ("temp", "glucose", "cough", "rare")
@@ -58,7 +60,7 @@ def compare(*sites):
 
 @pytest.fixture(scope="module")
 def founded():
-    settings = Settings.of(summary := full(site(9, count=400)))
+    settings = choose_settings(summary := full(site(9, count=400)))
     return settings, Hiding.of(summary, settings)
 
 
@@ -68,7 +70,7 @@ def test_honest_sites_get_no_note(seed, founded):
     assert compare(*sites) == compare(sites[0], sites[3]) == []
     for data in sites:
         assert against_federation("a", full(data), *founded) == []
-        assert [founded[0].read_rows(data.rows[:n])[1] for n in (1, 3, 120)] == [[]] * 3
+        assert [read_rows(founded[0], data.rows[:n])[1] for n in (1, 3, 120)] == [[]] * 3
 
 
 def test_parties_with_different_classes_get_no_note():
@@ -97,12 +99,12 @@ def test_two_sites_against_two():
 
 @pytest.mark.parametrize("fault", ["Fahrenheit", "mmol/L", "not measured", "1 and 2"])
 def test_a_batch_is_checked_column_by_column(fault, founded):
-    notes = founded[0].read_rows(spoilt(site(5, count=12), fault).rows)[1]
+    notes = read_rows(founded[0], spoilt(site(5, count=12), fault).rows)[1]
     assert notes[0].startswith(repr(FEATURES[FAULTS[fault][0]]))
 
 
 def test_a_value_of_the_wrong_sign_is_far(founded):
-    (note,) = founded[0].read_rows([[37, -120, 0, 0]])[1]
+    (note,) = read_rows(founded[0], [[37, -120, 0, 0]])[1]
     assert "row 1 has -120 for 'glucose'" in note
 
 
@@ -163,13 +165,13 @@ def test_units_and_descriptions_appear_in_notes_and_change_no_score(founded, tmp
         "status;;Infection;ILL=infected\n"
     )
     settings = described(founded[0], path)
-    assert (settings.digest, settings.altered_since(founded[0])) == (founded[0].digest, [])
+    assert (settings.digest, altered_since(settings, founded[0])) == (founded[0].digest, [])
     assert (settings.glossary.label, settings.glossary.classes) == (
         "Infection",
         {"ill": "infected"},
     )
     assert settings.glossary.columns["cough"].values == {"0": "no", "1": "yes"}
-    (note,) = settings.read_rows(spoilt(site(1), "mmol/L").rows)[1]
+    (note,) = read_rows(settings, spoilt(site(1), "mmol/L").rows)[1]
     assert note.startswith("'glucose' (Fasting glucose, in mg/dL) is 6.")
 
 

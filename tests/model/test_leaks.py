@@ -8,9 +8,9 @@ from memfhe.data import read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import DataError, InputError
 from memfhe_party import simulate
-from memfhe_party.simulation import contest
+from memfhe_party.simulation import fold
 from memfhe_party.simulation.leaks import note_leaks
-from memfhe_party.simulation.splits import folds
+from memfhe_party.simulation.splits import held_out_rows
 from tests.harness import iris
 
 ILL = np.arange(80) % 2 == 0
@@ -18,7 +18,7 @@ ILL = np.arange(80) % 2 == 0
 
 @pytest.fixture(autouse=True)
 def no_forests(monkeypatch):
-    monkeypatch.setattr(contest, "forests_are_quick", lambda *_: False)
+    monkeypatch.setattr(fold, "forests_are_quick", lambda *_: False)
 
 
 def noise(count=80, labels=ILL, **more):
@@ -75,7 +75,7 @@ def test_whole_patients_are_held_out():
     assert grouped.federation.accuracy < 0.8 < 0.95 < naive.accuracy
     assert (grouped.federation.distinct_rows, grouped.federation.patients) == (120, 24)
     assert list(grouped.parties) == ["a", "b"]
-    for rows in folds(read_dataset(frame), groups=frame.patient.to_numpy()):
+    for rows in held_out_rows(read_dataset(frame), groups=frame.patient.to_numpy()):
         assert set(frame.patient[rows].value_counts()) == {5}
     with pytest.raises(InputError, match="no class has the 4 groups"):
         simulate(frame, 2, groups="site")

@@ -9,11 +9,12 @@ from numpy.testing import assert_allclose
 from scipy.linalg import sqrtm
 from sklearn.cluster import KMeans
 
-from memfhe.model import MembershipMappingRegressor, WideCDMMA, wide
-from memfhe.model.inducing import choose_inducing_points
-from memfhe.model.kernel import InputScale
-from memfhe.model.mapping import fit_mapping, robustness_bound
-from memfhe.scoring.membership import log_membership
+from memfhe.model import MembershipMappingRegressor, WideCDMMA
+from memfhe.model.autoencoders import wide
+from memfhe.model.autoencoders.inducing import choose_inducing_points
+from memfhe.model.autoencoders.kernel import InputScale
+from memfhe.model.autoencoders.mapping import fit_mapping, robustness_bound
+from memfhe.settings.membership import log_membership
 from tests.model import literal
 
 SEED = np.random.RandomState(0).randint(2**31)  # what random_state=0 turns into

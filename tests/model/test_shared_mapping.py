@@ -6,21 +6,23 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from memfhe.agreement.rows import read_rows
 from memfhe.crypto.summed.parameters import LONGEST_FEATURES
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import InputError, SetupError
-from memfhe.model.weights import fit_weights
-from memfhe.scoring import shared_mapping
-from memfhe.scoring.hiding import Hiding
-from memfhe.scoring.population import Population, TwoValued
-from memfhe.scoring.projection import Projection
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.shared_mapping import SharedMapping
-from memfhe.scoring.summary import Summary
+from memfhe.model.encoders import shared_mapping
+from memfhe.model.encoders.population import Population, TwoValued
+from memfhe.model.encoders.shared_mapping import SharedMapping
+from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.weights import fit_weights
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.extending import extend_settings
+from memfhe.settings.projection import Projection
+from memfhe.summaries.summary import Summary
 from memfhe_party import Privacy
+from memfhe_party.simulation.hidden_trial import run_hidden
 from memfhe_party.simulation.splits import split_rows
-from memfhe_party.simulation.summed import run_summed
 from memfhe_party.training import fit_model
 from tests.model.tables import patients
 
@@ -37,7 +39,7 @@ POPULATION = Population(
 @pytest.fixture(scope="module")
 def founded():
     summary = Summary.of(data := patients(400), class_statistics=True)
-    settings = Settings.of(summary, fills=True)
+    settings = choose_settings(summary, fills=True)
     return data, settings, Hiding.of(summary, settings)
 
 
@@ -58,13 +60,13 @@ def test_a_member_whose_features_differ_finds_out(founded, monkeypatch):
     hiding = Hiding.model_validate_json(founded[2].model_dump_json())
     monkeypatch.setattr(shared_mapping, "_WIDTH", 1.301)
     with pytest.raises(SetupError, match="other features"):
-        _ = hiding.mapping
+        hiding.encoder(np.zeros((1, 7)))
 
 
 @pytest.mark.filterwarnings("error")
 def test_no_row_has_longer_features_than_the_overflow_check_assumes(founded):
     rows = np.random.default_rng(0).normal(size=(64, 7)) * np.logspace(-3, 15, 64)[:, None]
-    lengths = np.linalg.norm(np.rint(founded[2].mapping(rows) * 512) / 512, axis=1)
+    lengths = np.linalg.norm(np.rint(founded[2].encoder(rows) * 512) / 512, axis=1)
     assert 1.2 < lengths.max() < LONGEST_FEATURES
 
 
@@ -77,7 +79,7 @@ def test_the_weights_solve_the_least_squares_that_they_stand_for():
     values, vectors = np.linalg.eigh(0.3 * 140 * mapping.moments + 1.2 * np.eye(40))
     design = np.vstack([mapping(rows) * root, (vectors * np.sqrt(values)).T])
     targets = np.vstack([np.eye(3)[labels] * v / root, np.zeros((40, 3))])
-    found = fit_weights(mapping, rows, labels, 3).values
+    found = fit_weights(mapping, POPULATION.counts, rows, labels, 3).values
     assert_allclose(found, 1024 * np.linalg.lstsq(design, targets, rcond=None)[0].T, atol=0.501)
     assert not found[1].any()
 
@@ -85,19 +87,20 @@ def test_the_weights_solve_the_least_squares_that_they_stand_for():
 def test_parties_that_each_know_one_class_do_well_together(founded):
     data, settings, hiding = founded
     shares, test = [data.take(rows) for rows in split_rows(data, 2, "by-class")], patients(300, 1)
-    trial = run_summed(settings, hiding, shares, test)
+    trial = run_hidden(settings, hiding, shares, test)
     assert np.mean(np.take(settings.classes, trial.federated) == test.labels) > 0.95
-    assert set(run_summed(settings, hiding, shares[1:], test).federated) == {1}
+    assert set(run_hidden(settings, hiding, shares[1:], test).federated) == {1}
 
 
 def test_new_classes_and_categories_leave_features_and_weights_as_they_were(founded):
     data, settings, hiding = founded
     extended, rows = (
-        settings.extended(["gone"], {"ward": ["south"]}),
-        settings.read_rows(data.rows)[0],
+        extend_settings(settings, ["gone"], {"ward": ["south"]}),
+        read_rows(settings, data.rows)[0],
     )
     old, new = (
-        fit_model(s, rows, data.labels, hiding=hiding).weights for s in (settings, extended)
+        fit_model(s, rows, s.class_indices(data.labels), hiding=hiding).weights
+        for s in (settings, extended)
     )
     assert np.array_equal(hiding.features(settings, rows), hiding.features(extended, rows))
     assert np.abs(old.for_classes(3) - new.values).max() <= 1
@@ -105,8 +108,11 @@ def test_new_classes_and_categories_leave_features_and_weights_as_they_were(foun
 
 def test_private_noise_reaches_the_weights(founded):
     data, settings, hiding = founded
-    rows, noise = settings.read_rows(data.rows)[0], Privacy(1, seed=0)
-    plain, noisy = (fit_model(settings, rows, data.labels, None, p, hiding) for p in (None, noise))
+    rows, noise = read_rows(settings, data.rows)[0], Privacy(1, seed=0)
+    plain, noisy = (
+        fit_model(settings, rows, settings.class_indices(data.labels), None, p, hiding)
+        for p in (None, noise)
+    )
     assert np.abs(plain.weights.values - noisy.weights.values).mean() > 5
     assert "values" not in repr(plain.weights)
 
@@ -130,4 +136,4 @@ def table(width=4, classes=2, each=10):
 def test_a_refusal_to_hide_says_why(data, options, words):
     summary = Summary.of(data, class_statistics=True)
     with pytest.raises(InputError, match=f"rows cannot be hidden: .*{words}"):
-        Hiding.of(summary, Settings.of(summary, **options))
+        Hiding.of(summary, choose_settings(summary, **options))

@@ -8,14 +8,18 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg
 
+from memfhe.agreement.rows import read_rows
 from memfhe.data import Dataset
+from memfhe.data.columns import Column
 from memfhe.digests import require_same_settings
 from memfhe.errors import DataError, FormatError, MismatchError
-from memfhe.scoring.class_statistics import FEWEST_ROWS
-from memfhe.scoring.columns import Column
-from memfhe.scoring.merging import merge_summaries
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.extending import extend_settings
+from memfhe.settings.record import Settings
+from memfhe.settings.rows import check_rows, project_rows, scale_rows
+from memfhe.summaries.class_statistics import FEWEST_ROWS
+from memfhe.summaries.merging import merge_summaries
+from memfhe.summaries.summary import Summary
 from tests.harness import iris
 from tests.model.tables import patients
 
@@ -53,6 +57,7 @@ def test_merged_summaries_equal_that_of_all_rows_with_categories_and_gaps():
         assert_allclose(found[np.ix_(order, order)], wanted, atol=1e-9)
 
 
+@pytest.mark.usefixtures("flags")
 def test_an_empty_column_takes_the_others_kind_and_numbers_do_not_pass_for_a_category():
     data = patients()
     numbers = data.rows.copy()
@@ -60,9 +65,9 @@ def test_an_empty_column_takes_the_others_kind_and_numbers_do_not_pass_for_a_cat
     blank = Dataset(numbers.astype(float), data.features, data.labels)
     merged = merge_summaries([full(blank), full(data)])
     assert merged.categories == Summary.of(data).categories
-    assert Settings.of(merged).projection is not None
+    assert choose_settings(merged).projection is not None
     with pytest.raises(DataError, match="no row has a value for 'ward'"):
-        Settings.of(Summary.of(blank))
+        choose_settings(Summary.of(blank))
     blank.rows[:, 1] = 3
     with pytest.raises(DataError, match="summary 2; summarise that data again with --category"):
         merge_summaries([Summary.of(data), Summary.of(blank)])
@@ -88,8 +93,8 @@ def test_class_statistics_are_opt_in_and_only_what_is_new_needs_version_2():
         2,
         2,
     ]
-    assert Settings.of(Summary.of(iris())).projection is None
-    assert Settings.of(full(iris()), mapping="paper").least_version() == 1
+    assert choose_settings(Summary.of(iris())).projection is None
+    assert choose_settings(full(iris()), mapping="paper").least_version() == 1
 
 
 def test_the_rows_of_a_small_class_cannot_be_found_by_subtraction():
@@ -129,15 +134,16 @@ def test_a_summary_whose_parts_disagree_is_refused(change):
         Summary.from_json(content, "it")
 
 
+@pytest.mark.usefixtures("flags")
 def test_scans_share_one_scale():
     def scan(*pixels):
         rows = np.array([pixels], np.float32)
         return Dataset(rows, ("x1", "x2"), np.array(["a"], object), image=(1, 2), scan=True)
 
-    settings = Settings.of(
+    settings = choose_settings(
         merge_summaries([Summary.of(scan(-900, -500)), Summary.of(scan(-700, -100))])
     )
-    assert settings.scale([[-900, -300]]).tolist() == [[0, 0.75]]
+    assert scale_rows(settings, [[-900, -300]]).tolist() == [[0, 0.75]]
     assert (settings.mapping, settings.data_schema.black) == ("paper", -900)
     with pytest.raises(DataError, match="--stored-pixels"):
         merge_summaries([Summary.of(scan(0, 1)), Summary.of(replace(scan(0, 1), scan=False))])
@@ -162,26 +168,37 @@ def test_the_features_are_those_of_a_literal_writing():
     weights = np.sqrt(0.2 + 0.8 * correlation / correlation.mean())
     axes *= np.sqrt(np.diag(within) @ weights**2 / 2 / np.trace(axes.T @ within @ axes))
 
-    settings = Settings.of(full(data), fills=True)
-    scaled = settings.scale(settings.read_rows(data.rows)[0])
+    settings = choose_settings(full(data), fills=True)
+    scaled = scale_rows(settings, read_rows(settings, data.rows)[0])
     assert_allclose(scaled, z, atol=1e-12)
-    found, u = settings.project(scaled), np.arcsinh(z)
+    found, u = project_rows(settings, scaled), np.arcsinh(z)
     assert_allclose(np.abs(found[:, :2]), np.abs(u @ axes), atol=1e-4)  # an axis has no sign
     assert_allclose(found[:, 2:], u * weights, atol=1e-4)
 
 
 def test_each_new_setting_is_in_the_digest_under_its_own_name():
     summary = Summary.of(patients()).with_classes(["unsure"])
-    settings = Settings.of(summary, fills=True)
+    settings = choose_settings(summary, fills=True)
     assert Settings.model_validate_json(settings.model_dump_json()).digest == settings.digest
     plain = Summary.of(iris())
     for one, other, name in [
-        (Settings.of(plain), Settings.of(plain, mapping="paper"), "mapping"),
-        (Settings.of(plain), Settings.of(full(iris())), "projection"),
-        (Settings.of(plain), Settings.of(plain, fills=True), "categories or missing values"),
-        (settings, settings.extended(categories={"ward": ["icu"]}), "categories or missing values"),
-        (settings, Settings.of(summary, fills=True, unsure="unsure"), "unsure label"),
-        (*(Settings.of(plain, unsure="?!", unsure_share=s) for s in (0.9, 0.99)), "unsure label"),
+        (choose_settings(plain), choose_settings(plain, mapping="paper"), "mapping"),
+        (choose_settings(plain), choose_settings(full(iris())), "projection"),
+        (
+            choose_settings(plain),
+            choose_settings(plain, fills=True),
+            "categories or missing values",
+        ),
+        (
+            settings,
+            extend_settings(settings, categories={"ward": ["icu"]}),
+            "categories or missing values",
+        ),
+        (settings, choose_settings(summary, fills=True, unsure="unsure"), "unsure label"),
+        (
+            *(choose_settings(plain, unsure="?!", unsure_share=s) for s in (0.9, 0.99)),
+            "unsure label",
+        ),
     ]:
         with pytest.raises(MismatchError, match=rf"\(different {name}\)"):
             require_same_settings("it", one.digest, other.digest)
@@ -196,26 +213,26 @@ def test_each_new_setting_is_in_the_digest_under_its_own_name():
     ],
 )
 def test_a_party_checks_coded_rows(row, words):
-    settings = Settings.of(Summary.of(patients()))
-    assert settings.scale([[50, np.nan, 120, 0]])[0, 3:].tolist() == [0, 0, 0]
+    settings = choose_settings(Summary.of(patients()))
+    assert scale_rows(settings, [[50, np.nan, 120, 0]])[0, 3:].tolist() == [0, 0, 0]
     with pytest.raises(DataError, match=words):
-        settings.check_rows([row])
+        check_rows(settings, [row])
 
 
 @pytest.mark.parametrize("scaling", ["standard", "none"])
 def test_a_missing_number_is_filled_with_the_mean(scaling):
     summary = Summary.of(iris())
-    settings = Settings.of(summary, scaling, fills=True)
-    assert_allclose(settings.scale([[np.nan] * 4]), settings.scale([summary.mean]))
+    settings = choose_settings(summary, scaling, fills=True)
+    assert_allclose(scale_rows(settings, [[np.nan] * 4]), scale_rows(settings, [summary.mean]))
 
 
 def test_rows_far_outside_the_scaling_get_a_note():
     data = iris()
-    settings = Settings.of(Summary.of(data))
-    assert settings.read_rows(data.rows)[1] == []
-    (note,) = settings.read_rows([data.rows[0], data.rows[1] * 10, [5, 3, 1e9, 1]])[1]
+    settings = choose_settings(Summary.of(data))
+    assert read_rows(settings, data.rows)[1] == []
+    (note,) = read_rows(settings, [data.rows[0], data.rows[1] * 10, [5, 3, 1e9, 1]])[1]
     assert note.startswith("rows 2, 3 lie far outside")
     assert "row 2 has 30 for 'sepal width', and the federation has 3.06 ± 0.434" in note
-    pixels = Settings.of(Summary.of(replace(data, image=(2, 2))))
-    assert pixels.read_rows(data.rows)[1] == []
-    assert "row 1 lies far outside" in pixels.read_rows([[0, 0, 0, 255]])[1][0]
+    pixels = choose_settings(Summary.of(replace(data, image=(2, 2))))
+    assert read_rows(pixels, data.rows)[1] == []
+    assert "row 1 lies far outside" in read_rows(pixels, [[0, 0, 0, 255]])[1][0]

@@ -5,29 +5,33 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_breast_cancer
 
+from memfhe.agreement.rows import read_rows
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import DataError, InputError, MismatchError
 from memfhe.model import FuzzyClassifier
-from memfhe.scoring.code import ScoreCode
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.extending import extend_settings
+from memfhe.settings.score_code import ScoreCode
+from memfhe.summaries.summary import Summary
 from memfhe_party.scoring import best_classes, clear_votes, load_trained, note_clipped_scores
-from memfhe_party.training import fit_model
+from memfhe_party.training import fit_model, label_indices
 from tests.harness import iris
 from tests.model.tables import patients
 
 
 def founded(data, **options):
-    return Settings.of(Summary.of(data, class_statistics=True), fills=True, **options)
+    return choose_settings(Summary.of(data, class_statistics=True), fills=True, **options)
 
 
 def trained(settings, data, template=None):
-    return fit_model(settings, settings.read_rows(data.rows)[0], data.labels, template)
+    return fit_model(
+        settings, read_rows(settings, data.rows)[0], settings.class_indices(data.labels), template
+    )
 
 
 def labels(settings, model, rows):
-    coded = settings.read_rows(rows)[0]
+    coded = read_rows(settings, rows)[0]
     return np.array(settings.classes)[clear_votes(settings, model, coded)[1]]
 
 
@@ -64,7 +68,7 @@ def test_labels_match_in_any_spelling_and_must_be_one_for_each_row():
     with pytest.raises(InputError, match="no class '2'"):
         settings.class_indices(np.array([1, 2]))
     with pytest.raises(DataError, match="a label for each of 40 rows"):
-        fit_model(settings, noise(40, 0).rows, np.zeros(39))
+        label_indices(settings, np.zeros(39), 40)
 
 
 @pytest.mark.parametrize("mapping", ["paper", "affine"])
@@ -73,14 +77,16 @@ def test_a_model_outlives_new_classes_and_values_with_the_scores_of_a_new_one(ma
     before = founded(data, mapping=mapping)
     template = FuzzyClassifier(5)  # or the deeper layers' sizes would follow the width
     trained(before, data, template).write(path)
-    after = before.extended(["cured", "ILL"]).extended(categories={"Ward": ["icu", "East"]})
+    after = extend_settings(
+        extend_settings(before, ["cured", "ILL"]), categories={"Ward": ["icu", "East"]}
+    )
     assert (after.classes, after.categories) == (
         ("ill", "well", "cured"),
         {"ward": ("east", "north", "west", "icu")},
     )
-    assert after.extended(["Cured"], {"ward": ["ICU"]}) is after
+    assert extend_settings(after, ["Cured"], {"ward": ["ICU"]}) is after
 
-    rows = after.read_rows(patients(60, 1, ("east", "icu", "west")).rows)[0]
+    rows = read_rows(after, patients(60, 1, ("east", "icu", "west")).rows)[0]
     kept, fresh = (
         best_classes(after, m, rows)
         for m in (load_trained(after, path), trained(after, data, template))
@@ -96,12 +102,12 @@ def test_a_model_outlives_new_classes_and_values_with_the_scores_of_a_new_one(ma
     with pytest.raises(MismatchError, match="different classes, categories"):
         load_trained(before, path)
     with pytest.raises(InputError, match="'age' is not one of the federation's categories"):
-        after.extended(categories={"age": ["old"]})
+        extend_settings(after, categories={"age": ["old"]})
 
 
 def test_a_new_value_is_learned():
     before = founded(patients(wards=("east", "north")))
-    after, test = before.extended(categories={"ward": ["west"]}), patients(seed=1)
+    after, test = extend_settings(before, categories={"ward": ["west"]}), patients(seed=1)
     assert np.mean(labels(after, trained(after, patients()), test.rows) == test.labels) > 0.9
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from memfhe.scoring.risk import Risk
-from memfhe.scoring.uncertainty import Gain, share_interval
+from memfhe.metrics.risk import Risk
+from memfhe.metrics.uncertainty import Gain, share_interval
 from memfhe_user.thresholds import least_amount
 
 

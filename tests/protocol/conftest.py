@@ -1,14 +1,14 @@
 import pytest
 
-from memfhe.founding import found_federation
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.founding.folder import found_federation
+from memfhe.settings.choosing import choose_settings
+from memfhe.summaries.summary import Summary
 from tests.harness import iris
 
 
 @pytest.fixture
 def organiser(tmp_path):
     """Of the party a, the outbound parties b and c, and the users alice and bob. Nothing runs."""
-    settings = Settings.of(Summary.of(iris()))
+    settings = choose_settings(Summary.of(iris()))
     members = {"parties": ["a", "b", "c"], "outbound": ["b", "c"], "users": ["alice", "bob"]}
     return found_federation(tmp_path / "fed", settings, **members)

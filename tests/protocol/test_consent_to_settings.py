@@ -4,11 +4,13 @@ import shutil
 
 import pytest
 
-from memfhe.founding import found_federation
+from memfhe.founding.folder import found_federation
 from memfhe.protocol.members.kit import Kit
-from memfhe.scoring.code import ScoreCode
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.extending import extend_settings
+from memfhe.settings.record import Settings
+from memfhe.settings.score_code import ScoreCode
+from memfhe.summaries.summary import Summary
 from memfhe_party import Party
 from tests.model.tables import patients
 
@@ -19,7 +21,7 @@ TIES = {"encoding": ScoreCode(low=900, high=901)}
 def scene(tmp_path):
     """An organiser, and the kit of a party that has trained and keeps it elsewhere."""
     data = patients(60)
-    settings = Settings.of(Summary.of(data, class_statistics=True), fills=True)
+    settings = choose_settings(Summary.of(data, class_statistics=True), fills=True)
     organiser = found_federation(tmp_path / "fed", settings, ["a", "b"])
     Party(tmp_path / "fed/a").train(data.rows, data.labels)
     return organiser, Kit(shutil.move(tmp_path / "fed/a", tmp_path / "a"))
@@ -38,7 +40,7 @@ def is_taken(scene, settings):
 
 def loud_value(old):
     """A new value whose column is far from 0 in every row, so that all scores are clipped."""
-    *others, last = (new := old.extended(categories={"ward": ["attic"]})).indicators
+    *others, last = (new := extend_settings(old, categories={"ward": ["attic"]})).indicators
     loud = last.model_copy(update={"share": 1 - 1e-15})
     return {"categories": new.categories, "indicators": (*others, loud)}
 
@@ -70,6 +72,6 @@ def test_an_obsolete_model_is_not_brought_back_by_a_second_revision(scene, also)
 
 
 def test_true_extensions_need_no_consent_even_if_one_was_missed(scene):
-    missed = scene[0].federation.settings.extended(["croup"], {"ward": ["attic"]})
-    assert is_taken(scene, missed.extended(["gout"], {"ward": ["annex"]}))
+    missed = extend_settings(scene[0].federation.settings, ["croup"], {"ward": ["attic"]})
+    assert is_taken(scene, extend_settings(missed, ["gout"], {"ward": ["annex"]}))
     assert Party(scene[1].path).predict(patients(2).rows) == list(patients(2).labels)

@@ -21,7 +21,8 @@ from memfhe_party.ballots import HiddenBallot
 from memfhe_services.cloud.rules import check_terms
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_user import FederatedClassifier
-from memfhe_user.wishes import Wishes
+from memfhe_user.options import QueryOptions
+from memfhe_user.query_setup import QuerySetup, hides
 from tests.cli.conftest import files  # noqa: F401
 from tests.harness import iris
 
@@ -92,8 +93,8 @@ def test_a_revision_needs_consent_keeps_models_and_cannot_be_undone(memfhe):
 def test_nothing_but_show_rows_shows_them(memfhe):
     found, federation = memfhe(*INIT, "--hide-rows", "--json"), latest()
     assert (found["hides_rows"], found["release"]) == (True, "labels")
-    assert Wishes().hides(federation)
-    assert not Wishes(show_rows=True, circuit="packed").hides(federation)
+    assert hides(QueryOptions(), federation)
+    assert not hides(QueryOptions(show_rows=True, circuit="packed"), federation)
     for options, words in {
         "--circuit packed": "add --show-rows",
         "--circuit tournament": "add --show-rows",
@@ -110,7 +111,7 @@ def test_nothing_but_show_rows_shows_them(memfhe):
             "predict", "few.csv", "--kit", "fed/user", *options.split(), status=2
         )
     with pytest.raises(InputError, match="True or False"):
-        Wishes(show_rows="no").hides(federation)
+        hides(QueryOptions(show_rows="no"), federation)
 
     terms = {"key_id": "0" * 64, "settings": federation.settings.digest, "deadline_seconds": 9}
     terms |= {"rows": 1, "parties": ["a", "b"], "quorum": 2, "circuit": "summed"}
@@ -126,7 +127,7 @@ def test_nothing_but_show_rows_shows_them(memfhe):
     memfhe("revise", "hide-rows", "fed", "--offline", "--release", "scores")
     memfhe(*extend)
     with pytest.raises(InputError, match="too many classes"):
-        Wishes(release="labels").under(latest())
+        QuerySetup.of(QueryOptions(release="labels"), latest())
 
 
 @pytest.mark.parametrize(

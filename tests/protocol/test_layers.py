@@ -1,6 +1,7 @@
 """The layout's rules, checked on the source."""
 
 import ast
+import os
 import subprocess
 import sys
 from functools import cache
@@ -8,6 +9,11 @@ from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
+import memfhe.data
+import memfhe.founding
+import memfhe_party
+import memfhe_user
+from memfhe.crypto.circuits import CIRCUITS
 from memfhe.founding import create_federation
 from tests.harness import ROOT, iris
 
@@ -20,6 +26,10 @@ MAY_IMPORT = {
 }
 # Neighbouring folders, each of which may import only those before it.
 LADDERS = {
+    "memfhe": [
+        *("data", "crypto", "summaries", "settings", "model", "agreement", "protocol", "founding")
+    ],
+    "memfhe.model": ["encoders", "linear"],
     "memfhe.protocol": ["members", "messages", "transport"],
     "memfhe.data.reader": ["formats", "columns"],
     "memfhe_services": ["scaffold", "cloud", "party", "gateway"],
@@ -64,6 +74,7 @@ def test_imports_run_downward():
     upward = [
         (module, other)
         for module, other in pairs()
+        if module != "memfhe"  # which passes on the other packages' names, on first use
         for package in [module.partition(".")[0]]
         if other.partition(".")[0] in MAY_IMPORT.keys() - MAY_IMPORT[package] - {package}
     ]
@@ -76,9 +87,47 @@ def test_imports_run_downward():
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    assert circle(imports()) == []
-    closed = imports() | {"memfhe.data.dataset": {"memfhe.data.reader.assembly"}}
+    graph = imports() | {"memfhe": set()}
+    assert circle(graph) == []
+    closed = graph | {"memfhe.data.dataset": {"memfhe.data.reader.assembly"}}
     assert "memfhe.data.dataset" in circle(closed)
+
+
+def test_no_circuit_is_asked_for_by_name_outside_crypto():
+    """A stage of every query has been called "tournament" since the first release."""
+    named = {
+        str(path.relative_to(ROOT))
+        for marker in ROOT.glob("*/memfhe*/py.typed")
+        for path in marker.parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Constant) and node.value in CIRCUITS and "crypto" not in path.parts
+    }
+    assert named == {
+        "user_client/memfhe_user/query.py",
+        "services/memfhe_services/gateway/messages.py",
+    }
+
+
+def test_one_import_gives_the_main_names_and_loads_each_on_first_use():
+    script = """import sys, memfhe
+assert "numpy" not in sys.modules and memfhe.__version__
+memfhe.Client, memfhe.AsyncClient, memfhe.read_dataset, memfhe.create_federation
+assert "sklearn" not in sys.modules"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    homes = {"read_dataset": memfhe.data, "create_federation": memfhe.founding}
+    homes |= dict.fromkeys(("Party", "simulate"), memfhe_party)
+    homes |= dict.fromkeys(("AsyncClient", "Client", "FederatedClassifier"), memfhe_user)
+    assert {*memfhe.__all__} == homes.keys() <= {*dir(memfhe)}
+    assert all(getattr(memfhe, name) is getattr(home, name) for name, home in homes.items())
+    assert not hasattr(memfhe, "Keyring")
+
+
+@pytest.mark.parametrize("package", ["memfhe_party", "memfhe_user", "memfhe.founding"])
+def test_the_packages_also_load_eagerly(package):
+    """As lazy_loader does for whoever sets this variable."""
+    script = f"import sys, {package}; print('numpy' in sys.modules)"
+    environment = os.environ | {"EAGER_IMPORT": "1"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"True\n"
 
 
 def test_one_module_imports_concrete_and_none_imports_pickle():

@@ -6,10 +6,12 @@ from memfhe.crypto.tournament.keys import PublicKey
 from memfhe.data import Dataset
 from memfhe.digests import require_same_settings
 from memfhe.errors import DataError, MismatchError
-from memfhe.scoring.code import ScoreCode
-from memfhe.scoring.merging import merge_summaries
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.record import Settings
+from memfhe.settings.rows import scale_rows
+from memfhe.settings.score_code import ScoreCode
+from memfhe.summaries.merging import merge_summaries
+from memfhe.summaries.summary import Summary
 from tests.harness import iris
 
 
@@ -28,20 +30,23 @@ def test_merged_summaries_equal_the_summary_of_all_rows():
 def test_tables_are_standardised_and_pixels_go_to_the_unit_interval():
     labels = np.array(["a", "b"], object)
     table = Dataset(np.array([[1.0, 0.1], [5.0, 0.1]]), ("x", "constant"), labels)
-    assert Settings.of(Summary.of(table)).scale(table.rows).tolist() == [[-1, 0], [1, 0]]
+    assert scale_rows(choose_settings(Summary.of(table)), table.rows).tolist() == [[-1, 0], [1, 0]]
     images = Dataset(np.array([[0, 51], [102, 0]], np.uint8), ("x1", "x2"), labels, image=(1, 2))
-    assert Settings.of(Summary.of(images)).scale(images.rows).tolist() == [[0, 0.2], [0.4, 0]]
+    assert scale_rows(choose_settings(Summary.of(images)), images.rows).tolist() == [
+        [0, 0.2],
+        [0.4, 0],
+    ]
 
 
 def test_the_digest_survives_saving_and_names_what_differs():
     summary = Summary.of(iris())
-    settings = Settings.of(summary)
+    settings = choose_settings(summary)
     assert Settings.model_validate_json(settings.model_dump_json()).digest == settings.digest
     for other, name in [
-        (Settings.of(summary.with_classes(["rose"])), "classes"),
-        (Settings.of(summary.model_copy(update={"features": tuple("abcd")})), "features"),
-        (Settings.of(summary, "none"), "scaling"),
-        (Settings.of(summary, encoding=ScoreCode(bits=8)), "score encoding"),
+        (choose_settings(summary.with_classes(["rose"])), "classes"),
+        (choose_settings(summary.model_copy(update={"features": tuple("abcd")})), "features"),
+        (choose_settings(summary, "none"), "scaling"),
+        (choose_settings(summary, encoding=ScoreCode(bits=8)), "score encoding"),
     ]:
         with pytest.raises(MismatchError, match=rf"\(different {name}\)"):
             require_same_settings("it", other.digest, settings.digest)
@@ -65,7 +70,7 @@ def test_the_codes_at_known_values():
 def test_stored_digests_never_change():
     """Models and keys on users' disks carry these."""
     summary = Summary(features=("größe",), classes=("a", "b"), count=2, mean=(1.5,), variance=(4,))
-    digest = Settings.of(summary, mapping="paper").digest
+    digest = choose_settings(summary, mapping="paper").digest
     assert digest == "3554d2b8a1e34099c41cb5179c5e5c2b33e173e8e461bd95c52fc2faee00e0c0"
     assert (
         PublicKey(digest, "ab" * 32, bytes(16416)).id

@@ -11,7 +11,7 @@ from memfhe.protocol.members.certificates import new_tls_key
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
-from memfhe.protocol.members.signing import check_signature, is_signed, signed, twin, unsigned
+from memfhe.protocol.members.signing import check_signature, is_signed, other_form, signed, unsigned
 from memfhe.protocol.members.tokens import ORGANISER, verify_token
 from tests.release.released import FIXTURES
 
@@ -211,9 +211,9 @@ def test_a_token_for_a_replaced_cloud_does_not_open_its_namesake(organiser):
 def test_the_twin_of_a_signature_changes_no_fingerprint(organiser, memfhe):
     cloud, party = moved_out(organiser, "cloud"), moved_out(organiser, "a")
     new_user(organiser)
-    real, other = organiser.federation, twin(organiser.federation)
+    real, other = organiser.federation, other_form(organiser.federation)
     check_signature(other)
-    assert other.fingerprint != real.fingerprint == twin(other).fingerprint
+    assert other.fingerprint != real.fingerprint == other_form(other).fingerprint
     for form in (real, other):
         cloud.receive(form)
     assert cloud.newest.fingerprint == real.fingerprint

@@ -14,6 +14,7 @@ from importlib.util import find_spec
 from memfhe_cli.parser import build_parser
 
 PACKAGES = (
+    "memfhe",
     "memfhe.data",
     "memfhe.errors",
     "memfhe.founding",

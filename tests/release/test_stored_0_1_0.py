@@ -12,7 +12,7 @@ from memfhe.crypto.tournament.lwe import CIPHERTEXT_BYTES
 from memfhe.errors import AlreadyVotedError, InputError
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
-from memfhe.scoring.summary import Summary
+from memfhe.summaries.summary import Summary
 from memfhe_party import Party
 from memfhe_party.scoring import clear_votes
 from memfhe_services.cloud.store.database import Database

@@ -11,6 +11,7 @@ import httpx
 import numpy as np
 import pytest
 
+from memfhe.agreement.rows import read_rows
 from memfhe.errors import AlreadyVotedError, ForbiddenError, MemfheError, UnknownKeyError
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
@@ -18,7 +19,7 @@ from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.members.signing import check_signature, is_signed
 from memfhe.protocol.transport.sealing import Unsealed, seal
 from memfhe.protocol.transport.ways import Call
-from memfhe.scoring.summary import Summary
+from memfhe.summaries.summary import Summary
 from memfhe_party import Party
 from memfhe_party.scoring import clear_votes
 from memfhe_services.cloud.store.database import Database
@@ -80,7 +81,7 @@ def test_an_offered_revision_still_waits_for_consent(memfhe):
 @pytest.mark.parametrize("party", "ab")
 def test_an_affine_model_gives_the_same_votes(party):
     settings, (scores, labels) = Kit("ward/a").federation.settings, ANSWERS["votes"][party]
-    model, rows = Party(f"ward/{party}").model, settings.read_rows(ANSWERS["rows"])[0]
+    model, rows = Party(f"ward/{party}").model, read_rows(settings, ANSWERS["rows"])[0]
     found = clear_votes(settings, model, rows)
     assert (found[0].tolist(), found[1].tolist()) == (pytest.approx(scores, abs=1), labels)
     assert Party(f"ward/{party}").predict(ANSWERS["rows"]) == ["cold", "flu", "flu", "unsure"]
@@ -111,7 +112,7 @@ def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
     done, settings = ANSWERS["job"], Kit("ward/alice").federation.settings
 
     async def work(app, submission, progress, journal):
-        np.testing.assert_array_equal(submission.rows, settings.read_rows(ANSWERS["rows"])[0])
+        np.testing.assert_array_equal(submission.rows, read_rows(settings, ANSWERS["rows"])[0])
         assert (app, submission.settings) == ("triage", settings.digest)
         assert journal.read_bytes() == Path("journal").read_bytes()
         return PredictReply(**done["result"])

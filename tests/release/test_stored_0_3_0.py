@@ -10,15 +10,16 @@ import httpx
 import numpy as np
 import pytest
 
-from memfhe.crypto.summed.rule import clear_sums
+from memfhe.agreement.rows import read_rows
 from memfhe.errors import ConflictError, ForbiddenError, MemfheError
+from memfhe.model.linear.sums import clear_sums
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.members.signing import check_signature
-from memfhe_cli.options.remembering import Reading
 from memfhe_party.ballots import weights_for
+from memfhe_party.remembering import Reading
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.queries import Queries
@@ -69,7 +70,7 @@ def test_the_stored_weights_give_the_risks_that_the_release_decrypted():
     settings, hiding = federation.settings, federation.hiding
     models = [StoredModel.read(Kit(kit).model_file) for kit in ("a", "risk/b")]
     weights = sum(weights_for(federation, model) for model in models)
-    sums = clear_sums(hiding.features(settings, settings.read_rows(ROWS)[0]), weights)
+    sums = clear_sums(hiding.features(settings, read_rows(settings, ROWS)[0]), weights)
     assert_released_risks(hiding.probabilities(settings, sums, [0, 1]), 1e-3)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from memfhe.agreement.rows import read_rows
 from memfhe.founding import create_federation
 from memfhe.protocol.members.organiser import Organiser
 from memfhe_party import Party
@@ -35,4 +36,4 @@ class Clinics(Stage):
         return patients(count, seed=count).rows
 
     def expected(self, rows, parties=PARTIES):
-        return super().expected(self.settings.read_rows(rows)[0], parties)
+        return super().expected(read_rows(self.settings, rows)[0], parties)

@@ -5,13 +5,17 @@ import hashlib
 
 import pytest
 
-from memfhe.founding import found_federation
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.agreement.rows import read_rows
+from memfhe.founding.folder import found_federation
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.extending import extend_settings
+from memfhe.summaries.summary import Summary
 from memfhe_party import Party
 from memfhe_user import AsyncClient, Prediction
+from memfhe_user.answers import Answer
 from memfhe_user.journal import Journal
-from memfhe_user.ledger import Answer
+from memfhe_user.options import QueryOptions
+from memfhe_user.query_setup import QuerySetup
 from tests.model.tables import patients
 
 
@@ -52,13 +56,15 @@ def test_a_models_name_is_no_digest_that_a_guess_could_be_held_against(stage):
 
 
 def test_resuming_after_an_extension_keeps_all_but_the_rows_that_it_recodes(tmp_path):
-    settings = Settings.of(Summary.of(data := patients(3)), fills=True)
+    settings = choose_settings(Summary.of(data := patients(3)), fills=True)
     data.rows[1, 1] = "attic"
     organiser = found_federation(tmp_path / "fed", settings, ["a"])
 
     def journal():
-        rows = organiser.federation.settings.read_rows(data.rows)[0]
-        return Journal(tmp_path / "journal", rows, organiser.federation, (["a"], 1))
+        rows = read_rows(organiser.federation.settings, data.rows)[0]
+        return Journal(
+            tmp_path / "journal", rows, QuerySetup.of(QueryOptions(), organiser.federation)
+        )
 
     def answer(row):
         return Answer(start=row, prediction=Prediction(["ill"], ["a"], {}, [], {}, {}, {}))
@@ -66,12 +72,12 @@ def test_resuming_after_an_extension_keeps_all_but_the_rows_that_it_recodes(tmp_
     first = journal()
     for row in range(3):
         first.append(answer(row))
-    organiser.revise(settings := settings.extended(["croup"], {"ward": ["annex"]}))
+    organiser.revise(settings := extend_settings(settings, ["croup"], {"ward": ["annex"]}))
     assert [found.start for found in journal().read()] == [0, 1, 2]
-    organiser.revise(settings.extended(["gout"], {"ward": ["attic", "cellar"]}))
+    organiser.revise(extend_settings(settings, ["gout"], {"ward": ["attic", "cellar"]}))
     last = journal()
     assert [found.start for found in last.read()] == [0, 2]
     last.append(answer(1))
     assert [found.start for found in journal().read()] == [0, 2, 1]
-    organiser.revise(Settings.of(Summary.of(patients(9)), fills=True))
+    organiser.revise(choose_settings(Summary.of(patients(9)), fills=True))
     assert journal().read() == []

@@ -14,7 +14,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from memfhe.data import read_dataset
-from memfhe.scoring import describing
+from memfhe.settings import describing
 from tests.harness import ROOT
 from tests.services.ward import FEATURES, LONG_NAME
 
@@ -250,6 +250,20 @@ def test_a_batch_has_counts_pages_and_marks(ward, page):
     snap(page, "batch")
     page.get_by_label("Only the marked rows").check()
     expect(page.locator("tbody tr")).to_have_text(["25unsurefits no class"])
+
+
+def test_a_refused_file_can_be_read_as_proposed(stage, page):
+    sign_in(page, stage)
+    page.get_by_role("tab", name="Paste").click()
+    page.locator("#pasted").fill(",".join(stage.data.features) + "\n5.1,,1.4,0.2\n5,3,1.4,0.2")
+    classify(page)
+    result = page.locator("#result")
+    expect(result).to_contain_text("It can be read if you fill empty cells with the mean.")
+    expect(result).not_to_contain_text("add:")
+    expect(result).not_to_contain_text("--missing")
+    snap(page, "remedy")
+    page.get_by_role("button", name="Read it that way").click()
+    expect(page.get_by_role("button", name="Download 2 labels")).to_be_visible()
 
 
 def test_a_class_that_no_party_has_is_a_warning(stage, no_virginica, page):

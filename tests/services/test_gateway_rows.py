@@ -6,10 +6,11 @@ import json
 import numpy as np
 import pytest
 
+from memfhe.agreement.rows import read_rows
 from memfhe.errors import InputError, TooLargeError
 from memfhe_services.gateway.reading.json_rows import SHORT_BYTES, from_json
 from memfhe_services.gateway.reading.readers import Readers
-from memfhe_services.gateway.reading.submission import Order
+from memfhe_services.gateway.reading.submission import ReadingTask
 from tests.harness import assert_problem
 from tests.services.ward import FEATURES, LONG_NAME
 
@@ -23,7 +24,7 @@ def predict(ward):
 
 @pytest.fixture
 def order(ward):
-    return Order("application/json", ward.settings, 50_000, 1 << 20)
+    return ReadingTask("application/json", ward.settings, 50_000, 1 << 20)
 
 
 def test_it_describes_the_columns(ward):
@@ -63,7 +64,7 @@ def test_long_json_is_read_as_short_json_is(order, indent):
     rows[7::2] = [dict(zip(FEATURES, row, strict=True)) for row in rows[7::2]]
     document = {"parties": ["a", "b"], "rows": rows, "quorum": 2}
     batch = from_json(json.dumps(document, indent=indent).encode(), order)
-    np.testing.assert_array_equal(batch.rows, order.settings.read_rows(rows)[0])
+    np.testing.assert_array_equal(batch.rows, read_rows(order.settings, rows)[0])
     assert batch.choices.given() == {"parties": ["a", "b"], "quorum": 2}
 
 

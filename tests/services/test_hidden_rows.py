@@ -13,16 +13,17 @@ import httpx
 import numpy as np
 import pytest
 
-from memfhe.crypto.circuits import circuit_named
+from memfhe.agreement.rows import read_rows
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError, MemfheError, QuorumError
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
+from memfhe.model.linear.hiding import Hiding
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.messages.bodies import OpenQuery
-from memfhe.scoring.hiding import Hiding
-from memfhe.scoring.summary import Summary
+from memfhe.settings.rows import scale_rows
+from memfhe.summaries.summary import Summary
 from memfhe_party import Party
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
@@ -30,9 +31,10 @@ from memfhe_services.cloud.store.queries import Queries
 from memfhe_services.gateway.job_store import JobRecord
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_user import Client
+from memfhe_user.options import QueryOptions
 from memfhe_user.pace import Pace
+from memfhe_user.query_setup import QuerySetup
 from memfhe_user.questions import Hidden
-from memfhe_user.wishes import Terms, Wishes
 from tests.harness import PARTIES, assert_problem, eventually
 from tests.links import Altered, slow_link
 
@@ -52,11 +54,8 @@ class Recorder(httpx.AsyncHTTPTransport):
 
 
 def question(clinics, release="labels"):
-    federation = clinics.organiser.federation
-    terms = Terms(
-        federation, Wishes(release=release), list(PARTIES), 2, circuit_named("summed"), 60
-    )
-    return Hidden(terms, clinics.key(), clinics.settings.read_rows(clinics.rows)[0], 60)
+    setup = QuerySetup.of(QueryOptions(release=release), clinics.organiser.federation)
+    return Hidden(setup, clinics.key(), read_rows(clinics.settings, clinics.rows)[0], 60)
 
 
 def opened(clinics, asked, query=None, **changes):
@@ -74,7 +73,7 @@ def ask(clinics, party, query, asked):
 def test_no_value_of_a_row_leaves_the_user_or_reaches_a_log(clinics):
     rows, recorder = clinics.cohort(40), Recorder(clinics)
     rows[:, 0] = 61.7283945
-    scaled = clinics.settings.scale(clinics.settings.read_rows(rows)[0])[0, 0]
+    scaled = scale_rows(clinics.settings, read_rows(clinics.settings, rows)[0])[0, 0]
     forms = [struct.pack("<d", value) for value in (rows[0, 0], scaled)] + [b"61.72839"]
     with clinics.client(transport=recorder) as client:
         found = client.predict(rows, **LABELS)
@@ -243,7 +242,7 @@ def test_the_gateway_hides_rows_in_replies_and_in_jobs(clinics):
 
     found = post(favour={"0": 50}, **LABELS).json()
     assert (found["labels"], found["hidden"], found["probabilities"]) == (["0"] * 3, True, None)
-    assert_problem(post("circuit=packed"), 422, "--show-rows")
+    assert_problem(post("circuit=packed"), 422, "add `show_rows=true` if")
     assert_problem(post("favour=1"), 422, "CLASS=AMOUNT")
     assert_problem(post("show_rows=true", show_rows=False), 422, "different values")
 

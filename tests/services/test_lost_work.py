@@ -8,7 +8,7 @@ import pytest
 
 from memfhe.data.export import save_npz
 from memfhe.errors import FormatError, QuorumError, UnavailableError
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
 from memfhe_user import batch, query
 from memfhe_user.pace import Pace
 from tests.harness import CIRCUITS, eventually

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from memfhe.errors import AuthenticationError
-from memfhe.founding import free_ports
+from memfhe.founding.folder import free_ports
 from memfhe.protocol.members.certificates import expiry
 from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from memfhe.errors import MemfheError, UnavailableError
-from memfhe.founding import found_federation
+from memfhe.founding.folder import found_federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.transport.peers import Peers
 from memfhe.protocol.transport.ways import Call

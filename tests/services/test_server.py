@@ -13,7 +13,7 @@ import uvicorn
 
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, write_atomically
-from memfhe.founding import found_federation, free_ports
+from memfhe.founding.folder import found_federation, free_ports
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import audience
 from memfhe_services.scaffold.server import _Server, usual_interface

@@ -4,9 +4,9 @@ import numpy as np
 
 from memfhe.data import read_dataset
 from memfhe.data.options import Schema
-from memfhe.founding import found_federation
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.founding.folder import found_federation
+from memfhe.settings.choosing import choose_settings
+from memfhe.summaries.summary import Summary
 from memfhe_party import Party
 from tests.forks import ForkedService
 from tests.harness import Stage
@@ -30,7 +30,7 @@ class Ward(Stage):
             lines.append(f"{age},{COUGHS[label]},{smoker},{random.normal(3):.2f},{label}")
         (folder / "ward.csv").write_text("\n".join(lines))
         self.data = read_dataset(folder / "ward.csv", schema=Schema(fills=True))
-        self.settings = Settings.of(Summary.of(self.data), fills=True, unsure="unsure")
+        self.settings = choose_settings(Summary.of(self.data), fills=True, unsure="unsure")
         self.folder = folder / "kits"
         self.organiser = found_federation(
             self.folder, self.settings, ["a", "b"], users=["alice"], outbound=["b"]

@@ -1,5 +1,7 @@
 """The summed circuit gives what its rule gives in the clear."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,9 +14,11 @@ from memfhe.crypto.summed.layout import SumLayout, most_rows
 from memfhe.crypto.summed.parameters import UNITS
 from memfhe.crypto.summed.plan import MASK_TYPE, Add, Adding
 from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
-from memfhe.crypto.summed.rule import clear_sums, could_overflow, winning_classes
-from memfhe.crypto.votes import Shape
-from memfhe.errors import FormatError, InputError
+from memfhe.crypto.votes import Shape, winning_classes
+from memfhe.errors import FormatError, InputError, SetupError
+from memfhe.model.encoders.interface import Encoder, normals
+from memfhe.model.linear.sums import clear_sums, could_overflow
+from memfhe.model.linear.weights import fit_weights
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES
 from tests.summed.conftest import SUMMED, random_case
 
@@ -27,6 +31,10 @@ from tests.summed.conftest import SUMMED, random_case
         (Shape(16, 6, 5, 2), (1, 2, 4)),
         (Shape(16, 3, 4, 1), (1,)),
         (Shape(16, 70, 17, 2, "scores"), range(1, 70)),
+        (Shape(16, 3, 40, 2, "scores", width=1), range(3)),
+        (Shape(16, 3, 40, 2, "scores", width=100), range(3)),
+        (Shape(16, 3, 9, 2, width=385), range(3)),
+        (Shape(16, 10, 20, 2, width=2048), range(10)),
     ],
     ids=str,
 )
@@ -35,6 +43,33 @@ def test_the_labels_are_the_rules(roles, shape, held):
     queries = list(encrypted_votes(roles.secret, shape, features, weights))
     found = labels_from(roles.secret, queries, held, lambda tasks: [roles.run(*t) for t in tasks])
     assert found.tolist() == winning_classes(clear_sums(features, weights.sum(0)), held).tolist()
+
+
+def test_an_encoder_needs_only_its_features_and_its_stand_ins(roles):
+    class Directions(Encoder):
+        def _encode(self, scaled):
+            return scaled / np.linalg.norm(scaled, axis=1, keepdims=True)
+
+        def _stand_ins(self, purpose, count):
+            return normals(purpose, (count, self.width))
+
+    labels, encoder = np.arange(60) % 3, Directions(7, "0" * 64)
+    rows = 4 * np.eye(7)[labels] + np.random.default_rng(0).normal(0, 0.5, (60, 7))
+    halves = (slice(30), slice(30, None))
+    weights = [fit_weights(encoder, [20] * 3, rows[h], labels[h], 3).values for h in halves]
+    shape = Shape(16, 3, width=encoder.width)
+    queries = list(encrypted_votes(roles.secret, shape, encoder(rows), np.array(weights)))
+    found = labels_from(roles.secret, queries, range(3), lambda ts: [roles.run(*t) for t in ts])
+    assert found.tolist() == labels.tolist()
+    with pytest.raises(SetupError, match="other features"):
+        Directions(7, "0" * 64, pinned=encoder.probe() + 0.01)(rows)
+
+
+def test_the_widest_rows_still_fit_a_block_and_wider_ones_are_refused():
+    rows = most_rows(widest := Shape(16, 2, width=2048))
+    assert envelopes.request(replace(widest, rows=rows)).size < MOST_BLOCK_BYTES
+    with pytest.raises(InputError):
+        SumLayout(replace(widest, width=2049))
 
 
 def test_released_sums_are_within_one_unit(roles):
@@ -98,7 +133,7 @@ def test_the_layout_puts_each_dot_product_alone_in_its_coefficient(rows, classes
         product = runs[:, places] * np.where(places < 0, -1, 1) * terms[:, parts[number]]
         assert product.sum() == features[row] @ weights[number]
     assert envelopes.request(shape).size < MOST_BLOCK_BYTES
-    assert release == "scores" or SUMMED.digits_bytes(shape) < 40e6
+    assert release == "scores" or SUMMED.second_step(shape).answer_bytes < 40e6
 
 
 def test_a_full_block_takes_under_7500_bytes_a_row():

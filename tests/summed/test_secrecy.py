@@ -80,7 +80,7 @@ def test_the_user_answers_alike_whatever_the_reply_decrypts_to(roles):
         pair = np.stack([first, np.eye(1, DEGREE)[0] * (PRIME // 3)]).astype("<u8")  # reads the key
         reply = envelopes.reply(SHAPE).pack([wire.narrow(pair.tobytes())])
         answers.append(protocol.encrypt_digits(roles.secret, SHAPE, reply, np.zeros(2, int)))
-    assert {len(answer) for answer in answers} == {SUMMED.digits_bytes(SHAPE)}
+    assert {len(answer) for answer in answers} == {SUMMED.second_step(SHAPE).answer_bytes}
     assert all(looks_uniform(wire.widen(a[-wire.seeded_bytes(4) :][:114688])) for a in answers)
 
 
@@ -91,7 +91,10 @@ def test_a_result_holds_the_winner_alone_under_a_flood_of_40_bits(roles, rows):
     request = protocol.encrypt_rows(roles.secret, shape, np.full((shape.rows, 1024), 1 / 32))
     reply, masks = roles.first_step(shape, request, weights)
     digits = protocol.encrypt_digits(roles.secret, shape, reply, np.zeros(8, int))
-    (part,), step = SUMMED.split_digits(shape, digits), Decide(tile, frozenset(range(8)))
+    (part,), step = (
+        SUMMED.second_step(shape).split_answer(digits),
+        Decide(tile, frozenset(range(8))),
+    )
     before = roles.evaluator.unflooded(step, part, masks)
     after = comparison.flooded(Encryptor(roles.secret.public.material), before)
 

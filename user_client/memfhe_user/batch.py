@@ -7,33 +7,29 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from memfhe.arrays import Array
-from memfhe.errors import (
-    IncompleteError,
-    InputError,
-    MemfheError,
-    QuorumError,
-)
+from memfhe.errors import IncompleteError, InputError, MemfheError, QuorumError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
+from memfhe.settings.extending import altered_since
 from memfhe.tasks import cancel
+from memfhe_user.answers import Answer, BatchAnswers
 from memfhe_user.connection import Connection
 from memfhe_user.journal import Journal
-from memfhe_user.ledger import Answer, Ledger
+from memfhe_user.options import BatchOptions
 from memfhe_user.pace import Pace
 from memfhe_user.prediction import Prediction
 from memfhe_user.query import NOW_HIDES, OUTAGE_SECONDS
-from memfhe_user.retries import NoPartyHas, Remedy, Setback, Verdict, judge
-from memfhe_user.wishes import Terms, Wishes
+from memfhe_user.query_setup import QuerySetup, hides
+from memfhe_user.retries import Attempt, NoPartyHas, Retry, Review, review_pass
 
 logger = logging.getLogger(__name__)
 
-_ATTEMPTS = 4  # in a row and in vain, where waiting longer would not help
+_MOST_TRIES = 4  # in a row without progress, where waiting longer would not help
 
 
 OnQuery = Callable[[str, str, list[str]], object]
@@ -50,20 +46,16 @@ class Batch:
         self,
         connection: Connection,
         rows: Array,
-        wishes: Wishes,
-        *,
-        progress: Callable[[int], object] | None = None,
-        journal: str | PathLike[str] | None = None,
+        options: BatchOptions,
         on_query: OnQuery = lambda *_: None,
     ) -> None:
-        """`rows` are coded, as `Settings.read_rows` gives them."""
-        federation = self._federation = connection.kit.federation
-        self._connection, self._rows, self._wishes = connection, rows, wishes
-        terms = [*wishes.under(federation), *_rule(wishes, federation)]
-        self._hidden = wishes.hides(federation)
-        self._spare = 0  # how many parties the quorum can do without
-        self._journal = None if journal is None else Journal(Path(journal), rows, federation, terms)
-        self._ledger, self._on_query = Ledger(len(rows), progress), on_query
+        """`rows` are coded, as `read_rows` gives them."""
+        self._connection, self._rows, self._options = connection, rows, options
+        self._federation = connection.kit.federation  # as the latest pass found it
+        self._setup = QuerySetup.of(options, self._federation)
+        path = options.journal
+        self._journal = None if path is None else Journal(Path(path), rows, self._setup)
+        self._answers, self._on_query = BatchAnswers(len(rows), options.progress), on_query
         self._pace = Pace(connection.deadline)
         self._news = asyncio.Event()  # a query has ended, or its votes have shown the pace
 
@@ -71,15 +63,15 @@ class Batch:
         """The prediction, with the caller's notes before its own."""
 
         def so_far() -> Prediction:
-            found = self._ledger.prediction()
+            found = self._answers.prediction()
             return replace(found, notes=[*notes, *found.notes])
 
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():
-            self._ledger.add(answer)
+            self._answers.add(answer)
         try:
             await self._answer_every_row()
         except MemfheError as error:
-            error.partial = None if self._ledger.empty else so_far()
+            error.partial = None if self._answers.empty else so_far()
             raise
         prediction = so_far()
         if refusal := self._refusal(prediction):
@@ -88,7 +80,7 @@ class Batch:
         return prediction
 
     def _refusal(self, found: Prediction) -> IncompleteError | None:
-        if not (self._wishes.require_all_classes and found.unavailable_classes):
+        if not (self._options.require_all_classes and found.unavailable_classes):
             return None
         refusal = (IncompleteError if found.missing else NoPartyHas)(
             found.warning or "", found.missing
@@ -97,102 +89,106 @@ class Batch:
         return refusal
 
     async def _answer_every_row(self) -> None:
-        verdict = Verdict()
+        review = Review()
         failures, since = 0, 0.0  # the passes that have failed since the last answer, and when
-        while todo := self._ledger.unanswered():
-            verdict = await self._pass(todo)
-            if not failures or self._ledger.unanswered() != todo:
+        while todo := self._answers.unanswered():
+            review = await self._pass(todo)
+            if not failures or self._answers.unanswered() != todo:
                 failures, since = 0, time.monotonic()
-            failures += verdict.error is not None
-            if verdict.error and not await self._recovers(verdict, failures, since):
-                raise verdict.error
-        in_vain, fewest = 0, self._ledger.doubts
-        while in_vain < _ATTEMPTS and (todo := await self._worth_asking_again(verdict)):
-            verdict = await self._pass(todo)  # if it fails, the earlier answers stand, marked
-            if verdict.error and verdict.remedy is Remedy.NEVER_AGAIN:
-                raise verdict.error
-            in_vain = 0 if self._ledger.doubts < fewest else in_vain + 1
-            fewest = min(fewest, self._ledger.doubts)
-            if in_vain and not (verdict.late or verdict.remedy is Remedy.NEW_TERMS):
+            failures += review.error is not None
+            if review.error and not await self._recovers(review, failures, since):
+                raise review.error
+        stalled, fewest = 0, self._answers.doubts
+        while stalled < _MOST_TRIES and (todo := await self._worth_asking_again(review)):
+            review = await self._pass(todo)  # if it fails, the earlier answers stand, marked
+            if review.error and review.retry is Retry.NEVER_AGAIN:
+                raise review.error
+            stalled = 0 if self._answers.doubts < fewest else stalled + 1
+            fewest = min(fewest, self._answers.doubts)
+            if stalled and not (review.late or review.retry is Retry.AT_ONCE):
                 break  # a party that says it is ready, and yet does not vote, has had its try
 
-    async def _pass(self, todo: list[range]) -> Verdict:
+    async def _pass(self, todo: list[range]) -> Review:
         try:
-            setbacks = await self._ask_all(*await self._terms(sum(map(len, todo))), deque(todo))
+            attempts = await self._ask_all(*await self._set_up(sum(map(len, todo))), deque(todo))
         except MemfheError as error:
-            setbacks = [Setback(error)]
-        return judge(setbacks, spare=self._spare, revised=self._revised)
+            attempts = [Attempt(error)]
+        return review_pass(attempts, spare=self._spare, revised=self._revised)
 
-    async def _ask_all(self, terms: Terms, notes: list[str], queue: deque[range]) -> list[Setback]:
-        best = self._best_size(terms)
-        running: set[asyncio.Task[Setback]] = set()
-        setbacks: list[Setback] = []
+    async def _ask_all(
+        self, setup: QuerySetup, notes: list[str], queue: deque[range]
+    ) -> list[Attempt]:
+        best = self._best_size(setup)
+        running: set[asyncio.Task[Attempt]] = set()
+        attempts: list[Attempt] = []
         try:
             while running or queue:
                 while queue and len(running) < self._pace.in_flight:
                     rows = _take(queue, self._pace.rows(best))
-                    running.add(task := asyncio.create_task(self._ask(terms, notes, rows)))
+                    running.add(task := asyncio.create_task(self._ask(setup, notes, rows)))
                     task.add_done_callback(lambda _: self._news.set())
                 await self._news.wait()
                 self._news.clear()
                 running -= (done := {task for task in running if task.done()})
-                setbacks += (task.result() for task in done)
-                if self._revised or any(setback.error for setback in setbacks):
+                attempts += (task.result() for task in done)
+                if self._revised or any(attempt.error for attempt in attempts):
                     queue.clear()  # the next pass takes these rows
         finally:
             await cancel(*running)
-        return setbacks
+        return attempts
 
-    async def _terms(self, rows: int) -> tuple[Terms, list[str]]:
-        connection, wishes, earlier = self._connection, self._wishes, self._federation
-        federation = self._federation = connection.kit.federation
-        if wishes.hides(federation) != self._hidden:
+    async def _set_up(self, rows: int) -> tuple[QuerySetup, list[str]]:
+        earlier, statuses = self._setup, self._connection.statuses
+        federation = self._federation = self._connection.kit.federation
+        if hides(self._options, federation) != earlier.hidden:
             raise InputError(NOW_HIDES)
-        rule_changed = _rule(wishes, federation) != _rule(wishes, earlier)
-        if rule_changed or federation.settings.altered_since(earlier.settings):
+        setup = QuerySetup.of(self._options, federation)
+        altered = altered_since(federation.settings, earlier.federation.settings)
+        if altered or setup.rule != earlier.rule:
             raise InputError("the federation's settings changed during the batch; run it again")
-        parties, quorum = wishes.under(federation)
-        self._spare = len(parties) - quorum
-        members = [federation.cloud, *(federation.parties[name] for name in parties)]
-        shape = federation.settings.shape(rows, len(parties))
-        if wishes.circuit == "summed" or self._hidden:
-            circuit, notes = await connection.roster.for_hidden_rows(members)
-            notes += _note_no_unsure(federation)
-        else:
-            circuit, notes = await connection.roster.for_shown_rows(wishes.circuit, shape, members)
-        return Terms(federation, wishes, parties, quorum, circuit, connection.timeout), notes
+        self._setup, wanted = setup, self._options.circuit
+        members = [federation.cloud, *(federation.parties[name] for name in setup.parties)]
+        if setup.hidden:
+            return setup, await statuses.for_hidden_rows(members) + _note_no_unsure(federation)
+        circuit, notes = await statuses.for_shown_rows(wanted, setup.shape(rows), members)
+        return replace(setup, circuit=circuit), notes
 
-    def _best_size(self, terms: Terms) -> int:
-        size = terms.circuit.rows_per_query(terms.shape(len(self._rows)))
-        if self._hidden or min(size, len(self._rows)) * self._rows[0].size * 8 <= MOST_BLOCK_BYTES:
+    @property
+    def _spare(self) -> int:
+        """How many parties the quorum can do without."""
+        return len(self._setup.parties) - self._setup.quorum
+
+    def _best_size(self, setup: QuerySetup) -> int:
+        size = setup.circuit.rows_per_query(setup.shape(len(self._rows)))
+        if setup.hidden or min(size, len(self._rows)) * self._rows[0].size * 8 <= MOST_BLOCK_BYTES:
             return size
         row_bytes: int = self._rows[0].size * np.dtype(narrowest_type(self._rows)).itemsize
         return max(1, min(size, MOST_BLOCK_BYTES // row_bytes))
 
-    async def _ask(self, terms: Terms, notes: list[str], rows: range) -> Setback:
+    async def _ask(self, setup: QuerySetup, notes: list[str], rows: range) -> Attempt:
         block, deadline = self._rows[rows.start : rows.stop], self._pace.deadline(len(rows))
         try:
             # The key is looked up each time, so that one that has been replaced is not used again.
             key = await asyncio.to_thread(
-                self._connection.keyring.secret_key, terms.circuit.keys_of
+                self._connection.keyring.secret_key, setup.circuit.keys_of
             )
         except MemfheError as error:
-            return Setback(error)
-        with self._connection.query(terms, key) as query:
+            return Attempt(error)
+        with self._connection.query(setup, key) as query:
             try:
                 found = await query.run(block, deadline, partial(self._on_votes, len(rows)))
             except MemfheError as error:
-                error.query_id, setback = query.id, Setback(error, len(rows), query.failures)
+                error.query_id, attempt = query.id, Attempt(error, len(rows), query.failures)
                 self._on_query(query.id, error.code, [])
             else:
                 self._on_query(query.id, "done", found.parties)
-                found = self._marked_if_a_party_joined(found, terms)
+                found = self._marked_if_a_party_joined(found, setup)
                 self._keep(rows, replace(found, notes=[*notes, *found.notes]), query.models)
                 lasting = None if found.missing else self._refusal(found)
-                setback = Setback(lasting, len(rows), query.failures)
-        if setback.too_large:
+                attempt = Attempt(lasting, len(rows), query.failures)
+        if attempt.too_large:
             self._pace.refused(len(rows))
-        return setback
+        return attempt
 
     def _on_votes(self, rows: int, seconds: float) -> None:
         self._pace.voted(rows, seconds)
@@ -200,7 +196,7 @@ class Batch:
 
     def _keep(self, rows: range, found: Prediction, models: dict[str, str]) -> None:
         counted = {name: model for name, model in models.items() if name in found.parties}
-        self._ledger.add(answer := Answer(start=rows.start, prediction=found, models=counted))
+        self._answers.add(answer := Answer(start=rows.start, prediction=found, models=counted))
         if self._journal and (len(rows) < len(self._rows) or found.missing):
             try:
                 self._journal.append(answer)
@@ -208,9 +204,9 @@ class Batch:
                 logger.warning("this batch cannot be resumed: %s", error)
                 self._journal = None
 
-    def _marked_if_a_party_joined(self, found: Prediction, terms: Terms) -> Prediction:
-        joined = self._connection.kit.federation.parties.keys() - terms.federation.parties.keys()
-        if not joined or self._wishes.parties is not None:
+    def _marked_if_a_party_joined(self, found: Prediction, setup: QuerySetup) -> Prediction:
+        joined = self._connection.kit.federation.parties.keys() - setup.federation.parties.keys()
+        if not joined or self._options.parties is not None:
             return found
         missing = found.missing | {name: f"{name} has only just joined" for name in sorted(joined)}
         return replace(found, missing=missing, incomplete_rows=list(range(len(found.labels))))
@@ -220,51 +216,43 @@ class Batch:
         """Whether the kit has taken a revision since this pass began."""
         return self._connection.kit.federation.revision > self._federation.revision
 
-    async def _recovers(self, verdict: Verdict, failures: int, since: float) -> bool:
-        """Carry out the remedy, and say whether another pass is worth making."""
+    async def _recovers(self, review: Review, failures: int, since: float) -> bool:
+        """Wait as the review says, and say whether another pass is worth making."""
 
         async def waits() -> bool:
-            if self._ledger.empty:  # members that have answered nothing yet have had their time
+            if self._answers.empty:  # members that have answered nothing yet have had their time
                 return False
             await asyncio.sleep(0.5)
             return time.monotonic() - since < min(OUTAGE_SECONDS, self._connection.timeout)
 
-        match verdict.remedy, verdict.error:
-            case Remedy.NEW_TERMS, _:
+        match review.retry, review.error:
+            case [Retry.AT_ONCE, _]:
                 return True
-            case Remedy.OTHER_CIRCUIT, _:
-                await self._connection.roster.ready([self._federation.cloud])
+            case [Retry.OTHER_CIRCUIT, _]:
+                await self._connection.statuses.ready([self._federation.cloud])
                 return failures == 1
-            case Remedy.AWAIT_CLOUD, _:
+            case [Retry.AWAIT_CLOUD, _]:
                 self._pace.ease()
                 return await waits()
-            case Remedy.AWAIT_PARTIES, QuorumError(missing=missing):
-                while len(missing.keys() - await self._back(set(missing), verdict)) > self._spare:
+            case [Retry.AWAIT_PARTIES, QuorumError(missing=missing)]:
+                while len(missing.keys() - await self._back(set(missing), review)) > self._spare:
                     if not await waits():
                         return False
-        return verdict.remedy < Remedy.GIVE_UP and failures < _ATTEMPTS
+        return review.retry < Retry.GIVE_UP and failures < _MOST_TRIES
 
-    async def _worth_asking_again(self, verdict: Verdict) -> list[range]:
-        doubtful = self._ledger.doubtful()
-        back = await self._back({name for _, names in doubtful for name in names}, verdict)
+    async def _worth_asking_again(self, review: Review) -> list[range]:
+        doubtful = self._answers.doubtful()
+        back = await self._back({name for _, names in doubtful for name in names}, review)
         return _joined([rows for rows, names in doubtful if back & names])
 
-    async def _back(self, names: set[str], verdict: Verdict) -> set[str]:
+    async def _back(self, names: set[str], review: Review) -> set[str]:
         """Those that are ready now, or need not be waited for because they have left."""
         parties = self._connection.kit.federation.parties
-        asked = names - verdict.unwilling
-        ready = await self._connection.roster.ready(parties[n] for n in asked if n in parties)
-        if ready & verdict.late:  # so it was the link, or the load
+        asked = names - review.unwilling
+        ready = await self._connection.statuses.ready(parties[n] for n in asked if n in parties)
+        if ready & review.late:  # so it was the link, or the load
             self._pace.ease()
         return ready | (names - parties.keys())
-
-
-def _rule(wishes: Wishes, federation: Federation) -> list[object]:
-    """What else the answers to hidden rows depend on, and so must not change within a batch."""
-    if not (federation.hiding and wishes.hides(federation)):
-        return []
-    offsets = np.trim_zeros(wishes.offsets(federation.settings), "b")  # classes may be added
-    return [federation.hiding.population.digest, wishes.released(federation), offsets.tolist()]
 
 
 def _note_no_unsure(federation: Federation) -> list[str]:

@@ -15,11 +15,11 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe.protocol.transport.health import check_members
 from memfhe.protocol.transport.peers import Peers
-from memfhe_user.choice import Roster
-from memfhe_user.handover import Handover
+from memfhe_user.key_delivery import KeyDelivery
 from memfhe_user.keyring import Keyring
+from memfhe_user.member_statuses import MemberStatuses
 from memfhe_user.query import Query
-from memfhe_user.wishes import Terms
+from memfhe_user.query_setup import QuerySetup
 
 _CLOSING_SECONDS = 5
 
@@ -42,7 +42,8 @@ class Connection:
         self.kit, self.keyring = Kit(kit, "user"), Keyring(kit, passphrase)
         self.deadline, self.timeout = deadline, timeout
         self._peers = Peers(self.kit, transport)
-        self.roster, self._handover = Roster(self._peers), Handover(self._peers, self.keyring)
+        self.statuses = MemberStatuses(self._peers)
+        self._key_delivery = KeyDelivery(self._peers, self.keyring)
         # Blocks are encrypted in turn, so that the oldest is ready first and memory is used again.
         self._blocks = ThreadPoolExecutor(1)
         self._caught_up = False
@@ -56,9 +57,11 @@ class Connection:
         return self.kit.federation
 
     @contextmanager
-    def query(self, terms: Terms, key: SecretKey) -> Iterator[Query]:
+    def query(self, setup: QuerySetup, key: SecretKey) -> Iterator[Query]:
         """A query that the cloud is told to forget when the block ends."""
-        query = Query(self.kit, self._peers, self._handover, self._blocks, terms, key)
+        query = Query(
+            self.kit, self._peers, self._key_delivery, self._blocks, setup, key, self.timeout
+        )
         ended = asyncio.Event()
 
         async def withdraw() -> None:
@@ -74,8 +77,7 @@ class Connection:
             ended.set()
 
     async def status(self) -> list[MemberHealth]:
-        await self._peers.follower.follow()
-        return await check_members(self._peers, self.kit.federation)
+        return await check_members(self._peers, self.kit)
 
     async def aclose(self) -> None:
         with suppress(TimeoutError):

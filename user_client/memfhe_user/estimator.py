@@ -2,10 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from os import PathLike
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,16 +13,18 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 
 from memfhe.arrays import Array, Floats
-from memfhe.crypto.summed.parameters import MAX_COMPARED_CLASSES
-from memfhe.crypto.votes import Release
+from memfhe.crypto.circuits import HIDING_CIRCUIT
+from memfhe.crypto.names import Release
 from memfhe.errors import DataError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
+from memfhe_user.options import CommonOptions
 from memfhe_user.prediction import Prediction
 from memfhe_user.sync import Client
 
 
-class FederatedClassifier(ClassifierMixin, BaseEstimator):
+@dataclass(eq=False, repr=False)
+class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
     """Asks the federation of a user's kit, whose parties have done the fitting.
 
     Each row that it is given counts against the parties' quotas. An array has no room for marks, so
@@ -32,8 +34,8 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator):
     Parameters
     ----------
     kit : path
-    parties, quorum, favour, show_rows, hide_rows
-        As for `Client.predict`.
+    **options
+        Those of `Client.predict` that the signature has.
 
     Attributes
     ----------
@@ -41,22 +43,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator):
         Sorted. Classes that are all numbers or truth values are such, here and in `predict`.
     """
 
-    def __init__(
-        self,
-        kit: str | PathLike[str],
-        *,
-        parties: Sequence[str] | None = None,
-        quorum: int | None = None,
-        favour: Mapping[Any, float] | None = None,
-        show_rows: bool = False,
-        hide_rows: bool = False,
-    ) -> None:
-        self.kit = kit
-        self.parties = parties
-        self.quorum = quorum
-        self.favour = favour
-        self.show_rows = show_rows
-        self.hide_rows = hide_rows
+    kit: str | PathLike[str]
 
     def fit(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> Self:
         """Does nothing, and sends nothing. It is here for pipelines and cross-validation."""
@@ -119,7 +106,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator):
 
     def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
         """It asks for no more than it needs, so a party that refuses scores votes on labels."""
-        comparable = len(self._federation.settings.classes) <= MAX_COMPARED_CLASSES
+        comparable = HIDING_CIRCUIT.rows_per_query(self._federation.shape(1, 1))
         with Client(self.kit, passphrase=os.environ.get("MEMFHE_PASSPHRASE")) as client:
             found = client.predict(
                 rows,

@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,8 +15,9 @@ from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import write_atomically
 from memfhe.formats import Document
-from memfhe.protocol.members.federation import Federation
-from memfhe_user.ledger import Answer
+from memfhe.settings.extending import added_values
+from memfhe_user.answers import Answer
+from memfhe_user.query_setup import QuerySetup
 
 logger = logging.getLogger(__name__)
 
@@ -30,10 +31,9 @@ class _Header(Document):
 class Journal:
     """A header that names the batch, and a line for each answer. Appends survive a crash."""
 
-    def __init__(
-        self, path: Path, rows: Array, federation: Federation, terms: Sequence[object]
-    ) -> None:
-        self._path, self._rows, self._federation, self._terms = path, rows, federation, terms
+    def __init__(self, path: Path, rows: Array, setup: QuerySetup) -> None:
+        self._path, self._rows, self._federation = path, rows, setup.federation
+        self._asked = [setup.parties, setup.quorum, *setup.rule]
         self._unwritten: list[Answer] | None = []  # None once the file has this run's header
 
     def read(self) -> list[Answer]:
@@ -69,7 +69,7 @@ class Journal:
         settings, rows = self._federation.settings, self._rows
         recoded = np.zeros(len(rows), bool)
         yield rows, recoded
-        for added in settings.added_values:
+        for added in added_values(settings):
             place = settings.features.index(added.feature)
             having = rows[:, place] == settings.categories[added.feature].index(added.value)
             if having.any():
@@ -78,8 +78,8 @@ class Journal:
                 yield rows, recoded
 
     def _header(self, rows: Array, settings: str) -> _Header:
-        terms = [self._federation.id, settings, *self._terms]
-        digest = hashlib.sha256(json.dumps([terms, rows.shape]).encode())
+        asked = [self._federation.id, settings, *self._asked]
+        digest = hashlib.sha256(json.dumps([asked, rows.shape]).encode())
         for row in rows:
             digest.update(row.astype("<f8").tobytes())
         return _Header(batch=digest.hexdigest())

@@ -20,9 +20,9 @@ from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 from filelock import FileLock
 from pydantic import StringConstraints
 
-from memfhe.crypto.circuits import circuit_named, installed_circuits
-from memfhe.crypto.interface import ArgminName
+from memfhe.crypto.circuits import HIDING_CIRCUIT, circuit_named, installed_circuits
 from memfhe.crypto.keys import EvaluationKey, SecretKey
+from memfhe.crypto.names import DEFAULT_NAME, ArgminName
 from memfhe.digests import Digest
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, is_there, write_atomically
@@ -38,7 +38,7 @@ class _SecretHeader(Document):
     ADDED: ClassVar = {"circuit": 2}
     key_id: Digest
     salt: Annotated[str, StringConstraints(pattern="^[0-9a-f]{32}$")] | None  # if protected
-    circuit: ArgminName = "tournament"
+    circuit: ArgminName = DEFAULT_NAME
 
 
 class _SecondHeader(Document):
@@ -118,8 +118,10 @@ class Keyring:
         return secret
 
     def _make(self, passphrase: str | None) -> None:
-        name = "packed" if self._kit.federation.hiding else installed_circuits()[0].name
-        secret = self._generate(name)
+        hides = self._kit.federation.hiding is not None
+        secret = self._generate(
+            name := (HIDING_CIRCUIT if hides else installed_circuits()[0]).keys_of
+        )
         self._save(name, secret, passphrase)  # the one step that switches over
         self._second_path.unlink(missing_ok=True)
         for path in self._kit.path.glob("evaluation-*.key"):

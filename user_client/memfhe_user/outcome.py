@@ -8,26 +8,26 @@ from memfhe.arrays import Integers
 from memfhe.crypto.summed.parameters import UNITS
 from memfhe.errors import MemfheError, QuorumError
 from memfhe.formats import printable
+from memfhe.model.linear.hiding import Scores, by_name
 from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
-from memfhe.scoring.hiding import Scores, by_name
+from memfhe_user.query_setup import QuerySetup
 from memfhe_user.retries import QueryFailed, Undecryptable
-from memfhe_user.wishes import Terms
 
 T = TypeVar("T")
 
 
 def missing_parties(
-    status: QueryStatus, terms: Terms, failures: Mapping[str, MemfheError]
+    status: QueryStatus, setup: QuerySetup, failures: Mapping[str, MemfheError]
 ) -> dict[str, str]:
     """Why each missing party is missing; an error if there is no result."""
     missing = {
         name: str(failures.get(name, f"{name}'s vote did not reach the cloud in time"))
-        for name in terms.parties
+        for name in setup.parties
         if name not in status.counted
     }
     if status.state == "no-quorum":
-        count = f"only {len(status.counted)} of the {terms.quorum} parties needed voted"
-        if len(status.counted) >= terms.quorum:
+        count = f"only {len(status.counted)} of the {setup.quorum} parties needed voted"
+        if len(status.counted) >= setup.quorum:
             count = "a party has yet to consent to the lower quorum, and too few voted"
         raise QuorumError(f"{count}: {'; '.join(missing.values())}", missing)
     if status.state != "done":
@@ -47,31 +47,31 @@ def opened(status: QueryStatus, read: Callable[[bytes], T]) -> T:
         ) from None
 
 
-def held_classes(status: QueryStatus, terms: Terms) -> list[int]:
+def held_classes(status: QueryStatus, setup: QuerySetup) -> list[int]:
     """Those that a counted party is known to have. All that vote on hidden rows must say."""
-    held = sorted(unpack_classes(status.classes) & set(range(terms.shape(1).classes)))
-    if not held and terms.circuit.name == "summed":
+    held = sorted(unpack_classes(status.classes) & set(range(setup.shape(1).classes)))
+    if not held and setup.circuit.hides_rows:
         raise MemfheError("the cloud does not say which classes were voted for")
     return held
 
 
 def scores_by_class(
-    sums: Integers | None, held: list[int], terms: Terms
+    sums: Integers | None, held: list[int], setup: QuerySetup
 ) -> tuple[Scores | None, Scores | None]:
     """Each row's probabilities, and the sums of the classes that could win."""
-    settings, hiding = terms.federation.settings, terms.federation.hiding
+    settings, hiding = setup.federation.settings, setup.federation.hiding
     if sums is None or hiding is None:
         return None, None
     return hiding.probabilities(settings, sums, held), by_name(settings, sums / UNITS, held)
 
 
-def unavailable_classes(status: QueryStatus, terms: Terms) -> tuple[list[str], list[str]]:
+def unavailable_classes(status: QueryStatus, setup: QuerySetup) -> tuple[list[str], list[str]]:
     """Those that no counted party is known to have, and a note if some did not say."""
-    settings, held = terms.federation.settings, unpack_classes(status.classes)
+    settings, held = setup.federation.settings, unpack_classes(status.classes)
     lacking = [c for i, c in enumerate(settings.classes) if i not in held and c != settings.unsure]
     if status.classes_complete:
         return lacking, []
-    if len(status.counted) == len(terms.federation.parties):
+    if len(status.counted) == len(setup.federation.parties):
         return [], []
     note = "a member is too old to say which classes were voted for, so all may be unavailable"
     return lacking, [note] if lacking else []

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
+from memfhe.crypto.circuits import HIDING_CIRCUIT
+from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.errors import SetupError
-from memfhe.scoring.hiding import Scores
+from memfhe.model.linear.hiding import Scores
 
 
 class _Labels(list[str]):
@@ -32,7 +34,7 @@ class Prediction:
     seconds: dict[str, float]  # of the stages: encrypt, open, vote, tournament (any), decrypt
     party_seconds: dict[str, float]  # until each counted party's receipt
     bytes: dict[str, int]  # request (to one party), vote (from one party), result, digits
-    circuit: str = "tournament"  # the one that decided most of the rows
+    circuit: str = DEFAULT_NAME  # the one that decided most of the rows
     incomplete_rows: list[int] = field(default_factory=list)  # counted from 0
     unavailable_classes: list[str] = field(default_factory=list)  # for at least one row
     unfinished_rows: list[int] = field(default_factory=list)  # in an error's `partial`; label ""
@@ -44,7 +46,7 @@ class Prediction:
     @property
     def hidden(self) -> bool:
         """Whether the rows left this user only under encryption."""
-        return self.circuit == "summed"
+        return self.circuit == HIDING_CIRCUIT.name
 
     def to_frame(self) -> Any:
         """A pandas data frame, with the index of the one that was classified, if it was one.
@@ -98,14 +100,8 @@ def indexed_like(prediction: Prediction, rows: Any) -> Prediction:
 def combine(parts: Sequence[Prediction]) -> Prediction:
     """One prediction for the parts' rows, end to end. A part without rows adds only its costs."""
     labels: list[str] = []
-    incomplete: list[int] = []
-    unfinished: list[int] = []
-    rows_missed: Counter[str] = Counter()
-    reasons: dict[str, str] = {}
-    circuits: Counter[str] = Counter()
-    seconds: Counter[str] = Counter()
-    party_seconds: Counter[str] = Counter()
-    sizes: Counter[str] = Counter()
+    incomplete, unfinished, reasons = list[int](), list[int](), dict[str, str]()
+    rows_missed, circuits, seconds, party_seconds, sizes = (Counter[str]() for _ in range(5))
     answered = [part for part in parts if len(part.labels) > len(part.unfinished_rows)]
     for part in parts:
         incomplete += (len(labels) + row for row in part.incomplete_rows)

@@ -14,27 +14,14 @@ from memfhe.crypto.keys import SecretKey
 from memfhe.errors import InputError, MemfheError, UnavailableError, UnknownKeyError
 from memfhe.protocol.members.federation import Member
 from memfhe.protocol.members.kit import Kit
-from memfhe.protocol.messages.bodies import (
-    SHUTTING_DOWN,
-    OpenQuery,
-    QueryStatus,
-    Reply,
-    VoteReceipt,
-    transfer_seconds,
-)
+from memfhe.protocol.messages import bodies
 from memfhe.protocol.transport.peers import Peers
-from memfhe_user.handover import Handover
-from memfhe_user.outcome import (
-    held_classes,
-    missing_parties,
-    opened,
-    scores_by_class,
-    unavailable_classes,
-)
+from memfhe_user import outcome
+from memfhe_user.key_delivery import KeyDelivery
 from memfhe_user.prediction import Prediction
+from memfhe_user.query_setup import QuerySetup, hides
 from memfhe_user.questions import Hidden, Question, Shown
 from memfhe_user.retries import Late, Stalled
-from memfhe_user.wishes import Terms
 
 _FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
 _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
@@ -49,14 +36,15 @@ class Query:
         self,
         kit: Kit,
         peers: Peers,
-        handover: Handover,
+        key_delivery: KeyDelivery,
         blocks: Executor,
-        terms: Terms,
+        setup: QuerySetup,
         key: SecretKey,
+        timeout: float,
     ) -> None:
-        self._kit, self._peers, self._handover, self._blocks = kit, peers, handover, blocks
-        self._terms, self._key, self._cloud = terms, key, terms.federation.cloud
-        self.id = secrets.token_hex(16)
+        self._kit, self._peers, self._key_delivery, self._blocks = kit, peers, key_delivery, blocks
+        self._setup, self._key, self._cloud = setup, key, setup.federation.cloud
+        self.id, self._timeout = secrets.token_hex(16), timeout
         self._path = f"/v1/queries/{self.id}"
         self._seconds: defaultdict[str, float] = defaultdict(float)
         self._bytes: dict[str, int] = {}
@@ -68,15 +56,15 @@ class Query:
         self, rows: Array, deadline: float, on_votes: Callable[[float], object]
     ) -> Prediction:
         """`on_votes` is told how long the votes took, unless a party ran out of time."""
-        terms, question = self._terms, await self._prepare(rows, deadline)
+        setup, question = self._setup, await self._prepare(rows, deadline)
         self._bytes["request"] = question.size
-        self._bytes["vote"] = terms.circuit.vote_bytes(question.shape)
-        self._bytes["result"] = terms.circuit.result_bytes(question.shape)
+        self._bytes["vote"] = setup.circuit.vote_bytes(question.shape)
+        self._bytes["result"] = setup.circuit.result_bytes(question.shape)
         with self._stage("open"):
             try:
                 await self._open(question, deadline)
             except UnknownKeyError:
-                await self._hand_over(self._cloud, terms.timeout, _FIRST_CONTACT_PATIENCE)
+                await self._deliver_key(self._cloud, self._timeout, _FIRST_CONTACT_PATIENCE)
                 await self._open(question, deadline)
         with self._stage("vote"):
             await self._gather_votes(question, deadline)
@@ -86,36 +74,39 @@ class Query:
         status = await self._outcome(f"POST {self._path}/close" if self.failures else None)
         if status.state == "masked" and isinstance(question, Hidden):
             with self._stage("encrypt"):
-                digits = await asyncio.to_thread(opened, status, question.digits)
+                digits = await asyncio.to_thread(outcome.opened, status, question.digits)
             self._bytes["digits"] = len(digits)
             status = await self._outcome(f"PUT {self._path}/digits", digits)
         return self._prediction(question, status)
 
     async def _prepare(self, rows: Array, deadline: float) -> Question:
-        if self._terms.circuit.name != "summed":
-            return Shown(self._terms, self._key, rows, deadline)
+        if not self._setup.circuit.hides_rows:
+            return Shown(self._setup, self._key, rows, deadline)
         with self._stage("encrypt"):
             thread = self._blocks if len(rows) > _FEW_ROWS else None
-            encrypt = partial(Hidden, self._terms, self._key, rows, deadline)
+            encrypt = partial(Hidden, self._setup, self._key, rows, deadline)
             return await asyncio.get_running_loop().run_in_executor(thread, encrypt)
 
-    def _prediction(self, question: Question, status: QueryStatus) -> Prediction:
-        terms = self._terms
-        missing, held = missing_parties(status, terms, self.failures), held_classes(status, terms)
+    def _prediction(self, question: Question, status: bodies.QueryStatus) -> Prediction:
+        setup = self._setup
+        missing, held = (
+            outcome.missing_parties(status, setup, self.failures),
+            outcome.held_classes(status, setup),
+        )
         with self._stage("decrypt"):
-            found = opened(status, partial(question.decrypt, held=held))
-        unavailable, notes = unavailable_classes(status, terms)
-        left_out = len(terms.parties) < len(terms.federation.parties)
-        probabilities, sums = scores_by_class(found.sums, held, terms)
+            found = outcome.opened(status, partial(question.decrypt, held=held))
+        unavailable, notes = outcome.unavailable_classes(status, setup)
+        left_out = len(setup.parties) < len(setup.federation.parties)
+        probabilities, sums = outcome.scores_by_class(found.sums, held, setup)
         return Prediction(
-            [terms.federation.settings.classes[label] for label in found.labels],
+            [setup.federation.settings.classes[label] for label in found.labels],
             status.counted,
             missing,
             [self.id],
             dict(self._seconds),
             self._party_seconds,
             self._bytes,
-            terms.circuit.name,
+            setup.circuit.name,
             list(range(len(found.labels))) if missing or (left_out and unavailable) else [],
             unavailable,
             query_parties={self.id: status.counted},
@@ -127,7 +118,7 @@ class Query:
     async def withdraw(self) -> None:
         """Have the cloud drop the query and its result. If this fails, it does so later anyway."""
         with suppress(MemfheError):
-            await self._peers.call(self._cloud, f"DELETE {self._path}", Reply, timeout=2)
+            await self._peers.call(self._cloud, f"DELETE {self._path}", bodies.Reply, timeout=2)
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:
@@ -136,38 +127,41 @@ class Query:
         self._seconds[name] += time.perf_counter() - start
 
     async def _open(self, question: Question, deadline: float) -> None:
-        request = OpenQuery(
+        request = bodies.OpenQuery(
             key_id=self._key.public.id,
-            settings=self._terms.federation.settings.digest,
+            settings=self._setup.federation.settings.digest,
             rows=question.shape.rows,
-            parties=self._terms.parties,
-            quorum=self._terms.quorum,
+            parties=self._setup.parties,
+            quorum=self._setup.quorum,
             deadline_seconds=deadline,
-            circuit=self._terms.circuit.name,
+            circuit=self._setup.circuit.name,
             request=question.digest,
             release=question.shape.release,
+            width=question.shape.width,
         )
-        send = partial(self._peers.call, self._cloud, f"PUT {self._path}", QueryStatus, request)
-        end = time.monotonic() + self._terms.timeout
+        send = partial(
+            self._peers.call, self._cloud, f"PUT {self._path}", bodies.QueryStatus, request
+        )
+        end = time.monotonic() + self._timeout
         try:
-            await send(timeout=self._terms.timeout)
+            await send(timeout=self._timeout)
         except UnavailableError as error:
             if (left := end - time.monotonic()) <= 0:
                 raise Stalled(str(error)) from None
-            restarting = SHUTTING_DOWN in str(error)  # its drain comes before its restart
+            restarting = bodies.SHUTTING_DOWN in str(error)  # its drain comes before its restart
             patience = OUTAGE_SECONDS if restarting else _FIRST_CONTACT_PATIENCE
             await send(timeout=left, patience=patience)
 
-    async def _hand_over(self, member: Member, timeout: float, patience: float) -> None:
-        circuit = self._terms.circuit.keys_of
-        await self._handover.ensure(member, circuit, self._key.public, timeout, patience)
+    async def _deliver_key(self, member: Member, timeout: float, patience: float) -> None:
+        circuit = self._setup.circuit.keys_of
+        await self._key_delivery.ensure(member, circuit, self._key.public, timeout, patience)
 
     async def _gather_votes(self, question: Question, deadline: float) -> None:
         """Ask all parties at once. Past the deadline, wait only as long as the cloud does, which
         keeps a query open while a vote is still arriving over a slow link."""
-        timeout = deadline + transfer_seconds(question.size + self._bytes["vote"])
+        timeout = deadline + bodies.transfer_seconds(question.size + self._bytes["vote"])
         asks = {
-            asyncio.create_task(self._ask(n, question, timeout)): n for n in self._terms.parties
+            asyncio.create_task(self._ask(n, question, timeout)): n for n in self._setup.parties
         }
         try:
             done, pending = await asyncio.wait(asks, timeout=deadline)
@@ -182,47 +176,48 @@ class Query:
                 ask.cancel()
 
     async def _ask(self, name: str, question: Question, timeout: float) -> None:
-        party, start = self._terms.federation.parties[name], time.perf_counter()
+        party, start = self._setup.federation.parties[name], time.perf_counter()
         call = partial(self._peers.call, party, timeout=timeout, patience=_PARTY_PATIENCE)
         try:
             if question.route == "block":
-                await self._hand_over(party, timeout, _PARTY_PATIENCE)
-            if isinstance(question, Shown) and self._terms.wishes.hides(self._kit.federation):
+                await self._deliver_key(party, timeout, _PARTY_PATIENCE)
+            if isinstance(question, Shown) and hides(self._setup.options, self._kit.federation):
                 raise InputError(NOW_HIDES)  # a reply has just brought that revision
-            receipt = await call(f"POST {self._path}/{question.route}", VoteReceipt, question.body)
+            receipt = await call(
+                f"POST {self._path}/{question.route}", bodies.VoteReceipt, question.body
+            )
         except MemfheError as error:
             self.failures[name] = error
         else:
             self._party_seconds[name] = time.perf_counter() - start
             self.models |= {name: receipt.model} if receipt.model else {}
 
-    async def _outcome(self, request: str | None, body: bytes | None = None) -> QueryStatus:
+    async def _outcome(self, request: str | None, body: bytes | None = None) -> bodies.QueryStatus:
         """Send the request, if there is one, and wait for as long as the cloud gets on with its
         work, which may be older queries'."""
         with self._stage("tournament"):
             status, progress = request and await self._status(request, body), None
-            end = time.monotonic() + self._terms.timeout
+            end = time.monotonic() + self._timeout
             while not status or status.state in ("open", "closed"):
                 if status and progress not in (None, status.progress):
-                    end = time.monotonic() + self._terms.timeout
+                    end = time.monotonic() + self._timeout
                 if (left := end - time.monotonic()) <= 0:
                     raise Stalled(
-                        "the cloud had no result, and made no progress for "
-                        f"{self._terms.timeout:g} s"
+                        f"the cloud had no result, and made no progress for {self._timeout:g} s"
                     )
-                wait = min(_POLL_SECONDS, left, self._terms.timeout / 2)
+                wait = min(_POLL_SECONDS, left, self._timeout / 2)
                 progress = status.progress if status else None
                 status = await self._status(f"GET {self._path}?wait={wait:.3f}")
             return status
 
-    async def _status(self, request: str, body: bytes | None = None) -> QueryStatus:
-        patience, size = min(self._terms.timeout, OUTAGE_SECONDS), 2 * self._bytes["result"]
+    async def _status(self, request: str, body: bytes | None = None) -> bodies.QueryStatus:
+        patience, size = min(self._timeout, OUTAGE_SECONDS), 2 * self._bytes["result"]
         return await self._peers.call(
             self._cloud,
             request,
-            QueryStatus,
+            bodies.QueryStatus,
             body,
-            timeout=patience + _POLL_SECONDS + transfer_seconds(size + len(body or b"")),
+            timeout=patience + _POLL_SECONDS + bodies.transfer_seconds(size + len(body or b"")),
             patience=patience,
             reply_bytes=(1 << 18) + size,
         )

@@ -10,10 +10,10 @@ import numpy as np
 from memfhe.arrays import Array, Integers
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.packed.keys import SecretKey as PackedKey
-from memfhe.crypto.summed.rule import winning_classes
+from memfhe.crypto.votes import winning_classes
 from memfhe.protocol.messages.blocks import BlockHeader, HiddenHeader, narrowest_type
 from memfhe.protocol.messages.bodies import VoteRequest
-from memfhe_user.wishes import Terms
+from memfhe_user.query_setup import QuerySetup
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ class Shown:
 
     digest = None
 
-    def __init__(self, terms: Terms, key: SecretKey, rows: Array, deadline: float) -> None:
-        self.key, self.shape = key, terms.shape(len(rows))
+    def __init__(self, setup: QuerySetup, key: SecretKey, rows: Array, deadline: float) -> None:
+        self.key, self.shape = key, setup.shape(len(rows))
         self.body: VoteRequest | bytes
-        if terms.circuit.name == "tournament":
+        if not setup.circuit.in_blocks:
             values = rows.astype(float)
             self.body = VoteRequest(
                 public_key=base64.b64encode(key.public.to_bytes()).decode(),
@@ -59,18 +59,18 @@ class Hidden:
 
     route = "hidden"
 
-    def __init__(self, terms: Terms, key: SecretKey, rows: Array, deadline: float) -> None:
+    def __init__(self, setup: QuerySetup, key: SecretKey, rows: Array, deadline: float) -> None:
         from memfhe.crypto.summed import protocol  # which loads SEAL
 
-        settings, hiding = terms.federation.settings, terms.federation.hiding
+        settings, hiding = setup.federation.settings, setup.federation.hiding
         assert hiding is not None
         assert isinstance(key, PackedKey)
-        self.key, self.shape, self._steps = key, terms.shape(len(rows)), protocol
-        self._offsets = terms.wishes.offsets(settings)
+        self.key, self.shape, self._steps = key, setup.shape(len(rows)), protocol
+        self._offsets = setup.offsets
         header = HiddenHeader(
             key_id=key.public.id,
             settings=settings.digest,
-            population=hiding.population.digest,
+            population=hiding.encoder.digest,
             parties=self.shape.parties,
             rows=len(rows),
             release=self.shape.release,

@@ -4,46 +4,36 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 
-from memfhe.errors import (
-    BusyError,
-    ForbiddenError,
-    IncompleteError,
-    MemfheError,
-    NotFoundError,
-    QuorumError,
-    SetupError,
-    TooLargeError,
-    UnavailableError,
-)
+from memfhe import errors
 
 
-class QueryFailed(MemfheError):
+class QueryFailed(errors.MemfheError):
     """The cloud could not decide the query. Fresh votes may do better."""
 
 
-class Undecryptable(MemfheError):
+class Undecryptable(errors.MemfheError):
     """Asking again would tell the cloud that its bytes did not decrypt, and so about the key."""
 
 
-class NoPartyHas(IncompleteError):
+class NoPartyHas(errors.IncompleteError):
     """All the parties that were asked voted, and a class is lacking. Waiting will not help."""
 
     status = 409
 
 
-class Stalled(UnavailableError):
+class Stalled(errors.UnavailableError):
     """The cloud has used up all the time that the user gives it."""
 
 
-class Late(UnavailableError):
+class Late(errors.UnavailableError):
     """A party did not answer before the deadline."""
 
 
-class Remedy(IntEnum):
+class Retry(IntEnum):
     """From the mildest to the gravest. When several queries fail together, the gravest decides."""
 
     NONE = auto()  # the answer stands, and is marked if it missed a party
-    NEW_TERMS = auto()  # ask again at once, in smaller queries or under the new revision
+    AT_ONCE = auto()  # ask again at once, in smaller queries or under the new revision
     FRESH_VOTES = auto()  # ask again, a few times
     OTHER_CIRCUIT = auto()  # the cloud may lack the one that was tried first
     AWAIT_CLOUD = auto()
@@ -53,61 +43,67 @@ class Remedy(IntEnum):
 
 
 @dataclass(frozen=True)
-class Setback:
-    error: MemfheError | None  # None if the query was answered
-    rows: int = 0
-    failures: Mapping[str, MemfheError] = field(default_factory=dict)  # of the parties, by name
+class Attempt:
+    """How one query ended."""
 
-    def parties(self, kind: type[MemfheError]) -> set[str]:
+    error: errors.MemfheError | None  # None if the query was answered
+    rows: int = 0
+    failures: Mapping[str, errors.MemfheError] = field(
+        default_factory=dict
+    )  # of the parties, by name
+
+    def parties(self, kind: type[errors.MemfheError]) -> set[str]:
         return {name for name, error in self.failures.items() if isinstance(error, kind)}
 
     @property
     def too_large(self) -> bool:
-        refused = isinstance(self.error, TooLargeError) or self.parties(TooLargeError)
+        refused = isinstance(self.error, errors.TooLargeError) or self.parties(errors.TooLargeError)
         return self.rows > 1 and bool(refused)
 
 
-def remedy_for(setback: Setback, *, spare: int, revised: bool) -> Remedy:
+def retry_for(attempt: Attempt, *, spare: int, revised: bool) -> Retry:
     """`spare` parties can be missing from the quorum. `revised` is whether the kit has taken a
-    revision since the query's terms were set.
+    revision since the query was set up.
     """
-    if isinstance(setback.error, Undecryptable):
-        return Remedy.NEVER_AGAIN
-    if revised or setback.too_large:
-        return Remedy.NEW_TERMS
-    match setback.error:
+    if isinstance(attempt.error, Undecryptable):
+        return Retry.NEVER_AGAIN
+    if revised or attempt.too_large:
+        return Retry.AT_ONCE
+    match attempt.error:
         case None:
-            return Remedy.NONE
+            return Retry.NONE
         case NoPartyHas():
-            return Remedy.GIVE_UP
-        case QuorumError() if len(setback.parties(ForbiddenError)) <= spare:
-            return Remedy.AWAIT_PARTIES
-        case UnavailableError() | BusyError() if not isinstance(setback.error, Stalled):
-            return Remedy.AWAIT_CLOUD
-        case SetupError():
-            return Remedy.OTHER_CIRCUIT
-        case QueryFailed() | NotFoundError():
-            return Remedy.FRESH_VOTES
-    return Remedy.GIVE_UP
+            return Retry.GIVE_UP
+        case errors.QuorumError() if len(attempt.parties(errors.ForbiddenError)) <= spare:
+            return Retry.AWAIT_PARTIES
+        case errors.UnavailableError() | errors.BusyError() if not isinstance(
+            attempt.error, Stalled
+        ):
+            return Retry.AWAIT_CLOUD
+        case errors.SetupError():
+            return Retry.OTHER_CIRCUIT
+        case QueryFailed() | errors.NotFoundError():
+            return Retry.FRESH_VOTES
+    return Retry.GIVE_UP
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Review:
     """On one pass over the rows."""
 
-    remedy: Remedy = Remedy.NONE
-    error: MemfheError | None = None  # the gravest
+    retry: Retry = Retry.NONE
+    error: errors.MemfheError | None = None  # the gravest
     late: Set[str] = frozenset()
     unwilling: Set[str] = frozenset()  # they refuse by their own policy, so waiting is no use
 
 
-def judge(setbacks: list[Setback], *, spare: int, revised: bool) -> Verdict:
-    def gravity(setback: Setback) -> tuple[Remedy, bool]:
-        return remedy_for(setback, spare=spare, revised=revised), setback.error is not None
+def review_pass(attempts: list[Attempt], *, spare: int, revised: bool) -> Review:
+    def gravity(attempt: Attempt) -> tuple[Retry, bool]:
+        return retry_for(attempt, spare=spare, revised=revised), attempt.error is not None
 
-    def parties(kind: type[MemfheError]) -> set[str]:
-        return {name for setback in setbacks for name in setback.parties(kind)}
+    def parties(kind: type[errors.MemfheError]) -> set[str]:
+        return {name for attempt in attempts for name in attempt.parties(kind)}
 
-    worst = max(setbacks, key=gravity, default=Setback(None))
-    unwilling = set() if revised else parties(ForbiddenError)
-    return Verdict(gravity(worst)[0], worst.error, parties(Late), unwilling)
+    worst = max(attempts, key=gravity, default=Attempt(None))
+    unwilling = set() if revised else parties(errors.ForbiddenError)
+    return Review(gravity(worst)[0], worst.error, parties(Late), unwilling)

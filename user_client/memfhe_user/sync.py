@@ -1,21 +1,20 @@
 """The synchronous client: the asynchronous one, on an event loop in a thread of its own."""
 
 import weakref
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 from functools import partial
 from os import PathLike
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import httpx
 from anyio.from_thread import start_blocking_portal
 from numpy.typing import ArrayLike
 
-from memfhe.crypto.votes import Release
 from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.client import AsyncClient
+from memfhe_user.options import BatchOptions, spelt_out
 from memfhe_user.prediction import Prediction
-from memfhe_user.wishes import CircuitChoice
 
 T = TypeVar("T")
 
@@ -41,37 +40,10 @@ class Client:
         stack.callback(self._portal.call, self._client.aclose)
         self._close = weakref.finalize(self, stack.close)  # also at exit, if nobody closes it
 
-    def predict(
-        self,
-        rows: ArrayLike,
-        *,
-        parties: Sequence[str] | None = None,
-        quorum: int | None = None,
-        progress: Callable[[int], object] | None = None,
-        circuit: CircuitChoice = "auto",
-        require_all_classes: bool = False,
-        journal: str | PathLike[str] | None = None,
-        show_rows: bool = False,
-        hide_rows: bool = False,
-        favour: Mapping[str, float] | None = None,
-        release: Release | None = None,
-    ) -> Prediction:
+    @spelt_out(BatchOptions)
+    def predict(self, rows: ArrayLike, **options: Any) -> Prediction:
         """See `AsyncClient.predict`."""
-        call = partial(
-            self._client.predict,
-            rows,
-            parties=parties,
-            quorum=quorum,
-            progress=progress,
-            circuit=circuit,
-            require_all_classes=require_all_classes,
-            journal=journal,
-            show_rows=show_rows,
-            hide_rows=hide_rows,
-            favour=favour,
-            release=release,
-        )
-        return self._wait_for(call)
+        return self._wait_for(partial(self._client.predict, rows, **options))
 
     def status(self) -> list[MemberHealth]:
         """The health of the cloud and of each party."""

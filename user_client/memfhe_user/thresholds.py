@@ -20,6 +20,7 @@ class Threshold:
     favour: dict[str, float]
     prediction: Prediction  # of all the rows, with that favour
     rows_asked: int
+    favoured: str | None = None  # the class whose favour was sought, if one was
 
 
 def find_threshold(
@@ -59,7 +60,7 @@ def find_threshold(
     amount = least_amount(finds, members, share)
     prediction = ask(np.arange(len(rows)), amount)
     asked = sum(len(answer.labels) for answer in answers)
-    return Threshold({**others, favoured: amount}, prediction, asked)
+    return Threshold({**others, favoured: amount}, prediction, asked, favoured)
 
 
 def least_amount(finds: Callable[[Integers, float], Array], rows: Integers, share: float) -> float:

@@ -3,10 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
+from memfhe.crypto.names import Release
 from memfhe.errors import InputError
-from memfhe_cli.options.asking import add_circuit
+from memfhe_cli.options.asking import add_query_options
 from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.options.values import count, listed, score_bits
 from memfhe_cli.output import note, report, table
@@ -17,38 +18,36 @@ _KEYS = ("parties", "bits", "seconds", "gate_seconds", "circuit")
 
 def add_options(parser: ArgumentParser) -> None:
     add_json(parser)
-    add_circuit(parser)
-    add = parser.add_argument
+    add_query_options(add := parser.add_argument, "circuit")
     add("--parties", type=listed(count), default=[2, 10], metavar="K,K", help="how many (2,10)")
     add("--bits", type=listed(score_bits), default=[16], metavar="B,B", help="of a score (16)")
     add("--classes", type=count, default=10, help="how many (10)")
     add("--rows", type=count, default=1, metavar="N", help="time so many rows together (1)")
-    add("--release", choices=["labels", "scores"], default="labels", help="if summed (labels)")
+    add("--release", choices=get_args(Release), default="labels", help="if hidden (labels)")
     add("--gates", action="store_true", help="also time the paper's gate circuit, on one row")
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.crypto.circuits import cheapest, circuit_named
-    from memfhe.crypto.summed.layout import SumLayout
+    from memfhe.crypto.circuits import HIDING_CIRCUIT, cheapest, circuit_named
     from memfhe.crypto.votes import Shape
     from memfhe_cli.timing.offline import OfflineCloud, offline_cloud
-    from memfhe_cli.timing.seconds import gate_seconds, median_seconds, summed_seconds
+    from memfhe_cli.timing.seconds import gate_seconds, hidden_seconds, median_seconds
 
     parties = arguments.parties
     if arguments.gates and (min(parties) < 2 or arguments.rows > 1):
         raise InputError("the gate circuit needs two parties or more, and is timed on one row")
-    summed = arguments.circuit == "summed"
-    if arguments.release == "scores" and not summed:
-        raise InputError("only the summed circuit releases scores")
-    if summed and not arguments.gates:
-        note_unused(arguments, "on the summed circuit", "--bits")
-    among = None if summed or arguments.circuit == "auto" else [circuit_named(arguments.circuit)]
+    hidden = arguments.circuit == HIDING_CIRCUIT.name
+    if arguments.release == "scores" and not hidden:
+        raise InputError(f"only the {HIDING_CIRCUIT.name} circuit releases scores")
+    if hidden and not arguments.gates:
+        note_unused(arguments, f"on the {arguments.circuit} circuit", "--bits")
+    among = None if hidden or arguments.circuit == "auto" else [circuit_named(arguments.circuit)]
 
     def timer(shape: Shape) -> tuple[str, Callable[[OfflineCloud], float]]:
         """A shape that cannot be served is refused here, before any work."""
-        if summed:
-            SumLayout(replace(shape, rows=1))
-            return "summed", lambda cloud: summed_seconds(cloud, shape)
+        if hidden:
+            HIDING_CIRCUIT.vote_bytes(replace(shape, rows=1))
+            return arguments.circuit, lambda cloud: hidden_seconds(cloud, shape)
         name = cheapest(shape, among).name
         return name, lambda cloud: median_seconds(cloud, shape, name)
 
@@ -58,7 +57,7 @@ def run(arguments: Namespace) -> None:
             Shape(bits, arguments.classes, arguments.rows, k, arguments.release) for k in parties
         ]
         circuits, timers = zip(*map(timer, shapes), strict=True)
-        note("timing the cloud" if summed else f"timing the cloud at {bits} bits")
+        note("timing the cloud" if hidden else f"timing the cloud at {bits} bits")
         with offline_cloud(shapes[0]) as cloud:
             ours = [seconds(cloud) for seconds in timers]
         if arguments.gates:

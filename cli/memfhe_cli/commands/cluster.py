@@ -14,7 +14,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.founding import new_folder
+    from memfhe.founding.folder import new_folder
     from memfhe_services.cloud.cluster import create_cluster_kit
 
     kit = kit_from(arguments, "cloud")

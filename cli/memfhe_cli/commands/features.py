@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options.common import add_json
+from memfhe_cli.options.common import Subcommands, add_json, repeatable
 from memfhe_cli.options.reading import add_file_form, read_options
-from memfhe_cli.options.subcommands import Subcommands
 from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note, report
 
@@ -26,43 +26,20 @@ def _add_images(parser: ArgumentParser) -> None:
     add_json(parser)
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="images, loose or in a folder for each class")
-    add(
-        "--network",
-        type=Path,
-        action="append",
-        required=True,
-        metavar="ONNX",
-        help="a network whose first output is features; repeatable",
-    )
+    repeatable(add, "--network", "ONNX", "its first output is features", type=Path, required=True)
     add("--output", type=Path, required=True, metavar="NPZ", help="the file of rows to write")
     add("--size", type=count, default=224, help="for a network that takes any size (224)")
-    add(
-        "--mean",
-        type=float,
-        nargs=3,
-        metavar=("R", "G", "B"),
-        help="taken off each colour (ImageNet's)",
-    )
-    add(
-        "--deviation",
-        type=positive,
-        nargs=3,
-        metavar=("R", "G", "B"),
-        help="each colour is divided by it (ImageNet's)",
-    )
+    colours = partial(add, nargs=3, metavar=("R", "G", "B"))
+    colours("--mean", type=float, help="taken off each colour (ImageNet's)")
+    colours("--deviation", type=positive, help="each colour is divided by it (ImageNet's)")
     add("--window", type=float, nargs=2, metavar=("BLACK", "WHITE"), help="pixel values, for scans")
 
 
 def _images(arguments: Namespace) -> None:
-    from memfhe.data.pipelines.networks import (
-        IMAGENET_DEVIATION,
-        IMAGENET_MEAN,
-        Network,
-        image_features,
-    )
+    from memfhe.data.pipelines.networks import Network, image_features
 
-    mean, deviation = arguments.mean or IMAGENET_MEAN, arguments.deviation or IMAGENET_DEVIATION
-    networks = [Network(path, arguments.size, mean, deviation) for path in arguments.network]
+    form = arguments.size, arguments.mean, arguments.deviation
+    networks = [Network(path, *form) for path in arguments.network]
     _save(arguments, image_features(arguments.folder, networks, arguments.window))
 
 
@@ -82,12 +59,8 @@ def _add_beats(parser: ArgumentParser) -> None:
 def _beats(arguments: Namespace) -> None:
     from memfhe.data.pipelines.beats import beat_features
 
-    options = read_options(arguments)
-    window = (arguments.history, arguments.threshold)
-    _save(
-        arguments,
-        beat_features(arguments.data, options, arguments.column, arguments.group, *window),
-    )
+    choices = arguments.column, arguments.group, arguments.history, arguments.threshold
+    _save(arguments, beat_features(arguments.data, read_options(arguments), *choices))
 
 
 def _save(arguments: Namespace, data: Dataset) -> None:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, add_kit, given
-from memfhe_cli.options.joining import read_federation
 from memfhe_cli.options.reading import READING, read_options
 from memfhe_cli.options.summarising import add_summarising, summary_from
 from memfhe_cli.output import report
@@ -26,10 +25,11 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from memfhe.protocol.members.federation import Federation
     from memfhe.protocol.members.kit import REQUEST_FILE, Kit
-    from memfhe.protocol.members.signing import fingerprint_of
-    from memfhe_cli.options.remembering import remember
+    from memfhe.protocol.members.signing import fingerprint_of, with_fingerprint
     from memfhe_cli.output.revision import describe_federation
+    from memfhe_party.remembering import remember
 
     if arguments.role == "party" and bool(arguments.address) == arguments.outbound:
         raise InputError("a party needs either an --address or --outbound")
@@ -42,16 +42,9 @@ def run(arguments: Namespace) -> None:
     ):
         raise InputError(f"{unused[0]} goes with --data")
     summary, contents = summary_from(arguments) if arguments.data else (None, "")
-    federation = arguments.federation and read_federation(
-        arguments.federation, arguments.fingerprint
-    )
-    kit = Kit.create(
-        arguments.kit,
-        arguments.name,
-        arguments.role,
-        arguments.address,
-        outbound=arguments.outbound,
-    )
+    path, who = arguments.federation, (arguments.name, arguments.role, arguments.address)
+    federation = path and with_fingerprint(Federation.load(path), arguments.fingerprint, path)
+    kit = Kit.create(arguments.kit, *who, outbound=arguments.outbound)
     lines, file = [], kit.export_request(summary)
     remember(kit, read_options(arguments))
     if federation:

@@ -5,35 +5,34 @@ from pathlib import Path
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_kit, kit_from
-from memfhe_cli.options.joining import fetch_newest, read_federation, with_fingerprint
 from memfhe_cli.output import note
-from memfhe_cli.output.revision import describe_changes, describe_federation
 
 
 def add_options(parser: ArgumentParser) -> None:
     add_kit(parser)
     add = parser.add_argument
-    add(
-        "file",
-        type=Path,
-        nargs="?",
-        metavar="FEDERATION_FILE",
-        help="the revision to take (default: the newest at the cloud)",
-    )
+    words = "the revision to take (default: the newest at the cloud)"
+    add("file", type=Path, nargs="?", metavar="FEDERATION_FILE", help=words)
     add("--fingerprint", help="refuse the file unless it has this fingerprint")
     add("--dry-run", action="store_true", help="only check FEDERATION_FILE, and show its changes")
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.members.signing import check_successor, is_signed
+    from memfhe.protocol.members.federation import Federation
+    from memfhe.protocol.members.signing import check_successor, is_signed, with_fingerprint
+    from memfhe_cli.output.revision import describe_changes, describe_federation
 
     if arguments.dry_run and not arguments.file:
         raise InputError("--dry-run goes with a federation file")
     kit = kit_from(arguments)
     if arguments.file:
         old = kit.federation if kit.has_federation else None
-        new = read_federation(arguments.file, arguments.fingerprint)
+        new = with_fingerprint(
+            Federation.load(arguments.file), arguments.fingerprint, arguments.file
+        )
     elif kit.has_federation:
+        from memfhe.protocol.transport.peers import fetch_newest
+
         old, new = kit.federation, fetch_newest(kit)
         new = with_fingerprint(new, arguments.fingerprint, f"revision {new.revision}")
     else:

@@ -4,10 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_strict, note_unused
+from memfhe_cli.options.common import Subcommands, add_strict, note_unused
 from memfhe_cli.options.revising import add_revising, revising
-from memfhe_cli.options.sample import compare_newcomers
-from memfhe_cli.options.subcommands import Subcommands
+from memfhe_cli.options.sample import tell_of_sites
 from memfhe_cli.options.values import count
 from memfhe_cli.output import note
 
@@ -25,14 +24,13 @@ def add_options(parser: ArgumentParser) -> None:
         command.add_argument("--quorum", type=count, help="also change the least quorum")
 
     add_revising(renewing := members.add("renew", _renew, "issue new certificates"))
-    renewing.add_argument(
-        "names", nargs="*", metavar="NAME", help="the members to renew (default: all)"
-    )
+    renewing.add_argument("names", nargs="*", metavar="NAME", help="the members (default: all)")
     renewing.add_argument("--days", type=count, default=365, help="that they last (default: 365)")
 
 
 def _add(arguments: Namespace) -> None:
-    from memfhe.founding import check_tls
+    from memfhe.founding.folder import check_tls
+    from memfhe.founding.sites import Sites
     from memfhe.protocol.members.federation import JoinRequest
     from memfhe.protocol.members.signing import fingerprint_of
 
@@ -42,7 +40,8 @@ def _add(arguments: Namespace) -> None:
             raise InputError(f"{arguments.request} has the fingerprint {fingerprint}")
         check_tls(request, (organiser.federation.cloud.address or "").startswith("https"))
         if request.summary:
-            compare_newcomers(arguments, {request.name: request.summary}, organiser.federation)
+            sites = Sites(strict=arguments.strict, known={request.name: request.summary})
+            tell_of_sites(sites, sites.compare_with(organiser.federation))
         else:
             note_unused(arguments, "for a request without a summary", "--strict")
         old = organiser.federation.cloud

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING, Any
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json, add_kit, kit_from
+from memfhe_cli.options.common import add_json, add_kit, kit_from, repeatable
 from memfhe_cli.options.values import listed, natural
 from memfhe_cli.output import note, report, table
 
@@ -23,23 +23,13 @@ def add_options(parser: ArgumentParser) -> None:
     whom("--users", type=listed(str), metavar="A,B", help="answer only these users")
     whom("--all-users", action="store_true", help="answer all of the federation's users")
     whom("--no-users", action="store_true", help="answer nobody")
-    parser.add_argument(
-        "--rows-per-day",
-        type=_limit,
-        action="append",
-        default=[],
-        metavar="[USER=]N",
-        help="for each user, or for one; N can be 'unlimited'; repeatable",
-    )
-    parser.add_argument(
-        "--consent",
-        choices=["ask", "always"],
-        help="to a revision that weakens the party, as a new user does (at first: ask)",
-    )
-    kinds: dict[str, Any] = {"choices": _KINDS, "action": "append", "default": []}
-    parser.add_argument("--refuse", help="this kind of query; repeatable", **kinds)
-    parser.add_argument("--allow", help="this kind again; repeatable", **kinds)
-    parser.add_argument("--reset", action="store_true", help="start from no rules at all")
+    add = parser.add_argument
+    repeatable(add, "--rows-per-day", "[USER=]N", "for all or one; or 'unlimited'", type=_limit)
+    consent = "to a revision that weakens the party, as a new user does (at first: ask)"
+    add("--consent", choices=["ask", "always"], help=consent)
+    repeatable(add, "--refuse", None, "this kind of query", choices=_KINDS)
+    repeatable(add, "--allow", None, "this kind again", choices=_KINDS)
+    add("--reset", action="store_true", help="start from no rules at all")
 
 
 def run(arguments: Namespace) -> None:

@@ -2,9 +2,9 @@
 
 from argparse import ArgumentParser, Namespace
 
+from memfhe.errors import InputError
 from memfhe_cli.options.common import add_folder
 from memfhe_cli.options.revising import publish
-from memfhe_cli.output.revision import describe_revision
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -12,9 +12,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.errors import InputError
     from memfhe.protocol.members.organiser import Organiser
     from memfhe.protocol.members.signing import is_signed
+    from memfhe_cli.output.revision import describe_revision
 
     organiser = Organiser(arguments.folder)
     if not is_signed(organiser.federation):

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import os
 from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Callable
+from dataclasses import fields
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
 
 from memfhe.errors import AuthenticationError, InputError
-from memfhe_cli.options.common import add_kit, kit_from, note_unused, passphrase
-from memfhe_cli.options.config import add_config, config_from
-from memfhe_cli.options.joining import fetch_newest
-from memfhe_cli.options.subcommands import Subcommands
-from memfhe_cli.options.values import count
+from memfhe_cli.options.common import Subcommands, add_kit, kit_from, note_unused, passphrase
+from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note
-from memfhe_services.scaffold.config import CloudConfig, GatewayConfig, PartyConfig, available_cores
+from memfhe_services.scaffold.config import (
+    CloudConfig,
+    GatewayConfig,
+    PartyConfig,
+    ServiceConfig,
+    available_cores,
+)
 
 if TYPE_CHECKING:
     from memfhe.protocol.members.federation import Role
@@ -28,7 +33,7 @@ def add_options(parser: ArgumentParser) -> None:
         summary = f"run the {name}; each flag can also be set as MEMFHE_<FLAG>"
         service = services.add(name, partial(_service, name, config), summary)
         add_kit(service)
-        add_config(service, config)
+        _add_config(service, config)
         service.add_argument("--launcher-socket", type=int, help=SUPPRESS)
 
     scheduler = services.add("scheduler", _scheduler, "run the cloud's Dask scheduler")
@@ -55,7 +60,8 @@ def _service(name: str, config: type[Any], arguments: Namespace) -> None:
     secrets = [passphrase(kit.path)] if role == "user" else []
     if name == "cloud" and arguments.scheduler:
         note_unused(arguments, "with --scheduler", "--workers")
-    app = create_app(kit, config_from(arguments, config), *secrets)
+    settings = {field.name: getattr(arguments, field.name) for field in fields(config)}
+    app = create_app(kit, config(**settings), *secrets)
     if arguments.launcher_socket is None:
         serve(app, lambda place: note(f"serving {arguments.kit} {place}"))
     else:
@@ -81,6 +87,7 @@ def _worker(arguments: Namespace) -> None:
 def _kit(arguments: Namespace, role: Role) -> Kit:
     """One that has only pinned its federation first fetches the revision that lists it."""
     from memfhe.protocol.transport.direct import PROXY_VARIABLE
+    from memfhe.protocol.transport.peers import fetch_newest
 
     if arguments.proxy:
         os.environ[PROXY_VARIABLE] = arguments.proxy
@@ -95,3 +102,18 @@ def _kit(arguments: Namespace, role: Role) -> Kit:
         if not kit.is_listed_in(kit.federation):
             raise InputError(f"a revision needs your consent; see `memfhe join --kit {kit.path}`")
     return kit
+
+
+def _add_config(parser: ArgumentParser, config: type[ServiceConfig]) -> None:
+    """A flag for each setting, whose default comes from the environment."""
+    for setting in fields(config):
+        parsers: dict[type, Callable[[str], object]] = {str: str, float: positive}
+        parse = parsers.get(type(setting.default), count if setting.default else natural)
+        shown = f" (default: {setting.default})" if setting.default else ""
+        parser.add_argument(
+            f"--{setting.name.replace('_', '-')}",
+            type=parse,
+            default=os.environ.get(f"MEMFHE_{setting.name.upper()}") or setting.default,
+            metavar="TEXT" if parse is str else "N",
+            help=setting.metadata["help"] + shown,
+        )

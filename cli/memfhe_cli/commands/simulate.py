@@ -7,18 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, note_unused
-from memfhe_cli.options.reading import add_reading, read, read_options
-from memfhe_cli.options.scoring import add_scoring, scoring_from, settings_from
+from memfhe_cli.options.reading import add_reading, read_options, read_sited
+from memfhe_cli.options.scoring import add_scoring, scoring_from
 from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
 from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note, report
 
 if TYPE_CHECKING:
     from memfhe.arrays import Array
-    from memfhe.data import Dataset, ReadOptions
-    from memfhe.data.options import Schema
+    from memfhe.data import Dataset
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -34,11 +34,8 @@ def add_options(parser: ArgumentParser) -> None:
     add("--group", metavar="COLUMN", help="hold out whole patients (default: by ids that repeat)")
     add("--parties", type=count, metavar="K", help="how many parties to imagine")
     add("--party-column", metavar="COLUMN", help="instead, the column that names each row's party")
-    add(
-        "--split",
-        choices=["by-class", "iid", "dirichlet"],
-        help="how the K parties' rows differ (default: by-class)",
-    )
+    words = "how the K parties' rows differ (default: by-class)"
+    add("--split", choices=["by-class", "iid", "dirichlet"], help=words)
     add("--alpha", type=positive, default=0.5, help="dirichlet: less is more skewed (0.5)")
     add("--repeats", type=count, default=1, metavar="N", help="shuffle and test so many times (1)")
     add("--hide-rows", action="store_true", help="report hidden rows, with shown rows beside them")
@@ -47,7 +44,6 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.data.options import Schema
     from memfhe_cli.output import simulation as shown
     from memfhe_cli.output.plot import check_can_plot, plot_gain
     from memfhe_party import simulate
@@ -93,19 +89,11 @@ def run(arguments: Namespace) -> None:
 def _read(
     arguments: Namespace, path: Path, options: ReadOptions, schema: Schema
 ) -> tuple[Dataset, Array | None]:
-    """The rows, with their patients as ids, and each row's party, which is read as ids are."""
-    from memfhe.data import read_dataset
-
-    patient, party = arguments.group or options.id_column, arguments.party_column
-
-    def with_ids(column: str | None) -> ReadOptions:
-        others = {patient, party, options.id_column} - {column, None}
-        return replace(options, id_column=column, ignore=(*options.ignore, *others))
-
-    data = read(path, with_ids(patient or party), schema)
-    if patient and party:
-        return data, read_dataset(path, with_ids(party), schema=schema).ids
-    return data, data.ids if party else None
+    """The rows, with their patients as ids, and each row's party."""
+    party = arguments.party_column
+    ids = arguments.group or options.id_column or party
+    ignore = (*options.ignore, *{party, options.id_column} - {ids, None})
+    return read_sited(path, replace(options, id_column=ids, ignore=ignore), schema, True, party)
 
 
 def _parties(arguments: Namespace, sites: Array | None) -> int | Array:
@@ -120,9 +108,13 @@ def _parties(arguments: Namespace, sites: Array | None) -> int | Array:
 
 
 def _read_test(arguments: Namespace, train: Dataset) -> tuple[Dataset, Array | None]:
-    from memfhe.scoring.summary import Summary
+    from memfhe.settings.choosing import choose_settings, note_unsure
+    from memfhe.summaries.summary import Summary
 
-    schema = replace(settings_from(arguments, Summary.of(train)).data_schema, classes=())
+    summary, fills = Summary.of(train), arguments.missing == "fill"
+    settings = choose_settings(summary, fills=fills, **scoring_from(arguments))
+    note(*note_unsure(settings, summary.classes))
+    schema = replace(settings.data_schema, classes=())
     sheet = arguments.test_sheet or arguments.sheet
     options = replace(read_options(arguments), labels=arguments.test_labels, sheet=sheet)
     return _read(arguments, arguments.test, options, schema)

@@ -1,7 +1,6 @@
 """`status`: say what is wrong with which member."""
 
 from argparse import ArgumentParser, Namespace
-from contextlib import aclosing
 
 from memfhe.errors import MemfheError
 from memfhe_cli.options.common import add_json, add_kit, kit_from
@@ -14,20 +13,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    import asyncio
+    from memfhe.protocol.transport.health import check_now
 
-    from memfhe.protocol.messages.bodies import MemberHealth
-    from memfhe.protocol.transport.health import check_members
-    from memfhe.protocol.transport.peers import Peers
-
-    kit = kit_from(arguments)
-
-    async def check() -> list[MemberHealth]:
-        async with aclosing(Peers(kit)) as peers:
-            await peers.follower.follow()
-            return await check_members(peers, kit.federation)
-
-    members = asyncio.run(check())
+    members = check_now(kit := kit_from(arguments))
     if kit.role != "party" and kit.offered:
         note(f"revision {kit.offered.revision} no longer lists {kit.name}")
     failing = [member.name for member in members if not member.ok]

@@ -18,7 +18,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe_cli.options.remembering import remember
+    from memfhe_party.remembering import remember
 
     if bool(arguments.output) == bool(arguments.kit):
         raise InputError("give --output FILE, or else a party's --kit")

@@ -5,8 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options.common import add_json, add_kit, kit_from
-from memfhe_cli.options.subcommands import Subcommands
+from memfhe_cli.options.common import Subcommands, add_json, add_kit, kit_from
 from memfhe_cli.output import note, report, table
 
 if TYPE_CHECKING:

@@ -1,13 +1,12 @@
 """`train`: train a party's model."""
 
-import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe_cli.options.common import add_json, add_kit, add_strict, kit_from
-from memfhe_cli.options.reading import add_forgetting, add_reading
+from memfhe_cli.options.reading import add_forgetting, add_reading, own_reading
 from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
-from memfhe_cli.output import note, report
+from memfhe_cli.output import report
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -21,33 +20,16 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe_cli.options.remembering import read_own, remember
-    from memfhe_party import Party
-    from memfhe_party.kit_training import train_kit
-    from memfhe_party.scoring import note_clipped_scores
+    from memfhe_party.kit_training import train_on_file
 
     kit = kit_from(arguments, "party")
-    settings = kit.federation.settings
-    note_unused_training(arguments, settings.mapping)
-    data, options = read_own(arguments, kit, arguments.data, settings.data_schema)
-    start, model, privacy = time.perf_counter(), model_from(arguments), privacy_from(arguments)
-    notes = train_kit(
-        kit, data.rows, data.required_labels(), model, privacy, strict=arguments.strict, tell=note
-    )
-    remember(kit, options)
-    seconds = time.perf_counter() - start
-    size, classes = kit.model_file.stat().st_size, data.class_counts()
-    note(*note_clipped_scores(settings, Party(kit.path).model, data.rows))
+    note_unused_training(arguments, kit.federation.settings.mapping)
+    model, privacy = model_from(arguments), privacy_from(arguments)
+    done = train_on_file(kit, model, privacy, arguments.strict, **own_reading(arguments))
     report(
         arguments,
-        {
-            "rows": len(data),
-            "classes": classes,
-            "seconds": seconds,
-            "model_bytes": size,
-            "notes": [*data.notes, *notes],
-        },
-        f"Trained on {len(data)} rows of {len(classes)} classes in {seconds:.1f} s: "
-        f"{kit.model_file} ({size / 1e6:.1f} MB)"
+        vars(done),
+        f"Trained on {done.rows} rows of {len(done.classes)} classes in {done.seconds:.1f} s: "
+        f"{kit.model_file} ({done.model_bytes / 1e6:.1f} MB)"
         + (", with weights for hidden rows" if kit.federation.hiding else ""),
     )

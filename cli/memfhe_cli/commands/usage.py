@@ -19,24 +19,14 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from dataclasses import asdict
-
     from memfhe_services.party.usage import sum_usage
 
     if arguments.logs and str(arguments.kit) != os.environ.get("MEMFHE_KIT"):
         note_unused(arguments, "when logs are named", "--kit")
     users = sum_usage(arguments.logs or _logs_of(arguments.kit), arguments.since)
-    report(
-        arguments,
-        {"users": {name: asdict(usage) for name, usage in users.items()}},
-        table(
-            ["user", "queries", "rows", "refused rows"],
-            (
-                [name, usage.queries, usage.rows, usage.refused_rows]
-                for name, usage in users.items()
-            ),
-        ),
-    )
+    rows = ([name, *vars(usage).values()] for name, usage in users.items())
+    fields = {"users": {name: vars(usage) for name, usage in users.items()}}
+    report(arguments, fields, table(["user", "queries", "rows", "refused rows"], rows))
 
 
 def _logs_of(kit: Path | None) -> list[Path]:

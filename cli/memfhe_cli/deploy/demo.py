@@ -12,12 +12,13 @@ from memfhe.data.export import save_npz
 from memfhe.data.names import default_names
 from memfhe.data.reader.table import as_text
 from memfhe.errors import InputError
-from memfhe.founding import create_federation, found_federation
+from memfhe.founding import create_federation
+from memfhe.founding.folder import found_federation
 from memfhe.protocol.members.kit import DEFAULT_GATEWAY, Kit
 from memfhe.protocol.members.organiser import Organiser
-from memfhe.scoring.glossary import Glossary
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.glossary import Glossary
+from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.compose import container_addresses
 from memfhe_cli.output import note
 from memfhe_party import Party
@@ -58,7 +59,7 @@ def provision(
     shares = dict(zip(PARTIES, map(train.take, dealt), strict=True))
     knows = {name: f"knows the digits {', '.join(s.class_counts())}" for name, s in shares.items()}
     glossary = Glossary(label="Digit", parties=knows)
-    settings = Settings.of(Summary.of(train)).model_copy(update={"glossary": glossary})
+    settings = choose_settings(Summary.of(train)).model_copy(update={"glossary": glossary})
     organiser = found_federation(folder, settings, PARTIES, addresses=addresses, outbound=outbound)
     for name, share in shares.items():
         note(f"{name} trains on the digits {', '.join(share.class_counts())}")

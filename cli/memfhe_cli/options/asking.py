@@ -5,75 +5,67 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields
+from typing import Any, get_args
 
+import memfhe_user
 from memfhe_cli.options.common import passphrase
 from memfhe_cli.options.values import count, listed, positive
 from memfhe_cli.output import note
+from memfhe_cli.output.flags import as_flags
+from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
 
-if TYPE_CHECKING:
-    from memfhe.arrays import Array
-    from memfhe_user import Prediction
+ASKING = (*(as_flags({f.name: None}) for f in fields(QueryOptions)), "--deadline", "--timeout")
 
-
-ASKING = ("--circuit", "--parties", "--quorum", "--require-all-classes", "--deadline", "--timeout")
-HIDING = ("--hide-rows", "--favour", "--release")
-
-
-def add_circuit(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--circuit",
-        choices=["auto", "tournament", "packed", "summed"],
-        default="auto",
-        help="summed is for hidden rows; for shown ones, auto (default) takes the cheaper other",
-    )
+_KINDS: dict[object, dict[str, Any]] = {
+    bool: {"action": "store_true"},
+    int | None: {"type": count},
+    Names: {"type": listed(str), "metavar": "A,B"},
+    Amounts: {"action": "append", "metavar": "CLASS=AMOUNT"},
+}
 
 
 def add_asking(parser: ArgumentParser) -> None:
-    add_circuit(parser)
     add = parser.add_argument_group("asking the federation").add_argument
-    add(
-        "--show-rows", action="store_true", help="send rows in the clear, though they can be hidden"
-    )
-    add("--hide-rows", action="store_true", help="fail if the federation cannot hide them")
-    add(
-        "--favour",
-        action="append",
-        default=[],
-        metavar="CLASS=AMOUNT",
-        help="add to a class's sum, which makes that label likelier; repeatable",
-    )
-    add(
-        "--release", choices=["labels", "scores"], help="to ask for (default: all that is released)"
-    )
-    add("--parties", type=listed(str), metavar="A,B", help="ask only these")
-    add("--quorum", type=count, help="demand more parties than the federation's least")
-    add("--require-all-classes", action="store_true", help="fail if a class has no party's vote")
+    add_query_options(add, *(option.name for option in fields(QueryOptions)))
     add("--deadline", type=positive, default=30, help="seconds for parties to vote (30)")
     add("--timeout", type=positive, default=600, help="seconds for a cloud without progress (600)")
 
 
+def add_query_options(add: Callable[..., object], *names: str) -> None:
+    for option in (option for option in fields(QueryOptions) if option.name in names):
+        kind = _KINDS.get(option.type) or {"choices": _choices(option.type)}
+        words = option.metadata["help"] + "; repeatable" * (option.type == Amounts)
+        add(as_flags({option.name: None}), default=option.default, help=words, **kind)
+
+
+def _choices(kind: object) -> list[str]:
+    """Of a `Literal`, which may be optional."""
+    return [kind] if isinstance(kind, str) else [c for arg in get_args(kind) for c in _choices(arg)]
+
+
+def options_from(arguments: Namespace) -> QueryOptions:
+    given = {option.name: getattr(arguments, option.name) for option in fields(QueryOptions)}
+    amounts = (option.name for option in fields(QueryOptions) if option.type == Amounts)
+    return QueryOptions(**given | {name: read_amounts(given[name] or []) for name in amounts})
+
+
 @contextmanager
-def asking(arguments: Namespace) -> Iterator[Callable[..., Prediction]]:
-    """Gives `Client.predict` with the command's options, and with a progress bar."""
+def asking(arguments: Namespace) -> Iterator[Callable[..., memfhe_user.Prediction]]:
+    """Gives `Client.predict` with the command's options, and a progress bar."""
     from memfhe_cli.output.progress import progress_bar
-    from memfhe_user import Client
-    from memfhe_user.wishes import read_favour
 
-    alike = ("parties", "quorum", "circuit", "require_all_classes", "show_rows", "hide_rows")
-    wishes = {name: getattr(arguments, name) for name in (*alike, "release")}
-    wishes["favour"] = read_favour(arguments.favour)
-    waits = {"deadline": arguments.deadline, "timeout": arguments.timeout}
-
-    def predict(rows: Array, **more: Any) -> Prediction:
+    def predict(rows: Any, **options: Any) -> memfhe_user.Prediction:
         with progress_bar("predicting", len(rows)) as advance:
-            return client.predict(rows, progress=advance, **wishes | more)
+            return client.predict(rows, progress=advance, **chosen | options)
 
-    with Client(arguments.kit, passphrase=passphrase(arguments.kit), **waits) as client:
+    chosen = vars(options_from(arguments))
+    waits = {"deadline": arguments.deadline, "timeout": arguments.timeout}
+    with memfhe_user.Client(arguments.kit, passphrase=passphrase(arguments.kit), **waits) as client:
         yield predict
 
 
-def tell_of(prediction: Prediction) -> None:
+def tell_of(prediction: memfhe_user.Prediction) -> None:
     """Say what the user should know."""
     note(*prediction.notes, *(f"not counted: {reason}" for reason in prediction.missing.values()))
     note(f"the rows were {'hidden from' if prediction.hidden else 'shown to'} the parties")

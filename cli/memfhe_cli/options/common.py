@@ -3,9 +3,10 @@
 import os
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from getpass import getpass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from memfhe_cli.output import note
 
@@ -33,6 +34,10 @@ def add_strict(parser: ArgumentParser) -> None:
     parser.add_argument("--strict", action="store_true", help="fail if the sites' data disagree")
 
 
+def repeatable(add: Any, flag: str, form: str | None, help: str, **more: Any) -> None:
+    add(flag, action="append", default=[], metavar=form, help=f"{help}; repeatable", **more)
+
+
 def given(arguments: Namespace, *flags: str) -> list[str]:
     """Those of these options that are not at their defaults."""
     actions = {flag: arguments.parser._option_string_actions[flag] for flag in flags}
@@ -58,3 +63,17 @@ def kit_from(arguments: Namespace, role: "Role | None" = None) -> "Kit":
     from memfhe.protocol.members.kit import Kit
 
     return Kit(arguments.kit, role)
+
+
+class Subcommands:
+    """Commands within a command, such as `member add`."""
+
+    def __init__(self, parser: ArgumentParser) -> None:
+        self._subparsers = parser.add_subparsers(
+            required=True, metavar="COMMAND", parser_class=ArgumentParser
+        )
+
+    def add(self, name: str, run: Callable[[Namespace], None], help: str) -> ArgumentParser:
+        parser = self._subparsers.add_parser(name, help=help, description=help, allow_abbrev=False)
+        parser.set_defaults(run=run, parser=parser)
+        return parser

@@ -6,21 +6,20 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from memfhe.data.options import ReadOptions, Schema
 from memfhe.imports import left_out
 from memfhe_cli.options.values import image_shape, natural
 from memfhe_cli.output import closing_note, note
+from memfhe_cli.output.flags import as_flags
 
 if TYPE_CHECKING:
-    from memfhe.data import Dataset, ReadOptions
-    from memfhe.data.options import Schema
+    from memfhe.arrays import Array
+    from memfhe.data import Dataset
 
-READING = (
-    *("--label", "--labels", "--ignore", "--id-column", "--category", "--image", "--stored-pixels"),
-    *("--na-values", "--not-missing", "--separator", "--decimal", "--encoding", "--header"),
-    *("--skip-rows", "--sheet", "--bad-rows", "--recode", "--rescale", "--at-limit"),
-)
+_NOT_FLAGS = ("missing", "max_bytes", "max_rows", "max_cells")
+READING = [as_flags({f.name: None}) for f in fields(ReadOptions) if f.name not in _NOT_FLAGS]
 """All but --missing, which also says what a new federation does with gaps."""
 
 
@@ -32,12 +31,8 @@ def add_file_form(parser: ArgumentParser) -> None:
     add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
     add("--skip-rows", type=natural, default=0, metavar="N", help="rows to pass over at the top")
     add("--sheet", help="the worksheet to read, or an NPZ file's split")
-    add(
-        "--bad-rows",
-        choices=["error", "drop"],
-        default="error",
-        help="for ragged rows, repeated headers, sums, and rows without a label (error)",
-    )
+    words = "for ragged rows, repeated headers, sums, and rows without a label (error)"
+    add("--bad-rows", choices=["error", "drop"], default="error", help=words)
 
 
 def add_reading(parser: ArgumentParser) -> None:
@@ -59,40 +54,49 @@ def add_reading(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("missing values").add_argument
     add_list = partial(add, action="append", default=[])
-    add(
-        "--missing",
-        choices=["error", "drop", "fill"],
-        help="for empty cells (default: as the federation chose, or else an error)",
-    )
+    words = "for empty cells (default: as the federation chose, or else an error)"
+    add("--missing", choices=["error", "drop", "fill"], help=words)
     add_list("--na-values", metavar="CODES", help="these mean missing too, as in -999 or chol=0")
     add_list("--not-missing", metavar="WORDS", help="these, such as NA, are classes or values")
     add_file_form(parser)
 
 
 def add_forgetting(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--forget-options",
-        action="store_true",
-        help="read without the options that a party's kit remembers",
-    )
+    words = "read without the options that a party's kit remembers"
+    parser.add_argument("--forget-options", action="store_true", help=words)
 
 
 def read_options(arguments: Namespace) -> ReadOptions:
-    from memfhe.data import ReadOptions
-
     given = {f.name: getattr(arguments, f.name) for f in fields(ReadOptions) if f.name in arguments}
     lists = {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
     return ReadOptions(**given | lists)
 
 
+def own_reading(arguments: Namespace) -> dict[str, Any]:
+    """The arguments of `read_own`, besides the kit."""
+    given = {"path": arguments.data, "options": read_options(arguments)}
+    return given | {"forget": arguments.forget_options, "read": read, "tell": note}
+
+
 def read(
     path: Path, options: ReadOptions, schema: Schema | None = None, labelled: bool | None = True
 ) -> Dataset:
-    with left_out("pandas"):
-        from memfhe.data import read_dataset
+    return read_sited(path, options, schema or Schema(), labelled, None)[0]
 
-        data = read_dataset(path, options, schema=schema, labelled=labelled)
+
+def read_sited(
+    path: Path, options: ReadOptions, schema: Schema, labelled: bool | None, sites: str | None
+) -> tuple[Dataset, Array | None]:
+    with left_out("pandas"):
+        from memfhe.data.reader.assembly import read_with_column
+
+        data, beside = read_with_column(path, options, schema, labelled, sites)
     note(*data.notes)
     if data.label is not None and options.label is None:
         closing_note(f"{path}: the label is the column {data.label!r}")
-    return data
+    return data, beside
+
+
+def read_sample(arguments: Namespace, path: Path) -> Dataset:
+    """Rows to found a federation on. Gaps that are to be filled stay open, so as to be counted."""
+    return read(path, read_options(arguments), Schema(fills=arguments.missing == "fill"))

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from memfhe.errors import AuthenticationError, MemfheError
 from memfhe_cli.options.common import add_folder
 from memfhe_cli.output import note
-from memfhe_cli.output.revision import describe_changes, describe_revision
 
 if TYPE_CHECKING:
     from memfhe.protocol.members.federation import Member
@@ -26,6 +25,7 @@ def add_revising(parser: ArgumentParser) -> None:
 def revising(arguments: Namespace) -> Iterator[Organiser]:
     """The organiser, for the block to make a revision with."""
     from memfhe.protocol.members.organiser import Organiser
+    from memfhe_cli.output.revision import describe_changes, describe_revision
 
     organiser = Organiser(arguments.folder)
     old = organiser.federation

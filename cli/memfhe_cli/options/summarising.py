@@ -5,30 +5,26 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options.reading import add_reading
-from memfhe_cli.options.scoring import read_sample
+from memfhe_cli.options.reading import add_reading, read_sample
 from memfhe_cli.output import note
 
 if TYPE_CHECKING:
-    from memfhe.scoring.summary import Summary
+    from memfhe.summaries.summary import Summary
 
 _FEW_ROWS = 30
 
 
 def add_summarising(parser: ArgumentParser) -> None:
     add_reading(parser)
-    parser.add_argument(
-        "--class-statistics",
-        action="store_true",
-        help="add class means and scatter, which make tables more accurate but reveal more",
-    )
+    words = "add class means and scatter, which make tables more accurate but reveal more"
+    parser.add_argument("--class-statistics", action="store_true", help=words)
 
 
 def summary_from(arguments: Namespace) -> tuple[Summary, str]:
     """Of the command's data, with a list of what it holds."""
     from memfhe.data.names import listing
-    from memfhe.scoring.class_statistics import FEWEST_ROWS, MOST_COLUMNS
-    from memfhe.scoring.summary import Summary
+    from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
+    from memfhe.summaries.summary import Summary
 
     data = read_sample(arguments, arguments.data)
     if len(data) < _FEW_ROWS:
@@ -39,9 +35,7 @@ def summary_from(arguments: Namespace) -> tuple[Summary, str]:
         parts.append("the count of each category's values")
     if summary.missing:
         parts.append("the count of missing cells")
-    if rare := [
-        n for n, counts in summary.categories.items() if min(counts.values(), default=0) == 1
-    ]:
+    if rare := [name for name, counts in summary.categories.items() if 1 in counts.values()]:
         note(f"the summary names values that only one row has, in {listing(rare)}")
     if statistics := summary.class_statistics:
         parts.append("class means and scatter")

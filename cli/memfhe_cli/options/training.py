@@ -17,13 +17,7 @@ def add_training(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--components", type=count, default=20, metavar="N", help="subspace dimension (20)")
     add("--layers", type=count, default=5, metavar="L", help="of the paper's mapping (5)")
-    add(
-        "--ratios",
-        type=listed(ratio),
-        default=[0.5],
-        metavar="R,R",
-        help="its r_max to try (0.5)",
-    )
+    add("--ratios", type=listed(ratio), default=[0.5], metavar="R,R", help="its r_max to try (0.5)")
     add("--rank", type=count, default=96, help="of its compact form (96)")
     add("--exact", action="store_true", help="keep the exact float64 model instead")
     add("--jobs", type=count, metavar="N", help="processes (default: all cores for large data)")

@@ -14,9 +14,9 @@ def note(*messages: str) -> None:
         print(f"memfhe: {message}", file=sys.stderr, flush=True)
 
 
-def closing_note(message: str) -> None:
+def closing_note(*messages: str) -> None:
     """A note for the end of a command that succeeds. One that fails says only why."""
-    _closing.append(message)
+    _closing.extend(messages)
 
 
 @contextmanager

@@ -1,15 +1,17 @@
 """The parts of an evaluation, each as JSON and as lines of text."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from memfhe_cli.output import span, table
+from memfhe.arrays import Array
+from memfhe.data import Dataset
+from memfhe.metrics.assessment import assess
+from memfhe.metrics.risk import Risk
+from memfhe.metrics.uncertainty import Gain, share_interval
+from memfhe.settings.record import Settings
+from memfhe_cli.output import note, span, table
 
 if TYPE_CHECKING:
-    from memfhe.arrays import Array
-    from memfhe.scoring.assessment import Assessment
     from memfhe_user.thresholds import Threshold
 
 Part = tuple[dict[str, object], list[str]]
@@ -17,7 +19,28 @@ Part = tuple[dict[str, object], list[str]]
 _MOST_CLASSES_SHOWN = 20
 
 
-def accuracy(found: Assessment, classes: Sequence[str], subject: str) -> Part:
+def together(
+    data: Dataset, found: "Threshold", settings: Settings, beside: tuple[str, list[str]] | None
+) -> Part:
+    """`beside` is a party, with the labels that it gives alone."""
+    truth, prediction = data.required_labels(), found.prediction
+    keys = ("circuit", "hidden", "parties", "missing", "incomplete_rows", "unavailable_classes")
+    asked = {key: getattr(prediction, key) for key in (*keys, "probabilities", "notes")}
+    parts = [accuracy(data, prediction.labels, settings, "the federation, under encryption,")]
+    parts.append((asked | {"auc": None, "brier": None, "favour": found.favour}, []))
+    if found.favoured is not None:
+        parts.append(_threshold(found, found.favoured, truth))
+    if risk := prediction.probabilities and Risk.of(truth, prediction.probabilities):
+        parts.append((vars(risk), describe_risk(risk.auc, risk.brier)))
+    if beside:
+        parts.append(_gain(beside[0], truth == beside[1], truth == prediction.labels))
+    fields = {key: value for some, _ in parts for key, value in some.items()}
+    return fields, [line for _, lines in parts for line in lines]
+
+
+def accuracy(data: Dataset, labels: Sequence[str], settings: Settings, subject: str) -> Part:
+    found, classes = assess(data.required_labels(), labels, settings.unsure), settings.classes
+    note(*found.warnings)
     rows = sum(found.rows.values())
     per_class = {name: {"rows": n, "recall": found.recall[name]} for name, n in found.rows.items()}
     given = [name for name in classes if any(name in row for row in found.confusion.values())]
@@ -46,13 +69,12 @@ def describe_risk(auc: float | None, brier: float) -> list[str]:
     return [*ranking, f"Brier score of the probabilities: {brier:.4f}"]
 
 
-def threshold(found: Threshold, name: str, truth: Array, labels: Array) -> Part:
-    from memfhe.scoring.uncertainty import share_interval
-
-    fields: dict[str, object] = {"favour": found.favour, "rows_asked": found.rows_asked}
+def _threshold(found: "Threshold", name: str, truth: Array) -> Part:
+    called = [label == name for label in found.prediction.labels]
+    fields: dict[str, object] = {"rows_asked": found.rows_asked}
     lines = [f"The least favour that is enough: --favour {name}={found.favour[name]:g}"]
     for figure, among in (("sensitivity", truth == name), ("specificity", truth != name)):
-        right = ((labels == name) == (truth == name))[among]
+        right = ((truth == name) == called)[among]
         share = float(right.mean()) if len(right) else None
         fields[figure] = share
         if share is not None:
@@ -65,10 +87,8 @@ def threshold(found: Threshold, name: str, truth: Array, labels: Array) -> Part:
     return fields, lines
 
 
-def gain(party: str, alone: Array, together: Array) -> Part:
+def _gain(party: str, alone: Array, together: Array) -> Part:
     """From whether each row's label was right."""
-    from memfhe.scoring.uncertainty import Gain
-
     found = Gain.of(together, alone)
     return {
         "alone_accuracy": float(alone.mean()),

@@ -5,8 +5,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from memfhe.arrays import Array
 from memfhe.errors import InputError, SetupError
 from memfhe.files import atomic_writer
+from memfhe.metrics.risk import by_class
 
 _FEDERATION, _POOLED, _ALONE = "#1f5fbf", "#d98e04", "#9aa3af"
 _MOST_CURVES, _ROWS_IN_A_BIN = 10, 25
@@ -31,7 +33,7 @@ def plot_gain(
     figure = Figure(
         (10, min(2 + 0.28 * max(len(overall), len(per_class)), 40)), layout="constrained"
     )
-    bars, by_class = figure.subplots(1, 2)
+    bars, recalls = figure.subplots(1, 2)
     names, kinds, accuracies = zip(*overall, strict=True)
     colours = {"alone": _ALONE, "federation": _FEDERATION, "pooled": _POOLED}
     drawn = bars.barh(range(len(names)), accuracies, color=[colours[kind] for kind in kinds])
@@ -45,23 +47,23 @@ def plot_gain(
         ("pooled", "pooled data", {"edgecolors": _POOLED, "facecolors": "none", "s": 110}),
         ("federation", "federation", {"c": _FEDERATION}),
     ):
-        by_class.scatter([found[key] for found in per_class.values()], places, label=label, **style)
-    by_class.set_yticks(places, list(per_class), parse_math=False)
-    by_class.set(title="Recall of each class", xlim=(-0.04, 1.04))
-    by_class.grid(axis="y", alpha=0.3)
-    for axes in (bars, by_class):
+        recalls.scatter([found[key] for found in per_class.values()], places, label=label, **style)
+    recalls.set_yticks(places, list(per_class), parse_math=False)
+    recalls.set(title="Recall of each class", xlim=(-0.04, 1.04))
+    recalls.grid(axis="y", alpha=0.3)
+    for axes in (bars, recalls):
         axes.invert_yaxis()
     figure.legend(loc="outside lower right", ncols=3, frameon=False)
     _save(figure, path)
 
 
-def plot_risk(path: Path, classes: Mapping[str, tuple[Any, Any]]) -> None:
-    """From whether each row is of a class, and its probability. Of two classes, one will do."""
+def plot_risk(path: Path, truth: Array, probabilities: Sequence[Mapping[str, float]]) -> None:
+    """Of two classes, one will do."""
     from matplotlib.figure import Figure
     from sklearn.calibration import calibration_curve
     from sklearn.metrics import auc, roc_curve
 
-    figure = Figure((10, 5), layout="constrained")
+    classes, figure = by_class(truth, probabilities), Figure((10, 5), layout="constrained")
     roc, calibration = figure.subplots(1, 2)
     drawn = [(name, *pair) for name, pair in classes.items() if len(set(pair[0])) == 2]
     for name, actual, chances in drawn[len(classes) == 2 :][:_MOST_CURVES]:

@@ -1,16 +1,15 @@
 """A revision of the federation file, as people are shown it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
+from memfhe.data.names import listing
+from memfhe.formats import printable
+from memfhe.protocol.members.changes import changes
+from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.protocol.members.signing import fingerprint_of
 from memfhe_cli.output import table
-
-if TYPE_CHECKING:
-    from memfhe.protocol.members.federation import Federation
-    from memfhe.protocol.members.kit import Kit
-    from memfhe.protocol.members.organiser import Organiser
 
 
 def describe_revision(organiser: Organiser) -> str:
@@ -22,8 +21,6 @@ def describe_revision(organiser: Organiser) -> str:
 
 
 def describe_changes(old: Federation, new: Federation, trained: str = "") -> list[str]:
-    from memfhe.protocol.members.changes import changes
-
     found = changes(old, new, trained)
     lines = [f"  {c.text}{' (needs consent from each party)' * c.weakens}" for c in found]
     return [f"From revision {old.revision}, revision {new.revision}", *lines] if found else []
@@ -31,10 +28,6 @@ def describe_changes(old: Federation, new: Federation, trained: str = "") -> lis
 
 def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list[str]:
     """Its members and settings. `kits` are those at hand, by name."""
-    from memfhe.data.names import listing
-    from memfhe.formats import printable
-    from memfhe.protocol.members.signing import fingerprint_of
-
     rows = []
     for member in federation.members:
         kit = kits.get(member.name)

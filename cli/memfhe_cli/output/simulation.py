@@ -3,7 +3,7 @@
 from statistics import fmean
 from typing import Any
 
-from memfhe.scoring.assessment import Assessment
+from memfhe.metrics.assessment import Assessment
 from memfhe_cli.output import span, table
 from memfhe_cli.output.evaluation import describe_risk
 from memfhe_party import Simulation
@@ -112,14 +112,9 @@ def as_text(found: Simulation) -> list[str]:
     if sites := own_rows(found):
         header = ["on its own rows", "test rows", "alone", "random forest", "federation", "gain"]
         rows = (
-            [
-                name,
-                *[*f.values()][:4],
-                f"{f['gain']:+.4f}",
-                span(f["gain_interval"], "+"),
-                f["verdict"],
-            ]
-            for name, f in sites.items()
+            [name, *figures, f"{gain:+.4f}", span(interval, "+"), verdict]
+            for name, site in sites.items()
+            for *figures, gain, interval, verdict in [site.values()]
         )
         lines += [table([*header, "95 % interval", ""], rows), ""]
 

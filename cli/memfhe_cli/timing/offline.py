@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from memfhe.arrays import Integers
 from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import ArgminName, CircuitName, Plan, VotePart
+from memfhe.crypto.interface import Plan, VotePart
 from memfhe.crypto.keys import SecretKey
+from memfhe.crypto.names import DEFAULT_NAME, ArgminName, CircuitName
 from memfhe.crypto.rehearsal import Task, encrypted_queries
 from memfhe.crypto.votes import Shape
 from memfhe_services.cloud.local_workers import LocalWorkers
@@ -31,7 +32,7 @@ class OfflineCloud:
         self._warm: set[ArgminName] = set()
 
     def decide(
-        self, scores: Integers, labels: Integers, name: ArgminName = "tournament"
+        self, scores: Integers, labels: Integers, name: ArgminName = DEFAULT_NAME
     ) -> tuple[Integers, float]:
         """The decrypted winners of votes of shape (parties, rows), and the cloud's seconds."""
         circuit, secret = circuit_named(name), self.secret_key(name)
@@ -71,8 +72,8 @@ class OfflineCloud:
         """Give every worker a job, so that each has unpacked the key."""
         if name not in self._warm:
             self._warm.add(name)
-            cores = available_cores()
-            votes = np.zeros((2, 2 * cores) if name == "tournament" else (2 + cores, 1), int)
+            cores, in_blocks = available_cores(), circuit_named(name).in_blocks
+            votes = np.zeros((2 + cores, 1) if in_blocks else (2, 2 * cores), int)
             self.decide(votes, votes, name)
 
     def _keys_for(self, name: ArgminName) -> tuple[SecretKey, KeyFile]:

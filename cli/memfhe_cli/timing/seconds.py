@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from memfhe.crypto.interface import ArgminName
+from memfhe.crypto.circuits import HIDING_CIRCUIT
+from memfhe.crypto.names import ArgminName
 from memfhe.crypto.packed.keys import SecretKey
 from memfhe.crypto.rehearsal import Task
-from memfhe.crypto.summed.parameters import FEATURES
 from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
-from memfhe.crypto.summed.rule import clear_sums
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.errors import MemfheError
+from memfhe.model.linear.sums import clear_sums
 from memfhe_cli.timing.offline import OfflineCloud
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_services.scaffold.config import available_cores
@@ -48,12 +48,12 @@ def median_seconds(cloud: OfflineCloud, shape: Shape, circuit: ArgminName) -> fl
     return _median(partial(checked_seconds, cloud, shape, circuit))
 
 
-def summed_seconds(cloud: OfflineCloud, shape: Shape) -> float:
+def hidden_seconds(cloud: OfflineCloud, shape: Shape) -> float:
     """The same for hidden rows, over both of the cloud's steps, and without the user's between."""
-    random, key = np.random.default_rng(0), cloud.secret_key("packed")
+    random, key = np.random.default_rng(0), cloud.secret_key(HIDING_CIRCUIT.keys_of)
     assert isinstance(key, SecretKey)
-    features = random.normal(0, FEATURES**-0.5, (shape.rows, FEATURES))
-    weights = random.integers(-100, 100, (shape.parties, shape.classes, FEATURES))
+    features = random.normal(0, shape.width**-0.5, (shape.rows, shape.width))
+    weights = random.integers(-100, 100, (shape.parties, shape.classes, shape.width))
     with threadpool_limits(1, "blas"):  # or its threads still spin when the clock starts
         sums = clear_sums(features, weights.sum(axis=0))
     queries = list(encrypted_votes(key, shape, features, weights))
@@ -62,13 +62,13 @@ def summed_seconds(cloud: OfflineCloud, shape: Shape) -> float:
         steps: list[float] = []
 
         def run(tasks: Sequence[Task]) -> list[bytes]:
-            results, seconds = cloud.run(tasks, "summed")
+            results, seconds = cloud.run(tasks, HIDING_CIRCUIT.name)
             steps.append(seconds)
             return results
 
         labels = labels_from(key, queries[:1] * copies + queries[1:], range(shape.classes), run)
         if np.any(sums.max(axis=1) - sums[np.arange(shape.rows), labels[-shape.rows :]] > 2):
-            raise MemfheError("the summed circuit gave a wrong label")
+            raise MemfheError(f"the {HIDING_CIRCUIT.name} circuit gave a wrong label")
         return sum(steps)
 
     once(copies=available_cores())  # so that every worker has unpacked the key

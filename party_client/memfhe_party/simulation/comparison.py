@@ -10,23 +10,21 @@ import numpy as np
 from memfhe.arrays import Array, Frame, Integers
 from memfhe.data import Dataset
 from memfhe.errors import InputError
+from memfhe.metrics.assessment import Assessment, assess
+from memfhe.metrics.risk import Risk
+from memfhe.metrics.uncertainty import Gain
 from memfhe.model import FuzzyClassifier
-from memfhe.scoring.assessment import Assessment, assess
-from memfhe.scoring.code import ScoreCode
-from memfhe.scoring.membership import MappingKind
-from memfhe.scoring.risk import Risk
-from memfhe.scoring.scaling import ScalingKind
-from memfhe.scoring.settings import UNSURE_SHARE, Settings
-from memfhe.scoring.uncertainty import Gain
-from memfhe_party.simulation.contest import Contest, Rules, hold_contest
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.membership import MappingKind
+from memfhe.settings.record import UNSURE_SHARE
+from memfhe.settings.scaling import ScalingKind
+from memfhe.settings.score_code import ScoreCode
+from memfhe_party.simulation.fold import Fold, Method, run_fold
 from memfhe_party.simulation.inputs import PerRow, prepare
 from memfhe_party.simulation.leaks import describe_repeats, note_leaks, refuse_one_class
-from memfhe_party.simulation.matching import (
-    untested_classes,
-    untrained_classes,
-)
+from memfhe_party.simulation.matching import untested_classes, untrained_classes
 from memfhe_party.simulation.results import OwnRows, SimulatedParty, Simulation
-from memfhe_party.simulation.splits import Split, folds, split_rows
+from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
 from memfhe_party.training import Privacy
 
 _OFTEN = 0.05
@@ -74,7 +72,7 @@ def simulate(
     if repeats < 1 or (repeats > 1 and test is not None and imagined is None):
         raise InputError("repeats must be 1 or more, and given test rows and sites leave none")
     settings_of = partial(
-        Settings.of,
+        choose_settings,
         scaling=scaling,
         encoding=encoding,
         mapping=mapping,
@@ -82,7 +80,7 @@ def simulate(
         unsure=unsure,
         unsure_share=unsure_share,
     )
-    rules, contests, tested = Rules(settings_of, model, privacy, hide_rows), [], []
+    method, folds, tested = Method(settings_of, model, privacy, hide_rows), [], []
     for shuffling in range(seed, seed + repeats):
         for train, held_out, rows in _divisions(data, test, shuffling, units):
             if imagined is None:
@@ -91,7 +89,7 @@ def simulate(
             else:
                 dealt = split_rows(train, imagined, split, alpha, shuffling)
                 members = {f"party {number}": own for number, own in enumerate(dealt, 1)}
-            contests.append(hold_contest(rules, train, members, held_out, shuffling))
+            folds.append(run_fold(method, train, members, held_out, shuffling))
             tested.append(rows)
     rows = np.concatenate(tested)
     if test is None:
@@ -101,11 +99,11 @@ def simulate(
     tests = _Tests(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
     )
-    return _results(contests, tests, encrypted, notes)
+    return _results(folds, tests, encrypted, notes)
 
 
 class _Tests(NamedTuple):
-    """For each test in all the contests: its row, its patient, and its site."""
+    """For each test in all the folds: its row, its patient, and its site."""
 
     rows: Integers
     patients: Integers
@@ -119,27 +117,25 @@ def _divisions(
     if test is not None:
         yield data, test, np.arange(len(test))
         return
-    for rows in folds(data, seed, data.ids, groups):
+    for rows in held_out_rows(data, seed, data.ids, groups):
         yield data.take(np.setdiff1d(np.arange(len(data)), rows)), data.take(rows), rows
 
 
-def _results(
-    contests: list[Contest], tests: _Tests, encrypted: int, notes: list[str]
-) -> Simulation:
-    """The figures are over all the contests' test rows, and the costs are the first contest's."""
+def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str]) -> Simulation:
+    """The figures are over all the folds' test rows, and the costs are the first fold's."""
     rows, units, sites = tests
-    first, settings = contests[0], contests[0].trial.settings
-    entrants = set.intersection(*(set(contest.labels) for contest in contests))
-    labels = {key: np.concatenate([c.labels[key] for c in contests]) for key in entrants}
+    first, settings = folds[0], folds[0].trial.settings
+    classifiers = set.intersection(*(set(fold.labels) for fold in folds))
+    labels = {key: np.concatenate([c.labels[key] for c in folds]) for key in classifiers}
     truth, everyone = labels["truth",], np.ones(len(rows), bool)
 
     def assessed(*key: str, among: Array = everyone) -> Assessment:
-        sure = first.summed and key in (("federation",), ("pooled",))
+        sure = first.hidden and key in (("federation",), ("pooled",))
         found = assess(truth[among], labels[key][among], None if sure else settings.unsure)
         distinct, people = (len(np.unique(each[among])) for each in (rows, units))
         return replace(found, distinct_rows=distinct, patients=people)
 
-    def if_entered(*key: str, among: Array = everyone) -> Assessment | None:
+    def if_run(*key: str, among: Array = everyone) -> Assessment | None:
         return assessed(*key, among=among) if key in labels else None
 
     def own_rows(name: str) -> OwnRows | None:
@@ -148,21 +144,21 @@ def _results(
         together, alone = ((labels[k] == truth)[among] for k in (("federation",), ("alone", name)))
         return OwnRows(
             assessed("alone", name, among=among),
-            if_entered("forest", name, among=among),
+            if_run("forest", name, among=among),
             assessed("federation", among=among),
             Gain.of(together, alone, units[among]),
         )
 
-    chances = [row for c in contests if c.summed for row in c.summed.probabilities]
+    chances = [row for c in folds if c.hidden for row in c.hidden.probabilities]
     risk = Risk.of(truth, chances) if chances else None
-    clipped = 0 if first.summed else sum(contest.trial.clipped_rows for contest in contests)
+    clipped = 0 if first.hidden else sum(fold.trial.clipped_rows for fold in folds)
     if clipped:
         notes.append(
             f"in {clipped} of the {len(truth)} test rows the best scores were clipped to an end "
             f"of their range, so that a tie chose the label; {settings.encoding.remedy}"
         )
     federation, checked = assessed("federation"), min(encrypted, len(first.trial.truth))
-    fresh = ~np.concatenate([contest.repeated for contest in contests])
+    fresh = ~np.concatenate([fold.repeated for fold in folds])
     repeated = len(np.unique(rows[~fresh]))
     without = assessed("federation", among=fresh).accuracy if fresh.any() else None
     if np.mean(fresh) <= 1 - _OFTEN:
@@ -170,22 +166,20 @@ def _results(
     return Simulation(
         federation=federation,
         pooled=assessed("pooled"),
-        pooled_forest=if_entered("forest"),
+        pooled_forest=if_run("forest"),
         parties={
-            name: SimulatedParty(
-                n, assessed("alone", name), if_entered("forest", name), own_rows(name)
-            )
+            name: SimulatedParty(n, assessed("alone", name), if_run("forest", name), own_rows(name))
             for name, n in first.training_rows.items()
         },
         mapping=settings.mapping,
         notes=(*notes, *federation.warnings),
-        agreement=(first.summed or first.trial).agreement(checked) if checked else None,
+        agreement=(first.hidden or first.trial).agreement(checked) if checked else None,
         encrypted_rows=checked,
         clipped_rows=clipped,
         train_seconds=first.trial.train_seconds,
         predict_seconds=first.trial.predict_seconds,
         model_bytes=first.trial.model_bytes,
-        shown=if_entered("shown"),
+        shown=if_run("shown"),
         auc=risk.auc if risk else None,
         brier=risk.brier if risk else None,
         repeated_rows=repeated,

@@ -4,27 +4,25 @@ import numpy as np
 
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
-from memfhe.data.coding import code_rows
+from memfhe.data.coding import coded_rows
 from memfhe.data.names import listing
-from memfhe.data.options import Schema
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 _SAMPLE, _FEWEST_ROWS = 20_000, 20
 _LEAK = 0.05  # of the mistakes that chance would make
 _EVIDENCE = 16  # the least number of those
 _MOST_CLASSES = 20  # of a column that is proposed as the label
 
-_LATER = "if that is known only after the outcome, leave it out with --ignore"
-_VALUES = f"{{}} alone gives the label away; {_LATER}, and if it tells patients apart, use --group"
+_LATER = "if that is known only after the outcome, leave it out with {ignore}"
+_VALUES = (
+    f"{{}} alone gives the label away; {_LATER}, and if it tells patients apart, use {{groups}}"
+)
 _GAPS = f"whether {{}} is missing gives the label away; {_LATER}"
 _ORDER = (
     "{} only follows the order of the rows, as a row id or a date does; unless the rows were "
-    "sorted by it, leave it out with --ignore"
+    "sorted by it, leave it out with {ignore}"
 )
-
-
-def coded_rows(data: Dataset) -> Array:
-    return code_rows(data.rows, Schema(data.features, categories=data.categories, fills=True))[0]
 
 
 def refuse_one_class(data: Dataset, test: Dataset | None) -> None:
@@ -36,7 +34,7 @@ def refuse_one_class(data: Dataset, test: Dataset | None) -> None:
         others.sort(key=lambda name: (counts[name], name not in data.categories))
         raise DataError(
             f"every row has the label {min(classes)!r:.60}, so there is only one class; choose "
-            f"another column with --label{f', such as {listing(others)}' if others else ''}"
+            f"another column with {option('label')}{f', such as {listing(others)}' * bool(others)}"
         )
 
 
@@ -59,8 +57,9 @@ def note_leaks(data: Dataset, groups: Integers | None) -> list[str]:
             found[_GAPS].append(name)
         elif _values_tell(column[apart], labels[apart]):
             found[_VALUES].append(name)
+    options = {name: option(name) for name in ("ignore", "groups")}
     return [
-        text.format("each of " * (len(names) > 1) + listing(names))
+        text.format("each of " * (len(names) > 1) + listing(names), **options)
         for text, names in found.items()
         if names
     ]

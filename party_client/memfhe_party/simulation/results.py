@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from memfhe.scoring.assessment import Assessment
-from memfhe.scoring.membership import MappingKind
-from memfhe.scoring.uncertainty import Gain
+from memfhe.metrics.assessment import Assessment
+from memfhe.metrics.uncertainty import Gain
+from memfhe.settings.membership import MappingKind
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
 from memfhe.errors import InputError
+from memfhe.remedies import option
 
 Split = Literal["by-class", "iid", "dirichlet"]
 
@@ -37,7 +38,9 @@ def split_rows(
             owners[rows] = random.choice(parties, len(rows), p=random.dirichlet([alpha] * parties))
         if len(set(owners)) == parties:
             return [np.flatnonzero(owners == party) for party in range(parties)]
-    raise InputError("the Dirichlet split keeps leaving a party without rows; raise --alpha")
+    raise InputError(
+        f"the Dirichlet split keeps leaving a party without rows; raise {option('alpha')}"
+    )
 
 
 def _share_classes(
@@ -60,7 +63,7 @@ def hold_out(data: Dataset) -> tuple[Dataset, Dataset]:
     return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
 
 
-def folds(
+def held_out_rows(
     data: Dataset, seed: int = 0, sites: Array | None = None, groups: Integers | None = None
 ) -> list[Integers]:
     """The row numbers of each test in turn: every quarter of a small table, or one of a large one.
@@ -72,7 +75,7 @@ def folds(
         firsts = np.unique(groups, return_index=True)[1]
         if max(Counter(data.required_labels()[firsts]).values()) < _FOLDS:
             raise InputError(f"no class has the {_FOLDS} groups that it takes to hold one out")
-        tests = folds(data.take(firsts), seed, None if sites is None else sites[firsts])
+        tests = held_out_rows(data.take(firsts), seed, None if sites is None else sites[firsts])
         tests = tests if len(data) < _SMALL_ROWS else tests[:1]
         return [np.flatnonzero(np.isin(groups, groups[firsts[test]])) for test in tests]
     quarter = _quarter(data, seed, sites)

@@ -8,15 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Floats, Integers
 from memfhe.crypto.circuits import cheapest
 from memfhe.crypto.rehearsal import rehearse
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.model import FuzzyClassifier
-from memfhe.scoring.settings import Settings
+from memfhe.settings.record import Settings
 from memfhe_party.scoring import best_classes
-from memfhe_party.training import Privacy, fit_model, for_party
+from memfhe_party.training import Privacy, fit_model, for_party, label_indices
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,12 @@ def run_trial(
 ) -> Trial:
     """Train one party on each share, one after another, and let each score the test rows."""
     answers, train_seconds, predict_seconds, model_bytes = [], 0.0, 0.0, 0
-    coded = settings.read_rows(test.rows)[0]
+    coded = read_rows(settings, test.rows)[0]
     for party, share in enumerate(shares):
         start = time.perf_counter()
-        rows, noise = settings.read_rows(share.rows)[0], for_party(privacy, party)
-        model = fit_model(settings, rows, share.required_labels(), template, noise)
+        rows, noise = read_rows(settings, share.rows)[0], for_party(privacy, party)
+        indices = label_indices(settings, share.required_labels(), len(rows))
+        model = fit_model(settings, rows, indices, template, noise)
         trained = time.perf_counter()
         answers.append(best_classes(settings, model, coded))
         train_seconds += trained - start

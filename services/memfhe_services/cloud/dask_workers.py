@@ -17,7 +17,7 @@ from distributed.client import FutureCancelledError
 
 from memfhe.tasks import in_background
 from memfhe_services.cloud.cluster import check_scheduler_address, tls_files
-from memfhe_services.cloud.worker import Order, carry_out
+from memfhe_services.cloud.worker import WorkerTask, run_task
 from memfhe_services.scaffold.children import ChildLost
 
 _POLL_SECONDS = 0.5
@@ -41,11 +41,11 @@ class _KeyPlugin(WorkerPlugin):
         self.name, self.content = key_id, content
 
 
-def _run_on_worker(order: Order) -> bytes:
-    plugin = get_worker().plugins.get(order.key.id)
+def _run_on_worker(task: WorkerTask) -> bytes:
+    plugin = get_worker().plugins.get(task.key.id)
     if not isinstance(plugin, _KeyPlugin):  # it joined just as the key was being handed out
         raise ChildLost
-    return carry_out(order, lambda: plugin.content)
+    return run_task(task, lambda: plugin.content)
 
 
 def _keys_on_scheduler(dask_scheduler: Any) -> list[str]:
@@ -93,18 +93,18 @@ class DaskWorkers:
         """Entered at once: the cloud takes votes while its cluster is away."""
         return in_background(self._stay_connected(on_change))
 
-    async def run(self, order: Order) -> bytes:
+    async def run(self, task: WorkerTask) -> bytes:
         client = self._client
         if client is None or client.status != "running":
             self.slots = 0
             raise ChildLost
-        self._jobs_by_key[order.key.id] += 1
+        self._jobs_by_key[task.key.id] += 1
         future = None
         try:
             async with asyncio.timeout(self._job_seconds):
-                await self._send_key(client, order.key.id, order.key.path)
+                await self._send_key(client, task.key.id, task.key.path)
                 # Dask itself runs a job again when its worker dies.
-                future = client.submit(_run_on_worker, replace(order, threads=1), pure=False)
+                future = client.submit(_run_on_worker, replace(task, threads=1), pure=False)
                 result: bytes = await future
                 return result
         except (OSError, KilledWorker, FutureCancelledError, ChildLost) as error:
@@ -114,7 +114,7 @@ class DaskWorkers:
             await asyncio.sleep(2 * _POLL_SECONDS)  # time to notice what has become of the cluster
             raise ChildLost from error
         finally:
-            self._jobs_by_key -= Counter([order.key.id])
+            self._jobs_by_key -= Counter([task.key.id])
 
     async def _send_key(self, client: Any, key_id: str, key_file: Path) -> None:
         async with self._sending:

@@ -6,12 +6,12 @@ import os
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
-from memfhe.crypto.circuits import circuit_named, installed_circuits
-from memfhe.crypto.interface import ArgminName
+from memfhe.crypto.circuits import PLAIN_CIRCUIT, circuit_named, installed_circuits
+from memfhe.crypto.names import ArgminName
 from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
 from memfhe.tasks import in_background
-from memfhe_services.cloud.worker import WORKER_ENVIRONMENT, Order
+from memfhe_services.cloud.worker import WORKER_ENVIRONMENT, WorkerTask
 from memfhe_services.scaffold.children import Child, ChildLost
 
 logger = logging.getLogger(__name__)
@@ -59,15 +59,15 @@ class LocalWorkers:
         """Wait until nothing is left to compile."""
         await asyncio.gather(*(w.warm_up(installed_circuits()[0].name) for w in self._alive))
 
-    async def run(self, order: Order) -> bytes:
+    async def run(self, task: WorkerTask) -> bytes:
         if not self._idle:
             raise ChildLost
-        circuit = circuit_named(order.key.circuit).keys_of
+        circuit = circuit_named(task.key.circuit).keys_of
         worker = min(self._idle, key=lambda w: (circuit not in w.warm, w.turn.locked()))
         self._idle.remove(worker)
         try:
             await worker.warm_up(circuit)
-            result: bytes | Exception = await worker.ask(order, self._job_seconds)
+            result: bytes | Exception = await worker.ask(task, self._job_seconds)
         except ChildLost:
             self._alive.discard(worker)
             raise
@@ -93,7 +93,7 @@ class LocalWorkers:
     ) -> None:
         worker = _Worker(self._shape)
         try:
-            await worker.warm_up("packed")
+            await worker.warm_up(PLAIN_CIRCUIT.name)
             self._alive.add(worker)
             self._idle.append(worker)
             if not started.done():

@@ -9,21 +9,15 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from memfhe.errors import ForbiddenError, NotFoundError, UnavailableError
 from memfhe.protocol.members.federation import NAME_PATTERN, Federation, Member
 from memfhe.protocol.messages.bodies import ID_PATTERN, SHUTTING_DOWN
+from memfhe.protocol.transport import ways
 from memfhe.protocol.transport.sealing import Label
-from memfhe.protocol.transport.ways import (
-    BINARY,
-    JSON,
-    LONGEST_WAIT,
-    REVISION_HEADER,
-    header_number,
-)
 from memfhe.tasks import in_background
 from memfhe_services.cloud.relay import Relay
 from memfhe_services.scaffold.app import AnyParty, guarded_router
 from memfhe_services.scaffold.replies import binary_body, problems
 from memfhe_services.scaffold.service import Service
 
-Wait = Annotated[float, Query(ge=0, le=LONGEST_WAIT, description="Seconds to wait for one.")]
+Wait = Annotated[float, Query(ge=0, le=ways.LONGEST_WAIT, description="Seconds to wait for one.")]
 PartyName = Annotated[
     str, Path(pattern=NAME_PATTERN, description="An outbound party.", examples=["lab"])
 ]
@@ -57,7 +51,7 @@ def relay_router(cloud: Service, room: int) -> APIRouter:
             raise ForbiddenError("the request's label names another sender or party")
         request.state.query = label.query_id
         reply = await _held_open(request, relay.pass_on(recipient, label.id, content))
-        return Response(reply, media_type=BINARY)
+        return Response(reply, media_type=ways.BINARY)
 
     @router.get(
         "/requests",
@@ -96,13 +90,13 @@ def revisions_router(cloud: Service) -> APIRouter:
     @router.get(
         "/federation",
         response_class=Response,
-        responses=_gives("The federation file.", JSON) | _NOTHING,
+        responses=_gives("The federation file.", ways.JSON) | _NOTHING,
     )
     async def get_federation(request: Request, wait: Wait = 0) -> Response:
         """The newest revision, if it is later than the one in your `memfhe-revision` header."""
-        known = header_number(request.headers.get(REVISION_HEADER))
+        known = ways.header_number(request.headers.get(ways.REVISION_HEADER))
         return _content_or_nothing(
-            request, await _held_open(request, later_than(known, wait)), JSON
+            request, await _held_open(request, later_than(known, wait)), ways.JSON
         )
 
     @router.put(
@@ -135,7 +129,7 @@ async def _held_open(request: Request, work: Coroutine[object, object, T]) -> T:
 
 
 def _content_or_nothing(
-    request: Request, content: bytes | None, media_type: str = BINARY
+    request: Request, content: bytes | None, media_type: str = ways.BINARY
 ) -> Response:
     if content is None:
         request.state.idle = True  # not worth a line in the audit log
@@ -143,7 +137,7 @@ def _content_or_nothing(
     return Response(content, media_type=media_type)
 
 
-def _gives(description: str, media_type: str = BINARY) -> dict[int | str, dict[str, Any]]:
+def _gives(description: str, media_type: str = ways.BINARY) -> dict[int | str, dict[str, Any]]:
     return {200: {"description": description, "content": {media_type: {}}}}
 
 

@@ -7,7 +7,7 @@ from memfhe.digests import require_same_settings
 from memfhe.errors import ForbiddenError, InputError, MismatchError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.bodies import OpenQuery, VoteHeader, unpack_classes
-from memfhe.scoring.settings import Settings
+from memfhe.settings.record import Settings
 from memfhe_services.cloud.store.queries import Query
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_services.scaffold.limits import check_size
@@ -21,7 +21,7 @@ def check_key(circuit: Argmin, content: bytes, key_id: str, settings: Settings) 
 
 
 def shape_of(terms: OpenQuery, settings: Settings) -> Shape:
-    return settings.shape(terms.rows, len(terms.parties), terms.release)
+    return terms.shape(settings.encoding.bits, len(settings.classes))
 
 
 def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -> None:
@@ -30,14 +30,16 @@ def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -
     It cannot vote, so it ends as a missing party and does not count towards the quorum.
     """
     require_same_settings("the query", terms.settings, federation.settings.digest)
-    if (terms.circuit == "summed") != (terms.request is not None):
+    if (circuit := circuit_named(terms.circuit)).hides_rows != (terms.request is not None):
         raise InputError("the summed circuit needs the request's digest, and no other takes one")
-    if terms.circuit == "summed" and federation.hiding is None:
+    if circuit.hides_rows and federation.hiding is None:
         raise ForbiddenError("the federation does not hide rows")
+    if terms.width != (width := federation.shape(1, 1).width):
+        raise MismatchError(f"the federation's encoder gives {width} features, not {terms.width}")
     most = federation.release if terms.request else "labels"
     if terms.release not in ("labels", most):
         raise ForbiddenError("scores are released only for hidden rows, and if the federation does")
-    check_size(terms.circuit, shape_of(terms, federation.settings), config)
+    check_size(circuit, shape_of(terms, federation.settings), config)
     other_roles = federation.by_name.keys() - federation.parties.keys()
     if named := other_roles.intersection(terms.parties):
         raise InputError(f"the federation has no party {min(named)!r}")

@@ -15,7 +15,7 @@ from typing import Protocol
 from memfhe.crypto.interface import Job, Plan, UnusableInput, VotePart
 from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError, MemfheError
-from memfhe_services.cloud.worker import KeyFile, Order
+from memfhe_services.cloud.worker import KeyFile, WorkerTask
 from memfhe_services.scaffold.children import ChildLost
 
 _ATTEMPTS = 5  # a job that outlives this many workers is what kills them
@@ -30,7 +30,7 @@ class Workers(Protocol):
     def running(self, on_change: Callable[[], None]) -> AbstractAsyncContextManager[object]:
         """Keep the pool going, and report whenever `slots` may have changed."""
 
-    async def run(self, order: Order) -> bytes:
+    async def run(self, task: WorkerTask) -> bytes:
         """Raises `ChildLost` if the worker died or hung, so that the job can be tried again."""
 
 
@@ -95,8 +95,8 @@ class Scheduler:
         start = monotonic()
         try:
             inputs = [await work.read(i) if isinstance(i, VotePart) else i for i in job.inputs]
-            order = Order(work.key, work.shape, job.step, inputs, threads)
-            work.plan.record(job, await self._workers.run(order))
+            task = WorkerTask(work.key, work.shape, job.step, inputs, threads)
+            work.plan.record(job, await self._workers.run(task))
             self.jobs_done += 1
         except Exception as error:
             if isinstance(error, ChildLost):

@@ -7,13 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar, get_args
+from typing import TypeVar
 
 from prometheus_client import Counter, Gauge
 from starlette.requests import Request
 
-from memfhe.crypto.circuits import circuit_named, installed_circuits
-from memfhe.crypto.interface import ArgminName, CircuitName, Plan, VotePart
+from memfhe.crypto.circuits import CIRCUITS, circuit_named, installed_circuits
+from memfhe.crypto.interface import Plan, SecondStep, VotePart
+from memfhe.crypto.names import ArgminName, CircuitName
 from memfhe.crypto.votes import Shape
 from memfhe.errors import ConflictError, MemfheError, NotFoundError, SetupError, UnavailableError
 from memfhe.protocol.members.kit import Kit
@@ -32,7 +33,6 @@ from memfhe_services.scaffold.service import Service
 
 T = TypeVar("T")
 
-_SUMMED = circuit_named("summed")
 _TICK_SECONDS = 0.25
 _TIDY_SECONDS = 1
 _PAUSE_SECONDS = 5  # a vote counts as arriving until its bytes stop for this long
@@ -70,9 +70,9 @@ class Cloud(Service):
     @property
     def circuits(self) -> list[CircuitName]:
         if self.config.scheduler:  # what a cluster's workers have is not known here
-            return list(get_args(CircuitName))
+            return list(CIRCUITS)
         keys = [circuit.name for circuit in installed_circuits()]
-        return [name for name in get_args(CircuitName) if circuit_named(name).keys_of in keys]
+        return [name for name, circuit in CIRCUITS.items() if circuit.keys_of in keys]
 
     @property
     def progress(self) -> int:
@@ -111,9 +111,9 @@ class Cloud(Service):
         return self._follow(await self._stored(check_and_keep))
 
     async def put_digits(self, user: str, query_id: str, content: bytes) -> Query:
-        if not (query := await self._owned(user, query_id)).has_two_steps:
+        if (step := self._second_step(await self._owned(user, query_id))) is None:
             raise ConflictError("only a query for the labels of hidden rows takes digits")
-        parts = await asyncio.to_thread(_SUMMED.split_digits, self._shape(query), content)
+        parts = await asyncio.to_thread(step.split_answer, content)
         return self._follow(await self._stored(self._queries.add_digits, query_id, parts))
 
     async def close(self, user: str, query_id: str) -> Query:
@@ -221,10 +221,12 @@ class Cloud(Service):
         async def read(part: VotePart) -> bytes:
             return await self._stored(self._queries.vote, query.id, part.party, part.index)
 
-        if query.masks is None:
-            return Work(circuit.plan(shape, terms.parties), shape, key, read)
-        plan = _SUMMED.second_plan(shape, query.owner, query.masks, query.classes)
-        return Work(plan, shape, key, read)
+        if query.masks is not None and (step := self._second_step(query)):
+            return Work(step.plan(query.owner, query.masks, query.classes), shape, key, read)
+        return Work(circuit.plan(shape, terms.parties), shape, key, read)
+
+    def _second_step(self, query: Query) -> SecondStep | None:
+        return circuit_named(query.terms.circuit).second_step(self._shape(query))
 
     async def _decide(self, query: Query, work: Work) -> None:
         outcome: tuple[State, bytes | None, str | None]
@@ -236,10 +238,9 @@ class Cloud(Service):
             self.audit.crash(error, query=query.id)
             outcome = "failed", None, "its audit log says why"
         record = partial(self._queries.finish, query.id, *outcome)
-        if query.has_two_steps and query.masks is None and outcome[1] is not None:
-            halves = _SUMMED.split_reply(work.shape, outcome[1])
-            size = _SUMMED.digits_bytes(work.shape)
-            record = partial(self._queries.mask, query.id, *halves, size)
+        if query.masks is None and outcome[1] is not None and (step := self._second_step(query)):
+            halves = step.split_output(outcome[1])
+            record = partial(self._queries.mask, query.id, *halves, step.answer_bytes)
         while query.id in self._active:
             try:
                 self._follow(await self._stored(record))

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import CircuitName, Evaluator
+from memfhe.crypto.interface import Evaluator
+from memfhe.crypto.names import CircuitName
 from memfhe.crypto.votes import Shape
 
 CACHED_KEYS = 4  # of each circuit
@@ -26,7 +27,7 @@ class KeyFile:
 
 
 @dataclass(frozen=True)
-class Order:
+class WorkerTask:
     """A job as a worker gets it, with its inputs read."""
 
     key: KeyFile
@@ -36,12 +37,12 @@ class Order:
     threads: int
 
 
-def carry_out(order: Order, read_key: Callable[[], bytes]) -> bytes:
-    """`read_key` is called only if this process does not have the order's key loaded."""
-    key, loaded = order.key, _evaluators[order.key.circuit]
+def run_task(task: WorkerTask, read_key: Callable[[], bytes]) -> bytes:
+    """`read_key` is called only if this process does not have the task's key loaded."""
+    key, loaded = task.key, _evaluators[task.key.circuit]
     if key.id not in loaded:
         loaded[key.id] = circuit_named(key.circuit).load(read_key())
         if len(loaded) > CACHED_KEYS:
             loaded.popitem(last=False)
     loaded.move_to_end(key.id)
-    return loaded[key.id].run(order.shape, order.step, order.inputs, order.threads)
+    return loaded[key.id].run(task.shape, task.step, task.inputs, task.threads)

@@ -7,14 +7,14 @@ from multiprocessing.connection import Connection
 from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.interface import UnusableInput
 from memfhe.errors import MemfheError
-from memfhe_services.cloud.worker import Order, carry_out
+from memfhe_services.cloud.worker import WorkerTask, run_task
 
 
 def answer_next(parent: Connection) -> bytes | Exception | None:
     try:
-        if isinstance(order := parent.recv(), Order):
-            return carry_out(order, order.key.path.read_bytes)
-        circuit, shape = order
+        if isinstance(task := parent.recv(), WorkerTask):
+            return run_task(task, task.key.path.read_bytes)
+        circuit, shape = task
         circuit_named(circuit).warm_up(shape)
     except (MemfheError, UnusableInput) as error:  # not this worker's fault
         return error

@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import FastAPI, Path, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from memfhe.data.export import predictions_csv, spreadsheet_bytes
 from memfhe.errors import ConflictError, MemfheError
@@ -16,17 +16,13 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import ID_PATTERN
 from memfhe_services.gateway.choices import Choices
 from memfhe_services.gateway.description import FederationDescription
-from memfhe_services.gateway.messages import (
-    JobStatus,
-    PredictReply,
-    PredictRequest,
-    partial_reply,
-)
+from memfhe_services.gateway.messages import JobStatus, PredictReply, PredictRequest, partial_reply
 from memfhe_services.gateway.reading.uploads import Upload
 from memfhe_services.gateway.service import Gateway
 from memfhe_services.scaffold.app import guarded_router, new_app
 from memfhe_services.scaffold.config import GatewayConfig
 from memfhe_services.scaffold.replies import problem_response, problems
+from memfhe_user.options import read_amounts
 
 _CONSOLE = FilePath(__file__).with_name("console")
 
@@ -43,7 +39,9 @@ _ROWS_BODY = {
 
 
 class _Parameters(Choices):
-    favour: list[str] | None = Field(None, description="Entries like CLASS=AMOUNT.")
+    favour: Annotated[list[str], AfterValidator(read_amounts)] | None = Field(
+        None, description="Entries like CLASS=AMOUNT."
+    )
     background: bool = Field(False, description="Make a job, however few the rows.")
 
 

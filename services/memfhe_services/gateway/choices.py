@@ -1,57 +1,55 @@
-"""How an app wants the federation to be asked."""
+"""A query's options as an app gives them, and the gateway's wording of a remedy."""
 
-from typing import Annotated, Any
+from dataclasses import fields
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, Field, create_model
 
-from memfhe.crypto.votes import Release
 from memfhe.errors import InputError
-from memfhe_user.wishes import CircuitChoice, read_favour
+from memfhe.remedies import Remedy
+from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
 
-_Favour = dict[str, float] | Annotated[list[str], Field(max_length=1000, fail_fast=True)]
+
+def _split(entries: list[str]) -> list[str]:
+    return sorted({name.strip() for entry in entries for name in entry.split(",")})
 
 
-class Choices(BaseModel):
+def _by_class(given: dict[str, float] | list[str]) -> dict[str, float]:
+    return read_amounts(given) if isinstance(given, list) else given
+
+
+Entries = Annotated[list[str], Field(max_length=1000, fail_fast=True)]
+_KINDS: dict[object, tuple[Any, str]] = {
+    Names: (
+        Annotated[Entries, Field(min_length=1), AfterValidator(_split)],
+        " An entry may be a list with commas.",
+    ),
+    Amounts: (
+        Annotated[dict[str, float] | Entries, AfterValidator(_by_class)],
+        " An object, or entries like CLASS=AMOUNT.",
+    ),
+}
+REPEATABLE = {option.name for option in fields(QueryOptions) if option.type in _KINDS}
+
+
+def _as_field(option: Any) -> Any:
+    kind, form = _KINDS.get(option.type, (option.type, ""))
+    words = f"{option.metadata['help'].capitalize()}.{form}"
+    return kind | None, Field(None, description=words, examples=[None] if form else None)
+
+
+if TYPE_CHECKING:
+    _Options = BaseModel
+else:
+    _Options = create_model("Options", **{f.name: _as_field(f) for f in fields(QueryOptions)})
+
+
+class Choices(_Options):
     """Each can be a JSON field, a form field or a query parameter."""
-
-    model_config = ConfigDict(extra="ignore")
-
-    parties: Annotated[list[str], Field(min_length=1, max_length=1000, fail_fast=True)] | None = (
-        Field(None, description="Ask only these parties. An entry may be a list with commas.")
-    )
-    quorum: int | None = Field(None, description="Need more votes than the federation's least.")
-    circuit: CircuitChoice | None = Field(
-        None, description="By default `auto`: for shown rows, the cheaper one for this many."
-    )
-    require_all_classes: bool | None = Field(
-        None, description="Fail if a row's voters do not have all the classes between them."
-    )
-    show_rows: bool | None = Field(
-        None, description="Send the parties the rows in the clear, although they could be hidden."
-    )
-    hide_rows: bool | None = Field(None, description="Fail if the federation cannot hide rows.")
-    favour: _Favour | None = Field(
-        None,
-        description="Amounts to add to classes' sums: an object, or entries like CLASS=AMOUNT.",
-        examples=[None],
-    )
-    release: Release | None = Field(
-        None, description="By default, all that the federation releases."
-    )
-
-    @field_validator("parties")
-    @classmethod
-    def _split(cls, parties: list[str] | None) -> list[str] | None:
-        return parties and sorted({name.strip() for entry in parties for name in entry.split(",")})
-
-    @field_validator("favour")
-    @classmethod
-    def _by_class(cls, favour: _Favour | None) -> dict[str, float] | None:
-        return read_favour(favour) if isinstance(favour, list) else favour
 
     def given(self) -> dict[str, Any]:
         """Those that were made, as the client's arguments."""
-        return self.model_dump(include=set(Choices.model_fields), exclude_none=True)
+        return {n: v for n in Choices.model_fields if (v := getattr(self, n)) is not None}
 
 
 def agreed(query: Choices, body: Choices) -> Choices:
@@ -61,3 +59,17 @@ def agreed(query: Choices, body: Choices) -> Choices:
         if in_query[name] != in_body[name]:
             raise InputError(f"the address and the body give different values for {name}")
     return Choices(**in_query | in_body)
+
+
+def field_name(option: str) -> str:
+    return "category" if option == "categories" else option
+
+
+def as_fields(remedy: Remedy) -> str:
+    def words(name: str, value: object) -> str:
+        if isinstance(value, tuple):
+            return ", ".join(words(name, entry) for entry in value)
+        text = str(value).lower() if isinstance(value, bool) else value
+        return f"`{name}`" if value is None else f"`{name}={text}`"
+
+    return ", ".join(words(field_name(name), value) for name, value in remedy.items())

@@ -4,12 +4,12 @@ import math
 
 from pydantic import Field
 
-from memfhe.crypto.votes import Release
+from memfhe.crypto.names import Release
 from memfhe.data.values import SEX
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Reply
-from memfhe.scoring.glossary import Term
-from memfhe.scoring.settings import Settings
+from memfhe.settings.glossary import Term
+from memfhe.settings.record import Settings
 
 _USUAL = 2  # deviations from the mean
 
@@ -34,20 +34,18 @@ class FederationDescription(Reply):
     classes: list[str]
     features: list[str]
     categories: dict[str, list[str]] = Field(
-        description="The values of each feature that is a category.", examples=[{}]
+        description="The values of each feature that is a category."
     )
-    booleans: list[str] = Field(description="Features that are yes or no.", examples=[[]])
+    booleans: list[str] = Field(description="Features that are yes or no.")
     fills: bool = Field(description="Whether a number may be missing.")
-    unsure: str | None = Field(
-        description="The label for a row that fits no class.", examples=[None]
-    )
-    image: list[int] | None = Field(description="A row's shape, if an image.", examples=[[28, 28]])
-    white: float | None = Field(description="The value of a white pixel.", examples=[255])
+    unsure: str | None = Field(description="The label for a row that fits no class.")
+    image: list[int] | None = Field(description="A row's shape, if an image.")
+    white: float | None = Field(description="The value of a white pixel.")
     bits: int = Field(examples=[16])
     quorum: int = Field(examples=[2])
     key: KeyDescription
     members: list[MemberHealth]
-    relayed: list[str] = Field(description="Parties reached through the cloud.", examples=[[]])
+    relayed: list[str] = Field(description="Parties reached through the cloud.")
     hides_rows: bool = Field(description="Whether rows are hidden, unless a request shows them.")
     release: Release = Field(description="The most that a result has.")
     label: str = Field(description="What is predicted, if the organiser has named it.")

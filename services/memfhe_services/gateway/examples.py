@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+from memfhe.crypto.circuits import HIDING_CIRCUIT, PLAIN_CIRCUIT
 from memfhe.protocol.members.kit import Kit
 from memfhe_services.gateway.description import KeyDescription, describe
 
@@ -20,7 +21,7 @@ def with_own_examples(document: dict[str, Any], kit: Kit) -> dict[str, Any]:
         "party_seconds": dict.fromkeys(parties, 0.04),
         "query_parties": {"5e" * 16: parties},
         "hidden": own.hides_rows,
-        "circuit": "summed" if own.hides_rows else "packed",
+        "circuit": (HIDING_CIRCUIT if own.hides_rows else PLAIN_CIRCUIT).name,
         "probabilities": [dict.fromkeys(own.classes, 1 / len(own.classes))] if scores else None,
     }
     examples = {

@@ -2,23 +2,28 @@
 
 import shutil
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from memfhe.arrays import Array
+from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import atomic_writer
 from memfhe.formats import Document
 from memfhe_services.gateway.choices import Choices
 from memfhe_services.gateway.messages import JobStatus
+from memfhe_user.options import QueryOptions
+
+_SINCE: dict[str, int] = {option.name: option.metadata["since"] for option in fields(QueryOptions)}
 
 
 class JobRecord(Document):
     FORMAT = "gateway-job"
-    VERSION = 2
+    VERSION = max(_SINCE.values())
 
     app: str
     settings: Digest  # under which its rows are coded
@@ -29,10 +34,11 @@ class JobRecord(Document):
     finished: float | None = None  # seconds since 1970
 
     def least_version(self) -> int:
-        """The first has no choices about hidden rows, and would pass over them."""
+        """An earlier release would pass over the choices that it does not know."""
         given = self.choices.given()
-        newer = given.keys() & {"show_rows", "hide_rows", "favour", "release"}
-        return 2 if newer or given.get("circuit") == "summed" else 1
+        return max(
+            [1 + (given.get("circuit") == HIDING_CIRCUIT.name), *map(_SINCE.__getitem__, given)]
+        )
 
 
 class JobFolder:

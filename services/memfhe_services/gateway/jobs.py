@@ -56,14 +56,8 @@ class Jobs:
         status = JobStatus(
             id=secrets.token_hex(16), state="running", rows=len(submission.rows), rows_done=0
         )
-        record = JobRecord(
-            app=app,
-            settings=submission.settings,
-            choices=submission.choices,
-            ids=submission.ids,
-            notes=submission.notes,
-            status=status,
-        )
+        asked = {name: value for name, value in vars(submission).items() if name != "rows"}
+        record = JobRecord(app=app, status=status, **asked)
         job = _Job(record, JobFolder(self._path / status.id))
         try:
             await asyncio.to_thread(job.folder.create, record, submission.rows)

@@ -4,6 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, SkipValidation
 
+from memfhe.crypto.circuits import CIRCUITS
+from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.errors import MemfheError
 from memfhe.protocol.messages.bodies import Problem, Reply, Request
 from memfhe_services.gateway.choices import Choices
@@ -44,7 +46,7 @@ class PredictReply(Reply):
     )
     query_ids: list[str] = Field(description="As in the audit logs.", examples=[["5e" * 16]])
     notes: list[str] = Field(description="What was assumed, or looks wrong.", examples=[[]])
-    circuit: str = Field(description="tournament, packed or summed.", examples=["tournament"])
+    circuit: str = Field(description=f"One of {', '.join(CIRCUITS)}.", examples=[DEFAULT_NAME])
     incomplete_rows: list[int] = Field(
         description="Rows, from 0, decided without some party. Their labels may be wrong.",
         examples=[[]],

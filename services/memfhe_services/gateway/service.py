@@ -11,29 +11,23 @@ from urllib.parse import urlsplit
 
 from starlette.requests import Request
 
-from memfhe.errors import (
-    AuthenticationError,
-    BusyError,
-    ForbiddenError,
-    InputError,
-    MemfheError,
-    MismatchError,
-    UnavailableError,
-)
+from memfhe import errors
 from memfhe.protocol.members.kit import Kit
-from memfhe_services.gateway.choices import Choices, agreed
+from memfhe.remedies import wording
+from memfhe_services.gateway.choices import Choices, agreed, as_fields
 from memfhe_services.gateway.description import FederationDescription, KeyDescription, describe
 from memfhe_services.gateway.examples import with_own_examples
 from memfhe_services.gateway.jobs import Jobs, Progress
 from memfhe_services.gateway.messages import JobStatus, PredictReply
 from memfhe_services.gateway.reading.readers import Readers
-from memfhe_services.gateway.reading.submission import Order, Submission
+from memfhe_services.gateway.reading.submission import ReadingTask, Submission
 from memfhe_services.gateway.tokens import Tokens
 from memfhe_services.scaffold.config import GatewayConfig
 from memfhe_services.scaffold.service import Service
 from memfhe_user.batch import Batch
 from memfhe_user.connection import Connection
-from memfhe_user.wishes import Wishes
+from memfhe_user.options import BatchOptions
+from memfhe_user.query_setup import QuerySetup
 
 _UNPACKED_PER_BYTE = 2  # of the body limit
 _BODIES_HELD = 4  # of the largest size, at one time
@@ -75,11 +69,11 @@ class Gateway(Service):
         host, origin = request.headers.get("host", "").lower(), request.headers.get("origin")
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
         if name not in self._hosts:
-            raise ForbiddenError(
+            raise errors.ForbiddenError(
                 "the gateway does not answer to this host name; see --allowed-hosts"
             )
         if origin is not None and origin.lower().partition("://")[2] != host:
-            raise ForbiddenError("pages of other sites may not use the gateway")
+            raise errors.ForbiddenError("pages of other sites may not use the gateway")
         if request.scope["path"].startswith("/static/"):
             return None
         return super().authenticate(request)
@@ -94,13 +88,14 @@ class Gateway(Service):
             return
         self.refuse_if_draining()
         if len(self._bodies) + self.jobs.unfinished >= self.config.max_open_queries:
-            raise BusyError(f"{self.config.max_open_queries} predictions are in progress")
+            raise errors.BusyError(f"{self.config.max_open_queries} predictions are in progress")
         size = min(int(request.headers.get("content-length", 0)), self.config.max_body_bytes)
         if sum(self._bodies) + size > _BODIES_HELD * self.config.max_body_bytes:
-            raise BusyError("too many large requests are in progress")
+            raise errors.BusyError("too many large requests are in progress")
         self._bodies.append(size)
         try:
-            yield
+            with wording(as_fields):
+                yield
         finally:
             self._bodies.remove(size)
 
@@ -108,16 +103,16 @@ class Gateway(Service):
         return self.config.max_body_bytes if request.method == "POST" else 1 << 16
 
     async def read(self, body: bytes, content_type: str, asked: Choices) -> Submission:
-        unpacked = _UNPACKED_PER_BYTE * self.config.max_body_bytes
-        order = Order(content_type, self.kit.federation.settings, self.config.max_rows, unpacked)
-        submission = await self._readers.read(body, order)
+        most = _UNPACKED_PER_BYTE * self.config.max_body_bytes
+        task = ReadingTask(content_type, self.kit.federation.settings, self.config.max_rows, most)
+        submission = await self._readers.read(body, task)
         return replace(submission, choices=agreed(asked, submission.choices))
 
     async def start_job(self, app: str, submission: Submission) -> JobStatus:
         """What would fail the job at once is the request's error instead."""
-        Wishes(**submission.choices.given()).under(self.kit.federation)
+        QuerySetup.of(BatchOptions(**submission.choices.given()), self.kit.federation)
         if problem := await self._key_problem():
-            raise UnavailableError(problem)
+            raise errors.UnavailableError(problem)
         return await self.jobs.start(app, submission)
 
     async def predict(
@@ -131,23 +126,18 @@ class Gateway(Service):
             self.audit("query", member=app, query=query, state=state, counted=counted)
 
         if not self.kit.federation.settings.accepts(submission.settings):
-            raise MismatchError("the federation's settings have changed; send the rows again")
+            raise errors.MismatchError(
+                "the federation's settings have changed; send the rows again"
+            )
         try:
-            wishes = Wishes(**submission.choices.given())
-            prediction = await Batch(
-                self._connection,
-                submission.rows,
-                wishes,
-                progress=progress,
-                journal=journal,
-                on_query=record,
-            ).run()
-        except AuthenticationError as error:  # a 401 would blame the app's token
+            options = BatchOptions(**submission.choices.given(), progress=progress, journal=journal)
+            prediction = await Batch(self._connection, submission.rows, options, record).run()
+        except errors.AuthenticationError as error:  # a 401 would blame the app's token
             refusal = f"the federation does not accept this user ({error})"
-            raise _instead(ForbiddenError(refusal), error) from None
-        except InputError as error:
+            raise _instead(errors.ForbiddenError(refusal), error) from None
+        except errors.InputError as error:
             if problem := await self._key_problem():  # a 422 would blame the app's rows
-                raise _instead(UnavailableError(problem), error) from None
+                raise _instead(errors.UnavailableError(problem), error) from None
             raise
         return PredictReply.of(prediction, submission.ids, submission.notes)
 
@@ -156,7 +146,7 @@ class Gateway(Service):
         keyring = self._connection.keyring
         try:
             key_id, protected = keyring.key_id or "", keyring.protected
-        except (InputError, OSError):  # which `problem` tells of
+        except (errors.InputError, OSError):  # which `problem` tells of
             key_id, protected = "", False
         key = KeyDescription(id=key_id, protected=protected, problem=problem)
         return describe(self.kit, key, members)
@@ -170,7 +160,7 @@ class Gateway(Service):
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         self._tokens.check()
-        with self._readers.running():
+        with self._readers.running(), wording(as_fields):
             # A wrong passphrase stops us here.
             await asyncio.to_thread(self._connection.keyring.secret_key)
             async with aclosing(self._connection), self.jobs.running():
@@ -182,7 +172,7 @@ class Gateway(Service):
     async def _key_problem(self) -> str | None:
         try:
             await asyncio.to_thread(self._connection.keyring.secret_key)
-        except InputError as error:
+        except errors.InputError as error:
             cause = str(error).replace(f"{self.kit.path}/", "")
             return (
                 f"the gateway cannot use the kit's key ({cause}); "
@@ -201,6 +191,6 @@ class Gateway(Service):
             await asyncio.sleep(0.5)
 
 
-def _instead(error: MemfheError, cause: MemfheError) -> MemfheError:
+def _instead(error: errors.MemfheError, cause: errors.MemfheError) -> errors.MemfheError:
     error.partial, error.query_id = cause.partial, cause.query_id
     return error

@@ -2,43 +2,18 @@
 
 from fastapi import FastAPI, Request
 
-from memfhe.crypto.interface import ArgminName
 from memfhe.protocol.members.kit import Kit
-from memfhe.protocol.messages.bodies import KeyReceipt, VoteReceipt, VoteRequest
+from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
 from memfhe_services.party.outbound import Link
 from memfhe_services.party.service import PartyService
-from memfhe_services.scaffold.app import (
-    AnyUser,
-    KeyId,
-    QueryId,
-    guarded_router,
-    new_app,
-    status_router,
-)
+from memfhe_services.scaffold.app import AnyUser, QueryId, keys_router, new_app, status_router
 from memfhe_services.scaffold.config import PartyConfig
 from memfhe_services.scaffold.replies import binary_body, problems
 
 
 def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
-    party, router = PartyService(kit, config), guarded_router()
-
-    @router.put(
-        "/keys/{key_id}",
-        responses=problems(409),
-        openapi_extra=binary_body("A public key, in its circuit's format."),
-    )
-    async def put_key(
-        user: AnyUser, key_id: KeyId, request: Request, circuit: ArgminName = "tournament"
-    ) -> KeyReceipt:
-        """Give this party a public key for blocks. It keeps a few, in memory."""
-        party.put_key(user, key_id, circuit, await request.body())
-        return KeyReceipt(key_id=key_id)
-
-    @router.get("/keys/{key_id}", responses=problems(404))
-    async def get_key(user: AnyUser, key_id: KeyId) -> KeyReceipt:
-        """Find out whether this party holds one of your public keys."""
-        party.key(user, key_id)
-        return KeyReceipt(key_id=key_id)
+    party = PartyService(kit, config)
+    router = keys_router("A public key for blocks", party.put_key, party.key)
 
     @router.post("/queries/{query_id}/vote", responses=problems(404, 409))
     async def request_vote(user: AnyUser, query_id: QueryId, request: VoteRequest) -> VoteReceipt:

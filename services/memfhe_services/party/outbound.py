@@ -16,16 +16,9 @@ from starlette.types import ASGIApp, Message, Scope
 from memfhe.errors import AuthenticationError, InputError, MemfheError, UnavailableError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.bodies import SHUTTING_DOWN, Reply
+from memfhe.protocol.transport import ways
 from memfhe.protocol.transport.relayed import WORTH_A_THREAD
 from memfhe.protocol.transport.sealing import Label, Unsealed
-from memfhe.protocol.transport.ways import (
-    LONGEST_WAIT,
-    REVISION_HEADER,
-    SILENT_SECONDS,
-    SMALL_REPLY,
-    Call,
-    pause_after,
-)
 from memfhe.tasks import cancel
 from memfhe_services.scaffold.service import RELAYED, Service
 
@@ -69,7 +62,7 @@ class Link:
         while True:
             try:
                 # After a fault, an answer at once shows that the way is open again.
-                content = await self._take(0 if self._faults[number] else LONGEST_WAIT)
+                content = await self._take(0 if self._faults[number] else ways.LONGEST_WAIT)
             except Exception as error:
                 if not isinstance(error, MemfheError):
                     self._service.audit.crash(error)
@@ -77,7 +70,9 @@ class Link:
                 failing_since = failing_since or time.monotonic()
                 least = 0 if isinstance(error, UnavailableError) else _AFTER_REFUSAL
                 async with self._pausing:  # so that there is one try after each pause
-                    await asyncio.sleep(max(pause_after(time.monotonic() - failing_since), least))
+                    await asyncio.sleep(
+                        max(ways.pause_after(time.monotonic() - failing_since), least)
+                    )
                 continue
             failing_since = 0.0
             self._note(number, None)
@@ -87,11 +82,7 @@ class Link:
 
     async def _take(self, wait: float) -> bytes:
         cloud, limit = self._kit.federation.cloud, self._service.config.max_body_bytes
-        call = Call(
-            f"GET /v1/requests?wait={wait}",
-            reply_bytes=limit + SMALL_REPLY,
-            silence=wait + SILENT_SECONDS,
-        )
+        call = ways.long_poll("/v1/requests", wait, limit + ways.SMALL_REPLY)
         return await self._service.peers.send(cloud, call)
 
     def _note(self, number: int, fault: str | None) -> None:
@@ -145,7 +136,7 @@ class Link:
         headers = {
             "content-type": request.label.media_type,
             "content-length": len(request.body),
-            REVISION_HEADER: request.label.revision,
+            ways.REVISION_HEADER: request.label.revision,
         }
         return {
             "type": "http",

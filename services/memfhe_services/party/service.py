@@ -11,24 +11,16 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 from starlette.requests import Request
 from threadpoolctl import threadpool_limits
 
+from memfhe import errors
 from memfhe.arrays import Array
-from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import ArgminName
+from memfhe.crypto.circuits import DEFAULT_CIRCUIT, HIDING_CIRCUIT, circuit_named
 from memfhe.crypto.keys import PublicKey
+from memfhe.crypto.names import ArgminName
 from memfhe.digests import require_same_settings
-from memfhe.errors import (
-    BusyError,
-    ForbiddenError,
-    FormatError,
-    InputError,
-    MismatchError,
-    NotFoundError,
-    UnavailableError,
-    UnknownKeyError,
-)
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
 from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
+from memfhe.settings.rows import check_rows
 from memfhe_party.ballots import UNTRAINED, Ballot, HiddenBallot, ShownBallot, weights_for
 from memfhe_party.voting import Voter
 from memfhe_services.party.allowance import Allowance
@@ -52,12 +44,14 @@ class PartyService(Service):
         self._keys: dict[str, OrderedDict[str, tuple[ArgminName, PublicKey]]] = {}  # by user
         self._open_queries = 0
 
-    def put_key(self, user: str, key_id: str, circuit: ArgminName, content: bytes) -> None:
+    async def put_key(self, user: str, key_id: str, circuit: ArgminName, content: bytes) -> None:
         """Keep a public key in memory, in place of this user's least recently used one."""
         key = circuit_named(circuit).read_public_key(content)
         self._check_settings(key)
         if key.id != key_id:
-            raise MismatchError("the public key's digest is not the id that it was sent under")
+            raise errors.MismatchError(
+                "the public key's digest is not the id that it was sent under"
+            )
         for gone in self._keys.keys() - self.kit.federation.by_name.keys():
             del self._keys[gone]
         own = self._keys.setdefault(user, OrderedDict())
@@ -65,19 +59,20 @@ class PartyService(Service):
         if len(own) > _KEYS_KEPT:
             own.popitem(last=False)
 
-    def key(self, user: str, key_id: str) -> tuple[ArgminName, PublicKey]:
+    async def key(self, user: str, key_id: str) -> tuple[ArgminName, PublicKey]:
         if key_id not in self._keys.get(user, ()):
-            raise UnknownKeyError(f"{user} has not sent the public key {key_id}")
+            raise errors.UnknownKeyError(f"{user} has not sent the public key {key_id}")
         self._keys[user].move_to_end(key_id)
         return self._keys[user][key_id]
 
     async def vote(self, user: str, query_id: str, request: VoteRequest) -> VoteReceipt:
-        check_size("tournament", self.kit.federation.settings.shape(len(request.rows)), self.config)
+        shape = self.kit.federation.settings.shape(len(request.rows))
+        check_size(DEFAULT_CIRCUIT, shape, self.config)
         try:
             content = base64.b64decode(request.public_key, validate=True)
         except ValueError:
-            raise FormatError("the public key is not base64") from None
-        key = circuit_named("tournament").read_public_key(content)
+            raise errors.FormatError("the public key is not base64") from None
+        key = DEFAULT_CIRCUIT.read_public_key(content)
         self._check_settings(key)
         rows = [[math.nan if value is None else value for value in row] for row in request.rows]
         return await self._cast(
@@ -86,10 +81,10 @@ class PartyService(Service):
 
     async def vote_on_block(self, user: str, query_id: str, content: bytes) -> VoteReceipt:
         header, payload = BlockHeader.unpack(content, "the block")
-        circuit, key = self.key(user, header.key_id)
+        circuit, key = await self.key(user, header.key_id)
         self._check_settings(key)
         shape = self.kit.federation.settings.shape(header.rows, header.parties)
-        check_size(circuit, shape, self.config)
+        check_size(circuit_named(circuit), shape, self.config)
         rows = self._checked(header.read(payload))
         return await self._cast(
             ShownBallot(query_id, user, key, rows, header.parties), header.deadline_seconds
@@ -97,15 +92,15 @@ class PartyService(Service):
 
     async def vote_on_hidden(self, user: str, query_id: str, content: bytes) -> VoteReceipt:
         ballot = HiddenBallot(query_id, user, content)
-        check_size("summed", ballot.shape(self.kit.federation), self.config)
+        check_size(HIDING_CIRCUIT, ballot.shape(self.kit.federation), self.config)
         return await self._cast(ballot, ballot.header.deadline_seconds)
 
     def _check_settings(self, key: PublicKey) -> None:
         federation = self.kit.federation
         try:
             require_same_settings("the public key", key.settings, federation.settings.digest)
-        except MismatchError as error:
-            raise MismatchError(f"{error}; {self._standing()}") from None
+        except errors.MismatchError as error:
+            raise errors.MismatchError(f"{error}; {self._standing()}") from None
 
     def _standing(self) -> str:
         if offered := self.kit.offered:
@@ -113,26 +108,28 @@ class PartyService(Service):
         return f"it has revision {self.kit.federation.revision} of the federation file"
 
     def _checked(self, rows: object) -> Array:
-        return self.kit.federation.settings.check_rows(rows)
+        return check_rows(self.kit.federation.settings, rows)
 
     async def _cast(self, ballot: Ballot, deadline: float) -> VoteReceipt:
         """All rows pass through here, on any circuit."""
         if problem := await self._obstacle():
-            raise UnavailableError(problem)
+            raise errors.UnavailableError(problem)
         entry = {"member": ballot.user, "query": ballot.query_id, "rows": ballot.count}
         entry |= {"kinds": ballot.kinds}
         try:
             charged = await asyncio.to_thread(self._spend, ballot)
-        except ForbiddenError:
+        except errors.ForbiddenError:
             self.audit(REFUSED, **entry)
             raise
         self.audit(SCORED if charged else "repeated", **entry)
         try:
             model = await self._voter.vote(ballot, deadline)
-        except (NotFoundError, UnavailableError) as error:
+        except (errors.NotFoundError, errors.UnavailableError) as error:
             if self.kit.newest.cloud.identity_key == self.kit.federation.cloud.identity_key:
                 raise
-            raise ForbiddenError(f"{self._standing()}, which has another cloud ({error})") from None
+            raise errors.ForbiddenError(
+                f"{self._standing()}, which has another cloud ({error})"
+            ) from None
         return VoteReceipt(
             query_id=ballot.query_id, party=self.kit.name, rows=ballot.count, model=model
         )
@@ -141,10 +138,10 @@ class PartyService(Service):
         """What the party would refuse anyway costs the user nothing."""
         try:
             ballot.check(self.kit.federation, self._voter.model)
-        except (ForbiddenError, MismatchError) as error:
+        except (errors.ForbiddenError, errors.MismatchError) as error:
             if self.kit.offered is None:
                 raise
-            raise ForbiddenError(f"{self._standing()} ({error})") from None
+            raise errors.ForbiddenError(f"{self._standing()} ({error})") from None
         digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} ".encode() + ballot.digest)
         request = self.kit.tag("request", digest.digest())
         return self._allowance.spend(ballot.user, ballot.count, request, ballot.kinds)
@@ -156,7 +153,9 @@ class PartyService(Service):
     def admit(self, request: Request) -> Iterator[None]:
         asks = request.scope["path"].startswith("/v1/queries/")
         if asks and self._open_queries >= self.config.max_open_queries:
-            raise BusyError(f"it is answering {self._open_queries} queries, which is the limit")
+            raise errors.BusyError(
+                f"it is answering {self._open_queries} queries, which is the limit"
+            )
         self._open_queries += asks
         try:
             yield
@@ -176,7 +175,7 @@ class PartyService(Service):
         return await self._obstacle() or await asyncio.to_thread(self._allowance.problem)
 
     async def advice(self) -> str | None:
-        with suppress(InputError):  # which `problem` tells of
+        with suppress(errors.InputError):  # which `problem` tells of
             federation = self.kit.federation
             model = await asyncio.to_thread(lambda: self._voter.model)
             if federation.hiding and weights_for(federation, model) is None:
@@ -187,9 +186,9 @@ class PartyService(Service):
         """Why it can answer nobody, if that is so."""
         try:
             await asyncio.to_thread(lambda: (self._voter.model, self.kit.policy))
-        except MismatchError as error:
+        except errors.MismatchError as error:
             return f"it has yet to run `memfhe train` again: {error}"
-        except InputError as error:
+        except errors.InputError as error:
             problem = str(error).replace(str(self.kit.model_file), "its model file")
             return problem.replace(str(self.kit.policy_file), "its policy file")
         return await super().problem() or (self.link.problem if self.link else None)

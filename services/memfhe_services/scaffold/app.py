@@ -1,6 +1,6 @@
 """The FastAPI scaffold of a service, with the routes that all of them have."""
 
-from importlib.metadata import version
+from collections.abc import Awaitable, Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, FastAPI, Path, Request, Response
@@ -8,12 +8,14 @@ from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.responses import PlainTextResponse
 
+from memfhe import __version__
+from memfhe.crypto.names import DEFAULT_NAME, ArgminName
 from memfhe.errors import ForbiddenError, UnavailableError
 from memfhe.protocol.members.federation import Role
-from memfhe.protocol.messages.bodies import ID_PATTERN, Health, MemberStatus, Problem
+from memfhe.protocol.messages.bodies import ID_PATTERN, Health, KeyReceipt, MemberStatus, Problem
 from memfhe.tasks import in_background
+from memfhe_services.scaffold import replies
 from memfhe_services.scaffold.guard import Guard
-from memfhe_services.scaffold.replies import EXPECTED_ERRORS, problem_response, problems
 from memfhe_services.scaffold.revisions import RevisionHints, follow
 from memfhe_services.scaffold.service import Service
 
@@ -22,7 +24,7 @@ _BEARER = Depends(HTTPBearer(auto_error=False))
 
 
 def guarded_router(prefix: str = "/v1") -> APIRouter:
-    responses = problems(400, 401, 403, 413, 422, 429, 500, 503)
+    responses = replies.problems(400, 401, 403, 413, 422, 429, 500, 503)
     return APIRouter(prefix=prefix, dependencies=[_BEARER], responses=responses)
 
 
@@ -38,17 +40,10 @@ def caller_with(role: Role) -> Any:
     return Depends(authorise)
 
 
-async def _query_id(
-    request: Request,
-    query_id: Annotated[
-        str,
-        Path(
-            pattern=ID_PATTERN,
-            description="Random; the user chooses it.",
-            examples=["5e" * 16],
-        ),
-    ],
-) -> str:
+_ID = Path(pattern=ID_PATTERN, description="Random; the user chooses it.", examples=["5e" * 16])
+
+
+async def _query_id(request: Request, query_id: Annotated[str, _ID]) -> str:
     request.state.query = query_id  # for the audit log
     return query_id
 
@@ -71,12 +66,12 @@ def new_app(service: Service, title: str, description: str, *routers: APIRouter)
     app = _App(
         title=title,
         description=description,
-        version=version("memfhe"),
+        version=__version__,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers=dict.fromkeys(EXPECTED_ERRORS, problem_response),
+        exception_handlers=dict.fromkeys(replies.EXPECTED_ERRORS, replies.problem_response),
     )
     app.state.service = service
     app.add_middleware(Guard, service=service)
@@ -86,6 +81,30 @@ def new_app(service: Service, title: str, description: str, *routers: APIRouter)
     for router in (*routers, *_operating_routers(service)):
         app.include_router(router)
     return app
+
+
+def keys_router(
+    kind: str,
+    put: Callable[[str, str, ArgminName, bytes], Awaitable[object]],
+    require: Callable[[str, str], Awaitable[object]],
+) -> APIRouter:
+    router, body = guarded_router(), replies.binary_body(f"{kind}, in its circuit's format.")
+
+    @router.put("/keys/{key_id}", responses=replies.problems(409), openapi_extra=body)
+    async def put_key(
+        user: AnyUser, key_id: KeyId, request: Request, circuit: ArgminName = DEFAULT_NAME
+    ) -> KeyReceipt:
+        """Give this member one of your keys. It keeps a few for each user."""
+        await put(user, key_id, circuit, await request.body())
+        return KeyReceipt(key_id=key_id)
+
+    @router.get("/keys/{key_id}", responses=replies.problems(404))
+    async def get_key(user: AnyUser, key_id: KeyId) -> KeyReceipt:
+        """Find out whether this member holds one of your keys."""
+        await require(user, key_id)
+        return KeyReceipt(key_id=key_id)
+
+    return router
 
 
 def status_router(service: Service) -> APIRouter:
@@ -109,14 +128,14 @@ def status_router(service: Service) -> APIRouter:
 
 
 def _operating_routers(service: Service) -> tuple[APIRouter, APIRouter]:
-    probes, guarded = APIRouter(responses=problems(403, 413)), guarded_router("")
+    probes, guarded = APIRouter(responses=replies.problems(403, 413)), guarded_router("")
 
     @probes.get("/healthz")
     async def get_health() -> Health:
         """The process is alive."""
         return Health()
 
-    @probes.get("/readyz", responses=problems(503))
+    @probes.get("/readyz", responses=replies.problems(503))
     async def get_readiness() -> Health:
         """It can take work."""
         if await service.problem():

@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 from starlette.requests import Request
 
-from memfhe.crypto.circuits import circuit_named
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.interface import Circuit
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError, TooLargeError
 from memfhe_services.scaffold.config import CloudConfig, PartyConfig
@@ -62,10 +61,10 @@ async def read_body(
     return body.getvalue()
 
 
-def check_size(circuit: CircuitName, shape: Shape, config: CloudConfig | PartyConfig) -> None:
-    if not (block := circuit_named(circuit).rows_per_query(shape)):
-        what = f"{shape.classes} classes" if circuit == "summed" else f"{shape.parties} parties"
-        raise InputError(f"the {circuit} circuit cannot serve {what}")
-    most = config.max_rows if circuit == "tournament" else min(block, config.max_block_rows)
+def check_size(circuit: Circuit, shape: Shape, config: CloudConfig | PartyConfig) -> None:
+    if not (block := circuit.rows_per_query(shape)):
+        what = f"{getattr(shape, circuit.bounded_by)} {circuit.bounded_by}"
+        raise InputError(f"the {circuit.name} circuit cannot serve {what}")
+    most = min(block, config.max_block_rows) if circuit.in_blocks else config.max_rows
     if shape.rows > most:
         raise TooLargeError(f"a query may have {most} rows at most")

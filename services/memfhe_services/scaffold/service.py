@@ -1,22 +1,16 @@
 """What the three services share: who may call, whether it is ready, and how it starts and stops."""
 
 import asyncio
+import contextlib
 import secrets
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import (
-    AbstractAsyncContextManager,
-    AbstractContextManager,
-    AsyncExitStack,
-    aclosing,
-    asynccontextmanager,
-    nullcontext,
-)
-from typing import Any, ClassVar, get_args
+from typing import Any, ClassVar
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from starlette.requests import Request
 
-from memfhe.crypto.interface import CircuitName
+from memfhe.crypto.circuits import CIRCUITS
+from memfhe.crypto.names import CircuitName
 from memfhe.errors import AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
@@ -39,7 +33,7 @@ class Service:
         self.peers = Peers(kit)
         self.draining = False
         self.stopping = asyncio.Event()  # set once it has drained: hold no request open any more
-        self.chores: list[Callable[[], AbstractAsyncContextManager[object]]] = []
+        self.chores: list[Callable[[], contextlib.AbstractAsyncContextManager[object]]] = []
         self.audit = Audit(kit.member.name, config.audit_log, kit.state_folder / "audit.jsonl")
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -60,7 +54,7 @@ class Service:
 
     @property
     def circuits(self) -> list[CircuitName]:
-        return list(get_args(CircuitName))
+        return list(CIRCUITS)
 
     def authenticate(self, request: Request) -> str | None:
         """The caller's name, or None on a path that is open to anyone."""
@@ -95,9 +89,9 @@ class Service:
             f"it has yet to consent to revision {offered.revision}, which has {name}"
         )
 
-    def admit(self, request: Request) -> AbstractContextManager[object]:
+    def admit(self, request: Request) -> contextlib.AbstractContextManager[object]:
         """Held from before a request's body is read until its reply; may refuse it."""
-        return nullcontext()
+        return contextlib.nullcontext()
 
     def json_limit(self, request: Request) -> int | None:
         """The most values that a JSON body may have, if its size does not bound them enough."""
@@ -125,16 +119,16 @@ class Service:
         if self.draining:
             raise UnavailableError(SHUTTING_DOWN)
 
-    @asynccontextmanager
+    @contextlib.asynccontextmanager
     async def lifetime(self) -> AsyncIterator[None]:
         """`running`, and within it the chores that go on in the background."""
-        async with AsyncExitStack() as stack:
-            await stack.enter_async_context(aclosing(self.peers))
+        async with contextlib.AsyncExitStack() as stack:
+            await stack.enter_async_context(contextlib.aclosing(self.peers))
             for part in (self.running, *self.chores):
                 await stack.enter_async_context(part())
             yield
 
-    @asynccontextmanager
+    @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         yield
 

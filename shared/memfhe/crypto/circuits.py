@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
-from typing import Literal, get_args, overload
+from typing import get_args, overload
 
-from memfhe.crypto.interface import Argmin, ArgminName, Circuit, CircuitName
+from memfhe.crypto.interface import Argmin, Circuit
+from memfhe.crypto.names import ArgminName, CircuitName
 from memfhe.crypto.packed.circuit import PackedCircuit
 from memfhe.crypto.summed.circuit import SummedCircuit
 from memfhe.crypto.tournament.circuit import TournamentCircuit
@@ -14,22 +15,19 @@ from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
 
 _SECONDS_PER_BYTE = 1e-7  # of a vote, to encrypt, send and store it
-_SECONDS_TO_PREPARE = {"tournament": 0, "packed": 1}  # asking the members, and handing over keys
-_CIRCUITS: dict[CircuitName, Circuit] = {
-    "tournament": TournamentCircuit(),
-    "packed": PackedCircuit(),
-    "summed": SummedCircuit(),
-}
+
+DEFAULT_CIRCUIT: Argmin = TournamentCircuit()
+PLAIN_CIRCUIT: Argmin = PackedCircuit()  # which needs no extra
+HIDING_CIRCUIT: Circuit = SummedCircuit()
+CIRCUITS = {c.name: c for c in (DEFAULT_CIRCUIT, PLAIN_CIRCUIT, HIDING_CIRCUIT)}
 
 
 @overload
 def circuit_named(name: ArgminName) -> Argmin: ...
 @overload
-def circuit_named(name: Literal["summed"]) -> SummedCircuit: ...
-@overload
 def circuit_named(name: CircuitName) -> Circuit: ...
 def circuit_named(name: CircuitName) -> Circuit:
-    return _CIRCUITS[name]
+    return CIRCUITS[name]
 
 
 def installed_circuits() -> list[Argmin]:
@@ -54,4 +52,4 @@ def _seconds(name: ArgminName, batch: Shape) -> float:
     query = replace(batch, rows=min(batch.rows, circuit.rows_per_query(batch)))
     if math.isfinite(seconds := circuit.core_seconds(query)):
         seconds += query.parties * circuit.vote_bytes(query) * _SECONDS_PER_BYTE
-    return _SECONDS_TO_PREPARE[name] + seconds * batch.rows / query.rows
+    return circuit.seconds_to_prepare + seconds * batch.rows / query.rows

@@ -1,6 +1,6 @@
 """What a circuit must do. The cloud knows one only as a `Circuit`:
 
-    cloud    split_vote and plan, which do no cryptography
+    cloud    split_vote, plan and second_step, which do no cryptography
     worker   load, and then Evaluator.run for each job of a plan
 
 The two for shown rows are each an `Argmin`, which is all that the other roles know of them:
@@ -14,13 +14,11 @@ raises `FormatError` for anything that it cannot use.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 
 from memfhe.crypto.keys import EvaluationKey, PublicKey, SecretKey
+from memfhe.crypto.names import ArgminName, CircuitName
 from memfhe.crypto.votes import Shape
-
-ArgminName = Literal["tournament", "packed"]
-CircuitName = Literal[ArgminName, "summed"]
 
 
 @dataclass(frozen=True)
@@ -66,13 +64,30 @@ class Evaluator(Protocol):
         """`threads` is how many cores are idle for this job; it need not use them."""
 
 
-class Circuit(Protocol):
-    @property
-    def name(self) -> CircuitName: ...
+class SecondStep(Protocol):
+    """What follows a first plan that gave no result, but a question for the user."""
 
     @property
-    def keys_of(self) -> ArgminName:
-        """The circuit whose keys it uses."""
+    def answer_bytes(self) -> int: ...
+
+    def split_output(self, output: bytes) -> tuple[bytes, bytes]:
+        """The question, and the masks, which stay at the cloud."""
+
+    def split_answer(self, answer: bytes) -> list[bytes]:
+        """As `split_vote`."""
+
+    def plan(self, user: str, masks: bytes, held: Collection[int]) -> Plan:
+        """`held` are the classes that can win."""
+
+
+class Circuit(Protocol):
+    keys_of: ArgminName  # the circuit whose keys it uses
+    hides_rows: bool = False
+    in_blocks: bool = True  # or else a few rows go as JSON, with the key, as every release takes
+    bounded_by: str = "parties"  # the field of a shape that can be too large for it
+
+    @property
+    def name(self) -> CircuitName: ...
 
     def rows_per_query(self, shape: Shape) -> int:
         """How many rows of a batch are best sent together. Raises nothing; 0 means "cannot"."""
@@ -86,12 +101,18 @@ class Circuit(Protocol):
 
     def plan(self, shape: Shape, parties: Sequence[str]) -> Plan: ...
 
+    def second_step(self, shape: Shape) -> SecondStep | None:
+        return None
+
     def load(self, key: bytes) -> Evaluator:
         """Hand an evaluation key, as `to_bytes` gave it, to native code. For workers alone."""
 
 
 class Argmin(Circuit, Protocol):
     """A circuit that finds the label with the least score. It has keys of its own."""
+
+    extra: str | None = None  # of the package, if it needs one
+    seconds_to_prepare: float = 0  # for asking the members, and handing over keys
 
     @property
     def name(self) -> ArgminName: ...

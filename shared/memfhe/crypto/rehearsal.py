@@ -46,10 +46,10 @@ def decide(
 ) -> bytes:
     """The cloud's part: one job after another, from the parties' votes to the result."""
     parts = {party: circuit.split_vote(shape, vote) for party, vote in votes.items()}
-    return carry_out(evaluator, circuit.plan(shape, list(votes)), shape, parts)
+    return run_plan(evaluator, circuit.plan(shape, list(votes)), shape, parts)
 
 
-def carry_out(
+def run_plan(
     evaluator: Evaluator, plan: Plan, shape: Shape, parts: Mapping[str, list[bytes]]
 ) -> bytes:
     plan.update(parts, closed=True)

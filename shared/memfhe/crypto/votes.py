@@ -1,15 +1,15 @@
-"""The size of a query's votes, and the rule that picks the winner among them."""
+"""The size of a query's votes, and the rules that pick the winner among them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from memfhe.arrays import Integers
+from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 
-Release = Literal["labels", "scores"]
-"""What a user gets from hidden rows: the winning classes, or every class's sum."""
+USUAL_WIDTH = 1024  # of a hidden row's features, wherever a message does not say
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Shape:
     rows: int = 1
     parties: int = 1  # that are asked; fewer may vote
     release: Release = "labels"
+    width: int = USUAL_WIDTH  # the encoder's, for hidden rows
 
     def check(self, scores: Integers, labels: Integers) -> None:
         if not scores.shape == labels.shape == (self.rows,):
@@ -41,3 +42,10 @@ def winning_labels(scores: Integers, labels: Integers) -> Integers:
     last = len(scores) - 1 - scores[::-1].argmin(axis=0)
     winner = np.where(scores.min(axis=0) % 2 == 0, first, last)
     return np.take_along_axis(labels, winner[None], axis=0).ravel()
+
+
+def winning_classes(sums: Integers, held: Collection[int]) -> Integers:
+    """The greatest sum wins, among the classes that a voter has. A tie goes to the first."""
+    candidates = np.array(sorted(held))
+    winners: Integers = candidates[sums[:, candidates].argmax(axis=1)]
+    return winners

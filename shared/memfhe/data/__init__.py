@@ -3,15 +3,6 @@
 `reader` takes files, and `coding` takes rows from Python or JSON.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from memfhe.data.dataset import Dataset
-from memfhe.data.options import ReadOptions
-from memfhe.imports import on_demand
-
-if TYPE_CHECKING:
-    from memfhe.data.reader.assembly import read_dataset
-else:
-    __getattr__, __dir__ = on_demand(__name__, "reader.assembly")
-
-__all__ = ["Dataset", "ReadOptions", "read_dataset"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,10 +10,16 @@ from typing import Any
 import numpy as np
 
 from memfhe.arrays import Array
+from memfhe.data.dataset import Dataset
 from memfhe.data.names import are_unnamed, column_key, label_key, listing
 from memfhe.data.options import Schema
 from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, Category, are_booleans
 from memfhe.errors import DataError
+
+
+def coded_rows(data: Dataset) -> Array:
+    """Under its own features and categories, with NaN for its gaps."""
+    return code_rows(data.rows, Schema(data.features, categories=data.categories, fills=True))[0]
 
 
 def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:

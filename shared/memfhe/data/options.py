@@ -1,10 +1,9 @@
 """What a reader can be told: the user's options, and what the federation expects."""
 
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,22 +38,6 @@ class ReadOptions:
     max_bytes: int | None = None  # the most that a compressed file may unpack to
     max_rows: int | None = None
     max_cells: int | None = None  # not for arrays of numbers, which are used as they are
-
-
-def as_flags(options: Mapping[str, Any]) -> str:
-    """Fields of `ReadOptions` as they are typed on the command line."""
-
-    def flag(name: str, value: Any) -> str:
-        if name in ("recode", "rescale") and isinstance(value, tuple):
-            return " ".join(flag(name, entry) for entry in value)
-        name = "category" if name == "categories" else name.replace("_", "-")
-        if isinstance(value, bool):
-            return f"--{name}" if value else f"--no-{name}"
-        parts = value if isinstance(value, tuple) else (value,)
-        text = ("x" if name == "image" else ",").join(map(str, parts))
-        return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
-
-    return " ".join(flag(name, value) for name, value in options.items())
 
 
 @dataclass(frozen=True)

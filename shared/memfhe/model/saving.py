@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from memfhe.digests import require_same_settings
-from memfhe.model.classifier import FuzzyClassifier
+from memfhe.model.autoencoders.classifier import FuzzyClassifier
+from memfhe.model.linear.weights import Weights
 from memfhe.model.stored import Header, StoredModel, naming_damage
-from memfhe.model.weights import Weights
 
 
 def save_model(
@@ -36,7 +36,7 @@ def as_stored(
         n_features=model.n_features_in_,
         feature_names=None if names is None else names.tolist(),
         cdmmas=[len(attribute.cdmmas_) for attribute in model.attributes_],
-        population=None if weights is None else weights.population,
+        population=None if weights is None else weights.encoder,
     )
     return StoredModel(header, [attribute.cdmmas_ for attribute in model.attributes_], weights)
 

@@ -12,17 +12,16 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
 from memfhe.arrays import Array, Floats
-from memfhe.crypto.summed.parameters import FEATURES
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import atomic_writer
 from memfhe.formats import Document
-from memfhe.model.affine import AffineCDMMA, AffineMapping
-from memfhe.model.cdmma import CDMMA
-from memfhe.model.mapping import Mapping
-from memfhe.model.reconstruction import class_errors
-from memfhe.model.weights import Weights
-from memfhe.scoring.membership import MappingKind
+from memfhe.model.autoencoders.affine import AffineCDMMA, AffineMapping
+from memfhe.model.autoencoders.cdmma import CDMMA
+from memfhe.model.autoencoders.mapping import Mapping
+from memfhe.model.autoencoders.reconstruction import class_errors
+from memfhe.model.linear.weights import Weights
+from memfhe.settings.membership import MappingKind
 
 
 class Header(Document):
@@ -38,7 +37,7 @@ class Header(Document):
     cdmmas: list[PositiveInt]  # how many each class has
     mapping: MappingKind = "paper"
     error_limit: NonNegativeFloat | None = None
-    population: Digest | None = None  # if it has weights for hidden rows: whose mapping they fit
+    population: Digest | None = None  # if it has weights for hidden rows: their encoder's
 
     @classmethod
     def of_file(cls, path: Path) -> Self:
@@ -106,7 +105,7 @@ def _arrays(cdmma: CDMMA) -> Iterator[tuple[str, Array]]:
 def _weights(header: Header, arrays: dict[str, Array]) -> Weights | None:
     if header.population is None:
         return None
-    return Weights(header.population, arrays["weights"].astype(np.int64).reshape(-1, FEATURES))
+    return Weights(header.population, arrays["weights"].astype(np.int64))
 
 
 def _cdmma(header: Header, arrays: dict[str, Array], prefix: str) -> CDMMA:

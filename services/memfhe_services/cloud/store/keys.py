@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from memfhe.crypto.interface import ArgminName
+from memfhe.crypto.names import ArgminName
 from memfhe.errors import BusyError, UnknownKeyError
 from memfhe.files import write_atomically
 from memfhe_services.cloud.store.database import Database

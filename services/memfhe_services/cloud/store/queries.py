@@ -16,15 +16,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from memfhe.crypto.circuits import circuit_named
+from memfhe.crypto.circuits import DEFAULT_CIRCUIT, circuit_named
 from memfhe.crypto.votes import Shape
-from memfhe.errors import (
-    AlreadyVotedError,
-    BusyError,
-    ConflictError,
-    NotFoundError,
-    TooLargeError,
-)
+from memfhe.errors import AlreadyVotedError, BusyError, ConflictError, NotFoundError, TooLargeError
 from memfhe.files import write_atomically
 from memfhe.protocol.messages.bodies import OpenQuery, State, transfer_seconds, unpack_classes
 from memfhe_services.cloud.store.database import Database
@@ -54,10 +48,6 @@ class Query:
     def finished(self) -> bool:
         return self.state not in ("open", "closed", "masked")
 
-    @property
-    def has_two_steps(self) -> bool:
-        return self.terms.circuit == "summed" and self.terms.release == "labels"
-
 
 class Queries:
     def __init__(self, database: Database, keys: Keys, config: CloudConfig) -> None:
@@ -76,7 +66,7 @@ class Queries:
         circuit = circuit_named(terms.circuit)
         self._keys.require(owner, terms.key_id, circuit.keys_of)
         vote_bytes = circuit.vote_bytes(shape)
-        unit = circuit_named("tournament").vote_bytes(replace(shape, rows=1))
+        unit = DEFAULT_CIRCUIT.vote_bytes(replace(shape, rows=1))
         size = shape.parties * math.ceil(vote_bytes / unit)
         self._check_queue(owner, size)
         self._db.require_room(shape.parties * vote_bytes)
@@ -102,11 +92,8 @@ class Queries:
             raise no_such_query(query_id)
         owner, request, state, bits, classes, seconds, result, reason, masks = found
         terms = OpenQuery.model_validate_json(request)
-        voters = dict(
-            self._db.execute(
-                "SELECT party, classes FROM voters WHERE query = ? ORDER BY party", (query_id,)
-            )
-        )
+        voted = "SELECT party, classes FROM voters WHERE query = ? ORDER BY party"
+        voters = dict(self._db.execute(voted, (query_id,)))
         return Query(
             query_id,
             owner,
@@ -116,7 +103,7 @@ class Queries:
             seconds,
             result,
             reason,
-            shape=bits and Shape(bits, classes, terms.rows, len(terms.parties), terms.release),
+            shape=bits and terms.shape(bits, classes),
             classes=set().union(*(unpack_classes(held or "0") for held in voters.values())),
             classes_complete=all(voters.values()),
             masks=masks,

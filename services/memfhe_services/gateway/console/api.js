@@ -1,8 +1,9 @@
 // Calls to the gateway.
 
 export class Problem extends Error {
-  constructor({ type, detail, status, missing }) {
-    super(detail);
+  constructor({ type, detail, status, missing, remedy }) {
+    super(remedy ? detail.replace(/\n.*$/, "") : detail); // whose last line words it for a program
+    this.remedy = remedy;
     this.code = type?.split(":").at(-1);
     this.status = status;
     this.missing = missing ?? {};

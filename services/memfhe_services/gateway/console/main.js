@@ -5,6 +5,7 @@ import { byId } from "./dom.js";
 import { showFederation, showVerdict } from "./federation.js";
 import { showFields } from "./fields.js";
 import { setUpInputs } from "./inputs.js";
+import { withRemedy } from "./remedy.js";
 import { showBusy, showCancelled, showError, showJob } from "./result.js";
 
 const REFRESH_MILLISECONDS = 5000;
@@ -52,7 +53,7 @@ async function run(body) {
     if (job) showJob(job, federation);
     else showCancelled();
   } catch (error) {
-    showError(error);
+    showError(error, body instanceof FormData && (() => run(withRemedy(body, error.remedy))));
   }
   setBusy(false);
   refresh();

@@ -5,6 +5,7 @@ import { classCounts, labelPages, probabilityBars } from "./batch.js";
 import { button, byId, element, listed, plural } from "./dom.js";
 import { className } from "./federation.js";
 import { drawPath } from "./path.js";
+import { remedyWords } from "./remedy.js";
 
 function show(...children) {
   byId("result").replaceChildren(element("div.stack", ...children));
@@ -28,7 +29,15 @@ export function showBusy(cancel) {
 
 export const showCancelled = () => show(element("p.placeholder", "Cancelled."));
 
-export const showError = (error) => show(errorBox(error, "No result"));
+/** `retry` sends the same file again, with the options that the error proposes. */
+export function showError(error, retry) {
+  const offered = error.remedy && retry;
+  show(
+    errorBox(error, "No result"),
+    offered && element("p", `It can be read if you ${listed(remedyWords(error.remedy))}.`),
+    offered && button("Read it that way", retry),
+  );
+}
 
 function errorBox({ code, message, missing = {} }, title) {
   const reasons = Object.values(missing).map((reason) => element("li", reason));

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import from_json as parse
 
+from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array
 from memfhe.data.coding import in_order
 from memfhe.data.names import column_key, label_key
@@ -17,7 +18,7 @@ from memfhe.errors import DataError, InputError
 from memfhe.formats import describe
 from memfhe_services.gateway.choices import Choices
 from memfhe_services.gateway.messages import PredictRequest
-from memfhe_services.gateway.reading.submission import Order, Submission
+from memfhe_services.gateway.reading.submission import ReadingTask, Submission
 from memfhe_services.scaffold.outline import Outline
 
 SHORT_BYTES = 1 << 16  # parsed whole, in a few milliseconds at worst
@@ -28,31 +29,31 @@ _NUMBERS = {int, float, type(None)}
 _FORM = 'the body must be a JSON object like {"rows": [[5.1, 3.5]]}'
 
 
-def from_json(body: bytes, order: Order) -> Submission:
-    schema, ids = order.settings.data_schema, list[str | None]()
+def from_json(body: bytes, task: ReadingTask) -> Submission:
+    schema, ids = task.settings.data_schema, list[str | None]()
     if len(body) <= SHORT_BYTES:
         request = _request(body)
-        order.check_count(len(request.rows))
+        task.check_count(len(request.rows))
         ids += _take_ids(request.rows, 0, request.id_column, schema)
         raw = _cells(request.rows, 0, schema)
     else:
-        edges = _find_rows(body, order)
+        edges = _find_rows(body, task)
         request = _request(body[: edges[0] + 1] + body[edges[-1] :])
         if request.rows:
             raise InputError(_FORM)
-        order.check_count(len(edges) - 1)
+        task.check_count(len(edges) - 1)
         raw = np.empty((len(edges) - 1, len(schema.features)))
         for first, rows in _slices(body, edges, schema):
             ids += _take_ids(rows, first, request.id_column, schema)
             cells = _cells(rows, first, schema)
             raw = raw.astype(np.result_type(raw, cells), copy=False)
             raw[first : first + len(rows)] = cells
-    coded, notes = order.settings.read_rows(raw)
+    coded, notes = read_rows(task.settings, raw)
     named = [id_ for id_ in ids if id_ is not None]
     if (named or request.id_column) and None in ids:
         raise DataError(f"row {ids.index(None) + 1} lacks its {request.id_column or 'id'!r:.60}")
     choices = Choices(**request.given())
-    return Submission(coded, order.settings.digest, named or None, notes, choices)
+    return Submission(coded, task.settings.digest, named or None, notes, choices)
 
 
 def _take_ids(rows: list[Any], first: int, field: str | None, schema: Schema) -> list[str | None]:
@@ -80,7 +81,7 @@ def _request(body: bytes) -> PredictRequest:
     return request
 
 
-def _find_rows(body: bytes, order: Order) -> Array:
+def _find_rows(body: bytes, task: ReadingTask) -> Array:
     """The offsets of the brackets and commas around the items of the document's longest array."""
     outline, found, count = Outline(), [], 0
     for start in range(0, len(body), _SLICE_BYTES):
@@ -88,7 +89,7 @@ def _find_rows(body: bytes, order: Order) -> Array:
         kept = ((depths == 2) & np.isin(marks, list(b"[,"))) | ((depths == 1) & (marks == ord("]")))
         found.append(places[kept])
         count += len(found[-1])
-        order.check_count(count - SHORT_BYTES)  # the other fields can hold no more than that
+        task.check_count(count - SHORT_BYTES)  # the other fields can hold no more than that
     edges = np.concatenate(found)
     marks = np.frombuffer(body, np.uint8)[edges]
     brackets = np.flatnonzero(marks != ord(","))

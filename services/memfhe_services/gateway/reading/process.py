@@ -9,16 +9,18 @@ from multiprocessing.connection import Connection
 import memfhe.data.reader.assembly  # these two are loaded now, so that no request waits for them
 import memfhe.data.reader.formats.images  # noqa: F401
 from memfhe.errors import DataError, MemfheError
+from memfhe.remedies import wording
+from memfhe_services.gateway.choices import as_fields
 from memfhe_services.gateway.reading.json_rows import from_json
 from memfhe_services.gateway.reading.submission import Submission
 from memfhe_services.gateway.reading.uploads import from_upload
 
 
 def read_next(gateway: Connection) -> Submission | MemfheError:
-    order, seconds = gateway.recv()
+    task, seconds = gateway.recv()
     signal.alarm(math.ceil(seconds) + 5)  # in case the gateway dies, and cannot end this process
     try:
-        return (from_upload if order.is_upload else from_json)(gateway.recv_bytes(), order)
+        return (from_upload if task.is_upload else from_json)(gateway.recv_bytes(), task)
     except MemfheError as error:
         return error.with_traceback(None)
     except Exception as error:  # its message, or a traceback, might put the rows in a log
@@ -28,6 +30,10 @@ def read_next(gateway: Connection) -> Submission | MemfheError:
 
 
 if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError), Connection(int(sys.argv[1])) as connection:
+    with (
+        wording(as_fields),
+        suppress(EOFError, ConnectionError),
+        Connection(int(sys.argv[1])) as connection,
+    ):
         while True:
             connection.send(read_next(connection))

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from memfhe.errors import DataError, MemfheError, TooLargeError
 from memfhe_services.gateway.reading.json_rows import SHORT_BYTES, from_json
-from memfhe_services.gateway.reading.submission import Order, Submission
+from memfhe_services.gateway.reading.submission import ReadingTask, Submission
 from memfhe_services.scaffold.children import Child, ChildLost, OverLimit
 
 _READERS = 2  # so that one long file does not hold up all others
@@ -38,22 +38,22 @@ class Readers:
             while self._idle:
                 self._idle.pop().stop()
 
-    async def read(self, body: bytes, order: Order) -> Submission:
-        if len(body) <= SHORT_BYTES and not order.is_upload:
-            return from_json(body, order)
+    async def read(self, body: bytes, task: ReadingTask) -> Submission:
+        if len(body) <= SHORT_BYTES and not task.is_upload:
+            return from_json(body, task)
         async with self._turns:
             # A reader may have ended before this request. The next is a new one.
-            answer = await self._ask(body, order) or await self._ask(body, order)
+            answer = await self._ask(body, task) or await self._ask(body, task)
         if answer is None:
             raise DataError("the process that read the rows ended without an answer")
         if isinstance(answer, MemfheError):
             raise answer
         return answer
 
-    async def _ask(self, body: bytes, order: Order) -> Submission | MemfheError | None:
+    async def _ask(self, body: bytes, task: ReadingTask) -> Submission | MemfheError | None:
         reader, answer = self._idle.pop() if self._idle else _new_reader(), None
         try:
-            answer = await reader.ask((order, self._seconds), self._seconds, self._memory, body)
+            answer = await reader.ask((task, self._seconds), self._seconds, self._memory, body)
         except OverLimit as limit:
             advice = "send fewer rows at a time, or use `memfhe predict`"
             raise TooLargeError(f"reading the rows took over {limit}; {advice}") from None

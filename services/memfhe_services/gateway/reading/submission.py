@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 from memfhe.arrays import Array
 from memfhe.errors import TooLargeError
-from memfhe.scoring.settings import Settings
+from memfhe.settings.record import Settings
 from memfhe_services.gateway.choices import Choices
 
 
 @dataclass(frozen=True)
-class Order:
+class ReadingTask:
     content_type: str
     settings: Settings
     max_rows: int

@@ -7,7 +7,8 @@ from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
 
-from memfhe.crypto.interface import ArgminName, Evaluator
+from memfhe.crypto.interface import Argmin, Evaluator
+from memfhe.crypto.names import ArgminName
 from memfhe.crypto.packed import keys
 from memfhe.crypto.packed.cost import block_seconds
 from memfhe.crypto.packed.envelope import Envelope
@@ -17,9 +18,9 @@ from memfhe.crypto.packed.plan import RoundRobin
 from memfhe.crypto.votes import Shape
 
 
-class PackedCircuit:
+class PackedCircuit(Argmin):
     name: ArgminName = "packed"
-    keys_of: ArgminName = name
+    keys_of, seconds_to_prepare = name, 1
     read_public_key = staticmethod(keys.PublicKey.from_bytes)
     read_evaluation_key = staticmethod(keys.EvaluationKey.from_bytes)
     read_secret_key = staticmethod(keys.SecretKey.from_bytes)

@@ -15,23 +15,22 @@ from memfhe.errors import FormatError
 from memfhe.formats import Document
 
 
-class _Header(Document):
+class ShapeHeader(Document):
+    """Its fields are some of a shape's."""
+
+    @classmethod
+    def of(cls, shape: Shape) -> Self:
+        return cls(**{name: getattr(shape, name) for name in cls.model_fields})
+
+
+class _Header(ShapeHeader):
     bits: int
     classes: int
     rows: int
     parties: int
 
-    @classmethod
-    def of(cls, shape: Shape) -> Self:
-        return cls(bits=shape.bits, classes=shape.classes, rows=shape.rows, parties=shape.parties)
 
-
-class _VoteHeader(_Header):
-    FORMAT = "packed-vote"
-
-
-class _ResultHeader(_Header):
-    FORMAT = "packed-result"
+_VOTE, _RESULT = _Header.named("packed-vote"), _Header.named("packed-result")
 
 
 @dataclass(frozen=True)
@@ -45,11 +44,11 @@ class Envelope:
 
     @classmethod
     def of_vote(cls, shape: Shape) -> "Envelope":
-        return cls("the vote", _VoteHeader.of(shape), BlockLayout(shape).part_primes)
+        return cls("the vote", _VOTE.of(shape), BlockLayout(shape).part_primes)
 
     @classmethod
     def of_result(cls, shape: Shape) -> "Envelope":
-        return cls("the result", _ResultHeader.of(shape), [1])
+        return cls("the result", _RESULT.of(shape), [1])
 
     @property
     def sizes(self) -> list[int]:

@@ -20,22 +20,12 @@ from memfhe.formats import Document
 if TYPE_CHECKING:
     from memfhe.crypto.packed.backend import Decryptor, Encryptor
 
-
-class _PublicHeader(keys.PublicHeader):
-    FORMAT = "packed-public-key"
-
-
-class _EvaluationHeader(keys.EvaluationHeader):
-    FORMAT = "packed-evaluation-key"
-
-
-class _SecretHeader(Document):
-    FORMAT = "packed-secret-key"
+_SECRET_HEADER = Document.named("packed-secret-key")
 
 
 @dataclass(frozen=True)
 class PublicKey(keys.PublicKey):
-    HEADER, SIZE = _PublicHeader, wire.PUBLIC_KEY_BYTES
+    HEADER, SIZE = keys.PublicHeader.named("packed-public-key"), wire.PUBLIC_KEY_BYTES
 
     def __post_init__(self) -> None:
         wire.check_ciphertext(self.material, len(PRIMES), "the public key")
@@ -57,7 +47,7 @@ def _encryptor(material: bytes) -> "Encryptor":
 
 @dataclass(frozen=True)
 class EvaluationKey(keys.EvaluationKey):
-    HEADER, PUBLIC = _EvaluationHeader, PublicKey
+    HEADER, PUBLIC = keys.EvaluationHeader.named("packed-evaluation-key"), PublicKey
 
     def __post_init__(self) -> None:
         wire.check_evaluation_key(self.material)
@@ -86,11 +76,11 @@ class SecretKey:
 
     def to_bytes(self) -> bytes:
         secret = self.coefficients.astype(np.int8).tobytes()
-        return _SecretHeader().pack(secret + self.public.to_bytes())
+        return _SECRET_HEADER().pack(secret + self.public.to_bytes())
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
-        _, payload = _SecretHeader.unpack(content, "the secret key")
+        _, payload = _SECRET_HEADER.unpack(content, "the secret key")
         public = PublicKey.from_bytes(payload[DEGREE:])
         key = cls(public, np.frombuffer(payload[:DEGREE], np.int8))
         ternary = np.isin(key.coefficients, (-1, 0, 1)).all() and key.coefficients.any()

@@ -1,6 +1,6 @@
 """The summed circuit, for hidden rows. It has the packed circuit's ring and keys.
 
-`protocol` is every role's steps, `comparison` is the cloud's last one, and `rule` is what they
-compute together. `layout` says which number lies where, `plan` cuts the cloud's steps into jobs,
-and `evaluator` runs those. Only `backend` touches SEAL, which the cloud's own process never loads.
+`protocol` is every role's steps, and `comparison` is the cloud's last one. `layout` says which
+number lies where, `plan` cuts the cloud's steps into jobs, and `evaluator` runs those.
+Only `backend` touches SEAL, which the cloud's own process never loads.
 """

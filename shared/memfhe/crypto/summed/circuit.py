@@ -1,9 +1,11 @@
-"""The summed circuit as a `Circuit`, and what the cloud needs for its second step."""
+"""The summed circuit as a `Circuit`, and its `SecondStep`."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from itertools import islice
 
-from memfhe.crypto.interface import ArgminName, CircuitName, Evaluator, Plan
+from memfhe.crypto.interface import Circuit, Evaluator, Plan
+from memfhe.crypto.names import CircuitName
 from memfhe.crypto.packed.keys import EvaluationKey
 from memfhe.crypto.summed import envelopes
 from memfhe.crypto.summed.layout import SumLayout, most_rows
@@ -11,9 +13,9 @@ from memfhe.crypto.summed.plan import Adding, Deciding
 from memfhe.crypto.votes import Shape
 
 
-class SummedCircuit:
+class SummedCircuit(Circuit):
     name: CircuitName = "summed"
-    keys_of: ArgminName = "packed"
+    keys_of, hides_rows, bounded_by = "packed", True, "classes"
     rows_per_query = staticmethod(most_rows)
 
     def vote_bytes(self, shape: Shape) -> int:
@@ -36,18 +38,27 @@ class SummedCircuit:
 
         return SummedEvaluator(EvaluationKey.from_bytes(key))
 
-    def split_reply(self, shape: Shape, output: bytes) -> tuple[bytes, bytes]:
-        """What the first plan gave: the user's reply, and the masks, which stay at the cloud."""
-        size = envelopes.reply(shape).size
+    def second_step(self, shape: Shape) -> "Comparing | None":
+        return Comparing(shape) if shape.release == "labels" else None
+
+
+@dataclass(frozen=True)
+class Comparing:
+    """The question is the masked sums, and the user's answer is their digits."""
+
+    shape: Shape
+
+    @property
+    def answer_bytes(self) -> int:
+        return envelopes.digits(self.shape).size
+
+    def split_output(self, output: bytes) -> tuple[bytes, bytes]:
+        size = envelopes.reply(self.shape).size
         return output[:size], output[size:]
 
-    def digits_bytes(self, shape: Shape) -> int:
-        return envelopes.digits(shape).size
+    def split_answer(self, answer: bytes) -> list[bytes]:
+        digits = iter(envelopes.digits(self.shape).unpack(answer))
+        return [b"".join(islice(digits, tile.ciphertexts)) for tile in SumLayout(self.shape).tiles]
 
-    def split_digits(self, shape: Shape, digits: bytes) -> list[bytes]:
-        ciphertexts = iter(envelopes.digits(shape).unpack(digits))
-        return [b"".join(islice(ciphertexts, tile.ciphertexts)) for tile in SumLayout(shape).tiles]
-
-    def second_plan(self, shape: Shape, user: str, masks: bytes, held: Collection[int]) -> Plan:
-        """`held` are the classes that can win."""
-        return Deciding(shape, user, masks, held)
+    def plan(self, user: str, masks: bytes, held: Collection[int]) -> Plan:
+        return Deciding(self.shape, user, masks, held)

@@ -9,14 +9,7 @@ import numpy as np
 from memfhe.arrays import Array, Integers
 from memfhe.crypto.packed.layout import levels
 from memfhe.crypto.packed.parameters import DEGREE, ROW_SWAP
-from memfhe.crypto.summed.parameters import (
-    BASE,
-    DIGIT_BITS,
-    DIGITS,
-    FEATURES,
-    MAX_COMPARED_CLASSES,
-    MAX_ROWS,
-)
+from memfhe.crypto.summed import parameters
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError
 
@@ -29,12 +22,14 @@ _MOST_TILES = 6
 def most_rows(shape: Shape) -> int:
     """In one query; 0 if there can be none. It is a power of two, which wastes no coefficient."""
     if shape.release == "scores":
-        most = MAX_ROWS // math.ceil(shape.classes / _MOST_IN_A_VOTE)
-    elif 2 <= shape.classes <= MAX_COMPARED_CLASSES:
-        most = min(MAX_ROWS, _MOST_TILES * (_MOST_COMPARISONS // math.comb(shape.classes, 2)))
+        most = parameters.MAX_ROWS // math.ceil(shape.classes / _MOST_IN_A_VOTE)
+    elif 2 <= shape.classes <= parameters.MAX_COMPARED_CLASSES:
+        most = min(
+            parameters.MAX_ROWS, _MOST_TILES * (_MOST_COMPARISONS // math.comb(shape.classes, 2))
+        )
     else:
         most = 0
-    return (1 << most.bit_length()) // 2
+    return (1 << min(most, parameters.MAX_VALUES // shape.width).bit_length()) // 2
 
 
 @dataclass(frozen=True)
@@ -49,8 +44,12 @@ class SumLayout:
     shape: Shape
 
     def __post_init__(self) -> None:
+        if self.shape.width > parameters.MAX_WIDTH:
+            raise InputError(f"the summed circuit takes {parameters.MAX_WIDTH} features at most")
         if not 1 <= self.shape.rows <= (most := most_rows(self.shape)):
-            limit = f"1 to {most} rows" if most else f"2 to {MAX_COMPARED_CLASSES} classes"
+            limit = (
+                f"1 to {most} rows" if most else f"2 to {parameters.MAX_COMPARED_CLASSES} classes"
+            )
             raise InputError(f"such a query on the summed circuit takes {limit}")
 
     @property
@@ -60,11 +59,12 @@ class SumLayout:
 
     @property
     def run(self) -> int:
-        return min(FEATURES, DEGREE // (self.shape.rows * math.ceil(self.sums / _MOST_IN_A_VOTE)))
+        room = DEGREE // (self.shape.rows * math.ceil(self.sums / _MOST_IN_A_VOTE))
+        return min(self.shape.width, room)
 
     @property
     def runs(self) -> int:
-        return math.ceil(FEATURES / self.run)
+        return math.ceil(self.shape.width / self.run)
 
     @property
     def sums_together(self) -> int:
@@ -75,12 +75,14 @@ class SumLayout:
         return math.ceil(self.sums / self.sums_together)
 
     def spread_features(self, features: Array) -> Array:
-        """From the shape (rows, FEATURES) to the coefficients of c₀ that each run adds to."""
+        """From the shape (rows, width) to the coefficients of c₀ that each run adds to."""
+        assert features.shape == (self.shape.rows, self.shape.width)
         return _padded(features.T, self.runs * self.run).reshape(self.runs, -1)
 
     def spread_weights(self, weights: Integers) -> tuple[Integers, Integers]:
-        """From the shape (sums, FEATURES): the powers of X, and for each run and part of the vote,
+        """From the shape (sums, width): the powers of X, and for each run and part of the vote,
         the coefficients that they have."""
+        assert weights.shape == (self.sums, self.shape.width)
         parts, together = self.vote_parts, self.sums_together
         whole = _padded(_padded(weights, parts * together).T, self.runs * self.run)
         reversed_runs = whole.reshape(self.runs, self.run, parts, together)[:, ::-1]
@@ -132,7 +134,7 @@ class Tile:
 
     @property
     def lanes(self) -> int:
-        return DIGITS if self.comparisons * DIGITS <= DEGREE // DIGITS else 1
+        return parameters.DIGITS if self.comparisons * parameters.DIGITS**2 <= DEGREE else 1
 
     @property
     def used(self) -> slice:
@@ -141,24 +143,26 @@ class Tile:
 
     @property
     def plane_slots(self) -> int:
-        return max(DEGREE // DIGITS, 1 << levels(self.comparisons))
+        return max(DEGREE // parameters.DIGITS, 1 << levels(self.comparisons))
 
     @property
     def groups(self) -> int:
-        return DIGITS * self.plane_slots // DEGREE
+        return parameters.DIGITS * self.plane_slots // DEGREE
 
     @property
     def ciphertexts(self) -> int:
-        return self.groups * (BASE - 1)
+        return self.groups * (parameters.BASE - 1)
 
     def digits(self, numbers: Integers) -> Integers:
         """Those of each pair's difference, modulo 2^32: from the shape (rows, classes) to
         (groups, DEGREE). Slots without a comparison go through all the values."""
         earlier, later = self.pairs
-        places = np.arange(DIGITS).reshape(-1, self.groups)[::-1].T  # by group and plane
+        places = np.arange(parameters.DIGITS).reshape(-1, self.groups)[::-1].T  # by group and plane
         differences = (numbers[:, earlier] - numbers[:, later]).repeat(self.lanes)
-        slots = np.resize(np.arange(BASE), (*places.shape, self.plane_slots))
-        slots[..., self.used] = (differences >> DIGIT_BITS * places[..., None]) % BASE
+        slots = np.resize(np.arange(parameters.BASE), (*places.shape, self.plane_slots))
+        slots[..., self.used] = (
+            differences >> parameters.DIGIT_BITS * places[..., None]
+        ) % parameters.BASE
         return slots.reshape(self.groups, DEGREE)
 
     @property

@@ -2,7 +2,7 @@
 
 from memfhe.crypto.packed.parameters import PRIMES
 
-FEATURES = 1024  # of a row
+MAX_WIDTH = 2048  # of a row's features
 FEATURE_SCALE, WEIGHT_SCALE = 1 << 9, 1 << 10  # each is rounded to a whole number at this scale
 UNITS = FEATURE_SCALE * WEIGHT_SCALE  # in a sum of 1
 LONGEST_FEATURES = 1.3  # the Euclidean length of a row's, once they are rounded
@@ -14,6 +14,7 @@ SUM_MODULUS = 1 << SUM_BITS
 STEP = round(PRIME / SUM_MODULUS)  # by which a message is scaled; the noise lies below it
 
 MAX_ROWS = 2048
+MAX_VALUES = 1 << 21  # the features of all of a query's rows, which take 15 MB
 MAX_COMPARED_CLASSES = 32  # the work grows with their pairs
 
 DIGIT_BITS = 2

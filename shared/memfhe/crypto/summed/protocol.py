@@ -24,7 +24,6 @@ from memfhe.crypto.summed.backend import Holder, hidden_products
 from memfhe.crypto.summed.layout import SumLayout
 from memfhe.crypto.summed.parameters import BASE, FEATURE_SCALE, PRIME, STEP, SUM_MODULUS
 from memfhe.crypto.summed.randomness import uniform
-from memfhe.crypto.summed.rule import rounded
 from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError
 
@@ -32,13 +31,13 @@ from memfhe.errors import FormatError
 def encrypt_rows(key: SecretKey, shape: Shape, features: Floats) -> bytes:
     """Step 1. The request's size follows from the shape, and its bytes look random."""
     spread = SumLayout(shape).spread_features(features)
-    runs = (rounded(run, FEATURE_SCALE) for run in chain([np.zeros(1)], spread))
+    runs = (np.rint(run * FEATURE_SCALE).astype(np.int64) for run in chain([np.zeros(1)], spread))
     encrypt = Holder(key.coefficients).encrypt_coefficients
     return envelopes.request(shape).pack(map(encrypt, runs))
 
 
 def weigh_rows(shape: Shape, request: bytes, weights: Integers) -> bytes:
-    """Step 2, with weights of shape (classes, FEATURES). The party has seen only ciphertext.
+    """Step 2, with weights of shape (classes, width). The party has seen only ciphertext.
 
     The vote's c₁ looks uniform, as the user could choose only seeds. Its c₀ would give the user all
     the weights, and so the vote goes to the cloud alone.

@@ -8,11 +8,10 @@ import numpy as np
 
 from memfhe.arrays import Floats, Integers
 from memfhe.crypto.packed.keys import SecretKey, generate_keys
-from memfhe.crypto.rehearsal import Task, carry_out
+from memfhe.crypto.rehearsal import Task, run_plan
 from memfhe.crypto.summed import protocol
-from memfhe.crypto.summed.circuit import SummedCircuit
-from memfhe.crypto.summed.rule import winning_classes
-from memfhe.crypto.votes import Shape
+from memfhe.crypto.summed.circuit import Comparing, SummedCircuit
+from memfhe.crypto.votes import Shape, winning_classes
 
 Cloud = Callable[[Sequence[Task]], list[bytes]]
 """Runs some plans, and gives their results."""
@@ -21,9 +20,9 @@ _CIRCUIT, _USER = SummedCircuit(), "user"
 
 
 def rehearse(shape: Shape, features: Floats, weights: Integers, held: Collection[int]) -> Integers:
-    """The decrypted labels, under fresh keys, for weights (parties, classes, FEATURES)."""
+    """The decrypted labels, under fresh keys, for weights (parties, classes, width)."""
     secret, evaluation = generate_keys(settings="0" * 64)
-    run = partial(carry_out, _CIRCUIT.load(evaluation.to_bytes()))
+    run = partial(run_plan, _CIRCUIT.load(evaluation.to_bytes()))
     queries = list(encrypted_votes(secret, shape, features, weights))
     return labels_from(secret, queries, held, lambda tasks: [run(*task) for task in tasks])
 
@@ -54,10 +53,9 @@ def labels_from(
         return winning_classes(sums, held)
 
     def second_step(shape: Shape, output: bytes) -> Task:
-        reply, masks = _CIRCUIT.split_reply(shape, output)
+        reply, masks = (step := Comparing(shape)).split_output(output)
         digits = protocol.encrypt_digits(key, shape, reply, np.zeros(shape.classes, np.int64))
-        plan = _CIRCUIT.second_plan(shape, _USER, masks, held)
-        return plan, shape, {_USER: _CIRCUIT.split_digits(shape, digits)}
+        return step.plan(_USER, masks, held), shape, {_USER: step.split_answer(digits)}
 
     results = cloud(list(map(second_step, shapes, outputs)))
     return np.concatenate(list(map(partial(protocol.decrypt_labels, key), shapes, results)))

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from memfhe.crypto.interface import ArgminName
+from memfhe.crypto.interface import Argmin
+from memfhe.crypto.names import ArgminName
 from memfhe.crypto.tournament import keys
 from memfhe.crypto.tournament.bracket import Tournament
 from memfhe.crypto.tournament.digits import VoteLayout
@@ -21,9 +22,9 @@ _VOTES_PER_QUERY = 256
 _LOOKUP_SECONDS = 0.024
 
 
-class TournamentCircuit:
+class TournamentCircuit(Argmin):
     name: ArgminName = "tournament"
-    keys_of: ArgminName = name
+    keys_of, in_blocks, extra = name, False, "fhe"
     read_public_key = staticmethod(keys.PublicKey.from_bytes)
     read_evaluation_key = staticmethod(keys.EvaluationKey.from_bytes)
     read_secret_key = staticmethod(keys.SecretKey.from_bytes)

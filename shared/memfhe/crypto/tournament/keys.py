@@ -17,17 +17,10 @@ from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError
 
 
-class _PublicHeader(keys.PublicHeader):
-    FORMAT = "public-key"
-
-
-class _EvaluationHeader(keys.EvaluationHeader):
-    FORMAT = "evaluation-key"
-
-
 @dataclass(frozen=True)
 class PublicKey(keys.PublicKey):
-    HEADER, SIZE = _PublicHeader, lwe.SEED_BYTES + 8 * DIMENSION  # the seed of A, and b
+    HEADER = keys.PublicHeader.named("public-key")
+    SIZE = lwe.SEED_BYTES + 8 * DIMENSION  # the seed of A, and b
 
     def __post_init__(self) -> None:
         if len(self.material) != self.SIZE:
@@ -51,7 +44,7 @@ def _encryptor(material: bytes) -> lwe.Encryptor:
 class EvaluationKey(keys.EvaluationKey):
     """As Concrete serialises it, and always in this circuit's shape: any other crashes Concrete."""
 
-    HEADER, PUBLIC = _EvaluationHeader, PublicKey
+    HEADER, PUBLIC = keys.EvaluationHeader.named("evaluation-key"), PublicKey
 
     def __post_init__(self) -> None:
         if (

@@ -56,7 +56,7 @@ def beat_features(
     table = read_table(path, options, Schema())
     if column is None and len(table.columns) > 1:
         raise DataError(f"{path} has {listing(table.names)}; name the intervals with --column")
-    index = table.find(column or "1", "--column")
+    index = table.find(column or "1", "column")
     parsed = {index: parse_column(table, index)}
     intervals = numeric_matrix(table, parsed, options.decimal)[:, 0].astype(float)
     if np.isinf(intervals).any():
@@ -64,14 +64,14 @@ def beat_features(
         raise DataError(f"{table.place(row, index)}: the value is infinite")
     changes = np.zeros(len(table) - 1, bool)
     for group in groups:
-        values = table.text(table.find(group, "--group"))
+        values = table.text(table.find(group, "group"))
         changes |= values[1:] != values[:-1]
     recordings = np.split(np.arange(len(table)), np.flatnonzero(changes) + 1)
     windows = np.vstack([r[clean_windows(intervals[r], history, threshold)] for r in recordings])
 
     labels = None
     if options.label is not None:
-        labels = read_labels(table, table.find(options.label, "--label"), options, Schema())
+        labels = read_labels(table, table.find(options.label, "label"), options, Schema())
         windows = windows[labels[windows[:, 0]] != ""]
         labels = labels[windows[:, 0]]
     if len(windows) == 0:

@@ -28,9 +28,10 @@ class Network:
         self,
         path: Path,
         size: int = 224,
-        mean: Sequence[float] = IMAGENET_MEAN,
-        deviation: Sequence[float] = IMAGENET_DEVIATION,
+        mean: Sequence[float] | None = None,
+        deviation: Sequence[float] | None = None,
     ) -> None:
+        mean, deviation = mean or IMAGENET_MEAN, deviation or IMAGENET_DEVIATION
         try:
             import onnxruntime
         except ImportError:

@@ -23,9 +23,11 @@ from memfhe.data.reader.formats.opening import find_label_file, parse_table, rea
 from memfhe.data.reader.table import Table, as_text
 from memfhe.errors import DataError
 
+Source = str | PathLike[str] | Frame
+
 
 def read_dataset(
-    path: str | PathLike[str] | Frame,
+    path: Source,
     options: ReadOptions | None = None,
     *,
     schema: Schema | None = None,
@@ -36,7 +38,13 @@ def read_dataset(
     With a federation's `schema`, columns and labels are matched to its own. With
     `labelled=False`, any labels are ignored, and with None they are read if there are any.
     """
-    options, schema = options or ReadOptions(), schema or Schema()
+    return read_with_column(path, options or ReadOptions(), schema or Schema(), labelled, None)[0]
+
+
+def read_with_column(
+    path: Source, options: ReadOptions, schema: Schema, labelled: bool | None, column: str | None
+) -> tuple[Dataset, Array | None]:
+    """Also each row's text in a `column` that the options ignore, such as its site."""
     file = Path(path) if isinstance(path, str | PathLike) else None
 
     def parse(form: ReadOptions) -> Table:
@@ -46,14 +54,14 @@ def read_dataset(
             table.labels = _read_label_file(label_file, len(table), form, schema)
         return table
 
-    return read_parsed(parse, options, schema, labelled)
+    return read_parsed(parse, options, schema, labelled, column)
 
 
 def read_upload(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
     """The rows of a file that is in memory, without labels. `source` is for messages."""
     return read_parsed(
         lambda form: parse_table(content, source, form, schema), options, schema, False
-    )
+    )[0]
 
 
 def read_parsed(
@@ -61,7 +69,8 @@ def read_parsed(
     options: ReadOptions,
     schema: Schema,
     labelled: bool | None,
-) -> Dataset:
+    column: str | None = None,
+) -> tuple[Dataset, Array | None]:
     @lru_cache(maxsize=1)
     def parsed(form: ReadOptions) -> Table | Ambiguity:
         try:
@@ -69,7 +78,7 @@ def read_parsed(
         except Ambiguity as ambiguity:
             return Ambiguity(*ambiguity.doubts)  # without the frames that hold the file
 
-    def attempt(tried: ReadOptions, wary: bool) -> Dataset:
+    def attempt(tried: ReadOptions, wary: bool) -> tuple[Dataset, Array | None]:
         # The options about columns do not bear on parsing, which is the slow part.
         form = replace(tried, label=None, decimal=None, ignore=(), categories=(), na_values=())
         image = tried.image and (*tried.image,)
@@ -77,12 +86,17 @@ def read_parsed(
         form = replace(form, recode=(), rescale=(), at_limit=())
         if isinstance(table := parsed(form), Ambiguity):
             raise table
-        return _assemble(table.draft(wary), tried, schema, labelled)
+        data, kept = _assemble(table := table.draft(wary), tried, schema, labelled)
+        beside = _ids(table, table.find(column, "ignore"))[kept] if column else None
+        return data if kept.all() else data.take(kept), beside
 
     return settle(attempt, options)
 
 
-def _assemble(table: Table, options: ReadOptions, schema: Schema, labelled: bool | None) -> Dataset:
+def _assemble(
+    table: Table, options: ReadOptions, schema: Schema, labelled: bool | None
+) -> tuple[Dataset, Array]:
+    """All the rows, and which of them to keep."""
     if labelled is None and table.labels is None and table.image is not None:
         labelled = False
     blank_codes(table, options)
@@ -117,7 +131,7 @@ def _assemble(table: Table, options: ReadOptions, schema: Schema, labelled: bool
         label=None if labels is None or roles.label is None else table.names[roles.label],
         scan=table.scan,
     )
-    return dataset if kept.all() else dataset.take(kept)
+    return dataset, kept
 
 
 def _ids(table: Table, column: int) -> Array:

@@ -5,12 +5,13 @@ file is then read again with that option, and so on until it reads. So the optio
 message ends in have been tried together.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from memfhe.data.options import ReadOptions, as_flags
+from memfhe.data.options import ReadOptions
 from memfhe.errors import DataError
+from memfhe.remedies import Remedy, worded
 
 T = TypeVar("T")
 
@@ -20,7 +21,7 @@ _MOST_ROUNDS = 16
 @dataclass(frozen=True)
 class Doubt:
     text: str
-    fix: Mapping[str, Any]  # fields of `ReadOptions`; empty if only mending the file will do
+    fix: Remedy  # fields of `ReadOptions`; empty if only mending the file will do
 
 
 class Ambiguity(DataError):
@@ -55,8 +56,10 @@ def settle(read: Callable[[ReadOptions, bool], T], options: ReadOptions) -> T:
             texts.append(str(error))
             break
         else:
-            raise DataError(_message(texts, f"To read it so, add: {as_flags(fixes)}"))
-    raise DataError(_message(texts, fixes and f"Once it is mended, add: {as_flags(fixes)}"))
+            refusal = DataError(_message(texts, f"To read it so, add: {worded(fixes)}"))
+            refusal.remedy = fixes
+            raise refusal
+    raise DataError(_message(texts, fixes and f"Once it is mended, add: {worded(fixes)}"))
 
 
 def _joined(old: Any, new: Any) -> Any:
@@ -65,7 +68,7 @@ def _joined(old: Any, new: Any) -> Any:
     return tuple(dict.fromkeys([*(old or ()), *new])) if is_list else new
 
 
-def _with(options: ReadOptions, fixes: Mapping[str, Any]) -> ReadOptions:
+def _with(options: ReadOptions, fixes: Remedy) -> ReadOptions:
     return replace(options, **{n: _joined(getattr(options, n), new) for n, new in fixes.items()})
 
 

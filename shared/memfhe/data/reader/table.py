@@ -14,6 +14,7 @@ from memfhe.arrays import Array, Integers
 from memfhe.data.names import column_key, default_names, listing
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 Column = Any  # a NumPy vector of numbers, or a chunked Arrow array of strings
 
@@ -112,8 +113,8 @@ class Table:
         plain = self.keys.count(self.keys[column]) == 1 and not {",", "="} & {*name}
         return name if plain and len(name) <= 80 else str(column + 1)
 
-    def find(self, name: str, option: str) -> int:
-        """The column that an option names or numbers."""
+    def find(self, name: str, within: str) -> int:
+        """The column that is named or numbered `within` an option."""
         if self.names.count(name) == 1:
             return self.names.index(name)
         if self.keys.count(column_key(name)) == 1:
@@ -121,13 +122,14 @@ class Table:
         if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(self.keys):
             return int(name) - 1
         raise DataError(
-            f"{option}: {self.source} has no single column {name!r}; it has {listing(self.names)}"
+            f"{option(within)}: {self.source} has no single column {name!r}; "
+            f"it has {listing(self.names)}"
         )
 
-    def find_all(self, entries: Iterable[str], option: str) -> set[int]:
+    def find_all(self, entries: Iterable[str], within: str) -> set[int]:
         """An entry is a column's name, or else a list with commas."""
         lists = ([e] if column_key(e) in self.keys else e.split(",") for e in entries)
-        return {self.find(name.strip(), option) for names in lists for name in names}
+        return {self.find(name.strip(), within) for names in lists for name in names}
 
     def replace(self, column: int, values: Column) -> None:
         self.columns[column], self.matrix = values, None

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from memfhe.formats import printable
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.signing import fingerprint_of, unsigned
-from memfhe.scoring.settings import Settings
+from memfhe.settings.extending import altered_since
+from memfhe.settings.record import Settings
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
                 yield Change(printable(f"adds the category {value} to {column}"))
     if new.glossary != old.glossary:
         yield Change("changes the columns' units and descriptions")
-    if altered := new.altered_since(old):
+    if altered := altered_since(new, old):
         code = new.encoding
         words = {"encoding": f"score code to {code.kind}, {code.low:g} to {code.high:g}"}
         what = "; ".join(words.get(name, name.replace("_", " ")) for name in altered)

@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 from urllib.parse import urlsplit
@@ -11,12 +12,14 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from pydantic import AfterValidator, PositiveInt, StringConstraints, model_validator
 
-from memfhe.crypto.votes import Release
+from memfhe.crypto.names import Release
+from memfhe.crypto.votes import USUAL_WIDTH, Shape
+from memfhe.digests import Digest
 from memfhe.errors import InputError
 from memfhe.formats import Document, Record
-from memfhe.scoring.hiding import Hiding
-from memfhe.scoring.settings import Settings
-from memfhe.scoring.summary import Summary
+from memfhe.model.linear.hiding import Hiding
+from memfhe.settings.record import Settings
+from memfhe.summaries.summary import Summary
 
 _SUMMARY = b"memfhe summary 1\0"  # the identity key signs other things too
 
@@ -33,7 +36,6 @@ Role = Literal["cloud", "party", "user"]
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$"
 Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 Address = Annotated[str, AfterValidator(_check_address)]
-Hex32 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
 
 
 class Identity(Record):
@@ -44,8 +46,8 @@ class Identity(Record):
     name: Name
     role: Role
     address: Address | None = None  # users and outbound parties listen nowhere
-    identity_key: Hex32  # Ed25519; verifies the member's tokens
-    sealing_key: Hex32 | None = None  # X25519; requests to an outbound party are sealed to it
+    identity_key: Digest  # Ed25519; verifies the member's tokens
+    sealing_key: Digest | None = None  # X25519; requests to an outbound party are sealed to it
 
     @model_validator(mode="after")
     def _check_address_fits_role(self) -> Self:
@@ -147,6 +149,10 @@ class Federation(Document):
     def release(self) -> Release:
         """The most that a user may get."""
         return self.hiding.release if self.hiding else "labels"
+
+    def shape(self, rows: int, parties: int, release: Release = "labels") -> Shape:
+        width = self.hiding.encoder.width if self.hiding else USUAL_WIDTH
+        return replace(self.settings.shape(rows, parties), release=release, width=width)
 
     @property
     def cloud(self) -> Member:

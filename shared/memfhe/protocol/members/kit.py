@@ -18,24 +18,12 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, is_there, write_atomically
 from memfhe.formats import Document
-from memfhe.protocol.members.certificates import (
-    load_private_key,
-    new_tls_key,
-    private_pem,
-    public_pem,
-)
+from memfhe.protocol.members import certificates, signing
 from memfhe.protocol.members.changes import changes
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
 from memfhe.protocol.members.policy import Policy
-from memfhe.protocol.members.signing import (
-    check_signature,
-    check_successor,
-    is_signed,
-    twin,
-    unsigned,
-)
 from memfhe.protocol.members.tokens import sign_token
-from memfhe.scoring.summary import Summary
+from memfhe.summaries.summary import Summary
 
 FEDERATION_FILE = "federation.json"
 OFFERED_FILE = "offered.json"
@@ -92,7 +80,7 @@ class Kit:
     ) -> Self:
         """Make a member's secrets, and its join request, which holds their public halves."""
         identity = Ed25519PrivateKey.generate()
-        tls_key = new_tls_key() if address else None
+        tls_key = certificates.new_tls_key() if address else None
         sealing_key = X25519PrivateKey.generate() if outbound else None
         manifest = _Manifest(name=name, role=role, gateway=gateway)
         request = JoinRequest(
@@ -101,18 +89,18 @@ class Kit:
             address=address,
             identity_key=identity.public_key().public_bytes_raw().hex(),
             sealing_key=sealing_key.public_key().public_bytes_raw().hex() if sealing_key else None,
-            tls_key=None if tls_key is None else public_pem(tls_key.public_key()),
+            tls_key=None if tls_key is None else certificates.public_pem(tls_key.public_key()),
         )
         if path.exists() and any(path.iterdir()):
             raise InputError(f"{path} is not empty; a new kit needs a folder of its own")
         path.mkdir(parents=True, exist_ok=True)
         path.chmod(0o700)
-        write_atomically(path / "identity.key", private_pem(identity))
+        write_atomically(path / "identity.key", certificates.private_pem(identity))
         if role == "user":
             write_atomically(path / "api-token", secrets.token_urlsafe(32))
         for file, key in (("tls.key", tls_key), ("sealing.key", sealing_key)):
             if key is not None:
-                write_atomically(path / file, private_pem(key))
+                write_atomically(path / file, certificates.private_pem(key))
         request.save(path / REQUEST_FILE)
         manifest.save(path / "kit.json")
         return cls(path)
@@ -196,11 +184,13 @@ class Kit:
         A party keeps one that needs its consent. A cloud keeps the one that replaces it, so that
         members can still learn from it where to go.
         """
-        if not is_signed(federation):
+        if not signing.is_signed(federation):
             raise InputError("that federation file is not signed; only `memfhe join` takes those")
         with self._revising(federation):
-            check_successor(self.newest, federation, self.path)
-            if twin(federation) == self.newest:  # so that its fingerprint stays what it was
+            signing.check_successor(self.newest, federation, self.path)
+            if (
+                signing.other_form(federation) == self.newest
+            ):  # so that its fingerprint stays what it was
                 federation = self.newest
             if self.is_listed_in(federation) and not self._needs_consent(federation):
                 self._take(federation)
@@ -221,12 +211,16 @@ class Kit:
 
     @cached_property
     def sealing_key(self) -> X25519PrivateKey:
-        key: X25519PrivateKey = load_private_key(self.path / "sealing.key", X25519PrivateKey)
+        key: X25519PrivateKey = certificates.load_private_key(
+            self.path / "sealing.key", X25519PrivateKey
+        )
         return key
 
     @cached_property
     def _identity_key(self) -> Ed25519PrivateKey:
-        key: Ed25519PrivateKey = load_private_key(self.path / "identity.key", Ed25519PrivateKey)
+        key: Ed25519PrivateKey = certificates.load_private_key(
+            self.path / "identity.key", Ed25519PrivateKey
+        )
         return key
 
     def _needs_consent(self, federation: Federation) -> bool:
@@ -237,18 +231,18 @@ class Kit:
     @contextmanager
     def _revising(self, federation: Federation) -> Iterator[None]:
         """Check a revision, and hold the kit so that no other process takes one meanwhile."""
-        check_signature(federation)
+        signing.check_signature(federation)
         folder = os.open(self.path, os.O_RDONLY)
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)
             if self.has_federation:
-                check_successor(self.federation, federation, self.path)
+                signing.check_successor(self.federation, federation, self.path)
             yield
         finally:
             os.close(folder)
 
     def _take(self, federation: Federation) -> None:
-        if certificate := unsigned(federation).member(self.name).certificate:
+        if certificate := signing.unsigned(federation).member(self.name).certificate:
             write_atomically(self.certificate_file, certificate)
         federation.save(self.path / FEDERATION_FILE)
         if self.offered is None:

@@ -8,18 +8,13 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 
 from memfhe.errors import InputError
 from memfhe.files import write_atomically
-from memfhe.protocol.members.certificates import (
-    CERTIFICATE_DAYS,
-    Authority,
-    load_private_key,
-    private_pem,
-)
+from memfhe.model.linear.hiding import Hiding
+from memfhe.protocol.members import certificates
 from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member
 from memfhe.protocol.members.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.members.signing import signed
 from memfhe.protocol.members.tokens import ORGANISER, sign_token
-from memfhe.scoring.hiding import Hiding
-from memfhe.scoring.settings import Settings
+from memfhe.settings.record import Settings
 
 _AUTHORITY_KEY = "authority.key"
 
@@ -43,7 +38,7 @@ class Organiser:
         hiding: Hiding | None = None,
     ) -> Self:
         """The default quorum is a majority of the parties."""
-        authority = Authority.create()
+        authority = certificates.Authority.create()
         federation = Federation(
             quorum=quorum or sum(request.role == "party" for request in requests) // 2 + 1,
             authority=authority.certificate,
@@ -51,7 +46,7 @@ class Organiser:
             settings=settings,
             hiding=hiding,
         )
-        write_atomically(folder / _AUTHORITY_KEY, private_pem(authority.key))
+        write_atomically(folder / _AUTHORITY_KEY, certificates.private_pem(authority.key))
         write_atomically(folder / "authority.pem", authority.certificate, private=False)
         signed(federation, authority.key).save(folder / FEDERATION_FILE, private=False)
         (organiser := cls(folder))._hand_out()
@@ -77,18 +72,15 @@ class Organiser:
         leaving = self.federation.member(name)
         self._revise([member for member in self.federation.members if member != leaving], quorum)
 
-    def renew(self, names: Sequence[str] = (), days: int = CERTIFICATE_DAYS) -> None:
+    def renew(self, names: Sequence[str] = (), days: int = certificates.CERTIFICATE_DAYS) -> None:
         """New certificates for the same keys: for the named members, or for all."""
         authority = self._authority()
         chosen = [self.federation.member(name) for name in names] or self.federation.members
-        self._revise(
-            [
-                m.model_copy(update={"certificate": authority.certify(m, m.certificate, days)})
-                if m in chosen and m.certificate
-                else m
-                for m in self.federation.members
-            ]
-        )
+        members = dict(self.federation.by_name)
+        for member in (member for member in chosen if member.certificate):
+            certificate = authority.certify(member, member.certificate or "", days)
+            members[member.name] = member.model_copy(update={"certificate": certificate})
+        self._revise([*members.values()])
 
     def revise(
         self,
@@ -102,9 +94,9 @@ class Organiser:
     def token_for(self, recipient: Member) -> str:
         return sign_token(self._authority().key, self.federation, ORGANISER, recipient)
 
-    def _authority(self) -> Authority:
-        key = load_private_key(self.folder / _AUTHORITY_KEY, EllipticCurvePrivateKey)
-        return Authority(key, self.federation.authority)
+    def _authority(self) -> certificates.Authority:
+        key = certificates.load_private_key(self.folder / _AUTHORITY_KEY, EllipticCurvePrivateKey)
+        return certificates.Authority(key, self.federation.authority)
 
     def _revise(
         self,
@@ -131,6 +123,6 @@ class Organiser:
             kit.join(self.federation)
 
 
-def _enrol(authority: Authority, request: JoinRequest) -> Member:
+def _enrol(authority: certificates.Authority, request: JoinRequest) -> Member:
     certificate = authority.certify(request, request.tls_key or "") if request.address else None
     return Member(**request.model_dump(include={*Identity.model_fields}), certificate=certificate)

@@ -8,18 +8,16 @@ nothing of signatures still reads the file, keeps the block, and finds the same 
 import base64
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes
-from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.asymmetric.utils import (
-    decode_dss_signature,
-    encode_dss_signature,
-)
+from cryptography.hazmat.primitives.asymmetric import ec, utils
 
 from memfhe.errors import InputError
 from memfhe.protocol.members.certificates import load_tls_public_key, public_pem, signs_documents
 from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member
+from memfhe.remedies import option
 
 # The same key signs certificates, which begin with the byte 0x30, and tokens, with "eyJ".
 _LABEL = b"memfhe federation file 1\0"
@@ -62,14 +60,14 @@ def check_signature(federation: Federation) -> None:
         ) from None
 
 
-def twin(federation: Federation) -> Federation:
+def other_form(federation: Federation) -> Federation:
     """The same revision with the other valid form of its signature, which anyone can work out.
 
     Releases have issued both forms, so neither can be refused. The fingerprints differ.
     """
     certificate, block = _split(federation)
-    r, s = decode_dss_signature(_signature(block))
-    other = encode_dss_signature(r, ec.SECP256R1().group_order - s)
+    r, s = utils.decode_dss_signature(_signature(block))
+    other = utils.encode_dss_signature(r, ec.SECP256R1().group_order - s)
     return _with_cloud_pem(federation, certificate + _block(other))
 
 
@@ -128,3 +126,23 @@ def _with_cloud_pem(federation: Federation, pem: str | None) -> Federation:
         for member in federation.members
     )
     return Federation(**fields)
+
+
+def check_fingerprints(told: Mapping[str, str], requests: Sequence[JoinRequest]) -> None:
+    """If any has been told, then every request must have the one that is told for its name."""
+    if strangers := told.keys() - {request.name for request in requests}:
+        raise InputError(f"{option('fingerprint')}: no request is from {min(strangers)!r}")
+    for request in requests if told else ():
+        if request.name not in told:
+            raise InputError(f"{option('fingerprint')}: give one for {request.name} too")
+        if told[request.name] != (found := fingerprint_of(request)):
+            raise InputError(f"{request.name}'s request has the fingerprint {found}")
+
+
+def with_fingerprint(federation: Federation, fingerprint: str | None, source: object) -> Federation:
+    """The revision in the very form that has this fingerprint, once its signature is checked."""
+    check_signature(federation)
+    for form in (federation, other_form(federation)) if is_signed(federation) else (federation,):
+        if fingerprint in (None, form.fingerprint):
+            return form
+    raise InputError(f"{source} has the fingerprint {federation.fingerprint}")

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from memfhe.arrays import Array
-from memfhe.crypto.votes import Release
+from memfhe.crypto.names import Release
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.formats import Document

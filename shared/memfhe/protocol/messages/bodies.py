@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from memfhe.crypto.interface import CircuitName
-from memfhe.crypto.votes import Release
+from memfhe.crypto.names import DEFAULT_NAME, CircuitName, Release
+from memfhe.crypto.votes import USUAL_WIDTH, Shape
 from memfhe.digests import Digest
 from memfhe.formats import Document
 from memfhe.protocol.members.federation import Name
@@ -60,6 +60,11 @@ class Problem(Reply):
     missing: dict[str, str] | None = Field(
         default=None, description="Without a quorum: why each missing party was not counted."
     )
+    remedy: dict[str, Any] | None = Field(
+        default=None,
+        exclude_if=lambda remedy: remedy is None,
+        description="Reading options that would settle the file, as the last line words them.",
+    )
 
 
 class Health(Reply):
@@ -73,7 +78,7 @@ class MemberStatus(Reply):
     settings: SettingsDigest
     revision: int = Field(description="Of its federation file.", examples=[1])
     problem: str | None = Field(description="Why it is not ready, if it is not.", examples=[None])
-    circuits: list[str] = Field(default=["tournament"], description="Those that it can serve.")
+    circuits: list[str] = Field(default=[DEFAULT_NAME], description="Those that it can serve.")
     awaiting_consent: int | None = Field(
         default=None, description="A revision that waits for this party's consent.", examples=[None]
     )
@@ -107,8 +112,8 @@ class OpenQuery(Request):
     parties: Names = Field(min_length=1, fail_fast=True)
     quorum: int = Field(ge=1, examples=[2])
     deadline_seconds: Deadline
-    # Left out for the tournament, because a cloud of release 0.1 refuses unknown fields.
-    circuit: CircuitName = Field("tournament", exclude_if=lambda name: name == "tournament")
+    # The rest are left out at their defaults, because an earlier cloud refuses unknown fields.
+    circuit: CircuitName = Field(DEFAULT_NAME, exclude_if=lambda name: name == DEFAULT_NAME)
     request: Digest | None = Field(
         default=None,
         exclude_if=lambda digest: digest is None,
@@ -116,6 +121,10 @@ class OpenQuery(Request):
         examples=[None],
     )
     release: Release = Field(default="labels", exclude_if=lambda release: release == "labels")
+    width: int = Field(default=USUAL_WIDTH, exclude_if=lambda width: width == USUAL_WIDTH)
+
+    def shape(self, bits: int, classes: int) -> Shape:
+        return Shape(bits, classes, self.rows, len(self.parties), self.release, self.width)
 
 
 State = Literal["open", "closed", "masked", "done", "no-quorum", "failed"]

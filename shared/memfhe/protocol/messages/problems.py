@@ -26,6 +26,7 @@ def make_problem(status: int, code: str, detail: str) -> Problem:
 def to_problem(error: MemfheError) -> Problem:
     problem = make_problem(error.status, error.code, str(error))
     problem.missing = error.missing if isinstance(error, QuorumError) else None
+    problem.remedy = dict(error.remedy) if error.remedy else None
     return problem
 
 

@@ -1,6 +1,7 @@
 """Finding out what is wrong with which member."""
 
 import asyncio
+from contextlib import aclosing
 from datetime import UTC, datetime, timedelta
 
 from memfhe.digests import require_same_settings
@@ -8,27 +9,34 @@ from memfhe.errors import MemfheError
 from memfhe.formats import printable
 from memfhe.protocol.members.certificates import expiry
 from memfhe.protocol.members.federation import Federation, Member
+from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, MemberStatus
 from memfhe.protocol.transport.peers import Peers
 
+_SECONDS = 3
 _RENEW_WITHIN = timedelta(days=30)
 
 
-async def check_members(
-    peers: Peers, federation: Federation, timeout: float = 3
-) -> list[MemberHealth]:
-    """The cloud's health and each party's. A member can be `ok` and still need attention."""
-    members = [federation.cloud, *federation.parties.values()]
-    return await asyncio.gather(*(_check(peers, federation, m, timeout) for m in members))
+def check_now(kit: Kit) -> list[MemberHealth]:
+    async def check() -> list[MemberHealth]:
+        async with aclosing(Peers(kit)) as peers:
+            return await check_members(peers, kit)
+
+    return asyncio.run(check())
 
 
-async def _check(
-    peers: Peers, federation: Federation, member: Member, timeout: float
-) -> MemberHealth:
+async def check_members(peers: Peers, kit: Kit) -> list[MemberHealth]:
+    """Under the latest revision. A member can be `ok` and still need attention."""
+    await peers.follower.follow()
+    members = [(federation := kit.federation).cloud, *federation.parties.values()]
+    return await asyncio.gather(*(_check(peers, federation, member) for member in members))
+
+
+async def _check(peers: Peers, federation: Federation, member: Member) -> MemberHealth:
     expires = expiry(member.certificate) if member.certificate else None
     fault, advice, revision = None, None, None
     try:
-        status = await peers.call(member, "GET /v1/status", MemberStatus, timeout=timeout)
+        status = await peers.call(member, "GET /v1/status", MemberStatus, timeout=_SECONDS)
         revision, advice = status.revision, _advice(status, federation, expires)
         require_same_settings("its federation file", status.settings, federation.settings.digest)
         fault = status.problem and printable(status.problem)

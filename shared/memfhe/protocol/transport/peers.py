@@ -1,28 +1,21 @@
 """Calling other members, whichever way they are reached: tokens, time-outs and retries."""
 
 import asyncio
+from contextlib import aclosing
 from typing import TypeVar
 
 import httpx
 import tenacity
 from pydantic import BaseModel, ValidationError
 
-from memfhe.errors import BusyError, MemfheError, UnavailableError
-from memfhe.protocol.members.federation import Member
+from memfhe.errors import BusyError, MemfheError, NotFoundError, UnavailableError
+from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import Reply
+from memfhe.protocol.transport import ways
 from memfhe.protocol.transport.direct import Direct
 from memfhe.protocol.transport.relayed import Relayed
 from memfhe.protocol.transport.revisions import Follower
-from memfhe.protocol.transport.ways import (
-    BINARY,
-    JSON,
-    QUORUM_HEADER,
-    REVISION_HEADER,
-    SMALL_REPLY,
-    Call,
-    Way,
-)
 
 R = TypeVar("R", bound=Reply)
 
@@ -48,7 +41,7 @@ class Peers:
         *,
         timeout: float,
         patience: float = 0,
-        reply_bytes: int = SMALL_REPLY,
+        reply_bytes: int = ways.SMALL_REPLY,
     ) -> R:
         """Send a request such as "PUT /v1/...". All of them are safe to repeat.
 
@@ -66,9 +59,9 @@ class Peers:
             stop=give_up,
             reraise=True,
         )
-        media_type = JSON if isinstance(body, BaseModel) else BINARY
+        media_type = ways.JSON if isinstance(body, BaseModel) else ways.BINARY
         sent = body.model_dump_json().encode() if isinstance(body, BaseModel) else body
-        call = Call(request, sent, media_type, reply_bytes, patient=patience > 0)
+        call = ways.Call(request, sent, media_type, reply_bytes, patient=patience > 0)
         try:
             async with asyncio.timeout(timeout):
                 content: bytes = await retrying(self.send, member, call)
@@ -79,9 +72,9 @@ class Peers:
         except ValidationError:
             raise MemfheError(f"{member.name} sent a reply outside the protocol") from None
 
-    async def send(self, member: Member, call: Call) -> bytes:
+    async def send(self, member: Member, call: ways.Call) -> bytes:
         """One try, with no time-out, that gives the reply's content as it came."""
-        way: Way = self._relayed if member.outbound else self._direct
+        way: ways.Way = self._relayed if member.outbound else self._direct
         answer = await way.send(member, call)
         await self.follower.hear_of(answer.revision)
         return answer.content_from(member)
@@ -89,8 +82,25 @@ class Peers:
     def _credentials(self, recipient: Member) -> dict[str, str]:
         headers = {
             "authorization": f"Bearer {self._kit.token_for(recipient)}",
-            REVISION_HEADER: str(self._kit.newest.revision),
+            ways.REVISION_HEADER: str(self._kit.newest.revision),
         }
         if self._kit.role == "party":
-            headers[QUORUM_HEADER] = str(self._kit.federation.quorum)
+            headers[ways.QUORUM_HEADER] = str(self._kit.federation.quorum)
         return headers
+
+
+def fetch_newest(kit: Kit) -> Federation:
+    """The newest revision that is to be had. The kit takes it if it needs no consent."""
+
+    async def fetch() -> None:
+        async with aclosing(Peers(kit)) as peers:
+            await peers.follower.fetch()
+
+    try:
+        asyncio.run(fetch())
+    except NotFoundError:
+        raise MemfheError("the cloud is too old to pass on revisions; `join` the file") from None
+    except UnavailableError:
+        if kit.offered is None:
+            raise
+    return kit.newest

@@ -10,7 +10,7 @@ from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.transport.direct import Direct
-from memfhe.protocol.transport.ways import SILENT_SECONDS, Call, Way
+from memfhe.protocol.transport.ways import SILENT_SECONDS, Call, Way, long_poll
 
 logger = logging.getLogger(__name__)
 
@@ -37,12 +37,7 @@ class Follower:
 
     async def fetch(self, wait: float = 0) -> None:
         """Receive the cloud's revision if it is later, waiting up to `wait` s for one that is."""
-        cloud = self._kit.federation.cloud
-        call = Call(
-            f"GET /v1/federation?wait={wait:g}",
-            reply_bytes=_FILE_BYTES,
-            silence=wait + SILENT_SECONDS,
-        )
+        cloud, call = self._kit.federation.cloud, long_poll("/v1/federation", wait, _FILE_BYTES)
         if content := (await self._to_cloud.send(cloud, call)).content_from(cloud):
             await asyncio.to_thread(self._receive, content)
 

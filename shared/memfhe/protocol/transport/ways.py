@@ -26,6 +26,10 @@ class Call:
     patient: bool = False  # whether to wait for a go-between that is restarting
 
 
+def long_poll(path: str, wait: float, reply_bytes: int) -> Call:
+    return Call(f"GET {path}?wait={wait:g}", reply_bytes=reply_bytes, silence=wait + SILENT_SECONDS)
+
+
 @dataclass(frozen=True)
 class Answer:
     status: int

@@ -8,6 +8,7 @@ from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.table import Cells, Table
 from memfhe.data.values import NO_LABEL, is_missing
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 _FEW_CLASSES = 20
 
@@ -33,7 +34,9 @@ def label_cells(table: Table, column: int | None, schema: Schema) -> Cells:
     if column is not None:
         return cells_among(table, column, schema.classes)
     if table.labels is None:
-        raise DataError(f"{table.source} has no labels; give --label COLUMN or --labels FILE")
+        raise DataError(
+            f"{table.source} has no labels; give {option('label')} or {option('labels')}"
+        )
     return Cells.of(table.labels)
 
 
@@ -52,13 +55,13 @@ def read_labels(table: Table, column: int | None, options: ReadOptions, schema: 
             f"{table.source}, row {table.line(cells.first_row(unknown[0]))}: the federation has no "
             f"class {listing(unknown)}; its classes are {listing(schema.classes)}"
             + (f" ({', '.join(near[:6])})" if near else "")
-            + ". --recode reads other codes as those"
+            + f". {option('recode')} reads other codes as those"
         )
     classes = [spellings[label_key(label)] for label in cells.texts]
     if not known and are_too_many(cells):
         table.note(
             f"{len(cells.counts)} different labels in {len(table)} rows; "
-            "if that is the wrong column, choose one with --label"
+            f"if that is the wrong column, choose one with {option('label')}"
         )
     elif not known:
         note_near_matches(table, "classes", sorted(set(classes) - {""}))

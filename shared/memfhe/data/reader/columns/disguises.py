@@ -8,9 +8,10 @@ from pyarrow import compute
 
 from memfhe.arrays import Array
 from memfhe.data.names import counted, listing
-from memfhe.data.options import Schema, as_flags
+from memfhe.data.options import Schema
 from memfhe.data.reader.doubts import Doubt
 from memfhe.data.reader.table import Table
+from memfhe.remedies import option, worded
 
 _ID_NAME = re.compile(
     r"(?i:^(index|idx|row|no|nr|seqn|mrn|unnamed: 0|row ?names?|(patient|subject|case|record)"
@@ -29,7 +30,9 @@ def flattened_image(table: Table, columns: list[int], rows: Array) -> tuple[int,
         return None
     if not all(_PIXEL_NAME.fullmatch(table.names[column]) for column in columns):
         return None
-    table.note(f"taken for {side} × {side} images; for a table, say --scaling standard")
+    table.note(
+        f"taken for {side} × {side} images; for a table, say {option('scaling', 'standard')}"
+    )
     return side, side
 
 
@@ -109,7 +112,7 @@ def _blank_means_no(table: Table, column: int) -> Doubt:
     fix = {"recode": (f"{table.handle(column)}:=0",)}
     text = (
         f"{table.source}: column {table.title(column)} has only yes and blanks, and a blank counts "
-        f"as missing; if it means no, say {as_flags(fix)}"
+        f"as missing; if it means no, say {worded(fix)}"
     )
     return Doubt(text, fix)
 
@@ -121,14 +124,15 @@ def _note_leading_zeros(table: Table, columns: list[int]) -> None:
             if (row := compute.index(padded, True).as_py()) >= 0:
                 table.notes.append(
                     f"{table.place(row, j)}: {cells[row].as_py()!r:.40} is read as a number, "
-                    "without its leading zeros; if the column holds codes, say --category"
+                    f"without its leading zeros; if the column holds codes, say "
+                    f"{option('categories')}"
                 )
 
 
 def _left_out(table: Table, column: int, what: str) -> Doubt:
     text = (
         f"{table.source}: column {table.title(column)} looks like {what}, yet is used as a "
-        "feature; leave it out with --ignore or --id-column"
+        f"feature; leave it out with {option('ignore')} or {option('id_column')}"
     )
     return Doubt(text, {"ignore": (table.handle(column),)})
 
@@ -151,7 +155,7 @@ def _advise_on_code(
     text = (
         f"{table.source}: {code} is read as a value in {counted(counts, 'cell')} of "
         f"{listing([table.names[columns[p]] for p in places])}; if it means a missing one, say "
-        f"--na-values={','.join(codes[:6])}"
+        f"{option('na_values', tuple(codes[:6]))}"
     )
     if code < 0:
         table.advise(Doubt(text, {"na_values": tuple(codes)}))

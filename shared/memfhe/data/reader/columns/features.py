@@ -7,19 +7,15 @@ import numpy as np
 from memfhe.arrays import Array
 from memfhe.data.names import counted, label_key, listing, merge_spellings, sorted_labels
 from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.columns import numbers
 from memfhe.data.reader.columns.classes import cells_among, gap_words, note_near_matches
-from memfhe.data.reader.columns.numbers import (
-    TextColumn,
-    numeric_matrix,
-    parse_column,
-    parse_columns,
-)
 from memfhe.data.reader.columns.words import MOST_VALUES, Kind, kind_of, unusable
 from memfhe.data.reader.doubts import Ambiguity
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Cells, Table, text_column
 from memfhe.data.values import BOOLEANS, Category, are_booleans
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 _LONGEST_VALUE = 1000
 
@@ -37,7 +33,7 @@ class Features:
 
     def read(self) -> Array:
         table, schema = self.table, self.schema
-        marked = table.find_all(self.options.categories, "--category")
+        marked = table.find_all(self.options.categories, "categories")
         if table.matrix is not None and not (marked or schema.categories):
             whole = self.columns == list(range(len(table.columns)))
             matrix = table.matrix if whole else table.matrix.take(self.columns, axis=1)
@@ -46,7 +42,7 @@ class Features:
         Limits(table.source, self.options, schema).check_cells(len(table) * len(self.columns))
         parsed = self._parse(marked)
         self.categories = dict(sorted(self.categories.items()))
-        wordy = [c for c in parsed.values() if isinstance(c, TextColumn) and c.words.any()]
+        wordy = [c for c in parsed.values() if isinstance(c, numbers.TextColumn) and c.words.any()]
         if wordy:
             kinds = [(kind_of(column), column) for column in wordy]
             raise Ambiguity(*unusable(table, kinds, required=bool(schema.features)))
@@ -54,12 +50,12 @@ class Features:
             for places, what in ((self.categories, "categories"), (self.booleans, "0 and 1")):
                 if names := [table.names[self.columns[place]] for place in places]:
                     table.note(f"read {listing(names)} as {what}")
-        return self._finite(numeric_matrix(table, parsed, self.options.decimal))
+        return self._finite(numbers.numeric_matrix(table, parsed, self.options.decimal))
 
-    def _parse(self, marked: set[int]) -> dict[int, Array | TextColumn]:
+    def _parse(self, marked: set[int]) -> dict[int, Array | numbers.TextColumn]:
         """The federation says which columns are categories, and without one the option does."""
         names, known = self.schema.features, self.schema.categories
-        parsed: dict[int, Array | TextColumn] = {}
+        parsed: dict[int, Array | numbers.TextColumn] = {}
         for place, j in enumerate(self.columns):
             if names and names[place] in known:
                 parsed[j] = self._category(place, j, known[names[place]])
@@ -67,17 +63,19 @@ class Features:
                 parsed[j] = self._category(place, j)
             elif j in self.table.value_labels:
                 self._apply_value_labels(j)
-        rest = parse_columns(self.table, [j for j in self.columns if j not in parsed])
+        rest = numbers.parse_columns(self.table, [j for j in self.columns if j not in parsed])
         return {
             j: parsed[j] if j in parsed else self._by_its_cells(place, j, rest[j])
             for place, j in enumerate(self.columns)
         }
 
-    def _by_its_cells(self, place: int, j: int, column: Array | TextColumn) -> Array | TextColumn:
+    def _by_its_cells(
+        self, place: int, j: int, column: Array | numbers.TextColumn
+    ) -> Array | numbers.TextColumn:
         table, schema = self.table, self.schema
-        if isinstance(column, TextColumn) and column.words.any():
+        if isinstance(column, numbers.TextColumn) and column.words.any():
             if self._replace_booleans(place, column):
-                return parse_column(table, j)
+                return numbers.parse_column(table, j)
             if not schema.features and (j in table.nominal or kind_of(column) is Kind.CATEGORY):
                 return self._category(place, j)
         elif j in table.nominal and not schema.features:
@@ -100,10 +98,10 @@ class Features:
             meanings = listing([f"{code:g} = {label}" for code, label in named.items()])
             table.note(
                 f"column {table.title(j)} is read as numbers, though it has the codes {meanings}; "
-                "if one means a missing value, say so with --na-values"
+                f"if one means a missing value, say so with {option('na_values')}"
             )
 
-    def _replace_booleans(self, place: int, column: TextColumn) -> bool:
+    def _replace_booleans(self, place: int, column: numbers.TextColumn) -> bool:
         """Where the federation has a number, other words may stay, to be named as strays."""
         table, schema = self.table, self.schema
         if (~column.missing).sum() > MOST_VALUES:
@@ -162,7 +160,7 @@ class Features:
         if like_codes and "NA" in map(str.strip, absent) and not self.schema.features:
             table.note(
                 f"'NA' in column {table.title(j)} counts as missing; if it is a value, say "
-                "--not-missing NA"
+                f"{option('not_missing', ('NA',))}"
             )
 
     def _finite(self, matrix: Array) -> Array:

@@ -9,6 +9,7 @@ from memfhe.data.reader.columns.classes import are_too_many, cells_among
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Cells, Table
 from memfhe.data.values import NO_LABEL, SEX, is_missing, is_number
+from memfhe.remedies import option
 
 # In order of likelihood. A weak name is as often a feature's, so it only breaks ties.
 _STRONG = re.compile(
@@ -47,7 +48,7 @@ def last_or_better(table: Table, free: list[int], needed: bool) -> int:
         if candidates and not _STRONG.fullmatch(table.keys[last]):
             candidates.sort(key=lambda j: _rank(table, j))
             doubt = Doubt(
-                f"{taken}, but {flaw}; choose another with --label, such as "
+                f"{taken}, but {flaw}; choose another with {option('label')}, such as "
                 f"{listing([table.names[j] for j in candidates])}",
                 {"label": table.handle(candidates[0])},
             )
@@ -56,7 +57,8 @@ def last_or_better(table: Table, free: list[int], needed: bool) -> int:
                 raise Ambiguity(doubt)
             table.advise(doubt)
     elif named:
-        text = f"{taken}; if {table.title(named[0])} is the label, as it looks, say so with --label"
+        text = f"{taken}; if {table.title(named[0])} is the label, as it looks, "
+        text += f"say so with {option('label')}"
         if not _STRONG.fullmatch(table.keys[last]):
             table.advise(Doubt(text, {"label": table.handle(named[0])}))
         else:
@@ -64,14 +66,16 @@ def last_or_better(table: Table, free: list[int], needed: bool) -> int:
     elif not _is_label_like(table, last) and (
         weak := [j for j in others if table.keys[j] in _WEAK_NAMES and _could_be(table, j)]
     ):
-        table.notes.append(f"{taken}; if {table.title(weak[0])} is the label, say so with --label")
+        table.notes.append(
+            f"{taken}; if {table.title(weak[0])} is the label, say so with {option('label')}"
+        )
     elif not _is_label_like(table, last) and (few := _instead_of_constant(table, last, others)):
         table.notes.append(
             f"{taken}, and has one value; if another is the label, such as {listing(few)}, say so "
-            "with --label"
+            f"with {option('label')}"
         )
     elif table.header is None and others and _is_lone_text(table, others[0], free[1:]):
-        table.notes.append(f"{taken}; if the first is the label, say so with --label")
+        table.notes.append(f"{taken}; if the first is the label, say so with {option('label')}")
     return last
 
 
@@ -85,7 +89,7 @@ def among_spare(table: Table, spare: list[int], classes: tuple[str, ...]) -> int
     if spare[-1] == len(table.columns) - 1:
         return spare[-1]
     names = listing([table.names[j] for j in spare])
-    text = f"{table.source}: any of {names} could be the label; choose with --label"
+    text = f"{table.source}: any of {names} could be the label; choose with {option('label')}"
     raise Ambiguity(Doubt(text, {"label": table.handle(min(spare, key=lambda j: _rank(table, j)))}))
 
 

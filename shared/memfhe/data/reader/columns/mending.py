@@ -17,6 +17,7 @@ from memfhe.data.options import ReadOptions
 from memfhe.data.reader.table import Cells, Table, text_column
 from memfhe.data.values import NO_LABEL
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 LIMIT = r"^\s*(?:[<>]=?|[≤≥])\s*([-−]?[0-9.,]*[0-9])\s*$"  # a value beyond an assay's range
 
@@ -34,10 +35,10 @@ def recode(table: Table, options: ReadOptions) -> None:
     """All of a column's pairs apply at once, so two values can change places."""
     changes: dict[int | None, dict[str, str]] = defaultdict(dict)
     for entry in options.recode:
-        column, pairs = _column_and_rest(table, entry, "--recode", "COLUMN:OLD=NEW,OLD=NEW")
+        column, pairs = _column_and_rest(table, entry, "recode", "COLUMN:OLD=NEW,OLD=NEW")
         for old, new in _pairs(pairs):
             if changes[column].setdefault(label_key(old), new) != new:
-                raise DataError(f"--recode: {old!r:.60} is given two new values")
+                raise DataError(f"{option('recode')}: {old!r:.60} is given two new values")
     for column, new_values in changes.items():
         if column is None:
             assert table.labels is not None
@@ -47,7 +48,7 @@ def recode(table: Table, options: ReadOptions) -> None:
             cells = _recoded(table, f"column {table.title(column)}", readings, new_values)
             table.replace(column, text_column(cells))
             table.forget_value_labels(column)
-    for column in table.find_all(options.at_limit, "--at-limit"):
+    for column in table.find_all(options.at_limit, "at_limit"):
         if not isinstance(values := table.columns[column], np.ndarray):
             table.replace(column, compute.replace_substring_regex(values, LIMIT, r"\1"))
 
@@ -57,23 +58,25 @@ def rescale(table: Table, numeric: Mapping[int, int], rows: Array, options: Read
     places = {column: place for place, column in numeric.items()}
     rows = rows.astype(float) if options.rescale else rows
     for entry in options.rescale:
-        column, formula = _column_and_rest(table, entry, "--rescale", "COLUMN:FORMULA")
+        column, formula = _column_and_rest(table, entry, "rescale", "COLUMN:FORMULA")
         if column is None or column not in places:
-            raise DataError(f"--rescale {entry!r:.120}: that is no feature that holds numbers")
+            raise DataError(
+                f"{option('rescale')} {entry!r:.120}: that is no feature that holds numbers"
+            )
         rows[:, places[column]] = _worked_out(formula, rows[:, places[column]])
     return rows
 
 
-def _column_and_rest(table: Table, entry: str, option: str, form: str) -> tuple[int | None, str]:
+def _column_and_rest(table: Table, entry: str, within: str, form: str) -> tuple[int | None, str]:
     """A name may have colons of its own. None stands for labels that are in no column."""
     colons = islice(re.finditer(":", entry), _MOST_COLONS)
     splits = [(entry[: at.start()].strip(), entry[at.end() :]) for at in colons]
     if not splits:
-        raise DataError(f"{option}: {entry!r:.120} is not of the form {form}")
+        raise DataError(f"{option(within)}: {entry!r:.120} is not of the form {form}")
     name, rest = next((s for s in reversed(splits) if column_key(s[0]) in table.keys), splits[0])
     if table.labels is not None and column_key(name) in LABEL_NAMES - {*table.keys}:
         return None, rest
-    return table.find(name, option), rest
+    return table.find(name, within), rest
 
 
 def _pairs(text: str) -> Iterator[tuple[str, str]]:
@@ -86,7 +89,7 @@ def _pairs(text: str) -> Iterator[tuple[str, str]]:
             pending.clear()
             yield old.strip(), new.strip()
     if pending:
-        raise DataError(f"--recode: {','.join(pending)!r:.60} is not of the form OLD=NEW")
+        raise DataError(f"{option('recode')}: {','.join(pending)!r:.60} is not of the form OLD=NEW")
 
 
 def _recoded(table: Table, what: str, readings: list[Cells], changes: Mapping[str, str]) -> Array:
@@ -104,11 +107,11 @@ def _recoded(table: Table, what: str, readings: list[Cells], changes: Mapping[st
     alike = zip(*(cells.texts for cells in readings), strict=True)
     recoded = readings[0].spread([new(*texts) for texts in alike])
     if absent := list(filter(None, unused)):
-        table.note(f"--recode found no {listing(absent)} in {what}")
+        table.note(f"{option('recode')} found no {listing(absent)} in {what}")
     expected = {*NO_LABEL, *map(label_key, changes.values())}
     left = {t: n for t, n in Counter(recoded).items() if label_key(t) not in expected}
     if left and changes.keys() - {""} and 2 * sum(left.values()) < len(recoded):
-        table.note(f"--recode leaves {listing([*left])} unchanged in {what}")
+        table.note(f"{option('recode')} leaves {listing([*left])} unchanged in {what}")
     return recoded
 
 
@@ -135,8 +138,8 @@ def _worked_out(formula: str, values: Floats) -> Floats:
             result: Floats = found if np.ndim(found) else found * values
     except (SyntaxError, ValueError):
         raise DataError(
-            f"--rescale: {formula!r:.120} is not a formula like x*18 or (x-32)/1.8"
+            f"{option('rescale')}: {formula!r:.120} is not a formula like x*18 or (x-32)/1.8"
         ) from None
     if not np.isfinite(result[~np.isnan(values)]).all():
-        raise DataError(f"--rescale: {formula!r} does not give a number for every value")
+        raise DataError(f"{option('rescale')}: {formula!r} does not give a number for every value")
     return result

@@ -14,6 +14,7 @@ from memfhe.data.reader.columns.classes import label_cells
 from memfhe.data.reader.columns.roles import Roles
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Column, Table
+from memfhe.remedies import option
 
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 
@@ -25,10 +26,10 @@ def blank_codes(table: Table, options: ReadOptions) -> None:
     for entry in (part for given in options.na_values for part in given.split(",")):
         name, equals, code = entry.partition("=")
         if equals and (name.strip("<>") or column_key(name) in table.keys):
-            within[table.find(name.strip(), "--na-values")].append(code.strip())
+            within[table.find(name.strip(), "na_values")].append(code.strip())
         else:
             everywhere.append(entry.strip())
-    id_ = None if options.id_column is None else table.find(options.id_column, "--id-column")
+    id_ = None if options.id_column is None else table.find(options.id_column, "id_column")
     for j in range(len(table.columns)) if everywhere else list(within):
         if j != id_:
             labels = table.value_labels.get(j, {})
@@ -146,14 +147,17 @@ class _Gaps:
         )
         if required:
             return Doubt(text, {})
-        return Doubt(f"{text}; use --ignore", {"ignore": tuple(map(table.handle, columns))})
+        return Doubt(
+            f"{text}; use {option('ignore')}", {"ignore": tuple(map(table.handle, columns))}
+        )
 
     def no_value(self, needed: Array) -> Doubt:
         row, place = np.unravel_index(needed.argmax(), needed.shape)
         text = (
             f"{self.table.place(int(row), self.roles.features[place])}: the value is missing "
-            f"({needed.sum()} in all, in {self.columns(needed)}); --missing fill keeps every row, "
-            f"and --missing drop loses {self.share(self.empty.any(axis=1) | self.unlabelled)}"
+            f"({needed.sum()} in all, in {self.columns(needed)}); {option('missing', 'fill')} "
+            f"keeps every row, and {option('missing', 'drop')} loses "
+            f"{self.share(self.empty.any(axis=1) | self.unlabelled)}"
         )
         return Doubt(text, {"missing": "fill"})
 
@@ -164,14 +168,15 @@ class _Gaps:
         )
         cells = label_cells(table, column, schema)
         cell = cells.texts[cells.codes[row]].strip()
-        option, fix = ("--missing", "missing") if only_gaps else ("--bad-rows", "bad_rows")
+        fix = "missing" if only_gaps else "bad_rows"
         text = f"{place}: the label is missing"
         if self.unlabelled.all():
-            return Doubt(f"{text}, as in every row; choose another --label", {})
-        loss = f"{option} drop loses {self.share(self.unlabelled)}"
+            return Doubt(f"{text}, as in every row; choose another {option('label')}", {})
+        loss = f"{option(fix, 'drop')} loses {self.share(self.unlabelled)}"
         if not cell or cell == "nan" or schema.classes:
-            return Doubt(f"{text}; {loss}, or choose another --label", {fix: "drop"})
-        text += f", as it reads {cell!r}; --not-missing {cell} keeps it as a class, and {loss}"
+            return Doubt(f"{text}; {loss}, or choose another {option('label')}", {fix: "drop"})
+        keep = option("not_missing", (cell,))
+        text += f", as it reads {cell!r}; {keep} keeps it as a class, and {loss}"
         codes = all(len(t) <= 3 and t.isupper() for t in map(str.strip, cells.texts) if t)
         alike = codes and sum(len(t.strip()) == len(cell) for t in cells.texts) > 1
         return Doubt(text, {"not_missing": (cell,)} if alike else {fix: "drop"})

@@ -14,6 +14,7 @@ from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Column, Table
 from memfhe.data.values import GROUPING, NO_NUMBER, NUMBERS, OTHER_MARK, is_number
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 _FIRST_CELLS = 64
 _MANY_CELLS = 10_000
@@ -97,8 +98,8 @@ class TextColumn:
             if self.marks != {other} or 2 * self._proving(other).sum() <= self._having(other).sum():
                 return given
             self.table.notes.append(
-                f"{self.first(self._proving(other))} has the decimal mark {other!r}, so --decimal "
-                "does not apply to its column"
+                f"{self.first(self._proving(other))} has the decimal mark {other!r}, so "
+                f"{option('decimal')} does not apply to its column"
             )
         if len(self.marks) == 2:
             comma, point = (self.first(self._proving(mark)) for mark in ",.")
@@ -125,14 +126,14 @@ class TextColumn:
                 raise self._open(grouped, "." if (grouped | self.missing).all() else ",")
             self.table.notes.append(
                 f"{self.first(grouped)} is read as thousands, since another column has the decimal "
-                f"mark {mark!r}; if it is a fraction, say --decimal {OTHER_MARK[mark]}"
+                f"mark {mark!r}; if it is a fraction, say {option('decimal', OTHER_MARK[mark])}"
             )
         return mark
 
     def _open(self, among: Array, guess: str) -> Ambiguity:
         text = (
-            f"{self.first(among)} may hold a decimal mark or a thousands separator; "
-            "say which is the decimal mark with --decimal . or --decimal ,"
+            f"{self.first(among)} may hold a decimal mark or a thousands separator; say which is "
+            f"the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
         )
         return Ambiguity(Doubt(text, {"decimal": guess}))
 
@@ -140,7 +141,7 @@ class TextColumn:
         if np.any(self.words):
             raise DataError(f"{self.first(self.words)} is not a number")
         if np.any(wrong := ~(self.fits[mark] | self.missing)):
-            raise DataError(f"{self.first(wrong)} is not a number with --decimal {mark}")
+            raise DataError(f"{self.first(wrong)} is not a number with {option('decimal', mark)}")
         cells = compute.if_else(pa.array(self.missing), "nan", self.cells)
         if self.matching(odd := f"[{OTHER_MARK[mark]}{GROUPING}−]").any():
             cells = compute.replace_substring_regex(

@@ -9,6 +9,7 @@ from memfhe.data.reader.columns.guess_label import among_spare, holds_classes, l
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,9 @@ def assign_roles(
     table: Table, options: ReadOptions, schema: Schema, labelled: bool | None
 ) -> Roles:
     """`labelled` says whether labels are needed, and None that they are read if there are any."""
-    label = None if options.label is None else table.find(options.label, "--label")
-    id_ = None if options.id_column is None else table.find(options.id_column, "--id-column")
-    taken = {label, id_, *table.find_all(options.ignore, "--ignore")}
+    label = None if options.label is None else table.find(options.label, "label")
+    id_ = None if options.id_column is None else table.find(options.id_column, "id_column")
+    taken = {label, id_, *table.find_all(options.ignore, "ignore")}
     wanted = {column_key(name) for name in schema.features} if table.index else set()
     if schema.features == default_names(len(schema.features)):
         wanted -= {table.keys[j] for j in table.index if table.header and not table.header[j]}
@@ -47,7 +48,9 @@ def assign_roles(
         features = [j for j in free if j != label]
         _refuse_repeats(table, features)
     if not features:
-        raise DataError(f"{table.source} has no feature columns; is the --separator right?")
+        raise DataError(
+            f"{table.source} has no feature columns; is the {option('separator')} right?"
+        )
     return Roles(features, label, id_)
 
 
@@ -77,7 +80,8 @@ def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> l
     if len(free) != len(features) and not label_last:
         raise DataError(
             f"{table.source} has {len(free)} columns, and the federation has {len(features)} "
-            "features" + ("; leave columns out with --ignore" if len(free) > len(features) else "")
+            "features"
+            + (f"; leave columns out with {option('ignore')}" if len(free) > len(features) else "")
         )
     if table.header is not None or not are_unnamed(features):
         table.note("columns matched by position, for want of names")
@@ -92,6 +96,6 @@ def _refuse_repeats(table: Table, columns: list[int]) -> None:
         text = (
             f"{table.source}: the columns numbered {listing([j + 1 for j in repeated])} share a "
             f"name ({table.title(repeated[0])}); rename them, or lose {len(later)} of them with "
-            "--ignore"
+            f"{option('ignore')}"
         )
         raise Ambiguity(Doubt(text, {"ignore": later}))

@@ -10,6 +10,7 @@ from memfhe.data.reader.columns.mending import LIMIT
 from memfhe.data.reader.columns.numbers import TextColumn
 from memfhe.data.reader.doubts import Doubt
 from memfhe.data.reader.table import Table
+from memfhe.remedies import option
 
 MOST_VALUES = 100  # of a category that no option or file declares
 
@@ -39,7 +40,7 @@ class Kind(Enum):
     DATES = "dates or times"
     IDS = "names or ids"
     TEXT = "free text"
-    MANY = "too many values for a category, unless --category says so"
+    MANY = "too many values for a category, unless {} says so"
 
 
 def kind_of(column: TextColumn) -> Kind:
@@ -88,7 +89,8 @@ def unusable(table: Table, columns: list[tuple[Kind, TextColumn]], required: boo
         names = listing([table.names[column.index] for column in found])
         text = (
             f"{found[0].first(found[0].words)} is neither a number nor a category. Leave out "
-            f"{names} with --ignore, for holding {kind.value}"
+            f"{names} with {option('ignore')}, for holding "
+            f"{kind.value.format(option('categories'))}"
         )
         doubts.append(Doubt(text, {"ignore": tuple(table.handle(c.index) for c in found)}))
     return doubts
@@ -96,8 +98,8 @@ def unusable(table: Table, columns: list[tuple[Kind, TextColumn]], required: boo
 
 def _limits(table: Table, column: TextColumn, limits: Array) -> Doubt:
     cells = counted(int(column.counts[limits].sum()), "cell")
-    text = f"{column.first(limits)} is a limit, not a number ({cells}); --at-limit reads it as that"
-    return Doubt(f"{text} limit", {"at_limit": (table.handle(column.index),)})
+    text = f"{column.first(limits)} is a limit, not a number ({cells}); {option('at_limit')}"
+    return Doubt(f"{text} reads it as that limit", {"at_limit": (table.handle(column.index),)})
 
 
 def _stray_words(table: Table, column: TextColumn, required: bool) -> Doubt:
@@ -106,7 +108,7 @@ def _stray_words(table: Table, column: TextColumn, required: bool) -> Doubt:
     share = f"{count} of {counted(len(table), 'cell')}"
     text = f"{column.first(column.words)} is not a number"
     if not required and count > 2 and column.numbers.sum() + len(words) <= _FEW:
-        advice = "mend such cells, or make the column a category with --category"
+        advice = f"mend such cells, or make the column a category with {option('categories')}"
         return Doubt(f"{text} ({share}); {advice}", {"categories": (handle,)})
     # An amount such as (12.5) is a value, and losing just those would bias the column.
     plain = len(words) <= _FEW and not any(
@@ -114,11 +116,11 @@ def _stray_words(table: Table, column: TextColumn, required: bool) -> Doubt:
         for word in words
     )
     if plain and not (required and count == len(table)):
-        advice = f"mend the file, or count {listing(words)} as missing with --na-values"
+        advice = f"mend the file, or count {listing(words)} as missing with {option('na_values')}"
         codes = tuple(f"{handle}={word}" for word in words)
         return Doubt(f"{text}; {advice}, which loses {share}", {"na_values": codes})
-    advice = f"mend {share}, or give them numbers with --recode"
+    advice = f"mend {share}, or give them numbers with {option('recode')}"
     if required:
         return Doubt(f"{text}, which the federation needs here; {advice}", {})
-    advice += ", or lose the whole column with --ignore"
+    advice += f", or lose the whole column with {option('ignore')}"
     return Doubt(f"{text}; {advice}", {"ignore": (handle,)})

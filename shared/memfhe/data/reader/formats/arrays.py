@@ -18,6 +18,7 @@ from memfhe.data.names import listing
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Column, Table, as_text, text_column
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
@@ -103,8 +104,11 @@ def _one_split(arrays: dict[str, _Stored], limits: Limits) -> tuple[dict[str, _S
         return arrays, []
     given, names = limits.options.sheet, sorted(splits, key=_SPLITS.index)
     if (chosen := names[0] if given is None else given.strip().lower()) not in splits:
-        raise DataError(f"{limits.source} has the splits {listing(names)}; choose with --sheet")
-    note = f"{limits.source}: read the split {chosen!r} of {listing(names)}; --sheet takes another"
+        raise DataError(
+            f"{limits.source} has the splits {listing(names)}; choose with {option('sheet')}"
+        )
+    note = f"{limits.source}: read the split {chosen!r} of {listing(names)}; "
+    note += f"{option('sheet')} takes another"
     shared = {key: arrays[key] for key in arrays.keys() & {"feature_names"}}
     return splits[chosen] | shared, [note] if given is None and len(names) > 1 else []
 

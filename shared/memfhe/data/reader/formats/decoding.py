@@ -10,6 +10,7 @@ import charset_normalizer
 from memfhe.data.names import label_key
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -76,12 +77,14 @@ def _decode(
     try:
         return content.decode(encoding or "utf-8"), []
     except LookupError:
-        raise DataError(f"--encoding: {encoding!r} is not a known encoding") from None
+        raise DataError(f"{option('encoding')}: {encoding!r} is not a known encoding") from None
     except UnicodeDecodeError as error:
         position = error.start
     row = _row(content, position)
     if encoding:
-        raise DataError(f"{source}, row {row}: this is not {encoding} text; set --encoding")
+        raise DataError(
+            f"{source}, row {row}: this is not {encoding} text; set {option('encoding')}"
+        )
 
     _refuse_zeros(content.rstrip(b"\0"), source)
     lenient = content[max(position - _SAMPLE_BYTES, 0) :][: 2 * _SAMPLE_BYTES].decode(
@@ -95,13 +98,14 @@ def _decode(
     if "cp1252" in readings and not _NOT_WESTERN.search(readings["cp1252"]):
         note = (
             f"{source} is not UTF-8, and was read as Windows-1252; if "
-            f"{_first_word(readings['cp1252'])!r} in row {row} is misspelt, set --encoding"
+            f"{_first_word(readings['cp1252'])!r} in row {row} is misspelt, "
+            f"set {option('encoding')}"
         )
         return _decode(content, source, "cp1252", ())[0], [note]
     ranked = charset_normalizer.from_bytes(_around(content, position), cp_isolation=list(readings))
     pages = [match.encoding for match in ranked if match.encoding in readings] or list(readings)
     offers = "; ".join(f"{page} reads {_first_word(readings[page])!r}" for page in pages[:4])
-    text = f"{source}, row {row}: the text is not UTF-8; choose its --encoding ({offers})"
+    text = f"{source}, row {row}: the text is not UTF-8; choose its {option('encoding')} ({offers})"
     raise Ambiguity(Doubt(text, {"encoding": pages[0]} if pages else {}))
 
 

@@ -18,6 +18,7 @@ from memfhe.data.reader.formats.records import table_from_records
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Column, Table
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 # In order of preference: a comma may be a decimal mark, and a space may be padding.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -37,7 +38,7 @@ def read_delimited(text: bytes, source: str, options: ReadOptions, schema: Schem
         text, separator = text[hint.end() :], separator or hint[1].decode()
     separator = separator or _find_separator(text[:_SAMPLE_BYTES], options.skip_rows)
     if len(separator) != 1 or separator in '"\r\n':
-        raise DataError("--separator takes one character, or 'tab' or 'space'")
+        raise DataError(f"{option('separator')} takes one character, or 'tab' or 'space'")
     padded = _is_padded(text, separator)
     if options.max_cells is not None and separator != " ":
         Limits(source, options, schema).check_cells(text.count(separator.encode()))

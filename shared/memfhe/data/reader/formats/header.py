@@ -8,6 +8,7 @@ from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.values import is_missing, is_number
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 Record = tuple[int, list[str]]  # a row's number in the file, and its cells
 
@@ -61,14 +62,14 @@ def _refuse_rows_above_header(head: list[Record], source: str) -> None:
             continue
         if place and words > 1 and not any(_recurring(cells, body)):
             text = f"{source}, row {line} looks like the header; pass over what is above it"
-            raise Ambiguity(Doubt(f"{text} with --skip-rows", {"skip_rows": line - 1}))
+            raise Ambiguity(Doubt(f"{text} with {option('skip_rows')}", {"skip_rows": line - 1}))
         return
 
 
 def short_header(source: str, names: int, width: int) -> DataError:
     return DataError(
         f"{source}: the header has {names} names for {width} columns; mend it, or set "
-        "--separator, or pass over it with --skip-rows"
+        f"{option('separator')}, or pass over it with {option('skip_rows')}"
     )
 
 
@@ -124,7 +125,8 @@ def _has_header(record: Record, body: list[Record], source: str, schema: Schema)
     def undecided(column: int, guess: bool) -> Ambiguity:
         text = (
             f"{source}, row {line}, column {column + 1}: {first[column].strip()!r:.40} leaves it "
-            "open whether this row is a header; say --header or --no-header"
+            f"open whether this row is a header; "
+            f"say {option('header', True)} or {option('header', False)}"
         )
         return Ambiguity(Doubt(text, {"header": guess}))
 

@@ -18,6 +18,7 @@ from memfhe.data.reader.formats.pixel_scale import on_one_scale
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Table, as_text
 from memfhe.errors import DataError, TooLargeError
+from memfhe.remedies import option
 
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
 _ADVISED_SIDE = 64
@@ -141,7 +142,8 @@ def read_image_folder(folder: Path, options: ReadOptions, schema: Schema) -> Tab
         if arrays[-1].shape != arrays[0].shape:
             text = (
                 f"{file} has the shape {arrays[-1].shape}, but {found.files[0]} has "
-                f"{arrays[0].shape}; choose one for all with --image, such as 28x28 or 64x64x3"
+                f"{arrays[0].shape}; choose one for all with {option('image')}, "
+                "such as 28x28 or 64x64x3"
             )
             small = tuple(min(side, _ADVISED_SIDE) for side in arrays[0].shape)
             raise Ambiguity(Doubt(text, {"image": small}))

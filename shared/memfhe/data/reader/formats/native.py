@@ -23,6 +23,7 @@ from memfhe.data.reader.formats.records import table_from_records
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Column, Table, text_column
 from memfhe.errors import DataError, SetupError, TooLargeError
+from memfhe.remedies import option
 
 OFFICE_MARK = b"\xd0\xcf\x11\xe0"  # of xls, and of any workbook with a password
 
@@ -41,7 +42,7 @@ def read_workbook(content: bytes, limits: Limits) -> Table:
         "workbook", "a workbook", content, limits, sheet=sheet, rows=limits.most_lines
     )
     if len(chosen := found["chosen"]) != 1:
-        text = f"{source} has the sheets {listing(found['sheets'])}; choose with --sheet"
+        text = f"{source} has the sheets {listing(found['sheets'])}; choose with {option('sheet')}"
         raise Ambiguity(Doubt(text, {"sheet": chosen[0]} if chosen and sheet is None else {}))
     rows, columns = found["shape"]
     limits.check_lines(rows)
@@ -49,7 +50,7 @@ def read_workbook(content: bytes, limits: Limits) -> Table:
     limits.check_cells(rows * columns)
     table = table_from_records(_lines(rest), source, options, limits.schema)
     if len(found["sheets"]) > 1 and sheet is None:
-        table.note(f"read the sheet {chosen[0]!r}; --sheet takes another")
+        table.note(f"read the sheet {chosen[0]!r}; {option('sheet')} takes another")
     return table
 
 

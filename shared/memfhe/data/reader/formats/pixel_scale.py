@@ -10,6 +10,7 @@ from memfhe.arrays import Array
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 _WHITE_16 = 65535
 _FEW_LEVELS = 16
@@ -46,7 +47,8 @@ def on_one_scale(
     if len(deep) < len(images) and not options.stored_pixels:
         text = (
             f"{source} has 8-bit images, whose scale need not be that of the scans "
-            f"{'of the federation' if known else 'beside them'}; if it is, say --stored-pixels"
+            f"{'of the federation' if known else 'beside them'}; if it is, "
+            f"say {option('stored_pixels', True)}"
         )
         raise Ambiguity(Doubt(text, {"stored_pixels": True}))
     notes = [] if known else [f"{span}, and are kept as stored, for one scale over all of them"]

@@ -23,6 +23,7 @@ from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Column, Table
 from memfhe.data.values import BOOLEANS, is_missing, is_number
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 Bulk = Callable[[Record], list[Column] | None]  # all columns from this record on, if that is easy
 Faults = dict[int, str]  # what is wrong with each row that is not data, by its number in the file
@@ -121,8 +122,12 @@ def judge_faults(faults: Faults, rows: int, source: str, options: ReadOptions) -
         return [f"{source}: dropped {share}, as not rows of the table"]
     text = f"{source}, row {lines[0]}: {faults[lines[0]]}; mend or remove the row"
     if 2 * len(lines) > rows:
-        raise DataError(f"{text}, or set --separator or --skip-rows; it concerns {share}")
-    raise Ambiguity(Doubt(f"{text}, or lose {share} with --bad-rows drop", {"bad_rows": "drop"}))
+        raise DataError(
+            f"{text}, or set {option('separator')} or {option('skip_rows')}; it concerns {share}"
+        )
+    raise Ambiguity(
+        Doubt(f"{text}, or lose {share} with {option('bad_rows', 'drop')}", {"bad_rows": "drop"})
+    )
 
 
 def _in_bulk(bulk: Bulk, layout: Layout) -> tuple[Integers, list[Column]] | None:
@@ -163,10 +168,11 @@ def _not_data(layout: Layout, lines: Integers, columns: list[Column], footnotes:
         repeats = lines[_rows_that_read(layout.header, columns)].tolist()
         faults |= dict.fromkeys(repeats, "the header is repeated")
         (line, first), *rest = layout.body
-        if not any(map(is_number, first)):
+        if rest and not "".join(first).strip(" -–—"):
+            faults[line] = "a row of dashes looks like a unit or a rule below the header"
+        elif not any(map(is_number, first)):
             numeric = [cell for j, cell in enumerate(first) if holds_numbers(rest, j)]
             over = [cell for cell in numeric if not is_missing(cell)]
-            over = over or [cell for cell in numeric if {*"".join(first)} <= {*" -–—"} and cell]
             if over and len(numeric) > 1 and over[0].strip().lower() not in BOOLEANS:
                 faults.setdefault(line, f"{over[0]!r:.40} looks like a unit, or a second header")
     foot = zip(*(column[-_FOOT:].to_pylist() for column in columns), strict=True)

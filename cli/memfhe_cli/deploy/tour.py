@@ -1,0 +1,142 @@
+"""What the demo does with its federations."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from memfhe.crypto.circuits import HIDING_CIRCUIT, PLAIN_CIRCUIT
+from memfhe.crypto.names import DEFAULT_NAME
+from memfhe.crypto.tournament.host import obstacle
+from memfhe.crypto.votes import winning_labels
+from memfhe.data import Dataset
+from memfhe.data.export import save_npz
+from memfhe.model.linear.sums import clear_sums
+from memfhe.model.stored import StoredModel
+from memfhe.protocol.members.kit import Kit
+from memfhe_cli.deploy import demo
+from memfhe_cli.deploy.launcher import ServiceProcess, launched, wait_for_interrupt
+from memfhe_cli.output import note, table
+from memfhe_party import Party
+from memfhe_party.scoring import clear_votes
+from memfhe_user import Client
+
+Shown = tuple[dict[str, object], list[str]]
+"""As JSON, and as lines."""
+
+
+def tour(rows: int | None) -> Shown:
+    with _digits_served(gateway=False) as (folder, test, _):
+        fields, lines = _classify(folder, _first(test, rows))
+    train, test = demo.tumours()
+    with (
+        tempfile.TemporaryDirectory(prefix="memfhe-demo-") as name,
+        launched(demo.provision_hiding(Path(name), train), {"TMPDIR": name}),
+    ):
+        hidden, more = _classify_hidden(Path(name), _first(test, rows))
+    return fields | {"hidden": hidden}, [*lines, "", *more]
+
+
+def serve(announce: Callable[[Shown], None]) -> None:
+    with _digits_served(gateway=True) as (folder, test, services):
+        announce(_announcement(Kit(folder / "user"), test))
+        note("Ctrl-C stops the demo")
+        wait_for_interrupt(services)
+
+
+@contextmanager
+def _digits_served(gateway: bool) -> Iterator[tuple[Path, Dataset, list[ServiceProcess]]]:
+    train, test = demo.digits()
+    with tempfile.TemporaryDirectory(prefix="memfhe-demo-") as name:
+        kits = [
+            k for k in demo.provision(Path(name), train).local_kits() if gateway or k.role != "user"
+        ]
+        note("starting the services, over TLS on loopback")
+        with launched(kits, {"TMPDIR": name}) as services:
+            yield Path(name), test, services
+
+
+def _first(data: Dataset, rows: int | None) -> Dataset:
+    return data.take(np.arange(len(data))[:rows])
+
+
+def _announcement(kit: Kit, test: Dataset) -> Shown:
+    save_npz(_first(test, 10), samples := kit.path / "samples.npz")
+    token = kit.api_token_file.read_text()
+    link = f"{kit.gateway}/#token={token}"  # a browser sends a fragment nowhere
+    return {"console": link, "gateway": kit.gateway, "kit": str(kit.path)}, [
+        f"Console: {link}",
+        f"A file to try: {samples}",
+        f"For curl: export GATEWAY={kit.gateway} TOKEN={token}",
+    ]
+
+
+def _classify(folder: Path, test: Dataset) -> Shown:
+    with Client(folder / "user") as client:
+        single = _one_row(client, test)
+        client.keyring.secret_key(circuit := PLAIN_CIRCUIT.name)
+        note(f"predicting {len(test)} rows at once, on the {circuit} circuit")
+        batch = client.predict(test.rows, circuit=circuit)
+    found = np.array(batch.labels)
+    # Only a demo can do this: it looks into every kit, to check the encrypted answer.
+    settings = Kit(folder / "user").federation.settings
+    models = {name: Party(folder / name).model for name in demo.PARTIES}
+    votes = [clear_votes(settings, model, test.rows) for model in models.values()]
+    scores, labels = map(np.array, zip(*votes, strict=True))
+    classes = np.array(settings.classes)
+    alone = dict(
+        zip(demo.PARTIES, (classes[labels] == test.labels).mean(axis=1).tolist(), strict=True)
+    )
+    accuracy = float(np.mean(found == test.labels))
+    clear = classes[winning_labels(scores, labels)]
+    agreement = float(np.mean([*(found == clear), *(label == clear[0] for label in single)]))
+    fields = {"rows": len(test), "accuracy": accuracy, "agreement": agreement}
+    known = {name: classes[model.classes_].tolist() for name, model in models.items()}
+    return fields | {"party_accuracy": alone, "party_classes": known}, [
+        "Digits, which the parties see:",
+        *(
+            f"One row on the {DEFAULT_NAME}: a {test.required_labels()[0]} is classified as {x}."
+            for x in single
+        ),
+        f"All {len(test)} rows at once on the {circuit} circuit:",
+        table(
+            ["", "knows the digits", f"accuracy on {len(test)} rows"],
+            [
+                *((f"{name} alone", " ".join(known[name]), a) for name, a in alone.items()),
+                ("federation, encrypted", "all", accuracy),
+            ],
+        ),
+        f"{agreement:.0%} of the decrypted labels equal the same rule computed in the clear.",
+    ]
+
+
+def _classify_hidden(folder: Path, test: Dataset) -> Shown:
+    with Client(folder / "user") as client:
+        note(f"predicting {len(test)} hidden rows, on the {HIDING_CIRCUIT.name} circuit")
+        batch = client.predict(test.rows, hide_rows=True)
+    federation, found = Kit(folder / "user").federation, np.array(batch.labels)
+    settings, hiding = federation.settings, federation.hiding
+    assert hiding is not None
+    models = (StoredModel.read(Kit(folder / name).model_file) for name in demo.PARTIES)
+    weights = np.sum([model.weights.values for model in models if model.weights], axis=0)
+    clear = clear_sums(hiding.features(settings, test.rows), weights).argmax(axis=1)
+    accuracy = float(np.mean(found == test.labels))
+    agreement = float(np.mean(found == np.array(settings.classes)[clear]))
+    return {"rows": len(test), "accuracy": accuracy, "agreement": agreement}, [
+        "Breast tumours, which nobody but the user sees:",
+        f"Each party got {batch.bytes['request'] / 1e6:.1f} MB of ciphertext, and no row.",
+        f"The accuracy on {len(test)} hidden rows is {accuracy:.4f}, and {agreement:.0%} of the "
+        "labels equal the same rule in the clear.",
+    ]
+
+
+def _one_row(client: Client, test: Dataset) -> list[str]:
+    """The first row's label by the tournament, if that can run here."""
+    if reason := obstacle():
+        note(f"the {DEFAULT_NAME} is left out: {reason}")
+        return []
+    client.keyring.secret_key(DEFAULT_NAME)
+    note(f"predicting one row, on the {DEFAULT_NAME}")
+    return client.predict(test.rows[:1], circuit=DEFAULT_NAME).labels

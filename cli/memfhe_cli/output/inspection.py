@@ -1,0 +1,72 @@
+"""How a file was read, or several sites side by side."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+from memfhe.agreement.sites import Sites, between_sites, moments_of, refuse_disagreements, values_of
+from memfhe.data import Dataset
+from memfhe.data.names import column_key, listing
+from memfhe.errors import DataError
+from memfhe.summaries.summary import Summary
+from memfhe_cli.output import note, report, table
+
+_SHOWN = 40
+
+
+def side_by_side(arguments: Namespace, sites: Sites) -> None:
+    try:
+        notes = between_sites(sites)
+    except DataError as error:  # they cannot be merged, which the table helps to understand
+        notes = [str(error)]
+    features = [*{column_key(n): n for site in sites.values() for n in site.features}.values()]
+    moments = moments_of(sites.values(), features)
+
+    def cell(site: int, j: int) -> str | None:
+        if values := values_of([*sites.values()][site], features[j]):
+            return listing(values)
+        return str(moments.at(site, j)) if moments.rows[site, j] else None
+
+    lines = [
+        ("rows", *(site.count for site in sites.values())),
+        ("classes", *(listing(site.classes) for site in sites.values())),
+        *((name, *(cell(i, j) for i in range(len(sites)))) for j, name in enumerate(features)),
+    ]
+    figures = {n: s.model_dump(exclude={"class_statistics"}) for n, s in sites.items()}
+    report(arguments, {"sites": figures, "notes": notes}, table(["", *sites], _first(lines)))
+    refuse_disagreements(notes if arguments.strict else [])
+    note(*notes)
+
+
+def one_file(arguments: Namespace, data: Dataset) -> None:
+    categories, classes = data.categories, data.class_counts()
+    means = dict(zip(data.features, Summary.of(data).mean, strict=True))
+    features = [
+        (name, f"one of {listing(categories[name])}" if name in categories else f"{mean:.6g}")
+        for name, mean in means.items()
+    ]
+    report(
+        arguments,
+        {
+            "rows": len(data),
+            "features": data.features,
+            "classes": classes,
+            "means": [None if name in categories else mean for name, mean in means.items()],
+            "image": data.image,
+            "label": data.label,
+            "categories": dict(categories),
+            "notes": data.notes,
+        },
+        f"{len(data)} rows, {len(features)} features, {len(classes)} classes"
+        + (f"; the label is {data.label!r}" if data.label else "")
+        + (f"; images of shape {data.image}" if data.image else ""),
+        "",
+        table(["feature", "mean or values" if categories else "mean"], _first(features)),
+        "",
+        table(["class", "rows"], _first(list(classes.items()))),
+    )
+
+
+def _first(rows: Sequence[Sequence[object]]) -> Sequence[Sequence[object]]:
+    if len(rows) <= _SHOWN:
+        return rows
+    return [*rows[:_SHOWN], [f"and {len(rows) - _SHOWN} more", *[""] * (len(rows[0]) - 1)]]

@@ -1,0 +1,95 @@
+"""The reading options that a party's kit keeps, so that no later training forgets to mend."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, field_validator
+
+from memfhe.data.dataset import Dataset
+from memfhe.data.names import column_key
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.errors import DataError
+from memfhe.formats import Document
+from memfhe.protocol.members.kit import Kit
+from memfhe.remedies import option, worded
+
+# What values mean holds for any of the party's files. The rest may have been one file's own.
+_VALUES = {"recode", "rescale", "at_limit", "na_values", "not_missing"}
+_FORM = {"separator", "encoding", "header", "skip_rows", "sheet"}
+
+
+class Reading(Document):
+    FORMAT = "reading"
+
+    options: dict[str, Any]  # those of `ReadOptions` that are not at their defaults
+
+    @field_validator("options")
+    @classmethod
+    def _check(cls, options: dict[str, Any]) -> dict[str, Any]:
+        if unknown := options.keys() - vars(ReadOptions()):
+            raise ValueError(f"there is no option {min(unknown)!r:.40}")
+        return _chosen(TypeAdapter(ReadOptions).validate_python(options))
+
+
+def remember(kit: Kit, options: ReadOptions) -> None:
+    if chosen := {name: value for name, value in _chosen(options).items() if name != "labels"}:
+        Reading(options=chosen).save(kit.reading_file)
+    else:
+        kit.reading_file.unlink(missing_ok=True)
+
+
+def read_own(
+    kit: Kit,
+    path: Path,
+    options: ReadOptions,
+    *,
+    forget: bool,
+    read: Callable[[Path, ReadOptions, Schema], Dataset],
+    tell: Callable[..., None],
+) -> tuple[Dataset, ReadOptions]:
+    """A party's rows, under the given options and those that the kit has besides."""
+    given, kept, schema = _chosen(options), {}, kit.federation.settings.data_schema
+    if kit.reading_file.exists() and not forget:
+        kept = _besides(Reading.load(kit.reading_file).options, given)
+
+    def under(names: set[str]) -> tuple[Dataset, ReadOptions]:
+        used = {name: value for name, value in kept.items() if name in names}
+        joined = {name: used[name] + given[name] for name in used.keys() & given.keys()}
+        data = read(path, options := ReadOptions(**used | given | joined), schema)
+        if used:
+            tell(_told(used))
+        return data, options
+
+    if kept.keys() & _FORM:
+        with suppress(DataError):
+            return under(kept.keys() - _FORM)
+    try:
+        return under({*kept})
+    except DataError:
+        if kept.keys() - _VALUES:
+            with suppress(DataError):
+                return under(_VALUES)
+        if kept:
+            tell(_told(kept))
+        raise
+
+
+def _besides(kept: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """A given option replaces a kept one, but a mend of one column leaves those of the others."""
+    left = {name: value for name, value in kept.items() if name not in given}
+    for name in _VALUES & kept.keys() & given.keys():
+        mended = {column_key(entry.partition(":")[0]) for entry in given[name]}
+        left[name] = tuple(e for e in kept[name] if column_key(e.partition(":")[0]) not in mended)
+    return {name: value for name, value in left.items() if value != ()}
+
+
+def _told(options: dict[str, Any]) -> str:
+    forget = option("forget_options", True)
+    return f"the kit adds the options {worded(options)}; {forget} reads without them"
+
+
+def _chosen(options: ReadOptions) -> dict[str, Any]:
+    defaults = vars(ReadOptions())
+    return {name: value for name, value in vars(options).items() if value != defaults[name]}

@@ -1,0 +1,1 @@
+from .creating import create_federation as create_federation

@@ -1,0 +1,173 @@
+"""The one way from sites to a federation, which `memfhe init` and Python both take."""
+
+import logging
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, cast
+
+from pydantic import ValidationError
+
+from memfhe import formats
+from memfhe.agreement.sites import list_classes
+from memfhe.crypto.names import Release
+from memfhe.data import Dataset, ReadOptions, read_dataset
+from memfhe.data.options import Schema
+from memfhe.errors import InputError
+from memfhe.founding.folder import found_federation, new_folder
+from memfhe.founding.sites import Sample, Sites
+from memfhe.model.linear.hiding import Hiding, obstacle
+from memfhe.protocol.members.federation import JoinRequest
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.remedies import Remedy, as_arguments, option, wording
+from memfhe.settings.choosing import choose_settings, note_unsure
+from memfhe.settings.describing import described
+from memfhe.settings.record import Settings
+
+logger = logging.getLogger("memfhe.founding")
+
+
+@dataclass(frozen=True)
+class Founded:
+    organiser: Organiser
+    advice: list[str]  # on the settings
+    disagreements: list[str]  # between the sites
+    exposure: list[str]  # who will see what
+
+
+def create_federation(
+    folder: str | PathLike[str],
+    like: Sample | Sequence[Sample],
+    parties: Sequence[str],
+    *,
+    users: Sequence[str] = ("user",),
+    outbound: Sequence[str] = (),
+    addresses: Mapping[str, str] | None = None,
+    quorum: int | None = None,
+    mapping: Literal["auto", "paper", "affine"] = "auto",
+    fill_missing: bool = False,
+    unsure: str | None = None,
+    hide_rows: bool = False,
+    release: Release = "labels",
+    label: str | None = None,
+    describe: str | PathLike[str] | None = None,
+    strict: bool = False,
+) -> dict[str, Path]:
+    """Found a federation in a new folder, as `memfhe init` does, and give its kits by name.
+
+    Parameters
+    ----------
+    folder : path
+    like : data frame, Dataset or path, or a list of them
+        Labelled rows, or summary files, from which to take the features, classes and scaling.
+        Give one for each site, so that they are compared. Each disagreement is a warning.
+    parties, users : list of str
+        The members to make kits for, besides "cloud".
+    outbound : list of str
+        Those of the parties that have no address, and only connect outward.
+    addresses : dict, optional
+        Members' URLs by name. The default for each is a free port on loopback.
+    quorum : int, optional
+        The least number of votes. The default is a majority of the parties.
+    mapping : {"auto", "paper", "affine"}
+    fill_missing : bool
+        Whether rows may lack values, which are then filled in.
+    unsure : str, optional
+        The label for a row that fits no class well.
+    hide_rows : bool
+        Whether users' rows leave them only under encryption, unless they choose to show them.
+        The federation file then shows every member the samples' merged class statistics.
+    release : {"labels", "scores"}
+        With "scores", rows are hidden, and users also get each class's probability.
+    label : str, optional
+        The label's column in a data frame or a file. The default is the last.
+    describe : path, optional
+        A table with the columns' units and descriptions.
+    strict : bool
+        Raise `DataError` if the sites disagree.
+    """
+    lone = isinstance(like, str) or hasattr(like, "columns") or not isinstance(like, Iterable)
+    samples: list[Any] = [like] if lone else [*cast(Iterable[Sample], like)]
+    if any(isinstance(names, str) for names in (parties, users, outbound)):
+        raise InputError("parties, users and outbound are lists of names, such as ['a', 'b']")
+    if not (samples and parties and users) or (quorum is not None and quorum < 1):
+        raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
+
+    def read(sample: Any) -> Dataset:
+        options = ReadOptions(label=label, missing="fill" if fill_missing else None)
+        data = read_dataset(sample, options, schema=Schema(fills=fill_missing))
+        for note in data.notes:
+            warnings.warn(note, stacklevel=2)
+        return data
+
+    sites = Sites(samples, read, strict)
+    choices = {"mapping": mapping, "fills": fill_missing, "unsure": unsure, "describe": describe}
+    members = {"users": users, "addresses": addresses, "outbound": outbound, "quorum": quorum}
+    hidden = release if hide_rows or release != "labels" else None
+    steps = founding(Path(folder), sites, choices, hidden, parties, (), **members)
+    try:
+        with wording(_as_own_arguments), steps as founded:
+            logger.info("%s", "; ".join(list_classes(sites.by_name)))
+            for note in founded.disagreements:
+                warnings.warn(note, stacklevel=2)
+    except ValidationError as error:
+        raise InputError(formats.describe(error.errors())) from None
+    return {kit.name: kit.path for kit in founded.organiser.local_kits()}
+
+
+def _as_own_arguments(remedy: Remedy) -> str:
+    return "fill_missing=True" if remedy == {"missing": "fill"} else as_arguments(remedy)
+
+
+@contextmanager
+def founding(
+    folder: Path,
+    sites: Sites,
+    choices: Mapping[str, Any],
+    release: Release | None,
+    parties: Sequence[str],
+    requests: Sequence[JoinRequest],
+    **members: Any,
+) -> Iterator[Founded]:
+    """Found a federation, and take it back if the block fails.
+
+    `choices` are those of `settings_for`, and `members` those of `found_federation`. Without a
+    `release`, rows are not hidden.
+    """
+    with new_folder(folder):
+        everyone = [*parties, *(request.name for request in requests if request.role == "party")]
+        settings, advice = settings_for(sites, everyone, **choices)
+        disagreements = sites.compare(settings.glossary)
+        hiding = Hiding.of(sites.merged, settings, release) if release else None
+        exposure = hiding.notes(settings) if hiding else []
+        if not hiding and not obstacle(sites.merged, settings):
+            hide = option("hide_rows", True)
+            exposure = [f"the parties will see users' rows; with {hide} they would not"]
+        organiser = found_federation(
+            folder, settings, parties, requests=requests, hiding=hiding, **members
+        )
+        yield Founded(organiser, advice, disagreements, exposure)
+
+
+def settings_for(
+    sites: Sites,
+    parties: Collection[str],
+    classes: Sequence[str] = (),
+    describe: str | PathLike[str] | None = None,
+    **scoring: Any,
+) -> tuple[Settings, list[str]]:
+    """With advice on them. `classes` are more than the sites have."""
+    summary = sites.merged.with_classes(classes) if classes else sites.merged
+    settings = choose_settings(summary, **scoring)
+    advice = note_unsure(settings, summary.classes)
+    if settings.mapping == "affine" and summary.class_statistics is None and sites.has_summaries:
+        advice.append(
+            "summaries made with --class-statistics would make tables a little more accurate"
+        )
+    if not settings.fills and summary.missing.keys() - summary.categories.keys():
+        fill = option("missing", "fill")
+        advice.append(f"the data has gaps, yet without {fill} here, a row with one will be refused")
+    return described(settings, describe, parties) if describe else settings, advice

@@ -1,0 +1,99 @@
+"""A new federation's folder: its members' names, addresses and kits, and the federation file."""
+
+import random
+import shutil
+import socket
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from memfhe.errors import InputError
+from memfhe.model.linear.hiding import Hiding
+from memfhe.protocol.members.federation import Identity, JoinRequest, Role
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.remedies import option
+from memfhe.settings.record import Settings
+
+_RESERVED = ("cluster", "gateway", "scheduler", "worker")  # taken by folders and compose services
+
+
+def free_ports() -> Iterator[int]:
+    """Unused ports below the range that the system gives to outgoing connections."""
+    for port in random.SystemRandom().sample(range(20_000, 32_000), 12_000):
+        with suppress(OSError):
+            socket.create_server(("127.0.0.1", port)).close()
+            yield port
+
+
+@contextmanager
+def new_folder(folder: Path) -> Iterator[None]:
+    """A folder that holds nothing yet, and is emptied again if the block fails."""
+    existed = folder.exists()
+    if existed and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty; a federation needs a folder of its own")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    except BaseException:
+        for path in folder.iterdir():
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        if not existed:
+            folder.rmdir()
+        raise
+
+
+def found_federation(
+    folder: Path,
+    settings: Settings,
+    parties: Sequence[str],
+    *,
+    users: Sequence[str] | None = None,
+    requests: Sequence[JoinRequest] = (),
+    addresses: Mapping[str, str] | None = None,
+    outbound: Collection[str] = (),
+    quorum: int | None = None,
+    tls: bool = True,
+    hiding: Hiding | None = None,
+) -> Organiser:
+    """Make kits for the named members, and for a cloud and a user unless `requests` has them."""
+    roles = {request.role for request in requests}
+    local: list[tuple[str, Role]] = [] if "cloud" in roles else [("cloud", "cloud")]
+    local += [(name, "party") for name in parties]
+    local += [(name, "user") for name in users or ([] if "user" in roles else ["user"])]
+    unused, ports = dict(addresses or {}), free_ports()
+    _check_names([name for name, _ in local])
+    for name in outbound:
+        if name not in parties:
+            raise InputError(f"{option('outbound')}: no party here is called {name!r}")
+        if name in unused:
+            raise InputError(f"{option('addresses')}: {name} is outbound, so it has no address")
+
+    def address(name: str, scheme: str) -> str:
+        return unused.pop(name, f"{scheme}://127.0.0.1:{next(ports)}")
+
+    everyone = list(requests)
+    for name, role in local:
+        if role == "user":
+            kit = Kit.create(folder / name, name, role, None, address("gateway", "http"))
+        elif name in outbound:
+            kit = Kit.create(folder / name, name, role, None, outbound=True)
+        else:
+            kit = Kit.create(folder / name, name, role, address(name, "https" if tls else "http"))
+        everyone.append(kit.request)
+    if unused:
+        raise InputError(f"{option('addresses')}: no service here is called {next(iter(unused))!r}")
+    for member in everyone:
+        check_tls(member, tls)
+    return Organiser.found(folder, settings, everyone, quorum, hiding)
+
+
+def check_tls(member: Identity, tls: bool) -> None:
+    if tls and member.address and not member.address.startswith("https://"):
+        raise InputError(f"{member.name}'s address must be https://, unless `init` has --no-tls")
+
+
+def _check_names(names: list[str]) -> None:
+    for number, name in enumerate(names):
+        if name.lower() in (*_RESERVED, *map(str.lower, names[:number])):
+            raise InputError(f"the name {name!r} is taken; choose another")

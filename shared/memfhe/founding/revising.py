@@ -1,0 +1,70 @@
+"""Revisions of what a federation has from its sites' data. Each gives back its notes."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from memfhe.crypto.names import Release
+from memfhe.errors import InputError
+from memfhe.founding.creating import settings_for
+from memfhe.founding.sites import Sites
+from memfhe.model.linear.hiding import Hiding
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.remedies import option
+from memfhe.settings.describing import described
+from memfhe.settings.extending import extend_settings
+
+
+def extend(
+    organiser: Organiser,
+    sites: Sites,
+    classes: Sequence[str],
+    values: Iterable[tuple[str, Iterable[str]]],
+) -> list[str]:
+    """Add these classes and these categories' values, and those that the sites have."""
+    old, summaries = organiser.federation.settings, sites.by_name.values()
+    disagreements, categories = sites.compare_with(organiser.federation), dict[str, list[str]]()
+    for column, some in [*values, *(item for s in summaries for item in s.categories.items())]:
+        categories.setdefault(column, []).extend(some)
+    new = extend_settings(old, [*classes, *(c for s in summaries for c in s.classes)], categories)
+    if new.digest == old.digest:
+        ways = f"{option('classes')}, {option('values')} or {option('like')}"
+        raise InputError(f"nothing is new; name what is with {ways}")
+    organiser.revise(new)
+    return disagreements
+
+
+def describe(organiser: Organiser, table: Path) -> None:
+    old = organiser.federation.settings
+    if (new := described(old, table, organiser.federation.parties)).glossary == old.glossary:
+        raise InputError("those are the descriptions that the federation has")
+    organiser.revise(new)
+
+
+def choose_anew(organiser: Organiser, sites: Sites, **choices: Any) -> list[str]:
+    """`choices` are those of `settings_for`."""
+    old = organiser.federation
+    settings, notes = settings_for(sites, old.parties, **choices)
+    if settings.digest == old.settings.digest:
+        raise InputError("those are the settings that the federation has")
+    if not choices.get("describe") and old.settings.glossary != settings.glossary:
+        settings = settings.model_copy(update={"glossary": old.settings.glossary})
+        kept = "the units and descriptions stay as they were"
+        notes.append(f"{kept}; {option('describe')} replaces them")
+    notes += sites.compare(settings.glossary)
+    organiser.revise(settings, hiding=old.hiding and Hiding.of(sites.merged, settings, old.release))
+    return notes
+
+
+def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> list[str]:
+    """Without samples, a federation that hides rows already keeps its class statistics."""
+    old, notes = organiser.federation, []
+    if old.hiding and not sites.samples:
+        new = old.hiding.model_copy(update={"release": release or old.release})
+    else:
+        notes = sites.compare(old.settings.glossary)
+        new = Hiding.of(sites.merged, old.settings, release or old.release)
+    if new == old.hiding:
+        raise InputError("the federation hides rows in just that way already")
+    organiser.revise(hiding=new)
+    return notes + new.notes(old.settings)

@@ -1,0 +1,93 @@
+"""What a federation is founded on: rows or summaries, each from one site."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+from memfhe import data
+from memfhe.agreement.sites import against_federation, between_sites, refuse_disagreements
+from memfhe.arrays import Frame
+from memfhe.data import Dataset
+from memfhe.errors import InputError
+from memfhe.protocol.members.federation import Federation, JoinRequest
+from memfhe.remedies import option
+from memfhe.settings.glossary import Glossary
+from memfhe.summaries.merging import merge_summaries
+from memfhe.summaries.summary import Summary
+
+Sample = Dataset | Frame | str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Sites:
+    """No sample is read until it is needed, and then only once."""
+
+    samples: Sequence[Sample] = ()
+    read: Callable[[Any], Dataset] | None = None  # for a data frame, or a file that is no summary
+    strict: bool = False  # whether a disagreement is an error
+    known: Mapping[str, Summary] = field(default_factory=dict)  # more sites, as from join requests
+
+    @cached_property
+    def by_name(self) -> dict[str, Summary]:
+        """A name that comes again gets a number."""
+        sites, seen = {}, Counter[str]()
+        for number, sample in enumerate(self.samples, 1):
+            name = str(sample) if isinstance(sample, str | PathLike) else f"sample {number}"
+            seen[name] += 1
+            sites[f"{name} ({seen[name]})" if seen[name] > 1 else name] = self._summary(sample)
+        return sites | dict(self.known)
+
+    @cached_property
+    def merged(self) -> Summary:
+        if not (sites := self.by_name):
+            raise InputError(
+                f"{option('like')} is needed: a sample of the data, or each party's summary"
+            )
+        return merge_summaries([*sites.values()], [*sites])
+
+    @property
+    def has_summaries(self) -> bool:
+        return bool(self.known) or any(map(is_summary, self.samples))
+
+    def compare(self, glossary: Glossary | None = None) -> list[str]:
+        """The disagreements between the sites."""
+        return self._allowed(between_sites(self.by_name, glossary, self.merged))
+
+    def compare_with(self, federation: Federation) -> list[str]:
+        """Those of each site with a federation that it comes to."""
+        sites, rules = self.by_name.items(), (federation.settings, federation.hiding)
+        return self._allowed([note for site in sites for note in against_federation(*site, *rules)])
+
+    def _allowed(self, disagreements: list[str]) -> list[str]:
+        refuse_disagreements(disagreements if self.strict else [])
+        return disagreements
+
+    def _summary(self, sample: Sample) -> Summary:
+        if is_summary(sample):
+            return _load_summary(Path(cast(str, sample)))
+        rows = sample if isinstance(sample, Dataset) else (self.read or data.read_dataset)(sample)
+        return Summary.of(rows, class_statistics=True)
+
+
+def is_summary(sample: Sample) -> bool:
+    """Or a join request, which may hold one."""
+    if not (isinstance(sample, str | PathLike) and (path := Path(sample)).is_file()):
+        return False
+    return _start(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+
+
+def _load_summary(path: Path) -> Summary:
+    if JoinRequest.FORMAT.encode() not in _start(path):
+        return Summary.load(path)
+    if (summary := JoinRequest.load(path).summary) is None:
+        raise InputError(f"{path} is a join request without a summary")
+    return summary
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(100).partition(b",")[0]

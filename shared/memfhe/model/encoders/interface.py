@@ -1,0 +1,72 @@
+"""What an encoder is: a public rule from a row to its features, which the user encrypts.
+
+The federation file pins it, and every member works it out alike. All that is private is then a
+party's weights for those features.
+"""
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from memfhe.arrays import Floats
+from memfhe.errors import SetupError
+
+STAND_INS = 3000
+_PROBES = 4
+_TOLERANCE = 1e-5  # far below the rounding of a feature, and far above that of the arithmetic
+_ROWS_AT_ONCE = 256
+
+
+class Encoder(ABC):
+    """Making one does no work, as the cloud wants only its `width`.
+
+    `digest` is its name in weights and requests. `pinned` is its `probe` as the organiser found it.
+    """
+
+    def __init__(self, width: int, digest: str, pinned: Sequence[float] | None = None) -> None:
+        self.width, self.digest, self._unchecked = width, digest, pinned
+
+    @abstractmethod
+    def _encode(self, scaled: Floats) -> Floats:
+        """A few rows' features. No row's may be longer than the circuit's `LONGEST_FEATURES`."""
+
+    @abstractmethod
+    def _stand_ins(self, purpose: str, count: int) -> Floats:
+        """Made-up rows like the federation's, which every member draws alike from `normals`."""
+
+    def __call__(self, scaled: Floats) -> Floats:
+        """The features of scaled rows, of shape (n_samples, width)."""
+        if (pinned := self._unchecked) is not None:
+            if len(pinned) != _PROBES or not np.abs(self.probe() - pinned).max() < _TOLERANCE:
+                raise SetupError(
+                    "this installation works out other features for hidden rows than the "
+                    "organiser's did, which would give wrong labels; check memfhe and NumPy at both"
+                )
+            self._unchecked = None
+        features = np.empty((len(scaled), self.width))
+        for start in range(0, len(scaled), _ROWS_AT_ONCE):
+            features[start:][:_ROWS_AT_ONCE] = self._encode(scaled[start:][:_ROWS_AT_ONCE])
+        return features
+
+    @cached_property
+    def moments(self) -> Floats:
+        """G, the mean of φφᵀ over stand-ins. It keeps a party's sums low away from its rows."""
+        features = self(self._stand_ins("stand-ins", STAND_INS))
+        return features.T @ features / STAND_INS
+
+    def probe(self) -> Floats:
+        """A few numbers that depend on all of φ, by which members find out if theirs differs."""
+        return self._encode(self._stand_ins("probes", _PROBES)) @ normals("probe", (self.width,))
+
+
+def normals(purpose: str, shape: tuple[int, ...]) -> Floats:
+    """By Box and Muller, from SHAKE-256: NumPy does not promise to keep its generators' streams."""
+    stream = hashlib.shake_256(f"memfhe shared mapping 1 {purpose}".encode())
+    words = np.frombuffer(stream.digest(8 * math.prod(shape)), "<u4").reshape(*shape, 2)
+    radial, angular = np.moveaxis((words + 0.5) * 2.0**-32, -1, 0)
+    normals: Floats = np.sqrt(-2 * np.log(radial)) * np.cos(2 * np.pi * angular)
+    return normals

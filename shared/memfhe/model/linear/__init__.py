@@ -1,0 +1,1 @@
+"""The model for hidden rows: each party's weights, times an encoder's features, added up."""

@@ -1,0 +1,122 @@
+"""The part of a federation file that lets users hide their rows."""
+
+from collections.abc import Collection
+from functools import cached_property
+from typing import Self
+
+from memfhe.arrays import Array, Floats, Integers
+from memfhe.crypto.names import Release
+from memfhe.crypto.summed.parameters import MAX_COMPARED_CLASSES
+from memfhe.data.names import column_key, listing
+from memfhe.errors import InputError
+from memfhe.formats import Record
+from memfhe.model.encoders.interface import Encoder
+from memfhe.model.encoders.population import Population
+from memfhe.model.encoders.shared_mapping import SharedMapping
+from memfhe.model.linear.sums import probabilities
+from memfhe.settings.choosing import scaled_statistics
+from memfhe.settings.record import Settings
+from memfhe.settings.rows import scale_rows
+from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
+from memfhe.summaries.summary import Summary
+
+Scores = list[dict[str, float]]
+"""For each row, a number for each class."""
+
+
+class Hiding(Record):
+    """It is no part of the settings' digest, so that adding it leaves models and keys valid."""
+
+    release: Release  # the most that a user may get
+    population: Population
+    probe: tuple[float, ...]  # as the organiser's encoder gave it
+
+    @classmethod
+    def of(cls, summary: Summary, settings: Settings, release: Release = "labels") -> Self:
+        if reason := obstacle(summary, settings, release):
+            raise InputError(f"rows cannot be hidden: {reason}")
+        statistics = scaled_statistics(settings, summary)
+        population = Population.of(statistics, settings.classes, settings.two_valued)
+        probe = SharedMapping(population).probe().round(8).tolist()
+        return cls(release=release, population=population, probe=probe)
+
+    @cached_property
+    def encoder(self) -> Encoder:
+        return SharedMapping(self.population, pinned=self.probe)
+
+    def features(self, settings: Settings, rows: Array) -> Floats:
+        """Of coded rows."""
+        return self.encoder(scale_rows(settings, rows))
+
+    def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
+        """The classes that hidden rows can get: all but a label that only ever means unsure."""
+        real = {*held, *self.population.known}
+        classes = enumerate(settings.classes)
+        return [index for index, name in classes if index in real or name != settings.unsure]
+
+    def probabilities(self, settings: Settings, sums: Integers, held: Collection[int]) -> Scores:
+        shares = probabilities(self.population.counts, sums, held)
+        return by_name(settings, shares, self.answers(settings, held))
+
+    def notes(self, settings: Settings) -> list[str]:
+        """What it reveals, and where it may do badly."""
+        notes = [
+            "to hide rows, the federation file shows every member each class's row count and mean, "
+            "and the covariance within classes, over all the samples together"
+        ]
+        if self.release == "scores":
+            notes.append(
+                "with scores, a user can work out the parties' summed weights from about 1,000 "
+                "rows, so parties should limit each user's rows"
+            )
+        known = self.population.known
+        if unknown := [settings.classes[c] for c in self.answers(settings) if c not in known]:
+            notes.append(
+                f"there are no class statistics for {listing(unknown)}, so hidden rows may often "
+                "miss those classes"
+            )
+        return notes
+
+    def check_fits(self, settings: Settings) -> None:
+        """Raises `ValueError`, as a record's own checks do."""
+        population = self.population
+        if population.width > settings.width or len(population.counts) > len(settings.classes):
+            raise ValueError("the class statistics are not of these settings")
+        if reason := _too_many_classes(settings, self.release):
+            raise ValueError(f"rows cannot be hidden: {reason}")
+
+
+def obstacle(summary: Summary, settings: Settings, release: Release = "labels") -> str | None:
+    """Why such a federation cannot hide rows, if it cannot."""
+    if settings.image:
+        return "they are images, which the shared mapping classifies badly"
+    if (width := max(settings.width, len(summary.columns()))) > MOST_COLUMNS:
+        return f"they have {width} columns, with categories' values, and {MOST_COLUMNS} is the most"
+    if settings.scaling.kind != "standard":
+        return "the shared mapping needs the standard scaling"
+    if len(settings.classes) < 2:
+        return "there is only one class"
+    if reason := _too_many_classes(settings, release):
+        return reason
+    if odd := set(map(column_key, summary.features)) ^ set(map(column_key, settings.features)):
+        return f"the data and the federation differ in the features {listing(sorted(odd))}"
+    if summary.class_statistics is None:
+        return (
+            "that needs class statistics: summaries made with --class-statistics, "
+            f"or a sample with a class of {FEWEST_ROWS} rows or more"
+        )
+    return None
+
+
+def by_name(settings: Settings, values: Floats, classes: list[int]) -> Scores:
+    names = [settings.classes[index] for index in classes]
+    return [dict(zip(names, row, strict=True)) for row in values[:, classes].tolist()]
+
+
+def _too_many_classes(settings: Settings, release: Release) -> str | None:
+    if release == "labels" and (count := len(settings.classes)) > MAX_COMPARED_CLASSES:
+        return (
+            f"there are {count} classes, and the cloud compares {MAX_COMPARED_CLASSES} at most, "
+            "unless scores are released"
+        )
+    return None

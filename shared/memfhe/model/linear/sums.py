@@ -1,0 +1,51 @@
+"""The linear model's rule in the clear, on the whole numbers that are encrypted.
+
+A class's *sum* is its weights at all the voting parties, times a row's features.
+"""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from memfhe.arrays import Floats, Integers
+from memfhe.crypto.summed import parameters
+from memfhe.crypto.summed.parameters import FEATURE_SCALE, UNITS, WEIGHT_SCALE
+from memfhe.summaries.class_statistics import FEWEST_ROWS
+
+_LEAST_SHARES = 0.02  # of all the classes together, so that none is ruled out
+
+
+def clear_sums(features: Floats, weights: Integers) -> Integers:
+    """Of shape (rows, classes), from weights of shape (classes, features)."""
+    exact = np.rint(features * FEATURE_SCALE) @ weights.T  # far below 2^53
+    sums: Integers = exact.astype(np.int64)
+    return sums
+
+
+def could_overflow(weights: Integers, parties: int) -> bool:
+    """Whether two sums could lie too far apart to compare, if all parties had such weights."""
+    longest = np.linalg.norm(weights, axis=1).max() / WEIGHT_SCALE
+    reach = parties * longest * parameters.LONGEST_FEATURES + parameters.MOST_FAVOUR
+    return bool(2 * reach * UNITS >= parameters.SUM_MODULUS // 2)
+
+
+def class_weights(founding: Sequence[int], classes: int) -> tuple[Floats, Floats]:
+    """From the `founding` classes' counts: each class's, and its weight v, which favours rare ones.
+
+    Classes that were added later get the least count, and leave the others as they are.
+    """
+    counts = np.array([*founding, *[FEWEST_ROWS] * (classes - len(founding))], float)
+    weights, first = counts**-0.3, slice(len(founding))
+    return counts, weights * counts[first].sum() / (weights * counts)[first].sum()
+
+
+def probabilities(counts: Sequence[int], sums: Integers, held: Collection[int]) -> Floats:
+    """From sums of shape (rows, classes), with their favour to rare classes taken out again.
+
+    A class that no voter has gets 0.
+    """
+    _, weights = class_weights(counts, classes := sums.shape[1])
+    shares = (sums / UNITS / weights).clip(_LEAST_SHARES / len(held))
+    shares *= np.isin(range(classes), list(held))
+    normalised: Floats = shares / shares.sum(axis=1, keepdims=True)
+    return normalised

@@ -1,1 +1,0 @@
-"""What turns a raw row into features, and a reconstruction error into a score."""

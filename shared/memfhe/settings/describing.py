@@ -1,0 +1,93 @@
+"""The organiser's table of units and descriptions."""
+
+import re
+from collections.abc import Collection
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+
+from memfhe.data.names import LABEL_NAMES, column_key, label_key, listing, tidy
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.doubts import Ambiguity
+from memfhe.data.reader.formats.opening import read_table
+from memfhe.errors import DataError
+from memfhe.settings.glossary import LONGEST_WORDS, Glossary, Term
+from memfhe.settings.record import Settings
+
+_HEADINGS = {
+    "column": ("column", "name", "variable", "feature", "field"),
+    "unit": ("unit", "units"),
+    "description": ("description", "meaning", "label"),
+    "values": ("values", "codes"),
+}
+_FORM = "a header such as column,unit,description,values, and then a row for each column"
+
+
+def described(
+    settings: Settings, path: str | PathLike[str], parties: Collection[str] = ()
+) -> Settings:
+    """With the table's glossary. The one row that is of no feature or party is the label's."""
+    features = {column_key(name): name for name in settings.features}
+    terms, others, members = dict[str, Term](), dict[str, Term](), dict[str, str]()
+    for name, term in _read_terms(Path(path)).items():
+        if (key := column_key(name)) in features:
+            terms[features[key]] = term
+        elif name in parties:
+            members[name] = term.description
+        elif key not in LABEL_NAMES and (near := get_close_matches(key, features, 1, 0.8)):
+            raise DataError(f"{path}: there is no feature {name!r}; is it {features[near[0]]!r}?")
+        else:
+            others[name] = term
+    if len(others) > 1:
+        raise DataError(
+            f"{path}: only the label's row may be of no feature, but {listing([*others])} are; the "
+            f"features are {listing(settings.features)}"
+        )
+    name, label = next(iter(others.items()), ("", Term()))
+    classes = {label_key(known): known for known in settings.classes}
+    if unknown := [code for code in label.values if label_key(code) not in classes]:
+        raise DataError(
+            f"{path}: {name!r} is no feature, so it is the label, but the classes are "
+            f"{listing(settings.classes)} and not {listing(unknown)}"
+        )
+    meanings = {classes[label_key(code)]: meaning for code, meaning in label.values.items()}
+    glossary = Glossary(
+        columns=terms, label=label.description or name, classes=meanings, parties=members
+    )
+    return settings.model_copy(update={"glossary": glossary})
+
+
+def _read_terms(path: Path) -> dict[str, Term]:
+    try:
+        table = read_table(path, ReadOptions(header=True), Schema())
+    except Ambiguity as error:  # the options that it would advise are for data
+        raise DataError(f"{str(error).partition(';')[0]}; it needs UTF-8, {_FORM}") from None
+    places = {
+        field: next(table.keys.index(heading) for heading in headings if heading in table.keys)
+        for field, headings in _HEADINGS.items()
+        if {*headings} & {*table.keys}
+    }
+    if "column" not in places or len(places) == 1:
+        raise DataError(f"{path} needs {_FORM}; it has the columns {listing(table.names)}")
+    terms: dict[str, Term] = {}
+    for row, cells in enumerate(zip(*map(table.text, places.values()), strict=True)):
+        fields = dict(zip(places, map(tidy, cells), strict=True))
+        place, name = table.place(row, places["column"]), fields.pop("column")
+        if not name or column_key(name) in map(column_key, terms):
+            raise DataError(f"{place}: {'that column is there twice' if name else 'it is empty'}")
+        if not all(
+            text.isprintable() and len(text) <= LONGEST_WORDS for text in (name, *fields.values())
+        ):
+            raise DataError(
+                f"{place}: a cell has over {LONGEST_WORDS} characters, or an invisible one"
+            )
+        terms[name] = Term(values=_codes(fields.pop("values", ""), place), **fields)
+    return terms
+
+
+def _codes(text: str, place: str) -> dict[str, str]:
+    """As in 0=female; 1=male. A comma separates too, where a code follows it."""
+    parts = [part for part in re.split(r"[;|]|,(?=[^,=]*=)", text) if part.strip()]
+    if not all("=" in part for part in parts):
+        raise DataError(f"{place}: the values {text!r:.60} are not of the form 0=no; 1=yes")
+    return {code.strip(): meaning.strip() for code, _, meaning in (p.partition("=") for p in parts)}

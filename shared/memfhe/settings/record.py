@@ -1,0 +1,159 @@
+"""The settings under which parties' scores are comparable."""
+
+from functools import cached_property
+from itertools import compress
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+
+from memfhe.arrays import Array, Integers
+from memfhe.crypto.votes import Shape
+from memfhe.data.columns import Column
+from memfhe.data.names import label_key, listing
+from memfhe.data.options import Schema
+from memfhe.digests import Digest, settings_digest
+from memfhe.errors import InputError
+from memfhe.formats import Record
+from memfhe.settings.glossary import Glossary
+from memfhe.settings.membership import MappingKind
+from memfhe.settings.projection import Projection
+from memfhe.settings.scaling import Indicator, Scaling
+from memfhe.settings.score_code import ScoreCode
+from memfhe.summaries.moments import Moments
+
+UNSURE_SHARE = 0.99
+_FOUNDING_ROWS = 1000  # a guess, as the settings do not say
+_SINCE_2 = ["black", "mapping", "projection", "indicators", "categories", "fill_values"]
+_SINCE_2 += ["unsure", "unsure_share", "earlier"]
+
+
+class Settings(Record):
+    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | {"glossary": 4}
+
+    classes: tuple[str, ...] = Field(min_length=1)
+    features: tuple[str, ...] = Field(min_length=1)
+    scaling: Scaling
+    encoding: ScoreCode = ScoreCode()
+    # Where a row is an image, these tell readers how to fit others to it. No score depends on them.
+    image: tuple[PositiveInt, ...] | None = None
+    white: float | None = None
+    black: float | None = None
+    mapping: MappingKind = "paper"
+    categories: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    indicators: tuple[Indicator, ...] = ()  # the columns that follow the numeric features
+    fill_values: tuple[float, ...] | None = None  # for missing numbers; without, they are refused
+    projection: Projection | None = None
+    # A party votes `unsure` when a row fits worse than that share of its own held-out rows do.
+    unsure: str | None = None
+    unsure_share: float = Field(default=UNSURE_SHARE, gt=0, lt=1)
+    earlier: tuple[Digest, ...] = ()  # of the settings that these only add to
+    glossary: Glossary = Glossary()
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        width = len(self.features)
+        if not width == len(self.scaling.offset) == len(self.scaling.scale):
+            raise ValueError("the scaling does not have one entry for each feature")
+        if len(set(self.classes)) < len(self.classes):
+            raise ValueError("a class is listed twice")
+        if self.white is not None and self.white <= (self.black or 0):
+            raise ValueError("white must be greater than black")
+        if self.fill_values is not None and len(self.fill_values) != width:
+            raise ValueError("the fill values are not one for each feature")
+        if not {*self.categories, *(i.feature for i in self.indicators)} <= set(self.features):
+            raise ValueError("a category or an indicator is not of a feature")
+        values = [(name, value) for name, values in self.categories.items() for value in values]
+        indicated = {(i.feature, i.value) for i in self.indicators if i.value is not None}
+        if len(values) != len(indicated) or set(values) != indicated:
+            raise ValueError("the categories' values do not have one indicator each")
+        if self.projection and len(self.projection.weights) > self.width:
+            raise ValueError("the projection is wider than the rows")
+        if self.unsure not in (None, *self.classes):
+            raise ValueError("the unsure label is not a class")
+        return self
+
+    @cached_property
+    def digest(self) -> str:
+        return settings_digest(self.model_dump() | {"unsure_share": self.unsure_share})
+
+    def accepts(self, digest: str) -> bool:
+        """Whether rows coded, and models trained, under that digest count as valid here.
+
+        That is the organiser's word, which a party's kit checks before it takes a revision.
+        """
+        return digest == self.digest or digest in self.earlier
+
+    def shape(self, rows: int = 1, parties: int = 1) -> Shape:
+        """Of a query on shown rows."""
+        return Shape(self.encoding.bits, len(self.classes), rows, parties)
+
+    @property
+    def width(self) -> int:
+        """Of a scaled row."""
+        return len(self.numeric) + len(self.indicators)
+
+    @property
+    def booleans(self) -> list[str]:
+        """Nothing names them, but their variance shows that they are 0 or 1."""
+        return [*compress(self.features, self.founding.takes_only(0))]
+
+    @property
+    def two_valued(self) -> dict[int, tuple[float, float]]:
+        """The places of the booleans and indicators in a scaled row, and what 0 and 1 become."""
+        mean, deviation = np.array([*self.moments().values()]).T
+        places = np.flatnonzero(Moments(np.ones(self.width), mean, deviation).takes_only(0))
+        return {j: (-mean[j] / deviation[j], (1 - mean[j]) / deviation[j]) for j in places.tolist()}
+
+    @property
+    def fills(self) -> bool:
+        return self.fill_values is not None
+
+    @property
+    def data_schema(self) -> Schema:
+        means = self.scaling.offset if self.scaling.kind == "standard" else self.fill_values
+        return Schema(
+            self.features,
+            self.classes,
+            means,
+            self.image,
+            self.white,
+            categories=self.categories,
+            fills=self.fills,
+            black=self.black,
+        )
+
+    @property
+    def founding(self) -> Moments:
+        """Of the founding rows. Only the standard scaling has them, if a column varies."""
+        mean, deviation = np.array([self.scaling.offset, self.scaling.scale])
+        known = (deviation != 1) & (self.scaling.kind == "standard")
+        return Moments(known * float(_FOUNDING_ROWS), mean, deviation)
+
+    @property
+    def titles(self) -> list[str]:
+        """The features as notes name them."""
+        return [*map(self.glossary.title, self.features)]
+
+    def class_indices(self, labels: Array) -> Integers:
+        """A label matches its class in any spelling that the reader would take for it."""
+        written = list(map(str, labels))
+        by_key = {label_key(name): number for number, name in enumerate(self.classes)}
+        index = {label: by_key.get(label_key(label)) for label in dict.fromkeys(written)}
+        index |= {name: number for number, name in enumerate(self.classes)}
+        if unknown := [label for label, number in index.items() if number is None]:
+            raise InputError(f"the federation has no class {listing(unknown)}")
+        return np.array([index[label] for label in written])
+
+    def class_named(self, label: object) -> str:
+        return self.classes[int(self.class_indices(np.array([label], object))[0])]
+
+    def moments(self) -> dict[Column, tuple[float, float]]:
+        """The offset and the scale of each column of a scaled row."""
+        offset, scale = self.scaling.offset, self.scaling.scale
+        numbers = {Column(self.features[j]): (offset[j], scale[j]) for j in self.numeric}
+        return numbers | {i.column: (i.share, i.deviation) for i in self.indicators}
+
+    @property
+    def numeric(self) -> list[int]:
+        return [place for place, name in enumerate(self.features) if name not in self.categories]

@@ -1,0 +1,1 @@
+"""What a site publishes of its rows, and how several sites' figures become one."""

@@ -1,0 +1,5 @@
+from .client import AsyncClient as AsyncClient
+from .estimator import FederatedClassifier as FederatedClassifier
+from .keyring import Keyring as Keyring
+from .prediction import Prediction as Prediction
+from .sync import Client as Client

@@ -1,0 +1,118 @@
+"""A query's options as they are met under one revision of the federation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self, get_args
+
+import numpy as np
+
+from memfhe.arrays import Integers
+from memfhe.crypto.circuits import CIRCUITS, HIDING_CIRCUIT
+from memfhe.crypto.interface import Circuit
+from memfhe.crypto.names import Release
+from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
+from memfhe.crypto.votes import Shape
+from memfhe.errors import InputError
+from memfhe.protocol.members.federation import Federation
+from memfhe.remedies import option
+from memfhe.settings.record import Settings
+from memfhe_user.options import Amounts, QueryOptions
+
+
+@dataclass(frozen=True, eq=False)
+class QuerySetup:
+    federation: Federation
+    options: QueryOptions
+    parties: list[str]
+    quorum: int
+    hidden: bool
+    release: Release
+    offsets: Integers  # what the favour adds to each class's sum
+    circuit: Circuit = HIDING_CIRCUIT  # for shown rows, the batch chooses another
+
+    @classmethod
+    def of(cls, options: QueryOptions, federation: Federation) -> Self:
+        """An error if the options cannot be met."""
+        if options.circuit not in (names := ("auto", *CIRCUITS)):
+            raise InputError(f"the circuit must be {', '.join(names[:-1])} or {names[-1]}")
+        if options.release not in (None, *get_args(Release)):
+            raise InputError("the release must be labels or scores")
+        release = _release(options, federation) if (hidden := hides(options, federation)) else None
+        offsets = _offsets(options.favour or {}, federation.settings)
+        asked = sorted(set(federation.parties if options.parties is None else options.parties))
+        if unknown := [name for name in asked if name not in federation.parties]:
+            raise InputError(f"the federation has no party {unknown[0]!r}")
+        quorum = federation.quorum if options.quorum is None else options.quorum
+        if not federation.quorum <= quorum <= len(asked):
+            raise InputError(
+                f"a quorum of {quorum} is not possible: the federation's least is "
+                f"{federation.quorum}, and {len(asked)} parties are asked"
+            )
+        return cls(federation, options, asked, quorum, hidden, release or "labels", offsets)
+
+    def shape(self, rows: int) -> Shape:
+        return self.federation.shape(rows, len(self.parties), self.release)
+
+    @property
+    def rule(self) -> list[object]:
+        """What else the answers to hidden rows depend on, and so must not change within a batch."""
+        if not (self.hidden and (hiding := self.federation.hiding)):
+            return []
+        offsets = np.trim_zeros(self.offsets, "b")  # classes may be added
+        return [hiding.encoder.digest, self.release, offsets.tolist()]
+
+
+def needs_hiding(options: QueryOptions) -> str | None:
+    """An option that only hidden rows can meet, if there is one."""
+    given = {
+        option("hide_rows", True): options.hide_rows,
+        f"the {HIDING_CIRCUIT.name} circuit": options.circuit == HIDING_CIRCUIT.name,
+        option("favour"): options.favour,
+        option("release", "scores"): options.release == "scores",
+    }
+    return next((words for words, value in given.items() if value), None)
+
+
+def hides(options: QueryOptions, federation: Federation) -> bool:
+    """Where rows can be hidden, nothing but `show_rows` shows them."""
+    if not isinstance(options.show_rows, bool | np.bool_):  # "no" would count as true
+        raise InputError("show_rows must be True or False")
+    if (need := needs_hiding(options)) and options.show_rows:
+        raise InputError(f"{need} does not go with {option('show_rows', True)}")
+    if need and federation.hiding is None:
+        raise InputError(
+            f"{need} needs a federation that hides rows, and this one does not; "
+            "its organiser can run `memfhe revise hide-rows`"
+        )
+    hidden = federation.hiding is not None and not options.show_rows
+    if hidden and options.circuit not in ("auto", HIDING_CIRCUIT.name):
+        raise InputError(
+            f"the {options.circuit} circuit shows the rows to the parties, and this federation "
+            f"hides them; add {option('show_rows', True)} if you mean that"
+        )
+    return hidden
+
+
+def _release(options: QueryOptions, federation: Federation) -> Release:
+    """By default, all that the federation releases."""
+    release = options.release or federation.release
+    if release not in ("labels", federation.release):
+        raise InputError("this federation releases only labels, and no scores")
+    if not HIDING_CIRCUIT.rows_per_query(federation.shape(1, 1, release)):
+        raise InputError("this federation has too many classes to give labels without scores")
+    return release
+
+
+def _offsets(favour: Amounts, settings: Settings) -> Integers:
+    if not isinstance(favour, Mapping):
+        raise InputError("the favour must be a dict from classes to amounts")
+    offsets = np.zeros(len(settings.classes), np.int64)
+    indices = settings.class_indices(np.array(list(favour), object)).tolist()
+    if len(set(indices)) < len(indices):
+        raise InputError("a class is favoured twice")
+    for index, amount in zip(indices, favour.values(), strict=True):
+        if not (isinstance(amount, Real) and abs(amount) <= MOST_FAVOUR):
+            raise InputError(f"a favour is a number from -{MOST_FAVOUR} to {MOST_FAVOUR}")
+        offsets[index] = round(amount * UNITS)
+    return offsets
