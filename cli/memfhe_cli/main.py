@@ -4,7 +4,6 @@ import atexit
 import errno
 import gc
 import io
-import logging
 import os
 import signal
 import sys
@@ -26,14 +25,17 @@ def run() -> NoReturn:
     atexit.register(gc.freeze)  # collecting garbage on the way out takes a tenth of a short command
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # labels are in any script, whatever the locale
-    logging.basicConfig(format="memfhe: %(message)s")
-    logging.getLogger("memfhe_user").setLevel(logging.INFO)
     with left_out("httpx._main"):  # its command line, which loads click, rich and Pygments
-        sys.exit(main(sys.argv[1:]))
+        sys.exit(main(sys.argv[1:], logs=True))
 
 
-def main(argv: Sequence[str]) -> int:
+def main(argv: Sequence[str], logs: bool = False) -> int:
     arguments = build_parser().parse_args(argv)
+    if logs:
+        import logging  # which takes a quarter of the time of `--help`
+
+        logging.basicConfig(format="memfhe: %(message)s")
+        logging.getLogger("memfhe_user").setLevel(logging.INFO)
     try:
         with closing_notes(), wording(as_flags):
             arguments.run(arguments)

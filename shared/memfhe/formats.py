@@ -20,7 +20,9 @@ class Record(pydantic.BaseModel):
     it has its default, so whoever uses nothing new writes what earlier releases read.
     """
 
-    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
+    )
 
     ADDED: ClassVar[Mapping[str, int]] = {}
 

@@ -15,6 +15,7 @@ from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import write_atomically
 from memfhe.formats import Document
+from memfhe.protocol.members.kit import Kit
 from memfhe.settings.extending import added_values
 from memfhe_user.answers import Answer
 from memfhe_user.query_setup import QuerySetup
@@ -83,6 +84,15 @@ class Journal:
         for row in rows:
             digest.update(row.astype("<f8").tobytes())
         return _Header(batch=digest.hexdigest())
+
+
+def journal_for(kit: Kit, data: Path, resume: bool) -> Path:
+    """Where a kit keeps the answers for a file. Unless it is to `resume`, none are there."""
+    name = hashlib.sha256(bytes(data.resolve())).hexdigest()[:16]
+    path = kit.state_folder / "batches" / f"{name}.jsonl"
+    if not resume:
+        path.unlink(missing_ok=True)
+    return path
 
 
 def finished_rows(path: Path) -> int:

@@ -17,7 +17,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.founding.sites import is_summary
+    from memfhe.summaries.summary import is_summary
     from memfhe_cli.output.inspection import one_file, side_by_side
 
     if len(arguments.data) > 1 or is_summary(arguments.data[0]):

@@ -33,11 +33,8 @@ def run(arguments: Namespace) -> None:
     else:
         keyring = old
         note("the kit already has keys; --replace makes new ones")
-    report(
-        arguments,
-        {"key_id": keyring.key_id, "protected": keyring.protected},
-        f"Key {keyring.key_id}, {'with' if keyring.protected else 'without'} a passphrase",
-    )
+    line = f"Key {keyring.key_id}, {'with' if keyring.protected else 'without'} a passphrase"
+    report(arguments, {"key_id": keyring.key_id, "protected": keyring.protected}, line)
 
 
 def _new_passphrase() -> str:

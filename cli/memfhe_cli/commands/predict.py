@@ -1,6 +1,5 @@
 """`predict`: classify rows under encryption."""
 
-import hashlib
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -25,18 +24,14 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from memfhe.data.export import predictions_csv, spreadsheet_bytes
     from memfhe.files import require_writable, write_atomically
+    from memfhe_user.journal import journal_for
 
     kit = kit_from(arguments, "user")
     schema = kit.federation.settings.data_schema
     data = read(arguments.data, read_options(arguments), schema, labelled=False)
     if arguments.output and arguments.output.exists() and arguments.output.samefile(arguments.data):
         raise InputError("--output would overwrite the data")
-    name = hashlib.sha256(bytes(arguments.data.resolve())).hexdigest()[:16]
-    journal = kit.state_folder / "batches" / f"{name}.jsonl"
-    if journal.exists() and not arguments.resume:
-        journal.unlink()
-
-    failure = None
+    journal, failure = journal_for(kit, arguments.data, arguments.resume), None
     if arguments.output:
         require_writable(arguments.output)  # so that a bad path is found before the work
     try:
@@ -55,11 +50,8 @@ def run(arguments: Namespace) -> None:
         write_atomically(arguments.output, spreadsheet_bytes(csv))
     if arguments.json or not arguments.output:
         ids = None if data.ids is None else list(data.ids)
-        report(
-            arguments,
-            vars(prediction) | {"hidden": prediction.hidden, "ids": ids},
-            csv.removesuffix("\n"),
-        )
+        fields = vars(prediction) | {"hidden": prediction.hidden, "ids": ids}
+        report(arguments, fields, csv.removesuffix("\n"))
 
     if failure:
         left = f"{len(prediction.unfinished_rows)} of {len(data)} rows have no label"
@@ -67,5 +59,5 @@ def run(arguments: Namespace) -> None:
         raise failure
     if prediction.missing:
         note("--resume asks again for just the incomplete rows")
-    elif journal.exists():
-        journal.unlink()
+    else:
+        journal.unlink(missing_ok=True)

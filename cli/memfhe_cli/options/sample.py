@@ -38,7 +38,8 @@ def add_release(parser: ArgumentParser) -> None:
 def sites_from(
     arguments: Namespace, paths: Sequence[Path], known: Mapping[str, Summary] | None = None
 ) -> Sites:
-    from memfhe.founding.sites import Sites, is_summary
+    from memfhe.founding.sites import Sites
+    from memfhe.summaries.summary import is_summary
 
     if all(map(is_summary, paths)):
         note_unused(arguments, "here, as no file of rows is read", *READING)

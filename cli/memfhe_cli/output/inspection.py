@@ -3,7 +3,6 @@
 from argparse import Namespace
 from collections.abc import Sequence
 
-from memfhe.agreement.sites import Sites, between_sites, moments_of, refuse_disagreements, values_of
 from memfhe.data import Dataset
 from memfhe.data.names import column_key, listing
 from memfhe.errors import DataError
@@ -13,7 +12,9 @@ from memfhe_cli.output import note, report, table
 _SHOWN = 40
 
 
-def side_by_side(arguments: Namespace, sites: Sites) -> None:
+def side_by_side(arguments: Namespace, sites: dict[str, Summary]) -> None:
+    from memfhe.agreement.sites import between_sites, moments_of, refuse_disagreements, values_of
+
     try:
         notes = between_sites(sites)
     except DataError as error:  # they cannot be merged, which the table helps to understand

@@ -71,15 +71,8 @@ def simulate(
     notes += untrained_classes(data, test, unsure) if test else []
     if repeats < 1 or (repeats > 1 and test is not None and imagined is None):
         raise InputError("repeats must be 1 or more, and given test rows and sites leave none")
-    settings_of = partial(
-        choose_settings,
-        scaling=scaling,
-        encoding=encoding,
-        mapping=mapping,
-        fills=True,
-        unsure=unsure,
-        unsure_share=unsure_share,
-    )
+    choose = partial(choose_settings, scaling=scaling, encoding=encoding, mapping=mapping)
+    settings_of = partial(choose, fills=True, unsure=unsure, unsure_share=unsure_share)
     method, folds, tested = Method(settings_of, model, privacy, hide_rows), [], []
     for shuffling in range(seed, seed + repeats):
         for train, held_out, rows in _divisions(data, test, shuffling, units):

@@ -17,7 +17,7 @@ from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.remedies import option
 from memfhe.settings.glossary import Glossary
 from memfhe.summaries.merging import merge_summaries
-from memfhe.summaries.summary import Summary
+from memfhe.summaries.summary import Summary, first_field, is_summary
 
 Sample = Dataset | Frame | str | PathLike[str]
 
@@ -73,21 +73,9 @@ class Sites:
         return Summary.of(rows, class_statistics=True)
 
 
-def is_summary(sample: Sample) -> bool:
-    """Or a join request, which may hold one."""
-    if not (isinstance(sample, str | PathLike) and (path := Path(sample)).is_file()):
-        return False
-    return _start(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
-
-
 def _load_summary(path: Path) -> Summary:
-    if JoinRequest.FORMAT.encode() not in _start(path):
+    if JoinRequest.FORMAT.encode() not in first_field(path):
         return Summary.load(path)
     if (summary := JoinRequest.load(path).summary) is None:
         raise InputError(f"{path} is a join request without a summary")
     return summary
-
-
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(100).partition(b",")[0]

@@ -112,16 +112,8 @@ class Settings(Record):
     @property
     def data_schema(self) -> Schema:
         means = self.scaling.offset if self.scaling.kind == "standard" else self.fill_values
-        return Schema(
-            self.features,
-            self.classes,
-            means,
-            self.image,
-            self.white,
-            categories=self.categories,
-            fills=self.fills,
-            black=self.black,
-        )
+        same = ("features", "classes", "image", "white", "categories", "fills", "black")
+        return Schema(means=means, **{name: getattr(self, name) for name in same})
 
     @property
     def founding(self) -> Moments:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
 from typing import ClassVar, Self
 
 import numpy as np
@@ -141,3 +143,15 @@ def _pixel_range(data: Dataset) -> tuple[float | None, float]:
     if data.scan:
         return least, greatest if greatest > least else least + max(abs(least), 1)
     return None, max(greatest, 1.0)
+
+
+def is_summary(sample: object) -> bool:
+    """Whether it is the path of one, or of a join request, which may hold one."""
+    if not (isinstance(sample, str | PathLike) and (path := Path(sample)).is_file()):
+        return False
+    return first_field(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+
+
+def first_field(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(100).partition(b",")[0]

@@ -43,11 +43,13 @@ def unpack_classes(packed: str) -> set[int]:
 
 
 class Request(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class Reply(BaseModel):
     """Unknown fields are ignored, so that a later release can add some."""
+
+    model_config = ConfigDict(defer_build=True)
 
 
 class Problem(Reply):
