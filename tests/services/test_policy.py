@@ -1,5 +1,6 @@
 """A party's own policy: whom it answers, how much, and what its audit log then says."""
 
+import asyncio
 import json
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
@@ -205,8 +206,8 @@ def test_one_user_cannot_push_out_anothers_key(kit):
     party, held = PartyService(kit, PartyConfig()), {}
     for number, user in enumerate(["alice", *["bob"] * 40]):
         key = PublicKey(kit.federation.settings.digest, f"{number:064}", bytes(PublicKey.SIZE))
-        party.put_key(user, key.id, "tournament", key.to_bytes())
+        asyncio.run(party.put_key(user, key.id, "tournament", key.to_bytes()))
         held.setdefault(user, key)
-    assert party.key("alice", held["alice"].id)[1] == held["alice"]
+    assert asyncio.run(party.key("alice", held["alice"].id))[1] == held["alice"]
     with pytest.raises(UnknownKeyError):
-        party.key("bob", held["bob"].id)
+        asyncio.run(party.key("bob", held["bob"].id))
