@@ -8,6 +8,7 @@ x-hardened: &hardened
   tmpfs: ["/tmp:exec,mode=1777"]  # the compiled circuit is loaded from here
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  ulimits: {core: 0}  # a dump would hold keys, rows or a model
   restart: unless-stopped
   stop_grace_period: 40s
   logging:

@@ -13,7 +13,7 @@ from typing import NoReturn
 from memfhe.errors import InputError, MemfheError
 from memfhe.imports import left_out
 from memfhe.remedies import wording
-from memfhe_cli.output import closing_notes
+from memfhe_cli.output import closing_notes, harmless, note
 from memfhe_cli.output.flags import as_flags
 from memfhe_cli.parser import build_parser
 
@@ -34,7 +34,12 @@ def main(argv: Sequence[str], logs: bool = False) -> int:
     if logs:
         import logging  # which takes a quarter of the time of `--help`
 
-        logging.basicConfig(format="memfhe: %(message)s")
+        class Harmless(logging.Formatter):
+            def format(self, record: logging.LogRecord) -> str:
+                return f"memfhe: {harmless(super().format(record))}"
+
+        (handler := logging.StreamHandler()).setFormatter(Harmless())
+        logging.basicConfig(handlers=[handler])
         logging.getLogger("memfhe_user").setLevel(logging.INFO)
     try:
         with closing_notes(), wording(as_flags):
@@ -49,7 +54,7 @@ def main(argv: Sequence[str], logs: bool = False) -> int:
         if os.environ.get("MEMFHE_TRACEBACK"):
             raise
         message, status = _explain(error)
-        print(f"memfhe: error: {message}", file=sys.stderr)
+        note(f"error: {message}")
         return status
     return 0
 

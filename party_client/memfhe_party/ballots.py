@@ -20,6 +20,8 @@ from memfhe_party.scoring import clear_votes
 
 UNTRAINED = "it has yet to run `memfhe train` again, for hidden rows"
 
+_SPARE_CLASSES = 4
+
 
 @dataclass(frozen=True)
 class ShownBallot:
@@ -40,6 +42,9 @@ class ShownBallot:
     @property
     def digest(self) -> bytes:
         return hashlib.sha256(str(self.rows.dtype).encode() + self.rows.tobytes()).digest()
+
+    def cost(self, federation: Federation, model: StoredModel) -> int:
+        return self.count
 
     def check(self, federation: Federation, model: StoredModel) -> None:
         require_same_settings("the public key", self.key.settings, federation.settings.digest)
@@ -76,6 +81,13 @@ class HiddenBallot:
 
     def shape(self, federation: Federation) -> Shape:
         return federation.shape(self.count, self.header.parties, self.header.release)
+
+    def cost(self, federation: Federation, model: StoredModel) -> int:
+        """In rows of quota. A cheating user can aim the sum of a class that nobody is known to
+        have at the other classes' weights, so many such classes make a row count several times."""
+        known = federation.hiding.population.known if federation.hiding else []
+        real = len({*known, *model.classes_.tolist()}) + _SPARE_CLASSES
+        return self.count * max(len(federation.settings.classes) // real, 1)
 
     def check(self, federation: Federation, model: StoredModel) -> None:
         """The party holds the request to the revision that it has consented to."""

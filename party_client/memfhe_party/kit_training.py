@@ -1,7 +1,7 @@
 """Training into a kit, on rows that are first compared with the federation's."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +13,16 @@ from memfhe.agreement.sites import against_federation, refuse_disagreements
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.model import FuzzyClassifier
+from memfhe.model.linear.hiding import EXPOSURE
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
+from memfhe.settings.rows import scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_party.remembering import read_own, remember
 from memfhe_party.scoring import note_clipped_scores
 from memfhe_party.training import Privacy, fit_model, label_indices
+from memfhe_party.training_record import has_weights_already, note_drift, record_training
+from memfhe_party.trust import check_population
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,12 @@ class Trained:
     notes: list[str]
 
 
-def train_on_file(
-    kit: Kit, model: FuzzyClassifier | None, privacy: Privacy | None, strict: bool, **reading: Any
-) -> Trained:
-    """`reading` is for `read_own`. The kit remembers the options that the file was read under."""
+def train_on_file(kit: Kit, choices: Mapping[str, Any], **reading: Any) -> Trained:
+    """`choices` are for `train_kit`, and `reading` for `read_own`. The kit remembers the options
+    that the file was read under."""
     data, options = read_own(kit, **reading)
-    start, tell, labels = time.perf_counter(), reading["tell"], data.required_labels()
-    notes = train_kit(kit, data.rows, labels, model, privacy, strict=strict, tell=tell)
+    start, tell = time.perf_counter(), reading["tell"]
+    notes = train_kit(kit, data.rows, data.required_labels(), tell=tell, **choices)
     remember(kit, options)
     seconds, size = time.perf_counter() - start, kit.model_file.stat().st_size
     tell(*note_clipped_scores(kit.federation.settings, StoredModel.read(kit.model_file), data.rows))
@@ -47,10 +50,11 @@ def train_kit(
     kit: Kit,
     rows: ArrayLike,
     labels: ArrayLike,
+    *,
     model: FuzzyClassifier | None,
     privacy: Privacy | None,
-    *,
     strict: bool,
+    trust_statistics: bool,
     tell: Callable[..., None],
 ) -> list[str]:
     """The notes on the rows are told before the work begins, and returned after it."""
@@ -68,5 +72,10 @@ def train_kit(
     tell(*notes)
     refuse_disagreements(found if strict else [])
     tell(*found)
+    if hiding and not trust_statistics:
+        check_population(hiding.population, scale_rows(settings, coded), indices)
+    tell(*(drift := note_drift(kit, indices)))
+    tell(*([EXPOSURE] if hiding and not has_weights_already(kit) else []))
     fit_model(settings, coded, indices, model, privacy, hiding).write(kit.model_file)
-    return notes + found
+    record_training(kit, coded, indices)
+    return notes + found + drift

@@ -40,13 +40,16 @@ class Party:
         model: FuzzyClassifier | None = None,
         privacy: Privacy | None = None,
         strict: bool = False,
+        trust_statistics: bool = False,
     ) -> None:
         """Fit a copy of `model`, or the default one, and put it in place of the kit's model.
 
         Where the federation hides rows, this fits the party's weights for those too. Rows that
         disagree with the federation's are logged as warnings or, if `strict`, raise `DataError`.
+        So do class statistics that look made up to expose rows, unless you `trust_statistics`.
         """
-        train_kit(self._kit, rows, labels, model, privacy, strict=strict, tell=_warn)
+        checks = {"strict": strict, "trust_statistics": trust_statistics}
+        train_kit(self._kit, rows, labels, model=model, privacy=privacy, tell=_warn, **checks)
 
     @property
     def model(self) -> FuzzyClassifier:

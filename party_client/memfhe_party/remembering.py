@@ -1,5 +1,6 @@
 """The reading options that a party's kit keeps, so that no later training forgets to mend."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +11,10 @@ from pydantic import TypeAdapter, field_validator
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import column_key
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.errors import DataError
+from memfhe.errors import DataError, FormatError
 from memfhe.formats import Document
 from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.bodies import MissingCodes
 from memfhe.remedies import option, worded
 
 # What values mean holds for any of the party's files. The rest may have been one file's own.
@@ -38,6 +40,20 @@ def remember(kit: Kit, options: ReadOptions) -> None:
         Reading(options=chosen).save(kit.reading_file)
     else:
         kit.reading_file.unlink(missing_ok=True)
+
+
+def missing_codes(kit: Kit) -> MissingCodes:
+    """From the kit's `na_values`. They are options, and so tell nothing of any row."""
+    codes: MissingCodes = {}
+    features = {column_key(name): name for name in ("", *kit.federation.settings.features)}
+    with suppress(OSError, FormatError):
+        entries = Reading.load(kit.reading_file).options.get("na_values", ())
+        for entry in ",".join(entries).split(","):
+            column, _, code = entry.rpartition("=")
+            with suppress(KeyError, ValueError):
+                if math.isfinite(number := float(code.replace("−", "-"))):
+                    codes.setdefault(features[column_key(column)], []).append(number)
+    return codes
 
 
 def read_own(

@@ -1,6 +1,7 @@
 """Versioned JSON documents, alone or as the header of a binary payload."""
 
 import json
+import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -11,6 +12,7 @@ from memfhe.errors import FormatError
 from memfhe.files import write_atomically
 
 MAX_HEADER_BYTES = 4096
+SPELLING_MARKS = "\u200c\u200d"  # invisible, yet part of ordinary Persian and Indic words
 
 
 class Record(pydantic.BaseModel):
@@ -104,6 +106,19 @@ class Document(Record):
         return cls.from_json(content[:end], source), content[end:]
 
 
+def format_of(path: Path) -> str | None:
+    """The `FORMAT` that a JSON file names, in any of JSON's encodings, even if it is damaged."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        start = file.read(100)
+        if not start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
+            return None
+        text = (start + file.read()).replace(b"\0", b"")
+    found = re.search(rb'"format"\s*:\s*"memfhe-([a-z-]+)"', text)
+    return found[1].decode() if found else None
+
+
 def describe(errors: Iterable[Mapping[str, Any]]) -> str:
     """The first of pydantic's complaints, without the offending value, which may be private."""
     first = next(iter(errors))
@@ -114,4 +129,8 @@ def describe(errors: Iterable[Mapping[str, Any]]) -> str:
 
 def printable(text: str) -> str:
     """A peer's words, made safe to show in a terminal."""
-    return "".join(c if c.isprintable() else " " for c in text[:400])
+    return "".join(c if can_be_shown(c) else " " for c in text[:400])
+
+
+def can_be_shown(character: str) -> bool:
+    return character.isprintable() or character in SPELLING_MARKS

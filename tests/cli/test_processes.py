@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -126,6 +127,19 @@ def test_a_party_tells_its_address_and_asks_for_consent(files, memfhe):
             while not all(line in printed for line in lines):
                 printed += party.stderr.readline() or pytest.fail(printed)
         assert ("memfhe join --kit a" in printed) == (kit == "a")
+
+
+def test_the_systemd_units_may_bind_port_443_and_cannot_read_each_others_kits():
+    party, cloud = (
+        dict(
+            re.findall(r"^(\w+)=(.*)", (ROOT / f"systemd/memfhe-{role}.service").read_text(), re.M)
+        )
+        for role in ("party", "cloud")
+    )
+    assert party["User"] != cloud["User"]
+    for own, other in ((party, cloud), (cloud, party)):
+        assert own["AmbientCapabilities"] == own["CapabilityBoundingSet"] == "CAP_NET_BIND_SERVICE"
+        assert f"-/var/lib/{other['StateDirectory']}" in own["InaccessiblePaths"].split()
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")

@@ -81,7 +81,7 @@ def test_bad_arguments_are_refused_before_anything_is_sent(stage):
 def mock_members(stage, party_reply, state):
     def answer(request):
         status, content = party_reply
-        if not request.url.path.endswith("/vote"):
+        if not request.url.path.endswith(("/vote", "/status")):
             fields = {"id": "0" * 32, "counted": [], "missing": list(PARTIES), "seconds": 1}
             status, content = 200, json.dumps(fields | state).encode()
         return httpx.Response(status, stream=httpx.ByteStream(content))

@@ -277,6 +277,23 @@ def test_a_class_that_no_party_has_is_a_warning(stage, no_virginica, page):
     snap(page, "no-party-has")
 
 
+def test_filled_values_are_named_and_a_row_of_gaps_is_a_warning(clinics, page):
+    sign_in(page, clinics)
+    classify(page)
+    result = page.locator("#result")
+    expect(result).to_contain_text("Filled in: age, ward, pressure and smoker.")
+    expect(result).to_contain_text("most values were filled in for row 1")
+    expect(page.locator("p.label.warning")).to_be_visible()
+    expect(page.locator("#path")).to_contain_text("Can tell a party's own scores")
+    snap(page, "filled")
+    page.get_by_role("tab", name="Paste").click()
+    page.locator("#pasted").fill("age,ward,pressure,smoker\n70,east,,no\n70,,,\n40,west,120,no")
+    classify(page)
+    expect(result.locator("tbody tr").nth(0)).to_contain_text("Filled in: pressure")
+    expect(result.locator("tr.marked")).to_contain_text("mostly filled in")
+    snap(page, "filled-batch")
+
+
 def test_hidden_rows_and_their_probabilities(clinics, page):
     sign_in(page, clinics)
     expect(page.locator("#facts")).to_contain_text("hidden from the parties")

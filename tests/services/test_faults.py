@@ -177,6 +177,6 @@ def test_two_clouds_cannot_share_a_store(stage):
 
 def test_a_database_of_a_later_version_is_left_alone(tmp_path):
     with closing(connect(tmp_path / "cloud.db")) as database:
-        database.execute("PRAGMA user_version = 4")
-    with pytest.raises(FormatError, match="schema version 4"):
+        database.execute("PRAGMA user_version = 5")
+    with pytest.raises(FormatError, match="schema version 5"):
         connect(tmp_path / "cloud.db")

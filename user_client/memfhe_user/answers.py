@@ -1,5 +1,7 @@
 """The answers that a batch has so far, and which of them stands for each row."""
 
+import hashlib
+import json
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -9,7 +11,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, SerializerFunctionWrapHandler, field_serializer
 
 from memfhe.formats import Document
-from memfhe_user.prediction import Prediction, combine
+from memfhe_user.prediction import Caution, Prediction, combine
 
 _UNANSWERED = -1
 
@@ -41,8 +43,11 @@ class Answer(Document):
 class BatchAnswers:
     """Which answer stands for each row. A later one replaces it unless more parties were missed."""
 
-    def __init__(self, rows: int, progress: Callable[[int], object] | None) -> None:
-        self._progress = progress
+    def __init__(
+        self, rows: int, progress: Callable[[int], object] | None, parties: Callable[[], set[str]]
+    ) -> None:
+        """`parties` gives those that would be asked now."""
+        self._progress, self._parties = progress, parties
         self._answers: list[Answer] = []
         self._models: dict[str, str] = {}  # each party's, as last heard
         self._chosen = np.full(rows, _UNANSWERED)
@@ -66,9 +71,14 @@ class BatchAnswers:
         return [rows for rows, answer in self._runs() if answer is None]
 
     def doubtful(self) -> list[tuple[range, set[str]]]:
-        """The runs of rows that missed parties, or had earlier models' votes, and the names."""
-        runs = ((rows, a) for rows, a in self._runs() if a)
-        found = ((rows, {*a.prediction.missing, *self._retrained_since(a)}) for rows, a in runs)
+        """The runs of rows that lack a party's vote, or had that of an earlier model or of a party
+        that has left, with those parties' names."""
+        parties = self._parties()
+        found = (
+            (rows, parties ^ {*answer.prediction.parties} | {*self._retrained_since(answer)})
+            for rows, answer in self._runs()
+            if answer
+        )
         return [(rows, names) for rows, names in found if names]
 
     @property
@@ -77,18 +87,26 @@ class BatchAnswers:
 
     def prediction(self) -> Prediction:
         costs = [_cut(answer.prediction, slice(0)) for answer in self._answers]
-        found = combine([*(_piece(rows, answer) for rows, answer in self._runs()), *costs])
-        outdated: Counter[str] = Counter()
+        parties, outdated, left = self._parties(), Counter[str](), Counter[str]()
+        pieces, counted = [], set[str]()
         for rows, answer in self._runs():
-            outdated.update(
-                dict.fromkeys(self._retrained_since(answer) if answer else (), len(rows))
+            pieces.append(_piece(rows, answer, parties))
+            if answer:
+                counted.update(answer.prediction.parties)
+                outdated.update(dict.fromkeys(self._retrained_since(answer), len(rows)))
+                left.update(dict.fromkeys({*answer.prediction.parties} - parties, len(rows)))
+        notes = [
+            Caution(f"{name} {what} during the batch: {count} of {len(self._chosen)} rows {how}")
+            for counts, what, how in (
+                (outdated, "changed its model", "were decided with an earlier one"),
+                (left, "left the federation", "were decided with its vote"),
             )
-        found.notes.extend(
-            f"{name} changed its model during the batch: {count} of {len(self._chosen)} rows "
-            "were decided with an earlier one"
-            for name, count in outdated.items()
-        )
-        return found
+            for name, count in counts.items()
+        ]
+        models = json.dumps([(name, self._models.get(name)) for name in sorted(counted)])
+        version = hashlib.sha256(models.encode()).hexdigest()[:16]
+        found = combine([*pieces, *costs])
+        return replace(found, notes=[*found.notes, *notes], model_version=version)
 
     def _retrained_since(self, answer: Answer) -> list[str]:
         return [name for name, model in answer.models.items() if model != self._models[name]]
@@ -100,12 +118,17 @@ class BatchAnswers:
             yield range(start, stop), None if index == _UNANSWERED else self._answers[index]
 
 
-def _piece(rows: range, answer: Answer | None) -> Prediction:
-    """An answer for just these rows, without the costs of its query."""
+def _piece(rows: range, answer: Answer | None, parties: set[str]) -> Prediction:
+    """An answer for just these rows, without the costs of its query. It is marked if these are not
+    the `parties` that decided it."""
+    every = list(range(len(rows)))
     if answer is None:
-        every = list(range(len(rows)))
         return Prediction([""] * len(rows), [], {}, [], {}, {}, {}, unfinished_rows=every)
     piece = _cut(answer.prediction, slice(rows.start - answer.start, rows.stop - answer.start))
+    if changed := parties ^ {*piece.parties}:
+        joined = sorted(changed & parties - piece.missing.keys())
+        missing = piece.missing | {name: f"{name} has only just joined" for name in joined}
+        piece = replace(piece, missing=missing, incomplete_rows=every)
     return replace(piece, query_ids=[], query_parties={}, seconds={}, party_seconds={}, bytes={})
 
 

@@ -15,10 +15,13 @@ from memfhe.arrays import Array
 from memfhe.errors import IncompleteError, InputError, MemfheError, QuorumError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
+from memfhe.protocol.messages.bodies import MissingCodes
 from memfhe.settings.extending import altered_since
 from memfhe.tasks import cancel
 from memfhe_user.answers import Answer, BatchAnswers
+from memfhe_user.chosen_favours import note_changed_models
 from memfhe_user.connection import Connection
+from memfhe_user.gaps import note_codes, with_gaps
 from memfhe_user.journal import Journal
 from memfhe_user.options import BatchOptions
 from memfhe_user.pace import Pace
@@ -55,16 +58,22 @@ class Batch:
         self._setup = QuerySetup.of(options, self._federation)
         path = options.journal
         self._journal = None if path is None else Journal(Path(path), rows, self._setup)
-        self._answers, self._on_query = BatchAnswers(len(rows), options.progress), on_query
+        # `predict` deletes the kit's own once its output is safe, so those hold a lone query too.
+        self._keeps_all = path is not None and Path(path).parent == connection.kit.journal_folder
+        self._answers = BatchAnswers(len(rows), options.progress, self._parties_now)
+        self._on_query, self._codes = on_query, dict[str, MissingCodes]()
         self._pace = Pace(connection.deadline)
         self._news = asyncio.Event()  # a query has ended, or its votes have shown the pace
 
-    async def run(self, notes: Sequence[str] = ()) -> Prediction:
-        """The prediction, with the caller's notes before its own."""
+    async def run(self, notes: Sequence[str] = (), filled: Array | None = None) -> Prediction:
+        """With the caller's notes before its own. `filled` are the cells that a reader filled."""
 
         def so_far() -> Prediction:
-            found = self._answers.prediction()
-            return replace(found, notes=[*notes, *found.notes])
+            found, settings = self._answers.prediction(), self._setup.federation.settings
+            cautions = note_codes(settings, self._rows, self._codes)
+            cautions += note_changed_models(self._connection.kit, self._options, found)
+            found = with_gaps(found, settings, self._rows, filled)
+            return replace(found, notes=[*notes, *found.notes, *cautions])
 
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():
             self._answers.add(answer)
@@ -182,7 +191,7 @@ class Batch:
                 self._on_query(query.id, error.code, [])
             else:
                 self._on_query(query.id, "done", found.parties)
-                found = self._marked_if_a_party_joined(found, setup)
+                self._codes |= query.missing_codes
                 self._keep(rows, replace(found, notes=[*notes, *found.notes]), query.models)
                 lasting = None if found.missing else self._refusal(found)
                 attempt = Attempt(lasting, len(rows), query.failures)
@@ -197,19 +206,15 @@ class Batch:
     def _keep(self, rows: range, found: Prediction, models: dict[str, str]) -> None:
         counted = {name: model for name, model in models.items() if name in found.parties}
         self._answers.add(answer := Answer(start=rows.start, prediction=found, models=counted))
-        if self._journal and (len(rows) < len(self._rows) or found.missing):
+        if self._journal and (len(rows) < len(self._rows) or found.missing or self._keeps_all):
             try:
                 self._journal.append(answer)
             except OSError as error:
                 logger.warning("this batch cannot be resumed: %s", error)
                 self._journal = None
 
-    def _marked_if_a_party_joined(self, found: Prediction, setup: QuerySetup) -> Prediction:
-        joined = self._connection.kit.federation.parties.keys() - setup.federation.parties.keys()
-        if not joined or self._options.parties is not None:
-            return found
-        missing = found.missing | {name: f"{name} has only just joined" for name in sorted(joined)}
-        return replace(found, missing=missing, incomplete_rows=list(range(len(found.labels))))
+    def _parties_now(self) -> set[str]:
+        return {*(self._options.parties or self._connection.kit.federation.parties)}
 
     @property
     def _revised(self) -> bool:

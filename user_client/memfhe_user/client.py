@@ -9,6 +9,8 @@ import httpx
 from numpy.typing import ArrayLike
 
 from memfhe.agreement.rows import read_rows
+from memfhe.data import Dataset
+from memfhe.data.coding import filled_cells
 from memfhe.errors import MemfheError
 from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.batch import Batch
@@ -50,9 +52,9 @@ class AsyncClient:
         self.keyring = self._connection.keyring
 
     @spelt_out(BatchOptions)
-    async def predict(self, rows: ArrayLike, **options: Any) -> Prediction:
-        """Classify raw rows: a data frame, whose columns are matched by name, or an array of shape
-        (n_samples, n_features) in the federation's order.
+    async def predict(self, rows: ArrayLike | Dataset, **options: Any) -> Prediction:
+        """Classify raw rows: a data frame or a `Dataset`, whose columns are matched by name, or an
+        array of shape (n_samples, n_features) in the federation's order.
 
         If a `MemfheError` ends the batch, its `partial` holds the rows that were finished.
         """
@@ -64,9 +66,10 @@ class AsyncClient:
         latest = (await self._connection.federation()).settings
         if latest.digest != known.settings.digest:
             coded, notes = await asyncio.to_thread(read_rows, latest, rows)
+        filled = filled_cells(rows, latest.features)
         batch = Batch(self._connection, coded, chosen)
         try:
-            prediction = indexed_like(await batch.run(notes), rows)
+            prediction = indexed_like(await batch.run(notes, filled), rows)
         except MemfheError as error:
             error.partial = error.partial and indexed_like(error.partial, rows)
             raise

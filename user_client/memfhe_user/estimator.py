@@ -2,10 +2,9 @@
 
 import os
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +14,12 @@ from sklearn.utils.metaestimators import available_if
 from memfhe.arrays import Array, Floats
 from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.crypto.names import Release
+from memfhe.data.names import label_key, listing
 from memfhe.errors import DataError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe_user.options import CommonOptions
-from memfhe_user.prediction import Prediction
+from memfhe_user.prediction import Prediction, plain_notes, spelt_value
 from memfhe_user.sync import Client
 
 
@@ -44,9 +44,32 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
     """
 
     kit: str | PathLike[str]
+    _numbers = cast(dict[str, int], {})  # by class, if `fit` was given such; never changed in place
 
     def fit(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> Self:
-        """Does nothing, and sends nothing. It is here for pipelines and cross-validation."""
+        """Sends nothing, and learns only how y writes the classes.
+
+        An ensemble such as `VotingClassifier` numbers them from 0 in sorted order. If y is those
+        numbers, and they are not the classes' own names, then `predict` gives such numbers too.
+        """
+        self._numbers = {}
+        given = {*map(label_key, map(str, [] if y is None else np.asarray(y, object).ravel()))}
+        names, unsure = self._names(), self._federation.settings.unsure
+        if len(given) < len(names):  # so the unsure label is no class of y's, and comes last
+            names.sort(key=lambda name: name == unsure)
+        real = [name for name in names if name != unsure or len(given) == len(names)]
+        known, numbered = {*map(label_key, real)}, given == {*map(str, range(len(given)))}
+        if given and numbered and len(given) == len(real) and given != known:
+            self._numbers = {name: number for number, name in enumerate(names)}
+            doubt = f"y is taken to number the classes {listing(real)} from 0, in that order"
+        elif given - {*map(label_key, names)}:
+            doubt = f"y is not of the federation's classes, and `predict` gives {listing(names)}"
+        elif given and numbered and given != known:
+            doubt = f"y lacks some of the classes {listing(real)}; if it numbers the rest anew, "
+            doubt += "as an ensemble does, they will be mistaken for each other"
+        else:
+            return self
+        warnings.warn(doubt, stacklevel=2)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -76,6 +99,8 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The accuracy. Each label in y must match a class, as a number or as text."""
         settings, truth = self._federation.settings, np.asarray(y, object).ravel()
+        names = {number: name for name, number in self._numbers.items()}
+        truth = np.array([names.get(label, label) for label in truth], object)
         wanted = np.take(settings.classes, settings.class_indices(truth))
         if len(labels := self._ask(X, "labels").labels) != len(wanted):
             raise DataError(f"there are {len(labels)} rows, and {len(wanted)} labels")
@@ -97,8 +122,10 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         return sorted(names, key=lambda name: (isinstance(typed[name], str), typed[name]))
 
     def _typed(self, labels: list[str]) -> Array:
+        if self._numbers:
+            return np.array([self._numbers[label] for label in labels])
         settings = self._federation.settings
-        values = {name: _value(name) for name in settings.classes}
+        values = {name: spelt_value(name) for name in settings.classes}
         if any(value == name != settings.unsure for name, value in values.items()):
             return np.array(labels, object)
         typed = [values[label] for label in labels]
@@ -114,15 +141,6 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
                 release=least if comparable else None,
                 **{name: value for name, value in self.get_params().items() if name != "kit"},
             )
-        for doubt in filter(None, [found.warning, *found.notes]):
+        for doubt in filter(None, [found.warning, *plain_notes(found)]):
             warnings.warn(doubt, stacklevel=3)
         return found
-
-
-def _value(name: str) -> object:
-    """The number or truth value that is written just so, or else the text."""
-    for kind in (int, float):
-        with suppress(ValueError):
-            if str(value := kind(name)) == name and abs(value) < 1e18:
-                return value
-    return {"true": True, "false": False}.get(name.lower(), name)

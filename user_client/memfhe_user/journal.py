@@ -18,9 +18,12 @@ from memfhe.formats import Document
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.extending import added_values
 from memfhe_user.answers import Answer
+from memfhe_user.options import QueryOptions
 from memfhe_user.query_setup import QuerySetup
 
 logger = logging.getLogger(__name__)
+
+_AFRESH = "starting afresh: the rows or the terms differ from the last run's"
 
 
 class _Header(Document):
@@ -35,7 +38,8 @@ class Journal:
     def __init__(self, path: Path, rows: Array, setup: QuerySetup) -> None:
         self._path, self._rows, self._federation = path, rows, setup.federation
         self._asked = [setup.parties, setup.quorum, *setup.rule]
-        self._unwritten: list[Answer] | None = []  # None once the file has this run's header
+        self._answers: list[Answer] = []  # all that this run knows of
+        self._written = b""  # this run's header, once the file has had it
 
     def read(self) -> list[Answer]:
         """What an earlier run has kept of this very batch. Another batch's journal is replaced."""
@@ -46,22 +50,29 @@ class Journal:
         for rows, recoded in self._codings():
             for digest in (settings.digest, *settings.earlier):
                 if header == self._header(rows, digest):
-                    kept = [answer for answer in answers if not recoded[answer.rows].any()]
-                    self._unwritten = None if digest == settings.digest else kept
-                    return kept
-        logger.warning("starting afresh: the rows or the terms differ from the last run's")
+                    self._answers = [a for a in answers if not recoded[a.rows].any()]
+                    self._written = header.to_json() if digest == settings.digest else b""
+                    return [*self._answers]
+        logger.warning(_AFRESH)
         return []
 
     def append(self, answer: Answer) -> None:
-        if self._unwritten is not None:
-            header = self._header(self._rows, self._federation.settings.digest)
-            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_atomically(self._path, b"".join(d.to_json() for d in (header, *self._unwritten)))
-            self._unwritten = None
-        with os.fdopen(os.open(self._path, os.O_WRONLY | os.O_APPEND), "wb") as file:
-            file.write(b"\n" + answer.to_json())  # on a line of its own, even after a torn one
-            file.flush()
-            os.fsync(file.fileno())
+        """Another run may have put its own journal at this path, so the header is read each time,
+        from the very file that would get the answer."""
+        self._answers.append(answer)
+        with (
+            suppress(FileNotFoundError),
+            os.fdopen(os.open(self._path, os.O_RDWR | os.O_APPEND), "r+b") as file,
+        ):
+            if self._written and file.readline() == self._written:
+                file.write(b"\n" + answer.to_json())  # on a line of its own, even after a torn one
+                file.flush()
+                os.fsync(file.fileno())
+                return
+        if not self._written:
+            self._written = self._header(self._rows, self._federation.settings.digest).to_json()
+        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_atomically(self._path, self._written + b"".join(a.to_json() for a in self._answers))
 
     def _codings(self) -> Iterator[tuple[Array, Array]]:
         """The rows as they are coded now, and as they were before each of their values was added
@@ -86,12 +97,20 @@ class Journal:
         return _Header(batch=digest.hexdigest())
 
 
-def journal_for(kit: Kit, data: Path, resume: bool) -> Path:
-    """Where a kit keeps the answers for a file. Unless it is to `resume`, none are there."""
-    name = hashlib.sha256(bytes(data.resolve())).hexdigest()[:16]
-    path = kit.state_folder / "batches" / f"{name}.jsonl"
+def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Path:
+    """Where a kit keeps a file's answers under these options. Unless to `resume`, none is there."""
+    parties, favour = sorted(options.parties or ()), sorted((options.favour or {}).items())
+    asked = json.dumps([parties, favour, options.quorum, options.show_rows, options.release])
+    file, terms = (
+        hashlib.sha256(part).hexdigest()[:16] for part in (bytes(data.resolve()), asked.encode())
+    )
+    path = kit.journal_folder / f"{file}-{terms}.jsonl"
+    with suppress(FileNotFoundError):
+        path.with_stem(file).replace(path)  # where earlier releases had one for all options
     if not resume:
         path.unlink(missing_ok=True)
+    elif not path.exists() and any(kit.journal_folder.glob(f"{file}-*")):
+        logger.warning(_AFRESH)
     return path
 
 

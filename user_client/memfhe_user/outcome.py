@@ -28,7 +28,9 @@ def missing_parties(
     if status.state == "no-quorum":
         count = f"only {len(status.counted)} of the {setup.quorum} parties needed voted"
         if len(status.counted) >= setup.quorum:
-            count = "a party has yet to consent to the lower quorum, and too few voted"
+            count = (
+                "a party insists on all, or has yet to consent to the lower quorum; too few voted"
+            )
         raise QuorumError(f"{count}: {'; '.join(missing.values())}", missing)
     if status.state != "done":
         reason = printable(status.reason or "its audit log says why")

@@ -3,6 +3,7 @@
 import reprlib
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
@@ -11,6 +12,31 @@ from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.errors import SetupError
 from memfhe.model.linear.hiding import Scores
+
+
+class Caution(str):
+    """A note that is also part of its prediction's `warning`."""
+
+
+class _Text(str):
+    """A label in a data frame. It also equals the number or truth value that it spells."""
+
+    def __eq__(self, other: object) -> bool:
+        return str.__eq__(self, other) if isinstance(other, str) else spelt_value(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
+
+def spelt_value(label: str) -> object:
+    """The number or truth value that is written just so, or else the text."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            if str(value := kind(label)) == label and abs(value) < 1e18:
+                return value
+    return {"true": True, "false": False}.get(label.lower(), str(label))
 
 
 class _Labels(list[str]):
@@ -23,7 +49,7 @@ class _Labels(list[str]):
 class Prediction:
     """A long batch takes several queries; `seconds` and `bytes` are then sums over them.
 
-    Check `incomplete_rows` before you trust a label: those rows were decided without some party,
+    Check `warning` before you trust a label. The `incomplete_rows` were decided without some party,
     and can never have been given one of the `unavailable_classes`.
     """
 
@@ -42,6 +68,10 @@ class Prediction:
     notes: list[str] = field(default_factory=list)
     probabilities: Scores | None = None  # where scores are released; {} for an unfinished row
     sums: Scores | None = None  # from which those come; the greatest, with any favour, is the label
+    # These are of a whole batch, and None in a journal.
+    filled: list[list[str]] | None = None  # the features that each row lacked
+    mostly_filled_rows: list[int] | None = None
+    model_version: str | None = None  # changes with the counted parties, and with their models
 
     @property
     def hidden(self) -> bool:
@@ -51,7 +81,8 @@ class Prediction:
     def to_frame(self) -> Any:
         """A pandas data frame, with the index of the one that was classified, if it was one.
 
-        Its columns are `label`, any `probability_CLASS`, and `incomplete`.
+        Its columns are `label`, any `probability_CLASS`, and `incomplete`, and `mostly_filled` if
+        any row is. A label is text, and one such as "1" also equals its number.
         """
         try:
             pandas = import_module("pandas")
@@ -60,8 +91,12 @@ class Prediction:
         marked = {*self.incomplete_rows, *self.unfinished_rows}
         frame = pandas.DataFrame(self.probabilities, range(len(self.labels)))
         frame = frame.add_prefix("probability_")
-        frame.insert(0, "label", [*self.labels])
+        spelt = {label: _Text(label) for label in {*self.labels} if spelt_value(label) != label}
+        labels = [spelt.get(label, label) for label in self.labels]
+        frame.insert(0, "label", pandas.Series(labels, dtype=object) if spelt else labels)
         frame["incomplete"] = frame.index.isin(marked)
+        if self.mostly_filled_rows:
+            frame["mostly_filled"] = frame.index.isin(self.mostly_filled_rows)
         index = getattr(self.labels, "frame_index", None)
         return frame if index is None else frame.set_axis(index)
 
@@ -82,11 +117,19 @@ class Prediction:
             absent = ", ".join(self.missing) or "some parties"
             count = f"{len(self.incomplete_rows)} of {len(self.labels)}"
             doubts.append(f"{count} rows were decided without {absent}, and may be wrong")
-        if self.unavailable_classes:
-            classes = ", ".join(map(repr, self.unavailable_classes[:20]))
-            more = " and more" if len(self.unavailable_classes) > 20 else ""
-            doubts.append(f"no party that voted has the classes {classes}{more}")
+        doubts += note_unavailable(self.unavailable_classes)
+        doubts += (note for note in self.notes if isinstance(note, Caution))
         return "; ".join(doubts) or None
+
+
+def note_unavailable(classes: Sequence[str]) -> list[str]:
+    names = ", ".join(map(repr, classes[:20])) + " and more" * (len(classes) > 20)
+    return [f"no party that voted has the classes {names}"] if classes else []
+
+
+def plain_notes(prediction: Prediction) -> list[str]:
+    """Those that its `warning` does not have."""
+    return [note for note in prediction.notes if not isinstance(note, Caution)]
 
 
 def indexed_like(prediction: Prediction, rows: Any) -> Prediction:

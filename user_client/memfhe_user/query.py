@@ -4,31 +4,37 @@ import asyncio
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
 
 from memfhe.arrays import Array
 from memfhe.crypto.keys import SecretKey
+from memfhe.data.names import listing
 from memfhe.errors import InputError, MemfheError, UnavailableError, UnknownKeyError
 from memfhe.protocol.members.federation import Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages import bodies
 from memfhe.protocol.transport.peers import Peers
+from memfhe.tasks import in_background
 from memfhe_user import outcome
 from memfhe_user.key_delivery import KeyDelivery
 from memfhe_user.prediction import Prediction
 from memfhe_user.query_setup import QuerySetup, hides
 from memfhe_user.questions import Hidden, Question, Shown
 from memfhe_user.retries import Late, Stalled
+from memfhe_user.showing import Behind, catch_up
 
 _FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
 _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
+_CHECK_SECONDS = 2  # that parties wait for one that is slow to say which revision it has
 _POLL_SECONDS = 20
 _FEW_ROWS = 256  # which do not queue behind blocks to be encrypted
 OUTAGE_SECONDS = 60  # enough for a member to drain, stop and start again
 NOW_HIDES = "the federation began to hide rows during the batch; run it again"
+
+Check = asyncio.Task[None]
 
 
 class Query:
@@ -50,6 +56,7 @@ class Query:
         self._bytes: dict[str, int] = {}
         self._party_seconds: dict[str, float] = {}
         self.models: dict[str, str] = {}  # as the parties' receipts name them
+        self.missing_codes: dict[str, bodies.MissingCodes] = {}
         self.failures: dict[str, MemfheError] = {}  # of the parties that gave no receipt
 
     async def run(
@@ -96,7 +103,10 @@ class Query:
         with self._stage("decrypt"):
             found = outcome.opened(status, partial(question.decrypt, held=held))
         unavailable, notes = outcome.unavailable_classes(status, setup)
-        left_out = len(setup.parties) < len(setup.federation.parties)
+        left_out = [name for name in setup.federation.parties if name not in setup.parties]
+        if left_out and (setup.hidden or not unavailable):  # or else the warning tells of it
+            what = "labels and risks" if setup.hidden else "labels"
+            notes.append(f"without {listing(left_out)}, the {what} are not the whole federation's")
         probabilities, sums = outcome.scores_by_class(found.sums, held, setup)
         return Prediction(
             [setup.federation.settings.classes[label] for label in found.labels],
@@ -107,7 +117,9 @@ class Query:
             self._party_seconds,
             self._bytes,
             setup.circuit.name,
-            list(range(len(found.labels))) if missing or (left_out and unavailable) else [],
+            list(range(len(found.labels)))
+            if missing or (left_out and (unavailable or setup.hidden))
+            else [],
             unavailable,
             query_parties={self.id: status.counted},
             notes=notes,
@@ -160,25 +172,41 @@ class Query:
         """Ask all parties at once. Past the deadline, wait only as long as the cloud does, which
         keeps a query open while a vote is still arriving over a slow link."""
         timeout = deadline + bodies.transfer_seconds(question.size + self._bytes["vote"])
-        asks = {
-            asyncio.create_task(self._ask(n, question, timeout)): n for n in self._setup.parties
-        }
-        try:
-            done, pending = await asyncio.wait(asks, timeout=deadline)
-            while pending and (await self._status(f"GET {self._path}")).state == "open":
-                _, pending = await asyncio.wait(pending, timeout=0.5)
-            for name in {asks[ask] for ask in asks if ask not in done} - self._party_seconds.keys():
-                self.failures[name] = Late(f"{name} did not answer in {deadline:.3g} s")
-            for ask in done:
-                ask.result()
-        finally:
-            for ask in asks:
-                ask.cancel()
+        end = time.monotonic() + deadline
+        async with self._checking(timeout, min(_CHECK_SECONDS, deadline / 4)) as checks:
+            names = self._setup.parties
+            work = (self._ask(name, question, timeout, checks.get(name)) for name in names)
+            async with in_background(*work) as asks:
+                done, pending = await asyncio.wait(asks, timeout=end - time.monotonic())
+                while pending and (await self._status(f"GET {self._path}")).state == "open":
+                    _, pending = await asyncio.wait(pending, timeout=0.5)
+                for name, ask in zip(names, asks, strict=True):
+                    if ask in done:
+                        ask.result()
+                    elif name not in self._party_seconds:
+                        self.failures[name] = Late(f"{name} did not answer in {deadline:.3g} s")
 
-    async def _ask(self, name: str, question: Question, timeout: float) -> None:
+    @asynccontextmanager
+    async def _checking(self, timeout: float, wait: float) -> AsyncIterator[dict[str, Check]]:
+        """Unless the user has chosen to show rows, a party is shown them only once its check has
+        passed. All first get a moment to object."""
+        setup = self._setup
+        names = [] if setup.hidden or setup.options.show_rows else setup.parties
+        check = partial(catch_up, self._kit, self._peers, timeout=timeout, patience=_PARTY_PATIENCE)
+        async with in_background(*(check(setup.federation.parties[n]) for n in names)) as checks:
+            for done in (await asyncio.wait(checks, timeout=wait))[0] if checks else ():
+                if isinstance(error := done.exception(), Behind):
+                    raise error
+            yield dict(zip(names, checks, strict=True))
+
+    async def _ask(
+        self, name: str, question: Question, timeout: float, check: Check | None
+    ) -> None:
         party, start = self._setup.federation.parties[name], time.perf_counter()
         call = partial(self._peers.call, party, timeout=timeout, patience=_PARTY_PATIENCE)
         try:
+            if check:
+                await check
             if question.route == "block":
                 await self._deliver_key(party, timeout, _PARTY_PATIENCE)
             if isinstance(question, Shown) and hides(self._setup.options, self._kit.federation):
@@ -191,6 +219,7 @@ class Query:
         else:
             self._party_seconds[name] = time.perf_counter() - start
             self.models |= {name: receipt.model} if receipt.model else {}
+            self.missing_codes[name] = receipt.missing_codes
 
     async def _outcome(self, request: str | None, body: bytes | None = None) -> bodies.QueryStatus:
         """Send the request, if there is one, and wait for as long as the cloud gets on with its

@@ -11,6 +11,7 @@ import httpx
 from anyio.from_thread import start_blocking_portal
 from numpy.typing import ArrayLike
 
+from memfhe.data import Dataset
 from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.client import AsyncClient
 from memfhe_user.options import BatchOptions, spelt_out
@@ -41,7 +42,7 @@ class Client:
         self._close = weakref.finalize(self, stack.close)  # also at exit, if nobody closes it
 
     @spelt_out(BatchOptions)
-    def predict(self, rows: ArrayLike, **options: Any) -> Prediction:
+    def predict(self, rows: ArrayLike | Dataset, **options: Any) -> Prediction:
         """See `AsyncClient.predict`."""
         return self._wait_for(partial(self._client.predict, rows, **options))
 

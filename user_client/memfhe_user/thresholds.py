@@ -50,6 +50,8 @@ def find_threshold(
             raise InputError(f"no party that voted has {favoured!r}, so no favour finds that class")
         if found.parties != answers[0].parties:
             raise UnavailableError("the voting parties changed during the search; run it again")
+        if found.model_version != answers[0].model_version:
+            raise UnavailableError("a party changed its model during the search; run it again")
         if found.sums is None:
             return found
         return replace(found, labels=[_best(found.sums[row], favour) for row in some])

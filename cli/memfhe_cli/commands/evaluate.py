@@ -9,7 +9,7 @@ from memfhe_cli.options.asking import ASKING, add_asking, asking, options_from, 
 from memfhe_cli.options.common import add_json, add_kit, given, kit_from, note_unused
 from memfhe_cli.options.reading import add_forgetting, add_reading, own_reading, read, read_options
 from memfhe_cli.options.values import class_share
-from memfhe_cli.output import report
+from memfhe_cli.output import note, report
 
 _ONLY_A_USERS = ("--hide-rows", "--favour", "--release", "--sensitivity", "--beside", "--plot")
 
@@ -39,12 +39,14 @@ def run(arguments: Namespace) -> None:
 def _alone(arguments: Namespace) -> None:
     from memfhe_cli.output.evaluation import accuracy
     from memfhe_party.remembering import read_own
+    from memfhe_party.training_record import note_trained_on
 
     if asked := given(arguments, *_ONLY_A_USERS):
         raise InputError(f"{asked[0]} needs a user's kit, and {arguments.kit} is a party's")
     note_unused(arguments, "with a party's kit, which asks nobody", *ASKING)
     data, _ = read_own(kit := kit_from(arguments), **own_reading(arguments))
     labels = memfhe.Party(kit.path).predict(data.rows)
+    note(*note_trained_on(kit, data.rows))
     fields, lines = accuracy(data, labels, kit.federation.settings, f"{kit.name} alone")
     report(arguments, fields, *lines)
 
@@ -52,9 +54,10 @@ def _alone(arguments: Namespace) -> None:
 def _together(arguments: Namespace) -> None:
     from memfhe.protocol.members.kit import Kit
     from memfhe_cli.output import evaluation, plot
+    from memfhe_party.training_record import note_trained_on
     from memfhe_user.evaluation import evaluate
 
-    federation, beside = kit_from(arguments).federation, None
+    federation, beside, notes = (kit := kit_from(arguments)).federation, None, list[str]()
     note_unused(arguments, "with a user's kit, which remembers none", "--forget-options")
     data = read(arguments.data, read_options(arguments), federation.settings.data_schema)
     if arguments.plot:
@@ -66,10 +69,11 @@ def _together(arguments: Namespace) -> None:
         if party.federation.id != federation.id:
             raise InputError(f"{party.path} belongs to another federation")
         beside = party.name, memfhe.Party(party.path).predict(data.rows)
+        note(*(notes := note_trained_on(party, data.rows)))
     with asking(arguments) as predict:
-        found = evaluate(predict, federation, options_from(arguments), data, arguments.sensitivity)
+        found = evaluate(predict, kit, options_from(arguments), data, arguments.sensitivity)
     tell_of(found.prediction)
+    fields, lines = evaluation.together(data, found, federation.settings, beside)
+    report(arguments, fields | {"notes": [*found.prediction.notes, *notes]}, *lines)
     if arguments.plot and (probabilities := found.prediction.probabilities):
         plot.plot_risk(arguments.plot, data.required_labels(), probabilities)
-    fields, lines = evaluation.together(data, found, federation.settings, beside)
-    report(arguments, fields, *lines)

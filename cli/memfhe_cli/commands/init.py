@@ -8,7 +8,7 @@ from typing import Any
 from memfhe.errors import InputError
 from memfhe_cli.options import sample
 from memfhe_cli.options.common import add_json, note_unused, repeatable
-from memfhe_cli.options.values import assignment, count, listed
+from memfhe_cli.options.values import assignment, listed, quorum
 from memfhe_cli.output import note, report
 
 
@@ -25,7 +25,7 @@ def add_options(parser: ArgumentParser) -> None:
     many("--member", "REQUEST", "one with its own kit", type=Path)
     many("--fingerprint", "NAME=FINGERPRINT", "that each request must have", type=assignment)
     many("--address", "NAME=URL", "a service's (default: a free port on loopback)", type=assignment)
-    add("--quorum", type=count, help="the least number of votes (default: a majority)")
+    add("--quorum", type=quorum, help="the least number of votes, or all (default: a majority)")
     add("--hide-rows", action="store_true", help="let users ask without showing parties their rows")
     sample.add_release(parser)
     add("--no-tls", action="store_true", help="plain HTTP, for a network that you trust")

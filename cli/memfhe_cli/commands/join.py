@@ -5,7 +5,7 @@ from pathlib import Path
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_kit, kit_from
-from memfhe_cli.output import note
+from memfhe_cli.output import note, say
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -40,11 +40,10 @@ def run(arguments: Namespace) -> None:
     kit.require_listing(new)
     if old:
         check_successor(old, new, kit.path)
-        lines = describe_changes(old, new, kit.trained_under)
+        lines = describe_changes(old, new, kit)
     else:
         lines = describe_federation(new, {kit.name: kit})
-    for line in lines:
-        print(line, flush=True)
+    say(*lines)
     if not is_signed(new) and not arguments.fingerprint:
         note("this file is not signed: compare its fingerprint with the organiser's")
     if not (arguments.file or arguments.fingerprint) and kit.offered:

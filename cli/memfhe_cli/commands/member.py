@@ -7,7 +7,7 @@ from memfhe.errors import InputError
 from memfhe_cli.options.common import Subcommands, add_strict, note_unused
 from memfhe_cli.options.revising import add_revising, revising
 from memfhe_cli.options.sample import tell_of_sites
-from memfhe_cli.options.values import count
+from memfhe_cli.options.values import count, quorum
 from memfhe_cli.output import note
 
 
@@ -21,7 +21,7 @@ def add_options(parser: ArgumentParser) -> None:
     add_revising(removing := members.add("remove", _remove, "remove a member"))
     removing.add_argument("name", metavar="NAME", help="the member to remove")
     for command in (adding, removing):
-        command.add_argument("--quorum", type=count, help="also change the least quorum")
+        command.add_argument("--quorum", type=quorum, help="also change the least quorum")
 
     add_revising(renewing := members.add("renew", _renew, "issue new certificates"))
     renewing.add_argument("names", nargs="*", metavar="NAME", help="the members (default: all)")
@@ -46,6 +46,7 @@ def _add(arguments: Namespace) -> None:
             note_unused(arguments, "for a request without a summary", "--strict")
         old = organiser.federation.cloud
         organiser.add(request, arguments.quorum)
+    _note_counts(organiser.federation.hiding is not None and request.role == "party")
     if request.role == "cloud" and request.name == old.name:
         note(
             "the new cloud has the old one's name, so the old one could pass on to it the tokens "
@@ -55,9 +56,19 @@ def _add(arguments: Namespace) -> None:
 
 def _remove(arguments: Namespace) -> None:
     with revising(arguments) as organiser:
+        party = arguments.name in organiser.federation.parties
         organiser.remove(arguments.name, arguments.quorum)
+    _note_counts(organiser.federation.hiding is not None and party)
 
 
 def _renew(arguments: Namespace) -> None:
     with revising(arguments) as organiser:
         organiser.renew(arguments.names, arguments.days)
+
+
+def _note_counts(outdated: bool) -> None:
+    if outdated:
+        note(
+            "if the class statistics were not made from just these parties' rows, the risks and "
+            "thresholds of hidden rows shift; `memfhe revise hide-rows` takes new summaries"
+        )

@@ -29,6 +29,8 @@ def add_options(parser: ArgumentParser) -> None:
     add("--consent", choices=["ask", "always"], help=consent)
     repeatable(add, "--refuse", None, "this kind of query", choices=_KINDS)
     repeatable(add, "--allow", None, "this kind again", choices=_KINDS)
+    words = "the votes that its own needs beside it (at first: as the federation says)"
+    add("--quorum", choices=["all", "federation"], help=words)
     add("--reset", action="store_true", help="start from no rules at all")
 
 
@@ -60,6 +62,7 @@ def run(arguments: Namespace) -> None:
             ([who, ("unlimited" if n is None else n) if ok else "refused"] for who, ok, n in rows),
         ),
         *([f"It refuses {', '.join(policy.refuses).replace('-', ' ')}."] if policy.refuses else []),
+        *(["Its vote counts only if all the parties vote."] if policy.needs_all else []),
         "A revision that weakens this party's protection "
         + ("waits for its consent." if policy.consent == "ask" else "is taken without asking."),
     )
@@ -85,4 +88,6 @@ def _changed(policy: Policy, arguments: Namespace) -> Policy:
         raise InputError(f"{min(both)} cannot be both refused and allowed")
     refused = {*policy.refuses, *arguments.refuse} - set(arguments.allow)
     fields["refuses"] = [kind for kind in _KINDS if kind in refused]
+    if arguments.quorum:
+        fields["needs_all"] = arguments.quorum == "all"
     return policy.model_validate(fields | {"consent": arguments.consent or policy.consent})

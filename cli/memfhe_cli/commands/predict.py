@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe.errors import IncompleteError, InputError, MemfheError
-from memfhe_cli.options.asking import add_asking, asking, tell_of
+from memfhe_cli.options.asking import add_asking, asking, options_from, tell_of
 from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.reading import add_reading, read, read_options
 from memfhe_cli.output import note, report
@@ -24,38 +24,47 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from memfhe.data.export import predictions_csv, spreadsheet_bytes
     from memfhe.files import require_writable, write_atomically
-    from memfhe_user.journal import journal_for
+    from memfhe_user.journal import finished_rows, journal_for
 
     kit = kit_from(arguments, "user")
     schema = kit.federation.settings.data_schema
     data = read(arguments.data, read_options(arguments), schema, labelled=False)
     if arguments.output and arguments.output.exists() and arguments.output.samefile(arguments.data):
         raise InputError("--output would overwrite the data")
-    journal, failure = journal_for(kit, arguments.data, arguments.resume), None
+    journal = journal_for(kit, arguments.data, options_from(arguments), arguments.resume)
+    failure = None
     if arguments.output:
         require_writable(arguments.output)  # so that a bad path is found before the work
     try:
         with asking(arguments) as predict:
-            tell_of(prediction := predict(data.rows, journal=journal))
+            tell_of(prediction := predict(data, journal=journal))
     except MemfheError as error:
         if error.partial is None or isinstance(error, IncompleteError):
             raise  # labels that the user has refused are not given out
         tell_of(prediction := error.partial)
         failure = error
     marked = prediction.incomplete_rows + prediction.unfinished_rows
-    csv = predictions_csv(
-        prediction.labels, data.ids, marked, arguments.id_column or "id", prediction.probabilities
-    )
-    if arguments.output:
-        write_atomically(arguments.output, spreadsheet_bytes(csv))
-    if arguments.json or not arguments.output:
-        ids = None if data.ids is None else list(data.ids)
-        fields = vars(prediction) | {"hidden": prediction.hidden, "ids": ids}
-        report(arguments, fields, csv.removesuffix("\n"))
+    columns = arguments.id_column or "id", prediction.probabilities, prediction.mostly_filled_rows
+    csv = predictions_csv(prediction.labels, data.ids, marked, *columns)
+    ids = None if data.ids is None else list(data.ids)
+    fields = vars(prediction) | {"hidden": prediction.hidden, "ids": ids}
+    try:
+        if arguments.output:
+            write_atomically(arguments.output, spreadsheet_bytes(csv))
+        if arguments.json or not arguments.output:
+            report(arguments, fields, csv.removesuffix("\n"))
+    except OSError as error:
+        if finished_rows(journal) == len(data) - len(prediction.unfinished_rows):
+            note("the labels are kept, and --resume writes them without asking again")
+        elif arguments.output:
+            report(arguments, fields, csv.removesuffix("\n"))
+            note("the labels could not be kept, so they are on standard output")
+        error.filename = error.filename or arguments.output
+        raise
 
     if failure:
         left = f"{len(prediction.unfinished_rows)} of {len(data)} rows have no label"
-        note(*filter(None, [prediction.warning, f"{left}; --resume keeps the others"]))
+        note(f"{left}; --resume keeps the others")
         raise failure
     if prediction.missing:
         note("--resume asks again for just the incomplete rows")

@@ -7,15 +7,15 @@ from memfhe_cli.options import sample
 from memfhe_cli.options.common import Subcommands, add_strict, note_unused, repeatable
 from memfhe_cli.options.reading import READING, add_reading
 from memfhe_cli.options.revising import add_revising, revising
-from memfhe_cli.options.values import assignment, count, listed
+from memfhe_cli.options.values import assignment, listed, quorum
 
 
 def add_options(parser: ArgumentParser) -> None:
     revisions = Subcommands(parser)
     add_revising(revisions.add("sign", _sign, "sign a federation file that has no signature yet"))
 
-    add_revising(quorum := revisions.add("quorum", _quorum, "change the least quorum"))
-    quorum.add_argument("quorum", type=count, metavar="N", help="the least number of votes")
+    add_revising(least := revisions.add("quorum", _quorum, "change the least quorum"))
+    least.add_argument("quorum", type=quorum, metavar="N", help="the least number of votes, or all")
 
     extend = revisions.add("extend", _extend, "add classes or categories; all models stay valid")
     add_revising(extend)

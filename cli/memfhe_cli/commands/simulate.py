@@ -81,9 +81,9 @@ def run(arguments: Namespace) -> None:
     )
     note_unused_training(arguments, found.mapping)
     note(*found.notes)
+    report(arguments, shown.as_json(found), *shown.as_text(found))
     if arguments.plot:
         plot_gain(arguments.plot, shown.bars(found), shown.per_class(found))
-    report(arguments, shown.as_json(found), *shown.as_text(found))
 
 
 def _read(

@@ -16,6 +16,8 @@ def add_options(parser: ArgumentParser) -> None:
     add_forgetting(parser)
     add_reading(parser)
     add_training(parser)
+    words = "fit weights although the federation's class statistics look made up"
+    parser.add_argument("--trust-statistics", action="store_true", help=words)
     parser.add_argument("data", type=Path, metavar="DATA", help="the party's labelled rows")
 
 
@@ -24,8 +26,9 @@ def run(arguments: Namespace) -> None:
 
     kit = kit_from(arguments, "party")
     note_unused_training(arguments, kit.federation.settings.mapping)
-    model, privacy = model_from(arguments), privacy_from(arguments)
-    done = train_on_file(kit, model, privacy, arguments.strict, **own_reading(arguments))
+    choices = {"model": model_from(arguments), "privacy": privacy_from(arguments)}
+    checks = {"strict": arguments.strict, "trust_statistics": arguments.trust_statistics}
+    done = train_on_file(kit, choices | checks, **own_reading(arguments))
     report(
         arguments,
         vars(done),

@@ -53,6 +53,8 @@ def options_from(arguments: Namespace) -> QueryOptions:
 @contextmanager
 def asking(arguments: Namespace) -> Iterator[Callable[..., memfhe_user.Prediction]]:
     """Gives `Client.predict` with the command's options, and a progress bar."""
+    import logging
+
     from memfhe_cli.output.progress import progress_bar
 
     def predict(rows: Any, **options: Any) -> memfhe_user.Prediction:
@@ -62,10 +64,21 @@ def asking(arguments: Namespace) -> Iterator[Callable[..., memfhe_user.Predictio
     chosen = vars(options_from(arguments))
     waits = {"deadline": arguments.deadline, "timeout": arguments.timeout}
     with memfhe_user.Client(arguments.kit, passphrase=passphrase(arguments.kit), **waits) as client:
-        yield predict
+        # `tell_of` gives the warning of the result that counts, and not of each step of a search.
+        (logger := logging.getLogger("memfhe_user.client")).disabled = True
+        try:
+            yield predict
+        finally:
+            logger.disabled = False
 
 
 def tell_of(prediction: memfhe_user.Prediction) -> None:
     """Say what the user should know."""
-    note(*prediction.notes, *(f"not counted: {reason}" for reason in prediction.missing.values()))
+    import logging
+
+    from memfhe_user.prediction import plain_notes
+
+    note(*plain_notes(prediction), *(f"not counted: {why}" for why in prediction.missing.values()))
+    if prediction.warning:
+        logging.getLogger("memfhe_user").warning("warning: %s", prediction.warning)
     note(f"the rows were {'hidden from' if prediction.hidden else 'shown to'} the parties")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from memfhe.errors import AuthenticationError, MemfheError
 from memfhe_cli.options.common import add_folder
-from memfhe_cli.output import note
+from memfhe_cli.output import note, say
 
 if TYPE_CHECKING:
     from memfhe.protocol.members.federation import Member
@@ -31,9 +31,10 @@ def revising(arguments: Namespace) -> Iterator[Organiser]:
     old = organiser.federation
     yield organiser
     new = organiser.federation
-    print(*describe_changes(old, new), describe_revision(organiser), sep="\n", flush=True)
+    say(*describe_changes(old, new), describe_revision(organiser))
     if new.least_version() > max(old.least_version(), 2):
-        note("a member that runs memfhe 0.2.0 or earlier must upgrade before it can take this one")
+        older = f"memfhe {'0.3.0' if new.least_version() > 4 else '0.2.0'} or earlier"
+        note(f"a member that runs {older} must upgrade before it can take this one")
     elif new.least_version() > old.least_version() or new.settings.digest != old.settings.digest:
         note("a member that still runs memfhe 0.1.0 must upgrade before it can take this revision")
     if arguments.offline:

@@ -23,6 +23,11 @@ def _checked(
 
 
 count = _checked(int, lambda n: n >= 1, "a whole number above 0")
+quorum = _checked(
+    lambda text: text if text == "all" else int(text),
+    lambda n: n == "all" or int(n) >= 1,
+    "a whole number above 0, or all",
+)
 natural = _checked(int, lambda n: 0 <= n < 2**32, "a whole number, 0 or more")
 positive = _checked(float, lambda x: 0 < x < math.inf, "a number above 0")
 ratio = _checked(float, lambda x: 0 < x <= 1, "a number above 0, and at most 1")

@@ -1,17 +1,29 @@
 """Results go to standard output, and everything else to standard error."""
 
 import json
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 _closing: list[str] = []
+# All that could steer a terminal, or reorder a line: controls but tab and newline, and overrides.
+_UNSAFE = re.compile("[\0-\b\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def harmless(text: str) -> str:
+    """Names come from files and from other members."""
+    return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def say(*lines: str) -> None:
+    print(*(f"{harmless(line)}\n" for line in lines), sep="", end="", flush=True)
 
 
 def note(*messages: str) -> None:
     for message in messages:
-        print(f"memfhe: {message}", file=sys.stderr, flush=True)
+        print(f"memfhe: {harmless(message)}", file=sys.stderr, flush=True)
 
 
 def closing_note(*messages: str) -> None:
@@ -28,11 +40,11 @@ def closing_notes() -> Iterator[None]:
 
 def report(arguments: Namespace, result: Mapping[str, object], *lines: str) -> None:
     """The result as JSON if that was asked for, and otherwise the lines."""
-    print(json.dumps(result) if arguments.json else "\n".join(lines), flush=True)
+    say(json.dumps(result) if arguments.json else "\n".join(lines))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    cells = [list(header), *([_cell(value) for value in row] for row in rows)]
+    cells = [[*map(_cell, header)], *([_cell(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
@@ -44,4 +56,4 @@ def span(interval: tuple[float, float], sign: str = "") -> str:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.4f}"
-    return "-" if value is None else str(value)
+    return "-" if value is None else harmless(str(value))

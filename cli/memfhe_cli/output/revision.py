@@ -20,8 +20,8 @@ def describe_revision(organiser: Organiser) -> str:
     )
 
 
-def describe_changes(old: Federation, new: Federation, trained: str = "") -> list[str]:
-    found = changes(old, new, trained)
+def describe_changes(old: Federation, new: Federation, kit: Kit | None = None) -> list[str]:
+    found = kit.changes_to(new, old) if kit else changes(old, new)
     lines = [f"  {c.text}{' (needs consent from each party)' * c.weakens}" for c in found]
     return [f"From revision {old.revision}, revision {new.revision}", *lines] if found else []
 
@@ -40,7 +40,7 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
         table(["member", "role", "address", "fingerprint", "kit"], rows),
         f"{len(settings.classes)} classes, {len(settings.features)} features, "
         f"{settings.scaling.kind} scaling, the {settings.mapping} mapping, "
-        f"a quorum of {federation.quorum}",
+        f"a quorum of {'all ' * federation.needs_all}{federation.quorum}",
         f"The classes{label} are {listing(settings.classes)}.",
         *([f"Users' rows are hidden, and users get {hiding.release}."] if hiding else []),
     ]

@@ -8,7 +8,7 @@ from fastapi import Query as Parameter
 
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages import bodies
-from memfhe.protocol.transport.ways import QUORUM_HEADER, header_number
+from memfhe.protocol.transport.ways import NEEDED_HEADER, QUORUM_HEADER, header_number
 from memfhe_services.cloud.relay_routes import relay_router, revisions_router
 from memfhe_services.cloud.service import Cloud
 from memfhe_services.cloud.store.queries import Query
@@ -64,10 +64,12 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
     ) -> bodies.VoteReceipt:
         """Vote as the calling party. The receipt means that the vote is on disk.
 
-        The query then needs the quorum in your `memfhe-quorum` header, if that is more.
+        The query then needs the quorum in your `memfhe-quorum` header, if that is more, and the
+        votes of any parties that you list in `memfhe-needed`.
         """
         agreed = header_number(request.headers.get(QUORUM_HEADER))
-        query = await cloud.vote(party, query_id, await request.body(), classes, agreed)
+        needed = [*filter(None, request.headers.get(NEEDED_HEADER, "").split(","))]
+        query = await cloud.vote(party, query_id, await request.body(), classes, agreed, needed)
         return bodies.VoteReceipt(query_id=query_id, party=party, rows=query.terms.rows)
 
     @router.put(
@@ -82,7 +84,7 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
         return _status(cloud, await cloud.put_digits(user, query_id, await request.body()))
 
     description = "Picks the best of the parties' encrypted votes without seeing any of them."
-    others = (relay_router(cloud, config.max_relay_bytes), revisions_router(cloud))
+    others = (relay_router(cloud, cloud.relay), revisions_router(cloud))
     return app.new_app(
         cloud, "memfhe cloud", description, router, *others, app.status_router(cloud)
     )

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -13,6 +14,7 @@ from memfhe.protocol.messages.bodies import transfer_seconds
 _LEAST_COST = 1 << 16  # bytes that a request counts for, which also bounds their number
 _LONGEST_HOLD = 660  # seconds; more than any query's deadline
 _TICK_SECONDS = 0.2
+_COPY_REMEMBERED = 40  # seconds; a refused service tries again well within that
 # How long a party still counts as connected when it has no request open:
 _AFTER_ANSWER = 2.0  # it asks again at once. The same goes for a cloud that has just started
 _AFTER_HANG_UP = 1.0
@@ -34,6 +36,8 @@ class _Line:
 
     expected_until: float
     open_requests: int = 0
+    instance: str = ""  # the running service that has them open
+    copied_until: float = 0
     held: dict[str, _Held] = field(default_factory=dict)
     untaken: deque[_Held] = field(default_factory=deque)
     arrived: asyncio.Event = field(default_factory=asyncio.Event)
@@ -75,9 +79,14 @@ class Relay:
             with suppress(ValueError):
                 line.untaken.remove(held)
 
-    async def take(self, party: Member, wait: float) -> bytes | None:
-        """The party's next request, if one comes within `wait` seconds."""
+    async def take(self, party: Member, wait: float, instance: str = "") -> bytes | None:
+        """The party's next request, if one comes within `wait` seconds. One service has the line
+        at a time, since another, on a copy of the kit, would not follow the party's policy."""
         line, content, grace = self._line(party), None, _AFTER_HANG_UP
+        if line.open_requests and instance != line.instance:
+            line.copied_until = time.monotonic() + _COPY_REMEMBERED
+            raise ConflictError(f"another service is connected with {party.name}'s kit, or a copy")
+        line.instance = instance
         line.open_requests += 1
         try:
             with suppress(TimeoutError):
@@ -97,6 +106,11 @@ class Relay:
         if held is None or held.reply.done():
             raise NotFoundError("nobody is waiting for that reply")
         held.reply.set_result(reply)
+
+    def copied(self, parties: Iterable[Member]) -> list[str]:
+        """Those for which a second service has lately been refused."""
+        lines = ((party.name, self._lines.get(party.identity_key)) for party in parties)
+        return [name for name, line in lines if line and time.monotonic() < line.copied_until]
 
     def _line(self, party: Member) -> _Line:
         self._started = self._started or time.monotonic()

@@ -14,13 +14,14 @@ from memfhe.protocol.transport.sealing import Label
 from memfhe.tasks import in_background
 from memfhe_services.cloud.relay import Relay
 from memfhe_services.scaffold.app import AnyParty, guarded_router
-from memfhe_services.scaffold.replies import binary_body, problems
+from memfhe_services.scaffold.replies import binary_body, gives, problems
 from memfhe_services.scaffold.service import Service
 
 Wait = Annotated[float, Query(ge=0, le=ways.LONGEST_WAIT, description="Seconds to wait for one.")]
 PartyName = Annotated[
     str, Path(pattern=NAME_PATTERN, description="An outbound party.", examples=["lab"])
 ]
+Instance = Annotated[str, Query(max_length=64, description="Random, for each start of a service.")]
 RequestId = Annotated[str, Path(pattern=ID_PATTERN, examples=["7b" * 16])]
 
 T = TypeVar("T")
@@ -28,8 +29,8 @@ T = TypeVar("T")
 _TICK_SECONDS = 0.25
 
 
-def relay_router(cloud: Service, room: int) -> APIRouter:
-    router, relay = guarded_router(), Relay(room)
+def relay_router(cloud: Service, relay: Relay) -> APIRouter:
+    router = guarded_router()
 
     def outbound(name: str) -> Member:
         party = cloud.kit.federation.parties.get(name)
@@ -40,7 +41,7 @@ def relay_router(cloud: Service, room: int) -> APIRouter:
     @router.post(
         "/parties/{party}/requests",
         response_class=Response,
-        responses=_gives("The party's sealed reply.") | problems(404, 409),
+        responses=gives("The party's sealed reply.") | problems(404, 409),
         openapi_extra=binary_body("A request, in the memfhe-sealed-request format."),
     )
     async def relay_request(party: PartyName, request: Request) -> Response:
@@ -56,11 +57,13 @@ def relay_router(cloud: Service, room: int) -> APIRouter:
     @router.get(
         "/requests",
         response_class=Response,
-        responses=_gives("A sealed request.") | _NOTHING | problems(404),
+        responses=gives("A sealed request.") | _NOTHING | problems(404, 409),
     )
-    async def take_request(party: AnyParty, request: Request, wait: Wait = 0) -> Response:
+    async def take_request(
+        party: AnyParty, request: Request, wait: Wait = 0, instance: Instance = ""
+    ) -> Response:
         """As an outbound party, take your next request."""
-        content = await _held_open(request, relay.take(outbound(party), wait))
+        content = await _held_open(request, relay.take(outbound(party), wait, instance))
         return _content_or_nothing(request, content)
 
     @router.put(
@@ -90,7 +93,7 @@ def revisions_router(cloud: Service) -> APIRouter:
     @router.get(
         "/federation",
         response_class=Response,
-        responses=_gives("The federation file.", ways.JSON) | _NOTHING,
+        responses=gives("The federation file.", ways.JSON) | _NOTHING,
     )
     async def get_federation(request: Request, wait: Wait = 0) -> Response:
         """The newest revision, if it is later than the one in your `memfhe-revision` header."""
@@ -135,10 +138,6 @@ def _content_or_nothing(
         request.state.idle = True  # not worth a line in the audit log
         return Response(status_code=204)
     return Response(content, media_type=media_type)
-
-
-def _gives(description: str, media_type: str = ways.BINARY) -> dict[int | str, dict[str, Any]]:
-    return {200: {"description": description, "content": {media_type: {}}}}
 
 
 _NOTHING: dict[int | str, dict[str, Any]] = {204: {"description": "None came in time."}}

@@ -1,5 +1,7 @@
 """What the cloud accepts. Each check raises an error that names the cause."""
 
+from collections.abc import Sequence
+
 from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.interface import Argmin
 from memfhe.crypto.votes import Shape
@@ -51,11 +53,13 @@ def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -
         raise InputError("the quorum is more than the number of parties asked")
 
 
-def check_consent(party: str, least_quorum: int, query: Query) -> None:
+def check_consent(party: str, least_quorum: int, needed: Sequence[str], query: Query) -> None:
     if least_quorum > (asked := len(query.terms.parties)):
         raise ForbiddenError(
             f"{party} has agreed to a quorum of {least_quorum}, and only {asked} parties are asked"
         )
+    if absent := [name for name in needed if name not in query.terms.parties]:
+        raise ForbiddenError(f"{party} votes only beside {absent[0]!r:.70}, which is not asked")
 
 
 def read_vote(

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ from memfhe.tasks import cancel, in_background
 from memfhe_services.cloud import rules
 from memfhe_services.cloud.cluster import require_dask
 from memfhe_services.cloud.local_workers import LocalWorkers
+from memfhe_services.cloud.relay import Relay
 from memfhe_services.cloud.scheduler import Scheduler, Work, Workers
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
@@ -56,6 +57,7 @@ class Cloud(Service):
         self._store_thread = ThreadPoolExecutor(1)
         self._workers = self._choose_workers()
         self._scheduler = Scheduler(self._workers, self._note_lost_worker)
+        self.relay = Relay(config.max_relay_bytes)
         self._active: dict[str, _Active] = {}
         self._arriving: dict[tuple[str, str], float] = {}  # when a query last heard from a party
 
@@ -96,17 +98,22 @@ class Cloud(Service):
         return self._follow(query)
 
     async def vote(
-        self, party: str, query_id: str, content: bytes, classes: str | None, least_quorum: int = 0
+        self,
+        party: str,
+        query_id: str,
+        content: bytes,
+        classes: str | None,
+        least_quorum: int = 0,
+        needed: Sequence[str] = (),
     ) -> Query:
-        """`least_quorum` is what the party has agreed to, which may be more than the query's."""
-
+        """The last two are what the party has agreed to, which may be more than the query's."""
         self._arriving.pop((query_id, party), None)
 
         def check_and_keep() -> Query:
             query = self._queries.get(query_id)
             parts = rules.read_vote(content, party, classes, query, self._shape(query))
-            rules.check_consent(party, least_quorum, query)
-            return self._queries.add_vote(query_id, party, parts, classes, least_quorum)
+            rules.check_consent(party, least_quorum, needed, query)
+            return self._queries.add_vote(query_id, party, parts, classes, least_quorum, needed)
 
         return self._follow(await self._stored(check_and_keep))
 
@@ -156,6 +163,11 @@ class Cloud(Service):
         except UnavailableError as error:
             return str(error)
         return await super().problem() or (None if self._workers.slots else "it has no workers")
+
+    async def advice(self) -> str | None:
+        if not (copied := self.relay.copied(self.kit.federation.parties.values())):
+            return None
+        return f"a second service has tried to connect with the kit of {', '.join(copied)}"
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

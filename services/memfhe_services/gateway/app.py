@@ -14,7 +14,7 @@ from memfhe.data.export import predictions_csv, spreadsheet_bytes
 from memfhe.errors import ConflictError, MemfheError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import ID_PATTERN
-from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.choices import AppChoices, check_parameters
 from memfhe_services.gateway.description import FederationDescription
 from memfhe_services.gateway.messages import JobStatus, PredictReply, PredictRequest, partial_reply
 from memfhe_services.gateway.reading.uploads import Upload
@@ -38,10 +38,12 @@ _ROWS_BODY = {
 }
 
 
-class _Parameters(Choices):
-    favour: Annotated[list[str], AfterValidator(read_amounts)] | None = Field(
-        None, description="Entries like CLASS=AMOUNT."
-    )
+_Entries = Annotated[list[str], AfterValidator(read_amounts)]
+
+
+class _Parameters(AppChoices):
+    favour: _Entries | None = Field(None, description="Entries like CLASS=AMOUNT.")
+    favor: _Entries | None = Field(None, description="The same as favour.")
     background: bool = Field(False, description="Make a job, however few the rows.")
 
 
@@ -66,7 +68,9 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
     ) -> PredictReply | Response:
         """Classify rows. A long batch becomes a job, at the address in the Location header."""
         kind, app = request.headers.get("content-type", ""), request.state.caller
+        notes = check_parameters(request.query_params.multi_items(), _Parameters.model_fields)
         submission = await gateway.read(await _body(request), kind, asked)
+        submission.notes.extend(notes)
         if asked.background or len(submission.rows) > config.max_direct_rows:
             job = await gateway.start_job(app, submission)
             return JSONResponse(job.model_dump(), 202, {"location": f"/v1/jobs/{job.id}"})
@@ -117,6 +121,5 @@ async def _body(request: Request) -> bytes:
 
 def _csv(result: PredictReply) -> bytes:
     marked = result.incomplete_rows + result.unfinished_rows
-    return spreadsheet_bytes(
-        predictions_csv(result.labels, result.ids, marked, probabilities=result.probabilities)
-    )
+    columns = result.probabilities, result.mostly_filled_rows
+    return spreadsheet_bytes(predictions_csv(result.labels, result.ids, marked, "id", *columns))

@@ -1,10 +1,13 @@
 """A query's options as an app gives them, and the gateway's wording of a remedy."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import fields
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, Field, create_model
 
+from memfhe.data.names import listing
 from memfhe.errors import InputError
 from memfhe.remedies import Remedy
 from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
@@ -19,17 +22,18 @@ def _by_class(given: dict[str, float] | list[str]) -> dict[str, float]:
 
 
 Entries = Annotated[list[str], Field(max_length=1000, fail_fast=True)]
+ByClass = Annotated[dict[str, float] | Entries, AfterValidator(_by_class)]
 _KINDS: dict[object, tuple[Any, str]] = {
     Names: (
         Annotated[Entries, Field(min_length=1), AfterValidator(_split)],
         " An entry may be a list with commas.",
     ),
     Amounts: (
-        Annotated[dict[str, float] | Entries, AfterValidator(_by_class)],
+        ByClass,
         " An object, or entries like CLASS=AMOUNT.",
     ),
 }
-REPEATABLE = {option.name for option in fields(QueryOptions) if option.type in _KINDS}
+REPEATABLE = {"favor", *(option.name for option in fields(QueryOptions) if option.type in _KINDS)}
 
 
 def _as_field(option: Any) -> Any:
@@ -45,11 +49,38 @@ else:
 
 
 class Choices(_Options):
-    """Each can be a JSON field, a form field or a query parameter."""
-
     def given(self) -> dict[str, Any]:
         """Those that were made, as the client's arguments."""
         return {n: v for n in Choices.model_fields if (v := getattr(self, n)) is not None}
+
+
+class AppChoices(Choices):
+    """Each can be a JSON field, a form field or a query parameter."""
+
+    favor: ByClass | None = Field(None, description="The same as favour.", examples=[None])
+
+    def given(self) -> dict[str, Any]:
+        if (given := super().given()).setdefault("favour", self.favor) is None:
+            del given["favour"]
+        if self.favor not in (None, given.get("favour")):
+            raise InputError("favor and favour are one option, and are given different values")
+        return given
+
+
+def check_parameters(given: Sequence[tuple[str, str]], known: Collection[str]) -> list[str]:
+    """A note on those that mean nothing here. One that may be a slip for another is refused."""
+    spellings = {_letters(name): name for name in known}
+    for name, value in given:
+        if name not in known and (near := get_close_matches(_letters(name), spellings, 1, 0.75)):
+            raise InputError(f"there is no parameter {name!r:.60}; is it {spellings[near[0]]}?")
+        if name in known and name not in REPEATABLE and value != dict(given)[name]:
+            raise InputError(f"the address gives different values for {name}")
+    unknown = [*dict.fromkeys(name for name, _ in given if name not in known)]
+    return [f"passed over the unknown parameters {listing(unknown)}"] if unknown else []
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalpha, name[:60].lower()))
 
 
 def agreed(query: Choices, body: Choices) -> Choices:

@@ -10,12 +10,13 @@ from filelock import FileLock, Timeout
 
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import HIDING_CIRCUIT
+from memfhe.data.names import counted
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import atomic_writer
 from memfhe.formats import Document
 from memfhe_services.gateway.choices import Choices
-from memfhe_services.gateway.messages import JobStatus
+from memfhe_services.gateway.messages import JobStatus, PredictReply
 from memfhe_user.options import QueryOptions
 
 _SINCE: dict[str, int] = {option.name: option.metadata["since"] for option in fields(QueryOptions)}
@@ -47,14 +48,17 @@ class JobFolder:
     def __init__(self, path: Path) -> None:
         self.path, self.journal = path, path / "journal"
         self._record, self._rows = path / "job.json", path / "rows.npy"
+        self._filled = path / "filled.npy"
         self._lock = FileLock(path / ".lock", mode=0o600, thread_local=False)
 
-    def create(self, record: JobRecord, rows: Array) -> None:
+    def create(self, record: JobRecord, rows: Array, filled: Array | None = None) -> None:
         for folder in (self.path.parent.parent, self.path.parent, self.path):
             folder.mkdir(mode=0o700, exist_ok=True)
         self._lock.acquire()
-        with atomic_writer(self._rows) as file:
-            np.save(file, rows, allow_pickle=False)
+        for path, array in ((self._rows, rows), (self._filled, filled)):
+            if array is not None:
+                with atomic_writer(path) as file:
+                    np.save(file, array, allow_pickle=False)
         record.save(self._record)  # the one step that makes it a job
 
     def claim(self) -> JobRecord | None:
@@ -68,16 +72,20 @@ class JobFolder:
             return None
         return JobRecord.load(self._record)
 
-    def rows(self) -> Array:
+    def rows(self) -> tuple[Array, Array | None]:
+        """With the cells that were filled in."""
         try:
-            rows: Array = np.load(self._rows, allow_pickle=False)
+            filled = np.load(self._filled, allow_pickle=False) if self._filled.exists() else None
+            return np.load(self._rows, allow_pickle=False), filled
         except (OSError, ValueError, EOFError):
             raise FormatError("the job's stored rows are missing or damaged") from None
-        return rows
 
     def finish(self, record: JobRecord) -> None:
-        """Keep the outcome, and then nothing else."""
-        record.save(self._record)
+        """Keep the outcome, and then nothing else. A note may quote a value, so none is kept."""
+        status = record.status
+        results = {"result": _unnoted(status.result), "partial": _unnoted(status.partial)}
+        kept = {"notes": [], "status": status.model_copy(update=results)}
+        record.model_copy(update=kept).save(self._record)
         self.tidy()
 
     def tidy(self) -> None:
@@ -93,3 +101,13 @@ class JobFolder:
             self._record.unlink()  # first, so that half a job is never taken up again
         shutil.rmtree(self.path, ignore_errors=True)
         self.release()
+
+
+def _unnoted(reply: PredictReply | None) -> PredictReply | None:
+    if reply is None or not reply.notes:
+        return reply
+    note = (
+        f"this result had {counted(len(reply.notes), 'note')}, which the gateway did not keep over "
+        "its restart; before you trust it, send the rows again"
+    )
+    return reply.model_copy(update={"notes": [note]})

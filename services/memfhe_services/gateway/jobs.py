@@ -56,11 +56,11 @@ class Jobs:
         status = JobStatus(
             id=secrets.token_hex(16), state="running", rows=len(submission.rows), rows_done=0
         )
-        asked = {name: value for name, value in vars(submission).items() if name != "rows"}
+        asked = {n: value for n, value in vars(submission).items() if n in JobRecord.model_fields}
         record = JobRecord(app=app, status=status, **asked)
         job = _Job(record, JobFolder(self._path / status.id))
         try:
-            await asyncio.to_thread(job.folder.create, record, submission.rows)
+            await asyncio.to_thread(job.folder.create, record, submission.rows, submission.filled)
         except OSError as error:
             self._note_unstored(job, error)
             submission.notes.append(
@@ -134,9 +134,9 @@ class Jobs:
         outcome: dict[str, object]
         try:
             if submission is None:
-                rows = await asyncio.to_thread(job.folder.rows)
+                rows, filled = await asyncio.to_thread(job.folder.rows)
                 submission = Submission(
-                    rows, record.settings, record.ids, record.notes, record.choices
+                    rows, record.settings, record.ids, record.notes, record.choices, filled
                 )
                 await self._ready()
             journal = job.folder.journal if job.stored else None

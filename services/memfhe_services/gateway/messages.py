@@ -8,13 +8,14 @@ from memfhe.crypto.circuits import CIRCUITS
 from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.errors import MemfheError
 from memfhe.protocol.messages.bodies import Problem, Reply, Request
-from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.choices import AppChoices
 from memfhe_user import Prediction
+from memfhe_user.prediction import note_unavailable
 
 Cell = float | str | bool | None
 
 
-class PredictRequest(Choices, Request):
+class PredictRequest(AppChoices, Request):
     model_config = Request.model_config
 
     # Checked as they are read: pydantic would make an error of every bad cell, however many.
@@ -65,12 +66,21 @@ class PredictReply(Reply):
     probabilities: list[dict[str, float]] | None = Field(
         None, description="Where scores are released: each row's, by class.", examples=[None]
     )
+    filled: list[list[str]] | None = Field(
+        None, description="For each row, the features that it lacked.", examples=[[[]]]
+    )
+    mostly_filled_rows: list[int] = Field(
+        [], description="Rows, from 0, that lacked most values. Their labels mean little."
+    )
+    model_version: str | None = Field(
+        None, description="Changes with the counted parties, and their models.", examples=["4b" * 8]
+    )
 
     @classmethod
     def of(cls, prediction: Prediction, ids: list[str] | None, notes: list[str]) -> Self:
         notes = [*notes, *prediction.notes]
-        if prediction.warning and not prediction.incomplete_rows:  # so no row's mark tells of it
-            notes.append(prediction.warning)
+        if not prediction.incomplete_rows:  # so no row's mark tells of it
+            notes += note_unavailable(prediction.unavailable_classes)
         return cls(**vars(prediction) | {"ids": ids, "notes": notes, "hidden": prediction.hidden})
 
 

@@ -131,7 +131,8 @@ class Gateway(Service):
             )
         try:
             options = BatchOptions(**submission.choices.given(), progress=progress, journal=journal)
-            prediction = await Batch(self._connection, submission.rows, options, record).run()
+            batch = Batch(self._connection, submission.rows, options, record)
+            prediction = await batch.run(filled=submission.filled)
         except errors.AuthenticationError as error:  # a 401 would blame the app's token
             refusal = f"the federation does not accept this user ({error})"
             raise _instead(errors.ForbiddenError(refusal), error) from None

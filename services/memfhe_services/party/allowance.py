@@ -44,7 +44,7 @@ class Allowance:
             raise ForbiddenError(f"its policy refuses {refused[0].replace('-', ' ')}")
         limit = policy.daily_rows(user)
         try:
-            with self._transaction(durable=limit is not None) as database:
+            with self._transaction() as database:
                 return _count(database, user, rows, limit, request)
         except UnavailableError:
             if limit is not None:  # without one, a kit that is read-only still votes
@@ -56,7 +56,7 @@ class Allowance:
         policy = self._kit.policy
         if {policy.rows_per_day, *policy.rows_per_day_for.values()} != {None}:
             try:
-                with self._transaction(durable=False) as database:
+                with self._transaction() as database:
                     _count(database, "", 0, None, None)
                     database.rollback()
             except UnavailableError as error:
@@ -64,13 +64,13 @@ class Allowance:
         return None
 
     @contextmanager
-    def _transaction(self, durable: bool) -> Iterator[sqlite3.Connection]:
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
             self._path.parent.mkdir(mode=0o700, exist_ok=True)
             if is_there(self._path):
                 self._path.stat()  # through a link to nowhere, SQLite would start a new count
             with closing(sqlite3.connect(self._path, isolation_level=None)) as database, database:
-                database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+                database.execute("PRAGMA synchronous = FULL")  # a torn write would cost all counts
                 (version,) = database.execute("PRAGMA user_version").fetchone()
                 if version > _VERSION:
                     raise FormatError(f"{self._path} has schema version {version}")

@@ -1,14 +1,17 @@
 """A party's routes."""
 
-from fastapi import FastAPI, Request
+import asyncio
+
+from fastapi import FastAPI, Request, Response
 
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
+from memfhe.protocol.transport.ways import JSON
 from memfhe_services.party.outbound import Link
 from memfhe_services.party.service import PartyService
 from memfhe_services.scaffold.app import AnyUser, QueryId, keys_router, new_app, status_router
 from memfhe_services.scaffold.config import PartyConfig
-from memfhe_services.scaffold.replies import binary_body, problems
+from memfhe_services.scaffold.replies import binary_body, gives, problems
 
 
 def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
@@ -39,6 +42,11 @@ def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
     ) -> VoteReceipt:
         """The same for rows that the party cannot read."""
         return await party.vote_on_hidden(user, query_id, await request.body())
+
+    @router.get("/federation", response_class=Response, responses=gives("The file.", JSON))
+    async def get_federation(user: AnyUser) -> Response:
+        """This party's newest revision, for a user whose cloud does not have it."""
+        return Response(await asyncio.to_thread(kit.newest.to_json), media_type=JSON)
 
     description = (
         "Scores a user's rows with this party's model, and sends the cloud an encrypted vote."

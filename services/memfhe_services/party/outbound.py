@@ -5,6 +5,7 @@ So a relayed request meets the same guard, routes, policy and audit log as a dir
 
 import asyncio
 import logging
+import secrets
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -33,6 +34,7 @@ _REPLY_SECONDS = 10
 class Link:
     def __init__(self, service: Service, app: ASGIApp) -> None:
         self._service, self._app, self._kit = service, app, service.kit
+        self._id = secrets.token_hex(8)
         self._in_hand: set[asyncio.Task[None]] = set()
         self._seen: dict[str, float] = {}  # ids of requests, each until it is out of date anyway
         self._faults: list[str | None] = ["it has yet to try"] * _OPEN_REQUESTS
@@ -82,7 +84,7 @@ class Link:
 
     async def _take(self, wait: float) -> bytes:
         cloud, limit = self._kit.federation.cloud, self._service.config.max_body_bytes
-        call = ways.long_poll("/v1/requests", wait, limit + ways.SMALL_REPLY)
+        call = ways.long_poll("/v1/requests", wait, limit + ways.SMALL_REPLY, instance=self._id)
         return await self._service.peers.send(cloud, call)
 
     def _note(self, number: int, fault: str | None) -> None:

@@ -22,6 +22,7 @@ from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
 from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
 from memfhe.settings.rows import check_rows
 from memfhe_party.ballots import UNTRAINED, Ballot, HiddenBallot, ShownBallot, weights_for
+from memfhe_party.remembering import missing_codes
 from memfhe_party.voting import Voter
 from memfhe_services.party.allowance import Allowance
 from memfhe_services.party.outbound import Link
@@ -131,7 +132,11 @@ class PartyService(Service):
                 f"{self._standing()}, which has another cloud ({error})"
             ) from None
         return VoteReceipt(
-            query_id=ballot.query_id, party=self.kit.name, rows=ballot.count, model=model
+            query_id=ballot.query_id,
+            party=self.kit.name,
+            rows=ballot.count,
+            model=model,
+            missing_codes=missing_codes(self.kit),
         )
 
     def _spend(self, ballot: Ballot) -> bool:
@@ -144,7 +149,8 @@ class PartyService(Service):
             raise errors.ForbiddenError(f"{self._standing()} ({error})") from None
         digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} ".encode() + ballot.digest)
         request = self.kit.tag("request", digest.digest())
-        return self._allowance.spend(ballot.user, ballot.count, request, ballot.kinds)
+        rows = ballot.cost(self.kit.federation, self._voter.model)
+        return self._allowance.spend(ballot.user, rows, request, ballot.kinds)
 
     def _note_model(self, name: str) -> None:
         self.audit("model", model=name)

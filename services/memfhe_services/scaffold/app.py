@@ -119,6 +119,7 @@ def status_router(service: Service) -> APIRouter:
             settings=federation.settings.digest,
             revision=federation.revision,
             circuits=list(service.circuits),
+            hides_rows=service.kit.newest.hiding is not None,
             awaiting_consent=offered.revision if offered and service.kit.role == "party" else None,
             problem=await service.problem(),
             advice=await service.advice(),

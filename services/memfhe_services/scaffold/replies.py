@@ -12,6 +12,7 @@ from memfhe.errors import InputError, MemfheError
 from memfhe.formats import describe
 from memfhe.protocol.messages.bodies import Problem
 from memfhe.protocol.messages.problems import MEDIA_TYPE, make_problem, phrase, to_problem
+from memfhe.protocol.transport.ways import BINARY
 
 EXPECTED_ERRORS = (MemfheError, RequestValidationError, HTTPException)
 
@@ -69,3 +70,8 @@ def binary_body(description: str) -> dict[str, Any]:
     """The `openapi_extra` argument of a route that reads its body as bytes."""
     content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
     return {"requestBody": {"required": True, "description": description, "content": content}}
+
+
+def gives(description: str, media_type: str = BINARY) -> dict[int | str, dict[str, Any]]:
+    """The `responses` argument of a route that answers with bytes."""
+    return {200: {"description": description, "content": {media_type: {}}}}

@@ -8,7 +8,6 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import MemfheError, UnavailableError
-from memfhe.protocol.members.changes import changes
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.transport.ways import LONGEST_WAIT, REVISION_HEADER, header_number, pause_after
 from memfhe_services.scaffold.service import Service
@@ -66,7 +65,7 @@ async def follow(service: Service) -> None:
 def _request_for_consent(kit: Kit) -> str:
     if not kit.is_listed_in(offered := kit.newest):
         return f"revision {offered.revision} no longer lists {kit.name}"
-    found = changes(kit.federation, offered, kit.trained_under)
+    found = kit.changes_to(offered, kit.federation)
     return (
         f"revision {offered.revision} awaits {kit.name}'s consent: it "
         f"{'; it '.join(change.text for change in found if change.weakens)}. "

@@ -15,7 +15,7 @@ from memfhe.summaries.moments import Moments
 
 # In standard deviations. Honest values of a skewed column reach dozens, but not in every column.
 _FAR_VALUE, _FAR_ROW = 50, 10
-_SURELY_POSITIVE, _FAR_BELOW = 1.5, 4  # a mean above zero, and a negative value below that mean
+_SURELY_POSITIVE, _FAR_BELOW = 1.5, 4  # a mean above zero, and a value of 0 or less below that mean
 _FAR_PIXEL = 1.5  # from mid-grey, where black to white is 1
 _CHUNK, _SAMPLE = 1024, 4096
 
@@ -86,7 +86,7 @@ def _note_far_rows(settings: Settings, coded: Array) -> list[str]:
     if not far:
         return []
     place = numeric[int(_sizes(coded[far[:1]], scaling, numeric).argmax())]
-    offset, scale = scaling.offset[place], scaling.scale[place]
+    offset, scale, value = scaling.offset[place], scaling.scale[place], coded[far[0], place]
     usual = f"{offset:.3g} ± {scale:.3g}"
     if scaling.kind == "pixels":
         usual = f"{offset:.3g} to {offset + scale:.3g}"
@@ -94,17 +94,19 @@ def _note_far_rows(settings: Settings, coded: Array) -> list[str]:
     return [
         f"{subject.format(listing([row + 1 for row in far]))} far outside the federation's data, "
         f"where a label means little; check the units (row {far[0] + 1} has "
-        f"{coded[far[0], place]:.3g} for {settings.titles[place]}, and the federation has {usual})"
+        f"{value:.3g} for {settings.titles[place]}, and the federation has {usual})"
+        + "; leave a value empty if it is not known"
+        * bool(value <= 0 < offset)
     ]
 
 
 def _sizes(coded: Array, scaling: Scaling, numeric: Sequence[int]) -> Array:
-    """How far each value is. One that has the wrong sign for its column is as far as can be."""
+    """How far each value is. One that should be well above 0, and is not, is as far as can be."""
     scaled = scaling.apply(coded)
     if scaling.kind == "pixels":
         scaled -= 0.5
     else:
         positive = np.divide(scaling.offset, scaling.scale) > _SURELY_POSITIVE
-        scaled[positive & (coded < 0) & (scaled < -_FAR_BELOW)] -= _FAR_VALUE
+        scaled[positive & (coded <= 0) & (scaled < -_FAR_BELOW)] -= _FAR_VALUE
     sizes: Array = np.nan_to_num(np.abs(scaled[:, numeric]), copy=False)
     return sizes

@@ -45,8 +45,17 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
     return matrix, notes
 
 
+def filled_cells(rows: object, features: tuple[str, ...]) -> Array | None:
+    """Those that the reader of a `Dataset` has filled in, in the order of these features."""
+    if not isinstance(rows, Dataset) or rows.filled is None:
+        return None
+    return rows.filled[:, list(_match([*rows.features], features, []))]
+
+
 def _as_matrix(rows: Any, features: tuple[str, ...], notes: list[str]) -> Array:
     """The cells as they were given, with the columns in the federation's order."""
+    if isinstance(rows, Dataset) and rows.features == features:
+        return rows.rows
     if named := named_columns(rows):
         names, columns = named
         chosen = [np.asarray(columns[j]) for j in _match(names, features, notes)]
@@ -77,6 +86,8 @@ def _objects(column: Array) -> Array:
 
 def named_columns(rows: Any) -> tuple[list[Any], list[Any]] | None:
     """The names and columns of a pandas, Polars or Arrow frame, or of a structured array."""
+    if isinstance(rows, Dataset):
+        return [*rows.features], [*rows.rows.T]
     if isinstance(rows, np.ndarray):
         names = list(rows.dtype.names or ())
     elif hasattr(rows, "iloc") and hasattr(rows, "columns"):

@@ -26,6 +26,7 @@ class Dataset:
     categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
     label: str | None = None  # the name of the column that the labels came from
     scan: bool = False  # the rows are images whose pixels are as stored, and not from 0 to 255
+    filled: Array | None = field(default=None, repr=False)  # the cells that were gaps, if any
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -40,5 +41,6 @@ class Dataset:
         return {label: counts[label] for label in sorted_labels(counts)}
 
     def take(self, selection: Array) -> "Dataset":
-        labels, ids = (None if a is None else a[selection] for a in (self.labels, self.ids))
-        return replace(self, rows=self.rows[selection], labels=labels, ids=ids)
+        parts = (self.labels, self.ids, self.filled)
+        labels, ids, filled = (None if part is None else part[selection] for part in parts)
+        return replace(self, rows=self.rows[selection], labels=labels, ids=ids, filled=filled)

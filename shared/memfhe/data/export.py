@@ -24,17 +24,18 @@ def predictions_csv(
     marked: Iterable[int] = (),
     id_name: str = "id",
     probabilities: Sequence[Mapping[str, float]] | None = None,
+    mostly_filled: Iterable[int] | None = None,
 ) -> str:
-    """`marked` are the rows, from 0, that are `incomplete`. The column is there only if any are."""
+    """`marked` are the rows, from 0, that are `incomplete`. Such a column is there if any are."""
     columns = [[_as_text(cell, _PLAIN_LABEL) for cell in ("label", *labels)]]
     if ids is not None:
         columns.insert(0, [_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
     for name in dict.fromkeys(name for row in probabilities or () for name in row):
         cells = (f"{row[name]:.4f}" if name in row else "" for row in probabilities or ())
         columns.append([f"probability_{name}", *cells])
-    if incomplete := set(marked):
-        rows = range(len(columns[0]) - 1)
-        columns.append(["incomplete", *("true" if row in incomplete else "false" for row in rows)])
+    for name, rows in {"incomplete": {*marked}, "mostly_filled": {*(mostly_filled or ())}}.items():
+        cells = (str(row in rows).lower() for row in range(len(columns[0]) - 1))
+        columns += [[name, *cells]] if rows else []
     return "".join(map(_line, zip(*columns, strict=True)))
 
 

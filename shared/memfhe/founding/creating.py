@@ -20,7 +20,7 @@ from memfhe.errors import InputError
 from memfhe.founding.folder import found_federation, new_folder
 from memfhe.founding.sites import Sample, Sites
 from memfhe.model.linear.hiding import Hiding, obstacle
-from memfhe.protocol.members.federation import JoinRequest
+from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import Remedy, as_arguments, option, wording
 from memfhe.settings.choosing import choose_settings, note_unsure
@@ -46,7 +46,7 @@ def create_federation(
     users: Sequence[str] = ("user",),
     outbound: Sequence[str] = (),
     addresses: Mapping[str, str] | None = None,
-    quorum: int | None = None,
+    quorum: Quorum | None = None,
     mapping: Literal["auto", "paper", "affine"] = "auto",
     fill_missing: bool = False,
     unsure: str | None = None,
@@ -70,7 +70,7 @@ def create_federation(
         Those of the parties that have no address, and only connect outward.
     addresses : dict, optional
         Members' URLs by name. The default for each is a free port on loopback.
-    quorum : int, optional
+    quorum : int or "all", optional
         The least number of votes. The default is a majority of the parties.
     mapping : {"auto", "paper", "affine"}
     fill_missing : bool
@@ -93,7 +93,7 @@ def create_federation(
     samples: list[Any] = [like] if lone else [*cast(Iterable[Sample], like)]
     if any(isinstance(names, str) for names in (parties, users, outbound)):
         raise InputError("parties, users and outbound are lists of names, such as ['a', 'b']")
-    if not (samples and parties and users) or (quorum is not None and quorum < 1):
+    if not (samples and parties and users) or (isinstance(quorum, int) and quorum < 1):
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
 
     def read(sample: Any) -> Dataset:
@@ -111,7 +111,7 @@ def create_federation(
     try:
         with wording(_as_own_arguments), steps as founded:
             logger.info("%s", "; ".join(list_classes(sites.by_name)))
-            for note in founded.disagreements:
+            for note in sites.notes + founded.disagreements:
                 warnings.warn(note, stacklevel=2)
     except ValidationError as error:
         raise InputError(formats.describe(error.errors())) from None
@@ -162,7 +162,7 @@ def settings_for(
     """With advice on them. `classes` are more than the sites have."""
     summary = sites.merged.with_classes(classes) if classes else sites.merged
     settings = choose_settings(summary, **scoring)
-    advice = note_unsure(settings, summary.classes)
+    advice = sites.notes + note_unsure(settings, summary.classes)
     if settings.mapping == "affine" and summary.class_statistics is None and sites.has_summaries:
         advice.append(
             "summaries made with --class-statistics would make tables a little more accurate"

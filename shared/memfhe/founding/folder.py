@@ -9,7 +9,7 @@ from pathlib import Path
 
 from memfhe.errors import InputError
 from memfhe.model.linear.hiding import Hiding
-from memfhe.protocol.members.federation import Identity, JoinRequest, Role
+from memfhe.protocol.members.federation import Identity, JoinRequest, Quorum, Role
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
@@ -52,7 +52,7 @@ def found_federation(
     requests: Sequence[JoinRequest] = (),
     addresses: Mapping[str, str] | None = None,
     outbound: Collection[str] = (),
-    quorum: int | None = None,
+    quorum: Quorum | None = None,
     tls: bool = True,
     hiding: Hiding | None = None,
 ) -> Organiser:

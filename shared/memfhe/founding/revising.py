@@ -62,7 +62,7 @@ def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> li
     if old.hiding and not sites.samples:
         new = old.hiding.model_copy(update={"release": release or old.release})
     else:
-        notes = sites.compare(old.settings.glossary)
+        notes = sites.compare(old.settings.glossary) + sites.notes
         new = Hiding.of(sites.merged, old.settings, release or old.release)
     if new == old.hiding:
         raise InputError("the federation hides rows in just that way already")

@@ -8,16 +8,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from memfhe import data
-from memfhe.agreement.sites import against_federation, between_sites, refuse_disagreements
+from memfhe.agreement.sites import (
+    against_federation,
+    between_sites,
+    moments_of,
+    refuse_disagreements,
+)
 from memfhe.arrays import Frame
 from memfhe.data import Dataset
 from memfhe.errors import InputError
+from memfhe.formats import format_of
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.remedies import option
 from memfhe.settings.glossary import Glossary
 from memfhe.summaries.merging import merge_summaries
-from memfhe.summaries.summary import Summary, first_field, is_summary
+from memfhe.summaries.summary import Summary, is_summary
 
 Sample = Dataset | Frame | str | PathLike[str]
 
@@ -43,11 +51,37 @@ class Sites:
 
     @cached_property
     def merged(self) -> Summary:
-        if not (sites := self.by_name):
+        if not self.by_name:
             raise InputError(
                 f"{option('like')} is needed: a sample of the data, or each party's summary"
             )
+        sites = {name: site for name, site in self.by_name.items() if name not in self.repeated}
         return merge_summaries([*sites.values()], [*sites])
+
+    @cached_property
+    def repeated(self) -> dict[str, str]:
+        """The sites that only repeat another's rows, or all the others' together, and whose.
+
+        Of two alike, one with class statistics stays.
+        """
+        kept, found = dict[str, Summary](), {}
+        for name, site in sorted(self.by_name.items(), key=lambda s: not s[1].class_statistics):
+            if same := [other for other in kept if _same_rows(site, kept[other])]:
+                found[name] = same[0]
+            else:
+                kept[name] = site
+        if len(kept) > 2:
+            whole = kept.pop(name := max(kept, key=lambda name: kept[name].count))
+            parts = [*kept.values()]
+            adds_up = whole.count == sum(part.count for part in parts)
+            if adds_up and _same_rows(whole, merge_summaries(parts, [*kept])):
+                found |= dict.fromkeys(kept, name) if whole.class_statistics else {name: "the rest"}
+        return found
+
+    @property
+    def notes(self) -> list[str]:
+        pairs = self.repeated.items()
+        return [f"the rows of {name} are in {other} too, and count once" for name, other in pairs]
 
     @property
     def has_summaries(self) -> bool:
@@ -73,8 +107,15 @@ class Sites:
         return Summary.of(rows, class_statistics=True)
 
 
+def _same_rows(one: Summary, other: Summary) -> bool:
+    if len({(s.count, frozenset(s.features), frozenset(s.classes)) for s in (one, other)}) > 1:
+        return False
+    ours, theirs = (np.array(moments_of([site], one.features)) for site in (one, other))
+    return one.categories == other.categories and np.allclose(ours, theirs, 1e-9, 1e-12)
+
+
 def _load_summary(path: Path) -> Summary:
-    if JoinRequest.FORMAT.encode() not in first_field(path):
+    if format_of(path) != JoinRequest.FORMAT:
         return Summary.load(path)
     if (summary := JoinRequest.load(path).summary) is None:
         raise InputError(f"{path} is a join request without a summary")

@@ -11,6 +11,7 @@ from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.doubts import Ambiguity
 from memfhe.data.reader.formats.opening import read_table
 from memfhe.errors import DataError
+from memfhe.formats import can_be_shown
 from memfhe.settings.glossary import LONGEST_WORDS, Glossary, Term
 from memfhe.settings.record import Settings
 
@@ -75,14 +76,18 @@ def _read_terms(path: Path) -> dict[str, Term]:
         place, name = table.place(row, places["column"]), fields.pop("column")
         if not name or column_key(name) in map(column_key, terms):
             raise DataError(f"{place}: {'that column is there twice' if name else 'it is empty'}")
-        if not all(
-            text.isprintable() and len(text) <= LONGEST_WORDS for text in (name, *fields.values())
-        ):
-            raise DataError(
-                f"{place}: a cell has over {LONGEST_WORDS} characters, or an invisible one"
-            )
+        for column, text in zip(places.values(), map(tidy, cells), strict=True):
+            _check_words(text, table.place(row, column))
+        place = table.place(row, places.get("values", 0))
         terms[name] = Term(values=_codes(fields.pop("values", ""), place), **fields)
     return terms
+
+
+def _check_words(text: str, place: str) -> None:
+    if len(text) > LONGEST_WORDS:
+        raise DataError(f"{place}: the cell has over {LONGEST_WORDS} characters")
+    if odd := [character for character in text if not can_be_shown(character)]:
+        raise DataError(f"{place}: of its characters, U+{ord(odd[0]):04X} is an invisible one")
 
 
 def _codes(text: str, place: str) -> dict[str, str]:

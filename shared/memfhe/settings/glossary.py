@@ -4,13 +4,13 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from memfhe.formats import Record
+from memfhe.formats import SPELLING_MARKS, Record, can_be_shown
 
 LONGEST_WORDS = 300
 
 
 def _check_printable(text: str) -> str:
-    if not text.isprintable():
+    if not all(map(can_be_shown, text)):
         raise ValueError("it has a character that cannot be shown")
     return text
 
@@ -29,6 +29,10 @@ class Glossary(Record):
     label: Words = ""  # its name
     classes: dict[Words, Words] = Field(default_factory=dict)  # what each stands for
     parties: dict[Words, Words] = Field(default_factory=dict)  # a few words on each
+
+    def least_version(self) -> int:
+        """Earlier releases refuse the marks."""
+        return 5 if {*SPELLING_MARKS} & {*self.model_dump_json()} else super().least_version()
 
     def title(self, feature: str) -> str:
         """A column's name for a note, with whatever helps to check its values."""

@@ -15,7 +15,7 @@ from memfhe.data.columns import Column, expand
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import label_key, merge_spellings, sorted_labels
 from memfhe.errors import DataError
-from memfhe.formats import Document
+from memfhe.formats import Document, format_of
 from memfhe.summaries.class_statistics import (
     MOST_COLUMNS,
     ClassStatistics,
@@ -146,12 +146,5 @@ def _pixel_range(data: Dataset) -> tuple[float | None, float]:
 
 
 def is_summary(sample: object) -> bool:
-    """Whether it is the path of one, or of a join request, which may hold one."""
-    if not (isinstance(sample, str | PathLike) and (path := Path(sample)).is_file()):
-        return False
-    return first_field(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
-
-
-def first_field(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(100).partition(b",")[0]
+    """Whether it is the path of one of our documents, such as a join request that may hold one."""
+    return isinstance(sample, str | PathLike) and format_of(Path(sample)) is not None

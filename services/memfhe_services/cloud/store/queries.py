@@ -115,7 +115,13 @@ class Queries:
         return [self.get(query_id) for query_id in ids]
 
     def add_vote(
-        self, query_id: str, party: str, parts: list[bytes], classes: str | None, least_quorum: int
+        self,
+        query_id: str,
+        party: str,
+        parts: list[bytes],
+        classes: str | None,
+        least_quorum: int,
+        needed: Collection[str] = (),
     ) -> Query:
         query, digest = self.get(query_id), _digest(parts)
         if party in query.voters:
@@ -127,9 +133,8 @@ class Queries:
             raise ConflictError("the query takes no more votes")
         with self._db.transaction:
             self._keep_parts(query_id, party, parts)
-            self._db.execute(
-                "INSERT INTO voters VALUES (?, ?, ?, ?)", (query_id, party, digest, classes)
-            )
+            voter = (query_id, party, digest, classes, " ".join(needed))
+            self._db.execute("INSERT INTO voters VALUES (?, ?, ?, ?, ?)", voter)
             self._db.execute(
                 "UPDATE queries SET consented = ? WHERE id = ? AND consented < ?",
                 (least_quorum, query_id, least_quorum),
@@ -178,7 +183,9 @@ class Queries:
         if (query := self.get(query_id)).state != "open":
             return query
         (consented,) = self._db.column("SELECT consented FROM queries WHERE id = ?", query_id)
-        if len(query.voters) < max(query.terms.quorum, consented):
+        needed = " ".join(self._db.column("SELECT needed FROM voters WHERE query = ?", query_id))
+        enough = len(query.voters) >= max(query.terms.quorum, consented)
+        if not (enough and {*needed.split()} <= {*query.voters}):
             return self.finish(query_id, "no-quorum")
         with self._db.transaction:
             self._set_closed(query_id)

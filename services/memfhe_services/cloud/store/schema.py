@@ -6,7 +6,7 @@ from pathlib import Path
 from memfhe.errors import FormatError
 from memfhe.files import write_atomically
 
-SCHEMA_VERSION = 3
+SCHEMA_VERSION = 4
 
 _FIRST_SCHEMA = """
 BEGIN;
@@ -78,6 +78,13 @@ PRAGMA user_version = 3;
 COMMIT;
 """
 
+_TO_VERSION_4 = """
+BEGIN;
+ALTER TABLE voters ADD needed TEXT NOT NULL DEFAULT '';  -- the parties that it votes only beside
+PRAGMA user_version = 4;
+COMMIT;
+"""
+
 _PRAGMAS = """
 PRAGMA auto_vacuum = FULL;           -- the file shrinks as results go
 PRAGMA journal_mode = WAL;
@@ -127,3 +134,5 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
         connection.executescript(_TO_VERSION_2 + "PRAGMA wal_checkpoint(TRUNCATE);")
     if version < 3:
         connection.executescript(_TO_VERSION_3)
+    if version < 4:
+        connection.executescript(_TO_VERSION_4)

@@ -1,6 +1,6 @@
 // A batch's labels: how many of each class, and the rows a page at a time.
 
-import { button, element } from "./dom.js";
+import { button, element, listed } from "./dom.js";
 
 const PAGE_ROWS = 10;
 
@@ -31,10 +31,11 @@ function barList(bars, title, unsure) {
   return Object.assign(element("ul.counts", ...items), { ariaLabel: title });
 }
 
-export function labelPages({ labels, ids, incomplete_rows, unfinished_rows, probabilities }, unsure, named) {
-  const [incomplete, unfinished] = [new Set(incomplete_rows), new Set(unfinished_rows)];
+export function labelPages({ labels, ids, incomplete_rows, unfinished_rows, mostly_filled_rows, filled, probabilities }, unsure, named) {
+  const [incomplete, unfinished, mostlyFilled] = [incomplete_rows, unfinished_rows, mostly_filled_rows].map((rows) => new Set(rows));
   const mark = (at) => {
     if (unfinished.has(at)) return ["bad", "not finished"];
+    if (mostlyFilled.has(at)) return ["warning", "mostly filled in"];
     if (incomplete.has(at)) return ["warning", "incomplete"];
     return labels[at] === unsure ? ["unsure", "fits no class"] : null;
   };
@@ -42,6 +43,7 @@ export function labelPages({ labels, ids, incomplete_rows, unfinished_rows, prob
     const [tone, words] = mark(at) ?? [];
     const chance = probabilities?.[at][labels[at]];
     const label = element("td", named(labels[at]), chance >= 0 && element("span.chance", percent(chance)), tone && element("span.tag", words));
+    if (filled?.[at].length) label.append(element("div.muted", `Filled in: ${listed(filled[at])}`));
     return element(tone ? `tr.marked.${tone}` : "tr", element("td", ids?.[at] ?? at + 1), label);
   };
 

@@ -43,8 +43,11 @@ export function drawPath(result, relayed) {
     arrow("sealed", `encrypted ${probabilities ? "scores" : labels.length > 1 ? "labels" : "label"}`, size(bytes.result)),
     step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
       See: probabilities ? "each class's score, summed over the parties" : "the winning label",
-      "Never see": probabilities ? "a party's own vote" : "a vote or a score",
-      ...(!hidden && { "Can tell": "which party won, if only one has that class" }),
+      "Can tell": probabilities
+        ? "a party's own scores, by asking without it, or for a class that it alone has"
+        : hidden
+          ? "something of the parties' models, over many queries"
+          : "which party won, if only one has that class",
     }),
   );
 

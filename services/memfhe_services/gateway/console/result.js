@@ -62,8 +62,9 @@ export function showJob({ id, rows, rows_done: done, result, partial, error }, f
     error && errorBox(new Problem(error), "The batch stopped"),
     error && element("p.notice.bad", `Only ${done} of ${plural(rows, "row")} have a label.`),
     element("h3", subject || (one ? "Predicted class" : "Predicted classes")),
-    one && loneLabel(named(labels[0]), doubts > 0, found.incomplete_rows.length + found.unavailable_classes.length > 0),
+    one && loneLabel(named(labels[0]), doubts > 0, found.incomplete_rows.length + found.unavailable_classes.length + found.mostly_filled_rows.length > 0),
     one && probabilities && probabilityBars(probabilities[0], named),
+    one && found.filled?.[0].length > 0 && element("p.muted", `Filled in: ${listed(found.filled[0])}.`),
     incompleteBox(found),
     notes.length > 0 && element("div.notice.warning", element("strong", "Please check"), ...notes.map((note) => element("p", note))),
     doubts > 0 &&

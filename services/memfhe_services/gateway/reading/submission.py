@@ -31,3 +31,4 @@ class Submission:
     ids: list[str] | None = field(repr=False)
     notes: list[str] = field(repr=False)
     choices: Choices
+    filled: Array | None = field(default=None, repr=False)  # the cells that the reader filled

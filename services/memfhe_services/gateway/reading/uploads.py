@@ -20,7 +20,7 @@ from memfhe.agreement.rows import read_rows
 from memfhe.data import ReadOptions
 from memfhe.errors import InputError
 from memfhe.formats import describe
-from memfhe_services.gateway.choices import REPEATABLE, Choices, field_name
+from memfhe_services.gateway.choices import REPEATABLE, AppChoices, Choices, field_name
 from memfhe_services.gateway.reading.submission import ReadingTask, Submission
 
 _CELLS, _BYTES_PER_CELL = 10_000_000, 14  # a higher limit on bytes allows more cells too
@@ -30,9 +30,9 @@ _READING = {name: (option.type, option.default) for name, option in _OFFERED.ite
 _REPEATABLE = REPEATABLE | {name for name, (_, default) in _READING.items() if default == ()}
 
 if TYPE_CHECKING:
-    _Options = Choices
+    _Options = AppChoices
 else:
-    _Options = create_model("Options", __base__=Choices, **_READING)
+    _Options = create_model("Options", __base__=AppChoices, **_READING)
 
 
 class BadForm(InputError):
@@ -67,9 +67,8 @@ def from_upload(body: bytes, task: ReadingTask) -> Submission:
     task.check_count(len(data))
     rows, notes = read_rows(task.settings, data.rows)
     ids = None if data.ids is None else list(map(str, data.ids))
-    return Submission(
-        rows, task.settings.digest, ids, [*data.notes, *notes], Choices(**upload.given())
-    )
+    choices = Choices(**upload.given())
+    return Submission(rows, task.settings.digest, ids, [*data.notes, *notes], choices, data.filled)
 
 
 async def _open_form(body: bytes, content_type: str) -> tuple[Upload, bytes]:

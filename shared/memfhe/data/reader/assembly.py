@@ -10,6 +10,7 @@ from pathlib import Path
 
 from memfhe.arrays import Array, Frame
 from memfhe.data.dataset import Dataset
+from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.columns.classes import read_labels
 from memfhe.data.reader.columns.disguises import advise_on_numbers, flattened_image
@@ -17,11 +18,12 @@ from memfhe.data.reader.columns.features import Features, raw_rows
 from memfhe.data.reader.columns.mending import recode, rescale
 from memfhe.data.reader.columns.missing import blank_codes, treat_missing
 from memfhe.data.reader.columns.roles import assign_roles
-from memfhe.data.reader.doubts import Ambiguity, settle
+from memfhe.data.reader.doubts import Ambiguity, Doubt, settle
 from memfhe.data.reader.formats.frames import read_frame
 from memfhe.data.reader.formats.opening import find_label_file, parse_table, read_table
 from memfhe.data.reader.table import Table, as_text
 from memfhe.errors import DataError
+from memfhe.remedies import option
 
 Source = str | PathLike[str] | Frame
 
@@ -117,7 +119,8 @@ def _assemble(
 
     kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)
     ids = table.ids if roles.id is None else _ids(table, roles.id)
-    if ids is None and not kept.all():  # so that predictions can be traced to their rows
+    lost = labelled is False and _loses_rows(table, options, named=ids is not None)
+    if ids is None and (lost or not kept.all()):  # so that predictions can be traced to their rows
         ids = as_text([str(table.line(row)) for row in range(len(table))])
     names = schema.features or tuple(table.names[j] for j in roles.features)
     dataset = Dataset(
@@ -130,8 +133,23 @@ def _assemble(
         categories={names[place]: values for place, values in categories.items()},
         label=None if labels is None or roles.label is None else table.names[roles.label],
         scan=table.scan,
+        filled=table.filled,
     )
     return dataset, kept
+
+
+def _loses_rows(table: Table, options: ReadOptions, named: bool) -> bool:
+    """A label is matched to a row without an id by its place, which one lost row would shift."""
+    if lines := table.empty_lines:
+        rows, drop = f"row{'s' * (len(lines) > 1)} {listing(lines)}", option("bad_rows", "drop")
+        if not (named or "drop" in (options.bad_rows, options.missing)):
+            text = (
+                f"{table.source} has no value in {rows}, and without those the later labels would "
+                f"shift; mend that, or have the others numbered with {drop}"
+            )
+            raise Ambiguity(Doubt(text, {"bad_rows": "drop"}))
+        table.note(f"left out {rows}, for having no value")
+    return bool(lines) or table.dropped
 
 
 def _ids(table: Table, column: int) -> Array:

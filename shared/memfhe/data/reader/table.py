@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -68,6 +68,9 @@ class Table:
     index: frozenset[int] = frozenset()  # columns that the file marks as its rows' names
     nominal: frozenset[int] = frozenset()  # columns that the file declares to be categories
     value_labels: dict[int, dict[float, str]] = field(default_factory=dict)  # for numeric codes
+    empty_lines: Sequence[int] = ()  # among the rows, and left out for having no value at all
+    dropped: bool = False  # whether other rows were left out, as faulty
+    filled: Array | None = None  # which of the features' cells have been filled in
     notes: list[str] = field(default_factory=list)
     wary: bool = False  # advice is raised, not noted
 

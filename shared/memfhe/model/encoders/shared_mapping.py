@@ -84,6 +84,14 @@ class SharedMapping(Encoder):
         ramps *= _RAMPS_WEIGHT / math.sqrt(ramps.shape[1] or 1)
         return np.hstack([near, ramps, np.full((len(rows), 1), _CONSTANT)])
 
+    def spread(self, scaled: Floats, labels: Integers) -> float:
+        """How far rows lie from their own class's centre: the median of the squared distances,
+        over the kernel's variance. A class of one row has no say."""
+        placed, (_, variance, _) = self._place(scaled), self._basis
+        groups = (placed[labels == label] for label in np.unique(labels))
+        squares = [((g - g.mean(axis=0)) ** 2).sum(axis=1) for g in groups if len(g) > 1]
+        return float(np.median(np.concatenate(squares))) / variance if squares else 0.0
+
     def _place(self, scaled: Floats) -> Floats:
         placed: Floats = np.arcsinh(scaled) @ self._directions
         return placed

@@ -23,6 +23,13 @@ from memfhe.summaries.summary import Summary
 Scores = list[dict[str, float]]
 """For each row, a number for each class."""
 
+EXPOSURE = (
+    "a user who cheats, or any user who gets scores, can work out a party's weights, and those "
+    "pick out most of a small party's patients from a list of candidates. So a party should answer "
+    "only users whom it would trust with that: `memfhe policy --users A,B` chooses them, and "
+    "`--rows-per-day`, `--refuse scores` and `--quorum all` there hinder them"
+)
+
 
 class Hiding(Record):
     """It is no part of the settings' digest, so that adding it leaves models and keys valid."""
@@ -62,7 +69,8 @@ class Hiding(Record):
         """What it reveals, and where it may do badly."""
         notes = [
             "to hide rows, the federation file shows every member each class's row count and mean, "
-            "and the covariance within classes, over all the samples together"
+            "and the covariance within classes, over all the samples together",
+            EXPOSURE,
         ]
         if self.release == "scores":
             notes.append(

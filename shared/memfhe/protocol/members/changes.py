@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from memfhe.formats import printable
+from memfhe.model.linear.hiding import Hiding
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.signing import fingerprint_of, unsigned
 from memfhe.settings.extending import altered_since
 from memfhe.settings.record import Settings
+
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -16,21 +19,40 @@ class Change:
     weakens: bool = False  # a party's protection, so that it waits for the party's consent
 
 
-def changes(old: Federation, new: Federation, trained: str = "") -> list[Change]:
-    """For a party, `trained` is the digest of the settings that its model was trained under."""
-    found = list(_members(unsigned(old), unsigned(new)))
-    if new.quorum != old.quorum:
-        lower = new.quorum < old.quorum
-        verb = "lowers" if lower else "raises"
-        found.append(Change(f"{verb} the quorum from {old.quorum} to {new.quorum}", lower))
+def changes(
+    old: Federation, new: Federation, trained: str = "", insists: bool = False
+) -> list[Change]:
+    """For a party, `trained` is the digest of the settings that its model was trained under, and
+    `insists` is whether its policy needs the votes of all the parties."""
+    found = [*_members(unsigned(old), unsigned(new), insists), *_quorum(old, new)]
+    # A row's sum for a class that nobody has can be aimed at the other classes' weights.
+    added = [name for name in new.settings.classes if name not in old.settings.classes]
+    if len(added) > _MOST_LISTED:
+        added = [f"{added[0]}, and {len(added) - 1} more"]
+    found += (Change(printable(f"adds the class {name}"), bool(new.hiding)) for name in added)
     return [*found, *_settings(old.settings, new.settings, trained), *_hiding(old, new)]
 
 
-def _members(old: Federation, new: Federation) -> Iterator[Change]:
+def _quorum(old: Federation, new: Federation) -> Iterator[Change]:
+    if new.quorum != old.quorum:
+        lower = new.quorum < old.quorum
+        verb = "lowers" if lower else "raises"
+        yield Change(f"{verb} the quorum from {old.quorum} to {new.quorum}", lower)
+    if 1 < old.quorum == len(old.parties) and new.quorum < len(new.parties):
+        needs = f"{new.quorum} of {len(new.parties)}, where all were needed"
+        yield Change(f"lets a query leave out parties: it needs {needs}", weakens=True)
+    if new.needs_all != old.needs_all:
+        verb = "keeps" if new.needs_all else "no longer keeps"
+        yield Change(f"{verb} the quorum at all the parties when more join", old.needs_all)
+
+
+def _members(old: Federation, new: Federation, insists: bool) -> Iterator[Change]:
     before, after = ({fingerprint_of(m): m for m in f.members} for f in (old, new))
     for fingerprint, member in before.items():
         if fingerprint not in after:
-            yield Change(f"removes {_describe(member, fingerprint)}")
+            yield Change(
+                f"removes {_describe(member, fingerprint)}", insists and member.role == "party"
+            )
     for fingerprint, member in after.items():
         if fingerprint not in before:
             yield Change(f"adds {_describe(member, fingerprint)}", member.role != "party")
@@ -46,9 +68,6 @@ def _describe(member: Member, fingerprint: str) -> str:
 
 def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
     """Field by field, since a digest is too short to rely on, and `earlier` is only a claim."""
-    for name in new.classes:
-        if name not in old.classes:
-            yield Change(printable(f"adds the class {name}"))
     for column, values in new.categories.items():
         for value in values:
             if value not in old.categories.get(column, values):
@@ -72,8 +91,20 @@ def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
     if old.hiding is None:
         yield Change("hides users' rows from the parties, each of which has to train again", True)
     elif old.hiding.population != new.hiding.population:
-        yield Change("changes the shared mapping, so that every party has to train again", True)
+        yield Change(
+            f"changes the shared mapping, by new class statistics ({_statistics(new.hiding)}; "
+            f"before, {_statistics(old.hiding)}). Made-up ones could show the organiser who a "
+            "party's patients are, so each party checks them as it trains again",
+            weakens=True,
+        )
     if new.release != old.release:
         more = new.release == "scores"
         what = "all classes' scores, which tell more of a model" if more else "only labels"
         yield Change(f"gives users {what}", more)
+
+
+def _statistics(hiding: Hiding) -> str:
+    population = hiding.population
+    spread = (population.covariance.trace() / population.width) ** 0.5
+    rows = sum(population.counts[index] for index in population.known)
+    return f"{len(population.known)} classes of {rows} rows, with a spread of {spread:.2g} in each"

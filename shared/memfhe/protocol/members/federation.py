@@ -33,6 +33,7 @@ def _check_address(address: str) -> str:
 
 
 Role = Literal["cloud", "party", "user"]
+Quorum = int | Literal["all"]
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$"
 Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 Address = Annotated[str, AfterValidator(_check_address)]
@@ -110,8 +111,8 @@ class JoinRequest(Identity, Document):
 
 class Federation(Document):
     FORMAT = "federation"
-    VERSION = 4
-    ADDED: ClassVar = {"hiding": 3}
+    VERSION = 5
+    ADDED: ClassVar = {"hiding": 3, "needs_all": 5}
 
     revision: PositiveInt = 1
     quorum: PositiveInt
@@ -119,6 +120,7 @@ class Federation(Document):
     members: tuple[Member, ...]
     settings: Settings
     hiding: Hiding | None = None
+    needs_all: bool = False  # whether the quorum follows the number of parties
 
     @model_validator(mode="after")
     def _check_members(self) -> Self:
@@ -132,6 +134,8 @@ class Federation(Document):
             raise ValueError(
                 f"a quorum of {self.quorum} needs more than {len(self.parties)} parties"
             )
+        if self.needs_all and self.quorum != len(self.parties):
+            raise ValueError("the quorum is not all the parties")
         if self.hiding:
             self.hiding.check_fits(self.settings)
         return self

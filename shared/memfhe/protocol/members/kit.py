@@ -16,10 +16,10 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from memfhe.errors import FormatError, InputError
-from memfhe.files import Watched, is_there, write_atomically
+from memfhe.files import Watched, is_there, warn_if_readable, write_atomically
 from memfhe.formats import Document
 from memfhe.protocol.members import certificates, signing
-from memfhe.protocol.members.changes import changes
+from memfhe.protocol.members.changes import Change, changes
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
 from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.members.tokens import sign_token
@@ -29,6 +29,9 @@ FEDERATION_FILE = "federation.json"
 OFFERED_FILE = "offered.json"
 REQUEST_FILE = "request.json"
 DEFAULT_GATEWAY = "http://127.0.0.1:8000"
+
+_SECRETS = ["identity.key", "tls.key", "sealing.key", "secret.key", "second-secret.key"]
+_SECRETS += ["api-token", "model.npz"]
 
 
 class _Manifest(Document):
@@ -48,15 +51,20 @@ class Kit:
         manifest = _Manifest.load(self.path / "kit.json")
         if role not in (None, manifest.role):
             raise InputError(f"{path} is a {manifest.role}'s kit, and this needs a {role}'s")
+        warn_if_readable(self.path, _SECRETS)
         self.name, self.role = manifest.name, manifest.role
         self.gateway = manifest.gateway or DEFAULT_GATEWAY
+        self.request_to_send = self.path / f"{self.name}.{REQUEST_FILE}"
         self.tls_key_file = self.path / "tls.key"
         self.certificate_file = self.path / "certificate.pem"
         self.api_token_file = self.path / "api-token"
         self.model_file = self.path / "model.npz"
         self.state_folder = self.path / "state"
+        self.journal_folder = self.state_folder / "batches"
         self.policy_file = self.path / "policy.json"
         self.reading_file = self.path / "reading.json"
+        self.training_file = self.path / "training.json"
+        self.favours_file = self.path / "favours.json"
         self._file = Watched(
             self.path / FEDERATION_FILE,
             Federation.load,
@@ -112,8 +120,8 @@ class Kit:
     def export_request(self, summary: Summary | None = None) -> Path:
         """The one file that the organiser needs from this member, under the member's name."""
         request = self.request.with_summary(summary, self.sign) if summary else self.request
-        request.save(path := self.path / f"{self.name}.{REQUEST_FILE}", private=False)
-        return path
+        request.save(self.request_to_send, private=False)
+        return self.request_to_send
 
     @property
     def federation(self) -> Federation:
@@ -197,6 +205,21 @@ class Kit:
             else:
                 federation.save(self.path / OFFERED_FILE)
 
+    def changes_to(self, new: Federation, old: Federation) -> list[Change]:
+        insists = False
+        with suppress(InputError):  # a damaged policy stops the party anyway
+            insists = self.policy.needs_all
+        return changes(old, new, self.trained_under, insists)
+
+    @property
+    def needed_voters(self) -> list[str]:
+        """The parties without whose votes this party's is not to count, if there are any.
+
+        They are named, since the cloud may hold a revision with more parties than this kit has.
+        """
+        parties = [*self.federation.parties]
+        return parties if self.policy.needs_all or self.federation.quorum == len(parties) else []
+
     def token_for(self, recipient: Member) -> str:
         return sign_token(self._identity_key, self.federation, self.name, recipient)
 
@@ -226,7 +249,7 @@ class Kit:
     def _needs_consent(self, federation: Federation) -> bool:
         if self.role != "party" or self.policy.consent == "always":
             return False
-        return any(c.weakens for c in changes(self.federation, federation, self.trained_under))
+        return any(c.weakens for c in self.changes_to(federation, self.federation))
 
     @contextmanager
     def _revising(self, federation: Federation) -> Iterator[None]:

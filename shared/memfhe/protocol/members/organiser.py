@@ -7,10 +7,10 @@ from typing import Self
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 
 from memfhe.errors import InputError
-from memfhe.files import write_atomically
+from memfhe.files import warn_if_readable, write_atomically
 from memfhe.model.linear.hiding import Hiding
 from memfhe.protocol.members import certificates
-from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member
+from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member, Quorum
 from memfhe.protocol.members.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.members.signing import signed
 from memfhe.protocol.members.tokens import ORGANISER, sign_token
@@ -26,6 +26,7 @@ class Organiser:
         if not (folder / FEDERATION_FILE).exists() or (folder / "kit.json").exists():
             raise InputError(f"{folder} is not a federation's folder, as `memfhe init` makes")
         self.folder = folder
+        warn_if_readable(folder, [_AUTHORITY_KEY])
         self.federation = Federation.load(folder / FEDERATION_FILE)
 
     @classmethod
@@ -34,13 +35,15 @@ class Organiser:
         folder: Path,
         settings: Settings,
         requests: Sequence[JoinRequest],
-        quorum: int | None,
+        quorum: Quorum | None,
         hiding: Hiding | None = None,
     ) -> Self:
         """The default quorum is a majority of the parties."""
         authority = certificates.Authority.create()
+        parties = sum(request.role == "party" for request in requests)
         federation = Federation(
-            quorum=quorum or sum(request.role == "party" for request in requests) // 2 + 1,
+            quorum=parties if quorum == "all" else quorum or parties // 2 + 1,
+            needs_all=quorum == "all",
             authority=authority.certificate,
             members=tuple(_enrol(authority, request) for request in requests),
             settings=settings,
@@ -63,12 +66,12 @@ class Organiser:
         keys = {member.identity_key for member in self.federation.members}
         return [kit for kit in kits if kit.request.identity_key in keys]
 
-    def add(self, request: JoinRequest, quorum: int | None = None) -> None:
+    def add(self, request: JoinRequest, quorum: Quorum | None = None) -> None:
         """Add a member. A cloud's request replaces the present cloud."""
         staying = [m for m in self.federation.members if not m.role == request.role == "cloud"]
         self._revise([*staying, _enrol(self._authority(), request)], quorum)
 
-    def remove(self, name: str, quorum: int | None = None) -> None:
+    def remove(self, name: str, quorum: Quorum | None = None) -> None:
         leaving = self.federation.member(name)
         self._revise([member for member in self.federation.members if member != leaving], quorum)
 
@@ -85,7 +88,7 @@ class Organiser:
     def revise(
         self,
         settings: Settings | None = None,
-        quorum: int | None = None,
+        quorum: Quorum | None = None,
         hiding: Hiding | None = None,
     ) -> None:
         """A revision with the same members. With no change at all, it only signs the file."""
@@ -101,13 +104,15 @@ class Organiser:
     def _revise(
         self,
         members: Sequence[Member],
-        quorum: int | None = None,
+        quorum: Quorum | None = None,
         settings: Settings | None = None,
         hiding: Hiding | None = None,
     ) -> None:
+        quorum = quorum or ("all" if self.federation.needs_all else self.federation.quorum)
         federation = Federation(
             revision=self.federation.revision + 1,
-            quorum=quorum or self.federation.quorum,
+            quorum=sum(m.role == "party" for m in members) if quorum == "all" else quorum,
+            needs_all=quorum == "all",
             authority=self.federation.authority,
             members=tuple(members),
             settings=settings or self.federation.settings,

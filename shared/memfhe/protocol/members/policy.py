@@ -12,14 +12,15 @@ QueryKind = Literal["shown-rows", "hidden-rows", "scores"]
 
 class Policy(Document):
     FORMAT = "policy"
-    VERSION = 2
-    ADDED: ClassVar = {"refuses": 2}
+    VERSION = 3
+    ADDED: ClassVar = {"refuses": 2, "needs_all": 3}
 
     users: tuple[Name, ...] | None = None  # whom it answers; None is all of the federation's
     rows_per_day: NonNegativeInt | None = None  # for each user; None is no limit
     rows_per_day_for: dict[Name, NonNegativeInt | None] = Field(default_factory=dict)
     consent: Literal["ask", "always"] = "ask"  # to a revision that weakens its protection
     refuses: tuple[QueryKind, ...] = ()
+    needs_all: bool = False  # its vote counts only beside those of all the other parties
 
     def answers(self, user: str) -> bool:
         return self.users is None or user in self.users

@@ -23,6 +23,8 @@ SettingsDigest = Annotated[
     Digest, Field(description="The digest of the federation's settings.", examples=["c4" * 32])
 ]
 Names = Annotated[list[Name], Field(examples=[["clinic", "lab"]])]
+MissingCodes = dict[str, list[float]]
+"""Numbers that stand for a missing value: by feature, and under "" for every feature."""
 
 SHUTTING_DOWN = "it is shutting down"
 _SLOWEST_LINK = 16_000  # bytes a second
@@ -43,7 +45,7 @@ def unpack_classes(packed: str) -> set[int]:
 
 
 class Request(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
 
 
 class Reply(BaseModel):
@@ -81,6 +83,7 @@ class MemberStatus(Reply):
     revision: int = Field(description="Of its federation file.", examples=[1])
     problem: str | None = Field(description="Why it is not ready, if it is not.", examples=[None])
     circuits: list[str] = Field(default=[DEFAULT_NAME], description="Those that it can serve.")
+    hides_rows: bool = Field(default=False, description="Whether its newest revision does.")
     awaiting_consent: int | None = Field(
         default=None, description="A revision that waits for this party's consent.", examples=[None]
     )
@@ -181,6 +184,11 @@ class VoteReceipt(Reply):
         pattern=ID_PATTERN,
         description="From a party: a name that changes with its model, and tells nothing else.",
         examples=["3d" * 16],
+    )
+    missing_codes: MissingCodes = Field(
+        default={},
+        exclude_if=lambda codes: not codes,
+        description='From a party: the numbers that it reads as missing, by feature or under "".',
     )
 
 

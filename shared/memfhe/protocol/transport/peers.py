@@ -1,14 +1,14 @@
 """Calling other members, whichever way they are reached: tokens, time-outs and retries."""
 
 import asyncio
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from typing import TypeVar
 
 import httpx
 import tenacity
 from pydantic import BaseModel, ValidationError
 
-from memfhe.errors import BusyError, MemfheError, NotFoundError, UnavailableError
+from memfhe.errors import BusyError, InputError, MemfheError, NotFoundError, UnavailableError
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import Reply
@@ -79,14 +79,31 @@ class Peers:
         await self.follower.hear_of(answer.revision)
         return answer.content_from(member)
 
+    async def fetch_revision(self, party: Member) -> None:
+        """Take a party's revision if that is later and can be had, and bring it to the cloud."""
+        held = self._kit.federation
+        await Follower(self._kit, self._relayed if party.outbound else self._direct, party).follow()
+        if (new := self._kit.federation).revision > held.revision:
+            with suppress(MemfheError):
+                await self.call(new.cloud, "PUT /v1/federation", Reply, new.to_json(), timeout=5)
+
     def _credentials(self, recipient: Member) -> dict[str, str]:
         headers = {
             "authorization": f"Bearer {self._kit.token_for(recipient)}",
             ways.REVISION_HEADER: str(self._kit.newest.revision),
         }
         if self._kit.role == "party":
-            headers[ways.QUORUM_HEADER] = str(self._kit.federation.quorum)
+            headers |= self._terms_of_votes()
         return headers
+
+    def _terms_of_votes(self) -> dict[str, str]:
+        """A cloud of an earlier release goes by the number alone, as all do with many parties."""
+        try:
+            needed = self._kit.needed_voters
+        except InputError:  # a damaged policy is never a laxer one
+            needed = [*self._kit.federation.parties]
+        quorum = {ways.QUORUM_HEADER: str(len(needed) or self._kit.federation.quorum)}
+        return quorum | ({ways.NEEDED_HEADER: ",".join(needed)} if len(needed) <= 100 else {})
 
 
 def fetch_newest(kit: Kit) -> Federation:

@@ -29,16 +29,18 @@ async def publish(organiser: Organiser, cloud: Member) -> None:
 
 
 class Follower:
-    def __init__(self, kit: Kit, to_cloud: Way) -> None:
-        self._kit, self._to_cloud = kit, to_cloud
+    def __init__(self, kit: Kit, way: Way, source: Member | None = None) -> None:
+        """The source is the cloud, whichever that is at the time, unless one is given."""
+        self._kit, self._way, self._source = kit, way, source
         self._fetching = asyncio.Lock()
         self._resting_until = 0.0
         self._last_refusal = ""
 
     async def fetch(self, wait: float = 0) -> None:
-        """Receive the cloud's revision if it is later, waiting up to `wait` s for one that is."""
-        cloud, call = self._kit.federation.cloud, long_poll("/v1/federation", wait, _FILE_BYTES)
-        if content := (await self._to_cloud.send(cloud, call)).content_from(cloud):
+        """Receive the source's revision if it is later, waiting up to `wait` s for one that is."""
+        source = self._source or self._kit.federation.cloud
+        call = long_poll("/v1/federation", wait, _FILE_BYTES)
+        if content := (await self._way.send(source, call)).content_from(source):
             await asyncio.to_thread(self._receive, content)
 
     async def follow(self) -> None:
@@ -64,10 +66,11 @@ class Follower:
                 await asyncio.wait_for(self.fetch(), _FETCH_SECONDS)
 
     def _receive(self, content: bytes) -> None:
+        whose = self._source.name if self._source else "the cloud"
         try:
-            self._kit.receive(Federation.from_json(content, "the cloud's federation file"))
+            self._kit.receive(Federation.from_json(content, f"{whose}'s federation file"))
         except (InputError, OSError) as error:
-            refusal = f"the cloud's revision was not taken: {error}"
+            refusal = f"{whose}'s revision was not taken: {error}"
             if refusal != self._last_refusal:
                 logger.warning("%s", refusal)
             self._last_refusal = refusal

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from typing import Protocol
+from urllib.parse import urlencode
 
 from memfhe.protocol.members.federation import Member
 from memfhe.protocol.messages.problems import from_reply
@@ -14,6 +15,7 @@ SILENT_SECONDS = 15  # beyond any wait that was asked for, after which a connect
 
 REVISION_HEADER = "memfhe-revision"  # the newest that the sender holds; only ever a hint
 QUORUM_HEADER = "memfhe-quorum"  # the least that the sending party has agreed to
+NEEDED_HEADER = "memfhe-needed"  # the parties that must vote beside it, with commas
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,9 @@ class Call:
     patient: bool = False  # whether to wait for a go-between that is restarting
 
 
-def long_poll(path: str, wait: float, reply_bytes: int) -> Call:
-    return Call(f"GET {path}?wait={wait:g}", reply_bytes=reply_bytes, silence=wait + SILENT_SECONDS)
+def long_poll(path: str, wait: float, reply_bytes: int, **more: str) -> Call:
+    request = f"GET {path}?{urlencode({'wait': f'{wait:g}', **more})}"
+    return Call(request, reply_bytes=reply_bytes, silence=wait + SILENT_SECONDS)
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,12 @@ import numpy as np
 from pyarrow import compute
 
 from memfhe.arrays import Array
-from memfhe.data.names import counted, listing
+from memfhe.data.names import ID_NAME, counted, listing
 from memfhe.data.options import Schema
 from memfhe.data.reader.doubts import Doubt
 from memfhe.data.reader.table import Table
 from memfhe.remedies import option, worded
 
-_ID_NAME = re.compile(
-    r"(?i:^(index|idx|row|no|nr|seqn|mrn|unnamed: 0|row ?names?|(patient|subject|case|record)"
-    r"[\W_]?(id|no|nr|number)?)$|(^|[\W_])id($|[\W_]))|[a-z]I[dD]$"
-)
 _PIXEL_NAME = re.compile(r"(?i)(pixel|px|p|x|\d+x)?[ _]?\d+")
 _FOLD, _SAMPLE, _FEWEST_RISING = 64, 1000, 20
 _LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -999.99)
@@ -79,7 +75,7 @@ def _what(table: Table, column: int, values: Array, low: float, high: float) -> 
         if np.all(np.isin(dates // 100 % 100, range(1, 13)) & np.isin(dates % 100, range(1, 32))):
             return "a date"
     count = len(values)
-    named = _ID_NAME.search(table.names[column])
+    named = ID_NAME.search(table.names[column])
     blank = column == 0 and table.header is not None and not table.header[0]
     dense = high - low + 1 == count
     if not (named or dense or column == 0) or np.any(values[:100] % 1 > 0):

@@ -94,6 +94,7 @@ def treat_missing(
         places = np.flatnonzero(needed.any(axis=0))
         means = np.take(schema.means, places) if schema.means else np.nanmean(rows[:, places], 0)
         rows[:, places] = np.where(needed[:, places], means, rows[:, places])
+        table.filled = needed
         table.note(f"filled {needed.sum()} missing values with means")
         empty &= ~needed
     if empty.any():

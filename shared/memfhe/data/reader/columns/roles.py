@@ -1,15 +1,27 @@
 """Which columns are the features, in the federation's order, and which is the label."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
-from memfhe.data.names import are_unnamed, by_position, column_key, default_names, listing
+from memfhe.data.names import (
+    ID_NAME,
+    LABEL_NAMES,
+    are_unnamed,
+    by_position,
+    column_key,
+    default_names,
+    listing,
+)
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.columns.guess_label import among_spare, holds_classes, last_or_better
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError
 from memfhe.remedies import option
+
+_MOST_SPARE = 10  # that are searched for ids
+_FRACTION = re.compile(r"\s*-?\d*[.,]\d+\s*")
 
 
 @dataclass(frozen=True)
@@ -38,10 +50,15 @@ def assign_roles(
     if schema.features:
         features = _match(table, free, schema, label_open)
         spare = sorted(set(free) - set(features))
-        if label_open and spare and (labelled is not False or len(spare) == 1):
+        open_ids = labelled is False and id_ is None
+        ids = [j for j in spare[:_MOST_SPARE] if open_ids and _holds_ids(table, j, schema)]
+        if ids and len(spare) == 1:
+            table.note(f"took the column {table.title(id_ := ids.pop())} for the rows' ids")
+        elif label_open and spare and (labelled is not False or _lone_label(table, spare, schema)):
             label = among_spare(table, spare, schema.classes)
-        if unused := [table.names[j] for j in spare if j != label]:
-            table.note(f"left out {listing(unused)}, as not features")
+        if unused := [table.names[j] for j in spare if j not in (label, id_)]:
+            hint = f"; {option('id_column', table.handle(ids[0]))} keeps the ids" if ids else ""
+            table.note(f"left out {listing(unused)}, as not features{hint}")
     else:
         if label_open and free:
             label = free[-1] if labelled is False else last_or_better(table, free, bool(labelled))
@@ -52,6 +69,20 @@ def assign_roles(
             f"{table.source} has no feature columns; is the {option('separator')} right?"
         )
     return Roles(features, label, id_)
+
+
+def _holds_ids(table: Table, column: int, schema: Schema) -> bool:
+    if ID_NAME.search(table.names[column]):
+        return True
+    texts = table.cells(column).texts
+    distinct = len(texts) == len(table) > 1 and not any(map(_FRACTION.fullmatch, texts))
+    return distinct and not _lone_label(table, [column], schema)
+
+
+def _lone_label(table: Table, spare: list[int], schema: Schema) -> bool:
+    """Whether there is one spare column, and that can be passed over without a word."""
+    named = table.keys[spare[0]] in LABEL_NAMES
+    return len(spare) == 1 and (named or holds_classes(table, spare[0], schema.classes))
 
 
 def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> list[int]:

@@ -46,9 +46,20 @@ def read_delimited(text: bytes, source: str, options: ReadOptions, schema: Schem
     records = _records(text, separator, padded, source)
     table = table_from_records(records, source, options, schema, bulk)
     table.separator = separator
+    if table.empty_lines:
+        table.empty_lines = _empty_rows(text, separator, table)
     if text.startswith(f'""{separator}"'.encode()) and table.header and not table.header[0]:
         table.index = frozenset({0})  # as R's write.csv marks its row names
     return table
+
+
+def _empty_rows(text: bytes, separator: str, table: Table) -> list[int]:
+    """Of the lines that are no rows, those of empty cells. With one column, a blank line is one."""
+    lines, mark = _LINE_END.split(text), separator.encode()
+    bare = (line for line in table.empty_lines if not lines[line - 1].strip(b' \t"' + mark))
+    if len(table.columns) == 1:
+        return [*bare] if 2 * len(table.empty_lines) < len(table) else []  # or it is double-spaced
+    return [line for line in bare if mark != b" " and mark in lines[line - 1]]
 
 
 def _is_padded(text: bytes, separator: str) -> bool:

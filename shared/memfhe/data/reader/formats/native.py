@@ -49,6 +49,8 @@ def read_workbook(content: bytes, limits: Limits) -> Table:
     limits.check_columns(columns)
     limits.check_cells(rows * columns)
     table = table_from_records(_lines(rest), source, options, limits.schema)
+    if table.header is None:  # so the rows above the first are a margin
+        table.empty_lines = [line for line in table.empty_lines if line > table.line(0)]
     if len(found["sheets"]) > 1 and sheet is None:
         table.note(f"read the sheet {chosen[0]!r}; {option('sheet')} takes another")
     return table

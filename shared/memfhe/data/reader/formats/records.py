@@ -48,7 +48,7 @@ def table_from_records(
         return record
 
     filled = (r for r in records if r[0] > options.skip_rows and "".join(r[1]).strip())
-    layout = find_layout([*map(narrow, islice(filled, _HEAD))], source, options, schema)
+    layout = find_layout(head := [*map(narrow, islice(filled, _HEAD))], source, options, schema)
     if not layout.body:
         raise DataError(f"{source} has no rows of data")
     faults: Faults = {}
@@ -78,6 +78,10 @@ def table_from_records(
     kept = [j for j in range(layout.width) if names[j] or not _is_blank(columns[j])]
     header = [names[j] for j in kept] if layout.header else None
     table = Table(source, [columns[j] for j in kept], header, lines, notes=notes)
+    start = max([options.skip_rows, *(line for line, _ in head if line < layout.body[0][0])]) + 1
+    if lines[-1] - start >= len(lines):
+        table.empty_lines = np.setdiff1d(np.arange(start, lines[-1]), [*lines, *faults]).tolist()
+    table.dropped = min(faults, default=lines[-1]) < lines[-1]
     if header and not header[0] and _are_row_names(table.columns[0], layout.row_names):
         table.index = frozenset({0})
     elif layout.row_names:

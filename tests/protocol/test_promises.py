@@ -1,0 +1,142 @@
+"""What a party is promised against its organiser, and against others on its machine."""
+
+import numpy as np
+import pytest
+
+from memfhe import Party, create_federation
+from memfhe.agreement.rows import read_rows
+from memfhe.errors import DataError
+from memfhe.model.encoders.population import Population
+from memfhe.model.encoders.shared_mapping import SharedMapping
+from memfhe.model.linear.hiding import Hiding
+from memfhe.model.stored import StoredModel
+from memfhe.protocol.members.changes import changes
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.protocol.members.policy import Policy
+from memfhe.protocol.messages.blocks import HiddenHeader
+from memfhe.settings.extending import extend_settings
+from memfhe.settings.rows import scale_rows
+from memfhe_party.ballots import HiddenBallot
+from tests.model.tables import patients, write
+
+DATA = patients(300, gaps=0)
+OWN = DATA.take(np.arange(100))
+
+
+def founded(tmp_path, **options):
+    """The organiser, and party a's kit, which it cannot reach."""
+    create_federation(tmp_path / "fed", DATA, ["a", "b", "c"], **options)
+    return Organiser(tmp_path / "fed"), Kit((tmp_path / "fed/a").rename(tmp_path / "a"))
+
+
+def add_party(organiser, tmp_path, name="d", quorum=None):
+    organiser.add(Kit.create(tmp_path / name, name, "party", None, outbound=True).request, quorum)
+
+
+def takes(kit, organiser):
+    kit.receive(organiser.federation)
+    return kit.offered is None
+
+
+@pytest.mark.parametrize("hide_rows", [False, True])
+def test_where_rows_are_hidden_new_classes_need_consent(tmp_path, hide_rows):
+    organiser, kit = founded(tmp_path, hide_rows=hide_rows)
+    organiser.revise(extend_settings(old := kit.federation.settings, map(str, range(20))))
+    (change,) = changes(kit.federation, organiser.federation)
+    assert (change.text, len(old.classes)) == ("adds the class 0, and 19 more", 2)
+    assert takes(kit, organiser) != hide_rows
+
+
+@pytest.mark.parametrize(("added", "cost"), [(0, 8), (9, 8), (4094, 8 * 682)])
+def test_empty_classes_cannot_make_the_weights_cheap(tmp_path, added, cost):
+    organiser, kit = founded(tmp_path, release="scores")
+    Party(kit.path).train(OWN.rows, OWN.labels)
+    organiser.revise(extend_settings(kit.federation.settings, map(str, range(added))))
+    digests = dict.fromkeys(("key_id", "settings", "population"), "0" * 64)
+    header = HiddenHeader(**digests, parties=3, rows=8, release="scores", deadline_seconds=1)
+    ballot = HiddenBallot("", "user", header.pack(b""))
+    assert ballot.cost(organiser.federation, StoredModel.read(kit.model_file)) == cost
+
+
+@pytest.mark.parametrize(("narrowing", "jitter"), [(1, 0), (1, 0.003), (1e-3, 0), (1e-2, 0.3)])
+def test_guessed_patients_as_class_means_get_no_weights(tmp_path, narrowing, jitter):
+    organiser, kit = founded(tmp_path, hide_rows=True)
+    settings, honest = kit.federation.settings, kit.federation.hiding.population
+    guesses = scale_rows(settings, read_rows(settings, DATA.rows[[3, 200]])[0])
+    guesses += np.random.default_rng(0).normal(0, jitter, guesses.shape)
+    within = [[narrowing * value for value in row] for row in honest.within]
+    forged = honest.model_dump() | {"means": guesses.tolist(), "within": within, "two_valued": ()}
+    population = Population(**forged)
+    probe = SharedMapping(population).probe().tolist()
+    organiser.revise(hiding=Hiding(release="labels", population=population, probe=probe))
+    (change,) = changes(kit.federation, organiser.federation)
+    assert change.weakens
+    assert "could show the organiser who a party's patients are" in change.text
+    kit.join(organiser.federation)
+    with pytest.raises(DataError, match="class statistics do not fit these rows"):
+        Party(kit.path).train(OWN.rows, OWN.labels)
+    assert not kit.model_file.exists()
+    Party(kit.path).train(OWN.rows, OWN.labels, trust_statistics=True)
+    assert StoredModel.read(kit.model_file).weights is not None
+
+
+def test_founding_and_the_first_training_say_what_weights_reveal(tmp_path, memfhe):
+    write(path := tmp_path / "rows.csv", DATA)
+    said = []
+    for command in (
+        ("init", tmp_path / "fed", "--like", path, "--parties", "a", "--hide-rows"),
+        *[("train", path, "--kit", tmp_path / "fed/a")] * 2,
+    ):
+        memfhe(*command)
+        said.append([memfhe.stderr.count(words) for words in ("pick out most", "policy --users")])
+    assert said == [[1, 1], [1, 1], [0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "taken"), [(3, None, False), (3, 4, True), (2, None, True)]
+)
+def test_a_quorum_of_all_is_not_given_up_without_consent(tmp_path, before, after, taken):
+    organiser, kit = founded(tmp_path, quorum=before)
+    add_party(organiser, tmp_path, quorum=after)
+    assert takes(kit, organiser) == taken
+    assert (
+        kit.needed_voters == {(3, None): [*"abc"], (3, 4): [*"abcd"], (2, None): []}[before, after]
+    )
+
+
+def test_a_federation_can_insist_on_all(tmp_path, memfhe):
+    organiser, kit = founded(tmp_path, quorum="all")
+    add_party(organiser, tmp_path)
+    assert (takes(kit, organiser), kit.federation.quorum, kit.federation.least_version()) == (
+        True,
+        4,
+        5,
+    )
+    memfhe("revise", "quorum", organiser.folder, 4, "--offline")
+    assert not takes(kit, Organiser(organiser.folder))
+    memfhe("revise", "quorum", organiser.folder, "all", "--offline")
+    assert takes(kit, Organiser(organiser.folder))
+
+
+def test_a_party_can_insist_on_all_by_itself(tmp_path, memfhe):
+    organiser, kit = founded(tmp_path)
+    assert memfhe("policy", "--kit", kit.path, "--quorum", "all", "--json")["needs_all"]
+    add_party(organiser, tmp_path)
+    assert (takes(kit, organiser), kit.needed_voters) == (True, [*"abcd"])
+    organiser.remove("b")
+    assert not takes(kit, organiser)
+    memfhe("policy", "--kit", kit.path, "--quorum", "federation")
+    assert (kit.policy, kit.policy.least_version()) == (Policy(), 1)
+
+
+def test_secrets_that_everyone_can_read_get_one_note(tmp_path, caplog):
+    organiser, kit = founded(tmp_path)
+    assert caplog.messages == []
+    for path in (kit.path / "identity.key", organiser.folder / "authority.key"):
+        path.chmod(0o644)
+    for _ in range(2):
+        Kit(kit.path), Organiser(organiser.folder)
+    assert [message.partition(" in ")[0] for message in caplog.messages] == [
+        f"every user of this machine may read {name}.key" for name in ("identity", "authority")
+    ]

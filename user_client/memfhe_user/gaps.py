@@ -1,0 +1,53 @@
+"""Telling a user which of its values are missing, or are what a party takes for missing."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from memfhe.arrays import Array
+from memfhe.data.names import listing
+from memfhe.protocol.messages.bodies import MissingCodes
+from memfhe.settings.record import Settings
+from memfhe_user.prediction import Caution, Prediction
+
+_MOST_NOTES = 6
+
+
+def with_gaps(
+    found: Prediction, settings: Settings, rows: Array, known: Array | None
+) -> Prediction:
+    """From coded rows. `known` are the cells that a reader has filled in already."""
+    gaps = np.isnan(rows) if known is None else np.isnan(rows) | known
+    counts, filled = gaps.sum(axis=1), [list[str]() for _ in rows]
+    for row in np.flatnonzero(counts).tolist():
+        filled[row] = [settings.features[place] for place in np.flatnonzero(gaps[row])]
+    notes = found.notes
+    if mostly := np.flatnonzero(2 * counts > len(settings.features)).tolist():
+        effect = "so the answer there rests on typical values, and says little about the row itself"
+        notes = [Caution(f"most values were filled in for {_rows(mostly)}, {effect}"), *notes]
+    return replace(found, filled=filled, mostly_filled_rows=mostly, notes=notes)
+
+
+def note_codes(settings: Settings, rows: Array, codes: Mapping[str, MissingCodes]) -> list[str]:
+    """`codes` are each party's."""
+    notes: list[str] = []
+    for place in settings.numeric if any(codes.values()) else ():
+        name, parties = settings.features[place], dict[float, list[str]]()
+        for party, own in sorted(codes.items()):
+            for code in {*own.get(name, ()), *own.get("", ())}:
+                parties.setdefault(code, []).append(party)
+        for code, names in parties.items():
+            if found := np.flatnonzero(np.isclose(rows[:, place], code, 1e-7, 0)).tolist():
+                notes.append(
+                    Caution(
+                        f"{settings.glossary.title(name)} is {code:g} in {_rows(found)}, which "
+                        f"means missing at {listing(names)}, yet was taken as a value; if it is "
+                        "not known, leave it empty"
+                    )
+                )
+    return notes[:_MOST_NOTES]
+
+
+def _rows(rows: list[int]) -> str:
+    return f"row{'s' * (len(rows) > 1)} {listing([row + 1 for row in rows])}"
