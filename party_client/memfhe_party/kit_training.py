@@ -73,7 +73,7 @@ def train_kit(
     refuse_disagreements(found if strict else [])
     tell(*found)
     if hiding and not trust_statistics:
-        check_population(hiding.population, scale_rows(settings, coded), indices)
+        check_population(hiding.population, settings, scale_rows(settings, coded), indices)
     tell(*(drift := note_drift(kit, indices)))
     tell(*([EXPOSURE] if hiding and not has_weights_already(kit) else []))
     fit_model(settings, coded, indices, model, privacy, hiding).write(kit.model_file)

@@ -37,9 +37,7 @@ def fit_weights(
     counts, favour = class_weights(founding, classes)
     own = np.bincount(labels, minlength=classes)
     roots = np.sqrt(favour * (counts + _PRIOR_ROWS) / (own + _PRIOR_ROWS))
-    total = sum(founding)
-    ridge = min(0.2 + 500 / total, 1.2)  # λ; a small table needs more
-    moments = _STAND_INS_SHARE * total * encoder.moments + ridge * np.eye(encoder.width)
+    moments = public_matrix(encoder, founding)
     targets = np.zeros((classes, encoder.width))
     for start in range(0, len(scaled), _ROWS_AT_ONCE):
         features, some = encoder(scaled[start:][:_ROWS_AT_ONCE]), labels[start:][:_ROWS_AT_ONCE]
@@ -48,3 +46,10 @@ def fit_weights(
         moments += features.T @ features
     solved = linalg.cho_solve(linalg.cho_factor(moments), targets.T * favour)
     return Weights(encoder.digest, np.rint(solved.T * WEIGHT_SCALE).astype(np.int64))
+
+
+def public_matrix(encoder: Encoder, founding: Sequence[int]) -> Floats:
+    """0.3·N·G + λ·I."""
+    total = sum(founding)
+    ridge = min(0.2 + 500 / total, 1.2)  # λ; a small table needs more
+    return _STAND_INS_SHARE * total * encoder.moments + ridge * np.eye(encoder.width)

@@ -1,0 +1,105 @@
+"""Whom a party's weights give away, and how well a party tells made-up class statistics."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import nnls
+
+from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, SPLITS, read_table
+from benchmarks.tools.report import Report
+from memfhe.arrays import Integers
+from memfhe.data import Dataset, ReadOptions, read_dataset
+from memfhe.data.coding import code_rows
+from memfhe.data.options import Schema
+from memfhe.errors import DataError
+from memfhe.model.encoders.population import Population
+from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.weights import public_matrix
+from memfhe.settings.choosing import choose_settings
+from memfhe.settings.rows import scale_rows
+from memfhe.summaries.summary import Summary
+from memfhe_party.simulation.splits import split_rows
+from memfhe_party.training import weights_under
+from memfhe_party.trust import check_population
+
+SMALL = ("heart4", "pima", "wdbc")
+FORGERIES = {  # the factor on the covariance, and the noise on each guessed value
+    "Exact guesses": (1, 0),
+    "Guesses 0.05 off, narrow": (1e-2, 0.05),
+    "Guesses 0.3 off, narrow": (1e-2, 0.3),
+    "Guesses 0.3 off": (1, 0.3),
+}
+
+
+class Table:
+    def __init__(self, data: Dataset) -> None:
+        summary = Summary.of(data, class_statistics=True)
+        self.settings = settings = choose_settings(summary, fills=True)
+        self.data, self.hiding = data, Hiding.of(summary, settings)
+        self.rows = scale_rows(settings, code_rows(data.rows, settings.data_schema)[0])
+        self.labels = settings.class_indices(data.required_labels())
+
+    def parties(self) -> Iterator[Integers]:
+        for split in SPLITS.values():
+            yield from split_rows(self.data, PARTIES, split)
+        if self.data.ids is not None:
+            yield from (np.flatnonzero(self.data.ids == site) for site in set(self.data.ids))
+
+    def refuses(self, population: Population, own: Integers) -> bool:
+        try:
+            check_population(population, self.settings, self.rows[own], self.labels[own])
+        except DataError:
+            return True
+        return False
+
+    def picked_out(self, *parties: Integers) -> float:
+        """From the parties' summed weights, at 1 % false alarms, among all the table's rows.
+
+        The weights, times a public matrix, are a mostly positive combination of the party's rows'
+        features.
+        """
+        hiding, member = self.hiding, np.isin(np.arange(len(self.rows)), np.hstack(parties))
+        fit = partial(weights_under, self.settings, hiding)
+        weights = np.vstack([fit(self.rows[own], self.labels[own]).values for own in parties])
+        public = public_matrix(hiding.encoder, hiding.population.counts)
+        design = np.linalg.solve(public, hiding.encoder(self.rows).T)
+        shares = nnls(design, weights.sum(axis=0), maxiter=100 * len(self.rows))[0]
+        return float(np.mean(shares[member] > np.quantile(shares[~member], 0.99)))
+
+    def forged(self, own: Integers, factor: float, noise: float) -> Population:
+        """One class's mean is a row of the party's, and the others' are anyone's."""
+        honest, random = self.hiding.population, np.random.default_rng(len(own))
+        guesses = self.rows[[own[0], *random.choice(len(self.rows), len(honest.means) - 1)]]
+        means = guesses + random.normal(0, noise, guesses.shape)
+        within = [[factor * value for value in row] for row in honest.within]
+        return Population(**honest.model_dump() | {"means": means.tolist(), "within": within})
+
+
+def load(path: Path) -> Table:
+    if path.parent.name == "sites":
+        return Table(read_dataset(path, ReadOptions(id_column="site"), schema=Schema(fills=True)))
+    data = read_table(path)
+    return Table(data.take(np.random.default_rng(0).permutation(len(data))[:MOST_ROWS]))
+
+
+if __name__ == "__main__":
+    report = Report()
+    paths = sorted([*report.data.glob("tables/*.csv"), *report.data.glob("sites/*.csv")])
+    tables = {path.stem: load(path) for path in paths}
+    lines = []
+    for name in SMALL:
+        table, parties = tables[name], split_rows(tables[name].data, PARTIES, "iid")
+        shares = ([table.picked_out(*some) for some in combinations(parties, n)] for n in (1, 3))
+        lines.append([name, *(f"{np.mean(each):.0%}" for each in shares)])
+    report.table(["Table", "From one party's weights", "From three parties' sum"], lines)
+
+    honest = [t.refuses(t.hiding.population, own) for t in tables.values() for own in t.parties()]
+    lines = [["Honest", f"{sum(honest)} of {len(honest)}"]]
+    for name, forgery in FORGERIES.items():
+        even = ((t, own) for t in tables.values() for own in split_rows(t.data, PARTIES, "iid"))
+        found = [table.refuses(table.forged(own, *forgery), own) for table, own in even]
+        lines.append([name, f"{sum(found)} of {len(found)}"])
+    report.table(["Class statistics", "Parties that refuse"], lines)
