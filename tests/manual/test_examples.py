@@ -63,7 +63,7 @@ print("job:", job.classify(http, [[12, 20, 0.1, 0.05]])["labels"])' "$GATEWAY" "
     further = [*gateway, job, *blocks("docs/hidden-rows.md", "sh"), "python frames.py"]
     printed = tutorial.follow(tmp_path, environment(no_proxy="127.0.0.1"), *further)
 
-    row, file = map(json.loads, re.findall(r'\{"labels".*"probabilities":null\}', printed))
+    row, file = map(json.loads, re.findall(r'\{"labels".*"model_version":"\w+"\}', printed))
     assert row | json.loads(*blocks(page, "json")) == row
     assert file["labels"][0] == "1"
     for promised in (

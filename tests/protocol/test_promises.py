@@ -105,6 +105,22 @@ def test_a_quorum_of_all_is_not_given_up_without_consent(tmp_path, before, after
     )
 
 
+def test_a_party_that_joins_never_had_the_quorum_of_all(tmp_path):
+    organiser, _ = founded(tmp_path, quorum=3)
+    newcomer = Kit.create(tmp_path / "d", "d", "party", None, outbound=True)
+    newcomer.pin(organiser.federation)
+    organiser.add(newcomer.request)
+    assert takes(newcomer, organiser)
+
+
+@pytest.mark.parametrize(("quorum", "taken"), [(None, True), ("all", False)])
+def test_two_of_two_is_a_majority_unless_all_was_asked_for(tmp_path, quorum, taken):
+    create_federation(tmp_path / "fed", DATA, ["a", "b"], quorum=quorum)
+    organiser, kit = Organiser(tmp_path / "fed"), Kit((tmp_path / "fed/a").rename(tmp_path / "a"))
+    add_party(organiser, tmp_path, quorum=2)
+    assert (takes(kit, organiser), kit.needed_voters) == (taken, [] if taken else ["a", "b"])
+
+
 def test_a_federation_can_insist_on_all(tmp_path, memfhe):
     organiser, kit = founded(tmp_path, quorum="all")
     add_party(organiser, tmp_path)

@@ -20,11 +20,16 @@ class Change:
 
 
 def changes(
-    old: Federation, new: Federation, trained: str = "", insists: bool = False
+    old: Federation,
+    new: Federation,
+    trained: str = "",
+    insists: bool = False,
+    joining: bool = False,
 ) -> list[Change]:
-    """For a party, `trained` is the digest of the settings that its model was trained under, and
-    `insists` is whether its policy needs the votes of all the parties."""
-    found = [*_members(unsigned(old), unsigned(new), insists), *_quorum(old, new)]
+    """For a party, `trained` is the digest of the settings that its model was trained under,
+    `insists` is whether its policy needs the votes of all the parties, and `joining` is whether
+    the old revision has yet to list it."""
+    found = [*_members(unsigned(old), unsigned(new), insists), *_quorum(old, new, joining)]
     # A row's sum for a class that nobody has can be aimed at the other classes' weights.
     added = [name for name in new.settings.classes if name not in old.settings.classes]
     if len(added) > _MOST_LISTED:
@@ -33,14 +38,14 @@ def changes(
     return [*found, *_settings(old.settings, new.settings, trained), *_hiding(old, new)]
 
 
-def _quorum(old: Federation, new: Federation) -> Iterator[Change]:
+def _quorum(old: Federation, new: Federation, joining: bool) -> Iterator[Change]:
     if new.quorum != old.quorum:
         lower = new.quorum < old.quorum
         verb = "lowers" if lower else "raises"
         yield Change(f"{verb} the quorum from {old.quorum} to {new.quorum}", lower)
-    if 1 < old.quorum == len(old.parties) and new.quorum < len(new.parties):
+    if old.unanimous and new.quorum < len(new.parties):
         needs = f"{new.quorum} of {len(new.parties)}, where all were needed"
-        yield Change(f"lets a query leave out parties: it needs {needs}", weakens=True)
+        yield Change(f"lets a query leave out parties: it needs {needs}", weakens=not joining)
     if new.needs_all != old.needs_all:
         verb = "keeps" if new.needs_all else "no longer keeps"
         yield Change(f"{verb} the quorum at all the parties when more join", old.needs_all)

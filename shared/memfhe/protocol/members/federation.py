@@ -159,6 +159,11 @@ class Federation(Document):
         return replace(self.settings.shape(rows, parties), release=release, width=width)
 
     @property
+    def unanimous(self) -> bool:
+        """Whether the quorum was chosen to be all the parties. Two of two is just a majority."""
+        return self.needs_all or 2 < self.quorum == len(self.parties)
+
+    @property
     def cloud(self) -> Member:
         return next(member for member in self.members if member.role == "cloud")
 

@@ -209,7 +209,7 @@ class Kit:
         insists = False
         with suppress(InputError):  # a damaged policy stops the party anyway
             insists = self.policy.needs_all
-        return changes(old, new, self.trained_under, insists)
+        return changes(old, new, self.trained_under, insists, not self.is_listed_in(old))
 
     @property
     def needed_voters(self) -> list[str]:
@@ -217,8 +217,8 @@ class Kit:
 
         They are named, since the cloud may hold a revision with more parties than this kit has.
         """
-        parties = [*self.federation.parties]
-        return parties if self.policy.needs_all or self.federation.quorum == len(parties) else []
+        federation = self.federation
+        return [*federation.parties] if self.policy.needs_all or federation.unanimous else []
 
     def token_for(self, recipient: Member) -> str:
         return sign_token(self._identity_key, self.federation, self.name, recipient)
