@@ -140,6 +140,15 @@ def test_rows_from_before_a_change_of_members_are_doubted_and_marked(now, words)
     assert words in " ".join([*found.missing.values(), found.warning])
 
 
+def test_rows_that_missed_a_party_which_has_left_are_asked_again():
+    answers = BatchAnswers(1, None, lambda: {"a"})
+    missed = Prediction(["ill"], ["a"], {"b": "refused"}, [], {}, {}, {}, incomplete_rows=[0])
+    answers.add(Answer(start=0, prediction=missed))
+    assert answers.doubtful() == [(range(1), {"b"})]
+    answers.add(answer(0))
+    assert (answers.doubtful(), answers.prediction().incomplete_rows) == ([], [])
+
+
 def test_leaving_a_party_out_marks_the_risks(clinics):
     with clinics.client() as client:
         whole, part = client.predict(clinics.rows), client.predict(clinics.rows, parties=["b", "c"])

@@ -73,12 +73,7 @@ class BatchAnswers:
     def doubtful(self) -> list[tuple[range, set[str]]]:
         """The runs of rows that lack a party's vote, or had that of an earlier model or of a party
         that has left, with those parties' names."""
-        parties = self._parties()
-        found = (
-            (rows, parties ^ {*answer.prediction.parties} | {*self._retrained_since(answer)})
-            for rows, answer in self._runs()
-            if answer
-        )
+        found = ((rows, self._doubted(answer)) for rows, answer in self._runs() if answer)
         return [(rows, names) for rows, names in found if names]
 
     @property
@@ -107,6 +102,10 @@ class BatchAnswers:
         version = hashlib.sha256(models.encode()).hexdigest()[:16]
         found = combine([*pieces, *costs])
         return replace(found, notes=[*found.notes, *notes], model_version=version)
+
+    def _doubted(self, answer: Answer) -> set[str]:
+        changed = self._parties() ^ {*answer.prediction.parties}
+        return {*changed, *answer.prediction.missing, *self._retrained_since(answer)}
 
     def _retrained_since(self, answer: Answer) -> list[str]:
         return [name for name, model in answer.models.items() if model != self._models[name]]
