@@ -2,6 +2,7 @@
 
 import compileall
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -42,6 +43,8 @@ def compare(step: Callable[[Environment], Callable[[], object]], *both: Environm
 
 def restart(stage: Clinics, name: str, environment: Environment) -> Callable[[], object]:
     stage.kill(name)
+    if name == "cloud":  # the release cannot open today's database, so each start makes its own
+        shutil.rmtree(stage.folder / name / "state")
     stage.environment = {"PYTHONPATH": environment["PYTHONPATH"]}
     return partial(stage.start, name)
 
