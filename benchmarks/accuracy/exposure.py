@@ -8,19 +8,15 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import nnls
 
-from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, SPLITS, read_table
+from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, Fold, each_split, read_table
 from benchmarks.tools.report import Report
 from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
-from memfhe.data.coding import code_rows
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
 from memfhe.model.encoders.population import Population
 from memfhe.model.linear.hiding import Hiding
 from memfhe.model.linear.weights import public_matrix
-from memfhe.settings.choosing import choose_settings
-from memfhe.settings.rows import scale_rows
-from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.training import weights_under
 from memfhe_party.trust import check_population
@@ -36,15 +32,14 @@ FORGERIES = {  # the factor on the covariance, and the noise on each guessed val
 
 class Table:
     def __init__(self, data: Dataset) -> None:
-        summary = Summary.of(data, class_statistics=True)
-        self.settings = settings = choose_settings(summary, fills=True)
-        self.data, self.hiding = data, Hiding.of(summary, settings)
-        self.rows = scale_rows(settings, code_rows(data.rows, settings.data_schema)[0])
-        self.labels = settings.class_indices(data.required_labels())
+        fold = Fold(data, data)
+        self.data, self.settings = data, fold.settings
+        self.hiding = Hiding.of(fold.summary(class_statistics=True), fold.settings)
+        self.rows, self.labels, _ = fold.scaled()
 
     def parties(self) -> Iterator[Integers]:
-        for split in SPLITS.values():
-            yield from split_rows(self.data, PARTIES, split)
+        for shares in each_split(self.data).values():
+            yield from shares
         if self.data.ids is not None:
             yield from (np.flatnonzero(self.data.ids == site) for site in set(self.data.ids))
 

@@ -1,10 +1,13 @@
 """What a party is promised against its organiser, and against others on its machine."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
 from memfhe import Party, create_federation
 from memfhe.agreement.rows import read_rows
+from memfhe.data import Dataset
 from memfhe.errors import DataError
 from memfhe.model.encoders.population import Population
 from memfhe.model.encoders.shared_mapping import SharedMapping
@@ -15,9 +18,12 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.messages.blocks import HiddenHeader
+from memfhe.settings.choosing import choose_settings
 from memfhe.settings.extending import extend_settings
 from memfhe.settings.rows import scale_rows
+from memfhe.summaries.summary import Summary
 from memfhe_party.ballots import HiddenBallot
+from memfhe_party.trust import check_population
 from tests.model.tables import patients, write
 
 DATA = patients(300, gaps=0)
@@ -79,6 +85,23 @@ def test_guessed_patients_as_class_means_get_no_weights(tmp_path, narrowing, jit
     assert not kit.model_file.exists()
     Party(kit.path).train(OWN.rows, OWN.labels, trust_statistics=True)
     assert StoredModel.read(kit.model_file).weights is not None
+
+
+@pytest.mark.parametrize(("narrowed", "refused"), [(1, False), (4, True)])
+def test_statistics_that_are_narrow_in_most_columns_are_refused(narrowed, refused):
+    """The other columns are so wide that the kernel as a whole looks honest."""
+    labels = np.arange(300) % 2
+    rows = np.random.default_rng(0).normal(labels[:, None], 1, (300, 6))
+    data = Dataset(rows, tuple("abcdef"), labels.astype(str).astype(object))
+    settings = choose_settings(summary := Summary.of(data, class_statistics=True))
+    honest, scaled = Hiding.of(summary, settings).population, scale_rows(settings, rows)
+    factors = np.where(np.arange(6) < narrowed, 0.15, 1)
+    covariance = honest.covariance * np.outer(factors, factors)
+    within = [row[: place + 1] for place, row in enumerate(covariance.tolist())]
+    forged = Population(**honest.model_dump() | {"within": within})
+    assert SharedMapping(forged).spread(scaled, labels) < 10
+    with pytest.raises(DataError, match="much further apart") if refused else nullcontext():
+        check_population(forged, settings, scaled, labels)
 
 
 def test_founding_and_the_first_training_say_what_weights_reveal(tmp_path, memfhe):
