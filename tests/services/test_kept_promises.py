@@ -52,6 +52,16 @@ def test_no_row_is_shown_while_a_party_has_a_revision_that_hides(own, forked_too
     assert [own.kit(n).federation.hiding is None for n in ("alice", "cloud")] == [forked_too] * 2
 
 
+@pytest.mark.parametrize("show_rows", [False, True])
+def test_no_row_is_shown_to_a_party_that_another_knows_to_have_been_removed(own, show_rows):
+    own.organiser.remove("c")
+    own.kit("a").join(own.organiser.federation)
+    with own.client() as client:
+        found = client.predict(own.rows[:2], show_rows=show_rows)
+    assert (found.parties, found.incomplete_rows) == (["a", "b"], [])
+    assert [entry for entry in own.audit("c") if "/queries/" in str(entry)] == []
+
+
 def test_a_partys_vote_counts_only_beside_those_that_it_insists_on(own, tmp_path):
     """Party a has agreed to all of three. The cloud and the others have two of four."""
     own.organiser.revise(quorum=3)

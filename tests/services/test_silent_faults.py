@@ -116,6 +116,9 @@ def test_a_partys_code_for_missing_is_not_taken_for_a_value_in_silence(
             "'pressure' is 100 in row 2, which means missing at 'a', yet was taken as a value"
         )
         assert client.predict(rows[:1]).warning is None
+        journal = journal_for(clinics.kit("alice"), path, QueryOptions(), resume=False)
+        first, resumed = (client.predict(rows, journal=journal) for _ in range(2))
+        assert (resumed.query_ids, resumed.warning) == (first.query_ids, first.warning)
     assert "means missing at 'a'" in post(clinics, json={"rows": rows}).json()["notes"][-1]
 
 

@@ -3,14 +3,15 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, SerializerFunctionWrapHandler, field_serializer
 
 from memfhe.formats import Document
+from memfhe.protocol.messages.bodies import MissingCodes, VoteReceipt
 from memfhe_user.prediction import Caution, Prediction, combine
 
 _UNANSWERED = -1
@@ -20,14 +21,25 @@ class Answer(Document):
     """One query's prediction, for the rows from `start` on. It is a line of the journal."""
 
     FORMAT = "journal-entry"
-    VERSION = 2
-    ADDED: ClassVar = {"models": 2}
+    VERSION = 3
+    ADDED: ClassVar = {"models": 2, "missing_codes": 3}
     start: NonNegativeInt
     prediction: Prediction
     models: dict[str, str] = Field(default_factory=dict)  # as the counted parties' receipts said
+    missing_codes: dict[str, MissingCodes] = Field(default_factory=dict)  # likewise
+
+    @classmethod
+    def of(cls, start: int, found: Prediction, receipts: Mapping[str, VoteReceipt]) -> Self:
+        counted = [(name, receipts[name]) for name in found.parties if name in receipts]
+        return cls(
+            start=start,
+            prediction=found,
+            models={name: r.model for name, r in counted if r.model},
+            missing_codes={name: r.missing_codes for name, r in counted if r.missing_codes},
+        )
 
     def least_version(self) -> int:
-        return self.VERSION if self.prediction.sums else super().least_version()
+        return max(2 if self.prediction.sums else 1, super().least_version())
 
     @field_serializer("prediction", mode="wrap")
     def _without_unused_scores(
@@ -66,6 +78,11 @@ class BatchAnswers:
     @property
     def empty(self) -> bool:
         return not self._answers
+
+    @property
+    def missing_codes(self) -> dict[str, MissingCodes]:
+        """Of each party that has any."""
+        return {name: own for answer in self._answers for name, own in answer.missing_codes.items()}
 
     def unanswered(self) -> list[range]:
         return [rows for rows, answer in self._runs() if answer is None]

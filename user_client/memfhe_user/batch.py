@@ -15,7 +15,7 @@ from memfhe.arrays import Array
 from memfhe.errors import IncompleteError, InputError, MemfheError, QuorumError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
-from memfhe.protocol.messages.bodies import MissingCodes
+from memfhe.protocol.messages.bodies import VoteReceipt
 from memfhe.settings.extending import altered_since
 from memfhe.tasks import cancel
 from memfhe_user.answers import Answer, BatchAnswers
@@ -26,9 +26,10 @@ from memfhe_user.journal import Journal
 from memfhe_user.options import BatchOptions
 from memfhe_user.pace import Pace
 from memfhe_user.prediction import Prediction
-from memfhe_user.query import NOW_HIDES, OUTAGE_SECONDS
+from memfhe_user.query import OUTAGE_SECONDS
 from memfhe_user.query_setup import QuerySetup, hides
 from memfhe_user.retries import Attempt, NoPartyHas, Retry, Review, review_pass
+from memfhe_user.showing import NOW_HIDES
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +62,7 @@ class Batch:
         # `predict` deletes the kit's own once its output is safe, so those hold a lone query too.
         self._keeps_all = path is not None and Path(path).parent == connection.kit.journal_folder
         self._answers = BatchAnswers(len(rows), options.progress, self._parties_now)
-        self._on_query, self._codes = on_query, dict[str, MissingCodes]()
+        self._on_query = on_query
         self._pace = Pace(connection.deadline)
         self._news = asyncio.Event()  # a query has ended, or its votes have shown the pace
 
@@ -70,7 +71,7 @@ class Batch:
 
         def so_far() -> Prediction:
             found, settings = self._answers.prediction(), self._setup.federation.settings
-            cautions = note_codes(settings, self._rows, self._codes)
+            cautions = note_codes(settings, self._rows, self._answers.missing_codes)
             cautions += note_changed_models(self._connection.kit, self._options, found)
             found = with_gaps(found, settings, self._rows, filled)
             return replace(found, notes=[*notes, *found.notes, *cautions])
@@ -191,8 +192,7 @@ class Batch:
                 self._on_query(query.id, error.code, [])
             else:
                 self._on_query(query.id, "done", found.parties)
-                self._codes |= query.missing_codes
-                self._keep(rows, replace(found, notes=[*notes, *found.notes]), query.models)
+                self._keep(rows, replace(found, notes=[*notes, *found.notes]), query.receipts)
                 lasting = None if found.missing else self._refusal(found)
                 attempt = Attempt(lasting, len(rows), query.failures)
         if attempt.too_large:
@@ -203,9 +203,8 @@ class Batch:
         self._pace.voted(rows, seconds)
         self._news.set()
 
-    def _keep(self, rows: range, found: Prediction, models: dict[str, str]) -> None:
-        counted = {name: model for name, model in models.items() if name in found.parties}
-        self._answers.add(answer := Answer(start=rows.start, prediction=found, models=counted))
+    def _keep(self, rows: range, found: Prediction, receipts: dict[str, VoteReceipt]) -> None:
+        self._answers.add(answer := Answer.of(rows.start, found, receipts))
         if self._journal and (len(rows) < len(self._rows) or found.missing or self._keeps_all):
             try:
                 self._journal.append(answer)

@@ -32,7 +32,7 @@ def with_gaps(
 def note_codes(settings: Settings, rows: Array, codes: Mapping[str, MissingCodes]) -> list[str]:
     """`codes` are each party's."""
     notes: list[str] = []
-    for place in settings.numeric if any(codes.values()) else ():
+    for place in settings.numeric if codes else ():
         name, parties = settings.features[place], dict[float, list[str]]()
         for party, own in sorted(codes.items()):
             for code in {*own.get(name, ()), *own.get("", ())}:

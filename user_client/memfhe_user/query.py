@@ -12,7 +12,7 @@ from functools import partial
 from memfhe.arrays import Array
 from memfhe.crypto.keys import SecretKey
 from memfhe.data.names import listing
-from memfhe.errors import InputError, MemfheError, UnavailableError, UnknownKeyError
+from memfhe.errors import MemfheError, UnavailableError, UnknownKeyError
 from memfhe.protocol.members.federation import Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages import bodies
@@ -21,10 +21,10 @@ from memfhe.tasks import in_background
 from memfhe_user import outcome
 from memfhe_user.key_delivery import KeyDelivery
 from memfhe_user.prediction import Prediction
-from memfhe_user.query_setup import QuerySetup, hides
+from memfhe_user.query_setup import QuerySetup
 from memfhe_user.questions import Hidden, Question, Shown
 from memfhe_user.retries import Late, Stalled
-from memfhe_user.showing import Behind, catch_up
+from memfhe_user.showing import Behind, catch_up, check_may_see
 
 _FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
 _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
@@ -32,7 +32,6 @@ _CHECK_SECONDS = 2  # that parties wait for one that is slow to say which revisi
 _POLL_SECONDS = 20
 _FEW_ROWS = 256  # which do not queue behind blocks to be encrypted
 OUTAGE_SECONDS = 60  # enough for a member to drain, stop and start again
-NOW_HIDES = "the federation began to hide rows during the batch; run it again"
 
 Check = asyncio.Task[None]
 
@@ -55,8 +54,7 @@ class Query:
         self._seconds: defaultdict[str, float] = defaultdict(float)
         self._bytes: dict[str, int] = {}
         self._party_seconds: dict[str, float] = {}
-        self.models: dict[str, str] = {}  # as the parties' receipts name them
-        self.missing_codes: dict[str, bodies.MissingCodes] = {}
+        self.receipts: dict[str, bodies.VoteReceipt] = {}
         self.failures: dict[str, MemfheError] = {}  # of the parties that gave no receipt
 
     async def run(
@@ -188,10 +186,9 @@ class Query:
 
     @asynccontextmanager
     async def _checking(self, timeout: float, wait: float) -> AsyncIterator[dict[str, Check]]:
-        """Unless the user has chosen to show rows, a party is shown them only once its check has
-        passed. All first get a moment to object."""
+        """A party is shown rows only once its check has passed. All get a moment to object."""
         setup = self._setup
-        names = [] if setup.hidden or setup.options.show_rows else setup.parties
+        names = [] if setup.hidden else setup.parties
         check = partial(catch_up, self._kit, self._peers, timeout=timeout, patience=_PARTY_PATIENCE)
         async with in_background(*(check(setup.federation.parties[n]) for n in names)) as checks:
             for done in (await asyncio.wait(checks, timeout=wait))[0] if checks else ():
@@ -209,8 +206,8 @@ class Query:
                 await check
             if question.route == "block":
                 await self._deliver_key(party, timeout, _PARTY_PATIENCE)
-            if isinstance(question, Shown) and hides(self._setup.options, self._kit.federation):
-                raise InputError(NOW_HIDES)  # a reply has just brought that revision
+            if isinstance(question, Shown):  # any reply may have brought a revision
+                check_may_see(party, self._setup.options, self._kit.federation)
             receipt = await call(
                 f"POST {self._path}/{question.route}", bodies.VoteReceipt, question.body
             )
@@ -218,8 +215,7 @@ class Query:
             self.failures[name] = error
         else:
             self._party_seconds[name] = time.perf_counter() - start
-            self.models |= {name: receipt.model} if receipt.model else {}
-            self.missing_codes[name] = receipt.missing_codes
+            self.receipts[name] = receipt
 
     async def _outcome(self, request: str | None, body: bytes | None = None) -> bodies.QueryStatus:
         """Send the request, if there is one, and wait for as long as the cloud gets on with its

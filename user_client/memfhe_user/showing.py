@@ -1,4 +1,4 @@
-"""Making sure, before a row is shown, that no party knows of a revision that would hide it.
+"""Making sure, before a row is shown, that no party knows of a revision that would forbid it.
 
 The cloud passes revisions on, but it may have been restored from a backup, as may this kit.
 """
@@ -7,10 +7,14 @@ from functools import partial
 
 from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.errors import InputError
-from memfhe.protocol.members.federation import Member
+from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberStatus
 from memfhe.protocol.transport.peers import Peers
+from memfhe_user.options import QueryOptions
+from memfhe_user.query_setup import hides
+
+NOW_HIDES = "the federation began to hide rows during the batch; run it again"
 
 
 class Behind(InputError):
@@ -22,15 +26,23 @@ async def catch_up(kit: Kit, peers: Peers, party: Member, timeout: float, patien
     ask = partial(peers.call, party, timeout=timeout, patience=patience)
     status = await ask("GET /v1/status", MemberStatus)
     theirs = max(status.revision, status.awaiting_consent or 0)
-    if HIDING_CIRCUIT.name not in status.circuits:  # its release can hold no revision that hides
+    if HIDING_CIRCUIT.name not in status.circuits:  # an early release, which may be revised by hand
         return
     if theirs > kit.federation.revision:
         await peers.follower.follow()
     if theirs > kit.federation.revision:
         await peers.fetch_revision(party)
     if theirs > kit.federation.revision or (status.hides_rows and not kit.federation.hiding):
-        what = "hides rows" if status.hides_rows else "may hide rows"
+        what = "hides rows" if status.hides_rows else "may forbid that"
         raise Behind(
             f"rows are not shown, because {party.name}'s revision {theirs} of the federation file "
             f"{what}, and this kit has another; get that file, and run `memfhe join`"
         )
+
+
+def check_may_see(party: Member, options: QueryOptions, latest: Federation) -> None:
+    """`party` is as the query's own revision lists it, which may no longer be the latest."""
+    if hides(options, latest):
+        raise InputError(NOW_HIDES)
+    if party.identity_key not in {member.identity_key for member in latest.parties.values()}:
+        raise InputError(f"{party.name} has left the federation")

@@ -31,7 +31,7 @@ REQUEST_FILE = "request.json"
 DEFAULT_GATEWAY = "http://127.0.0.1:8000"
 
 _SECRETS = ["identity.key", "tls.key", "sealing.key", "secret.key", "second-secret.key"]
-_SECRETS += ["api-token", "model.npz"]
+_SECRETS += ["api-token", "model.npz", "training.json"]
 
 
 class _Manifest(Document):
