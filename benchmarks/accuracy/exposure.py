@@ -1,4 +1,4 @@
-"""Whom a party's weights give away, and how well a party tells made-up class statistics."""
+"""Whom a party's weights and votes give away, and how well it tells made-up class statistics."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,15 +10,17 @@ from scipy.optimize import nnls
 
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, Fold, each_split, read_table
 from benchmarks.tools.report import Report
-from memfhe.arrays import Integers
+from memfhe.agreement.rows import read_rows
+from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
 from memfhe.model.encoders.population import Population
 from memfhe.model.linear.hiding import Hiding
 from memfhe.model.linear.weights import public_matrix
+from memfhe_party.scoring import clear_votes
 from memfhe_party.simulation.splits import split_rows
-from memfhe_party.training import weights_under
+from memfhe_party.training import fit_model, weights_under
 from memfhe_party.trust import check_population
 
 SMALL = ("heart4", "pima", "wdbc")
@@ -51,18 +53,24 @@ class Table:
         return False
 
     def picked_out(self, *parties: Integers) -> float:
-        """From the parties' summed weights, at 1 % false alarms, among all the table's rows.
+        """From the parties' summed weights, among all the table's rows.
 
         The weights, times a public matrix, are a mostly positive combination of the party's rows'
         features.
         """
-        hiding, member = self.hiding, np.isin(np.arange(len(self.rows)), np.hstack(parties))
+        hiding = self.hiding
         fit = partial(weights_under, self.settings, hiding)
         weights = np.vstack([fit(self.rows[own], self.labels[own]).values for own in parties])
         public = public_matrix(hiding.encoder, hiding.population.counts)
         design = np.linalg.solve(public, hiding.encoder(self.rows).T)
         shares = nnls(design, weights.sum(axis=0), maxiter=100 * len(self.rows))[0]
-        return float(np.mean(shares[member] > np.quantile(shares[~member], 0.99)))
+        return standing_out(shares, np.hstack(parties))
+
+    def picked_out_by_votes(self, own: Integers) -> float:
+        """From the party's score for each of the table's rows, when it is shown them."""
+        coded = read_rows(self.settings, self.data.rows)[0]
+        model = fit_model(self.settings, coded[own], self.labels[own])
+        return standing_out(-clear_votes(self.settings, model, coded)[0], own)
 
     def forged(self, own: Integers, factor: float, noise: float) -> Population:
         """One class's mean is a row of the party's, and the others' are anyone's."""
@@ -71,6 +79,11 @@ class Table:
         means = guesses + random.normal(0, noise, guesses.shape)
         within = [[factor * value for value in row] for row in honest.within]
         return Population(**honest.model_dump() | {"means": means.tolist(), "within": within})
+
+
+def standing_out(suspicion: Array, members: Integers) -> float:
+    """The share of the members that is found at 1 % false alarms."""
+    return float(np.mean(suspicion[members] > np.quantile(np.delete(suspicion, members), 0.99)))
 
 
 def load(path: Path) -> Table:
@@ -87,9 +100,11 @@ if __name__ == "__main__":
     lines = []
     for name in SMALL:
         table, parties = tables[name], split_rows(tables[name].data, PARTIES, "iid")
-        shares = ([table.picked_out(*some) for some in combinations(parties, n)] for n in (1, 3))
+        shares = [[table.picked_out(*some) for some in combinations(parties, n)] for n in (1, 3)]
+        shares.append([*map(table.picked_out_by_votes, parties)])
         lines.append([name, *(f"{np.mean(each):.0%}" for each in shares)])
-    report.table(["Table", "From one party's weights", "From three parties' sum"], lines)
+    sources = ["one party's weights", "three parties' sum", "one party's votes on shown rows"]
+    report.table(["Table", *(f"From {source}" for source in sources)], lines)
 
     honest = [t.refuses(t.hiding.population, own) for t in tables.values() for own in t.parties()]
     lines = [["Honest", f"{sum(honest)} of {len(honest)}"]]

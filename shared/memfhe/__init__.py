@@ -1,4 +1,4 @@
-"""Classify with several organisations' models while no data, model or single answer is shared.
+"""Classify with several organisations' models, while each keeps its data and its model.
 
 The folders here hold what all members of a federation share. The names below are loaded on first
 use. So are those of the other packages, by `lazy_loader`, which cannot reach outside a package.
