@@ -7,7 +7,7 @@ from typing import Any
 from memfhe import __version__
 from memfhe_cli.commands import COMMANDS
 
-_SUMMARY = "Classify with several organisations' models while no data, model or answer is shared."
+_SUMMARY = "Classify with several organisations' models, while each keeps its data and its model."
 
 
 class _CommandParser(ArgumentParser):

@@ -1,5 +1,6 @@
-"""Keeping a process from importing what it will not use, which is most of the time of a start."""
+"""Making our programs' imports quicker, as those are most of the time of a start."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,3 +20,16 @@ def left_out(module: str) -> Iterator[None]:
         yield
     finally:
         sys.meta_path.remove(finder)
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Keep the garbage collector off what the block imports, which lasts until the program ends."""
+    modules = len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > modules:
+            gc.freeze()
+        gc.enable()

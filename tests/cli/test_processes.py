@@ -1,5 +1,6 @@
 """Commands that start other processes leave none behind."""
 
+import gc
 import json
 import os
 import re
@@ -7,12 +8,13 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 import pytest
 
+from memfhe.imports import loading
 from memfhe.protocol.members.kit import Kit
 from tests.harness import ROOT, eventually
 from tests.release.released import assert_prints_the_released_keys
@@ -150,3 +152,10 @@ def test_the_systemd_units_are_sound(role, tmp_path):
     unit.write_text(text.replace("/opt/memfhe/bin", str(Path(sys.executable).parent)))
     found = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert (found.returncode, unit.name in found.stderr) == (0, False), found.stderr
+
+
+def test_the_collector_runs_again_after_a_commands_imports_even_if_those_fail():
+    with suppress(ImportError), loading():
+        during = gc.isenabled()
+        raise ImportError
+    assert (during, gc.isenabled()) == (False, True)

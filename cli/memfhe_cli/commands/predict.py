@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe.errors import IncompleteError, InputError, MemfheError
+from memfhe.imports import loading
 from memfhe_cli.options.asking import add_asking, asking, options_from, tell_of
 from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.options.reading import add_reading, read, read_options
@@ -22,9 +23,10 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.data.export import predictions_csv, spreadsheet_bytes
-    from memfhe.files import require_writable, write_atomically
-    from memfhe_user.journal import finished_rows, journal_for
+    with loading():
+        from memfhe.data.export import predictions_csv, spreadsheet_bytes
+        from memfhe.files import require_writable, write_atomically
+        from memfhe_user.journal import finished_rows, journal_for
 
     kit = kit_from(arguments, "user")
     schema = kit.federation.settings.data_schema

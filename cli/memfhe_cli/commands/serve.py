@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
 
 from memfhe.errors import AuthenticationError, InputError
+from memfhe.imports import loading
 from memfhe_cli.options.common import Subcommands, add_kit, kit_from, note_unused, passphrase
 from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note
@@ -52,10 +53,11 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def _service(name: str, config: type[Any], arguments: Namespace) -> None:
-    from memfhe_cli.deploy.launcher import report_to_launcher
-    from memfhe_services.scaffold.server import serve
+    with loading():
+        from memfhe_cli.deploy.launcher import report_to_launcher
+        from memfhe_services.scaffold.server import serve
 
-    create_app = import_module(f"memfhe_services.{name}.app").create_app
+        create_app = import_module(f"memfhe_services.{name}.app").create_app
     kit = _kit(arguments, role := cast("Role", "user" if name == "gateway" else name))
     secrets = [passphrase(kit.path)] if role == "user" else []
     if name == "cloud" and arguments.scheduler:

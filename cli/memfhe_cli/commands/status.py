@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from memfhe.errors import MemfheError
+from memfhe.imports import loading
 from memfhe_cli.options.common import add_json, add_kit, kit_from
 from memfhe_cli.output import note, report, table
 
@@ -13,7 +14,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe.protocol.transport.health import check_now
+    with loading():
+        from memfhe.protocol.transport.health import check_now
 
     members = check_now(kit := kit_from(arguments))
     if kit.role != "party" and kit.offered:
