@@ -19,7 +19,7 @@ from tests.model.tables import patients, write
 from tests.release.checkout import LATEST, SOURCES, unpack_release
 from tests.services.clinics import Clinics
 
-ROUNDS = 21
+ROUNDS, SECONDS = 21, 45  # at least; a quick start needs many rounds to rise above the noise
 
 Environment = Mapping[str, str]
 
@@ -32,7 +32,7 @@ def python(environment: Environment, *arguments: object) -> Callable[[], object]
 def compare(step: Callable[[Environment], Callable[[], object]], *both: Environment) -> list[str]:
     """`step` prepares what is timed. The release goes first in every other round."""
     times: list[list[float]] = [[], []]
-    for number in range(ROUNDS):
+    while (number := len(times[0])) < ROUNDS or sum(map(sum, times)) < SECONDS:
         for side in (0, 1) if number % 2 else (1, 0):
             run, start = step(both[side]), time.perf_counter()
             run()
