@@ -6,19 +6,18 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import nnls
 
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, Fold, each_split, read_table
 from benchmarks.tools.report import Report
 from memfhe.agreement.rows import read_rows
-from memfhe.arrays import Array, Integers
+from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
 from memfhe.model.encoders.population import Population
 from memfhe.model.linear.hiding import Hiding
-from memfhe.model.linear.weights import public_matrix
 from memfhe_party.scoring import clear_votes
+from memfhe_party.simulation.audit import standing_out, suspicion_from_weights
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.training import fit_model, weights_under
 from memfhe_party.trust import check_population
@@ -53,18 +52,11 @@ class Table:
         return False
 
     def picked_out(self, *parties: Integers) -> float:
-        """From the parties' summed weights, among all the table's rows.
-
-        The weights, times a public matrix, are a mostly positive combination of the party's rows'
-        features.
-        """
-        hiding = self.hiding
-        fit = partial(weights_under, self.settings, hiding)
+        """From the parties' summed weights, among all the table's rows."""
+        fit = partial(weights_under, self.settings, self.hiding)
         weights = np.vstack([fit(self.rows[own], self.labels[own]).values for own in parties])
-        public = public_matrix(hiding.encoder, hiding.population.counts)
-        design = np.linalg.solve(public, hiding.encoder(self.rows).T)
-        shares = nnls(design, weights.sum(axis=0), maxiter=100 * len(self.rows))[0]
-        return standing_out(shares, np.hstack(parties))
+        suspicion = suspicion_from_weights(self.hiding, weights, self.rows)
+        return standing_out(suspicion, np.hstack(parties))
 
     def picked_out_by_votes(self, own: Integers) -> float:
         """From the party's score for each of the table's rows, when it is shown them."""
@@ -79,11 +71,6 @@ class Table:
         means = guesses + random.normal(0, noise, guesses.shape)
         within = [[factor * value for value in row] for row in honest.within]
         return Population(**honest.model_dump() | {"means": means.tolist(), "within": within})
-
-
-def standing_out(suspicion: Array, members: Integers) -> float:
-    """The share of the members that is found at 1 % false alarms."""
-    return float(np.mean(suspicion[members] > np.quantile(np.delete(suspicion, members), 0.99)))
 
 
 def load(path: Path) -> Table:

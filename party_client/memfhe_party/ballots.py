@@ -16,7 +16,10 @@ from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.policy import QueryKind
 from memfhe.protocol.messages.blocks import HiddenHeader
 from memfhe.protocol.messages.bodies import VoteHeader
+from memfhe_party.private_model import PrivateModel
 from memfhe_party.scoring import clear_votes
+
+Model = StoredModel | PrivateModel
 
 UNTRAINED = "it has yet to run `memfhe train` again, for hidden rows"
 
@@ -43,13 +46,16 @@ class ShownBallot:
     def digest(self) -> bytes:
         return hashlib.sha256(str(self.rows.dtype).encode() + self.rows.tobytes()).digest()
 
-    def cost(self, federation: Federation, model: StoredModel) -> int:
+    def cost(self, federation: Federation, model: Model) -> int:
         return self.count
 
-    def check(self, federation: Federation, model: StoredModel) -> None:
+    def check(self, federation: Federation, model: Model) -> None:
+        if isinstance(model, PrivateModel):
+            raise ForbiddenError("it is a private party, and votes only on hidden rows")
         require_same_settings("the public key", self.key.settings, federation.settings.digest)
 
-    def vote(self, federation: Federation, model: StoredModel) -> bytes:
+    def vote(self, federation: Federation, model: Model) -> bytes:
+        assert isinstance(model, StoredModel)
         settings, key = federation.settings, self.key
         scores, labels = clear_votes(settings, model, self.rows.astype(float))
         header = VoteHeader(user=self.user, key_id=key.id, settings=key.settings, rows=self.count)
@@ -82,14 +88,14 @@ class HiddenBallot:
     def shape(self, federation: Federation) -> Shape:
         return federation.shape(self.count, self.header.parties, self.header.release)
 
-    def cost(self, federation: Federation, model: StoredModel) -> int:
+    def cost(self, federation: Federation, model: Model) -> int:
         """In rows of quota. A cheating user can aim the sum of a class that nobody is known to
         have at the other classes' weights, so many such classes make a row count several times."""
-        known = federation.hiding.population.known if federation.hiding else []
+        known = federation.hiding.known if federation.hiding else []
         real = len({*known, *model.classes_.tolist()}) + _SPARE_CLASSES
         return self.count * max(len(federation.settings.classes) // real, 1)
 
-    def check(self, federation: Federation, model: StoredModel) -> None:
+    def check(self, federation: Federation, model: Model) -> None:
         """The party holds the request to the revision that it has consented to."""
         asked, hiding = self.header, federation.hiding
         if hiding is None or asked.release not in ("labels", hiding.release):
@@ -106,7 +112,7 @@ class HiddenBallot:
         if could_overflow(weights, min(asked.parties, len(federation.parties))):
             raise ForbiddenError("with so many parties, its weights could overflow the sums")
 
-    def vote(self, federation: Federation, model: StoredModel) -> bytes:
+    def vote(self, federation: Federation, model: Model) -> bytes:
         from memfhe.crypto.summed.protocol import weigh_rows
 
         asked, request = HiddenHeader.unpack(self.content, "the request")
@@ -125,7 +131,7 @@ class HiddenBallot:
 Ballot = ShownBallot | HiddenBallot
 
 
-def weights_for(federation: Federation, model: StoredModel) -> Integers | None:
+def weights_for(federation: Federation, model: Model) -> Integers | None:
     """A model's weights, if they fit the federation's present encoder."""
     hiding, weights = federation.hiding, model.weights
     if not (hiding and weights and weights.encoder == hiding.encoder.digest):

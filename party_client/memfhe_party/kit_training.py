@@ -14,10 +14,12 @@ from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.model import FuzzyClassifier
 from memfhe.model.linear.hiding import EXPOSURE
+from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.summary import Summary
+from memfhe_party.private_training import train_privately
 from memfhe_party.remembering import read_own, remember
 from memfhe_party.scoring import note_clipped_scores
 from memfhe_party.training import Privacy, fit_model, label_indices
@@ -32,18 +34,25 @@ class Trained:
     seconds: float
     model_bytes: int
     notes: list[str]
+    epsilon_spent: float | None = None
 
 
 def train_on_file(kit: Kit, choices: Mapping[str, Any], **reading: Any) -> Trained:
-    """`choices` are for `train_kit`, and `reading` for `read_own`. The kit remembers the options
-    that the file was read under."""
+    """`choices` are for `train_kit` or `train_privately`, and `reading` for `read_own`. The kit
+    remembers the options that the file was read under."""
     data, options = read_own(kit, **reading)
     start, tell = time.perf_counter(), reading["tell"]
-    notes = train_kit(kit, data.rows, data.required_labels(), tell=tell, **choices)
+    if kit.is_private:
+        notes = train_privately(kit, data, tell=tell, **choices)
+        file, spent = kit.budget_file, kit.budget.epsilon_spent
+    else:
+        notes = train_kit(kit, data.rows, data.required_labels(), tell=tell, **choices)
+        file, spent = kit.model_file, None
     remember(kit, options)
-    seconds, size = time.perf_counter() - start, kit.model_file.stat().st_size
-    tell(*note_clipped_scores(kit.federation.settings, StoredModel.read(kit.model_file), data.rows))
-    return Trained(len(data), data.class_counts(), seconds, size, [*data.notes, *notes])
+    seconds, size = time.perf_counter() - start, file.stat().st_size
+    if spent is None:
+        tell(*note_clipped_scores(kit.federation.settings, StoredModel.read(file), data.rows))
+    return Trained(len(data), data.class_counts(), seconds, size, [*data.notes, *notes], spent)
 
 
 def train_kit(
@@ -60,6 +69,7 @@ def train_kit(
     """The notes on the rows are told before the work begins, and returned after it."""
     federation = kit.federation
     settings, hiding = federation.settings, federation.hiding
+    assert not isinstance(hiding, PrivateHiding)
     coded, notes = code_rows(rows, settings.data_schema)
     indices = label_indices(settings, np.asarray(labels), len(coded))
     found = []

@@ -1,19 +1,28 @@
 """A party, as its kit makes it."""
 
 import logging
+from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import httpx
+import numpy as np
 from numpy.typing import ArrayLike
 
 from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import DEFAULT_CIRCUIT
+from memfhe.data import Dataset
+from memfhe.data.coding import PerRow, code_rows, per_row
+from memfhe.data.reader.columns.features import raw_rows
+from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
 from memfhe.model.saving import as_estimator
 from memfhe.protocol.members.kit import Kit
 from memfhe_party.ballots import ShownBallot
 from memfhe_party.kit_training import train_kit
+from memfhe_party.private_model import PrivateModel
+from memfhe_party.private_training import train_privately
 from memfhe_party.scoring import best_classes
 from memfhe_party.training import Privacy
 from memfhe_party.voting import Voter
@@ -41,25 +50,49 @@ class Party:
         privacy: Privacy | None = None,
         strict: bool = False,
         trust_statistics: bool = False,
+        groups: PerRow | None = None,
+        spend: float | None = None,
     ) -> None:
         """Fit a copy of `model`, or the default one, and put it in place of the kit's model.
 
         Where the federation hides rows, this fits the party's weights for those too. Rows that
         disagree with the federation's are logged as warnings or, if `strict`, raise `DataError`.
         So do class statistics that look made up to expose rows, unless you `trust_statistics`.
+
+        A private party draws its noise here, unless it has for these rows. `groups` is each row's
+        patient, or their column. Other rows than its first need an ε to `spend`.
         """
+        if self._kit.is_private:
+            if model is not None or privacy is not None:
+                raise InputError("a private party has no autoencoder, so give no model or privacy")
+            train_privately(
+                self._kit, _as_dataset(self._kit, rows, labels, groups), spend, strict, _warn
+            )
+            return
+        if groups is not None or spend is not None:
+            raise InputError("groups and spend are for a party in a private federation")
         checks = {"strict": strict, "trust_statistics": trust_statistics}
         train_kit(self._kit, rows, labels, model=model, privacy=privacy, tell=_warn, **checks)
 
     @property
     def model(self) -> FuzzyClassifier:
         """The kit's model as it is now."""
-        return as_estimator(self._voter.model, self._kit.model_file)
+        if isinstance(model := self._voter.model, PrivateModel):
+            raise InputError("a private party has no autoencoder")
+        return as_estimator(model, self._kit.model_file)
+
+    @property
+    def epsilon_spent(self) -> float | None:
+        """A private party's total, over all that has ever left this kit."""
+        return self._kit.budget.epsilon_spent if self._kit.is_private else None
 
     def predict(self, rows: ArrayLike) -> list[str]:
         """The labels that this party alone gives, in the clear."""
-        settings = self._kit.federation.settings
-        _, labels = best_classes(settings, self._voter.model, self._read(rows))
+        settings, model, coded = self._kit.federation.settings, self._voter.model, self._read(rows)
+        if isinstance(model, PrivateModel):
+            labels = model.labels(coded)
+        else:
+            _, labels = best_classes(settings, model, coded)
         return [settings.classes[label] for label in labels]
 
     async def vote(
@@ -76,6 +109,18 @@ class Party:
         coded, notes = read_rows(self._kit.federation.settings, rows)
         _warn(*notes)
         return coded
+
+
+def _as_dataset(kit: Kit, rows: Any, labels: ArrayLike, groups: PerRow | None) -> Dataset:
+    """A `Dataset` keeps its ids, and its record of which cells were filled in."""
+    ids, data = per_row(rows, groups), rows
+    if not isinstance(data, Dataset):
+        settings = kit.federation.settings
+        coded, notes = code_rows(rows, settings.data_schema)
+        places = {settings.features.index(name): v for name, v in settings.categories.items()}
+        _warn(*notes)
+        data = Dataset(raw_rows(coded, places), settings.features, notes=tuple(notes))
+    return replace(data, labels=np.asarray(labels), ids=data.ids if ids is None else ids)
 
 
 def _warn(*notes: str) -> None:

@@ -43,8 +43,10 @@ def remember(kit: Kit, options: ReadOptions) -> None:
 
 
 def missing_codes(kit: Kit) -> MissingCodes:
-    """From the kit's `na_values`. They are options, and so tell nothing of any row."""
+    """From the kit's `na_values`. They hint at what its rows hold, so a private party has none."""
     codes: MissingCodes = {}
+    if kit.is_private:
+        return codes
     features = {column_key(name): name for name in ("", *kit.federation.settings.features)}
     with suppress(OSError, FormatError):
         entries = Reading.load(kit.reading_file).options.get("na_values", ())
@@ -66,7 +68,7 @@ def read_own(
     tell: Callable[..., None],
 ) -> tuple[Dataset, ReadOptions]:
     """A party's rows, under the given options and those that the kit has besides."""
-    given, kept, schema = _chosen(options), {}, kit.federation.settings.data_schema
+    given, kept, schema = _chosen(options), {}, kit.federation.data_schema
     if kit.reading_file.exists() and not forget:
         kept = _besides(Reading.load(kit.reading_file).options, given)
 

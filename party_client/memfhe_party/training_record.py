@@ -11,6 +11,7 @@ from memfhe.data.coding import code_rows
 from memfhe.data.names import label_key
 from memfhe.errors import FormatError
 from memfhe.formats import Document
+from memfhe.model.linear.hiding import Hiding
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.kit import Kit
 
@@ -48,6 +49,11 @@ def has_weights_already(kit: Kit) -> bool:
 
 def note_trained_on(kit: Kit, rows: Array) -> list[str]:
     """On raw rows that the party's model is to be judged by."""
+    if kit.is_private:
+        return [
+            f"{kit.name} is private, so this is its vote with its noise, which a model trained at "
+            "home would not have; nor can it tell whether it trained on these rows"
+        ]
     if (record := TrainingRecord.of_kit(kit)) is None:
         return []
     known = np.frombuffer(base64.b64decode(record.checksums), "<u4")
@@ -64,7 +70,7 @@ def note_drift(kit: Kit, indices: Integers) -> list[str]:
     """A party's weights grow with its share of the rows that the federation file counts. If those
     counts are out of date, every sum is, and so is any threshold."""
     federation, now = kit.federation, _counts(kit, indices)
-    if federation.hiding is None:
+    if not isinstance(federation.hiding, Hiding):
         return []
     founding = federation.hiding.population.counts
     before = _first_counts(kit) or _summarised_counts(kit)

@@ -6,18 +6,19 @@ from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import httpx
 
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
 from memfhe.model.stored import StoredModel
+from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteReceipt, pack_classes, transfer_seconds
 from memfhe.protocol.transport.peers import Peers
 from memfhe.settings.record import Settings
-from memfhe_party.ballots import Ballot
+from memfhe_party.ballots import Ballot, Model
+from memfhe_party.private_model import NO_MODEL, PrivateModel
 from memfhe_party.scoring import load_trained
 
 _FEW_ROWS = 256
@@ -34,6 +35,7 @@ class Voter:
         """`on_model` is told the name of each model that takes another's place."""
         self._kit, self._peers, self._on_model = kit, Peers(kit, transport), on_model
         self._file: tuple[str, Watched[StoredModel]] | None = None  # with the settings digest
+        self._private: PrivateModel | None = None
         self._loaded = b""  # the digest of the latest model
         self._voted_with: OrderedDict[str, str] = OrderedDict()  # recent queries' first models
         # Blocks are scored one after another, so the oldest is ready first and memory is bounded.
@@ -41,9 +43,9 @@ class Voter:
         self._blocks = ThreadPoolExecutor(1)
 
     @property
-    def model(self) -> StoredModel:
+    def model(self) -> Model:
         """The kit's model as it is now."""
-        return self._model_for(self._kit.federation.settings)
+        return self._model_for(self._kit.federation)
 
     async def vote(self, ballot: Ballot, timeout: float) -> str:
         """Gives the name of the model whose vote the cloud holds."""
@@ -75,25 +77,34 @@ class Voter:
         self._blocks.shutdown(wait=False, cancel_futures=True)
         await self._peers.aclose()
 
-    def _encrypt(self, ballot: Ballot, deadline: float) -> tuple[bytes, StoredModel]:
+    def _encrypt(self, ballot: Ballot, deadline: float) -> tuple[bytes, Model]:
         """The vote, and the very model that made it."""
         if time.monotonic() > deadline:
             raise UnavailableError("it was busy with other rows until the deadline")
-        model = self._model_for((federation := self._kit.federation).settings)
+        model = self._model_for(federation := self._kit.federation)
         ballot.check(federation, model)
         return ballot.vote(federation, model), model
 
-    def _model_for(self, settings: Settings) -> StoredModel:
+    def _model_for(self, federation: Federation) -> Model:
+        kit = self._kit
+        model = (
+            self._private_model(federation) if kit.is_private else self._stored(federation.settings)
+        )
+        if model.digest != self._loaded:
+            self._loaded = model.digest
+            self._on_model(kit.tag("model", model.digest))
+        return model
+
+    def _stored(self, settings: Settings) -> StoredModel:
         """When the settings change the file is read anew, so no model outlives its settings."""
         file = self._file
         if file is None or file[0] != settings.digest:
-            load = partial(self._load, settings)
-            absent = "there is no model yet; run `memfhe train`"
-            file = self._file = settings.digest, Watched(self._kit.model_file, load, absent)
+            load = partial(load_trained, settings)
+            file = self._file = settings.digest, Watched(self._kit.model_file, load, NO_MODEL)
         return file[1].get()
 
-    def _load(self, settings: Settings, path: Path) -> StoredModel:
-        if (model := load_trained(settings, path)).digest != self._loaded:
-            self._loaded = model.digest
-            self._on_model(self._kit.tag("model", model.digest))
+    def _private_model(self, federation: Federation) -> PrivateModel:
+        model, budget = self._private, self._kit.budget
+        if model is None or model.federation is not federation or model.budget is not budget:
+            model = self._private = PrivateModel.of(federation, budget)
         return model

@@ -14,13 +14,14 @@ __all__ = [
     "FederatedClassifier",
     "Party",
     "create_federation",
+    "draft_codebook",
     "read_dataset",
     "simulate",
 ]
 
 if TYPE_CHECKING:
     from memfhe.data import read_dataset
-    from memfhe.founding import create_federation
+    from memfhe.founding import create_federation, draft_codebook
     from memfhe_party import Party, simulate
     from memfhe_user import AsyncClient, Client, FederatedClassifier
 else:

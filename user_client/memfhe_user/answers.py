@@ -21,12 +21,13 @@ class Answer(Document):
     """One query's prediction, for the rows from `start` on. It is a line of the journal."""
 
     FORMAT = "journal-entry"
-    VERSION = 3
-    ADDED: ClassVar = {"models": 2, "missing_codes": 3}
+    VERSION = 4
+    ADDED: ClassVar = {"models": 2, "missing_codes": 3, "epsilon": 4}
     start: NonNegativeInt
     prediction: Prediction
     models: dict[str, str] = Field(default_factory=dict)  # as the counted parties' receipts said
     missing_codes: dict[str, MissingCodes] = Field(default_factory=dict)  # likewise
+    epsilon: float | None = None  # the greatest in those receipts
 
     @classmethod
     def of(cls, start: int, found: Prediction, receipts: Mapping[str, VoteReceipt]) -> Self:
@@ -36,6 +37,7 @@ class Answer(Document):
             prediction=found,
             models={name: r.model for name, r in counted if r.model},
             missing_codes={name: r.missing_codes for name, r in counted if r.missing_codes},
+            epsilon=max((r.epsilon for _, r in counted if r.epsilon), default=None),
         )
 
     def least_version(self) -> int:
@@ -83,6 +85,10 @@ class BatchAnswers:
     def missing_codes(self) -> dict[str, MissingCodes]:
         """Of each party that has any."""
         return {name: own for answer in self._answers for name, own in answer.missing_codes.items()}
+
+    @property
+    def epsilons(self) -> list[float | None]:
+        return [answer.epsilon for answer in self._answers]
 
     def unanswered(self) -> list[range]:
         return [rows for rows, answer in self._runs() if answer is None]

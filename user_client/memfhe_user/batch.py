@@ -25,7 +25,7 @@ from memfhe_user.gaps import note_codes, with_gaps
 from memfhe_user.journal import Journal
 from memfhe_user.options import BatchOptions
 from memfhe_user.pace import Pace
-from memfhe_user.prediction import Prediction
+from memfhe_user.prediction import Caution, Prediction
 from memfhe_user.query import OUTAGE_SECONDS
 from memfhe_user.query_setup import QuerySetup, hides
 from memfhe_user.retries import Attempt, NoPartyHas, Retry, Review, review_pass
@@ -70,11 +70,14 @@ class Batch:
         """With the caller's notes before its own. `filled` are the cells that a reader filled."""
 
         def so_far() -> Prediction:
-            found, settings = self._answers.prediction(), self._setup.federation.settings
+            found, federation = self._answers.prediction(), self._setup.federation
+            settings, epsilon = federation.settings, federation.epsilon(self._answers.epsilons)
             cautions = note_codes(settings, self._rows, self._answers.missing_codes)
             cautions += note_changed_models(self._connection.kit, self._options, found)
+            if federation.private and (doubt := federation.private.doubt):
+                cautions.append(Caution(doubt))
             found = with_gaps(found, settings, self._rows, filled)
-            return replace(found, notes=[*notes, *found.notes, *cautions])
+            return replace(found, notes=[*notes, *found.notes, *cautions], epsilon=epsilon)
 
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():
             self._answers.add(answer)

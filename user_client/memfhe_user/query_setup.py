@@ -80,6 +80,10 @@ def hides(options: QueryOptions, federation: Federation) -> bool:
         raise InputError("show_rows must be True or False")
     if (need := needs_hiding(options)) and options.show_rows:
         raise InputError(f"{need} does not go with {option('show_rows', True)}")
+    if federation.private and (
+        options.show_rows or options.circuit not in ("auto", HIDING_CIRCUIT.name)
+    ):
+        raise InputError("this federation is private, so its parties vote only on hidden rows")
     if need and federation.hiding is None:
         raise InputError(
             f"{need} needs a federation that hides rows, and this one does not; "

@@ -34,5 +34,6 @@ COMMANDS = {
     # Data
     "inspect": "show how a file is read, or compare sites",
     "summarise": "export what `init` needs of data",
+    "codebook": "draft the codebook of a private federation",
     "features": "turn images or heartbeats into rows",
 }

@@ -1,13 +1,23 @@
 """`identity`: make your own kit, at home."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, add_kit, given
+from memfhe_cli.options.private import codebook_from, codebook_of, describe_summary, private_rows
 from memfhe_cli.options.reading import READING, read_options
 from memfhe_cli.options.summarising import add_summarising, summary_from
 from memfhe_cli.output import report
+
+if TYPE_CHECKING:
+    from memfhe.model.private.summary import PrivateSummary
+    from memfhe.protocol.members.budget import Budget
+    from memfhe.protocol.members.federation import Federation
+    from memfhe.summaries.summary import Summary
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -37,14 +47,17 @@ def run(arguments: Namespace) -> None:
         raise InputError("--fingerprint goes with --federation")
     if arguments.data and arguments.role != "party":
         raise InputError("only a party has --data")
-    if not arguments.data and (
-        unused := given(arguments, *READING, "--missing", "--class-statistics")
-    ):
+    flags = (*READING, "--missing", "--class-statistics", "--group", "--private", "--codebook")
+    if not arguments.data and (unused := given(arguments, *flags, "--strict")):
         raise InputError(f"{unused[0]} goes with --data")
-    summary, contents = summary_from(arguments) if arguments.data else (None, "")
     path, who = arguments.federation, (arguments.name, arguments.role, arguments.address)
     federation = path and with_fingerprint(Federation.load(path), arguments.fingerprint, path)
+    summary, budget, contents = (
+        _summary(arguments, federation) if arguments.data else (None, None, "")
+    )
     kit = Kit.create(arguments.kit, *who, outbound=arguments.outbound)
+    if budget:
+        budget.save(kit.budget_file)
     lines, file = [], kit.export_request(summary)
     remember(kit, read_options(arguments))
     if federation:
@@ -60,3 +73,22 @@ def run(arguments: Namespace) -> None:
         + (f"public keys, and of the data: {contents}." if summary else "nothing secret."),
         f"Tell the organiser its fingerprint by another channel: {fingerprint}",
     )
+
+
+def _summary(
+    arguments: Namespace, federation: Federation | None
+) -> tuple[Summary | PrivateSummary | None, Budget | None, str]:
+    """With a private party's budget, and a list of what the summary holds."""
+    from memfhe.protocol.members.budget import Budget
+
+    if arguments.private is None:
+        if codebook_of(federation):
+            raise InputError("that federation is private; choose this party's ε with --private")
+        summary, contents = summary_from(arguments)
+        return summary, None, contents
+    budget = Budget.new(codebook_from(arguments, codebook_of(federation)), arguments.private)
+    if federation:
+        budget.check_fits(federation.private)
+    rows = private_rows(arguments, budget.codebook)
+    budget = budget.released(rows.patients, rows.digest)
+    return budget.summary, budget, describe_summary(budget.epsilon_spent)

@@ -5,9 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 from memfhe_cli.options import sample
 from memfhe_cli.options.common import add_json, note_unused, repeatable
+from memfhe_cli.options.private import add_private
+from memfhe_cli.options.reading import add_group
 from memfhe_cli.options.values import assignment, listed, quorum
 from memfhe_cli.output import note, report
 
@@ -15,6 +18,8 @@ from memfhe_cli.output import note, report
 def add_options(parser: ArgumentParser) -> None:
     add_json(parser)
     sample.add_sample(parser)
+    add_group(parser)
+    add_private(parser)
     add = parser.add_argument
     many = partial(repeatable, add)
     names: dict[str, Any] = {"type": listed(str), "metavar": "A,B"}
@@ -35,6 +40,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.founding.creating import founding
+    from memfhe.founding.private import founding_privately
+    from memfhe.founding.sites import Sites
     from memfhe.protocol.members.federation import JoinRequest
     from memfhe.protocol.members.signing import check_fingerprints, fingerprint_of
     from memfhe_cli.deploy.compose import container_addresses, write_compose_file
@@ -46,7 +53,8 @@ def run(arguments: Namespace) -> None:
     check_fingerprints(dict(arguments.fingerprint), requests)
     if arguments.data and not arguments.compose:
         raise InputError("--data goes with --compose")
-    if not (hides := arguments.hide_rows or arguments.release == "scores"):
+    private = sample.private_sites_from(arguments, requests)
+    if not (hides := bool(private or arguments.hide_rows or arguments.release == "scores")):
         note_unused(arguments, "without --hide-rows", "--release")
     addresses = dict(arguments.address)
     if arguments.compose:
@@ -55,20 +63,20 @@ def run(arguments: Namespace) -> None:
         addresses = {n: a for n, a in inside.items() if n not in without} | addresses
     sent = zip(arguments.member, requests, strict=True)
     summaries = {str(path): request.summary for path, request in sent if request.summary}
+    release: Release = arguments.release or "labels"
+    sites = Sites() if private else sample.sites_from(arguments, arguments.like, summaries)
+    members = {"parties": arguments.parties, "requests": requests, "users": arguments.users}
+    members |= {"addresses": addresses, "outbound": arguments.outbound}
+    members |= {"quorum": arguments.quorum, "tls": not arguments.no_tls}
+    if private:
+        steps = founding_privately(
+            arguments.folder, private, arguments.describe, release, **members
+        )
+    else:
+        choices = sample.choices_from(arguments)
+        steps = founding(arguments.folder, sites, choices, release if hides else None, **members)
 
-    with founding(
-        arguments.folder,
-        sites := sample.sites_from(arguments, arguments.like, summaries),
-        sample.choices_from(arguments),
-        (arguments.release or "labels") if hides else None,
-        arguments.parties,
-        requests,
-        users=arguments.users,
-        addresses=addresses,
-        outbound=arguments.outbound,
-        quorum=arguments.quorum,
-        tls=not arguments.no_tls,
-    ) as founded:
+    with steps as founded:
         sample.tell_of_sites(sites, founded.advice + founded.disagreements)
         kits = (organiser := founded.organiser).local_kits()
         if arguments.compose:
@@ -88,6 +96,7 @@ def run(arguments: Namespace) -> None:
             "fingerprints": {m.name: fingerprint_of(m) for m in federation.members},
             "hides_rows": hides,
             "release": federation.release,
+            "epsilon": federation.epsilon(),
             "sites": {name: site.classes for name, site in sites.by_name.items()},
             "file": str(organiser.file_to_send),
             "notes": founded.disagreements + founded.exposure,

@@ -19,7 +19,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.federation import Federation
-    from memfhe.protocol.members.signing import check_successor, is_signed, with_fingerprint
+    from memfhe.protocol.members.signing import is_signed, with_fingerprint
     from memfhe_cli.output.revision import describe_changes, describe_federation
 
     if arguments.dry_run and not arguments.file:
@@ -38,12 +38,8 @@ def run(arguments: Namespace) -> None:
     else:
         raise InputError("a kit's first `join` needs the federation file")
     kit.require_listing(new)
-    if old:
-        check_successor(old, new, kit.path)
-        lines = describe_changes(old, new, kit)
-    else:
-        lines = describe_federation(new, {kit.name: kit})
-    say(*lines)
+    kit.check_may_take(new)
+    say(*(describe_changes(old, new, kit) if old else describe_federation(new, {kit.name: kit})))
     if not is_signed(new) and not arguments.fingerprint:
         note("this file is not signed: compare its fingerprint with the organiser's")
     if not (arguments.file or arguments.fingerprint) and kit.offered:

@@ -30,6 +30,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def _add(arguments: Namespace) -> None:
     from memfhe.founding.folder import check_tls
+    from memfhe.founding.revising import add_member
     from memfhe.founding.sites import Sites
     from memfhe.protocol.members.federation import JoinRequest
     from memfhe.protocol.members.signing import fingerprint_of
@@ -39,14 +40,14 @@ def _add(arguments: Namespace) -> None:
         if arguments.fingerprint not in (None, fingerprint := fingerprint_of(request)):
             raise InputError(f"{arguments.request} has the fingerprint {fingerprint}")
         check_tls(request, (organiser.federation.cloud.address or "").startswith("https"))
-        if request.summary:
+        if request.summary and not organiser.federation.private:
             sites = Sites(strict=arguments.strict, known={request.name: request.summary})
             tell_of_sites(sites, sites.compare_with(organiser.federation))
         else:
-            note_unused(arguments, "for a request without a summary", "--strict")
+            note_unused(arguments, "for a request without an exact summary", "--strict")
         old = organiser.federation.cloud
-        organiser.add(request, arguments.quorum)
-    _note_counts(organiser.federation.hiding is not None and request.role == "party")
+        notes = add_member(organiser, request, arguments.quorum)
+    note(*notes)
     if request.role == "cloud" and request.name == old.name:
         note(
             "the new cloud has the old one's name, so the old one could pass on to it the tokens "
@@ -55,20 +56,13 @@ def _add(arguments: Namespace) -> None:
 
 
 def _remove(arguments: Namespace) -> None:
+    from memfhe.founding.revising import remove_member
+
     with revising(arguments) as organiser:
-        party = arguments.name in organiser.federation.parties
-        organiser.remove(arguments.name, arguments.quorum)
-    _note_counts(organiser.federation.hiding is not None and party)
+        notes = remove_member(organiser, arguments.name, arguments.quorum)
+    note(*notes)
 
 
 def _renew(arguments: Namespace) -> None:
     with revising(arguments) as organiser:
         organiser.renew(arguments.names, arguments.days)
-
-
-def _note_counts(outdated: bool) -> None:
-    if outdated:
-        note(
-            "if the class statistics were not made from just these parties' rows, the risks and "
-            "thresholds of hidden rows shift; `memfhe revise hide-rows` takes new summaries"
-        )

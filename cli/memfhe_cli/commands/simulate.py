@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, note_unused
+from memfhe_cli.options.private import add_private
 from memfhe_cli.options.reading import add_reading, read_options, read_sited
 from memfhe_cli.options.scoring import add_scoring, scoring_from
 from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
@@ -26,6 +27,7 @@ def add_options(parser: ArgumentParser) -> None:
     add_reading(parser)
     add_scoring(parser)
     add_training(parser)
+    add_private(parser)
     add = parser.add_argument
     add("data", type=Path, metavar="TRAIN", help="labelled rows, to divide among the parties")
     add("--test", type=Path, help="rows to test on (default: held out from TRAIN)")
@@ -39,11 +41,13 @@ def add_options(parser: ArgumentParser) -> None:
     add("--alpha", type=positive, default=0.5, help="dirichlet: less is more skewed (0.5)")
     add("--repeats", type=count, default=1, metavar="N", help="shuffle and test so many times (1)")
     add("--hide-rows", action="store_true", help="report hidden rows, with shown rows beside them")
+    add("--audit", action="store_true", help="test how many patients a cheat could pick out")
     add("--encrypted", type=natural, default=0, metavar="N", help="check N rows under encryption")
     add("--plot", type=Path, metavar="FILE", help="draw the results (PNG, SVG or PDF)")
 
 
 def run(arguments: Namespace) -> None:
+    from memfhe.settings.codebook.reading import read_codebook
     from memfhe_cli.output import simulation as shown
     from memfhe_cli.output.plot import check_can_plot, plot_gain
     from memfhe_party import simulate
@@ -60,7 +64,9 @@ def run(arguments: Namespace) -> None:
         note_unused(arguments, "without --split dirichlet", "--alpha")
     if arguments.test is None:
         note_unused(arguments, "without --test", "--test-labels", "--test-sheet")
-    scoring, schema = scoring_from(arguments), Schema(fills=arguments.missing == "fill")
+    scoring, schema = scoring_from(arguments), Schema(fills=_fills(arguments))
+    if arguments.codebook:
+        schema = read_codebook(arguments.codebook, arguments.label)[0].data_schema
     train, sites = _read(arguments, arguments.data, read_options(arguments), schema)
     test, test_sites = _read_test(arguments, train) if arguments.test else (None, None)
     found = simulate(
@@ -77,6 +83,10 @@ def run(arguments: Namespace) -> None:
         hide_rows=arguments.hide_rows,
         repeats=arguments.repeats,
         groups=train.ids if arguments.group else None,
+        label=train.label if arguments.label else None,
+        private=arguments.private,
+        codebook=arguments.codebook,
+        audit=arguments.audit,
         **scoring,
     )
     note_unused_training(arguments, found.mapping)
@@ -86,13 +96,17 @@ def run(arguments: Namespace) -> None:
         plot_gain(arguments.plot, shown.bars(found), shown.per_class(found))
 
 
+def _fills(arguments: Namespace) -> bool:
+    return bool(arguments.missing == "fill" or arguments.private or arguments.codebook)
+
+
 def _read(
     arguments: Namespace, path: Path, options: ReadOptions, schema: Schema
 ) -> tuple[Dataset, Array | None]:
     """The rows, with their patients as ids, and each row's party."""
     party = arguments.party_column
-    ids = arguments.group or options.id_column or party
-    ignore = (*options.ignore, *{party, options.id_column} - {ids, None})
+    ids = options.id_column or (party if schema.patients is None else None)
+    ignore = (*options.ignore, *{party} - {ids, None})
     return read_sited(path, replace(options, id_column=ids, ignore=ignore), schema, True, party)
 
 
@@ -111,7 +125,7 @@ def _read_test(arguments: Namespace, train: Dataset) -> tuple[Dataset, Array | N
     from memfhe.settings.choosing import choose_settings, note_unsure
     from memfhe.summaries.summary import Summary
 
-    summary, fills = Summary.of(train), arguments.missing == "fill"
+    summary, fills = Summary.of(train), _fills(arguments)
     settings = choose_settings(summary, fills=fills, **scoring_from(arguments))
     note(*note_unsure(settings, summary.classes))
     schema = replace(settings.data_schema, classes=())

@@ -15,6 +15,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     with loading():
+        from memfhe.model.private.hiding import promise
         from memfhe.protocol.transport.health import check_now
 
     members = check_now(kit := kit_from(arguments))
@@ -26,10 +27,14 @@ def run(arguments: Namespace) -> None:
         [m.name, m.role, m.address or "outbound", m.revision, state[m.ok], m.problem or ""]
         for m in members
     )
+    epsilon = kit.federation.epsilon(member.epsilon for member in members)
+    spent = ", ".join(f"{m.name} {m.epsilon:g}" for m in members if m.epsilon) or "none says"
+    fields = {"ok": not failing, "members": [member.model_dump(mode="json") for member in members]}
     report(
         arguments,
-        {"ok": not failing, "members": [member.model_dump(mode="json") for member in members]},
+        fields | {"epsilon": epsilon},
         table(["member", "role", "address", "revision", "state", ""], rows),
+        *([f"It is private: {promise(epsilon)}. Spent by each party: {spent}."] if epsilon else []),
     )
     if failing:
         raise MemfheError(f"failing: {', '.join(failing)}")

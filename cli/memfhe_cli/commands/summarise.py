@@ -1,12 +1,20 @@
 """`summarise`: export what `init` needs of data."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import kit_from
+from memfhe_cli.options.private import codebook_from, codebook_of, describe_summary, private_rows
 from memfhe_cli.options.reading import read_options
 from memfhe_cli.options.summarising import add_summarising, summary_from
+from memfhe_cli.output import note
+
+if TYPE_CHECKING:
+    from memfhe.protocol.members.kit import Kit
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -22,10 +30,43 @@ def run(arguments: Namespace) -> None:
 
     if bool(arguments.output) == bool(arguments.kit):
         raise InputError("give --output FILE, or else a party's --kit")
-    summary, contents = summary_from(arguments)
-    if arguments.kit:
-        path = (kit := kit_from(arguments, "party")).export_request(summary)
-        remember(kit, read_options(arguments))
+    kit = kit_from(arguments, "party") if arguments.kit else None
+    if kit and (arguments.private or kit.is_private):
+        path, contents = _into_private_kit(arguments, kit)
+    elif arguments.private:
+        path, contents = arguments.output, _without_kit(arguments)
     else:
-        summary.save(path := arguments.output, private=False)
+        summary, contents = summary_from(arguments)
+        if kit:
+            path = kit.export_request(summary)
+        else:
+            summary.save(path := arguments.output, private=False)
+    if kit:
+        remember(kit, read_options(arguments))
     print(f"Wrote {path}: {contents}.")
+
+
+def _into_private_kit(arguments: Namespace, kit: Kit) -> tuple[Path, str]:
+    from memfhe_party.private_training import summarise_privately
+
+    known = codebook_of(kit.federation if kit.has_federation else None)
+    codebook = codebook_from(arguments, kit.budget.codebook if kit.budget_file.exists() else known)
+    path = summarise_privately(kit, codebook, private_rows(arguments, codebook), arguments.private)
+    return path, describe_summary(kit.budget.epsilon_spent)
+
+
+def _without_kit(arguments: Namespace) -> str:
+    from memfhe.files import is_there
+    from memfhe.model.private.noise import rho_for
+    from memfhe.model.private.summary import PrivateSummary
+
+    if is_there(path := arguments.output):
+        raise InputError(f"{path} is there already, and a second summary would cost privacy again")
+    codebook, epsilon = codebook_from(arguments), arguments.private
+    patients = private_rows(arguments, codebook).patients
+    PrivateSummary.draw(codebook, patients, epsilon, rho_for(epsilon)).save(path, private=False)
+    note(
+        "no kit has counted this summary, so send out no other of these patients. `init --like` "
+        "counts it for the kits that it makes; a party with its own kit should give --kit instead"
+    )
+    return describe_summary(epsilon)

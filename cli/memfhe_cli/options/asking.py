@@ -82,3 +82,5 @@ def tell_of(prediction: memfhe_user.Prediction) -> None:
     if prediction.warning:
         logging.getLogger("memfhe_user").warning("warning: %s", prediction.warning)
     note(f"the rows were {'hidden from' if prediction.hidden else 'shown to'} the parties")
+    if prediction.epsilon:
+        note(f"the federation is private, with ε = {prediction.epsilon:g}")

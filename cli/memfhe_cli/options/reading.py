@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -61,6 +61,11 @@ def add_reading(parser: ArgumentParser) -> None:
     add_file_form(parser)
 
 
+def add_group(parser: ArgumentParser) -> None:
+    words = "the patients' ids: one's rows count as one (default: an id column)"
+    parser.add_argument("--group", metavar="COLUMN", help=words)
+
+
 def add_forgetting(parser: ArgumentParser) -> None:
     words = "read without the options that a party's kit remembers"
     parser.add_argument("--forget-options", action="store_true", help=words)
@@ -69,7 +74,12 @@ def add_forgetting(parser: ArgumentParser) -> None:
 def read_options(arguments: Namespace) -> ReadOptions:
     given = {f.name: getattr(arguments, f.name) for f in fields(ReadOptions) if f.name in arguments}
     lists = {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
-    return ReadOptions(**given | lists)
+    options = ReadOptions(**given | lists)
+    if (group := vars(arguments).get("group")) in (None, options.id_column):
+        return options
+    return replace(
+        options, id_column=group, ignore=(*options.ignore, *filter(None, [options.id_column]))
+    )
 
 
 def own_reading(arguments: Namespace) -> dict[str, Any]:

@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from memfhe.crypto.names import Release
-from memfhe_cli.options.common import add_strict, note_unused, repeatable
-from memfhe_cli.options.reading import READING, add_reading, read_sample
-from memfhe_cli.options.scoring import add_scoring, scoring_from
+from memfhe.errors import InputError
+from memfhe_cli.options.common import add_strict, given, note_unused, repeatable
+from memfhe_cli.options.reading import READING, add_reading, read, read_options, read_sample
+from memfhe_cli.options.scoring import SCORING, add_scoring, scoring_from
 from memfhe_cli.options.values import listed
 from memfhe_cli.output import closing_note, note
 
 if TYPE_CHECKING:
+    from memfhe.founding.private import PrivateSites
     from memfhe.founding.sites import Sites
+    from memfhe.protocol.members.federation import JoinRequest
     from memfhe.summaries.summary import Summary
 
 
@@ -44,6 +47,29 @@ def sites_from(
     if all(map(is_summary, paths)):
         note_unused(arguments, "here, as no file of rows is read", *READING)
     return Sites(paths, partial(read_sample, arguments), arguments.strict, known or {})
+
+
+def private_sites_from(
+    arguments: Namespace, requests: Sequence[JoinRequest]
+) -> PrivateSites | None:
+    """A federation is private if that is asked for, or if any of its summaries is."""
+    from memfhe.founding.private import PrivateSites, private_summary_in
+
+    summaries = (*(r.private_summary for r in requests), *map(private_summary_in, arguments.like))
+    if not (arguments.private or arguments.codebook or any(summaries)):
+        return None
+    if refused := given(arguments, "--classes", "--unsure"):
+        raise InputError(f"a private federation has its codebook's classes, and no {refused[0]}")
+    note_unused(arguments, "in a private federation", *SCORING)
+    options = read_options(arguments)
+    return PrivateSites(
+        arguments.like,
+        lambda path, schema: read(path, options, schema),
+        arguments.private,
+        arguments.codebook,
+        arguments.label,
+        arguments.strict,
+    )
 
 
 def choices_from(arguments: Namespace) -> dict[str, Any]:

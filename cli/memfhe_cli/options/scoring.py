@@ -7,6 +7,8 @@ from memfhe.errors import InputError
 from memfhe_cli.options.common import note_unused
 from memfhe_cli.options.values import ratio, score_bits
 
+SCORING = ("--bits", "--scaling", "--mapping", "--unsure-share", "--score-code", "--score-range")
+
 
 def add_scoring(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("scores").add_argument

@@ -5,7 +5,10 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options.reading import add_reading, read_sample
+from memfhe.errors import InputError
+from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.private import add_private
+from memfhe_cli.options.reading import add_group, add_reading, read_sample
 from memfhe_cli.output import note
 
 if TYPE_CHECKING:
@@ -16,6 +19,10 @@ _FEW_ROWS = 30
 
 def add_summarising(parser: ArgumentParser) -> None:
     add_reading(parser)
+    add_group(parser)
+    add_private(parser)
+    words = "fail, and draw no noise, if the rows do not fit the codebook"
+    parser.add_argument("--strict", action="store_true", help=words)
     words = "add class means and scatter, which make tables more accurate but reveal more"
     parser.add_argument("--class-statistics", action="store_true", help=words)
 
@@ -26,6 +33,9 @@ def summary_from(arguments: Namespace) -> tuple[Summary, str]:
     from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
     from memfhe.summaries.summary import Summary
 
+    if arguments.codebook:
+        raise InputError("--codebook goes with --private")
+    note_unused(arguments, "without --private", "--strict")
     data = read_sample(arguments, arguments.data)
     if len(data) < _FEW_ROWS:
         note(f"a summary of only {len(data)} rows says a good deal about each of them")

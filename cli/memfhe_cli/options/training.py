@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from memfhe.model import FuzzyClassifier
     from memfhe_party import Privacy
 
+TRAINING = ["--components", "--layers", "--ratios", "--rank", "--exact", "--jobs", "--seed"]
+TRAINING += ["--epsilon", "--delta", "--adjacency"]
+
 
 def add_training(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument

@@ -25,7 +25,10 @@ def together(
     """`beside` is a party, with the labels that it gives alone."""
     truth, prediction = data.required_labels(), found.prediction
     keys = ("circuit", "hidden", "parties", "missing", "incomplete_rows", "unavailable_classes")
-    asked = {key: getattr(prediction, key) for key in (*keys, "probabilities", "model_version")}
+    asked = {
+        key: getattr(prediction, key)
+        for key in (*keys, "probabilities", "model_version", "epsilon")
+    }
     parts = [accuracy(data, prediction.labels, settings, "the federation, under encryption,")]
     parts.append((asked | {"auc": None, "brier": None, "favour": found.favour}, []))
     if found.favoured is not None:

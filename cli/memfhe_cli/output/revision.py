@@ -36,10 +36,13 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
         rows.append([member.name, member.role, shown, fingerprint_of(member), kit and kit.path])
     settings, hiding = federation.settings, federation.hiding
     label = settings.glossary.label and f" of {settings.glossary.label!r}"
+    model = f"{settings.scaling.kind} scaling, the {settings.mapping} mapping"
+    if private := federation.private:
+        model = f"private with ε = {private.epsilon:g}"
     return [
         table(["member", "role", "address", "fingerprint", "kit"], rows),
         f"{len(settings.classes)} classes, {len(settings.features)} features, "
-        f"{settings.scaling.kind} scaling, the {settings.mapping} mapping, "
+        f"{model}, "
         f"a quorum of {'all ' * federation.needs_all}{federation.quorum}",
         f"The classes{label} are {listing(settings.classes)}.",
         *([f"Users' rows are hidden, and users get {hiding.release}."] if hiding else []),

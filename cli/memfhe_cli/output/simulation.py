@@ -4,7 +4,7 @@ from statistics import fmean
 from typing import Any
 
 from memfhe.metrics.assessment import Assessment
-from memfhe_cli.output import span, table
+from memfhe_cli.output import privacy, span, table
 from memfhe_cli.output.evaluation import describe_risk
 from memfhe_party import Simulation
 from memfhe_party.simulation.leaks import describe_repeats
@@ -55,7 +55,7 @@ def as_json(found: Simulation) -> dict[str, object]:
     }
     return {
         "rows": found.federation.distinct_rows,
-        "hidden": found.shown is not None,
+        "hidden": found.brier is not None,
         "mapping": found.mapping,
         "accuracy": found.federation.accuracy,
         "interval": found.federation.interval,
@@ -87,7 +87,7 @@ def as_json(found: Simulation) -> dict[str, object]:
         "predict_seconds": found.predict_seconds,
         "model_bytes": found.model_bytes,
         "notes": found.notes,
-    }
+    } | privacy.as_json(found)
 
 
 def as_text(found: Simulation) -> list[str]:
@@ -101,7 +101,10 @@ def as_text(found: Simulation) -> list[str]:
         line(f"{n} alone", p.training_rows, p.alone, p.forest) for n, p in found.parties.items()
     ]
     together = "federation, hidden rows" if found.shown else "federation"
-    overall.append(line(together, everyone, found.federation, None))
+    if price := found.price:
+        private = f"private federation, ε = {price.epsilon:g}"
+        overall.append(line(private, everyone, found.federation, None))
+    overall.append(line(together, everyone, price.exact if price else found.federation, None))
     if found.shown:
         overall.append(line("federation, shown rows", everyone, found.shown, None))
     overall.append(line("pooled data", everyone, found.pooled, found.pooled_forest))
@@ -145,12 +148,16 @@ def as_text(found: Simulation) -> list[str]:
         lines[-1] += (
             f" Real encryption agreed on {found.agreement:.1%} of {found.encrypted_rows} rows."
         )
-    return lines
+    return lines + privacy.as_text(found)
 
 
 def bars(found: Simulation) -> list[tuple[str, str, float]]:
     shown = [(f"{name} alone", "alone", p.alone.accuracy) for name, p in found.parties.items()]
-    shown.append(("federation", "federation", found.federation.accuracy))
+    if price := found.price:
+        shown.append((f"private, ε = {price.epsilon:g}", "federation", found.federation.accuracy))
+    shown.append(
+        ("federation", "federation", (price.exact if price else found.federation).accuracy)
+    )
     if found.shown:
         shown.append(("federation, shown rows", "federation", found.shown.accuracy))
     shown.append(("pooled data", "pooled", found.pooled.accuracy))

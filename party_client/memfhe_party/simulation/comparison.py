@@ -3,27 +3,34 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from os import PathLike
+from statistics import fmean
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from memfhe.arrays import Array, Frame, Integers
 from memfhe.data import Dataset
+from memfhe.data.coding import PerRow
 from memfhe.errors import InputError
 from memfhe.metrics.assessment import Assessment, assess
 from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
 from memfhe.model import FuzzyClassifier
+from memfhe.remedies import option
 from memfhe.settings.choosing import choose_settings
+from memfhe.settings.codebook.reading import read_codebook
 from memfhe.settings.membership import MappingKind
 from memfhe.settings.record import UNSURE_SHARE
 from memfhe.settings.scaling import ScalingKind
 from memfhe.settings.score_code import ScoreCode
+from memfhe_party.simulation.audit import run_audit
 from memfhe_party.simulation.fold import Fold, Method, run_fold
-from memfhe_party.simulation.inputs import PerRow, prepare
+from memfhe_party.simulation.inputs import prepare
 from memfhe_party.simulation.leaks import describe_repeats, note_leaks, refuse_one_class
 from memfhe_party.simulation.matching import untested_classes, untrained_classes
-from memfhe_party.simulation.results import OwnRows, SimulatedParty, Simulation
+from memfhe_party.simulation.private_trial import choose_private, figures, named_labels
+from memfhe_party.simulation.results import OwnRows, Price, SimulatedParty, Simulation
 from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
 from memfhe_party.training import Privacy
 
@@ -52,6 +59,9 @@ def simulate(
     repeats: int = 1,
     label: str | None = None,
     groups: PerRow | None = None,
+    private: float | None = None,
+    codebook: str | PathLike[str] | None = None,
+    audit: bool = False,
 ) -> Simulation:
     """Show what a federation of `data` would gain, in this process and in the clear.
 
@@ -63,17 +73,33 @@ def simulate(
     `groups` is each row's patient, whose rows are held out together; ids that repeat serve too.
     With a data frame, `parties` and `groups` may name columns, and the `label` is by default the
     last of the others.
+
+    With the ε of a `private` federation, that is the one shown, over several draws of its noise
+    and beside the exact one. Without a `codebook`, one is drafted from the rows. `audit` tests how
+    many of a party's patients a cheating member could pick out, with and without privacy.
     """
+    book, told = read_codebook(codebook, label) if codebook else (None, [])
+    if book and private is None and not audit:
+        raise InputError(f"{option('codebook')} goes with {option('private')}")
     imagined = int(parties) if isinstance(parties, int | np.integer) else None
     named = None if isinstance(parties, int | np.integer) else parties
-    data, test, units, notes = prepare(data, named, test, test_parties, label, groups)
+    data, test, units, notes = prepare(
+        data, named, test, test_parties, label, groups, book.data_schema if book else None
+    )
     refuse_one_class(data, test)
     notes += untrained_classes(data, test, unsure) if test else []
     if repeats < 1 or (repeats > 1 and test is not None and imagined is None):
         raise InputError("repeats must be 1 or more, and given test rows and sites leave none")
     choose = partial(choose_settings, scaling=scaling, encoding=encoding, mapping=mapping)
     settings_of = partial(choose, fills=True, unsure=unsure, unsure_share=unsure_share)
-    method, folds, tested = Method(settings_of, model, privacy, hide_rows), [], []
+    noisy = None
+    if private is not None or audit:
+        noisy, more = choose_private(data, book, private)
+        notes += told + more
+    method = Method(
+        settings_of, model, privacy, hide_rows or audit, None if private is None else noisy
+    )
+    folds, tested = [], []
     for shuffling in range(seed, seed + repeats):
         for train, held_out, rows in _divisions(data, test, shuffling, units):
             if imagined is None:
@@ -82,7 +108,8 @@ def simulate(
             else:
                 dealt = split_rows(train, imagined, split, alpha, shuffling)
                 members = {f"party {number}": own for number, own in enumerate(dealt, 1)}
-            folds.append(run_fold(method, train, members, held_out, shuffling))
+            patients = units if units is None or test is not None else np.delete(units, rows)
+            folds.append(run_fold(method, train, members, held_out, shuffling, patients))
             tested.append(rows)
     rows = np.concatenate(tested)
     if test is None:
@@ -92,7 +119,15 @@ def simulate(
     tests = _Tests(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
     )
-    return _results(folds, tests, encrypted, notes)
+    audited = None
+    if audit:
+        each = data if units is None else data.take(np.unique(units, return_index=True)[1])
+        sizes = [-(-n * len(each) // len(data)) for n in folds[0].training_rows.values()]
+        audited, more = run_audit(each, sizes, noisy, seed)
+        notes += more
+    if private is None:
+        return replace(_results(folds, tests, encrypted, notes), audit=audited)
+    return replace(_private_results(folds, tests, encrypted, notes, private), audit=audited)
 
 
 class _Tests(NamedTuple):
@@ -112,6 +147,29 @@ def _divisions(
         return
     for rows in held_out_rows(data, seed, data.ids, groups):
         yield data.take(np.setdiff1d(np.arange(len(data)), rows)), data.take(rows), rows
+
+
+def _private_results(
+    folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str], epsilon: float
+) -> Simulation:
+    """With the median draw in the exact federation's place."""
+    truths, exact = [fold.labels["truth",] for fold in folds], [fold.hidden for fold in folds]
+    draws = [*zip(*(fold.draws for fold in folds), strict=True)]
+    found = [figures(zip(truths, trials, strict=True)) for trials in draws]
+    median = draws[np.argsort([draw.accuracy for draw in found])[len(found) // 2]]
+    noisy = [
+        replace(fold, hidden=trial, labels=fold.labels | {("federation",): named_labels(trial)})
+        for fold, trial in zip(folds, median, strict=True)
+    ]
+    hiding, areas = median[0].hiding, [draw.auc for draw in found if draw.auc is not None]
+    hidden = [(truth, trial) for truth, trial in zip(truths, exact, strict=True) if trial]
+    without = _results(folds, tests, 0, []).federation
+    return replace(
+        _results(noisy, tests, encrypted, notes + hiding.notes(median[0].settings)[1:]),
+        auc=fmean(areas) if areas else None,
+        brier=fmean(draw.brier for draw in found),
+        price=Price(epsilon, tuple(found), without, figures(hidden) if hidden else None),
+    )
 
 
 def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str]) -> Simulation:

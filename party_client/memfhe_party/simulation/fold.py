@@ -10,12 +10,13 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.model import FuzzyClassifier
-from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.hiding import Hiding, obstacle
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
 from memfhe_party.simulation.leaks import fingerprints
+from memfhe_party.simulation.private_trial import DRAWS, Private
 from memfhe_party.simulation.trial import Trial, run_trial
 from memfhe_party.training import Privacy
 
@@ -29,6 +30,7 @@ class Method:
     model: FuzzyClassifier | None
     privacy: Privacy | None
     hide_rows: bool
+    private: Private | None = None
 
 
 @dataclass(frozen=True)
@@ -39,15 +41,23 @@ class Fold:
     repeated: Array  # whether each test row equals a training row
     labels: dict[tuple[str, ...], Array]
     """The test rows' true labels, and each classifier's, such as ("pooled",) or ("alone", a)."""
+    draws: tuple[HiddenTrial, ...] = ()  # of a private federation
 
 
 def run_fold(
-    method: Method, train: Dataset, members: Mapping[str, Integers], test: Dataset, seed: int
+    method: Method,
+    train: Dataset,
+    members: Mapping[str, Integers],
+    test: Dataset,
+    seed: int,
+    patients: Integers | None = None,
 ) -> Fold:
+    """`patients` has a number for each training row's, if some have several."""
     # A class that only the test rows have counts against everyone.
     summary = Summary.of(train, class_statistics=True).with_classes(test.class_counts())
     settings = method.settings_of(summary)
-    hiding = Hiding.of(summary, settings) if method.hide_rows else None
+    hides = not obstacle(summary, settings) if method.private else method.hide_rows
+    hiding = Hiding.of(summary, settings) if hides else None
     shares = [train.take(rows) for rows in members.values()]
 
     trial, hidden = run_trial(settings, shares, test, method.model, method.privacy), None
@@ -77,7 +87,12 @@ def run_fold(
     sizes = {name: len(rows) for name, rows in members.items()}
     seen, asked = (fingerprints(code_rows(d.rows, settings.data_schema)[0]) for d in (train, test))
     named = {key: classes[given] for key, given in found.items()}
-    return Fold(trial, hidden, sizes, np.isin(asked, seen), named)
+    draws: tuple[HiddenTrial, ...] = ()
+    if private := method.private:
+        owners = [None if patients is None else patients[rows] for rows in members.values()]
+        parties = [*map(private.rows_of, shares, owners)]
+        draws = tuple(private.run(parties, test) for _ in range(DRAWS))
+    return Fold(trial, hidden, sizes, np.isin(asked, seen), named, draws)
 
 
 def forests_are_quick(rows: int, columns: int, parties: int) -> bool:

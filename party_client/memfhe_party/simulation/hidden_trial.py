@@ -11,6 +11,7 @@ from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset
 from memfhe.model.linear.hiding import Hiding, Scores
 from memfhe.model.linear.sums import clear_sums
+from memfhe.protocol.members.federation import AnyHiding
 from memfhe.settings.record import Settings
 from memfhe_party.simulation.trial import evenly_spaced
 from memfhe_party.training import Privacy, for_party, label_indices, training_rows, weights_under
@@ -21,7 +22,7 @@ _ROWS_AT_ONCE = 4096
 @dataclass(frozen=True)
 class HiddenTrial:
     settings: Settings
-    hiding: Hiding
+    hiding: AnyHiding
     rows: Array  # the test rows, coded
     weights: Integers  # (parties, classes, features)
     sums: Integers  # (rows, classes)

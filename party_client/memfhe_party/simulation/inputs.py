@@ -1,20 +1,15 @@
 """What `simulate` is given, as data sets with each row's site and patient."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from memfhe.arrays import Array, Frame, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
-from memfhe.data.coding import is_absent
-from memfhe.data.names import label_key
+from memfhe.data.coding import PerRow, numbered_groups, per_row
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
 from memfhe_party.simulation.matching import like, with_sites
-
-PerRow = str | Sequence[Any] | Array
-"""A value for each row, or the name of a data frame's column that has them."""
 
 _FEWEST_PATIENTS = 10
 
@@ -26,14 +21,15 @@ def prepare(
     test_parties: PerRow | None,
     label: str | None,
     groups: PerRow | None,
+    schema: Schema | None = None,
 ) -> tuple[Dataset, Dataset | None, Integers | None, list[str]]:
     """Training and test rows with their sites as ids, a number for each patient, and notes."""
-    sites, grouping = _per_row(data, parties), _per_row(data, groups)
-    data, notes = _as_dataset(data, label, (parties, groups))
+    sites, grouping = per_row(data, parties), per_row(data, groups)
+    data, notes = _as_dataset(data, label, (parties, groups), schema=schema)
     if grouping is not None and grouping.shape != (len(data),):
         raise InputError(f"give a group for each of the {len(data)} rows")
     ids = None if sites is not None and np.array_equal(sites, np.asarray(data.ids)) else data.ids
-    units = _recurring(ids) if grouping is None else _numbered(grouping)
+    units = _recurring(ids) if grouping is None else numbered_groups(grouping)
     if test is None:
         if units is not None:
             notes.append(
@@ -45,7 +41,7 @@ def prepare(
         raise InputError("groups choose the test rows, so they do not go with given ones")
     if test_parties is None and isinstance(parties, str):
         test_parties = parties
-    test_sites = _per_row(test, test_parties)
+    test_sites = per_row(test, test_parties)
     test, more = _as_dataset(test, label, (test_parties,), train=data)
     if ids is not None and test.ids is not None and units is not None:
         known = set(ids) - {""}
@@ -55,18 +51,11 @@ def prepare(
     return data, like(data, with_sites(test, test_sites)), units, notes + more
 
 
-def _numbered(names: Array) -> Integers:
-    """Names match as labels do, and a row without one is a group by itself."""
-    keys = ("" if is_absent(name) else label_key(str(name)) for name in names)
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(key or row, len(numbers)) for row, key in enumerate(keys)])
-
-
 def _recurring(ids: Array | None) -> Integers | None:
     """Ids that repeat are patients, unless they are so few as to be sites."""
     if ids is None:
         return None
-    found = _numbered(ids)
+    found = numbered_groups(ids)
     return found if _FEWEST_PATIENTS <= found.max() + 1 < len(ids) else None
 
 
@@ -75,23 +64,16 @@ def _as_dataset(
     label: str | None,
     columns: Sequence[object],
     train: Dataset | None = None,
+    schema: Schema | None = None,
 ) -> tuple[Dataset, list[str]]:
     """With notes on a frame. Those of the `columns` that are names are no features."""
     if isinstance(data, Dataset):
         if label not in (None, data.label):
             raise InputError("label names a data frame's column, and a Dataset has its labels")
         return data, []
-    schema = Schema(fills=True)
+    schema = schema or Schema(fills=True)
     if train is not None:
         schema, label = Schema(train.features, categories=train.categories, fills=True), train.label
     names = tuple(name for name in columns if isinstance(name, str))
     read = read_dataset(data, ReadOptions(label=label, ignore=names), schema=schema)
     return read, [*read.notes]
-
-
-def _per_row(data: Any, given: PerRow | None) -> Array | None:
-    if isinstance(given, str):
-        if given not in list(getattr(data, "column_names", getattr(data, "columns", ()))):
-            raise InputError(f"{given!r:.60} is not the name of a data frame's column")
-        given = data[given]
-    return None if given is None else np.asarray(given, object)

@@ -28,6 +28,33 @@ class SimulatedParty:
 
 
 @dataclass(frozen=True)
+class Figures:
+    accuracy: float
+    auc: float | None
+    brier: float
+
+
+@dataclass(frozen=True)
+class Price:
+    """What the noise of a private federation costs."""
+
+    epsilon: float
+    draws: tuple[Figures, ...]
+    exact: Assessment  # the federation without privacy: on hidden rows, if they can be hidden
+    exact_figures: Figures | None  # if they can
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The share of a party's patients that a cheating member picks out, at 1 % false alarms."""
+
+    candidates: int
+    without_privacy: float
+    with_privacy: float | None  # None without OpenDP
+    epsilon: float | None
+
+
+@dataclass(frozen=True)
 class Simulation:
     """The forests are None where the data is too large for them to be quick. Show the `notes`."""
 
@@ -50,3 +77,6 @@ class Simulation:
     # Test rows that equal a training row, and the federation's accuracy on the others, if any.
     repeated_rows: int = field(default=0, repr=False)
     accuracy_without_repeats: float | None = field(default=None, repr=False)
+    # With `private`, `federation` is the median draw, and `auc` and `brier` are means over all.
+    price: Price | None = field(default=None, repr=False)
+    audit: Audit | None = field(default=None, repr=False)

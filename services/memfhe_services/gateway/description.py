@@ -6,6 +6,7 @@ from pydantic import Field
 
 from memfhe.crypto.names import Release
 from memfhe.data.values import SEX
+from memfhe.model.private.hiding import PrivateHiding
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Reply
 from memfhe.settings.glossary import Term
@@ -19,7 +20,7 @@ class ColumnDescription(Reply):
     description: str
     values: dict[str, str] = Field(description="What each of its codes stands for.")
     usual: tuple[float, float] | None = Field(
-        description="About two deviations either side of the federation's mean."
+        description="As the codebook has it, or about two deviations either side of the mean."
     )
 
 
@@ -48,6 +49,7 @@ class FederationDescription(Reply):
     relayed: list[str] = Field(description="Parties reached through the cloud.")
     hides_rows: bool = Field(description="Whether rows are hidden, unless a request shows them.")
     release: Release = Field(description="The most that a result has.")
+    epsilon: float | None = Field(description="If it is private: the greatest party's ε.")
     label: str = Field(description="What is predicted, if the organiser has named it.")
     class_descriptions: dict[str, str] = Field(description="What each class stands for.")
     party_descriptions: dict[str, str] = Field(description="The organiser's words on each party.")
@@ -75,10 +77,11 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         relayed=[name for name, party in federation.parties.items() if party.address is None],
         hides_rows=federation.hiding is not None,
         release=federation.release,
+        epsilon=federation.epsilon(member.epsilon for member in members),
         label=settings.glossary.label,
         class_descriptions=settings.glossary.classes,
         party_descriptions=settings.glossary.parties,
-        columns=_columns(settings),
+        columns=_columns(settings, federation.private),
         example=typical_row(settings),
     )
 
@@ -98,10 +101,11 @@ def typical_row(settings: Settings) -> list[float | str | None]:
     return [cell(j, name) for j, name in enumerate(settings.features)]
 
 
-def _columns(settings: Settings) -> dict[str, ColumnDescription]:
+def _columns(settings: Settings, private: PrivateHiding | None) -> dict[str, ColumnDescription]:
     if settings.image:
         return {}
     columns, flags = {}, settings.booleans
+    ranges = {entry.name: entry.usual for entry in private.codebook.entries} if private else {}
     for name, rows, mean, deviation in zip(settings.features, *settings.founding, strict=True):
         term, usual = settings.glossary.columns.get(name, Term()), None
         if name in flags and not (term.values or SEX.search(name)):
@@ -109,7 +113,7 @@ def _columns(settings: Settings) -> dict[str, ColumnDescription]:
         if rows and name not in flags:
             low, high = (_rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
             usual = (max(low, 0) if mean > 0.1 * deviation else low, high)
-        columns[name] = ColumnDescription(**term.model_dump(), usual=usual)
+        columns[name] = ColumnDescription(**term.model_dump(), usual=ranges.get(name, usual))
     return columns
 
 

@@ -20,6 +20,7 @@ def with_own_examples(document: dict[str, Any], kit: Kit) -> dict[str, Any]:
         "parties": parties,
         "party_seconds": dict.fromkeys(parties, 0.04),
         "query_parties": {"5e" * 16: parties},
+        "epsilon": own.epsilon,
         "hidden": own.hides_rows,
         "circuit": (HIDING_CIRCUIT if own.hides_rows else PLAIN_CIRCUIT).name,
         "probabilities": [dict.fromkeys(own.classes, 1 / len(own.classes))] if scores else None,

@@ -75,6 +75,9 @@ class PredictReply(Reply):
     model_version: str | None = Field(
         None, description="Changes with the counted parties, and their models.", examples=["4b" * 8]
     )
+    epsilon: float | None = Field(
+        None, description="In a private federation: the greatest party's ε.", examples=[None]
+    )
 
     @classmethod
     def of(cls, prediction: Prediction, ids: list[str] | None, notes: list[str]) -> Self:

@@ -137,7 +137,14 @@ class PartyService(Service):
             rows=ballot.count,
             model=model,
             missing_codes=missing_codes(self.kit),
+            epsilon=self.epsilon,
         )
+
+    @property
+    def epsilon(self) -> float | None:
+        with suppress(errors.InputError):  # which `problem` tells of
+            return self.kit.budget.epsilon_spent if self.kit.is_private else None
+        return None
 
     def _spend(self, ballot: Ballot) -> bool:
         """What the party would refuse anyway costs the user nothing."""
@@ -193,9 +200,12 @@ class PartyService(Service):
         try:
             await asyncio.to_thread(lambda: (self._voter.model, self.kit.policy))
         except errors.MismatchError as error:
-            return f"it has yet to run `memfhe train` again: {error}"
+            return (
+                f"{'it has yet to run `memfhe train` again: ' * (not self.kit.is_private)}{error}"
+            )
         except errors.InputError as error:
             problem = str(error).replace(str(self.kit.model_file), "its model file")
+            problem = problem.replace(str(self.kit.budget_file), "its budget file")
             return problem.replace(str(self.kit.policy_file), "its policy file")
         return await super().problem() or (self.link.problem if self.link else None)
 

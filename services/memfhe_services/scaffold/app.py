@@ -123,6 +123,7 @@ def status_router(service: Service) -> APIRouter:
             awaiting_consent=offered.revision if offered and service.kit.role == "party" else None,
             problem=await service.problem(),
             advice=await service.advice(),
+            epsilon=service.epsilon,
         )
 
     return router

@@ -111,6 +111,11 @@ class Service:
         """Why the service is not ready, if it is not."""
         return SHUTTING_DOWN if self.draining else None
 
+    @property
+    def epsilon(self) -> float | None:
+        """What a private party has spent."""
+        return None
+
     async def advice(self) -> str | None:
         """What needs attention, although the service can take work."""
         return None

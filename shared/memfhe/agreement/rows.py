@@ -29,7 +29,7 @@ def read_rows(settings: Settings, rows: object) -> tuple[Array, list[str]]:
 
 def note_misfits(settings: Settings, coded: Array) -> list[str]:
     """On single rows that cannot be right."""
-    return _note_flags(coded, settings.founding, settings.titles) + _note_far_rows(settings, coded)
+    return note_flags(coded, settings.founding, settings.titles) + _note_far_rows(settings, coded)
 
 
 def note_columns(
@@ -53,12 +53,12 @@ def _note_batch(coded: Array, founding: Moments, titles: Sequence[str]) -> list[
     own = Moments(sample.count(axis=0).astype(float), mean, deviation)
     # A user may well ask about patients of one age, or about one patient with a value varied.
     chosen = own.constant & (np.abs(mean - founding.mean) < 2 * founding.deviation)
-    flags = founding.takes_only(0)  # which `_note_flags` checks exactly
+    flags = founding.takes_only(0)  # which `note_flags` checks exactly
     own = own._replace(rows=np.where(chosen | flags | own.constant.all(), 0, own.rows))
     return first_few(note_columns(own, founding, UNKNOWN_CLASSES, titles, "in these rows"))
 
 
-def _note_flags(coded: Array, founding: Moments, titles: Sequence[str]) -> list[str]:
+def note_flags(coded: Array, founding: Moments, titles: Sequence[str]) -> list[str]:
     notes = []
     for j in np.flatnonzero(founding.takes_only(0) & (founding.rows > 0)).tolist():
         if len(rows := np.flatnonzero((coded[:, j] > 1) | (coded[:, j] < 0))):

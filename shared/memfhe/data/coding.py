@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from memfhe.arrays import Array
+from memfhe.arrays import Array, Integers
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import are_unnamed, column_key, label_key, listing
 from memfhe.data.options import Schema
-from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, Category, are_booleans
-from memfhe.errors import DataError
+from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, UNSEEN, Category, are_booleans
+from memfhe.errors import DataError, InputError
+
+PerRow = str | Sequence[Any] | Array
+"""A value for each row, or the name of a data frame's column that has them."""
 
 
 def coded_rows(data: Dataset) -> Array:
@@ -149,6 +152,21 @@ def is_absent(cell: object) -> bool:
     return not isinstance(cell, str) and str(cell) in ("None", "nan", "NaN", "<NA>", "NaT")
 
 
+def per_row(data: Any, given: PerRow | None) -> Array | None:
+    if isinstance(given, str):
+        if given not in list(getattr(data, "column_names", getattr(data, "columns", ()))):
+            raise InputError(f"{given!r:.60} is not the name of a data frame's column")
+        given = data[given]
+    return None if given is None else np.asarray(given, object)
+
+
+def numbered_groups(names: Array) -> Integers:
+    """Names match as labels do, and a row without one is a group by itself."""
+    keys = ("" if is_absent(name) else label_key(str(name)) for name in names)
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault(key or row, len(numbers)) for row, key in enumerate(keys)])
+
+
 def _is_missing(cell: object, words: frozenset[str]) -> bool:
     return label_key(cell) in words if isinstance(cell, str) else is_absent(cell)
 
@@ -168,7 +186,7 @@ def _indices(column: Array, name: str, values: tuple[str, ...], notes: list[str]
             unseen.append(value)
     if unseen:
         notes.append(
-            f"column {name!r}: the federation has not seen {listing(unseen)}, which counts as "
+            f"column {name!r}: {UNSEEN} {listing(unseen)}, which counts as "
             f"missing; it knows {listing(values)}"
         )
     return [codes[type(cell), cell] for cell in cells]

@@ -10,6 +10,9 @@ ID_NAME = re.compile(
     r"(?i:^(index|idx|row|no|nr|seqn|mrn|unnamed: 0|row ?names?|(patient|subject|case|record)"
     r"[\W_]?(id|no|nr|number)?)$|(^|[\W_])id($|[\W_]))|[a-z]I[dD]$"
 )
+PATIENT_NAME = re.compile(
+    r"(?i)mrn|(pat|patient|subject|participant|person)[\W_]?(id|no|nr|number)?"
+)
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)(?:\.0+|,00?)")

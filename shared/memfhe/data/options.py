@@ -52,3 +52,6 @@ class Schema:
     categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     fills: bool = False  # the federation fills in missing values, so readers leave them as NaN
     black: float | None = None  # the value of a black pixel, in a federation of scans only
+    # From a codebook: the label's column, and that of the patients' ids, or "" to look for one.
+    label: str | None = None
+    patients: str | None = None

@@ -8,6 +8,7 @@ from memfhe.data.names import label_key
 
 NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "?"})
 NO_NUMBER = NO_LABEL | {"none", "nil", "n.a.", "-", "--", "–", "—", ".", "\\n"}  # may be classes
+UNSEEN = "the federation has not seen"  # in every note on a category's unknown value
 
 _TRUE = ("true", "yes", "t", "y", "ja", "oui", "sí", "wahr", "vrai", "verdadero", "checked")
 _FALSE = ("false", "no", "f", "n", "nein", "non", "falsch", "faux", "falso", "unchecked")

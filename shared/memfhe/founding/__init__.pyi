@@ -1,1 +1,2 @@
 from .creating import create_federation as create_federation
+from .drafting import draft_codebook as draft_codebook

@@ -4,7 +4,6 @@ import logging
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, cast
@@ -17,25 +16,17 @@ from memfhe.crypto.names import Release
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
-from memfhe.founding.folder import found_federation, new_folder
+from memfhe.founding.folder import Founded, found_federation, new_folder
+from memfhe.founding.private import PrivateSites, founding_privately, private_summary_in
 from memfhe.founding.sites import Sample, Sites
 from memfhe.model.linear.hiding import Hiding, obstacle
 from memfhe.protocol.members.federation import JoinRequest, Quorum
-from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import Remedy, as_arguments, option, wording
 from memfhe.settings.choosing import choose_settings, note_unsure
 from memfhe.settings.describing import described
 from memfhe.settings.record import Settings
 
 logger = logging.getLogger("memfhe.founding")
-
-
-@dataclass(frozen=True)
-class Founded:
-    organiser: Organiser
-    advice: list[str]  # on the settings
-    disagreements: list[str]  # between the sites
-    exposure: list[str]  # who will see what
 
 
 def create_federation(
@@ -55,6 +46,9 @@ def create_federation(
     label: str | None = None,
     describe: str | PathLike[str] | None = None,
     strict: bool = False,
+    private: float | None = None,
+    codebook: str | PathLike[str] | None = None,
+    groups: str | None = None,
 ) -> dict[str, Path]:
     """Found a federation in a new folder, as `memfhe init` does, and give its kits by name.
 
@@ -88,6 +82,13 @@ def create_federation(
         A table with the columns' units and descriptions.
     strict : bool
         Raise `DataError` if the sites disagree.
+    private : float, optional
+        The ε of a private federation, in which each patient has differential privacy. It hides
+        rows, and allows missing values. `like` should then hold all the parties' rows, once each.
+    codebook : path, optional
+        For a private federation: its columns' usual ranges and values, and its classes.
+    groups : str, optional
+        For a private federation: the column of the patients' ids. A `Dataset` has its own `ids`.
     """
     lone = isinstance(like, str) or hasattr(like, "columns") or not isinstance(like, Iterable)
     samples: list[Any] = [like] if lone else [*cast(Iterable[Sample], like)]
@@ -96,22 +97,37 @@ def create_federation(
     if not (samples and parties and users) or (isinstance(quorum, int) and quorum < 1):
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
 
-    def read(sample: Any) -> Dataset:
-        options = ReadOptions(label=label, missing="fill" if fill_missing else None)
-        data = read_dataset(sample, options, schema=Schema(fills=fill_missing))
+    def read(sample: Any, schema: Schema | None = None) -> Dataset:
+        options = ReadOptions(
+            label=label, id_column=groups, missing="fill" if fill_missing else None
+        )
+        data = read_dataset(sample, options, schema=schema or Schema(fills=fill_missing))
         for note in data.notes:
             warnings.warn(note, stacklevel=2)
         return data
 
-    sites = Sites(samples, read, strict)
-    choices = {"mapping": mapping, "fills": fill_missing, "unsure": unsure, "describe": describe}
     members = {"users": users, "addresses": addresses, "outbound": outbound, "quorum": quorum}
-    hidden = release if hide_rows or release != "labels" else None
-    steps = founding(Path(folder), sites, choices, hidden, parties, (), **members)
+    sites, path = Sites(samples, read, strict), Path(folder)
+    if exact := private is None and not codebook and not any(map(private_summary_in, samples)):
+        choices = {
+            "mapping": mapping,
+            "fills": fill_missing,
+            "unsure": unsure,
+            "describe": describe,
+        }
+        hidden = release if hide_rows or release != "labels" else None
+        steps = founding(path, sites, choices, hidden, parties, (), **members)
+    elif unsure is None:
+        given = PrivateSites(samples, read, private, codebook, label, strict)
+        steps = founding_privately(path, given, describe, release, parties, (), **members)
+    else:
+        raise InputError("a private federation has no unsure label")
     try:
         with wording(_as_own_arguments), steps as founded:
-            logger.info("%s", "; ".join(list_classes(sites.by_name)))
-            for note in sites.notes + founded.disagreements:
+            if exact:
+                logger.info("%s", "; ".join(list_classes(sites.by_name)))
+            notes = sites.notes if exact else founded.advice + founded.exposure[1:]
+            for note in notes + founded.disagreements:
                 warnings.warn(note, stacklevel=2)
     except ValidationError as error:
         raise InputError(formats.describe(error.errors())) from None

@@ -5,17 +5,25 @@ import shutil
 import socket
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe.model.linear.hiding import Hiding
-from memfhe.protocol.members.federation import Identity, JoinRequest, Quorum, Role
+from memfhe.protocol.members.federation import AnyHiding, Identity, JoinRequest, Quorum, Role
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 
 _RESERVED = ("cluster", "gateway", "scheduler", "worker")  # taken by folders and compose services
+
+
+@dataclass(frozen=True)
+class Founded:
+    organiser: Organiser
+    advice: list[str]  # on the settings
+    disagreements: list[str]  # between the sites
+    exposure: list[str]  # who will see what
 
 
 def free_ports() -> Iterator[int]:
@@ -54,7 +62,7 @@ def found_federation(
     outbound: Collection[str] = (),
     quorum: Quorum | None = None,
     tls: bool = True,
-    hiding: Hiding | None = None,
+    hiding: AnyHiding | None = None,
 ) -> Organiser:
     """Make kits for the named members, and for a cloud and a user unless `requests` has them."""
     roles = {request.role for request in requests}

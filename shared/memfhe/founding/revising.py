@@ -7,8 +7,10 @@ from typing import Any
 from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 from memfhe.founding.creating import settings_for
+from memfhe.founding.private import renewed, with_summaries
 from memfhe.founding.sites import Sites
 from memfhe.model.linear.hiding import Hiding
+from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
 from memfhe.settings.describing import described
@@ -22,6 +24,7 @@ def extend(
     values: Iterable[tuple[str, Iterable[str]]],
 ) -> list[str]:
     """Add these classes and these categories' values, and those that the sites have."""
+    _refuse_private(organiser)
     old, summaries = organiser.federation.settings, sites.by_name.values()
     disagreements, categories = sites.compare_with(organiser.federation), dict[str, list[str]]()
     for column, some in [*values, *(item for s in summaries for item in s.categories.items())]:
@@ -43,6 +46,7 @@ def describe(organiser: Organiser, table: Path) -> None:
 
 def choose_anew(organiser: Organiser, sites: Sites, **choices: Any) -> list[str]:
     """`choices` are those of `settings_for`."""
+    _refuse_private(organiser)
     old = organiser.federation
     settings, notes = settings_for(sites, old.parties, **choices)
     if settings.digest == old.settings.digest:
@@ -59,8 +63,9 @@ def choose_anew(organiser: Organiser, sites: Sites, **choices: Any) -> list[str]
 def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> list[str]:
     """Without samples, a federation that hides rows already keeps its class statistics."""
     old, notes = organiser.federation, []
-    if old.hiding and not sites.samples:
-        new = old.hiding.model_copy(update={"release": release or old.release})
+    if old.hiding and (old.private or not sites.samples):
+        new = renewed(organiser, sites.samples) if sites.samples else old.hiding
+        new = new.model_copy(update={"release": release or old.release})
     else:
         notes = sites.compare(old.settings.glossary) + sites.notes
         new = Hiding.of(sites.merged, old.settings, release or old.release)
@@ -68,3 +73,40 @@ def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> li
         raise InputError("the federation hides rows in just that way already")
     organiser.revise(hiding=new)
     return notes + new.notes(old.settings)
+
+
+def add_member(organiser: Organiser, request: JoinRequest, quorum: Quorum | None) -> list[str]:
+    if not (private := organiser.federation.private) and request.private_summary:
+        raise InputError(f"{request.name} is a private party, and this federation is not private")
+    party = request.role == "party"
+    organiser.add(
+        request, quorum, with_summaries(organiser, [request]) if party and private else None
+    )
+    return _note_counts(organiser) if party else []
+
+
+def remove_member(organiser: Organiser, name: str, quorum: Quorum | None) -> list[str]:
+    party, private = name in organiser.federation.parties, organiser.federation.private
+    organiser.remove(
+        name, quorum, with_summaries(organiser, leaving=name) if party and private else None
+    )
+    return _note_counts(organiser) if party else []
+
+
+def _note_counts(organiser: Organiser) -> list[str]:
+    federation = organiser.federation
+    if federation.private:
+        return federation.private.notes(federation.settings)
+    note = (
+        "if the class statistics were not made from just these parties' rows, the risks and "
+        "thresholds of hidden rows shift; `memfhe revise hide-rows` takes new summaries"
+    )
+    return [note] if federation.hiding else []
+
+
+def _refuse_private(organiser: Organiser) -> None:
+    if organiser.federation.private:
+        raise InputError(
+            "a private federation keeps its codebook, for which the parties' noise was drawn. "
+            "Another needs a new federation, and what that spends adds to each patient's ε"
+        )

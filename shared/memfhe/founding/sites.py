@@ -21,6 +21,8 @@ from memfhe.arrays import Frame
 from memfhe.data import Dataset
 from memfhe.errors import InputError
 from memfhe.formats import format_of
+from memfhe.model.linear.hiding import Hiding
+from memfhe.model.private.summary import PrivateSummary
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.remedies import option
 from memfhe.settings.glossary import Glossary
@@ -93,7 +95,8 @@ class Sites:
 
     def compare_with(self, federation: Federation) -> list[str]:
         """Those of each site with a federation that it comes to."""
-        sites, rules = self.by_name.items(), (federation.settings, federation.hiding)
+        hiding = federation.hiding if isinstance(federation.hiding, Hiding) else None
+        sites, rules = self.by_name.items(), (federation.settings, hiding)
         return self._allowed([note for site in sites for note in against_federation(*site, *rules)])
 
     def _allowed(self, disagreements: list[str]) -> list[str]:
@@ -115,8 +118,9 @@ def _same_rows(one: Summary, other: Summary) -> bool:
 
 
 def _load_summary(path: Path) -> Summary:
-    if format_of(path) != JoinRequest.FORMAT:
-        return Summary.load(path)
-    if (summary := JoinRequest.load(path).summary) is None:
+    request = JoinRequest.load(path) if format_of(path) == JoinRequest.FORMAT else None
+    if format_of(path) == PrivateSummary.FORMAT or (request and request.private_summary):
+        raise InputError(f"{path} is a private summary, which only a private federation can use")
+    if (summary := request.summary if request else Summary.load(path)) is None:
         raise InputError(f"{path} is a join request without a summary")
     return summary

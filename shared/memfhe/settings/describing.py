@@ -1,7 +1,7 @@
 """The organiser's table of units and descriptions."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
@@ -10,12 +10,13 @@ from memfhe.data.names import LABEL_NAMES, column_key, label_key, listing, tidy
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.doubts import Ambiguity
 from memfhe.data.reader.formats.opening import read_table
+from memfhe.data.reader.table import Table
 from memfhe.errors import DataError
 from memfhe.formats import can_be_shown
 from memfhe.settings.glossary import LONGEST_WORDS, Glossary, Term
 from memfhe.settings.record import Settings
 
-_HEADINGS = {
+HEADINGS = {
     "column": ("column", "name", "variable", "feature", "field"),
     "unit": ("unit", "units"),
     "description": ("description", "meaning", "label"),
@@ -58,32 +59,52 @@ def described(
     return settings.model_copy(update={"glossary": glossary})
 
 
-def _read_terms(path: Path) -> dict[str, Term]:
+def open_columns(path: Path, form: str) -> Table:
+    """A table that has a row for each column. `form` says what it should look like."""
     try:
-        table = read_table(path, ReadOptions(header=True), Schema())
+        return read_table(path, ReadOptions(header=True), Schema())
     except Ambiguity as error:  # the options that it would advise are for data
-        raise DataError(f"{str(error).partition(';')[0]}; it needs UTF-8, {_FORM}") from None
-    places = {
-        field: next(table.keys.index(heading) for heading in headings if heading in table.keys)
-        for field, headings in _HEADINGS.items()
-        if {*headings} & {*table.keys}
+        raise DataError(f"{str(error).partition(';')[0]}; it needs UTF-8, {form}") from None
+
+
+def find_headings(table: Table, headings: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    """The place of each field that the table has under one of its headings."""
+    return {
+        field: next(table.keys.index(name) for name in names if name in table.keys)
+        for field, names in headings.items()
+        if {*names} & {*table.keys}
     }
+
+
+def rows_by_name(table: Table, places: Mapping[str, int]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row's number and its cells by field. The field "column" names no two rows alike."""
+    seen = set()
+    for row, cells in enumerate(zip(*map(table.text, places.values()), strict=True)):
+        fields = {
+            field: "" if cell == "nan" else tidy(cell)
+            for field, cell in zip(places, cells, strict=True)
+        }
+        if not (key := column_key(fields["column"])) or key in seen:
+            fault = "that column is there twice" if key else "it is empty"
+            raise DataError(f"{table.place(row, places['column'])}: {fault}")
+        seen.add(key)
+        yield row, fields
+
+
+def _read_terms(path: Path) -> dict[str, Term]:
+    places = find_headings(table := open_columns(path, _FORM), HEADINGS)
     if "column" not in places or len(places) == 1:
         raise DataError(f"{path} needs {_FORM}; it has the columns {listing(table.names)}")
     terms: dict[str, Term] = {}
-    for row, cells in enumerate(zip(*map(table.text, places.values()), strict=True)):
-        fields = dict(zip(places, map(tidy, cells), strict=True))
-        place, name = table.place(row, places["column"]), fields.pop("column")
-        if not name or column_key(name) in map(column_key, terms):
-            raise DataError(f"{place}: {'that column is there twice' if name else 'it is empty'}")
-        for column, text in zip(places.values(), map(tidy, cells), strict=True):
-            _check_words(text, table.place(row, column))
-        place = table.place(row, places.get("values", 0))
+    for row, fields in rows_by_name(table, places):
+        for field, text in fields.items():
+            check_words(text, table.place(row, places[field]))
+        name, place = fields.pop("column"), table.place(row, places.get("values", 0))
         terms[name] = Term(values=_codes(fields.pop("values", ""), place), **fields)
     return terms
 
 
-def _check_words(text: str, place: str) -> None:
+def check_words(text: str, place: str) -> None:
     if len(text) > LONGEST_WORDS:
         raise DataError(f"{place}: the cell has over {LONGEST_WORDS} characters")
     if odd := [character for character in text if not can_be_shown(character)]:

@@ -34,6 +34,7 @@ export function showFederation(federation) {
     Features: describeFeatures(federation),
     "Your rows": hides ? "hidden from the parties" : "shown to the parties",
     ...(hides ? { "You get": release === "scores" ? "labels and probabilities" : "labels" } : { Scores: `${bits} bits` }),
+    ...(federation.epsilon && { "Parties' patients": `differential privacy, ε\u00a0=\u00a0${federation.epsilon}` }),
     "Your key": element(
       "span",
       element("code", key.id.slice(0, 12)),

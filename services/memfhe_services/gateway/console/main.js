@@ -27,7 +27,7 @@ async function refresh() {
     showFederation(latest);
     if (!federation) setUpInputs(latest, run, showError);
     showFields(latest);
-    byId("showing").hidden = !latest.hides_rows;
+    byId("showing").hidden = !latest.hides_rows || latest.epsilon !== null;
     federation = latest;
     byId("sign-in").hidden = byId("loading").hidden = true;
     main.hidden = false;

@@ -120,8 +120,8 @@ def _assemble(
     kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)
     ids = table.ids if roles.id is None else _ids(table, roles.id)
     lost = labelled is False and _loses_rows(table, options, named=ids is not None)
-    if ids is None and (lost or not kept.all()):  # so that predictions can be traced to their rows
-        ids = as_text([str(table.line(row)) for row in range(len(table))])
+    if ids is None and schema.patients is None and (lost or not kept.all()):
+        ids = as_text([str(table.line(row)) for row in range(len(table))])  # to trace predictions
     names = schema.features or tuple(table.names[j] for j in roles.features)
     dataset = Dataset(
         raw_rows(rows, categories),

@@ -51,6 +51,11 @@ class Hiding(Record):
     def encoder(self) -> Encoder:
         return SharedMapping(self.population, pinned=self.probe)
 
+    @property
+    def known(self) -> list[int]:
+        """The classes that some party is known to have."""
+        return self.population.known
+
     def features(self, settings: Settings, rows: Array) -> Floats:
         """Of coded rows."""
         return self.encoder(scale_rows(settings, rows))
@@ -90,7 +95,7 @@ class Hiding(Record):
         population = self.population
         if population.width > settings.width or len(population.counts) > len(settings.classes):
             raise ValueError("the class statistics are not of these settings")
-        if reason := _too_many_classes(settings, self.release):
+        if reason := too_many_classes(settings, self.release):
             raise ValueError(f"rows cannot be hidden: {reason}")
 
 
@@ -104,7 +109,7 @@ def obstacle(summary: Summary, settings: Settings, release: Release = "labels") 
         return "the shared mapping needs the standard scaling"
     if len(settings.classes) < 2:
         return "there is only one class"
-    if reason := _too_many_classes(settings, release):
+    if reason := too_many_classes(settings, release):
         return reason
     if odd := set(map(column_key, summary.features)) ^ set(map(column_key, settings.features)):
         return f"the data and the federation differ in the features {listing(sorted(odd))}"
@@ -121,7 +126,7 @@ def by_name(settings: Settings, values: Floats, classes: list[int]) -> Scores:
     return [dict(zip(names, row, strict=True)) for row in values[:, classes].tolist()]
 
 
-def _too_many_classes(settings: Settings, release: Release) -> str | None:
+def too_many_classes(settings: Settings, release: Release) -> str | None:
     if release == "labels" and (count := len(settings.classes)) > MAX_COMPARED_CLASSES:
         return (
             f"there are {count} classes, and the cloud compares {MAX_COMPARED_CLASSES} at most, "

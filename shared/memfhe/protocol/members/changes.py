@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from memfhe.formats import printable
 from memfhe.model.linear.hiding import Hiding
+from memfhe.model.private.hiding import PrivateHiding
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.signing import fingerprint_of, unsigned
 from memfhe.settings.extending import altered_since
@@ -93,9 +94,11 @@ def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
 def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
     if new.hiding is None:
         return
-    if old.hiding is None:
+    if new.private:
+        yield from _privacy(old.private or new.private, new.private)
+    elif not isinstance(old.hiding, Hiding):
         yield Change("hides users' rows from the parties, each of which has to train again", True)
-    elif old.hiding.population != new.hiding.population:
+    elif isinstance(new.hiding, Hiding) and old.hiding.population != new.hiding.population:
         yield Change(
             f"changes the shared mapping, by new class statistics ({_statistics(new.hiding)}; "
             f"before, {_statistics(old.hiding)}). Made-up ones could show the organiser who a "
@@ -106,6 +109,14 @@ def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
         more = new.release == "scores"
         what = "all classes' scores, which tell more of a model" if more else "only labels"
         yield Change(f"gives users {what}", more)
+
+
+def _privacy(old: PrivateHiding, new: PrivateHiding) -> Iterator[Change]:
+    """No consent is needed: a party's guarantee holds whatever the file says."""
+    if (new.counts, new.matrix) != (old.counts, old.matrix):
+        yield Change("changes the noisy sums, from which each party works out its weights anew")
+    if new.epsilon != old.epsilon:
+        yield Change(f"changes the greatest ε from {old.epsilon:g} to {new.epsilon:g}")
 
 
 def _statistics(hiding: Hiding) -> str:

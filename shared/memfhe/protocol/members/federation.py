@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
@@ -10,14 +10,24 @@ from urllib.parse import urlsplit
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-from pydantic import AfterValidator, PositiveInt, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    PositiveInt,
+    StringConstraints,
+    Tag,
+    model_validator,
+)
 
 from memfhe.crypto.names import Release
 from memfhe.crypto.votes import USUAL_WIDTH, Shape
+from memfhe.data.options import Schema
 from memfhe.digests import Digest
 from memfhe.errors import InputError
 from memfhe.formats import Document, Record
 from memfhe.model.linear.hiding import Hiding
+from memfhe.model.private.hiding import PrivateHiding
+from memfhe.model.private.summary import PrivateSummary
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
 
@@ -32,6 +42,15 @@ def _check_address(address: str) -> str:
     return f"{parts.scheme}://{parts.netloc}"
 
 
+def _kind_of_hiding(hiding: object) -> str:
+    has_codebook = "codebook" in hiding if isinstance(hiding, dict) else hasattr(hiding, "codebook")
+    return "private" if has_codebook else "exact"
+
+
+AnyHiding = Annotated[
+    Annotated[Hiding, Tag("exact")] | Annotated[PrivateHiding, Tag("private")],
+    Discriminator(_kind_of_hiding),
+]
 Role = Literal["cloud", "party", "user"]
 Quorum = int | Literal["all"]
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$"
@@ -85,33 +104,37 @@ class JoinRequest(Identity, Document):
     """What a new member hands to the organiser."""
 
     FORMAT = "join-request"
-    VERSION = 3
-    ADDED: ClassVar[Mapping[str, int]] = {**Identity.ADDED, "summary": 3, "signature": 3}
+    VERSION = 4
+    ADDED: ClassVar = {**Identity.ADDED, "summary": 3, "signature": 3, "private_summary": 4}
 
     tls_key: str | None = None  # the public half, as PEM
     summary: Summary | None = None
+    private_summary: PrivateSummary | None = None
     signature: str | None = None  # of the summary, so that the member's fingerprint vouches for it
 
     @model_validator(mode="after")
     def _check_signature(self) -> Self:
-        if self.summary is not None:
+        for summary in filter(None, (self.summary, self.private_summary)):
             key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(self.identity_key))
             try:
-                key.verify(bytes.fromhex(self.signature or ""), _SUMMARY + self.summary.to_json())
+                key.verify(bytes.fromhex(self.signature or ""), _SUMMARY + summary.to_json())
             except InvalidSignature:
                 raise ValueError(f"the summary is not as {self.name} signed it") from None
         return self
 
-    def with_summary(self, summary: Summary, sign: Callable[[bytes], bytes]) -> Self:
+    def with_summary(
+        self, summary: Summary | PrivateSummary, sign: Callable[[bytes], bytes]
+    ) -> Self:
         """`sign` uses this member's identity key."""
-        summary = Summary.from_json(summary.to_json(), "the summary")  # as readers will find it
+        summary = summary.from_json(summary.to_json(), "the summary")  # as readers will find it
         signature = sign(_SUMMARY + summary.to_json()).hex()
-        return self.model_copy(update={"summary": summary, "signature": signature})
+        field = "summary" if isinstance(summary, Summary) else "private_summary"
+        return self.model_copy(update={field: summary, "signature": signature})
 
 
 class Federation(Document):
     FORMAT = "federation"
-    VERSION = 5
+    VERSION = 6
     ADDED: ClassVar = {"hiding": 3, "needs_all": 5}
 
     revision: PositiveInt = 1
@@ -119,7 +142,7 @@ class Federation(Document):
     authority: str  # the certificate that all others are checked against, as PEM
     members: tuple[Member, ...]
     settings: Settings
-    hiding: Hiding | None = None
+    hiding: AnyHiding | None = None
     needs_all: bool = False  # whether the quorum follows the number of parties
 
     @model_validator(mode="after")
@@ -153,6 +176,19 @@ class Federation(Document):
     def release(self) -> Release:
         """The most that a user may get."""
         return self.hiding.release if self.hiding else "labels"
+
+    @property
+    def private(self) -> PrivateHiding | None:
+        return self.hiding if isinstance(self.hiding, PrivateHiding) else None
+
+    def epsilon(self, told: Iterable[float | None] = ()) -> float | None:
+        """A private federation's: the file's, or more if a party has `told` of spending more."""
+        return max([self.private.epsilon, *filter(None, told)]) if self.private else None
+
+    @property
+    def data_schema(self) -> Schema:
+        """For a party's own rows."""
+        return self.private.codebook.data_schema if self.private else self.settings.data_schema
 
     def shape(self, rows: int, parties: int, release: Release = "labels") -> Shape:
         width = self.hiding.encoder.width if self.hiding else USUAL_WIDTH

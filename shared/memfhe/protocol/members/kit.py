@@ -18,7 +18,9 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, is_there, warn_if_readable, write_atomically
 from memfhe.formats import Document
+from memfhe.model.private.summary import PrivateSummary
 from memfhe.protocol.members import certificates, signing
+from memfhe.protocol.members.budget import NO_BUDGET, Budget
 from memfhe.protocol.members.changes import Change, changes
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
 from memfhe.protocol.members.policy import Policy
@@ -31,7 +33,7 @@ REQUEST_FILE = "request.json"
 DEFAULT_GATEWAY = "http://127.0.0.1:8000"
 
 _SECRETS = ["identity.key", "tls.key", "sealing.key", "secret.key", "second-secret.key"]
-_SECRETS += ["api-token", "model.npz", "training.json"]
+_SECRETS += ["api-token", "model.npz", "training.json", "budget.json"]
 
 
 class _Manifest(Document):
@@ -65,6 +67,8 @@ class Kit:
         self.reading_file = self.path / "reading.json"
         self.training_file = self.path / "training.json"
         self.favours_file = self.path / "favours.json"
+        self.budget_file = self.path / "budget.json"
+        self._budget = Watched(self.budget_file, Budget.load, NO_BUDGET, strict=True)
         self._file = Watched(
             self.path / FEDERATION_FILE,
             Federation.load,
@@ -117,8 +121,10 @@ class Kit:
     def request(self) -> JoinRequest:
         return JoinRequest.load(self.path / REQUEST_FILE)
 
-    def export_request(self, summary: Summary | None = None) -> Path:
+    def export_request(self, summary: Summary | PrivateSummary | None = None) -> Path:
         """The one file that the organiser needs from this member, under the member's name."""
+        if isinstance(summary, Summary) and self.is_private:
+            raise InputError(f"{self.path} is a private party's kit, which sends no exact summary")
         request = self.request.with_summary(summary, self.sign) if summary else self.request
         request.save(self.request_to_send, private=False)
         return self.request_to_send
@@ -152,6 +158,22 @@ class Kit:
     def policy(self) -> Policy:
         """A party's policy as it is now. A damaged one is an error, never a laxer policy."""
         return self._policy.get() if is_there(self.policy_file) else Policy()
+
+    @property
+    def is_private(self) -> bool:
+        """A kit with a budget is, whatever federation file it is given."""
+        return is_there(self.budget_file) or bool(self.has_federation and self.federation.private)
+
+    @property
+    def budget(self) -> Budget:
+        """A private party's, as it is now."""
+        return self._budget.get()
+
+    @property
+    def is_trained(self) -> bool:
+        if self.is_private:
+            return is_there(self.budget_file) and self.budget.trained
+        return self.model_file.exists()
 
     @property
     def trained_under(self) -> str:
@@ -252,17 +274,27 @@ class Kit:
         return any(c.weakens for c in self.changes_to(federation, self.federation))
 
     @contextmanager
-    def _revising(self, federation: Federation) -> Iterator[None]:
-        """Check a revision, and hold the kit so that no other process takes one meanwhile."""
-        signing.check_signature(federation)
+    def locked(self) -> Iterator[None]:
+        """Hold the kit, so that no other process revises it or draws noise for it meanwhile."""
         folder = os.open(self.path, os.O_RDONLY)
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)
-            if self.has_federation:
-                signing.check_successor(self.federation, federation, self.path)
             yield
         finally:
             os.close(folder)
+
+    def check_may_take(self, federation: Federation) -> None:
+        if self.has_federation:
+            signing.check_successor(self.federation, federation, self.path)
+        elif is_there(self.budget_file):
+            self.budget.check_fits(federation.private)
+
+    @contextmanager
+    def _revising(self, federation: Federation) -> Iterator[None]:
+        signing.check_signature(federation)
+        with self.locked():
+            self.check_may_take(federation)
+            yield
 
     def _take(self, federation: Federation) -> None:
         if certificate := signing.unsigned(federation).member(self.name).certificate:

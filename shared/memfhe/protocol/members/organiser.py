@@ -8,9 +8,15 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 
 from memfhe.errors import InputError
 from memfhe.files import warn_if_readable, write_atomically
-from memfhe.model.linear.hiding import Hiding
 from memfhe.protocol.members import certificates
-from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member, Quorum
+from memfhe.protocol.members.federation import (
+    AnyHiding,
+    Federation,
+    Identity,
+    JoinRequest,
+    Member,
+    Quorum,
+)
 from memfhe.protocol.members.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.members.signing import signed
 from memfhe.protocol.members.tokens import ORGANISER, sign_token
@@ -36,7 +42,7 @@ class Organiser:
         settings: Settings,
         requests: Sequence[JoinRequest],
         quorum: Quorum | None,
-        hiding: Hiding | None = None,
+        hiding: AnyHiding | None = None,
     ) -> Self:
         """The default quorum is a majority of the parties."""
         authority = certificates.Authority.create()
@@ -66,14 +72,18 @@ class Organiser:
         keys = {member.identity_key for member in self.federation.members}
         return [kit for kit in kits if kit.request.identity_key in keys]
 
-    def add(self, request: JoinRequest, quorum: Quorum | None = None) -> None:
+    def add(
+        self, request: JoinRequest, quorum: Quorum | None = None, hiding: AnyHiding | None = None
+    ) -> None:
         """Add a member. A cloud's request replaces the present cloud."""
         staying = [m for m in self.federation.members if not m.role == request.role == "cloud"]
-        self._revise([*staying, _enrol(self._authority(), request)], quorum)
+        self._revise([*staying, _enrol(self._authority(), request)], quorum, hiding=hiding)
 
-    def remove(self, name: str, quorum: Quorum | None = None) -> None:
+    def remove(
+        self, name: str, quorum: Quorum | None = None, hiding: AnyHiding | None = None
+    ) -> None:
         leaving = self.federation.member(name)
-        self._revise([member for member in self.federation.members if member != leaving], quorum)
+        self._revise([m for m in self.federation.members if m != leaving], quorum, hiding=hiding)
 
     def renew(self, names: Sequence[str] = (), days: int = certificates.CERTIFICATE_DAYS) -> None:
         """New certificates for the same keys: for the named members, or for all."""
@@ -89,7 +99,7 @@ class Organiser:
         self,
         settings: Settings | None = None,
         quorum: Quorum | None = None,
-        hiding: Hiding | None = None,
+        hiding: AnyHiding | None = None,
     ) -> None:
         """A revision with the same members. With no change at all, it only signs the file."""
         self._revise(self.federation.members, quorum, settings, hiding)
@@ -106,7 +116,7 @@ class Organiser:
         members: Sequence[Member],
         quorum: Quorum | None = None,
         settings: Settings | None = None,
-        hiding: Hiding | None = None,
+        hiding: AnyHiding | None = None,
     ) -> None:
         quorum = quorum or ("all" if self.federation.needs_all else self.federation.quorum)
         federation = Federation(

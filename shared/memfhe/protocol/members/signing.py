@@ -79,6 +79,10 @@ def check_successor(held: Federation, new: Federation, holder: object) -> None:
         raise InputError(f"that federation file is not signed, and {holder} has a signed one")
     if held.hiding and not new.hiding:  # or the organiser could have users' rows shown
         raise InputError(f"that federation file does not hide rows, and {holder} has one that does")
+    if len({f.private and f.private.codebook.digest for f in (held, new)}) > 1:
+        raise InputError(
+            f"no revision may change whether {holder}'s federation is private, nor its codebook"
+        )
     if is_signed(new) and not is_signed(held):
         return  # an unsigned file's number proves nothing, and must not lock the real one out
     if new.revision < held.revision:

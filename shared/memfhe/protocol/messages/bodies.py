@@ -23,6 +23,14 @@ SettingsDigest = Annotated[
     Digest, Field(description="The digest of the federation's settings.", examples=["c4" * 32])
 ]
 Names = Annotated[list[Name], Field(examples=[["clinic", "lab"]])]
+Epsilon = Annotated[
+    float | None,
+    Field(
+        exclude_if=lambda epsilon: epsilon is None,
+        description="From a private party: all that it has spent of its patients' privacy.",
+        examples=[None],
+    ),
+]
 MissingCodes = dict[str, list[float]]
 """Numbers that stand for a missing value: by feature, and under "" for every feature."""
 
@@ -90,6 +98,7 @@ class MemberStatus(Reply):
     advice: str | None = Field(
         default=None, description="What needs attention, although it is ready.", examples=[None]
     )
+    epsilon: Epsilon = None
 
 
 class MemberHealth(Reply):
@@ -104,6 +113,7 @@ class MemberHealth(Reply):
     revision: int | None = Field(
         default=None, description="Of its federation file, if it answered.", examples=[1]
     )
+    epsilon: Epsilon = None
 
 
 class KeyReceipt(Reply):
@@ -190,6 +200,7 @@ class VoteReceipt(Reply):
         exclude_if=lambda codes: not codes,
         description='From a party: the numbers that it reads as missing, by feature or under "".',
     )
+    epsilon: Epsilon = None
 
 
 class VoteHeader(Document):

@@ -34,10 +34,11 @@ async def check_members(peers: Peers, kit: Kit) -> list[MemberHealth]:
 
 async def _check(peers: Peers, federation: Federation, member: Member) -> MemberHealth:
     expires = expiry(member.certificate) if member.certificate else None
-    fault, advice, revision = None, None, None
+    fault, advice, revision, epsilon = None, None, None, None
     try:
         status = await peers.call(member, "GET /v1/status", MemberStatus, timeout=_SECONDS)
-        revision, advice = status.revision, _advice(status, federation, expires)
+        revision, epsilon = status.revision, status.epsilon
+        advice = _advice(status, federation, expires)
         require_same_settings("its federation file", status.settings, federation.settings.digest)
         fault = status.problem and printable(status.problem)
     except MemfheError as error:
@@ -50,6 +51,7 @@ async def _check(peers: Peers, federation: Federation, member: Member) -> Member
         problem="; ".join(filter(None, (fault, advice))) or None,
         certificate_expires=expires,
         revision=revision,
+        epsilon=epsilon,
     )
 
 

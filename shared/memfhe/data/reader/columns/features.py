@@ -13,7 +13,7 @@ from memfhe.data.reader.columns.words import MOST_VALUES, Kind, kind_of, unusabl
 from memfhe.data.reader.doubts import Ambiguity
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Cells, Table, text_column
-from memfhe.data.values import BOOLEANS, Category, are_booleans
+from memfhe.data.values import BOOLEANS, UNSEEN, Category, are_booleans
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
@@ -153,7 +153,7 @@ class Features:
         if unseen := [text for text in absent if label_key(text) not in gaps]:
             count = counted(sum(cells.counts[text] for text in unseen), "row")
             table.notes.append(
-                f"{table.place(cells.first_row(unseen[0]), j)}: the federation has not seen "
+                f"{table.place(cells.first_row(unseen[0]), j)}: {UNSEEN} "
                 f"{listing(unseen)}, which counts as missing in {count}; it knows {listing(known)}"
             )
         like_codes = any(len(value) == 2 and value.isupper() for value in known)  # such as EU

@@ -1,0 +1,137 @@
+"""Private federations: what the noise costs, what a missing party does, and who is picked out."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from benchmarks.accuracy.exposure import SMALL
+from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, read_table
+from benchmarks.accuracy.tabular import SMALL as FEW_ROWS
+from benchmarks.tools.report import Report
+from memfhe.arrays import Floats
+from memfhe.data import Dataset, ReadOptions, read_dataset
+from memfhe.data.coding import coded_rows
+from memfhe.data.options import Schema
+from memfhe.model.linear.sums import clear_sums
+from memfhe.settings.codebook.drafting import draft_lines
+from memfhe.settings.codebook.reading import assemble
+from memfhe.settings.codebook.record import Codebook
+from memfhe_party.simulation.audit import run_audit
+from memfhe_party.simulation.hidden_trial import HiddenTrial
+from memfhe_party.simulation.private_trial import DRAWS, Private, figures
+from memfhe_party.simulation.splits import split_rows
+
+EPSILONS = {"No noise": 5000, "ε = 8": 8, "ε = 3": 3, "ε = 1": 1}
+Test = tuple[np.ndarray, HiddenTrial]
+
+
+def drafted(data: Dataset, extremes: bool = False) -> Codebook:
+    """As `memfhe codebook` writes it, or with each range from the least value to the greatest."""
+    lines, rows = draft_lines(data)[0], dict(zip(data.features, coded_rows(data).T, strict=True))
+    for place, line in enumerate(lines):
+        if extremes and line.usual and np.nanmin(x := rows[line.name]) < np.nanmax(x):
+            lines[place] = line._replace(usual=(np.nanmin(x), np.nanmax(x)))
+    return assemble(lines, "the data")
+
+
+def tests(data: Dataset, epsilon: float, sites: bool, extremes: bool = False) -> Iterator[Test]:
+    """Each quarter in turn is held out. The codebook is drafted from the rest."""
+    data = data.take(
+        np.random.default_rng(0).permutation(len(data))[: None if sites else MOST_ROWS]
+    )
+    quarters = np.empty(len(data), int)
+    quarters[np.argsort(data.required_labels(), kind="stable")] = np.arange(len(data)) % 4
+    for quarter in range(4):
+        train, test = data.take(quarters != quarter), data.take(quarters == quarter)
+        private = Private(drafted(train, extremes), epsilon)
+        shares = split_rows(train, PARTIES, "iid")
+        if sites:
+            shares = [np.flatnonzero(train.ids == site) for site in np.unique(train.ids)]
+        parties = [private.rows_of(train.take(rows), None) for rows in shares]
+        for _ in range(1 if epsilon > 100 else DRAWS if len(data) < FEW_ROWS else 2):
+            yield test.required_labels(), private.run(parties, test)
+
+
+def measured(found: list[Test]) -> Floats:
+    """Accuracy, AUC and Brier score."""
+    return np.array(astuple(figures(found)), float)
+
+
+def tables(report: Report, data: dict[str, Dataset]) -> None:
+    cases = {name: (epsilon, False) for name, epsilon in EPSILONS.items()}
+    cases["ε = 3, ranges from least to greatest"] = 3, True
+    found = {
+        name: np.array([measured([*tests(table, e, False, wide)]) for e, wide in cases.values()])
+        for name, table in data.items()
+    }
+    two = [name for name, table in data.items() if len(table.class_counts()) == 2]
+    for place, (title, names) in enumerate({"Accuracy": [*data], "AUC": two, "Brier": two}.items()):
+        lines = {name: found[name][:, place] for name in names}
+        lines["**Mean**"] = np.mean([*lines.values()], axis=0)
+        report.table([title, *cases], ([n, *(f"{x:.3f}" for x in v)] for n, v in lines.items()))
+
+
+def without_a_quarter(truth: np.ndarray, trial: HiddenTrial, seed: int) -> Test:
+    parties = len(trial.weights)
+    voters = np.random.default_rng(seed).permutation(parties)[round(parties / 4) :]
+    features = trial.hiding.features(trial.settings, trial.rows)
+    return truth, replace(trial, sums=clear_sums(features, trial.weights[voters].sum(axis=0)))
+
+
+def real_sites(report: Report, data: dict[str, Dataset]) -> None:
+    areas, risks = [], []
+    for name, table in data.items():
+        found = {title: [*tests(table, epsilon, True)] for title, epsilon in EPSILONS.items()}
+        areas.append([name, *(f"{measured(some)[1]:.3f}" for some in found.values())])
+        every = found["ε = 3"]
+        fewer = [without_a_quarter(*test, seed) for seed, test in enumerate(every)]
+        risks.append([name, f"{np.mean(table.required_labels() == '1'):.3f}"])
+        for some in (every, fewer):
+            mean = np.mean([row["1"] for _, trial in some for row in trial.probabilities])
+            risks[-1] += [f"{mean:.3f}", f"{measured(some)[2]:.3f}"]
+    report.table(["AUC, real sites", *EPSILONS], areas)
+    header = ["At ε = 3", "Share of the outcome", "Mean risk", "Brier score"]
+    report.table([*header, "Mean risk, a quarter of the parties missing", "Brier score"], risks)
+
+
+def few_rows(report: Report, data: dict[str, Dataset]) -> None:
+    """Whether the warning comes when the noise does harm."""
+    losses: dict[bool, list[float]] = {True: [], False: []}
+    for table in (table for table in data.values() if len(table.class_counts()) == 2):
+        for size in (80, 160, 320, 640):
+            part = table.take(np.random.default_rng(size).permutation(len(table))[:size])
+            exact = measured([*tests(part, 5000, False)])[1]
+            for found in ([*tests(part, epsilon, False)] for epsilon in (1, 3)):
+                warned = np.mean([bool(trial.hiding.doubt) for _, trial in found]) > 0.5
+                losses[bool(warned)].append(exact - measured(found)[1])
+    lines = [
+        ["Warned" if warned else "Not warned", len(some), np.mean(some), max(some)]
+        for warned, some in losses.items()
+    ]
+    report.table(["80 to 640 rows", "Cases", "Mean loss of AUC", "Greatest"], lines)
+
+
+def picked_out(report: Report, data: dict[str, Dataset]) -> None:
+    lines = []
+    for name in SMALL:
+        table, sizes = data[name], [len(data[name]) // PARTIES] * PARTIES
+        audits = [
+            run_audit(table, sizes, Private(drafted(table), e), 0)[0] for e in EPSILONS.values()
+        ]
+        shares = [audits[0].without_privacy, *(audit.with_privacy for audit in audits)]
+        lines.append([name, *(f"{share:.1%}" for share in shares)])
+    report.table(["Patients picked out", "Hidden rows", *EPSILONS], lines)
+
+
+if __name__ == "__main__":
+    report, options = Report(), ReadOptions(id_column="site")
+    data = {path.stem: read_table(path) for path in sorted(report.data.glob("tables/*.csv"))}
+    tables(report, data)
+    sites = {
+        path.stem: read_dataset(path, options, schema=Schema(fills=True))
+        for path in sorted(report.data.glob("sites/*.csv"))
+    }
+    real_sites(report, sites | {"heart4": data["heart4"]})
+    picked_out(report, data)
+    few_rows(report, data)

@@ -1,0 +1,46 @@
+"""A private party's model. It is worked out from noisy sums alone, for each revision anew."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from memfhe.arrays import Array, Integers
+from memfhe.errors import FormatError, InputError
+from memfhe.model.linear.sums import clear_sums
+from memfhe.model.linear.weights import Weights
+from memfhe.protocol.members.budget import Budget
+from memfhe.protocol.members.federation import Federation
+
+NO_MODEL = "there is no model yet; run `memfhe train`"
+
+
+@dataclass(frozen=True)
+class PrivateModel:
+    """It has what a vote on hidden rows needs of a `StoredModel`, and no autoencoder."""
+
+    weights: Weights
+    classes_: Integers  # all of them, since which ones it has is private too
+    digest: bytes  # of the weights, and so of nothing exact
+    federation: Federation
+    budget: Budget
+
+    @classmethod
+    def of(cls, federation: Federation, budget: Budget) -> Self:
+        hiding = budget.check_fits(federation.private)
+        if not budget.trained:
+            raise InputError(NO_MODEL)
+        if {*map(len, budget.targets)} != {hiding.encoder.width}:
+            raise FormatError("its budget file is damaged: the sums are not of its codebook")
+        values = hiding.weights(budget.counts, budget.targets)
+        digest = hashlib.sha256(values.astype("<i8").tobytes()).digest()
+        weights = Weights(hiding.encoder.digest, values)
+        return cls(weights, np.arange(len(values)), digest, federation, budget)
+
+    def labels(self, rows: Array) -> Integers:
+        """Those of coded rows, if this party alone voted."""
+        hiding = self.budget.check_fits(self.federation.private)
+        features = hiding.features(self.federation.settings, rows)
+        labels: Integers = clear_sums(features, self.weights.values).argmax(axis=1)
+        return labels

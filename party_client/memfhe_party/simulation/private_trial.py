@@ -1,0 +1,78 @@
+"""A private federation in one process, with real noise, beside the exact one."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import numpy as np
+
+from memfhe.agreement.codebook import OwnRows, own_rows
+from memfhe.arrays import Array, Integers
+from memfhe.data import Dataset
+from memfhe.data.coding import code_rows
+from memfhe.errors import SetupError
+from memfhe.metrics.risk import Risk
+from memfhe.model.linear.sums import clear_sums
+from memfhe.model.private.hiding import PrivateHiding
+from memfhe.model.private.noise import rho_for
+from memfhe.protocol.members.budget import Budget
+from memfhe.settings.codebook.drafting import draft_lines
+from memfhe.settings.codebook.reading import assemble
+from memfhe.settings.codebook.record import Codebook
+from memfhe_party.simulation.hidden_trial import HiddenTrial
+from memfhe_party.simulation.results import Figures
+
+DRAWS = 5
+_USUAL_EPSILON = 3.0
+
+
+@dataclass(frozen=True)
+class Private:
+    codebook: Codebook
+    epsilon: float
+
+    def rows_of(self, data: Dataset, patients: Integers | None) -> OwnRows:
+        return own_rows(self.codebook, replace(data, ids=patients))
+
+    def release(self, rows: OwnRows) -> Budget:
+        return Budget.new(self.codebook, self.epsilon).released(rows.patients, rows.digest)
+
+    def run(self, parties: Sequence[OwnRows], test: Dataset) -> HiddenTrial:
+        """Each party draws its noise, and the federation is founded on their summaries."""
+        budgets, settings = [*map(self.release, parties)], self.codebook.settings
+        hiding = PrivateHiding.of([b.summary for b in budgets if b.summary], "scores")
+        weights = np.array([hiding.weights(budget.counts, budget.targets) for budget in budgets])
+        coded = code_rows(test, settings.data_schema)[0]
+        sums = clear_sums(hiding.features(settings, coded), weights.sum(axis=0))
+        return HiddenTrial(settings, hiding, coded, weights, sums, {*hiding.known})
+
+
+def choose_private(
+    data: Dataset, codebook: Codebook | None, epsilon: float | None
+) -> tuple[Private | None, list[str]]:
+    """With notes. Without an ε it is for an audit alone, which can do without OpenDP."""
+    try:
+        rho_for(_USUAL_EPSILON if epsilon is None else epsilon)
+    except SetupError as error:
+        if epsilon is None:
+            return None, [f"the audit is only of hidden rows without privacy, since {error}"]
+        raise
+    if codebook is None:
+        drafted = "without a codebook, the usual ranges were drafted from these rows"
+        codebook, notes = assemble(draft_lines(data)[0], "the data"), [drafted]
+    else:
+        notes = own_rows(codebook, replace(data, ids=None)).misfits
+    return Private(codebook, epsilon or _USUAL_EPSILON), notes
+
+
+def named_labels(trial: HiddenTrial) -> Array:
+    labels: Array = np.array(trial.settings.classes, object)[trial.federated]
+    return labels
+
+
+def figures(tests: Iterable[tuple[Array, HiddenTrial]]) -> Figures:
+    """From true labels and trials. Risks are judged within each trial, whose noise is its own."""
+    found = [(truth == named_labels(t), Risk.of(truth, t.probabilities)) for truth, t in tests]
+    areas = [risk.auc for _, risk in found if risk.auc is not None]
+    accuracy = float(np.concatenate([right for right, _ in found]).mean())
+    return Figures(accuracy, fmean(areas) if areas else None, fmean(r.brier for _, r in found))

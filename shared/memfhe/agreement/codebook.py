@@ -1,0 +1,108 @@
+"""A party's rows under a codebook: its patients, and what does not fit. None of it leaves."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from memfhe.agreement.numbers import first_few
+from memfhe.agreement.rows import note_flags
+from memfhe.agreement.sites import refuse_disagreements
+from memfhe.arrays import Array, Floats
+from memfhe.data import Dataset
+from memfhe.data.coding import code_rows, filled_cells, is_absent, numbered_groups
+from memfhe.data.names import counted, listing
+from memfhe.data.values import UNSEEN
+from memfhe.errors import DataError
+from memfhe.model.encoders.codebook import CodebookEncoder
+from memfhe.model.private.noise import Patients
+from memfhe.remedies import option
+from memfhe.settings.codebook.record import Codebook, Entry
+
+_FEW_ROWS = 20
+_NARROW = 0.05  # of the usual range
+_CODE = 3  # rows with one value far outside it
+
+
+@dataclass(frozen=True)
+class OwnRows:
+    patients: Patients = field(repr=False)
+    fingerprints: list[bytes] = field(repr=False)  # each row's, with its label
+    notes: list[str]
+    misfits: list[str]
+
+    @property
+    def digest(self) -> str:
+        """The same for the same patients, in any order and from any format."""
+        sizes = np.bincount(self.patients.owners)[self.patients.owners].tolist()
+        rows = (b"%b%12d" % pair for pair in zip(self.fingerprints, sizes, strict=True))
+        return hashlib.sha256(b"".join(sorted(rows))).hexdigest()
+
+    def tell(self, tell: Callable[..., None], strict: bool) -> None:
+        tell(*self.notes)
+        refuse_disagreements(self.misfits if strict else [])
+        tell(*self.misfits)
+
+
+def own_rows(codebook: Codebook, data: Dataset, strict: bool = False) -> OwnRows:
+    """The `ids` of the data are its patients. If `strict`, the reader's notes on unknown values
+    count as misfits too."""
+    settings = codebook.settings
+    coded, notes = code_rows(data, settings.data_schema)
+    if (filled := filled_cells(data, settings.features)) is not None:
+        coded = np.where(filled, np.nan, coded)  # a mean would carry one patient into another's row
+    labels = settings.class_indices(data.required_labels())
+    owners = np.arange(len(data)) if data.ids is None else numbered_groups(data.ids)
+    if not labels.shape == owners.shape == (len(coded),):
+        raise DataError(f"expected a label, and any patient's id, for each of {len(coded)} rows")
+    misfits = [note for note in (*notes, *data.notes * strict) if UNSEEN in note]
+    columns = zip(codebook.entries, settings.titles, coded.T.astype(float), strict=True)
+    misfits += first_few([note for column in columns if (note := _misfit(*column))])
+    misfits += note_flags(coded, settings.founding, settings.titles)
+    with np.errstate(over="ignore"):
+        cells = np.nan_to_num(np.column_stack([coded, labels]).astype("<f4") + 0, nan=np.inf)
+    return OwnRows(
+        Patients(CodebookEncoder(codebook)(coded), labels, owners, len(codebook.classes)),
+        [row.tobytes() for row in cells],
+        [note for note in notes if UNSEEN not in note] + _note_patients(data.ids, owners),
+        misfits,
+    )
+
+
+def _note_patients(ids: Array | None, owners: Array) -> list[str]:
+    if ids is None:
+        return [
+            "no ids are given, so each row counts as a patient; one who has several rows is less "
+            f"protected, unless {option('groups')} says whose they are"
+        ]
+    notes = []
+    if (patients := int(owners.max()) + 1) < len(owners):
+        notes.append(f"the {len(ids)} rows are of {counted(patients, 'patient')}, who count once")
+    if nameless := sum(is_absent(name) or not str(name).strip() for name in ids):
+        notes.append(f"each of {counted(nameless, 'row')} without an id counts as a patient")
+    return notes
+
+
+def _misfit(entry: Entry, title: str, column: Floats) -> str | None:
+    if not len(values := column[~np.isnan(column)]):
+        known = f" that is one of {listing(entry.values)}" if entry.values else ""
+        return f"{title} has no value{known} in any row"
+    if entry.usual is None:
+        return None
+    low, high = entry.usual
+    width, least, greatest = high - low, values.min(), values.max()
+    compared = f"the codebook has {low:g} to {high:g}"
+    far = values[(values < low - width) | (values > high + width)]
+    middle = float(np.median(values))
+    outside = not low - _NARROW * width <= middle <= high + _NARROW * width
+    narrow = len(values) >= _FEW_ROWS and 0 < greatest - least < _NARROW * width
+    if outside or (narrow and least != 0):
+        ask = f"is it in another unit? {option('rescale')} converts it"
+        return f"{title} is {least:.4g} to {greatest:.4g} here, but {compared}; {ask}"
+    far = np.append(far, values[values == 0] if low > width / 2 else [])
+    codes, counts = np.unique(far, return_counts=True)
+    if len(far) and counts.max() >= max(_CODE, len(far) / 2):
+        code, ask = codes[counts.argmax()], f"if that means missing, say {option('na_values')}"
+        return f"{title} is {code:g} in {counts.max()} rows, and {compared}; {ask}"
+    return None

@@ -1,0 +1,234 @@
+"""Founding a private federation, and keeping its noisy sums in step with its parties."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import permutations
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from memfhe.agreement.codebook import OwnRows, own_rows
+from memfhe.agreement.sites import refuse_disagreements
+from memfhe.crypto.names import Release
+from memfhe.data import Dataset
+from memfhe.data.options import Schema
+from memfhe.errors import DataError, InputError
+from memfhe.formats import Document, format_of
+from memfhe.founding.folder import Founded, found_federation, new_folder
+from memfhe.founding.sites import Sample
+from memfhe.model.private.hiding import PrivateHiding
+from memfhe.model.private.noise import Patients, rho_for
+from memfhe.model.private.summary import PrivateSummary
+from memfhe.protocol.members.budget import Budget
+from memfhe.protocol.members.federation import JoinRequest
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.remedies import option
+from memfhe.settings.codebook.reading import read_codebook
+from memfhe.settings.codebook.record import Codebook
+from memfhe.settings.describing import described
+from memfhe.summaries.summary import is_summary
+
+_FILE = "summaries.json"
+
+
+class _Summaries(Document):
+    """The organiser keeps them apart, so that one can be taken out again."""
+
+    FORMAT = "private-summaries"
+
+    by_key: dict[str, PrivateSummary]  # by a party's identity key
+    samples: tuple[PrivateSummary, ...]  # which name no party
+
+
+@dataclass(frozen=True)
+class PrivateSites:
+    """What a private federation is founded on, besides the summaries in its join requests."""
+
+    samples: Sequence[Sample]
+    read: Callable[[Any, Schema], Dataset]
+    epsilon: float | None
+    codebook: str | PathLike[str] | None
+    label: str | None
+    strict: bool
+
+
+def private_summary_in(sample: object) -> PrivateSummary | None:
+    if not isinstance(sample, str | PathLike):
+        return None
+    if (kind := format_of(path := Path(sample))) == JoinRequest.FORMAT:
+        return JoinRequest.load(path).private_summary
+    return PrivateSummary.load(path) if kind == PrivateSummary.FORMAT else None
+
+
+@contextmanager
+def founding_privately(
+    folder: Path,
+    sites: PrivateSites,
+    describe: str | PathLike[str] | None,
+    release: Release,
+    parties: Sequence[str],
+    requests: Sequence[JoinRequest],
+    **members: Any,
+) -> Iterator[Founded]:
+    """As `founding`. The kits that it makes are charged for the samples, which may hold their
+    patients."""
+    with new_folder(folder):
+        sent = {r.name: r.private_summary for r in requests if _may_join(r) and r.private_summary}
+        files = {str(s): _summary_file(cast(str, s)) for s in sites.samples if is_summary(s)}
+        codebook, advice = _agreed_codebook(sites, sent | files)
+        spent_by = {name: summary.epsilon for name, summary in (sent | files).items()}
+        epsilon = max(spent_by.values()) if sites.epsilon is None else sites.epsilon
+        if over := [name for name, spent in spent_by.items() if spent > epsilon]:
+            raise InputError(f"{over[0]} has spent more than ε = {epsilon:g}")
+        own = _read_samples(sites, codebook)
+        misfits = [f"{name}: {note}" for name, rows in own.items() for note in rows.misfits]
+        refuse_disagreements(misfits if sites.strict else [])
+        advice += dict.fromkeys(note for rows in own.values() for note in rows.notes)
+        samples = _distinct([*files.values()], besides=[*sent.values()])
+        spent = max((summary.rho for summary in samples), default=0)
+        if own:
+            pooled = _pooled([rows.patients for rows in own.values()])
+            samples.append(PrivateSummary.draw(codebook, pooled, epsilon, rho_for(epsilon)))
+            spent += samples[-1].rho
+        if not (sent or samples):
+            raise InputError(f"{option('like')} is needed: the rows, or each party's summary")
+        hiding = PrivateHiding.of([*sent.values(), *samples], release)
+        hiding = hiding.model_copy(update={"epsilon": epsilon}) if parties else hiding
+        everyone = [*parties, *(request.name for request in requests if request.role == "party")]
+        settings = codebook.settings
+        settings = described(settings, describe, everyone) if describe else settings
+        organiser = found_federation(
+            folder, settings, parties, requests=requests, hiding=hiding, **members
+        )
+        by_key = {r.identity_key: sent[r.name] for r in requests if r.name in sent}
+        _Summaries(by_key=by_key, samples=samples).save(folder / _FILE)
+        for kit in (kit for kit in organiser.local_kits() if kit.role == "party"):
+            Budget.new(codebook, epsilon, spent).save(kit.budget_file)
+        yield Founded(organiser, advice, misfits, hiding.notes(settings))
+
+
+def with_summaries(
+    organiser: Organiser,
+    requests: Sequence[JoinRequest] = (),
+    samples: Sequence[PrivateSummary] = (),
+    leaving: str = "",
+) -> PrivateHiding:
+    """The hiding for the next revision. A request's summary replaces that party's last, and
+    `samples` replace all that name no party."""
+    federation, path = organiser.federation, organiser.folder / _FILE
+    old = federation.private
+    assert old is not None
+    new = {
+        r.identity_key: r.private_summary for r in requests if _may_join(r) and r.private_summary
+    }
+    for summary in (*new.values(), *samples):
+        if difference := old.codebook.difference(summary.codebook):
+            raise DataError(f"that summary's codebook and the federation's differ in {difference}")
+    kept = _Summaries.load(path)
+    kept = _Summaries(by_key=kept.by_key | new, samples=_distinct(samples) or kept.samples)
+    kept.save(path)
+    staying = {m.identity_key for m in federation.members if m.name != leaving} | new.keys()
+    summaries = [summary for key, summary in kept.by_key.items() if key in staying]
+    if not (summaries := summaries + _distinct(kept.samples, besides=summaries)):
+        return old
+    return PrivateHiding.of(summaries, old.release)
+
+
+def renewed(organiser: Organiser, paths: Sequence[Sample]) -> PrivateHiding:
+    """From the files that `revise hide-rows` is given."""
+    requests, samples = [], []
+    for path in (Path(cast(str, path)) for path in paths):
+        summary = _summary_file(path)
+        if format_of(path) != JoinRequest.FORMAT:
+            samples.append(summary)
+        elif (request := JoinRequest.load(path)).identity_key in {
+            party.identity_key for party in organiser.federation.parties.values()
+        }:
+            requests.append(request)
+        else:
+            raise InputError(f"{path} is from no party of this federation")
+    return with_summaries(organiser, requests, samples)
+
+
+def _may_join(request: JoinRequest) -> bool:
+    if request.summary:
+        raise InputError(
+            f"{request.name}'s request has an exact summary, which a private federation cannot "
+            "take. Delete it, and have that party make a new kit with `identity --private`"
+        )
+    return request.role == "party"
+
+
+def _summary_file(path: str | Path) -> PrivateSummary:
+    if (summary := private_summary_in(path)) is None:
+        raise InputError(f"{path} has no private summary, as `summarise --private` makes")
+    return summary
+
+
+def _distinct(
+    summaries: Sequence[PrivateSummary], besides: Sequence[PrivateSummary] = ()
+) -> list[PrivateSummary]:
+    return [s for n, s in enumerate(summaries) if s not in (*besides, *summaries[:n])]
+
+
+def _agreed_codebook(
+    sites: PrivateSites, summaries: Mapping[str, PrivateSummary]
+) -> tuple[Codebook, list[str]]:
+    if sites.codebook is not None:
+        source, (codebook, notes) = str(sites.codebook), read_codebook(sites.codebook, sites.label)
+    elif summaries:
+        source, notes = next(iter(summaries)), []
+        codebook = summaries[source].codebook
+    else:
+        raise InputError(
+            f"a private federation needs {option('codebook')}; `memfhe codebook` drafts one"
+        )
+    if not summaries and sites.epsilon is None:
+        raise InputError(f"{option('codebook')} goes with {option('private')}")
+    for name, summary in summaries.items():
+        if difference := codebook.difference(summary.codebook):
+            raise DataError(
+                f"the codebooks of {source} and {name} differ in {difference}; all need the same"
+            )
+    return codebook, notes
+
+
+def _read_samples(sites: PrivateSites, codebook: Codebook) -> dict[str, OwnRows]:
+    """A patient who is in two samples would count twice, so one that repeats another is refused."""
+    own = {}
+    for number, sample in enumerate(sites.samples, 1):
+        if not is_summary(sample):
+            named = isinstance(sample, str | PathLike) and str(sample) not in own
+            data = (
+                sample if isinstance(sample, Dataset) else sites.read(sample, codebook.data_schema)
+            )
+            own[str(sample) if named else f"sample {number}"] = own_rows(
+                codebook, data, sites.strict
+            )
+    counts = {name: Counter(rows.fingerprints) for name, rows in own.items()}
+    for name, other in permutations(counts, 2):
+        if counts[name] == counts[other] or (
+            counts[name] < counts[other] and _varied(counts[name])
+        ):
+            raise DataError(f"the rows of {name} are in {other} too; give each patient once")
+    return own
+
+
+def _varied(rows: Counter[bytes]) -> bool:
+    """Rows that mostly repeat, as in a table of flags, can be in another sample by chance."""
+    return 2 * len(rows) > rows.total()
+
+
+def _pooled(sites: Sequence[Patients]) -> Patients:
+    """Each site numbers its own patients."""
+    firsts = np.cumsum([0, *(len(site.owners) for site in sites)])
+    return Patients(
+        np.vstack([site.features for site in sites]),
+        np.concatenate([site.labels for site in sites]),
+        np.concatenate([site.owners + first for site, first in zip(sites, firsts, strict=False)]),
+        sites[0].classes,
+    )

@@ -1,0 +1,163 @@
+"""The part of a federation file that makes it private, and the model that follows from it."""
+
+import math
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import PositiveFloat, model_validator
+
+from memfhe.arrays import Array, Floats, Integers
+from memfhe.crypto.names import Release
+from memfhe.crypto.summed.parameters import UNITS, WEIGHT_SCALE
+from memfhe.errors import FormatError
+from memfhe.formats import Record
+from memfhe.model.encoders.codebook import CONSTANT, CodebookEncoder
+from memfhe.model.linear.hiding import Scores, by_name, too_many_classes
+from memfhe.model.private.noise import DELTA
+from memfhe.model.private.summary import (
+    DIGITS,
+    Number,
+    PrivateSummary,
+    Triangle,
+    as_matrix,
+    as_triangle,
+    check_shapes,
+)
+from memfhe.settings.codebook.record import Codebook
+from memfhe.settings.record import Settings
+from memfhe.settings.rows import check_rows
+
+_RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width·Σσ²)
+_ENOUGH = 3  # patients in a class, on average, in those units
+_FEWEST = 10  # that a class is taken to have
+_FAVOUR = 0.15  # the power of a class's count by which rare ones are favoured
+_FLOOR = 0.02  # over the number of classes: the probability that an estimate of 0 becomes
+
+
+class PrivateHiding(Record):
+    """It meets the same calls as `Hiding`. All its numbers come from the parties' noisy sums."""
+
+    release: Release
+    codebook: Codebook  # without its glossary, which the settings have
+    epsilon: PositiveFloat  # the greatest of the summaries'
+    noise: PositiveFloat  # √(width·Σσ²), in patients
+    counts: tuple[Number, ...]
+    means: tuple[Number, ...]  # of the features, which stand for a user's missing values
+    matrix: Triangle  # G + Λ: the parties' moments, less what is noise in them, and the ridge
+    probe: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        check_shapes(self.codebook, self.counts, self.matrix)
+        if len(self.means) != len(self.matrix):
+            raise ValueError("the means are not one for each feature")
+        return self
+
+    def least_version(self) -> int:
+        return 6
+
+    @classmethod
+    def of(cls, summaries: Sequence[PrivateSummary], release: Release) -> Self:
+        """They must be of one codebook."""
+        encoder = CodebookEncoder(codebook := summaries[0].codebook)
+        noise = math.sqrt(encoder.width * sum(summary.deviation**2 for summary in summaries))
+        moments = _denoised(sum(as_matrix(s.moments) for s in summaries) + np.zeros(()), noise)
+        counts = np.sum([summary.counts for summary in summaries], axis=0)
+        ridge = _RIDGE * noise * np.sqrt(encoder.waves) + _LEAST_RIDGE
+        means = moments[-1] / CONSTANT / max(counts.sum(), _FEWEST)
+        return cls(
+            release=release,
+            codebook=codebook.model_dump(exclude={"glossary"}),
+            epsilon=max(summary.epsilon for summary in summaries),
+            noise=noise,
+            counts=counts.round(DIGITS).tolist(),
+            means=means.round(DIGITS).tolist(),
+            matrix=as_triangle(moments + np.diag(ridge)),
+            probe=encoder.probe().round(8).tolist(),
+        )
+
+    @cached_property
+    def encoder(self) -> CodebookEncoder:
+        return CodebookEncoder(self.codebook, self.probe, self.means)
+
+    @property
+    def known(self) -> list[int]:
+        """No party says which classes it has, so each counts as having all."""
+        return [*range(len(self.counts))]
+
+    def features(self, settings: Settings, rows: Array) -> Floats:
+        return self.encoder(check_rows(settings, rows))
+
+    def weights(self, counts: Sequence[float], targets: Sequence[Sequence[float]]) -> Integers:
+        """A party's, of shape (classes, width), from its own noisy sums.
+
+        They are (G + Λ)⁻¹·b, and the party's share of the patients, over C, on the constant. All
+        the voters' sums for a class are then their share times its probability, and so add up to
+        that share. That is how the user allows for whoever is missing or new.
+        """
+        try:
+            lower = np.linalg.cholesky(as_matrix(self.matrix))
+        except np.linalg.LinAlgError:
+            raise FormatError("the federation file's matrix is not one that rows have") from None
+        solved = np.linalg.solve(lower.T, np.linalg.solve(lower, np.transpose(targets))).T
+        solved -= solved.mean(axis=0)  # as they would be without noise
+        solved[:, -1] += sum(counts) / max(sum(self.counts), _FEWEST) / len(counts) / CONSTANT
+        scaled = np.nan_to_num(solved * self._favour[:, None] * WEIGHT_SCALE)
+        weights: Integers = np.rint(scaled.clip(-(2**31), 2**31)).astype(np.int64)
+        return weights
+
+    def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
+        return self.known
+
+    def probabilities(self, settings: Settings, sums: Integers, held: Collection[int]) -> Scores:
+        """An estimate can fall below 0. A soft floor lifts it, and keeps the rows' order."""
+        shares = sums / UNITS / self._favour
+        shares /= shares.sum(axis=1, keepdims=True).clip(1e-3)
+        shares += np.hypot(shares, 2 * _FLOOR / len(self.counts))
+        return by_name(settings, shares / shares.sum(axis=1, keepdims=True), self.known)
+
+    @property
+    def doubt(self) -> str | None:
+        """That the noise is too strong for so few patients, if it is."""
+        patients, needed = sum(self.counts), _ENOUGH * self.noise * len(self.counts)
+        if patients >= needed:
+            return None
+        return (
+            f"there are too few rows for ε = {self.epsilon:g}: the noise calls for about "
+            f"{float(f'{needed:.2g}'):,.0f} patients, and the parties have about "
+            f"{max(patients, 0):,.0f}, so labels and risks may be far off. More patients, fewer "
+            "columns or a greater ε would help"
+        )
+
+    def notes(self, settings: Settings) -> list[str]:
+        return [promise(self.epsilon), *filter(None, [self.doubt])]
+
+    def check_fits(self, settings: Settings) -> None:
+        """Raises `ValueError`, as a record's own checks do."""
+        if settings.digest != self.codebook.settings.digest:
+            raise ValueError("the settings are not those of the codebook")
+        if reason := too_many_classes(settings, self.release):
+            raise ValueError(f"rows cannot be hidden: {reason}")
+
+    @property
+    def _favour(self) -> Floats:
+        favour: Floats = np.clip(self.counts, _FEWEST, None) ** -_FAVOUR
+        return favour / float(favour.mean())
+
+
+def promise(epsilon: float) -> str:
+    weak = "; so great an ε promises little" * (epsilon > 10)
+    return f"each patient has differential privacy, with ε = {epsilon:g} and δ = {DELTA:g}{weak}"
+
+
+def _denoised(moments: Floats, noise: float) -> Floats:
+    """Noise alone gives eigenvalues up to an edge, and lifts those above it. Those are lowered
+    again, and the others share what is left of the trace."""
+    values, vectors = np.linalg.eigh(moments)
+    edge = math.sqrt(2) * noise
+    clear = np.sqrt(values.clip(edge) ** 2 - edge**2)
+    rest = (values.sum() - clear.sum()) / max(np.count_nonzero(clear == 0), 1)
+    denoised: Floats = vectors * clear.clip(np.clip(rest, 0, edge / 2)) @ vectors.T
+    return denoised

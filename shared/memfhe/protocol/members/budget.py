@@ -1,0 +1,88 @@
+"""A private party's budget: its own ε, all that it has spent, and the noisy sums that it bought."""
+
+from typing import Self
+
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+
+from memfhe.digests import Digest
+from memfhe.errors import InputError, MismatchError
+from memfhe.formats import Document
+from memfhe.model.private import noise
+from memfhe.model.private.hiding import PrivateHiding
+from memfhe.model.private.summary import DIGITS, Number, PrivateSummary
+from memfhe.remedies import option
+from memfhe.settings.codebook.record import Codebook
+
+NO_BUDGET = (
+    "this party has no privacy budget; restore its budget.json if it had one, or else choose "
+    "its ε with `memfhe summarise DATA --kit KIT --private EPSILON`"
+)
+
+
+class Budget(Document):
+    """It stays in the kit, and no revision changes it. Store a new one before any of it is sent."""
+
+    FORMAT = "budget"
+
+    codebook: Codebook
+    epsilon: PositiveFloat  # the most for one release
+    costs: tuple[PositiveFloat, ...] = ()  # the ρ of all draws that its patients have been in
+    epsilon_spent: NonNegativeFloat = 0  # what those come to
+    rows: Digest | None = None  # of the patients behind the sums; this alone has no noise
+    summary: PrivateSummary | None = None
+    counts: tuple[Number, ...] = ()
+    targets: tuple[tuple[Number, ...], ...] = ()  # b, with a row for each class
+    trained: bool = False  # the party votes once `train` has run
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        classes = len(self.codebook.classes) if self.rows or self.trained else 0
+        if not classes == len(self.counts) == len(self.targets) or (classes and not self.costs):
+            raise ValueError("the sums are not of this codebook, or their cost is missing")
+        return self
+
+    @classmethod
+    def new(cls, codebook: Codebook, epsilon: float, rho_spent: float = 0) -> Self:
+        """`rho_spent` is for a summary that was drawn elsewhere, and may be of these patients."""
+        if rho_spent >= noise.rho_for(epsilon) * (1 - noise.SHARES["counts"]):
+            raise InputError(f"the summaries have used up all of ε = {epsilon:g}")
+        costs = (rho_spent,) if rho_spent else ()
+        spent = noise.epsilon_of(costs) if costs else 0
+        return cls(codebook=codebook, epsilon=epsilon, costs=costs, epsilon_spent=spent)
+
+    def released(self, patients: noise.Patients, rows: str, spend: float | None = None) -> Self:
+        """With the noisy sums of these patients, whose digest is `rows`. The first release is
+        within the party's ε. The same rows draw nothing, and others need more to `spend`."""
+        if rows == self.rows:
+            return self
+        if self.rows is None:
+            rho = noise.rho_for(self.epsilon) - sum(self.costs)
+        elif spend is None:
+            total = noise.epsilon_of([*self.costs, noise.rho_for(self.epsilon)])
+            raise InputError(
+                "these are not the rows and patients that this party's noise was drawn for, and "
+                f"new noise costs privacy: {option('spend', self.epsilon)} would draw it, and "
+                f"raise the party's total ε from {self.epsilon_spent:g} to {total:g}"
+            )
+        else:
+            rho = noise.rho_for(min(spend, self.epsilon))
+        spent = noise.epsilon_of([*self.costs, rho]) if self.rows else self.epsilon
+        if self.rows is None and self.costs:  # the summary has been drawn without this kit
+            summary, own = None, noise.draw(patients, "counts", noise.SHARES["counts"] * rho)
+            counts, cost = own.values.round(DIGITS).tolist(), own.rho
+        else:
+            summary = PrivateSummary.draw(self.codebook, patients, spent, rho)
+            counts, cost = summary.counts, summary.rho
+        targets = noise.draw(patients, "targets", rho - cost)
+        changes = {"rows": rows, "summary": summary, "counts": counts, "epsilon_spent": spent}
+        changes |= {"targets": targets.values.T.round(DIGITS).tolist()}
+        return type(self)(**dict(self) | changes | {"costs": (*self.costs, cost, targets.rho)})
+
+    def check_fits(self, hiding: PrivateHiding | None) -> PrivateHiding:
+        if hiding is None:
+            raise MismatchError("that federation is not private, and this party's kit is")
+        if difference := self.codebook.difference(hiding.codebook):
+            raise MismatchError(
+                f"the federation's codebook and this party's differ in {difference}"
+            )
+        return hiding

@@ -1,0 +1,1 @@
+"""Codebooks: `record` is what one says, `reading` opens one, and `drafting` writes one."""

@@ -1,0 +1,163 @@
+"""Reading a codebook: the table of `--describe`, with each number's range or category's values."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from memfhe.data.names import (
+    ID_NAME,
+    PATIENT_NAME,
+    column_key,
+    label_key,
+    listing,
+    sorted_labels,
+    tidy_label,
+)
+from memfhe.data.reader.columns import numbers
+from memfhe.data.reader.table import Table
+from memfhe.data.values import BOOLEANS, are_booleans
+from memfhe.errors import DataError
+from memfhe.remedies import option
+from memfhe.settings import describing
+from memfhe.settings.codebook import redcap
+from memfhe.settings.codebook.record import Codebook, Entry
+from memfhe.settings.codebook.redcap import Line
+from memfhe.settings.glossary import Glossary, Term
+
+_HEADINGS = describing.HEADINGS | {"low": ("low", "min"), "high": ("high", "max")}
+_FORM = "a header such as column,low,high,values,unit,description, and a row for each column"
+_MEANING = re.compile(r"(?<=[^\\<>!])=")  # "<=50" is a value, and so is "a\=b"
+
+
+def read_codebook(
+    path: str | PathLike[str], label: str | None = None
+) -> tuple[Codebook, list[str]]:
+    """With notes. The label is the row of that name if there is one, and otherwise the last."""
+    lines, notes = read_lines(Path(path))
+    codebook = assemble(lines, path, label)
+    if label is None or column_key(label) != column_key(codebook.label):
+        notes.append(f"{path}: the label is its last row, {codebook.label!r}")
+    return codebook, notes
+
+
+def is_dictionary(path: Path) -> bool:
+    """Whether the file is REDCap's. One that cannot be opened is left to the reader of data."""
+    with suppress(DataError):
+        return redcap.is_dictionary(describing.open_columns(path, _FORM))
+    return False
+
+
+def read_lines(path: Path) -> tuple[list[Line], list[str]]:
+    table = describing.open_columns(path, _FORM)
+    if redcap.is_dictionary(table):
+        return redcap.read_dictionary(table)
+    places = describing.find_headings(table, _HEADINGS)
+    if not {"column", "values"} <= places.keys():
+        raise DataError(f"{path} needs {_FORM}; it has the columns {listing(table.names)}")
+    lines, ranges = [], _ranges(table, places)
+    for row, cells in describing.rows_by_name(table, places):
+        place, (low, high) = f"{path}, row {table.line(row)}", ranges[row]
+        if np.isnan(low) != np.isnan(high):
+            raise DataError(f"{place}: {cells['column']!r} needs both a low and a high")
+        unit, words = (cells.get(field, "") for field in ("unit", "description"))
+        usual = None if np.isnan(low) else (low, high)
+        lines.append(Line(place, cells["column"], usual, _values(cells["values"]), unit, words))
+    return lines, []
+
+
+def assemble(lines: list[Line], source: object, label: str | None = None) -> Codebook:
+    """A line with neither a range nor values can only be that of the patients' ids."""
+    for line in lines:
+        _check(line)
+    used = {column_key(line.name): line for line in lines if line.usual or line.values}
+    if len(used) < 2:
+        raise DataError(f"{source} needs a row for at least one feature, and one for the label")
+    outcome = used.pop(column_key(label or ""), None) or used.popitem()[1]
+    if len(outcome.values) < 2:
+        raise DataError(
+            f"{outcome.place}: {outcome.name!r} would be the label, and so needs two values or "
+            f"more; put the label last, or name it with {option('label')}"
+        )
+    terms = {
+        line.name: Term(unit=line.unit, description=line.description, values=_meanings(line))
+        for line in used.values()
+    }
+    return Codebook(
+        entries=tuple(map(_entry, used.values())),
+        classes=tuple(sorted_labels(code for code, _ in outcome.values)),
+        label=outcome.name,
+        id_column=next((line.name for line in lines if not (line.usual or line.values)), ""),
+        glossary=Glossary(
+            columns={name: term for name, term in terms.items() if term != Term()},
+            label=outcome.description or outcome.name,
+            classes=_meanings(outcome),
+        ),
+    )
+
+
+def _check(line: Line) -> None:
+    place, name = line.place, line.name
+    for words in (name, line.unit, line.description, *(w for pair in line.values for w in pair)):
+        describing.check_words(words, place)
+    keys = Counter(label_key(code) for code, _ in line.values)
+    if "" in keys or len(keys) < len(line.values):
+        raise DataError(f"{place}: a value of {name!r} is empty, or is there twice")
+    if line.usual and not line.values and not 0 < line.usual[1] - line.usual[0] < np.inf:
+        raise DataError(f"{place}: the low of {name!r} must be below its high")
+    if not (line.usual or line.values or line.ids or names_patients(name)):
+        raise DataError(
+            f"{place}: {name!r} needs a low and a high if it is a number, or else its values, "
+            "as in a; b or 0=no; 1=yes. Delete the row if the column is no feature"
+        )
+
+
+def names_patients(name: str) -> bool:
+    return bool(ID_NAME.search(name) or PATIENT_NAME.fullmatch(name))
+
+
+def _entry(line: Line) -> Entry:
+    """Yes and no become 1 and 0, so that a party may spell them in any way."""
+    keys = {label_key(code) for code, _ in line.values}
+    if not keys:
+        return Entry(name=line.name, usual=line.usual)
+    truths = sorted(BOOLEANS[key] for key in keys) if are_booleans(keys, line.name) else []
+    if keys == {"0", "1"} or truths == [0, 1]:
+        return Entry(name=line.name)
+    return Entry(name=line.name, values=tuple(sorted_labels(code for code, _ in line.values)))
+
+
+def _meanings(line: Line) -> dict[str, str]:
+    return {code: meaning for code, meaning in line.values if meaning}
+
+
+def _values(text: str) -> list[tuple[str, str]]:
+    """As in a; b or 0=no; 1=yes, or with commas where nothing else separates. A backslash makes
+    the next sign part of a value."""
+
+    def pair(part: str) -> tuple[str, str]:
+        code, meaning = (*_MEANING.split(part.strip(), 1), "")[:2]
+        code, meaning = (re.sub(r"\\([;|,=])", r"\1", half).strip() for half in (code, meaning))
+        return tidy_label(code), meaning
+
+    if len(parts := re.split(r"(?<!\\)[;|]", text)) == 1:
+        parts = re.split(r"(?<!\\),", text)
+    return [pair(part) for part in parts if part.strip()]
+
+
+def _ranges(table: Table, places: dict[str, int]) -> list[list[float]]:
+    """Numbers are read as in any data file, with its decimal mark. NaN is an empty cell."""
+    if not {"low", "high"} & places.keys():
+        return [[np.nan, np.nan]] * len(table)
+    if not {"low", "high"} <= places.keys():
+        raise DataError(f"{table.source} needs {_FORM}; it has the columns {listing(table.names)}")
+    parsed = numbers.parse_columns(table, [places["low"], places["high"]])
+    for j, column in parsed.items():
+        if isinstance(column, numbers.TextColumn) and column.words.any():
+            row = int(column.words[column.codes].argmax())
+            raise DataError(f"{table.place(row, j)}: {table.text(j)[row]!r:.40} is not a number")
+    ranges: list[list[float]] = numbers.numeric_matrix(table, parsed, None).astype(float).tolist()
+    return ranges

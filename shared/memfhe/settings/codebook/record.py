@@ -1,0 +1,89 @@
+"""A codebook: the columns and classes of a private federation, agreed on without anyone's data."""
+
+import hashlib
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from memfhe.data.options import Schema
+from memfhe.formats import Record
+from memfhe.settings.glossary import Glossary
+from memfhe.settings.record import Settings
+from memfhe.settings.scaling import Indicator, Scaling
+
+_DEVIATIONS = 3.92  # that a usual range spans, if it holds 95 % of a normal distribution
+
+
+class Entry(Record):
+    """A number with its `usual` range, or a category with its `values`, or else 0 or 1."""
+
+    name: str
+    usual: tuple[float, float] | None = None
+    values: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if self.usual and (self.values or not 0 < self.usual[1] - self.usual[0] < math.inf):
+            raise ValueError("a usual range goes from low to high, and a category has none")
+        return self
+
+    @property
+    def scaling(self) -> tuple[float, float]:
+        """The mean and the deviation that the entry suggests."""
+        if self.usual:
+            low, high = self.usual
+            return low / 2 + high / 2, (high - low) / _DEVIATIONS
+        return (0, 1) if self.values else (0.5, 0.5)
+
+
+class Codebook(Record):
+    entries: tuple[Entry, ...] = Field(min_length=1)
+    classes: tuple[str, ...] = Field(min_length=2)
+    label: str  # its column
+    id_column: str = ""  # the one that names each row's patient, if the codebook has it
+    glossary: Glossary = Glossary()
+
+    def least_version(self) -> int:
+        """The glossary's versions are those of the federation file, which has its own copy."""
+        return 1
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that the features and the classes depend on."""
+        content = self.model_dump_json(include={"entries", "classes"})
+        return hashlib.sha256(f"memfhe codebook 1 {content}".encode()).hexdigest()
+
+    @cached_property
+    def settings(self) -> Settings:
+        """Gaps are always allowed, as no party can say whether it has any."""
+        means, deviations = zip(*(entry.scaling for entry in self.entries), strict=True)
+        categories = {entry.name: entry.values for entry in self.entries if entry.values}
+        return Settings(
+            classes=self.classes,
+            features=tuple(entry.name for entry in self.entries),
+            scaling=Scaling(kind="standard", offset=means, scale=deviations),
+            categories=categories,
+            indicators=tuple(
+                Indicator(feature=name, value=value, share=1 / len(values))
+                for name, values in categories.items()
+                for value in values
+            ),
+            fill_values=means,
+            glossary=self.glossary,
+        )
+
+    @property
+    def data_schema(self) -> Schema:
+        """For a party's own rows."""
+        return replace(self.settings.data_schema, label=self.label, patients=self.id_column)
+
+    def difference(self, other: "Codebook") -> str | None:
+        """The first thing that keeps sums under the two from being added."""
+        if self.classes != other.classes:
+            return "the classes"
+        if odd := {*self.entries} ^ {*other.entries}:
+            return f"the column {min(entry.name for entry in odd)!r:.60}"
+        return None if self.entries == other.entries else "the order of the columns"
