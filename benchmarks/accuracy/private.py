@@ -35,7 +35,7 @@ def drafted(data: Dataset, extremes: bool = False) -> Codebook:
     return assemble(lines, "the data")
 
 
-def tests(data: Dataset, epsilon: float, sites: bool, extremes: bool = False) -> Iterator[Test]:
+def held_out(data: Dataset, epsilon: float, sites: bool, extremes: bool = False) -> Iterator[Test]:
     """Each quarter in turn is held out. The codebook is drafted from the rest."""
     data = data.take(
         np.random.default_rng(0).permutation(len(data))[: None if sites else MOST_ROWS]
@@ -62,7 +62,7 @@ def tables(report: Report, data: dict[str, Dataset]) -> None:
     cases = {name: (epsilon, False) for name, epsilon in EPSILONS.items()}
     cases["ε = 3, ranges from least to greatest"] = 3, True
     found = {
-        name: np.array([measured([*tests(table, e, False, wide)]) for e, wide in cases.values()])
+        name: np.array([measured([*held_out(table, e, False, wide)]) for e, wide in cases.values()])
         for name, table in data.items()
     }
     two = [name for name, table in data.items() if len(table.class_counts()) == 2]
@@ -82,7 +82,7 @@ def without_a_quarter(truth: np.ndarray, trial: HiddenTrial, seed: int) -> Test:
 def real_sites(report: Report, data: dict[str, Dataset]) -> None:
     areas, risks = [], []
     for name, table in data.items():
-        found = {title: [*tests(table, epsilon, True)] for title, epsilon in EPSILONS.items()}
+        found = {title: [*held_out(table, epsilon, True)] for title, epsilon in EPSILONS.items()}
         areas.append([name, *(f"{measured(some)[1]:.3f}" for some in found.values())])
         every = found["ε = 3"]
         fewer = [without_a_quarter(*test, seed) for seed, test in enumerate(every)]
@@ -101,8 +101,8 @@ def few_rows(report: Report, data: dict[str, Dataset]) -> None:
     for table in (table for table in data.values() if len(table.class_counts()) == 2):
         for size in (80, 160, 320, 640):
             part = table.take(np.random.default_rng(size).permutation(len(table))[:size])
-            exact = measured([*tests(part, 5000, False)])[1]
-            for found in ([*tests(part, epsilon, False)] for epsilon in (1, 3)):
+            exact = measured([*held_out(part, 5000, False)])[1]
+            for found in ([*held_out(part, epsilon, False)] for epsilon in (1, 3)):
                 warned = np.mean([bool(trial.hiding.doubt) for _, trial in found]) > 0.5
                 losses[bool(warned)].append(exact - measured(found)[1])
     lines = [

@@ -11,6 +11,7 @@ from memfhe.founding.folder import free_ports
 from memfhe_cli.deploy.demo import PARTIES, digits
 from tests.deployment.conftest import Compose, run, succeeds
 from tests.harness import ROOT, eventually, iris
+from tests.private.cohorts import CODEBOOK, cohort, risks, write
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1800)]
 
@@ -195,3 +196,38 @@ def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
             assert sorted(mount["Source"] for mount in container["Mounts"]) == list(
                 map(str, sources)
             )
+
+
+def test_a_private_federation(images, base_image, memfhe, tmp_path):
+    folder, parties, test = tmp_path / "federation", ("north", "south", "west"), cohort(200, 9)
+    (codebook := tmp_path / "codebook.csv").write_text(CODEBOOK)
+    options = ["--private=3", f"--codebook={codebook}", "--release=scores", "--outbound=west"]
+    for seed, party in enumerate(parties):
+        (tmp_path / party).mkdir(mode=0o755)
+        rows = write(tmp_path / party / "rows.csv", cohort(1000, seed))
+        options += [f"--like={rows}", f"--data={party}={tmp_path / party}"]
+    found = memfhe("init", folder, "--parties", ",".join(parties), "--compose", *options, "--json")
+
+    def predict(**choices):
+        return httpx.post(
+            f"{found['gateway']}/v1/predict",
+            json={"rows": test.rows.tolist(), **choices},
+            headers={"authorization": f"Bearer {(folder / 'user/api-token').read_text()}"},
+            timeout=200,
+            trust_env=False,
+        ).json()
+
+    with Compose(folder, base_image) as compose:
+        for party in parties:
+            trained = compose("run", "--rm", "-T", party, "train", "/data/rows.csv", "--json")
+            assert json.loads(trained)["epsilon_spent"] == 3
+        compose("up", "--detach")
+        eventually(lambda: compose.healthy("cloud", "gateway", *parties), 180)
+        replies = [predict()]
+        compose("stop", "south")
+        replies.append(predict())
+        assert [reply["parties"] for reply in replies] == [[*parties], ["north", "west"]]
+        for reply in replies:
+            errors = [row["ill"] for row in reply["probabilities"]] - risks(test)
+            assert (reply["epsilon"], reply["hidden"], abs(errors).mean() < 0.1) == (3, True, True)
+        assert predict(show_rows=True)["status"] == 422

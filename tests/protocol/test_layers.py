@@ -29,7 +29,7 @@ LADDERS = {
     "memfhe": [
         *("data", "crypto", "summaries", "settings", "model", "agreement", "protocol", "founding")
     ],
-    "memfhe.model": ["encoders", "linear"],
+    "memfhe.model": ["encoders", "linear", "private"],
     "memfhe.protocol": ["members", "messages", "transport"],
     "memfhe.data.reader": ["formats", "columns"],
     "memfhe_services": ["scaffold", "cloud", "party", "gateway"],
@@ -114,7 +114,8 @@ assert "numpy" not in sys.modules and memfhe.__version__
 memfhe.Client, memfhe.AsyncClient, memfhe.read_dataset, memfhe.create_federation
 assert "sklearn" not in sys.modules"""
     subprocess.run([sys.executable, "-c", script], check=True)
-    homes = {"read_dataset": memfhe.data, "create_federation": memfhe.founding}
+    homes = {"read_dataset": memfhe.data}
+    homes |= dict.fromkeys(("create_federation", "draft_codebook"), memfhe.founding)
     homes |= dict.fromkeys(("Party", "simulate"), memfhe_party)
     homes |= dict.fromkeys(("AsyncClient", "Client", "FederatedClassifier"), memfhe_user)
     assert {*memfhe.__all__} == homes.keys() <= {*dir(memfhe)}
@@ -130,9 +131,12 @@ def test_the_packages_also_load_eagerly(package):
     assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"True\n"
 
 
-def test_one_module_imports_concrete_and_none_imports_pickle():
+def test_one_module_imports_concrete_and_one_opendp_and_none_pickle():
     found = {m for m, other in pairs() if other.partition(".")[0] == "concrete"}
     assert found == {"memfhe.crypto.tournament.backend"}
+    assert {m for m, other in pairs() if other.startswith("opendp")} == {
+        "memfhe.model.private.noise"
+    }
     assert [module for module, other in pairs() if other == "pickle"] == []
 
 

@@ -5,7 +5,17 @@ import pytest
 from tests.forks import ForkedService
 from tests.harness import PARTIES, eventually
 from tests.services.clinics import Clinics
+from tests.services.hospitals import Hospitals
 from tests.services.ward import Ward
+
+
+def all_up(stage):
+    def members():
+        return stage.call("alice", "alice", "GET /v1/federation").json()["members"]
+
+    stage.start("cloud", *PARTIES, "alice")
+    eventually(lambda: all(member["ok"] for member in members()))
+    return stage
 
 
 @pytest.fixture(scope="session")
@@ -27,10 +37,16 @@ def _clinics(tmp_path_factory):
 
 @pytest.fixture
 def clinics(_clinics):
-    _clinics.start("cloud", *PARTIES, "alice")
-    eventually(
-        lambda: all(
-            m["ok"] for m in _clinics.call("alice", "alice", "GET /v1/federation").json()["members"]
-        )
-    )
-    return _clinics
+    return all_up(_clinics)
+
+
+@pytest.fixture(scope="session")
+def _hospitals(tmp_path_factory):
+    with closing(Hospitals(tmp_path_factory.mktemp("hospitals"))) as hospitals:
+        hospitals.launch = ForkedService
+        yield hospitals
+
+
+@pytest.fixture
+def hospitals(_hospitals):
+    return all_up(_hospitals)

@@ -315,3 +315,14 @@ def test_hidden_rows_and_their_probabilities(clinics, page):
     classify(page)
     expect(page.locator("#result")).to_contain_text("shown to the parties")
     expect(page.locator(".step.vote")).to_contain_text("See the sample")
+
+
+def test_a_private_federation_states_its_epsilon_and_cannot_show_rows(hospitals, page):
+    sign_in(page, hospitals)
+    expect(page.locator("#facts")).to_contain_text("differential privacy, ε = 3")
+    expect(page.locator("#showing")).to_be_hidden()
+    page.get_by_label("age").first.fill("81")
+    page.get_by_label("glucose").first.fill("170")
+    classify(page)
+    expect(page.locator("#result")).to_contain_text("protects the parties' patients, with ε = 3.")
+    snap(page, "private")

@@ -86,4 +86,5 @@ def _hide_rows(arguments: Namespace) -> None:
         elif organiser.federation.settings.fills:
             arguments.missing = arguments.missing or "fill"
         sites = sample.sites_from(arguments, arguments.like) if arguments.like else Sites()
-        sample.tell_of_sites(sites, hide_rows(organiser, sites, arguments.release))
+        notes = hide_rows(organiser, sites, arguments.release)
+        sample.tell_of_sites(Sites() if organiser.federation.private else sites, notes)

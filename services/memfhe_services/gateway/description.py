@@ -6,7 +6,6 @@ from pydantic import Field
 
 from memfhe.crypto.names import Release
 from memfhe.data.values import SEX
-from memfhe.model.private.hiding import PrivateHiding
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Reply
 from memfhe.settings.glossary import Term
@@ -81,7 +80,7 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         label=settings.glossary.label,
         class_descriptions=settings.glossary.classes,
         party_descriptions=settings.glossary.parties,
-        columns=_columns(settings, federation.private),
+        columns=_columns(settings),
         example=typical_row(settings),
     )
 
@@ -101,11 +100,10 @@ def typical_row(settings: Settings) -> list[float | str | None]:
     return [cell(j, name) for j, name in enumerate(settings.features)]
 
 
-def _columns(settings: Settings, private: PrivateHiding | None) -> dict[str, ColumnDescription]:
+def _columns(settings: Settings) -> dict[str, ColumnDescription]:
     if settings.image:
         return {}
     columns, flags = {}, settings.booleans
-    ranges = {entry.name: entry.usual for entry in private.codebook.entries} if private else {}
     for name, rows, mean, deviation in zip(settings.features, *settings.founding, strict=True):
         term, usual = settings.glossary.columns.get(name, Term()), None
         if name in flags and not (term.values or SEX.search(name)):
@@ -113,7 +111,9 @@ def _columns(settings: Settings, private: PrivateHiding | None) -> dict[str, Col
         if rows and name not in flags:
             low, high = (_rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
             usual = (max(low, 0) if mean > 0.1 * deviation else low, high)
-        columns[name] = ColumnDescription(**term.model_dump(), usual=ranges.get(name, usual))
+        columns[name] = ColumnDescription(
+            **term.model_dump(), usual=settings.usual.get(name, usual)
+        )
     return columns
 
 

@@ -1,13 +1,14 @@
 """A party's rows under a codebook: its patients, and what does not fit. None of it leaves."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from memfhe.agreement.numbers import first_few
-from memfhe.agreement.rows import note_flags
+from memfhe.agreement.numbers import Fault, first_few
+from memfhe.agreement.rows import note_flags, note_ranges
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset
@@ -22,7 +23,7 @@ from memfhe.settings.codebook.record import Codebook, Entry
 
 _FEW_ROWS = 20
 _NARROW = 0.05  # of the usual range
-_CODE = 3  # rows with one value far outside it
+_CODE, _REPEATS = re.compile(r"0|-\d+|([789])\1*(\.9+)?"), 3  # far outside it, in so many rows
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def own_rows(codebook: Codebook, data: Dataset, strict: bool = False) -> OwnRows
         raise DataError(f"expected a label, and any patient's id, for each of {len(coded)} rows")
     misfits = [note for note in (*notes, *data.notes * strict) if UNSEEN in note]
     columns = zip(codebook.entries, settings.titles, coded.T.astype(float), strict=True)
+    misfits += note_ranges(settings, coded, _NARROW)
     misfits += first_few([note for column in columns if (note := _misfit(*column))])
     misfits += note_flags(coded, settings.founding, settings.titles)
     with np.errstate(over="ignore"):
@@ -90,19 +92,16 @@ def _misfit(entry: Entry, title: str, column: Floats) -> str | None:
         return f"{title} has no value{known} in any row"
     if entry.usual is None:
         return None
-    low, high = entry.usual
-    width, least, greatest = high - low, values.min(), values.max()
-    compared = f"the codebook has {low:g} to {high:g}"
-    far = values[(values < low - width) | (values > high + width)]
-    middle = float(np.median(values))
-    outside = not low - _NARROW * width <= middle <= high + _NARROW * width
+    (low, high), least, greatest = entry.usual, values.min(), values.max()
+    width, compared = high - low, f"the codebook has {low:g} to {high:g}"
     narrow = len(values) >= _FEW_ROWS and 0 < greatest - least < _NARROW * width
-    if outside or (narrow and least != 0):
-        ask = f"is it in another unit? {option('rescale')} converts it"
-        return f"{title} is {least:.4g} to {greatest:.4g} here, but {compared}; {ask}"
-    far = np.append(far, values[values == 0] if low > width / 2 else [])
-    codes, counts = np.unique(far, return_counts=True)
-    if len(far) and counts.max() >= max(_CODE, len(far) / 2):
-        code, ask = codes[counts.argmax()], f"if that means missing, say {option('na_values')}"
-        return f"{title} is {code:g} in {counts.max()} rows, and {compared}; {ask}"
+    if narrow and low < least < high:
+        return (
+            f"{title} is only {least:.4g} to {greatest:.4g}, and {compared}; {Fault.SCALE.question}"
+        )
+    far = (values < low - width) | (values > high + width) | ((values == 0) & (low > width / 2))
+    for code, count in zip(*np.unique(values[far], return_counts=True), strict=True):
+        if count >= _REPEATS and _CODE.fullmatch(f"{code:g}"):
+            ask = f"if that means missing, say {option('na_values')}"
+            return f"{title} is {code:g} in {count} rows, and {compared}; {ask}"
     return None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from memfhe.agreement.numbers import UNKNOWN_CLASSES, Tolerance, faults, first_few
+from memfhe.agreement.numbers import UNKNOWN_CLASSES, Fault, Tolerance, faults, first_few
 from memfhe.arrays import Array
 from memfhe.data.coding import code_rows
 from memfhe.data.names import listing
@@ -18,12 +18,16 @@ _FAR_VALUE, _FAR_ROW = 50, 10
 _SURELY_POSITIVE, _FAR_BELOW = 1.5, 4  # a mean above zero, and a value of 0 or less below that mean
 _FAR_PIXEL = 1.5  # from mid-grey, where black to white is 1
 _CHUNK, _SAMPLE = 1024, 4096
+_MANY_ROWS = 20
 
 
 def read_rows(settings: Settings, rows: object) -> tuple[Array, list[str]]:
     """A user's raw rows as the matrix that travels to the parties, and notes for that user."""
     coded, notes = code_rows(rows, settings.data_schema)
-    notes += _note_batch(coded, settings.founding, settings.titles)
+    if settings.usual:  # a user may well ask about unusual patients, the more so if they are few
+        notes += note_ranges(settings, coded, 0.5 if len(coded) >= _MANY_ROWS else 3)
+    else:
+        notes += _note_batch(coded, settings.founding, settings.titles)
     return coded, notes + note_misfits(settings, coded)
 
 
@@ -41,6 +45,22 @@ def note_columns(
         + next(fault.question for fault in found if found[fault][j])
         for j in np.flatnonzero(np.any([*found.values()], axis=0)).tolist()
     ]
+
+
+def note_ranges(settings: Settings, coded: Array, slack: float) -> list[str]:
+    """On the columns whose median is outside the codebook's range by `slack` of that range, or is
+    a fraction of a low end that is well above 0."""
+    notes = []
+    for name, title, column in zip(settings.features, settings.titles, coded.T, strict=True):
+        if name in settings.usual and len(values := column[~np.isnan(column)]):
+            (low, high), middle = settings.usual[name], float(np.median(values))
+            outside = max(low - middle, middle - high) > slack * (high - low)
+            if outside or (0 < middle < low / 3 and low > high / 10):
+                notes.append(
+                    f"{title} is {'about ' * (len(values) > 1)}{middle:.4g} here, but the codebook "
+                    f"has {low:g} to {high:g}; {Fault.SCALE.question}"
+                )
+    return first_few(notes)
 
 
 def _note_batch(coded: Array, founding: Moments, titles: Sequence[str]) -> list[str]:
@@ -90,6 +110,8 @@ def _note_far_rows(settings: Settings, coded: Array) -> list[str]:
     usual = f"{offset:.3g} ± {scale:.3g}"
     if scaling.kind == "pixels":
         usual = f"{offset:.3g} to {offset + scale:.3g}"
+    if ends := settings.usual.get(settings.features[place]):
+        usual = "{:g} to {:g}".format(*ends)
     subject = "rows {} lie" if len(far) > 1 else "row {} lies"
     return [
         f"{subject.format(listing([row + 1 for row in far]))} far outside the federation's data, "

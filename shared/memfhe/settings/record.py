@@ -29,7 +29,7 @@ _SINCE_2 += ["unsure", "unsure_share", "earlier"]
 
 
 class Settings(Record):
-    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | {"glossary": 4}
+    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | {"glossary": 4, "usual": 6}
 
     classes: tuple[str, ...] = Field(min_length=1)
     features: tuple[str, ...] = Field(min_length=1)
@@ -49,6 +49,8 @@ class Settings(Record):
     unsure_share: float = Field(default=UNSURE_SHARE, gt=0, lt=1)
     earlier: tuple[Digest, ...] = ()  # of the settings that these only add to
     glossary: Glossary = Glossary()
+    # A codebook's ranges. With these, the scaling only stands for them, and is of no real rows.
+    usual: dict[str, tuple[float, float]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:

@@ -14,6 +14,7 @@ from memfhe.settings.codebook.record import Codebook, Entry
 CONSTANT = 0.4  # every row's last feature
 _WAVES = np.arange(1, 4)  # of a number: half a cosine, a whole one, and one and a half
 _REACH = 2.2  # a number's features stop changing at a sixth of its usual range beyond that
+_NEAR_ZERO, _SKEW = 0.02, 0.6  # in a range that starts at 0, most values are usually low
 _FLAG = 0.6
 _FULLNESS = 1.2  # most rows are cut to the greatest length, which the noise is measured for
 
@@ -69,7 +70,10 @@ def _features(entry: Entry, cells: Floats) -> Floats:
     if entry.usual:
         low, high = entry.usual
         with np.errstate(over="ignore"):
-            place = 0.5 + np.arcsinh(2 * (cells - low) / (high - low) - 1) / _REACH
+            within = (cells - low) / (high - low)
+            if 0 <= low <= _NEAR_ZERO * high:
+                within = np.sign(within) * np.abs(within) ** _SKEW
+            place = 0.5 + np.arcsinh(2 * within - 1) / _REACH
         waves: Floats = np.cos(np.pi * _WAVES * place.clip(0, 1)) / np.sqrt(_WAVES)
         return waves
     if (count := len(entry.values)) in (0, 2):

@@ -18,7 +18,7 @@ from memfhe.data.export import spreadsheet_bytes
 from memfhe.data.names import listing
 from memfhe.errors import InputError
 from memfhe.files import is_there, write_atomically
-from memfhe.settings.codebook.reading import assemble, names_patients
+from memfhe.settings.codebook.reading import IDS, assemble, names_patients
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.codebook.redcap import Line
 
@@ -76,15 +76,14 @@ def write_lines(
     """With the label last. It replaces no file, since a codebook holds a person's edits."""
     if is_there(Path(path)):
         raise InputError(f"{path} is there already; delete it, or choose another name")
-    lines = [line for line in lines if line.usual or line.values or names_patients(line.name)]
-    codebook = assemble(lines, "a codebook", label)
+    codebook = assemble(lines := [*lines], "a codebook", label)
     lines.sort(key=lambda line: line.name == codebook.label)
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
     writer.writerow(["column", "low", "high", "values", "unit", "description"])
     for line in lines:
         ends = [np.format_float_positional(end, trim="-") for end in line.usual or ()] or ["", ""]
         values = "; ".join("=".join(map(_escaped, filter(None, pair))) for pair in line.values)
-        values += ";" * (len(line.values) == 1)  # or a comma would separate
+        values += IDS if line.ids else ";" * (len(line.values) == 1)  # or a comma would separate
         writer.writerow(map(_inert, [line.name, *ends, values, line.unit, line.description]))
     write_atomically(Path(path), spreadsheet_bytes(text.getvalue()), private=False)
     return codebook

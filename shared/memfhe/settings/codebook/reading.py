@@ -28,6 +28,8 @@ from memfhe.settings.codebook.record import Codebook, Entry
 from memfhe.settings.codebook.redcap import Line
 from memfhe.settings.glossary import Glossary, Term
 
+IDS = "id"  # in place of values, for the column that names each row's patient
+
 _HEADINGS = describing.HEADINGS | {"low": ("low", "min"), "high": ("high", "max")}
 _FORM = "a header such as column,low,high,values,unit,description, and a row for each column"
 _MEANING = re.compile(r"(?<=[^\\<>!])=")  # "<=50" is a value, and so is "a\=b"
@@ -65,7 +67,8 @@ def read_lines(path: Path) -> tuple[list[Line], list[str]]:
             raise DataError(f"{place}: {cells['column']!r} needs both a low and a high")
         unit, words = (cells.get(field, "") for field in ("unit", "description"))
         usual = None if np.isnan(low) else (low, high)
-        lines.append(Line(place, cells["column"], usual, _values(cells["values"]), unit, words))
+        values = [] if (ids := cells["values"].lower() == IDS) else _values(cells["values"])
+        lines.append(Line(place, cells["column"], usual, values, unit, words, ids))
     return lines, []
 
 

@@ -73,6 +73,7 @@ class Codebook(Record):
             ),
             fill_values=means,
             glossary=self.glossary,
+            usual={entry.name: entry.usual for entry in self.entries if entry.usual},
         )
 
     @property

@@ -1,0 +1,33 @@
+import pytest
+
+from memfhe.model.private import noise
+from memfhe.settings.codebook.reading import read_codebook
+from tests.private.cohorts import CODEBOOK, cohort, write
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A working folder with codebook.csv, and three hospitals' a.csv, b.csv and c.csv."""
+    (tmp_path / "codebook.csv").write_text(CODEBOOK)
+    for seed, name in enumerate("abc"):
+        write(tmp_path / f"{name}.csv", cohort(400, seed))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def codebook(folder):
+    return read_codebook("codebook.csv")[0]
+
+
+@pytest.fixture
+def draws(monkeypatch):
+    """The size of every sum that OpenDP has added noise to."""
+    sizes, real = [], noise.whole_sum
+
+    def counted(patients, name):
+        sizes.append((found := real(patients, name)).size)
+        return found
+
+    monkeypatch.setattr(noise, "whole_sum", counted)
+    return sizes

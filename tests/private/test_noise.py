@@ -1,0 +1,153 @@
+"""The guarantee itself: what one patient can move, how wide the noise is, and what it costs."""
+
+import math
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy import stats
+
+from memfhe.agreement.codebook import own_rows
+from memfhe.data import ReadOptions, read_dataset
+from memfhe.errors import InputError, SetupError
+from memfhe.model.encoders.codebook import CONSTANT, CodebookEncoder
+from memfhe.model.private import noise
+from memfhe.model.private.noise import SHARES, Patients, draw, unit_and_bound, whole_sum
+from memfhe.protocol.members.budget import Budget
+from memfhe.settings.codebook.record import Codebook, Entry
+from tests.private.cohorts import cohort, write
+
+WILD = st.floats() | st.sampled_from([0, 1, -1, 0.6, 0.8, 2**-16, 1 - 2**-53])
+
+
+def squared_move(one, other, name):
+    """In Python's whole numbers, over the bound's square."""
+    moved = sum(int(x) ** 2 for x in np.ravel(whole_sum(one, name) - whole_sum(other, name)))
+    return moved / unit_and_bound(name, one.classes)[1] ** 2
+
+
+@pytest.mark.parametrize("name", SHARES)
+@given(st.data(), st.integers(2, 5), st.integers(1, 6), st.integers(1, 7))
+def test_no_patient_moves_a_sum_by_more_than_its_bound(name, data, classes, width, rows):
+    """The patient has any number of rows, of any classes, whose features are any doubles at all."""
+    features = data.draw(arrays(float, (rows + 3, width), elements=WILD))
+    labels = data.draw(arrays(int, rows + 3, elements=st.integers(0, classes - 1)))
+    owners = np.array([0, 0, 1, *[2] * rows])
+    others = Patients(features[:3], labels[:3], owners[:3], classes)
+    assert squared_move(Patients(features, labels, owners, classes), others, name) <= 1
+
+
+@pytest.mark.parametrize("name", SHARES)
+@pytest.mark.parametrize("rows", [1, 2, 3, 50, 5000])
+def test_the_bound_is_reached_however_many_rows_the_patient_has(name, rows):
+    """So the noise is no wider than it must be. 5,000 rows are summed in two blocks."""
+    features, zeros = np.tile([0.6, 0.8], (rows + 1, 1)), np.zeros(rows + 1, int)
+    everyone = Patients(features, zeros, np.array([0, *[1] * rows]), 3)
+    first = Patients(features[:1], zeros[:1], zeros[:1], 3)
+    assert (0.7 if rows > 1000 else 0.99) < squared_move(everyone, first, name) <= 1
+
+
+def test_the_sums_are_those_of_the_formulas():
+    random = np.random.default_rng(0)
+    features, labels = random.uniform(-0.5, 0.5, (300, 4)), random.integers(3, size=300)
+    owners = np.unique(random.integers(100, size=300), return_inverse=True)[1]
+    weights, one_hot = 1 / np.bincount(owners)[owners, None], np.eye(3)[labels]
+    expected = {
+        "counts": (weights * one_hot).sum(axis=0),
+        "moments": (weights * features).T @ features,
+        "targets": (weights * features).T @ (one_hot - 1 / 3),
+    }
+    for name, value in expected.items():
+        found = whole_sum(Patients(features, labels, owners, 3), name) / unit_and_bound(name, 3)[0]
+        assert found == pytest.approx(value, abs=0.01)
+
+
+@given(arrays(float, (5, 3), elements=st.floats(allow_infinity=False)), st.floats(1e-9, 1e9))
+def test_no_row_has_long_features_or_depends_on_another(rows, width):
+    entries = Entry(name="a", usual=(0, width)), Entry(name="b"), Entry(name="c", values=(*"xyz",))
+    encoder = CodebookEncoder(Codebook(entries=entries, classes=("0", "1"), label="y"))
+    features = encoder(rows)
+    assert np.linalg.norm(features, axis=1).max() <= 1 + 1e-12
+    assert features[:, -1].tolist() == [CONSTANT] * 5
+    assert features[:1].tolist() == encoder(rows[:1]).tolist()
+
+
+@pytest.mark.parametrize("name", SHARES)
+def test_the_noise_has_the_stated_spread(name):
+    """Each limit is over six standard errors wide, as the noise is the system's and has no seed."""
+    classes, width, rho = {"counts": 4900, "moments": 2, "targets": 70}[name], 70, 0.05
+    patients = Patients(np.full((9, width), 0.1), np.ones(9, int), np.arange(9), classes)
+    exact = whole_sum(patients, name) / unit_and_bound(name, classes)[0]
+    first, second = (draw(patients, name, rho) for _ in range(2))
+    sensitivity = math.sqrt(1 - 1 / classes) if name == "targets" else 1
+    assert first.deviation == pytest.approx(sensitivity / math.sqrt(2 * rho))
+    assert first.rho == pytest.approx(rho)
+    assert first.rho <= rho
+    errors, again = ((d.values - exact).ravel() / d.deviation for d in (first, second))
+    assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.09)
+    assert stats.kstest(errors, "norm").pvalue > 1e-9
+    assert abs(np.corrcoef(errors, again)[0, 1]) < 0.09
+
+
+@pytest.mark.parametrize("epsilon", [0.01, 1, 3, 8, 50])
+def test_the_noise_is_enough_by_the_exact_curve_of_the_gaussian(epsilon):
+    """An independent check of OpenDP's account, by Balle and Wang's formula for δ."""
+
+    def delta(rho):
+        shift = math.sqrt(2 * rho)
+        below, above = (stats.norm.cdf(sign * shift / 2 - epsilon / shift) for sign in (1, -1))
+        return below - math.exp(epsilon) * above
+
+    assert delta(rho := noise.rho_for(epsilon)) <= noise.DELTA < delta(2 * rho)
+    assert noise.epsilon_of([rho / 4, rho / 4, rho / 2]) == epsilon
+
+
+@pytest.mark.parametrize("spent", [0, 0.4])
+def test_a_release_costs_what_its_budget_says(codebook, monkeypatch, spent):
+    """By the scales that OpenDP was really given, also after a summary that was drawn elsewhere."""
+    rows, costs, real = own_rows(codebook, cohort(50)), [spent * noise.rho_for(3)], noise.draw
+
+    def noted(patients, name, rho):
+        sensitivity = math.sqrt(1 / 2) if name == "targets" else 1
+        costs.append((sensitivity / (found := real(patients, name, rho)).deviation) ** 2 / 2)
+        return found
+
+    for module in ("noise", "summary"):
+        monkeypatch.setattr(f"memfhe.model.private.{module}.draw", noted)
+    budget = Budget.new(codebook, 3, costs[0]).released(rows.patients, rows.digest)
+    assert len(costs) == (3 if spent else 4)
+    assert sum(budget.costs) == pytest.approx(sum(costs), rel=1e-5)
+    assert budget.epsilon_spent == noise.epsilon_of(filter(None, costs)) == 3
+
+
+def test_a_patients_rows_count_as_one(codebook):
+    once = cohort(40)
+    thrice = replace(once.take(np.tile(np.arange(40), 3)), ids=np.tile(np.arange(40), 3))
+    found = own_rows(codebook, thrice)
+    assert found.notes == ["the 120 rows are of 40 patients, who count once"]
+    for name in SHARES:
+        assert squared_move(found.patients, own_rows(codebook, once).patients, name) < 1e-4
+
+
+def test_a_gap_is_never_filled_from_other_patients(codebook, folder):
+    data = cohort(30)
+    data.rows[0, 1] = ""
+    filled = read_dataset(write(folder / "gap.csv", data), ReadOptions(missing="fill"))
+    assert filled.rows[0, 1] > 100
+    assert own_rows(codebook, filled).patients.features[0, 3:6].tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize("epsilon", [0, -1, 1e-9, math.inf, math.nan])
+def test_an_impossible_epsilon_is_refused(epsilon):
+    with pytest.raises(InputError, match="ε must be"):
+        noise.rho_for(epsilon)
+
+
+def test_without_opendp_nothing_is_released(codebook, monkeypatch):
+    monkeypatch.setitem(sys.modules, "opendp", None)
+    with pytest.raises(SetupError, match="the 'private' extra"):
+        draw(own_rows(codebook, cohort(9)).patients, "counts", 1)

@@ -1,0 +1,99 @@
+"""The model's arithmetic, and `simulate --private` and `--audit`."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_breast_cancer
+
+from memfhe import read_dataset, simulate
+from memfhe.model.linear.sums import clear_sums
+from memfhe_party.simulation.audit import run_audit
+from memfhe_party.simulation.private_trial import Private, choose_private
+from tests.cli.conftest import files  # noqa: F401
+from tests.model.tables import patients
+from tests.private.cohorts import cohort, risks, write
+
+
+def trial(codebook, epsilon, shares, test):
+    private = Private(codebook, epsilon)
+    return private.run([private.rows_of(share, None) for share in shares], test)
+
+
+def ill(found):
+    return np.array([row["ill"] for row in found.probabilities])
+
+
+def test_without_noise_any_split_gives_the_pooled_ridge_regression(codebook):
+    data, test = cohort(3000), cohort(200, 1)
+    found = trial(
+        codebook, 5000, [data.take(data.labels == name) for name in codebook.classes], test
+    )
+    rows, asked = (Private(codebook, 1).rows_of(d, None).patients.features for d in (data, test))
+    ridge = rows.T @ rows + 0.15 * np.eye(rows.shape[1])
+    expected = 0.5 + asked @ np.linalg.solve(ridge, rows.T @ ((data.labels == "ill") - 0.5))
+    assert ill(found) == pytest.approx(expected.clip(0, 1), abs=0.02)
+
+
+def test_risks_stay_calibrated_whoever_votes(codebook):
+    shares, test = [cohort(size, size) for size in (3000, 6000, 9000)], cohort(2000, 1)
+    found = trial(codebook, 3, shares, test)
+    features = found.hiding.features(found.settings, found.rows)
+    for voters in ([0, 1, 2], [0, 1], [0], [0, 1, 2, 2]):  # the last as if one had joined
+        some = replace(found, sums=clear_sums(features, found.weights[voters].sum(axis=0)))
+        slope = np.polyfit(ill(some), risks(test), 1)[0]
+        assert ill(some).mean() == pytest.approx(risks(test).mean(), abs=0.04)
+        assert slope == pytest.approx(1, abs=0.15)
+
+
+def test_a_missing_value_counts_as_the_federations_usual_one(codebook):
+    data, test = cohort(6000), cohort(2, 1)
+    data.rows[:, 2] = (np.arange(6000) < 300).astype(float)
+    data.labels[:300] = "ill"
+    test.rows[:] = [[50, 100, 0.0, "east"], [50, 100, np.nan, "east"]]
+    healthy, unknown = ill(trial(codebook, 50, [data], test))
+    assert unknown - healthy == pytest.approx(0.03, abs=0.03)  # and not half of the effect, 0.3
+
+
+def test_the_price_of_privacy(folder, memfhe):
+    write(folder / "all.csv", cohort(2600), site=np.arange(2600) % 3)
+    options = ("all.csv", "--party-column", "site", "--codebook", "codebook.csv", "--private", 3)
+    found = memfhe("simulate", *options, "--encrypted", 4, "--json")
+    areas = [draw["auc"] for draw in found["draws"]]
+    assert (found["epsilon"], len({*areas}), found["agreement"]) == (3, 5, 1)
+    assert found["auc"] == pytest.approx(np.mean(areas))
+    assert found["auc"] == pytest.approx(found["exact_auc"], abs=0.03)
+    assert found["accuracy"] == np.median([draw["accuracy"] for draw in found["draws"]])
+    assert (len(found["party_accuracy"]), found["recognised"]) == (3, None)
+    assert "too few rows" not in memfhe.stderr
+
+
+@pytest.mark.usefixtures("files")
+def test_too_few_rows_are_a_warning(memfhe):
+    text = memfhe("simulate", "all.csv", "--parties", 2, "--private", 1, "--audit")
+    assert "too few rows for ε = 1" in memfhe.stderr
+    for words in (
+        "private federation, ε = 1",
+        "over 5 draws",
+        "private, at ε = 1",
+        "party 2 alone",
+    ):
+        assert words in text
+
+
+def test_the_audit_finds_patients_unless_there_is_noise():
+    """The same attack succeeds on sums with hardly any noise, so its failure means something."""
+    data = read_dataset(load_breast_cancer(as_frame=True).frame)
+    private = choose_private(data, None, 3)[0]
+    found, notes = run_audit(data, [140] * 2, private, 0)
+    assert (found.without_privacy > 0.9, found.with_privacy < 0.07, notes) == (True, True, [])
+    assert run_audit(data, [140], replace(private, epsilon=5000), 0)[0].with_privacy > 0.9
+
+
+def test_an_audit_without_opendp_says_what_it_lacks(monkeypatch):
+    monkeypatch.setitem(sys.modules, "opendp", None)
+    monkeypatch.setattr("memfhe_party.simulation.private_trial._USUAL_EPSILON", 2.5)  # not cached
+    found = simulate(patients(120), 2, audit=True, test=patients(40, 1))
+    assert (found.audit.with_privacy, found.audit.without_privacy > 0) == (None, True)
+    assert any("the 'private' extra" in note for note in found.notes)
