@@ -13,6 +13,7 @@ from memfhe.founding.folder import free_ports
 from tests.cli.conftest import files  # noqa: F401
 from tests.manual import tutorial
 from tests.manual.pages import blocks
+from tests.private.cohorts import cohort, write
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(600), pytest.mark.usefixtures("files")]
 
@@ -49,6 +50,15 @@ def test_the_page_on_data():
     refused, settled = blocks("docs/data.md", "sh", "Your own data")
     assert shell(refused.rstrip() + " || true") == blocks("docs/data.md", "text")[0]
     assert "4 rows, 3 features, 2 classes; the label is 'status'" in shell(settled)
+
+
+def test_the_page_on_private_federations():
+    Path("codebook.csv").write_text(*blocks("docs/private.md", "text"))
+    for seed, name in enumerate("abc"):
+        write(Path(f"{name}.csv"), cohort(400, seed), record=range(400))
+    printed = shell(*blocks("docs/private.md", "sh"))
+    assert (printed.count("has spent ε = 3\n"), "private, at ε = 3" in printed) == (3, True)
+    assert "no ids are given" not in printed
 
 
 def test_the_tutorial_and_the_pages_that_go_on_from_it(tmp_path):

@@ -170,6 +170,30 @@ def test_a_kit_that_is_restored_from_before_its_training_has_the_same_noise(
     assert (len(draws), Kit("a").budget) == (3, Kit("backup").budget)
 
 
+def test_a_budget_moves_to_a_new_kit_at_no_cost(founded, memfhe, draws):
+    memfhe("identity", "--kit=new", "--name=new", "--role=party", "--outbound")
+    shutil.copy("a/budget.json", "new")
+    memfhe("summarise", "a.csv", "--kit", "new")
+    memfhe("member", "add", "fed", "new/new.request.json", "--offline")
+    memfhe("member", "remove", "fed", "a", "--offline")
+    memfhe("join", "fed/federation.json", "--kit", "new")
+    assert patients_in_file() == pytest.approx(800, abs=90)
+    assert (accuracy("new") > 0.8, draws) == (True, [])
+
+
+def test_a_party_that_joined_without_a_summary_chooses_its_epsilon_later(founded, memfhe):
+    memfhe("identity", "--kit=c", "--name=c", "--role=party", "--outbound")
+    memfhe("member", "add", "fed", "c/c.request.json", "--offline")
+    assert "c sent no summary" in memfhe.stderr
+    memfhe("join", "fed/federation.json", "--kit", "c")
+    assert "no privacy budget" in memfhe("train", "c.csv", "--kit", "c", status=2)
+    assert "choose this party's ε" in memfhe("summarise", "c.csv", "--kit", "c", status=2)
+    memfhe("summarise", "c.csv", "--kit", "c", "--private", 2)
+    assert memfhe("train", "c.csv", "--kit", "c", "--json")["epsilon_spent"] == 2
+    memfhe("revise", "hide-rows", "fed", "--like", "c/c.request.json", "--offline")
+    assert patients_in_file() == pytest.approx(1200, abs=130)
+
+
 @pytest.mark.parametrize("damage", [None, "{}", '{"format": "memfhe-budget", "version": 1}'])
 def test_a_lost_budget_is_no_reason_to_train_exactly_or_anew(founded, memfhe, draws, damage):
     Path("a/budget.json").write_text(damage) if damage else Path("a/budget.json").unlink()

@@ -19,6 +19,7 @@ from memfhe.model.private import noise
 from memfhe.model.private.noise import SHARES, Patients, draw, unit_and_bound, whole_sum
 from memfhe.protocol.members.budget import Budget
 from memfhe.settings.codebook.record import Codebook, Entry
+from tests.harness import ROOT
 from tests.private.cohorts import cohort, write
 
 WILD = st.floats() | st.sampled_from([0, 1, -1, 0.6, 0.8, 2**-16, 1 - 2**-53])
@@ -104,6 +105,12 @@ def test_the_noise_is_enough_by_the_exact_curve_of_the_gaussian(epsilon):
 
     assert delta(rho := noise.rho_for(epsilon)) <= noise.DELTA < delta(2 * rho)
     assert noise.epsilon_of([rho / 4, rho / 4, rho / 2]) == epsilon
+
+
+@pytest.mark.parametrize("epsilon", [1, 3, 8])
+def test_the_manual_has_the_best_possible_attack(epsilon):
+    found = 100 * stats.norm.cdf(stats.norm.ppf(0.01) + math.sqrt(2 * noise.rho_for(epsilon)))
+    assert f"| {epsilon} | {found:.2g} % |" in (ROOT / "docs/private.md").read_text()
 
 
 @pytest.mark.parametrize("spent", [0, 0.4])

@@ -125,7 +125,7 @@ def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
                 await asyncio.sleep(0.01)
             return [jobs.status("triage", job).model_dump() for job in (done["id"], OPEN)]
 
-    later = dict.fromkeys(("probabilities", "filled", "model_version"))
+    later = dict.fromkeys(("probabilities", "filled", "model_version", "epsilon"))
     today = done | {"result": done["result"] | later | {"hidden": False, "mostly_filled_rows": []}}
     assert asyncio.run(restart()) == [today, today | {"id": OPEN}]
 

@@ -64,6 +64,8 @@ def run(arguments: Namespace) -> None:
         kit.pin(federation)
         lines += describe_federation(federation, {})
         lines.append(f"Pinned the federation with the fingerprint {federation.fingerprint}")
+    if budget:
+        lines.append("Keep this kit. A new one would draw new noise, which costs privacy again.")
     request, fingerprint = kit.path / REQUEST_FILE, fingerprint_of(kit.request)
     report(
         arguments,

@@ -54,6 +54,7 @@ def private_sites_from(
 ) -> PrivateSites | None:
     """A federation is private if that is asked for, or if any of its summaries is."""
     from memfhe.founding.private import PrivateSites, private_summary_in
+    from memfhe.summaries.summary import is_summary
 
     summaries = (*(r.private_summary for r in requests), *map(private_summary_in, arguments.like))
     if not (arguments.private or arguments.codebook or any(summaries)):
@@ -61,6 +62,9 @@ def private_sites_from(
     if refused := given(arguments, "--classes", "--unsure"):
         raise InputError(f"a private federation has its codebook's classes, and no {refused[0]}")
     note_unused(arguments, "in a private federation", *SCORING)
+    if all(map(is_summary, arguments.like)):
+        unused = (flag for flag in (*READING, "--group") if flag != "--label")
+        note_unused(arguments, "here, as no file of rows is read", *unused)
     options = read_options(arguments)
     return PrivateSites(
         arguments.like,

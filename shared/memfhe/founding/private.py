@@ -88,6 +88,7 @@ def founding_privately(
         misfits = [f"{name}: {note}" for name, rows in own.items() for note in rows.misfits]
         refuse_disagreements(misfits if sites.strict else [])
         advice += dict.fromkeys(note for rows in own.values() for note in rows.notes)
+        advice += note_no_summary(requests)
         samples = _distinct([*files.values()], besides=[*sent.values()])
         spent = max((summary.rho for summary in samples), default=0)
         if own:
@@ -152,6 +153,15 @@ def renewed(organiser: Organiser, paths: Sequence[Sample]) -> PrivateHiding:
         else:
             raise InputError(f"{path} is from no party of this federation")
     return with_summaries(organiser, requests, samples)
+
+
+def note_no_summary(requests: Sequence[JoinRequest]) -> list[str]:
+    return [
+        f"{request.name} sent no summary, and cannot train until it has chosen its ε with `memfhe "
+        "summarise --kit`; then give its new request to `memfhe revise hide-rows --like`"
+        for request in requests
+        if request.role == "party" and not request.private_summary
+    ]
 
 
 def _may_join(request: JoinRequest) -> bool:

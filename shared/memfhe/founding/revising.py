@@ -7,7 +7,7 @@ from typing import Any
 from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 from memfhe.founding.creating import settings_for
-from memfhe.founding.private import renewed, with_summaries
+from memfhe.founding.private import note_no_summary, renewed, with_summaries
 from memfhe.founding.sites import Sites
 from memfhe.model.linear.hiding import Hiding
 from memfhe.protocol.members.federation import JoinRequest, Quorum
@@ -82,7 +82,8 @@ def add_member(organiser: Organiser, request: JoinRequest, quorum: Quorum | None
     organiser.add(
         request, quorum, with_summaries(organiser, [request]) if party and private else None
     )
-    return _note_counts(organiser) if party else []
+    notes = note_no_summary([request]) if private else []
+    return notes + _note_counts(organiser) if party else []
 
 
 def remove_member(organiser: Organiser, name: str, quorum: Quorum | None) -> list[str]:

@@ -39,7 +39,7 @@ class Encoder(ABC):
         """Made-up rows like the federation's, which every member draws alike from `normals`."""
 
     def __call__(self, scaled: Floats) -> Floats:
-        """The features of scaled rows, of shape (n_samples, width)."""
+        """Of shape (n_samples, width). The rows are scaled, unless the encoder says otherwise."""
         if (pinned := self._unchecked) is not None:
             if len(pinned) != _PROBES or not np.abs(self.probe() - pinned).max() < _TOLERANCE:
                 raise SetupError(

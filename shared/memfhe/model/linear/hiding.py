@@ -27,7 +27,8 @@ EXPOSURE = (
     "a user who cheats, or any user who gets scores, can work out a party's weights, and those "
     "pick out most of a small party's patients from a list of candidates. So a party should answer "
     "only users whom it would trust with that: `memfhe policy --users A,B` chooses them, and "
-    "`--rows-per-day`, `--refuse scores` and `--quorum all` there hinder them"
+    "`--rows-per-day`, `--refuse scores` and `--quorum all` there hinder them. In a private "
+    "federation, founded with `--private`, that cannot be done"
 )
 
 

@@ -59,10 +59,10 @@ class Budget(Document):
             rho = noise.rho_for(self.epsilon) - sum(self.costs)
         elif spend is None:
             total = noise.epsilon_of([*self.costs, noise.rho_for(self.epsilon)])
-            own = int(self.epsilon) if self.epsilon.is_integer() else self.epsilon
+            usual = int(self.epsilon) if self.epsilon.is_integer() else self.epsilon
             raise InputError(
                 "these are not the rows and patients that this party's noise was drawn for, and "
-                f"new noise costs privacy: {option('spend', own)} would draw it, and "
+                f"new noise costs privacy: {option('spend', usual)} would draw it, and "
                 f"raise the party's total ε from {self.epsilon_spent:g} to {total:g}"
             )
         else:

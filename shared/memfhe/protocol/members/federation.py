@@ -187,7 +187,7 @@ class Federation(Document):
 
     @property
     def data_schema(self) -> Schema:
-        """For a party's own rows."""
+        """For labelled rows."""
         return self.private.codebook.data_schema if self.private else self.settings.data_schema
 
     def shape(self, rows: int, parties: int, release: Release = "labels") -> Shape:

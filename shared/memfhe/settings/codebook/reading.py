@@ -19,7 +19,7 @@ from memfhe.data.names import (
 )
 from memfhe.data.reader.columns import numbers
 from memfhe.data.reader.table import Table
-from memfhe.data.values import BOOLEANS, are_booleans
+from memfhe.data.values import BOOLEANS, are_booleans, is_number
 from memfhe.errors import DataError
 from memfhe.remedies import option
 from memfhe.settings import describing
@@ -109,7 +109,9 @@ def _check(line: Line) -> None:
     keys = Counter(label_key(code) for code, _ in line.values)
     if "" in keys or len(keys) < len(line.values):
         raise DataError(f"{place}: a value of {name!r} is empty, or is there twice")
-    if line.usual and not line.values and not 0 < line.usual[1] - line.usual[0] < np.inf:
+    if line.usual and not all(map(is_number, keys)):
+        raise DataError(f"{place}: {name!r} has both a range and values; it is one or the other")
+    if line.usual and not 0 < line.usual[1] - line.usual[0] < np.inf:
         raise DataError(f"{place}: the low of {name!r} must be below its high")
     if not (line.usual or line.values or line.ids or names_patients(name)):
         raise DataError(
@@ -123,9 +125,10 @@ def names_patients(name: str) -> bool:
 
 
 def _entry(line: Line) -> Entry:
-    """Yes and no become 1 and 0, so that a party may spell them in any way."""
+    """Yes and no become 1 and 0, so that a party may spell them in any way. Values beside a range
+    only say what some of its numbers mean."""
     keys = {label_key(code) for code, _ in line.values}
-    if not keys:
+    if line.usual and (line.usual, keys) != ((0, 1), {"0", "1"}):
         return Entry(name=line.name, usual=line.usual)
     truths = sorted(BOOLEANS[key] for key in keys) if are_booleans(keys, line.name) else []
     if keys == {"0", "1"} or truths == [0, 1]:

@@ -78,7 +78,7 @@ class Codebook(Record):
 
     @property
     def data_schema(self) -> Schema:
-        """For a party's own rows."""
+        """For labelled rows."""
         return replace(self.settings.data_schema, label=self.label, patients=self.id_column)
 
     def difference(self, other: "Codebook") -> str | None:
