@@ -54,8 +54,8 @@ class Table:
     def picked_out(self, *parties: Integers) -> float:
         """From the parties' summed weights, among all the table's rows."""
         fit = partial(weights_under, self.settings, self.hiding)
-        weights = np.vstack([fit(self.rows[own], self.labels[own]).values for own in parties])
-        suspicion = suspicion_from_weights(self.hiding, weights, self.rows)
+        weights = sum(fit(self.rows[own], self.labels[own]).values for own in parties)
+        suspicion = suspicion_from_weights(self.hiding, weights, self.rows, self.labels[parties[0]])
         return standing_out(suspicion, np.hstack(parties))
 
     def picked_out_by_votes(self, own: Integers) -> float:

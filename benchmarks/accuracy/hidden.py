@@ -1,4 +1,4 @@
-"""Hidden rows on ordinary tables: their accuracy, their probabilities, and each hospital's gain."""
+"""Hidden rows on ordinary tables: their accuracy, and their probabilities."""
 
 from collections.abc import Callable
 
@@ -24,11 +24,10 @@ from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset
 from memfhe.metrics.assessment import Assessment
 from memfhe.model.linear.hiding import Hiding
-from memfhe_cli.output import span
-from memfhe_party import simulate
 from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
+from memfhe_party.simulation.splits import split_rows
 
-ENCRYPTED_ROWS, REPEATS = 256, 5
+ENCRYPTED_ROWS, MANY = 256, 100
 
 
 def trials(fold: Fold, splits: dict[str, list[Integers]]) -> dict[str, HiddenTrial]:
@@ -59,13 +58,17 @@ def risks(fold: Fold, trial: HiddenTrial) -> dict[str, Floats]:
     return {name: np.array([score(truth, p) for score in scores]) for name, p in chances.items()}
 
 
+def splits(train: Dataset) -> dict[str, list[Integers]]:
+    return each_split(train) | {f"{MANY} parties": split_rows(train, MANY, "iid")}
+
+
 def tables(report: Report, data: dict[str, Dataset]) -> None:
     accuracy, risk, agreement = {}, {}, []
     for name, table in data.items():
-        found = [(fold, trials(fold, each_split(fold.train))) for fold in folds(table)]
+        found = [(fold, trials(fold, splits(fold.train))) for fold in folds(table)]
         accuracy[name] = mean([figures(*pair, both_accuracies) for pair in found])
         if len(table.class_counts()) == 2:
-            risk[name] = mean([risks(fold, splits["Even"]) for fold, splits in found])
+            risk[name] = mean([risks(fold, some["Even"]) for fold, some in found])
         trial = found[0][1]["Even"]
         agreement.append(
             [name, min(ENCRYPTED_ROWS, len(trial.rows)), trial.agreement(ENCRYPTED_ROWS)]
@@ -85,22 +88,8 @@ def cases(report: Report, heart: Dataset) -> None:
     write(report, "Case", found, "The last line is sensitivity / specificity.")
 
 
-def gains(report: Report, heart: Dataset) -> None:
-    lines: dict[str, list[object]] = {}
-    for hide in (False, True):
-        found = simulate(heart, np.asarray(heart.ids), repeats=REPEATS, hide_rows=hide)
-        for name, own in ((name, party.own) for name, party in found.parties.items() if party.own):
-            line = lines.setdefault(
-                name, [name, own.alone.distinct_rows, f"{own.alone.accuracy:.3f}"]
-            )
-            line.append(f"{own.gain.value:+.3f} ({span(own.gain.interval, '+')})")
-    header = ["Hospital", "Patients", "Accuracy alone", "Gain, shown rows", "Gain, hidden rows"]
-    report.table(header, lines.values())
-
-
 if __name__ == "__main__":
     report = Report()
     data = {path.stem: read_table(path) for path in sorted(report.data.glob("tables/*.csv"))}
     tables(report, data)
     cases(report, data["heart4"])
-    gains(report, data["heart4"])

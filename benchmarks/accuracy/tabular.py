@@ -36,7 +36,7 @@ class Fold:
         self.settings = choose_settings(self.summary(class_statistics=True), fills=True)
 
     def summary(self, *, class_statistics: bool) -> Summary:
-        summary = Summary.of(self.train, class_statistics=class_statistics)
+        summary = Summary.of(self.train, class_statistics=class_statistics, noise=None)
         return summary.with_classes(self.test.class_counts())
 
     def federation(self, shares: list[Integers], settings: Settings | None = None) -> Assessment:

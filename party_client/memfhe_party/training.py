@@ -66,7 +66,7 @@ def fit_model(
 
 def weights_under(settings: Settings, hiding: Hiding, scaled: Floats, labels: Integers) -> Weights:
     counts, classes = hiding.population.counts, len(settings.classes)
-    return fit_weights(hiding.encoder, counts, scaled, labels, classes)
+    return fit_weights(hiding.encoder, counts, scaled, labels, classes, hiding.ridge)
 
 
 def training_rows(settings: Settings, rows: object, privacy: Privacy | None) -> Floats:

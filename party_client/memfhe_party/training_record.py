@@ -1,13 +1,12 @@
 """What a kit remembers of its training rows, to notice them again, or that there are many more."""
 
 import base64
-import zlib
 from contextlib import suppress
 
 import numpy as np
 
 from memfhe.arrays import Array, Integers
-from memfhe.data.coding import code_rows
+from memfhe.data.coding import code_rows, row_checksums
 from memfhe.data.names import label_key
 from memfhe.errors import FormatError
 from memfhe.formats import Document
@@ -34,7 +33,7 @@ class TrainingRecord(Document):
 
 
 def record_training(kit: Kit, coded: Array, indices: Integers) -> None:
-    hiding, checksums = kit.federation.hiding, base64.b64encode(_checksums(coded).data).decode()
+    hiding, checksums = kit.federation.hiding, base64.b64encode(row_checksums(coded).data).decode()
     TrainingRecord(
         checksums=checksums,
         encoder=hiding and hiding.encoder.digest,
@@ -57,7 +56,7 @@ def note_trained_on(kit: Kit, rows: Array) -> list[str]:
     if (record := TrainingRecord.of_kit(kit)) is None:
         return []
     known = np.frombuffer(base64.b64decode(record.checksums), "<u4")
-    seen = np.isin(_checksums(code_rows(rows, kit.federation.settings.data_schema)[0]), known)
+    seen = np.isin(row_checksums(code_rows(rows, kit.federation.settings.data_schema)[0]), known)
     if seen.mean() < _OFTEN:
         return []
     return [
@@ -103,15 +102,8 @@ def _summarised_counts(kit: Kit) -> dict[str, int]:
     """From the summary that the party sent with its request, until it has first trained."""
     with suppress(OSError, FormatError):
         summary = JoinRequest.load(kit.request_to_send).summary
-        if summary and summary.class_statistics and not kit.training_file.exists():
-            counts = {label_key(c.name): c.count for c in summary.class_statistics.classes}
+        if summary and not kit.training_file.exists():
+            counts = {name: round(count) for name, count in summary.class_counts().items()}
             classes = kit.federation.settings.classes
             return {name: counts[label_key(name)] for name in classes if label_key(name) in counts}
     return {}
-
-
-def _checksums(coded: Array) -> Array:
-    """In single precision, and with one form of 0 and of NaN, so that any format gives the same."""
-    with np.errstate(over="ignore"):
-        rows = (np.nan_to_num(row.astype("<f4") + 0, nan=np.inf) for row in coded)
-        return np.array([zlib.crc32(row.data) for row in rows], "<u4")

@@ -13,6 +13,7 @@ __all__ = [
     "Client",
     "FederatedClassifier",
     "Party",
+    "adapt",
     "create_federation",
     "draft_codebook",
     "read_dataset",
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from memfhe.data import read_dataset
     from memfhe.founding import create_federation, draft_codebook
     from memfhe_party import Party, simulate
-    from memfhe_user import AsyncClient, Client, FederatedClassifier
+    from memfhe_user import AsyncClient, Client, FederatedClassifier, adapt
 else:
 
     def __getattr__(name: str) -> object:

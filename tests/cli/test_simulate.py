@@ -46,7 +46,10 @@ def test_each_real_site_sees_what_it_gains(files, memfhe):
         np.mean([figures["federation"] for figures in found["per_class"].values()])
     )
     assert 0 < village["gain_interval"][0] < village["gain"] < village["gain_interval"][1]
-    assert "the interval spans zero" in memfhe(*command, "--test", "later.csv")
+    assert "the interval spans zero" in found["own_rows"]["Town"]["verdict"]
+    assert village["adapted_brier"] < village["regression_brier"] - village["brier_gain"] * 0.999
+    assert (village["brier_verdict"], found["sites_gaining"]) == ("a gain", 1)
+    assert memfhe(*command, "--test", "later.csv").startswith("2 of 2 sites gain on their own")
     assert "names 2 parties" in memfhe(*command, "--parties", 3, status=2)
 
 

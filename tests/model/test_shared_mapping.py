@@ -70,7 +70,7 @@ def test_no_row_has_longer_features_than_the_overflow_check_assumes(founded):
     assert 1.2 < lengths.max() < LONGEST_FEATURES
 
 
-def test_the_weights_solve_the_least_squares_that_they_stand_for():
+def test_without_a_ridge_the_weights_solve_the_least_squares_that_they_stand_for():
     mapping, random = SharedMapping(POPULATION, 40), np.random.default_rng(0)
     rows, labels = random.normal(size=(50, 3)), np.array([0] * 45 + [2] * 5)
     counts = np.array([90, 10, 40])
@@ -79,9 +79,32 @@ def test_the_weights_solve_the_least_squares_that_they_stand_for():
     values, vectors = np.linalg.eigh(0.3 * 140 * mapping.moments + 1.2 * np.eye(40))
     design = np.vstack([mapping(rows) * root, (vectors * np.sqrt(values)).T])
     targets = np.vstack([np.eye(3)[labels] * v / root, np.zeros((40, 3))])
-    found = fit_weights(mapping, POPULATION.counts, rows, labels, 3).values
+    found = fit_weights(mapping, POPULATION.counts, rows, labels, 3, None).values
     assert_allclose(found, 1024 * np.linalg.lstsq(design, targets, rcond=None)[0].T, atol=0.501)
     assert not found[1].any()
+
+
+def test_no_row_damps_its_own_term_by_more_than_one_row_would():
+    """Each row's term is solved for by itself, with its own weight in the matrix brought down."""
+    mapping, random = SharedMapping(POPULATION, 40), np.random.default_rng(0)
+    rows, labels, counts = (
+        random.normal(size=(12, 3)),
+        np.arange(12) % 2 * 2,
+        np.array([90, 10, 40]),
+    )
+    features, v = mapping(rows), counts**-0.3 * 140 / np.sum(counts**0.7)
+    many = (v * (counts + 8) / (6 + 8))[labels]
+    matrix = min(0.1 + 2 * (1 - many.sum() / 140), 0.3) * 140 * mapping.moments + 2 * np.eye(40)
+    matrix += features.T * many @ features
+    expected = np.zeros((3, 40))
+    for row, label, weight in zip(features, labels, many, strict=True):
+        as_one = matrix - (weight - v[label]) * np.outer(row, row)
+        expected[label] += v[label] * np.linalg.solve(as_one, row)
+    leverage = many * np.diag(features @ np.linalg.solve(matrix, features.T))
+    expected *= 1024 * (np.average(1 - leverage, weights=many) + 0.3) / 1.3
+    assert_allclose(
+        fit_weights(mapping, POPULATION.counts, rows, labels, 3, 2.0).values, expected, atol=0.501
+    )
 
 
 def test_parties_that_each_know_one_class_do_well_together(founded):

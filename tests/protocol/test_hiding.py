@@ -59,7 +59,7 @@ def test_a_revision_needs_consent_keeps_models_and_cannot_be_undone(memfhe):
     assert "shows every member each class's row count" in memfhe.stderr
     party.receive(latest())
     assert (party.federation, latest().settings) == (before, before.settings)
-    assert [json.loads(f.to_json())["version"] for f in (before, latest())] == [2, 3]
+    assert [json.loads(f.to_json())["version"] for f in (before, latest())] == [2, 6]
     with pytest.raises(ForbiddenError, match="has no hidden rows"):
         check(party)
     party.join(latest())

@@ -117,7 +117,7 @@ assert "sklearn" not in sys.modules"""
     homes = {"read_dataset": memfhe.data}
     homes |= dict.fromkeys(("create_federation", "draft_codebook"), memfhe.founding)
     homes |= dict.fromkeys(("Party", "simulate"), memfhe_party)
-    homes |= dict.fromkeys(("AsyncClient", "Client", "FederatedClassifier"), memfhe_user)
+    homes |= dict.fromkeys(("AsyncClient", "Client", "FederatedClassifier", "adapt"), memfhe_user)
     assert {*memfhe.__all__} == homes.keys() <= {*dir(memfhe)}
     assert all(getattr(memfhe, name) is getattr(home, name) for name, home in homes.items())
     assert not hasattr(memfhe, "Keyring")

@@ -126,7 +126,11 @@ def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
             return [jobs.status("triage", job).model_dump() for job in (done["id"], OPEN)]
 
     later = dict.fromkeys(("probabilities", "filled", "model_version", "epsilon"))
-    today = done | {"result": done["result"] | later | {"hidden": False, "mostly_filled_rows": []}}
+    today = done | {
+        "result": done["result"]
+        | later
+        | {"hidden": False, "adapted": False, "mostly_filled_rows": []}
+    }
     assert asyncio.run(restart()) == [today, today | {"id": OPEN}]
 
 

@@ -12,6 +12,7 @@ import pytest
 
 from memfhe.agreement.rows import read_rows
 from memfhe.errors import ConflictError, ForbiddenError, MemfheError
+from memfhe.model.linear.hiding import by_name
 from memfhe.model.linear.sums import clear_sums
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.federation import Federation, JoinRequest
@@ -71,7 +72,7 @@ def test_the_stored_weights_give_the_risks_that_the_release_decrypted():
     models = [StoredModel.read(Kit(kit).model_file) for kit in ("a", "risk/b")]
     weights = sum(weights_for(federation, model) for model in models)
     sums = clear_sums(hiding.features(settings, read_rows(settings, ROWS)[0]), weights)
-    assert_released_risks(hiding.probabilities(settings, sums, [0, 1]), 1e-3)
+    assert_released_risks(by_name(settings, hiding.chances(sums, [0, 1]), [0, 1]), 1e-3)
 
 
 def test_training_again_under_the_remembered_options_gives_the_same_weights(memfhe):

@@ -1,3 +1,4 @@
+from .adapting import adapt as adapt
 from .client import AsyncClient as AsyncClient
 from .estimator import FederatedClassifier as FederatedClassifier
 from .keyring import Keyring as Keyring

@@ -103,7 +103,8 @@ class BatchAnswers:
     def doubts(self) -> int:
         return sum(len(rows) * len(names) for rows, names in self.doubtful())
 
-    def prediction(self) -> Prediction:
+    def prediction(self, adapted: str = "") -> Prediction:
+        """`adapted` is the digest of what the kit has blended in."""
         costs = [_cut(answer.prediction, slice(0)) for answer in self._answers]
         parties, outdated, left = self._parties(), Counter[str](), Counter[str]()
         pieces, counted = [], set[str]()
@@ -122,9 +123,11 @@ class BatchAnswers:
             for name, count in counts.items()
         ]
         models = json.dumps([(name, self._models.get(name)) for name in sorted(counted)])
-        version = hashlib.sha256(models.encode()).hexdigest()[:16]
+        version = hashlib.sha256((models + adapted).encode()).hexdigest()[:16]
         found = combine([*pieces, *costs])
-        return replace(found, notes=[*found.notes, *notes], model_version=version)
+        return replace(
+            found, notes=[*found.notes, *notes], model_version=version, adapted=bool(adapted)
+        )
 
     def _doubted(self, answer: Answer) -> set[str]:
         changed = self._parties() ^ {*answer.prediction.parties}

@@ -56,7 +56,7 @@ class Batch:
         """`rows` are coded, as `read_rows` gives them."""
         self._connection, self._rows, self._options = connection, rows, options
         self._federation = connection.kit.federation  # as the latest pass found it
-        self._setup = QuerySetup.of(options, self._federation)
+        self._setup = QuerySetup.of(options, self._federation, connection.kit)
         path = options.journal
         self._journal = None if path is None else Journal(Path(path), rows, self._setup)
         # `predict` deletes the kit's own once its output is safe, so those hold a lone query too.
@@ -70,14 +70,18 @@ class Batch:
         """With the caller's notes before its own. `filled` are the cells that a reader filled."""
 
         def so_far() -> Prediction:
-            found, federation = self._answers.prediction(), self._setup.federation
+            found, federation = (
+                self._answers.prediction(self._setup.adapted),
+                self._setup.federation,
+            )
             settings, epsilon = federation.settings, federation.epsilon(self._answers.epsilons)
             cautions = note_codes(settings, self._rows, self._answers.missing_codes)
             cautions += note_changed_models(self._connection.kit, self._options, found)
             if federation.private and (doubt := federation.private.doubt):
                 cautions.append(Caution(doubt))
             found = with_gaps(found, settings, self._rows, filled)
-            return replace(found, notes=[*notes, *found.notes, *cautions], epsilon=epsilon)
+            told = [*notes, *self._setup.notes, *found.notes, *cautions]
+            return replace(found, notes=told, epsilon=epsilon)
 
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():
             self._answers.add(answer)
@@ -155,7 +159,9 @@ class Batch:
         federation = self._federation = self._connection.kit.federation
         if hides(self._options, federation) != earlier.hidden:
             raise InputError(NOW_HIDES)
-        setup = QuerySetup.of(self._options, federation)
+        setup = QuerySetup.of(self._options, federation, self._connection.kit)
+        if setup.adapted != earlier.adapted:
+            raise InputError("the kit was adapted anew during the batch; run it again")
         altered = altered_since(federation.settings, earlier.federation.settings)
         if altered or setup.rule != earlier.rule:
             raise InputError("the federation's settings changed during the batch; run it again")

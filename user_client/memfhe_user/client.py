@@ -61,7 +61,7 @@ class AsyncClient:
         if needs_hiding(chosen := BatchOptions(**options)):  # which a revision may have brought
             await self._connection.federation()
         known = self._connection.kit.federation
-        QuerySetup.of(chosen, known)  # so that a mistake is found before anything is sent
+        QuerySetup.of(chosen, known, self._connection.kit)  # finds a mistake before rows are read
         coded, notes = await asyncio.to_thread(read_rows, known.settings, rows)
         latest = (await self._connection.federation()).settings
         if latest.digest != known.settings.digest:

@@ -132,7 +132,10 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         return np.array(typed, object if str in map(type, typed) else None)
 
     def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
-        """It asks for no more than it needs, so a party that refuses scores votes on labels."""
+        """It asks for no more than it needs, so a party that refuses scores votes on labels. Those
+        that go by probabilities are exact only with scores."""
+        if (kit := Kit(self.kit, "user")).federation.release == "scores" and not self.show_rows:
+            least = "scores" if self.threshold or (self.adapt and kit.adaptation) else least
         comparable = HIDING_CIRCUIT.rows_per_query(self._federation.shape(1, 1))
         with Client(self.kit, passphrase=os.environ.get("MEMFHE_PASSPHRASE")) as client:
             found = client.predict(

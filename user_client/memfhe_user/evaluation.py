@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from memfhe.data import Dataset
+from memfhe.data.coding import code_rows
 from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
@@ -14,6 +15,8 @@ from memfhe_user.chosen_favours import CHANGED, favour_by_class, remember_favour
 from memfhe_user.options import QueryOptions
 from memfhe_user.prediction import Prediction
 from memfhe_user.thresholds import Threshold, find_threshold
+
+_OFTEN = 0.05
 
 
 def evaluate(
@@ -32,6 +35,13 @@ def evaluate(
     else:
         found = _search(predict, kit.federation, options, data, *sensitivity)
     notes = [note for note in found.prediction.notes if not note.startswith(CHANGED)]
+    if found.prediction.adapted and (adaptation := kit.adaptation):
+        seen = adaptation.has_seen(code_rows(data, kit.federation.settings.data_schema)[0])
+        if seen.mean() >= _OFTEN:
+            notes.append(
+                f"the kit was adapted to {seen.sum()} of these {len(seen)} rows, so these figures "
+                "are too good; evaluate on rows that were set aside"
+            )
     try:
         if found.favour:
             remember_favour(kit, found.favour, found.prediction.model_version or "")
@@ -52,6 +62,8 @@ def _search(
     favour, seek = favour_by_class(options, federation.settings), option("sensitivity")
     if options.show_rows:
         raise InputError(f"{seek} does not go with {option('show_rows', True)}")
+    if options.threshold:
+        raise InputError(f"{seek} does not go with {option('threshold')}")
     if (name := federation.settings.class_named(name)) in favour:
         raise InputError(f"{seek} finds the favour for {name!r}, so give it none")
     if not len(members := np.flatnonzero(data.required_labels() == name)):

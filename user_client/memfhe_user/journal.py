@@ -100,7 +100,9 @@ class Journal:
 def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Path:
     """Where a kit keeps a file's answers under these options. Unless to `resume`, none is there."""
     parties, favour = sorted(options.parties or ()), sorted((options.favour or {}).items())
-    asked = json.dumps([parties, favour, options.quorum, options.show_rows, options.release])
+    first = [parties, favour, options.quorum, options.show_rows, options.release]
+    later = [sorted((options.threshold or {}).items()), options.adapt]
+    asked = json.dumps([*first, *later] if later != [[], True] else first)
     file, terms = (
         hashlib.sha256(part).hexdigest()[:16] for part in (bytes(data.resolve()), asked.encode())
     )

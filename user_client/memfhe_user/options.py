@@ -34,6 +34,8 @@ class CommonOptions:
     favour: Amounts = _option(None, "add to a class's sum, which makes that label likelier", 2)
     show_rows: bool = _option(False, "send rows in the clear, though they can be hidden", 2)
     hide_rows: bool = _option(False, "fail, and send nothing, if rows cannot be hidden", 2)
+    threshold: Amounts = _option(None, "give a class as the label from this probability on", 3)
+    adapt: bool = _option(True, "blend in the kit's own model and prevalence, if it has them", 3)
 
 
 @dataclass(kw_only=True)
@@ -82,5 +84,7 @@ def read_amounts(entries: Sequence[str]) -> dict[str, float]:
     except ValueError:
         favour = {}
     if len(favour) < len(entries):
-        raise InputError("a favour is of the form CLASS=AMOUNT, with a number, once for each class")
+        raise InputError(
+            "a favour or threshold is of the form CLASS=AMOUNT, with a number, once for each class"
+        )
     return favour

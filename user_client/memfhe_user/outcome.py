@@ -4,13 +4,12 @@ import base64
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from memfhe.arrays import Integers
-from memfhe.crypto.summed.parameters import UNITS
 from memfhe.errors import MemfheError, QuorumError
 from memfhe.formats import printable
 from memfhe.model.linear.hiding import Scores, by_name
 from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
 from memfhe_user.query_setup import QuerySetup
+from memfhe_user.questions import Decrypted
 from memfhe_user.retries import QueryFailed, Undecryptable
 
 T = TypeVar("T")
@@ -58,13 +57,14 @@ def held_classes(status: QueryStatus, setup: QuerySetup) -> list[int]:
 
 
 def scores_by_class(
-    sums: Integers | None, held: list[int], setup: QuerySetup
+    found: Decrypted, held: list[int], setup: QuerySetup
 ) -> tuple[Scores | None, Scores | None]:
     """Each row's probabilities, and the sums of the classes that could win."""
     settings, hiding = setup.federation.settings, setup.federation.hiding
-    if sums is None or hiding is None:
+    if found.sums is None or found.probabilities is None or hiding is None:
         return None, None
-    return hiding.probabilities(settings, sums, held), by_name(settings, sums / UNITS, held)
+    probabilities = by_name(settings, found.probabilities, hiding.answers(settings, held))
+    return probabilities, by_name(settings, found.sums, held)
 
 
 def unavailable_classes(status: QueryStatus, setup: QuerySetup) -> tuple[list[str], list[str]]:

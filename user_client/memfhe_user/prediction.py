@@ -72,6 +72,7 @@ class Prediction:
     filled: list[list[str]] | None = None  # the features that each row lacked
     mostly_filled_rows: list[int] | None = None
     model_version: str | None = None  # changes with the counted parties, and with their models
+    adapted: bool | None = None  # whether the kit's own model and prevalence are blended in
     epsilon: float | None = None  # a private federation's: the most that any party has spent
 
     @property
@@ -102,14 +103,8 @@ class Prediction:
         return frame if index is None else frame.set_axis(index)
 
     def __repr__(self) -> str:
-        doubts = (
-            "epsilon",
-            "missing",
-            "incomplete_rows",
-            "unavailable_classes",
-            "unfinished_rows",
-            "notes",
-        )
+        doubts = ["adapted", "epsilon", "missing", "incomplete_rows", "unavailable_classes"]
+        doubts += ["unfinished_rows", "notes"]
         shown = ["labels", "parties", "circuit", "hidden"]
         shown += (name for name in doubts if getattr(self, name))
         brief = reprlib.Repr()

@@ -79,7 +79,8 @@ class Query:
         status = await self._outcome(f"POST {self._path}/close" if self.failures else None)
         if status.state == "masked" and isinstance(question, Hidden):
             with self._stage("encrypt"):
-                digits = await asyncio.to_thread(outcome.opened, status, question.digits)
+                answer = partial(question.digits, voters=len(status.counted))
+                digits = await asyncio.to_thread(outcome.opened, status, answer)
             self._bytes["digits"] = len(digits)
             status = await self._outcome(f"PUT {self._path}/digits", digits)
         return self._prediction(question, status)
@@ -105,7 +106,7 @@ class Query:
         if left_out and (setup.hidden or not unavailable):  # or else the warning tells of it
             what = "labels and risks" if setup.hidden else "labels"
             notes.append(f"without {listing(left_out)}, the {what} are not the whole federation's")
-        probabilities, sums = outcome.scores_by_class(found.sums, held, setup)
+        probabilities, sums = outcome.scores_by_class(found, held, setup)
         return Prediction(
             [setup.federation.settings.classes[label] for label in found.labels],
             status.counted,

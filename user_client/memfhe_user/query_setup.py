@@ -1,7 +1,7 @@
 """A query's options as they are met under one revision of the federation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Self, get_args
 
@@ -15,8 +15,10 @@ from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
+from memfhe_user.deciding import Decision, decide
 from memfhe_user.options import Amounts, QueryOptions
 
 
@@ -30,10 +32,12 @@ class QuerySetup:
     release: Release
     offsets: Integers  # what the favour adds to each class's sum
     circuit: Circuit = HIDING_CIRCUIT  # for shown rows, the batch chooses another
+    decision: Decision | None = None  # if the labels go by probabilities, and not by the sums
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, options: QueryOptions, federation: Federation) -> Self:
-        """An error if the options cannot be met."""
+    def of(cls, options: QueryOptions, federation: Federation, kit: Kit | None = None) -> Self:
+        """An error if the options cannot be met. `kit` may have been adapted."""
         if options.circuit not in (names := ("auto", *CIRCUITS)):
             raise InputError(f"the circuit must be {', '.join(names[:-1])} or {names[-1]}")
         if options.release not in (None, *get_args(Release)):
@@ -49,7 +53,18 @@ class QuerySetup:
                 f"a quorum of {quorum} is not possible: the federation's least is "
                 f"{federation.quorum}, and {len(asked)} parties are asked"
             )
-        return cls(federation, options, asked, quorum, hidden, release or "labels", offsets)
+        if not isinstance(options.adapt, bool | np.bool_):
+            raise InputError("adapt must be True or False")
+        setup = cls(federation, options, asked, quorum, hidden, release or "labels", offsets)
+        adaptation = kit.adaptation if kit and options.adapt else None
+        decision, notes = decide(federation, release, options, offsets / UNITS, adaptation)
+        return replace(setup, decision=decision, notes=notes)
+
+    @property
+    def adapted(self) -> str:
+        """The digest of what is blended into the answers, or ""."""
+        adaptation = self.decision and self.decision.adaptation
+        return adaptation.digest if adaptation else ""
 
     def shape(self, rows: int) -> Shape:
         return self.federation.shape(rows, len(self.parties), self.release)
@@ -60,7 +75,8 @@ class QuerySetup:
         if not (self.hidden and (hiding := self.federation.hiding)):
             return []
         offsets = np.trim_zeros(self.offsets, "b")  # classes may be added
-        return [hiding.encoder.digest, self.release, offsets.tolist()]
+        decided = [self.adapted, self.decision.threshold] if self.decision else []
+        return [hiding.encoder.digest, self.release, offsets.tolist(), *decided]
 
 
 def needs_hiding(options: QueryOptions) -> str | None:
@@ -69,6 +85,7 @@ def needs_hiding(options: QueryOptions) -> str | None:
         option("hide_rows", True): options.hide_rows,
         f"the {HIDING_CIRCUIT.name} circuit": options.circuit == HIDING_CIRCUIT.name,
         option("favour"): options.favour,
+        option("threshold"): options.threshold,
         option("release", "scores"): options.release == "scores",
     }
     return next((words for words, value in given.items() if value), None)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from memfhe.arrays import Array, Integers
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.packed.keys import SecretKey as PackedKey
+from memfhe.crypto.summed.parameters import UNITS
 from memfhe.crypto.votes import winning_classes
 from memfhe.protocol.messages.blocks import BlockHeader, HiddenHeader, narrowest_type
 from memfhe.protocol.messages.bodies import VoteRequest
@@ -19,7 +20,8 @@ from memfhe_user.query_setup import QuerySetup
 @dataclass(frozen=True)
 class Decrypted:
     labels: Integers
-    sums: Integers | None = None  # if scores are released; without any favour
+    sums: Floats | None = None  # if scores are released; without any favour
+    probabilities: Floats | None = None  # likewise
 
 
 class Shown:
@@ -55,7 +57,7 @@ class Shown:
 
 
 class Hidden:
-    """It keeps no row, so whoever holds one has nothing to show."""
+    """It keeps no row, but only what an adapted kit makes of each, and so has none to show."""
 
     route = "hidden"
 
@@ -66,7 +68,9 @@ class Hidden:
         assert hiding is not None
         assert isinstance(key, PackedKey)
         self.key, self.shape, self._steps = key, setup.shape(len(rows)), protocol
-        self._offsets = setup.offsets
+        self._offsets, self._hiding, self._decision = setup.offsets, hiding, setup.decision
+        self._own = setup.decision.own(rows) if setup.decision else None
+        self._parties = setup.federation.parties
         header = HiddenHeader(
             key_id=key.public.id,
             settings=settings.digest,
@@ -80,14 +84,22 @@ class Hidden:
         self.body = header.pack(protocol.encrypt_rows(key, self.shape, features))
         self.size, self.digest = len(self.body), hashlib.sha256(self.body).hexdigest()
 
-    def digits(self, reply: bytes) -> bytes:
-        return self._steps.encrypt_digits(self.key, self.shape, reply, self._offsets)
+    def digits(self, reply: bytes, voters: int) -> bytes:
+        offsets = self._offsets
+        if self._decision:
+            offsets = self._decision.offsets(self._own, min(voters / len(self._parties), 1))
+        return self._steps.encrypt_digits(self.key, self.shape, reply, offsets)
 
     def decrypt(self, result: bytes, held: Collection[int]) -> Decrypted:
         if self.shape.release == "labels":
             return Decrypted(self._steps.decrypt_labels(self.key, self.shape, result))
         sums = self._steps.decrypt_sums(self.key, self.shape, result)
-        return Decrypted(winning_classes(sums + self._offsets, held), sums)
+        if (decision := self._decision) is None:
+            labels = winning_classes(sums + self._offsets, held)
+            return Decrypted(labels, sums / UNITS, self._hiding.chances(sums, held))
+        chances = decision.probabilities(sums, held, self._own)
+        shown = chances if decision.adaptation else sums / UNITS  # which a favour is added to
+        return Decrypted(decision.labels(chances, held), shown, chances)
 
 
 Question = Shown | Hidden

@@ -15,6 +15,7 @@ COMMANDS = {
     "train": "train a party's model",
     "evaluate": "score a party's model, or the whole federation, on labelled rows",
     "predict": "classify rows under encryption",
+    "adapt": "blend your own patients' model and prevalence into a user's answers",
     "policy": "show or change whom a party answers, and how much",
     "usage": "sum the rows that a party has scored, by user",
     "keygen": "make or replace a user's keys",

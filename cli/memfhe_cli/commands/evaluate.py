@@ -11,7 +11,8 @@ from memfhe_cli.options.reading import add_forgetting, add_reading, own_reading,
 from memfhe_cli.options.values import class_share
 from memfhe_cli.output import note, report
 
-_ONLY_A_USERS = ("--hide-rows", "--favour", "--release", "--sensitivity", "--beside", "--plot")
+_ONLY_A_USERS = ["--hide-rows", "--favour", "--threshold", "--release", "--sensitivity"]
+_ONLY_A_USERS += ["--beside", "--plot"]
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -70,10 +71,13 @@ def _together(arguments: Namespace) -> None:
             raise InputError(f"{party.path} belongs to another federation")
         beside = party.name, memfhe.Party(party.path).predict(data.rows)
         note(*(notes := note_trained_on(party, data.rows)))
+    options, settings, truth = options_from(arguments), federation.settings, data.required_labels()
     with asking(arguments) as predict:
-        found = evaluate(predict, kit, options_from(arguments), data, arguments.sensitivity)
-    tell_of(found.prediction)
-    fields, lines = evaluation.together(data, found, federation.settings, beside)
-    report(arguments, fields | {"notes": [*found.prediction.notes, *notes]}, *lines)
-    if arguments.plot and (probabilities := found.prediction.probabilities):
-        plot.plot_risk(arguments.plot, data.required_labels(), probabilities)
+        found = evaluate(predict, kit, options, data, arguments.sensitivity)
+    tell_of(prediction := found.prediction)
+    threshold = {settings.class_named(n): least for n, least in (options.threshold or {}).items()}
+    fields, lines = evaluation.together(data, found, settings, beside, threshold)
+    report(arguments, fields | {"notes": [*prediction.notes, *notes]}, *lines)
+    if arguments.plot and prediction.probabilities:
+        focus = evaluation.class_in_focus(found, threshold, truth)
+        plot.plot_risk(arguments.plot, truth, prediction, settings.glossary, focus, threshold)

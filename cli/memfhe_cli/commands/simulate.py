@@ -50,6 +50,7 @@ def run(arguments: Namespace) -> None:
     from memfhe.settings.codebook.reading import read_codebook
     from memfhe_cli.output import simulation as shown
     from memfhe_cli.output.plot import check_can_plot, plot_gain
+    from memfhe_cli.output.sites import as_json
     from memfhe_party import simulate
 
     if arguments.plot:
@@ -93,7 +94,7 @@ def run(arguments: Namespace) -> None:
     note(*found.notes)
     report(arguments, shown.as_json(found), *shown.as_text(found))
     if arguments.plot:
-        plot_gain(arguments.plot, shown.bars(found), shown.per_class(found))
+        plot_gain(arguments.plot, shown.bars(found), shown.per_class(found), as_json(found))
 
 
 def _fills(arguments: Namespace) -> bool:

@@ -15,7 +15,10 @@ from memfhe_cli.output import note
 from memfhe_cli.output.flags import as_flags
 from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
 
-ASKING = (*(as_flags({f.name: None}) for f in fields(QueryOptions)), "--deadline", "--timeout")
+_FLAGS = {
+    f.name: as_flags({f.name: False if f.default is True else None}) for f in fields(QueryOptions)
+}
+ASKING = (*_FLAGS.values(), "--deadline", "--timeout")
 
 _KINDS: dict[object, dict[str, Any]] = {
     bool: {"action": "store_true"},
@@ -35,8 +38,10 @@ def add_asking(parser: ArgumentParser) -> None:
 def add_query_options(add: Callable[..., object], *names: str) -> None:
     for option in (option for option in fields(QueryOptions) if option.name in names):
         kind = _KINDS.get(option.type) or {"choices": _choices(option.type)}
-        words = option.metadata["help"] + "; repeatable" * (option.type == Amounts)
-        add(as_flags({option.name: None}), default=option.default, help=words, **kind)
+        words = option.metadata["help"] + "; repeatable" * (option.name == "favour")
+        if option.default is True:
+            kind, words = {"action": "store_false", "dest": option.name}, f"do not {words}"
+        add(_FLAGS[option.name], default=option.default, help=words, **kind)
 
 
 def _choices(kind: object) -> list[str]:
@@ -82,5 +87,7 @@ def tell_of(prediction: memfhe_user.Prediction) -> None:
     if prediction.warning:
         logging.getLogger("memfhe_user").warning("warning: %s", prediction.warning)
     note(f"the rows were {'hidden from' if prediction.hidden else 'shown to'} the parties")
+    if prediction.adapted:
+        note("the answers are adapted with this kit's own model; --no-adapt asks without it")
     if prediction.epsilon:
         note(f"the federation is private, with ε = {prediction.epsilon:g}")

@@ -47,6 +47,8 @@ def summary_from(arguments: Namespace) -> tuple[Summary, str]:
         parts.append("the count of missing cells")
     if rare := [name for name, counts in summary.categories.items() if 1 in counts.values()]:
         note(f"the summary names values that only one row has, in {listing(rare)}")
+    if summary.left_out:
+        parts.append("rough counts of small classes")
     if statistics := summary.class_statistics:
         parts.append("class means and scatter")
         if small := sorted(set(summary.classes) - {found.name for found in statistics.classes}):

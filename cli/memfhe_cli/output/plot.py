@@ -3,12 +3,18 @@
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from memfhe.arrays import Array
 from memfhe.errors import InputError, SetupError
 from memfhe.files import atomic_writer
 from memfhe.metrics.risk import by_class
+from memfhe.settings.glossary import Glossary
+
+if TYPE_CHECKING:
+    from memfhe_user import Prediction
 
 _FEDERATION, _POOLED, _ALONE = "#1f5fbf", "#d98e04", "#9aa3af"
 _MOST_CURVES, _ROWS_IN_A_BIN = 10, 25
@@ -26,14 +32,22 @@ def plot_gain(
     path: Path,
     overall: Sequence[tuple[str, str, float]],
     per_class: Mapping[str, Mapping[str, Any]],
+    sites: Mapping[str, Mapping[str, Any]],
 ) -> None:
-    """`overall` has each bar's name, kind and accuracy."""
+    """`overall` has each bar's name, kind and accuracy. `sites` are as in the JSON."""
     from matplotlib.figure import Figure
 
-    figure = Figure(
-        (10, min(2 + 0.28 * max(len(overall), len(per_class)), 40)), layout="constrained"
-    )
-    bars, recalls = figure.subplots(1, 2)
+    gains = [
+        (site["rows"], 100 * site["brier_gain"]) for site in sites.values() if "brier_gain" in site
+    ]
+    height = min(2 + 0.28 * max(len(overall), len(per_class)), 40)
+    figure = Figure((14 if gains else 10, height), layout="constrained")
+    *first, bars, recalls = figure.subplots(1, 2 + bool(gains))
+    for axes in first:
+        axes.scatter(*zip(*gains, strict=True), c=_FEDERATION, alpha=0.7)
+        axes.axhline(0, color=_ALONE, zorder=0)
+        axes.set(title="Each site's gain over its own regression", xlabel="its test rows")
+        axes.set(ylabel="Brier points, after adapting")
     names, kinds, accuracies = zip(*overall, strict=True)
     colours = {"alone": _ALONE, "federation": _FEDERATION, "pooled": _POOLED}
     drawn = bars.barh(range(len(names)), accuracies, color=[colours[kind] for kind in kinds])
@@ -57,28 +71,46 @@ def plot_gain(
     _save(figure, path)
 
 
-def plot_risk(path: Path, truth: Array, probabilities: Sequence[Mapping[str, float]]) -> None:
-    """Of two classes, one will do."""
+def plot_risk(
+    path: Path,
+    truth: Array,
+    prediction: "Prediction",
+    glossary: Glossary,
+    focus: str | None,
+    threshold: Mapping[str, float],
+) -> None:
+    """Of two classes, the one in `focus` will do. A dot marks the labels' place on each curve."""
     from matplotlib.figure import Figure
     from sklearn.calibration import calibration_curve
     from sklearn.metrics import auc, roc_curve
 
-    classes, figure = by_class(truth, probabilities), Figure((10, 5), layout="constrained")
+    classes = by_class(truth, prediction.probabilities or [])
+    figure, labels = Figure((10, 5.4), layout="constrained"), np.array(prediction.labels, object)
     roc, calibration = figure.subplots(1, 2)
-    drawn = [(name, *pair) for name, pair in classes.items() if len(set(pair[0])) == 2]
-    for name, actual, chances in drawn[len(classes) == 2 :][:_MOST_CURVES]:
+    names = sorted((n for n in classes if len(set(classes[n][0])) == 2), key=lambda n: n != focus)
+    for name in names[: 1 if len(classes) == 2 else _MOST_CURVES]:
+        (actual, chances), meaning = classes[name], glossary.classes.get(name)
+        title = (f"{meaning} ({name})" if meaning else name).replace("$", r"\$")
         alarms, found, _ = roc_curve(actual, chances)
-        label = f"{name}: AUC {auc(alarms, found):.3f}".replace("$", r"\$")
-        roc.plot(alarms, found, label=label)
+        label = f"class {title}: {actual.sum()} rows, AUC {auc(alarms, found):.3f}"
+        colour = roc.plot(alarms, found, label=label)[0].get_color()
+        x, y = ((labels == name)[among].mean() for among in (~actual, actual))
+        where = f"threshold {threshold[name]:g}" if name in threshold else "the labels"
+        words = f"{where}: sensitivity {y:.2f}, specificity {1 - x:.2f}" if name == focus else None
+        roc.plot(x, y, "o", color=colour, markersize=9, label=words)
         bins = min(max(len(actual) // _ROWS_IN_A_BIN, 3), 10)
         shares, means = calibration_curve(actual, chances, n_bins=bins, strategy="quantile")
-        calibration.plot(means, shares, "o-")
+        calibration.plot(means, shares, "o-", color=colour, label=f"class {title}")
+        if name in threshold:
+            calibration.axvline(threshold[name], color=colour, linestyle=":", label=where)
     roc.set(title="ROC curve", xlabel="1 − specificity", ylabel="sensitivity")
     calibration.set(title="Calibration", xlabel="probability given", ylabel="share that were so")
-    if drawn:
-        roc.legend(loc="lower right", frameon=False)
+    subject = f"{glossary.label}: " * bool(glossary.label) + f"{len(truth):,} rows"
+    figure.suptitle(subject + ", adapted" * bool(prediction.adapted), parse_math=False)
     for axes in (roc, calibration):
         axes.plot([0, 1], [0, 1], "--", color=_ALONE, zorder=0)
+        if names:
+            axes.legend(loc="lower right", frameon=False, fontsize="small")
     _save(figure, path)
 
 

@@ -4,10 +4,11 @@ from statistics import fmean
 from typing import Any
 
 from memfhe.metrics.assessment import Assessment
-from memfhe_cli.output import privacy, span, table
+from memfhe_cli.output import privacy, sites, span, table
 from memfhe_cli.output.evaluation import describe_risk
 from memfhe_party import Simulation
 from memfhe_party.simulation.leaks import describe_repeats
+from memfhe_party.simulation.results import SimulatedParty
 
 
 def per_class(found: Simulation) -> dict[str, dict[str, Any]]:
@@ -25,23 +26,6 @@ def per_class(found: Simulation) -> dict[str, dict[str, Any]]:
             "unsure_rate": unsure and found.federation.confusion[name].get(unsure, 0) / rows,
         }
         for name, rows in found.federation.rows.items()
-    }
-
-
-def own_rows(found: Simulation) -> dict[str, dict[str, Any]]:
-    """Each real site's accuracy on its own test rows."""
-    return {
-        name: {
-            "rows": own.alone.distinct_rows,
-            "alone": own.alone.accuracy,
-            "forest": _figures(own.forest)[0],
-            "federation": own.federation.accuracy,
-            "gain": own.gain.value,
-            "gain_interval": own.gain.interval,
-            "verdict": own.gain.verdict,
-        }
-        for name, party in found.parties.items()
-        if (own := party.own)
     }
 
 
@@ -73,7 +57,8 @@ def as_json(found: Simulation) -> dict[str, object]:
         "party_interval": [party.alone.interval for party in parties],
         "party_balanced_accuracy": [party.alone.balanced_accuracy for party in parties],
         "party_rows": [party.training_rows for party in parties],
-        "own_rows": own_rows(found),
+        "own_rows": sites.as_json(found),
+        "sites_gaining": found.sites_gaining,
         "forest": forest,
         "per_class": per_class(found),
         "confusion": found.federation.confusion,
@@ -97,9 +82,7 @@ def as_text(found: Simulation) -> list[str]:
         figures = own.accuracy, span(own.interval), own.balanced_accuracy
         return [name, rows, *figures, *_figures(forest)]
 
-    overall = [
-        line(f"{n} alone", p.training_rows, p.alone, p.forest) for n, p in found.parties.items()
-    ]
+    overall = [line(name, p.training_rows, p.alone, p.forest) for name, p in _alone(found).items()]
     together = "federation, hidden rows" if found.shown else "federation"
     if price := found.price:
         private = f"private federation, ε = {price.epsilon:g}"
@@ -110,16 +93,7 @@ def as_text(found: Simulation) -> list[str]:
     overall.append(line("pooled data", everyone, found.pooled, found.pooled_forest))
     header = ["", "training rows", "accuracy", "95 % interval", "balanced"]
     header += ["random forest", "balanced"] if found.pooled_forest else []
-    lines = [table(header, (row[: len(header)] for row in overall)), ""]
-
-    if sites := own_rows(found):
-        header = ["on its own rows", "test rows", "alone", "random forest", "federation", "gain"]
-        rows = (
-            [name, *figures, f"{gain:+.4f}", span(interval, "+"), verdict]
-            for name, site in sites.items()
-            for *figures, gain, interval, verdict in [site.values()]
-        )
-        lines += [table([*header, "95 % interval", ""], rows), ""]
+    lines = [*sites.as_text(found), table(header, (row[: len(header)] for row in overall)), ""]
 
     columns = {"rows": "test rows", "federation": "federation", "pooled": "pooled"}
     columns |= {"mean_party": "mean party"}
@@ -152,7 +126,7 @@ def as_text(found: Simulation) -> list[str]:
 
 
 def bars(found: Simulation) -> list[tuple[str, str, float]]:
-    shown = [(f"{name} alone", "alone", p.alone.accuracy) for name, p in found.parties.items()]
+    shown = [(name, "alone", party.alone.accuracy) for name, party in _alone(found).items()]
     if price := found.price:
         shown.append((f"private, ε = {price.epsilon:g}", "federation", found.federation.accuracy))
     shown.append(
@@ -164,6 +138,15 @@ def bars(found: Simulation) -> list[tuple[str, str, float]]:
     if found.pooled_forest:
         shown.append(("pooled random forest", "pooled", found.pooled_forest.accuracy))
     return shown
+
+
+def _alone(found: Simulation) -> dict[str, SimulatedParty]:
+    """Each party by its title or, of many, the worst, the median and the best."""
+    if len(found.parties) <= sites.MOST_LISTED:
+        return {f"{name} alone": party for name, party in found.parties.items()}
+    ranked = sorted(found.parties.values(), key=lambda party: party.alone.accuracy)
+    places = {"worst": 0, "median": len(ranked) // 2, "best": -1}
+    return {f"{word} of {len(ranked)} alone": ranked[place] for word, place in places.items()}
 
 
 def _figures(found: Assessment | None) -> tuple[float | None, float | None]:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from statistics import fmean
 
 import numpy as np
-from scipy.optimize import nnls
 
 from memfhe.arrays import Array, Floats, Integers
+from memfhe.crypto.summed.parameters import WEIGHT_SCALE
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.model.linear.hiding import Hiding
@@ -26,6 +26,7 @@ from memfhe_party.simulation.results import Audit
 from memfhe_party.training import weights_under
 
 FALSE_ALARMS = 0.01
+_ROUNDS = 12
 _MOST_CANDIDATES, _MOST_PARTIES, _FEW_OTHERS = 2000, 4, 200
 
 
@@ -34,7 +35,10 @@ def run_audit(
 ) -> tuple[Audit, list[str]]:
     """`data` has a row for each patient. They are dealt at random to parties of these sizes, so
     that nothing but membership sets a party's patients apart. Gives notes too."""
-    random, summary = np.random.default_rng(seed), Summary.of(data, class_statistics=True)
+    random, summary = (
+        np.random.default_rng(seed),
+        Summary.of(data, class_statistics=True, noise=None),
+    )
     hiding = Hiding.of(summary, settings := choose_settings(summary, fills=True), "scores")
     data = data.take(random.permutation(len(data))[:_MOST_CANDIDATES])
     scaled = scale_rows(settings, code_rows(data, settings.data_schema)[0])
@@ -48,7 +52,9 @@ def run_audit(
     exact, noisy = [], []
     for own in map(members, chosen):
         weights = weights_under(settings, hiding, scaled[own], labels[own]).values
-        exact.append(standing_out(suspicion_from_weights(hiding, weights, scaled), own))
+        exact.append(
+            standing_out(suspicion_from_weights(hiding, weights, scaled, labels[own]), own)
+        )
     if private:
         candidates = private.rows_of(data, None).patients
         for own in map(members, np.repeat(chosen, DRAWS)):
@@ -65,12 +71,23 @@ def run_audit(
     return Audit(len(data), fmean(exact), fmean(noisy) if noisy else None, epsilon), notes
 
 
-def suspicion_from_weights(hiding: Hiding, weights: Integers, scaled: Floats) -> Floats:
-    """Weights, times a public matrix, are a mostly positive combination of their rows' features."""
-    public = public_matrix(hiding.encoder, hiding.population.counts)
-    design = np.linalg.solve(public, hiding.encoder(scaled).T)
-    shares: Floats = nnls(design, weights.sum(axis=0), maxiter=100 * len(scaled))[0]
-    return shares
+def suspicion_from_weights(
+    hiding: Hiding, weights: Integers, scaled: Floats, own: Integers
+) -> Floats:
+    """Weights, times a public matrix, are a combination of just their own rows' features.
+
+    Sparse Bayesian regression finds which: each round gives each candidate a new variance. The
+    matrix follows the party's `own` labels by one number, which an attacker finds by trial.
+    """
+    counts = hiding.population.counts
+    public = public_matrix(hiding.encoder, counts, own, len(counts), hiding.ridge)
+    design, variances = np.linalg.solve(public, hiding.encoder(scaled).T), np.ones(len(scaled))
+    rounding = np.eye(len(design)) / 12 / WEIGHT_SCALE**2
+    for _ in range(_ROUNDS):
+        solved = np.linalg.solve(rounding + design * variances @ design.T, design)
+        parts = ((weights / WEIGHT_SCALE @ solved) ** 2).mean(axis=0)
+        variances = (variances * parts / (design * solved).sum(axis=0)).clip(1e-10)
+    return variances
 
 
 def suspicion_from_sums(budget: Budget, candidates: Patients) -> Floats:

@@ -31,6 +31,7 @@ from memfhe_party.simulation.leaks import describe_repeats, note_leaks, refuse_o
 from memfhe_party.simulation.matching import untested_classes, untrained_classes
 from memfhe_party.simulation.private_trial import choose_private, figures, named_labels
 from memfhe_party.simulation.results import OwnRows, Price, SimulatedParty, Simulation
+from memfhe_party.simulation.site_gains import SiteRisks, own_risks
 from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
 from memfhe_party.training import Privacy
 
@@ -114,6 +115,7 @@ def simulate(
     rows = np.concatenate(tested)
     if test is None:
         notes += untested_classes(data, data.required_labels()[rows])
+    notes += [*dict.fromkeys(note for fold in folds for note in fold.notes)]
     notes += note_leaks(data, units)
     sites = (data if test is None else test).ids
     tests = _Tests(
@@ -156,14 +158,15 @@ def _private_results(
     truths, exact = [fold.labels["truth",] for fold in folds], [fold.hidden for fold in folds]
     draws = [*zip(*(fold.draws for fold in folds), strict=True)]
     found = [figures(zip(truths, trials, strict=True)) for trials in draws]
-    median = draws[np.argsort([draw.accuracy for draw in found])[len(found) // 2]]
+    median = draws[middle := np.argsort([draw.accuracy for draw in found])[len(found) // 2]]
     noisy = [
-        replace(fold, hidden=trial, labels=fold.labels | {("federation",): named_labels(trial)})
+        replace(fold, hidden=trial, labels=labels, risks=fold.risks[middle:])
         for fold, trial in zip(folds, median, strict=True)
+        for labels in [fold.labels | {("federation",): named_labels(trial)}]
     ]
     hiding, areas = median[0].hiding, [draw.auc for draw in found if draw.auc is not None]
     hidden = [(truth, trial) for truth, trial in zip(truths, exact, strict=True) if trial]
-    without = _results(folds, tests, 0, []).federation
+    without = _results(folds, tests._replace(sites=None), 0, []).federation
     return replace(
         _results(noisy, tests, encrypted, notes + hiding.notes(median[0].settings)[1:]),
         auc=fmean(areas) if areas else None,
@@ -180,6 +183,9 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
     labels = {key: np.concatenate([c.labels[key] for c in folds]) for key in classifiers}
     truth, everyone = labels["truth",], np.ones(len(rows), bool)
 
+    firsts = [fold.risks[0] for fold in folds] if all(fold.risks for fold in folds) else []
+    risks = [*map(np.concatenate, zip(*firsts, strict=True))]
+
     def assessed(*key: str, among: Array = everyone) -> Assessment:
         sure = first.hidden and key in (("federation",), ("pooled",))
         found = assess(truth[among], labels[key][among], None if sure else settings.unsure)
@@ -192,12 +198,17 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
     def own_rows(name: str) -> OwnRows | None:
         if not (among := np.asarray(sites == name)).any():
             return None
-        together, alone = ((labels[k] == truth)[among] for k in (("federation",), ("alone", name)))
+        keys = ("federation",), ("alone", name), ("commonest",)
+        together, alone, commonest = ((labels[key] == truth)[among] for key in keys)
+        own = SiteRisks(*(some[among] for some in risks)) if risks else None
         return OwnRows(
             assessed("alone", name, among=among),
             if_run("forest", name, among=among),
             assessed("federation", among=among),
             Gain.of(together, alone, units[among]),
+            assessed("commonest", among=among),
+            Gain.of(together, commonest, units[among]),
+            own_risks(truth[among], own, units[among]) if own else None,
         )
 
     chances = [row for c in folds if c.hidden for row in c.hidden.probabilities]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from random import Random
 
 import numpy as np
 
@@ -9,14 +10,19 @@ from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
+from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
 from memfhe.model.linear.hiding import Hiding, obstacle
+from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows
+from memfhe.summaries.class_statistics import FEWEST_ROWS
+from memfhe.summaries.merging import merge_summaries
 from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
 from memfhe_party.simulation.leaks import fingerprints
 from memfhe_party.simulation.private_trial import DRAWS, Private
+from memfhe_party.simulation.site_gains import SiteRisks, commonest_labels, site_risks
 from memfhe_party.simulation.trial import Trial, run_trial
 from memfhe_party.training import Privacy
 
@@ -42,6 +48,8 @@ class Fold:
     labels: dict[tuple[str, ...], Array]
     """The test rows' true labels, and each classifier's, such as ("pooled",) or ("alone", a)."""
     draws: tuple[HiddenTrial, ...] = ()  # of a private federation
+    risks: tuple[SiteRisks, ...] = ()  # with real sites: one, or one for each draw
+    notes: tuple[str, ...] = ()
 
 
 def run_fold(
@@ -53,12 +61,20 @@ def run_fold(
     patients: Integers | None = None,
 ) -> Fold:
     """`patients` has a number for each training row's, if some have several."""
+    sites = {name: train.take(rows) for name, rows in members.items()}
+    shares, real = [*sites.values()], train.ids is not None
     # A class that only the test rows have counts against everyone.
-    summary = Summary.of(train, class_statistics=True).with_classes(test.class_counts())
+    summary = founding_summary(sites if real else {"": train}, seed).with_classes(
+        test.class_counts()
+    )
     settings = method.settings_of(summary)
-    hides = not obstacle(summary, settings) if method.private else method.hide_rows
+    reason, notes = obstacle(summary, settings), []
+    if reason and real and not obstacle(founding_summary({"": train}, seed), settings):
+        notes.append(reason := _cannot_found())
+    if reason and method.hide_rows and not method.private:
+        raise InputError(notes[0] if notes else f"rows cannot be hidden: {reason}")
+    hides = (method.hide_rows or method.private) and not reason
     hiding = Hiding.of(summary, settings) if hides else None
-    shares = [train.take(rows) for rows in members.values()]
 
     trial, hidden = run_trial(settings, shares, test, method.model, method.privacy), None
     found: dict[tuple[str, ...], Integers] = {("truth",): trial.truth}
@@ -92,7 +108,32 @@ def run_fold(
         owners = [None if patients is None else patients[rows] for rows in members.values()]
         parties = [*map(private.rows_of, shares, owners)]
         draws = tuple(private.run(parties, test) for _ in range(DRAWS))
-    return Fold(trial, hidden, sizes, np.isin(asked, seen), named, draws)
+    risks: tuple[SiteRisks, ...] = ()
+    if real and test.ids is not None:
+        named["commonest",] = commonest_labels(sites, test)
+        trials = draws or [*filter(None, [hidden])]
+        if not (trials or reason):  # the risks of hidden rows are what shows a gain
+            trials = [
+                run_hidden(settings, Hiding.of(summary, settings), shares, test, method.privacy)
+            ]
+        risks = site_risks(settings, sites, test, trials) if trials else ()
+    return Fold(trial, hidden, sizes, np.isin(asked, seen), named, draws, risks, tuple(notes))
+
+
+def founding_summary(sites: Mapping[str, Dataset], seed: int) -> Summary:
+    """What `init` would have of these sites, if each sent its summary with class statistics."""
+    noise = Random(seed) if len(sites) > 1 else None
+    summaries = [Summary.of(own, class_statistics=True, noise=noise) for own in sites.values()]
+    return merge_summaries(summaries, [*sites]) if len(sites) > 1 else summaries[0]
+
+
+def _cannot_found() -> str:
+    return (
+        "these sites could not found a federation that hides rows, since none has enough rows of "
+        f"any class for class statistics, which need {FEWEST_ROWS}. A private federation needs "
+        f"none, so try {option('private')}. Shown rows work too, as do sites that pool their rows "
+        "into fewer parties"
+    )
 
 
 def forests_are_quick(rows: int, columns: int, parties: int) -> bool:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memfhe.agreement.rows import read_rows
-from memfhe.arrays import Array, Integers
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset
-from memfhe.model.linear.hiding import Hiding, Scores
+from memfhe.model.linear.hiding import Hiding, Scores, by_name
 from memfhe.model.linear.sums import clear_sums
 from memfhe.protocol.members.federation import AnyHiding
 from memfhe.settings.record import Settings
@@ -34,8 +34,12 @@ class HiddenTrial:
         return winning_classes(self.sums, self.held)
 
     @property
+    def chances(self) -> Floats:
+        return self.hiding.chances(self.sums, self.held)
+
+    @property
     def probabilities(self) -> Scores:
-        return self.hiding.probabilities(self.settings, self.sums, self.held)
+        return by_name(self.settings, self.chances, self.hiding.answers(self.settings, self.held))
 
     def agreement(self, rows: int | None = None) -> float:
         """The share of all rows, or of that many evenly spaced, on which encryption agrees."""

@@ -3,8 +3,19 @@
 from dataclasses import dataclass, field
 
 from memfhe.metrics.assessment import Assessment
+from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
 from memfhe.settings.membership import MappingKind
+
+
+@dataclass(frozen=True)
+class OwnRisks:
+    """One site's risks for its test rows."""
+
+    regression: Risk  # its own logistic regression's
+    federation: Risk
+    adapted: Risk
+    gain: Gain  # in the Brier score, of the adapted risks over the regression's
 
 
 @dataclass(frozen=True)
@@ -14,7 +25,17 @@ class OwnRows:
     alone: Assessment
     forest: Assessment | None
     federation: Assessment
-    gain: Gain  # of the federation over the party alone
+    gain: Gain  # in accuracy, of the federation over the party alone
+    commonest: Assessment  # of always giving the site's commonest class
+    beyond_commonest: Gain  # of the federation over that
+    risks: OwnRisks | None  # if rows can be hidden
+
+    @property
+    def verdict(self) -> str:
+        """On the accuracy."""
+        if self.gain.interval[0] > 0 >= self.beyond_commonest.interval[0]:
+            return "no clear gain over always giving the commonest class"
+        return self.gain.verdict
 
 
 @dataclass(frozen=True)
@@ -80,3 +101,9 @@ class Simulation:
     # With `private`, `federation` is the median draw, and `auc` and `brier` are means over all.
     price: Price | None = field(default=None, repr=False)
     audit: Audit | None = field(default=None, repr=False)
+
+    @property
+    def sites_gaining(self) -> float | None:
+        """The share of real sites whose adapted Brier score beats their own regression's."""
+        gains = [p.own.risks.gain.value > 0 for p in self.parties.values() if p.own and p.own.risks]
+        return sum(gains) / len(gains) if gains else None

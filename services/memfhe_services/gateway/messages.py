@@ -75,6 +75,7 @@ class PredictReply(Reply):
     model_version: str | None = Field(
         None, description="Changes with the counted parties, and their models.", examples=["4b" * 8]
     )
+    adapted: bool = Field(False, description="Whether the kit's own model is blended in.")
     epsilon: float | None = Field(
         None, description="In a private federation: the greatest party's ε.", examples=[None]
     )

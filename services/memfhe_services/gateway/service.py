@@ -110,7 +110,7 @@ class Gateway(Service):
 
     async def start_job(self, app: str, submission: Submission) -> JobStatus:
         """What would fail the job at once is the request's error instead."""
-        QuerySetup.of(BatchOptions(**submission.choices.given()), self.kit.federation)
+        QuerySetup.of(BatchOptions(**submission.choices.given()), self.kit.federation, self.kit)
         if problem := await self._key_problem():
             raise errors.UnavailableError(problem)
         return await self.jobs.start(app, submission)

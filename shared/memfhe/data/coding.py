@@ -1,6 +1,7 @@
 """Raw rows from Python or JSON to the matrix of numbers that travels to the parties."""
 
 import math
+import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence, Sized
 from contextlib import suppress
@@ -46,6 +47,13 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
                 matrix[:, j] = _numbers(raw[:, j], name, schema.means[j] if schema.means else None)
     _check_finite(matrix, schema)
     return matrix, notes
+
+
+def row_checksums(coded: Array) -> Array:
+    """In single precision, and with one form of 0 and of NaN, so that any format gives the same."""
+    with np.errstate(over="ignore"):
+        rows = (np.nan_to_num(row.astype("<f4") + 0, nan=np.inf) for row in coded)
+        return np.array([zlib.crc32(row.data) for row in rows], "<u4")
 
 
 def filled_cells(rows: object, features: tuple[str, ...]) -> Array | None:

@@ -107,7 +107,7 @@ class Sites:
         if is_summary(sample):
             return _load_summary(Path(cast(str, sample)))
         rows = sample if isinstance(sample, Dataset) else (self.read or data.read_dataset)(sample)
-        return Summary.of(rows, class_statistics=True)
+        return Summary.of(rows, class_statistics=True, noise=None)
 
 
 def _same_rows(one: Summary, other: Summary) -> bool:

@@ -22,7 +22,7 @@ def share_interval(share: float, rows: int) -> Interval:
 
 @dataclass(frozen=True)
 class Gain:
-    """How much more accurate one rule is than another on the same rows, with a 95 % interval."""
+    """How much better one rule is than another on the same rows, with a 95 % interval."""
 
     value: float
     interval: Interval
@@ -41,6 +41,18 @@ class Gain:
         centre, reach = float(padded.mean()), _Z * math.sqrt(padded.var() / len(padded))
         value = float(right.mean() - right_before.mean())
         return cls(value, (max(min(centre - reach, value), -1), min(max(centre + reach, value), 1)))
+
+    @classmethod
+    def of_amounts(cls, gains: Array, rows: Array) -> "Gain":
+        """From each entry's gain in a score, with Student's interval. `rows` are as above."""
+        from scipy.stats import t  # slow to import
+
+        _, places, counts = np.unique(rows, return_inverse=True, return_counts=True)
+        means, value = np.bincount(places, gains) / counts, float(gains.mean())
+        if (count := len(means)) < 2:
+            return cls(value, (min(value, -1), max(value, 1)))
+        reach = float(t.ppf(0.975, count - 1) * means.std(ddof=1) / math.sqrt(count))
+        return cls(value, (value - reach, value + reach))
 
     @property
     def verdict(self) -> str:

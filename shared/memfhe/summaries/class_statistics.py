@@ -1,6 +1,7 @@
 """Where each class lies, and how rows scatter around that: the optional part of a summary."""
 
 from collections.abc import Collection, Mapping, Sequence
+from random import Random
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from memfhe.formats import Record
 
 FEWEST_ROWS = 10  # no figure here is about a smaller group
 MOST_COLUMNS = 512  # the scatter grows with the square of the width
+_BLUR = 1.5  # rows
 
 
 class ClassMean(Record):
@@ -98,6 +100,16 @@ def publishable_classes(labels: Array) -> dict[str, Integers]:
         cover = np.linspace(0, len(rows) - 1, FEWEST_ROWS - left_out).astype(int)
         groups[name] = np.delete(rows, cover)
     return {name: rows for name, rows in groups.items() if len(rows) >= FEWEST_ROWS}
+
+
+def blurred(counts: Mapping[str, int], noise: Random | None) -> dict[str, float]:
+    """Counts with a little noise of mean 0, so that many sites' add up rightly. Their total stays,
+    since the summary gives that away."""
+    if not any(counts.values()):
+        return {}
+    errors = np.array([noise.gauss(0, _BLUR) if noise else 0 for _ in counts])
+    noisy = np.add([*counts.values()], errors - errors.mean())
+    return dict(zip(counts, noisy.round(1).tolist(), strict=True))
 
 
 def without_rare_cells(coded: Array, categorical: Collection[int]) -> Floats:

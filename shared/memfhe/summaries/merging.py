@@ -66,7 +66,10 @@ def merge_summaries(summaries: Sequence[Summary], sites: Sequence[str] = ()) -> 
         if summary.class_statistics and len(merged.columns()) <= MOST_COLUMNS
     ]
     statistics = ClassStatistics.merge(parts) if parts else None
-    return merged.model_copy(update={"class_statistics": statistics})
+    left_out: dict[str, float] = {}
+    for name, rows in (item for summary in summaries for item in summary.left_out.items()):
+        left_out[name] = left_out.get(name, 0) + rows
+    return merged.model_copy(update={"class_statistics": statistics, "left_out": left_out})
 
 
 def numbered_as(summary: Summary, other: Summary) -> Summary:

@@ -1,9 +1,10 @@
 """What a party can publish in place of a sample, so that all can agree on one scaling."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
+from random import Random, SystemRandom
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,17 +20,21 @@ from memfhe.formats import Document, format_of
 from memfhe.summaries.class_statistics import (
     MOST_COLUMNS,
     ClassStatistics,
+    blurred,
     publishable_classes,
     without_rare_cells,
 )
+
+_SINCE_2 = ("black", "categories", "missing", "class_statistics")
+_SYSTEM = SystemRandom()
 
 
 class Summary(Document):
     """A feature's mean and variance are those of its filled cells, and 0 for a category."""
 
     FORMAT = "summary"
-    VERSION = 2
-    ADDED: ClassVar = dict.fromkeys(("black", "categories", "missing", "class_statistics"), 2)
+    VERSION = 3
+    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | {"left_out": 3}
 
     features: tuple[str, ...]
     classes: tuple[str, ...]
@@ -42,6 +47,8 @@ class Summary(Document):
     categories: dict[str, dict[str, PositiveInt]] = Field(default_factory=dict)  # row counts
     missing: dict[str, PositiveInt] = Field(default_factory=dict)  # how many cells a feature lacks
     class_statistics: ClassStatistics | None = None
+    left_out: dict[str, float] = Field(default_factory=dict)
+    """About how many rows of each class those leave out. Noise hides a small number."""
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -60,12 +67,17 @@ class Summary(Document):
         return self
 
     @classmethod
-    def of(cls, data: Dataset, *, class_statistics: bool = False) -> Self:
-        """Class statistics are left out if the rows are too wide, or every class is too small."""
-        return cls.of_coded(data, coded_rows(data), class_statistics)
+    def of(
+        cls, data: Dataset, *, class_statistics: bool = False, noise: Random | None = _SYSTEM
+    ) -> Self:
+        """Class statistics are left out if the rows are too wide, or every class is too small.
+        Only a summary that stays with its rows may do without `noise`."""
+        return cls.of_coded(data, coded_rows(data), class_statistics, noise)
 
     @classmethod
-    def of_coded(cls, data: Dataset, coded: Array, class_statistics: bool) -> Self:
+    def of_coded(
+        cls, data: Dataset, coded: Array, class_statistics: bool, noise: Random | None = _SYSTEM
+    ) -> Self:
         gaps = np.isnan(coded).sum(axis=0)
         mean, variance = _moments(coded, gaps)
         categories = {}
@@ -91,19 +103,31 @@ class Summary(Document):
             categories=categories,
             missing={name: int(n) for name, n in zip(data.features, gaps, strict=True) if n},
         )
-        return summary._with_class_statistics(data, coded) if class_statistics else summary
+        return summary._with_class_statistics(data, coded, noise) if class_statistics else summary
 
-    def _with_class_statistics(self, data: Dataset, coded: Array) -> Self:
+    def _with_class_statistics(self, data: Dataset, coded: Array, noise: Random | None) -> Self:
         columns, groups = self.columns(), publishable_classes(data.required_labels())
-        if len(columns) > MOST_COLUMNS or not groups:
+        if len(columns) > MOST_COLUMNS:
             return self
+        left = {name: n - len(groups.get(name, ())) for name, n in data.class_counts().items()}
+        counted = self.model_copy(update={"left_out": blurred(left, noise)})
+        if not groups:
+            return counted
         categorical = [self.features.index(name) for name in self.categories]
         usual = without_rare_cells(coded[np.concatenate(list(groups.values()))], categorical)
         rows = expand(usual, self.features, data.categories, list(columns))
         rows = np.where(np.isnan(rows), list(columns.values()), rows)
         parts = np.split(rows, np.cumsum([len(group) for group in groups.values()])[:-1])
         statistics = ClassStatistics.of(dict(zip(groups, parts, strict=True)))
-        return self.model_copy(update={"class_statistics": statistics})
+        return counted.model_copy(update={"class_statistics": statistics})
+
+    def class_counts(self) -> dict[str, float]:
+        """By `label_key`. Rows of sites without class statistics are shared out like the rest."""
+        counts: defaultdict[str, float] = defaultdict(float)
+        published = self.class_statistics.classes if self.class_statistics else ()
+        for name, count in (*((c.name, c.count) for c in published), *self.left_out.items()):
+            counts[label_key(name)] += count
+        return {name: n * self.count / max(sum(counts.values()), 1) for name, n in counts.items()}
 
     def filled(self, feature: str) -> int:
         return self.count - self.missing.get(feature, 0)

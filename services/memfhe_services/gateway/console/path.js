@@ -9,7 +9,7 @@ const CIRCUITS = {
 };
 
 export function drawPath(result, relayed) {
-  const { labels, parties, missing, seconds, party_seconds, bytes, query_ids, circuit, hidden, probabilities } = result;
+  const { labels, parties, missing, seconds, party_seconds, bytes, query_ids, circuit, hidden, probabilities, epsilon } = result;
   const rows = plural(labels.length, "row");
   const named = (name) => element("span", name, relayed.includes(name) && element("span.tag", "relayed"));
   const partly = new Set(Object.values(result.query_parties).flat());
@@ -37,14 +37,14 @@ export function drawPath(result, relayed) {
       [hidden ? "Finds the sums:" : "Picks the best vote:"]: how,
       ...(bytes.digits && { "Picks the greatest": `with ${size(bytes.digits)} of encrypted digits from you` }),
       ...(viaCloud.length && { Relays: `the ${hidden ? "ciphertext" : "sample"} to ${listed(viaCloud)}, sealed` }),
-      Sees: "who voted, and when, and which classes each party has",
+      Sees: `who voted, and when${epsilon ? "" : ", and which classes each party has"}`,
       "Never sees": "the sample, a label or a score",
     }),
     arrow("sealed", `encrypted ${probabilities ? "scores" : labels.length > 1 ? "labels" : "label"}`, size(bytes.result)),
     step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
       See: probabilities ? "each class's score, summed over the parties" : "the winning label",
       "Can tell": probabilities
-        ? "a party's own scores, by asking without it, or for a class that it alone has"
+        ? `a party's own scores, by asking without it, ${epsilon ? "but only with its noise" : "or for a class that it alone has"}`
         : hidden
           ? "something of the parties' models, over many queries"
           : "which party won, if only one has that class",

@@ -73,6 +73,7 @@ export function showJob({ id, rows, rows_done: done, result, partial, error }, f
     !one && labelPages(found, unsure, named),
     parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
     element("p.muted", `The ${one ? "row was" : "rows were"} ${hidden ? "hidden from" : "shown to"} the parties.`),
+    found.adapted && element("p.muted", "Adapted to this site: its own model and prevalence are blended in."),
     found.epsilon && element("p.muted", `Noise protects the parties' patients, with ε\u00a0=\u00a0${found.epsilon}.`),
     !one && button(`Download ${plural(done, "label")}`, () => download(id).catch(showError)),
   );

@@ -80,8 +80,8 @@ def decrypt_sums(key: SecretKey, shape: Shape, reply: bytes) -> Integers:
 
 
 def encrypt_digits(key: SecretKey, shape: Shape, reply: bytes, offsets: Integers) -> bytes:
-    """Step 4, with an offset for each class. Nothing here checks or branches on what is decrypted,
-    so a cloud that crafts its reply learns nothing of the key from the answer."""
+    """Step 4, with an offset for each class, or each row and class. Nothing here checks or
+    branches on what is decrypted, so a cloud that crafts its reply learns nothing of the key."""
     holder = Holder(key.coefficients)
     masked = _with_first_class(_decrypt(holder, shape, reply)) + offsets
 

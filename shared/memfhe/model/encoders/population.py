@@ -26,7 +26,7 @@ class TwoValued(Record):
 
 
 class Population(Record):
-    """Over scaled rows. A class with too few rows to publish has no mean, and the least count."""
+    """Over scaled rows. A class with too few rows to publish has no mean."""
 
     counts: tuple[Annotated[int, Field(ge=FEWEST_ROWS, lt=1 << 53)], ...]
     means: tuple[tuple[float, ...] | None, ...]
@@ -54,12 +54,14 @@ class Population(Record):
         statistics: ClassStatistics,
         classes: Sequence[str],
         two_valued: Mapping[int, tuple[float, float]],
+        counts: Mapping[str, float],
     ) -> Self:
+        """`counts` are by `label_key`, and include the rows that the statistics leave out."""
         known = {label_key(found.name): found for found in statistics.classes}
         found = [known.get(label_key(name)) for name in classes]
         within, between = statistics.covariances()
         return cls(
-            counts=tuple(max(c.count if c else 0, FEWEST_ROWS) for c in found),
+            counts=tuple(max(round(counts.get(label_key(c), 0)), FEWEST_ROWS) for c in classes),
             means=tuple(c and np.round(c.mean, _DIGITS).tolist() for c in found),
             within=tuple(row[:n].tolist() for n, row in enumerate(within.round(_DIGITS), 1)),
             projection=Projection.of(within, between),

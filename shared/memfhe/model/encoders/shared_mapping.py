@@ -19,7 +19,7 @@ from memfhe.model.encoders.population import Population
 
 _SHRINKAGE, _WHITENING = 0.1, 0.4  # 0.5 would whiten in full
 _WIDTH = 1.3  # the kernel's, in mean squared distances from a class's centre
-_JITTER = 1e-4
+_JITTER, _STEADYING = 1e-4, 0.01
 _MOST_RAMPS, _FIRST_KNOT, _KNOTS_SPAN, _RAMPS_WEIGHT = 12, -1.5, 3.5, 1.4
 _CONSTANT = 0.3
 _LEAST_EXPONENT = -50  # smaller terms add nothing, and subnormal numbers are slow
@@ -33,8 +33,9 @@ class SharedMapping(Encoder):
         population: Population,
         width: int = USUAL_WIDTH,
         pinned: Sequence[float] | None = None,
+        digest: str | None = None,
     ) -> None:
-        super().__init__(width, population.digest, pinned)
+        super().__init__(width, digest or population.digest, pinned)
         self.population = population
         self._means = np.array([population.means[number] for number in population.known])
         self._within = population.covariance + _JITTER * np.eye(population.width)
@@ -91,6 +92,19 @@ class SharedMapping(Encoder):
         groups = (placed[labels == label] for label in np.unique(labels))
         squares = [((g - g.mean(axis=0)) ** 2).sum(axis=1) for g in groups if len(g) > 1]
         return float(np.median(np.concatenate(squares))) / variance if squares else 0.0
+
+    def impurity(self) -> float:
+        """The share of Gini's impurity that a linear discriminant leaves on the stand-ins."""
+        (rows, classes), counts = self._draw("stand-ins", STAND_INS), self.population.counts
+        if len(shares := np.take(counts, self.population.known) / 1.0) < 2:
+            return 0.0
+        shares /= shares.sum()
+        axes = np.linalg.solve(self._within + _STEADYING * np.eye(len(self._within)), self._means.T)
+        logits = rows @ axes - (self._means.T * axes).sum(axis=0) / 2 + np.log(shares)
+        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+        left = 1 - (odds**2).sum(axis=1) / odds.sum(axis=1) ** 2
+        weights = shares[classes] / np.bincount(classes)[classes]
+        return float(np.average(left, weights=weights) / (1 - shares @ shares))
 
     def _place(self, scaled: Floats) -> Floats:
         placed: Floats = np.arcsinh(scaled) @ self._directions

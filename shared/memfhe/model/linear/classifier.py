@@ -15,6 +15,7 @@ from memfhe.crypto.votes import USUAL_WIDTH
 from memfhe.errors import InputError
 from memfhe.model.encoders.population import Population
 from memfhe.model.encoders.shared_mapping import SharedMapping
+from memfhe.model.linear.ridge import ridge_for
 from memfhe.model.linear.sums import clear_sums, probabilities
 from memfhe.model.linear.weights import fit_weights
 from memfhe.model.parameters import require
@@ -59,10 +60,11 @@ class SharedMappingClassifier(ClassifierMixin, BaseEstimator):
         groups = {str(index): scaled[indices == index] for index in range(len(self.classes_))}
         values = enumerate(map(np.unique, scaled.T))
         two_valued = {column: tuple(found) for column, found in values if len(found) == 2}
-        population = Population.of(ClassStatistics.of(groups), list(groups), two_valued)
+        counts = {name: len(group) for name, group in groups.items()}
+        population = Population.of(ClassStatistics.of(groups), list(groups), two_valued, counts)
         self.mapping_ = SharedMapping(population, size)
         self.weights_ = fit_weights(
-            self.mapping_, population.counts, scaled, indices, len(groups)
+            self.mapping_, population.counts, scaled, indices, len(groups), ridge_for(self.mapping_)
         ).values
         return self
 

@@ -1,8 +1,11 @@
 """The part of a federation file that lets users hide their rows."""
 
+import hashlib
 from collections.abc import Collection
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
+
+from pydantic import Field
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
@@ -13,7 +16,8 @@ from memfhe.formats import Record
 from memfhe.model.encoders.interface import Encoder
 from memfhe.model.encoders.population import Population
 from memfhe.model.encoders.shared_mapping import SharedMapping
-from memfhe.model.linear.sums import probabilities
+from memfhe.model.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE, ridge_for
+from memfhe.model.linear.sums import class_weights, probabilities, sums_at
 from memfhe.settings.choosing import scaled_statistics
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows
@@ -35,22 +39,32 @@ EXPOSURE = (
 class Hiding(Record):
     """It is no part of the settings' digest, so that adding it leaves models and keys valid."""
 
+    ADDED: ClassVar = {"ridge": 6}
+
     release: Release  # the most that a user may get
     population: Population
     probe: tuple[float, ...]  # as the organiser's encoder gave it
+    ridge: float | None = Field(default=None, ge=LEAST_RIDGE, le=GREATEST_RIDGE)
 
     @classmethod
     def of(cls, summary: Summary, settings: Settings, release: Release = "labels") -> Self:
         if reason := obstacle(summary, settings, release):
             raise InputError(f"rows cannot be hidden: {reason}")
         statistics = scaled_statistics(settings, summary)
-        population = Population.of(statistics, settings.classes, settings.two_valued)
-        probe = SharedMapping(population).probe().round(8).tolist()
-        return cls(release=release, population=population, probe=probe)
+        counts = summary.class_counts()
+        population = Population.of(statistics, settings.classes, settings.two_valued, counts)
+        probe, ridge = (
+            (mapping := SharedMapping(population)).probe().round(8).tolist(),
+            ridge_for(mapping),
+        )
+        return cls(release=release, population=population, probe=probe, ridge=ridge)
 
     @cached_property
     def encoder(self) -> Encoder:
-        return SharedMapping(self.population, pinned=self.probe)
+        """Its digest has the ridge too, since weights under two ridges do not add up."""
+        both = f"{self.population.digest} {self.ridge}".encode()
+        digest = hashlib.sha256(both).hexdigest() if self.ridge else None
+        return SharedMapping(self.population, pinned=self.probe, digest=digest)
 
     @property
     def known(self) -> list[int]:
@@ -67,9 +81,18 @@ class Hiding(Record):
         classes = enumerate(settings.classes)
         return [index for index, name in classes if index in real or name != settings.unsure]
 
-    def probabilities(self, settings: Settings, sums: Integers, held: Collection[int]) -> Scores:
-        shares = probabilities(self.population.counts, sums, held)
-        return by_name(settings, shares, self.answers(settings, held))
+    def chances(self, sums: Integers, held: Collection[int]) -> Floats:
+        """Each row's probabilities, from sums of shape (rows, classes)."""
+        return probabilities(self.population.counts, sums, held)
+
+    def sums_at(self, second: Floats) -> Floats:
+        """The usual sums of rows with these probabilities of the second of two classes."""
+        return sums_at(self.population.counts, second)
+
+    def shares(self, classes: int) -> Floats:
+        """Each class's, of all the parties' rows."""
+        counts = class_weights(self.population.counts, classes)[0]
+        return counts / float(counts.sum())
 
     def notes(self, settings: Settings) -> list[str]:
         """What it reveals, and where it may do badly."""

@@ -1,6 +1,6 @@
 """A party's weights for an encoder: a ridge regression that can be added to others'."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,10 +9,12 @@ from scipy import linalg
 from memfhe.arrays import Floats, Integers
 from memfhe.crypto.summed.parameters import WEIGHT_SCALE
 from memfhe.model.encoders.interface import Encoder
+from memfhe.model.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE
 from memfhe.model.linear.sums import class_weights
 
-_PRIOR_ROWS = 40  # so that a handful of rows does not stand for its whole class
-_STAND_INS_SHARE = 0.3
+_PRIOR_ROWS = 4  # for each unit of ridge, so that a handful of rows does not stand for its class
+_LEAST_STAND_INS, _FOR_ABSENT_ROWS, _MOST_STAND_INS = 0.1, 2, 0.3  # which make up g
+_LEAST_KEPT = 0.3
 _ROWS_AT_ONCE = 4096
 
 
@@ -27,29 +29,66 @@ class Weights:
 
 
 def fit_weights(
-    encoder: Encoder, founding: Sequence[int], scaled: Floats, labels: Integers, classes: int
+    encoder: Encoder,
+    founding: Sequence[int],
+    scaled: Floats,
+    labels: Integers,
+    classes: int,
+    ridge: float | None,
 ) -> Weights:
-    """w_c = (Σ ω·φφᵀ + 0.3·N·G + λ·I)⁻¹ · v_c · Σ φ, where the last sum is over class c.
+    """w_c = (Σ ω·φφᵀ + g·N·G + λ·I)⁻¹ · v_c · Σ r·φ, where the last sum is over class c.
 
     ω makes the party's rows of a class stand for the `founding` count. So each party inverts
     much the same matrix, and their weights add up to nearly those that the pooled rows would give.
+    But a row that stands for many damps its own term as many would, which r undoes.
+
+    Without a `ridge`, this is the rule of federation files that have none, in which r is 1.
     """
-    counts, favour = class_weights(founding, classes)
-    own = np.bincount(labels, minlength=classes)
-    roots = np.sqrt(favour * (counts + _PRIOR_ROWS) / (own + _PRIOR_ROWS))
-    moments = public_matrix(encoder, founding)
-    targets = np.zeros((classes, encoder.width))
-    for start in range(0, len(scaled), _ROWS_AT_ONCE):
-        features, some = encoder(scaled[start:][:_ROWS_AT_ONCE]), labels[start:][:_ROWS_AT_ONCE]
-        targets += (some == np.arange(classes)[:, None]) @ features
-        features *= roots[some, None]
+    favour = class_weights(founding, classes)[1]
+    stands_for = _stands_for(founding, labels, classes, ridge)
+
+    def blocks() -> Iterator[tuple[slice, Floats]]:
+        for start in range(0, len(scaled), _ROWS_AT_ONCE):
+            yield (some := slice(start, start + _ROWS_AT_ONCE)), encoder(scaled[some])
+
+    moments = public_matrix(encoder, founding, labels, classes, ridge)
+    for some, features in blocks():
+        features *= np.sqrt(stands_for[some, None])
         moments += features.T @ features
-    solved = linalg.cho_solve(linalg.cho_factor(moments), targets.T * favour)
+    lower = linalg.cholesky(moments, lower=True)
+    targets, leverage = np.zeros((classes, encoder.width)), np.zeros(len(labels))
+    for some, features in blocks():
+        if ridge:  # each row's, for each row that it stands for
+            leverage[some] = (linalg.solve_triangular(lower, features.T, lower=True) ** 2).sum(
+                axis=0
+            )
+        undamped = 1 / (1 - leverage[some] * (stands_for[some] - favour[labels[some]]).clip(0))
+        targets += (labels[some] == np.arange(classes)[:, None]) * undamped @ features
+    # Rows that the matrix fits one by one leave other directions to G alone, which inflates them.
+    kept = np.average(1 - leverage * stands_for, weights=stands_for)
+    scale = favour * (kept + _LEAST_KEPT) / (1 + _LEAST_KEPT)
+    solved = linalg.cho_solve((lower, True), targets.T * scale)
     return Weights(encoder.digest, np.rint(solved.T * WEIGHT_SCALE).astype(np.int64))
 
 
-def public_matrix(encoder: Encoder, founding: Sequence[int]) -> Floats:
-    """0.3·N·G + λ·I."""
+def public_matrix(
+    encoder: Encoder, founding: Sequence[int], labels: Integers, classes: int, ridge: float | None
+) -> Floats:
+    """g·N·G + λ·I. The share g grows with the classes that the party's `labels` lack."""
     total = sum(founding)
-    ridge = min(0.2 + 500 / total, 1.2)  # λ; a small table needs more
-    return _STAND_INS_SHARE * total * encoder.moments + ridge * np.eye(encoder.width)
+    absent = max(1 - _stands_for(founding, labels, classes, ridge).sum() / total, 0)
+    share = min(_LEAST_STAND_INS + _FOR_ABSENT_ROWS * absent, _MOST_STAND_INS)
+    if ridge is None:
+        share, ridge = _MOST_STAND_INS, min(LEAST_RIDGE + 500 / total, 1.2)
+    matrix: Floats = share * total * encoder.moments + ridge * np.eye(encoder.width)
+    return matrix
+
+
+def _stands_for(
+    founding: Sequence[int], labels: Integers, classes: int, ridge: float | None
+) -> Floats:
+    """Each row's ω."""
+    counts, favour = class_weights(founding, classes)
+    own, prior = np.bincount(labels, minlength=classes), _PRIOR_ROWS * (ridge or GREATEST_RIDGE)
+    rows: Floats = (favour * (counts + prior) / (own + prior))[labels]
+    return rows

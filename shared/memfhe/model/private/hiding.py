@@ -14,7 +14,7 @@ from memfhe.crypto.summed.parameters import UNITS, WEIGHT_SCALE
 from memfhe.errors import FormatError
 from memfhe.formats import Record
 from memfhe.model.encoders.codebook import CONSTANT, CodebookEncoder
-from memfhe.model.linear.hiding import Scores, by_name, too_many_classes
+from memfhe.model.linear.hiding import too_many_classes
 from memfhe.model.private.noise import DELTA
 from memfhe.model.private.summary import (
     DIGITS,
@@ -111,12 +111,24 @@ class PrivateHiding(Record):
     def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
         return self.known
 
-    def probabilities(self, settings: Settings, sums: Integers, held: Collection[int]) -> Scores:
+    def chances(self, sums: Integers, held: Collection[int]) -> Floats:
         """An estimate can fall below 0. A soft floor lifts it, and keeps the rows' order."""
         shares = sums / UNITS / self._favour
         shares /= shares.sum(axis=1, keepdims=True).clip(1e-3)
         shares += np.hypot(shares, 2 * _FLOOR / len(self.counts))
-        return by_name(settings, shares / shares.sum(axis=1, keepdims=True), self.known)
+        chances: Floats = shares / shares.sum(axis=1, keepdims=True)
+        return chances
+
+    def sums_at(self, second: Floats) -> Floats:
+        estimates = np.sinh(np.linspace(-3, 3, 6001)) + 0.5
+        sums = np.column_stack([1 - estimates, estimates]) * self._favour
+        chances = self.chances(np.rint(sums * UNITS).astype(int), ())[:, 1]
+        return np.column_stack([np.interp(second, chances, column) for column in sums.T])
+
+    def shares(self, classes: int) -> Floats:
+        counts = np.clip(self.counts, _FEWEST, None)
+        shares: Floats = counts / counts.sum()
+        return shares
 
     @property
     def doubt(self) -> str | None:

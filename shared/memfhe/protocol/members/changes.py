@@ -98,7 +98,7 @@ def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
         yield from _privacy(old.private or new.private, new.private)
     elif not isinstance(old.hiding, Hiding):
         yield Change("hides users' rows from the parties, each of which has to train again", True)
-    elif isinstance(new.hiding, Hiding) and old.hiding.population != new.hiding.population:
+    elif isinstance(new.hiding, Hiding) and old.hiding.encoder.digest != new.hiding.encoder.digest:
         yield Change(
             f"changes the shared mapping, by new class statistics ({_statistics(new.hiding)}; "
             f"before, {_statistics(old.hiding)}). Made-up ones could show the organiser who a "

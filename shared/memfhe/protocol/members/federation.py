@@ -122,6 +122,10 @@ class JoinRequest(Identity, Document):
                 raise ValueError(f"the summary is not as {self.name} signed it") from None
         return self
 
+    def least_version(self) -> int:
+        """Its versions are not the summary's."""
+        return 4 if self.summary and self.summary.left_out else super().least_version()
+
     def with_summary(
         self, summary: Summary | PrivateSummary, sign: Callable[[bytes], bytes]
     ) -> Self:

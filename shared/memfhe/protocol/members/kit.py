@@ -18,6 +18,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, is_there, warn_if_readable, write_atomically
 from memfhe.formats import Document
+from memfhe.model.adaptation import Adaptation
 from memfhe.model.private.summary import PrivateSummary
 from memfhe.protocol.members import certificates, signing
 from memfhe.protocol.members.budget import NO_BUDGET, Budget
@@ -33,7 +34,7 @@ REQUEST_FILE = "request.json"
 DEFAULT_GATEWAY = "http://127.0.0.1:8000"
 
 _SECRETS = ["identity.key", "tls.key", "sealing.key", "secret.key", "second-secret.key"]
-_SECRETS += ["api-token", "model.npz", "training.json", "budget.json"]
+_SECRETS += ["api-token", "model.npz", "training.json", "budget.json", "adaptation.json"]
 
 
 class _Manifest(Document):
@@ -69,6 +70,8 @@ class Kit:
         self.favours_file = self.path / "favours.json"
         self.budget_file = self.path / "budget.json"
         self._budget = Watched(self.budget_file, Budget.load, NO_BUDGET, strict=True)
+        self.adaptation_file = self.path / "adaptation.json"
+        self._adaptation = Watched(self.adaptation_file, Adaptation.load, "", strict=True)
         self._file = Watched(
             self.path / FEDERATION_FILE,
             Federation.load,
@@ -158,6 +161,11 @@ class Kit:
     def policy(self) -> Policy:
         """A party's policy as it is now. A damaged one is an error, never a laxer policy."""
         return self._policy.get() if is_there(self.policy_file) else Policy()
+
+    @property
+    def adaptation(self) -> Adaptation | None:
+        """A user's, as it is now. A damaged one is an error, never an answer without it."""
+        return self._adaptation.get() if is_there(self.adaptation_file) else None
 
     @property
     def is_private(self) -> bool:

@@ -1,0 +1,88 @@
+"""Each real site's risks on its own patients: by its own regression, and with the federation."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from memfhe.arrays import Array, Floats, Integers
+from memfhe.data import Dataset
+from memfhe.data.coding import code_rows
+from memfhe.metrics.risk import Risk
+from memfhe.metrics.uncertainty import Gain
+from memfhe.model.adaptation import Adaptation
+from memfhe.settings.record import Settings
+from memfhe_party.simulation.hidden_trial import HiddenTrial
+from memfhe_party.simulation.results import OwnRisks
+
+
+class SiteRisks(NamedTuple):
+    """For each test row, a dict of probabilities by class. A row of no party's site has None."""
+
+    regression: Array
+    federation: Array
+    adapted: Array
+
+
+def site_risks(
+    settings: Settings, sites: Mapping[str, Dataset], test: Dataset, trials: Sequence[HiddenTrial]
+) -> tuple[SiteRisks, ...]:
+    """For each of the trials, which share their settings. Those may be a codebook's, and a site's
+    own regression is then still under `settings`, which have the true scaling."""
+    theirs = trials[0].settings
+    fitted = _fit(settings, sites, test)
+    adapting = fitted if theirs is settings else _fit(theirs, sites, test)
+    regression = np.full(len(test), None)
+    for among, _, own in fitted:
+        regression[among] = _by_class(settings, own)
+
+    def risks(trial: HiddenTrial) -> SiteRisks:
+        chances, shares = trial.chances, trial.hiding.shares(len(theirs.classes))
+        adapted = np.full(len(test), None)
+        for among, adaptation, own in adapting:
+            adapted[among] = _by_class(theirs, adaptation.blend(chances[among], own, shares))
+        return SiteRisks(regression, np.array(_by_class(theirs, chances)), adapted)
+
+    return tuple(map(risks, trials))
+
+
+def own_risks(truth: Array, risks: SiteRisks, patients: Integers) -> OwnRisks:
+    """Of one site's test rows."""
+    before, after = (_squared_errors(truth, some) for some in (risks.regression, risks.adapted))
+    regression, federation, adapted = (Risk.of(truth, some.tolist()) for some in risks)
+    return OwnRisks(regression, federation, adapted, Gain.of_amounts(before - after, patients))
+
+
+def commonest_labels(sites: Mapping[str, Dataset], test: Dataset) -> Array:
+    """What each test row would get if its site always gave its commonest class."""
+    usual = {
+        name: Counter(own.required_labels()).most_common(1)[0][0] for name, own in sites.items()
+    }
+    return np.array([usual.get(site) for site in np.asarray(test.ids)], object)
+
+
+def _fit(
+    settings: Settings, sites: Mapping[str, Dataset], test: Dataset
+) -> list[tuple[Array, Adaptation, Floats]]:
+    """For each site that has test rows: which they are, its adaptation, and its own risks."""
+    found, asked = [], code_rows(test, settings.data_schema)[0]
+    for name, own in sites.items():
+        if (among := np.asarray(test.ids == name)).any():
+            coded, labels = code_rows(own, settings.data_schema)[0], own.required_labels()
+            adaptation = Adaptation.fit(settings, coded, settings.class_indices(labels))
+            found.append((among, adaptation, adaptation.own(settings, asked[among])))
+    return found
+
+
+def _by_class(settings: Settings, chances: Floats) -> list[dict[str, float]]:
+    return [dict(zip(settings.classes, row, strict=True)) for row in chances.tolist()]
+
+
+def _squared_errors(truth: Array, risks: Array) -> Floats:
+    """Each row's part in the Brier score, as `Risk` has it."""
+    errors = [
+        1 - 2 * row.get(label, 0) + sum(p * p for p in row.values())
+        for label, row in zip(truth, risks, strict=True)
+    ]
+    return np.array(errors) / (2 if len({*risks[0], *truth}) == 2 else 1)

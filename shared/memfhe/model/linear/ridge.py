@@ -1,0 +1,12 @@
+"""The ridge λ of the parties' regressions, which the organiser chooses for all."""
+
+from memfhe.model.encoders.shared_mapping import SharedMapping
+
+LEAST_RIDGE, GREATEST_RIDGE = 0.2, 10
+
+
+def ridge_for(mapping: SharedMapping) -> float:
+    """A small table needs more, and so does an outcome that the columns say little about."""
+    small = min(LEAST_RIDGE + 1000 / sum(mapping.population.counts), 1.5)
+    noisy = min(mapping.population.width * mapping.impurity() ** 4, GREATEST_RIDGE)
+    return round(max(small, noisy), 3)

@@ -1,0 +1,104 @@
+"""Labels that go by each row's probabilities: those of an adapted kit, or at a threshold."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from memfhe.arrays import Array, Floats, Integers
+from memfhe.crypto.names import Release
+from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
+from memfhe.errors import InputError
+from memfhe.model.adaptation import Adaptation
+from memfhe.protocol.members.federation import AnyHiding, Federation
+from memfhe.remedies import option
+from memfhe.settings.record import Settings
+from memfhe_user.options import QueryOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    settings: Settings
+    hiding: AnyHiding
+    adaptation: Adaptation | None
+    threshold: tuple[int, float] | None  # a class, and the probability from which it is the label
+    favour: Floats  # without a threshold: what is added to each class's probability
+
+    def own(self, rows: Array) -> Floats | None:
+        """What the kit's own model makes of coded rows."""
+        return self.adaptation.own(self.settings, rows) if self.adaptation else None
+
+    def probabilities(self, sums: Integers, held: Collection[int], own: Floats | None) -> Floats:
+        federated = self.hiding.chances(sums, held)
+        if self.adaptation is None or own is None:
+            return federated
+        return self.adaptation.blend(federated, own, self._shares)
+
+    def labels(self, probabilities: Floats, held: Collection[int]) -> Integers:
+        """Among the classes that a voter has, as the cloud's are."""
+        merits = probabilities + self.favour
+        if self.threshold:
+            chosen, least = self.threshold
+            merits[:, chosen] = np.where(probabilities[:, chosen] >= least, 2, -1)
+        candidates = np.array(sorted(held))
+        labels: Integers = candidates[merits[:, candidates].argmax(axis=1)]
+        return labels
+
+    def offsets(self, own: Floats | None, voted: float) -> Integers:
+        """For two classes, without scores: what to add to each row's sums, so that the cloud's
+        comparison gives those labels. `voted` is the share of the parties that did.
+
+        It is exact for a row whose sums have their usual total, which no label tells.
+        """
+        risk = (1 + self.favour[0] - self.favour[1]) / 2
+        if self.threshold:
+            risk = self.threshold[1] if self.threshold[0] else 1 - self.threshold[1]
+        needed = np.array([risk])
+        if self.adaptation and own is not None:
+            needed = self.adaptation.needed(risk, own, self._shares)
+        sums = (voted * self.hiding.sums_at(needed)).clip(-MOST_FAVOUR, MOST_FAVOUR)
+        offsets: Integers = -np.rint(sums * UNITS).astype(np.int64)
+        return offsets
+
+    @property
+    def _shares(self) -> Floats:
+        return self.hiding.shares(len(self.settings.classes))
+
+
+def decide(
+    federation: Federation,
+    release: Release | None,
+    options: QueryOptions,
+    favour: Floats,
+    adaptation: Adaptation | None,
+) -> tuple[Decision | None, tuple[str, ...]]:
+    """How these options' labels come about, with notes. `release` is None for shown rows."""
+    settings, hiding = federation.settings, federation.hiding
+    threshold = _threshold(options, settings)
+    if adaptation is None and threshold is None:
+        return None, ()
+    if release is None or hiding is None:
+        return None, ("the kit's own model is left out, as it goes only with hidden rows",)
+    if release == "labels" and len(settings.classes) != 2:
+        if threshold:
+            raise InputError(f"with more than two classes, {option('threshold')} needs scores")
+        return None, ("the kit's own model is left out, as with over two classes it needs scores",)
+    if adaptation:
+        adaptation.check_fits(settings)
+    rough = "without scores, a threshold is met roughly: a row near it may fall on either side"
+    notes = (rough,) if threshold and release == "labels" else ()
+    return Decision(settings, hiding, adaptation, threshold, favour), notes
+
+
+def _threshold(options: QueryOptions, settings: Settings) -> tuple[int, float] | None:
+    if not (given := options.threshold):
+        return None
+    if not isinstance(given, Mapping) or len(given) > 1:
+        raise InputError("a threshold is one class with a probability, as in ill=0.2")
+    if options.favour:
+        raise InputError(f"{option('threshold')} does not go with {option('favour')}")
+    ((name, least),) = given.items()
+    if not (isinstance(least, Real) and 0 < float(least) < 1):
+        raise InputError("a threshold is a probability above 0 and below 1, such as 0.2 for 20 %")
+    return settings.classes.index(settings.class_named(name)), float(least)
