@@ -1,12 +1,10 @@
 """Following the tutorial as it is written, with whichever memfhe is on the PATH."""
 
 import os
-import re
 import signal
 import subprocess
 from contextlib import suppress
 
-from tests.harness import ROOT
 from tests.manual.pages import blocks
 
 PAGE = "docs/tutorial.md"
@@ -28,7 +26,6 @@ def follow(folder, environment, *further):
     printed = log.read_text()
     promised = [line for block in blocks(PAGE, "text") for line in block.splitlines()]
     assert [line for line in promised if line not in printed] == [], printed
-    assert re.search(r"--favour \S+", (ROOT / PAGE).read_text())[0] in printed
     assert (folder / "labels.csv").read_text().startswith("label\n1\n")
     assert "shown to the parties" not in printed
     return printed

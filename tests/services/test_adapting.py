@@ -200,6 +200,8 @@ def test_more_classes_need_scores_and_a_stale_or_damaged_file_is_an_error(tmp_pa
         np.ones((2, 3), int), range(3), decision.own(data.rows[[0, 51]])
     )
     assert (chances.sum(axis=1), chances[0, 0] > 0.9) == (pytest.approx(1), True)
+    lacking = decision.probabilities(np.ones((1, 3), int), [0, 1], decision.own(data.rows[:1]))
+    assert (lacking[0, 2], lacking.sum()) == (0, pytest.approx(1))
     assert decision.labels(np.array([[0.2, 0.7, 0.1], [0.2, 0.71, 0.09]]), range(3)).tolist() == [
         2,
         1,

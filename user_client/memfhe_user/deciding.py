@@ -30,10 +30,12 @@ class Decision:
         return self.adaptation.own(self.settings, rows) if self.adaptation else None
 
     def probabilities(self, sums: Integers, held: Collection[int], own: Floats | None) -> Floats:
+        """A class that no voter has keeps its 0."""
         federated = self.hiding.chances(sums, held)
         if self.adaptation is None or own is None:
             return federated
-        return self.adaptation.blend(federated, own, self._shares)
+        blended = self.adaptation.blend(federated, own, self._shares) * (federated > 0)
+        return blended / blended.sum(axis=1, keepdims=True)
 
     def labels(self, probabilities: Floats, held: Collection[int]) -> Integers:
         """Among the classes that a voter has, as the cloud's are."""
