@@ -14,6 +14,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.tools.report import Report
+from memfhe import Party
+from memfhe.model.linear.hiding import Hiding
 from tests.harness import ROOT
 from tests.model.tables import patients, write
 from tests.release.checkout import LATEST, SOURCES, unpack_release
@@ -41,6 +43,14 @@ def compare(step: Callable[[Environment], Callable[[], object]], *both: Environm
     return [*(f"{statistics.median(side):.3f}" for side in times), f"{ratio:.2f}"]
 
 
+def without_ridge(stage: Clinics) -> None:
+    """The release cannot read a federation file that has one."""
+    fields = stage.organiser.federation.hiding.model_dump(exclude={"ridge"})
+    stage.organiser.revise(hiding=Hiding(**fields))
+    for name in stage.organiser.federation.parties:
+        Party(stage.folder / name).train(stage.data.rows, stage.data.labels)
+
+
 def restart(stage: Clinics, name: str, environment: Environment) -> Callable[[], object]:
     stage.kill(name)
     if name == "cloud":  # the release cannot open today's database, so each start makes its own
@@ -60,6 +70,7 @@ if __name__ == "__main__":
         today = os.environ | {"PYTHONPATH": os.pathsep.join(str(ROOT / s) for s in SOURCES)}
         for folder in (Path(name, "release"), *(ROOT / source for source in SOURCES)):
             compileall.compile_dir(folder, quiet=1)
+        without_ridge(stage)
         write(row := Path(name, "row.csv"), patients(1, gaps=0))
         stage.start("cloud", "a", "b", "alice")
         commands = {

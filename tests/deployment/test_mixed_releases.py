@@ -128,9 +128,10 @@ def test_a_cloud_can_go_back_without_its_database(federation):
 
 
 def test_a_party_too_old_to_hide_rows_is_missed_and_never_shown_them(federation):
+    """The latest release revises, since it cannot read the class statistics of today's code."""
     old = federation.folder / "fed" / OLD_PARTY
     held = (old / "federation.json").read_bytes()
-    federation.memfhe("today", "revise hide-rows fed --like all.csv --release scores --offline")
+    federation.memfhe(LATEST, "revise hide-rows fed --like all.csv --release scores --offline")
     (old / "federation.json").write_bytes(held)  # as if that kit were at home
     for party in PACKED_PARTIES:
         federation.memfhe(PARTIES[party], f"train all.csv --kit fed/{party}")

@@ -35,7 +35,8 @@ class Decision:
         if self.adaptation is None or own is None:
             return federated
         blended = self.adaptation.blend(federated, own, self._shares) * (federated > 0)
-        return blended / blended.sum(axis=1, keepdims=True)
+        probabilities: Floats = blended / blended.sum(axis=1, keepdims=True)
+        return probabilities
 
     def labels(self, probabilities: Floats, held: Collection[int]) -> Integers:
         """Among the classes that a voter has, as the cloud's are."""
