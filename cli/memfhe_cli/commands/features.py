@@ -33,6 +33,10 @@ def _add_images(parser: ArgumentParser) -> None:
     colours("--mean", type=float, help="taken off each colour (ImageNet's)")
     colours("--deviation", type=positive, help="each colour is divided by it (ImageNet's)")
     add("--window", type=float, nargs=2, metavar=("BLACK", "WHITE"), help="pixel values, for scans")
+    add("--labels", type=Path, metavar="FILE", help="a table of each image's name and label")
+    add("--label", metavar="COLUMN", help="its column of labels")
+    add("--group", metavar="COLUMN", help="its column of patients")
+    add_file_form(parser)
 
 
 def _images(arguments: Namespace) -> None:
@@ -40,7 +44,8 @@ def _images(arguments: Namespace) -> None:
 
     form = arguments.size, arguments.mean, arguments.deviation
     networks = [Network(path, *form) for path in arguments.network]
-    _save(arguments, image_features(arguments.folder, networks, arguments.window))
+    options = read_options(arguments)
+    _save(arguments, image_features(arguments.folder, networks, arguments.window, options))
 
 
 def _add_beats(parser: ArgumentParser) -> None:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from memfhe.data import Dataset
-from memfhe.data.names import column_key, listing
+from memfhe.data.names import column_key, counted, listing
 from memfhe.errors import DataError
 from memfhe.summaries.summary import Summary
 from memfhe_cli.output import note, report, table
@@ -45,6 +45,7 @@ def one_file(arguments: Namespace, data: Dataset) -> None:
         (name, f"one of {listing(categories[name])}" if name in categories else f"{mean:.6g}")
         for name, mean in means.items()
     ]
+    patients = None if data.groups is None else len({*data.groups})
     report(
         arguments,
         {
@@ -54,12 +55,14 @@ def one_file(arguments: Namespace, data: Dataset) -> None:
             "means": [None if name in categories else mean for name, mean in means.items()],
             "image": data.image,
             "label": data.label,
+            "patients": patients,
             "categories": dict(categories),
             "notes": data.notes,
         },
         f"{len(data)} rows, {len(features)} features, {len(classes)} classes"
         + (f"; the label is {data.label!r}" if data.label else "")
-        + (f"; images of shape {data.image}" if data.image else ""),
+        + (f"; images of shape {data.image}" if data.image else "")
+        + (f"; {counted(patients, 'patient')}" if patients else ""),
         "",
         table(["feature", "mean or values" if categories else "mean"], _first(features)),
         "",

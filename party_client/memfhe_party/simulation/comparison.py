@@ -36,7 +36,7 @@ from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
 from memfhe_party.training import Privacy
 
 _OFTEN = 0.05
-_REPEATS = "unless new patients do so as often, the accuracy with them is too high"
+_REPEATS = "; unless new patients do so as often, the accuracy with them is too high"
 
 
 def simulate(
@@ -224,7 +224,8 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
     repeated = len(np.unique(rows[~fresh]))
     without = assessed("federation", among=fresh).accuracy if fresh.any() else None
     if np.mean(fresh) <= 1 - _OFTEN:
-        notes.append(f"{describe_repeats(repeated, len(np.unique(rows)), without)}; {_REPEATS}")
+        higher = without is None or federation.accuracy > without
+        notes.append(describe_repeats(repeated, len(np.unique(rows)), without) + _REPEATS * higher)
     return Simulation(
         federation=federation,
         pooled=assessed("pooled"),

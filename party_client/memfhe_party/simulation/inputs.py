@@ -7,9 +7,11 @@ import numpy as np
 from memfhe.arrays import Array, Frame, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import PerRow, numbered_groups, per_row
+from memfhe.data.names import counted
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
 from memfhe_party.simulation.matching import like, with_sites
+from memfhe_party.simulation.splits import can_hold_out
 
 _FEWEST_PATIENTS = 10
 
@@ -30,6 +32,16 @@ def prepare(
         raise InputError(f"give a group for each of the {len(data)} rows")
     ids = None if sites is not None and np.array_equal(sites, np.asarray(data.ids)) else data.ids
     units = _recurring(ids) if grouping is None else numbered_groups(grouping)
+    if data.groups is not None and (grouping is None or np.array_equal(grouping, np.asarray(ids))):
+        ids, units = None, numbered_groups(data.groups)  # the ids are the names of files
+        if test is None and not can_hold_out(data, units):
+            notes.append(
+                f"{counted(units.max() + 1, 'patient')} are too few to hold any out whole, so each "
+                "has images on both sides, and the accuracy may be too high for new patients"
+            )
+            units = None
+        elif units.max() + 1 == len(data):
+            units = None
     if test is None:
         if units is not None:
             notes.append(

@@ -63,6 +63,11 @@ def hold_out(data: Dataset) -> tuple[Dataset, Dataset]:
     return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
 
 
+def can_hold_out(data: Dataset, groups: Integers) -> bool:
+    firsts = np.unique(groups, return_index=True)[1]
+    return max(Counter(data.required_labels()[firsts]).values()) >= _FOLDS
+
+
 def held_out_rows(
     data: Dataset, seed: int = 0, sites: Array | None = None, groups: Integers | None = None
 ) -> list[Integers]:
@@ -73,7 +78,7 @@ def held_out_rows(
     """
     if groups is not None:
         firsts = np.unique(groups, return_index=True)[1]
-        if max(Counter(data.required_labels()[firsts]).values()) < _FOLDS:
+        if not can_hold_out(data, groups):
             raise InputError(f"no class has the {_FOLDS} groups that it takes to hold one out")
         tests = held_out_rows(data.take(firsts), seed, None if sites is None else sites[firsts])
         tests = tests if len(data) < _SMALL_ROWS else tests[:1]

@@ -27,6 +27,7 @@ class Dataset:
     label: str | None = None  # the name of the column that the labels came from
     scan: bool = False  # the rows are images whose pixels are as stored, and not from 0 to 255
     filled: Array | None = field(default=None, repr=False)  # the cells that were gaps, if any
+    groups: Array | None = field(default=None, repr=False)  # each image's patient, numbered from 0
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -41,6 +42,9 @@ class Dataset:
         return {label: counts[label] for label in sorted_labels(counts)}
 
     def take(self, selection: Array) -> "Dataset":
-        parts = (self.labels, self.ids, self.filled)
-        labels, ids, filled = (None if part is None else part[selection] for part in parts)
-        return replace(self, rows=self.rows[selection], labels=labels, ids=ids, filled=filled)
+        parts = {
+            name: getattr(self, name) for name in ("rows", "labels", "ids", "filled", "groups")
+        }
+        return replace(
+            self, **{n: part[selection] for n, part in parts.items() if part is not None}
+        )

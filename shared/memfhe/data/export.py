@@ -64,5 +64,7 @@ def save_npz(data: Dataset, path: Path) -> None:
     for name, texts in (("y", data.labels), ("ids", data.ids)):
         if texts is not None:
             arrays[name] = texts.astype(str)
+    if data.groups is not None:
+        arrays["patients"] = data.groups
     with atomic_writer(path) as file:
         np.savez(file, **arrays)

@@ -1,16 +1,18 @@
 """Image features from pre-trained ONNX networks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
-from tqdm import tqdm
 
 from memfhe.arrays import Array
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import default_names
-from memfhe.data.reader.formats.images import ImageFolder, is_deep, open_image, pixels
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.formats.folders import ImageFolder
+from memfhe.data.reader.formats.images import is_deep, pixels, stored
 from memfhe.data.reader.formats.pixel_scale import fills_16_bits, to_bytes
 from memfhe.errors import DataError, SetupError
 
@@ -60,25 +62,31 @@ class Network:
 
 
 def image_features(
-    folder: Path, networks: Sequence[Network], window: Sequence[float] | None = None
+    folder: Path,
+    networks: Sequence[Network],
+    window: Sequence[float] | None = None,
+    options: ReadOptions | None = None,
 ) -> Dataset:
     """Each image's features from all the networks, end to end.
 
-    `window` gives the values of black and white in scans, which all parties have to share.
+    `window` gives the values of black and white in scans, which all parties have to share. It
+    takes the place of a DICOM file's own. `options` may give a table of labels.
     """
     if window and not window[0] < window[1]:
         raise DataError("--window takes the value of black, and then the greater one of white")
-    found = ImageFolder.scan(folder)
+    found = ImageFolder(
+        folder, replace(options or ReadOptions(), stored_pixels=bool(window)), Schema()
+    )
     extremes: list[Array] = []
 
-    def in_8_bits(file: Path) -> Image.Image:
-        if not is_deep(image := open_image(file, file)):
+    def in_8_bits(image: Image.Image) -> Image.Image:
+        if not is_deep(image):
             return image
-        values = np.asarray(image)
+        values = stored(image)
         extremes.append(np.array([np.nanmin(values), np.nanmax(values)]))
         return Image.fromarray(to_bytes(values, *(window or ())))
 
-    images = map(in_8_bits, tqdm(found.files, unit="image", delay=2))
+    images = map(in_8_bits, found.images())
     rows = np.array([np.concatenate([network(image) for network in networks]) for image in images])
     if extremes and not window and not fills_16_bits(seen := np.array(extremes)):
         raise DataError(
@@ -87,4 +95,6 @@ def image_features(
             f"--window {seen.min():g} {seen.max():g}"
         )
     names = default_names(rows.shape[1])
-    return Dataset(rows, names, found.labels, found.ids, notes=tuple(found.notes))
+    return Dataset(
+        rows, names, found.labels, found.ids, notes=tuple(found.notes), groups=found.groups
+    )

@@ -1,7 +1,6 @@
 """From a file to a data set: the reader's steps, in their order."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -20,6 +19,7 @@ from memfhe.data.reader.columns.missing import blank_codes, treat_missing
 from memfhe.data.reader.columns.roles import assign_roles
 from memfhe.data.reader.doubts import Ambiguity, Doubt, settle
 from memfhe.data.reader.formats.frames import read_frame
+from memfhe.data.reader.formats.label_files import read_label_column
 from memfhe.data.reader.formats.opening import find_label_file, parse_table, read_table
 from memfhe.data.reader.table import Table, as_text
 from memfhe.errors import DataError
@@ -48,15 +48,38 @@ def read_with_column(
 ) -> tuple[Dataset, Array | None]:
     """Also each row's text in a `column` that the options ignore, such as its site."""
     file = Path(path) if isinstance(path, str | PathLike) else None
+    if file and file.is_dir():
+        return _read_folder(file, options, schema, labelled, column)
 
     def parse(form: ReadOptions) -> Table:
         table = read_table(file, form, schema) if file else read_frame(path)
         label_file = options.labels or (file and find_label_file(file))
         if labelled is not False and label_file:
-            table.labels = _read_label_file(label_file, len(table), form, schema)
+            table.labels = read_label_column(label_file, len(table), table.ids, form, schema)
         return table
 
     return read_parsed(parse, options, schema, labelled, column)
+
+
+def _read_folder(
+    folder: Path, options: ReadOptions, schema: Schema, labelled: bool | None, column: str | None
+) -> tuple[Dataset, Array | None]:
+    """The options that name columns are about the table of labels, and not about pixels."""
+    from memfhe.data.reader.formats.folders import read_image_folder  # only images need Pillow
+
+    patients = None if options.id_column == column else options.id_column
+
+    def parse(form: ReadOptions) -> Table:
+        form = replace(form, label=options.label, id_column=patients, ignore=options.ignore)
+        table = read_image_folder(folder, form, schema, labelled)
+        if column and not table.sheet:
+            raise DataError(
+                f"{folder} has no column {column!r} without a table in {option('labels')}"
+            )
+        return table
+
+    plain = replace(options, label=None, id_column=None, ignore=())
+    return read_parsed(parse, plain, schema, labelled, column)
 
 
 def read_upload(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
@@ -89,7 +112,8 @@ def read_parsed(
         if isinstance(table := parsed(form), Ambiguity):
             raise table
         data, kept = _assemble(table := table.draft(wary), tried, schema, labelled)
-        beside = _ids(table, table.find(column, "ignore"))[kept] if column else None
+        sheet = table.sheet or table
+        beside = _ids(sheet, sheet.find(column, "ignore"))[kept] if column else None
         return data if kept.all() else data.take(kept), beside
 
     return settle(attempt, options)
@@ -134,6 +158,7 @@ def _assemble(
         label=None if labels is None or roles.label is None else table.names[roles.label],
         scan=table.scan,
         filled=table.filled,
+        groups=table.groups,
     )
     return dataset, kept
 
@@ -158,21 +183,3 @@ def _ids(table: Table, column: int) -> Array:
     if len(ids) > 1 and all(cell.startswith(" ") for cell in ids):
         return as_text([cell.strip(" ") for cell in ids])
     return ids
-
-
-def _read_label_file(path: Path, rows: int, options: ReadOptions, schema: Schema) -> Array:
-    # A label may hold spaces, so they are never taken for separators here.
-    separated = path.is_file() and re.search(rb"[,;|]", path.read_bytes())
-    plain = ReadOptions(
-        header=False, encoding=options.encoding, separator=None if separated else "\t"
-    )
-    table = read_table(path, plain, Schema(classes=schema.classes))
-    if len(table.columns) != 1 or len(table) not in (rows, rows + 1):
-        raise DataError(
-            f"{path} should hold one column of {rows} labels, "
-            f"not {len(table.columns)} of {len(table)}"
-        )
-    labels = as_text([label.strip() for label in table.text(0)])
-    if len(labels) > rows and (table.lines is None or labels[0] in labels[1:]):
-        raise DataError(f"{path} has {len(labels)} labels for {rows} rows")
-    return labels[-rows:]  # a first line that occurs nowhere else is a header

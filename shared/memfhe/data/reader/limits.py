@@ -1,9 +1,10 @@
 """The limits on a file from a stranger, checked on its shape before it is expanded."""
 
+import math
 from dataclasses import dataclass, replace
 
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.errors import TooLargeError
+from memfhe.errors import DataError, TooLargeError
 
 _SPARE_COLUMNS = 5000  # beside the federation's features
 _LINES_PER_ROW = 3  # for empty lines, and line breaks within cells
@@ -80,6 +81,22 @@ class Limits:
                 f"{self.source} has more than the {most} cells allowed for a file of its size; "
                 "send it in parts"
             )
+
+    def check_image(self, width: int, height: int, copies: int) -> None:
+        """`copies` of four bytes for each pixel are held while it is read."""
+        from PIL import Image
+
+        features, shape = self.schema.features, self.schema.image or self.options.image
+        if features and not shape and len(features) not in (width * height, 3 * width * height):
+            raise DataError(
+                f"{self.source} is an image of {width} × {height} pixels, and the "
+                f"federation takes rows of {len(features)} features, not images"
+            )
+        if shape:
+            self.check_columns(math.prod(shape))
+        self.check_bytes(4 * copies * width * height)
+        if width * height > (Image.MAX_IMAGE_PIXELS or math.inf):
+            raise TooLargeError(f"{self.source} has more than {Image.MAX_IMAGE_PIXELS} pixels")
 
     def check_table(self, rows: int, columns: int) -> None:
         self.check_rows(rows)

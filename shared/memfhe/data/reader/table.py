@@ -61,6 +61,8 @@ class Table:
     lines: Integers | None = None  # each row's number in the file, where that is not 1, 2, 3, ...
     labels: Array | None = None  # where the format keeps them apart from the columns
     ids: Array | None = None  # likewise
+    groups: Integers | None = None  # likewise, a number for each row's patient
+    sheet: "Table | None" = None  # for images, their rows in the table of labels
     matrix: Array | None = None  # all the columns together, if that is how they came
     image: tuple[int, ...] | None = None  # the shape of a row, if it is an image
     scan: bool = False  # its pixels are as stored, and not from 0 to 255
@@ -155,6 +157,11 @@ class Table:
 
 def text_column(cells: Iterable[str]) -> Column:
     return pa.chunked_array([pa.array(cells, pa.large_string())])
+
+
+def renumbered(groups: Array | list[int]) -> Integers:
+    """From 0, without gaps."""
+    return np.unique(groups, return_inverse=True)[1]
 
 
 def as_text(values: Array | list[str]) -> Array:

@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 from memfhe.arrays import Array
 from memfhe.data.names import listing
 from memfhe.data.reader.limits import Limits
-from memfhe.data.reader.table import Column, Table, as_text, text_column
+from memfhe.data.reader.table import Column, Table, as_text, renumbered, text_column
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
@@ -67,6 +67,7 @@ def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
     }
     arrays, notes = _one_split(arrays, limits)
     ids, names = arrays.pop("ids", None), arrays.pop("feature_names", None)
+    patients = arrays.pop("patients", None)
     rows = next((arrays[key] for key in _ROW_KEYS if key in arrays), None)
     labels = next((arrays[key] for key in _LABEL_KEYS if key in arrays), None)
     if rows is None:
@@ -89,6 +90,8 @@ def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
                     f"{source} has {len(table)} rows, but {role} of shape {stored.shape}"
                 )
             setattr(table, role, as_text(stored.load(limits).ravel()))
+    if patients and patients.shape == (len(table),):
+        table.groups = renumbered(patients.load(limits))
     return table
 
 

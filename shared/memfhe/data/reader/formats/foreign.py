@@ -1,8 +1,21 @@
-"""Formats that are recognised but not read, so that a refusal can say what a file is."""
+"""The marks of images, and of formats that are not read, so that a refusal can name them."""
 
 import re
 
 from memfhe.errors import DataError
+
+HEAD_BYTES = 1024
+# Without its preamble, DICOM starts with an early tag of group 2 or 8, and a type or a length.
+DICOM = re.compile(
+    rb".{128}DICM(?![\t-~])|[\x02\x08]\0[\0-\x20]\0([A-Z]{2}|.\0\0\0)|\0\x08\0[\0-\x20][A-Z]{2}",
+    re.S,
+)
+TIFF = re.compile(rb"II[*+]\0|MM\0[*+]")
+IMAGE = re.compile(
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|BM....\0{4}|P[56]\n(#[^\n]*\n)*\d+\s\d+\n\d+\n|"
+    + TIFF.pattern,
+    re.S,
+)
 
 _AS_TABLE = "save its table as CSV or Parquet"
 _BINARY = (
@@ -19,7 +32,6 @@ _BINARY = (
     (rb"\0{12}\xc2\xea\x81\x63", "a SAS catalog of formats", "give the sas7bdat file beside it"),
     (rb"\*\*COMPRESSED\*\*", "a SAS CPORT file", "save it as sas7bdat or XPORT"),
     (rb"%PDF-", "a PDF document", "export the table from where it was made"),
-    (rb".{128}DICM", "a DICOM file", "export its images as 16-bit PNG or as TIFF"),
     (rb".{344}n[+i]1\0", "a NIfTI volume", "export its slices as TIFF, or save them as NPY"),
     (rb"\0...ftyp(hei[cx]|mif1|avif)", "a HEIC or AVIF photo", "save it as PNG or JPEG"),
     (rb"RIFF....(WAVE|AVI )", "sound or video", "extract a table of features first"),
@@ -47,5 +59,5 @@ def refuse_foreign_text(text: bytes, source: str) -> None:
 
 def _refuse(formats: tuple[tuple[bytes, str, str], ...], content: bytes, source: str) -> None:
     for mark, name, advice in formats:
-        if re.match(mark, content[:1024], re.S):
+        if re.match(mark, content[:HEAD_BYTES], re.S):
             raise DataError(f"{source} is {name}; memfhe does not read that, so {advice}")

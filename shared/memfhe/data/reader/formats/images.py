@@ -1,83 +1,146 @@
-"""Image files, and folders that hold one folder of them for each class."""
+"""One image file, of any kind and depth."""
 
-import math
+import re
 import warnings
-from dataclasses import dataclass
+from contextlib import nullcontext
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, UnidentifiedImageError
 
 from memfhe.arrays import Array
-from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.formats.arrays import table_from_array
+from memfhe.data.reader.formats.dicom import read_dicom
+from memfhe.data.reader.formats.foreign import DICOM, HEAD_BYTES, TIFF
 from memfhe.data.reader.formats.pixel_scale import on_one_scale
 from memfhe.data.reader.limits import Limits
-from memfhe.data.reader.table import Table, as_text
-from memfhe.errors import DataError, TooLargeError
-from memfhe.remedies import option
+from memfhe.data.reader.table import Table
+from memfhe.errors import DataError, MemfheError, SetupError, TooLargeError
 
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
-_ADVISED_SIDE = 64
-_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".pgm", ".ppm"}
-
-
-@dataclass(frozen=True)
-class ImageFolder:
-    files: list[Path]
-    ids: Array  # their paths within the folder
-    labels: Array | None  # their top folders, unless the images lie loose
-    notes: list[str]
-
-    @classmethod
-    def scan(cls, folder: Path) -> "ImageFolder":
-        found = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-        visible = [path for path in found if not any(part[0] == "." for part in path.parts)]
-        images = [path for path in visible if path.suffix.lower() in _SUFFIXES]
-        others = [str(path) for path in visible if path.suffix.lower() not in _SUFFIXES]
-        loose = [str(path) for path in images if len(path.parts) == 1]
-        if not images:
-            raise DataError(f"{folder} is a folder without images")
-        if 0 < len(loose) < len(images):
-            raise DataError(f"{folder}: {listing(loose)} should be in the folder of a class")
-        return cls(
-            [folder / path for path in images],
-            as_text([str(path) for path in images]),
-            None if loose else as_text([path.parts[0] for path in images]),
-            [f"{folder}: left out {listing(others)}, as not images"] if others else [],
-        )
+_DEEP_COLOUR_PNG = re.compile(rb"\x89PNG.{20}\x10[\x02\x04\x06]", re.S)
+_BITS, _PHOTOMETRIC, _ORIENTATION = 258, 262, 274  # TIFF's tags
+_PAGES = "read only the first of the pages"
+_EXTRA = "memfhe's 'images' extra"
 
 
 def open_image(file: Path | BinaryIO, source: object, limits: Limits | None = None) -> Image.Image:
     """An upright image of mode L or RGB, with anything transparent shown on white.
 
-    An image of more than 8 bits keeps its values, in mode I, or in mode F if they are floats.
+    An image of more than 8 bits keeps its values, in mode I, or in mode F if they are floats. If it
+    has colour, it is grey to Pillow, and `stored` and `pixels` give the colours. `info["notes"]`
+    says what was left unread.
     """
+    limits = limits or Limits(str(source), ReadOptions(), Schema())
     try:
         with (
+            file.open("rb") if isinstance(file, Path) else nullcontext(file) as stream,
             warnings.catch_warnings(action="error", category=Image.DecompressionBombWarning),
-            Image.open(file, formats=_FORMATS) as opened,
         ):
-            if limits:
-                _check_size(opened, limits)
-            several = opened.format != "MPO" and getattr(opened, "is_animated", False)
-            ImageOps.exif_transpose(opened, in_place=True)
-            image: Image.Image = opened
+            head = stream.read(HEAD_BYTES)
+            stream.seek(0)
+            if DICOM.match(head):
+                return _from_values(*read_dicom(stream, limits))
+            try:
+                return _with_pillow(stream, head, limits)
+            except UnidentifiedImageError:
+                if not TIFF.match(head):
+                    raise
+                return _with_tifffile(stream, limits)
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise TooLargeError(f"{source} has more than {Image.MAX_IMAGE_PIXELS} pixels") from None
-    except (OSError, SyntaxError, Warning) as error:
+    except (MemfheError, MemoryError):
+        raise
+    except ImportError:
+        raise SetupError(f"{source} is damaged, or a TIFF file that needs {_EXTRA}") from None
+    except Exception as error:  # each decoder has its own errors for a damaged file
         raise DataError(f"{source} cannot be read as an image ({type(error).__name__})") from None
+
+
+def _with_pillow(file: BinaryIO, head: bytes, limits: Limits) -> Image.Image:
+    with Image.open(file, formats=_FORMATS) as opened:
+        _check_size(opened, limits)
+        notes = [_PAGES] * (opened.format != "MPO" and getattr(opened, "is_animated", False))
+        tags = dict(getattr(opened, "tag_v2", {}))
+        bits = max(tags.get(_BITS, [8]))
+        if _DEEP_COLOUR_PNG.match(head) or (bits > 8 and opened.mode.startswith("RGB")):
+            try:
+                return _with_tifffile(file, limits) if tags else _deep_png(file, opened, limits)
+            except ImportError:
+                notes.append(f"kept only the high 8 of 16 bits, for want of {_EXTRA}")
+        ImageOps.exif_transpose(opened, in_place=True)
+        image: Image.Image = opened
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     if image.mode[0] in "IF":
         mode = image.mode[0]
+        if tags.get(_PHOTOMETRIC) == 0:  # which Pillow heeds only up to 8 bits
+            return _from_values(_negative(np.asarray(image), bits), notes)
     elif image.has_transparency_data:
         white = Image.new("RGBA", image.size, "white")
         image = Image.alpha_composite(white, _in_mode(image, "RGBA"))
     image = _in_mode(image, mode)
-    image.info["several"] = several
+    image.info = {"notes": notes}
+    return image
+
+
+def _with_tifffile(file: BinaryIO, limits: Limits) -> Image.Image:
+    """For what Pillow cannot read, or would cut to 8 bits."""
+    import imagecodecs  # noqa: F401  (without which tifffile cannot unpack most files)
+    import tifffile
+
+    file.seek(0)
+    with tifffile.TiffFile(file) as tiff:
+        page = tiff.pages.first
+        if page.imagedepth > 1 or page.samplesperpixel not in {0: [1], 1: [1], 2: [3, 4]}.get(
+            page.photometric, []
+        ):
+            raise DataError(f"{limits.source} is a TIFF file that is neither grey nor RGB")
+        limits.check_image(page.imagewidth, page.imagelength, copies=4 * page.samplesperpixel)
+        limits.check_bytes(8 * int(np.prod(page.chunks, dtype=float)))
+        values = page.asarray(squeeze=False)[:, 0].transpose(1, 2, 0, 3)
+        values = values.reshape(*values.shape[:2], -1)
+        if page.photometric == 0:
+            values = _negative(values, page.bitspersample)
+        return _from_values(
+            values, [_PAGES] * (len(tiff.pages) > 1), page.tags.valueof(_ORIENTATION)
+        )
+
+
+def _deep_png(file: BinaryIO, opened: Image.Image, limits: Limits) -> Image.Image:
+    import imagecodecs
+
+    limits.check_image(*opened.size, copies=12)
+    orientation = opened.getexif().get(_ORIENTATION)
+    file.seek(0)
+    return _from_values(imagecodecs.png_decode(file.read()), [], orientation)
+
+
+def _negative(values: Array, bits: int) -> Array:
+    white = {"u": 2**bits - 1, "i": -1, "f": 1}[values.dtype.kind]
+    negative: Array = white - values
+    return negative
+
+
+def _from_values(values: Array, notes: list[str], orientation: Any = None) -> Image.Image:
+    """From (height, width) or (height, width, samples), where a second or fourth is opacity."""
+    values = np.atleast_3d(values)
+    if orientation in range(2, 9):  # as EXIF numbers them
+        values = values.swapaxes(0, 1) if orientation > 4 else values
+        values = values[:: -1 if orientation in (3, 4, 7, 8) else 1]
+        values = values[:, :: -1 if orientation in (2, 3, 6, 7) else 1]
+    if values.shape[2] in (2, 4):
+        white = 1 if values.dtype.kind == "f" else np.iinfo(values.dtype).max
+        covered = (white - values[..., :-1]) * (values[..., -1:] / np.float32(white))
+        values = (white - covered).astype(values.dtype)
+    if values.dtype != np.uint8:
+        values = values.astype(np.int32 if np.can_cast(values.dtype, np.int32) else np.float32)
+    colours = values if values.shape[2] == 3 and values.dtype != np.uint8 else None
+    if colours is not None:
+        values = (colours @ np.array([[0.299], [0.587], [0.114]], np.float32)).astype(values.dtype)
+    image = Image.fromarray(values[..., 0] if values.shape[2] == 1 else values)
+    image.info = {"notes": notes, "colours": colours}
     return image
 
 
@@ -87,23 +150,25 @@ def _in_mode(image: Image.Image, mode: str) -> Image.Image:
 
 def _check_size(image: Image.Image, limits: Limits) -> None:
     """From the header alone, before any pixel is decoded."""
-    features, shape = limits.schema.features, limits.schema.image or limits.options.image
-    count = image.width * image.height
-    if features and not shape and len(features) not in (count, 3 * count):
-        raise DataError(
-            f"{limits.source} is an image of {image.width} × {image.height} pixels, and the "
-            f"federation takes rows of {len(features)} features, not images"
-        )
-    if shape:
-        limits.check_columns(math.prod(shape))
+    shape, most = limits.schema.image or limits.options.image, limits.options.max_bytes
     copies = 4 if image.has_transparency_data else 2
-    if shape and (most := limits.options.max_bytes) and 4 * copies * count > most:
+    if shape and most and 4 * copies * image.width * image.height > most:
         image.draft(None, (4 * max(shape),) * 2)  # JPEG can be decoded at a smaller size
-    limits.check_bytes(4 * copies * image.width * image.height)
+    limits.check_image(image.width, image.height, copies)
 
 
 def is_deep(image: Image.Image) -> bool:
     return image.mode in ("I", "F")
+
+
+def stored(image: Image.Image) -> Array:
+    """Its values at its own size, in colour if it has any."""
+    return np.asarray(image if (colours := image.info.get("colours")) is None else colours)
+
+
+def shape_of(image: Image.Image) -> tuple[int, ...]:
+    colour = image.mode == "RGB" or image.info.get("colours") is not None
+    return (image.height, image.width, 3) if colour else (image.height, image.width)
 
 
 def pixels(image: Image.Image, shape: tuple[int, ...]) -> Array:
@@ -111,53 +176,28 @@ def pixels(image: Image.Image, shape: tuple[int, ...]) -> Array:
     size, colour = (shape[1], shape[0]), len(shape) == 3
     if not is_deep(image):
         image = _in_mode(image, "RGB" if colour else "L")
-    values = np.asarray(image.resize(size, Image.Resampling.BILINEAR))
-    return np.dstack([values] * 3) if colour and is_deep(image) else values
-
-
-def _shape(image: Image.Image) -> tuple[int, ...]:
-    return (image.height, image.width, 3) if image.mode == "RGB" else (image.height, image.width)
+    elif colour:
+        planes = np.atleast_3d(stored(image)).transpose(2, 0, 1)
+        resized = [pixels(Image.fromarray(plane), shape[:2]) for plane in planes]
+        return np.dstack(resized * (3 // len(planes)))
+    return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
 
 
 def read_image(file: BinaryIO, limits: Limits) -> Table:
     source, shape = limits.source, limits.schema.image or limits.options.image
     image = open_image(file, source, limits)
-    table = _table([pixels(image, shape or _shape(image))], source, limits.options, limits.schema)
-    if shape and shape != _shape(image):
+    arrays = [pixels(image, shape or shape_of(image))]
+    table = table_of_pixels(arrays, source, limits.options, limits.schema)
+    if shape and shape != shape_of(image):
         table.note(f"brought to the shape {shape}")
-    if image.info["several"]:
-        table.note("read only the first of its pages")
+    for note in image.info["notes"]:
+        table.note(note)
     return table
 
 
-def read_image_folder(folder: Path, options: ReadOptions, schema: Schema) -> Table:
-    """All the images, brought to the shape asked for. Without one, they must be of one size."""
-    found, shape = ImageFolder.scan(folder), schema.image or options.image
-    arrays, changed, paged = [], 0, 0
-    for file in found.files:
-        image = open_image(file, file, Limits(str(file), options, schema))
-        arrays.append(pixels(image, shape or _shape(image)))
-        paged += image.info["several"]
-        changed += arrays[-1].shape != _shape(image)
-        if arrays[-1].shape != arrays[0].shape:
-            text = (
-                f"{file} has the shape {arrays[-1].shape}, but {found.files[0]} has "
-                f"{arrays[0].shape}; choose one for all with {option('image')}, "
-                "such as 28x28 or 64x64x3"
-            )
-            small = tuple(min(side, _ADVISED_SIDE) for side in arrays[0].shape)
-            raise Ambiguity(Doubt(text, {"image": small}))
-    table = _table(arrays, str(folder), options, schema)
-    table.labels, table.ids = found.labels, found.ids
-    table.notes[:0] = found.notes
-    if changed:
-        table.note(f"brought {changed} images to the shape {shape}")
-    if paged:
-        table.note(f"read only the first page of the {paged} files that have several")
-    return table
-
-
-def _table(arrays: list[Array], source: str, options: ReadOptions, schema: Schema) -> Table:
+def table_of_pixels(
+    arrays: list[Array], source: str, options: ReadOptions, schema: Schema
+) -> Table:
     stack, scan, notes = on_one_scale(arrays, source, options, schema)
     table = table_from_array(stack, source)
     table.scan, table.notes = scan, notes

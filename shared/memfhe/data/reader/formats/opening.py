@@ -15,7 +15,7 @@ from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.formats import arff, arrays, native
 from memfhe.data.reader.formats.decoding import as_utf8
 from memfhe.data.reader.formats.delimited import read_delimited
-from memfhe.data.reader.formats.foreign import refuse_foreign, refuse_foreign_text
+from memfhe.data.reader.formats.foreign import DICOM, IMAGE, refuse_foreign, refuse_foreign_text
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError, MemfheError, TooLargeError
@@ -25,7 +25,6 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     rb"BZh[1-9]1AY&SY": bz2.BZ2File,
     rb"\xfd7zXZ\0": lzma.LZMAFile,
 }
-_IMAGE = re.compile(rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP|BM....\0{4}", re.S)
 _STATISTICS = {
     "sav": rb"\$FL[23]@",
     "por": rb".{0,400}SPSS PORT FILE",
@@ -37,10 +36,6 @@ _PIECE = 1 << 20
 
 
 def read_table(path: Path, options: ReadOptions, schema: Schema) -> Table:
-    if path.is_dir():
-        from memfhe.data.reader.formats.images import read_image_folder  # only images need Pillow
-
-        return read_image_folder(path, options, schema)
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -80,6 +75,10 @@ def _unpack(file: IO[bytes] | io.BufferedIOBase, limits: Limits) -> bytes:
 
 
 def _parse(content: bytes, limits: Limits, path: Path | None, nested: bool = False) -> Table:
+    if DICOM.match(content) or IMAGE.match(content):
+        from memfhe.data.reader.formats.images import read_image  # only images need Pillow
+
+        return read_image(io.BytesIO(content), limits)
     if content.startswith(b"PK\x03\x04"):
         return _parse_archive(content, limits, nested)
     if content.startswith(native.OFFICE_MARK):
@@ -94,10 +93,6 @@ def _parse(content: bytes, limits: Limits, path: Path | None, nested: bool = Fal
     refuse_foreign(content, limits.source)
     if content.startswith(b"\0\0") and len(content) > 3 and content[2] in arrays.IDX_TYPES:
         return arrays.read_idx(content, limits)
-    if _IMAGE.match(content):
-        from memfhe.data.reader.formats.images import read_image
-
-        return read_image(io.BytesIO(content), limits)
     return _parse_text(content, limits)
 
 
