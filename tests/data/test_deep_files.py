@@ -32,6 +32,7 @@ FILES = {
     "and compressed": (tiff(~GREY, photometric="miniswhite", compression="lzw"), GREY),
     "float64": (tiff(GREY / -4), GREY / -4),
     "uint32": (tiff(GREY.astype(np.uint32) << 20), GREY * 2.0**20),
+    "int8": (tiff(-(GREY // 401).astype(np.int8)), GREY / -401),
     "BigTIFF": (tiff(GREY, bigtiff=True), GREY),
     "colour": (tiff(COLOUR, photometric="rgb", compression="lzw"), COLOUR),
     "planes": (tiff(COLOUR.transpose(2, 0, 1), photometric="rgb", planarconfig="separate"), COLOUR),

@@ -21,7 +21,8 @@ from memfhe.errors import DataError, MemfheError, SetupError, TooLargeError
 
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
 _DEEP_COLOUR_PNG = re.compile(rb"\x89PNG.{20}\x10[\x02\x04\x06]", re.S)
-_BITS, _PHOTOMETRIC, _ORIENTATION = 258, 262, 274  # TIFF's tags
+_BITS, _PHOTOMETRIC, _ORIENTATION, _SAMPLE_FORMAT = 258, 262, 274, 339  # TIFF's tags
+_MISREAD = {(32, 1): "u4", (8, 2): "i1"}  # by bits and sample format: Pillow mistakes the sign
 _PAGES = "read only the first of the pages"
 _EXTRA = "memfhe's 'images' extra"
 
@@ -72,11 +73,13 @@ def _with_pillow(file: BinaryIO, head: bytes, limits: Limits) -> Image.Image:
                 notes.append(f"kept only the high 8 of 16 bits, for want of {_EXTRA}")
         ImageOps.exif_transpose(opened, in_place=True)
         image: Image.Image = opened
+    misread = _MISREAD.get((bits, *tags.get(_SAMPLE_FORMAT, [1])))
+    if misread or (bits > 8 and tags.get(_PHOTOMETRIC) == 0):  # Pillow inverts only up to 8 bits
+        values = np.asarray(image).view(misread) if misread else np.asarray(image)
+        return _from_values(values if tags[_PHOTOMETRIC] else _negative(values, bits), notes)
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     if image.mode[0] in "IF":
         mode = image.mode[0]
-        if tags.get(_PHOTOMETRIC) == 0:  # which Pillow heeds only up to 8 bits
-            return _from_values(_negative(np.asarray(image), bits), notes)
     elif image.has_transparency_data:
         white = Image.new("RGBA", image.size, "white")
         image = Image.alpha_composite(white, _in_mode(image, "RGBA"))
