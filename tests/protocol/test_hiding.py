@@ -40,7 +40,7 @@ def check(kit, release="labels", **changes):
     fields = {"key_id": "0" * 64, "parties": 2, "rows": 1, "deadline_seconds": 9}
     fields |= {
         "settings": latest().settings.digest,
-        "population": latest().hiding.population.digest,
+        "population": latest().hiding.encoder.digest,
     }
     ballot = HiddenBallot(
         "0" * 32, "user", HiddenHeader(**fields | changes, release=release).pack(b"")
