@@ -10,6 +10,10 @@ ENV PATH=/opt/memfhe/bin:$PATH PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=
 COPY requirements/party.txt /tmp/
 RUN pip install --no-deps --no-compile --requirement /tmp/party.txt \
     && python -m compileall -q -j0 -x /tests/ /opt/memfhe/lib
+# With --build-arg IMAGES=yes, they can read DICOM and run a network as the encoder.
+ARG IMAGES=no
+COPY requirements/images.txt /tmp/
+RUN if [ "$IMAGES" = yes ]; then pip install --no-deps --requirement /tmp/images.txt; fi
 # /kit and /kits/* give their owner to the volumes that are mounted on them.
 RUN useradd --uid 10001 --no-create-home --home-dir /tmp memfhe \
     && install -d -o memfhe -g memfhe -m 700 /kit /kits \

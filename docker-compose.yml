@@ -20,7 +20,7 @@ x-hardened: &hardened
 # One service builds each image, and the others that use it come after that one.
 x-build: &build
   context: .
-  args: [BASE_IMAGE]
+  args: [BASE_IMAGE, IMAGES]
 
 x-health: &health
   test: [CMD, memfhe-probe, "https://127.0.0.1:8443/readyz"]

@@ -30,6 +30,7 @@ def pytest_configure(config):
         shared = tempfile.TemporaryDirectory(prefix="memfhe-tests-")
         config.add_cleanup(shared.cleanup)
         paths = [str(Path(once.__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+        os.environ["MEMFHE_CACHE"] = str(Path(shared.name, "cache"))
         os.environ.update({once.VARIABLE: shared.name, "PYTHONPATH": os.pathsep.join(paths)})
 
 

@@ -52,6 +52,8 @@ class ShownBallot:
     def check(self, federation: Federation, model: Model) -> None:
         if isinstance(model, PrivateModel):
             raise ForbiddenError("it is a private party, and votes only on hidden rows")
+        if model.header.only_weights:
+            raise ForbiddenError("it has trained no autoencoders, and votes only on hidden rows")
         require_same_settings("the public key", self.key.settings, federation.settings.digest)
 
     def vote(self, federation: Federation, model: Model) -> bytes:

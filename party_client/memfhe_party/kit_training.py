@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from memfhe.agreement.looks import note_look
 from memfhe.agreement.rows import note_misfits
 from memfhe.agreement.sites import against_federation, refuse_disagreements
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
+from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
-from memfhe.model.linear.hiding import EXPOSURE
+from memfhe.model.linear.hiding import EXPOSURE, Hiding
 from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
@@ -25,6 +27,8 @@ from memfhe_party.scoring import note_clipped_scores
 from memfhe_party.training import Privacy, fit_model, label_indices
 from memfhe_party.training_record import has_weights_already, note_drift, record_training
 from memfhe_party.trust import check_population
+
+_ONLY_HIDES = "this party refuses shown rows, so it trains no autoencoders"
 
 
 @dataclass(frozen=True)
@@ -46,18 +50,20 @@ def train_on_file(kit: Kit, choices: Mapping[str, Any], **reading: Any) -> Train
         notes = train_privately(kit, data, tell=tell, **choices)
         file, spent = kit.budget_file, kit.budget.epsilon_spent
     else:
-        notes = train_kit(kit, data.rows, data.required_labels(), tell=tell, **choices)
+        notes = train_kit(
+            kit, data if data.encoder else data.rows, data.required_labels(), tell=tell, **choices
+        )
         file, spent = kit.model_file, None
     remember(kit, options)
     seconds, size = time.perf_counter() - start, file.stat().st_size
-    if spent is None:
-        tell(*note_clipped_scores(kit.federation.settings, StoredModel.read(file), data.rows))
+    if spent is None and not (model := StoredModel.read(file)).header.only_weights:
+        tell(*note_clipped_scores(kit.federation.settings, model, data.rows))
     return Trained(len(data), data.class_counts(), seconds, size, [*data.notes, *notes], spent)
 
 
 def train_kit(
     kit: Kit,
-    rows: ArrayLike,
+    rows: ArrayLike | Dataset,
     labels: ArrayLike,
     *,
     model: FuzzyClassifier | None,
@@ -65,27 +71,34 @@ def train_kit(
     strict: bool,
     trust_statistics: bool,
     tell: Callable[..., None],
+    autoencoders: bool | None = None,
 ) -> list[str]:
     """The notes on the rows are told before the work begins, and returned after it."""
     federation = kit.federation
     settings, hiding = federation.settings, federation.hiding
     assert not isinstance(hiding, PrivateHiding)
+    of_table = hiding if isinstance(hiding, Hiding) else None
+    if autoencoders is False and hiding is None:
+        raise InputError("this federation does not hide rows, so a party needs its autoencoders")
     coded, notes = code_rows(rows, settings.data_schema)
+    if autoencoders is None:
+        autoencoders = not (hiding and settings.encoder and "shown-rows" in kit.policy.refuses)
+        notes += [_ONLY_HIDES] * (not autoencoders)
     indices = label_indices(settings, np.asarray(labels), len(coded))
-    found = []
-    if not settings.image:
+    found = note_look(settings, rows, coded)
+    if not (settings.image or settings.encoder):
         classes = np.array(settings.classes, object)[indices]
         own = Dataset(coded, settings.features, classes, categories=settings.categories)
         summary = Summary.of_coded(own, coded, class_statistics=hiding is not None)
-        found = against_federation(kit.name, summary, settings, hiding)
+        found = against_federation(kit.name, summary, settings, of_table)
     found += note_misfits(settings, coded)
     tell(*notes)
     refuse_disagreements(found if strict else [])
     tell(*found)
-    if hiding and not trust_statistics:
-        check_population(hiding.population, settings, scale_rows(settings, coded), indices)
+    if of_table and not trust_statistics:
+        check_population(of_table.population, settings, scale_rows(settings, coded), indices)
     tell(*(drift := note_drift(kit, indices)))
     tell(*([EXPOSURE] if hiding and not has_weights_already(kit) else []))
-    fit_model(settings, coded, indices, model, privacy, hiding).write(kit.model_file)
+    fit_model(settings, coded, indices, model, privacy, hiding, autoencoders).write(kit.model_file)
     record_training(kit, coded, indices)
     return notes + found + drift

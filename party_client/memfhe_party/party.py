@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 import httpx
 import numpy as np
@@ -12,14 +12,16 @@ from numpy.typing import ArrayLike
 from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import DEFAULT_CIRCUIT
+from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset
-from memfhe.data.coding import PerRow, code_rows, per_row
+from memfhe.data.coding import PerRow, code_rows, embedded, numbered_groups, per_row
 from memfhe.data.reader.columns.features import raw_rows
 from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
+from memfhe.model.linear.sums import clear_sums
 from memfhe.model.saving import as_estimator
 from memfhe.protocol.members.kit import Kit
-from memfhe_party.ballots import ShownBallot
+from memfhe_party.ballots import UNTRAINED, ShownBallot, weights_for
 from memfhe_party.kit_training import train_kit
 from memfhe_party.private_model import PrivateModel
 from memfhe_party.private_training import train_privately
@@ -43,7 +45,7 @@ class Party:
 
     def train(
         self,
-        rows: ArrayLike,
+        rows: ArrayLike | Dataset,
         labels: ArrayLike,
         *,
         model: FuzzyClassifier | None = None,
@@ -52,6 +54,7 @@ class Party:
         trust_statistics: bool = False,
         groups: PerRow | None = None,
         spend: float | None = None,
+        autoencoders: bool | None = None,
     ) -> None:
         """Fit a copy of `model`, or the default one, and put it in place of the kit's model.
 
@@ -59,9 +62,14 @@ class Party:
         disagree with the federation's are logged as warnings or, if `strict`, raise `DataError`.
         So do class statistics that look made up to expose rows, unless you `trust_statistics`.
 
+        With `autoencoders=False` it fits only those weights, and cannot vote on shown rows.
+
         A private party draws its noise here, unless it has for these rows. `groups` is each row's
         patient, or their column. Other rows than its first need an ε to `spend`.
         """
+        if not isinstance(rows, Dataset) and self._kit.federation.settings.encoder:
+            rows = embedded(rows, self._kit.schema(), keeps=True)
+            _warn(*cast(Dataset, rows).notes)
         if self._kit.is_private:
             if model is not None or privacy is not None:
                 raise InputError("a private party has no autoencoder, so give no model or privacy")
@@ -72,7 +80,16 @@ class Party:
         if groups is not None or spend is not None:
             raise InputError("groups and spend are for a party in a private federation")
         checks = {"strict": strict, "trust_statistics": trust_statistics}
-        train_kit(self._kit, rows, labels, model=model, privacy=privacy, tell=_warn, **checks)
+        train_kit(
+            self._kit,
+            rows,
+            labels,
+            model=model,
+            privacy=privacy,
+            tell=_warn,
+            autoencoders=autoencoders,
+            **checks,
+        )
 
     @property
     def model(self) -> FuzzyClassifier:
@@ -88,9 +105,13 @@ class Party:
 
     def predict(self, rows: ArrayLike) -> list[str]:
         """The labels that this party alone gives, in the clear."""
-        settings, model, coded = self._kit.federation.settings, self._voter.model, self._read(rows)
-        if isinstance(model, PrivateModel):
-            labels = model.labels(coded)
+        federation, model, coded = self._kit.federation, self._voter.model, self._read(rows)
+        settings, hiding = federation.settings, federation.hiding
+        if isinstance(model, PrivateModel) or model.header.only_weights:
+            if hiding is None or (weights := weights_for(federation, model)) is None:
+                raise InputError(f"{self._kit.name} cannot answer: {UNTRAINED}")
+            sums = clear_sums(hiding.features(settings, coded), weights)
+            labels = winning_classes(sums, model.classes_.tolist())
         else:
             _, labels = best_classes(settings, model, coded)
         return [settings.classes[label] for label in labels]
@@ -106,7 +127,7 @@ class Party:
         await self._voter.aclose()
 
     def _read(self, rows: ArrayLike) -> Array:
-        coded, notes = read_rows(self._kit.federation.settings, rows)
+        coded, notes = read_rows(self._kit.federation.settings, rows, self._kit.path)
         _warn(*notes)
         return coded
 
@@ -120,7 +141,8 @@ def _as_dataset(kit: Kit, rows: Any, labels: ArrayLike, groups: PerRow | None) -
         places = {settings.features.index(name): v for name, v in settings.categories.items()}
         _warn(*notes)
         data = Dataset(raw_rows(coded, places), settings.features, notes=tuple(notes))
-    return replace(data, labels=np.asarray(labels), ids=data.ids if ids is None else ids)
+    data = replace(data, labels=np.asarray(labels))
+    return data if ids is None else replace(data, ids=ids, groups=numbered_groups(ids))
 
 
 def _warn(*notes: str) -> None:

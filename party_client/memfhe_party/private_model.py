@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from memfhe.arrays import Array, Integers
+from memfhe.arrays import Integers
 from memfhe.errors import FormatError, InputError
-from memfhe.model.linear.sums import clear_sums
 from memfhe.model.linear.weights import Weights
 from memfhe.protocol.members.budget import Budget
 from memfhe.protocol.members.federation import Federation
@@ -37,10 +36,3 @@ class PrivateModel:
         digest = hashlib.sha256(values.astype("<i8").tobytes()).digest()
         weights = Weights(hiding.encoder.digest, values)
         return cls(weights, np.arange(len(values)), digest, federation, budget)
-
-    def labels(self, rows: Array) -> Integers:
-        """Those of coded rows, if this party alone voted."""
-        hiding = self.budget.check_fits(self.federation.private)
-        features = hiding.features(self.federation.settings, rows)
-        labels: Integers = clear_sums(features, self.weights.values).argmax(axis=1)
-        return labels

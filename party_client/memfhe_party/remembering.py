@@ -68,7 +68,7 @@ def read_own(
     tell: Callable[..., None],
 ) -> tuple[Dataset, ReadOptions]:
     """A party's rows, under the given options and those that the kit has besides."""
-    given, kept, schema = _chosen(options), {}, kit.federation.data_schema
+    given, kept, schema = _chosen(options), {}, kit.schema()
     if kit.reading_file.exists() and not forget:
         kept = _besides(Reading.load(kit.reading_file).options, given)
 

@@ -7,7 +7,7 @@ from sklearn.base import clone
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import DataError
 from memfhe.model import FuzzyClassifier
-from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.hiding import ExactHiding
 from memfhe.model.linear.weights import Weights, fit_weights
 from memfhe.model.privacy import add_private_noise
 from memfhe.model.saving import as_stored
@@ -43,7 +43,8 @@ def fit_model(
     indices: Integers,
     template: FuzzyClassifier | None = None,
     privacy: Privacy | None = None,
-    hiding: Hiding | None = None,
+    hiding: ExactHiding | None = None,
+    autoencoders: bool = True,
 ) -> StoredModel:
     """A classifier from coded rows and the indices of their classes, and its weights if rows can
     be hidden. Both learn from the same noise, so they cost one ε together.
@@ -51,6 +52,9 @@ def fit_model(
     The mapping is the federation's, whatever the template's is.
     """
     scaled = training_rows(settings, rows, privacy)
+    weights = weights_under(settings, hiding, scaled, indices) if hiding else None
+    if weights and not autoencoders:
+        return StoredModel.of_weights(weights, sorted({*indices.tolist()}), settings)
     inputs = project_rows(settings, scaled)
     model: FuzzyClassifier = clone(template or FuzzyClassifier())
     model.set_params(mapping=settings.mapping)
@@ -60,13 +64,14 @@ def fit_model(
     if settings.unsure is not None:
         errors = held_out_errors(model, inputs, indices, settings.unsure_share)
         model.error_limit_ = error_limit(errors, settings.unsure_share)
-    weights = weights_under(settings, hiding, scaled, indices) if hiding else None
     return as_stored(model, settings.digest, weights)
 
 
-def weights_under(settings: Settings, hiding: Hiding, scaled: Floats, labels: Integers) -> Weights:
-    counts, classes = hiding.population.counts, len(settings.classes)
-    return fit_weights(hiding.encoder, counts, scaled, labels, classes, hiding.ridge)
+def weights_under(
+    settings: Settings, hiding: ExactHiding, scaled: Floats, labels: Integers
+) -> Weights:
+    counts, classes = hiding.founding, len(settings.classes)
+    return fit_weights(hiding.encoder, counts, scaled, labels, classes, hiding.rule)
 
 
 def training_rows(settings: Settings, rows: object, privacy: Privacy | None) -> Floats:

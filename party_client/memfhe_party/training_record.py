@@ -10,7 +10,7 @@ from memfhe.data.coding import code_rows, row_checksums
 from memfhe.data.names import label_key
 from memfhe.errors import FormatError
 from memfhe.formats import Document
-from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.hiding import ExactHiding
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.kit import Kit
 
@@ -69,9 +69,9 @@ def note_drift(kit: Kit, indices: Integers) -> list[str]:
     """A party's weights grow with its share of the rows that the federation file counts. If those
     counts are out of date, every sum is, and so is any threshold."""
     federation, now = kit.federation, _counts(kit, indices)
-    if not isinstance(federation.hiding, Hiding):
+    if not isinstance(federation.hiding, ExactHiding):
         return []
-    founding = federation.hiding.population.counts
+    founding = federation.hiding.founding
     before = _first_counts(kit) or _summarised_counts(kit)
     for name, whole in zip(federation.settings.classes, founding, strict=False):
         own, then = now.get(name, 0), before.get(name)

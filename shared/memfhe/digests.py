@@ -32,6 +32,7 @@ def settings_digest(fields: Mapping[str, Any]) -> str:
     columns = fields.keys() & {"categories", "indicators", "fill_values"}
     parts = {
         **fields,
+        "features": fields.get("encoder") or fields["features"],
         "unsure label": fields.get("unsure") and (fields["unsure"], fields["unsure_share"]),
         "categories or missing values": {name: fields[name] for name in columns},
         "score encoding": fields["encoding"] | floats,

@@ -119,7 +119,13 @@ def test_the_oldest_allowed_versions_work(sources, tmp_path):
     tools = ("hypothesis", "onnx", "openpyxl", "pandas", "psutil", "pytest-timeout", "pytest-xdist")
     run(*install, "--constraints", tmp_path / "floors.txt", *tools)
     services = [f"tests/services/test_{name}.py" for name in ("access", "gateway")]
-    chosen = ["tests/data", "tests/model", "tests/release", *services]
+    chosen = [
+        "tests/data",
+        "tests/images/test_encoders.py",
+        "tests/model",
+        "tests/release",
+        *services,
+    ]
     options = ("-q", "-p", "no:cacheprovider", "-m", "", "-n", "2", "--dist", "loadgroup")
     run(
         venv / "bin/python",

@@ -11,6 +11,7 @@ import pytest
 
 from memfhe.founding.folder import free_ports
 from tests.cli.conftest import files  # noqa: F401
+from tests.images.pictures import write_folder
 from tests.manual import tutorial
 from tests.manual.pages import blocks
 from tests.private.cohorts import cohort, write
@@ -61,6 +62,12 @@ def test_the_page_on_private_federations():
     assert "no ids are given" not in printed
 
 
+def test_the_page_on_images():
+    for seed, name in enumerate("ab"):
+        write_folder(Path(f"{name}-images"), 30, seed)
+    assert shell(*blocks("docs/images.md", "sh")).count("with weights for hidden rows") == 2
+
+
 def test_the_tutorial_and_the_pages_that_go_on_from_it(tmp_path):
     page, port = "docs/gateway.md", str(next(free_ports()))
     Path("frames.py").write_text(*blocks("docs/reference.md", "python"))
@@ -73,7 +80,7 @@ print("job:", job.classify(http, [[12, 20, 0.1, 0.05]])["labels"])' "$GATEWAY" "
     further = [*gateway, job, *blocks("docs/hidden-rows.md", "sh"), "python frames.py"]
     printed = tutorial.follow(tmp_path, environment(no_proxy="127.0.0.1"), *further)
 
-    row, file = map(json.loads, re.findall(r'\{"labels".*"model_version":"\w+"\}', printed))
+    row, file = map(json.loads, re.findall(r'\{"labels".*"model_version":"\w+".*?\}', printed))
     assert row | json.loads(*blocks(page, "json")) == row
     assert file["labels"][0] == "1"
     for promised in (

@@ -5,15 +5,16 @@ import pytest
 from tests.forks import ForkedService
 from tests.harness import PARTIES, eventually
 from tests.services.clinics import Clinics
+from tests.services.gallery import HELD, Gallery
 from tests.services.hospitals import Hospitals
 from tests.services.ward import Ward
 
 
-def all_up(stage):
+def all_up(stage, parties=PARTIES):
     def members():
         return stage.call("alice", "alice", "GET /v1/federation").json()["members"]
 
-    stage.start("cloud", *PARTIES, "alice")
+    stage.start("cloud", *parties, "alice")
     eventually(lambda: all(member["ok"] for member in members()))
     return stage
 
@@ -50,3 +51,10 @@ def _hospitals(tmp_path_factory):
 @pytest.fixture
 def hospitals(_hospitals):
     return all_up(_hospitals)
+
+
+@pytest.fixture(scope="session")
+def gallery(tmp_path_factory):
+    with closing(Gallery(tmp_path_factory.mktemp("gallery"))) as gallery:
+        gallery.launch = ForkedService
+        yield all_up(gallery, HELD)

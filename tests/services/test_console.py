@@ -16,6 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 from memfhe.data import read_dataset
 from memfhe.settings import describing
 from tests.harness import ROOT
+from tests.images.pictures import write_folder
 from tests.services.ward import FEATURES, LONG_NAME
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
@@ -145,6 +146,22 @@ def test_an_uploaded_file_and_an_uploaded_image(demo, page, tmp_path):
         page.get_by_role("button", name="Download 10 labels").click(timeout=60_000)
     assert download.value.path().read_text().split() == ["label", *samples.labels]
     snap(page, "file")
+
+
+def test_hidden_images_are_drawn_opened_or_dropped(gallery, page, tmp_path):
+    sign_in(page, gallery)
+    expect(page.locator("#facts")).to_contain_text("images, through the encoder pixels")
+    draw(page, [(2, 112), (222, 112)])
+    expect(page.locator("p.label")).to_have_text("bar")
+    snap(page, "image-drawn")
+    folder = write_folder(tmp_path, 3)
+    page.locator("#image-file").set_input_files(folder / "ring/2.png")
+    expect(page.locator("p.label")).to_have_text("ring")
+    page.get_by_role("tab", name="File").click()
+    page.locator("#data-file").set_input_files(folder / "post/1.png")
+    classify(page)
+    expect(page.locator("p.label")).to_have_text("post")
+    snap(page, "image-file")
 
 
 def test_the_api_page_needs_no_internet(demo, page):

@@ -40,7 +40,7 @@ def adapt_kit(kit: Kit, rows: object, labels: ArrayLike) -> tuple[Adaptation, li
         raise InputError(
             "with more than two classes, adapting needs a federation that releases scores"
         )
-    coded, notes = read_rows(settings, rows)
+    coded, notes = read_rows(settings, rows, kit.path)
     if (given := np.asarray(labels)).shape != (len(coded),):
         raise DataError(f"expected a label for each of {len(coded)} rows, not {given.shape}")
     adaptation = Adaptation.fit(settings, coded, settings.class_indices(given))

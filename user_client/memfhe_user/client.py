@@ -54,18 +54,19 @@ class AsyncClient:
     @spelt_out(BatchOptions)
     async def predict(self, rows: ArrayLike | Dataset, **options: Any) -> Prediction:
         """Classify raw rows: a data frame or a `Dataset`, whose columns are matched by name, or an
-        array of shape (n_samples, n_features) in the federation's order.
+        array of shape (n_samples, n_features) in the federation's order. A federation with an
+        encoder takes images: an array of them, or a list of files, Pillow images or arrays.
 
         If a `MemfheError` ends the batch, its `partial` holds the rows that were finished.
         """
         if needs_hiding(chosen := BatchOptions(**options)):  # which a revision may have brought
             await self._connection.federation()
-        known = self._connection.kit.federation
+        known, home = self._connection.kit.federation, self._connection.kit.path
         QuerySetup.of(chosen, known, self._connection.kit)  # finds a mistake before rows are read
-        coded, notes = await asyncio.to_thread(read_rows, known.settings, rows)
+        coded, notes = await asyncio.to_thread(read_rows, known.settings, rows, home)
         latest = (await self._connection.federation()).settings
         if latest.digest != known.settings.digest:
-            coded, notes = await asyncio.to_thread(read_rows, latest, rows)
+            coded, notes = await asyncio.to_thread(read_rows, latest, rows, home)
         filled = filled_cells(rows, latest.features)
         batch = Batch(self._connection, coded, chosen)
         try:

@@ -31,7 +31,7 @@ def evaluate(
     """
     favour = favour_by_class(options, kit.federation.settings)
     if sensitivity is None:
-        found = Threshold(favour, predict(data.rows), len(data))
+        found = Threshold(favour, predict(data if data.encoder else data.rows), len(data))
     else:
         found = _search(predict, kit.federation, options, data, *sensitivity)
     notes = [note for note in found.prediction.notes if not note.startswith(CHANGED)]

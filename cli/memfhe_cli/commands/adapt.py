@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> None:
         kit.adaptation_file.unlink(missing_ok=True)
         report(arguments, {"adapted": False}, "The kit's answers are the federation's alone.")
         return
-    data = read(arguments.data, read_options(arguments), kit.federation.data_schema)
+    data = read(arguments.data, read_options(arguments), kit.schema())
     adaptation, notes = adapt_kit(kit, data, data.required_labels())
     note(*notes)
     fields = {"adapted": True, "rows": len(data), "classes": data.class_counts()}

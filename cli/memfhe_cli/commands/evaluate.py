@@ -60,7 +60,7 @@ def _together(arguments: Namespace) -> None:
 
     federation, beside, notes = (kit := kit_from(arguments)).federation, None, list[str]()
     note_unused(arguments, "with a user's kit, which remembers none", "--forget-options")
-    data = read(arguments.data, read_options(arguments), federation.data_schema)
+    data = read(arguments.data, read_options(arguments), kit.schema())
     if arguments.plot:
         plot.check_can_plot(arguments.plot)
         if arguments.show_rows or arguments.release == "labels":

@@ -40,7 +40,8 @@ def _add_images(parser: ArgumentParser) -> None:
 
 
 def _images(arguments: Namespace) -> None:
-    from memfhe.data.pipelines.networks import Network, image_features
+    from memfhe.data.embedding.network import Network
+    from memfhe.data.pipelines.networks import image_features
 
     form = arguments.size, arguments.mean, arguments.deviation
     networks = [Network(path, *form) for path in arguments.network]

@@ -6,11 +6,13 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from memfhe.data.options import Schema
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, add_kit, given
+from memfhe_cli.options.encoder import keep_network, network_for
 from memfhe_cli.options.private import codebook_from, codebook_of, describe_summary, private_rows
 from memfhe_cli.options.reading import READING, read_options
-from memfhe_cli.options.summarising import add_summarising, summary_from
+from memfhe_cli.options.summarising import add_summarising, own_encoder, summary_from
 from memfhe_cli.output import report
 
 if TYPE_CHECKING:
@@ -48,16 +50,27 @@ def run(arguments: Namespace) -> None:
     if arguments.data and arguments.role != "party":
         raise InputError("only a party has --data")
     flags = (*READING, "--missing", "--class-statistics", "--group", "--private", "--codebook")
-    if not arguments.data and (unused := given(arguments, *flags, "--strict")):
+    if not arguments.data and (
+        unused := given(arguments, *flags, "--strict", "--classes", "--window")
+    ):
         raise InputError(f"{unused[0]} goes with --data")
     path, who = arguments.federation, (arguments.name, arguments.role, arguments.address)
     federation = path and with_fingerprint(Federation.load(path), arguments.fingerprint, path)
+    pin = federation.settings.encoder if federation else None
+    if arguments.data:
+        schema = own_encoder(arguments, pin, None, fixed=bool(federation))
+    elif arguments.encoder and not federation:
+        raise InputError("--encoder goes with --data or --federation; or give it to `join`")
+    else:
+        schema = Schema(encoder=pin, home=network_for(arguments.encoder, pin))
     summary, budget, contents = (
-        _summary(arguments, federation) if arguments.data else (None, None, "")
+        _summary(arguments, federation, schema) if arguments.data else (None, None, "")
     )
     kit = Kit.create(arguments.kit, *who, outbound=arguments.outbound)
     if budget:
         budget.save(kit.budget_file)
+    if kit.role != "cloud":
+        keep_network(schema.encoder, schema.home, kit.path)
     lines, file = [], kit.export_request(summary)
     remember(kit, read_options(arguments))
     if federation:
@@ -78,7 +91,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _summary(
-    arguments: Namespace, federation: Federation | None
+    arguments: Namespace, federation: Federation | None, schema: Schema
 ) -> tuple[Summary | PrivateSummary | None, Budget | None, str]:
     """With a private party's budget, and a list of what the summary holds."""
     from memfhe.protocol.members.budget import Budget
@@ -86,11 +99,13 @@ def _summary(
     if arguments.private is None:
         if codebook_of(federation):
             raise InputError("that federation is private; choose this party's ε with --private")
-        summary, contents = summary_from(arguments)
+        summary, contents = summary_from(arguments, schema)
         return summary, None, contents
-    budget = Budget.new(codebook_from(arguments, codebook_of(federation)), arguments.private)
+    budget = Budget.new(
+        codebook_from(arguments, schema.encoder, codebook_of(federation)), arguments.private
+    )
     if federation:
         budget.check_fits(federation.private)
-    rows = private_rows(arguments, budget.codebook)
+    rows = private_rows(arguments, budget.codebook, schema.home)
     budget = budget.released(rows.patients, rows.digest)
     return budget.summary, budget, describe_summary(budget.epsilon_spent)

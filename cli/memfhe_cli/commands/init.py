@@ -64,7 +64,9 @@ def run(arguments: Namespace) -> None:
     sent = zip(arguments.member, requests, strict=True)
     summaries = {str(path): request.summary for path, request in sent if request.summary}
     release: Release = arguments.release or "labels"
-    sites = Sites() if private else sample.sites_from(arguments, arguments.like, summaries)
+    sites = (
+        Sites() if private else sample.sites_from(arguments, arguments.like, summaries, hides=hides)
+    )
     members = {"parties": arguments.parties, "requests": requests, "users": arguments.users}
     members |= {"addresses": addresses, "outbound": arguments.outbound}
     members |= {"quorum": arguments.quorum, "tls": not arguments.no_tls}

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe_cli.options.common import add_json, add_strict, note_unused
+from memfhe_cli.options.encoder import add_encoder, encoder_from
 from memfhe_cli.options.reading import add_reading, read, read_options
 from memfhe_cli.options.sample import sites_from
 
@@ -11,6 +12,7 @@ from memfhe_cli.options.sample import sites_from
 def add_options(parser: ArgumentParser) -> None:
     add_json(parser)
     add_reading(parser)
+    add_encoder(parser)
     add_strict(parser)
     words = "a file, or a folder of images; or several files or summaries, to compare"
     parser.add_argument("data", type=Path, nargs="+", metavar="DATA", help=words)
@@ -24,4 +26,5 @@ def run(arguments: Namespace) -> None:
         side_by_side(arguments, sites_from(arguments, arguments.data).by_name)
     else:
         note_unused(arguments, "for one file", "--strict")
-        one_file(arguments, read(arguments.data[0], read_options(arguments), labelled=None))
+        schema = encoder_from(arguments, arguments.data)
+        one_file(arguments, read(arguments.data[0], read_options(arguments), schema, labelled=None))

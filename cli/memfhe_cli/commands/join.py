@@ -5,6 +5,7 @@ from pathlib import Path
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_kit, kit_from
+from memfhe_cli.options.encoder import keep_network, network_for
 from memfhe_cli.output import note, say
 
 
@@ -15,6 +16,7 @@ def add_options(parser: ArgumentParser) -> None:
     add("file", type=Path, nargs="?", metavar="FEDERATION_FILE", help=words)
     add("--fingerprint", help="refuse the file unless it has this fingerprint")
     add("--dry-run", action="store_true", help="only check FEDERATION_FILE, and show its changes")
+    add("--encoder", metavar="FILE", help="the federation's network, or its folder, for the kit")
 
 
 def run(arguments: Namespace) -> None:
@@ -30,6 +32,11 @@ def run(arguments: Namespace) -> None:
         new = with_fingerprint(
             Federation.load(arguments.file), arguments.fingerprint, arguments.file
         )
+    elif kit.has_federation and arguments.encoder and not arguments.fingerprint:
+        pin = kit.federation.settings.encoder
+        keep_network(pin, network_for(arguments.encoder, pin), kit.path)
+        print(f"The kit has the federation's encoder, {pin}")
+        return
     elif kit.has_federation:
         from memfhe.protocol.transport.peers import fetch_newest
 
@@ -47,7 +54,10 @@ def run(arguments: Namespace) -> None:
             f"revision {new.revision} waits for your consent; to give it, run "
             f"`memfhe join --kit {kit.path} --fingerprint {new.fingerprint}`"
         )
+    network = network_for(arguments.encoder, new.settings.encoder)
     if not arguments.dry_run:
         kit.join(new)
+        if kit.role != "cloud":
+            keep_network(new.settings.encoder, network, kit.path)
     verb = "Would join" if arguments.dry_run else "Joined"
     print(f"{verb} revision {new.revision}, with the fingerprint {new.fingerprint}")

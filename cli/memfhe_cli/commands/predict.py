@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> None:
         from memfhe_user.journal import finished_rows, journal_for
 
     kit = kit_from(arguments, "user")
-    schema = kit.federation.settings.data_schema
+    schema = kit.schema(labelled=False)
     data = read(arguments.data, read_options(arguments), schema, labelled=False)
     if arguments.output and arguments.output.exists() and arguments.output.samefile(arguments.data):
         raise InputError("--output would overwrite the data")

@@ -57,7 +57,7 @@ def _extend(arguments: Namespace) -> None:
 
     values = [(column, listed(str)(some)) for column, some in arguments.values]
     with revising(arguments) as organiser:
-        sites = sample.sites_from(arguments, arguments.like)
+        sites = sample.sites_from(arguments, arguments.like, None, organiser)
         sample.tell_of_sites(sites, extend(organiser, sites, arguments.classes, values))
 
 
@@ -72,7 +72,8 @@ def _settings(arguments: Namespace) -> None:
     from memfhe.founding.revising import choose_anew
 
     with revising(arguments) as organiser:
-        sites = sample.sites_from(arguments, arguments.like)
+        hides = organiser.federation.hiding is not None
+        sites = sample.sites_from(arguments, arguments.like, None, organiser, hides)
         sample.tell_of_sites(sites, choose_anew(organiser, sites, **sample.choices_from(arguments)))
 
 
@@ -85,6 +86,10 @@ def _hide_rows(arguments: Namespace) -> None:
             note_unused(arguments, "without --like", *READING, "--missing")
         elif organiser.federation.settings.fills:
             arguments.missing = arguments.missing or "fill"
-        sites = sample.sites_from(arguments, arguments.like) if arguments.like else Sites()
+        sites = (
+            sample.sites_from(arguments, arguments.like, None, organiser, True)
+            if arguments.like
+            else Sites()
+        )
         notes = hide_rows(organiser, sites, arguments.release)
         sample.tell_of_sites(Sites() if organiser.federation.private else sites, notes)

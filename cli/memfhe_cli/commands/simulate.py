@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_json, note_unused
+from memfhe_cli.options.encoder import add_encoder, encoder_from
 from memfhe_cli.options.private import add_private
 from memfhe_cli.options.reading import add_reading, read_options, read_sited
 from memfhe_cli.options.scoring import add_scoring, scoring_from
@@ -28,6 +29,7 @@ def add_options(parser: ArgumentParser) -> None:
     add_scoring(parser)
     add_training(parser)
     add_private(parser)
+    add_encoder(parser)
     add = parser.add_argument
     add("data", type=Path, metavar="TRAIN", help="labelled rows, to divide among the parties")
     add("--test", type=Path, help="rows to test on (default: held out from TRAIN)")
@@ -65,11 +67,13 @@ def run(arguments: Namespace) -> None:
         note_unused(arguments, "without --split dirichlet", "--alpha")
     if arguments.test is None:
         note_unused(arguments, "without --test", "--test-labels", "--test-sheet")
-    scoring, schema = scoring_from(arguments), Schema(fills=_fills(arguments))
+    scoring, schema = scoring_from(arguments), encoder_from(arguments, [arguments.data])
+    schema = replace(schema, fills=_fills(arguments))
     if arguments.codebook:
-        schema = read_codebook(arguments.codebook, arguments.label)[0].data_schema
+        codebook = read_codebook(arguments.codebook, arguments.label, schema.encoder)[0]
+        schema = replace(codebook.data_schema, home=schema.home)
     train, sites = _read(arguments, arguments.data, read_options(arguments), schema)
-    test, test_sites = _read_test(arguments, train) if arguments.test else (None, None)
+    test, test_sites = _read_test(arguments, train, schema.home) if arguments.test else (None, None)
     found = simulate(
         train,
         _parties(arguments, sites),
@@ -122,14 +126,16 @@ def _parties(arguments: Namespace, sites: Array | None) -> int | Array:
     return sites
 
 
-def _read_test(arguments: Namespace, train: Dataset) -> tuple[Dataset, Array | None]:
+def _read_test(
+    arguments: Namespace, train: Dataset, home: Path | None
+) -> tuple[Dataset, Array | None]:
     from memfhe.settings.choosing import choose_settings, note_unsure
     from memfhe.summaries.summary import Summary
 
     summary, fills = Summary.of(train), _fills(arguments)
     settings = choose_settings(summary, fills=fills, **scoring_from(arguments))
     note(*note_unsure(settings, summary.classes))
-    schema = replace(settings.data_schema, classes=())
+    schema = replace(settings.data_schema, classes=(), home=home)
     sheet = arguments.test_sheet or arguments.sheet
     options = replace(read_options(arguments), labels=arguments.test_labels, sheet=sheet)
     return _read(arguments, arguments.test, options, schema)

@@ -6,11 +6,13 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from memfhe.data.options import Schema
 from memfhe.errors import InputError
 from memfhe_cli.options.common import kit_from
+from memfhe_cli.options.encoder import keep_network
 from memfhe_cli.options.private import codebook_from, codebook_of, describe_summary, private_rows
 from memfhe_cli.options.reading import read_options
-from memfhe_cli.options.summarising import add_summarising, summary_from
+from memfhe_cli.options.summarising import add_summarising, own_encoder, summary_from
 from memfhe_cli.output import note
 
 if TYPE_CHECKING:
@@ -31,39 +33,46 @@ def run(arguments: Namespace) -> None:
     if bool(arguments.output) == bool(arguments.kit):
         raise InputError("give --output FILE, or else a party's --kit")
     kit = kit_from(arguments, "party") if arguments.kit else None
+    known = kit.federation.settings.encoder if kit and kit.has_federation else None
+    known = kit.budget.codebook.encoder if kit and kit.budget_file.exists() else known
+    schema = own_encoder(arguments, known, arguments.kit, fixed=bool(kit and kit.is_private))
     if kit and (arguments.private or kit.is_private):
-        path, contents = _into_private_kit(arguments, kit)
+        path, contents = _into_private_kit(arguments, kit, schema)
     elif arguments.private:
-        path, contents = arguments.output, _without_kit(arguments)
+        path, contents = arguments.output, _without_kit(arguments, schema)
     else:
-        summary, contents = summary_from(arguments)
+        summary, contents = summary_from(arguments, schema)
         if kit:
             path = kit.export_request(summary)
         else:
             summary.save(path := arguments.output, private=False)
     if kit:
         remember(kit, read_options(arguments))
+        keep_network(schema.encoder, schema.home, kit.path)
     print(f"Wrote {path}: {contents}.")
 
 
-def _into_private_kit(arguments: Namespace, kit: Kit) -> tuple[Path, str]:
+def _into_private_kit(arguments: Namespace, kit: Kit, schema: Schema) -> tuple[Path, str]:
     from memfhe_party.private_training import summarise_privately
 
     known = codebook_of(kit.federation if kit.has_federation else None)
-    codebook = codebook_from(arguments, kit.budget.codebook if kit.budget_file.exists() else known)
-    path = summarise_privately(kit, codebook, private_rows(arguments, codebook), arguments.private)
+    known = kit.budget.codebook if kit.budget_file.exists() else known
+    rows = private_rows(
+        arguments, codebook := codebook_from(arguments, schema.encoder, known), schema.home
+    )
+    path = summarise_privately(kit, codebook, rows, arguments.private)
     return path, describe_summary(kit.budget.epsilon_spent)
 
 
-def _without_kit(arguments: Namespace) -> str:
+def _without_kit(arguments: Namespace, schema: Schema) -> str:
     from memfhe.files import is_there
     from memfhe.model.private.noise import rho_for
     from memfhe.model.private.summary import PrivateSummary
 
     if is_there(path := arguments.output):
         raise InputError(f"{path} is there already, and a second summary would cost privacy again")
-    codebook, epsilon = codebook_from(arguments), arguments.private
-    patients = private_rows(arguments, codebook).patients
+    codebook, epsilon = codebook_from(arguments, schema.encoder, None), arguments.private
+    patients = private_rows(arguments, codebook, schema.home).patients
     PrivateSummary.draw(codebook, patients, epsilon, rho_for(epsilon)).save(path, private=False)
     note(
         "no kit has counted this summary, so send out no other of these patients. `init --like` "

@@ -1,6 +1,6 @@
 """`train`: train a party's model."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 
 from memfhe.errors import InputError
@@ -29,6 +29,8 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--spend", type=positive, metavar="EPSILON", help=words)
     words = "fit weights although the federation's class statistics look made up"
     parser.add_argument("--trust-statistics", action="store_true", help=words)
+    words = "with --no-autoencoders, fit only the weights for hidden rows"
+    parser.add_argument("--autoencoders", action=BooleanOptionalAction, help=words)
     parser.add_argument("data", type=Path, metavar="DATA", help="the party's labelled rows")
 
 
@@ -37,7 +39,9 @@ def run(arguments: Namespace) -> None:
 
     kit = kit_from(arguments, "party")
     if kit.is_private:
-        note_unused(arguments, "for a private party", *TRAINING, "--trust-statistics")
+        note_unused(
+            arguments, "for a private party", *TRAINING, "--trust-statistics", "--autoencoders"
+        )
         choices = {"spend": arguments.spend}
     elif arguments.spend:
         raise InputError("--spend is for a party in a private federation")
@@ -45,6 +49,7 @@ def run(arguments: Namespace) -> None:
         note_unused_training(arguments, kit.federation.settings.mapping)
         choices = {"model": model_from(arguments), "privacy": privacy_from(arguments)}
         choices |= {"trust_statistics": arguments.trust_statistics}
+        choices |= {"autoencoders": arguments.autoencoders}
     done = train_on_file(kit, choices | {"strict": arguments.strict}, **own_reading(arguments))
     result = f"{kit.model_file} ({done.model_bytes / 1e6:.1f} MB)"
     if done.epsilon_spent:

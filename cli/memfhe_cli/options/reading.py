@@ -107,6 +107,6 @@ def read_sited(
     return data, beside
 
 
-def read_sample(arguments: Namespace, path: Path) -> Dataset:
+def read_sample(arguments: Namespace, path: Path, schema: Schema) -> Dataset:
     """Rows to found a federation on. Gaps that are to be filled stay open, so as to be counted."""
-    return read(path, read_options(arguments), Schema(fills=arguments.missing == "fill"))
+    return read(path, read_options(arguments), replace(schema, fills=arguments.missing == "fill"))

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 from memfhe_cli.options.common import add_strict, given, note_unused, repeatable
+from memfhe_cli.options.encoder import add_encoder, encoder_from
 from memfhe_cli.options.reading import READING, add_reading, read, read_options, read_sample
 from memfhe_cli.options.scoring import SCORING, add_scoring, scoring_from
 from memfhe_cli.options.values import listed
@@ -20,12 +21,14 @@ if TYPE_CHECKING:
     from memfhe.founding.private import PrivateSites
     from memfhe.founding.sites import Sites
     from memfhe.protocol.members.federation import JoinRequest
+    from memfhe.protocol.members.organiser import Organiser
     from memfhe.summaries.summary import Summary
 
 
 def add_sample(parser: ArgumentParser) -> None:
     add_reading(parser)
     add_scoring(parser)
+    add_encoder(parser)
     add_strict(parser)
     add = parser.add_argument
     add("--describe", type=Path, metavar="FILE", help="a table of the columns' units and meanings")
@@ -39,14 +42,24 @@ def add_release(parser: ArgumentParser) -> None:
 
 
 def sites_from(
-    arguments: Namespace, paths: Sequence[Path], known: Mapping[str, Summary] | None = None
+    arguments: Namespace,
+    paths: Sequence[Path],
+    known: Mapping[str, Summary] | None = None,
+    organiser: Organiser | None = None,
+    hides: bool = False,
 ) -> Sites:
+    """An `organiser`'s federation gives the encoder, unless the command does."""
     from memfhe.founding.sites import Sites
     from memfhe.summaries.summary import is_summary
 
     if all(map(is_summary, paths)):
         note_unused(arguments, "here, as no file of rows is read", *READING)
-    return Sites(paths, partial(read_sample, arguments), arguments.strict, known or {})
+    pin, home = (
+        (organiser.federation.settings.encoder, organiser.folder) if organiser else (None, None)
+    )
+    schema = encoder_from(arguments, [*paths, *map(Path, known or ())], pin, home)
+    read = partial(read_sample, arguments, schema=schema)
+    return Sites(paths, read, arguments.strict, known or {}, schema, hides)
 
 
 def private_sites_from(
@@ -59,8 +72,8 @@ def private_sites_from(
     summaries = (*(r.private_summary for r in requests), *map(private_summary_in, arguments.like))
     if not (arguments.private or arguments.codebook or any(summaries)):
         return None
-    if refused := given(arguments, "--classes", "--unsure"):
-        raise InputError(f"a private federation has its codebook's classes, and no {refused[0]}")
+    if given(arguments, "--unsure"):
+        raise InputError("a private federation has its codebook's classes, and no --unsure")
     note_unused(arguments, "in a private federation", *SCORING)
     if all(map(is_summary, arguments.like)):
         unused = (flag for flag in (*READING, "--group") if flag != "--label")
@@ -73,6 +86,8 @@ def private_sites_from(
         arguments.codebook,
         arguments.label,
         arguments.strict,
+        encoder_from(arguments, [*arguments.like, *arguments.member]),
+        arguments.classes,
     )
 
 

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from memfhe.errors import InputError
+from memfhe.data.options import Schema
+from memfhe.errors import InputError, MismatchError
 from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.encoder import add_encoder, encoder_from
 from memfhe_cli.options.private import add_private
 from memfhe_cli.options.reading import add_group, add_reading, read_sample
+from memfhe_cli.options.values import listed
 from memfhe_cli.output import note
 
 if TYPE_CHECKING:
+    from memfhe.data.embedding.pin import Pin
     from memfhe.summaries.summary import Summary
 
 _FEW_ROWS = 30
@@ -21,24 +27,47 @@ def add_summarising(parser: ArgumentParser) -> None:
     add_reading(parser)
     add_group(parser)
     add_private(parser)
+    add_encoder(parser)
+    words = "all the federation's, for a private party with an encoder"
+    parser.add_argument("--classes", type=listed(str), default=[], metavar="A,B", help=words)
     words = "fail, and draw no noise, if the rows do not fit the codebook"
     parser.add_argument("--strict", action="store_true", help=words)
     words = "add class means and scatter, which make tables more accurate but reveal more"
     parser.add_argument("--class-statistics", action="store_true", help=words)
 
 
-def summary_from(arguments: Namespace) -> tuple[Summary, str]:
+def own_encoder(arguments: Namespace, known: Pin | None, kit: Path | None, fixed: bool) -> Schema:
+    """With the command's encoder, which must be the `known` one if that is `fixed`."""
+    from memfhe.data.embedding.pin import difference
+
+    schema = encoder_from(arguments, [*filter(None, [arguments.data])], known, kit)
+    if fixed and (odd := difference(schema.encoder, known)):
+        raise MismatchError(f"--encoder and the federation differ in {odd}")
+    return replace(schema, encoder=known) if fixed else schema
+
+
+def summary_from(arguments: Namespace, schema: Schema) -> tuple[Summary, str]:
     """Of the command's data, with a list of what it holds."""
     from memfhe.data.names import listing
+    from memfhe.model.lifted import summary_of
     from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
     from memfhe.summaries.summary import Summary
 
     if arguments.codebook:
         raise InputError("--codebook goes with --private")
-    note_unused(arguments, "without --private", "--strict")
-    data = read_sample(arguments, arguments.data)
+    note_unused(arguments, "without --private", "--strict", "--classes")
+    data = read_sample(arguments, arguments.data, schema)
     if len(data) < _FEW_ROWS:
         note(f"a summary of only {len(data)} rows says a good deal about each of them")
+    if data.encoder:
+        note_unused(arguments, "with an encoder", "--class-statistics")
+        exact = (
+            "the encoder, classes, the row count"
+            + ", a mean image of 4 × 4" * data.encoder.takes_images
+        )
+        return summary_of(
+            data
+        ), f"{exact}, and with noise the class counts and the vectors' moments"
     summary = Summary.of(data, class_statistics=arguments.class_statistics)
     parts = ["feature names", "classes", "the row count"]
     if summary.categories:

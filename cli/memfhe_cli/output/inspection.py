@@ -19,7 +19,9 @@ def side_by_side(arguments: Namespace, sites: dict[str, Summary]) -> None:
         notes = between_sites(sites)
     except DataError as error:  # they cannot be merged, which the table helps to understand
         notes = [str(error)]
-    features = [*{column_key(n): n for site in sites.values() for n in site.features}.values()]
+    named = (name for site in sites.values() if not site.encoder for name in site.features)
+    features = [*{column_key(name): name for name in named}.values()]
+    encoders = [site.encoder and str(site.encoder) for site in sites.values()]
     moments = moments_of(sites.values(), features)
 
     def cell(site: int, j: int) -> str | None:
@@ -30,9 +32,10 @@ def side_by_side(arguments: Namespace, sites: dict[str, Summary]) -> None:
     lines = [
         ("rows", *(site.count for site in sites.values())),
         ("classes", *(listing(site.classes) for site in sites.values())),
+        *[("encoder", *encoders)] * any(encoders),
         *((name, *(cell(i, j) for i in range(len(sites)))) for j, name in enumerate(features)),
     ]
-    figures = {n: s.model_dump(exclude={"class_statistics"}) for n, s in sites.items()}
+    figures = {n: s.model_dump(exclude={"class_statistics", "noisy"}) for n, s in sites.items()}
     report(arguments, {"sites": figures, "notes": notes}, table(["", *sites], _first(lines)))
     refuse_disagreements(notes if arguments.strict else [])
     note(*notes)
@@ -62,6 +65,7 @@ def one_file(arguments: Namespace, data: Dataset) -> None:
         f"{len(data)} rows, {len(features)} features, {len(classes)} classes"
         + (f"; the label is {data.label!r}" if data.label else "")
         + (f"; images of shape {data.image}" if data.image else "")
+        + (f"; from {data.encoder}" if data.encoder else "")
         + (f"; {counted(patients, 'patient')}" if patients else ""),
         "",
         table(["feature", "mean or values" if categories else "mean"], _first(features)),

@@ -39,6 +39,8 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
     model = f"{settings.scaling.kind} scaling, the {settings.mapping} mapping"
     if private := federation.private:
         model = f"private with ε = {private.epsilon:g}"
+    if settings.encoder:
+        model = f"from {settings.encoder}, {model.removeprefix('none scaling, ')}"
     return [
         table(["member", "role", "address", "fingerprint", "kit"], rows),
         f"{len(settings.classes)} classes, {len(settings.features)} features, "

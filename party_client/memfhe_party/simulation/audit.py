@@ -13,13 +13,14 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.summed.parameters import WEIGHT_SCALE
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
-from memfhe.model.linear.hiding import Hiding
+from memfhe.model.lifted import hiding_for, summary_of
+from memfhe.model.linear.hiding import ExactHiding
 from memfhe.model.linear.weights import public_matrix
 from memfhe.model.private.noise import SHARES, Patients
-from memfhe.model.private.summary import as_matrix
 from memfhe.protocol.members.budget import Budget
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.rows import scale_rows
+from memfhe.summaries.noisy_moments import as_matrix
 from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.private_trial import DRAWS, Private
 from memfhe_party.simulation.results import Audit
@@ -35,11 +36,11 @@ def run_audit(
 ) -> tuple[Audit, list[str]]:
     """`data` has a row for each patient. They are dealt at random to parties of these sizes, so
     that nothing but membership sets a party's patients apart. Gives notes too."""
-    random, summary = (
-        np.random.default_rng(seed),
-        Summary.of(data, class_statistics=True, noise=None),
+    random = np.random.default_rng(seed)
+    summary = (
+        summary_of(data) if data.encoder else Summary.of(data, class_statistics=True, noise=None)
     )
-    hiding = Hiding.of(summary, settings := choose_settings(summary, fills=True), "scores")
+    hiding = hiding_for(summary, settings := choose_settings(summary, fills=True), "scores")
     data = data.take(random.permutation(len(data))[:_MOST_CANDIDATES])
     scaled = scale_rows(settings, code_rows(data, settings.data_schema)[0])
     labels, most = settings.class_indices(data.required_labels()), len(data) // 2
@@ -72,15 +73,15 @@ def run_audit(
 
 
 def suspicion_from_weights(
-    hiding: Hiding, weights: Integers, scaled: Floats, own: Integers
+    hiding: ExactHiding, weights: Integers, scaled: Floats, own: Integers
 ) -> Floats:
     """Weights, times a public matrix, are a combination of just their own rows' features.
 
     Sparse Bayesian regression finds which: each round gives each candidate a new variance. The
     matrix follows the party's `own` labels by one number, which an attacker finds by trial.
     """
-    counts = hiding.population.counts
-    public = public_matrix(hiding.encoder, counts, own, len(counts), hiding.ridge)
+    counts = hiding.founding
+    public = public_matrix(hiding.encoder, counts, own, len(counts), hiding.rule)
     design, variances = np.linalg.solve(public, hiding.encoder(scaled).T), np.ones(len(scaled))
     rounding = np.eye(len(design)) / 12 / WEIGHT_SCALE**2
     for _ in range(_ROUNDS):

@@ -10,9 +10,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from memfhe.arrays import Array, Frame, Integers
-from memfhe.data import Dataset
+from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import PerRow
 from memfhe.errors import InputError
+from memfhe.founding.encoding import encoder_schema
 from memfhe.metrics.assessment import Assessment, assess
 from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
@@ -63,13 +64,16 @@ def simulate(
     private: float | None = None,
     codebook: str | PathLike[str] | None = None,
     audit: bool = False,
+    encoder: str | PathLike[str] | None = None,
+    window: tuple[float, float] | None = None,
 ) -> Simulation:
     """Show what a federation of `data` would gain, in this process and in the clear.
 
     `parties` is their number, among which `split` divides the rows, or else each row's party.
     Without `test`, a quarter of the rows is held out, or of a small table each quarter in turn.
     `repeats` does all that again with further shufflings. `encrypted` test rows also go through
-    real encryption. The arguments from `scaling` to `hide_rows` are those of `memfhe init`.
+    real encryption. The arguments from `scaling` to `hide_rows`, `encoder` and `window` are those
+    of `memfhe init`.
 
     `groups` is each row's patient, whose rows are held out together; ids that repeat serve too.
     With a data frame, `parties` and `groups` may name columns, and the `label` is by default the
@@ -79,14 +83,20 @@ def simulate(
     and beside the exact one. Without a `codebook`, one is drafted from the rows. `audit` tests how
     many of a party's patients a cheating member could pick out, with and without privacy.
     """
-    book, told = read_codebook(codebook, label) if codebook else (None, [])
+    options = ReadOptions(
+        label=label, ignore=tuple(c for c in (parties, groups) if isinstance(c, str))
+    )
+    schema = encoder_schema(encoder, window, [data], partial(read_dataset, options=options))
+    pin = schema.encoder or (data.encoder if isinstance(data, Dataset) else None)
+    book, told = read_codebook(codebook, label, pin) if codebook else (None, [])
+    schema = replace(
+        book.data_schema if book else schema, home=schema.home, encoder=pin, fills=True
+    )
     if book and private is None and not audit:
         raise InputError(f"{option('codebook')} goes with {option('private')}")
     imagined = int(parties) if isinstance(parties, int | np.integer) else None
     named = None if isinstance(parties, int | np.integer) else parties
-    data, test, units, notes = prepare(
-        data, named, test, test_parties, label, groups, book.data_schema if book else None
-    )
+    data, test, units, notes = prepare(data, named, test, test_parties, label, groups, schema)
     refuse_one_class(data, test)
     notes += untrained_classes(data, test, unsure) if test else []
     if repeats < 1 or (repeats > 1 and test is not None and imagined is None):
@@ -116,7 +126,7 @@ def simulate(
     if test is None:
         notes += untested_classes(data, data.required_labels()[rows])
     notes += [*dict.fromkeys(note for fold in folds for note in fold.notes)]
-    notes += note_leaks(data, units)
+    notes += [] if pin else note_leaks(data, units)
     sites = (data if test is None else test).ids
     tests = _Tests(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]

@@ -12,7 +12,8 @@ from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
-from memfhe.model.linear.hiding import Hiding, obstacle
+from memfhe.model.lifted import hiding_for, summary_of
+from memfhe.model.linear.hiding import obstacle
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows
@@ -64,9 +65,11 @@ def run_fold(
     sites = {name: train.take(rows) for name, rows in members.items()}
     shares, real = [*sites.values()], train.ids is not None
     # A class that only the test rows have counts against everyone.
-    summary = founding_summary(sites if real else {"": train}, seed).with_classes(
-        test.class_counts()
-    )
+    if train.encoder and (real or method.hide_rows or method.private):
+        summary = summary_of(train, len(sites))
+    else:
+        summary = founding_summary(sites if real else {"": train}, seed)
+    summary = summary.with_classes(test.class_counts())
     settings = method.settings_of(summary)
     reason, notes = obstacle(summary, settings), []
     if reason and real and not obstacle(founding_summary({"": train}, seed), settings):
@@ -74,7 +77,7 @@ def run_fold(
     if reason and method.hide_rows and not method.private:
         raise InputError(notes[0] if notes else f"rows cannot be hidden: {reason}")
     hides = (method.hide_rows or method.private) and not reason
-    hiding = Hiding.of(summary, settings) if hides else None
+    hiding = hiding_for(summary, settings) if hides else None
 
     trial, hidden = run_trial(settings, shares, test, method.model, method.privacy), None
     found: dict[tuple[str, ...], Integers] = {("truth",): trial.truth}
@@ -114,7 +117,7 @@ def run_fold(
         trials = draws or [*filter(None, [hidden])]
         if not (trials or reason):  # the risks of hidden rows are what shows a gain
             trials = [
-                run_hidden(settings, Hiding.of(summary, settings), shares, test, method.privacy)
+                run_hidden(settings, hiding_for(summary, settings), shares, test, method.privacy)
             ]
         risks = site_risks(settings, sites, test, trials) if trials else ()
     return Fold(trial, hidden, sizes, np.isin(asked, seen), named, draws, risks, tuple(notes))

@@ -9,6 +9,7 @@ from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset
+from memfhe.model.lifted import LiftedHiding
 from memfhe.model.linear.hiding import Hiding, Scores, by_name
 from memfhe.model.linear.sums import clear_sums
 from memfhe.protocol.members.federation import AnyHiding
@@ -54,7 +55,7 @@ class HiddenTrial:
 
 def run_hidden(
     settings: Settings,
-    hiding: Hiding,
+    hiding: Hiding | LiftedHiding,
     shares: Sequence[Dataset],
     test: Dataset,
     privacy: Privacy | None = None,

@@ -1,12 +1,13 @@
 """What `simulate` is given, as data sets with each row's site and patient."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from memfhe.arrays import Array, Frame, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
-from memfhe.data.coding import PerRow, numbered_groups, per_row
+from memfhe.data.coding import PerRow, embedded, numbered_groups, per_row
 from memfhe.data.names import counted
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
@@ -23,11 +24,11 @@ def prepare(
     test_parties: PerRow | None,
     label: str | None,
     groups: PerRow | None,
-    schema: Schema | None = None,
+    schema: Schema,
 ) -> tuple[Dataset, Dataset | None, Integers | None, list[str]]:
     """Training and test rows with their sites as ids, a number for each patient, and notes."""
     sites, grouping = per_row(data, parties), per_row(data, groups)
-    data, notes = _as_dataset(data, label, (parties, groups), schema=schema)
+    data, notes = _as_dataset(data, label, (parties, groups), schema)
     if grouping is not None and grouping.shape != (len(data),):
         raise InputError(f"give a group for each of the {len(data)} rows")
     ids = None if sites is not None and np.array_equal(sites, np.asarray(data.ids)) else data.ids
@@ -54,7 +55,7 @@ def prepare(
     if test_parties is None and isinstance(parties, str):
         test_parties = parties
     test_sites = per_row(test, test_parties)
-    test, more = _as_dataset(test, label, (test_parties,), train=data)
+    test, more = _as_dataset(test, label, (test_parties,), schema, data)
     if ids is not None and test.ids is not None and units is not None:
         known = set(ids) - {""}
         if count := sum(name in known for name in test.ids):
@@ -75,17 +76,18 @@ def _as_dataset(
     data: Dataset | Frame,
     label: str | None,
     columns: Sequence[object],
+    schema: Schema,
     train: Dataset | None = None,
-    schema: Schema | None = None,
 ) -> tuple[Dataset, list[str]]:
     """With notes on a frame. Those of the `columns` that are names are no features."""
     if isinstance(data, Dataset):
         if label not in (None, data.label):
             raise InputError("label names a data frame's column, and a Dataset has its labels")
-        return data, []
-    schema = schema or Schema(fills=True)
+        encoded = embedded(data, schema, keeps=True)
+        return encoded, [*encoded.notes[len(data.notes) :]]
     if train is not None:
-        schema, label = Schema(train.features, categories=train.categories, fills=True), train.label
+        same = Schema(train.features, categories=train.categories, fills=True)
+        schema, label = replace(same, encoder=schema.encoder, home=schema.home), train.label
     names = tuple(name for name in columns if isinstance(name, str))
     read = read_dataset(data, ReadOptions(label=label, ignore=names), schema=schema)
     return read, [*read.notes]

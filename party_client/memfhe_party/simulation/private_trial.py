@@ -17,7 +17,7 @@ from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.private.noise import rho_for
 from memfhe.protocol.members.budget import Budget
 from memfhe.settings.codebook.drafting import draft_lines
-from memfhe.settings.codebook.reading import assemble
+from memfhe.settings.codebook.reading import assemble, of_classes
 from memfhe.settings.codebook.record import Codebook
 from memfhe_party.simulation.hidden_trial import HiddenTrial
 from memfhe_party.simulation.results import Figures
@@ -32,7 +32,7 @@ class Private:
     epsilon: float
 
     def rows_of(self, data: Dataset, patients: Integers | None) -> OwnRows:
-        return own_rows(self.codebook, replace(data, ids=patients))
+        return own_rows(self.codebook, replace(data, ids=None, groups=patients))
 
     def release(self, rows: OwnRows) -> Budget:
         return Budget.new(self.codebook, self.epsilon).released(rows.patients, rows.digest)
@@ -57,7 +57,9 @@ def choose_private(
         if epsilon is None:
             return None, [f"the audit is only of hidden rows without privacy, since {error}"]
         raise
-    if codebook is None:
+    if codebook is None and data.encoder:
+        codebook, notes = of_classes(data.class_counts(), data.encoder), []
+    elif codebook is None:
         drafted = "without a codebook, the usual ranges were drafted from these rows"
         codebook, notes = assemble(draft_lines(data)[0], "the data"), [drafted]
     else:

@@ -41,6 +41,7 @@ class FederationDescription(Reply):
     unsure: str | None = Field(description="The label for a row that fits no class.")
     image: list[int] | None = Field(description="A row's shape, if an image.")
     white: float | None = Field(description="The value of a white pixel.")
+    encoder: str | None = Field(description="What makes an image into a row.", examples=[None])
     bits: int = Field(examples=[16])
     quorum: int = Field(examples=[2])
     key: KeyDescription
@@ -59,6 +60,9 @@ class FederationDescription(Reply):
 def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> FederationDescription:
     federation = kit.federation
     settings = federation.settings
+    pin, image, white = settings.encoder, settings.image, settings.white
+    if pin and pin.takes_images:
+        image, white = pin.flat, pin.window[1] if pin.window else 255
     return FederationDescription(
         user=kit.name,
         classes=list(settings.classes),
@@ -67,8 +71,9 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         booleans=settings.booleans,
         fills=settings.fills,
         unsure=settings.unsure,
-        image=None if settings.image is None else list(settings.image),
-        white=settings.data_schema.white,
+        image=None if image is None else list(image),
+        white=white,
+        encoder=pin.kind if pin else None,
         bits=settings.encoding.bits,
         quorum=federation.quorum,
         key=key,
@@ -87,6 +92,8 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
 
 def typical_row(settings: Settings) -> list[float | str | None]:
     """Rounded means and commonest values, which are no patient's."""
+    if pin := settings.encoder:
+        return [0] * math.prod(pin.flat or [0]) if pin.takes_images else [1] * pin.width
     shares = {(i.feature, i.value): i.share for i in settings.indicators}
     means, flags = settings.data_schema.means, settings.booleans
 
@@ -101,7 +108,7 @@ def typical_row(settings: Settings) -> list[float | str | None]:
 
 
 def _columns(settings: Settings) -> dict[str, ColumnDescription]:
-    if settings.image:
+    if settings.image or settings.encoder:
         return {}
     columns, flags = {}, settings.booleans
     for name, rows, mean, deviation in zip(settings.features, *settings.founding, strict=True):

@@ -12,7 +12,7 @@ _MOST_FIELDS = 64  # of a row that is shown as an object
 
 def with_own_examples(document: dict[str, Any], kit: Kit) -> dict[str, Any]:
     own = describe(kit, KeyDescription(id="", protected=False, problem=None), [])
-    named = not own.image and len(own.features) <= _MOST_FIELDS
+    named = not (own.image or own.encoder) and len(own.features) <= _MOST_FIELDS
     rows = [dict(zip(own.features, own.example, strict=True)) if named else own.example]
     parties, scores = [*kit.federation.parties], own.release == "scores"
     reply = {

@@ -104,7 +104,8 @@ class Gateway(Service):
 
     async def read(self, body: bytes, content_type: str, asked: Choices) -> Submission:
         most = _UNPACKED_PER_BYTE * self.config.max_body_bytes
-        task = ReadingTask(content_type, self.kit.federation.settings, self.config.max_rows, most)
+        settings = self.kit.federation.settings
+        task = ReadingTask(content_type, settings, self.config.max_rows, most, self.kit.path)
         submission = await self._readers.read(body, task)
         return replace(submission, choices=agreed(asked, submission.choices))
 

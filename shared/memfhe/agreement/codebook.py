@@ -16,7 +16,7 @@ from memfhe.data.coding import code_rows, filled_cells, is_absent, numbered_grou
 from memfhe.data.names import counted, listing
 from memfhe.data.values import UNSEEN
 from memfhe.errors import DataError
-from memfhe.model.encoders.codebook import CodebookEncoder
+from memfhe.model.encoders.codebook import encoder_of
 from memfhe.model.private.noise import Patients
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook, Entry
@@ -47,29 +47,40 @@ class OwnRows:
 
 
 def own_rows(codebook: Codebook, data: Dataset, strict: bool = False) -> OwnRows:
-    """The `ids` of the data are its patients. If `strict`, the reader's notes on unknown values
-    count as misfits too."""
+    """The `groups` of the data, or else its `ids`, are its patients. If `strict`, the reader's
+    notes on unknown values count as misfits too."""
     settings = codebook.settings
     coded, notes = code_rows(data, settings.data_schema)
+    named = (
+        None
+        if codebook.encoder and codebook.encoder.takes_images and _differ(data.ids)
+        else data.ids
+    )
+    ids = named if data.groups is None else data.groups
     if (filled := filled_cells(data, settings.features)) is not None:
         coded = np.where(filled, np.nan, coded)  # a mean would carry one patient into another's row
     labels = settings.class_indices(data.required_labels())
-    owners = np.arange(len(data)) if data.ids is None else numbered_groups(data.ids)
+    owners = np.arange(len(data)) if ids is None else numbered_groups(ids)
     if not labels.shape == owners.shape == (len(coded),):
         raise DataError(f"expected a label, and any patient's id, for each of {len(coded)} rows")
     misfits = [note for note in (*notes, *data.notes * strict) if UNSEEN in note]
-    columns = zip(codebook.entries, settings.titles, coded.T.astype(float), strict=True)
+    columns = zip(codebook.entries, settings.titles, coded.T.astype(float), strict=False)
     misfits += note_ranges(settings, coded, _NARROW)
     misfits += first_few([note for column in columns if (note := _misfit(*column))])
     misfits += note_flags(coded, settings.founding, settings.titles)
     with np.errstate(over="ignore"):
         cells = np.nan_to_num(np.column_stack([coded, labels]).astype("<f4") + 0, nan=np.inf)
     return OwnRows(
-        Patients(CodebookEncoder(codebook)(coded), labels, owners, len(codebook.classes)),
+        Patients(encoder_of(codebook)(coded), labels, owners, len(codebook.classes)),
         [row.tobytes() for row in cells],
-        [note for note in notes if UNSEEN not in note] + _note_patients(data.ids, owners),
+        [note for note in notes if UNSEEN not in note] + _note_patients(ids, owners),
         misfits,
     )
+
+
+def _differ(ids: Array | None) -> bool:
+    """Images' ids are their files, which name no patient."""
+    return ids is not None and len({*ids}) == len(ids)
 
 
 def _note_patients(ids: Array | None, owners: Array) -> list[str]:

@@ -1,12 +1,16 @@
 """Noticing rows that are unlike those that the federation was founded on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from memfhe.agreement.looks import note_look
 from memfhe.agreement.numbers import UNKNOWN_CLASSES, Fault, Tolerance, faults, first_few
 from memfhe.arrays import Array
-from memfhe.data.coding import code_rows
+from memfhe.data.coding import code_rows, embedded
+from memfhe.data.dataset import Dataset
 from memfhe.data.names import listing
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
@@ -21,9 +25,17 @@ _CHUNK, _SAMPLE = 1024, 4096
 _MANY_ROWS = 20
 
 
-def read_rows(settings: Settings, rows: object) -> tuple[Array, list[str]]:
-    """A user's raw rows as the matrix that travels to the parties, and notes for that user."""
-    coded, notes = code_rows(rows, settings.data_schema)
+def read_rows(
+    settings: Settings, rows: object, home: Path | None = None
+) -> tuple[Array, list[str]]:
+    """A user's raw rows as the matrix that travels to the parties, and notes for that user.
+
+    `home` is the kit, which may have the encoder's network.
+    """
+    data = embedded(rows, schema := replace(settings.data_schema, home=home))
+    coded, notes = code_rows(data, schema)
+    notes += [*data.notes] if data is not rows and not isinstance(rows, Dataset) else []
+    notes += note_look(settings, data, coded)
     if settings.usual:  # a user may well ask about unusual patients, the more so if they are few
         notes += note_ranges(settings, coded, 0.5 if len(coded) >= _MANY_ROWS else 3)
     else:

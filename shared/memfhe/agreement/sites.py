@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from memfhe.agreement import numbers
+from memfhe.agreement.looks import note_looks, note_site_look
 from memfhe.agreement.rows import note_columns
 from memfhe.agreement.spellings import note_category, note_classes, together
 from memfhe.agreement.swaps import note_swaps
@@ -25,6 +26,10 @@ Sites = Mapping[str, Summary]
 """By the names that notes call them."""
 
 _FEDERATION = "the founding sites"
+_PIXELS = (
+    "are they on another scale? Export all alike, with the scanner's slope and intercept applied, "
+    "or give the DICOM files themselves"
+)
 
 
 def between_sites(
@@ -38,6 +43,8 @@ def between_sites(
     title = (glossary or Glossary()).title
     sites = {name: numbered_as(summary, whole) for name, summary in sites.items()}
     notes = note_classes({name: summary.classes for name, summary in sites.items()})
+    if (looks := note_looks(sites, whole)) or whole.encoder:  # a negative looks like a swap too
+        return notes + looks
     columns = _note_numbers(sites, whole, [*map(title, whole.features)])
     for feature in whole.categories:
         values = {name: values_of(summary, feature) for name, summary in sites.items()}
@@ -55,6 +62,8 @@ def against_federation(
     """The federation file says where the classes lie only if it hides rows."""
     classes = [label for label in settings.classes if label != settings.unsure]
     notes = note_classes({name: summary.classes, _FEDERATION: classes})
+    if looks := note_site_look(name, summary, settings):
+        return notes + looks
     complete = {*map(label_key, classes)} == {*map(label_key, summary.classes)}
     columns = note_columns(
         moments_of([summary], settings.features).at(0),
@@ -131,7 +140,7 @@ def _note_numbers(sites: Sites, whole: Summary, titles: list[str]) -> list[str]:
             f"{moments.at(some, j).pooled()} at {together([*names[some]])}"
             for some in (named, others)
         )
-        return f"{titles[j]} is {ours}, but {theirs}; {fault.question}"
+        return f"{titles[j]} is {ours}, but {theirs}; {_PIXELS if whole.image else fault.question}"
 
     return [describe(j) for j in sorted(odd)]
 

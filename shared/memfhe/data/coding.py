@@ -3,9 +3,11 @@
 import math
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
 from contextlib import suppress
+from dataclasses import replace
 from numbers import Number
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from memfhe.data.names import are_unnamed, column_key, label_key, listing
 from memfhe.data.options import Schema
 from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, UNSEEN, Category, are_booleans
 from memfhe.errors import DataError, InputError
+from memfhe.remedies import option
 
 PerRow = str | Sequence[Any] | Array
 """A value for each row, or the name of a data frame's column that has them."""
@@ -33,7 +36,9 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
     are any. A category becomes its index in the schema's list, and NaN if it is missing or unseen.
     A missing number is an error, unless the schema `fills`.
     """
-    notes: list[str] = []
+    data = embedded(rows, schema)
+    notes = [*data.notes] if data is not rows and not isinstance(rows, Dataset) else []
+    rows = data
     matrix = _as_matrix(rows, schema.features, notes)
     width = len(schema.features)
     if matrix.ndim != 2 or matrix.shape[1] != width or len(matrix) == 0:
@@ -47,6 +52,35 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
                 matrix[:, j] = _numbers(raw[:, j], name, schema.means[j] if schema.means else None)
     _check_finite(matrix, schema)
     return matrix, notes
+
+
+def schema_for(
+    encoder: str | PathLike[str] | None,
+    window: Sequence[float] | None,
+    columns: Callable[[], Sequence[str]],
+) -> Schema:
+    """With the encoder of that name or file, if any. Only embeddings ask for the `columns`."""
+    if encoder is None:
+        if window:
+            raise InputError(f"{option('window')} goes with {option('encoder')}")
+        return Schema()
+    from memfhe.data.embedding.rules import pin_encoder  # which loads Pillow
+
+    pin, file = pin_encoder(encoder, window, columns)
+    return Schema(encoder=pin, home=file)
+
+
+def embedded(rows: Any, schema: Schema, keeps: bool = False, source: object = "the rows") -> Any:
+    """Under an encoder, a `Dataset` of its vectors. Otherwise the rows as they are."""
+    if (pin := schema.encoder) is None:
+        return rows
+    from memfhe.data.embedding.embedder import Embedder
+
+    if not pin.takes_images and not (isinstance(rows, Dataset) and rows.encoder):
+        matrix, notes = code_rows(rows, Schema(pin.features))
+        data = replace(Embedder(pin)(matrix, source), notes=(*notes,))
+        return Embedder(pin).onto(rows, data) if isinstance(rows, Dataset) else data
+    return Embedder(pin, schema.home, keeps)(rows, source)
 
 
 def row_checksums(coded: Array) -> Array:

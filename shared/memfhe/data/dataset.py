@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from memfhe.arrays import Array
+from memfhe.arrays import Array, Floats
+from memfhe.data.embedding.pin import Pin
 from memfhe.data.names import sorted_labels
 from memfhe.errors import DataError
 
@@ -28,6 +29,8 @@ class Dataset:
     scan: bool = False  # the rows are images whose pixels are as stored, and not from 0 to 255
     filled: Array | None = field(default=None, repr=False)  # the cells that were gaps, if any
     groups: Array | None = field(default=None, repr=False)  # each image's patient, numbered from 0
+    encoder: Pin | None = field(default=None, repr=False)  # whose vectors the rows are
+    look: Floats | None = field(default=None, repr=False)  # of what those were made from, together
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from memfhe.data.embedding.pin import Pin
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,3 +58,6 @@ class Schema:
     # From a codebook: the label's column, and that of the patients' ids, or "" to look for one.
     label: str | None = None
     patients: str | None = None
+    # What makes images into rows, and its network's file or a kit that may have that.
+    encoder: "Pin | None" = None
+    home: Path | None = None

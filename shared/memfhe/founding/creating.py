@@ -4,6 +4,8 @@ import logging
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, cast
@@ -16,10 +18,12 @@ from memfhe.crypto.names import Release
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
+from memfhe.founding.encoding import check_encoder, encoder_schema, hand_out_network
 from memfhe.founding.folder import Founded, found_federation, new_folder
 from memfhe.founding.private import PrivateSites, founding_privately, private_summary_in
 from memfhe.founding.sites import Sample, Sites
-from memfhe.model.linear.hiding import Hiding, obstacle
+from memfhe.model.lifted import hiding_for
+from memfhe.model.linear.hiding import obstacle
 from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.remedies import Remedy, as_arguments, option, wording
 from memfhe.settings.choosing import choose_settings, note_unsure
@@ -49,6 +53,9 @@ def create_federation(
     private: float | None = None,
     codebook: str | PathLike[str] | None = None,
     groups: str | None = None,
+    encoder: str | PathLike[str] | None = None,
+    window: tuple[float, float] | None = None,
+    classes: Sequence[str] = (),
 ) -> dict[str, Path]:
     """Found a federation in a new folder, as `memfhe init` does, and give its kits by name.
 
@@ -89,6 +96,13 @@ def create_federation(
         For a private federation: its columns' usual ranges and values, and its classes.
     groups : str, optional
         For a private federation: the column of the patients' ids. A `Dataset` has its own `ids`.
+    encoder : {"pixels", "dinov2-small", "embeddings"} or path, optional
+        What makes images into rows, so that they can be hidden. A path is an ONNX file, or a
+        folder with DINOv2's weights.
+    window : (float, float), optional
+        For an encoder: the values of black and white, in scans and in arrays.
+    classes : list of str
+        More than the samples have. A private federation with an encoder needs them all here.
     """
     lone = isinstance(like, str) or hasattr(like, "columns") or not isinstance(like, Iterable)
     samples: list[Any] = [like] if lone else [*cast(Iterable[Sample], like)]
@@ -97,28 +111,29 @@ def create_federation(
     if not (samples and parties and users) or (isinstance(quorum, int) and quorum < 1):
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
 
+    options = ReadOptions(label=label, id_column=groups, missing="fill" if fill_missing else None)
+    usual = encoder_schema(encoder, window, samples, partial(read_dataset, options=options))
+
     def read(sample: Any, schema: Schema | None = None) -> Dataset:
-        options = ReadOptions(
-            label=label, id_column=groups, missing="fill" if fill_missing else None
-        )
-        data = read_dataset(sample, options, schema=schema or Schema(fills=fill_missing))
+        data = read_dataset(sample, options, schema=schema or replace(usual, fills=fill_missing))
         for note in data.notes:
             warnings.warn(note, stacklevel=2)
         return data
 
     members = {"users": users, "addresses": addresses, "outbound": outbound, "quorum": quorum}
-    sites, path = Sites(samples, read, strict), Path(folder)
+    hidden = release if hide_rows or release != "labels" else None
+    sites, path = Sites(samples, read, strict, schema=usual, hides=bool(hidden)), Path(folder)
     if exact := private is None and not codebook and not any(map(private_summary_in, samples)):
         choices = {
             "mapping": mapping,
             "fills": fill_missing,
             "unsure": unsure,
             "describe": describe,
+            "classes": classes,
         }
-        hidden = release if hide_rows or release != "labels" else None
         steps = founding(path, sites, choices, hidden, parties, (), **members)
     elif unsure is None:
-        given = PrivateSites(samples, read, private, codebook, label, strict)
+        given = PrivateSites(samples, read, private, codebook, label, strict, usual, classes)
         steps = founding_privately(path, given, describe, release, parties, (), **members)
     else:
         raise InputError("a private federation has no unsure label")
@@ -157,7 +172,7 @@ def founding(
         everyone = [*parties, *(request.name for request in requests if request.role == "party")]
         settings, advice = settings_for(sites, everyone, **choices)
         disagreements = sites.compare(settings.glossary)
-        hiding = Hiding.of(sites.merged, settings, release) if release else None
+        hiding = hiding_for(sites.merged, settings, release) if release else None
         exposure = hiding.notes(settings) if hiding else []
         if not hiding and not obstacle(sites.merged, settings):
             hide = option("hide_rows", True)
@@ -165,6 +180,7 @@ def founding(
         organiser = found_federation(
             folder, settings, parties, requests=requests, hiding=hiding, **members
         )
+        exposure += hand_out_network(organiser, sites.schema.home)
         yield Founded(organiser, advice, disagreements, exposure)
 
 
@@ -177,9 +193,11 @@ def settings_for(
 ) -> tuple[Settings, list[str]]:
     """With advice on them. `classes` are more than the sites have."""
     summary = sites.merged.with_classes(classes) if classes else sites.merged
+    check_encoder(sites.schema, summary.encoder)
     settings = choose_settings(summary, **scoring)
     advice = sites.notes + note_unsure(settings, summary.classes)
-    if settings.mapping == "affine" and summary.class_statistics is None and sites.has_summaries:
+    lacks = summary.class_statistics is None and not summary.encoder
+    if settings.mapping == "affine" and lacks and sites.has_summaries:
         advice.append(
             "summaries made with --class-statistics would make tables a little more accurate"
         )

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 from os import PathLike
 from pathlib import Path
@@ -15,9 +15,11 @@ from memfhe.agreement.codebook import OwnRows, own_rows
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.crypto.names import Release
 from memfhe.data import Dataset
+from memfhe.data.coding import embedded
 from memfhe.data.options import Schema
 from memfhe.errors import DataError, InputError
 from memfhe.formats import Document, format_of
+from memfhe.founding.encoding import check_encoder, hand_out_network
 from memfhe.founding.folder import Founded, found_federation, new_folder
 from memfhe.founding.sites import Sample
 from memfhe.model.private.hiding import PrivateHiding
@@ -27,7 +29,7 @@ from memfhe.protocol.members.budget import Budget
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
-from memfhe.settings.codebook.reading import read_codebook
+from memfhe.settings.codebook.reading import of_classes, read_codebook
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.describing import described
 from memfhe.summaries.summary import is_summary
@@ -54,6 +56,8 @@ class PrivateSites:
     codebook: str | PathLike[str] | None
     label: str | None
     strict: bool
+    schema: Schema = field(default_factory=Schema)  # with the encoder, if there is one
+    classes: Sequence[str] = ()  # which, with an encoder, stand for a codebook
 
 
 def private_summary_in(sample: object) -> PrivateSummary | None:
@@ -109,6 +113,7 @@ def founding_privately(
         _Summaries(by_key=by_key, samples=samples).save(folder / _FILE)
         for kit in (kit for kit in organiser.local_kits() if kit.role == "party"):
             Budget.new(codebook, epsilon, spent).save(kit.budget_file)
+        advice += hand_out_network(organiser, sites.schema.home)
         yield Founded(organiser, advice, misfits, hiding.notes(settings))
 
 
@@ -188,8 +193,18 @@ def _distinct(
 def _agreed_codebook(
     sites: PrivateSites, summaries: Mapping[str, PrivateSummary]
 ) -> tuple[Codebook, list[str]]:
+    pin = sites.schema.encoder or next((s.codebook.encoder for s in summaries.values()), None)
+    if sites.classes and (sites.codebook or not pin):
+        raise InputError(
+            f"a private federation has its codebook's classes, and no {option('classes')}"
+        )
     if sites.codebook is not None:
-        source, (codebook, notes) = str(sites.codebook), read_codebook(sites.codebook, sites.label)
+        source, (codebook, notes) = (
+            str(sites.codebook),
+            read_codebook(sites.codebook, sites.label, pin),
+        )
+    elif pin and (sites.classes or not summaries):
+        source, codebook, notes = option("classes"), of_classes(sites.classes, pin), []
     elif summaries:
         source, notes = next(iter(summaries)), []
         codebook = summaries[source].codebook
@@ -199,6 +214,7 @@ def _agreed_codebook(
         )
     if not summaries and sites.epsilon is None:
         raise InputError(f"{option('codebook')} goes with {option('private')}")
+    check_encoder(sites.schema, codebook.encoder)
     for name, summary in summaries.items():
         if difference := codebook.difference(summary.codebook):
             raise DataError(
@@ -209,12 +225,14 @@ def _agreed_codebook(
 
 def _read_samples(sites: PrivateSites, codebook: Codebook) -> dict[str, OwnRows]:
     """A patient who is in two samples would count twice, so one that repeats another is refused."""
-    own = {}
+    own, schema = {}, replace(codebook.data_schema, home=sites.schema.home)
     for number, sample in enumerate(sites.samples, 1):
         if not is_summary(sample):
             named = isinstance(sample, str | PathLike) and str(sample) not in own
             data = (
-                sample if isinstance(sample, Dataset) else sites.read(sample, codebook.data_schema)
+                embedded(sample, schema)
+                if isinstance(sample, Dataset)
+                else sites.read(sample, schema)
             )
             own[str(sample) if named else f"sample {number}"] = own_rows(
                 codebook, data, sites.strict

@@ -7,9 +7,10 @@ from typing import Any
 from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 from memfhe.founding.creating import settings_for
+from memfhe.founding.encoding import hand_out_network
 from memfhe.founding.private import note_no_summary, renewed, with_summaries
 from memfhe.founding.sites import Sites
-from memfhe.model.linear.hiding import Hiding
+from memfhe.model.lifted import hiding_for
 from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
@@ -56,8 +57,10 @@ def choose_anew(organiser: Organiser, sites: Sites, **choices: Any) -> list[str]
         kept = "the units and descriptions stay as they were"
         notes.append(f"{kept}; {option('describe')} replaces them")
     notes += sites.compare(settings.glossary)
-    organiser.revise(settings, hiding=old.hiding and Hiding.of(sites.merged, settings, old.release))
-    return notes
+    organiser.revise(
+        settings, hiding=old.hiding and hiding_for(sites.merged, settings, old.release)
+    )
+    return notes + hand_out_network(organiser, sites.schema.home)
 
 
 def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> list[str]:
@@ -68,7 +71,7 @@ def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> li
         new = new.model_copy(update={"release": release or old.release})
     else:
         notes = sites.compare(old.settings.glossary) + sites.notes
-        new = Hiding.of(sites.merged, old.settings, release or old.release)
+        new = hiding_for(sites.merged, old.settings, release or old.release)
     if new == old.hiding:
         raise InputError("the federation hides rows in just that way already")
     organiser.revise(hiding=new)

@@ -19,8 +19,12 @@ from memfhe.agreement.sites import (
 )
 from memfhe.arrays import Frame
 from memfhe.data import Dataset
-from memfhe.errors import InputError
+from memfhe.data.coding import embedded
+from memfhe.data.embedding.pin import difference
+from memfhe.data.options import Schema
+from memfhe.errors import DataError, InputError
 from memfhe.formats import format_of
+from memfhe.model.lifted import summary_of
 from memfhe.model.linear.hiding import Hiding
 from memfhe.model.private.summary import PrivateSummary
 from memfhe.protocol.members.federation import Federation, JoinRequest
@@ -40,6 +44,8 @@ class Sites:
     read: Callable[[Any], Dataset] | None = None  # for a data frame, or a file that is no summary
     strict: bool = False  # whether a disagreement is an error
     known: Mapping[str, Summary] = field(default_factory=dict)  # more sites, as from join requests
+    schema: Schema = field(default_factory=Schema)  # with the encoder that `read` applies, if any
+    hides: bool = False  # an encoder's vectors then need their noisy moments
 
     @cached_property
     def by_name(self) -> dict[str, Summary]:
@@ -96,6 +102,9 @@ class Sites:
     def compare_with(self, federation: Federation) -> list[str]:
         """Those of each site with a federation that it comes to."""
         hiding = federation.hiding if isinstance(federation.hiding, Hiding) else None
+        for name, site in self.by_name.items():
+            if odd := difference(site.encoder, federation.settings.encoder):
+                raise DataError(f"{name} and the federation differ in {odd}")
         sites, rules = self.by_name.items(), (federation.settings, hiding)
         return self._allowed([note for site in sites for note in against_federation(*site, *rules)])
 
@@ -107,12 +116,16 @@ class Sites:
         if is_summary(sample):
             return _load_summary(Path(cast(str, sample)))
         rows = sample if isinstance(sample, Dataset) else (self.read or data.read_dataset)(sample)
+        if (rows := embedded(rows, self.schema, keeps=True)).encoder and self.hides:
+            return summary_of(rows)
         return Summary.of(rows, class_statistics=True, noise=None)
 
 
 def _same_rows(one: Summary, other: Summary) -> bool:
     if len({(s.count, frozenset(s.features), frozenset(s.classes)) for s in (one, other)}) > 1:
         return False
+    if one.noisy or other.noisy or difference(one.encoder, other.encoder):
+        return one == other  # whose means say nothing
     ours, theirs = (np.array(moments_of([site], one.features)) for site in (one, other))
     return one.categories == other.categories and np.allclose(ours, theirs, 1e-9, 1e-12)
 

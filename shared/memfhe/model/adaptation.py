@@ -28,6 +28,7 @@ _PENALTIES, _ON_INTERCEPT = (1, 3, 10, 30), 0.25
 _PRIOR_ROWS = 5  # with the federation's shares of the classes, beside the hospital's own rows
 _HALFWAY_ROWS = 10  # at which the own model has half of its greatest share
 _MOST_STEPS = 50
+_FOR_VECTORS = 15  # which have a length of about 1, and so need far smaller penalties
 
 
 class Adaptation(Document):
@@ -106,7 +107,8 @@ class Adaptation(Document):
 
 def _inputs(settings: Settings, coded: Array, fill_values: tuple[float | None, ...]) -> Floats:
     filled = np.where(np.isnan(coded), np.array(fill_values, float), coded)
-    inputs: Floats = np.arcsinh(scale_rows(settings, filled))
+    scaled = scale_rows(settings, filled)
+    inputs: Floats = _FOR_VECTORS * scaled if settings.encoder else np.arcsinh(scaled)
     return inputs
 
 

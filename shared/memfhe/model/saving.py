@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from memfhe.digests import require_same_settings
+from memfhe.errors import InputError
 from memfhe.model.autoencoders.classifier import FuzzyClassifier
 from memfhe.model.linear.weights import Weights
 from memfhe.model.stored import Header, StoredModel, naming_damage
@@ -50,7 +51,8 @@ def load_model(path: str | PathLike[str], *, settings: str | None = None) -> Fuz
 
 
 def as_estimator(stored: StoredModel, source: object) -> FuzzyClassifier:
-    header = stored.header
+    if (header := stored.header).only_weights:
+        raise InputError(f"{source} has only weights for hidden rows, and no autoencoders")
     with naming_damage(source):
         model = FuzzyClassifier(**header.parameters, mapping=header.mapping)
         model.ratios = tuple(model.ratios)

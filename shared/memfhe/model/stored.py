@@ -22,12 +22,13 @@ from memfhe.model.autoencoders.mapping import Mapping
 from memfhe.model.autoencoders.reconstruction import class_errors
 from memfhe.model.linear.weights import Weights
 from memfhe.settings.membership import MappingKind
+from memfhe.settings.record import Settings
 
 
 class Header(Document):
     FORMAT = "model"
-    VERSION = 3
-    ADDED: ClassVar = {"mapping": 2, "error_limit": 2, "population": 3}
+    VERSION = 4
+    ADDED: ClassVar = {"mapping": 2, "error_limit": 2, "population": 3, "only_weights": 4}
 
     settings: Digest | None
     parameters: dict[str, Any]
@@ -38,6 +39,7 @@ class Header(Document):
     mapping: MappingKind = "paper"
     error_limit: NonNegativeFloat | None = None
     population: Digest | None = None  # if it has weights for hidden rows: their encoder's
+    only_weights: bool = False  # and no autoencoders
 
     @classmethod
     def of_file(cls, path: Path) -> Self:
@@ -54,6 +56,20 @@ class StoredModel:
         self.digest, self.weights = b"", weights  # the digest is the file's, once it has been read
         self.header, self.cdmmas, self.classes_ = header, cdmmas, np.array(header.classes)
         self.n_features_in_, self.error_limit_ = header.n_features, header.error_limit
+
+    @classmethod
+    def of_weights(cls, weights: Weights, classes: list[int], settings: Settings) -> Self:
+        header = Header(
+            settings=settings.digest,
+            parameters={},
+            classes=classes,
+            n_features=settings.width,
+            feature_names=None,
+            cdmmas=[],
+            population=weights.encoder,
+            only_weights=True,
+        )
+        return cls(header, [], weights)
 
     def reconstruction_error(self, rows: Floats) -> Floats:
         return class_errors(self.cdmmas, rows, self.header.parameters["n_jobs"])
@@ -72,14 +88,16 @@ class StoredModel:
     def read(cls, path: Path) -> Self:
         with naming_damage(path), path.open("rb") as file, np.load(file, allow_pickle=False) as npz:
             header, arrays = Header.from_json(npz["header"].tobytes(), path), dict(npz)
-            counts = enumerate(zip(header.cdmmas, header.classes, strict=True))
+            classes = [] if header.only_weights else header.classes
+            counts = enumerate(zip(header.cdmmas, classes, strict=True))
             cdmmas = [
                 [_cdmma(header, arrays, f"{c}/{i}") for i in range(n)] for c, (n, _) in counts
             ]
             model = cls(header, cdmmas, _weights(header, arrays))
             file.seek(0)
             model.digest = hashlib.file_digest(file, "sha256").digest()
-            model.reconstruction_error(np.zeros((1, header.n_features)))  # the shapes must fit
+            if not header.only_weights:  # the shapes must fit
+                model.reconstruction_error(np.zeros((1, header.n_features)))
             return model
 
 

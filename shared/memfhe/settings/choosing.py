@@ -16,6 +16,9 @@ from memfhe.settings.score_code import ScoreCode
 from memfhe.summaries.class_statistics import ClassStatistics
 from memfhe.summaries.summary import Summary
 
+# Widths of vectors at which the affine mapping falls back on nearest rows, and those are too noisy.
+_FOR_THE_PAPERS = range(129, 513)
+
 
 def choose_settings(
     summary: Summary,
@@ -33,8 +36,12 @@ def choose_settings(
         raise DataError(
             f"no row has a value for {listing(empty)}; leave that out with {option('ignore')}"
         )
-    scaled = Scaling.of(summary, scaling)
-    if mapping == "auto":
+    if (pin := summary.encoder) and scaling not in (None, "none"):
+        raise InputError(f"an encoder's vectors are not scaled, so leave out {option('scaling')}")
+    scaled, fills = Scaling.of(summary, "none" if pin else scaling), fills and not pin
+    if mapping == "auto" and pin:
+        mapping = "paper" if pin.width in _FOR_THE_PAPERS else "affine"
+    elif mapping == "auto":
         pixels = scaled.kind == "pixels" or (summary.image and scaled.kind == "none")
         mapping = "paper" if pixels else "affine"
     if unsure is not None:
@@ -63,6 +70,8 @@ def choose_settings(
         fill_values=summary.mean if fills else None,
         unsure=unsure,
         unsure_share=UNSURE_SHARE if unsure is None else unsure_share,
+        encoder=pin,
+        look=summary.look_under(summary.black, summary.white).round(3).tolist(),
     )
     if (mapping, scaled.kind) != ("affine", "standard") or summary.class_statistics is None:
         return settings

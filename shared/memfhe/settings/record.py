@@ -10,6 +10,7 @@ from pydantic import Field, PositiveInt, model_validator
 from memfhe.arrays import Array, Integers
 from memfhe.crypto.votes import Shape
 from memfhe.data.columns import Column
+from memfhe.data.embedding.pin import Pin
 from memfhe.data.names import label_key, listing
 from memfhe.data.options import Schema
 from memfhe.digests import Digest, settings_digest
@@ -26,10 +27,11 @@ UNSURE_SHARE = 0.99
 _FOUNDING_ROWS = 1000  # a guess, as the settings do not say
 _SINCE_2 = ["black", "mapping", "projection", "indicators", "categories", "fill_values"]
 _SINCE_2 += ["unsure", "unsure_share", "earlier"]
+_SINCE_6 = ["usual", "encoder", "look"]
 
 
 class Settings(Record):
-    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | {"glossary": 4, "usual": 6}
+    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | {"glossary": 4} | dict.fromkeys(_SINCE_6, 6)
 
     classes: tuple[str, ...] = Field(min_length=1)
     features: tuple[str, ...] = Field(min_length=1)
@@ -51,6 +53,8 @@ class Settings(Record):
     glossary: Glossary = Glossary()
     # A codebook's ranges. With these, the scaling only stands for them, and is of no real rows.
     usual: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    encoder: Pin | None = None  # whose vectors the rows are
+    look: tuple[float, ...] = ()  # of the founding images or embeddings; only notes depend on it
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -73,11 +77,14 @@ class Settings(Record):
             raise ValueError("the projection is wider than the rows")
         if self.unsure not in (None, *self.classes):
             raise ValueError("the unsure label is not a class")
+        if self.encoder and (self.encoder.features != self.features or self.image):
+            raise ValueError("the features are not the encoder's")
         return self
 
     @cached_property
     def digest(self) -> str:
-        return settings_digest(self.model_dump() | {"unsure_share": self.unsure_share})
+        more = {"unsure_share": self.unsure_share, "encoder": self.encoder and self.encoder.digest}
+        return settings_digest(self.model_dump() | more)
 
     def accepts(self, digest: str) -> bool:
         """Whether rows coded, and models trained, under that digest count as valid here.
@@ -114,7 +121,7 @@ class Settings(Record):
     @property
     def data_schema(self) -> Schema:
         means = self.scaling.offset if self.scaling.kind == "standard" else self.fill_values
-        same = ("features", "classes", "image", "white", "categories", "fills", "black")
+        same = ("features", "classes", "image", "white", "categories", "fills", "black", "encoder")
         return Schema(means=means, **{name: getattr(self, name) for name in same})
 
     @property

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from memfhe.data.columns import Column
+from memfhe.data.embedding.pin import difference
 from memfhe.data.names import (
     are_unnamed,
     column_key,
@@ -19,6 +20,7 @@ from memfhe.errors import DataError
 from memfhe.remedies import option
 from memfhe.summaries.class_statistics import MOST_COLUMNS, ClassStatistics
 from memfhe.summaries.moments import Moments
+from memfhe.summaries.noisy_moments import NoisyMoments
 from memfhe.summaries.summary import Summary
 
 
@@ -28,6 +30,9 @@ def merge_summaries(summaries: Sequence[Summary], sites: Sequence[str] = ()) -> 
     `sites` is what errors call them.
     """
     first, sites = summaries[0], sites or [f"summary {n + 1}" for n in range(len(summaries))]
+    for site, summary in zip(sites, summaries, strict=True):
+        if odd := difference(first.encoder, summary.encoder):
+            raise DataError(f"{sites[0]} and {site} differ in {odd}; all need the same")
     summaries = [numbered_as(summary, first) for summary in summaries]
     orders = [
         _feature_order(first, summary, f"{sites[0]} and {site}")
@@ -44,6 +49,8 @@ def merge_summaries(summaries: Sequence[Summary], sites: Sequence[str] = ()) -> 
     count = sum(summary.count for summary in summaries)
     gaps = zip(first.features, (count - filled.sum(axis=0)).tolist(), strict=True)
     classes = merge_spellings(Counter(name for s in summaries for name in s.classes))
+    noisy = [summary.noisy for summary in summaries if summary.noisy]
+    looks, sizes = [s.look for s in summaries if s.look], [s.count for s in summaries if s.look]
     merged = Summary(
         features=first.features,
         classes=tuple(sorted_labels(classes.values())),
@@ -59,6 +66,9 @@ def merge_summaries(summaries: Sequence[Summary], sites: Sequence[str] = ()) -> 
             if (counts := _merge_category(summaries, own, sites)) is not None
         },
         missing={name: number for name, number in gaps if number},
+        encoder=first.encoder,
+        look=np.average(looks, 0, sizes).tolist() if looks else (),
+        noisy=NoisyMoments.merge(noisy) if len(noisy) == len(summaries) else None,
     )
     parts = [
         statistics_in(summary, merged)

@@ -14,6 +14,8 @@ from memfhe.arrays import Array, Floats
 from memfhe.data.coding import coded_rows
 from memfhe.data.columns import Column, expand
 from memfhe.data.dataset import Dataset
+from memfhe.data.embedding.pin import Pin
+from memfhe.data.look import look_of
 from memfhe.data.names import label_key, merge_spellings, sorted_labels
 from memfhe.errors import DataError
 from memfhe.formats import Document, format_of
@@ -24,8 +26,10 @@ from memfhe.summaries.class_statistics import (
     publishable_classes,
     without_rare_cells,
 )
+from memfhe.summaries.noisy_moments import NoisyMoments
 
 _SINCE_2 = ("black", "categories", "missing", "class_statistics")
+_SINCE_3 = ("left_out", "encoder", "look", "noisy")
 _SYSTEM = SystemRandom()
 
 
@@ -34,7 +38,7 @@ class Summary(Document):
 
     FORMAT = "summary"
     VERSION = 3
-    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | {"left_out": 3}
+    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | dict.fromkeys(_SINCE_3, 3)
 
     features: tuple[str, ...]
     classes: tuple[str, ...]
@@ -49,6 +53,9 @@ class Summary(Document):
     class_statistics: ClassStatistics | None = None
     left_out: dict[str, float] = Field(default_factory=dict)
     """About how many rows of each class those leave out. Noise hides a small number."""
+    encoder: Pin | None = None  # whose vectors the rows are
+    look: tuple[float, ...] = ()  # what they were made from, as `Dataset.look` has it
+    noisy: NoisyMoments | None = None  # of those vectors, in place of class statistics
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -64,6 +71,10 @@ class Summary(Document):
             raise ValueError("a category's counts do not add up to the rows")
         if self.class_statistics and len(self.class_statistics.scatter) != len(self.columns()):
             raise ValueError("the class statistics do not have one entry for each column")
+        if self.encoder and self.encoder.features != self.features:
+            raise ValueError("the features are not the encoder's")
+        if self.look and not (self.encoder and len(self.look) == self.encoder.look_width):
+            raise ValueError("the look is not one of this encoder")
         return self
 
     @classmethod
@@ -102,7 +113,11 @@ class Summary(Document):
             black=black,
             categories=categories,
             missing={name: int(n) for name, n in zip(data.features, gaps, strict=True) if n},
+            encoder=data.encoder,
+            look=() if data.look is None else data.look.astype(float).round(3).tolist(),
         )
+        if data.encoder:
+            return summary
         return summary._with_class_statistics(data, coded, noise) if class_statistics else summary
 
     def _with_class_statistics(self, data: Dataset, coded: Array, noise: Random | None) -> Self:
@@ -125,9 +140,14 @@ class Summary(Document):
         """By `label_key`. Rows of sites without class statistics are shared out like the rest."""
         counts: defaultdict[str, float] = defaultdict(float)
         published = self.class_statistics.classes if self.class_statistics else ()
-        for name, count in (*((c.name, c.count) for c in published), *self.left_out.items()):
+        rough = self.noisy.counts if self.noisy else self.left_out
+        for name, count in (*((c.name, c.count) for c in published), *rough.items()):
             counts[label_key(name)] += count
         return {name: n * self.count / max(sum(counts.values()), 1) for name, n in counts.items()}
+
+    def look_under(self, black: float | None, white: float | None) -> Floats:
+        """The `look`, which for rows of pixels follows from their mean."""
+        return look_of(self.mean, self.image, black, white) if self.image else np.array(self.look)
 
     def filled(self, feature: str) -> int:
         return self.count - self.missing.get(feature, 0)

@@ -46,7 +46,9 @@ export function showFederation(federation) {
   );
 }
 
-function describeFeatures({ features, categories, image, fills }) {
+function describeFeatures({ features, categories, image, fills, encoder }) {
+  if (encoder === "embeddings") return `embeddings of ${plural(features.length, "value")}`;
+  if (encoder) return `images, through ${encoder === "onnx" ? "an ONNX network" : `the encoder ${encoder}`}`;
   if (image) return `${image.join(" × ")} pixels`;
   const chosen = Object.keys(categories).length;
   const kinds = [

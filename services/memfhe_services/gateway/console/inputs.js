@@ -6,13 +6,15 @@ import { Pad } from "./pad.js";
 
 const MOST_FIELDS = 64;
 
-export function setUpInputs({ features, image, white, example }, submit, fail) {
+export function setUpInputs({ features, image, white, example, encoder }, submit, fail) {
+  const encodes = encoder && encoder !== "embeddings";
   const bodies = {
-    draw: image && drawing(image, white ?? 255, fail),
-    fields: !image && features.length <= MOST_FIELDS && (() => ({ rows: [filledRow()] })),
-    paste: pasting(features, !image && example),
+    draw: image && (!encodes || encoder === "pixels") && drawing(image, white ?? 255, encodes && submit, fail),
+    fields: !image && !encoder && features.length <= MOST_FIELDS && (() => ({ rows: [filledRow()] })),
+    paste: !encodes && pasting(features, !image && !encoder && example),
     file: file(),
   };
+  if (encodes) byId("drop").querySelector(".muted").textContent = "An image, a DICOM file, or a NumPy file of images";
   for (const [name, body] of Object.entries(bodies)) {
     if (!body) [byId(name), byId(`tab-${name}`)].forEach((node) => node.remove());
     byId(name)?.addEventListener("submit", (event) => {
@@ -27,14 +29,20 @@ export function setUpInputs({ features, image, white, example }, submit, fail) {
   setUpTabs([...document.querySelectorAll("[role=tab]")]);
 }
 
-function drawing(shape, white, fail) {
+// With an encoder `send` takes an image as its file, since the pad would change its size and colours.
+function drawing(shape, white, send, fail) {
   const pad = new Pad(shape, white);
   const picker = byId("image-file");
   byId("clear").addEventListener("click", () => pad.clear());
   byId("invert").addEventListener("click", () => pad.invert());
   byId("open-image").addEventListener("click", () => picker.click());
   picker.addEventListener("change", async () => {
-    await pad.open(picker.files[0]).catch(() => fail(new Error("That file is not an image.")));
+    if (send) {
+      const body = new FormData();
+      body.set("file", picker.files[0]);
+      pad.clear();
+      send(body);
+    } else await pad.open(picker.files[0]).catch(() => fail(new Error("That file is not an image.")));
     picker.value = "";
   });
   return () => {

@@ -1,5 +1,6 @@
 """Rows from JSON. A long document is measured first, and then parsed a slice at a time."""
 
+import math
 from collections.abc import Iterator
 from itertools import chain, pairwise
 from typing import Any
@@ -11,7 +12,7 @@ from pydantic_core import from_json as parse
 from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array
 from memfhe.data.coding import in_order
-from memfhe.data.names import column_key, label_key
+from memfhe.data.names import column_key, default_names, label_key
 from memfhe.data.options import Schema
 from memfhe.data.values import are_booleans
 from memfhe.errors import DataError, InputError
@@ -30,7 +31,7 @@ _FORM = 'the body must be a JSON object like {"rows": [[5.1, 3.5]]}'
 
 
 def from_json(body: bytes, task: ReadingTask) -> Submission:
-    schema, ids = task.settings.data_schema, list[str | None]()
+    schema, ids = _schema(task), list[str | None]()
     if len(body) <= SHORT_BYTES:
         request = _request(body)
         task.check_count(len(request.rows))
@@ -48,12 +49,22 @@ def from_json(body: bytes, task: ReadingTask) -> Submission:
             cells = _cells(rows, first, schema)
             raw = raw.astype(np.result_type(raw, cells), copy=False)
             raw[first : first + len(rows)] = cells
-    coded, notes = read_rows(task.settings, raw)
+    coded, notes = read_rows(task.settings, raw, task.home)
     named = [id_ for id_ in ids if id_ is not None]
     if (named or request.id_column) and None in ids:
         raise DataError(f"row {ids.index(None) + 1} lacks its {request.id_column or 'id'!r:.60}")
     choices = Choices(**request.given())
     return Submission(coded, task.settings.digest, named or None, notes, choices)
+
+
+def _schema(task: ReadingTask) -> Schema:
+    """For an encoder of images, a row is one image's pixels."""
+    pin = task.settings.encoder
+    if pin is None or not pin.takes_images:
+        return task.settings.data_schema
+    if pin.flat is None:
+        raise DataError("this federation takes images as files; send one as the form's `file`")
+    return Schema(default_names(math.prod(pin.flat)))
 
 
 def _take_ids(rows: list[Any], first: int, field: str | None, schema: Schema) -> list[str | None]:

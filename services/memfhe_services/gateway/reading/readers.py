@@ -17,6 +17,7 @@ from memfhe_services.scaffold.children import Child, ChildLost, OverLimit
 _READERS = 2  # so that one long file does not hold up all others
 _IDLE_BYTES = 200 << 20  # a reader that has grown beyond this is replaced
 _ENVIRONMENT = {"MEMFHE_PASSPHRASE": "", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_ENVIRONMENT |= {"TQDM_DISABLE": "1"}
 
 
 def _new_reader() -> Child:
@@ -39,7 +40,8 @@ class Readers:
                 self._idle.pop().stop()
 
     async def read(self, body: bytes, task: ReadingTask) -> Submission:
-        if len(body) <= SHORT_BYTES and not task.is_upload:
+        pin = task.settings.encoder
+        if len(body) <= SHORT_BYTES and not task.is_upload and not (pin and pin.is_network):
             return from_json(body, task)
         async with self._turns:
             # A reader may have ended before this request. The next is a new one.
@@ -60,7 +62,8 @@ class Readers:
         except ChildLost:
             pass
         finally:
-            if answer is None or reader.memory > _IDLE_BYTES:
+            networks = bool(task.settings.encoder and task.settings.encoder.is_network)
+            if answer is None or reader.memory > (0.7 * self._memory if networks else _IDLE_BYTES):
                 reader.stop()
                 reader = _new_reader()
             self._idle.append(reader)

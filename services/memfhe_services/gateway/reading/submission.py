@@ -1,6 +1,7 @@
 """What reading a request takes, and what it gives."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from memfhe.arrays import Array
 from memfhe.errors import TooLargeError
@@ -14,6 +15,7 @@ class ReadingTask:
     settings: Settings
     max_rows: int
     max_bytes: int  # that a file may unpack to
+    home: Path | None = None  # the kit, which may have the encoder's network
 
     @property
     def is_upload(self) -> bool:

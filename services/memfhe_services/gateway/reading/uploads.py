@@ -1,7 +1,7 @@
 """Rows from an uploaded file."""
 
 import asyncio
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import (
@@ -63,9 +63,9 @@ def from_upload(body: bytes, task: ReadingTask) -> Submission:
         max_rows=task.max_rows,
     )
     name = (upload.file.filename or "the file")[:100]
-    data = read_upload(content, name, options, task.settings.data_schema)
+    data = read_upload(content, name, options, replace(task.settings.data_schema, home=task.home))
     task.check_count(len(data))
-    rows, notes = read_rows(task.settings, data.rows)
+    rows, notes = read_rows(task.settings, data if data.encoder else data.rows)
     ids = None if data.ids is None else list(map(str, data.ids))
     choices = Choices(**upload.given())
     return Submission(rows, task.settings.digest, ids, [*data.notes, *notes], choices, data.filled)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
 
 from memfhe.arrays import Array, Frame
+from memfhe.data.coding import embedded, schema_for
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
@@ -34,20 +35,28 @@ def read_dataset(
     *,
     schema: Schema | None = None,
     labelled: bool | None = True,
+    encoder: str | PathLike[str] | None = None,
+    window: tuple[float, float] | None = None,
 ) -> Dataset:
     """Read a file or a folder of images, or take a data frame as if it were a file.
 
     With a federation's `schema`, columns and labels are matched to its own. With
     `labelled=False`, any labels are ignored, and with None they are read if there are any.
+    With an `encoder` and any `window`, as for `create_federation`, the rows are its vectors.
     """
-    return read_with_column(path, options or ReadOptions(), schema or Schema(), labelled, None)[0]
+    options, schema = options or ReadOptions(), schema or Schema()
+    if encoder or window:
+        plain = partial(read_dataset, path, options, labelled=labelled)
+        chosen = schema_for(encoder, window, lambda: plain().features)
+        schema = replace(schema, encoder=chosen.encoder, home=chosen.home)
+    return read_with_column(path, options, schema, labelled, None)[0]
 
 
 def read_with_column(
     path: Source, options: ReadOptions, schema: Schema, labelled: bool | None, column: str | None
 ) -> tuple[Dataset, Array | None]:
     """Also each row's text in a `column` that the options ignore, such as its site."""
-    file = Path(path) if isinstance(path, str | PathLike) else None
+    file, schema = Path(path) if isinstance(path, str | PathLike) else None, _unencoded(schema)
     if file and file.is_dir():
         return _read_folder(file, options, schema, labelled, column)
 
@@ -58,7 +67,8 @@ def read_with_column(
             table.labels = read_label_column(label_file, len(table), table.ids, form, schema)
         return table
 
-    return read_parsed(parse, options, schema, labelled, column)
+    data, beside = read_parsed(parse, options, schema, labelled, column)
+    return embedded(data, schema, labelled is not False, file or "the data frame"), beside
 
 
 def _read_folder(
@@ -84,9 +94,18 @@ def _read_folder(
 
 def read_upload(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
     """The rows of a file that is in memory, without labels. `source` is for messages."""
-    return read_parsed(
-        lambda form: parse_table(content, source, form, schema), options, schema, False
-    )[0]
+    schema = _unencoded(schema)
+    parse = partial(parse_table, content, source, schema=schema)
+    data: Dataset = embedded(read_parsed(parse, options, schema, False)[0], schema, source=source)
+    return data
+
+
+def _unencoded(schema: Schema) -> Schema:
+    """What a file has to fit before any encoder."""
+    if (pin := schema.encoder) is None:
+        return schema
+    features = () if pin.takes_images else pin.features
+    return replace(schema, features=features, means=None, fills=False)
 
 
 def read_parsed(
@@ -123,20 +142,21 @@ def _assemble(
     table: Table, options: ReadOptions, schema: Schema, labelled: bool | None
 ) -> tuple[Dataset, Array]:
     """All the rows, and which of them to keep."""
-    if labelled is None and table.labels is None and table.image is not None:
+    if labelled is None and table.labels is None and table.holds_images:
         labelled = False
     blank_codes(table, options)
     recode(table, options)
     roles = assign_roles(table, options, schema, labelled)
     features = Features(table, roles.features, options, schema)
     rows, categories = features.read(), features.categories
-    image = schema.image or table.image or options.image
+    vectors, pin = table.vectors, schema.encoder
+    image = None if vectors else schema.image or table.image or options.image
     if image and math.prod(image) != rows.shape[1]:
         raise DataError(f"{table.source}: {rows.shape[1]} features are no image of shape {image}")
-    if not image and not schema.features and not categories:
+    if not (image or schema.features or categories or pin):
         image = flattened_image(table, roles.features, rows)
     numeric = {p: j for p, j in enumerate(roles.features) if p not in categories}
-    if not image:
+    if not (image or pin):
         advise_on_numbers(table, numeric, rows, schema)
     rows = rescale(table, numeric, rows, options)
     labels = None if labelled is False else read_labels(table, roles.label, options, schema)
@@ -159,6 +179,8 @@ def _assemble(
         scan=table.scan,
         filled=table.filled,
         groups=table.groups,
+        encoder=vectors.encoder if vectors else None,
+        look=vectors.look if vectors else None,
     )
     return dataset, kept
 

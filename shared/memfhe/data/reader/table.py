@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from memfhe.arrays import Array, Integers
+from memfhe.data.dataset import Dataset
 from memfhe.data.names import column_key, default_names, listing
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.errors import DataError
@@ -66,6 +67,7 @@ class Table:
     matrix: Array | None = None  # all the columns together, if that is how they came
     image: tuple[int, ...] | None = None  # the shape of a row, if it is an image
     scan: bool = False  # its pixels are as stored, and not from 0 to 255
+    vectors: Dataset | None = None  # if the columns are what an encoder made of images
     separator: str | None = None  # of a text file; with ";", decimal commas are usual
     index: frozenset[int] = frozenset()  # columns that the file marks as its rows' names
     nominal: frozenset[int] = frozenset()  # columns that the file declares to be categories
@@ -86,6 +88,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.columns[0])
+
+    @property
+    def holds_images(self) -> bool:
+        return self.image is not None or self.vectors is not None
 
     def draft(self, wary: bool) -> "Table":
         """A copy for one attempt at reading, which may add notes and replace columns."""

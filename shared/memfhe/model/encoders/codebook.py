@@ -8,10 +8,10 @@ import numpy as np
 from memfhe.arrays import Floats
 from memfhe.crypto.summed.parameters import MAX_WIDTH
 from memfhe.errors import InputError
-from memfhe.model.encoders.interface import Encoder, normals
+from memfhe.model.encoders.interface import CONSTANT, Bounded, normals
+from memfhe.model.encoders.vectors import Plain
 from memfhe.settings.codebook.record import Codebook, Entry
 
-CONSTANT = 0.4  # every row's last feature
 _WAVES = np.arange(1, 4)  # of a number: half a cosine, a whole one, and one and a half
 _REACH = 2.2  # a number's features stop changing at a sixth of its usual range beyond that
 _NEAR_ZERO, _SKEW = 0.02, 0.6  # in a range that starts at 0, most values are usually low
@@ -19,11 +19,18 @@ _FLAG = 0.6
 _FULLNESS = 1.2  # most rows are cut to the greatest length, which the noise is measured for
 
 
-class CodebookEncoder(Encoder):
-    """It takes coded rows, and its features have a length of 1 at most.
+def encoder_of(
+    codebook: Codebook,
+    pinned: Sequence[float] | None = None,
+    typical: Sequence[float] | None = None,
+) -> Bounded:
+    if codebook.encoder:
+        return Plain(codebook.encoder, codebook.digest, pinned)
+    return CodebookEncoder(codebook, pinned, typical)
 
-    A gap gets the features that `typical` has in its place, which by default are 0.
-    """
+
+class CodebookEncoder(Bounded):
+    """A gap gets the features that `typical` has in its place, which by default are 0."""
 
     def __init__(
         self,
@@ -34,7 +41,6 @@ class CodebookEncoder(Encoder):
         self._entries = codebook.entries
         blocks = [(entry, _features(entry, np.zeros(1))[0]) for entry in self._entries]
         self.waves = np.hstack([*(_WAVES if e.usual else np.ones_like(b) for e, b in blocks), 1])
-        """For each feature: how quickly it varies with its column."""
         super().__init__(len(self.waves), codebook.digest, pinned)
         if self.width > MAX_WIDTH:
             raise InputError(
@@ -42,17 +48,13 @@ class CodebookEncoder(Encoder):
                 f"for each category's value, and {MAX_WIDTH} is the most; leave columns out"
             )
         squares = sum((0.5 / _WAVES).sum() if e.usual else b @ b for e, b in blocks)  # on average
-        self._longest = math.sqrt(1 - CONSTANT**2)
-        self._scale = _FULLNESS * self._longest / math.sqrt(squares or 1)
+        self._scale = _FULLNESS * math.sqrt(1 - CONSTANT**2) / math.sqrt(squares or 1)
         self._typical = np.array(typical[:-1]).clip(-1, 1) if typical else np.zeros(1)
 
     def _encode(self, rows: Floats) -> Floats:
         columns = zip(self._entries, rows.T.astype(float), strict=True)
         features = self._scale * np.hstack([_features(*pair) for pair in columns])
-        features = np.where(np.isnan(features), self._typical, features)
-        lengths = np.linalg.norm(features, axis=1, keepdims=True)
-        features /= np.maximum(lengths / self._longest, 1)
-        return np.hstack([features, np.full((len(rows), 1), CONSTANT)])
+        return self._bounded(np.where(np.isnan(features), self._typical, features))
 
     def _stand_ins(self, purpose: str, count: int) -> Floats:
         draws = normals(purpose, (len(self._entries), count))

@@ -16,6 +16,7 @@ from memfhe.arrays import Floats
 from memfhe.errors import SetupError
 
 STAND_INS = 3000
+CONSTANT = 0.4  # the last feature of a `Bounded` encoder
 _PROBES = 4
 _TOLERANCE = 1e-5  # far below the rounding of a feature, and far above that of the arithmetic
 _ROWS_AT_ONCE = 256
@@ -26,6 +27,8 @@ class Encoder(ABC):
 
     `digest` is its name in weights and requests. `pinned` is its `probe` as the organiser found it.
     """
+
+    stand_ins = STAND_INS
 
     def __init__(self, width: int, digest: str, pinned: Sequence[float] | None = None) -> None:
         self.width, self.digest, self._unchecked = width, digest, pinned
@@ -55,12 +58,25 @@ class Encoder(ABC):
     @cached_property
     def moments(self) -> Floats:
         """G, the mean of φφᵀ over stand-ins. It keeps a party's sums low away from its rows."""
-        features = self(self._stand_ins("stand-ins", STAND_INS))
-        return features.T @ features / STAND_INS
+        features = self(self._stand_ins("stand-ins", self.stand_ins))
+        return features.T @ features / self.stand_ins
 
     def probe(self) -> Floats:
         """A few numbers that depend on all of φ, by which members find out if theirs differs."""
         return self._encode(self._stand_ins("probes", _PROBES)) @ normals("probe", (self.width,))
+
+
+class Bounded(Encoder):
+    """One whose features are summed with noise. It needs no data, and takes coded rows."""
+
+    waves: Floats  # for each feature: how quickly it varies with its column
+
+    @staticmethod
+    def _bounded(features: Floats) -> Floats:
+        """With the constant, and cut to a length of 1."""
+        lengths = np.linalg.norm(features, axis=1, keepdims=True)
+        features = features / np.maximum(lengths / math.sqrt(1 - CONSTANT**2), 1)
+        return np.hstack([features, np.full((len(features), 1), CONSTANT)])
 
 
 def normals(purpose: str, shape: tuple[int, ...]) -> Floats:

@@ -15,7 +15,7 @@ from memfhe.crypto.votes import USUAL_WIDTH
 from memfhe.errors import InputError
 from memfhe.model.encoders.population import Population
 from memfhe.model.encoders.shared_mapping import SharedMapping
-from memfhe.model.linear.ridge import ridge_for
+from memfhe.model.linear.ridge import Rule, ridge_for
 from memfhe.model.linear.sums import clear_sums, probabilities
 from memfhe.model.linear.weights import fit_weights
 from memfhe.model.parameters import require
@@ -63,8 +63,9 @@ class SharedMappingClassifier(ClassifierMixin, BaseEstimator):
         counts = {name: len(group) for name, group in groups.items()}
         population = Population.of(ClassStatistics.of(groups), list(groups), two_valued, counts)
         self.mapping_ = SharedMapping(population, size)
+        rule = Rule(ridge_for(self.mapping_))
         self.weights_ = fit_weights(
-            self.mapping_, population.counts, scaled, indices, len(groups), ridge_for(self.mapping_)
+            self.mapping_, population.counts, scaled, indices, len(groups), rule
         ).values
         return self
 

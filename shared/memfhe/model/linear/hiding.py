@@ -1,6 +1,7 @@
 """The part of a federation file that lets users hide their rows."""
 
 import hashlib
+from abc import ABC, abstractmethod
 from collections.abc import Collection
 from functools import cached_property
 from typing import ClassVar, Self
@@ -10,14 +11,16 @@ from pydantic import Field
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
 from memfhe.crypto.summed.parameters import MAX_COMPARED_CLASSES
+from memfhe.data.embedding.pin import difference
 from memfhe.data.names import column_key, listing
 from memfhe.errors import InputError
 from memfhe.formats import Record
 from memfhe.model.encoders.interface import Encoder
 from memfhe.model.encoders.population import Population
 from memfhe.model.encoders.shared_mapping import SharedMapping
-from memfhe.model.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE, ridge_for
+from memfhe.model.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE, Rule, ridge_for
 from memfhe.model.linear.sums import class_weights, probabilities, sums_at
+from memfhe.remedies import option
 from memfhe.settings.choosing import scaled_statistics
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows
@@ -36,12 +39,70 @@ EXPOSURE = (
 )
 
 
-class Hiding(Record):
-    """It is no part of the settings' digest, so that adding it leaves models and keys valid."""
+class ExactHiding(Record, ABC):
+    """Where parties fit their weights without noise. It is no part of the settings' digest, so that
+    adding it leaves models and keys valid."""
+
+    release: Release  # the most that a user may get
+
+    @property
+    @abstractmethod
+    def founding(self) -> tuple[int, ...]:
+        """Each class's rows, over all the parties."""
+
+    @property
+    @abstractmethod
+    def known(self) -> list[int]:
+        """The classes that some party is known to have."""
+
+    @property
+    @abstractmethod
+    def rule(self) -> Rule: ...
+
+    @cached_property
+    @abstractmethod
+    def encoder(self) -> Encoder: ...
+
+    @abstractmethod
+    def notes(self, settings: Settings) -> list[str]:
+        """What it reveals, and where it may do badly."""
+
+    def features(self, settings: Settings, rows: Array) -> Floats:
+        """Of coded rows."""
+        return self.encoder(scale_rows(settings, rows))
+
+    def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
+        """The classes that hidden rows can get: all but a label that only ever means unsure."""
+        real = {*held, *self.known}
+        classes = enumerate(settings.classes)
+        return [index for index, name in classes if index in real or name != settings.unsure]
+
+    def chances(self, sums: Integers, held: Collection[int]) -> Floats:
+        """Each row's probabilities, from sums of shape (rows, classes)."""
+        return probabilities(self.founding, sums, held)
+
+    def sums_at(self, second: Floats) -> Floats:
+        """The usual sums of rows with these probabilities of the second of two classes."""
+        return sums_at(self.founding, second)
+
+    def shares(self, classes: int) -> Floats:
+        """Each class's, of all the parties' rows."""
+        counts = class_weights(self.founding, classes)[0]
+        return counts / float(counts.sum())
+
+    def _note_users(self) -> list[str]:
+        scores = (
+            "with scores, a user can work out the parties' summed weights from about "
+            f"{round(self.encoder.width, -3):,} rows, so parties should limit each user's rows"
+        )
+        return [EXPOSURE, *[scores] * (self.release == "scores")]
+
+
+class Hiding(ExactHiding):
+    """For tables."""
 
     ADDED: ClassVar = {"ridge": 6}
 
-    release: Release  # the most that a user may get
     population: Population
     probe: tuple[float, ...]  # as the organiser's encoder gave it
     ridge: float | None = Field(default=None, ge=LEAST_RIDGE, le=GREATEST_RIDGE)
@@ -68,44 +129,22 @@ class Hiding(Record):
 
     @property
     def known(self) -> list[int]:
-        """The classes that some party is known to have."""
         return self.population.known
 
-    def features(self, settings: Settings, rows: Array) -> Floats:
-        """Of coded rows."""
-        return self.encoder(scale_rows(settings, rows))
+    @property
+    def founding(self) -> tuple[int, ...]:
+        return self.population.counts
 
-    def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
-        """The classes that hidden rows can get: all but a label that only ever means unsure."""
-        real = {*held, *self.population.known}
-        classes = enumerate(settings.classes)
-        return [index for index, name in classes if index in real or name != settings.unsure]
-
-    def chances(self, sums: Integers, held: Collection[int]) -> Floats:
-        """Each row's probabilities, from sums of shape (rows, classes)."""
-        return probabilities(self.population.counts, sums, held)
-
-    def sums_at(self, second: Floats) -> Floats:
-        """The usual sums of rows with these probabilities of the second of two classes."""
-        return sums_at(self.population.counts, second)
-
-    def shares(self, classes: int) -> Floats:
-        """Each class's, of all the parties' rows."""
-        counts = class_weights(self.population.counts, classes)[0]
-        return counts / float(counts.sum())
+    @property
+    def rule(self) -> Rule:
+        return Rule(self.ridge)
 
     def notes(self, settings: Settings) -> list[str]:
-        """What it reveals, and where it may do badly."""
         notes = [
             "to hide rows, the federation file shows every member each class's row count and mean, "
             "and the covariance within classes, over all the samples together",
-            EXPOSURE,
+            *self._note_users(),
         ]
-        if self.release == "scores":
-            notes.append(
-                "with scores, a user can work out the parties' summed weights from about 1,000 "
-                "rows, so parties should limit each user's rows"
-            )
         known = self.population.known
         if unknown := [settings.classes[c] for c in self.answers(settings) if c not in known]:
             notes.append(
@@ -126,15 +165,22 @@ class Hiding(Record):
 def obstacle(summary: Summary, settings: Settings, release: Release = "labels") -> str | None:
     """Why such a federation cannot hide rows, if it cannot."""
     if settings.image:
-        return "they are images, which the shared mapping classifies badly"
-    if (width := max(settings.width, len(summary.columns()))) > MOST_COLUMNS:
-        return f"they have {width} columns, with categories' values, and {MOST_COLUMNS} is the most"
-    if settings.scaling.kind != "standard":
-        return "the shared mapping needs the standard scaling"
+        return f"they are images, which need an encoder, such as {option('encoder', 'pixels')}"
     if len(settings.classes) < 2:
         return "there is only one class"
     if reason := too_many_classes(settings, release):
         return reason
+    if encoders := difference(summary.encoder, settings.encoder):
+        return f"the data and the federation differ in {encoders}"
+    if settings.encoder:
+        return None
+    if (width := max(settings.width, len(summary.columns()))) > MOST_COLUMNS:
+        return (
+            f"they have {width} columns, with categories' values, and {MOST_COLUMNS} is the most, "
+            f"unless they are vectors for {option('encoder', 'embeddings')}"
+        )
+    if settings.scaling.kind != "standard":
+        return "the shared mapping needs the standard scaling"
     if odd := set(map(column_key, summary.features)) ^ set(map(column_key, settings.features)):
         return f"the data and the federation differ in the features {listing(sorted(odd))}"
     if summary.class_statistics is None:

@@ -1,8 +1,17 @@
 """The ridge λ of the parties' regressions, which the organiser chooses for all."""
 
+from typing import NamedTuple
+
 from memfhe.model.encoders.shared_mapping import SharedMapping
 
 LEAST_RIDGE, GREATEST_RIDGE = 0.2, 10
+
+
+class Rule(NamedTuple):
+    """How parties fit their weights."""
+
+    ridge: float | None  # None is the rule of federation files that have none
+    share: float | None = None  # g, where it is fixed, as it is for lifted vectors
 
 
 def ridge_for(mapping: SharedMapping) -> float:

@@ -9,7 +9,7 @@ from scipy import linalg
 from memfhe.arrays import Floats, Integers
 from memfhe.crypto.summed.parameters import WEIGHT_SCALE
 from memfhe.model.encoders.interface import Encoder
-from memfhe.model.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE
+from memfhe.model.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE, Rule
 from memfhe.model.linear.sums import class_weights
 
 _PRIOR_ROWS = 4  # for each unit of ridge, so that a handful of rows does not stand for its class
@@ -34,7 +34,7 @@ def fit_weights(
     scaled: Floats,
     labels: Integers,
     classes: int,
-    ridge: float | None,
+    rule: Rule,
 ) -> Weights:
     """w_c = (Σ ω·φφᵀ + g·N·G + λ·I)⁻¹ · v_c · Σ r·φ, where the last sum is over class c.
 
@@ -42,8 +42,9 @@ def fit_weights(
     much the same matrix, and their weights add up to nearly those that the pooled rows would give.
     But a row that stands for many damps its own term as many would, which r undoes.
 
-    Without a `ridge`, this is the rule of federation files that have none, in which r is 1.
+    Without a ridge, or with a fixed share, r is 1.
     """
+    ridge = rule.ridge
     favour = class_weights(founding, classes)[1]
     stands_for = _stands_for(founding, labels, classes, ridge)
 
@@ -51,14 +52,14 @@ def fit_weights(
         for start in range(0, len(scaled), _ROWS_AT_ONCE):
             yield (some := slice(start, start + _ROWS_AT_ONCE)), encoder(scaled[some])
 
-    moments = public_matrix(encoder, founding, labels, classes, ridge)
+    moments = public_matrix(encoder, founding, labels, classes, rule)
     for some, features in blocks():
         features *= np.sqrt(stands_for[some, None])
         moments += features.T @ features
     lower = linalg.cholesky(moments, lower=True)
     targets, leverage = np.zeros((classes, encoder.width)), np.zeros(len(labels))
     for some, features in blocks():
-        if ridge:  # each row's, for each row that it stands for
+        if ridge and not rule.share:  # each row's, for each row that it stands for
             leverage[some] = (linalg.solve_triangular(lower, features.T, lower=True) ** 2).sum(
                 axis=0
             )
@@ -72,12 +73,12 @@ def fit_weights(
 
 
 def public_matrix(
-    encoder: Encoder, founding: Sequence[int], labels: Integers, classes: int, ridge: float | None
+    encoder: Encoder, founding: Sequence[int], labels: Integers, classes: int, rule: Rule
 ) -> Floats:
     """g·N·G + λ·I. The share g grows with the classes that the party's `labels` lack."""
-    total = sum(founding)
+    total, ridge = sum(founding), rule.ridge
     absent = max(1 - _stands_for(founding, labels, classes, ridge).sum() / total, 0)
-    share = min(_LEAST_STAND_INS + _FOR_ABSENT_ROWS * absent, _MOST_STAND_INS)
+    share = rule.share or min(_LEAST_STAND_INS + _FOR_ABSENT_ROWS * absent, _MOST_STAND_INS)
     if ridge is None:
         share, ridge = _MOST_STAND_INS, min(LEAST_RIDGE + 500 / total, 1.2)
     matrix: Floats = share * total * encoder.moments + ridge * np.eye(encoder.width)

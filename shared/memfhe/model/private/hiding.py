@@ -13,21 +13,15 @@ from memfhe.crypto.names import Release
 from memfhe.crypto.summed.parameters import UNITS, WEIGHT_SCALE
 from memfhe.errors import FormatError
 from memfhe.formats import Record
-from memfhe.model.encoders.codebook import CONSTANT, CodebookEncoder
+from memfhe.model.encoders.codebook import encoder_of
+from memfhe.model.encoders.interface import CONSTANT, Bounded
 from memfhe.model.linear.hiding import too_many_classes
 from memfhe.model.private.noise import DELTA
-from memfhe.model.private.summary import (
-    DIGITS,
-    Number,
-    PrivateSummary,
-    Triangle,
-    as_matrix,
-    as_triangle,
-    check_shapes,
-)
+from memfhe.model.private.summary import PrivateSummary, check_shapes
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import check_rows
+from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_matrix, as_triangle
 
 _RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width·Σσ²)
 _ENOUGH = 3  # patients in a class, on average, in those units
@@ -61,7 +55,7 @@ class PrivateHiding(Record):
     @classmethod
     def of(cls, summaries: Sequence[PrivateSummary], release: Release) -> Self:
         """They must be of one codebook."""
-        encoder = CodebookEncoder(codebook := summaries[0].codebook)
+        encoder = encoder_of(codebook := summaries[0].codebook)
         noise = math.sqrt(encoder.width * sum(summary.deviation**2 for summary in summaries))
         moments = _denoised(sum(as_matrix(s.moments) for s in summaries) + np.zeros(()), noise)
         counts = np.sum([summary.counts for summary in summaries], axis=0)
@@ -79,8 +73,8 @@ class PrivateHiding(Record):
         )
 
     @cached_property
-    def encoder(self) -> CodebookEncoder:
-        return CodebookEncoder(self.codebook, self.probe, self.means)
+    def encoder(self) -> Bounded:
+        return encoder_of(self.codebook, self.probe, self.means)
 
     @property
     def known(self) -> list[int]:

@@ -120,6 +120,6 @@ def _opendp() -> Any:
     try:
         from opendp import prelude
     except ImportError:
-        raise SetupError("a private party needs OpenDP: install the 'private' extra") from None
+        raise SetupError("noise is drawn by OpenDP: install the 'private' extra") from None
     prelude.enable_features("contrib")  # under which OpenDP has its Gaussian mechanism
     return prelude

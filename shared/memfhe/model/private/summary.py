@@ -2,20 +2,14 @@
 
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from memfhe.arrays import Floats
 from memfhe.formats import Document
-from memfhe.model.encoders.codebook import CodebookEncoder
+from memfhe.model.encoders.codebook import encoder_of
 from memfhe.model.private.noise import SHARES, Patients, draw
 from memfhe.settings.codebook.record import Codebook
+from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_triangle
 
-Number = Annotated[float, Field(gt=-1e12, lt=1e12)]
-Triangle = tuple[tuple[Number, ...], ...]
-"""The lower half of a symmetric matrix."""
-
-DIGITS = 4  # that are kept of a noisy sum
 SUMMARY_SHARE = SHARES["counts"] + SHARES["moments"]
 
 
@@ -51,18 +45,8 @@ class PrivateSummary(Document):
         )
 
 
-def as_triangle(matrix: Floats) -> Triangle:
-    return tuple(tuple(row[:n].tolist()) for n, row in enumerate(matrix.round(DIGITS), 1))
-
-
-def as_matrix(triangle: Triangle) -> Floats:
-    lower = np.zeros((len(triangle), len(triangle)))
-    lower[np.tril_indices(len(triangle))] = np.concatenate(triangle)
-    return lower + np.tril(lower, -1).T
-
-
 def check_shapes(codebook: Codebook, counts: tuple[float, ...], triangle: Triangle) -> None:
     """Raises `ValueError`, as a record's own checks do."""
-    lengths = [*range(1, CodebookEncoder(codebook).width + 1)]
+    lengths = [*range(1, encoder_of(codebook).width + 1)]
     if len(counts) != len(codebook.classes) or [*map(len, triangle)] != lengths:
         raise ValueError("the sums are not of this codebook")

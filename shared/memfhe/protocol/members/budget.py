@@ -9,9 +9,10 @@ from memfhe.errors import InputError, MismatchError
 from memfhe.formats import Document
 from memfhe.model.private import noise
 from memfhe.model.private.hiding import PrivateHiding
-from memfhe.model.private.summary import DIGITS, Number, PrivateSummary
+from memfhe.model.private.summary import PrivateSummary
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
+from memfhe.summaries.noisy_moments import DIGITS, Number
 
 NO_BUDGET = (
     "this party has no privacy budget; restore its budget.json if it had one, or else choose "

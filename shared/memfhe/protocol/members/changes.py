@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from memfhe.formats import printable
-from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.hiding import ExactHiding, Hiding
 from memfhe.model.private.hiding import PrivateHiding
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.signing import fingerprint_of, unsigned
@@ -83,6 +83,7 @@ def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
     if altered := altered_since(new, old):
         code = new.encoding
         words = {"encoding": f"score code to {code.kind}, {code.low:g} to {code.high:g}"}
+        words["encoder"] = f"encoder to {new.encoder or 'none'}"
         what = "; ".join(words.get(name, name.replace("_", " ")) for name in altered)
         keeps = new.accepts(old.digest) or new.accepts(trained)
         then = "and keeps models in use" if keeps else "so that every party has to train again"
@@ -96,14 +97,20 @@ def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
         return
     if new.private:
         yield from _privacy(old.private or new.private, new.private)
-    elif not isinstance(old.hiding, Hiding):
+    elif not isinstance(old.hiding, ExactHiding):
         yield Change("hides users' rows from the parties, each of which has to train again", True)
-    elif isinstance(new.hiding, Hiding) and old.hiding.encoder.digest != new.hiding.encoder.digest:
+    elif old.hiding.encoder.digest == new.hiding.encoder.digest:
+        pass
+    elif isinstance(old.hiding, Hiding) and isinstance(new.hiding, Hiding):
         yield Change(
             f"changes the shared mapping, by new class statistics ({_statistics(new.hiding)}; "
             f"before, {_statistics(old.hiding)}). Made-up ones could show the organiser who a "
             "party's patients are, so each party checks them as it trains again",
             weakens=True,
+        )
+    else:
+        yield Change(
+            "changes what hidden rows' weights are fitted to, so parties train again", True
         )
     if new.release != old.release:
         more = new.release == "scores"

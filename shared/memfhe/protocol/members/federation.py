@@ -25,6 +25,7 @@ from memfhe.data.options import Schema
 from memfhe.digests import Digest
 from memfhe.errors import InputError
 from memfhe.formats import Document, Record
+from memfhe.model.lifted import LiftedHiding
 from memfhe.model.linear.hiding import Hiding
 from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.private.summary import PrivateSummary
@@ -43,12 +44,14 @@ def _check_address(address: str) -> str:
 
 
 def _kind_of_hiding(hiding: object) -> str:
-    has_codebook = "codebook" in hiding if isinstance(hiding, dict) else hasattr(hiding, "codebook")
-    return "private" if has_codebook else "exact"
+    fields = hiding if isinstance(hiding, dict) else getattr(hiding, "__dict__", {})
+    return "private" if "codebook" in fields else "lifted" if "vectors" in fields else "exact"
 
 
 AnyHiding = Annotated[
-    Annotated[Hiding, Tag("exact")] | Annotated[PrivateHiding, Tag("private")],
+    Annotated[Hiding, Tag("exact")]
+    | Annotated[LiftedHiding, Tag("lifted")]
+    | Annotated[PrivateHiding, Tag("private")],
     Discriminator(_kind_of_hiding),
 ]
 Role = Literal["cloud", "party", "user"]
@@ -124,7 +127,8 @@ class JoinRequest(Identity, Document):
 
     def least_version(self) -> int:
         """Its versions are not the summary's."""
-        return 4 if self.summary and self.summary.left_out else super().least_version()
+        later = self.summary and self.summary.least_version() > 2
+        return 4 if later else super().least_version()
 
     def with_summary(
         self, summary: Summary | PrivateSummary, sign: Callable[[bytes], bytes]

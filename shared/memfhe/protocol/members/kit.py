@@ -5,6 +5,7 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,7 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
+from memfhe.data.options import Schema
 from memfhe.errors import FormatError, InputError
 from memfhe.files import Watched, is_there, warn_if_readable, write_atomically
 from memfhe.formats import Document
@@ -136,6 +138,13 @@ class Kit:
     def federation(self) -> Federation:
         """The file as it is now."""
         return self._file.get()
+
+    def schema(self, labelled: bool = True) -> Schema:
+        """For reading this member's rows."""
+        federation = self.federation
+        return replace(
+            (federation if labelled else federation.settings).data_schema, home=self.path
+        )
 
     @property
     def member(self) -> Member:

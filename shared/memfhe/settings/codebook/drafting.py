@@ -18,6 +18,7 @@ from memfhe.data.export import spreadsheet_bytes
 from memfhe.data.names import listing
 from memfhe.errors import InputError
 from memfhe.files import is_there, write_atomically
+from memfhe.remedies import option
 from memfhe.settings.codebook.reading import IDS, assemble, names_patients
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.codebook.redcap import Line
@@ -34,7 +35,10 @@ _FEWEST_ROWS = 5  # that have a value, for a draft to name it
 def draft_lines(data: Dataset) -> tuple[list[Line], list[str]]:
     """With notes on what is left out."""
     if data.image:
-        raise InputError("a codebook describes a table's columns, and these rows are images")
+        raise InputError(
+            "a codebook describes a table's columns, and these rows are images; a private "
+            f"federation takes those with {option('encoder')} and {option('classes')}"
+        )
     lines, rare, ids = [], [], []
     for name, column in zip(data.features, coded_rows(data).T.astype(float), strict=True):
         filled = column[~np.isnan(column)]

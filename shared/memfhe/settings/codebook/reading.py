@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from memfhe.data.embedding.pin import Pin
 from memfhe.data.names import (
     ID_NAME,
     PATIENT_NAME,
@@ -20,7 +22,7 @@ from memfhe.data.names import (
 from memfhe.data.reader.columns import numbers
 from memfhe.data.reader.table import Table
 from memfhe.data.values import BOOLEANS, are_booleans, is_number
-from memfhe.errors import DataError
+from memfhe.errors import DataError, InputError
 from memfhe.remedies import option
 from memfhe.settings import describing
 from memfhe.settings.codebook import redcap
@@ -36,11 +38,11 @@ _MEANING = re.compile(r"(?<=[^\\<>!])=")  # "<=50" is a value, and so is "a\=b"
 
 
 def read_codebook(
-    path: str | PathLike[str], label: str | None = None
+    path: str | PathLike[str], label: str | None = None, encoder: Pin | None = None
 ) -> tuple[Codebook, list[str]]:
     """With notes. The label is the row of that name if there is one, and otherwise the last."""
     lines, notes = read_lines(Path(path))
-    codebook = assemble(lines, path, label)
+    codebook = assemble(lines, path, label, encoder)
     if label is None or column_key(label) != column_key(codebook.label):
         notes.append(f"{path}: the label is its last row, {codebook.label!r}")
     return codebook, notes
@@ -72,12 +74,16 @@ def read_lines(path: Path) -> tuple[list[Line], list[str]]:
     return lines, []
 
 
-def assemble(lines: list[Line], source: object, label: str | None = None) -> Codebook:
+def assemble(
+    lines: list[Line], source: object, label: str | None = None, encoder: Pin | None = None
+) -> Codebook:
     """A line with neither a range nor values can only be that of the patients' ids."""
     for line in lines:
         _check(line)
     used = {column_key(line.name): line for line in lines if line.usual or line.values}
-    if len(used) < 2:
+    if encoder and len(used) != 1:
+        raise DataError(f"with an encoder, {source} needs one row for the label, and no features")
+    if len(used) < 2 and not encoder:
         raise DataError(f"{source} needs a row for at least one feature, and one for the label")
     outcome = used.pop(column_key(label or ""), None) or used.popitem()[1]
     if len(outcome.values) < 2:
@@ -99,7 +105,18 @@ def assemble(lines: list[Line], source: object, label: str | None = None) -> Cod
             label=outcome.description or outcome.name,
             classes=_meanings(outcome),
         ),
+        encoder=encoder and encoder.model_copy(update={"image": None}),  # which the rows decided
     )
+
+
+def of_classes(classes: Iterable[str], encoder: Pin) -> Codebook:
+    line = Line(option("classes"), "label", values=[(tidy_label(name), "") for name in classes])
+    if len(line.values) < 2:
+        raise InputError(
+            "a private party does not tell which classes it has, so with an encoder all must agree "
+            f"on them: give two or more with {option('classes')}, or in a {option('codebook')}"
+        )
+    return assemble([line], line.place, encoder=encoder).model_copy(update={"glossary": Glossary()})
 
 
 def _check(line: Line) -> None:

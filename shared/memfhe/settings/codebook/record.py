@@ -8,6 +8,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from memfhe.data.embedding.pin import Pin, difference
 from memfhe.data.options import Schema
 from memfhe.formats import Record
 from memfhe.settings.glossary import Glossary
@@ -40,11 +41,20 @@ class Entry(Record):
 
 
 class Codebook(Record):
-    entries: tuple[Entry, ...] = Field(min_length=1)
+    """With an `encoder` it has no entries, and only says what the classes are."""
+
+    entries: tuple[Entry, ...] = ()
     classes: tuple[str, ...] = Field(min_length=2)
     label: str  # its column
     id_column: str = ""  # the one that names each row's patient, if the codebook has it
     glossary: Glossary = Glossary()
+    encoder: Pin | None = None
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if bool(self.entries) == bool(self.encoder):
+            raise ValueError("a codebook has either columns or an encoder")
+        return self
 
     def least_version(self) -> int:
         """The glossary's versions are those of the federation file, which has its own copy."""
@@ -54,11 +64,16 @@ class Codebook(Record):
     def digest(self) -> str:
         """Of all that the features and the classes depend on."""
         content = self.model_dump_json(include={"entries", "classes"})
+        content += self.encoder.digest if self.encoder else ""
         return hashlib.sha256(f"memfhe codebook 1 {content}".encode()).hexdigest()
 
     @cached_property
     def settings(self) -> Settings:
         """Gaps are always allowed, as no party can say whether it has any."""
+        if pin := self.encoder:
+            same = Scaling(kind="none", offset=(0,) * pin.width, scale=(1,) * pin.width)
+            given = {"classes": self.classes, "glossary": self.glossary, "encoder": pin}
+            return Settings(features=pin.features, scaling=same, **given)
         means, deviations = zip(*(entry.scaling for entry in self.entries), strict=True)
         categories = {entry.name: entry.values for entry in self.entries if entry.values}
         return Settings(
@@ -85,6 +100,8 @@ class Codebook(Record):
         """The first thing that keeps sums under the two from being added."""
         if self.classes != other.classes:
             return "the classes"
+        if encoders := difference(self.encoder, other.encoder):
+            return encoders
         if odd := {*self.entries} ^ {*other.entries}:
             return f"the column {min(entry.name for entry in odd)!r:.60}"
         return None if self.entries == other.entries else "the order of the columns"

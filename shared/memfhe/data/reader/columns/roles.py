@@ -1,5 +1,6 @@
 """Which columns are the features, in the federation's order, and which is the label."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -49,7 +50,7 @@ def assign_roles(
         titles = " and ".join(table.title(j) for j in index)
         table.note(f"left out column {titles}, the file's index of row ids")
     free = [j for j in range(len(table.columns)) if j not in taken and j not in index]
-    label_open = label is None and table.labels is None and table.image is None
+    label_open = label is None and table.labels is None and not table.holds_images
 
     if schema.features:
         features = _match(table, free, schema, label_open)
@@ -64,8 +65,12 @@ def assign_roles(
             hint = f"; {option('id_column', table.handle(ids[0]))} keeps the ids" if ids else ""
             table.note(f"left out {listing(unused)}, as not features{hint}")
     else:
+        pin, shape = schema.encoder, options.image or [0]
+        if pin and (len(free) in (pin.width, math.prod(shape)) or pin.shape_for(len(free))):
+            label_open &= bool(labelled)  # they are all an image's pixels, or its vector
         if label_open and free:
-            label = free[-1] if labelled is False else last_or_better(table, free, bool(labelled))
+            sought = labelled is not False or pin
+            label = last_or_better(table, free, bool(labelled)) if sought else free[-1]
         features = [j for j in free if j != label]
         _refuse_repeats(table, features)
     if not features:

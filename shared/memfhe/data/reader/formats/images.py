@@ -23,6 +23,7 @@ _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
 _DEEP_COLOUR_PNG = re.compile(rb"\x89PNG.{20}\x10[\x02\x04\x06]", re.S)
 _BITS, _PHOTOMETRIC, _ORIENTATION, _SAMPLE_FORMAT = 258, 262, 274, 339  # TIFF's tags
 _MISREAD = {(32, 1): "u4", (8, 2): "i1"}  # by bits and sample format: Pillow mistakes the sign
+_FOR_ENCODERS = (224, 224)
 _PAGES = "read only the first of the pages"
 _EXTRA = "memfhe's 'images' extra"
 
@@ -77,15 +78,20 @@ def _with_pillow(file: BinaryIO, head: bytes, limits: Limits) -> Image.Image:
     if misread or (bits > 8 and tags.get(_PHOTOMETRIC) == 0):  # Pillow inverts only up to 8 bits
         values = np.asarray(image).view(misread) if misread else np.asarray(image)
         return _from_values(values if tags[_PHOTOMETRIC] else _negative(values, bits), notes)
+    image = plain_image(image)
+    image.info = {"notes": notes}
+    return image
+
+
+def plain_image(image: Image.Image) -> Image.Image:
+    """Any of Pillow's, in one of the modes that `open_image` gives."""
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     if image.mode[0] in "IF":
         mode = image.mode[0]
     elif image.has_transparency_data:
         white = Image.new("RGBA", image.size, "white")
         image = Image.alpha_composite(white, _in_mode(image, "RGBA"))
-    image = _in_mode(image, mode)
-    image.info = {"notes": notes}
-    return image
+    return _in_mode(image, mode)
 
 
 def _with_tifffile(file: BinaryIO, limits: Limits) -> Image.Image:
@@ -154,6 +160,7 @@ def _in_mode(image: Image.Image, mode: str) -> Image.Image:
 def _check_size(image: Image.Image, limits: Limits) -> None:
     """From the header alone, before any pixel is decoded."""
     shape, most = limits.schema.image or limits.options.image, limits.options.max_bytes
+    shape = _FOR_ENCODERS if limits.schema.encoder else shape
     copies = 4 if image.has_transparency_data else 2
     if shape and most and 4 * copies * image.width * image.height > most:
         image.draft(None, (4 * max(shape),) * 2)  # JPEG can be decoded at a smaller size
@@ -186,15 +193,12 @@ def pixels(image: Image.Image, shape: tuple[int, ...]) -> Array:
     return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
 
 
-def read_image(file: BinaryIO, limits: Limits) -> Table:
+def table_of_image(image: Image.Image, limits: Limits) -> Table:
     source, shape = limits.source, limits.schema.image or limits.options.image
-    image = open_image(file, source, limits)
     arrays = [pixels(image, shape or shape_of(image))]
     table = table_of_pixels(arrays, source, limits.options, limits.schema)
     if shape and shape != shape_of(image):
         table.note(f"brought to the shape {shape}")
-    for note in image.info["notes"]:
-        table.note(note)
     return table
 
 

@@ -76,9 +76,7 @@ def _unpack(file: IO[bytes] | io.BufferedIOBase, limits: Limits) -> bytes:
 
 def _parse(content: bytes, limits: Limits, path: Path | None, nested: bool = False) -> Table:
     if DICOM.match(content) or IMAGE.match(content):
-        from memfhe.data.reader.formats.images import read_image  # only images need Pillow
-
-        return read_image(io.BytesIO(content), limits)
+        return _parse_image(io.BytesIO(content), limits)
     if content.startswith(b"PK\x03\x04"):
         return _parse_archive(content, limits, nested)
     if content.startswith(native.OFFICE_MARK):
@@ -94,6 +92,20 @@ def _parse(content: bytes, limits: Limits, path: Path | None, nested: bool = Fal
     if content.startswith(b"\0\0") and len(content) > 3 and content[2] in arrays.IDX_TYPES:
         return arrays.read_idx(content, limits)
     return _parse_text(content, limits)
+
+
+def _parse_image(file: io.BytesIO, limits: Limits) -> Table:
+    from memfhe.data.embedding.embedder import Embedder  # only images need Pillow
+    from memfhe.data.reader.formats.images import open_image, table_of_image
+
+    image, pin = open_image(file, limits.source, limits), limits.schema.encoder
+    if pin:
+        table = Embedder(pin, limits.schema.home).table([image], limits.source)
+    else:
+        table = table_of_image(image, limits)
+    for note in image.info["notes"]:
+        table.note(note)
+    return table
 
 
 def _parse_archive(content: bytes, limits: Limits, nested: bool) -> Table:

@@ -1,0 +1,181 @@
+"""Whatever holds images, or embeddings, as the rows of a federation with an encoder."""
+
+import io
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL.Image import Image, fromarray
+from PIL.ImageOps import exif_transpose
+from tqdm import tqdm
+
+from memfhe.arrays import Array
+from memfhe.data.dataset import Dataset
+from memfhe.data.embedding.cache import Cache
+from memfhe.data.embedding.pin import Pin, difference
+from memfhe.data.embedding.rules import rule_of, unit
+from memfhe.data.embedding.shades import in_8_bits, narrowed, note_dim
+from memfhe.data.look import look_of
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.reader.formats.arrays import table_from_array
+from memfhe.data.reader.formats.images import (
+    open_image,
+    pixels,
+    plain_image,
+    shape_of,
+)
+from memfhe.data.reader.limits import Limits
+from memfhe.data.reader.table import Table
+from memfhe.errors import DataError, MismatchError
+from memfhe.remedies import option
+
+_PIXELS_AT_ONCE = 1 << 17
+_MOST_FLAT = 64 * 64 * 3
+
+
+@dataclass(frozen=True)
+class Embedder:
+    pin: Pin
+    home: Path | None = None  # the network's file, or a kit that may have it
+    keeps: bool = False  # a network's vectors, in the cache. Never so for a user's questions
+
+    def __call__(self, given: Any, source: object) -> Dataset:
+        """From a `Dataset`, an array of pixels, or a list of images, arrays, paths or bytes.
+
+        Rows that are its vectors already stay as they are.
+        """
+        if isinstance(given, Dataset):
+            if given.encoder is None:
+                found = self(given.rows.reshape(len(given), *given.image or [-1]), source)
+                return self.onto(given, found)
+            if odd := difference(given.encoder, self.pin):
+                raise MismatchError(f"the rows and the federation differ in {odd}")
+            return given
+        items = given if isinstance(given, list | tuple) else [given]
+        if self.pin.takes_images and items and all(map(_is_picture, items)):
+            return self.of_images(_opened(items, self.pin), source)
+        try:
+            array = np.asarray(given)
+            array = array if array.dtype.kind in "iuf" else array.astype(float)
+        except (ValueError, TypeError):
+            if self.pin.takes_images and all(isinstance(item, np.ndarray) for item in items):
+                return _joined([self(item[None], source) for item in given])
+            raise DataError(f"{source}: the encoder {self.pin} takes only numbers") from None
+        if not self.pin.takes_images or self._are_vectors(array):
+            return self._of_vectors(array, source)
+        return self._of_array(array, source)
+
+    def onto(self, data: Dataset, found: Dataset) -> Dataset:
+        """The vectors that were `found` for data, with its labels, ids and notes."""
+        if data.filled is not None and data.filled.any():
+            raise DataError("an encoder takes no rows with missing values; drop those")
+        same = {name: getattr(found, name) for name in ("rows", "features", "encoder", "look")}
+        notes = (*data.notes, *found.notes)
+        return replace(data, image=None, scan=False, filled=None, notes=notes, **same)
+
+    def of_images(self, images: Iterable[Image], source: object) -> Dataset:
+        """They are as `open_image` gives them, and are taken a few at a time."""
+        if not self.pin.takes_images:
+            raise DataError(f"{source} holds images, and the federation takes {self.pin}")
+        shape, shapes = rule_of(self.pin, self.home).shape, set()
+
+        def fitted(image: Image) -> Array:
+            shapes.add(shape_of(image))
+            return pixels(image, shape)
+
+        data = self._of_fitted(map(fitted, narrowed(images, self.pin.window, source)))
+        return _with_shape(data, shapes.pop()) if len(shapes) == 1 else data
+
+    def table(self, images: Iterable[Image], source: str) -> Table:
+        """The same, for the reader to go on with."""
+        found = self.of_images(images, source)
+        return replace(table_from_array(found.rows, source), vectors=found)
+
+    def _are_vectors(self, array: Array) -> bool:
+        if array.ndim != 2 or array.shape[1] != self.pin.width or array.dtype.kind != "f":
+            return False
+        return bool(np.all(np.abs(np.linalg.norm(array, axis=1) - 1) < 0.002))
+
+    def _of_vectors(self, array: Array, source: object) -> Dataset:
+        if array.ndim != 2 or array.shape[1] != self.pin.width or not len(array):
+            raise DataError(
+                f"expected rows of {self.pin.width} values, not the shape {array.shape}"
+            )
+        if self.pin.takes_images:
+            return Dataset(array, self.pin.features, encoder=self.pin)
+        rows = unit(array, source)
+        return Dataset(rows, self.pin.features, encoder=self.pin, look=rows.mean(axis=0))
+
+    def _of_array(self, array: Array, source: object) -> Dataset:
+        stack = array.reshape(len(array), *self._shape_in(array, source))
+        shape, images = (
+            rule_of(self.pin, self.home).shape,
+            in_8_bits(stack, self.pin.window, source),
+        )
+        shown = tqdm(images, total=len(stack), unit="image", delay=2, leave=False)
+        data = self._of_fitted(pixels(fromarray(image), shape) for image in shown)
+        notes = note_dim(stack, self.pin.window, source)
+        return replace(_with_shape(data, stack.shape[1:]), notes=(*notes,))
+
+    def _shape_in(self, array: Array, source: object) -> tuple[int, ...]:
+        """Of each of the images."""
+        shape = array.shape[1:]
+        if array.size and len(shape) == 1:
+            if guess := self.pin.shape_for(shape[0]):
+                return guess
+        elif array.size and min(shape[:2], default=0) > 4 and shape[2:] in ((), (1,), (3,)):
+            return shape[:2] if shape[2:] == (1,) else shape
+        raise DataError(
+            f"{source}: the encoder {self.pin} takes images, and the shape {array.shape} is not "
+            "(images, height, width) or that with 3 colours. One image goes in a list, and flat "
+            f"rows in a file need {option('image')}"
+        )
+
+    def _of_fitted(self, images: Iterator[Array]) -> Dataset:
+        rule, parts = rule_of(self.pin, self.home), []
+        cache = (
+            Cache(self.pin.digest, self.pin.width) if self.keeps and self.pin.is_network else None
+        )
+        total, count = np.zeros(rule.shape), max(_PIXELS_AT_ONCE // math.prod(rule.shape), 8)
+        while some := [*islice(images, count)]:
+            total += (stack := np.array(some)).sum(axis=0)
+            found = cache.vectors(stack, rule.vectors) if cache else rule.vectors(stack)
+            parts.append(found.astype(np.float32))
+        rows = np.vstack(parts)
+        look = look_of(total / len(rows), rule.shape)
+        return Dataset(rows, self.pin.features, encoder=self.pin, look=look)
+
+
+def _is_picture(item: object) -> bool:
+    return isinstance(item, str | PathLike | bytes) or hasattr(item, "getbands")
+
+
+def _opened(items: Iterable[Any], pin: Pin) -> Iterator[Image]:
+    for number, item in enumerate(tqdm(items, unit="image", delay=2, leave=False), 1):
+        if hasattr(item, "getbands"):
+            yield plain_image(exif_transpose(item))
+            continue
+        file = io.BytesIO(item) if isinstance(item, bytes) else Path(item)
+        name = str(file) if isinstance(file, Path) else f"image {number}"
+        if isinstance(file, Path) and not file.is_file():
+            raise DataError(f"{name} is not a file; give a list of files, or a `Dataset`")
+        yield open_image(file, name, Limits(name, ReadOptions(), Schema(encoder=pin)))
+
+
+def _with_shape(data: Dataset, shape: tuple[int, ...]) -> Dataset:
+    """A new federation takes flat rows of its first images' shape, if that is small."""
+    assert data.encoder is not None
+    if data.encoder.image or math.prod(shape) > _MOST_FLAT:
+        return data
+    return replace(data, encoder=data.encoder.model_copy(update={"image": shape}))
+
+
+def _joined(parts: list[Dataset]) -> Dataset:
+    look = np.mean([part.look for part in parts if part.look is not None], axis=0)
+    notes = (*dict.fromkeys(note for part in parts for note in part.notes),)
+    return replace(parts[0], rows=np.vstack([part.rows for part in parts]), look=look, notes=notes)

@@ -1,0 +1,66 @@
+"""Running a pre-trained ONNX network on images."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from joblib import cpu_count
+from PIL import Image
+
+from memfhe.arrays import Array
+from memfhe.data.reader.formats.images import pixels
+from memfhe.errors import DataError, SetupError
+
+IMAGENET_MEAN = (0.485, 0.456, 0.406)
+IMAGENET_DEVIATION = (0.229, 0.224, 0.225)
+
+
+class Network:
+    """A network with one RGB input, channels first or last. Its first output is the features.
+
+    `size` is used only where the network leaves its input's height and width open. With the file's
+    `content`, that is the whole network, and no file is read.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        size: int = 224,
+        mean: Sequence[float] | None = None,
+        deviation: Sequence[float] | None = None,
+        content: bytes | None = None,
+    ) -> None:
+        mean, deviation = mean or IMAGENET_MEAN, deviation or IMAGENET_DEVIATION
+        try:
+            import onnxruntime
+        except ImportError:
+            raise SetupError("image features need onnxruntime: install the 'onnx' extra") from None
+        self._path, self._mean, self._deviation = path, np.array(mean), np.array(deviation)
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = cpu_count()  # its own count ignores a container's quota
+        try:
+            self._session = onnxruntime.InferenceSession(
+                content or path, options, ["CPUExecutionProvider"]
+            )
+        except Exception as error:  # onnxruntime's errors share no base class
+            raise DataError(f"{path} is not an ONNX network that can be run: {error}") from None
+        self._input, *others = self._session.get_inputs()
+        shape = self._input.shape
+        if others or len(shape) != 4 or 3 not in (shape[1], shape[3]):
+            raise DataError(f"{path} must take one batch of RGB images, not the shape {shape}")
+        self._channels_first = shape[1] == 3
+        sides = shape[2:] if self._channels_first else shape[1:3]
+        self.shape = (*(side if isinstance(side, int) else size for side in sides), 3)
+
+    def __call__(self, image: Image.Image) -> Array:
+        return self.run(pixels(image, self.shape))
+
+    def run(self, image: Array) -> Array:
+        """On 8-bit pixels of its `shape`."""
+        scaled = (image / 255 - self._mean) / self._deviation
+        batch = (scaled.transpose(2, 0, 1) if self._channels_first else scaled)[None]
+        try:
+            outputs = self._session.run(None, {self._input.name: batch.astype(np.float32)})
+        except Exception as error:
+            raise DataError(f"{self._path} failed on an image: {error}") from None
+        return np.ravel(outputs[0])

@@ -1,0 +1,63 @@
+"""Where a network's file is kept. It is used only if it has the SHA-256 that is pinned."""
+
+import hashlib
+from pathlib import Path
+
+from memfhe.data.embedding import dinov2
+from memfhe.data.embedding.pin import Pin
+from memfhe.errors import InputError, MismatchError, SetupError
+from memfhe.files import write_atomically
+
+NO_EXTRA = "this encoder needs {}: install the 'images' extra"
+
+_WAY = "`memfhe join --kit KIT --encoder {}` puts it in the kit"
+_EARLIER = ", and `memfhe identity` takes that option too"
+
+
+def network_file(pin: Pin, home: Path | None) -> Path:
+    """`home` is that very file, or a kit that may have it."""
+    if home and (file := home / _name(pin) if home.is_dir() else home).exists():
+        return file
+    if pin.kind == "onnx":
+        raise InputError(f"the federation's encoder is {pin}; " + _WAY.format("FILE") + _EARLIER)
+    return download()
+
+
+def read_network(pin: Pin, file: Path) -> bytes:
+    if (found := hashlib.sha256(content := file.read_bytes()).hexdigest()) != pin.sha256:
+        raise MismatchError(
+            f"{file} has the SHA-256 {found[:16]}…, and the encoder's is {pin.sha256[:16]}…, so "
+            "its features would differ"
+        )
+    return content
+
+
+def keep(pin: Pin, home: Path | None, folder: Path) -> None:
+    """Copy the network into a kit, which then needs nothing from outside."""
+    if pin.is_network:
+        write_atomically(folder / _name(pin), read_network(pin, network_file(pin, home)))
+
+
+def note_missing(pin: Pin | None, kit: Path) -> list[str]:
+    if pin is None or pin.kind != "onnx" or (kit / _name(pin)).exists():
+        return []
+    return [f"this kit lacks the encoder, {pin}; " + _WAY.format("FILE")]
+
+
+def download() -> Path:
+    try:
+        from huggingface_hub import hf_hub_download
+    except ImportError:
+        raise SetupError(NO_EXTRA.format("huggingface-hub")) from None
+    try:
+        return Path(hf_hub_download(dinov2.REPOSITORY, dinov2.FILE, revision=dinov2.REVISION))
+    except Exception as error:  # the hub's errors, and those of the network and the disk
+        raise SetupError(
+            f"{dinov2.REPOSITORY} could not be fetched from huggingface.co "
+            f"({type(error).__name__}). Without internet, bring a folder with its {dinov2.FILE}, "
+            "and give that as the encoder; " + _WAY.format("FOLDER")
+        ) from None
+
+
+def _name(pin: Pin) -> str:
+    return f"encoder-{pin.sha256[:16]}.{'onnx' if pin.kind == 'onnx' else 'safetensors'}"
