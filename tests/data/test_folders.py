@@ -182,6 +182,6 @@ def test_simulate_holds_patients_out_whole(tmp_path):
             Image.fromarray(look + slice_).save(own / f"{slice_}.png")
     data = read_dataset(tmp_path)
     assert simulate(data, 2, split="iid", groups=data.ids).federation.accuracy < 0.75
-    _, _, units, notes = prepare(data.take(np.arange(8)), None, None, None, None, None)
+    _, _, units, notes = prepare(data.take(np.arange(8)), None, None, None, None, None, Schema())
     assert units is None
     assert "2 patients are too few" in notes[0]

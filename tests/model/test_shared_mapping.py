@@ -15,6 +15,7 @@ from memfhe.model.encoders import shared_mapping
 from memfhe.model.encoders.population import Population, TwoValued
 from memfhe.model.encoders.shared_mapping import SharedMapping
 from memfhe.model.linear.hiding import Hiding
+from memfhe.model.linear.ridge import Rule
 from memfhe.model.linear.weights import fit_weights
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.extending import extend_settings
@@ -79,7 +80,7 @@ def test_without_a_ridge_the_weights_solve_the_least_squares_that_they_stand_for
     values, vectors = np.linalg.eigh(0.3 * 140 * mapping.moments + 1.2 * np.eye(40))
     design = np.vstack([mapping(rows) * root, (vectors * np.sqrt(values)).T])
     targets = np.vstack([np.eye(3)[labels] * v / root, np.zeros((40, 3))])
-    found = fit_weights(mapping, POPULATION.counts, rows, labels, 3, None).values
+    found = fit_weights(mapping, POPULATION.counts, rows, labels, 3, Rule(None)).values
     assert_allclose(found, 1024 * np.linalg.lstsq(design, targets, rcond=None)[0].T, atol=0.501)
     assert not found[1].any()
 
@@ -103,7 +104,9 @@ def test_no_row_damps_its_own_term_by_more_than_one_row_would():
     leverage = many * np.diag(features @ np.linalg.solve(matrix, features.T))
     expected *= 1024 * (np.average(1 - leverage, weights=many) + 0.3) / 1.3
     assert_allclose(
-        fit_weights(mapping, POPULATION.counts, rows, labels, 3, 2.0).values, expected, atol=0.501
+        fit_weights(mapping, POPULATION.counts, rows, labels, 3, Rule(2.0)).values,
+        expected,
+        atol=0.501,
     )
 
 

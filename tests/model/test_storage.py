@@ -54,11 +54,11 @@ def test_other_settings_are_refused_by_name(saved):
 
 def test_a_later_version_is_refused(saved):
     def bump(arrays):
-        header = arrays["header"].tobytes().replace(b'"version": 1', b'"version": 4')
+        header = arrays["header"].tobytes().replace(b'"version": 1', b'"version": 5')
         return {"header": np.frombuffer(header, np.uint8)}
 
     rewrite(saved[1], bump)
-    with pytest.raises(FormatError, match="version 4"):
+    with pytest.raises(FormatError, match="version 5"):
         load_model(saved[1])
 
 

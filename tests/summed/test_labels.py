@@ -17,6 +17,7 @@ from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
 from memfhe.crypto.votes import Shape, winning_classes
 from memfhe.errors import FormatError, InputError, SetupError
 from memfhe.model.encoders.interface import Encoder, normals
+from memfhe.model.linear.ridge import Rule
 from memfhe.model.linear.sums import clear_sums, could_overflow
 from memfhe.model.linear.weights import fit_weights
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES
@@ -56,7 +57,9 @@ def test_an_encoder_needs_only_its_features_and_its_stand_ins(roles):
     labels, encoder = np.arange(60) % 3, Directions(7, "0" * 64)
     rows = 4 * np.eye(7)[labels] + np.random.default_rng(0).normal(0, 0.5, (60, 7))
     halves = (slice(30), slice(30, None))
-    weights = [fit_weights(encoder, [20] * 3, rows[h], labels[h], 3, 1.0).values for h in halves]
+    weights = [
+        fit_weights(encoder, [20] * 3, rows[h], labels[h], 3, Rule(1.0)).values for h in halves
+    ]
     shape = Shape(16, 3, width=encoder.width)
     queries = list(encrypted_votes(roles.secret, shape, encoder(rows), np.array(weights)))
     found = labels_from(roles.secret, queries, range(3), lambda ts: [roles.run(*t) for t in ts])

@@ -108,7 +108,8 @@ def moments_of(summaries: Iterable[Summary], features: Sequence[str]) -> Moments
             )
             if name not in summary.categories
         }
-        return np.array([found.get(column_key(name), (0, 0, 0)) for name in features], float).T
+        listed = [found.get(column_key(name), (0, 0, 0)) for name in features]
+        return np.array(listed, float).reshape(-1, 3).T
 
     return Moments(*np.stack([figures(summary) for summary in summaries], axis=1))
 

@@ -30,9 +30,9 @@ class _Narrowing:
         """Rows of Hadamard's matrix, in any order and sign. Being orthogonal, they lose no
         direction of a vector, as independent signs would. A wider vector takes them in turns."""
         order, signs = normals("lift", (2, self.pin.width + _WAVES))
-        matrix = np.ones((1, 1))
+        matrix: Floats = np.ones((1, 1))
         while len(matrix) < _WAVES:
-            matrix = np.kron([[1, 1], [1, -1]], matrix)
+            matrix = np.block([[matrix, matrix], [matrix, -matrix]])
         rows = order[: max(self.pin.width, _WAVES)].argsort()[: self.pin.width] % _WAVES
         chosen: Floats = matrix[rows] * np.sign(signs[: self.pin.width, None])
         return chosen
