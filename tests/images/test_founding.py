@@ -13,6 +13,8 @@ from memfhe.data.coding import embedded, schema_for
 from memfhe.data.names import default_names
 from memfhe.errors import InputError
 from memfhe.founding.sites import Sites
+from memfhe.model.encoders.interface import Encoder
+from memfhe.model.encoders.vectors import Lift
 from memfhe.model.lifted import hiding_for, summary_of
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.choosing import choose_settings
@@ -47,6 +49,20 @@ def test_the_stand_ins_have_the_vectors_mean_and_too_few_rows_get_a_note():
         found[count] = hiding_for(summary, settings)
     assert np.abs(read_rows(settings, data)[0].mean(axis=0) - found[3000].mean).max() < 0.005
     assert ["too few" in hiding.notes(settings)[-1] for hiding in found.values()] == [True, False]
+
+
+@pytest.mark.parametrize("width", [24, 1100])
+def test_the_lifts_moments_are_those_of_its_stand_ins(width):
+    pin, random = (
+        schema_for("embeddings", None, lambda: default_names(width)).encoder,
+        np.random.default_rng(0),
+    )
+    mean, *axes = random.normal(size=(3, narrow := min(width, 1024))) * 0.5 / narrow**0.5
+    lift = Lift(pin, "", 1, (mean, axes, 0.1 / narrow))
+    assert np.abs(lift.moments - Encoder.moments.func(lift)).max() < 0.06 / 1024
+    one, other = rows = random.normal(size=(2, width)) * 0.7 / width**0.5
+    kernel = np.exp(-np.sum((one - other) ** 2) / 2)
+    assert np.dot(*lift(rows)) == pytest.approx(kernel, abs=0.06)
 
 
 def test_sites_of_one_size_are_not_taken_for_each_other(tmp_path):

@@ -28,8 +28,6 @@ class Encoder(ABC):
     `digest` is its name in weights and requests. `pinned` is its `probe` as the organiser found it.
     """
 
-    stand_ins = STAND_INS
-
     def __init__(self, width: int, digest: str, pinned: Sequence[float] | None = None) -> None:
         self.width, self.digest, self._unchecked = width, digest, pinned
 
@@ -58,8 +56,8 @@ class Encoder(ABC):
     @cached_property
     def moments(self) -> Floats:
         """G, the mean of φφᵀ over stand-ins. It keeps a party's sums low away from its rows."""
-        features = self(self._stand_ins("stand-ins", self.stand_ins))
-        return features.T @ features / self.stand_ins
+        features = self(self._stand_ins("stand-ins", STAND_INS))
+        return features.T @ features / STAND_INS
 
     def probe(self) -> Floats:
         """A few numbers that depend on all of φ, by which members find out if theirs differs."""

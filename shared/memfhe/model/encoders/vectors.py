@@ -64,8 +64,6 @@ class Lift(Encoder):
     Its stand-ins are Gaussian, with a `mean`, a few `axes`, and a `floor` of variance besides.
     """
 
-    stand_ins = 6000
-
     def __init__(
         self,
         pin: Pin,
@@ -83,6 +81,20 @@ class Lift(Encoder):
         phases = self._narrowing.mixtures(self._narrowing.narrowed(scaled) if wide else scaled)
         phases *= self._scale
         return np.hstack([np.cos(phases), np.sin(phases)]) / math.sqrt(_WAVES)
+
+    @cached_property
+    def moments(self) -> Floats:
+        """Exactly, since a Gaussian phase θ has a mean e^(iθ) of e^(iμ − σ²/2)."""
+        mean, axes, floor = self._spread
+        turns = self._scale * self._narrowing.mixtures(np.eye(len(mean)))
+        centres, along = mean @ turns, np.reshape(axes, (-1, len(mean))) @ turns
+        covariance = along.T @ along + floor * turns.T @ turns
+        variances = np.add.outer(*[covariance.diagonal()] * 2) / 2
+        sums = np.exp(1j * np.add.outer(centres, centres) - variances - covariance)
+        differences = np.exp(1j * np.subtract.outer(centres, centres) - variances + covariance)
+        both, apart = sums + differences, differences - sums
+        moments: Floats = np.block([[both.real, -apart.imag], [both.imag, apart.real]])
+        return moments / (2 * _WAVES)
 
     def _stand_ins(self, purpose: str, count: int) -> Floats:
         mean, axes, floor = self._spread
