@@ -54,6 +54,7 @@ def test_the_gateway_takes_dicom_and_rows_of_pixels(gallery):
 
 
 @pytest.mark.deployment
+@pytest.mark.timeout(900)
 def test_dinov2_from_folders_to_the_gateway(tmp_path):
     with closing(Gallery(tmp_path, "dinov2-small", count=30)) as gallery:
         gallery.run("join", "--kit", gallery.folder / "alice", "--encoder=dinov2-small")
