@@ -31,6 +31,7 @@ from memfhe.settings.choosing import choose_settings
 from memfhe.settings.score_code import ScoreCode
 from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.launcher import ServiceProcess
+from memfhe_cli.main import main
 from memfhe_party import Party
 from memfhe_party.scoring import clear_votes
 from memfhe_user import Client, Keyring
@@ -110,6 +111,9 @@ class Stage:
         self.services, self.environment = {}, {}
         trust = ssl.create_default_context(cadata=self.organiser.federation.authority)
         self.http = httpx.Client(verify=trust, trust_env=False, timeout=60)
+
+    def run(self, *arguments):
+        assert main([*map(str, arguments)]) == 0
 
     def kit(self, name):
         return Kit(self.folder / name)

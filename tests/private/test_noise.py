@@ -14,7 +14,8 @@ from scipy import stats
 from memfhe.agreement.codebook import own_rows
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.errors import InputError, SetupError
-from memfhe.model.encoders.codebook import CONSTANT, CodebookEncoder
+from memfhe.model.encoders.codebook import CodebookEncoder
+from memfhe.model.encoders.interface import CONSTANT
 from memfhe.model.private import noise
 from memfhe.model.private.noise import SHARES, Patients, draw, unit_and_bound, whole_sum
 from memfhe.protocol.members.budget import Budget

@@ -3,7 +3,6 @@
 from memfhe.founding.folder import free_ports
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
-from memfhe_cli.main import main
 from tests.harness import Stage
 from tests.images.pictures import write_folder
 
@@ -28,9 +27,6 @@ class Gallery(Stage):
         self.organiser = Organiser(self.folder)
         self.settings = self.organiser.federation.settings
         self.prepare()
-
-    def run(self, *arguments):
-        assert main([*map(str, arguments)]) == 0
 
     def kit(self, name):
         return Kit((self.homes if name in HELD else self.folder) / name)

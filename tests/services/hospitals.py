@@ -7,7 +7,6 @@ from memfhe.founding.folder import free_ports
 from memfhe.model.linear.sums import clear_sums
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
-from memfhe_cli.main import main
 from tests.harness import PARTIES, Stage
 from tests.private.cohorts import CODEBOOK, cohort, write
 
@@ -26,9 +25,6 @@ class Hospitals(Stage):
     @property
     def organiser(self):
         return Organiser(self.folder)
-
-    def run(self, *arguments):
-        assert main([*map(str, arguments)]) == 0
 
     def make_kit(self, name):
         data = write(self.homes / f"{name}.csv", cohort(1500, ord(name)))

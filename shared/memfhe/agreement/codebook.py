@@ -64,9 +64,10 @@ def own_rows(codebook: Codebook, data: Dataset, strict: bool = False) -> OwnRows
     if not labels.shape == owners.shape == (len(coded),):
         raise DataError(f"expected a label, and any patient's id, for each of {len(coded)} rows")
     misfits = [note for note in (*notes, *data.notes * strict) if UNSEEN in note]
-    columns = zip(codebook.entries, settings.titles, coded.T.astype(float), strict=False)
     misfits += note_ranges(settings, coded, _NARROW)
-    misfits += first_few([note for column in columns if (note := _misfit(*column))])
+    if codebook.entries:
+        columns = zip(codebook.entries, settings.titles, coded.T.astype(float), strict=True)
+        misfits += first_few([note for column in columns if (note := _misfit(*column))])
     misfits += note_flags(coded, settings.founding, settings.titles)
     with np.errstate(over="ignore"):
         cells = np.nan_to_num(np.column_stack([coded, labels]).astype("<f4") + 0, nan=np.inf)

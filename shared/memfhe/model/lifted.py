@@ -14,8 +14,8 @@ from memfhe.data.dataset import Dataset
 from memfhe.data.embedding.pin import Pin
 from memfhe.data.names import label_key
 from memfhe.errors import FormatError, InputError
-from memfhe.model.encoders.interface import CONSTANT, Encoder
-from memfhe.model.encoders.vectors import PLAIN_SCALE, Lift, Plain, narrow_width
+from memfhe.model.encoders.interface import CONSTANT, LONGEST_OTHERS, Encoder
+from memfhe.model.encoders.vectors import Lift, Plain, narrow_width
 from memfhe.model.linear.hiding import ExactHiding, Hiding, obstacle, too_many_classes
 from memfhe.model.linear.ridge import Rule
 from memfhe.model.private import noise
@@ -59,7 +59,7 @@ def summary_of(data: Dataset, sites: int = 1) -> Summary:
 
 def _mean(noisy: NoisyMoments, rows: int) -> tuple[Floats, float]:
     """Shrunk after James and Stein, and with the squared length of its noise."""
-    mean = np.array(noisy.moments[-1][:-1]) / (size := CONSTANT * PLAIN_SCALE * rows)
+    mean = np.array(noisy.moments[-1][:-1]) / (size := CONSTANT * LONGEST_OTHERS * rows)
     error = len(mean) * (noisy.deviation / size) ** 2 / 2
     return mean * (1 - error / max(float(mean @ mean), error)), error
 
@@ -69,7 +69,7 @@ def _spread(noisy: NoisyMoments, rows: int, mean: Floats) -> tuple[Floats, float
 
     The whole variance is known, since every vector has a length of 1.
     """
-    size, whole = PLAIN_SCALE**2 * rows, max(1 - mean @ mean, 0)
+    size, whole = LONGEST_OTHERS**2 * rows, max(1 - mean @ mean, 0)
     moments = as_matrix(noisy.moments)[:-1, :-1] / size
     values, vectors = np.linalg.eigh(moments - np.outer(mean, mean))
     edge = math.sqrt(2 * len(mean)) * noisy.deviation / size

@@ -8,7 +8,7 @@ import numpy as np
 from memfhe.arrays import Floats
 from memfhe.crypto.summed.parameters import MAX_WIDTH
 from memfhe.errors import InputError
-from memfhe.model.encoders.interface import CONSTANT, Bounded, normals
+from memfhe.model.encoders.interface import LONGEST_OTHERS, Bounded, normals
 from memfhe.model.encoders.vectors import Plain
 from memfhe.settings.codebook.record import Codebook, Entry
 
@@ -48,7 +48,7 @@ class CodebookEncoder(Bounded):
                 f"for each category's value, and {MAX_WIDTH} is the most; leave columns out"
             )
         squares = sum((0.5 / _WAVES).sum() if e.usual else b @ b for e, b in blocks)  # on average
-        self._scale = _FULLNESS * math.sqrt(1 - CONSTANT**2) / math.sqrt(squares or 1)
+        self._scale = _FULLNESS * LONGEST_OTHERS / math.sqrt(squares or 1)
         self._typical = np.array(typical[:-1]).clip(-1, 1) if typical else np.zeros(1)
 
     def _encode(self, rows: Floats) -> Floats:

@@ -17,6 +17,7 @@ from memfhe.errors import SetupError
 
 STAND_INS = 3000
 CONSTANT = 0.4  # the last feature of a `Bounded` encoder
+LONGEST_OTHERS = math.sqrt(1 - CONSTANT**2)  # which leaves the whole a length of 1
 _PROBES = 4
 _TOLERANCE = 1e-5  # far below the rounding of a feature, and far above that of the arithmetic
 _ROWS_AT_ONCE = 256
@@ -73,7 +74,7 @@ class Bounded(Encoder):
     def _bounded(features: Floats) -> Floats:
         """With the constant, and cut to a length of 1."""
         lengths = np.linalg.norm(features, axis=1, keepdims=True)
-        features = features / np.maximum(lengths / math.sqrt(1 - CONSTANT**2), 1)
+        features = features / np.maximum(lengths / LONGEST_OTHERS, 1)
         return np.hstack([features, np.full((len(features), 1), CONSTANT)])
 
 

@@ -9,9 +9,8 @@ import numpy as np
 from memfhe.arrays import Floats
 from memfhe.crypto.summed.parameters import MAX_WIDTH
 from memfhe.data.embedding.pin import Pin
-from memfhe.model.encoders.interface import CONSTANT, Bounded, Encoder, normals
+from memfhe.model.encoders.interface import LONGEST_OTHERS, Bounded, Encoder, normals
 
-PLAIN_SCALE = math.sqrt(1 - CONSTANT**2)
 _WAVES = MAX_WIDTH // 2
 
 
@@ -52,7 +51,7 @@ class Plain(Bounded):
         self._narrowing, self.waves = _Narrowing(pin), np.ones(self.width)
 
     def _encode(self, scaled: Floats) -> Floats:
-        return self._bounded(self._narrowing.narrowed(scaled.astype(float)) * PLAIN_SCALE)
+        return self._bounded(self._narrowing.narrowed(scaled.astype(float)) * LONGEST_OTHERS)
 
     def _stand_ins(self, purpose: str, count: int) -> Floats:
         return normals(purpose, (count, width := self._narrowing.pin.width)) / math.sqrt(width)
