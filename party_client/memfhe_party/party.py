@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 from os import PathLike
-from typing import Any, cast
+from typing import Any
 
 import httpx
 import numpy as np
@@ -14,7 +14,7 @@ from memfhe.arrays import Array
 from memfhe.crypto.circuits import DEFAULT_CIRCUIT
 from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset
-from memfhe.data.coding import PerRow, code_rows, embedded, numbered_groups, per_row
+from memfhe.data.coding import PerRow, code_rows, embedded_with_notes, numbered_groups, per_row
 from memfhe.data.reader.columns.features import raw_rows
 from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
@@ -67,9 +67,8 @@ class Party:
         A private party draws its noise here, unless it has for these rows. `groups` is each row's
         patient, or their column. Other rows than its first need an ε to `spend`.
         """
-        if not isinstance(rows, Dataset) and self._kit.federation.settings.encoder:
-            rows = embedded(rows, self._kit.schema(), keeps=True)
-            _warn(*cast(Dataset, rows).notes)
+        rows, notes = embedded_with_notes(rows, self._kit.schema(), keeps=True)
+        _warn(*notes)
         if self._kit.is_private:
             if model is not None or privacy is not None:
                 raise InputError("a private party has no autoencoder, so give no model or privacy")

@@ -8,7 +8,7 @@ import pytest
 
 from memfhe import Party, create_federation, read_dataset, simulate
 from memfhe.agreement.rows import read_rows
-from memfhe.data import Dataset
+from memfhe.data import Dataset, ReadOptions
 from memfhe.data.coding import embedded, schema_for
 from memfhe.data.names import default_names
 from memfhe.errors import InputError
@@ -140,6 +140,9 @@ def test_a_party_that_only_hides_trains_no_autoencoders(network):
     assert party.predict(stack) == labels
     with pytest.raises(InputError, match="no autoencoders"):
         _ = party.model
+    plain = read_dataset("a", ReadOptions(image=(28, 28)))
+    party.train(plain, plain.labels, autoencoders=False)
+    assert party.predict(stack) == labels
 
 
 def test_a_private_party_needs_the_classes_and_sends_only_noisy_sums(network, memfhe):

@@ -7,7 +7,7 @@ import numpy as np
 
 from memfhe.arrays import Array, Frame, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
-from memfhe.data.coding import PerRow, embedded, numbered_groups, per_row
+from memfhe.data.coding import PerRow, embedded_with_notes, numbered_groups, per_row
 from memfhe.data.names import counted
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
@@ -83,8 +83,7 @@ def _as_dataset(
     if isinstance(data, Dataset):
         if label not in (None, data.label):
             raise InputError("label names a data frame's column, and a Dataset has its labels")
-        encoded = embedded(data, schema, keeps=True)
-        return encoded, [*encoded.notes[len(data.notes) :]]
+        return embedded_with_notes(data, schema, keeps=True)
     if train is not None:
         same = Schema(train.features, categories=train.categories, fills=True)
         schema, label = replace(same, encoder=schema.encoder, home=schema.home), train.label

@@ -9,8 +9,7 @@ import numpy as np
 from memfhe.agreement.looks import note_look
 from memfhe.agreement.numbers import UNKNOWN_CLASSES, Fault, Tolerance, faults, first_few
 from memfhe.arrays import Array
-from memfhe.data.coding import code_rows, embedded
-from memfhe.data.dataset import Dataset
+from memfhe.data.coding import code_rows, embedded_with_notes
 from memfhe.data.names import listing
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
@@ -32,10 +31,9 @@ def read_rows(
 
     `home` is the kit, which may have the encoder's network.
     """
-    data = embedded(rows, schema := replace(settings.data_schema, home=home))
+    data, added = embedded_with_notes(rows, schema := replace(settings.data_schema, home=home))
     coded, notes = code_rows(data, schema)
-    notes += [*data.notes] if data is not rows and not isinstance(rows, Dataset) else []
-    notes += note_look(settings, data, coded)
+    notes += added + note_look(settings, data, coded)
     if settings.usual:  # a user may well ask about unusual patients, the more so if they are few
         notes += note_ranges(settings, coded, 0.5 if len(coded) >= _MANY_ROWS else 3)
     else:

@@ -36,9 +36,7 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
     are any. A category becomes its index in the schema's list, and NaN if it is missing or unseen.
     A missing number is an error, unless the schema `fills`.
     """
-    data = embedded(rows, schema)
-    notes = [*data.notes] if data is not rows and not isinstance(rows, Dataset) else []
-    rows = data
+    rows, notes = embedded_with_notes(rows, schema)
     matrix = _as_matrix(rows, schema.features, notes)
     width = len(schema.features)
     if matrix.ndim != 2 or matrix.shape[1] != width or len(matrix) == 0:
@@ -81,6 +79,13 @@ def embedded(rows: Any, schema: Schema, keeps: bool = False, source: object = "t
         data = replace(Embedder(pin)(matrix, source), notes=(*notes,))
         return Embedder(pin).onto(rows, data) if isinstance(rows, Dataset) else data
     return Embedder(pin, schema.home, keeps)(rows, source)
+
+
+def embedded_with_notes(rows: Any, schema: Schema, keeps: bool = False) -> tuple[Any, list[str]]:
+    """With the notes that the encoder adds to any that the rows had."""
+    if (data := embedded(rows, schema, keeps)) is rows:
+        return rows, []
+    return data, [*data.notes[len(rows.notes) if isinstance(rows, Dataset) else 0 :]]
 
 
 def row_checksums(coded: Array) -> Array:
