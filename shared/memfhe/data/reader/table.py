@@ -85,6 +85,7 @@ class Table:
         given = self.header or defaults
         self.names = [name or default for name, default in zip(given, defaults, strict=True)]
         self.keys = [column_key(name) for name in self.names] if self.header else self.names
+        self._latest: tuple[Column, Cells] | None = None  # several steps in a row want the label's
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -150,7 +151,10 @@ class Table:
 
     def cells(self, column: int) -> Cells:
         """With value labels in place of the codes that have them."""
-        cells = Cells.of(self.columns[column])
+        values = self.columns[column]
+        if isinstance(values, np.ndarray) or self._latest is None or self._latest[0] is not values:
+            self._latest = values, Cells.of(values)
+        cells = self._latest[1]
         if labels := self.value_labels.get(column):
             texts = ["" if t == "nan" else labels.get(float(t), t) for t in cells.texts]
             return Cells(texts, cells.codes)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 
 import numpy as np
 from pyarrow import compute
@@ -10,6 +11,7 @@ from memfhe.arrays import Array
 from memfhe.data.names import ID_NAME, counted, listing
 from memfhe.data.options import Schema
 from memfhe.data.reader.doubts import Doubt
+from memfhe.data.reader.parallel import in_parallel
 from memfhe.data.reader.table import Table
 from memfhe.remedies import option, worded
 
@@ -36,7 +38,7 @@ def advise_on_numbers(table: Table, columns: dict[int, int], rows: Array, schema
     """`columns` gives the table's column for each place in `rows` that holds numbers."""
     if rows.dtype.kind == "b":
         return
-    lows, highs = _extremes(rows, np.fmin), _extremes(rows, np.fmax)
+    lows, highs = in_parallel(partial(_extremes, rows), (np.fmin, np.fmax), rows.size > 1e6)
     ones = [p for p in np.flatnonzero((lows == 1) & (highs == 1)).tolist() if p in columns]
     flags = (columns[p] for p in ones if not schema.means or 0 <= schema.means[p] <= 1)
     table.advise(*(_blank_means_no(table, j) for j in flags if _has_blanks(table, j)))

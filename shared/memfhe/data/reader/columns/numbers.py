@@ -1,7 +1,6 @@
 """Text cells to numbers, with a decimal point or a decimal comma."""
 
 import re
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property, partial
 
@@ -11,6 +10,7 @@ from pyarrow import compute
 
 from memfhe.arrays import Array
 from memfhe.data.reader.doubts import Ambiguity, Doubt
+from memfhe.data.reader.parallel import in_parallel
 from memfhe.data.reader.table import Column, Table
 from memfhe.data.values import GROUPING, NO_NUMBER, NUMBERS, OTHER_MARK, is_number
 from memfhe.errors import DataError
@@ -19,7 +19,7 @@ from memfhe.remedies import option
 _FIRST_CELLS = 64
 _MANY_CELLS = 10_000
 _TO_FLOATS = compute.CastOptions.safe(pa.float64())
-_STRIP = 2048
+_STRIP, _STRIPS_AT_ONCE = 2048, 8
 _NO_NUMBER = pa.array(sorted(NO_NUMBER))
 
 
@@ -159,12 +159,8 @@ def parse_column(table: Table, index: int) -> Array | TextColumn:
 
 
 def parse_columns(table: Table, indices: list[int]) -> dict[int, Array | TextColumn]:
-    """Arrow lets go of the interpreter, so long columns are converted side by side."""
-    parse = partial(parse_column, table)
-    if len(table) <= _MANY_CELLS:
-        return dict(zip(indices, map(parse, indices), strict=True))
-    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
-        return dict(zip(indices, pool.map(parse, indices), strict=True))
+    parsed = in_parallel(partial(parse_column, table), indices, len(table) > _MANY_CELLS)
+    return dict(zip(indices, parsed, strict=True))
 
 
 def numeric_matrix(
@@ -198,8 +194,12 @@ def _proves_point(cell: str) -> bool:
 def _side_by_side(vectors: list[Array]) -> Array:
     """In strips of rows, so that turning columns into rows happens within the cache."""
     matrix = np.empty((len(vectors[0]), len(vectors)), np.result_type(*{v.dtype for v in vectors}))
-    for top in range(0, len(matrix), _STRIP):
-        for left in range(0, len(vectors), 64):
-            strip = [vector[top : top + _STRIP] for vector in vectors[left : left + 64]]
-            matrix[top : top + _STRIP, left : left + 64] = np.array(strip, matrix.dtype).T
+
+    def fill(first: int) -> None:
+        for top in range(first, min(first + _STRIPS_AT_ONCE * _STRIP, len(matrix)), _STRIP):
+            for left in range(0, len(vectors), 64):
+                strip = [vector[top : top + _STRIP] for vector in vectors[left : left + 64]]
+                matrix[top : top + _STRIP, left : left + 64] = np.array(strip, matrix.dtype).T
+
+    in_parallel(fill, range(0, len(matrix), _STRIPS_AT_ONCE * _STRIP), len(matrix) > _MANY_CELLS)
     return matrix

@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 
+import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
@@ -16,6 +17,7 @@ from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.formats.header import Record
 from memfhe.data.reader.formats.records import table_from_records
 from memfhe.data.reader.limits import Limits
+from memfhe.data.reader.parallel import in_parallel
 from memfhe.data.reader.table import Column, Table
 from memfhe.errors import DataError
 from memfhe.remedies import option
@@ -28,6 +30,7 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 _ALIGNED = re.compile(rb" *[-\d.]+ {2,}[-\d.]+ ")
 _SAMPLE_BYTES = 1 << 20
 _BLOCK_BYTES_PER_COLUMN = 3000
+_COPIED_AT_ONCE = 8 << 20
 _NEVER_CLOSED = "a quotation mark is never closed"
 
 
@@ -111,13 +114,9 @@ def _columns(text: bytes, separator: str, first: Record) -> list[Column] | None:
         return None
     names = [str(j) for j in range(len(cells))]
     block = min(max(_SAMPLE_BYTES, len(cells) * _BLOCK_BYTES_PER_COLUMN), 1 << 26)
-    # Arrow's threads let go of their input after the call returns. For a Python object they would
-    # call into an interpreter that may be ending by then, so they get a copy of their own.
-    body = pa.allocate_buffer(max(end - start, 0))
-    memoryview(body).cast("B")[:] = memoryview(text)[start:end]
     try:
         found = arrow_csv.read_csv(
-            pa.BufferReader(body),
+            pa.BufferReader(_arrow_copy(memoryview(text)[start:end])),
             arrow_csv.ReadOptions(column_names=names, block_size=block),
             arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
@@ -129,6 +128,16 @@ def _columns(text: bytes, separator: str, first: Record) -> list[Column] | None:
     if text.find(b'"', start) >= 0 and found.num_rows != text.count(b"\n", start, end) + 1:
         return None
     return list(found.columns)
+
+
+def _arrow_copy(content: memoryview) -> pa.Buffer:
+    """Arrow's threads let go of their input after the call returns. For a Python object they would
+    call into an interpreter that may be ending by then, so they get a copy of their own."""
+    copy = pa.allocate_buffer(len(content))
+    source, target = np.frombuffer(content, np.uint8), np.frombuffer(copy, np.uint8)
+    pieces = [slice(at, at + _COPIED_AT_ONCE) for at in range(0, len(content), _COPIED_AT_ONCE)]
+    in_parallel(lambda piece: np.copyto(target[piece], source[piece]), pieces, len(pieces) > 1)
+    return copy
 
 
 def _find_separator(sample: bytes, skip_rows: int) -> str:

@@ -79,8 +79,12 @@ def used(cells: list[str]) -> int:
 
 
 def holds_numbers(body: list[Record], column: int) -> bool:
-    cells = [cell for cell in _below(body, column) if not is_missing(cell)]
-    return 2 * sum(map(is_number, cells)) > len(cells)
+    cells, lead = _below(body, column), 0  # of the numbers over the words
+    for seen, cell in enumerate(cells, 1):
+        lead += 1 if is_number(cell) else 0 if is_missing(cell) else -1
+        if abs(lead) > len(cells) - seen:
+            break
+    return lead > 0
 
 
 def _below(body: list[Record], column: int) -> list[str]:
