@@ -102,8 +102,14 @@ class Document(Record):
 
     @classmethod
     def unpack(cls, content: bytes, source: object) -> tuple[Self, bytes]:
-        end = content.find(b"\n", 0, MAX_HEADER_BYTES) + 1
-        return cls.from_json(content[:end], source), content[end:]
+        header, payload = cls.unpack_view(content, source)
+        return header, bytes(payload)
+
+    @classmethod
+    def unpack_view(cls, content: bytes | memoryview, source: object) -> tuple[Self, memoryview]:
+        """Without a copy of the payload."""
+        end = (start := bytes(content[:MAX_HEADER_BYTES])).find(b"\n") + 1
+        return cls.from_json(start[:end], source), memoryview(content)[end:]
 
 
 def format_of(path: Path) -> str | None:

@@ -128,8 +128,9 @@ def test_the_layout_puts_each_dot_product_alone_in_its_coefficient(rows, classes
     layout = SumLayout(shape := Shape(16, classes, min(rows, most), release=release))
     random = np.random.default_rng(rows)
     features, weights = (random.integers(-9, 9, (n, 1024)) for n in (shape.rows, layout.sums))
-    runs = layout.spread_features(features)
-    runs = np.pad(runs, ((0, 0), (0, 16384 - runs.shape[1])))
+    runs = np.array(
+        [np.pad(run, (0, 16384 - len(run))) for run in layout.spread_features(features)]
+    )
     (powers, terms), (parts, wanted) = layout.spread_weights(weights), layout.wanted
     for row, number in ((0, 0), (-1, -1), (0, -1)):
         places = wanted[row, number] - powers  # X^16384 is −1

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cache, reduce
 from operator import add
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -58,11 +58,11 @@ class Ring:
         self.frames = frames.Frames((header.version_major, header.version_minor), self.level_ids)
 
     def load(self, native: Any, frame: Frame, content: Bytes, subject: str) -> Any:
-        with _scratch_file() as path:
-            with path.open("wb") as file:
-                file.writelines(frames.fill(frame, content, subject))
+        with _scratch_file() as (file, path):
+            file.write(b"".join(frames.fill(frame, content, subject)))
+            file.flush()
             try:
-                native.load(self.context, str(path))
+                native.load(self.context, path)
             except (RuntimeError, ValueError) as error:
                 raise FormatError(f"{subject} is damaged: {error}") from None
         return native
@@ -85,7 +85,8 @@ class Ring:
 _RING = Ring(PRIMES)
 _CONTEXT, _EVALUATOR, _FRAMES = _RING.context, _RING.evaluator, _RING.frames
 _ENCODER = seal.BatchEncoder(_CONTEXT)
-_DESCRIPTORS = Path("/proc/self/fd")
+_DESCRIPTORS = "/proc/self/fd"
+_HAS_DESCRIPTORS = Path(_DESCRIPTORS).is_dir()
 _GALOIS_ELEMENTS = {
     slots: 2 * DEGREE - 1 if slots == ROW_SWAP else pow(3, slots, 2 * DEGREE) for slots in ROTATIONS
 }
@@ -253,17 +254,17 @@ def _galois_frame() -> Frame:
 
 
 def save(native: Any, frame: Frame) -> bytes:
-    with _scratch_file() as path:
-        native.save(str(path))
-        return frames.strip(frame, path.read_bytes())
+    with _scratch_file() as (file, path):
+        native.save(path)
+        return frames.strip(frame, file.read())
 
 
 @contextmanager
-def _scratch_file() -> Iterator[Path]:
-    """In memory where the system allows, which is quicker and leaves nothing after a crash."""
-    if sys.platform == "linux" and hasattr(os, "memfd_create") and _DESCRIPTORS.is_dir():
-        with os.fdopen(os.memfd_create("memfhe"), "rb") as file:
-            yield _DESCRIPTORS / str(file.fileno())
+def _scratch_file() -> Iterator[tuple[IO[bytes], str]]:
+    """With its path. In memory, if it can be, it is quicker and leaves nothing after a crash."""
+    if sys.platform == "linux" and hasattr(os, "memfd_create") and _HAS_DESCRIPTORS:
+        with os.fdopen(os.memfd_create("memfhe"), "r+b") as file:
+            yield file, f"{_DESCRIPTORS}/{file.fileno()}"
     else:
-        with tempfile.TemporaryDirectory(prefix="memfhe-") as folder:
-            yield Path(folder, "object")
+        with tempfile.NamedTemporaryFile(prefix="memfhe-") as named:
+            yield named, named.name

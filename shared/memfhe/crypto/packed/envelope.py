@@ -61,9 +61,9 @@ class Envelope:
     def pack(self, ciphertexts: Iterable[bytes]) -> bytes:
         return b"".join([self.header.to_json(), *ciphertexts])
 
-    def unpack(self, content: bytes) -> list[bytes]:
+    def unpack(self, content: wire.Bytes) -> list[bytes]:
         """The ciphertexts, checked as far as they can be without a key."""
-        header, payload = self.header.unpack(content, self.subject)
+        header, payload = self.header.unpack_view(content, self.subject)
         if header != self.header:
             raise FormatError(f"{self.subject} was made for {header!s:.80}, not {self.header}")
         wire.check_size(content, self.size, self.subject)

@@ -1,4 +1,10 @@
-"""Which slot of which ciphertext holds each bit of a vote."""
+"""Which slot of which ciphertext holds each bit of a vote.
+
+A ciphertext's slots are cut into equal *planes*, each with one bit of every row's score. When a
+block fills no more than half of a plane, a party repeats each row in adjacent slots, its *lanes*.
+The cloud masks the votes so that each lane holds another pair of parties, and one comparison then
+serves up to 32 pairs. A mask uses up depth, so at 12 and 16 bits over 32 parties get no lanes.
+"""
 
 import math
 from dataclasses import dataclass

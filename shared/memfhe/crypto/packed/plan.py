@@ -6,7 +6,8 @@ first to vote is the *anchor*. Exactly one party wins each row, so the result is
     anchor's label + Σ (party's label − anchor's label) · Π (party's verdicts)
 
 over the other voters. It is the same whoever the anchor is. Only parties that have voted are
-compared, so no work is lost when one drops out.
+compared, so no work is lost when one drops out. Verdicts are multiplied before more are made,
+which keeps about 130 MB of them among 64 parties, where all 2,016 would take 1.8 GB.
 """
 
 import heapq

@@ -5,7 +5,7 @@ The same secret key serves in three of SEAL's contexts: on the first prime with 
 """
 
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from memfhe.crypto.packed.parameters import DEGREE, PRIMES
 from memfhe.crypto.summed.parameters import PRIME, PRIMES_FOR_JOINS, STEP, SUM_MODULUS
 
 _SUMS = Ring((PRIME,), SUM_MODULUS)
+_SEEDED = _SUMS.frames.seeded(1)
+_POLYNOMIALS_KEPT = 256  # which take 34 MB
 
 
 @cache
@@ -33,7 +35,7 @@ class Holder:
 
     def encrypt_coefficients(self, message: Integers) -> bytes:
         """The message is added to SEAL's encryption of zero here, so that it enters no file."""
-        zero = save(self._encryptor.encrypt_zero_symmetric(), _SUMS.frames.seeded(1))
+        zero = save(self._encryptor.encrypt_zero_symmetric(), _SEEDED)
         body = wire.widen(zero[: wire.POLYNOMIAL_BYTES]).view(np.int64)
         body[: len(message)] += STEP * message
         return wire.narrow((body % PRIME).data) + zero[wire.POLYNOMIAL_BYTES :]
@@ -71,7 +73,7 @@ def hidden_products(
         evaluator.transform_to_ntt_inplace(factor := _expanded(content))
         for total, coefficients in zip(totals, polynomials, strict=True):
             if coefficients.any():  # SEAL refuses a product with zero
-                weights = _SUMS.transformed(powers, coefficients, seal.Plaintext())
+                weights = _polynomial(powers.tobytes(), coefficients.astype(np.int64).tobytes())
                 evaluator.multiply_plain(factor, weights, product)
                 evaluator.add_inplace(total, product)
     for total in totals:
@@ -79,5 +81,12 @@ def hidden_products(
     return [save(total, _SUMS.frames.ciphertext(1)) for total in totals]
 
 
+@lru_cache(_POLYNOMIALS_KEPT)
+def _polynomial(powers: bytes, coefficients: bytes) -> Any:
+    """Each of a batch's queries needs the same ones."""
+    terms = (np.frombuffer(part, np.int64) for part in (powers, coefficients))
+    return _SUMS.transformed(next(terms), next(terms), seal.Plaintext())
+
+
 def _expanded(content: bytes) -> Any:
-    return _SUMS.load(seal.Ciphertext(), _SUMS.frames.seeded(1), content, "the request")
+    return _SUMS.load(seal.Ciphertext(), _SEEDED, content, "the request")

@@ -1,6 +1,7 @@
 """Which coefficient holds each feature and each sum, and which slot holds each digit."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -74,10 +75,11 @@ class SumLayout:
     def vote_parts(self) -> int:
         return math.ceil(self.sums / self.sums_together)
 
-    def spread_features(self, features: Array) -> Array:
+    def spread_features(self, features: Array) -> Iterator[Array]:
         """From the shape (rows, width) to the coefficients of c₀ that each run adds to."""
         assert features.shape == (self.shape.rows, self.shape.width)
-        return _padded(features.T, self.runs * self.run).reshape(self.runs, -1)
+        for start in range(0, self.shape.width, self.run):
+            yield features[:, start : start + self.run].T.ravel()
 
     def spread_weights(self, weights: Integers) -> tuple[Integers, Integers]:
         """From the shape (sums, width): the powers of X, and for each run and part of the vote,

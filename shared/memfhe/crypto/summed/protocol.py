@@ -12,6 +12,7 @@ docs/hidden-protocol.md has the argument for each.
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -27,16 +28,18 @@ from memfhe.crypto.summed.randomness import uniform
 from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError
 
+_holders: WeakKeyDictionary[SecretKey, Holder] = WeakKeyDictionary()
+
 
 def encrypt_rows(key: SecretKey, shape: Shape, features: Floats) -> bytes:
     """Step 1. The request's size follows from the shape, and its bytes look random."""
     spread = SumLayout(shape).spread_features(features)
     runs = (np.rint(run * FEATURE_SCALE).astype(np.int64) for run in chain([np.zeros(1)], spread))
-    encrypt = Holder(key.coefficients).encrypt_coefficients
+    encrypt = _holder(key).encrypt_coefficients
     return envelopes.request(shape).pack(map(encrypt, runs))
 
 
-def weigh_rows(shape: Shape, request: bytes, weights: Integers) -> bytes:
+def weigh_rows(shape: Shape, request: wire.Bytes, weights: Integers) -> bytes:
     """Step 2, with weights of shape (classes, width). The party has seen only ciphertext.
 
     The vote's c₁ looks uniform, as the user could choose only seeds. Its c₀ would give the user all
@@ -75,14 +78,14 @@ def release_sums(shape: Shape, total: bytes) -> bytes:
 
 def decrypt_sums(key: SecretKey, shape: Shape, reply: bytes) -> Integers:
     """Step 4 for scores: the sums, of shape (rows, classes)."""
-    sums = _decrypt(Holder(key.coefficients), shape, reply)
+    sums = _decrypt(_holder(key), shape, reply)
     return (sums + SUM_MODULUS // 2) % SUM_MODULUS - SUM_MODULUS // 2
 
 
 def encrypt_digits(key: SecretKey, shape: Shape, reply: bytes, offsets: Integers) -> bytes:
     """Step 4, with an offset for each class, or each row and class. Nothing here checks or
     branches on what is decrypted, so a cloud that crafts its reply learns nothing of the key."""
-    holder = Holder(key.coefficients)
+    holder = _holder(key)
     masked = _with_first_class(_decrypt(holder, shape, reply)) + offsets
 
     def indicators() -> Iterator[Integers]:
@@ -105,6 +108,13 @@ def decrypt_labels(key: SecretKey, shape: Shape, result: bytes) -> Integers:
             )
         labels.append(unbeaten.argmax(axis=1))
     return np.concatenate(labels)
+
+
+def _holder(key: SecretKey) -> Holder:
+    """Making one costs as much as encrypting a row, so it lasts as long as its key."""
+    if key not in _holders:
+        _holders[key] = Holder(key.coefficients)
+    return _holders[key]
 
 
 def _reply(shape: Shape, total: bytes, noise: Integers) -> bytes:

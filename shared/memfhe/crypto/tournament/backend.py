@@ -1,4 +1,14 @@
-"""The wall around Concrete: its import, its side effects and its objects stay in here."""
+"""The wall around Concrete: its import, its side effects and its objects stay in here.
+
+Besides the habits of version 2.11.0 that are met below, these shape the code around it:
+
+- Compiled circuits are native code for one CPU, so each process compiles its own.
+- A foreign evaluation key crashes it, so keys are checked first, and workers are processes.
+- Wide comparisons have open reports of wrong results, so the circuit has explicit lookups only.
+- It puts a constant in place of a constant table, which is wrong when the padding bit is set. So
+  the one such table has an entry that differs by 32, and a test counts the lookups.
+- On NumPy 2 it cannot encrypt or decrypt an array, so the gate baseline passes single bits.
+"""
 
 import atexit
 import ctypes

@@ -1,4 +1,4 @@
-"""The tournament's matches as lookups on encrypted digits. docs/cryptography.md derives them.
+"""The tournament's matches as lookups on encrypted digits.
 
 A *vote* is laid out as `VoteLayout` says. A *standing* is the best of a run of votes, in a form
 that is cheaper to update: the last vote's score, and the gap from there down to the best one.
@@ -13,6 +13,24 @@ otherwise 0, ready to be added to a digit as the top bit of the next lookup.
 
 With a score written as 2·high + odd, the right vote wins if its high < the left one's high + odd.
 So the right vote's lowest bit plays no part, which is the origin of the rule in `winning_labels`.
+That comparison is a subtraction with one lookup for each 3-bit digit's carry.
+
+Selecting one of two digits takes two lookups, but keeping a digit or zeroing it takes one. With a
+standing, the next vote needs only
+
+    difference = next − last + gap        it wins if this is negative
+    gap        = max(difference, 0)
+
+and the subtraction that decides the match has already made the new gap's digits. A column of it
+runs from −8 to 15. That fits because TFHE keeps a *padding bit* above the four, and a bootstrap
+negates its table when that bit is set: the carry is −1 for the lowest eight values and +1 for the
+highest.
+
+A duel works from both ends at once. The two lowest digits give a borrow of 0 or −1, while the two
+highest give an *order* of −8, 0 or 8. With the middle digits' difference, those add up to a value
+from −16 to 15. It is negative exactly when the padding bit is set, so one more lookup decides.
+
+At 16 bits and ten classes, `absorb` takes 14 lookups, `settle` 12, and `final` and `duel` 7.
 """
 
 from collections.abc import Callable

@@ -22,6 +22,7 @@ _WIDTH = 1.3  # the kernel's, in mean squared distances from a class's centre
 _JITTER, _STEADYING = 1e-4, 0.01
 _MOST_RAMPS, _FIRST_KNOT, _KNOTS_SPAN, _RAMPS_WEIGHT = 12, -1.5, 3.5, 1.4
 _CONSTANT = 0.3
+_STRIP = 128
 _LEAST_EXPONENT = -50  # smaller terms add nothing, and subnormal numbers are slow
 
 
@@ -78,7 +79,7 @@ class SharedMapping(Encoder):
 
     def _encode(self, scaled: Floats) -> Floats:
         rows, (points, variance, whiten) = scaled[:, : self.population.width], self._basis
-        near = _kernel(self._place(rows), points, variance) @ whiten
+        near = _times_triangle(_kernel(self._place(rows), points, variance), whiten)
         near /= np.linalg.norm(near, axis=1, keepdims=True)
         rises = (np.arcsinh(rows)[..., None] - self._knots) * (len(self._knots) / _KNOTS_SPAN)
         ramps = rises.clip(-0.5, 0.5).reshape(len(rows), -1)
@@ -128,6 +129,12 @@ class SharedMapping(Encoder):
                 noise[:, two.column] > limits[classes], two.high, two.low
             )
         return rows, classes
+
+
+def _times_triangle(rows: Floats, upper: Floats) -> Floats:
+    """The product with an upper triangular matrix, in strips that leave out most of its zeros."""
+    ends = range(_STRIP, len(upper) + _STRIP, _STRIP)
+    return np.hstack([rows[:, :end] @ upper[:end, end - _STRIP : end] for end in ends])
 
 
 def _kernel(placed: Floats, points: Floats, variance: float) -> Floats:

@@ -4,7 +4,7 @@ import os
 import ssl
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from typing import Any
 
 import httpx
@@ -17,6 +17,7 @@ from memfhe.protocol.transport.ways import REVISION_HEADER, Answer, Call, header
 PROXY_VARIABLE = "MEMFHE_PROXY"
 
 _CONNECT_SECONDS = 5
+_PIECE_BYTES = 1 << 20
 
 
 class _Trust(ssl.SSLContext):
@@ -40,6 +41,17 @@ class _ForProxy(httpx.URL):
     def raw_host(self) -> bytes:
         host = super().raw_host
         return b"[%b]" % host if b":" in host else host
+
+
+class _Pieces(httpx.AsyncByteStream):
+    """A body a piece at a time, since TLS and the socket would each make a copy of the whole."""
+
+    def __init__(self, body: bytes) -> None:
+        self._body = body
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        for start in range(0, len(self._body), _PIECE_BYTES):
+            yield self._body[start : start + _PIECE_BYTES]
 
 
 async def _name_for_proxy(request: httpx.Request) -> None:
@@ -73,20 +85,21 @@ class Direct:
         timeout = httpx.Timeout(call.silence, connect=_CONNECT_SECONDS)  # callers bound the whole
         content = bytearray()
         try:
-            async with (
-                self._borrowed(member) as client,
-                client.stream(
+            async with self._borrowed(member) as client:
+                request = client.build_request(
                     method,
                     f"{member.address}{path}",
                     content=call.body,
                     headers=headers,
                     timeout=timeout,
-                ) as response,
-            ):
-                async for chunk in response.aiter_raw():
-                    content += chunk
-                    if len(content) > call.reply_bytes:
-                        raise MemfheError(f"{member.name} sent more than {call.reply_bytes} bytes")
+                )
+                request.stream = _Pieces(request.content)
+                response = await client.send(request, stream=True)
+                async with aclosing(response):
+                    async for chunk in response.aiter_raw():
+                        content += chunk
+                        if len(content) > (most := call.reply_bytes):
+                            raise MemfheError(f"{member.name} sent more than {most} bytes")
         except (httpx.TransportError, ssl.SSLError) as error:
             raise self._translate(error, member) from None
         revision = header_number(response.headers.get(REVISION_HEADER))
