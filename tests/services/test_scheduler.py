@@ -49,21 +49,23 @@ def finishing_times(monkeypatch, queries):
     return asyncio.run(all_at_once()), pool.now
 
 
-def test_older_queries_finish_first_and_a_lone_row_does_not_wait_for_them(monkeypatch):
-    times, _ = finishing_times(monkeypatch, {"a": 10, "b": 10, "c": 10, "lone": 1})
-    assert times == [11, 21, 31, 2]
+@pytest.mark.parametrize("rows", [1, 2, 9])
+def test_older_queries_finish_first_and_a_small_one_does_not_wait_for_them(monkeypatch, rows):
+    times, _ = finishing_times(monkeypatch, {"a": 20, "b": 20, "c": 20, "small": rows})
+    assert times[:3] == [20 + rows, 40 + rows, 60 + rows]
+    assert times[3] <= 2 * rows
 
 
-def test_lone_rows_do_not_starve_a_batch(monkeypatch):
-    times, _ = finishing_times(monkeypatch, {f"lone {n}": 1 for n in range(50)} | {"batch": 10})
-    assert times[-1] == 20
+def test_small_queries_do_not_starve_a_batch(monkeypatch):
+    times, _ = finishing_times(monkeypatch, {"batch": 10} | {f"small {n}": 2 for n in range(50)})
+    assert times[0] <= 20
 
 
 def test_a_job_that_fails_five_times_fails_its_own_query_alone(monkeypatch):
     (error, other), jobs = finishing_times(monkeypatch, {"fatal": 1, "other": 2})
     assert isinstance(error, MemfheError)
     assert str(error) == "a job on the votes of a, b lost its worker 5 times"
-    assert (other, jobs) == (4, 7)
+    assert (other, jobs) == (7, 7)
 
 
 def test_a_hung_worker_is_replaced(stage):

@@ -1,8 +1,8 @@
 """Running many queries' jobs on one pool of workers.
 
 The oldest query goes first, so that under overload queries finish one after another and not all at
-the end. Lone rows have a lane of their own, with up to half of the workers' time, so that neither
-they nor batches can starve the others.
+the end. A quick lane has up to half of the workers' time, and takes the query with the fewest rows
+first. So small requests do not wait for a batch, and cannot starve it either.
 """
 
 import asyncio
@@ -45,10 +45,6 @@ class Work:
     result: asyncio.Future[bytes] = field(default_factory=asyncio.Future)
     lost: list[tuple[Job, int]] = field(default_factory=list)  # with the attempts so far
 
-    @property
-    def lone(self) -> bool:
-        return self.shape.rows == 1
-
 
 class Scheduler:
     """Starts a job only when a worker is free for it, so nothing queues but the stored votes."""
@@ -56,7 +52,7 @@ class Scheduler:
     def __init__(self, workers: Workers, on_worker_lost: Callable[[], None] = lambda: None) -> None:
         self._workers, self._on_worker_lost = workers, on_worker_lost
         self._queue: list[Work] = []  # the oldest first
-        self._lead = 0.0  # how much more time lone rows have had than batches
+        self._lead = 0.0  # how much more time the quick lane has had than the other
         self.jobs_done = 0
         self._running: set[asyncio.Task[None]] = set()
 
@@ -77,12 +73,12 @@ class Scheduler:
             chosen.append(turn)
         for work, job, attempts in chosen:
             threads = free // len(chosen)  # a lone job may use the cores that nobody else needs
-            task = asyncio.create_task(self._run(work, job, attempts, threads))
+            task = asyncio.create_task(self._run(work, job, attempts, threads, self._lane(work)))
             self._running.add(task)
             task.add_done_callback(self._finished)
 
     def _next_turn(self) -> tuple[Work, Job, int] | None:
-        for work in sorted(self._queue, key=lambda work: work.lone == (self._lead > 0)):
+        for work in self._queue if self._lead > 0 else sorted(self._queue, key=_rows):
             if work.result.done():
                 continue
             if work.lost:
@@ -91,7 +87,12 @@ class Scheduler:
                 return work, job, 0
         return None
 
-    async def _run(self, work: Work, job: Job, attempts: int, threads: int) -> None:
+    def _lane(self, work: Work) -> int:
+        """1 if it is ahead of an older and larger query, and otherwise −1."""
+        older = self._queue[: self._queue.index(work)]
+        return 1 if any(_rows(other) > _rows(work) for other in older) else -1
+
+    async def _run(self, work: Work, job: Job, attempts: int, threads: int, lane: int) -> None:
         start = monotonic()
         try:
             inputs = [await work.read(i) if isinstance(i, VotePart) else i for i in job.inputs]
@@ -105,7 +106,7 @@ class Scheduler:
                 work.lost.append((job, attempts + 1))
             elif not work.result.done():
                 work.result.set_exception(_explain(error, job))
-        spent = (monotonic() - start) * (1 if work.lone else -1)
+        spent = (monotonic() - start) * lane
         self._lead = max(-_MOST_LEAD, min(self._lead + spent, _MOST_LEAD))
         if not work.result.done() and (result := work.plan.result) is not None:
             work.result.set_result(result)
@@ -114,6 +115,10 @@ class Scheduler:
         self._running.discard(task)
         if not task.cancelled():
             self.dispatch()
+
+
+def _rows(work: Work) -> int:
+    return work.shape.rows
 
 
 def _explain(error: Exception, job: Job) -> Exception:
