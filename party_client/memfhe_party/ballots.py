@@ -9,7 +9,6 @@ from memfhe.crypto.keys import PublicKey
 from memfhe.crypto.votes import Shape
 from memfhe.digests import require_same_settings
 from memfhe.errors import ForbiddenError, MismatchError
-from memfhe.formats import MAX_HEADER_BYTES
 from memfhe.model.linear.sums import could_overflow
 from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.federation import Federation
@@ -50,10 +49,8 @@ class ShownBallot:
         return self.count
 
     def check(self, federation: Federation, model: Model) -> None:
-        if isinstance(model, PrivateModel):
-            raise ForbiddenError("it is a private party, and votes only on hidden rows")
-        if model.header.only_weights:
-            raise ForbiddenError("it has trained no autoencoders, and votes only on hidden rows")
+        if reason := why_only_hidden(model):
+            raise ForbiddenError(f"{reason}, and votes only on hidden rows")
         require_same_settings("the public key", self.key.settings, federation.settings.digest)
 
     def vote(self, federation: Federation, model: Model) -> bytes:
@@ -73,7 +70,7 @@ class HiddenBallot:
 
     @cached_property
     def header(self) -> HiddenHeader:
-        return HiddenHeader.unpack(self.content[:MAX_HEADER_BYTES], "the request")[0]
+        return HiddenHeader.unpack_view(self.content, "the request")[0]
 
     @property
     def count(self) -> int:
@@ -117,7 +114,7 @@ class HiddenBallot:
     def vote(self, federation: Federation, model: Model) -> bytes:
         from memfhe.crypto.summed.protocol import weigh_rows
 
-        asked, request = HiddenHeader.unpack(self.content, "the request")
+        asked, request = HiddenHeader.unpack_view(self.content, "the request")
         weights = weights_for(federation, model)
         assert weights is not None
         header = VoteHeader(
@@ -131,6 +128,12 @@ class HiddenBallot:
 
 
 Ballot = ShownBallot | HiddenBallot
+
+
+def why_only_hidden(model: Model) -> str | None:
+    if isinstance(model, PrivateModel):
+        return "it is a private party"
+    return "it has trained no autoencoders" if model.header.only_weights else None
 
 
 def weights_for(federation: Federation, model: Model) -> Integers | None:

@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 
 class Party:
     """Trains into a party's kit, and votes from it. Rows are raw: a data frame, or an array
-    in the federation's order of features.
+    in the federation's order of features. A `transport` replaces the network, for tests.
     """
 
     def __init__(
@@ -63,6 +63,7 @@ class Party:
         So do class statistics that look made up to expose rows, unless you `trust_statistics`.
 
         With `autoencoders=False` it fits only those weights, and cannot vote on shown rows.
+        `privacy` adds the paper's noise to the training values.
 
         A private party draws its noise here, unless it has for these rows. `groups` is each row's
         patient, or their column. Other rows than its first need an ε to `spend`.
@@ -118,7 +119,9 @@ class Party:
     async def vote(
         self, query_id: str, user: str, public_key: bytes, rows: ArrayLike, *, timeout: float = 30
     ) -> None:
-        """Vote on raw rows in a query on the tournament: score, encrypt, and tell the cloud."""
+        """For a server of your own: score a `user`'s raw rows on the tournament, encrypt the vote
+        under its `public_key`, and give it to the cloud for `query_id` within `timeout` seconds.
+        """
         key = DEFAULT_CIRCUIT.read_public_key(public_key)
         await self._voter.vote(ShownBallot(query_id, user, key, self._read(rows)), timeout)
 

@@ -22,12 +22,16 @@ _WORTH_PROCESSES = {"paper": 1_000_000, "affine": 20_000_000}
 
 @dataclass(frozen=True)
 class Privacy:
-    """(ε, δ)-differential privacy for a change of up to `adjacency` in one scaled value."""
+    """(ε, δ)-differential privacy for a change of up to `adjacency` in one scaled value.
+
+    This is the paper's noise, with its `epsilon` and `delta`, and does not protect a whole row.
+    Give a `seed` only in experiments: whoever knows it can take the noise off again.
+    """
 
     epsilon: float
     delta: float = 1e-5
     adjacency: float = 1.0
-    seed: int | None = None  # for experiments only: it lets the noise be taken off
+    seed: int | None = None
 
 
 def for_party(privacy: Privacy | None, number: int) -> Privacy | None:

@@ -150,6 +150,7 @@ def test_the_cloud_releases_no_scores_from_votes_for_labels(clinics):
 
 def test_a_party_can_refuse_each_kind_and_its_quota_counts_all(clinics, memfhe):
     kit, rows = clinics.folder / "a", clinics.rows
+    (kit / "state/allowance.db").unlink(missing_ok=True)
     try:
         with clinics.client("bob") as client:
             assert memfhe("policy", "--kit", kit, "--refuse", "scores", "--json")["refuses"] == [

@@ -19,7 +19,7 @@ _UNLIKE = 10  # times the federation's odds of a class
 
 
 def adapt(kit: str | PathLike[str], rows: ArrayLike | Dataset, labels: ArrayLike) -> None:
-    """Fit a hospital's own model and prevalence to its labelled raw rows, as `memfhe adapt` does.
+    """Fit a site's own model and prevalence to raw `rows` and `labels`, as `memfhe adapt` does.
 
     The user's kit keeps them, and blends them into every later answer, unless that is asked for
     with `adapt=False`. Doubts about the rows are logged as warnings.

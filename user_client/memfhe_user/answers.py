@@ -41,7 +41,8 @@ class Answer(Document):
         )
 
     def least_version(self) -> int:
-        return max(2 if self.prediction.sums else 1, super().least_version())
+        own = 4 if self.prediction.effects else 2 if self.prediction.sums else 1
+        return max(own, super().least_version())
 
     @field_serializer("prediction", mode="wrap")
     def _without_unused_scores(
@@ -103,19 +104,20 @@ class BatchAnswers:
     def doubts(self) -> int:
         return sum(len(rows) * len(names) for rows, names in self.doubtful())
 
-    def prediction(self, adapted: str = "") -> Prediction:
-        """`adapted` is the digest of what the kit has blended in."""
+    def prediction(self, adapted: str = "", part: range | None = None) -> Prediction:
+        """`adapted` is the digest of what is blended in. A `part` of the rows counts as all."""
+        part = part or range(len(self._chosen))
         costs = [_cut(answer.prediction, slice(0)) for answer in self._answers]
         parties, outdated, left = self._parties(), Counter[str](), Counter[str]()
         pieces, counted = [], set[str]()
-        for rows, answer in self._runs():
+        for rows, answer in self._runs(part):
             pieces.append(_piece(rows, answer, parties))
             if answer:
                 counted.update(answer.prediction.parties)
                 outdated.update(dict.fromkeys(self._retrained_since(answer), len(rows)))
                 left.update(dict.fromkeys({*answer.prediction.parties} - parties, len(rows)))
         notes = [
-            Caution(f"{name} {what} during the batch: {count} of {len(self._chosen)} rows {how}")
+            Caution(f"{name} {what} during the batch: {count} of {len(part)} rows {how}")
             for counts, what, how in (
                 (outdated, "changed its model", "were decided with an earlier one"),
                 (left, "left the federation", "were decided with its vote"),
@@ -136,9 +138,11 @@ class BatchAnswers:
     def _retrained_since(self, answer: Answer) -> list[str]:
         return [name for name, model in answer.models.items() if model != self._models[name]]
 
-    def _runs(self) -> Iterator[tuple[range, Answer | None]]:
-        starts = np.flatnonzero(np.diff(self._chosen, prepend=_UNANSWERED - 1)).tolist()
-        for start, stop in zip(starts, [*starts[1:], len(self._chosen)], strict=True):
+    def _runs(self, part: range | None = None) -> Iterator[tuple[range, Answer | None]]:
+        part = part or range(len(self._chosen))
+        changes = np.diff(self._chosen[part.start : part.stop], prepend=_UNANSWERED - 1)
+        starts = (part.start + np.flatnonzero(changes)).tolist()
+        for start, stop in zip(starts, [*starts[1:], part.stop], strict=True):
             index = self._chosen[start]
             yield range(start, stop), None if index == _UNANSWERED else self._answers[index]
 
@@ -165,4 +169,5 @@ def _cut(whole: Prediction, rows: slice) -> Prediction:
         incomplete_rows=list(range(len(labels))) if whole.incomplete_rows else [],
         probabilities=whole.probabilities and whole.probabilities[rows],
         sums=whole.sums and whole.sums[rows],
+        effects=whole.effects and whole.effects[rows],
     )

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from memfhe.arrays import Array
-from memfhe.errors import IncompleteError, InputError, MemfheError, QuorumError
+from memfhe.errors import ForbiddenError, IncompleteError, InputError, MemfheError, QuorumError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
 from memfhe.protocol.messages.bodies import VoteReceipt
@@ -65,24 +65,11 @@ class Batch:
         self._on_query = on_query
         self._pace = Pace(connection.deadline)
         self._news = asyncio.Event()  # a query has ended, or its votes have shown the pace
+        self.refused = False  # whether a party has refused a query by its own policy
 
     async def run(self, notes: Sequence[str] = (), filled: Array | None = None) -> Prediction:
         """With the caller's notes before its own. `filled` are the cells that a reader filled."""
-
-        def so_far() -> Prediction:
-            found, federation = (
-                self._answers.prediction(self._setup.adapted),
-                self._setup.federation,
-            )
-            settings, epsilon = federation.settings, federation.epsilon(self._answers.epsilons)
-            cautions = note_codes(settings, self._rows, self._answers.missing_codes)
-            cautions += note_changed_models(self._connection.kit, self._options, found)
-            if federation.private and (doubt := federation.private.doubt):
-                cautions.append(Caution(doubt))
-            found = with_gaps(found, settings, self._rows, filled)
-            told = [*notes, *self._setup.notes, *found.notes, *cautions]
-            return replace(found, notes=told, epsilon=epsilon)
-
+        so_far = partial(self.part, range(len(self._rows)), notes, filled)
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():
             self._answers.add(answer)
         try:
@@ -95,6 +82,24 @@ class Batch:
             refusal.partial = prediction
             raise refusal
         return prediction
+
+    def part(
+        self, rows: range, notes: Sequence[str] = (), filled: Array | None = None
+    ) -> Prediction:
+        """The answers so far for some rows, with no word of the others."""
+        setup, own = self._setup, self._rows[rows.start : rows.stop]
+        found, federation = self._answers.prediction(setup.adapted, rows), setup.federation
+        cautions = note_codes(federation.settings, own, self._answers.missing_codes)
+        cautions += note_changed_models(self._connection.kit, self._options, found)
+        if federation.private and (doubt := federation.private.doubt):
+            cautions.append(Caution(doubt))
+        found = with_gaps(found, federation.settings, own, filled)
+        return replace(
+            found,
+            notes=[*notes, *setup.notes, *found.notes, *cautions],
+            epsilon=federation.epsilon(self._answers.epsilons),
+            usual_values=setup.explaining.usual if setup.explaining else None,
+        )
 
     def _refusal(self, found: Prediction) -> IncompleteError | None:
         if not (self._options.require_all_classes and found.unavailable_classes):
@@ -130,6 +135,7 @@ class Batch:
             attempts = await self._ask_all(*await self._set_up(sum(map(len, todo))), deque(todo))
         except MemfheError as error:
             attempts = [Attempt(error)]
+        self.refused |= any(attempt.parties(ForbiddenError) for attempt in attempts)
         return review_pass(attempts, spare=self._spare, revised=self._revised)
 
     async def _ask_all(
@@ -178,14 +184,15 @@ class Batch:
         return len(self._setup.parties) - self._setup.quorum
 
     def _best_size(self, setup: QuerySetup) -> int:
-        size = setup.circuit.rows_per_query(setup.shape(len(self._rows)))
+        size = setup.circuit.rows_per_query(setup.shape(len(self._rows))) // setup.copies
         if setup.hidden or min(size, len(self._rows)) * self._rows[0].size * 8 <= MOST_BLOCK_BYTES:
             return size
         row_bytes: int = self._rows[0].size * np.dtype(narrowest_type(self._rows)).itemsize
         return max(1, min(size, MOST_BLOCK_BYTES // row_bytes))
 
     async def _ask(self, setup: QuerySetup, notes: list[str], rows: range) -> Attempt:
-        block, deadline = self._rows[rows.start : rows.stop], self._pace.deadline(len(rows))
+        block, count = self._rows[rows.start : rows.stop], len(rows) * setup.copies
+        deadline = self._pace.deadline(count)
         try:
             # The key is looked up each time, so that one that has been replaced is not used again.
             key = await asyncio.to_thread(
@@ -195,7 +202,7 @@ class Batch:
             return Attempt(error)
         with self._connection.query(setup, key) as query:
             try:
-                found = await query.run(block, deadline, partial(self._on_votes, len(rows)))
+                found = await query.run(block, deadline, partial(self._on_votes, count))
             except MemfheError as error:
                 error.query_id, attempt = query.id, Attempt(error, len(rows), query.failures)
                 self._on_query(query.id, error.code, [])

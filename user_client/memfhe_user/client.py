@@ -23,21 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 class AsyncClient:
-    """Asks a federation on behalf of the user whose kit it is given.
-
-    Parameters
-    ----------
-    kit : path
-    passphrase : str, optional
-        Opens the secret key, or protects one that has yet to be made.
-    deadline : float
-        Seconds that the parties have to vote on each query. A large block of rows gets longer, and
-        so does a party on a slow link.
-    timeout : float
-        Seconds to wait for a cloud that makes no progress.
-    transport : httpx.AsyncBaseTransport, optional
-        Replaces the network, for tests.
-    """
+    """`Client` for asyncio, with the same arguments. Use `async with`, or await `aclose`."""
 
     def __init__(
         self,
@@ -53,12 +39,7 @@ class AsyncClient:
 
     @spelt_out(BatchOptions)
     async def predict(self, rows: ArrayLike | Dataset, **options: Any) -> Prediction:
-        """Classify raw rows: a data frame or a `Dataset`, whose columns are matched by name, or an
-        array of shape (n_samples, n_features) in the federation's order. A federation with an
-        encoder takes images: an array of them, or a list of files, Pillow images or arrays.
-
-        If a `MemfheError` ends the batch, its `partial` holds the rows that were finished.
-        """
+        """As `Client.predict`."""
         if needs_hiding(chosen := BatchOptions(**options)):  # which a revision may have brought
             await self._connection.federation()
         known, home = self._connection.kit.federation, self._connection.kit.path

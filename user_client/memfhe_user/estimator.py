@@ -34,8 +34,8 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
     Parameters
     ----------
     kit : path
-    **options
-        Those of `Client.predict` that the signature has.
+    parties, quorum, favour, show_rows, hide_rows, threshold, adapt
+        As for `Client.predict`.
 
     Attributes
     ----------
@@ -92,7 +92,10 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
 
     @available_if(_gets_scores)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Of shape (n_samples, n_classes), in the order of `classes_`. No favour changes them."""
+        """Of shape (n_samples, n_classes), in the order of `classes_`. No favour changes them.
+
+        It exists only where the federation gives probabilities.
+        """
         rows, names = self._ask(X, "scores").probabilities or [], self._names()
         return np.array([[row.get(name, 0) for name in names] for row in rows])
 

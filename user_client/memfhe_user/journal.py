@@ -101,7 +101,11 @@ def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Pa
     """Where a kit keeps a file's answers under these options. Unless to `resume`, none is there."""
     parties, favour = sorted(options.parties or ()), sorted((options.favour or {}).items())
     first = [parties, favour, options.quorum, options.show_rows, options.release]
-    later = [sorted((options.threshold or {}).items()), options.adapt]
+    later = [
+        sorted((options.threshold or {}).items()),
+        options.adapt,
+        *["explain"] * options.explain,
+    ]
     asked = json.dumps([*first, *later] if later != [[], True] else first)
     file, terms = (
         hashlib.sha256(part).hexdigest()[:16] for part in (bytes(data.resolve()), asked.encode())

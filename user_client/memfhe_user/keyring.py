@@ -48,7 +48,10 @@ class _SecondHeader(Document):
 
 
 class Keyring:
-    """The keys in a user's kit. They are made on first use, and again if the settings change."""
+    """The keys in a user's kit. They are made on first use, and again if the settings change.
+
+    A `passphrase` opens the secret key, or protects one that has yet to be made.
+    """
 
     def __init__(self, kit: str | PathLike[str], passphrase: str | None = None) -> None:
         self._kit = Kit(kit, "user")
@@ -66,6 +69,7 @@ class Keyring:
 
     @property
     def protected(self) -> bool:
+        """Whether the secret key has a passphrase."""
         return is_there(self._path) and self._header().salt is not None
 
     def secret_key(self, circuit: ArgminName | None = None) -> SecretKey:
@@ -85,6 +89,7 @@ class Keyring:
         return self._second[1]
 
     def evaluation_key(self, key_id: str, circuit: ArgminName | None = None) -> EvaluationKey:
+        """The public key material with which the cloud computes."""
         path, read = self._evaluation_path(key_id), circuit_named(circuit or self._header().circuit)
         if (
             path.exists()
@@ -99,6 +104,7 @@ class Keyring:
             self._make(self._passphrase)
 
     def change_passphrase(self, passphrase: str | None) -> None:
+        """With None, only the file's permissions protect the key."""
         with self._lock:
             self.secret_key()
             name, secret = self._file.get()

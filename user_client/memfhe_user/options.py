@@ -45,6 +45,9 @@ class QueryOptions(CommonOptions):
     )
     require_all_classes: bool = _option(False, "fail if a class has no party's vote")
     release: Release | None = _option(None, "what to ask for (default: all that is released)", 2)
+    explain: bool = _option(
+        False, "give each value's effect on the risks, at one more row of quota for each feature", 3
+    )
 
 
 @dataclass(kw_only=True)

@@ -8,6 +8,7 @@ from memfhe.errors import MemfheError, QuorumError
 from memfhe.formats import printable
 from memfhe.model.linear.hiding import Scores, by_name
 from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
+from memfhe_user.explaining import Effects
 from memfhe_user.query_setup import QuerySetup
 from memfhe_user.questions import Decrypted
 from memfhe_user.retries import QueryFailed, Undecryptable
@@ -65,6 +66,17 @@ def scores_by_class(
         return None, None
     probabilities = by_name(settings, found.probabilities, hiding.answers(settings, held))
     return probabilities, by_name(settings, found.sums, held)
+
+
+def effects_by_class(found: Decrypted, held: list[int], setup: QuerySetup) -> Effects | None:
+    settings, hiding = setup.federation.settings, setup.federation.hiding
+    if found.effects is None or hiding is None:
+        return None
+    places = hiding.answers(settings, held)
+    return [
+        {settings.classes[c]: dict(zip(settings.features, row[c], strict=True)) for c in places}
+        for row in found.effects.tolist()
+    ]
 
 
 def unavailable_classes(status: QueryStatus, setup: QuerySetup) -> tuple[list[str], list[str]]:

@@ -6,12 +6,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.errors import SetupError
 from memfhe.model.linear.hiding import Scores
+from memfhe.settings.typical import Cell
+from memfhe_user.explaining import Effects
+
+T = TypeVar("T")
 
 
 class Caution(str):
@@ -47,33 +51,66 @@ class _Labels(list[str]):
 
 @dataclass(frozen=True, repr=False)
 class Prediction:
-    """A long batch takes several queries; `seconds` and `bytes` are then sums over them.
+    """What `Client.predict` gives. Check `warning` before you trust a label.
 
-    Check `warning` before you trust a label. The `incomplete_rows` were decided without some party,
-    and can never have been given one of the `unavailable_classes`.
+    Attributes
+    ----------
+    labels : list of str
+        One for each row.
+    probabilities, sums : list of dict, or None
+        Where scores are released: each row's, by class. The greatest sum, with any favour, is the
+        label. For an adapted kit, the sums are the probabilities.
+    effects, usual_values : list of dict, and dict, or None
+        With `explain`: `effects[row][class][feature]` is that class's probability, less what it
+        would be with that feature at its usual value.
+    notes : list of str
+        What was assumed, or looks wrong.
+    parties, missing : list of str, and dict
+        The parties that were counted for every row, and why each other one was not.
+    incomplete_rows, unavailable_classes : list
+        The rows, from 0, that were decided without some party, and the classes that some row could
+        therefore not get.
+    unfinished_rows : list of int
+        In an error's `partial`: the rows without an answer, whose label is "".
+    filled, mostly_filled_rows : list
+        The features that each row lacked, and the rows that lacked most of them.
+    model_version : str
+        It changes with the counted parties, with their models, and with adapting.
+    adapted : bool
+        Whether the kit's own model and prevalence are blended in.
+    epsilon : float or None
+        In a private federation, the most that any party has spent.
+    circuit, query_ids, query_parties : str, list and dict
+        The circuit that decided most rows, the queries as the audit logs name them, and the
+        parties that each one counted.
+    seconds, party_seconds, bytes : dict
+        Each stage's time, each party's, and the messages' sizes, summed over the queries.
     """
 
     labels: list[str]
-    parties: list[str]  # counted for every row
-    missing: dict[str, str]  # why each other party was not
-    query_ids: list[str]  # as the members' audit logs have them
+    parties: list[str]
+    missing: dict[str, str]
+    query_ids: list[str]
     seconds: dict[str, float]  # of the stages: encrypt, open, vote, tournament (any), decrypt
     party_seconds: dict[str, float]  # until each counted party's receipt
     bytes: dict[str, int]  # request (to one party), vote (from one party), result, digits
-    circuit: str = DEFAULT_NAME  # the one that decided most of the rows
-    incomplete_rows: list[int] = field(default_factory=list)  # counted from 0
-    unavailable_classes: list[str] = field(default_factory=list)  # for at least one row
-    unfinished_rows: list[int] = field(default_factory=list)  # in an error's `partial`; label ""
-    query_parties: dict[str, list[str]] = field(default_factory=dict)  # counted in each query
+    circuit: str = DEFAULT_NAME
+    incomplete_rows: list[int] = field(default_factory=list)
+    unavailable_classes: list[str] = field(default_factory=list)
+    unfinished_rows: list[int] = field(default_factory=list)
+    query_parties: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    probabilities: Scores | None = None  # where scores are released; {} for an unfinished row
-    sums: Scores | None = None  # from which those come; the greatest, with any favour, is the label
+    probabilities: Scores | None = None  # {} for an unfinished row, as in `sums` and `effects`
+    sums: Scores | None = None
     # These are of a whole batch, and None in a journal.
-    filled: list[list[str]] | None = None  # the features that each row lacked
+    filled: list[list[str]] | None = None
     mostly_filled_rows: list[int] | None = None
-    model_version: str | None = None  # changes with the counted parties, and with their models
-    adapted: bool | None = None  # whether the kit's own model and prevalence are blended in
-    epsilon: float | None = None  # a private federation's: the most that any party has spent
+    model_version: str | None = None
+    adapted: bool | None = None
+    epsilon: float | None = None
+    usual_values: dict[str, Cell] | None = None
+    # This one is in a journal again.
+    effects: Effects | None = None
 
     @property
     def hidden(self) -> bool:
@@ -179,10 +216,11 @@ def combine(parts: Sequence[Prediction]) -> Prediction:
         list(dict.fromkeys(note for part in answered for note in part.notes)),
         _joined([(part.probabilities, len(part.labels)) for part in parts]),
         _joined([(part.sums, len(part.labels)) for part in parts]),
+        effects=_joined([(part.effects, len(part.labels)) for part in parts]),
     )
 
 
-def _joined(parts: Sequence[tuple[Scores | None, int]]) -> Scores | None:
+def _joined(parts: Sequence[tuple[list[dict[str, T]] | None, int]]) -> list[dict[str, T]] | None:
     if not any(scores for scores, _ in parts):
         return None
     return [row for scores, rows in parts for row in scores or [{} for _ in range(rows)]]

@@ -89,7 +89,7 @@ class Query:
         if not self._setup.circuit.hides_rows:
             return Shown(self._setup, self._key, rows, deadline)
         with self._stage("encrypt"):
-            thread = self._blocks if len(rows) > _FEW_ROWS else None
+            thread = self._blocks if len(rows) * self._setup.copies > _FEW_ROWS else None
             encrypt = partial(Hidden, self._setup, self._key, rows, deadline)
             return await asyncio.get_running_loop().run_in_executor(thread, encrypt)
 
@@ -124,6 +124,7 @@ class Query:
             notes=notes,
             probabilities=probabilities,
             sums=sums,
+            effects=outcome.effects_by_class(found, held, setup),
         )
 
     async def withdraw(self) -> None:

@@ -19,6 +19,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe_user.deciding import Decision, decide
+from memfhe_user.explaining import Explaining
 from memfhe_user.options import Amounts, QueryOptions
 
 
@@ -34,6 +35,7 @@ class QuerySetup:
     circuit: Circuit = HIDING_CIRCUIT  # for shown rows, the batch chooses another
     decision: Decision | None = None  # if the labels go by probabilities, and not by the sums
     notes: tuple[str, ...] = ()
+    explaining: Explaining | None = None
 
     @classmethod
     def of(cls, options: QueryOptions, federation: Federation, kit: Kit | None = None) -> Self:
@@ -53,12 +55,20 @@ class QuerySetup:
                 f"a quorum of {quorum} is not possible: the federation's least is "
                 f"{federation.quorum}, and {len(asked)} parties are asked"
             )
-        if not isinstance(options.adapt, bool | np.bool_):
-            raise InputError("adapt must be True or False")
+        for name in ("adapt", "explain"):
+            if not isinstance(getattr(options, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False")
         setup = cls(federation, options, asked, quorum, hidden, release or "labels", offsets)
         adaptation = kit.adaptation if kit and options.adapt else None
         decision, notes = decide(federation, release, options, offsets / UNITS, adaptation)
-        return replace(setup, decision=decision, notes=notes)
+        if explaining := _explaining(federation, release) if options.explain else None:
+            notes += (explaining.note,)
+        return replace(setup, decision=decision, notes=notes, explaining=explaining)
+
+    @property
+    def copies(self) -> int:
+        """The rows in a query for each of the user's."""
+        return self.explaining.copies if self.explaining else 1
 
     @property
     def adapted(self) -> str:
@@ -76,7 +86,8 @@ class QuerySetup:
             return []
         offsets = np.trim_zeros(self.offsets, "b")  # classes may be added
         decided = [self.adapted, self.decision.threshold] if self.decision else []
-        return [hiding.encoder.digest, self.release, offsets.tolist(), *decided]
+        explained = [self.explaining.usual] if self.explaining else []
+        return [hiding.encoder.digest, self.release, offsets.tolist(), *decided, *explained]
 
 
 def needs_hiding(options: QueryOptions) -> str | None:
@@ -86,6 +97,7 @@ def needs_hiding(options: QueryOptions) -> str | None:
         f"the {HIDING_CIRCUIT.name} circuit": options.circuit == HIDING_CIRCUIT.name,
         option("favour"): options.favour,
         option("threshold"): options.threshold,
+        option("explain", True): options.explain,
         option("release", "scores"): options.release == "scores",
     }
     return next((words for words, value in given.items() if value), None)
@@ -123,6 +135,15 @@ def _release(options: QueryOptions, federation: Federation) -> Release:
     if not HIDING_CIRCUIT.rows_per_query(federation.shape(1, 1, release)):
         raise InputError("this federation has too many classes to give labels without scores")
     return release
+
+
+def _explaining(federation: Federation, release: Release | None) -> Explaining:
+    explaining, asked = Explaining.of(federation), option("explain", True)
+    if release != "scores":
+        raise InputError(f"{asked} needs scores, and this query gets only labels")
+    if explaining.copies > HIDING_CIRCUIT.rows_per_query(federation.shape(1, 1, release)):
+        raise InputError(f"this federation has too many features and classes for {asked}")
+    return explaining
 
 
 def _offsets(favour: Amounts, settings: Settings) -> Integers:

@@ -14,6 +14,7 @@ from memfhe.crypto.summed.parameters import UNITS
 from memfhe.crypto.votes import winning_classes
 from memfhe.protocol.messages.blocks import BlockHeader, HiddenHeader, narrowest_type
 from memfhe.protocol.messages.bodies import VoteRequest
+from memfhe.threads import one_blas_thread
 from memfhe_user.query_setup import QuerySetup
 
 
@@ -22,6 +23,7 @@ class Decrypted:
     labels: Integers
     sums: Floats | None = None  # if scores are released; without any favour
     probabilities: Floats | None = None  # likewise
+    effects: Floats | None = None  # of shape (rows, classes, features), if they were asked for
 
 
 class Shown:
@@ -67,6 +69,8 @@ class Hidden:
         settings, hiding = setup.federation.settings, setup.federation.hiding
         assert hiding is not None
         assert isinstance(key, PackedKey)
+        self._explaining = setup.explaining
+        rows = setup.explaining.varied(rows) if setup.explaining else rows
         self.key, self.shape, self._steps = key, setup.shape(len(rows)), protocol
         self._offsets, self._hiding, self._decision = setup.offsets, hiding, setup.decision
         self._own = setup.decision.own(rows) if setup.decision else None
@@ -80,7 +84,8 @@ class Hidden:
             release=self.shape.release,
             deadline_seconds=deadline,
         )
-        features = hiding.features(settings, rows)
+        with one_blas_thread():
+            features = hiding.features(settings, rows)
         self.body = header.pack(protocol.encrypt_rows(key, self.shape, features))
         self.size, self.digest = len(self.body), hashlib.sha256(self.body).hexdigest()
 
@@ -94,12 +99,18 @@ class Hidden:
         if self.shape.release == "labels":
             return Decrypted(self._steps.decrypt_labels(self.key, self.shape, result))
         sums = self._steps.decrypt_sums(self.key, self.shape, result)
+        shown: Floats
         if (decision := self._decision) is None:
-            labels = winning_classes(sums + self._offsets, held)
-            return Decrypted(labels, sums / UNITS, self._hiding.chances(sums, held))
-        chances = decision.probabilities(sums, held, self._own)
-        shown = chances if decision.adaptation else sums / UNITS  # which a favour is added to
-        return Decrypted(decision.labels(chances, held), shown, chances)
+            labels, shown = winning_classes(sums + self._offsets, held), sums / UNITS
+            chances = self._hiding.chances(sums, held)
+        else:
+            chances = decision.probabilities(sums, held, self._own)
+            labels = decision.labels(chances, held)
+            shown = chances if decision.adaptation else sums / UNITS  # which a favour is added to
+        if (explaining := self._explaining) is None:
+            return Decrypted(labels, shown, chances)
+        given = slice(None, None, explaining.copies)
+        return Decrypted(labels[given], shown[given], chances[given], explaining.effects(chances))
 
 
 Question = Shown | Hidden

@@ -21,7 +21,27 @@ T = TypeVar("T")
 
 
 class Client:
-    """`AsyncClient` for code that blocks, with the same arguments. Threads may share one."""
+    """Asks a federation on behalf of the user whose kit it is given. Threads may share one.
+
+    Use it in a `with` block, or call `close`.
+
+    Parameters
+    ----------
+    kit : path
+    passphrase : str, optional
+        Opens the secret key, or protects one that has yet to be made.
+    deadline : float
+        Seconds that the parties have to vote on each query. A large block of rows gets longer, and
+        so does a party on a slow link.
+    timeout : float
+        Seconds to wait for a cloud that makes no progress.
+    transport : httpx.AsyncBaseTransport, optional
+        Replaces the network, for tests.
+
+    Attributes
+    ----------
+    keyring : Keyring
+    """
 
     def __init__(
         self,
@@ -43,7 +63,14 @@ class Client:
 
     @spelt_out(BatchOptions)
     def predict(self, rows: ArrayLike | Dataset, **options: Any) -> Prediction:
-        """See `AsyncClient.predict`."""
+        """Classify raw rows: a data frame or a `Dataset`, whose columns are matched by name, or an
+        array of shape (n_samples, n_features) in the federation's order. A federation with an
+        encoder takes images: an array of them, or a list of files, Pillow images or arrays.
+
+        A `favour` is a dict from classes to amounts between −100 and 100, and a `threshold` from
+        one class to a probability. If a `MemfheError` ends the batch, its `partial` holds the rows
+        that were finished.
+        """
         return self._wait_for(partial(self._client.predict, rows, **options))
 
     def status(self) -> list[MemberHealth]:

@@ -61,7 +61,7 @@ def find_threshold(
 
     amount = least_amount(finds, members, share)
     prediction = ask(np.arange(len(rows)), amount)
-    asked = sum(len(answer.labels) for answer in answers)
+    asked = sum(len(answer.labels) * (1 + len(answer.usual_values or ())) for answer in answers)
     return Threshold({**others, favoured: amount}, prediction, asked, favoured)
 
 

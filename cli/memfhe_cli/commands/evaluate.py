@@ -1,7 +1,9 @@
-"""`evaluate`: score a party's model alone, or with a user's kit the whole federation."""
+"""`evaluate`: measure a party's model alone, or with a user's kit the whole federation."""
 
 from argparse import ArgumentParser, Namespace
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import memfhe
 from memfhe.errors import InputError
@@ -11,8 +13,11 @@ from memfhe_cli.options.reading import add_forgetting, add_reading, own_reading,
 from memfhe_cli.options.values import class_share
 from memfhe_cli.output import note, report
 
+if TYPE_CHECKING:
+    from memfhe.protocol.members.kit import Kit
+
 _ONLY_A_USERS = ["--hide-rows", "--favour", "--threshold", "--release", "--sensitivity"]
-_ONLY_A_USERS += ["--beside", "--plot"]
+_ONLY_A_USERS += ["--beside", "--plot", "--explain"]
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -27,7 +32,10 @@ def add_options(parser: ArgumentParser) -> None:
     add("--sensitivity", type=class_share, metavar="CLASS=SHARE", help=words)
     add("--beside", type=Path, metavar="PARTY_KIT", help="compare with that party alone")
     add(
-        "--plot", type=Path, metavar="FILE", help="with scores: draw the ROC and calibration curves"
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the probabilities' ROC and calibration curves",
     )
 
 
@@ -49,7 +57,12 @@ def _alone(arguments: Namespace) -> None:
     labels = memfhe.Party(kit.path).predict(data.rows)
     note(*note_trained_on(kit, data.rows))
     fields, lines = accuracy(data, labels, kit.federation.settings, f"{kit.name} alone")
-    report(arguments, fields, *lines)
+    report(arguments, fields | _stamp(kit) | {"alone": kit.name}, *lines)
+
+
+def _stamp(kit: "Kit") -> dict[str, str]:
+    """By which a report tells what was evaluated, and when."""
+    return {"fingerprint": kit.federation.fingerprint, "date": f"{datetime.now(UTC):%Y-%m-%d}"}
 
 
 def _together(arguments: Namespace) -> None:
@@ -77,7 +90,7 @@ def _together(arguments: Namespace) -> None:
     tell_of(prediction := found.prediction)
     threshold = {settings.class_named(n): least for n, least in (options.threshold or {}).items()}
     fields, lines = evaluation.together(data, found, settings, beside, threshold)
-    report(arguments, fields | {"notes": [*prediction.notes, *notes]}, *lines)
+    report(arguments, fields | _stamp(kit) | {"notes": [*prediction.notes, *notes]}, *lines)
     if arguments.plot and prediction.probabilities:
         focus = evaluation.class_in_focus(found, threshold, truth)
         plot.plot_risk(arguments.plot, truth, prediction, settings.glossary, focus, threshold)

@@ -26,6 +26,8 @@ def run(arguments: Namespace) -> None:
     with loading():
         from memfhe.data.export import predictions_csv, spreadsheet_bytes
         from memfhe.files import require_writable, write_atomically
+        from memfhe_cli.output.effects import describe_effects
+        from memfhe_user.explaining import in_focus, risk_class
         from memfhe_user.journal import finished_rows, journal_for
 
     kit = kit_from(arguments, "user")
@@ -33,7 +35,7 @@ def run(arguments: Namespace) -> None:
     data = read(arguments.data, read_options(arguments), schema, labelled=False)
     if arguments.output and arguments.output.exists() and arguments.output.samefile(arguments.data):
         raise InputError("--output would overwrite the data")
-    journal = journal_for(kit, arguments.data, options_from(arguments), arguments.resume)
+    journal = journal_for(kit, arguments.data, options := options_from(arguments), arguments.resume)
     failure = None
     if arguments.output:
         require_writable(arguments.output)  # so that a bad path is found before the work
@@ -47,7 +49,12 @@ def run(arguments: Namespace) -> None:
         failure = error
     marked = prediction.incomplete_rows + prediction.unfinished_rows
     columns = arguments.id_column or "id", prediction.probabilities, prediction.mostly_filled_rows
-    csv = predictions_csv(prediction.labels, data.ids, marked, *columns)
+    named = map(kit.federation.settings.class_named, options.threshold or ())
+    focus = next(named, None) or risk_class(kit.federation)
+    effects = in_focus(prediction.effects, prediction.labels, focus)
+    csv = predictions_csv(prediction.labels, data.ids, marked, *columns, effects)
+    if len(effects) == 1:
+        note(*describe_effects(*effects[0], kit.federation.settings))
     ids = None if data.ids is None else list(data.ids)
     fields = vars(prediction) | {"hidden": prediction.hidden, "ids": ids}
     try:

@@ -31,9 +31,10 @@ def run(arguments: Namespace) -> None:
 
 def _logs_of(kit: Path | None) -> list[Path]:
     from memfhe.protocol.members.kit import Kit
+    from memfhe_services.scaffold.audit import logs_in
 
     if kit is None:
         raise InputError("give a party's --kit, or its audit logs")
-    if not (logs := sorted(Kit(kit, "party").state_folder.glob("audit.jsonl*"))):
+    if not (logs := logs_in(Kit(kit, "party").state_folder)):
         raise InputError(f"{kit} has no audit log; if the party logs elsewhere, name those files")
     return logs

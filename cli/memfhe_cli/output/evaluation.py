@@ -9,10 +9,12 @@ from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset
 from memfhe.metrics.assessment import assess
 from memfhe.metrics.clinical import OperatingPoint, calibration, net_benefit
-from memfhe.metrics.risk import Risk
+from memfhe.metrics.risk import Risk, curves
 from memfhe.metrics.uncertainty import Gain, share_interval
 from memfhe.settings.record import Settings
 from memfhe_cli.output import note, span, table
+from memfhe_cli.output.effects import mean_effects
+from memfhe_user.explaining import in_focus
 
 if TYPE_CHECKING:
     from memfhe_user.thresholds import Threshold
@@ -46,6 +48,10 @@ def together(
     if focus and prediction.probabilities:
         chances = np.array([row.get(focus, 0) for row in prediction.probabilities])
         parts.append(_calibration(focus, truth == focus, chances))
+    if effects := in_focus(prediction.effects, prediction.labels, focus):
+        parts.append(mean_effects([row for _, row in effects if row] or [{}]))
+    if prediction.probabilities:
+        parts.append(({"curves": curves(truth, prediction.probabilities, focus)}, []))
     if beside:
         parts.append(_gain(beside[0], truth == beside[1], truth == prediction.labels))
     fields = {key: value for some, _ in parts for key, value in some.items()}

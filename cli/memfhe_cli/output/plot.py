@@ -10,14 +10,14 @@ import numpy as np
 from memfhe.arrays import Array
 from memfhe.errors import InputError, SetupError
 from memfhe.files import atomic_writer
-from memfhe.metrics.risk import by_class
+from memfhe.metrics.risk import by_class, calibration_points
 from memfhe.settings.glossary import Glossary
 
 if TYPE_CHECKING:
     from memfhe_user import Prediction
 
 _FEDERATION, _POOLED, _ALONE = "#1f5fbf", "#d98e04", "#9aa3af"
-_MOST_CURVES, _ROWS_IN_A_BIN = 10, 25
+_MOST_CURVES = 10
 
 
 def check_can_plot(path: Path) -> None:
@@ -81,7 +81,6 @@ def plot_risk(
 ) -> None:
     """Of two classes, the one in `focus` will do. A dot marks the labels' place on each curve."""
     from matplotlib.figure import Figure
-    from sklearn.calibration import calibration_curve
     from sklearn.metrics import auc, roc_curve
 
     classes = by_class(truth, prediction.probabilities or [])
@@ -98,8 +97,7 @@ def plot_risk(
         where = f"threshold {threshold[name]:g}" if name in threshold else "the labels"
         words = f"{where}: sensitivity {y:.2f}, specificity {1 - x:.2f}" if name == focus else None
         roc.plot(x, y, "o", color=colour, markersize=9, label=words)
-        bins = min(max(len(actual) // _ROWS_IN_A_BIN, 3), 10)
-        shares, means = calibration_curve(actual, chances, n_bins=bins, strategy="quantile")
+        means, shares = np.reshape(calibration_points(actual, chances), (-1, 2)).T
         calibration.plot(means, shares, "o-", color=colour, label=f"class {title}")
         if name in threshold:
             calibration.axvline(threshold[name], color=colour, linestyle=":", label=where)

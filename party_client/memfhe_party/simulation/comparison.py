@@ -69,19 +69,34 @@ def simulate(
 ) -> Simulation:
     """Show what a federation of `data` would gain, in this process and in the clear.
 
-    `parties` is their number, among which `split` divides the rows, or else each row's party.
-    Without `test`, a quarter of the rows is held out, or of a small table each quarter in turn.
-    `repeats` does all that again with further shufflings. `encrypted` test rows also go through
-    real encryption. The arguments from `scaling` to `hide_rows`, `encoder` and `window` are those
-    of `memfhe init`.
-
-    `groups` is each row's patient, whose rows are held out together; ids that repeat serve too.
-    With a data frame, `parties` and `groups` may name columns, and the `label` is by default the
-    last of the others.
-
-    With the ε of a `private` federation, that is the one shown, over several draws of its noise
-    and beside the exact one. Without a `codebook`, one is drafted from the rows. `audit` tests how
-    many of a party's patients a cheating member could pick out, with and without privacy.
+    Parameters
+    ----------
+    data : data frame or Dataset
+    parties : int, array or str
+        Their number, or each row's party, or that column of a data frame.
+    test, test_parties : optional
+        Rows to test on, and each one's party. Without them, a quarter of the rows is held out, or
+        of a small table each quarter in turn.
+    split : {"by-class", "iid", "dirichlet"}
+        How a number of parties share the rows. A smaller `alpha` makes the last more skewed.
+    seed, repeats : int
+        The first shuffling, and how many there are.
+    model, privacy : optional
+        As for `Party.train`.
+    encrypted : int
+        So many test rows also go through real encryption.
+    scaling, encoding, mapping, unsure, unsure_share, hide_rows, encoder, window
+        As for `memfhe init`; `encoding` is the score code.
+    label : str, optional
+        A data frame's column. The default is the last that has no other use.
+    groups : array or str, optional
+        Each row's patient, whose rows are held out together. Ids that repeat serve too.
+    private : float, optional
+        The ε of a private federation, which is then shown over several draws of its noise.
+    codebook : path, optional
+        For that. Without one, it is drafted from the rows.
+    audit : bool
+        Test how many of a party's patients a cheating member could pick out.
     """
     options = ReadOptions(
         label=label, ignore=tuple(c for c in (parties, groups) if isinstance(c, str))

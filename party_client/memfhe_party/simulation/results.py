@@ -77,28 +77,49 @@ class Audit:
 
 @dataclass(frozen=True)
 class Simulation:
-    """The forests are None where the data is too large for them to be quick. Show the `notes`."""
+    """What `simulate` gives.
+
+    Attributes
+    ----------
+    federation, pooled, pooled_forest, shown : Assessment
+        The federation, its model on everyone's rows, a random forest on those, and with
+        `hide_rows` the federation on shown rows. Each has `accuracy`, `interval`,
+        `balanced_accuracy`, `recall` and `confusion`. Large data gets no forest.
+    parties : dict
+        Each one `alone`, with a `forest`, and for a real site on its `own` rows.
+    notes : tuple of str
+        Show them, since they say if a figure is too good.
+    auc, brier : float or None
+        Of hidden rows' probabilities. With `private` they are means over the draws of the noise,
+        and `federation` is the median draw.
+    price, audit : optional
+        With `private`, the `draws` and the `exact` federation. With `audit`, the share of
+        patients who are picked out `with_privacy` and `without_privacy`.
+    repeated_rows, accuracy_without_repeats
+        The test rows that equal a training row, and the accuracy on the others.
+    encrypted_rows, agreement
+        The rows under real encryption, and the share of them that got the clear rule's label.
+    mapping, clipped_rows, train_seconds, predict_seconds, model_bytes
+        The mapping, the rows decided by a tie at an end of the score range, and the costs.
+    """
 
     federation: Assessment
-    pooled: Assessment  # the same model, trained on everyone's rows
+    pooled: Assessment
     pooled_forest: Assessment | None
     parties: dict[str, SimulatedParty] = field(repr=False)
     mapping: MappingKind
     notes: tuple[str, ...]
-    agreement: float | None = field(repr=False)  # of real encryption with the clear rule
+    agreement: float | None = field(repr=False)
     encrypted_rows: int = field(repr=False)
-    clipped_rows: int = field(repr=False)  # decided by a tie at an end of the score range
+    clipped_rows: int = field(repr=False)
     train_seconds: float = field(repr=False)
     predict_seconds: float = field(repr=False)
     model_bytes: int = field(repr=False)
-    # With `hide_rows`: the autoencoders on shown rows, and how good the probabilities are.
     shown: Assessment | None = field(default=None, repr=False)
     auc: float | None = field(default=None, repr=False)
     brier: float | None = field(default=None, repr=False)
-    # Test rows that equal a training row, and the federation's accuracy on the others, if any.
     repeated_rows: int = field(default=0, repr=False)
     accuracy_without_repeats: float | None = field(default=None, repr=False)
-    # With `private`, `federation` is the median draw, and `auc` and `brier` are means over all.
     price: Price | None = field(default=None, repr=False)
     audit: Audit | None = field(default=None, repr=False)
 

@@ -22,6 +22,7 @@ from memfhe_services.gateway.service import Gateway
 from memfhe_services.scaffold.app import guarded_router, new_app
 from memfhe_services.scaffold.config import GatewayConfig
 from memfhe_services.scaffold.replies import problem_response, problems
+from memfhe_user.explaining import in_focus, risk_class
 from memfhe_user.options import read_amounts
 
 _CONSOLE = FilePath(__file__).with_name("console")
@@ -98,7 +99,7 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
         if (result := job.result or (job.partial if partial else None)) is None:
             hint = "; ?partial=true gives the rows that it finished" if job.partial else ""
             raise ConflictError(f"the job has no result{hint}")
-        return CSVResponse(await asyncio.to_thread(_csv, result))
+        return CSVResponse(await asyncio.to_thread(_csv, result, risk_class(kit.federation)))
 
     @router.get("/federation")
     async def get_federation() -> FederationDescription:
@@ -119,7 +120,8 @@ async def _body(request: Request) -> bytes:
     return b"".join([piece async for piece in request.stream() if piece])
 
 
-def _csv(result: PredictReply) -> bytes:
+def _csv(result: PredictReply, focus: str | None) -> bytes:
     marked = result.incomplete_rows + result.unfinished_rows
-    columns = result.probabilities, result.mostly_filled_rows
+    effects = in_focus(result.effects, result.labels, focus)
+    columns = result.probabilities, result.mostly_filled_rows, effects
     return spreadsheet_bytes(predictions_csv(result.labels, result.ids, marked, "id", *columns))

@@ -1,7 +1,5 @@
 """What the gateway tells an app, or the console, about its federation."""
 
-import math
-
 from pydantic import Field
 
 from memfhe.crypto.names import Release
@@ -10,6 +8,8 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Reply
 from memfhe.settings.glossary import Term
 from memfhe.settings.record import Settings
+from memfhe.settings.typical import rounded, typical_row
+from memfhe_user.explaining import risk_class
 
 _USUAL = 2  # deviations from the mean
 
@@ -20,6 +20,9 @@ class ColumnDescription(Reply):
     values: dict[str, str] = Field(description="What each of its codes stands for.")
     usual: tuple[float, float] | None = Field(
         description="As the codebook has it, or about two deviations either side of the mean."
+    )
+    filled_with: float | None = Field(
+        description="What stands in for a missing number, where that is one value.", examples=[None]
     )
 
 
@@ -52,6 +55,10 @@ class FederationDescription(Reply):
     epsilon: float | None = Field(description="If it is private: the greatest party's ε.")
     label: str = Field(description="What is predicted, if the organiser has named it.")
     class_descriptions: dict[str, str] = Field(description="What each class stands for.")
+    risk_class: str | None = Field(
+        description="Of two classes, the one whose probability is likelier meant as the risk.",
+        examples=[None],
+    )
     party_descriptions: dict[str, str] = Field(description="The organiser's words on each party.")
     columns: dict[str, ColumnDescription] = Field(description="By feature; none for images.")
     example: list[float | str | None] = Field(description="A made-up row of typical values.")
@@ -85,46 +92,29 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         label=settings.glossary.label,
         class_descriptions=settings.glossary.classes,
         party_descriptions=settings.glossary.parties,
-        columns=_columns(settings),
+        risk_class=risk_class(federation),
+        columns=_columns(settings, bool(federation.private)),
         example=typical_row(settings),
     )
 
 
-def typical_row(settings: Settings) -> list[float | str | None]:
-    """Rounded means and commonest values, which are no patient's."""
-    if pin := settings.encoder:
-        return [0] * math.prod(pin.flat or [0]) if pin.takes_images else [1] * pin.width
-    shares = {(i.feature, i.value): i.share for i in settings.indicators}
-    means, flags = settings.data_schema.means, settings.booleans
-
-    def cell(j: int, name: str) -> float | str | None:
-        if (values := settings.categories.get(name)) is not None:
-            return max(values, key=lambda value: shares[name, value], default=None)
-        if means is None:
-            return settings.black or 0
-        return round(means[j]) if name in flags else _rounded(means[j], settings.scaling.scale[j])
-
-    return [cell(j, name) for j, name in enumerate(settings.features)]
-
-
-def _columns(settings: Settings) -> dict[str, ColumnDescription]:
+def _columns(settings: Settings, private: bool) -> dict[str, ColumnDescription]:
     if settings.image or settings.encoder:
         return {}
     columns, flags = {}, settings.booleans
-    for name, rows, mean, deviation in zip(settings.features, *settings.founding, strict=True):
+    fills = settings.data_schema.means or ()
+    for place, name in enumerate(settings.features):
+        rows, mean, deviation = (figures[place] for figures in settings.founding)
         term, usual = settings.glossary.columns.get(name, Term()), None
         if name in flags and not (term.values or SEX.search(name)):
             term = term.model_copy(update={"values": {"0": "no", "1": "yes"}})
         if rows and name not in flags:
-            low, high = (_rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
+            low, high = (rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
             usual = (max(low, 0) if mean > 0.1 * deviation else low, high)
+        plain = fills and not private and name not in settings.categories
         columns[name] = ColumnDescription(
-            **term.model_dump(), usual=settings.usual.get(name, usual)
+            **term.model_dump(),
+            usual=settings.usual.get(name, usual),
+            filled_with=rounded(fills[place], deviation) if plain else None,
         )
     return columns
-
-
-def _rounded(value: float, deviation: float) -> float:
-    """To the digits that matter beside the deviation."""
-    digits = -math.floor(math.log10(deviation / 3))
-    return round(float(value), digits) if digits > 0 else round(round(float(value), digits))

@@ -79,6 +79,15 @@ class PredictReply(Reply):
     epsilon: float | None = Field(
         None, description="In a private federation: the greatest party's ε.", examples=[None]
     )
+    effects: list[dict[str, dict[str, float]]] | None = Field(
+        None,
+        description="With explain, by row, class and feature: the probability, less what it would "
+        "be with that feature at its usual value. This shows no cause.",
+        examples=[None],
+    )
+    usual_values: dict[str, float | str | None] | None = Field(
+        None, description="With explain: those values; null is the average.", examples=[None]
+    )
 
     @classmethod
     def of(cls, prediction: Prediction, ids: list[str] | None, notes: list[str]) -> Self:

@@ -12,12 +12,14 @@ from urllib.parse import urlsplit
 from starlette.requests import Request
 
 from memfhe import errors
+from memfhe.arrays import Array
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import wording
 from memfhe_services.gateway.choices import Choices, agreed, as_fields
 from memfhe_services.gateway.description import FederationDescription, KeyDescription, describe
 from memfhe_services.gateway.examples import with_own_examples
 from memfhe_services.gateway.jobs import Jobs, Progress
+from memfhe_services.gateway.joining import Joiner
 from memfhe_services.gateway.messages import JobStatus, PredictReply
 from memfhe_services.gateway.reading.readers import Readers
 from memfhe_services.gateway.reading.submission import ReadingTask, Submission
@@ -27,6 +29,7 @@ from memfhe_services.scaffold.service import Service
 from memfhe_user.batch import Batch
 from memfhe_user.connection import Connection
 from memfhe_user.options import BatchOptions
+from memfhe_user.prediction import Prediction
 from memfhe_user.query_setup import QuerySetup
 
 _UNPACKED_PER_BYTE = 2  # of the body limit
@@ -52,12 +55,13 @@ class Gateway(Service):
         super().__init__(kit, config)
         self.jobs = Jobs(
             kit.state_folder / "jobs",
-            self.predict,
+            self._work_on_job,
             self._members_up,
             config.result_seconds,
             self.audit,
         )
         self._connection = Connection(kit.path, passphrase, config.deadline)
+        self._joiner = Joiner(self._batch, self._run)
         self._tokens = Tokens(kit)
         self._readers = Readers(config.parse_seconds, config.parse_bytes)
         self._hosts = {"localhost", "127.0.0.1", "::1", urlsplit(kit.gateway).hostname}
@@ -116,24 +120,38 @@ class Gateway(Service):
             raise errors.UnavailableError(problem)
         return await self.jobs.start(app, submission)
 
-    async def predict(
+    async def predict(self, app: str, submission: Submission) -> PredictReply:
+        prediction = await self._joiner.predict(app, submission)
+        return PredictReply.of(prediction, submission.ids, submission.notes)
+
+    async def _work_on_job(
+        self, app: str, submission: Submission, progress: Progress, journal: Path | None
+    ) -> PredictReply:
+        batch = self._batch([app], submission, progress, journal)
+        prediction = await self._run(batch, submission.filled)
+        return PredictReply.of(prediction, submission.ids, submission.notes)
+
+    def _batch(
         self,
-        app: str,
+        apps: Sequence[str],
         submission: Submission,
         progress: Progress | None = None,
         journal: Path | None = None,
-    ) -> PredictReply:
+    ) -> Batch:
         def record(query: str, state: str, counted: Sequence[str]) -> None:
-            self.audit("query", member=app, query=query, state=state, counted=counted)
+            for app in dict.fromkeys(apps):
+                self.audit("query", member=app, query=query, state=state, counted=counted)
 
         if not self.kit.federation.settings.accepts(submission.settings):
             raise errors.MismatchError(
                 "the federation's settings have changed; send the rows again"
             )
+        options = BatchOptions(**submission.choices.given(), progress=progress, journal=journal)
+        return Batch(self._connection, submission.rows, options, record)
+
+    async def _run(self, batch: Batch, filled: Array | None) -> Prediction:
         try:
-            options = BatchOptions(**submission.choices.given(), progress=progress, journal=journal)
-            batch = Batch(self._connection, submission.rows, options, record)
-            prediction = await batch.run(filled=submission.filled)
+            return await batch.run(filled=filled)
         except errors.AuthenticationError as error:  # a 401 would blame the app's token
             refusal = f"the federation does not accept this user ({error})"
             raise _instead(errors.ForbiddenError(refusal), error) from None
@@ -141,7 +159,6 @@ class Gateway(Service):
             if problem := await self._key_problem():  # a 422 would blame the app's rows
                 raise _instead(errors.UnavailableError(problem), error) from None
             raise
-        return PredictReply.of(prediction, submission.ids, submission.notes)
 
     async def describe(self) -> FederationDescription:
         problem, members = await asyncio.gather(self._key_problem(), self._connection.status())
@@ -165,7 +182,7 @@ class Gateway(Service):
         with self._readers.running(), wording(as_fields):
             # A wrong passphrase stops us here.
             await asyncio.to_thread(self._connection.keyring.secret_key)
-            async with aclosing(self._connection), self.jobs.running():
+            async with aclosing(self._connection), aclosing(self._joiner), self.jobs.running():
                 yield
 
     async def drain(self) -> None:

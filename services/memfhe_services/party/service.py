@@ -21,7 +21,14 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
 from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
 from memfhe.settings.rows import check_rows
-from memfhe_party.ballots import UNTRAINED, Ballot, HiddenBallot, ShownBallot, weights_for
+from memfhe_party.ballots import (
+    UNTRAINED,
+    Ballot,
+    HiddenBallot,
+    ShownBallot,
+    weights_for,
+    why_only_hidden,
+)
 from memfhe_party.remembering import missing_codes
 from memfhe_party.voting import Voter
 from memfhe_services.party.allowance import Allowance
@@ -186,6 +193,14 @@ class PartyService(Service):
 
     async def problem(self) -> str | None:
         return await self._obstacle() or await asyncio.to_thread(self._allowance.problem)
+
+    async def refuses(self) -> list[str]:
+        kinds: set[str] = set()
+        with suppress(errors.InputError):  # which `problem` tells of
+            kinds.update(self.kit.policy.refuses)
+            if why_only_hidden(await asyncio.to_thread(lambda: self._voter.model)):
+                kinds.add("shown-rows")
+        return sorted(kinds)
 
     async def advice(self) -> str | None:
         with suppress(errors.InputError):  # which `problem` tells of

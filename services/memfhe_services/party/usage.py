@@ -1,13 +1,13 @@
 """Summing what a party's audit log says of rows."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
+
+from memfhe_services.scaffold.audit import read_entries
 
 SCORED, REFUSED = "scored", "refused"  # the audit log's events that have a row count
 
@@ -33,12 +33,6 @@ def sum_usage(logs: Iterable[Path], since: date | None = None) -> dict[str, Usag
 
 
 def _counts_in(log: Path) -> Iterator[dict[str, Any]]:
-    """A container's log has other lines too, and a prefix to each; a crash can cut one short."""
-    kinds = {"time": str, "member": str, "rows": int}
-    with log.open(errors="replace") as lines:
-        for line in (line for line in lines if '"rows"' in line and "{" in line):
-            with suppress(ValueError):
-                entry = json.loads(line[line.index("{") :])
-                whole = all(isinstance(entry.get(name), kind) for name, kind in kinds.items())
-                if whole and entry.get("event") in (SCORED, REFUSED):
-                    yield entry
+    for entry in read_entries(log, time=str, member=str, rows=int):
+        if entry.get("event") in (SCORED, REFUSED):
+            yield entry

@@ -124,6 +124,7 @@ def status_router(service: Service) -> APIRouter:
             problem=await service.problem(),
             advice=await service.advice(),
             epsilon=service.epsilon,
+            refuses=await service.refuses(),
         )
 
     return router

@@ -6,10 +6,12 @@ import os
 import sys
 import threading
 import traceback
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 _FILE_BYTES = 10 << 20
 _OLD_FILES = 9
@@ -73,3 +75,21 @@ def _rotate(path: Path) -> None:
     for newer, older in reversed(list(pairwise(names))):
         with suppress(FileNotFoundError):
             newer.replace(older)
+
+
+def logs_in(folder: Path) -> list[Path]:
+    return sorted(folder.glob("audit.jsonl*"))
+
+
+def read_entries(log: Path, **kinds: type) -> Iterator[dict[str, Any]]:
+    """Those that have these fields, of these types.
+
+    A container's log has other lines too, and a prefix to each; a crash can cut one short.
+    """
+    with log.open(errors="replace") as lines:
+        for line in lines:
+            if all(f'"{name}"' in line for name in kinds):
+                with suppress(ValueError):
+                    entry = json.loads(line[line.index("{") :])
+                    if all(isinstance(entry.get(name), kind) for name, kind in kinds.items()):
+                        yield entry

@@ -125,11 +125,17 @@ def usual_interface(name: str, *, public: bool) -> str:
     try:
         address = ip_address(name)
     except ValueError:
-        local = name.rstrip(".").rpartition(".")[2] == "localhost"
-        return "0.0.0.0" if public and not local else "127.0.0.1"
+        return "0.0.0.0" if public and not is_loopback(name) else "127.0.0.1"
     if address.is_loopback:
         return name
     return {4: "0.0.0.0", 6: "::"}[address.version] if public else "127.0.0.1"
+
+
+def is_loopback(name: str) -> bool:
+    try:
+        return ip_address(name).is_loopback
+    except ValueError:
+        return name.rstrip(".").rpartition(".")[2] == "localhost"
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -116,6 +116,10 @@ class Service:
         """What a private party has spent."""
         return None
 
+    async def refuses(self) -> list[str]:
+        """The kinds of query that a party takes from nobody."""
+        return []
+
     async def advice(self) -> str | None:
         """What needs attention, although the service can take work."""
         return None

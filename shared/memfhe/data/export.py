@@ -25,18 +25,28 @@ def predictions_csv(
     id_name: str = "id",
     probabilities: Sequence[Mapping[str, float]] | None = None,
     mostly_filled: Iterable[int] | None = None,
+    effects: Sequence[tuple[str, Mapping[str, float]]] = (),
 ) -> str:
-    """`marked` are the rows, from 0, that are `incomplete`. Such a column is there if any are."""
+    """`marked` are the rows, from 0, that are `incomplete`. Such a column is there if any are.
+    `effects` has each row's explained class, and its features' effects on that."""
     columns = [[_as_text(cell, _PLAIN_LABEL) for cell in ("label", *labels)]]
     if ids is not None:
         columns.insert(0, [_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
-    for name in dict.fromkeys(name for row in probabilities or () for name in row):
-        cells = (f"{row[name]:.4f}" if name in row else "" for row in probabilities or ())
-        columns.append([f"probability_{name}", *cells])
+    columns += _figures("probability", probabilities or ())
     for name, rows in {"incomplete": {*marked}, "mostly_filled": {*(mostly_filled or ())}}.items():
         cells = (str(row in rows).lower() for row in range(len(columns[0]) - 1))
         columns += [[name, *cells]] if rows else []
+    if effects:
+        columns.append(["explained", *(_as_text(name, _PLAIN_LABEL) for name, _ in effects)])
+        columns += _figures("effect", [row for _, row in effects])
     return "".join(map(_line, zip(*columns, strict=True)))
+
+
+def _figures(kind: str, rows: Sequence[Mapping[str, float]]) -> list[list[str]]:
+    return [
+        [f"{kind}_{name}", *(f"{row[name]:.4f}" if name in row else "" for row in rows)]
+        for name in dict.fromkeys(name for row in rows for name in row)
+    ]
 
 
 def _line(cells: Iterable[str]) -> str:

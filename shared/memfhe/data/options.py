@@ -15,6 +15,17 @@ class ReadOptions:
 
     A column is given by its name, or by its number counted from 1. An entry of `ignore`,
     `categories`, `na_values`, `not_missing` or `at_limit` may be a list with commas.
+
+    Parameters
+    ----------
+    label, labels, ignore, id_column, categories
+        The columns' roles, as the flags of those names say. The last is `--category`.
+    missing, na_values, not_missing, recode, rescale, at_limit
+        Missing values and their mending, likewise.
+    bad_rows, separator, decimal, encoding, header, skip_rows, sheet, image, stored_pixels
+        The file's form, likewise.
+    max_bytes, max_rows, max_cells : int, optional
+        For a file from a stranger: the most that it may unpack to.
     """
 
     label: str | None = None

@@ -38,8 +38,9 @@ def read_dataset(
     encoder: str | PathLike[str] | None = None,
     window: tuple[float, float] | None = None,
 ) -> Dataset:
-    """Read a file or a folder of images, or take a data frame as if it were a file.
+    """Read the file or the folder of images at `path`, or take a data frame as if it were a file.
 
+    `options` settle what cannot be worked out.
     With a federation's `schema`, columns and labels are matched to its own. With
     `labelled=False`, any labels are ignored, and with None they are read if there are any.
     With an `encoder` and any `window`, as for `create_federation`, the rows are its vectors.

@@ -31,6 +31,14 @@ Epsilon = Annotated[
         examples=[None],
     ),
 ]
+Refuses = Annotated[
+    list[str],
+    Field(
+        exclude_if=lambda kinds: not kinds,
+        description="From a party: the kinds of query that it takes from nobody, as in shown-rows.",
+        examples=[[]],
+    ),
+]
 MissingCodes = dict[str, list[float]]
 """Numbers that stand for a missing value: by feature, and under "" for every feature."""
 
@@ -99,6 +107,7 @@ class MemberStatus(Reply):
         default=None, description="What needs attention, although it is ready.", examples=[None]
     )
     epsilon: Epsilon = None
+    refuses: Refuses = []
 
 
 class MemberHealth(Reply):
@@ -114,6 +123,7 @@ class MemberHealth(Reply):
         default=None, description="Of its federation file, if it answered.", examples=[1]
     )
     epsilon: Epsilon = None
+    refuses: Refuses = []
 
 
 class KeyReceipt(Reply):

@@ -35,9 +35,10 @@ async def check_members(peers: Peers, kit: Kit) -> list[MemberHealth]:
 async def _check(peers: Peers, federation: Federation, member: Member) -> MemberHealth:
     expires = expiry(member.certificate) if member.certificate else None
     fault, advice, revision, epsilon = None, None, None, None
+    refuses: list[str] = []
     try:
         status = await peers.call(member, "GET /v1/status", MemberStatus, timeout=_SECONDS)
-        revision, epsilon = status.revision, status.epsilon
+        revision, epsilon, refuses = status.revision, status.epsilon, status.refuses
         advice = _advice(status, federation, expires)
         require_same_settings("its federation file", status.settings, federation.settings.digest)
         fault = status.problem and printable(status.problem)
@@ -52,6 +53,7 @@ async def _check(peers: Peers, federation: Federation, member: Member) -> Member
         certificate_expires=expires,
         revision=revision,
         epsilon=epsilon,
+        refuses=refuses,
     )
 
 

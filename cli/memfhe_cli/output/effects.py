@@ -1,0 +1,29 @@
+"""What `--explain` has found, in words."""
+
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+
+from memfhe.settings.record import Settings
+from memfhe_cli.output import table
+
+_MOST_NAMED = 5
+_LEAST = 0.005  # which rounds to a point
+
+
+def describe_effects(name: str, effects: Mapping[str, float], settings: Settings) -> list[str]:
+    """Of one row, the strongest first."""
+    strongest = sorted(effects, key=lambda feature: -abs(effects[feature]))
+    lines = []
+    for verb, sign in (("raised", 1), ("lowered", -1)):
+        features = [f for f in strongest if sign * effects[f] > _LEAST][:_MOST_NAMED]
+        named = (f"{settings.glossary.title(f)} {100 * effects[f]:+.0f}" for f in features)
+        if features:
+            lines.append(f"the risk of {name!r} is {verb}, in points, by {', '.join(named)}")
+    return lines
+
+
+def mean_effects(rows: Sequence[Mapping[str, float]]) -> tuple[dict[str, object], list[str]]:
+    """Each feature's, without their signs, as JSON and as text."""
+    means = {feature: fmean(abs(row[feature]) for row in rows) for feature in rows[0]}
+    ranked = sorted(means.items(), key=lambda pair: -pair[1])
+    return {"mean_effects": dict(ranked)}, [table(["feature", "mean size of its effect"], ranked)]

@@ -1,0 +1,90 @@
+"""Which of a row's values raise or lower its risk.
+
+The row is asked about once as it is, and once for each feature with that value set to its usual
+one. All of those go in one hidden query, so that the same parties and models answer them. No
+feature is skipped, since the parties see the number of rows.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from memfhe.arrays import Array, Floats
+from memfhe.data.names import label_key
+from memfhe.errors import InputError
+from memfhe.protocol.members.federation import Federation
+from memfhe.remedies import option
+from memfhe.settings.typical import Cell, typical_row
+
+Effects = list[dict[str, dict[str, float]]]
+"""For each row and class: how much each feature's value adds to the probability."""
+
+_DIGITS = 4  # the sums' own noise is far below the last
+_HEALTHY = {"0", "-1", "no", "false", "none", "absent", "negative", "benign", "normal", "healthy"}
+_HEALTHY |= {"well", "control", "alive", "survived"}
+
+
+@dataclass(frozen=True, eq=False)
+class Explaining:
+    usual: dict[str, Cell]  # None is a gap, which a private model takes for the average patient's
+    coded: Floats
+
+    @classmethod
+    def of(cls, federation: Federation) -> Self:
+        settings = federation.settings
+        if settings.encoder:
+            raise InputError(f"{option('explain', True)} is for tables, not images or embeddings")
+        cells = [None] * len(settings.features) if federation.private else typical_row(settings)
+        usual = dict(zip(settings.features, cells, strict=True))
+        coded = [
+            settings.categories[name].index(cell) if isinstance(cell, str) else cell
+            for name, cell in usual.items()
+        ]
+        return cls(usual, np.array(coded, float))
+
+    @property
+    def copies(self) -> int:
+        """The rows that are asked about for each one that is explained."""
+        return 1 + len(self.usual)
+
+    @property
+    def note(self) -> str:
+        return (
+            f"explaining takes {self.copies} rows of each party's quota for each row. An effect is "
+            "the probability, less what it would be with that one value at its usual one. It "
+            "shows what the model responds to, and no cause; effects do not add up"
+        )
+
+    def varied(self, rows: Array) -> Floats:
+        """Each coded row, followed by its variants."""
+        changed = np.eye(self.copies, len(self.usual), -1, bool)
+        return np.where(changed, self.coded, rows[:, None]).reshape(-1, len(self.usual))
+
+    def effects(self, probabilities: Floats) -> Floats:
+        """From those of the `varied` rows to the shape (rows, classes, features)."""
+        grouped = probabilities.reshape(-1, self.copies, probabilities.shape[1])
+        effects: Floats = (grouped[:, :1] - grouped[:, 1:]).round(_DIGITS) + 0.0  # never −0
+        return effects.transpose(0, 2, 1)
+
+
+def risk_class(federation: Federation) -> str | None:
+    """Of two classes, the one that does not sound healthy, or else the rarer. It is a guess."""
+    settings, hiding = federation.settings, federation.hiding
+    if hiding is None or len(places := hiding.answers(settings)) != 2:
+        return None
+    shares = hiding.shares(len(settings.classes))
+
+    def rank(place: int) -> tuple[bool, bool, float]:
+        meaning = settings.glossary.classes.get(name := settings.classes[place], "")
+        return label_key(meaning) in _HEALTHY, label_key(name) in _HEALTHY, shares[place]
+
+    return settings.classes[min(places, key=rank)]
+
+
+def in_focus(
+    effects: Effects | None, labels: list[str], focus: str | None
+) -> list[tuple[str, dict[str, float]]]:
+    """For a table: each row's effects on one class, or else on its own label."""
+    names = (focus or label for label in labels)
+    return [(name, row.get(name, {})) for name, row in zip(names, effects or (), strict=False)]
