@@ -14,6 +14,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from memfhe.data import read_dataset
+from memfhe.protocol.members.policy import Policy
 from memfhe.settings import describing
 from tests.harness import ROOT
 from tests.images.pictures import write_folder
@@ -266,7 +267,7 @@ def test_a_batch_has_counts_pages_and_marks(ward, page):
     expect(page.locator("tbody tr").first).to_have_text("21flu")
     snap(page, "batch")
     page.get_by_label("Only the marked rows").check()
-    expect(page.locator("tbody tr")).to_have_text(["25unsurefits no class"])
+    expect(page.locator("tbody tr")).to_have_text(["25unsure", "fits no class"])
 
 
 def test_a_refused_file_can_be_read_as_proposed(stage, page):
@@ -290,7 +291,7 @@ def test_a_class_that_no_party_has_is_a_warning(stage, no_virginica, page):
         page.get_by_label(name).fill(str(value))
     classify(page)
     expect(page.locator("p.label.warning")).to_have_text("versicolor")
-    expect(page.locator(".notice.warning")).to_contain_text("could have answered virginica")
+    expect(page.locator("#result .warning.notice")).to_contain_text("could have answered virginica")
     snap(page, "no-party-has")
 
 
@@ -298,7 +299,7 @@ def test_filled_values_are_named_and_a_row_of_gaps_is_a_warning(clinics, page):
     sign_in(page, clinics)
     classify(page)
     result = page.locator("#result")
-    expect(result).to_contain_text("Filled in: age, ward, pressure and smoker.")
+    expect(result).to_contain_text(re.compile(r"Filled in: age as 5\d, ward as the average, pr"))
     expect(result).to_contain_text("most values were filled in for row 1")
     expect(page.locator("p.label.warning")).to_be_visible()
     expect(page.locator("#path")).to_contain_text("Can tell a party's own scores")
@@ -306,8 +307,8 @@ def test_filled_values_are_named_and_a_row_of_gaps_is_a_warning(clinics, page):
     page.get_by_role("tab", name="Paste").click()
     page.locator("#pasted").fill("age,ward,pressure,smoker\n70,east,,no\n70,,,\n40,west,120,no")
     classify(page)
-    expect(result.locator("tbody tr").nth(0)).to_contain_text("Filled in: pressure")
-    expect(result.locator("tr.marked")).to_contain_text("mostly filled in")
+    expect(result.locator("tr.more:not(.marked)")).to_contain_text("Filled in: pressure as 1")
+    expect(result.locator("tr.more.marked")).to_contain_text("mostly filled in")
     snap(page, "filled-batch")
 
 
@@ -322,16 +323,93 @@ def test_hidden_rows_and_their_probabilities(clinics, page):
     expect(page.locator(".step.vote")).to_contain_text("See only ciphertext")
     expect(page.locator(".arrow.clear")).to_have_count(0)
     snap(page, "hidden")
-    page.locator("#pasted").fill(
-        "age,ward,pressure,smoker\n" + "71,east,120,no\n40,north,,yes\n" * 9
-    )
-    classify(page)
-    expect(page.locator("td .chance")).to_have_count(10)
-    snap(page, "hidden-batch")
-    page.get_by_label("Show the parties my rows").check()
-    classify(page)
+
+    page.get_by_text("Ask without hiding").click()
+    page.get_by_role("button", name="Send in the clear…").click()
+    expect(page.get_by_role("dialog")).to_contain_text("readable at a, b and c")
+    snap(page, "confirm")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    expect(page.locator("#result")).to_contain_text("hidden from the parties")
+    page.get_by_role("button", name="Send in the clear…").click()
+    page.get_by_role("button", name="Send them in the clear").click()
     expect(page.locator("#result")).to_contain_text("shown to the parties")
     expect(page.locator(".step.vote")).to_contain_text("See the sample")
+    snap(page, "shown")
+    classify(page)
+    expect(page.locator("#result")).to_contain_text("hidden from the parties")
+
+
+def test_rows_cannot_be_shown_to_a_party_that_refuses_them(clinics, page):
+    Policy(refuses=["shown-rows"]).save(policy := clinics.kit("b").policy_file)
+    try:
+        sign_in(page, clinics)
+        expect(page.locator("#explaining")).to_be_visible()
+        expect(page.locator("#showing")).to_be_hidden()
+    finally:
+        policy.unlink()
+
+
+def test_a_result_goes_when_its_inputs_change(clinics, page):
+    sign_in(page, clinics)
+    page.get_by_role("button", name="Example").click()
+    page.get_by_label("Say which values").check()
+    page.get_by_label("age").first.fill("80")
+    label = page.locator("p.label")
+    for change in (
+        lambda: page.get_by_label("age").first.fill("81"),
+        page.get_by_role("button", name="Example").click,
+        page.get_by_role("tab", name="Paste").click,
+    ):
+        classify(page)
+        expect(label).to_be_visible()
+        if page.get_by_label("age").first.input_value() == "80":
+            expect(page.locator(".effects li").first).to_contain_text(re.compile(r"^age.*[+−]\d\d"))
+            expect(page.locator("#result")).to_contain_text("It shows no cause")
+            snap(page, "explained")
+        change()
+        expect(label).to_be_hidden()
+        expect(page.locator("#journey")).to_be_hidden()
+    snap(page, "stale")
+    page.get_by_role("button", name="Show the result for the earlier inputs").click()
+    expect(label).to_be_visible()
+    expect(page.locator("#stale")).to_be_visible()
+
+    page.get_by_role("tab", name="Fill in").click()
+    page.evaluate("""() => {
+        document.querySelector("#fields").requestSubmit();
+        document.querySelector("#fields").reset();
+    }""")
+    expect(page.locator("#stale")).to_be_visible()
+    expect(label).to_be_hidden()
+
+
+def test_a_batch_shows_one_classs_risk_sorted_and_at_a_threshold(clinics, page):
+    def risks():
+        return [int(re.search(r"\d+", c)[0]) for c in page.locator("td.risk").all_inner_texts()]
+
+    sign_in(page, clinics)
+    page.get_by_role("tab", name="Paste").click()
+    rows = "".join(f"p{age},{age},east,,no\n" for age in range(30, 90, 8))
+    page.locator("#pasted").fill(f"id,age,ward,pressure,smoker\n{rows}")
+    page.get_by_label("Say which values").check()
+    classify(page)
+    expect(page.get_by_role("button", name="Risk of 1")).to_be_visible()
+    falling = risks()
+    assert falling == sorted(falling, reverse=True)
+    assert falling[0] > 70 > 30 > falling[-1]
+    page.get_by_label("Threshold").fill(str(falling[-1] + 1))
+    above = sum(risk > falling[-1] for risk in falling)
+    expect(page.locator("td.high")).to_have_count(above)
+    expect(page.locator(".tally")).to_contain_text(f"{above} of 8 rows")
+    page.get_by_text("What moves this risk").first.click()
+    snap(page, "risks")
+    page.get_by_role("button", name="Risk of 1").click()
+    assert risks() == falling[::-1]
+    page.get_by_label("Risk of", exact=True).select_option("0")
+    assert risks() == [100 - risk for risk in falling]
+    page.get_by_role("button", name="Id", exact=True).click()
+    expect(page.locator("tbody td").first).to_have_text("p30")
 
 
 def test_a_private_federation_states_its_epsilon_and_cannot_show_rows(hospitals, page):

@@ -41,8 +41,8 @@ export async function call(method, path, body) {
 export const describeFederation = async () => (await call("GET", "/v1/federation")).json();
 
 /** Run a prediction as a job, and return the job once it has ended; null if `signal` cancels it. */
-export async function predict(body, showRows, onProgress, signal) {
-  const address = `/v1/predict?background=true${showRows ? "&show_rows=true" : ""}`;
+export async function predict(body, choices, onProgress, signal) {
+  const address = `/v1/predict?${new URLSearchParams({ background: true, ...choices })}`;
   let job = await (await call("POST", address, body)).json();
   for (let pause = 80; job.state === "running"; pause = Math.min(pause * 1.3, 1000)) {
     if (signal.aborted) {

@@ -29,3 +29,9 @@ export function duration(seconds) {
 
 export const size = (bytes) =>
   bytes < 1e6 ? `${Math.max(1, Math.round(bytes / 1e3))} KB` : `${(bytes / 1e6).toFixed(1)} MB`;
+
+/** Never 0 or 100, which would promise too much. */
+export function percent(share) {
+  const whole = Math.round(100 * share);
+  return `${whole < 1 ? "<1" : whole > 99 ? ">99" : whole}\u00a0%`;
+}

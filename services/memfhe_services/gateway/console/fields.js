@@ -1,6 +1,7 @@
 // The form for one row: a number, or a choice, for each feature.
 
 import { byId, element } from "./dom.js";
+import { noteChange } from "./stale.js";
 
 let controls = [];
 let shownFor = "";
@@ -35,6 +36,7 @@ function fill(values) {
     control.value = values[place] ?? "";
     control.dispatchEvent(new Event("change"));
   });
+  noteChange();
 }
 
 const meaning = (values, code) => (Object.hasOwn(values, code) ? `${values[code]} (${code})` : code);

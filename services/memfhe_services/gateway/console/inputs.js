@@ -3,6 +3,7 @@
 import { byId, plural } from "./dom.js";
 import { filledRow } from "./fields.js";
 import { Pad } from "./pad.js";
+import { noteChange } from "./stale.js";
 
 const MOST_FIELDS = 64;
 
@@ -36,6 +37,8 @@ function drawing(shape, white, send, fail) {
   byId("clear").addEventListener("click", () => pad.clear());
   byId("invert").addEventListener("click", () => pad.invert());
   byId("open-image").addEventListener("click", () => picker.click());
+  byId("pad").addEventListener("pointerdown", noteChange);
+  for (const id of ["clear", "invert"]) byId(id).addEventListener("click", noteChange);
   picker.addEventListener("change", async () => {
     if (send) {
       const body = new FormData();
@@ -86,6 +89,7 @@ function file() {
 
 function setUpTabs(tabs) {
   const select = (chosen) => {
+    if (chosen.ariaSelected !== "true") noteChange();
     for (const tab of tabs) {
       tab.setAttribute("aria-selected", tab === chosen);
       tab.tabIndex = tab === chosen ? 0 : -1;

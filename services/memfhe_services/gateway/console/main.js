@@ -1,12 +1,14 @@
 // Signing in, keeping the federation's state fresh, and running one prediction at a time.
 
 import { adoptLinkToken, describeFederation, hasToken, predict, setToken } from "./api.js";
+import { chosen, showChoices } from "./choices.js";
 import { byId } from "./dom.js";
 import { showFederation, showVerdict } from "./federation.js";
 import { showFields } from "./fields.js";
 import { setUpInputs } from "./inputs.js";
 import { withRemedy } from "./remedy.js";
 import { showBusy, showCancelled, showError, showJob } from "./result.js";
+import { noteAnswered, noteSent } from "./stale.js";
 
 const REFRESH_MILLISECONDS = 5000;
 
@@ -25,9 +27,9 @@ async function refresh() {
   try {
     const latest = await describeFederation();
     showFederation(latest);
-    if (!federation) setUpInputs(latest, run, showError);
+    if (!federation) setUpInputs(latest, run, refuse);
     showFields(latest);
-    byId("showing").hidden = !latest.hides_rows || latest.epsilon !== null;
+    showChoices(latest);
     federation = latest;
     byId("sign-in").hidden = byId("loading").hidden = true;
     main.hidden = false;
@@ -47,16 +49,25 @@ function setBusy(value) {
 async function run(body) {
   if (busy) return;
   setBusy(true);
+  noteSent();
   const cancellation = new AbortController();
   try {
-    const job = await predict(body, byId("show-rows").checked, showBusy(() => cancellation.abort()), cancellation.signal);
+    const job = await predict(body, chosen(), showBusy(() => cancellation.abort()), cancellation.signal);
     if (job) showJob(job, federation);
     else showCancelled();
+    noteAnswered(Boolean(job?.result ?? job?.partial));
   } catch (error) {
     showError(error, body instanceof FormData && (() => run(withRemedy(body, error.remedy))));
+    noteAnswered(Boolean(error.remedy)); // whose button would send the earlier inputs
   }
   setBusy(false);
   refresh();
+}
+
+function refuse(error) {
+  if (busy) return;
+  noteSent();
+  showError(error);
 }
 
 function start() {

@@ -1,11 +1,13 @@
 // The result card in each of its states.
 
 import { call, Problem } from "./api.js";
-import { classCounts, labelPages, probabilityBars } from "./batch.js";
+import { classCounts, probabilityBars, rowPages } from "./batch.js";
 import { button, byId, element, listed, plural } from "./dom.js";
 import { className } from "./federation.js";
 import { drawPath } from "./path.js";
 import { remedyWords } from "./remedy.js";
+import { classChoice, riskFor } from "./risk.js";
+import { effectBars, effectsCaveat, filledWords } from "./values.js";
 
 function show(...children) {
   byId("result").replaceChildren(element("div.stack", ...children));
@@ -55,7 +57,7 @@ export function showJob({ id, rows, rows_done: done, result, partial, error }, f
   const named = (label) => className(federation, label);
   const found = result ?? partial;
   const { labels, parties, hidden, probabilities } = found;
-  const notes = found.notes.filter((note) => !note.startsWith("no party that voted")); // which has its own box
+  const notes = found.notes.filter((note) => !/^(no party that voted|explaining takes)/.test(note)); // told in other ways
   const one = labels.length === 1;
   const doubts = labels.filter((label) => label === unsure).length;
   show(
@@ -64,15 +66,17 @@ export function showJob({ id, rows, rows_done: done, result, partial, error }, f
     element("h3", subject || (one ? "Predicted class" : "Predicted classes")),
     one && loneLabel(named(labels[0]), doubts > 0, found.incomplete_rows.length + found.unavailable_classes.length + found.mostly_filled_rows.length > 0),
     one && probabilities && probabilityBars(probabilities[0], named),
-    one && found.filled?.[0].length > 0 && element("p.muted", `Filled in: ${listed(found.filled[0])}.`),
+    one && found.filled?.[0].length > 0 && element("p.muted", `${filledWords(federation, found.filled[0])}.`),
     incompleteBox(found),
     notes.length > 0 && element("div.notice.warning", element("strong", "Please check"), ...notes.map((note) => element("p", note))),
     doubts > 0 &&
       element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
-    !one && classCounts(labels, unsure, named),
-    !one && labelPages(found, unsure, named),
+    one && found.effects && loneEffects(found, federation),
+    !one && !probabilities && classCounts(labels, unsure, named),
+    !one && rowPages(found, federation),
+    found.effects && effectsCaveat(),
     parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
-    element("p.muted", `The ${one ? "row was" : "rows were"} ${hidden ? "hidden from" : "shown to"} the parties.`),
+    element(hidden || !federation.hides_rows ? "p.muted" : "p.notice.warning", `The ${one ? "row was" : "rows were"} ${hidden ? "hidden from" : "shown to"} the parties.`),
     found.adapted && element("p.muted", "Adapted to this site: its own model and prevalence are blended in."),
     found.epsilon && element("p.muted", `Noise protects the parties' patients, with ε\u00a0=\u00a0${found.epsilon}.`),
     !one && button(`Download ${plural(done, "label")}`, () => download(id).catch(showError)),
@@ -87,6 +91,13 @@ function loneLabel(label, unsure, incomplete) {
   node.classList.toggle("unsure", unsure);
   node.classList.toggle("warning", incomplete);
   return node;
+}
+
+function loneEffects(result, federation) {
+  const bars = element("div");
+  const draw = () => bars.replaceChildren(effectBars(federation, result.effects[0][riskFor(federation, result).name], result.usual_values));
+  draw();
+  return element("div.stack", element("h3", "What moves the risk"), classChoice(federation, result, draw), bars);
 }
 
 function incompleteBox({ labels, missing, incomplete_rows: rows, unavailable_classes: classes }) {

@@ -1,0 +1,39 @@
+// How the next request is asked: hidden, explained, or just once in the clear.
+
+import { byId, listed, plural } from "./dom.js";
+
+let federation = null;
+let confirmed = false; // only while the dialog's button submits the form
+
+const parties = () => federation.members.filter((member) => member.role === "party");
+
+export function showChoices(latest) {
+  federation = latest;
+  const { hides_rows: hides, epsilon, release, encoder, features } = federation;
+  const refused = epsilon !== null || parties().some((party) => party.refuses?.includes("shown-rows"));
+  byId("showing").hidden = !hides || refused;
+  byId("explaining").hidden = release !== "scores" || encoder !== null;
+  byId("explain-cost").textContent = `(each row then counts as ${plural(features.length + 1, "row")} of your quota)`;
+}
+
+/** As the gateway's query parameters. */
+export function chosen() {
+  if (confirmed) return { show_rows: true };
+  const explain = !byId("explaining").hidden && byId("explain").checked;
+  return { ...(federation.hides_rows && { hide_rows: true }), ...(explain && { explain }) };
+}
+
+const dialog = byId("confirm");
+byId("show-rows").addEventListener("click", () => {
+  const names = listed(parties().map((party) => party.name));
+  byId("confirm-who").textContent = `All the values that you have given will be readable at ${names}.`;
+  dialog.showModal();
+});
+byId("keep-hidden").addEventListener("click", () => dialog.close());
+byId("send-shown").addEventListener("click", () => {
+  dialog.close();
+  byId("showing").open = false;
+  confirmed = true;
+  document.querySelector("form[role=tabpanel]:not([hidden])").requestSubmit();
+  confirmed = false;
+});
