@@ -1,5 +1,5 @@
-# A federation of three parties on the bundled digits. docs/operating.md explains it, and how
-# `memfhe init --compose` writes the same for a federation of your own.
+# A federation of three parties on the bundled digits, and with `up sandbox` a clinical one.
+# docs/operating.md explains both, and how memfhe writes such a file for your own federation.
 
 x-hardened: &hardened
   pull_policy: never  # the images are built here; no registry's namesake may get a kit
@@ -107,7 +107,23 @@ services:
     networks: [cluster]
     healthcheck: {<<: *health, test: [CMD, memfhe-probe, scheduler, "8786"]}
 
+  # All of a federation in one container, which is fit only for public data. Its log has the link.
+  sandbox:
+    <<: *hardened
+    profiles: [sandbox]
+    image: memfhe-sandbox:${MEMFHE_TAG:-latest}
+    build: {<<: *build, target: party}
+    command: sandbox /kit --host 0.0.0.0 --port ${MEMFHE_SANDBOX_PORT:-8001}
+    depends_on: {}
+    environment: []
+    volumes: ["sandbox:/kit"]
+    ports: ["127.0.0.1:${MEMFHE_SANDBOX_PORT:-8001}:${MEMFHE_SANDBOX_PORT:-8001}"]
+    healthcheck:
+      <<: *health
+      test: [CMD, memfhe-probe, "http://127.0.0.1:${MEMFHE_SANDBOX_PORT:-8001}/readyz"]
+
 networks:
   cluster: {internal: true}
 
-volumes: {organiser: {}, cloud: {}, cluster: {}, clinic: {}, hospital: {}, lab: {}, user: {}}
+volumes:
+  {organiser: {}, cloud: {}, cluster: {}, clinic: {}, hospital: {}, lab: {}, user: {}, sandbox: {}}

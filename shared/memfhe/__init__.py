@@ -7,28 +7,33 @@ use. So are those of the other packages, by `lazy_loader`, which cannot reach ou
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "AsyncClient",
     "Client",
     "FederatedClassifier",
     "Party",
+    "Services",
     "adapt",
     "create_federation",
     "draft_codebook",
     "read_dataset",
+    "sandbox",
+    "serve",
     "simulate",
 ]
 
 if TYPE_CHECKING:
     from memfhe.data import read_dataset
     from memfhe.founding import create_federation, draft_codebook
+    from memfhe_cli.deploy.serving import Services, sandbox, serve
     from memfhe_party import Party, simulate
     from memfhe_user import AsyncClient, Client, FederatedClassifier, adapt
 else:
 
     def __getattr__(name: str) -> object:
         homes = ("memfhe.data", "memfhe.founding", "memfhe_party", "memfhe_user")
+        homes += ("memfhe_cli.deploy.serving",)
         for package in map(import_module, homes if name in __all__ else ()):
             if name in package.__all__:
                 return getattr(package, name)

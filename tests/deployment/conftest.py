@@ -53,7 +53,7 @@ class Compose:
     def __exit__(self, kind, *_):
         if kind:
             print(self("--profile", "dask", "logs", "--tail", "20"))
-        self("--profile", "dask", "down", "--volumes", "--timeout", "1")
+        self("--profile", "dask", "--profile", "sandbox", "down", "--volumes", "--timeout", "1")
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,11 @@
 """The stack on a real Docker engine."""
 
 import json
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
 
 import httpx
 import pytest
@@ -155,6 +158,26 @@ def test_the_bundled_stack(images, base_image, subtests):
             assert waiting.result()["labels"] == list(test.labels[:30])
 
 
+def test_the_sandbox(images, base_image):
+    with Compose(ROOT, base_image) as compose:
+        compose.env["MEMFHE_SANDBOX_PORT"] = str(next(free_ports()))
+        compose("up", "--detach", "--build", "sandbox")
+        eventually(lambda: "TOKEN=" in compose("logs", "sandbox"), 180)
+        gateway, token = re.search(
+            r"GATEWAY=(\S+) TOKEN=(\S+)", compose("logs", "sandbox")
+        ).groups()
+        reply = httpx.post(
+            f"{gateway}/v1/predict?explain=true",
+            files={"file": compose("exec", "-T", "sandbox", "cat", "/kit/user/new.csv")},
+            headers={"authorization": f"Bearer {token}"},
+            timeout=200,
+            trust_env=False,
+        ).json()
+        assert (reply["hidden"], reply["ids"][0], len(reply["effects"])) == (True, "p001", 109)
+        (container,) = compose.containers()
+        assert_hardened(container)
+
+
 def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
     data, folder, options = iris(), tmp_path / "federation", []
     for party, rows in (("north", range(50)), ("south", range(50, 150))):
@@ -198,15 +221,23 @@ def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
             )
 
 
-def test_a_private_federation(images, base_image, memfhe, tmp_path):
+def test_a_private_federation_whose_members_have_their_own_files(
+    images, base_image, memfhe, tmp_path
+):
     folder, parties, test = tmp_path / "federation", ("north", "south", "west"), cohort(200, 9)
     (codebook := tmp_path / "codebook.csv").write_text(CODEBOOK)
-    options = ["--private=3", f"--codebook={codebook}", "--release=scores", "--outbound=west"]
-    for seed, party in enumerate(parties):
-        (tmp_path / party).mkdir(mode=0o755)
-        rows = write(tmp_path / party / "rows.csv", cohort(1000, seed))
-        options += [f"--like={rows}", f"--data={party}={tmp_path / party}"]
-    found = memfhe("init", folder, "--parties", ",".join(parties), "--compose", *options, "--json")
+    ways = ("--address=https://north:8443", "--outbound", "--outbound")
+    for seed, (party, way) in enumerate(zip(parties, ways, strict=True)):
+        (data := tmp_path / party / "data").mkdir(mode=0o755, parents=True)
+        who = (f"--kit={tmp_path / party / 'kit'}", f"--name={party}", "--role=party", way)
+        rows = write(data / "rows.csv", cohort(1000, seed))
+        memfhe("identity", *who, f"--data={rows}", "--private=3", f"--codebook={codebook}")
+    requests = (f"--member={tmp_path / p / 'kit' / p}.request.json" for p in parties)
+    found = memfhe("init", folder, *requests, "--release=scores", "--compose", "--json")
+    for home in (tmp_path / party for party in parties):
+        memfhe("join", found["file"], "--kit", home / "kit")
+        output = home / "docker-compose.yml"
+        memfhe("compose", "--kit", home / "kit", "--data", home / "data", "--output", output)
 
     def predict(**choices):
         return httpx.post(
@@ -217,14 +248,22 @@ def test_a_private_federation(images, base_image, memfhe, tmp_path):
             trust_env=False,
         ).json()
 
-    with Compose(folder, base_image) as compose:
-        for party in parties:
+    with Compose(folder, base_image) as organisers, ExitStack() as stack:
+        organisers("up", "--detach")
+        own = {p: stack.enter_context(Compose(tmp_path / p, base_image)) for p in parties}
+        for party, compose in own.items():
             trained = compose("run", "--rm", "-T", party, "train", "/data/rows.csv", "--json")
             assert json.loads(trained)["epsilon_spent"] == 3
-        compose("up", "--detach")
-        eventually(lambda: compose.healthy("cloud", "gateway", *parties), 180)
+            compose("up", "--detach")
+        eventually(lambda: organisers.healthy("cloud", "gateway"), 180)
+        eventually(lambda: all(compose.healthy(party) for party, compose in own.items()), 180)
+        (container,) = own["north"].containers()
+        assert_hardened(container)
+        assert {Path(mount["Source"]).parent for mount in container["Mounts"]} == {
+            tmp_path / "north"
+        }
         replies = [predict()]
-        compose("stop", "south")
+        own["south"]("stop")
         replies.append(predict())
         assert [reply["parties"] for reply in replies] == [[*parties], ["north", "west"]]
         for reply in replies:

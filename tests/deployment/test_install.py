@@ -45,7 +45,7 @@ def demo(memfhe, folder, environment):
 def sources(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     run(UV, "build", "--wheel", "--python", sys.executable, "--out-dir", folder, ROOT)
-    return {"wheel": next(folder.glob("*.whl")).as_uri(), "git": f"git+{ROOT.as_uri()}"}
+    return {"wheel": next(folder.glob("*.whl")).as_uri(), "git": f"git+file://localhost{ROOT}"}
 
 
 def install(folder, version, source, heading, path):
@@ -72,12 +72,16 @@ def test_the_plain_install_runs_the_tutorial_on_3_13(source, sources, tmp_path):
     tutorial.follow(tmp_path, environment)
     if source == "wheel":
         assert LEFT_OUT in demo("memfhe", tmp_path, environment)
+    run("memfhe", "report", "--kit=north", "--output=report.html", cwd=tmp_path, env=environment)
     assert list(tmp_path.glob("venv/lib/*/site-packages/memfhe_services/*/console/index.html"))
 
 
-@pytest.mark.parametrize(("source", "heading"), [("wheel", "With pip"), ("git", "With uv")])
-def test_the_tournament_comes_without_torch_or_numpy_1(source, heading, sources, tmp_path):
-    environment, packages = install(tmp_path, "3.12", sources[source], heading, os.environ["PATH"])
+@pytest.mark.parametrize(
+    ("source", "heading", "version"), [("git", "With pip", "3.11"), ("wheel", "With uv", "3.12")]
+)
+def test_the_tournament_comes_without_torch_or_numpy_1(source, heading, version, sources, tmp_path):
+    """Python 3.11 brings an old pip."""
+    environment, packages = install(tmp_path, version, sources[source], heading, os.environ["PATH"])
     assert "torch" not in packages
     assert int(packages["numpy"].partition(".")[0]) >= 2
     assert LEFT_OUT not in demo("memfhe", tmp_path, environment)
@@ -102,7 +106,7 @@ def test_a_checkout_runs_the_demo_on_3_13(newest_python_only):
 def test_a_checkout_passes_its_tests_on_3_13(newest_python_only):
     """Those that would notice the lack of Concrete first. The main run has all the others."""
     checkout, environment = newest_python_only
-    chosen = ("tests/cli", "tests/crypto", "tests/services/test_batches.py")
+    chosen = ("tests/cli/test_commands.py", "tests/crypto", "tests/services/test_batches.py")
     assert LEFT_OUT in run(checkout / "scripts/test", "-q", *chosen, env=environment)
 
 

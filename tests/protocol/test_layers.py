@@ -15,6 +15,7 @@ import memfhe_party
 import memfhe_user
 from memfhe.crypto.circuits import CIRCUITS
 from memfhe.founding import create_federation
+from memfhe_cli.deploy import serving
 from tests.harness import ROOT, iris
 
 MAY_IMPORT = {
@@ -118,6 +119,7 @@ assert "sklearn" not in sys.modules"""
     homes |= dict.fromkeys(("create_federation", "draft_codebook"), memfhe.founding)
     homes |= dict.fromkeys(("Party", "simulate"), memfhe_party)
     homes |= dict.fromkeys(("AsyncClient", "Client", "FederatedClassifier", "adapt"), memfhe_user)
+    homes |= dict.fromkeys(("Services", "sandbox", "serve"), serving)
     assert {*memfhe.__all__} == homes.keys() <= {*dir(memfhe)}
     assert all(getattr(memfhe, name) is getattr(home, name) for name, home in homes.items())
     assert not hasattr(memfhe, "Keyring")

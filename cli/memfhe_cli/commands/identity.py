@@ -1,4 +1,4 @@
-"""`identity`: make your own kit, at home."""
+"""`identity`: make a member's kit on its own machine."""
 
 from __future__ import annotations
 

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from memfhe.crypto.names import Release
 from memfhe.errors import InputError
@@ -39,13 +40,15 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from memfhe.data.names import listing
     from memfhe.founding.creating import founding
     from memfhe.founding.private import founding_privately
     from memfhe.founding.sites import Sites
     from memfhe.protocol.members.federation import JoinRequest
     from memfhe.protocol.members.signing import check_fingerprints, fingerprint_of
-    from memfhe_cli.deploy.compose import container_addresses, write_compose_file
+    from memfhe_cli.deploy.compose import container_addresses, note_reach, write_compose_file
     from memfhe_cli.output.revision import describe_federation, describe_revision
+    from memfhe_services.scaffold.server import is_loopback
 
     requests = [JoinRequest.load(path) for path in arguments.member]
     if not arguments.parties and not any(request.role == "party" for request in requests):
@@ -60,7 +63,9 @@ def run(arguments: Namespace) -> None:
     if arguments.compose:
         without = {*arguments.outbound, *(request.name for request in requests)}
         inside = container_addresses(arguments.parties, tls=not arguments.no_tls)
-        addresses = {n: a for n, a in inside.items() if n not in without} | addresses
+        clouds = (request.address for request in requests if request.role == "cloud")
+        if not is_loopback(urlsplit(next(clouds, addresses.get("cloud")) or "").hostname or ""):
+            addresses = {n: a for n, a in inside.items() if n not in without} | addresses
     sent = zip(arguments.member, requests, strict=True)
     summaries = {str(path): request.summary for path, request in sent if request.summary}
     release: Release = arguments.release or "labels"
@@ -84,6 +89,10 @@ def run(arguments: Namespace) -> None:
         if arguments.compose:
             data = {name: Path(folder) for name, folder in arguments.data}
             note(f"wrote {write_compose_file(organiser, data)}")
+            if requests:
+                names = listing([request.name for request in requests])
+                own = f"that file lacks {names}: each joins, and runs `memfhe compose --kit KIT`"
+                note(own, *note_reach(organiser.federation))
 
     federation = organiser.federation
     note(*founded.exposure)

@@ -1,4 +1,4 @@
-"""The compose file for a federation that `init` has made."""
+"""Compose files: for the kits that `init` has made, or for one member's own."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -10,13 +10,18 @@ import yaml
 
 from memfhe.errors import InputError
 from memfhe.files import write_atomically
+from memfhe.protocol.members.federation import Federation, Member
+from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe_services.cloud.cluster import create_cluster_kit
+from memfhe_services.scaffold.server import is_loopback
 
 _PORT = 8443
 _GATEWAY_PORT = 8000
 _IMAGE_USER = 10001  # as in the Dockerfile
 _SCHEDULER = "tls://scheduler:8786"
+
+Service = dict[str, Any]
 
 
 def container_addresses(parties: Iterable[str], tls: bool = True) -> dict[str, str]:
@@ -27,36 +32,18 @@ def container_addresses(parties: Iterable[str], tls: bool = True) -> dict[str, s
 
 def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
     """One service for each kit in the folder. `data` gives the parties' data folders."""
-    folder, kits = organiser.folder, organiser.local_kits()
+    folder, kits, federation = organiser.folder, organiser.local_kits(), organiser.federation
     for name, path in data.items():
         if name not in (kit.name for kit in kits if kit.role == "party") or not path.is_dir():
             raise InputError(f"--data {name}={path}: that must be a party here, and a folder")
-    # Kits are readable by their owner alone, so containers run as that owner, but never as root.
-    owner = (os.getuid(), os.getgid()) if os.getuid() else (_IMAGE_USER, _IMAGE_USER)
-    user = "{}:{}".format(*owner)
-
-    services: dict[str, dict[str, Any]] = {}
+    user, services = _container_user(organiser.file_to_send), dict[str, Service]()
+    networks: dict[str, Any] = {"cluster": {"internal": True}}
     for kit in kits:
-        name, address = kit.name.lower(), urlsplit(kit.member.address or kit.gateway)
+        name = kit.name.lower()
         if kit.role == "user":
             name = f"gateway-{name}" if "gateway" in services else "gateway"
-            command = f"gateway --host 0.0.0.0 --port {_GATEWAY_PORT}"
-            probe = f"http://127.0.0.1:{_GATEWAY_PORT}/readyz"
-            services[name] = _service(command, kit.name, user, probe)
-            services[name]["ports"] = [f"127.0.0.1:{address.port}:{_GATEWAY_PORT}"]
-            services[name]["environment"].append("MEMFHE_PASSPHRASE")
-        elif kit.member.outbound:  # the port is on the container's loopback, for the probe alone
-            probe = f"http://127.0.0.1:{_PORT}/readyz"
-            services[name] = _service(f"party --port {_PORT}", kit.name, user, probe)
-            services[name]["environment"].append("MEMFHE_PROXY")
-        else:
-            probe = f"{address.scheme}://127.0.0.1:{address.port or 443}/readyz"
-            services[name] = _service(kit.role, kit.name, user, probe)
-        if kit.name in data:
-            source = str(data[kit.name].resolve()).replace("$", "$$")
-            mount = {"type": "bind", "source": source, "target": "/data", "read_only": True}
-            services[name]["volumes"].append(mount)
-        if kit.role == "cloud":
+        services[name] = _member_service(kit, f"./{kit.name}", user, data.get(kit.name))
+        if kit.role == "cloud" and not _on_loopback(federation.cloud):
             create_cluster_kit(folder / "cluster", kit.path)
             services[name]["networks"] = ["default", "cluster"]
             services[name]["environment"].append("MEMFHE_SCHEDULER")
@@ -64,26 +51,119 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
                 ("scheduler", "scheduler --host 0.0.0.0"),
                 ("worker", f"worker --scheduler {_SCHEDULER} --workers 1"),
             ):
-                services[service] = _service(command, "cluster", user, "scheduler 8786")
+                services[service] = _service(command, "./cluster", user, "scheduler 8786")
                 services[service] |= {"networks": ["cluster"], "profiles": ["dask"]}
+    if len(kits) < len(federation.members):  # the others' own files may join it
+        networks["default"] = {"name": _network(federation)}
+    _hand_over(filter(Path.is_dir, folder.iterdir()), user)
+    return _write(folder / "docker-compose.yml", {"services": services, "networks": networks})
 
-    if os.getuid() == 0:
-        for kit_folder in filter(Path.is_dir, folder.iterdir()):
-            for path in (kit_folder, *kit_folder.rglob("*")):
-                os.chown(path, *owner)
-    document = {"services": services, "networks": {"cluster": {"internal": True}}}
-    path = folder / "docker-compose.yml"
-    write_atomically(path, yaml.safe_dump(document, sort_keys=False), private=False)
+
+def write_member_file(kit: Kit, path: Path, data: Path | None) -> Service:
+    """For this kit alone. Gives its one service."""
+    if data and not (kit.role == "party" and data.is_dir()):
+        raise InputError(f"--data {data}: that must be a folder, and the kit a party's")
+    if kit.path.resolve() in path.resolve().parents:
+        raise InputError(f"{path} would be in the kit, where the container could change it")
+    if ":" in str(kit.path.resolve()):
+        raise InputError(f"compose cannot mount {kit.path.resolve()}, as its path has a colon")
+    user, federation = _container_user(kit.path), kit.federation
+    service = _member_service(kit, _quoted(kit.path), user, data)
+    document: dict[str, Any] = {"services": {service_name(kit): service}}
+    if kit.role != "cloud" and _by_service_name(federation.cloud):
+        document["networks"] = {"default": {"name": _network(federation), "external": True}}
+    if path.exists() and path.read_text(errors="replace") != _as_yaml(document):
+        raise InputError(f"{path} exists, and differs; remove it, or give another --output")
+    _write(path, document)
+    _hand_over([kit.path], user)
+    return service
+
+
+def service_name(kit: Kit) -> str:
+    return "gateway" if kit.role == "user" else kit.name.lower()
+
+
+def note_reach(federation: Federation) -> list[str]:
+    """If members on other machines could not reach the cloud."""
+    if not (_by_service_name(cloud := federation.cloud) or _on_loopback(cloud)):
+        return []
+    return [
+        f"only containers on the cloud's own machine can reach {cloud.address}; for members "
+        "elsewhere, found the federation with --address cloud=https://HOST:8443"
+    ]
+
+
+def _member_service(kit: Kit, source: str, user: str, data: Path | None) -> Service:
+    """Where the cloud is on loopback, containers share the machine's network, and publish none."""
+    member, shared = kit.member, _on_loopback(kit.federation.cloud)
+    address = urlsplit(member.address or kit.gateway)
+    port, ports = address.port or (443 if address.scheme == "https" else 80), []
+    if kit.role == "user":
+        inner, host = (port, "127.0.0.1") if shared else (_GATEWAY_PORT, "0.0.0.0")
+        command, probe = f"gateway --host {host} --port {inner}", f"http://127.0.0.1:{inner}"
+        ports = [f"127.0.0.1:{port}:{inner}"]
+    elif member.outbound:  # the port is on loopback, for the probe alone
+        inner = 10_000 + int(member.identity_key[:8], 16) % 10_000 if shared else _PORT
+        command, probe = f"party --port {inner}", f"http://127.0.0.1:{inner}"
+    else:
+        command, probe = kit.role, f"{address.scheme}://127.0.0.1:{port}"
+        if not _by_service_name(member):
+            ports = ["127.0.0.1:" * _on_loopback(member) + f"{port}:{port}"]
+            command += " --host 0.0.0.0" * (not shared)
+    service = _service(command, source, user, f"{probe}/readyz")
+    service |= {"network_mode": "host"} if shared else {"ports": ports} if ports else {}
+    service["environment"] += ["MEMFHE_PASSPHRASE"] * (kit.role == "user")
+    service["environment"] += ["MEMFHE_PROXY"] * (kit.role != "cloud")
+    if data:
+        mount = {"type": "bind", "source": _quoted(data), "target": "/data", "read_only": True}
+        service["volumes"].append(mount)
+    return service
+
+
+def _on_loopback(member: Member) -> bool:
+    return is_loopback(urlsplit(member.address or "").hostname or "")
+
+
+def _by_service_name(member: Member) -> bool:
+    return urlsplit(member.address or "").hostname == member.name.lower()
+
+
+def _network(federation: Federation) -> str:
+    return f"memfhe-{federation.id[:12]}"
+
+
+def _quoted(path: Path) -> str:
+    return str(path.resolve()).replace("$", "$$")
+
+
+def _container_user(owned: Path) -> str:
+    """Kits are readable by their owner alone, so containers run as that owner, but never root."""
+    owner = owned.stat()
+    return f"{owner.st_uid}:{owner.st_gid}" if owner.st_uid else f"{_IMAGE_USER}:{_IMAGE_USER}"
+
+
+def _hand_over(kits: Iterable[Path], user: str) -> None:
+    for kit in kits if os.getuid() == 0 else ():
+        for path in (kit, *kit.rglob("*")):
+            os.lchown(path, *map(int, user.split(":")))
+
+
+def _as_yaml(document: Mapping[str, Any]) -> str:
+    return yaml.safe_dump(document, sort_keys=False)
+
+
+def _write(path: Path, document: Mapping[str, Any]) -> Path:
+    write_atomically(path, _as_yaml(document), private=False)
     return path
 
 
-def _service(command: str, kit: str, user: str, probe: str) -> dict[str, Any]:
+def _service(command: str, kit: str, user: str, probe: str) -> Service:
     image = "party" if command.split()[0] == "party" else "service"
     return {
         "image": f"memfhe-{image}:${{MEMFHE_TAG:-latest}}",
         "pull_policy": "never",  # the images are built locally
         "command": f"serve {command}",
-        "volumes": [f"./{kit}:/kit"],
+        "volumes": [f"{kit}:/kit"],
         "environment": ["MEMFHE_AUDIT_LOG=-"],
         "user": user,
         "init": True,

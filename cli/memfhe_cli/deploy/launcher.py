@@ -50,11 +50,13 @@ def report_to_launcher(descriptor: int) -> None:
 
 @contextmanager
 def launched(
-    kits: Iterable[Kit], env: Mapping[str, str] | None = None
+    kits: Iterable[Kit], env: Mapping[str, str] | None = None, gateway_flags: Sequence[str] = ()
 ) -> Iterator[list[ServiceProcess]]:
     services: list[ServiceProcess] = []
     try:
-        services.extend(ServiceProcess(kit, env=env) for kit in kits)
+        services.extend(
+            ServiceProcess(kit, gateway_flags if kit.role == "user" else (), env) for kit in kits
+        )
         for service in services:
             service.wait_until_up()
         yield services
@@ -82,7 +84,9 @@ def wait_for_interrupt(services: Sequence[ServiceProcess]) -> None:
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    handlers = {s: signal.signal(s, signal.SIG_IGN) for s in (signal.SIGINT, signal.SIGTERM)}
+    gets_signals = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if gets_signals else ()
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in numbers}
     try:
         yield
     finally:

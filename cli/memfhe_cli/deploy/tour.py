@@ -18,6 +18,7 @@ from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.kit import Kit
 from memfhe_cli.deploy import demo
 from memfhe_cli.deploy.launcher import ServiceProcess, launched, wait_for_interrupt
+from memfhe_cli.deploy.serving import announcement, services_of
 from memfhe_cli.output import note, table
 from memfhe_party import Party
 from memfhe_party.scoring import clear_votes
@@ -41,7 +42,9 @@ def tour(rows: int | None) -> Shown:
 
 def serve(announce: Callable[[Shown], None]) -> None:
     with _digits_served(gateway=True) as (folder, test, services):
-        announce(_announcement(Kit(folder / "user"), test))
+        save_npz(_first(test, 10), samples := folder / "user" / "samples.npz")
+        fields, text = announcement(services_of([Kit(folder / "user")]), samples)
+        announce((fields, [text]))
         note("Ctrl-C stops the demo")
         wait_for_interrupt(services)
 
@@ -60,17 +63,6 @@ def _digits_served(gateway: bool) -> Iterator[tuple[Path, Dataset, list[ServiceP
 
 def _first(data: Dataset, rows: int | None) -> Dataset:
     return data.take(np.arange(len(data))[:rows])
-
-
-def _announcement(kit: Kit, test: Dataset) -> Shown:
-    save_npz(_first(test, 10), samples := kit.path / "samples.npz")
-    token = kit.api_token_file.read_text()
-    link = f"{kit.gateway}/#token={token}"  # a browser sends a fragment nowhere
-    return {"console": link, "gateway": kit.gateway, "kit": str(kit.path)}, [
-        f"Console: {link}",
-        f"A file to try: {samples}",
-        f"For curl: export GATEWAY={kit.gateway} TOKEN={token}",
-    ]
 
 
 def _classify(folder: Path, test: Dataset) -> Shown:

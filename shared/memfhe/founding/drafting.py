@@ -10,9 +10,10 @@ from memfhe.settings.codebook.drafting import FROM_DATA, draft_lines, write_line
 
 
 def draft_codebook(data: Sample, output: str | PathLike[str], label: str | None = None) -> None:
-    """Write a codebook for labelled rows, as `memfhe codebook` does, for a person to edit.
+    """Write a codebook for `data` to `output`, as `memfhe codebook` does, for a person to edit.
 
-    Its ranges and values come from the rows, and no noise protects them. A warning says so.
+    The `label` is by default the last column. The ranges and values come from the rows, and no
+    noise protects them. A warning says so.
     """
     if not isinstance(data, Dataset):
         data = read_dataset(data, ReadOptions(label=label), schema=Schema(fills=True))

@@ -16,7 +16,7 @@ from memfhe.model.stored import Header, StoredModel, naming_damage
 def save_model(
     model: FuzzyClassifier, path: str | PathLike[str], *, settings: str | None = None
 ) -> None:
-    """Write a fitted classifier, readable by its owner alone, with its federation's digest."""
+    """Write a fitted `model` to `path`, without pickle, with a digest of its `settings`."""
     as_stored(model, settings).write(Path(path))
 
 
@@ -43,7 +43,7 @@ def as_stored(
 
 
 def load_model(path: str | PathLike[str], *, settings: str | None = None) -> FuzzyClassifier:
-    """Read a classifier. Given a settings digest, refuse one that was trained under another."""
+    """Read the classifier at `path`. Given a digest of `settings`, refuse one with another."""
     stored = StoredModel.read(Path(path))
     if settings is not None:
         require_same_settings("the model", stored.header.settings or "", settings)

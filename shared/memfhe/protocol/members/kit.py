@@ -25,6 +25,7 @@ from memfhe.model.private.summary import PrivateSummary
 from memfhe.protocol.members import certificates, signing
 from memfhe.protocol.members.budget import NO_BUDGET, Budget
 from memfhe.protocol.members.changes import Change, changes
+from memfhe.protocol.members.consents import Way, record_consent
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
 from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.members.tokens import sign_token
@@ -70,6 +71,7 @@ class Kit:
         self.reading_file = self.path / "reading.json"
         self.training_file = self.path / "training.json"
         self.favours_file = self.path / "favours.json"
+        self.consents_file = self.path / "consents.jsonl"
         self.budget_file = self.path / "budget.json"
         self._budget = Watched(self.budget_file, Budget.load, NO_BUDGET, strict=True)
         self.adaptation_file = self.path / "adaptation.json"
@@ -219,11 +221,11 @@ class Kit:
         with self._revising(federation):
             federation.save(self.path / FEDERATION_FILE)
 
-    def join(self, federation: Federation) -> None:
+    def join(self, federation: Federation, way: Way = "join") -> None:
         """Take a first federation file, or a later revision. For a party, that is its consent."""
         self.require_listing(federation)
         with self._revising(federation):
-            self._take(federation)
+            self._take(federation, way)
 
     def receive(self, federation: Federation) -> None:
         """Take a revision that came over the network, or else keep it as `offered`.
@@ -240,7 +242,7 @@ class Kit:
             ):  # so that its fingerprint stays what it was
                 federation = self.newest
             if self.is_listed_in(federation) and not self._needs_consent(federation):
-                self._take(federation)
+                self._take(federation, "network")
             else:
                 federation.save(self.path / OFFERED_FILE)
 
@@ -313,7 +315,11 @@ class Kit:
             self.check_may_take(federation)
             yield
 
-    def _take(self, federation: Federation) -> None:
+    def _take(self, federation: Federation, way: Way) -> None:
+        old = self.federation if self.has_federation else None
+        if self.role == "party" and (old is None or old.revision != federation.revision):
+            found = self.changes_to(federation, old) if old else [Change("lists this party")]
+            record_consent(self.consents_file, federation, way, found)
         if certificate := signing.unsigned(federation).member(self.name).certificate:
             write_atomically(self.certificate_file, certificate)
         federation.save(self.path / FEDERATION_FILE)

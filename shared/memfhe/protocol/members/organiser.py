@@ -135,7 +135,7 @@ class Organiser:
     def _hand_out(self) -> None:
         self.federation.save(self.file_to_send, private=False)
         for kit in self.local_kits():
-            kit.join(self.federation)
+            kit.join(self.federation, "organiser")
 
 
 def _enrol(authority: certificates.Authority, request: JoinRequest) -> Member:

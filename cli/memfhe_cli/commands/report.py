@@ -1,0 +1,30 @@
+"""`report`: write one page on a kit, for a committee."""
+
+from argparse import ArgumentParser, Namespace
+from functools import partial
+from pathlib import Path
+
+from memfhe.errors import InputError
+from memfhe_cli.options.common import add_kit, kit_from, repeatable
+from memfhe_cli.output import say
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_kit(parser)
+    many = partial(repeatable, add := parser.add_argument, type=Path)
+    add("--output", type=Path, required=True, metavar="FILE", help="the HTML page to write")
+    many("--evaluation", "FILE", "the JSON that `evaluate` or `simulate` printed")
+    many("--log", "FILE", "an audit log, in place of the kit's")
+    add("--intended-use", default="", metavar="TEXT", help="what your site will use it for")
+
+
+def run(arguments: Namespace) -> None:
+    from memfhe.files import write_atomically
+    from memfhe_cli.committee.page import page
+
+    kit, output = kit_from(arguments), arguments.output
+    if output.exists() and output.read_bytes()[:15].lower() not in (b"<!doctype html>", b""):
+        raise InputError(f"{output} exists, and is no HTML page; give another --output")
+    text = page(kit, arguments.evaluation, arguments.log, arguments.intended_use)
+    write_atomically(output, text, private=False)
+    say(f"Wrote {output}")

@@ -1,0 +1,1 @@
+"""The page of `memfhe report`: a kit's facts, evaluations, and their plots."""

@@ -1,0 +1,76 @@
+"""Filling in the report's template. All that it is given is escaped, so text stays text."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+import memfhe
+from memfhe.model.private.noise import DELTA
+from memfhe.protocol.members.consents import read_consents
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.signing import fingerprint_of
+from memfhe_cli.committee.evaluations import Evaluation
+from memfhe_cli.output import harmless
+from memfhe_services.gateway.tokens import Tokens
+from memfhe_services.party.usage import sum_usage
+from memfhe_services.scaffold.audit import logs_in, read_entries
+
+_ASKING = {"user": ("POST", "/v1/predict"), "cloud": ("PUT", "/v1/queries/{query_id}")}
+
+
+def page(kit: Kit, evaluations: Sequence[Path], logs: Sequence[Path], intended_use: str) -> str:
+    templates = Environment(
+        loader=PackageLoader(__package__ or "", "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_visible,
+    )
+    federation, offered, is_party = kit.federation, kit.offered, kit.role == "party"
+    return templates.get_template("report.html").render(
+        kit=kit,
+        federation=federation,
+        settings=federation.settings,
+        fingerprints={member.name: fingerprint_of(member) for member in federation.members},
+        intended_use=intended_use,
+        budget=kit.budget if is_party and kit.is_private else None,
+        delta=DELTA,
+        consents=read_consents(kit.consents_file),
+        waiting=kit.changes_to(offered, federation) if is_party and offered else [],
+        apps=_apps(kit) if kit.role == "user" else [],
+        usage=_usage(kit, logs or logs_in(kit.state_folder)),
+        evaluations=[Evaluation.load(path) for path in evaluations],
+        today=f"{datetime.now(UTC):%Y-%m-%d}",
+        version=memfhe.__version__,
+    )
+
+
+def _visible(value: object) -> object:
+    """No name may reorder the page's own words, or hold what UTF-8 cannot."""
+    if isinstance(value, Markup) or not isinstance(value, str):
+        return value
+    return harmless(value).encode(errors="backslashreplace").decode()
+
+
+def _apps(kit: Kit) -> list[str]:
+    tokens = Tokens(kit)
+    return ["app"] * tokens.has_kit_token + sorted(tokens.apps)
+
+
+def _usage(kit: Kit, logs: Sequence[Path]) -> dict[str, Any] | None:
+    """A party counts rows. The others count each caller's requests."""
+    days, requests = set[str](), Counter[str]()
+    for entry in (entry for log in logs for entry in read_entries(log, time=str, event=str)):
+        days.add(entry["time"][:10])
+        if (entry.get("method"), entry.get("route")) == _ASKING.get(kit.role):
+            requests.update([str(entry["member"])] if "member" in entry else [])
+    if not days:
+        return None
+    rows = sum_usage(logs) if kit.role == "party" else {}
+    return {"first": min(days), "last": max(days), "rows": rows, "requests": dict(requests)}
