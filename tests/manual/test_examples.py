@@ -70,14 +70,15 @@ def test_the_page_on_images():
 
 def test_the_tutorial_and_the_pages_that_go_on_from_it(tmp_path):
     page, port = "docs/gateway.md", str(next(free_ports()))
-    Path("frames.py").write_text(*blocks("docs/reference.md", "python"))
+    Path("frames.py").write_text(*blocks("docs/python.md", "python"))
     Path("job.py").write_text(*blocks(page, "python"))
     gateway = [block.replace("8000", port) + "echo" for block in blocks(page, "sh")]
     job = """python -c 'import sys, httpx, job
 http = httpx.Client(base_url=sys.argv[1], headers={"authorization": f"Bearer {sys.argv[2]}"})
-print("job:", job.classify(http, [[12, 20, 0.1, 0.05]])["labels"])' "$GATEWAY" "$TOKEN"
+print("job:", job.classify(http, [[11, 17, 0.17]])["labels"])' "$GATEWAY" "$TOKEN"
 """
     further = [*gateway, job, *blocks("docs/hidden-rows.md", "sh"), "python frames.py"]
+    further += blocks("docs/data-protection.md", "sh")
     printed = tutorial.follow(tmp_path, environment(no_proxy="127.0.0.1"), *further)
 
     row, file = map(json.loads, re.findall(r'\{"labels".*"model_version":"\w+".*?\}', printed))
@@ -90,4 +91,6 @@ print("job:", job.classify(http, [[12, 20, 0.1, 0.05]])["labels"])' "$GATEWAY" "
         r"Assessment\(accuracy=0\.9",
     ):
         assert re.search(promised, printed), printed
+    assert "Sensitivity for 1</td><td>0.966" in Path("report.html").read_text()
+    assert "explained,effect_radius" in Path("effects.csv").read_text()
     assert Path("risks.csv").read_text().startswith("label,probability_0,probability_1\n")

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from pkgutil import resolve_name
 
 from tests.harness import ROOT
 from tests.release import surface
@@ -45,14 +46,21 @@ def test_every_command_that_prints_json_has_its_keys_listed():
     assert [name for name in printing if f"`{name}`" not in listed] == []
 
 
-def test_every_public_name_member_and_argument_is_in_the_reference():
-    lacking, surface_text = [], "\n".join(surface.python_facts())
-    for name, _ in surface.public_objects():
-        package, _, short = name.rpartition(".")
-        text = section("Errors" if package == "memfhe.errors" else f"`{short}`")
-        facts = rf"^{name}(?:\.\w+)? \| (?:has|takes) ([a-zA-Z]\w*)$"
-        wanted = {short, *re.findall(facts, surface_text, re.MULTILINE)}
-        lacking += [f"{name}: {word}" for word in sorted(wanted - names_in_code(text))]
+def test_every_public_name_is_on_the_python_page_and_its_arguments_in_its_docstrings():
+    page, facts = (ROOT / "docs/python.md").read_text(), "\n".join(surface.python_facts())
+    listed = [
+        resolve_name(name) for name in re.findall(r"^\.\. auto\w+:: (.*)", page, re.MULTILINE)
+    ]
+    lacking = []
+    for name, found in surface.public_objects():
+        if name.startswith("memfhe.errors.") or name.endswith(".AsyncClient"):  # as `Client`
+            continue
+        own = {n: m for base in getattr(found, "__mro__", ()) for n, m in vars(base).items()}
+        members = {n: m for n, m in own.items() if hasattr(m, "__get__")}
+        text = " ".join(each.__doc__ or "" for each in (found, *members.values()))
+        wanted = rf"^{name}(?:\.\w+)? \| (?:has|takes) ([a-zA-Z]\w+)$"
+        unknown = {*re.findall(wanted, facts, re.MULTILINE)} - {*re.findall(r"\w+", text), *members}
+        lacking += [name] * (found not in listed) + [f"{name}: {word}" for word in unknown]
     assert lacking == []
 
 
@@ -99,3 +107,8 @@ def test_only_one_page_speaks_of_earlier_versions():
     pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
     speaking = [p.name for p in pages if any(release in p.read_text() for release in RELEASES)]
     assert speaking == ["upgrading.md"]
+
+
+def test_the_manual_stays_short():
+    pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    assert sum(len(page.read_text().split()) for page in pages) < 32_000

@@ -1,6 +1,7 @@
 """Following the tutorial as it is written, with whichever memfhe is on the PATH."""
 
 import os
+import re
 import signal
 import subprocess
 from contextlib import suppress
@@ -26,6 +27,11 @@ def follow(folder, environment, *further):
     printed = log.read_text()
     promised = [line for block in blocks(PAGE, "text") for line in block.splitlines()]
     assert [line for line in promised if line not in printed] == [], printed
-    assert (folder / "labels.csv").read_text().startswith("label\n1\n")
+    assert (folder / "labels.csv").read_text().startswith("label,probability_0,probability_1\n1,")
+    counts = re.findall(
+        r"^0 +\d+ +\S+ +\d+ +(\d+)\n1 +\d+ +\S+ +\d+ +(\d+)$", printed, re.MULTILINE
+    )
+    test, tuning, tuned, tested = ([*map(int, pair)] for pair in counts[:4])  # alarms, and cancers
+    assert (test, tested, tuned) == ([3, 50], [16, 57], [tuning[0] + 3, tuning[1] + 1])
     assert "shown to the parties" not in printed
     return printed
