@@ -83,7 +83,7 @@ print("job:", job.classify(http, [[11, 17, 0.17]])["labels"])' "$GATEWAY" "$TOKE
 
     row, file = map(json.loads, re.findall(r'\{"labels".*"model_version":"\w+".*?\}', printed))
     assert row | json.loads(*blocks(page, "json")) == row
-    assert file["labels"][0] == "1"
+    assert file["labels"].count("1") == 50 + 3
     for promised in (
         r"job: \['0'\]",
         r"\(AUC\): 0\.9",
