@@ -105,6 +105,21 @@ def test_a_long_file_with_a_late_surprise(read):
         read(text + "l2\t3\tf\tq\n")
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("odd", ["", '5,"two{0}lines"{0}', "{0}"])
+def test_a_file_reads_the_same_in_pieces(read, monkeypatch, end, odd):
+    lines = [f"{n / 4},{'pq'[n % 2]}{end}" for n in range(900)]
+    text = "".join([f"a,y{end}", *lines[:500], odd.format(end), *lines[500:]])
+    whole = read(text)
+    monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 1)
+    monkeypatch.setattr(delimited, "_find_separator", lambda *_: ",")
+    for size in (7, 100):
+        monkeypatch.setattr(delimited, "_BLOCK_BYTES_PER_COLUMN", size)
+        pieces = read(text)
+        assert_array_equal(pieces.rows, whole.rows)
+        assert (list(pieces.labels), pieces.notes) == (list(whole.labels), whole.notes)
+
+
 def test_idx_is_whole_or_refused(read):
     content = SEEDS[3]
     for length in range(4, len(content)):

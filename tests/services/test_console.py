@@ -302,7 +302,7 @@ def test_filled_values_are_named_and_a_row_of_gaps_is_a_warning(clinics, page):
     expect(result).to_contain_text(re.compile(r"Filled in: age as 5\d, ward as the average, pr"))
     expect(result).to_contain_text("most values were filled in for row 1")
     expect(page.locator("p.label.warning")).to_be_visible()
-    expect(page.locator("#path")).to_contain_text("Can tell a party's own scores")
+    expect(page.locator("#path")).to_contain_text("Can tell a party's own vote")
     snap(page, "filled")
     page.get_by_role("tab", name="Paste").click()
     page.locator("#pasted").fill("age,ward,pressure,smoker\n70,east,,no\n70,,,\n40,west,120,no")

@@ -93,7 +93,9 @@ def test_a_private_party_its_user_and_its_cloud(hospitals, report):
     user = report(hospitals.kit("alice").path)
     assert re.search(r"App Requests app \d", user.text)
     assert hospitals.kit("alice").api_token_file.read_text() not in user.source
-    assert "given no evaluation" in report(hospitals.kit("cloud").path).text
+    assert re.search(
+        r"Requests alice \d.*given no evaluation", report(hospitals.kit("cloud").path).text
+    )
 
 
 def test_users_text_stays_text_and_consents_are_listed(memfhe, report, tmp_path):

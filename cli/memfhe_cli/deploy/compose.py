@@ -68,10 +68,11 @@ def write_member_file(kit: Kit, path: Path, data: Path | None) -> Service:
     if ":" in str(kit.path.resolve()):
         raise InputError(f"compose cannot mount {kit.path.resolve()}, as its path has a colon")
     user, federation = _container_user(kit.path), kit.federation
-    service = _member_service(kit, _quoted(kit.path), user, data)
+    service = _member_service(kit, _quoted(kit.path), user, data, own=True)
     document: dict[str, Any] = {"services": {service_name(kit): service}}
-    if kit.role != "cloud" and _by_service_name(federation.cloud):
-        document["networks"] = {"default": {"name": _network(federation), "external": True}}
+    if _by_service_name(federation.cloud):
+        network = {"name": _network(federation), "external": kit.role != "cloud"}
+        document["networks"] = {"default": network}
     if path.exists() and path.read_text(errors="replace") != _as_yaml(document):
         raise InputError(f"{path} exists, and differs; remove it, or give another --output")
     _write(path, document)
@@ -93,10 +94,18 @@ def note_reach(federation: Federation) -> list[str]:
     ]
 
 
-def _member_service(kit: Kit, source: str, user: str, data: Path | None) -> Service:
-    """Where the cloud is on loopback, containers share the machine's network, and publish none."""
+def _member_service(
+    kit: Kit, source: str, user: str, data: Path | None, own: bool = False
+) -> Service:
+    """Where the cloud is on loopback, containers share the machine's network, and publish no port.
+
+    In a member's `own` file, its host's name may be a real one that only looks like a service's.
+    """
     member, shared = kit.member, _on_loopback(kit.federation.cloud)
-    address = urlsplit(member.address or kit.gateway)
+    inside, address = (
+        _by_service_name(kit.federation.cloud),
+        urlsplit(member.address or kit.gateway),
+    )
     port, ports = address.port or (443 if address.scheme == "https" else 80), []
     if kit.role == "user":
         inner, host = (port, "127.0.0.1") if shared else (_GATEWAY_PORT, "0.0.0.0")
@@ -107,13 +116,15 @@ def _member_service(kit: Kit, source: str, user: str, data: Path | None) -> Serv
         command, probe = f"party --port {inner}", f"http://127.0.0.1:{inner}"
     else:
         command, probe = kit.role, f"{address.scheme}://127.0.0.1:{port}"
-        if not _by_service_name(member):
+        if not _by_service_name(member) or (own and not inside):
             ports = ["127.0.0.1:" * _on_loopback(member) + f"{port}:{port}"]
             command += " --host 0.0.0.0" * (not shared)
     service = _service(command, source, user, f"{probe}/readyz")
     service |= {"network_mode": "host"} if shared else {"ports": ports} if ports else {}
     service["environment"] += ["MEMFHE_PASSPHRASE"] * (kit.role == "user")
-    service["environment"] += ["MEMFHE_PROXY"] * (kit.role != "cloud")
+    service["environment"] += ["MEMFHE_PROXY"] * (
+        member.outbound or (own and not (inside or shared))
+    )
     if data:
         mount = {"type": "bind", "source": _quoted(data), "target": "/data", "read_only": True}
         service["volumes"].append(mount)

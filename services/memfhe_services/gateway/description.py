@@ -111,7 +111,7 @@ def _columns(settings: Settings, private: bool) -> dict[str, ColumnDescription]:
         if rows and name not in flags:
             low, high = (rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
             usual = (max(low, 0) if mean > 0.1 * deviation else low, high)
-        plain = fills and not private and name not in settings.categories
+        plain = fills and not private and name not in (*settings.categories, *flags)
         columns[name] = ColumnDescription(
             **term.model_dump(),
             usual=settings.usual.get(name, usual),

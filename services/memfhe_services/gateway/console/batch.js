@@ -34,7 +34,7 @@ function barList(bars, title, unsure) {
 }
 
 export function rowPages(result, federation) {
-  const { labels, ids, filled, probabilities, effects, usual_values: usual } = result;
+  const { labels, ids, filled, probabilities, effects } = result;
   const mark = marker(result, federation.unsure);
   const all = [...labels.keys()];
   const marked = all.filter(mark);
@@ -52,11 +52,10 @@ export function rowPages(result, federation) {
     const [tone, words] = mark(at) ?? [];
     const cells = [element("td", ids?.[at] ?? at + 1), element("td", className(federation, labels[at]))];
     if (risk) cells.splice(1, 0, element(isHigh(at) ? "td.risk.high" : "td.risk", chance(at) >= 0 && percent(chance(at))));
-    const own = effects?.[at][risk.name];
     const more = [
       tone && element("span.tag", words),
       filled?.[at].length > 0 && element("div.muted", filledWords(federation, filled[at])),
-      own && element("details", element("summary", "What moves this risk"), effectBars(federation, own, usual)),
+      effects?.[at][risk.name] && element("details", element("summary", "What moves this risk"), effectBars(federation, result, at, risk.name)),
     ].filter(Boolean);
     const row = (kind, ...parts) => element(`tr${kind}${tone ? `.marked.${tone}` : ""}`, ...parts);
     if (!more.length) return [row("", ...cells)];

@@ -40,11 +40,11 @@ export function drawPath(result, relayed) {
       Sees: `who voted, and when${epsilon ? "" : ", and which classes each party has"}`,
       "Never sees": "the sample, a label or a score",
     }),
-    arrow("sealed", `encrypted ${probabilities ? "scores" : labels.length > 1 ? "labels" : "label"}`, size(bytes.result)),
+    arrow("sealed", `encrypted ${probabilities ? "sums" : labels.length > 1 ? "labels" : "label"}`, size(bytes.result)),
     step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
-      See: probabilities ? "each class's score, summed over the parties" : "the winning label",
+      See: probabilities ? "each class's sum over the parties" : "the winning label",
       "Can tell": probabilities
-        ? `a party's own scores, by asking without it, ${epsilon ? "but only with its noise" : "or for a class that it alone has"}`
+        ? `a party's own vote, by asking without it, ${epsilon ? "but only with its noise" : "or for a class that it alone has"}`
         : hidden
           ? "something of the parties' models, over many queries"
           : "which party won, if only one has that class",

@@ -95,7 +95,7 @@ function loneLabel(label, unsure, incomplete) {
 
 function loneEffects(result, federation) {
   const bars = element("div");
-  const draw = () => bars.replaceChildren(effectBars(federation, result.effects[0][riskFor(federation, result).name], result.usual_values));
+  const draw = () => bars.replaceChildren(effectBars(federation, result, 0, riskFor(federation, result).name));
   draw();
   return element("div.stack", element("h3", "What moves the risk"), classChoice(federation, result, draw), bars);
 }

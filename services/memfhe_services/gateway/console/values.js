@@ -21,8 +21,8 @@ export function filledWords(federation, names) {
 }
 
 /** One row's effects on one class, the strongest first. */
-export function effectBars(federation, effects, usual) {
-  const strong = Object.entries(effects).filter(([, effect]) => Math.abs(effect) > LEAST_EFFECT);
+export function effectBars(federation, { effects, filled, usual_values: usual }, at, risk) {
+  const strong = Object.entries(effects[at][risk]).filter(([, effect]) => Math.abs(effect) > LEAST_EFFECT);
   const sorted = strong.sort(([, a], [, b]) => Math.abs(b) - Math.abs(a)).slice(0, MOST_EFFECTS);
   if (!sorted.length) return element("p.muted", "No single value moves this risk by a point.");
   const items = sorted.map(([name, effect]) => {
@@ -31,7 +31,7 @@ export function effectBars(federation, effects, usual) {
     const against = usual[name] === null ? "the average" : worded(federation, name, usual[name]);
     return element(
       effect > 0 ? "li.raises" : "li.lowers",
-      element("span", title(federation, name), element("small", `compared with ${against}`)),
+      element("span", title(federation, name), element("small", `${filled[at].includes(name) ? "not known, " : ""}compared with ${against}`)),
       element("span", bar),
       element("span", `${effect > 0 ? "+" : "−"}${Math.round(100 * Math.abs(effect))}`),
     );

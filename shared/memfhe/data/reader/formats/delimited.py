@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -30,7 +30,7 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 _ALIGNED = re.compile(rb" *[-\d.]+ {2,}[-\d.]+ ")
 _SAMPLE_BYTES = 1 << 20
 _BLOCK_BYTES_PER_COLUMN = 3000
-_COPIED_AT_ONCE = 8 << 20
+_BLOCKS_AT_ONCE = 4
 _NEVER_CLOSED = "a quotation mark is never closed"
 
 
@@ -110,34 +110,35 @@ def _columns(text: bytes, separator: str, first: Record) -> list[Column] | None:
     line, cells = first
     start = 0 if line == 1 else next(islice(_LINE_END.finditer(text), line - 2, None)).end()
     end = len(text) - len(tail := text[-4096:]) + len(tail.rstrip(b"\r\n"))
-    if text.count(b'"', text.rfind(b"\n", 0, end) + 1) % 2:
+    if end <= start or text.count(b'"', text.rfind(b"\n", 0, end) + 1) % 2:
         return None
     names = [str(j) for j in range(len(cells))]
     block = min(max(_SAMPLE_BYTES, len(cells) * _BLOCK_BYTES_PER_COLUMN), 1 << 26)
-    try:
-        found = arrow_csv.read_csv(
-            pa.BufferReader(_arrow_copy(memoryview(text)[start:end])),
+
+    def parse(piece: tuple[int, int]) -> pa.Table:
+        # Arrow's threads let go of their input after the call returns. For a Python object they
+        # would call into an interpreter that may be ending by then, so they get their own copy.
+        body = pa.allocate_buffer(piece[1] - piece[0])
+        np.copyto(np.frombuffer(body, np.uint8), np.frombuffer(text, np.uint8)[slice(*piece)])
+        return arrow_csv.read_csv(
+            pa.BufferReader(body),
             arrow_csv.ReadOptions(column_names=names, block_size=block),
             arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=False
             ),
         )
+
+    # In pieces of whole lines, so that the copies use the same memory again.
+    places = range(start + _BLOCKS_AT_ONCE * block, end, _BLOCKS_AT_ONCE * block)
+    cuts = sorted({start, end, *(text.find(b"\n", place, end) + 1 or end for place in places)})
+    try:
+        found = pa.concat_tables(in_parallel(parse, pairwise(cuts), len(cuts) > 2))
     except pa.ArrowInvalid:
         return None
     if text.find(b'"', start) >= 0 and found.num_rows != text.count(b"\n", start, end) + 1:
         return None
     return list(found.columns)
-
-
-def _arrow_copy(content: memoryview) -> pa.Buffer:
-    """Arrow's threads let go of their input after the call returns. For a Python object they would
-    call into an interpreter that may be ending by then, so they get a copy of their own."""
-    copy = pa.allocate_buffer(len(content))
-    source, target = np.frombuffer(content, np.uint8), np.frombuffer(copy, np.uint8)
-    pieces = [slice(at, at + _COPIED_AT_ONCE) for at in range(0, len(content), _COPIED_AT_ONCE)]
-    in_parallel(lambda piece: np.copyto(target[piece], source[piece]), pieces, len(pieces) > 1)
-    return copy
 
 
 def _find_separator(sample: bytes, skip_rows: int) -> str:
