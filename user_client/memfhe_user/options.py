@@ -44,7 +44,7 @@ class QueryOptions(CommonOptions):
         "auto", "by default, the one for hidden rows, or the cheaper of the two for shown ones"
     )
     require_all_classes: bool = _option(False, "fail if a class has no party's vote")
-    release: Release | None = _option(None, "what to ask for (default: all that is released)", 2)
+    release: Release | None = _option(None, "what to ask for (default: all that users may get)", 2)
     explain: bool = _option(
         False, "give each value's effect on the risks, at one more row of quota for each feature", 3
     )
