@@ -58,7 +58,7 @@ class Prediction:
     labels : list of str
         One for each row.
     probabilities, sums : list of dict, or None
-        Each row's, by class, if the federation gives them. The greatest sum, with any favour, is the
+        Each row's, by class, if users get them. The greatest sum, with any favour, is the
         label. For an adapted kit, the sums are the probabilities.
     effects, usual_values : list of dict, and dict, or None
         With `explain`: `effects[row][class][feature]` is that class's probability, less what it
