@@ -16,7 +16,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.signing import fingerprint_of
 from memfhe_cli.committee.evaluations import Evaluation
 from memfhe_cli.output import harmless
-from memfhe_services.gateway.tokens import Tokens
+from memfhe_services.gateway.tokens import KIT_APP, Tokens
 from memfhe_services.party.usage import sum_usage
 from memfhe_services.scaffold.audit import logs_in, read_entries
 
@@ -60,7 +60,7 @@ def _visible(value: object) -> object:
 
 def _apps(kit: Kit) -> list[str]:
     tokens = Tokens(kit)
-    return ["app"] * tokens.has_kit_token + sorted(tokens.apps)
+    return [KIT_APP] * tokens.has_kit_token + sorted(tokens.apps)
 
 
 def _usage(kit: Kit, logs: Sequence[Path]) -> dict[str, Any] | None:

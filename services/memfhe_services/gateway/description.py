@@ -103,15 +103,15 @@ def _columns(settings: Settings, private: bool) -> dict[str, ColumnDescription]:
         return {}
     columns, flags = {}, settings.booleans
     fills = settings.data_schema.means or ()
-    for place, name in enumerate(settings.features):
-        rows, mean, deviation = (figures[place] for figures in settings.founding)
+    founding = zip(settings.features, *settings.founding, strict=True)
+    for place, (name, rows, mean, deviation) in enumerate(founding):
         term, usual = settings.glossary.columns.get(name, Term()), None
         if name in flags and not (term.values or SEX.search(name)):
             term = term.model_copy(update={"values": {"0": "no", "1": "yes"}})
         if rows and name not in flags:
             low, high = (rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
             usual = (max(low, 0) if mean > 0.1 * deviation else low, high)
-        plain = fills and not private and name not in (*settings.categories, *flags)
+        plain = fills and not private and name not in settings.categories and name not in flags
         columns[name] = ColumnDescription(
             **term.model_dump(),
             usual=settings.usual.get(name, usual),
