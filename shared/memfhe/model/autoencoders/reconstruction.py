@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from memfhe.arrays import Floats
 from memfhe.model.autoencoders.cdmma import CDMMA
+from memfhe.threads import one_blas_thread
 
 _BATCH = 256  # rows scored at a time, so that the kernel matrices stay in cache
 _ROWS_WORTH_THREADS = 1000
@@ -23,7 +23,7 @@ def class_errors(classes: Sequence[Sequence[CDMMA]], rows: Floats, n_jobs: int |
         return np.column_stack(list(map(errors, classes)))
     from joblib import Parallel, delayed
 
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         return np.column_stack(Parallel(n_jobs, prefer="threads")(map(delayed(errors), classes)))
 
 
