@@ -58,14 +58,23 @@ class Ring:
         self.frames = frames.Frames((header.version_major, header.version_minor), self.level_ids)
 
     def load(self, native: Any, frame: Frame, content: Bytes, subject: str) -> Any:
+        (loaded,) = self.load_each(native, frame, [content], subject)
+        return loaded
+
+    def load_each(
+        self, native: Any, frame: Frame, contents: Iterable[Bytes], subject: str
+    ) -> Iterator[Any]:
+        """One object that is filled anew each time, through one file."""
         with _scratch_file() as (file, path):
-            file.write(b"".join(frames.fill(frame, content, subject)))
-            file.flush()
-            try:
-                native.load(self.context, path)
-            except (RuntimeError, ValueError) as error:
-                raise FormatError(f"{subject} is damaged: {error}") from None
-        return native
+            for content in contents:
+                file.seek(0)
+                file.writelines(frames.fill(frame, content, subject))
+                file.flush()
+                try:
+                    native.load(self.context, path)
+                except (RuntimeError, ValueError) as error:
+                    raise FormatError(f"{subject} is damaged: {error}") from None
+                yield native
 
     def transformed(self, powers: Integers, coefficients: Integers, into: Any) -> Any:
         """A polynomial, by its terms in rising order, in the form in which SEAL multiplies."""

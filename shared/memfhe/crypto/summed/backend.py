@@ -56,21 +56,23 @@ class Holder:
 
 
 def hidden_products(
-    zero: bytes, ciphertexts: Iterable[bytes], powers: Integers, terms: Integers
+    ciphertexts: Iterable[bytes], powers: Integers, terms: Integers
 ) -> Sequence[bytes]:
     """Σ ciphertext × polynomial for each part, where `terms[ciphertext, part]` is a polynomial.
 
-    Each sum starts from a fresh encryption of zero, under the public key that `zero` amounts to.
+    Before those comes a ciphertext of zero, which amounts to a public key. Each sum starts from a
+    fresh encryption of zero under that key.
     """
     evaluator, key = _SUMS.evaluator, seal.PublicKey()
-    evaluator.transform_to_ntt(_expanded(zero), key.data())
+    expanded = _SUMS.load_each(seal.Ciphertext(), _SEEDED, ciphertexts, "the request")
+    evaluator.transform_to_ntt(next(expanded), key.data())
     encryptor, totals = seal.Encryptor(_SUMS.context, key), [seal.Ciphertext() for _ in terms[0]]
     for total in totals:
         encryptor.encrypt_zero(total)
         evaluator.transform_to_ntt_inplace(total)
     product = seal.Ciphertext()
-    for content, polynomials in zip(ciphertexts, terms, strict=True):
-        evaluator.transform_to_ntt_inplace(factor := _expanded(content))
+    for factor, polynomials in zip(expanded, terms, strict=True):
+        evaluator.transform_to_ntt_inplace(factor)
         for total, coefficients in zip(totals, polynomials, strict=True):
             if coefficients.any():  # SEAL refuses a product with zero
                 weights = _polynomial(powers.tobytes(), coefficients.astype(np.int64).tobytes())
@@ -86,7 +88,3 @@ def _polynomial(powers: bytes, coefficients: bytes) -> Any:
     """Each of a batch's queries needs the same ones."""
     terms = (np.frombuffer(part, np.int64) for part in (powers, coefficients))
     return _SUMS.transformed(next(terms), next(terms), seal.Plaintext())
-
-
-def _expanded(content: bytes) -> Any:
-    return _SUMS.load(seal.Ciphertext(), _SEEDED, content, "the request")

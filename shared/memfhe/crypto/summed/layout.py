@@ -79,7 +79,8 @@ class SumLayout:
         """From the shape (rows, width) to the coefficients of c₀ that each run adds to."""
         assert features.shape == (self.shape.rows, self.shape.width)
         for start in range(0, self.shape.width, self.run):
-            yield features[:, start : start + self.run].T.ravel()
+            # Row by row first, as reading down a column would miss the cache at every value.
+            yield features[:, start : start + self.run].copy().T.ravel()
 
     def spread_weights(self, weights: Integers) -> tuple[Integers, Integers]:
         """From the shape (sums, width): the powers of X, and for each run and part of the vote,

@@ -45,9 +45,9 @@ def weigh_rows(shape: Shape, request: wire.Bytes, weights: Integers) -> bytes:
     The vote's c₁ looks uniform, as the user could choose only seeds. Its c₀ would give the user all
     the weights, and so the vote goes to the cloud alone.
     """
-    zero, *runs = envelopes.request(shape).unpack(request)
+    ciphertexts = envelopes.request(shape).unpack(request)
     wanted = weights if shape.release == "scores" else weights[1:] - weights[0]
-    products = hidden_products(zero, runs, *SumLayout(shape).spread_weights(wanted))
+    products = hidden_products(ciphertexts, *SumLayout(shape).spread_weights(wanted))
     return envelopes.vote(shape).pack(products)
 
 
