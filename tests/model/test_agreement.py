@@ -103,6 +103,19 @@ def test_a_batch_is_checked_column_by_column(fault, founded):
     assert notes[0].startswith(repr(FEATURES[FAULTS[fault][0]]))
 
 
+def test_two_low_values_of_a_skewed_column_are_luck_unless_they_are_far_too_low():
+    data = site(9, count=400)
+    data.rows[:, 3] = np.random.default_rng(0).exponential(40, 400)
+    settings = choose_settings(full(data))
+
+    def notes(*values):
+        return read_rows(settings, [[37 + n % 2, 110 + n, 0, x] for n, x in enumerate(values)])[1]
+
+    assert notes(1, 5) == []
+    assert "another unit" in notes(0.01, 0.05)[0]
+    assert "another unit" in notes(*[1, 5] * 4)[0]
+
+
 def test_a_value_of_the_wrong_sign_is_far(founded):
     (note,) = read_rows(founded[0], [[37, -120, 0, 0]])[1]
     assert "row 1 has -120 for 'glucose'" in note

@@ -12,6 +12,7 @@ from memfhe.summaries.moments import Moments
 _LUCK = 3.0  # standard errors
 _FEW_ROWS = 20  # below this, a column may lack some of its values by chance
 _SPARSE = 2.0  # a deviation of so many means
+_SURPRISE = 12.0  # minus the logarithm of a chance that is too small to be luck
 
 
 class Tolerance(NamedTuple):
@@ -82,10 +83,14 @@ def _is_scaled(own: Moments, other: Moments, tolerance: Tolerance, alike: Array)
     error = np.sqrt(skews[0] ** 2 / own.rows + skews[1] ** 2 / other.rows)
     sparse = np.maximum(skews[0], skews[1]) > _SPARSE
     factor = np.where(sparse, np.where(alike, tolerance.sparse, np.inf), tolerance.factor)
+    # In a gamma distribution, n rows fall to f times the mean with a chance near f^(n / skew²).
+    surprise = -of_means * own.rows / skews[1] ** 2
+    small_by_luck = (own.rows < _FEW_ROWS) & (surprise > 0) & (surprise < _SURPRISE)
     scaled: Array = (
         (np.minimum(np.abs(of_means), np.abs(of_means + of_deviations) / 2) > np.log(factor))
         & (np.abs(of_means - of_deviations) < 1)
         & (np.abs(of_means) > (_LUCK + 1) * error)
+        & ~small_by_luck
     )
     return scaled
 
