@@ -73,12 +73,16 @@ class Document(Record):
     @classmethod
     def from_json(cls, content: bytes, source: object) -> Self:
         """Parse `content`; `source` says in an error where it came from."""
+        fields, fault = None, ""
         try:
             fields = json.loads(content)
+        except json.JSONDecodeError as error:
+            if error.doc.lstrip().startswith("{"):
+                fault = f": its JSON breaks at line {error.lineno}, column {error.colno}"
         except (ValueError, RecursionError):
-            fields = None
+            pass
         if not isinstance(fields, dict) or fields.pop("format", None) != f"memfhe-{cls.FORMAT}":
-            raise FormatError(f"{source} is not in the memfhe-{cls.FORMAT} format")
+            raise FormatError(f"{source} is not in the memfhe-{cls.FORMAT} format{fault}")
         if (version := fields.pop("version", None)) not in range(1, cls.VERSION + 1):
             raise FormatError(
                 f"{source} has format version {version!r:.20}, and this memfhe reads "

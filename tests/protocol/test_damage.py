@@ -94,3 +94,10 @@ def test_no_short_evaluation_key_gets_past_its_checks(changes):
     )
     with pytest.raises(FormatError):
         TOURNAMENT.read_evaluation_key(damaged(head + bytes(20_000), changes))
+
+
+def test_broken_json_is_refused_with_its_place():
+    with pytest.raises(FormatError, match="its JSON breaks at line 3, column 2$"):
+        VoteHeader.from_json(VOTE.to_json(indent=1).replace(b'",', b'"', 1), "the vote")
+    with pytest.raises(FormatError, match="format$"):
+        VoteHeader.from_json(b"a,b\n1,2\n", "the vote")
