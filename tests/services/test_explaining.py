@@ -11,6 +11,7 @@ from memfhe.errors import InputError
 from memfhe_user import adapt
 from memfhe_user.explaining import risk_class
 from memfhe_user.pace import Pace
+from tests.harness import eventually
 from tests.model.tables import write
 from tests.private.cohorts import cohort
 from tests.services.clinics import noisy_patients
@@ -89,6 +90,11 @@ def test_the_commands_and_the_gateway(clinics, memfhe, tmp_path):
     reply = clinics.call("alice", "alice", "POST /v1/predict", json=body).json()
     assert reply["effects"][0]["1"]["age"] > 0.1
     assert reply["usual_values"]["age"] < 70
+    route = "POST /v1/predict?background=true&threshold=0=0.3"
+    job = f"GET /v1/jobs/{clinics.call('alice', 'alice', route, json=body).json()['id']}"
+    eventually(lambda: clinics.call("alice", "alice", job).json()["result"])
+    (row,) = csv.DictReader(clinics.call("alice", "alice", f"{job}/csv").text.splitlines())
+    assert (row["explained"], float(row["effect_age"]) < -0.1) == ("0", True)
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation
 from memfhe.remedies import option
 from memfhe.settings.typical import Cell, typical_row
+from memfhe_user.options import Amounts
 
 Effects = list[dict[str, dict[str, float]]]
 """For each row and class: how much each feature's value adds to the probability."""
@@ -80,6 +81,12 @@ def risk_class(federation: Federation) -> str | None:
         return label_key(meaning) in _HEALTHY, label_key(name) in _HEALTHY, shares[place]
 
     return settings.classes[min(places, key=rank)]
+
+
+def explained_class(federation: Federation, threshold: Amounts) -> str | None:
+    """The one whose effects a table gives: the threshold's, or else the guess."""
+    named = map(federation.settings.class_named, threshold or ())
+    return next(named, None) or risk_class(federation)
 
 
 def in_focus(

@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> None:
         from memfhe.data.export import predictions_csv, spreadsheet_bytes
         from memfhe.files import require_writable, write_atomically
         from memfhe_cli.output.effects import describe_effects
-        from memfhe_user.explaining import in_focus, risk_class
+        from memfhe_user.explaining import explained_class, in_focus
         from memfhe_user.journal import finished_rows, journal_for
 
     kit = kit_from(arguments, "user")
@@ -49,8 +49,7 @@ def run(arguments: Namespace) -> None:
         failure = error
     marked = prediction.incomplete_rows + prediction.unfinished_rows
     columns = arguments.id_column or "id", prediction.probabilities, prediction.mostly_filled_rows
-    named = map(kit.federation.settings.class_named, options.threshold or ())
-    focus = next(named, None) or risk_class(kit.federation)
+    focus = explained_class(kit.federation, options.threshold)
     effects = in_focus(prediction.effects, prediction.labels, focus)
     csv = predictions_csv(prediction.labels, data.ids, marked, *columns, effects)
     if len(effects) == 1:

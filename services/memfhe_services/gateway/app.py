@@ -22,7 +22,7 @@ from memfhe_services.gateway.service import Gateway
 from memfhe_services.scaffold.app import guarded_router, new_app
 from memfhe_services.scaffold.config import GatewayConfig
 from memfhe_services.scaffold.replies import problem_response, problems
-from memfhe_user.explaining import in_focus, risk_class
+from memfhe_user.explaining import explained_class, in_focus
 from memfhe_user.options import read_amounts
 
 _CONSOLE = FilePath(__file__).with_name("console")
@@ -99,7 +99,9 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
         if (result := job.result or (job.partial if partial else None)) is None:
             hint = "; ?partial=true gives the rows that it finished" if job.partial else ""
             raise ConflictError(f"the job has no result{hint}")
-        return CSVResponse(await asyncio.to_thread(_csv, result, risk_class(kit.federation)))
+        threshold = gateway.jobs.options(request.state.caller, job_id).threshold
+        focus = explained_class(kit.federation, threshold) if result.effects else None
+        return CSVResponse(await asyncio.to_thread(_csv, result, focus))
 
     @router.get("/federation")
     async def get_federation() -> FederationDescription:

@@ -17,6 +17,7 @@ from memfhe_services.gateway.messages import JobStatus, PredictReply, partial_re
 from memfhe_services.gateway.reading.submission import Submission
 from memfhe_services.scaffold.audit import Audit
 from memfhe_user.journal import finished_rows
+from memfhe_user.options import QueryOptions
 
 Progress = Callable[[int], None]
 Work = Callable[[str, Submission, Progress, Path | None], Awaitable[PredictReply]]
@@ -71,6 +72,9 @@ class Jobs:
 
     def status(self, app: str, job_id: str) -> JobStatus:
         return self._owned(app, job_id).record.status
+
+    def options(self, app: str, job_id: str) -> QueryOptions:
+        return QueryOptions(**self._owned(app, job_id).record.choices.given())
 
     async def delete(self, app: str, job_id: str) -> None:
         job = self._owned(app, job_id)
