@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from memfhe.crypto.names import Release
 from memfhe.errors import InputError
@@ -48,7 +47,6 @@ def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.signing import check_fingerprints, fingerprint_of
     from memfhe_cli.deploy.compose import container_addresses, note_reach, write_compose_file
     from memfhe_cli.output.revision import describe_federation, describe_revision
-    from memfhe_services.scaffold.server import is_loopback
 
     requests = [JoinRequest.load(path) for path in arguments.member]
     if not arguments.parties and not any(request.role == "party" for request in requests):
@@ -62,10 +60,9 @@ def run(arguments: Namespace) -> None:
     addresses = dict(arguments.address)
     if arguments.compose:
         without = {*arguments.outbound, *(request.name for request in requests)}
-        inside = container_addresses(arguments.parties, tls=not arguments.no_tls)
-        clouds = (request.address for request in requests if request.role == "cloud")
-        if not is_loopback(urlsplit(next(clouds, addresses.get("cloud")) or "").hostname or ""):
-            addresses = {n: a for n, a in inside.items() if n not in without} | addresses
+        cloud = next((r.address for r in requests if r.role == "cloud"), addresses.get("cloud"))
+        inside = container_addresses(arguments.parties, cloud, tls=not arguments.no_tls)
+        addresses = {n: a for n, a in inside.items() if n not in without} | addresses
     sent = zip(arguments.member, requests, strict=True)
     summaries = {str(path): request.summary for path, request in sent if request.summary}
     release: Release = arguments.release or "labels"

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import yaml
@@ -24,10 +24,19 @@ _SCHEDULER = "tls://scheduler:8786"
 Service = dict[str, Any]
 
 
-def container_addresses(parties: Iterable[str], tls: bool = True) -> dict[str, str]:
-    """Where the services find each other on compose's network."""
-    scheme = "https" if tls else "http"
-    return {name: f"{scheme}://{name.lower()}:{_PORT}" for name in ("cloud", *parties)}
+class _Listening(NamedTuple):
+    command: str  # what follows `serve`
+    probe: str  # the service's address, from inside its container
+    ports: str | None = None  # to publish, unless it shares the machine's network
+
+
+def container_addresses(
+    parties: Iterable[str], cloud: str | None = None, tls: bool = True
+) -> dict[str, str]:
+    """Where services find each other on compose's network. With a `cloud` on loopback they share
+    the machine's, and need no such address."""
+    scheme, names = "https" if tls else "http", () if _on_loopback(cloud) else ("cloud", *parties)
+    return {name: f"{scheme}://{name.lower()}:{_PORT}" for name in names}
 
 
 def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
@@ -39,11 +48,10 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
     user, services = _container_user(organiser.file_to_send), dict[str, Service]()
     networks: dict[str, Any] = {"cluster": {"internal": True}}
     for kit in kits:
-        name = kit.name.lower()
-        if kit.role == "user":
-            name = f"gateway-{name}" if "gateway" in services else "gateway"
+        if (name := service_name(kit)) in services:  # a further user's gateway
+            name += f"-{kit.name.lower()}"
         services[name] = _member_service(kit, f"./{kit.name}", user, data.get(kit.name))
-        if kit.role == "cloud" and not _on_loopback(federation.cloud):
+        if kit.role == "cloud" and not _on_loopback(federation.cloud.address):
             create_cluster_kit(folder / "cluster", kit.path)
             services[name]["networks"] = ["default", "cluster"]
             services[name]["environment"].append("MEMFHE_SCHEDULER")
@@ -86,7 +94,7 @@ def service_name(kit: Kit) -> str:
 
 def note_reach(federation: Federation) -> list[str]:
     """If members on other machines could not reach the cloud."""
-    if not (_by_service_name(cloud := federation.cloud) or _on_loopback(cloud)):
+    if not (_by_service_name(cloud := federation.cloud) or _on_loopback(cloud.address)):
         return []
     return [
         f"only containers on the cloud's own machine can reach {cloud.address}; for members "
@@ -101,38 +109,60 @@ def _member_service(
 
     In a member's `own` file, its host's name may be a real one that only looks like a service's.
     """
-    member, shared = kit.member, _on_loopback(kit.federation.cloud)
-    inside, address = (
-        _by_service_name(kit.federation.cloud),
-        urlsplit(member.address or kit.gateway),
-    )
-    port, ports = address.port or (443 if address.scheme == "https" else 80), []
+    member, cloud = kit.member, kit.federation.cloud
+    shared = _on_loopback(cloud.address)
+    apart = own and not (shared or _by_service_name(cloud))  # on no network with the cloud
     if kit.role == "user":
-        inner, host = (port, "127.0.0.1") if shared else (_GATEWAY_PORT, "0.0.0.0")
-        command, probe = f"gateway --host {host} --port {inner}", f"http://127.0.0.1:{inner}"
-        ports = [f"127.0.0.1:{port}:{inner}"]
-    elif member.outbound:  # the port is on loopback, for the probe alone
-        inner = 10_000 + int(member.identity_key[:8], 16) % 10_000 if shared else _PORT
-        command, probe = f"party --port {inner}", f"http://127.0.0.1:{inner}"
+        command, probe, ports = _as_gateway(kit.gateway, shared)
+    elif member.outbound:
+        command, probe, ports = _as_outbound(member, shared)
     else:
-        command, probe = kit.role, f"{address.scheme}://127.0.0.1:{port}"
-        if not _by_service_name(member) or (own and not inside):
-            ports = ["127.0.0.1:" * _on_loopback(member) + f"{port}:{port}"]
-            command += " --host 0.0.0.0" * (not shared)
+        command, probe, ports = _as_listener(member, shared, apart)
     service = _service(command, source, user, f"{probe}/readyz")
-    service |= {"network_mode": "host"} if shared else {"ports": ports} if ports else {}
-    service["environment"] += ["MEMFHE_PASSPHRASE"] * (kit.role == "user")
-    service["environment"] += ["MEMFHE_PROXY"] * (
-        member.outbound or (own and not (inside or shared))
-    )
+    if shared:
+        service["network_mode"] = "host"
+    elif ports:
+        service["ports"] = [ports]
+    if kit.role == "user":
+        service["environment"].append("MEMFHE_PASSPHRASE")
+    if member.outbound or apart:
+        service["environment"].append("MEMFHE_PROXY")
     if data:
         mount = {"type": "bind", "source": _quoted(data), "target": "/data", "read_only": True}
         service["volumes"].append(mount)
     return service
 
 
-def _on_loopback(member: Member) -> bool:
-    return is_loopback(urlsplit(member.address or "").hostname or "")
+def _as_gateway(address: str, shared: bool) -> _Listening:
+    """Either way, only this machine can reach it."""
+    port = _port(address)
+    inner, host = (port, "127.0.0.1") if shared else (_GATEWAY_PORT, "0.0.0.0")
+    command = f"gateway --host {host} --port {inner}"
+    return _Listening(command, f"http://127.0.0.1:{inner}", f"127.0.0.1:{port}:{inner}")
+
+
+def _as_outbound(party: Member, shared: bool) -> _Listening:
+    """Its port is on loopback, for the probe alone."""
+    port = 10_000 + int(party.identity_key[:8], 16) % 10_000 if shared else _PORT
+    return _Listening(f"party --port {port}", f"http://127.0.0.1:{port}")
+
+
+def _as_listener(member: Member, shared: bool, apart: bool) -> _Listening:
+    port = _port(address := member.address or "")
+    probe = f"{urlsplit(address).scheme}://127.0.0.1:{port}"
+    if shared or (_by_service_name(member) and not apart):
+        return _Listening(member.role, probe)
+    interface = "127.0.0.1:" if _on_loopback(address) else ""
+    return _Listening(f"{member.role} --host 0.0.0.0", probe, f"{interface}{port}:{port}")
+
+
+def _port(address: str) -> int:
+    parts = urlsplit(address)
+    return parts.port or (443 if parts.scheme == "https" else 80)
+
+
+def _on_loopback(address: str | None) -> bool:
+    return is_loopback(urlsplit(address or "").hostname or "")
 
 
 def _by_service_name(member: Member) -> bool:
