@@ -1,11 +1,14 @@
 """Experiment 2: Freiburg Groceries among three parties, with the paper's exact model."""
 
+from functools import partial
+
 from sklearn.svm import SVC
 
 from benchmarks.paper import studies
 from benchmarks.paper.codes import compare_codes
 from benchmarks.tools.report import Report
 from memfhe.model import FuzzyClassifier
+from memfhe.settings.rows import scale_rows
 
 if __name__ == "__main__":
     report = Report()
@@ -17,7 +20,7 @@ if __name__ == "__main__":
         found,
         {8: 0.8861, 16: 0.8880},
     )
-    scale = study.settings.scale
+    scale = partial(scale_rows, study.settings)
     pooled = SVC().fit(scale(study.train.rows), study.train.labels)
     report.table(
         ["For comparison, in the clear", "Accuracy"],
