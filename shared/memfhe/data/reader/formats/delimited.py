@@ -114,6 +114,10 @@ def _columns(text: bytes, separator: str, first: Record) -> list[Column] | None:
         return None
     names = [str(j) for j in range(len(cells))]
     block = min(max(_SAMPLE_BYTES, len(cells) * _BLOCK_BYTES_PER_COLUMN), 1 << 26)
+    # In pieces of whole lines, so that the copies use the same memory again.
+    places = range(start + _BLOCKS_AT_ONCE * block, end, _BLOCKS_AT_ONCE * block)
+    cuts = sorted({start, end, *(text.find(b"\n", place, end) + 1 or end for place in places)})
+    several = len(cuts) > 2  # then each piece keeps to one thread, and so to one core's cache
 
     def parse(piece: tuple[int, int]) -> pa.Table:
         # Arrow's threads let go of their input after the call returns. For a Python object they
@@ -122,18 +126,15 @@ def _columns(text: bytes, separator: str, first: Record) -> list[Column] | None:
         np.copyto(np.frombuffer(body, np.uint8), np.frombuffer(text, np.uint8)[slice(*piece)])
         return arrow_csv.read_csv(
             pa.BufferReader(body),
-            arrow_csv.ReadOptions(column_names=names, block_size=block),
+            arrow_csv.ReadOptions(column_names=names, block_size=block, use_threads=not several),
             arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=False
             ),
         )
 
-    # In pieces of whole lines, so that the copies use the same memory again.
-    places = range(start + _BLOCKS_AT_ONCE * block, end, _BLOCKS_AT_ONCE * block)
-    cuts = sorted({start, end, *(text.find(b"\n", place, end) + 1 or end for place in places)})
     try:
-        found = pa.concat_tables(in_parallel(parse, pairwise(cuts), len(cuts) > 2))
+        found = pa.concat_tables(in_parallel(parse, pairwise(cuts), several))
     except pa.ArrowInvalid:
         return None
     if text.find(b'"', start) >= 0 and found.num_rows != text.count(b"\n", start, end) + 1:
