@@ -13,6 +13,8 @@ RELEASES = {  # the oldest first
     "0.3.0": "9ee463439f6c1ebd5f9a0fa1f18049ed9d6cb381",
 }
 OLDEST, *_, LATEST = RELEASES
+# Of a later release, only the files that it stored are held on to.
+COMMITS = RELEASES | {"0.4.0": "6477d4f34a77aee54519241313ef97389cf4e166"}
 SOURCES = ("cli", "party_client", "services", "shared", "user_client")
 
 
@@ -20,7 +22,7 @@ def unpack_release(version, folder):
     """The environment in which Python imports the release, or None without the history."""
     if not shutil.which("git"):
         return None
-    archive = ["archive", RELEASES[version], "scripts", *SOURCES]
+    archive = ["archive", COMMITS[version], "scripts", *SOURCES]
     found = subprocess.run(["git", "-C", Path(__file__).parents[2], *archive], capture_output=True)
     if found.returncode:
         return None

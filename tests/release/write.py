@@ -14,7 +14,7 @@ from importlib import import_module
 from pathlib import Path
 
 from tests.release import surface
-from tests.release.checkout import OLDEST, unpack_release
+from tests.release.checkout import OLDEST, RELEASES, unpack_release
 from tests.release.released import FIXTURES, OFFLINE_COMMANDS, memfhe
 
 
@@ -63,8 +63,9 @@ def write(version, source):
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as scratch:
         with contextlib.chdir(folder):
             stored.write()
-        with contextlib.chdir(scratch):
-            write_surface(source, Path(folder, "surface"))
+        if version in RELEASES:
+            with contextlib.chdir(scratch):
+                write_surface(source, Path(folder, "surface"))
         shutil.rmtree(FIXTURES / version, ignore_errors=True)
         unwanted = shutil.ignore_patterns("evaluation-*", "*.lock", "audit.jsonl", "reserve")
         shutil.copytree(folder, FIXTURES / version, ignore=unwanted)
