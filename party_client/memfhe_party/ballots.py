@@ -95,7 +95,8 @@ class HiddenBallot:
         return self.count * max(len(federation.settings.classes) // real, 1)
 
     def check(self, federation: Federation, model: Model) -> None:
-        """The party holds the request to the revision that it has consented to."""
+        """The party holds the request to the revision that it has consented to, and votes only
+        with weights for the very model that the request names."""
         asked, hiding = self.header, federation.hiding
         if hiding is None or asked.release not in ("labels", hiding.release):
             what = "scores" if hiding else "hidden rows"
@@ -103,12 +104,18 @@ class HiddenBallot:
                 f"revision {federation.revision}, which it has taken, has no {what}"
             )
         require_same_settings("the request", asked.settings, federation.settings.digest)
-        if asked.population != hiding.encoder.digest:
-            raise MismatchError("the request was made for another shared mapping than this party's")
+        basis = model.federation if isinstance(model, PrivateModel) else federation
+        if basis.hiding is None or asked.population != basis.hiding.digest:
+            what = "other noisy sums" if basis.private else "another shared mapping"
+            raise MismatchError(
+                f"the request was made for {what} than revision {basis.revision} has, so the vote "
+                "would be wrong; the user and this party need the same revision, which `memfhe "
+                "publish` hands out and `memfhe join` takes, and the same version of memfhe"
+            )
         if (weights := weights_for(federation, model)) is None:
             raise ForbiddenError(UNTRAINED)
         # A user who could name any number of parties would find the weights' length by trial.
-        if could_overflow(weights, min(asked.parties, len(federation.parties))):
+        if could_overflow(weights, min(asked.parties, len(basis.parties))):
             raise ForbiddenError("with so many parties, its weights could overflow the sums")
 
     def vote(self, federation: Federation, model: Model) -> bytes:

@@ -22,7 +22,7 @@ class PrivateModel:
     weights: Weights
     classes_: Integers  # all of them, since which ones it has is private too
     digest: bytes  # of the weights, and so of nothing exact
-    federation: Federation
+    federation: Federation  # the revision whose sums the weights are for
     budget: Budget
 
     @classmethod

@@ -47,6 +47,11 @@ class Voter:
         """The kit's model as it is now."""
         return self._model_for(self._kit.federation)
 
+    @property
+    def voting_model(self) -> Model:
+        """The next vote comes from this model."""
+        return self._voting_model_under(self._kit.federation)
+
     async def vote(self, ballot: Ballot, timeout: float) -> str:
         """Gives the name of the model whose vote the cloud holds."""
         deadline = time.monotonic() + timeout
@@ -81,9 +86,15 @@ class Voter:
         """The vote, and the very model that made it."""
         if time.monotonic() > deadline:
             raise UnavailableError("it was busy with other rows until the deadline")
-        model = self._model_for(federation := self._kit.federation)
+        model = self._voting_model_under(federation := self._kit.federation)
         ballot.check(federation, model)
         return ballot.vote(federation, model), model
+
+    def _voting_model_under(self, consented: Federation) -> Model:
+        """A private party votes with the noisy sums of the newest revision, which users have, even
+        if that awaits its consent. Sums need none, since its guarantee holds whatever they are.
+        The members, the quorum and the release stay those that it has consented to."""
+        return self._model_for(self._kit.newest if self._kit.is_private else consented)
 
     def _model_for(self, federation: Federation) -> Model:
         kit = self._kit

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, SerializerFunctionWrapHandler, field_serializer
 
+from memfhe.digests import Digest
 from memfhe.formats import Document
 from memfhe.protocol.messages.bodies import MissingCodes, VoteReceipt
 from memfhe_user.prediction import Caution, Prediction, combine
@@ -21,16 +22,23 @@ class Answer(Document):
     """One query's prediction, for the rows from `start` on. It is a line of the journal."""
 
     FORMAT = "journal-entry"
-    VERSION = 4
-    ADDED: ClassVar = {"models": 2, "missing_codes": 3, "epsilon": 4}
+    VERSION = 5
+    ADDED: ClassVar = {"models": 2, "missing_codes": 3, "epsilon": 4, "noisy_sums": 5}
     start: NonNegativeInt
     prediction: Prediction
     models: dict[str, str] = Field(default_factory=dict)  # as the counted parties' receipts said
     missing_codes: dict[str, MissingCodes] = Field(default_factory=dict)  # likewise
     epsilon: float | None = None  # the greatest in those receipts
+    noisy_sums: Digest | None = None  # the digest of a private federation's, which it was for
 
     @classmethod
-    def of(cls, start: int, found: Prediction, receipts: Mapping[str, VoteReceipt]) -> Self:
+    def of(
+        cls,
+        start: int,
+        found: Prediction,
+        noisy_sums: str | None,
+        receipts: Mapping[str, VoteReceipt],
+    ) -> Self:
         counted = [(name, receipts[name]) for name in found.parties if name in receipts]
         return cls(
             start=start,
@@ -38,6 +46,7 @@ class Answer(Document):
             models={name: r.model for name, r in counted if r.model},
             missing_codes={name: r.missing_codes for name, r in counted if r.missing_codes},
             epsilon=max((r.epsilon for _, r in counted if r.epsilon), default=None),
+            noisy_sums=noisy_sums,
         )
 
     def least_version(self) -> int:

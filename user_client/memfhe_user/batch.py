@@ -15,7 +15,6 @@ from memfhe.arrays import Array
 from memfhe.errors import ForbiddenError, IncompleteError, InputError, MemfheError, QuorumError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
-from memfhe.protocol.messages.bodies import VoteReceipt
 from memfhe.settings.extending import altered_since
 from memfhe.tasks import cancel
 from memfhe_user.answers import Answer, BatchAnswers
@@ -71,7 +70,8 @@ class Batch:
         """With the caller's notes before its own. `filled` are the cells that a reader filled."""
         so_far = partial(self.part, range(len(self._rows)), notes, filled)
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():
-            self._answers.add(answer)
+            if answer.noisy_sums in (None, self._setup.noisy_sums):  # or its rows are asked again
+                self._answers.add(answer)
         try:
             await self._answer_every_row()
         except MemfheError as error:
@@ -208,7 +208,8 @@ class Batch:
                 self._on_query(query.id, error.code, [])
             else:
                 self._on_query(query.id, "done", found.parties)
-                self._keep(rows, replace(found, notes=[*notes, *found.notes]), query.receipts)
+                noted = replace(found, notes=[*notes, *found.notes])
+                self._keep(rows, Answer.of(rows.start, noted, setup.noisy_sums, query.receipts))
                 lasting = None if found.missing else self._refusal(found)
                 attempt = Attempt(lasting, len(rows), query.failures)
         if attempt.too_large:
@@ -219,9 +220,10 @@ class Batch:
         self._pace.voted(rows, seconds)
         self._news.set()
 
-    def _keep(self, rows: range, found: Prediction, receipts: dict[str, VoteReceipt]) -> None:
-        self._answers.add(answer := Answer.of(rows.start, found, receipts))
-        if self._journal and (len(rows) < len(self._rows) or found.missing or self._keeps_all):
+    def _keep(self, rows: range, answer: Answer) -> None:
+        self._answers.add(answer)
+        missing = answer.prediction.missing
+        if self._journal and (len(rows) < len(self._rows) or missing or self._keeps_all):
             try:
                 self._journal.append(answer)
             except OSError as error:

@@ -76,6 +76,12 @@ class QuerySetup:
         adaptation = self.decision and self.decision.adaptation
         return adaptation.digest if adaptation else ""
 
+    @property
+    def noisy_sums(self) -> str | None:
+        """A private federation's model has this digest. It may change within a batch, since the
+        parties' models then do too, and the earlier rows are asked again."""
+        return self.federation.private.digest if self.federation.private else None
+
     def shape(self, rows: int) -> Shape:
         return self.federation.shape(rows, len(self.parties), self.release)
 

@@ -78,7 +78,7 @@ class Hidden:
         header = HiddenHeader(
             key_id=key.public.id,
             settings=settings.digest,
-            population=hiding.encoder.digest,
+            population=hiding.digest,
             parties=self.shape.parties,
             rows=len(rows),
             release=self.shape.release,

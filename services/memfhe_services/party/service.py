@@ -156,14 +156,15 @@ class PartyService(Service):
     def _spend(self, ballot: Ballot) -> bool:
         """What the party would refuse anyway costs the user nothing."""
         try:
-            ballot.check(self.kit.federation, self._voter.model)
+            ballot.check(self.kit.federation, self._voter.voting_model)
         except (errors.ForbiddenError, errors.MismatchError) as error:
-            if self.kit.offered is None:
+            other_sums = self.kit.is_private and isinstance(error, errors.MismatchError)
+            if self.kit.offered is None or other_sums:  # which consent would not mend
                 raise
             raise errors.ForbiddenError(f"{self._standing()} ({error})") from None
         digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} ".encode() + ballot.digest)
         request = self.kit.tag("request", digest.digest())
-        rows = ballot.cost(self.kit.federation, self._voter.model)
+        rows = ballot.cost(self.kit.federation, self._voter.voting_model)
         return self._allowance.spend(ballot.user, rows, request, ballot.kinds)
 
     def _note_model(self, name: str) -> None:
@@ -198,14 +199,14 @@ class PartyService(Service):
         kinds: set[str] = set()
         with suppress(errors.InputError):  # which `problem` tells of
             kinds.update(self.kit.policy.refuses)
-            if why_only_hidden(await asyncio.to_thread(lambda: self._voter.model)):
+            if why_only_hidden(await asyncio.to_thread(lambda: self._voter.voting_model)):
                 kinds.add("shown-rows")
         return sorted(kinds)
 
     async def advice(self) -> str | None:
         with suppress(errors.InputError):  # which `problem` tells of
             federation = self.kit.federation
-            model = await asyncio.to_thread(lambda: self._voter.model)
+            model = await asyncio.to_thread(lambda: self._voter.voting_model)
             if federation.hiding and weights_for(federation, model) is None:
                 return UNTRAINED
         return None
@@ -213,7 +214,7 @@ class PartyService(Service):
     async def _obstacle(self) -> str | None:
         """Why it can answer nobody, if that is so."""
         try:
-            await asyncio.to_thread(lambda: (self._voter.model, self.kit.policy))
+            await asyncio.to_thread(lambda: (self._voter.voting_model, self.kit.policy))
         except errors.MismatchError as error:
             return (
                 f"{'it has yet to run `memfhe train` again: ' * (not self.kit.is_private)}{error}"

@@ -67,6 +67,11 @@ class ExactHiding(Record, ABC):
     def notes(self, settings: Settings) -> list[str]:
         """What it reveals, and where it may do badly."""
 
+    @property
+    def digest(self) -> str:
+        """A request names the model by this. The encoder's digest covers all of it."""
+        return self.encoder.digest
+
     def features(self, settings: Settings, rows: Array) -> Floats:
         """Of coded rows."""
         return self.encoder(scale_rows(settings, rows))

@@ -1,5 +1,6 @@
 """The part of a federation file that makes it private, and the model that follows from it."""
 
+import hashlib
 import math
 from collections.abc import Collection, Sequence
 from functools import cached_property
@@ -75,6 +76,13 @@ class PrivateHiding(Record):
     @cached_property
     def encoder(self) -> Bounded:
         return encoder_of(self.codebook, self.probe, self.means)
+
+    @cached_property
+    def digest(self) -> str:
+        """A request names the model by this. It covers all that the features, the weights and the
+        risks follow from, while the encoder's digest is only the codebook's."""
+        numbers = np.concatenate([self.counts, self.means, *self.matrix]).astype("<f8")
+        return hashlib.sha256(self.codebook.digest.encode() + numbers.tobytes()).hexdigest()
 
     @property
     def known(self) -> list[int]:

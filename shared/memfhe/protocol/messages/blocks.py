@@ -43,7 +43,7 @@ class HiddenHeader(Document):
     FORMAT = "hidden-rows"
     key_id: Digest  # which only the cloud has
     settings: Digest
-    population: Digest  # from which the user derived its features
+    population: Digest  # the digest of the hiding with which the user encodes and decodes
     parties: PositiveInt
     rows: PositiveInt
     release: Release
