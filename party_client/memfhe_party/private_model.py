@@ -22,6 +22,7 @@ class PrivateModel:
     weights: Weights
     classes_: Integers  # all of them, since which ones it has is private too
     digest: bytes  # of the weights, and so of nothing exact
+    share: float  # of the patients that the federation file counts
     federation: Federation  # the revision whose sums the weights are for
     budget: Budget
 
@@ -35,4 +36,6 @@ class PrivateModel:
         values = hiding.weights(budget.counts, budget.targets)
         digest = hashlib.sha256(values.astype("<i8").tobytes()).digest()
         weights = Weights(hiding.encoder.digest, values)
-        return cls(weights, np.arange(len(values)), digest, federation, budget)
+        return cls(
+            weights, np.arange(len(values)), digest, hiding.share(values), federation, budget
+        )

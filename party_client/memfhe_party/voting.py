@@ -6,6 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import httpx
 
@@ -25,6 +26,13 @@ _FEW_ROWS = 256
 _QUERIES_REMEMBERED = 4096
 
 
+class Cast(NamedTuple):
+    """What a receipt says of the model whose vote the cloud holds."""
+
+    name: str
+    share: float | None  # a private party's
+
+
 class Voter:
     def __init__(
         self,
@@ -37,7 +45,7 @@ class Voter:
         self._file: tuple[str, Watched[StoredModel]] | None = None  # with the settings digest
         self._private: PrivateModel | None = None
         self._loaded = b""  # the digest of the latest model
-        self._voted_with: OrderedDict[str, str] = OrderedDict()  # recent queries' first models
+        self._voted_with: OrderedDict[str, Cast] = OrderedDict()  # recent queries' first models
         # Blocks are scored one after another, so the oldest is ready first and memory is bounded.
         # A few rows do not queue behind them.
         self._blocks = ThreadPoolExecutor(1)
@@ -52,14 +60,14 @@ class Voter:
         """The next vote comes from this model."""
         return self._voting_model_under(self._kit.federation)
 
-    async def vote(self, ballot: Ballot, timeout: float) -> str:
-        """Gives the name of the model whose vote the cloud holds."""
+    async def vote(self, ballot: Ballot, timeout: float) -> Cast:
         deadline = time.monotonic() + timeout
         vote, model = await asyncio.get_running_loop().run_in_executor(
             self._blocks if ballot.count > _FEW_ROWS else None, self._encrypt, ballot, deadline
         )
         classes, name = pack_classes(model.classes_), self._kit.tag("model", model.digest)
-        first = self._voted_with.setdefault(ballot.query_id, name)
+        cast = Cast(name, model.share if isinstance(model, PrivateModel) else None)
+        first = self._voted_with.setdefault(ballot.query_id, cast)
         if len(self._voted_with) > _QUERIES_REMEMBERED:
             self._voted_with.popitem(last=False)
         left = max(deadline - time.monotonic(), 0)
@@ -76,7 +84,7 @@ class Voter:
             return first  # the user asked again after a lost receipt, and that vote stands
         except AuthenticationError as error:
             raise ForbiddenError(f"the cloud does not accept this party ({error})") from None
-        return name
+        return cast
 
     async def aclose(self) -> None:
         self._blocks.shutdown(wait=False, cancel_futures=True)

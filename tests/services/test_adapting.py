@@ -1,5 +1,6 @@
 """An adapted kit, and thresholds as probabilities, through real services."""
 
+import shutil
 import socket
 import stat
 
@@ -43,14 +44,8 @@ def test_adapting_sends_nothing_and_then_improves_every_answer(site, monkeypatch
             patch.setattr(socket, "socket", None)
             library.adapt(kit.path, own.rows, own.labels)
         after, plain = client.predict(test.rows), client.predict(test.rows, adapt=False)
-        labels_only = client.predict(test.rows, release="labels")
     assert stat.S_IMODE(kit.adaptation_file.stat().st_mode) == 0o600
-    assert [found.adapted for found in (before, after, plain, labels_only)] == [
-        False,
-        True,
-        False,
-        True,
-    ]
+    assert [found.adapted for found in (before, after, plain)] == [False, True, False]
     assert before.model_version == plain.model_version != after.model_version
     assert risks(plain, first) == pytest.approx(risks(before, first), abs=1e-4)
 
@@ -65,31 +60,49 @@ def test_adapting_sends_nothing_and_then_improves_every_answer(site, monkeypatch
     ]
     assert errors[1] < errors[0] - 0.005
     assert (np.array(after.labels) == first).tolist() == (risks(after, first) >= 0.5).tolist()
-    clear = np.abs(risks(after, first) - 0.5) > 0.1
-    assert np.array(labels_only.labels)[clear].tolist() == np.array(after.labels)[clear].tolist()
-    assert labels_only.labels != before.labels
+    assert after.labels != before.labels
 
 
 @pytest.mark.parametrize("adapted", [False, True])
-def test_a_threshold_is_a_probability_with_scores_and_without(site, adapted):
+def test_a_threshold_is_a_probability(site, adapted):
     stage, first, own, test = site
     if adapted:
         library.adapt(stage.folder / "alice", own.rows, own.labels)
     with stage.client() as client:
         for name, least in zip(stage.settings.classes, (0.8, 0.15), strict=True):
-            exact, rough = (
-                client.predict(test.rows, threshold={name: least}, release=r)
-                for r in ("scores", "labels")
-            )
-            above, clear = risks(exact, name) >= least, np.abs(risks(exact, name) - least) > 0.1
+            found = client.predict(test.rows, threshold={name: least})
+            above = risks(found, name) >= least
             assert 0 < above.mean() < 1
-            assert (np.array(exact.labels) == name).tolist() == above.tolist()
-            assert (np.array(rough.labels) == name)[clear].tolist() == above[clear].tolist()
-            assert ["met roughly" in " ".join(found.notes) for found in (exact, rough)] == [
-                False,
-                True,
-            ]
-    assert first in exact.labels
+            assert (np.array(found.labels) == name).tolist() == above.tolist()
+    assert first in found.labels
+
+
+def test_without_privacy_labels_alone_go_by_no_probability(clinics, tmp_path):
+    """There a row's sums have a total of their own, which labels do not tell."""
+    kit, own, rows = clinics.kit("alice"), noisy_patients(200, 5), clinics.rows
+    body = {"rows": rows.tolist(), "release": "labels", "threshold": {"1": 0.1}}
+    reply = clinics.call("alice", "alice", "POST /v1/predict", json=body)
+    assert_problem(reply, 422, "needs scores where the parties are not private; ask with")
+    try:
+        library.adapt(kit.path, own.rows, own.labels)
+        with clinics.client() as client:
+            with pytest.raises(InputError, match=r"own model needs scores .* adapt=False"):
+                client.predict(rows, release="labels")
+            found = client.predict(rows, release="labels", adapt=False)
+    finally:
+        kit.adaptation_file.unlink()
+    assert found.labels == clinics.expected_hidden(rows)
+
+    hiding = kit.federation.hiding.model_copy(update={"release": "labels"})
+    federation = kit.federation.model_copy(update={"hiding": hiding})
+    with pytest.raises(
+        InputError, match="organiser run `memfhe revise hide-rows --release scores`"
+    ):
+        QuerySetup.of(QueryOptions(threshold={"1": 0.1}), federation)
+    federation.save(tmp_path / "federation.json")
+    shutil.copy(kit.path / "kit.json", tmp_path)
+    with pytest.raises(InputError, match="releases scores where the parties are not private"):
+        library.adapt(tmp_path, own.rows, own.labels)
 
 
 def test_the_commands_the_gateway_and_the_estimator_adapt_and_say_so(hospitals, memfhe, tmp_path):

@@ -116,7 +116,7 @@ def test_the_cloud_compares_once_also_across_restarts(clinics):
     clinics.start("cloud")
     assert (first["state"], clinics.status(query)["result"]) == ("masked", first["result"])
 
-    digits, other = (asked.digits(base64.b64decode(first["result"]), 3) for _ in range(2))
+    digits, other = (asked.digits(base64.b64decode(first["result"])) for _ in range(2))
     assert_problem(
         clinics.call("bob", "cloud", f"PUT {path}/digits", content=digits), 404, "no query"
     )

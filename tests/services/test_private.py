@@ -88,7 +88,8 @@ def test_a_party_tells_nothing_exact(hospitals, monkeypatch):
     monkeypatch.setattr(Answer, "of", lambda *given: receipts.append(given[-1]) or answer(*given))
     with hospitals.client() as client:
         client.predict(TEST.rows[:1])
-    assert {*receipts[0]["a"].model_dump()} == {"query_id", "party", "rows", "model", "epsilon"}
+    noisy = {"model", "epsilon", "share"}
+    assert {*receipts[0]["a"].model_dump()} == {"query_id", "party", "rows", *noisy}
     told = [hospitals.call("alice", "a", f"GET {path}").text for path in ("/v1/status", "/metrics")]
     told.append((kit.state_folder / "audit.jsonl").read_text())
     assert not any(kit.budget.rows in text or " 1500.0\n" in text for text in told)

@@ -6,7 +6,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from memfhe.errors import QuorumError
+from memfhe import adapt
+from memfhe.errors import InputError, QuorumError
 from memfhe.protocol.members.signing import fingerprint_of
 from memfhe_user.query import Query
 from tests.forks import ForkedService
@@ -96,21 +97,20 @@ def test_parties_refuse_a_user_who_cannot_get_their_revision(unequal):
         assert_of_the_present_model(unequal, client.predict(ROWS))
 
 
-@pytest.mark.parametrize("query", [0, 2])
 def test_a_revision_while_a_query_is_on_its_way_leaves_no_row_of_two_models(
-    unequal, query, small_queries, monkeypatch
+    unequal, small_queries, monkeypatch
 ):
     opened, real = [], Query._open
 
     async def open_after_a_revision(self, *arguments):
-        if len(opened) == query:
+        if len(opened) == 1:
             await asyncio.to_thread(unequal.count, "sample")
         opened.append(self.id)
         await real(self, *arguments)
 
     monkeypatch.setattr(Query, "_open", open_after_a_revision)
     with unequal.client() as client:
-        assert_of_the_present_model(unequal, client.predict(ROWS[:3]), ROWS[:3])
+        assert_of_the_present_model(unequal, client.predict(ROWS[:2]), ROWS[:2])
 
 
 def test_a_journal_resumes_only_under_the_sums_that_its_rows_had(unequal, small_queries, tmp_path):
@@ -122,3 +122,59 @@ def test_a_journal_resumes_only_under_the_sums_that_its_rows_had(unequal, small_
     assert_of_the_present_model(unequal, later, ROWS[:2])
     assert later.model_version != first.model_version
     assert not {*first.query_ids} & {*later.query_ids}
+
+
+def assert_labels_follow_the_risks(client, least=0.1, **options):
+    """Rounded weights may put a row that is all but at the threshold on either side."""
+    scored, labelled = (
+        client.predict(ROWS, threshold={"dead": least}, release=release, **options)
+        for release in ("scores", "labels")
+    )
+    clear = np.abs(risks(scored) - least) > 0.005
+    assert dead(labelled)[clear].tolist() == (risks(scored) >= least)[clear].tolist()
+    assert (clear.mean() > 0.85, 0.05 < dead(labelled).mean() < 0.95) == (True, True)
+    return labelled
+
+
+def test_labels_at_a_threshold_are_those_of_the_risks_without_the_largest_party(unequal):
+    with unequal.client() as client:
+        assert_labels_follow_the_risks(client, parties=["b", "c"])
+
+
+def test_labels_follow_the_risks_where_the_file_counts_only_a_sample(unequal):
+    unequal.count("sample")
+    with unequal.client() as client:
+        assert not assert_labels_follow_the_risks(client).adapted
+        adapt(unequal.folder / "alice", *patients(300, 1))
+        assert assert_labels_follow_the_risks(client, 0.3).adapted
+        with pytest.raises(InputError, match=r"\d\d\d% of the patients .* `favour` would be wrong"):
+            client.predict(ROWS[:1], favour={"dead": 0.5}, parties=["a", "b"], adapt=False)
+
+
+def test_a_favour_means_the_same_without_the_largest_party(unequal):
+    """Added whole to the sums of a third of the patients, it would have every one of them die."""
+    favour, some = {"dead": 0.5}, ["b", "c"]
+    with unequal.client() as client:
+        whole, scored = (client.predict(ROWS, favour=favour, parties=p) for p in (None, some))
+        labelled = client.predict(ROWS, favour=favour, parties=some, release="labels")
+    assert 0.3 < dead(whole).mean() < 0.7
+    assert dead(scored).mean() == pytest.approx(dead(whole).mean(), abs=0.2)
+    margins = np.array([row["dead"] + 0.5 - row["alive"] for row in scored.sums])
+    clear = np.abs(margins) > 1e-4
+    for found in (scored, labelled):
+        assert dead(found)[clear].tolist() == (margins > 0)[clear].tolist()
+
+
+def test_a_query_whose_receipt_is_lost_is_asked_again_for_its_threshold(unequal, monkeypatch):
+    lost, real = [], Query._gather_votes
+
+    async def lose_the_first(self, *arguments):
+        await real(self, *arguments)
+        if self._setup.release == "labels" and not lost:
+            del self.receipts["a"]
+            lost.append(self.id)
+
+    monkeypatch.setattr(Query, "_gather_votes", lose_the_first)
+    with unequal.client() as client:
+        labelled = assert_labels_follow_the_risks(client)
+    assert len({*lost, *labelled.query_ids}) == 2

@@ -11,6 +11,7 @@ from memfhe.crypto.names import Release
 from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError
 from memfhe.model.adaptation import Adaptation
+from memfhe.model.private.hiding import PrivateHiding
 from memfhe.protocol.members.federation import AnyHiding, Federation
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
@@ -48,19 +49,21 @@ class Decision:
         labels: Integers = candidates[merits[:, candidates].argmax(axis=1)]
         return labels
 
-    def offsets(self, own: Floats | None, voted: float) -> Integers:
-        """For two classes, without scores: what to add to each row's sums, so that the cloud's
-        comparison gives those labels. `voted` is the share of the parties that did.
+    def offsets(self, own: Floats | None, share: float) -> Integers:
+        """Returns what to add to each row's two sums, so that the cloud's comparison gives the
+        labels that the probabilities would. `share` is the sum of the voters' shares.
 
-        It is exact for a row whose sums have their usual total, which no label tells.
+        A probability follows from a sum over the row's total. Only in a private federation is that
+        total the same for every row, and so known without scores.
         """
+        assert isinstance(self.hiding, PrivateHiding)
         risk = (1 + self.favour[0] - self.favour[1]) / 2
         if self.threshold:
             risk = self.threshold[1] if self.threshold[0] else 1 - self.threshold[1]
         needed = np.array([risk])
         if self.adaptation and own is not None:
             needed = self.adaptation.needed(risk, own, self._shares)
-        sums = (voted * self.hiding.sums_at(needed)).clip(-MOST_FAVOUR, MOST_FAVOUR)
+        sums = (share * self.hiding.sums_at(needed)).clip(-MOST_FAVOUR, MOST_FAVOUR)
         offsets: Integers = -np.rint(sums * UNITS).astype(np.int64)
         return offsets
 
@@ -83,15 +86,35 @@ def decide(
         return None, ()
     if release is None or hiding is None:
         return None, ("the kit's own model is left out, as it goes only with hidden rows",)
-    if release == "labels" and len(settings.classes) != 2:
+    if release == "labels" and (where := why_scores_are_needed(federation)):
+        needs = f"needs scores {where}; {_way_to_scores(federation)}"
         if threshold:
-            raise InputError(f"with more than two classes, {option('threshold')} needs scores")
+            raise InputError(
+                f"{option('threshold')} {needs}, or choose a {option('favour')}, as `memfhe "
+                "evaluate --sensitivity` does"
+            )
+        if len(settings.classes) == 2:
+            raise InputError(
+                f"the kit's own model {needs}, or leave it out with {option('adapt', False)} or "
+                "`memfhe adapt --remove`"
+            )
         return None, ("the kit's own model is left out, as with over two classes it needs scores",)
     if adaptation:
         adaptation.check_fits(settings)
-    rough = "without scores, a threshold is met roughly: a row near it may fall on either side"
-    notes = (rough,) if threshold and release == "labels" else ()
-    return Decision(settings, hiding, adaptation, threshold, favour), notes
+    return Decision(settings, hiding, adaptation, threshold, favour), ()
+
+
+def why_scores_are_needed(federation: Federation) -> str | None:
+    """Says what keeps labels alone from going by the probabilities here, if anything does."""
+    if len(federation.settings.classes) != 2:
+        return "where there are more than two classes"
+    return None if federation.private else "where the parties are not private"
+
+
+def _way_to_scores(federation: Federation) -> str:
+    if federation.release == "scores":
+        return f"ask with {option('release', 'scores')}"
+    return "have the organiser run `memfhe revise hide-rows --release scores`"
 
 
 def _threshold(options: QueryOptions, settings: Settings) -> tuple[int, float] | None:

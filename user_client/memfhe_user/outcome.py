@@ -4,16 +4,20 @@ import base64
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from memfhe.errors import MemfheError, QuorumError
+from memfhe.errors import InputError, MemfheError, QuorumError
 from memfhe.formats import printable
 from memfhe.model.linear.hiding import Scores, by_name
-from memfhe.protocol.messages.bodies import QueryStatus, unpack_classes
+from memfhe.protocol.messages.bodies import QueryStatus, VoteReceipt, unpack_classes
+from memfhe.remedies import option
 from memfhe_user.explaining import Effects
 from memfhe_user.query_setup import QuerySetup
 from memfhe_user.questions import Decrypted
 from memfhe_user.retries import QueryFailed, Undecryptable
 
 T = TypeVar("T")
+
+_LEAST_SHARE, _MOST_SHARE = 0.05, 50  # beyond which rounding, or the greatest offset, would decide
+_MOST_OF_A_PART = 1.1  # that some of the parties can have, with the noise, if the file counts all
 
 
 def missing_parties(
@@ -36,6 +40,35 @@ def missing_parties(
         reason = printable(status.reason or "its audit log says why")
         raise QueryFailed(f"the cloud could not finish query {status.id}: {reason}")
     return missing
+
+
+def voters_share(
+    status: QueryStatus, setup: QuerySetup, receipts: Mapping[str, VoteReceipt]
+) -> float:
+    """Returns the voters' share of the patients that a private federation's file counts, where the
+    labels depend on it, and otherwise 1.
+
+    All sums grow with that share. So must the offsets for a threshold on labels, and so must a
+    favour once a party is left out, or it would outweigh the smaller sums.
+    """
+    federation = setup.federation
+    partial = len(status.counted) < len(federation.parties)
+    needed = setup.release == "labels" if setup.decision else partial and setup.options.favour
+    if not (federation.private and needed):
+        return 1
+    share = 0.0
+    for name in status.counted:
+        if name not in receipts or (own := receipts[name].share) is None:
+            raise QueryFailed(f"{name} voted, but no receipt told its share of the patients")
+        share += own
+    if not _LEAST_SHARE <= share <= (_MOST_SHARE if setup.decision else _MOST_OF_A_PART):
+        what = "labels at a probability" if setup.decision else f"a {option('favour')}"
+        raise InputError(
+            f"the parties that voted have {share:.0%} of the patients that the federation file "
+            f"counts, so {what} would be wrong; ask all the parties, or have the organiser give "
+            "their summaries to `memfhe revise hide-rows`"
+        )
+    return share
 
 
 def opened(status: QueryStatus, read: Callable[[bytes], T]) -> T:

@@ -78,8 +78,9 @@ class Query:
         # No more votes will come, so the cloud need not wait for the deadline.
         status = await self._outcome(f"POST {self._path}/close" if self.failures else None)
         if status.state == "masked" and isinstance(question, Hidden):
+            share = outcome.voters_share(status, setup, self.receipts)
             with self._stage("encrypt"):
-                answer = partial(question.digits, voters=len(status.counted))
+                answer = partial(question.digits, share=share)
                 digits = await asyncio.to_thread(outcome.opened, status, answer)
             self._bytes["digits"] = len(digits)
             status = await self._outcome(f"PUT {self._path}/digits", digits)
@@ -99,8 +100,9 @@ class Query:
             outcome.missing_parties(status, setup, self.failures),
             outcome.held_classes(status, setup),
         )
+        share = outcome.voters_share(status, setup, self.receipts)
         with self._stage("decrypt"):
-            found = outcome.opened(status, partial(question.decrypt, held=held))
+            found = outcome.opened(status, partial(question.decrypt, held=held, share=share))
         unavailable, notes = outcome.unavailable_classes(status, setup)
         left_out = [name for name in setup.federation.parties if name not in setup.parties]
         if left_out and (setup.hidden or not unavailable):  # or else the warning tells of it

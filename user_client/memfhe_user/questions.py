@@ -54,7 +54,7 @@ class Shown:
         self.body = header.pack(rows.astype(header.type).tobytes())
         self.route, self.size = "block", len(self.body)
 
-    def decrypt(self, result: bytes, held: Collection[int]) -> Decrypted:
+    def decrypt(self, result: bytes, held: Collection[int], share: float = 1) -> Decrypted:
         return Decrypted(self.key.decrypt_labels(self.shape, result))
 
 
@@ -74,7 +74,6 @@ class Hidden:
         self.key, self.shape, self._steps = key, setup.shape(len(rows)), protocol
         self._offsets, self._hiding, self._decision = setup.offsets, hiding, setup.decision
         self._own = setup.decision.own(rows) if setup.decision else None
-        self._parties = setup.federation.parties
         header = HiddenHeader(
             key_id=key.public.id,
             settings=settings.digest,
@@ -89,19 +88,22 @@ class Hidden:
         self.body = header.pack(protocol.encrypt_rows(key, self.shape, features))
         self.size, self.digest = len(self.body), hashlib.sha256(self.body).hexdigest()
 
-    def digits(self, reply: bytes, voters: int) -> bytes:
-        offsets = self._offsets
+    def digits(self, reply: bytes, share: float = 1) -> bytes:
+        """`share` is as `voters_share` gives it, here and in `decrypt`."""
         if self._decision:
-            offsets = self._decision.offsets(self._own, min(voters / len(self._parties), 1))
+            offsets = self._decision.offsets(self._own, share)
+        else:
+            offsets = self._favour_at(share)
         return self._steps.encrypt_digits(self.key, self.shape, reply, offsets)
 
-    def decrypt(self, result: bytes, held: Collection[int]) -> Decrypted:
+    def decrypt(self, result: bytes, held: Collection[int], share: float = 1) -> Decrypted:
         if self.shape.release == "labels":
             return Decrypted(self._steps.decrypt_labels(self.key, self.shape, result))
         sums = self._steps.decrypt_sums(self.key, self.shape, result)
         shown: Floats
         if (decision := self._decision) is None:
-            labels, shown = winning_classes(sums + self._offsets, held), sums / UNITS
+            labels = winning_classes(sums + self._favour_at(share), held)
+            shown = sums / UNITS / share  # which the whole favour is added to
             chances = self._hiding.chances(sums, held)
         else:
             chances = decision.probabilities(sums, held, self._own)
@@ -111,6 +113,10 @@ class Hidden:
             return Decrypted(labels, shown, chances)
         given = slice(None, None, explaining.copies)
         return Decrypted(labels[given], shown[given], chances[given], explaining.effects(chances))
+
+    def _favour_at(self, share: float) -> Integers:
+        offsets: Integers = np.rint(self._offsets * share).astype(np.int64)
+        return offsets
 
 
 Question = Shown | Hidden

@@ -131,7 +131,7 @@ class PartyService(Service):
             raise
         self.audit(SCORED if charged else "repeated", **entry)
         try:
-            model = await self._voter.vote(ballot, deadline)
+            cast = await self._voter.vote(ballot, deadline)
         except (errors.NotFoundError, errors.UnavailableError) as error:
             if self.kit.newest.cloud.identity_key == self.kit.federation.cloud.identity_key:
                 raise
@@ -142,9 +142,10 @@ class PartyService(Service):
             query_id=ballot.query_id,
             party=self.kit.name,
             rows=ballot.count,
-            model=model,
+            model=cast.name,
             missing_codes=missing_codes(self.kit),
             epsilon=self.epsilon,
+            share=cast.share,
         )
 
     @property

@@ -11,7 +11,7 @@ from pydantic import PositiveFloat, model_validator
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
-from memfhe.crypto.summed.parameters import UNITS, WEIGHT_SCALE
+from memfhe.crypto.summed.parameters import FEATURE_SCALE, UNITS, WEIGHT_SCALE
 from memfhe.errors import FormatError
 from memfhe.formats import Record
 from memfhe.model.encoders.codebook import encoder_of
@@ -110,6 +110,13 @@ class PrivateHiding(Record):
         weights: Integers = np.rint(scaled.clip(-(2**31), 2**31)).astype(np.int64)
         return weights
 
+    def share(self, weights: Integers) -> float:
+        """Returns a party's share of the file's patients, as its weights carry it. The voters'
+        shares add up to the total by which `chances` divides any row's sums, but for rounding."""
+        return float(
+            (weights[:, -1] / self._favour).sum() * round(CONSTANT * FEATURE_SCALE) / UNITS
+        )
+
     def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
         return self.known
 
@@ -122,6 +129,8 @@ class PrivateHiding(Record):
         return chances
 
     def sums_at(self, second: Floats) -> Floats:
+        """Returns the sums that give these probabilities of the second of two classes, if the
+        voters' shares add up to 1."""
         estimates = np.sinh(np.linspace(-3, 3, 6001)) + 0.5
         sums = np.column_stack([1 - estimates, estimates]) * self._favour
         chances = self.chances(np.rint(sums * UNITS).astype(int), ())[:, 1]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, StringConstraints
 
 from memfhe.crypto.names import DEFAULT_NAME, CircuitName, Release
 from memfhe.crypto.votes import USUAL_WIDTH, Shape
@@ -211,6 +211,12 @@ class VoteReceipt(Reply):
         description='From a party: the numbers that it reads as missing, by feature or under "".',
     )
     epsilon: Epsilon = None
+    share: FiniteFloat | None = Field(
+        default=None,
+        exclude_if=lambda share: share is None,
+        description="From a private party: its noisy count of patients, over the federation's.",
+        examples=[None],
+    )
 
 
 class VoteHeader(Document):
