@@ -25,18 +25,28 @@ _REST = 2.0  # seconds before a file that was slow to fail is read again, unless
 
 @contextmanager
 def atomic_writer(path: Path, *, private: bool = True) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path`, durably, if the block ends without an error."""
+    """Open a file that takes the place of `path`, durably, if the block ends without an error.
+
+    An `OSError` names `path`, unless the block raised it about another file.
+    """
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file, so it cannot be replaced")
-    path = path.resolve() if path.is_symlink() else path
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    target = path.resolve() if path.is_symlink() else path
+    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     try:
-        descriptor = os.open(
-            partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666
-        )
+        with _replacing(target, partial, 0o600 if private else 0o666) as file:
+            yield file
     except OSError as error:
-        error.filename = str(path)
+        if error.filename in (None, str(partial), str(target.parent)):
+            error.strerror = error.strerror or str(error)  # NumPy gives only a message
+            error.filename = str(path)
+            del error.filename2
         raise
+
+
+@contextmanager
+def _replacing(path: Path, partial: Path, mode: int) -> Iterator[BinaryIO]:
+    descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
     try:
         with os.fdopen(descriptor, "wb") as file:
             if os.geteuid() == 0:  # root updating a service's kit must not lock the service out

@@ -140,5 +140,5 @@ def test_a_file_that_is_no_evaluation_is_refused_and_not_overwritten(
     (path := tmp_path / "file").write_text(content)
     command = ("report", "--kit", clinics.folder / "a", "--output")
     assert words in memfhe(*command, tmp_path / "r.html", "--evaluation", path, status=2)
-    assert "is no HTML page" in memfhe(*command, path, status=2)
+    assert "is not a page that `memfhe report` wrote" in memfhe(*command, path, status=2)
     assert (path.read_text(), (tmp_path / "r.html").exists()) == (content, False)

@@ -43,6 +43,7 @@ def _images(arguments: Namespace) -> None:
     from memfhe.data.embedding.network import Network
     from memfhe.data.pipelines.networks import image_features
 
+    _check_output(arguments, arguments.labels)
     form = arguments.size, arguments.mean, arguments.deviation
     networks = [Network(path, *form) for path in arguments.network]
     options = read_options(arguments)
@@ -65,15 +66,23 @@ def _add_beats(parser: ArgumentParser) -> None:
 def _beats(arguments: Namespace) -> None:
     from memfhe.data.pipelines.beats import beat_features
 
+    _check_output(arguments, arguments.data)
     choices = arguments.column, arguments.group, arguments.history, arguments.threshold
     _save(arguments, beat_features(arguments.data, read_options(arguments), *choices))
 
 
+def _check_output(arguments: Namespace, table: Path | None) -> None:
+    from memfhe.data.export import FEATURES
+    from memfhe.outputs import check_output
+
+    check_output(arguments.output, FEATURES, table)
+
+
 def _save(arguments: Namespace, data: Dataset) -> None:
-    from memfhe.data.export import save_npz
+    from memfhe.data.export import save_features
 
     note(*data.notes)
-    save_npz(data, arguments.output)
+    save_features(data, arguments.output)
     report(
         arguments,
         {"rows": len(data), "features": data.features, "classes": data.class_counts()},

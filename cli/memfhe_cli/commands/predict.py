@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from memfhe.errors import IncompleteError, InputError, MemfheError
+from memfhe.errors import IncompleteError, MemfheError
 from memfhe.imports import loading
 from memfhe_cli.options.asking import add_asking, asking, options_from, tell_of
 from memfhe_cli.options.common import add_json, add_kit, kit_from
@@ -25,20 +25,21 @@ def add_options(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     with loading():
         from memfhe.data.export import predictions_csv, spreadsheet_bytes
-        from memfhe.files import require_writable, write_atomically
+        from memfhe.files import write_atomically
+        from memfhe.outputs import check_output
         from memfhe_cli.output.effects import describe_effects
         from memfhe_user.explaining import explained_class, in_focus
         from memfhe_user.journal import finished_rows, journal_for
+        from memfhe_user.written import WrittenPredictions
 
     kit = kit_from(arguments, "user")
+    written = WrittenPredictions(kit, id_name := arguments.id_column or "id")
+    if arguments.output:
+        check_output(arguments.output, written.kind, arguments.data, arguments.labels)
     schema = kit.schema(labelled=False)
     data = read(arguments.data, read_options(arguments), schema, labelled=False)
-    if arguments.output and arguments.output.exists() and arguments.output.samefile(arguments.data):
-        raise InputError("--output would overwrite the data")
     journal = journal_for(kit, arguments.data, options := options_from(arguments), arguments.resume)
     failure = None
-    if arguments.output:
-        require_writable(arguments.output)  # so that a bad path is found before the work
     try:
         with asking(arguments) as predict:
             tell_of(prediction := predict(data, journal=journal))
@@ -48,7 +49,7 @@ def run(arguments: Namespace) -> None:
         tell_of(prediction := error.partial)
         failure = error
     marked = prediction.incomplete_rows + prediction.unfinished_rows
-    columns = arguments.id_column or "id", prediction.probabilities, prediction.mostly_filled_rows
+    columns = id_name, prediction.probabilities, prediction.mostly_filled_rows
     focus = explained_class(kit.federation, options.threshold)
     effects = in_focus(prediction.effects, prediction.labels, focus)
     csv = predictions_csv(prediction.labels, data.ids, marked, *columns, effects)
@@ -58,7 +59,8 @@ def run(arguments: Namespace) -> None:
     fields = vars(prediction) | {"hidden": prediction.hidden, "ids": ids}
     try:
         if arguments.output:
-            write_atomically(arguments.output, spreadsheet_bytes(csv))
+            write_atomically(arguments.output, content := spreadsheet_bytes(csv))
+            written.remember(arguments.output, content)
         if arguments.json or not arguments.output:
             report(arguments, fields, csv.removesuffix("\n"))
     except OSError as error:

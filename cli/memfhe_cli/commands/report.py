@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
 
-from memfhe.errors import InputError
 from memfhe_cli.options.common import add_kit, kit_from, repeatable
 from memfhe_cli.output import say
 
@@ -20,11 +19,11 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.files import write_atomically
-    from memfhe_cli.committee.page import page
+    from memfhe.outputs import check_output
+    from memfhe_cli.committee.page import REPORT, page
 
     kit, output = kit_from(arguments), arguments.output
-    if output.exists() and output.read_bytes()[:15].lower() not in (b"<!doctype html>", b""):
-        raise InputError(f"{output} exists, and is no HTML page; give another --output")
+    check_output(output, REPORT)
     text = page(kit, arguments.evaluation, arguments.log, arguments.intended_use)
     write_atomically(output, text, private=False)
     say(f"Wrote {output}")

@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 import memfhe
 from memfhe.model.private.noise import DELTA
+from memfhe.outputs import Output, start_of
 from memfhe.protocol.members.consents import read_consents
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.signing import fingerprint_of
@@ -21,6 +22,10 @@ from memfhe_services.party.usage import sum_usage
 from memfhe_services.scaffold.audit import logs_in, read_entries
 
 _ASKING = {"user": ("POST", "/v1/predict"), "cloud": ("PUT", "/v1/queries/{query_id}")}
+
+REPORT = Output(
+    "a page that `memfhe report` wrote", lambda path: b"<title>memfhe report for " in start_of(path)
+)
 
 
 def page(kit: Kit, evaluations: Sequence[Path], logs: Sequence[Path], intended_use: str) -> str:

@@ -81,7 +81,8 @@ def write_member_file(kit: Kit, path: Path, data: Path | None) -> Service:
     if _by_service_name(federation.cloud):
         network = {"name": _network(federation), "external": kit.role != "cloud"}
         document["networks"] = {"default": network}
-    if path.exists() and path.read_text(errors="replace") != _as_yaml(document):
+    # Even one of ours may hold a person's edits, so this is stricter than `check_output`.
+    if path.is_file() and path.read_text(errors="replace") not in ("", _as_yaml(document)):
         raise InputError(f"{path} exists, and differs; remove it, or give another --output")
     _write(path, document)
     _hand_over([kit.path], user)

@@ -11,6 +11,7 @@ from memfhe.arrays import Array
 from memfhe.errors import InputError, SetupError
 from memfhe.files import atomic_writer
 from memfhe.metrics.risk import by_class, calibration_points
+from memfhe.outputs import Output, check_output, start_of
 from memfhe.settings.glossary import Glossary
 
 if TYPE_CHECKING:
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 _FEDERATION, _POOLED, _ALONE = "#1f5fbf", "#d98e04", "#9aa3af"
 _MOST_CURVES = 10
+_CREATOR = "memfhe --plot"  # in each picture's metadata
+_MATPLOTLIB_PDF = b"%PDF-1.4\n%\xac\xdc \xab\xba"  # a paper with our picture in it starts otherwise
 
 
 def check_can_plot(path: Path) -> None:
@@ -26,6 +29,13 @@ def check_can_plot(path: Path) -> None:
         raise SetupError("--plot needs matplotlib: install memfhe's 'plot' extra")
     if path.suffix.lower() not in (".png", ".svg", ".pdf") or not path.parent.is_dir():
         raise InputError(f"--plot: {path} must end in .png, .svg or .pdf, in a folder that exists")
+    check_output(path, Output("a picture that memfhe drew", _is_plot))
+
+
+def _is_plot(path: Path) -> bool:
+    """A PDF file has its metadata at the end, and the others have theirs at the start."""
+    start = start_of(path)
+    return _CREATOR.encode() in (path.read_bytes() if start.startswith(_MATPLOTLIB_PDF) else start)
 
 
 def plot_gain(
@@ -116,4 +126,6 @@ def _save(figure: Any, path: Path) -> None:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     with atomic_writer(path, private=False) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
+        figure.savefig(
+            file, format=path.suffix[1:].lower(), dpi=120, metadata={"Creator": _CREATOR}
+        )

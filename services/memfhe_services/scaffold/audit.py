@@ -18,8 +18,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from memfhe.errors import InputError
+from memfhe.outputs import start_of
+
 _FILE_BYTES = 10 << 20
 _OLD_FILES = 9
+_START = b'{"time": '  # of every line
 
 
 class Audit:
@@ -29,6 +33,8 @@ class Audit:
         self._service, self._lost, self._lock = service, 0, threading.Lock()
         self._path = None if destination == "-" else Path(destination or default)
         if self._path is not None:
+            if destination and self._path.is_file() and not _is_log(self._path):
+                raise InputError(f"{destination} exists, and is not an audit log; choose another")
             try:
                 _append(self._path, b"")
             except OSError as error:
@@ -60,6 +66,11 @@ class Audit:
         now = datetime.now(UTC).isoformat(timespec="milliseconds")
         entry = {"time": now, "service": self._service, "event": event}
         return json.dumps(entry | {k: v for k, v in fields.items() if v is not None}) + "\n"
+
+
+def _is_log(path: Path) -> bool:
+    """Any other file would be written to, and in the end rotated away."""
+    return _START.startswith(start_of(path, len(_START)))
 
 
 def _append(path: Path, content: bytes) -> None:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,13 @@ import numpy as np
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import default_names
 from memfhe.files import atomic_writer
+from memfhe.outputs import Output
 
 # What may start with a sign and yet go as it is. An id must also look the same as a number.
 _PLAIN_LABEL = re.compile(r"[+-](0|[1-9][0-9]*)(\.[0-9]+)?")
 _PLAIN_ID = re.compile(r"-[1-9][0-9]{0,10}")
+
+_FEATURES_MARK = b"written by memfhe features"
 
 
 def predictions_csv(
@@ -66,7 +70,23 @@ def _as_text(cell: str, plain: re.Pattern[str]) -> str:
     return f"'{cell}" if signed and not plain.fullmatch(cell) else cell
 
 
-def save_npz(data: Dataset, path: Path) -> None:
+def save_features(data: Dataset, path: Path) -> None:
+    """Write extracted features, with a mark that tells them from anyone's own NPZ file."""
+    save_npz(data, path, _FEATURES_MARK)
+
+
+def _holds_features(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.comment == _FEATURES_MARK
+    except zipfile.BadZipFile:
+        return False
+
+
+FEATURES = Output("a file that `memfhe features` wrote", _holds_features)
+
+
+def save_npz(data: Dataset, path: Path, comment: bytes = b"") -> None:
     """Write a data set in the form that `read_dataset` reads back."""
     arrays: dict[str, Any] = {"X": data.rows.astype(str) if data.categories else data.rows}
     if data.features != default_names(len(data.features)):
@@ -76,5 +96,8 @@ def save_npz(data: Dataset, path: Path) -> None:
             arrays[name] = texts.astype(str)
     if data.groups is not None:
         arrays["patients"] = data.groups
-    with atomic_writer(path) as file:
-        np.savez(file, **arrays)
+    with atomic_writer(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.comment = comment
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array)
