@@ -1,6 +1,8 @@
 """An image has one vector, however it is given and whoever works that out."""
 
+import sqlite3
 import sys
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -144,6 +146,40 @@ def test_only_labelled_images_are_kept_and_none_is_worked_out_twice(network, mon
     assert file.stat().st_mode & 0o077 == 0
     file.write_bytes(b"damaged" * 1000)
     assert len(read_dataset(folder, schema=schema)) == 7
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "vector = (SELECT vector FROM vectors ORDER BY key DESC)",
+        "vector = zeroblob(length(vector))",
+        "vector = substr(vector, 1, 5)",
+        "vector = zeroblob(16 * 4)",
+        "vector = NULL",
+        "vector = 7",
+    ],
+)
+def test_an_altered_vector_is_worked_out_again(network, monkeypatch, change):
+    folder, schema = write_folder(Path("shapes"), 3), schema_for(network, None, list)
+    rows, run, runs = read_dataset(folder, schema=schema).rows, Network.run, []
+    (file,) = Path("cache").iterdir()
+    assert not any(row[:2].tobytes() in file.read_bytes() for row in rows.astype("<f4"))
+    with closing(sqlite3.connect(file)) as database, database:
+        database.execute(f"UPDATE vectors SET {change} WHERE key = (SELECT min(key) FROM vectors)")
+    monkeypatch.setattr(Network, "run", lambda *given: runs.append(1) or run(*given))
+    for _ in range(2):
+        assert read_dataset(folder, schema=schema).rows.tolist() == rows.tolist()
+    assert len(runs) == 1
+
+
+def test_no_vector_is_kept_unasked_and_the_old_cache_goes(network, memfhe, monkeypatch, tmp_path):
+    monkeypatch.delenv("MEMFHE_CACHE")
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (old := tmp_path / ".cache/memfhe").mkdir(parents=True)
+    (old / "features-1.sqlite").write_text("exact vectors")
+    memfhe("inspect", write_folder(Path("shapes"), 6), "--encoder", network)
+    assert [*tmp_path.rglob("*.sqlite*")] == []
 
 
 def test_a_missing_extra_is_named(network, monkeypatch):

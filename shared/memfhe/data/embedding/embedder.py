@@ -42,7 +42,7 @@ _MOST_FLAT = 64 * 64 * 3
 class Embedder:
     pin: Pin
     home: Path | None = None  # the network's file, or a kit that may have it
-    keeps: bool = False  # a network's vectors, in the cache. Never so for a user's questions
+    keeps: bool = False  # a network's vectors, in any cache. Never questions or private patients
 
     def __call__(self, given: Any, source: object) -> Dataset:
         """From a `Dataset`, an array of pixels, or a list of images, arrays, paths or bytes.

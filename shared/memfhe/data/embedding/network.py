@@ -8,6 +8,7 @@ from joblib import cpu_count
 from PIL import Image
 
 from memfhe.arrays import Array
+from memfhe.data.embedding.telemetry import quiet_onnxruntime
 from memfhe.data.reader.formats.images import pixels
 from memfhe.errors import DataError, SetupError
 
@@ -32,7 +33,7 @@ class Network:
     ) -> None:
         mean, deviation = mean or IMAGENET_MEAN, deviation or IMAGENET_DEVIATION
         try:
-            import onnxruntime
+            onnxruntime = quiet_onnxruntime()
         except ImportError:
             raise SetupError("image features need onnxruntime: install the 'onnx' extra") from None
         self._path, self._mean, self._deviation = path, np.array(mean), np.array(deviation)

@@ -15,6 +15,7 @@ from memfhe.arrays import Array
 from memfhe.data.embedding import dinov2, pixels, store
 from memfhe.data.embedding.network import Network
 from memfhe.data.embedding.pin import MOST_VALUES, Kind, Pin
+from memfhe.data.embedding.telemetry import quiet_onnxruntime
 from memfhe.data.names import are_unnamed
 from memfhe.data.reader.formats.images import pixels as resized
 from memfhe.errors import DataError, InputError, SetupError
@@ -96,8 +97,7 @@ def _load(pin: Pin, file: Path | None) -> Rule:
         return Rule(pixels.SHAPE, pixels.vectors)
     content = store.read_network(pin, file)
     try:
-        import onnxruntime  # noqa: F401
-
+        quiet_onnxruntime()
         content = content if pin.kind == "onnx" else dinov2.as_onnx(content)
     except ImportError as error:
         raise SetupError(store.NO_EXTRA.format(error.name)) from None

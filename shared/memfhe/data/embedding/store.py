@@ -5,6 +5,7 @@ from pathlib import Path
 
 from memfhe.data.embedding import dinov2
 from memfhe.data.embedding.pin import Pin
+from memfhe.data.embedding.telemetry import quiet_hub
 from memfhe.errors import InputError, MismatchError, SetupError
 from memfhe.files import write_atomically
 
@@ -46,11 +47,13 @@ def note_missing(pin: Pin | None, kit: Path) -> list[str]:
 
 def download() -> Path:
     try:
-        from huggingface_hub import hf_hub_download
+        hub = quiet_hub()
     except ImportError:
         raise SetupError(NO_EXTRA.format("huggingface-hub")) from None
     try:
-        return Path(hf_hub_download(dinov2.REPOSITORY, dinov2.FILE, revision=dinov2.REVISION))
+        # The file is public, so the request need not say whose account is on this machine.
+        where = dinov2.REPOSITORY, dinov2.FILE
+        return Path(hub.hf_hub_download(*where, revision=dinov2.REVISION, token=False))
     except Exception as error:  # the hub's errors, and those of the network and the disk
         raise SetupError(
             f"{dinov2.REPOSITORY} could not be fetched from huggingface.co "
