@@ -171,6 +171,37 @@ def test_the_api_page_needs_no_internet(demo, page):
     snap(page, "docs")
 
 
+def test_the_api_page_has_the_federations_examples_only_with_a_token(ward, page):
+    def example():
+        return page.locator("#operations-default-predict .opblock-section-request-body")
+
+    address, token = ward.address("alice"), ward.kit("alice").api_token_file.read_text()
+    page.goto(f"{address}/docs")
+    page.evaluate("sessionStorage.setItem('token', 'revoked')")
+    page.reload()
+    page.get_by_text("/v1/predict").first.click()
+    expect(example()).to_contain_text("rows")
+    expect(example()).not_to_contain_text("smoker")
+
+    page.evaluate("sessionStorage.clear()")
+    page.reload()
+    page.get_by_role("button", name="Authorize").first.click()
+    page.locator(".auth-container input").fill(token)
+    page.locator(".auth-container button.authorize").click()
+    page.locator(".auth-container button.btn-done").click()
+    page.get_by_text("/v1/predict").first.click()
+    expect(example()).to_contain_text("smoker")
+    page.get_by_text("/v1/federation").first.click()
+    (route := page.locator("#operations-default-get_federation")).get_by_text("Try it out").click()
+    route.get_by_role("button", name="Execute").click()
+    expect(route.locator(".live-responses-table tbody .response-col_status")).to_have_text("200")
+
+    page.goto(f"{address}/#token={token}")
+    page.get_by_role("link", name="API reference").click()
+    page.get_by_text("/v1/predict").first.click()
+    expect(example()).to_contain_text("smoker")
+
+
 def test_stopped_parties_are_shown(demo, page):
     def stop(name):
         services = psutil.Process(demo["pid"]).children()

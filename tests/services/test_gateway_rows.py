@@ -128,7 +128,7 @@ def test_a_json_row_carries_an_id(order, count):
 
 
 def test_the_documents_example_is_the_federations_own(ward, predict):
-    document = ward.http.get(f"{ward.address('alice')}/openapi.json").json()
+    document = ward.call("alice", "alice", "GET /openapi.json").json()
     route = document["paths"]["/v1/predict"]["post"]
     example = route["requestBody"]["content"]["application/json"]["example"]
     assert list(example["rows"][0]) == list(FEATURES)

@@ -16,6 +16,7 @@ from memfhe.errors import FormatError
 from memfhe.files import write_atomically
 from memfhe.formats import Document
 from memfhe.protocol.members.kit import Kit
+from memfhe.safekeeping import KEPT_DAYS
 from memfhe.settings.extending import added_values
 from memfhe_user.answers import Answer
 from memfhe_user.options import QueryOptions
@@ -24,6 +25,7 @@ from memfhe_user.query_setup import QuerySetup
 logger = logging.getLogger(__name__)
 
 _AFRESH = "starting afresh: the rows or the terms differ from the last run's"
+_NOTHING_KEPT = f"starting afresh: no run of the last {KEPT_DAYS} days left this file unfinished"
 
 
 class _Header(Document):
@@ -98,7 +100,10 @@ class Journal:
 
 
 def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Path:
-    """Where a kit keeps a file's answers under these options. Unless to `resume`, none is there."""
+    """Where a kit keeps a file's answers under these options. Unless to `resume`, none is there.
+
+    `memfhe.safekeeping` deletes one that has had no answer for a week.
+    """
     parties, favour = sorted(options.parties or ()), sorted((options.favour or {}).items())
     first = [parties, favour, options.quorum, options.show_rows, options.release]
     later = [
@@ -115,8 +120,8 @@ def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Pa
         path.with_stem(file).replace(path)  # where earlier releases had one for all options
     if not resume:
         path.unlink(missing_ok=True)
-    elif not path.exists() and any(kit.journal_folder.glob(f"{file}-*")):
-        logger.warning(_AFRESH)
+    elif not path.exists():
+        logger.warning(_AFRESH if any(kit.journal_folder.glob(f"{file}-*")) else _NOTHING_KEPT)
     return path
 
 

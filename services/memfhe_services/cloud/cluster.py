@@ -13,6 +13,7 @@ from typing import NoReturn
 from memfhe.errors import InputError, SetupError
 from memfhe.files import write_atomically
 from memfhe.protocol.members.certificates import Authority, new_tls_key, private_pem
+from memfhe.safekeeping import refuse_open_secrets
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 
 _FILES = ("authority.pem", "certificate.pem", "tls.key")
@@ -33,6 +34,7 @@ def tls_files(folder: Path) -> list[str]:
     """The authority, the certificate and the key."""
     if not all((folder / name).exists() for name in _FILES):
         raise InputError(f"{folder} has no cluster credentials; make them with `memfhe cluster`")
+    refuse_open_secrets(folder)
     return [str(folder / name) for name in _FILES]
 
 

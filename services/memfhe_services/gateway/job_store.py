@@ -15,6 +15,7 @@ from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import atomic_writer
 from memfhe.formats import Document
+from memfhe.safekeeping import expire_at
 from memfhe_services.gateway.choices import Choices
 from memfhe_services.gateway.messages import JobStatus, PredictReply
 from memfhe_user.options import QueryOptions
@@ -87,6 +88,11 @@ class JobFolder:
         kept = {"notes": [], "status": status.model_copy(update=results)}
         record.model_copy(update=kept).save(self._record)
         self.tidy()
+
+    def keep_until(self, when: float) -> None:
+        """Let any use of the kit delete the outcome from then on, in case no gateway runs."""
+        with suppress(OSError):
+            expire_at(self._record, when)
 
     def tidy(self) -> None:
         for path in set(self.path.iterdir()) - {self._record, Path(self._lock.lock_file)}:

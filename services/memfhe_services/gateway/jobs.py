@@ -121,6 +121,7 @@ class Jobs:
         else:
             self._jobs[record.status.id] = _Job(record, folder)
             folder.tidy()
+            folder.keep_until(record.finished + self._keep_seconds)
 
     def _launch(self, job: _Job, submission: Submission | None) -> None:
         status = job.record.status
@@ -163,6 +164,7 @@ class Jobs:
         try:
             if job.stored:
                 await asyncio.to_thread(job.folder.finish, record)
+                job.folder.keep_until(time.time() + self._keep_seconds)
         except OSError as error:
             self._note_unstored(job, error)
         job.record = record

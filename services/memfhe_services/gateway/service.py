@@ -15,6 +15,8 @@ from memfhe import errors
 from memfhe.arrays import Array
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import wording
+from memfhe.safekeeping import expire_answers
+from memfhe.tasks import in_background
 from memfhe_services.gateway.choices import Choices, agreed, as_fields
 from memfhe_services.gateway.description import FederationDescription, KeyDescription, describe
 from memfhe_services.gateway.examples import with_own_examples
@@ -35,6 +37,7 @@ from memfhe_user.query_setup import QuerySetup
 _UNPACKED_PER_BYTE = 2  # of the body limit
 _BODIES_HELD = 4  # of the largest size, at one time
 _WAIT_FOR_ALL, _WAIT_FOR_QUORUM = 10, 300  # seconds, before a job goes on after a restart
+_EXPIRY_SECONDS = 60  # between two looks for old journals, and for other gateways' old jobs
 _POLICY = (
     b"default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; "
     b"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -43,7 +46,7 @@ _POLICY = (
 
 class Gateway(Service):
     config: GatewayConfig
-    open_paths = Service.open_paths | {"/", "/docs", "/openapi.json"}
+    open_paths = Service.open_paths | {"/", "/docs"}
     reply_headers = (
         *Service.reply_headers,
         (b"content-security-policy", _POLICY),
@@ -67,6 +70,7 @@ class Gateway(Service):
         self._hosts = {"localhost", "127.0.0.1", "::1", urlsplit(kit.gateway).hostname}
         self._hosts |= {host.strip().lower() for host in config.allowed_hosts.split(",") if host}
         self._bodies: list[int] = []  # the announced size of each prediction request in hand
+        self.chores.append(lambda: in_background(self._expire_answers()))
 
     def authenticate(self, request: Request) -> str | None:
         # Another site can call from its own origin, or give loopback its name (DNS rebinding).
@@ -78,7 +82,9 @@ class Gateway(Service):
             )
         if origin is not None and origin.lower().partition("://")[2] != host:
             raise errors.ForbiddenError("pages of other sites may not use the gateway")
-        if request.scope["path"].startswith("/static/"):
+        path = request.scope["path"]
+        has_token = request.headers.get("authorization", "").lower().startswith("bearer ")
+        if path.startswith("/static/") or (path == "/openapi.json" and not has_token):
             return None
         return super().authenticate(request)
 
@@ -187,6 +193,11 @@ class Gateway(Service):
 
     async def drain(self) -> None:
         await self.jobs.drain()
+
+    async def _expire_answers(self) -> None:
+        while True:
+            await asyncio.to_thread(expire_answers, self.kit.path)
+            await asyncio.sleep(_EXPIRY_SECONDS)
 
     async def _key_problem(self) -> str | None:
         try:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, FastAPI, Path, Request, Response
 from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from starlette.responses import PlainTextResponse
+from starlette.responses import JSONResponse, PlainTextResponse
 
 from memfhe import __version__
 from memfhe.crypto.names import DEFAULT_NAME, ArgminName
@@ -21,6 +21,8 @@ from memfhe_services.scaffold.service import Service
 
 # The guard has checked the token by the time a route runs; this only tells OpenAPI about it.
 _BEARER = Depends(HTTPBearer(auto_error=False))
+# FastAPI would give requests and errors' messages to any OpenTelemetry that the host has set up.
+_NO_TELEMETRY: Any = dict.fromkeys(("tracing", "metrics", "logs", "auto_configure"), False)
 
 
 def guarded_router(prefix: str = "/v1") -> APIRouter:
@@ -56,10 +58,18 @@ AnyParty = Annotated[str, caller_with("party")]
 
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
+        service: Service = self.state.service
+        return service.with_examples(self._public_document())
+
+    async def serve_document(self, request: Request) -> Response:
+        """Only a caller with a token gets examples that tell of the federation."""
+        known = hasattr(request.state, "caller")
+        return JSONResponse(self.openapi() if known else self._public_document())
+
+    def _public_document(self) -> dict[str, Any]:
         document = super().openapi()
         document["components"]["schemas"][Problem.__name__] = Problem.model_json_schema()
-        service: Service = self.state.service
-        return service.with_examples(document)
+        return document
 
 
 def new_app(service: Service, title: str, description: str, *routers: APIRouter) -> FastAPI:
@@ -67,13 +77,14 @@ def new_app(service: Service, title: str, description: str, *routers: APIRouter)
         title=title,
         description=description,
         version=__version__,
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,  # and so none of FastAPI's pages, which load scripts from outside
+        telemetry=_NO_TELEMETRY,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys(replies.EXPECTED_ERRORS, replies.problem_response),
     )
     app.state.service = service
+    app.add_route("/openapi.json", app.serve_document, include_in_schema=False)
     app.add_middleware(Guard, service=service)
     app.add_middleware(RevisionHints, service=service)
     if service.kit.role != "cloud":  # which is where revisions come from

@@ -104,7 +104,7 @@ class Service:
         return self.config.max_body_bytes
 
     def with_examples(self, document: dict[str, Any]) -> dict[str, Any]:
-        """The OpenAPI document as it is served."""
+        """The OpenAPI document as it is served to a caller with a token."""
         return document
 
     async def problem(self) -> str | None:
