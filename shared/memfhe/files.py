@@ -3,14 +3,11 @@
 import logging
 import os
 import secrets
-import shlex
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
-from stat import S_IROTH
 from typing import BinaryIO, Generic, TypeVar, cast
 
 from memfhe.errors import InputError
@@ -84,24 +81,6 @@ def is_there(path: Path) -> bool:
     except OSError as error:
         return not isinstance(error, FileNotFoundError)
     return True
-
-
-def warn_if_readable(folder: Path, names: Iterable[str]) -> None:
-    """Once in a process, of those of these secret files that all may read."""
-    exposed = []
-    for name in names:
-        with suppress(OSError):
-            exposed += [name] if (folder / name).stat().st_mode & S_IROTH else []
-    if exposed:
-        _warn_once(
-            f"every user of this machine may read {', '.join(exposed)} in {folder}; run "
-            f"`chmod -R go= {shlex.quote(str(folder))}`, and replace any that may have been copied"
-        )
-
-
-@cache
-def _warn_once(message: str) -> None:
-    logger.warning("%s", message)
 
 
 class Watched(Generic[T]):

@@ -18,7 +18,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from memfhe.data.options import Schema
 from memfhe.errors import FormatError, InputError
-from memfhe.files import Watched, is_there, warn_if_readable, write_atomically
+from memfhe.files import Watched, is_there, write_atomically
 from memfhe.formats import Document
 from memfhe.model.adaptation import Adaptation
 from memfhe.model.private.summary import PrivateSummary
@@ -29,15 +29,13 @@ from memfhe.protocol.members.consents import Way, record_consent
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
 from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.members.tokens import sign_token
+from memfhe.safekeeping import look_after
 from memfhe.summaries.summary import Summary
 
 FEDERATION_FILE = "federation.json"
 OFFERED_FILE = "offered.json"
 REQUEST_FILE = "request.json"
 DEFAULT_GATEWAY = "http://127.0.0.1:8000"
-
-_SECRETS = ["identity.key", "tls.key", "sealing.key", "secret.key", "second-secret.key"]
-_SECRETS += ["api-token", "model.npz", "training.json", "budget.json", "adaptation.json"]
 
 
 class _Manifest(Document):
@@ -57,7 +55,7 @@ class Kit:
         manifest = _Manifest.load(self.path / "kit.json")
         if role not in (None, manifest.role):
             raise InputError(f"{path} is a {manifest.role}'s kit, and this needs a {role}'s")
-        warn_if_readable(self.path, _SECRETS)
+        look_after(self.path)
         self.name, self.role = manifest.name, manifest.role
         self.gateway = manifest.gateway or DEFAULT_GATEWAY
         self.request_to_send = self.path / f"{self.name}.{REQUEST_FILE}"

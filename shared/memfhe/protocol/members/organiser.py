@@ -7,7 +7,7 @@ from typing import Self
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 
 from memfhe.errors import InputError
-from memfhe.files import warn_if_readable, write_atomically
+from memfhe.files import write_atomically
 from memfhe.protocol.members import certificates
 from memfhe.protocol.members.federation import (
     AnyHiding,
@@ -20,6 +20,7 @@ from memfhe.protocol.members.federation import (
 from memfhe.protocol.members.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.members.signing import signed
 from memfhe.protocol.members.tokens import ORGANISER, sign_token
+from memfhe.safekeeping import refuse_open_secrets
 from memfhe.settings.record import Settings
 
 _AUTHORITY_KEY = "authority.key"
@@ -32,7 +33,7 @@ class Organiser:
         if not (folder / FEDERATION_FILE).exists() or (folder / "kit.json").exists():
             raise InputError(f"{folder} is not a federation's folder, as `memfhe init` makes")
         self.folder = folder
-        warn_if_readable(folder, [_AUTHORITY_KEY])
+        refuse_open_secrets(folder, with_kits=True)
         self.federation = Federation.load(folder / FEDERATION_FILE)
 
     @classmethod
