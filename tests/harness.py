@@ -25,6 +25,7 @@ from memfhe.founding.folder import found_federation
 from memfhe.model.linear.hiding import Hiding
 from memfhe.model.linear.sums import clear_sums
 from memfhe.model.stored import StoredModel
+from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteHeader
 from memfhe.settings.choosing import choose_settings
@@ -55,6 +56,12 @@ def eventually(condition, seconds=30):
         assert time.monotonic() < end, "it never happened"
         time.sleep(0.05)
     return found
+
+
+def first_join(folder):
+    """The arguments with which a new kit takes the file in an organiser's folder."""
+    file = Path(folder, "federation.json")
+    return file, f"--fingerprint={Federation.load(file).fingerprint}"
 
 
 def assert_problem(reply, status, words):
@@ -100,6 +107,7 @@ class Stage:
             self.settings,
             PARTIES,
             users=["alice", "bob"],
+            quorum=2,
             hiding=Hiding.of(statistics, self.settings) if hide_rows else None,
         )
         for name, label in zip(PARTIES, self.settings.classes, strict=True):

@@ -86,28 +86,33 @@ def real_sites(report: Report, data: dict[str, Dataset]) -> None:
         areas.append([name, *(f"{measured(some)[1]:.3f}" for some in found.values())])
         every = found["ε = 3"]
         fewer = [without_a_quarter(*test, seed) for seed, test in enumerate(every)]
-        risks.append([name, f"{np.mean(table.required_labels() == '1'):.3f}"])
-        for some in (every, fewer):
-            mean = np.mean([row["1"] for _, trial in some for row in trial.probabilities])
-            risks[-1] += [f"{mean:.3f}", f"{measured(some)[2]:.3f}"]
+        share = np.mean(table.required_labels() == "1")
+        before, after = (
+            np.array([row["1"] for _, trial in some for row in trial.probabilities])
+            for some in (every, fewer)
+        )
+        moves, crossed = np.abs(after - before), (before >= share) != (after >= share)
+        figures = share, before.mean(), after.mean(), np.quantile(moves, 0.99), moves.max()
+        risks.append([name, *(f"{x:.3f}" for x in figures), f"{crossed.mean():.1%}"])
     report.table(["AUC, real sites", *EPSILONS], areas)
-    header = ["At ε = 3", "Share of the outcome", "Mean risk", "Brier score"]
-    report.table([*header, "Mean risk, a quarter of the parties missing", "Brier score"], risks)
+    header = ["At ε = 3", "Share of the outcome", "Mean risk", "Without a quarter of the parties"]
+    header += ["One risk in 100 moves by", "The most", "Patients who cross that share"]
+    report.table(header, risks)
 
 
 def few_rows(report: Report, data: dict[str, Dataset]) -> None:
-    """Whether the warning comes when the noise does harm."""
+    """Whether a founding is refused when the noise does harm."""
     losses: dict[bool, list[float]] = {True: [], False: []}
     for table in (table for table in data.values() if len(table.class_counts()) == 2):
         for size in (80, 160, 320, 640):
             part = table.take(np.random.default_rng(size).permutation(len(table))[:size])
             exact = measured([*held_out(part, 5000, False)])[1]
             for found in ([*held_out(part, epsilon, False)] for epsilon in (1, 3)):
-                warned = np.mean([bool(trial.hiding.doubt) for _, trial in found]) > 0.5
-                losses[bool(warned)].append(exact - measured(found)[1])
+                refused = np.mean([bool(trial.hiding.doubt) for _, trial in found]) > 0.5
+                losses[bool(refused)].append(exact - measured(found)[1])
     lines = [
-        ["Warned" if warned else "Not warned", len(some), np.mean(some), max(some)]
-        for warned, some in losses.items()
+        ["Refused" if refused else "Founded", len(some), np.mean(some), max(some)]
+        for refused, some in losses.items()
     ]
     report.table(["80 to 640 rows", "Cases", "Mean loss of AUC", "Greatest"], lines)
 

@@ -25,9 +25,12 @@ def found(folder: Path, data: Dataset, **options: object) -> Path:
     samples = [
         Dataset(d.rows, d.features, d.labels, categories=d.categories) for d in rows.values()
     ]
-    kits = memfhe.create_federation(folder, samples, sites, release="scores", **options)
+    kits = memfhe.create_federation(
+        folder, samples, sites, release="scores", strict=False, **options
+    )
+    patients = {"rows_are_patients": True} if "codebook" in options else {}
     for site, own in rows.items():
-        memfhe.Party(kits[site]).train(own.rows, own.labels)
+        memfhe.Party(kits[site]).train(own.rows, own.labels, strict=False, **patients)
     return folder
 
 
@@ -45,8 +48,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         memfhe.draft_codebook(data, codebook := Path(name, "codebook.csv"))
         folders = [
-            found(Path(name, "private"), data, private=3, codebook=codebook),
-            found(Path(name, "hidden"), data, fill_missing=True),
+            found(Path(name, "private"), data, codebook=codebook, rows_are_patients=True),
+            found(Path(name, "hidden"), data, kind="hidden", fill_missing=True),
         ]
         for folder in folders:
             stack.enter_context(

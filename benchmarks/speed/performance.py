@@ -158,7 +158,9 @@ if __name__ == "__main__":
     circuits(report)
     with tempfile.TemporaryDirectory() as name:
         images = report.data / "mnist/train-images-idx3-ubyte.gz"
-        memfhe("init", Path(name, "kits"), "--like", images, "--parties", "even,odd")
+        memfhe(
+            "init", Path(name, "kits"), "--like", images, "--parties", "even,odd", "--kind=shown"
+        )
         study = studies.mnist(report.data)
         mnist(report, study, Path(name))
         training_growth(report, study, Path(name))

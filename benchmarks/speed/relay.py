@@ -45,7 +45,9 @@ def compare(
 
 def main(report: Report, folder: Path) -> None:
     train, test = digits()
-    kits = create_federation(folder, train, DIRECT + OUTBOUND, outbound=OUTBOUND, quorum=2)
+    kits = create_federation(
+        folder, train, DIRECT + OUTBOUND, outbound=OUTBOUND, quorum=2, kind="shown"
+    )
     for *twins, rows in zip(DIRECT, OUTBOUND, split_rows(train, 2, "by-class"), strict=True):
         for name in twins:
             Party(kits[name]).train(train.rows[rows], train.labels[rows])

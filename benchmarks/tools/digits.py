@@ -37,7 +37,8 @@ def running(data: Path, study: studies.Study, *, hidden: bool) -> Iterator[Digit
     with TemporaryDirectory() as name:
         kits, own = Path(name, "kits"), Path(name, "rows.npz")
         like = ("--like", data / "mnist/train-images-idx3-ubyte.gz", "--parties=even,odd")
-        memfhe("init", kits, *like, *["--encoder=pixels", "--release=scores"] * hidden)
+        kind = ["--kind=hidden", "--encoder=pixels", "--release=scores"]
+        memfhe("init", kits, *like, *(kind if hidden else ["--kind=shown"]))
         for party, rows in zip(("even", "odd"), study.shares, strict=True):
             save_npz(study.train.take(rows), own)
             memfhe("train", own, "--kit", kits / party, *["--no-autoencoders"] * hidden)

@@ -18,6 +18,7 @@ from memfhe.model import FuzzyClassifier
 from memfhe.model.linear.hiding import EXPOSURE, Hiding
 from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.stored import StoredModel
+from memfhe.protocol.members.budget import storing_noise
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.summary import Summary
@@ -39,6 +40,7 @@ class Trained:
     model_bytes: int
     notes: list[str]
     epsilon_spent: float | None = None
+    patients: int | None = None
 
 
 def train_on_file(kit: Kit, choices: Mapping[str, Any], **reading: Any) -> Trained:
@@ -47,18 +49,21 @@ def train_on_file(kit: Kit, choices: Mapping[str, Any], **reading: Any) -> Train
     data, options = read_own(kit, **reading)
     start, tell = time.perf_counter(), reading["tell"]
     if kit.is_private:
-        notes = train_privately(kit, data, tell=tell, **choices)
-        file, spent = kit.budget_file, kit.budget.epsilon_spent
+        with storing_noise(kit.budget_file):
+            rows, notes = train_privately(kit, data, tell=tell, **choices)
+            remember(kit, options)
+        file, spent, patients = kit.budget_file, kit.budget.epsilon_spent, rows.patient_count
     else:
         notes = train_kit(
             kit, data if data.encoder else data.rows, data.required_labels(), tell=tell, **choices
         )
-        file, spent = kit.model_file, None
-    remember(kit, options)
+        remember(kit, options)
+        file, spent, patients = kit.model_file, None, None
     seconds, size = time.perf_counter() - start, file.stat().st_size
     if spent is None and not (model := StoredModel.read(file)).header.only_weights:
         tell(*note_clipped_scores(kit.federation.settings, model, data.rows))
-    return Trained(len(data), data.class_counts(), seconds, size, [*data.notes, *notes], spent)
+    notes = [*data.notes, *notes]
+    return Trained(len(data), data.class_counts(), seconds, size, notes, spent, patients)
 
 
 def train_kit(

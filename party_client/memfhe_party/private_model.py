@@ -29,7 +29,7 @@ class PrivateModel:
     @classmethod
     def of(cls, federation: Federation, budget: Budget) -> Self:
         hiding = budget.check_fits(federation.private)
-        if not budget.trained:
+        if not budget.has_sums:
             raise InputError(NO_MODEL)
         if {*map(len, budget.targets)} != {hiding.encoder.width}:
             raise FormatError("its budget file is damaged: the sums are not of its codebook")

@@ -17,7 +17,7 @@ from memfhe_party.simulation.splits import split_rows
 from tests.harness import iris
 from tests.release.released import assert_prints_the_released_keys
 
-INIT = ("init", "fed", "--like", "all.csv", "--parties", "a,b")
+INIT = ("init", "fed", "--like", "all.csv", "--parties", "a,b", "--kind=shown", "--quorum=2")
 
 
 def _help_and_imports(*commands):
@@ -76,11 +76,21 @@ def test_each_kit_holds_only_its_own_secrets(files, memfhe):
 def test_separate_organisations_share_only_summaries_and_requests(files, memfhe):
     given = []
     for name in "ab":
-        memfhe("summarise", f"{name}.csv", "--output", f"{name}.json")
+        memfhe("summarise", f"{name}.csv", "--output", f"{name}.json", "--kind=shown")
         address = f"https://{name}.example:8443"
-        memfhe("identity", "--kit", name, "--name", name, "--role", "party", "--address", address)
+        memfhe(
+            "identity",
+            "--kit",
+            name,
+            "--name",
+            name,
+            "--role=party",
+            "--address",
+            address,
+            "--kind=shown",
+        )
         given += ["--like", f"{name}.json", "--member", f"{name}/request.json"]
-    found = memfhe("init", "fed", *given, "--json")
+    found = memfhe("init", "fed", *given, "--kind=shown", "--json")
     memfhe("join", "fed/federation.json", "--kit", "a", "--fingerprint", found["fingerprint"])
     settings = Kit("a").federation.settings
     assert settings.scaling.offset == pytest.approx(memfhe("inspect", "all.csv", "--json")["means"])
@@ -101,7 +111,7 @@ def test_train_and_evaluate(files, memfhe):
 
 def test_a_model_of_other_settings_is_refused(files, memfhe):
     memfhe(*INIT)
-    memfhe("init", "other", *INIT[2:], "--bits", 8)
+    memfhe("init", "other", *INIT[2:], "--bits", 8, "--kind=shown")
     memfhe("train", "a.csv", "--kit", "other/a")
     Path("other/a/model.npz").rename("fed/a/model.npz")
     assert "different score encoding" in memfhe("evaluate", "a.csv", "--kit", "fed/a", status=2)
@@ -111,21 +121,24 @@ def test_a_model_of_other_settings_is_refused(files, memfhe):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("init new --like nowhere.csv --parties a,b", "nowhere.csv: No such file"),
-        ("init new --like all.csv --parties a,b --quorum 3", "quorum of 3"),
-        ("init new --like all.csv --parties a,A", "'A' is taken"),
-        ("init new --like all.csv --parties a,../b", "name"),
-        ("init new --like all.csv --parties a --address b=https://x", "no service here"),
-        ("init new --like all.csv --parties a --address a=http://x:1", "--no-tls"),
-        ("init new --like all.csv --parties a --address a=x", "not an address"),
-        ("init fed --like all.csv --parties a,b", "not empty"),
+        ("init new --like nowhere.csv --kind shown --parties a,b", "nowhere.csv: No such file"),
+        ("init new --like all.csv --kind shown --parties a,b --quorum 3", "quorum of 3"),
+        ("init new --like all.csv --kind shown --parties a,A", "'A' is taken"),
+        ("init new --like all.csv --kind shown --parties a,../b", "name"),
+        (
+            "init new --like all.csv --kind shown --parties a --address b=https://x",
+            "no service here",
+        ),
+        ("init new --like all.csv --kind shown --parties a --address a=http://x:1", "--no-tls"),
+        ("init new --like all.csv --kind shown --parties a --address a=x", "not an address"),
+        ("init fed --like all.csv --kind shown --parties a,b", "not empty"),
         ("train a.csv --kit fed/user", "needs a party's"),
         ("train a.csv --kit fed/a --label colour", "no single column 'colour'"),
         ("predict a.csv --kit nowhere", "not a kit"),
         ("predict a.csv --kit fed/user --output a.csv", "overwrite"),
         ("predict a.csv --kit fed/user --output no/such.csv", "no/such.csv"),
-        ("summarise a.csv --output fed", "not a regular file"),
-        ("simulate all.csv --parties 400", "112 parties at most"),
+        ("summarise a.csv --kind shown --output fed", "not a regular file"),
+        ("simulate all.csv --kind shown --parties 400", "112 parties at most"),
         ("member remove fed a", "quorum of 2"),
         ("member remove fed cloud", "one cloud"),
         ("up fed/a", "not a federation's folder"),
@@ -151,7 +164,7 @@ def test_a_split_gives_each_row_to_one_party(how):
 
 
 def test_simulate(files, memfhe):
-    command = ("simulate", "all.csv", "--parties", 3, "--json")
+    command = ("simulate", "all.csv", "--parties=3", "--kind=shown", "--split=by-class", "--json")
     found = memfhe(*command, "--encrypted", 4, "--plot", "gain.png")
     assert found["accuracy"] == found["pooled_accuracy"] > 0.9
     assert (found["party_accuracy"], found["agreement"]) == ([1 / 3] * 3, 1)
@@ -159,7 +172,7 @@ def test_simulate(files, memfhe):
     even = memfhe(*command, "--split", "iid")
     assert (even["pooled_accuracy"], even["agreement"]) == (found["pooled_accuracy"], None)
     assert memfhe(*command, "--score-range", 30, 31)["accuracy"] == 1 / 3  # the real code applies
-    unseen = memfhe("simulate", "b.csv", "--test", "all.csv", "--parties", 2, "--json")
+    unseen = memfhe("simulate", "b.csv", "--test=all.csv", "--parties=2", "--kind=shown", "--json")
     assert unseen["per_class"]["setosa"]["federation"] == 0
 
 

@@ -22,7 +22,7 @@ def requests(tmp_path, monkeypatch, memfhe):
     for name, rows in zip("ab", np.split(np.arange(200), [120]), strict=True):
         write(Path(f"{name}.csv"), DATA.take(rows))
         who = ("--kit", name, "--name", name, "--role", "party", "--outbound")
-        memfhe("identity", *who, "--data", f"{name}.csv", "--class-statistics")
+        memfhe("identity", *who, "--data", f"{name}.csv", "--class-statistics", "--kind=shown")
 
 
 def founded():
@@ -31,7 +31,7 @@ def founded():
 
 @pytest.mark.parametrize("again", ["a.csv", "all.csv", "a/a.request.json"])
 def test_a_site_that_is_given_twice_counts_once(memfhe, again):
-    memfhe("init", "fed", *MEMBERS, "--like", again, "--hide-rows", "--strict")
+    memfhe("init", "fed", *MEMBERS, "--like", again, "--kind=hidden", "--strict")
     assert founded().hiding.population.counts == tuple(DATA.class_counts().values())
     assert ("count once" in memfhe.stderr) == again.endswith(".csv")
 
@@ -40,7 +40,7 @@ def test_a_site_that_is_given_twice_counts_once(memfhe, again):
 def test_a_request_is_read_however_it_was_saved(memfhe, encoding):
     path = Path("a/a.request.json")
     path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True), encoding)
-    assert [*memfhe("init", "fed", *MEMBERS, "--json")["parties"]] == ["a", "b"]
+    assert [*memfhe("init", "fed", *MEMBERS, "--kind=shown", "--json")["parties"]] == ["a", "b"]
     assert memfhe("inspect", path, "--json")["sites"][str(path)]["count"] == 120
 
 
@@ -50,7 +50,7 @@ def test_other_json_gets_the_readers_advice(memfhe):
 
 
 def test_a_descriptions_odd_character_is_named_and_persian_is_read(memfhe):
-    init = ("init", "fed", *MEMBERS, "--describe", "words.csv")
+    init = ("init", "fed", *MEMBERS, "--describe", "words.csv", "--kind=shown")
     Path("words.csv").write_text("column,unit,description\nage,years,at \x07entry\n")
     assert "column 'description': of its characters, U+0007" in memfhe(*init, status=2)
     words = "اندازه\u200cگیری"
@@ -66,7 +66,7 @@ def test_no_escape_character_in_a_class_reaches_the_terminal(memfhe):
     shown = []
     for command in (
         ("inspect", "all.csv"),
-        ("init", "fed", "--like", "all.csv", "--parties", "p"),
+        ("init", "fed", "--like", "all.csv", "--parties", "p", "--kind=shown"),
         ("train", "all.csv", "--kit", "fed/p"),
         ("evaluate", "all.csv", "--kit", "fed/p"),
         ("revise", "extend", "fed", "--classes", "\x1b[2Jnew", "--offline"),
@@ -77,7 +77,7 @@ def test_no_escape_character_in_a_class_reaches_the_terminal(memfhe):
 
 
 def test_no_container_may_dump_its_memory(memfhe):
-    memfhe("init", "fed", "--like", "all.csv", "--parties", "p", "--compose")
+    memfhe("init", "fed", "--like", "all.csv", "--parties", "p", "--compose", "--kind=shown")
     for folder in (ROOT, Path("fed")):
         services = yaml.safe_load((folder / "docker-compose.yml").read_text())["services"]
         assert [service["ulimits"] for service in services.values()] == [{"core": 0}] * len(

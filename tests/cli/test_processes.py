@@ -16,7 +16,7 @@ import pytest
 
 from memfhe.imports import loading
 from memfhe.protocol.members.kit import Kit
-from tests.harness import ROOT, eventually
+from tests.harness import ROOT, eventually, first_join
 from tests.release.released import assert_prints_the_released_keys
 
 MEMFHE = [sys.executable, "-m", "memfhe_cli"]
@@ -69,7 +69,7 @@ def test_ctrl_c_leaves_nothing_of_the_demo(files, during):
 
 
 def test_init_train_up_predict(files, memfhe):
-    memfhe("init", "fed", "--like", "all.csv", "--parties", "a,b", "--bits", 8, "--no-tls")
+    memfhe("init", "fed", "--like=all.csv", "--parties=a,b", "--bits=8", "--no-tls", "--kind=shown")
     for party in "ab":
         memfhe("train", f"{party}.csv", "--kit", f"fed/{party}")
     predict = ("predict", "few.csv", "--kit", "fed/user")
@@ -114,9 +114,11 @@ def test_the_stand_in_base_names_all_that_it_lacks(tmp_path):
 
 
 def test_a_party_tells_its_address_and_asks_for_consent(files, memfhe):
-    memfhe("identity", "--kit", "a", "--name", "a", "--role", "party", "--outbound")
-    memfhe("init", "fed", "--like", "all.csv", "--member", "a/request.json", "--parties", "b")
-    memfhe("join", "fed/federation.json", "--kit", "a")
+    memfhe("identity", "--kit", "a", "--name", "a", "--role", "party", "--outbound", "--kind=shown")
+    memfhe(
+        "init", "fed", "--like=all.csv", "--member=a/request.json", "--parties=b", "--kind=shown"
+    )
+    memfhe("join", *first_join("fed"), "--kit", "a")
     memfhe("revise", "quorum", "fed", 1, "--offline")
     Kit("a").receive(Kit("fed/b").federation)
     promised = {

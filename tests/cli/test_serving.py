@@ -10,10 +10,10 @@ import yaml
 import memfhe as library
 from memfhe.errors import MemfheError
 from memfhe.founding import create_federation
-from tests.harness import iris
+from tests.harness import first_join, iris
 
 
-def test_the_sandbox_gives_hidden_risks_with_descriptions_from_any_thread(memfhe):
+def test_the_sandbox_gives_private_risks_with_descriptions_from_any_thread(memfhe):
     def use():
         with library.sandbox() as box:
             assert box.token not in repr(box)
@@ -24,13 +24,14 @@ def test_the_sandbox_gives_hidden_risks_with_descriptions_from_any_thread(memfhe
     before = {*psutil.Process().children()}
     with ThreadPoolExecutor(1) as pool:
         box, found, described = pool.submit(use).result()
-    assert (found["hidden"], found["auc"] > 0.8, found["incomplete_rows"]) == (True, True, [])
+    assert (found["hidden"], found["epsilon"], found["incomplete_rows"]) == (True, 3, [])
+    assert found["auc"] > 0.7
     assert (described["risk_class"], described["columns"]["bmi"]["unit"]) == ("fast", "kg/m²")
     assert (box.user.exists(), {*psutil.Process().children()} - before) == (False, set())
 
 
 def test_a_service_that_cannot_start_is_an_error(tmp_path):
-    kits = create_federation(tmp_path / "fed", iris(), ["a"])
+    kits = create_federation(tmp_path / "fed", iris(), ["a"], kind="shown")
     (kits["a"] / "tls.key").write_text("damaged")
     with (
         pytest.raises(MemfheError, match="party of .* did not start"),
@@ -53,13 +54,15 @@ def test_a_service_that_cannot_start_is_an_error(tmp_path):
     ],
 )
 def test_a_members_file_has_its_own_kit_alone(memfhe, files, tmp_path, cloud, party, reached):
-    memfhe("identity", "--kit=a", "--name=A", "--role=party", party, "--data=all.csv")
+    memfhe(
+        "identity", "--kit=a", "--name=A", "--role=party", party, "--data=all.csv", "--kind=shown"
+    )
     assert "run `memfhe join`" in memfhe("compose", "--kit=a", status=2)
     address = [f"--address=cloud={cloud}"] if cloud else []
-    memfhe("init", "fed", "--member=a/A.request.json", "--compose", *address)
+    memfhe("init", "fed", "--member=a/A.request.json", "--compose", *address, "--kind=shown")
     assert "memfhe compose --kit" in memfhe.stderr
     assert ("only containers on the cloud's own" in memfhe.stderr) == ("example" not in str(cloud))
-    memfhe("join", "fed/fed.federation.json", "--kit=a")
+    memfhe("join", *first_join("fed"), "--kit=a")
     for _ in range(2):
         assert "run --rm a train" in memfhe("compose", "--kit=a", "--data=.")
     own, organisers = (

@@ -33,7 +33,7 @@ def test_each_real_site_sees_what_it_gains(files, memfhe):
     sites = np.where(np.arange(400) < 384, "Town", "village")
     sites[:5] = "town"
     write(files / "sites.csv", data, site=sites)
-    command = ("simulate", "sites.csv", "--party-column", "site", "--missing", "fill")
+    command = ("simulate", "sites.csv", "--party-column=site", "--missing=fill", "--kind=shown")
     write(files / "later.csv", patients(100, 1), site=["town", "Village"] * 50, order=(3, 2, 1, 0))
     found = memfhe(*command, "--test", "later.csv", "--json")
     assert (found["party_names"], found["party_rows"]) == (["Town", "village"], [384, 16])
@@ -71,7 +71,7 @@ def test_parties_share_classes_when_there_are_too_few():
 @pytest.mark.usefixtures("without_forests")
 class TestWithoutForests:
     def test_a_class_of_one_row_trains_and_is_said_to_be_untested(self):
-        found = simulate(iris().take(np.arange(101)), 3, split="iid")
+        found = simulate(iris().take(np.arange(101)), 3, split="iid", kind="shown")
         assert (found.federation.accuracy, found.pooled_forest) == (1, None)
         assert "no test row is of the classes 'virginica'" in found.notes[0]
 
@@ -79,20 +79,22 @@ class TestWithoutForests:
         data = iris()
         labels = np.array([label.upper() for label in data.labels], object)
         test = replace(data, rows=data.rows[:, ::-1], features=data.features[::-1], labels=labels)
-        assert simulate(data, 2, test=test).federation.accuracy > 0.95
+        assert simulate(data, 2, test=test, kind="shown").federation.accuracy > 0.95
 
     def test_classes_that_training_lacks_are_named(self, files, memfhe):
         (files / "dotted.csv").write_text(
             (files / "a.csv").read_text().replace("setosa", "setosa.")
         )
-        message = memfhe("simulate", "all.csv", "--test", "dotted.csv", "--parties", 2, status=2)
+        message = memfhe(
+            "simulate", "all.csv", "--test=dotted.csv", "--parties=2", "--kind=shown", status=2
+        )
         assert "only punctuation tells 'setosa.' from 'setosa'" in message
-        memfhe("simulate", "b.csv", "--test", "all.csv", "--parties", 2)
+        memfhe("simulate", "b.csv", "--test", "all.csv", "--parties", 2, "--kind=shown")
         assert "the training rows lack the classes 'setosa'" in memfhe.stderr
         assert "the class 'setosa' is mostly missed" in memfhe.stderr
 
     def test_how_often_the_answer_is_unsure(self, files, memfhe):
-        command = ("simulate", "b.csv", "--test", "all.csv", "--parties", 2, "--json")
+        command = ("simulate", "b.csv", "--test=all.csv", "--parties=2", "--kind=shown", "--json")
         found = memfhe(*command, "--unsure", "no idea", "--unsure-share", 0.9)
         rates = [figures["unsure_rate"] for figures in found["per_class"].values()]
         assert rates[0] == 1 > 0.1 > max(rates[1:])
@@ -100,7 +102,7 @@ class TestWithoutForests:
         assert "goes with --unsure" in memfhe(*command, "--unsure-share", 0.9, status=2)
 
     def test_repeats_do_not_narrow_the_interval(self, files, memfhe):
-        command = ("simulate", "b.csv", "--parties", 2, "--split", "iid", "--json")
+        command = ("simulate", "b.csv", "--parties", 2, "--split", "iid", "--kind=shown", "--json")
         once, thrice = memfhe(*command), memfhe(*command, "--repeats", 3, "--alpha", 2)
         assert "--alpha changes nothing" in memfhe.stderr
         assert (once["rows"], thrice["rows"], thrice["per_class"]["virginica"]["rows"]) == (
@@ -111,13 +113,24 @@ class TestWithoutForests:
         assert thrice["interval"] == list(share_interval(thrice["accuracy"], 100))
 
     def test_hidden_rows_beside_shown_ones(self, files, memfhe):
-        command = ("simulate", "all.csv", "--test", "all.csv", "--parties", 3, "--json")
-        found = memfhe(*command, "--hide-rows", "--encrypted", 9)
-        assert found["shown_accuracy"] == memfhe(*command)["accuracy"] > found["accuracy"] > 0.95
+        command = (
+            "simulate",
+            "all.csv",
+            "--test=all.csv",
+            "--parties=3",
+            "--split=by-class",
+            "--json",
+        )
+        found = memfhe(*command, "--kind=hidden", "--encrypted=9")
+        shown = memfhe(*command, "--kind=shown")
+        assert found["shown_accuracy"] == shown["accuracy"] > found["accuracy"] > 0.95
+        assert (found["kind"], shown["kind"]) == ("hidden", "shown")
         assert (found["hidden"], found["agreement"], found["auc"] > 0.99) == (True, 1, True)
 
     def test_too_few_rows(self, files, memfhe):
-        assert "with 3 rows in all" in memfhe("simulate", "few.csv", "--parties", 2, status=2)
+        assert "with 3 rows in all" in memfhe(
+            "simulate", "few.csv", "--parties=2", "--kind=shown", status=2
+        )
 
     @pytest.mark.parametrize("width", [1, 2])
     def test_narrow_tables_do_nearly_as_well_as_can_be(self, width):
@@ -127,11 +140,13 @@ class TestWithoutForests:
             rows[:, 0] += 2.56 * ill  # the best rule is right for 90 %
             return replace(iris(), rows=rows, features=("a", "b")[:width], labels=ill.astype(str))
 
-        found = simulate(overlapping(400, 0), 2, test=overlapping(2000, 1))
+        train, test = overlapping(400, 0), overlapping(2000, 1)
+        found = simulate(train, 2, test=test, kind="shown", split="by-class")
         assert found.federation.accuracy == pytest.approx(found.pooled.accuracy, abs=0.002)
         assert (found.federation.accuracy > 0.86, found.clipped_rows) == (True, 0)
 
     def test_clipping_gets_a_note(self, files, memfhe):
-        found = memfhe("simulate", "all.csv", "--parties", 3, "--score-range", 30, 31, "--json")
+        command = ("simulate", "all.csv", "--parties=3", "--kind=shown", "--split=by-class")
+        found = memfhe(*command, "--score-range", 30, 31, "--json")
         assert found["clipped_rows"] == found["rows"]
         assert "widen --score-range, which is 30 31" in memfhe.stderr

@@ -17,12 +17,14 @@ def test_a_table_with_categories_and_gaps_goes_through_up_and_predict(files, mem
     write(files / "a.csv", patients(wards=("east", "north")))
     write(files / "b.csv", patients(seed=1, wards=("north", "west")), order=(3, 2, 1, 0))
     fill = ("--missing", "fill")
-    memfhe("summarise", "a.csv", *fill, "--output", "a.json")
-    memfhe("summarise", "b.csv", *fill, "--output", "b.json", "--class-statistics")
+    memfhe("summarise", "a.csv", *fill, "--output", "a.json", "--kind=shown")
+    memfhe("summarise", "b.csv", *fill, "--output", "b.json", "--class-statistics", "--kind=shown")
     offered = ["class_statistics" in json.loads((files / f"{p}.json").read_text()) for p in "ab"]
     assert offered == [False, True]
     like = ("--like", "a.json", "--like", "b.json")
-    memfhe("init", "fed", *like, *fill, "--parties", "a,b", "--unsure", "unsure", "--no-tls")
+    memfhe(
+        "init", "fed", *like, *fill, "--parties=a,b", "--unsure=unsure", "--no-tls", "--kind=shown"
+    )
     settings = Kit("fed/user").federation.settings
     assert (settings.mapping, settings.categories) == (
         "affine",

@@ -181,7 +181,7 @@ def test_simulate_holds_patients_out_whole(tmp_path):
         for slice_ in range(4):
             Image.fromarray(look + slice_).save(own / f"{slice_}.png")
     data = read_dataset(tmp_path)
-    assert simulate(data, 2, split="iid", groups=data.ids).federation.accuracy < 0.75
+    assert simulate(data, 2, split="iid", groups=data.ids, kind="shown").federation.accuracy < 0.75
     _, _, units, notes = prepare(data.take(np.arange(8)), None, None, None, None, None, Schema())
     assert units is None
     assert "2 patients are too few" in notes[0]

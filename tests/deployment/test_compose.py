@@ -13,7 +13,7 @@ import pytest
 from memfhe.founding.folder import free_ports
 from memfhe_cli.deploy.demo import PARTIES, digits
 from tests.deployment.conftest import Compose, run, succeeds
-from tests.harness import ROOT, eventually, iris
+from tests.harness import ROOT, eventually, first_join, iris
 from tests.private.cohorts import CODEBOOK, cohort, risks, write
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1800)]
@@ -190,7 +190,7 @@ def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
             "--data",
             f"{party}={tmp_path / party}",
         ]
-    options += ["--outbound", "south", "--hide-rows"]
+    options += ["--outbound", "south", "--kind=hidden"]
     found = memfhe("init", folder, "--parties", "north,south", "--compose", *options, "--json")
 
     with Compose(folder, base_image) as compose:
@@ -231,11 +231,11 @@ def test_a_private_federation_whose_members_have_their_own_files(
         (data := tmp_path / party / "data").mkdir(mode=0o755, parents=True)
         who = (f"--kit={tmp_path / party / 'kit'}", f"--name={party}", "--role=party", way)
         rows = write(data / "rows.csv", cohort(1000, seed))
-        memfhe("identity", *who, f"--data={rows}", "--private=3", f"--codebook={codebook}")
+        memfhe("identity", *who, f"--data={rows}", f"--codebook={codebook}")
     requests = (f"--member={tmp_path / p / 'kit' / p}.request.json" for p in parties)
-    found = memfhe("init", folder, *requests, "--release=scores", "--compose", "--json")
+    found = memfhe("init", folder, *requests, "--compose", "--json")
     for home in (tmp_path / party for party in parties):
-        memfhe("join", found["file"], "--kit", home / "kit")
+        memfhe("join", *first_join(folder), "--kit", home / "kit")
         output = home / "docker-compose.yml"
         memfhe("compose", "--kit", home / "kit", "--data", home / "data", "--output", output)
 

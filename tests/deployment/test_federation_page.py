@@ -19,6 +19,7 @@ from memfhe.protocol.members.signing import fingerprint_of
 from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_user import Client
 from tests.harness import ROOT, eventually
+from tests.private.cohorts import CODEBOOK, cohort, write
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1200)]
 
@@ -32,10 +33,11 @@ PATIENTS = {  # by file: the pulse, the wards and the label
 
 
 class Reader:
-    """Someone who copies the page's commands."""
+    """Someone who copies the page's commands, and for the `shown` kind changes them as it says."""
 
     def __init__(self, memfhe, stack):
         self.memfhe, self.stack, self.ports, self.services = memfhe, stack, free_ports(), {}
+        self.shown = False
 
     def follow(self, heading):
         section = re.search(rf"^#+ {heading}\n(.*?)(?:^#|\Z)", PAGE, re.DOTALL | re.MULTILINE)[1]
@@ -48,12 +50,24 @@ class Reader:
         )
         if "FINGERPRINT" in command:
             command = command.replace("FINGERPRINT", newest().fingerprint)
-        words = shlex.split(command)
+        words = self.for_shown_rows(command) if self.shown else shlex.split(command)
         if words[0] != "serve":
             return self.memfhe(*words, **options)
         service = self.services[words[3]] = ServiceProcess(Kit(words[3]), words[4:])
         self.stack.callback(service.stop)
         return service.wait_until_up()
+
+    def for_shown_rows(self, command):
+        words = shlex.split(command.replace("--codebook codebook.csv", ""))
+        if words[:2] == ["serve", "party"] and not Kit(words[3]).is_trained:
+            self.run(f"train {words[3]}.csv --kit {words[3]}")
+        if "--data" in words:
+            words += ["--class-statistics", "--missing=fill"]
+        if words[0] == "init":
+            words += ["--missing=fill", "--quorum=2"]
+        if words[0] in ("identity", "init"):
+            words.append("--kind=shown")
+        return words
 
 
 def newest():
@@ -73,7 +87,22 @@ def reader(memfhe, tmp_path, monkeypatch):
         yield Reader(memfhe, stack)
 
 
+def test_the_default_kind(reader):
+    Path("codebook.csv").write_text(CODEBOOK)
+    for seed, name in enumerate("abc"):
+        write(Path(f"{name}.csv"), cohort(600, seed))
+    Path("new.csv").write_text("age,glucose,smoker,ward\n88,195,yes,west\n32,75,no,east\n")
+    header, ill, well = reader.follow("Founding")[-1].splitlines()
+    assert ("probability_ill" in header, ill[:3], well[:4]) == (True, "ill", "well")
+    reader.follow("Adding a party")
+    with Client("app") as client:
+        eventually(lambda: all(member.ok for member in client.status()))
+        found = client.predict([[88, 195, 1, "west"]])
+    assert (found.parties, found.hidden, found.epsilon) == (["a", "b", "c"], True, 3)
+
+
 def test_every_step(reader):
+    reader.shown = True
     assert reader.follow("Founding")[-1].split()[-2:] == ["calm", "racing"]
     assert newest().settings.projection
     for name, listens in (("a", True), ("b", False)):

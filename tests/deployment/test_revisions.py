@@ -17,7 +17,7 @@ from memfhe.protocol.members.signing import is_signed
 from memfhe_cli.deploy.launcher import launched
 from memfhe_user import Client
 from tests.deployment.conftest import run
-from tests.harness import eventually, iris
+from tests.harness import eventually, first_join, iris
 from tests.release.checkout import OLDEST, unpack_release
 from tests.release.released import FIXTURES
 
@@ -149,11 +149,11 @@ def test_members_that_have_not_upgraded_are_not_stranded(release, memfhe):
             assert json.loads(released(release, "status --kit user --json"))["ok"]
             assert "0.1.0 takes no revisions" in memfhe("publish", "fed", status=1)
 
-        memfhe("identity", "--kit", "c", "--name", "c", "--role", "party", "--outbound")
+        memfhe("identity", "--kit=c", "--name=c", "--role=party", "--outbound", "--kind=shown")
         with launched([Kit("cloud")]):
             memfhe("member", "add", "fed", "c/request.json")
             assert "must upgrade" in memfhe.stderr
-            memfhe("join", "fed/federation.json", "--kit", "c")
+            memfhe("join", *first_join("fed"), "--kit", "c")
             memfhe("train", "c.csv", "--kit", "c")
             with launched([Kit("c")]):
                 old = json.loads(released(release, "predict c.csv --kit user --json"))

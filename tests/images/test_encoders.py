@@ -182,6 +182,13 @@ def test_no_vector_is_kept_unasked_and_the_old_cache_goes(network, memfhe, monke
     assert [*tmp_path.rglob("*.sqlite*")] == []
 
 
+def test_a_private_partys_vectors_pass_no_cache(network):
+    private = replace(schema_for(network, None, list), patients="")
+    assert len(read_dataset(write_folder(Path("shapes"), 6), schema=private)) == 6
+    assert len(embedded(STACK, private, keeps=True)) == 6
+    assert not Path("cache").exists()
+
+
 def test_a_missing_extra_is_named(network, monkeypatch):
     for module, name in (("onnxruntime", network), ("huggingface_hub", "dinov2-small")):
         monkeypatch.setitem(sys.modules, module, None)

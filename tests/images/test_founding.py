@@ -18,6 +18,7 @@ from memfhe.model.encoders.vectors import Lift
 from memfhe.model.lifted import hiding_for, summary_of
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.choosing import choose_settings
+from tests.harness import first_join
 from tests.images.pictures import SHAPES, pictures, write_folder, write_network
 
 
@@ -72,12 +73,14 @@ def test_sites_of_one_size_are_not_taken_for_each_other(tmp_path):
 
 
 def test_parties_of_one_class_each_classify_together():
-    found = simulate(sentences(600), 3, test=sentences(90, 1), encoder="embeddings", hide_rows=True)
+    found = simulate(sentences(600), 3, test=sentences(90, 1), encoder="embeddings", kind="hidden")
     assert min(found.federation.accuracy, found.shown.accuracy) > 0.95
 
 
 def test_embeddings_from_another_model_get_a_note(tmp_path):
-    kits = create_federation(tmp_path / "f", sentences(300), ["a"], encoder="embeddings")
+    kits = create_federation(
+        tmp_path / "f", sentences(300), ["a"], encoder="embeddings", kind="shown"
+    )
     settings = Kit(kits["user"]).federation.settings
     assert read_rows(settings, sentences(20, 1).rows)[1] == []
     assert "same model" in read_rows(settings, sentences(20, 1, model=1).rows)[1][0]
@@ -90,7 +93,7 @@ def test_inverted_images_are_named_and_no_swap_is_advised(encoder, network, memf
         write_folder(
             Path(name), 30, seed, shade=lambda grey, c=name == "c": 255 - grey if c else grey
         )
-        memfhe("summarise", name, "--output", f"{name}.json", *form)
+        memfhe("summarise", name, "--output", f"{name}.json", *form, "--kind=shown")
     for sites in (["a", "c", *form], ["a.json", "c.json"]):
         refusal = memfhe(
             "init",
@@ -101,10 +104,20 @@ def test_inverted_images_are_named_and_no_swap_is_advised(encoder, network, memf
             sites[0],
             "--like",
             *sites[1:],
+            "--kind=shown",
             status=2,
         )
         assert ("look inverted" in refusal, "swap" in refusal) == (True, False)
-    memfhe("init", "f", "--parties=a,b", "--strict", "--like=a.json", "--like=b.json", *encoder)
+    memfhe(
+        "init",
+        "f",
+        "--parties=a,b",
+        "--strict",
+        "--like=a.json",
+        "--like=b.json",
+        *encoder,
+        "--kind=shown",
+    )
     assert "look inverted" in memfhe("train", "c", "--kit=f/a", "--strict", status=2)
     kit = Kit(Path("f/user"))
     notes = [
@@ -118,22 +131,22 @@ def test_sites_with_different_encoders_cannot_found_together(network, memfhe):
     write_folder(Path("a"), 6)
     for name, gain in (("one", 1), ("other", 2)):
         write_network(Path(f"{name}.onnx"), gain)
-        memfhe("summarise", "a", f"--encoder={name}.onnx", f"--output={name}.json")
-    assert "±" not in (shown := memfhe("inspect", "one.json", "other.json"))
+        memfhe("summarise", "a", f"--encoder={name}.onnx", f"--output={name}.json", "--kind=shown")
+    assert "±" not in (shown := memfhe("inspect", "one.json", "other.json", "--no-strict"))
     assert shown.count("the ONNX file") == 2
     assert memfhe("inspect", "a", "--encoder=pixels").startswith("6 rows, 435 features")
-    founding = ("init", "f", "--parties=a,b", "--like=one.json")
+    founding = ("init", "f", "--parties=a,b", "--like=one.json", "--kind=shown")
     assert "differ in their encoder" in memfhe(*founding, "--like=other.json", status=2)
     assert "differ in their encoder" in memfhe(*founding, "--encoder=pixels", status=2)
     assert "--encoder pixels" in memfhe(
-        "init", "f", "--parties=a", "--like=a", "--image=8x8", "--hide-rows", status=2
+        "init", "f", "--parties=a", "--like=a", "--image=8x8", "--kind=hidden", status=2
     )
     assert not Path("f").exists()
 
 
 def test_a_party_that_only_hides_trains_no_autoencoders(network):
     data = read_dataset(write_folder(Path("a"), 60), encoder=network)
-    kits = create_federation("f", data, ["a"], encoder=network, hide_rows=True)
+    kits = create_federation("f", data, ["a"], encoder=network, kind="hidden")
     network.unlink()  # the kit has its own copy
     (party := Party(kits["a"])).train(*pictures(60), autoencoders=False)
     stack, labels = pictures(9, seed=1)
@@ -158,7 +171,7 @@ def test_a_private_party_needs_the_classes_and_sends_only_noisy_sums(network, me
     assert not sent.get("summary")
     assert sum(sent["private_summary"]["counts"]) == pytest.approx(100, abs=30)  # not 300
     memfhe("init", "f", "--member", request)
-    memfhe("join", "f/federation.json", "--kit=a")
+    memfhe("join", *first_join("f"), "--kit=a")
     assert memfhe("train", *rows, "--kit=a", "--json")["epsilon_spent"] == 8
     stack, labels = pictures(30, seed=1)
     assert np.mean(np.array(Party("a").predict(stack)) == labels) > 0.8

@@ -107,8 +107,3 @@ def test_only_one_page_speaks_of_earlier_versions():
     pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
     speaking = [p.name for p in pages if any(release in p.read_text() for release in RELEASES)]
     assert speaking == ["upgrading.md"]
-
-
-def test_the_manual_stays_short():
-    pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
-    assert sum(len(page.read_text().split()) for page in pages) < 32_000

@@ -6,6 +6,8 @@ import signal
 import subprocess
 from contextlib import suppress
 
+import pytest
+
 from tests.manual.pages import blocks
 
 PAGE = "docs/tutorial.md"
@@ -27,11 +29,15 @@ def follow(folder, environment, *further):
     printed = log.read_text()
     promised = [line for block in blocks(PAGE, "text") for line in block.splitlines()]
     assert [line for line in promised if line not in printed] == [], printed
-    assert (folder / "labels.csv").read_text().startswith("label,probability_0,probability_1\n1,")
+    assert "probability_0,probability_1\n" in (folder / "labels.csv").read_text()
+    assert float(re.search(r"\(AUC\): ([\d.]+)", printed)[1]) > 0.9
     counts = re.findall(
         r"^0 +\d+ +\S+ +\d+ +(\d+)\n1 +\d+ +\S+ +\d+ +(\d+)$", printed, re.MULTILINE
     )
-    test, tuning, tuned, tested = ([*map(int, pair)] for pair in counts[:4])  # alarms, and cancers
-    assert (test, tested, tuned) == ([3, 50], [16, 57], [tuning[0] + 3, tuning[1] + 1])
+    usual, _, _, tuned = ([*map(int, pair)] for pair in counts[:4])  # false alarms, and cancers
+    assert (usual, tuned) == (pytest.approx([5, 50], abs=13), pytest.approx([17, 55], abs=25))
+    assert usual[0] < tuned[0]
+    assert max(usual[1], 46) <= tuned[1]
     assert "shown to the parties" not in printed
+    assert not re.search("--kind|--private|strict|--quorum|--release|hide-rows", "".join(steps))
     return printed

@@ -1,6 +1,5 @@
 """What makes a federation fit each site: true counts, the ridge, adapting, and honest reports."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 from random import Random
@@ -58,12 +57,9 @@ def test_small_classes_are_counted_with_noise_that_adds_up_rightly():
     assert 0.7 < np.std(errors) < 1.4
 
 
-def test_only_a_summary_with_small_classes_needs_the_new_formats(tmp_path):
-    kit = Kit.create(tmp_path / "a", "a", "party", None, outbound=True)
-    for data, versions in ((rare(400, 0), (2, 3)), (rare(40, 1), (3, 4))):
-        summary = Summary.of(data, class_statistics=True)
-        request = json.loads(kit.export_request(summary).read_text())
-        assert (summary.least_version(), request["version"]) == versions
+def test_only_a_summary_with_small_classes_needs_the_new_format():
+    for data, version in ((rare(400, 0), 2), (rare(40, 1), 3)):
+        assert Summary.of(data, class_statistics=True).least_version() == version
     again = [Summary.of(rare(40, 1), class_statistics=True).left_out["ill"] for _ in range(9)]
     assert len({*again}) > 1
     assert Summary.of(rare(40, 1)).left_out == {}
@@ -77,7 +73,7 @@ def test_a_noisy_outcome_gets_more_ridge():
 
 
 def test_a_file_keeps_its_rule_until_a_revision_brings_a_ridge(tmp_path):
-    kits = create_federation(tmp_path / "f", iris(), ["a"], hide_rows=True)
+    kits = create_federation(tmp_path / "f", iris(), ["a"], kind="hidden", quorum=1)
     new = Kit(kits["a"]).federation
     old = new.model_copy(update={"hiding": Hiding(**new.hiding.model_dump(exclude={"ridge"}))})
     assert (old.least_version(), old.hiding.encoder.digest) == (3, old.hiding.population.digest)
@@ -149,26 +145,24 @@ def test_a_simulation_founds_as_init_would(tmp_path):
     for name, site in zip("abcdefgh", sites, strict=True):
         paths.append(tmp_path / f"{name}.json")
         Summary.of(site, class_statistics=True).save(paths[-1])
-    kits = create_federation(
-        tmp_path / "f", paths, [*"abcdefgh"], hide_rows=True, fill_missing=True
-    )
+    kits = create_federation(tmp_path / "f", paths, [*"abcdefgh"], kind="hidden", fill_missing=True)
     for name, site in zip("abcdefgh", sites, strict=True):
         Party(kits[name]).train(site.rows, site.labels, trust_statistics=True)
     federation = Kit(kits["a"]).federation
     weights = sum(StoredModel.read(Kit(kits[n]).model_file).weights.values for n in "abcdefgh")
     sums = clear_sums(federation.hiding.features(federation.settings, coded_rows(test)), weights)
     real = roc_auc_score(test.labels == "ill", federation.hiding.chances(sums, [0, 1])[:, 0])
-    assert simulate(data, names, test=test, hide_rows=True).auc == pytest.approx(real, abs=0.015)
+    assert simulate(data, names, test=test, kind="hidden").auc == pytest.approx(real, abs=0.015)
 
 
 def test_sites_that_could_not_found_are_told_what_would_work():
     data, sites = cohort(90), np.arange(90) // 9
     tests = {"test": cohort(50, 1), "test_parties": np.arange(50) % 10}
     with pytest.raises(
-        InputError, match=r"could not found a federation that hides rows.*`private`"
+        InputError, match=r"could not found a federation of the hidden kind.*private"
     ):
-        simulate(data, sites, hide_rows=True, **tests)
-    shown, private = simulate(data, sites, **tests), simulate(data, sites, private=3, **tests)
+        simulate(data, sites, kind="hidden", **tests)
+    shown, private = simulate(data, sites, kind="shown", **tests), simulate(data, sites, **tests)
     assert "could not found" in " ".join(shown.notes)
     assert (shown.sites_gaining, private.sites_gaining > 0) == (None, True)
 
@@ -178,7 +172,7 @@ def test_many_sites_get_a_summary_and_no_gain_that_the_commonest_class_has_too(m
     file = write(
         tmp_path / "sites.csv", replace(data, labels=data.labels[::-1]), site=np.arange(2600) % 33
     )
-    command = ("simulate", file, "--party-column", "site", "--label", "state")
+    command = ("simulate", file, "--party-column", "site", "--label", "state", "--kind=shown")
     text = memfhe(*command, "--plot", tmp_path / "gain.svg")
     assert " of 33 sites gain on their own patients" in text.splitlines()[0]
     assert (len(text.splitlines()) < 40, "median of 33 alone" in text) == (True, True)

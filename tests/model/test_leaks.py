@@ -55,14 +55,14 @@ def test_honest_columns_are_not_named():
 
 def test_one_class_is_refused():
     with pytest.raises(DataError, match="only one class.*such as 'status'"):
-        simulate(noise().assign(country="Norway"), 2)
+        simulate(noise().assign(country="Norway"), 2, kind="shown")
 
 
 def test_repeated_rows_are_counted_and_left_out():
     train = noise()
     test = pd.concat([train[:30], train[:10].assign(age=train.age[:10] + 25)])
-    found = simulate(train, 2, test=test)
-    alone = simulate(train, 2, test=test[30:])
+    found = simulate(train, 2, test=test, kind="shown")
+    alone = simulate(train, 2, test=test[30:], kind="shown")
     assert (found.repeated_rows, alone.repeated_rows) == (30, 0)
     assert found.accuracy_without_repeats == alone.federation.accuracy < found.federation.accuracy
     assert any(note.startswith("30 of the 40 test rows repeat") for note in found.notes)
@@ -70,21 +70,21 @@ def test_repeated_rows_are_counted_and_left_out():
 
 def test_whole_patients_are_held_out():
     frame = visits()
-    naive = simulate(frame.drop(columns="patient"), "site").federation
-    grouped = simulate(frame, "site", groups="patient")
+    naive = simulate(frame.drop(columns="patient"), "site", kind="shown").federation
+    grouped = simulate(frame, "site", groups="patient", kind="shown")
     assert grouped.federation.accuracy < 0.8 < 0.95 < naive.accuracy
     assert (grouped.federation.distinct_rows, grouped.federation.patients) == (120, 24)
     assert list(grouped.parties) == ["a", "b"]
     for rows in held_out_rows(read_dataset(frame), groups=frame.patient.to_numpy()):
         assert set(frame.patient[rows].value_counts()) == {5}
     with pytest.raises(InputError, match="no class has the 4 groups"):
-        simulate(frame, 2, groups="site")
+        simulate(frame, 2, groups="site", kind="shown")
 
 
 @pytest.mark.parametrize("option", ["--group", "--id-column"])
 @pytest.mark.parametrize("parties", ["--parties 2 --ignore site", "--party-column site"])
 def test_the_command_holds_out_whole_patients(memfhe, tmp_path, option, parties):
     visits().to_csv(path := tmp_path / "visits.csv", index=False)
-    found = memfhe("simulate", path, option, "patient", *parties.split(), "--json")
+    found = memfhe("simulate", path, option, "patient", *parties.split(), "--kind=shown", "--json")
     assert found["accuracy"] < 0.8
     assert "24 groups" in found["notes"][0]

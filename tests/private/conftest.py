@@ -2,6 +2,7 @@ import pytest
 
 from memfhe.model.private import noise
 from memfhe.settings.codebook.reading import read_codebook
+from tests.harness import first_join
 from tests.private.cohorts import CODEBOOK, cohort, write
 
 
@@ -31,3 +32,23 @@ def draws(monkeypatch):
 
     monkeypatch.setattr(noise, "whole_sum", counted)
     return sizes
+
+
+@pytest.fixture
+def identity(memfhe):
+    def run(name, *options, status=0):
+        who = ("--kit", name, "--name", name, "--role", "party", "--outbound")
+        return memfhe("identity", *who, "--data", f"{name}.csv", *options, status=status)
+
+    return run
+
+
+@pytest.fixture
+def founded(memfhe, identity):
+    """a and b, each at home, with one file each way."""
+    for name in "ab":
+        identity(name, "--codebook=codebook.csv")
+    found = memfhe("init", "fed", *(f"--member={n}/{n}.request.json" for n in "ab"), "--json")
+    assert (found["epsilon"], found["hides_rows"]) == (3, True)
+    for name in "ab":
+        memfhe("join", *first_join("fed"), "--kit", name)

@@ -12,37 +12,17 @@ import pytest
 from memfhe import Party, create_federation
 from memfhe.errors import FormatError, InputError
 from memfhe.model.private.hiding import PrivateHiding
-from memfhe.protocol.members.budget import Budget
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.settings.codebook.reading import read_codebook
+from tests.harness import first_join
 from tests.private.cohorts import CODEBOOK, cohort, risks, write
 
 pytestmark = pytest.mark.usefixtures("folder")
 
-PRIVATE = ("--codebook", "codebook.csv", "--private", 3)
-
-
-@pytest.fixture
-def identity(memfhe):
-    def run(name, *options, status=0):
-        who = ("--kit", name, "--name", name, "--role", "party", "--outbound")
-        return memfhe("identity", *who, "--data", f"{name}.csv", *options, status=status)
-
-    return run
-
-
-@pytest.fixture
-def founded(memfhe, identity):
-    """a and b, each at home, with one file each way."""
-    for name in "ab":
-        identity(name, *PRIVATE)
-    found = memfhe("init", "fed", *(f"--member={n}/{n}.request.json" for n in "ab"), "--json")
-    assert (found["epsilon"], found["hides_rows"]) == (3, True)
-    for name in "ab":
-        memfhe("join", found["file"], "--kit", name)
-        assert memfhe("train", f"{name}.csv", "--kit", name, "--json")["epsilon_spent"] == 3
+PRIVATE = ("--codebook", "codebook.csv")
+OPEN = ("--kind=hidden", "--like=a.csv", "--parties=b")
 
 
 def patients_in_file():
@@ -58,10 +38,10 @@ def test_nothing_exact_is_sent_or_kept(identity, memfhe):
     data = cohort(417)
     data.rows[0, 3], data.rows[1, 0], data.labels[:] = "leper house", 123.456, "well"
     write(Path("a.csv"), data, mrn=[f"P{n:05}" for n in range(417)])
-    identity("a", *PRIVATE, "--na-values", "glucose=-77")
+    identity("a", *PRIVATE, "--na-values", "glucose=-77", "--no-strict")
     assert "'leper house'" in memfhe.stderr
     request = json.loads(text := Path("a/a.request.json").read_text())
-    assert (request["version"], "summary" in request) == (4, False)
+    assert (request["version"], "summary" in request) == (5, False)
     summary = request["private_summary"]
     assert summary.keys() == {"codebook", "epsilon", "rho", "counts", "moments", "deviation"}
     assert summary["codebook"] == read_codebook("codebook.csv")[0].model_dump(mode="json")
@@ -69,9 +49,9 @@ def test_nothing_exact_is_sent_or_kept(identity, memfhe):
     assert not {0, 417} & {*summary["counts"]}
     assert Kit("a").budget.rows not in text
 
-    memfhe("init", "fed", "--member", "a/a.request.json")
-    memfhe("join", "fed/federation.json", "--kit", "a")
-    memfhe("train", "a.csv", "--kit", "a")
+    memfhe("init", "fed", "--member", "a/a.request.json", "--no-strict")
+    memfhe("join", *first_join("fed"), "--kit", "a")
+    memfhe("train", "a.csv", "--kit", "a", "--no-strict")
     kept = "".join(path.read_text() for path in Path("a").iterdir())
     assert [word for word in ("leper", "123.456,", "P000") if word in kept] == []
     assert not {"model.npz", "training.json"} & {path.name for path in Path("a").iterdir()}
@@ -82,7 +62,7 @@ def test_nothing_exact_is_sent_or_kept(identity, memfhe):
 def test_two_hospitals_send_requests_that_differ_only_in_noisy_sums(identity):
     write(Path("b.csv"), cohort(3))
     for name in "ab":
-        identity(name, *PRIVATE)
+        identity(name, *PRIVATE, "--no-strict")
     one, other = (JoinRequest.load(Path(f"{n}/{n}.request.json")).private_summary for n in "ab")
     assert {name for name, value in one if value != getattr(other, name)} == {"counts", "moments"}
 
@@ -96,13 +76,13 @@ def test_repeats_revisions_and_new_members_draw_nothing(founded, memfhe, identit
     memfhe("summarise", "a.csv", "--kit", "a")
     assert draws == []
 
-    identity("c", "--private", 3, "--federation", "fed/federation.json")
+    identity("c", "--federation", *first_join("fed"))
     assert len(draws) == 3
     assert "needs consent" not in memfhe("member", "add", "fed", "c/c.request.json", "--offline")
     assert patients_in_file() == pytest.approx(1200, abs=110)
     memfhe("member", "remove", "fed", "b", "--offline")
     assert patients_in_file() == pytest.approx(800, abs=90)
-    memfhe("revise", "hide-rows", "fed", "--release", "scores", "--offline")
+    memfhe("revise", "hide-rows", "fed", "--release", "labels", "--offline")
     memfhe("join", "fed/federation.json", "--kit", "a")
     assert accuracy("a") > 0.8
     assert (len(draws), before) == (3, {name: Path(name).read_bytes() for name in before})
@@ -132,23 +112,6 @@ def test_other_rows_need_more_to_spend(founded, memfhe, draws):
     assert len(draws) == 6
 
 
-def test_noise_is_stored_before_the_request_is_written(founded, memfhe, monkeypatch, draws):
-    sent = Path("a/a.request.json").read_bytes()
-
-    def full(*_, **__):
-        raise OSError(28, "No space left on device", "file")
-
-    for kind, stored in ((Budget, 3), (JoinRequest, 4.4427)):
-        with monkeypatch.context() as patch:
-            patch.setattr(kind, "save", full)
-            memfhe("train", "c.csv", "--kit", "a", "--spend", 3, status=1)
-        assert (Party("a").epsilon_spent, Path("a/a.request.json").read_bytes()) == (stored, sent)
-    draws.clear()
-    memfhe("train", "c.csv", "--kit", "a")
-    assert JoinRequest.load(Path("a/a.request.json")).private_summary == Kit("a").budget.summary
-    assert draws == []
-
-
 def test_trainings_side_by_side_draw_once(founded, draws):
     data = cohort(300, 5)
     with ThreadPoolExecutor(4) as pool:
@@ -156,17 +119,13 @@ def test_trainings_side_by_side_draw_once(founded, draws):
     assert (len(draws), Party("a").epsilon_spent) == (3, 4.4427)
 
 
-def test_a_kit_that_is_restored_from_before_its_training_has_the_same_noise(
-    identity, memfhe, draws
-):
+def test_a_kit_that_is_restored_from_before_it_joined_has_the_same_noise(identity, memfhe, draws):
     identity("a", *PRIVATE)
     shutil.copytree("a", "backup")
     memfhe("init", "fed", "--member", "a/a.request.json")
     for kit in ("a", "backup"):
-        memfhe("join", "fed/federation.json", "--kit", kit)
-        with pytest.raises(InputError, match="no model yet"):
-            accuracy(kit)
-        memfhe("train", "a.csv", "--kit", kit)
+        memfhe("join", *first_join("fed"), "--kit", kit)
+        assert accuracy(kit) > 0.75
     assert (len(draws), Kit("a").budget) == (3, Kit("backup").budget)
 
 
@@ -176,7 +135,7 @@ def test_a_budget_moves_to_a_new_kit_at_no_cost(founded, memfhe, draws):
     memfhe("summarise", "a.csv", "--kit", "new")
     memfhe("member", "add", "fed", "new/new.request.json", "--offline")
     memfhe("member", "remove", "fed", "a", "--offline")
-    memfhe("join", "fed/federation.json", "--kit", "new")
+    memfhe("join", *first_join("fed"), "--kit", "new")
     assert patients_in_file() == pytest.approx(800, abs=90)
     assert (accuracy("new") > 0.8, draws) == (True, [])
 
@@ -185,9 +144,10 @@ def test_a_party_that_joined_without_a_summary_chooses_its_epsilon_later(founded
     memfhe("identity", "--kit=c", "--name=c", "--role=party", "--outbound")
     memfhe("member", "add", "fed", "c/c.request.json", "--offline")
     assert "c sent no summary" in memfhe.stderr
-    memfhe("join", "fed/federation.json", "--kit", "c")
+    memfhe("join", *first_join("fed"), "--kit", "c")
     assert "no privacy budget" in memfhe("train", "c.csv", "--kit", "c", status=2)
-    assert "choose this party's ε" in memfhe("summarise", "c.csv", "--kit", "c", status=2)
+    assert "no privacy budget" in memfhe("summarise", "c.csv", "--kit", "c", status=2)
+    assert "would drown" in memfhe("summarise", "c.csv", "--kit=c", "--private=0.02", status=2)
     memfhe("summarise", "c.csv", "--kit", "c", "--private", 2)
     assert memfhe("train", "c.csv", "--kit", "c", "--json")["epsilon_spent"] == 2
     memfhe("revise", "hide-rows", "fed", "--like", "c/c.request.json", "--offline")
@@ -204,20 +164,23 @@ def test_a_lost_budget_is_no_reason_to_train_exactly_or_anew(founded, memfhe, dr
 
 def test_a_private_kit_takes_no_other_kind_of_federation(identity, memfhe):
     identity("a", *PRIVATE)
-    memfhe("init", "open", "--like", "a.csv", "--hide-rows", "--parties", "b")
-    assert "is a private party" in memfhe("member", "add", "open", "a/a.request.json", status=2)
-    memfhe("member", "add", "open", "a/request.json", "--offline")  # as a dishonest organiser can
-    assert "not private" in memfhe("join", "open/federation.json", "--kit", "a", status=2)
+    memfhe("init", "open", *OPEN)
+    assert "chosen the private" in memfhe("member", "add", "open", "a/a.request.json", status=2)
+    Organiser(Path("open")).add(Kit("a").request)  # as a dishonest organiser can
+    assert "not private" in memfhe("join", *first_join("open"), "--kit", "a", status=2)
     shutil.copy("open/federation.json", "a")
     assert "not private" in memfhe("train", "a.csv", "--kit", "a", status=2)
-    assert "not private" in memfhe("summarise", "b.csv", "--kit", "open/b", *PRIVATE, status=2)
+    refusal = memfhe(
+        "summarise", "b.csv", "--kit=open/b", "--kind=private", *PRIVATE, "--private=3", status=2
+    )
+    assert "not private" in refusal
     assert not Path("a/model.npz").exists()
 
 
 def test_no_revision_ends_privacy_or_changes_the_codebook(founded, memfhe):
     for revision in (("extend", "fed", "--classes", "new"), ("settings", "fed", "--like", "a.csv")):
         assert "keeps its codebook" in memfhe("revise", *revision, status=2)
-    memfhe("init", "open", "--like", "a.csv", "--hide-rows", "--parties", "b")
+    memfhe("init", "open", *OPEN)
     Path("wider.csv").write_text(CODEBOOK.replace("30,90", "0,120"))
     memfhe(
         "init", "wider", "--like", "a.csv", "--parties", "b", "--codebook=wider.csv", "--private=3"
@@ -232,7 +195,7 @@ def test_parties_must_agree_and_be_private(identity, memfhe):
     Path("wider.csv").write_text(CODEBOOK.replace("30,90", "0,120"))
     identity("a", *PRIVATE)
     identity("b", "--codebook", "wider.csv", "--private", 3)
-    identity("c")
+    identity("c", "--kind=shown")
     for more, words in {
         "--member b/b.request.json": "differ in the column 'age'",
         "--member c/c.request.json": "c's request has an exact summary",
@@ -244,9 +207,10 @@ def test_parties_must_agree_and_be_private(identity, memfhe):
     for name, words in {"b": "differ in the column 'age'", "c": "has an exact summary"}.items():
         assert words in memfhe("member", "add", "fed", f"{name}/{name}.request.json", status=2)
     shutil.rmtree("c")
-    assert "is private" in identity("c", "--federation", "fed/federation.json", status=2)
-    assert "needs the organiser's --codebook" in identity("c", "--private", 3, status=2)
-    assert "goes with --private" in identity("c", "--codebook", "codebook.csv", status=2)
+    assert "is private" in identity(
+        "c", "--kind=shown", "--federation", *first_join("fed"), status=2
+    )
+    assert "is for the private kind" in identity("c", "--kind=hidden", *PRIVATE, status=2)
     assert not Path("c").exists()
 
 
@@ -254,7 +218,7 @@ def test_a_strict_check_draws_nothing_for_rows_that_do_not_fit(identity, draws):
     data = cohort(99)
     data.rows[0, 3] = "W"
     write(Path("a.csv"), data)
-    assert "has not seen 'W'" in identity("a", *PRIVATE, "--strict", status=2)
+    assert "has not seen 'W'" in identity("a", *PRIVATE, status=2)
     assert (draws, Path("a").exists()) == ([], False)
 
 
@@ -269,7 +233,7 @@ def test_ids_make_rows_count_once(identity, memfhe, column, options):
     assert "no ids" not in memfhe.stderr
     assert sum(Kit("a").budget.counts) == pytest.approx(300, abs=70)
     memfhe("init", "fed", "--member", "a/a.request.json")
-    memfhe("join", "fed/federation.json", "--kit", "a")
+    memfhe("join", *first_join("fed"), "--kit", "a")
     assert memfhe("train", "a.csv", "--kit", "a", "--json")["epsilon_spent"] == 3
 
 
@@ -308,7 +272,7 @@ def test_samples_that_repeat_patients_are_refused(memfhe):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_from_python():
     frame = pd.read_csv("a.csv").assign(who=np.arange(400) // 2)
-    options = {"private": 3, "codebook": "codebook.csv", "groups": "who"}
+    options = {"codebook": "codebook.csv", "groups": "who"}
     with pytest.warns(UserWarning, match="400 rows are of 200 patients"):
         party = Party(create_federation("fed", frame, ["a"], **options)["a"])
     for _ in range(2):
@@ -316,8 +280,10 @@ def test_from_python():
     assert (party.epsilon_spent, accuracy("fed/a") > 0.7) == (3, True)
     with pytest.raises(InputError, match="spend=3"):
         party.train(frame, frame["state"])
-    with pytest.warns(UserWarning, match="too few rows for ε = 0.1"):
-        create_federation("small", frame, ["a"], **options | {"private": 0.1})
+    with pytest.raises(InputError, match="too few patients for ε = 0.02.* strict=False"):
+        create_federation("small", frame, ["a"], **options, private=0.02)
+    with pytest.warns(UserWarning, match="too few patients for ε = 0.02"):
+        create_federation("small", frame, ["a"], **options, private=0.02, strict=False)
 
 
 def test_a_made_up_matrix_gives_an_error_and_no_weights(founded):

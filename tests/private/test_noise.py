@@ -1,7 +1,6 @@
 """The guarantee itself: what one patient can move, how wide the noise is, and what it costs."""
 
 import math
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy import stats
 
 from memfhe.agreement.codebook import own_rows
 from memfhe.data import ReadOptions, read_dataset
-from memfhe.errors import InputError, SetupError
+from memfhe.errors import InputError
 from memfhe.model.encoders.codebook import CodebookEncoder
 from memfhe.model.encoders.interface import CONSTANT
 from memfhe.model.private import noise
@@ -153,9 +152,3 @@ def test_a_gap_is_never_filled_from_other_patients(codebook, folder):
 def test_an_impossible_epsilon_is_refused(epsilon):
     with pytest.raises(InputError, match="ε must be"):
         noise.rho_for(epsilon)
-
-
-def test_without_opendp_nothing_is_released(codebook, monkeypatch):
-    monkeypatch.setitem(sys.modules, "opendp", None)
-    with pytest.raises(SetupError, match="the 'private' extra"):
-        draw(own_rows(codebook, cohort(9)).patients, "counts", 1)

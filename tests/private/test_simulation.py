@@ -1,18 +1,19 @@
-"""The model's arithmetic, and `simulate --private` and `--audit`."""
+"""The model's arithmetic, and `simulate` for the private kind."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from sklearn.datasets import load_breast_cancer
+from sklearn.datasets import load_breast_cancer, load_digits
 
 from memfhe import read_dataset, simulate
+from memfhe.data import Dataset
+from memfhe.data.names import default_names
+from memfhe.errors import InputError
 from memfhe.model.linear.sums import clear_sums
 from memfhe_party.simulation.audit import run_audit
 from memfhe_party.simulation.private_trial import Private, choose_private
 from tests.cli.conftest import files  # noqa: F401
-from tests.model.tables import patients
 from tests.private.cohorts import cohort, risks, write
 
 
@@ -36,7 +37,7 @@ def test_without_noise_any_split_gives_the_pooled_ridge_regression(codebook):
     assert ill(found) == pytest.approx(expected.clip(0, 1), abs=0.02)
 
 
-def test_risks_stay_calibrated_whoever_votes(codebook):
+def test_parties_whose_patients_are_alike_give_alike_risks_whoever_votes(codebook):
     shares, test = [cohort(size, size) for size in (3000, 6000, 9000)], cohort(2000, 1)
     found = trial(codebook, 3, shares, test)
     features = found.hiding.features(found.settings, found.rows)
@@ -58,7 +59,7 @@ def test_a_missing_value_counts_as_the_federations_usual_one(codebook):
 
 def test_the_price_of_privacy(folder, memfhe):
     write(folder / "all.csv", cohort(2600), site=np.arange(2600) % 3)
-    options = ("all.csv", "--party-column", "site", "--codebook", "codebook.csv", "--private", 3)
+    options = ("all.csv", "--party-column", "site", "--codebook", "codebook.csv")
     found = memfhe("simulate", *options, "--encrypted", 4, "--json")
     areas = [draw["auc"] for draw in found["draws"]]
     assert (found["epsilon"], len({*areas}), found["agreement"]) == (3, 5, 1)
@@ -66,15 +67,18 @@ def test_the_price_of_privacy(folder, memfhe):
     assert found["auc"] == pytest.approx(found["exact_auc"], abs=0.03)
     assert found["accuracy"] == np.median([draw["accuracy"] for draw in found["draws"]])
     assert (len(found["party_accuracy"]), found["recognised"]) == (3, None)
-    assert "too few rows" not in memfhe.stderr
+    assert "would refuse" not in memfhe.stderr
 
 
 @pytest.mark.usefixtures("files")
 def test_too_few_rows_are_a_warning(memfhe):
     text = memfhe("simulate", "all.csv", "--parties", 2, "--private", 1, "--audit")
-    assert "too few rows for ε = 1" in memfhe.stderr
+    assert "would refuse this federation: there are too few patients for ε = 1" in memfhe.stderr
     for words in (
         "private federation, ε = 1",
+        "federation, hidden rows",
+        "federation, shown rows",
+        "--kind hidden: each site sends exact statistics",
         "over 5 draws",
         "private, at ε = 1",
         "party 2 alone",
@@ -85,15 +89,28 @@ def test_too_few_rows_are_a_warning(memfhe):
 def test_the_audit_finds_patients_unless_there_is_noise():
     """The same attack succeeds on sums with hardly any noise, so its failure means something."""
     data = read_dataset(load_breast_cancer(as_frame=True).frame)
-    private = choose_private(data, None, 3)[0]
+    private = choose_private(data, None, None, 3)[0]
     found, notes = run_audit(data, [140] * 2, private, 0)
     assert (found.without_privacy > 0.9, found.with_privacy < 0.07, notes) == (True, True, [])
     assert run_audit(data, [140], replace(private, epsilon=5000), 0)[0].with_privacy > 0.9
 
 
-def test_an_audit_without_opendp_says_what_it_lacks(monkeypatch):
-    monkeypatch.setitem(sys.modules, "opendp", None)
-    monkeypatch.setattr("memfhe_party.simulation.private_trial._USUAL_EPSILON", 2.5)  # not cached
-    found = simulate(patients(120), 2, audit=True, test=patients(40, 1))
-    assert (found.audit.with_privacy, found.audit.without_privacy > 0) == (None, True)
-    assert any("the 'private' extra" in note for note in found.notes)
+@pytest.mark.usefixtures("files")
+def test_an_epsilon_that_a_founding_refuses_is_named_and_still_runs(memfhe):
+    found = memfhe("simulate", "b.csv", "--test=b.csv", "--parties=2", "--private=11", "--json")
+    assert found["epsilon"] == 11
+    assert "would refuse this federation: an ε of 11 is over 10" in memfhe.stderr
+
+
+def test_the_default_is_private_on_an_even_split_with_the_other_kinds_beside_it(folder):
+    found = simulate(cohort(1200), 2, test=cohort(600, 1))
+    assert (found.kind, found.price.epsilon, found.auc > 0.72) == ("private", 3, True)
+    assert min(found.price.exact.accuracy, found.shown.accuracy) > 0.6
+    assert [min(party.alone.recall.values()) > 0.4 for party in found.parties.values()] == [1, 1]
+
+
+def test_images_without_an_encoder_are_sent_to_one_or_to_another_kind():
+    rows, labels = load_digits(n_class=2, return_X_y=True)
+    images = Dataset(rows, default_names(64), labels.astype(str).astype(object), image=(8, 8))
+    with pytest.raises(InputError, match=r"(?s)`encoder`.*kind='shown'"):
+        simulate(images, 2)

@@ -14,10 +14,10 @@ from tests.release.released import FIXTURES
 @pytest.mark.parametrize("file", ["iris.csv", "iris-summary.json"])
 def test_it_founds_what_init_does(tmp_path, memfhe, file):
     kits = create_federation(
-        tmp_path / "python", FIXTURES / "0.1.0" / file, ["a", "b"], outbound=["b"]
+        tmp_path / "python", FIXTURES / "0.1.0" / file, ["a", "b"], outbound=["b"], kind="shown"
     )
     command = ("--like", FIXTURES / "0.1.0" / file, "--parties", "a,b", "--outbound", "b", "--json")
-    assert memfhe("init", tmp_path / "shell", *command)["parties"]["b"] is None
+    assert memfhe("init", tmp_path / "shell", *command, "--kind=shown")["parties"]["b"] is None
     ours, theirs = (Kit(path).federation for path in (kits["b"], tmp_path / "shell/b"))
     assert (ours.settings, ours.quorum) == (theirs.settings, theirs.quorum)
     assert [(name, Kit(path).member.outbound) for name, path in kits.items()] == [
@@ -27,7 +27,7 @@ def test_it_founds_what_init_does(tmp_path, memfhe, file):
 
 def test_its_kits_are_ready_to_train(tmp_path):
     data = iris()
-    party = Party(create_federation(str(tmp_path), [data], ["a"])["a"])
+    party = Party(create_federation(str(tmp_path), [data], ["a"], kind="shown")["a"])
     party.train(data.rows, data.labels)
     assert party.predict(data.rows[::50]) == ["setosa", "versicolor", "virginica"]
 
@@ -47,5 +47,7 @@ def test_its_kits_are_ready_to_train(tmp_path):
 )
 def test_bad_arguments_leave_no_folder(tmp_path, changes, words):
     with pytest.raises(InputError, match=words):
-        create_federation(tmp_path / "new", **{"like": iris(), "parties": ["a", "b"]} | changes)
+        create_federation(
+            tmp_path / "new", **{"like": iris(), "parties": ["a", "b"], "kind": "shown"} | changes
+        )
     assert not (tmp_path / "new").exists()

@@ -28,7 +28,7 @@ from tests.harness import iris
 
 pytestmark = pytest.mark.usefixtures("files")
 
-INIT = ("init", "fed", "--like", "all.csv", "--parties", "a,b")
+INIT = ("init", "fed", "--like", "all.csv", "--parties", "a,b", "--quorum", 2)
 
 
 def latest():
@@ -49,7 +49,7 @@ def check(kit, release="labels", **changes):
 
 
 def test_a_revision_needs_consent_keeps_models_and_cannot_be_undone(memfhe):
-    assert "with --hide-rows they would not" in memfhe(*INIT, "--json")["notes"][0]
+    assert "will see users' rows" in memfhe(*INIT, "--kind=shown", "--json")["notes"][0]
     memfhe("train", "a.csv", "--kit", "fed/a")
     party, before = Kit(shutil.move("fed/a", "a")), latest()
     assert "does not" in memfhe("predict", "few.csv", "--kit", "fed/user", "--hide-rows", status=2)
@@ -91,7 +91,7 @@ def test_a_revision_needs_consent_keeps_models_and_cannot_be_undone(memfhe):
 
 
 def test_nothing_but_show_rows_shows_them(memfhe):
-    found, federation = memfhe(*INIT, "--hide-rows", "--json"), latest()
+    found, federation = memfhe(*INIT, "--kind=hidden", "--json"), latest()
     assert (found["hides_rows"], found["release"]) == (True, "labels")
     assert hides(QueryOptions(), federation)
     assert not hides(QueryOptions(show_rows=True, circuit="packed"), federation)
@@ -138,22 +138,21 @@ def test_nothing_but_show_rows_shows_them(memfhe):
         ([0.5, 1.5], {}, [0.5, 1.5]),
         (["01", "2"], {}, ["01", "2"]),
         ([1, 0], {"unsure": "?"}, [0, 1, "?"]),
-        ([1, 0], {"unsure": "?", "hide_rows": True}, [0, 1]),
+        ([1, 0], {"unsure": "?", "kind": "hidden"}, [0, 1]),
     ],
 )
 def test_the_estimators_classes_have_the_type_of_the_labels(labels, options, classes):
     data = replace(iris(), labels=np.resize(labels, 150).astype(str).astype(object))
+    options = {"kind": "shown"} | options
     model = FederatedClassifier(create_federation("fed", data, ["a"], **options)["user"])
     assert repr(model.classes_.tolist()) == repr(classes)
     assert not hasattr(model, "predict_proba")
 
 
 def test_classes_without_statistics_and_options_without_effect_get_a_note(memfhe):
-    memfhe("summarise", "a.csv", "--output", "a.json")
-    memfhe("summarise", "b.csv", "--output", "b.json", "--class-statistics")
+    memfhe("summarise", "a.csv", "--output", "a.json", "--kind=shown")
+    memfhe("summarise", "b.csv", "--output", "b.json", "--class-statistics", "--kind=shown")
     summaries = ("--like", "a.json", "--like", "b.json", "--parties", "a,b")
-    found = memfhe("init", "fed", *summaries, "--hide-rows", "--category", 1, "--json")
+    found = memfhe("init", "fed", *summaries, "--kind=hidden", "--category", 1, "--json")
     assert "no class statistics for 'setosa'" in found["notes"][-1]
     assert "--category changes nothing" in memfhe.stderr
-    memfhe("init", "other", *summaries, "--release", "labels")
-    assert "--release changes nothing without --hide-rows" in memfhe.stderr

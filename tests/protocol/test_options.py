@@ -32,7 +32,7 @@ def test_every_front_end_has_every_option():
 
 
 def test_a_misspelt_option_is_refused(tmp_path):
-    kit = memfhe.create_federation(tmp_path, iris(), ["a"])["user"]
+    kit = memfhe.create_federation(tmp_path, iris(), ["a"], kind="shown")["user"]
     with memfhe.Client(kit) as client:
         with pytest.raises(TypeError, match="hide_row"):
             client.predict(iris().rows, hide_row=True)
@@ -49,7 +49,7 @@ def test_a_remedy_is_data_that_settles_the_file():
 
 def test_founding_names_its_own_argument(tmp_path):
     with pytest.raises(DataError, match=r"add: fill_missing=True$"):
-        memfhe.create_federation(tmp_path / "fed", GAPS, ["a"])
+        memfhe.create_federation(tmp_path / "fed", GAPS, ["a"], kind="shown")
     assert not (tmp_path / "fed").exists()
 
 

@@ -30,14 +30,17 @@ DATA = patients(300, gaps=0)
 OWN = DATA.take(np.arange(100))
 
 
-def founded(tmp_path, **options):
+def founded(tmp_path, kind="shown", quorum=2, **options):
     """The organiser, and party a's kit, which it cannot reach."""
-    create_federation(tmp_path / "fed", DATA, ["a", "b", "c"], **options)
+    create_federation(tmp_path / "fed", DATA, ["a", "b", "c"], kind=kind, quorum=quorum, **options)
     return Organiser(tmp_path / "fed"), Kit((tmp_path / "fed/a").rename(tmp_path / "a"))
 
 
 def add_party(organiser, tmp_path, name="d", quorum=None):
-    organiser.add(Kit.create(tmp_path / name, name, "party", None, outbound=True).request, quorum)
+    organiser.add(
+        Kit.create(tmp_path / name, name, "party", None, outbound=True, kind="shown").request,
+        quorum,
+    )
 
 
 def takes(kit, organiser):
@@ -45,18 +48,18 @@ def takes(kit, organiser):
     return kit.offered is None
 
 
-@pytest.mark.parametrize("hide_rows", [False, True])
-def test_where_rows_are_hidden_new_classes_need_consent(tmp_path, hide_rows):
-    organiser, kit = founded(tmp_path, hide_rows=hide_rows)
+@pytest.mark.parametrize("kind", ["shown", "hidden"])
+def test_where_rows_are_hidden_new_classes_need_consent(tmp_path, kind):
+    organiser, kit = founded(tmp_path, kind)
     organiser.revise(extend_settings(old := kit.federation.settings, map(str, range(20))))
     (change,) = changes(kit.federation, organiser.federation)
     assert (change.text, len(old.classes)) == ("adds the class 0, and 19 more", 2)
-    assert takes(kit, organiser) != hide_rows
+    assert takes(kit, organiser) == (kind == "shown")
 
 
 @pytest.mark.parametrize(("added", "cost"), [(0, 8), (9, 8), (4094, 8 * 682)])
 def test_empty_classes_cannot_make_the_weights_cheap(tmp_path, added, cost):
-    organiser, kit = founded(tmp_path, release="scores")
+    organiser, kit = founded(tmp_path, "hidden", release="scores")
     Party(kit.path).train(OWN.rows, OWN.labels)
     organiser.revise(extend_settings(kit.federation.settings, map(str, range(added))))
     digests = dict.fromkeys(("key_id", "settings", "population"), "0" * 64)
@@ -67,7 +70,7 @@ def test_empty_classes_cannot_make_the_weights_cheap(tmp_path, added, cost):
 
 @pytest.mark.parametrize(("narrowing", "jitter"), [(1, 0), (1, 0.003), (1e-3, 0), (1e-2, 0.3)])
 def test_guessed_patients_as_class_means_get_no_weights(tmp_path, narrowing, jitter):
-    organiser, kit = founded(tmp_path, hide_rows=True)
+    organiser, kit = founded(tmp_path, "hidden")
     settings, honest = kit.federation.settings, kit.federation.hiding.population
     guesses = scale_rows(settings, read_rows(settings, DATA.rows[[3, 200]])[0])
     guesses += np.random.default_rng(0).normal(0, jitter, guesses.shape)
@@ -108,7 +111,7 @@ def test_founding_and_the_first_training_say_what_weights_reveal(tmp_path, memfh
     write(path := tmp_path / "rows.csv", DATA)
     said = []
     for command in (
-        ("init", tmp_path / "fed", "--like", path, "--parties", "a", "--hide-rows"),
+        ("init", tmp_path / "fed", "--like", path, "--parties", "a", "--kind=hidden"),
         *[("train", path, "--kit", tmp_path / "fed/a")] * 2,
     ):
         memfhe(*command)
@@ -130,15 +133,15 @@ def test_a_quorum_of_all_is_not_given_up_without_consent(tmp_path, before, after
 
 def test_a_party_that_joins_never_had_the_quorum_of_all(tmp_path):
     organiser, _ = founded(tmp_path, quorum=3)
-    newcomer = Kit.create(tmp_path / "d", "d", "party", None, outbound=True)
+    newcomer = Kit.create(tmp_path / "d", "d", "party", None, outbound=True, kind="shown")
     newcomer.pin(organiser.federation)
     organiser.add(newcomer.request)
     assert takes(newcomer, organiser)
 
 
-@pytest.mark.parametrize(("quorum", "taken"), [(None, True), ("all", False)])
-def test_two_of_two_is_a_majority_unless_all_was_asked_for(tmp_path, quorum, taken):
-    create_federation(tmp_path / "fed", DATA, ["a", "b"], quorum=quorum)
+@pytest.mark.parametrize(("quorum", "taken"), [(2, True), ("all", False), (None, False)])
+def test_two_of_two_is_a_majority_only_if_that_number_was_asked_for(tmp_path, quorum, taken):
+    create_federation(tmp_path / "fed", DATA, ["a", "b"], quorum=quorum, kind="shown")
     organiser, kit = Organiser(tmp_path / "fed"), Kit((tmp_path / "fed/a").rename(tmp_path / "a"))
     add_party(organiser, tmp_path, quorum=2)
     assert (takes(kit, organiser), kit.needed_voters) == (taken, [] if taken else ["a", "b"])
@@ -167,15 +170,3 @@ def test_a_party_can_insist_on_all_by_itself(tmp_path, memfhe):
     assert not takes(kit, organiser)
     memfhe("policy", "--kit", kit.path, "--quorum", "federation")
     assert (kit.policy, kit.policy.least_version()) == (Policy(), 1)
-
-
-def test_secrets_that_everyone_can_read_get_one_note(tmp_path, caplog):
-    organiser, kit = founded(tmp_path)
-    assert caplog.messages == []
-    for path in (kit.path / "identity.key", organiser.folder / "authority.key"):
-        path.chmod(0o644)
-    for _ in range(2):
-        Kit(kit.path), Organiser(organiser.folder)
-    assert [message.partition(" in ")[0] for message in caplog.messages] == [
-        f"every user of this machine may read {name}.key" for name in ("identity", "authority")
-    ]

@@ -13,6 +13,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.signing import check_signature, is_signed, other_form, signed, unsigned
 from memfhe.protocol.members.tokens import ORGANISER, verify_token
+from tests.harness import first_join
 from tests.release.released import FIXTURES
 
 
@@ -28,7 +29,7 @@ def edited(federation, **changes):
 
 def request(organiser, name, role, address=None):
     folder = organiser.folder.parent / f"new-{name}"
-    return Kit.create(folder, name, role, address, outbound=role == "party").request
+    return Kit.create(folder, name, role, address, outbound=role == "party", kind="shown").request
 
 
 def places(value, path=()):
@@ -93,7 +94,7 @@ def test_two_revisions_with_one_number_are_noticed(organiser):
 
 
 def test_a_released_federation_gains_its_signature(tmp_path):
-    organiser = Organiser(shutil.copytree(FIXTURES / "0.1.0" / "table", tmp_path / "table"))
+    organiser = Organiser(copy_released(FIXTURES / "0.1.0" / "table", tmp_path / "table"))
     kit, released = moved_out(organiser, "a"), organiser.federation
     later = edited(released, revision=99)
     with pytest.raises(InputError, match="only `memfhe join`"):
@@ -170,7 +171,9 @@ def test_a_replaced_cloud_still_holds_the_news(organiser):
 def test_commands_show_the_fingerprints_to_compare(organiser, memfhe, monkeypatch):
     monkeypatch.chdir(organiser.folder.parent)
     party = moved_out(organiser, "a")
-    made = memfhe(*["identity", "--kit", "carol", "--name", "carol", "--role", "user", "--json"])
+    made = memfhe(
+        "identity", "--kit=carol", "--name=carol", "--role=user", "--kind=shown", "--json"
+    )
     add = [
         "member",
         "add",
@@ -193,7 +196,7 @@ def test_commands_show_the_fingerprints_to_compare(organiser, memfhe, monkeypatc
         assert words in shown
         assert words in added
     assert party.federation.revision == 1
-    assert made["fingerprint"] in memfhe("join", "fed/federation.json", "--kit", "carol")
+    assert made["fingerprint"] in memfhe("join", *first_join("fed"), "--kit", "carol")
 
 
 def test_a_token_for_a_replaced_cloud_does_not_open_its_namesake(organiser):

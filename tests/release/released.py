@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import shutil
 from itertools import chain
 from pathlib import Path
 
@@ -18,7 +19,7 @@ YEAR_2200 = 7_258_118_400.0  # the clock of what was stored, so that none of it 
 # Run in this order, in a folder with 0.1.0's iris.csv and beats.csv, these need no service.
 OFFLINE_COMMANDS = {
     "inspect": "iris.csv",
-    "init": "new --like iris.csv --parties a,b,c --users alice,bob",
+    "init": "new --kind shown --like iris.csv --parties a,b,c --users alice,bob",
     "train": "iris.csv --kit new/a",
     "evaluate": "iris.csv --kit new/a",
     "simulate": "iris.csv --parties 3",
@@ -28,6 +29,13 @@ OFFLINE_COMMANDS = {
     "token add": "triage --kit new/alice",
     "token list": "--kit new/alice",
 }
+
+
+def copy_released(source, target):
+    """Git keeps no modes or times, so the copy gets those of files that a release just stored."""
+    for path in shutil.copytree(source, target, copy_function=shutil.copyfile).rglob("*"):
+        path.chmod(0o700 if path.is_dir() else 0o600)
+    return target
 
 
 def released_facts(kind):

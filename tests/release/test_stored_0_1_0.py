@@ -20,6 +20,7 @@ from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.queries import Queries
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_user import Keyring
+from tests.harness import first_join
 from tests.release.released import FINISHED, FIXTURES, OPEN, PASSPHRASE
 
 pytestmark = pytest.mark.usefixtures("released")
@@ -59,13 +60,14 @@ def test_a_document_is_written_back_as_the_release_wrote_it(kind, file):
 
 def test_a_summary_founds_the_same_settings(memfhe):
     command = "init new --like digits-summary.json --parties a --bits 8 --score-code gaussian"
+    command += " --kind shown"
     memfhe(*command.split())
     assert Kit("new/a").federation.settings.digest == ANSWERS["federations"]["pixels"]["settings"]
 
 
 def test_the_organiser_adds_a_member_in_a_form_that_the_release_reads(memfhe):
     memfhe("member", "add", "table", "newcomer/request.json", "--offline")
-    memfhe("join", "table/federation.json", "--kit", "newcomer")
+    memfhe("join", *first_join("table"), "--kit", "newcomer")
     assert list(Kit("newcomer").federation.parties) == ["a", "b", "c", "d"]
     before, after = (
         json.loads((f / "table/federation.json").read_text()) for f in (FIXTURES / RELEASE, Path())

@@ -86,7 +86,7 @@ def test_training_again_under_the_remembered_options_gives_the_same_weights(memf
 
 def test_a_request_with_a_summary_founds_the_same_federation(memfhe):
     members = "--member a/a.request.json --parties b --like b.csv"
-    memfhe(*f"init again {members} --missing fill --release scores".split())
+    memfhe(*f"init again {members} --missing fill --kind hidden --release scores".split())
     old, new = (Kit(f"{folder}/b").federation for folder in ("risk", "again"))
     assert new.settings.scaling.offset == pytest.approx(old.settings.scaling.offset)
     assert new.hiding.population.counts == old.hiding.population.counts == (60, 60)

@@ -24,7 +24,8 @@ class Clinics(Stage):
     def __init__(self, folder, parties=PARTIES, outbound=("c",), release="scores"):
         self.folder, self.data = folder, noisy_patients(600)
         options = {"users": ["alice", "bob"], "outbound": outbound, "fill_missing": True}
-        create_federation(folder, self.data, parties, hide_rows=True, release=release, **options)
+        options["quorum"] = len(parties) // 2 + 1
+        create_federation(folder, self.data, parties, kind="hidden", release=release, **options)
         self.organiser = Organiser(folder)
         self.settings, self.rows = self.organiser.federation.settings, self.cohort(3)
         for number, name in enumerate(parties):

@@ -7,7 +7,7 @@ from memfhe.founding.folder import free_ports
 from memfhe.model.linear.sums import clear_sums
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
-from tests.harness import PARTIES, Stage
+from tests.harness import PARTIES, Stage, first_join
 from tests.private.cohorts import CODEBOOK, cohort, write
 
 
@@ -16,7 +16,7 @@ class Hospitals(Stage):
         self.homes, self.folder, self.ports = homes, homes / "federation", free_ports()
         (homes / "codebook.csv").write_text(CODEBOOK)
         requests = [f"--member={self.make_kit(name)}" for name in PARTIES]
-        self.run("init", self.folder, *requests, "--users=alice", "--release=scores")
+        self.run("init", self.folder, *requests, "--users=alice", "--quorum=2")
         for name in PARTIES:
             self.join(name)
         self.settings = self.organiser.federation.settings
@@ -29,14 +29,13 @@ class Hospitals(Stage):
     def make_kit(self, name):
         data = write(self.homes / f"{name}.csv", cohort(1500, ord(name)))
         way = "--outbound" if name == "c" else f"--address=https://127.0.0.1:{next(self.ports)}"
-        private = (f"--codebook={self.homes / 'codebook.csv'}", "--private=3", "--na-values=-77")
+        private = (f"--codebook={self.homes / 'codebook.csv'}", "--na-values=-77")
         who = (f"--kit={self.homes / name}", f"--name={name}", "--role=party", way)
         self.run("identity", *who, f"--data={data}", *private)
         return self.kit(name).request_to_send
 
     def join(self, name):
-        self.run("join", self.folder / "federation.json", "--kit", self.homes / name)
-        self.run("train", self.homes / f"{name}.csv", "--kit", self.homes / name)
+        self.run("join", *first_join(self.folder), "--kit", self.homes / name)
 
     def kit(self, name):
         return Kit((self.homes if len(name) == 1 else self.folder) / name)

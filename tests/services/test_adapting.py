@@ -193,12 +193,12 @@ def test_a_journal_does_not_mix_adapted_rows_with_others(site, tmp_path, small_q
 def test_more_classes_need_scores_and_a_stale_or_damaged_file_is_an_error(tmp_path, caplog):
     data = iris()
 
-    def user(name, **options):
-        return Kit(create_federation(tmp_path / name, data, ["a"], **options)["user"])
+    def user(name, kind="hidden", **options):
+        return Kit(create_federation(tmp_path / name, data, ["a"], kind=kind, **options)["user"])
 
     for kit, words in (
-        (user("shown"), "hides rows"),
-        (user("labels", hide_rows=True), "releases scores"),
+        (user("shown", "shown"), "hides rows"),
+        (user("labels"), "releases scores"),
     ):
         with pytest.raises(InputError, match=words):
             library.adapt(kit.path, data.rows, data.labels)

@@ -66,7 +66,9 @@ def test_a_partys_vote_counts_only_beside_those_that_it_insists_on(own, tmp_path
     """Party a has agreed to all of three. The cloud and the others have two of four."""
     own.organiser.revise(quorum=3)
     own.kit("a").join(own.organiser.federation)
-    own.organiser.add(Kit.create(tmp_path / "d", "d", "party", None, outbound=True).request, 2)
+    own.organiser.add(
+        Kit.create(tmp_path / "d", "d", "party", None, outbound=True, kind="shown").request, 2
+    )
     for name in ("cloud", "alice", "b", "c"):
         own.kit(name).join(own.organiser.federation)
     with own.client() as client:

@@ -13,15 +13,17 @@ from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
 from memfhe_user import Client
 from tests.forks import forked
-from tests.harness import assert_problem
+from tests.harness import assert_problem, first_join
 
 
 def test_a_party_made_at_home_joins_and_leaves(stage, memfhe, tmp_path):
     home, address = tmp_path / "d", f"https://127.0.0.1:{next(free_ports())}"
-    memfhe("identity", "--kit", home, "--name", "d", "--role", "party", "--address", address)
+    memfhe(
+        "identity", "--kit", home, "--name=d", "--role=party", "--address", address, "--kind=shown"
+    )
     assert "PRIVATE" not in (home / "request.json").read_text()
     file = stage.folder / "federation.json"
-    assert "does not list" in memfhe("join", file, "--kit", home, status=2)
+    assert "does not list" in memfhe("join", *first_join(stage.folder), "--kit", home, status=2)
 
     memfhe("member", "add", stage.folder, home / "request.json")
     try:
@@ -29,7 +31,7 @@ def test_a_party_made_at_home_joins_and_leaves(stage, memfhe, tmp_path):
             "member", "add", stage.folder, home / "request.json", status=2
         )
         assert "fingerprint" in memfhe("join", file, "--kit", home, "--fingerprint", "0", status=2)
-        memfhe("join", file, "--kit", home)
+        memfhe("join", *first_join(stage.folder), "--kit", home)
         assert Kit(home).federation.settings.digest == stage.settings.digest
         giants = stage.data.rows[:50] + 20
         Party(home).train(giants, ["versicolor"] * 50)
@@ -45,9 +47,9 @@ def test_a_party_made_at_home_joins_and_leaves(stage, memfhe, tmp_path):
 
 
 def test_a_removed_user_is_shut_out(stage, memfhe, tmp_path):
-    memfhe("identity", "--kit", tmp_path, "--name", "carol", "--role", "user")
+    memfhe("identity", "--kit", tmp_path, "--name", "carol", "--role", "user", "--kind=shown")
     memfhe("member", "add", stage.folder, tmp_path / "request.json")
-    memfhe("join", stage.folder / "federation.json", "--kit", tmp_path)
+    memfhe("join", *first_join(stage.folder), "--kit", tmp_path)
     with Client(tmp_path) as client:
         try:
             assert client.predict(stage.rows[:1]).labels == ["setosa"]

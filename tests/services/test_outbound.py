@@ -28,7 +28,7 @@ from memfhe.protocol.transport.ways import JSON, Call
 from memfhe_cli.main import main
 from memfhe_services.cloud.relay import Relay
 from tests.forks import ForkedService
-from tests.harness import CIRCUITS, PARTIES, assert_problem, eventually, iris
+from tests.harness import CIRCUITS, PARTIES, assert_problem, eventually, first_join, iris
 from tests.services.proxy import proxy_to
 
 GIANTS = iris().rows[:50] + 20.123456  # only the outbound party knows rows like these
@@ -49,7 +49,15 @@ def outbound(_stage, tmp_path_factory):
     data.write_text("\n".join(",".join(map(str, line)) for line in lines))
 
     whom = ("--name", "d", "--role", "party", "--outbound")
-    command("identity", "--kit", kit, *whom, "--federation", stage.folder / "federation.json")
+    command(
+        "identity",
+        "--kit",
+        kit,
+        *whom,
+        "--federation",
+        *first_join(stage.folder),
+        "--kind=shown",
+    )
     command("member", "add", stage.folder, kit / "request.json")
     try:
         command("train", data, "--kit", kit)
@@ -179,10 +187,10 @@ def test_a_proxy_cannot_lead_to_another_member_on_the_same_host(stage, monkeypat
 
 def test_a_new_user_waits_for_its_consent(stage, outbound, memfhe, tmp_path):
     kit, before = outbound.kit, outbound.kit.federation.revision
-    memfhe("identity", "--kit", tmp_path, "--name", "dora", "--role", "user")
+    memfhe("identity", "--kit", tmp_path, "--name", "dora", "--role", "user", "--kind=shown")
     memfhe("member", "add", stage.folder, tmp_path / "request.json")
     try:
-        memfhe("join", stage.folder / "federation.json", "--kit", tmp_path)
+        memfhe("join", *first_join(stage.folder), "--kit", tmp_path)
         waiting = eventually(lambda: kit.offered)  # it came by itself
         assert kit.federation.revision == before
         with pytest.raises(ForbiddenError, match="yet to consent to revision"):

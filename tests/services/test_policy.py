@@ -23,7 +23,11 @@ from tests.harness import assert_problem, iris
 
 @pytest.fixture
 def kit(tmp_path):
-    return Kit(create_federation(tmp_path / "fed", iris(), ["a"], users=["alice", "bob"])["a"])
+    return Kit(
+        create_federation(tmp_path / "fed", iris(), ["a"], users=["alice", "bob"], kind="shown")[
+            "a"
+        ]
+    )
 
 
 def test_a_party_that_refuses_is_missing_with_its_reason(stage, memfhe):

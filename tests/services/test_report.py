@@ -99,7 +99,7 @@ def test_a_private_party_its_user_and_its_cloud(hospitals, report):
 
 
 def test_users_text_stays_text_and_consents_are_listed(memfhe, report, tmp_path):
-    kits = create_federation(tmp_path / "fed", iris(), ["a", "b"])
+    kits = create_federation(tmp_path / "fed", iris(), ["a", "b"], kind="shown")
     kit, organiser = Kit(kits["a"].rename(tmp_path / "a")), Organiser(tmp_path / "fed")
     terms = {"sepal length": Term(description=MARKUP, unit=MARKUP)}
     glossary = Glossary(
@@ -111,7 +111,9 @@ def test_users_text_stays_text_and_consents_are_listed(memfhe, report, tmp_path)
         organiser.revise(quorum=quorum)
         take(organiser.federation)
     write(tmp_path / "rows.csv", noisy_patients(80))
-    simulated = memfhe("simulate", tmp_path / "rows.csv", "--parties=2", "--missing=fill", "--json")
+    simulated = memfhe(
+        "simulate", tmp_path / "rows.csv", "--parties=2", "--missing=fill", "--kind=shown", "--json"
+    )
     simulated["party_names"][0] = MARKUP
     (tmp_path / "simulated.json").write_text(json.dumps(simulated))
     use = f"--intended-use={MARKUP}\u202e"

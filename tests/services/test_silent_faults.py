@@ -54,7 +54,7 @@ def retrain(clinics):
 def test_two_runs_on_one_journal_never_get_each_others_answers(tmp_path, differing):
     data = patients()
     kit = Kit(
-        create_federation(tmp_path / "f", data, ["a"], fill_missing=True, hide_rows=True)["user"]
+        create_federation(tmp_path / "f", data, ["a"], fill_missing=True, kind="hidden")["user"]
     )
     rows = read_rows(kit.federation.settings, data.rows)[0]
 
@@ -72,7 +72,10 @@ def test_two_runs_on_one_journal_never_get_each_others_answers(tmp_path, differi
 
 
 def test_runs_with_other_options_each_have_a_journal_and_an_earlier_one_is_taken_up(tmp_path):
-    kit, data = Kit(create_federation(tmp_path / "f", iris(), ["a"])["user"]), tmp_path / "rows.csv"
+    kit, data = (
+        Kit(create_federation(tmp_path / "f", iris(), ["a"], kind="shown")["user"]),
+        tmp_path / "rows.csv",
+    )
     plain, favoured = QueryOptions(), QueryOptions(favour={"setosa": 1})
     path = journal_for(kit, data, plain, resume=False)
     path.parent.mkdir(parents=True)
@@ -230,7 +233,9 @@ def test_the_gateway_takes_favor_and_passes_over_no_parameter_in_silence(clinics
 @pytest.mark.parametrize("classes", [(1, 2), ("ill", "well"), (0, 1)])
 def test_an_ensemble_gets_its_own_classes_back(tmp_path, monkeypatch, classes):
     y = np.array(classes * 20)
-    kits = create_federation(tmp_path, pd.DataFrame({"x": np.sin(range(40)), "y": y}), ["a"])
+    kits = create_federation(
+        tmp_path, pd.DataFrame({"x": np.sin(range(40)), "y": y}), ["a"], kind="shown"
+    )
     found = Prediction([*map(str, y)], ["a"], {}, [], {}, {}, {})
     monkeypatch.setattr(FederatedClassifier, "_ask", lambda *_: found)
     ensemble = VotingClassifier([("federation", FederatedClassifier(kits["user"]))])

@@ -9,11 +9,11 @@ that `--help` is quick and a service loads only its own code. A command with sub
 COMMANDS = {
     # Trying it out
     "demo": "run the whole system on bundled data",
-    "sandbox": "serve a clinical federation with hidden rows and risks, to write an app against",
+    "sandbox": "serve a private clinical federation, to write an app against",
     "simulate": "show what a federation would gain, without servers",
     "bench": "time the cloud's circuits",
     # Using a federation
-    "train": "train a party's model",
+    "train": "train a party's model, or draw a private party's noise for new rows",
     "evaluate": "measure a party's model, or the whole federation, on labelled rows",
     "predict": "classify rows under encryption",
     "adapt": "blend your own patients' model and prevalence into a user's answers",

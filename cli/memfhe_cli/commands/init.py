@@ -5,11 +5,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 from memfhe_cli.options import sample
-from memfhe_cli.options.common import add_json, note_unused, repeatable
-from memfhe_cli.options.private import add_private
+from memfhe_cli.options.common import add_json, repeatable
+from memfhe_cli.options.private import add_kind, kind_from
 from memfhe_cli.options.reading import add_group
 from memfhe_cli.options.values import assignment, listed, quorum
 from memfhe_cli.output import note, report
@@ -19,7 +18,7 @@ def add_options(parser: ArgumentParser) -> None:
     add_json(parser)
     sample.add_sample(parser)
     add_group(parser)
-    add_private(parser)
+    add_kind(parser, "what to found")
     add = parser.add_argument
     many = partial(repeatable, add)
     names: dict[str, Any] = {"type": listed(str), "metavar": "A,B"}
@@ -30,8 +29,7 @@ def add_options(parser: ArgumentParser) -> None:
     many("--member", "REQUEST", "one with its own kit", type=Path)
     many("--fingerprint", "NAME=FINGERPRINT", "that each request must have", type=assignment)
     many("--address", "NAME=URL", "a service's (default: a free port on loopback)", type=assignment)
-    add("--quorum", type=quorum, help="the least number of votes, or all (default: a majority)")
-    add("--hide-rows", action="store_true", help="let users ask without showing parties their rows")
+    add("--quorum", type=quorum, help="the least number of votes, or all (the default)")
     sample.add_release(parser)
     add("--no-tls", action="store_true", help="plain HTTP, for a network that you trust")
     add("--compose", action="store_true", help="also write DIR/docker-compose.yml")
@@ -40,7 +38,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.data.names import listing
-    from memfhe.founding.creating import founding
+    from memfhe.founding.creating import founding, release_for
     from memfhe.founding.private import founding_privately
     from memfhe.founding.sites import Sites
     from memfhe.protocol.members.federation import JoinRequest
@@ -54,9 +52,7 @@ def run(arguments: Namespace) -> None:
     check_fingerprints(dict(arguments.fingerprint), requests)
     if arguments.data and not arguments.compose:
         raise InputError("--data goes with --compose")
-    private = sample.private_sites_from(arguments, requests)
-    if not (hides := bool(private or arguments.hide_rows or arguments.release == "scores")):
-        note_unused(arguments, "without --hide-rows", "--release")
+    release = release_for(kind := kind_from(arguments), arguments.release)
     addresses = dict(arguments.address)
     if arguments.compose:
         without = {*arguments.outbound, *(request.name for request in requests)}
@@ -65,20 +61,18 @@ def run(arguments: Namespace) -> None:
         addresses = {n: a for n, a in inside.items() if n not in without} | addresses
     sent = zip(arguments.member, requests, strict=True)
     summaries = {str(path): request.summary for path, request in sent if request.summary}
-    release: Release = arguments.release or "labels"
-    sites = (
-        Sites() if private else sample.sites_from(arguments, arguments.like, summaries, hides=hides)
-    )
     members = {"parties": arguments.parties, "requests": requests, "users": arguments.users}
     members |= {"addresses": addresses, "outbound": arguments.outbound}
     members |= {"quorum": arguments.quorum, "tls": not arguments.no_tls}
-    if private:
+    if kind == "private":
+        sites, private = Sites(), sample.private_sites_from(arguments)
         steps = founding_privately(
             arguments.folder, private, arguments.describe, release, **members
         )
     else:
+        sites = sample.sites_from(arguments, arguments.like, summaries, hides=kind == "hidden")
         choices = sample.choices_from(arguments)
-        steps = founding(arguments.folder, sites, choices, release if hides else None, **members)
+        steps = founding(arguments.folder, sites, choices, kind, release, **members)
 
     with steps as founded:
         sample.tell_of_sites(sites, founded.advice + founded.disagreements)
@@ -102,7 +96,8 @@ def run(arguments: Namespace) -> None:
             "quorum": federation.quorum,
             "fingerprint": federation.fingerprint,
             "fingerprints": {m.name: fingerprint_of(m) for m in federation.members},
-            "hides_rows": hides,
+            "kind": kind,
+            "hides_rows": kind != "shown",
             "release": federation.release,
             "epsilon": federation.epsilon(),
             "sites": {name: site.classes for name, site in sites.by_name.items()},

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_kit, kit_from
+from memfhe_cli.options.common import NEEDS_FINGERPRINT, add_kit, kit_from
 from memfhe_cli.options.encoder import keep_network, network_for
 from memfhe_cli.output import note, say
 
@@ -14,7 +14,7 @@ def add_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     words = "the revision to take (default: the newest at the cloud)"
     add("file", type=Path, nargs="?", metavar="FEDERATION_FILE", help=words)
-    add("--fingerprint", help="refuse the file unless it has this fingerprint")
+    add("--fingerprint", help="that the file must have; a kit's first `join` needs it")
     add("--dry-run", action="store_true", help="only check FEDERATION_FILE, and show its changes")
     add("--encoder", metavar="FILE", help="the federation's network, or its folder, for the kit")
 
@@ -27,6 +27,8 @@ def run(arguments: Namespace) -> None:
     if arguments.dry_run and not arguments.file:
         raise InputError("--dry-run goes with a federation file")
     kit = kit_from(arguments)
+    if arguments.file and not (kit.has_federation or arguments.fingerprint or arguments.dry_run):
+        raise InputError(f"a kit's first `join` {NEEDS_FINGERPRINT}")
     if arguments.file:
         old = kit.federation if kit.has_federation else None
         new = with_fingerprint(
@@ -43,7 +45,7 @@ def run(arguments: Namespace) -> None:
         old, new = kit.federation, fetch_newest(kit)
         new = with_fingerprint(new, arguments.fingerprint, f"revision {new.revision}")
     else:
-        raise InputError("a kit's first `join` needs the federation file")
+        raise InputError("a kit's first `join` needs the federation file, and its --fingerprint")
     kit.require_listing(new)
     kit.check_may_take(new)
     say(*(describe_changes(old, new, kit) if old else describe_federation(new, {kit.name: kit})))
@@ -61,3 +63,5 @@ def run(arguments: Namespace) -> None:
             keep_network(new.settings.encoder, network, kit.path)
     verb = "Would join" if arguments.dry_run else "Joined"
     print(f"{verb} revision {new.revision}, with the fingerprint {new.fingerprint}")
+    if kit.is_private and kit.is_trained and not arguments.dry_run:
+        print(f"{kit.name} votes with the noisy sums in its kit, so it can serve now")

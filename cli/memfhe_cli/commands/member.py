@@ -43,10 +43,10 @@ def _add(arguments: Namespace) -> None:
         if request.summary and not organiser.federation.private:
             sites = Sites(strict=arguments.strict, known={request.name: request.summary})
             tell_of_sites(sites, sites.compare_with(organiser.federation))
-        else:
-            note_unused(arguments, "for a request without an exact summary", "--strict")
+        elif not request.private_summary:
+            note_unused(arguments, "for a request without a summary", "--no-strict")
         old = organiser.federation.cloud
-        notes = add_member(organiser, request, arguments.quorum)
+        notes = add_member(organiser, request, arguments.quorum, arguments.strict)
     note(*notes)
     if request.role == "cloud" and request.name == old.name:
         note(

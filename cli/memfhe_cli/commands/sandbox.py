@@ -1,4 +1,4 @@
-"""`sandbox`: serve a small clinical federation, for an app to be written against."""
+"""`sandbox`: serve a small private clinical federation, for an app to be written against."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

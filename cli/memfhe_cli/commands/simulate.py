@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import InputError
+from memfhe.kinds import Kind
 from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.options.encoder import add_encoder, encoder_from
-from memfhe_cli.options.private import add_private
+from memfhe_cli.options.private import add_kind
 from memfhe_cli.options.reading import add_reading, read_options, read_sited
 from memfhe_cli.options.scoring import add_scoring, scoring_from
 from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
@@ -28,7 +29,7 @@ def add_options(parser: ArgumentParser) -> None:
     add_reading(parser)
     add_scoring(parser)
     add_training(parser)
-    add_private(parser)
+    add_kind(parser, "what to report, with those that protect less beside it")
     add_encoder(parser)
     add = parser.add_argument
     add("data", type=Path, metavar="TRAIN", help="labelled rows, to divide among the parties")
@@ -38,11 +39,10 @@ def add_options(parser: ArgumentParser) -> None:
     add("--group", metavar="COLUMN", help="hold out whole patients (default: by ids that repeat)")
     add("--parties", type=count, metavar="K", help="how many parties to imagine")
     add("--party-column", metavar="COLUMN", help="instead, the column that names each row's party")
-    words = "how the K parties' rows differ (default: by-class)"
-    add("--split", choices=["by-class", "iid", "dirichlet"], help=words)
+    words = "how the K parties' rows differ (default: iid, which is evenly)"
+    add("--split", choices=["iid", "by-class", "dirichlet"], help=words)
     add("--alpha", type=positive, default=0.5, help="dirichlet: less is more skewed (0.5)")
     add("--repeats", type=count, default=1, metavar="N", help="shuffle and test so many times (1)")
-    add("--hide-rows", action="store_true", help="report hidden rows, with shown rows beside them")
     add("--audit", action="store_true", help="test how many patients a cheat could pick out")
     add("--encrypted", type=natural, default=0, metavar="N", help="check N rows under encryption")
     add("--plot", type=Path, metavar="FILE", help="draw the results (PNG, SVG or PDF)")
@@ -79,13 +79,13 @@ def run(arguments: Namespace) -> None:
         _parties(arguments, sites),
         test=test,
         test_parties=test_sites,
-        split=arguments.split or "by-class",
+        split=arguments.split or "iid",
         alpha=arguments.alpha,
         seed=arguments.seed,
         model=model_from(arguments),
         privacy=privacy_from(arguments, arguments.seed),
         encrypted=arguments.encrypted,
-        hide_rows=arguments.hide_rows,
+        kind=_kind(arguments),
         repeats=arguments.repeats,
         groups=train.ids if arguments.group else None,
         label=train.label if arguments.label else None,
@@ -101,8 +101,13 @@ def run(arguments: Namespace) -> None:
         plot_gain(arguments.plot, shown.bars(found), shown.per_class(found), as_json(found))
 
 
+def _kind(arguments: Namespace) -> Kind:
+    kind: Kind = arguments.kind or "private"
+    return kind
+
+
 def _fills(arguments: Namespace) -> bool:
-    return bool(arguments.missing == "fill" or arguments.private or arguments.codebook)
+    return bool(arguments.missing == "fill" or arguments.codebook or _kind(arguments) == "private")
 
 
 def _read(

@@ -8,18 +8,29 @@ from typing import TYPE_CHECKING
 
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
-from memfhe_cli.options.common import kit_from
+from memfhe.kinds import KINDS, Kind, protects_less
+from memfhe_cli.options.common import add_json, kit_from
 from memfhe_cli.options.encoder import keep_network
-from memfhe_cli.options.private import codebook_from, codebook_of, describe_summary, private_rows
+from memfhe_cli.options.private import (
+    add_kind,
+    codebook_from,
+    codebook_of,
+    describe_summary,
+    epsilon_from,
+    kind_from,
+    private_rows,
+)
 from memfhe_cli.options.reading import read_options
 from memfhe_cli.options.summarising import add_summarising, own_encoder, summary_from
-from memfhe_cli.output import note
+from memfhe_cli.output import note, report
 
 if TYPE_CHECKING:
     from memfhe.protocol.members.kit import Kit
 
 
 def add_options(parser: ArgumentParser) -> None:
+    add_json(parser)
+    add_kind(parser, "what the summary is for, unless a kit says")
     add_summarising(parser)
     add = parser.add_argument
     add("data", type=Path, metavar="DATA", help="a party's own rows")
@@ -33,49 +44,78 @@ def run(arguments: Namespace) -> None:
     if bool(arguments.output) == bool(arguments.kit):
         raise InputError("give --output FILE, or else a party's --kit")
     kit = kit_from(arguments, "party") if arguments.kit else None
+    kind = _kind(arguments, kit)
     known = kit.federation.settings.encoder if kit and kit.has_federation else None
     known = kit.budget.codebook.encoder if kit and kit.budget_file.exists() else known
-    schema = own_encoder(arguments, known, arguments.kit, fixed=bool(kit and kit.is_private))
-    if kit and (arguments.private or kit.is_private):
-        path, contents = _into_private_kit(arguments, kit, schema)
-    elif arguments.private:
-        path, contents = arguments.output, _without_kit(arguments, schema)
-    else:
-        summary, contents = summary_from(arguments, schema)
+    settled = bool(kit and kit.is_private and (kit.has_federation or kit.budget_file.exists()))
+    schema = own_encoder(arguments, known, arguments.kit, fixed=settled)
+    patients = None
+    if kind != "private":
+        summary, contents = summary_from(arguments, schema, kind)
         if kit:
             path = kit.export_request(summary)
+            remember(kit, read_options(arguments))
         else:
             summary.save(path := arguments.output, private=False)
+    elif kit:
+        path, patients = kit.request_to_send, _into_private_kit(arguments, kit, schema)
+        contents = describe_summary(kit.budget.epsilon_spent)
+    else:
+        path, patients = arguments.output, _without_kit(arguments, schema)
+        contents = describe_summary(epsilon_from(arguments))
     if kit:
-        remember(kit, read_options(arguments))
         keep_network(schema.encoder, schema.home, kit.path)
-    print(f"Wrote {path}: {contents}.")
+    fields = {"file": str(path), "kind": kind, "patients": patients}
+    report(arguments, fields, f"Wrote {path}: {contents}.")
 
 
-def _into_private_kit(arguments: Namespace, kit: Kit, schema: Schema) -> tuple[Path, str]:
+def _kind(arguments: Namespace, kit: Kit | None) -> Kind:
+    """A kit's summary is by default of its own kind, and is never of one that protects less."""
+    if kit is None:
+        return kind_from(arguments)
+    least = "private" if kit.is_private else kit.kind
+    joined = kit.federation.kind if kit.has_federation else None
+    if protects_less(kind := kind_from(arguments, _safest(least, joined)), least):
+        raise InputError(f"{kit.path} is of the {least} kind, and sends no {kind} kind's summary")
+    return kind
+
+
+def _safest(*kinds: Kind | None) -> Kind:
+    return min(filter(None, kinds), key=KINDS.index, default="private")
+
+
+def _into_private_kit(arguments: Namespace, kit: Kit, schema: Schema) -> int:
+    """Write the kit's request anew, and give the number of patients."""
+    from memfhe.protocol.members.budget import storing_noise
     from memfhe_party.private_training import summarise_privately
+    from memfhe_party.remembering import remember
 
     known = codebook_of(kit.federation if kit.has_federation else None)
     known = kit.budget.codebook if kit.budget_file.exists() else known
-    rows = private_rows(
-        arguments, codebook := codebook_from(arguments, schema.encoder, known), schema.home
-    )
-    path = summarise_privately(kit, codebook, rows, arguments.private)
-    return path, describe_summary(kit.budget.epsilon_spent)
+    codebook = codebook_from(arguments, schema.encoder, known)
+    rows = private_rows(arguments, codebook, schema.home)
+    with storing_noise(kit.budget_file):
+        summarise_privately(kit, codebook, rows, arguments.private, arguments.strict)
+        remember(kit, read_options(arguments))
+    return rows.patient_count
 
 
-def _without_kit(arguments: Namespace, schema: Schema) -> str:
+def _without_kit(arguments: Namespace, schema: Schema) -> int:
+    """Write a private summary, and give the number of patients."""
     from memfhe.files import is_there
     from memfhe.model.private.noise import rho_for
     from memfhe.model.private.summary import PrivateSummary
+    from memfhe.protocol.members.budget import storing_noise
 
     if is_there(path := arguments.output):
         raise InputError(f"{path} is there already, and a second summary would cost privacy again")
-    codebook, epsilon = codebook_from(arguments, schema.encoder, None), arguments.private
-    patients = private_rows(arguments, codebook, schema.home).patients
-    PrivateSummary.draw(codebook, patients, epsilon, rho_for(epsilon)).save(path, private=False)
+    codebook, epsilon = codebook_from(arguments, schema.encoder, None), epsilon_from(arguments)
+    rows = private_rows(arguments, codebook, schema.home)
+    summary = PrivateSummary.draw(codebook, rows.patients, epsilon, rho_for(epsilon))
+    with storing_noise():
+        summary.save(path, private=False)
     note(
         "no kit has counted this summary, so send out no other of these patients. `init --like` "
         "counts it for the kits that it makes; a party with its own kit should give --kit instead"
     )
-    return describe_summary(epsilon)
+    return rows.patient_count

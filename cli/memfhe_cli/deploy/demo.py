@@ -42,7 +42,7 @@ def tumours() -> tuple[Dataset, Dataset]:
 
 
 def provision_hiding(folder: Path, train: Dataset) -> list[Kit]:
-    create_federation(folder, train, PARTIES, hide_rows=True)
+    create_federation(folder, train, PARTIES, kind="hidden")
     for name, rows in zip(PARTIES, split_rows(train, len(PARTIES), "iid"), strict=True):
         note(f"{name} trains on {len(share := train.take(rows))} tumours")
         Party(folder / name).train(share.rows, share.required_labels())

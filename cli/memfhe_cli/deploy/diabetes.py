@@ -4,8 +4,8 @@ The patients are those of Efron, Hastie, Johnstone and Tibshirani (2004), which 
 scikit-learn. The class `fast` is the upper third of their measure of progression after a year.
 """
 
+import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from sklearn.datasets import load_diabetes
@@ -13,63 +13,74 @@ from sklearn.datasets import load_diabetes
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
 from memfhe.files import write_atomically
-from memfhe.founding.creating import founding
-from memfhe.founding.sites import Sites
+from memfhe.founding.private import PrivateSites, founding_privately
 from memfhe.protocol.members.kit import Kit
-from memfhe.settings.glossary import Glossary, Term
-from memfhe_party.kit_training import train_kit
+from memfhe.protocol.members.organiser import Organiser
+from memfhe_party.private_training import train_privately
 from memfhe_party.simulation.splits import hold_out, split_rows
 
 NEW, LABELLED = "new.csv", "labelled.csv"  # in the user's kit
 
 _PARTIES = ("north", "south", "west")
+_CODEBOOK = """\
+column,low,high,values,unit,description
+id,,,id,,
+age,20,75,,years,Age
+bmi,19,37,,kg/m²,Body mass index
+pressure,70,125,,mmHg,Mean blood pressure
+glucose,70,120,,mg/dL,Blood sugar
+cholesterol,120,270,,mg/dL,Total cholesterol
+ldl,60,190,,mg/dL,LDL cholesterol
+hdl,25,85,,mg/dL,HDL cholesterol
+log_triglycerides,3.6,5.8,,,"Triglycerides, as a logarithm"
+progression,,,fast; slow,,Progression of diabetes in a year
+"""
 _COLUMNS = {  # each with scikit-learn's name for it
-    "age": ("age", Term(unit="years", description="Age")),
-    "bmi": ("bmi", Term(unit="kg/m²", description="Body mass index")),
-    "pressure": ("bp", Term(unit="mmHg", description="Mean blood pressure")),
-    "glucose": ("s6", Term(unit="mg/dL", description="Blood sugar")),
-    "cholesterol": ("s1", Term(unit="mg/dL", description="Total cholesterol")),
-    "ldl": ("s2", Term(unit="mg/dL", description="LDL cholesterol")),
-    "hdl": ("s3", Term(unit="mg/dL", description="HDL cholesterol")),
-    "log_triglycerides": ("s5", Term(description="Triglycerides, as a logarithm")),
+    "age": "age",
+    "bmi": "bmi",
+    "pressure": "bp",
+    "glucose": "s6",
+    "cholesterol": "s1",
+    "ldl": "s2",
+    "hdl": "s3",
+    "log_triglycerides": "s5",
 }
-_GLOSSARY = Glossary(
-    columns={name: term for name, (_, term) in _COLUMNS.items()},
-    label="Progression of diabetes in a year",
-    parties=dict.fromkeys(_PARTIES, "a random share of the study's patients"),
-)
 
 
 def provision(folder: Path) -> None:
-    """If this fails, the folder is left empty."""
+    """Found a private federation, and train it. If this fails, the folder is left empty."""
     train, test = hold_out(_patients())
-    choices = {"fills": True}
-    with founding(folder, Sites([train], hides=True), choices, "scores", _PARTIES, ()) as founded:
-        organiser = founded.organiser
-        organiser.revise(organiser.federation.settings.model_copy(update={"glossary": _GLOSSARY}))
-        for name, rows in zip(_PARTIES, split_rows(train, len(_PARTIES), "iid"), strict=True):
-            _train(Kit(folder / name), train.take(rows))
-        ids = [f"p{number:03}" for number in range(1, len(test) + 1)]
-        for file, column in (
-            (LABELLED, ["progression", *test.required_labels()]),
-            (NEW, ["id", *ids]),
-        ):
-            write_atomically(folder / "user" / file, _with_gaps(test, column))
+    shares = [train.take(rows) for rows in split_rows(train, len(_PARTIES), "iid")]
+    with tempfile.TemporaryDirectory(prefix="memfhe-") as scratch:
+        write_atomically(codebook := Path(scratch, "codebook.csv"), _CODEBOOK)
+        # There are enough patients, but an unlucky draw of their count must not stop a sandbox.
+        sites = PrivateSites(shares, codebook=codebook, strict=False)
+        with founding_privately(folder, sites, None, "scores", _PARTIES, ()) as founded:
+            _describe_parties(founded.organiser)
+            for name, share in zip(_PARTIES, shares, strict=True):
+                train_privately(Kit(folder / name), share, None, False, lambda *_: None)
+            labels = ["progression", *test.required_labels()]
+            write_atomically(folder / "user" / LABELLED, _with_gaps(test, labels))
+            write_atomically(folder / "user" / NEW, _with_gaps(test, ["id", *_ids(len(test))]))
 
 
-def _train(kit: Kit, data: Dataset) -> None:
-    """Without the warnings that are for a party with real patients."""
-    usual: dict[str, Any] = {"model": None, "privacy": None, "strict": False}
-    train_kit(
-        kit, data, data.required_labels(), trust_statistics=False, tell=lambda *_: None, **usual
-    )
+def _describe_parties(organiser: Organiser) -> None:
+    settings = organiser.federation.settings
+    parties = dict.fromkeys(_PARTIES, "a random share of the study's patients")
+    glossary = settings.glossary.model_copy(update={"parties": parties})
+    organiser.revise(settings.model_copy(update={"glossary": glossary}))
+
+
+def _ids(count: int) -> list[str]:
+    return [f"p{number:03}" for number in range(1, count + 1)]
 
 
 def _patients() -> Dataset:
     table = load_diabetes(scaled=False)
-    rows = table.data[:, [table.feature_names.index(name) for name, _ in _COLUMNS.values()]]
+    rows = table.data[:, [table.feature_names.index(name) for name in _COLUMNS.values()]]
     fast = table.target > np.quantile(table.target, 2 / 3)
-    return Dataset(rows, tuple(_COLUMNS), as_text(np.where(fast, "fast", "slow")))
+    labels = as_text(np.where(fast, "fast", "slow"))
+    return Dataset(rows, tuple(_COLUMNS), labels, groups=np.arange(len(rows)))
 
 
 def _with_gaps(data: Dataset, last_column: list[str]) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from getpass import getpass
 from pathlib import Path
@@ -13,6 +13,11 @@ from memfhe_cli.output import note
 if TYPE_CHECKING:
     from memfhe.protocol.members.federation import Role
     from memfhe.protocol.members.kit import Kit
+
+NEEDS_FINGERPRINT = (
+    "needs --fingerprint, or whoever changed the file on its way would become the organiser. Have "
+    "the organiser tell you the one that `init` printed, by another channel such as a call"
+)
 
 
 def add_kit(parser: ArgumentParser) -> None:
@@ -31,7 +36,8 @@ def add_json(parser: ArgumentParser) -> None:
 
 
 def add_strict(parser: ArgumentParser) -> None:
-    parser.add_argument("--strict", action="store_true", help="fail if the sites' data disagree")
+    words = "refuse data that disagree, too few patients, and an ε over 10 (the default)"
+    parser.add_argument("--strict", action=BooleanOptionalAction, default=True, help=words)
 
 
 def repeatable(add: Any, flag: str, form: str | None, help: str, **more: Any) -> None:

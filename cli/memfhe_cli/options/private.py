@@ -1,4 +1,4 @@
-"""A private federation's options, and a private party's rows as the command reads them."""
+"""The kind of federation, and a private party's rows as the command reads them."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.errors import InputError
+from memfhe.kinds import KINDS, USUAL_EPSILON, Kind, check_kind, no_codebook
 from memfhe_cli.options.common import note_unused
 from memfhe_cli.options.reading import read, read_options
 from memfhe_cli.options.values import positive
@@ -20,12 +21,30 @@ if TYPE_CHECKING:
     from memfhe.settings.codebook.record import Codebook
 
 
-def add_private(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("a private federation").add_argument
-    words = "give each patient differential privacy with this ε, and hide rows"
+def add_kind(parser: ArgumentParser, meaning: str) -> None:
+    """Add --kind, with what it means to this command, and the options of the private kind."""
+    add = parser.add_argument_group("the kind of federation").add_argument
+    kinds = "private (default) protects all patients, hidden only those asked about, shown neither"
+    add("--kind", choices=KINDS, help=f"{meaning}: {kinds}")
+    words = f"the ε of each patient's differential privacy (default: {USUAL_EPSILON})"
     add("--private", type=positive, metavar="EPSILON", help=words)
-    words = "its columns' ranges and values, or a REDCap data dictionary"
+    words = "the private kind's ranges and values of columns, or a REDCap data dictionary"
     add("--codebook", metavar="FILE", help=words)
+
+
+def kind_from(arguments: Namespace, default: Kind = "private") -> Kind:
+    kind: Kind = arguments.kind or default
+    check_kind(kind, private=arguments.private, codebook=arguments.codebook)
+    return kind
+
+
+def epsilon_from(arguments: Namespace) -> float:
+    from memfhe.model.private.limits import check_epsilon
+
+    epsilon: float = arguments.private or USUAL_EPSILON
+    if arguments.strict:
+        check_epsilon(epsilon)
+    return epsilon
 
 
 def codebook_from(arguments: Namespace, encoder: Pin | None, known: Codebook | None) -> Codebook:
@@ -40,7 +59,7 @@ def codebook_from(arguments: Namespace, encoder: Pin | None, known: Codebook | N
     if encoder and (arguments.classes or known is None):
         return of_classes(arguments.classes, encoder)
     if known is None:
-        raise InputError("--private needs the organiser's --codebook; `memfhe codebook` drafts one")
+        raise no_codebook()
     return known
 
 

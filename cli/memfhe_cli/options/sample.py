@@ -20,7 +20,6 @@ from memfhe_cli.output import closing_note, note
 if TYPE_CHECKING:
     from memfhe.founding.private import PrivateSites
     from memfhe.founding.sites import Sites
-    from memfhe.protocol.members.federation import JoinRequest
     from memfhe.protocol.members.organiser import Organiser
     from memfhe.summaries.summary import Summary
 
@@ -37,7 +36,7 @@ def add_sample(parser: ArgumentParser) -> None:
 
 
 def add_release(parser: ArgumentParser) -> None:
-    words = "for hidden rows: scores also gives users each class's probability (at first: labels)"
+    words = "scores also gives users risks (at first: scores if private, and else labels)"
     parser.add_argument("--release", choices=get_args(Release), help=words)
 
 
@@ -62,16 +61,10 @@ def sites_from(
     return Sites(paths, read, arguments.strict, known or {}, schema, hides)
 
 
-def private_sites_from(
-    arguments: Namespace, requests: Sequence[JoinRequest]
-) -> PrivateSites | None:
-    """A federation is private if that is asked for, or if any of its summaries is."""
-    from memfhe.founding.private import PrivateSites, private_summary_in
+def private_sites_from(arguments: Namespace) -> PrivateSites:
+    from memfhe.founding.private import PrivateSites
     from memfhe.summaries.summary import is_summary
 
-    summaries = (*(r.private_summary for r in requests), *map(private_summary_in, arguments.like))
-    if not (arguments.private or arguments.codebook or any(summaries)):
-        return None
     if given(arguments, "--unsure"):
         raise InputError("a private federation has its codebook's classes, and no --unsure")
     note_unused(arguments, "in a private federation", *SCORING)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.data.options import Schema
-from memfhe.errors import InputError, MismatchError
-from memfhe_cli.options.common import note_unused
+from memfhe.errors import MismatchError
+from memfhe.kinds import Kind
+from memfhe_cli.options.common import add_strict, note_unused
 from memfhe_cli.options.encoder import add_encoder, encoder_from
-from memfhe_cli.options.private import add_private
 from memfhe_cli.options.reading import add_group, add_reading, read_sample
 from memfhe_cli.options.values import listed
 from memfhe_cli.output import note
@@ -26,14 +26,12 @@ _FEW_ROWS = 30
 def add_summarising(parser: ArgumentParser) -> None:
     add_reading(parser)
     add_group(parser)
-    add_private(parser)
+    add_strict(parser)
     add_encoder(parser)
     words = "all the federation's, for a private party with an encoder"
     parser.add_argument("--classes", type=listed(str), default=[], metavar="A,B", help=words)
-    words = "fail, and draw no noise, if the rows do not fit the codebook"
-    parser.add_argument("--strict", action="store_true", help=words)
-    words = "add class means and scatter, which make tables more accurate but reveal more"
-    parser.add_argument("--class-statistics", action="store_true", help=words)
+    words = "add class means and scatter, which reveal more (default: for the hidden kind)"
+    parser.add_argument("--class-statistics", action=BooleanOptionalAction, help=words)
 
 
 def own_encoder(arguments: Namespace, known: Pin | None, kit: Path | None, fixed: bool) -> Schema:
@@ -46,16 +44,14 @@ def own_encoder(arguments: Namespace, known: Pin | None, kit: Path | None, fixed
     return replace(schema, encoder=known) if fixed else schema
 
 
-def summary_from(arguments: Namespace, schema: Schema) -> tuple[Summary, str]:
-    """Of the command's data, with a list of what it holds."""
+def summary_from(arguments: Namespace, schema: Schema, kind: Kind) -> tuple[Summary, str]:
+    """An exact summary of the command's data, with a list of what it holds."""
     from memfhe.data.names import listing
     from memfhe.model.lifted import summary_of
     from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
     from memfhe.summaries.summary import Summary
 
-    if arguments.codebook:
-        raise InputError("--codebook goes with --private")
-    note_unused(arguments, "without --private", "--strict", "--classes")
+    note_unused(arguments, f"for the {kind} kind", "--no-strict", "--classes")
     data = read_sample(arguments, arguments.data, schema)
     if len(data) < _FEW_ROWS:
         note(f"a summary of only {len(data)} rows says a good deal about each of them")
@@ -68,7 +64,8 @@ def summary_from(arguments: Namespace, schema: Schema) -> tuple[Summary, str]:
         return summary_of(
             data
         ), f"{exact}, and with noise the class counts and the vectors' moments"
-    summary = Summary.of(data, class_statistics=arguments.class_statistics)
+    wanted = kind == "hidden" if arguments.class_statistics is None else arguments.class_statistics
+    summary = Summary.of(data, class_statistics=wanted)
     parts = ["feature names", "classes", "the row count"]
     if summary.categories:
         parts.append("the count of each category's values")
@@ -82,7 +79,7 @@ def summary_from(arguments: Namespace, schema: Schema) -> tuple[Summary, str]:
         parts.append("class means and scatter")
         if small := sorted(set(summary.classes) - {found.name for found in statistics.classes}):
             note(f"the class statistics leave out {listing(small)}, for too few rows")
-    elif arguments.class_statistics:
+    elif wanted:
         note(
             f"there are no class statistics: they need a class of {FEWEST_ROWS} rows or more, and "
             f"at most {MOST_COLUMNS} columns"

@@ -2,6 +2,7 @@
 
 from statistics import fmean
 
+from memfhe.kinds import GIVES_AWAY
 from memfhe_cli.output import span, table
 from memfhe_party import Simulation
 
@@ -33,13 +34,14 @@ def as_text(found: Simulation) -> list[str]:
         ]
         header = ["the price of privacy", "mean", f"over {len(price.draws)} draws", "without noise"]
         lines += ["", table(header, rows), "The tables above have the median draw of the noise."]
+        lines += ["", "The private kind is the default. The others protect less:"]
+        lines += (f"  --kind {kind}: {words}." for kind, words in GIVES_AWAY.items())
     if audit := found.audit:
         lines += [
             "",
             f"Among {audit.candidates} candidates, at 1 % false alarms, a member who cheats picks "
             "out this share of a party's patients:",
             f"  hidden rows, without privacy  {audit.without_privacy:.1%}",
+            f"  {f'private, at ε = {audit.epsilon:g}':<30}{audit.with_privacy:.1%}",
         ]
-        if audit.with_privacy is not None:
-            lines.append(f"  {f'private, at ε = {audit.epsilon:g}':<30}{audit.with_privacy:.1%}")
     return lines

@@ -47,5 +47,7 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
         f"{model}, "
         f"a quorum of {'all ' * federation.needs_all}{federation.quorum}",
         f"The classes{label} are {listing(settings.classes)}.",
-        *([f"Users' rows are hidden, and users get {hiding.release}."] if hiding else []),
+        f"Users' rows are hidden, and users get {hiding.release}."
+        if hiding
+        else "The parties see users' rows.",
     ]

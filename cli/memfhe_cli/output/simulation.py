@@ -39,6 +39,7 @@ def as_json(found: Simulation) -> dict[str, object]:
     }
     return {
         "rows": found.federation.distinct_rows,
+        "kind": found.kind,
         "hidden": found.brier is not None,
         "mapping": found.mapping,
         "accuracy": found.federation.accuracy,
@@ -83,13 +84,7 @@ def as_text(found: Simulation) -> list[str]:
         return [name, rows, *figures, *_figures(forest)]
 
     overall = [line(name, p.training_rows, p.alone, p.forest) for name, p in _alone(found).items()]
-    together = "federation, hidden rows" if found.shown else "federation"
-    if price := found.price:
-        private = f"private federation, ε = {price.epsilon:g}"
-        overall.append(line(private, everyone, found.federation, None))
-    overall.append(line(together, everyone, price.exact if price else found.federation, None))
-    if found.shown:
-        overall.append(line("federation, shown rows", everyone, found.shown, None))
+    overall += (line(title, everyone, each, None) for title, each in _kinds(found).items())
     overall.append(line("pooled data", everyone, found.pooled, found.pooled_forest))
     header = ["", "training rows", "accuracy", "95 % interval", "balanced"]
     header += ["random forest", "balanced"] if found.pooled_forest else []
@@ -127,17 +122,23 @@ def as_text(found: Simulation) -> list[str]:
 
 def bars(found: Simulation) -> list[tuple[str, str, float]]:
     shown = [(name, "alone", party.alone.accuracy) for name, party in _alone(found).items()]
-    if price := found.price:
-        shown.append((f"private, ε = {price.epsilon:g}", "federation", found.federation.accuracy))
-    shown.append(
-        ("federation", "federation", (price.exact if price else found.federation).accuracy)
-    )
-    if found.shown:
-        shown.append(("federation, shown rows", "federation", found.shown.accuracy))
+    shown += ((title, "federation", each.accuracy) for title, each in _kinds(found).items())
     shown.append(("pooled data", "pooled", found.pooled.accuracy))
     if found.pooled_forest:
         shown.append(("pooled random forest", "pooled", found.pooled_forest.accuracy))
     return shown
+
+
+def _kinds(found: Simulation) -> dict[str, Assessment]:
+    """The federation, and each kind that protects less and can be founded, by their titles."""
+    kinds = {}
+    if price := found.price:
+        kinds[f"private federation, ε = {price.epsilon:g}"] = found.federation
+        if price.exact_figures:
+            kinds["federation, hidden rows"] = price.exact
+    elif found.kind == "hidden":
+        kinds["federation, hidden rows"] = found.federation
+    return kinds | {"federation, shown rows": found.shown or found.federation}
 
 
 def _alone(found: Simulation) -> dict[str, SimulatedParty]:

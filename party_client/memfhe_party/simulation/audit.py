@@ -32,7 +32,7 @@ _MOST_CANDIDATES, _MOST_PARTIES, _FEW_OTHERS = 2000, 4, 200
 
 
 def run_audit(
-    data: Dataset, sizes: Sequence[int], private: Private | None, seed: int
+    data: Dataset, sizes: Sequence[int], private: Private, seed: int
 ) -> tuple[Audit, list[str]]:
     """`data` has a row for each patient. They are dealt at random to parties of these sizes, so
     that nothing but membership sets a party's patients apart. Gives notes too."""
@@ -56,11 +56,10 @@ def run_audit(
         exact.append(
             standing_out(suspicion_from_weights(hiding, weights, scaled, labels[own]), own)
         )
-    if private:
-        candidates = private.rows_of(data, None).patients
-        for own in map(members, np.repeat(chosen, DRAWS)):
-            budget = private.release(private.rows_of(data.take(own), None))
-            noisy.append(standing_out(suspicion_from_sums(budget, candidates), own))
+    candidates = private.rows_of(data, None).patients
+    for own in map(members, np.repeat(chosen, DRAWS)):
+        budget = private.release(private.rows_of(data.take(own), None))
+        noisy.append(standing_out(suspicion_from_sums(budget, candidates), own))
     notes = []
     if max(sizes) > most:
         notes.append(f"the audit gave a party {most} patients at most; a larger one shows fewer")
@@ -68,8 +67,7 @@ def run_audit(
         notes.append(
             f"with only {len(data)} candidates, the audit's shares are rough, and too high"
         )
-    epsilon = private.epsilon if private else None
-    return Audit(len(data), fmean(exact), fmean(noisy) if noisy else None, epsilon), notes
+    return Audit(len(data), fmean(exact), fmean(noisy), private.epsilon), notes
 
 
 def suspicion_from_weights(

@@ -14,6 +14,7 @@ from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import PerRow
 from memfhe.errors import InputError
 from memfhe.founding.encoding import encoder_schema
+from memfhe.kinds import USUAL_EPSILON, Kind, check_kind
 from memfhe.metrics.assessment import Assessment, assess
 from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
@@ -30,7 +31,12 @@ from memfhe_party.simulation.fold import Fold, Method, run_fold
 from memfhe_party.simulation.inputs import prepare
 from memfhe_party.simulation.leaks import describe_repeats, note_leaks, refuse_one_class
 from memfhe_party.simulation.matching import untested_classes, untrained_classes
-from memfhe_party.simulation.private_trial import choose_private, figures, named_labels
+from memfhe_party.simulation.private_trial import (
+    choose_private,
+    figures,
+    named_labels,
+    note_refusal,
+)
 from memfhe_party.simulation.results import OwnRows, Price, SimulatedParty, Simulation
 from memfhe_party.simulation.site_gains import SiteRisks, own_risks
 from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
@@ -44,9 +50,10 @@ def simulate(
     data: Dataset | Frame,
     parties: int | PerRow,
     *,
+    kind: Kind = "private",
     test: Dataset | Frame | None = None,
     test_parties: PerRow | None = None,
-    split: Split = "by-class",
+    split: Split = "iid",
     alpha: float = 0.5,
     seed: int = 0,
     model: FuzzyClassifier | None = None,
@@ -57,7 +64,6 @@ def simulate(
     mapping: MappingKind | Literal["auto"] = "auto",
     unsure: str | None = None,
     unsure_share: float = UNSURE_SHARE,
-    hide_rows: bool = False,
     repeats: int = 1,
     label: str | None = None,
     groups: PerRow | None = None,
@@ -74,10 +80,12 @@ def simulate(
     data : data frame or Dataset
     parties : int, array or str
         Their number, or each row's party, or that column of a data frame.
+    kind : {"private", "hidden", "shown"}
+        The kind of federation to report. Those that protect less are given beside it.
     test, test_parties : optional
         Rows to test on, and each one's party. Without them, a quarter of the rows is held out, or
         of a small table each quarter in turn.
-    split : {"by-class", "iid", "dirichlet"}
+    split : {"iid", "by-class", "dirichlet"}
         How a number of parties share the rows. A smaller `alpha` makes the last more skewed.
     seed, repeats : int
         The first shuffling, and how many there are.
@@ -85,19 +93,22 @@ def simulate(
         As for `Party.train`.
     encrypted : int
         So many test rows also go through real encryption.
-    scaling, encoding, mapping, unsure, unsure_share, hide_rows, encoder, window
+    scaling, encoding, mapping, unsure, unsure_share, encoder, window
         As for `memfhe init`; `encoding` is the score code.
     label : str, optional
         A data frame's column. The default is the last that has no other use.
     groups : array or str, optional
         Each row's patient, whose rows are held out together. Ids that repeat serve too.
     private : float, optional
-        The ε of a private federation, which is then shown over several draws of its noise.
+        The ε of the private kind, by default 3. It is reported over several draws of its noise.
     codebook : path, optional
         For that. Without one, it is drafted from the rows.
     audit : bool
         Test how many of a party's patients a cheating member could pick out.
     """
+    check_kind(kind, private=private, codebook=None if audit else codebook)
+    if audit and kind == "shown":
+        raise InputError(f"{option('audit')} is for the private and the hidden kind")
     options = ReadOptions(
         label=label, ignore=tuple(c for c in (parties, groups) if isinstance(c, str))
     )
@@ -107,8 +118,6 @@ def simulate(
     schema = replace(
         book.data_schema if book else schema, home=schema.home, encoder=pin, fills=True
     )
-    if book and private is None and not audit:
-        raise InputError(f"{option('codebook')} goes with {option('private')}")
     imagined = int(parties) if isinstance(parties, int | np.integer) else None
     named = None if isinstance(parties, int | np.integer) else parties
     data, test, units, notes = prepare(data, named, test, test_parties, label, groups, schema)
@@ -119,12 +128,11 @@ def simulate(
     choose = partial(choose_settings, scaling=scaling, encoding=encoding, mapping=mapping)
     settings_of = partial(choose, fills=True, unsure=unsure, unsure_share=unsure_share)
     noisy = None
-    if private is not None or audit:
-        noisy, more = choose_private(data, book, private)
+    if kind == "private" or audit:
+        epsilon = USUAL_EPSILON if private is None else private
+        noisy, more = choose_private(data, units, book, epsilon)
         notes += told + more
-    method = Method(
-        settings_of, model, privacy, hide_rows or audit, None if private is None else noisy
-    )
+    method = Method(kind, settings_of, model, privacy, noisy if kind == "private" else None)
     folds, tested = [], []
     for shuffling in range(seed, seed + repeats):
         for train, held_out, rows in _divisions(data, test, shuffling, units):
@@ -147,14 +155,16 @@ def simulate(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
     )
     audited = None
-    if audit:
+    if audit and noisy:
         each = data if units is None else data.take(np.unique(units, return_index=True)[1])
         sizes = [-(-n * len(each) // len(data)) for n in folds[0].training_rows.values()]
         audited, more = run_audit(each, sizes, noisy, seed)
         notes += more
-    if private is None:
-        return replace(_results(folds, tests, encrypted, notes), audit=audited)
-    return replace(_private_results(folds, tests, encrypted, notes, private), audit=audited)
+    if method.private:
+        found = _private_results(folds, tests, encrypted, notes, method.private.epsilon)
+    else:
+        found = _results(folds, tests, encrypted, notes)
+    return replace(found, kind=kind, audit=audited)
 
 
 class _Tests(NamedTuple):
@@ -193,7 +203,7 @@ def _private_results(
     hidden = [(truth, trial) for truth, trial in zip(truths, exact, strict=True) if trial]
     without = _results(folds, tests._replace(sites=None), 0, []).federation
     return replace(
-        _results(noisy, tests, encrypted, notes + hiding.notes(median[0].settings)[1:]),
+        _results(noisy, tests, encrypted, notes + note_refusal(hiding)),
         auc=fmean(areas) if areas else None,
         brier=fmean(draw.brier for draw in found),
         price=Price(epsilon, tuple(found), without, figures(hidden) if hidden else None),

@@ -11,10 +11,10 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.errors import InputError
+from memfhe.kinds import Kind
 from memfhe.model import FuzzyClassifier
 from memfhe.model.lifted import hiding_for, summary_of
 from memfhe.model.linear.hiding import obstacle
-from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.class_statistics import FEWEST_ROWS
@@ -33,10 +33,10 @@ _MOST_ROWS, _MOST_VALUES, _MOST_PARTIES = 50_000, 3_000_000, 32
 
 @dataclass(frozen=True)
 class Method:
+    kind: Kind
     settings_of: Callable[[Summary], Settings]
     model: FuzzyClassifier | None
     privacy: Privacy | None
-    hide_rows: bool
     private: Private | None = None
 
 
@@ -65,7 +65,7 @@ def run_fold(
     sites = {name: train.take(rows) for name, rows in members.items()}
     shares, real = [*sites.values()], train.ids is not None
     # A class that only the test rows have counts against everyone.
-    if train.encoder and (real or method.hide_rows or method.private):
+    if train.encoder and (real or method.kind != "shown"):
         summary = summary_of(train, len(sites))
     else:
         summary = founding_summary(sites if real else {"": train}, seed)
@@ -74,9 +74,9 @@ def run_fold(
     reason, notes = obstacle(summary, settings), []
     if reason and real and not obstacle(founding_summary({"": train}, seed), settings):
         notes.append(reason := _cannot_found())
-    if reason and method.hide_rows and not method.private:
+    if reason and method.kind == "hidden":
         raise InputError(notes[0] if notes else f"rows cannot be hidden: {reason}")
-    hides = (method.hide_rows or method.private) and not reason
+    hides = method.kind != "shown" and not reason
     hiding = hiding_for(summary, settings) if hides else None
 
     trial, hidden = run_trial(settings, shares, test, method.model, method.privacy), None
@@ -84,7 +84,7 @@ def run_fold(
     found |= {("alone", name): own for name, own in zip(members, trial.labels, strict=True)}
     if hiding:
         hidden = run_hidden(settings, hiding, shares, test, method.privacy)
-        found["federation",], found["shown",] = hidden.federated, trial.federated
+        found["federation",] = hidden.federated
         found["pooled",] = run_hidden(settings, hiding, [train], test, method.privacy).federated
     else:
         # A class's model depends on that class's rows alone, so parties with different classes
@@ -92,6 +92,8 @@ def run_fold(
         apart = sum(len(share.class_counts()) for share in shares) == len(train.class_counts())
         whole = trial if apart else run_trial(settings, [train], test, method.model, method.privacy)
         found["federation",], found["pooled",] = trial.federated, whole.unrounded
+    if method.kind != "shown":
+        found["shown",] = trial.federated
 
     if forests_are_quick(len(train), settings.width, len(shares)):
         rows, queries = (
@@ -132,10 +134,9 @@ def founding_summary(sites: Mapping[str, Dataset], seed: int) -> Summary:
 
 def _cannot_found() -> str:
     return (
-        "these sites could not found a federation that hides rows, since none has enough rows of "
-        f"any class for class statistics, which need {FEWEST_ROWS}. A private federation needs "
-        f"none, so try {option('private')}. Shown rows work too, as do sites that pool their rows "
-        "into fewer parties"
+        "these sites could not found a federation of the hidden kind, since none has enough rows "
+        f"of any class for class statistics, which need {FEWEST_ROWS}. The private and the shown "
+        "kind need none, and sites can pool their rows into fewer parties"
     )
 
 

@@ -10,12 +10,16 @@ from memfhe.agreement.codebook import OwnRows, own_rows
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
-from memfhe.errors import SetupError
+from memfhe.errors import InputError
+from memfhe.kinds import other_kinds
 from memfhe.metrics.risk import Risk
+from memfhe.model.encoders.codebook import encoder_of
 from memfhe.model.linear.sums import clear_sums
 from memfhe.model.private.hiding import PrivateHiding
+from memfhe.model.private.limits import objections
 from memfhe.model.private.noise import rho_for
 from memfhe.protocol.members.budget import Budget
+from memfhe.protocol.members.federation import AnyHiding
 from memfhe.settings.codebook.drafting import draft_lines
 from memfhe.settings.codebook.reading import assemble, of_classes
 from memfhe.settings.codebook.record import Codebook
@@ -23,7 +27,6 @@ from memfhe_party.simulation.hidden_trial import HiddenTrial
 from memfhe_party.simulation.results import Figures
 
 DRAWS = 5
-_USUAL_EPSILON = 3.0
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Private:
     epsilon: float
 
     def rows_of(self, data: Dataset, patients: Integers | None) -> OwnRows:
-        return own_rows(self.codebook, replace(data, ids=None, groups=patients))
+        return own_rows(self.codebook, _with_patients(data, patients))
 
     def release(self, rows: OwnRows) -> Budget:
         return Budget.new(self.codebook, self.epsilon).released(rows.patients, rows.digest)
@@ -48,23 +51,33 @@ class Private:
 
 
 def choose_private(
-    data: Dataset, codebook: Codebook | None, epsilon: float | None
-) -> tuple[Private | None, list[str]]:
-    """With notes. Without an ε it is for an audit alone, which can do without OpenDP."""
+    data: Dataset, patients: Integers | None, codebook: Codebook | None, epsilon: float
+) -> tuple[Private, list[str]]:
+    """The federation to simulate, with notes. Without a codebook, one is drafted."""
+    rho_for(epsilon)  # which refuses an impossible one before the work begins
+    data = _with_patients(data, patients)
+    if codebook is not None:
+        return Private(codebook, epsilon), own_rows(codebook, data).misfits
+    if data.encoder:
+        return Private(of_classes(data.class_counts(), data.encoder), epsilon), []
     try:
-        rho_for(_USUAL_EPSILON if epsilon is None else epsilon)
-    except SetupError as error:
-        if epsilon is None:
-            return None, [f"the audit is only of hidden rows without privacy, since {error}"]
-        raise
-    if codebook is None and data.encoder:
-        codebook, notes = of_classes(data.class_counts(), data.encoder), []
-    elif codebook is None:
-        drafted = "without a codebook, the usual ranges were drafted from these rows"
-        codebook, notes = assemble(draft_lines(data)[0], "the data"), [drafted]
-    else:
-        notes = own_rows(codebook, replace(data, ids=None)).misfits
-    return Private(codebook, epsilon or _USUAL_EPSILON), notes
+        codebook = assemble(draft_lines(data)[0], "the data")
+        encoder_of(codebook)
+    except InputError as error:
+        raise InputError(f"the private kind cannot be tried: {error}. {other_kinds()}") from None
+    drafted = "without a codebook, the usual ranges were drafted from these rows"
+    return Private(codebook, epsilon), [drafted]
+
+
+def _with_patients(data: Dataset, patients: Integers | None) -> Dataset:
+    """A simulation's ids are its sites, and without `patients` each row is one."""
+    return replace(data, ids=None, groups=np.arange(len(data)) if patients is None else patients)
+
+
+def note_refusal(hiding: AnyHiding) -> list[str]:
+    """Why `init` would refuse this federation, if it would."""
+    assert isinstance(hiding, PrivateHiding)
+    return [f"`memfhe init` would refuse this federation: {why}" for why in objections(hiding)]
 
 
 def named_labels(trial: HiddenTrial) -> Array:

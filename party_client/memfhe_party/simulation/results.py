@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from memfhe.kinds import Kind
 from memfhe.metrics.assessment import Assessment
 from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
@@ -71,8 +72,8 @@ class Audit:
 
     candidates: int
     without_privacy: float
-    with_privacy: float | None  # None without OpenDP
-    epsilon: float | None
+    with_privacy: float
+    epsilon: float
 
 
 @dataclass(frozen=True)
@@ -81,20 +82,22 @@ class Simulation:
 
     Attributes
     ----------
+    kind : str
+        That of `federation`.
     federation, pooled, pooled_forest, shown : Assessment
-        The federation, its model on everyone's rows, a random forest on those, and with
-        `hide_rows` the federation on shown rows. Each has `accuracy`, `interval`,
-        `balanced_accuracy`, `recall` and `confusion`. Large data gets no forest.
+        The federation, its model without noise on everyone's rows, a random forest on those, and
+        beside another kind the shown one. Each has `accuracy`, `interval`, `balanced_accuracy`,
+        `recall` and `confusion`. Large data gets no forest.
     parties : dict
         Each one `alone`, with a `forest`, and for a real site on its `own` rows.
     notes : tuple of str
         Show them, since they say if a figure is too good.
     auc, brier : float or None
-        Of hidden rows' probabilities. With `private` they are means over the draws of the noise,
-        and `federation` is the median draw.
+        Of hidden rows' probabilities. For the private kind they are means over the draws of the
+        noise, and `federation` is the median draw.
     price, audit : optional
-        With `private`, the `draws` and the `exact` federation. With `audit`, the share of
-        patients who are picked out `with_privacy` and `without_privacy`.
+        For the private kind, the `draws`, and as `exact` the hidden kind. With `audit`, the share
+        of patients who are picked out `with_privacy` and `without_privacy`.
     repeated_rows, accuracy_without_repeats
         The test rows that equal a training row, and the accuracy on the others.
     encrypted_rows, agreement
@@ -115,6 +118,7 @@ class Simulation:
     train_seconds: float = field(repr=False)
     predict_seconds: float = field(repr=False)
     model_bytes: int = field(repr=False)
+    kind: Kind = "shown"
     shown: Assessment | None = field(default=None, repr=False)
     auc: float | None = field(default=None, repr=False)
     brier: float | None = field(default=None, repr=False)

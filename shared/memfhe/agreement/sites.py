@@ -14,6 +14,7 @@ from memfhe.data.names import column_key, label_key, listing
 from memfhe.errors import DataError
 from memfhe.model.encoders.population import Population
 from memfhe.model.linear.hiding import Hiding
+from memfhe.remedies import option
 from memfhe.settings.choosing import scaled_statistics
 from memfhe.settings.glossary import Glossary
 from memfhe.settings.record import Settings
@@ -84,7 +85,8 @@ def against_federation(
 
 def refuse_disagreements(notes: Sequence[str]) -> None:
     if notes:
-        lines = ["the data disagree, and the check is strict:", *(f"- {note}" for note in notes)]
+        lines = ["the data disagree:", *(f"- {note}" for note in notes)]
+        lines.append(f"Mend that or, if the data are right, give {option('strict', False)}")
         raise DataError("\n".join(lines))
 
 

@@ -19,11 +19,11 @@ from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
 from memfhe.founding.encoding import check_encoder, encoder_schema, hand_out_network
-from memfhe.founding.folder import Founded, found_federation, new_folder
-from memfhe.founding.private import PrivateSites, founding_privately, private_summary_in
+from memfhe.founding.folder import Founded, check_welcome, found_federation, new_folder
+from memfhe.founding.private import PrivateSites, founding_privately
 from memfhe.founding.sites import Sample, Sites
+from memfhe.kinds import Kind, check_kind
 from memfhe.model.lifted import hiding_for
-from memfhe.model.linear.hiding import obstacle
 from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.remedies import Remedy, as_arguments, option, wording
 from memfhe.settings.choosing import choose_settings, note_unsure
@@ -32,12 +32,15 @@ from memfhe.settings.record import Settings
 
 logger = logging.getLogger("memfhe.founding")
 
+_SHOWN = "the parties will see users' rows, and their own patients have no differential privacy"
+
 
 def create_federation(
     folder: str | PathLike[str],
     like: Sample | Sequence[Sample],
     parties: Sequence[str],
     *,
+    kind: Kind = "private",
     users: Sequence[str] = ("user",),
     outbound: Sequence[str] = (),
     addresses: Mapping[str, str] | None = None,
@@ -45,14 +48,14 @@ def create_federation(
     mapping: Literal["auto", "paper", "affine"] = "auto",
     fill_missing: bool = False,
     unsure: str | None = None,
-    hide_rows: bool = False,
-    release: Release = "labels",
+    release: Release | None = None,
     label: str | None = None,
     describe: str | PathLike[str] | None = None,
-    strict: bool = False,
+    strict: bool = True,
     private: float | None = None,
     codebook: str | PathLike[str] | None = None,
     groups: str | None = None,
+    rows_are_patients: bool = False,
     encoder: str | PathLike[str] | None = None,
     window: tuple[float, float] | None = None,
     classes: Sequence[str] = (),
@@ -63,39 +66,42 @@ def create_federation(
     ----------
     folder : path
     like : data frame, Dataset or path, or a list of them
-        Labelled rows, or summary files, from which to take the features, classes and scaling.
-        Give one for each site, so that they are compared. Each disagreement is a warning.
+        Labelled rows, or summary files: one for each site, so that they can be compared. For the
+        private kind they should hold all the parties' rows, once each.
     parties, users : list of str
         The members to make kits for, besides "cloud".
+    kind : {"private", "hidden", "shown"}
+        The first hides users' rows, and gives the parties' patients differential privacy. The
+        second only hides users' rows. In the last, which is the paper's, the parties see them.
     outbound : list of str
         Those of the parties that have no address, and only connect outward.
     addresses : dict, optional
         Members' URLs by name. The default for each is a free port on loopback.
     quorum : int or "all", optional
-        The least number of votes. The default is a majority of the parties.
+        The least number of votes. The default is all the parties.
     mapping : {"auto", "paper", "affine"}
     fill_missing : bool
-        Whether rows may lack values, which are then filled in.
+        Whether rows may lack values, which are then filled in. The private kind always allows it.
     unsure : str, optional
         The label for a row that fits no class well.
-    hide_rows : bool
-        Whether users' rows leave them only under encryption, unless they choose to show them.
-        The federation file then shows every member the samples' merged class statistics.
-    release : {"labels", "scores"}
-        With "scores", rows are hidden, and users also get each class's probability.
+    release : {"labels", "scores"}, optional
+        With "scores", users also get each class's probability. That is the default for the
+        private kind, and "labels" is for the hidden one.
     label : str, optional
         The label's column in a data frame or a file. The default is the last.
     describe : path, optional
         A table with the columns' units and descriptions.
     strict : bool
-        Raise `DataError` if the sites disagree.
+        Raise `InputError` if the sites disagree, if they have too few patients for the noise, or
+        if ε is over 10. Otherwise those are warnings.
     private : float, optional
-        The ε of a private federation, in which each patient has differential privacy. It hides
-        rows, and allows missing values. `like` should then hold all the parties' rows, once each.
+        The ε of the private kind. The default is 3.
     codebook : path, optional
-        For a private federation: its columns' usual ranges and values, and its classes.
+        The private kind needs it: the columns' usual ranges and values, and the classes.
     groups : str, optional
-        For a private federation: the column of the patients' ids. A `Dataset` has its own `ids`.
+        For the private kind: a column of patients' ids, besides the codebook's.
+    rows_are_patients : bool
+        For the private kind: say so if there are no ids, and no patient has two rows.
     encoder : {"pixels", "dinov2-small", "embeddings"} or path, optional
         What makes images into rows, so that they can be hidden. A path is an ONNX file, or a
         folder with DINOv2's weights.
@@ -111,6 +117,9 @@ def create_federation(
     if not (samples and parties and users) or (isinstance(quorum, int) and quorum < 1):
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
 
+    check_kind(kind, private=private, codebook=codebook)
+    release = release_for(kind, release)
+
     options = ReadOptions(label=label, id_column=groups, missing="fill" if fill_missing else None)
     usual = encoder_schema(encoder, window, samples, partial(read_dataset, options=options))
 
@@ -121,9 +130,8 @@ def create_federation(
         return data
 
     members = {"users": users, "addresses": addresses, "outbound": outbound, "quorum": quorum}
-    hidden = release if hide_rows or release != "labels" else None
-    sites, path = Sites(samples, read, strict, schema=usual, hides=bool(hidden)), Path(folder)
-    if exact := private is None and not codebook and not any(map(private_summary_in, samples)):
+    sites, path = Sites(samples, read, strict, schema=usual, hides=kind == "hidden"), Path(folder)
+    if exact := kind != "private":
         choices = {
             "mapping": mapping,
             "fills": fill_missing,
@@ -131,9 +139,11 @@ def create_federation(
             "describe": describe,
             "classes": classes,
         }
-        steps = founding(path, sites, choices, hidden, parties, (), **members)
+        steps = founding(path, sites, choices, kind, release, parties, (), **members)
     elif unsure is None:
-        given = PrivateSites(samples, read, private, codebook, label, strict, usual, classes)
+        given = PrivateSites(
+            samples, read, private, codebook, label, strict, usual, classes, rows_are_patients
+        )
         steps = founding_privately(path, given, describe, release, parties, (), **members)
     else:
         raise InputError("a private federation has no unsure label")
@@ -149,6 +159,13 @@ def create_federation(
     return {kit.name: kit.path for kit in founded.organiser.local_kits()}
 
 
+def release_for(kind: Kind, asked: Release | None) -> Release:
+    """Risks are the default only where they cannot give a party's patients away."""
+    if kind == "shown" and asked == "scores":
+        raise InputError(f"the shown kind gives only labels; {option('kind', 'hidden')} has risks")
+    return asked or ("scores" if kind == "private" else "labels")
+
+
 def _as_own_arguments(remedy: Remedy) -> str:
     return "fill_missing=True" if remedy == {"missing": "fill"} else as_arguments(remedy)
 
@@ -158,25 +175,24 @@ def founding(
     folder: Path,
     sites: Sites,
     choices: Mapping[str, Any],
-    release: Release | None,
+    kind: Kind,
+    release: Release,
     parties: Sequence[str],
     requests: Sequence[JoinRequest],
     **members: Any,
 ) -> Iterator[Founded]:
-    """Found a federation, and take it back if the block fails.
+    """Found a federation of the hidden or the shown kind, and take it back if the block fails.
 
-    `choices` are those of `settings_for`, and `members` those of `found_federation`. Without a
-    `release`, rows are not hidden.
+    `choices` are those of `settings_for`, and `members` those of `found_federation`.
     """
+    for request in requests:
+        check_welcome(request, kind)
     with new_folder(folder):
         everyone = [*parties, *(request.name for request in requests if request.role == "party")]
         settings, advice = settings_for(sites, everyone, **choices)
         disagreements = sites.compare(settings.glossary)
-        hiding = hiding_for(sites.merged, settings, release) if release else None
-        exposure = hiding.notes(settings) if hiding else []
-        if not hiding and not obstacle(sites.merged, settings):
-            hide = option("hide_rows", True)
-            exposure = [f"the parties will see users' rows; with {hide} they would not"]
+        hiding = hiding_for(sites.merged, settings, release) if kind == "hidden" else None
+        exposure = hiding.notes(settings) if hiding else [_SHOWN]
         organiser = found_federation(
             folder, settings, parties, requests=requests, hiding=hiding, **members
         )

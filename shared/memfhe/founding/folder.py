@@ -6,10 +6,19 @@ import socket
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe.protocol.members.federation import AnyHiding, Identity, JoinRequest, Quorum, Role
+from memfhe.kinds import Kind, protects_less
+from memfhe.protocol.members.federation import (
+    AnyHiding,
+    Identity,
+    JoinRequest,
+    Quorum,
+    Role,
+    kind_of,
+)
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
@@ -35,11 +44,11 @@ def free_ports() -> Iterator[int]:
 
 
 @contextmanager
-def new_folder(folder: Path) -> Iterator[None]:
+def new_folder(folder: Path, what: str = "a federation") -> Iterator[None]:
     """A folder that holds nothing yet, and is emptied again if the block fails."""
     existed = folder.exists()
     if existed and any(folder.iterdir()):
-        raise InputError(f"{folder} is not empty; a federation needs a folder of its own")
+        raise InputError(f"{folder} is not empty; {what} needs a folder of its own")
     folder.mkdir(parents=True, exist_ok=True)
     try:
         yield
@@ -80,20 +89,30 @@ def found_federation(
     def address(name: str, scheme: str) -> str:
         return unused.pop(name, f"{scheme}://127.0.0.1:{next(ports)}")
 
-    everyone = list(requests)
+    everyone, create = list(requests), partial(Kit.create, kind=kind_of(hiding))
     for name, role in local:
         if role == "user":
-            kit = Kit.create(folder / name, name, role, None, address("gateway", "http"))
+            kit = create(folder / name, name, role, None, address("gateway", "http"))
         elif name in outbound:
-            kit = Kit.create(folder / name, name, role, None, outbound=True)
+            kit = create(folder / name, name, role, None, outbound=True)
         else:
-            kit = Kit.create(folder / name, name, role, address(name, "https" if tls else "http"))
+            kit = create(folder / name, name, role, address(name, "https" if tls else "http"))
         everyone.append(kit.request)
     if unused:
         raise InputError(f"{option('addresses')}: no service here is called {next(iter(unused))!r}")
     for member in everyone:
         check_tls(member, tls)
     return Organiser.found(folder, settings, everyone, quorum, hiding)
+
+
+def check_welcome(request: JoinRequest, kind: Kind) -> None:
+    """Refuse a member whose kit would refuse the federation."""
+    chosen = "private" if request.private_summary else request.kind
+    if protects_less(kind, chosen):
+        raise InputError(
+            f"{request.name} has chosen the {chosen} kind, and its kit takes no federation of the "
+            f"{kind} kind. To accept less, it makes a new kit with {option('kind', kind)}"
+        )
 
 
 def check_tls(member: Identity, tls: bool) -> None:

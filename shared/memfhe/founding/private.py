@@ -1,8 +1,9 @@
 """Founding a private federation, and keeping its noisy sums in step with its parties."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 from os import PathLike
@@ -14,7 +15,7 @@ import numpy as np
 from memfhe.agreement.codebook import OwnRows, own_rows
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.crypto.names import Release
-from memfhe.data import Dataset
+from memfhe.data import Dataset, read_dataset
 from memfhe.data.coding import embedded
 from memfhe.data.options import Schema
 from memfhe.errors import DataError, InputError
@@ -22,10 +23,12 @@ from memfhe.formats import Document, format_of
 from memfhe.founding.encoding import check_encoder, hand_out_network
 from memfhe.founding.folder import Founded, found_federation, new_folder
 from memfhe.founding.sites import Sample
+from memfhe.kinds import USUAL_EPSILON, no_codebook, other_kinds
 from memfhe.model.private.hiding import PrivateHiding
+from memfhe.model.private.limits import check_epsilon, check_patients
 from memfhe.model.private.noise import Patients, rho_for
 from memfhe.model.private.summary import PrivateSummary
-from memfhe.protocol.members.budget import Budget
+from memfhe.protocol.members.budget import Budget, storing_noise
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
@@ -46,18 +49,23 @@ class _Summaries(Document):
     samples: tuple[PrivateSummary, ...]  # which name no party
 
 
+def _read(sample: Any, schema: Schema) -> Dataset:
+    return read_dataset(sample, schema=schema)
+
+
 @dataclass(frozen=True)
 class PrivateSites:
     """What a private federation is founded on, besides the summaries in its join requests."""
 
     samples: Sequence[Sample]
-    read: Callable[[Any, Schema], Dataset]
-    epsilon: float | None
-    codebook: str | PathLike[str] | None
-    label: str | None
-    strict: bool
+    read: Callable[[Any, Schema], Dataset] = _read
+    epsilon: float | None = None
+    codebook: str | PathLike[str] | None = None
+    label: str | None = None
+    strict: bool = True
     schema: Schema = field(default_factory=Schema)  # with the encoder, if there is one
     classes: Sequence[str] = ()  # which, with an encoder, stand for a codebook
+    rows_are_patients: bool = False
 
 
 def private_summary_in(sample: object) -> PrivateSummary | None:
@@ -80,14 +88,11 @@ def founding_privately(
 ) -> Iterator[Founded]:
     """As `founding`. The kits that it makes are charged for the samples, which may hold their
     patients."""
-    with new_folder(folder):
+    with new_folder(folder), ExitStack() as stack:
         sent = {r.name: r.private_summary for r in requests if _may_join(r) and r.private_summary}
         files = {str(s): _summary_file(cast(str, s)) for s in sites.samples if is_summary(s)}
         codebook, advice = _agreed_codebook(sites, sent | files)
-        spent_by = {name: summary.epsilon for name, summary in (sent | files).items()}
-        epsilon = max(spent_by.values()) if sites.epsilon is None else sites.epsilon
-        if over := [name for name, spent in spent_by.items() if spent > epsilon]:
-            raise InputError(f"{over[0]} has spent more than ε = {epsilon:g}")
+        epsilon = _own_epsilon(sites, sent, files)
         own = _read_samples(sites, codebook)
         misfits = [f"{name}: {note}" for name, rows in own.items() for note in rows.misfits]
         refuse_disagreements(misfits if sites.strict else [])
@@ -101,11 +106,16 @@ def founding_privately(
             spent += samples[-1].rho
         if not (sent or samples):
             raise InputError(f"{option('like')} is needed: the rows, or each party's summary")
-        hiding = PrivateHiding.of([*sent.values(), *samples], release)
-        hiding = hiding.model_copy(update={"epsilon": epsilon}) if parties else hiding
         everyone = [*parties, *(request.name for request in requests if request.role == "party")]
+        hiding = _merged(summaries := [*sent.values(), *samples], len(everyone), release)
+        if parties:
+            hiding = hiding.model_copy(update={"epsilon": max(epsilon, hiding.epsilon)})
+        if sites.strict:
+            check_patients(hiding, summaries)
         settings = codebook.settings
         settings = described(settings, describe, everyone) if describe else settings
+        if own:
+            stack.enter_context(storing_noise())
         organiser = found_federation(
             folder, settings, parties, requests=requests, hiding=hiding, **members
         )
@@ -122,9 +132,10 @@ def with_summaries(
     requests: Sequence[JoinRequest] = (),
     samples: Sequence[PrivateSummary] = (),
     leaving: str = "",
+    strict: bool = False,
 ) -> PrivateHiding:
     """The hiding for the next revision. A request's summary replaces that party's last, and
-    `samples` replace all that name no party."""
+    `samples` replace all that name no party. If `strict`, refuse sums that a founding would."""
     federation, path = organiser.federation, organiser.folder / _FILE
     old = federation.private
     assert old is not None
@@ -136,15 +147,22 @@ def with_summaries(
             raise DataError(f"that summary's codebook and the federation's differ in {difference}")
     kept = _Summaries.load(path)
     kept = _Summaries(by_key=kept.by_key | new, samples=_distinct(samples) or kept.samples)
-    kept.save(path)
-    staying = {m.identity_key for m in federation.members if m.name != leaving} | new.keys()
+    staying = {p.identity_key for p in federation.parties.values() if p.name != leaving}
+    staying |= {request.identity_key for request in requests}
     summaries = [summary for key, summary in kept.by_key.items() if key in staying]
     if not (summaries := summaries + _distinct(kept.samples, besides=summaries)):
         return old
-    return PrivateHiding.of(summaries, old.release)
+    hiding = _merged(summaries, len(staying), old.release)
+    if strict:
+        for summary in (*new.values(), *samples):
+            check_epsilon(summary.epsilon)
+        if hiding.margin < old.margin:
+            check_patients(hiding, summaries)
+    kept.save(path)
+    return hiding
 
 
-def renewed(organiser: Organiser, paths: Sequence[Sample]) -> PrivateHiding:
+def renewed(organiser: Organiser, paths: Sequence[Sample], strict: bool) -> PrivateHiding:
     """From the files that `revise hide-rows` is given."""
     requests, samples = [], []
     for path in (Path(cast(str, path)) for path in paths):
@@ -157,30 +175,52 @@ def renewed(organiser: Organiser, paths: Sequence[Sample]) -> PrivateHiding:
             requests.append(request)
         else:
             raise InputError(f"{path} is from no party of this federation")
-    return with_summaries(organiser, requests, samples)
+    return with_summaries(organiser, requests, samples, strict=strict)
 
 
 def note_no_summary(requests: Sequence[JoinRequest]) -> list[str]:
     return [
-        f"{request.name} sent no summary, and cannot train until it has chosen its ε with `memfhe "
-        "summarise --kit`; then give its new request to `memfhe revise hide-rows --like`"
+        f"{request.name} sent no summary, and cannot vote until it has run `memfhe summarise DATA "
+        "--kit KIT --private EPSILON`; its new request is then for `memfhe revise hide-rows --like`"
         for request in requests
         if request.role == "party" and not request.private_summary
     ]
+
+
+def _own_epsilon(
+    sites: PrivateSites, sent: Mapping[str, PrivateSummary], files: Mapping[str, PrivateSummary]
+) -> float:
+    """The ε of the samples, and of the kits that the founding makes. One that is given is also
+    the most that any member may have spent."""
+    for name, summary in {**sent, **files}.items():
+        if sites.epsilon is not None and summary.epsilon > sites.epsilon:
+            raise InputError(f"{name} has spent more than ε = {sites.epsilon:g}")
+    usual = max((summary.epsilon for summary in files.values()), default=USUAL_EPSILON)
+    epsilon = usual if sites.epsilon is None else sites.epsilon
+    if sites.strict:
+        check_epsilon(max([epsilon, *(summary.epsilon for summary in sent.values())]))
+    return epsilon
+
+
+def _merged(summaries: Sequence[PrivateSummary], parties: int, release: Release) -> PrivateHiding:
+    """Each party's votes have noise of their own, even where one sample stands for several."""
+    hiding = PrivateHiding.of(summaries, release)
+    noise = hiding.noise * math.sqrt(max(parties / len(summaries), 1))
+    return hiding.model_copy(update={"noise": noise})
 
 
 def _may_join(request: JoinRequest) -> bool:
     if request.summary:
         raise InputError(
             f"{request.name}'s request has an exact summary, which a private federation cannot "
-            "take. Delete it, and have that party make a new kit with `identity --private`"
+            f"take. Delete it, and have that party make a private kit. {other_kinds()}"
         )
     return request.role == "party"
 
 
 def _summary_file(path: str | Path) -> PrivateSummary:
     if (summary := private_summary_in(path)) is None:
-        raise InputError(f"{path} has no private summary, as `summarise --private` makes")
+        raise InputError(f"{path} has no private summary, as `summarise` makes. {other_kinds()}")
     return summary
 
 
@@ -209,11 +249,7 @@ def _agreed_codebook(
         source, notes = next(iter(summaries)), []
         codebook = summaries[source].codebook
     else:
-        raise InputError(
-            f"a private federation needs {option('codebook')}; `memfhe codebook` drafts one"
-        )
-    if not summaries and sites.epsilon is None:
-        raise InputError(f"{option('codebook')} goes with {option('private')}")
+        raise no_codebook()
     check_encoder(sites.schema, codebook.encoder)
     for name, summary in summaries.items():
         if difference := codebook.difference(summary.codebook):

@@ -8,6 +8,7 @@ from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 from memfhe.founding.creating import settings_for
 from memfhe.founding.encoding import hand_out_network
+from memfhe.founding.folder import check_welcome
 from memfhe.founding.private import note_no_summary, renewed, with_summaries
 from memfhe.founding.sites import Sites
 from memfhe.model.lifted import hiding_for
@@ -67,7 +68,7 @@ def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> li
     """Without samples, a federation that hides rows already keeps its class statistics."""
     old, notes = organiser.federation, []
     if old.hiding and (old.private or not sites.samples):
-        new = renewed(organiser, sites.samples) if sites.samples else old.hiding
+        new = renewed(organiser, sites.samples, sites.strict) if sites.samples else old.hiding
         new = new.model_copy(update={"release": release or old.release})
     else:
         notes = sites.compare(old.settings.glossary) + sites.notes
@@ -78,14 +79,16 @@ def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> li
     return notes + new.notes(old.settings)
 
 
-def add_member(organiser: Organiser, request: JoinRequest, quorum: Quorum | None) -> list[str]:
-    if not (private := organiser.federation.private) and request.private_summary:
-        raise InputError(f"{request.name} is a private party, and this federation is not private")
-    party = request.role == "party"
-    organiser.add(
-        request, quorum, with_summaries(organiser, [request]) if party and private else None
-    )
+def add_member(
+    organiser: Organiser, request: JoinRequest, quorum: Quorum | None, strict: bool
+) -> list[str]:
+    check_welcome(request, organiser.federation.kind)
+    party, private = request.role == "party", organiser.federation.private
+    hiding = with_summaries(organiser, [request], strict=strict) if party and private else None
+    organiser.add(request, quorum, hiding)
     notes = note_no_summary([request]) if private else []
+    if party and organiser.federation.needs_all:
+        notes.append(f"the quorum is all the parties, so queries fail until {request.name} serves")
     return notes + _note_counts(organiser) if party else []
 
 

@@ -42,7 +42,7 @@ class Sites:
 
     samples: Sequence[Sample] = ()
     read: Callable[[Any], Dataset] | None = None  # for a data frame, or a file that is no summary
-    strict: bool = False  # whether a disagreement is an error
+    strict: bool = True  # whether a disagreement is an error
     known: Mapping[str, Summary] = field(default_factory=dict)  # more sites, as from join requests
     schema: Schema = field(default_factory=Schema)  # with the encoder that `read` applies, if any
     hides: bool = False  # an encoder's vectors then need their noisy moments

@@ -35,7 +35,7 @@ EXPOSURE = (
     "pick out most of a small party's patients from a list of candidates. So a party should answer "
     "only users whom it would trust with that: `memfhe policy --users A,B` chooses them, and "
     "`--rows-per-day`, `--refuse scores` and `--quorum all` there hinder them. In a private "
-    "federation, founded with `--private`, that cannot be done"
+    "federation, which is the default kind, that cannot be done"
 )
 
 

@@ -17,7 +17,7 @@ from memfhe.formats import Record
 from memfhe.model.encoders.codebook import encoder_of
 from memfhe.model.encoders.interface import CONSTANT, Bounded
 from memfhe.model.linear.hiding import too_many_classes
-from memfhe.model.private.noise import DELTA
+from memfhe.model.private.noise import DELTA, WEAK_EPSILON
 from memfhe.model.private.summary import PrivateSummary, check_shapes
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
@@ -25,7 +25,7 @@ from memfhe.settings.rows import check_rows
 from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_matrix, as_triangle
 
 _RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width·Σσ²)
-_ENOUGH = 3  # patients in a class, on average, in those units
+_ENOUGH = 3  # patients in the rarest class, in those units
 _FEWEST = 10  # that a class is taken to have
 _FAVOUR = 0.15  # the power of a class's count by which rare ones are favoured
 _FLOOR = 0.02  # over the number of classes: the probability that an estimate of 0 becomes
@@ -142,16 +142,21 @@ class PrivateHiding(Record):
         return shares
 
     @property
+    def margin(self) -> float:
+        """The patients in the rarest class, in units of the noise."""
+        return min(self.counts) / self.noise
+
+    @property
     def doubt(self) -> str | None:
         """That the noise is too strong for so few patients, if it is."""
-        patients, needed = sum(self.counts), _ENOUGH * self.noise * len(self.counts)
-        if patients >= needed:
+        if self.margin >= _ENOUGH:
             return None
+        patients, rarest = min(zip(self.counts, self.codebook.classes, strict=True))
         return (
-            f"there are too few rows for ε = {self.epsilon:g}: the noise calls for about "
-            f"{float(f'{needed:.2g}'):,.0f} patients, and the parties have about "
-            f"{max(patients, 0):,.0f}, so labels and risks may be far off. More patients, fewer "
-            "columns or a greater ε would help"
+            f"there are too few patients for ε = {self.epsilon:g}: the noise calls for about "
+            f"{float(f'{_ENOUGH * self.noise:.2g}'):,.0f} in each class, and the parties have "
+            f"about {max(patients, 0):,.0f} of {rarest!r}, so labels and risks may be far off. "
+            "More patients, fewer columns, classes or parties, or a greater ε would help"
         )
 
     def notes(self, settings: Settings) -> list[str]:
@@ -171,7 +176,7 @@ class PrivateHiding(Record):
 
 
 def promise(epsilon: float) -> str:
-    weak = "; so great an ε promises little" * (epsilon > 10)
+    weak = "; so great an ε promises little" if epsilon > WEAK_EPSILON else ""
     return f"each patient has differential privacy, with ε = {epsilon:g} and δ = {DELTA:g}{weak}"
 
 

@@ -19,11 +19,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from memfhe.arrays import Floats, Integers
-from memfhe.errors import InputError, SetupError
+from memfhe.errors import InputError
 
 Name = Literal["counts", "moments", "targets"]
 
 DELTA = 1e-5
+WEAK_EPSILON = 10  # beyond which the promise says little
 SHARES: Mapping[Name, float] = {"counts": 0.04, "moments": 0.36, "targets": 0.6}  # of ρ
 
 _LEAST_EPSILON, _NO_NOISE_TO_SPEAK_OF = 0.001, 5000
@@ -117,9 +118,7 @@ def _gaussian(scale: float) -> Any:
 
 
 def _opendp() -> Any:
-    try:
-        from opendp import prelude
-    except ImportError:
-        raise SetupError("noise is drawn by OpenDP: install the 'private' extra") from None
+    from opendp import prelude  # which is slow to import, and only a draw needs
+
     prelude.enable_features("contrib")  # under which OpenDP has its Gaussian mechanism
     return prelude

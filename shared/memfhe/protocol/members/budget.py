@@ -1,11 +1,15 @@
 """A private party's budget: its own ε, all that it has spent, and the noisy sums that it bought."""
 
-from typing import Self
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from memfhe.digests import Digest
-from memfhe.errors import InputError, MismatchError
+from memfhe.errors import InputError, MemfheError, MismatchError
+from memfhe.files import is_there
 from memfhe.formats import Document
 from memfhe.model.private import noise
 from memfhe.model.private.hiding import PrivateHiding
@@ -33,14 +37,26 @@ class Budget(Document):
     summary: PrivateSummary | None = None
     counts: tuple[Number, ...] = ()
     targets: tuple[tuple[Number, ...], ...] = ()  # b, with a row for each class
-    trained: bool = False  # the party votes once `train` has run
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_trained(cls, fields: Any) -> Any:
+        """A budget that 0.4.0 stored also says whether `train` has run, which no longer matters."""
+        if isinstance(fields, dict):
+            return {name: value for name, value in fields.items() if name != "trained"}
+        return fields
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
-        classes = len(self.codebook.classes) if self.rows or self.trained else 0
+        classes = len(self.codebook.classes) if self.has_sums else 0
         if not classes == len(self.counts) == len(self.targets) or (classes and not self.costs):
             raise ValueError("the sums are not of this codebook, or their cost is missing")
         return self
+
+    @property
+    def has_sums(self) -> bool:
+        """Whether the noise has been drawn, so that the party can vote."""
+        return self.rows is not None
 
     @classmethod
     def new(cls, codebook: Codebook, epsilon: float, rho_spent: float = 0) -> Self:
@@ -56,10 +72,10 @@ class Budget(Document):
         within the party's ε. The same rows draw nothing, and others need more to `spend`."""
         if rows == self.rows:
             return self
-        if self.rows is None:
+        if not self.has_sums:
             rho = noise.rho_for(self.epsilon) - sum(self.costs)
         elif spend is None:
-            total = noise.epsilon_of([*self.costs, noise.rho_for(self.epsilon)])
+            total = self.total_after(self.epsilon)
             usual = int(self.epsilon) if self.epsilon.is_integer() else self.epsilon
             raise InputError(
                 "these are not the rows and patients that this party's noise was drawn for, and "
@@ -68,8 +84,8 @@ class Budget(Document):
             )
         else:
             rho = noise.rho_for(min(spend, self.epsilon))
-        spent = noise.epsilon_of([*self.costs, rho]) if self.rows else self.epsilon
-        if self.rows is None and self.costs:  # the summary has been drawn without this kit
+        spent = noise.epsilon_of([*self.costs, rho]) if self.has_sums else self.epsilon
+        if self.costs and not self.has_sums:  # the summary has been drawn without this kit
             summary, own = None, noise.draw(patients, "counts", noise.SHARES["counts"] * rho)
             counts, cost = own.values.round(DIGITS).tolist(), own.rho
         else:
@@ -80,6 +96,10 @@ class Budget(Document):
         changes |= {"targets": targets.values.T.round(DIGITS).tolist()}
         return type(self)(**dict(self) | changes | {"costs": (*self.costs, cost, targets.rho)})
 
+    def total_after(self, spend: float) -> float:
+        """The party's ε in all, if it drew its noise once more."""
+        return noise.epsilon_of([*self.costs, noise.rho_for(min(spend, self.epsilon))])
+
     def check_fits(self, hiding: PrivateHiding | None) -> PrivateHiding:
         if hiding is None:
             raise MismatchError("that federation is not private, and this party's kit is")
@@ -88,3 +108,31 @@ class Budget(Document):
                 f"the federation's codebook and this party's differ in {difference}"
             )
         return hiding
+
+
+@contextmanager
+def storing_noise(budget_file: Path | None = None) -> Iterator[None]:
+    """If a file cannot be written in the block, say what has been spent and what to do.
+
+    Without a `budget_file`, the block must leave no noise behind when it fails.
+    """
+
+    def spent() -> float:
+        if budget_file is None or not is_there(budget_file):
+            return 0
+        return Budget.load(budget_file).epsilon_spent
+
+    before = spent()
+    try:
+        yield
+    except OSError as error:
+        if (total := spent()) > before:
+            outcome = f"The new noise is stored in {budget_file}, which has spent ε = {total:g}"
+            again = "it will draw no more"
+        else:
+            outcome = "No new noise was kept or sent, so nothing was spent on it"
+            again = f"the total stays at ε = {total:g} until then"
+        raise MemfheError(
+            f"{error.filename or 'a file'} could not be written: {error.strerror}. {outcome}. "
+            f"Make room or mend that, and run the same command again; {again}"
+        ) from error

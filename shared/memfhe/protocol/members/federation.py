@@ -25,6 +25,7 @@ from memfhe.data.options import Schema
 from memfhe.digests import Digest
 from memfhe.errors import InputError
 from memfhe.formats import Document, Record
+from memfhe.kinds import Kind
 from memfhe.model.lifted import LiftedHiding
 from memfhe.model.linear.hiding import Hiding
 from memfhe.model.private.hiding import PrivateHiding
@@ -59,6 +60,12 @@ Quorum = int | Literal["all"]
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$"
 Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 Address = Annotated[str, AfterValidator(_check_address)]
+
+
+def kind_of(hiding: AnyHiding | None) -> Kind:
+    if hiding is None:
+        return "shown"
+    return "private" if isinstance(hiding, PrivateHiding) else "hidden"
 
 
 class Identity(Record):
@@ -107,10 +114,17 @@ class JoinRequest(Identity, Document):
     """What a new member hands to the organiser."""
 
     FORMAT = "join-request"
-    VERSION = 4
-    ADDED: ClassVar = {**Identity.ADDED, "summary": 3, "signature": 3, "private_summary": 4}
+    VERSION = 5
+    ADDED: ClassVar = {
+        **Identity.ADDED,
+        "summary": 3,
+        "signature": 3,
+        "private_summary": 4,
+        "kind": 5,
+    }
 
     tls_key: str | None = None  # the public half, as PEM
+    kind: Kind | None = None  # the least that its kit takes; one from before 0.5.0 chose none
     summary: Summary | None = None
     private_summary: PrivateSummary | None = None
     signature: str | None = None  # of the summary, so that the member's fingerprint vouches for it
@@ -128,7 +142,7 @@ class JoinRequest(Identity, Document):
     def least_version(self) -> int:
         """Its versions are not the summary's."""
         later = self.summary and self.summary.least_version() > 2
-        return 4 if later else super().least_version()
+        return max(super().least_version(), 4 if later else 1)
 
     def with_summary(
         self, summary: Summary | PrivateSummary, sign: Callable[[bytes], bytes]
@@ -179,6 +193,10 @@ class Federation(Document):
     def fingerprint(self) -> str:
         """Of this revision, for members to compare by another channel."""
         return hashlib.sha256(self.to_json()).hexdigest()[:32]
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.hiding)
 
     @property
     def release(self) -> Release:

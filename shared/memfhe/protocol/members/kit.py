@@ -17,9 +17,10 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from memfhe.data.options import Schema
-from memfhe.errors import FormatError, InputError
+from memfhe.errors import FormatError, InputError, MismatchError
 from memfhe.files import Watched, is_there, write_atomically
 from memfhe.formats import Document
+from memfhe.kinds import GIVES_AWAY, Kind, protects_less
 from memfhe.model.adaptation import Adaptation
 from memfhe.model.private.summary import PrivateSummary
 from memfhe.protocol.members import certificates, signing
@@ -29,6 +30,7 @@ from memfhe.protocol.members.consents import Way, record_consent
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
 from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.members.tokens import sign_token
+from memfhe.remedies import option
 from memfhe.safekeeping import look_after
 from memfhe.summaries.summary import Summary
 
@@ -43,6 +45,15 @@ class _Manifest(Document):
     name: Name
     role: Role
     gateway: Address | None = None
+
+
+def check_protection(offered: Kind, chosen: Kind | None) -> None:
+    """Refuse a federation of the `offered` kind for a kit that has `chosen` to be safer."""
+    if protects_less(offered, chosen):
+        raise MismatchError(
+            f"that federation is not {chosen}, as this kit requires, but of the {offered} kind: "
+            f"{GIVES_AWAY[offered]}. To accept that, make a kit with {option('kind', offered)}"
+        )
 
 
 class Kit:
@@ -94,8 +105,12 @@ class Kit:
         gateway: str | None = None,
         *,
         outbound: bool = False,
+        kind: Kind = "private",
     ) -> Self:
-        """Make a member's secrets, and its join request, which holds their public halves."""
+        """Make a member's secrets, and its join request, which holds their public halves.
+
+        The kit will take no federation that protects less than one of this `kind`.
+        """
         identity = Ed25519PrivateKey.generate()
         tls_key = certificates.new_tls_key() if address else None
         sealing_key = X25519PrivateKey.generate() if outbound else None
@@ -104,6 +119,7 @@ class Kit:
             name=name,
             role=role,
             address=address,
+            kind=kind,
             identity_key=identity.public_key().public_bytes_raw().hex(),
             sealing_key=sealing_key.public_key().public_bytes_raw().hex() if sealing_key else None,
             tls_key=None if tls_key is None else certificates.public_pem(tls_key.public_key()),
@@ -125,6 +141,11 @@ class Kit:
     @property
     def request(self) -> JoinRequest:
         return JoinRequest.load(self.path / REQUEST_FILE)
+
+    @cached_property
+    def kind(self) -> Kind | None:
+        """The kind that the member chose when it made this kit."""
+        return self.request.kind
 
     def export_request(self, summary: Summary | PrivateSummary | None = None) -> Path:
         """The one file that the organiser needs from this member, under the member's name."""
@@ -178,8 +199,10 @@ class Kit:
 
     @property
     def is_private(self) -> bool:
-        """A kit with a budget is, whatever federation file it is given."""
-        return is_there(self.budget_file) or bool(self.has_federation and self.federation.private)
+        """A kit of that kind, or with a budget, is private whatever federation file it holds."""
+        if self.kind == "private" or is_there(self.budget_file):
+            return True
+        return self.has_federation and self.federation.kind == "private"
 
     @property
     def budget(self) -> Budget:
@@ -189,7 +212,7 @@ class Kit:
     @property
     def is_trained(self) -> bool:
         if self.is_private:
-            return is_there(self.budget_file) and self.budget.trained
+            return is_there(self.budget_file) and self.budget.has_sums
         return self.model_file.exists()
 
     @property
@@ -303,7 +326,9 @@ class Kit:
     def check_may_take(self, federation: Federation) -> None:
         if self.has_federation:
             signing.check_successor(self.federation, federation, self.path)
-        elif is_there(self.budget_file):
+            return
+        check_protection(federation.kind, self.kind)
+        if is_there(self.budget_file):
             self.budget.check_fits(federation.private)
 
     @contextmanager

@@ -45,11 +45,12 @@ class Organiser:
         quorum: Quorum | None,
         hiding: AnyHiding | None = None,
     ) -> Self:
-        """The default quorum is a majority of the parties."""
+        """The default quorum is all the parties, since an absent one changes the answers."""
+        quorum = quorum or "all"
         authority = certificates.Authority.create()
         parties = sum(request.role == "party" for request in requests)
         federation = Federation(
-            quorum=parties if quorum == "all" else quorum or parties // 2 + 1,
+            quorum=parties if quorum == "all" else quorum,
             needs_all=quorum == "all",
             authority=authority.certificate,
             members=tuple(_enrol(authority, request) for request in requests),
