@@ -3,10 +3,8 @@
 import logging
 from dataclasses import replace
 from os import PathLike
-from typing import Any
 
 import httpx
-import numpy as np
 from numpy.typing import ArrayLike
 
 from memfhe.agreement.rows import read_rows
@@ -14,8 +12,8 @@ from memfhe.arrays import Array
 from memfhe.crypto.circuits import DEFAULT_CIRCUIT
 from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset
-from memfhe.data.coding import PerRow, code_rows, embedded_with_notes, numbered_groups, per_row
-from memfhe.data.reader.columns.features import raw_rows
+from memfhe.data.coding import PerRow, embedded_with_notes
+from memfhe.data.from_python import labelled_rows
 from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
 from memfhe.model.linear.sums import clear_sums
@@ -25,6 +23,7 @@ from memfhe_party.ballots import UNTRAINED, ShownBallot, weights_for
 from memfhe_party.kit_training import train_kit
 from memfhe_party.private_model import PrivateModel
 from memfhe_party.private_training import train_privately
+from memfhe_party.remembering import remembered_ids
 from memfhe_party.scoring import best_classes
 from memfhe_party.training import Privacy
 from memfhe_party.voting import Voter
@@ -50,35 +49,43 @@ class Party:
         *,
         model: FuzzyClassifier | None = None,
         privacy: Privacy | None = None,
-        strict: bool = False,
+        strict: bool = True,
         trust_statistics: bool = False,
         groups: PerRow | None = None,
+        rows_are_patients: bool = False,
         spend: float | None = None,
         autoencoders: bool | None = None,
     ) -> None:
         """Fit a copy of `model`, or the default one, and put it in place of the kit's model.
 
         Where the federation hides rows, this fits the party's weights for those too. Rows that
-        disagree with the federation's are logged as warnings or, if `strict`, raise `DataError`.
-        So do class statistics that look made up to expose rows, unless you `trust_statistics`.
+        disagree with the federation's raise `DataError`, or with `strict=False` are only logged.
+        Class statistics that look made up to expose rows raise it, unless you `trust_statistics`.
 
         With `autoencoders=False` it fits only those weights, and cannot vote on shown rows.
         `privacy` adds the paper's noise to the training values.
 
-        A private party draws its noise here, unless it has for these rows. `groups` is each row's
-        patient, or their column. Other rows than its first need an ε to `spend`.
+        A private party draws its noise here, unless it has for these rows. Other rows than its
+        first need an ε to `spend`. Its patients are known by the codebook's id column, and by
+        `groups`, which is each row's patient or their column. Without ids it is refused, unless
+        `rows_are_patients` says that no patient has two rows.
         """
-        rows, notes = embedded_with_notes(rows, self._kit.schema(), keeps=True)
-        _warn(*notes)
         if self._kit.is_private:
             if model is not None or privacy is not None:
                 raise InputError("a private party has no autoencoder, so give no model or privacy")
-            train_privately(
-                self._kit, _as_dataset(self._kit, rows, labels, groups), spend, strict, _warn
-            )
+            schema = replace(self._kit.schema(), patients=self._kit.budget.codebook.id_column)
+            data, notes = labelled_rows(rows, labels, schema, groups, remembered_ids(self._kit))
+            _warn(*notes)
+            if rows_are_patients:
+                data = replace(data, rows_are_patients=True)
+            train_privately(self._kit, data, spend, strict, _warn)
             return
-        if groups is not None or spend is not None:
-            raise InputError("groups and spend are for a party in a private federation")
+        if groups is not None or spend is not None or rows_are_patients:
+            raise InputError(
+                "groups, rows_are_patients and spend are for a party in a private federation"
+            )
+        rows, notes = embedded_with_notes(rows, self._kit.schema(), keeps=True)
+        _warn(*notes)
         checks = {"strict": strict, "trust_statistics": trust_statistics}
         train_kit(
             self._kit,
@@ -132,19 +139,6 @@ class Party:
         coded, notes = read_rows(self._kit.federation.settings, rows, self._kit.path)
         _warn(*notes)
         return coded
-
-
-def _as_dataset(kit: Kit, rows: Any, labels: ArrayLike, groups: PerRow | None) -> Dataset:
-    """A `Dataset` keeps its ids, and its record of which cells were filled in."""
-    ids, data = per_row(rows, groups), rows
-    if not isinstance(data, Dataset):
-        settings = kit.federation.settings
-        coded, notes = code_rows(rows, settings.data_schema)
-        places = {settings.features.index(name): v for name, v in settings.categories.items()}
-        _warn(*notes)
-        data = Dataset(raw_rows(coded, places), settings.features, notes=tuple(notes))
-    data = replace(data, labels=np.asarray(labels))
-    return data if ids is None else replace(data, ids=ids, groups=numbered_groups(ids))
 
 
 def _warn(*notes: str) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ _FORM = {"separator", "encoding", "header", "skip_rows", "sheet"}
 
 class Reading(Document):
     FORMAT = "reading"
+    VERSION = 2
 
     options: dict[str, Any]  # those of `ReadOptions` that are not at their defaults
 
@@ -33,6 +35,16 @@ class Reading(Document):
         if unknown := options.keys() - vars(ReadOptions()):
             raise ValueError(f"there is no option {min(unknown)!r:.40}")
         return _chosen(TypeAdapter(ReadOptions).validate_python(options))
+
+    def least_version(self) -> int:
+        return 2 if "rows_are_patients" in self.options else 1
+
+
+def remembered_ids(kit: Kit) -> str | None:
+    """The column that the party named for its patients' ids, if it named one."""
+    if not kit.reading_file.exists():
+        return None
+    return Reading.load(kit.reading_file).options.get("id_column")
 
 
 def remember(kit: Kit, options: ReadOptions) -> None:
@@ -66,8 +78,12 @@ def read_own(
     forget: bool,
     read: Callable[[Path, ReadOptions, Schema], Dataset],
     tell: Callable[..., None],
+    trains: bool = True,
 ) -> tuple[Dataset, ReadOptions]:
-    """A party's rows, under the given options and those that the kit has besides."""
+    """A party's rows, under the given options and those that the kit has besides.
+
+    A private party that `trains` takes all of those, or a cell could decide which of them apply.
+    """
     given, kept, schema = _chosen(options), {}, kit.schema()
     if kit.reading_file.exists() and not forget:
         kept = _besides(Reading.load(kit.reading_file).options, given)
@@ -80,6 +96,18 @@ def read_own(
             tell(_told(used))
         return data, options
 
+    if trains and kit.budget_file.exists():
+        # The federation's codebook may name other ids than the one that this party agreed to.
+        schema = replace(schema, patients=kit.budget.codebook.id_column)
+        try:
+            return under({*kept})
+        except DataError as error:
+            if not kept:
+                raise
+            advice = _told(kept)
+            if "id_column" in kept:
+                advice += f". If the patients' ids have a new name, give it with {option('groups')}"
+            raise DataError(f"{error}\n{advice}") from None
     if kept.keys() & _FORM:
         with suppress(DataError):
             return under(kept.keys() - _FORM)

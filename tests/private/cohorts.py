@@ -7,6 +7,7 @@ import numpy as np
 from memfhe.data import Dataset
 
 CODEBOOK = """column,low,high,values,unit,description
+patient_id,,,id,,
 age,30,90,,years,Age
 glucose,70,200,,mg/dL,
 smoker,,,no; yes,,
@@ -30,13 +31,14 @@ def cohort(count, seed=0):
     rows[:, 3] = random.choice(WARDS, count).tolist()
     ill = random.random(count) < risks(Dataset(rows, FEATURES))
     labels = np.where(ill, "ill", "well").astype(object)
-    return Dataset(rows, FEATURES, labels, categories={"ward": WARDS})
+    ids = (random.permutation(count) + (seed + 1) * 100_000).astype(str).astype(object)
+    return Dataset(rows, FEATURES, labels, ids, categories={"ward": WARDS})
 
 
 def write(path, data, **more):
-    """As a CSV file, with `more` columns at the end."""
+    """As a CSV file, with any ids first and `more` columns at the end."""
+    columns = {} if data.ids is None else {"patient_id": data.ids}
+    columns |= dict(zip(FEATURES, data.rows.T, strict=True)) | {"state": data.labels} | more
     with path.open("w", newline="") as file:
-        (writer := csv.writer(file)).writerow([*FEATURES, "state", *more])
-        for row, *others in zip(data.rows, data.labels, *more.values(), strict=True):
-            writer.writerow([*row, *others])
+        csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
     return path

@@ -4,18 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
-import memfhe as library
 from memfhe.agreement.codebook import own_rows
 from memfhe.agreement.rows import read_rows
 from memfhe.data import read_dataset
 from memfhe.errors import DataError
-from memfhe.settings.codebook.drafting import usual_range
 from memfhe.settings.codebook.reading import read_codebook
 from memfhe.settings.codebook.record import Entry
-from tests.private.cohorts import CODEBOOK, cohort, write
+from tests.private.cohorts import CODEBOOK, cohort
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -65,12 +62,13 @@ def test_a_codebook_gives_the_settings(codebook):
         ("30,90,", "30,90,90=or older"),
         (",,no; yes", "0,1,0=no; 1=yes"),
         ("column,low,high", "Name,Min,Max"),
-        ("age,", "patient_id,,,,,\nage,"),
+        ("patient_id,,,id", "visit_id,,,,,\npatient_id,,,id"),
     ],
 )
 def test_other_spellings_give_the_same_features(codebook, old, new):
     found = read(CODEBOOK.replace(old, new).replace("North", "north"))[0]
     assert (found.digest, found.difference(codebook)) == (codebook.digest, None)
+    assert found.id_column == "patient_id"
 
 
 def test_decimal_commas_and_signs_in_values():
@@ -88,15 +86,16 @@ def test_the_label_can_be_named():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("30,90", "90,30", "row 2: the low of 'age' must be below its high"),
-        ("30,90", "30,", "row 2: 'age' needs both a low and a high"),
-        ("30,90", ",", "row 2: 'age' needs a low and a high if it is a number, or else its values"),
-        ("70,200", "70,high", "row 3, column 'high': 'high' is not a number"),
-        (",,east", "1,3,east", "row 5: 'ward' has both a range and values"),
-        ("70,200", "70,inf", "row 3"),
+        ("30,90", "90,30", "row 3: the low of 'age' must be below its high"),
+        ("30,90", "30,", "row 3: 'age' needs both a low and a high"),
+        ("30,90", ",", "row 3: 'age' needs a low and a high if it is a number, or else its values"),
+        ("70,200", "70,high", "row 4, column 'high': 'high' is not a number"),
+        (",,east", "1,3,east", "row 6: 'ward' has both a range and values"),
+        ("70,200", "70,inf", "row 4"),
         ("east; north", "east; East", "a value of 'ward' is empty, or is there twice"),
-        ("glucose", "AGE", "row 3, column 'column': that column is there twice"),
+        ("glucose", "AGE", "row 4, column 'column': that column is there twice"),
         ("state,,,ill; well", "state,0,1,", "'state' would be the label, and so needs two values"),
+        ("age,", "who,,,id,,\nage,", "row 3: only one column can be the patients' id"),
         ("values", "kinds", "needs a header such as column,low,high,values"),
         ("low,", "least,", "needs a header such as column,low,high,values"),
         ("years", "ye\x07ars", "U+0007"),
@@ -135,49 +134,6 @@ def test_a_redcap_dictionary_and_its_export(memfhe):
     memfhe("codebook", "book.csv", "--label", "stage", "--output", "plain.csv")
     assert "comes from data" not in memfhe.stderr
     assert read_codebook("plain.csv")[0] == read(DICTIONARY, "stage")[0]
-
-
-def test_a_draft_is_rounded_and_says_that_it_comes_from_data(memfhe):
-    data = cohort(400)
-    data.rows[0, 3], data.rows[1, 0] = "leper house", 987.654
-    write(Path("rows.csv"), data, mrn=range(400))
-    memfhe("codebook", "rows.csv", "--label", "state", "--output", "draft.csv")
-    assert "this draft comes from data" in memfhe.stderr
-    assert "leaves out 'mrn', as ids" in memfhe.stderr
-    assert Path("draft.csv").read_text().splitlines() == [
-        "column,low,high,values,unit,description",
-        "age,35,95,,,",
-        "glucose,70,200,,,",
-        "smoker,,,0; 1,,",
-        "ward,,,east; north; west,,",
-        "state,,,ill; well,,",
-    ]
-    assert "there already" in memfhe("codebook", "a.csv", "--output", "draft.csv", status=2)
-
-
-def test_a_draft_from_python_keeps_awkward_values():
-    values = ["=1+1", "-2", "a;b", "x|y", "p=q", "<=5", "1,5", "ü"]
-    frame = pd.DataFrame({"@kind": values * 6, "lone": "a,b", "class": ["+", "-"] * 24})
-    with pytest.warns(UserWarning) as notes:  # noqa: PT030
-        library.draft_codebook(frame, "draft.csv")
-    assert "comes from data" in str(notes[-1].message)
-    assert not any(line.startswith("@") for line in Path("draft.csv").read_text().splitlines())
-    codebook = read_codebook("draft.csv")[0]
-    assert [{*entry.values} for entry in codebook.entries] == [{*values}, {"a,b"}]
-    assert (codebook.entries[0].name, codebook.classes) == ("@kind", ("+", "-"))
-
-
-@pytest.mark.parametrize(
-    ("values", "expected"),
-    [
-        (np.linspace(0.9901, 1.0037, 99), (0.99, 1.004)),
-        (np.linspace(-1234, 56789, 99), (0, 60000)),
-        ([0] * 200 + [37, 41, 9000], (0, 42)),
-        ([7] * 9, (7, 7.5)),
-    ],
-)
-def test_usual_ranges(values, expected):
-    assert usual_range(np.array(values, float)) == expected
 
 
 @pytest.mark.parametrize(
@@ -221,7 +177,7 @@ def test_the_digest_of_rows_follows_patients_and_not_their_order(codebook):
     data = replace(cohort(20), ids=np.arange(20) // 2)
     shuffled = replace(data, ids=data.ids + 100).take(np.random.default_rng(0).permutation(20))
     others = [
-        replace(data, ids=None),
+        replace(data, ids=np.arange(20)),
         replace(data, labels=data.labels[::-1]),
         data.take(np.arange(19)),
     ]

@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from memfhe.data.options import Schema
 from memfhe_cli.options.common import note_unused
 from memfhe_cli.options.reading import READING, add_group, add_reading, read, read_options
 from memfhe_cli.output import note
@@ -21,10 +20,13 @@ def run(arguments: Namespace) -> None:
     from memfhe.settings.codebook import drafting, reading
 
     if reading.is_dictionary(arguments.data):
-        note_unused(arguments, "for a data dictionary", *(f for f in READING if f != "--label"))
+        unused = (
+            flag for flag in (*READING, "--group", "--rows-are-patients") if flag != "--label"
+        )
+        note_unused(arguments, "for a data dictionary", *unused)
         lines, notes = reading.read_lines(arguments.data)
     else:
-        data = read(arguments.data, read_options(arguments), Schema(fills=True))
+        data = read(arguments.data, read_options(arguments), drafting.DRAFTING)
         lines, notes = drafting.draft_lines(data)
         notes.append(drafting.FROM_DATA)
     codebook = drafting.write_lines(lines, arguments.output, arguments.label)

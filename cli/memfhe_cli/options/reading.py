@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from memfhe.arrays import Array
     from memfhe.data import Dataset
 
-_NOT_FLAGS = ("missing", "max_bytes", "max_rows", "max_cells")
+_NOT_FLAGS = ("missing", "rows_are_patients", "max_bytes", "max_rows", "max_cells")
 READING = [as_flags({f.name: None}) for f in fields(ReadOptions) if f.name not in _NOT_FLAGS]
-"""All but --missing, which also says what a new federation does with gaps."""
+"""Those of `add_reading` but --missing, which also says what a new federation does with gaps."""
 
 
 def add_file_form(parser: ArgumentParser) -> None:
@@ -62,8 +62,10 @@ def add_reading(parser: ArgumentParser) -> None:
 
 
 def add_group(parser: ArgumentParser) -> None:
-    words = "the patients' ids: one's rows count as one (default: an id column)"
+    words = "the patients' ids, besides any that the codebook names: one's rows count as one"
     parser.add_argument("--group", metavar="COLUMN", help=words)
+    words = "a private party without ids: no patient has two rows"
+    parser.add_argument("--rows-are-patients", action="store_true", help=words)
 
 
 def add_forgetting(parser: ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from memfhe.agreement.rows import note_flags, note_ranges
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset
-from memfhe.data.coding import code_rows, filled_cells, is_absent, numbered_groups
+from memfhe.data.coding import code_rows, filled_cells
 from memfhe.data.names import counted, listing
+from memfhe.data.patients import patients_of
 from memfhe.data.values import UNSEEN
 from memfhe.errors import DataError
 from memfhe.model.encoders.codebook import encoder_of
@@ -34,6 +35,10 @@ class OwnRows:
     misfits: list[str]
 
     @property
+    def patient_count(self) -> int:
+        return len(np.unique(self.patients.owners))
+
+    @property
     def digest(self) -> str:
         """The same for the same patients, in any order and from any format."""
         sizes = np.bincount(self.patients.owners)[self.patients.owners].tolist()
@@ -46,23 +51,24 @@ class OwnRows:
         tell(*self.misfits)
 
 
-def own_rows(codebook: Codebook, data: Dataset, strict: bool = False) -> OwnRows:
-    """The `groups` of the data, or else its `ids`, are its patients. If `strict`, the reader's
-    notes on unknown values count as misfits too."""
+def own_rows(
+    codebook: Codebook, data: Dataset, strict: bool = False, rows_are_patients: bool = False
+) -> OwnRows:
+    """Code a party's rows, and refuse them unless it is known whose they are.
+
+    The data's `groups` are taken as they are. Otherwise all its ids count, and it needs some unless
+    `rows_are_patients`. If `strict`, the reader's notes on unknown values count as misfits too.
+    """
     settings = codebook.settings
     coded, notes = code_rows(data, settings.data_schema)
-    named = (
-        None
-        if codebook.encoder and codebook.encoder.takes_images and _differ(data.ids)
-        else data.ids
-    )
-    ids = named if data.groups is None else data.groups
+    if codebook.encoder and codebook.encoder.takes_images and _differ(data.ids):
+        data = replace(data, ids_name_rows=True)
+    owners = patients_of(data, codebook.id_column, settings.features, rows_are_patients)
     if (filled := filled_cells(data, settings.features)) is not None:
         coded = np.where(filled, np.nan, coded)  # a mean would carry one patient into another's row
     labels = settings.class_indices(data.required_labels())
-    owners = np.arange(len(data)) if ids is None else numbered_groups(ids)
-    if not labels.shape == owners.shape == (len(coded),):
-        raise DataError(f"expected a label, and any patient's id, for each of {len(coded)} rows")
+    if labels.shape != (len(coded),):
+        raise DataError(f"expected a label for each of {len(coded)} rows")
     misfits = [note for note in (*notes, *data.notes * strict) if UNSEEN in note]
     misfits += note_ranges(settings, coded, _NARROW)
     if codebook.entries:
@@ -74,7 +80,7 @@ def own_rows(codebook: Codebook, data: Dataset, strict: bool = False) -> OwnRows
     return OwnRows(
         Patients(encoder_of(codebook)(coded), labels, owners, len(codebook.classes)),
         [row.tobytes() for row in cells],
-        [note for note in notes if UNSEEN not in note] + _note_patients(ids, owners),
+        [note for note in notes if UNSEEN not in note] + _note_patients(owners),
         misfits,
     )
 
@@ -84,18 +90,10 @@ def _differ(ids: Array | None) -> bool:
     return ids is not None and len({*ids}) == len(ids)
 
 
-def _note_patients(ids: Array | None, owners: Array) -> list[str]:
-    if ids is None:
-        return [
-            "no ids are given, so each row counts as a patient; one who has several rows is less "
-            f"protected, unless {option('groups')} says whose they are"
-        ]
-    notes = []
-    if (patients := int(owners.max()) + 1) < len(owners):
-        notes.append(f"the {len(ids)} rows are of {counted(patients, 'patient')}, who count once")
-    if nameless := sum(is_absent(name) or not str(name).strip() for name in ids):
-        notes.append(f"each of {counted(nameless, 'row')} without an id counts as a patient")
-    return notes
+def _note_patients(owners: Array) -> list[str]:
+    if (patients := int(owners.max()) + 1) == len(owners):
+        return []
+    return [f"the {len(owners)} rows are of {counted(patients, 'patient')}, who count once"]
 
 
 def _misfit(entry: Entry, title: str, column: Floats) -> str | None:

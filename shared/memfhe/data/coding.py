@@ -37,7 +37,7 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
     A missing number is an error, unless the schema `fills`.
     """
     rows, notes = embedded_with_notes(rows, schema)
-    matrix = _as_matrix(rows, schema.features, notes)
+    matrix = _as_matrix(rows, schema.features, notes, bool(schema.categories))
     width = len(schema.features)
     if matrix.ndim != 2 or matrix.shape[1] != width or len(matrix) == 0:
         raise DataError(f"expected rows of {width} features, not the shape {matrix.shape}")
@@ -102,14 +102,17 @@ def filled_cells(rows: object, features: tuple[str, ...]) -> Array | None:
     return rows.filled[:, list(_match([*rows.features], features, []))]
 
 
-def _as_matrix(rows: Any, features: tuple[str, ...], notes: list[str]) -> Array:
-    """The cells as they were given, with the columns in the federation's order."""
+def _as_matrix(rows: Any, features: tuple[str, ...], notes: list[str], words: bool) -> Array:
+    """The cells as they were given, with the columns in the federation's order.
+
+    If there may be `words`, True stays True even where all the other cells are numbers.
+    """
     if isinstance(rows, Dataset) and rows.features == features:
         return rows.rows
     if named := named_columns(rows):
         names, columns = named
         chosen = [np.asarray(columns[j]) for j in _match(names, features, notes)]
-        numeric = all(column.dtype.kind in "biuf" for column in chosen)
+        numeric = all(column.dtype.kind in ("iuf" if words else "biuf") for column in chosen)
         return np.stack(chosen if numeric else [_objects(column) for column in chosen], axis=1)
     if isinstance(rows, np.ma.MaskedArray):
         rows = rows.tolist()  # with None for what is masked
@@ -125,8 +128,9 @@ def _as_matrix(rows: Any, features: tuple[str, ...], notes: list[str]) -> Array:
     except ValueError:
         raise DataError(f"every row must have {len(features)} values") from None
     plain = int | float | np.number | np.bool_
-    numeric = all(issubclass(kind, plain) for kind in set(map(type, cells.ravel())))
-    return np.array(rows) if numeric else cells
+    kinds = set(map(type, cells.ravel()))
+    numeric = all(issubclass(kind, plain) for kind in kinds)
+    return np.array(rows) if numeric and not (words and kinds & {bool, np.bool_}) else cells
 
 
 def _objects(column: Array) -> Array:

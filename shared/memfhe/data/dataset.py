@@ -3,11 +3,30 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 from memfhe.arrays import Array, Floats
 from memfhe.data.embedding.pin import Pin
 from memfhe.data.names import sorted_labels
 from memfhe.errors import DataError
+
+
+class Trust(Enum):
+    """What it means that rows share an id in some column."""
+
+    SURE = auto()  # they are one patient's, and rows with other ids there may be others'
+    LINK = auto()  # they are one patient's, but one patient may have many such ids
+    DOUBTFUL = auto()  # the party has to say what it means
+
+
+@dataclass(frozen=True, eq=False)
+class IdColumn:
+    name: str
+    cells: Array = field(repr=False)
+    trust: Trust
+
+    def take(self, selection: Array) -> "IdColumn":
+        return replace(self, cells=self.cells[selection])
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +45,13 @@ class Dataset:
         All that the reader assumed, skipped or filled in. Show them to the user.
     filled : ndarray or None
         The cells that the reader filled in.
-    image, scan, groups
-        For images: a row's shape, whether its pixels are as stored, and each one's patient.
+    image, scan
+        For images: a row's shape, and whether its pixels are as stored.
+    groups : ndarray or None
+        Each row's patient, where that is settled.
+    id_columns, ids_name_rows, rows_are_patients
+        What a private party's patients are otherwise worked out from: the columns that may name
+        them, whether the `ids` are only lines or files, and the reading option of that name.
     encoder, look
         If the rows are an encoder's vectors: that encoder, and the mean image, coarsely.
     """
@@ -45,6 +69,9 @@ class Dataset:
     groups: Array | None = field(default=None, repr=False)
     encoder: Pin | None = field(default=None, repr=False)
     look: Floats | None = field(default=None, repr=False)
+    id_columns: tuple[IdColumn, ...] = field(default=(), repr=False)
+    ids_name_rows: bool = False
+    rows_are_patients: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,6 +92,5 @@ class Dataset:
         parts = {
             name: getattr(self, name) for name in ("rows", "labels", "ids", "filled", "groups")
         }
-        return replace(
-            self, **{n: part[selection] for n, part in parts.items() if part is not None}
-        )
+        taken = {name: part[selection] for name, part in parts.items() if part is not None}
+        return replace(self, id_columns=tuple(c.take(selection) for c in self.id_columns), **taken)

@@ -24,6 +24,8 @@ class ReadOptions:
         Missing values and their mending, likewise.
     bad_rows, separator, decimal, encoding, header, skip_rows, sheet, image, stored_pixels
         The file's form, likewise.
+    rows_are_patients : bool
+        For a private party without ids: no patient has two rows. Any ids still count.
     max_bytes, max_rows, max_cells : int, optional
         For a file from a stranger: the most that it may unpack to.
     """
@@ -48,6 +50,7 @@ class ReadOptions:
     sheet: str | None = None  # of a workbook, or the split of an NPZ file
     image: tuple[int, ...] | None = None  # (height, width) or (height, width, 3)
     stored_pixels: bool = False  # never bring 16-bit images to 8 bits
+    rows_are_patients: bool = False
     # Limits for a file from a stranger. They are checked before anything is expanded.
     max_bytes: int | None = None  # the most that a compressed file may unpack to
     max_rows: int | None = None
@@ -72,3 +75,8 @@ class Schema:
     # What makes images into rows, and its network's file or a kit that may have that.
     encoder: "Pin | None" = None
     home: Path | None = None
+
+    @property
+    def by_codebook(self) -> bool:
+        """Whether each cell has to be read by itself, so that no patient's bears on another's."""
+        return self.patients is not None

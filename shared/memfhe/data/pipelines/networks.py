@@ -35,5 +35,12 @@ def image_features(
     rows = np.array([np.concatenate([network(image) for network in networks]) for image in images])
     names = default_names(rows.shape[1])
     return Dataset(
-        rows, names, found.labels, found.ids, notes=tuple(found.notes), groups=found.groups
+        rows,
+        names,
+        found.labels,
+        found.ids,
+        notes=tuple(found.notes),
+        groups=found.groups,
+        id_columns=tuple(found.id_columns),
+        ids_name_rows=True,
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from os import PathLike
@@ -9,9 +10,10 @@ from pathlib import Path
 
 from memfhe.arrays import Array, Frame
 from memfhe.data.coding import embedded, schema_for
-from memfhe.data.dataset import Dataset
+from memfhe.data.dataset import Dataset, Trust
 from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.patients import patients_of
 from memfhe.data.reader.columns.classes import read_labels
 from memfhe.data.reader.columns.disguises import advise_on_numbers, flattened_image
 from memfhe.data.reader.columns.features import Features, raw_rows
@@ -19,9 +21,10 @@ from memfhe.data.reader.columns.mending import recode, rescale
 from memfhe.data.reader.columns.missing import blank_codes, treat_missing
 from memfhe.data.reader.columns.roles import assign_roles
 from memfhe.data.reader.doubts import Ambiguity, Doubt, settle
-from memfhe.data.reader.formats.frames import read_frame
+from memfhe.data.reader.formats.frames import read_frame, with_index
 from memfhe.data.reader.formats.label_files import read_label_column
 from memfhe.data.reader.formats.opening import find_label_file, parse_table, read_table
+from memfhe.data.reader.ids import find_ids, id_cells, read_ids
 from memfhe.data.reader.table import Table, as_text
 from memfhe.errors import DataError
 from memfhe.remedies import option
@@ -62,7 +65,10 @@ def read_with_column(
         return _read_folder(file, options, schema, labelled, column)
 
     def parse(form: ReadOptions) -> Table:
-        table = read_table(file, form, schema) if file else read_frame(path)
+        if file:
+            table = read_table(file, form, schema)
+        else:
+            table = read_frame(with_index(path) if schema.by_codebook else path)
         label_file = options.labels or (file and find_label_file(file))
         if labelled is not False and label_file:
             table.labels = read_label_column(label_file, len(table), table.ids, form, schema)
@@ -133,10 +139,20 @@ def read_parsed(
             raise table
         data, kept = _assemble(table := table.draft(wary), tried, schema, labelled)
         sheet = table.sheet or table
-        beside = _ids(sheet, sheet.find(column, "ignore"))[kept] if column else None
-        return data if kept.all() else data.take(kept), beside
+        beside = id_cells(sheet, sheet.find(column, "ignore"))[kept] if column else None
+        data = data if kept.all() else data.take(kept)
+        return _settled(data, schema) if schema.by_codebook else data, beside
 
     return settle(attempt, options)
+
+
+def _settled(data: Dataset, schema: Schema) -> Dataset:
+    """Groups are taken on trust, so a format's own stay only if its ids bear a promise."""
+    if data.groups is not None or (data.encoder and data.id_columns):
+        data = replace(data, groups=None)
+        with suppress(DataError):  # which is raised again if noise is to be drawn
+            return replace(data, groups=patients_of(data, features=data.features))
+    return data
 
 
 def _assemble(
@@ -145,9 +161,10 @@ def _assemble(
     """All the rows, and which of them to keep."""
     if labelled is None and table.labels is None and table.holds_images:
         labelled = False
-    blank_codes(table, options)
+    id_places = find_ids(table, options, schema)
+    blank_codes(table, options, id_places)
     recode(table, options)
-    roles = assign_roles(table, options, schema, labelled)
+    roles = assign_roles(table, options, schema, labelled, id_places)
     features = Features(table, roles.features, options, schema)
     rows, categories = features.read(), features.categories
     vectors, pin = table.vectors, schema.encoder
@@ -163,9 +180,16 @@ def _assemble(
     labels = None if labelled is False else read_labels(table, roles.label, options, schema)
 
     kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)
-    ids = table.ids if roles.id is None else _ids(table, roles.id)
+    id_columns = read_ids(table, id_places)
+    for column in id_columns[options.id_column is not None :]:
+        if column.trust is Trust.SURE:
+            table.note(f"took the column {column.name!r:.80} for the patients' ids")
+    if id_columns:
+        ids: Array | None = id_columns[0].cells
+    else:
+        ids = table.ids if roles.id is None else id_cells(table, roles.id)
     lost = labelled is False and _loses_rows(table, options, named=ids is not None)
-    if ids is None and schema.patients is None and (lost or not kept.all()):
+    if ids is None and not schema.by_codebook and (lost or not kept.all()):
         ids = as_text([str(table.line(row)) for row in range(len(table))])  # to trace predictions
     names = schema.features or tuple(table.names[j] for j in roles.features)
     dataset = Dataset(
@@ -182,6 +206,9 @@ def _assemble(
         groups=table.groups,
         encoder=vectors.encoder if vectors else None,
         look=vectors.look if vectors else None,
+        id_columns=(*id_columns, *table.id_columns),
+        ids_name_rows=ids is not None and not id_columns,
+        rows_are_patients=options.rows_are_patients,
     )
     return dataset, kept
 
@@ -198,11 +225,3 @@ def _loses_rows(table: Table, options: ReadOptions, named: bool) -> bool:
             raise Ambiguity(Doubt(text, {"bad_rows": "drop"}))
         table.note(f"left out {rows}, for having no value")
     return bool(lines) or table.dropped
-
-
-def _ids(table: Table, column: int) -> Array:
-    """As they were written, so that they can be joined on, unless the whole column is padded."""
-    ids = table.text(column)
-    if len(ids) > 1 and all(cell.startswith(" ") for cell in ids):
-        return as_text([cell.strip(" ") for cell in ids])
-    return ids

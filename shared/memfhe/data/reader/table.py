@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from memfhe.arrays import Array, Integers
-from memfhe.data.dataset import Dataset
+from memfhe.data.dataset import Dataset, IdColumn
 from memfhe.data.names import column_key, default_names, listing
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.errors import DataError
@@ -63,6 +63,7 @@ class Table:
     labels: Array | None = None  # where the format keeps them apart from the columns
     ids: Array | None = None  # likewise
     groups: Integers | None = None  # likewise, a number for each row's patient
+    id_columns: Sequence[IdColumn] = ()  # likewise, whatever those numbers come from
     sheet: "Table | None" = None  # for images, their rows in the table of labels
     matrix: Array | None = None  # all the columns together, if that is how they came
     image: tuple[int, ...] | None = None  # the shape of a row, if it is an image

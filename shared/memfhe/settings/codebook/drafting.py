@@ -1,22 +1,24 @@
-"""Drafting a codebook from a table, for a person to edit."""
+"""Drafting a codebook from a table, for a person to edit. Nothing rests on under ten patients."""
 
 import csv
 import io
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from memfhe.arrays import Floats
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import coded_rows
+from memfhe.data.dataset import IdColumn, Trust
 from memfhe.data.export import spreadsheet_bytes
 from memfhe.data.names import listing
-from memfhe.errors import InputError
+from memfhe.data.options import Schema
+from memfhe.data.patients import FEWEST_PATIENTS, id_columns, id_key, patients_of, trust_in
+from memfhe.errors import DataError, InputError
 from memfhe.files import is_there, write_atomically
 from memfhe.remedies import option
 from memfhe.settings.codebook.reading import IDS, assemble, names_patients
@@ -28,46 +30,172 @@ FROM_DATA = (
     "something of these rows. Check each against what is known without them before you send it out"
 )
 
-_TAIL = 0.025  # of the values, left outside the usual range at each end
-_FEWEST_ROWS = 5  # that have a value, for a draft to name it
+DRAFTING = Schema(fills=True, patients="")
+"""For reading the rows of a draft as they will be read under it."""
+
+_TAIL = 0.025  # of the patients, left outside the usual range at each end
+_USUAL_IDS = "patient_id"
+_VARIED = 10  # values in a column
+_REPEATED = 0.3  # of its rows, beyond chance, that equal the row above
+_UNDER = f"under {FEWEST_PATIENTS} patients"
 
 
-def draft_lines(data: Dataset) -> tuple[list[Line], list[str]]:
-    """With notes on what is left out."""
+def draft_lines(data: Dataset, rows_are_patients: bool = False) -> tuple[list[Line], list[str]]:
+    """Draft the lines of the ids, the features and the label, with notes on what is left out.
+
+    Without ids each row counts as a patient, unless the rows look like repeated visits.
+    """
+    _refuse_images(data)
+    named = [column for column in id_columns(data) if column.trust is Trust.SURE]
+    has_ids = data.groups is not None or bool(named)
+    owners = patients_of(data, rows_are_patients=rows_are_patients or not has_ids)
+    notes = []
+    if not (has_ids or rows_are_patients or data.rows_are_patients):
+        _refuse_visits(data)
+        notes.append(
+            "no ids were found, so the draft takes each row for a patient; if one can have several "
+            f"rows, draft it again with {option('groups')}. A party whose file has no column "
+            f"{_USUAL_IDS!r} needs that option too, or {option('rows_are_patients', True)}"
+        )
+    lines, more = _features(data, owners)
+    if not lines:
+        raise DataError(f"no column can be drafted, since {_UNDER} have or differ in each")
+    label, rare = _label(data, owners)
+    ids = Line("the data", _name_of_ids(named), ids=True)
+    return [ids, *lines, label], notes + more + rare
+
+
+def draft_features(data: Dataset) -> tuple[list[Line], list[str]]:
+    """Draft only the features' lines, with notes. Without usable ids, each row is a patient."""
+    _refuse_images(data)
+    try:
+        owners = patients_of(data, rows_are_patients=True)
+    except DataError:
+        owners = np.arange(len(data))
+    return _features(data, owners)
+
+
+def _refuse_images(data: Dataset) -> None:
     if data.image:
         raise InputError(
             "a codebook describes a table's columns, and these rows are images; a private "
             f"federation takes those with {option('encoder')} and {option('classes')}"
         )
-    lines, rare, ids = [], [], []
-    for name, column in zip(data.features, coded_rows(data).T.astype(float), strict=True):
-        filled = column[~np.isnan(column)]
-        counts, line = Counter(filled.tolist()), Line("the data", name)
-        if names_patients(name):
+
+
+def _refuse_visits(data: Dataset) -> None:
+    """A patient's rows tend to follow each other, and to repeat values such as age and height."""
+    columns = zip(data.features, coded_rows(data).T, strict=True)
+    repeating = [
+        name
+        for name, cells in columns
+        if len(counts := np.unique(cells[~np.isnan(cells)], return_counts=True)[1]) >= _VARIED
+        if np.mean(cells[1:] == cells[:-1]) > _REPEATED + counts.max() / len(cells)
+    ]
+    if len(repeating) > 1:
+        raise DataError(
+            f"many rows repeat the row above in {listing(repeating)}, as one patient's visits "
+            f"would, and a draft must count patients. Name their ids with {option('groups')}, or "
+            f"say {option('rows_are_patients', True)} if no patient has two rows"
+        )
+
+
+def _name_of_ids(named: Sequence[IdColumn]) -> str:
+    """The fullest column of ids is the one that the other parties should have too."""
+    columns = [c for c in named if c.name not in ("ids", "groups")]
+    fullest = max(columns, key=lambda c: sum(map(bool, map(id_key, c.cells))), default=None)
+    return fullest.name if fullest else _USUAL_IDS
+
+
+def _features(data: Dataset, owners: Integers) -> tuple[list[Line], list[str]]:
+    lines, rare, void = [], [], []
+    ids = [column.name for column in data.id_columns if column.trust is Trust.DOUBTFUL]
+    coded = coded_rows(data).astype(float)
+    if data.filled is not None:
+        coded[data.filled] = np.nan
+    for name, column in zip(data.features, coded.T, strict=True):
+        if names_patients(name) or trust_in(name, [c.name for c in data.id_columns]):
             ids.append(name)
-        elif (values := data.categories.get(name)) is not None:
-            common = [value for index, value in enumerate(values) if counts[index] >= _FEWEST_ROWS]
-            rare += [name] * (len(common) < len(values))
-            lines += [line._replace(values=[(value, "") for value in common])] if common else []
-        elif counts.keys() <= {0, 1}:
-            lines.append(line._replace(values=[("0", ""), ("1", "")]))
-        else:
-            lines.append(line._replace(usual=usual_range(filled)))
-    classes = [(name, "") for name in data.class_counts()]
-    lines.append(Line("the data", data.label or "label", values=classes))
-    notes = [f"the draft leaves out {listing(ids)}, as ids"] if ids else []
-    if rare:
-        notes.append(f"the draft leaves out values that under {_FEWEST_ROWS} rows have, in ")
-        notes[-1] += listing(rare)
-    return lines, notes
+            continue
+        filled = ~np.isnan(column)
+        line, whole = _line(name, column[filled], owners[filled], data.categories.get(name))
+        if line is None:
+            void.append(name)
+            continue
+        lines.append(line)
+        if not whole:
+            rare.append(name)
+    notes = {
+        "the draft leaves out {}, as ids": ids,
+        "the draft leaves out {}, which too few patients have, or differ in": void,
+        f"the draft leaves out values that {_UNDER} have, in {{}}": rare,
+    }
+    return lines, [text.format(listing(names)) for text, names in notes.items() if names]
 
 
-def usual_range(values: Floats) -> tuple[float, float]:
-    """Where most values lie, rounded outwards. If nearly all are alike, the others decide."""
-    low, high = np.quantile(values, [_TAIL, 1 - _TAIL]).tolist()
-    if low == high and len(others := values[values != low]):
-        low, high = sorted([low, float(np.quantile(others, 0.5, method="nearest"))])
-    width = high - low or abs(low) or 1.0
+def _line(
+    name: str, cells: Floats, owners: Integers, values: Sequence[str] | None
+) -> tuple[Line | None, bool]:
+    """Draft one column from its filled cells, and say whether the line covers all of them."""
+    line = Line("the data", name)
+    if values is not None:
+        common = [(v, "") for index, v in enumerate(values) if _enough(owners[cells == index])]
+        return line._replace(values=common) if common else None, len(common) == len(values)
+    others = (cells != 0) & (cells != 1)
+    if _enough(owners[others]):
+        usual = usual_range(cells, owners)
+        return line._replace(usual=usual) if usual else None, True
+    both = _enough(owners[cells == 0]) and _enough(owners[cells == 1])
+    return line._replace(values=[("0", ""), ("1", "")]) if both else None, not others.any()
+
+
+def _label(data: Dataset, owners: Integers) -> tuple[Line, list[str]]:
+    """A class 0 is drafted with a class 1, whether or not any patient has that."""
+    name, labels, classes = data.label or "label", data.required_labels(), data.class_counts()
+    common = [value for value in classes if _enough(owners[labels == value])]
+    common = ["0", "1"] if common == ["0"] else common
+    if len(common) < 2:
+        raise DataError(
+            f"a draft names no class that {_UNDER} have, and {name!r} has no two others. Draft "
+            f"from more patients, choose another {option('label')}, or write the codebook by hand"
+        )
+    notes = []
+    if rare := [value for value in classes if value not in common]:
+        notes.append(
+            f"the draft leaves out the classes {listing(rare)}, which {_UNDER} have; add those "
+            f"that are known without these rows, or merge them with {option('recode')}"
+        )
+    return Line("the data", name, values=[(value, "") for value in common]), notes
+
+
+def _enough(owners: Array) -> bool:
+    return len(np.unique(owners)) >= FEWEST_PATIENTS
+
+
+def usual_range(values: Floats, owners: Integers) -> tuple[float, float] | None:
+    """Find where most patients' values lie, with ten patients at or beyond each end.
+
+    If nearly all are alike, the others decide. None means that there are too few patients for that.
+    """
+    order = np.lexsort((values, owners))
+    firsts = np.flatnonzero(np.diff(owners[order], prepend=-1))
+    if len(firsts) < FEWEST_PATIENTS:
+        return None
+    least = np.sort(values[order][firsts])
+    greatest = np.sort(np.maximum.reduceat(values[order], firsts))
+    floor, ceiling = least[FEWEST_PATIENTS - 1], greatest[-FEWEST_PATIENTS]
+    low = max(np.quantile(least, _TAIL, method="higher"), floor)
+    high = min(np.quantile(greatest, 1 - _TAIL, method="lower"), ceiling)
+    if low == high < ceiling:
+        high = min(np.quantile(greatest[greatest > high], 0.5, method="nearest"), ceiling)
+    elif floor < low == high:
+        low = max(np.quantile(least[least < low], 0.5, method="nearest"), floor)
+    return _rounded(float(low), float(high)) if low < high else None
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    """Outwards, in steps of about a tenth of the range."""
+    width = high - low
     digits = -math.floor(math.log10(width / 10))
     step = max(k * 10.0**-digits for k in (1, 2, 5) if k == 1 or k * 10.0**-digits <= width / 10)
     first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)

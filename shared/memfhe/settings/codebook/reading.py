@@ -80,6 +80,9 @@ def assemble(
     """A line with neither a range nor values can only be that of the patients' ids."""
     for line in lines:
         _check(line)
+    if len(ids := [line for line in lines if line.ids]) > 1:
+        raise DataError(f"{ids[1].place}: only one column can be the patients' {IDS}")
+    ids += [line for line in lines if not (line.usual or line.values)]
     used = {column_key(line.name): line for line in lines if line.usual or line.values}
     if encoder and len(used) != 1:
         raise DataError(f"with an encoder, {source} needs one row for the label, and no features")
@@ -99,7 +102,7 @@ def assemble(
         entries=tuple(map(_entry, used.values())),
         classes=tuple(sorted_labels(code for code, _ in outcome.values)),
         label=outcome.name,
-        id_column=next((line.name for line in lines if not (line.usual or line.values)), ""),
+        id_column=ids[0].name if ids else "",
         glossary=Glossary(
             columns={name: term for name, term in terms.items() if term != Term()},
             label=outcome.description or outcome.name,

@@ -22,12 +22,14 @@ def gap_words(table: Table, column: int | None, options: ReadOptions) -> frozens
 
 
 def cells_among(table: Table, column: int, known: Sequence[str]) -> Cells:
-    """A column's value labels, or its codes if it is those that the federation knows."""
-    if column not in table.value_labels:
-        return table.cells(column)
-    keys = set(map(label_key, known))
-    readings = (table.cells(column), Cells.of(table.columns[column]))
-    return max(readings, key=lambda cells: len(keys & {*map(label_key, cells.texts)}))
+    """A column's value labels, or its codes if it is those that the federation knows.
+
+    The file's list of labels decides, whichever of them the rows have.
+    """
+    keys, labels = set(map(label_key, known)), table.value_labels.get(column, {})
+    words, codes = ({label_key(str(x)) for x in some} for some in (labels.values(), labels))
+    by_code = len(keys & codes) > len(keys & words)
+    return Cells.of(table.columns[column]) if by_code else table.cells(column)
 
 
 def label_cells(table: Table, column: int | None, schema: Schema) -> Cells:

@@ -50,7 +50,8 @@ class Features:
             for places, what in ((self.categories, "categories"), (self.booleans, "0 and 1")):
                 if names := [table.names[self.columns[place]] for place in places]:
                     table.note(f"read {listing(names)} as {what}")
-        return self._finite(numbers.numeric_matrix(table, parsed, self.options.decimal))
+        matrix = numbers.numeric_matrix(table, parsed, self.options.decimal, schema.by_codebook)
+        return self._finite(matrix)
 
     def _parse(self, marked: set[int]) -> dict[int, Array | numbers.TextColumn]:
         """The federation says which columns are categories, and without one the option does."""
@@ -89,7 +90,10 @@ class Features:
         codes = codes[~np.isnan(codes)].tolist()
         named = {code: labels[code] for code in codes if code in labels}
         flags = are_booleans({*map(label_key, named.values())}, table.names[j])
-        if named and len(named) == len(codes) and (flags or not self.schema.features):
+        as_words = bool(named) and len(named) == len(codes) and (flags or not self.schema.features)
+        if self.schema.by_codebook and self.schema.features:  # whichever codes the rows have
+            as_words = {BOOLEANS.get(label_key(label)) for label in labels.values()} >= {0, 1}
+        if as_words:
             cells = table.cells(j)
             table.columns[j] = text_column(cells.spread(cells.texts))
             table.nominal |= {j}

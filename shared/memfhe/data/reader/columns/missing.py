@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
@@ -19,8 +20,8 @@ from memfhe.remedies import option
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 
 
-def blank_codes(table: Table, options: ReadOptions) -> None:
-    """Empty the cells that `na_values` declares missing. The id column stays as it is."""
+def blank_codes(table: Table, options: ReadOptions, ids: Collection[int]) -> None:
+    """Empty the cells that `na_values` declares missing. Columns of `ids` stay as they are."""
     everywhere: list[str] = []
     within: dict[int, list[str]] = defaultdict(list)
     for entry in (part for given in options.na_values for part in given.split(",")):
@@ -29,9 +30,8 @@ def blank_codes(table: Table, options: ReadOptions) -> None:
             within[table.find(name.strip(), "na_values")].append(code.strip())
         else:
             everywhere.append(entry.strip())
-    id_ = None if options.id_column is None else table.find(options.id_column, "id_column")
     for j in range(len(table.columns)) if everywhere else list(within):
-        if j != id_:
+        if j not in ids:
             labels = table.value_labels.get(j, {})
             codes = [*everywhere, *within[j]]
             keys = set(map(column_key, codes))

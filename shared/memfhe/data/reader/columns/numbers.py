@@ -115,6 +115,22 @@ class TextColumn:
             raise self._open(either, "," if semicolons and "," in self.texts(either, 1)[0] else ".")
         return "."
 
+    def refuse_swayed(self, mark: str, given: str | None) -> None:
+        """Refuse a `mark` that reads a cell such as 1.022 otherwise than it would be read alone.
+
+        Alone, it goes by the option. Without that, its point or comma is the decimal mark.
+        """
+        if mark == given:
+            return
+        swayed = self.fits["."] & self.fits[","] & self._having(".," if given else OTHER_MARK[mark])
+        if not swayed.any():
+            return
+        if given:
+            raise DataError(
+                f"{self.first(self._proving(mark))} is not a number with {option('decimal', given)}"
+            )
+        raise self._open(swayed, mark if self.marks or self.table.separator == ";" else ".")
+
     def _having(self, marks: str) -> Array:
         having: Array = self.matching(f"[{marks}]") & ~self.missing
         return having
@@ -164,9 +180,12 @@ def parse_columns(table: Table, indices: list[int]) -> dict[int, Array | TextCol
 
 
 def numeric_matrix(
-    table: Table, parsed: dict[int, Array | TextColumn], decimal: str | None
+    table: Table, parsed: dict[int, Array | TextColumn], decimal: str | None, alone: bool = False
 ) -> Array:
-    """The columns as numbers, with NaN where a cell is empty or marked as missing."""
+    """The columns as numbers, with NaN where a cell is empty or marked as missing.
+
+    If cells are read `alone`, a file is refused in which some would decide the value of others.
+    """
     texts = {j: column for j, column in parsed.items() if isinstance(column, TextColumn)}
     marks: set[str] = set()
     commas = any(column.matching(",").any() for column in texts.values())
@@ -180,11 +199,16 @@ def numeric_matrix(
             elif compute.any(compute.match_substring(column, ".")).as_py():
                 texts[j] = TextColumn(table, j)
     marks = marks.union(*(column.marks for column in texts.values()))
-    vectors = [
-        texts[j].values(texts[j].decimal_mark(decimal, marks)) if j in texts else np.asarray(c)
-        for j, c in parsed.items()
-    ]
-    return _side_by_side(vectors)
+
+    def read(column: TextColumn) -> Array:
+        mark = column.decimal_mark(decimal, marks)
+        if alone:
+            column.refuse_swayed(mark, decimal)
+        return column.values(mark)
+
+    return _side_by_side(
+        [read(texts[j]) if j in texts else np.asarray(c) for j, c in parsed.items()]
+    )
 
 
 def _proves_point(cell: str) -> bool:

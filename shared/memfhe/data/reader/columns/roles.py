@@ -3,12 +3,12 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from memfhe.data.names import (
     ID_NAME,
     LABEL_NAMES,
-    PATIENT_NAME,
     are_unnamed,
     by_position,
     column_key,
@@ -34,15 +34,19 @@ class Roles:
 
 
 def assign_roles(
-    table: Table, options: ReadOptions, schema: Schema, labelled: bool | None
+    table: Table,
+    options: ReadOptions,
+    schema: Schema,
+    labelled: bool | None,
+    id_places: Collection[int],
 ) -> Roles:
     """`labelled` says whether labels are needed, and None that they are read if there are any."""
     label = None if options.label is None else table.find(options.label, "label")
-    id_ = None if options.id_column is None else table.find(options.id_column, "id_column")
-    taken = {label, id_, *table.find_all(options.ignore, "ignore")}
-    if schema.patients is not None:
-        label, id_ = _by_codebook(table, schema, label, id_, taken)
-        taken |= {label, id_}
+    id_ = next(iter(id_places), None)
+    taken = {label, *id_places, *table.find_all(options.ignore, "ignore")}
+    if schema.label and label is None and table.labels is None:
+        named = (j for j, key in enumerate(table.keys) if key == column_key(schema.label or ""))
+        taken.add(label := max((j for j in named if j not in taken), default=None))
     wanted = {column_key(name) for name in schema.features} if table.index else set()
     if schema.features == default_names(len(schema.features)):
         wanted -= {table.keys[j] for j in table.index if table.header and not table.header[j]}
@@ -60,7 +64,7 @@ def assign_roles(
         if ids and len(spare) == 1:
             table.note(f"took the column {table.title(id_ := ids.pop())} for the rows' ids")
         elif label_open and spare and (labelled is not False or _lone_label(table, spare, schema)):
-            label = among_spare(table, spare, schema.classes)
+            label = among_spare(table, spare, () if schema.by_codebook else schema.classes)
         if unused := [table.names[j] for j in spare if j not in (label, id_)]:
             hint = f"; {option('id_column', table.handle(ids[0]))} keeps the ids" if ids else ""
             table.note(f"left out {listing(unused)}, as not features{hint}")
@@ -78,21 +82,6 @@ def assign_roles(
             f"{table.source} has no feature columns; is the {option('separator')} right?"
         )
     return Roles(features, label, id_)
-
-
-def _by_codebook(
-    table: Table, schema: Schema, label: int | None, id_: int | None, taken: set[int | None]
-) -> tuple[int | None, int | None]:
-    """The columns that no option gives. Names alone decide, so that no patient's row can."""
-    features = {*map(column_key, schema.features)}
-    spare = {key: j for j, key in enumerate(table.keys) if j not in taken and key not in features}
-    if label is None and table.labels is None:
-        label = spare.pop(column_key(schema.label or ""), None)
-    names = [*filter(PATIENT_NAME.fullmatch, spare), column_key(schema.patients or "")]
-    found = (spare[name] for name in (*names, "record_id", "id") if name in spare)
-    if id_ is None and (id_ := next(found, None)) is not None:
-        table.note(f"took the column {table.title(id_)} for the patients' ids")
-    return label, id_
 
 
 def _holds_ids(table: Table, column: int, schema: Schema) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from memfhe.arrays import Array
+from memfhe.data.dataset import IdColumn, Trust
 from memfhe.data.names import listing
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Column, Table, as_text, renumbered, text_column
@@ -83,15 +84,18 @@ def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
     header = list(as_text(names.load(limits).ravel())) if names and not rows.dtype.names else None
     table = table_from_array(values, source, header)
     table.notes += notes
-    for role, stored in (("labels", labels), ("ids", ids)):
+    for role, stored in (("labels", labels), ("ids", ids), ("patients", patients)):
         if stored is not None:
             if stored.shape not in ((len(table),), (len(table), 1)):
                 raise DataError(
                     f"{source} has {len(table)} rows, but {role} of shape {stored.shape}"
                 )
-            setattr(table, role, as_text(stored.load(limits).ravel()))
-    if patients and patients.shape == (len(table),):
-        table.groups = renumbered(patients.load(limits))
+            cells = stored.load(limits).ravel()
+            if stored is patients:
+                table.groups = renumbered(cells)
+                table.id_columns = [IdColumn(role, as_text(cells), Trust.SURE)]
+            else:
+                setattr(table, role, as_text(cells))
     return table
 
 
@@ -101,7 +105,7 @@ def _one_split(arrays: dict[str, _Stored], limits: Limits) -> tuple[dict[str, _S
     for key, stored in arrays.items():
         first, _, second = key.partition("_")
         for split, role in ((first, second), (second, first)):
-            if split in _SPLITS and role in (*_ROW_KEYS, *_LABEL_KEYS, "ids"):
+            if split in _SPLITS and role in (*_ROW_KEYS, *_LABEL_KEYS, "ids", "patients"):
                 splits[split][role] = stored
     if not splits or arrays.keys() & _ROW_KEYS:
         return arrays, []

@@ -31,14 +31,17 @@ _NOT_WESTERN = re.compile(
 
 
 def as_utf8(
-    content: bytes, source: str, encoding: str | None, known: Iterable[str]
+    content: bytes, source: str, encoding: str | None, known: Iterable[str], alone: bool = False
 ) -> tuple[bytes, list[str]]:
-    """The text in UTF-8, and any note on it. Plain ASCII is not even copied."""
+    """The text in UTF-8, and any note on it. Plain ASCII is not even copied.
+
+    If cells are read `alone`, no guess is made but Windows-1252, and that only if none is UTF-8.
+    """
     notes: list[str] = []
     if encoding is None and content.startswith(codecs.BOM_UTF8) and _is_utf8(content):
         content = re.sub(rb"\A(?:\xef\xbb\xbf)++", b"", content, count=1)
     elif encoding or _declared(content) or not _is_utf8(content):
-        text, notes = _decode(content, source, encoding, known)
+        text, notes = _decode(content, source, encoding, known, alone)
         content = text.lstrip("\ufeff").encode()
     content = content.rstrip(b"\x1a\0")
     _refuse_zeros(content, source)
@@ -70,7 +73,7 @@ def _is_utf8(content: bytes) -> bool:
 
 
 def _decode(
-    content: bytes, source: str, encoding: str | None, known: Iterable[str]
+    content: bytes, source: str, encoding: str | None, known: Iterable[str], alone: bool = False
 ) -> tuple[str, list[str]]:
     """The text, and a note if its encoding is an assumption. `known` are names it may contain."""
     encoding = encoding or _declared(content)
@@ -93,7 +96,11 @@ def _decode(
     if len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd"):
         raise DataError(f"{source}, row {row}: a byte here is not UTF-8, as the rest is; mend it")
     readings = {page: text for page in _CODE_PAGES if (text := _sample(content, position, page))}
-    if page := _spelling_known_names(readings, known):
+    page = _spelling_known_names(readings, known)
+    if alone and (page not in (None, "cp1252") or not content.decode(errors="ignore").isascii()):
+        text = f"{source}, row {row}: the text is not UTF-8; mend it, or set {option('encoding')}"
+        raise Ambiguity(Doubt(text, {"encoding": page} if page else {}))
+    if page:
         return _decode(content, source, page, ())
     if "cp1252" in readings and not _NOT_WESTERN.search(readings["cp1252"]):
         note = (

@@ -40,6 +40,9 @@ def find_layout(head: list[Record], source: str, options: ReadOptions, schema: S
     if has_header is None:
         _refuse_rows_above_header(head, source)
         has_header = _has_header((line, [""] * short + first), body, source, schema)
+    if not has_header and notes and schema.by_codebook:  # it may as well be a sparse patient
+        text = f"{source} has no header to show that row {line} is its first; say so with "
+        raise Ambiguity(Doubt(text + option("skip_rows"), {"skip_rows": line - 1}))
     if not has_header:
         return Layout([], mode(used(cells) for _, cells in head), head, False, notes)
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from memfhe.arrays import Array
+from memfhe.data.dataset import IdColumn
 from memfhe.data.names import (
     LABEL_NAMES,
     PATIENT_NAME,
@@ -19,6 +20,7 @@ from memfhe.data.names import (
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.formats.opening import read_table
+from memfhe.data.reader.ids import find_ids
 from memfhe.data.reader.table import Table, as_text, text_column
 from memfhe.errors import DataError
 from memfhe.remedies import option
@@ -129,11 +131,13 @@ def match_labels(
                 Doubt(f"{path} has no label for {text}; {advice}", {"bad_rows": "drop"})
             )
         table.note(f"left out, for having no label, {text}")
+    places = find_ids(table, options, replace(schema, features=(), patients=schema.patients or ""))
     return replace(
         table,
         columns=[*map(text_column, ordered)],
         labels=ordered[label],
         ids=None if patient is None else ordered[patient],
+        id_columns=[IdColumn(table.names[j], ordered[j], trust) for j, trust in places.items()],
     )
 
 
@@ -166,7 +170,7 @@ def _roles(table: Table, name: int, options: ReadOptions, schema: Schema) -> tup
     patients += [j for j in free if PATIENT_NAME.fullmatch(table.keys[j])]
     if options.id_column is not None:
         patients.insert(0, table.find(options.id_column, "id_column"))
-    elif patients:
+    elif patients and not schema.by_codebook:
         table.note(f"took the column {table.title(patients[0])} for the patients' ids")
     if options.label is not None:
         return table.find(options.label, "label"), next(iter(patients), None)

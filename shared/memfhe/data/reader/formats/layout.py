@@ -7,8 +7,7 @@ from pathlib import Path
 
 from memfhe.arrays import Integers
 from memfhe.data.names import counted, label_key, listing
-from memfhe.data.reader.table import renumbered
-from memfhe.data.values import NO_NUMBER
+from memfhe.data.patients import FEWEST_PATIENTS, id_key, joined
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
@@ -22,10 +21,7 @@ _NO_PATIENT = re.compile(
     r"([\W_]*\d+|[\W_]+[a-z]+|[a-z])?"
 )
 _NUMBERED = re.compile(r"(?i)(p|pt|pat|patient|s|sub|subj|subject|case|id)[\W_]*\d+")
-_NOBODY = re.compile(
-    r"(?i)(anon[a-z]*|unknown|removed|redacted|de-?identified|patient|id|xx+|[\W_])*+"
-)
-_FEWEST_PATIENTS = 10
+_PATIENT_FOLDER = re.compile(r"(?i)(p|pt|pat|patient|sub|subj|subject)[\W_]*\d+")
 
 
 def walk(folder: Path) -> tuple[list[Path], list[str]]:
@@ -124,7 +120,7 @@ def patient_folders(
         spread = Counter(name for name, _ in {*zip(names, classes, strict=True)} if name)
         recurring = sorted(name for name in spread if spread[name] > 1)
         common = len(spread) == 1 or 2 * len(recurring) > len(spread)
-        others = common and len(spread) < _FEWEST_PATIENTS and not all(map(_NUMBERED.match, spread))
+        others = common and len(spread) < FEWEST_PATIENTS and not all(map(_NUMBERED.match, spread))
         others |= {*map(label_key, spread)} <= {*map(label_key, classes)}
         if not others and not all(
             _NO_PATIENT.fullmatch(n) or _SPLIT.match(n.lower()) for n in spread
@@ -143,10 +139,14 @@ def patient_folders(
     return [""] * len(folders)
 
 
+def patient_folder(folders: Sequence[str]) -> str:
+    """The first of an image's folders whose own name says that it is a patient's, or ""."""
+    return next(filter(_PATIENT_FOLDER.fullmatch, folders), "")
+
+
 def known(names: Sequence[str], what: str, notes: list[str]) -> list[str]:
     """Keys for the names, and "" for what an anonymiser leaves: a stock word, or one for all."""
-    keys = ["" if _NOBODY.fullmatch(name) else label_key(name) for name in names]
-    counts = Counter(key for key in keys if key not in NO_NUMBER)
+    counts = Counter(filter(None, keys := [*map(id_key, names)]))
     if len(counts) == 1 and counts.total() > max(len(keys) / 2, 1):
         notes.append(f"{counted(counts.total(), 'image')} have the same {what}, so it was not used")
         counts.clear()
@@ -156,20 +156,11 @@ def known(names: Sequence[str], what: str, notes: list[str]) -> list[str]:
 def join_patients(ids: list[list[str]], hints: list[list[str]]) -> Integers | None:
     """Images that share any id are one patient's. Hints serve where an image has no id."""
     nameless = [not any(row) for row in zip(*ids, strict=True)]
-    for hint in hints:
-        needed = {key for key, lacks in zip(hint, nameless, strict=True) if lacks}
-        ids = [*ids, [key if key in needed else "" for key in hint]]
-    parents = list(range(len(nameless)))
+    ids = [*ids, *(where_needed(hint, nameless) for hint in hints)]
+    return joined(ids, len(nameless)) if any(map(any, ids)) else None
 
-    def root(row: int) -> int:
-        while parents[row] != row:
-            parents[row] = parents[parents[row]]
-            row = parents[row]
-        return row
 
-    for keys in ids:
-        firsts: dict[object, int] = {}
-        for row, key in enumerate(keys):
-            low, high = sorted((root(row), root(firsts.setdefault(key or row, row))))
-            parents[high] = low
-    return renumbered([*map(root, range(len(parents)))]) if any(map(any, ids)) else None
+def where_needed(hint: Sequence[str], nameless: Sequence[bool]) -> list[str]:
+    """Keep a hint's keys only where some image without an id has them."""
+    needed = {key for key, lacks in zip(hint, nameless, strict=True) if lacks}
+    return [key if key in needed else "" for key in hint]

@@ -130,7 +130,7 @@ def _parse_text(content: bytes, limits: Limits) -> Table:
     source, options, schema = limits.source, limits.options, limits.schema
     known = [*schema.features, *schema.classes, *(v for c in schema.categories.values() for v in c)]
     limits.check_text(content)
-    text, notes = as_utf8(content, source, options.encoding, known)
+    text, notes = as_utf8(content, source, options.encoding, known, schema.by_codebook)
     refuse_foreign_text(text, source)
     if arff.is_arff(text):
         table = arff.read_arff(text, limits)

@@ -66,7 +66,18 @@ def table_from_records(
         map(without_margin, chain(layout.body, filled)), layout.width, faults, limits
     )
     ragged = len(faults)
-    faults |= _not_data(layout, lines, columns, footnotes=options.missing != "drop")
+    faults |= _repeated_headers(layout, lines, columns)
+    guessed = _not_data(layout, lines, columns, footnotes=options.missing != "drop")
+    if schema.by_codebook and schema.features:
+        # Other rows decide these guesses, so they may drop none that could be a patient's.
+        keys = [*map(column_key, layout.header)]
+        label = column_key(schema.label or "")
+        for row in np.flatnonzero(np.isin(lines, [*guessed.keys() - faults.keys()])).tolist():
+            if label not in keys or not is_missing(columns[keys.index(label)][row].as_py()):
+                raise DataError(
+                    f"{source}, row {lines[row]}: {guessed[lines[row]]}; remove the row"
+                )
+    faults = guessed | faults
     notes = layout.notes + judge_faults(faults, len(lines) + ragged, source, options)
     if margin:
         notes.append(f"{source}: left out the cells beside the table, in rows {listing(margin)}")
@@ -163,14 +174,23 @@ def _is_blank(column: Column) -> bool:
     return all(_rows_that_read([""], [part]).all() for part in (column[:1], column))
 
 
+def _has_names(layout: Layout) -> bool:
+    return any(name and not is_number(name) for name in layout.header)
+
+
+def _repeated_headers(layout: Layout, lines: Integers, columns: list[Column]) -> Faults:
+    if len(lines) == 0 or not _has_names(layout):
+        return {}
+    repeats = lines[_rows_that_read(layout.header, columns)].tolist()
+    return dict.fromkeys(repeats, "the header is repeated")
+
+
 def _not_data(layout: Layout, lines: Integers, columns: list[Column], footnotes: bool) -> Faults:
-    """Rows of the right width that are something else: a header again, units, sums, a footnote."""
+    """Rows at either end that look like something else: units, sums, or a footnote."""
     faults: Faults = {}
     if len(lines) == 0:
         return faults
-    if any(name and not is_number(name) for name in layout.header):
-        repeats = lines[_rows_that_read(layout.header, columns)].tolist()
-        faults |= dict.fromkeys(repeats, "the header is repeated")
+    if _has_names(layout):
         (line, first), *rest = layout.body
         if rest and not "".join(first).strip(" -–—"):
             faults[line] = "a row of dashes looks like a unit or a rule below the header"
@@ -178,7 +198,7 @@ def _not_data(layout: Layout, lines: Integers, columns: list[Column], footnotes:
             numeric = [cell for j, cell in enumerate(first) if holds_numbers(rest, j)]
             over = [cell for cell in numeric if not is_missing(cell)]
             if over and len(numeric) > 1 and over[0].strip().lower() not in BOOLEANS:
-                faults.setdefault(line, f"{over[0]!r:.40} looks like a unit, or a second header")
+                faults[line] = f"{over[0]!r:.40} looks like a unit, or a second header"
     foot = zip(*(column[-_FOOT:].to_pylist() for column in columns), strict=True)
     for line, cells in reversed([*zip(lines[-_FOOT:].tolist(), foot, strict=True)]):
         if fault := _foot_fault(list(cells), columns, layout, footnotes):

@@ -1,0 +1,92 @@
+"""A private party's rows as Python gives them, with all that says whose they are."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from memfhe.data.coding import PerRow, code_rows, embedded_with_notes, named_columns
+from memfhe.data.dataset import Dataset, IdColumn, Trust
+from memfhe.data.names import column_key
+from memfhe.data.options import Schema
+from memfhe.data.patients import trust_in, with_ids
+from memfhe.data.reader.columns.features import raw_rows
+from memfhe.data.reader.formats.frames import with_index
+from memfhe.errors import DataError, InputError
+from memfhe.remedies import option
+
+
+def labelled_rows(
+    rows: Any, labels: ArrayLike, schema: Schema, groups: PerRow | None, remembered: str | None
+) -> tuple[Dataset, list[str]]:
+    """Make a `Dataset` under a codebook's schema, and notes for the party.
+
+    `remembered` is a column of ids that the rows must still have, unless `groups` replaces it.
+    """
+    rows, named = with_index(rows), groups if isinstance(groups, str) else None
+    if groups is None:
+        named = remembered
+    rows, ids = _split_ids(rows, schema, [schema.patients or "", named or ""])
+    own = rows.id_columns if isinstance(rows, Dataset) else ()
+    if named and column_key(named) not in {column_key(column.name) for column in (*ids, *own)}:
+        if isinstance(groups, str):
+            raise InputError(f"{groups!r:.60} is not the name of a data frame's column")
+        if not (schema.encoder or (isinstance(rows, Dataset) and _has_patients(rows))):
+            raise DataError(
+                f"this kit knows its patients by the column {named!r:.60}, which these rows lack; "
+                f"give their ids with {option('groups')}"
+            )
+    if groups is not None and not isinstance(groups, str):
+        ids.append(IdColumn("groups", np.asarray(groups, object), Trust.SURE))
+    if schema.encoder and schema.encoder.takes_images and isinstance(rows, list | tuple):
+        ids += _of_images(rows)
+    data, notes = embedded_with_notes(rows, schema, keeps=True)
+    if not isinstance(data, Dataset):
+        coded, notes = code_rows(data, schema)
+        places = {schema.features.index(name): v for name, v in schema.categories.items()}
+        data = Dataset(raw_rows(coded, places), schema.features, notes=tuple(notes))
+    return with_ids(replace(data, labels=np.asarray(labels)), ids), notes
+
+
+def _has_patients(data: Dataset) -> bool:
+    return data.groups is not None or (data.ids is not None and not data.ids_name_rows)
+
+
+def _split_ids(rows: Any, schema: Schema, declared: list[str]) -> tuple[Any, list[IdColumn]]:
+    """Find the columns that may hold ids. Dicts may have no spare fields, and so lose those."""
+    features = {*map(column_key, schema.features)}
+
+    def trust(name: object) -> Trust | None:
+        if column_key(str(name)) in features - {*map(column_key, declared)}:
+            return None
+        return trust_in(str(name), declared)
+
+    if isinstance(rows, list | tuple) and all(isinstance(row, Mapping) for row in rows):
+        fields = dict.fromkeys(name for row in rows for name in row)
+        trusted = {name: found for name in fields if (found := trust(name))}
+        cells: dict[str, IdColumn] = {}
+        for name, found in trusted.items():  # of which several may be spellings of one
+            empty = IdColumn(str(name), np.full(len(rows), None), found)
+            column = cells.setdefault(column_key(str(name)), empty).cells
+            column[:] = [row.get(name, old) for row, old in zip(rows, column, strict=True)]
+        spare = {name for name in trusted if column_key(str(name)) not in features}
+        return [{n: v for n, v in row.items() if n not in spare} for row in rows], [*cells.values()]
+    names, columns = named_columns(rows) or ([], [])
+    if isinstance(rows, Dataset) and rows.filled is not None:  # a mean is nobody's id
+        columns = [*np.where(rows.filled, np.array(None), rows.rows).T]
+    pairs = zip(names, columns, strict=True)
+    return rows, [IdColumn(str(n), np.asarray(c, object), t) for n, c in pairs if (t := trust(n))]
+
+
+def _of_images(images: list[Any] | tuple[Any, ...]) -> list[IdColumn]:
+    """Read any DICOM files' ids, and refuse arrays of which one would set the others' depth."""
+    from memfhe.data.reader.formats.folders import ids_in_files  # only images need Pillow
+
+    if len(kinds := {str(image.dtype) for image in images if isinstance(image, np.ndarray)}) > 1:
+        raise DataError(f"the images are of the types {', '.join(sorted(kinds))}; give all one")
+    files = [Path(image) if isinstance(image, str | PathLike) else Path() for image in images]
+    return ids_in_files(files) if files else []
