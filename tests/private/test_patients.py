@@ -197,6 +197,14 @@ def test_a_remembered_column_of_ids_must_not_go(found, memfhe, draws):
     assert len(draws) == 3
 
 
+def test_both_options_that_name_ids_count(memfhe):
+    data, rows = replace(cohort(600), ids=None), np.arange(600)
+    write(Path("both.csv"), data, who=rows // 3, visit=rows)
+    private = ("--private=3", "--codebook=codebook.csv", "--output=summary.json")
+    memfhe("summarise", "both.csv", "--id-column=who", "--group=visit", *private)
+    assert "the 600 rows are of 200 patients" in memfhe.stderr
+
+
 PIXELS = np.arange(36, dtype=np.uint8).reshape(6, 6)
 
 
@@ -235,6 +243,7 @@ def of_images(pictures, path="scans", **options):
         ({"folder": "A{patient}"}, FLAG, "--group folder"),
         ({"folder": "A{patient}"}, FLAG | {"ignore": ("folder",)}, 24),
         ({"folder": "A{patient}"}, {"id_column": "folder"}, 12),
+        ({"folder": "A{patient}"}, {"id_column": "file", "second_ids": "folder"}, 12),
         ({"PatientID": "A{patient}"}, {}, 12),
         ({"PatientID": "A{patient}"}, {"id_column": "file"}, 12),
         ({"PatientID": "anonymous"}, {}, "every id in 'PatientID'"),

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from memfhe.arrays import Array
     from memfhe.data import Dataset
 
-_NOT_FLAGS = ("missing", "rows_are_patients", "max_bytes", "max_rows", "max_cells")
+_NOT_FLAGS = ("missing", "second_ids", "rows_are_patients", "max_bytes", "max_rows", "max_cells")
 READING = [as_flags({f.name: None}) for f in fields(ReadOptions) if f.name not in _NOT_FLAGS]
 """Those of `add_reading` but --missing, which also says what a new federation does with gaps."""
 
@@ -79,9 +79,8 @@ def read_options(arguments: Namespace) -> ReadOptions:
     options = ReadOptions(**given | lists)
     if (group := vars(arguments).get("group")) in (None, options.id_column):
         return options
-    return replace(
-        options, id_column=group, ignore=(*options.ignore, *filter(None, [options.id_column]))
-    )
+    ignore = (*options.ignore, *filter(None, [options.id_column]))
+    return replace(options, id_column=group, second_ids=options.id_column, ignore=ignore)
 
 
 def own_reading(arguments: Namespace) -> dict[str, Any]:

@@ -24,6 +24,8 @@ class ReadOptions:
         Missing values and their mending, likewise.
     bad_rows, separator, decimal, encoding, header, skip_rows, sheet, image, stored_pixels
         The file's form, likewise.
+    second_ids : str, optional
+        An ignored column whose ids still count for a private party, beside the `id_column`.
     rows_are_patients : bool
         For a private party without ids: no patient has two rows. Any ids still count.
     max_bytes, max_rows, max_cells : int, optional
@@ -50,6 +52,7 @@ class ReadOptions:
     sheet: str | None = None  # of a workbook, or the split of an NPZ file
     image: tuple[int, ...] | None = None  # (height, width) or (height, width, 3)
     stored_pixels: bool = False  # never bring 16-bit images to 8 bits
+    second_ids: str | None = None
     rows_are_patients: bool = False
     # Limits for a file from a stranger. They are checked before anything is expanded.
     max_bytes: int | None = None  # the most that a compressed file may unpack to

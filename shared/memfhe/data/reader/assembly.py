@@ -88,6 +88,7 @@ def _read_folder(
 
     def parse(form: ReadOptions) -> Table:
         form = replace(form, label=options.label, id_column=patients, ignore=options.ignore)
+        form = replace(form, second_ids=options.second_ids)
         table = read_image_folder(folder, form, schema, labelled)
         if column and not table.sheet:
             raise DataError(
@@ -95,7 +96,7 @@ def _read_folder(
             )
         return table
 
-    plain = replace(options, label=None, id_column=None, ignore=())
+    plain = replace(options, label=None, id_column=None, second_ids=None, ignore=())
     return read_parsed(parse, plain, schema, labelled, column)
 
 

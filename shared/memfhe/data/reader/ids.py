@@ -15,6 +15,8 @@ def find_ids(table: Table, options: ReadOptions, schema: Schema) -> dict[int, Tr
         found[table.find(options.id_column, "id_column")] = Trust.SURE
     if schema.patients is None:
         return found
+    if options.second_ids is not None:
+        found[table.find(options.second_ids, "id_column")] = Trust.SURE
     used = {*map(column_key, (*schema.features, schema.label or ""))}
     label = None if options.label is None else table.find(options.label, "label")
     ignored, declared = table.find_all(options.ignore, "ignore"), column_key(schema.patients)
