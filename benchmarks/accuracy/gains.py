@@ -64,8 +64,8 @@ def same_without_scores(trial: HiddenTrial, sites: dict[str, Dataset], test: Dat
     return float(np.mean(same))
 
 
-def measure(data: Dataset) -> tuple[dict[str, dict[str, object]], dict[str, float]]:
-    risks, pooled, tested, alike = defaultdict(list), [], [], defaultdict(list)
+def measure(data: Dataset) -> tuple[dict[str, dict[str, object]], float]:
+    risks, pooled, tested, alike = defaultdict(list), [], [], []
     for seed, rows in quarters(data):
         train, test = data.take(np.setdiff1d(range(len(data)), rows)), data.take(rows)
         sites = {name: train.take(train.ids == name) for name in np.unique(train.ids)}
@@ -76,8 +76,8 @@ def measure(data: Dataset) -> tuple[dict[str, dict[str, object]], dict[str, floa
         trials = {"Hidden rows": exact, "The federation file alone": discriminant(exact)}
         for name, trial in (trials | {"Private, ε = 3": noisy}).items():
             risks[name] += site_risks(settings, sites, test, [trial])
-        for name, trial in {"Hidden rows": exact, "Private, ε = 3": noisy}.items():
-            alike[name] += [same_without_scores(trial, sites, test)] * (seed == 0)
+        if seed == 0:
+            alike.append(same_without_scores(noisy, sites, test))
         scaled = [
             scale_rows(settings, code_rows(d, settings.data_schema)[0]) for d in (train, test)
         ]
@@ -86,7 +86,7 @@ def measure(data: Dataset) -> tuple[dict[str, dict[str, object]], dict[str, floa
         tested.append(rows)
     found = {name: figures(data, tested, some) for name, some in risks.items()}
     found[POOLED] = {"AUC": f"{np.mean(pooled):.4f}"}
-    return found, {name: float(np.mean(shares)) for name, shares in alike.items()}
+    return found, float(np.mean(alike))
 
 
 def figures(data: Dataset, tested: list[Array], folds: list[SiteRisks]) -> dict[str, object]:
@@ -120,5 +120,5 @@ if __name__ == "__main__":
         header = [*next(iter(found.values()))]
         lines = ([case, *(some.get(key, "") for key in header)] for case, some in found.items())
         report.table([name.partition("/")[2], *header], lines)
-        labels.append([name.partition("/")[2], *(f"{share:.1%}" for share in alike.values())])
-    report.table(["Labels that are the same without scores", "Hidden rows", "Private"], labels)
+        labels.append([name.partition("/")[2], f"{alike:.1%}"])
+    report.table(["Labels that are the same without scores", "Private"], labels)

@@ -14,12 +14,10 @@ from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import coded_rows
 from memfhe.data.options import Schema
 from memfhe.model.linear.sums import clear_sums
-from memfhe.settings.codebook.drafting import draft_lines
-from memfhe.settings.codebook.reading import assemble
-from memfhe.settings.codebook.record import Codebook
+from memfhe.settings.codebook.record import Codebook, Entry
 from memfhe_party.simulation.audit import run_audit
 from memfhe_party.simulation.hidden_trial import HiddenTrial
-from memfhe_party.simulation.private_trial import DRAWS, Private, figures
+from memfhe_party.simulation.private_trial import DRAWS, Private, drafted_codebook, figures
 from memfhe_party.simulation.splits import split_rows
 
 EPSILONS = {"No noise": 5000, "ε = 8": 8, "ε = 3": 3, "ε = 1": 1}
@@ -27,12 +25,15 @@ Test = tuple[np.ndarray, HiddenTrial]
 
 
 def drafted(data: Dataset, extremes: bool = False) -> Codebook:
-    """As `memfhe codebook` writes it, or with each range from the least value to the greatest."""
-    lines, rows = draft_lines(data)[0], dict(zip(data.features, coded_rows(data).T, strict=True))
-    for place, line in enumerate(lines):
-        if extremes and line.usual and np.nanmin(x := rows[line.name]) < np.nanmax(x):
-            lines[place] = line._replace(usual=(np.nanmin(x), np.nanmax(x)))
-    return assemble(lines, "the data")
+    """As `simulate` drafts it, or with each range from the least value to the greatest."""
+    codebook = drafted_codebook(replace(data, ids=None))[0]
+    rows, entries = dict(zip(data.features, coded_rows(data).T, strict=True)), []
+    for entry in codebook.entries:
+        if extremes and entry.usual:
+            ends = np.nanmin(rows[entry.name]), np.nanmax(rows[entry.name])
+            entry = Entry(name=entry.name, usual=ends)
+        entries.append(entry)
+    return Codebook(entries=entries, classes=codebook.classes, label=codebook.label)
 
 
 def held_out(data: Dataset, epsilon: float, sites: bool, extremes: bool = False) -> Iterator[Test]:

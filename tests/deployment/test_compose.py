@@ -237,7 +237,10 @@ def test_a_private_federation_whose_members_have_their_own_files(
     for home in (tmp_path / party for party in parties):
         memfhe("join", *first_join(folder), "--kit", home / "kit")
         output = home / "docker-compose.yml"
-        memfhe("compose", "--kit", home / "kit", "--data", home / "data", "--output", output)
+        printed = memfhe(
+            "compose", "--kit", home / "kit", "--data", home / "data", "--output", output
+        )
+        assert " train " not in printed
 
     def predict(**choices):
         return httpx.post(
@@ -251,9 +254,7 @@ def test_a_private_federation_whose_members_have_their_own_files(
     with Compose(folder, base_image) as organisers, ExitStack() as stack:
         organisers("up", "--detach")
         own = {p: stack.enter_context(Compose(tmp_path / p, base_image)) for p in parties}
-        for party, compose in own.items():
-            trained = compose("run", "--rm", "-T", party, "train", "/data/rows.csv", "--json")
-            assert json.loads(trained)["epsilon_spent"] == 3
+        for compose in own.values():
             compose("up", "--detach")
         eventually(lambda: organisers.healthy("cloud", "gateway"), 180)
         eventually(lambda: all(compose.healthy(party) for party, compose in own.items()), 180)
@@ -262,11 +263,10 @@ def test_a_private_federation_whose_members_have_their_own_files(
         assert {Path(mount["Source"]).parent for mount in container["Mounts"]} == {
             tmp_path / "north"
         }
-        replies = [predict()]
-        own["south"]("stop")
-        replies.append(predict())
-        assert [reply["parties"] for reply in replies] == [[*parties], ["north", "west"]]
-        for reply in replies:
-            errors = [row["ill"] for row in reply["probabilities"]] - risks(test)
-            assert (reply["epsilon"], reply["hidden"], abs(errors).mean() < 0.1) == (3, True, True)
+        reply = predict()
+        errors = [row["ill"] for row in reply["probabilities"]] - risks(test)
+        assert (reply["epsilon"], reply["hidden"], abs(errors).mean() < 0.1) == (3, True, True)
+        assert reply["parties"] == [*parties]
         assert predict(show_rows=True)["status"] == 422
+        own["south"]("stop")
+        assert predict()["type"] == "urn:memfhe:error:no-quorum"

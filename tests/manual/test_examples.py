@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -60,7 +61,7 @@ def test_the_page_on_data():
 def test_the_page_on_private_federations():
     Path("codebook.csv").write_text(*blocks("docs/private.md", "text"))
     for seed, name in enumerate("abc"):
-        write(Path(f"{name}.csv"), cohort(400, seed), record=range(400))
+        write(Path(f"{name}.csv"), replace(cohort(400, seed), ids=None), record=range(400))
     printed = shell(*blocks("docs/private.md", "sh"))
     assert (printed.count("privacy, with ε = 3 "), "private, at ε = 3" in printed) == (4, True)
 

@@ -170,7 +170,9 @@ def test_sites_that_could_not_found_are_told_what_would_work():
 def test_many_sites_get_a_summary_and_no_gain_that_the_commonest_class_has_too(memfhe, tmp_path):
     data = rare(2600, 0)
     file = write(
-        tmp_path / "sites.csv", replace(data, labels=data.labels[::-1]), site=np.arange(2600) % 33
+        tmp_path / "sites.csv",
+        replace(data, labels=data.labels[::-1], ids=None),
+        site=np.arange(2600) % 33,
     )
     command = ("simulate", file, "--party-column", "site", "--label", "state", "--kind=shown")
     text = memfhe(*command, "--plot", tmp_path / "gain.svg")

@@ -3,6 +3,7 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -115,7 +116,12 @@ def test_other_rows_need_more_to_spend(founded, memfhe, draws):
 def test_trainings_side_by_side_draw_once(founded, draws):
     data = cohort(300, 5)
     with ThreadPoolExecutor(4) as pool:
-        [*pool.map(lambda _: Party("a").train(data.rows, data.labels, spend=3), range(4))]
+        [
+            *pool.map(
+                lambda _: Party("a").train(data.rows, data.labels, groups=data.ids, spend=3),
+                range(4),
+            )
+        ]
     assert (len(draws), Party("a").epsilon_spent) == (3, 4.4427)
 
 
@@ -237,12 +243,11 @@ def test_ids_make_rows_count_once(identity, memfhe, column, options):
     assert memfhe("train", "a.csv", "--kit", "a", "--json")["epsilon_spent"] == 3
 
 
-def test_dropped_rows_bring_no_ids(identity, memfhe):
-    data = cohort(50)
+def test_dropped_rows_bring_no_ids(identity):
+    data = replace(cohort(50), ids=None)
     data.labels[3] = ""
     write(Path("a.csv"), data)
-    identity("a", *PRIVATE, "--bad-rows", "drop")
-    assert "no ids are given, so each row counts as a patient" in memfhe.stderr
+    assert "--rows-are-patients" in identity("a", *PRIVATE, "--bad-rows", "drop", status=2)
 
 
 @pytest.mark.parametrize("like", ["a.csv b.csv", "a.csv", "a.json b.json"])

@@ -68,7 +68,7 @@ def test_python_has_the_same_defaults():
 
 def test_exact_summaries_do_not_choose_the_kind(identity, memfhe):
     for name in "ab":
-        identity(name, "--kind=hidden")
+        identity(name, "--kind=hidden", "--id-column=patient_id")
     assert "--kind hidden: " in memfhe("init", "fed", *MEMBERS, status=2)
     assert "has chosen the hidden kind" in memfhe("init", "fed", *MEMBERS, "--kind=shown", status=2)
     found = memfhe("init", "fed", *MEMBERS, "--kind=hidden", "--json")

@@ -143,7 +143,9 @@ def test_a_patients_rows_count_as_one(codebook):
 def test_a_gap_is_never_filled_from_other_patients(codebook, folder):
     data = cohort(30)
     data.rows[0, 1] = ""
-    filled = read_dataset(write(folder / "gap.csv", data), ReadOptions(missing="fill"))
+    filled = read_dataset(
+        write(folder / "gap.csv", data), ReadOptions(missing="fill", id_column="patient_id")
+    )
     assert filled.rows[0, 1] > 100
     assert own_rows(codebook, filled).patients.features[0, 3:6].tolist() == [0, 0, 0]
 

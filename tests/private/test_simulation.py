@@ -114,3 +114,11 @@ def test_images_without_an_encoder_are_sent_to_one_or_to_another_kind():
     images = Dataset(rows, default_names(64), labels.astype(str).astype(object), image=(8, 8))
     with pytest.raises(InputError, match=r"(?s)`encoder`.*kind='shown'"):
         simulate(images, 2)
+
+
+@pytest.mark.parametrize("options", [(), ("--codebook=codebook.csv",)])
+def test_a_patients_visits_count_once_and_are_held_out_together(folder, memfhe, options):
+    write(folder / "visits.csv", cohort(40).take(np.arange(2600) // 65))
+    memfhe("simulate", "visits.csv", "--parties=2", *options)
+    assert "the 2600 rows are in 40 groups, each held out whole" in memfhe.stderr
+    assert "too few patients" in memfhe.stderr

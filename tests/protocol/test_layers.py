@@ -153,6 +153,7 @@ def test_one_module_imports_concrete_and_one_opendp_and_none_pickle():
 def test_a_command_imports_only_what_it_uses(command, unwanted, tmp_path):
     kit = create_federation(tmp_path / "fed", iris(), ["a", "b"], kind="shown")["user"]
     (kit / "secret.key").write_text("damaged, so that it ends before it asks anyone")
+    (kit / "secret.key").chmod(0o600)
     (kit.parent / "rows.csv").write_text(",".join(iris().features) + "\n5,3,1,0\n6,3,4,1\n")
     script = "import atexit, sys; atexit.register(lambda: print(*sys.modules))\n"
     script += "from memfhe_cli.main import run; run()"

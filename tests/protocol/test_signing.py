@@ -14,7 +14,7 @@ from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.signing import check_signature, is_signed, other_form, signed, unsigned
 from memfhe.protocol.members.tokens import ORGANISER, verify_token
 from tests.harness import first_join
-from tests.release.released import FIXTURES
+from tests.release.released import FIXTURES, copy_released
 
 
 def moved_out(organiser, name):

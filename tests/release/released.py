@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 import shutil
 from itertools import chain
 from pathlib import Path
@@ -30,6 +31,9 @@ OFFLINE_COMMANDS = {
     "token list": "--kit new/alice",
 }
 
+# What docs/upgrading.md gives a step for.
+UPGRADED = r"(init|simulate|create_federation) \| takes (--hide-rows|hide_rows)\b"
+
 
 def copy_released(source, target):
     """Git keeps no modes or times, so the copy gets those of files that a release just stored."""
@@ -45,7 +49,8 @@ def released_facts(kind):
 
 def broken_facts(kind, current):
     current = set(current)
-    return [fault for released in released_facts(kind) for fault in breaks(released, current)]
+    faults = [fault for released in released_facts(kind) for fault in breaks(released, current)]
+    return [fault for fault in faults if not re.search(UPGRADED, fault)]
 
 
 def assert_prints_the_released_keys(command, printed):

@@ -1,6 +1,5 @@
 """An adapted kit, and thresholds as probabilities, through real services."""
 
-import shutil
 import socket
 import stat
 
@@ -44,6 +43,7 @@ def test_adapting_sends_nothing_and_then_improves_every_answer(site, monkeypatch
             patch.setattr(socket, "socket", None)
             library.adapt(kit.path, own.rows, own.labels)
         after, plain = client.predict(test.rows), client.predict(test.rows, adapt=False)
+        labels_only = client.predict(test.rows, release="labels")
     assert stat.S_IMODE(kit.adaptation_file.stat().st_mode) == 0o600
     assert [found.adapted for found in (before, after, plain)] == [False, True, False]
     assert before.model_version == plain.model_version != after.model_version
@@ -60,7 +60,9 @@ def test_adapting_sends_nothing_and_then_improves_every_answer(site, monkeypatch
     ]
     assert errors[1] < errors[0] - 0.005
     assert (np.array(after.labels) == first).tolist() == (risks(after, first) >= 0.5).tolist()
-    assert after.labels != before.labels
+    clear = np.abs(risks(after, first) - 0.5) > 0.1
+    assert np.array(labels_only.labels)[clear].tolist() == np.array(after.labels)[clear].tolist()
+    assert (labels_only.adapted, labels_only.labels != before.labels) == (True, True)
 
 
 @pytest.mark.parametrize("adapted", [False, True])
@@ -77,21 +79,12 @@ def test_a_threshold_is_a_probability(site, adapted):
     assert first in found.labels
 
 
-def test_without_privacy_labels_alone_go_by_no_probability(clinics, tmp_path):
+def test_without_privacy_labels_alone_meet_no_threshold(clinics):
     """There a row's sums have a total of their own, which labels do not tell."""
-    kit, own, rows = clinics.kit("alice"), noisy_patients(200, 5), clinics.rows
-    body = {"rows": rows.tolist(), "release": "labels", "threshold": {"1": 0.1}}
+    kit = clinics.kit("alice")
+    body = {"rows": clinics.rows.tolist(), "release": "labels", "threshold": {"1": 0.1}}
     reply = clinics.call("alice", "alice", "POST /v1/predict", json=body)
     assert_problem(reply, 422, "needs scores where the parties are not private; ask with")
-    try:
-        library.adapt(kit.path, own.rows, own.labels)
-        with clinics.client() as client:
-            with pytest.raises(InputError, match=r"own model needs scores .* adapt=False"):
-                client.predict(rows, release="labels")
-            found = client.predict(rows, release="labels", adapt=False)
-    finally:
-        kit.adaptation_file.unlink()
-    assert found.labels == clinics.expected_hidden(rows)
 
     hiding = kit.federation.hiding.model_copy(update={"release": "labels"})
     federation = kit.federation.model_copy(update={"hiding": hiding})
@@ -99,10 +92,6 @@ def test_without_privacy_labels_alone_go_by_no_probability(clinics, tmp_path):
         InputError, match="organiser run `memfhe revise hide-rows --release scores`"
     ):
         QuerySetup.of(QueryOptions(threshold={"1": 0.1}), federation)
-    federation.save(tmp_path / "federation.json")
-    shutil.copy(kit.path / "kit.json", tmp_path)
-    with pytest.raises(InputError, match="releases scores where the parties are not private"):
-        library.adapt(tmp_path, own.rows, own.labels)
 
 
 def test_the_commands_the_gateway_and_the_estimator_adapt_and_say_so(hospitals, memfhe, tmp_path):

@@ -34,7 +34,7 @@ def test_a_party_made_at_home_joins_and_leaves(stage, memfhe, tmp_path):
         memfhe("join", *first_join(stage.folder), "--kit", home)
         assert Kit(home).federation.settings.digest == stage.settings.digest
         giants = stage.data.rows[:50] + 20
-        Party(home).train(giants, ["versicolor"] * 50)
+        Party(home).train(giants, ["versicolor"] * 50, strict=False)
         with forked(Kit(home)), stage.client() as client:
             prediction = client.predict(giants[:1])
         assert (prediction.labels, prediction.parties) == (["versicolor"], [*"abcd"])

@@ -48,19 +48,11 @@ def outbound(_stage, tmp_path_factory):
     lines = [[*stage.data.features, "kind"], *([*row, "versicolor"] for row in GIANTS)]
     data.write_text("\n".join(",".join(map(str, line)) for line in lines))
 
-    whom = ("--name", "d", "--role", "party", "--outbound")
-    command(
-        "identity",
-        "--kit",
-        kit,
-        *whom,
-        "--federation",
-        *first_join(stage.folder),
-        "--kind=shown",
-    )
+    whom = ("--name=d", "--role=party", "--outbound", "--kind=shown")
+    command("identity", "--kit", kit, *whom, "--federation", *first_join(stage.folder))
     command("member", "add", stage.folder, kit / "request.json")
     try:
-        command("train", data, "--kit", kit)
+        command("train", data, "--kit", kit, "--no-strict")
         with proxy_to(urlsplit(stage.address("cloud")).port, "lab:s3cr@t/pa55") as proxy:
             service = ForkedService(Kit(kit), env={"MEMFHE_PROXY": proxy.url})
             try:

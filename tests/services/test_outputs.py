@@ -35,7 +35,7 @@ COMMANDS = {
     "predict": "predict rows.csv --kit {kits}/alice",
     "beats": "features beats beats.csv --history 1",
     "images": "features images absent --network absent.onnx",
-    "summarise": "summarise beats.csv",
+    "summarise": "summarise beats.csv --kind shown",
     "report": "report --kit {kits}/a",
     "compose": "compose --kit {kits}/a",
 }

@@ -11,7 +11,6 @@ from memfhe.data import Dataset
 from memfhe.errors import DataError, InputError
 from memfhe.model.adaptation import Adaptation
 from memfhe.protocol.members.kit import Kit
-from memfhe_user.deciding import why_scores_are_needed
 
 logger = logging.getLogger(__name__)
 
@@ -37,10 +36,9 @@ def adapt_kit(kit: Kit, rows: object, labels: ArrayLike) -> tuple[Adaptation, li
             "adapting needs a federation that hides rows; its organiser can run "
             "`memfhe revise hide-rows`"
         )
-    if hiding.release != "scores" and (where := why_scores_are_needed(federation)):
+    if len(settings.classes) != 2 and hiding.release != "scores":
         raise InputError(
-            f"adapting needs a federation that releases scores {where}; its organiser can run "
-            "`memfhe revise hide-rows --release scores`"
+            "with more than two classes, adapting needs a federation that releases scores"
         )
     coded, notes = read_rows(settings, rows, kit.path)
     if (given := np.asarray(labels)).shape != (len(coded),):

@@ -11,7 +11,6 @@ from memfhe.crypto.names import Release
 from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError
 from memfhe.model.adaptation import Adaptation
-from memfhe.model.private.hiding import PrivateHiding
 from memfhe.protocol.members.federation import AnyHiding, Federation
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
@@ -54,9 +53,8 @@ class Decision:
         labels that the probabilities would. `share` is the sum of the voters' shares.
 
         A probability follows from a sum over the row's total. Only in a private federation is that
-        total the same for every row, and so known without scores.
+        total the same for every row. Elsewhere the labels are right for a row with the usual total.
         """
-        assert isinstance(self.hiding, PrivateHiding)
         risk = (1 + self.favour[0] - self.favour[1]) / 2
         if self.threshold:
             risk = self.threshold[1] if self.threshold[0] else 1 - self.threshold[1]
@@ -86,26 +84,20 @@ def decide(
         return None, ()
     if release is None or hiding is None:
         return None, ("the kit's own model is left out, as it goes only with hidden rows",)
-    if release == "labels" and (where := why_scores_are_needed(federation)):
-        needs = f"needs scores {where}; {_way_to_scores(federation)}"
-        if threshold:
-            raise InputError(
-                f"{option('threshold')} {needs}, or choose a {option('favour')}, as `memfhe "
-                "evaluate --sensitivity` does"
-            )
-        if len(settings.classes) == 2:
-            raise InputError(
-                f"the kit's own model {needs}, or leave it out with {option('adapt', False)} or "
-                "`memfhe adapt --remove`"
-            )
+    if release == "labels" and threshold and (where := _why_scores_are_needed(federation)):
+        raise InputError(
+            f"{option('threshold')} needs scores {where}; {_way_to_scores(federation)}, or choose "
+            f"a {option('favour')}, as `memfhe evaluate --sensitivity` does"
+        )
+    if release == "labels" and len(settings.classes) != 2:
         return None, ("the kit's own model is left out, as with over two classes it needs scores",)
     if adaptation:
         adaptation.check_fits(settings)
     return Decision(settings, hiding, adaptation, threshold, favour), ()
 
 
-def why_scores_are_needed(federation: Federation) -> str | None:
-    """Says what keeps labels alone from going by the probabilities here, if anything does."""
+def _why_scores_are_needed(federation: Federation) -> str | None:
+    """Says what keeps labels alone from meeting a threshold here, if anything does."""
     if len(federation.settings.classes) != 2:
         return "where there are more than two classes"
     return None if federation.private else "where the parties are not private"

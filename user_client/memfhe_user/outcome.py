@@ -45,8 +45,8 @@ def missing_parties(
 def voters_share(
     status: QueryStatus, setup: QuerySetup, receipts: Mapping[str, VoteReceipt]
 ) -> float:
-    """Returns the voters' share of the patients that a private federation's file counts, where the
-    labels depend on it, and otherwise 1.
+    """Returns the voters' share of the patients that the federation file counts, where the labels
+    depend on it, and otherwise 1.
 
     All sums grow with that share. So must the offsets for a threshold on labels, and so must a
     favour once a party is left out, or it would outweigh the smaller sums.
@@ -54,8 +54,10 @@ def voters_share(
     federation = setup.federation
     partial = len(status.counted) < len(federation.parties)
     needed = setup.release == "labels" if setup.decision else partial and setup.options.favour
-    if not (federation.private and needed):
+    if not needed:
         return 1
+    if not federation.private:  # whose parties tell no share, and so count alike
+        return min(len(status.counted) / len(federation.parties), 1) if setup.decision else 1
     share = 0.0
     for name in status.counted:
         if name not in receipts or (own := receipts[name].share) is None:

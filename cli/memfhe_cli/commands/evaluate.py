@@ -53,7 +53,7 @@ def _alone(arguments: Namespace) -> None:
     if asked := given(arguments, *_ONLY_A_USERS):
         raise InputError(f"{asked[0]} needs a user's kit, and {arguments.kit} is a party's")
     note_unused(arguments, "with a party's kit, which asks nobody", *ASKING)
-    data, _ = read_own(kit := kit_from(arguments), **own_reading(arguments))
+    data, _ = read_own(kit := kit_from(arguments), trains=False, **own_reading(arguments))
     labels = memfhe.Party(kit.path).predict(data.rows)
     note(*note_trained_on(kit, data.rows))
     fields, lines = accuracy(data, labels, kit.federation.settings, f"{kit.name} alone")

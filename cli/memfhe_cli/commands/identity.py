@@ -119,7 +119,9 @@ def _check_options(arguments: Namespace) -> None:
     if arguments.data and arguments.role != "party":
         raise InputError("only a party has --data")
     flags = (*READING, "--missing", "--class-statistics", "--group", "--private", "--codebook")
-    if not arguments.data and (unused := given(arguments, *flags, "--classes", "--window")):
+    if not arguments.data and (
+        unused := given(arguments, *flags, "--rows-are-patients", "--classes", "--window")
+    ):
         raise InputError(f"{unused[0]} goes with --data")
 
 

@@ -25,6 +25,6 @@ def run(arguments: Namespace) -> None:
     if len(arguments.data) > 1 or is_summary(arguments.data[0]):
         side_by_side(arguments, sites_from(arguments, arguments.data).by_name)
     else:
-        note_unused(arguments, "for one file", "--strict")
+        note_unused(arguments, "for one file", "--no-strict")
         schema = encoder_from(arguments, arguments.data)
         one_file(arguments, read(arguments.data[0], read_options(arguments), schema, labelled=None))

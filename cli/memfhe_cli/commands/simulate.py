@@ -37,6 +37,8 @@ def add_options(parser: ArgumentParser) -> None:
     add("--test-labels", type=Path, metavar="FILE", help="as --labels, for TEST")
     add("--test-sheet", metavar="SHEET", help="as --sheet, for TEST")
     add("--group", metavar="COLUMN", help="hold out whole patients (default: by ids that repeat)")
+    words = "as for a private party; without ids, each row counts as a patient here anyway"
+    add("--rows-are-patients", action="store_true", help=words)
     add("--parties", type=count, metavar="K", help="how many parties to imagine")
     add("--party-column", metavar="COLUMN", help="instead, the column that names each row's party")
     words = "how the K parties' rows differ (default: iid, which is evenly)"

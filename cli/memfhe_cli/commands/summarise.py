@@ -45,6 +45,8 @@ def run(arguments: Namespace) -> None:
         raise InputError("give --output FILE, or else a party's --kit")
     kit = kit_from(arguments, "party") if arguments.kit else None
     kind = _kind(arguments, kit)
+    if arguments.output:
+        _check_output(arguments, kind)
     known = kit.federation.settings.encoder if kit and kit.has_federation else None
     known = kit.budget.codebook.encoder if kit and kit.budget_file.exists() else known
     settled = bool(kit and kit.is_private and (kit.has_federation or kit.budget_file.exists()))
@@ -84,6 +86,18 @@ def _safest(*kinds: Kind | None) -> Kind:
     return min(filter(None, kinds), key=KINDS.index, default="private")
 
 
+def _check_output(arguments: Namespace, kind: Kind) -> None:
+    from memfhe.files import is_there
+    from memfhe.outputs import SUMMARY, check_output
+
+    if kind == "private" and is_there(arguments.output):
+        raise InputError(
+            f"{arguments.output} is there already. A private summary replaces no file, not even an "
+            "earlier one, since making it again would cost privacy again"
+        )
+    check_output(arguments.output, SUMMARY, arguments.data)
+
+
 def _into_private_kit(arguments: Namespace, kit: Kit, schema: Schema) -> int:
     """Write the kit's request anew, and give the number of patients."""
     from memfhe.protocol.members.budget import storing_noise
@@ -102,18 +116,15 @@ def _into_private_kit(arguments: Namespace, kit: Kit, schema: Schema) -> int:
 
 def _without_kit(arguments: Namespace, schema: Schema) -> int:
     """Write a private summary, and give the number of patients."""
-    from memfhe.files import is_there
     from memfhe.model.private.noise import rho_for
     from memfhe.model.private.summary import PrivateSummary
     from memfhe.protocol.members.budget import storing_noise
 
-    if is_there(path := arguments.output):
-        raise InputError(f"{path} is there already, and a second summary would cost privacy again")
     codebook, epsilon = codebook_from(arguments, schema.encoder, None), epsilon_from(arguments)
     rows = private_rows(arguments, codebook, schema.home)
     summary = PrivateSummary.draw(codebook, rows.patients, epsilon, rho_for(epsilon))
     with storing_noise():
-        summary.save(path, private=False)
+        summary.save(arguments.output, private=False)
     note(
         "no kit has counted this summary, so send out no other of these patients. `init --like` "
         "counts it for the kits that it makes; a party with its own kit should give --kit instead"

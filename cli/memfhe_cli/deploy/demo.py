@@ -60,7 +60,9 @@ def provision(
     knows = {name: f"knows the digits {', '.join(s.class_counts())}" for name, s in shares.items()}
     glossary = Glossary(label="Digit", parties=knows)
     settings = choose_settings(Summary.of(train)).model_copy(update={"glossary": glossary})
-    organiser = found_federation(folder, settings, PARTIES, addresses=addresses, outbound=outbound)
+    organiser = found_federation(  # with a quorum that lets one see what a stopped party does
+        folder, settings, PARTIES, addresses=addresses, outbound=outbound, quorum=2
+    )
     for name, share in shares.items():
         note(f"{name} trains on the digits {', '.join(share.class_counts())}")
         Party(folder / name).train(share.rows, share.required_labels())

@@ -69,7 +69,9 @@ def private_sites_from(arguments: Namespace) -> PrivateSites:
         raise InputError("a private federation has its codebook's classes, and no --unsure")
     note_unused(arguments, "in a private federation", *SCORING)
     if all(map(is_summary, arguments.like)):
-        unused = (flag for flag in (*READING, "--group") if flag != "--label")
+        unused = (
+            flag for flag in (*READING, "--group", "--rows-are-patients") if flag != "--label"
+        )
         note_unused(arguments, "here, as no file of rows is read", *unused)
     options = read_options(arguments)
     return PrivateSites(
@@ -81,6 +83,7 @@ def private_sites_from(arguments: Namespace) -> PrivateSites:
         arguments.strict,
         encoder_from(arguments, [*arguments.like, *arguments.member]),
         arguments.classes,
+        arguments.rows_are_patients,
     )
 
 

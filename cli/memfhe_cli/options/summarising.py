@@ -51,7 +51,9 @@ def summary_from(arguments: Namespace, schema: Schema, kind: Kind) -> tuple[Summ
     from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
     from memfhe.summaries.summary import Summary
 
-    note_unused(arguments, f"for the {kind} kind", "--no-strict", "--classes")
+    note_unused(
+        arguments, f"for the {kind} kind", "--no-strict", "--classes", "--rows-are-patients"
+    )
     data = read_sample(arguments, arguments.data, schema)
     if len(data) < _FEW_ROWS:
         note(f"a summary of only {len(data)} rows says a good deal about each of them")

@@ -8,8 +8,10 @@ import numpy as np
 from memfhe.arrays import Array, Frame, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import PerRow, embedded_with_notes, numbered_groups, per_row
+from memfhe.data.dataset import Trust
 from memfhe.data.names import counted
 from memfhe.data.options import Schema
+from memfhe.data.patients import id_columns, id_key, joined
 from memfhe.errors import InputError
 from memfhe_party.simulation.matching import like, with_sites
 from memfhe_party.simulation.splits import can_hold_out
@@ -33,6 +35,7 @@ def prepare(
         raise InputError(f"give a group for each of the {len(data)} rows")
     ids = None if sites is not None and np.array_equal(sites, np.asarray(data.ids)) else data.ids
     units = _recurring(ids) if grouping is None else numbered_groups(grouping)
+    units = _with_other_ids(data, units)
     if data.groups is not None and (grouping is None or np.array_equal(grouping, np.asarray(ids))):
         ids, units = None, numbered_groups(data.groups)  # the ids are the names of files
         if test is None and not can_hold_out(data, units):
@@ -62,6 +65,19 @@ def prepare(
             more.append(f"{count} of the {len(test)} test rows have the id of a training row")
     data = with_sites(data, sites)
     return data, like(data, with_sites(test, test_sites)), units, notes + more
+
+
+def _with_other_ids(data: Dataset, units: Integers | None) -> Integers | None:
+    """As at a party, rows that share an id in any other column are one patient's too."""
+    columns = [
+        [*map(id_key, column.cells.tolist())]
+        for column in id_columns(data)
+        if column.trust is Trust.SURE and not np.array_equal(column.cells, np.asarray(data.ids))
+    ]
+    if not columns:
+        return units
+    found = joined(columns if units is None else [*columns, units.tolist()], len(data))
+    return found if found.max() + 1 < len(data) else None
 
 
 def _recurring(ids: Array | None) -> Integers | None:

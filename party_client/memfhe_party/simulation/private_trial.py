@@ -10,6 +10,7 @@ from memfhe.agreement.codebook import OwnRows, own_rows
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
+from memfhe.data.patients import FEWEST_PATIENTS
 from memfhe.errors import InputError
 from memfhe.kinds import other_kinds
 from memfhe.metrics.risk import Risk
@@ -20,9 +21,10 @@ from memfhe.model.private.limits import objections
 from memfhe.model.private.noise import rho_for
 from memfhe.protocol.members.budget import Budget
 from memfhe.protocol.members.federation import AnyHiding
-from memfhe.settings.codebook.drafting import draft_lines
+from memfhe.settings.codebook.drafting import draft_features
 from memfhe.settings.codebook.reading import assemble, of_classes
 from memfhe.settings.codebook.record import Codebook
+from memfhe.settings.codebook.redcap import Line
 from memfhe_party.simulation.hidden_trial import HiddenTrial
 from memfhe_party.simulation.results import Figures
 
@@ -61,12 +63,24 @@ def choose_private(
     if data.encoder:
         return Private(of_classes(data.class_counts(), data.encoder), epsilon), []
     try:
-        codebook = assemble(draft_lines(data)[0], "the data")
-        encoder_of(codebook)
+        codebook, notes = drafted_codebook(data)
     except InputError as error:
         raise InputError(f"the private kind cannot be tried: {error}. {other_kinds()}") from None
     drafted = "without a codebook, the usual ranges were drafted from these rows"
-    return Private(codebook, epsilon), [drafted]
+    return Private(codebook, epsilon), [drafted, *notes]
+
+
+def drafted_codebook(data: Dataset) -> tuple[Codebook, list[str]]:
+    """As `memfhe codebook` drafts it, but with every class, since this one goes to nobody."""
+    lines, notes = draft_features(data)
+    if not lines:
+        raise InputError(f"a codebook is drafted from {FEWEST_PATIENTS} patients or more")
+    classes = [(name, "") for name in data.class_counts()]
+    codebook = assemble(
+        [*lines, Line("the data", data.label or "label", values=classes)], "the data"
+    )
+    encoder_of(codebook)  # which refuses one with too many features
+    return codebook, notes
 
 
 def _with_patients(data: Dataset, patients: Integers | None) -> Dataset:

@@ -118,7 +118,6 @@ class Simulation:
     train_seconds: float = field(repr=False)
     predict_seconds: float = field(repr=False)
     model_bytes: int = field(repr=False)
-    kind: Kind = "shown"
     shown: Assessment | None = field(default=None, repr=False)
     auc: float | None = field(default=None, repr=False)
     brier: float | None = field(default=None, repr=False)
@@ -126,6 +125,7 @@ class Simulation:
     accuracy_without_repeats: float | None = field(default=None, repr=False)
     price: Price | None = field(default=None, repr=False)
     audit: Audit | None = field(default=None, repr=False)
+    kind: Kind = "shown"
 
     @property
     def sites_gaining(self) -> float | None:

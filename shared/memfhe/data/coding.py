@@ -78,7 +78,7 @@ def embedded(rows: Any, schema: Schema, keeps: bool = False, source: object = "t
         matrix, notes = code_rows(rows, Schema(pin.features))
         data = replace(Embedder(pin)(matrix, source), notes=(*notes,))
         return Embedder(pin).onto(rows, data) if isinstance(rows, Dataset) else data
-    return Embedder(pin, schema.home, keeps)(rows, source)
+    return Embedder(pin, schema.home, keeps and not schema.by_codebook)(rows, source)
 
 
 def embedded_with_notes(rows: Any, schema: Schema, keeps: bool = False) -> tuple[Any, list[str]]:

@@ -18,6 +18,7 @@ from memfhe.crypto.names import Release
 from memfhe.data import Dataset, read_dataset
 from memfhe.data.coding import embedded
 from memfhe.data.options import Schema
+from memfhe.data.patients import with_ids
 from memfhe.errors import DataError, InputError
 from memfhe.formats import Document, format_of
 from memfhe.founding.encoding import check_encoder, hand_out_network
@@ -266,12 +267,12 @@ def _read_samples(sites: PrivateSites, codebook: Codebook) -> dict[str, OwnRows]
         if not is_summary(sample):
             named = isinstance(sample, str | PathLike) and str(sample) not in own
             data = (
-                embedded(sample, schema)
+                with_ids(embedded(sample, schema))
                 if isinstance(sample, Dataset)
                 else sites.read(sample, schema)
             )
             own[str(sample) if named else f"sample {number}"] = own_rows(
-                codebook, data, sites.strict
+                codebook, data, sites.strict, sites.rows_are_patients
             )
     counts = {name: Counter(rows.fingerprints) for name, rows in own.items()}
     for name, other in permutations(counts, 2):

@@ -19,7 +19,7 @@ from memfhe.model.encoders.interface import Encoder
 from memfhe.model.encoders.population import Population
 from memfhe.model.encoders.shared_mapping import SharedMapping
 from memfhe.model.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE, Rule, ridge_for
-from memfhe.model.linear.sums import class_weights, probabilities
+from memfhe.model.linear.sums import class_weights, probabilities, sums_at
 from memfhe.remedies import option
 from memfhe.settings.choosing import scaled_statistics
 from memfhe.settings.record import Settings
@@ -85,6 +85,10 @@ class ExactHiding(Record, ABC):
     def chances(self, sums: Integers, held: Collection[int]) -> Floats:
         """Each row's probabilities, from sums of shape (rows, classes)."""
         return probabilities(self.founding, sums, held)
+
+    def sums_at(self, second: Floats) -> Floats:
+        """The usual sums of rows with these probabilities of the second of two classes."""
+        return sums_at(self.founding, second)
 
     def shares(self, classes: int) -> Floats:
         """Each class's, of all the parties' rows."""

@@ -49,3 +49,12 @@ def probabilities(counts: Sequence[int], sums: Integers, held: Collection[int]) 
     shares *= np.isin(range(classes), list(held))
     normalised: Floats = shares / shares.sum(axis=1, keepdims=True)
     return normalised
+
+
+def sums_at(counts: Sequence[int], second: Floats) -> Floats:
+    """The inverse of `probabilities` for two classes, if the sums have their usual total. No sums
+    give a probability beyond its floor, so those are infinite."""
+    beyond = np.abs(second - 0.5) >= 0.5 - _LEAST_SHARES / 2
+    second = np.where(beyond, np.copysign(np.inf, second - 0.5), second)
+    sums: Floats = np.column_stack([1 - second, second]) * class_weights(counts, 2)[1]
+    return sums
