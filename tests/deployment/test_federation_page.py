@@ -65,6 +65,8 @@ class Reader:
             words += ["--class-statistics", "--missing=fill"]
         if words[0] == "init":
             words += ["--missing=fill", "--quorum=2"]
+        if words[0] in ("init", "train") or words[:2] == ["member", "add"]:
+            words.append("--no-strict")  # since each party's patients are unlike the others'
         if words[0] in ("identity", "init"):
             words.append("--kind=shown")
         return words
@@ -128,7 +130,7 @@ def test_every_step(reader):
         reader.run("policy --kit b --consent always")
         reader.run("policy --kit c --consent always")
         reader.run("member add network new/request.json")
-        reader.run("join network/federation.json --kit new")
+        reader.run("join network/federation.json --kit new --fingerprint FINGERPRINT")
         reader.run("serve cloud --kit new")
         eventually(lambda: all(Kit(name).newest == newest() for name in "abc"))
         reader.run("join --kit app")

@@ -95,9 +95,8 @@ def test_signing_a_new_party_and_a_new_class_fail_no_query(release, memfhe):
             all_follow("cloud", "a", "b", "user")
             assert is_signed(Kit("a").federation)
 
-            today(
-                "identity --kit c --name c --role party --outbound --federation fed/federation.json"
-            )
+            who = "--kit c --name c --role party --outbound --kind shown"
+            today(f"identity {who} --federation {' '.join(map(str, first_join('fed')))}")
             today("member add fed c/request.json")
             assert list(next_answer().missing) == ["c"]
             today("train c.csv --kit c")
