@@ -4,6 +4,7 @@ import tempfile
 import time
 import warnings
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,8 @@ if __name__ == "__main__":
     data = read_table(report.data / "tables/heart4.csv")
     rows = data.rows[np.random.default_rng(0).integers(len(data), size=ROWS)]
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        memfhe.draft_codebook(data, codebook := Path(name, "codebook.csv"))
+        unnamed = replace(data, ids=None, id_columns=())  # whose ids are the sites
+        memfhe.draft_codebook(unnamed, codebook := Path(name, "codebook.csv"))
         folders = [
             found(Path(name, "private"), data, codebook=codebook, rows_are_patients=True),
             found(Path(name, "hidden"), data, kind="hidden", fill_missing=True),

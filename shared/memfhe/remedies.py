@@ -16,7 +16,8 @@ Remedy = Mapping[str, Any]
 def as_arguments(remedy: Remedy) -> str:
     from memfhe.data.options import ReadOptions  # whose package imports this module
 
-    reading = remedy.keys() <= vars(ReadOptions()).keys()
+    # Whatever draws noise also takes `rows_are_patients` as an argument of its own.
+    reading = remedy.keys() <= vars(ReadOptions()).keys() - {"rows_are_patients"}
     if None in remedy.values():
         return ", ".join(f"ReadOptions.{name}" if reading else f"`{name}`" for name in remedy)
     text = ", ".join(f"{name}={value!r}" for name, value in remedy.items())

@@ -12,7 +12,7 @@ from memfhe.kinds import KINDS
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from tests.harness import first_join
-from tests.private.cohorts import cohort, write
+from tests.private.cohorts import CODEBOOK, cohort, write
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -124,9 +124,12 @@ def test_a_first_join_needs_the_fingerprint(identity, memfhe):
 
 
 def test_too_few_patients_are_judged_by_the_rarest_class(identity, memfhe):
+    """With this many features, the noise on the count cannot lift it to what is needed."""
+    wards = "; ".join(f"ward {number}" for number in range(30))
+    Path("codebook.csv").write_text(CODEBOOK.replace("west", f"west; {wards}"))
     for seed, name in enumerate("ab"):
-        write(Path(f"{name}.csv"), with_ill(2000, 1, seed))
-        identity(name, BOOK, "--private=10")
+        write(Path(f"{name}.csv"), with_ill(2000, 2, seed))
+        identity(name, BOOK)
     refusal = memfhe("init", "fed", *MEMBERS, status=2)
     assert ("of 'ill'" in refusal, "--no-strict" in refusal, Path("fed").exists()) == (1, 1, 0)
     assert (

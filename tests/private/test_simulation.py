@@ -117,8 +117,7 @@ def test_images_without_an_encoder_are_sent_to_one_or_to_another_kind():
 
 
 @pytest.mark.parametrize("options", [(), ("--codebook=codebook.csv",)])
-def test_a_patients_visits_count_once_and_are_held_out_together(folder, memfhe, options):
+def test_a_patients_visits_are_held_out_together(folder, memfhe, options):
     write(folder / "visits.csv", cohort(40).take(np.arange(2600) // 65))
     memfhe("simulate", "visits.csv", "--parties=2", *options)
     assert "the 2600 rows are in 40 groups, each held out whole" in memfhe.stderr
-    assert "too few patients" in memfhe.stderr

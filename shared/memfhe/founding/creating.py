@@ -99,7 +99,8 @@ def create_federation(
     codebook : path, optional
         The private kind needs it: the columns' usual ranges and values, and the classes.
     groups : str, optional
-        For the private kind: a column of patients' ids, besides the codebook's.
+        For the private kind: a column of patients' ids, besides the codebook's. A `Dataset` has
+        its own `ids`.
     rows_are_patients : bool
         For the private kind: say so if there are no ids, and no patient has two rows.
     encoder : {"pixels", "dinov2-small", "embeddings"} or path, optional
