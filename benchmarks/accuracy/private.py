@@ -26,7 +26,7 @@ Test = tuple[np.ndarray, HiddenTrial]
 
 def drafted(data: Dataset, extremes: bool = False) -> Codebook:
     """As `simulate` drafts it, or with each range from the least value to the greatest."""
-    codebook = drafted_codebook(replace(data, ids=None))[0]
+    codebook = drafted_codebook(replace(data, groups=np.arange(len(data))))[0]  # ids are sites
     rows, entries = dict(zip(data.features, coded_rows(data).T, strict=True)), []
     for entry in codebook.entries:
         if extremes and entry.usual:
