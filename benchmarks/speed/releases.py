@@ -16,6 +16,7 @@ from pathlib import Path
 from benchmarks.tools.report import Report
 from memfhe import Party
 from memfhe.model.linear.hiding import Hiding
+from memfhe.protocol.members.kit import REQUEST_FILE
 from tests.harness import ROOT
 from tests.model.tables import patients, write
 from tests.release.checkout import LATEST, SOURCES, unpack_release
@@ -43,8 +44,10 @@ def compare(step: Callable[[Environment], Callable[[], object]], *both: Environm
     return [*(f"{statistics.median(side):.3f}" for side in times), f"{ratio:.2f}"]
 
 
-def without_ridge(stage: Clinics) -> None:
-    """The release cannot read a federation file that has one."""
+def make_readable(stage: Clinics) -> None:
+    """Take out what the release cannot read: the kits' kind, and the federation file's ridge."""
+    for kit in stage.organiser.local_kits():
+        kit.request.model_copy(update={"kind": None}).save(kit.path / REQUEST_FILE)
     fields = stage.organiser.federation.hiding.model_dump(exclude={"ridge"})
     stage.organiser.revise(hiding=Hiding(**fields))
     for name in stage.organiser.federation.parties:
@@ -70,7 +73,7 @@ if __name__ == "__main__":
         today = os.environ | {"PYTHONPATH": os.pathsep.join(str(ROOT / s) for s in SOURCES)}
         for folder in (Path(name, "release"), *(ROOT / source for source in SOURCES)):
             compileall.compile_dir(folder, quiet=1)
-        without_ridge(stage)
+        make_readable(stage)
         write(row := Path(name, "row.csv"), patients(1, gaps=0))
         stage.start("cloud", "a", "b", "alice")
         commands = {

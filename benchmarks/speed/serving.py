@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.releases import without_ridge
+from benchmarks.speed.releases import make_readable
 from benchmarks.tools.report import Report
 from tests.harness import ROOT
 from tests.model.tables import patients, write
@@ -100,7 +100,7 @@ def compare(measure: Callable[[Clinics], float], stages: list[Clinics], rounds: 
 def serving(folder: Path, path: str) -> Clinics:
     stage = Clinics(folder, PARTIES, outbound=(), release="labels")
     stage.organiser.revise(quorum=2)
-    without_ridge(stage)
+    make_readable(stage)
     write(folder / "rows.csv", patients(BATCH_ROWS))
     stage.environment = {"PYTHONPATH": path}
     stage.start("cloud", *PARTIES, "alice")
