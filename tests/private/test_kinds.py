@@ -109,6 +109,15 @@ def test_no_summary_is_made_for_a_federation_that_the_kit_would_refuse(identity,
     assert (Kit("c").budget.epsilon_spent, Path("b").exists()) == (3, False)
 
 
+@pytest.mark.parametrize(("chosen", "sent"), [(None, False), ("shown", False), ("hidden", True)])
+def test_only_a_partys_own_choice_adds_class_statistics(memfhe, chosen, sent):
+    memfhe("init", "fed", "--like=a.csv", "--parties=p", "--kind=hidden")
+    kit = Kit("fed/p")
+    kit.request.model_copy(update={"kind": chosen}).save(kit.path / "request.json")
+    memfhe("summarise", "a.csv", "--kit", kit.path)
+    assert ("class_statistics" in json.loads(kit.request_to_send.read_text())["summary"]) == sent
+
+
 def test_a_first_join_needs_the_fingerprint(identity, memfhe):
     identity("a", BOOK)
     file, told = memfhe("init", "fed", MEMBERS[0], "--json"), first_join("fed")[1]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
-from memfhe.kinds import KINDS, Kind, protects_less
+from memfhe.kinds import Kind, protects_less
 from memfhe_cli.options.common import add_json, kit_from
 from memfhe_cli.options.encoder import keep_network
 from memfhe_cli.options.private import (
@@ -72,18 +72,17 @@ def run(arguments: Namespace) -> None:
 
 
 def _kind(arguments: Namespace, kit: Kit | None) -> Kind:
-    """A kit's summary is by default of its own kind, and is never of one that protects less."""
+    """A kit's summary is by default of its own kind, and is never of one that protects less.
+
+    Only a member's own choice of the hidden kind adds class statistics, and not its federation's.
+    """
     if kit is None:
         return kind_from(arguments)
     least = "private" if kit.is_private else kit.kind
-    joined = kit.federation.kind if kit.has_federation else None
-    if protects_less(kind := kind_from(arguments, _safest(least, joined)), least):
+    usual = least or ("shown" if kit.has_federation else "private")
+    if protects_less(kind := kind_from(arguments, usual), least):
         raise InputError(f"{kit.path} is of the {least} kind, and sends no {kind} kind's summary")
     return kind
-
-
-def _safest(*kinds: Kind | None) -> Kind:
-    return min(filter(None, kinds), key=KINDS.index, default="private")
 
 
 def _check_output(arguments: Namespace, kind: Kind) -> None:
