@@ -10,6 +10,7 @@ from memfhe.data import Dataset
 from memfhe.data.embedding.pin import Pin
 from memfhe.data.look import look_of
 from memfhe.data.names import label_key
+from memfhe.errors import DataError
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
 
@@ -24,6 +25,12 @@ def note_look(settings: Settings, given: object, coded: Array) -> list[str]:
         own = look_of(coded.mean(axis=0), settings.image, settings.black, settings.white)
     odd = own is not None and _at_odds(own, np.array(settings.look), settings.encoder)
     return [_describe(settings.encoder, "here", "the federation's")] * odd
+
+
+def refuse_look(settings: Settings, given: object, coded: Array) -> None:
+    """Raise a `DataError` for a batch that is plainly not of the federation's kind."""
+    if notes := note_look(settings, given, coded):
+        raise DataError(notes[0])
 
 
 def note_site_look(name: str, site: Summary, settings: Settings) -> list[str]:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from memfhe.agreement.looks import note_look
+from memfhe.agreement.looks import note_look, refuse_look
 from memfhe.agreement.numbers import UNKNOWN_CLASSES, Fault, Tolerance, faults, first_few
 from memfhe.arrays import Array
-from memfhe.data.coding import code_rows, embedded_with_notes
+from memfhe.data.coding import Coded, code_query, code_rows, embedded_with_notes
 from memfhe.data.names import listing
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
@@ -39,6 +39,25 @@ def read_rows(
     else:
         notes += _note_batch(coded, settings.founding, settings.titles)
     return coded, notes + note_misfits(settings, coded)
+
+
+def screen_rows(
+    settings: Settings, rows: object, home: Path | None = None, strict: bool = True
+) -> Coded:
+    """Code the rows that a user asks about. Their `faults` are those whose answers are withheld.
+
+    A batch that is wrong as a whole raises a `DataError`. Unless `strict`, both become notes.
+    """
+    data, added = embedded_with_notes(rows, schema := replace(settings.data_schema, home=home))
+    coded = code_query(data, schema)
+    if strict:
+        refuse_look(settings, data, coded.rows)
+    faults = dict(coded.faults)
+    for j in np.flatnonzero(settings.founding.takes_only(0)).tolist():
+        for row in np.flatnonzero(np.abs(coded.rows[:, j] - 0.5) > 0.5).tolist():
+            faults[row] = f"{settings.titles[j]} is {coded.rows[row, j]:g}, and not yes or no"
+    notes = [*coded.notes, *added, *note_misfits(settings, coded.rows)]
+    return coded._replace(notes=notes, faults=faults if strict else {})
 
 
 def note_misfits(settings: Settings, coded: Array) -> list[str]:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from numbers import Number
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,34 @@ from memfhe.remedies import option
 
 PerRow = str | Sequence[Any] | Array
 """A value for each row, or the name of a data frame's column that has them."""
+
+
+class Coded(NamedTuple):
+    """Rows as they travel to the parties, with what came to light in coding them."""
+
+    rows: Array
+    notes: list[str]
+    faults: dict[int, str]  # why a row cannot be right, by its index
+    ids: list[str] | None = None  # each row's, if the rows came with any
+
+
+def code_query(rows: object, schema: Schema) -> Coded:
+    """Code the rows that a user asks about, as `code_rows` does, and keep their faults and ids."""
+    if isinstance(rows, Coded):
+        return rows
+    data, added = embedded_with_notes(rows, schema)
+    matrix, notes = code_rows(data, schema)
+    faults: dict[int, str] = {}
+    for j, name in enumerate(schema.features):
+        if name in schema.categories and not isinstance(data, Dataset):
+            cells = _as_matrix(data, schema.features, [], True)[:, j]
+            for row in np.flatnonzero(np.isnan(matrix[:, j])).tolist():
+                if not _is_missing(cells[row], NO_LABEL):
+                    faults[row] = f"{name!r} is {cells[row]!r:.40}, which is none of its values"
+    if not isinstance(data, Dataset):
+        return Coded(matrix, notes + added, faults)
+    faults = {} if data.faults is None else {i: why for i, why in enumerate(data.faults) if why}
+    return Coded(matrix, notes + added, faults, None if data.ids is None else [*map(str, data.ids)])
 
 
 def coded_rows(data: Dataset) -> Array:

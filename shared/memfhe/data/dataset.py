@@ -45,6 +45,8 @@ class Dataset:
         All that the reader assumed, skipped or filled in. Show them to the user.
     filled : ndarray or None
         The cells that the reader filled in.
+    faults : ndarray of str or None
+        For each row, why it cannot be right, such as an unknown value or a blank image, or "".
     image, scan
         For images: a row's shape, and whether its pixels are as stored.
     groups : ndarray or None
@@ -72,6 +74,7 @@ class Dataset:
     id_columns: tuple[IdColumn, ...] = field(default=(), repr=False)
     ids_name_rows: bool = False
     rows_are_patients: bool = False
+    faults: Array | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -89,8 +92,7 @@ class Dataset:
 
     def take(self, selection: Array) -> "Dataset":
         """The rows in a `selection`, which is a mask or their indices."""
-        parts = {
-            name: getattr(self, name) for name in ("rows", "labels", "ids", "filled", "groups")
-        }
+        by_row = ("rows", "labels", "ids", "filled", "groups", "faults")
+        parts = {name: getattr(self, name) for name in by_row}
         taken = {name: part[selection] for name, part in parts.items() if part is not None}
         return replace(self, id_columns=tuple(c.take(selection) for c in self.id_columns), **taken)

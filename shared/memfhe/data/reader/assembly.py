@@ -210,6 +210,7 @@ def _assemble(
         id_columns=(*id_columns, *table.id_columns),
         ids_name_rows=ids is not None and not id_columns,
         rows_are_patients=options.rows_are_patients,
+        faults=vectors.faults if vectors else None,
     )
     return dataset, kept
 
