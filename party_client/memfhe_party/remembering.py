@@ -37,7 +37,7 @@ class Reading(Document):
         return _chosen(TypeAdapter(ReadOptions).validate_python(options))
 
     def least_version(self) -> int:
-        return 2 if {"rows_are_patients", "second_ids"} & self.options.keys() else 1
+        return 2 if {"rows_are_patients", "second_ids", "absent"} & self.options.keys() else 1
 
 
 def remembered_ids(kit: Kit) -> str | None:

@@ -72,7 +72,7 @@ def test_a_missing_number_needs_a_federation_that_fills(gap):
         ([[10**400, "f", 1, 2]], "column 'age'"),
         ([[1, ["f"], 1, 2]], "column 'sex' must hold single values"),
         ([ROWS[0], [1]], "every row must have 4 values"),
-        ([{"age": 1}], "row 1 lacks the features 'sex'"),
+        ([{"age": 1, "gender": "f"}], "row 1 lacks the features 'sex'.*not features: 'gender'"),
         (ROWS[0][:1], "expected rows of 4"),
         ([], "expected rows of 4"),
     ],

@@ -159,14 +159,19 @@ def test_whole_measurements_are_no_label_but_many_codes_are(read, second_try):
     random = np.random.default_rng(0)
     ages, flags = random.integers(20, 80, 400), random.choice(["yes", "no"], 400)
     measured = random.normal(110, 30, 400).round().astype(int)
-    assert second_try(table("age,diabetes,trig", ages, flags, measured))[1].label == "diabetes"
+    assert second_try(table("age,disease,trig", ages, flags, measured))[1].label == "disease"
+    assert second_try(table("diabetes,age,trig", flags, ages, measured))[1].label == "diabetes"
     for codes in (random.integers(1, 41, 400), np.repeat(np.arange(100, 500, 10), 10)):
         assert read(table("age,smoker,person", ages, flags, codes)).label == "person"
 
 
-def test_a_two_valued_column_is_proposed_as_the_label(second_try):
-    columns = (["f", "m"] * 20, [0, 0, 1, 1] * 10, ["A", "B", "O", "AB"] * 10, np.arange(40) / 7)
-    assert second_try(table("sex,ill,blood,lining", *columns))[1].label == "ill"
+def test_a_label_that_is_a_number_is_not_swapped_for_a_comorbidity(read):
+    days = np.random.default_rng(0).lognormal(1.5, 1, 200).round().astype(int)
+    columns = (["f", "m"] * 100, [0, 0, 1, 1] * 50, ["yes", "no"] * 100, days)
+    with pytest.raises(DataError, match="'stay', was taken .* it is a number") as refusal:
+        read(table("sex,copd,diabetes,stay", *columns))
+    assert "copd" not in str(refusal.value)
+    assert "diabetes" not in str(refusal.value)
 
 
 def test_a_data_frame_is_read_as_a_file_is():

@@ -132,11 +132,11 @@ def test_no_row_is_a_title_without_a_header():
         read(lines, label="1")
 
 
-def test_no_cell_chooses_the_column_of_labels():
+def test_no_other_column_stands_in_for_the_label():
     lines = [b"weight,gravity,smoker,ward,before,after\n", b"80,1,0,west,ill,well\n"]
-    assert read(lines).labels.tolist() == ["well"]
-    with pytest.raises(DataError, match="no class 'gone'"):
-        read([*lines, b"70,1,0,west,ill,gone\n"])
+    with pytest.raises(DataError, match="lacks the codebook's label, 'state'"):
+        read(lines)
+    assert read(lines, label="before").labels.tolist() == ["ill"]
 
 
 def test_a_code_without_a_value_label_turns_no_other_code_into_a_number():
@@ -145,8 +145,7 @@ def test_a_code_without_a_value_label_turns_no_other_code_into_a_number():
     pyreadstat.write_sav(frame[:2], "rows", variable_value_labels=meanings)
     assert read(None).rows[:, 2].tolist() == [1, 0]
     pyreadstat.write_sav(frame, "rows", variable_value_labels=meanings)
-    with pytest.raises(DataError, match="column 'smoker'"):
-        read(None)
+    assert read(None).rows[:, 2].tolist() == [1, 0, 3]
 
 
 def test_true_is_the_same_value_beside_numbers_and_beside_words():

@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> None:
             flag for flag in (*READING, "--group", "--rows-are-patients") if flag != "--label"
         )
         note_unused(arguments, "for a data dictionary", *unused)
-        lines, notes = reading.read_lines(arguments.data)
+        lines, notes = reading.read_lines(arguments.data, arguments.label)
     else:
         data = read(arguments.data, read_options(arguments), drafting.DRAFTING)
         lines, notes = drafting.draft_lines(data)

@@ -58,6 +58,7 @@ def add_reading(parser: ArgumentParser) -> None:
     add("--missing", choices=["error", "drop", "fill"], help=words)
     add_list("--na-values", metavar="CODES", help="these mean missing too, as in -999 or chol=0")
     add_list("--not-missing", metavar="WORDS", help="these, such as NA, are classes or values")
+    add_list("--absent", metavar="COLUMNS", help="features that this file lacks: all are missing")
     add_file_form(parser)
 
 

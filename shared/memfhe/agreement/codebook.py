@@ -60,7 +60,7 @@ def own_rows(
     `rows_are_patients`. If `strict`, the reader's notes on unknown values count as misfits too.
     """
     settings = codebook.settings
-    coded, notes = code_rows(data, settings.data_schema)
+    coded, notes = code_rows(data, codebook.data_schema)
     if codebook.encoder and codebook.encoder.takes_images and _differ(data.ids):
         data = replace(data, ids_name_rows=True)
     owners = patients_of(data, codebook.id_column, settings.features, rows_are_patients)

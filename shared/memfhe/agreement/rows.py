@@ -9,8 +9,9 @@ import numpy as np
 from memfhe.agreement.looks import note_look, refuse_look
 from memfhe.agreement.numbers import UNKNOWN_CLASSES, Fault, Tolerance, faults, first_few
 from memfhe.arrays import Array
-from memfhe.data.coding import Coded, code_query, code_rows, embedded_with_notes
+from memfhe.data.coding import Coded, code_rows, embedded_with_notes
 from memfhe.data.names import listing
+from memfhe.data.queries import code_query
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe.settings.scaling import Scaling

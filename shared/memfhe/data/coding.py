@@ -1,9 +1,10 @@
 """Raw rows from Python or JSON to the matrix of numbers that travels to the parties."""
 
 import math
+import re
 import zlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Callable, Collection, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Number
@@ -11,17 +12,26 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from memfhe.arrays import Array, Integers
+from memfhe.data import vocabulary
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import are_unnamed, column_key, label_key, listing
 from memfhe.data.options import Schema
-from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, UNSEEN, Category, are_booleans
+from memfhe.data.values import NUMBERS, UNSEEN
 from memfhe.errors import DataError, InputError
 from memfhe.remedies import option
 
 PerRow = str | Sequence[Any] | Array
 """A value for each row, or the name of a data frame's column that has them."""
+
+
+class Columns(NamedTuple):
+    """Named columns, which are taken wherever a data frame is."""
+
+    names: list[Any]
+    cells: list[Any]
 
 
 class Coded(NamedTuple):
@@ -31,25 +41,6 @@ class Coded(NamedTuple):
     notes: list[str]
     faults: dict[int, str]  # why a row cannot be right, by its index
     ids: list[str] | None = None  # each row's, if the rows came with any
-
-
-def code_query(rows: object, schema: Schema) -> Coded:
-    """Code the rows that a user asks about, as `code_rows` does, and keep their faults and ids."""
-    if isinstance(rows, Coded):
-        return rows
-    data, added = embedded_with_notes(rows, schema)
-    matrix, notes = code_rows(data, schema)
-    faults: dict[int, str] = {}
-    for j, name in enumerate(schema.features):
-        if name in schema.categories and not isinstance(data, Dataset):
-            cells = _as_matrix(data, schema.features, [], True)[:, j]
-            for row in np.flatnonzero(np.isnan(matrix[:, j])).tolist():
-                if not _is_missing(cells[row], NO_LABEL):
-                    faults[row] = f"{name!r} is {cells[row]!r:.40}, which is none of its values"
-    if not isinstance(data, Dataset):
-        return Coded(matrix, notes + added, faults)
-    faults = {} if data.faults is None else {i: why for i, why in enumerate(data.faults) if why}
-    return Coded(matrix, notes + added, faults, None if data.ids is None else [*map(str, data.ids)])
 
 
 def coded_rows(data: Dataset) -> Array:
@@ -64,20 +55,43 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
     are any. A category becomes its index in the schema's list, and NaN if it is missing or unseen.
     A missing number is an error, unless the schema `fills`.
     """
+    return code_cells(rows, schema)[:2]
+
+
+def code_cells(rows: object, schema: Schema) -> Coded:
+    """Code rows as `code_rows` does, and give a fault to each that has an unknown value."""
     rows, notes = embedded_with_notes(rows, schema)
-    matrix = _as_matrix(rows, schema.features, notes, bool(schema.categories))
+    words = bool(schema.categories or schema.meanings) or schema.by_codebook
+    matrix, faults = _as_matrix(rows, schema, notes, words), dict[int, str]()
     width = len(schema.features)
     if matrix.ndim != 2 or matrix.shape[1] != width or len(matrix) == 0:
         raise DataError(f"expected rows of {width} features, not the shape {matrix.shape}")
-    if schema.categories or matrix.dtype.kind not in "biuf":
+    if schema.categories or matrix.dtype.kind not in ("iuf" if words else "biuf"):
         raw, matrix = matrix, np.empty(matrix.shape)
         for j, name in enumerate(schema.features):
-            if name in schema.categories:
-                matrix[:, j] = _indices(raw[:, j], name, schema.categories[name], notes)
-            else:
-                matrix[:, j] = _numbers(raw[:, j], name, schema.means[j] if schema.means else None)
-    _check_finite(matrix, schema)
-    return matrix, notes
+            matrix[:, j], unknown = _read_column(raw[:, j], schema, j)
+            faults |= {row: vocabulary.unknown_value(schema, name, c) for row, c in unknown.items()}
+            if unknown:
+                unseen, known = (
+                    [*dict.fromkeys(unknown.values())],
+                    vocabulary.known_values(schema, name),
+                )
+                notes.append(f"column {name!r}: {UNSEEN} {listing(unseen)}; it knows {known}")
+    _check_finite(matrix := vocabulary.without_codes(matrix, schema), schema)
+    return Coded(matrix, notes, faults)
+
+
+def raw_rows(coded: Array, categories: dict[int, tuple[str, ...]]) -> Array:
+    """The matrix with each category's values in place of their indices."""
+    if not categories:
+        return coded
+    rows = np.empty(coded.shape, object)
+    for place, column in enumerate(coded.T):
+        if place in categories:
+            codes = np.nan_to_num(column, nan=-1).astype(int)
+            column = np.array([*categories[place], np.nan], object)[codes]
+        rows[:, place] = column
+    return rows
 
 
 def schema_for(
@@ -130,23 +144,26 @@ def filled_cells(rows: object, features: tuple[str, ...]) -> Array | None:
     return rows.filled[:, list(_match([*rows.features], features, []))]
 
 
-def _as_matrix(rows: Any, features: tuple[str, ...], notes: list[str], words: bool) -> Array:
+def _as_matrix(rows: Any, schema: Schema, notes: list[str], words: bool) -> Array:
     """The cells as they were given, with the columns in the federation's order.
 
     If there may be `words`, True stays True even where all the other cells are numbers.
     """
+    features = schema.features
     if isinstance(rows, Dataset) and rows.features == features:
         return rows.rows
     if named := named_columns(rows):
         names, columns = named
-        chosen = [np.asarray(columns[j]) for j in _match(names, features, notes)]
+        chosen = [
+            np.asarray(columns[j]) for j in _match(names, features, notes, _own_columns(schema))
+        ]
         numeric = all(column.dtype.kind in ("iuf" if words else "biuf") for column in chosen)
         return np.stack(chosen if numeric else [_objects(column) for column in chosen], axis=1)
     if isinstance(rows, np.ma.MaskedArray):
         rows = rows.tolist()  # with None for what is masked
     if not isinstance(rows, list | tuple):
         return np.asarray(rows)
-    rows = in_order(rows, features)
+    rows = in_order(rows, schema, notes=notes)
     if len({len(row) if isinstance(row, Sized) else None for row in rows}) > 1:
         raise DataError(f"every row must have {len(features)} values")
     try:
@@ -168,6 +185,8 @@ def _objects(column: Array) -> Array:
 
 def named_columns(rows: Any) -> tuple[list[Any], list[Any]] | None:
     """The names and columns of a pandas, Polars or Arrow frame, or of a structured array."""
+    if isinstance(rows, Columns):
+        return rows
     if isinstance(rows, Dataset):
         return [*rows.features], [*rows.rows.T]
     if isinstance(rows, np.ndarray):
@@ -180,7 +199,22 @@ def named_columns(rows: Any) -> tuple[list[Any], list[Any]] | None:
     return (names, [rows[name] for name in names]) if names else None
 
 
-def _match(names: list[Any], features: tuple[str, ...], notes: list[str]) -> Sequence[int]:
+def with_index(frame: Any) -> Any:
+    """A pandas frame with the named levels of its index as columns, since ids are often there."""
+    if hasattr(frame, "iloc") and hasattr(frame, "columns"):
+        levels = [name for name in frame.index.names if name and name not in frame.columns]
+        return frame.reset_index(levels) if levels else frame
+    return frame
+
+
+def _own_columns(schema: Schema) -> set[str]:
+    """The keys of a codebook's id and label, which rows may have beside their features."""
+    return {column_key(name) for name in (schema.patients, schema.label) if name}
+
+
+def _match(
+    names: list[Any], features: tuple[str, ...], notes: list[str], own: Collection[str] = ()
+) -> Sequence[int]:
     """By name where both sides have names, and otherwise by position."""
     keys, wanted = [column_key(str(name)) for name in names], [*map(column_key, features)]
     places, counts = {key: j for j, key in enumerate(keys)}, Counter(keys)
@@ -197,33 +231,46 @@ def _match(names: list[Any], features: tuple[str, ...], notes: list[str]) -> Seq
     if repeated := [name for name, key in zip(features, wanted, strict=True) if counts[key] > 1]:
         raise DataError(f"the rows have more than one column {listing(repeated)}")
     chosen = [places[key] for key in wanted]
-    if unused := sorted(set(range(len(names))) - set(chosen)):
+    if unused := sorted({j for j, key in enumerate(keys) if key not in own} - set(chosen)):
         notes.append(f"left out {listing([names[j] for j in unused])}, as not features")
     return chosen
 
 
-def in_order(rows: Sequence[Any], features: tuple[str, ...], start: int = 1) -> list[Any]:
-    """The rows with each dict as a list. `start` is the first one's number, for messages."""
+def in_order(
+    rows: Sequence[Any], schema: Schema, start: int = 1, notes: list[str] | None = None
+) -> list[Any]:
+    """The rows with each dict as a list. `start` is the first one's number, for messages.
+
+    A field that is left out is missing, unless the row has another that may be its misspelling.
+    """
     if not any(hasattr(row, "keys") for row in rows):
         return list(rows)
-    wanted = [column_key(name) for name in features]
+    wanted = {column_key(name): name for name in schema.features}
     orders: dict[tuple[Any, ...], list[Any]] = {}
+    spare: dict[str, None] = {}
 
     def order(number: int, names: tuple[Any, ...]) -> list[Any]:
         given = {column_key(str(name)): name for name in names}
-        if absent := [n for n, key in zip(features, wanted, strict=True) if key not in given]:
-            raise DataError(f"row {number} lacks the features {listing(absent)}")
-        if len(names) > len(wanted):
-            extra = sorted(given.keys() - set(wanted)) or ["one given twice"]
+        absent = [name for key, name in wanted.items() if key not in given]
+        extra = sorted(given.keys() - wanted.keys() - _own_columns(schema))
+        if absent and (extra or not (schema.fills or schema.categories.keys() >= {*absent})):
+            others = f", and has fields that are not features: {listing(extra)}" * bool(extra)
+            raise DataError(f"row {number} lacks the features {listing(absent)}{others}")
+        if len(given) < len(names) or (extra and not schema.by_codebook):
+            extra = extra or ["one given twice"]
             raise DataError(f"row {number} has fields that are not features: {listing(extra)}")
-        return [given[key] for key in wanted]
+        spare.update(dict.fromkeys(extra))
+        return [given.get(key) for key in wanted]
 
     def values(number: int, row: Mapping[Any, Any]) -> list[Any]:
         if (names := tuple(row.keys())) not in orders:
             orders[names] = order(number, names)
-        return [row[name] for name in orders[names]]
+        return [row.get(name) for name in orders[names]]
 
-    return [values(n, row) if hasattr(row, "keys") else row for n, row in enumerate(rows, start)]
+    lists = [values(n, row) if hasattr(row, "keys") else row for n, row in enumerate(rows, start)]
+    if spare and notes is not None:
+        notes.append(f"left out {listing([*spare])}, as not features")
+    return lists
 
 
 def is_absent(cell: object) -> bool:
@@ -246,52 +293,49 @@ def numbered_groups(names: Array) -> Integers:
     return np.array([numbers.setdefault(key or row, len(numbers)) for row, key in enumerate(keys)])
 
 
-def _is_missing(cell: object, words: frozenset[str]) -> bool:
-    return label_key(cell) in words if isinstance(cell, str) else is_absent(cell)
-
-
-def _indices(column: Array, name: str, values: tuple[str, ...], notes: list[str]) -> list[float]:
-    category, cells = Category(values), column.tolist()
+def _read_column(column: Array, schema: Schema, place: int) -> tuple[ArrayLike, dict[int, object]]:
+    """Return a feature's numbers, and by row each cell that it does not take, which is then NaN."""
+    name = schema.features[place]
+    is_category, described = (
+        name in schema.categories,
+        name in schema.meanings or schema.by_codebook,
+    )
+    if column.dtype.kind in "iuf" and not is_category:
+        return column, {}
+    cells = _objects(column).tolist()
     kinds = set(map(type, cells))
+    if not is_category and kinds <= {int, float, type(None), *[bool] * (not described)}:
+        with suppress(OverflowError):
+            return np.array(cells, float), {}
     if odd := [kind for kind in kinds if kind.__hash__ is None]:
         raise DataError(f"column {name!r} must hold single values, not a {odd[0].__name__}")
-    codes: dict[tuple[type, object], float] = {}  # by type too, as True equals 1
-    unseen = []
-    for kind, cell in dict.fromkeys(zip(map(type, cells), cells, strict=True)):
-        value = cell.item() if isinstance(cell, np.generic) else cell
-        index = None if is_absent(value) else category.index(value)
-        codes[kind, cell] = math.nan if index is None else index
-        if index is None and not _is_missing(value, NO_LABEL):
-            unseen.append(value)
-    if unseen:
-        notes.append(
-            f"column {name!r}: {UNSEEN} {listing(unseen)}, which counts as "
-            f"missing; it knows {listing(values)}"
-        )
-    return [codes[type(cell), cell] for cell in cells]
+    known = vocabulary.of_feature(schema, place)
 
-
-def _numbers(column: Array, name: str, mean: float | None) -> Array:
-    if column.dtype.kind in "biuf":
-        return column
-    cells = _objects(column).tolist()
-    if set(map(type, cells)) <= {int, float, bool, type(None)}:
-        with suppress(OverflowError):
-            return np.array(cells, float)
-    keys = {cell: label_key(cell) for cell in {c for c in cells if isinstance(c, str)}}
-    booleans = are_booleans(set(keys.values()) - NO_NUMBER - {"0", "1"}, name, mean)
-
-    def number(row: int, cell: Any) -> float:
-        if isinstance(cell, str) and booleans and keys[cell] in BOOLEANS:
-            return BOOLEANS[keys[cell]]
-        if keys[cell] in NO_NUMBER if isinstance(cell, str) else _is_missing(cell, NO_NUMBER):
+    def number(cell: Any) -> float | None:
+        if is_absent(cell := cell.item() if isinstance(cell, np.generic) else cell):
             return math.nan
-        if isinstance(cell, Number | np.bool_) or (isinstance(cell, str) and "_" not in cell):
-            with suppress(ValueError, TypeError, OverflowError):
-                return float(cell)  # type: ignore[arg-type]
-        raise DataError(f"row {row}, column {name!r} must hold numbers, not {cell!r:.40}")
+        if (found := known.number(cell)) is not None or is_category:
+            return found
+        return None if described and isinstance(cell, bool) else _as_number(cell)
 
-    return np.array([number(row, cell) for row, cell in enumerate(cells, 1)])
+    typed = [*zip(map(type, cells), cells, strict=True)]  # as True equals 1
+    numbers = {key: number(key[1]) for key in dict.fromkeys(typed)}
+    found = [numbers[key] for key in typed]
+    unknown = {row: cells[row] for row, n in enumerate(found) if n is None}
+    if unknown and not vocabulary.takes_only_listed(schema, name):
+        row, cell = next(iter(unknown.items()))
+        raise DataError(f"row {row + 1}, column {name!r} must hold numbers, not {cell!r:.40}")
+    return np.array(found, float), unknown
+
+
+def _as_number(cell: Any) -> float | None:
+    """Text may have a decimal comma, where that cannot be a separator of thousands."""
+    if isinstance(cell, str) and not re.match(NUMBERS["."], cell := cell.strip()):
+        cell = cell.replace(",", ".")
+    if isinstance(cell, Number) or (isinstance(cell, str) and "_" not in cell):
+        with suppress(ValueError, TypeError, OverflowError):
+            return float(cell)  # type: ignore[arg-type]
+    return None
 
 
 def _check_finite(matrix: Array, schema: Schema) -> None:

@@ -47,6 +47,8 @@ class Dataset:
         The cells that the reader filled in.
     faults : ndarray of str or None
         For each row, why it cannot be right, such as an unknown value or a blank image, or "".
+    absent : tuple of str
+        The features that the file was declared to lack.
     image, scan
         For images: a row's shape, and whether its pixels are as stored.
     groups : ndarray or None
@@ -75,6 +77,7 @@ class Dataset:
     ids_name_rows: bool = False
     rows_are_patients: bool = False
     faults: Array | None = field(default=None, repr=False)
+    absent: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)

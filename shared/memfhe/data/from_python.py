@@ -9,13 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from memfhe.data.coding import PerRow, code_rows, embedded_with_notes, named_columns
+from memfhe.data.coding import (
+    Columns,
+    PerRow,
+    code_rows,
+    embedded_with_notes,
+    named_columns,
+    raw_rows,
+    with_index,
+)
 from memfhe.data.dataset import Dataset, IdColumn, Trust
 from memfhe.data.names import column_key
-from memfhe.data.options import Schema
+from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.patients import trust_in, with_ids
-from memfhe.data.reader.columns.features import raw_rows
-from memfhe.data.reader.formats.frames import with_index
+from memfhe.data.queries import as_export
+from memfhe.data.reader.assembly import read_dataset
 from memfhe.errors import DataError, InputError
 from memfhe.remedies import option
 
@@ -30,6 +38,9 @@ def labelled_rows(
     rows, named = with_index(rows), groups if isinstance(groups, str) else None
     if groups is None:
         named = remembered
+    if not schema.encoder and (frame := as_export(rows, schema)):
+        records = _by_record(frame, labels, schema, groups, named)
+        return with_ids(records), [*records.notes]
     rows, ids = _split_ids(rows, schema, [schema.patients or "", named or ""])
     own = rows.id_columns if isinstance(rows, Dataset) else ()
     if named and column_key(named) not in {column_key(column.name) for column in (*ids, *own)}:
@@ -50,6 +61,19 @@ def labelled_rows(
         places = {schema.features.index(name): v for name, v in schema.categories.items()}
         data = Dataset(raw_rows(coded, places), schema.features, notes=tuple(notes))
     return with_ids(replace(data, labels=np.asarray(labels)), ids), notes
+
+
+def _by_record(
+    frame: Columns, labels: ArrayLike, schema: Schema, groups: PerRow | None, named: str | None
+) -> Dataset:
+    """Read a REDCap export as its file would be read, with the labels as one more column."""
+    more = {"the labels": labels}
+    if groups is not None and not isinstance(groups, str):
+        more[named := "the groups"] = groups
+    if any(np.shape(cells) != np.shape(frame.cells[0]) for cells in more.values()):
+        raise DataError(f"expected a label, and any id, for each of {len(frame.cells[0])} rows")
+    whole = Columns([*frame.names, *more], [*frame.cells, *map(np.asarray, more.values())])
+    return read_dataset(whole, ReadOptions(label="the labels", id_column=named), schema=schema)
 
 
 def _has_patients(data: Dataset) -> bool:

@@ -14,13 +14,13 @@ class ReadOptions:
     """The command line's data options. None means "work it out".
 
     A column is given by its name, or by its number counted from 1. An entry of `ignore`,
-    `categories`, `na_values`, `not_missing` or `at_limit` may be a list with commas.
+    `categories`, `na_values`, `not_missing`, `absent` or `at_limit` may be a list with commas.
 
     Parameters
     ----------
     label, labels, ignore, id_column, categories
         The columns' roles, as the flags of those names say. The last is `--category`.
-    missing, na_values, not_missing, recode, rescale, at_limit
+    missing, na_values, not_missing, absent, recode, rescale, at_limit
         Missing values and their mending, likewise.
     bad_rows, separator, decimal, encoding, header, skip_rows, sheet, image, stored_pixels
         The file's form, likewise.
@@ -40,6 +40,7 @@ class ReadOptions:
     missing: Literal["error", "drop", "fill"] | None = None  # None is the federation's choice
     na_values: tuple[str, ...] = ()  # more codes for a missing value, as CODE or COLUMN=CODE
     not_missing: tuple[str, ...] = ()  # words such as NA that are a class or a category's value
+    absent: tuple[str, ...] = ()  # the federation's columns that the file lacks, as all missing
     recode: tuple[str, ...] = ()  # as COLUMN:OLD=NEW,OLD=NEW; an empty OLD is a missing value
     rescale: tuple[str, ...] = ()  # as COLUMN:FORMULA, such as "temp:(x-32)/1.8"
     at_limit: tuple[str, ...] = ()  # columns in which <0.01 is 0.01, and >500 is 500
@@ -75,6 +76,12 @@ class Schema:
     # From a codebook: the label's column, and that of the patients' ids, or "" to look for one.
     label: str | None = None
     patients: str | None = None
+    descriptions: Mapping[str, str] = field(default_factory=dict, hash=False)  # may head a column
+    repeated: Mapping[str, str] = field(default_factory=dict, hash=False)  # which value counts
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
+    # From that or from a table of descriptions: what each feature's codes and the classes mean.
+    meanings: Mapping[str, Mapping[str, str]] = field(default_factory=dict, hash=False)
+    class_meanings: Mapping[str, str] = field(default_factory=dict, hash=False)
     # What makes images into rows, and its network's file or a kit that may have that.
     encoder: "Pin | None" = None
     home: Path | None = None
@@ -83,3 +90,9 @@ class Schema:
     def by_codebook(self) -> bool:
         """Whether each cell has to be read by itself, so that no patient's bears on another's."""
         return self.patients is not None
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        """Every text that may head one of the columns."""
+        names = (*self.features, self.label, self.patients, *self.descriptions.values())
+        return tuple(filter(None, names))

@@ -1,10 +1,7 @@
 """What a cell's text can stand for: a number, a gap, a boolean, or a value of a category."""
 
 import re
-from collections.abc import Collection, Sequence
-from contextlib import suppress
-
-from memfhe.data.names import label_key
+from collections.abc import Collection
 
 NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "?"})
 NO_NUMBER = NO_LABEL | {"none", "nil", "n.a.", "-", "--", "–", "—", ".", "\\n"}  # may be classes
@@ -13,7 +10,7 @@ UNSEEN = "the federation has not seen"  # in every note on a category's unknown 
 _TRUE = ("true", "yes", "t", "y", "ja", "oui", "sí", "wahr", "vrai", "verdadero", "checked")
 _FALSE = ("false", "no", "f", "n", "nein", "non", "falsch", "faux", "falso", "unchecked")
 BOOLEANS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
-SEX = re.compile(r"(?i)sex|gender|geschlecht|g[eé]n[er]")
+SEX = re.compile(r"(?i)sex|gender|geschlecht|g[eé]n(re|ero|ere)")
 
 
 GROUPING = " \u00a0\u2009\u202f'’"  # each of which separates thousands somewhere
@@ -38,34 +35,10 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in NO_NUMBER
 
 
-def are_booleans(keys: Collection[str], column: str, mean: float | None = None) -> bool:
-    """Whether a column's words, as `label_key` gives them, all mean true or false.
-
-    `mean` is the federation's for that column, if it is known.
-    """
+def are_booleans(keys: Collection[str], column: str) -> bool:
+    """Whether a column's words, as `label_key` gives them, all mean true or false."""
     if not keys or not all(key in BOOLEANS for key in keys):
-        return False
-    if mean is not None and not 0 <= mean <= 1:
         return False
     if "f" in keys and "t" not in keys and SEX.search(column):
         return False
     return not ({"t", "f"} & {*keys} and {"y", "n"} & {*keys})  # such as grades, or stages
-
-
-class Category:
-    """Finds values in a category's list. Text matches as labels do, and a number by its value."""
-
-    def __init__(self, values: Sequence[str]) -> None:
-        self._by_key = {label_key(value): index for index, value in enumerate(values)}
-        self._by_number: dict[float, list[int]] = {}
-        for key, index in self._by_key.items():
-            with suppress(ValueError):
-                self._by_number.setdefault(float(key), []).append(index)
-
-    def index(self, value: object) -> int | None:
-        if (found := self._by_key.get(label_key(str(value)))) is not None:
-            return found
-        if isinstance(value, int | float):  # 7 for "007", which a data frame cannot keep apart
-            equal = self._by_number.get(value, [])
-            return equal[0] if len(equal) == 1 else None
-        return None

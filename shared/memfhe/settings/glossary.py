@@ -1,4 +1,4 @@
-"""What the columns and the label mean, in the organiser's words. No score depends on it."""
+"""What the columns and the label mean, in the organiser's words, which rows may use for codes."""
 
 from typing import Annotated
 

@@ -1,5 +1,6 @@
 """The settings under which parties' scores are comparable."""
 
+import math
 from functools import cached_property
 from itertools import compress
 from typing import ClassVar, Self
@@ -11,8 +12,9 @@ from memfhe.arrays import Array, Integers
 from memfhe.crypto.votes import Shape
 from memfhe.data.columns import Column
 from memfhe.data.embedding.pin import Pin
-from memfhe.data.names import label_key, listing
+from memfhe.data.names import listing
 from memfhe.data.options import Schema
+from memfhe.data.vocabulary import of_label
 from memfhe.digests import Digest, settings_digest
 from memfhe.errors import InputError
 from memfhe.formats import Record
@@ -122,7 +124,13 @@ class Settings(Record):
     def data_schema(self) -> Schema:
         means = self.scaling.offset if self.scaling.kind == "standard" else self.fill_values
         same = ("features", "classes", "image", "white", "categories", "fills", "black", "encoder")
-        return Schema(means=means, **{name: getattr(self, name) for name in same})
+        return Schema(
+            means=means,
+            ranges=self.usual,
+            meanings={name: t.values for name, t in self.glossary.columns.items() if t.values},
+            class_meanings=self.glossary.classes,
+            **{name: getattr(self, name) for name in same},
+        )
 
     @property
     def founding(self) -> Moments:
@@ -139,12 +147,14 @@ class Settings(Record):
     def class_indices(self, labels: Array) -> Integers:
         """A label matches its class in any spelling that the reader would take for it."""
         written = list(map(str, labels))
-        by_key = {label_key(name): number for number, name in enumerate(self.classes)}
-        index = {label: by_key.get(label_key(label)) for label in dict.fromkeys(written)}
+        known = of_label(Schema(classes=self.classes, class_meanings=self.glossary.classes))
+        index = {label: known.number(label) for label in dict.fromkeys(written)}
         index |= {name: number for number, name in enumerate(self.classes)}
-        if unknown := [label for label, number in index.items() if number is None]:
+        if unknown := [
+            label for label, number in index.items() if number is None or math.isnan(number)
+        ]:
             raise InputError(f"the federation has no class {listing(unknown)}")
-        return np.array([index[label] for label in written])
+        return np.array([index[label] for label in written], int)
 
     def class_named(self, label: object) -> str:
         return self.classes[int(self.class_indices(np.array([label], object))[0])]

@@ -1,7 +1,8 @@
 """Rows from JSON. A long document is measured first, and then parsed a slice at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain, pairwise
 from typing import Any
 
@@ -12,10 +13,13 @@ from pydantic_core import from_json as parse
 from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array
 from memfhe.data.coding import in_order
-from memfhe.data.names import column_key, default_names, label_key
+from memfhe.data.names import column_key, default_names
 from memfhe.data.options import Schema
-from memfhe.data.values import are_booleans
-from memfhe.errors import DataError, InputError
+from memfhe.data.queries import names_in
+from memfhe.data.redcap import is_export
+from memfhe.data.values import is_number
+from memfhe.data.vocabulary import of_feature
+from memfhe.errors import DataError, InputError, TooLargeError
 from memfhe.formats import describe
 from memfhe_services.gateway.choices import Choices
 from memfhe_services.gateway.messages import PredictRequest
@@ -26,35 +30,47 @@ SHORT_BYTES = 1 << 16  # parsed whole, in a few milliseconds at worst
 
 _SLICE_BYTES = 1 << 18
 _LONGEST_ID = 200
+_CELLS_PER_BYTE = 4
 _NUMBERS = {int, float, type(None)}
 _FORM = 'the body must be a JSON object like {"rows": [[5.1, 3.5]]}'
+
+Slices = Callable[[], Iterator[tuple[int, list[Any]]]]
 
 
 def from_json(body: bytes, task: ReadingTask) -> Submission:
     schema, ids = _schema(task), list[str | None]()
-    if len(body) <= SHORT_BYTES:
-        request = _request(body)
-        task.check_count(len(request.rows))
-        ids += _take_ids(request.rows, 0, request.id_column, schema)
-        raw = _cells(request.rows, 0, schema)
-    else:
-        edges = _find_rows(body, task)
-        request = _request(body[: edges[0] + 1] + body[edges[-1] :])
-        if request.rows:
-            raise InputError(_FORM)
-        task.check_count(len(edges) - 1)
-        raw = np.empty((len(edges) - 1, len(schema.features)))
-        for first, rows in _slices(body, edges, schema):
-            ids += _take_ids(rows, first, request.id_column, schema)
-            cells = _cells(rows, first, schema)
-            raw = raw.astype(np.result_type(raw, cells), copy=False)
-            raw[first : first + len(rows)] = cells
+    request, count, slices = _open(body, task, schema)
+    task.check_count(count)
+    raw: Any = np.empty((count, len(schema.features)))
+    left_out: list[str] = []
+    for first, rows in slices():
+        if is_export(names_in(rows), schema):
+            raw, ids = [row for _, rows in slices() for row in rows], []
+            if len(names_in(raw)) * count > _CELLS_PER_BYTE * max(len(body), SHORT_BYTES):
+                raise TooLargeError("the rows have too few of their fields in common")
+            break
+        ids += _take_ids(rows, first, request.id_column, schema)
+        cells = _cells(rows, first, schema, left_out)
+        raw = raw.astype(np.result_type(raw, cells), copy=False)
+        raw[first : first + len(rows)] = cells
     coded, notes = read_rows(task.settings, raw, task.home)
     named = [id_ for id_ in ids if id_ is not None]
     if (named or request.id_column) and None in ids:
         raise DataError(f"row {ids.index(None) + 1} lacks its {request.id_column or 'id'!r:.60}")
     choices = Choices(**request.given())
     return Submission(coded, task.settings.digest, named or None, notes, choices)
+
+
+def _open(body: bytes, task: ReadingTask, schema: Schema) -> tuple[PredictRequest, int, Slices]:
+    """Return the request, the number of its rows, and a way to go through them."""
+    if len(body) <= SHORT_BYTES:
+        request = _request(body)
+        return request, len(request.rows), lambda: iter([(0, request.rows)])
+    edges = _find_rows(body, task)
+    request = _request(body[: edges[0] + 1] + body[edges[-1] :])
+    if request.rows:
+        raise InputError(_FORM)
+    return request, len(edges) - 1, partial(_slices, body, edges, schema)
 
 
 def _schema(task: ReadingTask) -> Schema:
@@ -69,6 +85,8 @@ def _schema(task: ReadingTask) -> Schema:
 
 def _take_ids(rows: list[Any], first: int, field: str | None, schema: Schema) -> list[str | None]:
     """Each row's id, which leaves the row unless it is also a feature. No member gets it."""
+    if field is None and schema.patients and "id" not in (names := names_in(rows)):
+        field = next((n for n in names if column_key(n) == column_key(schema.patients)), None)
     is_feature = column_key(field or "id") in map(column_key, schema.features)
     if is_feature and field is None:
         return []
@@ -136,10 +154,10 @@ def _slices(body: bytes, edges: Array, schema: Schema) -> Iterator[tuple[int, li
         yield first, rows
 
 
-def _cells(given: list[Any], first: int, schema: Schema) -> Array:
-    """Raw rows in the federation's order. Unlike a file's, JSON's numbers must not be text."""
+def _cells(given: list[Any], first: int, schema: Schema, notes: list[str]) -> Array:
+    """Raw rows in the federation's order. Numbers may be text only under a codebook."""
     width = len(schema.features)
-    rows = in_order(given, schema.features, first + 1)
+    rows = in_order(given, schema, first + 1, notes)
     for number, row in enumerate(rows, first + 1):
         if not isinstance(row, list) or len(row) != width:
             raise DataError(f"row {number} must have {width} values, for the {width} features")
@@ -159,14 +177,14 @@ def _cells(given: list[Any], first: int, schema: Schema) -> Array:
 
 def _first_misfit(column: tuple[Any, ...], j: int, schema: Schema) -> int | None:
     name = schema.features[j]
-    plain = _NUMBERS | {str, bool} if name in schema.categories else _NUMBERS
+    plain = _NUMBERS | {str, bool} if name in schema.categories or schema.by_codebook else _NUMBERS
     if set(map(type, column)) <= plain:
         return None
-    mean, booleans = schema.means[j] if schema.means else None, set()
+    known, words = of_feature(schema, j), set()
     for i, cell in enumerate(column):
-        if type(cell) in plain or (isinstance(cell, str | bool) and cell in booleans):
+        if type(cell) in plain or (isinstance(cell, str | bool) and cell in words):
             continue
-        if not isinstance(cell, str | bool) or not are_booleans([label_key(str(cell))], name, mean):
+        if not isinstance(cell, str | bool) or is_number(str(cell)) or known.number(cell) is None:
             return i
-        booleans.add(cell)
+        words.add(cell)
     return None

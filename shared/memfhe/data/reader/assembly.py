@@ -9,19 +9,20 @@ from os import PathLike
 from pathlib import Path
 
 from memfhe.arrays import Array, Frame
-from memfhe.data.coding import embedded, schema_for
+from memfhe.data.coding import embedded, raw_rows, schema_for, with_index
 from memfhe.data.dataset import Dataset, Trust
 from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.patients import patients_of
 from memfhe.data.reader.columns.classes import read_labels
 from memfhe.data.reader.columns.disguises import advise_on_numbers, flattened_image
-from memfhe.data.reader.columns.features import Features, raw_rows
+from memfhe.data.reader.columns.features import Features
 from memfhe.data.reader.columns.mending import recode, rescale
-from memfhe.data.reader.columns.missing import blank_codes, treat_missing
+from memfhe.data.reader.columns.missing import add_absent, blank_codes, treat_missing
 from memfhe.data.reader.columns.roles import assign_roles
 from memfhe.data.reader.doubts import Ambiguity, Doubt, settle
-from memfhe.data.reader.formats.frames import read_frame, with_index
+from memfhe.data.reader.exports import Export
+from memfhe.data.reader.formats.frames import read_frame
 from memfhe.data.reader.formats.label_files import read_label_column
 from memfhe.data.reader.formats.opening import find_label_file, parse_table, read_table
 from memfhe.data.reader.ids import find_ids, id_cells, read_ids
@@ -135,7 +136,7 @@ def read_parsed(
         form = replace(tried, label=None, decimal=None, ignore=(), categories=(), na_values=())
         image = tried.image and (*tried.image,)
         form = replace(form, missing=options.missing, not_missing=(), image=image)
-        form = replace(form, recode=(), rescale=(), at_limit=())
+        form = replace(form, recode=(), rescale=(), at_limit=(), absent=())
         if isinstance(table := parsed(form), Ambiguity):
             raise table
         data, kept = _assemble(table := table.draft(wary), tried, schema, labelled)
@@ -162,7 +163,10 @@ def _assemble(
     """All the rows, and which of them to keep."""
     if labelled is None and table.labels is None and table.holds_images:
         labelled = False
-    id_places = find_ids(table, options, schema)
+    export = Export(table, options, schema)
+    absent = add_absent(table, options, schema)
+    options = replace(options, ignore=(*options.ignore, *export.own_columns))
+    id_places = find_ids(table, options, schema, export.record)
     blank_codes(table, options, id_places)
     recode(table, options)
     roles = assign_roles(table, options, schema, labelled, id_places)
@@ -180,6 +184,11 @@ def _assemble(
     rows = rescale(table, numeric, rows, options)
     labels = None if labelled is False else read_labels(table, roles.label, options, schema)
 
+    names = schema.features or tuple(table.names[j] for j in roles.features)
+    faults = vectors.faults if vectors else features.faults
+    sure = [j for j, trust in id_places.items() if trust is Trust.SURE]
+    rows, labels, faults = export.by_record(rows, names, labels, faults, sure)
+
     kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)
     id_columns = read_ids(table, id_places)
     for column in id_columns[options.id_column is not None :]:
@@ -190,9 +199,8 @@ def _assemble(
     else:
         ids = table.ids if roles.id is None else id_cells(table, roles.id)
     lost = labelled is False and _loses_rows(table, options, named=ids is not None)
-    if ids is None and not schema.by_codebook and (lost or not kept.all()):
+    if ids is None and (labelled is False or not schema.by_codebook) and (lost or not kept.all()):
         ids = as_text([str(table.line(row)) for row in range(len(table))])  # to trace predictions
-    names = schema.features or tuple(table.names[j] for j in roles.features)
     dataset = Dataset(
         raw_rows(rows, categories),
         names,
@@ -210,7 +218,8 @@ def _assemble(
         id_columns=(*id_columns, *table.id_columns),
         ids_name_rows=ids is not None and not id_columns,
         rows_are_patients=options.rows_are_patients,
-        faults=vectors.faults if vectors else None,
+        faults=faults,
+        absent=absent,
     )
     return dataset, kept
 

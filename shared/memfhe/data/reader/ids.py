@@ -8,11 +8,18 @@ from memfhe.data.patients import trust_in
 from memfhe.data.reader.table import Table, as_text
 
 
-def find_ids(table: Table, options: ReadOptions, schema: Schema) -> dict[int, Trust]:
-    """Find the column that an option names and, under a codebook, any others, the best first."""
+def find_ids(
+    table: Table, options: ReadOptions, schema: Schema, record: int | None = None
+) -> dict[int, Trust]:
+    """Find the column that an option names, REDCap's `record`, and under a codebook any others.
+
+    The best comes first.
+    """
     found = {}
     if options.id_column is not None:
         found[table.find(options.id_column, "id_column")] = Trust.SURE
+    if record is not None:
+        found[record] = Trust.SURE
     if schema.patients is None:
         return found
     if options.second_ids is not None:

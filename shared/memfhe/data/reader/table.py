@@ -82,11 +82,14 @@ class Table:
     def __post_init__(self) -> None:
         if not self.columns or len(self) == 0:
             raise DataError(f"{self.source} has no rows of data")
-        defaults = default_names(len(self.columns))
-        given = self.header or defaults
-        self.names = [name or default for name, default in zip(given, defaults, strict=True)]
-        self.keys = [column_key(name) for name in self.names] if self.header else self.names
+        self.rename(self.header)
         self._latest: tuple[Column, Cells] | None = None  # several steps in a row want the label's
+
+    def rename(self, header: list[str] | None) -> None:
+        defaults = default_names(len(self.columns))
+        self.header, given = header, header or defaults
+        self.names = [name or default for name, default in zip(given, defaults, strict=True)]
+        self.keys = [column_key(name) for name in self.names] if header else self.names
 
     def __len__(self) -> int:
         return len(self.columns[0])

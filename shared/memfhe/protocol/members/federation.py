@@ -30,6 +30,8 @@ from memfhe.model.lifted import LiftedHiding
 from memfhe.model.linear.hiding import Hiding
 from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.private.summary import PrivateSummary
+from memfhe.settings.codebook.record import Codebook
+from memfhe.settings.glossary import Glossary
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
 
@@ -211,10 +213,22 @@ class Federation(Document):
         """A private federation's: the file's, or more if a party has `told` of spending more."""
         return max([self.private.epsilon, *filter(None, told)]) if self.private else None
 
+    @cached_property
+    def codebook(self) -> Codebook | None:
+        """A private federation's, with the settings' glossary if it has none of its own."""
+        if (book := self.private and self.private.codebook) is None or book.glossary != Glossary():
+            return book
+        return Codebook(**book.model_dump() | {"glossary": self.settings.glossary})
+
     @property
     def data_schema(self) -> Schema:
         """For labelled rows."""
-        return self.private.codebook.data_schema if self.private else self.settings.data_schema
+        return (self.codebook or self.settings).data_schema
+
+    @property
+    def query_schema(self) -> Schema:
+        """For the rows that a user asks about. Images are not read by a codebook."""
+        return self.settings.data_schema if self.settings.encoder else self.data_schema
 
     def shape(self, rows: int, parties: int, release: Release = "labels") -> Shape:
         width = self.hiding.encoder.width if self.hiding else USUAL_WIDTH

@@ -164,7 +164,7 @@ class Kit:
         """For reading this member's rows."""
         federation = self.federation
         return replace(
-            (federation if labelled else federation.settings).data_schema, home=self.path
+            federation.data_schema if labelled else federation.query_schema, home=self.path
         )
 
     @property

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
@@ -22,17 +23,22 @@ from memfhe.data.names import (
 from memfhe.data.reader.columns import numbers
 from memfhe.data.reader.table import Table
 from memfhe.data.values import BOOLEANS, are_booleans, is_number
+from memfhe.data.vocabulary import means_missing
 from memfhe.errors import DataError, InputError
 from memfhe.remedies import option
 from memfhe.settings import describing
 from memfhe.settings.codebook import redcap
-from memfhe.settings.codebook.record import Codebook, Entry
+from memfhe.settings.codebook.record import Codebook, Entry, Repeated
 from memfhe.settings.codebook.redcap import Line
 from memfhe.settings.glossary import Glossary, Term
 
 IDS = "id"  # in place of values, for the column that names each row's patient
 
-_HEADINGS = describing.HEADINGS | {"low": ("low", "min"), "high": ("high", "max")}
+_HEADINGS = describing.HEADINGS | {
+    "low": ("low", "min"),
+    "high": ("high", "max"),
+    "repeated": ("repeated",),
+}
 _FORM = "a header such as column,low,high,values,unit,description, and a row for each column"
 _MEANING = re.compile(r"(?<=[^\\<>!])=")  # "<=50" is a value, and so is "a\=b"
 
@@ -41,7 +47,7 @@ def read_codebook(
     path: str | PathLike[str], label: str | None = None, encoder: Pin | None = None
 ) -> tuple[Codebook, list[str]]:
     """With notes. The label is the row of that name if there is one, and otherwise the last."""
-    lines, notes = read_lines(Path(path))
+    lines, notes = read_lines(Path(path), label)
     codebook = assemble(lines, path, label, encoder)
     if label is None or column_key(label) != column_key(codebook.label):
         notes.append(f"{path}: the label is its last row, {codebook.label!r}")
@@ -55,10 +61,10 @@ def is_dictionary(path: Path) -> bool:
     return False
 
 
-def read_lines(path: Path) -> tuple[list[Line], list[str]]:
+def read_lines(path: Path, label: str | None = None) -> tuple[list[Line], list[str]]:
     table = describing.open_columns(path, _FORM)
     if redcap.is_dictionary(table):
-        return redcap.read_dictionary(table)
+        return redcap.read_dictionary(table, label)
     places = describing.find_headings(table, _HEADINGS)
     if not {"column", "values"} <= places.keys():
         raise DataError(f"{path} needs {_FORM}; it has the columns {listing(table.names)}")
@@ -67,10 +73,10 @@ def read_lines(path: Path) -> tuple[list[Line], list[str]]:
         place, (low, high) = f"{path}, row {table.line(row)}", ranges[row]
         if np.isnan(low) != np.isnan(high):
             raise DataError(f"{place}: {cells['column']!r} needs both a low and a high")
-        unit, words = (cells.get(field, "") for field in ("unit", "description"))
+        unit, words, rule = (cells.get(field, "") for field in ("unit", "description", "repeated"))
         usual = None if np.isnan(low) else (low, high)
         values = [] if (ids := cells["values"].lower() == IDS) else _values(cells["values"])
-        lines.append(Line(place, cells["column"], usual, values, unit, words, ids))
+        lines.append(Line(place, cells["column"], usual, values, unit, words, ids, rule.lower()))
     return lines, []
 
 
@@ -89,18 +95,22 @@ def assemble(
     if len(used) < 2 and not encoder:
         raise DataError(f"{source} needs a row for at least one feature, and one for the label")
     outcome = used.pop(column_key(label or ""), None) or used.popitem()[1]
-    if len(outcome.values) < 2:
+    if len(classes := _known(outcome)) < 2:
         raise DataError(
             f"{outcome.place}: {outcome.name!r} would be the label, and so needs two values or "
             f"more; put the label last, or name it with {option('label')}"
         )
     terms = {
         line.name: Term(unit=line.unit, description=line.description, values=_meanings(line))
-        for line in used.values()
+        for line in (*ids[:1], *used.values())
     }
+    rules = {
+        line.name: line.repeated for line in used.values() if line.repeated not in ("", "first")
+    }
+    rules |= {outcome.name: outcome.repeated} if outcome.repeated not in ("", "last") else {}
     return Codebook(
         entries=tuple(map(_entry, used.values())),
-        classes=tuple(sorted_labels(code for code, _ in outcome.values)),
+        classes=tuple(sorted_labels(classes)),
         label=outcome.name,
         id_column=ids[0].name if ids else "",
         glossary=Glossary(
@@ -108,6 +118,7 @@ def assemble(
             label=outcome.description or outcome.name,
             classes=_meanings(outcome),
         ),
+        repeated=rules,
         encoder=encoder and encoder.model_copy(update={"image": None}),  # which the rows decided
     )
 
@@ -129,7 +140,16 @@ def _check(line: Line) -> None:
     keys = Counter(label_key(code) for code, _ in line.values)
     if "" in keys or len(keys) < len(line.values):
         raise DataError(f"{place}: a value of {name!r} is empty, or is there twice")
-    if line.usual and not all(map(is_number, keys)):
+    if line.repeated not in ("", *get_args(Repeated)) or (
+        line.repeated == "mean" and not line.usual
+    ):
+        raise DataError(
+            f"{place}: the repeated value of {name!r} that counts is its first, last, min or max, "
+            f"or a number's mean, and not {line.repeated!r:.40}"
+        )
+    if line.values and not (line.usual or _known(line)):
+        raise DataError(f"{place}: every value of {name!r} means that it is missing")
+    if line.usual and not all(map(is_number, _known(line))):
         raise DataError(f"{place}: {name!r} has both a range and values; it is one or the other")
     if line.usual and not 0 < line.usual[1] - line.usual[0] < np.inf:
         raise DataError(f"{place}: the low of {name!r} must be below its high")
@@ -147,13 +167,18 @@ def names_patients(name: str) -> bool:
 def _entry(line: Line) -> Entry:
     """Yes and no become 1 and 0, so that a party may spell them in any way. Values beside a range
     only say what some of its numbers mean."""
-    keys = {label_key(code) for code, _ in line.values}
+    keys = {*map(label_key, _known(line))}
     if line.usual and (line.usual, keys) != ((0, 1), {"0", "1"}):
         return Entry(name=line.name, usual=line.usual)
     truths = sorted(BOOLEANS[key] for key in keys) if are_booleans(keys, line.name) else []
     if keys == {"0", "1"} or truths == [0, 1]:
         return Entry(name=line.name)
-    return Entry(name=line.name, values=tuple(sorted_labels(code for code, _ in line.values)))
+    return Entry(name=line.name, values=tuple(sorted_labels(_known(line))))
+
+
+def _known(line: Line) -> list[str]:
+    """The codes that stand for a value, and not for a missing one."""
+    return [code for code, meaning in line.values if not means_missing(code, meaning, line.usual)]
 
 
 def _meanings(line: Line) -> dict[str, str]:
@@ -182,7 +207,7 @@ def _ranges(table: Table, places: dict[str, int]) -> list[list[float]]:
         raise DataError(f"{table.source} needs {_FORM}; it has the columns {listing(table.names)}")
     parsed = numbers.parse_columns(table, [places["low"], places["high"]])
     for j, column in parsed.items():
-        if isinstance(column, numbers.TextColumn) and column.words.any():
+        if numbers.has_words(column):
             row = int(column.words[column.codes].argmax())
             raise DataError(f"{table.place(row, j)}: {table.text(j)[row]!r:.40} is not a number")
     ranges: list[list[float]] = numbers.numeric_matrix(table, parsed, None).astype(float).tolist()

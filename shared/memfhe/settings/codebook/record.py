@@ -4,18 +4,20 @@ import hashlib
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from memfhe.data.embedding.pin import Pin, difference
 from memfhe.data.options import Schema
 from memfhe.formats import Record
-from memfhe.settings.glossary import Glossary
+from memfhe.settings.glossary import Glossary, Term
 from memfhe.settings.record import Settings
 from memfhe.settings.scaling import Indicator, Scaling
 
 _DEVIATIONS = 3.92  # that a usual range spans, if it holds 95 % of a normal distribution
+
+Repeated = Literal["first", "last", "min", "max", "mean"]
 
 
 class Entry(Record):
@@ -43,12 +45,16 @@ class Entry(Record):
 class Codebook(Record):
     """With an `encoder` it has no entries, and only says what the classes are."""
 
+    ADDED: ClassVar = {"repeated": 2}
+
     entries: tuple[Entry, ...] = ()
     classes: tuple[str, ...] = Field(min_length=2)
     label: str  # its column
     id_column: str = ""  # the one that names each row's patient, if the codebook has it
     glossary: Glossary = Glossary()
     encoder: Pin | None = None
+    # Which of a REDCap record's values counts, where that is not its first, or its last label.
+    repeated: dict[str, Repeated] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -58,7 +64,7 @@ class Codebook(Record):
 
     def least_version(self) -> int:
         """The glossary's versions are those of the federation file, which has its own copy."""
-        return 1
+        return 2 if self.repeated else 1
 
     @cached_property
     def digest(self) -> str:
@@ -93,8 +99,17 @@ class Codebook(Record):
 
     @property
     def data_schema(self) -> Schema:
-        """For labelled rows."""
-        return replace(self.settings.data_schema, label=self.label, patients=self.id_column)
+        """For any rows that are read by this codebook."""
+        terms = {self.label: Term(description=self.glossary.label)} | self.glossary.columns
+        return replace(
+            self.settings.data_schema,
+            label=self.label,
+            patients=self.id_column,
+            descriptions={
+                name: term.description for name, term in terms.items() if term.description
+            },
+            repeated=self.repeated,
+        )
 
     def difference(self, other: "Codebook") -> str | None:
         """The first thing that keeps sums under the two from being added."""
@@ -104,4 +119,6 @@ class Codebook(Record):
             return encoders
         if odd := {*self.entries} ^ {*other.entries}:
             return f"the column {min(entry.name for entry in odd)!r:.60}"
+        if rules := self.repeated.items() ^ other.repeated.items():
+            return f"which repeated value of {min(rules)[0]!r:.60} counts"
         return None if self.entries == other.entries else "the order of the columns"

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from memfhe.data.names import listing, tidy, tidy_label
+from memfhe.data.names import column_key, listing, tidy, tidy_label
 from memfhe.data.reader.table import Table
+from memfhe.data.redcap import checkbox_column
+from memfhe.errors import DataError
 from memfhe.formats import can_be_shown
 from memfhe.settings.describing import find_headings, rows_by_name
 from memfhe.settings.glossary import LONGEST_WORDS
@@ -24,9 +26,11 @@ _HEADINGS = {  # as in the file that a person downloads, and as the API has them
     ),
     "low": ("text validation min", "text_validation_min"),
     "high": ("text validation max", "text_validation_max"),
+    "logic": ("branching logic (show field only if...)", "branching_logic"),
     "identifier": ("identifier?", "identifier"),
 }
 _FLAGS = {"yesno": ("No", "Yes"), "truefalse": ("False", "True"), "checkbox": ("No", "Yes")}
+_BAR = re.compile(r"\|(?=\s*[\w.-]+\s*,|\s*$)")  # a label may have bars of its own
 _LONGEST_UNIT = 16  # a field's note is mostly its unit, unless it is longer
 
 
@@ -40,40 +44,55 @@ class Line(NamedTuple):
     unit: str = ""
     description: str = ""
     ids: bool = False  # whether it names the patients, whatever it is called
+    repeated: str = ""  # which of a record's values counts
 
 
 def is_dictionary(table: Table) -> bool:
     return {"column", "type"} <= find_headings(table, _HEADINGS).keys()
 
 
-def read_dictionary(table: Table) -> tuple[list[Line], list[str]]:
-    """With notes on the fields that are left out. REDCap's first field is the record's id."""
+def read_dictionary(table: Table, label: str | None) -> tuple[list[Line], list[str]]:
+    """With notes on the fields that are left out. REDCap's first field is the record's id.
+
+    A calculated field that is named as the `label` is one of 0 and 1.
+    """
+    outcome = column_key(label or "")
     lines, left_out = [], dict[str, list[str]]()
     for row, cells in rows_by_name(table, find_headings(table, _HEADINGS)):
         field = dict.fromkeys(_HEADINGS, "") | cells
         line = Line(f"{table.source}, row {table.line(row)}", field["column"])
+        line, is_label = (
+            line._replace(description=_plain(field["description"])),
+            column_key(line.name) == outcome,
+        )
         if row == 0:
             lines.append(line._replace(ids=True))
         elif field["identifier"].lower() == "y":
             left_out.setdefault("as identifiers", []).append(line.name)
-        elif found := [*_columns(line._replace(description=_plain(field["description"])), field)]:
+        elif outcome and f"[{outcome}]" in field["logic"].lower():
+            left_out.setdefault("as asked only once the label is known", []).append(line.name)
+        elif is_label and field["type"].lower() == "calc":
+            lines.append(line._replace(values=[("0", ""), ("1", "")]))
+        elif found := [*_columns(line, field)]:
             lines += found
         elif _is_number(field):
             left_out.setdefault("as numbers that lack a min or a max", []).append(line.name)
         elif field["type"].lower() != "descriptive":
             left_out.setdefault("as neither numbers nor choices", []).append(line.name)
+        if is_label and column_key(lines[-1].name) != outcome:
+            raise DataError(f"{line.place}: {line.name!r} has no classes, and so is no label")
     notes = [f"{table.source}: left out {listing(names)}, {why}" for why, names in left_out.items()]
     return lines, notes
 
 
 def _columns(line: Line, field: dict[str, str]) -> Iterator[Line]:
     """The export has a column of 0 and 1 for each of a checkbox's choices."""
-    kind, parts = field["type"].lower(), (p.partition(",") for p in field["choices"].split("|"))
+    kind, parts = field["type"].lower(), (p.partition(",") for p in _BAR.split(field["choices"]))
     choices = [(tidy_label(code), _plain(meaning)) for code, _, meaning in parts if code.strip()]
     flag = line._replace(values=[*zip("01", _FLAGS.get(kind, ()), strict=False)])
     if kind == "checkbox":
         for code, meaning in choices:
-            name = f"{line.name}___{re.sub('[^a-z0-9]', '_', code.lower())}"
+            name = checkbox_column(line.name, code)
             yield flag._replace(name=name, description=_plain(f"{line.description}: {meaning}"))
     elif kind in _FLAGS:
         yield flag

@@ -1,12 +1,15 @@
 """Labels: one spelling for each class, and notes on those that look like slips."""
 
+import math
 from collections.abc import Sequence
 
 from memfhe.arrays import Array
+from memfhe.data import vocabulary
 from memfhe.data.names import label_key, listing, merge_spellings, near_matches
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.table import Cells, Table
-from memfhe.data.values import NO_LABEL, is_missing
+from memfhe.data.values import NO_LABEL, is_missing, is_number
+from memfhe.data.vocabulary import Vocabulary
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
@@ -21,20 +24,19 @@ def gap_words(table: Table, column: int | None, options: ReadOptions) -> frozens
     return NO_LABEL - kept | {""}
 
 
-def cells_among(table: Table, column: int, known: Sequence[str]) -> Cells:
+def cells_among(table: Table, column: int, known: Vocabulary) -> Cells:
     """A column's value labels, or its codes if it is those that the federation knows.
 
     The file's list of labels decides, whichever of them the rows have.
     """
-    keys, labels = set(map(label_key, known)), table.value_labels.get(column, {})
-    words, codes = ({label_key(str(x)) for x in some} for some in (labels.values(), labels))
-    by_code = len(keys & codes) > len(keys & words)
-    return Cells.of(table.columns[column]) if by_code else table.cells(column)
+    labels = table.value_labels.get(column, {})
+    words, codes = ({*map(known.number, some)} - {None} for some in (labels.values(), labels))
+    return Cells.of(table.columns[column]) if len(codes) > len(words) else table.cells(column)
 
 
 def label_cells(table: Table, column: int | None, schema: Schema) -> Cells:
     if column is not None:
-        return cells_among(table, column, schema.classes)
+        return cells_among(table, column, vocabulary.of_label(schema))
     if table.labels is None:
         raise DataError(
             f"{table.source} has no labels; give {option('label')} or {option('labels')}"
@@ -44,43 +46,44 @@ def label_cells(table: Table, column: int | None, schema: Schema) -> Cells:
 
 def read_labels(table: Table, column: int | None, options: ReadOptions, schema: Schema) -> Array:
     """One spelling for each class, which is the federation's if there is one; "" for no label."""
-    cells = label_cells(table, column, schema)
-    known = {label_key(name): name for name in schema.classes}
-    spellings = dict.fromkeys(gap_words(table, column, options), "") | known
-    if not known:
-        spellings = merge_spellings(cells.counts) | spellings
-    if unknown := [label for label in cells.counts if label_key(label) not in spellings]:
-        near = [
-            f"{a!r:.60} is nearly {b!r}" for a, b in near_matches(unknown, schema.classes).items()
-        ]
+    cells, gaps = label_cells(table, column, schema), gap_words(table, column, options)
+    if not schema.classes:
+        spellings = merge_spellings(cells.counts) | dict.fromkeys(gaps, "")
+        classes = [spellings[label_key(label)] for label in cells.texts]
+        if flaw := no_classes(cells):
+            table.note(f"the label {flaw}; if that is the wrong column, say {option('label')}")
+        else:
+            note_near_matches(table, "classes", sorted(set(classes) - {""}))
+        return cells.spread(classes)
+    found = [*map(vocabulary.of_label(schema, gaps).number, cells.texts)]
+    if unknown := [text for text, n in zip(cells.texts, found, strict=True) if n is None]:
+        near = near_matches(unknown[:6], schema.classes).items()
         raise DataError(
             f"{table.source}, row {table.line(cells.first_row(unknown[0]))}: the federation has no "
             f"class {listing(unknown)}; its classes are {listing(schema.classes)}"
-            + (f" ({', '.join(near[:6])})" if near else "")
+            + "".join(f" ({a!r:.60} is nearly {b!r})" for a, b in near)
             + f". {option('recode')} reads other codes as those"
         )
-    classes = [spellings[label_key(label)] for label in cells.texts]
-    if not known and are_too_many(cells):
-        table.note(
-            f"{len(cells.counts)} different labels in {len(table)} rows; "
-            f"if that is the wrong column, choose one with {option('label')}"
-        )
-    elif not known:
-        note_near_matches(table, "classes", sorted(set(classes) - {""}))
-    return cells.spread(classes)
+    return cells.spread("" if n is None or math.isnan(n) else schema.classes[int(n)] for n in found)
 
 
-def are_too_many(cells: Cells) -> bool:
-    """To be classes, which many numbers are only if they count up or are about equally common."""
-    if (count := len(cells.texts)) <= _FEW_CLASSES or 2 * count > len(cells.codes):
-        return count > _FEW_CLASSES
+def no_classes(cells: Cells) -> str | None:
+    """Say why a column's values are no classes. Whole numbers are if they count up, or are even."""
+    if (count := len(cells.texts)) <= _FEW_CLASSES:
+        return None
     sizes = {text: size for text, size in cells.counts.items() if not is_missing(text)}
-    try:
-        values = [float(text) for text in sizes]
-    except ValueError:
-        return False
-    count_up = min(values) >= -1 and max(values) <= 1.2 * count
-    return not count_up and max(sizes.values()) > 3 * min(sizes.values())
+    varied, many = (
+        2 * count > len(cells.codes),
+        f"{count} different values in {len(cells.codes)} rows",
+    )
+    if not all(map(is_number, sizes)):
+        return f"has {many}" if varied else None
+    codes = [int(key) for key in map(label_key, sizes) if key.removeprefix("-").isdecimal()]
+    count_up = min(codes, default=0) >= -1 and max(codes, default=0) <= 1.2 * count
+    even = max(sizes.values()) <= 3 * min(sizes.values())
+    if varied or len(codes) < len(sizes) or not (count_up or even):
+        return f"is a number, with {many}, and memfhe predicts classes"
+    return None
 
 
 def note_near_matches(table: Table, what: str, names: Sequence[str]) -> None:

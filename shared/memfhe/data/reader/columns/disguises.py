@@ -10,7 +10,7 @@ from pyarrow import compute
 from memfhe.arrays import Array
 from memfhe.data.names import ID_NAME, counted, listing
 from memfhe.data.options import Schema
-from memfhe.data.reader.doubts import Doubt
+from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.parallel import in_parallel
 from memfhe.data.reader.table import Table
 from memfhe.remedies import option, worded
@@ -49,7 +49,10 @@ def advise_on_numbers(table: Table, columns: dict[int, int], rows: Array, schema
             for p in whole
             if p in columns and (what := _what(table, columns[p], rows[:, p], lows[p], highs[p]))
         }
-        table.advise(*(_left_out(table, j, what) for j, what in named.items()))
+        doubts = [_left_out(table, j, what) for j, what in named.items()]
+        if schema.by_codebook and "a date" in named.values():  # a draft would bind every party
+            raise Ambiguity(*doubts)
+        table.advise(*doubts)
         # Elsewhere than in the first column, this may also be a measurement that was sorted by.
         rising = (columns[p] for p in whole if p in columns and _always_rises(rows[:, p]))
         notes = (_left_out(table, j, "a row id or a date").text for j in rising if j not in named)

@@ -1,10 +1,13 @@
 """The feature columns as one matrix, in which a category's value is its index."""
 
+import math
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
 from memfhe.arrays import Array
+from memfhe.data import vocabulary
 from memfhe.data.names import counted, label_key, listing, merge_spellings, sorted_labels
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.columns import numbers
@@ -13,7 +16,8 @@ from memfhe.data.reader.columns.words import MOST_VALUES, Kind, kind_of, unusabl
 from memfhe.data.reader.doubts import Ambiguity
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Cells, Table, text_column
-from memfhe.data.values import BOOLEANS, UNSEEN, Category, are_booleans
+from memfhe.data.values import UNSEEN, are_booleans, is_missing, is_number
+from memfhe.data.vocabulary import Vocabulary
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
@@ -30,69 +34,85 @@ class Features:
     schema: Schema
     categories: dict[int, tuple[str, ...]] = field(default_factory=dict)
     booleans: list[int] = field(default_factory=list)
+    faults: Array | None = None  # for each row, a value that its column does not take
 
     def read(self) -> Array:
         table, schema = self.table, self.schema
         marked = table.find_all(self.options.categories, "categories")
-        if table.matrix is not None and not (marked or schema.categories):
+        if table.matrix is not None and not (marked or schema.categories or schema.meanings):
             whole = self.columns == list(range(len(table.columns)))
             matrix = table.matrix if whole else table.matrix.take(self.columns, axis=1)
             return self._finite(np.require(matrix, matrix.dtype.newbyteorder("="), ["C", "W"]))
 
         Limits(table.source, self.options, schema).check_cells(len(table) * len(self.columns))
-        parsed = self._parse(marked)
-        self.categories = dict(sorted(self.categories.items()))
-        wordy = [c for c in parsed.values() if isinstance(c, numbers.TextColumn) and c.words.any()]
-        if wordy:
-            kinds = [(kind_of(column), column) for column in wordy]
-            raise Ambiguity(*unusable(table, kinds, required=bool(schema.features)))
-        if not schema.features:
-            for places, what in ((self.categories, "categories"), (self.booleans, "0 and 1")):
-                if names := [table.names[self.columns[place]] for place in places]:
-                    table.note(f"read {listing(names)} as {what}")
-        matrix = numbers.numeric_matrix(table, parsed, self.options.decimal, schema.by_codebook)
-        return self._finite(matrix)
-
-    def _parse(self, marked: set[int]) -> dict[int, Array | numbers.TextColumn]:
-        """The federation says which columns are categories, and without one the option does."""
-        names, known = self.schema.features, self.schema.categories
-        parsed: dict[int, Array | numbers.TextColumn] = {}
         for place, j in enumerate(self.columns):
-            if names and names[place] in known:
-                parsed[j] = self._category(place, j, known[names[place]])
-            elif j in marked and not names:
-                parsed[j] = self._category(place, j)
-            elif j in self.table.value_labels:
-                self._apply_value_labels(j)
-        rest = numbers.parse_columns(self.table, [j for j in self.columns if j not in parsed])
-        return {
-            j: parsed[j] if j in parsed else self._by_its_cells(place, j, rest[j])
-            for place, j in enumerate(self.columns)
-        }
+            if (schema.features[place] in schema.categories) if schema.features else j in marked:
+                self._category(place, j)
+            elif j in table.value_labels:
+                self._apply_value_labels(place, j)
+        parsed = numbers.parse_columns(table, self.columns)
+        parsed = {j: self._with_words(place, j, parsed[j]) for place, j in enumerate(self.columns)}
+        self.categories = dict(sorted(self.categories.items()))
+        if wordy := [column for column in parsed.values() if numbers.has_words(column)]:
+            raise Ambiguity(*unusable(table, wordy, required=bool(schema.features)))
+        for places, what in ((self.categories, "categories"), (self.booleans, "0 and 1")):
+            if places and not schema.features:
+                table.note(
+                    f"read {listing([table.names[self.columns[p]] for p in places])} as {what}"
+                )
+        matrix = numbers.numeric_matrix(table, parsed, self.options.decimal, schema.by_codebook)
+        return self._finite(vocabulary.without_codes(matrix, schema))
 
-    def _by_its_cells(
-        self, place: int, j: int, column: Array | numbers.TextColumn
-    ) -> Array | numbers.TextColumn:
+    def _with_words(self, place: int, j: int, column: numbers.Parsed) -> numbers.Parsed:
+        """A federation says what words stand for. Without one, they are booleans or a category."""
         table, schema = self.table, self.schema
-        if isinstance(column, numbers.TextColumn) and column.words.any():
-            if self._replace_booleans(place, column):
-                return numbers.parse_column(table, j)
-            if not schema.features and (j in table.nominal or kind_of(column) is Kind.CATEGORY):
-                return self._category(place, j)
-        elif j in table.nominal and not schema.features:
-            return self._category(place, j)
-        return column
+        if isinstance(table.columns[j], np.ndarray) and j not in table.nominal:
+            return column
+        if place not in self.categories and (known := self._vocabulary(place, column)):
+            cells = table.cells(j)
+            found = [None if is_number(text) else known.number(text) for text in cells.texts]
+            if schema.features and vocabulary.takes_only_listed(schema, schema.features[place]):
+                odd = [
+                    n is None and not is_number(t) for t, n in zip(cells.texts, found, strict=True)
+                ]
+                self._mark_unknown(place, cells, odd)
+                found = [math.nan if unknown else n for unknown, n in zip(odd, found, strict=True)]
+            table.columns[j] = text_column([*map(_written, cells.texts, found)]).take(cells.codes)
+            self.booleans.append(place)
+            return numbers.parse_column(table, j)
+        wordy = numbers.has_words(column) and kind_of(column) is Kind.CATEGORY
+        is_open = not (schema.features or place in self.categories)
+        return self._category(place, j) if is_open and (wordy or j in table.nominal) else column
 
-    def _apply_value_labels(self, j: int) -> None:
-        """Codes that all have labels are a category or a boolean. Otherwise they are numbers."""
-        table = self.table
-        labels, codes = table.value_labels[j], np.unique(table.columns[j])
-        codes = codes[~np.isnan(codes)].tolist()
+    def _vocabulary(self, place: int, column: numbers.Parsed) -> Vocabulary | None:
+        """Yes and no are 1 and 0 only in a column without other numbers, unless it is described."""
+        schema = self.schema
+        described = bool(schema.features) and schema.features[place] in schema.meanings
+        if not numbers.has_words(column):  # but a described code may mean "none"
+            gaps = not isinstance(column, np.ndarray) or np.isnan(column).any()
+            return vocabulary.of_feature(schema, place) if described and gaps else None
+        if column.words.sum() > 10 * MOST_VALUES:
+            return None
+        keys = {*map(label_key, column.texts(~column.missing, MOST_VALUES))} - {"0", "1"}
+        if not schema.features:
+            flags = are_booleans(keys, self.table.names[column.index])
+            return Vocabulary({"0": 0, "1": 1}) if flags else None
+        usable = described or schema.by_codebook or not any(map(is_number, keys))
+        return vocabulary.of_feature(schema, place) if usable else None
+
+    def _apply_value_labels(self, place: int, j: int) -> None:
+        """A federation reads the labels if it knows them all, whichever of them the rows have.
+
+        Without one, codes that all have labels are a category or a boolean. Others are numbers.
+        """
+        table, labels = self.table, self.table.value_labels[j]
+        codes = np.unique(table.columns[j][~np.isnan(table.columns[j])]).tolist()
         named = {code: labels[code] for code in codes if code in labels}
-        flags = are_booleans({*map(label_key, named.values())}, table.names[j])
-        as_words = bool(named) and len(named) == len(codes) and (flags or not self.schema.features)
-        if self.schema.by_codebook and self.schema.features:  # whichever codes the rows have
-            as_words = {BOOLEANS.get(label_key(label)) for label in labels.values()} >= {0, 1}
+        as_words = bool(named) and len(named) == len(codes)
+        if self.schema.features:
+            found = {*map(vocabulary.of_feature(self.schema, place).number, labels.values())}
+            flags = as_words and are_booleans({*map(label_key, named.values())}, table.names[j])
+            as_words = found >= {0, 1} or None not in found if self.schema.by_codebook else flags
         if as_words:
             cells = table.cells(j)
             table.columns[j] = text_column(cells.spread(cells.texts))
@@ -105,66 +125,46 @@ class Features:
                 f"if one means a missing value, say so with {option('na_values')}"
             )
 
-    def _replace_booleans(self, place: int, column: numbers.TextColumn) -> bool:
-        """Where the federation has a number, other words may stay, to be named as strays."""
+    def _category(self, place: int, j: int) -> Array:
         table, schema = self.table, self.schema
-        if (~column.missing).sum() > MOST_VALUES:
-            return False
-        words = {*map(label_key, column.texts(~column.missing, MOST_VALUES))} - {"0", "1"}
-        if schema.features and not (column.numbers & ~column.matching(r"^[01](\.0*)?$")).any():
-            words &= BOOLEANS.keys()
-        mean = schema.means[place] if schema.means else None
-        if not are_booleans(words, table.names[column.index], mean):
-            return False
-        texts = column.texts(np.ones(len(column.cells), bool), len(column.cells))
-        digits = [f"{BOOLEANS[k]:.0f}" if (k := label_key(t)) in words else t for t in texts]
-        table.columns[column.index] = text_column(digits).take(column.codes)
-        self.booleans.append(place)
-        return True
-
-    def _category(self, place: int, j: int, known: tuple[str, ...] | None = None) -> Array:
-        table = self.table
-        cells = cells_among(table, j, known or ())
-        if max(len(text.strip()) for text in cells.texts) > _LONGEST_VALUE or (
-            known is not None and len(cells.texts) > 10 * (len(known) + MOST_VALUES)
+        if schema.features:
+            values = schema.categories[schema.features[place]]
+            cells = cells_among(table, j, known := vocabulary.of_feature(schema, place))
+        else:
+            cells, gaps = table.cells(j), gap_words(table, j, self.options)
+            spellings = merge_spellings(cells.counts)
+            values = tuple(sorted_labels(v for key, v in spellings.items() if key not in gaps))
+            known = Vocabulary({value: n for n, value in enumerate(values)}, gaps=gaps)
+            note_near_matches(table, f"values of column {table.title(j)}", values)
+            if "na" in gaps & spellings.keys() and any(len(v) == 2 and v.isupper() for v in values):
+                keep = f"if it is a value, say {option('not_missing', ('NA',))}"
+                table.note(f"'NA' in column {table.title(j)} counts as missing; {keep}")
+        varied = len(cells.texts) > 10 * (len(values) + MOST_VALUES)
+        if (varied and vocabulary.OTHERS not in values) or any(
+            len(text.strip()) > _LONGEST_VALUE for text in cells.texts
         ):
             raise DataError(
                 f"{table.source}: column {table.title(j)} should be a category, but holds free "
                 f"text or ids: {listing(cells.texts)}"
             )
-        gaps = gap_words(table, j, self.options)
-        if known is None:
-            spellings = merge_spellings(cells.counts)
-            known = tuple(sorted_labels(v for key, v in spellings.items() if key not in gaps))
-            note_near_matches(table, f"values of column {table.title(j)}", known)
-        category, numeric = Category(known), isinstance(table.columns[j], np.ndarray)
-        codes = [category.index(text) for text in cells.texts]
-        if numeric and j not in table.value_labels:
-            values = [_number(text) for text in cells.texts]
-            codes = [
-                category.index(v) if c is None else c for c, v in zip(codes, values, strict=True)
-            ]
-        self._note_gaps(j, cells, codes, known)
-        self.categories[place] = known
-        table.columns[j] = cells.spread(codes, float)
+        stored = table.columns[j].dtype.kind if isinstance(table.columns[j], np.ndarray) else "U"
+        plain = stored in "iuf" and j not in table.value_labels
+        found = [known.number(float(text) if plain else text) for text in cells.texts]
+        self._mark_unknown(place, cells, [number is None for number in found])
+        self.categories[place], table.columns[j] = values, cells.spread(found, float)
         return np.asarray(table.columns[j])
 
-    def _note_gaps(
-        self, j: int, cells: Cells, codes: list[int | None], known: tuple[str, ...]
-    ) -> None:
-        table, gaps = self.table, gap_words(self.table, j, self.options)
-        absent = [text for text, code in zip(cells.texts, codes, strict=True) if code is None]
-        if unseen := [text for text in absent if label_key(text) not in gaps]:
-            count = counted(sum(cells.counts[text] for text in unseen), "row")
-            table.notes.append(
-                f"{table.place(cells.first_row(unseen[0]), j)}: {UNSEEN} "
-                f"{listing(unseen)}, which counts as missing in {count}; it knows {listing(known)}"
-            )
-        like_codes = any(len(value) == 2 and value.isupper() for value in known)  # such as EU
-        if like_codes and "NA" in map(str.strip, absent) and not self.schema.features:
-            table.note(
-                f"'NA' in column {table.title(j)} counts as missing; if it is a value, say "
-                f"{option('not_missing', ('NA',))}"
+    def _mark_unknown(self, place: int, cells: Cells, unknown: list[bool]) -> None:
+        """Give a fault to the rows whose text is `unknown`, and note those texts."""
+        if unseen := [*compress(cells.texts, unknown)]:
+            name = self.schema.features[place]
+            why = {text: vocabulary.unknown_value(self.schema, name, text) for text in unseen}
+            faults = cells.spread(why.get(text, "") for text in cells.texts)
+            self.faults = faults if self.faults is None else np.where(faults, faults, self.faults)
+            self.table.notes.append(
+                f"{self.table.place(cells.first_row(unseen[0]), self.columns[place])}: {UNSEEN} "
+                f"{listing(unseen)}, in {counted(int((faults != '').sum()), 'row')}; it knows "
+                f"{vocabulary.known_values(self.schema, name)}"
             )
 
     def _finite(self, matrix: Array) -> Array:
@@ -175,18 +175,6 @@ class Features:
         return matrix
 
 
-def _number(text: str) -> float:
-    return float({"True": "1", "False": "0"}.get(text, text))
-
-
-def raw_rows(coded: Array, categories: dict[int, tuple[str, ...]]) -> Array:
-    """The matrix with each category's values in place of their indices."""
-    if not categories:
-        return coded
-    rows = np.empty(coded.shape, object)
-    for place, column in enumerate(coded.T):
-        if place in categories:
-            codes = np.nan_to_num(column, nan=-1).astype(int)
-            column = np.array([*categories[place], np.nan], object)[codes]
-        rows[:, place] = column
-    return rows
+def _written(text: str, number: float | None) -> str:
+    """A cell with a word's number in its place. A mark such as NA stays, as it is no blank."""
+    return text if number is None or (math.isnan(number) and is_missing(text)) else f"{number:.15g}"

@@ -1,88 +1,71 @@
-"""Which column is the label, when no option says."""
+"""Which column is the label, when neither an option nor a codebook says."""
 
 import re
 
 import numpy as np
 
-from memfhe.data.names import LABEL_NAMES, label_key, listing
-from memfhe.data.reader.columns.classes import are_too_many, cells_among
+from memfhe.data.names import LABEL_NAMES, listing
+from memfhe.data.options import Schema
+from memfhe.data.reader.columns.classes import label_cells, no_classes
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Cells, Table
-from memfhe.data.values import NO_LABEL, SEX, is_missing, is_number
+from memfhe.data.values import SEX, is_missing, is_number
+from memfhe.data.vocabulary import of_label
 from memfhe.remedies import option
 
-# In order of likelihood. A weak name is as often a feature's, so it only breaks ties.
-_STRONG = re.compile(
-    r"(label|labels|target|survived)|(class|y|outcome|classification)|(diagnosis|species|category)"
+# Names, from the likeliest. Those that only hint are as often a feature's.
+_NAMES = (
+    r"labels?|target|survived",
+    r"class|y|outcome|classification",
+    r"diagnosis|species|category|.*(outcome|death|dead|died|mortal).*",
+    r"(.*[\W_])?(label|class|target|status|result|type|group|default)",
+    r".*(disease|diagnos|malignan|surviv).*",
 )
-_WEAK_NAMES = (
-    "label",
-    "class",
-    "target",
-    "outcome",
-    "status",
-    "result",
-    "type",
-    "group",
-    "default",
-)
-_WEAK = re.compile(rf"(.*[\W_])?({'|'.join(_WEAK_NAMES)})")
-_CLINICAL = re.compile(r"disease|diagnos|outcome|death|died|mortal|malignan|surviv")
+_HINT, _PLAIN = 3, len(_NAMES)
 _MOST_CLASSES = 100  # of a column that is proposed
 _SAMPLE = 2000
 _ENDS = 50  # the columns of a wide table that are looked at, on each side
 
 
-def last_or_better(table: Table, free: list[int], needed: bool) -> int:
-    """The last column, with advice if another looks more like the label.
+def last_or_better(table: Table, free: list[int], needed: bool, binding: bool) -> int:
+    """Take the last column, with advice if another looks more like the label.
 
-    If the last cannot be one and labels are `needed`, or another surely is, that is a refusal.
+    That is a refusal if the choice is `binding`, or if labels are `needed` and it has no classes.
     """
-    last, others = free[-1], free[:-1]
+    *others, last = free
+    if _by_name(table, last) < _HINT:
+        return last
+    cells, unnamed = table.cells(last), table.header is None
+    flaw = "is empty" if all(map(is_missing, cells.texts)) else no_classes(cells)
+    near_ends = dict.fromkeys(others[:_ENDS] + others[-_ENDS:])
+    rivals = [j for j in others if _by_name(table, j) < _HINT] or [*near_ends] * bool(flaw)
+    rivals = sorted((j for j in rivals if _could_be(table, j)), key=lambda j: _rank(table, j))
     taken = f"{table.source}: the last column, {table.title(last)}, was taken as the label"
-    named = [j for j in others if _STRONG.fullmatch(table.keys[j]) and _could_be(table, j)]
-    named.sort(key=lambda j: _rank(table, j))
-    if flaw := _flaw(table, last):
-        near_ends = dict.fromkeys(others[:_ENDS] + others[-_ENDS:])
-        candidates = named or [j for j in near_ends if _could_be(table, j)]
-        if candidates and not _STRONG.fullmatch(table.keys[last]):
-            candidates.sort(key=lambda j: _rank(table, j))
-            doubt = Doubt(
-                f"{taken}, but {flaw}; choose another with {option('label')}, such as "
-                f"{listing([table.names[j] for j in candidates])}",
-                {"label": table.handle(candidates[0])},
-            )
-            wordy = any(_has_words(table, j) for j in candidates)
-            if named or wordy or (needed and not _has_words(table, last)):
-                raise Ambiguity(doubt)
-            table.advise(doubt)
-    elif named:
-        text = f"{taken}; if {table.title(named[0])} is the label, as it looks, "
-        text += f"say so with {option('label')}"
-        if not _STRONG.fullmatch(table.keys[last]):
-            table.advise(Doubt(text, {"label": table.handle(named[0])}))
-        else:
-            table.notes.append(text)
-    elif not _is_label_like(table, last) and (
-        weak := [j for j in others if table.keys[j] in _WEAK_NAMES and _could_be(table, j)]
-    ):
-        table.notes.append(
-            f"{taken}; if {table.title(weak[0])} is the label, say so with {option('label')}"
-        )
-    elif not _is_label_like(table, last) and (few := _instead_of_constant(table, last, others)):
-        table.notes.append(
-            f"{taken}, and has one value; if another is the label, such as {listing(few)}, say so "
-            f"with {option('label')}"
-        )
-    elif table.header is None and others and _is_lone_text(table, others[0], free[1:]):
-        table.notes.append(f"{taken}; if the first is the label, say so with {option('label')}")
+    if not rivals:
+        if unnamed and [j for j in (*near_ends, last) if _has_words(table, j)] == others[:1]:
+            table.notes.append(f"{taken}; if the first is the label, say {option('label')}")
+        return last
+    best, rank, taken = (
+        rivals[0],
+        _by_name(table, rivals[0]),
+        taken + f", but it {flaw}" * bool(flaw),
+    )
+    text = f"{taken}; if {table.title(best)} is the label, say so with {option('label')}"
+    doubt = Doubt(text, {"label": table.handle(best)})
+    measured = bool(flaw) and flaw != "is empty" and not _has_words(table, last)
+    if measured and not (unnamed or rank < _PLAIN or (rank == _PLAIN and best == others[0])):
+        doubt = Doubt(f"{taken}; cut it into classes, or name another {option('label')}", {})
+    sure = rank < _HINT or _has_words(table, best) or (needed and not _has_words(table, last))
+    if binding or (flaw and sure):
+        raise Ambiguity(doubt)
+    table.advise(doubt)
     return last
 
 
-def among_spare(table: Table, spare: list[int], classes: tuple[str, ...]) -> int:
+def among_spare(table: Table, spare: list[int], schema: Schema) -> int:
     """With a federation: the column that is no feature, and holds its classes."""
-    if len(spare) > 1:
-        spare = [j for j in spare if holds_classes(table, j, classes)] or spare
+    if len(spare) > 1 and not schema.by_codebook:
+        spare = [j for j in spare if holds_classes(table, j, schema)] or spare
     named = [j for j in spare if table.keys[j] in LABEL_NAMES]
     if len(spare) == 1 or len(named) == 1:
         return (named or spare)[0]
@@ -93,72 +76,37 @@ def among_spare(table: Table, spare: list[int], classes: tuple[str, ...]) -> int
     raise Ambiguity(Doubt(text, {"label": table.handle(min(spare, key=lambda j: _rank(table, j)))}))
 
 
-def holds_classes(table: Table, column: int, classes: tuple[str, ...]) -> bool:
-    keys, texts = set(map(label_key, classes)), cells_among(table, column, classes).texts
-    fitting = all(key in keys or key in NO_LABEL for key in map(label_key, texts))
-    return fitting and any(label_key(text) in keys for text in texts)
-
-
-def _instead_of_constant(table: Table, last: int, others: list[int]) -> list[str]:
-    """It is only a hint, since a party may well have one class."""
-    if len(table) < 10 or len(set(_sample(table, last))) > 1:
-        return []
-    few = [j for j in others[-_ENDS:] if 1 < len(set(_sample(table, j))) <= 5]
-    return [table.names[j] for j in sorted(few, key=lambda j: _rank(table, j))]
-
-
-def _is_label_like(table: Table, column: int) -> bool:
-    return any(pattern.fullmatch(table.keys[column]) for pattern in (_STRONG, _WEAK))
+def holds_classes(table: Table, column: int, schema: Schema) -> bool:
+    found = np.array([*map(of_label(schema).number, label_cells(table, column, schema).texts)])
+    return None not in found and not np.isnan(found).all()
 
 
 def _sample(table: Table, column: int) -> list[str]:
     """The filled cells among some from all over the column, which may be sorted."""
     rows = np.unique(np.linspace(0, len(table) - 1, _SAMPLE).astype(int))
     cells = Cells.of(table.columns[column].take(rows))
-    return [cell for cell in cells.spread(cells.texts) if _is_filled(cell)]
-
-
-def _is_filled(cell: str) -> bool:
-    return cell.strip().lower() not in NO_LABEL
-
-
-def _flaw(table: Table, column: int) -> str | None:
-    cells = table.cells(column)
-    values = list(filter(_is_filled, cells.texts[:_SAMPLE]))
-    if not values:
-        return "it is empty"
-    fractions = sum(bool(re.fullmatch(r"\s*-?\d*[.,]\d*[1-9]\d*\s*", text)) for text in values)
-    if are_too_many(cells) or fractions > 20:
-        return f"it has {len(cells.texts)} different values in {len(table)} rows"
-    return None
+    return [cell for cell in cells.spread(cells.texts) if not is_missing(cell)]
 
 
 def _could_be(table: Table, column: int) -> bool:
     cells = _sample(table, column)
-    full = 2 * len(cells) > min(len(table), _SAMPLE)
     most = min(_MOST_CLASSES, max(len(cells) // 2, 2))
     if table.keys[column] in LABEL_NAMES - {"y"}:
         most = max(most, len(cells) - 1, 20)
-    return full and 1 < len(set(cells)) <= most
+    return 2 * len(cells) > min(len(table), _SAMPLE) and 1 < len(set(cells)) <= most
 
 
 def _has_words(table: Table, column: int) -> bool:
-    if isinstance(values := table.columns[column], np.ndarray):
-        return column in table.value_labels
-    return not all(is_number(cell) or is_missing(cell) for cell in values[:20].to_pylist())
+    return column in table.value_labels or not all(map(is_number, _sample(table, column)[:20]))
 
 
-def _is_lone_text(table: Table, column: int, others: list[int]) -> bool:
-    lone = _has_words(table, column) and not any(_has_words(table, j) for j in others[-_ENDS:])
-    return lone and _could_be(table, column)
+def _by_name(table: Table, column: int) -> int:
+    found = (n for n, names in enumerate(_NAMES) if re.fullmatch(names, table.keys[column]))
+    return next(found, _PLAIN + bool(SEX.search(table.keys[column])))
 
 
 def _rank(table: Table, column: int) -> tuple[int, ...]:
-    """By its name; then two values before more, but for a patient's sex; then words before numbers,
-    then the first column, and then from the end."""
-    key = table.keys[column]
-    strong, weak = _STRONG.fullmatch(key), _WEAK.fullmatch(key) or _CLINICAL.search(key)
-    by_name = (strong.lastindex or 0) if strong else 4 if weak else 6 if SEX.search(key) else 5
+    """By its name; then two values before more, words before numbers, and the ends first."""
     many = table.header is not None and len(set(_sample(table, column))) > 2
     place = (column > 1, -column if column > 1 else column)
-    return by_name, many, not _has_words(table, column), *place
+    return _by_name(table, column), many, not _has_words(table, column), *place

@@ -15,6 +15,7 @@ from memfhe.data.reader.columns.classes import label_cells
 from memfhe.data.reader.columns.roles import Roles
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Column, Table
+from memfhe.errors import DataError
 from memfhe.remedies import option
 
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
@@ -37,6 +38,24 @@ def blank_codes(table: Table, options: ReadOptions, ids: Collection[int]) -> Non
             keys = set(map(column_key, codes))
             codes += [str(code) for code, label in labels.items() if column_key(label) in keys]
             table.replace(j, _blanked(table.columns[j], codes))
+
+
+def add_absent(table: Table, options: ReadOptions, schema: Schema) -> tuple[str, ...]:
+    """Add an empty column for each feature that is declared `absent`, unless the file has it."""
+    features = {column_key(name): name for name in schema.features}
+    lists = (
+        [entry] if column_key(entry) in features else entry.split(",") for entry in options.absent
+    )
+    keys = dict.fromkeys(column_key(name) for names in lists for name in names)
+    if odd := [key for key in keys if key not in features]:
+        raise DataError(f"{option('absent')}: the federation has no feature {listing(odd)}")
+    if names := [features[key] for key in keys if key not in table.keys]:
+        table.columns, table.matrix = (
+            table.columns + [np.full(len(table), np.nan)] * len(names),
+            None,
+        )
+        table.rename([*table.names, *names])
+    return tuple(names)
 
 
 def _blanked(column: Column, codes: list[str]) -> Column:

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from functools import cached_property, partial
+from typing import TypeGuard
 
 import numpy as np
 import pyarrow as pa
@@ -168,19 +169,26 @@ class TextColumn:
         return values
 
 
-def parse_column(table: Table, index: int) -> Array | TextColumn:
+Parsed = Array | TextColumn
+
+
+def has_words(column: Parsed) -> TypeGuard[TextColumn]:
+    return isinstance(column, TextColumn) and bool(column.words.any())
+
+
+def parse_column(table: Table, index: int) -> Parsed:
     column = table.columns[index]
     values = column if isinstance(column, np.ndarray) else plain_numbers(column)
     return TextColumn(table, index) if values is None else values
 
 
-def parse_columns(table: Table, indices: list[int]) -> dict[int, Array | TextColumn]:
+def parse_columns(table: Table, indices: list[int]) -> dict[int, Parsed]:
     parsed = in_parallel(partial(parse_column, table), indices, len(table) > _MANY_CELLS)
     return dict(zip(indices, parsed, strict=True))
 
 
 def numeric_matrix(
-    table: Table, parsed: dict[int, Array | TextColumn], decimal: str | None, alone: bool = False
+    table: Table, parsed: dict[int, Parsed], decimal: str | None, alone: bool = False
 ) -> Array:
     """The columns as numbers, with NaN where a cell is empty or marked as missing.
 

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 from memfhe.data.names import (
     ID_NAME,
@@ -57,14 +58,22 @@ def assign_roles(
     label_open = label is None and table.labels is None and not table.holds_images
 
     if schema.features:
-        features = _match(table, free, schema, label_open)
+        features, unnamed = _match(table, free, schema, label_open), are_unnamed(schema.features)
+        if label_open and schema.label and table.header and not (schema.encoder or unnamed):
+            if labelled:
+                raise DataError(
+                    f"{table.source} lacks the codebook's label, {schema.label!r:.60}; it has "
+                    f"{listing(table.names[::-1])}. If another column is that, with the same "
+                    f"classes, name it with {option('label')}"
+                )
+            label_open = False
         spare = sorted(set(free) - set(features))
         open_ids = labelled is False and id_ is None
         ids = [j for j in spare[:_MOST_SPARE] if open_ids and _holds_ids(table, j, schema)]
         if ids and len(spare) == 1:
             table.note(f"took the column {table.title(id_ := ids.pop())} for the rows' ids")
         elif label_open and spare and (labelled is not False or _lone_label(table, spare, schema)):
-            label = among_spare(table, spare, () if schema.by_codebook else schema.classes)
+            label = among_spare(table, spare, schema)
         if unused := [table.names[j] for j in spare if j not in (label, id_)]:
             hint = f"; {option('id_column', table.handle(ids[0]))} keeps the ids" if ids else ""
             table.note(f"left out {listing(unused)}, as not features{hint}")
@@ -73,8 +82,8 @@ def assign_roles(
         if pin and (len(free) in (pin.width, math.prod(shape)) or pin.shape_for(len(free))):
             label_open &= bool(labelled)  # they are all an image's pixels, or its vector
         if label_open and free:
-            sought = labelled is not False or pin
-            label = last_or_better(table, free, bool(labelled)) if sought else free[-1]
+            sought, drafts = labelled is not False or pin, schema.by_codebook and not pin
+            label = last_or_better(table, free, bool(labelled), drafts) if sought else free[-1]
         features = [j for j in free if j != label]
         _refuse_repeats(table, features)
     if not features:
@@ -95,7 +104,7 @@ def _holds_ids(table: Table, column: int, schema: Schema) -> bool:
 def _lone_label(table: Table, spare: list[int], schema: Schema) -> bool:
     """Whether there is one spare column, and that can be passed over without a word."""
     named = table.keys[spare[0]] in LABEL_NAMES
-    return len(spare) == 1 and (named or holds_classes(table, spare[0], schema.classes))
+    return len(spare) == 1 and (named or holds_classes(table, spare[0], schema))
 
 
 def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> list[int]:
@@ -106,10 +115,7 @@ def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> l
     all_found = found.keys() >= set(wanted)
     if table.header is not None and (all_found or not by_position(features, found)):
         if absent := [name for name, key in zip(features, wanted, strict=True) if key not in found]:
-            raise DataError(
-                f"{table.source} lacks the federation's columns {listing(absent)}; "
-                f"it has {listing(table.names)}"
-            )
+            raise _lacking(table, absent, schema, [*found.keys() - set(wanted)])
         unwanted = found.keys() - set(wanted)
         _refuse_repeats(table, [j for j in free if table.keys[j] not in unwanted])
         return [found[key] for key in wanted]
@@ -118,7 +124,7 @@ def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> l
     label_last = label_open and len(free) == len(features) + 1
     # The federation's sample may have had no header either, and other columns among its features.
     like_sample = all_found and not numbered and len(free) > len(features)
-    if like_sample and not (label_last and holds_classes(table, free[-1], schema.classes)):
+    if like_sample and not (label_last and holds_classes(table, free[-1], schema)):
         table.note("columns matched by their numbers in the federation's sample")
         return [found[key] for key in wanted]
     if len(free) != len(features) and not label_last:
@@ -130,6 +136,17 @@ def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> l
     if table.header is not None or not are_unnamed(features):
         table.note("columns matched by position, for want of names")
     return free[: len(features)]
+
+
+def _lacking(table: Table, absent: list[str], schema: Schema, spare: list[str]) -> DataError:
+    """Declaring columns absent is advised only if they are few, and are not just misspelt."""
+    text = f"{table.source} lacks the federation's columns {listing(absent)}; "
+    text += f"it has {listing(table.names)}"
+    near = any(get_close_matches(column_key(name), spare, cutoff=0.7) for name in absent)
+    if near or not schema.fills or 2 * len(absent) > len(schema.features):
+        return DataError(text)
+    text += f". If they were not recorded, {option('absent')} counts them as missing"
+    return Ambiguity(Doubt(text, {"absent": tuple(absent)}))
 
 
 def _refuse_repeats(table: Table, columns: list[int]) -> None:

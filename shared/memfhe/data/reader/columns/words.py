@@ -74,11 +74,11 @@ def kind_of(column: TextColumn) -> Kind:
     return Kind.CATEGORY
 
 
-def unusable(table: Table, columns: list[tuple[Kind, TextColumn]], required: bool) -> list[Doubt]:
+def unusable(table: Table, columns: list[TextColumn], required: bool) -> list[Doubt]:
     """Why these columns are no features as they stand. `required` ones cannot be left out."""
     doubts, by_kind = [], defaultdict(list)
-    for kind, column in columns:
-        limits = column.words & column.matching(LIMIT)
+    for column in columns:
+        kind, limits = kind_of(column), column.words & column.matching(LIMIT)
         if limits.any() and (required or column.numbers.any()):
             doubts.append(_limits(table, column, limits))
         elif kind is Kind.STRAY or required:

@@ -30,14 +30,6 @@ def read_frame(frame: object) -> Table:
     )
 
 
-def with_index(frame: Any) -> Any:
-    """A pandas frame with the named levels of its index as columns, since ids are often there."""
-    if hasattr(frame, "iloc") and hasattr(frame, "columns"):
-        levels = [name for name in frame.index.names if name and name not in frame.columns]
-        return frame.reset_index(levels) if levels else frame
-    return frame
-
-
 def _column(series: Any) -> Column:
     values = np.asarray(series)
     if values.dtype.kind in "iuf":

@@ -1,0 +1,126 @@
+"""A REDCap export as a row for each patient, though it has one for each event or repeated form."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from memfhe.arrays import Array, Integers
+from memfhe.data import redcap
+from memfhe.data.names import column_key, counted, listing, sorted_labels
+from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.patients import id_key
+from memfhe.data.reader.table import Table
+from memfhe.data.vocabulary import of_feature
+from memfhe.errors import DataError
+from memfhe.remedies import option
+
+
+class Export:
+    """It gives the table the codebook's names at once. Any other table is left as it is."""
+
+    def __init__(self, table: Table, options: ReadOptions, schema: Schema) -> None:
+        self._table, self._schema = table, schema
+        if table.header and (names := redcap.own_names(table.header, schema)) != table.header:
+            if odd := [n for p, n in enumerate(schema.features) if of_feature(schema, p).clashes]:
+                raise DataError(f"the labels of {listing(odd)} look like codes; export raw values")
+            table.rename(names)
+        self._unknown = redcap.unknown_choices(table.keys, schema, options.na_values)
+        visits = redcap.visit_columns(table.keys, schema)
+        self.own_columns = [*map(table.handle, (*visits, *self._unknown))]
+        self.record: int | None = None
+        if visits and not table.find_all(options.ignore, "ignore") >= {*visits}:
+            named = [table.find(options.id_column, "id_column")] if options.id_column else []
+            declared = [
+                j for j, key in enumerate(table.keys) if key == column_key(schema.patients or "")
+            ]
+            self.record = [*declared, *named, visits[0] - 1][0]  # which is where REDCap puts it
+            if self.record < 0 or table.keys[self.record] in map(column_key, schema.features):
+                raise DataError(
+                    f"{table.source} has events; name its records with {option('id_column')}"
+                )
+
+    def by_record(
+        self,
+        rows: Array,
+        names: Sequence[str],
+        labels: Array | None,
+        faults: Array | None,
+        ids: list[int],
+    ) -> tuple[Array, Array | None, Array | None]:
+        """Return the rows, labels and faults of the records, and shorten the table to match.
+
+        A record has its first value of each feature and its last label, unless the codebook has
+        another rule. `ids` are the columns of the patients' ids.
+        """
+        table, rules = self._table, self._schema.repeated
+        for j, places in self._unknown.items():
+            ticked = table.cells(j).spread(map(redcap.is_ticked, table.cells(j).texts), bool)
+            rows = np.where(ticked[:, None] & np.isin(range(len(names)), places), np.nan, rows)
+        if self.record is None:
+            return rows, labels, faults
+        visits = _Visits(table, self.record)
+        columns = zip(names, rows.T.astype(float), strict=True)
+        rows = np.column_stack([visits.join(cells, rules.get(n, "first")) for n, cells in columns])
+        if labels is not None:
+            order = {name: n for n, name in enumerate(sorted_labels({*labels}))}
+            ranks = np.array([order[name] for name in labels])
+            rule = rules.get(self._schema.label or "", "last")
+            labels = labels[visits.pick(labels != "", rule, ranks)]
+        faults = None if faults is None else faults[visits.pick(faults != "")]
+        visits.shorten(ids)
+        return rows, labels, faults
+
+
+class _Visits:
+    """A record's rows are in the order of their events in the file, and then of their instances."""
+
+    def __init__(self, table: Table, record: int) -> None:
+        if not (filled := _filled(table, record)).all():
+            raise DataError(f"{table.place(int(filled.argmin()), record)}: the record has no id")
+        self._table, self._owners = table, _by_appearance([*map(str.strip, table.text(record))])
+        events, instances = (
+            table.text(table.keys.index(name)) if name in table.keys else [""] * len(table)
+            for name in (redcap.EVENT, redcap.INSTANCE)
+        )
+        numbers = [int(key) if (key := id_key(cell)).isdecimal() else 0 for cell in instances]
+        by_event = _by_appearance([*zip(self._owners, events, strict=True)])
+        self._times = np.argsort(np.lexsort((numbers, by_event)))
+
+    def pick(self, filled: Array, rule: str = "first", values: Array | None = None) -> Integers:
+        """Choose each record's row by a rule, among those that are `filled` if it has any."""
+        rank = self._times if rule in ("first", "last") or values is None else values
+        order = np.lexsort((-rank if rule in ("last", "max") else rank, ~filled, self._owners))
+        return order[np.diff(self._owners[order], prepend=-1) > 0]
+
+    def join(self, values: Array, rule: str) -> Array:
+        filled = ~np.isnan(values)
+        if rule != "mean":
+            return values[self.pick(filled, rule, values)]
+        sums, counts = (np.bincount(self._owners, np.nan_to_num(v)) for v in (values, filled))
+        return sums / np.where(counts, counts, np.nan)
+
+    def shorten(self, ids: list[int]) -> None:
+        """Leave the table a row for each record, with the first filled cell of each column."""
+        table, firsts = self._table, self.pick(np.ones(len(self._table), bool))
+        picks = [self.pick(_filled(table, j)) for j in range(len(table.columns))]
+        for j in ids:  # a second id could be all that ties a record to another of the same patient
+            keys = np.array([*map(id_key, table.text(j))], object)
+            picks[j] = self.pick(keys != "")
+            if (odd := (keys != "") & (keys != keys[picks[j]][self._owners])).any():
+                raise DataError(f"{table.place(int(odd.argmax()), j)}: the record has two such ids")
+        table.note(
+            f"joined {counted(len(table), 'row')} into {counted(len(firsts), 'record')}, each with "
+            "its first value of a feature and its last label, unless the codebook has another rule"
+        )
+        table.lines = np.array([*map(table.line, firsts.tolist())])
+        table.columns = [cells.take(rows) for cells, rows in zip(table.columns, picks, strict=True)]
+
+
+def _filled(table: Table, column: int) -> Array:
+    cells = table.cells(column)
+    return cells.spread((text.strip() not in ("", "nan") for text in cells.texts), bool)
+
+
+def _by_appearance(keys: Sequence[object]) -> Integers:
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
