@@ -14,7 +14,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import pairwise
+from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import Any
 
@@ -74,23 +74,18 @@ def _is_log(path: Path) -> bool:
 
 
 def _append(path: Path, content: bytes) -> None:
-    """All of it or nothing. Logging's handlers would leave half a line, and buffer the rest."""
+    """Write all of the content or none. A logging handler only rotates the files, because its own
+    writing leaves half a line on a full disk, and delivers some failed lines later but not others.
+    """
     try:
         if path.stat().st_size + len(content) > _FILE_BYTES:
-            _rotate(path)
+            RotatingFileHandler(path, backupCount=_OLD_FILES, delay=True).doRollover()
     except FileNotFoundError:
         path.parent.mkdir(mode=0o700, exist_ok=True)
     with path.open("ab", buffering=0) as file:
         if (written := file.write(content)) < len(content):
             file.truncate(file.tell() - written)
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-
-def _rotate(path: Path) -> None:
-    names = [path, *(Path(f"{path}.{number}") for number in range(1, _OLD_FILES + 1))]
-    for newer, older in reversed(list(pairwise(names))):
-        with suppress(FileNotFoundError):
-            newer.replace(older)
 
 
 def logs_in(folder: Path) -> list[Path]:
