@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyrate_limiter import MonotonicClock
 
 from memfhe.errors import InputError
+from memfhe_services.scaffold.limits import rate_limit
 from memfhe_services.scaffold.outline import Outline
 from tests.harness import assert_problem, eventually
 
@@ -158,6 +160,18 @@ def test_the_clouds_configured_limits(stage, subtests):
         assert_problem(refused, 429, "40 requests a second")
         assert refused.headers["retry-after"] == "1"
         assert stage.call("alice", "cloud", "GET /v1/status").is_success
+
+
+@pytest.mark.parametrize(
+    ("rate", "burst", "pause", "expected"),
+    [(200, 400, 1, [400, 200, 400]), (0.2, 100, 10, [100, 2, 100]), (0.25, 0.5, 3, [1, 0, 1])],
+)
+def test_a_burst_is_earned_back_at_the_rate(monkeypatch, rate, burst, pause, expected):
+    allows, allowed = rate_limit(rate, burst), []
+    for second in (1, 1 + pause, 86_400):
+        monkeypatch.setattr(MonotonicClock, "now", lambda _, second=second: 1000 * second)
+        allowed.append(sum(allows() for _ in range(1000)))
+    assert allowed == expected
 
 
 def test_a_busy_party_pushes_back(stage):

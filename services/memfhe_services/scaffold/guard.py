@@ -2,13 +2,15 @@
 
 import asyncio
 import time
+from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import BusyError, InputError, MemfheError, UnavailableError
-from memfhe_services.scaffold.limits import RateLimit, read_body
+from memfhe_services.scaffold.limits import rate_limit, read_body
 from memfhe_services.scaffold.replies import problem_response
 from memfhe_services.scaffold.service import Service
 
@@ -20,9 +22,10 @@ class Guard:
 
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service
-        self._rate = RateLimit(service.config.rate, burst=2 * service.config.rate)
+        new_limit = partial(rate_limit, service.config.rate, burst=2 * service.config.rate)
+        self._within_rate = defaultdict[str, Callable[[], bool]](new_limit)  # only known callers
         # Metrics count every stranger, but a flood of them must not push out the audit log.
-        self._strangers = RateLimit(0.2, burst=100)
+        self._may_log_stranger = rate_limit(0.2, burst=100)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -51,7 +54,7 @@ class Guard:
         service, limit = self._service, 0
         if (caller := service.authenticate(request)) is not None:
             request.state.caller = caller
-            if not self._rate.allows(caller):
+            if not self._within_rate[caller]():
                 raise BusyError(f"more than {service.config.rate:g} requests a second")
             limit = min(service.body_limit(request), service.config.max_body_bytes)
         values = service.json_limit(request) if limit else None
@@ -79,7 +82,7 @@ class Guard:
         if getattr(request.state, "idle", False):  # a long poll that ended with nothing
             return
         caller, problem = (getattr(request.state, name, None) for name in ("caller", "problem"))
-        if caller or (problem and self._strangers.allows("")):
+        if caller or (problem and self._may_log_stranger()):
             self._service.audit(
                 "request",
                 member=caller,

@@ -2,9 +2,10 @@
 
 import asyncio
 import io
-import time
+import math
 from collections.abc import Callable
 
+from pyrate_limiter import Duration, Rate, RateItem, StateBucket
 from starlette.requests import Request
 
 from memfhe.crypto.interface import Circuit
@@ -14,20 +15,11 @@ from memfhe_services.scaffold.config import CloudConfig, PartyConfig
 from memfhe_services.scaffold.outline import Outline
 
 
-class RateLimit:
-    """A token bucket for each caller. Callers are authenticated first, so they are few."""
-
-    def __init__(self, rate: float, burst: float) -> None:
-        self._rate, self._burst = rate, max(burst, 1)
-        self._buckets: dict[str, tuple[float, float]] = {}
-
-    def allows(self, caller: str) -> bool:
-        now = time.monotonic()
-        tokens, then = self._buckets.get(caller, (self._burst, now))
-        tokens = min(self._burst, tokens + (now - then) * self._rate)
-        if tokens >= 1:
-            self._buckets[caller] = (tokens - 1, now)
-        return tokens >= 1
+def rate_limit(per_second: float, burst: float) -> Callable[[], bool]:
+    """Make a function that counts one request, and says whether the rate allows it."""
+    rate = Rate(math.ceil(per_second * 3600), Duration.HOUR, burst=max(int(burst), 1))
+    bucket = StateBucket([rate])  # a `Limiter` around it would start a thread for each caller
+    return lambda: bucket.put(RateItem("", bucket.now())) is True  # type: ignore[no-untyped-call]
 
 
 async def read_body(
