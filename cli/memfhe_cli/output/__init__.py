@@ -44,9 +44,11 @@ def report(arguments: Namespace, result: Mapping[str, object], *lines: str) -> N
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    cells = [[*map(_cell, header)], *([_cell(value) for value in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    """Align the rows under the header. Text stays as it is, so a class `007` is not shown as 7."""
+    from tabulate import tabulate  # which `--help` need not wait for
+
+    cells = [[*map(_cell, row)] for row in (header, *rows)]
+    return tabulate(cells, tablefmt="plain", disable_numparse=True, preserve_whitespace=True)
 
 
 def span(interval: tuple[float, float], sign: str = "") -> str:
