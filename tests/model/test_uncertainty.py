@@ -31,6 +31,13 @@ def test_an_accuracys_interval_is_wilsons(right):
     assert share_interval(right / 11, 11) == pytest.approx(tuple(expected))
 
 
+def test_the_interval_of_a_gain_in_a_score_is_students_over_distinct_rows():
+    gains = np.random.default_rng(0).normal(0.1, 1, 12)
+    found = Gain.of_amounts(np.tile(gains, 3), np.tile(np.arange(12), 3))
+    assert found.interval == pytest.approx(tuple(stats.ttest_1samp(gains, 0).confidence_interval()))
+    assert Gain.of_amounts(np.zeros(5), np.arange(5)).interval == (0, 0)
+
+
 def test_testing_the_same_rows_again_narrows_nothing():
     after, before = np.arange(40) < 30, np.arange(40) < 27
     again = Gain.of(np.tile(after, 9), np.tile(before, 9), np.tile(np.arange(40), 9))

@@ -1,4 +1,8 @@
-"""How much of an accuracy, or of a difference between two, may be the luck of the test rows."""
+"""How much of an accuracy, or of a difference between two, may be the luck of the test rows.
+
+SciPy has no interval for a difference of paired shares, and its Wilson interval takes only a whole
+number of successes, which a share among patients with several rows each does not give.
+"""
 
 import math
 from dataclasses import dataclass
@@ -45,13 +49,13 @@ class Gain:
     @classmethod
     def of_amounts(cls, gains: Array, rows: Array) -> "Gain":
         """From each entry's gain in a score, with Student's interval. `rows` are as above."""
-        from scipy.stats import t  # slow to import
+        from scipy.stats import sem, t  # slow to import
 
         _, places, counts = np.unique(rows, return_inverse=True, return_counts=True)
         means, value = np.bincount(places, gains) / counts, float(gains.mean())
-        if (count := len(means)) < 2:
+        if len(means) < 2:
             return cls(value, (min(value, -1), max(value, 1)))
-        reach = float(t.ppf(0.975, count - 1) * means.std(ddof=1) / math.sqrt(count))
+        reach = float(t.ppf(0.975, len(means) - 1) * sem(means))
         return cls(value, (value - reach, value + reach))
 
     @property
