@@ -1,4 +1,7 @@
-"""Tasks that end with the block that started them."""
+"""Tasks that end with the block that started them.
+
+An `asyncio.TaskGroup` would wait for them instead, and wrap the block's own error in a group.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator, Coroutine

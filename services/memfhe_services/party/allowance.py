@@ -1,4 +1,8 @@
-"""Holding users to a party's policy, with each one's rows of the day counted on disk."""
+"""Holding users to a party's policy, with each one's rows of the day counted on disk.
+
+A rate limiter would charge a repeated request twice: here the count and the request's name are
+stored in one transaction.
+"""
 
 import sqlite3
 import time

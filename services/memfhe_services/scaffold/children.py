@@ -1,4 +1,8 @@
-"""Child processes: the cloud's workers, the gateway's readers, and the services of `memfhe up`."""
+"""Child processes: the cloud's workers, the gateway's readers, and the services of `memfhe up`.
+
+The pools of `concurrent.futures` and loky cannot end one job that passes its limit of time or
+memory, and when one of their workers dies they fail every other caller's job too.
+"""
 
 import asyncio
 import math
