@@ -315,7 +315,10 @@ class Kit:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Hold the kit, so that no other process revises it or draws noise for it meanwhile."""
+        """Hold the kit, so that no other process revises it or draws noise for it meanwhile.
+
+        The folder itself is locked, because a lock file that root made would shut its owner out.
+        """
         folder = os.open(self.path, os.O_RDONLY)
         try:
             fcntl.flock(folder, fcntl.LOCK_EX)
