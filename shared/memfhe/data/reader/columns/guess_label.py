@@ -17,11 +17,12 @@ from memfhe.remedies import option
 _NAMES = (
     r"labels?|target|survived",
     r"class|y|outcome|classification",
-    r"diagnosis|species|category|.*(outcome|death|dead|died|mortal).*",
+    r"event|.*(outcome|death|dead|died|mortal).*",
+    r"diagnosis|species|category",
     r"(.*[\W_])?(label|class|target|status|result|type|group|default)",
     r".*(disease|diagnos|malignan|surviv).*",
 )
-_HINT, _PLAIN = 3, len(_NAMES)
+_OUTCOME, _HINT, _PLAIN = 2, 4, len(_NAMES)
 _MOST_CLASSES = 100  # of a column that is proposed
 _SAMPLE = 2000
 _ENDS = 50  # the columns of a wide table that are looked at, on each side
@@ -56,7 +57,7 @@ def last_or_better(table: Table, free: list[int], needed: bool, binding: bool) -
     if measured and not (unnamed or rank < _PLAIN or (rank == _PLAIN and best == others[0])):
         doubt = Doubt(f"{taken}; cut it into classes, or name another {option('label')}", {})
     sure = rank < _HINT or _has_words(table, best) or (needed and not _has_words(table, last))
-    if binding or (flaw and sure):
+    if (binding and rank <= _OUTCOME) or (flaw and sure):
         raise Ambiguity(doubt)
     table.advise(doubt)
     return last
