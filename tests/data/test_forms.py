@@ -248,5 +248,5 @@ def test_ids_are_warned_of_and_carried(read):
     assert "looks like a row id" in read(content, missing="drop").notes[0]
     data = read(content, id_column="Patient_ID", missing="drop")
     assert (data.features, list(data.ids)) == (("a",), ["0071", "0013"])
-    assert data.notes[0].endswith("dropped the incomplete rows 3")
+    assert "dropped 1 of 3 rows (3)" in data.notes[0]
     assert list(read(content, ignore=("1",), missing="drop").ids) == ["2", "4"]

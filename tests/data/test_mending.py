@@ -166,7 +166,7 @@ def test_whole_measurements_are_no_label_but_many_codes_are(read, second_try):
 
 
 def test_a_label_that_is_a_number_is_not_swapped_for_a_comorbidity(read):
-    days = np.random.default_rng(0).lognormal(1.5, 1, 200).round().astype(int)
+    days = np.random.default_rng(0).lognormal(2, 1.2, 200).round().astype(int)
     columns = (["f", "m"] * 100, [0, 0, 1, 1] * 50, ["yes", "no"] * 100, days)
     with pytest.raises(DataError, match="'stay', was taken .* it is a number") as refusal:
         read(table("sex,copd,diabetes,stay", *columns))

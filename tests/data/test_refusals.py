@@ -89,7 +89,7 @@ def test_a_missing_label_does_not_cost_the_rows_with_other_gaps(second_try):
 
 def test_dropping_says_what_is_left_and_why(read):
     note = read("a,chol,y\n1,2,p\n1,?,q\n4,?,q\n", missing="drop").notes[0]
-    assert "1 row of 3 is left, because of missing values in 'chol' (2)" in note
+    assert "dropped 2 of 3 rows (3, 4), because of missing values in 'chol' (2)" in note
 
 
 def test_a_code_for_missing_is_noted_and_can_be_declared(read):

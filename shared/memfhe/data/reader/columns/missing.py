@@ -16,7 +16,7 @@ from memfhe.data.reader.columns.roles import Roles
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Column, Table
 from memfhe.errors import DataError
-from memfhe.remedies import option
+from memfhe.remedies import Remedy, option, worded
 
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 
@@ -90,25 +90,45 @@ def treat_missing(
     empty = np.isnan(rows) if rows.dtype.kind == "f" else np.zeros((len(rows), 1), bool)
     if not (empty.any() or unlabelled.any()):
         return ~unlabelled
-    gaps = _Gaps(table, roles, empty, unlabelled)
+    names, incomplete = [table.names[j] for j in roles.features], empty.any(axis=1) | unlabelled
     if options.missing == "drop":
-        return gaps.drop()
+        cause = _by_column(
+            np.column_stack([empty, unlabelled]), [*names[: empty.shape[1]], "label"]
+        )
+        if incomplete.all():
+            text = f"{table.source}: every row has a missing value, in {cause}; none is left"
+            raise Ambiguity(Doubt(text, {"missing": "fill"}))
+        table.note(f"dropped {_rows(table, incomplete)}, because of missing values in {cause}")
+        return ~incomplete
+
     waits = schema.fills and options.missing != "error"
     needed = empty.copy() if empty.any() and not waits else np.zeros_like(empty[:, :1])
     if options.missing != "error" and needed.any():
         needed[:, categories] = False
+    if not schema.means and (void := [roles.features[p] for p in np.flatnonzero(needed.all(0))]):
+        text = (
+            f"{table.place(0, void[0])}: the value is missing, and there is none to fill in from, "
+            f"as every cell of {listing([table.names[j] for j in void])} is empty"
+        )
+        fix = {} if schema.features else {"ignore": tuple(map(table.handle, void))}
+        raise Ambiguity(Doubt(text + f"; use {option('ignore')}" * bool(fix), fix))
     doubts = []
-    if needed.any() and not schema.means and (void := np.flatnonzero(needed.all(axis=0))).size:
-        raise Ambiguity(gaps.void_columns(void.tolist(), required=bool(schema.features)))
     if unlabelled.any() and (options.bad_rows != "drop" or unlabelled.all()):
-        doubts.append(gaps.no_label(schema, only_gaps=not empty.any()))
+        fix = {"bad_rows" if empty.any() else "missing": "drop"}
+        doubts.append(_no_label(table, roles.label, unlabelled, schema, fix))
     if needed.any() and options.missing != "fill":
-        doubts.append(gaps.no_value(needed))
+        row, place = divmod(int(needed.argmax()), needed.shape[1])
+        text = (
+            f"{table.place(row, roles.features[place])}: the value is missing ({needed.sum()} in "
+            f"all, in {_by_column(needed, names)}); {option('missing', 'fill')} keeps every row, "
+            f"and {option('missing', 'drop')} loses {_rows(table, incomplete)}"
+        )
+        doubts.append(Doubt(text, {"missing": "fill"}))
     if doubts:
         raise Ambiguity(*doubts)
 
     if unlabelled.any():
-        table.note(f"dropped {gaps.share(unlabelled)} without a label: {gaps.lines(unlabelled)}")
+        table.note(f"dropped {_rows(table, unlabelled)} without a label")
     if needed.any():
         places = np.flatnonzero(needed.any(axis=0))
         means = np.take(schema.means, places) if schema.means else np.nanmean(rows[:, places], 0)
@@ -118,85 +138,35 @@ def treat_missing(
         empty &= ~needed
     if empty.any():
         fate = "will be filled in" if waits else "count as none of their category's values"
-        table.note(f"missing values in {gaps.columns(empty)} {fate}")
+        table.note(f"missing values in {_by_column(empty, names)} {fate}")
     return ~unlabelled
 
 
-class _Gaps:
-    """What is said about a table's empty cells, always with how much is at stake."""
+def _rows(table: Table, chosen: Array) -> str:
+    """Say how many rows are at stake, and which."""
+    lines = [*map(table.line, np.flatnonzero(chosen).tolist())]
+    return f"{len(lines)} of {counted(len(chosen), 'row')} ({listing(lines)})"
 
-    def __init__(self, table: Table, roles: Roles, empty: Array, unlabelled: Array) -> None:
-        self.table, self.roles, self.empty, self.unlabelled = table, roles, empty, unlabelled
 
-    def share(self, rows: Array) -> str:
-        return f"{rows.sum()} of {counted(len(rows), 'row')}"
+def _by_column(empty: Array, names: list[str]) -> str:
+    """List the columns with the most empty cells first, each with its count."""
+    counts = empty.sum(axis=0)
+    worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    named = ", ".join(f"{names[place]!r:.60} ({counts[place]})" for place in worst[:6])
+    return named + f" and {len(worst) - 6} more" * (len(worst) > 6)
 
-    def lines(self, rows: Array) -> str:
-        return listing([self.table.line(row) for row in np.flatnonzero(rows).tolist()])
 
-    def columns(self, empty: Array) -> str:
-        """Those with the most empty cells first, each with its count."""
-        counts = empty.sum(axis=0)
-        worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        names = [self.table.names[self.roles.features[place]] for place in worst[:6]]
-        named = [f"{name!r:.60} ({counts[p]})" for name, p in zip(names, worst, strict=False)]
-        return ", ".join(named) + (f" and {len(worst) - 6} more" if len(worst) > 6 else "")
-
-    def drop(self) -> Array:
-        dropped: Array = self.empty.any(axis=1) | self.unlabelled
-        if not dropped.any():
-            return ~dropped
-        causes = [self.columns(self.empty)] if self.empty.any() else []
-        causes += [f"the label ({self.unlabelled.sum()})"] if self.unlabelled.any() else []
-        cause = f"because of missing values in {' and '.join(causes)}"
-        if dropped.all():
-            text = f"{self.table.source}: every row has a missing value; none is left, {cause}"
-            raise Ambiguity(Doubt(text, {"missing": "fill"}))
-        left = int((~dropped).sum())
-        self.table.note(
-            f"{counted(left, 'row')} of {len(dropped)} {'is' if left == 1 else 'are'} left, "
-            f"{cause}; dropped the incomplete rows {self.lines(dropped)}"
-        )
-        return ~dropped
-
-    def void_columns(self, places: list[int], required: bool) -> Doubt:
-        table, columns = self.table, [self.roles.features[place] for place in places]
-        text = (
-            f"{table.place(0, columns[0])}: the value is missing, and there is none to fill in "
-            f"from, as every cell of {listing([table.names[j] for j in columns])} is empty"
-        )
-        if required:
-            return Doubt(text, {})
-        return Doubt(
-            f"{text}; use {option('ignore')}", {"ignore": tuple(map(table.handle, columns))}
-        )
-
-    def no_value(self, needed: Array) -> Doubt:
-        row, place = np.unravel_index(needed.argmax(), needed.shape)
-        text = (
-            f"{self.table.place(int(row), self.roles.features[place])}: the value is missing "
-            f"({needed.sum()} in all, in {self.columns(needed)}); {option('missing', 'fill')} "
-            f"keeps every row, and {option('missing', 'drop')} loses "
-            f"{self.share(self.empty.any(axis=1) | self.unlabelled)}"
-        )
-        return Doubt(text, {"missing": "fill"})
-
-    def no_label(self, schema: Schema, only_gaps: bool) -> Doubt:
-        table, column, row = self.table, self.roles.label, int(self.unlabelled.argmax())
-        place = (
-            f"{table.source}, row {table.line(row)}" if column is None else table.place(row, column)
-        )
-        cells = label_cells(table, column, schema)
-        cell = cells.texts[cells.codes[row]].strip()
-        fix = "missing" if only_gaps else "bad_rows"
-        text = f"{place}: the label is missing"
-        if self.unlabelled.all():
-            return Doubt(f"{text}, as in every row; choose another {option('label')}", {})
-        loss = f"{option(fix, 'drop')} loses {self.share(self.unlabelled)}"
-        if not cell or cell == "nan" or schema.classes:
-            return Doubt(f"{text}; {loss}, or choose another {option('label')}", {fix: "drop"})
-        keep = option("not_missing", (cell,))
-        text += f", as it reads {cell!r}; {keep} keeps it as a class, and {loss}"
-        codes = all(len(t) <= 3 and t.isupper() for t in map(str.strip, cells.texts) if t)
-        alike = codes and sum(len(t.strip()) == len(cell) for t in cells.texts) > 1
-        return Doubt(text, {"not_missing": (cell,)} if alike else {fix: "drop"})
+def _no_label(table: Table, column: int | None, rows: Array, schema: Schema, fix: Remedy) -> Doubt:
+    """A word such as NA is more likely a class if the other classes are such short capitals too."""
+    row, cells = int(rows.argmax()), label_cells(table, column, schema)
+    place = f"{table.source}, row {table.line(row)}" if column is None else table.place(row, column)
+    text, cell = f"{place}: the label is missing", cells.texts[cells.codes[row]].strip()
+    if rows.all():
+        return Doubt(f"{text}, as in every row; choose another {option('label')}", {})
+    loss = f"{worded(fix)} loses {_rows(table, rows)}"
+    if cell in ("", "nan") or schema.classes:
+        return Doubt(f"{text}; {loss}, or choose another {option('label')}", fix)
+    keep = {"not_missing": (cell,)}
+    alike = all(len(t) <= 3 and t.isupper() for t in map(str.strip, cells.texts) if t)
+    text += f", as it reads {cell!r}; {worded(keep)} keeps it as a class, and {loss}"
+    return Doubt(text, keep if alike and cell.isupper() and len(cell) == 2 else fix)
