@@ -13,7 +13,7 @@ from scipy import stats
 from memfhe.agreement.codebook import own_rows
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.errors import InputError
-from memfhe.model.encoders.codebook import CodebookEncoder
+from memfhe.model.encoders.codebook import AVERAGE, CodebookEncoder
 from memfhe.model.encoders.interface import CONSTANT
 from memfhe.model.private import noise
 from memfhe.model.private.noise import SHARES, Patients, draw, unit_and_bound, whole_sum
@@ -67,14 +67,29 @@ def test_the_sums_are_those_of_the_formulas():
         assert found == pytest.approx(value, abs=0.01)
 
 
-@given(arrays(float, (5, 3), elements=st.floats(allow_infinity=False)), st.floats(1e-9, 1e9))
+_CELLS = st.floats(allow_infinity=False) | st.just(np.nan)
+
+
+@given(arrays(float, (5, 3), elements=_CELLS), st.floats(1e-9, 1e9))
 def test_no_row_has_long_features_or_depends_on_another(rows, width):
     entries = Entry(name="a", usual=(0, width)), Entry(name="b"), Entry(name="c", values=(*"xyz",))
     encoder = CodebookEncoder(Codebook(entries=entries, classes=("0", "1"), label="y"))
     features = encoder(rows)
+    assert np.array_equal(features[:, -4:-1] > 0, np.isnan(rows))
     assert np.linalg.norm(features, axis=1).max() <= 1 + 1e-12
     assert features[:, -1].tolist() == [CONSTANT] * 5
     assert features[:1].tolist() == encoder(rows[:1]).tolist()
+
+
+@given(
+    arrays(float, (5, 3), elements=st.sampled_from([np.nan, AVERAGE, -1e9, 0, 1, 2])),
+    arrays(float, 10, elements=st.floats(-9, 9)),
+)
+def test_no_query_has_long_features_whatever_the_noisy_means(rows, means):
+    entries = Entry(name="a", usual=(0, 1)), Entry(name="b"), Entry(name="c", values=(*"xyz",))
+    codebook = Codebook(entries=entries, classes=("0", "1"), label="y")
+    features = CodebookEncoder(codebook, None, means.tolist(), [0, 2], [2])(rows)
+    assert np.linalg.norm(features, axis=1).max() <= 1 + 1e-12
 
 
 @pytest.mark.parametrize("name", SHARES)

@@ -9,17 +9,19 @@ The own model is a logistic regression, and its share w grows with n to a half.
 
 import base64
 import hashlib
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import NonNegativeInt, model_validator
+from pydantic import Field, NonNegativeInt, model_validator
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.data.coding import row_checksums
 from memfhe.digests import Digest
 from memfhe.errors import MismatchError
 from memfhe.formats import Document
+from memfhe.model.encoders.codebook import AVERAGE
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows
@@ -28,6 +30,8 @@ _PENALTIES, _ON_INTERCEPT = (1, 3, 10, 30), 0.25
 _PRIOR_ROWS = 5  # with the federation's shares of the classes, beside the hospital's own rows
 _HALFWAY_ROWS = 10  # at which the own model has half of its greatest share
 _MOST_STEPS = 50
+_CLEAR = 3  # standard errors, by which a column's gaps must go with a class to be an input
+_MARK = 2  # between a gap and a value, as between the two values of an even column
 _FOR_VECTORS = 15  # which have a length of about 1, and so need far smaller penalties
 
 
@@ -35,17 +39,22 @@ class Adaptation(Document):
     """It stays in a user's kit, and says much about the rows that it was fitted to."""
 
     FORMAT = "adaptation"
+    VERSION = 2
+    ADDED: ClassVar[Mapping[str, int]] = {"gaps": 2}
 
     settings: Digest
     counts: tuple[NonNegativeInt, ...]  # the hospital's rows of each class
     fill_values: tuple[float | None, ...]  # for each feature; None leaves a gap to the settings
     weights: tuple[tuple[float, ...], ...]  # for each class against the rest; the intercept is last
     checksums: str  # each row's CRC-32, in base64
+    gaps: dict[NonNegativeInt, float] = Field(default_factory=dict)  # their share, by column
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
         if len(self.weights) != len(self.counts) or len({*map(len, self.weights)}) != 1:
             raise ValueError("the weights are not of these classes")
+        if max(self.gaps, default=-1) >= len(self.fill_values):
+            raise ValueError("the gaps are not of these columns")
         base64.b64decode(self.checksums, validate=True)
         return self
 
@@ -55,7 +64,8 @@ class Adaptation(Document):
         means = np.ma.masked_invalid(coded.astype(float)).mean(axis=0).tolist()
         numbers = {*settings.numeric} if settings.usual else ()
         fill_values = tuple(mean if j in numbers else None for j, mean in enumerate(means))
-        inputs, classes = _inputs(settings, coded, fill_values), len(settings.classes)
+        gaps = _telling_gaps(settings, coded, labels)
+        inputs, classes = _inputs(settings, coded, fill_values, gaps), len(settings.classes)
         weights = [_regression(inputs, labels == c) for c in range(classes == 2, classes)]
         return cls(
             settings=settings.digest,
@@ -63,6 +73,7 @@ class Adaptation(Document):
             fill_values=fill_values,
             weights=np.array([-weights[0], *weights] if classes == 2 else weights).tolist(),
             checksums=base64.b64encode(row_checksums(coded).data).decode(),
+            gaps=gaps,
         )
 
     @cached_property
@@ -83,7 +94,8 @@ class Adaptation(Document):
 
     def own(self, settings: Settings, coded: Array) -> Floats:
         """The own model's probabilities, of shape (rows, classes)."""
-        weights, inputs = np.array(self.weights), _inputs(settings, coded, self.fill_values)
+        weights = np.array(self.weights)
+        inputs = _inputs(settings, coded, self.fill_values, self.gaps)
         known = inputs[:, : weights.shape[1] - 1]  # without any category's value that came later
         return _normalised(_logistic(known @ weights[:, :-1].T + weights[:, -1]))
 
@@ -105,11 +117,26 @@ class Adaptation(Document):
         return shift
 
 
-def _inputs(settings: Settings, coded: Array, fill_values: tuple[float | None, ...]) -> Floats:
-    filled = np.where(np.isnan(coded), np.array(fill_values, float), coded)
+def _telling_gaps(settings: Settings, coded: Array, labels: Integers) -> dict[int, float]:
+    """Returns the share of gaps in each column whose gaps go with a class, and are no input yet."""
+    blank, one_hot = np.isnan(coded), labels[:, None] == np.unique(labels)
+    shares, expected = blank.mean(axis=0), one_hot.mean(axis=0)
+    errors = np.sqrt(len(coded) * np.outer(shares * (1 - shares), expected * (1 - expected)))
+    telling = (np.abs((blank - shares).T @ one_hot) > _CLEAR * errors) & (errors > 0)
+    marked = {mark.feature for mark in settings.indicators if mark.value is None}
+    places = np.flatnonzero(telling.any(axis=1)).tolist()
+    return {j: float(shares[j]) for j in places if settings.features[j] not in marked}
+
+
+def _inputs(
+    settings: Settings, coded: Array, fill_values: tuple[float | None, ...], gaps: dict[int, float]
+) -> Floats:
+    filled = np.where(np.isnan(coded) | (coded == AVERAGE), np.array(fill_values, float), coded)
     scaled = scale_rows(settings, filled)
-    inputs: Floats = _FOR_VECTORS * scaled if settings.encoder else np.arcsinh(scaled)
-    return inputs
+    inputs = _FOR_VECTORS * scaled if settings.encoder else np.arcsinh(scaled)
+    cells = coded[:, sorted(gaps)]
+    marks = (np.isnan(cells) - np.array([gaps[j] for j in sorted(gaps)])) * (cells != AVERAGE)
+    return np.hstack([_MARK * marks, inputs])
 
 
 def _regression(inputs: Floats, actual: Array) -> Floats:

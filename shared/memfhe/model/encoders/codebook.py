@@ -1,7 +1,7 @@
 """The encoder of a private federation. It follows from the codebook alone, and needs no data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from memfhe.model.encoders.interface import LONGEST_OTHERS, Bounded, normals
 from memfhe.model.encoders.vectors import Plain
 from memfhe.settings.codebook.record import Codebook, Entry
 
+AVERAGE = math.inf
+"""In a coded row, this stands for the average patient's cell. A user's own rows never have it."""
+
 _WAVES = np.arange(1, 4)  # of a number: half a cosine, a whole one, and one and a half
 _REACH = 2.2  # a number's features stop changing at a sixth of its usual range beyond that
 _NEAR_ZERO, _SKEW = 0.02, 0.6  # in a range that starts at 0, most values are usually low
 _FLAG = 0.6
+_LEAST_FILLED = 0.25  # the share that a column is taken to have, as fewer give too noisy a mean
 _FULLNESS = 1.2  # most rows are cut to the greatest length, which the noise is measured for
 
 
@@ -23,38 +27,76 @@ def encoder_of(
     codebook: Codebook,
     pinned: Sequence[float] | None = None,
     typical: Sequence[float] | None = None,
+    gaps: Sequence[int] | None = None,
+    unrecorded: Collection[int] = (),
 ) -> Bounded:
+    """Given only the codebook, this returns the encoder of a party's sums."""
     if codebook.encoder:
         return Plain(codebook.encoder, codebook.digest, pinned)
-    return CodebookEncoder(codebook, pinned, typical)
+    return CodebookEncoder(codebook, pinned, typical, gaps, unrecorded)
+
+
+def widths_of(codebook: Codebook) -> tuple[int, int]:
+    """Returns the width of a party's sums without marks, as 0.4.0 drew them, and with marks."""
+    encoder = encoder_of(codebook)
+    return encoder.width - len(encoder.gaps), encoder.width
+
+
+def mark_size(codebook: Codebook) -> float:
+    """A gap's mark takes one column's share of a row's length, so that all gaps together fit."""
+    return LONGEST_OTHERS / math.sqrt(len(codebook.entries))
 
 
 class CodebookEncoder(Bounded):
-    """A gap gets the features that `typical` has in its place, which by default are 0."""
+    """The features are those of the values, a mark for each column of `gaps`, and the constant.
+
+    By default every column has a mark, or the first ones do if there is no room for all. A gap
+    sets its column's mark, and leaves the other features 0. In a column without a mark, it gets
+    the features that `typical` has there instead, as `AVERAGE` does anywhere.
+
+    The mark of an `unrecorded` column only tells sites apart. Every row then gets the typical
+    mark, and so the risk at an average site, and a gap gets the typical features.
+    """
 
     def __init__(
         self,
         codebook: Codebook,
         pinned: Sequence[float] | None = None,
         typical: Sequence[float] | None = None,
+        gaps: Sequence[int] | None = None,
+        unrecorded: Collection[int] = (),
     ) -> None:
-        self._entries = codebook.entries
+        self._entries, self._mark = codebook.entries, mark_size(codebook)
         blocks = [(entry, _features(entry, np.zeros(1))[0]) for entry in self._entries]
-        self.waves = np.hstack([*(_WAVES if e.usual else np.ones_like(b) for e, b in blocks), 1])
-        super().__init__(len(self.waves), codebook.digest, pinned)
-        if self.width > MAX_WIDTH:
+        self.columns = np.repeat(np.arange(len(blocks)), [len(b) for _, b in blocks])  # of values
+        if (width := len(self.columns) + 1) > MAX_WIDTH:
             raise InputError(
-                f"the codebook gives {self.width} features, with three for each number and one "
+                f"the codebook gives {width} features, with three for each number and one "
                 f"for each category's value, and {MAX_WIDTH} is the most; leave columns out"
             )
+        self.gaps = [*(range(min(len(blocks), MAX_WIDTH - width)) if gaps is None else gaps)]
+        self._unrecorded = np.isin(np.arange(len(blocks)), [*unrecorded])
+        self._learned = np.isin(np.arange(len(blocks)), self.gaps) & ~self._unrecorded
+        waves = [_WAVES if entry.usual else np.ones_like(block) for entry, block in blocks]
+        self.waves = np.hstack([*waves, np.ones(len(self.gaps) + 1)])
+        super().__init__(len(self.waves), codebook.digest, pinned)
         squares = sum((0.5 / _WAVES).sum() if e.usual else b @ b for e, b in blocks)  # on average
         self._scale = _FULLNESS * LONGEST_OTHERS / math.sqrt(squares or 1)
-        self._typical = np.array(typical[:-1]).clip(-1, 1) if typical else np.zeros(1)
+        means = np.array(typical or np.zeros(self.width))
+        self._typical = means[: width - 1].clip(-1, 1)
+        self._typical_marks = means[width - 1 : -1].clip(0, self._mark)
+        blank = np.zeros(len(blocks))
+        blank[self.gaps] = self._typical_marks / self._mark
+        self.of_values = self._typical / (1 - blank).clip(_LEAST_FILLED)[self.columns]  # their mean
+        self._displaced = self.of_values * (blank * self._unrecorded)[self.columns]  # by that mark
 
     def _encode(self, rows: Floats) -> Floats:
-        columns = zip(self._entries, rows.T.astype(float), strict=True)
-        features = self._scale * np.hstack([_features(*pair) for pair in columns])
-        return self._bounded(np.where(np.isnan(features), self._typical, features))
+        marked, unknown = np.isnan(rows) & self._learned, np.isnan(rows) | (rows == AVERAGE)
+        columns = zip(self._entries, np.where(unknown, np.nan, rows).T.astype(float), strict=True)
+        features = self._scale * np.hstack([_features(*pair) for pair in columns]) - self._displaced
+        features = np.where(np.isnan(features), self._typical * ~marked[:, self.columns], features)
+        marks = self._typical_marks * (unknown | self._unrecorded)[:, self.gaps]
+        return self._bounded(features, np.where(marked[:, self.gaps], self._mark, marks))
 
     def _stand_ins(self, purpose: str, count: int) -> Floats:
         draws = normals(purpose, (len(self._entries), count))

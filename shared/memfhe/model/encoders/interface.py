@@ -69,13 +69,17 @@ class Bounded(Encoder):
     """One whose features are summed with noise. It needs no data, and takes coded rows."""
 
     waves: Floats  # for each feature: how quickly it varies with its column
+    gaps: Sequence[int] = ()  # the columns that have a mark, which is a feature for their gaps
 
     @staticmethod
-    def _bounded(features: Floats) -> Floats:
-        """With the constant, and cut to a length of 1."""
+    def _bounded(features: Floats, marks: Floats | None = None) -> Floats:
+        """Appends the marks and the constant, and cuts the others so that the whole has a length
+        of at most 1. The marks alone must be no longer than `LONGEST_OTHERS`."""
+        marks = features[:, :0] if marks is None else marks
+        room = np.sqrt((LONGEST_OTHERS**2 - (marks**2).sum(axis=1, keepdims=True)).clip(1e-18))
         lengths = np.linalg.norm(features, axis=1, keepdims=True)
-        features = features / np.maximum(lengths / LONGEST_OTHERS, 1)
-        return np.hstack([features, np.full((len(features), 1), CONSTANT)])
+        features = features / np.maximum(lengths / room, 1)
+        return np.hstack([features, marks, np.full((len(features), 1), CONSTANT)])
 
 
 def normals(purpose: str, shape: tuple[int, ...]) -> Floats:

@@ -2,23 +2,24 @@
 
 import hashlib
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import NonNegativeInt, PositiveFloat, model_validator
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
 from memfhe.crypto.summed.parameters import FEATURE_SCALE, UNITS, WEIGHT_SCALE
 from memfhe.errors import FormatError
 from memfhe.formats import Record
-from memfhe.model.encoders.codebook import encoder_of
+from memfhe.model.encoders.codebook import AVERAGE, encoder_of, widths_of
 from memfhe.model.encoders.interface import CONSTANT, Bounded
 from memfhe.model.linear.hiding import too_many_classes
+from memfhe.model.private.gaps import choose_gaps, ridge_matrix, with_marks
 from memfhe.model.private.noise import DELTA, WEAK_EPSILON
-from memfhe.model.private.summary import PrivateSummary, check_shapes
+from memfhe.model.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import check_rows
@@ -34,54 +35,71 @@ _FLOOR = 0.02  # over the number of classes: the probability that an estimate of
 class PrivateHiding(Record):
     """It meets the same calls as `Hiding`. All its numbers come from the parties' noisy sums."""
 
+    ADDED: ClassVar[Mapping[str, int]] = {"gaps": 7, "unrecorded": 7}
+
     release: Release
     codebook: Codebook  # without its glossary, which the settings have
     epsilon: PositiveFloat  # the greatest of the summaries'
     noise: PositiveFloat  # √(width·Σσ²), in patients
     counts: tuple[Number, ...]
-    means: tuple[Number, ...]  # of the features, which stand for a user's missing values
+    means: tuple[Number, ...]  # of the features, which stand for a gap that is not learned from
     matrix: Triangle  # G + Λ: the parties' moments, less what is noise in them, and the ridge
     probe: tuple[float, ...]
+    gaps: tuple[NonNegativeInt, ...] = ()  # the columns whose marks are among the features
+    unrecorded: tuple[NonNegativeInt, ...] = ()  # those of them whose gaps only tell sites apart
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
-        check_shapes(self.codebook, self.counts, self.matrix)
-        if len(self.means) != len(self.matrix):
+        narrow, wide = widths_of(self.codebook)
+        if not {*self.unrecorded} <= {*self.gaps} <= {*range(wide - narrow)}:
+            raise ValueError("the gaps are not of this codebook's columns")
+        lengths = [*range(1, narrow + len({*self.gaps}) + 1)]
+        if len(self.counts) != len(self.codebook.classes) or [*map(len, self.matrix)] != lengths:
+            raise ValueError("the sums are not of this codebook")
+        if len(self.means) != narrow + len(self.gaps):
             raise ValueError("the means are not one for each feature")
         return self
 
     def least_version(self) -> int:
-        return 6
+        return max(super().least_version(), 6)
 
     @classmethod
     def of(cls, summaries: Sequence[PrivateSummary], release: Release) -> Self:
         """They must be of one codebook."""
-        encoder = encoder_of(codebook := summaries[0].codebook)
+        codebook, (gaps, unrecorded) = summaries[0].codebook, choose_gaps(summaries)
+        encoder = encoder_of(codebook, gaps=gaps)
         noise = math.sqrt(encoder.width * sum(summary.deviation**2 for summary in summaries))
-        moments = _denoised(sum(as_matrix(s.moments) for s in summaries) + np.zeros(()), noise)
+        halves = (with_marks(as_matrix(s.moments), codebook, gaps).T for s in summaries)
+        moments = _denoised(
+            sum(with_marks(h, codebook, gaps) for h in halves) + np.zeros(()), noise
+        )
         counts = np.sum([summary.counts for summary in summaries], axis=0)
         ridge = _RIDGE * noise * np.sqrt(encoder.waves) + _LEAST_RIDGE
         means = moments[-1] / CONSTANT / max(counts.sum(), _FEWEST)
+        typical = means.round(DIGITS).tolist()
         return cls(
             release=release,
             codebook=codebook.model_dump(exclude={"glossary"}),
             epsilon=max(summary.epsilon for summary in summaries),
             noise=noise,
             counts=counts.round(DIGITS).tolist(),
-            means=means.round(DIGITS).tolist(),
-            matrix=as_triangle(moments + np.diag(ridge)),
-            probe=encoder.probe().round(8).tolist(),
+            means=typical,
+            matrix=as_triangle(moments + ridge_matrix(ridge, codebook, gaps, means)),
+            probe=encoder_of(codebook, None, typical, gaps, unrecorded).probe().round(8).tolist(),
+            gaps=gaps,
+            unrecorded=unrecorded,
         )
 
     @cached_property
     def encoder(self) -> Bounded:
-        return encoder_of(self.codebook, self.probe, self.means)
+        return encoder_of(self.codebook, self.probe, self.means, self.gaps, self.unrecorded)
 
     @cached_property
     def digest(self) -> str:
         """A request names the model by this. It covers all that the features, the weights and the
         risks follow from, while the encoder's digest is only the codebook's."""
-        numbers = np.concatenate([self.counts, self.means, *self.matrix]).astype("<f8")
+        parts = [self.counts, self.means, *self.matrix, self.gaps, self.unrecorded]
+        numbers = np.concatenate(parts).astype("<f8")
         return hashlib.sha256(self.codebook.digest.encode() + numbers.tobytes()).hexdigest()
 
     @property
@@ -90,7 +108,9 @@ class PrivateHiding(Record):
         return [*range(len(self.counts))]
 
     def features(self, settings: Settings, rows: Array) -> Floats:
-        return self.encoder(check_rows(settings, rows))
+        """The rows are coded, and a table's may have `AVERAGE` in any cell."""
+        check_rows(settings, rows if settings.encoder else np.where(rows == AVERAGE, np.nan, rows))
+        return self.encoder(rows)
 
     def weights(self, counts: Sequence[float], targets: Sequence[Sequence[float]]) -> Integers:
         """A party's, of shape (classes, width), from its own noisy sums.
@@ -103,7 +123,8 @@ class PrivateHiding(Record):
             lower = np.linalg.cholesky(as_matrix(self.matrix))
         except np.linalg.LinAlgError:
             raise FormatError("the federation file's matrix is not one that rows have") from None
-        solved = np.linalg.solve(lower.T, np.linalg.solve(lower, np.transpose(targets))).T
+        kept = with_marks(np.array(targets), self.codebook, self.gaps)
+        solved = np.linalg.solve(lower.T, np.linalg.solve(lower, kept.T)).T
         solved -= solved.mean(axis=0)  # as they would be without noise
         solved[:, -1] += sum(counts) / max(sum(self.counts), _FEWEST) / len(counts) / CONSTANT
         scaled = np.nan_to_num(solved * self._favour[:, None] * WEIGHT_SCALE)

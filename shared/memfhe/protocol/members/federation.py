@@ -158,7 +158,7 @@ class JoinRequest(Identity, Document):
 
 class Federation(Document):
     FORMAT = "federation"
-    VERSION = 6
+    VERSION = 7
     ADDED: ClassVar = {"hiding": 3, "needs_all": 5}
 
     revision: PositiveInt = 1
