@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import memfhe as library
+from memfhe.data import Dataset
 from memfhe.settings.codebook.drafting import draft_features, usual_range
 from memfhe.settings.codebook.reading import read_codebook
 from tests.private.cohorts import cohort, write
@@ -140,3 +141,48 @@ def test_features_alone_need_no_ids_but_go_by_any():
 )
 def test_usual_ranges(values, expected):
     assert usual_range(np.array(values, float), np.arange(len(values))) == expected
+
+
+def repeated(counts):
+    return np.repeat([*counts], [*counts.values()])
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),
+    [
+        ({1: 1700, 2: 250, 3: 25, 4: 12}, (1, 4)),
+        ({1: 1700, 2: 250, 3: 25, 4: 3}, (1, 4)),
+        ({1: 1700, 2: 250, 3: 25}, (1, 4)),  # or the draft would tell of those three
+        ({1: 1700, 2: 250, 3: 7, 4: 6}, (1, 4)),
+        ({1: 2, 2: 15, 3: 200, 4: 1700}, (1, 4)),
+        ({1: 1700, 2: 250, 3: 25, 4: 12, 9: 15}, (1, 4)),
+        ({1: 900, 2: 700, 3: 400}, (1, 3)),
+        ({1: 1700, 2: 300}, (1, 2)),
+        ({0: 12, **dict.fromkeys(range(1, 10), 200), 10: 11, 99: 20}, (0, 10)),
+        ({3: 14, **dict.fromkeys(range(4, 13), 2), 13: 40, 14: 200, 15: 1800}, (3, 15)),
+        ({0: 1500, 1: 300, 2: 90, 3: 20, 4: 8, 5: 6, 6: 5, 40: 1}, (0, 5)),
+        ({20: 11, 40: 15, 50: 40, 60: 90, 80: 900, 90: 600, 100: 300}, (20, 100)),
+        ({**dict.fromkeys(range(30, 40), 200), **dict.fromkeys(range(40, 80), 1)}, (30, 39)),
+        ({0: 1800, 0.5: 10, **dict.fromkeys(np.arange(1, 191) / 50 + 0.001, 1)}, (0, 3)),
+    ],
+)
+def test_a_short_scale_keeps_its_steps(counts, expected):
+    values = repeated(counts).astype(float)
+    assert usual_range(values, np.arange(len(values))) == expected
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),
+    [
+        ({"a": 900, "b": 900, "c": 200, "x": 9}, "abc"),
+        ({"a": 900, "b": 900, "c": 200, "x": 5, "y": 5}, "abc*"),
+        ({"a": 900, "b": 900, "c": 12, "x": 1}, "abc*"),
+        ({"a": 900, "b": 900, "c": 12}, "abc*"),  # or the draft would tell of that one
+        ({"a": 1800, "b": 12}, "ab"),
+    ],
+)
+def test_a_category_takes_other_values_where_common_ones_suggest_it(counts, expected):
+    data = Dataset(
+        repeated(counts).astype(object)[:, None], ("ward",), categories={"ward": (*counts,)}
+    )
+    assert draft_features(data)[0][0].values == [(value, "") for value in expected]

@@ -34,6 +34,11 @@ DRAFTING = Schema(fills=True, patients="")
 """For reading the rows of a draft as they will be read under it."""
 
 _TAIL = 0.025  # of the patients, left outside the usual range at each end
+_LONGEST_SCALE = 20  # steps from end to end
+_ON_STEPS = 0.8  # of a scale's cells are on its steps, not counting those on the commonest
+_THIN_END, _THIN_SHARE = 100, 0.2  # under so many patients, and that share, a scale trails off
+_RARE = 0.01  # of the patients: a category with so rare a value is likely to have rarer ones
+_ANY_OTHER = "*"
 _USUAL_IDS = "patient_id"
 _VARIED = 10  # values in a column
 _REPEATED = 0.3  # of its rows, beyond chance, that equal the row above
@@ -139,14 +144,35 @@ def _line(
     """Draft one column from its filled cells, and say whether the line covers all of them."""
     line = Line("the data", name)
     if values is not None:
-        common = [(v, "") for index, v in enumerate(values) if _enough(owners[cells == index])]
-        return line._replace(values=common) if common else None, len(common) == len(values)
+        listed = [(value, "") for value in _listed(values, cells, owners)]
+        whole = (_ANY_OTHER, "") in listed or len(listed) == len(values)
+        return line._replace(values=listed) if listed else None, whole
     others = (cells != 0) & (cells != 1)
     if _enough(owners[others]):
         usual = usual_range(cells, owners)
         return line._replace(usual=usual) if usual else None, True
     both = _enough(owners[cells == 0]) and _enough(owners[cells == 1])
     return line._replace(values=[("0", ""), ("1", "")]) if both else None, not others.any()
+
+
+def _listed(values: Sequence[str], cells: Floats, owners: Integers) -> list[str]:
+    """List a category's common values, and `*` if ten patients have others or one is rare.
+
+    To write `*` just when a value is left out would tell that one patient has such a value.
+    """
+    found, counts = _common(cells, owners)
+    listed = [values[int(index)] for index in found]
+    thin = len(listed) > 2 and counts.min() < _RARE * len(np.unique(owners))
+    if listed and _ANY_OTHER not in listed and (thin or _enough(owners[~np.isin(cells, found)])):
+        listed.append(_ANY_OTHER)
+    return listed
+
+
+def _common(cells: Floats, owners: Integers) -> tuple[Floats, Integers]:
+    """Find the values that ten patients have, in order, and how many have each."""
+    pairs = np.unique(cells + 1j * owners)
+    values, counts = np.unique(pairs.real, return_counts=True)
+    return values[counts >= FEWEST_PATIENTS], counts[counts >= FEWEST_PATIENTS]
 
 
 def _label(data: Dataset, owners: Integers) -> tuple[Line, list[str]]:
@@ -176,6 +202,7 @@ def usual_range(values: Floats, owners: Integers) -> tuple[float, float] | None:
     """Find where most patients' values lie, with ten patients at or beyond each end.
 
     If nearly all are alike, the others decide. None means that there are too few patients for that.
+    A short scale keeps its rare steps too.
     """
     order = np.lexsort((values, owners))
     firsts = np.flatnonzero(np.diff(owners[order], prepend=-1))
@@ -190,7 +217,53 @@ def usual_range(values: Floats, owners: Integers) -> tuple[float, float] | None:
         high = min(np.quantile(greatest[greatest > high], 0.5, method="nearest"), ceiling)
     elif floor < low == high:
         low = max(np.quantile(least[least < low], 0.5, method="nearest"), floor)
-    return _rounded(float(low), float(high)) if low < high else None
+    if not low < high:
+        return None
+    if step := _step(values, owners):
+        low, high = _whole_scale(least, greatest, low, high, step)
+    return _rounded(float(low), float(high))
+
+
+def _step(values: Floats, owners: Integers) -> float | None:
+    """Find a scale's step from its common values. A measurement that is mostly 0 has none."""
+    steps, counts = _common(values, owners)
+    if len(steps) < 2:
+        return None
+    step, others = float(np.diff(steps).min()), values[values != steps[counts.argmax()]]
+    places = (others - steps[0]) / step
+    return step if np.mean(np.abs(places - places.round()) < 0.01) >= _ON_STEPS else None
+
+
+def _whole_scale(
+    least: Floats, greatest: Floats, low: float, high: float, step: float
+) -> tuple[float, float]:
+    """Widen a range to all the steps that ten patients reach, if they are few.
+
+    `least` and `greatest` are each patient's, in order. The encoder tells little apart beyond two
+    or three steps, so those get one more at an end that trails off, whether or not anyone has it.
+    """
+    first, last = (
+        -_last_step(-least[::-1], -high, -low, step),
+        _last_step(greatest, low, high, step),
+    )
+    if round((last - first) / step) > _LONGEST_SCALE:
+        return low, high
+    if step == 1 and last - first <= 2:
+        thin = min(_THIN_END, _THIN_SHARE * len(least))
+        first -= int(first > 1 and np.sum(least <= first) < thin)
+        last += int(np.sum(greatest >= last) < thin)
+    return first, last
+
+
+def _last_step(ordered: Floats, low: float, high: float, step: float) -> float:
+    """Find the last step that ten patients reach, from `high` on.
+
+    A scale ends at a leap that is longer than itself, as to a code of 9 or 99 for "unknown".
+    """
+    leaps = np.diff(ordered) > np.maximum(ordered[:-1] - low - step / 2, 2 * step)
+    ends = ordered[:-1][leaps & (ordered[:-1] >= high)]
+    within = ordered[ordered <= ends.min(initial=np.inf)]
+    return max(float(within[-FEWEST_PATIENTS:][0]), high)
 
 
 def _rounded(low: float, high: float) -> tuple[float, float]:
