@@ -8,6 +8,7 @@ import numpy as np
 
 from memfhe.arrays import Integers
 from memfhe.errors import FormatError, InputError
+from memfhe.model.encoders.codebook import widths_of
 from memfhe.model.linear.weights import Weights
 from memfhe.protocol.members.budget import Budget
 from memfhe.protocol.members.federation import Federation
@@ -31,7 +32,7 @@ class PrivateModel:
         hiding = budget.check_fits(federation.private)
         if not budget.has_sums:
             raise InputError(NO_MODEL)
-        if {*map(len, budget.targets)} != {hiding.encoder.width}:
+        if {*map(len, budget.targets)} not in [{width} for width in widths_of(budget.codebook)]:
             raise FormatError("its budget file is damaged: the sums are not of its codebook")
         values = hiding.weights(budget.counts, budget.targets)
         digest = hashlib.sha256(values.astype("<i8").tobytes()).digest()

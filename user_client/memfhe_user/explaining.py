@@ -13,6 +13,7 @@ import numpy as np
 from memfhe.arrays import Array, Floats
 from memfhe.data.names import label_key
 from memfhe.errors import InputError
+from memfhe.model.encoders.codebook import AVERAGE
 from memfhe.protocol.members.federation import Federation
 from memfhe.remedies import option
 from memfhe.settings.typical import Cell, typical_row
@@ -28,7 +29,7 @@ _HEALTHY |= {"well", "control", "alive", "survived"}
 
 @dataclass(frozen=True, eq=False)
 class Explaining:
-    usual: dict[str, Cell]  # None is a gap, which a private model takes for the average patient's
+    usual: dict[str, Cell]  # None is the average patient's, which only a private model has
     coded: Floats
 
     @classmethod
@@ -42,7 +43,7 @@ class Explaining:
             settings.categories[name].index(cell) if isinstance(cell, str) else cell
             for name, cell in usual.items()
         ]
-        return cls(usual, np.array(coded, float))
+        return cls(usual, np.array([AVERAGE if cell is None else cell for cell in coded], float))
 
     @property
     def copies(self) -> int:

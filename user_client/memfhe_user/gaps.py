@@ -24,7 +24,7 @@ def with_gaps(
         filled[row] = [settings.features[place] for place in np.flatnonzero(gaps[row])]
     notes = found.notes
     if mostly := np.flatnonzero(2 * counts > len(settings.features)).tolist():
-        effect = "so the answer there rests on typical values, and says little about the row itself"
+        effect = "so the answer there says little about the row itself"
         notes = [Caution(f"most values were filled in for {_rows(mostly)}, {effect}"), *notes]
     return replace(found, filled=filled, mostly_filled_rows=mostly, notes=notes)
 

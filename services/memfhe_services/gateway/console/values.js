@@ -13,6 +13,8 @@ function worded({ columns }, name, value) {
 }
 
 export function filledWords(federation, names) {
+  // A private model may have learned what a gap means, and then fills in nothing.
+  if (federation.epsilon) return `Not given: ${listed(names.map((name) => title(federation, name)))}`;
   const words = names.map((name) => {
     const value = federation.columns[name]?.filled_with ?? null;
     return `${title(federation, name)} as ${value === null ? "the average" : worded(federation, name, value)}`;

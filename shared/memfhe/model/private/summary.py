@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from memfhe.formats import Document
-from memfhe.model.encoders.codebook import encoder_of
+from memfhe.model.encoders.codebook import widths_of
 from memfhe.model.private.noise import SHARES, Patients, draw
 from memfhe.settings.codebook.record import Codebook
 from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_triangle
@@ -47,6 +47,6 @@ class PrivateSummary(Document):
 
 def check_shapes(codebook: Codebook, counts: tuple[float, ...], triangle: Triangle) -> None:
     """Raises `ValueError`, as a record's own checks do."""
-    lengths = [*range(1, encoder_of(codebook).width + 1)]
-    if len(counts) != len(codebook.classes) or [*map(len, triangle)] != lengths:
+    shapes = [[*range(1, width + 1)] for width in widths_of(codebook)]
+    if len(counts) != len(codebook.classes) or [*map(len, triangle)] not in shapes:
         raise ValueError("the sums are not of this codebook")
