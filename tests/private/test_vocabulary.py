@@ -16,6 +16,7 @@ from memfhe.data.options import Schema
 from memfhe.data.queries import code_query
 from memfhe.errors import DataError
 from memfhe.settings.codebook.reading import read_codebook
+from memfhe.settings.describing import described
 from memfhe_services.gateway.reading.json_rows import from_json
 from memfhe_services.gateway.reading.submission import ReadingTask
 
@@ -151,3 +152,11 @@ def test_a_draft_asks_for_the_label_and_takes_no_date(memfhe):
     memfhe(*draft, "--label", "died", "--ignore", "seen")
     book = read_codebook("draft.csv")[0]
     assert (book.settings.features, book.label) == (("pulse", "smoker"), "died")
+
+
+def test_new_descriptions_keep_what_the_codes_mean(book):
+    Path("words.csv").write_text("column,description,values\ncopd,Lung disease,9=missing\n")
+    glossary = described(book.settings, "words.csv").glossary
+    assert glossary.columns["copd"].values == {"1": "no", "2": "yes", "9": "missing"}
+    assert glossary.columns["pulse"].values["-1"] == "nicht gemessen"
+    assert glossary.classes["2"] == "dead"

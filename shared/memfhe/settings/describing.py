@@ -28,7 +28,10 @@ _FORM = "a header such as column,unit,description,values, and then a row for eac
 def described(
     settings: Settings, path: str | PathLike[str], parties: Collection[str] = ()
 ) -> Settings:
-    """With the table's glossary. The one row that is of no feature or party is the label's."""
+    """With the table's glossary. The one row that is of no feature or party is the label's.
+
+    Rows are read by what their codes mean, so a code keeps its meaning until it is given another.
+    """
     features = {column_key(name): name for name in settings.features}
     terms, others, members = dict[str, Term](), dict[str, Term](), dict[str, str]()
     for name, term in _read_terms(Path(path)).items():
@@ -53,6 +56,11 @@ def described(
             f"{listing(settings.classes)} and not {listing(unknown)}"
         )
     meanings = {classes[label_key(code)]: meaning for code, meaning in label.values.items()}
+    meanings = settings.glossary.classes | meanings
+    for column, old in settings.glossary.columns.items():
+        if old.values:
+            term = terms.get(column, Term())
+            terms[column] = term.model_copy(update={"values": old.values | term.values})
     glossary = Glossary(
         columns=terms, label=label.description or name, classes=meanings, parties=members
     )

@@ -61,7 +61,7 @@ class PrivateHiding(Record):
         return self
 
     def least_version(self) -> int:
-        return max(super().least_version(), 6)
+        return max(super().least_version(), 7 if self.codebook.repeated else 6)
 
     @classmethod
     def of(cls, summaries: Sequence[PrivateSummary], release: Release) -> Self:

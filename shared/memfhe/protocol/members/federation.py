@@ -31,7 +31,6 @@ from memfhe.model.linear.hiding import Hiding
 from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
-from memfhe.settings.glossary import Glossary
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
 
@@ -215,10 +214,10 @@ class Federation(Document):
 
     @cached_property
     def codebook(self) -> Codebook | None:
-        """A private federation's, with the settings' glossary if it has none of its own."""
-        if (book := self.private and self.private.codebook) is None or book.glossary != Glossary():
-            return book
-        return Codebook(**book.model_dump() | {"glossary": self.settings.glossary})
+        """A private federation's, with the words that the settings keep for it."""
+        if self.private is None:
+            return None
+        return Codebook(**self.private.codebook.model_dump() | {"glossary": self.settings.glossary})
 
     @property
     def data_schema(self) -> Schema:

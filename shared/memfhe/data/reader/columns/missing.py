@@ -137,7 +137,7 @@ def treat_missing(
         table.note(f"filled {needed.sum()} missing values with means")
         empty &= ~needed
     if empty.any():
-        fate = "will be filled in" if waits else "count as none of their category's values"
+        fate = "are left to the model" if waits else "count as none of their category's values"
         table.note(f"missing values in {_by_column(empty, names)} {fate}")
     return ~unlabelled
 
