@@ -88,7 +88,7 @@ def one_split(data: Dataset, shares: list[Dataset]) -> Found:
     for share, site in zip(shares, sites, strict=True):
         found["train"].append(any(against_federation("it", site, settings, hiding)))
         batch = read_rows(settings, share.rows[:BATCH])[1]
-        found["batch"].append(any("these" in note for note in batch))
+        found["batch"].append(any(" here, " in note for note in batch))
     return found
 
 

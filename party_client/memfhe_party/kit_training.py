@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from memfhe.agreement.looks import note_look
-from memfhe.agreement.rows import note_misfits
+from memfhe.agreement.numbers import first_few
+from memfhe.agreement.rows import misfit_values
 from memfhe.agreement.sites import against_federation, refuse_disagreements
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
@@ -96,7 +97,9 @@ def train_kit(
         own = Dataset(coded, settings.features, classes, categories=settings.categories)
         summary = Summary.of_coded(own, coded, class_statistics=hiding is not None)
         found = against_federation(kit.name, summary, settings, of_table)
-    found += note_misfits(settings, coded)
+    misfits, slips = misfit_values(settings, coded)
+    found += first_few([*misfits.values()])
+    notes += slips
     tell(*notes)
     refuse_disagreements(found if strict else [])
     tell(*found)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array, Floats, Integers
+from memfhe.data.coding import code_rows
 from memfhe.digests import require_same_settings
 from memfhe.model.stored import StoredModel
 from memfhe.settings.record import Settings
@@ -50,7 +50,7 @@ def clear_votes(settings: Settings, model: Scorer, rows: object) -> tuple[Intege
 
 def note_clipped_scores(settings: Settings, model: Scorer, rows: Array) -> list[str]:
     """A note if many of a party's raw rows get a score at an end of the range."""
-    sample = read_rows(settings, rows[:: len(rows) // _ROWS_CHECKED + 1])[0]
+    sample = code_rows(rows[:: len(rows) // _ROWS_CHECKED + 1], settings.data_schema)[0]
     errors = best_classes(settings, model, sample)[0]
     # A class of one row fits that row exactly, which says nothing of new rows.
     inputs = project_rows(settings, scale_rows(settings, sample))

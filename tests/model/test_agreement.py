@@ -113,12 +113,11 @@ def test_two_low_values_of_a_skewed_column_are_luck_unless_they_are_far_too_low(
 
     assert notes(1, 5) == []
     assert "another unit" in notes(0.01, 0.05)[0]
-    assert "another unit" in notes(*[1, 5] * 4)[0]
 
 
 def test_a_value_of_the_wrong_sign_is_far(founded):
     (note,) = read_rows(founded[0], [[37, -120, 0, 0]])[1]
-    assert "row 1 has -120 for 'glucose'" in note
+    assert "row 1: 'glucose' is -120" in note
 
 
 def test_swapped_classes(founded):
@@ -185,7 +184,7 @@ def test_units_and_descriptions_appear_in_notes_and_change_no_score(founded, tmp
     )
     assert settings.glossary.columns["cough"].values == {"0": "no", "1": "yes"}
     (note,) = read_rows(settings, spoilt(site(1), "mmol/L").rows)[1]
-    assert note.startswith("'glucose' (Fasting glucose, in mg/dL) is 6.")
+    assert note.startswith("'glucose' (Fasting glucose, in mg/dL) is about 6.")
 
 
 @pytest.mark.parametrize(

@@ -230,9 +230,11 @@ def test_rows_far_outside_the_scaling_get_a_note():
     data = iris()
     settings = choose_settings(Summary.of(data))
     assert read_rows(settings, data.rows)[1] == []
-    (note,) = read_rows(settings, [data.rows[0], data.rows[1] * 10, [5, 3, 1e9, 1]])[1]
-    assert note.startswith("rows 2, 3 lie far outside")
-    assert "row 2 has 30 for 'sepal width', and the federation has 3.06 ± 0.434" in note
+    rows = [*data.rows[:3], data.rows[1] * 20, [5, 3, 1e9, 1]]
+    assert read_rows(settings, rows)[1] == [
+        "row 4: 'sepal length' is 98, but the usual range is 4.23 to 7.46",
+        "row 5: 'petal length' is 1e+09, but the usual range is 0.31 to 7.21",
+    ]
     pixels = choose_settings(Summary.of(replace(data, image=(2, 2))))
     assert read_rows(pixels, data.rows)[1] == []
-    assert "row 1 lies far outside" in read_rows(pixels, [[0, 0, 0, 255]])[1][0]
+    assert "row 1: the image's pixels lie far" in read_rows(pixels, [[0, 0, 0, 255]])[1][0]

@@ -139,11 +139,11 @@ def test_a_redcap_dictionary_and_its_export(memfhe):
 @pytest.mark.parametrize(
     ("column", "change", "words"),
     [
-        (1, lambda x: x / 18, "but the codebook has 70 to 200; is it in another unit? --rescale"),
+        (1, lambda x: x / 18, "but the usual range is 70 to 200; is it in another unit? --rescale"),
         (0, lambda x: x * 12, "'age' (Age, in years) is"),
         (1, lambda x: np.where(x < 100, 999, x), "is 999 in"),
         (1, lambda x: np.where(x < 100, 0, x), "if that means missing, say --na-values"),
-        (2, lambda x: x + 1, "'smoker' is yes or no (1 or 0) in the federation, but holds 2"),
+        (2, lambda x: x + 1, "'smoker' is 1 or 2 here, but yes or no (1 or 0)"),
         (3, lambda x: np.where(x == "west", "W", x), "has not seen 'W'"),
         (1, lambda x: x * np.nan, "has no value in any row"),
     ],
@@ -169,7 +169,7 @@ def test_a_users_rows_are_held_to_the_ranges_and_to_no_made_up_mean():
     assert read_rows(settings, cohort(50))[1] == read_rows(settings, [[3, 400, 1, "east"]])[1] == []
     (note,) = read_rows(settings, [[60, 6.1, 0, "east"]])[1]
     assert note.startswith(
-        "'glucose' (in mg/dL) is 6.1 here, but the codebook has 70 to 200; is it"
+        "'glucose' (in mg/dL) is 6.1 here, but the usual range is 70 to 200; is it"
     )
 
 

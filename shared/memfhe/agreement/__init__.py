@@ -1,5 +1,5 @@
 """Noticing when data that should be alike is not.
 
 `numbers` compares columns, `spellings` classes and categories, and `swaps` where the classes lie.
-`sites` applies them all to summaries, and `rows` the first to a user's rows.
+`sites` applies them all to summaries, and `rows` judges rows by their `limits` and `units`.
 """

@@ -1,16 +1,16 @@
 """A party's rows under a codebook: its patients, and what does not fit. None of it leaves."""
 
 import hashlib
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from memfhe.agreement.numbers import Fault, first_few
-from memfhe.agreement.rows import note_flags, note_ranges
+from memfhe.agreement.numbers import first_few
+from memfhe.agreement.rows import misfit_columns, misfit_values
 from memfhe.agreement.sites import refuse_disagreements
-from memfhe.arrays import Array, Floats
+from memfhe.agreement.units import MANY
+from memfhe.arrays import Array
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows, filled_cells
 from memfhe.data.names import counted, listing
@@ -19,12 +19,8 @@ from memfhe.data.values import UNSEEN
 from memfhe.errors import DataError
 from memfhe.model.encoders.codebook import encoder_of
 from memfhe.model.private.noise import Patients
-from memfhe.remedies import option
-from memfhe.settings.codebook.record import Codebook, Entry
-
-_FEW_ROWS = 20
-_NARROW = 0.05  # of the usual range
-_CODE, _REPEATS = re.compile(r"0|-\d+|([789])\1*(\.9+)?"), 3  # far outside it, in so many rows
+from memfhe.settings.codebook.record import Codebook
+from memfhe.settings.record import Settings
 
 
 @dataclass(frozen=True)
@@ -70,17 +66,15 @@ def own_rows(
     if labels.shape != (len(coded),):
         raise DataError(f"expected a label for each of {len(coded)} rows")
     misfits = [note for note in (*notes, *data.notes * strict) if UNSEEN in note]
-    misfits += note_ranges(settings, coded, _NARROW)
-    if codebook.entries:
-        columns = zip(codebook.entries, settings.titles, coded.T.astype(float), strict=True)
-        misfits += first_few([note for column in columns if (note := _misfit(*column))])
-    misfits += note_flags(coded, settings.founding, settings.titles)
+    columns, slips = misfit_values(settings, coded)
+    columns |= misfit_columns(settings, coded) | _empty_columns(settings, coded)
+    misfits += first_few([*columns.values()])
     with np.errstate(over="ignore"):
         cells = np.nan_to_num(np.column_stack([coded, labels]).astype("<f4") + 0, nan=np.inf)
     return OwnRows(
         Patients(encoder_of(codebook)(coded), labels, owners, len(codebook.classes)),
         [row.tobytes() for row in cells],
-        [note for note in notes if UNSEEN not in note] + _note_patients(owners),
+        [note for note in notes if UNSEEN not in note] + slips + _note_patients(owners),
         misfits,
     )
 
@@ -96,22 +90,11 @@ def _note_patients(owners: Array) -> list[str]:
     return [f"the {len(owners)} rows are of {counted(patients, 'patient')}, who count once"]
 
 
-def _misfit(entry: Entry, title: str, column: Floats) -> str | None:
-    if not len(values := column[~np.isnan(column)]):
-        known = f" that is one of {listing(entry.values)}" if entry.values else ""
-        return f"{title} has no value{known} in any row"
-    if entry.usual is None:
-        return None
-    (low, high), least, greatest = entry.usual, values.min(), values.max()
-    width, compared = high - low, f"the codebook has {low:g} to {high:g}"
-    narrow = len(values) >= _FEW_ROWS and 0 < greatest - least < _NARROW * width
-    if narrow and low < least < high:
-        return (
-            f"{title} is only {least:.4g} to {greatest:.4g}, and {compared}; {Fault.SCALE.question}"
-        )
-    far = (values < low - width) | (values > high + width) | ((values == 0) & (low > width / 2))
-    for code, count in zip(*np.unique(values[far], return_counts=True), strict=True):
-        if count >= _REPEATS and _CODE.fullmatch(f"{code:g}"):
-            ask = f"if that means missing, say {option('na_values')}"
-            return f"{title} is {code:g} in {count} rows, and {compared}; {ask}"
-    return None
+def _empty_columns(settings: Settings, coded: Array) -> dict[int, str]:
+    """Find the columns that have no value in any row, by their places. A few rows may lack any."""
+    notes = {}
+    for j in np.flatnonzero(np.isnan(coded).all(axis=0) & (len(coded) >= MANY)).tolist():
+        values = settings.categories.get(name := settings.features[j])
+        known = f" that is one of {listing(values)}" if values else ""
+        notes[j] = f"{settings.glossary.title(name)} has no value{known} in any row"
+    return notes

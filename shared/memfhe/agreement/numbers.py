@@ -23,7 +23,6 @@ class Tolerance(NamedTuple):
 
 SAME_CLASSES = Tolerance(2.5, 4, 5)
 OTHER_CLASSES = Tolerance(8, 6, np.inf)
-UNKNOWN_CLASSES = Tolerance(2.5, 7, np.inf)
 
 
 class Fault(Enum):

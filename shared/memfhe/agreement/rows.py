@@ -1,45 +1,32 @@
-"""Noticing rows that are unlike those that the federation was founded on."""
+"""Judging a user's rows, or a party's, by what the federation's settings say of their columns."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from memfhe.agreement.limits import Limits, Verdict, pieces
 from memfhe.agreement.looks import note_look, refuse_look
-from memfhe.agreement.numbers import UNKNOWN_CLASSES, Fault, Tolerance, faults, first_few
-from memfhe.arrays import Array
-from memfhe.data.coding import Coded, code_rows, embedded_with_notes
-from memfhe.data.names import listing
+from memfhe.agreement.numbers import Fault, Tolerance, faults, first_few
+from memfhe.agreement.units import MANY, odd_columns
+from memfhe.arrays import Array, Floats
+from memfhe.data.coding import Coded, embedded_with_notes, filled_cells
+from memfhe.data.names import counted
 from memfhe.data.queries import code_query
+from memfhe.errors import DataError
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
-from memfhe.settings.scaling import Scaling
 from memfhe.summaries.moments import Moments
 
-# In standard deviations. Honest values of a skewed column reach dozens, but not in every column.
-_FAR_VALUE, _FAR_ROW = 50, 10
-_SURELY_POSITIVE, _FAR_BELOW = 1.5, 4  # a mean above zero, and a value of 0 or less below that mean
-_FAR_PIXEL = 1.5  # from mid-grey, where black to white is 1
-_CHUNK, _SAMPLE = 1024, 4096
-_MANY_ROWS = 20
-
-
-def read_rows(
-    settings: Settings, rows: object, home: Path | None = None
-) -> tuple[Array, list[str]]:
-    """A user's raw rows as the matrix that travels to the parties, and notes for that user.
-
-    `home` is the kit, which may have the encoder's network.
-    """
-    data, added = embedded_with_notes(rows, schema := replace(settings.data_schema, home=home))
-    coded, notes = code_rows(data, schema)
-    notes += added + note_look(settings, data, coded)
-    if settings.usual:  # a user may well ask about unusual patients, the more so if they are few
-        notes += note_ranges(settings, coded, 0.5 if len(coded) >= _MANY_ROWS else 3)
-    else:
-        notes += _note_batch(coded, settings.founding, settings.titles)
-    return coded, notes + note_misfits(settings, coded)
+_BLANK = 0.01  # of the way from black to white, that an image's pixels span
+_FAR_SHADE = 1.5  # of an image's mean from mid-grey, where black to white is 1
+_RARE = 12  # widths from the range, from which a possible value gets a note
+_ROWS_NOTED = 5
+_REPEATS, _OFTEN = 3, 0.01  # the rows, and their share, from which a party's fault is no slip
+_WILD = 1000  # widths from the range, where one value outweighs all of a party's others
+_CODE = re.compile(r"-\d+|([789])\1{0,3}(\.9+)?")
 
 
 def screen_rows(
@@ -48,22 +35,89 @@ def screen_rows(
     """Code the rows that a user asks about. Their `faults` are those whose answers are withheld.
 
     A batch that is wrong as a whole raises a `DataError`. Unless `strict`, both become notes.
+    `home` is the kit, which may have the encoder's network.
     """
     data, added = embedded_with_notes(rows, schema := replace(settings.data_schema, home=home))
-    coded = code_query(data, schema)
+    coded, limits = code_query(data, schema), Limits.of(settings)
+    odd = odd_columns(settings, limits, coded.rows, usual=False)
     if strict:
         refuse_look(settings, data, coded.rows)
-    faults = dict(coded.faults)
-    for j in np.flatnonzero(settings.founding.takes_only(0)).tolist():
-        for row in np.flatnonzero(np.abs(coded.rows[:, j] - 0.5) > 0.5).tolist():
-            faults[row] = f"{settings.titles[j]} is {coded.rows[row, j]:g}, and not yes or no"
-    notes = [*coded.notes, *added, *note_misfits(settings, coded.rows)]
-    return coded._replace(notes=notes, faults=faults if strict else {})
+        if wrong := first_few([column.note for column in odd if column.sure]):
+            anyway = f"If the rows are right, give {option('strict', False)}"
+            raise DataError("\n".join([*wrong, anyway]))
+    notes = [*coded.notes, *added, *note_look(settings, data, coded.rows)]
+    notes += first_few([column.note for column in odd])
+    filled = filled_cells(data, settings.features)
+    reasons = dict(_empty_rows(settings, coded.rows, filled))  # each kind outranks those before it
+    reasons.update(_wrong_images(settings, coded.rows))
+    reasons.update(_wrong_numbers(settings, limits, coded.rows, filled))
+    reasons = dict(sorted((reasons | coded.faults).items()))
+    rare = _wrong_numbers(settings, limits.widened(_RARE), coded.rows, filled)
+    notes += note_reasons({row: reason for row, reason in rare if row not in reasons})
+    if strict:
+        return coded._replace(notes=notes, faults=reasons)
+    return coded._replace(notes=notes + note_reasons(reasons), faults={})
 
 
-def note_misfits(settings: Settings, coded: Array) -> list[str]:
-    """On single rows that cannot be right."""
-    return note_flags(coded, settings.founding, settings.titles) + _note_far_rows(settings, coded)
+def read_rows(
+    settings: Settings, rows: object, home: Path | None = None
+) -> tuple[Array, list[str]]:
+    """Code raw rows, all of which will be used, and give every doubt about them as a note."""
+    coded = screen_rows(settings, rows, home, strict=False)
+    return coded.rows, coded.notes
+
+
+def note_reasons(reasons: dict[int, str]) -> list[str]:
+    """Word the reasons of the first few rows as notes, and count the others."""
+    first = zip(reasons.items(), range(_ROWS_NOTED), strict=False)
+    notes = [f"row {row + 1}: {reason}" for (row, reason), _ in first]
+    if rest := len(reasons) - len(notes):
+        notes.append(f"there is such a doubt about {counted(rest, 'more row')}")
+    return notes
+
+
+def misfit_columns(settings: Settings, coded: Array) -> dict[int, str]:
+    """Find the columns of a party's rows that seem to be in another unit, by their places."""
+    odd = odd_columns(settings, Limits.of(settings), coded, usual=True)
+    return {column.column: column.note for column in odd if column.sure or column.patients >= MANY}
+
+
+def misfit_values(settings: Settings, coded: Array) -> tuple[dict[int, str], list[str]]:
+    """Find the columns in which a party's impossible values are a habit, by their places.
+
+    Images count as the first column. The notes are on the slips that any real table has.
+    """
+    limits, misfits = Limits.of(settings), {}
+    many = max(_REPEATS, _OFTEN * len(coded))
+    notes = note_reasons(images := dict(_wrong_images(settings, coded)))
+    if len(images) >= many:
+        return {0: f"{len(images)} of {len(coded)} images cannot be right, as in {notes[0]}"}, []
+    for j in np.flatnonzero(limits.flags | ~np.isnan(limits.low)).tolist():
+        values = coded[:, j].astype(float)
+        low, high = limits.low[j], limits.high[j]
+        widths = np.maximum(low - values, values - high) / (high - low)
+        verdicts = limits.verdicts(values, j)
+        if (code := _repeated_code(values[widths > 1])) is not None:
+            verdicts[values == code] = Verdict.CODE
+        if not (verdict := verdicts.max()):
+            continue
+        rows = np.flatnonzero(verdicts == verdict)
+        question = {
+            Verdict.NO_FLAG: Fault.NO_FLAG.question,
+            Verdict.FAR: Fault.SCALE.question,
+        }.get(verdict, f"if that means missing, say {option('na_values')}")
+        note = (
+            f"{settings.glossary.title(settings.features[j])} is {values[rows[0]]:g} in row "
+            f"{rows[0] + 1}, {limits.explain(j, verdict)}. It has such a value in {len(rows)} of "
+            f"{len(values)} rows; {question}"
+        )
+        often = np.count_nonzero(verdicts) >= many
+        repeated = verdict == Verdict.CODE and len(rows) >= _REPEATS
+        if often or repeated or verdict == Verdict.NO_FLAG or (widths[rows] > _WILD).any():
+            misfits[j] = note
+        else:
+            notes.append(note)
+    return misfits, first_few(notes)
 
 
 def note_columns(
@@ -77,88 +131,68 @@ def note_columns(
     ]
 
 
-def note_ranges(settings: Settings, coded: Array, slack: float) -> list[str]:
-    """On the columns whose median is outside the codebook's range by `slack` of that range, or is
-    a fraction of a low end that is well above 0."""
-    notes = []
-    for name, title, column in zip(settings.features, settings.titles, coded.T, strict=True):
-        if name in settings.usual and len(values := column[~np.isnan(column)]):
-            (low, high), middle = settings.usual[name], float(np.median(values))
-            outside = max(low - middle, middle - high) > slack * (high - low)
-            if outside or (0 < middle < low / 3 and low > high / 10):
-                notes.append(
-                    f"{title} is {'about ' * (len(values) > 1)}{middle:.4g} here, but the codebook "
-                    f"has {low:g} to {high:g}; {Fault.SCALE.question}"
-                )
-    return first_few(notes)
+def _repeated_code(far: Floats) -> float | None:
+    """Find a code such as 9 or 888 that most far values are, unlike an honest tail."""
+    if len(far) < _REPEATS:
+        return None
+    middle = float(np.median(far))
+    repeated = np.count_nonzero(far == middle) >= max(_REPEATS, 0.75 * len(far))
+    return middle if repeated and _CODE.fullmatch(f"{middle:g}") else None
 
 
-def _note_batch(coded: Array, founding: Moments, titles: Sequence[str]) -> list[str]:
-    """On the columns in which a user's rows, taken together, are unlike the federation's."""
-    if not founding.rows.any():
-        return []
-    sample = np.ma.masked_invalid(coded[:: len(coded) // _SAMPLE + 1].astype(float))
-    with np.errstate(all="ignore"):
-        mean, deviation = (np.ma.filled(f(sample, axis=0), 0) for f in (np.ma.mean, np.ma.std))
-    own = Moments(sample.count(axis=0).astype(float), mean, deviation)
-    # A user may well ask about patients of one age, or about one patient with a value varied.
-    chosen = own.constant & (np.abs(mean - founding.mean) < 2 * founding.deviation)
-    flags = founding.takes_only(0)  # which `note_flags` checks exactly
-    own = own._replace(rows=np.where(chosen | flags | own.constant.all(), 0, own.rows))
-    return first_few(note_columns(own, founding, UNKNOWN_CLASSES, titles, "in these rows"))
+def _wrong_numbers(
+    settings: Settings, limits: Limits, coded: Array, filled: Array | None
+) -> Iterator[tuple[int, str]]:
+    """Give each row's first impossible number as its reason. Equal reasons are one object."""
+    endings: dict[tuple[int, int], str] = {}
+    reasons: dict[str, str] = {}
+    last = -1
+    for cells in limits.judge(coded):
+        for row, j, verdict in zip(*(part.tolist() for part in cells), strict=True):
+            if row != last and (filled is None or not filled[row, j]):
+                if (j, verdict) not in endings:
+                    endings[j, verdict] = limits.explain(j, verdict)
+                reason = f"{settings.features[j]!r} is {coded[row, j]:g}, {endings[j, verdict]}"
+                yield (last := row), reasons.setdefault(reason, reason)
 
 
-def note_flags(coded: Array, founding: Moments, titles: Sequence[str]) -> list[str]:
-    notes = []
-    for j in np.flatnonzero(founding.takes_only(0) & (founding.rows > 0)).tolist():
-        if len(rows := np.flatnonzero((coded[:, j] > 1) | (coded[:, j] < 0))):
-            notes.append(
-                f"{titles[j]} is yes or no (1 or 0) in the federation, but holds "
-                f"{coded[rows[0], j]:g} in row {rows[0] + 1}, and such values in {len(rows)} of "
-                f"these {len(coded)}; {option('recode')} changes codes"
-            )
-    return first_few(notes)
+def _empty_rows(
+    settings: Settings, coded: Array, filled: Array | None
+) -> Iterator[tuple[int, str]]:
+    """Find the rows that lack over half of their values, or half and most of their measurements.
+
+    A column that most of the founding rows lacked does not count.
+    """
+    if filled is None and not (settings.fills or settings.categories):
+        return
+    rare = {i.feature for i in settings.indicators if i.value is None and i.share > 0.5}
+    unmeasured = {*rare, *settings.categories, *settings.booleans}
+    expected, measured = (
+        np.array([name not in names for name in settings.features]) for names in (rare, unmeasured)
+    )
+    total = int(expected.sum())
+    reasons: dict[int, str] = {}
+    for start, piece in pieces(coded):
+        gaps = np.isnan(piece)
+        if filled is not None:
+            gaps |= filled[start : start + len(piece)]
+        counts = (gaps & expected).sum(axis=1)
+        decides = 2 * (gaps & measured).sum(axis=1) > measured.sum()
+        for row in np.flatnonzero(2 * counts + decides > total).tolist():
+            if (count := int(counts[row])) not in reasons:
+                reasons[count] = f"the row is too empty, as it lacks {count} of {total} values"
+            yield start + row, reasons[count]
 
 
-def _note_far_rows(settings: Settings, coded: Array) -> list[str]:
-    """A note on the rows far outside the scaling, which still get the label that fits least ill."""
-    scaling, numeric = settings.scaling, settings.numeric
-    if scaling.kind == "none" or not numeric:
-        return []
-    far: list[int] = []
-    for start in range(0, len(coded), _CHUNK):
-        sizes = _sizes(coded[start : start + _CHUNK], scaling, numeric)
-        if scaling.kind == "pixels":
-            outside = sizes.max(axis=1) > _FAR_PIXEL
-        else:
-            outside = (sizes.max(axis=1) > _FAR_VALUE) | ((sizes**2).mean(axis=1) > _FAR_ROW**2)
-        far += (start + np.flatnonzero(outside)).tolist()
-    if not far:
-        return []
-    place = numeric[int(_sizes(coded[far[:1]], scaling, numeric).argmax())]
-    offset, scale, value = scaling.offset[place], scaling.scale[place], coded[far[0], place]
-    usual = f"{offset:.3g} ± {scale:.3g}"
-    if scaling.kind == "pixels":
-        usual = f"{offset:.3g} to {offset + scale:.3g}"
-    if ends := settings.usual.get(settings.features[place]):
-        usual = "{:g} to {:g}".format(*ends)
-    subject = "rows {} lie" if len(far) > 1 else "row {} lies"
-    return [
-        f"{subject.format(listing([row + 1 for row in far]))} far outside the federation's data, "
-        f"where a label means little; check the units (row {far[0] + 1} has "
-        f"{value:.3g} for {settings.titles[place]}, and the federation has {usual})"
-        + "; leave a value empty if it is not known"
-        * bool(value <= 0 < offset)
-    ]
-
-
-def _sizes(coded: Array, scaling: Scaling, numeric: Sequence[int]) -> Array:
-    """How far each value is. One that should be well above 0, and is not, is as far as can be."""
-    scaled = scaling.apply(coded)
-    if scaling.kind == "pixels":
-        scaled -= 0.5
-    else:
-        positive = np.divide(scaling.offset, scaling.scale) > _SURELY_POSITIVE
-        scaled[positive & (coded <= 0) & (scaled < -_FAR_BELOW)] -= _FAR_VALUE
-    sizes: Array = np.nan_to_num(np.abs(scaled[:, numeric]), copy=False)
-    return sizes
+def _wrong_images(settings: Settings, coded: Array) -> Iterator[tuple[int, str]]:
+    """Find the rows of plain pixels that have one colour, or lie far beyond black or white."""
+    if not settings.image:
+        return
+    black, white = settings.black or 0, 255 if settings.white is None else settings.white
+    beyond = f"the image's pixels lie far outside the federation's {black:g} to {white:g}"
+    for start, piece in pieces(coded):
+        pixels = piece.reshape(len(piece), settings.image[0] * settings.image[1], -1)
+        spans = (pixels.max(axis=1).astype(float) - pixels.min(axis=1)).max(axis=1)
+        far = np.abs((piece.mean(axis=1) - black) / (white - black) - 0.5) > _FAR_SHADE
+        for row in np.flatnonzero(far | (spans < _BLANK * (white - black))).tolist():
+            yield start + row, beyond if far[row] else "the image is blank"
