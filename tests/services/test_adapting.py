@@ -192,7 +192,7 @@ def test_more_classes_need_scores_and_a_stale_or_damaged_file_is_an_error(tmp_pa
         with pytest.raises(InputError, match=words):
             library.adapt(kit.path, data.rows, data.labels)
     library.adapt((kit := user("scores", release="scores")).path, data.rows[:52], data.labels[:52])
-    assert "96% of these rows are 'setosa', against 33%" in caplog.text
+    assert "50 of 52 are 'setosa', against 33%" in caplog.text
 
     def setup(federation=kit.federation, **options):
         return QuerySetup.of(QueryOptions(**options), federation, kit)

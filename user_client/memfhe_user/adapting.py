@@ -6,29 +6,38 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
-from memfhe.agreement.rows import read_rows
+from memfhe.agreement.rows import note_reasons, screen_rows
 from memfhe.data import Dataset
+from memfhe.data.names import counted
 from memfhe.errors import DataError, InputError
 from memfhe.model.adaptation import Adaptation
 from memfhe.protocol.members.kit import Kit
+from memfhe.remedies import option
+from memfhe_user.selection import note_selection
 
 logger = logging.getLogger(__name__)
 
 _FEW_ROWS = 20
-_UNLIKE = 10  # times the federation's odds of a class
 
 
-def adapt(kit: str | PathLike[str], rows: ArrayLike | Dataset, labels: ArrayLike) -> None:
+def adapt(
+    kit: str | PathLike[str], rows: ArrayLike | Dataset, labels: ArrayLike, *, strict: bool = True
+) -> None:
     """Fit a site's own model and prevalence to raw `rows` and `labels`, as `memfhe adapt` does.
 
     The user's kit keeps them, and blends them into every later answer, unless that is asked for
-    with `adapt=False`. Doubts about the rows are logged as warnings.
+    with `adapt=False`. Impossible rows are left out. A column in another unit raises `DataError`,
+    and so does a sample that was chosen by one of two outcomes. With `strict=False` all the rows
+    are used, and these are logged as warnings, as other doubts are.
     """
-    for note in adapt_kit(Kit(kit, "user"), rows, labels)[1]:
+    for note in adapt_kit(Kit(kit, "user"), rows, labels, strict=strict)[1]:
         logger.warning("%s", note)
 
 
-def adapt_kit(kit: Kit, rows: object, labels: ArrayLike) -> tuple[Adaptation, list[str]]:
+def adapt_kit(
+    kit: Kit, rows: object, labels: ArrayLike, *, strict: bool = True
+) -> tuple[Adaptation, list[str]]:
+    """Fit an adaptation and store it in the kit, and return it with the notes on the rows."""
     federation = kit.federation
     settings, hiding = federation.settings, federation.hiding
     if hiding is None:
@@ -40,20 +49,23 @@ def adapt_kit(kit: Kit, rows: object, labels: ArrayLike) -> tuple[Adaptation, li
         raise InputError(
             "with more than two classes, adapting needs a federation that releases scores"
         )
-    coded, notes = read_rows(settings, rows, kit.path)
+    coded, notes, faults, _ = screen_rows(settings, rows, kit.path, strict)
     if (given := np.asarray(labels)).shape != (len(coded),):
         raise DataError(f"expected a label for each of {len(coded)} rows, not {given.shape}")
-    adaptation = Adaptation.fit(settings, coded, settings.class_indices(given))
+    classes = settings.class_indices(given)
+    if len(faults) == len(coded):
+        raise DataError(f"no row can be adapted to; {'; '.join(note_reasons(faults))}")
+    if faults:
+        notes += [f"left out {counted(len(faults), 'row')} of {len(coded)}:", *note_reasons(faults)]
+        coded, classes = (np.delete(some, [*faults], axis=0) for some in (coded, classes))
+    if selection := note_selection(settings, hiding, coded, classes):
+        if strict and len(settings.classes) == 2:  # of many classes, a site may well have few
+            raise DataError(
+                f"{selection}. If these are all of them, give {option('strict', False)}"
+            )
+        notes.append(selection)
+    adaptation = Adaptation.fit(settings, coded, classes)
     adaptation.save(kit.adaptation_file)
     if len(coded) < _FEW_ROWS:
         notes.append(f"{len(coded)} rows are few to adapt to, and may make the answers worse")
-    shares, own = hiding.shares(len(settings.classes)), np.array(adaptation.counts)
-    odds = (own + 1) / (len(coded) - own + 1) * (1 - shares) / shares
-    if odds.max() > _UNLIKE:
-        name, share = settings.classes[place := odds.argmax()], own[place] / len(coded)
-        notes.append(
-            f"{share:.0%} of these rows are {name!r}, against {shares[place]:.0%} in the "
-            "federation, and the risks will follow that. Adapt to all the patients of a period, "
-            "and never to ones that were chosen by their outcome"
-        )
     return adaptation, notes
