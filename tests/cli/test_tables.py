@@ -40,7 +40,7 @@ def test_a_table_with_categories_and_gaps_goes_through_up_and_predict(files, mem
         assert up.stdout.readline() == "ready\n"
         found = memfhe("predict", "new.csv", "--kit", "fed/user", "--json")["labels"]
     assert "'attic'" in memfhe.stderr
-    assert "row 3 lies far outside" in memfhe.stderr
+    assert "row 3: 'age' is 1e+09" in memfhe.stderr
 
     coded = read_rows(settings, new.rows)[0]
     votes = [clear_votes(settings, Party(f"fed/{party}").model, coded) for party in "ab"]

@@ -124,7 +124,7 @@ def test_a_files_own_value_labels_beat_its_codes(book):
 
 
 def test_a_site_can_declare_a_column_absent(book):
-    frame = pd.DataFrame([FIRST | {"case_no": n, "state": 1 + n % 2} for n in range(1, 13)])
+    frame = pd.DataFrame([FIRST | {"case_no": n, "state": 1 + n % 2} for n in range(1, 25)])
     with pytest.raises(DataError, match="lacks .* 'pulse'(.|\n)*add: --absent pulse"):
         read_dataset(frame.drop(columns="pulse"), schema=book.data_schema)
     options = ReadOptions(absent=("Pulse",))

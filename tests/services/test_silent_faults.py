@@ -127,7 +127,7 @@ def test_a_partys_code_for_missing_is_not_taken_for_a_value_in_silence(
 
 def test_a_zero_where_none_can_be_gets_a_note_whatever_the_parties_remember(clinics):
     (note,) = read_rows(clinics.settings, [[70, "east", 0, 0]])[1]
-    assert note.endswith("leave a value empty if it is not known")
+    assert "'pressure' is 0, which looks like a code for a missing value" in note
 
 
 @pytest.mark.parametrize(
@@ -262,9 +262,9 @@ def test_a_finished_job_keeps_no_value_on_disk(clinics):
     result = eventually(
         lambda: clinics.call("alice", "alice", f"GET /v1/jobs/{job}").json()["result"]
     )
-    assert "9.88e+04" in result["notes"][0]
+    assert "98765" in result["notes"][0]
     stored = (clinics.kit("alice").state_folder / "jobs" / job / "job.json").read_text()
-    assert "9.88e+04" not in stored
+    assert "98765" not in stored
     assert "this result had 1 note" in json.loads(stored)["status"]["result"]["notes"][0]
 
 

@@ -1,7 +1,7 @@
 """A party's rows under a codebook: its patients, and what does not fit. None of it leaves."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from memfhe.data.values import UNSEEN
 from memfhe.errors import DataError
 from memfhe.model.encoders.codebook import encoder_of
 from memfhe.model.private.noise import Patients
+from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
 
@@ -67,7 +68,7 @@ def own_rows(
         raise DataError(f"expected a label for each of {len(coded)} rows")
     misfits = [note for note in (*notes, *data.notes * strict) if UNSEEN in note]
     columns, slips = misfit_values(settings, coded)
-    columns |= misfit_columns(settings, coded) | _empty_columns(settings, coded)
+    columns |= misfit_columns(settings, coded) | _empty_columns(settings, coded, data.absent)
     misfits += first_few([*columns.values()])
     with np.errstate(over="ignore"):
         cells = np.nan_to_num(np.column_stack([coded, labels]).astype("<f4") + 0, nan=np.inf)
@@ -90,11 +91,13 @@ def _note_patients(owners: Array) -> list[str]:
     return [f"the {len(owners)} rows are of {counted(patients, 'patient')}, who count once"]
 
 
-def _empty_columns(settings: Settings, coded: Array) -> dict[int, str]:
+def _empty_columns(settings: Settings, coded: Array, absent: Collection[str]) -> dict[int, str]:
     """Find the columns that have no value in any row, by their places. A few rows may lack any."""
     notes = {}
     for j in np.flatnonzero(np.isnan(coded).all(axis=0) & (len(coded) >= MANY)).tolist():
         values = settings.categories.get(name := settings.features[j])
         known = f" that is one of {listing(values)}" if values else ""
-        notes[j] = f"{settings.glossary.title(name)} has no value{known} in any row"
+        if name not in absent:
+            text = f"{settings.glossary.title(name)} has no value{known} in any row"
+            notes[j] = f"{text}; if it was not recorded, say {option('absent', (name,))}"
     return notes

@@ -27,7 +27,7 @@ PERCENT = 40, 120  # the high ends of what may be percentages, or scores out of 
 _YOUNGEST, _OLDEST = (12, 66), (60, 110)  # the ends of what may be adults' ages in years
 
 # How many times beyond its end of the range a value may be.
-_OF_STEADY, _BELOW_TIGHT, _OF_AGES, _OF_SYMMETRIC, _OF_SMALL, _OF_SKEWED = 2.2, 3.5, 4, 8, 20, 1e4
+_OF_STEADY, _BELOW_TIGHT, _OF_AGES, _OF_SYMMETRIC, _OF_SMALL, _OF_SKEWED = 2.2, 3.5, 4, 15, 20, 1e4
 _OF_CODE, _OF_LONG_CODE = 3, 100  # five nines are often a cap on honest values
 
 _CODES, _LONG_CODES = (99, 99.9, 999, 999.9, 9999), (99_999, 999_999, 9_999_999)

@@ -48,7 +48,7 @@ class Dataset:
     faults : ndarray of str or None
         For each row, why it cannot be right, such as an unknown value or a blank image, or "".
     absent : tuple of str
-        The features that the file was declared to lack.
+        The features that were declared not to be recorded.
     image, scan
         For images: a row's shape, and whether its pixels are as stored.
     groups : ndarray or None

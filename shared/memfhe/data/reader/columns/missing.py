@@ -55,7 +55,7 @@ def add_absent(table: Table, options: ReadOptions, schema: Schema) -> tuple[str,
             None,
         )
         table.rename([*table.names, *names])
-    return tuple(names)
+    return tuple(features[key] for key in keys)
 
 
 def _blanked(column: Column, codes: list[str]) -> Column:
