@@ -57,7 +57,9 @@ class Answer(Document):
     def _without_unused_scores(
         self, prediction: Prediction, dump: SerializerFunctionWrapHandler
     ) -> dict[str, Any]:
-        return {name: value for name, value in dump(prediction).items() if value is not None}
+        """A query has no withheld row, since those are never asked about."""
+        fields = dump(prediction).items()
+        return {name: value for name, value in fields if value is not None and name != "withheld"}
 
     @property
     def rows(self) -> slice:
@@ -148,7 +150,8 @@ class BatchAnswers:
         return [name for name, model in answer.models.items() if model != self._models[name]]
 
     def _runs(self, part: range | None = None) -> Iterator[tuple[range, Answer | None]]:
-        part = part or range(len(self._chosen))
+        if not (part := part or range(len(self._chosen))):
+            return
         changes = np.diff(self._chosen[part.start : part.stop], prepend=_UNANSWERED - 1)
         starts = (part.start + np.flatnonzero(changes)).tolist()
         for start, stop in zip(starts, [*starts[1:], part.stop], strict=True):

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from memfhe.arrays import Array
+from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.errors import ForbiddenError, IncompleteError, InputError, MemfheError, QuorumError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
@@ -20,6 +21,7 @@ from memfhe.tasks import cancel
 from memfhe_user.answers import Answer, BatchAnswers
 from memfhe_user.chosen_favours import note_changed_models
 from memfhe_user.connection import Connection
+from memfhe_user.cutting import at_threshold
 from memfhe_user.gaps import note_codes, with_gaps
 from memfhe_user.journal import Journal
 from memfhe_user.options import BatchOptions
@@ -29,6 +31,7 @@ from memfhe_user.query import OUTAGE_SECONDS
 from memfhe_user.query_setup import QuerySetup, hides
 from memfhe_user.retries import Attempt, NoPartyHas, Retry, Review, review_pass
 from memfhe_user.showing import NOW_HIDES
+from memfhe_user.withholding import answered_places, with_withheld, without_withheld
 
 logger = logging.getLogger(__name__)
 
@@ -49,10 +52,14 @@ class Batch:
         self,
         connection: Connection,
         rows: Array,
+        withheld: Mapping[int, str],
         options: BatchOptions,
         on_query: OnQuery = lambda *_: None,
     ) -> None:
-        """`rows` are coded, as `read_rows` gives them."""
+        """`rows` are coded, and those that are `withheld` go no further than here. The queries,
+        the answers and the journal know only of the others, and number them anew."""
+        self._given, self._withheld = rows, withheld
+        rows = without_withheld(rows, withheld)
         self._connection, self._rows, self._options = connection, rows, options
         self._federation = connection.kit.federation  # as the latest pass found it
         self._setup = QuerySetup.of(options, self._federation, connection.kit)
@@ -68,7 +75,9 @@ class Batch:
 
     async def run(self, notes: Sequence[str] = (), filled: Array | None = None) -> Prediction:
         """With the caller's notes before its own. `filled` are the cells that a reader filled."""
-        so_far = partial(self.part, range(len(self._rows)), notes, filled)
+        so_far = partial(self.part, range(len(self._given)), notes, filled)
+        if self._withheld and self._options.progress:
+            self._options.progress(len(self._withheld))
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():
             if answer.noisy_sums in (None, self._setup.noisy_sums):  # or its rows are asked again
                 self._answers.add(answer)
@@ -87,10 +96,16 @@ class Batch:
         self, rows: range, notes: Sequence[str] = (), filled: Array | None = None
     ) -> Prediction:
         """The answers so far for some rows, with no word of the others."""
-        setup, own = self._setup, self._rows[rows.start : rows.stop]
-        found, federation = self._answers.prediction(setup.adapted, rows), setup.federation
-        cautions = note_codes(federation.settings, own, self._answers.missing_codes)
-        cautions += note_changed_models(self._connection.kit, self._options, found)
+        setup, own = self._setup, self._given[rows.start : rows.stop]
+        federation = setup.federation
+        withheld = {row - rows.start: why for row, why in self._withheld.items() if row in rows}
+        places = answered_places(len(self._given), self._withheld)
+        asked = range(*np.searchsorted(places, [rows.start, rows.stop]))
+        found = self._answers.prediction(setup.adapted, asked) if asked else _no_answers(setup)
+        found = with_withheld(at_threshold(found, setup), withheld)
+        cautions = note_codes(federation.settings, own, self._answers.missing_codes, withheld)
+        if asked:
+            cautions += note_changed_models(self._connection.kit, self._options, found)
         if federation.private and (doubt := federation.private.doubt):
             cautions.append(Caution(doubt))
         found = with_gaps(found, federation.settings, own, filled)
@@ -99,6 +114,7 @@ class Batch:
             notes=[*notes, *setup.notes, *found.notes, *cautions],
             epsilon=federation.epsilon(self._answers.epsilons),
             usual_values=setup.explaining.usual if setup.explaining else None,
+            classes=_scored_classes(setup, found),
         )
 
     def _refusal(self, found: Prediction) -> IncompleteError | None:
@@ -275,6 +291,24 @@ class Batch:
         if ready & review.late:  # so it was the link, or the load
             self._pace.ease()
         return ready | (names - parties.keys())
+
+
+def _no_answers(setup: QuerySetup) -> Prediction:
+    """Returns a prediction of no rows, with the fields that a query under this setup would fill."""
+    circuit = setup.circuit.name if setup.hidden else DEFAULT_NAME
+    found = Prediction([], [], {}, [], {}, {}, {}, circuit, adapted=bool(setup.adapted))
+    if setup.release == "scores":
+        found = replace(found, probabilities=[], sums=[], effects=[] if setup.explaining else None)
+    return found
+
+
+def _scored_classes(setup: QuerySetup, found: Prediction) -> list[str] | None:
+    settings, hiding = setup.federation.settings, setup.federation.hiding
+    if found.probabilities is None or hiding is None:
+        return None
+    given = {name for row in found.probabilities if row for name in row}
+    held = [place for place, name in enumerate(settings.classes) if name in given]
+    return [settings.classes[place] for place in hiding.answers(settings, held)]
 
 
 def _note_no_unsure(federation: Federation) -> list[str]:

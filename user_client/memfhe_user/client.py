@@ -2,13 +2,16 @@
 
 import asyncio
 import logging
+from collections.abc import Sized
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any, Self
 
 import httpx
 from numpy.typing import ArrayLike
 
-from memfhe.agreement.rows import read_rows
+from memfhe.agreement.rows import screen_rows
 from memfhe.data import Dataset
 from memfhe.data.coding import filled_cells
 from memfhe.errors import MemfheError
@@ -18,6 +21,7 @@ from memfhe_user.connection import Connection
 from memfhe_user.options import BatchOptions, spelt_out
 from memfhe_user.prediction import Prediction, indexed_like
 from memfhe_user.query_setup import QuerySetup, needs_hiding
+from memfhe_user.withholding import check_all_answerable
 
 logger = logging.getLogger(__name__)
 
@@ -44,16 +48,23 @@ class AsyncClient:
             await self._connection.federation()
         known, home = self._connection.kit.federation, self._connection.kit.path
         QuerySetup.of(chosen, known, self._connection.kit)  # finds a mistake before rows are read
-        coded, notes = await asyncio.to_thread(read_rows, known.settings, rows, home)
+        screen = partial(screen_rows, rows=rows, home=home, strict=chosen.strict)
+        coded = await asyncio.to_thread(screen, known.settings)
         latest = (await self._connection.federation()).settings
         if latest.digest != known.settings.digest:
-            coded, notes = await asyncio.to_thread(read_rows, latest, rows, home)
+            coded = await asyncio.to_thread(screen, latest)
+        if chosen.require_all_rows:
+            check_all_answerable(coded, len(rows) if isinstance(rows, Sized) else len(coded.rows))
         filled = filled_cells(rows, latest.features)
-        batch = Batch(self._connection, coded, chosen)
+        batch = Batch(self._connection, coded.rows, coded.faults, chosen)
+
+        def named(found: Prediction) -> Prediction:
+            return indexed_like(replace(found, ids=coded.ids), rows)
+
         try:
-            prediction = indexed_like(await batch.run(notes, filled), rows)
+            prediction = named(await batch.run(coded.notes, filled))
         except MemfheError as error:
-            error.partial = error.partial and indexed_like(error.partial, rows)
+            error.partial = error.partial and named(error.partial)
             raise
         if prediction.warning:
             logger.warning("warning: %s", prediction.warning)

@@ -5,6 +5,7 @@ one. All of those go in one hidden query, so that the same parties and models an
 feature is skipped, since the parties see the number of rows.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -91,8 +92,10 @@ def explained_class(federation: Federation, threshold: Amounts) -> str | None:
 
 
 def in_focus(
-    effects: Effects | None, labels: list[str], focus: str | None
+    effects: Sequence[dict[str, dict[str, float]] | None] | None,
+    labels: Sequence[str | None],
+    focus: str | None,
 ) -> list[tuple[str, dict[str, float]]]:
     """For a table: each row's effects on one class, or else on its own label."""
-    names = (focus or label for label in labels)
-    return [(name, row.get(name, {})) for name, row in zip(names, effects or (), strict=False)]
+    rows = zip((focus or label or "" for label in labels), effects or (), strict=False)
+    return [("", {}) if row is None else (name, row.get(name, {})) for name, row in rows]

@@ -1,6 +1,6 @@
 """Telling a user which of its values are missing, or are what a party takes for missing."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -23,13 +23,15 @@ def with_gaps(
     for row in np.flatnonzero(counts).tolist():
         filled[row] = [settings.features[place] for place in np.flatnonzero(gaps[row])]
     notes = found.notes
-    if mostly := np.flatnonzero(2 * counts > len(settings.features)).tolist():
+    if mostly := _answered(2 * counts > len(settings.features), found.withheld):
         effect = "so the answer there says little about the row itself"
         notes = [Caution(f"most values were filled in for {_rows(mostly)}, {effect}"), *notes]
     return replace(found, filled=filled, mostly_filled_rows=mostly, notes=notes)
 
 
-def note_codes(settings: Settings, rows: Array, codes: Mapping[str, MissingCodes]) -> list[str]:
+def note_codes(
+    settings: Settings, rows: Array, codes: Mapping[str, MissingCodes], withheld: Collection[int]
+) -> list[str]:
     """`codes` are each party's."""
     notes: list[str] = []
     for place in settings.numeric if codes else ():
@@ -38,7 +40,7 @@ def note_codes(settings: Settings, rows: Array, codes: Mapping[str, MissingCodes
             for code in {*own.get(name, ()), *own.get("", ())}:
                 parties.setdefault(code, []).append(party)
         for code, names in parties.items():
-            if found := np.flatnonzero(np.isclose(rows[:, place], code, 1e-7, 0)).tolist():
+            if found := _answered(np.isclose(rows[:, place], code, 1e-7, 0), withheld):
                 notes.append(
                     Caution(
                         f"{settings.glossary.title(name)} is {code:g} in {_rows(found)}, which "
@@ -47,6 +49,10 @@ def note_codes(settings: Settings, rows: Array, codes: Mapping[str, MissingCodes
                     )
                 )
     return notes[:_MOST_NOTES]
+
+
+def _answered(mask: Array, withheld: Collection[int]) -> list[int]:
+    return [row for row in np.flatnonzero(mask).tolist() if row not in withheld]
 
 
 def _rows(rows: list[int]) -> str:

@@ -110,6 +110,7 @@ def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Pa
         sorted((options.threshold or {}).items()),
         options.adapt,
         *["explain"] * options.explain,
+        *([] if options.strict else ["not strict"]),
     ]
     asked = json.dumps([*first, *later] if later != [[], True] else first)
     file, terms = (

@@ -36,6 +36,7 @@ class CommonOptions:
     hide_rows: bool = _option(False, "fail, and send nothing, if rows cannot be hidden", 2)
     threshold: Amounts = _option(None, "give a class as the label from this probability on", 3)
     adapt: bool = _option(True, "blend in the kit's own model and prevalence, if it has them", 3)
+    strict: bool = _option(True, "withhold the answer to a row that cannot be right", 4)
 
 
 @dataclass(kw_only=True)
@@ -54,6 +55,7 @@ class QueryOptions(CommonOptions):
 class BatchOptions(QueryOptions):
     """With those that only a Python program can give."""
 
+    require_all_rows: bool = _option(False, "fail, and send nothing, if a row would get no answer")
     progress: Callable[[int], object] | None = _option(None, "told how many rows each part had")
     journal: str | PathLike[str] | None = _option(
         None, "a file from which the same call resumes; it holds labels, so delete it afterwards"

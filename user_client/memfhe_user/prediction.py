@@ -11,11 +11,10 @@ from typing import Any, TypeVar
 from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.errors import SetupError
-from memfhe.model.linear.hiding import Scores
 from memfhe.settings.typical import Cell
-from memfhe_user.explaining import Effects
 
 T = TypeVar("T")
+ByClass = Sequence[dict[str, T] | None]  # for each row, with None for one that is withheld
 
 
 class Caution(str):
@@ -43,7 +42,7 @@ def spelt_value(label: str) -> object:
     return {"true": True, "false": False}.get(label.lower(), str(label))
 
 
-class _Labels(list[str]):
+class _Labels(list[str | None]):
     """With their rows' index, which is no field of a prediction, as those are stored and sent."""
 
     frame_index: object = None
@@ -56,10 +55,20 @@ class Prediction:
     Attributes
     ----------
     labels : list of str
-        One for each row.
+        One for each row, or None where the row is withheld.
+    risks, threshold : list of float, and dict, or None
+        Of two classes: each row's probability of the outcome, if users get those, and that class
+        with the probability from which on it is the label.
+    withheld : dict
+        Why a row cannot be right, by its index from 0. Such a row is sent to nobody, and has None
+        as its label, risk, probabilities, sums and effects.
+    ids : list of str, or None
+        Each row's, if the rows came with any.
     probabilities, sums : list of dict, or None
-        Each row's, by class, if users get them. The greatest sum, with any favour, is the
-        label. For an adapted kit, the sums are the probabilities.
+        Each row's, by class, if users get them. Of more than two classes, the greatest sum, with
+        any favour, is the label. For an adapted kit, the sums are the probabilities.
+    classes : list of str, or None
+        Those that the probabilities are of.
     effects, usual_values : list of dict, and dict, or None
         With `explain`: `effects[row][class][feature]` is that class's probability, less what it
         would be with that feature at its usual value.
@@ -87,7 +96,7 @@ class Prediction:
         Each stage's time, each party's, and the messages' sizes, summed over the queries.
     """
 
-    labels: list[str]
+    labels: list[str | None]
     parties: list[str]
     missing: dict[str, str]
     query_ids: list[str]
@@ -100,8 +109,8 @@ class Prediction:
     unfinished_rows: list[int] = field(default_factory=list)
     query_parties: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    probabilities: Scores | None = None  # {} for an unfinished row, as in `sums` and `effects`
-    sums: Scores | None = None
+    probabilities: ByClass[float] | None = None  # {} for an unfinished row, as in the others
+    sums: ByClass[float] | None = None
     # These are of a whole batch, and None in a journal.
     filled: list[list[str]] | None = None
     mostly_filled_rows: list[int] | None = None
@@ -110,7 +119,20 @@ class Prediction:
     epsilon: float | None = None
     usual_values: dict[str, Cell] | None = None
     # This one is in a journal again.
-    effects: Effects | None = None
+    effects: ByClass[dict[str, float]] | None = None
+    # And these are of a whole batch again.
+    withheld: dict[int, str] = field(default_factory=dict)
+    threshold: dict[str, float] | None = None
+    ids: list[str] | None = None
+    classes: list[str] | None = None
+
+    @property
+    def risks(self) -> list[float | None] | None:
+        """Each row's probability of the `threshold`'s class, with None where it has no answer."""
+        if not self.threshold or self.probabilities is None:
+            return None
+        (outcome,) = self.threshold
+        return [row[outcome] if row else None for row in self.probabilities]
 
     @property
     def hidden(self) -> bool:
@@ -120,29 +142,40 @@ class Prediction:
     def to_frame(self) -> Any:
         """A pandas data frame, with the index of the one that was classified, if it was one.
 
-        Its columns are `label`, any `probability_CLASS`, and `incomplete`, and `mostly_filled` if
-        any row is. A label is text, and one such as "1" also equals its number.
+        Its columns are any `id`, any `risk` with `risk_of` and `threshold`, `label`, any
+        `probability_CLASS`, and `incomplete`. It has `mostly_filled`, and `withheld` with the
+        reason, if any row is so. A label is text, and one such as "1" also equals its number.
         """
         try:
             pandas = import_module("pandas")
         except ImportError:
             raise SetupError("a data frame needs pandas; install it") from None
         marked = {*self.incomplete_rows, *self.unfinished_rows}
-        frame = pandas.DataFrame(self.probabilities, range(len(self.labels)))
-        frame = frame.add_prefix("probability_")
-        spelt = {label: _Text(label) for label in {*self.labels} if spelt_value(label) != label}
-        labels = [spelt.get(label, label) for label in self.labels]
-        frame.insert(0, "label", pandas.Series(labels, dtype=object) if spelt else labels)
+        frame = pandas.DataFrame(index=range(len(self.labels)))
+        if self.ids is not None:
+            frame["id"] = self.ids
+        if self.threshold and (risks := self.risks):
+            frame["risk"] = pandas.Series(risks, dtype=float)
+            ((frame["risk_of"], frame["threshold"]),) = self.threshold.items()
+        spelt = {name: _Text(name) for name in {*self.labels} if name and spelt_value(name) != name}
+        labels = [label and spelt.get(label, label) for label in self.labels]
+        frame["label"] = pandas.Series(labels, dtype=object) if spelt or self.withheld else labels
+        if self.probabilities:
+            chances = pandas.DataFrame([row or {} for row in self.probabilities], dtype=float)
+            frame = frame.join(chances.reindex(columns=self.classes).add_prefix("probability_"))
         frame["incomplete"] = frame.index.isin(marked)
         if self.mostly_filled_rows:
             frame["mostly_filled"] = frame.index.isin(self.mostly_filled_rows)
+        if self.withheld:
+            frame["withheld"] = pandas.Series([*map(self.withheld.get, frame.index)], dtype=object)
         index = getattr(self.labels, "frame_index", None)
         return frame if index is None else frame.set_axis(index)
 
     def __repr__(self) -> str:
         doubts = ["adapted", "epsilon", "missing", "incomplete_rows", "unavailable_classes"]
-        doubts += ["unfinished_rows", "notes"]
-        shown = ["labels", "parties", "circuit", "hidden"]
+        doubts += ["unfinished_rows", "withheld", "notes"]
+        shown = [name for name in ("risks", "threshold") if getattr(self, name)]
+        shown += ["labels", "parties", "circuit", "hidden"]
         shown += (name for name in doubts if getattr(self, name))
         brief = reprlib.Repr()
         brief.maxlist, brief.maxstring = 10, 120
@@ -153,6 +186,9 @@ class Prediction:
     def warning(self) -> str | None:
         """A sentence on the labels that should not be trusted, if there are any."""
         doubts = []
+        if self.withheld:  # without a reason, which may quote a value, as this is logged
+            count = f"{len(self.withheld)} of {len(self.labels)}"
+            doubts.append(f"{count} rows cannot be right, and their answers are withheld")
         if self.incomplete_rows:
             absent = ", ".join(self.missing) or "some parties"
             count = f"{len(self.incomplete_rows)} of {len(self.labels)}"
@@ -173,7 +209,8 @@ def plain_notes(prediction: Prediction) -> list[str]:
 
 
 def indexed_like(prediction: Prediction, rows: Any) -> Prediction:
-    if not hasattr(rows, "iloc"):
+    """Gives the answers a data frame's index, unless its rows were joined into fewer records."""
+    if not hasattr(rows, "iloc") or len(rows) != len(prediction.labels):
         return prediction
     labels = _Labels(prediction.labels)
     labels.frame_index = rows.index
@@ -182,7 +219,7 @@ def indexed_like(prediction: Prediction, rows: Any) -> Prediction:
 
 def combine(parts: Sequence[Prediction]) -> Prediction:
     """One prediction for the parts' rows, end to end. A part without rows adds only its costs."""
-    labels: list[str] = []
+    labels: list[str | None] = []
     incomplete, unfinished, reasons = list[int](), list[int](), dict[str, str]()
     rows_missed, circuits, seconds, party_seconds, sizes = (Counter[str]() for _ in range(5))
     answered = [part for part in parts if len(part.labels) > len(part.unfinished_rows)]
@@ -220,7 +257,7 @@ def combine(parts: Sequence[Prediction]) -> Prediction:
     )
 
 
-def _joined(parts: Sequence[tuple[list[dict[str, T]] | None, int]]) -> list[dict[str, T]] | None:
+def _joined(parts: Sequence[tuple[ByClass[T] | None, int]]) -> ByClass[T] | None:
     if not any(scores for scores, _ in parts):
         return None
     return [row for scores, rows in parts for row in scores or [{} for _ in range(rows)]]

@@ -55,7 +55,7 @@ class QuerySetup:
                 f"a quorum of {quorum} is not possible: the federation's least is "
                 f"{federation.quorum}, and {len(asked)} parties are asked"
             )
-        for name in ("adapt", "explain"):
+        for name in ("adapt", "explain", "strict"):
             if not isinstance(getattr(options, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False")
         setup = cls(federation, options, asked, quorum, hidden, release or "labels", offsets)

@@ -13,7 +13,10 @@ from memfhe.protocol.members.kit import Kit
 
 _REMEMBERED = 1000  # files
 _HEADER_BYTES = 1 << 20
-_AFTER_LABEL = re.compile(r"probability_.*|incomplete|mostly_filled|explained|effect_.*", re.DOTALL)
+_BEFORE_LABEL = ["risk", "risk_of", "threshold"]
+_AFTER_LABEL = re.compile(
+    r"probability_.*|incomplete|mostly_filled|withheld|explained|effect_.*", re.DOTALL
+)
 
 
 class WrittenPredictions:
@@ -37,6 +40,8 @@ class WrittenPredictions:
             header = next(csv.reader([first_line.decode("utf-8-sig")]))
         except (UnicodeDecodeError, csv.Error):
             return False
+        if _BEFORE_LABEL in (header[:3], header[1:4]):
+            header = [name for name in header if name not in _BEFORE_LABEL]
         ids, names = ([], header) if header[1:2] != ["label"] else (header[:1], header[1:])
         if names[:1] != ["label"] or not all(map(_AFTER_LABEL.fullmatch, names[1:])):
             return False

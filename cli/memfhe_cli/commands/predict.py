@@ -52,11 +52,21 @@ def run(arguments: Namespace) -> None:
     columns = id_name, prediction.probabilities, prediction.mostly_filled_rows
     focus = explained_class(kit.federation, options.threshold)
     effects = in_focus(prediction.effects, prediction.labels, focus)
-    csv = predictions_csv(prediction.labels, data.ids, marked, *columns, effects)
+    csv = predictions_csv(
+        prediction.labels,
+        prediction.ids,
+        marked,
+        *columns,
+        effects,
+        classes=prediction.classes,
+        threshold=prediction.threshold,
+        withheld=prediction.withheld,
+    )
     if len(effects) == 1:
         note(*describe_effects(*effects[0], kit.federation.settings))
-    ids = None if data.ids is None else list(data.ids)
-    fields = vars(prediction) | {"hidden": prediction.hidden, "ids": ids}
+    leading = {"risks": prediction.risks, "threshold": prediction.threshold}
+    fields = leading | vars(prediction) | {"hidden": prediction.hidden}
+    rows, unfinished = len(prediction.labels), len(prediction.unfinished_rows)
     try:
         if arguments.output:
             write_atomically(arguments.output, content := spreadsheet_bytes(csv))
@@ -64,7 +74,7 @@ def run(arguments: Namespace) -> None:
         if arguments.json or not arguments.output:
             report(arguments, fields, csv.removesuffix("\n"))
     except OSError as error:
-        if finished_rows(journal) == len(data) - len(prediction.unfinished_rows):
+        if finished_rows(journal) == rows - unfinished - len(prediction.withheld):
             note("the labels are kept, and --resume writes them without asking again")
         elif arguments.output:
             report(arguments, fields, csv.removesuffix("\n"))
@@ -73,8 +83,7 @@ def run(arguments: Namespace) -> None:
         raise
 
     if failure:
-        left = f"{len(prediction.unfinished_rows)} of {len(data)} rows have no label"
-        note(f"{left}; --resume keeps the others")
+        note(f"{unfinished} of {rows} rows have no label; --resume keeps the others")
         raise failure
     if prediction.missing:
         note("--resume asks again for just the incomplete rows")

@@ -126,4 +126,14 @@ def _csv(result: PredictReply, focus: str | None) -> bytes:
     marked = result.incomplete_rows + result.unfinished_rows
     effects = in_focus(result.effects, result.labels, focus)
     columns = result.probabilities, result.mostly_filled_rows, effects
-    return spreadsheet_bytes(predictions_csv(result.labels, result.ids, marked, "id", *columns))
+    text = predictions_csv(
+        result.labels,
+        result.ids,
+        marked,
+        "id",
+        *columns,
+        classes=result.classes,
+        threshold=result.threshold,
+        withheld=result.withheld,
+    )
+    return spreadsheet_bytes(text)

@@ -24,7 +24,10 @@ def with_own_examples(document: dict[str, Any], kit: Kit) -> dict[str, Any]:
         "hidden": own.hides_rows,
         "circuit": (HIDING_CIRCUIT if own.hides_rows else PLAIN_CIRCUIT).name,
         "probabilities": [dict.fromkeys(own.classes, 1 / len(own.classes))] if scores else None,
+        "classes": own.classes if scores else None,
     }
+    if scores and own.risk_class:
+        reply |= {"risks": [0.5], "threshold": {own.risk_class: 0.4}, "labels": [own.risk_class]}
     examples = {
         "PredictReply": reply,
         "FederationDescription": own.model_dump(mode="json", exclude={"key", "members"}),

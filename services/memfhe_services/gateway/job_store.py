@@ -4,9 +4,11 @@ import shutil
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 from filelock import FileLock, Timeout
+from pydantic import Field, NonNegativeInt
 
 from memfhe.arrays import Array
 from memfhe.crypto.circuits import HIDING_CIRCUIT
@@ -21,11 +23,13 @@ from memfhe_services.gateway.messages import JobStatus, PredictReply
 from memfhe_user.options import QueryOptions
 
 _SINCE: dict[str, int] = {option.name: option.metadata["since"] for option in fields(QueryOptions)}
+_REASON_LOST = "the gateway did not keep the reason over its restart; send the row again to see it"
 
 
 class JobRecord(Document):
     FORMAT = "gateway-job"
     VERSION = max(_SINCE.values())
+    ADDED: ClassVar = {"withheld": 4}
 
     app: str
     settings: Digest  # under which its rows are coded
@@ -34,13 +38,18 @@ class JobRecord(Document):
     notes: list[str]
     status: JobStatus
     finished: float | None = None  # seconds since 1970
+    withheld: dict[NonNegativeInt, str] = Field(default_factory=dict)  # while it runs
 
     def least_version(self) -> int:
-        """An earlier release would pass over the choices that it does not know."""
-        given = self.choices.given()
-        return max(
-            [1 + (given.get("circuit") == HIDING_CIRCUIT.name), *map(_SINCE.__getitem__, given)]
-        )
+        """An earlier release would pass over the choices that it does not know, and could not
+        read a withheld row's label."""
+        given, reply = self.choices.given(), self.status.result or self.status.partial
+        versions = [super().least_version(), *map(_SINCE.__getitem__, given)]
+        if given.get("circuit") == HIDING_CIRCUIT.name:
+            versions.append(2)
+        if reply and reply.withheld:
+            versions.append(self.ADDED["withheld"])
+        return max(versions)
 
 
 class JobFolder:
@@ -82,7 +91,7 @@ class JobFolder:
             raise FormatError("the job's stored rows are missing or damaged") from None
 
     def finish(self, record: JobRecord) -> None:
-        """Keep the outcome, and then nothing else. A note may quote a value, so none is kept."""
+        """Keep the outcome alone, without its notes and reasons, which may quote values."""
         status = record.status
         results = {"result": _unnoted(status.result), "partial": _unnoted(status.partial)}
         kept = {"notes": [], "status": status.model_copy(update=results)}
@@ -110,10 +119,11 @@ class JobFolder:
 
 
 def _unnoted(reply: PredictReply | None) -> PredictReply | None:
-    if reply is None or not reply.notes:
-        return reply
+    if reply is None:
+        return None
     note = (
         f"this result had {counted(len(reply.notes), 'note')}, which the gateway did not keep over "
         "its restart; before you trust it, send the rows again"
     )
-    return reply.model_copy(update={"notes": [note]})
+    withheld = dict.fromkeys(reply.withheld, _REASON_LOST)
+    return reply.model_copy(update={"notes": [note] if reply.notes else [], "withheld": withheld})

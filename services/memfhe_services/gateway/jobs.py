@@ -116,7 +116,7 @@ class Jobs:
         if (record := folder.claim()) is None:
             return
         if record.finished is None:
-            record.status.rows_done = finished_rows(folder.journal)
+            record.status.rows_done = finished_rows(folder.journal) + len(record.withheld)
             self._launch(_Job(record, folder), None)
         else:
             self._jobs[record.status.id] = _Job(record, folder)
@@ -140,9 +140,8 @@ class Jobs:
         try:
             if submission is None:
                 rows, filled = await asyncio.to_thread(job.folder.rows)
-                submission = Submission(
-                    rows, record.settings, record.ids, record.notes, record.choices, filled
-                )
+                asked = record.settings, record.ids, record.notes, record.choices
+                submission = Submission(rows, *asked, filled, record.withheld)
                 await self._ready()
             journal = job.folder.journal if job.stored else None
             result = await self._work(record.app, submission, progress, journal)
@@ -159,7 +158,8 @@ class Jobs:
 
     async def _finish(self, job: _Job, status: JobStatus) -> None:
         """The outcome is shown only once it is on disk, and the rows are gone."""
-        job.record = job.record.model_copy(update={"finished": time.time(), "ids": None})
+        ended = {"finished": time.time(), "ids": None, "withheld": {}}
+        job.record = job.record.model_copy(update=ended)
         record = job.record.model_copy(update={"status": status})
         try:
             if job.stored:

@@ -61,7 +61,8 @@ class Joiner:
 
     async def predict(self, app: str, submission: Submission) -> Prediction:
         circuit = CIRCUITS.get(submission.choices.given().get("circuit", "auto"))
-        if len(submission.rows) > _MOST_ROWS or (circuit and not circuit.in_blocks):
+        asked = len(submission.rows) - len(submission.withheld)
+        if not 0 < asked <= _MOST_ROWS or (circuit and not circuit.in_blocks):
             return await self._run(self._make([app], submission), submission.filled)
         key = submission.settings, submission.choices.model_dump_json()
         if key not in self._lines:
@@ -95,8 +96,7 @@ class Joiner:
     async def _answer(self, line: _Line, group: list[_Request]) -> None:
         batch, outcomes = None, list[Prediction | Exception]()
         try:
-            rows = np.vstack([request.submission.rows for request in group])
-            batch = self._make([r.app for r in group], replace(group[0].submission, rows=rows))
+            batch = self._make([r.app for r in group], _joined([r.submission for r in group]))
             if len(group) == 1:
                 outcomes.append(await self._run(batch, group[0].submission.filled))
             else:
@@ -117,6 +117,15 @@ class Joiner:
                 request.answer.set_exception(outcome)
             else:
                 request.answer.set_result(outcome)
+
+
+def _joined(submissions: list[Submission]) -> Submission:
+    withheld, start = dict[int, str](), 0
+    for own in submissions:
+        withheld |= {start + row: why for row, why in own.withheld.items()}
+        start += len(own.rows)
+    rows = np.vstack([own.rows for own in submissions])
+    return replace(submissions[0], rows=rows, withheld=withheld)
 
 
 def _parts(batch: Batch, submissions: list[Submission]) -> list[Prediction]:

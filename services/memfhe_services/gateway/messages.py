@@ -30,7 +30,25 @@ class PredictRequest(AppChoices, Request):
 
 
 class PredictReply(Reply):
-    labels: list[str]
+    risks: list[float | None] | None = Field(
+        None,
+        description="Of two classes, where scores are released: each row's probability of the "
+        "class that `threshold` names.",
+        examples=[None],
+    )
+    threshold: dict[str, float] | None = Field(
+        None,
+        description="Of two classes: the outcome, and its probability from which on it is the "
+        "label. It is there whenever `risks` is.",
+        examples=[None],
+    )
+    labels: list[str | None] = Field(description="One for each row, or null if it is withheld.")
+    withheld: dict[int, str] = Field(
+        {},
+        description="Why a row cannot be right, by its index from 0. It was sent to nobody, and "
+        "its risk, label, probabilities and effects are null.",
+        examples=[{}],
+    )
     ids: list[str] | None = Field(description="The rows' own, if they have any.", examples=[None])
     parties: list[str] = Field(description="Counted for every row.", examples=[["clinic", "lab"]])
     missing: dict[str, str] = Field(description="Why each other party was not.", examples=[{}])
@@ -63,8 +81,11 @@ class PredictReply(Reply):
     )
 
     hidden: bool = Field(False, description="Whether the rows left only under encryption.")
-    probabilities: list[dict[str, float]] | None = Field(
+    probabilities: list[dict[str, float] | None] | None = Field(
         None, description="Where scores are released: each row's, by class.", examples=[None]
+    )
+    classes: list[str] | None = Field(
+        None, description="Those that the probabilities are of.", examples=[None]
     )
     filled: list[list[str]] | None = Field(
         None, description="For each row, the features that it lacked.", examples=[[[]]]
@@ -79,7 +100,7 @@ class PredictReply(Reply):
     epsilon: float | None = Field(
         None, description="In a private federation: the greatest party's ε.", examples=[None]
     )
-    effects: list[dict[str, dict[str, float]]] | None = Field(
+    effects: list[dict[str, dict[str, float]] | None] | None = Field(
         None,
         description="With explain, by row, class and feature: the probability, less what it would "
         "be with that feature at its usual value. This shows no cause.",
@@ -94,7 +115,8 @@ class PredictReply(Reply):
         notes = [*notes, *prediction.notes]
         if not prediction.incomplete_rows:  # so no row's mark tells of it
             notes += note_unavailable(prediction.unavailable_classes)
-        return cls(**vars(prediction) | {"ids": ids, "notes": notes, "hidden": prediction.hidden})
+        derived = {"hidden": prediction.hidden, "risks": prediction.risks}
+        return cls(**vars(prediction) | derived | {"ids": ids, "notes": notes})
 
 
 def partial_reply(

@@ -114,8 +114,10 @@ class Gateway(Service):
 
     async def read(self, body: bytes, content_type: str, asked: Choices) -> Submission:
         most = _UNPACKED_PER_BYTE * self.config.max_body_bytes
-        settings = self.kit.federation.settings
-        task = ReadingTask(content_type, settings, self.config.max_rows, most, self.kit.path)
+        settings, strict = self.kit.federation.settings, asked.given().get("strict", True)
+        task = ReadingTask(
+            content_type, settings, self.config.max_rows, most, self.kit.path, strict
+        )
         submission = await self._readers.read(body, task)
         return replace(submission, choices=agreed(asked, submission.choices))
 
@@ -153,7 +155,7 @@ class Gateway(Service):
                 "the federation's settings have changed; send the rows again"
             )
         options = BatchOptions(**submission.choices.given(), progress=progress, journal=journal)
-        return Batch(self._connection, submission.rows, options, record)
+        return Batch(self._connection, submission.rows, submission.withheld, options, record)
 
     async def _run(self, batch: Batch, filled: Array | None) -> Prediction:
         try:

@@ -23,34 +23,57 @@ _FEATURES_MARK = b"written by memfhe features"
 
 
 def predictions_csv(
-    labels: Iterable[str],
+    labels: Sequence[str | None],
     ids: Iterable[str] | None,
     marked: Iterable[int] = (),
     id_name: str = "id",
-    probabilities: Sequence[Mapping[str, float]] | None = None,
+    probabilities: Sequence[Mapping[str, float] | None] | None = None,
     mostly_filled: Iterable[int] | None = None,
     effects: Sequence[tuple[str, Mapping[str, float]]] = (),
+    *,
+    classes: Iterable[str] | None = None,
+    threshold: Mapping[str, float] | None = None,
+    withheld: Mapping[int, str] | None = None,
 ) -> str:
-    """`marked` are the rows, from 0, that are `incomplete`. Such a column is there if any are.
-    `effects` has each row's explained class, and its features' effects on that."""
-    columns = [[_as_text(cell, _PLAIN_LABEL) for cell in ("label", *labels)]]
+    """Returns a line for each row, in which the risk of the `threshold`'s class comes first.
+
+    `marked` are the rows, from 0, that are `incomplete`. Such a column is there if any are, and so
+    is that of the reasons why rows are `withheld`. `effects` has each row's explained class, and
+    its features' effects on that. The `classes` have their columns even if no row is answered.
+    """
+    columns, places = list[list[str]](), range(len(labels))
+    chances = [row or {} for row in probabilities or ()]
     if ids is not None:
-        columns.insert(0, [_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
-    columns += _figures("probability", probabilities or ())
+        columns.append([_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
+    if threshold and chances:
+        ((outcome, least),) = threshold.items()
+        columns.append(["risk", *_figures(outcome, chances)])
+        columns.append(_texts("risk_of", [outcome] * len(labels)))
+        columns.append(["threshold", *[f"{least:.4g}"] * len(labels)])
+    columns.append(_texts("label", labels))
+    for name in classes or _names(chances):
+        columns.append([f"probability_{name}", *_figures(name, chances)])
     for name, rows in {"incomplete": {*marked}, "mostly_filled": {*(mostly_filled or ())}}.items():
-        cells = (str(row in rows).lower() for row in range(len(columns[0]) - 1))
-        columns += [[name, *cells]] if rows else []
+        columns += [[name, *(str(row in rows).lower() for row in places)]] if rows else []
+    if withheld:
+        columns.append(_texts("withheld", map(withheld.get, places)))
     if effects:
-        columns.append(["explained", *(_as_text(name, _PLAIN_LABEL) for name, _ in effects)])
-        columns += _figures("effect", [row for _, row in effects])
+        columns.append(_texts("explained", (name for name, _ in effects)))
+        amounts = [row for _, row in effects]
+        columns += ([f"effect_{name}", *_figures(name, amounts)] for name in _names(amounts))
     return "".join(map(_line, zip(*columns, strict=True)))
 
 
-def _figures(kind: str, rows: Sequence[Mapping[str, float]]) -> list[list[str]]:
-    return [
-        [f"{kind}_{name}", *(f"{row[name]:.4f}" if name in row else "" for row in rows)]
-        for name in dict.fromkeys(name for row in rows for name in row)
-    ]
+def _texts(header: str, cells: Iterable[str | None]) -> list[str]:
+    return [header, *(_as_text(cell or "", _PLAIN_LABEL) for cell in cells)]
+
+
+def _names(rows: Sequence[Mapping[str, float]]) -> list[str]:
+    return [*dict.fromkeys(name for row in rows for name in row)]
+
+
+def _figures(name: str, rows: Sequence[Mapping[str, float]]) -> list[str]:
+    return [f"{row[name]:.4f}" if name in row else "" for row in rows]
 
 
 def _line(cells: Iterable[str]) -> str:

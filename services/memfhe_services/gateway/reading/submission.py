@@ -3,27 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from memfhe.agreement.rows import screen_rows
 from memfhe.arrays import Array
+from memfhe.data.coding import filled_cells
 from memfhe.errors import TooLargeError
 from memfhe.settings.record import Settings
 from memfhe_services.gateway.choices import Choices
-
-
-@dataclass(frozen=True)
-class ReadingTask:
-    content_type: str
-    settings: Settings
-    max_rows: int
-    max_bytes: int  # that a file may unpack to
-    home: Path | None = None  # the kit, which may have the encoder's network
-
-    @property
-    def is_upload(self) -> bool:
-        return self.content_type.startswith("multipart/form-data")
-
-    def check_count(self, rows: int) -> None:
-        if rows > self.max_rows:
-            raise TooLargeError(f"a request may have {self.max_rows} rows at most")
 
 
 @dataclass(frozen=True)
@@ -34,3 +19,31 @@ class Submission:
     notes: list[str] = field(repr=False)
     choices: Choices
     filled: Array | None = field(default=None, repr=False)  # the cells that the reader filled
+    withheld: dict[int, str] = field(default_factory=dict, repr=False)  # why, by a row's index
+
+
+@dataclass(frozen=True)
+class ReadingTask:
+    content_type: str
+    settings: Settings
+    max_rows: int
+    max_bytes: int  # that a file may unpack to
+    home: Path | None = None  # the kit, which may have the encoder's network
+    strict: bool = True  # unless the request's address says otherwise
+
+    @property
+    def is_upload(self) -> bool:
+        return self.content_type.startswith("multipart/form-data")
+
+    def check_count(self, rows: int) -> None:
+        if rows > self.max_rows:
+            raise TooLargeError(f"a request may have {self.max_rows} rows at most")
+
+    def submit(self, rows: object, choices: Choices, ids: list[str] | None = None) -> Submission:
+        """Codes and screens a body's rows. The `choices` and any `ids` are that body's too."""
+        settings, strict = self.settings, choices.given().get("strict", self.strict)
+        coded = screen_rows(settings, rows, self.home, strict)
+        filled, ids = filled_cells(rows, settings.features), coded.ids or ids
+        return Submission(
+            coded.rows, settings.digest, ids, coded.notes, choices, filled, coded.faults
+        )

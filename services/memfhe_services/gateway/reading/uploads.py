@@ -16,7 +16,6 @@ from starlette.formparsers import MultiPartException
 from starlette.requests import Request
 from starlette.types import Message
 
-from memfhe.agreement.rows import read_rows
 from memfhe.data import ReadOptions
 from memfhe.errors import InputError
 from memfhe.formats import describe
@@ -66,10 +65,8 @@ def from_upload(body: bytes, task: ReadingTask) -> Submission:
     name = (upload.file.filename or "the file")[:100]
     data = read_upload(content, name, options, replace(task.settings.data_schema, home=task.home))
     task.check_count(len(data))
-    rows, notes = read_rows(task.settings, data if data.encoder else data.rows)
-    ids = None if data.ids is None else list(map(str, data.ids))
-    choices = Choices(**upload.given())
-    return Submission(rows, task.settings.digest, ids, [*data.notes, *notes], choices, data.filled)
+    submission = task.submit(data, Choices(**upload.given()))
+    return replace(submission, notes=[*data.notes, *submission.notes])
 
 
 async def _open_form(body: bytes, content_type: str) -> tuple[Upload, bytes]:
