@@ -17,6 +17,8 @@ from memfhe_user import FederatedClassifier
 from tests.model.tables import write
 from tests.services.clinics import noisy_patients
 
+COLUMNS = ["risk", "risk_of", "threshold", "label", "probability_0", "probability_1"]
+
 
 @pytest.fixture
 def test_file(tmp_path):
@@ -29,8 +31,8 @@ def test_predict_writes_the_probabilities(clinics, memfhe, test_file):
     header, first, *_ = memfhe(*command).splitlines()
     assert "hidden from the parties" in memfhe.stderr
     found = memfhe(*command, "--json")
-    assert (header, found["hidden"]) == ("label,probability_0,probability_1", True)
-    written = [float(cell) for cell in first.split(",")[1:]]
+    assert (header, found["hidden"]) == (",".join(COLUMNS), True)
+    written = [float(cell) for cell in first.split(",")[4:]]
     assert written == pytest.approx(list(found["probabilities"][0].values()), abs=1e-4)
 
 
@@ -75,6 +77,9 @@ def test_the_least_favour_for_a_sensitivity(clinics, memfhe, test_file, release)
     after = memfhe("usage", "--kit", clinics.folder / "a", "--json")["users"]["alice"]
     needs, ill = -np.diff(clinics.sums(data.rows)).ravel() / 2**19, data.labels == "1"
     amount = found["favour"]["1"]
+    if release == "scores":  # where the favour moves a threshold on the risks, at half its pace
+        risks = np.array([row["1"] for row in found["probabilities"]])
+        needs = amount + 2 * (found["threshold"]["1"] - risks)
     assert found["sensitivity"] == np.mean(needs[ill] < amount) >= 0.95
     assert np.mean(needs[ill] < amount - 0.001) < 0.95
     assert (
@@ -111,7 +116,7 @@ def test_a_prediction_becomes_a_frame_with_the_inputs_index(clinics):
     with clinics.client() as client:
         prediction = client.predict(rows)
     frame = prediction.to_frame()
-    assert list(frame) == ["label", "probability_0", "probability_1", "incomplete"]
+    assert list(frame) == [*COLUMNS, "incomplete"]
     assert (list(frame.index), list(frame.label)) == (["p7", "p3", "p3"], prediction.labels)
     assert list(frame.probability_1) == [row["1"] for row in prediction.probabilities]
     assert json.loads(json.dumps(vars(prediction)))["labels"] == prediction.labels

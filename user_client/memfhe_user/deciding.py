@@ -16,6 +16,8 @@ from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe_user.options import QueryOptions
 
+_RARE = 0.2  # a class's share of the patients, below which it is seldom the likelier of two
+
 
 @dataclass(frozen=True, eq=False)
 class Decision:
@@ -80,6 +82,8 @@ def decide(
     """How these options' labels come about, with notes. `release` is None for shown rows."""
     settings, hiding = federation.settings, federation.hiding
     threshold = _threshold(options, settings)
+    if release == "labels" and not (threshold or options.favour):
+        _refuse_rare_outcome(federation, adaptation)
     if adaptation is None and threshold is None:
         return None, ()
     if release is None or hiding is None:
@@ -94,6 +98,35 @@ def decide(
     if adaptation:
         adaptation.check_fits(settings)
     return Decision(settings, hiding, adaptation, threshold, favour), ()
+
+
+def rare_outcome(federation: Federation, adaptation: Adaptation | None) -> tuple[str, float] | None:
+    """Returns the one of two classes that plain labels would mostly miss, with its share of the
+    patients. The risks of an adapted kit follow the shares of its own patients."""
+    settings, hiding = federation.settings, federation.hiding
+    if hiding is None or len(places := hiding.answers(settings)) != 2:
+        return None
+    amounts = hiding.shares(len(settings.classes))
+    if adaptation and len(adaptation.counts) == len(settings.classes) == 2:
+        amounts = np.array(adaptation.counts, float)
+    rarer = min(places, key=lambda place: amounts[place])
+    share = float(amounts[rarer] / amounts[places].sum())
+    return (settings.classes[rarer], share) if share < _RARE else None
+
+
+def _refuse_rare_outcome(federation: Federation, adaptation: Adaptation | None) -> None:
+    if (rare := rare_outcome(federation, adaptation)) is None:
+        return
+    name, share = rare
+    if _why_scores_are_needed(federation):
+        remedy = f"give a {option('favour')}, which `memfhe evaluate --sensitivity` finds"
+    else:
+        example = f"{name}={max(share, 0.01):.2g}"
+        remedy = f"say from which risk on it is the label with {option('threshold')} ({example})"
+    raise InputError(
+        f"only {share:.1%} of the patients are {name!r}, so labels without risks would miss most "
+        f"of them; {remedy}, or {_way_to_scores(federation)}"
+    )
 
 
 def _why_scores_are_needed(federation: Federation) -> str | None:

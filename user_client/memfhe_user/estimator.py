@@ -18,6 +18,8 @@ from memfhe.data.names import label_key, listing
 from memfhe.errors import DataError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
+from memfhe.remedies import option
+from memfhe_user.deciding import rare_outcome
 from memfhe_user.options import CommonOptions
 from memfhe_user.prediction import Prediction, plain_notes, spelt_value
 from memfhe_user.sync import Client
@@ -28,13 +30,14 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
     """Asks the federation of a user's kit, whose parties have done the fitting.
 
     Each row that it is given counts against the parties' quotas. An array has no room for marks, so
-    a missing class is an error here, and all other doubts are warnings. A protected key is opened
-    with the variable MEMFHE_PASSPHRASE, since an estimator's parameters get printed.
+    a missing class is an error here, as is a row that cannot be right unless `strict` is False. All
+    other doubts are warnings. A protected key is opened with the variable MEMFHE_PASSPHRASE, since
+    an estimator's parameters get printed.
 
     Parameters
     ----------
     kit : path
-    parties, quorum, favour, show_rows, hide_rows, threshold, adapt
+    parties, quorum, favour, show_rows, hide_rows, threshold, adapt, strict
         As for `Client.predict`.
 
     Attributes
@@ -81,7 +84,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
 
     def predict(self, X: ArrayLike) -> Array:
         """X is raw rows: a data frame, or an array of shape (n_samples, n_features)."""
-        return self._typed(self._ask(X, "labels").labels)
+        return self._typed(self._labels(X))
 
     def _gets_scores(self) -> bool:
         if self.show_rows or self._federation.release != "scores":
@@ -96,8 +99,9 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
 
         It exists only where the federation gives probabilities.
         """
-        rows, names = self._ask(X, "scores").probabilities or [], self._names()
-        return np.array([[row.get(name, 0) for name in names] for row in rows])
+        _warn(found := self._ask(X, "scores"), stacklevel=2)
+        rows, names = found.probabilities or [], self._names()
+        return np.array([[row.get(name, 0) for name in names] for row in rows if row])
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The accuracy. Each label in y must match a class, as a number or as text."""
@@ -105,7 +109,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         names = {number: name for name, number in self._numbers.items()}
         truth = np.array([names.get(label, label) for label in truth], object)
         wanted = np.take(settings.classes, settings.class_indices(truth))
-        if len(labels := self._ask(X, "labels").labels) != len(wanted):
+        if len(labels := self._labels(X)) != len(wanted):
             raise DataError(f"there are {len(labels)} rows, and {len(wanted)} labels")
         weights = None if sample_weight is None else np.asarray(sample_weight, float)
         return float(np.average(wanted == labels, weights=weights))
@@ -134,19 +138,36 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         typed = [values[label] for label in labels]
         return np.array(typed, object if str in map(type, typed) else None)
 
-    def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
-        """It asks for no more than it needs, so a party that refuses scores votes on labels. Those
+    def _labels(self, rows: ArrayLike) -> list[str]:
+        """Asks for no more than it needs, so a party that refuses scores votes on labels. Those
         that go by probabilities are exact only with scores."""
-        if (kit := Kit(self.kit, "user")).federation.release == "scores" and not self.show_rows:
-            least = "scores" if self.threshold or (self.adapt and kit.adaptation) else least
+        kit = Kit(self.kit, "user")
+        adaptation, chosen = kit.adaptation if self.adapt else None, self.threshold or self.favour
+        scores = kit.federation.release == "scores" and not self.show_rows
+        rare = rare_outcome(kit.federation, adaptation) if scores and not chosen else None
+        found = self._ask(rows, "scores" if scores and (chosen or adaptation or rare) else "labels")
+        _warn(found, stacklevel=3)
+        if rare:
+            warnings.warn(
+                f"only {rare[1]:.1%} of the patients are {rare[0]!r}, so these labels miss most of "
+                f"them; use `predict_proba`, or give a {option('threshold')}",
+                stacklevel=3,
+            )
+        return cast(list[str], found.labels)  # none is withheld, or `_ask` would have raised
+
+    def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
         comparable = HIDING_CIRCUIT.rows_per_query(self._federation.shape(1, 1))
         with Client(self.kit, passphrase=os.environ.get("MEMFHE_PASSPHRASE")) as client:
-            found = client.predict(
+            return client.predict(
                 rows,
                 require_all_classes=True,
+                require_all_rows=True,
                 release=least if comparable else None,
                 **{name: value for name, value in self.get_params().items() if name != "kit"},
             )
-        for doubt in filter(None, [found.warning, *plain_notes(found)]):
-            warnings.warn(doubt, stacklevel=3)
-        return found
+
+
+def _warn(found: Prediction, stacklevel: int) -> None:
+    """Gives each doubt as a warning. The `stacklevel` counts from this function's caller."""
+    for doubt in filter(None, [found.warning, *plain_notes(found)]):
+        warnings.warn(doubt, stacklevel=stacklevel + 1)

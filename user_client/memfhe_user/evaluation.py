@@ -1,19 +1,23 @@
 """Asking a federation about rows whose labels are known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from memfhe.agreement.rows import screen_rows
+from memfhe.arrays import Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
-from memfhe.errors import InputError
-from memfhe.protocol.members.federation import Federation
+from memfhe.errors import DataError, InputError
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
 from memfhe_user.chosen_favours import CHANGED, favour_by_class, remember_favour
+from memfhe_user.cutting import Cut, cut_of
 from memfhe_user.options import QueryOptions
 from memfhe_user.prediction import Prediction
+from memfhe_user.query_setup import QuerySetup
 from memfhe_user.thresholds import Threshold, find_threshold
 
 _OFTEN = 0.05
@@ -31,9 +35,14 @@ def evaluate(
     """
     favour = favour_by_class(options, kit.federation.settings)
     if sensitivity is None:
-        found = Threshold(favour, predict(data if data.encoder else data.rows), len(data))
+        found = Threshold(favour, predict(data), len(data))
     else:
-        found = _search(predict, kit.federation, options, data, *sensitivity)
+        found = _search(predict, kit, options, data, *sensitivity)
+    if len(withheld := found.prediction.withheld) == len(data):
+        raise DataError(
+            f"every row is withheld, so there is nothing to measure (row 1: {withheld[0]}); "
+            f"{option('strict', False)} answers them all"
+        )
     notes = [note for note in found.prediction.notes if not note.startswith(CHANGED)]
     if found.prediction.adapted and (adaptation := kit.adaptation):
         seen = adaptation.has_seen(code_rows(data, kit.federation.settings.data_schema)[0])
@@ -52,13 +61,14 @@ def evaluate(
 
 def _search(
     predict: Callable[..., Prediction],
-    federation: Federation,
+    kit: Kit,
     options: QueryOptions,
     data: Dataset,
     name: str,
     share: float,
 ) -> Threshold:
     """All that can be wrong with the options is found before any quota is spent."""
+    federation = kit.federation
     favour, seek = favour_by_class(options, federation.settings), option("sensitivity")
     if options.show_rows:
         raise InputError(f"{seek} does not go with {option('show_rows', True)}")
@@ -66,7 +76,24 @@ def _search(
         raise InputError(f"{seek} does not go with {option('threshold')}")
     if (name := federation.settings.class_named(name)) in favour:
         raise InputError(f"{seek} finds the favour for {name!r}, so give it none")
-    if not len(members := np.flatnonzero(data.required_labels() == name)):
-        raise InputError(f"the data has no row of the class {name!r}")
+    withheld = screen_rows(federation.settings, data, kit.path, options.strict).faults
+    if not len(
+        members := np.setdiff1d(np.flatnonzero(data.required_labels() == name), [*withheld])
+    ):
+        but = " that is not withheld" if withheld else ""
+        raise InputError(f"the data has no row of the class {name!r}{but}")
     scores = (options.release or federation.release) == "scores"
-    return find_threshold(predict, data.rows, members, name, share, others=favour, scores=scores)
+
+    def ask(places: Integers, **chosen: Any) -> Prediction:
+        """Some of one class's rows are no fair batch, so they are not screened again as one."""
+        if len(places) == len(data):
+            return predict(data, **chosen)
+        return predict(data.take(places), strict=False, **chosen)
+
+    def cut_at(tried: Mapping[str, float]) -> Cut | None:
+        return cut_of(QuerySetup.of(replace(options, favour=tried), kit.federation, kit))
+
+    places = np.arange(len(data))
+    return find_threshold(
+        ask, places, members, name, share, others=favour, scores=scores, cut_at=cut_at
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from memfhe.arrays import Array, Integers
 from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError, UnavailableError
+from memfhe_user.cutting import Cut
 from memfhe_user.prediction import Prediction
 
 _STEPS = 1000  # in an amount of 1
@@ -32,11 +33,13 @@ def find_threshold(
     *,
     others: Mapping[str, float],
     scores: bool,
+    cut_at: Callable[[Mapping[str, float]], Cut | None] = lambda _: None,
 ) -> Threshold:
     """The least favour for a class, beside the `others`, that finds `share` of its `members`.
 
     With `scores`, each row is asked once. With labels, the search asks about the members alone, and
-    then all the rows are asked with the favour that it found.
+    then all the rows are asked with the favour that it found. `cut_at` gives the cut that a
+    favour puts on the risks of two classes.
     """
     answers: list[Prediction] = []
 
@@ -54,14 +57,20 @@ def find_threshold(
             raise UnavailableError("a party changed its model during the search; run it again")
         if found.sums is None:
             return found
-        return replace(found, labels=[_best(found.sums[row], favour) for row in some])
+        if found.threshold and found.probabilities and (cut := cut_at(favour)):
+            risks = (found.probabilities[row] for row in some)
+            labels = [cut.label(row) if row else None for row in risks]
+            return replace(found, labels=labels, threshold={cut.outcome: cut.least})
+        sums = (found.sums[row] for row in some)
+        return replace(found, labels=[_best(row, favour) if row else None for row in sums])
 
     def finds(some: Integers, amount: float) -> Array:
         return np.array([label == favoured for label in ask(some, amount).labels])
 
     amount = least_amount(finds, members, share)
     prediction = ask(np.arange(len(rows)), amount)
-    asked = sum(len(answer.labels) * (1 + len(answer.usual_values or ())) for answer in answers)
+    answered = sum(len(answer.labels) - len(answer.withheld) for answer in answers)
+    asked = answered * (1 + len(prediction.usual_values or ()))
     return Threshold({**others, favoured: amount}, prediction, asked, favoured)
 
 

@@ -33,7 +33,7 @@ def with_withheld(found: Prediction, withheld: Mapping[int, str]) -> Prediction:
     rows = len(found.labels) + len(withheld)
     places = answered_places(rows, withheld).tolist()
 
-    def spread(answers: Sequence[T]) -> list[T | None]:
+    def spread(answers: Sequence[T | None]) -> list[T | None]:
         by_row = dict(zip(places, answers, strict=True))
         return [by_row.get(row) for row in range(rows)]
 

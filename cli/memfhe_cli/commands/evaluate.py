@@ -1,6 +1,7 @@
 """`evaluate`: measure a party's model alone, or with a user's kit the whole federation."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -56,7 +57,9 @@ def _alone(arguments: Namespace) -> None:
     data, _ = read_own(kit := kit_from(arguments), trains=False, **own_reading(arguments))
     labels = memfhe.Party(kit.path).predict(data.rows)
     note(*note_trained_on(kit, data.rows))
-    fields, lines = accuracy(data, labels, kit.federation.settings, f"{kit.name} alone")
+    fields, lines = accuracy(
+        data.required_labels(), labels, kit.federation.settings, f"{kit.name} alone"
+    )
     report(arguments, fields | _stamp(kit) | {"alone": kit.name}, *lines)
 
 
@@ -88,9 +91,10 @@ def _together(arguments: Namespace) -> None:
     with asking(arguments) as predict:
         found = evaluate(predict, kit, options, data, arguments.sensitivity)
     tell_of(prediction := found.prediction)
-    threshold = {settings.class_named(n): least for n, least in (options.threshold or {}).items()}
-    fields, lines = evaluation.together(data, found, settings, beside, threshold)
+    answers = evaluation.Answers.of(truth, found, options, settings)
+    fields, lines = evaluation.together(answers, found, options, settings, beside)
     report(arguments, fields | _stamp(kit) | {"notes": [*prediction.notes, *notes]}, *lines)
-    if arguments.plot and prediction.probabilities:
-        focus = evaluation.class_in_focus(found, threshold, truth)
-        plot.plot_risk(arguments.plot, truth, prediction, settings.glossary, focus, threshold)
+    if arguments.plot and answers.probabilities:
+        shown = replace(prediction, labels=[*answers.labels], probabilities=answers.probabilities)
+        terms = settings.glossary, answers.focus, answers.threshold
+        plot.plot_risk(arguments.plot, answers.truth, shown, *terms)

@@ -28,6 +28,7 @@ def run(arguments: Namespace) -> None:
         from memfhe.files import write_atomically
         from memfhe.outputs import check_output
         from memfhe_cli.output.effects import describe_effects
+        from memfhe_cli.output.threshold import describe_threshold
         from memfhe_user.explaining import explained_class, in_focus
         from memfhe_user.journal import finished_rows, journal_for
         from memfhe_user.written import WrittenPredictions
@@ -62,6 +63,8 @@ def run(arguments: Namespace) -> None:
         threshold=prediction.threshold,
         withheld=prediction.withheld,
     )
+    if prediction.threshold:
+        note(describe_threshold(prediction.threshold, options, kit.federation.settings))
     if len(effects) == 1:
         note(*describe_effects(*effects[0], kit.federation.settings))
     leading = {"risks": prediction.risks, "threshold": prediction.threshold}

@@ -1,7 +1,7 @@
 """What a report takes from the JSON of `evaluate` or `simulate`.
 
 Only the fields named here are read, and all of them are about many patients at once. The file's
-probabilities are single patients', and its notes may quote values.
+probabilities are single patients', and its notes and reasons may quote values.
 """
 
 import json
@@ -15,7 +15,7 @@ from memfhe.formats import describe
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Interval = tuple[float, float]
-Count = Annotated[int, BeforeValidator(lambda some: len(some) if isinstance(some, list) else None)]
+Count = Annotated[int, BeforeValidator(lambda v: len(v) if isinstance(v, list | dict) else None)]
 
 _MOST_BYTES = 1 << 28
 
@@ -43,6 +43,7 @@ class Evaluation(_Figures):
     per_class: dict[str, ClassFigures]
     notes: Count = 0
     incomplete_rows: Count = 0
+    withheld: Count = 0
     hidden: bool | None = None
     epsilon: float | None = None
     auc: Share | None = None
@@ -92,6 +93,10 @@ class Evaluation(_Figures):
     @property
     def simulated(self) -> bool:
         return self.pooled_accuracy is not None
+
+    @property
+    def leads_with_risk(self) -> bool:
+        return len(self.per_class) <= 2 and self.brier is not None
 
     @property
     def accuracy_alone(self) -> list[tuple[str, float]]:

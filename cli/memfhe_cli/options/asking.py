@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -15,10 +15,9 @@ from memfhe_cli.output import note
 from memfhe_cli.output.flags import as_flags
 from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
 
-_FLAGS = {
-    f.name: as_flags({f.name: False if f.default is True else None}) for f in fields(QueryOptions)
-}
-ASKING = (*_FLAGS.values(), "--deadline", "--timeout")
+_FLAGS = [as_flags({f.name: False if f.default is True else None}) for f in fields(QueryOptions)]
+ASKING = (*_FLAGS, "--deadline", "--timeout")
+_MOST_REASONS = 5
 
 _KINDS: dict[object, dict[str, Any]] = {
     bool: {"action": "store_true"},
@@ -40,8 +39,8 @@ def add_query_options(add: Callable[..., object], *names: str) -> None:
         kind = _KINDS.get(option.type) or {"choices": _choices(option.type)}
         words = option.metadata["help"] + "; repeatable" * (option.name == "favour")
         if option.default is True:
-            kind, words = {"action": "store_false", "dest": option.name}, f"do not {words}"
-        add(_FLAGS[option.name], default=option.default, help=words, **kind)
+            kind, words = {"action": BooleanOptionalAction}, f"{words} (the default)"
+        add(as_flags({option.name: None}), default=option.default, help=words, **kind)
 
 
 def _choices(kind: object) -> list[str]:
@@ -86,7 +85,12 @@ def tell_of(prediction: memfhe_user.Prediction) -> None:
     note(*plain_notes(prediction), *(f"not counted: {why}" for why in prediction.missing.values()))
     if prediction.warning:
         logging.getLogger("memfhe_user").warning("warning: %s", prediction.warning)
-    note(f"the rows were {'hidden from' if prediction.hidden else 'shown to'} the parties")
+    for row, why in [*prediction.withheld.items()][:_MOST_REASONS]:
+        note(f"row {row + 1} is withheld: {why}")
+    if prediction.withheld:
+        note("a withheld row is sent to nobody; correct it, or have it answered with --no-strict")
+    if prediction.query_ids:
+        note(f"the rows were {'hidden from' if prediction.hidden else 'shown to'} the parties")
     if prediction.adapted:
         note("the answers are adapted with this kit's own model; --no-adapt asks without it")
     if prediction.epsilon:

@@ -1,12 +1,12 @@
 """The parts of an evaluation, each as JSON and as lines of text."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from memfhe.arrays import Array, Floats
-from memfhe.data import Dataset
 from memfhe.metrics.assessment import assess
 from memfhe.metrics.clinical import OperatingPoint, calibration, net_benefit
 from memfhe.metrics.risk import Risk, curves
@@ -14,7 +14,9 @@ from memfhe.metrics.uncertainty import Gain, share_interval
 from memfhe.settings.record import Settings
 from memfhe_cli.output import note, span, table
 from memfhe_cli.output.effects import mean_effects
+from memfhe_cli.output.threshold import describe_threshold
 from memfhe_user.explaining import in_focus
+from memfhe_user.options import QueryOptions
 
 if TYPE_CHECKING:
     from memfhe_user.thresholds import Threshold
@@ -22,53 +24,111 @@ if TYPE_CHECKING:
 Part = tuple[dict[str, object], list[str]]
 
 _MOST_CLASSES_SHOWN = 20
+_OF_THE_QUERY = ["withheld", "circuit", "hidden", "parties", "missing", "incomplete_rows"]
+_OF_THE_QUERY += ["unavailable_classes", "probabilities", "model_version", "adapted", "epsilon"]
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What is measured: the rows that were not withheld."""
+
+    places: list[int]  # among all the rows
+    truth: Array
+    labels: list[str]
+    probabilities: list[dict[str, float]]  # none, if users get only labels
+    threshold: dict[str, float]  # that made the labels, if one is known
+    focus: str | None  # the class whose sensitivity and calibration are given
+
+    @classmethod
+    def of(
+        cls, truth: Array, found: "Threshold", options: QueryOptions, settings: Settings
+    ) -> Self:
+        prediction = found.prediction
+        places = [row for row in range(len(truth)) if row not in prediction.withheld]
+        given = {settings.class_named(n): least for n, least in (options.threshold or {}).items()}
+        threshold = given or prediction.threshold or {}
+        favoured = next(iter(found.favour)) if len(found.favour) == 1 else None
+        named = found.favoured or favoured or next(iter(threshold), None)
+        return cls(
+            places,
+            truth[places],
+            [label for label in prediction.labels if label is not None],
+            [row for row in prediction.probabilities or () if row is not None],
+            threshold,
+            named or _rarer(truth[places]),
+        )
+
+
+def _rarer(truth: Array) -> str | None:
+    names, counts = np.unique(truth, return_counts=True)
+    return str(names[1 if counts[1] <= counts[0] else 0]) if len(names) == 2 else None
 
 
 def together(
-    data: Dataset,
+    answers: Answers,
     found: "Threshold",
+    options: QueryOptions,
     settings: Settings,
     beside: tuple[str, list[str]] | None,
-    threshold: Mapping[str, float],
 ) -> Part:
-    """`beside` is a party, with the labels that it gives alone."""
-    truth, prediction = data.required_labels(), found.prediction
-    keys = ["circuit", "hidden", "parties", "missing", "incomplete_rows", "unavailable_classes"]
-    keys += ["probabilities", "model_version", "adapted", "epsilon"]
-    asked = {key: getattr(prediction, key) for key in keys}
-    parts = [accuracy(data, prediction.labels, settings, "the federation, under encryption,")]
-    parts.append((asked | {"auc": None, "brier": None, "favour": found.favour}, []))
+    """Of two classes, the risks' measures come first, then the threshold, and then the labels'.
+
+    `beside` is a party, with the labels that it gives alone to all the rows.
+    """
+    truth, labels, focus, prediction = (
+        answers.truth,
+        answers.labels,
+        answers.focus,
+        found.prediction,
+    )
+    risks = _risks(answers)
+    overall = accuracy(truth, labels, settings, "the federation, under encryption,")
+    calls: list[Part] = []
+    if answers.threshold:
+        words = describe_threshold(
+            answers.threshold, replace(options, favour=found.favour), settings
+        )
+        calls.append(({"threshold": answers.threshold}, [f"{words[0].upper()}{words[1:]}."]))
     if found.favoured is not None:
-        parts.append(_search(found, found.favoured))
-    if focus := class_in_focus(found, threshold, truth):
-        called = np.array(prediction.labels, object) == focus
-        parts.append(_operating_point(focus, truth == focus, called, threshold.get(focus)))
-    if risk := prediction.probabilities and Risk.of(truth, prediction.probabilities):
-        parts.append((vars(risk), describe_risk(risk.auc, risk.brier)))
-    if focus and prediction.probabilities:
-        chances = np.array([row.get(focus, 0) for row in prediction.probabilities])
-        parts.append(_calibration(focus, truth == focus, chances))
-    if effects := in_focus(prediction.effects, prediction.labels, focus):
+        calls.append(_search(found, found.favoured))
+    if focus:
+        called = np.array(labels, object) == focus
+        chosen = answers.threshold.get(focus) if options.threshold else None
+        calls.append(_operating_point(focus, truth == focus, called, chosen))
+    parts = [risks, *calls, overall] if prediction.threshold else [overall, *calls, risks]
+    parts.insert(0, ({}, _withheld(len(prediction.withheld), len(prediction.labels))))
+    effects = in_focus(prediction.effects, prediction.labels, focus)
+    if effects:
         parts.append(mean_effects([row for _, row in effects if row] or [{}]))
-    if prediction.probabilities:
-        parts.append(({"curves": curves(truth, prediction.probabilities, focus)}, []))
+    if answers.probabilities:
+        parts.append(({"curves": curves(truth, answers.probabilities, focus)}, []))
     if beside:
-        parts.append(_gain(beside[0], truth == beside[1], truth == prediction.labels))
+        alone = np.array(beside[1], object)[answers.places]
+        parts.append(_gain(beside[0], truth == alone, truth == labels))
+    asked = {key: getattr(prediction, key) for key in _OF_THE_QUERY}
+    parts.append((asked | {"favour": found.favour}, []))
     fields = {key: value for some, _ in parts for key, value in some.items()}
     return fields, [line for _, lines in parts for line in lines]
 
 
-def class_in_focus(found: "Threshold", threshold: Mapping[str, float], truth: Array) -> str | None:
-    """The one that an option names, or else the rarer of two."""
-    if named := found.favoured or next(iter(threshold), None):
-        return named
-    names, counts = np.unique(truth, return_counts=True)
-    rarer = str(names[1 if counts[1] <= counts[0] else 0]) if len(names) == 2 else None
-    return next(iter(found.favour)) if len(found.favour) == 1 else rarer
+def _withheld(count: int, rows: int) -> list[str]:
+    return [f"Withheld, and left out of every measure: {count} of {rows} rows"] if count else []
 
 
-def accuracy(data: Dataset, labels: Sequence[str], settings: Settings, subject: str) -> Part:
-    found, classes = assess(data.required_labels(), labels, settings.unsure), settings.classes
+def _risks(answers: Answers) -> Part:
+    if not answers.probabilities:
+        return {"auc": None, "brier": None}, []
+    risk = Risk.of(answers.truth, answers.probabilities)
+    fields, lines = {**vars(risk)}, describe_risk(risk.auc, risk.brier)
+    if focus := answers.focus:
+        chances = np.array([row.get(focus, 0) for row in answers.probabilities])
+        more, words = _calibration(focus, answers.truth == focus, chances)
+        fields, lines = fields | more, lines + words
+    return fields, lines
+
+
+def accuracy(truth: Array, labels: Sequence[str], settings: Settings, subject: str) -> Part:
+    found, classes = assess(truth, labels, settings.unsure), settings.classes
     note(*found.warnings)
     rows = sum(found.rows.values())
     per_class = {name: {"rows": n, "recall": found.recall[name]} for name, n in found.rows.items()}
@@ -121,8 +181,7 @@ def _operating_point(name: str, actual: Array, called: Array, threshold: float |
             lines.append(f"  {title}: {share:.4f}, with the interval {interval}")
     if threshold:
         own, every = (net_benefit(actual, c, threshold) for c in (called, np.ones_like(called)))
-        fields |= {"threshold": {name: threshold}, "net_benefit": own}
-        fields |= {"net_benefit_all": every, "net_benefit_none": 0.0}
+        fields |= {"net_benefit": own, "net_benefit_all": every, "net_benefit_none": 0.0}
         lines.append(
             f"  Net benefit: {own:.4f}, beside {every:.4f} for treating all and 0 for none"
         )

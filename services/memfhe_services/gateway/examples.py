@@ -15,7 +15,7 @@ def with_own_examples(document: dict[str, Any], kit: Kit) -> dict[str, Any]:
     named = not (own.image or own.encoder) and len(own.features) <= _MOST_FIELDS
     rows = [dict(zip(own.features, own.example, strict=True)) if named else own.example]
     parties, scores = [*kit.federation.parties], own.release == "scores"
-    reply = {
+    reply: dict[str, object] = {
         "labels": own.classes[:1],
         "parties": parties,
         "party_seconds": dict.fromkeys(parties, 0.04),

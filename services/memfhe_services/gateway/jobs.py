@@ -158,7 +158,7 @@ class Jobs:
 
     async def _finish(self, job: _Job, status: JobStatus) -> None:
         """The outcome is shown only once it is on disk, and the rows are gone."""
-        ended = {"finished": time.time(), "ids": None, "withheld": {}}
+        ended: dict[str, object] = {"finished": time.time(), "ids": None, "withheld": {}}
         job.record = job.record.model_copy(update=ended)
         record = job.record.model_copy(update={"status": status})
         try:

@@ -1,0 +1,21 @@
+"""Saying which threshold made the labels."""
+
+from collections.abc import Mapping
+
+from memfhe.settings.record import Settings
+from memfhe_user.options import QueryOptions
+
+
+def describe_threshold(
+    threshold: Mapping[str, float], options: QueryOptions, settings: Settings
+) -> str:
+    """Returns a sentence without its capital and its full stop."""
+    ((outcome, least),) = threshold.items()
+    meaning = settings.glossary.classes.get(outcome)
+    title = f"{outcome!r} ({meaning})" if meaning else repr(outcome)
+    words = f"the label is {title} from a risk of {least:.4g} on"
+    if options.threshold:
+        return words
+    if options.favour:
+        return f"{words}, which is what the favour comes to"
+    return f"{words}, which is the default and no clinical choice; --threshold gives your own"
