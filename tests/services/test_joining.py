@@ -18,10 +18,10 @@ from memfhe_user.retries import Undecryptable
 ROW = [70, "east", 120, "no"]
 
 
-def at_once(clinics, monkeypatch, bodies):
+def at_once(clinics, monkeypatch, bodies, **choices):
     """The replies of bob's gateway, in this process, to an app for each body.
 
-    A request goes before them, and its query is held until they all wait.
+    A request with those `choices` goes before them, and its query is held until they all wait.
     """
     kit = clinics.kit("bob")
     tokens = [Tokens(kit).add(f"app{n}", replace=True) for n in range(1 + len(bodies))]
@@ -51,7 +51,7 @@ def at_once(clinics, monkeypatch, bodies):
         monkeypatch.setattr(Batch, "run", held)
         http = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
         async with gateway.lifetime(), aclosing(http):
-            first = asyncio.create_task(post(tokens[0], {"rows": [ROW]}))
+            first = asyncio.create_task(post(tokens[0], {"rows": [ROW], **choices}))
             await started.wait()
             return (await asyncio.gather(first, *map(post, tokens[1:], bodies)))[1:]
 
@@ -63,10 +63,10 @@ def at_once(clinics, monkeypatch, bodies):
 def test_each_app_gets_its_own_rows_and_notes_from_one_query(clinics, monkeypatch):
     names = clinics.settings.features
     rows = [[[30, "west", 110, "no"]], [[None] * 4, ROW], [ROW, [1e300, "east", 120, "no"]], [ROW]]
-    bodies = [{"rows": own} for own in rows]
+    bodies = [{"rows": own, "strict": False} for own in rows]
     bodies[0]["rows"] = [dict(zip(names, rows[0][0], strict=True), id="p7")]
     bodies += [{"rows": [["old", "east", 120, "no"]]}, {"rows": [ROW], "threshold": {"1": 0.99}}]
-    *joined, bad, other = at_once(clinics, monkeypatch, bodies)
+    *joined, bad, other = at_once(clinics, monkeypatch, bodies, strict=False)
 
     assert len({reply["query_ids"][0] for reply in joined}) == 1
     assert (bad["status"], other["labels"]) == (422, ["0"])
