@@ -136,7 +136,9 @@ class Party:
         await self._voter.aclose()
 
     def _read(self, rows: ArrayLike) -> Array:
-        coded, notes = read_rows(self._kit.federation.settings, rows, self._kit.path)
+        coded, notes = read_rows(
+            self._kit.federation.settings, rows, self._kit.schema(labelled=False)
+        )
         _warn(*notes)
         return coded
 

@@ -1,5 +1,6 @@
 """The commands of docs/federation.md as they stand, with loopback in place of their hosts."""
 
+import csv
 import re
 import shlex
 import signal
@@ -94,8 +95,8 @@ def test_the_default_kind(reader):
     for seed, name in enumerate("abc"):
         write(Path(f"{name}.csv"), cohort(600, seed))
     Path("new.csv").write_text("age,glucose,smoker,ward\n88,195,yes,west\n32,75,no,east\n")
-    header, ill, well = reader.follow("Founding")[-1].splitlines()
-    assert ("probability_ill" in header, ill[:3], well[:4]) == (True, "ill", "well")
+    ill, well = csv.DictReader(reader.follow("Founding")[-1].splitlines())
+    assert (ill["risk_of"], ill["label"], well["label"]) == ("ill", "ill", "well")
     reader.follow("Adding a party")
     with Client("app") as client:
         eventually(lambda: all(member.ok for member in client.status()))

@@ -173,7 +173,7 @@ def blocks(folder):
 
 def json(folder):
     """A long document is cut up by our own code, and must give what a short one does."""
-    order = ReadingTask("application/json", SETTINGS, 1000, 1 << 20)
+    order = ReadingTask("application/json", SETTINGS, SETTINGS.data_schema, 1000, 1 << 20)
 
     @check
     def parse(content):

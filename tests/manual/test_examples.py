@@ -85,7 +85,7 @@ print("job:", job.classify(http, [[11, 17, 0.17]])["labels"])' "$GATEWAY" "$TOKE
     further += blocks("docs/data-protection.md", "sh")
     printed = tutorial.follow(tmp_path, environment(no_proxy="127.0.0.1"), *further)
 
-    row, file = map(json.loads, re.findall(r'\{"labels".*"model_version":"\w+".*?\}', printed))
+    row, file = map(json.loads, re.findall(r'\{"risks".*"model_version":"\w+".*?\}', printed))
     assert row | json.loads(*blocks(page, "json")) == row
     assert file["labels"].count("1") == pytest.approx(55, abs=18)
     for promised in (
@@ -97,4 +97,8 @@ print("job:", job.classify(http, [[11, 17, 0.17]])["labels"])' "$GATEWAY" "$TOKE
         assert re.search(promised, printed), printed
     assert re.search(r"Sensitivity for 1</td><td>(0.[789]|1)", Path("report.html").read_text())
     assert "explained,effect_radius" in Path("effects.csv").read_text()
-    assert Path("risks.csv").read_text().startswith("label,probability_0,probability_1\n")
+    assert (
+        Path("risks.csv")
+        .read_text()
+        .startswith("risk,risk_of,threshold,label,probability_0,probability_1\n")
+    )

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 from memfhe.agreement.codebook import own_rows
 from memfhe.data import ReadOptions, read_dataset
-from memfhe.data.coding import code_rows
+from memfhe.data.coding import Coded, code_rows
 from memfhe.data.options import Schema
 from memfhe.data.queries import code_query
 from memfhe.errors import DataError
@@ -51,7 +51,8 @@ def from_file(rows, book):
 def from_gateway(rows, book, padding=0):
     body = json.dumps({"rows": rows}).encode() + b" " * padding
     task = ReadingTask("application/json", book.settings, book.data_schema, 100, 1 << 20)
-    return from_json(body, task).coded
+    found = from_json(body, task)
+    return Coded(found.rows, found.notes, found.withheld, found.ids)
 
 
 WAYS = {
@@ -152,6 +153,12 @@ def test_a_draft_asks_for_the_label_and_takes_no_date(memfhe):
     memfhe(*draft, "--label", "died", "--ignore", "seen")
     book = read_codebook("draft.csv")[0]
     assert (book.settings.features, book.label) == (("pulse", "smoker"), "died")
+
+
+def test_yes_stays_yes_in_rows_that_were_read_without_the_codebook(book):
+    rows = [FIRST | {"copd": word, "well": word, "state": 1} for word in ("yes", "no")]
+    data = read_dataset(pd.DataFrame(rows), ReadOptions(ignore=("case_no",)))
+    assert code_query(data, book.data_schema).rows[:, 2:4].tolist() == [[1, 0], [0, 1]]
 
 
 def test_new_descriptions_keep_what_the_codes_mean(book):

@@ -126,7 +126,8 @@ def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
             return [jobs.status("triage", job).model_dump() for job in (done["id"], OPEN)]
 
     later = dict.fromkeys(("probabilities", "filled", "model_version", "epsilon"))
-    later |= {"effects": None, "usual_values": None}
+    later |= dict.fromkeys(("effects", "usual_values", "risks", "threshold", "classes"))
+    later |= {"withheld": {}}
     today = done | {
         "result": done["result"]
         | later

@@ -43,7 +43,7 @@ def test_adapting_sends_nothing_and_then_improves_every_answer(site, monkeypatch
             patch.setattr(socket, "socket", None)
             library.adapt(kit.path, own.rows, own.labels)
         after, plain = client.predict(test.rows), client.predict(test.rows, adapt=False)
-        labels_only = client.predict(test.rows, release="labels")
+        labels_only = client.predict(test.rows, release="labels", favour={first: 0})
     assert stat.S_IMODE(kit.adaptation_file.stat().st_mode) == 0o600
     assert [found.adapted for found in (before, after, plain)] == [False, True, False]
     assert before.model_version == plain.model_version != after.model_version

@@ -24,7 +24,9 @@ def predict(ward):
 
 @pytest.fixture
 def order(ward):
-    return ReadingTask("application/json", ward.settings, 50_000, 1 << 20)
+    return ReadingTask(
+        "application/json", ward.settings, ward.settings.data_schema, 50_000, 1 << 20
+    )
 
 
 def test_it_describes_the_columns(ward):

@@ -251,10 +251,8 @@ def test_the_gateway_hides_rows_in_replies_and_in_jobs(clinics):
     result = eventually(lambda: clinics.call("alice", "alice", f"GET {job}").json()["result"])
     lines = clinics.call("alice", "alice", f"GET {job}/csv").text.splitlines()
     assert (result["labels"], result["hidden"]) == (["1"] * 3, True)
-    assert lines[:2] == [
-        "label,probability_0,probability_1",
-        "1,{:.4f},{:.4f}".format(*result["probabilities"][0].values()),
-    ]
+    assert lines[0] == "risk,risk_of,threshold,label,probability_0,probability_1"
+    assert lines[1].endswith(",1,{:.4f},{:.4f}".format(*result["probabilities"][0].values()))
     clinics.kill("alice")
     clinics.start("alice")
     assert clinics.call("alice", "alice", f"GET {job}").json()["result"] == result

@@ -35,8 +35,8 @@ def test_the_commands_take_folders(gallery, memfhe, tmp_path):
     assert memfhe("evaluate", folder, *kit, "--json")["accuracy"] == 1
     assert memfhe("predict", folder / "ring/2.png", *kit, "--json")["labels"] == ["ring"]
     negatives = write_folder(tmp_path / "negatives", 3, shade=lambda grey: 255 - grey)
-    memfhe("predict", negatives, *kit, "--output", tmp_path / "labels.csv")
-    assert "look inverted" in memfhe.stderr
+    assert "look inverted" in memfhe("predict", negatives, *kit, status=2)
+    memfhe("predict", negatives, *kit, "--no-strict", "--output", tmp_path / "labels.csv")
     assert (tmp_path / "labels.csv").read_text().splitlines()[1].startswith("bar/0.png,")
 
 

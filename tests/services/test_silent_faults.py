@@ -89,22 +89,23 @@ def test_each_rows_filled_values_are_named_and_a_row_of_gaps_is_a_warning(clinic
     rows = [WHOLE, [70, "east", None, 0], EMPTY, [None, "attic", None, 1]]
     filled = [[], ["pressure"], [*FEATURES], ["age", "ward", "pressure"]]
     with clinics.client() as client:
-        found, usual = client.predict(rows), client.predict(rows[:2])
+        found, usual = client.predict(rows, strict=False), client.predict(rows[:2])
     assert (found.filled, found.mostly_filled_rows) == (filled, [2, 3])
     assert "most values were filled in for rows 3, 4" in found.warning in caplog.text
     assert found.to_frame()["mostly_filled"].tolist() == [False, False, True, True]
     assert (usual.warning, usual.notes, "mostly_filled" in usual.to_frame()) == (None, [], False)
-    reply = post(clinics, json={"rows": rows}).json()
+    reply = post(clinics, json={"rows": rows, "strict": False}).json()
     assert (reply["filled"], reply["mostly_filled_rows"]) == (filled, [2, 3])
     assert found.warning in reply["notes"]
     with pytest.warns(UserWarning, match="most values were filled in"):
-        FederatedClassifier(clinics.folder / "alice").predict([EMPTY])
+        FederatedClassifier(clinics.folder / "alice", strict=False).predict([EMPTY])
 
 
 def test_values_that_the_reader_filled_are_named_too(stage, memfhe, tmp_path):
     names = stage.data.features
     (path := tmp_path / "rows.csv").write_text(f"{','.join(names)}\n5,3,1.4,0.2\n6,,,\n5,,1,0\n")
-    found = memfhe("predict", path, "--kit", stage.folder / "alice", "--missing", "fill", "--json")
+    terms = ("--missing", "fill", "--no-strict", "--json")
+    found = memfhe("predict", path, "--kit", stage.folder / "alice", *terms)
     assert (found["filled"], found["mostly_filled_rows"]) == ([[], [*names[1:]], [names[1]]], [1])
 
 
@@ -258,7 +259,9 @@ def test_a_frames_labels_equal_their_text_and_their_numbers():
 
 
 def test_a_finished_job_keeps_no_value_on_disk(clinics):
-    job = post(clinics, "background=true", json={"rows": [[70, "east", 98765, 0]]}).json()["id"]
+    job = post(
+        clinics, "background=true", json={"rows": [[70, "east", 98765, 0]], "strict": False}
+    ).json()["id"]
     result = eventually(
         lambda: clinics.call("alice", "alice", f"GET /v1/jobs/{job}").json()["result"]
     )

@@ -49,7 +49,7 @@ def adapt_kit(
         raise InputError(
             "with more than two classes, adapting needs a federation that releases scores"
         )
-    coded, notes, faults, _ = screen_rows(settings, rows, kit.path, strict)
+    coded, notes, faults, _ = screen_rows(settings, rows, kit.schema(labelled=False), strict)
     if (given := np.asarray(labels)).shape != (len(coded),):
         raise DataError(f"expected a label for each of {len(coded)} rows, not {given.shape}")
     classes = settings.class_indices(given)

@@ -108,7 +108,7 @@ class Batch:
             cautions += note_changed_models(self._connection.kit, self._options, found)
         if federation.private and (doubt := federation.private.doubt):
             cautions.append(Caution(doubt))
-        found = with_gaps(found, federation.settings, own, filled)
+        found = with_gaps(found, federation.query_schema, own, filled)
         return replace(
             found,
             notes=[*notes, *setup.notes, *found.notes, *cautions],

@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import Sized
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from typing import Any, Self
 
@@ -13,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from memfhe.agreement.rows import screen_rows
 from memfhe.data import Dataset
-from memfhe.data.coding import filled_cells
+from memfhe.data.coding import Coded, filled_cells
 from memfhe.errors import MemfheError
+from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.batch import Batch
 from memfhe_user.connection import Connection
@@ -48,14 +48,18 @@ class AsyncClient:
             await self._connection.federation()
         known, home = self._connection.kit.federation, self._connection.kit.path
         QuerySetup.of(chosen, known, self._connection.kit)  # finds a mistake before rows are read
-        screen = partial(screen_rows, rows=rows, home=home, strict=chosen.strict)
-        coded = await asyncio.to_thread(screen, known.settings)
-        latest = (await self._connection.federation()).settings
-        if latest.digest != known.settings.digest:
+
+        def screen(federation: Federation) -> Coded:
+            schema = replace(federation.query_schema, home=home)
+            return screen_rows(federation.settings, rows, schema, chosen.strict)
+
+        coded = await asyncio.to_thread(screen, known)
+        latest = await self._connection.federation()
+        if latest.settings.digest != known.settings.digest:
             coded = await asyncio.to_thread(screen, latest)
         if chosen.require_all_rows:
             check_all_answerable(coded, len(rows) if isinstance(rows, Sized) else len(coded.rows))
-        filled = filled_cells(rows, latest.features)
+        filled = filled_cells(rows, latest.settings.features)
         batch = Batch(self._connection, coded.rows, coded.faults, chosen)
 
         def named(found: Prediction) -> Prediction:

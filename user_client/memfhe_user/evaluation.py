@@ -45,7 +45,7 @@ def evaluate(
         )
     notes = [note for note in found.prediction.notes if not note.startswith(CHANGED)]
     if found.prediction.adapted and (adaptation := kit.adaptation):
-        seen = adaptation.has_seen(code_rows(data, kit.federation.settings.data_schema)[0])
+        seen = adaptation.has_seen(code_rows(data, kit.federation.query_schema)[0])
         if seen.mean() >= _OFTEN:
             notes.append(
                 f"the kit was adapted to {seen.sum()} of these {len(seen)} rows, so these figures "
@@ -76,7 +76,9 @@ def _search(
         raise InputError(f"{seek} does not go with {option('threshold')}")
     if (name := federation.settings.class_named(name)) in favour:
         raise InputError(f"{seek} finds the favour for {name!r}, so give it none")
-    withheld = screen_rows(federation.settings, data, kit.path, options.strict).faults
+    withheld = screen_rows(
+        federation.settings, data, kit.schema(labelled=False), options.strict
+    ).faults
     if not len(
         members := np.setdiff1d(np.flatnonzero(data.required_labels() == name), [*withheld])
     ):

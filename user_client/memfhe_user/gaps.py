@@ -7,6 +7,7 @@ import numpy as np
 
 from memfhe.arrays import Array
 from memfhe.data.names import listing
+from memfhe.data.options import Schema
 from memfhe.protocol.messages.bodies import MissingCodes
 from memfhe.settings.record import Settings
 from memfhe_user.prediction import Caution, Prediction
@@ -14,16 +15,15 @@ from memfhe_user.prediction import Caution, Prediction
 _MOST_NOTES = 6
 
 
-def with_gaps(
-    found: Prediction, settings: Settings, rows: Array, known: Array | None
-) -> Prediction:
+def with_gaps(found: Prediction, schema: Schema, rows: Array, known: Array | None) -> Prediction:
     """From coded rows. `known` are the cells that a reader has filled in already."""
     gaps = np.isnan(rows) if known is None else np.isnan(rows) | known
     counts, filled = gaps.sum(axis=1), [list[str]() for _ in rows]
     for row in np.flatnonzero(counts).tolist():
-        filled[row] = [settings.features[place] for place in np.flatnonzero(gaps[row])]
+        filled[row] = [schema.features[place] for place in np.flatnonzero(gaps[row])]
     notes = found.notes
-    if mostly := _answered(2 * counts > len(settings.features), found.withheld):
+    expected = np.array([name not in schema.mostly_blank for name in schema.features])
+    if mostly := _answered(2 * (gaps & expected).sum(axis=1) > expected.sum(), found.withheld):
         effect = "so the answer there says little about the row itself"
         notes = [Caution(f"most values were filled in for {_rows(mostly)}, {effect}"), *notes]
     return replace(found, filled=filled, mostly_filled_rows=mostly, notes=notes)

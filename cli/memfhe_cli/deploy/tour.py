@@ -124,7 +124,7 @@ def _classify_hidden(folder: Path, test: Dataset) -> Shown:
     ]
 
 
-def _one_row(client: Client, test: Dataset) -> list[str]:
+def _one_row(client: Client, test: Dataset) -> list[str | None]:
     """The first row's label by the tournament, if that can run here."""
     if reason := obstacle():
         note(f"the {DEFAULT_NAME} is left out: {reason}")

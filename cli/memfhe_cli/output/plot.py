@@ -93,7 +93,7 @@ def plot_risk(
     from matplotlib.figure import Figure
     from sklearn.metrics import auc, roc_curve
 
-    classes = by_class(truth, prediction.probabilities or [])
+    classes = by_class(truth, [row for row in prediction.probabilities or () if row])
     figure, labels = Figure((10, 5.4), layout="constrained"), np.array(prediction.labels, object)
     roc, calibration = figure.subplots(1, 2)
     names = sorted((n for n in classes if len(set(classes[n][0])) == 2), key=lambda n: n != focus)
@@ -104,7 +104,7 @@ def plot_risk(
         label = f"class {title}: {actual.sum()} rows, AUC {auc(alarms, found):.3f}"
         colour = roc.plot(alarms, found, label=label)[0].get_color()
         x, y = ((labels == name)[among].mean() for among in (~actual, actual))
-        where = f"threshold {threshold[name]:g}" if name in threshold else "the labels"
+        where = f"threshold {threshold[name]:.3g}" if name in threshold else "the labels"
         words = f"{where}: sensitivity {y:.2f}, specificity {1 - x:.2f}" if name == focus else None
         roc.plot(x, y, "o", color=colour, markersize=9, label=words)
         means, shares = np.reshape(calibration_points(actual, chances), (-1, 2)).T

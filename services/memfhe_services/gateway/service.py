@@ -114,9 +114,10 @@ class Gateway(Service):
 
     async def read(self, body: bytes, content_type: str, asked: Choices) -> Submission:
         most = _UNPACKED_PER_BYTE * self.config.max_body_bytes
-        settings, strict = self.kit.federation.settings, asked.given().get("strict", True)
+        federation, strict = self.kit.federation, asked.given().get("strict", True)
+        schema = replace(federation.query_schema, home=self.kit.path)
         task = ReadingTask(
-            content_type, settings, self.config.max_rows, most, self.kit.path, strict
+            content_type, federation.settings, schema, self.config.max_rows, most, strict
         )
         submission = await self._readers.read(body, task)
         return replace(submission, choices=agreed(asked, submission.choices))

@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from memfhe.agreement.units import MANY, odd_columns
 from memfhe.arrays import Array, Floats
 from memfhe.data.coding import Coded, embedded_with_notes, filled_cells
 from memfhe.data.names import counted
+from memfhe.data.options import Schema
 from memfhe.data.queries import code_query
 from memfhe.errors import DataError
 from memfhe.remedies import option
@@ -30,14 +29,14 @@ _CODE = re.compile(r"-\d+|([789])\1{0,3}(\.9+)?")
 
 
 def screen_rows(
-    settings: Settings, rows: object, home: Path | None = None, strict: bool = True
+    settings: Settings, rows: object, schema: Schema | None = None, strict: bool = True
 ) -> Coded:
     """Code the rows that a user asks about. Their `faults` are those whose answers are withheld.
 
     A batch that is wrong as a whole raises a `DataError`. Unless `strict`, both become notes.
-    `home` is the kit, which may have the encoder's network.
+    The `schema` is by default that of the settings, which know no codebook and no kit.
     """
-    data, added = embedded_with_notes(rows, schema := replace(settings.data_schema, home=home))
+    data, added = embedded_with_notes(rows, schema := schema or settings.data_schema)
     coded, limits = code_query(data, schema), Limits.of(settings)
     odd = odd_columns(settings, limits, coded.rows, usual=False)
     if strict:
@@ -48,7 +47,7 @@ def screen_rows(
     notes = [*coded.notes, *added, *note_look(settings, data, coded.rows)]
     notes += first_few([column.note for column in odd])
     filled = filled_cells(data, settings.features)
-    reasons = dict(_empty_rows(settings, coded.rows, filled))  # each kind outranks those before it
+    reasons = dict(_empty_rows(settings, schema, coded.rows, filled))  # later kinds outrank it
     reasons.update(_wrong_images(settings, coded.rows))
     reasons.update(_wrong_numbers(settings, limits, coded.rows, filled))
     reasons = dict(sorted((reasons | coded.faults).items()))
@@ -60,10 +59,10 @@ def screen_rows(
 
 
 def read_rows(
-    settings: Settings, rows: object, home: Path | None = None
+    settings: Settings, rows: object, schema: Schema | None = None
 ) -> tuple[Array, list[str]]:
     """Code raw rows, all of which will be used, and give every doubt about them as a note."""
-    coded = screen_rows(settings, rows, home, strict=False)
+    coded = screen_rows(settings, rows, schema, strict=False)
     return coded.rows, coded.notes
 
 
@@ -157,15 +156,15 @@ def _wrong_numbers(
 
 
 def _empty_rows(
-    settings: Settings, coded: Array, filled: Array | None
+    settings: Settings, schema: Schema, coded: Array, filled: Array | None
 ) -> Iterator[tuple[int, str]]:
     """Find the rows that lack over half of their values, or half and most of their measurements.
 
-    A column that most of the founding rows lacked does not count.
+    A column that most of the federation's patients lack does not count.
     """
     if filled is None and not (settings.fills or settings.categories):
         return
-    rare = {i.feature for i in settings.indicators if i.value is None and i.share > 0.5}
+    rare = schema.mostly_blank
     unmeasured = {*rare, *settings.categories, *settings.booleans}
     expected, measured = (
         np.array([name not in names for name in settings.features]) for names in (rare, unmeasured)

@@ -61,6 +61,8 @@ def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
 def code_cells(rows: object, schema: Schema) -> Coded:
     """Code rows as `code_rows` does, and give a fault to each that has an unknown value."""
     rows, notes = embedded_with_notes(rows, schema)
+    if isinstance(rows, Dataset) and rows.booleans:
+        rows = _with_truths(rows, schema)
     words = bool(schema.categories or schema.meanings) or schema.by_codebook
     matrix, faults = _as_matrix(rows, schema, notes, words), dict[int, str]()
     width = len(schema.features)
@@ -79,6 +81,17 @@ def code_cells(rows: object, schema: Schema) -> Coded:
                 notes.append(f"column {name!r}: {UNSEEN} {listing(unseen)}; it knows {known}")
     _check_finite(matrix := vocabulary.without_codes(matrix, schema), schema)
     return Coded(matrix, notes, faults)
+
+
+def _with_truths(data: Dataset, schema: Schema) -> Dataset:
+    """Turn 1 and 0 back into yes and no, in the columns where those may have other codes."""
+    coded = {*map(column_key, (*schema.categories, *schema.meanings))}
+    if not (names := [name for name in data.booleans if column_key(name) in coded]):
+        return data
+    rows = data.rows.astype(object)
+    for column in (rows[:, data.features.index(name)] for name in names):
+        column[:] = [bool(cell) if cell in (0, 1) else cell for cell in column]
+    return replace(data, rows=rows)
 
 
 def raw_rows(coded: Array, categories: dict[int, tuple[str, ...]]) -> Array:

@@ -49,6 +49,8 @@ class Dataset:
         For each row, why it cannot be right, such as an unknown value or a blank image, or "".
     absent : tuple of str
         The features that were declared not to be recorded.
+    booleans : tuple of str
+        The features whose 1 and 0 were written as yes and no, if no federation said what those are.
     image, scan
         For images: a row's shape, and whether its pixels are as stored.
     groups : ndarray or None
@@ -78,6 +80,7 @@ class Dataset:
     rows_are_patients: bool = False
     faults: Array | None = field(default=None, repr=False)
     absent: tuple[str, ...] = ()
+    booleans: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -72,6 +72,7 @@ class Schema:
     white: float | None = None  # the value of a white pixel
     categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     fills: bool = False  # the federation fills in missing values, so readers leave them as NaN
+    mostly_blank: frozenset[str] = frozenset()  # the features that most of its patients lack
     black: float | None = None  # the value of a black pixel, in a federation of scans only
     # From a codebook: the label's column, and that of the patients' ids, or "" to look for one.
     label: str | None = None

@@ -127,6 +127,9 @@ class Settings(Record):
         return Schema(
             means=means,
             ranges=self.usual,
+            mostly_blank=frozenset(
+                i.feature for i in self.indicators if i.value is None and i.share > 0.5
+            ),
             meanings={name: t.values for name, t in self.glossary.columns.items() if t.values},
             class_meanings=self.glossary.classes,
             **{name: getattr(self, name) for name in same},

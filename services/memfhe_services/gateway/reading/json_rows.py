@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import from_json as parse
 
-from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array
 from memfhe.data.coding import in_order
 from memfhe.data.names import column_key, default_names
@@ -53,12 +52,10 @@ def from_json(body: bytes, task: ReadingTask) -> Submission:
         cells = _cells(rows, first, schema, left_out)
         raw = raw.astype(np.result_type(raw, cells), copy=False)
         raw[first : first + len(rows)] = cells
-    coded, notes = read_rows(task.settings, raw, task.home)
     named = [id_ for id_ in ids if id_ is not None]
     if (named or request.id_column) and None in ids:
         raise DataError(f"row {ids.index(None) + 1} lacks its {request.id_column or 'id'!r:.60}")
-    choices = Choices(**request.given())
-    return Submission(coded, task.settings.digest, named or None, notes, choices)
+    return task.submit(raw, Choices(**request.given()), named or None, left_out[:1])
 
 
 def _open(body: bytes, task: ReadingTask, schema: Schema) -> tuple[PredictRequest, int, Slices]:
@@ -77,7 +74,7 @@ def _schema(task: ReadingTask) -> Schema:
     """For an encoder of images, a row is one image's pixels."""
     pin = task.settings.encoder
     if pin is None or not pin.takes_images:
-        return task.settings.data_schema
+        return task.schema
     if pin.flat is None:
         raise DataError("this federation takes images as files; send one as the form's `file`")
     return Schema(default_names(math.prod(pin.flat)))

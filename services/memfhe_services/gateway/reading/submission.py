@@ -1,11 +1,12 @@
 """What reading a request takes, and what it gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from memfhe.agreement.rows import screen_rows
 from memfhe.arrays import Array
 from memfhe.data.coding import filled_cells
+from memfhe.data.options import Schema
 from memfhe.errors import TooLargeError
 from memfhe.settings.record import Settings
 from memfhe_services.gateway.choices import Choices
@@ -26,9 +27,9 @@ class Submission:
 class ReadingTask:
     content_type: str
     settings: Settings
+    schema: Schema  # by which the rows are read
     max_rows: int
     max_bytes: int  # that a file may unpack to
-    home: Path | None = None  # the kit, which may have the encoder's network
     strict: bool = True  # unless the request's address says otherwise
 
     @property
@@ -39,11 +40,13 @@ class ReadingTask:
         if rows > self.max_rows:
             raise TooLargeError(f"a request may have {self.max_rows} rows at most")
 
-    def submit(self, rows: object, choices: Choices, ids: list[str] | None = None) -> Submission:
-        """Codes and screens a body's rows. The `choices` and any `ids` are that body's too."""
+    def submit(
+        self, rows: object, choices: Choices, ids: list[str] | None, notes: Sequence[str]
+    ) -> Submission:
+        """Codes and screens a body's rows. The `choices`, `ids` and `notes` are that body's too."""
         settings, strict = self.settings, choices.given().get("strict", self.strict)
-        coded = screen_rows(settings, rows, self.home, strict)
+        coded = screen_rows(settings, rows, self.schema, strict)
         filled, ids = filled_cells(rows, settings.features), coded.ids or ids
         return Submission(
-            coded.rows, settings.digest, ids, coded.notes, choices, filled, coded.faults
+            coded.rows, settings.digest, ids, [*notes, *coded.notes], choices, filled, coded.faults
         )

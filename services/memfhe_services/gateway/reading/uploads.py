@@ -1,7 +1,7 @@
 """Rows from an uploaded file."""
 
 import asyncio
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import (
@@ -63,10 +63,9 @@ def from_upload(body: bytes, task: ReadingTask) -> Submission:
         max_rows=task.max_rows,
     )
     name = (upload.file.filename or "the file")[:100]
-    data = read_upload(content, name, options, replace(task.settings.data_schema, home=task.home))
+    data = read_upload(content, name, options, task.schema)
     task.check_count(len(data))
-    submission = task.submit(data, Choices(**upload.given()))
-    return replace(submission, notes=[*data.notes, *submission.notes])
+    return task.submit(data, Choices(**upload.given()), None, data.notes)
 
 
 async def _open_form(body: bytes, content_type: str) -> tuple[Upload, bytes]:

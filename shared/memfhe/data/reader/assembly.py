@@ -220,6 +220,7 @@ def _assemble(
         rows_are_patients=options.rows_are_patients,
         faults=faults,
         absent=absent,
+        booleans=() if schema.features else tuple(names[place] for place in features.booleans),
     )
     return dataset, kept
 

@@ -14,7 +14,7 @@ from memfhe.crypto.names import Release
 from memfhe.crypto.summed.parameters import FEATURE_SCALE, UNITS, WEIGHT_SCALE
 from memfhe.errors import FormatError
 from memfhe.formats import Record
-from memfhe.model.encoders.codebook import AVERAGE, encoder_of, widths_of
+from memfhe.model.encoders.codebook import AVERAGE, encoder_of, mark_size, widths_of
 from memfhe.model.encoders.interface import CONSTANT, Bounded
 from memfhe.model.linear.hiding import too_many_classes
 from memfhe.model.private.gaps import choose_gaps, ridge_matrix, with_marks
@@ -101,6 +101,15 @@ class PrivateHiding(Record):
         parts = [self.counts, self.means, *self.matrix, self.gaps, self.unrecorded]
         numbers = np.concatenate(parts).astype("<f8")
         return hashlib.sha256(self.codebook.digest.encode() + numbers.tobytes()).hexdigest()
+
+    @property
+    def mostly_blank(self) -> frozenset[str]:
+        """The columns that most patients lack, as far as the marks of gaps show."""
+        marks = zip(self.gaps, self.means[-1 - len(self.gaps) : -1], strict=True)
+        entries = self.codebook.entries
+        return frozenset(
+            entries[j].name for j, mean in marks if 2 * mean > mark_size(self.codebook)
+        )
 
     @property
     def known(self) -> list[int]:

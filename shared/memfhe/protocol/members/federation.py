@@ -224,10 +224,12 @@ class Federation(Document):
         """For labelled rows."""
         return (self.codebook or self.settings).data_schema
 
-    @property
+    @cached_property
     def query_schema(self) -> Schema:
         """For the rows that a user asks about. Images are not read by a codebook."""
-        return self.settings.data_schema if self.settings.encoder else self.data_schema
+        if self.private is None or self.settings.encoder:
+            return self.settings.data_schema
+        return replace(self.data_schema, mostly_blank=self.private.mostly_blank)
 
     def shape(self, rows: int, parties: int, release: Release = "labels") -> Shape:
         width = self.hiding.encoder.width if self.hiding else USUAL_WIDTH
