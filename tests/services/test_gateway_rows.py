@@ -39,7 +39,9 @@ def test_categories_booleans_and_gaps(predict):
     objects = [dict(zip(FEATURES[::-1], row[::-1], strict=True)) for row in ROWS]
     for rows in (ROWS, objects):
         assert predict(json={"rows": rows}).json()["labels"] == ["cold", "flu"]
-    reply = predict(json={"rows": [[50, "barking", 0, 3], [5000, "dry", 0, 3]]}).json()
+    odd = {"rows": [[50, "barking", 0, 3], [5000, "dry", 0, 3]]}
+    assert "'barking'" in predict(json=odd).json()["withheld"]["0"]
+    reply = predict(json=odd | {"strict": False}).json()
     assert "has not seen 'barking'" in reply["notes"][0]
     assert reply["labels"][1] == "unsure"
     for row, words in [
@@ -62,7 +64,9 @@ def test_an_upload_is_filled_and_takes_the_readers_options(predict):
 
 @pytest.mark.parametrize("indent", [None, 1])
 def test_long_json_is_read_as_short_json_is(order, indent):
-    rows = [[n, ["dry", 'w"],\\', "wet"][n % 3], n % 2 == 0, None] for n in range(20_000)]
+    rows = [
+        [30 + n / 500, ["dry", 'w"],\\', "wet"][n % 3], n % 2 == 0, None] for n in range(20_000)
+    ]
     rows[7::2] = [dict(zip(FEATURES, row, strict=True)) for row in rows[7::2]]
     document = {"parties": ["a", "b"], "rows": rows, "quorum": 2}
     batch = from_json(json.dumps(document, indent=indent).encode(), order)
@@ -75,7 +79,7 @@ def test_long_json_is_read_as_short_json_is(order, indent):
     [
         ('{"rows": [ROWS, [1, "dry", 1, "3"]]}', "rows.20000.3"),
         ('{"rows": [ROWS, [1]]}', "row 20001 must have 4"),
-        ('{"rows": [ROWS, {"age": 1}]}', "row 20001 lacks"),
+        ('{"rows": [ROWS, {"aeg": 1}]}', "row 20001 lacks"),
         ('{"rows": [ROWS, [1e999, "dry", 1, 3]]}', "row 20001 holds"),
         ('{"rows": [ROWS,]}', "to 20001"),
         ('{"rows": [[ROWS]]}', "row 1 is too long"),

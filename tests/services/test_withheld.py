@@ -163,6 +163,7 @@ def test_a_search_on_labels_asks_about_no_withheld_row(clinics, tmp_path):
         return Prediction(["1" if favour["1"] > 0.1 else "0"] * len(some), [], {}, [], {}, {}, {})
 
     kit = mock.Mock(federation=clinics.kit("alice").federation, favours_file=tmp_path / "favours")
+    kit.schema = clinics.kit("alice").schema
     found = evaluate(predict, kit, QueryOptions(release="labels"), data, ("1", 1))
     assert found.favour == {"1": 0.101}
     assert asked == [([ILL], False)] * (len(asked) - 1) + [(ROWS, True)]

@@ -64,7 +64,7 @@ def codebook_from(arguments: Namespace, encoder: Pin | None, known: Codebook | N
 
 
 def codebook_of(federation: Federation | None) -> Codebook | None:
-    return federation and federation.codebook
+    return federation.codebook if federation else None
 
 
 def private_rows(arguments: Namespace, codebook: Codebook, home: Path | None) -> OwnRows:

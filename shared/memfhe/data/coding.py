@@ -31,7 +31,7 @@ class Columns(NamedTuple):
     """Named columns, which are taken wherever a data frame is."""
 
     names: list[Any]
-    cells: list[Any]
+    columns: list[Any]
 
 
 class Coded(NamedTuple):

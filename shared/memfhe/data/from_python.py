@@ -70,9 +70,9 @@ def _by_record(
     more = {"the labels": labels}
     if groups is not None and not isinstance(groups, str):
         more[named := "the groups"] = groups
-    if any(np.shape(cells) != np.shape(frame.cells[0]) for cells in more.values()):
-        raise DataError(f"expected a label, and any id, for each of {len(frame.cells[0])} rows")
-    whole = Columns([*frame.names, *more], [*frame.cells, *map(np.asarray, more.values())])
+    if any(np.shape(cells) != np.shape(frame.columns[0]) for cells in more.values()):
+        raise DataError(f"expected a label, and any id, for each of {len(frame.columns[0])} rows")
+    whole = Columns([*frame.names, *more], [*frame.columns, *map(np.asarray, more.values())])
     return read_dataset(whole, ReadOptions(label="the labels", id_column=named), schema=schema)
 
 

@@ -84,7 +84,7 @@ class _Visits:
         )
         numbers = [int(key) if (key := id_key(cell)).isdecimal() else 0 for cell in instances]
         by_event = _by_appearance([*zip(self._owners, events, strict=True)])
-        self._times = np.argsort(np.lexsort((numbers, by_event)))
+        self._times = np.argsort(np.lexsort((np.array(numbers), by_event)))
 
     def pick(self, filled: Array, rule: str = "first", values: Array | None = None) -> Integers:
         """Choose each record's row by a rule, among those that are `filled` if it has any."""

@@ -114,8 +114,8 @@ def treat_missing(
         raise Ambiguity(Doubt(text + f"; use {option('ignore')}" * bool(fix), fix))
     doubts = []
     if unlabelled.any() and (options.bad_rows != "drop" or unlabelled.all()):
-        fix = {"bad_rows" if empty.any() else "missing": "drop"}
-        doubts.append(_no_label(table, roles.label, unlabelled, schema, fix))
+        drop = {"bad_rows" if empty.any() else "missing": "drop"}
+        doubts.append(_no_label(table, roles.label, unlabelled, schema, drop))
     if needed.any() and options.missing != "fill":
         row, place = divmod(int(needed.argmax()), needed.shape[1])
         text = (
