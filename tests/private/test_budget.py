@@ -44,7 +44,7 @@ def test_nothing_exact_is_sent_or_kept(identity, memfhe):
     request = json.loads(text := Path("a/a.request.json").read_text())
     assert (request["version"], "summary" in request) == (5, False)
     summary = request["private_summary"]
-    assert summary.keys() == {"codebook", "epsilon", "rho", "counts", "moments", "deviation"}
+    assert {*summary} == {"codebook", "epsilon", "rho", "counts", "moments", "deviation", "sketch"}
     assert summary["codebook"] == read_codebook("codebook.csv")[0].model_dump(mode="json")
     assert summary["counts"] == pytest.approx([0, 417], abs=50)
     assert not {0, 417} & {*summary["counts"]}
@@ -65,7 +65,8 @@ def test_two_hospitals_send_requests_that_differ_only_in_noisy_sums(identity):
     for name in "ab":
         identity(name, *PRIVATE, "--no-strict")
     one, other = (JoinRequest.load(Path(f"{n}/{n}.request.json")).private_summary for n in "ab")
-    assert {name for name, value in one if value != getattr(other, name)} == {"counts", "moments"}
+    differing = {name for name, value in one if value != getattr(other, name)}
+    assert (differing, one.sketch.noise) == ({"counts", "moments", "sketch"}, other.sketch.noise)
 
 
 def test_repeats_revisions_and_new_members_draw_nothing(founded, memfhe, identity, draws):

@@ -22,6 +22,7 @@ from memfhe_cli.options.private import (
 )
 from memfhe_cli.options.reading import read_options
 from memfhe_cli.options.summarising import add_summarising, own_encoder, summary_from
+from memfhe_cli.options.values import positive
 from memfhe_cli.output import note, report
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ def add_options(parser: ArgumentParser) -> None:
     add("data", type=Path, metavar="DATA", help="a party's own rows")
     add("--output", type=Path, metavar="FILE", help="the summary to write")
     add("--kit", type=Path, help="instead, write that party's join request anew, with the summary")
+    words = "a private party: draw noise for other rows, at up to this ε more"
+    add("--spend", type=positive, metavar="EPSILON", help=words)
 
 
 def run(arguments: Namespace) -> None:
@@ -45,6 +48,8 @@ def run(arguments: Namespace) -> None:
         raise InputError("give --output FILE, or else a party's --kit")
     kit = kit_from(arguments, "party") if arguments.kit else None
     kind = _kind(arguments, kit)
+    if arguments.spend and not (kit and kind == "private"):
+        raise InputError("--spend goes with a private party's --kit")
     if arguments.output:
         _check_output(arguments, kind)
     known = kit.federation.settings.encoder if kit and kit.has_federation else None
@@ -108,20 +113,21 @@ def _into_private_kit(arguments: Namespace, kit: Kit, schema: Schema) -> int:
     codebook = codebook_from(arguments, schema.encoder, known)
     rows = private_rows(arguments, codebook, schema.home)
     with storing_noise(kit.budget_file):
-        summarise_privately(kit, codebook, rows, arguments.private, arguments.strict)
+        terms = arguments.private, arguments.strict, arguments.spend
+        notes = summarise_privately(kit, codebook, rows, *terms)
         remember(kit, read_options(arguments))
+    note(*notes)
     return rows.patient_count
 
 
 def _without_kit(arguments: Namespace, schema: Schema) -> int:
     """Write a private summary, and give the number of patients."""
-    from memfhe.model.private.noise import rho_for
     from memfhe.model.private.summary import PrivateSummary
     from memfhe.protocol.members.budget import storing_noise
 
     codebook, epsilon = codebook_from(arguments, schema.encoder, None), epsilon_from(arguments)
     rows = private_rows(arguments, codebook, schema.home)
-    summary = PrivateSummary.draw(codebook, rows.patients, epsilon, rho_for(epsilon))
+    summary = PrivateSummary.draw_without_kit(codebook, rows.patients, epsilon)
     with storing_noise():
         summary.save(arguments.output, private=False)
     note(

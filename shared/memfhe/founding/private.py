@@ -13,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 
 from memfhe.agreement.codebook import OwnRows, own_rows
+from memfhe.agreement.private_sites import Site, compare_sites, notes_on
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.crypto.names import Release
 from memfhe.data import Dataset, read_dataset
@@ -27,7 +28,7 @@ from memfhe.founding.sites import Sample
 from memfhe.kinds import USUAL_EPSILON, no_codebook, other_kinds
 from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.private.limits import check_epsilon, check_patients
-from memfhe.model.private.noise import Patients, rho_for
+from memfhe.model.private.noise import Patients
 from memfhe.model.private.summary import PrivateSummary
 from memfhe.protocol.members.budget import Budget, storing_noise
 from memfhe.protocol.members.federation import JoinRequest
@@ -45,6 +46,7 @@ class _Summaries(Document):
     """The organiser keeps them apart, so that one can be taken out again."""
 
     FORMAT = "private-summaries"
+    VERSION = 2  # for the summaries' own
 
     by_key: dict[str, PrivateSummary]  # by a party's identity key
     samples: tuple[PrivateSummary, ...]  # which name no party
@@ -96,6 +98,9 @@ def founding_privately(
         epsilon = _own_epsilon(sites, sent, files)
         own = _read_samples(sites, codebook)
         misfits = [f"{name}: {note}" for name, rows in own.items() for note in rows.misfits]
+        compared = {n: Site.of_summary(s) for n, s in _named_once(sent | files).items()}
+        compared |= {name: Site.of_rows(codebook, rows.patients) for name, rows in own.items()}
+        misfits += [finding.note for finding in compare_sites(codebook, compared)]
         refuse_disagreements(misfits if sites.strict else [])
         advice += dict.fromkeys(note for rows in own.values() for note in rows.notes)
         advice += note_no_summary(requests)
@@ -103,7 +108,7 @@ def founding_privately(
         spent = max((summary.rho for summary in samples), default=0)
         if own:
             pooled = _pooled([rows.patients for rows in own.values()])
-            samples.append(PrivateSummary.draw(codebook, pooled, epsilon, rho_for(epsilon)))
+            samples.append(PrivateSummary.draw_without_kit(codebook, pooled, epsilon))
             spent += samples[-1].rho
         if not (sent or samples):
             raise InputError(f"{option('like')} is needed: the rows, or each party's summary")
@@ -122,8 +127,9 @@ def founding_privately(
         )
         by_key = {r.identity_key: sent[r.name] for r in requests if r.name in sent}
         _Summaries(by_key=by_key, samples=samples).save(folder / _FILE)
+        sketches = [summary.sketch for summary in summaries if summary.sketch]
         for kit in (kit for kit in organiser.local_kits() if kit.role == "party"):
-            Budget.new(codebook, epsilon, spent).save(kit.budget_file)
+            Budget.new(codebook, epsilon, spent, sketches).save(kit.budget_file)
         advice += hand_out_network(organiser, sites.schema.home)
         yield Founded(organiser, advice, misfits, hiding.notes(settings))
 
@@ -131,12 +137,16 @@ def founding_privately(
 def with_summaries(
     organiser: Organiser,
     requests: Sequence[JoinRequest] = (),
-    samples: Sequence[PrivateSummary] = (),
+    files: Mapping[str, PrivateSummary] | None = None,
     leaving: str = "",
     strict: bool = False,
-) -> PrivateHiding:
-    """The hiding for the next revision. A request's summary replaces that party's last, and
-    `samples` replace all that name no party. If `strict`, refuse sums that a founding would."""
+) -> tuple[PrivateHiding, list[str]]:
+    """Returns the hiding for the next revision, and notes on the sites that disagree.
+
+    A request's summary replaces that party's last, and those of `files` replace all that name no
+    party. If `strict`, new sums are refused where a founding would refuse them.
+    """
+    samples = [*(files := files or {}).values()]
     federation, path = organiser.federation, organiser.folder / _FILE
     old = federation.private
     assert old is not None
@@ -148,35 +158,42 @@ def with_summaries(
             raise DataError(f"that summary's codebook and the federation's differ in {difference}")
     kept = _Summaries.load(path)
     kept = _Summaries(by_key=kept.by_key | new, samples=_distinct(samples) or kept.samples)
-    staying = {p.identity_key for p in federation.parties.values() if p.name != leaving}
-    staying |= {request.identity_key for request in requests}
+    staying = {p.identity_key: p.name for p in federation.parties.values() if p.name != leaving}
+    staying |= {request.identity_key: request.name for request in requests}
     summaries = [summary for key, summary in kept.by_key.items() if key in staying]
     if not (summaries := summaries + _distinct(kept.samples, besides=summaries)):
-        return old
+        return old, []
+    named = {staying[key]: summary for key, summary in kept.by_key.items() if key in staying}
+    named |= files or {f"the founding's sample {n}": s for n, s in enumerate(kept.samples, 1)}
+    compared = {name: Site.of_summary(summary) for name, summary in _named_once(named).items()}
+    findings = compare_sites(old.codebook, compared)
     hiding = _merged(summaries, len(staying), old.release)
     if strict:
         for summary in (*new.values(), *samples):
             check_epsilon(summary.epsilon)
         if hiding.margin < old.margin:
             check_patients(hiding, summaries)
+        refuse_disagreements(notes_on(findings, [*(staying[key] for key in new), *files]))
     kept.save(path)
-    return hiding
+    return hiding, [finding.note for finding in findings]
 
 
-def renewed(organiser: Organiser, paths: Sequence[Sample], strict: bool) -> PrivateHiding:
+def renewed(
+    organiser: Organiser, paths: Sequence[Sample], strict: bool
+) -> tuple[PrivateHiding, list[str]]:
     """From the files that `revise hide-rows` is given."""
-    requests, samples = [], []
+    requests, files = [], {}
     for path in (Path(cast(str, path)) for path in paths):
         summary = _summary_file(path)
         if format_of(path) != JoinRequest.FORMAT:
-            samples.append(summary)
+            files[str(path)] = summary
         elif (request := JoinRequest.load(path)).identity_key in {
             party.identity_key for party in organiser.federation.parties.values()
         }:
             requests.append(request)
         else:
             raise InputError(f"{path} is from no party of this federation")
-    return with_summaries(organiser, requests, samples, strict=strict)
+    return with_summaries(organiser, requests, files, strict=strict)
 
 
 def note_no_summary(requests: Sequence[JoinRequest]) -> list[str]:
@@ -228,7 +245,15 @@ def _summary_file(path: str | Path) -> PrivateSummary:
 def _distinct(
     summaries: Sequence[PrivateSummary], besides: Sequence[PrivateSummary] = ()
 ) -> list[PrivateSummary]:
-    return [s for n, s in enumerate(summaries) if s not in (*besides, *summaries[:n])]
+    """A draw is known by its moments, which stay when it gains a sketch or its classes swap."""
+    seen = [summary.moments for summary in (*besides, *summaries)]
+    return [s for n, s in enumerate(summaries, len(besides)) if s.moments not in seen[:n]]
+
+
+def _named_once(summaries: Mapping[str, PrivateSummary]) -> dict[str, PrivateSummary]:
+    """A summary that is given twice is one site, under its first name."""
+    seen = [summary.moments for summary in summaries.values()]
+    return {name: s for n, (name, s) in enumerate(summaries.items()) if s.moments not in seen[:n]}
 
 
 def _agreed_codebook(

@@ -66,9 +66,11 @@ def choose_anew(organiser: Organiser, sites: Sites, **choices: Any) -> list[str]
 
 def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> list[str]:
     """Without samples, a federation that hides rows already keeps its class statistics."""
-    old, notes = organiser.federation, []
+    old, notes = organiser.federation, list[str]()
     if old.hiding and (old.private or not sites.samples):
-        new = renewed(organiser, sites.samples, sites.strict) if sites.samples else old.hiding
+        new = old.hiding
+        if sites.samples:
+            new, notes = renewed(organiser, sites.samples, sites.strict)
         new = new.model_copy(update={"release": release or old.release})
     else:
         notes = sites.compare(old.settings.glossary) + sites.notes
@@ -84,9 +86,11 @@ def add_member(
 ) -> list[str]:
     check_welcome(request, organiser.federation.kind)
     party, private = request.role == "party", organiser.federation.private
-    hiding = with_summaries(organiser, [request], strict=strict) if party and private else None
+    hiding, notes = None, list[str]()
+    if party and private:
+        hiding, notes = with_summaries(organiser, [request], strict=strict)
+        notes += note_no_summary([request])
     organiser.add(request, quorum, hiding)
-    notes = note_no_summary([request]) if private else []
     if party and organiser.federation.needs_all:
         notes.append(f"the quorum is all the parties, so queries fail until {request.name} serves")
     return notes + _note_counts(organiser) if party else []
@@ -94,10 +98,9 @@ def add_member(
 
 def remove_member(organiser: Organiser, name: str, quorum: Quorum | None) -> list[str]:
     party, private = name in organiser.federation.parties, organiser.federation.private
-    organiser.remove(
-        name, quorum, with_summaries(organiser, leaving=name) if party and private else None
-    )
-    return _note_counts(organiser) if party else []
+    hiding, notes = with_summaries(organiser, leaving=name) if party and private else (None, [])
+    organiser.remove(name, quorum, hiding)
+    return notes + _note_counts(organiser) if party else []
 
 
 def _note_counts(organiser: Organiser) -> list[str]:

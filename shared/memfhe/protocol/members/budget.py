@@ -1,18 +1,21 @@
 """A private party's budget: its own ε, all that it has spent, and the noisy sums that it bought."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from memfhe.digests import Digest
 from memfhe.errors import InputError, MemfheError, MismatchError
 from memfhe.files import is_there
 from memfhe.formats import Document
+from memfhe.model.encoders.codebook import encoder_of
 from memfhe.model.private import noise
 from memfhe.model.private.hiding import PrivateHiding
+from memfhe.model.private.sketch import Pair, Sketch
 from memfhe.model.private.summary import PrivateSummary
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
@@ -28,6 +31,8 @@ class Budget(Document):
     """It stays in the kit, and no revision changes it. Store a new one before any of it is sent."""
 
     FORMAT = "budget"
+    VERSION = 2
+    ADDED: ClassVar[Mapping[str, int]] = {"samples": 2}
 
     codebook: Codebook
     epsilon: PositiveFloat  # the most for one release
@@ -37,6 +42,7 @@ class Budget(Document):
     summary: PrivateSummary | None = None
     counts: tuple[Number, ...] = ()
     targets: tuple[tuple[Number, ...], ...] = ()  # b, with a row for each class
+    samples: tuple[Sketch, ...] = ()  # those that the kit was founded on, to check its rows by
 
     @model_validator(mode="before")
     @classmethod
@@ -51,6 +57,8 @@ class Budget(Document):
         classes = len(self.codebook.classes) if self.has_sums else 0
         if not classes == len(self.counts) == len(self.targets) or (classes and not self.costs):
             raise ValueError("the sums are not of this codebook, or their cost is missing")
+        for sketch in self.samples:
+            sketch.check_fits(self.codebook, encoder_of(self.codebook).width)
         return self
 
     @property
@@ -59,13 +67,25 @@ class Budget(Document):
         return self.rows is not None
 
     @classmethod
-    def new(cls, codebook: Codebook, epsilon: float, rho_spent: float = 0) -> Self:
-        """`rho_spent` is for a summary that was drawn elsewhere, and may be of these patients."""
+    def new(
+        cls,
+        codebook: Codebook,
+        epsilon: float,
+        rho_spent: float = 0,
+        samples: Sequence[Sketch] = (),
+    ) -> Self:
+        """`rho_spent` is for summaries that were drawn elsewhere, and may be of these patients.
+        `samples` are their sketches."""
         if rho_spent >= noise.rho_for(epsilon) * (1 - noise.SHARES["counts"]):
-            raise InputError(f"the summaries have used up all of ε = {epsilon:g}")
+            raise InputError(
+                f"the summaries have used up all of ε = {epsilon:g}, and leave none for a new kit. "
+                "A party that has sent a join request votes with the kit that made it"
+            )
         costs = (rho_spent,) if rho_spent else ()
         spent = noise.epsilon_of(costs) if costs else 0
-        return cls(codebook=codebook, epsilon=epsilon, costs=costs, epsilon_spent=spent)
+        return cls(
+            codebook=codebook, epsilon=epsilon, costs=costs, epsilon_spent=spent, samples=samples
+        )
 
     def released(self, patients: noise.Patients, rows: str, spend: float | None = None) -> Self:
         """With the noisy sums of these patients, whose digest is `rows`. The first release is
@@ -94,7 +114,26 @@ class Budget(Document):
         targets = noise.draw(patients, "targets", rho - cost)
         changes = {"rows": rows, "summary": summary, "counts": counts, "epsilon_spent": spent}
         changes |= {"targets": targets.values.T.round(DIGITS).tolist()}
-        return type(self)(**dict(self) | changes | {"costs": (*self.costs, cost, targets.rho)})
+        changes |= {"costs": (*self.costs, cost, targets.rho)}
+        return type(self)(**dict(self) | changes).sketched()
+
+    def sketched(self) -> Self:
+        """Gives the summary its sketch, if it has none yet, from the stored sums alone."""
+        if self.summary is None or self.summary.sketch:
+            return self
+        summary = self.summary.sketched(np.array(self.targets), self.costs[-1])
+        return self.model_copy(update={"summary": summary})
+
+    def swapped(self, pair: Pair, rows: str) -> Self:
+        """Returns the budget for the same patients with two classes swapped, whose digest is
+        `rows`. The noisy sums only change places, so that costs nothing."""
+        order = [*range(len(self.counts))]
+        order[pair[0]], order[pair[1]] = pair[::-1]
+        counts, targets = (tuple(sums[c] for c in order) for sums in (self.counts, self.targets))
+        plain = {"counts": counts, "sketch": None, "rho": self.costs[-2]}
+        summary = self.summary and self.summary.model_copy(update=plain)
+        changes = {"rows": rows, "counts": counts, "targets": targets, "summary": summary}
+        return self.model_copy(update=changes).sketched()
 
     def total_after(self, spend: float) -> float:
         """The party's ε in all, if it drew its noise once more."""
