@@ -14,8 +14,8 @@ from memfhe.agreement.private_sites import Site, compare_sites, notes_on
 from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
+from memfhe.model.encoders.codebook import features_of
 from memfhe.model.private.noise import Patients
-from memfhe.model.private.sketch import features_of
 from memfhe.model.private.summary import PrivateSummary
 from memfhe.protocol.members.budget import Budget
 from memfhe.settings.codebook.record import Codebook

@@ -82,4 +82,5 @@ def private_rows(arguments: Namespace, codebook: Codebook, home: Path | None) ->
 def describe_summary(epsilon: float) -> str:
     from memfhe.model.private.hiding import promise
 
-    return f"the codebook, and class counts and moments with noise, so that {promise(epsilon)}"
+    sums = "class counts, moments and a sketch of how the classes differ, all with noise"
+    return f"the codebook, and {sums}, so that {promise(epsilon)}"

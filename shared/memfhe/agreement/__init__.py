@@ -2,4 +2,5 @@
 
 `numbers` compares columns, `spellings` classes and categories, and `swaps` where the classes lie.
 `sites` applies them all to summaries, and `rows` judges rows by their `limits` and `units`.
+`private_sites` and `reversals` compare private sites by their sums.
 """

@@ -11,8 +11,9 @@ import numpy as np
 
 from memfhe.agreement.spellings import together
 from memfhe.arrays import Floats
+from memfhe.model.encoders.codebook import features_of
 from memfhe.model.encoders.interface import CONSTANT
-from memfhe.model.private.sketch import Sums, features_of
+from memfhe.model.private.sketch import Sums
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
 

@@ -42,6 +42,11 @@ def widths_of(codebook: Codebook) -> tuple[int, int]:
     return encoder.width - len(encoder.gaps), encoder.width
 
 
+def features_of(entry: Entry) -> int:
+    """Returns how many features stand for a column's value."""
+    return len(_features(entry, np.zeros(1))[0])
+
+
 def mark_size(codebook: Codebook) -> float:
     """A gap's mark takes one column's share of a row's length, so that all gaps together fit."""
     return LONGEST_OTHERS / math.sqrt(len(codebook.entries))

@@ -14,8 +14,9 @@ from pydantic import Field
 
 from memfhe.arrays import Floats
 from memfhe.formats import Record
+from memfhe.model.encoders.codebook import widths_of
 from memfhe.model.encoders.interface import CONSTANT
-from memfhe.settings.codebook.record import Codebook, Entry
+from memfhe.settings.codebook.record import Codebook
 from memfhe.summaries.noisy_moments import Number
 
 Pair = tuple[int, int]
@@ -49,7 +50,7 @@ class Sums:
     @classmethod
     def of(cls, codebook: Codebook, counts: Floats, moments: Floats, noise: Noise) -> Self:
         """Takes the values' features from the start of `moments`, and the constant from its end."""
-        width, patients = sketch_width(codebook, len(moments)), max(counts.sum(), 1)
+        width, patients = widths_of(codebook)[0] - 1, max(counts.sum(), 1)
         means = moments[-1, :width] / CONSTANT / patients
         covariance = moments[:width, :width] / patients - np.outer(means, means)
         variances = covariance.diagonal().clip(0)
@@ -98,20 +99,10 @@ class Sketch(Record):
             steps.append(Step(classes=(first, second), sizes=sizes.tolist()))
         return cls(noise=sums.noise, steps=steps)
 
-    def check_fits(self, codebook: Codebook, width: int) -> None:
-        """Raises `ValueError` unless this is a sketch of that codebook's sums of that width."""
-        pairs, sizes = range(len(codebook.classes)), sketch_width(codebook, width)
+    def check_fits(self, codebook: Codebook) -> None:
+        """Raises `ValueError` unless this is a sketch of that codebook's sums."""
+        pairs, sizes = range(len(codebook.classes)), widths_of(codebook)[0] - 1
         for step in self.steps:
             first, second = step.classes
             if len(step.sizes) != sizes or first not in pairs or second not in pairs[first + 1 :]:
                 raise ValueError("the sketch is not of this codebook")
-
-
-def sketch_width(codebook: Codebook, width: int) -> int:
-    """Returns how many of a party's `width` features stand for values. They are the first ones."""
-    return width - 1 if codebook.encoder else sum(map(features_of, codebook.entries))
-
-
-def features_of(entry: Entry) -> int:
-    """Returns how many features stand for a column's value."""
-    return 3 if entry.usual else 1 if len(entry.values) in (0, 2) else len(entry.values)

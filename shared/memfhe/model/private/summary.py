@@ -35,7 +35,7 @@ class PrivateSummary(Document):
     def _check_parts_agree(self) -> Self:
         check_shapes(self.codebook, self.counts, self.moments)
         if self.sketch:
-            self.sketch.check_fits(self.codebook, len(self.moments))
+            self.sketch.check_fits(self.codebook)
         return self
 
     @classmethod

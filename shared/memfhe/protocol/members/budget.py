@@ -12,7 +12,6 @@ from memfhe.digests import Digest
 from memfhe.errors import InputError, MemfheError, MismatchError
 from memfhe.files import is_there
 from memfhe.formats import Document
-from memfhe.model.encoders.codebook import encoder_of
 from memfhe.model.private import noise
 from memfhe.model.private.hiding import PrivateHiding
 from memfhe.model.private.sketch import Pair, Sketch
@@ -58,7 +57,7 @@ class Budget(Document):
         if not classes == len(self.counts) == len(self.targets) or (classes and not self.costs):
             raise ValueError("the sums are not of this codebook, or their cost is missing")
         for sketch in self.samples:
-            sketch.check_fits(self.codebook, encoder_of(self.codebook).width)
+            sketch.check_fits(self.codebook)
         return self
 
     @property

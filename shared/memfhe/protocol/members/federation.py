@@ -143,7 +143,8 @@ class JoinRequest(Identity, Document):
     def least_version(self) -> int:
         """Its versions are not the summary's."""
         later = self.summary and self.summary.least_version() > 2
-        return max(super().least_version(), 4 if later else 1)
+        sketched = self.private_summary and self.private_summary.sketch
+        return max(super().least_version(), 5 if sketched else 4 if later else 1)
 
     def with_summary(
         self, summary: Summary | PrivateSummary, sign: Callable[[bytes], bytes]
