@@ -51,7 +51,7 @@ FORMS = {
     "padded title": "Drinks;;\nmade in May, by us;;\n" + GERMAN,
     **{
         name: CLEAN.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
     },
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
@@ -148,9 +148,10 @@ AMBIGUOUS = [
         1.234,
     ),
     ("a;b;y\n1.234;5;p\n2;6;q\n", r"row 2, column 'a': '1.234'.*--decimal", {"decimal": ","}, 1234),
-    ("a,b,y\n1,2,瑰差\n".encode("gbk"), r"row 2.*--encoding", {"encoding": "gbk"}, 1),
-    (RUSSIAN, r"row 2.*--encoding.*cp1251 reads 'кошка'", {"encoding": "cp1251"}, 1),
-    ("a,2020,2021,y1\n7,2,3,p\n4,5,6,q\n", r"row 1, column 1.*--header", {"header": True}, 7),
+    ("a,b,y\n1,2,死亡\n3,4,生存\n".encode("cp932"), "--encoding", {"encoding": "cp932"}, 1),
+    (RUSSIAN, "--encoding", {"encoding": "cp1251"}, 1),
+    ("a,y\n1,p\n".encode("utf-32"), "--encoding", {"encoding": "utf-32"}, 1),
+    ("a,2020,2021,y1\n7,2,3,p\n4,5,6,q\n", r"row 1 may be a header.*--header", {"header": True}, 7),
     ("0,1,2,3\n7,2,3,1\n4,5,6,0\n", r"row 1.*--header", {"header": True}, 7),
     (workbook(one=GRID, two=GRID), r"'one', 'two'.*--sheet", {"sheet": "Two"}, 1.5),
     (
@@ -222,11 +223,18 @@ def test_a_label_that_the_federation_lacks_is_named(read):
         read(CLEAN, replace(SCHEMA, classes=("café",)))
 
 
-def test_the_federations_names_settle_a_code_page(read):
-    assert list(read(RUSSIAN, Schema(("a", "b"), ("кошка", "собака"))).labels) == [
-        "кошка",
-        "собака",
-    ]
+@pytest.mark.parametrize("word", ["µg/L", "≥5", "°C", "DÉCÉDÉ", "😀", "да"])
+def test_utf8_is_never_taken_for_a_code_page(read, word):
+    data = read(f"a,y\n1,{word}\n2,{word}\n")
+    assert (list(data.labels), data.notes) == ([word, word], ())
+
+
+def test_a_code_page_that_lacks_the_federations_words_is_refused(read):
+    schema = Schema(("age", "ward"), ("ill", "well"), categories={"ward": ("north", "południe")})
+    content = "age,ward,state\n50,north,ill\n61,południe,well\n".encode("cp1250")
+    with pytest.raises(DataError, match="--encoding"):
+        read(content, schema)
+    assert read(content, schema, encoding="cp1250").rows[1].tolist() == [61, "południe"]
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,8 @@ BOMBS = {
     "one row too many": (lambda: b"1,2\n" * 1001, "1000 rows"),
     "one long line": (lambda: gzip.compress(b"1," * 1_000_000, 1), "a line of"),
     "many cells": (lambda: gzip.compress((b"1," * 999 + b"1\n") * 1000, 1), "cells"),
+    "wide and blank": (lambda: b"1," * 999 + b"1" + b"\n" * 3000 + b"1,2", "cells"),
+    "one wide row": (lambda: b"1,2\n" * 900 + b"," * 4000, "cells"),
     "sparse arff": (sparse_arff, "cells"),
     "wide npz": (lambda: npz(X=np.zeros((1, 20_000_000), np.uint8)), "20000000 columns"),
     "npz of text": (lambda: npz(X=np.zeros((1000, 4000), "S1")), "cells"),

@@ -68,15 +68,11 @@ def outcome(content, schema, labelled):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("make", [jumble, damaged])
-def test_any_file_is_read_or_refused_alike_by_both_parsers(make, monkeypatch):
+def test_any_file_is_read_or_refused(make):
     for seed in range(250):
         dice = random.Random(seed)
         case = make(dice), dice.choice(SCHEMAS), dice.choice([True, False, None])
-        quick = outcome(*case)
-        assert "cannot be read:" not in quick, case  # a fault that was caught is no refusal
-        with monkeypatch.context() as patch:
-            patch.setattr(delimited, "_columns", lambda *_: None)
-            assert outcome(*case) == quick, case
+        assert "cannot be read:" not in outcome(*case), case  # a caught fault is no refusal
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -111,11 +107,10 @@ def test_a_file_reads_the_same_in_pieces(read, monkeypatch, end, odd):
     lines = [f"{n / 4},{'pq'[n % 2]}{end}" for n in range(900)]
     text = "".join([f"a,y{end}", *lines[:500], odd.format(end), *lines[500:]])
     whole = read(text)
-    monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 1)
-    monkeypatch.setattr(delimited, "_find_separator", lambda *_: ",")
-    for size in (7, 100):
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 1)
+    for size in range(11, 18):
         monkeypatch.setattr(delimited, "_BLOCK_BYTES_PER_COLUMN", size)
-        pieces = read(text)
+        pieces = read(text, separator=",")
         assert_array_equal(pieces.rows, whole.rows)
         assert (list(pieces.labels), pieces.notes) == (list(whole.labels), whole.notes)
 

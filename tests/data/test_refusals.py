@@ -125,7 +125,7 @@ def test_classes_that_differ_by_punctuation_are_named(read):
         ("<!DOCTYPE html>\n<p>", "HTML"),
         (archive({"a.csv": "", "b.csv": ""}), "an archive of 'a.csv', 'b.csv'"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "password"),
-        ("é,ü,ß,ö\n1,2,3,".encode() + b"\xe9\n", "row 2: a byte here is not UTF-8"),
+        ("größe,weight,state\n1,2,caf".encode() + b"\xe9\n", "row 2: a byte here is not UTF-8"),
     ],
     ids=range(9),
 )

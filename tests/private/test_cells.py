@@ -128,8 +128,14 @@ def test_a_row_with_a_label_is_not_dropped_for_its_place():
 
 def test_no_row_is_a_title_without_a_header():
     lines = [b"well,,,,\n", b"ill,80,1,0,west\n", b"ill,70,1,0,west\n"]
-    with pytest.raises(DataError, match="add: --skip-rows 1"):
-        read(lines, label="1")
+    data = read(lines, label="1", header=False, missing="fill")
+    assert data.labels.tolist() == ["well", "ill", "ill"]
+
+
+def test_one_patients_byte_does_not_respell_the_others():
+    lines = [line(HEADER), "P1,80,1,0,Süd,ill\n".encode(), "P2,70,1,0,Süd,ill\n".encode("cp1252")]
+    with pytest.raises(DataError, match="row 3: a byte here is not UTF-8"):
+        read(lines)
 
 
 def test_no_other_column_stands_in_for_the_label():

@@ -68,6 +68,13 @@ class Limits:
                 if max(text.find(end, start, start + longest) for end in (b"\n", b"\r")) < 0:
                     raise TooLargeError(f"{self.source} has a line of over {longest} bytes")
 
+    def check_grid(self, text: bytes, separator: str, width: int) -> None:
+        """Refuse text that has too many cells, also once each line is filled up to `width`."""
+        self.check_columns(width)
+        if self.options.max_cells is not None:
+            self.check_cells(text.count(separator.encode()))
+            self.check_cells(width * (text.count(b"\n") + text.count(b"\r")) // _LINES_PER_ROW // 2)
+
     def check_columns(self, columns: int) -> None:
         if self.most_columns is not None and columns > self.most_columns:
             raise TooLargeError(

@@ -5,9 +5,6 @@ import math
 import struct
 import zipfile
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -26,82 +23,59 @@ IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E
 _ROW_KEYS = ("x", "data", "features", "images")
 _LABEL_KEYS = ("y", "labels", "label", "target")
 _SPLITS = ("train", "training", "val", "valid", "validation", "test", "testing")
-_MOST_ARRAYS = 100
 
 
-@dataclass(frozen=True)
-class _Stored:
-    """An NPY file of which only the header has been read."""
-
-    opener: Callable[[], IO[bytes]]
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @classmethod
-    def open(cls, opener: Callable[[], IO[bytes]]) -> "_Stored":
-        with opener() as file:
-            first = npy.read_magic(file) == (1, 0)
-            read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
-            shape, _, dtype = read(file)
-        return cls(opener, shape, dtype)
-
-    def load(self, limits: Limits) -> Array:
-        limits.check_bytes(math.prod(self.shape) * self.dtype.itemsize)
-        with self.opener() as file:
-            return npy.read_array(file, allow_pickle=False)
-
-    def load_rows(self, limits: Limits) -> Array:
-        _check_shape(self.shape, self.dtype, limits)
-        return self.load(limits)
+def _load(file: IO[bytes], limits: Limits, are_rows: bool = False) -> Array:
+    first = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+    if are_rows:
+        _check_shape(shape, dtype, limits)
+    limits.check_bytes(math.prod(shape) * dtype.itemsize)
+    file.seek(0)
+    return npy.read_array(file, allow_pickle=False)
 
 
 def read_npy(content: bytes, limits: Limits) -> Table:
-    stored = _Stored.open(partial(io.BytesIO, content))
-    return table_from_array(stored.load_rows(limits), limits.source)
+    return table_from_array(_load(io.BytesIO(content), limits, are_rows=True), limits.source)
 
 
 def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
     source = limits.source
-    arrays = {
-        name.removesuffix(".npy").lower(): _Stored.open(partial(archive.open, name))
-        for name in archive.namelist()[:_MOST_ARRAYS]
-    }
+    arrays = {name.removesuffix(".npy").lower(): name for name in archive.namelist()}
     arrays, notes = _one_split(arrays, limits)
-    ids, names = arrays.pop("ids", None), arrays.pop("feature_names", None)
-    patients = arrays.pop("patients", None)
+    names = arrays.pop("feature_names", None)
+    beside = {role: arrays.pop(role) for role in ("ids", "patients") if role in arrays}
     rows = next((arrays[key] for key in _ROW_KEYS if key in arrays), None)
     labels = next((arrays[key] for key in _LABEL_KEYS if key in arrays), None)
     if rows is None:
-        by_rank = sorted(arrays.values(), key=lambda array: -len(array.shape))
-        if len(by_rank) not in (1, 2):
+        if len(arrays) not in (1, 2):
             raise DataError(
                 f"{source} holds {listing(list(arrays))}; save the rows as X and the labels as y"
             )
-        rows, labels = by_rank[0], by_rank[1] if len(by_rank) == 2 else None
-    values, width = rows.load_rows(limits), math.prod(rows.shape[1:])
-    if names and not rows.dtype.names and (count := math.prod(names.shape)) != width:
-        raise DataError(f"{source} has {count} feature names for {width} columns")
-    header = list(as_text(names.load(limits).ravel())) if names and not rows.dtype.names else None
+        ranks = {name: _load(archive.open(name), limits, True).ndim for name in arrays.values()}
+        rows, labels, *_ = (*sorted(ranks, key=lambda name: -ranks[name]), "")
+    values, header = _load(archive.open(rows), limits, are_rows=True), None
+    if names and not values.dtype.names:
+        if (given := _load(archive.open(names), limits)).size != (width := values[0].size):
+            raise DataError(f"{source} has {given.size} feature names for {width} columns")
+        header = list(as_text(given.ravel()))
     table = table_from_array(values, source, header)
     table.notes += notes
-    for role, stored in (("labels", labels), ("ids", ids), ("patients", patients)):
-        if stored is not None:
-            if stored.shape not in ((len(table),), (len(table), 1)):
-                raise DataError(
-                    f"{source} has {len(table)} rows, but {role} of shape {stored.shape}"
-                )
-            cells = stored.load(limits).ravel()
-            if stored is patients:
-                table.groups = renumbered(cells)
-                table.id_columns = [IdColumn(role, as_text(cells), Trust.SURE)]
-            else:
-                setattr(table, role, as_text(cells))
+    for role, name in (({"labels": labels} if labels else {}) | beside).items():
+        cells = _load(archive.open(name), limits)
+        if cells.shape not in ((len(table),), (len(table), 1)):
+            raise DataError(f"{source} has {len(table)} rows, but {role} of shape {cells.shape}")
+        if role == "patients":
+            table.groups = renumbered(cells.ravel())
+            table.id_columns = [IdColumn(role, as_text(cells.ravel()), Trust.SURE)]
+        else:
+            setattr(table, role, as_text(cells.ravel()))
     return table
 
 
-def _one_split(arrays: dict[str, _Stored], limits: Limits) -> tuple[dict[str, _Stored], list[str]]:
+def _one_split(arrays: dict[str, str], limits: Limits) -> tuple[dict[str, str], list[str]]:
     """MedMNIST has train_images, val_labels and so on, and Keras has x_train and y_test."""
-    splits: dict[str, dict[str, _Stored]] = defaultdict(dict)
+    splits: dict[str, dict[str, str]] = defaultdict(dict)
     for key, stored in arrays.items():
         first, _, second = key.partition("_")
         for split, role in ((first, second), (second, first)):

@@ -1,168 +1,145 @@
-"""Delimited text to records: finding the separator, and splitting on it."""
+"""Delimited text to a grid of cells, by Arrow's parser."""
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
-from itertools import chain, islice, pairwise
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv as arrow_csv
+from pyarrow import compute, csv
 
-from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.reader.formats.header import Record
-from memfhe.data.reader.formats.records import table_from_records
+from memfhe.data.reader.formats.header import Headings
+from memfhe.data.reader.formats.records import Grid, table_from_grid
 from memfhe.data.reader.limits import Limits
-from memfhe.data.reader.parallel import in_parallel
-from memfhe.data.reader.table import Column, Table
+from memfhe.data.reader.table import Table
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
-# In order of preference: a comma may be a decimal mark, and a space may be padding.
-_SEPARATORS = ("\t", ";", "|", ",")
+_SEPARATORS = "\t;|,"  # in order of preference, since a comma may be a decimal mark
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-_EXCEL_HINT = re.compile(rb'"?sep=([ -~\t])"?(?=[\r\n])')
-_LINE_END = re.compile(rb"\r\n|\r|\n")
-_ALIGNED = re.compile(rb" *[-\d.]+ {2,}[-\d.]+ ")
-_SAMPLE_BYTES = 1 << 20
-_BLOCK_BYTES_PER_COLUMN = 3000
-_BLOCKS_AT_ONCE = 4
+_EXCEL_HINT = re.compile(rb'"?sep=([ -~\t])"?[,;]*(?=[\r\n])')
+_HEAD = re.compile(rb"\A(?:[\r\n]*+[^\r\n]++){,50}")
+_HEAD_BYTES, _BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN = 1 << 20, 1 << 20, 3000
 _NEVER_CLOSED = "a quotation mark is never closed"
 
 
-def read_delimited(text: bytes, source: str, options: ReadOptions, schema: Schema) -> Table:
-    """`text` is UTF-8."""
-    separator = _SEPARATOR_NAMES.get(options.separator or "", options.separator)
-    if hint := _EXCEL_HINT.match(text):
-        text, separator = text[hint.end() :], separator or hint[1].decode()
-    separator = separator or _find_separator(text[:_SAMPLE_BYTES], options.skip_rows)
-    if len(separator) != 1 or separator in '"\r\n':
-        raise DataError(f"{option('separator')} takes one character, or 'tab' or 'space'")
-    padded = _is_padded(text, separator)
-    if options.max_cells is not None and separator != " ":
-        Limits(source, options, schema).check_cells(text.count(separator.encode()))
-    bulk = None if padded or not separator.isascii() else partial(_columns, text, separator)
-    records = _records(text, separator, padded, source)
-    table = table_from_records(records, source, options, schema, bulk)
-    table.separator = separator
-    if table.empty_lines:
-        table.empty_lines = _empty_rows(text, separator, table)
-    if text.startswith(f'""{separator}"'.encode()) and table.header and not table.header[0]:
+def read_delimited(text: bytes, limits: Limits, separator: str | None = None) -> Table:
+    """The table in UTF-8 text. A `separator` is given for text that memfhe wrote itself."""
+    options, told = limits.options, limits.options.separator
+    if hint := not separator and _EXCEL_HINT.match(text):
+        text, told = text[hint.end() :], told or hint[1].decode()
+    if skipped := min(options.skip_rows, len(text)):
+        text = re.sub(rb"[^\r\n]*+(?:\r\n?|\n|\Z)", b"\n", text, count=skipped)
+    head = _HEAD.findall(text, 0, _HEAD_BYTES)[0].decode(errors="ignore").encode()
+    mark = separator or _SEPARATOR_NAMES.get(told or "", told) or _separator(head, limits)
+    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
+        raise DataError(f"{option('separator')} takes one ASCII character, or 'tab' or 'space'")
+    text = _unpadded(text, mark)
+    table = table_from_grid(_split(text, mark, _usual(head, mark)[1], limits), limits)
+    table.separator = None if separator else mark
+    if len(table.columns) > 1 and table.empty_lines:  # a blank line is no row of empty cells
+        lines = text.splitlines()
+        table.empty_lines = [n for n in table.empty_lines if mark.encode() in lines[n - 1]]
+    elif 2 * len(table.empty_lines) >= len(table):  # it is double-spaced
+        table.empty_lines = []
+    if text.startswith(f'""{mark}"'.encode()) and table.header and not table.header[0]:
         table.index = frozenset({0})  # as R's write.csv marks its row names
     return table
 
 
-def _empty_rows(text: bytes, separator: str, table: Table) -> list[int]:
-    """Of the lines that are no rows, those of empty cells. With one column, a blank line is one."""
-    lines, mark = _LINE_END.split(text), separator.encode()
-    bare = (line for line in table.empty_lines if not lines[line - 1].strip(b' \t"' + mark))
-    if len(table.columns) == 1:
-        return [*bare] if 2 * len(table.empty_lines) < len(table) else []  # or it is double-spaced
-    return [line for line in bare if mark != b" " and mark in lines[line - 1]]
+def _separator(head: bytes, limits: Limits) -> str:
+    """What stands between the known names, or else what gives most rows one width."""
+    headings, marks = Headings(limits.schema), [m for m in _SEPARATORS if m.encode() in head]
+    if len(marks) == 1 and b" " not in head and b"\t\t" not in head:
+        return marks[0]
+    for line in head.decode().replace('"', "").splitlines() if headings.keys else ():
+        for mark in marks:
+            if headings.are_in(line.split(mark)):
+                return mark
+    alike = {mark: _usual(head, mark) for mark in [*marks, " "]}
+    best = max(marks, key=lambda mark: alike[mark][0], default=",")
+    share, spaced = alike.setdefault(best, (0, 1))[0], alike[" "][0]
+    aligned = best == "\t" and spaced == 1 and re.search(rb"\t\t|  ", head)
+    return " " if (share < 0.5 < spaced or aligned) and alike[" "] > alike[best] else best
 
 
-def _is_padded(text: bytes, separator: str) -> bool:
-    """Whether spaces have to be skipped to find a cell's start. If not, cells stay as written."""
-    if separator == " ":
-        return True
-    if text.find(b' "', 0, text.rfind(b'"') + 1) < 0:
-        return False
-    quotations = rb'(?<![^\r\n%b])( *+)"(?:[^"]++|"")*+"?' % re.escape(separator.encode())
-    return any(found[1] for found in re.finditer(quotations, text))
+def _usual(head: bytes, mark: str) -> tuple[float, int]:
+    """The share of the rows that are split into the commonest number of cells, and that number."""
+    single, others = _parse(_unpadded(head, mark), mark, 1)
+    widths = Counter(row.actual_columns for row in others)
+    rows = len(others) + sum(map(bool, single[0].to_pylist()))
+    return max(((count / rows, width) for width, count in widths.items()), default=(0, 1))
 
 
-def _records(text: bytes, separator: str, padded: bool, source: str) -> Iterator[Record]:
-    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(text), "utf-8", "ignore", newline="")
-    if separator == " ":
-        lines = (line.strip().expandtabs(1) + "\n" for line in lines)
-    taken: list[str] = []  # the lines of the current record
-
-    def taking() -> Iterator[str]:
-        for line in chain(lines, [""]):  # only an open quotation takes in the empty line
-            taken.append(line)
-            yield line
-
-    start = 1
-    try:
-        for cells in csv.reader(taking(), delimiter=separator, skipinitialspace=padded):
-            if len(taken) > 1 and _swallows_rows(taken, len(cells), separator):
-                raise csv.Error(_NEVER_CLOSED)
-            yield start, cells
-            start += len(taken)
-            taken.clear()
-    except csv.Error as error:
-        cause = _NEVER_CLOSED if len(taken) > 1 else error
-        raise DataError(f"{source}, row {start}: {cause}") from None
+def _unpadded(text: bytes, mark: str) -> bytes:
+    """The text without the spaces that align its columns, or that come before a quoted cell."""
+    if mark == " ":
+        return b"\n".join(b" ".join(line.split()) for line in text.splitlines())
+    edge = rb"\r\n" + re.escape(mark.encode())
+    if b'"' not in text or b' "' not in text or not re.search(rb'[%b] +"' % edge, text):
+        return text
+    return re.sub(rb'(?<![^%b]) *+("(?:[^"]++|"")*+")' % edge, rb"\1", text)
 
 
-def _swallows_rows(lines: list[str], width: int, separator: str) -> bool:
-    """A cell may hold line breaks, but not lines that would each be a whole row."""
-    counts = {line.count(separator) + 1 for line in lines}
-    return lines[-1] == "" or (width > 2 and separator != " " and counts == {width})
+def _parse(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
+    """The rows of `width` cells, and the others. A blank line fits, and one is added at the end."""
+    others: list[csv.InvalidRow] = []
+    names, end = [str(j) for j in range(width)], b"\n" if text.endswith(b"\n") else b"\n\n"
+    block = min(max(_BLOCK_BYTES, width * _BLOCK_BYTES_PER_COLUMN), 1 << 26)
+    # Arrow's threads let go of their input after the call returns. For a Python object they
+    # would call into an interpreter that may be ending by then, so they get their own copy.
+    copy = pa.allocate_buffer(len(text) + len(end))
+    pa.FixedSizeBufferWriter(copy).writelines([text, end])
 
-
-def _columns(text: bytes, separator: str, first: Record) -> list[Column] | None:
-    """The columns from the record `first` on, by Arrow's parser, if every line is one row."""
-    line, cells = first
-    start = 0 if line == 1 else next(islice(_LINE_END.finditer(text), line - 2, None)).end()
-    end = len(text) - len(tail := text[-4096:]) + len(tail.rstrip(b"\r\n"))
-    if end <= start or text.count(b'"', text.rfind(b"\n", 0, end) + 1) % 2:
-        return None
-    names = [str(j) for j in range(len(cells))]
-    block = min(max(_SAMPLE_BYTES, len(cells) * _BLOCK_BYTES_PER_COLUMN), 1 << 26)
-    # In pieces of whole lines, so that the copies use the same memory again.
-    places = range(start + _BLOCKS_AT_ONCE * block, end, _BLOCKS_AT_ONCE * block)
-    cuts = sorted({start, end, *(text.find(b"\n", place, end) + 1 or end for place in places)})
-    several = len(cuts) > 2  # then each piece keeps to one thread, and so to one core's cache
-
-    def parse(piece: tuple[int, int]) -> pa.Table:
-        # Arrow's threads let go of their input after the call returns. For a Python object they
-        # would call into an interpreter that may be ending by then, so they get their own copy.
-        body = pa.allocate_buffer(piece[1] - piece[0])
-        np.copyto(np.frombuffer(body, np.uint8), np.frombuffer(text, np.uint8)[slice(*piece)])
-        return arrow_csv.read_csv(
-            pa.BufferReader(body),
-            arrow_csv.ReadOptions(column_names=names, block_size=block, use_threads=not several),
-            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+    def read(threads: bool) -> pa.Table:
+        return csv.read_csv(
+            pa.BufferReader(copy),
+            csv.ReadOptions(column_names=names, block_size=block, use_threads=threads),
+            csv.ParseOptions(
+                delimiter=mark,
+                newlines_in_values=b'"' in text,
+                ignore_empty_lines=False,
+                invalid_row_handler=None if threads else lambda row: others.append(row) or "skip",
             ),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
 
+    with suppress(pa.ArrowInvalid):  # threads cannot number the rows that do not fit
+        return read(threads=len(text) > 2 * block), others
+    return read(threads=False), others
+
+
+def _split(text: bytes, mark: str, width: int, limits: Limits) -> Grid:
+    """Every row, filled up with empty cells to the widest. Most have `width` cells."""
+    limits.check_grid(text, mark, width)
     try:
-        found = pa.concat_tables(in_parallel(parse, pairwise(cuts), several))
-    except pa.ArrowInvalid:
-        return None
-    if text.find(b'"', start) >= 0 and found.num_rows != text.count(b"\n", start, end) + 1:
-        return None
-    return list(found.columns)
-
-
-def _find_separator(sample: bytes, skip_rows: int) -> str:
-    """The separator that splits the most lines into the same number of cells."""
-
-    def agreement(separator: str) -> tuple[float, int]:
-        widths: Counter[int] = Counter()
-        with suppress(DataError):
-            records = islice(_records(sample, separator, True, ""), skip_rows + 1000)
-            filled = (c for line, c in records if c and line > skip_rows)
-            widths.update(map(len, islice(filled, 50)))
-        split = [(count / widths.total(), width) for width, count in widths.items() if width > 1]
-        return max(split, default=(0, 1))
-
-    found = {separator: agreement(separator) for separator in _SEPARATORS}
-    best = max(share for share, _ in found.values())
-    chosen = next(separator for separator, (share, _) in found.items() if share >= 0.75 * best)
-    if best >= 0.5 and chosen != "\t":
-        return chosen
-    share, width = agreement(" ")
-    if best < 0.5:
-        return " " if share > 0.5 else chosen
-    # Tabs may only align columns: doubled here and there, or mixed with runs of spaces.
-    doubled = share == 1 > found[chosen][0] and width == found[chosen][1]
-    mixed = share == 1 and width > found[chosen][1] and _ALIGNED.match(sample)
-    return " " if doubled or mixed else chosen
+        cells, others = _parse(text, mark, width)
+    except pa.ArrowInvalid:  # a row is longer than a block
+        odd = (n for n, line in enumerate(text.splitlines(), 1) if line.count(b'"') % 2)
+        cause = f"row {next(odd, 1)}: {_NEVER_CLOSED}, or a row is over a megabyte long"
+        raise DataError(f"{limits.source}, {cause}") from None
+    places = np.array([row.number - 1 for row in others], int)
+    fitting = np.delete(np.arange(len(cells) + len(others)), places)
+    counts = np.full(len(cells) + len(others), width)
+    counts[places] = [row.actual_columns for row in others]
+    lines = np.arange(len(counts)) + 1
+    ends = (text.count(end, 0, -1) for end in (b"\n", b"\r"))
+    if b'"' in text and len(counts) != sum(ends) - text.count(b"\r\n") + 2:  # cells hold breaks
+        breaks, texts = np.zeros_like(lines), pa.array([row.text for row in others], pa.string())
+        for column, rows in [(texts, places), *((column, fitting) for column in cells)]:
+            breaks[rows] += np.asarray(compute.count_substring_regex(column, r"\r\n?|\n"))
+        lines += breaks.cumsum() - breaks
+        widths = [line.count(mark.encode()) + 1 for line in text.splitlines()]
+        for row in np.flatnonzero(breaks).tolist():  # but no lines that would each be a whole row
+            whole = {*widths[lines[row] - 1 : lines[row] + breaks[row]]} == {counts[row]}
+            if row == len(lines) - 1 or (whole and counts[row] > 2 and mark != " "):
+                raise DataError(f"{limits.source}, row {lines[row]}: {_NEVER_CLOSED}")
+    if others:
+        limits.check_grid(text, mark, widest := int(counts.max()))
+        filled = "\n".join(row.text + mark * (widest - row.actual_columns) for row in others)
+        rest = _parse(filled.encode(), mark, widest)[0][: len(others)]
+        columns = cells.columns + [pa.repeat("", len(cells))] * (widest - width)
+        cells = pa.concat_tables([rest, pa.table(columns, rest.column_names)])
+        if places[-1] >= len(places):  # they are not all at the top, as a title is
+            cells = cells.take(np.concatenate([places, fitting]).argsort())
+    return Grid(cells, lines, counts)[:-1]

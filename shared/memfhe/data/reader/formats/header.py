@@ -1,166 +1,118 @@
-"""What the first records of a text file or a worksheet say: its title, header and width."""
+"""Which of the first rows of a text file or a worksheet is its header. Those above are a title."""
 
-from dataclasses import dataclass
-from statistics import median_high, mode
+from itertools import filterfalse, islice
+from statistics import median_high
 
-from memfhe.data.names import LABEL_NAMES, column_key, label_key, tidy
-from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.names import LABEL_NAMES, are_unnamed, column_key, label_key, listing
+from memfhe.data.options import Schema
 from memfhe.data.reader.doubts import Ambiguity, Doubt
+from memfhe.data.reader.limits import Limits
 from memfhe.data.values import is_missing, is_number
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
-Record = tuple[int, list[str]]  # a row's number in the file, and its cells
+Rows = list[list[str]]  # all of one width, and without spaces around their cells
 
-_COLUMNS_LOOKED_AT = 32  # at each end of a wide table
-_ROWS_ABOVE = 5  # in which a header is looked for
-
-
-@dataclass(frozen=True)
-class Layout:
-    header: list[str]  # empty if there is none
-    width: int
-    body: list[Record]  # those of the first records that are data
-    row_names: bool  # the header has no cell for the first column, as R writes it
-    notes: list[str]
-    span: int = 0  # the cells of each record, where all are padded beyond the header's names
+_ENDS = 32  # columns that are looked at, at each end of a wide table
 
 
-def find_layout(head: list[Record], source: str, options: ReadOptions, schema: Schema) -> Layout:
-    if not head:
-        raise DataError(f"{source} has no rows of data")
-    notes = []
-    while len(head) > 1 and _is_title(head):
-        notes.append(f"{source}, row {head[0][0]}: skipped as a title")
-        head = head[1:]
-    (line, first), *body = head
-    short = bool(body) and all(len(cells) == len(first) + 1 for _, cells in body)
-    short = short and mode(used(cells) for _, cells in body) > len(first)
-    has_header = options.header
-    if has_header is None:
-        _refuse_rows_above_header(head, source)
-        has_header = _has_header((line, [""] * short + first), body, source, schema)
-    if not has_header and notes and schema.by_codebook:  # it may as well be a sparse patient
-        text = f"{source} has no header to show that row {line} is its first; say so with "
-        raise Ambiguity(Doubt(text + option("skip_rows"), {"skip_rows": line - 1}))
-    if not has_header:
-        return Layout([], mode(used(cells) for _, cells in head), head, False, notes)
+class Headings:
+    """The texts that may head a known column, less those that a row of data could hold as well."""
 
-    header = [""] * short + [tidy(cell) for cell in first]
-    header[0] = header[0].removeprefix("# ")  # as NumPy's savetxt writes it
-    width = max(used(header), mode(used(cells) for _, cells in body) if body else 0)
-    if len(header) < width:
-        raise short_header(source, len(header), width)
-    padded = all(len(cells) == len(header) for _, cells in body)
-    return Layout(header[:width], width, body, short, notes, len(header) if padded else 0)
+    def __init__(self, schema: Schema) -> None:
+        values = [*schema.classes, *(v for values in schema.categories.values() for v in values)]
+        self.values, self.least = {*map(label_key, values)}, min(2, len(schema.features))
+        known = schema.headings if schema.by_codebook or not are_unnamed(schema.features) else ()
+        self.keys = {column_key(n) for n in known if self.least and not is_number(n)} - self.values
+
+    def are_in(self, cells: list[str]) -> bool:
+        return bool(self.keys) and len(self.keys & {*map(column_key, {*cells})}) >= self.least
 
 
-def _refuse_rows_above_header(head: list[Record], source: str) -> None:
-    """Such as the columns' numbers, or their codes in a questionnaire."""
-    for place, (line, cells) in enumerate(head[:_ROWS_ABOVE]):
-        body = head[place + 1 :]
-        above = [c for j, c in _ends(cells) if not is_missing(c) and holds_numbers(body, j)]
-        words = sum(not is_number(cell) for cell in above)
-        if 2 * words <= len(above):
-            continue
-        if place and words > 1 and not any(_recurring(cells, body)):
-            text = f"{source}, row {line} looks like the header; pass over what is above it"
-            raise Ambiguity(Doubt(f"{text} with {option('skip_rows')}", {"skip_rows": line - 1}))
-        return
-
-
-def short_header(source: str, names: int, width: int) -> DataError:
-    return DataError(
-        f"{source}: the header has {names} names for {width} columns; mend it, or set "
-        f"{option('separator')}, or pass over it with {option('skip_rows')}"
-    )
-
-
-def used(cells: list[str]) -> int:
-    """The number of cells, less empty ones at the end."""
-    return next((j for j in range(len(cells), 0, -1) if cells[j - 1].strip()), 0)
-
-
-def holds_numbers(body: list[Record], column: int) -> bool:
-    cells, lead = _below(body, column), 0  # of the numbers over the words
-    for seen, cell in enumerate(cells, 1):
-        lead += 1 if is_number(cell) else 0 if is_missing(cell) else -1
-        if abs(lead) > len(cells) - seen:
-            break
-    return lead > 0
-
-
-def _below(body: list[Record], column: int) -> list[str]:
-    return [cells[column].strip() for _, cells in body if column < len(cells)]
-
-
-def _recurring(first: list[str], body: list[Record]) -> list[bool]:
-    """For each word of a record, whether it comes again in its column, as a name would not."""
-    words = [(j, c.strip()) for j, c in _ends(first) if not is_missing(c) and not is_number(c)]
-    others = [record for record in body if record[1] != first] or body  # a header may be repeated
-    return [word in _below(others, j) for j, word in words]
-
-
-def _ends(cells: list[str]) -> list[tuple[int, str]]:
-    inner = range(_COLUMNS_LOOKED_AT, len(cells) - _COLUMNS_LOOKED_AT)
-    return [(j, cell) for j, cell in enumerate(cells) if j not in inner]
-
-
-def _is_title(head: list[Record]) -> bool:
-    """Whether the first record starts with words, and is too short to be a header or a row."""
-    first, *rest = (list(filter(str.strip, cells)) for _, cells in head)
-    usual = median_high(map(len, rest))
-    if is_number(first[0]) or (any(_recurring(head[0][1], head[1:])) and first[0][0] != "#"):
-        return False
-    words_follow = not any(map(is_number, rest[0])) and not any(_recurring(head[1][1], head[2:]))
-    if first[0].startswith("#") and (rest[0][0].startswith("#") or words_follow):
-        return True  # a comment
-    if len(first) >= usual:
-        return False
-    return (len(first) == 1 and usual > 2) or 2 * len(first) < usual or words_follow
-
-
-def _has_header(record: Record, body: list[Record], source: str, schema: Schema) -> bool:
-    line, first = record
-    keys = {column_key(cell) for cell in first}
-    if schema.features and keys >= {column_key(name) for name in schema.features}:
-        return True
-    values = {label_key(v) for values in schema.categories.values() for v in values}
-    if not body:
-        return not any(is_number(cell) or label_key(cell) in values for cell in first)
-
-    def undecided(column: int, guess: bool) -> Ambiguity:
-        text = (
-            f"{source}, row {line}, column {column + 1}: {first[column].strip()!r:.40} leaves it "
-            f"open whether this row is a header; "
-            f"say {option('header', True)} or {option('header', False)}"
+def find_header(head: Rows, lines: list[int], limits: Limits) -> tuple[int, bool]:
+    """How many rows are a title, and whether the next is a header."""
+    schema, headed, headings = limits.schema, limits.options.header, Headings(limits.schema)
+    for place, cells in enumerate(head if headed is not False else ()):
+        if headings.are_in(cells):
+            _refuse_numbers_above(head[: place + 1], lines, limits.source)
+            return place, True
+    ends = [cells[:_ENDS] + cells[_ENDS:][-_ENDS:] for cells in head]
+    start = next(place for place in range(len(head)) if not _is_title(ends[place:]))
+    named = {*map(column_key, head[start])} >= {*map(column_key, schema.features)}
+    if headed is None and schema.features and named:
+        return start, True
+    if headed is None and schema.features and schema.by_codebook:
+        raise DataError(
+            f"{limits.source} has no header with the codebook's columns {listing(schema.features)}"
+            f"; add one, or say {option('header', False)} if they are in just that order"
         )
-        return Ambiguity(Doubt(text, {"header": guess}))
+    if headed is None:
+        for place in range(start + 1, min(start + 5, len(head))):  # such as below columns' numbers
+            if all(map(is_number, filter(None, ends[start]))) and _are_names(ends[place:]):
+                _refuse_numbers_above(ends[: place + 1], lines, limits.source)
+        headed = _is_header(ends[start:], headings, f"{limits.source}, row {lines[start]}")
+    # Without a header, what looks like a title may as well be a patient with few values.
+    return start if headed or not schema.by_codebook else 0, headed
 
-    above = [(j, c) for j, c in _ends(first) if not is_missing(c) and holds_numbers(body, j)]
-    words = [j for j, cell in above if not is_number(cell)]
-    recurring = _recurring(first, body)
-    if 2 * len(words) > len(above) or (keys & (LABEL_NAMES - {"y"}) and not any(recurring)):
+
+def numeric_columns(body: Rows) -> list[int]:
+    """The columns in which most of the first values are numbers."""
+    firsts = ([*islice(filterfalse(is_missing, cells), 9)] for cells in zip(*body, strict=True))
+    return [j for j, cells in enumerate(firsts) if 2 * sum(map(is_number, cells)) > len(cells)]
+
+
+def _refuse_numbers_above(rows: Rows, lines: list[int], source: str) -> None:
+    """Above the header, which is the last of `rows`, a row of numbers may be a patient's."""
+    *above, header = rows
+    if any(2 * sum(map(is_number, cells)) > max(sum(map(bool, header)), 2) for cells in above):
+        text = f"{source}, row {lines[len(above)]} is a header below rows of numbers; move it, or "
+        fix = {"skip_rows": lines[len(above)] - 1}
+        raise Ambiguity(Doubt(f"{text}pass over them with {option('skip_rows')}", fix))
+
+
+def _are_names(rows: Rows) -> bool:
+    """Whether the first row has words and no number, and none of them comes again."""
+    words = _recurring(rows[0], rows[1:])
+    return bool(words) and not any(words) and not any(map(is_number, rows[0]))
+
+
+def _recurring(cells: list[str], body: Rows) -> list[bool]:
+    """For each word of a row, whether it comes again in its column, as a name would not."""
+    others = [row for row in body if row != cells] or body  # a header may be repeated
+    words = [(j, cell) for j, cell in enumerate(cells) if not (is_missing(cell) or is_number(cell))]
+    return [any(row[j] == word for row in others) for j, word in words]
+
+
+def _is_title(rows: Rows) -> bool:
+    """Whether the first row is a comment, or starts with words and is too short for the table."""
+    first, *rest = ([*filter(None, cells)] for cells in rows)
+    if rest and rows[0][0][:1] == rows[1][0][:1] == "#" != rows[-1][0][:1]:
         return True
-    if not above:  # a table of words
-        known = sum(label_key(cell) in values for cell in first)
-        if 2 * max(sum(recurring), known) > len(recurring):
-            return False
-        if any(recurring):
-            raise undecided(0, len(keys) == len(first))
+    if not (first and rest) or is_number(first[0]) or any(_recurring(rows[0], rows[1:])):
+        return False
+    usual = median_high(map(len, rest))
+    if _are_names(rows[1:]):
+        return len(first) < usual or first[0].startswith("#")
+    return 2 * len(first) < usual
+
+
+def _is_header(rows: Rows, headings: Headings, place: str) -> bool:
+    """Names stand above numbers, and do not come again in their columns as values do."""
+    first, *body = rows
+    above = [j for j in numeric_columns(body) if not is_missing(first[j])]
+    numbers, recurring = [j for j in above if is_number(first[j])], _recurring(first, body)
+    known = sum(label_key(cell) in headings.values for cell in first)
+    if not body:
+        return not (known or any(map(is_number, first)))
+    labelled = {*map(column_key, first)} & (LABEL_NAMES - {"y"}) and not any(recurring)
+    if 2 * len(numbers) < len(above) or labelled or not (above or known or any(recurring)):
         return True
-    numbers = [(j, cell.strip()) for j, cell in above if j not in words]
-    start = numbers[0][0]
-    if len(numbers) > 2 and all(cell == str(j - start) for j, cell in numbers):  # as pandas counts
-        fractions = (all("." in cell for cell in _below(body, j)) for j, _ in numbers)
-        if words or any(fractions):
-            return True
-        raise undecided(0, not any(recurring))
-    if words:
-        rising = [cell for _, cell in numbers] == sorted({cell for _, cell in numbers}, key=_order)
-        raise undecided(words[0], rising and not any(recurring))
-    return False
-
-
-def _order(cell: str) -> tuple[int, str]:
-    return len(cell), cell
+    counts = len(numbers) > 2 and all(first[j] == str(j - numbers[0]) for j in numbers if j < _ENDS)
+    if counts and all("." in row[numbers[0]] for row in body):  # as pandas numbers its columns
+        return True
+    words = len(above) > len(numbers) if above else 2 * max(sum(recurring), known) <= len(recurring)
+    if not (counts or words):
+        return False
+    advice = f"say {option('header', True)} or {option('header', False)}"
+    guess = not any(recurring) and not any("." in first[j] for j in numbers)
+    raise Ambiguity(Doubt(f"{place} may be a header or data; {advice}", {"header": guess}))

@@ -4,13 +4,10 @@ import io
 import json
 import os
 import signal
+import subprocess
 import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from subprocess import PIPE, Popen
 from typing import Any
 
 import numpy as np
@@ -19,7 +16,7 @@ import pyarrow as pa
 from memfhe.data.names import listing, tidy
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.formats import native_worker
-from memfhe.data.reader.formats.records import table_from_records
+from memfhe.data.reader.formats.delimited import read_delimited
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Column, Table, text_column
 from memfhe.errors import DataError, SetupError, TooLargeError
@@ -48,9 +45,7 @@ def read_workbook(content: bytes, limits: Limits) -> Table:
     limits.check_lines(rows)
     limits.check_columns(columns)
     limits.check_cells(rows * columns)
-    table = table_from_records(_lines(rest), source, options, limits.schema)
-    if table.header is None:  # so the rows above the first are a margin
-        table.empty_lines = [line for line in table.empty_lines if line > table.line(0)]
+    table = read_delimited(rest.read(), limits, ",")
     if len(found["sheets"]) > 1 and sheet is None:
         table.note(f"read the sheet {chosen[0]!r}; {option('sheet')} takes another")
     return table
@@ -83,7 +78,7 @@ def read_statistics(content: bytes, kind: str, limits: Limits, path: Path | None
     found, rest = _run("statistics", what, content, limits, **job)
     limits.check_table(*found["shape"])
     names, columns, value_labels = [], [], {}
-    for j, variable in enumerate(_lines(rest)):
+    for j, variable in enumerate(map(json.loads, rest)):
         limits.check_table(len(variable["values"]), j + 1)
         column, labels = _variable(variable["values"], dict(variable["labels"]))
         names.append(tidy(variable["name"]))
@@ -111,10 +106,6 @@ def _find_catalog(path: Path) -> Path | None:
     return next(filter(Path.is_file, beside), None)
 
 
-def _lines(answer: io.BytesIO) -> Iterator[Any]:
-    return map(json.loads, answer)
-
-
 def _run(
     parser: str, what: str, content: bytes, limits: Limits, **details: object
 ) -> tuple[dict[str, Any], io.BytesIO]:
@@ -132,9 +123,14 @@ def _run(
         if own
         else _MEMORY + _MEMORY_PER_BYTE * size,
     }
-    status, output, said = _exchange(job | details, content)
+    command = [sys.executable, "-P", "-W", "ignore", native_worker.__file__]
+    command.append(json.dumps(job | details))
+    done = subprocess.run(
+        command, input=content, capture_output=True, env=os.environ | _ENVIRONMENT
+    )
+    status, said = done.returncode, done.stderr.decode(errors="replace").strip()
     if status == 0:
-        answer = io.BytesIO(output)
+        answer = io.BytesIO(done.stdout)
         return json.loads(answer.readline()), answer
     timed_out = -status == getattr(signal, "SIGPROF", None)
     if timed_out or status == native_worker.OUT_OF_MEMORY or "alloc" in said:
@@ -144,24 +140,3 @@ def _run(
     if content.startswith(OFFICE_MARK):
         cause += "; it may have a password, or be another kind of Office file"
     raise DataError(f"{limits.source} cannot be read as {what}: {cause}")
-
-
-def _exchange(job: dict[str, object], content: bytes) -> tuple[int, bytes, str]:
-    """The worker's status, output and last words. `subprocess.run` would feed it 4 KB at a time."""
-    command = [sys.executable, "-P", "-W", "ignore", native_worker.__file__, json.dumps(job)]
-    with (
-        tempfile.TemporaryFile() as errors,
-        Popen(
-            command, stdin=PIPE, stdout=PIPE, stderr=errors, env=os.environ | _ENVIRONMENT
-        ) as worker,
-    ):
-        assert worker.stdin is not None
-        assert worker.stdout is not None
-        try:
-            with suppress(BrokenPipeError), worker.stdin:
-                worker.stdin.write(content)
-            output, status = worker.stdout.read(), worker.wait()
-        finally:
-            worker.kill()
-        errors.seek(0)
-        return status, output, errors.read().decode(errors="replace").strip()

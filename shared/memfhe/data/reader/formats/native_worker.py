@@ -14,7 +14,7 @@ import signal
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,7 @@ def _fits(job: Job, rows: int, columns: int) -> bool:
 
 
 def workbook(content: bytes, job: Job) -> Iterator[bytes]:
-    """Without a choice, the one visible sheet that holds a table."""
+    """The chosen sheet as CSV, or without a choice the one visible sheet that holds a table."""
     import python_calamine as calamine
 
     _confine(job)
@@ -56,9 +56,9 @@ def workbook(content: bytes, job: Job) -> Iterator[bytes]:
     sheet = book.get_sheet_by_name(names[0])
     yield _line(found | {"shape": (sheet.height, sheet.width)})
     if sheet.start is not None and _fits(job, sheet.height, sheet.width):
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            if row.count("") < len(row):
-                yield _line([number, [_text(cell) for cell in row]])
+        for number, row in enumerate(sheet.iter_rows()):
+            cells = map(_text, row if number >= sheet.start[0] else ())  # or it is a margin
+            yield ",".join(cells).encode() + b"\n"
 
 
 def _table_size(sheet: Any) -> int:
@@ -73,7 +73,9 @@ def _text(cell: object) -> str:
         return str(int(cell))
     if type(cell) is date:
         return str(datetime(cell.year, cell.month, cell.day))
-    return str(cell)
+    if isinstance(cell, str) and cell:  # on one line, so that the rows keep their numbers
+        return '"' + " ".join(cell.splitlines()).replace('"', '""') + '"'
+    return f'"{cell}"' if isinstance(cell, timedelta) else str(cell)
 
 
 def statistics(content: bytes, job: Job) -> Iterator[bytes]:
@@ -86,9 +88,8 @@ def statistics(content: bytes, job: Job) -> Iterator[bytes]:
     if job["format"] == "por":
         del options["encoding"]
     _, meta = read(io.BytesIO(content), metadataonly=True, **options)
-    shape = (meta.number_rows or 0, meta.number_columns)
+    yield _line({"shape": (shape := (meta.number_rows or 0, meta.number_columns))})
     if not _fits(job, *shape):
-        yield _line({"shape": shape})
         return
     if job["format"] == "xport" and _is_cut_short(content, meta.variable_storage_width.values()):
         raise EOFError("it is cut short")
@@ -99,7 +100,6 @@ def statistics(content: bytes, job: Job) -> Iterator[bytes]:
         formats = pyreadstat.read_sas7bcat(job["catalog"], **options)[1].value_labels
         used = meta.variable_to_label.items()
         labels |= {name: formats[form] for name, form in used if form in formats}
-    yield _line({"shape": (meta.number_rows or 0, len(columns))})
     for name, values in columns.items():
         yield _line({"name": name, "values": values, "labels": [*labels.get(name, {}).items()]})
 

@@ -1,6 +1,7 @@
 """Opening any file as a table. The content decides the format, never the name."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -15,7 +16,7 @@ from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.formats import arff, arrays, native
 from memfhe.data.reader.formats.decoding import as_utf8
 from memfhe.data.reader.formats.delimited import read_delimited
-from memfhe.data.reader.formats.foreign import DICOM, IMAGE, refuse_foreign, refuse_foreign_text
+from memfhe.data.reader.formats.foreign import DICOM, IMAGE, refuse_foreign
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError, MemfheError, TooLargeError
@@ -127,15 +128,14 @@ def _parse_archive(content: bytes, limits: Limits, nested: bool) -> Table:
 
 
 def _parse_text(content: bytes, limits: Limits) -> Table:
-    source, options, schema = limits.source, limits.options, limits.schema
-    known = [*schema.features, *schema.classes, *(v for c in schema.categories.values() for v in c)]
     limits.check_text(content)
-    text, notes = as_utf8(content, source, options.encoding, known, schema.by_codebook)
-    refuse_foreign_text(text, source)
-    if arff.is_arff(text):
-        table = arff.read_arff(text, limits)
-    else:
-        table = read_delimited(text, source, options, schema)
+    text, notes = as_utf8(content, limits.source, limits.options.encoding, limits.schema)
+    text = text.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    if (zero := text.find(b"\0")) >= 0:
+        row = text.count(b"\n", 0, zero) + 1
+        raise DataError(f"{limits.source} is neither text nor a known format: row {row} has a NUL")
+    refuse_foreign(text, limits.source)
+    table = arff.read_arff(text, limits) if arff.ARFF.match(text) else read_delimited(text, limits)
     table.notes[:0] = notes
     return table
 
