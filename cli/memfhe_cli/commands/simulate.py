@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -46,6 +46,8 @@ def add_options(parser: ArgumentParser) -> None:
     add("--alpha", type=positive, default=0.5, help="dirichlet: less is more skewed (0.5)")
     add("--repeats", type=count, default=1, metavar="N", help="shuffle and test so many times (1)")
     add("--audit", action="store_true", help="test how many patients a cheat could pick out")
+    words = "refuse a follow-up time as a feature, unless a codebook lists it (the default)"
+    add("--strict", action=BooleanOptionalAction, default=True, help=words)
     add("--encrypted", type=natural, default=0, metavar="N", help="check N rows under encryption")
     add("--plot", type=Path, metavar="FILE", help="draw the results (PNG, SVG or PDF)")
 
@@ -56,6 +58,7 @@ def run(arguments: Namespace) -> None:
     from memfhe_cli.output.plot import check_can_plot, plot_gain
     from memfhe_cli.output.sites import as_json
     from memfhe_party import simulate
+    from memfhe_party.simulation.omitting import without_columns
 
     if arguments.plot:
         check_can_plot(arguments.plot)
@@ -73,6 +76,7 @@ def run(arguments: Namespace) -> None:
     schema = replace(schema, fills=_fills(arguments))
     if arguments.codebook:
         codebook = read_codebook(arguments.codebook, arguments.label, schema.encoder)[0]
+        codebook = without_columns(codebook, _no_features(arguments))
         schema = replace(codebook.data_schema, home=schema.home)
     train, sites = _read(arguments, arguments.data, read_options(arguments), schema)
     test, test_sites = _read_test(arguments, train, schema.home) if arguments.test else (None, None)
@@ -94,6 +98,7 @@ def run(arguments: Namespace) -> None:
         private=arguments.private,
         codebook=arguments.codebook,
         audit=arguments.audit,
+        strict=arguments.strict,
         **scoring,
     )
     note_unused_training(arguments, found.mapping)
@@ -110,6 +115,12 @@ def _kind(arguments: Namespace) -> Kind:
 
 def _fills(arguments: Namespace) -> bool:
     return bool(arguments.missing == "fill" or arguments.codebook or _kind(arguments) == "private")
+
+
+def _no_features(arguments: Namespace) -> list[str]:
+    """Return the columns that options give another use. An entry may be a name with a comma."""
+    listed = (name for entry in arguments.ignore for name in (entry, *entry.split(",")))
+    return [*listed, *filter(None, [arguments.group, arguments.id_column, arguments.party_column])]
 
 
 def _read(

@@ -29,8 +29,15 @@ from memfhe.settings.score_code import ScoreCode
 from memfhe_party.simulation.audit import run_audit
 from memfhe_party.simulation.fold import Fold, Method, run_fold
 from memfhe_party.simulation.inputs import prepare
-from memfhe_party.simulation.leaks import describe_repeats, note_leaks, refuse_one_class
+from memfhe_party.simulation.leaks import (
+    check_follow_up,
+    describe_repeats,
+    note_leaks,
+    refuse_one_class,
+)
 from memfhe_party.simulation.matching import untested_classes, untrained_classes
+from memfhe_party.simulation.omitting import as_read, without_columns
+from memfhe_party.simulation.outcome import outcome_of
 from memfhe_party.simulation.private_trial import (
     choose_private,
     figures,
@@ -72,6 +79,7 @@ def simulate(
     audit: bool = False,
     encoder: str | PathLike[str] | None = None,
     window: tuple[float, float] | None = None,
+    strict: bool = True,
 ) -> Simulation:
     """Show what a federation of `data` would gain, in this process and in the clear.
 
@@ -102,9 +110,12 @@ def simulate(
     private : float, optional
         The ε of the private kind, by default 3. It is reported over several draws of its noise.
     codebook : path, optional
-        For that. Without one, it is drafted from the rows.
+        For that. Without one, it is drafted from the rows. A Dataset may leave out some of its
+        columns, and the trial then runs without them.
     audit : bool
         Test how many of a party's patients a cheating member could pick out.
+    strict : bool
+        Refuse a feature that looks like a follow-up time, unless the codebook lists it.
     """
     check_kind(kind, private=private, codebook=None if audit else codebook)
     if audit and kind == "shown":
@@ -115,6 +126,11 @@ def simulate(
     schema = encoder_schema(encoder, window, [data], partial(read_dataset, options=options))
     pin = schema.encoder or (data.encoder if isinstance(data, Dataset) else None)
     book, told = read_codebook(codebook, label, pin) if codebook else (None, [])
+    if book and isinstance(data, Dataset):
+        book, omitted = as_read(book, data)
+        told += omitted
+    elif book:
+        book = without_columns(book, options.ignore)
     schema = replace(
         book.data_schema if book else schema, home=schema.home, encoder=pin, fills=True
     )
@@ -122,6 +138,7 @@ def simulate(
     named = None if isinstance(parties, int | np.integer) else parties
     data, test, units, notes = prepare(data, named, test, test_parties, label, groups, schema)
     refuse_one_class(data, test)
+    notes += check_follow_up(data, kind, kept=not strict or book is not None)
     notes += untrained_classes(data, test, unsure) if test else []
     if repeats < 1 or (repeats > 1 and test is not None and imagined is None):
         raise InputError("repeats must be 1 or more, and given test rows and sites leave none")
@@ -149,7 +166,7 @@ def simulate(
     if test is None:
         notes += untested_classes(data, data.required_labels()[rows])
     notes += [*dict.fromkeys(note for fold in folds for note in fold.notes)]
-    notes += [] if pin else note_leaks(data, units)
+    notes += [] if pin else note_leaks(data, units, can_group=test is None)
     sites = (data if test is None else test).ids
     tests = _Tests(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
@@ -280,6 +297,7 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
         shown=if_run("shown"),
         auc=risk.auc if risk else None,
         brier=risk.brier if risk else None,
+        outcome=outcome_of(truth, [fold.hidden for fold in folds if fold.hidden]),
         repeated_rows=repeated,
         accuracy_without_repeats=without,
     )

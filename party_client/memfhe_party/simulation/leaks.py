@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from memfhe.agreement.follow_up import describe_follow_up, follow_up_times
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import coded_rows
 from memfhe.data.names import listing
 from memfhe.errors import DataError
+from memfhe.kinds import Kind
 from memfhe.remedies import option
 
 _SAMPLE, _FEWEST_ROWS = 20_000, 20
@@ -15,9 +17,7 @@ _EVIDENCE = 16  # the least number of those
 _MOST_CLASSES = 20  # of a column that is proposed as the label
 
 _LATER = "if that is known only after the outcome, leave it out with {ignore}"
-_VALUES = (
-    f"{{}} alone gives the label away; {_LATER}, and if it tells patients apart, use {{groups}}"
-)
+_VALUES = f"{{}} alone gives the label away; {_LATER}{{or_patients}}"
 _GAPS = f"whether {{}} is missing gives the label away; {_LATER}"
 _ORDER = (
     "{} only follows the order of the rows, as a row id or a date does; unless the rows were "
@@ -38,8 +38,25 @@ def refuse_one_class(data: Dataset, test: Dataset | None) -> None:
         )
 
 
-def note_leaks(data: Dataset, groups: Integers | None) -> list[str]:
-    """Names the columns that give the label away alone, or only follow the rows' order."""
+def check_follow_up(data: Dataset, kind: Kind, kept: bool) -> list[str]:
+    """Refuse a feature that is a follow-up time, or return a note on it if it is to be `kept`."""
+    if not (names := follow_up_times(data)):
+        return []
+    text = f"{describe_follow_up(names)}; leave it out with {option('ignore', tuple(names))}"
+    if kept:
+        return [f"{text}, unless it is known when a patient is asked about"]
+    listed = f", or give a {option('codebook')} that lists it" * (kind == "private")
+    raise DataError(
+        f"{text}. If it is known when a patient is asked about, keep it with "
+        f"{option('strict', False)}{listed}"
+    )
+
+
+def note_leaks(data: Dataset, groups: Integers | None, can_group: bool = True) -> list[str]:
+    """Name the columns that give the label away alone, or only follow the rows' order.
+
+    Holding out whole patients is advised only if the caller `can_group` them.
+    """
     if data.image or len(data) < _FEWEST_ROWS:
         return []
     chosen = np.arange(len(data))[:: len(data) // _SAMPLE + 1]
@@ -57,9 +74,13 @@ def note_leaks(data: Dataset, groups: Integers | None) -> list[str]:
             found[_GAPS].append(name)
         elif _values_tell(column[apart], labels[apart]):
             found[_VALUES].append(name)
-    options = {name: option(name) for name in ("ignore", "groups")}
+    or_patients = f", and if it tells patients apart, use {option('groups')}" * can_group
     return [
-        text.format("each of " * (len(names) > 1) + listing(names), **options)
+        text.format(
+            "each of " * (len(names) > 1) + listing(names),
+            ignore=option("ignore", tuple(names) if len(names) == 1 else None),
+            or_patients=or_patients,
+        )
         for text, names in found.items()
         if names
     ]

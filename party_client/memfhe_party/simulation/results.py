@@ -57,6 +57,22 @@ class Figures:
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """The rarer of two classes, whose risk is what a federation tells."""
+
+    name: str
+    share: float  # of the test rows
+    threshold: float  # the risk from which a row got it as its label
+    calibration_intercept: float | None
+    calibration_slope: float | None
+
+    @property
+    def flat_brier(self) -> float:
+        """The Brier score of giving every row the class's share as its risk."""
+        return self.share * (1 - self.share)
+
+
+@dataclass(frozen=True)
 class Price:
     """What the noise of a private federation costs."""
 
@@ -95,6 +111,9 @@ class Simulation:
     auc, brier : float or None
         Of hidden rows' probabilities. For the private kind they are means over the draws of the
         noise, and `federation` is the median draw.
+    outcome : optional
+        With two classes and probabilities: the rarer class's `name` and `share`, the `threshold`
+        that made the labels, and its risks' `calibration_intercept` and `calibration_slope`.
     price, audit : optional
         For the private kind, the `draws`, and as `exact` the hidden kind. With `audit`, the share
         of patients who are picked out `with_privacy` and `without_privacy`.
@@ -126,6 +145,7 @@ class Simulation:
     price: Price | None = field(default=None, repr=False)
     audit: Audit | None = field(default=None, repr=False)
     kind: Kind = "shown"
+    outcome: Outcome | None = field(default=None, repr=False)
 
     @property
     def sites_gaining(self) -> float | None:

@@ -1,0 +1,26 @@
+"""What a simulation of two classes says of the rarer one's risk."""
+
+from collections.abc import Sequence
+from statistics import fmean
+
+import numpy as np
+
+from memfhe.arrays import Array
+from memfhe.metrics.clinical import calibration
+from memfhe.model.linear.sums import UNITS
+from memfhe_party.simulation.hidden_trial import HiddenTrial
+from memfhe_party.simulation.results import Outcome
+
+
+def outcome_of(truth: Array, trials: Sequence[HiddenTrial]) -> Outcome | None:
+    """Judge the folds' risks by all their test rows' true labels, if there are two classes."""
+    if not trials or len(classes := trials[0].settings.classes) != 2 or len({*truth}) != 2:
+        return None
+    place = int(np.mean(truth == classes[1]) <= 0.5)
+    actual = truth == classes[place]
+    chances = np.concatenate([trial.chances[:, place] for trial in trials])
+    if len(chances) != len(truth):  # some fold's rows could not be hidden
+        return None
+    tie = np.full((1, 2), UNITS // 2)  # the label is the class with the greater sum
+    threshold = fmean(trial.hiding.chances(tie, trial.held)[0, place] for trial in trials)
+    return Outcome(classes[place], float(actual.mean()), threshold, *calibration(actual, chances))
