@@ -1,5 +1,6 @@
 """The console in headless Chromium, and the README's curl example, against real services."""
 
+import csv
 import json
 import os
 import re
@@ -78,6 +79,30 @@ def classify(page):
     page.get_by_role("button", name="Classify").click()
 
 
+def paste(page, *lines):
+    page.get_by_role("tab", name="Paste").click()
+    page.locator("#pasted").fill("\n".join(lines))
+    classify(page)
+
+
+def answer_anyway(page):
+    insist = page.get_by_role("button", name="Answer with the values as they are")
+    expect(page.get_by_text("Answer anyway…")).to_be_visible()
+    expect(insist).to_be_hidden()
+    page.get_by_text("Answer anyway…").click()
+    insist.click()
+
+
+def downloaded(page):
+    with page.expect_download(timeout=60_000) as download:
+        page.get_by_role("button", name="Download as CSV").click(timeout=60_000)
+    return download.value.path().read_text("utf-8-sig")
+
+
+def percentage(locator):
+    return float(re.search(r"([\d.]+)\s%", locator.inner_text())[1])
+
+
 def sign_in(page, stage):
     page.goto(f"{stage.address('alice')}/#token={stage.kit('alice').api_token_file.read_text()}")
 
@@ -143,10 +168,20 @@ def test_an_uploaded_file_and_an_uploaded_image(demo, page, tmp_path):
     classify(page)
     expect(page.locator("#result")).to_contain_text("Classifying 10 rows")
     snap(page, "busy")
-    with page.expect_download(timeout=60_000) as download:
-        page.get_by_role("button", name="Download 10 labels").click(timeout=60_000)
-    assert download.value.path().read_text().split() == ["label", *samples.labels]
+    assert downloaded(page).split() == ["label", *samples.labels]
     snap(page, "file")
+
+
+def test_a_blank_image_on_the_pad_is_withheld(demo, page, tmp_path):
+    page.goto(demo["console"])
+    expect(page.locator("#pad")).to_be_visible()
+    Image.new("L", (8, 8)).save(tmp_path / "black.png")
+    page.locator("#image-file").set_input_files(tmp_path / "black.png")
+    expect(page.locator("#image-file")).to_have_value("")
+    classify(page)
+    expect(page.locator(".withheld")).to_contain_text("blank")
+    expect(page.locator("p.label")).to_have_count(0)
+    snap(page, "blank")
 
 
 def test_hidden_images_are_drawn_opened_or_dropped(gallery, page, tmp_path):
@@ -242,7 +277,7 @@ def test_choices_gaps_and_long_names(ward, page, width):
     page.set_viewport_size({"width": width, "height": 800})
     sign_in(page, ward)
     page.get_by_label("cough").select_option("wet")
-    page.get_by_label("smoker").select_option("yes")
+    page.get_by_label("smoker").select_option("1")
     page.get_by_label(LONG_NAME).fill("3")
     classify(page)
     expect(page.locator("p.label")).to_have_text("flu")
@@ -259,7 +294,7 @@ def test_choices_gaps_and_long_names(ward, page, width):
 @pytest.fixture
 def described(ward, tmp_path):
     (path := tmp_path / "columns.csv").write_text(
-        "column,unit,description,values\nage,years,Age,\nsmoker,,,0=never; 1=ever\n"
+        "column,unit,description,values\nage,years,Age,-1=not asked\nsmoker,,,0=never; 1=ever\n"
         "label,,Infection,flu=influenza\na,,the children's ward,\n"
     )
     ward.organiser.revise(describing.described(ward.settings, path, ["a"]))
@@ -280,8 +315,32 @@ def test_units_usual_values_and_what_the_label_means(ward, described, page):
     page.get_by_label("Age (years)").fill("-63")
     classify(page)
     expect(page.locator("small.warning")).to_contain_text("Check: usually 2")
-    expect(page.locator("#result")).to_contain_text("-63 for 'age' (Age, in years)")
+    expect(page.locator(".withheld")).to_contain_text("is -63")
     snap(page, "unusual")
+
+
+def test_the_form_sends_what_was_chosen_or_typed(ward, described, page):
+    def sent(age):
+        page.get_by_label("Age (years)").clear()
+        page.get_by_label("Age (years)").press_sequentially(age)
+        with page.expect_request("**/v1/predict?*") as request:
+            classify(page)
+        expect(page.get_by_role("alert")).to_contain_text(f"<b>{age}</b>")
+        return dict(zip(FEATURES, request.value.post_data_json["rows"][0], strict=True))
+
+    def refuse(route):
+        age = page.get_by_label("Age (years)").input_value()
+        route.fulfill(status=422, json={"detail": f"<b>{age}</b>", "status": 422})
+
+    page.route("**/v1/predict?*", refuse)
+    sign_in(page, ward)
+    page.get_by_label("smoker").select_option(label="ever (1)")
+    page.get_by_label(LONG_NAME).fill("3")
+    assert sent("72.5") == {"age": 72.5, "cough": None, "smoker": 1, LONG_NAME: 3}
+    assert [sent(age)["age"] for age in ("72,5", "UNK", "007")] == ["72,5", "UNK", "007"]
+    page.get_by_label("Age (years)").fill("-1")
+    page.get_by_label("Age (years)").blur()
+    expect(page.get_by_text("-1 = not asked")).not_to_contain_text("Check")
 
 
 def test_a_batch_has_counts_pages_and_marks(ward, page):
@@ -290,6 +349,9 @@ def test_a_batch_has_counts_pages_and_marks(ward, page):
     page.get_by_role("tab", name="Paste").click()
     page.locator("#pasted").fill("\n".join(lines))
     classify(page)
+    expect(page.locator(".counts li")).to_have_text(["cold20", "flu4"])
+    expect(page.locator("#result .unsure")).to_have_count(0)
+    answer_anyway(page)
     expect(page.locator(".counts li")).to_have_text(["cold20", "flu4", "unsure1"])
     expect(page.locator("tbody tr")).to_have_count(10)
     for _ in range(2):
@@ -298,7 +360,7 @@ def test_a_batch_has_counts_pages_and_marks(ward, page):
     expect(page.locator("tbody tr").first).to_have_text("21flu")
     snap(page, "batch")
     page.get_by_label("Only the marked rows").check()
-    expect(page.locator("tbody tr")).to_have_text(["25unsure", "fits no class"])
+    expect(page.locator("tbody tr")).to_contain_text(["25unsure", "answered anyway"])
 
 
 def test_a_refused_file_can_be_read_as_proposed(stage, page):
@@ -312,7 +374,8 @@ def test_a_refused_file_can_be_read_as_proposed(stage, page):
     expect(result).not_to_contain_text("--missing")
     snap(page, "remedy")
     page.get_by_role("button", name="Read it that way").click()
-    expect(page.get_by_role("button", name="Download 2 labels")).to_be_visible()
+    expect(page.get_by_role("button", name="Download as CSV")).to_be_visible()
+    expect(page.locator("tbody tr:not(.more)")).to_have_count(2)
 
 
 def test_a_class_that_no_party_has_is_a_warning(stage, no_virginica, page):
@@ -326,20 +389,21 @@ def test_a_class_that_no_party_has_is_a_warning(stage, no_virginica, page):
     snap(page, "no-party-has")
 
 
-def test_filled_values_are_named_and_a_row_of_gaps_is_a_warning(clinics, page):
+def test_filled_values_are_named_and_a_row_of_gaps_needs_insisting(clinics, page):
     sign_in(page, clinics)
     classify(page)
+    answer_anyway(page)
     result = page.locator("#result")
     expect(result).to_contain_text(re.compile(r"Filled in: age as 5\d, ward as the average, pr"))
     expect(result).to_contain_text("most values were filled in for row 1")
-    expect(page.locator("p.label.warning")).to_be_visible()
+    expect(page.locator(".headline.warning")).to_be_visible()
     expect(page.locator("#path")).to_contain_text("Can tell a party's own vote")
     snap(page, "filled")
     page.get_by_role("tab", name="Paste").click()
     page.locator("#pasted").fill("age,ward,pressure,smoker\n70,east,,no\n70,,,\n40,west,120,no")
     classify(page)
     expect(result.locator("tr.more:not(.marked)")).to_contain_text("Filled in: pressure as 1")
-    expect(result.locator("tr.more.marked")).to_contain_text("mostly filled in")
+    expect(result.locator("tr.marked")).to_contain_text("withheld")
     snap(page, "filled-batch")
 
 
@@ -349,8 +413,8 @@ def test_hidden_rows_and_their_probabilities(clinics, page):
     page.get_by_role("tab", name="Paste").click()
     page.locator("#pasted").fill("age,ward,pressure,smoker\n71,east,120,no")
     classify(page)
-    expect(page.locator("p.label")).to_have_text("1")
-    expect(page.get_by_label("Probability of each class").locator("li")).to_have_count(2)
+    expect(page.locator(".headline span")).to_have_text("Risk of 1")
+    expect(page.locator(".cut")).to_contain_text("Label: 1, since the risk is at or above")
     expect(page.locator(".step.vote")).to_contain_text("See only ciphertext")
     expect(page.locator(".arrow.clear")).to_have_count(0)
     snap(page, "hidden")
@@ -386,7 +450,7 @@ def test_a_result_goes_when_its_inputs_change(clinics, page):
     page.get_by_role("button", name="Example").click()
     page.get_by_label("Say which values").check()
     page.get_by_label("age").first.fill("80")
-    label = page.locator("p.label")
+    label = page.locator(".headline")
     for change in (
         lambda: page.get_by_label("age").first.fill("81"),
         page.get_by_role("button", name="Example").click,
@@ -417,7 +481,7 @@ def test_a_result_goes_when_its_inputs_change(clinics, page):
 
 def test_a_batch_shows_one_classs_risk_sorted_and_at_a_threshold(clinics, page):
     def risks():
-        return [int(re.search(r"\d+", c)[0]) for c in page.locator("td.risk").all_inner_texts()]
+        return [*map(percentage, page.locator("td.risk").all())]
 
     sign_in(page, clinics)
     page.get_by_role("tab", name="Paste").click()
@@ -429,16 +493,19 @@ def test_a_batch_shows_one_classs_risk_sorted_and_at_a_threshold(clinics, page):
     falling = risks()
     assert falling == sorted(falling, reverse=True)
     assert falling[0] > 70 > 30 > falling[-1]
-    page.get_by_label("Threshold").fill(str(falling[-1] + 1))
-    above = sum(risk > falling[-1] for risk in falling)
+    expect(page.locator("td.high + td")).to_have_text(
+        ["1"] * sum(risk >= percentage(page.locator(".cut")) for risk in falling)
+    )
+    page.get_by_label("Flag rows from").fill(str(least := round(falling[-1]) + 1))
+    above = sum(risk >= least for risk in risks())
     expect(page.locator("td.high")).to_have_count(above)
     expect(page.locator(".tally")).to_contain_text(f"{above} of 8 rows")
     page.get_by_text("What moves this risk").first.click()
     snap(page, "risks")
     page.get_by_role("button", name="Risk of 1").click()
-    assert risks() == falling[::-1]
+    assert risks() == pytest.approx(falling[::-1], abs=0.5)
     page.get_by_label("Risk of", exact=True).select_option("0")
-    assert risks() == [100 - risk for risk in falling]
+    assert risks() == pytest.approx([100 - risk for risk in falling], abs=0.5)
     page.get_by_role("button", name="Id", exact=True).click()
     expect(page.locator("tbody td").first).to_have_text("p30")
 
@@ -452,3 +519,107 @@ def test_a_private_federation_states_its_epsilon_and_cannot_show_rows(hospitals,
     classify(page)
     expect(page.locator("#result")).to_contain_text("protects the parties' patients, with ε = 3.")
     snap(page, "private")
+
+
+def test_the_risk_leads_and_the_label_follows_its_threshold(hospitals, page):
+    sign_in(page, hospitals)
+    with page.expect_response(lambda r: "/v1/jobs/" in r.url and r.json()["result"]) as reply:
+        paste(page, "patient_id,age,glucose,smoker,ward", "<i>7</i>,55,130,no,east")
+    result = reply.value.json()["result"]
+    risk, threshold = result["probabilities"][0]["ill"], result["threshold"]["ill"]
+    expect(page.locator(".headline span")).to_have_text("Risk of ill")
+    assert percentage(page.locator(".headline")) == pytest.approx(max(100 * risk, 1), abs=0.5)
+    expect(page.locator(".cut")).to_contain_text("Label: well, since the risk is below")
+    assert percentage(page.locator(".cut")) == pytest.approx(100 * threshold, abs=0.05)
+    expect(page.locator("#result .id")).to_have_text("Id: <i>7</i>")
+    snap(page, "risk")
+    page.get_by_label("Threshold").fill("0,5")
+    expect(page.locator(".headline")).to_be_hidden()
+    classify(page)
+    expect(page.get_by_role("alert")).to_contain_text("Give the threshold as a number")
+    page.get_by_label("Threshold").fill("0.5")
+    classify(page)
+    words = "Label: ill, since the risk is at or above the threshold of 0.5 %"
+    expect(page.locator(".cut")).to_contain_text(words)
+
+    page.route("**/v1/predict?*", lambda r: r.continue_(url=f"{r.request.url}&release=labels"))
+    classify(page)
+    expect(page.locator("p.label")).to_have_text("ill")
+    expect(page.locator(".cut")).to_contain_text("The label is ill from a risk of 0.5 %")
+    snap(page, "label-only")
+
+
+def test_a_risk_is_worded_so_that_it_never_contradicts_its_label(hospitals, page):
+    sign_in(page, hospitals)
+    words = page.evaluate("""async () => {
+        const { riskPercent, riskTitle } = await import("/static/risk.js");
+        const title = (classes, meanings) =>
+            riskTitle({ label: "Died", classes, class_descriptions: meanings }, "1");
+        const pairs = [[0.29, 0.42], [0.416, 0.42], [0.4214, 0.421], [0.004, 0.003]];
+        return [
+            ...pairs.map(([risk, least]) => riskPercent(risk, { least }).replace("\\u00a0%", "")),
+            title(["0", "1"], { 0: "No", 1: "Yes" }),
+            title(["0", "1"], { 0: "alive", 1: "dead" }),
+            title(["1", "2"], {}),
+        ];
+    }""")
+    assert words[:4] == ["29", "41.6", "42.1", "0.4"]
+    assert words[4:] == ["Risk of “Died”", "Risk of dead (1)", "Risk of 1"]
+
+
+def test_a_withheld_row_has_its_reason_and_takes_two_steps_to_answer(hospitals, page):
+    sign_in(page, hospitals)
+    page.get_by_role("button", name="Example").click()
+    page.get_by_label("age").first.fill("-999")
+    classify(page)
+    expect(page.locator(".withheld")).to_contain_text("'age' is -999")
+    expect(page.locator(".headline, .cut, p.label")).to_have_count(0)
+    expect(page.locator("#journey")).to_be_hidden()
+    snap(page, "withheld")
+    answer_anyway(page)
+    expect(page.locator(".overruled")).to_contain_text("'age' is -999")
+    expect(page.locator(".headline.warning")).to_be_visible()
+    snap(page, "anyway")
+
+    classify(page)  # insisting is for one request, and for that one's inputs
+    expect(page.locator(".withheld")).to_be_visible()
+    page.get_by_label("age").first.fill("60")
+    page.get_by_role("button", name="Show the result for the earlier inputs").click()
+    answer_anyway(page)
+    expect(page.locator(".overruled")).to_be_attached()
+    expect(page.locator(".headline")).to_be_hidden()
+    expect(page.locator("#stale")).to_be_visible()
+
+
+def test_a_batch_has_each_reason_in_its_row_and_a_refused_one_its_cause(hospitals, page):
+    sign_in(page, hospitals)
+    header = "patient_id,age,glucose,smoker,ward"
+    rows = "p1,85,190,yes,west", "p2,720,120,no,east", "p3,50,100,no,east", "p4,,,,east"
+    paste(page, header, *rows)
+    expect(page.locator(".withheld")).to_contain_text("2 of 4 rows")
+    expect(page.locator("tr.marked")).to_have_text(
+        [re.compile(r"p2withheld'age' is 720"), re.compile(r"p4withheld.*too empty")]
+    )
+    expect(page.locator("tr.marked .risk")).to_have_count(0)
+    expect(page.locator(".cut")).to_contain_text("which 1 of 2 rows reached")
+    expect(page.locator("#path")).to_contain_text("2 rows, encrypted")
+    snap(page, "withheld-batch")
+    lines = [*csv.DictReader(downloaded(page).splitlines())]
+    assert [(line["id"], line["label"], "720" in line["withheld"]) for line in lines] == [
+        ("p1", "ill", False),
+        ("p2", "", True),
+        ("p3", "well", False),
+        ("p4", "", False),
+    ]
+    mean = 50 * (float(lines[0]["risk"]) + float(lines[2]["risk"]))
+    assert percentage(page.locator(".headline")) == pytest.approx(mean, abs=0.51)
+
+    paste(page, header, rows[1], rows[3])
+    expect(page.locator(".withheld")).to_contain_text("2 of 2 rows")
+    expect(page.locator(".headline, .cut")).to_have_count(0)
+
+    paste(page, header, *(f"p{n},{40 + n},{4 + n / 10},no,east" for n in range(40)))
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("No result.*'glucose'"))
+    snap(page, "refused-batch")
+    answer_anyway(page)
+    expect(page.locator(".overruled")).to_contain_text("'glucose'")

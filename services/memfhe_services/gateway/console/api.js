@@ -3,7 +3,8 @@
 export class Problem extends Error {
   constructor({ type, detail, status, missing, remedy }) {
     super(remedy ? detail.replace(/\n.*$/, "") : detail); // whose last line words it for a program
-    this.remedy = remedy;
+    this.overrulable = detail.includes("`strict=false`"); // which is never a mere remedy's one click
+    this.remedy = this.overrulable ? null : remedy;
     this.code = type?.split(":").at(-1);
     this.status = status;
     this.missing = missing ?? {};

@@ -2,7 +2,7 @@
 
 import { button, element, percent } from "./dom.js";
 import { className } from "./federation.js";
-import { classChoice, riskFor, thresholdChoice } from "./risk.js";
+import { classChoice, cutPercent, flagChoice, riskFor, riskPercent, riskTitle } from "./risk.js";
 import { effectBars, filledWords } from "./values.js";
 
 const PAGE_ROWS = 10;
@@ -33,9 +33,11 @@ function barList(bars, title, unsure) {
   return Object.assign(element("ul.counts", ...items), { ariaLabel: title });
 }
 
-export function rowPages(result, federation) {
-  const { labels, ids, filled, probabilities, effects } = result;
-  const mark = marker(result, federation.unsure);
+/** `overruled` has the reasons of the rows that were answered anyway. */
+export function rowPages(result, federation, overruled) {
+  const { labels, ids, filled, effects, withheld } = result;
+  const probabilities = labels.some(Boolean) ? result.probabilities : null;
+  const mark = marker(result, federation.unsure, overruled);
   const all = [...labels.keys()];
   const marked = all.filter(mark);
   const [head, body, place, tally] = ["tr", "tbody", "span.muted", "p"].map((kind) => element(kind));
@@ -45,19 +47,24 @@ export function rowPages(result, federation) {
   const [byRow, byRisk] = [button(ids ? "Id" : "Row", () => sort(0)), button("Risk", () => sort(order < 0 ? 1 : -1))];
   let [page, order, risk] = [0, probabilities ? -1 : 0, null]; // by risk: −1 falling, 1 rising, 0 not
 
-  const chance = (at) => probabilities[at][risk.name];
-  const isHigh = (at) => Math.round(100 * chance(at)) >= risk.threshold; // as it is shown
+  const [flagging, showCut] = flagChoice(() => turn(page));
+
+  const chance = (at) => probabilities[at]?.[risk.name];
+  const isHigh = (at) => chance(at) >= risk.cut.least;
 
   function line(at) {
-    const [tone, words] = mark(at) ?? [];
-    const cells = [element("td", ids?.[at] ?? at + 1), element("td", className(federation, labels[at]))];
-    if (risk) cells.splice(1, 0, element(isHigh(at) ? "td.risk.high" : "td.risk", chance(at) >= 0 && percent(chance(at))));
+    const [tone, words, reason] = mark(at) ?? [];
+    const row = (kind, ...parts) => element(`tr${kind}${tone ? `.marked.${tone}` : ""}`, ...parts);
+    const [id, tag] = [element("td", ids?.[at] ?? at + 1), tone && element("span.tag", words)];
+    if (at in withheld) return [row("", id, Object.assign(element("td", tag, element("div.why", reason)), { colSpan: risk ? 2 : 1 }))];
+    const cells = [id, element("td", className(federation, labels[at]))];
+    if (risk) cells.splice(1, 0, element(isHigh(at) ? "td.risk.high" : "td.risk", chance(at) >= 0 && riskPercent(chance(at), risk.cut)));
     const more = [
-      tone && element("span.tag", words),
+      tag,
+      reason && element("div.why", reason),
       filled?.[at].length > 0 && element("div.muted", filledWords(federation, filled[at])),
       effects?.[at][risk.name] && element("details", element("summary", "What moves this risk"), effectBars(federation, result, at, risk.name)),
     ].filter(Boolean);
-    const row = (kind, ...parts) => element(`tr${kind}${tone ? `.marked.${tone}` : ""}`, ...parts);
     if (!more.length) return [row("", ...cells)];
     return [row(".open", ...cells), row(".more", Object.assign(element("td", ...more), { colSpan: cells.length }))];
   }
@@ -68,9 +75,9 @@ export function rowPages(result, federation) {
   }
 
   function turn(wanted) {
-    risk = probabilities && riskFor(federation, result);
+    risk = probabilities && riskFor(result);
     const listed = only.checked ? marked : all;
-    const key = (at) => (chance(at) >= 0 ? order * chance(at) : 2); // unfinished rows go last
+    const key = (at) => (chance(at) >= 0 ? order * chance(at) : 2); // rows without a risk go last
     const rows = order ? [...listed].sort((a, b) => key(a) - key(b)) : listed;
     const last = Math.ceil(rows.length / PAGE_ROWS) - 1;
     page = Math.max(0, Math.min(wanted, last));
@@ -79,10 +86,12 @@ export function rowPages(result, federation) {
     place.textContent = `${counted(first + 1)} to ${counted(first + shown.length)} of ${counted(rows.length)}`;
     [back.ariaDisabled, next.ariaDisabled, pager.hidden] = [page === 0, page === last, last === 0];
     if (!risk) return;
-    byRisk.textContent = `Risk of ${className(federation, risk.name)}`;
+    byRisk.textContent = riskTitle(federation, risk.name);
+    showCut(risk.cut);
     byRow.parentNode.ariaSort = order ? null : "ascending";
     byRisk.parentNode.ariaSort = order ? (order < 0 ? "descending" : "ascending") : null;
-    tally.textContent = `At or above the threshold: ${counted(all.filter(isHigh).length)} of ${counted(all.length)} rows`;
+    tally.hidden = risk.asLabelled; // which the headline has counted
+    tally.textContent = `At or above ${cutPercent(risk.cut)}: ${counted(all.filter(isHigh).length)} of ${counted(labels.filter(Boolean).length)} rows`;
   }
 
   const titles = probabilities ? [byRow, byRisk, "Label"] : [byRow.textContent, "Label"];
@@ -91,20 +100,22 @@ export function rowPages(result, federation) {
   const worthFiltering = marked.length > 0 && marked.length < all.length && all.length > PAGE_ROWS;
   return element(
     "div.stack",
-    probabilities && element("div.grid", classChoice(federation, result, () => turn(0)), thresholdChoice(() => turn(page))),
+    probabilities && element("div.grid", classChoice(federation, result, () => turn(0)), flagging),
     probabilities && Object.assign(tally, { className: "tally" }),
     worthFiltering && element("label.check", only, `Only the marked rows (${counted(marked.length)})`),
     element("table", element("thead", head), body),
     pager,
-    probabilities && element("p.muted", "The threshold only marks rows here, and changes neither the labels nor the download. A label may lean to the rarer class."),
+    probabilities && element("p.muted", `Flagging changes neither the labels nor the download.${result.threshold ? "" : " A label may lean to a rare class."}`),
   );
 }
 
-/** Gives a row's tone and the words for it, if its answer needs care. */
-function marker({ labels, incomplete_rows, unfinished_rows, mostly_filled_rows }, unsure) {
+/** Gives a row's tone, the words for it and any reason, if it has no answer or that needs care. */
+function marker({ labels, withheld, incomplete_rows, unfinished_rows, mostly_filled_rows }, unsure, overruled) {
   const [incomplete, unfinished, mostlyFilled] = [incomplete_rows, unfinished_rows, mostly_filled_rows].map((rows) => new Set(rows));
   return (at) => {
+    if (at in withheld) return ["bad", "withheld", withheld[at]];
     if (unfinished.has(at)) return ["bad", "not finished"];
+    if (at in overruled) return ["bad", "answered anyway", overruled[at]];
     if (mostlyFilled.has(at)) return ["warning", "mostly filled in"];
     if (incomplete.has(at)) return ["warning", "incomplete"];
     return labels[at] === unsure ? ["unsure", "fits no class"] : null;

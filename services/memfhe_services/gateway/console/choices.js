@@ -1,6 +1,8 @@
-// How the next request is asked: hidden, explained, or just once in the clear.
+// How the next request is asked: hidden, explained, at a threshold, or just once in the clear.
 
 import { byId, listed, plural } from "./dom.js";
+import { className } from "./federation.js";
+import { noteChange } from "./stale.js";
 
 let federation = null;
 let confirmed = false; // only while the dialog's button submits the form
@@ -9,10 +11,13 @@ const parties = () => federation.members.filter((member) => member.role === "par
 
 export function showChoices(latest) {
   federation = latest;
-  const { hides_rows: hides, epsilon, release, encoder, features } = federation;
+  const { hides_rows: hides, epsilon, release, encoder, features, risk_class: outcome } = federation;
   const refused = epsilon !== null || parties().some((party) => party.refuses?.includes("shown-rows"));
   byId("showing").hidden = !hides || refused;
   byId("explaining").hidden = release !== "scores" || encoder !== null;
+  byId("cutting").hidden = outcome === null;
+  byId("cut-words").textContent = `Threshold: the label is ${className(federation, outcome)} from this risk on, in %`;
+  byId("cut").placeholder = release === "scores" ? "Default" : "None";
   byId("explain-cost").textContent = `(each row then counts as ${plural(features.length + 1, "row")} of your quota)`;
 }
 
@@ -20,8 +25,17 @@ export function showChoices(latest) {
 export function chosen() {
   if (confirmed) return { show_rows: true };
   const explain = !byId("explaining").hidden && byId("explain").checked;
-  return { ...(federation.hides_rows && { hide_rows: true }), ...(explain && { explain }) };
+  return { ...(federation.hides_rows && { hide_rows: true }), ...(explain && { explain }), ...threshold() };
 }
+
+function threshold() {
+  const typed = byId("cut").value.trim();
+  if (byId("cutting").hidden || typed === "") return {};
+  if (!(typed > 0 && typed < 100)) throw new Error("Give the threshold as a number between 0 and 100, such as 7.5.");
+  return { threshold: `${federation.risk_class}=${typed / 100}` };
+}
+
+byId("cut").addEventListener("input", noteChange);
 
 const dialog = byId("confirm");
 byId("show-rows").addEventListener("click", () => {

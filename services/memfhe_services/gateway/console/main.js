@@ -46,19 +46,23 @@ function setBusy(value) {
   for (const button of main.querySelectorAll("#try .primary")) button.ariaDisabled = value;
 }
 
-async function run(body) {
+/** A request that a result's button sends `again` has the earlier inputs, and maybe what it `overruled`. */
+async function run(body, { again = false, overruled = null } = {}) {
   if (busy) return;
   setBusy(true);
-  noteSent();
+  noteSent(again);
+  const anyway = (told) => run(body, { again: true, overruled: told });
   const cancellation = new AbortController();
   try {
-    const job = await predict(body, chosen(), showBusy(() => cancellation.abort()), cancellation.signal);
-    if (job) showJob(job, federation);
+    const choices = { ...chosen(), ...(overruled && { strict: false }) };
+    const job = await predict(body, choices, showBusy(() => cancellation.abort()), cancellation.signal);
+    if (job) showJob(job, federation, anyway, overruled);
     else showCancelled();
     noteAnswered(Boolean(job?.result ?? job?.partial));
   } catch (error) {
-    showError(error, body instanceof FormData && (() => run(withRemedy(body, error.remedy))));
-    noteAnswered(Boolean(error.remedy)); // whose button would send the earlier inputs
+    const retry = () => run(withRemedy(body, error.remedy), { again: true, overruled });
+    showError(error, body instanceof FormData && retry, anyway);
+    noteAnswered(Boolean(error.remedy || error.overrulable)); // whose button would send the earlier inputs
   }
   setBusy(false);
   refresh();

@@ -8,9 +8,10 @@ const CIRCUITS = {
   summed: ["Summed", "the parties' votes are added up, and masked"],
 };
 
-export function drawPath(result, relayed) {
-  const { labels, parties, missing, seconds, party_seconds, bytes, query_ids, circuit, hidden, probabilities, epsilon } = result;
-  const rows = plural(labels.length, "row");
+/** `count` is the number of rows that were sent, which the withheld ones were not. */
+export function drawPath(result, relayed, count) {
+  const { parties, missing, seconds, party_seconds, bytes, query_ids, circuit, hidden, probabilities, epsilon } = result;
+  const rows = plural(count, "row");
   const named = (name) => element("span", name, relayed.includes(name) && element("span.tag", "relayed"));
   const partly = new Set(Object.values(result.query_parties).flat());
   const voters = [
@@ -40,7 +41,7 @@ export function drawPath(result, relayed) {
       Sees: `who voted, and when${epsilon ? "" : ", and which classes each party has"}`,
       "Never sees": "the sample, a label or a score",
     }),
-    arrow("sealed", `encrypted ${probabilities ? "sums" : labels.length > 1 ? "labels" : "label"}`, size(bytes.result)),
+    arrow("sealed", `encrypted ${probabilities ? "sums" : count > 1 ? "labels" : "label"}`, size(bytes.result)),
     step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
       See: probabilities ? "each class's sum over the parties" : "the winning label",
       "Can tell": probabilities

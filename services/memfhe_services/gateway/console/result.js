@@ -4,10 +4,12 @@ import { call, Problem } from "./api.js";
 import { classCounts, probabilityBars, rowPages } from "./batch.js";
 import { button, byId, element, listed, plural } from "./dom.js";
 import { className } from "./federation.js";
+import { batchHeadline, loneHeadline } from "./headline.js";
 import { drawPath } from "./path.js";
 import { remedyWords } from "./remedy.js";
-import { classChoice, riskFor } from "./risk.js";
+import { classChoice, cutOf, riskFor } from "./risk.js";
 import { effectBars, effectsCaveat, filledWords } from "./values.js";
+import { anywayChoice, overruledBox, withheldBox } from "./withheld.js";
 
 function show(...children) {
   byId("result").replaceChildren(element("div.stack", ...children));
@@ -31,13 +33,15 @@ export function showBusy(cancel) {
 
 export const showCancelled = () => show(element("p.placeholder", "Cancelled."));
 
-/** `retry` sends the same file again, with the options that the error proposes. */
-export function showError(error, retry) {
+/** `retry` sends the same file again, with the options that the error proposes. `anyway` sends the
+ *  same rows again, to be answered whatever is wrong with them. */
+export function showError(error, retry, anyway) {
   const offered = error.remedy && retry;
   show(
     errorBox(error, "No result"),
     offered && element("p", `It can be read if you ${listed(remedyWords(error.remedy))}.`),
     offered && button("Read it that way", retry),
+    error.overrulable && anyway && anywayChoice(() => anyway({ reasons: {}, cause: error.message })),
   );
 }
 
@@ -51,59 +55,77 @@ function errorBox({ code, message, missing = {} }, title) {
   return box;
 }
 
-export function showJob({ id, rows, rows_done: done, result, partial, error }, federation) {
-  if (error && !partial) return showError(new Problem(error));
-  const { unsure, relayed, label: subject } = federation;
-  const named = (label) => className(federation, label);
+/** `overruled` is what the user was told before insisting, through `anyway`, on this answer. */
+export function showJob({ id, result, partial, error }, federation, anyway, overruled) {
+  if (error && !partial) return showError(new Problem(error), null, anyway);
   const found = result ?? partial;
-  const { labels, parties, hidden, probabilities } = found;
-  const notes = found.notes.filter((note) => !/^(no party that voted|explaining takes)/.test(note)); // told in other ways
-  const one = labels.length === 1;
-  const doubts = labels.filter((label) => label === unsure).length;
+  const { labels, ids, withheld, probabilities } = found;
+  const reasons = overruled?.reasons ?? {};
+  const toldOtherwise = (note) => /^(no party that voted|explaining takes)/.test(note) || Object.values(reasons).some((why) => note.endsWith(why));
+  const notes = found.notes.filter((note) => !toldOtherwise(note));
+  const [one, answered] = [labels.length === 1, labels.filter(Boolean).length];
+  const sent = labels.length - Object.keys(withheld).length;
+  const doubtful = Boolean(overruled) || found.unavailable_classes.length > 0;
+  const doubts = labels.filter((label) => label && label === federation.unsure).length;
+  const usualTitle = found.risks ? "Predicted risk" : one ? "Predicted class" : "Predicted classes";
   show(
     error && errorBox(new Problem(error), "The batch stopped"),
-    error && element("p.notice.bad", `Only ${done} of ${plural(rows, "row")} have a label.`),
-    element("h3", subject || (one ? "Predicted class" : "Predicted classes")),
-    one && loneLabel(named(labels[0]), doubts > 0, found.incomplete_rows.length + found.unavailable_classes.length + found.mostly_filled_rows.length > 0),
-    one && probabilities && probabilityBars(probabilities[0], named),
-    one && found.filled?.[0].length > 0 && element("p.muted", `${filledWords(federation, found.filled[0])}.`),
-    incompleteBox(found),
+    error && element("p.notice.bad", `Only ${answered} of ${plural(labels.length, "row")} have an answer.`),
+    overruled && overruledBox(found, overruled),
+    element("h3", federation.label || usualTitle),
+    one && ids && element("p.muted.id", `Id: ${ids[0]}`),
+    ...(!one ? [batchHeadline(found, federation, doubtful)] : answered ? loneAnswer(found, federation, doubtful) : []),
+    withheldBox(found),
+    sent > 0 && incompleteBox(found),
     notes.length > 0 && element("div.notice.warning", element("strong", "Please check"), ...notes.map((note) => element("p", note))),
     doubts > 0 &&
       element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
-    one && found.effects && loneEffects(found, federation),
-    !one && !probabilities && classCounts(labels, unsure, named),
-    !one && rowPages(found, federation),
-    found.effects && effectsCaveat(),
-    parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
-    element(hidden || !federation.hides_rows ? "p.muted" : "p.notice.warning", `The ${one ? "row was" : "rows were"} ${hidden ? "hidden from" : "shown to"} the parties.`),
-    found.adapted && element("p.muted", "Adapted to this site: its own model and prevalence are blended in."),
-    found.epsilon && element("p.muted", `Noise protects the parties' patients, with ε\u00a0=\u00a0${found.epsilon}.`),
-    !one && button(`Download ${plural(done, "label")}`, () => download(id).catch(showError)),
+    one && answered > 0 && found.effects && loneEffects(found, federation),
+    !one && answered > 0 && !probabilities && classCounts(labels, federation.unsure, (label) => className(federation, label)),
+    !one && rowPages(found, federation, reasons),
+    ...(sent > 0 ? origins(found, federation, sent) : []),
+    !one && button("Download as CSV", () => download(id).catch(showError)),
+    sent < labels.length && anywayChoice(() => anyway({ reasons: withheld })),
   );
-  byId("path").replaceChildren(...drawPath(found, relayed));
+  if (!sent) return;
+  byId("path").replaceChildren(...drawPath(found, federation.relayed, sent));
   byId("journey").hidden = false;
 }
 
-function loneLabel(label, unsure, incomplete) {
-  const node = element("p.label", label);
-  node.classList.toggle("long", label.length > 8);
-  node.classList.toggle("unsure", unsure);
-  node.classList.toggle("warning", incomplete);
-  return node;
+function loneAnswer(result, federation, doubtful) {
+  const { probabilities, risks, filled, incomplete_rows: incomplete, mostly_filled_rows: mostlyFilled } = result;
+  return [
+    loneHeadline(result, federation, doubtful || incomplete.length + mostlyFilled.length > 0),
+    probabilities && !risks && probabilityBars(probabilities[0], (label) => className(federation, label)),
+    filled?.[0].length > 0 && element("p.muted", `${filledWords(federation, filled[0])}.`),
+  ];
 }
 
+/** With two classes they are the effects on the headline's risk, and otherwise the user chooses. */
 function loneEffects(result, federation) {
-  const bars = element("div");
-  const draw = () => bars.replaceChildren(effectBars(federation, result, 0, riskFor(federation, result).name));
+  const [bars, cut] = [element("div"), cutOf(result)];
+  const draw = () => bars.replaceChildren(effectBars(federation, result, 0, (cut ?? riskFor(result)).name));
   draw();
-  return element("div.stack", element("h3", "What moves the risk"), classChoice(federation, result, draw), bars);
+  return element("div.stack", element("h3", "What moves the risk"), !cut && classChoice(federation, result, draw), bars);
 }
 
-function incompleteBox({ labels, missing, incomplete_rows: rows, unavailable_classes: classes }) {
+/** How the answers to the `sent` rows came about. */
+function origins({ effects, parties, hidden, adapted, epsilon, labels }, federation, sent) {
+  const rows = `${sent < labels.length ? "other " : ""}${sent === 1 ? "row was" : "rows were"}`;
+  return [
+    effects && effectsCaveat(),
+    parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
+    element(hidden || !federation.hides_rows ? "p.muted" : "p.notice.warning", `The ${rows} ${hidden ? "hidden from" : "shown to"} the parties.`),
+    adapted && element("p.muted", "Adapted to this site: its own model and prevalence are blended in."),
+    epsilon && element("p.muted", `Noise protects the parties' patients, with ε\u00a0=\u00a0${epsilon}.`),
+  ];
+}
+
+function incompleteBox({ labels, risks, missing, incomplete_rows: rows, unavailable_classes: classes }) {
   const reasons = Object.values(missing).map((reason) => element("p", `Not counted: ${reason}`));
   if (!rows.length && !classes.length) return reasons.length > 0 && element("div.notice.warning", ...reasons);
-  const which = labels.length === 1 ? "this label" : rows.length ? plural(rows.length, "label") : "any label";
+  const what = risks ? "risk" : "label";
+  const which = labels.length === 1 ? `this ${what}` : rows.length ? plural(rows.length, what) : `any ${what}`;
   return element(
     "div.notice.warning",
     element("strong", `Incomplete: ${which} may be wrong`),

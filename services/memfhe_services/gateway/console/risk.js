@@ -1,37 +1,67 @@
-// Which class's risk is shown, and from where a row is flagged. Both outlast a result.
+// Risks in words, whose risk a batch shows, and from where it flags a row. The last two outlast a result.
 
-import { element } from "./dom.js";
+import { element, percent } from "./dom.js";
 import { className } from "./federation.js";
 
-const risk = { name: null, threshold: 50 };
+const chosen = { name: null, flagged: null }; // by the user; the second is in percent
+const [YES, NO] = [/^(1|yes|true)$/i, /^(0|no|false)$/i];
 
-/** The class that was chosen, or else the gateway's guess, or else the first row's label. */
-export function riskFor(federation, { probabilities, labels }) {
-  const classes = Object.keys(probabilities.find((row) => Object.keys(row).length));
-  const name = [risk.name, federation.risk_class, labels.find(Boolean)].find((name) => classes.includes(name));
-  return { classes, name, threshold: risk.threshold };
+/** Of two classes: the outcome, and the risk from which on the gateway made it the label. */
+export function cutOf({ threshold }) {
+  const [name, least] = Object.entries(threshold ?? {})[0] ?? [];
+  return threshold ? { name, least } : null;
+}
+
+const rounded = (share, digits) => Number((100 * share).toFixed(digits));
+const shownCut = ({ least }) => Number((100 * least).toPrecision(3));
+
+export const cutPercent = (cut) => `${shownCut(cut)}\u00a0%`;
+
+/** With decimals where a whole number would seem to be on the threshold's other side. */
+export function riskPercent(risk, cut) {
+  const digits = [0, 1, 2].find((n) => rounded(risk, n) >= shownCut(cut) === risk >= cut.least) ?? 2;
+  return digits ? `${rounded(risk, digits)}\u00a0%` : percent(risk);
+}
+
+/** Of the classes no and yes, the second takes its words from what is predicted. */
+export function riskTitle(federation, name) {
+  const { label, classes, class_descriptions: meanings } = federation;
+  const word = (each) => (Object.hasOwn(meanings, each) ? meanings[each] : each);
+  const isYes = classes.every((each) => (each === name ? YES : NO).test(word(each)));
+  return `Risk of ${label && isYes ? `“${label}”` : className(federation, name)}`;
+}
+
+/** The class that was chosen, or else the outcome, or else the first row's label. Rows are flagged
+ *  from the threshold that made the labels, until the user moves that. */
+export function riskFor(result) {
+  const [classes, cut] = [result.classes, cutOf(result)];
+  const name = [chosen.name, cut?.name, result.labels.find(Boolean), classes[0]].find((each) => classes.includes(each));
+  const asLabelled = chosen.flagged === null && name === cut?.name;
+  return { classes, name, asLabelled, cut: asLabelled ? cut : { least: (chosen.flagged ?? 50) / 100 } };
 }
 
 export function classChoice(federation, result, onChange) {
-  const { classes, name } = riskFor(federation, result);
+  const { classes, name } = riskFor(result);
   const select = element("select", ...classes.map((each) => new Option(className(federation, each), each)));
   select.value = name;
   select.addEventListener("change", () => {
-    risk.name = select.value;
+    chosen.name = select.value;
     onChange();
   });
   return element("label", "Risk of", Object.assign(select, { ariaLabel: "Risk of" }));
 }
 
-export function thresholdChoice(onChange) {
+/** Returns the slider, and the function that sets it to a cut. */
+export function flagChoice(onChange) {
   const words = element("span");
-  const slider = Object.assign(element("input"), { type: "range", min: 1, max: 99, value: risk.threshold, ariaLabel: "Threshold" });
-  const show = () => (words.textContent = `Threshold: ${risk.threshold}\u00a0%`);
+  const slider = Object.assign(element("input"), { type: "range", min: 1, max: 99, ariaLabel: "Flag rows from" });
   slider.addEventListener("input", () => {
-    risk.threshold = Number(slider.value);
-    show();
+    chosen.flagged = Number(slider.value);
     onChange();
   });
-  show();
-  return element("label", words, slider);
+  const show = (cut) => {
+    words.textContent = `Flag rows from ${cutPercent(cut)}`;
+    slider.value = rounded(cut.least, 0);
+  };
+  return [element("label", words, slider), show];
 }

@@ -11,8 +11,10 @@ function mark(hidden) {
   document.querySelector("main").classList.toggle("stale", hidden && changed && answered);
 }
 
-export function noteSent() {
-  changed = answered = false;
+/** Earlier inputs that are sent `again` still differ from those that were changed since. */
+export function noteSent(again = false) {
+  changed &&= again;
+  answered = false;
   mark(false);
 }
 

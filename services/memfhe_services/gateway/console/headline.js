@@ -1,0 +1,54 @@
+// What a result says first. With two classes that is the risk, and the label comes after it.
+
+import { element, percent, plural } from "./dom.js";
+import { className } from "./federation.js";
+import { cutOf, cutPercent, riskPercent, riskTitle } from "./risk.js";
+
+/** One row's answer. A `doubtful` one looks like a warning. */
+export function loneHeadline(result, federation, doubtful) {
+  const [label, risk, cut] = [result.labels[0], result.risks?.[0] ?? null, cutOf(result)];
+  const named = className(federation, label);
+  if (risk === null) {
+    const node = element("p.label", named);
+    node.classList.toggle("long", named.length > 8);
+    node.classList.toggle("unsure", label === federation.unsure);
+    node.classList.toggle("warning", doubtful);
+    return element("div.stack", node, cut && element("p.cut", `${labelRule(federation, cut)}.`));
+  }
+  const side = label === cut.name ? "at or above" : "below";
+  return element(
+    "div.stack",
+    riskBox(riskTitle(federation, cut.name), riskPercent(risk, cut), doubtful, scale(risk, cut)),
+    element("p.cut", "Label: ", element("strong", named), `, since the risk is ${side} the threshold of ${cutPercent(cut)}.`),
+  );
+}
+
+/** A batch's mean risk, and how many rows the threshold gave the outcome as their label. */
+export function batchHeadline(result, federation, doubtful) {
+  const cut = cutOf(result);
+  const labels = result.labels.filter(Boolean);
+  if (!cut || !labels.length) return null;
+  const risks = (result.risks ?? []).filter((risk) => risk !== null);
+  const mean = risks.reduce((sum, risk) => sum + risk, 0) / risks.length;
+  const over = element("small", `the mean of ${plural(risks.length, "answered row")}`);
+  const reached = labels.filter((label) => label === cut.name).length.toLocaleString("en");
+  return element(
+    "div.stack",
+    risks.length > 0 && riskBox(riskTitle(federation, cut.name), percent(mean), doubtful, over),
+    element("p.cut", `${labelRule(federation, cut)}, which ${reached} of ${plural(labels.length, "row")} reached.`),
+  );
+}
+
+const labelRule = (federation, cut) =>
+  `The label is ${className(federation, cut.name)} from a risk of ${cutPercent(cut)}`;
+
+const riskBox = (title, figure, doubtful, below) =>
+  element(doubtful ? "div.headline.warning" : "div.headline", element("span", title), element("strong", figure), below);
+
+/** The risk as a bar, with a tick at the threshold. The words beside it say the same. */
+function scale(risk, cut) {
+  const [bar, tick] = [element("i"), element("b")];
+  bar.style.width = `${100 * risk}%`;
+  tick.style.left = `${100 * cut.least}%`;
+  return Object.assign(element("div.scale", bar, tick), { ariaHidden: true });
+}
