@@ -115,3 +115,11 @@ def test_two_classes_lead_with_the_risk(memfhe, tmp_path):
     ]
     threshold = f"from a risk of {found['outcome']['threshold']:.1%}"
     assert text.index("calibration") < text.index(threshold) < text.index("accuracy")
+
+
+def test_the_outcome_leads_even_where_most_have_it():
+    train, test = (study(n).drop(columns=["time", "cause"]) for n in (0, 1))
+    for frame in (train, test):
+        frame["died"] = np.where(frame.died, "alive", "dead")
+    outcome = simulate(train, 2, test=test, kind="hidden").outcome
+    assert (outcome.name, outcome.share > 0.7, outcome.threshold > 0.5) == ("dead", True, True)

@@ -145,9 +145,10 @@ def _labelling(found: Simulation) -> list[str]:
     """Say which threshold made the labels, since accuracy and recall depend on it."""
     if (outcome := found.outcome) is None:
         return []
+    commoner = max(outcome.share, 1 - outcome.share)
     return [
         f"The federation's label is {outcome.name!r} from a risk of {outcome.threshold:.1%}. "
-        f"Always giving the other class has an accuracy of {1 - outcome.share:.4f}."
+        f"Always giving the commoner class has an accuracy of {commoner:.4f}."
     ]
 
 

@@ -1,4 +1,4 @@
-"""What a simulation of two classes says of the rarer one's risk."""
+"""What a simulation of two classes says of the outcome's risk."""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -6,8 +6,9 @@ from statistics import fmean
 import numpy as np
 
 from memfhe.arrays import Array
+from memfhe.crypto.summed.parameters import UNITS
 from memfhe.metrics.clinical import calibration
-from memfhe.model.linear.sums import UNITS
+from memfhe.settings.outcome import outcome_place
 from memfhe_party.simulation.hidden_trial import HiddenTrial
 from memfhe_party.simulation.results import Outcome
 
@@ -16,7 +17,8 @@ def outcome_of(truth: Array, trials: Sequence[HiddenTrial]) -> Outcome | None:
     """Judge the folds' risks by all their test rows' true labels, if there are two classes."""
     if not trials or len(classes := trials[0].settings.classes) != 2 or len({*truth}) != 2:
         return None
-    place = int(np.mean(truth == classes[1]) <= 0.5)
+    shares = np.array([np.mean(truth == name) for name in classes])
+    place = outcome_place(trials[0].settings, range(2), shares)
     actual = truth == classes[place]
     chances = np.concatenate([trial.chances[:, place] for trial in trials])
     if len(chances) != len(truth):  # some fold's rows could not be hidden

@@ -58,7 +58,7 @@ class Figures:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The rarer of two classes, whose risk is what a federation tells."""
+    """The one of two classes whose risk a federation tells."""
 
     name: str
     share: float  # of the test rows
@@ -112,7 +112,7 @@ class Simulation:
         Of hidden rows' probabilities. For the private kind they are means over the draws of the
         noise, and `federation` is the median draw.
     outcome : optional
-        With two classes and probabilities: the rarer class's `name` and `share`, the `threshold`
+        With two classes and probabilities: the outcome's `name` and `share`, the `threshold`
         that made the labels, and its risks' `calibration_intercept` and `calibration_slope`.
     price, audit : optional
         For the private kind, the `draws`, and as `exact` the hidden kind. With `audit`, the share
