@@ -620,6 +620,7 @@ def test_a_batch_has_each_reason_in_its_row_and_a_refused_one_its_cause(hospital
 
     paste(page, header, *(f"p{n},{40 + n},{4 + n / 10},no,east" for n in range(40)))
     expect(page.get_by_role("alert")).to_contain_text(re.compile("No result.*'glucose'"))
+    expect(page.get_by_role("alert")).not_to_contain_text("strict")
     snap(page, "refused-batch")
     answer_anyway(page)
     expect(page.locator(".overruled")).to_contain_text("'glucose'")

@@ -2,9 +2,10 @@
 
 export class Problem extends Error {
   constructor({ type, detail, status, missing, remedy }) {
-    super(remedy ? detail.replace(/\n.*$/, "") : detail); // whose last line words it for a program
-    this.overrulable = detail.includes("`strict=false`"); // which is never a mere remedy's one click
-    this.remedy = this.overrulable ? null : remedy;
+    const overrulable = /`strict=false`.*$/.test(detail);
+    super(remedy || overrulable ? detail.replace(/\n.*$/, "") : detail); // whose last line words it for a program
+    this.overrulable = overrulable;
+    this.remedy = overrulable ? null : remedy; // since overruling must take more than its one click
     this.code = type?.split(":").at(-1);
     this.status = status;
     this.missing = missing ?? {};
