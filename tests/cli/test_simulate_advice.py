@@ -61,6 +61,13 @@ def test_a_codebook_keeps_a_time_that_it_lists(memfhe, tmp_path):
     assert memfhe(*command(tmp_path, "time", "time,0,365,,days"))["exact_auc"] > 0.95
 
 
+def test_a_drafted_codebook_leaves_the_time_out(memfhe, tmp_path):
+    command(tmp_path, "time")
+    memfhe("codebook", "train.csv", "--label=died", "--output=draft.csv")
+    assert "'time' looks like a follow-up time" in memfhe.stderr
+    assert pd.read_csv("draft.csv").iloc[-3:, 0].tolist() == ["age", "pulse", "died"]
+
+
 def test_a_codebooks_column_can_be_left_out_as_advised(memfhe, tmp_path):
     asked = command(tmp_path, "cause", "cause,,,heart=the heart;sepsis,")
     assert memfhe(*asked)["exact_auc"] > 0.99

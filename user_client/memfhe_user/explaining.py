@@ -12,11 +12,11 @@ from typing import Self
 import numpy as np
 
 from memfhe.arrays import Array, Floats
-from memfhe.data.names import label_key
 from memfhe.errors import InputError
 from memfhe.model.encoders.codebook import AVERAGE
 from memfhe.protocol.members.federation import Federation
 from memfhe.remedies import option
+from memfhe.settings.outcome import outcome_place
 from memfhe.settings.typical import Cell, typical_row
 from memfhe_user.options import Amounts
 
@@ -24,8 +24,6 @@ Effects = list[dict[str, dict[str, float]]]
 """For each row and class: how much each feature's value adds to the probability."""
 
 _DIGITS = 4  # the sums' own noise is far below the last
-_HEALTHY = {"0", "-1", "no", "false", "none", "absent", "negative", "benign", "normal", "healthy"}
-_HEALTHY |= {"well", "control", "alive", "survived"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +75,7 @@ def risk_class(federation: Federation) -> str | None:
     if hiding is None or len(places := hiding.answers(settings)) != 2:
         return None
     shares = hiding.shares(len(settings.classes))
-
-    def rank(place: int) -> tuple[bool, bool, float]:
-        meaning = settings.glossary.classes.get(name := settings.classes[place], "")
-        return label_key(meaning) in _HEALTHY, label_key(name) in _HEALTHY, shares[place]
-
-    return settings.classes[min(places, key=rank)]
+    return settings.classes[outcome_place(settings, places, shares)]
 
 
 def explained_class(federation: Federation, threshold: Amounts) -> str | None:

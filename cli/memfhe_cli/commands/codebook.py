@@ -17,6 +17,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from memfhe.agreement.follow_up import without_follow_up
     from memfhe.settings.codebook import drafting, reading
 
     if reading.is_dictionary(arguments.data):
@@ -27,8 +28,9 @@ def run(arguments: Namespace) -> None:
         lines, notes = reading.read_lines(arguments.data, arguments.label)
     else:
         data = read(arguments.data, read_options(arguments), drafting.DRAFTING)
+        data, left_out = without_follow_up(data)
         lines, notes = drafting.draft_lines(data)
-        notes.append(drafting.FROM_DATA)
+        notes += [*left_out, drafting.FROM_DATA]
     codebook = drafting.write_lines(lines, arguments.output, arguments.label)
     note(*notes)
     print(

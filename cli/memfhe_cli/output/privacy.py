@@ -6,7 +6,7 @@ from memfhe.kinds import GIVES_AWAY
 from memfhe_cli.output import span, table
 from memfhe_party import Simulation
 
-_FIGURES = {"accuracy": "accuracy", "auc": "AUC", "brier": "Brier score"}
+_FIGURES = {"auc": "AUC", "brier": "Brier score", "accuracy": "accuracy"}
 
 
 def as_json(found: Simulation) -> dict[str, object]:

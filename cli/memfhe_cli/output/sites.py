@@ -68,9 +68,9 @@ def _across(found: Simulation, sites: list[dict[str, Any]]) -> list[str]:
     return [
         "That is by the Brier score of the risks from hidden rows after `memfhe adapt`, beside the "
         "site's own logistic regression. A lower score is better.",
-        accuracy,
         "",
         table(["within the sites", "Brier score", "AUC"], rows),
+        accuracy,
     ]
 
 

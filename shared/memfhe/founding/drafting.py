@@ -5,6 +5,7 @@ from os import PathLike
 
 import numpy as np
 
+from memfhe.agreement.follow_up import without_follow_up
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import PerRow
 from memfhe.data.dataset import IdColumn, Trust
@@ -39,7 +40,8 @@ def draft_codebook(
         raise InputError(f"the data has no column {named!r:.60}")
     if groups is not None and named is None:
         data = with_ids(data, [IdColumn("groups", np.asarray(groups, object), Trust.SURE)])
+    data, left_out = without_follow_up(data)
     lines, notes = draft_lines(data, rows_are_patients)
     write_lines(lines, output)
-    for note in (*data.notes, *notes, FROM_DATA):
+    for note in (*data.notes, *notes, *left_out, FROM_DATA):
         warnings.warn(note, stacklevel=2)
