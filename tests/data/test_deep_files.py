@@ -13,7 +13,6 @@ from PIL import Image, ImageOps
 from memfhe.data import ReadOptions
 from memfhe.data.options import Schema
 from memfhe.data.reader.assembly import read_upload
-from memfhe.data.reader.formats.images import open_image, stored
 from memfhe.errors import SetupError, TooLargeError
 
 GREY = np.arange(10, dtype=np.uint16).reshape(2, 5) * 401
@@ -54,7 +53,8 @@ def test_the_values_are_kept(read, name):
 def test_they_are_turned_upright_as_other_images_are(orientation):
     (plain := Image.fromarray(GREY)).getexif()[274] = orientation
     content = tiff(GREY.astype(float), extratags=[(274, "H", 1, orientation)])
-    assert_array_equal(stored(open_image(io.BytesIO(content), "")), ImageOps.exif_transpose(plain))
+    data = read_upload(content, "upload", ReadOptions(), Schema())
+    assert_array_equal(data.rows.reshape(data.image), ImageOps.exif_transpose(plain))
 
 
 def test_their_size_is_checked_first():
@@ -65,6 +65,6 @@ def test_their_size_is_checked_first():
 
 def test_without_the_extra_nothing_is_lost_silently(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "imagecodecs", None)
-    assert "only the high 8 of 16 bits" in read(FILES["PNG"][0], labelled=False).notes[0]
-    with pytest.raises(SetupError, match="'images' extra"):
-        read(FILES["float64"][0], labelled=False)
+    for name in ("PNG", "float64"):
+        with pytest.raises(SetupError, match="'images' extra"):
+            read(FILES[name][0], labelled=False)

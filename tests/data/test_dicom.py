@@ -37,7 +37,7 @@ def dicom(values=STORED, kind="MONOCHROME2", syntax=None, stream=None, **tags):
         file.set_pixel_data(values, kind, 8 if values.itemsize == 1 else 12)
     file.file_meta.TransferSyntaxUID = syntax or uid.ExplicitVRLittleEndian
     file.update(tags | ({"PixelData": encaps.encapsulate([stream])} if stream else {}))
-    file.save_as(content := io.BytesIO(), enforce_file_format=True)
+    pydicom.dcmwrite(content := io.BytesIO(), file, enforce_file_format=True)
     return content.getvalue()
 
 
@@ -47,10 +47,10 @@ def upload(content, schema=None, **options):
     )
 
 
-def table(first, *entries):
-    return [
-        item(LUTDescriptor=[len(entries), first, 16], LUTData=np.array(entries, "<u2").tobytes())
-    ]
+def table(first, *entries, order="<"):
+    found = item(LUTData=np.array(entries, f"{order}u2").tobytes())
+    found.add_new("LUTDescriptor", "SS" if first < 0 else "US", [len(entries), first, 16])
+    return [found]
 
 
 ENHANCED = item(PixelValueTransformationSequence=[item(**CT)], FrameVOILUTSequence=[item(**WINDOW)])
@@ -76,6 +76,61 @@ def test_a_window_makes_an_image_and_without_one_it_is_a_scan(tags, expected):
     data = upload(dicom(**tags))
     assert_array_equal(data.rows[0], expected)
     assert data.scan == (expected.dtype == float)
+
+
+BELOW_ZERO = table(-1, 0, 257, 65535)
+SIGNED = np.array([[-9, 0, 1], [2, 3, 4]], np.int16)
+ANGIOGRAM = {"PixelIntensityRelationship": "LOG", "ModalityLUTSequence": table(0, 5, 6)}
+CORNER = np.array([[-2000, -2000, -900], [0, 51, 102]], np.int16)
+
+
+@pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian])
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        (CT | {"VOILUTSequence": BELOW_ZERO}, [0, 1, 255, 255, 255, 255]),
+        (CT | {"VOILUTSequence": table(65535, 0, 257, 65535)}, [0, 1, 255, 255, 255, 255]),
+        ({"VOILUTSequence": table(40000, 257, 65535)}, [1] * 6),
+        ({"values": SIGNED, "ModalityLUTSequence": BELOW_ZERO}, [0, 257, *[65535] * 4]),
+        (CT | WINDOW | ANGIOGRAM | {"Modality": "XA"}, SHOWN),
+        (ANGIOGRAM | {"Modality": "RF"}, STORED.ravel()),
+        (ANGIOGRAM | {"Modality": "DX"}, [5, 6, 6, 6, 6, 6]),
+        ({"values": CORNER, "PixelPaddingValue": -2000}, [-900, -900, -900, 0, 51, 102]),
+        (
+            {"values": CORNER, "PixelPaddingValue": -900, "PixelPaddingRangeLimit": -2000},
+            [0, 0, 0, 0, 51, 102],
+        ),
+        (CT | WINDOW | {"PixelPaddingValue": 4095}, [0, 0, 51, 102, 255, 0]),
+        (CT | WINDOW | {"kind": "MONOCHROME1", "PixelPaddingValue": 0}, [0, 255, 204, 153, 0, 0]),
+        (CT | WINDOW | {"PresentationLUTShape": "IDENTITY"}, SHOWN),
+        (CT | WINDOW | {"kind": "MONOCHROME1", "PresentationLUTShape": "INVERSE"}, 255 - SHOWN),
+    ],
+)
+def test_tables_and_padding_follow_the_standard(tags, expected, syntax):
+    assert_array_equal(upload(dicom(syntax=syntax, **tags)).rows[0], expected)
+
+
+@pytest.mark.parametrize(("kind", "shape"), [("2", "INVERSE"), ("1", "IDENTITY")])
+def test_tags_that_differ_on_inversion_are_refused(kind, shape):
+    with pytest.raises(DataError, match="PhotometricInterpretation and its PresentationLUTShape"):
+        upload(dicom(kind=f"MONOCHROME{kind}", PresentationLUTShape=shape))
+
+
+def test_a_big_endian_files_tables_are_big_endian():
+    tags = {"PixelData": STORED.astype(">u2").tobytes(), "syntax": uid.ExplicitVRBigEndian}
+    tags["ModalityLUTSequence"] = table(1050, 5, 6, 7, order=">")
+    assert upload(dicom(**tags)).rows.tolist() == [[5, 5, 6, 7, 7, 7]]
+
+
+@pytest.mark.parametrize(
+    "marker", [b"", b"\xff\xe0\0\x10JFIF\0\1\1\0\0\1\0\1\0\0"], ids=["bare", "JFIF"]
+)
+def test_the_tags_say_what_colours_a_lossless_jpeg_has(marker):
+    colours = np.random.default_rng(0).integers(0, 256, (8, 8, 3), np.uint8)
+    stream = imagecodecs.jpeg8_encode(colours, lossless=True, colorspace="RGB", outcolorspace="RGB")
+    stream = b"\xff\xd8" + marker + stream[stream.index(b"\xff\xc3") :]
+    content = dicom(colours, "RGB", uid.JPEGLosslessSV1, stream)
+    assert_array_equal(upload(content).rows[0], colours.ravel())
 
 
 def test_the_window_is_skipped_on_request_and_for_a_federation_of_scans():
@@ -114,13 +169,16 @@ def test_each_syntax_gives_the_same_picture(plain, others, error):
         assert abs(rows - first).mean() <= error
 
 
-def test_a_palette_gives_colours():
-    tags = {}
-    for colour, entries in {"Red": [65535, 0], "Green": [0, 257], "Blue": [0, 65535]}.items():
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("step", [256, 1], ids=["16 bits", "8 bits in 16"])
+def test_a_palette_gives_colours(order, step):
+    tags = {"syntax": uid.ExplicitVRBigEndian} if order == ">" else {}
+    for colour, entries in {"Red": [100, 0], "Green": [0, 1], "Blue": [0, 60]}.items():
+        words = (np.array(entries) * step).astype(f"{order}u2")
         tags[f"{colour}PaletteColorLookupTableDescriptor"] = [2, 0, 16]
-        tags[f"{colour}PaletteColorLookupTableData"] = np.array(entries, "<u2").tobytes()
+        tags[f"{colour}PaletteColorLookupTableData"] = words.tobytes()
     data = upload(dicom(np.array([[0, 1]], np.uint8), "PALETTE COLOR", **tags))
-    assert data.rows.tolist() == [[255, 0, 0, 0, 1, 255]]
+    assert data.rows.tolist() == [[100, 0, 0, 0, 1, 60]]
 
 
 def test_of_several_frames_the_middle_one_is_read():
@@ -165,6 +223,15 @@ def test_the_patients_id_groups_the_images(tmp_path, ids, studies, groups):
     data = export(tmp_path, DICOMDIR=dicom(None), a_dose=dicom(Modality="RTDOSE"), **files)
     assert groups == (None if data.groups is None else list(data.groups))
     assert "left out 'DICOMDIR', 'a/dose'" in data.notes[0]
+
+
+@pytest.mark.parametrize("kind", ["LOCALIZER", "SCREEN SAVE"])
+def test_localizers_are_no_rows_of_a_folder(tmp_path, kind):
+    scout, axial = (dicom(ImageType=["ORIGINAL", "PRIMARY", k]) for k in (kind, "AXIAL"))
+    data = export(tmp_path, a_p1_1=scout, a_p1_2=axial, b_p2_1=scout, b_p2_2=axial)
+    assert list(data.ids) == ["a/p1/2", "b/p2/2"]
+    assert "left out 'a/p1/1', 'b/p2/1', as" in data.notes[0]
+    assert "localizer" in upload(scout).notes[-1]
 
 
 def test_folders_tell_patients_apart_only_where_ids_do_not(tmp_path):

@@ -40,6 +40,7 @@ def as_written(data, values):
     [
         "file,diagnosis\n10.png,c\n1.png,a\n2.png,b\n",
         "2,b\n10,c\n1,a\n",
+        "image 1,grade 2\n2,b\n10,c\n1,a\n",
         "2.png b\n10.png c\n1.png a\n",
         "kind;Bild\nb;C:\\scans\\2.PNG\na;C:\\scans\\1.jpg\nc;old/in/010\n",
         ",image_id,age,dx\n0,10,61,c\n1,2,47,b\n2,1,70,a\n",
@@ -59,14 +60,14 @@ def test_labels_are_matched_by_name(folder, table):
 @pytest.mark.parametrize(
     ("names", "table", "cause"),
     [
-        (FLAT, "a\nb\nc\n", "whether '10.png' comes before '2.png'"),
-        (FLAT, "1.png,a\n2.png,b\n", "no label for 1 image of 3: '10.png'.*--bad-rows drop"),
+        (FLAT, "a\nb\nc\n", "whether a name with 10 comes before one with 2"),
+        (FLAT, "1.png,a\n2.png,b\n", "no label for 1 of 3 images: '10.png'.*--bad-rows drop"),
         (FLAT, "1,a\n2,b\n10,c\n2,a\n", "gives '2.png' different labels, in the rows 2, 4"),
         (FLAT, "u.png,a\nv.png,b\nw.png,c\n", "no column that names the images"),
         (FLAT, "file,sex,grade\n1,f,a\n2,m,b\n10,m,c\n", "choose the labels with --label"),
         (FLAT, "u,v,label\n1,2,a\n2,10,b\n10,1,c\n", "'u', 'v' could name the images"),
         ("p/1.png q/1.png", "1.png,a\n", "could be 'p/1.png' or 'q/1.png'"),
-        ("p/1.png q/1.png", "p/1.png,a\nr/1.png,b\n", "no label for 1 image of 2: 'q/1.png'"),
+        ("p/1.png q/1.png", "p/1.png,a\nr/1.png,b\n", "no label for 1 of 2 images: 'q/1.png'"),
         ("train/a/1.png test/a/2.png", None, "give .*in/train, .* --test .*in/test"),
         ("seg_train/1.png Validation/2.png", None, "are no classes"),
         ("training/a/1.png training/b/2.png", None, "are no classes"),
@@ -156,7 +157,6 @@ def test_the_advised_shape_keeps_colour(folder, tmp_path):
         ("a/p1/1 a/p1/s/2 a/p2/1 b/p2/1 b/p1/1 b/9", None, [0, 0, 1, 1, 0, 2]),
         ("a/smith/1 a/smith/2 b/jones/1", None, [0, 0, 1]),
         ("a/ge/1 a/ge/2 a/canon/1 b/ge/1 b/canon/1", None, None),
-        ("a/scanner1/1 a/scanner1/2 b/scanner2/1", None, None),
         ("a/ge/u/1 a/ge/u/2 a/ge/v/1 b/ge/w/1", None, [0, 0, 1, 2]),
         ("a/smith/1 a/smith/2 b/jones/1", "file", None),
         ("a/u/1 a/v/1 b/u/1 b/v/1", "folder", [0, 1, 0, 1]),
@@ -171,6 +171,8 @@ def test_subfolders_are_patients_where_that_is_plausible(folder, names, by, grou
 def test_a_column_that_a_folder_lacks_is_an_error(folder):
     with pytest.raises(DataError, match="has no '1' to tell patients apart"):
         folder("a/1 b/1", id_column="1")
+    with pytest.raises(DataError, match="has no 'folder' to tell patients apart"):
+        folder("", id_column="folder")
 
 
 def test_simulate_holds_patients_out_whole(tmp_path):

@@ -56,6 +56,14 @@ def test_a_federation_of_bytes_refuses_a_scan_that_would_be_blank(tmp_path, name
         read_dataset(folder(tmp_path, SCANS[name]), schema=BYTES)
 
 
+def test_one_full_range_image_does_not_vouch_for_those_of_12_bits(tmp_path):
+    twelve = (RAMP * 819).astype(np.uint16)
+    path = folder(tmp_path, twelve, twelve, FULL)
+    assert_array_equal(read_dataset(path).rows[0], twelve.ravel())
+    with pytest.raises(DataError, match="federation's from 0 to 255"):
+        read_dataset(path, schema=BYTES)
+
+
 def test_bytes_among_scans_need_a_word(tmp_path):
     with pytest.raises(DataError, match="add: --stored-pixels"):
         read_dataset(folder(tmp_path, SCANS["hounsfield"], RAMP.astype(np.uint8)))

@@ -1,8 +1,11 @@
-"""One image file, of any kind and depth."""
+"""An image file of any kind and depth, and images as rows of pixels."""
 
 import re
 import warnings
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,7 +13,8 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from memfhe.arrays import Array
-from memfhe.data.options import ReadOptions, Schema
+from memfhe.data.names import counted
+from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.formats.arrays import table_from_array
 from memfhe.data.reader.formats.dicom import read_dicom
 from memfhe.data.reader.formats.foreign import DICOM, HEAD_BYTES, TIFF
@@ -18,24 +22,20 @@ from memfhe.data.reader.formats.pixel_scale import on_one_scale
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError, MemfheError, SetupError, TooLargeError
+from memfhe.remedies import option
 
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")
 _DEEP_COLOUR_PNG = re.compile(rb"\x89PNG.{20}\x10[\x02\x04\x06]", re.S)
 _BITS, _PHOTOMETRIC, _ORIENTATION, _SAMPLE_FORMAT = 258, 262, 274, 339  # TIFF's tags
-_MISREAD = {(32, 1): "u4", (8, 2): "i1"}  # by bits and sample format: Pillow mistakes the sign
-_FOR_ENCODERS = (224, 224)
+_MISREAD = {(32, 1), (8, 2)}  # by bits and sample format: Pillow mistakes the sign
+_GREY_OR_RGB = {(0, 1), (1, 1), (2, 3), (2, 4)}  # by photometric tag and number of samples
+_FOR_ENCODERS, _ADVISED_SIDE = (224, 224), 64
 _PAGES = "read only the first of the pages"
-_EXTRA = "memfhe's 'images' extra"
 
 
-def open_image(file: Path | BinaryIO, source: object, limits: Limits | None = None) -> Image.Image:
-    """An upright image of mode L or RGB, with anything transparent shown on white.
-
-    An image of more than 8 bits keeps its values, in mode I, or in mode F if they are floats. If it
-    has colour, it is grey to Pillow, and `stored` and `pixels` give the colours. `info["notes"]`
-    says what was left unread.
-    """
-    limits = limits or Limits(str(source), ReadOptions(), Schema())
+@contextmanager
+def opened_file(file: Path | BinaryIO, source: object) -> Iterator[tuple[BinaryIO, bytes]]:
+    """Yield the open file and its first bytes. No decoder's words get out, as they quote tags."""
     try:
         with (
             file.open("rb") if isinstance(file, Path) else nullcontext(file) as stream,
@@ -43,44 +43,52 @@ def open_image(file: Path | BinaryIO, source: object, limits: Limits | None = No
         ):
             head = stream.read(HEAD_BYTES)
             stream.seek(0)
-            if DICOM.match(head):
-                return _from_values(*read_dicom(stream, limits))
-            try:
-                return _with_pillow(stream, head, limits)
-            except UnidentifiedImageError:
-                if not TIFF.match(head):
-                    raise
-                return _with_tifffile(stream, limits)
+            yield stream, head
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise TooLargeError(f"{source} has more than {Image.MAX_IMAGE_PIXELS} pixels") from None
     except (MemfheError, MemoryError):
         raise
-    except ImportError:
-        raise SetupError(f"{source} is damaged, or a TIFF file that needs {_EXTRA}") from None
+    except ImportError as error:
+        raise SetupError(f"{source} needs {error.name}: install memfhe's 'images' extra") from None
     except Exception as error:  # each decoder has its own errors for a damaged file
-        raise DataError(f"{source} cannot be read as an image ({type(error).__name__})") from None
+        cause = getattr(error, "strerror", None) or f"it may be damaged ({type(error).__name__})"
+        raise DataError(f"{source} cannot be read as an image: {cause}") from None
 
 
-def _with_pillow(file: BinaryIO, head: bytes, limits: Limits) -> Image.Image:
-    with Image.open(file, formats=_FORMATS) as opened:
-        _check_size(opened, limits)
-        notes = [_PAGES] * (opened.format != "MPO" and getattr(opened, "is_animated", False))
-        tags = dict(getattr(opened, "tag_v2", {}))
-        bits = max(tags.get(_BITS, [8]))
-        if _DEEP_COLOUR_PNG.match(head) or (bits > 8 and opened.mode.startswith("RGB")):
-            try:
-                return _with_tifffile(file, limits) if tags else _deep_png(file, opened, limits)
-            except ImportError:
-                notes.append(f"kept only the high 8 of 16 bits, for want of {_EXTRA}")
-        ImageOps.exif_transpose(opened, in_place=True)
-        image: Image.Image = opened
-    misread = _MISREAD.get((bits, *tags.get(_SAMPLE_FORMAT, [1])))
-    if misread or (bits > 8 and tags.get(_PHOTOMETRIC) == 0):  # Pillow inverts only up to 8 bits
-        values = np.asarray(image).view(misread) if misread else np.asarray(image)
-        return _from_values(values if tags[_PHOTOMETRIC] else _negative(values, bits), notes)
-    image = plain_image(image)
-    image.info = {"notes": notes}
-    return image
+def open_image(file: Path | BinaryIO, source: object, limits: Limits) -> Image.Image:
+    """An upright image of mode L or RGB, with anything transparent shown on white.
+
+    An image of more than 8 bits keeps its values, in mode I, or in mode F if they are floats. If it
+    has colour, it is grey to Pillow, and `stored` and `pixels` give the colours. `info["notes"]`
+    says what was left unread, or is amiss.
+    """
+    with opened_file(file, source) as (stream, head):
+        if DICOM.match(head):
+            return _from_values(*read_dicom(stream, limits))
+        if TIFF.match(head) and not _pillow_reads(stream):
+            return _with_tifffile(stream, limits)
+        with Image.open(stream, formats=_FORMATS) as opened:
+            _check_size(opened, limits)
+            if _DEEP_COLOUR_PNG.match(head):  # which Pillow would cut to 8 bits
+                from imagecodecs import png_decode
+
+                limits.check_image(*opened.size, copies=12)
+                orientation = opened.getexif().get(_ORIENTATION)
+                stream.seek(0)
+                return _from_values(png_decode(stream.read()), [], orientation)
+            notes = [_PAGES] * (opened.format != "MPO" and getattr(opened, "is_animated", False))
+            ImageOps.exif_transpose(opened, in_place=True)
+        (image := plain_image(opened)).info = {"notes": notes}
+        return image
+
+
+def _pillow_reads(tiff: BinaryIO) -> bool:
+    """Beyond 8 bits Pillow cuts colours and does not invert, and it mistakes some signs."""
+    with suppress(UnidentifiedImageError), Image.open(tiff, formats=["TIFF"]) as opened:
+        tags = getattr(opened, "tag_v2", {})
+        bits, sign = max(tags.get(_BITS, [8])), tags.get(_SAMPLE_FORMAT, [1])[0]
+        return (bits, sign) not in _MISREAD and (bits <= 8 or tags.get(_PHOTOMETRIC) not in (0, 2))
+    return False
 
 
 def plain_image(image: Image.Image) -> Image.Image:
@@ -95,41 +103,23 @@ def plain_image(image: Image.Image) -> Image.Image:
 
 
 def _with_tifffile(file: BinaryIO, limits: Limits) -> Image.Image:
-    """For what Pillow cannot read, or would cut to 8 bits."""
+    """For the TIFF files that Pillow cannot read, or would misread."""
     import imagecodecs  # noqa: F401  (without which tifffile cannot unpack most files)
     import tifffile
 
     file.seek(0)
     with tifffile.TiffFile(file) as tiff:
         page = tiff.pages.first
-        if page.imagedepth > 1 or page.samplesperpixel not in {0: [1], 1: [1], 2: [3, 4]}.get(
-            page.photometric, []
-        ):
+        if page.imagedepth > 1 or (page.photometric, page.samplesperpixel) not in _GREY_OR_RGB:
             raise DataError(f"{limits.source} is a TIFF file that is neither grey nor RGB")
         limits.check_image(page.imagewidth, page.imagelength, copies=4 * page.samplesperpixel)
         limits.check_bytes(8 * int(np.prod(page.chunks, dtype=float)))
         values = page.asarray(squeeze=False)[:, 0].transpose(1, 2, 0, 3)
         values = values.reshape(*values.shape[:2], -1)
         if page.photometric == 0:
-            values = _negative(values, page.bitspersample)
-        return _from_values(
-            values, [_PAGES] * (len(tiff.pages) > 1), page.tags.valueof(_ORIENTATION)
-        )
-
-
-def _deep_png(file: BinaryIO, opened: Image.Image, limits: Limits) -> Image.Image:
-    import imagecodecs
-
-    limits.check_image(*opened.size, copies=12)
-    orientation = opened.getexif().get(_ORIENTATION)
-    file.seek(0)
-    return _from_values(imagecodecs.png_decode(file.read()), [], orientation)
-
-
-def _negative(values: Array, bits: int) -> Array:
-    white = {"u": 2**bits - 1, "i": -1, "f": 1}[values.dtype.kind]
-    negative: Array = white - values
-    return negative
+            values = {"u": 2**page.bitspersample - 1, "i": -1, "f": 1}[values.dtype.kind] - values
+        notes = [_PAGES] if len(tiff.pages) > 1 else []
+        return _from_values(values, notes, page.tags.valueof(_ORIENTATION))
 
 
 def _from_values(values: Array, notes: list[str], orientation: Any = None) -> Image.Image:
@@ -193,21 +183,24 @@ def pixels(image: Image.Image, shape: tuple[int, ...]) -> Array:
     return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
 
 
-def table_of_image(image: Image.Image, limits: Limits) -> Table:
-    source, shape = limits.source, limits.schema.image or limits.options.image
-    arrays = [pixels(image, shape or shape_of(image))]
-    table = table_of_pixels(arrays, source, limits.options, limits.schema)
-    if shape and shape != shape_of(image):
-        table.note(f"brought to the shape {shape}")
-    return table
-
-
-def table_of_pixels(
-    arrays: list[Array], source: str, options: ReadOptions, schema: Schema
-) -> Table:
-    stack, scan, notes = on_one_scale(arrays, source, options, schema)
-    table = table_from_array(stack, source)
-    table.scan, table.notes = scan, notes
-    if len(stack) > 1 and stack.min() == stack.max():
-        table.note(f"every pixel of every image is {stack.min():g}")
+def table_of_images(images: Iterator[Image.Image], names: Sequence[str], limits: Limits) -> Table:
+    """All the pixels, brought to the shape asked for. Without one, they must be of one size."""
+    shape, arrays, shapes = limits.schema.image or limits.options.image, list[Array](), []
+    for image in images:
+        shapes.append(shape_of(image))
+        if not shape and shapes[-1] != shapes[0]:
+            colour = any(len(some) == 3 for some in chain(shapes, map(shape_of, images)))
+            small = (*(min(side, _ADVISED_SIDE) for side in shapes[0][:2]), *[3] * colour)
+            text = (
+                f"{names[len(arrays)]} has the shape {shapes[-1]}, but {names[0]} has {shapes[0]}; "
+                f"choose one for all with {option('image')}, such as 28x28 or 64x64x3"
+            )
+            raise Ambiguity(Doubt(text, {"image": small}))
+        arrays.append(pixels(image, shape or shapes[0]))
+    stack, scan, notes = on_one_scale(arrays, limits.source, limits.options, limits.schema)
+    table = replace(table_from_array(stack, limits.source), scan=scan, notes=notes)
+    if shape and (changed := sum(some != shape for some in shapes)):
+        greyed = sum(len(some) > len(shape) for some in shapes)
+        lost = f", which drops the colour of {greyed}" if greyed else ""
+        table.note(f"brought {counted(changed, 'image')} to the shape {shape}{lost}")
     return table

@@ -12,15 +12,18 @@ from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
-_WHITE_16 = 65535
-_FEW_LEVELS = 16
+WHITE_12, _WHITE_16 = 4095, 65535
 
 
-def fills_16_bits(values: Array) -> bool:
-    """Whether these are ordinary pixels in 16 bits, which lose little in 8."""
-    return bool(
-        values.dtype.kind in "iu" and values.min() >= 0 and 1 << 14 <= values.max() <= _WHITE_16
-    )
+def fills_16_bits(extremes: Array, usual: int = 1 << 14) -> bool:
+    """Tell from each image's least and greatest pixel whether these are ordinary ones in 16 bits.
+
+    Half must reach `usual`, and nine in ten pass 12 bits, so that no bright one vouches for others.
+    """
+    highs = extremes[extremes[:, 0] < extremes[:, 1], 1]  # a blank image says nothing
+    bright = 2 * sum(highs >= usual) >= len(highs) >= 10 * sum(highs <= WHITE_12)
+    within = extremes.dtype.kind in "iu" and extremes.min() >= 0 and extremes.max() <= _WHITE_16
+    return bool(bright and within)
 
 
 def to_bytes(values: Array, black: float = 0, white: float = _WHITE_16) -> Array:
@@ -34,51 +37,42 @@ def on_one_scale(
 ) -> tuple[Array, bool, list[str]]:
     """The images as one array, whether they are scans with their stored values, and notes."""
     deep = [image for image in images if image.dtype != np.uint8]
-    known = schema.white is not None or schema.black is not None
-    if not deep and schema.black is None and (known or not options.stored_pixels):
-        return _to_white(np.stack(images), schema), False, []
+    white = schema.white if schema.black is None else None  # of a federation that has no scans
+    scans = not white and (schema.black is not None or options.stored_pixels)
+    if not deep and not scans:
+        return _to_white(np.stack(images), white), False, []
     extremes = np.array([(np.nanmin(image), np.nanmax(image)) for image in deep or images])
     span = f"{source}: the pixels run from {extremes.min():g} to {extremes.max():g}"
-    if schema.black is None and known:
-        return _for_federation(images, extremes, span, schema)
-    if not known and not options.stored_pixels and fills_16_bits(extremes):
-        narrowed = [image if image.dtype == np.uint8 else to_bytes(image) for image in images]
-        return np.stack(narrowed), False, [f"{span}, and were brought from 16 bits to 8"]
+    if white and _are_on_scale(extremes, white):
+        scaled = [_to_white(i, white) if i.dtype == np.uint8 else i for i in images]
+        return np.stack(scaled, dtype=np.float32), False, [f"{span}, and are kept as stored"]
+    if not scans and fills_16_bits(extremes, WHITE_12 if white else 1 << 14):
+        stack = np.stack([i if i.dtype == np.uint8 else to_bytes(i) for i in images])
+        return _to_white(stack, white), False, [f"{span}, and were brought from 16 bits to 8"]
+    if white:
+        raise DataError(
+            f"{span}, and the federation's from 0 to {white:g}; export all the images on its "
+            "scale, or make a federation from scans like these"
+        )
     if len(deep) < len(images) and not options.stored_pixels:
         text = (
-            f"{source} has 8-bit images, whose scale need not be that of the scans "
-            f"{'of the federation' if known else 'beside them'}; if it is, "
+            f"{source} has 8-bit images, whose scale need not be that of scans; if it is, "
             f"say {option('stored_pixels', True)}"
         )
         raise Ambiguity(Doubt(text, {"stored_pixels": True}))
-    notes = [] if known else [f"{span}, and are kept as stored, for one scale over all of them"]
-    return np.stack(images, dtype=np.float32), True, notes
+    notes = [f"{span}, and are kept as stored, for one scale over all of them"]
+    return np.stack(images, dtype=np.float32), True, notes if schema.black is None else []
 
 
-def _to_white(stack: Array, schema: Schema) -> Array:
+def _to_white(stack: Array, white: float | None) -> Array:
     """An image file's white is 255, which need not be the federation's."""
-    return stack if schema.white is None or schema.white == 255 else stack / 255 * schema.white
+    return stack if white is None or white == 255 else stack / 255 * white
 
 
-def _for_federation(
-    images: list[Array], extremes: Array, span: str, schema: Schema
-) -> tuple[Array, bool, list[str]]:
-    """Deep images for a federation that was made from 8-bit images, or from arrays."""
-    white, low, high = schema.white or 255, extremes.min(), extremes.max()
-    floats = extremes.dtype.kind == "f"
-    if floats:
-        as_stored = white / 100 <= high <= 2 * white and (low >= 0 or white != 255)
-    else:
-        as_stored = white > 255 or (white < 255 and high <= 2 * white)
-    if as_stored:
-        scaled = [_to_white(i, schema) if i.dtype == np.uint8 else i for i in images]
-        return np.stack(scaled, dtype=np.float32), False, [f"{span}, and are kept as stored"]
-    if floats or low < 0 or high > _WHITE_16 or (low < high < 2 * 257):
-        raise DataError(
-            f"{span}, and the federation's from 0 to {white:g}; export the images on its scale, "
-            "or make a federation from scans like these"
-        )
-    stack = np.stack([image if image.dtype == np.uint8 else to_bytes(image) for image in images])
-    levels = int(stack.max()) - int(stack.min()) + 1
-    notes = [f"{span}, which leaves {levels} shades in the federation's 8 bits"]
-    return _to_white(stack, schema), False, notes if low < high and levels <= _FEW_LEVELS else []
+def _are_on_scale(extremes: Array, white: float) -> bool:
+    """Tell whether deep images are like the arrays that a federation was made from."""
+    if extremes.dtype.kind != "f":
+        return white > 255 or bool(white < 255 and extremes.max() <= 2 * white)
+    return bool(
+        white / 100 <= extremes.max() <= 2 * white and (extremes.min() >= 0 or white != 255)
+    )
