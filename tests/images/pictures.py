@@ -30,16 +30,17 @@ def write_folder(folder, count, seed=0, shapes=SHAPES, shade=lambda grey: grey):
     return folder
 
 
-def write_network(path, gain=1):
+def write_network(path, gain=1, axes=(1, 3, 16, 16), **saving):
     """It gives the first colour's means on 4 × 4 cells."""
     kernel = np.zeros((1, 3, 4, 4), np.float32)
     kernel[0, 0] = gain / 16
     graph = helper.make_graph(
         [helper.make_node("Conv", ["image", "kernel"], ["cells"], strides=[4, 4])],
         "cells",
-        [helper.make_tensor_value_info("image", TensorProto.FLOAT, [1, 3, 16, 16])],
+        [helper.make_tensor_value_info("image", TensorProto.FLOAT, axes)],
         [helper.make_tensor_value_info("cells", TensorProto.FLOAT, None)],
         [numpy_helper.from_array(kernel, "kernel")],
     )
-    save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8), path)
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8)
+    save(model, path, **saving)
     return path

@@ -128,6 +128,37 @@ def test_a_member_whose_features_would_differ_finds_out(network):
         embedded(embedded(STACK, PIXELS), schema)
 
 
+def test_a_network_may_leave_all_its_axes_open(network):
+    axes = ("batch_size", "num_channels", "height", "width")
+    fixed, unfixed = (
+        embedded(STACK[:2], schema_for(write_network(network, axes=some), None, list)).rows
+        for some in ((1, 3, 224, 224), axes)
+    )
+    assert_allclose(unfixed, fixed)
+
+
+def test_weights_in_a_file_of_their_own_are_read_and_pinned(network, tmp_path):
+    def apart(name, gain):
+        (tmp_path / name).mkdir()
+        form = {"save_as_external_data": True, "location": "weights", "size_threshold": 0}
+        return write_network(tmp_path / name / "model.onnx", gain, **form)
+
+    one, other = apart("one", 1), apart("other", -1)
+    assert one.read_bytes() == other.read_bytes()
+    schema, rows = (
+        schema_for(one, None, list),
+        embedded(STACK, schema_for(network, None, list)).rows,
+    )
+    with pytest.raises(MismatchError, match="SHA-256"):
+        embedded(STACK, replace(schema, home=other))
+    (kit := tmp_path / "kit").mkdir()
+    store.keep(schema.encoder, one, kit)
+    one.with_name("weights").unlink()
+    assert_allclose(embedded(STACK, replace(schema, home=kit)).rows, rows)
+    with pytest.raises(DataError, match="keeps its weights in other files"):
+        schema_for(one, None, list)
+
+
 def test_only_labelled_images_are_kept_and_none_is_worked_out_twice(network, monkeypatch):
     folder, schema, run = (
         write_folder(Path("shapes"), 6),

@@ -1,5 +1,6 @@
 """Noticing images that are the negatives of others', and embeddings from another model."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,30 +8,118 @@ import numpy as np
 from memfhe.agreement.spellings import together
 from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset
+from memfhe.data.embedding import pixels
 from memfhe.data.embedding.pin import Pin
-from memfhe.data.look import look_of
+from memfhe.data.look import GRID, look_of
 from memfhe.data.names import label_key
 from memfhe.errors import DataError
+from memfhe.model.encoders.interface import CONSTANT, LONGEST_OTHERS
+from memfhe.model.encoders.vectors import Plain, narrow_width
+from memfhe.model.private.hiding import PrivateHiding
+from memfhe.model.private.summary import PrivateSummary
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
 
 _APART, _NEARER = 0.12, 0.45  # in shades from 0 to 1, and as a share of that distance
 _LONG_MEAN, _ALONG = 0.25, 0.2  # the length of the mean embedding, and a share of it
+_FEW = 0.4  # more in shades, over the number of images, before a batch is refused
+_FEWEST = 4  # rows that can show another model's embeddings, or negatives under a network
+_GAIN, _BY_CHANCE = 0.01, 0.16  # towards the mean vector: in any batch, and more in one image
+_SITE_GAIN, _DEVIATIONS = 0.1, 4
+
+
+def with_private_look(settings: Settings, hiding: PrivateHiding) -> Settings:
+    """Give a private federation's settings its noisy mean features as their look.
+
+    They are in its file already, so this costs no ε. Their length tells them from any other look.
+    """
+    if not settings.encoder or hiding.doubt or len(hiding.means) == GRID**2:
+        return settings
+    return settings.model_copy(update={"look": tuple(round(mean, 4) for mean in hiding.means)})
 
 
 def note_look(settings: Settings, given: object, coded: Array) -> list[str]:
     """On a batch, or on a party's rows. Under an encoder, they are `given` as a `Dataset`."""
-    own = given.look if isinstance(given, Dataset) else None
-    if settings.image and settings.look:
-        own = look_of(coded.mean(axis=0), settings.image, settings.black, settings.white)
-    odd = own is not None and _at_odds(own, np.array(settings.look), settings.encoder)
-    return [_describe(settings.encoder, "here", "the federation's")] * odd
+    odd = _is_odd(settings, given, coded, surely=False)
+    return [_describe(settings.encoder, "here", "the federation's")] if odd else []
 
 
 def refuse_look(settings: Settings, given: object, coded: Array) -> None:
-    """Raise a `DataError` for a batch that is plainly not of the federation's kind."""
-    if notes := note_look(settings, given, coded):
-        raise DataError(notes[0])
+    """Raise a `DataError` for a batch that is plainly not of the federation's kind.
+
+    The fewer its rows, the plainer that has to be. Blank images do not count.
+    """
+    if _is_odd(settings, given, coded, surely=True):
+        raise DataError(_describe(settings.encoder, "here", "the federation's"))
+
+
+def _is_odd(settings: Settings, given: object, coded: Array, surely: bool) -> bool:
+    pin, look, count = settings.encoder, np.array(settings.look), len(coded)
+    if settings.image and settings.look:
+        own, count = _look_of_pixels(settings, settings.image, coded)
+    elif pin and isinstance(given, Dataset) and given.look is not None:
+        own = given.look
+        count -= 0 if given.faults is None else sum(map(bool, given.faults))
+        if count < _FEWEST and surely and not pin.takes_images:
+            return False
+        if len(look) == narrow_width(pin) + 1 != GRID**2:
+            mean = look[:-1] / LONGEST_OTHERS
+            if pin.takes_images:
+                return (count >= _FEWEST or not pin.is_network) and _fit_inverted(given, pin, mean)
+            own, look = _narrowed(pin, own[None])[0], mean
+    else:
+        return False
+    return count > 0 and _at_odds(own, look, pin, _APART + (_FEW / count if surely else 0))
+
+
+def _look_of_pixels(settings: Settings, shape: tuple[int, ...], rows: Array) -> tuple[Floats, int]:
+    """Give the look of the images that have more than one shade, and their number."""
+    shown = rows.min(axis=1) < rows.max(axis=1)
+    mean = rows.sum(axis=0, dtype=float, where=shown[:, None]) / max(count := int(shown.sum()), 1)
+    return look_of(mean, shape, settings.black, settings.white), count
+
+
+def _narrowed(pin: Pin, vectors: Array) -> Floats:
+    return Plain(pin)(vectors)[:, :-1] / LONGEST_OTHERS
+
+
+def _fit_inverted(data: Dataset, pin: Pin, mean: Floats) -> bool:
+    """Tell whether the images' negatives lie nearer to the federation's mean vector than they do.
+
+    One image may by chance. Many count as one if they are alike, as a patient's slices are.
+    """
+    if data.inversion is None:
+        return False
+    own, negatives = (_narrowed(pin, vectors) - mean for vectors in data.inversion())
+    alike = np.sum(negatives.mean(axis=0) ** 2) / np.sum(negatives**2, axis=1).mean()
+    return bool((negatives - own).mean(axis=0) @ mean > _GAIN + _BY_CHANCE * math.sqrt(alike))
+
+
+def note_private_looks(sites: Mapping[str, PrivateSummary]) -> list[str]:
+    """Name the sites whose noisy mean vector is the negative of another's with like classes.
+
+    Only under `pixels` does a negative's vector follow from the image's. Under a network, each
+    party compares its own images with the federation's look before it trains.
+    """
+    if not any(s.codebook.encoder and s.codebook.encoder.kind == "pixels" for s in sites.values()):
+        return []
+    odd = {
+        a: [b for b in sites if a != b and _are_opposed(sites[a], sites[b])]
+        for a in reversed([*sites])
+    }
+    return _note_odd(odd, None)
+
+
+def _are_opposed(one: PrivateSummary, other: PrivateSummary) -> bool:
+    counts = np.clip([one.counts, other.counts], 1, None)
+    patients = counts.sum(axis=1, keepdims=True)
+    if (counts / patients).min(axis=0).sum() < 0.5:
+        return False
+    scales = 1 / (CONSTANT * LONGEST_OTHERS * patients)
+    own, theirs = means = np.array([site.moments[-1][:-1] for site in (one, other)]) * scales
+    errors = np.array([one.deviation, other.deviation]) * scales[:, 0] / math.sqrt(2)
+    error = math.hypot(*errors * np.linalg.norm(means, axis=1)[::-1]) * math.sqrt(2)
+    return bool((pixels.negative(own) - own) @ theirs > _SITE_GAIN + _DEVIATIONS * error)
 
 
 def note_site_look(name: str, site: Summary, settings: Settings) -> list[str]:
@@ -51,19 +140,24 @@ def note_looks(sites: Mapping[str, Summary], whole: Summary) -> list[str]:
         ]
         for name in reversed([*sites])
     }
+    return _note_odd(odd, whole.encoder)
+
+
+def _note_odd(odd: Mapping[str, list[str]], encoder: Pin | None) -> list[str]:
+    """`odd` has the sites that each is at odds with, with the last site first."""
     if not odd[worst := max(odd, key=lambda name: len(odd[name]))]:
         return []
-    ours = together([name for name in sites if odd[name] == odd[worst]])
-    return [_describe(whole.encoder, f"at {ours}", f"those at {together(odd[worst])}")]
+    ours = together([name for name in reversed([*odd]) if odd[name] == odd[worst]])
+    return [_describe(encoder, f"at {ours}", f"those at {together(odd[worst])}")]
 
 
-def _at_odds(own: Floats, other: Floats, encoder: Pin | None) -> bool:
+def _at_odds(own: Floats, other: Floats, encoder: Pin | None, least: float = _APART) -> bool:
     if not len(own) or own.shape != other.shape:
         return False
     if encoder and not encoder.takes_images:  # one model's embeddings share a direction
         return bool(other @ other > _LONG_MEAN**2 and own @ other < _ALONG * other @ other)
     apart, inverted = (np.sqrt(np.mean((own - some) ** 2)) for some in (other, 1 - other))
-    return bool(apart > _APART and inverted < _NEARER * apart)
+    return bool(apart > least and inverted < _NEARER * apart)
 
 
 def _describe(encoder: Pin | None, where: str, others: str) -> str:

@@ -4,17 +4,19 @@ import io
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL.Image import Image, fromarray
+from PIL.Image import Image
 from PIL.ImageOps import exif_transpose
 from tqdm import tqdm
 
 from memfhe.arrays import Array
+from memfhe.data.blank_images import BLANK, LOCALIZER, TOO_DARK, WASHED_OUT, are_blank
 from memfhe.data.dataset import Dataset
 from memfhe.data.embedding.cache import Cache
 from memfhe.data.embedding.pin import Pin, difference
@@ -36,6 +38,7 @@ from memfhe.remedies import option
 
 _PIXELS_AT_ONCE = 1 << 17
 _MOST_FLAT = 64 * 64 * 3
+_NEGATIVES = 48  # the most images by which a batch is told from its negative
 
 
 @dataclass(frozen=True)
@@ -64,17 +67,20 @@ class Embedder:
             array = array if array.dtype.kind in "iuf" else array.astype(float)
         except (ValueError, TypeError):
             if self.pin.takes_images and all(isinstance(item, np.ndarray) for item in items):
-                return _joined([self(item[None], source) for item in given])
+                return self._of_arrays([item[None] for item in given], source)
             raise DataError(f"{source}: the encoder {self.pin} takes only numbers") from None
         if not self.pin.takes_images or self._are_vectors(array):
             return self._of_vectors(array, source)
-        return self._of_array(array, source)
+        return self._of_arrays([array], source)
 
     def onto(self, data: Dataset, found: Dataset) -> Dataset:
         """The vectors that were `found` for data, with its labels, ids and notes."""
         if data.filled is not None and data.filled.any():
             raise DataError("an encoder takes no rows with missing values; drop those")
-        same = {name: getattr(found, name) for name in ("rows", "features", "encoder", "look")}
+        theirs = ("rows", "features", "encoder", "look", "inversion")
+        same = {name: getattr(found, name) for name in theirs}
+        faults = [some for some in (data.faults, found.faults) if some is not None]
+        same["faults"] = np.where(faults[0] != "", faults[0], faults[-1]) if faults else None
         notes = (*data.notes, *found.notes)
         return replace(data, image=None, scan=False, filled=None, notes=notes, **same)
 
@@ -82,14 +88,7 @@ class Embedder:
         """They are as `open_image` gives them, and are taken a few at a time."""
         if not self.pin.takes_images:
             raise DataError(f"{source} holds images, and the federation takes {self.pin}")
-        shape, shapes = rule_of(self.pin, self.home).shape, set()
-
-        def fitted(image: Image) -> Array:
-            shapes.add(shape_of(image))
-            return pixels(image, shape)
-
-        data = self._of_fitted(map(fitted, narrowed(images, self.pin.window, source)))
-        return _with_shape(data, shapes.pop()) if len(shapes) == 1 else data
+        return self._of_8_bits(narrowed(images, self.pin.window, source))
 
     def table(self, images: Iterable[Image], source: str) -> Table:
         """The same, for the reader to go on with."""
@@ -111,16 +110,14 @@ class Embedder:
         rows = unit(array, source)
         return Dataset(rows, self.pin.features, encoder=self.pin, look=rows.mean(axis=0))
 
-    def _of_array(self, array: Array, source: object) -> Dataset:
-        stack = array.reshape(len(array), *self._shape_in(array, source))
-        shape, images = (
-            rule_of(self.pin, self.home).shape,
-            in_8_bits(stack, self.pin.window, source),
-        )
-        shown = tqdm(images, total=len(stack), unit="image", delay=2, leave=False)
-        data = self._of_fitted(pixels(fromarray(image), shape) for image in shown)
-        notes = note_dim(stack, self.pin.window, source)
-        return replace(_with_shape(data, stack.shape[1:]), notes=(*notes,))
+    def _of_arrays(self, arrays: list[Array], source: object) -> Dataset:
+        """Each array is a stack of images of one size."""
+        stacks = [array.reshape(len(array), *self._shape_in(array, source)) for array in arrays]
+        images = chain.from_iterable(in_8_bits(s, self.pin.window, source) for s in stacks)
+        shown = tqdm(images, total=sum(map(len, stacks)), unit="image", delay=2, leave=False)
+        data = self._of_8_bits(shown)
+        notes = (note for stack in stacks for note in note_dim(stack, self.pin.window, source))
+        return replace(data, notes=(*dict.fromkeys(notes), *data.notes))
 
     def _shape_in(self, array: Array, source: object) -> tuple[int, ...]:
         """Of each of the images."""
@@ -136,19 +133,60 @@ class Embedder:
             f"rows in a file need {option('image')}"
         )
 
-    def _of_fitted(self, images: Iterator[Array]) -> Dataset:
-        rule, parts = rule_of(self.pin, self.home), []
+    def _of_8_bits(self, images: Iterable[Image]) -> Dataset:
+        """An image with a fault gets a vector too, and has no part in the look."""
+        rule, parts, shapes = rule_of(self.pin, self.home), [], set()
         cache = (
             Cache(self.pin.digest, self.pin.width) if self.keeps and self.pin.is_network else None
         )
+
+        def fit(image: Image) -> tuple[Array, list[str]]:
+            shapes.add(shape_of(image))
+            return pixels(image, rule.shape), image.info.get("notes", [])
+
         total, count = np.zeros(rule.shape), max(_PIXELS_AT_ONCE // math.prod(rule.shape), 8)
-        while some := [*islice(images, count)]:
-            total += (stack := np.array(some)).sum(axis=0)
+        fitted, faults, sample = map(fit, images), list[str](), _Sample()
+        while some := [*islice(fitted, count)]:
+            arrays, notes = zip(*some, strict=True)
+            faults += map(_fault, notes, are_blank(stack := np.array(arrays)))
+            sound = [place for place, fault in enumerate(faults[-len(stack) :]) if not fault]
+            total += stack[sound].sum(axis=0)
+            sample.offer(arrays[place] for place in sound)
             found = cache.vectors(stack, rule.vectors) if cache else rule.vectors(stack)
             parts.append(found.astype(np.float32))
-        rows = np.vstack(parts)
-        look = look_of(total / len(rows), rule.shape)
-        return Dataset(rows, self.pin.features, encoder=self.pin, look=look)
+        rows, reasons = np.vstack(parts), np.array(faults, object)
+        data = Dataset(rows, self.pin.features, encoder=self.pin, faults=reasons)
+        if len(places := np.flatnonzero(reasons == "")):
+            chosen = np.array(sample.images), rows[places[:: sample.step]]
+            inversion = partial(self._inversion, *chosen)
+            data = replace(data, look=look_of(total / len(places), rule.shape), inversion=inversion)
+        return _with_shape(data, shapes.pop()) if len(shapes) == 1 else data
+
+    def _inversion(self, images: Array, vectors: Array) -> tuple[Array, Array]:
+        return vectors, rule_of(self.pin, self.home).vectors(255 - images)
+
+
+class _Sample:
+    """Every `step`th image of a stream, where the step doubles whenever there are too many."""
+
+    def __init__(self) -> None:
+        self.images: list[Array] = []
+        self.step, self._seen = 1, 0
+
+    def offer(self, images: Iterable[Array]) -> None:
+        for image in images:
+            if self._seen % self.step == 0:
+                self.images.append(image)
+            self._seen += 1
+            if len(self.images) > _NEGATIVES:
+                self.images, self.step = self.images[::2], 2 * self.step
+
+
+def _fault(notes: list[str], blank: bool) -> str:
+    """Say why an image can have no answer, from the notes on its reading, or give ""."""
+    if blank and WASHED_OUT in notes:
+        return WASHED_OUT
+    return next((note for note in notes if note in (LOCALIZER, TOO_DARK)), BLANK if blank else "")
 
 
 def _is_picture(item: object) -> bool:
@@ -173,9 +211,3 @@ def _with_shape(data: Dataset, shape: tuple[int, ...]) -> Dataset:
     if data.encoder.image or math.prod(shape) > _MOST_FLAT:
         return data
     return replace(data, encoder=data.encoder.model_copy(update={"image": shape}))
-
-
-def _joined(parts: list[Dataset]) -> Dataset:
-    look = np.mean([part.look for part in parts if part.look is not None], axis=0)
-    notes = (*dict.fromkeys(note for part in parts for note in part.notes),)
-    return replace(parts[0], rows=np.vstack([part.rows for part in parts]), look=look, notes=notes)

@@ -15,12 +15,15 @@ from memfhe.errors import DataError, SetupError
 IMAGENET_MEAN = (0.485, 0.456, 0.406)
 IMAGENET_DEVIATION = (0.229, 0.224, 0.225)
 
+_FOLDER_OF_WEIGHTS = "session.model_external_initializers_file_folder_path"
+
 
 class Network:
     """A network with one RGB input, channels first or last. Its first output is the features.
 
-    `size` is used only where the network leaves its input's height and width open. With the file's
-    `content`, that is the whole network, and no file is read.
+    `size` is used only where the network leaves its input's height and width open, and open
+    channels come first unless the last axis is named for them. With the file's `content`, that is
+    the whole network, and no file is read.
     """
 
     def __init__(
@@ -39,6 +42,8 @@ class Network:
         self._path, self._mean, self._deviation = path, np.array(mean), np.array(deviation)
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = cpu_count()  # its own count ignores a container's quota
+        if content:  # nothing lies within a file, so no weights can be fetched from outside
+            options.add_session_config_entry(_FOLDER_OF_WEIGHTS, str(path))
         try:
             self._session = onnxruntime.InferenceSession(
                 content or path, options, ["CPUExecutionProvider"]
@@ -47,9 +52,10 @@ class Network:
             raise DataError(f"{path} is not an ONNX network that can be run: {error}") from None
         self._input, *others = self._session.get_inputs()
         shape = self._input.shape
-        if others or len(shape) != 4 or 3 not in (shape[1], shape[3]):
+        if others or len(shape) != 4 or all(isinstance(n, int) and n != 3 for n in shape[1::2]):
             raise DataError(f"{path} must take one batch of RGB images, not the shape {shape}")
-        self._channels_first = shape[1] == 3
+        last = shape[3] == 3 or "channel" in str(shape[3]).lower()
+        self._channels_first = shape[1] == 3 or not last
         sides = shape[2:] if self._channels_first else shape[1:3]
         self.shape = (*(side if isinstance(side, int) else size for side in sides), 3)
 

@@ -35,6 +35,12 @@ def vectors(images: Array) -> Array:
     return _unit(np.hstack([_edges(colours @ _GREY), 0.7 * cells]))
 
 
+def negative(vector: Array) -> Array:
+    """Give the vector of an image's negative, in which each edge and each shade is turned round."""
+    edges = len(_ANGLES) * len(_CELLS) ** 2
+    return np.concatenate([np.roll(vector[:edges], edges // 2), -vector[edges:]])
+
+
 def _edges(grey: Array) -> Array:
     """Sobel's gradients along 8 directions, pooled on 6 × 6 cells, less the cells around each."""
     grey = np.pad(grey, ((0, 0), (1, 1), (1, 1)), mode="edge")

@@ -41,8 +41,10 @@ def pin_encoder(
     kind, file = _find(name)
     if file is None:
         sha256 = hashlib.sha256(f"memfhe {kind} 1".encode()).hexdigest()
+    elif kind == "onnx":
+        sha256 = hashlib.sha256(store.whole_onnx(file)).hexdigest()
     else:
-        sha256 = hashlib.sha256(file.read_bytes()).hexdigest() if kind == "onnx" else dinov2.SHA256
+        sha256 = dinov2.SHA256
     pin = Pin(kind=kind, sha256=sha256, width=1, window=window or None)
     if kind == "embeddings":
         width, found = len(names := columns()), {"names": () if are_unnamed(names) else (*names,)}

@@ -6,29 +6,36 @@ import numpy as np
 from PIL.Image import Image, fromarray
 
 from memfhe.arrays import Array
+from memfhe.data.blank_images import TOO_DARK, WASHED_OUT
 from memfhe.data.reader.formats.images import is_deep, stored
-from memfhe.data.reader.formats.pixel_scale import fills_16_bits, to_bytes
+from memfhe.data.reader.formats.pixel_scale import WHITE_12, fills_16_bits, to_bytes
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
 _DIM = 1 / 8  # of white
 
 
-def in_8_bits(stack: Array, window: tuple[float, float] | None, source: object) -> Iterator[Array]:
+def in_8_bits(stack: Array, window: tuple[float, float] | None, source: object) -> Iterator[Image]:
     """An array's images. Without a window, white is 65,535 in 16 bits, and otherwise 1 or 255.
 
     No image's shades depend on another image, which a private party's guarantee needs.
     """
-    extremes = np.array([stack.min(), stack.max()])
+    flat = stack.reshape(len(stack), -1)
+    extremes = np.column_stack([flat.min(axis=1), flat.max(axis=1)])
     if not np.isfinite(extremes).all():
         raise DataError(f"{source}: a pixel is missing, or is infinite")
     if window and stack.dtype == np.uint8 and (window[0] < 0 or window[1] > 255):
         window = 0, 255  # as in an 8-bit file, to which a window for scans does not apply
     elif not window and stack.dtype == np.uint16:
-        window = (0, 65535) if fills_16_bits(extremes) else None
-    if not window and (stack.dtype == np.uint16 or extremes[0] < -0.25 or extremes[1] > 255.5):
+        if not fills_16_bits(extremes):
+            raise _no_window(extremes, source)
+    elif not window and (extremes.min() < -0.25 or extremes.max() > 255.5):
         raise _no_window(extremes, source)
-    return (to_bytes(image, *window or (0, 1 if image.max() < 1.5 else 255)) for image in stack)
+    for values, ends in zip(stack, extremes, strict=True):
+        if window or stack.dtype == np.uint16:
+            yield _narrow(values, ends, window, [])
+        else:
+            yield fromarray(to_bytes(values, 0, 1 if ends[1] < 1.5 else 255))
 
 
 def narrowed(
@@ -39,18 +46,32 @@ def narrowed(
     for image in images:
         if is_deep(image):
             extremes.append([np.nanmin(values := stored(image)), np.nanmax(values)])
-            image = fromarray(to_bytes(values, *window or ()))
+            image = _narrow(values, extremes[-1], window, image.info.get("notes", []))
         yield image
     if extremes and not window and not fills_16_bits(np.array(extremes)):
         raise _no_window(np.array(extremes), source)
 
 
+def _narrow(
+    values: Array, ends: Iterable[float], window: Sequence[float] | None, notes: list[str]
+) -> Image:
+    """Bring an image to 8 bits, and note what to blame if little is left of it."""
+    (low, high), image = ends, fromarray(to_bytes(values, *window or ()))
+    if low < high and (window or high <= WHITE_12):
+        notes = [*notes, WASHED_OUT if window else TOO_DARK]
+    image.info["notes"] = notes
+    return image
+
+
 def _no_window(extremes: Array, source: object) -> DataError:
-    ends = f"{extremes.min():g} {extremes.max():g}"
+    """The `extremes` are each image's least and greatest pixel."""
+    low, high = extremes.min(), extremes.max()
+    dark = np.count_nonzero(extremes[:, 1] <= WHITE_12) if high > 4 * WHITE_12 else 0
+    some = f", but stay within 12 bits in {dark} of {len(extremes)} images" if dark else ""
     return DataError(
-        f"{source}: the pixels run from {ends.replace(' ', ' to ')}, and an encoder needs to know "
-        "their black and white. Export them in 8 bits, or have all the parties agree on a window "
-        f"from the start, such as: {option('window')} {ends}"
+        f"{source}: the pixels run from {low:g} to {high:g}{some}, and an encoder needs to know "
+        "their black and white. Export them in 8 bits, or all on one scale and have the parties "
+        f"agree on a window from the start, such as: {option('window')} {low:g} {high:g}"
     )
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from memfhe.data.embedding import dinov2
 from memfhe.data.embedding.pin import Pin
 from memfhe.data.embedding.telemetry import quiet_hub
-from memfhe.errors import InputError, MismatchError, SetupError
+from memfhe.errors import DataError, InputError, MismatchError, SetupError
 from memfhe.files import write_atomically
 
 NO_EXTRA = "this encoder needs {}: install the 'images' extra"
 
+_POINTER = b"\n\x08location"  # how a tensor names the file that has its numbers
 _WAY = "`memfhe join --kit KIT --encoder {}` puts it in the kit"
 _EARLIER = ", and `memfhe identity` takes that option too"
 
@@ -24,8 +25,30 @@ def network_file(pin: Pin, home: Path | None) -> Path:
     return download()
 
 
+def whole_onnx(file: Path) -> bytes:
+    """Read an ONNX file, and take in any weights from files beside it, so that they are pinned."""
+    if _POINTER not in (content := file.read_bytes()):
+        return content
+    try:
+        import onnx
+    except ImportError:
+        raise SetupError(NO_EXTRA.format("onnx")) from None
+    try:
+        plain, whole = (
+            onnx.load(file, "protobuf", load_external_data=too).SerializeToString()
+            for too in (False, True)
+        )
+        return content if whole == plain else bytes(whole)
+    except Exception as error:  # those of onnx, of protobuf, and of the disk
+        raise DataError(
+            f"{file} keeps its weights in other files, which must lie beside it and hold under "
+            f"2 GB: {error}"
+        ) from None
+
+
 def read_network(pin: Pin, file: Path) -> bytes:
-    if (found := hashlib.sha256(content := file.read_bytes()).hexdigest()) != pin.sha256:
+    content = whole_onnx(file) if pin.kind == "onnx" else file.read_bytes()
+    if (found := hashlib.sha256(content).hexdigest()) != pin.sha256:
         raise MismatchError(
             f"{file} has the SHA-256 {found[:16]}…, and the encoder's is {pin.sha256[:16]}…, so "
             "its features would differ"
