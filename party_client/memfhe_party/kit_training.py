@@ -13,6 +13,7 @@ from memfhe.agreement.numbers import first_few
 from memfhe.agreement.rows import misfit_values
 from memfhe.agreement.sites import against_federation, refuse_disagreements
 from memfhe.data import Dataset
+from memfhe.data.blank_images import refuse_blank
 from memfhe.data.coding import code_rows
 from memfhe.errors import InputError
 from memfhe.model import FuzzyClassifier
@@ -91,6 +92,8 @@ def train_kit(
         autoencoders = not (hiding and settings.encoder and "shown-rows" in kit.policy.refuses)
         notes += [_ONLY_HIDES] * (not autoencoders)
     indices = label_indices(settings, np.asarray(labels), len(coded))
+    if isinstance(rows, Dataset):
+        refuse_blank(rows)
     found = note_look(settings, rows, coded)
     if not (settings.image or settings.encoder):
         classes = np.array(settings.classes, object)[indices]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from memfhe.agreement.codebook import OwnRows, own_rows
+from memfhe.agreement.looks import note_look
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.data import Dataset
 from memfhe.errors import InputError
@@ -24,6 +25,7 @@ def train_privately(
     """The notes are told as they arise, and returned with the rows."""
     hiding = kit.budget.check_fits(kit.federation.private)
     rows = own_rows(kit.budget.codebook, data, strict)
+    rows.misfits.extend(note_look(kit.federation.settings, data, data.rows))
     rows.tell(tell, strict)
     with kit.locked(), storing_noise(kit.budget_file):
         old = kit.budget

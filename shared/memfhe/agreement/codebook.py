@@ -12,6 +12,7 @@ from memfhe.agreement.sites import refuse_disagreements
 from memfhe.agreement.units import MANY
 from memfhe.arrays import Array
 from memfhe.data import Dataset
+from memfhe.data.blank_images import refuse_blank
 from memfhe.data.coding import code_rows, filled_cells
 from memfhe.data.names import counted, listing
 from memfhe.data.patients import patients_of
@@ -56,6 +57,7 @@ def own_rows(
     The data's `groups` are taken as they are. Otherwise all its ids count, and it needs some unless
     `rows_are_patients`. If `strict`, the reader's notes on unknown values count as misfits too.
     """
+    refuse_blank(data)
     settings = codebook.settings
     coded, notes = code_rows(data, codebook.data_schema)
     if codebook.encoder and codebook.encoder.takes_images and _differ(data.ids):

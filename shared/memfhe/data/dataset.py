@@ -1,7 +1,7 @@
 """Raw rows, with their labels and ids."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
@@ -81,6 +81,8 @@ class Dataset:
     faults: Array | None = field(default=None, repr=False)
     absent: tuple[str, ...] = ()
     booleans: tuple[str, ...] = ()
+    # For images under an encoder, works out the vectors of a few, and those of their negatives.
+    inversion: Callable[[], tuple[Array, Array]] | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -13,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 
 from memfhe.agreement.codebook import OwnRows, own_rows
+from memfhe.agreement.looks import note_private_looks, with_private_look
 from memfhe.agreement.private_sites import Site, compare_sites, notes_on
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.crypto.names import Release
@@ -101,6 +102,7 @@ def founding_privately(
         compared = {n: Site.of_summary(s) for n, s in _named_once(sent | files).items()}
         compared |= {name: Site.of_rows(codebook, rows.patients) for name, rows in own.items()}
         misfits += [finding.note for finding in compare_sites(codebook, compared)]
+        misfits += note_private_looks(sent | files)
         refuse_disagreements(misfits if sites.strict else [])
         advice += dict.fromkeys(note for rows in own.values() for note in rows.notes)
         advice += note_no_summary(requests)
@@ -118,7 +120,7 @@ def founding_privately(
             hiding = hiding.model_copy(update={"epsilon": max(epsilon, hiding.epsilon)})
         if sites.strict:
             check_patients(hiding, summaries)
-        settings = codebook.settings
+        settings = with_private_look(codebook.settings, hiding)
         settings = described(settings, describe, everyone) if describe else settings
         if own:
             stack.enter_context(storing_noise())

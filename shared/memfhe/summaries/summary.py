@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from memfhe.arrays import Array, Floats
+from memfhe.data.blank_images import refuse_blank
 from memfhe.data.coding import coded_rows
 from memfhe.data.columns import Column, expand
 from memfhe.data.dataset import Dataset
@@ -89,6 +90,7 @@ class Summary(Document):
     def of_coded(
         cls, data: Dataset, coded: Array, class_statistics: bool, noise: Random | None = _SYSTEM
     ) -> Self:
+        refuse_blank(data)
         gaps = np.isnan(coded).sum(axis=0)
         mean, variance = _moments(coded, gaps)
         categories = {}

@@ -215,6 +215,7 @@ def _assemble(
         groups=table.groups,
         encoder=vectors.encoder if vectors else None,
         look=vectors.look if vectors else None,
+        inversion=vectors.inversion if vectors else None,
         id_columns=(*id_columns, *table.id_columns),
         ids_name_rows=ids is not None and not id_columns,
         rows_are_patients=options.rows_are_patients,

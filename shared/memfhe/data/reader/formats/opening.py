@@ -97,13 +97,13 @@ def _parse(content: bytes, limits: Limits, path: Path | None, nested: bool = Fal
 
 def _parse_image(file: io.BytesIO, limits: Limits) -> Table:
     from memfhe.data.embedding.embedder import Embedder  # only images need Pillow
-    from memfhe.data.reader.formats.images import open_image, table_of_image
+    from memfhe.data.reader.formats.images import open_image, table_of_images
 
     image, pin = open_image(file, limits.source, limits), limits.schema.encoder
     if pin:
         table = Embedder(pin, limits.schema.home).table([image], limits.source)
     else:
-        table = table_of_image(image, limits)
+        table = table_of_images(iter([image]), [limits.source], limits)
     for note in image.info["notes"]:
         table.note(note)
     return table
