@@ -31,6 +31,11 @@ from memfhe.errors import DataError
 from memfhe.remedies import option
 
 Source = str | PathLike[str] | Frame
+Parser = Callable[[ReadOptions], Table]
+
+_NAMING = ("label", "id_column", "second_ids", "ignore")
+_AFTER_PARSING = ("label", "decimal", "ignore", "categories", "na_values", "not_missing", "absent")
+_AFTER_PARSING += ("recode", "rescale", "at_limit")
 
 
 def read_dataset(
@@ -62,51 +67,41 @@ def read_with_column(
 ) -> tuple[Dataset, Array | None]:
     """Also each row's text in a `column` that the options ignore, such as its site."""
     file, schema = Path(path) if isinstance(path, str | PathLike) else None, _unencoded(schema)
-    if file and file.is_dir():
-        return _read_folder(file, options, schema, labelled, column)
 
-    def parse(form: ReadOptions) -> Table:
-        if file:
-            table = read_table(file, form, schema)
-        else:
-            table = read_frame(with_index(path) if schema.by_codebook else path)
-        label_file = options.labels or (file and find_label_file(file))
-        if labelled is not False and label_file:
-            table.labels = read_label_column(label_file, len(table), table.ids, form, schema)
-        return table
+    def parse_folder(folder: Path, form: ReadOptions) -> Table:
+        """The options that name columns are about the table of labels, and not about pixels."""
+        from memfhe.data.reader.formats.folders import read_image_folder  # only images need Pillow
 
-    data, beside = read_parsed(parse, options, schema, labelled, column)
-    return embedded(data, schema, labelled is not False, file or "the data frame"), beside
-
-
-def _read_folder(
-    folder: Path, options: ReadOptions, schema: Schema, labelled: bool | None, column: str | None
-) -> tuple[Dataset, Array | None]:
-    """The options that name columns are about the table of labels, and not about pixels."""
-    from memfhe.data.reader.formats.folders import read_image_folder  # only images need Pillow
-
-    patients = None if options.id_column == column else options.id_column
-
-    def parse(form: ReadOptions) -> Table:
-        form = replace(form, label=options.label, id_column=patients, ignore=options.ignore)
-        form = replace(form, second_ids=options.second_ids)
-        table = read_image_folder(folder, form, schema, labelled)
+        named = {name: getattr(options, name) for name in _NAMING}
+        named["id_column"] = None if options.id_column == column else options.id_column
+        table = read_image_folder(folder, replace(form, **named), schema, labelled)
         if column and not table.sheet:
-            raise DataError(
-                f"{folder} has no column {column!r} without a table in {option('labels')}"
-            )
+            raise DataError(f"{file} has no {column!r} without a table in {option('labels')}")
         return table
 
-    plain = replace(options, label=None, id_column=None, second_ids=None, ignore=())
-    return read_parsed(parse, plain, schema, labelled, column)
+    def parse(form: ReadOptions) -> Table:
+        frame = with_index(path) if schema.by_codebook else path
+        table = read_table(file, form, schema) if file else read_frame(frame)
+        if labelled is not False and (labels := options.labels or (file and find_label_file(file))):
+            table.labels = read_label_column(labels, len(table), table.ids, form, schema)
+        return table
+
+    if file and file.is_dir():
+        plain = _without(options, _NAMING)
+        return _read(partial(parse_folder, file), plain, schema, labelled, column)
+    data, beside = _read(parse, options, schema, labelled, column)
+    return embedded(data, schema, labelled is not False, file or "the data frame"), beside
 
 
 def read_upload(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
     """The rows of a file that is in memory, without labels. `source` is for messages."""
-    schema = _unencoded(schema)
-    parse = partial(parse_table, content, source, schema=schema)
-    data: Dataset = embedded(read_parsed(parse, options, schema, False)[0], schema, source=source)
+    parse = partial(parse_table, content, source, schema=(schema := _unencoded(schema)))
+    data: Dataset = embedded(_read(parse, options, schema, False, None)[0], schema, source=source)
     return data
+
+
+def _without(options: ReadOptions, names: tuple[str, ...]) -> ReadOptions:
+    return replace(options, **{name: getattr(ReadOptions, name) for name in names})
 
 
 def _unencoded(schema: Schema) -> Schema:
@@ -117,44 +112,25 @@ def _unencoded(schema: Schema) -> Schema:
     return replace(schema, features=features, means=None, fills=False)
 
 
-def read_parsed(
-    parse: Callable[[ReadOptions], Table],
-    options: ReadOptions,
-    schema: Schema,
-    labelled: bool | None,
-    column: str | None = None,
+def _read(
+    parse: Parser, options: ReadOptions, schema: Schema, labelled: bool | None, column: str | None
 ) -> tuple[Dataset, Array | None]:
-    @lru_cache(maxsize=1)
-    def parsed(form: ReadOptions) -> Table | Ambiguity:
-        try:
-            return parse(form)
-        except Ambiguity as ambiguity:
-            return Ambiguity(*ambiguity.doubts)  # without the frames that hold the file
+    parsed = lru_cache(maxsize=1)(parse)  # which is the slow part, and few options bear on
 
     def attempt(tried: ReadOptions, wary: bool) -> tuple[Dataset, Array | None]:
-        # The options about columns do not bear on parsing, which is the slow part.
-        form = replace(tried, label=None, decimal=None, ignore=(), categories=(), na_values=())
-        image = tried.image and (*tried.image,)
-        form = replace(form, missing=options.missing, not_missing=(), image=image)
-        form = replace(form, recode=(), rescale=(), at_limit=(), absent=())
-        if isinstance(table := parsed(form), Ambiguity):
-            raise table
-        data, kept = _assemble(table := table.draft(wary), tried, schema, labelled)
+        form = replace(_without(tried, _AFTER_PARSING), missing=options.missing)
+        table = parsed(replace(form, image=tried.image and (*tried.image,))).draft(wary)
+        data, kept = _assemble(table, tried, schema, labelled)
         sheet = table.sheet or table
         beside = id_cells(sheet, sheet.find(column, "ignore"))[kept] if column else None
         data = data if kept.all() else data.take(kept)
-        return _settled(data, schema) if schema.by_codebook else data, beside
+        if schema.by_codebook and (data.groups is not None or (data.encoder and data.id_columns)):
+            data = replace(data, groups=None)  # which would be taken on trust, though guessed
+            with suppress(DataError):  # it is raised again if noise is to be drawn
+                data = replace(data, groups=patients_of(data, features=data.features))
+        return data, beside
 
     return settle(attempt, options)
-
-
-def _settled(data: Dataset, schema: Schema) -> Dataset:
-    """Groups are taken on trust, so a format's own stay only if its ids bear a promise."""
-    if data.groups is not None or (data.encoder and data.id_columns):
-        data = replace(data, groups=None)
-        with suppress(DataError):  # which is raised again if noise is to be drawn
-            return replace(data, groups=patients_of(data, features=data.features))
-    return data
 
 
 def _assemble(
@@ -185,41 +161,33 @@ def _assemble(
     labels = None if labelled is False else read_labels(table, roles.label, options, schema)
 
     names = schema.features or tuple(table.names[j] for j in roles.features)
-    faults = vectors.faults if vectors else features.faults
     sure = [j for j, trust in id_places.items() if trust is Trust.SURE]
-    rows, labels, faults = export.by_record(rows, names, labels, faults, sure)
+    rows, labels, faults = export.by_record(rows, labels, features.faults, sure)
 
     kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)
     id_columns = read_ids(table, id_places)
-    for column in id_columns[options.id_column is not None :]:
-        if column.trust is Trust.SURE:
-            table.note(f"took the column {column.name!r:.80} for the patients' ids")
-    if id_columns:
-        ids: Array | None = id_columns[0].cells
-    else:
-        ids = table.ids if roles.id is None else id_cells(table, roles.id)
+    for j in sure[options.id_column is not None :]:
+        table.note(f"took the column {table.title(j)} for the patients' ids")
+    ids = table.ids if roles.id is None else id_cells(table, roles.id)
     lost = labelled is False and _loses_rows(table, options, named=ids is not None)
     if ids is None and (labelled is False or not schema.by_codebook) and (lost or not kept.all()):
         ids = as_text([str(table.line(row)) for row in range(len(table))])  # to trace predictions
-    dataset = Dataset(
-        raw_rows(rows, categories),
-        names,
-        labels,
-        ids,
-        image,
-        tuple(table.notes),
+    dataset = replace(
+        vectors or Dataset(rows, names, faults=faults),
+        rows=raw_rows(rows, categories),
+        features=names,
+        labels=labels,
+        ids=ids,
+        image=image,
+        notes=tuple(table.notes),
         categories={names[place]: values for place, values in categories.items()},
         label=None if labels is None or roles.label is None else table.names[roles.label],
         scan=table.scan,
         filled=table.filled,
         groups=table.groups,
-        encoder=vectors.encoder if vectors else None,
-        look=vectors.look if vectors else None,
-        inversion=vectors.inversion if vectors else None,
         id_columns=(*id_columns, *table.id_columns),
         ids_name_rows=ids is not None and not id_columns,
         rows_are_patients=options.rows_are_patients,
-        faults=faults,
         absent=absent,
         booleans=() if schema.features else tuple(names[place] for place in features.booleans),
     )

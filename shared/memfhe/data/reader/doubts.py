@@ -6,6 +6,7 @@ message ends in have been tried together.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -36,10 +37,8 @@ def settle(read: Callable[[ReadOptions, bool], T], options: ReadOptions) -> T:
     A wary reading also raises what would otherwise be a note with advice: whoever has to add
     options anyway should get them all at once.
     """
-    try:
+    with suppress(Ambiguity):
         return read(options, False)
-    except Ambiguity:
-        pass
     texts: list[str] = []
     fixes: dict[str, Any] = {}
     for _ in range(_MOST_ROUNDS):

@@ -1,6 +1,7 @@
 """A REDCap export as a row for each patient, though it has one for each event or repeated form."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from memfhe.remedies import option
 
 
 class Export:
-    """It gives the table the codebook's names at once. Any other table is left as it is."""
+    """Making one gives a table the codebook's names. A table that is no export stays as it is."""
 
     def __init__(self, table: Table, options: ReadOptions, schema: Schema) -> None:
         self._table, self._schema = table, schema
@@ -30,36 +31,28 @@ class Export:
         self.record: int | None = None
         if visits and not table.find_all(options.ignore, "ignore") >= {*visits}:
             named = [table.find(options.id_column, "id_column")] if options.id_column else []
-            declared = [
-                j for j, key in enumerate(table.keys) if key == column_key(schema.patients or "")
-            ]
+            own = column_key(schema.patients or "")
+            declared = [j for j, key in enumerate(table.keys) if key == own]
             self.record = [*declared, *named, visits[0] - 1][0]  # which is where REDCap puts it
             if self.record < 0 or table.keys[self.record] in map(column_key, schema.features):
-                raise DataError(
-                    f"{table.source} has events; name its records with {option('id_column')}"
-                )
+                raise DataError(f"{table.source} has events, so give its {option('id_column')}")
 
     def by_record(
-        self,
-        rows: Array,
-        names: Sequence[str],
-        labels: Array | None,
-        faults: Array | None,
-        ids: list[int],
+        self, rows: Array, labels: Array | None, faults: Array | None, ids: list[int]
     ) -> tuple[Array, Array | None, Array | None]:
         """Return the rows, labels and faults of the records, and shorten the table to match.
 
         A record has its first value of each feature and its last label, unless the codebook has
         another rule. `ids` are the columns of the patients' ids.
         """
-        table, rules = self._table, self._schema.repeated
-        for j, places in self._unknown.items():
+        table, rules, places = self._table, self._schema.repeated, range(rows.shape[1])
+        for j, choices in self._unknown.items():
             ticked = table.cells(j).spread(map(redcap.is_ticked, table.cells(j).texts), bool)
-            rows = np.where(ticked[:, None] & np.isin(range(len(names)), places), np.nan, rows)
+            rows = np.where(ticked[:, None] & np.isin(places, choices), np.nan, rows)
         if self.record is None:
             return rows, labels, faults
         visits = _Visits(table, self.record)
-        columns = zip(names, rows.T.astype(float), strict=True)
+        columns = zip_longest(self._schema.features, rows.T.astype(float))
         rows = np.column_stack([visits.join(cells, rules.get(n, "first")) for n, cells in columns])
         if labels is not None:
             order = {name: n for n, name in enumerate(sorted_labels({*labels}))}

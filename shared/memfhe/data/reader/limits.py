@@ -42,24 +42,42 @@ class Limits:
             return None
         return len(self.schema.features) + _SPARE_COLUMNS
 
+    def _check(self, size: float, most: float | None, fault: str) -> None:
+        """`fault` has braces where the limit belongs."""
+        if most is not None and size > most:
+            raise TooLargeError(f"{self.source} {fault.format(most)}")
+
     def check_bytes(self, size: int) -> None:
-        if (most := self.options.max_bytes) is not None and size > most:
-            raise TooLargeError(f"{self.source} unpacks to more than {most} bytes")
+        self._check(size, self.options.max_bytes, "unpacks to more than {} bytes")
 
     def check_rows(self, rows: int) -> None:
-        if (most := self.options.max_rows) is not None and rows > most:
-            raise TooLargeError(f"{self.source} may have {most} rows at most")
+        self._check(rows, self.options.max_rows, "may have {} rows at most")
 
     def check_lines(self, lines: int) -> None:
-        if self.most_lines is not None and lines > self.most_lines:
-            self.check_rows(lines)
+        self._check(lines, self.most_lines, f"may have {self.options.max_rows} rows at most")
+
+    def check_columns(self, columns: int) -> None:
+        fault = (
+            f"has {columns} columns, and the federation has {len(self.schema.features)} features"
+        )
+        self._check(columns, self.most_columns, fault)
+
+    def check_cells(self, cells: int) -> None:
+        fault = "has more than the {} cells allowed for a file of its size; send it in parts"
+        self._check(cells, self.options.max_cells, fault)
+
+    def check_table(self, rows: int, columns: int) -> None:
+        self.check_rows(rows)
+        self.check_columns(columns)
+        self.check_cells(rows * columns)
 
     def check_text(self, text: bytes) -> None:
         """Its size, and the number and the length of its lines."""
         if self.options.max_cells is not None and self.options.max_bytes is not None:
             most = min(self.options.max_bytes // 2, _TEXT + _TEXT_PER_BYTE * self.received)
-            if len(text) > max(most, self.received):
-                raise TooLargeError(f"{self.source} unpacks to more than {most} bytes of text")
+            self._check(
+                len(text), max(most, self.received), "unpacks to more than {} bytes of text"
+            )
         if self.options.max_rows is not None:
             self.check_lines(max(text.count(b"\n"), text.count(b"\r")))
         if self.options.max_bytes is not None:
@@ -75,20 +93,6 @@ class Limits:
             self.check_cells(text.count(separator.encode()))
             self.check_cells(width * (text.count(b"\n") + text.count(b"\r")) // _LINES_PER_ROW // 2)
 
-    def check_columns(self, columns: int) -> None:
-        if self.most_columns is not None and columns > self.most_columns:
-            raise TooLargeError(
-                f"{self.source} has {columns} columns, and the federation has "
-                f"{len(self.schema.features)} features"
-            )
-
-    def check_cells(self, cells: int) -> None:
-        if (most := self.options.max_cells) is not None and cells > most:
-            raise TooLargeError(
-                f"{self.source} has more than the {most} cells allowed for a file of its size; "
-                "send it in parts"
-            )
-
     def check_image(self, width: int, height: int, copies: int) -> None:
         """`copies` of four bytes for each pixel are held while it is read."""
         from PIL import Image
@@ -99,13 +103,6 @@ class Limits:
                 f"{self.source} is an image of {width} × {height} pixels, and the "
                 f"federation takes rows of {len(features)} features, not images"
             )
-        if shape:
-            self.check_columns(math.prod(shape))
+        self.check_columns(math.prod(shape or ()))
         self.check_bytes(4 * copies * width * height)
-        if width * height > (Image.MAX_IMAGE_PIXELS or math.inf):
-            raise TooLargeError(f"{self.source} has more than {Image.MAX_IMAGE_PIXELS} pixels")
-
-    def check_table(self, rows: int, columns: int) -> None:
-        self.check_rows(rows)
-        self.check_columns(columns)
-        self.check_cells(rows * columns)
+        self._check(width * height, Image.MAX_IMAGE_PIXELS, "has more than {} pixels")

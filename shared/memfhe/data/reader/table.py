@@ -29,15 +29,12 @@ class Cells:
 
     @classmethod
     def of(cls, column: Column) -> "Cells":
-        if not isinstance(column, np.ndarray):
-            encoded = column.dictionary_encode().combine_chunks()
-            return cls(encoded.dictionary.to_pylist(), encoded.indices.to_numpy())
-        if column.dtype == object:
-            index: dict[str, int] = {}
-            found = [index.setdefault(text, len(index)) for text in column]
-            return cls(list(index), np.array(found))
-        values, codes = np.unique(column, return_inverse=True)
-        return cls(list(as_text(values)), codes)
+        if isinstance(column, np.ndarray) and column.dtype != object:
+            values, codes = np.unique(column, return_inverse=True)
+            return cls(list(as_text(values)), codes)
+        texts = text_column(column) if isinstance(column, np.ndarray) else column
+        encoded = texts.dictionary_encode().combine_chunks()
+        return cls(encoded.dictionary.to_pylist(), encoded.indices.to_numpy())
 
     @cached_property
     def counts(self) -> Counter[str]:
@@ -107,8 +104,8 @@ class Table:
     def note(self, text: str) -> None:
         self.notes.append(f"{self.source}: {text}")
 
-    def advise(self, *doubts: Doubt) -> None:
-        if doubts and self.wary:
+    def advise(self, *doubts: Doubt, binding: bool = False) -> None:
+        if doubts and (self.wary or binding):
             raise Ambiguity(*doubts)
         self.notes += [doubt.text for doubt in doubts]
 
@@ -148,10 +145,10 @@ class Table:
         return {self.find(name.strip(), within) for names in lists for name in names}
 
     def replace(self, column: int, values: Column) -> None:
+        """Value labels are for codes, so a column that becomes text loses them."""
         self.columns[column], self.matrix = values, None
-
-    def forget_value_labels(self, column: int) -> None:
-        self.value_labels = {j: labels for j, labels in self.value_labels.items() if j != column}
+        if not isinstance(values, np.ndarray):
+            self.value_labels = {j: some for j, some in self.value_labels.items() if j != column}
 
     def cells(self, column: int) -> Cells:
         """With value labels in place of the codes that have them."""
@@ -171,11 +168,6 @@ class Table:
 
 def text_column(cells: Iterable[str]) -> Column:
     return pa.chunked_array([pa.array(cells, pa.large_string())])
-
-
-def renumbered(groups: Array | list[int]) -> Integers:
-    """From 0, without gaps."""
-    return np.unique(groups, return_inverse=True)[1]
 
 
 def as_text(values: Array | list[str]) -> Array:

@@ -2,7 +2,6 @@
 
 import math
 import re
-from functools import partial
 
 import numpy as np
 from pyarrow import compute
@@ -10,15 +9,13 @@ from pyarrow import compute
 from memfhe.arrays import Array
 from memfhe.data.names import ID_NAME, counted, listing
 from memfhe.data.options import Schema
-from memfhe.data.reader.doubts import Ambiguity, Doubt
-from memfhe.data.reader.parallel import in_parallel
+from memfhe.data.reader.doubts import Doubt
 from memfhe.data.reader.table import Table
 from memfhe.remedies import option, worded
 
 _PIXEL_NAME = re.compile(r"(?i)(pixel|px|p|x|\d+x)?[ _]?\d+")
 _FOLD, _SAMPLE, _FEWEST_RISING = 64, 1000, 20
-_LOW_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -999.99)
-_HIGH_CODES = (999, 9999, 99999, 999999, 999.9)
+_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -999.99, 999, 9999, 99999, 999999, 999.9)
 
 
 def flattened_image(table: Table, columns: list[int], rows: Array) -> tuple[int, int] | None:
@@ -38,27 +35,21 @@ def advise_on_numbers(table: Table, columns: dict[int, int], rows: Array, schema
     """`columns` gives the table's column for each place in `rows` that holds numbers."""
     if rows.dtype.kind == "b":
         return
-    lows, highs = in_parallel(partial(_extremes, rows), (np.fmin, np.fmax), rows.size > 1e6)
+    lows, highs = (_extremes(rows, extreme) for extreme in (np.fmin, np.fmax))
     ones = [p for p in np.flatnonzero((lows == 1) & (highs == 1)).tolist() if p in columns]
     flags = (columns[p] for p in ones if not schema.means or 0 <= schema.means[p] <= 1)
     table.advise(*(_blank_means_no(table, j) for j in flags if _has_blanks(table, j)))
-    if not schema.features:
-        whole = np.flatnonzero((lows % 1 == 0) & (highs % 1 == 0) & (highs > lows)).tolist()
-        named = {
-            columns[p]: what
-            for p in whole
-            if p in columns and (what := _what(table, columns[p], rows[:, p], lows[p], highs[p]))
-        }
-        doubts = [_left_out(table, j, what) for j, what in named.items()]
-        if schema.by_codebook and "a date" in named.values():  # a draft would bind every party
-            raise Ambiguity(*doubts)
-        table.advise(*doubts)
-        # Elsewhere than in the first column, this may also be a measurement that was sorted by.
-        rising = (columns[p] for p in whole if p in columns and _always_rises(rows[:, p]))
-        notes = (_left_out(table, j, "a row id or a date").text for j in rising if j not in named)
-        table.notes.extend(notes)
-        _note_leading_zeros(table, [j for j in columns.values() if j not in named])
-    for code in (*_LOW_CODES, *_HIGH_CODES):
+    whole = (lows % 1 == 0) & (highs % 1 == 0) & (highs > lows) & (not schema.features)
+    for p, j in ((p, columns[p]) for p in np.flatnonzero(whole).tolist() if p in columns):
+        if _are_dates(rows[:, p], lows[p], highs[p]):  # which a draft would bind every party to
+            table.advise(_left_out(table, j, "a date"), binding=schema.by_codebook)
+        elif _are_ids(table, j, rows[:, p], lows[p], highs[p]):
+            table.advise(_left_out(table, j, "a row id"))
+        elif len(rows) >= _FEWEST_RISING and _rises(rows[:, p]):  # or it was just sorted by
+            table.notes.append(_left_out(table, j, "a row id or a date").text)
+        else:
+            _note_leading_zeros(table, j)
+    for code in _CODES:
         extremes = np.flatnonzero(np.isclose(lows if code < 0 else highs, code, 1e-7)).tolist()
         if places := [p for p in extremes if p in columns and _stands_apart(rows[:, p], code)]:
             _advise_on_code(table, columns, rows, code, places)
@@ -66,41 +57,32 @@ def advise_on_numbers(table: Table, columns: dict[int, int], rows: Array, schema
 
 def _extremes(rows: Array, extreme: np.ufunc) -> Array:
     """For each column. NumPy is slow over short rows, so many are first laid end to end."""
-    whole, width = len(rows) // _FOLD * _FOLD, rows.shape[1]
-    if whole:
-        folded = extreme.reduce(rows[:whole].reshape(-1, _FOLD * width)).reshape(-1, width)
-        rows = np.vstack([folded, rows[whole:]])
-    found: Array = extreme.reduce(rows).astype(float)
-    return found
+    if rows.flags.c_contiguous and (whole := len(rows) // _FOLD * _FOLD):
+        folded = extreme.reduce(rows[:whole].reshape(-1, _FOLD * rows.shape[1]))
+        rows = np.vstack([folded.reshape(_FOLD, -1), rows[whole:]])
+    return np.asarray(extreme.reduce(rows), float)
 
 
-def _what(table: Table, column: int, values: Array, low: float, high: float) -> str | None:
-    if low >= 1900_01_01 and high <= 2100_12_31:
-        dates = values[~np.isnan(values)]
-        if np.all(np.isin(dates // 100 % 100, range(1, 13)) & np.isin(dates % 100, range(1, 32))):
-            return "a date"
-    count = len(values)
-    named = ID_NAME.search(table.names[column])
-    blank = column == 0 and table.header is not None and not table.header[0]
-    dense = high - low + 1 == count
-    if not (named or dense or column == 0) or np.any(values[:100] % 1 > 0):
-        return None
-    if named or blank:
-        return "a row id" if len(np.unique(values)) > min(count / 2, 20) else None
-    if np.all(values[1:] > values[:-1]):
-        is_id = count >= (5 if dense else 10)
-    elif dense:
-        is_id = count >= 10 and len(np.unique(values)) == count
-    else:  # long numbers in the first column of a file without names
-        long = table.header is None and count >= 50 and low >= 1000
-        is_id = long and len(np.unique(values)) > 0.9 * count
-    return "a row id" if is_id else None
+def _are_dates(values: Array, low: float, high: float) -> bool:
+    return 1900_01_01 <= low <= high <= 2100_12_31 and not np.any(values % 10_000 > 12_31)
 
 
-def _always_rises(values: Array) -> bool:
+def _are_ids(table: Table, column: int, values: Array, low: float, high: float) -> bool:
+    """A name says so, or the numbers count the rows, or they are the first and no two are alike."""
+    count, first = len(values), column == 0
+    if ID_NAME.search(table.names[column]) or (first and table.header and not table.header[0]):
+        return len(np.unique(values)) > min(count / 2, 20)
+    if high - low + 1 == count:
+        return count >= (5 if _rises(values) else 10) and len(np.unique(values)) == count
+    long = first and table.header is None and count >= 50 and low >= 1000
+    return (
+        len(np.unique(values)) > 0.9 * count if long else first and count >= 10 and _rises(values)
+    )
+
+
+def _rises(values: Array) -> bool:
     """The first few are looked at first, as they settle nearly every column."""
-    parts = (values[:_FEWEST_RISING], values)
-    return len(values) >= _FEWEST_RISING and all(np.all(p[1:] > p[:-1]) for p in parts)
+    return all(np.all(part[1:] > part[:-1]) for part in (values[:_FEWEST_RISING], values))
 
 
 def _has_blanks(table: Table, column: int) -> bool:
@@ -118,16 +100,14 @@ def _blank_means_no(table: Table, column: int) -> Doubt:
     return Doubt(text, fix)
 
 
-def _note_leading_zeros(table: Table, columns: list[int]) -> None:
-    for j in columns:
-        if not isinstance(cells := table.columns[j][:_SAMPLE], np.ndarray):
-            padded = compute.match_substring_regex(cells, r"^\s*0[0-9]")
-            if (row := compute.index(padded, True).as_py()) >= 0:
-                table.notes.append(
-                    f"{table.place(row, j)}: {cells[row].as_py()!r:.40} is read as a number, "
-                    f"without its leading zeros; if the column holds codes, say "
-                    f"{option('categories')}"
-                )
+def _note_leading_zeros(table: Table, column: int) -> None:
+    if not isinstance(cells := table.columns[column][:_SAMPLE], np.ndarray):
+        padded = compute.match_substring_regex(cells, r"^\s*0[0-9]")
+        if (row := compute.index(padded, True).as_py()) >= 0:
+            table.notes.append(
+                f"{table.place(row, column)}: {cells[row].as_py()!r:.40} is read as a number, "
+                f"without its leading zeros; if the column holds codes, say {option('categories')}"
+            )
 
 
 def _left_out(table: Table, column: int, what: str) -> Doubt:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import compress
 
 import numpy as np
 
@@ -54,12 +53,10 @@ class Features:
         parsed = {j: self._with_words(place, j, parsed[j]) for place, j in enumerate(self.columns)}
         self.categories = dict(sorted(self.categories.items()))
         if wordy := [column for column in parsed.values() if numbers.has_words(column)]:
-            raise Ambiguity(*unusable(table, wordy, required=bool(schema.features)))
+            raise Ambiguity(*(unusable(table, column, bool(schema.features)) for column in wordy))
         for places, what in ((self.categories, "categories"), (self.booleans, "0 and 1")):
-            if places and not schema.features:
-                table.note(
-                    f"read {listing([table.names[self.columns[p]] for p in places])} as {what}"
-                )
+            if not schema.features and (names := [table.names[self.columns[p]] for p in places]):
+                table.note(f"read {listing(names)} as {what}")
         matrix = numbers.numeric_matrix(table, parsed, self.options.decimal, schema.by_codebook)
         return self._finite(vocabulary.without_codes(matrix, schema))
 
@@ -70,14 +67,11 @@ class Features:
             return column
         if place not in self.categories and (known := self._vocabulary(place, column)):
             cells = table.cells(j)
-            found = [None if is_number(text) else known.number(text) for text in cells.texts]
+            found = {text: known.number(text) for text in cells.texts if not is_number(text)}
             if schema.features and vocabulary.takes_only_listed(schema, schema.features[place]):
-                odd = [
-                    n is None and not is_number(t) for t, n in zip(cells.texts, found, strict=True)
-                ]
-                self._mark_unknown(place, cells, odd)
-                found = [math.nan if unknown else n for unknown, n in zip(odd, found, strict=True)]
-            table.columns[j] = text_column([*map(_written, cells.texts, found)]).take(cells.codes)
+                found |= dict.fromkeys(self._unknown(place, cells, found), math.nan)
+            texts = [_written(text, found.get(text)) for text in cells.texts]
+            table.columns[j] = text_column(texts).take(cells.codes)
             self.booleans.append(place)
             return numbers.parse_column(table, j)
         wordy = numbers.has_words(column) and kind_of(column) is Kind.CATEGORY
@@ -115,9 +109,8 @@ class Features:
             as_words = found >= {0, 1} or None not in found if self.schema.by_codebook else flags
         if as_words:
             cells = table.cells(j)
-            table.columns[j] = text_column(cells.spread(cells.texts))
+            table.replace(j, text_column(cells.spread(cells.texts)))
             table.nominal |= {j}
-            table.forget_value_labels(j)
         elif named:
             meanings = listing([f"{code:g} = {label}" for code, label in named.items()])
             table.note(
@@ -139,24 +132,23 @@ class Features:
             if "na" in gaps & spellings.keys() and any(len(v) == 2 and v.isupper() for v in values):
                 keep = f"if it is a value, say {option('not_missing', ('NA',))}"
                 table.note(f"'NA' in column {table.title(j)} counts as missing; {keep}")
-        varied = len(cells.texts) > 10 * (len(values) + MOST_VALUES)
-        if (varied and vocabulary.OTHERS not in values) or any(
-            len(text.strip()) > _LONGEST_VALUE for text in cells.texts
-        ):
+        most = math.inf if vocabulary.OTHERS in values else 10 * (len(values) + MOST_VALUES)
+        if len(cells.texts) > most or max(map(len, map(str.strip, cells.texts))) > _LONGEST_VALUE:
             raise DataError(
                 f"{table.source}: column {table.title(j)} should be a category, but holds free "
                 f"text or ids: {listing(cells.texts)}"
             )
         stored = table.columns[j].dtype.kind if isinstance(table.columns[j], np.ndarray) else "U"
         plain = stored in "iuf" and j not in table.value_labels
-        found = [known.number(float(text) if plain else text) for text in cells.texts]
-        self._mark_unknown(place, cells, [number is None for number in found])
-        self.categories[place], table.columns[j] = values, cells.spread(found, float)
+        found = {text: known.number(float(text) if plain else text) for text in cells.texts}
+        self._unknown(place, cells, found)
+        table.columns[j] = cells.spread(map(found.get, cells.texts), float)
+        self.categories[place] = values
         return np.asarray(table.columns[j])
 
-    def _mark_unknown(self, place: int, cells: Cells, unknown: list[bool]) -> None:
-        """Give a fault to the rows whose text is `unknown`, and note those texts."""
-        if unseen := [*compress(cells.texts, unknown)]:
+    def _unknown(self, place: int, cells: Cells, found: dict[str, float | None]) -> list[str]:
+        """Note and return the texts for which nothing was `found`, and fault their rows."""
+        if unseen := [text for text, number in found.items() if number is None]:
             name = self.schema.features[place]
             why = {text: vocabulary.unknown_value(self.schema, name, text) for text in unseen}
             faults = cells.spread(why.get(text, "") for text in cells.texts)
@@ -166,6 +158,7 @@ class Features:
                 f"{listing(unseen)}, in {counted(int((faults != '').sum()), 'row')}; it knows "
                 f"{vocabulary.known_values(self.schema, name)}"
             )
+        return unseen
 
     def _finite(self, matrix: Array) -> Array:
         if matrix.dtype.kind == "f" and (infinite := np.isinf(matrix)).any():

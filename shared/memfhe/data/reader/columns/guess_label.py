@@ -57,9 +57,7 @@ def last_or_better(table: Table, free: list[int], needed: bool, binding: bool) -
     if measured and not (unnamed or rank < _PLAIN or (rank == _PLAIN and best == others[0])):
         doubt = Doubt(f"{taken}; cut it into classes, or name another {option('label')}", {})
     sure = rank < _HINT or _has_words(table, best) or (needed and not _has_words(table, last))
-    if (binding and rank <= _OUTCOME) or (flaw and sure):
-        raise Ambiguity(doubt)
-    table.advise(doubt)
+    table.advise(doubt, binding=(binding and rank <= _OUTCOME) or bool(flaw and sure))
     return last
 
 

@@ -1,15 +1,14 @@
 """The options that mend values, so that a site need not edit its export."""
 
 import ast
-import operator
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from pyarrow import compute
+from simpleeval import InvalidExpression, SimpleEval
 
 from memfhe.arrays import Array, Floats
 from memfhe.data.names import LABEL_NAMES, column_key, label_key, listing
@@ -21,14 +20,8 @@ from memfhe.remedies import option
 
 LIMIT = r"^\s*(?:[<>]=?|[≤≥])\s*([-−]?[0-9.,]*[0-9])\s*$"  # a value beyond an assay's range
 
-_LONGEST_FORMULA, _MOST_COLONS = 100, 8
-_OPERATIONS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.USub: operator.neg,
-}
+_FORMULA, _MOST_COLONS = re.compile(r"^[-+*/()\d.xeE ]{1,100}$"), 8
+_OPERATIONS = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
 
 
 def recode(table: Table, options: ReadOptions) -> None:
@@ -47,7 +40,6 @@ def recode(table: Table, options: ReadOptions) -> None:
             readings = [table.cells(column), Cells.of(table.columns[column])]
             cells = _recoded(table, f"column {table.title(column)}", readings, new_values)
             table.replace(column, text_column(cells))
-            table.forget_value_labels(column)
     for column in table.find_all(options.at_limit, "at_limit"):
         if not isinstance(values := table.columns[column], np.ndarray):
             table.replace(column, compute.replace_substring_regex(values, LIMIT, r"\1"))
@@ -116,30 +108,15 @@ def _recoded(table: Table, what: str, readings: list[Cells], changes: Mapping[st
 
 
 def _worked_out(formula: str, values: Floats) -> Floats:
-    """Arithmetic on x, which is walked and never run. A number alone is a factor."""
-
-    def value(node: ast.expr) -> Any:
-        match node:
-            case ast.Name(id="x"):
-                return values
-            case ast.Constant(value=int() | float() as number):
-                return np.float64(number)
-            case ast.BinOp() if type(node.op) in _OPERATIONS:
-                return _OPERATIONS[type(node.op)](value(node.left), value(node.right))
-            case ast.UnaryOp() if type(node.op) in _OPERATIONS:
-                return _OPERATIONS[type(node.op)](value(node.operand))
-        raise SyntaxError
-
+    """Arithmetic on x, which simpleeval walks and never runs. A number alone is a factor."""
+    operators = {**_OPERATIONS, ast.USub: np.negative}
     try:
-        if len(formula) > _LONGEST_FORMULA:
-            raise SyntaxError
         with np.errstate(all="ignore"):
-            found = value(ast.parse(formula.strip(), mode="eval").body)
-            result: Floats = found if np.ndim(found) else found * values
-    except (SyntaxError, ValueError):
-        raise DataError(
-            f"{option('rescale')}: {formula!r:.120} is not a formula like x*18 or (x-32)/1.8"
-        ) from None
+            found = SimpleEval(operators, {}, {"x": values}).eval(_FORMULA.findall(formula)[0])
+            result: Floats = found if np.shape(found) == values.shape else found * values
+    except (InvalidExpression, IndexError, SyntaxError, TypeError):
+        text = f"{option('rescale')}: {formula!r:.120} is not a formula like x*18 or (x-32)/1.8"
+        raise DataError(text) from None
     if not np.isfinite(result[~np.isnan(values)]).all():
         raise DataError(f"{option('rescale')}: {formula!r} does not give a number for every value")
     return result

@@ -23,21 +23,16 @@ _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 
 def blank_codes(table: Table, options: ReadOptions, ids: Collection[int]) -> None:
     """Empty the cells that `na_values` declares missing. Columns of `ids` stay as they are."""
-    everywhere: list[str] = []
     within: dict[int, list[str]] = defaultdict(list)
     for entry in (part for given in options.na_values for part in given.split(",")):
         name, equals, code = entry.partition("=")
-        if equals and (name.strip("<>") or column_key(name) in table.keys):
-            within[table.find(name.strip(), "na_values")].append(code.strip())
-        else:
-            everywhere.append(entry.strip())
-    for j in range(len(table.columns)) if everywhere else list(within):
-        if j not in ids:
-            labels = table.value_labels.get(j, {})
-            codes = [*everywhere, *within[j]]
-            keys = set(map(column_key, codes))
-            codes += [str(code) for code, label in labels.items() if column_key(label) in keys]
-            table.replace(j, _blanked(table.columns[j], codes))
+        named = equals and (name.strip("<>") or column_key(name) in table.keys)
+        for j in [table.find(name.strip(), "na_values")] if named else range(len(table.columns)):
+            within[j].append((code if named else entry).strip())
+    for j in within.keys() - {*ids}:
+        keys, labels = {*map(column_key, within[j])}, table.value_labels.get(j, {})
+        codes = [str(code) for code, label in labels.items() if column_key(label) in keys]
+        table.replace(j, _blanked(table.columns[j], within[j] + codes))
 
 
 def add_absent(table: Table, options: ReadOptions, schema: Schema) -> tuple[str, ...]:

@@ -1,8 +1,8 @@
 """Text cells to numbers, with a decimal point or a decimal comma."""
 
-import re
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from typing import TypeGuard
 
 import numpy as np
@@ -11,72 +11,34 @@ from pyarrow import compute
 
 from memfhe.arrays import Array
 from memfhe.data.reader.doubts import Ambiguity, Doubt
-from memfhe.data.reader.parallel import in_parallel
 from memfhe.data.reader.table import Column, Table
-from memfhe.data.values import GROUPING, NO_NUMBER, NUMBERS, OTHER_MARK, is_number
+from memfhe.data.values import GROUPING, NO_NUMBER, NUMBERS, OTHER_MARK
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
-_FIRST_CELLS = 64
-_MANY_CELLS = 10_000
+_FIRST_CELLS, _MANY_CELLS = 64, 10_000
 _TO_FLOATS = compute.CastOptions.safe(pa.float64())
-_STRIP, _STRIPS_AT_ONCE = 2048, 8
 _NO_NUMBER = pa.array(sorted(NO_NUMBER))
-
-
-def plain_numbers(column: Column) -> Array | None:
-    """The column by Arrow's own conversion, if it needs no more than trimming and knowing gaps."""
-
-    def as_written(cells: Column) -> Column:
-        return cells
-
-    def cleaned(cells: Column) -> Column:
-        cells = compute.ascii_trim_whitespace(cells)
-        return compute.if_else(_are_missing(cells), None, cells)
-
-    for prepare in (as_written, cleaned):
-        with suppress(pa.ArrowInvalid):
-            if len(column) > _MANY_CELLS:  # failing is slow, so fail early
-                _floats(prepare(column[:_FIRST_CELLS]))
-            values = _floats(prepare(column))
-            return None if np.isinf(values).any() else values
-    return None
-
-
-def _floats(cells: Column) -> Array:
-    values: Array = compute.call_function("cast", [cells], _TO_FLOATS).to_numpy()
-    return values
-
-
-def _are_missing(cells: Column) -> Column:
-    return compute.is_in(compute.ascii_lower(cells), _NO_NUMBER)
-
-
-def _numpy(values: pa.Array) -> Array:
-    array: Array = values.to_numpy(zero_copy_only=False)
-    return array
 
 
 class TextColumn:
     """A column's distinct cells, and which decimal marks each can be read with."""
 
-    def __init__(self, table: Table, index: int) -> None:
+    def __init__(self, table: Table, index: int, rows: int | None = None) -> None:
         self.table, self.index = table, index
-        encoded = table.columns[index].dictionary_encode().combine_chunks()
+        encoded = table.columns[index][:rows].dictionary_encode().combine_chunks()
         self.codes = encoded.indices.to_numpy()
+        self.counts = np.bincount(self.codes)
         self.cells = compute.utf8_trim_whitespace(encoded.dictionary)
-        self.missing = _numpy(_are_missing(self.cells))
+        self.missing = np.asarray(_are_missing(self.cells))
         self.fits = {mark: self.matching(pattern) for mark, pattern in NUMBERS.items()}
         self.numbers = self.fits["."] | self.fits[","]
         self.words = ~(self.missing | self.numbers)
-        self.marks = {m for m in OTHER_MARK if np.any(self._proving(m))}
-
-    @cached_property
-    def counts(self) -> Array:
-        return np.bincount(self.codes)
+        self.proving = {m: self.fits[m] & ~self.fits[other] for m, other in OTHER_MARK.items()}
+        self.marks = {mark for mark, cells in self.proving.items() if cells.any()}
 
     def matching(self, pattern: str) -> Array:
-        return _numpy(compute.match_substring_regex(self.cells, pattern))
+        return np.asarray(compute.match_substring_regex(self.cells, pattern))
 
     def texts(self, among: Array, most: int) -> list[str]:
         """The first distinct cells that a mask over them selects, each cut to a readable length."""
@@ -88,84 +50,47 @@ class TextColumn:
         row = int(among[self.codes].argmax())
         return f"{self.table.place(row, self.index)}: {self.texts(among, 1)[0]!r:.40}"
 
-    def _proving(self, mark: str) -> Array:
-        proving: Array = self.fits[mark] & ~self.fits[OTHER_MARK[mark]]
-        return proving
+    def decimal_mark(self, given: str | None, elsewhere: set[str], alone: bool) -> str:
+        """Choose the mark. Only a cell such as 1.022 needs the option's, or the other cells' proof.
 
-    def decimal_mark(self, given: str | None, elsewhere: set[str]) -> str:
-        """The mark that this column's cells prove, or else the option's, or the other columns'."""
-        if given:
-            other = OTHER_MARK[given]
-            if self.marks != {other} or 2 * self._proving(other).sum() <= self._having(other).sum():
-                return given
-            self.table.notes.append(
-                f"{self.first(self._proving(other))} has the decimal mark {other!r}, so "
-                f"{option('decimal')} does not apply to its column"
-            )
-        if len(self.marks) == 2:
-            comma, point = (self.first(self._proving(mark)) for mark in ",.")
-            raise DataError(
-                f"{comma} has a decimal comma, but {point} has a point; use one of them"
-            )
-        if self.marks:
-            return next(iter(self.marks))
-        if len(elsewhere) == 1:
-            return self._borrowed(*elsewhere)
-        semicolons = self.table.separator == ";"
-        if (either := self._having(".," if semicolons else ",")).any():
-            raise self._open(either, "," if semicolons and "," in self.texts(either, 1)[0] else ".")
-        return "."
-
-    def refuse_swayed(self, mark: str, given: str | None) -> None:
-        """Refuse a `mark` that reads a cell such as 1.022 otherwise than it would be read alone.
-
-        Alone, it goes by the option. Without that, its point or comma is the decimal mark.
+        If cells are read `alone`, that proof may not make thousands of it.
         """
-        if mark == given:
-            return
-        swayed = self.fits["."] & self.fits[","] & self._having(".," if given else OTHER_MARK[mark])
-        if not swayed.any():
-            return
+        if len(self.marks) == 2:
+            comma, point = (self.first(self.proving[mark]) for mark in ",.")
+            raise DataError(f"{comma} has a decimal comma, but {point} has a point; use only one")
+        either = {m: self.fits["."] & self.fits[","] & self.matching(f"[{m}]") for m in OTHER_MARK}
+        if not (written := {mark for mark, cells in either.items() if cells.any()}):
+            return min(self.marks, default=".")
         if given:
-            raise DataError(
-                f"{self.first(self._proving(mark))} is not a number with {option('decimal', given)}"
+            return given
+        separator, doubtful = self.table.separator, either["."] | either[","]
+        proven = self.marks or elsewhere
+        mark = min(proven) if len(proven) == 1 else min(written) if separator == ";" else "."
+        thousands, borrowed = OTHER_MARK[mark] in written, not self.marks
+        odd = borrowed and mark == "," and separator in (",", None)  # where points are at home
+        is_open = len(proven) != 1 and (separator == ";" or "," in written)
+        if is_open or (thousands and (alone or odd)):
+            text = (
+                f"{self.first(doubtful)} may hold a decimal mark or a thousands separator; name the"
+                f" decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
             )
-        raise self._open(swayed, mark if self.marks or self.table.separator == ";" else ".")
-
-    def _having(self, marks: str) -> Array:
-        having: Array = self.matching(f"[{marks}]") & ~self.missing
-        return having
-
-    def _borrowed(self, mark: str) -> str:
-        """Another column's mark, which makes the other one a thousands separator here."""
-        if (grouped := self._having(OTHER_MARK[mark])).any():
-            if mark == "," and self.table.separator in (",", None):  # where points are at home
-                raise self._open(grouped, "." if (grouped | self.missing).all() else ",")
+            all_alike = borrowed and separator != ";" and (doubtful | self.missing).all()
+            raise Ambiguity(Doubt(text, {"decimal": "." if all_alike else mark}))
+        if thousands and borrowed:
             self.table.notes.append(
-                f"{self.first(grouped)} is read as thousands, since another column has the decimal "
-                f"mark {mark!r}; if it is a fraction, say {option('decimal', OTHER_MARK[mark])}"
+                f"{self.first(doubtful)} is read as thousands, since another column has the decimal"
+                f" mark {mark!r}; if it is a fraction, say {option('decimal', OTHER_MARK[mark])}"
             )
         return mark
 
-    def _open(self, among: Array, guess: str) -> Ambiguity:
-        text = (
-            f"{self.first(among)} may hold a decimal mark or a thousands separator; say which is "
-            f"the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
-        )
-        return Ambiguity(Doubt(text, {"decimal": guess}))
-
     def values(self, mark: str) -> Array:
-        if np.any(self.words):
-            raise DataError(f"{self.first(self.words)} is not a number")
         if np.any(wrong := ~(self.fits[mark] | self.missing)):
             raise DataError(f"{self.first(wrong)} is not a number with {option('decimal', mark)}")
         cells = compute.if_else(pa.array(self.missing), "nan", self.cells)
         if self.matching(odd := f"[{OTHER_MARK[mark]}{GROUPING}−]").any():
-            cells = compute.replace_substring_regex(
-                compute.replace_substring(cells, "−", "-"), odd, ""
-            )
-        cells = compute.replace_substring(cells, mark, ".")
-        values: Array = _numpy(cells.cast(pa.float64()))[self.codes]
+            cells = compute.replace_substring(cells, "−", "-")
+            cells = compute.replace_substring_regex(cells, odd, "")
+        values: Array = _floats(compute.replace_substring(cells, mark, "."))[self.codes]
         return values
 
 
@@ -177,14 +102,23 @@ def has_words(column: Parsed) -> TypeGuard[TextColumn]:
 
 
 def parse_column(table: Table, index: int) -> Parsed:
-    column = table.columns[index]
-    values = column if isinstance(column, np.ndarray) else plain_numbers(column)
-    return TextColumn(table, index) if values is None else values
+    """Convert a column by Arrow alone, if it needs no more than trimming and knowing gaps."""
+    if isinstance(column := table.columns[index], np.ndarray):
+        return column
+    for prepare in (lambda cells: cells, _without_gaps):
+        with suppress(pa.ArrowInvalid):
+            if len(column) > _MANY_CELLS:  # failing is slow, so fail early
+                _floats(prepare(column[:_FIRST_CELLS]))
+            if not np.isinf(values := _floats(prepare(column))).any():
+                return values
+    return TextColumn(table, index)
 
 
 def parse_columns(table: Table, indices: list[int]) -> dict[int, Parsed]:
-    parsed = in_parallel(partial(parse_column, table), indices, len(table) > _MANY_CELLS)
-    return dict(zip(indices, parsed, strict=True))
+    """Arrow lets go of the interpreter, so threads help with a long table."""
+    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
+        each = pool.map if len(table) > _MANY_CELLS else map
+        return dict(zip(indices, each(partial(parse_column, table), indices), strict=True))
 
 
 def numeric_matrix(
@@ -202,36 +136,23 @@ def numeric_matrix(
         for j in parsed.keys() - texts.keys():
             if isinstance(column := table.columns[j], np.ndarray):
                 continue
-            if decimal is None and any(map(_proves_point, column[:_FIRST_CELLS].to_pylist())):
+            if not decimal and TextColumn(table, j, _FIRST_CELLS).marks:
                 marks.add(".")
             elif compute.any(compute.match_substring(column, ".")).as_py():
                 texts[j] = TextColumn(table, j)
     marks = marks.union(*(column.marks for column in texts.values()))
-
-    def read(column: TextColumn) -> Array:
-        mark = column.decimal_mark(decimal, marks)
-        if alone:
-            column.refuse_swayed(mark, decimal)
-        return column.values(mark)
-
-    return _side_by_side(
-        [read(texts[j]) if j in texts else np.asarray(c) for j, c in parsed.items()]
-    )
+    read = {j: c.values(c.decimal_mark(decimal, marks, alone)) for j, c in sorted(texts.items())}
+    return np.array([*(parsed | read).values()]).T
 
 
-def _proves_point(cell: str) -> bool:
-    return is_number(cell) and re.match(NUMBERS[","], cell.strip()) is None
+def _floats(cells: Column) -> Array:
+    return np.asarray(compute.call_function("cast", [cells], _TO_FLOATS))
 
 
-def _side_by_side(vectors: list[Array]) -> Array:
-    """In strips of rows, so that turning columns into rows happens within the cache."""
-    matrix = np.empty((len(vectors[0]), len(vectors)), np.result_type(*{v.dtype for v in vectors}))
+def _are_missing(cells: Column) -> Column:
+    return compute.is_in(compute.ascii_lower(cells), _NO_NUMBER)
 
-    def fill(first: int) -> None:
-        for top in range(first, min(first + _STRIPS_AT_ONCE * _STRIP, len(matrix)), _STRIP):
-            for left in range(0, len(vectors), 64):
-                strip = [vector[top : top + _STRIP] for vector in vectors[left : left + 64]]
-                matrix[top : top + _STRIP, left : left + 64] = np.array(strip, matrix.dtype).T
 
-    in_parallel(fill, range(0, len(matrix), _STRIPS_AT_ONCE * _STRIP), len(matrix) > _MANY_CELLS)
-    return matrix
+def _without_gaps(cells: Column) -> Column:
+    cells = compute.ascii_trim_whitespace(cells)
+    return compute.if_else(_are_missing(cells), None, cells)

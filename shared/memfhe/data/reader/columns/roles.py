@@ -4,8 +4,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from memfhe.data.names import (
     ID_NAME,
@@ -23,12 +23,10 @@ from memfhe.data.reader.table import Table
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
-_MOST_SPARE = 10  # that are searched for ids
 _FRACTION = re.compile(r"\s*-?\d*[.,]\d+\s*")
 
 
-@dataclass(frozen=True)
-class Roles:
+class Roles(NamedTuple):
     features: list[int]
     label: int | None
     id: int | None
@@ -58,24 +56,24 @@ def assign_roles(
     label_open = label is None and table.labels is None and not table.holds_images
 
     if schema.features:
-        features, unnamed = _match(table, free, schema, label_open), are_unnamed(schema.features)
-        if label_open and schema.label and table.header and not (schema.encoder or unnamed):
-            if labelled:
-                raise DataError(
-                    f"{table.source} lacks the codebook's label, {schema.label!r:.60}; it has "
-                    f"{listing(table.names[::-1])}. If another column is that, with the same "
-                    f"classes, name it with {option('label')}"
-                )
-            label_open = False
+        features = _match(table, free, schema, label_open)
         spare = sorted(set(free) - set(features))
-        open_ids = labelled is False and id_ is None
-        ids = [j for j in spare[:_MOST_SPARE] if open_ids and _holds_ids(table, j, schema)]
-        if ids and len(spare) == 1:
-            table.note(f"took the column {table.title(id_ := ids.pop())} for the rows' ids")
-        elif label_open and spare and (labelled is not False or _lone_label(table, spare, schema)):
-            label = among_spare(table, spare, schema)
+        named = (
+            schema.label and table.header and not (schema.encoder or are_unnamed(schema.features))
+        )
+        if named and label_open and labelled:
+            raise DataError(
+                f"{table.source} lacks the codebook's label, {schema.label!r:.60}; if it has those "
+                f"classes under another name, give that with {option('label')}"
+            )
+        lone = len(spare) == 1 and labelled is False
+        if lone and id_ is None and _holds_ids(table, spare[0], schema):
+            table.note(f"took the column {table.title(id_ := spare[0])} for the rows' ids")
+        elif label_open and spare and not named:
+            sought = labelled is not False or (lone and _is_label(table, spare[0], schema))
+            label = among_spare(table, spare, schema) if sought else None
         if unused := [table.names[j] for j in spare if j not in (label, id_)]:
-            hint = f"; {option('id_column', table.handle(ids[0]))} keeps the ids" if ids else ""
+            hint = f"; {option('id_column')} keeps one as ids" * (labelled is False and id_ is None)
             table.note(f"left out {listing(unused)}, as not features{hint}")
     else:
         pin, shape = schema.encoder, options.image or [0]
@@ -87,24 +85,20 @@ def assign_roles(
         features = [j for j in free if j != label]
         _refuse_repeats(table, features)
     if not features:
-        raise DataError(
-            f"{table.source} has no feature columns; is the {option('separator')} right?"
-        )
+        raise DataError(f"{table.source} has no features; is the {option('separator')} right?")
     return Roles(features, label, id_)
 
 
 def _holds_ids(table: Table, column: int, schema: Schema) -> bool:
-    if ID_NAME.search(table.names[column]):
-        return True
     texts = table.cells(column).texts
     distinct = len(texts) == len(table) > 1 and not any(map(_FRACTION.fullmatch, texts))
-    return distinct and not _lone_label(table, [column], schema)
+    return bool(
+        ID_NAME.search(table.names[column]) or (distinct and not _is_label(table, column, schema))
+    )
 
 
-def _lone_label(table: Table, spare: list[int], schema: Schema) -> bool:
-    """Whether there is one spare column, and that can be passed over without a word."""
-    named = table.keys[spare[0]] in LABEL_NAMES
-    return len(spare) == 1 and (named or holds_classes(table, spare[0], schema))
+def _is_label(table: Table, column: int, schema: Schema) -> bool:
+    return table.keys[column] in LABEL_NAMES or holds_classes(table, column, schema)
 
 
 def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> list[int]:

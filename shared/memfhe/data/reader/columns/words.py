@@ -1,10 +1,8 @@
 """What a column with words in it is: a category, numbers with stray words, ids, dates or text."""
 
 import re
-from collections import defaultdict
 from enum import Enum
 
-from memfhe.arrays import Array
 from memfhe.data.names import counted, label_key, listing
 from memfhe.data.reader.columns.mending import LIMIT
 from memfhe.data.reader.columns.numbers import TextColumn
@@ -74,32 +72,22 @@ def kind_of(column: TextColumn) -> Kind:
     return Kind.CATEGORY
 
 
-def unusable(table: Table, columns: list[TextColumn], required: bool) -> list[Doubt]:
-    """Why these columns are no features as they stand. `required` ones cannot be left out."""
-    doubts, by_kind = [], defaultdict(list)
-    for column in columns:
-        kind, limits = kind_of(column), column.words & column.matching(LIMIT)
-        if limits.any() and (required or column.numbers.any()):
-            doubts.append(_limits(table, column, limits))
-        elif kind is Kind.STRAY or required:
-            doubts.append(_stray_words(table, column, required))
-        else:
-            by_kind[kind].append(column)
-    for kind, found in by_kind.items():
-        names = listing([table.names[column.index] for column in found])
-        text = (
-            f"{found[0].first(found[0].words)} is neither a number nor a category. Leave out "
-            f"{names} with {option('ignore')}, for holding "
-            f"{kind.value.format(option('categories'))}"
-        )
-        doubts.append(Doubt(text, {"ignore": tuple(table.handle(c.index) for c in found)}))
-    return doubts
-
-
-def _limits(table: Table, column: TextColumn, limits: Array) -> Doubt:
-    cells = counted(int(column.counts[limits].sum()), "cell")
-    text = f"{column.first(limits)} is a limit, not a number ({cells}); {option('at_limit')}"
-    return Doubt(f"{text} reads it as that limit", {"at_limit": (table.handle(column.index),)})
+def unusable(table: Table, column: TextColumn, required: bool) -> Doubt:
+    """Say why a column is no feature as it stands. A `required` one cannot be left out."""
+    kind, limits = kind_of(column), column.words & column.matching(LIMIT)
+    handle = (table.handle(column.index),)
+    if limits.any() and (required or column.numbers.any()):
+        cells = counted(int(column.counts[limits].sum()), "cell")
+        text = f"{column.first(limits)} is a limit, not a number ({cells}); {option('at_limit')}"
+        return Doubt(f"{text} reads it as that limit", {"at_limit": handle})
+    if kind is Kind.STRAY or required:
+        return _stray_words(table, column, required)
+    text = (
+        f"{column.first(column.words)} is neither a number nor a category. Leave out "
+        f"{table.title(column.index)} with {option('ignore')}, for holding "
+        f"{kind.value.format(option('categories'))}"
+    )
+    return Doubt(text, {"ignore": handle})
 
 
 def _stray_words(table: Table, column: TextColumn, required: bool) -> Doubt:

@@ -14,7 +14,7 @@ from memfhe.arrays import Array
 from memfhe.data.dataset import IdColumn, Trust
 from memfhe.data.names import listing
 from memfhe.data.reader.limits import Limits
-from memfhe.data.reader.table import Column, Table, as_text, renumbered, text_column
+from memfhe.data.reader.table import Column, Table, as_text, text_column
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
@@ -66,7 +66,7 @@ def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
         if cells.shape not in ((len(table),), (len(table), 1)):
             raise DataError(f"{source} has {len(table)} rows, but {role} of shape {cells.shape}")
         if role == "patients":
-            table.groups = renumbered(cells.ravel())
+            table.groups = np.unique(cells.ravel(), return_inverse=True)[1]
             table.id_columns = [IdColumn(role, as_text(cells.ravel()), Trust.SURE)]
         else:
             setattr(table, role, as_text(cells.ravel()))
@@ -102,9 +102,8 @@ def read_idx(content: bytes, limits: Limits) -> Table:
     if len(content) != 4 + 4 * rank + math.prod(shape) * dtype.itemsize:
         raise DataError(f"{source} is cut short or damaged: its header promises the shape {shape}")
     _check_shape(shape, dtype, limits)
-    return table_from_array(
-        np.frombuffer(content, dtype, offset=4 + 4 * rank).reshape(shape), source
-    )
+    values = np.frombuffer(content, dtype, offset=4 + 4 * rank)
+    return table_from_array(values.reshape(shape), source)
 
 
 def _check_shape(shape: tuple[int, ...], dtype: np.dtype[Any], limits: Limits) -> None:

@@ -17,17 +17,10 @@ def read_frame(frame: object) -> Table:
         )
     names, columns = named
     numbered = names == list(range(len(names)))
-    kinds = (str(getattr(column, "dtype", getattr(column, "type", ""))) for column in columns)
-    return Table(
-        "the data frame",
-        [_column(column) for column in columns],
-        None if numbered else [tidy(str(name)) for name in names],
-        nominal=frozenset(
-            j
-            for j, kind in enumerate(kinds)
-            if kind.lower().startswith(("categor", "enum", "dict"))
-        ),
-    )
+    kinds = (str(getattr(c, "dtype", getattr(c, "type", ""))).lower() for c in columns)
+    nominal = {j for j, kind in enumerate(kinds) if kind.startswith(("categor", "enum", "dict"))}
+    header = None if numbered else [tidy(str(name)) for name in names]
+    return Table("the data frame", [*map(_column, columns)], header, nominal=frozenset(nominal))
 
 
 def _column(series: Any) -> Column:

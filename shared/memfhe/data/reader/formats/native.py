@@ -26,8 +26,7 @@ OFFICE_MARK = b"\xd0\xcf\x11\xe0"  # of xls, and of any workbook with a password
 
 # Under limits, a small file gets little time and memory whatever it claims to hold.
 _SECONDS, _SECONDS_PER_MB = 1.2, 1.0
-_MEMORY, _MEMORY_PER_BYTE = 160 << 20, 10
-_OWN_MEMORY, _OWN_MEMORY_PER_BYTE = 4 << 30, 200  # for a user's own file
+_MEMORY, _OWN_MEMORY = (160 << 20, 10), (4 << 30, 200)  # in bytes, and more for each of the file's
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 _PACKAGES = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
 
@@ -35,9 +34,8 @@ _PACKAGES = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "x
 def read_workbook(content: bytes, limits: Limits) -> Table:
     source, options = limits.source, limits.options
     sheet = None if options.sheet is None else options.sheet.strip()
-    found, rest = _run(
-        "workbook", "a workbook", content, limits, sheet=sheet, rows=limits.most_lines
-    )
+    job = {"sheet": sheet, "rows": limits.most_lines}
+    found, rest = _run("workbook", "a workbook", content, limits, **job)
     if len(chosen := found["chosen"]) != 1:
         text = f"{source} has the sheets {listing(found['sheets'])}; choose with {option('sheet')}"
         raise Ambiguity(Doubt(text, {"sheet": chosen[0]} if chosen and sheet is None else {}))
@@ -57,23 +55,19 @@ def read_parquet(content: bytes, limits: Limits) -> Table:
     stored = pa.ipc.open_stream(pa.py_buffer(rest.getvalue())[rest.tell() :]).read_all()
     limits.check_rows(stored.num_rows)
     names = stored.column_names
-    return Table(
-        limits.source,
-        [c if pa.types.is_large_string(c.type) else c.to_numpy() for c in stored.columns],
-        [tidy(name) for name in names],
-        index=frozenset(
-            j for j, n in enumerate(names) if n in found["index"] or n.startswith("__index_level_")
-        ),
-    )
+    columns = [c if pa.types.is_large_string(c.type) else c.to_numpy() for c in stored.columns]
+    index = {
+        j for j, n in enumerate(names) if n in found["index"] or n.startswith("__index_level_")
+    }
+    return Table(limits.source, columns, [*map(tidy, names)], index=frozenset(index))
 
 
 def read_statistics(content: bytes, kind: str, limits: Limits, path: Path | None) -> Table:
     what = f"{_PACKAGES[kind]} data"
     if find_spec("pyreadstat") is None:
-        raise SetupError(
-            f"{limits.source} is {what}, which needs pyreadstat: install the 'stats' extra"
-        )
-    catalog = _find_catalog(path) if path and kind == "sas7bdat" else None
+        raise SetupError(f"{limits.source} is {what}, so install pyreadstat, in the 'stats' extra")
+    beside = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")) if path else ()
+    catalog = next(filter(Path.is_file, beside), None) if kind == "sas7bdat" else None  # of labels
     job = {"format": kind, "encoding": limits.options.encoding, "catalog": catalog and str(catalog)}
     found, rest = _run("statistics", what, content, limits, **job)
     limits.check_table(*found["shape"])
@@ -100,18 +94,13 @@ def _variable(values: list[Any], labels: dict[Any, str]) -> tuple[Column, dict[f
     return np.array(values, int if whole else float), numeric
 
 
-def _find_catalog(path: Path) -> Path | None:
-    """SAS keeps value labels in a file of their own."""
-    beside = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
-    return next(filter(Path.is_file, beside), None)
-
-
 def _run(
     parser: str, what: str, content: bytes, limits: Limits, **details: object
 ) -> tuple[dict[str, Any], io.BytesIO]:
     """The first line of the worker's answer, and the rest."""
     options, size = limits.options, limits.received
     own = options.max_bytes is None
+    least, per_byte = _OWN_MEMORY if own else _MEMORY
     job = {
         "parser": parser,
         "rows": options.max_rows,
@@ -119,9 +108,7 @@ def _run(
         "cells": options.max_cells,
         "bytes": options.max_bytes,
         "seconds": None if own else _SECONDS + _SECONDS_PER_MB * size / 1e6,
-        "memory": _OWN_MEMORY + _OWN_MEMORY_PER_BYTE * size
-        if own
-        else _MEMORY + _MEMORY_PER_BYTE * size,
+        "memory": least + per_byte * size,
     }
     command = [sys.executable, "-P", "-W", "ignore", native_worker.__file__]
     command.append(json.dumps(job | details))

@@ -145,6 +145,4 @@ def find_label_file(path: Path) -> Path | None:
     if "images" not in path.name or "idx3" not in path.name:
         return None
     name = path.name.replace("images", "labels").replace("idx3", "idx1").removesuffix(".gz")
-    return next(
-        (p for p in (path.with_name(name), path.with_name(f"{name}.gz")) if p.exists()), None
-    )
+    return next(filter(Path.exists, (path.with_name(name), path.with_name(f"{name}.gz"))), None)
