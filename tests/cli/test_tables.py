@@ -38,7 +38,7 @@ def test_a_table_with_categories_and_gaps_goes_through_up_and_predict(files, mem
     write(files / "new.csv", new, order=(1, 0, 3, 2))
     with started([*MEMFHE, "up", "fed"], files / "tmp") as up:
         assert up.stdout.readline() == "ready\n"
-        found = memfhe("predict", "new.csv", "--kit", "fed/user", "--json")["labels"]
+        found = memfhe("predict", "new.csv", "--kit", "fed/user", "--json", "--no-strict")["labels"]
     assert "'attic'" in memfhe.stderr
     assert "row 3: 'age' is 1e+09" in memfhe.stderr
 

@@ -115,16 +115,18 @@ def images(count, seed, inverted=False):
 
 def test_a_private_federation_refuses_negatives(network):
     kits = create_federation("f", images(600, 0), ["a"], encoder=network, classes=SHAPES, private=8)
-    settings, home = Kit(kits["user"]).federation.settings, Path(kits["user"])
+    settings, schema = Kit(kits["user"]).federation.settings, Kit(kits["user"]).schema(False)
     for honest in (STACK, STACK[::3], *STACK[:6, None]):
-        assert screen_rows(settings, honest, home).faults == {}
-    assert [*screen_rows(settings, np.array([~BLACK] * 5 + [STACK[0]]), home).faults] == [*range(5)]
+        assert screen_rows(settings, honest, schema).faults == {}
+    assert [*screen_rows(settings, np.array([~BLACK] * 5 + [STACK[0]]), schema).faults] == [
+        *range(5)
+    ]
     for negatives in (~STACK, as_files(~STACK[:6])):
         with pytest.raises(DataError, match="look inverted"):
-            screen_rows(settings, negatives, home)
+            screen_rows(settings, negatives, schema)
     with pytest.raises(DataError, match="look inverted"):
-        screen_rows(settings, as_folder(~STACK, Kit(home).schema()), home)
-    assert len(screen_rows(settings, ~STACK, home, strict=False).rows) == len(STACK)
+        screen_rows(settings, as_folder(~STACK, Kit(kits["user"]).schema()), schema)
+    assert len(screen_rows(settings, ~STACK, schema, strict=False).rows) == len(STACK)
     with pytest.raises(DataError, match="look inverted"):
         Party(kits["a"]).train(~STACK, LABELS, rows_are_patients=True)
 

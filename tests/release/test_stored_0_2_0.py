@@ -104,7 +104,7 @@ def test_an_apps_token_still_opens_the_gateway():
 def test_a_journal_keeps_its_finished_rows():
     refusing = httpx.MockTransport(lambda _: httpx.Response(400, stream=httpx.ByteStream(b"")))
     with Client("ward/alice", transport=refusing) as client, pytest.raises(MemfheError) as error:
-        client.predict(ANSWERS["rows"], journal="journal")
+        client.predict(ANSWERS["rows"], journal="journal", strict=False)  # one age is 5000
     assert error.value.partial.labels == ["cold", "flu", "", ""]
 
 

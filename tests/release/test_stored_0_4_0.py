@@ -61,7 +61,7 @@ def terms_of(federation):
 
 def coded_rows(name):
     kit = Kit(f"{name}/user")
-    return read_rows(kit.federation.settings, asked_rows(name), kit.path)[0]
+    return read_rows(kit.federation.settings, asked_rows(name), kit.schema(labelled=False))[0]
 
 
 def sums_of(name, parties=None):

@@ -38,7 +38,7 @@ def assert_as_if_asked_by_hand(client, rows, **options):
 def test_effects_in_one_query_whose_size_does_not_depend_on_the_values(clinics):
     rows = np.array([[82, "east", 150, "yes"], [None, None, None, None], [35, "west", None, "no"]])
     with clinics.client() as client:
-        found = assert_as_if_asked_by_hand(client, rows)
+        found = assert_as_if_asked_by_hand(client, rows, strict=False)
     (query,) = found.query_ids
     assert [e["rows"] for e in clinics.audit("a") if e.get("query") == query and "rows" in e] == [
         15

@@ -56,7 +56,7 @@ def test_bad_rows_are_refused_without_being_quoted(stage, rows, words):
 
 def test_huge_finite_values_get_a_label(stage):
     with stage.client() as client:
-        prediction = client.predict([[1e308, -1e308, 0, 0]])
+        prediction = client.predict([[1e308, -1e308, 0, 0]], strict=False)
     assert prediction.labels[0] in stage.settings.classes
     assert (prediction.parties, prediction.missing) == (["a", "b", "c"], {})
 

@@ -51,8 +51,10 @@ def test_a_partys_rules_usage_and_evaluations_without_any_patients_values(
     data, user, party = noisy_patients(150, 8), clinics.folder / "alice", clinics.folder / "a"
     data.rows[3, 0] = 98765
     write(rows := tmp_path / "rows.csv", data)
-    asked = memfhe("evaluate", rows, "--kit", user, "--threshold=1=0.3", "--explain", "--json")
-    assert "9.88e+04" in "".join(asked["notes"])
+    asked = memfhe(
+        "evaluate", rows, "--kit", user, "--threshold=1=0.3", "--explain", "--json", "--no-strict"
+    )
+    assert "98765" in "".join(asked["notes"])
     asked["probabilities"][0]["1"] = 0.123456
     (tmp_path / "together.json").write_text(json.dumps(asked), encoding="utf-16")
     (tmp_path / "alone.json").write_text(

@@ -160,7 +160,8 @@ def _empty_rows(
 ) -> Iterator[tuple[int, str]]:
     """Find the rows that lack over half of their values, or half and most of their measurements.
 
-    A column that most of the federation's patients lack does not count.
+    Half is not enough if that is only a value or two. A column that most of the federation's
+    patients lack does not count.
     """
     if filled is None and not (settings.fills or settings.categories):
         return
@@ -176,7 +177,7 @@ def _empty_rows(
         if filled is not None:
             gaps |= filled[start : start + len(piece)]
         counts = (gaps & expected).sum(axis=1)
-        decides = 2 * (gaps & measured).sum(axis=1) > measured.sum()
+        decides = (counts > 2) & (2 * (gaps & measured).sum(axis=1) > measured.sum())
         for row in np.flatnonzero(2 * counts + decides > total).tolist():
             if (count := int(counts[row])) not in reasons:
                 reasons[count] = f"the row is too empty, as it lacks {count} of {total} values"

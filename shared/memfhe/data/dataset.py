@@ -60,6 +60,8 @@ class Dataset:
         them, whether the `ids` are only lines or files, and the reading option of that name.
     encoder, look
         If the rows are an encoder's vectors: that encoder, and the mean image, coarsely.
+    inversion : callable or None
+        For images under an encoder, it works out the vectors of a few and of their negatives.
     """
 
     rows: Array = field(repr=False)
@@ -81,7 +83,6 @@ class Dataset:
     faults: Array | None = field(default=None, repr=False)
     absent: tuple[str, ...] = ()
     booleans: tuple[str, ...] = ()
-    # For images under an encoder, works out the vectors of a few, and those of their negatives.
     inversion: Callable[[], tuple[Array, Array]] | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
