@@ -133,7 +133,7 @@ def test_a_cell_beside_the_table_costs_no_row(read):
 def test_leading_zeros_and_a_rising_column_get_notes(read):
     days = 44_000 + np.cumsum(np.arange(1, 25))
     content = table("age,dx,day,y", [5, 9, 7] * 8, ["042", "117"] * 12, days, "pq" * 12)
-    rising, zeros = read(content).notes
+    zeros, rising = read(content).notes
     assert "'day' looks like a row id or a date" in rising
     assert "'042' is read as a number" in zeros
 

@@ -34,8 +34,8 @@ def passengers():
 def test_everything_is_gathered_into_one_message(second_try):
     message, data = second_try(passengers())
     assert message.splitlines()[-1] == (
-        "To read it so, add: --bad-rows drop --label Survived --na-values Age=unknown,-999 "
-        "--ignore 'Full name,Booked,PassengerId,Cabin' --missing fill"
+        "To read it so, add: --bad-rows drop --label Survived "
+        "--ignore 'Full name,Booked,PassengerId,Cabin' --na-values Age=unknown,-999 --missing fill"
     )
     assert "lose 1 of 61 rows" in message
     assert (data.features, data.label, len(data)) == (("Age", "Port"), "Survived", 60)

@@ -47,7 +47,7 @@ class Private:
         budgets, settings = [*map(self.release, parties)], self.codebook.settings
         hiding = PrivateHiding.of([b.summary for b in budgets if b.summary], "scores")
         weights = np.array([hiding.weights(budget.counts, budget.targets) for budget in budgets])
-        coded = code_rows(test, settings.data_schema)[0]
+        coded = code_rows(test, self.codebook.data_schema)[0]
         sums = clear_sums(hiding.features(settings, coded), weights.sum(axis=0))
         return HiddenTrial(settings, hiding, coded, weights, sums, {*hiding.known})
 

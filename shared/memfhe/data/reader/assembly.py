@@ -31,7 +31,6 @@ from memfhe.errors import DataError
 from memfhe.remedies import option
 
 Source = str | PathLike[str] | Frame
-Parser = Callable[[ReadOptions], Table]
 
 _NAMING = ("label", "id_column", "second_ids", "ignore")
 _AFTER_PARSING = ("label", "decimal", "ignore", "categories", "na_values", "not_missing", "absent")
@@ -88,15 +87,15 @@ def read_with_column(
 
     if file and file.is_dir():
         plain = _without(options, _NAMING)
-        return _read(partial(parse_folder, file), plain, schema, labelled, column)
-    data, beside = _read(parse, options, schema, labelled, column)
+        return read_parsed(partial(parse_folder, file), plain, schema, labelled, column)
+    data, beside = read_parsed(parse, options, schema, labelled, column)
     return embedded(data, schema, labelled is not False, file or "the data frame"), beside
 
 
 def read_upload(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
     """The rows of a file that is in memory, without labels. `source` is for messages."""
     parse = partial(parse_table, content, source, schema=(schema := _unencoded(schema)))
-    data: Dataset = embedded(_read(parse, options, schema, False, None)[0], schema, source=source)
+    data: Dataset = embedded(read_parsed(parse, options, schema, False)[0], schema, source=source)
     return data
 
 
@@ -112,8 +111,12 @@ def _unencoded(schema: Schema) -> Schema:
     return replace(schema, features=features, means=None, fills=False)
 
 
-def _read(
-    parse: Parser, options: ReadOptions, schema: Schema, labelled: bool | None, column: str | None
+def read_parsed(
+    parse: Callable[[ReadOptions], Table],
+    options: ReadOptions,
+    schema: Schema,
+    labelled: bool | None,
+    column: str | None = None,
 ) -> tuple[Dataset, Array | None]:
     parsed = lru_cache(maxsize=1)(parse)  # which is the slow part, and few options bear on
 

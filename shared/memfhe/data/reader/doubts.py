@@ -16,7 +16,7 @@ from memfhe.remedies import Remedy, worded
 
 T = TypeVar("T")
 
-_MOST_ROUNDS = 16
+_MOST_ROUNDS, _MOST_LINES = 16, 20
 
 
 @dataclass(frozen=True)
@@ -74,5 +74,7 @@ def _with(options: ReadOptions, fixes: Remedy) -> ReadOptions:
 def _message(texts: list[str], advice: object) -> str:
     lines = list(dict.fromkeys(texts))
     if len(lines) > 1:
-        lines = [f"{len(lines)} things have to be settled:", *(f"- {line}" for line in lines)]
+        first = f", and these are the first {_MOST_LINES}" * (len(lines) > _MOST_LINES)
+        items = (f"- {line}" for line in lines[:_MOST_LINES])
+        lines = [f"{len(lines)} things have to be settled{first}:", *items]
     return "\n".join([*lines, str(advice)] if advice else lines)

@@ -73,7 +73,8 @@ def assign_roles(
             sought = labelled is not False or (lone and _is_label(table, spare[0], schema))
             label = among_spare(table, spare, schema) if sought else None
         if unused := [table.names[j] for j in spare if j not in (label, id_)]:
-            hint = f"; {option('id_column')} keeps one as ids" * (labelled is False and id_ is None)
+            ids = [*filter(ID_NAME.search, unused)] if labelled is False and id_ is None else []
+            hint = f"; {option('id_column', ids[0])} keeps the ids" if ids else ""
             table.note(f"left out {listing(unused)}, as not features{hint}")
     else:
         pin, shape = schema.encoder, options.image or [0]
