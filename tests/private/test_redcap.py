@@ -105,19 +105,18 @@ def test_an_export_with_labels_equals_the_raw_one():
         read(labelled, counting)
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        ("8,year_arm_1", ",year_arm_1", "row 8, column 'study_no': the record has no id"),
-        ("study_no,", "nr,", None),
-    ],
-)
-def test_a_record_needs_its_id_under_any_name(old, new, cause):
-    if cause is None:
-        assert read(EVENTS.replace(old, new)).ids.tolist() == ["7", "8"]
-    else:
-        with pytest.raises(DataError, match=cause):
-            read(EVENTS.replace(old, new))
+def test_the_records_ids_may_have_any_name_but_must_be_ids():
+    assert read(EVENTS.replace("study_no,", "nr,")).ids.tolist() == ["7", "8"]
+    with pytest.raises(DataError, match="row 8, column 'study_no': the record has no id"):
+        read(EVENTS.replace("8,year", ",year"))
+    by_site = EVENTS.replace("study_no,", "site,").replace("\n8,", "\n7,")
+    with pytest.raises(DataError, match="row 6, column 'site': that record has this event twice"):
+        read(by_site)
+
+
+def test_an_export_of_one_event_needs_no_ids():
+    header = "redcap_event_name,crp,arm,pain___1,pain___2,relapse\n"
+    assert len(read(header + "entry,5,1,0,0,1\nentry,9,2,0,0,0\n")) == 2
 
 
 def test_a_record_with_two_patients_ids_is_refused():

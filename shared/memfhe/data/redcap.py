@@ -8,11 +8,10 @@ from memfhe.data.options import Schema
 from memfhe.data.values import BOOLEANS
 from memfhe.data.vocabulary import GAP_WORDS
 
-EVENT, INSTANCE = "redcap_event_name", "redcap_repeat_instance"
 VISITS = {
-    EVENT: "Event Name",
+    "redcap_event_name": "Event Name",
     "redcap_repeat_instrument": "Repeat Instrument",
-    INSTANCE: "Repeat Instance",
+    "redcap_repeat_instance": "Repeat Instance",
 }
 
 _CHOICE = re.compile(r"(.*) \(choice=(.*)\)")

@@ -29,7 +29,8 @@ class Export:
         visits = redcap.visit_columns(table.keys, schema)
         self.own_columns = [*map(table.handle, (*visits, *self._unknown))]
         self.record: int | None = None
-        if visits and not table.find_all(options.ignore, "ignore") >= {*visits}:
+        varied = {j for j in visits if len(table.cells(j).texts) > 1}  # or there is nothing to join
+        if varied - table.find_all(options.ignore, "ignore"):
             named = [table.find(options.id_column, "id_column")] if options.id_column else []
             own = column_key(schema.patients or "")
             declared = [j for j, key in enumerate(table.keys) if key == own]
@@ -71,10 +72,14 @@ class _Visits:
         if not (filled := _filled(table, record)).all():
             raise DataError(f"{table.place(int(filled.argmin()), record)}: the record has no id")
         self._table, self._owners = table, _by_appearance([*map(str.strip, table.text(record))])
-        events, instances = (
+        events, forms, instances = (
             table.text(table.keys.index(name)) if name in table.keys else [""] * len(table)
-            for name in (redcap.EVENT, redcap.INSTANCE)
+            for name in redcap.VISITS
         )
+        visits = _by_appearance([*zip(self._owners, events, forms, instances, strict=True)])
+        if (again := visits != np.arange(len(table))).any():
+            place = table.place(int(again.argmax()), record)
+            raise DataError(f"{place}: that record has this event twice; are these records' ids?")
         numbers = [int(key) if (key := id_key(cell)).isdecimal() else 0 for cell in instances]
         by_event = _by_appearance([*zip(self._owners, events, strict=True)])
         self._times = np.argsort(np.lexsort((np.array(numbers), by_event)))
