@@ -156,7 +156,7 @@ AMBIGUOUS = [
     (workbook(one=GRID, two=GRID), r"'one', 'two'.*--sheet", {"sheet": "Two"}, 1.5),
     (
         "n,a,t,y\nx,8,u,p\nz,2,v,q\n",
-        r"row 2, column 'n'.*\\n.*column 't'.*\\n.*--ignore n,t",
+        r"row 2, column 'n'.*\n.*column 't'.*\n.*--ignore n,t",
         {"ignore": ("n", "3")},
         8,
     ),
