@@ -1,5 +1,5 @@
 """The one reader. `assembly` has `formats` open a file as a `Table`, and `columns` interpret it.
 
 Either may raise an ambiguity, which `doubts` gathers, and checks the `limits` on an upload.
-Both take from `ids` which columns may name a row's patient.
+`ids` says which columns may name a row's patient, and `exports` joins a REDCap record's rows.
 """

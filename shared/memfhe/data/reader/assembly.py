@@ -33,8 +33,8 @@ from memfhe.remedies import option
 Source = str | PathLike[str] | Frame
 
 _NAMING = ("label", "id_column", "second_ids", "ignore")
-_AFTER_PARSING = ("label", "decimal", "ignore", "categories", "na_values", "not_missing", "absent")
-_AFTER_PARSING += ("recode", "rescale", "at_limit")
+_OF_VALUES = ("decimal", "na_values", "not_missing", "absent", "recode", "rescale", "at_limit")
+_AFTER_PARSING = ("label", "ignore", "categories", *_OF_VALUES)
 
 
 def read_dataset(

@@ -5,6 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import islice
+from operator import add, mul, neg, sub, truediv
 
 import numpy as np
 from pyarrow import compute
@@ -21,7 +22,7 @@ from memfhe.remedies import option
 LIMIT = r"^\s*(?:[<>]=?|[≤≥])\s*([-−]?[0-9.,]*[0-9])\s*$"  # a value beyond an assay's range
 
 _FORMULA, _MOST_COLONS = re.compile(r"^[-+*/()\d.xeE ]{1,100}$"), 8
-_OPERATIONS = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
+_OPERATIONS = {ast.Add: add, ast.Sub: sub, ast.Mult: mul, ast.Div: truediv, ast.USub: neg}
 
 
 def recode(table: Table, options: ReadOptions) -> None:
@@ -109,12 +110,11 @@ def _recoded(table: Table, what: str, readings: list[Cells], changes: Mapping[st
 
 def _worked_out(formula: str, values: Floats) -> Floats:
     """Arithmetic on x, which simpleeval walks and never runs. A number alone is a factor."""
-    operators = {**_OPERATIONS, ast.USub: np.negative}
     try:
         with np.errstate(all="ignore"):
-            found = SimpleEval(operators, {}, {"x": values}).eval(_FORMULA.findall(formula)[0])
+            found = SimpleEval(_OPERATIONS, {}, {"x": values}).eval(_FORMULA.findall(formula)[0])
             result: Floats = found if np.shape(found) == values.shape else found * values
-    except (InvalidExpression, IndexError, SyntaxError, TypeError):
+    except (InvalidExpression, ArithmeticError, IndexError, SyntaxError, TypeError):
         text = f"{option('rescale')}: {formula!r:.120} is not a formula like x*18 or (x-32)/1.8"
         raise DataError(text) from None
     if not np.isfinite(result[~np.isnan(values)]).all():

@@ -38,17 +38,13 @@ def blank_codes(table: Table, options: ReadOptions, ids: Collection[int]) -> Non
 def add_absent(table: Table, options: ReadOptions, schema: Schema) -> tuple[str, ...]:
     """Add an empty column for each feature that is declared `absent`, unless the file has it."""
     features = {column_key(name): name for name in schema.features}
-    lists = (
-        [entry] if column_key(entry) in features else entry.split(",") for entry in options.absent
-    )
+    lists = ([e] if column_key(e) in features else e.split(",") for e in options.absent)
     keys = dict.fromkeys(column_key(name) for names in lists for name in names)
     if odd := [key for key in keys if key not in features]:
         raise DataError(f"{option('absent')}: the federation has no feature {listing(odd)}")
     if names := [features[key] for key in keys if key not in table.keys]:
-        table.columns, table.matrix = (
-            table.columns + [np.full(len(table), np.nan)] * len(names),
-            None,
-        )
+        table.columns += [np.full(len(table), np.nan)] * len(names)
+        table.matrix = None
         table.rename([*table.names, *names])
     return tuple(features[key] for key in keys)
 
@@ -87,9 +83,7 @@ def treat_missing(
         return ~unlabelled
     names, incomplete = [table.names[j] for j in roles.features], empty.any(axis=1) | unlabelled
     if options.missing == "drop":
-        cause = _by_column(
-            np.column_stack([empty, unlabelled]), [*names[: empty.shape[1]], "label"]
-        )
+        cause = _by_column(np.column_stack([unlabelled, empty]), ["the label", *names])
         if incomplete.all():
             text = f"{table.source}: every row has a missing value, in {cause}; none is left"
             raise Ambiguity(Doubt(text, {"missing": "fill"}))

@@ -105,11 +105,11 @@ def parse_column(table: Table, index: int) -> Parsed:
     """Convert a column by Arrow alone, if it needs no more than trimming and knowing gaps."""
     if isinstance(column := table.columns[index], np.ndarray):
         return column
-    for prepare in (lambda cells: cells, _without_gaps):
+    for convert in (_floats, _floats_with_gaps):
         with suppress(pa.ArrowInvalid):
             if len(column) > _MANY_CELLS:  # failing is slow, so fail early
-                _floats(prepare(column[:_FIRST_CELLS]))
-            if not np.isinf(values := _floats(prepare(column))).any():
+                convert(column[:_FIRST_CELLS])
+            if not np.isinf(values := convert(column)).any():
                 return values
     return TextColumn(table, index)
 
@@ -153,6 +153,6 @@ def _are_missing(cells: Column) -> Column:
     return compute.is_in(compute.ascii_lower(cells), _NO_NUMBER)
 
 
-def _without_gaps(cells: Column) -> Column:
+def _floats_with_gaps(cells: Column) -> Array:
     cells = compute.ascii_trim_whitespace(cells)
-    return compute.if_else(_are_missing(cells), None, cells)
+    return _floats(compute.if_else(_are_missing(cells), None, cells))

@@ -41,26 +41,23 @@ def assign_roles(
 ) -> Roles:
     """`labelled` says whether labels are needed, and None that they are read if there are any."""
     label = None if options.label is None else table.find(options.label, "label")
-    id_ = next(iter(id_places), None)
+    id_, pin = next(iter(id_places), None), schema.encoder
     taken = {label, *id_places, *table.find_all(options.ignore, "ignore")}
     if schema.label and label is None and table.labels is None:
-        named = (j for j, key in enumerate(table.keys) if key == column_key(schema.label or ""))
-        taken.add(label := max((j for j in named if j not in taken), default=None))
+        own = {j for j, key in enumerate(table.keys) if key == column_key(schema.label or "")}
+        taken.add(label := max(own - taken, default=None))
     wanted = {column_key(name) for name in schema.features} if table.index else set()
     if schema.features == default_names(len(schema.features)):
         wanted -= {table.keys[j] for j in table.index if table.header and not table.header[j]}
     if index := [j for j in sorted(table.index - taken) if table.keys[j] not in wanted]:
-        titles = " and ".join(table.title(j) for j in index)
-        table.note(f"left out column {titles}, the file's index of row ids")
+        table.note(f"left out column {', '.join(map(table.title, index))}, the index of row ids")
     free = [j for j in range(len(table.columns)) if j not in taken and j not in index]
     label_open = label is None and table.labels is None and not table.holds_images
 
     if schema.features:
         features = _match(table, free, schema, label_open)
         spare = sorted(set(free) - set(features))
-        named = (
-            schema.label and table.header and not (schema.encoder or are_unnamed(schema.features))
-        )
+        named = schema.label and table.header and not (pin or are_unnamed(schema.features))
         if named and label_open and labelled:
             raise DataError(
                 f"{table.source} lacks the codebook's label, {schema.label!r:.60}; if it has those "
@@ -77,11 +74,11 @@ def assign_roles(
             hint = f"; {option('id_column', ids[0])} keeps the ids" if ids else ""
             table.note(f"left out {listing(unused)}, as not features{hint}")
     else:
-        pin, shape = schema.encoder, options.image or [0]
+        shape = options.image or [0]
         if pin and (len(free) in (pin.width, math.prod(shape)) or pin.shape_for(len(free))):
             label_open &= bool(labelled)  # they are all an image's pixels, or its vector
         if label_open and free:
-            sought, drafts = labelled is not False or pin, schema.by_codebook and not pin
+            sought, drafts = labelled is not False or bool(pin), schema.by_codebook and not pin
             label = last_or_better(table, free, bool(labelled), drafts) if sought else free[-1]
         features = [j for j in free if j != label]
         _refuse_repeats(table, features)
@@ -93,9 +90,8 @@ def assign_roles(
 def _holds_ids(table: Table, column: int, schema: Schema) -> bool:
     texts = table.cells(column).texts
     distinct = len(texts) == len(table) > 1 and not any(map(_FRACTION.fullmatch, texts))
-    return bool(
-        ID_NAME.search(table.names[column]) or (distinct and not _is_label(table, column, schema))
-    )
+    named = ID_NAME.search(table.names[column]) is not None
+    return named or (distinct and not _is_label(table, column, schema))
 
 
 def _is_label(table: Table, column: int, schema: Schema) -> bool:

@@ -91,6 +91,10 @@ def _parse(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[csv.Inval
     copy = pa.allocate_buffer(len(text) + len(end))
     pa.FixedSizeBufferWriter(copy).writelines([text, end])
 
+    def skip(row: csv.InvalidRow) -> str:
+        others.append(row)
+        return "skip"
+
     def read(threads: bool) -> pa.Table:
         return csv.read_csv(
             pa.BufferReader(copy),
@@ -99,7 +103,7 @@ def _parse(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[csv.Inval
                 delimiter=mark,
                 newlines_in_values=b'"' in text,
                 ignore_empty_lines=False,
-                invalid_row_handler=None if threads else lambda row: others.append(row) or "skip",
+                invalid_row_handler=None if threads else skip,
             ),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
