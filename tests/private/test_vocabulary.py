@@ -101,6 +101,15 @@ def test_a_field_that_is_left_out_is_missing_unless_it_may_be_misspelt(book, way
         WAYS[way]([FIRST, sparse | {"puls": 80}], book)
 
 
+def test_a_code_that_only_sounds_missing_stays_a_value():
+    rows = "scan,,,0=not done; 1=clear; 2=mass\nfever,,,0=not measured; 1=measured\n"
+    Path("other.csv").write_text(f"column,low,high,values\n{rows}cause,,,0=unknown; 1=known\n")
+    book = read_codebook("other.csv")[0]
+    assert book.classes == ("0", "1")
+    coded = code_query([[0, 0], ["Not done", "not measured"], [2, 1]], book.data_schema)
+    assert coded.rows.tolist() == [[0, 0], [0, 0], [2, 1]]
+
+
 def test_the_id_may_be_a_frames_index(book):
     frame = pd.DataFrame([FIRST | {"case_no": 7}]).set_index("case_no")
     assert code_query(frame, book.data_schema).ids == ["7"]

@@ -33,19 +33,20 @@ GAP_WORDS = frozenset(
 )
 
 _UNKNOWN = re.compile(
-    r"(?i)missing( data| value)?|unknown|refused|declined|no (answer|data|information)|do(n.| no)t "
-    r"know|not (answered|asked|assessed|available|done|known|measured|recorded|reported|tested)"
+    r"(?i)missing( data| value)?|unknown|no (answer|data|information)|do(n.| no)t know"
+    r"|not (answered|asked|available|known|measured|recorded|reported)"
 )
+_NO_RESULT = re.compile(r"(?i)refused|declined|not (applicable|assessed|done|tested)")
 _CODE = re.compile(r"-.*|([789])\1+(\.9+)?|9+[0-8]")
 
 
 def means_missing(code: str, meaning: str, usual: tuple[float, float] | None = None) -> bool:
     """Say whether a codebook's `code=meaning` stands for a value that is not known.
 
-    The meaning decides. Beside a `usual` range, so does a code that is no number, or one such as
-    -1 or 999 that lies beyond the other side of 0 or beyond twice the high end.
+    The meaning decides, though "not done" is a value in a category. Beside a `usual` range, a code
+    is also missing if it is no number, or one such as -1 or 999 below 0 or past twice the high end.
     """
-    if _UNKNOWN.fullmatch(meaning):
+    if _UNKNOWN.fullmatch(meaning) or (usual and _NO_RESULT.fullmatch(meaning)):
         return True
     if usual is None or not meaning:
         return False
@@ -134,7 +135,7 @@ def of_feature(schema: Schema, place: int) -> Vocabulary:
         codes |= {"0": 0.0, "1": 1.0}
     for code, word in meanings.items():
         with suppress(ValueError):
-            missing = schema.by_codebook and means_missing(code, word, usual)
+            missing = schema.by_codebook and code not in codes and means_missing(code, word, usual)
             codes[code] = math.nan if missing else float(BOOLEANS.get(label_key(code), code))
     truths = {w: t for w, t in BOOLEANS.items() if not usual and (w != "f" or not SEX.search(name))}
     return Vocabulary(codes, meanings, NO_NUMBER | gaps, truths)

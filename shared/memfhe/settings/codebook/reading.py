@@ -147,8 +147,6 @@ def _check(line: Line) -> None:
             f"{place}: the repeated value of {name!r} that counts is its first, last, min or max, "
             f"or a number's mean, and not {line.repeated!r:.40}"
         )
-    if line.values and not (line.usual or _known(line)):
-        raise DataError(f"{place}: every value of {name!r} means that it is missing")
     if line.usual and not all(map(is_number, _known(line))):
         raise DataError(f"{place}: {name!r} has both a range and values; it is one or the other")
     if line.usual and not 0 < line.usual[1] - line.usual[0] < np.inf:
@@ -177,8 +175,9 @@ def _entry(line: Line) -> Entry:
 
 
 def _known(line: Line) -> list[str]:
-    """The codes that stand for a value, and not for a missing one."""
-    return [code for code, meaning in line.values if not means_missing(code, meaning, line.usual)]
+    """The codes that stand for a value, and not for a missing one. A category keeps two."""
+    known = [code for code, meaning in line.values if not means_missing(code, meaning, line.usual)]
+    return known if line.usual or len(known) > 1 else [code for code, _ in line.values]
 
 
 def _meanings(line: Line) -> dict[str, str]:
