@@ -110,6 +110,13 @@ def test_a_code_that_only_sounds_missing_stays_a_value():
     assert coded.rows.tolist() == [[0, 0], [0, 0], [2, 1]]
 
 
+def test_a_range_from_0_to_1_takes_yes_and_no_and_a_number_is_never_a_word():
+    rows = "smoker,0,1,\ndose,1,20,1=10; 2=20\nill,,,0; 1\n"
+    Path("other.csv").write_text(f"column,low,high,values\n{rows}")
+    schema = read_codebook("other.csv")[0].data_schema
+    assert code_query([["yes", "10"], [False, 2]], schema).rows.tolist() == [[1, 10], [0, 2]]
+
+
 def test_the_id_may_be_a_frames_index(book):
     frame = pd.DataFrame([FIRST | {"case_no": 7}]).set_index("case_no")
     assert code_query(frame, book.data_schema).ids == ["7"]

@@ -11,7 +11,7 @@ import numpy as np
 from memfhe.arrays import Array
 from memfhe.data.names import label_key, listing
 from memfhe.data.options import Schema
-from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, SEX, are_booleans
+from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, SEX, are_booleans, is_number
 
 OTHERS = "*"  # a category's value that takes every word which is not listed
 REDCAP_GAPS = {  # its standard missing-data codes, and their labels
@@ -130,15 +130,15 @@ def of_feature(schema: Schema, place: int) -> Vocabulary:
     gaps = GAP_WORDS if schema.by_codebook else frozenset()
     if name in schema.categories:
         return Vocabulary(_of_values(schema.categories[name], meanings), meanings, NO_LABEL | gaps)
-    codes: dict[str, float] = {}
-    if usual is None and (not schema.means or 0 <= schema.means[place] <= 1):
-        codes |= {"0": 0.0, "1": 1.0}
+    is_flag = usual in (None, (0, 1)) and (not schema.means or 0 <= schema.means[place] <= 1)
+    codes = {"0": 0.0, "1": 1.0} if is_flag else {}
+    meanings = {code: word for code, word in meanings.items() if not is_number(word)}
     for code, word in meanings.items():
         with suppress(ValueError):
             missing = schema.by_codebook and code not in codes and means_missing(code, word, usual)
             codes[code] = math.nan if missing else float(BOOLEANS.get(label_key(code), code))
-    truths = {w: t for w, t in BOOLEANS.items() if not usual and (w != "f" or not SEX.search(name))}
-    return Vocabulary(codes, meanings, NO_NUMBER | gaps, truths)
+    truths = {w: truth for w, truth in BOOLEANS.items() if w != "f" or not SEX.search(name)}
+    return Vocabulary(codes, meanings, NO_NUMBER | gaps, truths if is_flag or not usual else {})
 
 
 def without_codes(matrix: Array, schema: Schema) -> Array:
