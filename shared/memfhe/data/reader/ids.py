@@ -11,15 +11,9 @@ from memfhe.data.reader.table import Table, as_text
 def find_ids(
     table: Table, options: ReadOptions, schema: Schema, record: int | None = None
 ) -> dict[int, Trust]:
-    """Find the column that an option names, REDCap's `record`, and under a codebook any others.
-
-    The best comes first.
-    """
-    found = {}
-    if options.id_column is not None:
-        found[table.find(options.id_column, "id_column")] = Trust.SURE
-    if record is not None:
-        found[record] = Trust.SURE
+    """Find an option's column, REDCap's `record`, and under a codebook any others, best first."""
+    named = None if options.id_column is None else table.find(options.id_column, "id_column")
+    found = {j: Trust.SURE for j in (named, record) if j is not None}
     if schema.patients is None:
         return found
     if options.second_ids is not None:

@@ -83,8 +83,8 @@ class Features:
         schema = self.schema
         described = bool(schema.features) and schema.features[place] in schema.meanings
         if not numbers.has_words(column):  # but a described code may mean "none"
-            gaps = not isinstance(column, np.ndarray) or np.isnan(column).any()
-            return vocabulary.of_feature(schema, place) if described and gaps else None
+            gaps = described and (not isinstance(column, np.ndarray) or np.isnan(column).any())
+            return vocabulary.of_feature(schema, place) if gaps else None
         if column.words.sum() > 10 * MOST_VALUES:
             return None
         keys = {*map(label_key, column.texts(~column.missing, MOST_VALUES))} - {"0", "1"}

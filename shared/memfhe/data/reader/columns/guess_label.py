@@ -96,7 +96,9 @@ def _could_be(table: Table, column: int) -> bool:
 
 
 def _has_words(table: Table, column: int) -> bool:
-    return column in table.value_labels or not all(map(is_number, _sample(table, column)[:20]))
+    if isinstance(values := table.columns[column], np.ndarray):
+        return column in table.value_labels
+    return not all(is_number(cell) or is_missing(cell) for cell in values[:20].to_pylist())
 
 
 def _by_name(table: Table, column: int) -> int:

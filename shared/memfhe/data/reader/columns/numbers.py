@@ -1,9 +1,10 @@
 """Text cells to numbers, with a decimal point or a decimal comma."""
 
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 import pyarrow as pa
@@ -58,12 +59,12 @@ class TextColumn:
         if len(self.marks) == 2:
             comma, point = (self.first(self.proving[mark]) for mark in ",.")
             raise DataError(f"{comma} has a decimal comma, but {point} has a point; use only one")
-        either = {m: self.fits["."] & self.fits[","] & self.matching(f"[{m}]") for m in OTHER_MARK}
-        if not (written := {mark for mark, cells in either.items() if cells.any()}):
-            return min(self.marks, default=".")
-        if given:
-            return given
-        separator, doubtful = self.table.separator, either["."] | either[","]
+        either = self.cells.filter(both := self.fits["."] & self.fits[","])
+        written = {m for m in ".," if compute.any(compute.match_substring(either, m)).as_py()}
+        if given or not written:
+            return given if given and written else min(self.marks, default=".")
+        separator, doubtful = self.table.separator, both.copy()
+        doubtful[both] = compute.match_substring_regex(either, "[.,]")
         proven = self.marks or elsewhere
         mark = min(proven) if len(proven) == 1 else min(written) if separator == ";" else "."
         thousands, borrowed = OTHER_MARK[mark] in written, not self.marks
@@ -115,10 +116,14 @@ def parse_column(table: Table, index: int) -> Parsed:
 
 
 def parse_columns(table: Table, indices: list[int]) -> dict[int, Parsed]:
+    return _for_each(table, partial(parse_column, table), indices)
+
+
+def _for_each(table: Table, work: Callable[[int], Any], columns: Collection[int]) -> dict[int, Any]:
     """Arrow lets go of the interpreter, so threads help with a long table."""
     with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
         each = pool.map if len(table) > _MANY_CELLS else map
-        return dict(zip(indices, each(partial(parse_column, table), indices), strict=True))
+        return dict(zip(columns, each(work, columns), strict=True))
 
 
 def numeric_matrix(
@@ -141,7 +146,8 @@ def numeric_matrix(
             elif compute.any(compute.match_substring(column, ".")).as_py():
                 texts[j] = TextColumn(table, j)
     marks = marks.union(*(column.marks for column in texts.values()))
-    read = {j: c.values(c.decimal_mark(decimal, marks, alone)) for j, c in sorted(texts.items())}
+    chosen = {j: column.decimal_mark(decimal, marks, alone) for j, column in sorted(texts.items())}
+    read = _for_each(table, lambda j: texts[j].values(chosen[j]), chosen)
     return np.array([*(parsed | read).values()]).T
 
 

@@ -19,7 +19,8 @@ _SEPARATORS = "\t;|,"  # in order of preference, since a comma may be a decimal 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _EXCEL_HINT = re.compile(rb'"?sep=([ -~\t])"?[,;]*(?=[\r\n])')
 _HEAD = re.compile(rb"\A(?:[\r\n]*+[^\r\n]++){,50}")
-_HEAD_BYTES, _BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN = 1 << 20, 1 << 20, 3000
+_QUOTED_NAMES = re.compile(rb'(?:"[^"\r\n]*+"[^"\r\n]?)++')
+_HEAD_BYTES, _BLOCK_BYTES, _BLOCK_BYTES_PER_COLUMN = 1 << 20, 2 << 20, 8000
 _NEVER_CLOSED = "a quotation mark is never closed"
 
 
@@ -76,9 +77,15 @@ def _unpadded(text: bytes, mark: str) -> bytes:
     if mark == " ":
         return b"\n".join(b" ".join(line.split()) for line in text.splitlines())
     edge = rb"\r\n" + re.escape(mark.encode())
-    if b'"' not in text or b' "' not in text or not re.search(rb'[%b] +"' % edge, text):
+    if text.find(b' "', 0, text.rfind(b'"') + 1) < 0 or not re.search(rb'[%b] +"' % edge, text):
         return text
     return re.sub(rb'(?<![^%b]) *+("(?:[^"]++|"")*+")' % edge, rb"\1", text)
+
+
+def _may_quote_breaks(text: bytes) -> bool:
+    """Often only the header is quoted, and the rows are then much quicker to split."""
+    names = _QUOTED_NAMES.match(text)
+    return text.find(b'"', names.end() if names else 0) >= 0
 
 
 def _parse(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
@@ -89,7 +96,8 @@ def _parse(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[csv.Inval
     # Arrow's threads let go of their input after the call returns. For a Python object they
     # would call into an interpreter that may be ending by then, so they get their own copy.
     copy = pa.allocate_buffer(len(text) + len(end))
-    pa.FixedSizeBufferWriter(copy).writelines([text, end])
+    (writer := pa.FixedSizeBufferWriter(copy)).set_memcopy_threads(min(pa.cpu_count(), 4))
+    writer.writelines([text, end])
 
     def skip(row: csv.InvalidRow) -> str:
         others.append(row)
@@ -101,7 +109,7 @@ def _parse(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[csv.Inval
             csv.ReadOptions(column_names=names, block_size=block, use_threads=threads),
             csv.ParseOptions(
                 delimiter=mark,
-                newlines_in_values=b'"' in text,
+                newlines_in_values=_may_quote_breaks(text),
                 ignore_empty_lines=False,
                 invalid_row_handler=None if threads else skip,
             ),
@@ -120,7 +128,7 @@ def _split(text: bytes, mark: str, width: int, limits: Limits) -> Grid:
         cells, others = _parse(text, mark, width)
     except pa.ArrowInvalid:  # a row is longer than a block
         odd = (n for n, line in enumerate(text.splitlines(), 1) if line.count(b'"') % 2)
-        cause = f"row {next(odd, 1)}: {_NEVER_CLOSED}, or a row is over a megabyte long"
+        cause = f"row {next(odd, 1)}: {_NEVER_CLOSED}, or a row is megabytes long"
         raise DataError(f"{limits.source}, {cause}") from None
     places = np.array([row.number - 1 for row in others], int)
     fitting = np.delete(np.arange(len(cells) + len(others)), places)
@@ -128,7 +136,7 @@ def _split(text: bytes, mark: str, width: int, limits: Limits) -> Grid:
     counts[places] = [row.actual_columns for row in others]
     lines = np.arange(len(counts)) + 1
     ends = (text.count(end, 0, -1) for end in (b"\n", b"\r"))
-    if b'"' in text and len(counts) != sum(ends) - text.count(b"\r\n") + 2:  # cells hold breaks
+    if _may_quote_breaks(text) and len(counts) != sum(ends) - text.count(b"\r\n") + 2:
         breaks, texts = np.zeros_like(lines), pa.array([row.text for row in others], pa.string())
         for column, rows in [(texts, places), *((column, fitting) for column in cells)]:
             breaks[rows] += np.asarray(compute.count_substring_regex(column, r"\r\n?|\n"))

@@ -7,7 +7,6 @@ import io
 import lzma
 import re
 import zipfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
@@ -21,11 +20,7 @@ from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError, MemfheError, TooLargeError
 
-_COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
-    rb"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
-    rb"BZh[1-9]1AY&SY": bz2.BZ2File,
-    rb"\xfd7zXZ\0": lzma.LZMAFile,
-}
+_COMPRESSED = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY&SY": bz2, rb"\xfd7zXZ\0": lzma}
 _STATISTICS = {
     "sav": rb"\$FL[23]@",
     "por": rb".{0,400}SPSS PORT FILE",
@@ -50,10 +45,8 @@ def parse_table(
     """`path` is given only if other files may be looked for beside this one."""
     limits = Limits.for_file(len(content), source, options, schema)
     try:
-        for mark, opener in _COMPRESSED.items():
-            if re.match(mark, content):
-                content = _unpack(opener(io.BytesIO(content)), limits)
-                break
+        if packing := [module for mark, module in _COMPRESSED.items() if re.match(mark, content)]:
+            content = _unpack(packing[0].open(io.BytesIO(content)), limits)
         return _parse(content, limits, path)
     except MemfheError:
         raise
@@ -63,7 +56,7 @@ def parse_table(
         raise DataError(f"{source} cannot be read: {error or type(error).__name__}") from error
 
 
-def _unpack(file: IO[bytes] | io.BufferedIOBase, limits: Limits) -> bytes:
+def _unpack(file: IO[bytes], limits: Limits) -> bytes:
     """A piece at a time, to stop as soon as a limit is passed."""
     unpacked, lines, is_text = io.BytesIO(), 0, True
     while piece := file.read(_PIECE):
