@@ -1,6 +1,7 @@
 """Answers that would look right and be wrong each come with a word."""
 
 import json
+import re
 import warnings
 
 import numpy as np
@@ -267,7 +268,7 @@ def test_a_finished_job_keeps_no_value_on_disk(clinics):
     )
     assert "98765" in result["notes"][0]
     stored = (clinics.kit("alice").state_folder / "jobs" / job / "job.json").read_text()
-    assert "98765" not in stored
+    assert not re.search(r"\b98765\b", stored)  # a time or an id may have those digits
     assert "this result had 1 note" in json.loads(stored)["status"]["result"]["notes"][0]
 
 

@@ -74,7 +74,7 @@ def test_a_party_that_awaits_consent_to_risks_gives_only_labels_of_the_users_mod
     with unequal.client() as client:
         with pytest.raises(QuorumError, match=r"yet to consent .* has no scores"):
             client.predict(ROWS[:1])
-        labels = client.predict(ROWS, release="labels").labels
+        labels = client.predict(ROWS, release="labels", favour={"dead": 0}).labels  # as it is rare
         unequal.consent()
         assert np.sum(np.array(labels) != client.predict(ROWS).labels) <= 1  # any near tie
 
