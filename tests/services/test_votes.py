@@ -160,8 +160,10 @@ def test_a_favour_means_the_same_without_the_largest_party(unequal):
     assert 0.3 < dead(whole).mean() < 0.7
     assert dead(scored).mean() == pytest.approx(dead(whole).mean(), abs=0.2)
     margins = np.array([row["dead"] + 0.5 - row["alive"] for row in scored.sums])
-    clear = np.abs(margins) > 1e-4
-    for found in (scored, labelled):
+    assert dead(scored).tolist() == (risks(scored) >= scored.threshold["dead"]).tolist()
+    # The threshold is for a row's usual total, from which the weights' rounding moves it a little.
+    for found, near in ((scored, 4e-3), (labelled, 1e-4)):
+        clear = np.abs(margins) > near
         assert dead(found)[clear].tolist() == (margins > 0)[clear].tolist()
 
 
