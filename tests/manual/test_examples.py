@@ -59,9 +59,10 @@ def test_the_page_on_data():
 
 
 def test_the_page_on_private_federations():
-    Path("codebook.csv").write_text(*blocks("docs/private.md", "text"))
+    Path("codebook.csv").write_text(*blocks("docs/codebook.md", "text"))
     for seed, name in enumerate("abc"):
-        write(Path(f"{name}.csv"), replace(cohort(400, seed), ids=None), record=range(400))
+        data = replace(cohort(400, seed), ids=None)
+        write(Path(f"{name}.csv"), data, record=range(400), smoker=data.rows[:, 2] == 1)
     printed = shell(*blocks("docs/private.md", "sh"))
     assert (printed.count("privacy, with ε = 3 "), "private, at ε = 3" in printed) == (4, True)
 

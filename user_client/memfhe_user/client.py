@@ -54,7 +54,7 @@ class AsyncClient:
             return screen_rows(federation.settings, rows, schema, chosen.strict)
 
         coded = await asyncio.to_thread(screen, known)
-        latest = await self._connection.federation()
+        latest = await self._connection.federation(ask=bool(coded.faults))  # it may add a value
         if latest.settings.digest != known.settings.digest:
             coded = await asyncio.to_thread(screen, latest)
         if chosen.require_all_rows:

@@ -49,9 +49,10 @@ class Connection:
         self._caught_up = False
         self._withdrawals: set[asyncio.Task[None]] = set()  # no result waits for these
 
-    async def federation(self) -> Federation:
-        """The latest revision. The cloud is asked once; its replies tell of later ones."""
-        if not self._caught_up:
+    async def federation(self, ask: bool = False) -> Federation:
+        """The latest revision. The cloud is asked once, or if told to `ask`, since its replies
+        tell of later ones."""
+        if ask or not self._caught_up:
             await self._peers.follower.follow()
             self._caught_up = True
         return self.kit.federation
