@@ -101,5 +101,5 @@ print("job:", job.classify(http, [[11, 17, 0.17]])["labels"])' "$GATEWAY" "$TOKE
     assert (
         Path("risks.csv")
         .read_text()
-        .startswith("risk,risk_of,threshold,label,probability_0,probability_1\n")
+        .startswith("id,risk,risk_of,threshold,label,probability_0,probability_1\n")
     )

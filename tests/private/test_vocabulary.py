@@ -117,6 +117,13 @@ def test_a_range_from_0_to_1_takes_yes_and_no_and_a_number_is_never_a_word():
     assert code_query([["yes", "10"], [False, 2]], schema).rows.tolist() == [[1, 10], [0, 2]]
 
 
+def test_a_batch_with_0_and_1_for_the_codes_1_and_2_is_refused(book):
+    rows = [FIRST | {"copd": n % 2} for n in range(10)]
+    with pytest.raises(DataError, match="'copd' is 0.* in 5 rows; .*--recode"):
+        from_gateway(rows, book)
+    assert len(from_gateway([*rows, FIRST | {"copd": 2}], book).faults) == 5
+
+
 def test_the_id_may_be_a_frames_index(book):
     frame = pd.DataFrame([FIRST | {"case_no": 7}]).set_index("case_no")
     assert code_query(frame, book.data_schema).ids == ["7"]

@@ -23,6 +23,7 @@ _BLANK = 0.01  # of the way from black to white, that an image's pixels span
 _FAR_SHADE = 1.5  # of an image's mean from mid-grey, where black to white is 1
 _RARE = 12  # widths from the range, from which a possible value gets a note
 _ROWS_NOTED = 5
+_OTHER_CODES = 5  # rows with an unknown value, in a column that has only one of its own two
 _REPEATS, _OFTEN = 3, 0.01  # the rows, and their share, from which a party's fault is no slip
 _WILD = 1000  # widths from the range, where one value outweighs all of a party's others
 _CODE = re.compile(r"-\d+|([789])\1{0,3}(\.9+)?")
@@ -41,7 +42,8 @@ def screen_rows(
     odd = odd_columns(settings, limits, coded.rows, usual=False)
     if strict:
         refuse_look(settings, data, coded.rows)
-        if wrong := first_few([column.note for column in odd if column.sure]):
+        wrong = [column.note for column in odd if column.sure] + _other_codes(settings, coded)
+        if wrong := first_few(wrong):
             anyway = f"If the rows are right, give {option('strict', False)}"
             raise DataError("\n".join([*wrong, anyway]))
     notes = [*coded.notes, *added, *note_look(settings, data, coded.rows)]
@@ -128,6 +130,18 @@ def note_columns(
         + next(fault.question for fault in found if found[fault][j])
         for j in np.flatnonzero(np.any([*found.values()], axis=0)).tolist()
     ]
+
+
+def _other_codes(settings: Settings, coded: Coded) -> list[str]:
+    """Under 0 and 1 in place of the codes 1 and 2, the rows with a 1 look right and are not."""
+    notes = []
+    for name, values in settings.categories.items() if len(coded.faults) >= _OTHER_CODES else ():
+        unknown = [why for why in coded.faults.values() if why.startswith(f"{name!r} is ")]
+        cells = coded.rows[:, settings.features.index(name)]
+        if len(values) == 2 and len(unknown) >= _OTHER_CODES and np.isin((0, 1), cells).sum() == 1:
+            note = f"{unknown[0]}, and such a value is in {len(unknown)} rows"
+            notes.append(f"{note}; {Fault.NO_FLAG.question}")
+    return notes
 
 
 def _repeated_code(far: Floats) -> float | None:
