@@ -22,9 +22,10 @@ from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
 from memfhe.founding.folder import found_federation
-from memfhe.model.linear.hiding import Hiding
-from memfhe.model.linear.sums import clear_sums
-from memfhe.model.stored import StoredModel
+from memfhe.methods.autoencoders.scoring import clear_votes
+from memfhe.methods.autoencoders.stored import StoredModel
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteHeader
@@ -34,7 +35,6 @@ from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_cli.main import main
 from memfhe_party import Party
-from memfhe_party.scoring import clear_votes
 from memfhe_user import Client, Keyring
 from tests.without_tournament import need_tournament
 

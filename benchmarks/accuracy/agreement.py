@@ -11,7 +11,7 @@ from benchmarks.tools.report import Report
 from memfhe.agreement.rows import read_rows
 from memfhe.agreement.sites import against_federation, between_sites, moments_of
 from memfhe.data import Dataset
-from memfhe.model.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import Hiding
 from memfhe.settings.choosing import choose_settings
 from memfhe.summaries.merging import merge_summaries
 from memfhe.summaries.summary import Summary

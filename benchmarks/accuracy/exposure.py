@@ -14,13 +14,13 @@ from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
-from memfhe.model.encoders.population import Population
-from memfhe.model.linear.hiding import Hiding
-from memfhe_party.scoring import clear_votes
+from memfhe.methods.autoencoders.scoring import clear_votes
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.population import Population
+from memfhe.methods.linear.trust import check_population
 from memfhe_party.simulation.audit import standing_out, suspicion_from_weights
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.training import fit_model, weights_under
-from memfhe_party.trust import check_population
 
 SMALL = ("heart4", "pima", "wdbc")
 FORGERIES = {  # the factor on the covariance, and the noise on each guessed value

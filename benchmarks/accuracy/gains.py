@@ -11,16 +11,16 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.accuracy.private import drafted
 from benchmarks.tools.report import Report
+from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array
 from memfhe.crypto.summed.parameters import UNITS
 from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import code_rows
 from memfhe.data.options import Schema
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.sums import class_weights
 from memfhe.metrics.clinical import calibration
-from memfhe.model.adaptation import Adaptation
-from memfhe.model.linear.hiding import Hiding
-from memfhe.model.linear.sums import class_weights
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.rows import scale_rows
 from memfhe_party.simulation.fold import founding_summary

@@ -22,8 +22,8 @@ from benchmarks.accuracy.tabular import (
 from benchmarks.tools.report import Report
 from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset
+from memfhe.methods.linear.hiding import Hiding
 from memfhe.metrics.assessment import Assessment
-from memfhe.model.linear.hiding import Hiding
 from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
 from memfhe_party.simulation.splits import split_rows
 

@@ -11,7 +11,7 @@ from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import embedded
 from memfhe.data.names import default_names
 from memfhe.founding.encoding import encoder_schema
-from memfhe.model.lifted import hiding_for, summary_of
+from memfhe.methods.linear.lifted import hiding_for, summary_of
 from memfhe.settings.choosing import choose_settings
 from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
 from memfhe_party.simulation.private_trial import choose_private, named_labels

@@ -13,7 +13,7 @@ from memfhe.arrays import Floats
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import coded_rows
 from memfhe.data.options import Schema
-from memfhe.model.linear.sums import clear_sums
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.settings.codebook.record import Codebook, Entry
 from memfhe_party.simulation.audit import run_audit
 from memfhe_party.simulation.hidden_trial import HiddenTrial

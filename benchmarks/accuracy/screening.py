@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tools.report import Report
-from memfhe.agreement.codebook import own_rows
 from memfhe.agreement.rows import misfit_values, screen_rows
 from memfhe.arrays import Array
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import code_rows, coded_rows
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
-from memfhe.model.linear.hiding import Hiding
-from memfhe.model.private.hiding import PrivateHiding
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.private.cohort import cohort_of
+from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
@@ -193,7 +193,7 @@ if __name__ == "__main__":
             batches["An honest row of the rarest class"][kind] += wrong[rare].tolist()
         lines.append([*line, f"{rare.mean():.0%}", f"{empty.mean():.2%}"])
         for name, own in [("A whole table", data), *(("A real site", s) for s in sites_of(data))]:
-            misfits = own_rows(codebook, as_patients(own)).misfits
+            misfits = cohort_of(codebook, as_patients(own)).misfits
             numbers = [note for note in misfits if "usual range" in note or "yes or no" in note]
             parties[name]["Codebook"].append(bool(numbers))
             coded = code_rows(own, exact.data_schema)[0]

@@ -9,34 +9,34 @@ import numpy as np
 from benchmarks.accuracy.private import drafted
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, read_table
 from benchmarks.tools.report import Report
-from memfhe.agreement.codebook import own_rows
-from memfhe.agreement.private_sites import Site, compare_sites, notes_on
 from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
-from memfhe.model.encoders.codebook import features_of
-from memfhe.model.private.noise import Patients
-from memfhe.model.private.summary import PrivateSummary
-from memfhe.protocol.members.budget import Budget
+from memfhe.methods.noise import Patients
+from memfhe.methods.private.budget import Budget
+from memfhe.methods.private.cohort import cohort_of
+from memfhe.methods.private.comparing import SiteSums, compare_sites, notes_on
+from memfhe.methods.private.features import features_of
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe_party.simulation.splits import split_rows
 
 EPSILON, FOUNDINGS = 3, 10
 MOST_DRAWN = 400  # sites, in all the foundings on one table's real sites
-Route = Callable[[Codebook, Patients], Site]
+Route = Callable[[Codebook, Patients], SiteSums]
 
 
-def from_request(codebook: Codebook, patients: Patients) -> Site:
+def from_request(codebook: Codebook, patients: Patients) -> SiteSums:
     summary = Budget.new(codebook, EPSILON).released(patients, "0" * 64).summary
     assert summary
-    return Site.of_summary(summary)
+    return SiteSums.of_summary(summary)
 
 
-def from_file(codebook: Codebook, patients: Patients) -> Site:
-    return Site.of_summary(PrivateSummary.draw_without_kit(codebook, patients, EPSILON))
+def from_file(codebook: Codebook, patients: Patients) -> SiteSums:
+    return SiteSums.of_summary(PrivateSummary.draw_without_kit(codebook, patients, EPSILON))
 
 
-ROUTES: dict[str, Route] = {"requests": from_request, "files": from_file, "rows": Site.of_rows}
+ROUTES: dict[str, Route] = {"requests": from_request, "files": from_file, "rows": SiteSums.of_rows}
 
 
 @dataclass
@@ -50,7 +50,7 @@ class Table:
     @cached_property
     def patients(self) -> Patients:
         rows = replace(self.data, ids=None, groups=np.arange(len(self.data)))  # the ids are sites
-        return own_rows(self.codebook, rows).patients
+        return cohort_of(self.codebook, rows).patients
 
     @cached_property
     def real_sites(self) -> list[Integers]:

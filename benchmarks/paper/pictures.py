@@ -10,8 +10,8 @@ from benchmarks.tools.report import OURS, THIRD, Report
 from memfhe.arrays import Floats
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
+from memfhe.methods.autoencoders.cdmma import principal_axes
 from memfhe.model import FuzzyClassifier, MembershipMappingRegressor
-from memfhe.model.autoencoders.cdmma import principal_axes
 from memfhe.settings.choosing import choose_settings
 from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.trial import run_trial

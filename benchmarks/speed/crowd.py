@@ -13,13 +13,13 @@ from benchmarks.tools.report import Report
 from memfhe.crypto.packed.parameters import MAX_PARTIES
 from memfhe.crypto.votes import winning_labels
 from memfhe.founding.folder import found_federation
+from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.score_code import ScoreCode
 from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.demo import digits
 from memfhe_cli.deploy.launcher import launched
 from memfhe_party import Party
-from memfhe_party.scoring import clear_votes
 from memfhe_party.simulation.splits import split_rows
 from memfhe_user import Client
 

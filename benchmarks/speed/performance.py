@@ -18,13 +18,13 @@ from benchmarks.tools.measure import cloud_seconds, memfhe
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.data.export import save_npz
+from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe_cli.deploy.launcher import launched
 from memfhe_cli.timing.offline import offline_cloud
 from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Party
-from memfhe_party.scoring import clear_votes
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_services.scaffold.config import available_cores
 

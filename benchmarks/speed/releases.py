@@ -15,7 +15,7 @@ from pathlib import Path
 
 from benchmarks.tools.report import Report
 from memfhe import Party
-from memfhe.model.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import Hiding
 from memfhe.protocol.members.kit import REQUEST_FILE
 from tests.harness import ROOT
 from tests.model.tables import patients, write

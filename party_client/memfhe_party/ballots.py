@@ -9,14 +9,14 @@ from memfhe.crypto.keys import PublicKey
 from memfhe.crypto.votes import Shape
 from memfhe.digests import require_same_settings
 from memfhe.errors import ForbiddenError, MismatchError
-from memfhe.model.linear.sums import could_overflow
-from memfhe.model.stored import StoredModel
+from memfhe.methods.autoencoders.scoring import clear_votes
+from memfhe.methods.autoencoders.stored import StoredModel
+from memfhe.methods.linear.sums import could_overflow
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.policy import QueryKind
 from memfhe.protocol.messages.blocks import HiddenHeader
 from memfhe.protocol.messages.bodies import VoteHeader
 from memfhe_party.private_model import PrivateModel
-from memfhe_party.scoring import clear_votes
 
 Model = StoredModel | PrivateModel
 
@@ -146,7 +146,7 @@ def why_only_hidden(model: Model) -> str | None:
 def weights_for(federation: Federation, model: Model) -> Integers | None:
     """A model's weights, if they fit the federation's present encoder."""
     hiding, weights = federation.hiding, model.weights
-    if not (hiding and weights and weights.encoder == hiding.encoder.digest):
+    if not (hiding and weights and weights.feature_map == hiding.feature_map.digest):
         return None
-    fits = weights.values.shape[1:] == (hiding.encoder.width,)
+    fits = weights.values.shape[1:] == (hiding.feature_map.width,)
     return weights.for_classes(len(federation.settings.classes)) if fits else None

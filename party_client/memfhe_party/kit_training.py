@@ -16,20 +16,20 @@ from memfhe.data import Dataset
 from memfhe.data.blank_images import refuse_blank
 from memfhe.data.coding import code_rows
 from memfhe.errors import InputError
+from memfhe.methods.autoencoders.scoring import note_clipped_scores
+from memfhe.methods.autoencoders.stored import StoredModel
+from memfhe.methods.linear.hiding import EXPOSURE, Hiding
+from memfhe.methods.linear.trust import check_population
+from memfhe.methods.private.budget import storing_noise
+from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.model import FuzzyClassifier
-from memfhe.model.linear.hiding import EXPOSURE, Hiding
-from memfhe.model.private.hiding import PrivateHiding
-from memfhe.model.stored import StoredModel
-from memfhe.protocol.members.budget import storing_noise
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_party.private_training import train_privately
 from memfhe_party.remembering import read_own, remember
-from memfhe_party.scoring import note_clipped_scores
 from memfhe_party.training import Privacy, fit_model, label_indices
 from memfhe_party.training_record import has_weights_already, note_drift, record_training
-from memfhe_party.trust import check_population
 
 _ONLY_HIDES = "this party refuses shown rows, so it trains no autoencoders"
 

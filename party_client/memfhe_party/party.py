@@ -15,16 +15,16 @@ from memfhe.data import Dataset
 from memfhe.data.coding import PerRow, embedded_with_notes
 from memfhe.data.from_python import labelled_rows
 from memfhe.errors import InputError
+from memfhe.methods.autoencoders.saving import as_estimator
+from memfhe.methods.autoencoders.scoring import best_classes
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.model import FuzzyClassifier
-from memfhe.model.linear.sums import clear_sums
-from memfhe.model.saving import as_estimator
 from memfhe.protocol.members.kit import Kit
 from memfhe_party.ballots import UNTRAINED, ShownBallot, weights_for
 from memfhe_party.kit_training import train_kit
 from memfhe_party.private_model import PrivateModel
 from memfhe_party.private_training import train_privately
 from memfhe_party.remembering import remembered_ids
-from memfhe_party.scoring import best_classes
 from memfhe_party.training import Privacy
 from memfhe_party.voting import Voter
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from memfhe.arrays import Integers
 from memfhe.errors import FormatError, InputError
-from memfhe.model.encoders.codebook import widths_of
-from memfhe.model.linear.weights import Weights
-from memfhe.protocol.members.budget import Budget
+from memfhe.methods.linear.weights import Weights
+from memfhe.methods.private.budget import Budget
+from memfhe.methods.private.features import widths_of
 from memfhe.protocol.members.federation import Federation
 
 NO_MODEL = "there is no model yet; run `memfhe train`"
@@ -36,7 +36,7 @@ class PrivateModel:
             raise FormatError("its budget file is damaged: the sums are not of its codebook")
         values = hiding.weights(budget.counts, budget.targets)
         digest = hashlib.sha256(values.astype("<i8").tobytes()).digest()
-        weights = Weights(hiding.encoder.digest, values)
+        weights = Weights(hiding.feature_map.digest, values)
         return cls(
             weights, np.arange(len(values)), digest, hiding.share(values), federation, budget
         )

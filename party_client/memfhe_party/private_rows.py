@@ -4,27 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from memfhe.agreement.codebook import OwnRows
-from memfhe.agreement.private_sites import Site, find_swaps, notes_on
-from memfhe.model.private.sketch import Pair
-from memfhe.protocol.members.budget import Budget
+from memfhe.methods.private.budget import Budget
+from memfhe.methods.private.cohort import Cohort
+from memfhe.methods.private.comparing import SiteSums, find_swaps, notes_on
+from memfhe.methods.private.sketch import Pair
 
 _OWN = "this table"
 
 
-def note_own_swaps(budget: Budget, rows: OwnRows) -> list[str]:
+def note_own_swaps(budget: Budget, rows: Cohort) -> list[str]:
     """Compares the rows with the party's last summary, or else with what it was founded on."""
     sketches = {f"the founding's sample {n}": s for n, s in enumerate(budget.samples, 1)}
     if (summary := budget.sketched().summary) and summary.sketch:
         sketches = {"the party's last summary": summary.sketch}
     if not sketches:
         return []
-    own = Site.of_rows(budget.codebook, rows.patients)
+    own = SiteSums.of_rows(budget.codebook, rows.patients)
     sites = {_OWN: own} | {name: own.standing_for(sketch) for name, sketch in sketches.items()}
     return notes_on(find_swaps(budget.codebook, sites), [_OWN])
 
 
-def swap_since(budget: Budget, rows: OwnRows) -> Pair | None:
+def swap_since(budget: Budget, rows: Cohort) -> Pair | None:
     """Returns two classes, if swapping them is all that has changed since the noise was drawn.
 
     The noisy sums suggest the pair, and the digest of the rows decides.

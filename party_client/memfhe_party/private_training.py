@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 
-from memfhe.agreement.codebook import OwnRows, own_rows
 from memfhe.agreement.looks import note_look
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.data import Dataset
 from memfhe.errors import InputError
 from memfhe.files import is_there
 from memfhe.kinds import USUAL_EPSILON
-from memfhe.model.private.hiding import PrivateHiding
-from memfhe.model.private.limits import check_draw, check_epsilon
-from memfhe.protocol.members.budget import NO_BUDGET, Budget, storing_noise
+from memfhe.methods.private.budget import NO_BUDGET, Budget, storing_noise
+from memfhe.methods.private.cohort import Cohort, cohort_of
+from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.limits import check_draw, check_epsilon
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
@@ -21,10 +21,10 @@ from memfhe_party.private_rows import note_own_swaps, swap_since
 
 def train_privately(
     kit: Kit, data: Dataset, spend: float | None, strict: bool, tell: Callable[..., None]
-) -> tuple[OwnRows, list[str]]:
+) -> tuple[Cohort, list[str]]:
     """The notes are told as they arise, and returned with the rows."""
     hiding = kit.budget.check_fits(kit.federation.private)
-    rows = own_rows(kit.budget.codebook, data, strict)
+    rows = cohort_of(kit.budget.codebook, data, strict)
     rows.misfits.extend(note_look(kit.federation.settings, data, data.rows))
     rows.tell(tell, strict)
     with kit.locked(), storing_noise(kit.budget_file):
@@ -41,7 +41,7 @@ def train_privately(
 def summarise_privately(
     kit: Kit,
     codebook: Codebook,
-    rows: OwnRows,
+    rows: Cohort,
     epsilon: float | None,
     strict: bool,
     spend: float | None = None,
@@ -73,7 +73,7 @@ def summarise_privately(
 
 
 def _for_rows(
-    old: Budget, rows: OwnRows, spend: float | None, strict: bool, votes_in: PrivateHiding | None
+    old: Budget, rows: Cohort, spend: float | None, strict: bool, votes_in: PrivateHiding | None
 ) -> tuple[Budget, list[str]]:
     """Returns the budget with sums of these rows, and notes. A voter's new sums count before the
     organiser has seen them, so its rows are first checked against what its kit has."""

@@ -6,15 +6,15 @@ from sklearn.base import clone
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import DataError
+from memfhe.methods.autoencoders.saving import as_stored
+from memfhe.methods.autoencoders.stored import StoredModel
+from memfhe.methods.autoencoders.unsure import error_limit, held_out_errors
+from memfhe.methods.linear.hiding import ExactHiding
+from memfhe.methods.linear.weights import Weights, fit_weights
+from memfhe.methods.value_noise import add_private_noise
 from memfhe.model import FuzzyClassifier
-from memfhe.model.linear.hiding import ExactHiding
-from memfhe.model.linear.weights import Weights, fit_weights
-from memfhe.model.privacy import add_private_noise
-from memfhe.model.saving import as_stored
-from memfhe.model.stored import StoredModel
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import project_rows, scale_rows
-from memfhe_party.unsure import error_limit, held_out_errors
 
 # Below this many values, starting processes costs more than it saves.
 _WORTH_PROCESSES = {"paper": 1_000_000, "affine": 20_000_000}
@@ -75,7 +75,7 @@ def weights_under(
     settings: Settings, hiding: ExactHiding, scaled: Floats, labels: Integers
 ) -> Weights:
     counts, classes = hiding.founding, len(settings.classes)
-    return fit_weights(hiding.encoder, counts, scaled, labels, classes, hiding.rule)
+    return fit_weights(hiding.feature_map, counts, scaled, labels, classes, hiding.rule)
 
 
 def training_rows(settings: Settings, rows: object, privacy: Privacy | None) -> Floats:

@@ -10,7 +10,7 @@ from memfhe.data.coding import code_rows, row_checksums
 from memfhe.data.names import label_key
 from memfhe.errors import FormatError
 from memfhe.formats import Document
-from memfhe.model.linear.hiding import ExactHiding
+from memfhe.methods.linear.hiding import ExactHiding
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.kit import Kit
 
@@ -36,7 +36,7 @@ def record_training(kit: Kit, coded: Array, indices: Integers) -> None:
     hiding, checksums = kit.federation.hiding, base64.b64encode(row_checksums(coded).data).decode()
     TrainingRecord(
         checksums=checksums,
-        encoder=hiding and hiding.encoder.digest,
+        encoder=hiding and hiding.feature_map.digest,
         first_counts=_first_counts(kit) or _counts(kit, indices),
     ).save(kit.training_file)
 
@@ -94,7 +94,7 @@ def _counts(kit: Kit, indices: Integers) -> dict[str, int]:
 
 def _first_counts(kit: Kit) -> dict[str, int]:
     record, hiding = TrainingRecord.of_kit(kit), kit.federation.hiding
-    current = record and hiding and record.encoder == hiding.encoder.digest
+    current = record and hiding and record.encoder == hiding.feature_map.digest
     return record.first_counts if record and current else {}
 
 

@@ -12,7 +12,8 @@ import httpx
 
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
-from memfhe.model.stored import StoredModel
+from memfhe.methods.autoencoders.scoring import load_trained
+from memfhe.methods.autoencoders.stored import StoredModel
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteReceipt, pack_classes, transfer_seconds
@@ -20,7 +21,6 @@ from memfhe.protocol.transport.peers import Peers
 from memfhe.settings.record import Settings
 from memfhe_party.ballots import Ballot, Model
 from memfhe_party.private_model import NO_MODEL, PrivateModel
-from memfhe_party.scoring import load_trained
 
 _FEW_ROWS = 256
 _QUERIES_REMEMBERED = 4096

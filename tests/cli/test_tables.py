@@ -6,9 +6,9 @@ import numpy as np
 
 from memfhe.agreement.rows import read_rows
 from memfhe.crypto.votes import winning_labels
+from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
-from memfhe_party.scoring import clear_votes
 from tests.cli.test_processes import MEMFHE, started
 from tests.model.tables import patients, write
 

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 from memfhe.crypto.votes import winning_labels
+from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
-from memfhe_party.scoring import clear_votes
 from tests.deployment.conftest import run
 from tests.harness import eventually, iris
 from tests.release.checkout import LATEST, OLDEST, unpack_release

@@ -17,9 +17,9 @@ from memfhe.data.embedding import pixels
 from memfhe.data.names import default_names
 from memfhe.data.reader.assembly import read_upload
 from memfhe.errors import DataError
-from memfhe.model.encoders.vectors import Plain
-from memfhe.model.private import noise
-from memfhe.model.private.summary import PrivateSummary
+from memfhe.feature_maps.vectors import Plain
+from memfhe.methods import noise
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.codebook.reading import of_classes

@@ -12,10 +12,10 @@ from memfhe.data import Dataset, ReadOptions
 from memfhe.data.coding import embedded, schema_for
 from memfhe.data.names import default_names
 from memfhe.errors import InputError
+from memfhe.feature_maps.interface import FeatureMap
+from memfhe.feature_maps.vectors import Lift
 from memfhe.founding.sites import Sites
-from memfhe.model.encoders.interface import Encoder
-from memfhe.model.encoders.vectors import Lift
-from memfhe.model.lifted import hiding_for, summary_of
+from memfhe.methods.linear.lifted import hiding_for, summary_of
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.choosing import choose_settings
 from tests.harness import first_join
@@ -60,7 +60,7 @@ def test_the_lifts_moments_are_those_of_its_stand_ins(width):
     )
     mean, *axes = random.normal(size=(3, narrow := min(width, 1024))) * 0.5 / narrow**0.5
     lift = Lift(pin, "", 1, (mean, axes, 0.1 / narrow))
-    assert np.abs(lift.moments - Encoder.moments.func(lift)).max() < 0.06 / 1024
+    assert np.abs(lift.moments - FeatureMap.moments.func(lift)).max() < 0.06 / 1024
     one, other = rows = random.normal(size=(2, width)) * 0.7 / width**0.5
     kernel = np.exp(-np.sum((one - other) ** 2) / 2)
     assert np.dot(*lift(rows)) == pytest.approx(kernel, abs=0.06)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.linalg import inv, matrix_power, norm
 
-from memfhe.model.autoencoders.inducing import kmeans
+from memfhe.methods.autoencoders.inducing import kmeans
 
 NU = 2.1
 

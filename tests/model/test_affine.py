@@ -7,8 +7,8 @@ from sklearn.datasets import load_breast_cancer, load_iris
 from sklearn.model_selection import cross_val_score
 from sklearn.preprocessing import scale
 
+from memfhe.methods.autoencoders import wide
 from memfhe.model import FuzzyClassifier, WideCDMMA
-from memfhe.model.autoencoders import wide
 from tests.model.literal import affine_error
 
 

@@ -10,7 +10,7 @@ from memfhe.agreement.sites import against_federation, between_sites
 from memfhe.agreement.spellings import note_category, note_classes
 from memfhe.data import Dataset
 from memfhe.errors import DataError
-from memfhe.model.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import Hiding
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.describing import described
 from memfhe.settings.extending import altered_since

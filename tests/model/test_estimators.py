@@ -4,13 +4,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from memfhe.methods.value_noise import add_private_noise
 from memfhe.model import (
     FuzzyClassifier,
     MembershipMappingRegressor,
     SharedMappingClassifier,
     WideCDMMA,
 )
-from memfhe.model.privacy import add_private_noise
 
 
 @parametrize_with_checks(

@@ -10,15 +10,14 @@ from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from memfhe import Party, create_federation, simulate
+from memfhe import Party, adaptation, create_federation, simulate
+from memfhe.adaptation import Adaptation
 from memfhe.data.coding import coded_rows
 from memfhe.errors import InputError
+from memfhe.methods.autoencoders.stored import StoredModel
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.metrics.clinical import OperatingPoint, calibration, net_benefit
-from memfhe.model import adaptation
-from memfhe.model.adaptation import Adaptation
-from memfhe.model.linear.hiding import Hiding
-from memfhe.model.linear.sums import clear_sums
-from memfhe.model.stored import StoredModel
 from memfhe.protocol.members.changes import changes
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.choosing import choose_settings
@@ -76,7 +75,7 @@ def test_a_file_keeps_its_rule_until_a_revision_brings_a_ridge(tmp_path):
     kits = create_federation(tmp_path / "f", iris(), ["a"], kind="hidden", quorum=1)
     new = Kit(kits["a"]).federation
     old = new.model_copy(update={"hiding": Hiding(**new.hiding.model_dump(exclude={"ridge"}))})
-    assert (old.least_version(), old.hiding.encoder.digest) == (3, old.hiding.population.digest)
+    assert (old.least_version(), old.hiding.feature_map.digest) == (3, old.hiding.population.digest)
     assert [change.weakens for change in changes(old, new)] == [True]
 
 

@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from scipy.linalg import sqrtm
 from sklearn.cluster import KMeans
 
+from memfhe.methods.autoencoders import wide
+from memfhe.methods.autoencoders.inducing import choose_inducing_points
+from memfhe.methods.autoencoders.kernel import InputScale
+from memfhe.methods.autoencoders.mapping import fit_mapping, robustness_bound
 from memfhe.model import MembershipMappingRegressor, WideCDMMA
-from memfhe.model.autoencoders import wide
-from memfhe.model.autoencoders.inducing import choose_inducing_points
-from memfhe.model.autoencoders.kernel import InputScale
-from memfhe.model.autoencoders.mapping import fit_mapping, robustness_bound
 from memfhe.settings.membership import log_membership
 from tests.model import literal
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from memfhe.agreement.codebook import own_rows
 from memfhe.agreement.rows import misfit_values, screen_rows
 from memfhe.data import Dataset
 from memfhe.errors import DataError
+from memfhe.methods.private.cohort import cohort_of
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.codebook.record import Codebook, Entry
 from memfhe.summaries.summary import Summary
@@ -218,11 +218,11 @@ def test_a_large_batch_needs_far_less_memory_than_it_has(settings):
 def test_a_party_is_refused_for_a_habit_and_not_for_a_slip(settings, name, value, rows, refused):
     data = changed(patients(1000), name, value, slice(rows))
     assert [*misfit_values(settings, data.rows)[0]] == [FEATURES.index(name)] * refused
-    assert len(own_rows(BOOK, data).misfits) == refused
+    assert len(cohort_of(BOOK, data).misfits) == refused
 
 
 def test_a_party_of_a_few_unusual_patients_fits():
-    assert own_rows(BOOK, changed(patients(5), "age", lambda x: x / 10 + 86)).misfits == []
-    assert own_rows(BOOK, changed(patients(5), "crp", np.nan)).misfits == []
-    (misfit,) = own_rows(BOOK, changed(patients(5), "age", lambda x: x * 12)).misfits
+    assert cohort_of(BOOK, changed(patients(5), "age", lambda x: x / 10 + 86)).misfits == []
+    assert cohort_of(BOOK, changed(patients(5), "crp", np.nan)).misfits == []
+    (misfit,) = cohort_of(BOOK, changed(patients(5), "age", lambda x: x * 12)).misfits
     assert "another unit" in misfit

@@ -11,12 +11,12 @@ from memfhe.crypto.summed.parameters import LONGEST_FEATURES
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import InputError, SetupError
-from memfhe.model.encoders import shared_mapping
-from memfhe.model.encoders.population import Population, TwoValued
-from memfhe.model.encoders.shared_mapping import SharedMapping
-from memfhe.model.linear.hiding import Hiding
-from memfhe.model.linear.ridge import Rule
-from memfhe.model.linear.weights import fit_weights
+from memfhe.methods.linear import shared_mapping
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.population import Population, TwoValued
+from memfhe.methods.linear.ridge import Ridge
+from memfhe.methods.linear.shared_mapping import SharedMapping
+from memfhe.methods.linear.weights import fit_weights
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.extending import extend_settings
 from memfhe.settings.projection import Projection
@@ -61,7 +61,7 @@ def test_a_member_whose_features_differ_finds_out(founded, monkeypatch):
     hiding = Hiding.model_validate_json(founded[2].model_dump_json())
     monkeypatch.setattr(shared_mapping, "_WIDTH", 1.301)
     with pytest.raises(SetupError, match="other features"):
-        hiding.encoder(np.zeros((1, 7)))
+        hiding.feature_map(np.zeros((1, 7)))
 
 
 @pytest.mark.filterwarnings("error")
@@ -80,7 +80,7 @@ def test_without_a_ridge_the_weights_solve_the_least_squares_that_they_stand_for
     values, vectors = np.linalg.eigh(0.3 * 140 * mapping.moments + 1.2 * np.eye(40))
     design = np.vstack([mapping(rows) * root, (vectors * np.sqrt(values)).T])
     targets = np.vstack([np.eye(3)[labels] * v / root, np.zeros((40, 3))])
-    found = fit_weights(mapping, POPULATION.counts, rows, labels, 3, Rule(None)).values
+    found = fit_weights(mapping, POPULATION.counts, rows, labels, 3, Ridge(None)).values
     assert_allclose(found, 1024 * np.linalg.lstsq(design, targets, rcond=None)[0].T, atol=0.501)
     assert not found[1].any()
 
@@ -104,7 +104,7 @@ def test_no_row_damps_its_own_term_by_more_than_one_row_would():
     leverage = many * np.diag(features @ np.linalg.solve(matrix, features.T))
     expected *= 1024 * (np.average(1 - leverage, weights=many) + 0.3) / 1.3
     assert_allclose(
-        fit_weights(mapping, POPULATION.counts, rows, labels, 3, Rule(2.0)).values,
+        fit_weights(mapping, POPULATION.counts, rows, labels, 3, Ridge(2.0)).values,
         expected,
         atol=0.501,
     )

@@ -9,12 +9,17 @@ from memfhe.agreement.rows import read_rows
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import DataError, InputError, MismatchError
+from memfhe.methods.autoencoders.scoring import (
+    best_classes,
+    clear_votes,
+    load_trained,
+    note_clipped_scores,
+)
 from memfhe.model import FuzzyClassifier
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.extending import extend_settings
 from memfhe.settings.score_code import ScoreCode
 from memfhe.summaries.summary import Summary
-from memfhe_party.scoring import best_classes, clear_votes, load_trained, note_clipped_scores
 from memfhe_party.training import fit_model, label_indices
 from tests.harness import iris
 from tests.model.tables import patients

@@ -1,6 +1,6 @@
 import pytest
 
-from memfhe.model.private import noise
+from memfhe.methods import noise
 from memfhe.settings.codebook.reading import read_codebook
 from tests.harness import first_join
 from tests.private.cohorts import CODEBOOK, cohort, write

@@ -12,7 +12,7 @@ import pytest
 
 from memfhe import Party, create_federation
 from memfhe.errors import FormatError, InputError
-from memfhe.model.private.hiding import PrivateHiding
+from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser

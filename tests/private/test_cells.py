@@ -12,11 +12,11 @@ import pyreadstat
 import pytest
 from numpy.testing import assert_array_equal
 
-from memfhe.agreement.codebook import own_rows
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.data.coding import code_rows
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
+from memfhe.methods.private.cohort import cohort_of
 from memfhe.settings.codebook.record import Codebook, Entry
 
 pytestmark = pytest.mark.usefixtures("folder", "flags")
@@ -64,7 +64,7 @@ def read(content, **options):
 
 def patients(content, **options):
     """What each patient gives to the sums."""
-    found = own_rows(BOOK, data := read(content, **options)).patients
+    found = cohort_of(BOOK, data := read(content, **options)).patients
     rows = zip(data.ids, found.features.tolist(), found.labels.tolist(), strict=True)
     return {who: rest for who, *rest in rows}
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from memfhe.agreement.codebook import own_rows
 from memfhe.agreement.rows import read_rows
 from memfhe.data import read_dataset
 from memfhe.errors import DataError
+from memfhe.methods.private.cohort import cohort_of
 from memfhe.settings.codebook.reading import read_codebook
 from memfhe.settings.codebook.record import Entry
 from tests.private.cohorts import CODEBOOK, cohort
@@ -151,16 +151,16 @@ def test_a_redcap_dictionary_and_its_export(memfhe):
 @pytest.mark.usefixtures("flags")
 def test_other_units_and_codes_are_named(codebook, column, change, words):
     data = cohort(200)
-    assert own_rows(codebook, data).misfits == []
+    assert cohort_of(codebook, data).misfits == []
     data.rows[:, column] = change(data.rows[:, column])
-    (misfit,) = own_rows(codebook, data).misfits
+    (misfit,) = cohort_of(codebook, data).misfits
     assert words in misfit
 
 
 def test_a_range_from_0_does_not_hide_a_smaller_unit():
     data = cohort(200)
     data.rows[:, 1] /= 18
-    (misfit,) = own_rows(read(CODEBOOK.replace("70,200", "0,600"))[0], data).misfits
+    (misfit,) = cohort_of(read(CODEBOOK.replace("70,200", "0,600"))[0], data).misfits
     assert "is it in another unit?" in misfit
 
 
@@ -181,5 +181,5 @@ def test_the_digest_of_rows_follows_patients_and_not_their_order(codebook):
         replace(data, labels=data.labels[::-1]),
         data.take(np.arange(19)),
     ]
-    assert own_rows(codebook, shuffled).digest == own_rows(codebook, data).digest
-    assert len({own_rows(codebook, some).digest for some in (data, *others)}) == 4
+    assert cohort_of(codebook, shuffled).digest == cohort_of(codebook, data).digest
+    assert len({cohort_of(codebook, some).digest for some in (data, *others)}) == 4

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from memfhe.adaptation import Adaptation
 from memfhe.crypto.summed.parameters import MAX_WIDTH
-from memfhe.model.adaptation import Adaptation
-from memfhe.model.encoders.codebook import encoder_of, widths_of
-from memfhe.model.linear.sums import clear_sums
-from memfhe.model.private.hiding import PrivateHiding
-from memfhe.model.private.summary import PrivateSummary
+from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.private.features import feature_map_of, widths_of
+from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook, Entry
 from memfhe.summaries.noisy_moments import as_triangle
 from memfhe_user.explaining import Explaining
@@ -41,7 +41,10 @@ def site(seed, blank=0.6, risks=(0.1, 0.6), values=3):
 
 
 def sums_of(codebook, rows, labels, marks=True):
-    features, one_hot = encoder_of(codebook, gaps=None if marks else ())(rows), np.eye(2)[labels]
+    features, one_hot = (
+        feature_map_of(codebook, gaps=None if marks else ())(rows),
+        np.eye(2)[labels],
+    )
     random = np.random.default_rng(labels.sum())
     noise = random.normal(0, 2.5, (features.shape[1],) * 2)
     summary = PrivateSummary(
@@ -93,7 +96,7 @@ def test_rows_without_gaps_pay_nothing_for_the_marks():
     marked, plain = (found(sums_of(BOOK, rows, labels, marks)) for marks in (True, False))
     assert (marked.noise, marked.probe, marked.least_version()) == (plain.noise, plain.probe, 6)
     assert "gaps" not in marked.model_dump()
-    without_marks = np.delete(encoder_of(BOOK)(rows), [-3, -2], axis=1)
+    without_marks = np.delete(feature_map_of(BOOK)(rows), [-3, -2], axis=1)
     assert np.array_equal(without_marks, marked.encoder(rows))
 
 

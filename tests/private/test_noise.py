@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from memfhe.agreement.codebook import own_rows
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.errors import InputError
-from memfhe.model.encoders.codebook import AVERAGE, CodebookEncoder
-from memfhe.model.encoders.interface import CONSTANT
-from memfhe.model.private import noise
-from memfhe.model.private.noise import SHARES, Patients, draw, unit_and_bound, whole_sum
-from memfhe.protocol.members.budget import Budget
+from memfhe.feature_maps.interface import CONSTANT
+from memfhe.methods import noise
+from memfhe.methods.noise import SHARES, Patients, draw, unit_and_bound, whole_sum
+from memfhe.methods.private.budget import Budget
+from memfhe.methods.private.cohort import cohort_of
+from memfhe.methods.private.features import AVERAGE, CodebookMap
 from memfhe.settings.codebook.record import Codebook, Entry
 from tests.harness import ROOT
 from tests.private.cohorts import cohort, write
@@ -73,7 +73,7 @@ _CELLS = st.floats(allow_infinity=False) | st.just(np.nan)
 @given(arrays(float, (5, 3), elements=_CELLS), st.floats(1e-9, 1e9))
 def test_no_row_has_long_features_or_depends_on_another(rows, width):
     entries = Entry(name="a", usual=(0, width)), Entry(name="b"), Entry(name="c", values=(*"xyz",))
-    encoder = CodebookEncoder(Codebook(entries=entries, classes=("0", "1"), label="y"))
+    encoder = CodebookMap(Codebook(entries=entries, classes=("0", "1"), label="y"))
     features = encoder(rows)
     assert np.array_equal(features[:, -4:-1] > 0, np.isnan(rows))
     assert np.linalg.norm(features, axis=1).max() <= 1 + 1e-12
@@ -88,7 +88,7 @@ def test_no_row_has_long_features_or_depends_on_another(rows, width):
 def test_no_query_has_long_features_whatever_the_noisy_means(rows, means):
     entries = Entry(name="a", usual=(0, 1)), Entry(name="b"), Entry(name="c", values=(*"xyz",))
     codebook = Codebook(entries=entries, classes=("0", "1"), label="y")
-    features = CodebookEncoder(codebook, None, means.tolist(), [0, 2], [2])(rows)
+    features = CodebookMap(codebook, None, means.tolist(), [0, 2], [2])(rows)
     assert np.linalg.norm(features, axis=1).max() <= 1 + 1e-12
 
 
@@ -131,7 +131,7 @@ def test_the_manual_has_the_best_possible_attack(epsilon):
 @pytest.mark.parametrize("spent", [0, 0.4])
 def test_a_release_costs_what_its_budget_says(codebook, monkeypatch, spent):
     """By the scales that OpenDP was really given, also after a summary that was drawn elsewhere."""
-    rows, costs, real = own_rows(codebook, cohort(50)), [spent * noise.rho_for(3)], noise.draw
+    rows, costs, real = cohort_of(codebook, cohort(50)), [spent * noise.rho_for(3)], noise.draw
 
     def noted(patients, name, rho):
         sensitivity = math.sqrt(1 / 2) if name == "targets" else 1
@@ -139,7 +139,7 @@ def test_a_release_costs_what_its_budget_says(codebook, monkeypatch, spent):
         return found
 
     for module in ("noise", "summary"):
-        monkeypatch.setattr(f"memfhe.model.private.{module}.draw", noted)
+        monkeypatch.setattr(f"memfhe.methods.private.{module}.draw", noted)
     budget = Budget.new(codebook, 3, costs[0]).released(rows.patients, rows.digest)
     assert len(costs) == (3 if spent else 4)
     assert sum(budget.costs) == pytest.approx(sum(costs), rel=1e-5)
@@ -149,10 +149,10 @@ def test_a_release_costs_what_its_budget_says(codebook, monkeypatch, spent):
 def test_a_patients_rows_count_as_one(codebook):
     once = cohort(40)
     thrice = replace(once.take(np.tile(np.arange(40), 3)), ids=np.tile(np.arange(40), 3))
-    found = own_rows(codebook, thrice)
+    found = cohort_of(codebook, thrice)
     assert found.notes == ["the 120 rows are of 40 patients, who count once"]
     for name in SHARES:
-        assert squared_move(found.patients, own_rows(codebook, once).patients, name) < 1e-4
+        assert squared_move(found.patients, cohort_of(codebook, once).patients, name) < 1e-4
 
 
 def test_a_gap_is_never_filled_from_other_patients(codebook, folder):
@@ -162,7 +162,7 @@ def test_a_gap_is_never_filled_from_other_patients(codebook, folder):
         write(folder / "gap.csv", data), ReadOptions(missing="fill", id_column="patient_id")
     )
     assert filled.rows[0, 1] > 100
-    assert own_rows(codebook, filled).patients.features[0, 3:6].tolist() == [0, 0, 0]
+    assert cohort_of(codebook, filled).patients.features[0, 3:6].tolist() == [0, 0, 0]
 
 
 @pytest.mark.parametrize("epsilon", [0, -1, 1e-9, math.inf, math.nan])

@@ -10,11 +10,11 @@ import pytest
 from PIL import Image
 
 from memfhe import Party
-from memfhe.agreement.codebook import own_rows
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.data.coding import schema_for
 from memfhe.data.from_python import labelled_rows
 from memfhe.errors import DataError, InputError
+from memfhe.methods.private.cohort import cohort_of
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.codebook.reading import of_classes
 from tests.data.test_dicom import dicom
@@ -46,12 +46,14 @@ def book(codebook):
 
 def from_file(book, frame, **options):
     frame.to_csv("rows.csv", index=False)
-    return own_rows(book, read_dataset("rows.csv", ReadOptions(**options), schema=book.data_schema))
+    return cohort_of(
+        book, read_dataset("rows.csv", ReadOptions(**options), schema=book.data_schema)
+    )
 
 
 def from_python(book, rows, labels, id_column=None, rows_are_patients=False):
     data = labelled_rows(rows, labels, book.data_schema, id_column, None)[0]
-    return own_rows(book, data, rows_are_patients=rows_are_patients)
+    return cohort_of(book, data, rows_are_patients=rows_are_patients)
 
 
 def from_frame(book, frame, **options):
@@ -133,9 +135,9 @@ def test_ids_in_an_index_or_among_a_datasets_columns_count(book):
     frame = table(who=ROWS // 3)
     indexed, plain = frame.set_index("who"), read_dataset(frame, ReadOptions(label="state"))
     assert from_frame(book, indexed, **FLAG).patient_count == 20
-    assert own_rows(book, read_dataset(indexed, schema=book.data_schema)).patient_count == 20
-    assert own_rows(book, plain, **FLAG).patient_count == 20
-    assert own_rows(book, replace(plain, groups=np.zeros(60))).patient_count == 1
+    assert cohort_of(book, read_dataset(indexed, schema=book.data_schema)).patient_count == 20
+    assert cohort_of(book, plain, **FLAG).patient_count == 20
+    assert cohort_of(book, replace(plain, groups=np.zeros(60))).patient_count == 1
     assert from_python(book, replace(plain, groups=ROWS // 2), plain.labels).patient_count == 10
 
 
@@ -144,7 +146,7 @@ def test_the_numbers_of_lines_are_no_ids(book):
     data = read_dataset("rows.csv", ReadOptions(bad_rows="drop"))
     assert data.ids is not None
     with pytest.raises(DataError, match="--rows-are-patients"):
-        own_rows(book, data)
+        cohort_of(book, data)
 
 
 def test_the_digest_is_the_one_that_stored_budgets_have(book):
@@ -230,7 +232,7 @@ def scans(folder="", **tags):
 
 def of_images(pictures, path="scans", **options):
     data = read_dataset(path, ReadOptions(**options), schema=pictures.data_schema)
-    return own_rows(pictures, data).patient_count
+    return cohort_of(pictures, data).patient_count
 
 
 @pytest.mark.parametrize(

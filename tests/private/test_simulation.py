@@ -10,7 +10,7 @@ from memfhe import read_dataset, simulate
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import InputError
-from memfhe.model.linear.sums import clear_sums
+from memfhe.methods.linear.sums import clear_sums
 from memfhe_party.simulation.audit import run_audit
 from memfhe_party.simulation.private_trial import Private, choose_private
 from tests.cli.conftest import files  # noqa: F401

@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 
 from memfhe import Party, create_federation
-from memfhe.agreement.codebook import own_rows
-from memfhe.agreement.private_sites import Site, compare_sites
 from memfhe.errors import DataError, FormatError
-from memfhe.model.encoders.codebook import encoder_of
-from memfhe.model.private import noise
-from memfhe.model.private.sketch import Noise, Sketch, Sums
-from memfhe.model.private.summary import PrivateSummary
-from memfhe.protocol.members.budget import Budget
+from memfhe.methods import noise
+from memfhe.methods.private.budget import Budget
+from memfhe.methods.private.cohort import cohort_of
+from memfhe.methods.private.comparing import SiteSums, compare_sites
+from memfhe.methods.private.features import feature_map_of
+from memfhe.methods.private.sketch import Noise, Sketch, Sums
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.kit import Kit
 from tests.harness import first_join
@@ -49,7 +49,7 @@ def members(names):
 
 def findings(codebook, *cohorts, classes=None):
     codebook = codebook.model_copy(update={"classes": classes or codebook.classes})
-    sites = [Site.of_rows(codebook, own_rows(codebook, data).patients) for data in cohorts]
+    sites = [SiteSums.of_rows(codebook, cohort_of(codebook, data).patients) for data in cohorts]
     return compare_sites(codebook, dict(zip("abcde", sites, strict=False)))
 
 
@@ -151,7 +151,7 @@ def test_a_budget_without_a_sketch_gets_the_same_one_from_its_stored_sums(identi
 
 @pytest.mark.parametrize("damage", [{"sizes": [1]}, {"classes": [0, 2]}, {"classes": [1, 1]}])
 def test_a_sketch_of_another_codebook_is_damaged(codebook, damage):
-    patients = own_rows(codebook, cohort(SIZE)).patients
+    patients = cohort_of(codebook, cohort(SIZE)).patients
     fields = json.loads(PrivateSummary.draw_without_kit(codebook, patients, 3).to_json())
     fields["sketch"]["steps"][0] |= damage
     with pytest.raises(FormatError, match="sketch is not of this codebook"):
@@ -160,7 +160,7 @@ def test_a_sketch_of_another_codebook_is_damaged(codebook, damage):
 
 def test_a_step_of_mere_luck_has_a_deviation_of_one(codebook):
     """The class is rare and says nothing, so that the noise of all three sums counts."""
-    features, random = own_rows(codebook, cohort(600)).patients.features, np.random.default_rng(0)
+    features, random = cohort_of(codebook, cohort(600)).patients.features, np.random.default_rng(0)
     deviations, sizes = Noise(counts=7.5, moments=2.5, targets=1.4), []
     for _ in range(300):
         one_hot = np.eye(2)[(random.random(600) < 0.15).astype(int)]
@@ -175,7 +175,7 @@ def test_a_step_of_mere_luck_has_a_deviation_of_one(codebook):
 
 def test_each_value_is_sketched_at_the_encoders_place(codebook):
     rows = np.array([[60, 130, 0, 0], [60, 130, 1, 0]], float)
-    no, yes = encoder_of(codebook)(rows)
+    no, yes = feature_map_of(codebook)(rows)
     assert np.flatnonzero(no * yes < 0).tolist() == [6]  # after three for each number
 
 

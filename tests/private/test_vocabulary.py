@@ -9,12 +9,12 @@ import pyreadstat
 import pytest
 from numpy.testing import assert_array_equal
 
-from memfhe.agreement.codebook import own_rows
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.data.coding import Coded, code_rows
 from memfhe.data.options import Schema
 from memfhe.data.queries import code_query
 from memfhe.errors import DataError
+from memfhe.methods.private.cohort import cohort_of
 from memfhe.settings.codebook.reading import read_codebook
 from memfhe.settings.describing import described
 from memfhe_services.gateway.reading.json_rows import from_json
@@ -154,7 +154,7 @@ def test_a_site_can_declare_a_column_absent(book):
     options = ReadOptions(absent=("Pulse",))
     data = read_dataset(frame.drop(columns="pulse"), options, schema=book.data_schema)
     assert np.isnan(data.rows[:, 0].astype(float)).all()
-    assert own_rows(book, data, strict=True).misfits == []
+    assert cohort_of(book, data, strict=True).misfits == []
     with pytest.raises(DataError, match="lacks") as refusal:
         read_dataset(frame.rename(columns={"pulse": "puls"}), schema=book.data_schema)
     assert "--absent" not in str(refusal.value)

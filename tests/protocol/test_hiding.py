@@ -10,7 +10,7 @@ import pytest
 
 from memfhe.errors import ForbiddenError, InputError, MismatchError
 from memfhe.founding import create_federation
-from memfhe.model.stored import StoredModel
+from memfhe.methods.autoencoders.stored import StoredModel
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
@@ -40,7 +40,7 @@ def check(kit, release="labels", **changes):
     fields = {"key_id": "0" * 64, "parties": 2, "rows": 1, "deadline_seconds": 9}
     fields |= {
         "settings": latest().settings.digest,
-        "population": latest().hiding.encoder.digest,
+        "population": latest().hiding.feature_map.digest,
     }
     ballot = HiddenBallot(
         "0" * 32, "user", HiddenHeader(**fields | changes, release=release).pack(b"")

@@ -28,9 +28,8 @@ MAY_IMPORT = {
 # Neighbouring folders, each of which may import only those before it.
 LADDERS = {
     "memfhe": [
-        *("data", "crypto", "summaries", "settings", "model", "agreement", "protocol", "founding")
+        *("data", "crypto", "summaries", "settings", "feature_maps", "protocol", "founding")
     ],
-    "memfhe.model": ["encoders", "linear", "private"],
     "memfhe.protocol": ["members", "messages", "transport"],
     "memfhe.data.reader": ["formats", "columns"],
     "memfhe_services": ["scaffold", "cloud", "party", "gateway"],
@@ -136,9 +135,7 @@ def test_the_packages_also_load_eagerly(package):
 def test_one_module_imports_concrete_and_one_opendp_and_none_pickle():
     found = {m for m, other in pairs() if other.partition(".")[0] == "concrete"}
     assert found == {"memfhe.crypto.tournament.backend"}
-    assert {m for m, other in pairs() if other.startswith("opendp")} == {
-        "memfhe.model.private.noise"
-    }
+    assert {m for m, other in pairs() if other.startswith("opendp")} == {"memfhe.methods.noise"}
     assert [module for module, other in pairs() if other == "pickle"] == []
 
 

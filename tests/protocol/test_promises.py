@@ -9,10 +9,11 @@ from memfhe import Party, create_federation
 from memfhe.agreement.rows import read_rows
 from memfhe.data import Dataset
 from memfhe.errors import DataError
-from memfhe.model.encoders.population import Population
-from memfhe.model.encoders.shared_mapping import SharedMapping
-from memfhe.model.linear.hiding import Hiding
-from memfhe.model.stored import StoredModel
+from memfhe.methods.autoencoders.stored import StoredModel
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.population import Population
+from memfhe.methods.linear.shared_mapping import SharedMapping
+from memfhe.methods.linear.trust import check_population
 from memfhe.protocol.members.changes import changes
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
@@ -23,7 +24,6 @@ from memfhe.settings.extending import extend_settings
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_party.ballots import HiddenBallot
-from memfhe_party.trust import check_population
 from tests.model.tables import patients, write
 
 DATA = patients(300, gaps=0)

@@ -10,11 +10,11 @@ import pytest
 from memfhe.crypto.tournament.digits import VoteLayout
 from memfhe.crypto.tournament.lwe import CIPHERTEXT_BYTES
 from memfhe.errors import AlreadyVotedError, InputError
+from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.summaries.summary import Summary
 from memfhe_party import Party
-from memfhe_party.scoring import clear_votes
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.queries import Queries

@@ -13,6 +13,7 @@ import pytest
 
 from memfhe.agreement.rows import read_rows
 from memfhe.errors import AlreadyVotedError, ForbiddenError, MemfheError, UnknownKeyError
+from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.policy import Policy
@@ -21,7 +22,6 @@ from memfhe.protocol.transport.sealing import Unsealed, seal
 from memfhe.protocol.transport.ways import Call
 from memfhe.summaries.summary import Summary
 from memfhe_party import Party
-from memfhe_party.scoring import clear_votes
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.queries import Queries

@@ -12,9 +12,9 @@ import pytest
 
 from memfhe.agreement.rows import read_rows
 from memfhe.errors import ConflictError, ForbiddenError, MemfheError
-from memfhe.model.linear.hiding import by_name
-from memfhe.model.linear.sums import clear_sums
-from memfhe.model.stored import StoredModel
+from memfhe.methods.autoencoders.stored import StoredModel
+from memfhe.methods.linear.hiding import by_name
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.policy import Policy

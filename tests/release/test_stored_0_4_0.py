@@ -14,8 +14,8 @@ import pytest
 from memfhe import Party
 from memfhe.agreement.rows import read_rows
 from memfhe.errors import InputError, MemfheError
-from memfhe.model.linear.hiding import by_name
-from memfhe.model.linear.sums import clear_sums
+from memfhe.methods.linear.hiding import by_name
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.protocol.members.consents import read_consents
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit

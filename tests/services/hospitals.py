@@ -4,7 +4,7 @@ import numpy as np
 
 from memfhe.agreement.rows import read_rows
 from memfhe.founding.folder import free_ports
-from memfhe.model.linear.sums import clear_sums
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from tests.harness import PARTIES, Stage, first_join

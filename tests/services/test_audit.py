@@ -2,7 +2,7 @@ import json
 import resource
 
 from memfhe_services.scaffold import audit
-from memfhe_services.scaffold.audit import Audit
+from memfhe_services.scaffold.audit import AuditLog
 
 
 def entries(path):
@@ -10,7 +10,7 @@ def entries(path):
 
 
 def test_lines_that_do_not_fit_are_lost_whole_and_counted(tmp_path):
-    log = Audit("cloud", "", path := tmp_path / "state" / "audit.jsonl")
+    log = AuditLog("cloud", "", path := tmp_path / "state" / "audit.jsonl")
     log("start")
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 20, usual[1]))
@@ -27,7 +27,7 @@ def test_lines_that_do_not_fit_are_lost_whole_and_counted(tmp_path):
 
 def test_nine_old_files_are_kept(tmp_path, monkeypatch):
     monkeypatch.setattr(audit, "_FILE_BYTES", 150)  # one line
-    log = Audit("cloud", str(tmp_path / "log"), tmp_path)
+    log = AuditLog("cloud", str(tmp_path / "log"), tmp_path)
     for number in range(12):
         log("request", number=number)
     kept = [entry["number"] for path in sorted(tmp_path.iterdir()) for entry in entries(path)]

@@ -17,7 +17,7 @@ from memfhe.agreement.rows import read_rows
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError, MemfheError, QuorumError
 from memfhe.founding.folder import free_ports
-from memfhe.model.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import Hiding
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.policy import Policy

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from memfhe.errors import InputError, QuorumError
-from memfhe.model.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import Hiding
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.policy import Policy

@@ -17,7 +17,7 @@ from memfhe.files import atomic_writer, write_atomically
 from memfhe.outputs import SUMMARY, check_output
 from memfhe.summaries.summary import Summary
 from memfhe_cli.output.plot import check_can_plot, plot_gain
-from memfhe_services.scaffold.audit import Audit
+from memfhe_services.scaffold.audit import AuditLog
 from tests.harness import iris
 
 OWN_FILES = {
@@ -116,9 +116,9 @@ def test_a_plot_replaces_only_a_plot(tmp_path, suffix):
 
 def test_an_audit_log_is_not_added_to_another_file(own_files, tmp_path):
     with pytest.raises(InputError, match="patients.csv exists, and is not an audit log"):
-        Audit("a", "patients.csv", tmp_path)
+        AuditLog("a", "patients.csv", tmp_path)
     for _ in range(2):
-        Audit("a", "audit.jsonl", tmp_path)("start")
+        AuditLog("a", "audit.jsonl", tmp_path)("start")
     assert Path("audit.jsonl").read_text().count('"start"') == 2
 
 

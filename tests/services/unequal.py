@@ -4,8 +4,8 @@ import numpy as np
 
 from memfhe.agreement.rows import read_rows
 from memfhe.founding import create_federation
-from memfhe.model.linear.sums import clear_sums
-from memfhe.model.private.summary import PrivateSummary
+from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from tests.harness import PARTIES, Stage

@@ -16,10 +16,10 @@ from memfhe.crypto.summed.plan import MASK_TYPE, Add, Adding
 from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
 from memfhe.crypto.votes import Shape, winning_classes
 from memfhe.errors import FormatError, InputError, SetupError
-from memfhe.model.encoders.interface import Encoder, normals
-from memfhe.model.linear.ridge import Rule
-from memfhe.model.linear.sums import clear_sums, could_overflow
-from memfhe.model.linear.weights import fit_weights
+from memfhe.feature_maps.interface import FeatureMap, normals
+from memfhe.methods.linear.ridge import Ridge
+from memfhe.methods.linear.sums import clear_sums, could_overflow
+from memfhe.methods.linear.weights import fit_weights
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES
 from tests.summed.conftest import SUMMED, random_case
 
@@ -47,7 +47,7 @@ def test_the_labels_are_the_rules(roles, shape, held):
 
 
 def test_an_encoder_needs_only_its_features_and_its_stand_ins(roles):
-    class Directions(Encoder):
+    class Directions(FeatureMap):
         def _encode(self, scaled):
             return scaled / np.linalg.norm(scaled, axis=1, keepdims=True)
 
@@ -58,7 +58,7 @@ def test_an_encoder_needs_only_its_features_and_its_stand_ins(roles):
     rows = 4 * np.eye(7)[labels] + np.random.default_rng(0).normal(0, 0.5, (60, 7))
     halves = (slice(30), slice(30, None))
     weights = [
-        fit_weights(encoder, [20] * 3, rows[h], labels[h], 3, Rule(1.0)).values for h in halves
+        fit_weights(encoder, [20] * 3, rows[h], labels[h], 3, Ridge(1.0)).values for h in halves
     ]
     shape = Shape(16, 3, width=encoder.width)
     queries = list(encrypted_votes(roles.secret, shape, encoder(rows), np.array(weights)))

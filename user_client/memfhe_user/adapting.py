@@ -6,11 +6,11 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
+from memfhe.adaptation import Adaptation
 from memfhe.agreement.rows import note_reasons, screen_rows
 from memfhe.data import Dataset
 from memfhe.data.names import counted
 from memfhe.errors import DataError, InputError
-from memfhe.model.adaptation import Adaptation
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
 from memfhe_user.selection import note_selection

@@ -7,8 +7,8 @@ import numpy as np
 
 from memfhe.arrays import Floats
 from memfhe.crypto.summed.parameters import UNITS
-from memfhe.model.linear.hiding import ExactHiding
-from memfhe.model.linear.sums import class_weights
+from memfhe.methods.linear.hiding import ExactHiding
+from memfhe.methods.linear.sums import class_weights
 from memfhe.protocol.members.federation import AnyHiding
 from memfhe_user.explaining import explained_class
 from memfhe_user.prediction import Prediction

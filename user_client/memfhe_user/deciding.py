@@ -6,11 +6,11 @@ from numbers import Real
 
 import numpy as np
 
+from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
 from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError
-from memfhe.model.adaptation import Adaptation
 from memfhe.protocol.members.federation import AnyHiding, Federation
 from memfhe.remedies import option
 from memfhe.settings.record import Settings

@@ -13,7 +13,7 @@ import numpy as np
 
 from memfhe.arrays import Array, Floats
 from memfhe.errors import InputError
-from memfhe.model.encoders.codebook import AVERAGE
+from memfhe.methods.private.features import AVERAGE
 from memfhe.protocol.members.federation import Federation
 from memfhe.remedies import option
 from memfhe.settings.outcome import outcome_place

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from memfhe.errors import InputError, MemfheError, QuorumError
 from memfhe.formats import printable
-from memfhe.model.linear.hiding import Scores, by_name
+from memfhe.methods.linear.hiding import Scores, by_name
 from memfhe.protocol.messages.bodies import QueryStatus, VoteReceipt, unpack_classes
 from memfhe.remedies import option
 from memfhe_user.explaining import Effects

@@ -93,7 +93,7 @@ class QuerySetup:
         offsets = np.trim_zeros(self.offsets, "b")  # classes may be added
         decided = [self.adapted, self.decision.threshold] if self.decision else []
         explained = [self.explaining.usual] if self.explaining else []
-        return [hiding.encoder.digest, self.release, offsets.tolist(), *decided, *explained]
+        return [hiding.feature_map.digest, self.release, offsets.tolist(), *decided, *explained]
 
 
 def needs_hiding(options: QueryOptions) -> str | None:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from memfhe.arrays import Array, Floats, Integers
-from memfhe.model.private.hiding import PrivateHiding
+from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.protocol.members.federation import AnyHiding
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows

@@ -26,8 +26,8 @@ from memfhe_cli.options.summarising import add_summarising, own_encoder, summary
 from memfhe_cli.output import report
 
 if TYPE_CHECKING:
-    from memfhe.model.private.summary import PrivateSummary
-    from memfhe.protocol.members.budget import Budget
+    from memfhe.methods.private.budget import Budget
+    from memfhe.methods.private.summary import PrivateSummary
     from memfhe.protocol.members.federation import Federation
     from memfhe.summaries.summary import Summary
 
@@ -49,7 +49,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.founding.folder import new_folder
-    from memfhe.protocol.members.budget import storing_noise
+    from memfhe.methods.private.budget import storing_noise
     from memfhe.protocol.members.federation import Federation
     from memfhe.protocol.members.kit import REQUEST_FILE, Kit, check_protection
     from memfhe.protocol.members.signing import fingerprint_of, with_fingerprint
@@ -128,7 +128,7 @@ def _check_options(arguments: Namespace) -> None:
 def _summarise(
     arguments: Namespace, kind: Kind, federation: Federation | None, schema: Schema
 ) -> _Sent:
-    from memfhe.protocol.members.budget import Budget
+    from memfhe.methods.private.budget import Budget
 
     if kind != "private":
         if codebook_of(federation):

@@ -104,7 +104,7 @@ def _check_output(arguments: Namespace, kind: Kind) -> None:
 
 def _into_private_kit(arguments: Namespace, kit: Kit, schema: Schema) -> int:
     """Write the kit's request anew, and give the number of patients."""
-    from memfhe.protocol.members.budget import storing_noise
+    from memfhe.methods.private.budget import storing_noise
     from memfhe_party.private_training import summarise_privately
     from memfhe_party.remembering import remember
 
@@ -122,8 +122,8 @@ def _into_private_kit(arguments: Namespace, kit: Kit, schema: Schema) -> int:
 
 def _without_kit(arguments: Namespace, schema: Schema) -> int:
     """Write a private summary, and give the number of patients."""
-    from memfhe.model.private.summary import PrivateSummary
-    from memfhe.protocol.members.budget import storing_noise
+    from memfhe.methods.private.budget import storing_noise
+    from memfhe.methods.private.summary import PrivateSummary
 
     codebook, epsilon = codebook_from(arguments, schema.encoder, None), epsilon_from(arguments)
     rows = private_rows(arguments, codebook, schema.home)

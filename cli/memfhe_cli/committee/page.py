@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 import memfhe
-from memfhe.model.private.noise import DELTA
+from memfhe.methods.noise import DELTA
 from memfhe.outputs import Output, start_of
 from memfhe.protocol.members.consents import read_consents
 from memfhe.protocol.members.kit import Kit

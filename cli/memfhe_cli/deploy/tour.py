@@ -13,15 +13,15 @@ from memfhe.crypto.tournament.host import obstacle
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.data.export import save_npz
-from memfhe.model.linear.sums import clear_sums
-from memfhe.model.stored import StoredModel
+from memfhe.methods.autoencoders.scoring import clear_votes
+from memfhe.methods.autoencoders.stored import StoredModel
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.protocol.members.kit import Kit
 from memfhe_cli.deploy import demo
 from memfhe_cli.deploy.launcher import ServiceProcess, launched, wait_for_interrupt
 from memfhe_cli.deploy.serving import announcement, services_of
 from memfhe_cli.output import note, table
 from memfhe_party import Party
-from memfhe_party.scoring import clear_votes
 from memfhe_user import Client
 
 Shown = tuple[dict[str, object], list[str]]

@@ -15,8 +15,8 @@ from memfhe_cli.options.values import positive
 from memfhe_cli.output import note
 
 if TYPE_CHECKING:
-    from memfhe.agreement.codebook import OwnRows
     from memfhe.data.embedding.pin import Pin
+    from memfhe.methods.private.cohort import Cohort
     from memfhe.protocol.members.federation import Federation
     from memfhe.settings.codebook.record import Codebook
 
@@ -39,7 +39,7 @@ def kind_from(arguments: Namespace, default: Kind = "private") -> Kind:
 
 
 def epsilon_from(arguments: Namespace) -> float:
-    from memfhe.model.private.limits import check_epsilon
+    from memfhe.methods.private.limits import check_epsilon
 
     epsilon: float = arguments.private or USUAL_EPSILON
     if arguments.strict:
@@ -67,20 +67,20 @@ def codebook_of(federation: Federation | None) -> Codebook | None:
     return federation.codebook if federation else None
 
 
-def private_rows(arguments: Namespace, codebook: Codebook, home: Path | None) -> OwnRows:
+def private_rows(arguments: Namespace, codebook: Codebook, home: Path | None) -> Cohort:
     """The command's data, checked against the codebook."""
-    from memfhe.agreement.codebook import own_rows
+    from memfhe.methods.private.cohort import cohort_of
 
     note_unused(arguments, "for a private party", "--class-statistics")
     data = read(arguments.data, read_options(arguments), replace(codebook.data_schema, home=home))
-    (rows := own_rows(codebook, data, arguments.strict)).tell(note, arguments.strict)
+    (rows := cohort_of(codebook, data, arguments.strict)).tell(note, arguments.strict)
     if rows.misfits:
         note("noise that never leaves costs nothing: to mend these, delete what this writes")
     return rows
 
 
 def describe_summary(epsilon: float) -> str:
-    from memfhe.model.private.hiding import promise
+    from memfhe.methods.private.hiding import promise
 
     sums = "class counts, moments and a sketch of how the classes differ, all with noise"
     return f"the codebook, and {sums}, so that {promise(epsilon)}"

@@ -47,7 +47,7 @@ def own_encoder(arguments: Namespace, known: Pin | None, kit: Path | None, fixed
 def summary_from(arguments: Namespace, schema: Schema, kind: Kind) -> tuple[Summary, str]:
     """An exact summary of the command's data, with a list of what it holds."""
     from memfhe.data.names import listing
-    from memfhe.model.lifted import summary_of
+    from memfhe.methods.linear.lifted import summary_of
     from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
     from memfhe.summaries.summary import Summary
 

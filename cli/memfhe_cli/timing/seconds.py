@@ -18,7 +18,7 @@ from memfhe.crypto.rehearsal import Task
 from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.errors import MemfheError
-from memfhe.model.linear.sums import clear_sums
+from memfhe.methods.linear.sums import clear_sums
 from memfhe_cli.timing.offline import OfflineCloud
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_services.scaffold.config import available_cores

@@ -13,11 +13,11 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.summed.parameters import WEIGHT_SCALE
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
-from memfhe.model.lifted import hiding_for, summary_of
-from memfhe.model.linear.hiding import ExactHiding
-from memfhe.model.linear.weights import public_matrix
-from memfhe.model.private.noise import SHARES, Patients
-from memfhe.protocol.members.budget import Budget
+from memfhe.methods.linear.hiding import ExactHiding
+from memfhe.methods.linear.lifted import hiding_for, summary_of
+from memfhe.methods.linear.weights import public_matrix
+from memfhe.methods.noise import SHARES, Patients
+from memfhe.methods.private.budget import Budget
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.noisy_moments import as_matrix
@@ -79,8 +79,8 @@ def suspicion_from_weights(
     matrix follows the party's `own` labels by one number, which an attacker finds by trial.
     """
     counts = hiding.founding
-    public = public_matrix(hiding.encoder, counts, own, len(counts), hiding.rule)
-    design, variances = np.linalg.solve(public, hiding.encoder(scaled).T), np.ones(len(scaled))
+    public = public_matrix(hiding.feature_map, counts, own, len(counts), hiding.rule)
+    design, variances = np.linalg.solve(public, hiding.feature_map(scaled).T), np.ones(len(scaled))
     rounding = np.eye(len(design)) / 12 / WEIGHT_SCALE**2
     for _ in range(_ROUNDS):
         solved = np.linalg.solve(rounding + design * variances @ design.T, design)

@@ -12,9 +12,9 @@ from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.errors import InputError
 from memfhe.kinds import Kind
+from memfhe.methods.linear.hiding import obstacle
+from memfhe.methods.linear.lifted import hiding_for, summary_of
 from memfhe.model import FuzzyClassifier
-from memfhe.model.lifted import hiding_for, summary_of
-from memfhe.model.linear.hiding import obstacle
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.class_statistics import FEWEST_ROWS

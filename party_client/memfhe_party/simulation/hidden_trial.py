@@ -9,9 +9,9 @@ from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset
-from memfhe.model.lifted import LiftedHiding
-from memfhe.model.linear.hiding import Hiding, Scores, by_name
-from memfhe.model.linear.sums import clear_sums
+from memfhe.methods.linear.hiding import Hiding, Scores, by_name
+from memfhe.methods.linear.lifted import LiftedHiding
+from memfhe.methods.linear.sums import clear_sums
 from memfhe.protocol.members.federation import AnyHiding
 from memfhe.settings.record import Settings
 from memfhe_party.simulation.trial import evenly_spaced

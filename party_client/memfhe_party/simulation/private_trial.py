@@ -6,20 +6,20 @@ from statistics import fmean
 
 import numpy as np
 
-from memfhe.agreement.codebook import OwnRows, own_rows
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.data.patients import FEWEST_PATIENTS
 from memfhe.errors import InputError
 from memfhe.kinds import other_kinds
+from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.noise import rho_for
+from memfhe.methods.private.budget import Budget
+from memfhe.methods.private.cohort import Cohort, cohort_of
+from memfhe.methods.private.features import feature_map_of
+from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.limits import objections
 from memfhe.metrics.risk import Risk
-from memfhe.model.encoders.codebook import encoder_of
-from memfhe.model.linear.sums import clear_sums
-from memfhe.model.private.hiding import PrivateHiding
-from memfhe.model.private.limits import objections
-from memfhe.model.private.noise import rho_for
-from memfhe.protocol.members.budget import Budget
 from memfhe.protocol.members.federation import AnyHiding
 from memfhe.settings.codebook.drafting import draft_features
 from memfhe.settings.codebook.reading import assemble, of_classes
@@ -36,13 +36,13 @@ class Private:
     codebook: Codebook
     epsilon: float
 
-    def rows_of(self, data: Dataset, patients: Integers | None) -> OwnRows:
-        return own_rows(self.codebook, _with_patients(data, patients))
+    def rows_of(self, data: Dataset, patients: Integers | None) -> Cohort:
+        return cohort_of(self.codebook, _with_patients(data, patients))
 
-    def release(self, rows: OwnRows) -> Budget:
+    def release(self, rows: Cohort) -> Budget:
         return Budget.new(self.codebook, self.epsilon).released(rows.patients, rows.digest)
 
-    def run(self, parties: Sequence[OwnRows], test: Dataset) -> HiddenTrial:
+    def run(self, parties: Sequence[Cohort], test: Dataset) -> HiddenTrial:
         """Each party draws its noise, and the federation is founded on their summaries."""
         budgets, settings = [*map(self.release, parties)], self.codebook.settings
         hiding = PrivateHiding.of([b.summary for b in budgets if b.summary], "scores")
@@ -59,7 +59,7 @@ def choose_private(
     rho_for(epsilon)  # which refuses an impossible one before the work begins
     data = _with_patients(data, patients)
     if codebook is not None:
-        return Private(codebook, epsilon), own_rows(codebook, data).misfits
+        return Private(codebook, epsilon), cohort_of(codebook, data).misfits
     if data.encoder:
         return Private(of_classes(data.class_counts(), data.encoder), epsilon), []
     try:
@@ -79,7 +79,7 @@ def drafted_codebook(data: Dataset) -> tuple[Codebook, list[str]]:
     codebook = assemble(
         [*lines, Line("the data", data.label or "label", values=classes)], "the data"
     )
-    encoder_of(codebook)  # which refuses one with too many features
+    feature_map_of(codebook)  # which refuses one with too many features
     return codebook, notes
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
 from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
-from memfhe.model.adaptation import Adaptation
 from memfhe.settings.record import Settings
 from memfhe_party.simulation.hidden_trial import HiddenTrial
 from memfhe_party.simulation.results import OwnRisks

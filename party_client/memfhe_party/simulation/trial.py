@@ -14,9 +14,9 @@ from memfhe.crypto.circuits import cheapest
 from memfhe.crypto.rehearsal import rehearse
 from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
+from memfhe.methods.autoencoders.scoring import best_classes
 from memfhe.model import FuzzyClassifier
 from memfhe.settings.record import Settings
-from memfhe_party.scoring import best_classes
 from memfhe_party.training import Privacy, fit_model, for_party, label_indices
 
 

@@ -11,7 +11,7 @@ from memfhe.protocol.messages import bodies
 from memfhe.protocol.transport.ways import NEEDED_HEADER, QUORUM_HEADER, header_number
 from memfhe_services.cloud.relay_routes import relay_router, revisions_router
 from memfhe_services.cloud.service import Cloud
-from memfhe_services.cloud.store.queries import Query
+from memfhe_services.cloud.store.queries import StoredQuery
 from memfhe_services.scaffold import app
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_services.scaffold.replies import binary_body, problems
@@ -90,7 +90,7 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
     )
 
 
-def _status(cloud: Cloud, query: Query) -> bodies.QueryStatus:
+def _status(cloud: Cloud, query: StoredQuery) -> bodies.QueryStatus:
     return bodies.QueryStatus(
         id=query.id,
         state=query.state,

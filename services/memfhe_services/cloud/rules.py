@@ -10,7 +10,7 @@ from memfhe.errors import ForbiddenError, InputError, MismatchError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.bodies import OpenQuery, VoteHeader, unpack_classes
 from memfhe.settings.record import Settings
-from memfhe_services.cloud.store.queries import Query
+from memfhe_services.cloud.store.queries import StoredQuery
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_services.scaffold.limits import check_size
 
@@ -53,7 +53,7 @@ def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -
         raise InputError("the quorum is more than the number of parties asked")
 
 
-def check_consent(party: str, least_quorum: int, needed: Sequence[str], query: Query) -> None:
+def check_consent(party: str, least_quorum: int, needed: Sequence[str], query: StoredQuery) -> None:
     if least_quorum > (asked := len(query.terms.parties)):
         raise ForbiddenError(
             f"{party} has agreed to a quorum of {least_quorum}, and only {asked} parties are asked"
@@ -63,7 +63,7 @@ def check_consent(party: str, least_quorum: int, needed: Sequence[str], query: Q
 
 
 def read_vote(
-    content: bytes, party: str, classes: str | None, query: Query, shape: Shape
+    content: bytes, party: str, classes: str | None, query: StoredQuery, shape: Shape
 ) -> list[bytes]:
     if party not in query.terms.parties:
         raise ForbiddenError(f"{party} was not asked to vote on this query")

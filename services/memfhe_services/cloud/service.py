@@ -27,7 +27,7 @@ from memfhe_services.cloud.relay import Relay
 from memfhe_services.cloud.scheduler import Scheduler, Work, Workers
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
-from memfhe_services.cloud.store.queries import Queries, Query, no_such_query
+from memfhe_services.cloud.store.queries import Queries, StoredQuery, no_such_query
 from memfhe_services.cloud.worker import KeyFile
 from memfhe_services.scaffold.config import CloudConfig, available_cores
 from memfhe_services.scaffold.service import Service
@@ -89,7 +89,7 @@ class Cloud(Service):
     async def require_key(self, user: str, key_id: str) -> None:
         await self._stored(self._keys.require, user, key_id)
 
-    async def open(self, user: str, query_id: str, terms: OpenQuery) -> Query:
+    async def open(self, user: str, query_id: str, terms: OpenQuery) -> StoredQuery:
         self.refuse_if_draining()
         self._require_circuit(terms.circuit)
         rules.check_terms(terms, federation := self.kit.federation, self.config)
@@ -105,11 +105,11 @@ class Cloud(Service):
         classes: str | None,
         least_quorum: int = 0,
         needed: Sequence[str] = (),
-    ) -> Query:
+    ) -> StoredQuery:
         """The last two are what the party has agreed to, which may be more than the query's."""
         self._arriving.pop((query_id, party), None)
 
-        def check_and_keep() -> Query:
+        def check_and_keep() -> StoredQuery:
             query = self._queries.get(query_id)
             parts = rules.read_vote(content, party, classes, query, self._shape(query))
             rules.check_consent(party, least_quorum, needed, query)
@@ -117,17 +117,17 @@ class Cloud(Service):
 
         return self._follow(await self._stored(check_and_keep))
 
-    async def put_digits(self, user: str, query_id: str, content: bytes) -> Query:
+    async def put_digits(self, user: str, query_id: str, content: bytes) -> StoredQuery:
         if (step := self._second_step(await self._owned(user, query_id))) is None:
             raise ConflictError("only a query for the labels of hidden rows takes digits")
         parts = await asyncio.to_thread(step.split_answer, content)
         return self._follow(await self._stored(self._queries.add_digits, query_id, parts))
 
-    async def close(self, user: str, query_id: str) -> Query:
+    async def close(self, user: str, query_id: str) -> StoredQuery:
         await self._owned(user, query_id)
         return self._follow(await self._stored(self._queries.close, query_id))
 
-    async def result(self, user: str, query_id: str, wait: float) -> Query:
+    async def result(self, user: str, query_id: str, wait: float) -> StoredQuery:
         query = await self._owned(user, query_id)
         if query.finished:
             return query
@@ -204,12 +204,12 @@ class Cloud(Service):
             self._store_thread.submit(self._database.disk.writing, action)
         )
 
-    async def _owned(self, user: str, query_id: str) -> Query:
+    async def _owned(self, user: str, query_id: str) -> StoredQuery:
         if (query := await self._stored(self._queries.get, query_id)).owner != user:
             raise no_such_query(query_id)  # another user does not learn that it exists
         return query
 
-    def _follow(self, query: Query) -> Query:
+    def _follow(self, query: StoredQuery) -> StoredQuery:
         """Bring a query's plan up to date with what the store has just said."""
         if query.state not in ("open", "closed"):
             if active := self._active.pop(query.id, None):
@@ -225,7 +225,7 @@ class Cloud(Service):
         self._scheduler.dispatch()
         return query
 
-    def _work_for(self, query: Query) -> Work:
+    def _work_for(self, query: StoredQuery) -> Work:
         terms, circuit = query.terms, circuit_named(query.terms.circuit)
         shape = self._shape(query)
         key = KeyFile(circuit.name, terms.key_id, self._keys.file(terms.key_id))
@@ -237,10 +237,10 @@ class Cloud(Service):
             return Work(step.plan(query.owner, query.masks, query.classes), shape, key, read)
         return Work(circuit.plan(shape, terms.parties), shape, key, read)
 
-    def _second_step(self, query: Query) -> SecondStep | None:
+    def _second_step(self, query: StoredQuery) -> SecondStep | None:
         return circuit_named(query.terms.circuit).second_step(self._shape(query))
 
-    async def _decide(self, query: Query, work: Work) -> None:
+    async def _decide(self, query: StoredQuery, work: Work) -> None:
         outcome: tuple[State, bytes | None, str | None]
         try:
             outcome = "done", await self._scheduler.decide(work), None
@@ -284,10 +284,10 @@ class Cloud(Service):
         if name not in self.circuits:
             raise SetupError(f"it cannot run the {name} circuit, which needs the 'fhe' extra")
 
-    def _shape(self, query: Query) -> Shape:
+    def _shape(self, query: StoredQuery) -> Shape:
         return query.shape or rules.shape_of(query.terms, self.kit.federation.settings)
 
-    def _note_end(self, query: Query) -> None:
+    def _note_end(self, query: StoredQuery) -> None:
         self._finished.labels(query.state).inc()
         self._rows.labels(query.terms.circuit).inc(query.terms.rows if query.result else 0)
         self.audit(

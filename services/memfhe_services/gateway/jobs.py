@@ -15,7 +15,7 @@ from memfhe.tasks import cancel
 from memfhe_services.gateway.job_store import JobFolder, JobRecord
 from memfhe_services.gateway.messages import JobStatus, PredictReply, partial_reply
 from memfhe_services.gateway.reading.submission import Submission
-from memfhe_services.scaffold.audit import Audit
+from memfhe_services.scaffold.audit import AuditLog
 from memfhe_user.journal import finished_rows
 from memfhe_user.options import QueryOptions
 
@@ -43,7 +43,7 @@ class Jobs:
         work: Work,
         ready: Callable[[], Awaitable[None]],
         keep_seconds: float,
-        audit: Audit,
+        audit: AuditLog,
     ) -> None:
         self._path, self._work, self._ready = path, work, ready
         self._keep_seconds, self._audit = keep_seconds, audit

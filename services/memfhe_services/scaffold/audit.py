@@ -26,7 +26,7 @@ _OLD_FILES = 9
 _START = b'{"time": '  # of every line
 
 
-class Audit:
+class AuditLog:
     """A full disk never stops a service. Lines are then lost whole, and a later one counts them."""
 
     def __init__(self, service: str, destination: str, default: Path) -> None:

@@ -17,7 +17,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import ORGANISER, verify_token
 from memfhe.protocol.messages.bodies import SHUTTING_DOWN
 from memfhe.protocol.transport.peers import Peers
-from memfhe_services.scaffold.audit import Audit
+from memfhe_services.scaffold.audit import AuditLog
 from memfhe_services.scaffold.config import ServiceConfig
 
 # In the scope of a request that came through the cloud: what checks its signature.
@@ -34,7 +34,7 @@ class Service:
         self.draining = False
         self.stopping = asyncio.Event()  # set once it has drained: hold no request open any more
         self.chores: list[Callable[[], contextlib.AbstractAsyncContextManager[object]]] = []
-        self.audit = Audit(kit.member.name, config.audit_log, kit.state_folder / "audit.jsonl")
+        self.audit = AuditLog(kit.member.name, config.audit_log, kit.state_folder / "audit.jsonl")
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         labels = ["method", "route"]

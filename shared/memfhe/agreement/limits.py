@@ -44,7 +44,7 @@ class Verdict(IntEnum):
     NO_FLAG = 4
 
 
-class Limits(NamedTuple):
+class ValueLimits(NamedTuple):
     """Arrays with an entry for each feature, which is NaN where nothing is known of its numbers."""
 
     low: Floats

@@ -13,10 +13,10 @@ from memfhe.data.embedding.pin import Pin
 from memfhe.data.look import GRID, look_of
 from memfhe.data.names import label_key
 from memfhe.errors import DataError
-from memfhe.model.encoders.interface import CONSTANT, LONGEST_OTHERS
-from memfhe.model.encoders.vectors import Plain, narrow_width
-from memfhe.model.private.hiding import PrivateHiding
-from memfhe.model.private.summary import PrivateSummary
+from memfhe.feature_maps.interface import CONSTANT, LONGEST_OTHERS
+from memfhe.feature_maps.vectors import Plain, narrow_width
+from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from memfhe.agreement.limits import Limits, Verdict, pieces
+from memfhe.agreement.limits import ValueLimits, Verdict, pieces
 from memfhe.agreement.looks import note_look, refuse_look
 from memfhe.agreement.numbers import Fault, Tolerance, faults, first_few
 from memfhe.agreement.units import MANY, odd_columns
@@ -38,7 +38,7 @@ def screen_rows(
     The `schema` is by default that of the settings, which know no codebook and no kit.
     """
     data, added = embedded_with_notes(rows, schema := schema or settings.data_schema)
-    coded, limits = code_query(data, schema), Limits.of(settings)
+    coded, limits = code_query(data, schema), ValueLimits.of(settings)
     odd = odd_columns(settings, limits, coded.rows, usual=False)
     if strict:
         refuse_look(settings, data, coded.rows)
@@ -79,7 +79,7 @@ def note_reasons(reasons: dict[int, str]) -> list[str]:
 
 def misfit_columns(settings: Settings, coded: Array) -> dict[int, str]:
     """Find the columns of a party's rows that seem to be in another unit, by their places."""
-    odd = odd_columns(settings, Limits.of(settings), coded, usual=True)
+    odd = odd_columns(settings, ValueLimits.of(settings), coded, usual=True)
     return {column.column: column.note for column in odd if column.sure or column.patients >= MANY}
 
 
@@ -88,7 +88,7 @@ def misfit_values(settings: Settings, coded: Array) -> tuple[dict[int, str], lis
 
     Images count as the first column. The notes are on the slips that any real table has.
     """
-    limits, misfits = Limits.of(settings), {}
+    limits, misfits = ValueLimits.of(settings), {}
     many = max(_REPEATS, _OFTEN * len(coded))
     notes = note_reasons(images := dict(_wrong_images(settings, coded)))
     if len(images) >= many:
@@ -154,7 +154,7 @@ def _repeated_code(far: Floats) -> float | None:
 
 
 def _wrong_numbers(
-    settings: Settings, limits: Limits, coded: Array, filled: Array | None
+    settings: Settings, limits: ValueLimits, coded: Array, filled: Array | None
 ) -> Iterator[tuple[int, str]]:
     """Give each row's first impossible number as its reason. Equal reasons are one object."""
     endings: dict[tuple[int, int], str] = {}

@@ -12,8 +12,8 @@ from memfhe.agreement.swaps import note_swaps
 from memfhe.arrays import Array, Floats
 from memfhe.data.names import column_key, label_key, listing
 from memfhe.errors import DataError
-from memfhe.model.encoders.population import Population
-from memfhe.model.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.population import Population
 from memfhe.remedies import option
 from memfhe.settings.choosing import scaled_statistics
 from memfhe.settings.glossary import Glossary

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from memfhe.agreement.limits import PERCENT, POSITIVE, SMALL, STEPS, SYMMETRIC, Limits, Verdict
+from memfhe.agreement.limits import PERCENT, POSITIVE, SMALL, STEPS, SYMMETRIC, ValueLimits, Verdict
 from memfhe.agreement.numbers import Fault
 from memfhe.arrays import Array, Floats
 from memfhe.settings.record import Settings
@@ -31,7 +31,9 @@ class Oddity(NamedTuple):
     patients: int
 
 
-def odd_columns(settings: Settings, limits: Limits, rows: Array, *, usual: bool) -> list[Oddity]:
+def odd_columns(
+    settings: Settings, limits: ValueLimits, rows: Array, *, usual: bool
+) -> list[Oddity]:
     """Compare the columns of coded rows with their usual ranges.
 
     A party's patients are taken to be `usual` ones, so less is needed to doubt its columns.
@@ -64,7 +66,7 @@ def odd_columns(settings: Settings, limits: Limits, rows: Array, *, usual: bool)
     return found
 
 
-def _floor(settings: Settings, limits: Limits) -> Floats:
+def _floor(settings: Settings, limits: ValueLimits) -> Floats:
     """Work out for each column the value that no ward's patients mostly lie below."""
     floor: Floats = limits.low / _BELOW
     if not settings.usual:  # a range made from a skewed column's moments starts too low
@@ -90,7 +92,7 @@ def _as_flag(values: Floats, patients: int) -> tuple[str, bool] | None:
 
 
 def _as_number(
-    values: Floats, patients: int, limits: Limits, column: int, floor: float, usual: bool
+    values: Floats, patients: int, limits: ValueLimits, column: int, floor: float, usual: bool
 ) -> tuple[str, bool] | None:
     """Describe values that are unlike their range, and say whether only a unit can be why."""
     low, high = float(limits.low[column]), float(limits.high[column])

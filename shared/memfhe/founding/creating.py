@@ -23,7 +23,7 @@ from memfhe.founding.folder import Founded, check_welcome, found_federation, new
 from memfhe.founding.private import PrivateSites, founding_privately
 from memfhe.founding.sites import Sample, Sites
 from memfhe.kinds import Kind, check_kind
-from memfhe.model.lifted import hiding_for
+from memfhe.methods.linear.lifted import hiding_for
 from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.remedies import Remedy, as_arguments, option, wording
 from memfhe.settings.choosing import choose_settings, note_unsure

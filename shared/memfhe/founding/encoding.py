@@ -12,7 +12,7 @@ from memfhe.data.embedding.pin import Pin, difference
 from memfhe.data.options import Schema
 from memfhe.errors import DataError, InputError
 from memfhe.formats import format_of
-from memfhe.model.private.summary import PrivateSummary
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option

@@ -12,9 +12,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from memfhe.agreement.codebook import OwnRows, own_rows
 from memfhe.agreement.looks import note_private_looks, with_private_look
-from memfhe.agreement.private_sites import Site, compare_sites, notes_on
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.crypto.names import Release
 from memfhe.data import Dataset, read_dataset
@@ -27,11 +25,13 @@ from memfhe.founding.encoding import check_encoder, hand_out_network
 from memfhe.founding.folder import Founded, found_federation, new_folder
 from memfhe.founding.sites import Sample
 from memfhe.kinds import USUAL_EPSILON, no_codebook, other_kinds
-from memfhe.model.private.hiding import PrivateHiding
-from memfhe.model.private.limits import check_epsilon, check_patients
-from memfhe.model.private.noise import Patients
-from memfhe.model.private.summary import PrivateSummary
-from memfhe.protocol.members.budget import Budget, storing_noise
+from memfhe.methods.noise import Patients
+from memfhe.methods.private.budget import Budget, storing_noise
+from memfhe.methods.private.cohort import Cohort, cohort_of
+from memfhe.methods.private.comparing import SiteSums, compare_sites, notes_on
+from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.limits import check_epsilon, check_patients
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members.federation import JoinRequest
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
@@ -99,8 +99,8 @@ def founding_privately(
         epsilon = _own_epsilon(sites, sent, files)
         own = _read_samples(sites, codebook)
         misfits = [f"{name}: {note}" for name, rows in own.items() for note in rows.misfits]
-        compared = {n: Site.of_summary(s) for n, s in _named_once(sent | files).items()}
-        compared |= {name: Site.of_rows(codebook, rows.patients) for name, rows in own.items()}
+        compared = {n: SiteSums.of_summary(s) for n, s in _named_once(sent | files).items()}
+        compared |= {name: SiteSums.of_rows(codebook, rows.patients) for name, rows in own.items()}
         misfits += [finding.note for finding in compare_sites(codebook, compared)]
         misfits += note_private_looks(sent | files)
         refuse_disagreements(misfits if sites.strict else [])
@@ -167,7 +167,7 @@ def with_summaries(
         return old, []
     named = {staying[key]: summary for key, summary in kept.by_key.items() if key in staying}
     named |= files or {f"the founding's sample {n}": s for n, s in enumerate(kept.samples, 1)}
-    compared = {name: Site.of_summary(summary) for name, summary in _named_once(named).items()}
+    compared = {name: SiteSums.of_summary(summary) for name, summary in _named_once(named).items()}
     findings = compare_sites(old.codebook, compared)
     hiding = _merged(summaries, len(staying), old.release)
     if strict:
@@ -287,7 +287,7 @@ def _agreed_codebook(
     return codebook, notes
 
 
-def _read_samples(sites: PrivateSites, codebook: Codebook) -> dict[str, OwnRows]:
+def _read_samples(sites: PrivateSites, codebook: Codebook) -> dict[str, Cohort]:
     """A patient who is in two samples would count twice, so one that repeats another is refused."""
     own, schema = {}, replace(codebook.data_schema, home=sites.schema.home)
     for number, sample in enumerate(sites.samples, 1):
@@ -298,7 +298,7 @@ def _read_samples(sites: PrivateSites, codebook: Codebook) -> dict[str, OwnRows]
                 if isinstance(sample, Dataset)
                 else sites.read(sample, schema)
             )
-            own[str(sample) if named else f"sample {number}"] = own_rows(
+            own[str(sample) if named else f"sample {number}"] = cohort_of(
                 codebook, data, sites.strict, sites.rows_are_patients
             )
     counts = {name: Counter(rows.fingerprints) for name, rows in own.items()}

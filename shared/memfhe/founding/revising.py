@@ -11,7 +11,7 @@ from memfhe.founding.encoding import hand_out_network
 from memfhe.founding.folder import check_welcome
 from memfhe.founding.private import note_no_summary, renewed, with_summaries
 from memfhe.founding.sites import Sites
-from memfhe.model.lifted import hiding_for
+from memfhe.methods.linear.lifted import hiding_for
 from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option

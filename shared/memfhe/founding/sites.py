@@ -24,9 +24,9 @@ from memfhe.data.embedding.pin import difference
 from memfhe.data.options import Schema
 from memfhe.errors import DataError, InputError
 from memfhe.formats import format_of
-from memfhe.model.lifted import summary_of
-from memfhe.model.linear.hiding import Hiding
-from memfhe.model.private.summary import PrivateSummary
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.lifted import summary_of
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.remedies import option
 from memfhe.settings.glossary import Glossary

@@ -30,7 +30,7 @@ _ID_SECONDS = 3600  # longer than a party takes a repeated request for free
 
 
 @dataclass(frozen=True)
-class Query:
+class StoredQuery:
     id: str
     owner: str
     terms: OpenQuery
@@ -56,7 +56,7 @@ class Queries:
         database.sweep("votes", (vote_file(database.folder, *vote) for vote in waiting))
         self._log_is_stale = True  # it may hold results that have been deleted
 
-    def open(self, query_id: str, owner: str, terms: OpenQuery, shape: Shape) -> Query:
+    def open(self, query_id: str, owner: str, terms: OpenQuery, shape: Shape) -> StoredQuery:
         if self._db.column("SELECT id FROM queries WHERE id = ?", query_id):
             if ((query := self.get(query_id)).owner, query.terms) != (owner, terms):
                 raise ConflictError("another query has this id")
@@ -82,7 +82,7 @@ class Queries:
                 self._db.execute("INSERT INTO hidden_ids VALUES (?, ?)", (query_id, time.time()))
         return self.get(query_id)
 
-    def get(self, query_id: str) -> Query:
+    def get(self, query_id: str) -> StoredQuery:
         found = self._db.execute(
             "SELECT owner, terms, state, bits, classes, finished - closed, result, reason, masks "
             "FROM queries WHERE id = ?",
@@ -94,7 +94,7 @@ class Queries:
         terms = OpenQuery.model_validate_json(request)
         voted = "SELECT party, classes FROM voters WHERE query = ? ORDER BY party"
         voters = dict(self._db.execute(voted, (query_id,)))
-        return Query(
+        return StoredQuery(
             query_id,
             owner,
             terms,
@@ -109,7 +109,7 @@ class Queries:
             masks=masks,
         )
 
-    def unfinished(self) -> list[Query]:
+    def unfinished(self) -> list[StoredQuery]:
         """The oldest first."""
         ids = self._db.column("SELECT id FROM queries WHERE finished IS NULL ORDER BY rowid")
         return [self.get(query_id) for query_id in ids]
@@ -122,7 +122,7 @@ class Queries:
         classes: str | None,
         least_quorum: int,
         needed: Collection[str] = (),
-    ) -> Query:
+    ) -> StoredQuery:
         query, digest = self.get(query_id), _digest(parts)
         if party in query.voters:
             same = "SELECT party FROM voters WHERE query = ? AND party = ? AND digest = ?"
@@ -143,14 +143,14 @@ class Queries:
                 self._set_closed(query_id)
         return self.get(query_id)
 
-    def mask(self, query_id: str, reply: bytes, masks: bytes, digits_bytes: int) -> Query:
+    def mask(self, query_id: str, reply: bytes, masks: bytes, digits_bytes: int) -> StoredQuery:
         """End the first of two steps. The reply is shown only once its masks are on disk."""
         deadline = time.time() + self._config.result_seconds + transfer_seconds(digits_bytes)
         return self._end_step(
             query_id, state="masked", result=reply, masks=masks, deadline=deadline
         )
 
-    def add_digits(self, query_id: str, parts: list[bytes]) -> Query:
+    def add_digits(self, query_id: str, parts: list[bytes]) -> StoredQuery:
         """Only one set is compared, or a user could search for the sums."""
         query, digest = self.get(query_id), _digest(parts)
         if earlier := self._db.column("SELECT digits FROM queries WHERE id = ?", query_id)[0]:
@@ -179,7 +179,7 @@ class Queries:
             file.seek(found[0])
             return file.read(found[1])
 
-    def close(self, query_id: str) -> Query:
+    def close(self, query_id: str) -> StoredQuery:
         if (query := self.get(query_id)).state != "open":
             return query
         (consented,) = self._db.column("SELECT consented FROM queries WHERE id = ?", query_id)
@@ -193,7 +193,7 @@ class Queries:
 
     def finish(
         self, query_id: str, state: State, result: bytes | None = None, reason: str | None = None
-    ) -> Query:
+    ) -> StoredQuery:
         self._log_is_stale |= self.get(query_id).masks is not None
         return self._end_step(
             query_id, state=state, result=result, reason=reason, masks=None, finished=time.time()
@@ -205,7 +205,7 @@ class Queries:
         self._remove_votes(query_id)
         self._log_is_stale = True
 
-    def expire(self, arriving: Collection[str] = ()) -> list[Query]:
+    def expire(self, arriving: Collection[str] = ()) -> list[StoredQuery]:
         """Close and return the queries that are past their deadline.
 
         Those with a vote still `arriving` get as much longer as a slow link would need.
@@ -222,7 +222,7 @@ class Queries:
             if query_id not in arriving or now > deadline + transfer_seconds(size)
         ]
 
-    def abandon(self) -> list[Query]:
+    def abandon(self) -> list[StoredQuery]:
         """End and return the queries whose owners have not sent their digits in time."""
         overdue = (
             "SELECT id FROM queries WHERE finished IS NULL AND state = 'masked' AND deadline < ?"
@@ -253,7 +253,7 @@ class Queries:
             ((query_id, member, n, end - len(parts[n]), len(parts[n])) for n, end in ends),
         )
 
-    def _end_step(self, query_id: str, **columns: object) -> Query:
+    def _end_step(self, query_id: str, **columns: object) -> StoredQuery:
         """Record what has come of the votes, and remove them."""
         with self._db.transaction:
             self._db.execute(

@@ -19,7 +19,7 @@ class Add:
 
 
 @dataclass(frozen=True)
-class Reply:
+class Respond:
     """From the last of those to the reply. Unless scores are released, the masks follow it."""
 
 
@@ -31,7 +31,7 @@ class Decide:
     held: frozenset[int]
 
 
-Step = Add | Reply | Decide
+Step = Add | Respond | Decide
 
 
 class Adding:
@@ -50,8 +50,8 @@ class Adding:
         self._closed |= closed
 
     def next_job(self) -> Job | None:
-        step: Step = Add() if len(self._terms) > self._at_once else Reply()
-        if step == Reply() and (self._running or not (self._closed and self._terms)):
+        step: Step = Add() if len(self._terms) > self._at_once else Respond()
+        if step == Respond() and (self._running or not (self._closed and self._terms)):
             return None
         inputs, self._terms = self._terms[: self._at_once], self._terms[self._at_once :]
         self._running += 1
@@ -59,7 +59,7 @@ class Adding:
 
     def record(self, job: Job, output: bytes) -> None:
         self._running -= 1
-        if job.step == Reply():
+        if job.step == Respond():
             self.result = output
         else:
             self._terms.append(output)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from memfhe.formats import printable
-from memfhe.model.linear.hiding import ExactHiding, Hiding
-from memfhe.model.private.hiding import PrivateHiding
+from memfhe.methods.linear.hiding import ExactHiding, Hiding
+from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.signing import fingerprint_of, unsigned
 from memfhe.settings.extending import altered_since
@@ -99,7 +99,7 @@ def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
         yield from _privacy(old.private or new.private, new.private)
     elif not isinstance(old.hiding, ExactHiding):
         yield Change("hides users' rows from the parties, each of which has to train again", True)
-    elif old.hiding.encoder.digest == new.hiding.encoder.digest:
+    elif old.hiding.feature_map.digest == new.hiding.feature_map.digest:
         pass
     elif isinstance(old.hiding, Hiding) and isinstance(new.hiding, Hiding):
         yield Change(

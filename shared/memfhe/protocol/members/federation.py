@@ -26,10 +26,10 @@ from memfhe.digests import Digest
 from memfhe.errors import InputError
 from memfhe.formats import Document, Record
 from memfhe.kinds import Kind
-from memfhe.model.lifted import LiftedHiding
-from memfhe.model.linear.hiding import Hiding
-from memfhe.model.private.hiding import PrivateHiding
-from memfhe.model.private.summary import PrivateSummary
+from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.lifted import LiftedHiding
+from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
@@ -233,7 +233,7 @@ class Federation(Document):
         return replace(self.data_schema, mostly_blank=self.private.mostly_blank)
 
     def shape(self, rows: int, parties: int, release: Release = "labels") -> Shape:
-        width = self.hiding.encoder.width if self.hiding else USUAL_WIDTH
+        width = self.hiding.feature_map.width if self.hiding else USUAL_WIDTH
         return replace(self.settings.shape(rows, parties), release=release, width=width)
 
     @property

@@ -16,15 +16,15 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
+from memfhe.adaptation import Adaptation
 from memfhe.data.options import Schema
 from memfhe.errors import FormatError, InputError, MismatchError
 from memfhe.files import Watched, is_there, write_atomically
 from memfhe.formats import Document
 from memfhe.kinds import GIVES_AWAY, Kind, protects_less
-from memfhe.model.adaptation import Adaptation
-from memfhe.model.private.summary import PrivateSummary
+from memfhe.methods.private.budget import NO_BUDGET, Budget
+from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members import certificates, signing
-from memfhe.protocol.members.budget import NO_BUDGET, Budget
 from memfhe.protocol.members.changes import Change, changes
 from memfhe.protocol.members.consents import Way, record_consent
 from memfhe.protocol.members.federation import Address, Federation, JoinRequest, Member, Name, Role
@@ -220,7 +220,7 @@ class Kit:
         """The settings digest in a party's model, or "" if it has none that can be read."""
         if not self.model_file.exists():
             return ""
-        from memfhe.model.stored import Header  # which no other role needs
+        from memfhe.methods.autoencoders.stored import Header  # which no other role needs
 
         with suppress(FormatError):
             return Header.of_file(self.model_file).settings or ""

@@ -12,7 +12,7 @@ import httpx
 from memfhe.errors import InputError, MemfheError, UnavailableError
 from memfhe.formats import printable
 from memfhe.protocol.members.federation import Member
-from memfhe.protocol.transport.ways import REVISION_HEADER, Answer, Call, header_number
+from memfhe.protocol.transport.ways import REVISION_HEADER, Call, RawReply, header_number
 
 PROXY_VARIABLE = "MEMFHE_PROXY"
 
@@ -77,7 +77,7 @@ class Direct:
         for client in list(self._clients.values()):
             await client.aclose()
 
-    async def send(self, member: Member, call: Call) -> Answer:
+    async def send(self, member: Member, call: Call) -> RawReply:
         method, path = call.request.split()
         headers = self._credentials(member) | {"accept-encoding": "identity"}
         if call.body is not None:
@@ -103,7 +103,7 @@ class Direct:
         except (httpx.TransportError, ssl.SSLError) as error:
             raise self._translate(error, member) from None
         revision = header_number(response.headers.get(REVISION_HEADER))
-        return Answer(response.status_code, bytes(content), revision)
+        return RawReply(response.status_code, bytes(content), revision)
 
     @asynccontextmanager
     async def _borrowed(self, member: Member) -> AsyncIterator[httpx.AsyncClient]:

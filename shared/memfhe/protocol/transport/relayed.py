@@ -6,7 +6,7 @@ from memfhe.errors import UnavailableError
 from memfhe.protocol.members.federation import Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.transport.sealing import REPLY_OVERHEAD, ReplyKey, seal
-from memfhe.protocol.transport.ways import SMALL_REPLY, Answer, Call, Way
+from memfhe.protocol.transport.ways import SMALL_REPLY, Call, RawReply, Way
 
 WORTH_A_THREAD = 1 << 18  # bytes; less is sealed or opened sooner than a thread is woken
 
@@ -17,7 +17,7 @@ class Relayed:
     def __init__(self, kit: Kit, to_cloud: Way) -> None:
         self._kit, self._to_cloud = kit, to_cloud
 
-    async def send(self, member: Member, call: Call) -> Answer:
+    async def send(self, member: Member, call: Call) -> RawReply:
         while True:
             cloud = self._kit.federation.cloud
             sealed, reply_key = await self._seal(member, call)
@@ -35,7 +35,7 @@ class Relayed:
                 await asyncio.sleep(_RETRY_SECONDS)
             else:
                 status, content = reply_key.open(answer.content_from(cloud), member.name)
-                return Answer(status, content, answer.revision)
+                return RawReply(status, content, answer.revision)
 
     async def _seal(self, member: Member, call: Call) -> tuple[bytes, ReplyKey]:
         if len(call.body or b"") < WORTH_A_THREAD:

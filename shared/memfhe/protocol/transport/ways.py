@@ -34,7 +34,7 @@ def long_poll(path: str, wait: float, reply_bytes: int, **more: str) -> Call:
 
 
 @dataclass(frozen=True)
-class Answer:
+class RawReply:
     status: int
     content: bytes = field(repr=False)
     revision: int = 0
@@ -47,7 +47,7 @@ class Answer:
 
 
 class Way(Protocol):
-    async def send(self, member: Member, call: Call) -> Answer: ...
+    async def send(self, member: Member, call: Call) -> RawReply: ...
 
 
 def header_number(value: str | None) -> int:

@@ -1,0 +1,82 @@
+"""What a private party sends the organiser: two noisy sums, and a sketch of the third."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, model_validator
+
+from memfhe.arrays import Floats
+from memfhe.formats import Document
+from memfhe.methods.noise import SHARES, Patients, draw, rho_for
+from memfhe.methods.private.features import widths_of
+from memfhe.methods.private.sketch import Noise, Sketch, Sums
+from memfhe.settings.codebook.record import Codebook
+from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_matrix, as_triangle
+
+_SKETCH_SHARE = 0.08  # of ρ, for the targets of a summary that no kit has drawn
+
+
+class PrivateSummary(Document):
+    FORMAT = "private-summary"
+    VERSION = 2
+    ADDED: ClassVar[Mapping[str, int]] = {"sketch": 2}
+
+    codebook: Codebook
+    epsilon: PositiveFloat  # of all that its party lets out, of which this is a part
+    rho: PositiveFloat  # what the draws behind this part have cost
+    counts: tuple[Number, ...]  # each class's patients; the noise may make one negative
+    moments: Triangle
+    deviation: Annotated[Number, Field(gt=0)]  # of the noise on the moments' diagonal
+    sketch: Sketch | None = None
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        check_shapes(self.codebook, self.counts, self.moments)
+        if self.sketch:
+            self.sketch.check_fits(self.codebook)
+        return self
+
+    @classmethod
+    def draw(cls, codebook: Codebook, patients: Patients, epsilon: float, rho: float) -> Self:
+        """`rho` is that of a whole release, of which a summary takes its share."""
+        counts, moments = (
+            draw(patients, "counts", SHARES["counts"] * rho),
+            draw(patients, "moments", SHARES["moments"] * rho),
+        )
+        return cls(
+            codebook=codebook,
+            epsilon=epsilon,
+            rho=counts.rho + moments.rho,
+            counts=counts.values.round(DIGITS).tolist(),
+            moments=as_triangle((moments.values + moments.values.T) / 2),
+            deviation=moments.deviation,
+        )
+
+    @classmethod
+    def draw_without_kit(cls, codebook: Codebook, patients: Patients, epsilon: float) -> Self:
+        """No kit keeps targets for this summary, so it draws rough ones for its sketch alone. Its
+        `rho` includes them, and the kits that are charged for it stay within their ε."""
+        summary = cls.draw(codebook, patients, epsilon, rho := rho_for(epsilon))
+        targets = draw(patients, "targets", _SKETCH_SHARE * rho)
+        return summary.sketched(targets.values.T, targets.rho)
+
+    def sketched(self, targets: Floats, rho: float) -> Self:
+        """Adds a sketch of noisy targets, which have a row for each class and have cost `rho`."""
+        sums = self.sums(math.sqrt((1 - 1 / len(targets)) / (2 * rho)))
+        return self.model_copy(update={"sketch": Sketch.of(sums, targets), "rho": self.rho + rho})
+
+    def sums(self, of_targets: float | None = None) -> Sums:
+        """`of_targets` is the deviation of the targets' noise, which a sketch has by itself."""
+        of_counts = self.deviation * math.sqrt(SHARES["moments"] / SHARES["counts"])
+        noise = Noise(counts=of_counts, moments=self.deviation, targets=of_targets or 0)
+        noise = self.sketch.noise if self.sketch else noise
+        return Sums.of(self.codebook, np.array(self.counts), as_matrix(self.moments), noise)
+
+
+def check_shapes(codebook: Codebook, counts: tuple[float, ...], triangle: Triangle) -> None:
+    """Raises `ValueError`, as a record's own checks do."""
+    shapes = [[*range(1, width + 1)] for width in widths_of(codebook)]
+    if len(counts) != len(codebook.classes) or [*map(len, triangle)] not in shapes:
+        raise ValueError("the sums are not of this codebook")
