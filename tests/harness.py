@@ -22,12 +22,13 @@ from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
 from memfhe.founding.folder import found_federation
-from memfhe.methods.autoencoders.scoring import clear_votes
+from memfhe.methods.autoencoders.scoring import best_classes
 from memfhe.methods.autoencoders.stored import StoredModel
-from memfhe.methods.linear.hiding import Hiding
-from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.hiding import clear_sums
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.blocks import BlockHeader, request_digest
 from memfhe.protocol.messages.bodies import VoteHeader
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.score_code import ScoreCode
@@ -36,11 +37,16 @@ from memfhe_cli.deploy.launcher import ServiceProcess
 from memfhe_cli.main import main
 from memfhe_party import Party
 from memfhe_user import Client, Keyring
-from tests.without_tournament import need_tournament
 
 ROOT = Path(__file__).parent.parent
 PARTIES = ("a", "b", "c")
 CIRCUITS = [pytest.param("tournament", marks=pytest.mark.tournament), "packed"]
+
+
+def clear_votes(settings, model, rows):
+    """Return each row's score and label, as they go into the encryption."""
+    errors, labels = best_classes(settings, model, rows)
+    return settings.encoding.encode(errors, len(settings.features)), labels
 
 
 def iris():
@@ -108,7 +114,7 @@ class Stage:
             PARTIES,
             users=["alice", "bob"],
             quorum=2,
-            hiding=Hiding.of(statistics, self.settings) if hide_rows else None,
+            hiding=TableHiding.of(statistics, self.settings) if hide_rows else None,
         )
         for name, label in zip(PARTIES, self.settings.classes, strict=True):
             self.train(name, label)
@@ -219,6 +225,9 @@ class Stage:
             "quorum": 2,
             "deadline_seconds": 120,
             "circuit": installed_circuits()[0].name,
+            "request": request_digest(self.block(user)),
+            "release": "labels",
+            "width": self.organiser.federation.shape(1, 1).width,
         } | changes
 
     def try_open(self, user="alice", **changes):
@@ -235,16 +244,32 @@ class Stage:
             self.settings.shape(len(scores), len(PARTIES)), *np.array([scores, labels])
         )
         header = {"user": "alice", "key_id": public.id, "settings": public.settings}
-        header |= {"rows": len(scores)} | changes
+        header |= {"rows": len(scores), "request": request_digest(self.block())} | changes
         return VoteHeader(**header).pack(vote)
 
-    def vote(self, party, query, ballot):
-        return self.call(party, "cloud", f"PUT /v1/queries/{query}/vote", content=ballot)
+    def vote(self, party, query, ballot, headers=None, classes="1"):
+        request = f"PUT /v1/queries/{query}/vote?classes={classes}"
+        return self.call(party, "cloud", request, headers, content=ballot)
 
-    def vote_request(self, user="alice", **changes):
-        need_tournament()
-        key = base64.b64encode(self.key(user).public.to_bytes()).decode()
-        return {"public_key": key, "rows": self.rows[:1].tolist(), "deadline_seconds": 20} | changes
+    def block(self, user="alice", rows=None, circuit=None, **changes):
+        """Return a request with shown rows. By default it is the one that `open` announces."""
+        rows = np.asarray([[5.1, 3.5, 1.4, 0.2]] if rows is None else rows, "<f8")
+        header = {"key_id": self.key(user, circuit).public.id, "parties": len(PARTIES)}
+        header |= {"rows": len(rows), "columns": rows.shape[1], "type": "<f8"}
+        header |= {"deadline_seconds": 20, "salt": "5a" * 16} | changes
+        return BlockHeader(**header).pack(rows.tobytes())
+
+    def give_key(self, party, user="alice", circuit=None):
+        circuit = circuit or installed_circuits()[0].name
+        public = self.key(user, circuit).public
+        request = f"PUT /v1/keys/{public.id}?circuit={circuit}"
+        self.call(user, party, request, content=public.to_bytes()).raise_for_status()
+
+    def ask(self, party, query, block=None, user="alice", circuit=None):
+        """Give a party the user's public key, and have it vote on a block."""
+        self.give_key(party, user, circuit)
+        request = f"POST /v1/queries/{query}/block"
+        return self.call(user, party, request, content=block or self.block(user))
 
     def status(self, query, wait=25):
         return self.call("alice", "cloud", f"GET /v1/queries/{query}?wait={wait}").json()

@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 
 import httpx
 
+from memfhe.protocol.transport.ways import VERSION_HEADER
+
 
 @contextmanager
 def slow_link(port, target, rate):
@@ -58,4 +60,5 @@ class Altered(httpx.AsyncHTTPTransport):
             fields = json.loads(content)
             self._change(request, fields)
             content = json.dumps(fields).encode()
-        return httpx.Response(reply.status_code, stream=httpx.ByteStream(content))
+        version = {VERSION_HEADER: reply.headers[VERSION_HEADER]}
+        return httpx.Response(reply.status_code, headers=version, stream=httpx.ByteStream(content))

@@ -11,7 +11,7 @@ from benchmarks.tools.report import Report
 from memfhe.agreement.rows import read_rows
 from memfhe.agreement.sites import against_federation, between_sites, moments_of
 from memfhe.data import Dataset
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.settings.choosing import choose_settings
 from memfhe.summaries.merging import merge_summaries
 from memfhe.summaries.summary import Summary
@@ -84,7 +84,7 @@ def one_split(data: Dataset, shares: list[Dataset]) -> Found:
         found["Swaps"].append(any("swapped" in note for note in notes(faulty)))
 
     settings = choose_settings(whole := merge_summaries(sites), fills=True)
-    hiding = Hiding.of(whole, settings)
+    hiding = TableHiding.of(whole, settings)
     for share, site in zip(shares, sites, strict=True):
         found["train"].append(any(against_federation("it", site, settings, hiding)))
         batch = read_rows(settings, share.rows[:BATCH])[1]

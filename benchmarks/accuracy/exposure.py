@@ -14,13 +14,13 @@ from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
-from memfhe.methods.autoencoders.scoring import clear_votes
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.autoencoders.training import fit_model, weights_under
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.methods.linear.population import Population
 from memfhe.methods.linear.trust import check_population
 from memfhe_party.simulation.audit import standing_out, suspicion_from_weights
 from memfhe_party.simulation.splits import split_rows
-from memfhe_party.training import fit_model, weights_under
+from tests.harness import clear_votes
 
 SMALL = ("heart4", "pima", "wdbc")
 FORGERIES = {  # the factor on the covariance, and the noise on each guessed value
@@ -35,7 +35,7 @@ class Table:
     def __init__(self, data: Dataset) -> None:
         fold = Fold(data, data)
         self.data, self.settings = data, fold.settings
-        self.hiding = Hiding.of(fold.summary(class_statistics=True), fold.settings)
+        self.hiding = TableHiding.of(fold.summary(class_statistics=True), fold.settings)
         self.rows, self.labels, _ = fold.scaled()
 
     def parties(self) -> Iterator[Integers]:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
+from memfhe_party.simulation.private_trial import Private
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
@@ -13,19 +15,17 @@ from benchmarks.accuracy.private import drafted
 from benchmarks.tools.report import Report
 from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array
-from memfhe.crypto.summed.parameters import UNITS
+from memfhe.crypto.scales import UNITS
 from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import code_rows
 from memfhe.data.options import Schema
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.methods.linear.sums import class_weights
 from memfhe.metrics.clinical import calibration
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.rows import scale_rows
 from memfhe_party.simulation.fold import founding_summary
-from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
-from memfhe_party.simulation.private_trial import Private
 from memfhe_party.simulation.site_gains import SiteRisks, own_risks, site_risks
 from memfhe_user.deciding import Decision
 
@@ -55,7 +55,7 @@ def same_without_scores(trial: HiddenTrial, sites: dict[str, Dataset], test: Dat
     """The share of adapted labels, at a threshold of 0.2, that labels alone get alike."""
     settings, same = trial.settings, []
     for name, own in ((name, own) for name, own in sites.items() if name in test.ids):
-        coded, labels = code_rows(own, settings.data_schema)[0], settings.class_indices(own.labels)
+        coded, labels = code_rows(own, settings.data_schema)[0], settings.outcome.read(own.labels)
         adaptation, sums = Adaptation.fit(settings, coded, labels), trial.sums[test.ids == name]
         decision = Decision(settings, trial.hiding, adaptation, (1, 0.2), np.zeros(2))
         home = decision.own(trial.rows[test.ids == name])
@@ -71,7 +71,7 @@ def measure(data: Dataset) -> tuple[dict[str, dict[str, object]], float]:
         sites = {name: train.take(train.ids == name) for name in np.unique(train.ids)}
         settings = choose_settings(summary := founding_summary(sites, seed), fills=True)
         private = Private(drafted(train), 3)
-        exact = run_hidden(settings, Hiding.of(summary, settings), [*sites.values()], test)
+        exact = run_hidden(settings, TableHiding.of(summary, settings), [*sites.values()], test)
         noisy = private.run([private.rows_of(own, None) for own in sites.values()], test)
         trials = {"Hidden rows": exact, "The federation file alone": discriminant(exact)}
         for name, trial in (trials | {"Private, ε = 3": noisy}).items():

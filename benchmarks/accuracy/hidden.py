@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import brier_score_loss, roc_auc_score
@@ -22,16 +23,15 @@ from benchmarks.accuracy.tabular import (
 from benchmarks.tools.report import Report
 from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.metrics.assessment import Assessment
-from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
 from memfhe_party.simulation.splits import split_rows
 
 ENCRYPTED_ROWS, MANY = 256, 100
 
 
 def trials(fold: Fold, splits: dict[str, list[Integers]]) -> dict[str, HiddenTrial]:
-    hiding = Hiding.of(fold.summary(class_statistics=True), fold.settings)
+    hiding = TableHiding.of(fold.summary(class_statistics=True), fold.settings)
     return {
         name: run_hidden(fold.settings, hiding, list(map(fold.train.take, shares)), fold.test)
         for name, shares in splits.items()

@@ -5,16 +5,17 @@ from pathlib import Path
 from statistics import fmean
 
 import numpy as np
+from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
+from memfhe_party.simulation.private_trial import choose_private, named_labels
 
 from benchmarks.tools.report import Report
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import embedded
 from memfhe.data.names import default_names
 from memfhe.founding.encoding import encoder_schema
-from memfhe.methods.linear.lifted import hiding_for, summary_of
+from memfhe.methods.autoencoders.summarising import summary_of_vectors
+from memfhe.methods.linear.lifted import hiding_for
 from memfhe.settings.choosing import choose_settings
-from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
-from memfhe_party.simulation.private_trial import choose_private, named_labels
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import run_trial
 
@@ -52,7 +53,7 @@ def spread(trials: list[HiddenTrial], test: Dataset) -> str:
 
 
 def accuracies(train: Dataset, test: Dataset) -> Iterator[object]:
-    summaries = [summary_of(train, PARTIES) for _ in range(DRAWS)]
+    summaries = [summary_of_vectors(train, PARTIES) for _ in range(DRAWS)]
     settings = choose_settings(summaries[0])
     hidings = [hiding_for(summary, settings) for summary in summaries]
     shares = [[*map(train.take, split_rows(train, PARTIES, split))] for split in SPLITS]

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import astuple, replace
 
 import numpy as np
+from memfhe_party.simulation.hidden_trial import HiddenTrial
+from memfhe_party.simulation.private_trial import DRAWS, Private, drafted_codebook, figures
 
 from benchmarks.accuracy.exposure import SMALL
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, read_table
@@ -13,11 +15,9 @@ from memfhe.arrays import Floats
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import coded_rows
 from memfhe.data.options import Schema
-from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.hiding import clear_sums
 from memfhe.settings.codebook.record import Codebook, Entry
 from memfhe_party.simulation.audit import run_audit
-from memfhe_party.simulation.hidden_trial import HiddenTrial
-from memfhe_party.simulation.private_trial import DRAWS, Private, drafted_codebook, figures
 from memfhe_party.simulation.splits import split_rows
 
 EPSILONS = {"No noise": 5000, "ε = 8": 8, "ε = 3": 3, "ε = 1": 1}

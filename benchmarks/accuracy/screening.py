@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from memfhe_party.simulation.private_trial import Private, drafted_codebook
 
 from benchmarks.tools.report import Report
 from memfhe.agreement.rows import misfit_values, screen_rows
@@ -14,13 +15,12 @@ from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import code_rows, coded_rows
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.methods.private.cohort import cohort_of
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
-from memfhe_party.simulation.private_trial import Private, drafted_codebook
 from memfhe_user.selection import note_selection
 
 KINDS = "Codebook", "Moments"
@@ -143,7 +143,7 @@ def try_samples(data: Dataset) -> Iterator[tuple[str, str, bool]]:
     noisy = private.release(private.rows_of(data, None)).summary
     federations = [
         (private.codebook.settings, PrivateHiding.of([noisy], "scores")),
-        (exact, Hiding.of(summary, exact)),
+        (exact, TableHiding.of(summary, exact)),
     ]
     sites, random = sites_of(data), np.random.default_rng(0)
     samples = [("A real site", site) for site in sites]
@@ -155,7 +155,7 @@ def try_samples(data: Dataset) -> Iterator[tuple[str, str, bool]]:
     for name, sample in [*samples, *chosen_samples(data)]:
         for kind, (settings, hiding) in zip(KINDS, federations, strict=True):
             coded = code_rows(sample, settings.data_schema)[0]
-            labels = settings.class_indices(sample.labels)
+            labels = settings.outcome.read(sample.labels)
             yield name, kind, bool(note_selection(settings, hiding, coded, labels))
 
 

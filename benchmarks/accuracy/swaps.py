@@ -27,7 +27,7 @@ Route = Callable[[Codebook, Patients], SiteSums]
 
 
 def from_request(codebook: Codebook, patients: Patients) -> SiteSums:
-    summary = Budget.new(codebook, EPSILON).released(patients, "0" * 64).summary
+    summary = Budget.new(codebook, EPSILON).drawn(patients, "0" * 64).summary
     assert summary
     return SiteSums.of_summary(summary)
 

@@ -73,7 +73,7 @@ class Fold:
         rows, test = (
             scale_rows(settings, read_rows(settings, d.rows)[0]) for d in (self.train, self.test)
         )
-        return rows, settings.class_indices(self.train.required_labels()), test
+        return rows, settings.outcome.read(self.train.required_labels()), test
 
     def assess(self, labels: Integers) -> Assessment:
         return assess(self.test.required_labels(), np.array(self.settings.classes)[labels])

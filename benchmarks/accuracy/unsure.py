@@ -5,14 +5,14 @@ import numpy as np
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import winning_labels
-from memfhe.methods.autoencoders.scoring import clear_votes
+from memfhe.methods.autoencoders.training import fit_model
 from memfhe.methods.autoencoders.unsure import error_limit, held_out_errors
 from memfhe.model import FuzzyClassifier
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.rows import project_rows, scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.splits import split_rows
-from memfhe_party.training import fit_model
+from tests.harness import clear_votes
 
 LEFT_OUT, SHARES = ("8", "9"), (0.99, 0.95, 0.9)
 

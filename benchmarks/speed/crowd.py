@@ -13,7 +13,6 @@ from benchmarks.tools.report import Report
 from memfhe.crypto.packed.parameters import MAX_PARTIES
 from memfhe.crypto.votes import winning_labels
 from memfhe.founding.folder import found_federation
-from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.score_code import ScoreCode
 from memfhe.summaries.summary import Summary
@@ -22,6 +21,7 @@ from memfhe_cli.deploy.launcher import launched
 from memfhe_party import Party
 from memfhe_party.simulation.splits import split_rows
 from memfhe_user import Client
+from tests.harness import clear_votes
 
 ROWS = 64  # the most for which the cloud compares 32 pairs of parties at once
 AT_ONCE = 16  # services that start together

@@ -53,8 +53,8 @@ def as_json(content: bytes) -> dict[str, Any]:
     return {"content": content, "headers": {"content-type": "application/json"}}
 
 
-def rows_json(rows: list[Any], **fields: object) -> dict[str, Any]:
-    return as_json(json.dumps({"rows": rows} | fields, separators=(",", ":")).encode())
+def rows_json(rows: list[Any]) -> dict[str, Any]:
+    return as_json(json.dumps({"rows": rows}, separators=(",", ":")).encode())
 
 
 def repeated_string(file: io.BytesIO) -> None:
@@ -107,9 +107,8 @@ def honest_image_cases() -> Iterator[Case]:
 
 
 def party_cases() -> Iterator[Case]:
-    fields = {"public_key": "", "deadline_seconds": 30}
-    yield "32 MB of rows, to a party", 413, rows_json([[0] * 30] * 520_000, **fields)
-    yield "Numbers as strings, to a party", 422, rows_json([["0"] * 30] * 500, **fields)
+    yield "32 MB of rows, to a party", 413, {"content": bytes(32 * 10**6)}
+    yield "16 MB of JSON as a block, to a party", 422, rows_json([[0] * 30] * 260_000)
 
 
 def resident_bytes(pid: int) -> int:
@@ -154,9 +153,8 @@ def measure(
     kit: Kit, user: Kit, cases: Iterator[Case], *, bounded: bool = True
 ) -> Iterator[list[object]]:
     is_gateway = kit.role == "user"
-    path = (
-        "/v1/predict?background=true" if is_gateway else f"/v1/queries/{secrets.token_hex(16)}/vote"
-    )
+    block = f"/v1/queries/{secrets.token_hex(16)}/block"
+    path = "/v1/predict?background=true" if is_gateway else block
     trust = ssl.create_default_context(cadata=kit.federation.authority)
     address = kit.member.address or kit.gateway
     http = httpx.Client(base_url=address, verify=trust, timeout=60, trust_env=False)

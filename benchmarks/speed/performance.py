@@ -18,7 +18,6 @@ from benchmarks.tools.measure import cloud_seconds, memfhe
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.data.export import save_npz
-from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe_cli.deploy.launcher import launched
@@ -27,6 +26,7 @@ from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Party
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_services.scaffold.config import available_cores
+from tests.harness import clear_votes
 
 SHAPE = Shape(16, 10)
 PARTIES = (2, 10, 100)

@@ -1,4 +1,7 @@
-"""How long today's commands and services take to start, over the latest release's, in turns."""
+"""How long today's commands and services take to start, over those of a baseline, in turns.
+
+`MEMFHE_BASELINE` names the baseline's commit, which must read today's formats.
+"""
 
 import compileall
 import os
@@ -15,13 +18,12 @@ from pathlib import Path
 
 from benchmarks.tools.report import Report
 from memfhe import Party
-from memfhe.methods.linear.hiding import Hiding
-from memfhe.protocol.members.kit import REQUEST_FILE
 from tests.harness import ROOT
 from tests.model.tables import patients, write
-from tests.release.checkout import LATEST, SOURCES, unpack_release
 from tests.services.clinics import Clinics
+from tests.stored.checkout import SOURCES, unpack_version
 
+BASELINE = os.environ.get("MEMFHE_BASELINE", "HEAD")
 ROUNDS, SECONDS = 21, 45  # at least; a quick start needs many rounds to rise above the noise
 
 Environment = Mapping[str, str]
@@ -44,12 +46,7 @@ def compare(step: Callable[[Environment], Callable[[], object]], *both: Environm
     return [*(f"{statistics.median(side):.3f}" for side in times), f"{ratio:.2f}"]
 
 
-def make_readable(stage: Clinics) -> None:
-    """Take out what the release cannot read: the kits' kind, and the federation file's ridge."""
-    for kit in stage.organiser.local_kits():
-        kit.request.model_copy(update={"kind": None}).save(kit.path / REQUEST_FILE)
-    fields = stage.organiser.federation.hiding.model_dump(exclude={"ridge"})
-    stage.organiser.revise(hiding=Hiding(**fields))
+def train(stage: Clinics) -> None:
     for name in stage.organiser.federation.parties:
         Party(stage.folder / name).train(stage.data.rows, stage.data.labels)
 
@@ -68,12 +65,12 @@ if __name__ == "__main__":
         tempfile.TemporaryDirectory() as name,
         closing(Clinics(Path(name, "fed"), ("a", "b"), outbound=(), release="labels")) as stage,
     ):
-        if (release := unpack_release(LATEST, Path(name, "release"))) is None:
+        if (release := unpack_version(BASELINE, Path(name, "release"))) is None:
             raise SystemExit("this needs the repository's history")
         today = os.environ | {"PYTHONPATH": os.pathsep.join(str(ROOT / s) for s in SOURCES)}
         for folder in (Path(name, "release"), *(ROOT / source for source in SOURCES)):
             compileall.compile_dir(folder, quiet=1)
-        make_readable(stage)
+        train(stage)
         write(row := Path(name, "row.csv"), patients(1, gaps=0))
         stage.start("cloud", "a", "b", "alice")
         commands = {
@@ -89,4 +86,4 @@ if __name__ == "__main__":
         members = {"A party": "a", "The gateway": "alice", "The cloud": "cloud"}
         steps |= {title: partial(restart, stage, member) for title, member in members.items()}
         lines = [[title, *compare(step, release, today)] for title, step in steps.items()]
-        report.table(["Start", f"{LATEST}, seconds", "Today, seconds", "Ratio"], lines)
+        report.table(["Start", f"{BASELINE}, seconds", "Today, seconds", "Ratio"], lines)

@@ -1,4 +1,4 @@
-"""Hidden rows through today's services, beside the latest release's, in turns.
+"""Hidden rows through today's services, beside those of `MEMFHE_BASELINE`, in turns.
 
 Each side has a cloud, four parties and a gateway of its own version, on the same table.
 """
@@ -16,12 +16,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.releases import make_readable
+from benchmarks.speed.releases import BASELINE, train
 from benchmarks.tools.report import Report
 from tests.harness import ROOT
 from tests.model.tables import patients, write
-from tests.release.checkout import LATEST, SOURCES, unpack_release
 from tests.services.clinics import Clinics
+from tests.stored.checkout import SOURCES, unpack_version
 
 PARTIES, ROUNDS = ("a", "b", "c", "d"), 5
 CALLERS, CALLING_SECONDS, BATCH_ROWS = 12, 6, 10_000
@@ -100,7 +100,7 @@ def compare(measure: Callable[[Clinics], float], stages: list[Clinics], rounds: 
 def serving(folder: Path, path: str) -> Clinics:
     stage = Clinics(folder, PARTIES, outbound=(), release="labels")
     stage.organiser.revise(quorum=2)
-    make_readable(stage)
+    train(stage)
     write(folder / "rows.csv", patients(BATCH_ROWS))
     stage.environment = {"PYTHONPATH": path}
     stage.start("cloud", *PARTIES, "alice")
@@ -110,7 +110,7 @@ def serving(folder: Path, path: str) -> Clinics:
 if __name__ == "__main__":
     report = Report(needs_data=False)
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        if (release := unpack_release(LATEST, Path(name, "release"))) is None:
+        if (release := unpack_version(BASELINE, Path(name, "release"))) is None:
             raise SystemExit("this needs the repository's history")
         paths = release["PYTHONPATH"], os.pathsep.join(str(ROOT / s) for s in SOURCES)
         stages = [
@@ -128,4 +128,4 @@ if __name__ == "__main__":
             "Two rows behind a batch, seconds": (seconds_behind_a_batch, 1),
         }
         lines = [[title, *compare(m, stages, rounds)] for title, (m, rounds) in measures.items()]
-        report.table(["Hidden rows", LATEST, "Today", "Ratio"], lines)
+        report.table(["Hidden rows", BASELINE, "Today", "Ratio"], lines)

@@ -68,7 +68,7 @@ class Soak:
         marked = np.isin(np.arange(len(expected)), found.incomplete_rows)
         differs = np.array(found.labels) != expected
         if found.hidden:  # sums within 2 units may go either way
-            given = self.stage.settings.class_indices(np.array(found.labels))
+            given = self.stage.settings.outcome.read(np.array(found.labels))
             differs = sums.max(axis=1) - sums[np.arange(len(sums)), given] > 2
         with self._lock:
             self.counted |= found.query_parties

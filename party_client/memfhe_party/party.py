@@ -1,31 +1,25 @@
-"""A party, as its kit makes it."""
+"""A party trains and votes as its kit says."""
 
 import logging
-from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import httpx
 from numpy.typing import ArrayLike
 
 from memfhe.agreement.rows import read_rows
-from memfhe.arrays import Array
 from memfhe.crypto.circuits import DEFAULT_CIRCUIT
-from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset
-from memfhe.data.coding import PerRow, embedded_with_notes
+from memfhe.data.coding import PerRow
 from memfhe.data.from_python import labelled_rows
 from memfhe.errors import InputError
-from memfhe.methods.autoencoders.saving import as_estimator
-from memfhe.methods.autoencoders.scoring import best_classes
-from memfhe.methods.linear.sums import clear_sums
-from memfhe.model import FuzzyClassifier
+from memfhe.methods.choices import Choices
+from memfhe.methods.registry import method_for
+from memfhe.model import FuzzyClassifier, load_model
 from memfhe.protocol.members.kit import Kit
-from memfhe_party.ballots import UNTRAINED, ShownBallot, weights_for
-from memfhe_party.kit_training import train_kit
-from memfhe_party.private_model import PrivateModel
-from memfhe_party.private_training import train_privately
+from memfhe_party.ballots import UNTRAINED, ShownBallot
 from memfhe_party.remembering import remembered_ids
-from memfhe_party.training import Privacy
+from memfhe_party.training import Privacy, train_kit
 from memfhe_party.voting import Voter
 
 logger = logging.getLogger(__name__)
@@ -70,77 +64,57 @@ class Party:
         `groups`, which is each row's patient or their column. Without ids it is refused, unless
         `rows_are_patients` says that no patient has two rows.
         """
-        if self._kit.is_private:
-            if model is not None or privacy is not None:
-                raise InputError("a private party has no autoencoder, so give no model or privacy")
-            schema = replace(self._kit.schema(), patients=self._kit.budget.codebook.id_column)
-            data, notes = labelled_rows(rows, labels, schema, groups, remembered_ids(self._kit))
-            _warn(*notes)
-            if rows_are_patients:
-                data = replace(data, rows_are_patients=True)
-            train_privately(self._kit, data, spend, strict, _warn)
-            return
-        if groups is not None or spend is not None or rows_are_patients:
-            raise InputError(
-                "groups, rows_are_patients and spend are for a party in a private federation"
-            )
-        rows, notes = embedded_with_notes(rows, self._kit.schema(), keeps=True)
+        kit = self._kit
+        given: dict[str, Any] = {"model": model, "privacy": privacy, "spend": spend}
+        given["rows_are_patients"] = rows_are_patients
+        method_for(kit.method.kind, groups=groups, **given)
+        data, notes = labelled_rows(rows, labels, kit.own_schema(), groups, remembered_ids(kit))
         _warn(*notes)
-        checks = {"strict": strict, "trust_statistics": trust_statistics}
-        train_kit(
-            self._kit,
-            rows,
-            labels,
-            model=model,
-            privacy=privacy,
-            tell=_warn,
-            autoencoders=autoencoders,
-            **checks,
-        )
+        given |= {"trust_statistics": trust_statistics, "autoencoders": autoencoders}
+        train_kit(kit, data, Choices(tell=_warn, strict=strict, **given))
 
     @property
     def model(self) -> FuzzyClassifier:
-        """The kit's model as it is now."""
-        if isinstance(model := self._voter.model, PrivateModel):
-            raise InputError("a private party has no autoencoder")
-        return as_estimator(model, self._kit.model_file)
+        """This is the kit's model as it is now."""
+        if not self._voter.basis.revision.method.shows_rows:
+            raise InputError(f"a {self._kit.method.kind} party has no autoencoder")
+        return load_model(self._kit.model_file)
 
     @property
     def epsilon_spent(self) -> float | None:
-        """A private party's total, over all that has ever left this kit."""
-        return self._kit.budget.epsilon_spent if self._kit.is_private else None
+        """A private party has spent this in all, on whatever has ever left this kit."""
+        return memory.spent() if (memory := self._kit.memory) else None
 
     def predict(self, rows: ArrayLike) -> list[str]:
-        """The labels that this party alone gives, in the clear."""
-        federation, model, coded = self._kit.federation, self._voter.model, self._read(rows)
-        settings, hiding = federation.settings, federation.hiding
-        if isinstance(model, PrivateModel) or model.header.only_weights:
-            if hiding is None or (weights := weights_for(federation, model)) is None:
-                raise InputError(f"{self._kit.name} cannot answer: {UNTRAINED}")
-            sums = clear_sums(hiding.features(settings, coded), weights)
-            labels = winning_classes(sums, model.classes_.tolist())
+        """Return the labels that this party alone gives, in the clear."""
+        _, revision, voting = self._voter.basis
+        method, settings = revision.method, revision.settings
+        coded, notes = read_rows(settings, rows, self._kit.schema(labelled=False))
+        _warn(*notes)
+        if voting.score:
+            result = voting.score(coded)[1]
+        elif method.hiding and voting.weights is not None:
+            result = method.hiding.clear_sums(settings, coded, voting.weights)
         else:
-            _, labels = best_classes(settings, model, coded)
-        return [settings.classes[label] for label in labels]
+            raise InputError(f"{self._kit.name} cannot answer: {UNTRAINED}")
+        return [settings.classes[label] for label in method.decode(result, voting.classes).labels]
 
     async def vote(
-        self, query_id: str, user: str, public_key: bytes, rows: ArrayLike, *, timeout: float = 30
+        self, query_id: str, user: str, public_key: bytes, block: bytes, *, timeout: float = 30
     ) -> None:
-        """For a server of your own: score a `user`'s raw rows on the tournament, encrypt the vote
-        under its `public_key`, and give it to the cloud for `query_id` within `timeout` seconds.
+        """Vote on the tournament, for a server of your own.
+
+        Score the rows in `block`, which is the body of a `user`'s request just as it came. Encrypt
+        the vote under its `public_key`, and give it to the cloud for `query_id` within `timeout`
+        seconds. The cloud counts it only if the query was opened for those very bytes.
         """
+        if not isinstance(block, bytes):
+            raise InputError("a vote is bound to the user's request, so give its bytes, not rows")
         key = DEFAULT_CIRCUIT.read_public_key(public_key)
-        await self._voter.vote(ShownBallot(query_id, user, key, self._read(rows)), timeout)
+        await self._voter.vote(ShownBallot(query_id, user, block, key), timeout)
 
     async def aclose(self) -> None:
         await self._voter.aclose()
-
-    def _read(self, rows: ArrayLike) -> Array:
-        coded, notes = read_rows(
-            self._kit.federation.settings, rows, self._kit.schema(labelled=False)
-        )
-        _warn(*notes)
-        return coded
 
 
 def _warn(*notes: str) -> None:

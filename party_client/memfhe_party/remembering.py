@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +35,9 @@ class Reading(Document):
             raise ValueError(f"there is no option {min(unknown)!r:.40}")
         return _chosen(TypeAdapter(ReadOptions).validate_python(options))
 
-    def least_version(self) -> int:
-        return 2 if {"rows_are_patients", "second_ids", "absent"} & self.options.keys() else 1
-
 
 def remembered_ids(kit: Kit) -> str | None:
-    """The column that the party named for its patients' ids, if it named one."""
+    """Return the column that the party named for its patients' ids, if it named one."""
     if not kit.reading_file.exists():
         return None
     return Reading.load(kit.reading_file).options.get("id_column")
@@ -55,9 +51,9 @@ def remember(kit: Kit, options: ReadOptions) -> None:
 
 
 def missing_codes(kit: Kit) -> MissingCodes:
-    """From the kit's `na_values`. They hint at what its rows hold, so a private party has none."""
+    """Return the kit's `na_values`. They hint at its rows, so a private party has none."""
     codes: MissingCodes = {}
-    if kit.is_private:
+    if kit.method_type.noisy:
         return codes
     features = {column_key(name): name for name in ("", *kit.federation.settings.features)}
     with suppress(OSError, FormatError):
@@ -80,11 +76,11 @@ def read_own(
     tell: Callable[..., None],
     trains: bool = True,
 ) -> tuple[Dataset, ReadOptions]:
-    """A party's rows, under the given options and those that the kit has besides.
+    """Read a party's rows, under the given options and those that the kit has besides.
 
     A private party that `trains` takes all of those, or a cell could decide which of them apply.
     """
-    given, kept, schema = _chosen(options), {}, kit.schema()
+    given, kept, schema = _chosen(options), {}, kit.own_schema() if trains else kit.schema()
     if kit.reading_file.exists() and not forget:
         kept = _besides(Reading.load(kit.reading_file).options, given)
 
@@ -96,9 +92,7 @@ def read_own(
             tell(_told(used))
         return data, options
 
-    if trains and kit.budget_file.exists():
-        # The federation's codebook may name other ids than the one that this party agreed to.
-        schema = replace(schema, patients=kit.budget.codebook.id_column)
+    if trains and kit.method_type.noisy:
         try:
             return under({*kept})
         except DataError as error:

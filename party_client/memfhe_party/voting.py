@@ -1,33 +1,28 @@
-"""From rows, as they came from a user, to an encrypted vote at the cloud."""
+"""Turn rows, as they came from a user, into an encrypted vote at the cloud."""
 
 import asyncio
 import time
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import NamedTuple
 
 import httpx
 
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
-from memfhe.methods.autoencoders.scoring import load_trained
-from memfhe.methods.autoencoders.stored import StoredModel
-from memfhe.protocol.members.federation import Federation
+from memfhe.methods.steps import Model, Voting
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import VoteReceipt, pack_classes, transfer_seconds
 from memfhe.protocol.transport.peers import Peers
-from memfhe.settings.record import Settings
-from memfhe_party.ballots import Ballot, Model
-from memfhe_party.private_model import NO_MODEL, PrivateModel
+from memfhe_party.ballots import Ballot, Basis
 
 _FEW_ROWS = 256
 _QUERIES_REMEMBERED = 4096
 
 
 class Cast(NamedTuple):
-    """What a receipt says of the model whose vote the cloud holds."""
+    """A receipt says this of the model whose vote the cloud holds."""
 
     name: str
     share: float | None  # a private party's
@@ -42,31 +37,44 @@ class Voter:
     ) -> None:
         """`on_model` is told the name of each model that takes another's place."""
         self._kit, self._peers, self._on_model = kit, Peers(kit, transport), on_model
-        self._file: tuple[str, Watched[StoredModel]] | None = None  # with the settings digest
-        self._private: PrivateModel | None = None
-        self._loaded = b""  # the digest of the latest model
+        self._file: tuple[str, Watched[Model]] | None = None  # with the settings digest
+        self._last: tuple[Model, Basis] | None = None
         self._voted_with: OrderedDict[str, Cast] = OrderedDict()  # recent queries' first models
         # Blocks are scored one after another, so the oldest is ready first and memory is bounded.
         # A few rows do not queue behind them.
         self._blocks = ThreadPoolExecutor(1)
 
     @property
-    def model(self) -> Model:
-        """The kit's model as it is now."""
-        return self._model_for(self._kit.federation)
+    def basis(self) -> Basis:
+        """The next vote is made from this, as the kit is now.
 
-    @property
-    def voting_model(self) -> Model:
-        """The next vote comes from this model."""
-        return self._voting_model_under(self._kit.federation)
+        Noisy sums need no consent, since a party's guarantee holds whatever they are. So it votes
+        with those of the newest revision, which users have, even if that awaits its consent.
+        """
+        method, consented = self._kit.method, self._kit.federation
+        revision = self._kit.newest if method.noisy else consented
+        file = self._file
+        if file is None or file[0] != method.settings.digest:  # no model outlives its settings
+            watched = Watched(
+                self._kit.model_file, method.load, method.no_model, strict=method.noisy
+            )
+            file = self._file = method.settings.digest, watched
+        model, last = file[1].get(), self._last
+        if last and last[0] is model and last[1].revision is revision:
+            return last[1]._replace(consented=consented)
+        basis = Basis(consented, revision, revision.method.vote(model))
+        self._last = model, basis
+        if last is None or last[1].voting.digest != basis.voting.digest:
+            self._on_model(self._kit.tag("model", basis.voting.digest))
+        return basis
 
     async def vote(self, ballot: Ballot, timeout: float) -> Cast:
         deadline = time.monotonic() + timeout
-        vote, model = await asyncio.get_running_loop().run_in_executor(
+        vote, voting = await asyncio.get_running_loop().run_in_executor(
             self._blocks if ballot.count > _FEW_ROWS else None, self._encrypt, ballot, deadline
         )
-        classes, name = pack_classes(model.classes_), self._kit.tag("model", model.digest)
-        cast = Cast(name, model.share if isinstance(model, PrivateModel) else None)
+        classes, name = pack_classes(voting.classes), self._kit.tag("model", voting.digest)
+        cast = Cast(name, voting.share)
         first = self._voted_with.setdefault(ballot.query_id, cast)
         if len(self._voted_with) > _QUERIES_REMEMBERED:
             self._voted_with.popitem(last=False)
@@ -90,40 +98,9 @@ class Voter:
         self._blocks.shutdown(wait=False, cancel_futures=True)
         await self._peers.aclose()
 
-    def _encrypt(self, ballot: Ballot, deadline: float) -> tuple[bytes, Model]:
-        """The vote, and the very model that made it."""
+    def _encrypt(self, ballot: Ballot, deadline: float) -> tuple[bytes, Voting]:
+        """Return the vote, and just what it was made with."""
         if time.monotonic() > deadline:
             raise UnavailableError("it was busy with other rows until the deadline")
-        model = self._voting_model_under(federation := self._kit.federation)
-        ballot.check(federation, model)
-        return ballot.vote(federation, model), model
-
-    def _voting_model_under(self, consented: Federation) -> Model:
-        """A private party votes with the noisy sums of the newest revision, which users have, even
-        if that awaits its consent. Sums need none, since its guarantee holds whatever they are.
-        The members, the quorum and the release stay those that it has consented to."""
-        return self._model_for(self._kit.newest if self._kit.is_private else consented)
-
-    def _model_for(self, federation: Federation) -> Model:
-        kit = self._kit
-        model = (
-            self._private_model(federation) if kit.is_private else self._stored(federation.settings)
-        )
-        if model.digest != self._loaded:
-            self._loaded = model.digest
-            self._on_model(kit.tag("model", model.digest))
-        return model
-
-    def _stored(self, settings: Settings) -> StoredModel:
-        """When the settings change the file is read anew, so no model outlives its settings."""
-        file = self._file
-        if file is None or file[0] != settings.digest:
-            load = partial(load_trained, settings)
-            file = self._file = settings.digest, Watched(self._kit.model_file, load, NO_MODEL)
-        return file[1].get()
-
-    def _private_model(self, federation: Federation) -> PrivateModel:
-        model, budget = self._private, self._kit.budget
-        if model is None or model.federation is not federation or model.budget is not budget:
-            model = self._private = PrivateModel.of(federation, budget)
-        return model
+        ballot.check(basis := self.basis)
+        return ballot.vote(basis), basis.voting

@@ -9,9 +9,9 @@ The own model is a logistic regression, and its share w grows with n to a half.
 
 import base64
 import hashlib
-from collections.abc import Mapping
+import json
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, model_validator
@@ -21,10 +21,9 @@ from memfhe.data.coding import row_checksums
 from memfhe.digests import Digest
 from memfhe.errors import MismatchError
 from memfhe.formats import Document
-from memfhe.methods.private.features import AVERAGE
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
-from memfhe.settings.rows import scale_rows
+from memfhe.settings.rows import AVERAGE, scale_rows
 
 _PENALTIES, _ON_INTERCEPT = (1, 3, 10, 30), 0.25
 _PRIOR_ROWS = 5  # with the federation's shares of the classes, beside the hospital's own rows
@@ -36,11 +35,10 @@ _FOR_VECTORS = 15  # which have a length of about 1, and so need far smaller pen
 
 
 class Adaptation(Document):
-    """It stays in a user's kit, and says much about the rows that it was fitted to."""
+    """An adaptation stays in a user's kit, and says much about the rows that it was fitted to."""
 
     FORMAT = "adaptation"
     VERSION = 2
-    ADDED: ClassVar[Mapping[str, int]] = {"gaps": 2}
 
     settings: Digest
     counts: tuple[NonNegativeInt, ...]  # the hospital's rows of each class
@@ -60,7 +58,7 @@ class Adaptation(Document):
 
     @classmethod
     def fit(cls, settings: Settings, coded: Array, labels: Integers) -> Self:
-        """A codebook has no means, so under one a gap gets the hospital's own."""
+        """Fit the hospital's rows. A codebook has no means, so under one a gap gets their own."""
         means = np.ma.masked_invalid(coded.astype(float)).mean(axis=0).tolist()
         numbers = {*settings.numeric} if settings.usual else ()
         fill_values = tuple(mean if j in numbers else None for j, mean in enumerate(means))
@@ -78,11 +76,16 @@ class Adaptation(Document):
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(self.to_json()).hexdigest()
+        """Stored journals and favours depend on this, so each field that it covers is named."""
+        fields = {"settings", "counts", "fill_values", "weights", "checksums"}
+        content = {"format": "memfhe-adaptation", "version": 1} | self.model_dump(include=fields)
+        if self.gaps:
+            content |= {"version": 2, "gaps": self.gaps}
+        return hashlib.sha256(f"{json.dumps(content)}\n".encode()).hexdigest()
 
     @property
     def share(self) -> float:
-        """w."""
+        """The own model has this share, w, of each risk."""
         return 0.5 * sum(self.counts) / (sum(self.counts) + _HALFWAY_ROWS)
 
     def check_fits(self, settings: Settings) -> None:
@@ -93,19 +96,19 @@ class Adaptation(Document):
             )
 
     def own(self, settings: Settings, coded: Array) -> Floats:
-        """The own model's probabilities, of shape (rows, classes)."""
+        """Return the own model's probabilities, of shape (rows, classes)."""
         weights = np.array(self.weights)
         inputs = _inputs(settings, coded, self.fill_values, self.gaps)
         known = inputs[:, : weights.shape[1] - 1]  # without any category's value that came later
         return _normalised(_logistic(known @ weights[:, :-1].T + weights[:, -1]))
 
     def blend(self, federated: Floats, own: Floats, shares: Floats) -> Floats:
-        """`shares` are the federation's, of each class."""
+        """Blend the two models' probabilities, given each class's share in the federation."""
         return (1 - self.share) * _normalised(federated * self._shift(shares)) + self.share * own
 
     def needed(self, risk: float, own: Floats, shares: Floats) -> Floats:
-        """Of two classes: the federation's probability of the second at which each row's blend is
-        `risk`. It is 0 or 1 where the own model decides alone."""
+        """Return the federation's probability of the second of two classes at which each row's
+        blend is `risk`. It is 0 or 1 where the own model decides alone."""
         shifted = ((risk - self.share * own[:, 1]) / (1 - self.share)).clip(0, 1)
         return _normalised(np.column_stack([1 - shifted, shifted]) / self._shift(shares))[:, 1]
 
@@ -118,7 +121,7 @@ class Adaptation(Document):
 
 
 def _telling_gaps(settings: Settings, coded: Array, labels: Integers) -> dict[int, float]:
-    """Returns the share of gaps in each column whose gaps go with a class, and are no input yet."""
+    """Return the share of gaps in each column whose gaps go with a class, and are no input yet."""
     blank, one_hot = np.isnan(coded), labels[:, None] == np.unique(labels)
     shares, expected = blank.mean(axis=0), one_hot.mean(axis=0)
     errors = np.sqrt(len(coded) * np.outer(shares * (1 - shares), expected * (1 - expected)))
@@ -140,7 +143,7 @@ def _inputs(
 
 
 def _regression(inputs: Floats, actual: Array) -> Floats:
-    """By Newton's method, with the penalty that does best when each row is left out in turn.
+    """Fit by Newton's method, with the penalty that does best when each row is left out in turn.
 
     The leaving out is by one more of Newton's steps. scikit-learn has neither that nor a penalty
     on the intercept, which lets a hospital with only one of the classes have a model.

@@ -1,4 +1,4 @@
-"""Names for the array types that recur."""
+"""These are names for the array types that recur."""
 
 from typing import Any, Protocol
 
@@ -11,7 +11,7 @@ Integers = NDArray[np.signedinteger[Any]]
 
 
 class Frame(Protocol):
-    """A pandas, Polars or Arrow data frame."""
+    """A frame is a table of pandas, Polars or Arrow."""
 
     @property
     def columns(self) -> Any: ...

@@ -22,23 +22,13 @@ _QUARTERS = {
 _HALF = 8
 
 
-def settings_digest(fields: Mapping[str, Any]) -> str:
-    """One short hash for each of the settings' fields, end to end, so that a mismatch can be named.
+def settings_digest(parts: Mapping[str, Any]) -> str:
+    """Join a short hash of each named part of the settings, so that a mismatch can be named.
 
     It guards against mistakes, not against a member who lies about its settings.
     """
-    # A default of -32 and a stored -32.0 must hash alike.
-    floats = {name: float(fields["encoding"][name]) for name in ("low", "high", "nu")}
-    columns = fields.keys() & {"categories", "indicators", "fill_values"}
-    parts = {
-        **fields,
-        "features": fields.get("encoder") or fields["features"],
-        "unsure label": fields.get("unsure") and (fields["unsure"], fields["unsure_share"]),
-        "categories or missing values": {name: fields[name] for name in columns},
-        "score encoding": fields["encoding"] | floats,
-    }
     return "".join(
-        _hash(parts[name])[:_HALF] + _hash(parts.get(option) or parts[name])[_HALF : 2 * _HALF]
+        _hash(parts[name])[:_HALF] + _hash(parts[option] or parts[name])[_HALF : 2 * _HALF]
         for name, option in _QUARTERS.items()
     )
 

@@ -1,4 +1,4 @@
-"""Every error that memfhe raises on purpose.
+"""These are all the errors that memfhe raises on purpose.
 
 MemfheError
 ├── InputError              what was given is wrong; the command line exits with 2
@@ -8,8 +8,9 @@ MemfheError
 │   └── TooLargeError
 ├── AuthenticationError
 ├── ForbiddenError
+│   └── VersionError        two members run different versions of the protocol
 ├── NotFoundError
-│   └── UnknownKeyError     the cloud does not hold the evaluation key
+│   └── UnknownKeyError     the cloud or a party does not hold the user's key
 ├── ConflictError
 │   └── AlreadyVotedError
 ├── QuorumError             too few parties voted
@@ -65,6 +66,11 @@ class AuthenticationError(MemfheError):
 class ForbiddenError(MemfheError):
     code = "forbidden"
     status = 403
+
+
+class VersionError(ForbiddenError):
+    code = "other-version"
+    member: str | None = None  # the other one, where the error first arose
 
 
 class NotFoundError(MemfheError):

@@ -1,4 +1,4 @@
-"""Writing files atomically, and noticing when they have been replaced."""
+"""These helpers write files atomically, and notice when a file has been replaced."""
 
 import logging
 import os
@@ -75,7 +75,7 @@ def require_writable(path: Path) -> None:
 
 
 def is_there(path: Path) -> bool:
-    """Whether anything has this name, even a link to nowhere. For a file whose lack is a choice."""
+    """Say whether anything has this name, even a broken link, where a file's lack is a choice."""
     try:
         path.lstat()
     except OSError as error:
@@ -84,7 +84,7 @@ def is_there(path: Path) -> bool:
 
 
 class Watched(Generic[T]):
-    """A file's parsed content, parsed again whenever the file has changed.
+    """This holds a file's parsed content, and parses it again whenever the file has changed.
 
     If the file goes bad under a running service, it is tried again until it loads. Meanwhile the
     last good content stays in use, unless `strict` makes that an error. `if_missing` is the error

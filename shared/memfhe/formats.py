@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -10,75 +10,66 @@ import pydantic
 
 from memfhe.errors import FormatError
 from memfhe.files import write_atomically
+from memfhe.migration import migrate
 
 MAX_HEADER_BYTES = 4096
 SPELLING_MARKS = "\u200c\u200d"  # invisible, yet part of ordinary Persian and Indic words
+_KEPT = "_kept_content"  # beside a document's cached properties, and so no part of its value
 
 
 class Record(pydantic.BaseModel):
-    """An immutable, validated value.
-
-    `ADDED` gives the format version that brought each later field. Such a field is left out while
-    it has its default, so whoever uses nothing new writes what earlier releases read.
-    """
+    """An immutable, validated value."""
 
     model_config = pydantic.ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True
     )
 
-    ADDED: ClassVar[Mapping[str, int]] = {}
-
-    def least_version(self) -> int:
-        """The lowest format version that can hold this record and those inside it."""
-        versions = [version for name, version in self.ADDED.items() if not self._is_default(name)]
-        for name in type(self).model_fields:
-            versions += (record.least_version() for record in _records(getattr(self, name)))
-        return max(versions, default=1)
-
-    def _is_default(self, name: str) -> bool:
-        default = type(self).model_fields[name].get_default(call_default_factory=True)
-        return bool(getattr(self, name) == default)
-
-    @pydantic.model_serializer(mode="wrap")
-    def _without_unused_fields(
-        self, dump: pydantic.SerializerFunctionWrapHandler
-    ) -> dict[str, Any]:
-        unused = set(filter(self._is_default, self.ADDED))
-        return {name: value for name, value in dump(self).items() if name not in unused}
-
-
-def _records(value: object) -> list[Record]:
-    items = value.values() if isinstance(value, dict) else value
-    return [
-        v for v in (items if isinstance(items, Collection) else [value]) if isinstance(v, Record)
-    ]
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Copy only the fields, since a cached digest or kept content would be stale in a copy."""
+        copy = super().model_copy(update=update, deep=deep)
+        for name in vars(self).keys() - type(self).model_fields.keys():
+            del vars(copy)[name]
+        return copy
 
 
 class Document(Record):
-    """A record that names its format and version wherever it is stored or sent."""
+    """A record that names its format and version wherever it is stored or sent.
+
+    It is written at `VERSION`, and `migration.py` reads the earlier ones. Only a signed document
+    that was read is written as it came, since its signature holds for that content alone.
+    """
 
     FORMAT: ClassVar[str]
-    VERSION: ClassVar[int] = 1  # the newest; all earlier ones are read too
+    VERSION: ClassVar[int] = 1
+    SIGNED: ClassVar[bool] = False
 
     @classmethod
     def named(cls, name: str) -> type[Self]:
-        """A format of its own, with these fields."""
+        """Return a format of its own that has these fields."""
         return type(cls.__name__, (cls,), {"FORMAT": name, "__module__": cls.__module__})
 
+    def as_written(self) -> dict[str, Any]:
+        """Return the plain JSON of this document, with its format and version."""
+        if _KEPT in vars(self):
+            return dict(json.loads(vars(self)[_KEPT]))
+        tag = {"format": f"memfhe-{self.FORMAT}", "version": self.VERSION}
+        return tag | self.model_dump(mode="json")
+
     def to_json(self, indent: int | None = None) -> bytes:
-        tag = {"format": f"memfhe-{self.FORMAT}", "version": self.least_version()}
-        fields = self.model_dump(mode="json")
-        return json.dumps(tag | fields, indent=indent, ensure_ascii=False).encode() + b"\n"
+        text = json.dumps(self.as_written(), indent=indent, ensure_ascii=False)
+        return text.encode(errors="backslashreplace") + b"\n"
 
     @classmethod
-    def from_json(cls, content: bytes, source: object) -> Self:
-        """Parse `content`; `source` says in an error where it came from."""
+    def from_json(cls, content: bytes, source: object, *, signed: bool = False) -> Self:
+        """Parse `content`, and keep it if it is `signed`. An error names `source` as its origin."""
         fields, fault = None, ""
         try:
-            fields = json.loads(content)
+            fields = json.loads(content, object_pairs_hook=_without_repeats)
         except json.JSONDecodeError as error:
             if error.doc.lstrip().startswith("{"):
                 fault = f": its JSON breaks at line {error.lineno}, column {error.colno}"
+        except FormatError as error:
+            fault = f": {error}"
         except (ValueError, RecursionError):
             pass
         if not isinstance(fields, dict) or fields.pop("format", None) != f"memfhe-{cls.FORMAT}":
@@ -89,9 +80,16 @@ class Document(Record):
                 f"up to version {cls.VERSION}; upgrade memfhe"
             )
         try:
-            return cls.model_validate(fields)
+            migrate(cls.FORMAT, version, fields)
+        except (AttributeError, LookupError, TypeError, ValueError):
+            raise FormatError(f"{source} is damaged: it is not as memfhe wrote it") from None
+        try:
+            document = cls.model_validate(fields)
         except pydantic.ValidationError as error:
             raise FormatError(f"{source} is damaged: {describe(error.errors())}") from None
+        if signed or cls.SIGNED:
+            vars(document)[_KEPT] = bytes(content)
+        return document
 
     def save(self, path: Path, *, private: bool = True) -> None:
         write_atomically(path, self.to_json(indent=1), private=private)
@@ -101,7 +99,7 @@ class Document(Record):
         return cls.from_json(path.read_bytes(), path)
 
     def pack(self, payload: bytes) -> bytes:
-        """This document on one line, and then the payload."""
+        """Return this document on one line, and then the payload."""
         return self.to_json() + payload
 
     @classmethod
@@ -111,13 +109,25 @@ class Document(Record):
 
     @classmethod
     def unpack_view(cls, content: bytes | memoryview, source: object) -> tuple[Self, memoryview]:
-        """Without a copy of the payload."""
+        """Return the header and the payload, without copying the payload."""
         end = (start := bytes(content[:MAX_HEADER_BYTES])).find(b"\n") + 1
         return cls.from_json(start[:end], source), memoryview(content)[end:]
 
 
+def canonical(fields: Mapping[str, Any]) -> bytes:
+    """Spell plain JSON for a signature or a hash, whatever its spaces and the order of its keys."""
+    return json.dumps(fields, sort_keys=True, separators=(",", ":")).encode()
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Refuse a key that comes twice, since another reader might take its other value."""
+    if len(fields := dict(pairs)) < len(pairs):
+        raise FormatError("its JSON has a key twice")
+    return fields
+
+
 def format_of(path: Path) -> str | None:
-    """The `FORMAT` that a JSON file names, in any of JSON's encodings, even if it is damaged."""
+    """Return the `FORMAT` that a JSON file names, in any encoding, even if the file is damaged."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
@@ -130,7 +140,7 @@ def format_of(path: Path) -> str | None:
 
 
 def describe(errors: Iterable[Mapping[str, Any]]) -> str:
-    """The first of pydantic's complaints, without the offending value, which may be private."""
+    """Word pydantic's first complaint, without the offending value, which may be private."""
     first = next(iter(errors))
     place = ".".join(str(part)[:60] for part in first["loc"])
     message = str(first["msg"]).removeprefix("Value error, ")
@@ -138,7 +148,7 @@ def describe(errors: Iterable[Mapping[str, Any]]) -> str:
 
 
 def printable(text: str) -> str:
-    """A peer's words, made safe to show in a terminal."""
+    """Make a peer's words safe to show in a terminal."""
     return "".join(c if can_be_shown(c) else " " for c in text[:400])
 
 

@@ -1,4 +1,4 @@
-"""Making our programs' imports quicker, as those are most of the time of a start."""
+"""These helpers make our programs' imports quicker, as those are most of the time of a start."""
 
 import gc
 import sys
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def left_out(module: str) -> Iterator[None]:
-    """Hide a module from a library that loads it only because it is there. For our programs."""
+    """Hide a module from a library that loads it only because it is there. Use it in programs."""
 
     class Finder:
         def find_spec(self, name: str, path: object, target: object = None) -> None:

@@ -1,4 +1,4 @@
-"""The rule for writing where the user says: only a file of the kind being written is replaced."""
+"""Where the user says to write, only a file of the kind being written is replaced."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +10,7 @@ from memfhe.formats import format_of
 
 
 class Output(NamedTuple):
-    """A kind of file that memfhe writes, and the way to know one."""
+    """An output is a kind of file that memfhe writes, with the way to know one."""
 
     name: str  # as it follows "is not"
     recognises: Callable[[Path], bool]

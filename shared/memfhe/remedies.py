@@ -1,4 +1,4 @@
-"""Advice as data: the options that would help, which each front end words in its own way.
+"""A remedy is the options that would help, which each front end words in its own way.
 
 A message says `option("missing", "fill")`. Unless the command line or the gateway has put its own
 wording in force, that reads as it is written in Python.
@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from typing import Any
 
 Remedy = Mapping[str, Any]
-"""Options by their names in Python. None stands for a value that the user has to choose."""
+"""Its options have their names in Python. None stands for a value that the user has to choose."""
 
 
 def as_arguments(remedy: Remedy) -> str:
@@ -29,7 +29,7 @@ _wording: ContextVar[Callable[[Remedy], str]] = ContextVar("wording", default=as
 
 @contextmanager
 def wording(words: Callable[[Remedy], str]) -> Iterator[None]:
-    """For the block, and for the tasks and threads that take on its context."""
+    """Word remedies so in the block, and in the tasks and threads that take on its context."""
     token = _wording.set(words)
     try:
         yield

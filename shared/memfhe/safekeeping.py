@@ -1,4 +1,4 @@
-"""What is done whenever a kit is opened: its secrets are checked, and old answers are deleted."""
+"""Whenever a kit is opened, its secrets are checked and its old answers are deleted."""
 
 import os
 import shlex

@@ -1,4 +1,4 @@
-"""Tasks that end with the block that started them.
+"""These tasks end with the block that started them.
 
 An `asyncio.TaskGroup` would wait for them instead, and wrap the block's own error in a group.
 """

@@ -1,4 +1,4 @@
-"""Keeping NumPy's matrix products on the thread that asks for them."""
+"""This keeps NumPy's matrix products on the thread that asks for them."""
 
 import threading
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ _lock, _limit, _holders = threading.Lock(), ExitStack(), 0
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS's spare threads spin after each product, on cores that encryption could use.
+    """Keep BLAS to one thread, as its others spin after a product, on cores that encryption needs.
 
     The limit is the whole process's, so it is lifted when the last thread leaves.
     """
@@ -31,7 +31,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _libraries() -> Any:
-    """Finding them takes longer than a row's products."""
+    """Find the loaded thread pools once, since that takes longer than a row's products."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -15,7 +15,6 @@ from memfhe_cli.parser import build_parser
 from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party.simulation.splits import split_rows
 from tests.harness import iris
-from tests.release.released import assert_prints_the_released_keys
 
 INIT = ("init", "fed", "--like", "all.csv", "--parties", "a,b", "--kind=shown", "--quorum=2")
 
@@ -181,7 +180,6 @@ def test_simulate(files, memfhe):
 def test_bench_checks_both_circuits(memfhe):
     assert gate_seconds(2, [12])[0] > 0  # in blocks, and checked
     found = memfhe("bench", "--parties", 2, "--bits", 8, "--gates", "--json")
-    assert_prints_the_released_keys("bench", found)
     (result,) = found["results"]
     assert list(result) == ["parties", "bits", "seconds", "gate_seconds", "circuit"]
     assert (result["parties"], result["bits"]) == (2, 8)

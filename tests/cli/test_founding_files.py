@@ -57,7 +57,6 @@ def test_a_descriptions_odd_character_is_named_and_persian_is_read(memfhe):
     Path("words.csv").write_text(f"column,unit,description\nage,years,{words}\n", "utf-8")
     memfhe(*init)
     assert founded().settings.glossary.columns["age"].description == words
-    assert founded().least_version() == 5
 
 
 def test_no_escape_character_in_a_class_reaches_the_terminal(memfhe):

@@ -17,7 +17,6 @@ import pytest
 from memfhe.imports import loading
 from memfhe.protocol.members.kit import Kit
 from tests.harness import ROOT, eventually, first_join
-from tests.release.released import assert_prints_the_released_keys
 
 MEMFHE = [sys.executable, "-m", "memfhe_cli"]
 
@@ -49,7 +48,6 @@ def test_the_demo_from_another_folder(files, from_scratch, monkeypatch):
         found = json.loads(demo.communicate()[0])
     assert (demo.returncode, found["rows"], found["agreement"]) == (0, 12, 1)
     assert (found["hidden"]["rows"], found["hidden"]["agreement"]) == (12, 1)
-    assert_prints_the_released_keys("demo", found)
     assert found["party_classes"]["lab"] == ["2", "5", "8"]
     assert found["accuracy"] > 0.9 > max(found["party_accuracy"].values())
     assert (survivors(files / "tmp"), list((files / "tmp").iterdir())) == ([], [])

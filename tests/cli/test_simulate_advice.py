@@ -103,11 +103,11 @@ def test_groups_are_advised_only_where_they_work(memfhe, tmp_path):
 @pytest.mark.parametrize("kind", ["hidden", "private"])
 def test_the_threshold_is_the_risk_from_which_a_row_got_the_label(monkeypatch, kind):
     trials, frames = [], [study(n, 600).drop(columns=["time", "cause"]) for n in (0, 1)]
-    judge = comparison.outcome_of
-    monkeypatch.setattr(comparison, "outcome_of", lambda t, f: trials.append(f[0]) or judge(t, f))
-    outcome = simulate(frames[0], 2, test=frames[1], kind=kind).outcome
+    judge = comparison.event_of
+    monkeypatch.setattr(comparison, "event_of", lambda t, f: trials.append(f[0]) or judge(t, f))
+    outcome = simulate(frames[0], 2, test=frames[1], kind=kind).event
     assert (outcome.name, outcome.share) == ("1", frames[1].died.mean())
-    risks, called = trials[-1].chances[:, 1], trials[-1].federated == 1
+    risks, called = trials[-1].estimates[:, 1], trials[-1].decoded.labels == 1
     assert risks[~called].max() <= outcome.threshold <= risks[called].min() < 0.5
 
 
@@ -120,7 +120,7 @@ def test_two_classes_lead_with_the_risk(memfhe, tmp_path):
         ["federation, hidden rows", f"{found['auc']:.4f}", f"{found['brier']:.4f}"],
         [f"a risk of {share:.1%} for all", "0.5000", f"{share * (1 - share):.4f}"],
     ]
-    threshold = f"from a risk of {found['outcome']['threshold']:.1%}"
+    threshold = f"from a risk of {found['event']['threshold']:.1%}"
     assert text.index("calibration") < text.index(threshold) < text.index("accuracy")
 
 
@@ -128,5 +128,5 @@ def test_the_outcome_leads_even_where_most_have_it():
     train, test = (study(n).drop(columns=["time", "cause"]) for n in (0, 1))
     for frame in (train, test):
         frame["died"] = np.where(frame.died, "alive", "dead")
-    outcome = simulate(train, 2, test=test, kind="hidden").outcome
+    outcome = simulate(train, 2, test=test, kind="hidden").event
     assert (outcome.name, outcome.share > 0.7, outcome.threshold > 0.5) == ("dead", True, True)

@@ -99,10 +99,8 @@ def test_descriptions_need_no_training_and_outlast_revisions(run):
     Path("columns.csv").write_text("column,unit,description\ntemp,°C,\nstatus,,Infection\n")
     run("init f --like a.json --like b.json --parties a,b --kind shown --quorum 2")
     run("train a.csv --kit f/a")
-    assert json.loads(Path("f/federation.json").read_text())["version"] == 2
     printed = run("revise describe f columns.csv --offline")
     assert ("descriptions" in printed, "train again" in printed, "consent" in printed) == (1, 0, 0)
-    assert json.loads(Path("f/federation.json").read_text())["version"] == 4
     assert run("evaluate a.csv --kit f/a --json")["accuracy"] > 0.98
     run("revise settings f --like a.json --offline")
     assert "'temp' (in °C) is 99." in run("train hot.csv --kit f/b", status=2)

@@ -6,10 +6,10 @@ import numpy as np
 
 from memfhe.agreement.rows import read_rows
 from memfhe.crypto.votes import winning_labels
-from memfhe.methods.autoencoders.scoring import clear_votes
 from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
 from tests.cli.test_processes import MEMFHE, started
+from tests.harness import clear_votes
 from tests.model.tables import patients, write
 
 
@@ -19,7 +19,9 @@ def test_a_table_with_categories_and_gaps_goes_through_up_and_predict(files, mem
     fill = ("--missing", "fill")
     memfhe("summarise", "a.csv", *fill, "--output", "a.json", "--kind=shown")
     memfhe("summarise", "b.csv", *fill, "--output", "b.json", "--class-statistics", "--kind=shown")
-    offered = ["class_statistics" in json.loads((files / f"{p}.json").read_text()) for p in "ab"]
+    offered = [
+        bool(json.loads((files / f"{p}.json").read_text())["class_statistics"]) for p in "ab"
+    ]
     assert offered == [False, True]
     like = ("--like", "a.json", "--like", "b.json")
     memfhe(

@@ -1,4 +1,4 @@
-"""The circuit under real encryption. One key set serves every layout."""
+"""The circuit runs under real encryption. One key set serves every layout."""
 
 import math
 import subprocess
@@ -34,7 +34,7 @@ def digits(layout, score, label):
 
 
 def hard_pairs(bits):
-    """Ties, the extremes, and scores one apart at every digit boundary."""
+    """Return ties, the extremes, and scores one apart at every digit boundary."""
     top = 2**bits - 1
     apart = [(2**bit - 1, 2**bit) for bit in (0, *range(1, bits, 3))] + [(0, top), (top - 1, top)]
     return [(0, 0), (top, top), *apart, *((b, a) for a, b in apart)]
@@ -46,7 +46,7 @@ def winner(layout, scores, labels):
 
 
 def best_of(layout, key, votes):
-    """The whole best vote, by a chain of absorbs and a settle."""
+    """Return the whole best vote, by a chain of absorbs and a settle."""
     circuit = compile_circuit(layout)
     standing = reduce(partial(circuit.match, key, final=False, threads=2), votes)
     return lwe.shorten(circuit.program.run(key, "settle", lwe.widen(standing), threads=2))

@@ -1,4 +1,4 @@
-"""The circuit's arithmetic on clear digits, for far more votes than encryption has time for."""
+"""The circuit's arithmetic runs on clear digits, for more votes than encryption has time for."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ def bootstrap(lookup, values):
 
 
 def near_ties(bits, parties, rows):
-    """Scores made of few digits, so that long carries and equal prefixes are common."""
+    """Make scores of few digits, so that long carries and equal prefixes are common."""
     random = np.random.default_rng(bits)
     digits = random.choice([0, 0, 1, 3, 4, 6, 7, 7], size=(parties, rows, 5))
     return (2 * (digits @ 8 ** np.arange(5)) + random.integers(2, size=(parties, rows))) % 2**bits

@@ -13,7 +13,7 @@ from memfhe.crypto.tournament import host
 
 @pytest.fixture
 def machine(monkeypatch, tmp_path):
-    """One on which Concrete could run."""
+    """Pretend that this is a machine on which Concrete could run."""
     monkeypatch.setattr(host, "_NEWEST_PYTHON", (3, 99))
     monkeypatch.setattr(host, "find_spec", lambda name: object())
     monkeypatch.setattr(importlib.metadata, "version", lambda name: host.CONCRETE_VERSION)

@@ -18,7 +18,7 @@ def scheme():
     secret = np.random.default_rng(0).integers(0, 2, DIMENSION).astype(np.uint64)
     seed, body = lwe.make_public_key(secret)
     key_error = (body - lwe.expand_seed(seed) @ secret).view(np.int64)
-    return secret, lwe.Encryptor(seed, body), key_error
+    return secret, lwe.ExpandedKey(seed, body), key_error
 
 
 def test_the_core_equals_the_formula_in_exact_integers():
@@ -26,7 +26,7 @@ def test_the_core_equals_the_formula_in_exact_integers():
     seed, body = bytes(range(32)), random.integers(0, 2**64, DIMENSION, np.uint64)
     choices = np.stack([random.integers(0, 2, DIMENSION), np.ones(DIMENSION)]).astype(np.uint8)
     errors = random.integers(-9, 9, (2, DIMENSION + 1))
-    found = lwe.Encryptor(seed, body).encrypt_with(
+    found = lwe.ExpandedKey(seed, body).encrypt_with(
         np.array([5, 0]), choices, errors.view(np.uint64)
     )
 

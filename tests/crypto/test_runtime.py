@@ -1,4 +1,4 @@
-"""Calling a circuit with a lasting context, held against Concrete's own way of calling it."""
+"""A call with a lasting context is held against Concrete's own way of calling a circuit."""
 
 import numpy as np
 import pytest

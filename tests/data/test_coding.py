@@ -11,9 +11,11 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
+from memfhe.data import read_dataset
 from memfhe.data.coding import code_rows
 from memfhe.data.export import predictions_csv
 from memfhe.data.options import Schema
+from memfhe.data.queries import code_query
 from memfhe.errors import DataError
 
 NAMES = ("age", "sex", "smoker", "ward")
@@ -103,3 +105,11 @@ def test_the_export_marks_incomplete_rows_only_if_there_are_any():
     assert predictions_csv(["a"], ["1\r2"]) == 'id,label\n"1\r2",a\n'
     marked = predictions_csv(["a", "b", ""], None, marked=[0, 2])
     assert marked == "label,incomplete\na,true\nb,false\n,true\n"
+
+
+def test_an_unknown_values_fault_names_its_column(tmp_path):
+    frame = pd.DataFrame([[61, "x", 1, "icu"], [47, "f", 0, "home"]], columns=NAMES)
+    frame.to_csv(file := tmp_path / "rows.csv", index=False)
+    for rows in (frame, read_dataset(file, schema=SCHEMA, labelled=False)):
+        faults = code_query(rows, SCHEMA).faults
+        assert {row: fault.column for row, fault in faults.items()} == {0: "sex", 1: "ward"}

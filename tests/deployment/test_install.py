@@ -127,7 +127,7 @@ def test_the_oldest_allowed_versions_work(sources, tmp_path):
         "tests/data",
         "tests/images/test_encoders.py",
         "tests/model",
-        "tests/release",
+        "tests/stored",
         *services,
     ]
     options = ("-q", "-p", "no:cacheprovider", "-m", "", "-n", "2", "--dist", "loadgroup")

@@ -1,8 +1,6 @@
-"""A federation that release 0.1.0 made changes while it is in use, with each kit on its own."""
+"""A federation that version 0.1.0 made changes while it is in use, with each kit on its own."""
 
-import json
 import shutil
-import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -18,33 +16,32 @@ from memfhe_cli.deploy.launcher import launched
 from memfhe_user import Client
 from tests.deployment.conftest import run
 from tests.harness import eventually, first_join, iris
-from tests.release.checkout import OLDEST, unpack_release
-from tests.release.released import FIXTURES
+from tests.stored.checkout import unpack_version
+from tests.stored.files import FIXTURES
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(900)]
 
-HEADER, *ROWS = (FIXTURES / OLDEST / "iris.csv").read_text().splitlines()
+HEADER, *ROWS = (FIXTURES / "0.1.0" / "iris.csv").read_text().splitlines()
 SETOSA, VERSICOLOR, VIRGINICA = iris().rows[::50]
 
 
 @pytest.fixture
-def release(tmp_path, monkeypatch):
-    """The release's environment, after it has founded `fed`, where a and b know one kind each."""
-    (tmp_path / "release").mkdir()
-    environment = unpack_release(OLDEST, tmp_path / "release") or pytest.skip("git lacks it")
+def founded(tmp_path, monkeypatch):
+    """Have 0.1.0 found `fed`, where a and b know one kind each."""
+    (tmp_path / "source").mkdir()
+    environment = unpack_version("0.1.0", tmp_path / "source") or pytest.skip("git lacks it")
     monkeypatch.chdir(tmp_path)
     shares = {"ab": ROWS[:100], "a": ROWS[:50], "b": ROWS[50:100], "c": ROWS[47:53], "all": ROWS}
     for name, rows in shares.items():
         Path(f"{name}.csv").write_text("\n".join([HEADER, *rows]))
-    released(environment, "init fed --like ab.csv --parties a,b")
+    run_under(environment, "init fed --like ab.csv --parties a,b")
     for name in ("cloud", "a", "b", "user"):
         shutil.move(f"fed/{name}", name)
     for name in "ab":
-        released(environment, f"train {name}.csv --kit {name}")
-    return environment
+        run_under(environment, f"train {name}.csv --kit {name}")
 
 
-def released(environment, command):
+def run_under(environment, command):
     return run(sys.executable, "-Pm", "memfhe_cli", *command.split(), env=environment)
 
 
@@ -77,7 +74,7 @@ def queries_running(client):
     assert {tuple(prediction.labels) for prediction in found} == {("setosa", "versicolor")}
 
 
-def test_signing_a_new_party_and_a_new_class_fail_no_query(release, memfhe):
+def test_signing_a_new_party_and_a_new_class_fail_no_query(founded, memfhe):
     def today(command, **options):
         return memfhe(*command.split(), **options)
 
@@ -123,42 +120,3 @@ def test_signing_a_new_party_and_a_new_class_fail_no_query(release, memfhe):
         assert [member.name for member in client.status() if not member.ok] == ["b"]
         today("train all.csv --kit b")
         assert client.predict([SETOSA, VIRGINICA]).labels == ["setosa", "virginica"]
-
-
-@contextmanager
-def served_by(environment, role, kit):
-    command = [sys.executable, "-Pm", "memfhe_cli", "serve", role, "--kit", kit]
-    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            assert "serving" in process.stderr.readline()
-            yield
-        finally:
-            process.terminate()
-
-
-def test_members_that_have_not_upgraded_are_not_stranded(release, memfhe):
-    memfhe("revise", "sign", "fed", "--offline")
-    fingerprint = Federation.load(Path("fed/federation.json")).fingerprint
-    for name in ("cloud", "a", "user"):
-        released(release, f"join fed/federation.json --kit {name} --fingerprint {fingerprint}")
-    assert is_signed(Kit("a").federation)  # so it is held to signatures once it upgrades
-
-    with served_by(release, "party", "a"), launched([Kit("b")]):
-        with served_by(release, "cloud", "cloud"):
-            assert json.loads(released(release, "status --kit user --json"))["ok"]
-            assert "0.1.0 takes no revisions" in memfhe("publish", "fed", status=1)
-
-        memfhe("identity", "--kit=c", "--name=c", "--role=party", "--outbound", "--kind=shown")
-        with launched([Kit("cloud")]):
-            memfhe("member", "add", "fed", "c/request.json")
-            assert "must upgrade" in memfhe.stderr
-            memfhe("join", *first_join("fed"), "--kit", "c")
-            memfhe("train", "c.csv", "--kit", "c")
-            with launched([Kit("c")]):
-                old = json.loads(released(release, "predict c.csv --kit user --json"))
-                new = memfhe(
-                    "predict", "c.csv", "--kit", "user", "--circuit", "tournament", "--json"
-                )
-    assert (old["parties"], new["parties"]) == (["a", "b"], ["a", "b", "c"])
-    assert old["labels"] == new["labels"] == ["setosa"] * 3 + ["versicolor"] * 3
-    assert Kit("a").federation.revision == 2

@@ -15,7 +15,6 @@ from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.packed.backend import Ciphertext
 from memfhe.crypto.packed.envelope import Envelope
 from memfhe.crypto.packed.keys import generate_keys
-from memfhe.crypto.rehearsal import decide
 from memfhe.crypto.summed import protocol
 from memfhe.crypto.votes import Shape
 from memfhe.data import Dataset, ReadOptions
@@ -24,7 +23,9 @@ from memfhe.data.reader.assembly import read_parsed
 from memfhe.data.reader.formats.opening import parse_table
 from memfhe.errors import MemfheError
 from memfhe.founding.folder import found_federation
+from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.signing import check_signature
 from memfhe.protocol.messages.blocks import BlockHeader
 from memfhe.protocol.transport.sealing import Label, Unsealed, seal
 from memfhe.protocol.transport.ways import Call
@@ -33,6 +34,8 @@ from memfhe.settings.rows import check_rows, project_rows, scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_services.gateway.reading.json_rows import SHORT_BYTES, from_json
 from memfhe_services.gateway.reading.submission import ReadingTask
+from tests.packed.cases import decide
+from tests.stored.files import FIXTURES
 
 ROWS = np.array([[50.0, "dry", 1.0], [61.5, "wet", 0.0]], object)
 LABELS, COUGHS = np.array(["cold", "flu"], object), {"cough": ("dry", "wet")}
@@ -156,6 +159,20 @@ def sealed(folder):
     return parse, [request]
 
 
+def revisions(folder):
+    """Only the revision that was signed is taken, in the present format or in an earlier one."""
+    files = [found_federation(folder, SETTINGS, ["p"]).federation.to_json()]
+    files.append((FIXTURES / "0.3.0/risk/federation.json").read_bytes())
+    real = [Federation.from_json(file, "the seed") for file in files]
+
+    @check
+    def parse(content):
+        check_signature(federation := Federation.from_json(content, "the file"))
+        assert federation in real
+
+    return parse, files
+
+
 def blocks(folder):
     @check
     def parse(content):
@@ -166,7 +183,7 @@ def blocks(folder):
 
     fields = {"key_id": "0" * 64, "parties": 2, "rows": 2, "columns": 3, "deadline_seconds": 9}
     return parse, [
-        BlockHeader(**fields, type=kind).pack(np.ones((2, 3), kind).tobytes())
+        BlockHeader(**fields, type=kind, salt="0" * 32).pack(np.ones((2, 3), kind).tobytes())
         for kind in ("|u1", "<f4", "<f8")
     ]
 
@@ -184,4 +201,6 @@ def json(folder):
     return parse, [b'{"rows": [%b], "quorum": 2}' % rows]
 
 
-PARSERS = {parser.__name__: parser for parser in (reader, frames, summed, sealed, blocks, json)}
+PARSERS = {
+    parser.__name__: parser for parser in (reader, frames, summed, sealed, revisions, blocks, json)
+}

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 from memfhe import Party, create_federation, read_dataset
-from memfhe.agreement.looks import note_look, note_private_looks, refuse_look
+from memfhe.agreement.looks import note_look, refuse_look
 from memfhe.agreement.rows import screen_rows
 from memfhe.data import Dataset, ReadOptions
 from memfhe.data.blank_images import BLANK, LOCALIZER, TOO_DARK, WASHED_OUT
@@ -19,6 +19,7 @@ from memfhe.data.reader.assembly import read_upload
 from memfhe.errors import DataError
 from memfhe.feature_maps.vectors import Plain
 from memfhe.methods import noise
+from memfhe.methods.private.looks import note_private_looks
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.choosing import choose_settings

@@ -14,8 +14,9 @@ from memfhe.data.names import default_names
 from memfhe.errors import InputError
 from memfhe.feature_maps.interface import FeatureMap
 from memfhe.feature_maps.vectors import Lift
-from memfhe.founding.sites import Sites
-from memfhe.methods.linear.lifted import hiding_for, summary_of
+from memfhe.methods.autoencoders.pooling import pool
+from memfhe.methods.autoencoders.summarising import summary_of_vectors
+from memfhe.methods.linear.lifted import LiftedHiding
 from memfhe.protocol.members.kit import Kit
 from memfhe.settings.choosing import choose_settings
 from tests.harness import first_join
@@ -31,7 +32,7 @@ def sentences(count, seed=0, width=24, model=0):
 
 
 def summarised(data):
-    return summary_of(embedded(data, schema_for("embeddings", None, lambda: data.features)))
+    return summary_of_vectors(embedded(data, schema_for("embeddings", None, lambda: data.features)))
 
 
 def test_a_summary_has_no_exact_figure_of_the_vectors():
@@ -47,7 +48,7 @@ def test_the_stand_ins_have_the_vectors_mean_and_too_few_rows_get_a_note():
     found = {}
     for count in (9, 3000):
         settings = choose_settings(summary := summarised(data := sentences(count)))
-        found[count] = hiding_for(summary, settings)
+        found[count] = LiftedHiding.of(summary, settings, "labels")
     assert np.abs(read_rows(settings, data)[0].mean(axis=0) - found[3000].mean).max() < 0.005
     assert ["too few" in hiding.notes(settings)[-1] for hiding in found.values()] == [True, False]
 
@@ -66,10 +67,9 @@ def test_the_lifts_moments_are_those_of_its_stand_ins(width):
     assert np.dot(*lift(rows)) == pytest.approx(kernel, abs=0.06)
 
 
-def test_sites_of_one_size_are_not_taken_for_each_other(tmp_path):
-    for seed in range(2):
-        summarised(sentences(300, seed)).save(tmp_path / f"{seed}.json")
-    assert Sites([tmp_path / f"{seed}.json" for seed in (0, 1, 1)]).merged.count == 600
+def test_sites_of_one_size_are_not_taken_for_each_other():
+    one, other = (summarised(sentences(300, seed)) for seed in range(2))
+    assert pool({"a": one, "b": other, "c": other})[0].count == 600
 
 
 def test_parties_of_one_class_each_classify_together():
@@ -168,8 +168,8 @@ def test_a_private_party_needs_the_classes_and_sends_only_noisy_sums(network, me
     assert "--classes" in memfhe("identity", *own, "--data", *rows, status=2)
     memfhe("identity", *own, "--classes", ",".join(SHAPES), "--data", *rows)
     sent = json.loads((request := Kit(Path("a")).request_to_send).read_text())
-    assert not sent.get("summary")
-    assert sum(sent["private_summary"]["counts"]) == pytest.approx(100, abs=30)  # not 300
+    assert sent["summary"]["format"] == "memfhe-private-summary"
+    assert sum(sent["summary"]["counts"]) == pytest.approx(100, abs=30)  # not 300
     memfhe("init", "f", "--member", request)
     memfhe("join", *first_join("f"), "--kit=a")
     assert memfhe("train", *rows, "--kit=a", "--json")["epsilon_spent"] == 8

@@ -5,8 +5,8 @@ import runpy
 from pkgutil import resolve_name
 
 from tests.harness import ROOT
-from tests.release import surface
-from tests.release.checkout import RELEASES
+from tests.manual import public
+from tests.stored.checkout import COMMITS
 
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 
@@ -22,7 +22,7 @@ def names_in_code(text):
 
 
 def test_every_option_says_what_it_is():
-    bare = [(name, a.dest) for name, actions in surface.commands() for a in actions if not a.help]
+    bare = [(name, a.dest) for name, actions in public.commands() for a in actions if not a.help]
     assert bare == []
 
 
@@ -30,9 +30,7 @@ def test_the_page_of_commands_has_every_option():
     page = (ROOT / "docs/commands.md").read_text()
     current = runpy.run_path(ROOT / "scripts/reference.py")["page"]()
     assert page == current, "run scripts/reference.py"
-    flags = {
-        flag for _, actions in surface.commands() for a in actions for flag in a.option_strings
-    }
+    flags = {flag for _, actions in public.commands() for a in actions for flag in a.option_strings}
     assert flags - names_in_code(page) == {"--version"}
 
 
@@ -40,32 +38,31 @@ def test_every_command_that_prints_json_has_its_keys_listed():
     listed = section("JSON output")
     printing = [
         name.removeprefix("memfhe ")
-        for name, actions in surface.commands()
+        for name, actions in public.commands()
         if any("--json" in action.option_strings for action in actions)
     ]
     assert [name for name in printing if f"`{name}`" not in listed] == []
 
 
 def test_every_public_name_is_on_the_python_page_and_its_arguments_in_its_docstrings():
-    page, facts = (ROOT / "docs/python.md").read_text(), "\n".join(surface.python_facts())
+    page = (ROOT / "docs/python.md").read_text()
     listed = [
         resolve_name(name) for name in re.findall(r"^\.\. auto\w+:: (.*)", page, re.MULTILINE)
     ]
     lacking = []
-    for name, found in surface.public_objects():
+    for name, found in public.public_objects():
         if name.startswith("memfhe.errors.") or name.endswith(".AsyncClient"):  # as `Client`
             continue
         own = {n: m for base in getattr(found, "__mro__", ()) for n, m in vars(base).items()}
         members = {n: m for n, m in own.items() if hasattr(m, "__get__")}
         text = " ".join(each.__doc__ or "" for each in (found, *members.values()))
-        wanted = rf"^{name}(?:\.\w+)? \| (?:has|takes) ([a-zA-Z]\w+)$"
-        unknown = {*re.findall(wanted, facts, re.MULTILINE)} - {*re.findall(r"\w+", text), *members}
+        unknown = public.public_words(found) - {*re.findall(r"\w+", text), *members}
         lacking += [name] * (found not in listed) + [f"{name}: {word}" for word in unknown]
     assert lacking == []
 
 
 def test_every_error_has_its_status_and_code():
-    errors = [e for name, e in surface.public_objects() if name.startswith("memfhe.errors.")]
+    errors = [e for name, e in public.public_objects() if name.startswith("memfhe.errors.")]
     rows = [f"| {error.status} | `{error.code}` | `{error.__name__}` |" for error in errors]
     assert [row for row in rows if row not in REFERENCE] == []
 
@@ -91,7 +88,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_examples_use_only_public_names():
-    public = {name for name, _ in surface.public_objects()}
+    names = {name for name, _ in public.public_objects()}
     imported = {
         f"{module}.{name}"
         for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
@@ -100,10 +97,10 @@ def test_examples_use_only_public_names():
         )
         for name in names.split(", ")
     }
-    assert set() < imported <= public
+    assert set() < imported <= names
 
 
 def test_only_one_page_speaks_of_earlier_versions():
     pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
-    speaking = [p.name for p in pages if any(release in p.read_text() for release in RELEASES)]
+    speaking = [p.name for p in pages if any(version in p.read_text() for version in COMMITS)]
     assert speaking == ["upgrading.md"]

@@ -10,7 +10,7 @@ from memfhe.agreement.sites import against_federation, between_sites
 from memfhe.agreement.spellings import note_category, note_classes
 from memfhe.data import Dataset
 from memfhe.errors import DataError
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.describing import described
 from memfhe.settings.extending import altered_since
@@ -61,7 +61,7 @@ def compare(*sites):
 @pytest.fixture(scope="module")
 def founded():
     settings = choose_settings(summary := full(site(9, count=400)))
-    return settings, Hiding.of(summary, settings)
+    return settings, TableHiding.of(summary, settings).population.statistics(settings.classes)
 
 
 @pytest.mark.parametrize("seed", range(10))

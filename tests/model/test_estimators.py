@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from memfhe.methods.value_noise import add_private_noise
+from memfhe.methods.value_noise import Privacy, with_value_noise
 from memfhe.model import (
     FuzzyClassifier,
     MembershipMappingRegressor,
@@ -128,8 +128,8 @@ def test_a_bad_parameter_is_named(parameter):
 
 
 def test_private_noise_is_laplace_except_with_probability_delta():
-    noise = add_private_noise(np.zeros((500, 200)), epsilon=0.5, delta=0.1, adjacency=2, seed=0)
+    noise = with_value_noise(np.zeros((500, 200)), Privacy(0.5, delta=0.1, adjacency=2, seed=0))
     assert np.mean(noise == 0) == pytest.approx(0.1, abs=0.005)
     assert np.abs(noise[noise != 0]).mean() == pytest.approx(4, rel=0.02)
-    unseeded = [add_private_noise(np.zeros((2, 2)), 1, 0, 1) for _ in range(2)]
+    unseeded = [with_value_noise(np.zeros((2, 2)), Privacy(1, 0)) for _ in range(2)]
     assert not np.array_equal(*unseeded)

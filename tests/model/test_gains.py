@@ -15,8 +15,8 @@ from memfhe.adaptation import Adaptation
 from memfhe.data.coding import coded_rows
 from memfhe.errors import InputError
 from memfhe.methods.autoencoders.stored import StoredModel
-from memfhe.methods.linear.hiding import Hiding
-from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.hiding import clear_sums
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.metrics.clinical import OperatingPoint, calibration, net_benefit
 from memfhe.protocol.members.changes import changes
 from memfhe.protocol.members.kit import Kit
@@ -30,7 +30,7 @@ from tests.private.cohorts import cohort, risks, write
 
 def hiding_of(data):
     summary = Summary.of(data, class_statistics=True)
-    return Hiding.of(summary, choose_settings(summary, fills=True))
+    return TableHiding.of(summary, choose_settings(summary, fills=True))
 
 
 def rare(count, seed):
@@ -46,7 +46,7 @@ def test_small_classes_are_counted_with_noise_that_adds_up_rightly():
     whole = merge_summaries(summaries)
     true = sum(site.class_counts().get("ill", 0) for site in sites)
     assert min(c.count for c in whole.class_statistics.classes) < true / 3
-    assert Hiding.of(whole, choose_settings(whole)).population.counts == pytest.approx(
+    assert TableHiding.of(whole, choose_settings(whole)).population.counts == pytest.approx(
         [true, whole.count - true], abs=20
     )
     errors = [
@@ -56,9 +56,8 @@ def test_small_classes_are_counted_with_noise_that_adds_up_rightly():
     assert 0.7 < np.std(errors) < 1.4
 
 
-def test_only_a_summary_with_small_classes_needs_the_new_format():
-    for data, version in ((rare(400, 0), 2), (rare(40, 1), 3)):
-        assert Summary.of(data, class_statistics=True).least_version() == version
+def test_only_a_summary_with_small_classes_says_what_it_leaves_out():
+    assert Summary.of(rare(400, 0), class_statistics=True).left_out == {}
     again = [Summary.of(rare(40, 1), class_statistics=True).left_out["ill"] for _ in range(9)]
     assert len({*again}) > 1
     assert Summary.of(rare(40, 1)).left_out == {}
@@ -74,8 +73,8 @@ def test_a_noisy_outcome_gets_more_ridge():
 def test_a_file_keeps_its_rule_until_a_revision_brings_a_ridge(tmp_path):
     kits = create_federation(tmp_path / "f", iris(), ["a"], kind="hidden", quorum=1)
     new = Kit(kits["a"]).federation
-    old = new.model_copy(update={"hiding": Hiding(**new.hiding.model_dump(exclude={"ridge"}))})
-    assert (old.least_version(), old.hiding.feature_map.digest) == (3, old.hiding.population.digest)
+    old = new.model_copy(update={"hiding": TableHiding(**new.hiding.model_dump(exclude={"ridge"}))})
+    assert old.hiding.feature_map.digest == old.hiding.population.digest
     assert [change.weakens for change in changes(old, new)] == [True]
 
 
@@ -150,7 +149,7 @@ def test_a_simulation_founds_as_init_would(tmp_path):
     federation = Kit(kits["a"]).federation
     weights = sum(StoredModel.read(Kit(kits[n]).model_file).weights.values for n in "abcdefgh")
     sums = clear_sums(federation.hiding.features(federation.settings, coded_rows(test)), weights)
-    real = roc_auc_score(test.labels == "ill", federation.hiding.chances(sums, [0, 1])[:, 0])
+    real = roc_auc_score(test.labels == "ill", federation.hiding.estimates(sums, [0, 1])[:, 0])
     assert simulate(data, names, test=test, kind="hidden").auc == pytest.approx(real, abs=0.015)
 
 

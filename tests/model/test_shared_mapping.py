@@ -7,24 +7,25 @@ import pytest
 from numpy.testing import assert_allclose
 
 from memfhe.agreement.rows import read_rows
-from memfhe.crypto.summed.parameters import LONGEST_FEATURES
+from memfhe.crypto.scales import LONGEST_FEATURES
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import InputError, SetupError
+from memfhe.methods.choices import Choices
 from memfhe.methods.linear import shared_mapping
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.methods.linear.population import Population, TwoValued
 from memfhe.methods.linear.ridge import Ridge
 from memfhe.methods.linear.shared_mapping import SharedMapping
 from memfhe.methods.linear.weights import fit_weights
+from memfhe.methods.registry import method_of
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.extending import extend_settings
 from memfhe.settings.projection import Projection
 from memfhe.summaries.summary import Summary
 from memfhe_party import Privacy
-from memfhe_party.simulation.hidden_trial import run_hidden
 from memfhe_party.simulation.splits import split_rows
-from memfhe_party.training import fit_model
+from memfhe_party.simulation.trial import Simulated
 from tests.model.tables import patients
 
 # The covariance has a repeated eigenvalue, for which platforms find different eigenvectors.
@@ -41,7 +42,7 @@ POPULATION = Population(
 def founded():
     summary = Summary.of(data := patients(400), class_statistics=True)
     settings = choose_settings(summary, fills=True)
-    return data, settings, Hiding.of(summary, settings)
+    return data, settings, TableHiding.of(summary, settings)
 
 
 def test_the_features_are_pinned():
@@ -58,7 +59,7 @@ def test_the_features_are_pinned():
 
 
 def test_a_member_whose_features_differ_finds_out(founded, monkeypatch):
-    hiding = Hiding.model_validate_json(founded[2].model_dump_json())
+    hiding = TableHiding.model_validate_json(founded[2].model_dump_json())
     monkeypatch.setattr(shared_mapping, "_WIDTH", 1.301)
     with pytest.raises(SetupError, match="other features"):
         hiding.feature_map(np.zeros((1, 7)))
@@ -67,7 +68,7 @@ def test_a_member_whose_features_differ_finds_out(founded, monkeypatch):
 @pytest.mark.filterwarnings("error")
 def test_no_row_has_longer_features_than_the_overflow_check_assumes(founded):
     rows = np.random.default_rng(0).normal(size=(64, 7)) * np.logspace(-3, 15, 64)[:, None]
-    lengths = np.linalg.norm(np.rint(founded[2].encoder(rows) * 512) / 512, axis=1)
+    lengths = np.linalg.norm(np.rint(founded[2].feature_map(rows) * 512) / 512, axis=1)
     assert 1.2 < lengths.max() < LONGEST_FEATURES
 
 
@@ -113,9 +114,12 @@ def test_no_row_damps_its_own_term_by_more_than_one_row_would():
 def test_parties_that_each_know_one_class_do_well_together(founded):
     data, settings, hiding = founded
     shares, test = [data.take(rows) for rows in split_rows(data, 2, "by-class")], patients(300, 1)
-    trial = run_hidden(settings, hiding, shares, test)
-    assert np.mean(np.take(settings.classes, trial.federated) == test.labels) > 0.95
-    assert set(run_hidden(settings, hiding, shares[1:], test).federated) == {1}
+    federation = Simulated(method_of(settings, hiding), Choices(compare=False))
+    assert (
+        np.mean(federation.run(dict(zip("ab", shares, strict=True)), test).labels == test.labels)
+        > 0.95
+    )
+    assert set(federation.run({"b": shares[1]}, test).labels) == {settings.classes[1]}
 
 
 def test_new_classes_and_categories_leave_features_and_weights_as_they_were(founded):
@@ -124,20 +128,18 @@ def test_new_classes_and_categories_leave_features_and_weights_as_they_were(foun
         extend_settings(settings, ["gone"], {"ward": ["south"]}),
         read_rows(settings, data.rows)[0],
     )
-    old, new = (
-        fit_model(s, rows, s.class_indices(data.labels), hiding=hiding).weights
-        for s in (settings, extended)
-    )
+    methods = method_of(settings, hiding), method_of(extended, hiding)
+    models = [Simulated(method, Choices(compare=False)).train("a", data) for method in methods]
+    old, new = (methods[1].vote(model).weights for model in models)
     assert np.array_equal(hiding.features(settings, rows), hiding.features(extended, rows))
-    assert np.abs(old.for_classes(3) - new.values).max() <= 1
+    assert np.abs(old - new).max() <= 1
 
 
 def test_private_noise_reaches_the_weights(founded):
     data, settings, hiding = founded
-    rows, noise = read_rows(settings, data.rows)[0], Privacy(1, seed=0)
     plain, noisy = (
-        fit_model(settings, rows, settings.class_indices(data.labels), None, p, hiding)
-        for p in (None, noise)
+        Simulated(method_of(settings, hiding), Choices(compare=False, privacy=p)).train("a", data)
+        for p in (None, Privacy(1, seed=0))
     )
     assert np.abs(plain.weights.values - noisy.weights.values).mean() > 5
     assert "values" not in repr(plain.weights)
@@ -162,4 +164,4 @@ def table(width=4, classes=2, each=10):
 def test_a_refusal_to_hide_says_why(data, options, words):
     summary = Summary.of(data, class_statistics=True)
     with pytest.raises(InputError, match=f"rows cannot be hidden: .*{words}"):
-        Hiding.of(summary, choose_settings(summary, **options))
+        TableHiding.of(summary, choose_settings(summary, **options))

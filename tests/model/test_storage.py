@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -33,17 +31,12 @@ def test_a_model_comes_back_whole(saved):
 
 
 @pytest.mark.parametrize("width", [12, 600])
-def test_an_affine_model_comes_back_whole_from_version_2(saved, width):
-    def version():
-        with np.load(path) as archive:
-            return json.loads(archive["header"].tobytes())["version"]
-
+def test_an_affine_model_comes_back_whole(saved, width):
     path, rows = saved[1], np.random.default_rng(0).normal(size=(40, width))
-    assert version() == 1
     model = FuzzyClassifier(mapping="affine").fit(rows, [0, 1] * 20)
     save_model(model, path)
     loaded = load_model(path)
-    assert (version(), loaded.get_params()) == (2, model.get_params())
+    assert loaded.get_params() == model.get_params()
     assert_array_equal(loaded.reconstruction_error(rows), model.reconstruction_error(rows))
 
 
@@ -54,7 +47,7 @@ def test_other_settings_are_refused_by_name(saved):
 
 def test_a_later_version_is_refused(saved):
     def bump(arrays):
-        header = arrays["header"].tobytes().replace(b'"version": 1', b'"version": 5')
+        header = arrays["header"].tobytes().replace(b'"version": 4', b'"version": 5')
         return {"header": np.frombuffer(header, np.uint8)}
 
     rewrite(saved[1], bump)

@@ -83,18 +83,10 @@ def test_columns_without_names_merge_by_position():
         merge_summaries([summary("x1", "x2", "x3", "x5"), summary("x1", "x2", "x4", "x5")])
 
 
-def test_class_statistics_are_opt_in_and_only_what_is_new_needs_version_2():
-    def version(summary):
+def test_class_statistics_are_opt_in_and_survive_saving():
+    for summary in (Summary.of(iris()), full(iris()), Summary.of(patients())):
         assert Summary.from_json(summary.to_json(), "it") == summary
-        return json.loads(summary.to_json())["version"]
-
-    assert [version(s) for s in (Summary.of(iris()), full(iris()), Summary.of(patients()))] == [
-        1,
-        2,
-        2,
-    ]
     assert choose_settings(Summary.of(iris())).projection is None
-    assert choose_settings(full(iris()), mapping="paper").least_version() == 1
 
 
 def test_the_rows_of_a_small_class_cannot_be_found_by_subtraction():

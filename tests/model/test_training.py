@@ -9,19 +9,16 @@ from memfhe.agreement.rows import read_rows
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import DataError, InputError, MismatchError
-from memfhe.methods.autoencoders.scoring import (
-    best_classes,
-    clear_votes,
-    load_trained,
-    note_clipped_scores,
-)
+from memfhe.methods.autoencoders.scoring import best_classes, note_clipped_scores
+from memfhe.methods.choices import Choices
+from memfhe.methods.interface import Holdings
+from memfhe.methods.registry import method_of
 from memfhe.model import FuzzyClassifier
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.extending import extend_settings
 from memfhe.settings.score_code import ScoreCode
 from memfhe.summaries.summary import Summary
-from memfhe_party.training import fit_model, label_indices
-from tests.harness import iris
+from tests.harness import clear_votes, iris
 from tests.model.tables import patients
 
 
@@ -30,9 +27,12 @@ def founded(data, **options):
 
 
 def trained(settings, data, template=None):
-    return fit_model(
-        settings, read_rows(settings, data.rows)[0], settings.class_indices(data.labels), template
-    )
+    choices = Choices(compare=False, model=template)
+    return method_of(settings, None).train(data, choices, Holdings("a")).model
+
+
+def load_trained(settings, path):
+    return method_of(settings, None).load(path)
 
 
 def labels(settings, model, rows):
@@ -69,11 +69,11 @@ def test_a_rare_class_is_found():
 
 def test_labels_match_in_any_spelling_and_must_be_one_for_each_row():
     settings = founded(noise(40, 0))
-    assert settings.class_indices(np.array([1.0, 0.0])).tolist() == [1, 0]
+    assert settings.outcome.read(np.array([1.0, 0.0])).tolist() == [1, 0]
     with pytest.raises(InputError, match="no class '2'"):
-        settings.class_indices(np.array([1, 2]))
+        settings.outcome.read(np.array([1, 2]))
     with pytest.raises(DataError, match="a label for each of 40 rows"):
-        label_indices(settings, np.zeros(39), 40)
+        settings.outcome.read(np.zeros(39), 40)
 
 
 @pytest.mark.parametrize("mapping", ["paper", "affine"])
@@ -81,7 +81,7 @@ def test_a_model_outlives_new_classes_and_values_with_the_scores_of_a_new_one(ma
     data, path = patients(80), tmp_path / "model.npz"
     before = founded(data, mapping=mapping)
     template = FuzzyClassifier(5)  # or the deeper layers' sizes would follow the width
-    trained(before, data, template).write(path)
+    trained(before, data, template).save(path)
     after = extend_settings(
         extend_settings(before, ["cured", "ILL"]), categories={"Ward": ["icu", "East"]}
     )
@@ -103,7 +103,7 @@ def test_a_model_outlives_new_classes_and_values_with_the_scores_of_a_new_one(ma
 
     with pytest.raises(MismatchError, match=r"\(different score encoding\)"):
         load_trained(founded(data, mapping=mapping, encoding=ScoreCode(bits=8)), path)
-    trained(after, data).write(path)
+    trained(after, data).save(path)
     with pytest.raises(MismatchError, match="different classes, categories"):
         load_trained(before, path)
     with pytest.raises(InputError, match="'age' is not one of the federation's categories"):
@@ -120,7 +120,7 @@ def test_a_new_value_is_learned():
 def test_the_stated_share_of_new_rows_is_answered_and_a_strange_row_is_not(mapping, tmp_path):
     data, template = noise(300, 0), FuzzyClassifier(n_layers=1, ratios=(0.2,))
     settings = founded(data, mapping=mapping, unsure="unsure", unsure_share=0.9)
-    trained(settings, data, template).write(tmp_path / "m.npz")
+    trained(settings, data, template).save(tmp_path / "m.npz")
     model = load_trained(settings, tmp_path / "m.npz")
     given = labels(settings, model, noise(2000, 1).rows)
     assert 0.04 < np.mean(given == "unsure") < 0.14

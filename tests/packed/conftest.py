@@ -3,12 +3,12 @@ import pytest
 
 from memfhe.crypto.packed.backend import Ciphertext
 from memfhe.crypto.packed.circuit import PackedCircuit
-from memfhe.crypto.rehearsal import decide
 from memfhe.crypto.votes import Shape
+from tests.packed.cases import decide
 
 
 class Roles:
-    """The user, the parties and the cloud, under one set of keys."""
+    """This plays the user, the parties and the cloud, under one set of keys."""
 
     def __init__(self):
         self.circuit = PackedCircuit()
@@ -33,7 +33,7 @@ class Roles:
         return self.evaluator.run(shape, step, inputs, 1)
 
     def open(self, result):
-        """Every slot of a result, and its noise budget, with no check on either."""
+        """Return every slot of a result, and its noise budget, with no check on either."""
         content = result.partition(b"\n")[2]
         native = Ciphertext.from_bytes(content, 1, "the result").native
         budget = self.secret._decryptor._native.invariant_noise_budget(native)

@@ -1,4 +1,4 @@
-"""Keys, votes and results as bytes: what is refused, by whom, and what never happens to them."""
+"""Bad keys, votes and results are refused, and no secret enters a file."""
 
 import subprocess
 import sys
@@ -34,7 +34,7 @@ def result(roles, vote):
 
 @pytest.fixture(scope="module")
 def stranger():
-    """Another user's secret coefficients and public key."""
+    """Make another user's secret coefficients and public key."""
     coefficients, public, _ = backend.generate_keys()
     return coefficients, public
 
@@ -75,7 +75,7 @@ def test_a_secret_key_must_belong_to_its_public_key(roles, stranger):
 
 
 def test_seal_never_saves_or_loads_a_secret_key(roles, monkeypatch, tmp_path):
-    """Even on a system with no files in memory, where the other objects pass through a folder."""
+    """This holds even with no files in memory, where the other objects pass through a folder."""
     for name in ("save", "load"):
         monkeypatch.delattr(backend.seal.SecretKey, name)
         monkeypatch.delattr(backend.seal.Plaintext, name)
@@ -84,7 +84,8 @@ def test_seal_never_saves_or_loads_a_secret_key(roles, monkeypatch, tmp_path):
     made, _ = roles.circuit.generate_keys(SHAPE, "0" * 64)
     secret = roles.circuit.read_secret_key(made.to_bytes())
     vote = secret.public.encrypt_vote(SHAPE, np.zeros(3, int), np.array([9, 0, 4]))
-    slots = secret.decrypt(roles.circuit.split_vote(SHAPE, vote)[-1], primes=2)
+    labels = backend.Ciphertext.from_bytes(roles.circuit.split_vote(SHAPE, vote)[-1], 2, "the vote")
+    slots = secret.decrypt(labels.lowered(1).to_bytes())
     assert slots[:4].tolist() == [10, 1, 5, 0]
     assert not list(tmp_path.iterdir())
 

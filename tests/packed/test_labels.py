@@ -1,4 +1,4 @@
-"""The packed circuit under real encryption, against the clear rule."""
+"""The packed circuit gives under real encryption what its rule gives in the clear."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,9 +9,8 @@ from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.interface import VotePart
 from memfhe.crypto.packed.layout import BlockLayout
 from memfhe.crypto.packed.parameters import MAX_CLASSES
-from memfhe.crypto.rehearsal import decide
 from memfhe.crypto.votes import Shape, winning_labels
-from tests.packed.cases import close_votes, hard_pairs
+from tests.packed.cases import close_votes, decide, hard_pairs
 
 
 def check(roles, shape, votes, expected):

@@ -1,4 +1,4 @@
-"""The noise budget that is left at every depth, on the parameters that SEAL has checked."""
+"""Some noise budget is left at every depth, on the parameters that SEAL has checked."""
 
 import numpy as np
 import pytest
@@ -20,7 +20,7 @@ SHAPES = [
 
 
 def deepest_path(roles, shape):
-    """The result of a query in which every party but the first casts one and the same vote.
+    """Return the result of a query in which every party but the first casts the same vote.
 
     One comparison then stands for all. The noise of equal terms adds up in step, so the real
     circuit has less.
@@ -36,7 +36,9 @@ def deepest_path(roles, shape):
     size = wire.ciphertext_bytes(PRIMES_FOR_DEPTH[layout.tally_depth])
     factors, contents = [Factor(layout.tally_depth)], [verdicts[-size:]]  # rotated the most
     while factors[-1].depth > 1:
-        contents.append(roles.run(shape, steps.Fold((factors[-1],) * 2), *[contents[-1]] * 2))
+        contents.append(
+            roles.run(shape, steps.FoldFactors((factors[-1],) * 2), *[contents[-1]] * 2)
+        )
         factors.append(Factor(factors[-1].depth - 1))
     term = roles.run(shape, steps.Tally(tuple(factors)), other[-1], first[-1], *contents)
     result = roles.run(shape, steps.Finish(), first[-1], *[term] * (shape.parties - 1))

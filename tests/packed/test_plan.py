@@ -1,4 +1,4 @@
-"""The plan and the evaluator on clear slots, for more shapes than SEAL has time for."""
+"""The plan and the evaluator run on clear slots, for more shapes than SEAL has time for."""
 
 import math
 import random
@@ -31,7 +31,7 @@ CIRCUIT = PackedCircuit()
 
 @dataclass
 class Slots:
-    """Stands in for a ciphertext, and has the same size as bytes."""
+    """This stands in for a ciphertext, and has the same size as bytes."""
 
     values: np.ndarray
     primes: int
@@ -142,13 +142,13 @@ def test_a_large_federation_meets_in_every_pair_and_keeps_little(rows, parties):
                 present = sorted({part.party for part in job.inputs})
                 met += [(present[a], present[b]) for a, b in pairs]
                 primes = len(pairs) * PRIMES_FOR_DEPTH[depth]
-            case steps.Fold(factors):
+            case steps.FoldFactors(factors):
                 primes = PRIMES_FOR_DEPTH[factors[0].depth - levels(len(factors))]
             case steps.Tally(factors):
                 assert sum(2 ** (depth - factor.depth) for factor in factors) == parties - 1
                 primes = 1
         plan.record(job, bytes(primes))
-        kept = [content for record in plan._records.values() for _, content in record.factors]
+        kept = [content for party in plan._contenders.values() for _, content in party.factors]
         most_kept = max(most_kept, sum(map(len, kept + plan._terms)))
     assert sorted(met) == [(a, b) for a in names for b in names if a < b]
     assert plan.result is not None

@@ -27,7 +27,7 @@ OPEN = ("--kind=hidden", "--like=a.csv", "--parties=b")
 
 
 def patients_in_file():
-    return sum(Organiser(Path("fed")).federation.private.counts)
+    return sum(Organiser(Path("fed")).federation.hiding.counts)
 
 
 def accuracy(kit):
@@ -42,13 +42,13 @@ def test_nothing_exact_is_sent_or_kept(identity, memfhe):
     identity("a", *PRIVATE, "--na-values", "glucose=-77", "--no-strict")
     assert "'leper house'" in memfhe.stderr
     request = json.loads(text := Path("a/a.request.json").read_text())
-    assert (request["version"], "summary" in request) == (5, False)
-    summary = request["private_summary"]
+    summary = request["summary"]
+    assert (summary.pop("format"), summary.pop("version")) == ("memfhe-private-summary", 2)
     assert {*summary} == {"codebook", "epsilon", "rho", "counts", "moments", "deviation", "sketch"}
     assert summary["codebook"] == read_codebook("codebook.csv")[0].model_dump(mode="json")
     assert summary["counts"] == pytest.approx([0, 417], abs=50)
     assert not {0, 417} & {*summary["counts"]}
-    assert Kit("a").budget.rows not in text
+    assert Kit("a").memory.latest.rows not in text
 
     memfhe("init", "fed", "--member", "a/a.request.json", "--no-strict")
     memfhe("join", *first_join("fed"), "--kit", "a")
@@ -64,7 +64,7 @@ def test_two_hospitals_send_requests_that_differ_only_in_noisy_sums(identity):
     write(Path("b.csv"), cohort(3))
     for name in "ab":
         identity(name, *PRIVATE, "--no-strict")
-    one, other = (JoinRequest.load(Path(f"{n}/{n}.request.json")).private_summary for n in "ab")
+    one, other = (JoinRequest.load(Path(f"{n}/{n}.request.json")).summary for n in "ab")
     differing = {name for name, value in one if value != getattr(other, name)}
     assert (differing, one.sketch.noise) == ({"counts", "moments", "sketch"}, other.sketch.noise)
 
@@ -133,7 +133,7 @@ def test_a_kit_that_is_restored_from_before_it_joined_has_the_same_noise(identit
     for kit in ("a", "backup"):
         memfhe("join", *first_join("fed"), "--kit", kit)
         assert accuracy(kit) > 0.75
-    assert (len(draws), Kit("a").budget) == (3, Kit("backup").budget)
+    assert (len(draws), Kit("a").memory) == (3, Kit("backup").memory)
 
 
 def test_a_budget_moves_to_a_new_kit_at_no_cost(founded, memfhe, draws):
@@ -205,9 +205,9 @@ def test_parties_must_agree_and_be_private(identity, memfhe):
     identity("c", "--kind=shown")
     for more, words in {
         "--member b/b.request.json": "differ in the column 'age'",
-        "--member c/c.request.json": "c's request has an exact summary",
+        "--member c/c.request.json": "c/c.request.json has an exact summary",
         "--private 1": "a has spent more than ε = 1",
-        "--unsure none": "no --unsure",
+        "--unsure none": "--unsure is for the hidden or the shown kind",
     }.items():
         assert words in memfhe("init", "fed", "--member=a/a.request.json", *more.split(), status=2)
     memfhe("init", "fed", "--member=a/a.request.json")
@@ -238,7 +238,7 @@ def test_ids_make_rows_count_once(identity, memfhe, column, options):
     identity("a", *PRIVATE, *options)
     assert "the 900 rows are of 300 patients" in memfhe.stderr
     assert "no ids" not in memfhe.stderr
-    assert sum(Kit("a").budget.counts) == pytest.approx(300, abs=70)
+    assert sum(Kit("a").memory.latest.counts) == pytest.approx(300, abs=70)
     memfhe("init", "fed", "--member", "a/a.request.json")
     memfhe("join", *first_join("fed"), "--kit", "a")
     assert memfhe("train", "a.csv", "--kit", "a", "--json")["epsilon_spent"] == 3
@@ -293,10 +293,8 @@ def test_from_python():
 
 
 def test_a_made_up_matrix_gives_an_error_and_no_weights(founded):
-    hiding = Federation.load(Path("fed/federation.json")).private
+    hiding = Federation.load(Path("fed/federation.json")).hiding
     negative = [[-value for value in row] for row in hiding.matrix]
-    budget = Kit("a").budget
+    budget = Kit("a").memory
     with pytest.raises(FormatError, match="not one that rows have"):
-        PrivateHiding(**hiding.model_dump() | {"matrix": negative}).weights(
-            budget.counts, budget.targets
-        )
+        PrivateHiding(**hiding.model_dump() | {"matrix": negative}).weights(budget.draws)

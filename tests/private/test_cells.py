@@ -65,7 +65,7 @@ def read(content, **options):
 def patients(content, **options):
     """What each patient gives to the sums."""
     found = cohort_of(BOOK, data := read(content, **options)).patients
-    rows = zip(data.ids, found.features.tolist(), found.labels.tolist(), strict=True)
+    rows = zip(data.ids, found.features.tolist(), found.truth.tolist(), strict=True)
     return {who: rest for who, *rest in rows}
 
 

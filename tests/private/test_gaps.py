@@ -7,11 +7,13 @@ import pytest
 from pydantic import ValidationError
 
 from memfhe.adaptation import Adaptation
-from memfhe.crypto.summed.parameters import MAX_WIDTH
-from memfhe.methods.linear.sums import clear_sums
+from memfhe.crypto.scales import MAX_WIDTH
+from memfhe.methods.hiding import clear_sums
+from memfhe.methods.private.draw import Draw
 from memfhe.methods.private.features import feature_map_of, widths_of
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.methods.private.summary import PrivateSummary
+from memfhe.methods.registry import method_of
 from memfhe.settings.codebook.record import Codebook, Entry
 from memfhe.summaries.noisy_moments import as_triangle
 from memfhe_user.explaining import Explaining
@@ -63,9 +65,11 @@ def found(*sums):
 
 
 def risks(hiding, sums, rows):
-    weights = sum(hiding.weights(summary.counts, targets) for summary, targets in sums)
+    weights = hiding.weights(
+        [Draw(rows="0" * 64, counts=s.counts, targets=b.tolist()) for s, b in sums]
+    )
     features = hiding.features(hiding.codebook.settings, rows)
-    return hiding.chances(clear_sums(features, weights), ())[:, 1]
+    return hiding.estimates(clear_sums(features, weights), ())[:, 1]
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +82,7 @@ def test_a_gap_that_means_something_is_learned_from(kind):
     codebook = codebook_with(AGE, OXYGEN[kind])
     sums = [sums_of(codebook, *site(seed, values=2 + (kind != "flag"))) for seed in range(2)]
     hiding = PrivateHiding.model_validate_json(found(*sums).model_dump_json())
-    assert (hiding.gaps, hiding.unrecorded, hiding.least_version()) == ((1,), (), 7)
+    assert (hiding.gaps, hiding.unrecorded) == ((1,), ())
     assert risks(hiding, sums, ASKED) == pytest.approx([0.1, 0.6], abs=0.06)
 
 
@@ -94,10 +98,10 @@ def test_a_gap_at_random_gets_the_average_risk():
 def test_rows_without_gaps_pay_nothing_for_the_marks():
     rows, labels = site(0, blank=0)
     marked, plain = (found(sums_of(BOOK, rows, labels, marks)) for marks in (True, False))
-    assert (marked.noise, marked.probe, marked.least_version()) == (plain.noise, plain.probe, 6)
-    assert "gaps" not in marked.model_dump()
+    assert (marked.noise, marked.probe) == (plain.noise, plain.probe)
+    assert marked.gaps == ()
     without_marks = np.delete(feature_map_of(BOOK)(rows), [-3, -2], axis=1)
-    assert np.array_equal(without_marks, marked.encoder(rows))
+    assert np.array_equal(without_marks, marked.feature_map(rows))
 
 
 @pytest.mark.parametrize("kind", OXYGEN)
@@ -119,7 +123,9 @@ def test_sums_with_and_without_marks_vote_together():
 
 def test_an_effect_is_measured_from_the_average_and_not_from_a_gap(sums):
     hiding, settings = found(*sums), BOOK.settings
-    explaining = Explaining.of(SimpleNamespace(settings=settings, private=hiding))
+    explaining = Explaining.of(
+        SimpleNamespace(settings=settings, method=method_of(settings, hiding))
+    )
     varied = explaining.varied(ASKED)
     own = Adaptation.fit(settings, *site(2)).own(settings, varied)[:, 1]
     for risk in (risks(hiding, sums, varied), own):
@@ -131,7 +137,7 @@ def test_a_hospitals_own_model_learns_from_gaps_too():
     fitted = Adaptation.fit(BOOK.settings, *site(2))
     fitted = Adaptation.from_json(fitted.to_json(), "the adaptation")
     assert fitted.own(BOOK.settings, ASKED)[:, 1] == pytest.approx([0.1, 0.6], abs=0.06)
-    assert Adaptation.fit(BOOK.settings, *site(2, risks=(0.3, 0.3))).least_version() == 1
+    assert Adaptation.fit(BOOK.settings, *site(2, risks=(0.3, 0.3))).gaps == {}
 
 
 @pytest.mark.parametrize("flags", [1000, 1500, MAX_WIDTH - 1])

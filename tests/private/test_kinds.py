@@ -8,7 +8,7 @@ import pytest
 
 from memfhe import Party, create_federation
 from memfhe.errors import InputError, MismatchError
-from memfhe.kinds import KINDS
+from memfhe.methods.kinds import KINDS
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from tests.harness import first_join
@@ -104,9 +104,9 @@ def test_no_summary_is_made_for_a_federation_that_the_kit_would_refuse(identity,
         "summarise", "c.csv", "--kit=c", "--kind=shown", status=2
     )
     assert "--codebook" in memfhe("summarise", "c.csv", "--kit=c", status=2)
-    assert "summary" not in json.loads(Path("c/c.request.json").read_text())
+    assert json.loads(Path("c/c.request.json").read_text())["summary"] is None
     assert memfhe("summarise", "c.csv", "--kit=c", BOOK, "--json")["kind"] == "private"
-    assert (Kit("c").budget.epsilon_spent, Path("b").exists()) == (3, False)
+    assert (Kit("c").memory.epsilon_spent, Path("b").exists()) == (3, False)
 
 
 @pytest.mark.parametrize(("chosen", "sent"), [(None, False), ("shown", False), ("hidden", True)])
@@ -115,7 +115,7 @@ def test_only_a_partys_own_choice_adds_class_statistics(memfhe, chosen, sent):
     kit = Kit("fed/p")
     kit.request.model_copy(update={"kind": chosen}).save(kit.path / "request.json")
     memfhe("summarise", "a.csv", "--kit", kit.path)
-    assert ("class_statistics" in json.loads(kit.request_to_send.read_text())["summary"]) == sent
+    assert bool(json.loads(kit.request_to_send.read_text())["summary"]["class_statistics"]) == sent
 
 
 def test_a_first_join_needs_the_fingerprint(identity, memfhe):
@@ -172,4 +172,4 @@ def test_one_members_epsilon_is_not_given_to_the_others(identity, memfhe):
     assert (
         memfhe("init", "fed", MEMBERS[0], "--like=b.csv", "--parties=b", "--json")["epsilon"] == 8
     )
-    assert Kit("fed/b").budget.epsilon == 3
+    assert Kit("fed/b").memory.epsilon == 3

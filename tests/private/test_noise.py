@@ -14,21 +14,35 @@ from memfhe.data import ReadOptions, read_dataset
 from memfhe.errors import InputError
 from memfhe.feature_maps.interface import CONSTANT
 from memfhe.methods import noise
-from memfhe.methods.noise import SHARES, Patients, draw, unit_and_bound, whole_sum
+from memfhe.methods.noise import SHARES, Patients, noisy_sum, unit_and_bound, whole_sum
 from memfhe.methods.private.budget import Budget
 from memfhe.methods.private.cohort import cohort_of
-from memfhe.methods.private.features import AVERAGE, CodebookMap
+from memfhe.methods.private.features import CodebookMap
+from memfhe.outcomes.classes import Classes
+from memfhe.outcomes.interface import Contributions
 from memfhe.settings.codebook.record import Codebook, Entry
+from memfhe.settings.rows import AVERAGE
 from tests.harness import ROOT
 from tests.private.cohorts import cohort, write
 
 WILD = st.floats() | st.sampled_from([0, 1, -1, 0.6, 0.8, 2**-16, 1 - 2**-53])
 
 
+def of(classes):
+    return Classes(tuple(map(str, range(classes))))
+
+
+class Unruly(Classes):
+    """This outcome takes a row's truth for its cell, its weight and its targets, unchecked."""
+
+    def contributions(self, truth):
+        return Contributions(truth[:, 0], truth[:, 1] / 2, truth[:, 2:])
+
+
 def squared_move(one, other, name):
     """In Python's whole numbers, over the bound's square."""
     moved = sum(int(x) ** 2 for x in np.ravel(whole_sum(one, name) - whole_sum(other, name)))
-    return moved / unit_and_bound(name, one.classes)[1] ** 2
+    return moved / unit_and_bound(name, one.outcome)[1] ** 2
 
 
 @pytest.mark.parametrize("name", SHARES)
@@ -38,8 +52,29 @@ def test_no_patient_moves_a_sum_by_more_than_its_bound(name, data, classes, widt
     features = data.draw(arrays(float, (rows + 3, width), elements=WILD))
     labels = data.draw(arrays(int, rows + 3, elements=st.integers(0, classes - 1)))
     owners = np.array([0, 0, 1, *[2] * rows])
-    others = Patients(features[:3], labels[:3], owners[:3], classes)
-    assert squared_move(Patients(features, labels, owners, classes), others, name) <= 1
+    others = Patients(features[:3], labels[:3], owners[:3], outcome := of(classes))
+    assert squared_move(Patients(features, labels, owners, outcome), others, name) <= 1
+
+
+@pytest.mark.parametrize("name", SHARES)
+@given(st.data(), st.integers(1, 4))
+def test_the_bound_holds_whatever_an_outcome_makes_of_a_row(name, data, rows):
+    features, outcome = np.tile([0.6, 0.8], (rows + 1, 1)), Unruly(("a", "b", "c"))
+    truth = data.draw(
+        arrays(int, (rows + 1, 5), elements=st.integers(0, 3) | st.integers(0, 2**62))
+    )
+    everyone = Patients(features, truth, np.array([0, *[1] * rows]), outcome)
+    first = Patients(features[:1], truth[:1], np.zeros(1, int), outcome)
+    assert squared_move(everyone, first, name) <= 1
+
+
+def test_an_outcomes_weights_enter_the_moments_alone():
+    truth, features = np.array([[0, 1, 1, 0], [2, 2, 0, -2]]), np.array([[0.6, 0.8], [1, 0]])
+    patients = Patients(features, truth, np.arange(2), outcome := Unruly(("a", "b", "c")))
+    found = {n: whole_sum(patients, n) / unit_and_bound(n, outcome)[0] for n in SHARES}
+    assert found["counts"].tolist() == [1, 0, 1]
+    assert found["moments"] == pytest.approx(features.T * [0.5, 1] @ features, abs=1e-4)
+    assert found["targets"] == pytest.approx(features.T @ truth[:, 2:] / 3, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", SHARES)
@@ -47,8 +82,8 @@ def test_no_patient_moves_a_sum_by_more_than_its_bound(name, data, classes, widt
 def test_the_bound_is_reached_however_many_rows_the_patient_has(name, rows):
     """So the noise is no wider than it must be. 5,000 rows are summed in two blocks."""
     features, zeros = np.tile([0.6, 0.8], (rows + 1, 1)), np.zeros(rows + 1, int)
-    everyone = Patients(features, zeros, np.array([0, *[1] * rows]), 3)
-    first = Patients(features[:1], zeros[:1], zeros[:1], 3)
+    everyone = Patients(features, zeros, np.array([0, *[1] * rows]), of(3))
+    first = Patients(features[:1], zeros[:1], zeros[:1], of(3))
     assert (0.7 if rows > 1000 else 0.99) < squared_move(everyone, first, name) <= 1
 
 
@@ -63,7 +98,10 @@ def test_the_sums_are_those_of_the_formulas():
         "targets": (weights * features).T @ (one_hot - 1 / 3),
     }
     for name, value in expected.items():
-        found = whole_sum(Patients(features, labels, owners, 3), name) / unit_and_bound(name, 3)[0]
+        found = (
+            whole_sum(Patients(features, labels, owners, of(3)), name)
+            / unit_and_bound(name, of(3))[0]
+        )
         assert found == pytest.approx(value, abs=0.01)
 
 
@@ -96,9 +134,9 @@ def test_no_query_has_long_features_whatever_the_noisy_means(rows, means):
 def test_the_noise_has_the_stated_spread(name):
     """Each limit is over six standard errors wide, as the noise is the system's and has no seed."""
     classes, width, rho = {"counts": 4900, "moments": 2, "targets": 70}[name], 70, 0.05
-    patients = Patients(np.full((9, width), 0.1), np.ones(9, int), np.arange(9), classes)
-    exact = whole_sum(patients, name) / unit_and_bound(name, classes)[0]
-    first, second = (draw(patients, name, rho) for _ in range(2))
+    patients = Patients(np.full((9, width), 0.1), np.ones(9, int), np.arange(9), of(classes))
+    exact = whole_sum(patients, name) / unit_and_bound(name, of(classes))[0]
+    first, second = (noisy_sum(patients, name, rho) for _ in range(2))
     sensitivity = math.sqrt(1 - 1 / classes) if name == "targets" else 1
     assert first.deviation == pytest.approx(sensitivity / math.sqrt(2 * rho))
     assert first.rho == pytest.approx(rho)
@@ -129,18 +167,18 @@ def test_the_manual_has_the_best_possible_attack(epsilon):
 
 
 @pytest.mark.parametrize("spent", [0, 0.4])
-def test_a_release_costs_what_its_budget_says(codebook, monkeypatch, spent):
+def test_a_draw_costs_what_its_budget_says(codebook, monkeypatch, spent):
     """By the scales that OpenDP was really given, also after a summary that was drawn elsewhere."""
-    rows, costs, real = cohort_of(codebook, cohort(50)), [spent * noise.rho_for(3)], noise.draw
+    rows, costs, real = cohort_of(codebook, cohort(50)), [spent * noise.rho_for(3)], noisy_sum
 
     def noted(patients, name, rho):
         sensitivity = math.sqrt(1 / 2) if name == "targets" else 1
         costs.append((sensitivity / (found := real(patients, name, rho)).deviation) ** 2 / 2)
         return found
 
-    for module in ("noise", "summary"):
-        monkeypatch.setattr(f"memfhe.methods.private.{module}.draw", noted)
-    budget = Budget.new(codebook, 3, costs[0]).released(rows.patients, rows.digest)
+    for module in ("draw", "summary"):
+        monkeypatch.setattr(f"memfhe.methods.private.{module}.noisy_sum", noted)
+    budget = Budget.new(codebook, 3, costs[0]).drawn(rows.patients, rows.digest)
     assert len(costs) == (3 if spent else 4)
     assert sum(budget.costs) == pytest.approx(sum(costs), rel=1e-5)
     assert budget.epsilon_spent == noise.epsilon_of(filter(None, costs)) == 3

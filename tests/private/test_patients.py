@@ -1,6 +1,5 @@
 """Whose rows are whose, on every path by which a private party's rows arrive."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -172,7 +171,6 @@ def test_a_party_without_ids_has_to_say_so_once(found, memfhe, draws):
     assert "--rows-are-patients" in found(write(Path("plain.csv"), data), status=2)
     assert (draws, Path("a").exists()) == ([], False)
     found("plain.csv", "--rows-are-patients")
-    assert json.loads(Path("a/reading.json").read_text())["version"] == 2
     memfhe("train", "plain.csv", "--kit=a")
     with pytest.raises(DataError, match="rows-are-patients"):
         Party("a").train(data.rows, data.labels, spend=3)
@@ -183,7 +181,6 @@ def test_a_party_without_ids_has_to_say_so_once(found, memfhe, draws):
 def test_a_remembered_column_of_ids_must_not_go(found, memfhe, draws):
     data, who = replace(cohort(6000), ids=None), np.arange(6000) // 2
     found(write(Path("old.csv"), data, who=who), "--group=who")
-    assert json.loads(Path("a/reading.json").read_text())["version"] == 1
     write(Path("new.csv"), data, whom=who)
     refusal = memfhe("train", "new.csv", "--kit=a", "--spend=3", "--rows-are-patients", status=2)
     assert "no single column 'who'" in refusal

@@ -8,8 +8,8 @@ from memfhe import create_federation
 from memfhe.errors import InputError
 from memfhe.protocol.members.kit import Kit
 from memfhe_user.options import QueryOptions
-from memfhe_user.outcome import voters_share
 from memfhe_user.query_setup import QuerySetup
+from memfhe_user.results import voters_share
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

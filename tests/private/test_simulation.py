@@ -10,16 +10,22 @@ from memfhe import read_dataset, simulate
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
 from memfhe.errors import InputError
-from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.choices import Choices
+from memfhe.methods.private.cohort import cohort_of
+from memfhe.methods.private.method import Private
 from memfhe_party.simulation.audit import run_audit
-from memfhe_party.simulation.private_trial import Private, choose_private
+from memfhe_party.simulation.codebooks import drafted_codebook
+from memfhe_party.simulation.trial import Simulated
 from tests.cli.conftest import files  # noqa: F401
 from tests.private.cohorts import cohort, risks, write
 
 
 def trial(codebook, epsilon, shares, test):
-    private = Private(codebook, epsilon)
-    return private.run([private.rows_of(share, None) for share in shares], test)
+    sites, choices = (
+        {str(n): own for n, own in enumerate(shares)},
+        Choices(codebook=codebook, private=epsilon),
+    )
+    return Simulated.on_summaries(Private, sites, choices).run(sites, test)
 
 
 def ill(found):
@@ -31,18 +37,30 @@ def test_without_noise_any_split_gives_the_pooled_ridge_regression(codebook):
     found = trial(
         codebook, 5000, [data.take(data.labels == name) for name in codebook.classes], test
     )
-    rows, asked = (Private(codebook, 1).rows_of(d, None).patients.features for d in (data, test))
+    rows, asked = (cohort_of(codebook, d).patients.features for d in (data, test))
     ridge = rows.T @ rows + 0.15 * np.eye(rows.shape[1])
     expected = 0.5 + asked @ np.linalg.solve(ridge, rows.T @ ((data.labels == "ill") - 0.5))
     assert ill(found) == pytest.approx(expected.clip(0, 1), abs=0.02)
 
 
+def test_a_partys_draws_add_up(codebook):
+    """One party with a draw for each of two years votes as two parties would between them."""
+    years = {"first": cohort(900), "second": cohort(500, 1)}
+    federation = Simulated.on_summaries(Private, years, Choices(codebook=codebook))
+    first, second = budgets = federation.memories.values()
+    both = first.model_copy(update={"draws": first.draws + second.draws})
+    both = both.from_json(both.to_json(), "the budget")
+    apart, together = [*map(federation.method.vote, budgets)], federation.method.vote(both)
+    assert np.abs(together.weights - apart[0].weights - apart[1].weights).max() <= 1
+    assert np.abs(together.weights - apart[0].weights).max() > 10
+    assert together.share == pytest.approx(1, abs=0.01)
+
+
 def test_parties_whose_patients_are_alike_give_alike_risks_whoever_votes(codebook):
     shares, test = [cohort(size, size) for size in (3000, 6000, 9000)], cohort(2000, 1)
     found = trial(codebook, 3, shares, test)
-    features = found.hiding.features(found.settings, found.rows)
     for voters in ([0, 1, 2], [0, 1], [0], [0, 1, 2, 2]):  # the last as if one had joined
-        some = replace(found, sums=clear_sums(features, found.weights[voters].sum(axis=0)))
+        some = replace(found, tally=replace(found.tally, weights=found.tally.weights[voters]))
         slope = np.polyfit(ill(some), risks(test), 1)[0]
         assert ill(some).mean() == pytest.approx(risks(test).mean(), abs=0.04)
         assert slope == pytest.approx(1, abs=0.15)
@@ -89,10 +107,11 @@ def test_too_few_rows_are_a_warning(memfhe):
 def test_the_audit_finds_patients_unless_there_is_noise():
     """The same attack succeeds on sums with hardly any noise, so its failure means something."""
     data = read_dataset(load_breast_cancer(as_frame=True).frame)
-    private = choose_private(data, None, None, 3)[0]
+    data = replace(data, groups=np.arange(len(data)))
+    private = Choices(codebook=drafted_codebook(data)[0])
     found, notes = run_audit(data, [140] * 2, private, 0)
     assert (found.without_privacy > 0.9, found.with_privacy < 0.07, notes) == (True, True, [])
-    assert run_audit(data, [140], replace(private, epsilon=5000), 0)[0].with_privacy > 0.9
+    assert run_audit(data, [140], replace(private, private=5000), 0)[0].with_privacy > 0.9
 
 
 @pytest.mark.usefixtures("files")

@@ -61,10 +61,11 @@ def test_a_swapped_request_is_refused_by_name_and_mended_at_no_cost(identity, me
     lenient = memfhe("init", "lenient", *members("abc"), "--no-strict", "--json")
     assert f"{SWAPPED} at c: " in lenient["notes"][0]
 
-    before = Kit("c").budget
+    before = Kit("c").memory
     memfhe("summarise", "mended.csv", "--kit", "c")
-    after = Kit("c").budget
-    assert (after.counts, after.targets) == (before.counts[::-1], before.targets[::-1])
+    after = Kit("c").memory
+    (old,), (new,) = before.draws, after.draws
+    assert (new.counts, new.targets) == (old.counts[::-1], old.targets[::-1])
     assert (after.costs, after.epsilon_spent, len(draws)) == (before.costs, 3, 9)
     assert after.summary.rho == pytest.approx(
         sum(after.costs)
@@ -114,7 +115,7 @@ def test_a_site_that_was_let_in_keeps_no_honest_one_out(identity, memfhe):
 
 def test_a_founding_on_samples_checks_each_partys_rows_and_each_newcomer(identity, memfhe):
     kits = create_federation("fed", ["a.csv", "b.csv"], [*"ab"], codebook="codebook.csv")
-    assert sum(Kit(kits["a"]).budget.costs) == pytest.approx(0.48 * noise.rho_for(3))
+    assert sum(Kit(kits["a"]).memory.costs) == pytest.approx(0.48 * noise.rho_for(3))
     assert SWAPPED in memfhe("train", "c.csv", "--kit", kits["a"], status=2)
     memfhe("train", "a.csv", "--kit", kits["a"])
     assert Party(kits["a"]).epsilon_spent == 3
@@ -127,7 +128,7 @@ def test_a_refused_site_can_spend_more_before_any_founding(identity, memfhe):
     identity("c", CODEBOOK)
     assert "--spend 3 would draw it" in memfhe("summarise", "b.csv", "--kit=c", status=2)
     memfhe("summarise", "b.csv", "--kit=c", "--spend=3")
-    assert JoinRequest.load(Path("c/c.request.json")).private_summary.epsilon == 4.4427
+    assert JoinRequest.load(Path("c/c.request.json")).summary.epsilon == 4.4427
     alone = ("summarise", "b.csv", CODEBOOK, "--output=b.json", "--spend=3")
     assert "goes with a private party's --kit" in memfhe(*alone, status=2)
 
@@ -140,13 +141,13 @@ def test_a_request_leaves_nothing_for_a_second_kit(identity, memfhe):
 
 def test_a_budget_without_a_sketch_gets_the_same_one_from_its_stored_sums(identity, memfhe, draws):
     identity("a", CODEBOOK)
-    budget, request = Kit("a").budget, Path("a/a.request.json").read_bytes()
+    budget, request = Kit("a").memory, Path("a/a.request.json").read_bytes()
     plain = budget.summary.model_copy(update={"sketch": None, "rho": budget.costs[0]})
-    budget.model_copy(update={"summary": plain}).save(Path("a/budget.json"))
-    assert json.loads(Path("a/budget.json").read_text())["version"] == 1
+    stored = budget.latest.model_copy(update={"summary": plain})
+    budget.model_copy(update={"draws": (stored,)}).save(Path("a/budget.json"))
     memfhe("summarise", "a.csv", "--kit", "a")
     assert (Path("a/a.request.json").read_bytes(), len(draws)) == (request, 3)
-    assert Budget.load(Path("a/budget.json")) == budget
+    assert Budget.load(Path("a/budget.json")).summary == budget.summary
 
 
 @pytest.mark.parametrize("damage", [{"sizes": [1]}, {"classes": [0, 2]}, {"classes": [1, 1]}])

@@ -84,7 +84,7 @@ def test_a_full_disk_says_what_was_spent_and_the_same_command_mends_it(
 
     draws.clear()
     assert memfhe(*train, "--json")["epsilon_spent"] == 4.4427
-    assert JoinRequest.load(Path("a/a.request.json")).private_summary == Kit("a").budget.summary
+    assert JoinRequest.load(Path("a/a.request.json")).summary == Kit("a").memory.summary
     assert draws == []
 
 

@@ -137,7 +137,7 @@ def test_the_labels_words_and_missing_codes(book):
         read_dataset("rows.csv", schema=book.data_schema)
     data = read_dataset("rows.csv", ReadOptions(**refusal.value.remedy), schema=book.data_schema)
     assert data.labels.tolist() == ["2", "1"]
-    assert book.settings.class_indices(np.array(["dead", "1"])).tolist() == [1, 0]
+    assert book.settings.outcome.read(np.array(["dead", "1"])).tolist() == [1, 0]
 
 
 def test_a_files_own_value_labels_beat_its_codes(book):

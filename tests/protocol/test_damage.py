@@ -15,10 +15,12 @@ from memfhe.protocol.transport.sealing import Label
 
 DIGEST, SHAPE, TOURNAMENT = "ab" * 32, Shape(8, 2), circuit_named("tournament")
 PUBLIC = PublicKey(DIGEST, DIGEST, bytes(16416))
-VOTE = VoteHeader(user="u", key_id=DIGEST, settings=DIGEST, rows=1)
-BLOCK = BlockHeader(key_id=DIGEST, parties=2, rows=2, columns=3, type="<f4", deadline_seconds=9)
+VOTE = VoteHeader(user="u", key_id=DIGEST, settings=DIGEST, rows=1, request=DIGEST)
+BLOCK = BlockHeader(
+    key_id=DIGEST, parties=2, rows=2, columns=3, type="<f4", deadline_seconds=9, salt="0" * 32
+)
 NAMES = {"id": "0" * 32, "federation": "1" * 32, "sender": "u", "party": "p"}
-LABEL = Label(**NAMES, revision=1, issued=5, request="GET /", media_type="application/json")
+LABEL = Label(**NAMES, revision=1, issued=5, request="GET /")
 
 
 def read_vote(content):

@@ -7,7 +7,7 @@ from memfhe.founding import create_federation
 from memfhe.protocol.members.kit import Kit
 from memfhe_party import Party
 from tests.harness import iris
-from tests.release.released import FIXTURES
+from tests.stored.files import FIXTURES
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the reader's notes

@@ -1,6 +1,5 @@
 """Founding a federation that hides rows, and turning that on by a revision."""
 
-import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,6 @@ import pytest
 
 from memfhe.errors import ForbiddenError, InputError, MismatchError
 from memfhe.founding import create_federation
-from memfhe.methods.autoencoders.stored import StoredModel
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
@@ -18,6 +16,7 @@ from memfhe.protocol.members.signing import signed
 from memfhe.protocol.messages.blocks import HiddenHeader
 from memfhe.protocol.messages.bodies import OpenQuery
 from memfhe_party.ballots import HiddenBallot
+from memfhe_party.voting import Voter
 from memfhe_services.cloud.rules import check_terms
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_user import FederatedClassifier
@@ -45,7 +44,7 @@ def check(kit, release="labels", **changes):
     ballot = HiddenBallot(
         "0" * 32, "user", HiddenHeader(**fields | changes, release=release).pack(b"")
     )
-    ballot.check(kit.federation, StoredModel.read(kit.model_file))
+    ballot.check(Voter(kit).basis)
 
 
 def test_a_revision_needs_consent_keeps_models_and_cannot_be_undone(memfhe):
@@ -59,7 +58,6 @@ def test_a_revision_needs_consent_keeps_models_and_cannot_be_undone(memfhe):
     assert "shows every member each class's row count" in memfhe.stderr
     party.receive(latest())
     assert (party.federation, latest().settings) == (before, before.settings)
-    assert [json.loads(f.to_json())["version"] for f in (before, latest())] == [2, 6]
     with pytest.raises(ForbiddenError, match="has no hidden rows"):
         check(party)
     party.join(latest())
@@ -115,8 +113,7 @@ def test_nothing_but_show_rows_shows_them(memfhe):
 
     terms = {"key_id": "0" * 64, "settings": federation.settings.digest, "deadline_seconds": 9}
     terms |= {"rows": 1, "parties": ["a", "b"], "quorum": 2, "circuit": "summed"}
-    with pytest.raises(InputError, match="needs the request's digest"):
-        check_terms(OpenQuery(**terms), federation, CloudConfig())
+    terms |= {"width": federation.shape(1, 1).width}
     with pytest.raises(ForbiddenError, match="scores are released only"):
         check_terms(
             OpenQuery(**terms, request="0" * 64, release="scores"), federation, CloudConfig()

@@ -4,6 +4,7 @@ import ast
 import os
 import subprocess
 import sys
+from collections import Counter
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
 
@@ -15,6 +16,7 @@ import memfhe_party
 import memfhe_user
 from memfhe.crypto.circuits import CIRCUITS
 from memfhe.founding import create_federation
+from memfhe.methods.registry import METHODS
 from memfhe_cli.deploy import serving
 from tests.harness import ROOT, iris
 
@@ -28,8 +30,10 @@ MAY_IMPORT = {
 # Neighbouring folders, each of which may import only those before it.
 LADDERS = {
     "memfhe": [
-        *("data", "crypto", "summaries", "settings", "feature_maps", "protocol", "founding")
+        *("data", "crypto", "metrics", "outcomes", "summaries", "settings", "feature_maps"),
+        *("agreement", "methods", "protocol", "founding"),
     ],
+    "memfhe.methods": ["autoencoders", "linear"],
     "memfhe.protocol": ["members", "messages", "transport"],
     "memfhe.data.reader": ["formats", "columns"],
     "memfhe_services": ["scaffold", "cloud", "party", "gateway"],
@@ -37,17 +41,31 @@ LADDERS = {
 
 
 @cache
-def imports():
-    """What each module imports anywhere: at its top, in a function, or only for its types."""
-    sources = {
-        ".".join(path.relative_to(marker.parents[1]).with_suffix("").parts): path
+def trees():
+    """Return each module's syntax tree, by its name."""
+    return {
+        ".".join(path.relative_to(marker.parents[1]).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): ast.parse(path.read_text())
         for marker in ROOT.glob("*/memfhe*/py.typed")
         for path in marker.parent.rglob("*.py")
     }
-    sources = {name.removesuffix(".__init__"): path for name, path in sources.items()}
 
-    def imported(path):
-        for node in ast.walk(ast.parse(path.read_text())):
+
+def nodes(kind):
+    """Return the nodes of this kind in all the source, each with its module."""
+    return [
+        (name, n) for name, tree in trees().items() for n in ast.walk(tree) if isinstance(n, kind)
+    ]
+
+
+@cache
+def imports():
+    """What each module imports anywhere: at its top, in a function, or only for its types."""
+    sources = trees()
+
+    def imported(tree):
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
@@ -55,7 +73,7 @@ def imports():
                 yield from (name if name in sources else node.module for name in names)
 
     assert MAY_IMPORT.keys() <= sources.keys()
-    return {name: set(imported(path)) for name, path in sources.items()}
+    return {name: set(imported(tree)) for name, tree in sources.items()}
 
 
 def pairs():
@@ -93,19 +111,48 @@ def test_no_modules_import_each_other_in_a_circle():
     assert "memfhe.data.dataset" in circle(closed)
 
 
-def test_no_circuit_is_asked_for_by_name_outside_crypto():
-    """A stage of every query has been called "tournament" since the first release."""
-    named = {
-        str(path.relative_to(ROOT))
-        for marker in ROOT.glob("*/memfhe*/py.typed")
-        for path in marker.parent.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.Constant) and node.value in CIRCUITS and "crypto" not in path.parts
+def test_only_the_registry_knows_the_methods_folders():
+    """`memfhe.model` only passes on the estimators' public names."""
+    folders = tuple(method.__module__.removesuffix("method") for method in METHODS.values())
+    importers = {m for m, other in pairs() if f"{other}.".startswith(folders)}
+    outside = {m for m in importers if not m.startswith(folders)}
+    assert outside == {"memfhe.methods.registry", "memfhe.model"}
+    private = [other for m, other in pairs() if m.startswith("memfhe.methods.private.")]
+    assert [other for other in private if other.startswith(folders[1:])] == []
+    assert [
+        m for m, other in pairs() if m.startswith(folders[1:]) and other.startswith(folders[0])
+    ] == []
+
+
+def test_nothing_outside_the_methods_compares_a_kind_with_its_name():
+    def compared(test):
+        return {n.value for n in ast.walk(test) if isinstance(n, ast.Constant)} & METHODS.keys()
+
+    tests = nodes((ast.Compare, ast.MatchValue))
+    assert {
+        m for m, test in tests if compared(test) and not m.startswith("memfhe.methods")
+    } == set()
+    assert compared(ast.parse('kind in ("private", 1)')) == {"private"}
+
+
+def test_circuits_are_chosen_by_their_role_or_cost():
+    """The commands that time or show the circuits are the exception. So is a stage of every query,
+    which is called "tournament" on any circuit."""
+    outside = [(m, other) for m, other in pairs() if not m.startswith("memfhe.crypto")]
+    folders = tuple(f"memfhe.crypto.{name}" for name in CIRCUITS)
+    assert {m for m, other in outside if other.startswith(folders)} == {
+        *("memfhe_user.questions", "memfhe_party.ballots", "memfhe_party.simulation.tallies"),
+        *("memfhe_cli.timing.seconds", "memfhe_cli.timing.gates", "memfhe_cli.deploy.tour"),
     }
-    assert named == {
-        "user_client/memfhe_user/query.py",
-        "services/memfhe_services/gateway/messages.py",
-    }
+    named = {m for m, node in nodes(ast.Constant) if node.value in CIRCUITS and ".crypto" not in m}
+    assert named == {"memfhe_user.query", "memfhe_services.gateway.messages"}
+
+
+def test_no_two_classes_share_a_name():
+    """Each circuit has its own of the keys that the interface names."""
+    names = Counter(node.name for _, node in nodes(ast.ClassDef) if not node.name.startswith("_"))
+    repeated = {name for name, count in names.items() if count > 1}
+    assert repeated == {"PublicKey", "SecretKey", "EvaluationKey"}
 
 
 def test_one_import_gives_the_main_names_and_loads_each_on_first_use():

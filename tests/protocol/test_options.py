@@ -11,18 +11,18 @@ from memfhe.data import ReadOptions
 from memfhe.errors import DataError, InputError
 from memfhe.remedies import wording
 from memfhe_cli.output.flags import as_flags
-from memfhe_services.gateway.choices import Choices, as_fields
+from memfhe_services.gateway.choices import AppOptions, as_fields
 from memfhe_user.options import CommonOptions, QueryOptions
 from tests.harness import iris
-from tests.release import surface
+from tests.manual import public
 
 GAPS = pd.DataFrame({"age": [50, None, 61, 44], "size": [1, 2, 3, 4], "label": [*"abab"]})
 
 
 def test_every_front_end_has_every_option():
     names = {option.name for option in fields(QueryOptions)}
-    commands = dict(surface.commands())
-    assert names == Choices.model_fields.keys()
+    commands = dict(public.commands())
+    assert names == AppOptions.model_fields.keys()
     for client in (memfhe.Client, memfhe.AsyncClient):
         assert names < inspect.signature(client.predict).parameters.keys()
     for command in ("memfhe predict", "memfhe evaluate"):

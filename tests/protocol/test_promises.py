@@ -10,7 +10,7 @@ from memfhe.agreement.rows import read_rows
 from memfhe.data import Dataset
 from memfhe.errors import DataError
 from memfhe.methods.autoencoders.stored import StoredModel
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.methods.linear.population import Population
 from memfhe.methods.linear.shared_mapping import SharedMapping
 from memfhe.methods.linear.trust import check_population
@@ -24,6 +24,7 @@ from memfhe.settings.extending import extend_settings
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_party.ballots import HiddenBallot
+from memfhe_party.voting import Voter
 from tests.model.tables import patients, write
 
 DATA = patients(300, gaps=0)
@@ -65,7 +66,7 @@ def test_empty_classes_cannot_make_the_weights_cheap(tmp_path, added, cost):
     digests = dict.fromkeys(("key_id", "settings", "population"), "0" * 64)
     header = HiddenHeader(**digests, parties=3, rows=8, release="scores", deadline_seconds=1)
     ballot = HiddenBallot("", "user", header.pack(b""))
-    assert ballot.cost(organiser.federation, StoredModel.read(kit.model_file)) == cost
+    assert ballot.cost(Voter(kit).basis._replace(consented=organiser.federation)) == cost
 
 
 @pytest.mark.parametrize(("narrowing", "jitter"), [(1, 0), (1, 0.003), (1e-3, 0), (1e-2, 0.3)])
@@ -78,7 +79,7 @@ def test_guessed_patients_as_class_means_get_no_weights(tmp_path, narrowing, jit
     forged = honest.model_dump() | {"means": guesses.tolist(), "within": within, "two_valued": ()}
     population = Population(**forged)
     probe = SharedMapping(population).probe().tolist()
-    organiser.revise(hiding=Hiding(release="labels", population=population, probe=probe))
+    organiser.revise(hiding=TableHiding(release="labels", population=population, probe=probe))
     (change,) = changes(kit.federation, organiser.federation)
     assert change.weakens
     assert "could show the organiser who a party's patients are" in change.text
@@ -97,7 +98,7 @@ def test_statistics_that_are_narrow_in_most_columns_are_refused(narrowed, refuse
     rows = np.random.default_rng(0).normal(labels[:, None], 1, (300, 6))
     data = Dataset(rows, tuple("abcdef"), labels.astype(str).astype(object))
     settings = choose_settings(summary := Summary.of(data, class_statistics=True))
-    honest, scaled = Hiding.of(summary, settings).population, scale_rows(settings, rows)
+    honest, scaled = TableHiding.of(summary, settings).population, scale_rows(settings, rows)
     factors = np.where(np.arange(6) < narrowed, 0.15, 1)
     covariance = honest.covariance * np.outer(factors, factors)
     within = [row[: place + 1] for place, row in enumerate(covariance.tolist())]
@@ -150,11 +151,7 @@ def test_two_of_two_is_a_majority_only_if_that_number_was_asked_for(tmp_path, qu
 def test_a_federation_can_insist_on_all(tmp_path, memfhe):
     organiser, kit = founded(tmp_path, quorum="all")
     add_party(organiser, tmp_path)
-    assert (takes(kit, organiser), kit.federation.quorum, kit.federation.least_version()) == (
-        True,
-        4,
-        5,
-    )
+    assert (takes(kit, organiser), kit.federation.quorum) == (True, 4)
     memfhe("revise", "quorum", organiser.folder, 4, "--offline")
     assert not takes(kit, Organiser(organiser.folder))
     memfhe("revise", "quorum", organiser.folder, "all", "--offline")
@@ -169,4 +166,4 @@ def test_a_party_can_insist_on_all_by_itself(tmp_path, memfhe):
     organiser.remove("b")
     assert not takes(kit, organiser)
     memfhe("policy", "--kit", kit.path, "--quorum", "federation")
-    assert (kit.policy, kit.policy.least_version()) == (Policy(), 1)
+    assert kit.policy == Policy()

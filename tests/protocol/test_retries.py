@@ -25,7 +25,7 @@ RETRIES = {
     Retry.GIVE_UP: [
         *(e.MemfheError, e.InputError, e.DataError, e.FormatError, e.MismatchError, Stalled),
         *(e.AuthenticationError, e.ForbiddenError, e.ConflictError, e.AlreadyVotedError),
-        *(e.TooLargeError, NoPartyHas),
+        *(e.TooLargeError, e.VersionError, NoPartyHas),
     ],
     Retry.NEVER_AGAIN: [Undecryptable],
 }

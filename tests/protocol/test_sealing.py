@@ -2,7 +2,6 @@
 
 import time
 from contextlib import nullcontext
-from dataclasses import replace
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
@@ -12,9 +11,9 @@ from memfhe.errors import AuthenticationError, InputError, MemfheError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.transport import sealing
 from memfhe.protocol.transport.sealing import Label, Unsealed, seal
-from memfhe.protocol.transport.ways import JSON, Call
+from memfhe.protocol.transport.ways import Call
 
-CALL = Call(f"POST /v1/queries/{'5e' * 16}/vote", b"the sample and the key")
+CALL = Call(f"POST /v1/queries/{'5e' * 16}/block", b"the sample and the key")
 
 
 @pytest.fixture
@@ -55,7 +54,7 @@ def test_no_byte_of_a_request_can_be_changed(kits):
     ("recipient", "label", "body"),
     [
         ("c", {"party": "c"}, CALL.body),
-        ("b", {"request": f"POST /v1/queries/{'00' * 16}/vote"}, CALL.body),
+        ("b", {"request": f"POST /v1/queries/{'00' * 16}/block"}, CALL.body),
         ("b", {"id": "0" * 32}, CALL.body),
         ("b", {"sender": "bob"}, CALL.body),
         ("b", {}, b"another key"),
@@ -87,16 +86,6 @@ def test_a_request_is_good_for_as_long_as_a_token(kits, monkeypatch, age, fresh)
     else:
         with pytest.raises(AuthenticationError, match="out of date"):
             sender_of(kits["b"], request)
-
-
-def test_the_length_of_a_request_does_not_follow_the_values_in_its_json(kits):
-    def length(value):
-        body = b"[%s]" % b",".join([value] * 200)
-        return len(
-            seal(kits["alice"], kits["b"].member, replace(CALL, body=body, media_type=JSON))[0]
-        )
-
-    assert length(b"0.0") == length(b"25.0")
 
 
 def test_a_kit_joins_no_file_that_gives_it_another_sealing_key(organiser):

@@ -67,6 +67,11 @@ def test_the_codes_at_known_values():
     assert linear == np.ceil(255 * (1 - np.exp(-1)))
 
 
+def test_a_copy_has_a_digest_of_its_own():
+    settings = choose_settings(Summary.of(iris()))
+    assert settings.digest != settings.model_copy(update={"classes": ("a", "b")}).digest
+
+
 def test_stored_digests_never_change():
     """Models and keys on users' disks carry these."""
     summary = Summary(features=("größe",), classes=("a", "b"), count=2, mean=(1.5,), variance=(4,))

@@ -5,16 +5,17 @@ import shutil
 from pathlib import Path
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric import ec, utils
 
-from memfhe.errors import AuthenticationError, InputError
+from memfhe.errors import AuthenticationError, FormatError, InputError
 from memfhe.protocol.members.certificates import new_tls_key
-from memfhe.protocol.members.federation import Federation
+from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
-from memfhe.protocol.members.signing import check_signature, is_signed, other_form, signed, unsigned
+from memfhe.protocol.members.signing import check_signature, signed
 from memfhe.protocol.members.tokens import ORGANISER, verify_token
-from tests.harness import first_join
-from tests.release.released import FIXTURES, copy_released
+from memfhe.summaries.summary import Summary
+from tests.harness import first_join, iris
 
 
 def moved_out(organiser, name):
@@ -50,12 +51,12 @@ def test_the_signature_covers_every_value_in_the_file(organiser):
         for key in parents:
             holder = holder[key]
         old = holder[last]
-        holder[last] = old[:-1] + "01"[old[-1] == "0"] if isinstance(old, str) else old + 1
+        holder[last] = old[:-1] + "01"[old.endswith("0")] if isinstance(old, str) else old + 1
         with pytest.raises(InputError) as error:
             check_signature(Federation.from_json(json.dumps(fields).encode(), "the copy"))
         if "signature is wrong" in str(error.value):
             refused.add((*parents, last)[0])
-    assert refused == {"revision", "quorum", "authority", "members", "settings"}
+    assert refused == {"revision", "quorum", "authority", "members", "settings", "signature"}
 
 
 def test_a_forged_copy_is_refused_and_the_real_one_still_taken(organiser):
@@ -63,7 +64,7 @@ def test_a_forged_copy_is_refused_and_the_real_one_still_taken(organiser):
     forged = edited(first, quorum=1, revision=99)
     for copy, words in [
         (forged, "signature is wrong"),
-        (unsigned(forged), "not signed"),
+        (edited(forged, signature=None), "not signed"),
         (signed(forged, new_tls_key()), "signature is wrong"),
     ]:
         for take in (kit.join, kit.receive):
@@ -80,7 +81,7 @@ def test_not_even_a_first_file_can_be_stripped_of_its_signature(organiser):
     kit = moved_out(organiser, "a")
     (kit.path / "federation.json").unlink()
     with pytest.raises(InputError, match="not signed"):
-        Kit(kit.path).join(unsigned(edited(organiser.federation, quorum=1)))
+        Kit(kit.path).join(edited(organiser.federation, quorum=1, signature=None))
 
 
 def test_two_revisions_with_one_number_are_noticed(organiser):
@@ -93,20 +94,38 @@ def test_two_revisions_with_one_number_are_noticed(organiser):
         kit.join(restored.federation)
 
 
-def test_a_released_federation_gains_its_signature(tmp_path):
-    organiser = Organiser(copy_released(FIXTURES / "0.1.0" / "table", tmp_path / "table"))
-    kit, released = moved_out(organiser, "a"), organiser.federation
-    later = edited(released, revision=99)
-    with pytest.raises(InputError, match="only `memfhe join`"):
-        kit.receive(later)
-    kit.join(later)  # its organiser may be one that cannot sign yet
+def test_only_what_was_signed_can_be_parsed(organiser):
+    real = organiser.federation
+    content = real.to_json()
+    for twice in (b'{"quorum": 1, ' + content[1:], content[:-2] + b', "quorum": 1}'):
+        with pytest.raises(FormatError, match="has a key twice"):
+            Federation.from_json(twice, "the copy")
+    copy = real.model_copy(update={"quorum": 1})
+    assert (copy.as_written()["quorum"], copy.fingerprint == real.fingerprint) == (1, False)
+    with pytest.raises(InputError, match="signature is wrong"):
+        check_signature(copy)
+    with pytest.raises(FormatError, match="signature"):
+        edited(real, signature=f"{real.signature} ")
 
-    organiser.revise()
-    kit.join(organiser.federation)
-    assert (is_signed(kit.federation), kit.federation.id) == (True, released.id)
-    assert json.loads(kit.federation.to_json())["version"] == 1
-    with pytest.raises(InputError, match="not signed"):
-        kit.join(later)
+
+def test_spaces_and_the_order_of_keys_are_no_part_of_a_file(organiser):
+    real = organiser.federation
+    text = json.dumps(real.as_written(), indent=4, sort_keys=True).replace("\n", "\r\n")
+    copy = Federation.from_json(text.encode("utf-16"), "the copy")
+    check_signature(copy)
+    assert (copy, copy.fingerprint) == (real, real.fingerprint)
+
+
+def test_a_summary_is_signed_with_its_tag(organiser):
+    path = Kit(organiser.folder / "a").export_request(summary := Summary.of(iris()))
+    request = JoinRequest.load(path)
+    assert request.summary == summary
+    relabelled = request.as_written()
+    relabelled["summary"]["version"] = 1
+    changed = request.model_copy(update={"summary": request.summary.with_classes(["rose"])})
+    for fields in (relabelled, changed.as_written(), request.as_written() | {"signature": None}):
+        with pytest.raises(FormatError, match="not as a signed it"):
+            JoinRequest.from_json(json.dumps(fields).encode(), "the copy")
 
 
 def new_user(organiser):
@@ -212,16 +231,12 @@ def test_a_token_for_a_replaced_cloud_does_not_open_its_namesake(organiser):
 
 
 def test_the_twin_of_a_signature_changes_no_fingerprint(organiser, memfhe):
-    cloud, party = moved_out(organiser, "cloud"), moved_out(organiser, "a")
+    party = moved_out(organiser, "a")
     new_user(organiser)
-    real, other = organiser.federation, other_form(organiser.federation)
-    check_signature(other)
-    assert other.fingerprint != real.fingerprint == other_form(other).fingerprint
-    for form in (real, other):
-        cloud.receive(form)
-    assert cloud.newest.fingerprint == real.fingerprint
-
-    party.receive(other)  # here the twin came first
+    real = organiser.federation
+    r, s = utils.decode_dss_signature(bytes.fromhex(real.signature))
+    twin = utils.encode_dss_signature(r, ec.SECP256R1().group_order - s)
+    party.receive(edited(real, signature=twin.hex()))
     join = ("join", party.path / "offered.json", "--kit", party.path, "--fingerprint")
     assert "has the fingerprint" in memfhe(*join, "0" * 32, status=2)
     memfhe(*join, real.fingerprint)

@@ -4,7 +4,7 @@ import numpy as np
 
 from memfhe.agreement.rows import read_rows
 from memfhe.founding.folder import free_ports
-from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.hiding import clear_sums
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from tests.harness import PARTIES, Stage, first_join
@@ -41,8 +41,8 @@ class Hospitals(Stage):
         return Kit((self.homes if len(name) == 1 else self.folder) / name)
 
     def sums(self, rows, parties=PARTIES):
-        hiding, budgets = self.organiser.federation.private, [self.kit(p).budget for p in parties]
-        weights = np.sum([hiding.weights(own.counts, own.targets) for own in budgets], axis=0)
+        hiding, budgets = self.organiser.federation.hiding, [self.kit(p).memory for p in parties]
+        weights = np.sum([hiding.weights(own.draws) for own in budgets], axis=0)
         return clear_sums(
             hiding.features(self.settings, read_rows(self.settings, rows)[0]), weights
         )

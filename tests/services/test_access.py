@@ -46,6 +46,7 @@ def test_forged_and_stale_tokens_are_refused(stage):
     now, own = int(time.time()), stage.kit("alice")._identity_key
     claims = {"iss": "alice", "aud": audience(stage.organiser.federation, "cloud")}
     claims |= {"iat": now, "exp": now + 60}
+    keyless, claims = claims, claims | {"key": stage.kit("cloud").member.identity_key}
     public = bytes.fromhex(stage.kit("alice").member.identity_key)
     for token, words in [
         (jwt.encode(claims, Ed25519PrivateKey.generate(), "EdDSA"), "not signed"),
@@ -54,6 +55,8 @@ def test_forged_and_stale_tokens_are_refused(stage):
         (jwt.encode(claims | {"iss": "bob"}, own, "EdDSA"), "not signed"),
         (jwt.encode(claims | {"iat": now - 200, "exp": now - 140}, own, "EdDSA"), "out of date"),
         (jwt.encode(claims | {"exp": now + 9999}, own, "EdDSA"), "at most"),
+        (jwt.encode(keyless, own, "EdDSA"), "another recipient"),
+        (jwt.encode(claims | {"aud": [claims["aud"]]}, own, "EdDSA"), "another recipient"),
         ("a.b.c", "not signed"),
     ]:
         reply = stage.call("alice", "cloud", "GET /v1/status", {"authorization": f"Bearer {token}"})
@@ -93,17 +96,16 @@ def test_only_an_asked_party_votes_and_only_once(stage):
 def test_asking_a_party_twice_is_harmless_and_gives_only_a_receipt(stage):
     query = stage.open()
     for _ in range(2):
-        reply = stage.call(
-            "alice", "a", f"POST /v1/queries/{query}/vote", json=stage.vote_request()
-        )
-        assert reply.json() == {"query_id": query, "party": "a", "rows": 1, "model": ANY}
+        receipt = {name: value for name, value in stage.ask("a", query).json().items() if value}
+        assert receipt == {"query_id": query, "party": "a", "rows": 1, "model": ANY}
     assert stage.status(query, wait=0)["counted"] == ["a"]
 
 
 def test_nobody_else_can_make_a_party_vote_on_a_query(stage):
-    request = f"POST /v1/queries/{stage.open()}/vote"
-    assert_problem(stage.call("bob", "a", request, json=stage.vote_request()), 403, "not belong")
-    assert_problem(stage.call("b", "a", request, json=stage.vote_request()), 403, "only a user")
+    query = stage.open()
+    assert_problem(stage.ask("a", query, user="bob"), 403, "not belong")
+    reply = stage.call("b", "a", f"POST /v1/queries/{query}/block", content=stage.block())
+    assert_problem(reply, 403, "only a user")
 
 
 @pytest.mark.tournament
@@ -138,15 +140,15 @@ def test_a_mismatched_vote_is_refused_by_name(stage):
         (stage.ballot([1, 2], [1, 2]), 409, "has 2 rows"),
         (stage.ballot()[:-1], 422, "bytes of ciphertext"),
         (stage.ballot() + b"\0", 422, "bytes of ciphertext"),
-        (stage.ballot().replace(b'"version": 1', b'"version": 7', 1), 422, "version 7"),
+        (stage.ballot().replace(b'"version": ', b'"version": 7', 1), 422, "version 7"),
         (b"\x80\x04" + bytes(100), 422, "memfhe-vote format"),
     ]:
         assert_problem(stage.vote("a", query, ballot), status, words)
     assert stage.status(query, wait=0)["counted"] == []
     assert_problem(stage.try_open(settings=other_classes), 409, "different classes")
-    request = stage.vote_request("bob")
-    reply = stage.call("alice", "a", f"POST /v1/queries/{query}/vote", json=request)
-    assert_problem(reply, 409, "another key")
+    bobs = stage.key("bob").public
+    stage.call("alice", "a", f"PUT /v1/keys/{bobs.id}?circuit=tournament", content=bobs.to_bytes())
+    assert_problem(stage.ask("a", query, stage.block("bob")), 409, "another key")
 
 
 @pytest.mark.tournament
@@ -167,7 +169,9 @@ def test_an_evaluation_key_of_another_circuit_is_refused(stage):
     workers = stage.process("cloud").children()
 
     def upload(content, key_id=own.public.id):
-        return stage.call("bob", "cloud", f"PUT /v1/keys/{key_id}", content=content)
+        return stage.call(
+            "bob", "cloud", f"PUT /v1/keys/{key_id}?circuit=tournament", content=content
+        )
 
     assert_problem(upload(frame + foreign), 422, "another circuit")
     padded = foreign.ljust(len(own.material))[: len(own.material)]

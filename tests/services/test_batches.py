@@ -1,17 +1,18 @@
 """Batches on the packed circuit, through real processes."""
 
 import shutil
-from urllib.parse import urlsplit
 
+import httpx
 import numpy as np
 import pytest
 
 from memfhe.crypto.circuits import cheapest
 from memfhe.crypto.votes import Shape
 from memfhe.data.export import save_npz
-from memfhe.errors import InputError
+from memfhe.errors import InputError, SetupError
 from memfhe.protocol.messages.blocks import BlockHeader, narrowest_type
 from memfhe.protocol.messages.bodies import VoteHeader
+from memfhe.protocol.messages.problems import to_problem
 from memfhe_user import Keyring
 from tests.harness import assert_problem
 from tests.links import Altered
@@ -48,17 +49,27 @@ def test_auto_takes_the_cheaper_circuit(rows, parties, name):
     assert cheapest(Shape(16, 10, rows, parties)).name == name
 
 
-@pytest.mark.tournament
-@pytest.mark.parametrize("old", ["cloud", "b"])
-def test_the_tournament_serves_if_a_member_is_too_old(stage, old):
-    def forget_circuits(request, fields):
-        if request.url.port == urlsplit(stage.address(old)).port:
-            fields.pop("circuits", None)
+class WithoutTournament(Altered):
+    """A user's real connections, to a cloud that seems to lack the extra."""
 
-    with stage.client(transport=Altered(stage, forget_circuits)) as client:
-        prediction = client.predict(stage.rows, circuit="packed")
-    assert (prediction.labels, prediction.circuit) == (stage.expected(stage.rows), "tournament")
-    assert f"at {old} is too old" in prediction.notes[0]
+    def __init__(self, stage):
+        super().__init__(stage, lambda _, fields: fields.update(circuits=["packed", "summed"]))
+
+    async def handle_async_request(self, request):
+        if b'"circuit":"tournament"' not in request.content:
+            return await super().handle_async_request(request)
+        problem = to_problem(SetupError("it needs the 'fhe' extra")).model_dump_json()
+        return httpx.Response(500, stream=httpx.ByteStream(problem.encode()))
+
+
+@pytest.mark.tournament
+def test_the_packed_circuit_serves_if_the_cloud_lacks_the_tournament(stage):
+    with stage.client(transport=WithoutTournament(stage)) as client:
+        prediction = client.predict(stage.rows[:1])
+        with pytest.raises(SetupError, match="cloud cannot run the tournament"):
+            client.predict(stage.rows[:1], circuit="tournament")
+    assert (prediction.labels, prediction.circuit) == (["setosa"], "packed")
+    assert "so the packed circuit served" in prediction.notes[0]
 
 
 def test_a_block_is_made_smaller_for_a_party_with_a_lower_limit(stage):
@@ -72,9 +83,10 @@ def test_a_block_is_made_smaller_for_a_party_with_a_lower_limit(stage):
 def test_a_bad_vote_fails_its_own_query_by_name(stage):
     stage.upload_key(circuit="packed")
     public, workers = stage.key(circuit="packed").public, stage.process("cloud").children()
-    header = VoteHeader(user="alice", key_id=public.id, settings=public.settings, rows=1)
+    fields = {"key_id": public.id, "request": "a7" * 32}
+    header = VoteHeader(**fields, user="alice", settings=public.settings, rows=1)
     good = public.encrypt_vote(stage.settings.shape(1, 3), np.array([5]), np.array([1]))
-    query = stage.open(key_id=public.id, circuit="packed")
+    query = stage.open(**fields, circuit="packed")
     assert_problem(stage.vote("b", query, header.pack(good[:-1])), 422, "bytes")
     spoilt = good[:-100] + b"\xff" * 100
     assert_problem(stage.vote("b", query, header.pack(spoilt)), 422, "the vote")
@@ -98,7 +110,9 @@ def test_a_party_refuses_a_bad_block_by_name(stage):
     path, rows = f"/v1/keys/{public.id}?circuit=packed", np.ones((2, 4), "<f4")
 
     def send(content, user="alice", **changes):
-        block = BlockHeader(**fields | changes, deadline_seconds=5).pack(content.tobytes())
+        block = BlockHeader(**fields | changes, deadline_seconds=5, salt="0" * 32).pack(
+            content.tobytes()
+        )
         return stage.call(user, "a", f"POST /v1/queries/{'0' * 32}/block", content=block)
 
     assert_problem(stage.call("alice", "a", f"PUT {path}", content=public.to_bytes()[:-1]), 422, "")

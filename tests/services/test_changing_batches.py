@@ -49,8 +49,7 @@ def test_rows_from_a_replaced_model_are_asked_again_or_named(stage, small_querie
 
 def test_a_models_name_is_no_digest_that_a_guess_could_be_held_against(stage):
     digest = hashlib.sha256(stage.kit("a").model_file.read_bytes()).digest()
-    request = f"POST /v1/queries/{stage.open()}/vote"
-    name = stage.call("alice", "a", request, json=stage.vote_request()).json()["model"]
+    name = stage.ask("a", stage.open()).json()["model"]
     assert name == stage.kit("a").tag("model", digest) != stage.kit("b").tag("model", digest)
     assert name not in digest.hex()
 

@@ -9,6 +9,8 @@ import httpx
 import pytest
 
 from memfhe.errors import DataError, InputError, MemfheError, QuorumError
+from memfhe.protocol.members.versions import PROTOCOL_VERSION
+from memfhe.protocol.transport.ways import VERSION_HEADER
 from memfhe_user import AsyncClient, Keyring, Prediction
 from memfhe_user.prediction import combine
 from tests.harness import PARTIES
@@ -81,10 +83,15 @@ def test_bad_arguments_are_refused_before_anything_is_sent(stage):
 def mock_members(stage, party_reply, state):
     def answer(request):
         status, content = party_reply
-        if not request.url.path.endswith(("/vote", "/status")):
+        if not request.url.path.endswith(("/block", "/status")):
             fields = {"id": "0" * 32, "counted": [], "missing": list(PARTIES), "seconds": 1}
+            fields |= {"reason": None, "classes": "7", "progress": 0}
             status, content = 200, json.dumps(fields | state).encode()
-        return httpx.Response(status, stream=httpx.ByteStream(content))
+        return httpx.Response(
+            status,
+            headers={VERSION_HEADER: str(PROTOCOL_VERSION)},
+            stream=httpx.ByteStream(content),
+        )
 
     return stage.client(transport=httpx.MockTransport(answer))
 

@@ -156,11 +156,11 @@ def test_sigterm_drains(stage):
 
 def test_a_party_finishes_its_vote_after_sigterm(stage):
     query, party = stage.open(), stage.services["a"].process
-    request, cloud = f"POST /v1/queries/{query}/vote", stage.process("cloud")
+    cloud = stage.process("cloud")
     cloud.suspend()
     with ThreadPoolExecutor(1) as pool:
         try:
-            waiting = pool.submit(stage.call, "alice", "a", request, json=stage.vote_request())
+            waiting = pool.submit(stage.ask, "a", query)
             time.sleep(1.5)
             party.terminate()
             time.sleep(0.5)
@@ -177,6 +177,6 @@ def test_two_clouds_cannot_share_a_store(stage):
 
 def test_a_database_of_a_later_version_is_left_alone(tmp_path):
     with closing(connect(tmp_path / "cloud.db")) as database:
-        database.execute("PRAGMA user_version = 5")
-    with pytest.raises(FormatError, match="schema version 5"):
+        database.execute("PRAGMA user_version = 99")
+    with pytest.raises(FormatError, match="schema version 99"):
         connect(tmp_path / "cloud.db")

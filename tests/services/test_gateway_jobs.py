@@ -1,6 +1,5 @@
 """The gateway loses no finished work, keeps apps apart, and never uses a key that has gone."""
 
-import json
 import signal
 
 import numpy as np
@@ -35,7 +34,6 @@ def test_jobs_survive_a_stop_and_a_kill(gateway, stage):
     job = gateway(f"{JOB}&parties=a,b", json={"rows": rows.tolist()}).headers["location"]
     folder = folder_of(stage, job)
     assert {path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())} == {0}
-    assert json.loads((folder / "job.json").read_text())["version"] == 1
 
     eventually(lambda: gateway(f"GET {job}").json()["rows_done"], seconds=120)
     early = [entry["query"] for entry in stage.audit("alice") if entry.get("counted")][-1]

@@ -17,7 +17,7 @@ from memfhe.agreement.rows import read_rows
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError, MemfheError, QuorumError
 from memfhe.founding.folder import free_ports
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.policy import Policy
@@ -104,12 +104,8 @@ def test_the_cloud_compares_once_also_across_restarts(clinics):
     query = opened(clinics, asked := question(clinics)).json()["id"]
     path = f"/v1/queries/{query}"
     for party in "ab":
-        assert set(ask(clinics, party, query, asked).json()) == {
-            "query_id",
-            "party",
-            "rows",
-            "model",
-        }
+        receipt = ask(clinics, party, query, asked).json()
+        assert {name for name in receipt if receipt[name]} == {"query_id", "party", "rows", "model"}
     clinics.call("alice", "cloud", f"POST {path}/close")
     first = clinics.status(query)
     clinics.kill("cloud")
@@ -182,7 +178,7 @@ def test_a_party_without_weights_is_missed_and_never_shown_the_rows(clinics, mon
     model = kit.model_file.read_bytes()
     try:
         with monkeypatch.context() as patch:
-            patch.setattr("memfhe_party.training.fit_weights", lambda *_: None)
+            patch.setattr("memfhe.methods.linear.weights.fit_weights", lambda *_: None)
             Party(kit.path).train(clinics.data.rows, clinics.data.labels)
         with clinics.client(transport=recorder) as client:
             found, health = client.predict(clinics.rows), client.status()[2]
@@ -192,7 +188,7 @@ def test_a_party_without_weights_is_missed_and_never_shown_the_rows(clinics, mon
     assert "`memfhe train` again" in found.missing["b"]
     assert "`memfhe train` again" in health.problem
     routes = {sent.split()[0].rpartition(b"/")[2] for sent in recorder.sent}
-    assert routes & {b"vote", b"block", b"hidden"} == {b"hidden"}
+    assert routes & {b"block", b"hidden"} == {b"hidden"}
 
 
 def test_a_batch_resumes_but_not_under_another_favour(clinics, small_queries, tmp_path):
@@ -267,7 +263,7 @@ def test_a_revision_that_comes_as_a_query_opens_keeps_its_rows_from_the_parties(
     for name in ("federation.json", "authority.key"):  # a copy, as hiding cannot be undone
         shutil.copy(stage.folder / name, tmp_path)
     kit, paths = Kit(shutil.copytree(stage.folder / "alice", tmp_path / "copy")), []
-    hiding = Hiding.of(Summary.of(stage.data, class_statistics=True), stage.settings)
+    hiding = TableHiding.of(Summary.of(stage.data, class_statistics=True), stage.settings)
     (organiser := Organiser(tmp_path)).revise(hiding=hiding)
 
     def revise_once_open(request, fields):
@@ -281,7 +277,7 @@ def test_a_revision_that_comes_as_a_query_opens_keeps_its_rows_from_the_parties(
     ):
         client.predict(stage.cohort(300))
     assert "close" in paths
-    assert {"vote", "block"} & set(paths) == set()
+    assert "block" not in paths
 
 
 def test_a_query_whose_digits_never_come_ends_and_drops_its_masks(tmp_path, monkeypatch):
@@ -289,6 +285,7 @@ def test_a_query_whose_digits_never_come_ends_and_drops_its_masks(tmp_path, monk
         (keys := Keys(database, 2)).add("alice", "0" * 64, "packed", b"")
         queries, digests = Queries(database, keys, CloudConfig()), ("key_id", "settings", "request")
         terms = {"rows": 1, "parties": ["a"], "quorum": 1, "deadline_seconds": 9}
+        terms |= {"release": "labels", "width": 1024}
         terms = OpenQuery(**terms, **dict.fromkeys(digests, "0" * 64), circuit="summed")
         queries.open(query := "1" * 32, "alice", terms, Shape(16, 2))
         queries.add_vote(query, "a", [b"a vote"], "3", 1)

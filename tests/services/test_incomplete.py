@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from memfhe.data.export import save_npz
-from memfhe.errors import IncompleteError
+from memfhe.errors import IncompleteError, MemfheError
 from memfhe_user import AsyncClient
 from tests.harness import CIRCUITS, assert_problem
 from tests.links import Altered
@@ -44,16 +44,10 @@ def test_parties_that_are_left_out_on_purpose_count_too(stage):
     assert error.value.partial.labels == ["setosa"]
 
 
-def test_a_cloud_that_does_not_report_classes_leaves_them_all_in_doubt(stage):
-    def as_released(request, fields):
-        for name in ("classes", "classes_complete"):
-            fields.pop(name, None)
-
-    with stage.client(transport=Altered(stage, as_released)) as client:
-        assert client.predict(stage.rows[:1]).warning is None
-        prediction = client.predict(stage.rows[:1], parties=["a", "c"])
-    assert prediction.unavailable_classes == list(stage.settings.classes)
-    assert "too old" in prediction.notes[0]
+def test_a_cloud_that_does_not_report_classes_gives_no_label(stage):
+    transport = Altered(stage, lambda _, fields: fields.update(classes="0"))
+    with stage.client(transport=transport) as client, pytest.raises(MemfheError, match="classes"):
+        client.predict(stage.rows[:1])
 
 
 @pytest.mark.parametrize("circuit", CIRCUITS)
@@ -90,15 +84,15 @@ def test_the_cloud_tells_classes_only_of_a_quorum_together(stage):
     query = stage.open()
 
     def vote(party, classes):
-        request = f"PUT /v1/queries/{query}/vote?classes={classes}"
-        return stage.call(party, "cloud", request, content=stage.ballot())
+        return stage.vote(party, query, stage.ballot(), classes=classes)
 
     assert_problem(vote("a", "8"), 409, "a class beyond")
+    assert_problem(vote("a", "0"), 422, "must say which classes")
     assert vote("a", "1").is_success
     assert stage.status(query, wait=0)["classes"] == "0"
     assert vote("c", "4").is_success
     stage.call("alice", "cloud", f"POST /v1/queries/{query}/close")
-    assert (stage.status(query)["classes"], stage.status(query)["classes_complete"]) == ("5", True)
+    assert stage.status(query)["classes"] == "5"
 
 
 def test_a_batch_that_requires_a_class_that_nobody_has_stops_at_once(stage, small_queries):

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from memfhe.errors import InputError, QuorumError
-from memfhe.methods.linear.hiding import Hiding
+from memfhe.methods.linear.hiding import TableHiding
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.policy import Policy
@@ -39,7 +39,7 @@ def test_no_row_is_shown_while_a_party_has_a_revision_that_hides(own, forked_too
     """As after a restore of the cloud's and the user's kits, and perhaps of the organiser's."""
     restored = Organiser(own.organiser.folder)
     own.organiser.revise(
-        hiding=Hiding.of(Summary.of(own.data, class_statistics=True), own.settings)
+        hiding=TableHiding.of(Summary.of(own.data, class_statistics=True), own.settings)
     )
     own.kit("a").join(own.organiser.federation)
     if forked_too:
@@ -83,10 +83,10 @@ def test_a_partys_vote_counts_only_beside_those_that_it_insists_on(own, tmp_path
 
 def test_the_cloud_waits_for_the_very_parties_that_a_voter_needs(stage):
     for voters, state in (("ac", "no-quorum"), ("ab", "closed")):
-        request = f"PUT /v1/queries/{(query := stage.open())}/vote"
+        query = stage.open()
         for name in voters:
             needed = {"memfhe-needed": "a,b" if name == "a" else ""}
-            stage.call(name, "cloud", request, needed, content=stage.ballot()).raise_for_status()
+            stage.vote(name, query, stage.ballot(), needed).raise_for_status()
         assert (
             stage.call("alice", "cloud", f"POST /v1/queries/{query}/close").json()["state"] == state
         )

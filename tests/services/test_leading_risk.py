@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from memfhe import FederatedClassifier, adapt, create_federation
-from memfhe.crypto.summed.parameters import UNITS
+from memfhe.crypto.scales import UNITS
 from memfhe.errors import InputError
 from memfhe.protocol.members.kit import Kit
 from memfhe_user.cutting import cut_of
@@ -47,7 +47,7 @@ def test_the_default_threshold_of_a_rare_outcome_is_where_the_sums_tip(rare):
     cut = cut_of(QuerySetup.of(QueryOptions(), rare.model_copy(update={"hiding": hiding})))
     sums = np.random.default_rng(0).integers(UNITS // 20, UNITS, (2000, 2))
     assert (cut.outcome, 0.3 < cut.least < 0.4) == ("1", True)
-    called = hiding.chances(sums, [0, 1])[:, 1] >= cut.least
+    called = hiding.estimates(sums, [0, 1])[:, 1] >= cut.least
     assert called.tolist() == (sums[:, 1] > sums[:, 0]).tolist()
 
 
@@ -77,7 +77,7 @@ def test_labels_alone_need_a_favour_for_a_rare_outcome_in_the_hidden_kind(rare):
 
 def test_labels_alone_need_a_threshold_for_a_rare_outcome_in_a_private_federation(hospitals):
     federation = hospitals.kit("alice").federation
-    hiding = federation.private.model_copy(update={"counts": (70.0, 930.0), "release": "labels"})
+    hiding = federation.hiding.model_copy(update={"counts": (70.0, 930.0), "release": "labels"})
     federation = federation.model_copy(update={"hiding": hiding})
     with pytest.raises(InputError, match=r"only 7.0% .* `threshold` \(ill=0.07\)"):
         QuerySetup.of(QueryOptions(), federation)

@@ -16,7 +16,8 @@ from memfhe_services.scaffold.limits import rate_limit
 from memfhe_services.scaffold.outline import Outline
 from tests.harness import assert_problem, eventually
 
-VOTE = f"POST /v1/queries/{'0' * 32}/vote"
+QUERY = "0" * 32
+OPEN = f"PUT /v1/queries/{QUERY}"
 JSON = {"content-type": "application/json"}
 
 
@@ -33,25 +34,34 @@ def begin_request(stage, service, request, header):
 
 
 @pytest.mark.parametrize(
-    ("rows", "words"),
+    ("parties", "words"),
     [
-        ("[[1, 2, 3, NaN]]", "finite"),
-        ("[[1, 2, 3, -Infinity]]", "finite"),
-        ("[[1, 2, 3, 1e999]]", "finite"),
-        ("[[1, 2, 3]]", "4 features"),
-        ("[[1, 2, 3, 4], [1]]", "4 values"),
-        ('[[1, 2, 3, "private"]]', "valid number"),
+        ('["a", "private name"]', "pattern"),
         ("[]", "at least 1"),
-        ("[[1, 2, 3", "JSON"),
-        ("[" * 50_000 + "]" * 50_000, "nested"),
+        ('["a", "b"', "JSON"),
+        ("[" * 20_000 + "]" * 20_000, "nested"),
     ],
     ids=lambda value: value[:20],
 )
-def test_bad_rows_are_refused_without_being_quoted(stage, rows, words):
-    body = json.dumps(stage.vote_request(rows="ROWS")).replace('"ROWS"', rows)
-    reply = stage.call("alice", "a", VOTE, JSON, content=body)
+def test_bad_json_is_refused_without_being_quoted(stage, parties, words):
+    body = json.dumps(stage.terms(parties="PARTIES")).replace('"PARTIES"', parties)
+    reply = stage.call("alice", "cloud", OPEN, JSON, content=body)
     assert_problem(reply, 422, words)
     assert "private" not in reply.text
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ([1, 2, 3.456, np.nan], "NaN"),
+        ([1, 2, 3.456, -np.inf], "infinity"),
+        ([1, 2, 3.456], "4 features"),
+    ],
+)
+def test_bad_rows_are_refused_without_being_quoted(stage, row, words):
+    reply = stage.ask("a", QUERY, stage.block(rows=[row]))
+    assert_problem(reply, 422, words)
+    assert "3.456" not in reply.text
 
 
 def test_huge_finite_values_get_a_label(stage):
@@ -85,22 +95,21 @@ def test_an_outline_is_the_same_wherever_the_pieces_are_cut(value, size):
     pieces = [outline.feed(document[i : i + size]) for i in range(0, len(document), size)]
     for found, whole in zip(zip(*pieces, strict=True), Outline().feed(document), strict=True):
         assert np.concatenate(found).tolist() == whole.tolist()
-    assert outline.commas == commas_in(value)
+    assert np.count_nonzero(Outline().feed(document)[1] == ord(",")) == commas_in(value)
 
 
 @pytest.mark.tournament
 def test_too_many_rows(stage):
     assert_problem(stage.try_open(rows=257), 413, "256 rows")
-    request = stage.vote_request(rows=[[1, 2, 3, 4]] * 257)
-    assert_problem(stage.call("alice", "a", VOTE, json=request), 413, "256 rows")
+    assert_problem(stage.ask("a", QUERY, stage.block(rows=[[1, 2, 3, 4]] * 257)), 413, "256 rows")
 
 
-def test_a_flood_of_rows_is_refused_before_it_has_arrived(stage):
-    with begin_request(stage, "a", VOTE, "content-length: 32000000") as connection:
-        assert b" 413 " in connection.recv(100)
-    header = "content-type: application/json\r\ncontent-length: 60000"
-    with begin_request(stage, "a", VOTE, header) as connection:
-        connection.sendall(b'{"rows": [' + b"[0,0,0,0]," * 5000)
+@pytest.mark.parametrize(
+    ("service", "line", "size"),
+    [("a", f"POST /v1/queries/{QUERY}/block", 32_000_000), ("cloud", OPEN, 70_000)],
+)
+def test_a_flood_of_values_is_refused_before_it_has_arrived(stage, service, line, size):
+    with begin_request(stage, service, line, f"content-length: {size}") as connection:
         assert b" 413 " in connection.recv(100)
 
 
@@ -109,7 +118,7 @@ def test_a_large_body_is_refused_before_it_has_arrived(stage):
     with begin_request(stage, "cloud", request, "content-length: 9999999999") as connection:
         assert b" 413 " in connection.recv(100)
     with begin_request(stage, "cloud", request, "transfer-encoding: chunked") as connection:
-        connection.sendall((b"10000\r\n" + bytes(0x10000) + b"\r\n") * 17)  # and no last chunk
+        connection.sendall((b"10000\r\n" + bytes(0x10000) + b"\r\n") * 2)  # and no last chunk
         assert b" 413 " in connection.recv(100)
 
 
@@ -176,11 +185,11 @@ def test_a_burst_is_earned_back_at_the_rate(monkeypatch, rate, burst, pause, exp
 
 def test_a_busy_party_pushes_back(stage):
     stage.start("a", flags=("--max-open-queries=1",))
-    request = stage.vote_request(deadline_seconds=2)
+    block = stage.block(deadline_seconds=2)
     stage.process("cloud").suspend()  # so that the first vote stays in hand
     try:
         with ThreadPoolExecutor(2) as pool:
-            replies = pool.map(lambda _: stage.call("alice", "a", VOTE, json=request), range(2))
+            replies = pool.map(lambda _: stage.ask("a", QUERY, block), range(2))
             assert sorted(reply.status_code for reply in replies) == [429, 503]
     finally:
         stage.process("cloud").resume()

@@ -46,6 +46,7 @@ def test_the_documents_have_not_drifted():
 )
 def test_generated_requests_get_documented_replies(stage, service, sender, recipient):
     stage.start(recipient)
+    stage.give_key("a")
     query, statuses = stage.open(), set()
     schema = schemathesis.openapi.from_path(document(service))
     schema.config.generation.update(with_security_parameters=False)  # the test supplies the token
@@ -53,7 +54,7 @@ def test_generated_requests_get_documented_replies(stage, service, sender, recip
     real_bodies = {
         "open_query": stage.terms(deadline_seconds=1),
         "put_vote": stage.ballot(),
-        "request_vote": stage.vote_request(),
+        "request_block_vote": stage.block(),
         "predict": {"rows": stage.rows[:1].tolist()},
     }
     real_parameters = {"query_id": query, "key_id": stage.key().public.id}
@@ -77,7 +78,7 @@ def test_generated_requests_get_documented_replies(stage, service, sender, recip
                     case.path_parameters = {
                         k: real_parameters.get(k, v) for k, v in case.path_parameters.items()
                     }
-                    case.query = {}
+                    case.query = {"classes": "1"} if name == "put_vote" else {}
                 if real > 2 and name in real_bodies and case.media_type != "multipart/form-data":
                     case.body = real_bodies[name]
                 reply = case.call(

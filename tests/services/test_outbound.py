@@ -1,8 +1,8 @@
 """A party that only connects outward, through a proxy with a password, beside three others."""
 
 import asyncio
-import base64
 import json
+import re
 import signal
 import ssl
 import time
@@ -13,7 +13,6 @@ from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import httpx
-import numpy as np
 import psutil
 import pytest
 
@@ -24,7 +23,7 @@ from memfhe.protocol.members.tokens import ORGANISER, sign_token
 from memfhe.protocol.messages.bodies import MemberStatus
 from memfhe.protocol.transport.peers import Peers
 from memfhe.protocol.transport.sealing import Label, seal
-from memfhe.protocol.transport.ways import JSON, Call
+from memfhe.protocol.transport.ways import Call
 from memfhe_cli.main import main
 from memfhe_services.cloud.relay import Relay
 from tests.forks import ForkedService
@@ -73,6 +72,12 @@ def relay(stage, sender, request):
     return stage.call("a", "cloud", "POST /v1/parties/d/requests", headers, content=request)
 
 
+def give_key(stage, party):
+    public = stage.key().public
+    call = Call(f"PUT /v1/keys/{public.id}?circuit=tournament", public.to_bytes())
+    relay(stage, "alice", seal(stage.kit("alice"), party, call)[0]).raise_for_status()
+
+
 def status_of(stage, name, user="alice"):
     async def ask():
         kit = stage.kit(user)
@@ -115,15 +120,18 @@ def test_the_cloud_cannot_read_the_sample(stage, outbound):
 
     seen, trust = {}, ssl.create_default_context(cadata=stage.organiser.federation.authority)
     stage.upload_key()
+    stage.kill("a")  # so that it is sent the key again
+    stage.start("a")
     with stage.client(transport=Recording(verify=trust)) as client:
         assert "d" in client.predict(GIANTS[:1], circuit="tournament").parties
     cloud, direct = (seen[urlsplit(stage.address(name)).port] for name in ("cloud", "a"))
-    key = base64.b64encode(stage.key().public.to_bytes())[400:440]
+    key = stage.key().public.to_bytes()[400:440]
+    salt = re.search(rb'"salt": "([0-9a-f]{32})"', direct)[1]
     assert b"memfhe-sealed-request" in cloud
-    for secret in (str(GIANTS[0, 0]).encode(), key):
+    for secret in (GIANTS[0].tobytes(), key, salt):
         assert secret in direct
         assert secret not in cloud
-    assert np.float64(GIANTS[0, 0]).tobytes() not in cloud
+    assert salt.decode() not in json.dumps(audit(outbound))
 
 
 @pytest.mark.tournament
@@ -131,10 +139,11 @@ def test_the_cloud_cannot_put_in_a_key_of_its_own(stage, outbound):
     """Here bob's key is the cloud's own, and alice's token only gets its forgery to the party."""
     query = stage.open("alice", parties=["a", "d"])
     party, cloud = outbound.kit.member, stage.kit("cloud")
+    give_key(stage, party)
 
     def ask(signer, key_of, carrier):
-        body = json.dumps(stage.vote_request(key_of)).encode()
-        request, key = seal(signer, party, Call(f"POST /v1/queries/{query}/vote", body, JSON))
+        body = stage.block(key_of)
+        request, key = seal(signer, party, Call(f"POST /v1/queries/{query}/block", body))
         status, content = key.open(relay(stage, carrier, request).content, "d")
         return status, json.loads(content).get("detail"), request, key
 
@@ -207,8 +216,9 @@ def test_it_is_held_to_no_lower_quorum_than_it_has_agreed_to(stage, outbound, me
             with pytest.raises(QuorumError, match="d has agreed to a quorum of 2"):
                 client.predict(GIANTS[:1], parties=["d"])
         query = stage.open(parties=["a", "d"], quorum=1)  # and then a is never asked
-        body = json.dumps(stage.vote_request()).encode()
-        call = Call(f"POST /v1/queries/{query}/vote", body, JSON)
+        body = stage.block()
+        give_key(stage, outbound.kit.member)
+        call = Call(f"POST /v1/queries/{query}/block", body)
         relay(stage, "alice", seal(stage.kit("alice"), outbound.kit.member, call)[0])
         closed = stage.call("alice", "cloud", f"POST /v1/queries/{query}/close").json()
         assert (closed["counted"], closed["state"]) == (["d"], "no-quorum")

@@ -15,6 +15,7 @@ from memfhe.crypto.tournament.keys import PublicKey
 from memfhe.errors import ForbiddenError, UnavailableError, UnknownKeyError
 from memfhe.founding import create_federation
 from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.messages.blocks import request_digest
 from memfhe_services.party.allowance import Allowance
 from memfhe_services.party.service import PartyService
 from memfhe_services.scaffold.config import PartyConfig
@@ -185,26 +186,25 @@ def test_a_party_that_cannot_count_says_so_and_still_answers_the_others(stage, m
     assert stage.http.get(ready).status_code == 503
     assert "failing: c" in memfhe("status", "--kit", stage.folder / "alice", status=1)
     assert "allowance.db" in stage.call("alice", "c", "GET /v1/status").json()["problem"]
-    request = f"POST /v1/queries/{stage.open('bob')}/vote"
-    assert stage.call("bob", "c", request, json=stage.vote_request("bob")).is_success
+    assert stage.ask("c", stage.open("bob"), user="bob").is_success
 
 
 def test_a_repeated_request_is_charged_once(stage, memfhe, limited):
     def ask(query, rows):
-        request = stage.vote_request(rows=rows.tolist())
-        return stage.call("alice", "c", f"POST /v1/queries/{query}/vote", json=request)
+        return stage.ask("c", query, stage.block(rows=rows))
 
     def used():
         return memfhe("usage", "--kit", stage.folder / "c", "--json")["users"]["alice"]["rows"]
 
-    query = stage.open(rows=3)
+    terms = {"rows": 3, "request": request_digest(stage.block(rows=stage.rows))}
+    query = stage.open(**terms)
     assert ask(query, stage.rows).is_success
     before = used()
     assert all(ask(query, stage.rows).is_success for _ in range(4))
     assert used() == before
-    assert ask(query, stage.rows + 1).is_success
-    assert ask(stage.open(rows=3), stage.rows).is_success
-    assert_problem(ask(stage.open(rows=3), stage.rows), 403, "1 are left")
+    assert_problem(ask(query, stage.rows + 1), 409, "other bytes")  # and yet it is charged
+    assert ask(stage.open(**terms), stage.rows).is_success
+    assert_problem(ask(stage.open(**terms), stage.rows), 403, "1 are left")
 
 
 def test_one_user_cannot_push_out_anothers_key(kit):

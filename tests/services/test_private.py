@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from memfhe import FederatedClassifier
-from memfhe.crypto.summed.parameters import UNITS
+from memfhe.crypto.scales import UNITS
 from memfhe.errors import InputError, QuorumError
-from memfhe.protocol.members.federation import Federation
+from memfhe.methods.registry import METHODS
 from memfhe_user.answers import Answer
 from tests.harness import PARTIES, assert_problem, eventually
 from tests.private.cohorts import cohort, risks, write
@@ -73,7 +73,7 @@ def test_shown_rows_are_refused_by_the_user_and_by_each_party(hospitals, monkeyp
     with hospitals.client() as client:
         with pytest.raises(InputError, match="private, so its parties vote only on hidden rows"):
             client.predict(TEST.rows[:1], show_rows=True)
-        monkeypatch.setattr(Federation, "private", None)  # as a user who cheats
+        monkeypatch.setattr(METHODS["private"], "shows_rows", True)  # as a user who cheats
         with pytest.raises(QuorumError) as refusal:
             client.predict(TEST.rows[:1], show_rows=True, circuit="packed")
     assert ["it is a private party" in why for why in refusal.value.missing.values()] == [True] * 3
@@ -89,15 +89,20 @@ def test_a_party_tells_nothing_exact(hospitals, monkeypatch):
     with hospitals.client() as client:
         client.predict(TEST.rows[:1])
     noisy = {"model", "epsilon", "share"}
-    assert {*receipts[0]["a"].model_dump()} == {"query_id", "party", "rows", *noisy}
+    assert {*receipts[0]["a"].model_dump(exclude_defaults=True)} == {
+        "query_id",
+        "party",
+        "rows",
+        *noisy,
+    }
     told = [hospitals.call("alice", "a", f"GET {path}").text for path in ("/v1/status", "/metrics")]
     told.append((kit.state_folder / "audit.jsonl").read_text())
-    assert not any(kit.budget.rows in text or " 1500.0\n" in text for text in told)
+    assert not any(kit.memory.latest.rows in text or " 1500.0\n" in text for text in told)
     assert json.loads(told[0])["epsilon"] == 3
 
 
 def test_parties_join_and_leave_without_anyone_training_again(hospitals):
-    budget = hospitals.kit("a").budget_file.read_bytes()
+    budget = hospitals.kit("a").model_file.read_bytes()
 
     def settled(parties):
         revision = hospitals.organiser.federation.revision
@@ -121,4 +126,4 @@ def test_parties_join_and_leave_without_anyone_training_again(hospitals):
     hospitals.kill("d")
     after = settled(PARTIES)
     assert (after.epsilon, after.model_version) == (3, before.model_version)
-    assert hospitals.kit("a").budget_file.read_bytes() == budget
+    assert hospitals.kit("a").model_file.read_bytes() == budget

@@ -67,6 +67,7 @@ def test_tls_before_1_3_is_refused(stage, service):
 def test_clocks_may_differ_by_a_minute(stage, ahead, status):
     now = int(time.time()) + ahead
     claims = {"iss": "alice", "aud": audience(stage.organiser.federation, "cloud")}
+    claims["key"] = stage.kit("cloud").member.identity_key
     token = jwt.encode(
         claims | {"iat": now, "exp": now + 60}, stage.kit("alice")._identity_key, "EdDSA"
     )

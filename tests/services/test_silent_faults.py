@@ -39,7 +39,7 @@ def post(stage, parameters="", **body):
 def retrain(clinics):
     """Has party a train on other rows, and puts its model back afterwards."""
     kit = clinics.kit("a")
-    kept = {path: path.read_bytes() for path in (kit.model_file, kit.training_file)}
+    kept = {path: path.read_bytes() for path in (kit.model_file, kit.path / "training.json")}
 
     def retrain(data):
         Party(kit.path).train(data.rows, data.labels)

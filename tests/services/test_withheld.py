@@ -3,7 +3,6 @@
 import asyncio
 import csv
 import io
-import json
 from dataclasses import replace
 from unittest import mock
 
@@ -17,7 +16,7 @@ from memfhe.data import Dataset
 from memfhe.data.coding import Coded
 from memfhe.data.export import predictions_csv
 from memfhe.errors import DataError, MemfheError
-from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.choices import AppOptions
 from memfhe_services.gateway.jobs import Jobs
 from memfhe_services.gateway.messages import PredictReply
 from memfhe_services.gateway.reading.submission import Submission
@@ -195,7 +194,9 @@ def test_joined_requests_keep_their_own_withheld_rows(clinics, monkeypatch):
 
 
 def test_a_job_still_withholds_after_a_restart_and_then_stores_no_reason(tmp_path):
-    submission = Submission(np.zeros((2, 1)), "0" * 64, None, [], Choices(), None, {1: "is -999"})
+    submission = Submission(
+        np.zeros((2, 1)), "0" * 64, None, [], AppOptions(), None, {1: "is -999"}
+    )
     voted = Prediction(["x", None], ["a"], {}, [], {}, {}, {}, mostly_filled_rows=[], adapted=False)
 
     async def stuck(*_):
@@ -212,12 +213,10 @@ def test_a_job_still_withholds_after_a_restart_and_then_stores_no_reason(tmp_pat
             job = (await first.start("app", submission)).id
         first._jobs[job].folder.release()  # as the end of its process would
         record = tmp_path / "state/jobs" / job / "job.json"
-        assert json.loads(record.read_text())["version"] == 4
         async with (second := jobs(work)).running():
             while second.status("app", job).state == "running":
                 await asyncio.sleep(0.01)
             assert second.status("app", job).result.withheld == {1: "is -999"}
-        assert json.loads(record.read_text())["version"] == 4
         assert "is -999" not in record.read_text()
         async with (third := jobs(work)).running():
             return third.status("app", job).result

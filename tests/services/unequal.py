@@ -4,7 +4,7 @@ import numpy as np
 
 from memfhe.agreement.rows import read_rows
 from memfhe.founding import create_federation
-from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.hiding import clear_sums
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
@@ -64,7 +64,7 @@ class Unequal(Stage):
     def count(self, name, *flags):
         """Put that summary's noisy sums in the federation file, unless it has them."""
         summary = self.homes / f"{name}.json"
-        if PrivateSummary.load(summary).counts != self.organiser.federation.private.counts:
+        if PrivateSummary.load(summary).counts != self.organiser.federation.hiding.counts:
             self.run("revise", "hide-rows", self.folder, "--like", summary, *flags)
 
     def consent(self):
@@ -73,7 +73,7 @@ class Unequal(Stage):
 
     def risks(self, rows):
         """Works out the risks of death in the clear, under the organiser's revision."""
-        hiding, budgets = self.organiser.federation.private, [self.kit(p).budget for p in PARTIES]
-        weights = sum(hiding.weights(own.counts, own.targets) for own in budgets)
+        hiding, budgets = self.organiser.federation.hiding, [self.kit(p).memory for p in PARTIES]
+        weights = sum(hiding.weights(own.draws) for own in budgets)
         features = hiding.features(self.settings, read_rows(self.settings, rows)[0])
-        return hiding.chances(clear_sums(features, weights), [0, 1])[:, 1]
+        return hiding.estimates(clear_sums(features, weights), [0, 1])[:, 1]

@@ -13,7 +13,7 @@ SUMMED = circuit_named("summed")
 
 
 class Roles:
-    """The user and the cloud, under one set of keys."""
+    """This plays the user and the cloud, under one set of keys."""
 
     def __init__(self):
         self.secret, evaluation = generate_keys("0" * 64)
@@ -21,7 +21,7 @@ class Roles:
         self.run = partial(run_plan, self.evaluator)
 
     def first_step(self, shape, request, weights):
-        """The reply, and the masks that the cloud keeps."""
+        """Return the reply, and the masks that the cloud keeps."""
         votes = (protocol.weigh_rows(shape, request, own) for own in weights)
         parts = {str(n): SUMMED.split_vote(shape, vote) for n, vote in enumerate(votes)}
         return Comparing(shape).split_output(
@@ -39,7 +39,7 @@ def roles():
 
 
 def random_case(shape, seed=0):
-    """Features of length about 1, and each party's weights, of length about 9."""
+    """Make features of length about 1, and each party's weights, of length about 9."""
     random = np.random.default_rng(seed)
     features = random.normal(0, shape.width**-0.5, (shape.rows, shape.width))
     return features, random.integers(-500, 500, (shape.parties, shape.classes, shape.width))

@@ -8,17 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from memfhe.crypto.interface import VotePart
+from memfhe.crypto.scales import UNITS
 from memfhe.crypto.summed import envelopes, protocol
 from memfhe.crypto.summed.backend import Holder
 from memfhe.crypto.summed.layout import SumLayout, most_rows
-from memfhe.crypto.summed.parameters import UNITS
 from memfhe.crypto.summed.plan import MASK_TYPE, Add, Adding
 from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
 from memfhe.crypto.votes import Shape, winning_classes
 from memfhe.errors import FormatError, InputError, SetupError
 from memfhe.feature_maps.interface import FeatureMap, normals
+from memfhe.methods.hiding import clear_sums, could_overflow
 from memfhe.methods.linear.ridge import Ridge
-from memfhe.methods.linear.sums import clear_sums, could_overflow
 from memfhe.methods.linear.weights import fit_weights
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES
 from tests.summed.conftest import SUMMED, random_case
@@ -85,7 +85,7 @@ def test_released_sums_are_within_one_unit(roles):
 
 @pytest.mark.parametrize(("rows", "groups", "lanes"), [(1365, 4, 1), (22, 1, 1), (21, 1, 16)])
 def test_every_borrow_is_followed_and_a_tie_goes_to_the_first_class(roles, rows, groups, lanes):
-    """With differences around each power of two, under masks of every kind."""
+    """The differences lie around each power of two, under masks of every kind."""
     shape, random = Shape(16, 3, rows), np.random.default_rng(0)
     edges = [sign * (1 << bit) + d for bit in range(30) for sign in (1, -1) for d in (-1, 0, 1)]
     sums = random.choice([0] * 30 + edges, (shape.rows, 3))

@@ -1,4 +1,4 @@
-"""What each role of the summed circuit can read in the messages that it gets."""
+"""These tests ask what each role of the summed circuit can read in the messages that it gets."""
 
 import numpy as np
 import pytest
@@ -20,7 +20,7 @@ SHAPE = Shape(16, 2, 1, 1)
 
 
 def looks_uniform(numbers, modulus=PRIME):
-    """In its top, middle and lowest bits. Truly uniform numbers fail once in 10^8 runs."""
+    """Check the top, middle and lowest bits. Truly uniform numbers fail once in 10^8 runs."""
     numbers = np.ravel(numbers).astype(np.int64)
     views = (numbers // -(-modulus // 32), numbers >> modulus.bit_length() // 3, numbers)
     return all(stats.chisquare(np.bincount(v % 32, minlength=32)).pvalue > 3e-9 for v in views)
@@ -31,7 +31,7 @@ def polynomials(envelope, content):
 
 
 def crafted(shape, body):
-    """A request under the secret key 0, so that c₀ is all that there is to decrypt. Its public key
+    """Make a request under the secret key 0, so that there is only c₀ to decrypt. Its public key
     has no noise, and `body` is the message and the noise of its one ciphertext."""
     parts = (np.zeros(DEGREE), np.pad(body, (0, DEGREE - len(body))))
     return envelopes.request(shape).pack(

@@ -52,7 +52,7 @@ def adapt_kit(
     coded, notes, faults, _ = screen_rows(settings, rows, kit.schema(labelled=False), strict)
     if (given := np.asarray(labels)).shape != (len(coded),):
         raise DataError(f"expected a label for each of {len(coded)} rows, not {given.shape}")
-    classes = settings.class_indices(given)
+    classes = settings.outcome.read(given)
     if len(faults) == len(coded):
         raise DataError(f"no row can be adapted to; {'; '.join(note_reasons(faults))}")
     if faults:

@@ -5,10 +5,10 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Self
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, SerializerFunctionWrapHandler, field_serializer
+from pydantic import Field, NonNegativeInt
 
 from memfhe.digests import Digest
 from memfhe.formats import Document
@@ -19,11 +19,11 @@ _UNANSWERED = -1
 
 
 class Answer(Document):
-    """One query's prediction, for the rows from `start` on. It is a line of the journal."""
+    """A line of the journal holds one query's prediction, for the rows from `start` on."""
 
     FORMAT = "journal-entry"
     VERSION = 5
-    ADDED: ClassVar = {"models": 2, "missing_codes": 3, "epsilon": 4, "noisy_sums": 5}
+
     start: NonNegativeInt
     prediction: Prediction
     models: dict[str, str] = Field(default_factory=dict)  # as the counted parties' receipts said
@@ -49,30 +49,18 @@ class Answer(Document):
             noisy_sums=noisy_sums,
         )
 
-    def least_version(self) -> int:
-        own = 4 if self.prediction.effects else 2 if self.prediction.sums else 1
-        return max(own, super().least_version())
-
-    @field_serializer("prediction", mode="wrap")
-    def _without_unused_scores(
-        self, prediction: Prediction, dump: SerializerFunctionWrapHandler
-    ) -> dict[str, Any]:
-        """A query has no withheld row, since those are never asked about."""
-        fields = dump(prediction).items()
-        return {name: value for name, value in fields if value is not None and name != "withheld"}
-
     @property
     def rows(self) -> slice:
         return slice(self.start, self.start + len(self.prediction.labels))
 
 
 class BatchAnswers:
-    """Which answer stands for each row. A later one replaces it unless more parties were missed."""
+    """Each row has one answer, which a later one replaces unless that missed more parties."""
 
     def __init__(
         self, rows: int, progress: Callable[[int], object] | None, parties: Callable[[], set[str]]
     ) -> None:
-        """`parties` gives those that would be asked now."""
+        """Start with no answers. `parties` gives the parties that would be asked now."""
         self._progress, self._parties = progress, parties
         self._answers: list[Answer] = []
         self._models: dict[str, str] = {}  # each party's, as last heard
@@ -95,7 +83,7 @@ class BatchAnswers:
 
     @property
     def missing_codes(self) -> dict[str, MissingCodes]:
-        """Of each party that has any."""
+        """These are the codes for a missing value of each party that has any."""
         return {name: own for answer in self._answers for name, own in answer.missing_codes.items()}
 
     @property
@@ -106,8 +94,8 @@ class BatchAnswers:
         return [rows for rows, answer in self._runs() if answer is None]
 
     def doubtful(self) -> list[tuple[range, set[str]]]:
-        """The runs of rows that lack a party's vote, or had that of an earlier model or of a party
-        that has left, with those parties' names."""
+        """Return the runs of rows that lack a party's vote, or had that of an earlier model or of a
+        party that has left, with those parties' names."""
         found = ((rows, self._doubted(answer)) for rows, answer in self._runs() if answer)
         return [(rows, names) for rows, names in found if names]
 
@@ -116,7 +104,7 @@ class BatchAnswers:
         return sum(len(rows) * len(names) for rows, names in self.doubtful())
 
     def prediction(self, adapted: str = "", part: range | None = None) -> Prediction:
-        """`adapted` is the digest of what is blended in. A `part` of the rows counts as all."""
+        """Join the answers of all rows or a `part`. `adapted` is the adaptation's digest."""
         part = part or range(len(self._chosen))
         costs = [_cut(answer.prediction, slice(0)) for answer in self._answers]
         parties, outdated, left = self._parties(), Counter[str](), Counter[str]()
@@ -160,8 +148,8 @@ class BatchAnswers:
 
 
 def _piece(rows: range, answer: Answer | None, parties: set[str]) -> Prediction:
-    """An answer for just these rows, without the costs of its query. It is marked if these are not
-    the `parties` that decided it."""
+    """Cut an answer to these rows, without the costs of its query. Mark it if other parties than
+    these decided it."""
     every = list(range(len(rows)))
     if answer is None:
         return Prediction([""] * len(rows), [], {}, [], {}, {}, {}, unfinished_rows=every)
@@ -174,7 +162,7 @@ def _piece(rows: range, answer: Answer | None, parties: set[str]) -> Prediction:
 
 
 def _cut(whole: Prediction, rows: slice) -> Prediction:
-    """One query's prediction, whose rows are all complete or all not, for some of them."""
+    """Cut one query's prediction, whose rows are all complete or all not, to some of them."""
     return replace(
         whole,
         labels=(labels := whole.labels[rows]),

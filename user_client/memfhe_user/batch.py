@@ -1,4 +1,4 @@
-"""A batch of any length as queries: retried while that can help, and never losing an answer."""
+"""Ask a batch of any length as queries, retry while that can help, and never lose an answer."""
 
 import asyncio
 import logging
@@ -15,7 +15,7 @@ from memfhe.arrays import Array
 from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.errors import ForbiddenError, IncompleteError, InputError, MemfheError, QuorumError
 from memfhe.protocol.members.federation import Federation
-from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, narrowest_type
+from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES
 from memfhe.settings.extending import altered_since
 from memfhe.tasks import cancel
 from memfhe_user.answers import Answer, BatchAnswers
@@ -29,6 +29,7 @@ from memfhe_user.pace import Pace
 from memfhe_user.prediction import Caution, Prediction
 from memfhe_user.query import OUTAGE_SECONDS
 from memfhe_user.query_setup import QuerySetup, hides
+from memfhe_user.questions import number_type
 from memfhe_user.retries import Attempt, NoPartyHas, Retry, Review, review_pass
 from memfhe_user.showing import NOW_HIDES
 from memfhe_user.withholding import answered_places, with_withheld, without_withheld
@@ -39,14 +40,13 @@ _MOST_TRIES = 4  # in a row without progress, where waiting longer would not hel
 
 
 OnQuery = Callable[[str, str, list[str]], object]
-"""Told of each query as it ends: its id, "done" or an error's code, and the counted parties."""
+"""This is told as each query ends: its id, "done" or an error's code, and the counted parties."""
 
 
 class Batch:
-    """Goes over the rows in passes. A pass ends at its first failed query, once those beside it
-    have finished; the next takes the rows that are left. When all have an answer, further passes
-    take those that missed a party that is back, or had the vote of a model since replaced.
-    """
+    """A batch goes over the rows in passes. One ends at its first failed query, once those beside
+    it have finished; the next takes the rows that are left. When all have an answer, further passes
+    take those that missed a party that is back, or had the vote of a model since replaced."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Batch:
         self.refused = False  # whether a party has refused a query by its own policy
 
     async def run(self, notes: Sequence[str] = (), filled: Array | None = None) -> Prediction:
-        """With the caller's notes before its own. `filled` are the cells that a reader filled."""
+        """Answer every row, with the caller's notes first. A reader filled the `filled` cells."""
         so_far = partial(self.part, range(len(self._given)), notes, filled)
         if self._withheld and self._options.progress:
             self._options.progress(len(self._withheld))
@@ -95,7 +95,7 @@ class Batch:
     def part(
         self, rows: range, notes: Sequence[str] = (), filled: Array | None = None
     ) -> Prediction:
-        """The answers so far for some rows, with no word of the others."""
+        """Return the answers so far for some rows, with no word of the others."""
         setup, own = self._setup, self._given[rows.start : rows.stop]
         federation = setup.federation
         withheld = {row - rows.start: why for row, why in self._withheld.items() if row in rows}
@@ -106,7 +106,7 @@ class Batch:
         cautions = note_codes(federation.settings, own, self._answers.missing_codes, withheld)
         if asked:
             cautions += note_changed_models(self._connection.kit, self._options, found)
-        if federation.private and (doubt := federation.private.doubt):
+        if doubt := federation.method.doubt:
             cautions.append(Caution(doubt))
         found = with_gaps(found, federation.query_schema, own, filled)
         return replace(
@@ -188,22 +188,21 @@ class Batch:
         if altered or setup.rule != earlier.rule:
             raise InputError("the federation's settings changed during the batch; run it again")
         self._setup, wanted = setup, self._options.circuit
-        members = [federation.cloud, *(federation.parties[name] for name in setup.parties)]
         if setup.hidden:
-            return setup, await statuses.for_hidden_rows(members) + _note_no_unsure(federation)
-        circuit, notes = await statuses.for_shown_rows(wanted, setup.shape(rows), members)
+            return setup, _note_no_unsure(federation)
+        circuit, notes = await statuses.for_shown_rows(wanted, setup.shape(rows), federation.cloud)
         return replace(setup, circuit=circuit), notes
 
     @property
     def _spare(self) -> int:
-        """How many parties the quorum can do without."""
+        """Count the parties that the quorum can do without."""
         return len(self._setup.parties) - self._setup.quorum
 
     def _best_size(self, setup: QuerySetup) -> int:
         size = setup.circuit.rows_per_query(setup.shape(len(self._rows))) // setup.copies
         if setup.hidden or min(size, len(self._rows)) * self._rows[0].size * 8 <= MOST_BLOCK_BYTES:
             return size
-        row_bytes: int = self._rows[0].size * np.dtype(narrowest_type(self._rows)).itemsize
+        row_bytes: int = self._rows[0].size * np.dtype(number_type(setup, self._rows)).itemsize
         return max(1, min(size, MOST_BLOCK_BYTES // row_bytes))
 
     async def _ask(self, setup: QuerySetup, notes: list[str], rows: range) -> Attempt:
@@ -251,7 +250,7 @@ class Batch:
 
     @property
     def _revised(self) -> bool:
-        """Whether the kit has taken a revision since this pass began."""
+        """Say whether the kit has taken a revision since this pass began."""
         return self._connection.kit.federation.revision > self._federation.revision
 
     async def _recovers(self, review: Review, failures: int, since: float) -> bool:
@@ -284,7 +283,7 @@ class Batch:
         return _joined([rows for rows, names in doubtful if back & names])
 
     async def _back(self, names: set[str], review: Review) -> set[str]:
-        """Those that are ready now, or need not be waited for because they have left."""
+        """Name the parties that are ready now, or need no waiting for because they have left."""
         parties = self._connection.kit.federation.parties
         asked = names - review.unwilling
         ready = await self._connection.statuses.ready(parties[n] for n in asked if n in parties)
@@ -294,7 +293,7 @@ class Batch:
 
 
 def _no_answers(setup: QuerySetup) -> Prediction:
-    """Returns a prediction of no rows, with the fields that a query under this setup would fill."""
+    """Return a prediction of no rows, with the fields that a query under this setup would fill."""
     circuit = setup.circuit.name if setup.hidden else DEFAULT_NAME
     found = Prediction([], [], {}, [], {}, {}, {}, circuit, adapted=bool(setup.adapted))
     if setup.release == "scores":
@@ -308,7 +307,7 @@ def _scored_classes(setup: QuerySetup, found: Prediction) -> list[str] | None:
         return None
     given = {name for row in found.probabilities if row for name in row}
     held = [place for place, name in enumerate(settings.classes) if name in given]
-    return [settings.classes[place] for place in hiding.answers(settings, held)]
+    return [settings.classes[place] for place in hiding.answerable(settings, held)]
 
 
 def _note_no_unsure(federation: Federation) -> list[str]:

@@ -28,7 +28,7 @@ class _Favours(Document):
 
 def favour_by_class(options: QueryOptions, settings: Settings) -> dict[str, float]:
     """With the classes in the federation's spelling."""
-    return {settings.class_named(name): amount for name, amount in (options.favour or {}).items()}
+    return {settings.outcome.named(name): amount for name, amount in (options.favour or {}).items()}
 
 
 def remember_favour(kit: Kit, favour: Mapping[str, float], model_version: str) -> None:

@@ -1,4 +1,4 @@
-"""What all of a user's batches share: the kit, the keys, and the connections to the members."""
+"""All of a user's batches share the kit, the keys, and the connections to the members."""
 
 import asyncio
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _CLOSING_SECONDS = 5
 
 
 class Connection:
-    """Its arguments are those of `AsyncClient`."""
+    """A connection takes the arguments of `AsyncClient`."""
 
     def __init__(
         self,
@@ -50,8 +50,8 @@ class Connection:
         self._withdrawals: set[asyncio.Task[None]] = set()  # no result waits for these
 
     async def federation(self, ask: bool = False) -> Federation:
-        """The latest revision. The cloud is asked once, or if told to `ask`, since its replies
-        tell of later ones."""
+        """Return the latest revision. The cloud is asked once, or if told to `ask`, since its
+        replies tell of later ones."""
         if ask or not self._caught_up:
             await self._peers.follower.follow()
             self._caught_up = True
@@ -59,7 +59,7 @@ class Connection:
 
     @contextmanager
     def query(self, setup: QuerySetup, key: SecretKey) -> Iterator[Query]:
-        """A query that the cloud is told to forget when the block ends."""
+        """Yield a query that the cloud is told to forget when the block ends."""
         query = Query(
             self.kit, self._peers, self._key_delivery, self._blocks, setup, key, self.timeout
         )

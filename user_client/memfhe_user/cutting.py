@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from memfhe.arrays import Floats
-from memfhe.crypto.summed.parameters import UNITS
-from memfhe.methods.linear.hiding import ExactHiding
-from memfhe.methods.linear.sums import class_weights
-from memfhe.protocol.members.federation import AnyHiding
+from memfhe.crypto.scales import UNITS
+from memfhe.methods.hiding import Hiding
 from memfhe_user.explaining import explained_class
 from memfhe_user.prediction import Prediction
 from memfhe_user.query_setup import QuerySetup
@@ -34,9 +31,9 @@ def cut_of(setup: QuerySetup) -> Cut | None:
     """
     federation, decision = setup.federation, setup.decision
     settings, hiding = federation.settings, federation.hiding
-    if not (setup.hidden and hiding) or len(places := hiding.answers(settings)) != 2:
+    if not (setup.hidden and hiding) or len(places := hiding.answerable(settings)) != 2:
         return None
-    total_known = decision and federation.private
+    total_known = decision and hiding.has_total
     if setup.release == "labels" and (decision or setup.offsets.any()) and not total_known:
         return None
     outcome = explained_class(federation, setup.options.threshold)
@@ -66,19 +63,12 @@ def at_threshold(found: Prediction, setup: QuerySetup) -> Prediction:
     return replace(found, labels=labels, threshold={cut.outcome: cut.least})
 
 
-def _tipping_point(hiding: AnyHiding, classes: int, first: int, second: int, lead: float) -> float:
+def _tipping_point(hiding: Hiding, classes: int, first: int, second: int, lead: float) -> float:
     """Returns the first class's probability where its sum, with the `lead` added, equals the
     second's. A row of the usual total has its classes' weights times its shares as sums."""
-    weights = _weights(hiding, classes)
+    weights = hiding.class_weights(classes)
     share = (weights[second] - lead) / (weights[first] + weights[second])
     sums = np.zeros((1, classes))
     sums[0, [first, second]] = weights[[first, second]] * [share, 1 - share]
-    chances = hiding.chances(np.rint(sums * UNITS).astype(np.int64), [first, second])
+    chances = hiding.estimates(np.rint(sums * UNITS).astype(np.int64), [first, second])
     return float(chances[0, first])
-
-
-def _weights(hiding: AnyHiding, classes: int) -> Floats:
-    if isinstance(hiding, ExactHiding):
-        return class_weights(hiding.founding, classes)[1]
-    weights: Floats = 2 * hiding.sums_at(np.array([0.5]))[0]
-    return weights

@@ -9,9 +9,10 @@ import numpy as np
 from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
-from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
+from memfhe.crypto.scales import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError
-from memfhe.protocol.members.federation import AnyHiding, Federation
+from memfhe.methods.hiding import Hiding
+from memfhe.protocol.members.federation import Federation
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe_user.options import QueryOptions
@@ -22,7 +23,7 @@ _RARE = 0.2  # a class's share of the patients, below which it is seldom the lik
 @dataclass(frozen=True, eq=False)
 class Decision:
     settings: Settings
-    hiding: AnyHiding
+    hiding: Hiding
     adaptation: Adaptation | None
     threshold: tuple[int, float] | None  # a class, and the probability from which it is the label
     favour: Floats  # without a threshold: what is added to each class's probability
@@ -33,7 +34,7 @@ class Decision:
 
     def probabilities(self, sums: Integers, held: Collection[int], own: Floats | None) -> Floats:
         """A class that no voter has keeps its 0."""
-        federated = self.hiding.chances(sums, held)
+        federated = self.hiding.estimates(sums, held)
         if self.adaptation is None or own is None:
             return federated
         blended = self.adaptation.blend(federated, own, self._shares) * (federated > 0)
@@ -104,7 +105,7 @@ def rare_outcome(federation: Federation, adaptation: Adaptation | None) -> tuple
     """Returns the one of two classes that plain labels would mostly miss, with its share of the
     patients. The risks of an adapted kit follow the shares of its own patients."""
     settings, hiding = federation.settings, federation.hiding
-    if hiding is None or len(places := hiding.answers(settings)) != 2:
+    if hiding is None or len(places := hiding.answerable(settings)) != 2:
         return None
     amounts = hiding.shares(len(settings.classes))
     if adaptation and len(adaptation.counts) == len(settings.classes) == 2:
@@ -133,7 +134,11 @@ def _why_scores_are_needed(federation: Federation) -> str | None:
     """Says what keeps labels alone from meeting a threshold here, if anything does."""
     if len(federation.settings.classes) != 2:
         return "where there are more than two classes"
-    return None if federation.private else "where the parties are not private"
+    return (
+        None
+        if federation.hiding and federation.hiding.has_total
+        else "where the parties are not private"
+    )
 
 
 def _way_to_scores(federation: Federation) -> str:
@@ -152,4 +157,4 @@ def _threshold(options: QueryOptions, settings: Settings) -> tuple[int, float] |
     ((name, least),) = given.items()
     if not (isinstance(least, Real) and 0 < float(least) < 1):
         raise InputError("a threshold is a probability above 0 and below 1, such as 0.2 for 20 %")
-    return settings.classes.index(settings.class_named(name)), float(least)
+    return settings.classes.index(settings.outcome.named(name)), float(least)

@@ -108,7 +108,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         settings, truth = self._federation.settings, np.asarray(y, object).ravel()
         names = {number: name for name, number in self._numbers.items()}
         truth = np.array([names.get(label, label) for label in truth], object)
-        wanted = np.take(settings.classes, settings.class_indices(truth))
+        wanted = np.take(settings.classes, settings.outcome.read(truth))
         if len(labels := self._labels(X)) != len(wanted):
             raise DataError(f"there are {len(labels)} rows, and {len(wanted)} labels")
         weights = None if sample_weight is None else np.asarray(sample_weight, float)
@@ -124,7 +124,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         settings, hiding = federation.settings, federation.hiding
         names = list(settings.classes)
         if hiding and not self.show_rows:
-            names = [names[index] for index in hiding.answers(settings)]
+            names = [names[index] for index in hiding.answerable(settings)]
         typed = dict(zip(names, self._typed(names).tolist(), strict=True))
         return sorted(names, key=lambda name: (isinstance(typed[name], str), typed[name]))
 

@@ -74,7 +74,7 @@ def _search(
         raise InputError(f"{seek} does not go with {option('show_rows', True)}")
     if options.threshold:
         raise InputError(f"{seek} does not go with {option('threshold')}")
-    if (name := federation.settings.class_named(name)) in favour:
+    if (name := federation.settings.outcome.named(name)) in favour:
         raise InputError(f"{seek} finds the favour for {name!r}, so give it none")
     withheld = screen_rows(
         federation.settings, data, kit.schema(labelled=False), options.strict

@@ -13,11 +13,10 @@ import numpy as np
 
 from memfhe.arrays import Array, Floats
 from memfhe.errors import InputError
-from memfhe.methods.private.features import AVERAGE
 from memfhe.protocol.members.federation import Federation
 from memfhe.remedies import option
-from memfhe.settings.outcome import outcome_place
-from memfhe.settings.typical import Cell, typical_row
+from memfhe.settings.rows import AVERAGE
+from memfhe.settings.typical import Cell
 from memfhe_user.options import Amounts
 
 Effects = list[dict[str, dict[str, float]]]
@@ -36,8 +35,7 @@ class Explaining:
         settings = federation.settings
         if settings.encoder:
             raise InputError(f"{option('explain', True)} is for tables, not images or embeddings")
-        cells = [None] * len(settings.features) if federation.private else typical_row(settings)
-        usual = dict(zip(settings.features, cells, strict=True))
+        usual = dict(zip(settings.features, federation.method.usual_row(), strict=True))
         coded = [
             settings.categories[name].index(cell) if isinstance(cell, str) else cell
             for name, cell in usual.items()
@@ -72,15 +70,15 @@ class Explaining:
 def risk_class(federation: Federation) -> str | None:
     """Of two classes, the one that does not sound healthy, or else the rarer. It is a guess."""
     settings, hiding = federation.settings, federation.hiding
-    if hiding is None or len(places := hiding.answers(settings)) != 2:
+    if hiding is None or len(places := hiding.answerable(settings)) != 2:
         return None
     shares = hiding.shares(len(settings.classes))
-    return settings.classes[outcome_place(settings, places, shares)]
+    return settings.classes[settings.outcome.event(places, shares)]
 
 
 def explained_class(federation: Federation, threshold: Amounts) -> str | None:
     """The one whose effects a table gives: the threshold's, or else the guess."""
-    named = map(federation.settings.class_named, threshold or ())
+    named = map(federation.settings.outcome.named, threshold or ())
     return next(named, None) or risk_class(federation)
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from memfhe.agreement.rows import mostly_empty
 from memfhe.arrays import Array
-from memfhe.data.names import listing
+from memfhe.data.names import listing, rows_numbered
 from memfhe.data.options import Schema
 from memfhe.protocol.messages.bodies import MissingCodes
 from memfhe.settings.record import Settings
@@ -22,8 +23,8 @@ def with_gaps(found: Prediction, schema: Schema, rows: Array, known: Array | Non
     for row in np.flatnonzero(counts).tolist():
         filled[row] = [schema.features[place] for place in np.flatnonzero(gaps[row])]
     notes = found.notes
-    expected = np.array([name not in schema.mostly_blank for name in schema.features])
-    if mostly := _answered(2 * (gaps & expected).sum(axis=1) > expected.sum(), found.withheld):
+    empty = (row for row, _ in mostly_empty(schema, rows, known))
+    if mostly := [row for row in empty if row not in found.withheld]:
         effect = "so the answer there says little about the row itself"
         notes = [Caution(f"most values were filled in for {_rows(mostly)}, {effect}"), *notes]
     return replace(found, filled=filled, mostly_filled_rows=mostly, notes=notes)
@@ -40,7 +41,8 @@ def note_codes(
             for code in {*own.get(name, ()), *own.get("", ())}:
                 parties.setdefault(code, []).append(party)
         for code, names in parties.items():
-            if found := _answered(np.isclose(rows[:, place], code, 1e-7, 0), withheld):
+            coded = np.flatnonzero(np.isclose(rows[:, place], code, 1e-7, 0)).tolist()
+            if found := [row for row in coded if row not in withheld]:
                 notes.append(
                     Caution(
                         f"{settings.glossary.title(name)} is {code:g} in {_rows(found)}, which "
@@ -51,9 +53,5 @@ def note_codes(
     return notes[:_MOST_NOTES]
 
 
-def _answered(mask: Array, withheld: Collection[int]) -> list[int]:
-    return [row for row in np.flatnonzero(mask).tolist() if row not in withheld]
-
-
 def _rows(rows: list[int]) -> str:
-    return f"row{'s' * (len(rows) > 1)} {listing([row + 1 for row in rows])}"
+    return rows_numbered([row + 1 for row in rows])

@@ -35,7 +35,7 @@ class _Header(Document):
 
 
 class Journal:
-    """A header that names the batch, and a line for each answer. Appends survive a crash."""
+    """A journal has a header that names the batch, and a line for each answer."""
 
     def __init__(self, path: Path, rows: Array, setup: QuerySetup) -> None:
         self._path, self._rows, self._federation = path, rows, setup.federation
@@ -44,7 +44,7 @@ class Journal:
         self._written = b""  # this run's header, once the file has had it
 
     def read(self) -> list[Answer]:
-        """What an earlier run has kept of this very batch. Another batch's journal is replaced."""
+        """Return what an earlier run kept of this batch. Another batch's journal is replaced."""
         if not self._path.exists():
             return []
         header, answers = _read(self._path)
@@ -59,8 +59,11 @@ class Journal:
         return []
 
     def append(self, answer: Answer) -> None:
-        """Another run may have put its own journal at this path, so the header is read each time,
-        from the very file that would get the answer."""
+        """Keep an answer so that it survives a crash.
+
+        Another run may have put its own journal at this path, so the header is read each time,
+        from the very file that would get the answer.
+        """
         self._answers.append(answer)
         with (
             suppress(FileNotFoundError),
@@ -77,8 +80,8 @@ class Journal:
         write_atomically(self._path, self._written + b"".join(a.to_json() for a in self._answers))
 
     def _codings(self) -> Iterator[tuple[Array, Array]]:
-        """The rows as they are coded now, and as they were before each of their values was added
-        to a category, when it counted as missing. With each, which rows differ from now.
+        """Yield the rows as they are coded now, and as they were before each of their values was
+        added to a category, when it counted as missing. With each, yield which rows differ.
         """
         settings, rows = self._federation.settings, self._rows
         recoded = np.zeros(len(rows), bool)
@@ -100,25 +103,25 @@ class Journal:
 
 
 def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Path:
-    """Where a kit keeps a file's answers under these options. Unless to `resume`, none is there.
+    """Return where a kit keeps a file's answers under these options, emptied unless to `resume`.
 
     `memfhe.safekeeping` deletes one that has had no answer for a week.
     """
     parties, favour = sorted(options.parties or ()), sorted((options.favour or {}).items())
     first = [parties, favour, options.quorum, options.show_rows, options.release]
-    later = [
-        sorted((options.threshold or {}).items()),
-        options.adapt,
-        *["explain"] * options.explain,
-        *([] if options.strict else ["not strict"]),
-    ]
+    # Stored journals have these names, so an option is part of one only where it is used.
+    later: list[object] = [sorted((options.threshold or {}).items()), options.adapt]
+    if options.explain:
+        later.append("explain")
+    if not options.strict:
+        later.append("not strict")
     asked = json.dumps([*first, *later] if later != [[], True] else first)
     file, terms = (
         hashlib.sha256(part).hexdigest()[:16] for part in (bytes(data.resolve()), asked.encode())
     )
     path = kit.journal_folder / f"{file}-{terms}.jsonl"
     with suppress(FileNotFoundError):
-        path.with_stem(file).replace(path)  # where earlier releases had one for all options
+        path.with_stem(file).replace(path)  # where earlier versions had one for all options
     if not resume:
         path.unlink(missing_ok=True)
     elif not path.exists():
@@ -127,7 +130,7 @@ def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Pa
 
 
 def finished_rows(path: Path) -> int:
-    """How many rows have an answer in a journal, if there is one."""
+    """Count the rows that have an answer in a journal, if there is one."""
     with suppress(OSError, FormatError):
         return len({row for a in _read(path)[1] for row in range(a.rows.start, a.rows.stop)})
     return 0

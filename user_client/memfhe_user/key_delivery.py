@@ -1,4 +1,4 @@
-"""Giving members the keys that they need, once each."""
+"""Give members the keys that they need, once each."""
 
 import asyncio
 from collections import defaultdict

@@ -11,7 +11,7 @@ import os
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 from cryptography.fernet import Fernet, InvalidToken
 from cryptography.hazmat.primitives.hashes import SHA256
@@ -35,7 +35,6 @@ logger = logging.getLogger(__name__)
 class _SecretHeader(Document):
     FORMAT = "secret-key"
     VERSION = 2
-    ADDED: ClassVar = {"circuit": 2}
     key_id: Digest
     salt: Annotated[str, StringConstraints(pattern="^[0-9a-f]{32}$")] | None  # if protected
     circuit: ArgminName = DEFAULT_NAME
@@ -48,7 +47,7 @@ class _SecondHeader(Document):
 
 
 class Keyring:
-    """The keys in a user's kit. They are made on first use, and again if the settings change.
+    """The keys in a user's kit are made on first use, and again if the settings change.
 
     A `passphrase` opens the secret key, or protects one that has yet to be made.
     """
@@ -64,16 +63,16 @@ class Keyring:
 
     @property
     def key_id(self) -> str | None:
-        """The id of the kit's first keys, if there are any."""
+        """This is the id of the kit's first keys, if there are any."""
         return self._header().key_id if is_there(self._path) else None
 
     @property
     def protected(self) -> bool:
-        """Whether the secret key has a passphrase."""
+        """This says whether the secret key has a passphrase."""
         return is_there(self._path) and self._header().salt is not None
 
     def secret_key(self, circuit: ArgminName | None = None) -> SecretKey:
-        """A circuit's key, or else the kit's first."""
+        """Return a circuit's secret key, or else the kit's first."""
         if not self._current():
             with self._lock:
                 if not self._current():
@@ -89,7 +88,7 @@ class Keyring:
         return self._second[1]
 
     def evaluation_key(self, key_id: str, circuit: ArgminName | None = None) -> EvaluationKey:
-        """The public key material with which the cloud computes."""
+        """Return the public key material with which the cloud computes."""
         path, read = self._evaluation_path(key_id), circuit_named(circuit or self._header().circuit)
         if (
             path.exists()
@@ -104,7 +103,7 @@ class Keyring:
             self._make(self._passphrase)
 
     def change_passphrase(self, passphrase: str | None) -> None:
-        """With None, only the file's permissions protect the key."""
+        """Set the key's passphrase. With None, only the file's permissions protect it."""
         with self._lock:
             self.secret_key()
             name, secret = self._file.get()
@@ -112,7 +111,7 @@ class Keyring:
             self._save(name, secret, self._passphrase)
 
     def _current(self) -> bool:
-        """Whether there is a first key, and for the federation's present settings."""
+        """Say whether there is a first key, and one for the federation's present settings."""
         digest = self._kit.federation.settings.digest
         return is_there(self._path) and self._file.get()[1].public.settings == digest
 
@@ -167,7 +166,7 @@ class Keyring:
         return header.circuit, _parse(header.circuit, payload, header.key_id, path)
 
     def _load_second(self, circuit: ArgminName, first: SecretKey) -> SecretKey | None:
-        """None if there is none, or it belongs to a first key that has been replaced."""
+        """Return the second key, unless there is none or its first key has been replaced."""
         path = self._second_path
         if not path.exists():
             return None

@@ -1,77 +1,59 @@
-"""Which circuit serves a batch: for shown rows, the cheapest that all the members have."""
+"""Find out which members are ready, and which circuit the cloud can run on shown rows."""
 
 import asyncio
 from collections.abc import Iterable
 from typing import cast
 
-from memfhe.crypto.circuits import HIDING_CIRCUIT, cheapest, circuit_named, installed_circuits
+from memfhe.crypto.circuits import cheapest, circuit_named, installed_circuits
 from memfhe.crypto.interface import Circuit
-from memfhe.crypto.names import ArgminName
+from memfhe.crypto.names import ArgminName, CircuitName
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError, MemfheError, SetupError
 from memfhe.protocol.members.federation import Member
-from memfhe.protocol.messages.bodies import MemberStatus
 from memfhe.protocol.transport.peers import Peers
 
 _STATUS_SECONDS = 3
 
 
 class MemberStatuses:
-    """What the members last said of themselves."""
+    """This remembers what the members last said of themselves."""
 
     def __init__(self, peers: Peers) -> None:
         self._peers = peers
-        self._circuits: dict[str, list[str]] = {}
+        self._circuits: dict[str, list[CircuitName]] = {}
 
     async def ready(self, members: Iterable[Member]) -> set[str]:
         """Ask these members now, and give the names of those that can take work."""
         statuses = await asyncio.gather(*map(self._ask, members))
         return {name for name, ready in statuses if ready}
 
-    async def for_hidden_rows(self, members: list[Member]) -> list[str]:
-        """A note on any party that lacks the one circuit that hides them."""
-        await self._ask_about(circuit := HIDING_CIRCUIT, members)
-        if self._lacking(circuit, [m for m in members if m.role == "cloud"]):
-            raise SetupError("the cloud's release is too old for hidden rows")
-        old = self._lacking(circuit, members)
-        return [f"the release at {old} is too old to vote on hidden rows"] if old else []
-
     async def for_shown_rows(
-        self, wanted: str, batch: Shape, members: list[Member]
+        self, wanted: str, batch: Shape, cloud: Member
     ) -> tuple[Circuit, list[str]]:
-        """The circuit, and a note if that is not the one that was wanted.
+        """Return the circuit, and a note if the cloud lacks the one that would have been best.
 
-        One that takes JSON is tried without asking anyone, which spares a lone row a round trip.
+        The cloud is taken to have it until it says otherwise, which spares a round trip.
         """
-        first = cheapest(batch) if wanted == "auto" else circuit_named(cast(ArgminName, wanted))
-        if not first.rows_per_query(batch):
-            raise InputError(f"the {first.name} circuit cannot serve {batch.parties} parties")
-        if first.in_blocks or self._lacking(first, members):
-            await self._ask_about(first, members)
-        if not (lacking := self._lacking(first, members)):
-            return first, []
-        if first.extra:
-            reason = f"{lacking} cannot run the {first.name}, which needs the {first.extra!r} extra"
-        else:
-            reason = f"the release at {lacking} is too old for the {first.name} circuit"
-        others = [c for c in installed_circuits() if not self._lacking(c, members)]
-        if not others or (first.extra and wanted != "auto"):
+        best = cheapest(batch) if wanted == "auto" else circuit_named(cast(ArgminName, wanted))
+        if not best.rows_per_query(batch):
+            raise InputError(f"the {best.name} circuit cannot serve {batch.parties} parties")
+        if not self._may_run(cloud, best):
+            await self._ask(cloud)  # it may have installed the extra since
+        if self._may_run(cloud, best):
+            return best, []
+        reason = f"{cloud.name} cannot run the {best.name}, which needs the 'fhe' extra"
+        others = [circuit for circuit in installed_circuits() if self._may_run(cloud, circuit)]
+        if not others or wanted != "auto":
             raise SetupError(reason + ("" if others else ", and no other circuit can serve"))
         other = cheapest(batch, others)
         return other, [f"{reason}, so the {other.name} circuit served"]
 
-    async def _ask_about(self, circuit: Circuit, members: list[Member]) -> None:
-        await self.ready(m for m in members if circuit.name not in self._circuits.get(m.name, ()))
-
-    def _lacking(self, circuit: Circuit, members: list[Member]) -> str:
-        known = (m.name for m in members if m.name in self._circuits)
-        return ", ".join(name for name in known if circuit.name not in self._circuits[name])
+    def _may_run(self, member: Member, circuit: Circuit) -> bool:
+        return member.name not in self._circuits or circuit.name in self._circuits[member.name]
 
     async def _ask(self, member: Member) -> tuple[str, bool]:
         try:
-            status = await self._peers.call(
-                member, "GET /v1/status", MemberStatus, timeout=_STATUS_SECONDS
-            )
+            status = await self._peers.status(member, _STATUS_SECONDS)
         except MemfheError:
             return member.name, False
         self._circuits[member.name] = status.circuits

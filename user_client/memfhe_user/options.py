@@ -20,23 +20,22 @@ Names = Sequence[str] | None
 Amounts = Mapping[Any, float] | None  # by class
 
 
-def _option(default: object, help: str, since: int = 1) -> Any:
-    """`since` is the version of the gateway's stored jobs that first has it."""
-    return field(default=default, metadata={"help": help, "since": since})
+def _option(default: object, help: str) -> Any:
+    return field(default=default, metadata={"help": help})
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class CommonOptions:
-    """Those that make sense for the estimator too."""
+    """These options make sense for the estimator too."""
 
     parties: Names = _option(None, "ask only these parties")
     quorum: int | None = _option(None, "demand more votes than the federation's least")
-    favour: Amounts = _option(None, "add to a class's sum, which makes that label likelier", 2)
-    show_rows: bool = _option(False, "send rows in the clear, though they can be hidden", 2)
-    hide_rows: bool = _option(False, "fail, and send nothing, if rows cannot be hidden", 2)
-    threshold: Amounts = _option(None, "give a class as the label from this probability on", 3)
-    adapt: bool = _option(True, "blend in the kit's own model and prevalence, if it has them", 3)
-    strict: bool = _option(True, "withhold the answer to a row that cannot be right", 4)
+    favour: Amounts = _option(None, "add to a class's sum, which makes that label likelier")
+    show_rows: bool = _option(False, "send rows in the clear, though they can be hidden")
+    hide_rows: bool = _option(False, "fail, and send nothing, if rows cannot be hidden")
+    threshold: Amounts = _option(None, "give a class as the label from this probability on")
+    adapt: bool = _option(True, "blend in the kit's own model and prevalence, if it has them")
+    strict: bool = _option(True, "withhold the answer to a row that cannot be right")
 
 
 @dataclass(kw_only=True)
@@ -45,15 +44,15 @@ class QueryOptions(CommonOptions):
         "auto", "by default, the one for hidden rows, or the cheaper of the two for shown ones"
     )
     require_all_classes: bool = _option(False, "fail if a class has no party's vote")
-    release: Release | None = _option(None, "what to ask for (default: all that users may get)", 2)
+    release: Release | None = _option(None, "what to ask for (default: all that users may get)")
     explain: bool = _option(
-        False, "give each value's effect on the risks, at one more row of quota for each feature", 3
+        False, "give each value's effect on the risks, at one more row of quota for each feature"
     )
 
 
 @dataclass(kw_only=True)
 class BatchOptions(QueryOptions):
-    """With those that only a Python program can give."""
+    """These add the options that only a Python program can give."""
 
     require_all_rows: bool = _option(False, "fail, and send nothing, if a row would get no answer")
     progress: Callable[[int], object] | None = _option(None, "told how many rows each part had")
@@ -82,7 +81,7 @@ def spelt_out(kind: Callable[P, Any]) -> Callable[[Callable[..., R]], _OnRows[P,
 
 
 def read_amounts(entries: Sequence[str]) -> dict[str, float]:
-    """From entries like CLASS=AMOUNT. A class's name may hold an equals sign itself."""
+    """Read entries like CLASS=AMOUNT. A class's name may hold an equals sign itself."""
     pairs = [entry.rpartition("=")[::2] for entry in entries]
     try:
         favour = {name: float(amount) for name, amount in pairs if name}

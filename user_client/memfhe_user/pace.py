@@ -1,4 +1,4 @@
-"""How much of a batch is asked at once. It follows the slowest link, and the members' limits."""
+"""Decide how much of a batch is asked at once, by the slowest link and the members' limits."""
 
 _MOST_IN_FLIGHT = 3  # so that parties score the next rows while the cloud works
 _SECONDS_FOR_256_ROWS = 2  # a party's time to score them, added to the deadline of a block
@@ -29,14 +29,14 @@ class Pace:
         return float(min(usual * 2**self._eased, _LONGEST_DEADLINE))
 
     def refused(self, rows: int) -> None:
-        """A member's limit is below this many rows."""
+        """Note that a member's limit is below this many rows."""
         self._limit = max(1, min(rows // 2, self._limit or rows))
 
     def ease(self) -> None:
         self._eased = min(self._eased + 1, _MOST_EASING)
 
     def voted(self, rows: int, seconds: float) -> None:
-        """The votes have come, the last one after so many seconds."""
+        """Note that the votes have come, the last one after so many seconds."""
         # A party scores blocks one after another, and the last should need half its deadline.
         self._room = max(1, min(int(self.deadline(rows) / 2 / seconds), _MOST_IN_FLIGHT))
         if seconds > self.deadline(rows) / 2:

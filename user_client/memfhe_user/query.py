@@ -1,4 +1,4 @@
-"""One query from start to finish: its requests, and how long it waits for each."""
+"""Take one query from start to finish, and decide how long to wait for each of its requests."""
 
 import asyncio
 import secrets
@@ -18,7 +18,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages import bodies
 from memfhe.protocol.transport.peers import Peers
 from memfhe.tasks import in_background
-from memfhe_user import outcome
+from memfhe_user import results
 from memfhe_user.key_delivery import KeyDelivery
 from memfhe_user.prediction import Prediction
 from memfhe_user.query_setup import QuerySetup
@@ -60,9 +60,9 @@ class Query:
     async def run(
         self, rows: Array, deadline: float, on_votes: Callable[[float], object]
     ) -> Prediction:
-        """`on_votes` is told how long the votes took, unless a party ran out of time."""
+        """Ask about the rows. Tell `on_votes` how long the votes took, unless a party was late."""
         setup, question = self._setup, await self._prepare(rows, deadline)
-        self._bytes["request"] = question.size
+        self._bytes["request"] = len(question.body)
         self._bytes["vote"] = setup.circuit.vote_bytes(question.shape)
         self._bytes["result"] = setup.circuit.result_bytes(question.shape)
         with self._stage("open"):
@@ -76,14 +76,14 @@ class Query:
         if self._party_seconds and Late not in map(type, self.failures.values()):
             on_votes(max(self._party_seconds.values()))
         # No more votes will come, so the cloud need not wait for the deadline.
-        status = await self._outcome(f"POST {self._path}/close" if self.failures else None)
+        status = await self._last_word(f"POST {self._path}/close" if self.failures else None)
         if status.state == "masked" and isinstance(question, Hidden):
-            share = outcome.voters_share(status, setup, self.receipts)
+            share = results.voters_share(status, setup, self.receipts)
             with self._stage("encrypt"):
                 answer = partial(question.digits, share=share)
-                digits = await asyncio.to_thread(outcome.opened, status, answer)
+                digits = await asyncio.to_thread(results.opened, status, answer)
             self._bytes["digits"] = len(digits)
-            status = await self._outcome(f"PUT {self._path}/digits", digits)
+            status = await self._last_word(f"PUT {self._path}/digits", digits)
         return self._prediction(question, status)
 
     async def _prepare(self, rows: Array, deadline: float) -> Question:
@@ -97,18 +97,18 @@ class Query:
     def _prediction(self, question: Question, status: bodies.QueryStatus) -> Prediction:
         setup = self._setup
         missing, held = (
-            outcome.missing_parties(status, setup, self.failures),
-            outcome.held_classes(status, setup),
+            results.missing_parties(status, setup, self.failures),
+            results.held_classes(status, setup),
         )
-        share = outcome.voters_share(status, setup, self.receipts)
+        share = results.voters_share(status, setup, self.receipts)
         with self._stage("decrypt"):
-            found = outcome.opened(status, partial(question.decrypt, held=held, share=share))
-        unavailable, notes = outcome.unavailable_classes(status, setup)
+            found = results.opened(status, partial(question.decrypt, held=held, share=share))
+        unavailable, notes = results.unavailable_classes(held, setup), []
         left_out = [name for name in setup.federation.parties if name not in setup.parties]
         if left_out and (setup.hidden or not unavailable):  # or else the warning tells of it
             what = "labels and risks" if setup.hidden else "labels"
             notes.append(f"without {listing(left_out)}, the {what} are not the whole federation's")
-        probabilities, sums = outcome.scores_by_class(found, held, setup)
+        probabilities, sums = results.scores_by_class(found, held, setup)
         return Prediction(
             [setup.federation.settings.classes[label] for label in found.labels],
             status.counted,
@@ -126,7 +126,7 @@ class Query:
             notes=notes,
             probabilities=probabilities,
             sums=sums,
-            effects=outcome.effects_by_class(found, held, setup),
+            effects=results.effects_by_class(found, held, setup),
         )
 
     async def withdraw(self) -> None:
@@ -173,7 +173,7 @@ class Query:
     async def _gather_votes(self, question: Question, deadline: float) -> None:
         """Ask all parties at once. Past the deadline, wait only as long as the cloud does, which
         keeps a query open while a vote is still arriving over a slow link."""
-        timeout = deadline + bodies.transfer_seconds(question.size + self._bytes["vote"])
+        timeout = deadline + bodies.transfer_seconds(len(question.body) + self._bytes["vote"])
         end = time.monotonic() + deadline
         async with self._checking(timeout, min(_CHECK_SECONDS, deadline / 4)) as checks:
             names = self._setup.parties
@@ -190,7 +190,7 @@ class Query:
 
     @asynccontextmanager
     async def _checking(self, timeout: float, wait: float) -> AsyncIterator[dict[str, Check]]:
-        """A party is shown rows only once its check has passed. All get a moment to object."""
+        """Start the checks that come before rows are shown, and give all a moment to object."""
         setup = self._setup
         names = [] if setup.hidden else setup.parties
         check = partial(catch_up, self._kit, self._peers, timeout=timeout, patience=_PARTY_PATIENCE)
@@ -204,24 +204,28 @@ class Query:
         self, name: str, question: Question, timeout: float, check: Check | None
     ) -> None:
         party, start = self._setup.federation.parties[name], time.perf_counter()
-        call = partial(self._peers.call, party, timeout=timeout, patience=_PARTY_PATIENCE)
         try:
-            if check:
-                await check
-            if question.route == "block":
+            await (check or self._peers.check_version(party, timeout, _PARTY_PATIENCE))
+            try:
+                receipt = await self._send(party, question, timeout)
+            except UnknownKeyError:
                 await self._deliver_key(party, timeout, _PARTY_PATIENCE)
-            if isinstance(question, Shown):  # any reply may have brought a revision
-                check_may_see(party, self._setup.options, self._kit.federation)
-            receipt = await call(
-                f"POST {self._path}/{question.route}", bodies.VoteReceipt, question.body
-            )
+                receipt = await self._send(party, question, timeout)
         except MemfheError as error:
             self.failures[name] = error
         else:
             self._party_seconds[name] = time.perf_counter() - start
             self.receipts[name] = receipt
 
-    async def _outcome(self, request: str | None, body: bytes | None = None) -> bodies.QueryStatus:
+    async def _send(self, party: Member, question: Question, timeout: float) -> bodies.VoteReceipt:
+        if isinstance(question, Shown):  # any reply may have brought a revision
+            check_may_see(party, self._setup.options, self._kit.federation)
+        call = partial(self._peers.call, party, timeout=timeout, patience=_PARTY_PATIENCE)
+        return await call(f"POST {self._path}/{question.route}", bodies.VoteReceipt, question.body)
+
+    async def _last_word(
+        self, request: str | None, body: bytes | None = None
+    ) -> bodies.QueryStatus:
         """Send the request, if there is one, and wait for as long as the cloud gets on with its
         work, which may be older queries'."""
         with self._stage("tournament"):

@@ -11,7 +11,7 @@ from memfhe.arrays import Integers
 from memfhe.crypto.circuits import CIRCUITS, HIDING_CIRCUIT
 from memfhe.crypto.interface import Circuit
 from memfhe.crypto.names import Release
-from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
+from memfhe.crypto.scales import MOST_FAVOUR, UNITS
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation
@@ -78,9 +78,10 @@ class QuerySetup:
 
     @property
     def noisy_sums(self) -> str | None:
-        """A private federation's model has this digest. It may change within a batch, since the
-        parties' models then do too, and the earlier rows are asked again."""
-        return self.federation.private.digest if self.federation.private else None
+        """The model for hidden rows has this digest. A private one may change within a batch, since
+        the parties' models then do too, and the earlier rows are asked again."""
+        hiding = self.federation.hiding
+        return hiding.digest if hiding and self.hidden else None
 
     def shape(self, rows: int) -> Shape:
         return self.federation.shape(rows, len(self.parties), self.release)
@@ -115,10 +116,12 @@ def hides(options: QueryOptions, federation: Federation) -> bool:
         raise InputError("show_rows must be True or False")
     if (need := needs_hiding(options)) and options.show_rows:
         raise InputError(f"{need} does not go with {option('show_rows', True)}")
-    if federation.private and (
+    if not federation.method.shows_rows and (
         options.show_rows or options.circuit not in ("auto", HIDING_CIRCUIT.name)
     ):
-        raise InputError("this federation is private, so its parties vote only on hidden rows")
+        raise InputError(
+            f"this federation is {federation.kind}, so its parties vote only on hidden rows"
+        )
     if need and federation.hiding is None:
         raise InputError(
             f"{need} needs a federation that hides rows, and this one does not; "
@@ -156,7 +159,7 @@ def _offsets(favour: Amounts, settings: Settings) -> Integers:
     if not isinstance(favour, Mapping):
         raise InputError("the favour must be a dict from classes to amounts")
     offsets = np.zeros(len(settings.classes), np.int64)
-    indices = settings.class_indices(np.array(list(favour), object)).tolist()
+    indices = settings.outcome.read(np.array(list(favour), object)).tolist()
     if len(set(indices)) < len(indices):
         raise InputError("a class is favoured twice")
     for index, amount in zip(indices, favour.values(), strict=True):

@@ -1,7 +1,6 @@
-"""A block of rows as the parties are sent it, and the reading of the cloud's answer to that."""
+"""Turn a block of rows into what the parties are sent, and read the cloud's answer to that."""
 
-import base64
-import hashlib
+import secrets
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -10,10 +9,14 @@ import numpy as np
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.packed.keys import SecretKey as PackedKey
-from memfhe.crypto.summed.parameters import UNITS
-from memfhe.crypto.votes import winning_classes
-from memfhe.protocol.messages.blocks import BlockHeader, HiddenHeader, narrowest_type
-from memfhe.protocol.messages.bodies import VoteRequest
+from memfhe.crypto.scales import UNITS
+from memfhe.protocol.messages.blocks import (
+    BlockHeader,
+    HiddenHeader,
+    NumberType,
+    narrowest_type,
+    request_digest,
+)
 from memfhe.threads import one_blas_thread
 from memfhe_user.query_setup import QuerySetup
 
@@ -26,40 +29,40 @@ class Decrypted:
     effects: Floats | None = None  # of shape (rows, classes, features), if they were asked for
 
 
-class Shown:
-    """The tournament's few rows go as JSON, which parties of every release take."""
+def number_type(setup: QuerySetup, rows: Array) -> NumberType:
+    """Choose the type in which rows are shown.
 
-    digest = None
+    A narrow one shows in the request's size, which the cloud sees if it is the relay. So it is
+    kept for the circuits that take many rows at once.
+    """
+    return narrowest_type(rows) if setup.circuit.packs_rows else "<f8"
+
+
+class Shown:
+    """This question has the rows in the clear, with a salt that only the parties see."""
+
+    route = "block"
 
     def __init__(self, setup: QuerySetup, key: SecretKey, rows: Array, deadline: float) -> None:
         self.key, self.shape = key, setup.shape(len(rows))
-        self.body: VoteRequest | bytes
-        if not setup.circuit.in_blocks:
-            values = rows.astype(float)
-            self.body = VoteRequest(
-                public_key=base64.b64encode(key.public.to_bytes()).decode(),
-                rows=np.where(np.isnan(values), np.array(None), values).tolist(),
-                deadline_seconds=deadline,
-            )
-            self.route, self.size = "vote", len(self.body.model_dump_json())
-            return
         header = BlockHeader(
             key_id=key.public.id,
             parties=self.shape.parties,
             rows=len(rows),
             columns=rows.shape[1],
-            type=narrowest_type(rows),
+            type=number_type(setup, rows),
             deadline_seconds=deadline,
+            salt=secrets.token_hex(16),
         )
         self.body = header.pack(rows.astype(header.type).tobytes())
-        self.route, self.size = "block", len(self.body)
+        self.digest = request_digest(self.body)
 
     def decrypt(self, result: bytes, held: Collection[int], share: float = 1) -> Decrypted:
         return Decrypted(self.key.decrypt_labels(self.shape, result))
 
 
 class Hidden:
-    """It keeps no row, but only what an adapted kit makes of each, and so has none to show."""
+    """This question keeps no row that could be shown, only what an adapted kit makes of each."""
 
     route = "hidden"
 
@@ -72,7 +75,8 @@ class Hidden:
         self._explaining = setup.explaining
         rows = setup.explaining.varied(rows) if setup.explaining else rows
         self.key, self.shape, self._steps = key, setup.shape(len(rows)), protocol
-        self._offsets, self._hiding, self._decision = setup.offsets, hiding, setup.decision
+        self._offsets, self._decision = setup.offsets, setup.decision
+        self._method = setup.federation.method
         self._own = setup.decision.own(rows) if setup.decision else None
         header = HiddenHeader(
             key_id=key.public.id,
@@ -86,10 +90,10 @@ class Hidden:
         with one_blas_thread():
             features = hiding.features(settings, rows)
         self.body = header.pack(protocol.encrypt_rows(key, self.shape, features))
-        self.size, self.digest = len(self.body), hashlib.sha256(self.body).hexdigest()
+        self.digest = request_digest(self.body)
 
     def digits(self, reply: bytes, share: float = 1) -> bytes:
-        """`share` is as `voters_share` gives it, here and in `decrypt`."""
+        """Answer the masked sums. `share` is as `voters_share` gives it, here and in `decrypt`."""
         if self._decision:
             offsets = self._decision.offsets(self._own, share)
         else:
@@ -102,9 +106,9 @@ class Hidden:
         sums = self._steps.decrypt_sums(self.key, self.shape, result)
         shown: Floats
         if (decision := self._decision) is None:
-            labels = winning_classes(sums + self._favour_at(share), held)
+            labels, chances = self._method.decode(sums, held, self._favour_at(share))
             shown = sums / UNITS / share  # which the whole favour is added to
-            chances = self._hiding.chances(sums, held)
+            assert chances is not None
         else:
             chances = decision.probabilities(sums, held, self._own)
             labels = decision.labels(chances, held)

@@ -1,4 +1,4 @@
-"""What a batch does about a query that failed or missed a party. There is no I/O here."""
+"""Decide what a batch does about a query that failed or missed a party. There is no I/O here."""
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Late(errors.UnavailableError):
 
 
 class Retry(IntEnum):
-    """From the mildest to the gravest. When several queries fail together, the gravest decides."""
+    """These run from mild to grave. When several queries fail together, the gravest decides."""
 
     NONE = auto()  # the answer stands, and is marked if it missed a party
     AT_ONCE = auto()  # ask again at once, in smaller queries or under the new revision
@@ -44,7 +44,7 @@ class Retry(IntEnum):
 
 @dataclass(frozen=True)
 class Attempt:
-    """How one query ended."""
+    """An attempt records how one query ended."""
 
     error: errors.MemfheError | None  # None if the query was answered
     rows: int = 0
@@ -62,9 +62,8 @@ class Attempt:
 
 
 def retry_for(attempt: Attempt, *, spare: int, revised: bool) -> Retry:
-    """`spare` parties can be missing from the quorum. `revised` is whether the kit has taken a
-    revision since the query was set up.
-    """
+    """Choose what to do after an attempt. `spare` parties can be missing from the quorum, and
+    `revised` is whether the kit has taken a revision since the query was set up."""
     if isinstance(attempt.error, Undecryptable):
         return Retry.NEVER_AGAIN
     if revised or attempt.too_large:
@@ -89,7 +88,7 @@ def retry_for(attempt: Attempt, *, spare: int, revised: bool) -> Retry:
 
 @dataclass(frozen=True)
 class Review:
-    """On one pass over the rows."""
+    """A review sums up one pass over the rows."""
 
     retry: Retry = Retry.NONE
     error: errors.MemfheError | None = None  # the gravest

@@ -9,10 +9,8 @@ import math
 import numpy as np
 
 from memfhe.arrays import Array, Floats, Integers
-from memfhe.methods.private.hiding import PrivateHiding
-from memfhe.protocol.members.federation import AnyHiding
+from memfhe.methods.hiding import Hiding
 from memfhe.settings.record import Settings
-from memfhe.settings.rows import scale_rows
 
 # The deviation of a class's log odds among honest sites with the same mix of patients, and what is
 # allowed for a sample that looks put together class by class.
@@ -26,7 +24,7 @@ _MOST_ROWS = 4000
 
 
 def note_selection(
-    settings: Settings, hiding: AnyHiding, coded: Array, labels: Integers
+    settings: Settings, hiding: Hiding, coded: Array, labels: Integers
 ) -> str | None:
     """Say which class is far more common among labelled rows than their values can explain."""
     shares = hiding.shares(len(settings.classes))
@@ -73,7 +71,7 @@ def _surprise(actual: Array, odds: float, spread: float) -> float:
 
 
 def _case_mix(
-    settings: Settings, hiding: AnyHiding, coded: Array, actual: Array, share: float
+    settings: Settings, hiding: Hiding, coded: Array, actual: Array, share: float
 ) -> float:
     """Estimate by how much the patients' values raise a class's log odds over the federation's.
 
@@ -85,12 +83,9 @@ def _case_mix(
     inputs: list[Floats] = []
     for rows in (np.flatnonzero(actual), np.flatnonzero(~actual)):
         some = coded[rows[:: len(rows) // _MOST_ROWS + 1]]
-        if isinstance(hiding, PrivateHiding):
-            inputs.append(hiding.features(settings, some) - hiding.means)
-        elif settings.scaling.kind == "standard":
-            inputs.append(scale_rows(settings, some))
-        else:
+        if (centred := hiding.centred(settings, some)) is None:
             return 0
+        inputs.append(centred)
     cases, others = (some.mean(axis=0) for some in inputs)
     within = np.vstack([inputs[0] - cases, inputs[1] - others])
     covariance, width = within.T @ within / len(within), within.shape[1]

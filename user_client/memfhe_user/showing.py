@@ -1,15 +1,11 @@
-"""Making sure, before a row is shown, that no party knows of a revision that would forbid it.
+"""Make sure, before a row is shown, that no party knows of a revision that would forbid it.
 
 The cloud passes revisions on, but it may have been restored from a backup, as may this kit.
 """
 
-from functools import partial
-
-from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
-from memfhe.protocol.messages.bodies import MemberStatus
 from memfhe.protocol.transport.peers import Peers
 from memfhe_user.options import QueryOptions
 from memfhe_user.query_setup import hides
@@ -23,11 +19,8 @@ class Behind(InputError):
 
 async def catch_up(kit: Kit, peers: Peers, party: Member, timeout: float, patience: float) -> None:
     """Take the party's revision if that is later."""
-    ask = partial(peers.call, party, timeout=timeout, patience=patience)
-    status = await ask("GET /v1/status", MemberStatus)
+    status = await peers.status(party, timeout, patience)
     theirs = max(status.revision, status.awaiting_consent or 0)
-    if HIDING_CIRCUIT.name not in status.circuits:  # an early release, which may be revised by hand
-        return
     if theirs > kit.federation.revision:
         await peers.follower.follow()
     if theirs > kit.federation.revision:
@@ -41,7 +34,7 @@ async def catch_up(kit: Kit, peers: Peers, party: Member, timeout: float, patien
 
 
 def check_may_see(party: Member, options: QueryOptions, latest: Federation) -> None:
-    """`party` is as the query's own revision lists it, which may no longer be the latest."""
+    """Refuse to show rows to a party of the query's revision, if the latest forbids that."""
     if hides(options, latest):
         raise InputError(NOW_HIDES)
     if party.identity_key not in {member.identity_key for member in latest.parties.values()}:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from memfhe.arrays import Array, Integers
-from memfhe.crypto.summed.parameters import MOST_FAVOUR, UNITS
+from memfhe.crypto.scales import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError, UnavailableError
 from memfhe_user.cutting import Cut
 from memfhe_user.prediction import Prediction

@@ -31,6 +31,6 @@ def run(arguments: Namespace) -> None:
     say(
         f"Wrote {arguments.output}. With SOURCE as memfhe's git URL or a clone of it, run:",
         f"  docker build --target {image.removeprefix('memfhe-')} --tag {image} SOURCE",
-        *([train] if arguments.data and not (kit.is_private and kit.is_trained) else []),
+        *([train] if arguments.data and not (kit.method.noisy and kit.trained_under) else []),
         f"  {compose} up --detach",
     )

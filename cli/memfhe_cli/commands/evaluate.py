@@ -10,7 +10,13 @@ import memfhe
 from memfhe.errors import InputError
 from memfhe_cli.options.asking import ASKING, add_asking, asking, options_from, tell_of
 from memfhe_cli.options.common import add_json, add_kit, given, kit_from, note_unused
-from memfhe_cli.options.reading import add_forgetting, add_reading, own_reading, read, read_options
+from memfhe_cli.options.reading import (
+    add_forgetting,
+    add_reading,
+    read,
+    read_options,
+    read_remembering,
+)
 from memfhe_cli.options.values import class_share
 from memfhe_cli.output import note, report
 
@@ -48,13 +54,12 @@ def run(arguments: Namespace) -> None:
 
 def _alone(arguments: Namespace) -> None:
     from memfhe_cli.output.evaluation import accuracy
-    from memfhe_party.remembering import read_own
-    from memfhe_party.training_record import note_trained_on
+    from memfhe_party.training import note_trained_on
 
     if asked := given(arguments, *_ONLY_A_USERS):
         raise InputError(f"{asked[0]} needs a user's kit, and {arguments.kit} is a party's")
     note_unused(arguments, "with a party's kit, which asks nobody", *ASKING)
-    data, _ = read_own(kit := kit_from(arguments), trains=False, **own_reading(arguments))
+    data, _ = read_remembering(arguments, kit := kit_from(arguments), trains=False)
     labels = memfhe.Party(kit.path).predict(data.rows)
     note(*note_trained_on(kit, data.rows))
     fields, lines = accuracy(
@@ -71,7 +76,7 @@ def _stamp(kit: "Kit") -> dict[str, str]:
 def _together(arguments: Namespace) -> None:
     from memfhe.protocol.members.kit import Kit
     from memfhe_cli.output import evaluation, plot
-    from memfhe_party.training_record import note_trained_on
+    from memfhe_party.training import note_trained_on
     from memfhe_user.evaluation import evaluate
 
     federation, beside, notes = (kit := kit_from(arguments)).federation, None, list[str]()

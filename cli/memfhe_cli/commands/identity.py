@@ -1,35 +1,16 @@
 """`identity`: make a member's kit on its own machine."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
-from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
-from memfhe.kinds import Kind
 from memfhe_cli.options.common import NEEDS_FINGERPRINT, add_json, add_kit, given
 from memfhe_cli.options.encoder import keep_network, network_for
-from memfhe_cli.options.private import (
-    add_kind,
-    codebook_from,
-    codebook_of,
-    describe_summary,
-    epsilon_from,
-    kind_from,
-    private_rows,
-)
+from memfhe_cli.options.kind import add_kind, method_from
 from memfhe_cli.options.reading import READING, read_options
-from memfhe_cli.options.summarising import add_summarising, own_encoder, summary_from
+from memfhe_cli.options.summarising import add_summarising, own_encoder, own_site
 from memfhe_cli.output import report
-
-if TYPE_CHECKING:
-    from memfhe.methods.private.budget import Budget
-    from memfhe.methods.private.summary import PrivateSummary
-    from memfhe.protocol.members.federation import Federation
-    from memfhe.summaries.summary import Summary
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -49,7 +30,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.founding.folder import new_folder
-    from memfhe.methods.private.budget import storing_noise
+    from memfhe.methods.interface import Holdings
     from memfhe.protocol.members.federation import Federation
     from memfhe.protocol.members.kit import REQUEST_FILE, Kit, check_protection
     from memfhe.protocol.members.signing import fingerprint_of, with_fingerprint
@@ -57,11 +38,11 @@ def run(arguments: Namespace) -> None:
     from memfhe_party.remembering import remember
 
     _check_options(arguments)
-    kind, path = kind_from(arguments), arguments.federation
+    method, path = method_from(arguments), arguments.federation
     federation = path and with_fingerprint(Federation.load(path), arguments.fingerprint, path)
     pin = federation.settings.encoder if federation else None
     if federation:
-        check_protection(federation.kind, kind)
+        check_protection(federation.kind, method.kind)
     if arguments.data:
         schema = own_encoder(arguments, pin, None, fixed=bool(federation))
     elif arguments.encoder and not federation:
@@ -69,44 +50,44 @@ def run(arguments: Namespace) -> None:
     else:
         schema = Schema(encoder=pin, home=network_for(arguments.encoder, pin))
 
-    sent = _summarise(arguments, kind, federation, schema) if arguments.data else _Sent()
+    sent = None
+    if arguments.data:
+        present = federation.method if federation else None
+        if present and present.summary_type is not method.summary_type:
+            raise InputError(
+                f"that federation is {present.kind}, and takes no summary of the {method.kind} "
+                "kind; drop --kind"
+            )
+        holdings = Holdings(arguments.name, method=present)
+        sent = method.summarise(*own_site(arguments, method, schema), holdings)
     who = arguments.name, arguments.role, arguments.address
-    with storing_noise() if sent.budget else nullcontext(), new_folder(arguments.kit, "a new kit"):
-        kit = Kit.create(arguments.kit, *who, outbound=arguments.outbound, kind=kind)
-        if sent.budget:
-            sent.budget.save(kit.budget_file)
+    with method.storing(), new_folder(arguments.kit, "a new kit"):
+        kit = Kit.create(arguments.kit, *who, outbound=arguments.outbound, kind=method.kind)
+        if sent and sent.memory:
+            sent.memory.save(kit.path / sent.memory.FILE)
         if kit.role != "cloud":
             keep_network(schema.encoder, schema.home, kit.path)
         remember(kit, read_options(arguments))
         if federation:
             kit.pin(federation)
-        file = kit.export_request(sent.summary)
+        file = kit.export_request(sent.summary if sent else None)
 
     lines = []
     if federation:
         lines += describe_federation(federation, {})
         lines.append(f"Pinned the federation with the fingerprint {federation.fingerprint}")
-    if sent.budget:
+    if sent and sent.memory:
         lines.append("Keep this kit. A new one would draw new noise, which costs privacy again.")
     request, fingerprint = kit.path / REQUEST_FILE, fingerprint_of(kit.request)
     fields = {"request": str(request), "fingerprint": fingerprint, "file": str(file)}
-    holds = f"public keys, and of the data: {sent.contents}" if sent.summary else "nothing secret"
+    holds = f"public keys, and of the data: {sent.contents}" if sent else "nothing secret"
     report(
         arguments,
-        fields | {"kind": kind, "patients": sent.patients},
+        fields | {"kind": method.kind, "patients": sent and sent.patients},
         *lines,
         f"Send {file} to the organiser. It holds {holds}.",
         f"Tell the organiser its fingerprint by another channel: {fingerprint}",
     )
-
-
-class _Sent(NamedTuple):
-    """What a party's request says of its data."""
-
-    summary: Summary | PrivateSummary | None = None
-    contents: str = ""  # a list of what the summary holds
-    budget: Budget | None = None
-    patients: int | None = None
 
 
 def _check_options(arguments: Namespace) -> None:
@@ -123,22 +104,3 @@ def _check_options(arguments: Namespace) -> None:
         unused := given(arguments, *flags, "--rows-are-patients", "--classes", "--window")
     ):
         raise InputError(f"{unused[0]} goes with --data")
-
-
-def _summarise(
-    arguments: Namespace, kind: Kind, federation: Federation | None, schema: Schema
-) -> _Sent:
-    from memfhe.methods.private.budget import Budget
-
-    if kind != "private":
-        if codebook_of(federation):
-            raise InputError("that federation is private, and takes no exact summary; drop --kind")
-        return _Sent(*summary_from(arguments, schema, kind))
-    codebook = codebook_from(arguments, schema.encoder, codebook_of(federation))
-    budget = Budget.new(codebook, epsilon_from(arguments))
-    if federation:
-        budget.check_fits(federation.private)
-    rows = private_rows(arguments, budget.codebook, schema.home)
-    budget = budget.released(rows.patients, rows.digest)
-    contents = describe_summary(budget.epsilon_spent)
-    return _Sent(budget.summary, contents, budget, rows.patient_count)

@@ -8,7 +8,8 @@ from typing import Any
 from memfhe.errors import InputError
 from memfhe_cli.options import sample
 from memfhe_cli.options.common import add_json, repeatable
-from memfhe_cli.options.private import add_kind, kind_from
+from memfhe_cli.options.encoder import encoder_from
+from memfhe_cli.options.kind import add_kind, choices_from, method_from
 from memfhe_cli.options.reading import add_group
 from memfhe_cli.options.values import assignment, listed, quorum
 from memfhe_cli.output import note, report
@@ -38,9 +39,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from memfhe.data.names import listing
-    from memfhe.founding.creating import founding, release_for
-    from memfhe.founding.private import founding_privately
-    from memfhe.founding.sites import Sites
+    from memfhe.founding.creating import founding
+    from memfhe.founding.sites import site_of
     from memfhe.protocol.members.federation import JoinRequest
     from memfhe.protocol.members.signing import check_fingerprints, fingerprint_of
     from memfhe_cli.deploy.compose import container_addresses, note_reach, write_compose_file
@@ -52,31 +52,24 @@ def run(arguments: Namespace) -> None:
     check_fingerprints(dict(arguments.fingerprint), requests)
     if arguments.data and not arguments.compose:
         raise InputError("--data goes with --compose")
-    release = release_for(kind := kind_from(arguments), arguments.release)
-    addresses = dict(arguments.address)
+    method, addresses = method_from(arguments), dict(arguments.address)
     if arguments.compose:
         without = {*arguments.outbound, *(request.name for request in requests)}
         cloud = next((r.address for r in requests if r.role == "cloud"), addresses.get("cloud"))
         inside = container_addresses(arguments.parties, cloud, tls=not arguments.no_tls)
         addresses = {n: a for n, a in inside.items() if n not in without} | addresses
-    sent = zip(arguments.member, requests, strict=True)
-    summaries = {str(path): request.summary for path, request in sent if request.summary}
-    members = {"parties": arguments.parties, "requests": requests, "users": arguments.users}
-    members |= {"addresses": addresses, "outbound": arguments.outbound}
+    sites = sample.sites_from(arguments, arguments.like)
+    sites += map(site_of, map(str, arguments.member), requests)
+    schema = encoder_from(arguments, [*arguments.like, *arguments.member])
+    members = {"users": arguments.users, "addresses": addresses, "outbound": arguments.outbound}
     members |= {"quorum": arguments.quorum, "tls": not arguments.no_tls}
-    if kind == "private":
-        sites, private = Sites(), sample.private_sites_from(arguments)
-        steps = founding_privately(
-            arguments.folder, private, arguments.describe, release, **members
-        )
-    else:
-        sites = sample.sites_from(arguments, arguments.like, summaries, hides=kind == "hidden")
-        choices = sample.choices_from(arguments)
-        steps = founding(arguments.folder, sites, choices, kind, release, **members)
-
-    with steps as founded:
-        sample.tell_of_sites(sites, founded.advice + founded.disagreements)
-        kits = (organiser := founded.organiser).local_kits()
+    choices = choices_from(arguments, method, schema)
+    steps = founding(
+        arguments.folder, method, sites, choices, arguments.parties, requests, **members
+    )
+    with steps as (organiser, merged):
+        sample.tell_of(merged)
+        kits = organiser.local_kits()
         if arguments.compose:
             data = {name: Path(folder) for name, folder in arguments.data}
             note(f"wrote {write_compose_file(organiser, data)}")
@@ -86,7 +79,7 @@ def run(arguments: Namespace) -> None:
                 note(own, *note_reach(organiser.federation))
 
     federation = organiser.federation
-    note(*founded.exposure)
+    note(*(exposure := federation.method.notes()))
     report(
         arguments,
         {
@@ -96,13 +89,13 @@ def run(arguments: Namespace) -> None:
             "quorum": federation.quorum,
             "fingerprint": federation.fingerprint,
             "fingerprints": {m.name: fingerprint_of(m) for m in federation.members},
-            "kind": kind,
-            "hides_rows": kind != "shown",
+            "kind": federation.kind,
+            "hides_rows": federation.hiding is not None,
             "release": federation.release,
             "epsilon": federation.epsilon(),
-            "sites": {name: site.classes for name, site in sites.by_name.items()},
+            "sites": {name: site.classes for name, site in merged.summaries.items()},
             "file": str(organiser.file_to_send),
-            "notes": founded.disagreements + founded.exposure,
+            "notes": [*merged.disagreements, *exposure],
         },
         *describe_federation(federation, {kit.name: kit for kit in kits}),
         f"{describe_revision(organiser)}. Kits kept elsewhere take it with `memfhe join`.",

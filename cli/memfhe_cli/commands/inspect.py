@@ -1,6 +1,7 @@
 """`inspect`: show how a file is read, or several sites side by side."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from memfhe_cli.options.common import add_json, add_strict, note_unused
@@ -22,9 +23,11 @@ def run(arguments: Namespace) -> None:
     from memfhe.summaries.summary import is_summary
     from memfhe_cli.output.inspection import one_file, side_by_side
 
+    schema = encoder_from(arguments, arguments.data)
     if len(arguments.data) > 1 or is_summary(arguments.data[0]):
-        side_by_side(arguments, sites_from(arguments, arguments.data).by_name)
+        schema = replace(schema, fills=arguments.missing == "fill")
+        sites = sites_from(arguments, arguments.data)
+        side_by_side(arguments, {site.name: site.exact_summary(schema) for site in sites})
     else:
         note_unused(arguments, "for one file", "--no-strict")
-        schema = encoder_from(arguments, arguments.data)
         one_file(arguments, read(arguments.data[0], read_options(arguments), schema, labelled=None))

@@ -63,5 +63,5 @@ def run(arguments: Namespace) -> None:
             keep_network(new.settings.encoder, network, kit.path)
     verb = "Would join" if arguments.dry_run else "Joined"
     print(f"{verb} revision {new.revision}, with the fingerprint {new.fingerprint}")
-    if kit.is_private and kit.is_trained and not arguments.dry_run:
+    if not arguments.dry_run and kit.method.noisy and kit.trained_under:
         print(f"{kit.name} votes with the noisy sums in its kit, so it can serve now")

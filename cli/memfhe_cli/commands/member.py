@@ -6,9 +6,8 @@ from pathlib import Path
 from memfhe.errors import InputError
 from memfhe_cli.options.common import Subcommands, add_strict, note_unused
 from memfhe_cli.options.revising import add_revising, revising
-from memfhe_cli.options.sample import tell_of_sites
+from memfhe_cli.options.sample import tell_of
 from memfhe_cli.options.values import count, quorum
-from memfhe_cli.output import note
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -31,7 +30,6 @@ def add_options(parser: ArgumentParser) -> None:
 def _add(arguments: Namespace) -> None:
     from memfhe.founding.folder import check_tls
     from memfhe.founding.revising import add_member
-    from memfhe.founding.sites import Sites
     from memfhe.protocol.members.federation import JoinRequest
     from memfhe.protocol.members.signing import fingerprint_of
 
@@ -40,27 +38,18 @@ def _add(arguments: Namespace) -> None:
         if arguments.fingerprint not in (None, fingerprint := fingerprint_of(request)):
             raise InputError(f"{arguments.request} has the fingerprint {fingerprint}")
         check_tls(request, (organiser.federation.cloud.address or "").startswith("https"))
-        if request.summary and not organiser.federation.private:
-            sites = Sites(strict=arguments.strict, known={request.name: request.summary})
-            tell_of_sites(sites, sites.compare_with(organiser.federation))
-        elif not request.private_summary:
+        if not request.summary:
             note_unused(arguments, "for a request without a summary", "--no-strict")
-        old = organiser.federation.cloud
-        notes = add_member(organiser, request, arguments.quorum, arguments.strict)
-    note(*notes)
-    if request.role == "cloud" and request.name == old.name:
-        note(
-            "the new cloud has the old one's name, so the old one could pass on to it the tokens "
-            "of members that run memfhe 0.2.0 or earlier; another name rules that out"
-        )
+        merged = add_member(organiser, request, arguments.quorum, arguments.strict)
+    tell_of(merged)
 
 
 def _remove(arguments: Namespace) -> None:
     from memfhe.founding.revising import remove_member
 
     with revising(arguments) as organiser:
-        notes = remove_member(organiser, arguments.name, arguments.quorum)
-    note(*notes)
+        merged = remove_member(organiser, arguments.name, arguments.quorum)
+    tell_of(merged)
 
 
 def _renew(arguments: Namespace) -> None:

@@ -56,7 +56,7 @@ def run(arguments: Namespace) -> None:
     rows.append(["any other", policy.users is None, policy.rows_per_day])
     report(
         arguments,
-        policy.model_dump(mode="json") | {"refuses": policy.refuses, "needs_all": policy.needs_all},
+        policy.model_dump(mode="json"),
         table(
             ["user", "rows a day"],
             ([who, ("unlimited" if n is None else n) if ok else "refused"] for who, ok, n in rows),

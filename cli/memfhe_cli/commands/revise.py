@@ -1,13 +1,23 @@
 """`revise`: a revision with the same members, who keep their identities and tokens."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from memfhe_cli.options import sample
 from memfhe_cli.options.common import Subcommands, add_strict, note_unused, repeatable
-from memfhe_cli.options.reading import READING, add_reading
+from memfhe_cli.options.encoder import encoder_from
+from memfhe_cli.options.kind import choices_from
+from memfhe_cli.options.reading import add_reading
 from memfhe_cli.options.revising import add_revising, revising
 from memfhe_cli.options.values import assignment, listed, quorum
+
+if TYPE_CHECKING:
+    from memfhe.methods.choices import Choices
+    from memfhe.methods.steps import Site
+    from memfhe.protocol.members.organiser import Organiser
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -57,8 +67,7 @@ def _extend(arguments: Namespace) -> None:
 
     values = [(column, listed(str)(some)) for column, some in arguments.values]
     with revising(arguments) as organiser:
-        sites = sample.sites_from(arguments, arguments.like, None, organiser)
-        sample.tell_of_sites(sites, extend(organiser, sites, arguments.classes, values))
+        sample.tell_of(extend(organiser, *_sites(arguments, organiser), values))
 
 
 def _describe(arguments: Namespace) -> None:
@@ -72,24 +81,23 @@ def _settings(arguments: Namespace) -> None:
     from memfhe.founding.revising import choose_anew
 
     with revising(arguments) as organiser:
-        hides = organiser.federation.hiding is not None
-        sites = sample.sites_from(arguments, arguments.like, None, organiser, hides)
-        sample.tell_of_sites(sites, choose_anew(organiser, sites, **sample.choices_from(arguments)))
+        sample.tell_of(choose_anew(organiser, *_sites(arguments, organiser)))
 
 
 def _hide_rows(arguments: Namespace) -> None:
     from memfhe.founding.revising import hide_rows
-    from memfhe.founding.sites import Sites
 
     with revising(arguments) as organiser:
         if not arguments.like:
-            note_unused(arguments, "without --like", *READING, "--missing")
+            note_unused(arguments, "without --like", "--missing")
         elif organiser.federation.settings.fills:
             arguments.missing = arguments.missing or "fill"
-        sites = (
-            sample.sites_from(arguments, arguments.like, None, organiser, True)
-            if arguments.like
-            else Sites()
-        )
-        notes = hide_rows(organiser, sites, arguments.release)
-        sample.tell_of_sites(Sites() if organiser.federation.private else sites, notes)
+        sample.tell_of(hide_rows(organiser, *_sites(arguments, organiser)))
+
+
+def _sites(arguments: Namespace, organiser: Organiser) -> tuple[list[Site], Choices]:
+    """The federation gives the encoder, unless the command does."""
+    method = organiser.federation.method
+    schema = encoder_from(arguments, arguments.like, method.settings.encoder, organiser.folder)
+    sites = sample.sites_from(arguments, arguments.like)
+    return sites, choices_from(arguments, type(method), schema)

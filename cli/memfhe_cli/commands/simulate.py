@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import InputError
-from memfhe.kinds import Kind
+from memfhe.methods.kinds import KINDS
 from memfhe_cli.options.common import add_json, note_unused
 from memfhe_cli.options.encoder import add_encoder, encoder_from
-from memfhe_cli.options.private import add_kind
+from memfhe_cli.options.kind import add_kind
 from memfhe_cli.options.reading import add_reading, read_options, read_sited
 from memfhe_cli.options.scoring import add_scoring, scoring_from
 from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
@@ -53,12 +53,13 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    from memfhe.methods.registry import method_for
     from memfhe.settings.codebook.reading import read_codebook
     from memfhe_cli.output import simulation as shown
     from memfhe_cli.output.plot import check_can_plot, plot_gain
     from memfhe_cli.output.sites import as_json
     from memfhe_party import simulate
-    from memfhe_party.simulation.omitting import without_columns
+    from memfhe_party.simulation.codebooks import without_columns
 
     if arguments.plot:
         check_can_plot(arguments.plot)
@@ -68,18 +69,21 @@ def run(arguments: Namespace) -> None:
         raise InputError("--party-column gives the real split, so leave out --split")
     if arguments.group and arguments.test:
         raise InputError("--group chooses the test rows, so it does not go with --test")
+    method = method_for(arguments.kind or KINDS[0], privacy=arguments.epsilon)
+    privacy = privacy_from(arguments, arguments.seed)
     if arguments.split != "dirichlet":
         note_unused(arguments, "without --split dirichlet", "--alpha")
     if arguments.test is None:
         note_unused(arguments, "without --test", "--test-labels", "--test-sheet")
     scoring, schema = scoring_from(arguments), encoder_from(arguments, [arguments.data])
-    schema = replace(schema, fills=_fills(arguments))
+    by_codebook = bool(arguments.codebook) or "codebook" in method.takes  # which allows gaps
+    schema = replace(schema, fills=by_codebook or arguments.missing == "fill")
     if arguments.codebook:
         codebook = read_codebook(arguments.codebook, arguments.label, schema.encoder)[0]
         codebook = without_columns(codebook, _no_features(arguments))
         schema = replace(codebook.data_schema, home=schema.home)
     train, sites = _read(arguments, arguments.data, read_options(arguments), schema)
-    test, test_sites = _read_test(arguments, train, schema.home) if arguments.test else (None, None)
+    test, test_sites = _read_test(arguments, train, schema) if arguments.test else (None, None)
     found = simulate(
         train,
         _parties(arguments, sites),
@@ -89,9 +93,9 @@ def run(arguments: Namespace) -> None:
         alpha=arguments.alpha,
         seed=arguments.seed,
         model=model_from(arguments),
-        privacy=privacy_from(arguments, arguments.seed),
+        privacy=privacy,
         encrypted=arguments.encrypted,
-        kind=_kind(arguments),
+        kind=method.kind,
         repeats=arguments.repeats,
         groups=train.ids if arguments.group else None,
         label=train.label if arguments.label else None,
@@ -106,15 +110,6 @@ def run(arguments: Namespace) -> None:
     report(arguments, shown.as_json(found), *shown.as_text(found))
     if arguments.plot:
         plot_gain(arguments.plot, shown.bars(found), shown.per_class(found), as_json(found))
-
-
-def _kind(arguments: Namespace) -> Kind:
-    kind: Kind = arguments.kind or "private"
-    return kind
-
-
-def _fills(arguments: Namespace) -> bool:
-    return bool(arguments.missing == "fill" or arguments.codebook or _kind(arguments) == "private")
 
 
 def _no_features(arguments: Namespace) -> list[str]:
@@ -144,16 +139,14 @@ def _parties(arguments: Namespace, sites: Array | None) -> int | Array:
     return sites
 
 
-def _read_test(
-    arguments: Namespace, train: Dataset, home: Path | None
-) -> tuple[Dataset, Array | None]:
+def _read_test(arguments: Namespace, train: Dataset, usual: Schema) -> tuple[Dataset, Array | None]:
     from memfhe.settings.choosing import choose_settings, note_unsure
     from memfhe.summaries.summary import Summary
 
-    summary, fills = Summary.of(train), _fills(arguments)
-    settings = choose_settings(summary, fills=fills, **scoring_from(arguments))
+    summary = Summary.of(train)
+    settings = choose_settings(summary, fills=usual.fills, **scoring_from(arguments))
     note(*note_unsure(settings, summary.classes))
-    schema = replace(settings.data_schema, classes=(), home=home)
+    schema = replace(settings.data_schema, classes=(), home=usual.home)
     sheet = arguments.test_sheet or arguments.sheet
     options = replace(read_options(arguments), labels=arguments.test_labels, sheet=sheet)
     return _read(arguments, arguments.test, options, schema)

@@ -15,7 +15,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     with loading():
-        from memfhe.methods.private.hiding import promise
+        from memfhe.methods.noise import promise
         from memfhe.protocol.transport.health import check_now
 
     members = check_now(kit := kit_from(arguments))

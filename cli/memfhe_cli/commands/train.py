@@ -1,18 +1,13 @@
 """`train`: train a party's model."""
 
+import time
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 
-from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json, add_kit, add_strict, kit_from, note_unused
-from memfhe_cli.options.reading import add_forgetting, add_group, add_reading, own_reading
-from memfhe_cli.options.training import (
-    TRAINING,
-    add_training,
-    model_from,
-    note_unused_training,
-    privacy_from,
-)
+from memfhe_cli.options.common import add_json, add_kit, add_strict, kit_from
+from memfhe_cli.options.kind import choices_from, method_from
+from memfhe_cli.options.reading import add_forgetting, add_group, add_reading, read_remembering
+from memfhe_cli.options.training import add_training, note_unused_training
 from memfhe_cli.options.values import positive
 from memfhe_cli.output import report
 
@@ -35,26 +30,29 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from memfhe_party.kit_training import train_on_file
+    from memfhe_party.training import train_kit
 
     kit = kit_from(arguments, "party")
-    if kit.is_private:
-        note_unused(
-            arguments, "for a private party", *TRAINING, "--trust-statistics", "--autoencoders"
-        )
-        choices = {"spend": arguments.spend}
-    elif arguments.spend:
-        raise InputError("--spend is for a party in a private federation")
-    else:
+    choices = choices_from(arguments, method_from(arguments, kit.method.kind))
+    if choices.model:
         note_unused_training(arguments, kit.federation.settings.mapping)
-        choices = {"model": model_from(arguments), "privacy": privacy_from(arguments)}
-        choices |= {"trust_statistics": arguments.trust_statistics}
-        choices |= {"autoencoders": arguments.autoencoders}
-    done = train_on_file(kit, choices | {"strict": arguments.strict}, **own_reading(arguments))
-    result = f"{kit.model_file} ({done.model_bytes / 1e6:.1f} MB)"
-    if done.epsilon_spent:
-        result = f"{kit.budget_file} has its noisy sums, and has spent ε = {done.epsilon_spent:g}"
+    data, options = read_remembering(arguments, kit, trains=True)
+    start = time.perf_counter()
+    trained = train_kit(kit, data, choices, options)
+    seconds, size = time.perf_counter() - start, kit.model_file.stat().st_size
+    result = f"{kit.model_file} ({size / 1e6:.1f} MB)"
+    if spent := trained.memory.spent():
+        result = f"{kit.model_file} has its noisy sums, and has spent ε = {spent:g}"
     elif kit.federation.hiding:
         result += ", with weights for hidden rows"
-    what = f"{done.rows} rows of {len(done.classes)} classes"
-    report(arguments, vars(done), f"Trained on {what} in {done.seconds:.1f} s: {result}")
+    fields = {
+        "rows": len(data),
+        "classes": (classes := data.class_counts()),
+        "seconds": seconds,
+        "model_bytes": size,
+        "notes": [*data.notes, *trained.notes],
+        "epsilon_spent": spent,
+        "patients": trained.patients,
+    }
+    what = f"{len(data)} rows of {len(classes)} classes"
+    report(arguments, fields, f"Trained on {what} in {seconds:.1f} s: {result}")

@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> None:
             kit = service.kit
             place = "outbound" if kit.member.outbound else kit.member.address or kit.gateway
             note(f"{service.service} of {kit.path}: {place}")
-            if kit.role == "party" and not kit.is_trained:
+            if kit.role == "party" and kit.trained_under is None:
                 note(f"{kit.name} has no model yet, and cannot vote until `memfhe train` has run")
         print("ready", flush=True)
         wait_for_interrupt(services)

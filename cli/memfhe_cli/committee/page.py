@@ -44,7 +44,7 @@ def page(kit: Kit, evaluations: Sequence[Path], logs: Sequence[Path], intended_u
         settings=federation.settings,
         fingerprints={member.name: fingerprint_of(member) for member in federation.members},
         intended_use=intended_use,
-        budget=kit.budget if is_party and kit.is_private else None,
+        budget=kit.memory if is_party and kit.method.noisy else None,
         delta=DELTA,
         consents=read_consents(kit.consents_file),
         waiting=kit.changes_to(offered, federation) if is_party and offered else [],

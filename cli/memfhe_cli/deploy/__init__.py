@@ -1,1 +1,1 @@
-"""Running a federation: as local processes, under docker compose, or as the demo."""
+"""This package runs a federation as local processes, under docker compose, or as the demo."""

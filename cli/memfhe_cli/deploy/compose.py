@@ -1,4 +1,4 @@
-"""Compose files: for the kits that `init` has made, or for one member's own."""
+"""This writes compose files for the kits that `init` has made, or for one member's own."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -33,14 +33,14 @@ class _Listening(NamedTuple):
 def container_addresses(
     parties: Iterable[str], cloud: str | None = None, tls: bool = True
 ) -> dict[str, str]:
-    """Where services find each other on compose's network. With a `cloud` on loopback they share
-    the machine's, and need no such address."""
+    """Return the services' addresses on compose's network. With a `cloud` on loopback they share
+    the machine's network, and need none."""
     scheme, names = "https" if tls else "http", () if _on_loopback(cloud) else ("cloud", *parties)
     return {name: f"{scheme}://{name.lower()}:{_PORT}" for name in names}
 
 
 def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
-    """One service for each kit in the folder. `data` gives the parties' data folders."""
+    """Write a service for each kit in the folder. `data` gives the parties' data folders."""
     folder, kits, federation = organiser.folder, organiser.local_kits(), organiser.federation
     for name, path in data.items():
         if name not in (kit.name for kit in kits if kit.role == "party") or not path.is_dir():
@@ -68,7 +68,7 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
 
 
 def write_member_file(kit: Kit, path: Path, data: Path | None) -> Service:
-    """For this kit alone. Gives its one service."""
+    """Write a file for this kit alone, and return its one service."""
     if data and not (kit.role == "party" and data.is_dir()):
         raise InputError(f"--data {data}: that must be a folder, and the kit a party's")
     if kit.path.resolve() in path.resolve().parents:
@@ -94,7 +94,7 @@ def service_name(kit: Kit) -> str:
 
 
 def note_reach(federation: Federation) -> list[str]:
-    """If members on other machines could not reach the cloud."""
+    """Return a note if members on other machines could not reach the cloud."""
     if not (_by_service_name(cloud := federation.cloud) or _on_loopback(cloud.address)):
         return []
     return [
@@ -106,7 +106,7 @@ def note_reach(federation: Federation) -> list[str]:
 def _member_service(
     kit: Kit, source: str, user: str, data: Path | None, own: bool = False
 ) -> Service:
-    """Where the cloud is on loopback, containers share the machine's network, and publish no port.
+    """Describe a kit's service. With the cloud on loopback, it shares the machine's network.
 
     In a member's `own` file, its host's name may be a real one that only looks like a service's.
     """
@@ -135,7 +135,7 @@ def _member_service(
 
 
 def _as_gateway(address: str, shared: bool) -> _Listening:
-    """Either way, only this machine can reach it."""
+    """Have the gateway listen so that only this machine can reach it."""
     port = _port(address)
     inner, host = (port, "127.0.0.1") if shared else (_GATEWAY_PORT, "0.0.0.0")
     command = f"gateway --host {host} --port {inner}"
@@ -143,7 +143,7 @@ def _as_gateway(address: str, shared: bool) -> _Listening:
 
 
 def _as_outbound(party: Member, shared: bool) -> _Listening:
-    """Its port is on loopback, for the probe alone."""
+    """Have an outbound party listen on loopback, for the probe alone."""
     port = 10_000 + int(party.identity_key[:8], 16) % 10_000 if shared else _PORT
     return _Listening(f"party --port {port}", f"http://127.0.0.1:{port}")
 
@@ -179,7 +179,7 @@ def _quoted(path: Path) -> str:
 
 
 def _container_user(owned: Path) -> str:
-    """Kits are readable by their owner alone, so containers run as that owner, but never root."""
+    """Return the kit's owner, who alone can read it, or the image's user in place of root."""
     owner = owned.stat()
     return f"{owner.st_uid}:{owner.st_gid}" if owner.st_uid else f"{_IMAGE_USER}:{_IMAGE_USER}"
 

@@ -1,4 +1,4 @@
-"""The demo's federations: three parties that each know some digits, and three that hide rows."""
+"""The demo has one federation whose parties each know some digits, and one that hides rows."""
 
 import shutil
 from collections.abc import Mapping, Sequence
@@ -29,13 +29,13 @@ PARTIES = ("clinic", "hospital", "lab")
 
 
 def digits() -> tuple[Dataset, Dataset]:
-    """scikit-learn's copy of the UCI optical digits, as training and test rows."""
+    """Return scikit-learn's copy of the UCI optical digits, as training and test rows."""
     rows, labels = load_digits(return_X_y=True)
     return hold_out(Dataset(rows, default_names(64), as_text(labels), image=(8, 8)))
 
 
 def tumours() -> tuple[Dataset, Dataset]:
-    """Its copy of Wolberg, Street and Mangasarian's breast tumours, likewise."""
+    """Return Wolberg, Street and Mangasarian's breast tumours, as training and test rows."""
     table = load_breast_cancer()
     labels = as_text(table.target_names[table.target])
     return hold_out(Dataset(table.data, tuple(map(str, table.feature_names)), labels))
@@ -70,7 +70,7 @@ def provision(
 
 
 def provision_once(folder: Path, train: Dataset, test: Dataset) -> None:
-    """The kit folders may be mount points, so they are filled in place. A marker says how far."""
+    """Fill the kits' folders in place, as they may be mount points. A marker says how far."""
     begun, done = folder / "provisioning", folder / "provisioned"
     if done.exists():
         note(f"keeping the keys and models in {folder}")

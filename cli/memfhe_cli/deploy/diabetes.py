@@ -13,11 +13,14 @@ from sklearn.datasets import load_diabetes
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
 from memfhe.files import write_atomically
-from memfhe.founding.private import PrivateSites, founding_privately
+from memfhe.founding.creating import founding
+from memfhe.methods.choices import Choices
+from memfhe.methods.registry import METHODS
+from memfhe.methods.steps import Site
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
-from memfhe_party.private_training import train_privately
 from memfhe_party.simulation.splits import hold_out, split_rows
+from memfhe_party.training import train_kit
 
 NEW, LABELLED = "new.csv", "labelled.csv"  # in the user's kit
 
@@ -54,11 +57,12 @@ def provision(folder: Path) -> None:
     with tempfile.TemporaryDirectory(prefix="memfhe-") as scratch:
         write_atomically(codebook := Path(scratch, "codebook.csv"), _CODEBOOK)
         # There are enough patients, but an unlucky draw of their count must not stop a sandbox.
-        sites = PrivateSites(shares, codebook=codebook, strict=False)
-        with founding_privately(folder, sites, None, "scores", _PARTIES, ()) as founded:
-            _describe_parties(founded.organiser)
+        choices = Choices(codebook=codebook, strict=False)
+        sites = [*map(Site.of, _PARTIES, shares)]
+        with founding(folder, METHODS["private"], sites, choices, _PARTIES, ()) as (organiser, _):
+            _describe_parties(organiser)
             for name, share in zip(_PARTIES, shares, strict=True):
-                train_privately(Kit(folder / name), share, None, False, lambda *_: None)
+                train_kit(Kit(folder / name), share, choices)
             labels = ["progression", *test.required_labels()]
             write_atomically(folder / "user" / LABELLED, _with_gaps(test, labels))
             write_atomically(folder / "user" / NEW, _with_gaps(test, ["id", *_ids(len(test))]))

@@ -1,4 +1,4 @@
-"""Running a federation's services as local processes."""
+"""The launcher runs a federation's services as local processes."""
 
 import os
 import signal
@@ -18,7 +18,7 @@ _STOP_SECONDS = 40
 
 
 class ServiceProcess(Child):
-    """`memfhe serve` for one kit. It says over its socket when it is up."""
+    """This process runs `memfhe serve` for one kit, and says over its socket when it is up."""
 
     def __init__(
         self, kit: Kit, flags: Sequence[str] = (), env: Mapping[str, str] | None = None
@@ -36,7 +36,7 @@ class ServiceProcess(Child):
 
 
 def report_to_launcher(descriptor: int) -> None:
-    """The service's end of the socket: call it once the service is up."""
+    """Tell the launcher that this service is up, and stop the service when the socket closes."""
     launcher = socket.socket(fileno=descriptor)
 
     def stop_when_closed() -> None:

@@ -1,4 +1,4 @@
-"""A federation's services for as long as a block of Python lasts."""
+"""A federation's services run here for as long as a block of Python lasts."""
 
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -17,7 +17,7 @@ __all__ = ["Services", "sandbox", "serve"]
 
 @dataclass(frozen=True)
 class Services:
-    """What `serve` and `sandbox` give.
+    """These are the running services, as `serve` and `sandbox` give them.
 
     Attributes
     ----------
@@ -36,8 +36,9 @@ class Services:
 
     @property
     def console(self) -> str | None:
-        """A link that opens the console with the token, which a browser sends nowhere."""
-        return self.gateway and f"{self.gateway}/" + f"#token={self.token}" * bool(self.token)
+        """Give a link that opens the console with the token, which a browser sends nowhere."""
+        fragment = f"#token={self.token}" if self.token else ""
+        return self.gateway and f"{self.gateway}/{fragment}"
 
 
 def services_of(kits: list[Kit]) -> Services:
@@ -49,7 +50,7 @@ def services_of(kits: list[Kit]) -> Services:
 
 
 def announcement(services: Services, samples: Path) -> tuple[dict[str, object], str]:
-    """As JSON, and as text."""
+    """Say where the services are, as JSON and as text."""
     fields = {"console": services.console, "gateway": services.gateway, "kit": str(services.user)}
     return {**fields, "token": services.token, "samples": str(samples)}, (
         f"Console: {services.console}\nA file to try: {samples}\n"

@@ -1,4 +1,4 @@
-"""What the demo does with its federations."""
+"""The tour is what the demo does with its federations."""
 
 import tempfile
 from collections.abc import Callable, Iterator
@@ -10,22 +10,20 @@ import numpy as np
 from memfhe.crypto.circuits import HIDING_CIRCUIT, PLAIN_CIRCUIT
 from memfhe.crypto.names import DEFAULT_NAME
 from memfhe.crypto.tournament.host import obstacle
-from memfhe.crypto.votes import winning_labels
 from memfhe.data import Dataset
 from memfhe.data.export import save_npz
-from memfhe.methods.autoencoders.scoring import clear_votes
-from memfhe.methods.autoencoders.stored import StoredModel
-from memfhe.methods.linear.sums import clear_sums
 from memfhe.protocol.members.kit import Kit
 from memfhe_cli.deploy import demo
 from memfhe_cli.deploy.launcher import ServiceProcess, launched, wait_for_interrupt
 from memfhe_cli.deploy.serving import announcement, services_of
 from memfhe_cli.output import note, table
 from memfhe_party import Party
+from memfhe_party.simulation.tallies import ShownTally, tally
+from memfhe_party.simulation.trial import Trial
 from memfhe_user import Client
 
 Shown = tuple[dict[str, object], list[str]]
-"""As JSON, and as lines."""
+"""A result is shown as JSON, or as lines."""
 
 
 def tour(rows: int | None) -> Shown:
@@ -65,6 +63,13 @@ def _first(data: Dataset, rows: int | None) -> Dataset:
     return data.take(np.arange(len(data))[:rows])
 
 
+def _in_the_clear(folder: Path, test: Dataset) -> Trial:
+    """Look into every kit to check the encrypted answer, as only a demo can."""
+    method = Kit(folder / "user").method
+    models = (method.load(Kit(folder / name).model_file) for name in demo.PARTIES)
+    return Trial(method, tally(method, [*map(method.vote, models)], test.rows))
+
+
 def _classify(folder: Path, test: Dataset) -> Shown:
     with Client(folder / "user") as client:
         single = _one_row(client, test)
@@ -72,20 +77,16 @@ def _classify(folder: Path, test: Dataset) -> Shown:
         note(f"predicting {len(test)} rows at once, on the {circuit} circuit")
         batch = client.predict(test.rows, circuit=circuit)
     found = np.array(batch.labels)
-    # Only a demo can do this: it looks into every kit, to check the encrypted answer.
-    settings = Kit(folder / "user").federation.settings
-    models = {name: Party(folder / name).model for name in demo.PARTIES}
-    votes = [clear_votes(settings, model, test.rows) for model in models.values()]
-    scores, labels = map(np.array, zip(*votes, strict=True))
-    classes = np.array(settings.classes)
-    alone = dict(
-        zip(demo.PARTIES, (classes[labels] == test.labels).mean(axis=1).tolist(), strict=True)
-    )
+    trial = _in_the_clear(folder, test)
+    assert isinstance(trial.tally, ShownTally)
+    classes, labels = np.array(trial.method.settings.classes), trial.tally.labels
+    accuracies = (classes[labels] == test.labels).mean(axis=1).tolist()
+    alone = dict(zip(demo.PARTIES, accuracies, strict=True))
     accuracy = float(np.mean(found == test.labels))
-    clear = classes[winning_labels(scores, labels)]
+    clear = trial.labels
     agreement = float(np.mean([*(found == clear), *(label == clear[0] for label in single)]))
     fields = {"rows": len(test), "accuracy": accuracy, "agreement": agreement}
-    known = {name: classes[model.classes_].tolist() for name, model in models.items()}
+    known = {name: classes[Party(folder / name).model.classes_].tolist() for name in alone}
     return fields | {"party_accuracy": alone, "party_classes": known}, [
         "Digits, which the parties see:",
         *(
@@ -108,14 +109,9 @@ def _classify_hidden(folder: Path, test: Dataset) -> Shown:
     with Client(folder / "user") as client:
         note(f"predicting {len(test)} hidden rows, on the {HIDING_CIRCUIT.name} circuit")
         batch = client.predict(test.rows, hide_rows=True)
-    federation, found = Kit(folder / "user").federation, np.array(batch.labels)
-    settings, hiding = federation.settings, federation.hiding
-    assert hiding is not None
-    models = (StoredModel.read(Kit(folder / name).model_file) for name in demo.PARTIES)
-    weights = np.sum([model.weights.values for model in models if model.weights], axis=0)
-    clear = clear_sums(hiding.features(settings, test.rows), weights).argmax(axis=1)
+    found = np.array(batch.labels)
     accuracy = float(np.mean(found == test.labels))
-    agreement = float(np.mean(found == np.array(settings.classes)[clear]))
+    agreement = float(np.mean(found == _in_the_clear(folder, test).labels))
     return {"rows": len(test), "accuracy": accuracy, "agreement": agreement}, [
         "Breast tumours, which nobody but the user sees:",
         f"Each party got {batch.bytes['request'] / 1e6:.1f} MB of ciphertext, and no row.",
@@ -125,7 +121,7 @@ def _classify_hidden(folder: Path, test: Dataset) -> Shown:
 
 
 def _one_row(client: Client, test: Dataset) -> list[str | None]:
-    """The first row's label by the tournament, if that can run here."""
+    """Return the first row's label by the tournament, if that can run here."""
     if reason := obstacle():
         note(f"the {DEFAULT_NAME} is left out: {reason}")
         return []

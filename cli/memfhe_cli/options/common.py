@@ -45,8 +45,9 @@ def repeatable(add: Any, flag: str, form: str | None, help: str, **more: Any) ->
 
 
 def given(arguments: Namespace, *flags: str) -> list[str]:
-    """Those of these options that are not at their defaults."""
-    actions = {flag: arguments.parser._option_string_actions[flag] for flag in flags}
+    """Return those of these options that the command has, and that are not at their defaults."""
+    known = arguments.parser._option_string_actions
+    actions = {flag: known[flag] for flag in flags if flag in known}
     return [flag for flag, a in actions.items() if getattr(arguments, a.dest) != a.default]
 
 

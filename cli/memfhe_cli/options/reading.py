@@ -6,7 +6,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.imports import left_out
@@ -17,6 +17,7 @@ from memfhe_cli.output.flags import as_flags
 if TYPE_CHECKING:
     from memfhe.arrays import Array
     from memfhe.data import Dataset
+    from memfhe.protocol.members.kit import Kit
 
 _NOT_FLAGS = ("missing", "second_ids", "rows_are_patients", "max_bytes", "max_rows", "max_cells")
 READING = [as_flags({f.name: None}) for f in fields(ReadOptions) if f.name not in _NOT_FLAGS]
@@ -84,10 +85,14 @@ def read_options(arguments: Namespace) -> ReadOptions:
     return replace(options, id_column=group, second_ids=options.id_column, ignore=ignore)
 
 
-def own_reading(arguments: Namespace) -> dict[str, Any]:
-    """The arguments of `read_own`, besides the kit."""
-    given = {"path": arguments.data, "options": read_options(arguments)}
-    return given | {"forget": arguments.forget_options, "read": read, "tell": note}
+def read_remembering(arguments: Namespace, kit: Kit, trains: bool) -> tuple[Dataset, ReadOptions]:
+    """Read a party's rows under the command's options, and those that its kit has besides."""
+    from memfhe_party.remembering import read_own
+
+    options, forget = read_options(arguments), arguments.forget_options
+    return read_own(
+        kit, arguments.data, options, forget=forget, read=read, tell=note, trains=trains
+    )
 
 
 def read(
@@ -107,8 +112,3 @@ def read_sited(
     if data.label is not None and options.label is None:
         closing_note(f"{path}: the label is the column {data.label!r}")
     return data, beside
-
-
-def read_sample(arguments: Namespace, path: Path, schema: Schema) -> Dataset:
-    """Rows to found a federation on. Gaps that are to be filled stay open, so as to be counted."""
-    return read(path, read_options(arguments), replace(schema, fills=arguments.missing == "fill"))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from memfhe.errors import AuthenticationError, MemfheError
+from memfhe.errors import MemfheError
 from memfhe_cli.options.common import add_folder
 from memfhe_cli.output import note, say
 
@@ -23,20 +23,14 @@ def add_revising(parser: ArgumentParser) -> None:
 
 @contextmanager
 def revising(arguments: Namespace) -> Iterator[Organiser]:
-    """The organiser, for the block to make a revision with."""
+    """Give the block the organiser, and then describe and publish the revision that it made."""
     from memfhe.protocol.members.organiser import Organiser
     from memfhe_cli.output.revision import describe_changes, describe_revision
 
     organiser = Organiser(arguments.folder)
     old = organiser.federation
     yield organiser
-    new = organiser.federation
-    say(*describe_changes(old, new), describe_revision(organiser))
-    if new.least_version() > max(old.least_version(), 2):
-        older = f"memfhe {'0.3.0' if new.least_version() > 4 else '0.2.0'} or earlier"
-        note(f"a member that runs {older} must upgrade before it can take this one")
-    elif new.least_version() > old.least_version() or new.settings.digest != old.settings.digest:
-        note("a member that still runs memfhe 0.1.0 must upgrade before it can take this revision")
+    say(*describe_changes(old, organiser.federation), describe_revision(organiser))
     if arguments.offline:
         return
     try:
@@ -50,10 +44,7 @@ def publish(organiser: Organiser, cloud: Member) -> None:
 
     from memfhe.protocol.transport import revisions
 
-    try:
-        asyncio.run(revisions.publish(organiser, cloud))
-    except AuthenticationError as error:
-        raise MemfheError(f"{error} (a cloud that runs memfhe 0.1.0 takes no revisions)") from None
+    asyncio.run(revisions.publish(organiser, cloud))
     print(f"Published to {cloud.name}, where members fetch it by themselves.")
 
 

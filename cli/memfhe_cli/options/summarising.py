@@ -1,26 +1,26 @@
-"""Summarising a party's rows, and saying what that gives away."""
+"""The options with which a party summarises its rows."""
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.data.options import Schema
 from memfhe.errors import MismatchError
-from memfhe.kinds import Kind
 from memfhe_cli.options.common import add_strict, note_unused
 from memfhe_cli.options.encoder import add_encoder, encoder_from
-from memfhe_cli.options.reading import add_group, add_reading, read_sample
+from memfhe_cli.options.kind import choices_from
+from memfhe_cli.options.reading import add_group, add_reading, read, read_options
 from memfhe_cli.options.values import listed
-from memfhe_cli.output import note
 
 if TYPE_CHECKING:
     from memfhe.data.embedding.pin import Pin
-    from memfhe.summaries.summary import Summary
-
-_FEW_ROWS = 30
+    from memfhe.methods.choices import Choices
+    from memfhe.methods.interface import Method
+    from memfhe.methods.steps import Site
 
 
 def add_summarising(parser: ArgumentParser) -> None:
@@ -35,7 +35,7 @@ def add_summarising(parser: ArgumentParser) -> None:
 
 
 def own_encoder(arguments: Namespace, known: Pin | None, kit: Path | None, fixed: bool) -> Schema:
-    """With the command's encoder, which must be the `known` one if that is `fixed`."""
+    """Return a schema with the command's encoder, which must be the `known` one if `fixed`."""
     from memfhe.data.embedding.pin import difference
 
     schema = encoder_from(arguments, [*filter(None, [arguments.data])], known, kit)
@@ -44,46 +44,13 @@ def own_encoder(arguments: Namespace, known: Pin | None, kit: Path | None, fixed
     return replace(schema, encoder=known) if fixed else schema
 
 
-def summary_from(arguments: Namespace, schema: Schema, kind: Kind) -> tuple[Summary, str]:
-    """An exact summary of the command's data, with a list of what it holds."""
-    from memfhe.data.names import listing
-    from memfhe.methods.linear.lifted import summary_of
-    from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
-    from memfhe.summaries.summary import Summary
+def own_site(arguments: Namespace, method: type[Method], schema: Schema) -> tuple[Site, Choices]:
+    """Return the command's data as a site, and what it chooses for its summary."""
+    from memfhe.methods.steps import Site
 
-    note_unused(
-        arguments, f"for the {kind} kind", "--no-strict", "--classes", "--rows-are-patients"
-    )
-    data = read_sample(arguments, arguments.data, schema)
-    if len(data) < _FEW_ROWS:
-        note(f"a summary of only {len(data)} rows says a good deal about each of them")
-    if data.encoder:
+    if "codebook" not in method.takes:
+        note_unused(arguments, f"for the {method.kind} kind", "--no-strict", "--classes")
+    if schema.encoder and "class_statistics" in method.takes:
         note_unused(arguments, "with an encoder", "--class-statistics")
-        exact = (
-            "the encoder, classes, the row count"
-            + ", a mean image of 4 × 4" * data.encoder.takes_images
-        )
-        return summary_of(
-            data
-        ), f"{exact}, and with noise the class counts and the vectors' moments"
-    wanted = kind == "hidden" if arguments.class_statistics is None else arguments.class_statistics
-    summary = Summary.of(data, class_statistics=wanted)
-    parts = ["feature names", "classes", "the row count"]
-    if summary.categories:
-        parts.append("the count of each category's values")
-    if summary.missing:
-        parts.append("the count of missing cells")
-    if rare := [name for name, counts in summary.categories.items() if 1 in counts.values()]:
-        note(f"the summary names values that only one row has, in {listing(rare)}")
-    if summary.left_out:
-        parts.append("rough counts of small classes")
-    if statistics := summary.class_statistics:
-        parts.append("class means and scatter")
-        if small := sorted(set(summary.classes) - {found.name for found in statistics.classes}):
-            note(f"the class statistics leave out {listing(small)}, for too few rows")
-    elif wanted:
-        note(
-            f"there are no class statistics: they need a class of {FEWEST_ROWS} rows or more, and "
-            f"at most {MOST_COLUMNS} columns"
-        )
-    return summary, f"{', '.join(parts)}, means and variances"
+    site = Site(str(arguments.data), partial(read, arguments.data, read_options(arguments)))
+    return site, choices_from(arguments, method, schema)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from memfhe_cli.options.common import note_unused
 from memfhe_cli.options.values import count, listed, natural, positive, ratio
+from memfhe_cli.output import note
 
 if TYPE_CHECKING:
     from memfhe.model import FuzzyClassifier
     from memfhe_party import Privacy
 
-TRAINING = ["--components", "--layers", "--ratios", "--rank", "--exact", "--jobs", "--seed"]
-TRAINING += ["--epsilon", "--delta", "--adjacency"]
+MODEL = ("--components", "--layers", "--ratios", "--rank", "--exact", "--jobs", "--seed")
 
 
 def add_training(parser: ArgumentParser) -> None:
@@ -25,10 +25,9 @@ def add_training(parser: ArgumentParser) -> None:
     add("--exact", action="store_true", help="keep the exact float64 model instead")
     add("--jobs", type=count, metavar="N", help="processes (default: all cores for large data)")
     add("--seed", type=natural, default=0, help="for clustering, and for splits (0)")
-    add = parser.add_argument_group(
-        "differential privacy, for each value, not each row"
-    ).add_argument
-    add("--epsilon", type=positive, help="add Laplace noise to the scaled training values")
+    title = "the paper's weak noise, for the hidden and the shown kind (this is not --private)"
+    add = parser.add_argument_group(title).add_argument
+    add("--epsilon", type=positive, help="add Laplace noise to each scaled training value")
     add("--delta", type=float, default=1e-5, help="the chance that a value gets none (1e-5)")
     add("--adjacency", type=positive, default=1.0, metavar="D", help="the change to hide (1)")
 
@@ -58,8 +57,9 @@ def note_unused_training(arguments: Namespace, mapping: str) -> None:
 
 
 def privacy_from(arguments: Namespace, seed: int | None = None) -> Privacy | None:
-    from memfhe_party import Privacy
+    from memfhe.methods.value_noise import IS_WEAK, Privacy
 
     if arguments.epsilon is None:
         return None
+    note(f"--epsilon {IS_WEAK}; the private kind does, with its --private")
     return Privacy(arguments.epsilon, arguments.delta, arguments.adjacency, seed)

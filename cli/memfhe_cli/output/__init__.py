@@ -13,7 +13,7 @@ _UNSAFE = re.compile("[\0-\b\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def harmless(text: str) -> str:
-    """Names come from files and from other members."""
+    """Escape what could steer a terminal, since names come from files and from other members."""
     return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
@@ -27,7 +27,7 @@ def note(*messages: str) -> None:
 
 
 def closing_note(*messages: str) -> None:
-    """A note for the end of a command that succeeds. One that fails says only why."""
+    """Keep a note for the end of a command that succeeds. One that fails says only why."""
     _closing.extend(messages)
 
 
@@ -39,7 +39,7 @@ def closing_notes() -> Iterator[None]:
 
 
 def report(arguments: Namespace, result: Mapping[str, object], *lines: str) -> None:
-    """The result as JSON if that was asked for, and otherwise the lines."""
+    """Print the result as JSON if that was asked for, and otherwise the lines."""
     say(json.dumps(result) if arguments.json else "\n".join(lines))
 
 

@@ -1,4 +1,4 @@
-"""What `--explain` has found, in words."""
+"""This puts what `--explain` has found into words."""
 
 from collections.abc import Mapping, Sequence
 from statistics import fmean
@@ -11,7 +11,7 @@ _LEAST = 0.005  # which rounds to a point
 
 
 def describe_effects(name: str, effects: Mapping[str, float], settings: Settings) -> list[str]:
-    """Of one row, the strongest first."""
+    """Name the features that raise and lower one row's risk, the strongest first."""
     strongest = sorted(effects, key=lambda feature: -abs(effects[feature]))
     lines = []
     for verb, sign in (("raised", 1), ("lowered", -1)):
@@ -23,7 +23,7 @@ def describe_effects(name: str, effects: Mapping[str, float], settings: Settings
 
 
 def mean_effects(rows: Sequence[Mapping[str, float]]) -> tuple[dict[str, object], list[str]]:
-    """Each feature's, without their signs, as JSON and as text."""
+    """Return the mean size of each feature's effect, as JSON and as text."""
     means = {feature: fmean(abs(row[feature]) for row in rows) for feature in rows[0]}
     ranked = sorted(means.items(), key=lambda pair: -pair[1])
     return {"mean_effects": dict(ranked)}, [table(["feature", "mean size of its effect"], ranked)]

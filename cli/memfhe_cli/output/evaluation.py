@@ -45,7 +45,7 @@ class Answers:
     ) -> Self:
         prediction = found.prediction
         places = [row for row in range(len(truth)) if row not in prediction.withheld]
-        given = {settings.class_named(n): least for n, least in (options.threshold or {}).items()}
+        given = {settings.outcome.named(n): least for n, least in (options.threshold or {}).items()}
         threshold = given or prediction.threshold or {}
         favoured = next(iter(found.favour)) if len(found.favour) == 1 else None
         named = found.favoured or favoured or next(iter(threshold), None)

@@ -1,11 +1,11 @@
-"""The command line's wording of a remedy."""
+"""The command line words a remedy as flags."""
 
 import shlex
 from typing import Any
 
 from memfhe.remedies import Remedy
 
-_SINGULAR = {"categories": "category", "addresses": "address", "groups": "group"}
+_FLAGS = {"categories": "category", "addresses": "address", "groups": "group", "privacy": "epsilon"}
 
 
 def as_flags(remedy: Remedy) -> str:
@@ -15,7 +15,7 @@ def as_flags(remedy: Remedy) -> str:
 def _flag(name: str, value: Any) -> str:
     if name in ("recode", "rescale") and isinstance(value, tuple):
         return " ".join(_flag(name, entry) for entry in value)
-    name = _SINGULAR.get(name, name).replace("_", "-")
+    name = _FLAGS.get(name, name).replace("_", "-")
     if value is None or isinstance(value, bool):
         return f"--no-{name}" if value is False else f"--{name}"
     parts = value if isinstance(value, tuple) else (value,)

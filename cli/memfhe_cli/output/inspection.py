@@ -1,4 +1,4 @@
-"""How a file was read, or several sites side by side."""
+"""This shows how a file was read, or several sites side by side."""
 
 from argparse import Namespace
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ def side_by_side(arguments: Namespace, sites: dict[str, Summary]) -> None:
     lines = [
         ("rows", *(site.count for site in sites.values())),
         ("classes", *(listing(site.classes) for site in sites.values())),
-        *[("encoder", *encoders)] * any(encoders),
+        *([("encoder", *encoders)] if any(encoders) else []),
         *((name, *(cell(i, j) for i in range(len(sites)))) for j, name in enumerate(features)),
     ]
     figures = {n: s.model_dump(exclude={"class_statistics", "noisy"}) for n, s in sites.items()}

@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from memfhe.kinds import GIVES_AWAY
+from memfhe.methods.kinds import GIVES_AWAY
 from memfhe_cli.output import span, table
 from memfhe_party import Simulation
 

@@ -1,4 +1,4 @@
-"""A progress bar that shares standard error with warnings."""
+"""The progress bar shares standard error with warnings."""
 
 import logging
 import sys
@@ -12,7 +12,7 @@ _QUIET_SECONDS = 2  # quicker work shows no bar
 
 @contextmanager
 def progress_bar(what: str, rows: int) -> Iterator[Callable[[int], None]]:
-    """Gives the function that advances it. Whatever is logged meanwhile starts a new line."""
+    """Yield the function that advances a bar. Whatever is logged meanwhile starts a new line."""
     drawn = False
 
     def advance(count: int) -> None:
@@ -21,7 +21,8 @@ def progress_bar(what: str, rows: int) -> Iterator[Callable[[int], None]]:
 
     def end_line(_: logging.LogRecord) -> bool:
         nonlocal drawn
-        print("\n" * drawn, end="", file=sys.stderr)
+        if drawn:
+            print(file=sys.stderr)
         drawn = False
         return True
 

@@ -37,8 +37,8 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
     settings, hiding = federation.settings, federation.hiding
     label = settings.glossary.label and f" of {settings.glossary.label!r}"
     model = f"{settings.scaling.kind} scaling, the {settings.mapping} mapping"
-    if private := federation.private:
-        model = f"private with ε = {private.epsilon:g}"
+    if epsilon := federation.epsilon():
+        model = f"{federation.kind} with ε = {epsilon:g}"
     if settings.encoder:
         model = f"from {settings.encoder}, {model.removeprefix('none scaling, ')}"
     return [

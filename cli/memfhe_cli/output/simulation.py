@@ -8,7 +8,7 @@ from memfhe_cli.output import privacy, sites, span, table
 from memfhe_cli.output.evaluation import describe_risk
 from memfhe_party import Simulation
 from memfhe_party.simulation.leaks import describe_repeats
-from memfhe_party.simulation.results import Outcome, SimulatedParty
+from memfhe_party.simulation.results import Event, SimulatedParty
 
 _HIDDEN = "federation, hidden rows"
 
@@ -49,7 +49,7 @@ def as_json(found: Simulation) -> dict[str, object]:
         "balanced_accuracy": found.federation.balanced_accuracy,
         "auc": found.auc,
         "brier": found.brier,
-        "outcome": found.outcome and vars(found.outcome),
+        "event": found.event and vars(found.event),
         "shown_accuracy": _figures(found.shown)[0],
         "shown_interval": found.shown and found.shown.interval,
         "shown_balanced_accuracy": _figures(found.shown)[1],
@@ -91,7 +91,7 @@ def as_text(found: Simulation) -> list[str]:
     overall.append(line("pooled data", everyone, found.pooled, found.pooled_forest))
     header = ["", "training rows", "accuracy", "95 % interval", "balanced"]
     header += ["random forest", "balanced"] if found.pooled_forest else []
-    lines = [*(_risk(found, found.outcome) if found.outcome else ()), *sites.as_text(found)]
+    lines = [*(_risk(found, found.event) if found.event else ()), *sites.as_text(found)]
     lines += [*_labelling(found), table(header, (row[: len(header)] for row in overall)), ""]
 
     columns = {"rows": "test rows", "federation": "federation", "pooled": "pooled"}
@@ -115,7 +115,7 @@ def as_text(found: Simulation) -> list[str]:
             f"The score code was applied to {tested} rows in the clear."
         )
     else:
-        lines += [] if found.outcome else describe_risk(found.auc, found.brier)
+        lines += [] if found.event else describe_risk(found.auc, found.brier)
         lines.append(f"The rule for hidden rows was applied to {tested} rows in the clear.")
     if found.agreement is not None:
         lines[-1] += (
@@ -124,18 +124,18 @@ def as_text(found: Simulation) -> list[str]:
     return lines + privacy.as_text(found)
 
 
-def _risk(found: Simulation, outcome: Outcome) -> list[str]:
+def _risk(found: Simulation, event: Event) -> list[str]:
     """Word how good the risks are, which with two classes comes before any accuracy."""
     rows = [[next(iter(_kinds(found))), found.auc, found.brier]]
     if exact := found.price and found.price.exact_figures:
         rows.append([_HIDDEN, exact.auc, exact.brier])
-    rows.append([f"a risk of {outcome.share:.1%} for all", 0.5, outcome.flat_brier])
+    rows.append([f"a risk of {event.share:.1%} for all", 0.5, event.flat_brier])
     lines = [
-        table([f"the risk of {outcome.name!r}", "AUC", "Brier score"], rows),
+        table([f"the risk of {event.name!r}", "AUC", "Brier score"], rows),
         "A higher area under the ROC curve (AUC) is better, and so is a lower Brier score.",
     ]
-    if (intercept := outcome.calibration_intercept) is not None:
-        slope = outcome.calibration_slope
+    if (intercept := event.calibration_intercept) is not None:
+        slope = event.calibration_slope
         sloped = "" if slope is None else f", and its slope {slope:.2f} (best at 1)"
         lines.append(f"The calibration's intercept is {intercept:+.2f} (best at 0){sloped}.")
     return [*lines, ""]
@@ -143,11 +143,11 @@ def _risk(found: Simulation, outcome: Outcome) -> list[str]:
 
 def _labelling(found: Simulation) -> list[str]:
     """Say which threshold made the labels, since accuracy and recall depend on it."""
-    if (outcome := found.outcome) is None:
+    if (event := found.event) is None:
         return []
-    commoner = max(outcome.share, 1 - outcome.share)
+    commoner = max(event.share, 1 - event.share)
     return [
-        f"The federation's label is {outcome.name!r} from a risk of {outcome.threshold:.1%}. "
+        f"The federation's label is {event.name!r} from a risk of {event.threshold:.1%}. "
         f"Always giving the commoner class has an accuracy of {commoner:.4f}."
     ]
 
@@ -168,7 +168,7 @@ def _kinds(found: Simulation) -> dict[str, Assessment]:
         kinds[f"private federation, ε = {price.epsilon:g}"] = found.federation
         if price.exact_figures:
             kinds[_HIDDEN] = price.exact
-    elif found.kind == "hidden":
+    elif found.shown:
         kinds[_HIDDEN] = found.federation
     return kinds | {"federation, shown rows": found.shown or found.federation}
 

@@ -1,1 +1,1 @@
-"""Timing the cloud's work, and the paper's gate circuit beside it."""
+"""This package times the cloud's work, and the paper's gate circuit beside it."""

@@ -1,6 +1,6 @@
-"""The baseline: the paper's circuit on Concrete, with one bootstrap for each binary gate.
+"""The baseline is the paper's circuit on Concrete, with one bootstrap for each binary gate.
 
-A running minimum over the parties' scores, and then a flag for each party whose score equals it.
+It takes a running minimum of the parties' scores, and then flags each party whose score equals it.
 As in the TFHE library, NOT is free and a multiplexer costs two bootstraps. Run as a program, it
 prints the seconds for each number of parties: `python -m memfhe_cli.timing.gates BITS PARTIES...`
 """
@@ -49,7 +49,7 @@ def _flags(best: Encrypted, scores: Encrypted) -> Encrypted:
 
 
 def _of_bits(function: Callable[..., Sequence[Encrypted]], bits: int, *heights: int) -> Any:
-    """`function`, from matrices of bits to vectors, as a circuit on single bits.
+    """Make a function from matrices of bits to vectors into a circuit on single bits.
 
     On NumPy 2, Concrete cannot encrypt or decrypt an array. This changes no gate.
     """
@@ -68,8 +68,9 @@ def _of_bits(function: Callable[..., Sequence[Encrypted]], bits: int, *heights: 
 
 
 def _module(bits: int, rest: int, blocks: bool) -> Any:
-    """`advance` folds in a block of parties, and `flag` gives its flags once the least is known.
+    """Make the circuit's module.
 
+    `advance` folds in a block of parties, and `flag` gives its flags once the least is known.
     `finish` does both for the `rest`, whose first has been folded in already.
     """
 
@@ -95,7 +96,7 @@ def _module(bits: int, rest: int, blocks: bool) -> Any:
 
 
 def gate_seconds(parties: int, bits: int, repeats: int) -> float:
-    """The median time for one row, with the keys unpacked and each result checked."""
+    """Return the median time for one row, with the keys unpacked and each result checked."""
     random = np.random.default_rng(0)
     last = (parties - 2) // _BLOCK * _BLOCK
     starts = range(0, last, _BLOCK)

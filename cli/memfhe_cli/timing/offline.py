@@ -1,9 +1,9 @@
-"""The cloud's own scheduler and workers under real encryption, without the network around them."""
+"""The cloud's own scheduler and workers run here under real encryption, without the network."""
 
 import asyncio
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.interface import Plan, VotePart
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.names import DEFAULT_NAME, ArgminName, CircuitName
-from memfhe.crypto.rehearsal import Task, encrypted_queries
+from memfhe.crypto.rehearsal import Parts, Task, encrypted_tasks
 from memfhe.crypto.votes import Shape
 from memfhe_services.cloud.local_workers import LocalWorkers
 from memfhe_services.cloud.scheduler import Scheduler, Work, Workers
@@ -34,25 +34,19 @@ class OfflineCloud:
     def decide(
         self, scores: Integers, labels: Integers, name: ArgminName = DEFAULT_NAME
     ) -> tuple[Integers, float]:
-        """The decrypted winners of votes of shape (parties, rows), and the cloud's seconds."""
+        """Return the winners of votes of shape (parties, rows), and the cloud's seconds."""
         circuit, secret = circuit_named(name), self.secret_key(name)
-        encrypted = encrypted_queries(circuit, secret.public, self.shape, scores, labels)
         with threadpool_limits(1, "blas"):  # or its threads still spin when the clock starts
-            queries = [
-                (shape, {party: circuit.split_vote(shape, vote) for party, vote in votes.items()})
-                for shape, votes in encrypted
-            ]
-
-        tasks = [(circuit.plan(shape, list(votes)), shape, votes) for shape, votes in queries]
+            tasks = list(encrypted_tasks(circuit, secret.public, self.shape, scores, labels))
         results, seconds = self.run(tasks, name)
-        winners = map(secret.decrypt_labels, (shape for shape, _ in queries), results)
+        winners = map(secret.decrypt_labels, (shape for _, shape, _ in tasks), results)
         return np.concatenate(list(winners)), seconds
 
     def run(self, tasks: Sequence[Task], name: CircuitName) -> tuple[list[bytes], float]:
-        """The results of some plans, side by side, and the seconds that they took together."""
+        """Run some plans side by side, and return their results and the seconds for them all."""
         key = replace(self._keys_for(circuit_named(name).keys_of)[1], circuit=name)
 
-        async def run_one(plan: Plan, shape: Shape, parts: Mapping[str, list[bytes]]) -> bytes:
+        async def run_one(plan: Plan, shape: Shape, parts: Parts) -> bytes:
             async def read(part: VotePart) -> bytes:
                 return parts[part.party][part.index]
 
@@ -72,8 +66,8 @@ class OfflineCloud:
         """Give every worker a job, so that each has unpacked the key."""
         if name not in self._warm:
             self._warm.add(name)
-            cores, in_blocks = available_cores(), circuit_named(name).in_blocks
-            votes = np.zeros((2 + cores, 1) if in_blocks else (2, 2 * cores), int)
+            cores, packs_rows = available_cores(), circuit_named(name).packs_rows
+            votes = np.zeros((2 + cores, 1) if packs_rows else (2, 2 * cores), int)
             self.decide(votes, votes, name)
 
     def _keys_for(self, name: ArgminName) -> tuple[SecretKey, KeyFile]:
@@ -86,7 +80,7 @@ class OfflineCloud:
 
 @contextmanager
 def offline_cloud(shape: Shape) -> Iterator[OfflineCloud]:
-    """Fresh keys, and a worker on each core."""
+    """Run a cloud with fresh keys, and a worker on each core."""
     with tempfile.TemporaryDirectory(prefix="memfhe-") as folder, asyncio.Runner() as loop:
         workers = LocalWorkers(shape, available_cores(), CloudConfig.job_seconds)
         stack, cloud = AsyncExitStack(), OfflineCloud(shape, Path(folder), loop, workers)

@@ -1,4 +1,4 @@
-"""Timing the cloud's work."""
+"""These functions time the cloud's work, and check its results."""
 
 import json
 import os
@@ -18,7 +18,7 @@ from memfhe.crypto.rehearsal import Task
 from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.errors import MemfheError
-from memfhe.methods.linear.sums import clear_sums
+from memfhe.methods.hiding import clear_sums
 from memfhe_cli.timing.offline import OfflineCloud
 from memfhe_services.cloud.worker import WORKER_ENVIRONMENT
 from memfhe_services.scaffold.config import available_cores
@@ -32,7 +32,7 @@ _GATE_ENVIRONMENT = WORKER_ENVIRONMENT | {
 
 
 def checked_seconds(cloud: OfflineCloud, shape: Shape, circuit: ArgminName, seed: int = 0) -> float:
-    """From stored random votes to the encrypted labels, each of which is then checked."""
+    """Time the way from stored random votes to the encrypted labels, and then check each label."""
     random = np.random.default_rng(seed)
     scores = random.integers(2**shape.bits, size=(shape.parties, shape.rows))
     labels = random.integers(shape.classes, size=scores.shape)
@@ -43,13 +43,13 @@ def checked_seconds(cloud: OfflineCloud, shape: Shape, circuit: ArgminName, seed
 
 
 def median_seconds(cloud: OfflineCloud, shape: Shape, circuit: ArgminName) -> float:
-    """The same on warm workers, and repeated if it is quick."""
+    """Time shown rows on warm workers, several times if that is quick."""
     cloud.warm_up(circuit)
     return _median(partial(checked_seconds, cloud, shape, circuit))
 
 
 def hidden_seconds(cloud: OfflineCloud, shape: Shape) -> float:
-    """The same for hidden rows, over both of the cloud's steps, and without the user's between."""
+    """Time hidden rows over both of the cloud's steps, without the user's step between them."""
     random, key = np.random.default_rng(0), cloud.secret_key(HIDING_CIRCUIT.keys_of)
     assert isinstance(key, SecretKey)
     features = random.normal(0, shape.width**-0.5, (shape.rows, shape.width))
@@ -76,14 +76,14 @@ def hidden_seconds(cloud: OfflineCloud, shape: Shape) -> float:
 
 
 def _median(seconds: Callable[[int], float]) -> float:
-    """`seconds` takes the number of the try."""
+    """Return the median of `seconds`, which takes the number of the try."""
     first = seconds(0)
     repeats = 15 if first < 0.6 else 5 if first < 3 else 1
     return statistics.median([first, *map(seconds, range(1, repeats))])
 
 
 def gate_seconds(bits: int, parties: Sequence[int]) -> list[float]:
-    """The paper's circuit's median for each number of parties, on one thread."""
+    """Return the median time of the paper's circuit for each number of parties, on one thread."""
     finished = subprocess.run(
         [sys.executable, "-Pm", "memfhe_cli.timing.gates", str(bits), *map(str, parties)],
         env=_GATE_ENVIRONMENT | dict(os.environ) | {"OMP_NUM_THREADS": "1"},

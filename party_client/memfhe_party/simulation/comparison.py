@@ -1,6 +1,6 @@
 """Deciding to join: a federation beside each party alone, and beside pooled data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -14,20 +14,24 @@ from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import PerRow
 from memfhe.errors import InputError
 from memfhe.founding.encoding import encoder_schema
-from memfhe.kinds import USUAL_EPSILON, Kind, check_kind
+from memfhe.methods.choices import Choices
+from memfhe.methods.kinds import Kind
+from memfhe.methods.registry import method_for
+from memfhe.methods.value_noise import Privacy
 from memfhe.metrics.assessment import Assessment, assess
 from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
 from memfhe.model import FuzzyClassifier
 from memfhe.remedies import option
-from memfhe.settings.choosing import choose_settings
 from memfhe.settings.codebook.reading import read_codebook
 from memfhe.settings.membership import MappingKind
 from memfhe.settings.record import UNSURE_SHARE
 from memfhe.settings.scaling import ScalingKind
 from memfhe.settings.score_code import ScoreCode
 from memfhe_party.simulation.audit import run_audit
-from memfhe_party.simulation.fold import Fold, Method, run_fold
+from memfhe_party.simulation.codebooks import as_read, codebook_for, without_columns
+from memfhe_party.simulation.event import event_of
+from memfhe_party.simulation.fold import Fold, run_fold
 from memfhe_party.simulation.inputs import prepare
 from memfhe_party.simulation.leaks import (
     check_follow_up,
@@ -36,18 +40,10 @@ from memfhe_party.simulation.leaks import (
     refuse_one_class,
 )
 from memfhe_party.simulation.matching import untested_classes, untrained_classes
-from memfhe_party.simulation.omitting import as_read, without_columns
-from memfhe_party.simulation.outcome import outcome_of
-from memfhe_party.simulation.private_trial import (
-    choose_private,
-    figures,
-    named_labels,
-    note_refusal,
-)
-from memfhe_party.simulation.results import OwnRows, Price, SimulatedParty, Simulation
+from memfhe_party.simulation.results import Figures, OwnRows, Price, SimulatedParty, Simulation
 from memfhe_party.simulation.site_gains import SiteRisks, own_risks
 from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
-from memfhe_party.training import Privacy
+from memfhe_party.simulation.trial import Trial
 
 _OFTEN = 0.05
 _REPEATS = "; unless new patients do so as often, the accuracy with them is too high"
@@ -117,8 +113,10 @@ def simulate(
     strict : bool
         Refuse a feature that looks like a follow-up time, unless the codebook lists it.
     """
-    check_kind(kind, private=private, codebook=None if audit else codebook)
-    if audit and kind == "shown":
+    method = method_for(
+        kind, private=private, codebook=None if audit else codebook, privacy=privacy
+    )
+    if audit and "scores" not in method.releases:
         raise InputError(f"{option('audit')} is for the private and the hidden kind")
     options = ReadOptions(
         label=label, ignore=tuple(c for c in (parties, groups) if isinstance(c, str))
@@ -138,18 +136,27 @@ def simulate(
     named = None if isinstance(parties, int | np.integer) else parties
     data, test, units, notes = prepare(data, named, test, test_parties, label, groups, schema)
     refuse_one_class(data, test)
-    notes += check_follow_up(data, kind, kept=not strict or book is not None)
+    notes += check_follow_up(data, "codebook" in method.takes, kept=not strict or book is not None)
     notes += untrained_classes(data, test, unsure) if test else []
     if repeats < 1 or (repeats > 1 and test is not None and imagined is None):
         raise InputError("repeats must be 1 or more, and given test rows and sites leave none")
-    choose = partial(choose_settings, scaling=scaling, encoding=encoding, mapping=mapping)
-    settings_of = partial(choose, fills=True, unsure=unsure, unsure_share=unsure_share)
-    noisy = None
-    if kind == "private" or audit:
-        epsilon = USUAL_EPSILON if private is None else private
-        noisy, more = choose_private(data, units, book, epsilon)
+    # From here on, the rows' ids are their sites, and their groups are their patients.
+    data = replace(data, groups=np.arange(len(data)) if units is None else units)
+    if method.noisy or audit:
+        book, more = codebook_for(replace(data, ids=None), book)
         notes += told + more
-    method = Method(kind, settings_of, model, privacy, noisy if kind == "private" else None)
+    choices = Choices(
+        private=private,
+        codebook=book,
+        fills=True,
+        scaling=scaling,
+        encoding=encoding,
+        mapping=mapping,
+        unsure=unsure,
+        unsure_share=unsure_share,
+        model=model,
+        privacy=privacy,
+    )
     folds, tested = [], []
     for shuffling in range(seed, seed + repeats):
         for train, held_out, rows in _divisions(data, test, shuffling, units):
@@ -159,8 +166,7 @@ def simulate(
             else:
                 dealt = split_rows(train, imagined, split, alpha, shuffling)
                 members = {f"party {number}": own for number, own in enumerate(dealt, 1)}
-            patients = units if units is None or test is not None else np.delete(units, rows)
-            folds.append(run_fold(method, train, members, held_out, shuffling, patients))
+            folds.append(run_fold(method, choices, train, members, held_out, shuffling))
             tested.append(rows)
     rows = np.concatenate(tested)
     if test is None:
@@ -172,20 +178,17 @@ def simulate(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
     )
     audited = None
-    if audit and noisy:
+    if audit:
         each = data if units is None else data.take(np.unique(units, return_index=True)[1])
         sizes = [-(-n * len(each) // len(data)) for n in folds[0].training_rows.values()]
-        audited, more = run_audit(each, sizes, noisy, seed)
+        audited, more = run_audit(replace(each, ids=None), sizes, choices, seed)
         notes += more
-    if method.private:
-        found = _private_results(folds, tests, encrypted, notes, method.private.epsilon)
-    else:
-        found = _results(folds, tests, encrypted, notes)
+    found = (_noisy_results if method.noisy else _results)(folds, tests, encrypted, notes)
     return replace(found, kind=kind, audit=audited)
 
 
 class _Tests(NamedTuple):
-    """For each test in all the folds: its row, its patient, and its site."""
+    """Each test in all the folds has its row, its patient, and its site."""
 
     rows: Integers
     patients: Integers
@@ -195,7 +198,7 @@ class _Tests(NamedTuple):
 def _divisions(
     data: Dataset, test: Dataset | None, seed: int, groups: Integers | None
 ) -> Iterator[tuple[Dataset, Dataset, Integers]]:
-    """Training rows, test rows, and the numbers that tell a test row when it comes again."""
+    """Yield training rows, test rows, and the numbers that tell a test row when it comes again."""
     if test is not None:
         yield data, test, np.arange(len(test))
         return
@@ -203,10 +206,18 @@ def _divisions(
         yield data.take(np.setdiff1d(np.arange(len(data)), rows)), data.take(rows), rows
 
 
-def _private_results(
-    folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str], epsilon: float
+def figures(tests: Iterable[tuple[Array, Trial]]) -> Figures:
+    """Judge trials by their true labels. Risks count within each trial, whose noise is its own."""
+    found = [(truth == t.labels, Risk.of(truth, t.probabilities)) for truth, t in tests]
+    areas = [risk.auc for _, risk in found if risk.auc is not None]
+    accuracy = float(np.concatenate([right for right, _ in found]).mean())
+    return Figures(accuracy, fmean(areas) if areas else None, fmean(r.brier for _, r in found))
+
+
+def _noisy_results(
+    folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str]
 ) -> Simulation:
-    """With the median draw in the exact federation's place."""
+    """Put the median draw in the exact federation's place."""
     truths, exact = [fold.labels["truth",] for fold in folds], [fold.hidden for fold in folds]
     draws = [*zip(*(fold.draws for fold in folds), strict=True)]
     found = [figures(zip(truths, trials, strict=True)) for trials in draws]
@@ -214,23 +225,26 @@ def _private_results(
     noisy = [
         replace(fold, hidden=trial, labels=labels, risks=fold.risks[middle:])
         for fold, trial in zip(folds, median, strict=True)
-        for labels in [fold.labels | {("federation",): named_labels(trial)}]
+        for labels in [fold.labels | {("federation",): trial.labels}]
     ]
-    hiding, areas = median[0].hiding, [draw.auc for draw in found if draw.auc is not None]
+    method, areas = median[0].method, [draw.auc for draw in found if draw.auc is not None]
     hidden = [(truth, trial) for truth, trial in zip(truths, exact, strict=True) if trial]
     without = _results(folds, tests._replace(sites=None), 0, []).federation
+    refusals = [f"`memfhe init` would refuse this federation: {why}" for why in method.objections()]
     return replace(
-        _results(noisy, tests, encrypted, notes + note_refusal(hiding)),
+        _results(noisy, tests, encrypted, notes + refusals),
         auc=fmean(areas) if areas else None,
         brier=fmean(draw.brier for draw in found),
-        price=Price(epsilon, tuple(found), without, figures(hidden) if hidden else None),
+        price=Price(
+            method.epsilon or 0, tuple(found), without, figures(hidden) if hidden else None
+        ),
     )
 
 
 def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str]) -> Simulation:
     """The figures are over all the folds' test rows, and the costs are the first fold's."""
     rows, units, sites = tests
-    first, settings = folds[0], folds[0].trial.settings
+    first, settings = folds[0], folds[0].shown.method.settings
     classifiers = set.intersection(*(set(fold.labels) for fold in folds))
     labels = {key: np.concatenate([c.labels[key] for c in folds]) for key in classifiers}
     truth, everyone = labels["truth",], np.ones(len(rows), bool)
@@ -265,19 +279,21 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
 
     chances = [row for c in folds if c.hidden for row in c.hidden.probabilities]
     risk = Risk.of(truth, chances) if chances else None
-    clipped = 0 if first.hidden else sum(fold.trial.clipped_rows for fold in folds)
+    clipped = 0 if first.hidden else sum(fold.votes.clipped_rows for fold in folds)
     if clipped:
         notes.append(
             f"in {clipped} of the {len(truth)} test rows the best scores were clipped to an end "
             f"of their range, so that a tie chose the label; {settings.encoding.remedy}"
         )
-    federation, checked = assessed("federation"), min(encrypted, len(first.trial.truth))
+    federation, checked = assessed("federation"), min(encrypted, len(first.repeated))
     fresh = ~np.concatenate([fold.repeated for fold in folds])
     repeated = len(np.unique(rows[~fresh]))
     without = assessed("federation", among=fresh).accuracy if fresh.any() else None
     if np.mean(fresh) <= 1 - _OFTEN:
         higher = without is None or federation.accuracy > without
-        notes.append(describe_repeats(repeated, len(np.unique(rows)), without) + _REPEATS * higher)
+        notes.append(
+            describe_repeats(repeated, len(np.unique(rows)), without) + (_REPEATS if higher else "")
+        )
     return Simulation(
         federation=federation,
         pooled=assessed("pooled"),
@@ -288,16 +304,16 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
         },
         mapping=settings.mapping,
         notes=(*notes, *federation.warnings),
-        agreement=(first.hidden or first.trial).agreement(checked) if checked else None,
+        agreement=(first.hidden or first.shown).agreement(checked) if checked else None,
         encrypted_rows=checked,
         clipped_rows=clipped,
-        train_seconds=first.trial.train_seconds,
-        predict_seconds=first.trial.predict_seconds,
-        model_bytes=first.trial.model_bytes,
+        train_seconds=first.shown.train_seconds,
+        predict_seconds=first.shown.predict_seconds,
+        model_bytes=first.shown.model_bytes,
         shown=if_run("shown"),
         auc=risk.auc if risk else None,
         brier=risk.brier if risk else None,
-        outcome=outcome_of(truth, [fold.hidden for fold in folds if fold.hidden]),
+        event=event_of(truth, [fold.hidden for fold in folds if fold.hidden]),
         repeated_rows=repeated,
         accuracy_without_repeats=without,
     )

@@ -8,7 +8,6 @@ from memfhe.data import Dataset
 from memfhe.data.coding import coded_rows
 from memfhe.data.names import listing
 from memfhe.errors import DataError
-from memfhe.kinds import Kind
 from memfhe.remedies import option
 
 _SAMPLE, _FEWEST_ROWS = 20_000, 20
@@ -38,14 +37,14 @@ def refuse_one_class(data: Dataset, test: Dataset | None) -> None:
         )
 
 
-def check_follow_up(data: Dataset, kind: Kind, kept: bool) -> list[str]:
+def check_follow_up(data: Dataset, takes_codebook: bool, kept: bool) -> list[str]:
     """Refuse a feature that is a follow-up time, or return a note on it if it is to be `kept`."""
     if not (names := follow_up_times(data)):
         return []
     text = f"{describe_follow_up(names)}; leave it out with {option('ignore', tuple(names))}"
     if kept:
         return [f"{text}, unless it is known when a patient is asked about"]
-    listed = f", or give a {option('codebook')} that lists it" * (kind == "private")
+    listed = f", or give a {option('codebook')} that lists it" if takes_codebook else ""
     raise DataError(
         f"{text}. If it is known when a patient is asked about, keep it with "
         f"{option('strict', False)}{listed}"

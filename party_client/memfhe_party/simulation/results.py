@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from memfhe.kinds import Kind
+from memfhe.methods.kinds import Kind
 from memfhe.metrics.assessment import Assessment
 from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
@@ -33,7 +33,7 @@ class OwnRows:
 
     @property
     def verdict(self) -> str:
-        """On the accuracy."""
+        """This judges the accuracy."""
         if self.gain.interval[0] > 0 >= self.beyond_commonest.interval[0]:
             return "no clear gain over always giving the commonest class"
         return self.gain.verdict
@@ -57,7 +57,7 @@ class Figures:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Event:
     """The one of two classes whose risk a federation tells."""
 
     name: str
@@ -111,9 +111,10 @@ class Simulation:
     auc, brier : float or None
         Of hidden rows' probabilities. For the private kind they are means over the draws of the
         noise, and `federation` is the median draw.
-    outcome : optional
-        With two classes and probabilities: the outcome's `name` and `share`, the `threshold`
-        that made the labels, and its risks' `calibration_intercept` and `calibration_slope`.
+    event : optional
+        With two classes and probabilities: the `name` and `share` of the one whose risk is told,
+        the `threshold` that made the labels, and the risks' `calibration_intercept` and
+        `calibration_slope`.
     price, audit : optional
         For the private kind, the `draws`, and as `exact` the hidden kind. With `audit`, the share
         of patients who are picked out `with_privacy` and `without_privacy`.
@@ -145,7 +146,7 @@ class Simulation:
     price: Price | None = field(default=None, repr=False)
     audit: Audit | None = field(default=None, repr=False)
     kind: Kind = "shown"
-    outcome: Outcome | None = field(default=None, repr=False)
+    event: Event | None = field(default=None, repr=False)
 
     @property
     def sites_gaining(self) -> float | None:

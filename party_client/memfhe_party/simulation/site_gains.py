@@ -13,8 +13,8 @@ from memfhe.data.coding import code_rows
 from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
 from memfhe.settings.record import Settings
-from memfhe_party.simulation.hidden_trial import HiddenTrial
 from memfhe_party.simulation.results import OwnRisks
+from memfhe_party.simulation.trial import Trial
 
 
 class SiteRisks(NamedTuple):
@@ -26,19 +26,20 @@ class SiteRisks(NamedTuple):
 
 
 def site_risks(
-    settings: Settings, sites: Mapping[str, Dataset], test: Dataset, trials: Sequence[HiddenTrial]
+    settings: Settings, sites: Mapping[str, Dataset], test: Dataset, trials: Sequence[Trial]
 ) -> tuple[SiteRisks, ...]:
-    """For each of the trials, which share their settings. Those may be a codebook's, and a site's
-    own regression is then still under `settings`, which have the true scaling."""
-    theirs = trials[0].settings
+    """Give the risks in each of the trials, which share their settings. Those may be a codebook's,
+    and a site's own regression is then still under `settings`, which have the true scaling."""
+    theirs = trials[0].method.settings
     fitted = _fit(settings, sites, test)
-    adapting = fitted if theirs is settings else _fit(theirs, sites, test)
+    adapting = fitted if theirs == settings else _fit(theirs, sites, test)
     regression = np.full(len(test), None)
     for among, _, own in fitted:
         regression[among] = _by_class(settings, own)
 
-    def risks(trial: HiddenTrial) -> SiteRisks:
-        chances, shares = trial.chances, trial.hiding.shares(len(theirs.classes))
+    def risks(trial: Trial) -> SiteRisks:
+        assert trial.method.hiding is not None
+        chances, shares = trial.estimates, trial.method.hiding.shares(len(theirs.classes))
         adapted = np.full(len(test), None)
         for among, adaptation, own in adapting:
             adapted[among] = _by_class(theirs, adaptation.blend(chances[among], own, shares))
@@ -48,7 +49,7 @@ def site_risks(
 
 
 def own_risks(truth: Array, risks: SiteRisks, patients: Integers) -> OwnRisks:
-    """Of one site's test rows."""
+    """Judge the risks of one site's test rows."""
     before, after = (_squared_errors(truth, some) for some in (risks.regression, risks.adapted))
     regression, federation, adapted = (Risk.of(truth, some.tolist()) for some in risks)
     return OwnRisks(regression, federation, adapted, Gain.of_amounts(before - after, patients))
@@ -70,13 +71,13 @@ def _fit(
     for name, own in sites.items():
         if (among := np.asarray(test.ids == name)).any():
             coded, labels = code_rows(own, settings.data_schema)[0], own.required_labels()
-            adaptation = Adaptation.fit(settings, coded, settings.class_indices(labels))
+            adaptation = Adaptation.fit(settings, coded, settings.outcome.read(labels))
             found.append((among, adaptation, adaptation.own(settings, asked[among])))
     return found
 
 
 def _by_class(settings: Settings, chances: Floats) -> list[dict[str, float]]:
-    return [dict(zip(settings.classes, row, strict=True)) for row in chances.tolist()]
+    return settings.outcome.by_name(chances, range(len(settings.classes)))
 
 
 def _squared_errors(truth: Array, risks: Array) -> Floats:

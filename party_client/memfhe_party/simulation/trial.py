@@ -1,97 +1,115 @@
-"""A federation in one process: the parties' real models and score code, with no services."""
+"""A federation of any kind in one process. It takes the members' own steps, with no services."""
 
 import tempfile
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
-from memfhe.agreement.rows import read_rows
-from memfhe.arrays import Floats, Integers
-from memfhe.crypto.circuits import cheapest
-from memfhe.crypto.rehearsal import rehearse
-from memfhe.crypto.votes import winning_labels
+from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset
-from memfhe.methods.autoencoders.scoring import best_classes
-from memfhe.model import FuzzyClassifier
-from memfhe.settings.record import Settings
-from memfhe_party.training import Privacy, fit_model, for_party, label_indices
+from memfhe.data.coding import code_rows
+from memfhe.methods.choices import Choices
+from memfhe.methods.interface import Holdings, Method, Roster
+from memfhe.methods.steps import Decoded, Memory, Model, Site
+from memfhe.outcomes.classes import Scores
+from memfhe_party.simulation.tallies import HiddenTally, ShownTally, tally
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What each party makes of each test row, as arrays of shape (parties, rows)."""
+    """This is what a federation has made of some test rows."""
 
-    settings: Settings
-    errors: Floats
-    labels: Integers
-    truth: Integers
-    train_seconds: float
-    predict_seconds: float
-    model_bytes: int
+    method: Method
+    tally: ShownTally | HiddenTally
+    train_seconds: float = 0
+    predict_seconds: float = 0
+    model_bytes: int = 0  # of the autoencoders
 
-    @property
-    def scores(self) -> Integers:
-        return self.settings.encoding.encode(self.errors, len(self.settings.features))
+    @cached_property
+    def decoded(self) -> Decoded:
+        return self.method.decode(self.tally.result, self.tally.held)
 
     @property
-    def federated(self) -> Integers:
-        """The labels by the circuits' rule, applied in the clear."""
-        return winning_labels(self.scores, self.labels)
+    def labels(self) -> Array:
+        labels: Array = np.array(self.method.settings.classes, object)[self.decoded.labels]
+        return labels
 
     @property
-    def unrounded(self) -> Integers:
-        """The labels if scores had unlimited precision."""
-        return np.take_along_axis(self.labels, self.errors.argmin(axis=0)[None], axis=0).ravel()
+    def estimates(self) -> Floats:
+        assert self.decoded.estimates is not None
+        return self.decoded.estimates
 
     @property
-    def accuracy(self) -> float:
-        return float(np.mean(self.federated == self.truth))
-
-    @property
-    def clipped_rows(self) -> int:
-        """How many rows have their least score at an end of the range, for more than one label."""
-        scores = self.scores
-        least = scores.min(axis=0)
-        contested = ((scores == least) & (self.labels != self.federated)).any(axis=0)
-        return int(np.sum(contested & self.settings.encoding.is_clipped(least)))
+    def probabilities(self) -> Scores:
+        settings, hiding = self.method.settings, self.method.hiding
+        assert hiding is not None
+        return settings.outcome.by_name(
+            self.estimates, hiding.answerable(settings, self.tally.held)
+        )
 
     def agreement(self, rows: int | None = None) -> float:
-        """The share of all rows, or of that many evenly spaced, on which encryption agrees."""
-        chosen = evenly_spaced(rows, len(self.truth))
-        shape = self.settings.shape(len(chosen), len(self.labels))
-        found = rehearse(cheapest(shape), shape, self.scores[:, chosen], self.labels[:, chosen])
-        return float(np.mean(found == self.federated[chosen]))
+        """Return the share of all rows, or of so many evenly spaced, on which encryption agrees."""
+        total = len(labels := self.decoded.labels)
+        chosen = np.linspace(0, total - 1, min(rows or total, total)).round().astype(int)
+        return float(np.mean(self.tally.rehearse(chosen) == labels[chosen]))
 
 
-def evenly_spaced(count: int | None, total: int) -> Integers:
-    return np.linspace(0, total - 1, min(count or total, total)).round().astype(int)
+@dataclass(frozen=True)
+class Simulated:
+    """A federation has been founded, and its parties' kits would have these `memories`."""
 
+    method: Method
+    choices: Choices
+    memories: Mapping[str, Memory | None] = field(default_factory=dict)
 
-def run_trial(
-    settings: Settings,
-    shares: Sequence[Dataset],
-    test: Dataset,
-    template: FuzzyClassifier | None = None,
-    privacy: Privacy | None = None,
-) -> Trial:
-    """Train one party on each share, one after another, and let each score the test rows."""
-    answers, train_seconds, predict_seconds, model_bytes = [], 0.0, 0.0, 0
-    coded = read_rows(settings, test.rows)[0]
-    for party, share in enumerate(shares):
-        start = time.perf_counter()
-        rows, noise = read_rows(settings, share.rows)[0], for_party(privacy, party)
-        indices = label_indices(settings, share.required_labels(), len(rows))
-        model = fit_model(settings, rows, indices, template, noise)
+    @classmethod
+    def on_sample(cls, method: type[Method], sample: Site, choices: Choices) -> Self:
+        """Found a federation as an organiser does who has all the rows."""
+        choices = replace(choices, strict=False, compare=False)
+        merged = method.merge([sample], choices, Roster({}))
+        return cls(method(merged.settings, merged.hiding), choices)
+
+    @classmethod
+    def on_summaries(
+        cls, method: type[Method], sites: Mapping[str, Dataset], choices: Choices
+    ) -> Self:
+        """Found a federation for which each site sends its own summary."""
+        choices = replace(choices, strict=False, compare=False)
+        sent = {
+            name: method.summarise(Site.of(name, own), choices, Holdings(name))
+            for name, own in sites.items()
+        }
+        requests = [Site(name, summary=own.summary, key=name) for name, own in sent.items()]
+        merged = method.merge(requests, choices, Roster({name: name for name in sites}))
+        memories = {name: own.memory for name, own in sent.items()}
+        return cls(method(merged.settings, merged.hiding), choices, memories)
+
+    def train(self, name: str, rows: Dataset, number: int = 0) -> Model:
+        """Train the party with this `number`. Only what votes on its kind of rows is fitted."""
+        choices = replace(self.choices, autoencoders=self.method.hiding is None)
+        if (privacy := choices.privacy) and privacy.seed is not None:  # each needs its own noise
+            seed = privacy.seed + number * (number + 1) // 2
+            choices = replace(choices, privacy=replace(privacy, seed=seed))
+        return self.method.train(rows, choices, Holdings(name, self.memories.get(name))).model
+
+    def run(self, sites: Mapping[str, Dataset], test: Dataset) -> Trial:
+        """Train one party after another, and let them vote on the test rows."""
+        method, start = self.method, time.perf_counter()
+        models = [self.train(name, sites[name], number) for number, name in enumerate(sites)]
         trained = time.perf_counter()
-        answers.append(best_classes(settings, model, coded))
-        train_seconds += trained - start
-        predict_seconds += time.perf_counter() - trained
-        with tempfile.TemporaryDirectory(prefix="memfhe-") as folder:
-            model.write(path := Path(folder, "model.npz"))
-            model_bytes += path.stat().st_size
-    errors, labels = map(np.array, zip(*answers, strict=True))
-    truth = settings.class_indices(test.required_labels())
-    return Trial(settings, errors, labels, truth, train_seconds, predict_seconds, model_bytes)
+        votes = tally(method, [*map(method.vote, models)], code_rows(test, method.schema())[0])
+        seconds = trained - start, time.perf_counter() - trained
+        return Trial(
+            method, votes, *seconds, 0 if method.hiding else sum(map(_stored_size, models))
+        )
+
+
+def _stored_size(model: Model) -> int:
+    with tempfile.TemporaryDirectory(prefix="memfhe-") as folder:
+        model.save(path := Path(folder, "model"))
+        return path.stat().st_size

@@ -1,4 +1,4 @@
-"""The cloud's routes."""
+"""Define the cloud's routes."""
 
 import base64
 from typing import Annotated
@@ -18,7 +18,7 @@ from memfhe_services.scaffold.replies import binary_body, problems
 
 Wait = Annotated[float, Parameter(ge=0, le=25, description="Seconds to wait for a result.")]
 Classes = Annotated[
-    str | None,
+    str,
     Parameter(
         pattern=bodies.CLASSES_PATTERN,
         description="Those that this party has, in hexadecimal, with a bit for each.",
@@ -41,7 +41,7 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
     async def get_query(
         user: app.AnyUser, query_id: app.QueryId, wait: Wait = 0
     ) -> bodies.QueryStatus:
-        """Your query's state and, once it is done, its encrypted labels."""
+        """Get your query's state and, once it is done, its encrypted labels."""
         return _status(cloud, await cloud.result(user, query_id, wait))
 
     @router.delete("/queries/{query_id}", status_code=204, responses=problems(404))
@@ -60,7 +60,7 @@ def create_app(kit: Kit, config: CloudConfig) -> FastAPI:
         openapi_extra=binary_body("A vote, in the memfhe-vote format."),
     )
     async def put_vote(
-        party: app.AnyParty, query_id: app.QueryId, request: Request, classes: Classes = None
+        party: app.AnyParty, query_id: app.QueryId, request: Request, classes: Classes
     ) -> bodies.VoteReceipt:
         """Vote as the calling party. The receipt means that the vote is on disk.
 
@@ -101,6 +101,5 @@ def _status(cloud: Cloud, query: StoredQuery) -> bodies.QueryStatus:
         reason=query.reason,
         # Not before the quorum is met, or a user could learn one party's classes.
         classes=bodies.pack_classes(query.classes if query.state == "done" else ()),
-        classes_complete=query.classes_complete,
         progress=cloud.progress,
     )

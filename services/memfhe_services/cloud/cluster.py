@@ -1,4 +1,4 @@
-"""A Dask cluster for the cloud: its TLS credentials, and running its scheduler and workers.
+"""Make the TLS credentials of the cloud's Dask cluster, and run its scheduler and workers.
 
 Whoever can connect to a Dask scheduler can run code on it. So the cluster has an authority of its
 own, and the federation's certificates do not open it.
@@ -31,7 +31,7 @@ def create_cluster_kit(folder: Path, cloud_kit: Path) -> None:
 
 
 def tls_files(folder: Path) -> list[str]:
-    """The authority, the certificate and the key."""
+    """Return the files of the authority, the certificate and the key."""
     if not all((folder / name).exists() for name in _FILES):
         raise InputError(f"{folder} has no cluster credentials; make them with `memfhe cluster`")
     refuse_open_secrets(folder)

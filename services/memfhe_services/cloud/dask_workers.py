@@ -1,4 +1,4 @@
-"""The same jobs on a Dask cluster, whose workers may come and go."""
+"""Run the cloud's jobs on a Dask cluster, whose workers may come and go."""
 
 import asyncio
 import logging
@@ -49,7 +49,7 @@ def _run_on_worker(task: WorkerTask) -> bytes:
 
 
 def _keys_on_scheduler(dask_scheduler: Any) -> list[str]:
-    """Those that an earlier run of the cloud has left there."""
+    """List the keys that an earlier run of the cloud has left on the scheduler."""
     return [name for name in dask_scheduler.worker_plugins if re.fullmatch("[0-9a-f]{64}", name)]
 
 
@@ -90,7 +90,7 @@ class DaskWorkers:
         self._sending = asyncio.Lock()
 
     def running(self, on_change: Callable[[], None]) -> AbstractAsyncContextManager[object]:
-        """Entered at once: the cloud takes votes while its cluster is away."""
+        """Start without waiting, since the cloud takes votes while its cluster is away."""
         return in_background(self._stay_connected(on_change))
 
     async def run(self, task: WorkerTask) -> bytes:

@@ -1,4 +1,4 @@
-"""The embedded pool: warm worker processes that are replaced when they die."""
+"""The embedded pool has warm worker processes, which are replaced when they die."""
 
 import asyncio
 import logging
@@ -49,7 +49,7 @@ class LocalWorkers:
 
     @asynccontextmanager
     async def running(self, on_change: Callable[[], None]) -> AsyncIterator[None]:
-        """Entered once all the workers take jobs."""
+        """Start the workers, and wait until all of them take jobs."""
         started = [asyncio.get_running_loop().create_future() for _ in range(self._count)]
         async with in_background(*(self._keep_one(first, on_change) for first in started)):
             await asyncio.gather(*started)

@@ -1,4 +1,4 @@
-"""Holding sealed requests for outbound parties, in memory, for as long as their senders wait."""
+"""Hold sealed requests for outbound parties, in memory, for as long as their senders wait."""
 
 import asyncio
 import time
@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from memfhe.errors import BusyError, ConflictError, NotFoundError, UnavailableError
+from memfhe.errors import BusyError, ConflictError, NotFoundError, UnavailableError, VersionError
 from memfhe.protocol.members.federation import Member
 from memfhe.protocol.messages.bodies import transfer_seconds
 
@@ -32,12 +32,13 @@ class _Held:
 
 @dataclass
 class _Line:
-    """One party's requests."""
+    """A line holds one party's requests."""
 
     expected_until: float
     open_requests: int = 0
     instance: str = ""  # the running service that has them open
     copied_until: float = 0
+    refusal: str | None = None  # if it has tried to connect on another version of the protocol
     held: dict[str, _Held] = field(default_factory=dict)
     untaken: deque[_Held] = field(default_factory=deque)
     arrived: asyncio.Event = field(default_factory=asyncio.Event)
@@ -48,7 +49,7 @@ class _Line:
 
 
 class Relay:
-    """`room` is in bytes, for each party, so that a stalled one holds up no other."""
+    """Each party has `room` bytes of its own, so that a stalled one holds up no other."""
 
     def __init__(self, room: int) -> None:
         self._room = room
@@ -68,6 +69,8 @@ class Relay:
         try:
             end = time.monotonic() + _LONGEST_HOLD + transfer_seconds(len(content))
             while not held.reply.done():
+                if line.refusal and not line.connected:
+                    raise VersionError(line.refusal)
                 if not line.connected:
                     raise UnavailableError(f"the outbound party {party.name} is not connected")
                 if time.monotonic() > end:
@@ -80,13 +83,13 @@ class Relay:
                 line.untaken.remove(held)
 
     async def take(self, party: Member, wait: float, instance: str = "") -> bytes | None:
-        """The party's next request, if one comes within `wait` seconds. One service has the line
-        at a time, since another, on a copy of the kit, would not follow the party's policy."""
+        """Return the party's next request, if one comes within `wait` seconds. One service has the
+        line at a time, since another, on a copy of the kit, would not follow its policy."""
         line, content, grace = self._line(party), None, _AFTER_HANG_UP
         if line.open_requests and instance != line.instance:
             line.copied_until = time.monotonic() + _COPY_REMEMBERED
             raise ConflictError(f"another service is connected with {party.name}'s kit, or a copy")
-        line.instance = instance
+        line.instance, line.refusal = instance, None
         line.open_requests += 1
         try:
             with suppress(TimeoutError):
@@ -107,8 +110,12 @@ class Relay:
             raise NotFoundError("nobody is waiting for that reply")
         held.reply.set_result(reply)
 
+    def note_refusal(self, party: Member, reason: str) -> None:
+        """Keep the reason why a party's version was refused, for those who call it."""
+        self._line(party).refusal = reason
+
     def copied(self, parties: Iterable[Member]) -> list[str]:
-        """Those for which a second service has lately been refused."""
+        """Name the parties for which a second service has lately been refused."""
         lines = ((party.name, self._lines.get(party.identity_key)) for party in parties)
         return [name for name, line in lines if line and time.monotonic() < line.copied_until]
 

@@ -1,4 +1,4 @@
-"""The routes by which the cloud stands between members: sealed requests, and revisions."""
+"""By these routes the cloud passes sealed requests and revisions between members."""
 
 import asyncio
 from collections.abc import Coroutine
@@ -96,7 +96,7 @@ def revisions_router(cloud: Service) -> APIRouter:
         responses=gives("The federation file.", ways.JSON) | _NOTHING,
     )
     async def get_federation(request: Request, wait: Wait = 0) -> Response:
-        """The newest revision, if it is later than the one in your `memfhe-revision` header."""
+        """Get the newest revision, if it is later than that in your `memfhe-revision` header."""
         known = ways.header_number(request.headers.get(ways.REVISION_HEADER))
         return _content_or_nothing(
             request, await _held_open(request, later_than(known, wait)), ways.JSON
@@ -117,7 +117,7 @@ def revisions_router(cloud: Service) -> APIRouter:
 
 
 async def _held_open(request: Request, work: Coroutine[object, object, T]) -> T:
-    """The result of `work`, which is cancelled if the caller hangs up or the service stops."""
+    """Await `work`, but cancel it if the caller hangs up or the service stops."""
 
     async def hung_up() -> None:
         while (await request.receive())["type"] != "http.disconnect":

@@ -1,4 +1,4 @@
-"""What the cloud accepts. Each check raises an error that names the cause."""
+"""These checks say what the cloud accepts. Each raises an error that names the cause."""
 
 from collections.abc import Sequence
 
@@ -27,18 +27,17 @@ def shape_of(terms: OpenQuery, settings: Settings) -> Shape:
 
 
 def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -> None:
-    """A name that the cloud does not know may be a party of another revision of the federation.
+    """Check a query's terms. A name that the cloud does not know may be of another revision.
 
-    It cannot vote, so it ends as a missing party and does not count towards the quorum.
+    That party cannot vote, so it ends as a missing party and does not count towards the quorum.
     """
     require_same_settings("the query", terms.settings, federation.settings.digest)
-    if (circuit := circuit_named(terms.circuit)).hides_rows != (terms.request is not None):
-        raise InputError("the summed circuit needs the request's digest, and no other takes one")
+    circuit = circuit_named(terms.circuit)
     if circuit.hides_rows and federation.hiding is None:
         raise ForbiddenError("the federation does not hide rows")
     if terms.width != (width := federation.shape(1, 1).width):
-        raise MismatchError(f"the federation's encoder gives {width} features, not {terms.width}")
-    most = federation.release if terms.request else "labels"
+        raise MismatchError(f"the feature map gives {width} features, not {terms.width}")
+    most = federation.release if circuit.hides_rows else "labels"
     if terms.release not in ("labels", most):
         raise ForbiddenError("scores are released only for hidden rows, and if the federation does")
     check_size(circuit, shape_of(terms, federation.settings), config)
@@ -62,9 +61,7 @@ def check_consent(party: str, least_quorum: int, needed: Sequence[str], query: S
         raise ForbiddenError(f"{party} votes only beside {absent[0]!r:.70}, which is not asked")
 
 
-def read_vote(
-    content: bytes, party: str, classes: str | None, query: StoredQuery, shape: Shape
-) -> list[bytes]:
+def read_vote(content: bytes, party: str, classes: str, query: StoredQuery) -> list[bytes]:
     if party not in query.terms.parties:
         raise ForbiddenError(f"{party} was not asked to vote on this query")
     header, payload = VoteHeader.unpack(content, "the vote")
@@ -73,12 +70,13 @@ def read_vote(
     require_same_settings("the vote", header.settings, query.terms.settings)
     if header.key_id != query.terms.key_id:
         raise MismatchError("the vote is under another key than the query's")
-    if header.request != query.terms.request:  # or a user could send all parties but one zeros
+    # Or a user could single out one party's vote, by sending the others rows of its choosing.
+    if header.request != query.terms.request:
         raise MismatchError("the vote is on other bytes than the query was opened for")
     if header.rows != query.terms.rows:
         raise MismatchError(f"the vote has {header.rows} rows, and the query {query.terms.rows}")
-    if header.request and not unpack_classes(classes or "0"):
-        raise InputError("a vote on hidden rows must say which classes its party has")
-    if max(unpack_classes(classes or "0"), default=0) >= shape.classes:
-        raise MismatchError(f"the vote names a class beyond the federation's {shape.classes}")
-    return circuit_named(query.terms.circuit).split_vote(shape, payload)
+    if not (held := unpack_classes(classes)):
+        raise InputError("a vote must say which classes its party has")
+    if max(held) >= query.shape.classes:
+        raise MismatchError(f"the vote names a class beyond the federation's {query.shape.classes}")
+    return circuit_named(query.terms.circuit).split_vote(query.shape, payload)

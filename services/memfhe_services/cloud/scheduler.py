@@ -1,4 +1,4 @@
-"""Running many queries' jobs on one pool of workers.
+"""Run many queries' jobs on one pool of workers.
 
 The oldest query goes first, so that under overload queries finish one after another and not all at
 the end. A quick lane has up to half of the workers' time, and takes the query with the fewest rows
@@ -25,18 +25,18 @@ _MOST_LEAD = 5.0  # seconds of workers' time that one lane can be owed
 class Workers(Protocol):
     @property
     def slots(self) -> int:
-        """How many jobs can run at once, at present."""
+        """Say how many jobs can run at once, at present."""
 
     def running(self, on_change: Callable[[], None]) -> AbstractAsyncContextManager[object]:
         """Keep the pool going, and report whenever `slots` may have changed."""
 
     async def run(self, task: WorkerTask) -> bytes:
-        """Raises `ChildLost` if the worker died or hung, so that the job can be tried again."""
+        """Run a job, or raise `ChildLost` if the worker died or hung, so that it can be redone."""
 
 
 @dataclass(eq=False)
 class Work:
-    """A query's plan, with what it takes to run its jobs."""
+    """This holds a query's plan, with what it takes to run its jobs."""
 
     plan: Plan
     shape: Shape
@@ -47,7 +47,7 @@ class Work:
 
 
 class Scheduler:
-    """Starts a job only when a worker is free for it, so nothing queues but the stored votes."""
+    """A job starts only when a worker is free for it, so nothing queues but the stored votes."""
 
     def __init__(self, workers: Workers, on_worker_lost: Callable[[], None] = lambda: None) -> None:
         self._workers, self._on_worker_lost = workers, on_worker_lost
@@ -57,7 +57,7 @@ class Scheduler:
         self._running: set[asyncio.Task[None]] = set()
 
     async def decide(self, work: Work) -> bytes:
-        """The encrypted labels. Cancelling withdraws the query."""
+        """Run a query's jobs, and return the encrypted labels. Cancelling withdraws the query."""
         self._queue.append(work)
         try:
             self.dispatch()
@@ -88,7 +88,7 @@ class Scheduler:
         return None
 
     def _lane(self, work: Work) -> int:
-        """1 if it is ahead of an older and larger query, and otherwise −1."""
+        """Return 1 if the work is ahead of an older and larger query, and otherwise −1."""
         older = self._queue[: self._queue.index(work)]
         return 1 if any(_rows(other) > _rows(work) for other in older) else -1
 
@@ -122,7 +122,7 @@ def _rows(work: Work) -> int:
 
 
 def _explain(error: Exception, job: Job) -> Exception:
-    """A `MemfheError` that names whose vote is at fault, where that is known."""
+    """Return an error that names whose vote is at fault, where that is known."""
     if isinstance(error, UnusableInput):
         position, reason = error.args
         if isinstance(part := job.inputs[position], VotePart):

@@ -1,4 +1,4 @@
-"""The cloud without HTTP: the store says what is true, and the scheduled jobs follow it."""
+"""This is the cloud without HTTP. The store says what is true, and the scheduled jobs follow it."""
 
 import asyncio
 import time
@@ -15,8 +15,14 @@ from starlette.requests import Request
 from memfhe.crypto.circuits import CIRCUITS, circuit_named, installed_circuits
 from memfhe.crypto.interface import Plan, SecondStep, VotePart
 from memfhe.crypto.names import ArgminName, CircuitName
-from memfhe.crypto.votes import Shape
-from memfhe.errors import ConflictError, MemfheError, NotFoundError, SetupError, UnavailableError
+from memfhe.errors import (
+    ConflictError,
+    MemfheError,
+    NotFoundError,
+    SetupError,
+    UnavailableError,
+    VersionError,
+)
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import OpenQuery, State
 from memfhe.tasks import cancel, in_background
@@ -30,12 +36,13 @@ from memfhe_services.cloud.store.keys import Keys
 from memfhe_services.cloud.store.queries import Queries, StoredQuery, no_such_query
 from memfhe_services.cloud.worker import KeyFile
 from memfhe_services.scaffold.config import CloudConfig, available_cores
-from memfhe_services.scaffold.service import Service
+from memfhe_services.scaffold.service import MemberService
 
 T = TypeVar("T")
 
 _TICK_SECONDS = 0.25
 _TIDY_SECONDS = 1
+_TERMS_BYTES = 1 << 16  # of a request that opens a query, since parsed JSON is many times larger
 _PAUSE_SECONDS = 5  # a vote counts as arriving until its bytes stop for this long
 
 
@@ -46,7 +53,7 @@ class _Active:
     task: asyncio.Task[None]
 
 
-class Cloud(Service):
+class Cloud(MemberService):
     config: CloudConfig
 
     def __init__(self, kit: Kit, config: CloudConfig) -> None:
@@ -102,16 +109,16 @@ class Cloud(Service):
         party: str,
         query_id: str,
         content: bytes,
-        classes: str | None,
-        least_quorum: int = 0,
-        needed: Sequence[str] = (),
+        classes: str,
+        least_quorum: int,
+        needed: Sequence[str],
     ) -> StoredQuery:
-        """The last two are what the party has agreed to, which may be more than the query's."""
+        """Keep a vote, with the quorum that its party insists on, which may pass the query's."""
         self._arriving.pop((query_id, party), None)
 
         def check_and_keep() -> StoredQuery:
             query = self._queries.get(query_id)
-            parts = rules.read_vote(content, party, classes, query, self._shape(query))
+            parts = rules.read_vote(content, party, classes, query)
             rules.check_consent(party, least_quorum, needed, query)
             return self._queries.add_vote(query_id, party, parts, classes, least_quorum, needed)
 
@@ -141,14 +148,20 @@ class Cloud(Service):
         if active := self._active.pop(query_id, None):
             active.task.cancel()
 
+    def identify(self, token: str) -> str:
+        try:
+            return super().identify(token)
+        except VersionError as error:
+            if party := self.kit.federation.parties.get(error.member or ""):
+                self.relay.note_refusal(party, str(error))
+            raise
+
     def body_limit(self, request: Request) -> int:
         path = request.scope["path"]
         large = ("/v1/keys/", "/v1/parties/", "/v1/federation")
-        is_binary = path.startswith(large) or path.endswith(("/vote", "/digits"))
-        return self.config.max_body_bytes if is_binary else 1 << 20
-
-    def json_limit(self, request: Request) -> int | None:
-        return 10_000 if request.scope["path"].startswith("/v1/queries/") else None
+        if path.startswith(large) or path.endswith(("/vote", "/digits")):
+            return self.config.max_body_bytes
+        return _TERMS_BYTES if path.startswith("/v1/queries/") else 1 << 20
 
     def body_progress(self, request: Request) -> None:
         query_id = request.scope["path"].removeprefix("/v1/queries/").removesuffix("/vote")
@@ -226,8 +239,7 @@ class Cloud(Service):
         return query
 
     def _work_for(self, query: StoredQuery) -> Work:
-        terms, circuit = query.terms, circuit_named(query.terms.circuit)
-        shape = self._shape(query)
+        terms, shape, circuit = query.terms, query.shape, circuit_named(query.terms.circuit)
         key = KeyFile(circuit.name, terms.key_id, self._keys.file(terms.key_id))
 
         async def read(part: VotePart) -> bytes:
@@ -238,7 +250,7 @@ class Cloud(Service):
         return Work(circuit.plan(shape, terms.parties), shape, key, read)
 
     def _second_step(self, query: StoredQuery) -> SecondStep | None:
-        return circuit_named(query.terms.circuit).second_step(self._shape(query))
+        return circuit_named(query.terms.circuit).second_step(query.shape)
 
     async def _decide(self, query: StoredQuery, work: Work) -> None:
         outcome: tuple[State, bytes | None, str | None]
@@ -283,9 +295,6 @@ class Cloud(Service):
     def _require_circuit(self, name: CircuitName) -> None:
         if name not in self.circuits:
             raise SetupError(f"it cannot run the {name} circuit, which needs the 'fhe' extra")
-
-    def _shape(self, query: StoredQuery) -> Shape:
-        return query.shape or rules.shape_of(query.terms, self.kit.federation.settings)
 
     def _note_end(self, query: StoredQuery) -> None:
         self._finished.labels(query.state).inc()

@@ -1,4 +1,4 @@
-"""Running one job, inside a worker: the only place where the cloud runs a circuit's native code."""
+"""Run one job inside a worker, the only place where the cloud runs a circuit's native code."""
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Sequence
@@ -28,7 +28,7 @@ class KeyFile:
 
 @dataclass(frozen=True)
 class WorkerTask:
-    """A job as a worker gets it, with its inputs read."""
+    """A worker gets a job in this form, with its inputs read."""
 
     key: KeyFile
     shape: Shape
@@ -38,7 +38,7 @@ class WorkerTask:
 
 
 def run_task(task: WorkerTask, read_key: Callable[[], bytes]) -> bytes:
-    """`read_key` is called only if this process does not have the task's key loaded."""
+    """Run a task, and call `read_key` only if this process does not have its key loaded."""
     key, loaded = task.key, _evaluators[task.key.circuit]
     if key.id not in loaded:
         loaded[key.id] = circuit_named(key.circuit).load(read_key())

@@ -1,4 +1,4 @@
-"""A worker process of the embedded pool. It serves its parent over a socket, until that closes."""
+"""A worker process of the embedded pool serves its parent over a socket, until that closes."""
 
 import sys
 from contextlib import suppress

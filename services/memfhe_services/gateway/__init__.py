@@ -1,1 +1,1 @@
-"""The gateway: plain REST and a console, on the user's side."""
+"""The gateway offers plain REST and a console, on the user's side."""

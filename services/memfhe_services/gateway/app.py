@@ -1,4 +1,4 @@
-"""The gateway's routes."""
+"""These are the gateway's routes."""
 
 import asyncio
 from importlib.resources import files
@@ -84,7 +84,7 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
 
     @router.get("/jobs/{job_id}", responses=problems(404))
     async def get_job(request: Request, job_id: JobId) -> JobStatus:
-        """A job's progress and, in the end, its result or its error."""
+        """Get a job's progress and, in the end, its result or its error."""
         return gateway.jobs.status(request.state.caller, job_id)
 
     @router.delete("/jobs/{job_id}", status_code=204, responses=problems(404))
@@ -94,7 +94,7 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
 
     @router.get("/jobs/{job_id}/csv", response_class=CSVResponse, responses=problems(404, 409))
     async def get_job_csv(request: Request, job_id: JobId, partial: Partial = False) -> Response:
-        """A finished job's labels as a CSV file."""
+        """Get a finished job's labels as a CSV file."""
         job = gateway.jobs.status(request.state.caller, job_id)
         if (result := job.result or (job.partial if partial else None)) is None:
             hint = "; ?partial=true gives the rows that it finished" if job.partial else ""
@@ -105,7 +105,7 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
 
     @router.get("/federation")
     async def get_federation() -> FederationDescription:
-        """The federation's classes and features, your key, and each member's health."""
+        """Get the federation's classes and features, your key, and each member's health."""
         return await gateway.describe()
 
     description = "Gives your app a label for one plain call. The secret key stays here."
@@ -118,7 +118,7 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
 
 
 async def _body(request: Request) -> bytes:
-    """`Request.body` would copy it, and keep the copy until the reply."""
+    """Read the body. `Request.body` would copy it, and keep the copy until the reply."""
     return b"".join([piece async for piece in request.stream() if piece])
 
 

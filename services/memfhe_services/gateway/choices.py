@@ -1,4 +1,4 @@
-"""A query's options as an app gives them, and the gateway's wording of a remedy."""
+"""An app gives a query's options as these fields, and the gateway words its remedies in them."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import fields
@@ -28,10 +28,7 @@ _KINDS: dict[object, tuple[Any, str]] = {
         Annotated[Entries, Field(min_length=1), AfterValidator(_split)],
         " An entry may be a list with commas.",
     ),
-    Amounts: (
-        ByClass,
-        " An object, or entries like CLASS=AMOUNT.",
-    ),
+    Amounts: (ByClass, " An object, or entries like CLASS=AMOUNT."),
 }
 REPEATABLE = {"favor", *(option.name for option in fields(QueryOptions) if option.type in _KINDS)}
 
@@ -48,27 +45,26 @@ else:
     _Options = create_model("Options", **{f.name: _as_field(f) for f in fields(QueryOptions)})
 
 
-class Choices(_Options):
+class AppOptions(_Options):
     def given(self) -> dict[str, Any]:
-        """Those that were made, as the client's arguments."""
-        return {n: v for n in Choices.model_fields if (v := getattr(self, n)) is not None}
+        """Return the choices that were made, as the client's arguments."""
+        return {n: v for n in AppOptions.model_fields if (v := getattr(self, n)) is not None}
 
 
-class AppChoices(Choices):
-    """Each can be a JSON field, a form field or a query parameter."""
+class AppChoices(AppOptions):
+    """Each choice can be a JSON field, a form field or a query parameter."""
 
     favor: ByClass | None = Field(None, description="The same as favour.", examples=[None])
 
     def given(self) -> dict[str, Any]:
-        if (given := super().given()).setdefault("favour", self.favor) is None:
-            del given["favour"]
-        if self.favor not in (None, given.get("favour")):
+        given = super().given()
+        if self.favor is not None and given.setdefault("favour", self.favor) != self.favor:
             raise InputError("favor and favour are one option, and are given different values")
         return given
 
 
 def check_parameters(given: Sequence[tuple[str, str]], known: Collection[str]) -> list[str]:
-    """A note on those that mean nothing here. One that may be a slip for another is refused."""
+    """Return a note on unknown parameters, but refuse one that may be a slip for another."""
     spellings = {_letters(name): name for name in known}
     for name, value in given:
         if name not in known and (near := get_close_matches(_letters(name), spellings, 1, 0.75)):
@@ -83,13 +79,13 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalpha, name[:60].lower()))
 
 
-def agreed(query: Choices, body: Choices) -> Choices:
-    """Neither may overrule the other, as that could drop a safeguard without a word."""
+def agreed(query: AppOptions, body: AppOptions) -> AppOptions:
+    """Merge two sets of choices. Neither may overrule the other, which could drop a safeguard."""
     in_query, in_body = query.given(), body.given()
     for name in sorted(in_query.keys() & in_body.keys()):
         if in_query[name] != in_body[name]:
             raise InputError(f"the address and the body give different values for {name}")
-    return Choices(**in_query | in_body)
+    return AppOptions(**in_query | in_body)
 
 
 def field_name(option: str) -> str:

@@ -8,7 +8,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Reply
 from memfhe.settings.glossary import Term
 from memfhe.settings.record import Settings
-from memfhe.settings.typical import rounded, typical_row
+from memfhe.settings.typical import Cell, rounded, typical_row
 from memfhe_user.explaining import risk_class
 
 _USUAL = 2  # deviations from the mean
@@ -93,12 +93,12 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         class_descriptions=settings.glossary.classes,
         party_descriptions=settings.glossary.parties,
         risk_class=risk_class(federation),
-        columns=_columns(settings, bool(federation.private)),
+        columns=_columns(settings, federation.method.usual_row()),
         example=typical_row(settings),
     )
 
 
-def _columns(settings: Settings, private: bool) -> dict[str, ColumnDescription]:
+def _columns(settings: Settings, usual_row: list[Cell]) -> dict[str, ColumnDescription]:
     if settings.image or settings.encoder:
         return {}
     columns, flags = {}, settings.booleans
@@ -111,7 +111,12 @@ def _columns(settings: Settings, private: bool) -> dict[str, ColumnDescription]:
         if rows and name not in flags:
             low, high = (rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
             usual = (max(low, 0) if mean > 0.1 * deviation else low, high)
-        plain = fills and not private and name not in settings.categories and name not in flags
+        plain = (
+            fills
+            and usual_row[place] is not None
+            and name not in settings.categories
+            and name not in flags
+        )
         columns[name] = ColumnDescription(
             **term.model_dump(),
             usual=settings.usual.get(name, usual),

@@ -1,4 +1,4 @@
-"""The OpenAPI document with this federation's own columns, classes and parties as its examples."""
+"""The OpenAPI document gets this federation's own columns, classes and parties as its examples."""
 
 import copy
 from typing import Any

@@ -2,54 +2,37 @@
 
 import shutil
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 from filelock import FileLock, Timeout
 from pydantic import Field, NonNegativeInt
 
 from memfhe.arrays import Array
-from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.data.names import counted
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import atomic_writer
 from memfhe.formats import Document
 from memfhe.safekeeping import expire_at
-from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.choices import AppOptions
 from memfhe_services.gateway.messages import JobStatus, PredictReply
-from memfhe_user.options import QueryOptions
 
-_SINCE: dict[str, int] = {option.name: option.metadata["since"] for option in fields(QueryOptions)}
 _REASON_LOST = "the gateway did not keep the reason over its restart; send the row again to see it"
 
 
 class JobRecord(Document):
     FORMAT = "gateway-job"
-    VERSION = max(_SINCE.values())
-    ADDED: ClassVar = {"withheld": 4}
+    VERSION = 4
 
     app: str
     settings: Digest  # under which its rows are coded
-    choices: Choices
+    choices: AppOptions
     ids: list[str] | None
     notes: list[str]
     status: JobStatus
     finished: float | None = None  # seconds since 1970
     withheld: dict[NonNegativeInt, str] = Field(default_factory=dict)  # while it runs
-
-    def least_version(self) -> int:
-        """An earlier release would pass over the choices that it does not know, and could not
-        read a withheld row's label."""
-        given, reply = self.choices.given(), self.status.result or self.status.partial
-        versions = [super().least_version(), *map(_SINCE.__getitem__, given)]
-        if given.get("circuit") == HIDING_CIRCUIT.name:
-            versions.append(2)
-        if reply and reply.withheld:
-            versions.append(self.ADDED["withheld"])
-        return max(versions)
 
 
 class JobFolder:
@@ -83,7 +66,7 @@ class JobFolder:
         return JobRecord.load(self._record)
 
     def rows(self) -> tuple[Array, Array | None]:
-        """With the cells that were filled in."""
+        """Return the job's rows, and which of their cells were filled in."""
         try:
             filled = np.load(self._filled, allow_pickle=False) if self._filled.exists() else None
             return np.load(self._rows, allow_pickle=False), filled

@@ -1,4 +1,4 @@
-"""Long batches, run in the background. They are stored, and go on after a restart."""
+"""Long batches run in the background. They are stored, and go on after a restart."""
 
 import asyncio
 import secrets
@@ -27,7 +27,7 @@ _SWEEP_SECONDS = 10
 
 
 @dataclass
-class _Job:
+class _KeptJob:
     record: JobRecord
     folder: JobFolder
     stored: bool = True
@@ -47,7 +47,7 @@ class Jobs:
     ) -> None:
         self._path, self._work, self._ready = path, work, ready
         self._keep_seconds, self._audit = keep_seconds, audit
-        self._jobs: dict[str, _Job] = {}
+        self._jobs: dict[str, _KeptJob] = {}
 
     @property
     def unfinished(self) -> int:
@@ -59,7 +59,7 @@ class Jobs:
         )
         asked = {n: value for n, value in vars(submission).items() if n in JobRecord.model_fields}
         record = JobRecord(app=app, status=status, **asked)
-        job = _Job(record, JobFolder(self._path / status.id))
+        job = _KeptJob(record, JobFolder(self._path / status.id))
         try:
             await asyncio.to_thread(job.folder.create, record, submission.rows, submission.filled)
         except OSError as error:
@@ -104,8 +104,8 @@ class Jobs:
         finally:
             await cancel(sweeper, *(job.task for job in self._jobs.values() if job.task))
 
-    def _owned(self, app: str, job_id: str) -> _Job:
-        """To any other app, a job does not exist."""
+    def _owned(self, app: str, job_id: str) -> _KeptJob:
+        """Return one of the app's jobs. To any other app, that job does not exist."""
         self._forget_old()
         job = self._jobs.get(job_id)
         if job is None or job.record.app != app:
@@ -117,19 +117,19 @@ class Jobs:
             return
         if record.finished is None:
             record.status.rows_done = finished_rows(folder.journal) + len(record.withheld)
-            self._launch(_Job(record, folder), None)
+            self._launch(_KeptJob(record, folder), None)
         else:
-            self._jobs[record.status.id] = _Job(record, folder)
+            self._jobs[record.status.id] = _KeptJob(record, folder)
             folder.tidy()
             folder.keep_until(record.finished + self._keep_seconds)
 
-    def _launch(self, job: _Job, submission: Submission | None) -> None:
+    def _launch(self, job: _KeptJob, submission: Submission | None) -> None:
         status = job.record.status
         self._jobs[status.id], job.task = job, asyncio.create_task(self._run(job, submission))
         state = "resumed" if submission is None else "started"
         self._audit("job", member=job.record.app, job=status.id, state=state, rows=status.rows)
 
-    async def _run(self, job: _Job, submission: Submission | None) -> None:
+    async def _run(self, job: _KeptJob, submission: Submission | None) -> None:
         record, status, counted = job.record, job.record.status, 0
 
         def progress(count: int) -> None:
@@ -156,8 +156,8 @@ class Jobs:
             outcome = {"state": "failed", "error": to_problem(MemfheError("see the audit log"))}
         await self._finish(job, status.model_copy(update=outcome))
 
-    async def _finish(self, job: _Job, status: JobStatus) -> None:
-        """The outcome is shown only once it is on disk, and the rows are gone."""
+    async def _finish(self, job: _KeptJob, status: JobStatus) -> None:
+        """Store the outcome and delete the rows, and only then show the outcome."""
         ended: dict[str, object] = {"finished": time.time(), "ids": None, "withheld": {}}
         job.record = job.record.model_copy(update=ended)
         record = job.record.model_copy(update={"status": status})
@@ -170,7 +170,7 @@ class Jobs:
         job.record = record
         self._audit("job", member=record.app, job=status.id, state=status.state)
 
-    def _note_unstored(self, job: _Job, error: OSError) -> None:
+    def _note_unstored(self, job: _KeptJob, error: OSError) -> None:
         job.stored = False
         job.folder.remove()
         self._audit("job", job=job.record.status.id, state="not-stored", problem=error.strerror)

@@ -1,4 +1,4 @@
-"""Asking about several apps' rows in one query, since a few rows cost no more than one.
+"""Several apps' rows go in one query, since a few rows cost no more than one.
 
 A request that finds no other under way goes at once. Those that arrive meanwhile, with the same
 choices, go together when it ends. Each gets the answers and the notes for its own rows alone.
@@ -27,17 +27,17 @@ _PAUSE = 0.25  # of that query's time, in which its callers may come back and jo
 
 
 @dataclass(eq=False)
-class _Request:
+class _JoinedRequest:
     app: str
     submission: Submission
     answer: asyncio.Future[Prediction] = field(default_factory=asyncio.Future)
 
 
 @dataclass
-class _Line:
-    """The requests that wait with the same choices."""
+class _WaitingLine:
+    """A line holds the requests that wait with the same choices."""
 
-    waiting: list[_Request] = field(default_factory=list)
+    waiting: list[_JoinedRequest] = field(default_factory=list)
     arrival: asyncio.Event = field(default_factory=asyncio.Event)
     refused: bool = False  # while a party refuses, whose quota may be at its end, each goes alone
 
@@ -56,19 +56,19 @@ class Joiner:
         run: Callable[[Batch, Array | None], Awaitable[Prediction]],
     ) -> None:
         self._make, self._run = make, run
-        self._lines: dict[tuple[str, str], _Line] = {}
+        self._lines: dict[tuple[str, str], _WaitingLine] = {}
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def predict(self, app: str, submission: Submission) -> Prediction:
         circuit = CIRCUITS.get(submission.choices.given().get("circuit", "auto"))
         asked = len(submission.rows) - len(submission.withheld)
-        if not 0 < asked <= _MOST_ROWS or (circuit and not circuit.in_blocks):
+        if not 0 < asked <= _MOST_ROWS or (circuit and not circuit.packs_rows):
             return await self._run(self._make([app], submission), submission.filled)
         key = submission.settings, submission.choices.model_dump_json()
         if key not in self._lines:
-            self._lines[key] = _Line()
+            self._lines[key] = _WaitingLine()
             self._start(self._serve(key))
-        self._lines[key].waiting.append(request := _Request(app, submission))
+        self._lines[key].waiting.append(request := _JoinedRequest(app, submission))
         self._lines[key].arrival.set()
         return await request.answer
 
@@ -93,7 +93,7 @@ class Joiner:
                     await asyncio.wait_for(line.reaches(callers), pause)
         del self._lines[key]
 
-    async def _answer(self, line: _Line, group: list[_Request]) -> None:
+    async def _answer(self, line: _WaitingLine, group: list[_JoinedRequest]) -> None:
         batch, outcomes = None, list[Prediction | Exception]()
         try:
             batch = self._make([r.app for r in group], _joined([r.submission for r in group]))
@@ -137,7 +137,7 @@ def _parts(batch: Batch, submissions: list[Submission]) -> list[Prediction]:
 
 
 def _stands_for_each(outcome: Prediction | Exception, refused: bool) -> bool:
-    """Whether each request would have fared the same alone. If not, each is asked again."""
+    """Say whether each request would have fared the same alone. If not, each is asked again."""
     if isinstance(outcome, Undecryptable):  # asking again would tell the cloud about the key
         return True
     outage = errors.UnavailableError | errors.BusyError | errors.QuorumError

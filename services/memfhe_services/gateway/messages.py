@@ -1,4 +1,4 @@
-"""The gateway's bodies."""
+"""These are the bodies of the gateway's requests and replies."""
 
 from typing import Literal, Self
 
@@ -122,7 +122,7 @@ class PredictReply(Reply):
 def partial_reply(
     error: MemfheError, ids: list[str] | None, notes: list[str]
 ) -> PredictReply | None:
-    """The rows that were finished before the error, if there are any."""
+    """Return the rows that were finished before the error, if there are any."""
     if error.partial is None or not any(error.partial.labels):
         return None
     return PredictReply.of(error.partial, ids, notes)

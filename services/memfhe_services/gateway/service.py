@@ -1,4 +1,4 @@
-"""The gateway without its routes."""
+"""This is all of the gateway but its routes."""
 
 import asyncio
 import time
@@ -17,7 +17,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import wording
 from memfhe.safekeeping import expire_answers
 from memfhe.tasks import in_background
-from memfhe_services.gateway.choices import Choices, agreed, as_fields
+from memfhe_services.gateway.choices import AppOptions, agreed, as_fields
 from memfhe_services.gateway.description import FederationDescription, KeyDescription, describe
 from memfhe_services.gateway.examples import with_own_examples
 from memfhe_services.gateway.jobs import Jobs, Progress
@@ -112,7 +112,7 @@ class Gateway(Service):
     def body_limit(self, request: Request) -> int:
         return self.config.max_body_bytes if request.method == "POST" else 1 << 16
 
-    async def read(self, body: bytes, content_type: str, asked: Choices) -> Submission:
+    async def read(self, body: bytes, content_type: str, asked: AppOptions) -> Submission:
         most = _UNPACKED_PER_BYTE * self.config.max_body_bytes
         federation, strict = self.kit.federation, asked.given().get("strict", True)
         schema = replace(federation.query_schema, home=self.kit.path)
@@ -123,7 +123,7 @@ class Gateway(Service):
         return replace(submission, choices=agreed(asked, submission.choices))
 
     async def start_job(self, app: str, submission: Submission) -> JobStatus:
-        """What would fail the job at once is the request's error instead."""
+        """Start a job. What would fail it at once is the request's error instead."""
         QuerySetup.of(BatchOptions(**submission.choices.given()), self.kit.federation, self.kit)
         if problem := await self._key_problem():
             raise errors.UnavailableError(problem)
@@ -214,7 +214,7 @@ class Gateway(Service):
         return None
 
     async def _members_up(self) -> None:
-        """The other services may be starting too, and a job should not fail for that."""
+        """Wait for the other services, which may be starting too, so that a job does not fail."""
         start = time.monotonic()
         while (waited := time.monotonic() - start) < _WAIT_FOR_QUORUM:
             cloud, *parties = (member.ok for member in await self._connection.status())

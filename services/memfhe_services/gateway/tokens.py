@@ -1,4 +1,4 @@
-"""The apps' tokens. A kit keeps only their hashes, so a copy of the file opens nothing."""
+"""A kit keeps only the hashes of its apps' tokens, so a copy of the file opens nothing."""
 
 import hashlib
 import re
@@ -77,7 +77,7 @@ class Tokens:
                 raise InputError(f"no app named {name!r} has a token")
 
     def identify(self, token: str) -> str:
-        """The name of the app that has this token."""
+        """Return the name of the app that has this token."""
         given = _hash(token)
         try:
             own = self._kit_token.get() if token and self.has_kit_token else ""

@@ -1,4 +1,4 @@
-"""Holding users to a party's policy, with each one's rows of the day counted on disk.
+"""Hold users to a party's policy, with each one's rows of the day counted on disk.
 
 A rate limiter would charge a repeated request twice: here the count and the request's name are
 stored in one transaction.
@@ -15,7 +15,7 @@ from memfhe.files import is_there
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.policy import QueryKind
 
-_VERSION = 1  # a release that does not know `charged` passes over it
+_VERSION = 1
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS used (user TEXT PRIMARY KEY, day TEXT NOT NULL, rows INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS charged (request TEXT PRIMARY KEY, time REAL NOT NULL);
@@ -56,7 +56,7 @@ class Allowance:
         return True
 
     def problem(self) -> str | None:
-        """Why users with a limit would be refused, found by a count that is never committed."""
+        """Say why users with a limit would be refused, by a count that is never committed."""
         policy = self._kit.policy
         if {policy.rows_per_day, *policy.rows_per_day_for.values()} != {None}:
             try:
@@ -78,9 +78,9 @@ class Allowance:
                 (version,) = database.execute("PRAGMA user_version").fetchone()
                 if version > _VERSION:
                     raise FormatError(f"{self._path} has schema version {version}")
-                database.executescript(
-                    _SCHEMA + f"PRAGMA user_version = {_VERSION};" * (not version)
-                )
+                database.executescript(_SCHEMA)
+                if not version:
+                    database.execute(f"PRAGMA user_version = {_VERSION}")
                 database.execute("BEGIN IMMEDIATE")
                 yield database
         except (OSError, sqlite3.Error, FormatError):

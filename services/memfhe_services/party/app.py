@@ -1,11 +1,11 @@
-"""A party's routes."""
+"""Define a party's routes."""
 
 import asyncio
 
 from fastapi import FastAPI, Request, Response
 
 from memfhe.protocol.members.kit import Kit
-from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
+from memfhe.protocol.messages.bodies import VoteReceipt
 from memfhe.protocol.transport.ways import JSON
 from memfhe_services.party.outbound import Link
 from memfhe_services.party.service import PartyService
@@ -16,12 +16,7 @@ from memfhe_services.scaffold.replies import binary_body, gives, problems
 
 def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
     party = PartyService(kit, config)
-    router = keys_router("A public key for blocks", party.put_key, party.key)
-
-    @router.post("/queries/{query_id}/vote", responses=problems(404, 409))
-    async def request_vote(user: AnyUser, query_id: QueryId, request: VoteRequest) -> VoteReceipt:
-        """Have this party vote on rows. The vote goes to the cloud; you get only a receipt."""
-        return await party.vote(user, query_id, request)
+    router = keys_router("A public key", party.put_key, party.key)
 
     @router.post(
         "/queries/{query_id}/block",
@@ -29,7 +24,10 @@ def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
         openapi_extra=binary_body("Rows, in the memfhe-rows format."),
     )
     async def request_block_vote(user: AnyUser, query_id: QueryId, request: Request) -> VoteReceipt:
-        """The same for rows in binary, under a public key that the party has been given."""
+        """Have this party vote on rows, under a public key that you have given it.
+
+        The vote goes to the cloud, and you get only a receipt.
+        """
         return await party.vote_on_block(user, query_id, await request.body())
 
     @router.post(
@@ -40,12 +38,12 @@ def create_app(kit: Kit, config: PartyConfig) -> FastAPI:
     async def request_hidden_vote(
         user: AnyUser, query_id: QueryId, request: Request
     ) -> VoteReceipt:
-        """The same for rows that the party cannot read."""
+        """Have this party vote on rows that it cannot read."""
         return await party.vote_on_hidden(user, query_id, await request.body())
 
     @router.get("/federation", response_class=Response, responses=gives("The file.", JSON))
     async def get_federation(user: AnyUser) -> Response:
-        """This party's newest revision, for a user whose cloud does not have it."""
+        """Get this party's newest revision, if your cloud does not have it."""
         return Response(await asyncio.to_thread(kit.newest.to_json), media_type=JSON)
 
     description = (

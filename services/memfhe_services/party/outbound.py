@@ -1,4 +1,4 @@
-"""An outbound party's link: it takes sealed requests from the cloud, and hands them to its own app.
+"""An outbound party's link takes sealed requests from the cloud, and hands them to its own app.
 
 So a relayed request meets the same guard, routes, policy and audit log as a direct one.
 """
@@ -136,7 +136,7 @@ class Link:
         method, target = request.label.request.split()
         path, _, query = target.partition("?")
         headers = {
-            "content-type": request.label.media_type,
+            "content-type": ways.BINARY,
             "content-length": len(request.body),
             ways.REVISION_HEADER: request.label.revision,
         }

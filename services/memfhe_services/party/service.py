@@ -1,9 +1,7 @@
-"""A party's service without HTTP."""
+"""This is a party's service without HTTP."""
 
 import asyncio
-import base64
 import hashlib
-import math
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -12,23 +10,15 @@ from starlette.requests import Request
 from threadpoolctl import threadpool_limits
 
 from memfhe import errors
-from memfhe.arrays import Array
-from memfhe.crypto.circuits import DEFAULT_CIRCUIT, HIDING_CIRCUIT, circuit_named
+from memfhe.crypto.circuits import HIDING_CIRCUIT, circuit_named
 from memfhe.crypto.keys import PublicKey
 from memfhe.crypto.names import ArgminName
 from memfhe.digests import require_same_settings
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
-from memfhe.protocol.messages.bodies import VoteReceipt, VoteRequest
+from memfhe.protocol.messages.bodies import VoteReceipt
 from memfhe.settings.rows import check_rows
-from memfhe_party.ballots import (
-    UNTRAINED,
-    Ballot,
-    HiddenBallot,
-    ShownBallot,
-    weights_for,
-    why_only_hidden,
-)
+from memfhe_party.ballots import UNTRAINED, Ballot, HiddenBallot, ShownBallot
 from memfhe_party.remembering import missing_codes
 from memfhe_party.voting import Voter
 from memfhe_services.party.allowance import Allowance
@@ -36,13 +26,12 @@ from memfhe_services.party.outbound import Link
 from memfhe_services.party.usage import REFUSED, SCORED
 from memfhe_services.scaffold.config import PartyConfig
 from memfhe_services.scaffold.limits import check_size
-from memfhe_services.scaffold.service import Service
+from memfhe_services.scaffold.service import MemberService
 
 _KEYS_KEPT = 4  # for each user, so that none can push out another's
-_MEBIBYTE = 1 << 20
 
 
-class PartyService(Service):
+class PartyService(MemberService):
     config: PartyConfig
 
     def __init__(self, kit: Kit, config: PartyConfig) -> None:
@@ -73,30 +62,14 @@ class PartyService(Service):
         self._keys[user].move_to_end(key_id)
         return self._keys[user][key_id]
 
-    async def vote(self, user: str, query_id: str, request: VoteRequest) -> VoteReceipt:
-        shape = self.kit.federation.settings.shape(len(request.rows))
-        check_size(DEFAULT_CIRCUIT, shape, self.config)
-        try:
-            content = base64.b64decode(request.public_key, validate=True)
-        except ValueError:
-            raise errors.FormatError("the public key is not base64") from None
-        key = DEFAULT_CIRCUIT.read_public_key(content)
-        self._check_settings(key)
-        rows = [[math.nan if value is None else value for value in row] for row in request.rows]
-        return await self._cast(
-            ShownBallot(query_id, user, key, self._checked(rows)), request.deadline_seconds
-        )
-
     async def vote_on_block(self, user: str, query_id: str, content: bytes) -> VoteReceipt:
-        header, payload = BlockHeader.unpack(content, "the block")
+        header = BlockHeader.unpack_view(content, "the block")[0]
         circuit, key = await self.key(user, header.key_id)
         self._check_settings(key)
-        shape = self.kit.federation.settings.shape(header.rows, header.parties)
-        check_size(circuit_named(circuit), shape, self.config)
-        rows = self._checked(header.read(payload))
-        return await self._cast(
-            ShownBallot(query_id, user, key, rows, header.parties), header.deadline_seconds
-        )
+        settings, ballot = self.kit.federation.settings, ShownBallot(query_id, user, content, key)
+        check_size(circuit_named(circuit), settings.shape(header.rows, header.parties), self.config)
+        check_rows(settings, ballot.rows)
+        return await self._cast(ballot, header.deadline_seconds)
 
     async def vote_on_hidden(self, user: str, query_id: str, content: bytes) -> VoteReceipt:
         ballot = HiddenBallot(query_id, user, content)
@@ -115,11 +88,8 @@ class PartyService(Service):
             return f"it has yet to consent to revision {offered.revision}"
         return f"it has revision {self.kit.federation.revision} of the federation file"
 
-    def _checked(self, rows: object) -> Array:
-        return check_rows(self.kit.federation.settings, rows)
-
     async def _cast(self, ballot: Ballot, deadline: float) -> VoteReceipt:
-        """All rows pass through here, on any circuit."""
+        """Charge for a ballot and vote on it. All rows pass through here, on any circuit."""
         if problem := await self._obstacle():
             raise errors.UnavailableError(problem)
         entry = {"member": ballot.user, "query": ballot.query_id, "rows": ballot.count}
@@ -151,22 +121,21 @@ class PartyService(Service):
     @property
     def epsilon(self) -> float | None:
         with suppress(errors.InputError):  # which `problem` tells of
-            return self.kit.budget.epsilon_spent if self.kit.is_private else None
+            return self._voter.basis.voting.spent
         return None
 
     def _spend(self, ballot: Ballot) -> bool:
-        """What the party would refuse anyway costs the user nothing."""
+        """Charge the user for a ballot, unless the party would refuse it anyway."""
         try:
-            ballot.check(self.kit.federation, self._voter.voting_model)
+            ballot.check(basis := self._voter.basis)
         except (errors.ForbiddenError, errors.MismatchError) as error:
-            other_sums = self.kit.is_private and isinstance(error, errors.MismatchError)
+            other_sums = self.kit.method.noisy and isinstance(error, errors.MismatchError)
             if self.kit.offered is None or other_sums:  # which consent would not mend
                 raise
             raise errors.ForbiddenError(f"{self._standing()} ({error})") from None
-        digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} ".encode() + ballot.digest)
+        digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} {ballot.digest}".encode())
         request = self.kit.tag("request", digest.digest())
-        rows = ballot.cost(self.kit.federation, self._voter.voting_model)
-        return self._allowance.spend(ballot.user, rows, request, ballot.kinds)
+        return self._allowance.spend(ballot.user, ballot.cost(basis), request, ballot.kinds)
 
     def _note_model(self, name: str) -> None:
         self.audit("model", model=name)
@@ -184,14 +153,8 @@ class PartyService(Service):
         finally:
             self._open_queries -= asks
 
-    def json_limit(self, request: Request) -> int:
-        """Twice what fits, so that a few rows too many get the message about rows."""
-        return 2 * self.config.max_rows * len(self.kit.federation.settings.features) + 100
-
     def body_limit(self, request: Request) -> int:
-        if request.scope["path"].endswith("/vote"):
-            return (32 * self.json_limit(request) // _MEBIBYTE + 2) * _MEBIBYTE
-        return MOST_BLOCK_BYTES + _MEBIBYTE
+        return MOST_BLOCK_BYTES + (1 << 20)
 
     async def problem(self) -> str | None:
         return await self._obstacle() or await asyncio.to_thread(self._allowance.problem)
@@ -200,30 +163,24 @@ class PartyService(Service):
         kinds: set[str] = set()
         with suppress(errors.InputError):  # which `problem` tells of
             kinds.update(self.kit.policy.refuses)
-            if why_only_hidden(await asyncio.to_thread(lambda: self._voter.voting_model)):
+            if await asyncio.to_thread(lambda: self._voter.basis.voting.score) is None:
                 kinds.add("shown-rows")
         return sorted(kinds)
 
     async def advice(self) -> str | None:
         with suppress(errors.InputError):  # which `problem` tells of
-            federation = self.kit.federation
-            model = await asyncio.to_thread(lambda: self._voter.voting_model)
-            if federation.hiding and weights_for(federation, model) is None:
+            basis = await asyncio.to_thread(lambda: self._voter.basis)
+            if basis.revision.hiding and basis.voting.weights is None:
                 return UNTRAINED
         return None
 
     async def _obstacle(self) -> str | None:
-        """Why it can answer nobody, if that is so."""
+        """Say why the party can answer nobody, if that is so."""
         try:
-            await asyncio.to_thread(lambda: (self._voter.voting_model, self.kit.policy))
-        except errors.MismatchError as error:
-            return (
-                f"{'it has yet to run `memfhe train` again: ' * (not self.kit.is_private)}{error}"
-            )
+            await asyncio.to_thread(lambda: (self._voter.basis, self.kit.policy))
         except errors.InputError as error:
-            problem = str(error).replace(str(self.kit.model_file), "its model file")
-            problem = problem.replace(str(self.kit.budget_file), "its budget file")
-            return problem.replace(str(self.kit.policy_file), "its policy file")
+            problem = str(error).replace(str(self.kit.policy_file), "its policy file")
+            return problem.replace(str(file := self.kit.model_file), f"its {file.stem} file")
         return await super().problem() or (self.link.problem if self.link else None)
 
     async def drain(self) -> None:

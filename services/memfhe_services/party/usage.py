@@ -1,4 +1,4 @@
-"""Summing what a party's audit log says of rows."""
+"""Sum what a party's audit log says of rows."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

@@ -1,1 +1,1 @@
-"""What the three services share. `service` is their base, and `app` and `server` run one."""
+"""The three services share these. `service` is their base, and `app` and `server` run one."""

@@ -1,4 +1,4 @@
-"""The FastAPI scaffold of a service, with the routes that all of them have."""
+"""Build a service's FastAPI app, with the routes that all of them have."""
 
 from collections.abc import Awaitable, Callable
 from typing import Annotated, Any
@@ -9,7 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.responses import JSONResponse, PlainTextResponse
 
 from memfhe import __version__
-from memfhe.crypto.names import DEFAULT_NAME, ArgminName
+from memfhe.crypto.names import ArgminName
 from memfhe.errors import ForbiddenError, UnavailableError
 from memfhe.protocol.members.federation import Role
 from memfhe.protocol.messages.bodies import ID_PATTERN, Health, KeyReceipt, MemberStatus, Problem
@@ -31,7 +31,7 @@ def guarded_router(prefix: str = "/v1") -> APIRouter:
 
 
 def caller_with(role: Role) -> Any:
-    """A dependency that gives the caller's name, and refuses any other role."""
+    """Make a dependency that gives the caller's name, and refuses any other role."""
 
     async def authorise(request: Request) -> str:
         service: Service = request.app.state.service
@@ -62,7 +62,7 @@ class _App(FastAPI):
         return service.with_examples(self._public_document())
 
     async def serve_document(self, request: Request) -> Response:
-        """Only a caller with a token gets examples that tell of the federation."""
+        """Serve the document, with examples of the federation only for a caller with a token."""
         known = hasattr(request.state, "caller")
         return JSONResponse(self.openapi() if known else self._public_document())
 
@@ -103,7 +103,7 @@ def keys_router(
 
     @router.put("/keys/{key_id}", responses=replies.problems(409), openapi_extra=body)
     async def put_key(
-        user: AnyUser, key_id: KeyId, request: Request, circuit: ArgminName = DEFAULT_NAME
+        user: AnyUser, key_id: KeyId, request: Request, circuit: ArgminName
     ) -> KeyReceipt:
         """Give this member one of your keys. It keeps a few for each user."""
         await put(user, key_id, circuit, await request.body())
@@ -123,7 +123,7 @@ def status_router(service: Service) -> APIRouter:
 
     @router.get("/status")
     async def get_status() -> MemberStatus:
-        """This member's readiness, settings digest and federation revision."""
+        """Get this member's readiness, settings digest and federation revision."""
         federation, offered = service.kit.federation, service.kit.offered
         return MemberStatus(
             name=service.kit.name,
@@ -146,19 +146,19 @@ def _operating_routers(service: Service) -> tuple[APIRouter, APIRouter]:
 
     @probes.get("/healthz")
     async def get_health() -> Health:
-        """The process is alive."""
+        """Check that the process is alive."""
         return Health()
 
     @probes.get("/readyz", responses=replies.problems(503))
     async def get_readiness() -> Health:
-        """It can take work."""
+        """Check that the service can take work."""
         if await service.problem():
             raise UnavailableError("not ready; `memfhe status` says why")
         return Health()
 
     @guarded.get("/metrics", response_class=PlainTextResponse)
     async def get_metrics() -> Response:
-        """Prometheus metrics. The configured metrics token also opens them."""
+        """Get the Prometheus metrics. The configured metrics token also opens them."""
         return Response(generate_latest(service.registry), media_type=CONTENT_TYPE_LATEST)
 
     return probes, guarded

@@ -1,4 +1,4 @@
-"""The audit log: one JSON object a line. It is never given a sample, a label or a score.
+"""The audit log has one JSON object a line. It is never given a sample, a label or a score.
 
 Besides `start`, `stop`, `request`, `revision` and `crash`, its events are `query` and `job` for
 their outcomes, `scored`, `refused` and `repeated` for a party's rows, `model` for a new model,
@@ -57,7 +57,7 @@ class AuditLog:
                 self._lost = 0
 
     def crash(self, error: BaseException, **fields: object) -> None:
-        """An unexpected error's type and place. Its message might quote data, so it is left out."""
+        """Log an unexpected error's type and place, but not its message, which might quote data."""
         frames = traceback.extract_tb(error.__traceback__)[-8:]
         places = [f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames]
         self("crash", error=type(error).__name__, at=places, **fields)
@@ -69,7 +69,7 @@ class AuditLog:
 
 
 def _is_log(path: Path) -> bool:
-    """Any other file would be written to, and in the end rotated away."""
+    """Say whether a file is a log. Any other would be written to, and in the end rotated away."""
     return _START.startswith(start_of(path, len(_START)))
 
 
@@ -93,7 +93,7 @@ def logs_in(folder: Path) -> list[Path]:
 
 
 def read_entries(log: Path, **kinds: type) -> Iterator[dict[str, Any]]:
-    """Those that have these fields, of these types.
+    """Yield a log's entries that have these fields, of these types.
 
     A container's log has other lines too, and a prefix to each; a crash can cut one short.
     """

@@ -1,4 +1,4 @@
-"""Child processes: the cloud's workers, the gateway's readers, and the services of `memfhe up`.
+"""Supervise the cloud's workers, the gateway's readers, and the services of `memfhe up`.
 
 The pools of `concurrent.futures` and loky cannot end one job that passes its limit of time or
 memory, and when one of their workers dies they fail every other caller's job too.
@@ -24,7 +24,7 @@ _WATCH_SECONDS = 0.02
 
 
 class ChildLost(Exception):
-    """It has ended, or has been ended for passing a limit."""
+    """A child has ended, or has been ended for passing a limit."""
 
 
 class OverLimit(ChildLost):
@@ -32,7 +32,7 @@ class OverLimit(ChildLost):
 
 
 class Child:
-    """Runs a module, whose last argument is its end of a socket. It ends when that closes.
+    """A child runs a module, whose last argument is its end of a socket. It ends when that does.
 
     Messages are pickled, so they are our own objects. A member's bytes go as a `payload`.
     """
@@ -58,7 +58,7 @@ class Child:
 
     @property
     def memory(self) -> int:
-        """Resident bytes, where the system tells."""
+        """Return the child's resident bytes, where the system tells."""
         with suppress(OSError):
             pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
             return int(pages) * mmap.PAGESIZE
@@ -71,7 +71,7 @@ class Child:
         memory: float = math.inf,
         payload: bytes | None = None,
     ) -> Any:
-        """Its answer, in turn. If this raises, or is cancelled under way, the child is ended."""
+        """Ask the child, in turn. If this raises, or is cancelled under way, the child is ended."""
 
         def exchange() -> object:
             with suppress(EOFError, OSError):
@@ -107,7 +107,7 @@ class Child:
             await asyncio.wrap_future(self._threads.submit(self.process.wait))
 
     def stop(self, grace: float = 0) -> None:
-        """Kill it, with all that it has started, unless it ends within `grace` of a hang-up."""
+        """Kill the child and all it has started, unless it ends within `grace` of a hang-up."""
         if grace:
             self.connection.close()
             with suppress(subprocess.TimeoutExpired):

@@ -1,4 +1,4 @@
-"""Each service's settings. A field `max_rows` is the flag --max-rows and MEMFHE_MAX_ROWS.
+"""Each service has these settings. A field `max_rows` is --max-rows and MEMFHE_MAX_ROWS.
 
 Nothing heavy is imported here, because `memfhe --help` reads these classes. The variables are the
 flags' defaults, so argparse checks both alike; pydantic-settings would make help load pydantic.

@@ -1,4 +1,4 @@
-"""What every request passes before a route sees it: authentication, limits, audit and metrics."""
+"""Every request is authenticated, limited, logged and counted here, before a route sees it."""
 
 import asyncio
 import time
@@ -10,6 +10,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import BusyError, InputError, MemfheError, UnavailableError
+from memfhe.protocol.messages.bodies import SHUTTING_DOWN
 from memfhe_services.scaffold.limits import rate_limit, read_body
 from memfhe_services.scaffold.replies import problem_response
 from memfhe_services.scaffold.service import Service
@@ -18,7 +19,7 @@ _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "DELETE"})
 
 
 class Guard:
-    """ASGI middleware. A stranger is turned away before a byte of its body is kept."""
+    """This ASGI middleware turns a stranger away before a byte of its body is kept."""
 
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service
@@ -57,21 +58,17 @@ class Guard:
             if not self._within_rate[caller]():
                 raise BusyError(f"more than {service.config.rate:g} requests a second")
             limit = min(service.body_limit(request), service.config.max_body_bytes)
-        values = service.json_limit(request) if limit else None
         progress = partial(service.body_progress, request)
         try:
             with service.admit(request):
-                receive = _replay(
-                    await read_body(request, limit, values, service.config.read_seconds, progress),
-                    request.receive,
-                )
-                await self._app(request.scope, receive, send)
+                body = await read_body(request, limit, service.config.read_seconds, progress)
+                await self._app(request.scope, _replay(body, request.receive), send)
         except ClientDisconnect:
             raise InputError("the body was cut short") from None
         except asyncio.CancelledError:
             if not service.draining:
                 raise
-            raise UnavailableError("it is shutting down") from None
+            raise UnavailableError(SHUTTING_DOWN) from None
 
     def _record(self, request: Request, status: int, seconds: float) -> None:
         # Only the route's template is recorded: a raw path is a stranger's text.

@@ -1,4 +1,4 @@
-"""Limits on what a caller may send: how often, how much, how deeply nested and how many rows."""
+"""Limit what a caller may send: how often, how much, how deeply nested and how many rows."""
 
 import asyncio
 import io
@@ -23,11 +23,11 @@ def rate_limit(per_second: float, burst: float) -> Callable[[], bool]:
 
 
 async def read_body(
-    request: Request, limit: int, values: int | None, pause: float, progress: Callable[[], object]
+    request: Request, limit: int, pause: float, progress: Callable[[], object]
 ) -> bytes:
-    """The whole body, refused as soon as it is announced or found to pass `limit` bytes.
+    """Read the whole body, but refuse it once it is announced or found to pass `limit` bytes.
 
-    JSON is measured as it arrives, and refused once it is too deep or has more than `values`.
+    JSON is measured as it arrives, and refused once it is too deep.
     """
     too_large = TooLargeError(f"the body is over the limit of {limit} bytes")
     if int(request.headers.get("content-length", 0)) > limit:
@@ -43,8 +43,6 @@ async def read_body(
                     raise too_large
                 if is_json:
                     outline.feed(chunk)
-                if values is not None and outline.commas >= values:
-                    raise TooLargeError(f"the JSON is over the limit of {values} values")
                 body.write(chunk)
                 progress()
                 timer.reschedule(asyncio.get_running_loop().time() + pause)
@@ -57,6 +55,6 @@ def check_size(circuit: Circuit, shape: Shape, config: CloudConfig | PartyConfig
     if not (block := circuit.rows_per_query(shape)):
         what = f"{getattr(shape, circuit.bounded_by)} {circuit.bounded_by}"
         raise InputError(f"the {circuit.name} circuit cannot serve {what}")
-    most = min(block, config.max_block_rows) if circuit.in_blocks else config.max_rows
+    most = min(block, config.max_block_rows) if circuit.packs_rows else config.max_rows
     if shape.rows > most:
         raise TooLargeError(f"a query may have {most} rows at most")

@@ -1,4 +1,4 @@
-"""The shape of a JSON document, found without building it.
+"""Find the shape of a JSON document without building it.
 
 Parsers hold the interpreter's lock, and make some twenty bytes of objects from each byte. So a
 document is measured first, a piece at a time.
@@ -13,19 +13,18 @@ from memfhe_services.scaffold.config import MAX_JSON_DEPTH
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 _IS_MARK = bytes(byte in b'[]{},"' for byte in range(256))
-_QUOTE, _COMMA = b'",'
+_QUOTE = ord('"')
 
 
 class Outline:
-    """Follows a document's brackets and commas, and refuses deep nesting."""
+    """An outline follows a document's brackets and commas, and refuses deep nesting."""
 
     def __init__(self) -> None:
-        self.commas = 0
         self._offset = self._depth = 0
         self._in_string = self._escaped = False
 
     def feed(self, piece: bytes) -> tuple[Array, Array, Array]:
-        """The next piece's brackets and commas: their offsets, bytes and the depth after each."""
+        """Return a piece's brackets and commas, as offsets, bytes and the depth after each."""
         start, self._offset = self._offset, self._offset + len(piece)
         if piece and (self._escaped or b"\\" in piece):
             piece = b"_" + piece[1:] if self._escaped else piece
@@ -43,5 +42,4 @@ class Outline:
             self._depth = int(depths[-1])
             if depths.max() > MAX_JSON_DEPTH:
                 raise InputError(f"the JSON is nested more than {MAX_JSON_DEPTH} deep")
-        self.commas += int(np.count_nonzero(marks == _COMMA))
         return places + start, marks, depths

@@ -1,4 +1,4 @@
-"""Every error as a problem document, in replies and in the OpenAPI description."""
+"""Present every error as a problem document, in replies and in the OpenAPI description."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ _EXAMPLES = {
 
 
 async def problem_response(request: Request, error: Exception, **more: object) -> Response:
-    """`more` are further members of the document."""
+    """Answer with the error's problem document, which has `more` as further members."""
     headers: dict[str, str] = {}
     if isinstance(error, MemfheError):
         problem = to_problem(error)
@@ -55,7 +55,7 @@ async def problem_response(request: Request, error: Exception, **more: object) -
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """The `responses` argument of a route that can fail with these statuses."""
+    """Make the `responses` argument of a route that can fail with these statuses."""
     schema = {"$ref": f"#/components/schemas/{Problem.__name__}"}
 
     def response(status: int) -> dict[str, Any]:
@@ -67,11 +67,11 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def binary_body(description: str) -> dict[str, Any]:
-    """The `openapi_extra` argument of a route that reads its body as bytes."""
+    """Make the `openapi_extra` argument of a route that reads its body as bytes."""
     content = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
     return {"requestBody": {"required": True, "description": description, "content": content}}
 
 
 def gives(description: str, media_type: str = BINARY) -> dict[int | str, dict[str, Any]]:
-    """The `responses` argument of a route that answers with bytes."""
+    """Make the `responses` argument of a route that answers with bytes."""
     return {200: {"description": description, "content": {media_type: {}}}}

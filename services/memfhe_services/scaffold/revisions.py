@@ -13,13 +13,13 @@ from memfhe.protocol.transport.ways import LONGEST_WAIT, REVISION_HEADER, header
 from memfhe_services.scaffold.service import Service
 
 _AFTER_OUTAGE = 2  # seconds, at least
-_AFTER_REFUSAL = 30  # as from a cloud that passes on no revisions
+_AFTER_REFUSAL = 30  # by the cloud, or by the kit of what the cloud sent
 
 logger = logging.getLogger(__name__)
 
 
 class RevisionHints:
-    """ASGI middleware, outside the guard: a new member's first request is itself the hint."""
+    """This middleware is outside the guard, as a new member's first request is itself the hint."""
 
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service = app, service

@@ -1,4 +1,4 @@
-"""Running a service: its socket, its TLS certificate, and a gentle stop."""
+"""Run a service, with its socket, its TLS certificate and a gentle stop."""
 
 import asyncio
 import socket
@@ -100,7 +100,8 @@ def serve(app: FastAPI, on_start: Callable[[str], None]) -> None:
     place = f"at {service.address}"
     if kit.member.outbound:
         place = f"through the cloud at {kit.federation.cloud.address}"
-        place += f", with probes at {listening}" * bool(service.address)
+        if service.address:
+            place += f", with probes at {listening}"
     elif kit.role == "user" and port != address.port:
         place = f"at {listening}"
     elif listening != service.address:
@@ -117,7 +118,7 @@ def serve(app: FastAPI, on_start: Callable[[str], None]) -> None:
 
 
 def usual_interface(name: str, *, public: bool) -> str:
-    """Where a service with this host name in its address listens, unless it is told.
+    """Say where a service with this host name in its address listens, unless it is told.
 
     A gateway is not `public`, and stays on loopback. The others may be behind a router or in a
     container, where their address is not that of any interface.
@@ -149,7 +150,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _tls_context(kit: Kit) -> ssl.SSLContext:
-    """A context that takes up a renewed certificate at the next handshake."""
+    """Make a context that takes up a renewed certificate at the next handshake."""
 
     def load(certificate: Path) -> ssl.SSLContext:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)

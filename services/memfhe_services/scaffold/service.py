@@ -1,4 +1,4 @@
-"""What the three services share: who may call, whether it is ready, and how it starts and stops."""
+"""The three services share these rules on who may call, readiness, starting and stopping."""
 
 import asyncio
 import contextlib
@@ -15,8 +15,10 @@ from memfhe.errors import AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import ORGANISER, verify_token
+from memfhe.protocol.members.versions import PROTOCOL_VERSION
 from memfhe.protocol.messages.bodies import SHUTTING_DOWN
 from memfhe.protocol.transport.peers import Peers
+from memfhe.protocol.transport.ways import VERSION_HEADER
 from memfhe_services.scaffold.audit import AuditLog
 from memfhe_services.scaffold.config import ServiceConfig
 
@@ -47,7 +49,7 @@ class Service:
 
     @property
     def address(self) -> str | None:
-        """Where it listens, if it does."""
+        """Return where the service listens, if it does."""
         if self.kit.member.outbound:  # only for probes and metrics, and only if told to
             return f"http://127.0.0.1:{self.config.port}" if self.config.port else None
         return self.kit.member.address or self.kit.gateway
@@ -57,7 +59,7 @@ class Service:
         return list(CIRCUITS)
 
     def authenticate(self, request: Request) -> str | None:
-        """The caller's name, or None on a path that is open to anyone."""
+        """Return the caller's name, or None on a path that is open to anyone."""
         path = request.scope["path"]
         if RELAYED in request.scope:
             return self._member(request.scope[RELAYED])
@@ -90,38 +92,34 @@ class Service:
         )
 
     def admit(self, request: Request) -> contextlib.AbstractContextManager[object]:
-        """Held from before a request's body is read until its reply; may refuse it."""
+        """Refuse a request, or hold a place for it from before its body is read until its reply."""
         return contextlib.nullcontext()
 
-    def json_limit(self, request: Request) -> int | None:
-        """The most values that a JSON body may have, if its size does not bound them enough."""
-        return None
-
     def body_progress(self, request: Request) -> None:
-        """Called as each piece of a caller's body arrives."""
+        """Take note that a piece of a caller's body has arrived."""
 
     def body_limit(self, request: Request) -> int:
         return self.config.max_body_bytes
 
     def with_examples(self, document: dict[str, Any]) -> dict[str, Any]:
-        """The OpenAPI document as it is served to a caller with a token."""
+        """Return the OpenAPI document as it is served to a caller with a token."""
         return document
 
     async def problem(self) -> str | None:
-        """Why the service is not ready, if it is not."""
+        """Say why the service is not ready, if it is not."""
         return SHUTTING_DOWN if self.draining else None
 
     @property
     def epsilon(self) -> float | None:
-        """What a private party has spent."""
+        """Return what a private party has spent."""
         return None
 
     async def refuses(self) -> list[str]:
-        """The kinds of query that a party takes from nobody."""
+        """List the kinds of query that a party takes from nobody."""
         return []
 
     async def advice(self) -> str | None:
-        """What needs attention, although the service can take work."""
+        """Say what needs attention, although the service can take work."""
         return None
 
     def refuse_if_draining(self) -> None:
@@ -130,7 +128,7 @@ class Service:
 
     @contextlib.asynccontextmanager
     async def lifetime(self) -> AsyncIterator[None]:
-        """`running`, and within it the chores that go on in the background."""
+        """Enter `running`, and within it the chores that go on in the background."""
         async with contextlib.AsyncExitStack() as stack:
             await stack.enter_async_context(contextlib.aclosing(self.peers))
             for part in (self.running, *self.chores):
@@ -143,6 +141,12 @@ class Service:
 
     async def drain(self) -> None:
         """Finish the work that needs the port still open. The caller bounds the time."""
+
+
+class MemberService(Service):
+    """Other members call such a service, so its replies tell them its version."""
+
+    reply_headers = (*Service.reply_headers, (VERSION_HEADER.encode(), b"%d" % PROTOCOL_VERSION))
 
 
 def same_secret(given: str, secret: str) -> bool:

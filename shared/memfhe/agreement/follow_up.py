@@ -1,4 +1,4 @@
-"""Noticing a follow-up time among the features.
+"""Notice a follow-up time among the features.
 
 A survival table has how long each patient was followed, beside whether an event ended that. The
 time is known only with the outcome, so a model that uses it scores well and cannot be asked about
@@ -47,10 +47,10 @@ def follow_up_times(data: Dataset) -> list[str]:
 
 def describe_follow_up(names: list[str]) -> str:
     """Say what is wrong with these features, as the start of a message."""
+    subject = f"each of {listing(names)}" if len(names) > 1 else listing(names)
     return (
-        f"{'each of ' * (len(names) > 1)}{listing(names)} looks like a follow-up time, which is "
-        "known only with the outcome, so a model that uses it scores far too well and cannot be "
-        "asked about a new patient"
+        f"{subject} looks like a follow-up time, which is known only with the outcome, so a model "
+        "that uses it scores far too well and cannot be asked about a new patient"
     )
 
 
@@ -71,7 +71,7 @@ def without_follow_up(data: Dataset) -> tuple[Dataset, list[str]]:
 
 @dataclass(frozen=True)
 class _Pattern:
-    """How the times of the class that has the shortest differ from the other rows' times."""
+    """This says how the times of the class with the shortest differ from the other rows' times."""
 
     shorter: str
     area: float  # the chance that one of its times is below another row's; 0.5 if that may be luck

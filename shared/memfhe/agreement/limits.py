@@ -1,4 +1,4 @@
-"""Which single numbers cannot be right, judged by nothing but their column's usual range.
+"""Judge which single numbers cannot be right, by nothing but their column's usual range.
 
 Illness moves a number far too, so a range's shape decides how far one may go. The nearer a range
 comes to 0, the more skewed its quantity is, and the greater the ratio that is allowed.
@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from memfhe.arrays import Array, Floats
+from memfhe.data.missing_codes import HIGH, LONG, NEGATIVE, SHORT_NEGATIVE
 from memfhe.settings.record import Settings
 
 _DEVIATIONS = 1.96  # either side of the founding mean, which stand for a usual range
@@ -29,10 +30,6 @@ _YOUNGEST, _OLDEST = (12, 66), (60, 110)  # the ends of what may be adults' ages
 # How many times beyond its end of the range a value may be.
 _OF_STEADY, _BELOW_TIGHT, _OF_AGES, _OF_SYMMETRIC, _OF_SMALL, _OF_SKEWED = 2.2, 3.5, 4, 15, 20, 1e4
 _OF_CODE, _OF_LONG_CODE = 3, 100  # five nines are often a cap on honest values
-
-_CODES, _LONG_CODES = (99, 99.9, 999, 999.9, 9999), (99_999, 999_999, 9_999_999)
-_SHORT_NEGATIVE_CODES = (-1, -2, -7, -8, -9)
-_NEGATIVE_CODES = (-77, -88, -99, -99.9, -777, -888, -999, -999.9, -9999, -99_999)
 _CELLS = 1 << 16  # that are judged at a time
 
 
@@ -45,7 +42,7 @@ class Verdict(IntEnum):
 
 
 class ValueLimits(NamedTuple):
-    """Arrays with an entry for each feature, which is NaN where nothing is known of its numbers."""
+    """Each array has an entry for each feature, which is NaN where nothing is known of it."""
 
     low: Floats
     high: Floats
@@ -55,15 +52,14 @@ class ValueLimits(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
-        """Work them out from a codebook's ranges, or else from the founding moments."""
+        """Work out the limits from a codebook's ranges, or else from the founding moments."""
         founding = settings.founding
         known = (founding.rows > 0) & (settings.image is None)
         known[[settings.features.index(name) for name in settings.categories]] = False
         flags = known & founding.takes_only(0)
         if settings.usual:
-            low, high = np.array(
-                [settings.usual.get(n, (np.nan,) * 2) for n in settings.features]
-            ).T
+            ranges = [settings.usual.get(name, (np.nan, np.nan)) for name in settings.features]
+            low, high = np.array(ranges).T
         else:
             reach = np.where(known & ~flags, _DEVIATIONS * founding.deviation, np.nan)
             low, high = founding.mean - reach, founding.mean + reach
@@ -91,10 +87,10 @@ class ValueLimits(NamedTuple):
         step |= whole & (values >= 10) & out_of_100
         from_zero = (high <= _SHORT) & (low == np.rint(low)) & (high == np.rint(high))
         code = (
-            (_among(values, _CODES) & (values > _OF_CODE * np.abs(high)) & (values > high - low))
-            | (_among(values, _LONG_CODES) & (values > _OF_LONG_CODE * np.abs(high)))
-            | (_among(values, _SHORT_NEGATIVE_CODES) & (low >= 0) & (high > SMALL))
-            | (_among(values, _NEGATIVE_CODES) & ((low >= 0) | (values < 2 * low - high)))
+            (_among(values, HIGH) & (values > _OF_CODE * np.abs(high)) & (values > high - low))
+            | (_among(values, LONG) & (values > _OF_LONG_CODE * np.abs(high)))
+            | (_among(values, SHORT_NEGATIVE) & (low >= 0) & (high > SMALL))
+            | (_among(values, NEGATIVE) & ((low >= 0) | (values < 2 * low - high)))
         )
         found = {
             Verdict.NO_FLAG: self.flags[columns] & ((values < 0) | (values > 1)),
@@ -151,7 +147,4 @@ def _ends(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 def _among(values: Array, codes: tuple[float, ...]) -> Array:
     """Compare in single precision, in which some formats store a code such as 99.9."""
     with np.errstate(over="ignore"):
-        found: Array = (values.astype(np.float32)[:, None] == np.array(codes, np.float32)).any(
-            axis=1
-        )
-    return found
+        return np.isin(values.astype(np.float32), np.array(codes, np.float32))

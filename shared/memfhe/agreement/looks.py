@@ -8,15 +8,12 @@ import numpy as np
 from memfhe.agreement.spellings import together
 from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset
-from memfhe.data.embedding import pixels
 from memfhe.data.embedding.pin import Pin
 from memfhe.data.look import GRID, look_of
 from memfhe.data.names import label_key
 from memfhe.errors import DataError
-from memfhe.feature_maps.interface import CONSTANT, LONGEST_OTHERS
+from memfhe.feature_maps.interface import LONGEST_OTHERS
 from memfhe.feature_maps.vectors import Plain, narrow_width
-from memfhe.methods.private.hiding import PrivateHiding
-from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
 
@@ -25,21 +22,10 @@ _LONG_MEAN, _ALONG = 0.25, 0.2  # the length of the mean embedding, and a share 
 _FEW = 0.4  # more in shades, over the number of images, before a batch is refused
 _FEWEST = 4  # rows that can show another model's embeddings, or negatives under a network
 _GAIN, _BY_CHANCE = 0.01, 0.16  # towards the mean vector: in any batch, and more in one image
-_SITE_GAIN, _DEVIATIONS = 0.1, 4
-
-
-def with_private_look(settings: Settings, hiding: PrivateHiding) -> Settings:
-    """Give a private federation's settings its noisy mean features as their look.
-
-    They are in its file already, so this costs no ε. Their length tells them from any other look.
-    """
-    if not settings.encoder or hiding.doubt or len(hiding.means) == GRID**2:
-        return settings
-    return settings.model_copy(update={"look": tuple(round(mean, 4) for mean in hiding.means)})
 
 
 def note_look(settings: Settings, given: object, coded: Array) -> list[str]:
-    """On a batch, or on a party's rows. Under an encoder, they are `given` as a `Dataset`."""
+    """Say if rows look wrong. Under an encoder, they are `given` as a `Dataset`."""
     odd = _is_odd(settings, given, coded, surely=False)
     return [_describe(settings.encoder, "here", "the federation's")] if odd else []
 
@@ -95,37 +81,10 @@ def _fit_inverted(data: Dataset, pin: Pin, mean: Floats) -> bool:
     return bool((negatives - own).mean(axis=0) @ mean > _GAIN + _BY_CHANCE * math.sqrt(alike))
 
 
-def note_private_looks(sites: Mapping[str, PrivateSummary]) -> list[str]:
-    """Name the sites whose noisy mean vector is the negative of another's with like classes.
-
-    Only under `pixels` does a negative's vector follow from the image's. Under a network, each
-    party compares its own images with the federation's look before it trains.
-    """
-    if not any(s.codebook.encoder and s.codebook.encoder.kind == "pixels" for s in sites.values()):
-        return []
-    odd = {
-        a: [b for b in sites if a != b and _are_opposed(sites[a], sites[b])]
-        for a in reversed([*sites])
-    }
-    return _note_odd(odd, None)
-
-
-def _are_opposed(one: PrivateSummary, other: PrivateSummary) -> bool:
-    counts = np.clip([one.counts, other.counts], 1, None)
-    patients = counts.sum(axis=1, keepdims=True)
-    if (counts / patients).min(axis=0).sum() < 0.5:
-        return False
-    scales = 1 / (CONSTANT * LONGEST_OTHERS * patients)
-    own, theirs = means = np.array([site.moments[-1][:-1] for site in (one, other)]) * scales
-    errors = np.array([one.deviation, other.deviation]) * scales[:, 0] / math.sqrt(2)
-    error = math.hypot(*errors * np.linalg.norm(means, axis=1)[::-1]) * math.sqrt(2)
-    return bool((pixels.negative(own) - own) @ theirs > _SITE_GAIN + _DEVIATIONS * error)
-
-
 def note_site_look(name: str, site: Summary, settings: Settings) -> list[str]:
     own = site.look_under(settings.black, settings.white)
     odd = _at_odds(own, np.array(settings.look), settings.encoder)
-    return [_describe(settings.encoder, f"at {name}", "the federation's")] * odd
+    return [_describe(settings.encoder, f"at {name}", "the federation's")] if odd else []
 
 
 def note_looks(sites: Mapping[str, Summary], whole: Summary) -> list[str]:
@@ -140,11 +99,11 @@ def note_looks(sites: Mapping[str, Summary], whole: Summary) -> list[str]:
         ]
         for name in reversed([*sites])
     }
-    return _note_odd(odd, whole.encoder)
+    return note_odd_looks(odd, whole.encoder)
 
 
-def _note_odd(odd: Mapping[str, list[str]], encoder: Pin | None) -> list[str]:
-    """`odd` has the sites that each is at odds with, with the last site first."""
+def note_odd_looks(odd: Mapping[str, list[str]], encoder: Pin | None) -> list[str]:
+    """Name the oddest sites. `odd` has those that each is at odds with, from the last on."""
     if not odd[worst := max(odd, key=lambda name: len(odd[name]))]:
         return []
     ours = together([name for name in reversed([*odd]) if odd[name] == odd[worst]])

@@ -1,4 +1,4 @@
-"""Whether two sets of rows can be measuring the same thing in a column, by its moments alone."""
+"""Judge by a column's moments whether two sets of rows can be measuring the same thing."""
 
 from enum import Enum
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ _LUCK = 3.0  # standard errors
 _FEW_ROWS = 20  # below this, a column may lack some of its values by chance
 _SPARSE = 2.0  # a deviation of so many means
 _SURPRISE = 12.0  # minus the logarithm of a chance that is too small to be luck
+_MOST_NOTES = 6
 
 
 class Tolerance(NamedTuple):
@@ -37,12 +38,13 @@ class Fault(Enum):
 
 
 def faults(own: Moments, other: Moments, tolerance: Tolerance) -> dict[Fault, Array]:
-    """Where `own` is at fault beside `other`, the most telling kind first."""
+    """Find the columns where `own` is at fault beside `other`, the most telling fault first."""
+    comparable = (own.rows > 1) & (other.rows > 1)
     with np.errstate(all="ignore"):
         distance, spread = np.abs(own.mean - other.mean), own.deviation + other.deviation
         error = np.sqrt(1 / own.rows + 1 / other.rows)  # of the distance, in deviations
         luck = _LUCK * error * np.maximum(own.deviation, other.deviation)
-        gaps = np.nan_to_num(distance / spread) * (own.rows > 1) * (other.rows > 1)
+        gaps = np.where(comparable, np.nan_to_num(distance / spread), 0)
         typical = np.quantile(gaps, 0.75, axis=-1, keepdims=True, method="lower")
         far = distance > np.maximum(tolerance.apart * spread, spread + 2 * luck)
         found = {
@@ -51,11 +53,11 @@ def faults(own: Moments, other: Moments, tolerance: Tolerance) -> dict[Fault, Ar
             Fault.SCALE: _is_scaled(own, other, tolerance, alike=typical < 0.02 + error),
             Fault.OFFSET: far & _can_be_offset(own, other),
         }
-    return {fault: where & (own.rows > 1) & (other.rows > 1) for fault, where in found.items()}
+    return {fault: where & comparable for fault, where in found.items()}
 
 
 def _is_stuck(own: Moments, other: Moments, distance: Floats) -> Array:
-    """A flag, or a column that is mostly 0 elsewhere, may well have one value at some site."""
+    """Find the columns that are constant only here. A flag, or one mostly 0, may well be so."""
     usual = (own.mean == 0) | other.takes_only(0)
     unusual = ~usual | (distance > 0.3 * other.deviation)
     stuck: Array = own.constant & ~other.constant & unusual & (own.rows >= _FEW_ROWS)
@@ -63,16 +65,18 @@ def _is_stuck(own: Moments, other: Moments, distance: Floats) -> Array:
 
 
 def _is_no_flag(own: Moments, other: Moments) -> Array:
-    """The mean of x(x − 1) is 0 for a flag, small for a count, and large with codes such as 9."""
+    """Find the columns that are flags only at the other site.
+
+    The mean of x(x − 1) is 0 for a flag, small for a count, and large with codes such as 9.
+    """
     excess = own.deviation**2 - own.mean * (1 - own.mean)
     beyond = (own.mean > 1) | (own.mean < 0) | (excess > 3)
     rarer = other.rows * np.minimum(other.mean, 1 - other.mean)
-    no_flag: Array = beyond & other.takes_only(0) & (rarer >= 3) & (other.rows >= _FEW_ROWS)
-    return no_flag
+    return beyond & other.takes_only(0) & (rarer >= 3) & (other.rows >= _FEW_ROWS)
 
 
 def _is_scaled(own: Moments, other: Moments, tolerance: Tolerance, alike: Array) -> Array:
-    """A change of unit multiplies the mean and the deviation by the same factor.
+    """Find a change of unit, which multiplies the mean and the deviation by the same factor.
 
     So does another mix of patients, in a column that is mostly near 0. Such a column counts only
     where the other columns are `alike`.
@@ -95,14 +99,14 @@ def _is_scaled(own: Moments, other: Moments, tolerance: Tolerance, alike: Array)
 
 
 def _can_be_offset(own: Moments, other: Moments) -> Array:
-    """Flags have no scale, and a few equal values say nothing of the spread."""
+    """Rule out flags, which have no scale, and a few equal values, which show no spread."""
     flags = [s.takes_only(0) | (s.constant & np.isin(s.mean, (0, 1))) for s in (own, other)]
     unknown = own.constant & other.constant & (np.minimum(own.rows, other.rows) < _FEW_ROWS)
     same = np.isclose(own.mean, other.mean, atol=0)
-    possible: Array = ~((flags[0] & flags[1]) | unknown | same)
-    return possible
+    return ~((flags[0] & flags[1]) | unknown | same)
 
 
-def first_few(notes: list[str], most: int = 6) -> list[str]:
-    rest = [f"{len(notes) - most} more columns differ in such ways"] * (len(notes) > most + 1)
-    return notes[:most] + rest if rest else notes
+def first_few(notes: list[str]) -> list[str]:
+    if len(notes) <= _MOST_NOTES + 1:
+        return notes
+    return [*notes[:_MOST_NOTES], f"{len(notes) - _MOST_NOTES} more columns differ in such ways"]

@@ -1,7 +1,7 @@
-"""Judging a user's rows, or a party's, by what the federation's settings say of their columns."""
+"""Judge a user's rows, or a party's, by what the federation's settings say of their columns."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -10,23 +10,25 @@ from memfhe.agreement.looks import note_look, refuse_look
 from memfhe.agreement.numbers import Fault, Tolerance, faults, first_few
 from memfhe.agreement.units import MANY, odd_columns
 from memfhe.arrays import Array, Floats
+from memfhe.data.blank_images import BLANK
 from memfhe.data.coding import Coded, embedded_with_notes, filled_cells
+from memfhe.data.missing_codes import IF_REPEATED
 from memfhe.data.names import counted
 from memfhe.data.options import Schema
 from memfhe.data.queries import code_query
+from memfhe.data.vocabulary import UnknownValue
 from memfhe.errors import DataError
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe.summaries.moments import Moments
 
-_BLANK = 0.01  # of the way from black to white, that an image's pixels span
+_ONE_SHADE = 0.01  # of the way from black to white, that an image's pixels span
 _FAR_SHADE = 1.5  # of an image's mean from mid-grey, where black to white is 1
 _RARE = 12  # widths from the range, from which a possible value gets a note
 _ROWS_NOTED = 5
 _OTHER_CODES = 5  # rows with an unknown value, in a column that has only one of its own two
 _REPEATS, _OFTEN = 3, 0.01  # the rows, and their share, from which a party's fault is no slip
 _WILD = 1000  # widths from the range, where one value outweighs all of a party's others
-_CODE = re.compile(r"-\d+|([789])\1{0,3}(\.9+)?")
 
 
 def screen_rows(
@@ -49,7 +51,8 @@ def screen_rows(
     notes = [*coded.notes, *added, *note_look(settings, data, coded.rows)]
     notes += first_few([column.note for column in odd])
     filled = filled_cells(data, settings.features)
-    reasons = dict(_empty_rows(settings, schema, coded.rows, filled))  # later kinds outrank it
+    measured = {*settings.features} - {*settings.categories, *settings.booleans}
+    reasons = dict(mostly_empty(schema, coded.rows, filled, measured))  # later kinds outrank it
     reasons.update(_wrong_images(settings, coded.rows))
     reasons.update(_wrong_numbers(settings, limits, coded.rows, filled))
     reasons = dict(sorted((reasons | coded.faults).items()))
@@ -70,8 +73,7 @@ def read_rows(
 
 def note_reasons(reasons: dict[int, str]) -> list[str]:
     """Word the reasons of the first few rows as notes, and count the others."""
-    first = zip(reasons.items(), range(_ROWS_NOTED), strict=False)
-    notes = [f"row {row + 1}: {reason}" for (row, reason), _ in first]
+    notes = [f"row {row + 1}: {reason}" for row, reason in islice(reasons.items(), _ROWS_NOTED)]
     if rest := len(reasons) - len(notes):
         notes.append(f"there is such a doubt about {counted(rest, 'more row')}")
     return notes
@@ -133,10 +135,11 @@ def note_columns(
 
 
 def _other_codes(settings: Settings, coded: Coded) -> list[str]:
-    """Under 0 and 1 in place of the codes 1 and 2, the rows with a 1 look right and are not."""
+    """Note the categories that have 0 and 1 for the codes 1 and 2, where a 1 only looks right."""
     notes = []
-    for name, values in settings.categories.items() if len(coded.faults) >= _OTHER_CODES else ():
-        unknown = [why for why in coded.faults.values() if why.startswith(f"{name!r} is ")]
+    found = [fault for fault in coded.faults.values() if isinstance(fault, UnknownValue)]
+    for name, values in settings.categories.items():
+        unknown = [fault for fault in found if fault.column == name]
         cells = coded.rows[:, settings.features.index(name)]
         if len(values) == 2 and len(unknown) >= _OTHER_CODES and np.isin((0, 1), cells).sum() == 1:
             note = f"{unknown[0]}, and such a value is in {len(unknown)} rows"
@@ -150,7 +153,7 @@ def _repeated_code(far: Floats) -> float | None:
         return None
     middle = float(np.median(far))
     repeated = np.count_nonzero(far == middle) >= max(_REPEATS, 0.75 * len(far))
-    return middle if repeated and _CODE.fullmatch(f"{middle:g}") else None
+    return middle if repeated and IF_REPEATED.fullmatch(f"{middle:g}") else None
 
 
 def _wrong_numbers(
@@ -169,21 +172,18 @@ def _wrong_numbers(
                 yield (last := row), reasons.setdefault(reason, reason)
 
 
-def _empty_rows(
-    settings: Settings, schema: Schema, coded: Array, filled: Array | None
+def mostly_empty(
+    schema: Schema, coded: Array, filled: Array | None, measurements: Collection[str] = ()
 ) -> Iterator[tuple[int, str]]:
-    """Find the rows that lack over half of their values, or half and most of their measurements.
+    """Find the rows that lack over half of their values, or half and most of the `measurements`.
 
     Half is not enough if that is only a value or two. A column that most of the federation's
     patients lack does not count.
     """
-    if filled is None and not (settings.fills or settings.categories):
+    if filled is None and not (schema.fills or schema.categories):
         return
-    rare = schema.mostly_blank
-    unmeasured = {*rare, *settings.categories, *settings.booleans}
-    expected, measured = (
-        np.array([name not in names for name in settings.features]) for names in (rare, unmeasured)
-    )
+    expected = np.array([name not in schema.mostly_blank for name in schema.features])
+    measured = expected & [name in measurements for name in schema.features]
     total = int(expected.sum())
     reasons: dict[int, str] = {}
     for start, piece in pieces(coded):
@@ -208,5 +208,5 @@ def _wrong_images(settings: Settings, coded: Array) -> Iterator[tuple[int, str]]
         pixels = piece.reshape(len(piece), settings.image[0] * settings.image[1], -1)
         spans = (pixels.max(axis=1).astype(float) - pixels.min(axis=1)).max(axis=1)
         far = np.abs((piece.mean(axis=1) - black) / (white - black) - 0.5) > _FAR_SHADE
-        for row in np.flatnonzero(far | (spans < _BLANK * (white - black))).tolist():
-            yield start + row, beyond if far[row] else "the image is blank"
+        for row in np.flatnonzero(far | (spans < _ONE_SHADE * (white - black))).tolist():
+            yield start + row, beyond if far[row] else BLANK

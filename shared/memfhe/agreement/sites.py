@@ -12,13 +12,11 @@ from memfhe.agreement.swaps import note_swaps
 from memfhe.arrays import Array, Floats
 from memfhe.data.names import column_key, label_key, listing
 from memfhe.errors import DataError
-from memfhe.methods.linear.hiding import Hiding
-from memfhe.methods.linear.population import Population
 from memfhe.remedies import option
 from memfhe.settings.choosing import scaled_statistics
 from memfhe.settings.glossary import Glossary
 from memfhe.settings.record import Settings
-from memfhe.summaries.class_statistics import ClassMean, ClassStatistics
+from memfhe.summaries.class_statistics import ClassStatistics
 from memfhe.summaries.merging import merge_summaries, numbered_as, statistics_in
 from memfhe.summaries.moments import Moments
 from memfhe.summaries.summary import Summary
@@ -58,9 +56,9 @@ def between_sites(
 
 
 def against_federation(
-    name: str, summary: Summary, settings: Settings, hiding: Hiding | None
+    name: str, summary: Summary, settings: Settings, founding: ClassStatistics | None = None
 ) -> list[str]:
-    """The federation file says where the classes lie only if it hides rows."""
+    """Compare a site with the settings, and with the `founding` classes of scaled rows if known."""
     classes = [label for label in settings.classes if label != settings.unsure]
     notes = note_classes({name: summary.classes, _FEDERATION: classes})
     if looks := note_site_look(name, summary, settings):
@@ -78,8 +76,8 @@ def against_federation(
         columns += note_category(title, {name: values, _FEDERATION: known})
         if not values and column_key(feature) in map(column_key, summary.features):
             columns.append(f"{title} is never one of {listing(known)} at {name}")
-    if hiding and summary.class_statistics:
-        notes += _note_swaps_since(name, summary, settings, hiding.population)
+    if founding and summary.class_statistics:
+        notes += _note_swaps_since(name, summary, settings, founding)
     return notes + numbers.first_few(columns)
 
 
@@ -149,20 +147,10 @@ def _note_numbers(sites: Sites, whole: Summary, titles: list[str]) -> list[str]:
 
 
 def _note_swaps_since(
-    name: str, summary: Summary, settings: Settings, population: Population
+    name: str, summary: Summary, settings: Settings, founding: ClassStatistics
 ) -> list[str]:
-    """In the columns that the federation was founded with, and in their own units."""
-    founding = ClassStatistics(
-        classes=tuple(
-            ClassMean(name=label, count=count, mean=mean)
-            for label, count, mean in zip(
-                settings.classes, population.counts, population.means, strict=False
-            )
-            if mean
-        ),
-        scatter=(population.covariance * sum(population.counts)).tolist(),
-    )
-    width, moments = population.width, settings.moments()
+    """Compare in the columns that the federation was founded with, and in their own units."""
+    width, moments = len(founding.scatter), settings.moments()
     offsets, scales = np.array([*moments.values()])[:width].T
     unscale = np.eye(len(moments), width) * scales
     both = {

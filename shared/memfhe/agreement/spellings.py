@@ -1,22 +1,21 @@
-"""Classes, or values of a category, that look like two ways to write the same things."""
+"""Notice classes, or values of a category, that look like two ways to write the same things."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from memfhe.data.names import bare_key, label_key, listing, sorted_labels
 from memfhe.data.values import BOOLEANS, is_number
 from memfhe.remedies import option
 
-Holdings = Mapping[str, Sequence[str]]
-"""What each site has, by its name."""
+Holdings = Mapping[str, Sequence[str]]  # what each site has, by its name
 
 _MOST_VALUES = 200  # of one site alone, to look for near spellings among
 _NUMERAL = re.compile("[ivx]+")
 
 
 def note_classes(sites: Holdings) -> list[str]:
-    """Parties often have different classes, so only a pattern in the names is worth a note."""
+    """Note a pattern in the names of the sites' classes, since merely to differ is common."""
     sets = _distinct(sites)
     for (first, ours), (second, theirs) in combinations(sets.items(), 2):
         apart = not _keys(ours) & _keys(theirs)
@@ -26,7 +25,7 @@ def note_classes(sites: Holdings) -> list[str]:
                 f"the classes are {listing(ours)} at {first}, but {listing(theirs)} at {second}, "
                 f"which look like two codings of one outcome; {option('recode')} makes them one"
             ]
-    return list(_near_spellings("the classes", sets))
+    return _near_spellings("the classes", sets)
 
 
 def note_category(title: str, sites: Holdings) -> list[str]:
@@ -40,11 +39,11 @@ def note_category(title: str, sites: Holdings) -> list[str]:
                 f"{listing(theirs)} at {name}; if those mean the same, "
                 f"{option('recode')} makes them one"
             ]
-    return list(_near_spellings(f"the values of {title}", sets))
+    return _near_spellings(f"the values of {title}", sets)
 
 
 def _distinct(sites: Holdings) -> dict[str, list[str]]:
-    """Sites that have the same values, as one."""
+    """Merge the sites that have the same values."""
     groups: dict[frozenset[str], list[str]] = {}
     for name, values in sites.items():
         if values:
@@ -68,15 +67,15 @@ def _kind(values: Sequence[str]) -> str:
 
 
 def _are_shifted(ours: Sequence[str], theirs: Sequence[str]) -> bool:
-    """As 0 and 1 are from 1 and 2, or from −1 and 1."""
+    """Say whether two codings differ as 0 and 1 do from 1 and 2, or from −1 and 1."""
     both, count = {_keys(ours), _keys(theirs)}, len(ours)
     from_0, from_1 = (frozenset(map(str, range(low, low + count))) for low in (0, 1))
     signs = frozenset({"-1", "1"})
     return count > 1 and both in ({from_0, from_1}, {from_0, signs}, {from_1, signs})
 
 
-def _near_spellings(what: str, sets: Holdings) -> Iterator[str]:
-    """Two values that some site has both of are two things."""
+def _near_spellings(what: str, sets: Holdings) -> list[str]:
+    """Note the values that are spelt nearly alike, unless some site has both."""
     holders: dict[str, set[str]] = {}
     spellings: dict[str, str] = {}
     for site, values in sets.items():
@@ -89,11 +88,8 @@ def _near_spellings(what: str, sets: Holdings) -> Iterator[str]:
         for pair in combinations(partial, 2)
         if not holders[pair[0]] & holders[pair[1]] and _are_near(*map(spellings.__getitem__, pair))
     ]
-    if pairs:
-        yield (
-            f"some of {what} look like two spellings of one thing, yet are kept apart: "
-            f"{'; '.join(pairs[:6])}. {option('recode')} makes them one"
-        )
+    note = f"some of {what} look like two spellings of one thing, yet are kept apart"
+    return [f"{note}: {'; '.join(pairs[:6])}. {option('recode')} makes them one"] if pairs else []
 
 
 def _are_near(first: str, second: str) -> bool:

@@ -1,4 +1,4 @@
-"""Classes that lie the wrong way round at one site.
+"""Notice classes that lie the wrong way round at one site.
 
 The step from one class's mean to another's points the same way at every site, whatever a site adds
 to all its rows. Steps are compared in units of the scatter within classes, where luck has a known
@@ -33,7 +33,7 @@ def note_swaps(
     title: Callable[[str], str],
     suspects: Sequence[str] = (),
 ) -> list[str]:
-    """A site is named if it disagrees with most of the others that have both classes.
+    """Name each site that disagrees with most of the others that have the same two classes.
 
     Of two that disagree it is the smaller, unless only some are `suspects`.
     """
@@ -81,7 +81,7 @@ def _largest(statistics: ClassStatistics, most: int | None = _MOST_CLASSES) -> C
 
 
 def _step(own: Classes, other: Classes, pair: Pair) -> tuple[Floats, float]:
-    """From the second class to the first, with the variance of its luck.
+    """Return the step from the second class's mean to the first's, and the variance of its luck.
 
     Where a site has one class, that is mirrored in the midpoint of the other site's two.
     """
@@ -94,7 +94,7 @@ def _step(own: Classes, other: Classes, pair: Pair) -> tuple[Floats, float]:
 
 
 def _cosines(own: Classes, other: Classes, whiten: Floats) -> dict[Pair, float]:
-    """Between the two sites' steps, for each pair of classes in which that is more than luck."""
+    """Compare two sites' steps, for each pair of classes in which their cosine is beyond luck."""
     cosines, width = {}, len(whiten)
     for pair in combinations(sorted(other), 2):
         if len(own.keys() & pair) < min(len(own), 2):

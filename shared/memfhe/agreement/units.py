@@ -1,4 +1,4 @@
-"""Which whole columns are in another unit, or have other codes, than the federation's."""
+"""Find the whole columns that are in another unit, or have other codes, than the federation's."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ _NARROW = 0.05  # of the usual range
 
 
 class Oddity(NamedTuple):
-    """A column that is unlike the federation's. Unless that is `sure`, its patients may be why."""
+    """A column is unlike the federation's. Unless that is `sure`, its patients may be why."""
 
     column: int
     note: str
@@ -85,7 +85,7 @@ def _patients(rows: Floats) -> int:
 
 
 def _as_flag(values: Floats, patients: int) -> tuple[str, bool] | None:
-    """Under the codes 1 and 2, the rows with a 1 look right, and may mean the opposite."""
+    """Describe a flag that has the codes 1 and 2, whose 1 looks right and may mean no."""
     if patients < _FEW or values.min() < 1 or np.count_nonzero(values == 2) < 2:
         return None
     return f"1 or 2 here, but yes or no (1 or 0) in the federation; {Fault.NO_FLAG.question}", True
@@ -127,5 +127,5 @@ def _as_number(
 
 
 def _are_steps(values: Floats, high: float) -> bool:
-    """The sickest patients all have the lowest steps of a score."""
+    """Say whether values may be a score's steps, of which the sickest all have the lowest."""
     return high <= STEPS and bool((values == np.rint(values)).all())

@@ -1,4 +1,4 @@
-"""The circuits by name, and the choice between them."""
+"""Find the circuits by name, and choose between them."""
 
 import math
 from collections.abc import Iterable
@@ -31,13 +31,13 @@ def circuit_named(name: CircuitName) -> Circuit:
 
 
 def installed_circuits() -> list[Argmin]:
-    """Those for shown rows."""
+    """Return the circuits for shown rows that can run here."""
     names: tuple[ArgminName, ...] = get_args(ArgminName)
     return [circuit for name in names if (circuit := circuit_named(name)).installed]
 
 
 def cheapest(batch: Shape, among: Iterable[Argmin] | None = None) -> Argmin:
-    """Of these circuits, or else the installed ones, the one that decides a whole batch soonest."""
+    """Choose the circuit that decides a whole batch soonest, by default from those installed."""
     candidates = installed_circuits() if among is None else among
     if not (able := [c for c in candidates if c.rows_per_query(batch)]):
         raise SetupError(

@@ -1,4 +1,4 @@
-"""What a circuit must do. The cloud knows one only as a `Circuit`:
+"""These protocols say what a circuit must do. The cloud knows one only as a `Circuit`:
 
     cloud    split_vote, plan and second_step, which do no cryptography
     worker   load, and then Evaluator.run for each job of a plan
@@ -23,7 +23,7 @@ from memfhe.crypto.votes import Shape
 
 @dataclass(frozen=True)
 class VotePart:
-    """One of the parts that `split_vote` made of a party's vote. The cloud keeps them on disk."""
+    """This names a part that `split_vote` made of a party's vote. The cloud keeps it on disk."""
 
     party: str
     index: int
@@ -31,73 +31,73 @@ class VotePart:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Work for one worker: a step that only the circuit understands, and its inputs."""
+    """One worker runs a job, which has inputs and a step that only the circuit understands."""
 
     step: Any
     inputs: Sequence[VotePart | bytes] = field(repr=False)  # bytes are earlier jobs' outputs
 
 
 class UnusableInput(Exception):
-    """Raised by a job with two arguments: the position of the input at fault, and the reason."""
+    """A job raises this with the position of the input at fault, and the reason."""
 
 
 class Plan(Protocol):
-    """The jobs that decide one query. This is bookkeeping alone: no I/O and no cryptography."""
+    """A plan gives out the jobs that decide one query. It does no I/O and no cryptography."""
 
     def update(self, voters: Collection[str], closed: bool) -> None:
         """Say who has voted so far, and whether that is all. Repeats do no harm."""
 
     def next_job(self) -> Job | None:
-        """A job whose inputs are ready, if there is one. Each is given out once."""
+        """Return a job whose inputs are ready, if there is one. Each is given out once."""
 
     def record(self, job: Job, output: bytes) -> None: ...
 
     @property
     def result(self) -> bytes | None:
-        """What the plan is for, once the last job has been recorded."""
+        """Return what the plan is for, once the last job has been recorded."""
 
 
 class Evaluator(Protocol):
-    """An evaluation key that is ready for use."""
+    """An evaluator holds an evaluation key that is ready for use."""
 
     def run(self, shape: Shape, step: Any, inputs: Sequence[bytes], threads: int) -> bytes:
-        """`threads` is how many cores are idle for this job; it need not use them."""
+        """Run one job. `threads` is how many cores are idle for it; it need not use them."""
 
 
 class SecondStep(Protocol):
-    """What follows a first plan that gave no result, but a question for the user."""
+    """A second step follows a first plan that gave no result, but a question for the user."""
 
     @property
     def answer_bytes(self) -> int: ...
 
     def split_output(self, output: bytes) -> tuple[bytes, bytes]:
-        """The question, and the masks, which stay at the cloud."""
+        """Split the first plan's output into the question and the masks, which the cloud keeps."""
 
     def split_answer(self, answer: bytes) -> list[bytes]:
-        """As `split_vote`."""
+        """Split the user's answer into the parts that jobs ask for, as a vote is split."""
 
     def plan(self, user: str, masks: bytes, held: Collection[int]) -> Plan:
-        """`held` are the classes that can win."""
+        """Plan the second step's jobs, in which only the `held` classes can win."""
 
 
 class Circuit(Protocol):
     keys_of: ArgminName  # the circuit whose keys it uses
     hides_rows: bool = False
-    in_blocks: bool = True  # or else a few rows go as JSON, with the key, as every release takes
+    packs_rows: bool = True  # whether many rows cost it little more than one
     bounded_by: str = "parties"  # the field of a shape that can be too large for it
 
     @property
     def name(self) -> CircuitName: ...
 
     def rows_per_query(self, shape: Shape) -> int:
-        """How many rows of a batch are best sent together. Raises nothing; 0 means "cannot"."""
+        """Say how many rows of a batch are best sent together, or 0 if the shape is too large."""
 
     def vote_bytes(self, shape: Shape) -> int: ...
 
     def result_bytes(self, shape: Shape) -> int: ...
 
     def split_vote(self, shape: Shape, vote: bytes) -> list[bytes]:
-        """The parts that jobs ask for. Checks what it can without native code."""
+        """Split a vote into the parts that jobs ask for, and check them without native code."""
 
     def plan(self, shape: Shape, parties: Sequence[str]) -> Plan: ...
 
@@ -105,32 +105,31 @@ class Circuit(Protocol):
         return None
 
     def load(self, key: bytes) -> Evaluator:
-        """Hand an evaluation key, as `to_bytes` gave it, to native code. For workers alone."""
+        """Hand an evaluation key's bytes to native code. Only workers may call this."""
 
 
 class Argmin(Circuit, Protocol):
-    """A circuit that finds the label with the least score. It has keys of its own."""
+    """Such a circuit finds the label with the least score, and has keys of its own."""
 
-    extra: str | None = None  # of the package, if it needs one
-    seconds_to_prepare: float = 0  # for asking the members, and handing over keys
+    seconds_to_prepare: float = 0  # for handing over keys
 
     @property
     def name(self) -> ArgminName: ...
 
     @property
     def installed(self) -> bool:
-        """Whether keys can be made and jobs run here. A party can always encrypt."""
+        """Say whether keys can be made and jobs run here. A party can always encrypt."""
 
     def core_seconds(self, shape: Shape) -> float:
-        """A rough cost of one query to the cloud, good only for comparing circuits and queries."""
+        """Estimate a query's cost to the cloud, well enough to compare circuits and queries."""
 
     def generate_keys(self, shape: Shape, settings: str) -> tuple[SecretKey, EvaluationKey]:
-        """Keys that serve every shape, labelled with a settings digest."""
+        """Make keys that serve every shape, labelled with a settings digest."""
 
     def read_public_key(self, content: bytes) -> PublicKey: ...
 
     def read_evaluation_key(self, content: bytes) -> EvaluationKey:
-        """Checks what it can without native code, so the cloud's own process may call it."""
+        """Read and check a key without native code, so that the cloud's own process may do it."""
 
     def read_secret_key(self, content: bytes) -> SecretKey: ...
 

@@ -1,4 +1,4 @@
-"""The three kinds of key, as every circuit has them. Each type can do only what its holder may."""
+"""Every circuit has these three kinds of key. Each type can do only what its holder may."""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -22,7 +22,7 @@ class PublicHeader(EvaluationHeader):
 
 @dataclass(frozen=True)
 class PublicKey(ABC):
-    """Encrypts. Parties hold it."""
+    """A public key encrypts, and the parties hold it."""
 
     HEADER: ClassVar[type[PublicHeader]]
     SIZE: ClassVar[int]  # of the material
@@ -33,7 +33,7 @@ class PublicKey(ABC):
 
     @cached_property
     def id(self) -> str:
-        """The name of all three keys. It covers this one, the evaluation key and the settings."""
+        """Name all three keys by a digest of this one, the evaluation key and the settings."""
         digests = bytes.fromhex(self.settings + self.evaluation_digest)
         return hashlib.sha256(digests + self.material).hexdigest()
 
@@ -52,7 +52,7 @@ class PublicKey(ABC):
 
 @dataclass(frozen=True)
 class EvaluationKey:
-    """Computes on votes without reading them. The cloud holds it."""
+    """An evaluation key computes on votes without reading them, and the cloud holds it."""
 
     HEADER: ClassVar[type[EvaluationHeader]]
     PUBLIC: ClassVar[type[PublicKey]]
@@ -72,7 +72,7 @@ class EvaluationKey:
 
 
 class SecretKey(Protocol):
-    """Decrypts. It stays with the user."""
+    """A secret key decrypts, and stays with the user."""
 
     @property
     def public(self) -> PublicKey: ...

@@ -1,4 +1,4 @@
-"""The circuits' names. Nothing heavy is imported here, because `--help` lists them."""
+"""Name the circuits. Nothing heavy is imported here, because `--help` lists them."""
 
 from typing import Literal
 
@@ -6,7 +6,7 @@ ArgminName = Literal["tournament", "packed"]
 CircuitName = Literal[ArgminName, "summed"]
 
 DEFAULT_NAME: ArgminName = "tournament"
-"""What a message or a file means that names no circuit, as those of the first release do."""
+"""This circuit is meant wherever none is named, as in the file of a kit's first key."""
 
 Release = Literal["labels", "scores"]
-"""What a user gets from hidden rows: the winning classes, or every class's sum."""
+"""From hidden rows a user gets either the winning classes, or every class's sum."""

@@ -1,7 +1,7 @@
-"""Every role of a query in this one process, under real encryption, to check the clear rule."""
+"""A rehearsal plays every role in this process, under real encryption, to check the clear rule."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,47 +11,41 @@ from memfhe.crypto.interface import Argmin, Circuit, Evaluator, Plan, VotePart
 from memfhe.crypto.keys import PublicKey
 from memfhe.crypto.votes import Shape
 
-Task = tuple[Plan, Shape, Mapping[str, list[bytes]]]
-"""A plan, with the parts that each member has sent for it."""
+Parts = Mapping[str, list[bytes]]  # of each member's vote, as the cloud keeps them
+Task = tuple[Plan, Shape, Parts]
 
 
 def rehearse(circuit: Argmin, shape: Shape, scores: Integers, labels: Integers) -> Integers:
-    """The decrypted winners of votes of shape (parties, rows), under fresh keys."""
+    """Return the decrypted winners of votes of shape (parties, rows), under fresh keys."""
     secret, evaluation = circuit.generate_keys(shape, settings="0" * 64)
     evaluator = circuit.load(evaluation.to_bytes())
-    winners = (
-        secret.decrypt_labels(query, decide(circuit, evaluator, query, votes))
-        for query, votes in encrypted_queries(circuit, secret.public, shape, scores, labels)
-    )
-    return np.concatenate(list(winners))
+    winners = [
+        secret.decrypt_labels(query, run_plan(evaluator, plan, query, parts))
+        for plan, query, parts in encrypted_tasks(circuit, secret.public, shape, scores, labels)
+    ]
+    return np.concatenate(winners)
 
 
-def encrypted_queries(
+def encrypted_tasks(
     circuit: Circuit, key: PublicKey, shape: Shape, scores: Integers, labels: Integers
-) -> Iterator[tuple[Shape, dict[str, bytes]]]:
-    """The parties' part: each query's shape and votes, from arrays of shape (parties, rows)."""
+) -> Iterator[Task]:
+    """Encrypt votes of shape (parties, rows), and yield the cloud's task for each query."""
     size = circuit.rows_per_query(replace(shape, parties=len(scores)))
     for start in range(0, scores.shape[1], size):
         block = scores[:, start : start + size], labels[:, start : start + size]
         shape = replace(shape, parties=len(scores), rows=block[0].shape[1])
-        votes = {
-            f"{party:06}": key.encrypt_vote(shape, *vote)
-            for party, vote in enumerate(zip(*block, strict=True))
-        }
-        yield shape, votes
+        votes = (key.encrypt_vote(shape, *vote) for vote in zip(*block, strict=True))
+        parts = kept_parts(circuit, shape, votes)
+        yield circuit.plan(shape, list(parts)), shape, parts
 
 
-def decide(
-    circuit: Circuit, evaluator: Evaluator, shape: Shape, votes: Mapping[str, bytes]
-) -> bytes:
-    """The cloud's part: one job after another, from the parties' votes to the result."""
-    parts = {party: circuit.split_vote(shape, vote) for party, vote in votes.items()}
-    return run_plan(evaluator, circuit.plan(shape, list(votes)), shape, parts)
+def kept_parts(circuit: Circuit, shape: Shape, votes: Iterable[bytes]) -> Parts:
+    """Split the votes as the cloud does, under names that keep the parties in this order."""
+    return {f"{party:06}": circuit.split_vote(shape, vote) for party, vote in enumerate(votes)}
 
 
-def run_plan(
-    evaluator: Evaluator, plan: Plan, shape: Shape, parts: Mapping[str, list[bytes]]
-) -> bytes:
+def run_plan(evaluator: Evaluator, plan: Plan, shape: Shape, parts: Parts) -> bytes:
+    """Do the cloud's part, one job after another, and return the result."""
     plan.update(parts, closed=True)
     while job := plan.next_job():
         inputs = [parts[i.party][i.index] if isinstance(i, VotePart) else i for i in job.inputs]

@@ -1,4 +1,4 @@
-"""The size of a query's votes, and the rules that pick the winner among them."""
+"""A shape gives the size of a query's votes, and two rules pick the winner in the clear."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,11 +10,12 @@ from memfhe.crypto.names import Release
 from memfhe.errors import InputError
 
 USUAL_WIDTH = 1024  # of a hidden row's features, wherever a message does not say
+NO_CLASS = "the result decrypts to no class: it is under another key, or a member is broken"
 
 
 @dataclass(frozen=True)
 class Shape:
-    """All that a circuit knows of a query. On shown rows, a vote is a score and a label a row."""
+    """A shape is all that a circuit knows of a query. A shown row's vote is a score and a label."""
 
     bits: int
     classes: int
@@ -33,7 +34,7 @@ class Shape:
 
 
 def winning_labels(scores: Integers, labels: Integers) -> Integers:
-    """The argmin in the clear, for arrays of shape (parties, rows).
+    """Return each row's winning label, from arrays of shape (parties, rows).
 
     The least score wins. With the parties in order of name, a tie goes to the first of them at an
     even score and to the last at an odd one, which is what the tournament does at no cost.
@@ -45,7 +46,7 @@ def winning_labels(scores: Integers, labels: Integers) -> Integers:
 
 
 def winning_classes(sums: Integers, held: Collection[int]) -> Integers:
-    """The greatest sum wins, among the classes that a voter has. A tie goes to the first."""
+    """Return the class with the greatest sum among those `held`. A tie goes to the first."""
     candidates = np.array(sorted(held))
     winners: Integers = candidates[sums[:, candidates].argmax(axis=1)]
     return winners

@@ -1,4 +1,4 @@
-"""Reading data as people save it, and the paper's two feature pipelines.
+"""Read data as people save it, and run the paper's two feature pipelines.
 
 `reader` takes files, and `coding` takes rows from Python or JSON.
 """

@@ -1,4 +1,4 @@
-"""Images that show nothing, and the other reasons for which an image gets no answer."""
+"""Find images that show nothing, and name the other reasons for which an image gets no answer."""
 
 import numpy as np
 

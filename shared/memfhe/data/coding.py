@@ -1,10 +1,10 @@
-"""Raw rows from Python or JSON to the matrix of numbers that travels to the parties."""
+"""Code raw rows from Python or JSON as the matrix of numbers that travels to the parties."""
 
 import math
 import re
 import zlib
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Number
@@ -24,18 +24,20 @@ from memfhe.errors import DataError, InputError
 from memfhe.remedies import option
 
 PerRow = str | Sequence[Any] | Array
-"""A value for each row, or the name of a data frame's column that has them."""
+"""This is a value for each row, or the name of a data frame's column that has them."""
+
+_PLAIN = {int, float, type(None)}
 
 
 class Columns(NamedTuple):
-    """Named columns, which are taken wherever a data frame is."""
+    """These named columns are taken wherever a data frame is."""
 
     names: list[Any]
     columns: list[Any]
 
 
 class Coded(NamedTuple):
-    """Rows as they travel to the parties, with what came to light in coding them."""
+    """This holds rows as they travel to the parties, and what came to light in coding them."""
 
     rows: Array
     notes: list[str]
@@ -44,12 +46,12 @@ class Coded(NamedTuple):
 
 
 def coded_rows(data: Dataset) -> Array:
-    """Under its own features and categories, with NaN for its gaps."""
+    """Code a data set under its own features and categories, with NaN for its gaps."""
     return code_rows(data.rows, Schema(data.features, categories=data.categories, fills=True))[0]
 
 
 def code_rows(rows: object, schema: Schema) -> tuple[Array, list[str]]:
-    """A matrix with one column for each of the schema's features, and notes for the user.
+    """Return a matrix with one column for each of the schema's features, and notes for the user.
 
     `rows` is an array, a list of lists or of dicts, or a data frame. Names are matched where there
     are any. A category becomes its index in the schema's list, and NaN if it is missing or unseen.
@@ -74,10 +76,8 @@ def code_cells(rows: object, schema: Schema) -> Coded:
             matrix[:, j], unknown = _read_column(raw[:, j], schema, j)
             faults |= {row: vocabulary.unknown_value(schema, name, c) for row, c in unknown.items()}
             if unknown:
-                unseen, known = (
-                    [*dict.fromkeys(unknown.values())],
-                    vocabulary.known_values(schema, name),
-                )
+                unseen = [*dict.fromkeys(unknown.values())]
+                known = vocabulary.known_values(schema, name)
                 notes.append(f"column {name!r}: {UNSEEN} {listing(unseen)}; it knows {known}")
     _check_finite(matrix := vocabulary.without_codes(matrix, schema), schema)
     return Coded(matrix, notes, faults)
@@ -95,7 +95,7 @@ def _with_truths(data: Dataset, schema: Schema) -> Dataset:
 
 
 def raw_rows(coded: Array, categories: dict[int, tuple[str, ...]]) -> Array:
-    """The matrix with each category's values in place of their indices."""
+    """Put each category's values in place of their indices in coded rows."""
     if not categories:
         return coded
     rows = np.empty(coded.shape, object)
@@ -112,7 +112,7 @@ def schema_for(
     window: Sequence[float] | None,
     columns: Callable[[], Sequence[str]],
 ) -> Schema:
-    """With the encoder of that name or file, if any. Only embeddings ask for the `columns`."""
+    """Make the schema of an encoder's name or file. Only embeddings ask for the `columns`."""
     if encoder is None:
         if window:
             raise InputError(f"{option('window')} goes with {option('encoder')}")
@@ -124,41 +124,42 @@ def schema_for(
 
 
 def embedded(rows: Any, schema: Schema, keeps: bool = False, source: object = "the rows") -> Any:
-    """Under an encoder, a `Dataset` of its vectors. Otherwise the rows as they are."""
+    """Return a `Dataset` of the rows' vectors, or without an encoder the rows as they are."""
     if (pin := schema.encoder) is None:
         return rows
     from memfhe.data.embedding.embedder import Embedder
 
-    if not pin.takes_images and not (isinstance(rows, Dataset) and rows.encoder):
-        matrix, notes = code_rows(rows, Schema(pin.features))
-        data = replace(Embedder(pin)(matrix, source), notes=(*notes,))
-        return Embedder(pin).onto(rows, data) if isinstance(rows, Dataset) else data
-    return Embedder(pin, schema.home, keeps and not schema.by_codebook)(rows, source)
+    embed = Embedder(pin, schema.home, keeps and not schema.by_codebook)
+    if pin.takes_images or (isinstance(rows, Dataset) and rows.encoder):
+        return embed(rows, source)
+    matrix, notes = code_rows(rows, Schema(pin.features))
+    data = replace(embed(matrix, source), notes=(*notes,))
+    return embed.onto(rows, data) if isinstance(rows, Dataset) else data
 
 
 def embedded_with_notes(rows: Any, schema: Schema, keeps: bool = False) -> tuple[Any, list[str]]:
-    """With the notes that the encoder adds to any that the rows had."""
+    """Return what `embedded` does, and the notes that the encoder has added."""
     if (data := embedded(rows, schema, keeps)) is rows:
         return rows, []
     return data, [*data.notes[len(rows.notes) if isinstance(rows, Dataset) else 0 :]]
 
 
 def row_checksums(coded: Array) -> Array:
-    """In single precision, and with one form of 0 and of NaN, so that any format gives the same."""
+    """Return each row's checksum, which is the same whatever format the row came in."""
     with np.errstate(over="ignore"):
         rows = (np.nan_to_num(row.astype("<f4") + 0, nan=np.inf) for row in coded)
         return np.array([zlib.crc32(row.data) for row in rows], "<u4")
 
 
 def filled_cells(rows: object, features: tuple[str, ...]) -> Array | None:
-    """Those that the reader of a `Dataset` has filled in, in the order of these features."""
+    """Return which cells the reader of a `Dataset` has filled in, in these features' order."""
     if not isinstance(rows, Dataset) or rows.filled is None:
         return None
     return rows.filled[:, list(_match([*rows.features], features, []))]
 
 
 def _as_matrix(rows: Any, schema: Schema, notes: list[str], words: bool) -> Array:
-    """The cells as they were given, with the columns in the federation's order.
+    """Return the cells as they were given, with the columns in the federation's order.
 
     If there may be `words`, True stays True even where all the other cells are numbers.
     """
@@ -167,11 +168,10 @@ def _as_matrix(rows: Any, schema: Schema, notes: list[str], words: bool) -> Arra
         return rows.rows
     if named := named_columns(rows):
         names, columns = named
-        chosen = [
-            np.asarray(columns[j]) for j in _match(names, features, notes, _own_columns(schema))
-        ]
+        places = _match(names, features, notes, _own_columns(schema))
+        chosen = [np.asarray(columns[j]) for j in places]
         numeric = all(column.dtype.kind in ("iuf" if words else "biuf") for column in chosen)
-        return np.stack(chosen if numeric else [_objects(column) for column in chosen], axis=1)
+        return np.stack(chosen if numeric else [as_objects(column) for column in chosen], axis=1)
     if isinstance(rows, np.ma.MaskedArray):
         rows = rows.tolist()  # with None for what is masked
     if not isinstance(rows, list | tuple):
@@ -191,29 +191,29 @@ def _as_matrix(rows: Any, schema: Schema, notes: list[str], words: bool) -> Arra
     return np.array(rows) if numeric and not (words and kinds & {bool, np.bool_}) else cells
 
 
-def _objects(column: Array) -> Array:
-    """NumPy would turn a date into a number of nanoseconds."""
+def as_objects(column: Array) -> Array:
+    """Convert cells to objects, with dates as text, where NumPy would give nanoseconds."""
     return (column.astype(str) if column.dtype.kind in "mM" else column).astype(object)
 
 
 def named_columns(rows: Any) -> tuple[list[Any], list[Any]] | None:
-    """The names and columns of a pandas, Polars or Arrow frame, or of a structured array."""
+    """Return the names and columns of a pandas, Polars or Arrow frame, or of a structured array."""
     if isinstance(rows, Columns):
         return rows
     if isinstance(rows, Dataset):
         return [*rows.features], [*rows.rows.T]
-    if isinstance(rows, np.ndarray):
-        names = list(rows.dtype.names or ())
-    elif hasattr(rows, "iloc") and hasattr(rows, "columns"):
-        names = list(rows.columns)
-        return (names, [column for _, column in rows.items()]) if names else None
-    else:
-        names = list(getattr(rows, "column_names", getattr(rows, "columns", ())))
+    names = list(rows.dtype.names or ()) if isinstance(rows, np.ndarray) else _frame_names(rows)
+    if names and hasattr(rows, "iloc"):  # pandas, in which columns may share a name
+        return names, [column for _, column in rows.items()]
     return (names, [rows[name] for name in names]) if names else None
 
 
+def _frame_names(frame: Any) -> list[Any]:
+    return list(getattr(frame, "column_names", getattr(frame, "columns", ())))
+
+
 def with_index(frame: Any) -> Any:
-    """A pandas frame with the named levels of its index as columns, since ids are often there."""
+    """Make columns of the named levels of a pandas frame's index, since ids are often there."""
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         levels = [name for name in frame.index.names if name and name not in frame.columns]
         return frame.reset_index(levels) if levels else frame
@@ -221,14 +221,14 @@ def with_index(frame: Any) -> Any:
 
 
 def _own_columns(schema: Schema) -> set[str]:
-    """The keys of a codebook's id and label, which rows may have beside their features."""
+    """Return the keys of a codebook's id and label, which rows may have beside their features."""
     return {column_key(name) for name in (schema.patients, schema.label) if name}
 
 
 def _match(
     names: list[Any], features: tuple[str, ...], notes: list[str], own: Collection[str] = ()
 ) -> Sequence[int]:
-    """By name where both sides have names, and otherwise by position."""
+    """Find each feature's column, by name where both sides have names, and else by position."""
     keys, wanted = [column_key(str(name)) for name in names], [*map(column_key, features)]
     places, counts = {key: j for j, key in enumerate(keys)}, Counter(keys)
     if absent := [name for name, key in zip(features, wanted, strict=True) if key not in places]:
@@ -252,7 +252,7 @@ def _match(
 def in_order(
     rows: Sequence[Any], schema: Schema, start: int = 1, notes: list[str] | None = None
 ) -> list[Any]:
-    """The rows with each dict as a list. `start` is the first one's number, for messages.
+    """Turn each dict among the rows into a list. `start` is the first row's number, for messages.
 
     A field that is left out is missing, unless the row has another that may be its misspelling.
     """
@@ -267,7 +267,7 @@ def in_order(
         absent = [name for key, name in wanted.items() if key not in given]
         extra = sorted(given.keys() - wanted.keys() - _own_columns(schema))
         if absent and (extra or not (schema.fills or schema.categories.keys() >= {*absent})):
-            others = f", and has fields that are not features: {listing(extra)}" * bool(extra)
+            others = f", and has fields that are not features: {listing(extra)}" if extra else ""
             raise DataError(f"row {number} lacks the features {listing(absent)}{others}")
         if len(given) < len(names) or (extra and not schema.by_codebook):
             extra = extra or ["one given twice"]
@@ -287,37 +287,43 @@ def in_order(
 
 
 def is_absent(cell: object) -> bool:
-    """None, NaN and pandas' NA and NaT, which are known by how they print."""
+    """Say whether a cell is None, NaN, or pandas' NA or NaT, which are known by how they print."""
     return not isinstance(cell, str) and str(cell) in ("None", "nan", "NaN", "<NA>", "NaT")
+
+
+def cell_text(cell: object) -> str:
+    return "" if is_absent(cell) else str(cell)
 
 
 def per_row(data: Any, given: PerRow | None) -> Array | None:
     if isinstance(given, str):
-        if given not in list(getattr(data, "column_names", getattr(data, "columns", ()))):
+        if given not in _frame_names(data):
             raise InputError(f"{given!r:.60} is not the name of a data frame's column")
         given = data[given]
     return None if given is None else np.asarray(given, object)
 
 
 def numbered_groups(names: Array) -> Integers:
-    """Names match as labels do, and a row without one is a group by itself."""
-    keys = ("" if is_absent(name) else label_key(str(name)) for name in names)
+    """Number the rows' groups. Names match as labels do, and a row without one is by itself."""
+    return by_appearance(label_key(cell_text(name)) or row for row, name in enumerate(names))
+
+
+def by_appearance(keys: Iterable[object]) -> Integers:
+    """Number keys from 0, in the order in which they first appear."""
     numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(key or row, len(numbers)) for row, key in enumerate(keys)])
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
 def _read_column(column: Array, schema: Schema, place: int) -> tuple[ArrayLike, dict[int, object]]:
     """Return a feature's numbers, and by row each cell that it does not take, which is then NaN."""
     name = schema.features[place]
-    is_category, described = (
-        name in schema.categories,
-        name in schema.meanings or schema.by_codebook,
-    )
+    is_category = name in schema.categories
+    described = name in schema.meanings or schema.by_codebook
     if column.dtype.kind in "iuf" and not is_category:
         return column, {}
-    cells = _objects(column).tolist()
+    cells = as_objects(column).tolist()
     kinds = set(map(type, cells))
-    if not is_category and kinds <= {int, float, type(None), *[bool] * (not described)}:
+    if not is_category and kinds <= (_PLAIN if described else _PLAIN | {bool}):
         with suppress(OverflowError):
             return np.array(cells, float), {}
     if odd := [kind for kind in kinds if kind.__hash__ is None]:
@@ -342,7 +348,7 @@ def _read_column(column: Array, schema: Schema, place: int) -> tuple[ArrayLike, 
 
 
 def _as_number(cell: Any) -> float | None:
-    """Text may have a decimal comma, where that cannot be a separator of thousands."""
+    """Read a cell as a number. A comma is decimal where it cannot separate thousands."""
     if isinstance(cell, str) and not re.match(NUMBERS["."], cell := cell.strip()):
         cell = cell.replace(",", ".")
     if isinstance(cell, Number) or (isinstance(cell, str) and "_" not in cell):

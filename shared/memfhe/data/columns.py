@@ -1,4 +1,4 @@
-"""A table as numbers alone: each category becomes 0/1 columns, and each gap may get one too."""
+"""Make a table of numbers alone: each category becomes 0/1 columns, and each gap may get one."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -10,14 +10,14 @@ from memfhe.data.names import column_key, label_key
 
 
 class Column(NamedTuple):
-    """A numeric feature, or whether a category has one `value`, or whether a cell is a `gap`."""
+    """A column is a numeric feature, or says whether a cell has one `value` or is a `gap`."""
 
     feature: str
     value: str | None = None
     gap: bool = False
 
     def key(self) -> "Column":
-        """The same for every spelling of the names."""
+        """Return a key that is the same for every spelling of the names."""
         return Column(column_key(self.feature), self.value and label_key(self.value), self.gap)
 
 
@@ -27,7 +27,7 @@ def expand(
     categories: Mapping[str, Sequence[str]],
     columns: Sequence[Column],
 ) -> Floats:
-    """Those columns of coded rows, with NaN where the cell behind a number or value is missing."""
+    """Work out the `columns` of coded rows, with NaN where a number or a value is missing."""
     places = {name: place for place, name in enumerate(features)}
     expanded = np.empty((len(coded), len(columns)))
     for number, (feature, value, gap) in enumerate(columns):

@@ -1,4 +1,4 @@
-"""Raw rows, with their labels and ids."""
+"""Hold raw rows, with their labels and ids."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from memfhe.errors import DataError
 
 
 class Trust(Enum):
-    """What it means that rows share an id in some column."""
+    """This says what it means that rows share an id in some column."""
 
     SURE = auto()  # they are one patient's, and rows with other ids there may be others'
     LINK = auto()  # they are one patient's, but one patient may have many such ids
@@ -31,7 +31,7 @@ class IdColumn:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Raw rows: numbers, or, if there are `categories`, objects that are floats or strings.
+    """A data set holds raw rows: numbers, or with `categories` floats and strings as objects.
 
     Attributes
     ----------
@@ -89,18 +89,18 @@ class Dataset:
         return len(self.rows)
 
     def required_labels(self) -> Array:
-        """The labels, or a `DataError` if there are none."""
+        """Return the labels, or raise a `DataError` if there are none."""
         if self.labels is None:
             raise DataError("the data has no labels")
         return self.labels
 
     def class_counts(self) -> dict[str, int]:
-        """Each class's number of rows."""
+        """Count each class's rows."""
         counts = Counter(() if self.labels is None else self.labels)
         return {label: counts[label] for label in sorted_labels(counts)}
 
     def take(self, selection: Array) -> "Dataset":
-        """The rows in a `selection`, which is a mask or their indices."""
+        """Return the rows in a `selection`, which is a mask or their indices."""
         by_row = ("rows", "labels", "ids", "filled", "groups", "faults")
         parts = {name: getattr(self, name) for name in by_row}
         taken = {name: part[selection] for name, part in parts.items() if part is not None}

@@ -1,4 +1,4 @@
-"""Writing predictions and extracted features."""
+"""Write predictions and extracted features."""
 
 import csv
 import io
@@ -35,7 +35,7 @@ def predictions_csv(
     threshold: Mapping[str, float] | None = None,
     withheld: Mapping[int, str] | None = None,
 ) -> str:
-    """Returns a line for each row, in which the risk of the `threshold`'s class comes first.
+    """Return a line for each row, in which the risk of the `threshold`'s class comes first.
 
     `marked` are the rows, from 0, that are `incomplete`. Such a column is there if any are, and so
     is that of the reasons why rows are `withheld`. `effects` has each row's explained class, and
@@ -54,7 +54,8 @@ def predictions_csv(
     for name in classes or _names(chances):
         columns.append([f"probability_{name}", *_figures(name, chances)])
     for name, rows in {"incomplete": {*marked}, "mostly_filled": {*(mostly_filled or ())}}.items():
-        columns += [[name, *(str(row in rows).lower() for row in places)]] if rows else []
+        if rows:
+            columns.append([name, *(str(row in rows).lower() for row in places)])
     if withheld:
         columns.append(_texts("withheld", map(withheld.get, places)))
     if effects:
@@ -77,18 +78,18 @@ def _figures(name: str, rows: Sequence[Mapping[str, float]]) -> list[str]:
 
 
 def _line(cells: Iterable[str]) -> str:
-    """The writer quotes a cell with a carriage return only if its own lines end in one."""
+    """Write a line of CSV. The writer quotes a carriage return only if its lines end in one."""
     csv.writer(text := io.StringIO(), lineterminator="\r\n").writerow(cells)
     return text.getvalue().removesuffix("\r\n") + "\n"
 
 
 def spreadsheet_bytes(text: str) -> bytes:
-    """Excel takes a CSV file for UTF-8 only if it has a byte-order mark."""
+    """Encode CSV, with the byte-order mark by which Excel knows UTF-8 if it needs one."""
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _as_text(cell: str, plain: re.Pattern[str]) -> str:
-    """An apostrophe stops a spreadsheet from running a cell as a formula."""
+    """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
     signed = cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if signed and not plain.fullmatch(cell) else cell
 

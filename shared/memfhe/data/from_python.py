@@ -1,4 +1,4 @@
-"""A private party's rows as Python gives them, with all that says whose they are."""
+"""Take a party's rows as Python gives them, with all that says whose they are."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,19 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from memfhe.data.coding import (
-    Columns,
-    PerRow,
-    code_rows,
-    embedded_with_notes,
-    named_columns,
-    raw_rows,
-    with_index,
-)
+from memfhe.data.coding import Columns, PerRow, code_rows, embedded_with_notes, raw_rows, with_index
 from memfhe.data.dataset import Dataset, IdColumn, Trust
 from memfhe.data.names import column_key
 from memfhe.data.options import ReadOptions, Schema
-from memfhe.data.patients import trust_in, with_ids
+from memfhe.data.patients import ids_among, trust_in, with_ids
 from memfhe.data.queries import as_export
 from memfhe.data.reader.assembly import read_dataset
 from memfhe.errors import DataError, InputError
@@ -31,10 +23,12 @@ from memfhe.remedies import option
 def labelled_rows(
     rows: Any, labels: ArrayLike, schema: Schema, groups: PerRow | None, remembered: str | None
 ) -> tuple[Dataset, list[str]]:
-    """Make a `Dataset` under a codebook's schema, and notes for the party.
+    """Make a `Dataset`, and notes for the party. Only under a codebook do ids matter.
 
     `remembered` is a column of ids that the rows must still have, unless `groups` replaces it.
     """
+    if not schema.by_codebook:
+        return _as_dataset(rows, labels, schema)
     rows, named = with_index(rows), groups if isinstance(groups, str) else None
     if groups is None:
         named = remembered
@@ -55,12 +49,17 @@ def labelled_rows(
         ids.append(IdColumn("groups", np.asarray(groups, object), Trust.SURE))
     if schema.encoder and schema.encoder.takes_images and isinstance(rows, list | tuple):
         ids += _of_images(rows)
+    data, notes = _as_dataset(rows, labels, schema)
+    return with_ids(data, ids), notes
+
+
+def _as_dataset(rows: Any, labels: ArrayLike, schema: Schema) -> tuple[Dataset, list[str]]:
     data, notes = embedded_with_notes(rows, schema, keeps=True)
     if not isinstance(data, Dataset):
         coded, notes = code_rows(data, schema)
         places = {schema.features.index(name): v for name, v in schema.categories.items()}
         data = Dataset(raw_rows(coded, places), schema.features, notes=tuple(notes))
-    return with_ids(replace(data, labels=np.asarray(labels)), ids), notes
+    return replace(data, labels=np.asarray(labels)), notes
 
 
 def _by_record(
@@ -83,27 +82,19 @@ def _has_patients(data: Dataset) -> bool:
 def _split_ids(rows: Any, schema: Schema, declared: list[str]) -> tuple[Any, list[IdColumn]]:
     """Find the columns that may hold ids. Dicts may have no spare fields, and so lose those."""
     features = {*map(column_key, schema.features)}
-
-    def trust(name: object) -> Trust | None:
-        if column_key(str(name)) in features - {*map(column_key, declared)}:
-            return None
-        return trust_in(str(name), declared)
-
-    if isinstance(rows, list | tuple) and all(isinstance(row, Mapping) for row in rows):
-        fields = dict.fromkeys(name for row in rows for name in row)
-        trusted = {name: found for name in fields if (found := trust(name))}
-        cells: dict[str, IdColumn] = {}
-        for name, found in trusted.items():  # of which several may be spellings of one
-            empty = IdColumn(str(name), np.full(len(rows), None), found)
-            column = cells.setdefault(column_key(str(name)), empty).cells
-            column[:] = [row.get(name, old) for row, old in zip(rows, column, strict=True)]
-        spare = {name for name in trusted if column_key(str(name)) not in features}
-        return [{n: v for n, v in row.items() if n not in spare} for row in rows], [*cells.values()]
-    names, columns = named_columns(rows) or ([], [])
-    if isinstance(rows, Dataset) and rows.filled is not None:  # a mean is nobody's id
-        columns = [*np.where(rows.filled, np.array(None), rows.rows).T]
-    pairs = zip(names, columns, strict=True)
-    return rows, [IdColumn(str(n), np.asarray(c, object), t) for n, c in pairs if (t := trust(n))]
+    only_features = features - {*map(column_key, declared)}
+    if not (isinstance(rows, list | tuple) and all(isinstance(row, Mapping) for row in rows)):
+        return rows, ids_among(rows, declared, only_features)
+    found: dict[str, IdColumn] = {}  # by key, since several fields may be spellings of one
+    spare = set()
+    for name in dict.fromkeys(name for row in rows for name in row):
+        key = column_key(str(name))
+        if key not in only_features and (trust := trust_in(str(name), declared)):
+            ids = found.setdefault(key, IdColumn(str(name), np.full(len(rows), None), trust)).cells
+            ids[:] = [row.get(name, old) for row, old in zip(rows, ids, strict=True)]
+            if key not in features:
+                spare.add(name)
+    return [{n: v for n, v in row.items() if n not in spare} for row in rows], [*found.values()]
 
 
 def _of_images(images: list[Any] | tuple[Any, ...]) -> list[IdColumn]:

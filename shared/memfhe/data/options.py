@@ -1,4 +1,4 @@
-"""What a reader can be told: the user's options, and what the federation expects."""
+"""A reader can be told the user's options, and what the federation expects."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The command line's data options. None means "work it out".
+    """These are the command line's data options. None means "work it out".
 
     A column is given by its name, or by its number counted from 1. An entry of `ignore`,
     `categories`, `na_values`, `not_missing`, `absent` or `at_limit` may be a list with commas.
@@ -63,7 +63,7 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Schema:
-    """The features and classes that a file has to fit. Empty ones allow anything."""
+    """A schema has the features and classes that a file has to fit. Empty ones allow anything."""
 
     features: tuple[str, ...] = ()
     classes: tuple[str, ...] = ()
@@ -89,11 +89,11 @@ class Schema:
 
     @property
     def by_codebook(self) -> bool:
-        """Whether each cell has to be read by itself, so that no patient's bears on another's."""
+        """Say whether each cell is read by itself, so that no patient's bears on another's."""
         return self.patients is not None
 
     @property
     def headings(self) -> tuple[str, ...]:
-        """Every text that may head one of the columns."""
+        """Return every text that may head one of the columns."""
         names = (*self.features, self.label, self.patients, *self.descriptions.values())
         return tuple(filter(None, names))

@@ -1,4 +1,4 @@
-"""Whose rows are whose, for a promise that is made to each patient.
+"""Work out whose rows are whose, for a promise that is made to each patient.
 
 Names and options decide which columns count, and each cell decides its own id. Whatever is judged
 from a whole column can only end in a refusal, so that no patient changes how others are grouped.
@@ -12,18 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from memfhe.arrays import Integers
-from memfhe.data.coding import is_absent, numbered_groups
+from memfhe.data.coding import cell_text, named_columns, numbered_groups
 from memfhe.data.dataset import Dataset, IdColumn, Trust
-from memfhe.data.names import column_key, counted, label_key
+from memfhe.data.names import NUMBER, PERSON, column_key, counted, label_key
 from memfhe.data.values import NO_NUMBER
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
 FEWEST_PATIENTS = 10
 
-_WHO, _NUMBER = "pat|patient|subject|participant|person", r"[\W_]?(id|no|nr|number)"
-_SURE_NAME = re.compile(f"mrn|({_WHO}){_NUMBER}")
-_DOUBTFUL_NAME = re.compile(f"{_WHO}|p?id|record|(record|study|case|u?subj|pt){_NUMBER}")
+_SURE_NAME = re.compile(f"mrn|({PERSON}){NUMBER}")
+_DOUBTFUL_NAME = re.compile(f"{PERSON}|p?id|record|(record|study|case|u?subj|pt){NUMBER}")
 _NOBODY = re.compile(
     r"(anon[a-z]*|unknown|removed|redacted|de-?identified|patient|id|xx+|[\W_])*+"
     r"|unk|missing|tbd|not(known|available|recorded)|[-−](1|9+)"
@@ -32,7 +31,7 @@ _CODE = re.compile(r"\D*(0*|99+)")  # 0 and 999 are as often a patient's number 
 
 
 def trust_in(name: str, declared: Collection[str], ignored: bool = False) -> Trust | None:
-    """How far a column that is no feature counts. A `declared` one does even if it is ignored."""
+    """Say how far a column counts as ids. A `declared` one does even if it is ignored."""
     if (key := column_key(name)) and key in map(column_key, declared):
         return Trust.SURE
     if ignored:
@@ -43,8 +42,8 @@ def trust_in(name: str, declared: Collection[str], ignored: bool = False) -> Tru
 
 
 def id_key(cell: object) -> str:
-    """An id is the same in any spelling, such as 007 and 7.0. A placeholder gives ""."""
-    key = "" if is_absent(cell) else label_key(str(cell))
+    """Return one key for all an id's spellings, such as 007 and 7.0, or "" for a placeholder."""
+    key = label_key(cell_text(cell))
     if key.isdecimal():
         return key.lstrip("0") or "0"
     return "" if key in NO_NUMBER or _NOBODY.fullmatch(key) else key
@@ -70,7 +69,7 @@ def joined(columns: Iterable[Sequence[Hashable]], rows: int) -> Integers:
 
 
 def with_ids(data: Dataset, columns: Iterable[IdColumn] = ()) -> Dataset:
-    """The data with more columns of ids. Its `groups` become one too, and so are checked."""
+    """Add columns of ids to the data. Its `groups` become one too, and so are checked."""
     found = [*data.id_columns, *columns]
     if data.groups is not None:  # beside the ids that a reader made them from, they add no proof
         derived = any(column.trust is Trust.SURE for column in data.id_columns)
@@ -79,16 +78,21 @@ def with_ids(data: Dataset, columns: Iterable[IdColumn] = ()) -> Dataset:
 
 
 def id_columns(data: Dataset, declared: str = "", features: Collection[str] = ()) -> list[IdColumn]:
-    """All that may name the data's patients, even among its columns that are not `features`."""
-    found, used = [*data.id_columns], {*map(column_key, features)}
+    """Find all that may name the data's patients, even in its columns that are not `features`."""
+    found = [*data.id_columns]
     if data.ids is not None and not any(np.array_equal(data.ids, c.cells) for c in found):
         found.append(IdColumn("ids", data.ids, Trust.LINK if data.ids_name_rows else Trust.SURE))
-    for place, name in enumerate(data.features):
-        if column_key(name) not in used and (trust := trust_in(name, [declared])):
-            cells = data.rows[:, place]
-            if data.filled is not None:
-                cells = np.where(data.filled[:, place], np.array(None), cells)
-            found.append(IdColumn(name, cells, trust))
+    return found + ids_among(data, [declared], features)
+
+
+def ids_among(rows: object, declared: Collection[str], features: Collection[str]) -> list[IdColumn]:
+    """Find the columns of a `Dataset` or a frame that may hold ids, beside the `features`."""
+    found, used = [], {*map(column_key, features)}
+    for place, (name, cells) in enumerate(zip(*named_columns(rows) or ([], []), strict=False)):
+        if column_key(str(name)) not in used and (trust := trust_in(str(name), declared)):
+            if isinstance(rows, Dataset) and rows.filled is not None:  # a mean is nobody's id
+                cells = np.where(rows.filled[:, place], np.array(None), cells)
+            found.append(IdColumn(str(name), np.asarray(cells, object), trust))
     return found
 
 
@@ -103,7 +107,7 @@ def patients_of(
     `declared` is a codebook's id column, and `features` are its other ones. The data's `groups`
     are taken as they are. Otherwise rows that share an id in any column are one patient's.
     """
-    rows = len(data)
+    rows, rows_are_patients = len(data), rows_are_patients or data.rows_are_patients
     columns = id_columns(data, declared, features) if data.groups is None else []
     given = [column.cells for column in columns] if data.groups is None else [data.groups]
     if any(np.shape(cells) != (rows,) for cells in given):
@@ -118,11 +122,11 @@ def patients_of(
         if column.trust is Trust.SURE:
             _refuse_crowds(column, keys[column])
             named |= np.array([*map(bool, keys[column])], bool)
-    if not (rows_are_patients or data.rows_are_patients or named.any()):
+    if not (rows_are_patients or named.any()):
         raise DataError(_no_ids(columns, keys, declared))
     if len(nameless := np.flatnonzero(~np.isin(owners, owners[named]))):
         repeat = len(np.unique(owners[named])) < named.sum()
-        if repeat or not (rows_are_patients or data.rows_are_patients):
+        if repeat or not rows_are_patients:
             raise DataError(_some_ids(joining, nameless, repeat))
     for column in columns:
         if column.trust is Trust.DOUBTFUL:
@@ -164,13 +168,12 @@ def _some_ids(columns: list[IdColumn], nameless: Integers, repeat: bool) -> str:
 
 
 def _refuse_crowds(column: IdColumn, keys: list[str]) -> None:
-    """An id such as 0, 999 or a word is a placeholder if it has far more rows than any other."""
+    """Refuse an id such as 0, 999 or a word as a placeholder if it has by far the most rows."""
     counts = Counter(filter(None, keys))
     codes = [key for key, count in counts.items() if count > 2 and _CODE.fullmatch(key)]
     usual = (count for key, count in counts.items() if not _CODE.fullmatch(key))
-    if codes and counts[code := max(codes, key=counts.__getitem__)] > 2 * max(
-        usual, default=np.inf
-    ):
+    code = max(codes, key=counts.__getitem__, default="")
+    if counts[code] > 2 * max(usual, default=np.inf):
         raise DataError(
             f"{counts[code]} rows have one id in {_titles([column])} (first in row "
             f"{keys.index(code) + 1} of the data), which looks like a placeholder. Give those rows "
@@ -180,7 +183,7 @@ def _refuse_crowds(column: IdColumn, keys: list[str]) -> None:
 
 
 def _refuse_doubt(column: IdColumn, keys: list[str], owners: Integers) -> None:
-    """A column that only may hold patients matters if it has many values, and joins any rows."""
+    """Refuse a column that only may hold patients, if it has many values and joins any rows."""
     pairs = {(key, owner) for key, owner in zip(keys, owners.tolist(), strict=True) if key}
     if FEWEST_PATIENTS <= len({key for key, _ in pairs}) < len(pairs):
         raise DataError(
@@ -191,7 +194,7 @@ def _refuse_doubt(column: IdColumn, keys: list[str], owners: Integers) -> None:
 
 
 def _refuse_few(columns: list[IdColumn], owners: Integers) -> None:
-    """Ids that make a handful of patients out of many rows are sites, kinds or placeholders."""
+    """Refuse ids that make a handful of patients out of many rows, as sites or kinds would."""
     sizes = np.bincount(owners)
     few = len(sizes) < FEWEST_PATIENTS and len(owners) >= 2 * FEWEST_PATIENTS * len(sizes)
     if few or sizes.max() > max(len(owners) / 2, FEWEST_PATIENTS):

@@ -1,4 +1,4 @@
-"""The rows that a user asks about, from Python or JSON, with their ids and their faults."""
+"""Code the rows that a user asks about from Python or JSON, with their ids and their faults."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -9,9 +9,9 @@ from memfhe.data import redcap
 from memfhe.data.coding import (
     Coded,
     Columns,
+    cell_text,
     code_cells,
     embedded_with_notes,
-    is_absent,
     named_columns,
     with_index,
 )
@@ -66,5 +66,5 @@ def _ids(rows: Any, schema: Schema) -> list[str] | None:
 
 
 def _as_id(cell: object) -> str:
-    """A data frame makes floats of whole numbers that have a gap among them."""
-    return cell if isinstance(cell, str) else "" if is_absent(cell) else tidy_label(str(cell))
+    """Write an id as text, though a data frame makes floats of whole numbers among gaps."""
+    return cell if isinstance(cell, str) else tidy_label(cell_text(cell))

@@ -1,9 +1,9 @@
-"""The columns that REDCap adds to an export, and the headings that it gives to the others."""
+"""Know the columns that REDCap adds to an export, and the headings that it gives to the others."""
 
 import re
 from collections.abc import Iterable, Sequence
 
-from memfhe.data.names import column_key, label_key
+from memfhe.data.names import column_key, items_in, label_key
 from memfhe.data.options import Schema
 from memfhe.data.values import BOOLEANS
 from memfhe.data.vocabulary import GAP_WORDS
@@ -60,9 +60,7 @@ def unknown_choices(
     """
     if not any("___" in key for key in keys):
         return {}
-    endings = {
-        checkbox_column("", code) for code in (*GAP_WORDS, *",".join(codes).split(",")) if code
-    }
+    endings = {checkbox_column("", code) for code in (*GAP_WORDS, *items_in(codes)) if code}
     features, found = [*map(column_key, schema.features)], {}
     for j, key in enumerate(keys):
         field = key.partition("___")[0]

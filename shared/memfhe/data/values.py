@@ -1,4 +1,4 @@
-"""What a cell's text can stand for: a number, a gap, a boolean, or a value of a category."""
+"""Say what a cell's text can stand for: a number, a gap, a boolean, or a value of a category."""
 
 import re
 from collections.abc import Collection
@@ -31,12 +31,17 @@ def is_number(cell: str) -> bool:
     return _EITHER.match(cell.strip()) is not None
 
 
+def is_blank(cell: str) -> bool:
+    """Say whether a cell is empty, which reads "nan" among numbers. A mark such as NA is not."""
+    return cell.strip() in ("", "nan")
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in NO_NUMBER
 
 
 def are_booleans(keys: Collection[str], column: str) -> bool:
-    """Whether a column's words, as `label_key` gives them, all mean true or false."""
+    """Say whether a column's words, as `label_key` gives them, all mean true or false."""
     if not keys or not all(key in BOOLEANS for key in keys):
         return False
     if "f" in keys and "t" not in keys and SEX.search(column):

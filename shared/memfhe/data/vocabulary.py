@@ -1,4 +1,4 @@
-"""The words and codes that a column takes. Files, frames and JSON are all read by these rules."""
+"""Say which words and codes a column takes. Files, frames and JSON are all read by these rules."""
 
 import math
 import re
@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from memfhe.arrays import Array
+from memfhe.data import missing_codes
 from memfhe.data.names import label_key, listing
 from memfhe.data.options import Schema
 from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, SEX, are_booleans, is_number
@@ -37,7 +38,6 @@ _UNKNOWN = re.compile(
     r"|not (answered|asked|available|known|measured|recorded|reported)"
 )
 _NO_RESULT = re.compile(r"(?i)refused|declined|not (applicable|assessed|done|tested)")
-_CODE = re.compile(r"-.*|([789])\1+(\.9+)?|9+[0-8]")
 
 
 def means_missing(code: str, meaning: str, usual: tuple[float, float] | None = None) -> bool:
@@ -54,11 +54,12 @@ def means_missing(code: str, meaning: str, usual: tuple[float, float] | None = N
         number = float(code)
     except ValueError:
         return True
-    return bool(_CODE.fullmatch(code)) and (number < 0 <= usual[0] or number > 2 * usual[1] > 0)
+    outside = number < 0 <= usual[0] or number > 2 * usual[1] > 0
+    return outside and bool(missing_codes.IF_DESCRIBED.fullmatch(code))
 
 
 class Vocabulary:
-    """What the cells of one column stand for. Each cell is read by itself, in any spelling.
+    """A vocabulary says what each cell of one column stands for, by itself and in any spelling.
 
     `codes` gives each code's number. A code can also be written as its word in `meanings`, and as
     any of the `truths` if it means yes or no. The `gaps` are missing, unless they are one of those.
@@ -88,7 +89,7 @@ class Vocabulary:
             with suppress(ValueError):
                 self._by_value[float(key)] = None if float(key) in self._by_value else number
         self.clashes = any(own.get(word, number) != number for word, number in words.items())
-        """Whether a word is also another's code, as in 1=0; 2=1. The code is then what counts."""
+        """This says whether a word is also another's code, as in 1=0; 2=1. The code then counts."""
         self.missing_numbers = [v for v, n in self._by_value.items() if n and math.isnan(n)]
 
     def number(self, cell: object) -> float | None:
@@ -107,7 +108,7 @@ def _yes_and_no(numbers: Mapping[str, float]) -> dict[float, float]:
 
 
 def _of_values(values: Sequence[str], meanings: Mapping[str, str]) -> dict[str, float]:
-    """A category's values and a label's classes stand for their indices."""
+    """Map a category's values, or a label's classes, to their indices, and missing codes to NaN."""
     codes = {code: math.nan for code, word in meanings.items() if means_missing(code, word)}
     return codes | {value: index for index, value in enumerate(values)}
 
@@ -162,6 +163,15 @@ def known_values(schema: Schema, name: str) -> str:
     return listing(schema.categories.get(name) or [*schema.meanings.get(name, ())] or ["0", "1"])
 
 
-def unknown_value(schema: Schema, name: str, cell: object) -> str:
+class UnknownValue(str):
+    """This fault says that a row has a value which its `column` does not take."""
+
+    column: str
+
+
+def unknown_value(schema: Schema, name: str, cell: object) -> UnknownValue:
     """Say why a row with this cell gets no answer."""
-    return f"{name!r:.60} is {cell!r:.40}, which is none of {known_values(schema, name)}"
+    known = known_values(schema, name)
+    fault = UnknownValue(f"{name!r:.60} is {cell!r:.40}, which is none of {known}")
+    fault.column = name
+    return fault

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from memfhe.arrays import Floats
-from memfhe.crypto.summed.parameters import MAX_WIDTH
+from memfhe.crypto.scales import MAX_WIDTH
 from memfhe.data.embedding.pin import Pin
 from memfhe.feature_maps.interface import LONGEST_OTHERS, Bounded, FeatureMap, normals
 

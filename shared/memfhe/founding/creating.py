@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -18,21 +18,19 @@ from memfhe.crypto.names import Release
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
-from memfhe.founding.encoding import check_encoder, encoder_schema, hand_out_network
-from memfhe.founding.folder import Founded, check_welcome, found_federation, new_folder
-from memfhe.founding.private import PrivateSites, founding_privately
-from memfhe.founding.sites import Sample, Sites
-from memfhe.kinds import Kind, check_kind
-from memfhe.methods.linear.lifted import hiding_for
+from memfhe.founding.encoding import encoder_schema, hand_out_network
+from memfhe.founding.folder import check_welcome, found_federation, new_folder
+from memfhe.founding.sites import Sample, sites_of
+from memfhe.methods.choices import Choices
+from memfhe.methods.interface import Method, Roster
+from memfhe.methods.kinds import Kind
+from memfhe.methods.registry import method_for
+from memfhe.methods.steps import Merged, Site
 from memfhe.protocol.members.federation import JoinRequest, Quorum
-from memfhe.remedies import Remedy, as_arguments, option, wording
-from memfhe.settings.choosing import choose_settings, note_unsure
-from memfhe.settings.describing import described
-from memfhe.settings.record import Settings
+from memfhe.protocol.members.organiser import Organiser
+from memfhe.remedies import Remedy, as_arguments, wording
 
 logger = logging.getLogger("memfhe.founding")
-
-_SHOWN = "the parties will see users' rows, and their own patients have no differential privacy"
 
 
 def create_federation(
@@ -118,107 +116,78 @@ def create_federation(
     if not (samples and parties and users) or (isinstance(quorum, int) and quorum < 1):
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
 
-    check_kind(kind, private=private, codebook=codebook)
-    release = release_for(kind, release)
-
+    method = method_for(kind, private=private, codebook=codebook, unsure=unsure)
     options = ReadOptions(label=label, id_column=groups, missing="fill" if fill_missing else None)
-    usual = encoder_schema(encoder, window, samples, partial(read_dataset, options=options))
 
-    def read(sample: Any, schema: Schema | None = None) -> Dataset:
-        data = read_dataset(sample, options, schema=schema or replace(usual, fills=fill_missing))
-        for note in data.notes:
-            warnings.warn(note, stacklevel=2)
+    def read(sample: Any, schema: Schema) -> Dataset:
+        data = read_dataset(sample, options, schema=schema)
+        _warn(*data.notes)
         return data
 
+    choices = Choices(
+        tell=_warn,
+        strict=strict,
+        schema=encoder_schema(encoder, window, samples, partial(read_dataset, options=options)),
+        label=label,
+        classes=classes,
+        describe=describe,
+        release=release,
+        private=private,
+        codebook=codebook,
+        rows_are_patients=rows_are_patients,
+        fills=fill_missing,
+        mapping=mapping,
+        unsure=unsure,
+    )
     members = {"users": users, "addresses": addresses, "outbound": outbound, "quorum": quorum}
-    sites, path = Sites(samples, read, strict, schema=usual, hides=kind == "hidden"), Path(folder)
-    if exact := kind != "private":
-        choices = {
-            "mapping": mapping,
-            "fills": fill_missing,
-            "unsure": unsure,
-            "describe": describe,
-            "classes": classes,
-        }
-        steps = founding(path, sites, choices, kind, release, parties, (), **members)
-    elif unsure is None:
-        given = PrivateSites(
-            samples, read, private, codebook, label, strict, usual, classes, rows_are_patients
-        )
-        steps = founding_privately(path, given, describe, release, parties, (), **members)
-    else:
-        raise InputError("a private federation has no unsure label")
+    steps = founding(Path(folder), method, sites_of(samples, read), choices, parties, (), **members)
     try:
-        with wording(_as_own_arguments), steps as founded:
-            if exact:
-                logger.info("%s", "; ".join(list_classes(sites.by_name)))
-            notes = sites.notes if exact else founded.advice + founded.exposure[1:]
-            for note in notes + founded.disagreements:
-                warnings.warn(note, stacklevel=2)
+        with wording(_as_own_arguments), steps as (organiser, merged):
+            logger.info("%s", "; ".join(list_classes(merged.summaries)))
+            doubt = organiser.federation.method.doubt
+            _warn(*merged.advice, *filter(None, [doubt]), *merged.disagreements)
     except ValidationError as error:
         raise InputError(formats.describe(error.errors())) from None
-    return {kit.name: kit.path for kit in founded.organiser.local_kits()}
-
-
-def release_for(kind: Kind, asked: Release | None) -> Release:
-    """Risks are the default only where they cannot give a party's patients away."""
-    if kind == "shown" and asked == "scores":
-        raise InputError(f"the shown kind gives only labels; {option('kind', 'hidden')} has risks")
-    return asked or ("scores" if kind == "private" else "labels")
-
-
-def _as_own_arguments(remedy: Remedy) -> str:
-    return "fill_missing=True" if remedy == {"missing": "fill"} else as_arguments(remedy)
+    return {kit.name: kit.path for kit in organiser.local_kits()}
 
 
 @contextmanager
 def founding(
     folder: Path,
-    sites: Sites,
-    choices: Mapping[str, Any],
-    kind: Kind,
-    release: Release,
+    method: type[Method],
+    sites: Sequence[Site],
+    choices: Choices,
     parties: Sequence[str],
     requests: Sequence[JoinRequest],
     **members: Any,
-) -> Iterator[Founded]:
-    """Found a federation of the hidden or the shown kind, and take it back if the block fails.
+) -> Iterator[tuple[Organiser, Merged]]:
+    """Found a federation, and take it back if the block fails.
 
-    `choices` are those of `settings_for`, and `members` those of `found_federation`.
+    The `parties` get their kits here. `members` are the arguments of `found_federation`.
     """
+    choices = replace(choices, release=method.release_for(choices.release))
     for request in requests:
-        check_welcome(request, kind)
+        check_welcome(request, method.kind)
+    everyone = dict.fromkeys(parties, "")
+    everyone |= {r.name: r.identity_key for r in requests if r.role == "party"}
     with new_folder(folder):
-        everyone = [*parties, *(request.name for request in requests if request.role == "party")]
-        settings, advice = settings_for(sites, everyone, **choices)
-        disagreements = sites.compare(settings.glossary)
-        hiding = hiding_for(sites.merged, settings, release) if kind == "hidden" else None
-        exposure = hiding.notes(settings) if hiding else [_SHOWN]
-        organiser = found_federation(
-            folder, settings, parties, requests=requests, hiding=hiding, **members
-        )
-        exposure += hand_out_network(organiser, sites.schema.home)
-        yield Founded(organiser, advice, disagreements, exposure)
+        merged = method.merge(sites, choices, Roster(everyone))
+        with method.storing():
+            organiser = found_federation(
+                folder, merged.settings, parties, requests=requests, hiding=merged.hiding, **members
+            )
+            merged.keep_in(folder)
+            if memory := merged.memory:
+                for name in parties:
+                    memory.save(folder / name / memory.FILE)
+            choices.tell(*hand_out_network(organiser, choices.schema.home))
+            yield organiser, merged
 
 
-def settings_for(
-    sites: Sites,
-    parties: Collection[str],
-    classes: Sequence[str] = (),
-    describe: str | PathLike[str] | None = None,
-    **scoring: Any,
-) -> tuple[Settings, list[str]]:
-    """With advice on them. `classes` are more than the sites have."""
-    summary = sites.merged.with_classes(classes) if classes else sites.merged
-    check_encoder(sites.schema, summary.encoder)
-    settings = choose_settings(summary, **scoring)
-    advice = sites.notes + note_unsure(settings, summary.classes)
-    lacks = summary.class_statistics is None and not summary.encoder
-    if settings.mapping == "affine" and lacks and sites.has_summaries:
-        advice.append(
-            "summaries made with --class-statistics would make tables a little more accurate"
-        )
-    if not settings.fills and summary.missing.keys() - summary.categories.keys():
-        fill = option("missing", "fill")
-        advice.append(f"the data has gaps, yet without {fill} here, a row with one will be refused")
-    return described(settings, describe, parties) if describe else settings, advice
+def _warn(*notes: str) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+
+
+def _as_own_arguments(remedy: Remedy) -> str:
+    return "fill_missing=True" if remedy == {"missing": "fill"} else as_arguments(remedy)

@@ -5,19 +5,18 @@ import shutil
 import socket
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe.kinds import Kind, protects_less
+from memfhe.methods.hiding import Hiding
+from memfhe.methods.kinds import Kind, protects_less, safest
+from memfhe.methods.registry import least_kind, method_of
 from memfhe.protocol.members.federation import (
-    AnyHiding,
     Identity,
     JoinRequest,
     Quorum,
     Role,
-    kind_of,
 )
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
@@ -27,16 +26,8 @@ from memfhe.settings.record import Settings
 _RESERVED = ("cluster", "gateway", "scheduler", "worker")  # taken by folders and compose services
 
 
-@dataclass(frozen=True)
-class Founded:
-    organiser: Organiser
-    advice: list[str]  # on the settings
-    disagreements: list[str]  # between the sites
-    exposure: list[str]  # who will see what
-
-
 def free_ports() -> Iterator[int]:
-    """Unused ports below the range that the system gives to outgoing connections."""
+    """Yield unused ports below the range that the system gives to outgoing connections."""
     for port in random.SystemRandom().sample(range(20_000, 32_000), 12_000):
         with suppress(OSError):
             socket.create_server(("127.0.0.1", port)).close()
@@ -45,7 +36,7 @@ def free_ports() -> Iterator[int]:
 
 @contextmanager
 def new_folder(folder: Path, what: str = "a federation") -> Iterator[None]:
-    """A folder that holds nothing yet, and is emptied again if the block fails."""
+    """Make sure of a folder that holds nothing yet, and empty it again if the block fails."""
     existed = folder.exists()
     if existed and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty; {what} needs a folder of its own")
@@ -71,7 +62,7 @@ def found_federation(
     outbound: Collection[str] = (),
     quorum: Quorum | None = None,
     tls: bool = True,
-    hiding: AnyHiding | None = None,
+    hiding: Hiding | None = None,
 ) -> Organiser:
     """Make kits for the named members, and for a cloud and a user unless `requests` has them."""
     roles = {request.role for request in requests}
@@ -89,7 +80,7 @@ def found_federation(
     def address(name: str, scheme: str) -> str:
         return unused.pop(name, f"{scheme}://127.0.0.1:{next(ports)}")
 
-    everyone, create = list(requests), partial(Kit.create, kind=kind_of(hiding))
+    everyone, create = list(requests), partial(Kit.create, kind=method_of(settings, hiding).kind)
     for name, role in local:
         if role == "user":
             kit = create(folder / name, name, role, None, address("gateway", "http"))
@@ -107,7 +98,7 @@ def found_federation(
 
 def check_welcome(request: JoinRequest, kind: Kind) -> None:
     """Refuse a member whose kit would refuse the federation."""
-    chosen = "private" if request.private_summary else request.kind
+    chosen = safest(request.kind, least_kind(type(request.summary)))
     if protects_less(kind, chosen):
         raise InputError(
             f"{request.name} has chosen the {chosen} kind, and its kit takes no federation of the "

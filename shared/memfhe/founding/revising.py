@@ -1,17 +1,17 @@
-"""Revisions of what a federation has from its sites' data. Each gives back its notes."""
+"""Revisions of what a federation has from its sites' data."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from memfhe.crypto.names import Release
 from memfhe.errors import InputError
-from memfhe.founding.creating import settings_for
 from memfhe.founding.encoding import hand_out_network
 from memfhe.founding.folder import check_welcome
-from memfhe.founding.private import note_no_summary, renewed, with_summaries
-from memfhe.founding.sites import Sites
-from memfhe.methods.linear.lifted import hiding_for
+from memfhe.founding.sites import site_of
+from memfhe.methods.choices import Choices
+from memfhe.methods.interface import Method, Roster
+from memfhe.methods.registry import METHODS, method_of
+from memfhe.methods.steps import Merged, Site
 from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.remedies import option
@@ -21,22 +21,22 @@ from memfhe.settings.extending import extend_settings
 
 def extend(
     organiser: Organiser,
-    sites: Sites,
-    classes: Sequence[str],
+    sites: Sequence[Site],
+    choices: Choices,
     values: Iterable[tuple[str, Iterable[str]]],
-) -> list[str]:
-    """Add these classes and these categories' values, and those that the sites have."""
-    _refuse_private(organiser)
-    old, summaries = organiser.federation.settings, sites.by_name.values()
-    disagreements, categories = sites.compare_with(organiser.federation), dict[str, list[str]]()
+) -> Merged:
+    """Add the chosen classes and these categories' values, and those that the sites have."""
+    method, categories = _revisable(organiser), dict[str, list[str]]()
+    merged = method.admit(sites, choices, Roster(_parties(organiser), method))
+    summaries = merged.summaries.values()
     for column, some in [*values, *(item for s in summaries for item in s.categories.items())]:
         categories.setdefault(column, []).extend(some)
-    new = extend_settings(old, [*classes, *(c for s in summaries for c in s.classes)], categories)
-    if new.digest == old.digest:
+    classes = [*choices.classes, *(name for summary in summaries for name in summary.classes)]
+    if (new := extend_settings(method.settings, classes, categories)) is method.settings:
         ways = f"{option('classes')}, {option('values')} or {option('like')}"
         raise InputError(f"nothing is new; name what is with {ways}")
     organiser.revise(new)
-    return disagreements
+    return replace(merged, advice=())
 
 
 def describe(organiser: Organiser, table: Path) -> None:
@@ -46,77 +46,74 @@ def describe(organiser: Organiser, table: Path) -> None:
     organiser.revise(new)
 
 
-def choose_anew(organiser: Organiser, sites: Sites, **choices: Any) -> list[str]:
-    """`choices` are those of `settings_for`."""
-    _refuse_private(organiser)
-    old = organiser.federation
-    settings, notes = settings_for(sites, old.parties, **choices)
-    if settings.digest == old.settings.digest:
+def choose_anew(organiser: Organiser, sites: Sequence[Site], choices: Choices) -> Merged:
+    method, release = _revisable(organiser), organiser.federation.release
+    merged = method.merge(sites, replace(choices, release=release), Roster(_parties(organiser)))
+    old, settings = method.settings, merged.settings
+    if settings.digest == old.digest:
         raise InputError("those are the settings that the federation has")
-    if not choices.get("describe") and old.settings.glossary != settings.glossary:
-        settings = settings.model_copy(update={"glossary": old.settings.glossary})
+    if not choices.describe and old.glossary != settings.glossary:
+        settings = settings.model_copy(update={"glossary": old.glossary})
         kept = "the units and descriptions stay as they were"
-        notes.append(f"{kept}; {option('describe')} replaces them")
-    notes += sites.compare(settings.glossary)
-    organiser.revise(
-        settings, hiding=old.hiding and hiding_for(sites.merged, settings, old.release)
-    )
-    return notes + hand_out_network(organiser, sites.schema.home)
+        choices.tell(f"{kept}; {option('describe')} replaces them")
+    organiser.revise(settings, hiding=merged.hiding)
+    choices.tell(*hand_out_network(organiser, choices.schema.home))
+    return merged
 
 
-def hide_rows(organiser: Organiser, sites: Sites, release: Release | None) -> list[str]:
-    """Without samples, a federation that hides rows already keeps its class statistics."""
-    old, notes = organiser.federation, list[str]()
-    if old.hiding and (old.private or not sites.samples):
-        new = old.hiding
-        if sites.samples:
-            new, notes = renewed(organiser, sites.samples, sites.strict)
-        new = new.model_copy(update={"release": release or old.release})
+def hide_rows(organiser: Organiser, sites: Sequence[Site], choices: Choices) -> Merged:
+    """Work out anew what hides rows. Without sites, only the release of one that does changes."""
+    old = organiser.federation
+    choices = replace(choices, release=choices.release or old.release)
+    if old.hiding and not sites:
+        merged = Merged(old.settings, old.hiding.model_copy(update={"release": choices.release}))
     else:
-        notes = sites.compare(old.settings.glossary) + sites.notes
-        new = hiding_for(sites.merged, old.settings, release or old.release)
-    if new == old.hiding:
+        method = METHODS[old.kind if old.hiding else "hidden"]
+        roster = Roster(_parties(organiser), old.method, organiser.folder)
+        merged = method.merge(sites, choices, roster)
+    if merged.hiding == old.hiding:
         raise InputError("the federation hides rows in just that way already")
-    organiser.revise(hiding=new)
-    return notes + new.notes(old.settings)
+    merged.keep_in(organiser.folder)
+    organiser.revise(hiding=merged.hiding)
+    return replace(merged, advice=[*merged.advice, *method_of(old.settings, merged.hiding).notes()])
 
 
 def add_member(
     organiser: Organiser, request: JoinRequest, quorum: Quorum | None, strict: bool
-) -> list[str]:
+) -> Merged:
     check_welcome(request, organiser.federation.kind)
-    party, private = request.role == "party", organiser.federation.private
-    hiding, notes = None, list[str]()
-    if party and private:
-        hiding, notes = with_summaries(organiser, [request], strict=strict)
-        notes += note_no_summary([request])
-    organiser.add(request, quorum, hiding)
-    if party and organiser.federation.needs_all:
-        notes.append(f"the quorum is all the parties, so queries fail until {request.name} serves")
-    return notes + _note_counts(organiser) if party else []
+    newcomers = {request.name: request.identity_key} if request.role == "party" else {}
+    sites = [site_of(request.name, request)]
+    merged = _admit(organiser, sites, _parties(organiser) | newcomers, strict)
+    organiser.add(request, quorum, merged.hiding)
+    if newcomers and organiser.federation.needs_all:
+        note = f"the quorum is all the parties, so queries fail until {request.name} serves"
+        return replace(merged, advice=[note, *merged.advice])
+    return merged
 
 
-def remove_member(organiser: Organiser, name: str, quorum: Quorum | None) -> list[str]:
-    party, private = name in organiser.federation.parties, organiser.federation.private
-    hiding, notes = with_summaries(organiser, leaving=name) if party and private else (None, [])
-    organiser.remove(name, quorum, hiding)
-    return notes + _note_counts(organiser) if party else []
+def remove_member(organiser: Organiser, name: str, quorum: Quorum | None) -> Merged:
+    staying = {other: key for other, key in _parties(organiser).items() if other != name}
+    merged = _admit(organiser, [], staying, strict=False)
+    organiser.remove(name, quorum, merged.hiding)
+    return merged
 
 
-def _note_counts(organiser: Organiser) -> list[str]:
-    federation = organiser.federation
-    if federation.private:
-        return federation.private.notes(federation.settings)
-    note = (
-        "if the class statistics were not made from just these parties' rows, the risks and "
-        "thresholds of hidden rows shift; `memfhe revise hide-rows` takes new summaries"
-    )
-    return [note] if federation.hiding else []
+def _admit(organiser: Organiser, new: list[Site], parties: dict[str, str], strict: bool) -> Merged:
+    """Let the method follow a change of the parties. Other members leave the model as it is."""
+    method = organiser.federation.method
+    if parties == _parties(organiser):
+        return Merged(method.settings, method.hiding)
+    merged = method.admit(new, Choices(strict=strict), Roster(parties, method, organiser.folder))
+    merged.keep_in(organiser.folder)
+    return merged
 
 
-def _refuse_private(organiser: Organiser) -> None:
-    if organiser.federation.private:
-        raise InputError(
-            "a private federation keeps its codebook, for which the parties' noise was drawn. "
-            "Another needs a new federation, and what that spends adds to each patient's ε"
-        )
+def _parties(organiser: Organiser) -> dict[str, str]:
+    return {name: party.identity_key for name, party in organiser.federation.parties.items()}
+
+
+def _revisable(organiser: Organiser) -> Method:
+    if (method := organiser.federation.method).why_fixed:
+        raise InputError(method.why_fixed)
+    return method

@@ -1,10 +1,11 @@
 """All that a private party derives from its patients: three sums of whole numbers, with noise.
 
-For one patient, with k rows whose features are φ and whose classes are y, among C classes:
+One patient has k rows, each with its features φ, and with the cell c, the weight e and the target t
+that the outcome gives it. Of C classes, t is one-hot less 1/C, and has a length of √(1 − 1/C).
 
-    counts    Σ one-hot(y) / k                       has a length of at most 1
-    moments   Σ φφᵀ / k                              has a length of at most 1
-    targets   Σ φ·(one-hot(y) − 1/C)ᵀ / k            has a length of at most √(1 − 1/C)
+    counts    Σ one-hot(c) / k     has a length of at most 1
+    moments   Σ e·φφᵀ / k          has a length of at most 1
+    targets   Σ φ·tᵀ / k           has a length of at most the outcome's bound on t
 
 A party's sums are those of its patients added up, so adding or removing a patient moves each by at
 most that length. OpenDP adds exact discrete Gaussian noise, and says what that costs in ρ, the
@@ -18,8 +19,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from memfhe.arrays import Floats, Integers
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import InputError
+from memfhe.outcomes.interface import Outcome
 
 Name = Literal["counts", "moments", "targets"]
 
@@ -35,9 +37,9 @@ _MARGIN = 1e-7  # for OpenDP's rounding up of every cost
 
 class Patients(NamedTuple):
     features: Floats  # (rows, width)
-    labels: Integers  # each row's, below `classes`
+    truth: Array  # each row's, as the outcome reads it
     owners: Integers  # each row's patient, from 0
-    classes: int
+    outcome: Outcome
 
 
 class Noisy(NamedTuple):
@@ -46,42 +48,44 @@ class Noisy(NamedTuple):
     rho: float
 
 
-def draw(patients: Patients, name: Name, rho: float) -> Noisy:
-    """One sum, with fresh noise that costs at most `rho`. No other function's result may leave."""
-    exact, (unit, bound) = whole_sum(patients, name), unit_and_bound(name, patients.classes)
+def noisy_sum(patients: Patients, name: Name, rho: float) -> Noisy:
+    """Add fresh noise that costs at most `rho` to one sum. No other function's result may leave."""
+    exact, (unit, bound) = whole_sum(patients, name), unit_and_bound(name, patients.outcome)
     mechanism = _gaussian(scale := bound / math.sqrt(2 * rho) * (1 + _MARGIN / 100))
     noisy = np.reshape(mechanism(exact.ravel()), exact.shape)
     return Noisy(noisy / unit, scale / unit, mechanism.map(float(bound)))
 
 
-def unit_and_bound(name: Name, classes: int) -> tuple[int, int]:
-    """What stands for 1 in a whole sum, and the most that one patient can move it, in L2."""
+def unit_and_bound(name: Name, outcome: Outcome) -> tuple[int, int]:
+    """Return what stands for 1 in a whole sum, and the most that one patient can move it, in L2."""
     if name == "targets":
-        return _ONE * classes, math.isqrt(_ONE**2 * classes * (classes - 1)) + 1
+        return _ONE * outcome.unit, math.isqrt(_ONE**2 * outcome.bound) + 1
     return (_ONE, _ONE) if name == "counts" else (_ONE**2, _ONE**2)
 
 
 def whole_sum(patients: Patients, name: Name) -> Integers:
-    """Without noise. The bound holds whatever the features are, even NaN."""
-    features, labels, owners, classes = patients
+    """Return a sum without noise. Its bound holds whatever the features are, even NaN, and whatever
+    the outcome makes of a row, since a target that is too long counts as 0."""
+    features, truth, owners, outcome = patients
     sizes, total = np.bincount(owners)[owners], np.zeros((), np.int64)
-    for start in range(0, len(labels), _ROWS_AT_ONCE):
+    for start in range(0, len(truth), _ROWS_AT_ONCE):
         some = slice(start, start + _ROWS_AT_ONCE)
-        k, one_hot = sizes[some, None], labels[some, None] == np.arange(classes)
+        k, (cells, weights, targets) = sizes[some, None], outcome.contributions(truth[some])
         if name == "counts":
-            part = (one_hot * (_ONE // k)).sum(axis=0)
+            part = ((cells[:, None] == np.arange(outcome.cells)) * (_ONE // k)).sum(axis=0)
         elif name == "moments":
-            whole = _rounded(features[some], _ONE**2 // k)
+            whole = _rounded(features[some] * np.sqrt(weights[:, None]), _ONE**2 // k)
             part = whole.T @ whole
         else:
-            part = _rounded(features[some], _ONE**2 // k**2).T @ (classes * one_hot - 1)
+            within = np.square(targets, dtype=float).sum(axis=1, keepdims=True) <= outcome.bound
+            part = _rounded(features[some], _ONE**2 // k**2).T @ np.where(within, targets, 0)
         total = total + part.astype(np.int64)
     return total
 
 
 def _rounded(features: Floats, most: Integers) -> Floats:
-    """Whole numbers, whose squares add up to `most` at most in each row. The last line makes sure
-    of that in exact arithmetic, so the bound does not rest on any rounding before it."""
+    """Return whole numbers whose squares add up to `most` at most in each row. The last line makes
+    sure of that in exact arithmetic, so the bound does not rest on any rounding before it."""
     tame = np.nan_to_num(features).clip(-1, 1)
     lengths = np.maximum(np.linalg.norm(tame, axis=1, keepdims=True), 1)
     whole = np.trunc(tame / lengths * np.sqrt(most)).astype(np.int64)
@@ -89,18 +93,23 @@ def _rounded(features: Floats, most: Integers) -> Floats:
 
 
 def epsilon_of(costs: Iterable[float]) -> float:
-    """Of all the draws with these ρ together, at `DELTA`, rounded up."""
+    """Return the ε at `DELTA` of all the noisy sums with these ρ together, rounded up."""
     return math.ceil(_epsilon(costs) * 1e4) / 1e4
 
 
 @cache
 def rho_for(epsilon: float) -> float:
-    """The most that draws may cost together."""
+    """Return the most that noisy sums may cost together."""
     if not _LEAST_EPSILON <= epsilon < math.inf:
         raise InputError(f"ε must be a number of {_LEAST_EPSILON} or more, not {epsilon}")
     limit = float(min(epsilon, _NO_NOISE_TO_SPEAK_OF))
     most = _opendp().binary_search(lambda rho: _epsilon([rho]) <= limit, (1e-12, limit))
     return float(most) * (1 - _MARGIN)
+
+
+def promise(epsilon: float) -> str:
+    weak = "; so great an ε promises little" if epsilon > WEAK_EPSILON else ""
+    return f"each patient has differential privacy, with ε = {epsilon:g} and δ = {DELTA:g}{weak}"
 
 
 def _epsilon(costs: Iterable[float]) -> float:

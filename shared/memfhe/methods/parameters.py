@@ -17,7 +17,7 @@ def require(name: str, value: object, valid: bool, wanted: str) -> None:
 
 def require_count(name: str, value: object, *, optional: bool = False) -> None:
     valid = (optional and value is None) or (isinstance(value, Integral) and int(value) >= 1)
-    require(name, value, valid, "a whole number above 0" + ", or None" * optional)
+    require(name, value, valid, "a whole number above 0" + (", or None" if optional else ""))
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -1,1 +1,1 @@
-"""A federation's columns and settings: `record` has them, and `rows` applies them."""
+"""A federation's columns and settings are in `record`, and `rows` applies them."""

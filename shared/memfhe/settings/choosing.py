@@ -1,4 +1,4 @@
-"""Working out a new federation's settings from the summary of its sites."""
+"""Work out a new federation's settings from the summary of its sites."""
 
 from collections.abc import Collection
 from typing import Literal
@@ -30,7 +30,7 @@ def choose_settings(
     unsure: str | None = None,
     unsure_share: float = UNSURE_SHARE,
 ) -> Settings:
-    """A new federation's settings. The automatic mapping is the paper's for pixels alone."""
+    """Choose a new federation's settings. The automatic mapping is the paper's for pixels."""
     numeric = [name for name in summary.features if name not in summary.categories]
     if empty := [name for name in numeric if not summary.filled(name)]:
         raise DataError(
@@ -80,7 +80,7 @@ def choose_settings(
 
 
 def scaled_statistics(settings: Settings, summary: Summary) -> ClassStatistics:
-    """A summary's class statistics, as those of scaled rows. A column that it lacks is 0."""
+    """Return a summary's class statistics as those of scaled rows. A column that it lacks is 0."""
     assert summary.class_statistics is not None
     moments = settings.moments()
     means, deviations = np.array(list(moments.values())).T

@@ -1,4 +1,4 @@
-"""The organiser's table of units and descriptions."""
+"""Read the organiser's table of units and descriptions."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -28,7 +28,7 @@ _FORM = "a header such as column,unit,description,values, and then a row for eac
 def described(
     settings: Settings, path: str | PathLike[str], parties: Collection[str] = ()
 ) -> Settings:
-    """With the table's glossary. The one row that is of no feature or party is the label's.
+    """Give settings a table's glossary. The one row of no feature or party is the label's.
 
     Rows are read by what their codes mean, so a code keeps its meaning until it is given another.
     """
@@ -68,7 +68,7 @@ def described(
 
 
 def open_columns(path: Path, form: str) -> Table:
-    """A table that has a row for each column. `form` says what it should look like."""
+    """Open a table that has a row for each column. `form` says what it should look like."""
     try:
         return read_table(path, ReadOptions(header=True), Schema())
     except Ambiguity as error:  # the options that it would advise are for data
@@ -76,7 +76,7 @@ def open_columns(path: Path, form: str) -> Table:
 
 
 def find_headings(table: Table, headings: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    """The place of each field that the table has under one of its headings."""
+    """Find the place of each field that the table has under one of its headings."""
     return {
         field: next(table.keys.index(name) for name in names if name in table.keys)
         for field, names in headings.items()
@@ -85,7 +85,7 @@ def find_headings(table: Table, headings: Mapping[str, Sequence[str]]) -> dict[s
 
 
 def rows_by_name(table: Table, places: Mapping[str, int]) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each row's number and its cells by field. The field "column" names no two rows alike."""
+    """Yield each row's number and its cells by field. No two rows may name the same column."""
     seen = set()
     for row, cells in enumerate(zip(*map(table.text, places.values()), strict=True)):
         fields = {
@@ -120,7 +120,7 @@ def check_words(text: str, place: str) -> None:
 
 
 def _codes(text: str, place: str) -> dict[str, str]:
-    """As in 0=female; 1=male. A comma separates too, where a code follows it."""
+    """Parse codes such as 0=female; 1=male. A comma separates too, where a code follows it."""
     parts = [part for part in re.split(r"[;|]|,(?=[^,=]*=)", text) if part.strip()]
     if not all("=" in part for part in parts):
         raise DataError(f"{place}: the values {text!r:.60} are not of the form 0=no; 1=yes")

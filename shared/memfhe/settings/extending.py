@@ -1,4 +1,4 @@
-"""Appending classes and categories' values, which leaves every model valid."""
+"""Append classes and categories' values, which leaves every model valid."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,7 @@ def extend_settings(
     classes: Iterable[str] = (),
     categories: Mapping[str, Iterable[str]] | None = None,
 ) -> Settings:
-    """With more classes, and more values of categories, or the very same if none is new.
+    """Add classes and categories' values to settings, or return the very same if none is new.
 
     They go at the end, so indices stay valid. A new value's column is 0 in all earlier rows and
     is left out of the projection, so earlier models stay right as they are.
@@ -38,14 +38,14 @@ def extend_settings(
 
 
 def added_values(settings: Settings) -> tuple[Indicator, ...]:
-    """The categories' values that `extend_settings` has appended, the latest first."""
+    """Return the categories' values that `extend_settings` has appended, the latest first."""
     return tuple(
         takewhile(lambda i: i.value is not None and not i.share, settings.indicators[::-1])
     )
 
 
 def altered_since(settings: Settings, old: Settings) -> list[str]:
-    """The fields that differ in any way that `extend_settings` could not bring about."""
+    """List the fields that differ in any way that `extend_settings` could not bring about."""
     kept = {name: getattr(settings, name) for name in Settings.model_fields}
     del kept["earlier"], kept["glossary"]
     kept["classes"] = settings.classes[: len(old.classes)]

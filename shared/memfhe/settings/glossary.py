@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from memfhe.formats import SPELLING_MARKS, Record, can_be_shown
+from memfhe.formats import Record, can_be_shown
 
 LONGEST_WORDS = 300
 
@@ -30,12 +30,8 @@ class Glossary(Record):
     classes: dict[Words, Words] = Field(default_factory=dict)  # what each stands for
     parties: dict[Words, Words] = Field(default_factory=dict)  # a few words on each
 
-    def least_version(self) -> int:
-        """Earlier releases refuse the marks."""
-        return 5 if {*SPELLING_MARKS} & {*self.model_dump_json()} else super().least_version()
-
     def title(self, feature: str) -> str:
-        """A column's name for a note, with whatever helps to check its values."""
+        """Return a column's name for a note, with whatever helps to check its values."""
         if (term := self.columns.get(feature)) is None:
             return repr(feature)
         codes = ", ".join(f"{code} = {meaning}" for code, meaning in term.values.items())

@@ -1,4 +1,4 @@
-"""The membership functions of a fuzzy attribute, in the log domain, where they cannot underflow."""
+"""Work out a fuzzy attribute's membership in the log domain, where it cannot underflow."""
 
 from typing import Literal
 
@@ -11,7 +11,7 @@ MappingKind = Literal["paper", "affine"]
 
 
 def log_membership(errors: Floats, n_features: int, kind: Membership, nu: float) -> Floats:
-    """log μ, given squared reconstruction errors. Both kinds fall as the error grows."""
+    """Return log μ for squared reconstruction errors. Both kinds fall as the error grows."""
     if kind == "gaussian":
         return -errors / (2 * n_features)
     logarithm: Floats = np.log1p(errors / (nu - 2))

@@ -1,4 +1,4 @@
-"""Stretching standardised rows in the directions in which the classes differ."""
+"""Stretch standardised rows in the directions in which the classes differ."""
 
 from typing import Self
 
@@ -29,7 +29,7 @@ class Projection(Record):
 
     @classmethod
     def of(cls, within: Floats, between: Floats) -> Self | None:
-        """From the covariances within and between classes. None if they show no difference."""
+        """Fit one to the covariances within and between classes, unless they show no difference."""
         width, variances = len(within), within.diagonal()
         if min(variances.sum(), between.trace()) < 1e-9:
             return None

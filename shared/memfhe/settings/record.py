@@ -1,23 +1,19 @@
 """The settings under which parties' scores are comparable."""
 
-import math
 from functools import cached_property
 from itertools import compress
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
-from memfhe.arrays import Array, Integers
 from memfhe.crypto.votes import Shape
 from memfhe.data.columns import Column
 from memfhe.data.embedding.pin import Pin
-from memfhe.data.names import listing
 from memfhe.data.options import Schema
-from memfhe.data.vocabulary import of_label
 from memfhe.digests import Digest, settings_digest
-from memfhe.errors import InputError
 from memfhe.formats import Record
+from memfhe.outcomes.classes import Classes
 from memfhe.settings.glossary import Glossary
 from memfhe.settings.membership import MappingKind
 from memfhe.settings.projection import Projection
@@ -27,14 +23,9 @@ from memfhe.summaries.moments import Moments
 
 UNSURE_SHARE = 0.99
 _FOUNDING_ROWS = 1000  # a guess, as the settings do not say
-_SINCE_2 = ["black", "mapping", "projection", "indicators", "categories", "fill_values"]
-_SINCE_2 += ["unsure", "unsure_share", "earlier"]
-_SINCE_6 = ["usual", "encoder", "look"]
 
 
 class Settings(Record):
-    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | {"glossary": 4} | dict.fromkeys(_SINCE_6, 6)
-
     classes: tuple[str, ...] = Field(min_length=1)
     features: tuple[str, ...] = Field(min_length=1)
     scaling: Scaling
@@ -85,33 +76,55 @@ class Settings(Record):
 
     @cached_property
     def digest(self) -> str:
-        more = {"unsure_share": self.unsure_share, "encoder": self.encoder and self.encoder.digest}
-        return settings_digest(self.model_dump() | more)
+        """Stored models and keys carry this, so each field that it covers is named here."""
+        code = self.encoding
+        # A default of -32 and a stored -32.0 must hash alike.
+        bounds = {"low": float(code.low), "high": float(code.high), "nu": float(code.nu)}
+        columns = {
+            "categories": self.categories,
+            "indicators": [
+                {"feature": i.feature, "value": i.value, "share": i.share} for i in self.indicators
+            ],
+            "fill_values": self.fill_values,
+        }
+        projection = self.projection and self.projection.model_dump(include={"axes", "weights"})
+        return settings_digest(
+            {
+                "classes": self.classes,
+                "unsure label": self.unsure and (self.unsure, self.unsure_share),
+                "features": self.encoder.digest if self.encoder else self.features,
+                "categories or missing values": {name: v for name, v in columns.items() if v},
+                "scaling": self.scaling.model_dump(include={"kind", "offset", "scale"}),
+                "projection": projection,
+                "score encoding": {"kind": code.kind, "bits": code.bits} | bounds,
+                "mapping": None if self.mapping == "paper" else self.mapping,
+            }
+        )
 
     def accepts(self, digest: str) -> bool:
-        """Whether rows coded, and models trained, under that digest count as valid here.
+        """Say whether rows coded, and models trained, under that digest count as valid here.
 
         That is the organiser's word, which a party's kit checks before it takes a revision.
         """
         return digest == self.digest or digest in self.earlier
 
     def shape(self, rows: int = 1, parties: int = 1) -> Shape:
-        """Of a query on shown rows."""
+        """Return the shape of a query on shown rows."""
         return Shape(self.encoding.bits, len(self.classes), rows, parties)
 
     @property
     def width(self) -> int:
-        """Of a scaled row."""
+        """A scaled row has this many columns."""
         return len(self.numeric) + len(self.indicators)
 
     @property
     def booleans(self) -> list[str]:
-        """Nothing names them, but their variance shows that they are 0 or 1."""
+        """Nothing names these features as booleans, but their variance shows them to be 0 or 1."""
         return [*compress(self.features, self.founding.takes_only(0))]
 
     @property
     def two_valued(self) -> dict[int, tuple[float, float]]:
-        """The places of the booleans and indicators in a scaled row, and what 0 and 1 become."""
+        """This gives what 0 and 1 become at each boolean and indicator of a scaled row."""
         mean, deviation = np.array([*self.moments().values()]).T
         places = np.flatnonzero(Moments(np.ones(self.width), mean, deviation).takes_only(0))
         return {j: (-mean[j] / deviation[j], (1 - mean[j]) / deviation[j]) for j in places.tolist()}
@@ -137,33 +150,22 @@ class Settings(Record):
 
     @property
     def founding(self) -> Moments:
-        """Of the founding rows. Only the standard scaling has them, if a column varies."""
+        """Only the standard scaling has the founding rows' moments, and only if a column varies."""
         mean, deviation = np.array([self.scaling.offset, self.scaling.scale])
         known = (deviation != 1) & (self.scaling.kind == "standard")
         return Moments(known * float(_FOUNDING_ROWS), mean, deviation)
 
     @property
     def titles(self) -> list[str]:
-        """The features as notes name them."""
+        """Notes name the features by these titles."""
         return [*map(self.glossary.title, self.features)]
 
-    def class_indices(self, labels: Array) -> Integers:
-        """A label matches its class in any spelling that the reader would take for it."""
-        written = list(map(str, labels))
-        known = of_label(Schema(classes=self.classes, class_meanings=self.glossary.classes))
-        index = {label: known.number(label) for label in dict.fromkeys(written)}
-        index |= {name: number for number, name in enumerate(self.classes)}
-        if unknown := [
-            label for label, number in index.items() if number is None or math.isnan(number)
-        ]:
-            raise InputError(f"the federation has no class {listing(unknown)}")
-        return np.array([index[label] for label in written], int)
-
-    def class_named(self, label: object) -> str:
-        return self.classes[int(self.class_indices(np.array([label], object))[0])]
+    @property
+    def outcome(self) -> Classes:
+        return Classes(self.classes, self.glossary.classes)
 
     def moments(self) -> dict[Column, tuple[float, float]]:
-        """The offset and the scale of each column of a scaled row."""
+        """Return the offset and the scale of each column of a scaled row."""
         offset, scale = self.scaling.offset, self.scaling.scale
         numbers = {Column(self.features[j]): (offset[j], scale[j]) for j in self.numeric}
         return numbers | {i.column: (i.share, i.deviation) for i in self.indicators}

@@ -4,12 +4,17 @@ It is *raw* as a user gives it. `code_rows` makes it *coded*, with a category as
 for a gap, and so it travels. A model takes it *scaled*, and an autoencoder projected as well.
 """
 
+import math
+
 import numpy as np
 
 from memfhe.arrays import Array, Floats
 from memfhe.data.columns import expand
 from memfhe.errors import DataError
 from memfhe.settings.record import Settings
+
+AVERAGE = math.inf
+"""In a coded row, this stands for the average patient's cell. A user's own rows never have it."""
 
 
 def check_rows(settings: Settings, rows: object) -> Array:

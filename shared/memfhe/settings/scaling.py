@@ -1,4 +1,4 @@
-"""The one scaling that all parties apply to their rows."""
+"""All parties apply this one scaling to their rows."""
 
 import math
 from typing import Literal, Self
@@ -46,7 +46,7 @@ class Scaling(Record):
 
 
 class Indicator(Record):
-    """A standardised 0/1 column: whether a feature has `value`, or, without one, is missing."""
+    """This standardised 0/1 column says whether a feature has `value`, or else is missing."""
 
     feature: str
     value: str | None = None

@@ -1,4 +1,4 @@
-"""The score code: from a reconstruction error to the integer that is encrypted."""
+"""Turn a reconstruction error into the integer that is encrypted."""
 
 from typing import Literal, Self
 
@@ -11,7 +11,7 @@ from memfhe.settings.membership import log_membership
 
 
 class ScoreCode(Record):
-    """How a squared reconstruction error e over p features becomes an integer score.
+    """A score code says how a squared reconstruction error e over p features becomes a score.
 
     "log" spreads log2(e / p) evenly from `low` to `high`. The other two are the paper's linear code
     of 1 − μ, with that membership function. All three rise with e.
@@ -43,7 +43,7 @@ class ScoreCode(Record):
 
     @property
     def remedy(self) -> str:
-        """For clipped scores."""
+        """Say what to do about clipped scores."""
         if self.kind == "log":
             return f"widen --score-range, which is {self.low:g} {self.high:g}"
         return "use --score-code log"

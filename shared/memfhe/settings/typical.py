@@ -1,4 +1,4 @@
-"""A made-up row of a federation's usual values."""
+"""Make up a row of a federation's usual values."""
 
 import math
 
@@ -8,7 +8,7 @@ Cell = float | str | None
 
 
 def typical_row(settings: Settings) -> list[Cell]:
-    """Rounded means and commonest values, which are no patient's."""
+    """Return a row of rounded means and commonest values, which are no patient's."""
     if pin := settings.encoder:
         return [0] * math.prod(pin.flat or [0]) if pin.takes_images else [1] * pin.width
     shares = {(i.feature, i.value): i.share for i in settings.indicators}
@@ -25,6 +25,6 @@ def typical_row(settings: Settings) -> list[Cell]:
 
 
 def rounded(value: float, deviation: float) -> float:
-    """To the digits that matter beside the deviation."""
+    """Round a value to the digits that matter beside the deviation."""
     digits = -math.floor(math.log10(deviation / 3))
     return round(float(value), digits) if digits > 0 else round(round(float(value), digits))

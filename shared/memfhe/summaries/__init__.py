@@ -1,1 +1,1 @@
-"""What a site publishes of its rows, and how several sites' figures become one."""
+"""Say what a site publishes of its rows, and how several sites' figures become one."""

@@ -1,4 +1,4 @@
-"""Where each class lies, and how rows scatter around that: the optional part of a summary."""
+"""A summary may also say where each class lies, and how rows scatter around that."""
 
 from collections.abc import Collection, Mapping, Sequence
 from random import Random
@@ -23,7 +23,7 @@ class ClassMean(Record):
 
 
 class ClassStatistics(Record):
-    """Over a summary's `columns`, with each missing cell at its column's mean."""
+    """These are over a summary's `columns`, with each missing cell at its column's mean."""
 
     classes: tuple[ClassMean, ...]
     scatter: tuple[tuple[float, ...], ...]  # Σ (row − its class's mean) times its transpose
@@ -37,7 +37,6 @@ class ClassStatistics(Record):
 
     @classmethod
     def of(cls, groups: Mapping[str, Floats]) -> Self:
-        """From each class's rows."""
         centred = np.vstack([rows - rows.mean(axis=0) for rows in groups.values()])
         return cls(
             classes=tuple(
@@ -48,7 +47,7 @@ class ClassStatistics(Record):
         )
 
     def transformed(self, matrix: Floats, shift: Floats | float = 0) -> Self:
-        """The statistics of `rows @ matrix + shift`."""
+        """Return the statistics of `rows @ matrix + shift`."""
         return type(self)(
             classes=tuple(
                 ClassMean(name=c.name, count=c.count, mean=(c.mean @ matrix + shift).tolist())
@@ -70,20 +69,20 @@ class ClassStatistics(Record):
         return cls(classes=tuple(classes), scatter=scatter.tolist())
 
     def covariances(self) -> tuple[Floats, Floats]:
-        """Within the classes, and between their means."""
+        """Return the covariance within the classes, and that between their means."""
         count, _, between = _spread(self.classes)
         return np.array(self.scatter) / count, between / count
 
 
 def _spread(groups: Sequence[ClassMean]) -> tuple[int, Floats, Floats]:
-    """The groups' joint count and mean, and the scatter of their means around it."""
+    """Return the groups' joint count and mean, and the scatter of their means around it."""
     counts, means = np.array([g.count for g in groups]), np.array([g.mean for g in groups])
     mean = np.average(means, axis=0, weights=counts)
     return int(counts.sum()), mean, (means - mean).T * counts @ (means - mean)
 
 
 def publishable_classes(labels: Array) -> dict[str, Integers]:
-    """The row numbers of each class that has enough of them.
+    """Return the row numbers of each class that has enough of them.
 
     The whole summary less these classes gives the mean of the other rows. So if those are few, some
     rows of the largest class stay out with them.
@@ -103,8 +102,10 @@ def publishable_classes(labels: Array) -> dict[str, Integers]:
 
 
 def blurred(counts: Mapping[str, int], noise: Random | None) -> dict[str, float]:
-    """Counts with a little noise of mean 0, so that many sites' add up rightly. Their total stays,
-    since the summary gives that away."""
+    """Add a little noise of mean 0 to counts, so that many sites' add up rightly.
+
+    Their total stays, since the summary gives that away.
+    """
     if not any(counts.values()):
         return {}
     errors = np.array([noise.gauss(0, _BLUR) if noise else 0 for _ in counts])
@@ -113,7 +114,7 @@ def blurred(counts: Mapping[str, int], noise: Random | None) -> dict[str, float]
 
 
 def without_rare_cells(coded: Array, categorical: Collection[int]) -> Floats:
-    """Coded rows in which a value or gap that only a few rows have is replaced by a usual one.
+    """Replace each value or gap that only a few of the coded rows have by a usual one.
 
     The scatter's line for a 0/1 column with a single 1 would be that row itself.
     """

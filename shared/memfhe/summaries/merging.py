@@ -1,4 +1,4 @@
-"""One summary from those that different parties made, with their columns matched."""
+"""Make one summary from those that different parties made, with their columns matched."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ from memfhe.summaries.summary import Summary
 
 
 def merge_summaries(summaries: Sequence[Summary], sites: Sequence[str] = ()) -> Summary:
-    """The summary of all their rows together, in the first one's order of features.
+    """Return the summary of all their rows together, in the first one's order of features.
 
     `sites` is what errors call them.
     """
@@ -76,30 +76,28 @@ def merge_summaries(summaries: Sequence[Summary], sites: Sequence[str] = ()) -> 
         if summary.class_statistics and len(merged.columns()) <= MOST_COLUMNS
     ]
     statistics = ClassStatistics.merge(parts) if parts else None
-    left_out: dict[str, float] = {}
-    for name, rows in (item for summary in summaries for item in summary.left_out.items()):
-        left_out[name] = left_out.get(name, 0) + rows
-    return merged.model_copy(update={"class_statistics": statistics, "left_out": left_out})
+    left_out = Counter[str]()
+    for summary in summaries:
+        left_out.update(summary.left_out)
+    return merged.model_copy(update={"class_statistics": statistics, "left_out": {**left_out}})
 
 
 def numbered_as(summary: Summary, other: Summary) -> Summary:
-    """Columns without names match by position, as their numbers depend on the label's."""
+    """Rename columns without names by position, as their numbers depend on the label's."""
     both = (summary.features, other.features)
     alike = all(map(are_unnamed, both)) and len(summary.features) == len(other.features)
     if not alike or default_names(len(summary.features)) not in both:
         return summary
     names = dict(zip(summary.features, other.features, strict=True))
-    return summary.model_copy(
-        update={
-            "features": other.features,
-            "categories": {names[name]: counts for name, counts in summary.categories.items()},
-            "missing": {names[name]: count for name, count in summary.missing.items()},
-        }
-    )
+    renamed = {
+        "features": other.features,
+        "categories": {names[name]: counts for name, counts in summary.categories.items()},
+        "missing": {names[name]: count for name, count in summary.missing.items()},
+    }
+    return summary.model_copy(update=renamed)
 
 
 def _feature_order(first: Summary, other: Summary, both: str) -> list[int]:
-    """Where `other` has each of `first`'s features."""
     keys = [column_key(name) for name in first.features]
     places = {column_key(name): j for j, name in enumerate(other.features)}
     if odd := sorted(places.keys() ^ set(keys)):
@@ -117,7 +115,7 @@ def _feature_order(first: Summary, other: Summary, both: str) -> list[int]:
 def _merge_category(
     summaries: Sequence[Summary], names: Sequence[str], sites: Sequence[str]
 ) -> dict[str, int] | None:
-    """One feature's values, given its name in each summary. None if it is numeric."""
+    """Count one feature's values, given its name in each summary, unless it is numeric."""
     found = [s.categories.get(name) for s, name in zip(summaries, names, strict=True)]
     if all(counts is None for counts in found):
         return None
@@ -142,7 +140,7 @@ def _merge_category(
 
 
 def statistics_in(part: Summary, whole: Summary) -> ClassStatistics:
-    """`part`'s class statistics, over `whole`'s columns.
+    """Return `part`'s class statistics, over `whole`'s columns.
 
     Besides moving columns, this refills the gaps: with the whole's mean in place of the part's.
     """

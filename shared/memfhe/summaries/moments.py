@@ -1,4 +1,4 @@
-"""The count, mean and deviation of columns."""
+"""Hold the count, mean and deviation of columns."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from memfhe.arrays import Array, Floats
 
 
 class Moments(NamedTuple):
-    """Arrays whose last axis is the columns. `rows` counts the filled cells."""
+    """The last axis of these arrays is the columns, and `rows` counts the filled cells."""
 
     rows: Floats
     mean: Floats
@@ -19,24 +19,22 @@ class Moments(NamedTuple):
 
     @property
     def constant(self) -> Array:
-        constant: Array = self.deviation <= 1e-7 * np.abs(self.mean)
-        return constant
+        return self.deviation <= 1e-7 * np.abs(self.mean)
 
     def takes_only(self, low: float) -> Array:
-        """Whether the values are `low` and `low` + 1, which is what gives this variance."""
+        """Say whether the values are `low` and `low` + 1, which is what gives this variance."""
         share = self.mean - low
-        both: Array = np.isclose(self.deviation**2, share * (1 - share), atol=0) & ~self.constant
-        return both
+        return np.isclose(self.deviation**2, share * (1 - share), atol=0) & ~self.constant
 
     def pooled(self) -> "Moments":
-        """Over the first axis."""
+        """Pool the moments over the first axis."""
         mean = np.average(self.mean, axis=0, weights=self.rows)
         squares = self.deviation**2 + (self.mean - mean) ** 2
         variance = np.average(squares, axis=0, weights=self.rows)
         return Moments(self.rows.sum(axis=0), mean, np.sqrt(variance))
 
     def __str__(self) -> str:
-        """Of one column."""
+        """Describe one column."""
         if self.constant:
             return f"always {self.mean:.4g}"
         if lows := [low for low in (0, 1) if self.takes_only(low)]:

@@ -1,4 +1,4 @@
-"""What a site publishes of an encoder's vectors, so that rows can be hidden. All of it has noise.
+"""A site publishes these noisy sums of an encoder's vectors, so that rows can be hidden.
 
 Exact second moments would show every member the space that a site's images span.
 """
@@ -14,8 +14,7 @@ from memfhe.arrays import Floats
 from memfhe.formats import Record
 
 Number = Annotated[float, Field(gt=-1e12, lt=1e12)]
-Triangle = tuple[tuple[Number, ...], ...]
-"""The lower half of a symmetric matrix."""
+Triangle = tuple[tuple[Number, ...], ...]  # the lower half of a symmetric matrix
 
 DIGITS = 4  # that are kept of a noisy sum
 

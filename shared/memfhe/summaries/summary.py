@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from random import Random, SystemRandom
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
@@ -29,8 +29,6 @@ from memfhe.summaries.class_statistics import (
 )
 from memfhe.summaries.noisy_moments import NoisyMoments
 
-_SINCE_2 = ("black", "categories", "missing", "class_statistics")
-_SINCE_3 = ("left_out", "encoder", "look", "noisy")
 _SYSTEM = SystemRandom()
 
 
@@ -39,7 +37,6 @@ class Summary(Document):
 
     FORMAT = "summary"
     VERSION = 3
-    ADDED: ClassVar = dict.fromkeys(_SINCE_2, 2) | dict.fromkeys(_SINCE_3, 3)
 
     features: tuple[str, ...]
     classes: tuple[str, ...]
@@ -53,7 +50,7 @@ class Summary(Document):
     missing: dict[str, PositiveInt] = Field(default_factory=dict)  # how many cells a feature lacks
     class_statistics: ClassStatistics | None = None
     left_out: dict[str, float] = Field(default_factory=dict)
-    """About how many rows of each class those leave out. Noise hides a small number."""
+    """The class statistics leave out about so many rows of each class. Noise hides a few."""
     encoder: Pin | None = None  # whose vectors the rows are
     look: tuple[float, ...] = ()  # what they were made from, as `Dataset.look` has it
     noisy: NoisyMoments | None = None  # of those vectors, in place of class statistics
@@ -82,8 +79,10 @@ class Summary(Document):
     def of(
         cls, data: Dataset, *, class_statistics: bool = False, noise: Random | None = _SYSTEM
     ) -> Self:
-        """Class statistics are left out if the rows are too wide, or every class is too small.
-        Only a summary that stays with its rows may do without `noise`."""
+        """Summarise the rows, without class statistics if they are too wide or too few.
+
+        Only a summary that stays with its rows may do without `noise`.
+        """
         return cls.of_coded(data, coded_rows(data), class_statistics, noise)
 
     @classmethod
@@ -139,7 +138,7 @@ class Summary(Document):
         return counted.model_copy(update={"class_statistics": statistics})
 
     def class_counts(self) -> dict[str, float]:
-        """By `label_key`. Rows of sites without class statistics are shared out like the rest."""
+        """Count the rows by `label_key`. Those without class statistics are shared out alike."""
         counts: defaultdict[str, float] = defaultdict(float)
         published = self.class_statistics.classes if self.class_statistics else ()
         rough = self.noisy.counts if self.noisy else self.left_out
@@ -148,14 +147,14 @@ class Summary(Document):
         return {name: n * self.count / max(sum(counts.values()), 1) for name, n in counts.items()}
 
     def look_under(self, black: float | None, white: float | None) -> Floats:
-        """The `look`, which for rows of pixels follows from their mean."""
+        """Return the `look`, which for rows of pixels follows from their mean."""
         return look_of(self.mean, self.image, black, white) if self.image else np.array(self.look)
 
     def filled(self, feature: str) -> int:
         return self.count - self.missing.get(feature, 0)
 
     def columns(self) -> dict[Column, float]:
-        """The numeric features, the categories' values and the gaps, each with its mean."""
+        """Return the numeric features, the categories' values and the gaps, each with its mean."""
         means = zip(self.features, self.mean, strict=True)
         columns = {Column(name): mean for name, mean in means if name not in self.categories}
         for name in filter(self.categories.__contains__, self.features):
@@ -168,7 +167,7 @@ class Summary(Document):
         return columns
 
     def with_classes(self, names: Iterable[str]) -> Self:
-        """With more classes; those that it has keep their spelling."""
+        """Return a copy with more classes. Those that it has keep their spelling."""
         spellings = merge_spellings(Counter(names)) | {label_key(c): c for c in self.classes}
         return self.model_copy(update={"classes": tuple(sorted_labels(spellings.values()))})
 
@@ -192,5 +191,5 @@ def _pixel_range(data: Dataset) -> tuple[float | None, float]:
 
 
 def is_summary(sample: object) -> bool:
-    """Whether it is the path of one of our documents, such as a join request that may hold one."""
+    """Say whether a sample is the path of one of our documents, which may hold a summary."""
     return isinstance(sample, str | PathLike) and format_of(Path(sample)) is not None

@@ -1,4 +1,4 @@
-"""The cloud's folder, which one cloud holds at a time, and the database in it."""
+"""One cloud at a time holds the folder, and the database in it."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -32,7 +32,7 @@ class Database:
         return [row[0] for row in self.execute(statement, values)]
 
     def require_room(self, wanted: int) -> None:
-        """Room on the disk, besides what has been promised to the votes that are yet to come."""
+        """Require room on the disk, besides what is promised to the votes that are yet to come."""
         (promised,) = self.execute(
             "SELECT total(vote_bytes * (json_array_length(terms, '$.parties') - "
             "(SELECT count(*) FROM voters WHERE query = id))) "

@@ -1,4 +1,4 @@
-"""Keeping room on the cloud's disk, so that a full one stops new work and nothing else."""
+"""Keep room on the cloud's disk, so that a full one stops new work and nothing else."""
 
 import errno
 import os
@@ -19,10 +19,9 @@ _NO_ROOM_IN_SQLITE = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.S
 
 
 class Disk:
-    """Two guards. New work is admitted only while the headroom stays free. And since another
-    program may take even that, a reserve file is given up when a write fails: that is enough to
-    start, and to finish or delete queries, which frees their votes.
-    """
+    """New work is admitted only while the headroom stays free. Since another program may take even
+    that, a reserve file is given up when a write fails: that is enough to start, and to finish or
+    delete queries, which frees their votes."""
 
     def __init__(self, folder: Path, headroom: int = 0) -> None:
         self._folder, self._reserve = folder, folder / "reserve"

@@ -1,4 +1,4 @@
-"""Users' evaluation keys, each in a file of its own."""
+"""Keep users' evaluation keys, each in a file of its own."""
 
 import time
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Queries and their votes, and the rules of their states.
+"""Keep queries and their votes, which pass through these states.
 
 open ──(all voted, closed by its owner, or deadline)──> closed ──> done, or failed
   └────(the same, below the quorum)───────────────────> no-quorum
@@ -39,9 +39,8 @@ class StoredQuery:
     seconds: float | None
     result: bytes | None = field(repr=False)
     reason: str | None  # why it failed
-    shape: Shape | None  # None if release 0.1 opened it
+    shape: Shape
     classes: set[int]  # that any of the voters has
-    classes_complete: bool  # whether all of them said
     masks: bytes | None = field(repr=False)  # from the end of the first step to that of the second
 
     @property
@@ -61,7 +60,7 @@ class Queries:
             if ((query := self.get(query_id)).owner, query.terms) != (owner, terms):
                 raise ConflictError("another query has this id")
             return query
-        if self._db.column("SELECT id FROM hidden_ids WHERE id = ?", query_id):
+        if self._db.column("SELECT id FROM used_ids WHERE id = ?", query_id):
             raise ConflictError("another query has had this id")
         circuit = circuit_named(terms.circuit)
         self._keys.require(owner, terms.key_id, circuit.keys_of)
@@ -78,8 +77,7 @@ class Queries:
                 "vote_bytes, state) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 'open')",
                 (*identity, size, deadline, shape.bits, shape.classes, vote_bytes),
             )
-            if terms.request is not None:
-                self._db.execute("INSERT INTO hidden_ids VALUES (?, ?)", (query_id, time.time()))
+            self._db.execute("INSERT INTO used_ids VALUES (?, ?)", (query_id, time.time()))
         return self.get(query_id)
 
     def get(self, query_id: str) -> StoredQuery:
@@ -103,14 +101,13 @@ class Queries:
             seconds,
             result,
             reason,
-            shape=bits and terms.shape(bits, classes),
-            classes=set().union(*(unpack_classes(held or "0") for held in voters.values())),
-            classes_complete=all(voters.values()),
+            shape=terms.shape(bits, classes),
+            classes=set().union(*map(unpack_classes, voters.values())),
             masks=masks,
         )
 
     def unfinished(self) -> list[StoredQuery]:
-        """The oldest first."""
+        """Return the queries that have not ended, the oldest first."""
         ids = self._db.column("SELECT id FROM queries WHERE finished IS NULL ORDER BY rowid")
         return [self.get(query_id) for query_id in ids]
 
@@ -119,7 +116,7 @@ class Queries:
         query_id: str,
         party: str,
         parts: list[bytes],
-        classes: str | None,
+        classes: str,
         least_quorum: int,
         needed: Collection[str] = (),
     ) -> StoredQuery:
@@ -151,7 +148,7 @@ class Queries:
         )
 
     def add_digits(self, query_id: str, parts: list[bytes]) -> StoredQuery:
-        """Only one set is compared, or a user could search for the sums."""
+        """Keep a query's digits. Only one set is compared, or a user could search for the sums."""
         query, digest = self.get(query_id), _digest(parts)
         if earlier := self._db.column("SELECT digits FROM queries WHERE id = ?", query_id)[0]:
             if earlier != digest:
@@ -237,9 +234,7 @@ class Queries:
         with self._db.transaction:
             oldest = time.time() - self._config.result_seconds
             old = self._db.execute("DELETE FROM queries WHERE finished < ?", (oldest,))
-            self._db.execute(
-                "DELETE FROM hidden_ids WHERE opened < ?", (time.time() - _ID_SECONDS,)
-            )
+            self._db.execute("DELETE FROM used_ids WHERE opened < ?", (time.time() - _ID_SECONDS,))
         if self._log_is_stale or old.rowcount:
             busy, *_ = self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
             self._log_is_stale = bool(busy)

@@ -1,15 +1,11 @@
-"""The cloud's SQLite file: its schema, its version and its durability."""
+"""Make or migrate the cloud's SQLite file, and set its durability."""
 
 import sqlite3
 from pathlib import Path
 
 from memfhe.errors import FormatError
-from memfhe.files import write_atomically
 
-SCHEMA_VERSION = 4
-
-_FIRST_SCHEMA = """
-BEGIN;
+_TO_VERSION_1 = """
 CREATE TABLE keys (
     owner TEXT NOT NULL,
     id TEXT NOT NULL,
@@ -36,21 +32,18 @@ CREATE TABLE voters (
     PRIMARY KEY (query, party)
 );
 CREATE TABLE votes (query TEXT, party TEXT, row INTEGER, ciphertexts BLOB);
-PRAGMA user_version = 1;
-COMMIT;
 """
 
 # Votes move to files of their own. Deleting one then needs no room, and leaves no copy in the log.
 _TO_VERSION_2 = """
-BEGIN;
 ALTER TABLE keys ADD circuit TEXT NOT NULL DEFAULT 'tournament';
 ALTER TABLE queries ADD bits INTEGER;     -- these two outlast a change of settings
 ALTER TABLE queries ADD classes INTEGER;
 ALTER TABLE queries ADD vote_bytes INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE queries ADD consented INTEGER NOT NULL DEFAULT 0;  -- a quorum that a voter insists on
 ALTER TABLE queries ADD reason TEXT;      -- why it failed
-ALTER TABLE voters ADD classes TEXT;      -- those that the party has, if it said
-ALTER TABLE votes RENAME TO old_votes;
+ALTER TABLE voters ADD classes TEXT;      -- those that the party has
+DROP TABLE votes;
 CREATE TABLE votes (                      -- where each part of a vote lies in its file
     query TEXT NOT NULL REFERENCES queries ON DELETE CASCADE,
     party TEXT NOT NULL,
@@ -59,31 +52,36 @@ CREATE TABLE votes (                      -- where each part of a vote lies in i
     length INTEGER NOT NULL,
     PRIMARY KEY (query, party, part)
 );
-INSERT INTO votes
-    SELECT query, party, row, row * length(ciphertexts), length(ciphertexts) FROM old_votes;
-DROP TABLE old_votes;
-PRAGMA user_version = 2;
-COMMIT;
 """
 
 _TO_VERSION_3 = """
-BEGIN;
 ALTER TABLE queries ADD masks BLOB;       -- on the sums of hidden rows, until the query ends
 ALTER TABLE queries ADD digits BLOB;      -- their digest, which tells a retry from a second set
 CREATE TABLE hidden_ids (                 -- these outlast their queries, so that none is used twice
     id TEXT PRIMARY KEY,
     opened REAL NOT NULL
 );
-PRAGMA user_version = 3;
-COMMIT;
 """
 
 _TO_VERSION_4 = """
-BEGIN;
 ALTER TABLE voters ADD needed TEXT NOT NULL DEFAULT '';  -- the parties that it votes only beside
-PRAGMA user_version = 4;
-COMMIT;
 """
+
+# Votes are bound to their request. Queries without that fail, and finished ones keep their result.
+_TO_VERSION_5 = """
+ALTER TABLE hidden_ids RENAME TO used_ids;
+DELETE FROM votes;
+UPDATE queries SET state = 'failed', reason = 'the cloud was upgraded', result = NULL, masks = NULL,
+    finished = strftime('%s', 'now') WHERE finished IS NULL;
+UPDATE queries SET bits = ifnull(bits, 0), classes = ifnull(classes, 0), terms = json_insert(
+    terms, '$.circuit', 'tournament', '$.request', hex(zeroblob(32)), '$.release', 'labels',
+    '$.width', 1024
+);
+UPDATE voters SET classes = ifnull(classes, '0');
+"""
+
+_STEPS = (_TO_VERSION_1, _TO_VERSION_2, _TO_VERSION_3, _TO_VERSION_4, _TO_VERSION_5)
+SCHEMA_VERSION = len(_STEPS)
 
 _PRAGMAS = """
 PRAGMA auto_vacuum = FULL;           -- the file shrinks as results go
@@ -125,14 +123,6 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
             f"{path} has schema version {version}, and this memfhe reads up to "
             f"{SCHEMA_VERSION}; upgrade memfhe"
         )
-    connection.executescript(_PRAGMAS + (_FIRST_SCHEMA if version == 0 else ""))
-    if version < 2:
-        parts = "SELECT ciphertexts FROM votes WHERE query = ? AND party = ? ORDER BY row"
-        for vote in connection.execute("SELECT DISTINCT query, party FROM votes").fetchall():
-            content = b"".join(part for (part,) in connection.execute(parts, vote))
-            write_atomically(vote_file(path.parent, *vote), content)
-        connection.executescript(_TO_VERSION_2 + "PRAGMA wal_checkpoint(TRUNCATE);")
-    if version < 3:
-        connection.executescript(_TO_VERSION_3)
-    if version < 4:
-        connection.executescript(_TO_VERSION_4)
+    connection.executescript(_PRAGMAS)
+    if steps := "".join(_STEPS[version:]):
+        connection.executescript(f"BEGIN; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;")

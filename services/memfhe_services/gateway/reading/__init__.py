@@ -1,1 +1,1 @@
-"""From a request's body to coded rows, within limits of time and memory."""
+"""This package turns a request's body into coded rows, within limits of time and memory."""

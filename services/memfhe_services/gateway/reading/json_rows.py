@@ -1,4 +1,4 @@
-"""Rows from JSON. A long document is measured first, and then parsed a slice at a time."""
+"""This reads rows from JSON. A long document is measured first, and then parsed in slices."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ from memfhe.data.values import is_number
 from memfhe.data.vocabulary import of_feature
 from memfhe.errors import DataError, InputError, TooLargeError
 from memfhe.formats import describe
-from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.choices import AppOptions
 from memfhe_services.gateway.messages import PredictRequest
 from memfhe_services.gateway.reading.submission import ReadingTask, Submission
 from memfhe_services.scaffold.outline import Outline
@@ -55,7 +55,7 @@ def from_json(body: bytes, task: ReadingTask) -> Submission:
     named = [id_ for id_ in ids if id_ is not None]
     if (named or request.id_column) and None in ids:
         raise DataError(f"row {ids.index(None) + 1} lacks its {request.id_column or 'id'!r:.60}")
-    return task.submit(raw, Choices(**request.given()), named or None, left_out[:1])
+    return task.submit(raw, AppOptions(**request.given()), named or None, left_out[:1])
 
 
 def _open(body: bytes, task: ReadingTask, schema: Schema) -> tuple[PredictRequest, int, Slices]:
@@ -71,7 +71,7 @@ def _open(body: bytes, task: ReadingTask, schema: Schema) -> tuple[PredictReques
 
 
 def _schema(task: ReadingTask) -> Schema:
-    """For an encoder of images, a row is one image's pixels."""
+    """Return the schema of the rows. For an encoder of images, a row is one image's pixels."""
     pin = task.settings.encoder
     if pin is None or not pin.takes_images:
         return task.schema
@@ -81,7 +81,7 @@ def _schema(task: ReadingTask) -> Schema:
 
 
 def _take_ids(rows: list[Any], first: int, field: str | None, schema: Schema) -> list[str | None]:
-    """Each row's id, which leaves the row unless it is also a feature. No member gets it."""
+    """Take each row's id out of it, unless that is also a feature. No member gets an id."""
     if field is None and schema.patients and "id" not in (names := names_in(rows)):
         field = next((n for n in names if column_key(n) == column_key(schema.patients)), None)
     is_feature = column_key(field or "id") in map(column_key, schema.features)
@@ -108,7 +108,7 @@ def _request(body: bytes) -> PredictRequest:
 
 
 def _find_rows(body: bytes, task: ReadingTask) -> Array:
-    """The offsets of the brackets and commas around the items of the document's longest array."""
+    """Return the offsets of the brackets and commas around the items of the longest array."""
     outline, found, count = Outline(), [], 0
     for start in range(0, len(body), _SLICE_BYTES):
         places, marks, depths = outline.feed(body[start : start + _SLICE_BYTES])
@@ -130,12 +130,12 @@ def _find_rows(body: bytes, task: ReadingTask) -> Array:
 
 
 def _weight(body: bytes, start: int, end: int) -> int:
-    """A part's length without blanks, which cost a parser nothing."""
+    """Return a part's length without blanks, which cost a parser nothing."""
     return end - start - sum(body.count(blank, start, end) for blank in b" \t\r\n")
 
 
 def _slices(body: bytes, edges: Array, schema: Schema) -> Iterator[tuple[int, list[Any]]]:
-    """Runs of parsed rows, each with the index of its first."""
+    """Yield runs of parsed rows, each with the index of its first."""
     longest = SHORT_BYTES + sum(64 + 6 * len(name) for name in schema.features)
     for row in np.flatnonzero(np.diff(edges) > longest):
         if _weight(body, edges[row], edges[row + 1]) > longest:
@@ -152,7 +152,7 @@ def _slices(body: bytes, edges: Array, schema: Schema) -> Iterator[tuple[int, li
 
 
 def _cells(given: list[Any], first: int, schema: Schema, notes: list[str]) -> Array:
-    """Raw rows in the federation's order. Numbers may be text only under a codebook."""
+    """Return raw rows in the federation's order. Numbers may be text only under a codebook."""
     width = len(schema.features)
     rows = in_order(given, schema, first + 1, notes)
     for number, row in enumerate(rows, first + 1):

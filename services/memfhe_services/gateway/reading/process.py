@@ -1,4 +1,4 @@
-"""A reader process. It serves the gateway over a socket, until that closes."""
+"""A reader process serves the gateway over a socket, until that closes."""
 
 import math
 import signal

@@ -1,4 +1,4 @@
-"""Reads files and long JSON in other processes.
+"""Files and long JSON are read in other processes.
 
 In a thread, a parser would hold the interpreter's lock against every other request, and nothing
 could stop it. A process can be ended, and is not the one that holds the secret key.
@@ -40,8 +40,7 @@ class Readers:
                 self._idle.pop().stop()
 
     async def read(self, body: bytes, task: ReadingTask) -> Submission:
-        pin = task.settings.encoder
-        if len(body) <= SHORT_BYTES and not task.is_upload and not (pin and pin.is_network):
+        if len(body) <= SHORT_BYTES and not task.is_upload and not task.runs_network:
             return from_json(body, task)
         async with self._turns:
             # A reader may have ended before this request. The next is a new one.
@@ -62,8 +61,8 @@ class Readers:
         except ChildLost:
             pass
         finally:
-            networks = bool(task.settings.encoder and task.settings.encoder.is_network)
-            if answer is None or reader.memory > (0.7 * self._memory if networks else _IDLE_BYTES):
+            most = 0.7 * self._memory if task.runs_network else _IDLE_BYTES
+            if answer is None or reader.memory > most:
                 reader.stop()
                 reader = _new_reader()
             self._idle.append(reader)

@@ -1,4 +1,4 @@
-"""What reading a request takes, and what it gives."""
+"""Reading a request takes a `ReadingTask`, and gives a `Submission`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from memfhe.data.coding import filled_cells
 from memfhe.data.options import Schema
 from memfhe.errors import TooLargeError
 from memfhe.settings.record import Settings
-from memfhe_services.gateway.choices import Choices
+from memfhe_services.gateway.choices import AppOptions
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Submission:
     settings: str  # the digest of those under which they were coded
     ids: list[str] | None = field(repr=False)
     notes: list[str] = field(repr=False)
-    choices: Choices
+    choices: AppOptions
     filled: Array | None = field(default=None, repr=False)  # the cells that the reader filled
     withheld: dict[int, str] = field(default_factory=dict, repr=False)  # why, by a row's index
 
@@ -36,14 +36,18 @@ class ReadingTask:
     def is_upload(self) -> bool:
         return self.content_type.startswith("multipart/form-data")
 
+    @property
+    def runs_network(self) -> bool:
+        return self.settings.encoder is not None and self.settings.encoder.is_network
+
     def check_count(self, rows: int) -> None:
         if rows > self.max_rows:
             raise TooLargeError(f"a request may have {self.max_rows} rows at most")
 
     def submit(
-        self, rows: object, choices: Choices, ids: list[str] | None, notes: Sequence[str]
+        self, rows: object, choices: AppOptions, ids: list[str] | None, notes: Sequence[str]
     ) -> Submission:
-        """Codes and screens a body's rows. The `choices`, `ids` and `notes` are that body's too."""
+        """Code and screen a body's rows. The `choices`, `ids` and `notes` are that body's too."""
         settings, strict = self.settings, choices.given().get("strict", self.strict)
         coded = screen_rows(settings, rows, self.schema, strict)
         filled, ids = filled_cells(rows, settings.features), coded.ids or ids

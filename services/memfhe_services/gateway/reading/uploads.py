@@ -1,16 +1,10 @@
-"""Rows from an uploaded file."""
+"""This reads rows from an uploaded file."""
 
 import asyncio
 from dataclasses import fields
 from typing import TYPE_CHECKING, Annotated
 
-from pydantic import (
-    ConfigDict,
-    NonNegativeInt,
-    ValidationError,
-    WithJsonSchema,
-    create_model,
-)
+from pydantic import ConfigDict, NonNegativeInt, ValidationError, WithJsonSchema, create_model
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException
 from starlette.requests import Request
@@ -19,7 +13,7 @@ from starlette.types import Message
 from memfhe.data import ReadOptions
 from memfhe.errors import InputError
 from memfhe.formats import describe
-from memfhe_services.gateway.choices import REPEATABLE, AppChoices, Choices, field_name
+from memfhe_services.gateway.choices import REPEATABLE, AppChoices, AppOptions, field_name
 from memfhe_services.gateway.reading.submission import ReadingTask, Submission
 
 _CELLS, _BYTES_PER_CELL = 10_000_000, 14  # a higher limit on bytes allows more cells too
@@ -41,7 +35,7 @@ class BadForm(InputError):
 
 
 class Upload(_Options):
-    """A file in any form that the command line reads, with the same options."""
+    """Send a file in any form that the command line reads, with the same options."""
 
     model_config = ConfigDict(extra="forbid", arbitrary_types_allowed=True)
 
@@ -65,7 +59,7 @@ def from_upload(body: bytes, task: ReadingTask) -> Submission:
     name = (upload.file.filename or "the file")[:100]
     data = read_upload(content, name, options, task.schema)
     task.check_count(len(data))
-    return task.submit(data, Choices(**upload.given()), None, data.notes)
+    return task.submit(data, AppOptions(**upload.given()), None, data.notes)
 
 
 async def _open_form(body: bytes, content_type: str) -> tuple[Upload, bytes]:

@@ -1,4 +1,4 @@
-"""The packed circuit: BFV on Microsoft SEAL, where one operation serves thousands of rows.
+"""The packed circuit runs BFV on Microsoft SEAL, where one operation serves thousands of rows.
 
 `layout` says which slot holds what, `keys` gives each kind of key its type, `plan` says which jobs
 come next and `evaluator` runs them. Only `backend` imports SEAL, and it is imported on first use,

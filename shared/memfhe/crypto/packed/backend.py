@@ -1,4 +1,4 @@
-"""The wall around SEAL: its objects and its files stay in here, and in `summed/backend.py`.
+"""SEAL's objects and its files stay in this module, and in `summed/backend.py`.
 
 The bindings save and load through paths alone. Only public things go that way. A secret key enters
 and leaves SEAL as a polynomial, in memory.
@@ -33,7 +33,7 @@ seal: Any = sealapi
 
 
 def checked_context(primes: tuple[int, ...], plain_modulus: int = PLAIN_MODULUS) -> Any:
-    """SEAL's context, if its own check finds the primes few enough for 128-bit security."""
+    """Make SEAL's context, if its own check finds the primes few enough for 128-bit security."""
     chosen = seal.EncryptionParameters(seal.SCHEME_TYPE.BFV)
     chosen.set_poly_modulus_degree(DEGREE)
     chosen.set_plain_modulus(plain_modulus)
@@ -45,7 +45,7 @@ def checked_context(primes: tuple[int, ...], plain_modulus: int = PLAIN_MODULUS)
 
 
 class Ring:
-    """A context of SEAL's, and the ways into and out of it. Threads can share one."""
+    """A ring is a context of SEAL's, with the ways into it. Threads can share one."""
 
     def __init__(self, primes: tuple[int, ...], plain_modulus: int = PLAIN_MODULUS) -> None:
         self.context, self._plain_modulus = checked_context(primes, plain_modulus), plain_modulus
@@ -64,7 +64,7 @@ class Ring:
     def load_each(
         self, native: Any, frame: Frame, contents: Iterable[Bytes], subject: str
     ) -> Iterator[Any]:
-        """One object that is filled anew each time, through one file."""
+        """Fill one object with each of the contents in turn, through one file, and yield it."""
         with _scratch_file() as (file, path):
             for content in contents:
                 file.seek(0)
@@ -77,7 +77,7 @@ class Ring:
                 yield native
 
     def transformed(self, powers: Integers, coefficients: Integers, into: Any) -> Any:
-        """A polynomial, by its terms in rising order, in the form in which SEAL multiplies."""
+        """Put a polynomial, given by its terms in rising order, into the form for multiplying."""
         pairs = zip((coefficients % self._plain_modulus).tolist(), powers.tolist(), strict=True)
         terms = [f"{coefficient:X}x^{power}" for coefficient, power in pairs if coefficient]
         polynomial = seal.Plaintext(" + ".join(reversed(terms)))
@@ -85,7 +85,7 @@ class Ring:
         return into
 
     def secret_key(self, coefficients: Integers) -> Any:
-        """From its coefficients, each of which is −1, 0 or 1."""
+        """Make SEAL's secret key from its coefficients, each of which is −1, 0 or 1."""
         key = seal.SecretKey()
         self.transformed(np.arange(DEGREE), coefficients.astype(np.int64), key.data())
         return key
@@ -93,6 +93,8 @@ class Ring:
 
 _RING = Ring(PRIMES)
 _CONTEXT, _EVALUATOR, _FRAMES = _RING.context, _RING.evaluator, _RING.frames
+_PUBLIC_KEY_FRAME = _FRAMES.ciphertext(len(PRIMES), transformed=True)
+_RELINEARISATION_FRAME = _FRAMES.switching_keys(1, [0])
 _ENCODER = seal.BatchEncoder(_CONTEXT)
 _DESCRIPTORS = "/proc/self/fd"
 _HAS_DESCRIPTORS = Path(_DESCRIPTORS).is_dir()
@@ -103,7 +105,7 @@ _GALOIS_ELEMENTS = {
 
 @dataclass(frozen=True, repr=False)
 class Ciphertext:
-    """Slots of integers modulo 65,537. An operation gives a new one, on the fewer primes."""
+    """A ciphertext holds integers modulo 65,537. Operations give a new one, on the fewer primes."""
 
     native: Any
 
@@ -126,7 +128,7 @@ class Ciphertext:
         return int(self.native.coeff_modulus_size())
 
     def lowered(self, primes: int) -> "Ciphertext":
-        """The same slots, on no more than so many primes."""
+        """Return the same slots, on no more than so many primes."""
         if primes >= self.primes:
             return self
         return _apply(_EVALUATOR.mod_switch_to, self.native, _RING.level_ids[primes - 1])
@@ -137,14 +139,11 @@ class Ciphertext:
     def __add__(self, other: "Ciphertext") -> "Ciphertext":
         return _apply(_EVALUATOR.add, *_level(self, other))
 
-    def __sub__(self, other: "Ciphertext") -> "Ciphertext":
-        return _apply(_EVALUATOR.sub, *_level(self, other))
-
     def plus(self, clear: int | Integers) -> "Ciphertext":
         return _apply(_EVALUATOR.add_plain, self.native, encode(clear))
 
     def plus_noise(self, residues: Integers) -> "Ciphertext":
-        """With a polynomial added to c₀, given as its coefficients modulo each prime."""
+        """Add a polynomial to c₀, given as its coefficients modulo each prime."""
         pair = wire.narrow(np.stack([residues, 0 * residues]).astype("<u8").tobytes())
         frame = _FRAMES.ciphertext(self.primes)
         return self + Ciphertext(_RING.load(seal.Ciphertext(), frame, pair, "the noise"))
@@ -154,10 +153,10 @@ class Ciphertext:
 
 
 class Encryptor:
-    """A public key in SEAL's hands. Threads can share it."""
+    """An encryptor holds a public key in SEAL's form. Threads can share one."""
 
     def __init__(self, public: Bytes) -> None:
-        key = _RING.load(seal.PublicKey(), _FRAMES.public_key(), public, "the public key")
+        key = _RING.load(seal.PublicKey(), _PUBLIC_KEY_FRAME, public, "the public key")
         self._native = seal.Encryptor(_CONTEXT, key)
 
     def zero(self, primes: int) -> Ciphertext:
@@ -168,14 +167,12 @@ class Encryptor:
 
 
 class SwitchingKeys:
-    """An evaluation key in SEAL's hands, and the operations that need it."""
+    """These hold an evaluation key in SEAL's form, and do the operations that need it."""
 
     def __init__(self, material: Bytes) -> None:
         view, subject = memoryview(material), "the evaluation key"
         first, rest = view[: wire.SWITCHING_KEY_BYTES], view[wire.SWITCHING_KEY_BYTES :]
-        self._relinearisation = _RING.load(
-            seal.RelinKeys(), _relinearisation_frame(), first, subject
-        )
+        self._relinearisation = _RING.load(seal.RelinKeys(), _RELINEARISATION_FRAME, first, subject)
         self._galois = _RING.load(seal.GaloisKeys(), _galois_frame(), rest, subject)
 
     def multiply(self, left: Ciphertext, right: Ciphertext) -> Ciphertext:
@@ -186,13 +183,13 @@ class SwitchingKeys:
         return _apply(_EVALUATOR.relinearize, product.native, self._relinearisation)
 
     def rotate(self, ciphertext: Ciphertext, slots: int) -> Ciphertext:
-        """Each slot takes the value from so many places further on."""
+        """Give each slot the value from so many places further on."""
         element = _GALOIS_ELEMENTS[slots]
         return _apply(_EVALUATOR.apply_galois, ciphertext.native, element, self._galois)
 
 
 class Decryptor:
-    """A secret key in SEAL's hands, from its coefficients, each of which is −1, 0 or 1."""
+    """A decryptor holds a secret key in SEAL's form."""
 
     def __init__(self, secret: Integers) -> None:
         self._native = seal.Decryptor(_CONTEXT, _RING.secret_key(secret))
@@ -206,24 +203,24 @@ class Decryptor:
 def weighted_sums(
     ciphertexts: Sequence[Ciphertext], weights: Iterable[Iterable[Integers]]
 ) -> list[Ciphertext]:
-    """Σ ciphertext × clear slots, for each list of weights. Each input is transformed only once."""
+    """Return Σ ciphertext × clear slots for each list of weights. Inputs are transformed once."""
     inputs = [_apply(_EVALUATOR.transform_to_ntt, c.native) for c in ciphertexts]
     sums = (reduce(add, map(Ciphertext.times, inputs, row)) for row in weights)
     return [_apply(_EVALUATOR.transform_from_ntt, total.native) for total in sums]
 
 
 def generate_keys() -> tuple[Integers, bytes, bytes]:
-    """The secret key's coefficients, the public key and the evaluation key."""
+    """Return a new secret key's coefficients, its public key and its evaluation key."""
     generator, public = seal.KeyGenerator(_CONTEXT), seal.PublicKey()
     generator.create_public_key(public)
-    relinearisation = save(generator.create_relin_keys(), _relinearisation_frame())
+    relinearisation = save(generator.create_relin_keys(), _RELINEARISATION_FRAME)
     galois = save(generator.create_galois_keys([*_GALOIS_ELEMENTS.values()]), _galois_frame())
     secret = _coefficients(generator.secret_key())
-    return secret, save(public, _FRAMES.public_key()), relinearisation + galois
+    return secret, save(public, _PUBLIC_KEY_FRAME), relinearisation + galois
 
 
 def _coefficients(secret_key: Any) -> Integers:
-    """A pair (c₀, c₁) decrypts to (c₀ + c₁·s) / Δ, so the pair (0, Δ) decrypts to the key s."""
+    """Read the key s by decrypting (0, Δ), as a pair (c₀, c₁) decrypts to (c₀ + c₁·s) / Δ."""
     pair = np.zeros((2, DEGREE), "<u8")
     pair[1, 0] = PRIMES[0] // PLAIN_MODULUS
     probe, plain = Ciphertext.from_bytes(wire.narrow(pair.tobytes()), 1, "Δ"), seal.Plaintext()
@@ -253,10 +250,6 @@ def encode(clear: int | Integers) -> Any:
     return plain
 
 
-def _relinearisation_frame() -> Frame:
-    return _FRAMES.switching_keys(1, [0])
-
-
 @cache
 def _galois_frame() -> Frame:
     return _FRAMES.switching_keys(DEGREE, [element // 2 for element in _GALOIS_ELEMENTS.values()])
@@ -270,7 +263,7 @@ def save(native: Any, frame: Frame) -> bytes:
 
 @contextmanager
 def _scratch_file() -> Iterator[tuple[IO[bytes], str]]:
-    """With its path. In memory, if it can be, it is quicker and leaves nothing after a crash."""
+    """Yield a file and its path. One in memory is quicker, and leaves nothing after a crash."""
     if sys.platform == "linux" and hasattr(os, "memfd_create") and _HAS_DESCRIPTORS:
         with os.fdopen(os.memfd_create("memfhe"), "r+b") as file:
             yield file, f"{_DESCRIPTORS}/{file.fileno()}"

@@ -1,4 +1,4 @@
-"""The packed circuit as an `Argmin`."""
+"""Present the packed circuit as an `Argmin`."""
 
 import math
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class PackedCircuit(Argmin):
         return MAX_ROWS if shape.parties <= MAX_PARTIES else 0
 
     def core_seconds(self, shape: Shape) -> float:
-        """More rows than one block holds are costed as several; what it cannot serve, as ∞."""
+        """Cost more rows than one block holds as several, and a shape that is too large as ∞."""
         if shape.parties > MAX_PARTIES or shape.classes > MAX_CLASSES:
             return math.inf
         full, rest = divmod(shape.rows, MAX_ROWS)

@@ -1,4 +1,4 @@
-"""What a block costs the cloud, by counting the evaluator's operations."""
+"""A block's cost to the cloud is estimated by counting the evaluator's operations."""
 
 import math
 
@@ -16,7 +16,7 @@ _TRANSFER = 0.0012  # into or out of a job
 def block_seconds(layout: BlockLayout) -> float:
     comparisons = math.ceil(layout.pairs / layout.lanes)
     primes = PRIMES_FOR_DEPTH[layout.tally_depth]
-    verdict = (_TRANSFER + _ROTATION * (layout.lanes > 1)) * primes
+    verdict = (_TRANSFER + _ROTATION if layout.lanes > 1 else _TRANSFER) * primes
     # Half of a tally's products are at its full depth, and most of the others one lower.
     mean_primes = (primes + PRIMES_FOR_DEPTH[max(layout.tally_depth - 1, 1)]) / 2
     tally = (layout.shape.parties - 1) ** 2 * (_PRODUCT + _TRANSFER) * mean_primes

@@ -1,4 +1,4 @@
-"""The header of a vote or a result.
+"""Each vote and each result starts with a header.
 
 Many shapes give ciphertexts of one size, with the rows in other slots. A member that took one for
 another could get a wrong label, so the header says which shape is meant.
@@ -16,26 +16,26 @@ from memfhe.formats import Document
 
 
 class ShapeHeader(Document):
-    """Its fields are some of a shape's."""
+    """The fields of such a header are some of a shape's."""
 
     @classmethod
     def of(cls, shape: Shape) -> Self:
         return cls(**{name: getattr(shape, name) for name in cls.model_fields})
 
 
-class _Header(ShapeHeader):
+class _PackedHeader(ShapeHeader):
     bits: int
     classes: int
     rows: int
     parties: int
 
 
-_VOTE, _RESULT = _Header.named("packed-vote"), _Header.named("packed-result")
+_VOTE, _RESULT = _PackedHeader.named("packed-vote"), _PackedHeader.named("packed-result")
 
 
 @dataclass(frozen=True)
 class Envelope:
-    """A header, and then ciphertexts on so many primes each."""
+    """An envelope holds a header, and then ciphertexts on so many primes each."""
 
     subject: str
     header: Document
@@ -62,7 +62,7 @@ class Envelope:
         return b"".join([self.header.to_json(), *ciphertexts])
 
     def unpack(self, content: wire.Bytes) -> list[bytes]:
-        """The ciphertexts, checked as far as they can be without a key."""
+        """Return the ciphertexts, checked as far as they can be without a key."""
         header, payload = self.header.unpack_view(content, self.subject)
         if header != self.header:
             raise FormatError(f"{self.subject} was made for {header!s:.80}, not {self.header}")

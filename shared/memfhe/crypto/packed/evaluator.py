@@ -1,4 +1,4 @@
-"""The circuit itself: what a worker computes for each kind of job.
+"""This is the circuit itself, which a worker computes one job at a time.
 
 Two runs of bits compare as a *sign*, which is ½ where the later party's are less, −½ where they are
 more and 0 where they are the same, and as *equal*, which is 1 or 0. One bit's sign needs no
@@ -58,7 +58,7 @@ class PackedEvaluator:
                 sides = (_read_outputs(wire.cut(half, sizes), half_depth) for half in inputs)
                 low, high = (_Comparison(sign, equal, half_depth) for sign, equal in sides)
                 return [self._verdict(layout, self._join(low, high))]
-            case steps.Fold(factors):
+            case steps.FoldFactors(factors):
                 return [self._product(_read_factors(factors, inputs))]
             case steps.Tally(factors):
                 own, anchor = _read_votes(inputs[:2], label_primes)
@@ -87,7 +87,7 @@ class PackedEvaluator:
     def _gather(
         self, layout: BlockLayout, parties: Sequence[int], bits: list[Ciphertext]
     ) -> Ciphertext:
-        """One ciphertext that has the bits of `parties[lane]` in each lane."""
+        """Make one ciphertext that has the bits of `parties[lane]` in each lane."""
         picked = []
         for party in set(parties):
             lanes = [lane for lane, wanted in enumerate(parties) if wanted == party]
@@ -129,14 +129,14 @@ class PackedEvaluator:
         return _at(layout.tally_depth, sign).plus(_HALF)
 
     def _product(self, factors: list[tuple[int, Ciphertext]]) -> Ciphertext:
-        """The two factors with the most depth left always go first, which wastes none."""
+        """Multiply the factors. The two with the most depth left go first, which wastes none."""
         while len(factors) > 1:
             *factors, (depth, left), (_, right) = sorted(factors, key=lambda factor: factor[0])
             factors.append((depth - 1, _at(depth - 1, self._keys.multiply(left, right))))
         return factors[0][1]
 
     def _sum(self, terms: Sequence[Ciphertext]) -> Ciphertext:
-        """SEAL refuses x − x. A sum that starts from a zero that no party has seen never is one."""
+        """Add the terms to a zero that no party has seen, since SEAL refuses the sum x − x."""
         return reduce(add, terms, self._zeros[terms[0].primes])
 
 
@@ -146,7 +146,7 @@ def _at(depth: int, ciphertext: Ciphertext) -> Ciphertext:
 
 
 def _read_votes(inputs: Sequence[bytes], primes: int) -> list[Ciphertext]:
-    """The parts of votes, with which a job's inputs begin."""
+    """Load the parts of votes, with which a job's inputs begin."""
     ciphertexts = []
     for position, content in enumerate(inputs):
         try:

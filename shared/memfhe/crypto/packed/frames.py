@@ -1,4 +1,4 @@
-"""SEAL's uncompressed format, as fixed bytes with gaps for the numbers that `wire` carries.
+"""A frame is SEAL's uncompressed format, with gaps for the numbers that `wire` carries.
 
 Every length, count and mode that SEAL's parser reads is written here, and none by a member.
 """
@@ -37,28 +37,24 @@ Frame = list[bytes | _Gap]
 
 @dataclass(frozen=True)
 class Frames:
-    """Makes the frame of each kind of object."""
+    """This makes the frame of each kind of object."""
 
     version: tuple[int, int]  # SEAL's
     level_ids: Sequence[Sequence[int]]  # SEAL's names for the first 1, 2, 3... primes
 
-    def ciphertext(self, primes: int) -> Frame:
-        return self._object(self._pair(primes, transformed=False), *self._words(2 * primes))
+    def ciphertext(self, primes: int, *, transformed: bool = False) -> Frame:
+        return self._object(self._pair(primes, transformed=transformed), *self._words(2 * primes))
 
     def seeded(self, primes: int, *, transformed: bool = False) -> Frame:
-        """A ciphertext whose second polynomial SEAL expands from a seed."""
+        """Frame a ciphertext whose second polynomial SEAL expands from a seed."""
         return self._object(
             self._pair(primes, transformed=transformed),
             *self._words(primes),
             *self._object(_BLAKE2, _Gap(wire.SEED_BYTES, words=False)),
         )
 
-    def public_key(self) -> Frame:
-        primes = len(PRIMES)
-        return self._object(self._pair(primes, transformed=True), *self._words(2 * primes))
-
     def switching_keys(self, places: int, filled: Sequence[int]) -> Frame:
-        """A table of keys, which is empty but for the places in `filled`."""
+        """Frame a table of keys, which is empty but for the places in `filled`."""
         piece = self.seeded(len(PRIMES), transformed=True)
         table: Frame = [struct.pack("<5Q", *self.level_ids[-1], places)]
         for place in range(places):
@@ -67,7 +63,7 @@ class Frames:
         return self._object(*table)
 
     def _pair(self, primes: int, *, transformed: bool) -> bytes:
-        """What precedes two polynomials. The last two fields matter only to other schemes."""
+        """Return what precedes two polynomials. Only other schemes use the last two fields."""
         level = self.level_ids[primes - 1]
         return struct.pack("<4Q?3QdQ", *level, transformed, 2, DEGREE, primes, 1.0, 1)
 
@@ -81,7 +77,7 @@ class Frames:
 
 
 def fill(frame: Frame, content: Bytes, subject: str) -> list[Bytes]:
-    """The pieces of a file that SEAL can load."""
+    """Return the pieces of a file that SEAL can load."""
     sizes = [piece.wire_size for piece in frame if isinstance(piece, _Gap)]
     wire.check_size(content, sum(sizes), subject)
     numbers, pieces = wire.cut(content, sizes), list[Bytes]()
@@ -94,7 +90,7 @@ def fill(frame: Frame, content: Bytes, subject: str) -> list[Bytes]:
 
 
 def strip(frame: Frame, saved: bytes) -> bytes:
-    """The numbers in a file that SEAL has just saved, in this process."""
+    """Return the numbers in a file that SEAL has just saved, in this process."""
     import pyarrow  # for Zstandard, which the bindings cannot switch off
 
     members, body = frame[1:], memoryview(saved)[_HEADER.size :]

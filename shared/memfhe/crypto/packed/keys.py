@@ -1,4 +1,4 @@
-"""The packed circuit's keys."""
+"""These are the packed circuit's keys, which the summed circuit uses too."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -64,11 +64,11 @@ class SecretKey:
 
         return Decryptor(self.coefficients)
 
-    def decrypt(self, content: bytes, primes: int = 1) -> Integers:
-        """Every slot. The noise is not measured: on another's ciphertext, that leaks the key."""
+    def decrypt(self, content: bytes) -> Integers:
+        """Return every slot. Never measure noise: on another's ciphertext, that leaks the key."""
         from memfhe.crypto.packed.backend import Ciphertext
 
-        return self._decryptor.decrypt(Ciphertext.from_bytes(content, primes, "the result"))
+        return self._decryptor.decrypt(Ciphertext.from_bytes(content, 1, "the result"))
 
     def decrypt_labels(self, shape: Shape, result: bytes) -> Integers:
         slots = self.decrypt(Envelope.of_result(shape).unpack(result)[0])

@@ -1,10 +1,4 @@
-"""Which slot of which ciphertext holds each bit of a vote.
-
-A ciphertext's slots are cut into equal *planes*, each with one bit of every row's score. When a
-block fills no more than half of a plane, a party repeats each row in adjacent slots, its *lanes*.
-The cloud masks the votes so that each lane holds another pair of parties, and one comparison then
-serves up to 32 pairs. A mask uses up depth, so at 12 and 16 bits over 32 parties get no lanes.
-"""
+"""A layout says which slot of which ciphertext holds each bit of a vote."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +8,7 @@ import numpy as np
 from memfhe.arrays import Integers
 from memfhe.crypto.packed import parameters
 from memfhe.crypto.packed.parameters import DEGREE, PRIMES_FOR_DEPTH, PRIMES_FOR_MASKED_DEPTH
-from memfhe.crypto.votes import Shape
+from memfhe.crypto.votes import NO_CLASS, Shape
 from memfhe.errors import FormatError, InputError
 
 _FEWEST_PLANES = DEGREE // parameters.MAX_ROWS
@@ -27,8 +21,12 @@ class BlockLayout:
 
     A ciphertext's slots are cut into equal *planes*, each with one bit of every row's score. The
     first plane has the highest bits, and a bit's next higher neighbour is in the next ciphertext.
-    When rows are few, each fills several adjacent slots, its *lanes*, so that the cloud can compare
-    another pair of parties in each. Labels count from 1, in the first lane of the first plane.
+    Labels count from 1, in the first lane of the first plane.
+
+    When the rows fill no more than half of a plane, a party repeats each in adjacent slots, its
+    *lanes*. The cloud masks the votes so that each lane holds another pair of parties, and one
+    comparison then serves up to 32 pairs. A mask uses up depth, so at 12 and 16 bits over 32
+    parties get no lanes.
     """
 
     shape: Shape
@@ -69,7 +67,7 @@ class BlockLayout:
 
     @property
     def tally_depth(self) -> int:
-        """Of the product of a party's label and its verdicts."""
+        """Return the depth of the product of a party's label and its verdicts."""
         return levels(self.shape.parties)
 
     @property
@@ -82,11 +80,11 @@ class BlockLayout:
 
     @property
     def part_primes(self) -> list[int]:
-        """For each ciphertext of a vote."""
+        """Return the number of primes for each ciphertext of a vote."""
         return [self.score_primes] * self.score_parts + [PRIMES_FOR_DEPTH[self.tally_depth]]
 
     def spread(self, scores: Integers, labels: Integers) -> Integers:
-        """A vote's slots, of shape (score_parts + 1, DEGREE)."""
+        """Lay a vote out in slots, of shape (score_parts + 1, DEGREE)."""
         parts, used = self.score_parts, self.shape.rows * self.lanes
         places = np.arange(parts)[:, None] + parts * np.arange(self.planes)[::-1]
         slots = np.zeros((parts + 1, self.planes, self.plane_slots), np.int64)
@@ -97,12 +95,10 @@ class BlockLayout:
         return slots.reshape(-1, DEGREE)
 
     def labels_in(self, slots: Integers) -> Integers:
-        """The labels in a decrypted result, which must hold nothing else."""
+        """Return the labels in a decrypted result, which must hold nothing else."""
         labels = slots[:: self.lanes][: self.shape.rows] - 1
         if np.any((labels < 0) | (labels >= self.shape.classes)):
-            raise FormatError(
-                "the result decrypts to no class: it is under another key, or a member is broken"
-            )
+            raise FormatError(NO_CLASS)
         if np.count_nonzero(slots) > len(labels):
             raise FormatError("the result holds more than the winning labels: a member is broken")
         return labels
@@ -115,10 +111,10 @@ class BlockLayout:
 
 
 def levels(leaves: int) -> int:
-    """The height of a balanced binary tree."""
+    """Return the height of a balanced binary tree."""
     return max(leaves - 1, 0).bit_length()
 
 
 def halves(parts: range) -> tuple[range, range]:
-    """The lower and the higher score parts, which are compared apart and then joined."""
+    """Split score parts into the lower and the higher, which are compared apart and then joined."""
     return parts[: len(parts) // 2], parts[len(parts) // 2 :]

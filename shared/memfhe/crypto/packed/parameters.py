@@ -1,4 +1,4 @@
-"""BFV's parameters, and how many of its primes the rest of a circuit needs."""
+"""These are BFV's parameters, with the number of primes that the rest of a circuit needs."""
 
 DEGREE = 16_384  # and so many slots
 PLAIN_MODULUS = 65_537
@@ -16,7 +16,7 @@ PRIMES = (
 
 ROW_SWAP = DEGREE // 2  # the slots form two rows, each of which rotates within itself
 ROTATIONS = (1, 1024, 2048, 4096, ROW_SWAP)
-"""The distances, in slots, for which an evaluation key has a Galois key."""
+"""An evaluation key has a Galois key for each of these distances, in slots."""
 
 MAX_BITS = 16
 MAX_CLASSES = PLAIN_MODULUS - 1
@@ -26,6 +26,6 @@ MAX_ROWS = 4096
 # A product costs about 30 bits of noise budget, a lane mask about 20, and a prime holds up to 56.
 # The tests measure what these tables leave at each depth.
 PRIMES_FOR_DEPTH = (1, 2, 2, 3, 3, 4, 4, 5, 6, 6, 7, 7)
-"""The fewest primes that last through 0, 1, 2... products in a row."""
+"""These are the fewest primes that last through 0, 1, 2... products in a row."""
 PRIMES_FOR_MASKED_DEPTH = (2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7)
-"""The same, after a lane mask. The deepest circuit has no room for one."""
+"""These take their place after a lane mask. The deepest circuit has no room for one."""

@@ -1,4 +1,4 @@
-"""Which jobs come next. This is bookkeeping alone: no I/O and no cryptography.
+"""The plan says which jobs come next. It is bookkeeping alone, with no I/O and no cryptography.
 
 Each pair of voters is compared once, and a party wins a row if it wins against every other. The
 first to vote is the *anchor*. Exactly one party wins each row, so the result is
@@ -29,15 +29,15 @@ _MOST_PARTIES_HALVED = 3  # more have enough pairs to keep two workers busy
 
 
 @dataclass
-class _Record:
-    """How a party has fared so far."""
+class _Contender:
+    """A contender is a party with the verdicts that it has had so far."""
 
     factors: list[tuple[Factor, bytes]] = field(default_factory=list)
     awaited: int = 0  # verdicts and folds that are still to come
 
 
 class RoundRobin:
-    """The packed circuit's `Plan`."""
+    """This is the packed circuit's `Plan`."""
 
     def __init__(self, layout: BlockLayout, parties: Sequence[str]) -> None:
         if len(parties) > layout.shape.parties:
@@ -47,7 +47,7 @@ class RoundRobin:
         self._voters: list[str] = []  # as they arrived
         self._closed = False
         self._pairs: list[tuple[int, Pair]] = []  # a heap of those still to compare
-        self._records: dict[str, _Record] = {}  # of the voters still to tally; never the anchor
+        self._contenders: dict[str, _Contender] = {}  # the voters still to tally; never the anchor
         self._terms: list[bytes] = []
         self._ready: deque[Job] = deque()
         self._on_output: dict[Job, Callable[[bytes], None]] = {}
@@ -60,15 +60,15 @@ class RoundRobin:
             for place, other in enumerate(self._voters):
                 turn = _z_order(place, len(self._voters))
                 heapq.heappush(self._pairs, (turn, (min(other, voter), max(other, voter))))
-            for record in self._records.values():
-                record.awaited += 1
+            for contender in self._contenders.values():
+                contender.awaited += 1
             if self._voters:
-                self._records[voter] = _Record(awaited=len(self._voters))
+                self._contenders[voter] = _Contender(awaited=len(self._voters))
             self._voters.append(voter)
         self._closed = closed or len(self._voters) == len(self._asked)
 
     def next_job(self) -> Job | None:
-        """Verdicts are folded before more are made, so a party has few at any time."""
+        """Give out a job. Verdicts are folded before more are made, so a party holds few."""
         if self._ready:
             return self._ready.popleft()
         return self._finish() or self._tally() or self._fold() or self._compare()
@@ -107,9 +107,8 @@ class RoundRobin:
 
         for place, parts in enumerate(halves(range(self._layout.score_parts))):
             inputs = [VotePart(party, part) for party in pair for part in parts]
-            self._ready.append(
-                self._job(steps.CompareHalf(parts), inputs, partial(take_half, place))
-            )
+            then = partial(take_half, place)
+            self._ready.append(self._job(steps.CompareHalf(parts), inputs, then))
         return self._ready.popleft()
 
     def _take_verdicts(self, pairs: list[Pair], output: bytes) -> None:
@@ -117,32 +116,32 @@ class RoundRobin:
         for place, pair in enumerate(pairs):
             verdict = output[place * size : (place + 1) * size]
             for party, flipped in zip(pair, (True, False), strict=True):
-                if party in self._records:
+                if party in self._contenders:
                     self._take_factor(party, Factor(self._layout.tally_depth, flipped), verdict)
 
     def _take_factor(self, party: str, factor: Factor, content: bytes) -> None:
-        self._records[party].factors.append((factor, content))
-        self._records[party].awaited -= 1
+        self._contenders[party].factors.append((factor, content))
+        self._contenders[party].awaited -= 1
 
     def _fold(self) -> Job | None:
-        """Only 2, 4, 8... factors of one depth are folded, so that no depth is wasted."""
-        for party, record in self._records.items():
-            for depth, count in Counter(factor.depth for factor, _ in record.factors).items():
+        """Fold 2, 4, 8... factors of one depth, as any other number would waste depth."""
+        for party, contender in self._contenders.items():
+            for depth, count in Counter(factor.depth for factor, _ in contender.factors).items():
                 if count > 1:
                     count = 1 << count.bit_length() - 1
-                    record.factors.sort(key=lambda entry: entry[0].depth != depth)
-                    factors, inputs = zip(*record.factors[:count], strict=True)
-                    del record.factors[:count]
-                    record.awaited += 1
+                    contender.factors.sort(key=lambda entry: entry[0].depth != depth)
+                    factors, inputs = zip(*contender.factors[:count], strict=True)
+                    del contender.factors[:count]
+                    contender.awaited += 1
                     then = partial(self._take_factor, party, Factor(depth - levels(count)))
-                    return self._job(steps.Fold(factors), inputs, then)
+                    return self._job(steps.FoldFactors(factors), inputs, then)
         return None
 
     def _tally(self) -> Job | None:
-        for party, record in self._records.items():
-            if self._closed and not record.awaited:
-                del self._records[party]
-                factors, contents = zip(*record.factors, strict=True)
+        for party, contender in self._contenders.items():
+            if self._closed and not contender.awaited:
+                del self._contenders[party]
+                factors, contents = zip(*contender.factors, strict=True)
                 labels = self._labels(party), self._labels(self._voters[0])
                 return self._job(steps.Tally(factors), labels + contents, self._terms.append)
         return None

@@ -1,4 +1,4 @@
-"""Keys and ciphertexts as they travel: bare coefficients, of a size that is known in advance.
+"""Keys and ciphertexts travel as bare coefficients, of a size that is known in advance.
 
 SEAL's own format is compressed, and states its own sizes. So no member sends that. A member sends
 only numbers, and `frames` puts SEAL's headers around them. Nothing here needs SEAL.
@@ -33,19 +33,19 @@ def ciphertext_bytes(primes: int) -> int:
 
 
 def seeded_bytes(primes: int) -> int:
-    """Of a ciphertext that was made with the secret key: c₀, and the seed of c₁."""
+    """Return the size of a ciphertext made with the secret key, which is c₀ and the seed of c₁."""
     return primes * POLYNOMIAL_BYTES + SEED_BYTES
 
 
 def widen(content: Bytes) -> Words:
-    """Words of 7 bytes as words of 8."""
+    """Turn words of 7 bytes into words of 8."""
     words = np.zeros(len(content) // WORD_BYTES, "<u8")
     _low_bytes(words.data)[:] = np.frombuffer(content, f"V{WORD_BYTES}")
     return words
 
 
 def narrow(content: Bytes) -> bytes:
-    """Words of 8 bytes as words of 7."""
+    """Turn words of 8 bytes into words of 7."""
     return _low_bytes(content).tobytes()
 
 
@@ -66,7 +66,7 @@ def check_size(content: Bytes, expected: int, subject: str) -> None:
 
 
 def check_ciphertext(content: Bytes, primes: int, subject: str) -> None:
-    """A public key has this form too, with every prime."""
+    """Refuse what is no ciphertext. A public key has this form too, with every prime."""
     check_size(content, ciphertext_bytes(primes), subject)
     if not _largest_words(content, primes, subject)[1].all():
         raise FormatError(f"{subject} is not encrypted")
@@ -84,7 +84,7 @@ def check_evaluation_key(content: Bytes) -> None:
 
 
 def _largest_words(content: Bytes, primes: int, subject: str) -> Words:
-    """Of shape (polynomials, primes). Each must be less than its prime."""
+    """Return the largest word for each polynomial and prime, which must be less than that prime."""
     largest: Words = widen(content).reshape(-1, primes, DEGREE).max(axis=2)
     if np.any(largest >= np.array(PRIMES[:primes], np.uint64)):
         raise FormatError(f"{subject} is damaged: a coefficient is out of range")

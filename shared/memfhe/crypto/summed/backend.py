@@ -1,4 +1,4 @@
-"""SEAL's part in the summed circuit, beyond what the packed one uses.
+"""This module does SEAL's part in the summed circuit, beyond what the packed one uses.
 
 The same secret key serves in three of SEAL's contexts: on the first prime with messages modulo
 2^32, on the few primes that digits need, and in the packed circuit's own.
@@ -27,14 +27,14 @@ def _digits_ring() -> Ring:
 
 
 class Holder:
-    """What takes the secret key. Its ciphertexts have a seed in place of c₁."""
+    """A holder does all that needs the secret key. Its ciphertexts have a seed in place of c₁."""
 
     def __init__(self, secret: Integers) -> None:
         self._secret, self._key = secret, _SUMS.secret_key(secret)
         self._encryptor = seal.Encryptor(_SUMS.context, self._key)
 
     def encrypt_coefficients(self, message: Integers) -> bytes:
-        """The message is added to SEAL's encryption of zero here, so that it enters no file."""
+        """Add the message to SEAL's encryption of zero here, so that the message enters no file."""
         zero = save(self._encryptor.encrypt_zero_symmetric(), _SEEDED)
         body = wire.widen(zero[: wire.POLYNOMIAL_BYTES]).view(np.int64)
         body[: len(message)] += STEP * message
@@ -58,7 +58,7 @@ class Holder:
 def hidden_products(
     ciphertexts: Iterable[bytes], powers: Integers, terms: Integers
 ) -> Sequence[bytes]:
-    """Σ ciphertext × polynomial for each part, where `terms[ciphertext, part]` is a polynomial.
+    """Return Σ ciphertext × polynomial for each part. `terms[ciphertext, part]` is a polynomial.
 
     Before those comes a ciphertext of zero, which amounts to a public key. Each sum starts from a
     fresh encryption of zero under that key.
@@ -85,6 +85,6 @@ def hidden_products(
 
 @lru_cache(_POLYNOMIALS_KEPT)
 def _polynomial(powers: bytes, coefficients: bytes) -> Any:
-    """Each of a batch's queries needs the same ones."""
+    """Transform a polynomial for multiplying. Each of a batch's queries needs the same ones."""
     terms = (np.frombuffer(part, np.int64) for part in (powers, coefficients))
     return _SUMS.transformed(next(terms), next(terms), seal.Plaintext())

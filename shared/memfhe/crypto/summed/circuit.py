@@ -1,4 +1,4 @@
-"""The summed circuit as a `Circuit`, and its `SecondStep`."""
+"""Present the summed circuit as a `Circuit`, with its `SecondStep`."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -22,12 +22,12 @@ class SummedCircuit(Circuit):
         return envelopes.vote(shape).size
 
     def result_bytes(self, shape: Shape) -> int:
-        """Of all that the cloud sends the user."""
+        """Count the bytes of all that the cloud sends the user."""
         last = envelopes.result(shape).size if shape.release == "labels" else 0
         return envelopes.reply(shape).size + last
 
     def split_vote(self, shape: Shape, vote: bytes) -> list[bytes]:
-        """A vote's header says what its party agrees to release, and must be the query's."""
+        """Keep a vote whole. Its header says what its party releases, and must be the query's."""
         return [b"".join(envelopes.vote(shape).unpack(vote))]
 
     def plan(self, shape: Shape, parties: Sequence[str]) -> Plan:

@@ -1,4 +1,4 @@
-"""Step 5: from the user's encrypted digits and the cloud's clear masks to the winning classes.
+"""Step 5 finds the winning classes from the user's encrypted digits and the cloud's clear masks.
 
 For a pair of classes the user has u and the cloud has v, and u − v modulo 2^32 is the difference of
 their sums. Its top bit is set if the earlier class loses. That bit comes from a subtraction with
@@ -32,14 +32,14 @@ def decide(
     masks: Integers,
     held: Collection[int],
 ) -> Ciphertext:
-    """Shares of each class's losses, times a random factor. Its noise has yet to be `flooded`."""
+    """Return shares of each class's losses, times a random factor. They are not yet `flooded`."""
     tables = _tables(tile, masks, held)
     loses = (_by_terms if tile.lanes > 1 else _by_joins)(keys, tile, digits, tables)
     return _tally(keys, tile, loses.lowered(PRIMES_FOR_JOINS[-1]))
 
 
 def flooded(encryptor: Encryptor, ciphertext: Ciphertext) -> Ciphertext:
-    """From two primes to one, with a fresh c₁, and noise that drowns what the masks have left.
+    """Go from two primes to one, with a fresh c₁, and noise that drowns what the masks have left.
 
     The noise is low + high·q₂, which is uniform over a range of 2^(FLOOD_BITS + 1)·q₂.
     """
@@ -50,7 +50,7 @@ def flooded(encryptor: Encryptor, ciphertext: Ciphertext) -> Ciphertext:
 
 
 def _tables(tile: Tile, masks: Integers, held: Collection[int]) -> Integers:
-    """What a digit gives and passes for each value of the user's: (groups, 2, BASE, DEGREE)."""
+    """Tabulate what a digit gives and passes at each of the user's: (groups, 2, BASE, DEGREE)."""
     difference = np.arange(BASE)[:, None] - tile.digits(masks)[:, None]
     tables = np.stack([difference < 0, difference == 0], axis=1).astype(np.int64)
     # The highest digit gives its own top bit, and a borrow may flip that.
@@ -65,7 +65,7 @@ def _tables(tile: Tile, masks: Integers, held: Collection[int]) -> Integers:
 
 
 def _look_up(indicators: Sequence[Ciphertext], tables: Integers) -> list[Ciphertext]:
-    """Each table, of shape (BASE, DEGREE), at the user's digit."""
+    """Look each table, of shape (BASE, DEGREE), up at the user's digit."""
     sums = weighted_sums(indicators, tables[:, 1:] - tables[:, :1])
     return [total.plus(table[0]) for total, table in zip(sums, tables, strict=True)]
 
@@ -73,7 +73,7 @@ def _look_up(indicators: Sequence[Ciphertext], tables: Integers) -> list[Ciphert
 def _by_joins(
     keys: SwitchingKeys, tile: Tile, digits: Sequence[Ciphertext], tables: Integers
 ) -> Ciphertext:
-    """The verdicts, in the first plane. Runs join across the groups, and then across the planes."""
+    """Put the verdicts in the first plane, by joining runs across groups and then across planes."""
     runs = []
     for group, own in enumerate(tables):
         gives, passes = _look_up(digits[group * (BASE - 1) :][: BASE - 1], own)
@@ -90,7 +90,7 @@ def _by_joins(
 def _by_terms(
     keys: SwitchingKeys, tile: Tile, digits: Sequence[Ciphertext], tables: Integers
 ) -> Ciphertext:
-    """The same with four products in place of seven, as terms that add up over the lanes.
+    """Give the verdicts as terms that add up over the lanes, in four products in place of seven.
 
     A lane's term is what one digit gives, times what each higher digit passes.
     """
@@ -110,7 +110,7 @@ def _join(keys: SwitchingKeys, low: _Run, high: _Run) -> _Run:
 
 
 def _tally(keys: SwitchingKeys, tile: Tile, loses: Ciphertext) -> Ciphertext:
-    """Each class gets factor·(1 if it loses the pair) + share for every rival, and 0 is elsewhere.
+    """Give each class factor·(1 if it loses the pair) + share for every rival, and 0 elsewhere.
 
     A class's shares add up to 0 and are otherwise uniform, so the user learns only factor·losses.
     As the modulus is prime, that is 0 for the winner, and for the others any other number alike.

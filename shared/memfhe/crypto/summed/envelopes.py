@@ -1,4 +1,4 @@
-"""The summed circuit's five messages, in the order in which they are sent."""
+"""These are the summed circuit's five messages, in the order in which they are sent."""
 
 from memfhe.crypto.names import Release
 from memfhe.crypto.packed.envelope import Envelope, ShapeHeader
@@ -7,20 +7,19 @@ from memfhe.crypto.summed.parameters import PRIMES_FOR_JOINS
 from memfhe.crypto.votes import Shape
 
 
-class _Header(ShapeHeader):
+class _SummedHeader(ShapeHeader):
     classes: int
     rows: int
     parties: int
     release: Release
 
 
-_REQUEST, _VOTE, _REPLY, _DIGITS, _RESULT = (
-    _Header.named(f"summed-{name}") for name in ("request", "vote", "reply", "digits", "result")
-)
+_KINDS = "request", "vote", "reply", "digits", "result"
+_REQUEST, _VOTE, _REPLY, _DIGITS, _RESULT = (_SummedHeader.named(f"summed-{k}") for k in _KINDS)
 
 
 def request(shape: Shape) -> Envelope:
-    """An encryption of zero, which serves as a public key, and then the runs of features."""
+    """Describe a request: an encryption of zero to serve as a public key, then runs of features."""
     count = 1 + SumLayout(shape).runs
     return Envelope("the request", _REQUEST.of(shape), [1] * count, seeded=True)
 

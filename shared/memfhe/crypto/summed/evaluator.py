@@ -1,4 +1,4 @@
-"""What a worker does for each kind of job."""
+"""A worker runs the summed circuit's jobs here."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Which coefficient holds each feature and each sum, and which slot holds each digit."""
+"""A layout says which coefficient holds each feature and sum, and which slot holds each digit."""
 
 import math
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from memfhe.arrays import Array, Integers
+from memfhe.crypto import scales
 from memfhe.crypto.packed.layout import levels
 from memfhe.crypto.packed.parameters import DEGREE, ROW_SWAP
 from memfhe.crypto.summed import parameters
+from memfhe.crypto.summed.parameters import BASE, DIGIT_BITS, DIGITS, MAX_ROWS
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError
 
@@ -21,13 +23,11 @@ _MOST_TILES = 6
 
 
 def most_rows(shape: Shape) -> int:
-    """In one query; 0 if there can be none. It is a power of two, which wastes no coefficient."""
+    """Return the most rows in one query, or 0. It is a power of two, to waste no coefficient."""
     if shape.release == "scores":
-        most = parameters.MAX_ROWS // math.ceil(shape.classes / _MOST_IN_A_VOTE)
-    elif 2 <= shape.classes <= parameters.MAX_COMPARED_CLASSES:
-        most = min(
-            parameters.MAX_ROWS, _MOST_TILES * (_MOST_COMPARISONS // math.comb(shape.classes, 2))
-        )
+        most = MAX_ROWS // math.ceil(shape.classes / _MOST_IN_A_VOTE)
+    elif 2 <= shape.classes <= scales.MAX_COMPARED_CLASSES:
+        most = min(MAX_ROWS, _MOST_TILES * (_MOST_COMPARISONS // math.comb(shape.classes, 2)))
     else:
         most = 0
     return (1 << min(most, parameters.MAX_VALUES // shape.width).bit_length()) // 2
@@ -45,18 +45,16 @@ class SumLayout:
     shape: Shape
 
     def __post_init__(self) -> None:
-        if self.shape.width > parameters.MAX_WIDTH:
-            raise InputError(f"the summed circuit takes {parameters.MAX_WIDTH} features at most")
+        if self.shape.width > scales.MAX_WIDTH:
+            raise InputError(f"the summed circuit takes {scales.MAX_WIDTH} features at most")
         if not 1 <= self.shape.rows <= (most := most_rows(self.shape)):
-            limit = (
-                f"1 to {most} rows" if most else f"2 to {parameters.MAX_COMPARED_CLASSES} classes"
-            )
+            limit = f"1 to {most} rows" if most else f"2 to {scales.MAX_COMPARED_CLASSES} classes"
             raise InputError(f"such a query on the summed circuit takes {limit}")
 
     @property
     def sums(self) -> int:
-        """For each row. A label needs only how each later class differs from the first."""
-        return self.shape.classes - (self.shape.release == "labels")
+        """Count a row's sums. A label needs only how each later class differs from the first."""
+        return self.shape.classes - 1 if self.shape.release == "labels" else self.shape.classes
 
     @property
     def run(self) -> int:
@@ -76,15 +74,15 @@ class SumLayout:
         return math.ceil(self.sums / self.sums_together)
 
     def spread_features(self, features: Array) -> Iterator[Array]:
-        """From the shape (rows, width) to the coefficients of c₀ that each run adds to."""
+        """Yield the coefficients that each run adds to c₀, from features of shape (rows, width)."""
         assert features.shape == (self.shape.rows, self.shape.width)
         for start in range(0, self.shape.width, self.run):
             # Row by row first, as reading down a column would miss the cache at every value.
             yield features[:, start : start + self.run].copy().T.ravel()
 
     def spread_weights(self, weights: Integers) -> tuple[Integers, Integers]:
-        """From the shape (sums, width): the powers of X, and for each run and part of the vote,
-        the coefficients that they have."""
+        """Return the powers of X, and their coefficients for each run and part of the vote, from
+        weights of shape (sums, width)."""
         assert weights.shape == (self.sums, self.shape.width)
         parts, together = self.vote_parts, self.sums_together
         whole = _padded(_padded(weights, parts * together).T, self.runs * self.run)
@@ -94,7 +92,7 @@ class SumLayout:
 
     @property
     def wanted(self) -> tuple[Integers, Integers]:
-        """The part and the power at which each sum lies, as an index of shape (rows, sums)."""
+        """Return the part and the power of each sum, as an index of shape (rows, sums)."""
         parts, places = np.divmod(np.arange(self.sums), self.sums_together)
         rows = self.shape.rows
         return parts, ((places + 1) * self.run - 1) * rows + np.arange(rows)[:, None]
@@ -109,7 +107,7 @@ class SumLayout:
 
 @dataclass(frozen=True)
 class Tile:
-    """The rows that one job decides, with a *comparison* for each row and pair of classes.
+    """A tile is the rows of one job, with a *comparison* for each row and pair of classes.
 
     The slots are cut into equal *planes*, each with one digit of every comparison. The first plane
     has the highest digits, and a digit's next higher neighbour is in the next *group* of
@@ -127,7 +125,7 @@ class Tile:
 
     @property
     def pairs(self) -> tuple[Integers, Integers]:
-        """The earlier and the later class of each."""
+        """Return the earlier and the later class of each pair."""
         earlier, later = np.triu_indices(self.classes, 1)
         return earlier, later
 
@@ -137,40 +135,38 @@ class Tile:
 
     @property
     def lanes(self) -> int:
-        return parameters.DIGITS if self.comparisons * parameters.DIGITS**2 <= DEGREE else 1
+        return DIGITS if self.comparisons * DIGITS**2 <= DEGREE else 1
 
     @property
     def used(self) -> slice:
-        """Of a plane."""
+        """Return the slots of a plane that hold comparisons."""
         return slice(self.comparisons * self.lanes)
 
     @property
     def plane_slots(self) -> int:
-        return max(DEGREE // parameters.DIGITS, 1 << levels(self.comparisons))
+        return max(DEGREE // DIGITS, 1 << levels(self.comparisons))
 
     @property
     def groups(self) -> int:
-        return parameters.DIGITS * self.plane_slots // DEGREE
+        return DIGITS * self.plane_slots // DEGREE
 
     @property
     def ciphertexts(self) -> int:
-        return self.groups * (parameters.BASE - 1)
+        return self.groups * (BASE - 1)
 
     def digits(self, numbers: Integers) -> Integers:
-        """Those of each pair's difference, modulo 2^32: from the shape (rows, classes) to
-        (groups, DEGREE). Slots without a comparison go through all the values."""
+        """Lay out the digits of each pair's difference modulo 2^32, from the shape (rows, classes)
+        to (groups, DEGREE). Slots without a comparison go through all the values."""
         earlier, later = self.pairs
-        places = np.arange(parameters.DIGITS).reshape(-1, self.groups)[::-1].T  # by group and plane
+        places = np.arange(DIGITS).reshape(-1, self.groups)[::-1].T  # by group and plane
         differences = (numbers[:, earlier] - numbers[:, later]).repeat(self.lanes)
-        slots = np.resize(np.arange(parameters.BASE), (*places.shape, self.plane_slots))
-        slots[..., self.used] = (
-            differences >> parameters.DIGIT_BITS * places[..., None]
-        ) % parameters.BASE
+        slots = np.resize(np.arange(BASE), (*places.shape, self.plane_slots))
+        slots[..., self.used] = (differences >> DIGIT_BITS * places[..., None]) % BASE
         return slots.reshape(self.groups, DEGREE)
 
     @property
     def tallies(self) -> Integers:
-        """A result's slots for each row and class: the lanes of each of its comparisons in turn.
+        """Return a result's slots for each row and class: the lanes of its comparisons in turn.
 
         The earlier class of a pair has its comparison's slots, and the later the same in SEAL's
         second row.

@@ -1,4 +1,4 @@
-"""The jobs of the cloud's two steps. This is bookkeeping alone: no I/O and no cryptography."""
+"""These plans order the jobs of the cloud's two steps. They do no I/O and no cryptography."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -15,17 +15,17 @@ _BYTES_ADDED_AT_ONCE = 4 << 20
 
 @dataclass(frozen=True)
 class Add:
-    """From votes, or sums of them, to their sum."""
+    """This takes votes, or sums of them, and gives their sum."""
 
 
 @dataclass(frozen=True)
 class Respond:
-    """From the last of those to the reply. Unless scores are released, the masks follow it."""
+    """This takes the last votes or sums, and gives the reply. For labels, the masks follow it."""
 
 
 @dataclass(frozen=True)
 class Decide:
-    """From a tile's digits and its masks to its part of the result."""
+    """This takes a tile's digits and its masks, and gives its part of the result."""
 
     tile: Tile
     held: frozenset[int]
@@ -35,7 +35,7 @@ Step = Add | Respond | Decide
 
 
 class Adding:
-    """The `Plan` of step 3. Votes are added as they arrive, so many parties cost little time."""
+    """This `Plan` of step 3 adds votes as they arrive, so many parties cost little time."""
 
     def __init__(self, shape: Shape) -> None:
         self.result: bytes | None = None
@@ -66,21 +66,19 @@ class Adding:
 
 
 class Deciding:
-    """The `Plan` of step 5. The digits are read as a vote of the user's, with a part for a tile."""
+    """This `Plan` of step 5 reads the digits as a vote of the user's, with a part for each tile."""
 
     def __init__(self, shape: Shape, user: str, masks: bytes, held: Collection[int]) -> None:
         self._shape, row = shape, len(masks) // shape.rows
-        self._jobs = [
-            Job(
-                Decide(tile, frozenset(held)),
-                [VotePart(user, number), masks[tile.start * row : tile.stop * row]],
-            )
-            for number, tile in enumerate(SumLayout(shape).tiles)
-        ]
+        self._jobs: list[Job] = []
+        for number, tile in enumerate(SumLayout(shape).tiles):
+            own_masks = masks[tile.start * row : tile.stop * row]
+            step = Decide(tile, frozenset(held))
+            self._jobs.append(Job(step, [VotePart(user, number), own_masks]))
         self._waiting, self._outputs = iter(self._jobs), dict[Job, bytes]()
 
     def update(self, voters: Collection[str], closed: bool) -> None:
-        """The votes have all been counted."""
+        """Do nothing, as the votes have all been counted."""
 
     def next_job(self) -> Job | None:
         return next(self._waiting, None)

@@ -1,4 +1,4 @@
-"""Each role's steps on hidden rows, as functions from message to message. There is no I/O.
+"""Each role's steps on hidden rows are functions from message to message, with no I/O.
 
     1  user    encrypt_rows     the same request goes to every party
     2  party   weigh_rows       its vote goes to the cloud
@@ -20,10 +20,11 @@ from memfhe.arrays import Floats, Integers
 from memfhe.crypto.packed import wire
 from memfhe.crypto.packed.keys import SecretKey
 from memfhe.crypto.packed.parameters import DEGREE, PLAIN_MODULUS
+from memfhe.crypto.scales import FEATURE_SCALE
 from memfhe.crypto.summed import envelopes
 from memfhe.crypto.summed.backend import Holder, hidden_products
 from memfhe.crypto.summed.layout import SumLayout
-from memfhe.crypto.summed.parameters import BASE, FEATURE_SCALE, PRIME, STEP, SUM_MODULUS
+from memfhe.crypto.summed.parameters import BASE, PRIME, STEP, SUM_MODULUS
 from memfhe.crypto.summed.randomness import uniform
 from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError
@@ -32,7 +33,7 @@ _holders: WeakKeyDictionary[SecretKey, Holder] = WeakKeyDictionary()
 
 
 def encrypt_rows(key: SecretKey, shape: Shape, features: Floats) -> bytes:
-    """Step 1. The request's size follows from the shape, and its bytes look random."""
+    """Make the request (step 1). Its size follows from the shape, and its bytes look random."""
     spread = SumLayout(shape).spread_features(features)
     runs = (np.rint(run * FEATURE_SCALE).astype(np.int64) for run in chain([np.zeros(1)], spread))
     encrypt = _holder(key).encrypt_coefficients
@@ -40,7 +41,7 @@ def encrypt_rows(key: SecretKey, shape: Shape, features: Floats) -> bytes:
 
 
 def weigh_rows(shape: Shape, request: wire.Bytes, weights: Integers) -> bytes:
-    """Step 2, with weights of shape (classes, width). The party has seen only ciphertext.
+    """Make a vote from ciphertext alone (step 2), with weights of shape (classes, width).
 
     The vote's c₁ looks uniform, as the user could choose only seeds. Its c₀ would give the user all
     the weights, and so the vote goes to the cloud alone.
@@ -52,13 +53,13 @@ def weigh_rows(shape: Shape, request: wire.Bytes, weights: Integers) -> bytes:
 
 
 def add_votes(votes: Iterable[bytes]) -> bytes:
-    """Step 3, on up to 128 votes without their headers, or on sums of them."""
+    """Add up to 128 votes without their headers, or sums of them (step 3)."""
     total = sum(map(wire.widen, votes), np.uint64(0))
     return wire.narrow((total % np.uint64(PRIME)).data)
 
 
 def mask_sums(shape: Shape, total: bytes) -> tuple[bytes, Integers]:
-    """Step 3: the reply, which is uniform, and the masks, of shape (rows, classes).
+    """Return the reply, which is uniform, and the masks, of shape (rows, classes) (step 3).
 
     What the user decrypts, less the cloud's masks, is then each sum modulo 2^32, to within 1.
     """
@@ -69,7 +70,7 @@ def mask_sums(shape: Shape, total: bytes) -> tuple[bytes, Integers]:
 
 
 def release_sums(shape: Shape, total: bytes) -> bytes:
-    """Step 3 for scores. A sum gets noise as wide as its last place, and all else is uniform."""
+    """Reply with each sum under noise as wide as its last place, and all else uniform (step 3)."""
     layout = SumLayout(shape)
     noise = uniform(PRIME, (layout.vote_parts, DEGREE))
     noise[layout.wanted] = uniform(STEP, (shape.rows, layout.sums)) - STEP // 2
@@ -77,14 +78,17 @@ def release_sums(shape: Shape, total: bytes) -> bytes:
 
 
 def decrypt_sums(key: SecretKey, shape: Shape, reply: bytes) -> Integers:
-    """Step 4 for scores: the sums, of shape (rows, classes)."""
+    """Return the released sums, of shape (rows, classes) (step 4)."""
     sums = _decrypt(_holder(key), shape, reply)
     return (sums + SUM_MODULUS // 2) % SUM_MODULUS - SUM_MODULUS // 2
 
 
 def encrypt_digits(key: SecretKey, shape: Shape, reply: bytes, offsets: Integers) -> bytes:
-    """Step 4, with an offset for each class, or each row and class. Nothing here checks or
-    branches on what is decrypted, so a cloud that crafts its reply learns nothing of the key."""
+    """Encrypt the masked sums' digits, with an offset for each class, or row and class (step 4).
+
+    Nothing here checks or branches on what is decrypted, so a cloud that crafts its reply learns
+    nothing of the key.
+    """
     holder = _holder(key)
     masked = _with_first_class(_decrypt(holder, shape, reply)) + offsets
 
@@ -97,7 +101,7 @@ def encrypt_digits(key: SecretKey, shape: Shape, reply: bytes, offsets: Integers
 
 
 def decrypt_labels(key: SecretKey, shape: Shape, result: bytes) -> Integers:
-    """Step 6. The winner's shares add up to 0, and each other class's to a random number."""
+    """Return the class whose shares add up to 0 (step 6). Each other's give a random number."""
     labels, parts = [], envelopes.result(shape).unpack(result)
     for tile, slots in zip(SumLayout(shape).tiles, map(key.decrypt, parts), strict=True):
         shares = slots[tile.tallies]
@@ -111,7 +115,7 @@ def decrypt_labels(key: SecretKey, shape: Shape, result: bytes) -> Integers:
 
 
 def _holder(key: SecretKey) -> Holder:
-    """Making one costs as much as encrypting a row, so it lasts as long as its key."""
+    """Return the key's holder, which is kept, as making one costs as much as encrypting a row."""
     if key not in _holders:
         _holders[key] = Holder(key.coefficients)
     return _holders[key]

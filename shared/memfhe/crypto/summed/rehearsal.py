@@ -1,4 +1,4 @@
-"""Every role on hidden rows in this one process, under real encryption, to check the clear rule."""
+"""This plays every role on hidden rows here, under real encryption, to check the clear rule."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
@@ -8,19 +8,19 @@ import numpy as np
 
 from memfhe.arrays import Floats, Integers
 from memfhe.crypto.packed.keys import SecretKey, generate_keys
-from memfhe.crypto.rehearsal import Task, run_plan
+from memfhe.crypto.rehearsal import Parts, Task, kept_parts, run_plan
 from memfhe.crypto.summed import protocol
 from memfhe.crypto.summed.circuit import Comparing, SummedCircuit
 from memfhe.crypto.votes import Shape, winning_classes
 
 Cloud = Callable[[Sequence[Task]], list[bytes]]
-"""Runs some plans, and gives their results."""
+"""A cloud runs some plans, and gives their results."""
 
 _CIRCUIT, _USER = SummedCircuit(), "user"
 
 
 def rehearse(shape: Shape, features: Floats, weights: Integers, held: Collection[int]) -> Integers:
-    """The decrypted labels, under fresh keys, for weights (parties, classes, width)."""
+    """Return the decrypted labels under fresh keys, for weights (parties, classes, width)."""
     secret, evaluation = generate_keys(settings="0" * 64)
     run = partial(run_plan, _CIRCUIT.load(evaluation.to_bytes()))
     queries = list(encrypted_votes(secret, shape, features, weights))
@@ -29,23 +29,20 @@ def rehearse(shape: Shape, features: Floats, weights: Integers, held: Collection
 
 def encrypted_votes(
     key: SecretKey, shape: Shape, features: Floats, weights: Integers
-) -> Iterator[tuple[Shape, dict[str, list[bytes]]]]:
-    """Steps 1 and 2: each query's shape, and its votes as the cloud keeps them."""
+) -> Iterator[tuple[Shape, Parts]]:
+    """Take steps 1 and 2, and yield each query's shape and its votes as the cloud keeps them."""
     size = _CIRCUIT.rows_per_query(shape)
     for block in np.split(features, range(size, len(features), size)):
         shape = replace(shape, rows=len(block), parties=len(weights))
         request = protocol.encrypt_rows(key, shape, block)
         votes = (protocol.weigh_rows(shape, request, own) for own in weights)
-        yield shape, {f"{n:06}": _CIRCUIT.split_vote(shape, vote) for n, vote in enumerate(votes)}
+        yield shape, kept_parts(_CIRCUIT, shape, votes)
 
 
 def labels_from(
-    key: SecretKey,
-    queries: Sequence[tuple[Shape, dict[str, list[bytes]]]],
-    held: Collection[int],
-    cloud: Cloud,
+    key: SecretKey, queries: Sequence[tuple[Shape, Parts]], held: Collection[int], cloud: Cloud
 ) -> Integers:
-    """Steps 3 to 6, for all the queries side by side."""
+    """Take steps 3 to 6 for all the queries side by side, and return the labels."""
     shapes = [shape for shape, _ in queries]
     outputs = cloud([(_CIRCUIT.plan(shape, list(votes)), shape, votes) for shape, votes in queries])
     if shapes[0].release == "scores":

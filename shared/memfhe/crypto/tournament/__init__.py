@@ -1,4 +1,4 @@
-"""The tournament: TFHE on Concrete, where votes meet in pairs, one row at a time.
+"""The tournament runs TFHE on Concrete, where votes meet in pairs, one row at a time.
 
 `lwe` is the public-key scheme, `keys` gives each kind of key its type, `matches` compares two votes
 and `bracket` says which meet next. Only `backend` imports Concrete, and only `matches` imports

@@ -1,4 +1,4 @@
-"""The wall around Concrete: its import, its side effects and its objects stay in here.
+"""Concrete's import, its side effects and its objects stay in this module.
 
 Besides the habits of version 2.11.0 that are met below, these shape the code around it:
 
@@ -39,7 +39,7 @@ from memfhe.errors import SetupError
 __all__ = ["Examples", "Program", "compiled_module", "fhe"]
 
 Examples = Mapping[str, Sequence[tuple[Integers, ...]]]
-"""Argument tuples for each function of a module, from which Concrete infers value ranges."""
+"""Concrete infers the ranges of values from these arguments for each function of a module."""
 
 
 class _Placeholder(types.ModuleType):
@@ -51,7 +51,7 @@ class _Placeholder(types.ModuleType):
 
 @contextmanager
 def _without_torch() -> Iterator[None]:
-    """Concrete imports torch for convolution and pooling alone, so a placeholder will do."""
+    """Use a placeholder for torch, which Concrete needs only for convolution and pooling."""
     placeholder = _Placeholder("torch")
     sys.modules.setdefault("torch", placeholder)
     try:
@@ -100,7 +100,7 @@ def compiled_module(module: Any, examples: Examples) -> Iterator[Any]:
 
 
 class Program:
-    """A compiled Concrete module whose functions take and return raw LWE ciphertexts."""
+    """A program is a compiled module whose functions take and return raw LWE ciphertexts."""
 
     def __init__(self, module: Any, examples: Examples) -> None:
         with compiled_module(module, examples) as compiled:
@@ -129,7 +129,7 @@ class Program:
         return hashlib.sha256(json.dumps(self.keyset, sort_keys=True).encode()).hexdigest()
 
     def generate_keys(self) -> tuple[Words, bytes]:
-        """The bits of the secret key that inputs and outputs are under, and the evaluation key."""
+        """Return the bits of a secret key for inputs and outputs, and its evaluation key."""
         client = fhe.Client(self._specs)
         client.keygen(secret_seed=secrets.randbits(128), encryption_seed=secrets.randbits(128))
         bits = _read_words(client.keys.serialize(), self._dimension)
@@ -148,7 +148,7 @@ class Program:
 
 @contextmanager
 def _own_temporary_folder() -> Iterator[None]:
-    """Concrete never removes the temporary folders that it makes."""
+    """Remove the temporary folders that Concrete makes in the block, since it never does."""
     previous = tempfile.tempdir
     with tempfile.TemporaryDirectory(prefix="memfhe-") as tempfile.tempdir:
         try:
@@ -158,6 +158,6 @@ def _own_temporary_folder() -> Iterator[None]:
 
 
 def _read_words(container: bytes, count: int) -> Words:
-    """A block of `count` words in a Cap'n Proto message, right after its pointer."""
+    """Read a block of `count` words in a Cap'n Proto message, right after its pointer."""
     start = container.index(struct.pack("<II", 1, 8 * count << 3 | 2)) + 8
     return np.frombuffer(container, np.uint64, count, start).copy()

@@ -1,4 +1,4 @@
-"""Which votes meet next. This is bookkeeping alone: no I/O and no cryptography.
+"""The bracket says which votes meet next. It is bookkeeping, with no I/O and no cryptography.
 
 Only neighbours meet, in the parties' order, so the winner does not depend on when votes arrive or
 how the matches are spread over workers. A match is cheapest with a party's own vote on the right.
@@ -16,14 +16,14 @@ _SHORTEST_CHAIN = 3  # joining a chain costs nearly a match more, which two vote
 
 @dataclass(eq=False)
 class Side:
-    """A party's vote, or the winner of a match: `ciphertexts` is set once that has been played."""
+    """A side is a party's vote, or a match's winner, which has `ciphertexts` once it is played."""
 
     party: str | None = None
     ciphertexts: bytes | None = None
 
 
 class Tournament:
-    """The tournament's `Plan`. A job is a match, and its step says whether that is a final."""
+    """This is the tournament's `Plan`. A job is a match, whose step says whether it is a final."""
 
     def __init__(self, parties: Sequence[str], rows: int) -> None:
         self.rows = rows
@@ -84,7 +84,7 @@ class Tournament:
         return job
 
     def _choose(self, sides: list[Side], playing: bool) -> int | None:
-        """The place of the left one of the best pair of neighbours."""
+        """Return the place of the left one of the best pair of neighbours."""
         chains = [
             place
             for place, side in enumerate(sides[:-1])

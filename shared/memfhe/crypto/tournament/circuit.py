@@ -1,4 +1,4 @@
-"""The tournament as an `Argmin`."""
+"""Present the tournament as an `Argmin`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _LOOKUP_SECONDS = 0.024
 
 class TournamentCircuit(Argmin):
     name: ArgminName = "tournament"
-    keys_of, in_blocks, extra = name, False, "fhe"
+    keys_of, packs_rows = name, False
     read_public_key = staticmethod(keys.PublicKey.from_bytes)
     read_evaluation_key = staticmethod(keys.EvaluationKey.from_bytes)
     read_secret_key = staticmethod(keys.SecretKey.from_bytes)

@@ -1,4 +1,4 @@
-"""A vote as the small digits that lookups work on."""
+"""A vote is cut into the small digits that lookups work on."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from memfhe.arrays import Integers
-from memfhe.crypto.votes import Shape
+from memfhe.crypto.votes import NO_CLASS, Shape
 from memfhe.errors import FormatError
 
 SCORE_DIGIT_BITS = 3  # a difference of two digits and a carry fill one 4-bit lookup
@@ -15,7 +15,7 @@ LABEL_DIGIT_BITS = 2  # a difference of two digits and the verdict fill one 4-bi
 
 @dataclass(frozen=True)
 class VoteLayout:
-    """A vote's digits: the score's lowest bit, the rest of the score, and then the label.
+    """A vote's digits are the score's lowest bit, the rest of the score, and then the label.
 
     Both numbers go from their lowest digit up.
     """
@@ -40,7 +40,7 @@ class VoteLayout:
         return self.score_digits + self.label_digits
 
     def split(self, scores: Integers, labels: Integers) -> Integers:
-        """The digits of each (score, label), of shape (rows, digits)."""
+        """Return the digits of each score and label, of shape (rows, digits)."""
         return np.column_stack(
             [
                 scores & 1,
@@ -50,12 +50,10 @@ class VoteLayout:
         )
 
     def join_labels(self, digits: Integers) -> Integers:
-        """The labels that decrypted digits of shape (rows, label_digits) spell."""
+        """Return the labels that decrypted digits of shape (rows, label_digits) spell."""
         labels: Integers = digits @ (1 << LABEL_DIGIT_BITS * np.arange(self.label_digits))
         if np.any(digits >> LABEL_DIGIT_BITS) or np.any(labels >= self.classes):
-            raise FormatError(
-                "the result decrypts to no class: it is under another key, or a member is broken"
-            )
+            raise FormatError(NO_CLASS)
         return labels
 
 

@@ -1,4 +1,4 @@
-"""Whether Concrete can run on this machine, found out without loading it."""
+"""These checks find out whether Concrete can run on this machine, without loading it."""
 
 import platform
 import shutil
@@ -14,7 +14,7 @@ _CPU_INFO = Path("/proc/cpuinfo")
 
 
 def obstacle() -> str | None:
-    """Why the tournament's keys cannot be made, nor its jobs run, here. None if they can."""
+    """Say why the tournament's keys cannot be made here, nor its jobs run, or return None."""
     return _missing_package() or _missing_linker() or _missing_instructions()
 
 
@@ -39,7 +39,7 @@ def _missing_linker() -> str | None:
 
 
 def _missing_instructions() -> str | None:
-    """Concrete kills the process when it compiles without AVX2, or makes keys without AES."""
+    """Name what the processor lacks. Without AVX2 or AES, Concrete kills the process."""
     if platform.machine() != "x86_64" or not _CPU_INFO.exists():
         return None
     with _CPU_INFO.open() as lines:

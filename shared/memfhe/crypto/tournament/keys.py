@@ -1,4 +1,4 @@
-"""The tournament's keys."""
+"""These are the tournament's keys."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class PublicKey(keys.PublicKey):
             raise FormatError(f"the public key has {len(self.material)} bytes, not {self.SIZE}")
 
     def encrypt(self, digits: Integers) -> Ciphertexts:
-        return lwe.shorten(_encryptor(self.material).encrypt(digits))
+        return lwe.shorten(_expanded(self.material).encrypt(digits))
 
     def encrypt_vote(self, shape: Shape, scores: Integers, labels: Integers) -> bytes:
         shape.check(scores, labels)
@@ -35,14 +35,14 @@ class PublicKey(keys.PublicKey):
 
 
 @lru_cache(maxsize=4)
-def _encryptor(material: bytes) -> lwe.Encryptor:
+def _expanded(material: bytes) -> lwe.ExpandedKey:
     seed, body = material[: lwe.SEED_BYTES], material[lwe.SEED_BYTES :]
-    return lwe.Encryptor(seed, np.frombuffer(body, "<u8"))
+    return lwe.ExpandedKey(seed, np.frombuffer(body, "<u8"))
 
 
 @dataclass(frozen=True)
 class EvaluationKey(keys.EvaluationKey):
-    """As Concrete serialises it, and always in this circuit's shape: any other crashes Concrete."""
+    """This key is as Concrete serialises it. Any shape but this circuit's would crash Concrete."""
 
     HEADER, PUBLIC = keys.EvaluationHeader.named("evaluation-key"), PublicKey
 

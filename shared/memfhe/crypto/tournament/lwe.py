@@ -1,4 +1,4 @@
-"""Lindner–Peikert public-key encryption onto Concrete's LWE key.
+"""This is Lindner–Peikert public-key encryption onto Concrete's LWE key.
 
 This is all the cryptography that memfhe writes; docs/cryptography.md gives the argument.
 Arithmetic is modulo 2^64, which is how NumPy's uint64 wraps.
@@ -20,7 +20,7 @@ from memfhe.crypto.tournament.parameters import DIMENSION, MESSAGE_BITS, VARIANC
 
 Words = NDArray[np.uint64]
 Ciphertexts = NDArray[np.uint32]
-"""Shape (..., DIMENSION + 1): the top halves of the mask's words, and then of the body."""
+"""The last axis has the top halves of the mask's DIMENSION words, and then of the body."""
 
 SEED_BYTES = 32
 CIPHERTEXT_BYTES = 4 * (DIMENSION + 1)
@@ -32,19 +32,19 @@ _HALF = np.uint64(32)
 
 
 def expand_seed(seed: bytes) -> Words:
-    """The matrix A."""
+    """Return the matrix A."""
     stream = hashlib.shake_256(_DOMAIN + seed).digest(8 * DIMENSION * DIMENSION)
     return np.frombuffer(stream, "<u8").reshape(DIMENSION, DIMENSION)
 
 
 def make_public_key(secret: Words) -> tuple[bytes, Words]:
-    """A fresh seed, and b."""
+    """Return a fresh seed, and b."""
     seed = os.urandom(SEED_BYTES)
     return seed, expand_seed(seed) @ secret + gaussian((DIMENSION,))
 
 
-class Encryptor:
-    """A public key expanded for use, which takes 67 MB."""
+class ExpandedKey:
+    """This is a public key that is expanded for use, and takes 67 MB."""
 
     def __init__(self, seed: bytes, body: Words) -> None:
         # [A | b] in 32-bit halves. A sum of 2,048 of them is exact in float64, so BLAS can do it.
@@ -52,7 +52,7 @@ class Encryptor:
         self._halves: Floats = matrix.astype("<u8", copy=False).view("<u4").astype(np.float64)
 
     def encrypt(self, messages: Integers) -> Words:
-        """Fresh encryptions of `messages`, of shape (*messages.shape, DIMENSION + 1)."""
+        """Return fresh encryptions of the messages, of shape (*messages.shape, DIMENSION + 1)."""
         count = messages.size
         choices = np.unpackbits(np.frombuffer(os.urandom(count * DIMENSION // 8), np.uint8))
         return self.encrypt_with(
@@ -60,7 +60,7 @@ class Encryptor:
         ).reshape(*messages.shape, DIMENSION + 1)
 
     def encrypt_with(self, messages: Integers, choices: NDArray[np.uint8], errors: Words) -> Words:
-        """The deterministic core, given r and (e₁, e₂) for each message. Never reuse either."""
+        """Encrypt with a given r and (e₁, e₂) for each message. Never use either of them again."""
         sums = (choices.astype(np.float64) @ self._halves).astype(np.uint64)
         words: Words = sums[:, 0::2] + (sums[:, 1::2] << _HALF) + errors
         words[:, -1] += messages.astype(np.uint64) * DELTA
@@ -68,7 +68,7 @@ class Encryptor:
 
 
 def phase(secret: Words, words: Words) -> Words:
-    """Δ·m plus the noise."""
+    """Return Δ·m plus the noise."""
     return words[..., -1] - words[..., :-1] @ secret
 
 
@@ -86,7 +86,7 @@ def widen(ciphertexts: Ciphertexts) -> Words:
 
 
 def gaussian(shape: tuple[int, ...]) -> Words:
-    """Rounded Gaussian errors, by the Box–Muller transform of the system's random bytes."""
+    """Draw rounded Gaussian errors, by the Box–Muller transform of the system's random bytes."""
     bits = np.frombuffer(os.urandom(16 * math.prod(shape)), np.uint64).reshape(2, *shape)
     radial, angular = ((bits >> np.uint64(11)) + np.uint64(1)) * 2.0**-53  # uniform on (0, 1]
     normal = np.sqrt(-2 * np.log(radial)) * np.cos(2 * np.pi * angular)

@@ -1,4 +1,4 @@
-"""The tournament's matches as lookups on encrypted digits.
+"""The tournament's matches are lookups on encrypted digits.
 
 A *vote* is laid out as `VoteLayout` says. A *standing* is the best of a run of votes, in a form
 that is cheaper to update: the last vote's score, and the gap from there down to the best one.
@@ -51,19 +51,19 @@ Encrypted = Any  # Concrete's tracer for an encrypted integer or vector
 
 
 def _table(function: Callable[[int], int]) -> Any:
-    return fhe.LookupTable([int(function(value)) for value in range(16)])
+    return fhe.LookupTable([function(value) for value in range(16)])
 
 
 def _sign(weight: int) -> Any:
-    """−15 to 15  →  −weight, 0 or weight. A negative value gets minus the entry for 16 more."""
-    return _table(lambda value: weight * (value > 0))
+    """Map −15 to 15 to −weight, 0 or weight. A negative value gets minus the entry for 16 more."""
+    return _table(lambda value: weight if value > 0 else 0)
 
 
 # These take a column of a subtraction, plus 8. The carry is −1, 0 or 1, and its column may reach
 # 23. That sets the padding bit, and a bootstrap then gives minus the entry for 16 less: here, 1.
 _CARRY = _table(lambda value: value // 8 - 1)
 _DIGIT = _table(lambda value: value % 8)
-_VERDICT = _table(lambda value: 8 * (value < 8))
+_VERDICT = _table(lambda value: 8 if value < 8 else 0)
 _UNLESS_NEGATIVE = _table(lambda value: max(value - 8, 0))
 # 0 to 15 give 4, and so −16 to −1 give −4. Concrete would put a constant in place of a constant
 # table, so the last entry is written as 36, which is the same modulo 32.
@@ -75,7 +75,7 @@ _STEP = _table(lambda value: value if value < 8 else 3)  # left − right + 3  �
 
 
 class _Standing(NamedTuple):
-    """Of the best score so far, high + odd = last + bonus − gap."""
+    """In a standing, the best score so far has high + odd = last + bonus − gap."""
 
     bonus: Encrypted  # 1 if the last vote is the best one and odd
     last: Encrypted  # the digits of the last vote's high
@@ -92,12 +92,12 @@ class _Standing(NamedTuple):
 
 
 def _as_standing(vote: Words, layout: VoteLayout) -> Words:
-    """A run of one vote. All zeros is a ciphertext of 0, with no noise, under any key."""
+    """Make one vote a standing. All zeros is a ciphertext of 0, with no noise, under any key."""
     return np.concatenate((vote, vote[:1], np.zeros_like(vote[1 : layout.score_digits])))
 
 
 def _carry_through(columns: Encrypted, carry: Encrypted) -> tuple[list[Encrypted], list[Encrypted]]:
-    """From the lowest up, each column with the carry into it and 8 added; and the carries out."""
+    """Return each column plus 8 and the carry into it, from the lowest up, and the carries out."""
     totals, carries = [columns[:1] + carry + 8], []
     for place in range(1, columns.shape[0]):
         carries.append(_CARRY[totals[-1]])
@@ -117,7 +117,7 @@ def _module(layout: VoteLayout) -> Any:
     label = layout.score_digits  # where a vote's label starts
 
     def compare(best: _Standing, right: Encrypted) -> tuple[list[Encrypted], list[Encrypted]]:
-        """The right vote's high − the best one's (high + odd), which is negative if it wins."""
+        """Return the right vote's high − the best one's (high + odd). It wins if that is < 0."""
         return _carry_through(right[1:label] + best.gap - best.last, -best.bonus)
 
     def absorb(left: Encrypted, right: Encrypted) -> Encrypted:
@@ -177,7 +177,7 @@ def _module(layout: VoteLayout) -> Any:
 
 
 class Matches:
-    """The compiled matches for one layout."""
+    """These are the compiled matches for one layout."""
 
     def __init__(self, layout: VoteLayout) -> None:
         # Concrete takes its integer types from examples. Zeros make them all unsigned and of four
@@ -197,7 +197,7 @@ class Matches:
     def match(
         self, key: Context, left: Ciphertexts, right: Ciphertexts, *, final: bool, threads: int = 1
     ) -> Ciphertexts:
-        """The standing of two neighbours, or its label if `final`. Each is a vote or a standing."""
+        """Return the standing of two neighbours, votes or standings, or its label if `final`."""
         run = partial(self.program.run, key, threads=threads)
         first, second = lwe.widen(left), lwe.widen(right)
         if len(second) > self._layout.digits:

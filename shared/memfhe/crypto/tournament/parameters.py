@@ -1,4 +1,4 @@
-"""The one TFHE parameter set, as Concrete chooses it for the tournament.
+"""This is the one set of TFHE parameters, as Concrete chooses it for the tournament.
 
 It is written down because parties have no Concrete to ask, and because stored keys depend on it.
 `matches` refuses to run if the compiler ever chooses differently.

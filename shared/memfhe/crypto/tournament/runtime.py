@@ -1,4 +1,4 @@
-"""Calling a compiled circuit as Concrete's own server does, but with a context that lasts.
+"""This calls a compiled circuit as Concrete's own server does, but with a context that lasts.
 
 Concrete's `ServerCircuit.call` builds a `RuntimeContext` for each call, which takes the bootstrap
 key to the Fourier domain and costs as much as a bootstrap. Its Python API cannot keep one, so this
@@ -23,10 +23,10 @@ _free = _Procedure(("free", ctypes.CDLL(None)))
 
 
 class Context:
-    """An evaluation key that is ready for use, which takes about 200 MB."""
+    """A context is an evaluation key that is ready for use, and takes about 200 MB."""
 
     def __init__(self, library: ctypes.CDLL, keyset: object) -> None:
-        """`keyset` is a `ServerKeyset`. The context keeps a share in its buffers."""
+        """Build the context from a `ServerKeyset`, in whose buffers it keeps a share."""
         self.memory = (ctypes.c_uint64 * _CONTEXT_WORDS)()
         # pybind11 keeps the address of the C++ object right after Python's object header.
         native = ctypes.c_void_p.from_address(id(keyset) + object.__basicsize__)
@@ -37,7 +37,7 @@ class Context:
 
 
 class _Matrix(ctypes.Structure):
-    """MLIR's descriptor of a two-dimensional memref."""
+    """This is MLIR's descriptor of a two-dimensional memref."""
 
     _fields_ = (
         ("allocated", ctypes.c_void_p),
@@ -49,7 +49,7 @@ class _Matrix(ctypes.Structure):
 
 
 class Function:
-    """A compiled function from vectors of ciphertexts to one such vector."""
+    """A compiled function takes vectors of ciphertexts, and gives one such vector."""
 
     def __init__(self, library: ctypes.CDLL, name: str, shapes: Sequence[Sequence[int]]) -> None:
         self._entry = _Procedure((f"_mlir_concrete_{name}", library))

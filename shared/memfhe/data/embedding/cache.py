@@ -1,4 +1,4 @@
-"""A network's vectors of labelled images, kept only in a folder that `MEMFHE_CACHE` names.
+"""Keep a network's vectors of labelled images, only in a folder that `MEMFHE_CACHE` names.
 
 Each is sealed under a key that comes from the encoder and the image's own pixels. So nobody without
 the image can read or forge its entry, and one that does not open is worked out again. Entries go
@@ -27,7 +27,7 @@ _NONCE_BYTES = 12
 
 
 class _Entry:
-    """The name and the seal of one image's vector."""
+    """An entry names and seals one image's vector."""
 
     def __init__(self, encoder: str, image: Array) -> None:
         digest = hashlib.sha512(f"memfhe cache 2 {encoder}".encode() + image.tobytes()).digest()

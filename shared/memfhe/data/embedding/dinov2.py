@@ -1,4 +1,4 @@
-"""DINOv2-small (Oquab et al. 2023; Apache-2.0) as an ONNX graph, from its published weights.
+"""Build DINOv2-small (Oquab et al. 2023; Apache-2.0) as an ONNX graph from its own weights.
 
 Its output is the class token and the mean patch of a 224 × 224 image, each of length 1.
 """

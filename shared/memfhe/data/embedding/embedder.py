@@ -1,4 +1,4 @@
-"""Whatever holds images, or embeddings, as the rows of a federation with an encoder."""
+"""Turn whatever holds images, or embeddings, into the rows of a federation with an encoder."""
 
 import io
 import math
@@ -25,12 +25,7 @@ from memfhe.data.embedding.shades import in_8_bits, narrowed, note_dim
 from memfhe.data.look import look_of
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.formats.arrays import table_from_array
-from memfhe.data.reader.formats.images import (
-    open_image,
-    pixels,
-    plain_image,
-    shape_of,
-)
+from memfhe.data.reader.formats.images import open_image, pixels, plain_image, shape_of
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Table
 from memfhe.errors import DataError, MismatchError
@@ -48,7 +43,7 @@ class Embedder:
     keeps: bool = False  # a network's vectors, in any cache. Never questions or private patients
 
     def __call__(self, given: Any, source: object) -> Dataset:
-        """From a `Dataset`, an array of pixels, or a list of images, arrays, paths or bytes.
+        """Embed a `Dataset`, an array of pixels, or a list of images, arrays, paths or bytes.
 
         Rows that are its vectors already stay as they are.
         """
@@ -61,7 +56,7 @@ class Embedder:
             return given
         items = given if isinstance(given, list | tuple) else [given]
         if self.pin.takes_images and items and all(map(_is_picture, items)):
-            return self.of_images(_opened(items, self.pin), source)
+            return self._of_8_bits(narrowed(_opened(items, self.pin), self.pin.window, source))
         try:
             array = np.asarray(given)
             array = array if array.dtype.kind in "iuf" else array.astype(float)
@@ -74,7 +69,7 @@ class Embedder:
         return self._of_arrays([array], source)
 
     def onto(self, data: Dataset, found: Dataset) -> Dataset:
-        """The vectors that were `found` for data, with its labels, ids and notes."""
+        """Give the vectors that were `found` for data its labels, ids and notes."""
         if data.filled is not None and data.filled.any():
             raise DataError("an encoder takes no rows with missing values; drop those")
         theirs = ("rows", "features", "encoder", "look", "inversion")
@@ -84,15 +79,11 @@ class Embedder:
         notes = (*data.notes, *found.notes)
         return replace(data, image=None, scan=False, filled=None, notes=notes, **same)
 
-    def of_images(self, images: Iterable[Image], source: object) -> Dataset:
-        """They are as `open_image` gives them, and are taken a few at a time."""
+    def table(self, images: Iterable[Image], source: str) -> Table:
+        """Embed images from `open_image`, a few at a time, as a table for the reader."""
         if not self.pin.takes_images:
             raise DataError(f"{source} holds images, and the federation takes {self.pin}")
-        return self._of_8_bits(narrowed(images, self.pin.window, source))
-
-    def table(self, images: Iterable[Image], source: str) -> Table:
-        """The same, for the reader to go on with."""
-        found = self.of_images(images, source)
+        found = self._of_8_bits(narrowed(images, self.pin.window, source))
         return replace(table_from_array(found.rows, source), vectors=found)
 
     def _are_vectors(self, array: Array) -> bool:
@@ -111,7 +102,7 @@ class Embedder:
         return Dataset(rows, self.pin.features, encoder=self.pin, look=rows.mean(axis=0))
 
     def _of_arrays(self, arrays: list[Array], source: object) -> Dataset:
-        """Each array is a stack of images of one size."""
+        """Embed arrays of which each is a stack of images of one size."""
         stacks = [array.reshape(len(array), *self._shape_in(array, source)) for array in arrays]
         images = chain.from_iterable(in_8_bits(s, self.pin.window, source) for s in stacks)
         shown = tqdm(images, total=sum(map(len, stacks)), unit="image", delay=2, leave=False)
@@ -120,7 +111,6 @@ class Embedder:
         return replace(data, notes=(*dict.fromkeys(notes), *data.notes))
 
     def _shape_in(self, array: Array, source: object) -> tuple[int, ...]:
-        """Of each of the images."""
         shape = array.shape[1:]
         if array.size and len(shape) == 1:
             if guess := self.pin.shape_for(shape[0]):
@@ -134,11 +124,10 @@ class Embedder:
         )
 
     def _of_8_bits(self, images: Iterable[Image]) -> Dataset:
-        """An image with a fault gets a vector too, and has no part in the look."""
+        """Embed 8-bit images. One with a fault gets a vector too, but has no part in the look."""
         rule, parts, shapes = rule_of(self.pin, self.home), [], set()
-        cache = (
-            Cache(self.pin.digest, self.pin.width) if self.keeps and self.pin.is_network else None
-        )
+        cached = self.keeps and self.pin.is_network
+        cache = Cache(self.pin.digest, self.pin.width) if cached else None
 
         def fit(image: Image) -> tuple[Array, list[str]]:
             shapes.add(shape_of(image))
@@ -160,14 +149,17 @@ class Embedder:
             chosen = np.array(sample.images), rows[places[:: sample.step]]
             inversion = partial(self._inversion, *chosen)
             data = replace(data, look=look_of(total / len(places), rule.shape), inversion=inversion)
-        return _with_shape(data, shapes.pop()) if len(shapes) == 1 else data
+        if len(shapes) == 1 and not self.pin.image and math.prod(*shapes) <= _MOST_FLAT:
+            # A new federation takes flat rows of its first images' shape, if that is small.
+            data = replace(data, encoder=self.pin.model_copy(update={"image": shapes.pop()}))
+        return data
 
     def _inversion(self, images: Array, vectors: Array) -> tuple[Array, Array]:
         return vectors, rule_of(self.pin, self.home).vectors(255 - images)
 
 
 class _Sample:
-    """Every `step`th image of a stream, where the step doubles whenever there are too many."""
+    """A sample keeps every `step`th image, and doubles the step whenever it has too many."""
 
     def __init__(self) -> None:
         self.images: list[Array] = []
@@ -203,11 +195,3 @@ def _opened(items: Iterable[Any], pin: Pin) -> Iterator[Image]:
         if isinstance(file, Path) and not file.is_file():
             raise DataError(f"{name} is not a file; give a list of files, or a `Dataset`")
         yield open_image(file, name, Limits(name, ReadOptions(), Schema(encoder=pin)))
-
-
-def _with_shape(data: Dataset, shape: tuple[int, ...]) -> Dataset:
-    """A new federation takes flat rows of its first images' shape, if that is small."""
-    assert data.encoder is not None
-    if data.encoder.image or math.prod(shape) > _MOST_FLAT:
-        return data
-    return replace(data, encoder=data.encoder.model_copy(update={"image": shape}))

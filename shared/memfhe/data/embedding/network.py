@@ -1,4 +1,4 @@
-"""Running a pre-trained ONNX network on images."""
+"""Run a pre-trained ONNX network on images."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +19,7 @@ _FOLDER_OF_WEIGHTS = "session.model_external_initializers_file_folder_path"
 
 
 class Network:
-    """A network with one RGB input, channels first or last. Its first output is the features.
+    """A network has one RGB input, channels first or last, and its first output is the features.
 
     `size` is used only where the network leaves its input's height and width open, and open
     channels come first unless the last axis is named for them. With the file's `content`, that is
@@ -63,7 +63,7 @@ class Network:
         return self.run(pixels(image, self.shape))
 
     def run(self, image: Array) -> Array:
-        """On 8-bit pixels of its `shape`."""
+        """Return the features of 8-bit pixels that have the network's `shape`."""
         scaled = (image / 255 - self._mean) / self._deviation
         batch = (scaled.transpose(2, 0, 1) if self._channels_first else scaled)[None]
         try:

@@ -1,4 +1,4 @@
-"""What members must agree on for their vectors to be alike."""
+"""Pin what members must agree on for their vectors to be alike."""
 
 import hashlib
 import math
@@ -37,7 +37,7 @@ class Pin(Record):
 
     @cached_property
     def digest(self) -> str:
-        content = self.model_dump_json(exclude={"probe", "image"})
+        content = self.model_dump_json(include={"kind", "sha256", "width", "names", "window"})
         return hashlib.sha256(f"memfhe encoder 1 {content}".encode()).hexdigest()
 
     @property
@@ -54,7 +54,7 @@ class Pin(Record):
 
     @property
     def flat(self) -> tuple[int, ...] | None:
-        """The shape of a row of pixels that comes without one, as in JSON."""
+        """Return the shape of a row of pixels that comes without one, as in JSON."""
         return self.image or ((28, 28) if self.kind == "pixels" else None)
 
     @property
@@ -62,7 +62,7 @@ class Pin(Record):
         return GRID**2 if self.takes_images else self.width
 
     def shape_for(self, pixels: int) -> tuple[int, ...] | None:
-        """That of a flat row of so many values: the usual one, or else a square."""
+        """Return the shape of a flat row of so many values: the usual one, or else a square."""
         grey, colour = math.isqrt(pixels), math.isqrt(pixels // 3)
         squares = [shape for shape in ((grey, grey), (colour, colour, 3)) if shape[0] >= 8]
         return next((s for s in (self.flat, *squares) if s and math.prod(s) == pixels), None)
@@ -76,7 +76,7 @@ class Pin(Record):
 
 
 def difference(one: Pin | None, other: Pin | None) -> str | None:
-    """In words that follow "differ in"."""
+    """Say how two encoders differ, if they do, in words that follow "differ in"."""
     if (one and one.digest) == (other and other.digest):
         return None
     if one and other and str(one) == str(other):

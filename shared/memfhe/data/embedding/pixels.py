@@ -1,4 +1,4 @@
-"""The encoder `pixels`: where a small image has edges in each direction, and how bright it is.
+"""The encoder `pixels` says where a small image has edges in each direction, and how bright it is.
 
 It suits digits and other centred shapes, and is no good for photographs. Much of what all images
 have in common is taken out, since it would use up the length that noise is measured against.
@@ -16,7 +16,7 @@ _NO_EDGE = 1e-5  # what rounding leaves of one
 
 
 def _bells(places: Array, deviation: float) -> Array:
-    """One for each of six cells."""
+    """Return a bell curve over the places for each of six cells."""
     distances = (places - np.arange(0.5, 6)[:, None]) / deviation
     bells: Array = np.exp(-0.5 * distances**2, dtype=np.float32)
     return bells
@@ -27,7 +27,7 @@ _AROUND /= _AROUND.sum(axis=1, keepdims=True)
 
 
 def vectors(images: Array) -> Array:
-    """From 8-bit images of shape (n, 28, 28, 3): 288 values for edges, and 147 for colours."""
+    """Encode 8-bit images of shape (n, 28, 28, 3) as 288 values for edges and 147 for colours."""
     colours = images.astype(np.float32) / 255
     cells = colours.reshape(-1, 7, 4, 84).sum(axis=2).reshape(-1, 49, 4, 3).sum(axis=2) / 16
     cells = (2 * cells.reshape(-1, 147) - 1) / 147**0.5
@@ -42,7 +42,7 @@ def negative(vector: Array) -> Array:
 
 
 def _edges(grey: Array) -> Array:
-    """Sobel's gradients along 8 directions, pooled on 6 × 6 cells, less the cells around each."""
+    """Pool Sobel's gradients along 8 directions on 6 × 6 cells, less the cells around each."""
     grey = np.pad(grey, ((0, 0), (1, 1), (1, 1)), mode="edge")
     across, down = _sobel(grey)[:, None], _sobel(grey.swapaxes(1, 2)).swapaxes(1, 2)[:, None]
     along = across * np.cos(_ANGLES)

@@ -1,4 +1,4 @@
-"""Choosing an encoder by its name or its file, and loading the one that is pinned."""
+"""Choose an encoder by its name or its file, and load the one that is pinned."""
 
 import hashlib
 import math
@@ -33,7 +33,7 @@ class Rule(NamedTuple):
 def pin_encoder(
     name: str | PathLike[str], window: Sequence[float] | None, columns: Callable[[], Sequence[str]]
 ) -> tuple[Pin, Path | None]:
-    """With its network's file. `columns` gives the data's, which only embeddings ask for."""
+    """Return an encoder's pin and any network's file. Only embeddings ask for the `columns`."""
     if window and (name == "embeddings" or not window[0] < window[1] < math.inf):
         raise InputError(
             f"{option('window')} is for images: the value of black, and then the greater of white"
@@ -70,12 +70,11 @@ def rule_of(pin: Pin, home: Path | None) -> Rule:
 
 
 def unit(vectors: Array, source: object) -> Array:
-    """Each with a length of 1."""
+    """Scale each vector to a length of 1."""
     lengths = np.hypot.reduce(vectors.astype(float), axis=1, keepdims=True, initial=0)
     if len(wrong := np.flatnonzero(~np.isfinite(lengths) | (lengths == 0))):
         raise DataError(f"{source}: the vector of row {wrong[0] + 1} is all 0, or has a gap")
-    scaled: Array = (vectors / np.where(np.abs(lengths - 1) < 1e-6, 1, lengths)).astype(np.float32)
-    return scaled
+    return (vectors / np.where(np.abs(lengths - 1) < 1e-6, 1, lengths)).astype(np.float32)
 
 
 def _find(name: str | PathLike[str]) -> tuple[Kind, Path | None]:
@@ -108,8 +107,10 @@ def _load(pin: Pin, file: Path | None) -> Rule:
 
 
 def _probe(rule: Rule) -> tuple[int, Array]:
-    """The width of a vector, and a few numbers that depend on all of it. The test card is of
-    another size than any encoder takes, so that resizing is tested too."""
+    """Return the width of a test card's vector, and a few numbers that depend on all of it.
+
+    The card is of another size than any encoder takes, so that resizing is tested too.
+    """
     down, across, colour = np.ogrid[:93, :301, :3]
     card = np.rint(127 + 120 * np.sin(down * across / 900 + down / 7 + colour)).astype(np.uint8)
     (vector,) = rule.vectors(resized(Image.fromarray(card), rule.shape)[None])

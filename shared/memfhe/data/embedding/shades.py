@@ -1,4 +1,4 @@
-"""Pixels of any depth as the 8 bits that an encoder takes."""
+"""Bring pixels of any depth to the 8 bits that an encoder takes."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -16,7 +16,7 @@ _DIM = 1 / 8  # of white
 
 
 def in_8_bits(stack: Array, window: tuple[float, float] | None, source: object) -> Iterator[Image]:
-    """An array's images. Without a window, white is 65,535 in 16 bits, and otherwise 1 or 255.
+    """Yield an array's images. Without a window, white is 65,535 in 16 bits, and else 1 or 255.
 
     No image's shades depend on another image, which a private party's guarantee needs.
     """
@@ -41,7 +41,7 @@ def in_8_bits(stack: Array, window: tuple[float, float] | None, source: object) 
 def narrowed(
     images: Iterable[Image], window: Sequence[float] | None, source: object
 ) -> Iterator[Image]:
-    """Files' images. Without a window, those of more than 8 bits have to be ordinary ones in 16."""
+    """Bring files' images to 8 bits. Without a window, deeper ones must be ordinary ones in 16."""
     extremes = []
     for image in images:
         if is_deep(image):
@@ -64,7 +64,7 @@ def _narrow(
 
 
 def _no_window(extremes: Array, source: object) -> DataError:
-    """The `extremes` are each image's least and greatest pixel."""
+    """Ask for a window. The `extremes` are each image's least and greatest pixel."""
     low, high = extremes.min(), extremes.max()
     dark = np.count_nonzero(extremes[:, 1] <= WHITE_12) if high > 4 * WHITE_12 else 0
     some = f", but stay within 12 bits in {dark} of {len(extremes)} images" if dark else ""

@@ -1,4 +1,4 @@
-"""Where a network's file is kept. It is used only if it has the SHA-256 that is pinned."""
+"""Keep a network's file, which is used only if it has the SHA-256 that is pinned."""
 
 import hashlib
 from pathlib import Path
@@ -13,15 +13,15 @@ NO_EXTRA = "this encoder needs {}: install the 'images' extra"
 
 _POINTER = b"\n\x08location"  # how a tensor names the file that has its numbers
 _WAY = "`memfhe join --kit KIT --encoder {}` puts it in the kit"
-_EARLIER = ", and `memfhe identity` takes that option too"
 
 
 def network_file(pin: Pin, home: Path | None) -> Path:
-    """`home` is that very file, or a kit that may have it."""
+    """Find or fetch the network's file. `home` is that very file, or a kit that may have it."""
     if home and (file := home / _name(pin) if home.is_dir() else home).exists():
         return file
     if pin.kind == "onnx":
-        raise InputError(f"the federation's encoder is {pin}; " + _WAY.format("FILE") + _EARLIER)
+        way = _WAY.format("FILE") + ", and `memfhe identity` takes that option too"
+        raise InputError(f"the federation's encoder is {pin}; {way}")
     return download()
 
 

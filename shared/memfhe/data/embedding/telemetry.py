@@ -1,4 +1,4 @@
-"""The libraries that would report to their makers. Only this module imports them."""
+"""Import the libraries that would report to their makers. No other module imports them."""
 
 import os
 from typing import Any

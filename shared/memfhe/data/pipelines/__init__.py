@@ -1,1 +1,1 @@
-"""The paper's two ways to make rows: from images, and from heartbeats."""
+"""Make rows in the paper's two ways: from images, and from heartbeats."""

@@ -1,4 +1,4 @@
-"""Windows of R-R intervals, less those that hold an artefact."""
+"""Cut R-R intervals into windows, less those that hold an artefact."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +11,7 @@ from memfhe.data.dataset import Dataset
 from memfhe.data.names import listing
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.columns.classes import read_labels
-from memfhe.data.reader.columns.numbers import numeric_matrix, parse_column
+from memfhe.data.reader.columns.numbers import finite, numeric_matrix, parse_column
 from memfhe.data.reader.formats.opening import read_table
 from memfhe.data.reader.table import as_text
 from memfhe.errors import DataError
@@ -21,7 +21,7 @@ THRESHOLD = 4.0
 
 
 def find_artefacts(intervals: Floats, threshold: float = THRESHOLD) -> Array:
-    """The impulse rejection filter: beats over `threshold` × 1.483 × MAD from the median.
+    """Find the beats over `threshold` × 1.483 × MAD from the median (impulse rejection).
 
     A missing beat counts as an artefact.
     """
@@ -34,7 +34,7 @@ def find_artefacts(intervals: Floats, threshold: float = THRESHOLD) -> Array:
 
 
 def clean_windows(intervals: Floats, history: int, threshold: float = THRESHOLD) -> Integers:
-    """Indices of shape (windows, history + 1) into one recording, from the current beat back."""
+    """Return indices of shape (windows, history + 1) into a recording, from each beat back."""
     if len(intervals) <= history:
         return np.empty((0, history + 1), int)
     spoilt = sliding_window_view(find_artefacts(intervals, threshold), history + 1).any(axis=1)
@@ -49,7 +49,7 @@ def beat_features(
     history: int = HISTORY,
     threshold: float = THRESHOLD,
 ) -> Dataset:
-    """Windows over a file of beats. Each has the label and row number of its current beat.
+    """Cut a file of beats into windows, each with the label and row number of its current beat.
 
     A new recording starts wherever one of the `groups` columns changes.
     """
@@ -57,11 +57,8 @@ def beat_features(
     if column is None and len(table.columns) > 1:
         raise DataError(f"{path} has {listing(table.names)}; name the intervals with --column")
     index = table.find(column or "1", "column")
-    parsed = {index: parse_column(table, index)}
-    intervals = numeric_matrix(table, parsed, options.decimal)[:, 0].astype(float)
-    if np.isinf(intervals).any():
-        row = int(np.isinf(intervals).argmax())
-        raise DataError(f"{table.place(row, index)}: the value is infinite")
+    matrix = numeric_matrix(table, {index: parse_column(table, index)}, options.decimal)
+    intervals = finite(matrix, table, [index])[:, 0].astype(float)
     changes = np.zeros(len(table) - 1, bool)
     for group in groups:
         values = table.text(table.find(group, "group"))

@@ -1,4 +1,4 @@
-"""Image features from pre-trained ONNX networks."""
+"""Extract images' features with pre-trained ONNX networks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ def image_features(
     window: Sequence[float] | None = None,
     options: ReadOptions | None = None,
 ) -> Dataset:
-    """Each image's features from all the networks, end to end.
+    """Return each image's features from all the networks, end to end.
 
     `window` gives the values of black and white in scans, which all parties have to share. It
     takes the place of a DICOM file's own. `options` may give a table of labels.

@@ -1,4 +1,4 @@
-"""From a file to a data set: the reader's steps, in their order."""
+"""Take the reader's steps from a file to a data set, in their order."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from pathlib import Path
 from memfhe.arrays import Array, Frame
 from memfhe.data.coding import embedded, raw_rows, schema_for, with_index
 from memfhe.data.dataset import Dataset, Trust
-from memfhe.data.names import listing
+from memfhe.data.names import rows_numbered
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.patients import patients_of
 from memfhe.data.reader.columns.classes import read_labels
@@ -64,11 +64,11 @@ def read_dataset(
 def read_with_column(
     path: Source, options: ReadOptions, schema: Schema, labelled: bool | None, column: str | None
 ) -> tuple[Dataset, Array | None]:
-    """Also each row's text in a `column` that the options ignore, such as its site."""
+    """Read a data set, and each row's text in a `column` that is ignored, such as its site."""
     file, schema = Path(path) if isinstance(path, str | PathLike) else None, _unencoded(schema)
 
     def parse_folder(folder: Path, form: ReadOptions) -> Table:
-        """The options that name columns are about the table of labels, and not about pixels."""
+        """Read a folder, where the options that name columns are about its table of labels."""
         from memfhe.data.reader.formats.folders import read_image_folder  # only images need Pillow
 
         named = {name: getattr(options, name) for name in _NAMING}
@@ -93,7 +93,7 @@ def read_with_column(
 
 
 def read_upload(content: bytes, source: str, options: ReadOptions, schema: Schema) -> Dataset:
-    """The rows of a file that is in memory, without labels. `source` is for messages."""
+    """Read the rows of a file that is in memory, without labels. `source` is for messages."""
     parse = partial(parse_table, content, source, schema=(schema := _unencoded(schema)))
     data: Dataset = embedded(read_parsed(parse, options, schema, False)[0], schema, source=source)
     return data
@@ -104,7 +104,7 @@ def _without(options: ReadOptions, names: tuple[str, ...]) -> ReadOptions:
 
 
 def _unencoded(schema: Schema) -> Schema:
-    """What a file has to fit before any encoder."""
+    """Return the schema that a file has to fit before any encoder."""
     if (pin := schema.encoder) is None:
         return schema
     features = () if pin.takes_images else pin.features
@@ -139,7 +139,7 @@ def read_parsed(
 def _assemble(
     table: Table, options: ReadOptions, schema: Schema, labelled: bool | None
 ) -> tuple[Dataset, Array]:
-    """All the rows, and which of them to keep."""
+    """Return all the rows, and which of them to keep."""
     if labelled is None and table.labels is None and table.holds_images:
         labelled = False
     export = Export(table, options, schema)
@@ -169,7 +169,7 @@ def _assemble(
 
     kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)
     id_columns = read_ids(table, id_places)
-    for j in sure[options.id_column is not None :]:
+    for j in sure if options.id_column is None else sure[1:]:
         table.note(f"took the column {table.title(j)} for the patients' ids")
     ids = table.ids if roles.id is None else id_cells(table, roles.id)
     lost = labelled is False and _loses_rows(table, options, named=ids is not None)
@@ -198,9 +198,9 @@ def _assemble(
 
 
 def _loses_rows(table: Table, options: ReadOptions, named: bool) -> bool:
-    """A label is matched to a row without an id by its place, which one lost row would shift."""
+    """Say whether rows were left out, which would shift the labels of rows without ids."""
     if lines := table.empty_lines:
-        rows, drop = f"row{'s' * (len(lines) > 1)} {listing(lines)}", option("bad_rows", "drop")
+        rows, drop = rows_numbered(lines), option("bad_rows", "drop")
         if not (named or "drop" in (options.bad_rows, options.missing)):
             text = (
                 f"{table.source} has no value in {rows}, and without those the later labels would "

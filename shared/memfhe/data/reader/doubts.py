@@ -1,4 +1,4 @@
-"""One refusal at most: all that is ambiguous in a file, and the options that would settle it.
+"""Gather in one refusal all that is ambiguous in a file, and the options that would settle it.
 
 A step of the reader that cannot go on raises an `Ambiguity` with its best guess at an option. The
 file is then read again with that option, and so on until it reads. So the options that the one
@@ -32,7 +32,7 @@ class Ambiguity(DataError):
 
 
 def settle(read: Callable[[ReadOptions, bool], T], options: ReadOptions) -> T:
-    """What `read(options, wary)` gives, or else one error for everything.
+    """Return what `read(options, wary)` gives, or else raise one error for everything.
 
     A wary reading also raises what would otherwise be a note with advice: whoever has to add
     options anyway should get them all at once.
@@ -62,7 +62,7 @@ def settle(read: Callable[[ReadOptions, bool], T], options: ReadOptions) -> T:
 
 
 def _joined(old: Any, new: Any) -> Any:
-    """Lists of names grow, and any other option is replaced."""
+    """Add to an option that is a list of names, and replace any other."""
     is_list = isinstance(new, tuple) and isinstance(new[0], str)
     return tuple(dict.fromkeys([*(old or ()), *new])) if is_list else new
 
@@ -74,7 +74,7 @@ def _with(options: ReadOptions, fixes: Remedy) -> ReadOptions:
 def _message(texts: list[str], advice: object) -> str:
     lines = list(dict.fromkeys(texts))
     if len(lines) > 1:
-        first = f", and these are the first {_MOST_LINES}" * (len(lines) > _MOST_LINES)
+        first = f", and these are the first {_MOST_LINES}" if len(lines) > _MOST_LINES else ""
         items = (f"- {line}" for line in lines[:_MOST_LINES])
         lines = [f"{len(lines)} things have to be settled{first}:", *items]
     return "\n".join([*lines, str(advice)] if advice else lines)

@@ -1,23 +1,24 @@
-"""A REDCap export as a row for each patient, though it has one for each event or repeated form."""
+"""Make a row for each patient from a REDCap export, which has one for each event or form."""
 
-from collections.abc import Sequence
 from itertools import zip_longest
 
 import numpy as np
 
 from memfhe.arrays import Array, Integers
 from memfhe.data import redcap
+from memfhe.data.coding import by_appearance
 from memfhe.data.names import column_key, counted, listing, sorted_labels
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.patients import id_key
 from memfhe.data.reader.table import Table
+from memfhe.data.values import is_blank
 from memfhe.data.vocabulary import of_feature
 from memfhe.errors import DataError
 from memfhe.remedies import option
 
 
 class Export:
-    """Making one gives a table the codebook's names. A table that is no export stays as it is."""
+    """An export gives its table the codebook's names. Any other table stays as it is."""
 
     def __init__(self, table: Table, options: ReadOptions, schema: Schema) -> None:
         self._table, self._schema = table, schema
@@ -48,7 +49,7 @@ class Export:
         """
         table, rules, places = self._table, self._schema.repeated, range(rows.shape[1])
         for j, choices in self._unknown.items():
-            ticked = table.cells(j).spread(map(redcap.is_ticked, table.cells(j).texts), bool)
+            ticked = table.cells(j).where(redcap.is_ticked)
             rows = np.where(ticked[:, None] & np.isin(places, choices), np.nan, rows)
         if self.record is None:
             return rows, labels, faults
@@ -71,17 +72,17 @@ class _Visits:
     def __init__(self, table: Table, record: int) -> None:
         if not (filled := _filled(table, record)).all():
             raise DataError(f"{table.place(int(filled.argmin()), record)}: the record has no id")
-        self._table, self._owners = table, _by_appearance([*map(str.strip, table.text(record))])
+        self._table, self._owners = table, by_appearance(map(str.strip, table.text(record)))
         events, forms, instances = (
             table.text(table.keys.index(name)) if name in table.keys else [""] * len(table)
             for name in redcap.VISITS
         )
-        visits = _by_appearance([*zip(self._owners, events, forms, instances, strict=True)])
+        visits = by_appearance(zip(self._owners, events, forms, instances, strict=True))
         if (again := visits != np.arange(len(table))).any():
             place = table.place(int(again.argmax()), record)
             raise DataError(f"{place}: that record has this event twice; are these records' ids?")
         numbers = [int(key) if (key := id_key(cell)).isdecimal() else 0 for cell in instances]
-        by_event = _by_appearance([*zip(self._owners, events, strict=True)])
+        by_event = by_appearance(zip(self._owners, events, strict=True))
         self._times = np.argsort(np.lexsort((np.array(numbers), by_event)))
 
     def pick(self, filled: Array, rule: str = "first", values: Array | None = None) -> Integers:
@@ -115,10 +116,4 @@ class _Visits:
 
 
 def _filled(table: Table, column: int) -> Array:
-    cells = table.cells(column)
-    return cells.spread((text.strip() not in ("", "nan") for text in cells.texts), bool)
-
-
-def _by_appearance(keys: Sequence[object]) -> Integers:
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    return ~table.cells(column).where(is_blank)

@@ -1,4 +1,4 @@
-"""The columns that may name each row's patient. Names alone decide, so that no row can."""
+"""Find the columns that may name each row's patient. Names alone decide, so that no row can."""
 
 from memfhe.arrays import Array
 from memfhe.data.dataset import IdColumn, Trust
@@ -38,7 +38,7 @@ def read_ids(table: Table, places: dict[int, Trust]) -> list[IdColumn]:
 
 
 def id_cells(table: Table, column: int) -> Array:
-    """As they were written, so that they can be joined on, unless the whole column is padded."""
+    """Return ids as they were written, so that they can be joined on, unless all are padded."""
     ids = table.text(column)
     if len(ids) > 1 and all(cell.startswith(" ") for cell in ids):
         return as_text([cell.strip(" ") for cell in ids])

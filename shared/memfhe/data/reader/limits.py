@@ -1,4 +1,4 @@
-"""The limits on a file from a stranger, checked on its shape before it is expanded."""
+"""Hold a file from a stranger to its limits, by its shape and before it is expanded."""
 
 import math
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ class Limits:
 
     @property
     def most_lines(self) -> int | None:
-        """For text that is not parsed yet, where not every line need be a row."""
+        """Return the limit for text that is not parsed yet, where not every line is a row."""
         rows, header = self.options.max_rows, self.most_columns or 0  # ARFF has a line for each
         return None if rows is None else _LINES_PER_ROW * rows + header + _SPARE_LINES
 
@@ -43,7 +43,7 @@ class Limits:
         return len(self.schema.features) + _SPARE_COLUMNS
 
     def _check(self, size: float, most: float | None, fault: str) -> None:
-        """`fault` has braces where the limit belongs."""
+        """Refuse a size beyond its limit, which goes between the braces in `fault`."""
         if most is not None and size > most:
             raise TooLargeError(f"{self.source} {fault.format(most)}")
 
@@ -72,7 +72,7 @@ class Limits:
         self.check_cells(rows * columns)
 
     def check_text(self, text: bytes) -> None:
-        """Its size, and the number and the length of its lines."""
+        """Check a text's size, and the number and the length of its lines."""
         if self.options.max_cells is not None and self.options.max_bytes is not None:
             most = min(self.options.max_bytes // 2, _TEXT + _TEXT_PER_BYTE * self.received)
             self._check(
@@ -94,7 +94,7 @@ class Limits:
             self.check_cells(width * (text.count(b"\n") + text.count(b"\r")) // _LINES_PER_ROW // 2)
 
     def check_image(self, width: int, height: int, copies: int) -> None:
-        """`copies` of four bytes for each pixel are held while it is read."""
+        """Check an image that takes `copies` of four bytes for each pixel while it is read."""
         from PIL import Image
 
         features, shape = self.schema.features, self.schema.image or self.options.image

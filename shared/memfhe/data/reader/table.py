@@ -1,8 +1,8 @@
-"""A file's columns as they were found, before any of them has a role."""
+"""Hold a file's columns as they were found, before any of them has a role."""
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from memfhe.arrays import Array, Integers
 from memfhe.data.dataset import Dataset, IdColumn
-from memfhe.data.names import column_key, default_names, listing
+from memfhe.data.names import column_key, default_names, items_in, listing
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.errors import DataError
 from memfhe.remedies import option
@@ -22,7 +22,7 @@ Column = Any  # a NumPy vector of numbers, or a chunked Arrow array of strings
 
 @dataclass(frozen=True)
 class Cells:
-    """A column as its distinct texts, so that work on them is done once for each."""
+    """This holds a column as its distinct texts, so that work on them is done once for each."""
 
     texts: list[str]
     codes: Integers  # each row's index in `texts`
@@ -47,8 +47,11 @@ class Cells:
         return int((self.codes == self.texts.index(text)).argmax())
 
     def spread(self, values: Iterable[object], dtype: type = object) -> Array:
-        """One value for each row, from one for each text."""
+        """Return one value for each row, from one for each text."""
         return np.array(list(values), dtype)[self.codes]
+
+    def where(self, test: Callable[[str], bool]) -> Array:
+        return self.spread(map(test, self.texts), bool)
 
 
 @dataclass
@@ -96,7 +99,7 @@ class Table:
         return self.image is not None or self.vectors is not None
 
     def draft(self, wary: bool) -> "Table":
-        """A copy for one attempt at reading, which may add notes and replace columns."""
+        """Copy the table for one attempt at reading, which may add notes and replace columns."""
         draft = copy.copy(self)
         draft.columns, draft.notes, draft.wary = [*self.columns], [*self.notes], wary
         return draft
@@ -113,7 +116,7 @@ class Table:
         return row + 1 if self.lines is None else int(self.lines[row])
 
     def place(self, row: int, column: int) -> str:
-        """A cell's address, for a message."""
+        """Return a cell's address, for a message."""
         return f"{self.source}, row {self.line(row)}, column {self.title(column)}"
 
     def title(self, column: int) -> str:
@@ -121,13 +124,13 @@ class Table:
         return f"{self.names[column]!r:.80}" if named else str(column + 1)
 
     def handle(self, column: int) -> str:
-        """What to call a column in an option."""
+        """Return what to call a column in an option."""
         name = self.names[column]
         plain = self.keys.count(self.keys[column]) == 1 and not {",", "="} & {*name}
         return name if plain and len(name) <= 80 else str(column + 1)
 
     def find(self, name: str, within: str) -> int:
-        """The column that is named or numbered `within` an option."""
+        """Find the column that is named or numbered `within` an option."""
         if self.names.count(name) == 1:
             return self.names.index(name)
         if self.keys.count(column_key(name)) == 1:
@@ -140,18 +143,16 @@ class Table:
         )
 
     def find_all(self, entries: Iterable[str], within: str) -> set[int]:
-        """An entry is a column's name, or else a list with commas."""
-        lists = ([e] if column_key(e) in self.keys else e.split(",") for e in entries)
-        return {self.find(name.strip(), within) for names in lists for name in names}
+        return {self.find(name.strip(), within) for name in items_in(entries, self.keys)}
 
     def replace(self, column: int, values: Column) -> None:
-        """Value labels are for codes, so a column that becomes text loses them."""
+        """Replace a column. One that becomes text loses its value labels, which are for codes."""
         self.columns[column], self.matrix = values, None
         if not isinstance(values, np.ndarray):
             self.value_labels = {j: some for j, some in self.value_labels.items() if j != column}
 
     def cells(self, column: int) -> Cells:
-        """With value labels in place of the codes that have them."""
+        """Return a column's cells, with value labels in place of the codes that have them."""
         values = self.columns[column]
         if isinstance(values, np.ndarray) or self._latest is None or self._latest[0] is not values:
             self._latest = values, Cells.of(values)
@@ -171,7 +172,7 @@ def text_column(cells: Iterable[str]) -> Column:
 
 
 def as_text(values: Array | list[str]) -> Array:
-    """Python strings in an object array, where one long value does not widen all the others."""
+    """Make an object array of strings, in which one long value does not widen all the others."""
     if isinstance(values, np.ndarray):
         decoded = np.char.decode(values) if values.dtype.kind == "S" else values
         values = decoded.astype(str).tolist()

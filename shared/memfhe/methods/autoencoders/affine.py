@@ -1,4 +1,4 @@
-"""The affine membership-mapping: a kernel as wide as a neighbourhood, and weights that sum to one.
+"""The affine mapping has a kernel as wide as a neighbourhood, and weights that sum to one.
 
 The paper's kernel is as wide as the data, so that a class with many rows reconstructs everything
 well. Here a class reconstructs only what lies among its own rows, however few they are.
@@ -27,7 +27,7 @@ _LEAST_EXPONENT = -50  # smaller terms add nothing, and subnormal numbers are sl
 
 @dataclass(frozen=True)
 class AffineMapping(Mapping):
-    """ŷ = Yᵀh / Σh, with h = (K + λI)⁻¹ k(x). Every training row is one of its `points`."""
+    """The output is ŷ = Yᵀh / Σh, with h = (K + λI)⁻¹ k(x). Every training row is a point."""
 
     totals: Floats  # (K + λI)⁻¹ 1, as the weights are (K + λI)⁻¹ Y; (M,)
     counts: Floats  # how many rows each point stands for; (M,)
@@ -36,7 +36,7 @@ class AffineMapping(Mapping):
         return self.evaluate(inputs)[0]
 
     def evaluate(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each input's output, its nearest training input, and its doubt.
+        """Return each input's output, its nearest training input, and its doubt.
 
         The doubt is a squared distance that falls with the number of rows that the output rests on.
         """
@@ -57,12 +57,12 @@ class AffineMapping(Mapping):
 
 @dataclass(frozen=True)
 class AffineCDMMA(CDMMA):
-    """One layer, since deeper ones gain nothing."""
+    """This autoencoder has one layer, since deeper ones gain nothing."""
 
     layers: tuple[AffineMapping]
 
     def errors(self, rows: Floats) -> Floats:
-        """With the doubt added.
+        """Return each row's squared distance from its output, with the doubt added.
 
         In a table of few columns, every class reconstructs a row almost exactly wherever it has
         rows on all sides. The doubt then decides, for the class that has the most of them.
@@ -91,7 +91,7 @@ def fit_affine(rows: Floats, n_components: int) -> AffineCDMMA:
 
 
 def _fit_mapping(inputs: Floats, targets: Floats, counts: Integers) -> AffineMapping:
-    """A row that occurs m times is one point with the ridge λ / m, which gives the same outputs.
+    """Fit a row that occurs m times as one point with the ridge λ / m, for the same outputs.
 
     It is not its own neighbour, though, or a table of categories would get a kernel of no width.
     """

@@ -1,4 +1,4 @@
-"""The conditionally deep membership-mapping autoencoder (CDMMA): Algorithm 2."""
+"""Algorithm 2 fits the conditionally deep membership-mapping autoencoder (CDMMA)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from memfhe.methods.autoencoders.mapping import Mapping, fit_mapping
 
 @dataclass(frozen=True)
 class CDMMA:
-    """Nested layers, each mapping principal components of the previous output back to the rows.
+    """Each layer maps principal components of the previous layer's output back to the rows.
 
     Without `components`, the one layer takes the rows as they are. With a `basis`, the
     layers' outputs are coordinates in it (see `compact`).
@@ -25,7 +25,7 @@ class CDMMA:
     basis: Floats | None = None  # orthonormal rows, (rank, p)
 
     def errors(self, rows: Floats) -> Floats:
-        """Each row's squared distance from the nearest of the layers' outputs."""
+        """Return each row's squared distance from the nearest of the layers' outputs."""
         rows = rows.astype(self.layers[0].points.dtype, copy=False)
         inside = rows if self.basis is None else rows @ self.basis.T
         nearest: Floats = np.min([squares(inside - out) for out in self.outputs(rows)], axis=0)
@@ -34,7 +34,7 @@ class CDMMA:
         return nearest
 
     def filter(self, rows: Floats) -> Floats:
-        """That nearest output, for each row."""
+        """Return the nearest of the layers' outputs, for each row."""
         outputs = np.stack(list(self.outputs(rows)))
         if self.basis is not None:
             outputs = outputs @ self.basis
@@ -61,7 +61,7 @@ class CDMMA:
 def fit_cdmma(
     rows: Floats, n_components: int, n_layers: int, ratios: Sequence[float], seed: int
 ) -> CDMMA:
-    """Algorithm 2, with the number of points chosen as in steps 3 to 6 of Algorithm 3."""
+    """Run Algorithm 2, with the number of points chosen as in steps 3 to 6 of Algorithm 3."""
     n_components = min(n_components, rows.shape[1])
     components = principal_axes(rows - rows.mean(axis=0), n_components)
     latent: Floats = rows @ components.T
@@ -82,7 +82,7 @@ def fit_cdmma(
 
 
 def principal_axes(rows: Floats, count: int) -> Floats:
-    """The first right singular vectors, as rows: fewer than `count` if the rank is less."""
+    """Return the first `count` right singular vectors as rows, or fewer if the rank is less."""
     wide = rows.shape[1] > len(rows)
     gram = rows @ rows.T if wide else rows.T @ rows
     values, vectors = linalg.eigh(gram, subset_by_index=(max(len(gram) - count, 0), len(gram) - 1))

@@ -1,4 +1,4 @@
-"""The fuzzy classifier: one attribute for each class, and the best-matching one wins."""
+"""The fuzzy classifier has one attribute for each class, and the best-matching one wins."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -28,7 +28,7 @@ _ATTRIBUTE_PARAMETERS = tuple(WideCDMMA().get_params())
 
 
 class FuzzyClassifier(ClassifierMixin, BaseEstimator):
-    """Assigns a row to the class whose wide CDMMA reconstructs it best.
+    """This classifier assigns a row to the class whose wide CDMMA reconstructs it best.
 
     The defaults are the paper's, which suit pixels. For a table, standardise the columns and choose
     `mapping="affine"`, as a federation does: it is more accurate there.
@@ -134,18 +134,18 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
         return attribute
 
     def reconstruction_error(self, X: ArrayLike) -> Floats:
-        """Squared errors under each class's attribute, of shape (n_samples, n_classes)."""
+        """Return squared errors under each class's attribute, of shape (n_samples, n_classes)."""
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
         return class_errors([a.cdmmas_ for a in self.attributes_], rows, self.n_jobs)
 
     def predict_log_membership(self, X: ArrayLike) -> Floats:
-        """log μ of shape (n_samples, n_classes). Memberships do not sum to one."""
+        """Return log μ, of shape (n_samples, n_classes). Memberships do not sum to one."""
         errors = self.reconstruction_error(X)
         return log_membership(errors, self.n_features_in_, self.membership, self.nu)
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """log(the best other class's error / this class's), of shape (n_samples, n_classes).
+        """Return log(the best other class's error / this class's), of shape (n_samples, n_classes).
 
         It is positive for the predicted class alone. With two classes it is that of `classes_[1]`,
         of shape (n_samples,).
@@ -157,7 +157,7 @@ class FuzzyClassifier(ClassifierMixin, BaseEstimator):
         return margins[:, 1] if len(self.classes_) == 2 else margins
 
     def predict(self, X: ArrayLike) -> Array:
-        """The class of greatest membership, of shape (n_samples,)."""
+        """Return the class of greatest membership, of shape (n_samples,)."""
         best = self.reconstruction_error(X).argmin(axis=1)
         labels: Array = self.classes_[best]
         return labels

@@ -1,4 +1,4 @@
-"""Making a CDMMA small and fast: one low-rank basis for all its outputs, in single precision."""
+"""A CDMMA gets small and fast with one low-rank basis for its outputs, in single precision."""
 
 import numpy as np
 from numpy.typing import DTypeLike

@@ -1,4 +1,4 @@
-"""Choosing the inducing points: steps 1 to 8 of Algorithm 1."""
+"""Steps 1 to 8 of Algorithm 1 choose the inducing points."""
 
 import warnings
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _LEAST_PIVOT = 1e-6
 
 @dataclass(frozen=True)
 class InducingPoints:
-    """Inducing points and what follows from them, all at σ² = 1."""
+    """These are the inducing points and what follows from them, all at σ² = 1."""
 
     points: Floats  # a, scaled; (M, n)
     clusters: Integers  # each row's nearest point; (N,)
@@ -31,7 +31,7 @@ class InducingPoints:
 def choose_inducing_points(
     inputs: Floats, scale: InputScale, most: int, seed: int, start: Integers | None = None
 ) -> InducingPoints:
-    """K-means centroids: `most` of them if that is usable, and otherwise as many as are.
+    """Choose `most` k-means centroids if so many are usable, and otherwise as many as are.
 
     The paper lowers M by one at a time; bisection gets there in a few k-means runs. `start` may
     give clusters of the same rows to begin from.
@@ -58,7 +58,7 @@ def choose_inducing_points(
 def kmeans(
     rows: Floats, count: int, seed: int, start: Integers | None = None
 ) -> tuple[Floats, Integers]:
-    """Centroids, and each row's cluster."""
+    """Return the centroids, and each row's cluster."""
     from sklearn.cluster import KMeans  # scoring does without
     from sklearn.exceptions import ConvergenceWarning
 
@@ -78,9 +78,8 @@ def _factorise(inputs: Floats, points: Floats, clusters: Integers) -> InducingPo
     except linalg.LinAlgError:
         return None
     features = linalg.solve_triangular(factor, unit_kernel(inputs, points).T, lower=True).T
-    unexplained = len(inputs) - np.einsum(
-        "ij,ij->", features, features
-    )  # tr(K_xx − K_xa K_aa⁻¹ K_ax)
+    # This is tr(K_xx − K_xa K_aa⁻¹ K_ax).
+    unexplained = len(inputs) - np.einsum("ij,ij->", features, features)
     floor = _LEAST_UNEXPLAINED * len(inputs)
     if len(points) > 1 and (unexplained < floor or factor.diagonal().min() < _LEAST_PIVOT):
         return None

@@ -1,4 +1,4 @@
-"""The Gaussian kernel, on inputs measured in units of their range."""
+"""The kernel is Gaussian, on inputs that are measured in units of their range."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ _CONSTANT = 1e-12
 
 
 def squares(rows: Floats) -> Floats:
-    """Each row's squared length."""
+    """Return each row's squared length."""
     lengths: Floats = np.einsum("ij,ij->i", rows, rows)
     return lengths
 
@@ -21,7 +21,7 @@ def half_squares(rows: Floats) -> Floats:
 
 
 def unit_kernel(rows: Floats, points: Floats, point_halves: Floats | None = None) -> Floats:
-    """exp(−‖row − point‖² / 2) for every pair: the paper's kernel with σ² = 1 and w = 1.
+    """Return exp(−‖row − point‖² / 2) for every pair: the paper's kernel with σ² = 1 and w = 1.
 
     For a few rows, `half_squares(points)` is much of the work, so a caller may keep and pass it.
     """
@@ -34,7 +34,7 @@ def unit_kernel(rows: Floats, points: Floats, point_halves: Floats | None = None
 
 @dataclass(frozen=True)
 class InputScale:
-    """The paper's weights w = range^−2, applied to the inputs instead of inside the kernel.
+    """This applies the paper's weights w = range^−2 to the inputs, and not inside the kernel.
 
     Centring changes no distance, and keeps large raw values from cancelling in `unit_kernel`.
     """

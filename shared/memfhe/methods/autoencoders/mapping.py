@@ -1,4 +1,4 @@
-"""Learning one membership-mapping: Algorithm 1."""
+"""Algorithm 1 learns one membership-mapping."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -17,7 +17,7 @@ _MAX_ITERATIONS = 200
 
 @dataclass(frozen=True)
 class Mapping:
-    """All that prediction needs: ŷ = G(x) α, with σ² moved from the kernel into the weights."""
+    """A mapping predicts ŷ = G(x) α, with σ² moved from the kernel into the weights."""
 
     scale: InputScale
     points: Floats  # (M, n)
@@ -42,7 +42,7 @@ class Mapping:
 
 @dataclass(frozen=True)
 class VarianceFunction:
-    """R(β⁻¹) of Result 2, the mean squared residual, as a sum over the kernel's spectrum."""
+    """This is Result 2's R(β⁻¹), the mean squared residual, summed over the kernel's spectrum."""
 
     spectrum: Floats  # squared singular values of K_xa L^−T
     energy: Floats  # the targets' mean square along each left singular vector
@@ -58,7 +58,7 @@ class VarianceFunction:
         return self.lower + float(self.energy @ (ridge / (ridge + self.spectrum)) ** 2)
 
     def iterate(self) -> list[float]:
-        """The iterates of Result 3, from the middle of the bounds to the fixed point."""
+        """Return the iterates of Result 3, from the middle of the bounds to the fixed point."""
         path = [(self.lower + self.upper) / 2]
         for _ in range(_MAX_ITERATIONS):
             path.append(self(path[-1]))
@@ -109,7 +109,7 @@ def fit_mapping(
 
 
 def robustness_bound(fit: MappingFit, inputs: Floats, targets: Floats) -> Floats:
-    """δ_m of Result 4 for each output: the perturbation for which the fit is min-max optimal."""
+    """Return each output's δ_m (Result 4), the perturbation at which the fit is min-max optimal."""
     penalty = ((fit.inducing.factor.T @ fit.mapping.weights) ** 2).sum(axis=0) / fit.kernel_variance
     residual = np.linalg.norm(targets - fit.mapping(inputs), axis=0)
     ridge = fit.variance_function.tau + fit.variance_path[-1]

@@ -1,6 +1,7 @@
-"""How well fitted CDMMAs reconstruct rows, which is all that scoring takes."""
+"""Scoring needs only these measures of how well fitted CDMMAs reconstruct rows."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,8 @@ _ROWS_WORTH_THREADS = 1000
 
 
 def class_errors(classes: Sequence[Sequence[CDMMA]], rows: Floats, n_jobs: int | None) -> Floats:
-    """The least error among each class's CDMMAs, of shape (rows, classes)."""
-
-    def errors(cdmmas: Sequence[CDMMA]) -> Floats:
-        least: Floats = cdmma_errors(cdmmas, rows).min(axis=1)
-        return least
-
+    """Return the least error among each class's CDMMAs, of shape (rows, classes)."""
+    errors = partial(least_errors, rows=rows)
     if n_jobs is None or len(rows) < _ROWS_WORTH_THREADS:
         return np.column_stack(list(map(errors, classes)))
     from joblib import Parallel, delayed
@@ -27,8 +24,13 @@ def class_errors(classes: Sequence[Sequence[CDMMA]], rows: Floats, n_jobs: int |
         return np.column_stack(Parallel(n_jobs, prefer="threads")(map(delayed(errors), classes)))
 
 
+def least_errors(cdmmas: Sequence[CDMMA], rows: Floats) -> Floats:
+    least: Floats = cdmma_errors(cdmmas, rows).min(axis=1)
+    return least
+
+
 def cdmma_errors(cdmmas: Sequence[CDMMA], rows: Floats) -> Floats:
-    """Errors of shape (rows, CDMMAs). A row so far out that it overflows gets infinity.
+    """Return errors of shape (rows, CDMMAs). A row so far out that it overflows gets infinity.
 
     Distant CDMMAs could be skipped, but then a party's timing would show how well a row fits it.
     """

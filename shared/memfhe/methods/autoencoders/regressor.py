@@ -1,4 +1,4 @@
-"""Algorithm 1 as a scikit-learn regressor."""
+"""This module offers Algorithm 1 as a scikit-learn regressor."""
 
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from memfhe.methods.parameters import require_count
 
 
 class MembershipMappingRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
-    """A Student-t membership-mapping, learned by the globally convergent Algorithm 1.
+    """This regressor learns a Student-t membership-mapping by the globally convergent Algorithm 1.
 
     Parameters
     ----------
@@ -65,7 +65,7 @@ class MembershipMappingRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
-        """Outputs of shape (n_samples[, n_targets])."""
+        """Return the outputs, of shape (n_samples[, n_targets])."""
         check_is_fitted(self)
         inputs = validate_data(self, X, dtype=np.float64, reset=False)
         return self.mapping_(inputs).reshape(len(inputs), *self._target_shape)

@@ -9,15 +9,14 @@ from sklearn.utils.validation import check_is_fitted
 from memfhe.digests import require_same_settings
 from memfhe.errors import InputError
 from memfhe.methods.autoencoders.classifier import FuzzyClassifier
-from memfhe.methods.autoencoders.stored import Header, StoredModel, naming_damage
-from memfhe.methods.linear.weights import Weights
+from memfhe.methods.autoencoders.stored import Header, StoredModel, Weights, naming_damage
 
 
 def save_model(
     model: FuzzyClassifier, path: str | PathLike[str], *, settings: str | None = None
 ) -> None:
     """Write a fitted `model` to `path`, without pickle, with a digest of its `settings`."""
-    as_stored(model, settings).write(Path(path))
+    as_stored(model, settings).save(Path(path))
 
 
 def as_stored(
@@ -47,13 +46,9 @@ def load_model(path: str | PathLike[str], *, settings: str | None = None) -> Fuz
     stored = StoredModel.read(Path(path))
     if settings is not None:
         require_same_settings("the model", stored.header.settings or "", settings)
-    return as_estimator(stored, path)
-
-
-def as_estimator(stored: StoredModel, source: object) -> FuzzyClassifier:
     if (header := stored.header).only_weights:
-        raise InputError(f"{source} has only weights for hidden rows, and no autoencoders")
-    with naming_damage(source):
+        raise InputError(f"{path} has only weights for hidden rows, and no autoencoders")
+    with naming_damage(path):
         model = FuzzyClassifier(**header.parameters, mapping=header.mapping)
         model.ratios = tuple(model.ratios)
     model.classes_, model.error_limit_ = stored.classes_, header.error_limit

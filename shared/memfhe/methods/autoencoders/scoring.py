@@ -1,19 +1,16 @@
 """Scoring rows under a federation's settings, with no kit and no network."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from memfhe.arrays import Array, Floats, Integers
-from memfhe.data.coding import code_rows
-from memfhe.digests import require_same_settings
-from memfhe.methods.autoencoders.stored import StoredModel
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import project_rows, scale_rows
 
 if TYPE_CHECKING:
     from memfhe.methods.autoencoders.classifier import FuzzyClassifier
+    from memfhe.methods.autoencoders.stored import StoredModel
 
 Scorer: TypeAlias = "FuzzyClassifier | StoredModel"
 
@@ -21,16 +18,8 @@ _ROWS_CHECKED = 200
 _OFTEN = 0.1
 
 
-def load_trained(settings: Settings, path: Path) -> StoredModel:
-    """A party's model, if it was trained under these settings or ones that they only add to."""
-    model = StoredModel.read(path)
-    if not settings.accepts(digest := model.header.settings or ""):
-        require_same_settings("the model", digest, settings.digest)
-    return model
-
-
 def best_classes(settings: Settings, model: Scorer, rows: object) -> tuple[Floats, Integers]:
-    """Each coded row's least error, and the class that has it, or else the unsure label."""
+    """Return each coded row's least error, and the class that has it or else the unsure label."""
     # Categories' values that came after the model are 0 in all that it reconstructs.
     inputs = project_rows(settings, scale_rows(settings, rows))
     known, later = np.hsplit(inputs, [model.n_features_in_])
@@ -42,15 +31,9 @@ def best_classes(settings: Settings, model: Scorer, rows: object) -> tuple[Float
     return least, labels
 
 
-def clear_votes(settings: Settings, model: Scorer, rows: object) -> tuple[Integers, Integers]:
-    """Each row's score and label, as they go into the encryption."""
-    errors, labels = best_classes(settings, model, rows)
-    return settings.encoding.encode(errors, len(settings.features)), labels
-
-
 def note_clipped_scores(settings: Settings, model: Scorer, rows: Array) -> list[str]:
-    """A note if many of a party's raw rows get a score at an end of the range."""
-    sample = code_rows(rows[:: len(rows) // _ROWS_CHECKED + 1], settings.data_schema)[0]
+    """Say if many of a party's coded rows get a score at an end of the range."""
+    sample = rows[:: len(rows) // _ROWS_CHECKED + 1]
     errors = best_classes(settings, model, sample)[0]
     # A class of one row fits that row exactly, which says nothing of new rows.
     inputs = project_rows(settings, scale_rows(settings, sample))

@@ -5,13 +5,14 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
-from memfhe.arrays import Array, Floats
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.files import atomic_writer
@@ -20,7 +21,6 @@ from memfhe.methods.autoencoders.affine import AffineCDMMA, AffineMapping
 from memfhe.methods.autoencoders.cdmma import CDMMA
 from memfhe.methods.autoencoders.mapping import Mapping
 from memfhe.methods.autoencoders.reconstruction import class_errors
-from memfhe.methods.linear.weights import Weights
 from memfhe.settings.membership import MappingKind
 from memfhe.settings.record import Settings
 
@@ -28,7 +28,6 @@ from memfhe.settings.record import Settings
 class Header(Document):
     FORMAT = "model"
     VERSION = 4
-    ADDED: ClassVar = {"mapping": 2, "error_limit": 2, "population": 3, "only_weights": 4}
 
     settings: Digest | None
     parameters: dict[str, Any]
@@ -45,6 +44,14 @@ class Header(Document):
     def of_file(cls, path: Path) -> Self:
         with naming_damage(path), np.load(path, allow_pickle=False) as npz:
             return cls.from_json(npz["header"].tobytes(), path)
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The exact linear method keeps these in the same file, for hidden rows."""
+
+    feature_map: str  # its digest
+    values: Integers = field(repr=False)  # (classes, width); 0 for a class that the party lacks
 
 
 class StoredModel:
@@ -74,7 +81,7 @@ class StoredModel:
     def reconstruction_error(self, rows: Floats) -> Floats:
         return class_errors(self.cdmmas, rows, self.header.parameters["n_jobs"])
 
-    def write(self, path: Path) -> None:
+    def save(self, path: Path) -> None:
         arrays: dict[str, Any] = {"header": np.frombuffer(self.header.to_json(), np.uint8)}
         for label, cdmmas in enumerate(self.cdmmas):
             for index, cdmma in enumerate(cdmmas):

@@ -1,4 +1,4 @@
-"""How badly a row may fit before a party would rather say that it is unsure."""
+"""A limit says how badly a row may fit before a party would rather say that it is unsure."""
 
 import math
 
@@ -18,7 +18,7 @@ _ROUNDING = 1e-12  # of the rows' mean square; what is left of an exact fit
 def held_out_errors(
     template: FuzzyClassifier, rows: Floats, labels: Integers, share: float
 ) -> Floats:
-    """Enough of the rows' least errors to tell `share` by, each from a model trained without it.
+    """Return enough rows' least errors to tell `share` by, each from a model trained without it.
 
     A model fits its own rows far better than new ones. The cross-validation stops early, so that a
     large party trains only once more. A party of one row is sure of that row alone.
@@ -41,7 +41,7 @@ def held_out_errors(
 
 
 def error_limit(errors: Floats, share: float) -> float:
-    """The error that `share` of new rows should stay within, given held-out ones.
+    """Return the error that `share` of new rows should stay within, given held-out ones.
 
     A new error exceeds the k-th least of n with a chance of at most 1 − k / (n + 1). With too few
     errors for `share`, their tail is extended as a power law (Hill's estimate).

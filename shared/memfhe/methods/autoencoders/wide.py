@@ -1,4 +1,4 @@
-"""The wide CDMMA, one CDMMA for each cluster of about a thousand rows: Algorithm 3."""
+"""The wide CDMMA of Algorithm 3 has one CDMMA for each cluster of about a thousand rows."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from memfhe.methods.autoencoders.affine import fit_affine
 from memfhe.methods.autoencoders.cdmma import CDMMA, fit_cdmma, principal_axes
 from memfhe.methods.autoencoders.compact import compact
 from memfhe.methods.autoencoders.inducing import kmeans
-from memfhe.methods.autoencoders.reconstruction import cdmma_errors
+from memfhe.methods.autoencoders.reconstruction import cdmma_errors, least_errors
 from memfhe.methods.parameters import require, require_choice, require_count
 from memfhe.settings.membership import MappingKind
 
@@ -24,7 +24,7 @@ ROWS_PER_CDMMA = 1000
 
 
 class WideCDMMA(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """A wide conditionally deep membership-mapping autoencoder, as a filter.
+    """This is a wide conditionally deep membership-mapping autoencoder, which filters rows.
 
     Parameters
     ----------
@@ -97,7 +97,7 @@ class WideCDMMA(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return cdmma if self.rank is None else compact(cdmma, rows, self.rank)
 
     def transform(self, X: ArrayLike) -> Floats:
-        """The filtered rows: for each, the nearest output of any layer of any CDMMA."""
+        """Return for each row the nearest output of any layer of any CDMMA."""
         rows = self._validated(X)
         nearest = cdmma_errors(self.cdmmas_, rows).argmin(axis=1)
         filtered = np.empty_like(rows)
@@ -106,13 +106,11 @@ class WideCDMMA(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return filtered
 
     def reconstruction_error(self, X: ArrayLike) -> Floats:
-        """‖x − transform(x)‖² for each row, of shape (n_samples,).
+        """Return ‖x − transform(x)‖² for each row, of shape (n_samples,).
 
         The affine mapping adds a little for an output that rests on few training rows.
         """
-        rows = self._validated(X)
-        errors: Floats = cdmma_errors(self.cdmmas_, rows).min(axis=1)
-        return errors
+        return least_errors(self.cdmmas_, self._validated(X))
 
     def _validated(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
@@ -121,13 +119,13 @@ class WideCDMMA(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
 
 def partition(rows: Floats, seed: int) -> list[Integers]:
-    """Step 1: the row numbers of each cluster."""
+    """Return the row numbers of each cluster, as step 1 finds them."""
     _, clusters = kmeans(rows, math.ceil(len(rows) / ROWS_PER_CDMMA), seed)
     return [np.flatnonzero(clusters == cluster) for cluster in np.unique(clusters)]
 
 
 def _partition_distinct(rows: Floats, seed: int) -> list[Integers]:
-    """The same, counting a repeated row once, and with no cluster too large to solve quickly."""
+    """Partition with a repeated row counted once, and no cluster too large to solve quickly."""
     distinct, places = np.unique(rows, axis=0, return_inverse=True)
     parts = partition(distinct, seed) if len(distinct) > ROWS_PER_CDMMA else [np.unique(places)]
     clusters, count = np.empty(len(distinct), int), 0

@@ -13,10 +13,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.votes import USUAL_WIDTH
 from memfhe.errors import InputError
+from memfhe.methods.hiding import clear_sums
 from memfhe.methods.linear.population import Population
 from memfhe.methods.linear.ridge import Ridge, ridge_for
 from memfhe.methods.linear.shared_mapping import SharedMapping
-from memfhe.methods.linear.sums import clear_sums, probabilities
+from memfhe.methods.linear.sums import probabilities
 from memfhe.methods.linear.weights import fit_weights
 from memfhe.methods.parameters import require
 from memfhe.summaries.class_statistics import MOST_COLUMNS, ClassStatistics

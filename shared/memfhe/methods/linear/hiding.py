@@ -1,21 +1,19 @@
 """The part of a federation file that lets users hide their rows."""
 
 import hashlib
-from abc import ABC, abstractmethod
-from collections.abc import Collection
+from abc import abstractmethod
+from collections.abc import Collection, Iterator
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 from pydantic import Field
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
-from memfhe.crypto.summed.parameters import MAX_COMPARED_CLASSES
 from memfhe.data.embedding.pin import difference
 from memfhe.data.names import column_key, listing
-from memfhe.errors import InputError
 from memfhe.feature_maps.interface import FeatureMap
-from memfhe.formats import Record
+from memfhe.methods.hiding import CannotHide, Hiding, check_classes
 from memfhe.methods.linear.population import Population
 from memfhe.methods.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE, Ridge, ridge_for
 from memfhe.methods.linear.shared_mapping import SharedMapping
@@ -27,9 +25,6 @@ from memfhe.settings.rows import scale_rows
 from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS
 from memfhe.summaries.summary import Summary
 
-Scores = list[dict[str, float]]
-"""For each row, a number for each class."""
-
 EXPOSURE = (
     "a user who cheats, or any user who gets scores, can work out a party's weights, and those "
     "pick out most of a small party's patients from a list of candidates. So a party should answer "
@@ -39,90 +34,77 @@ EXPOSURE = (
 )
 
 
-class ExactHiding(Record, ABC):
-    """Where parties fit their weights without noise. It is no part of the settings' digest, so that
-    adding it leaves models and keys valid."""
+class ExactHiding(Hiding):
+    """Under this, parties fit their weights without noise."""
 
-    release: Release  # the most that a user may get
+    kind = "hidden"
 
     @property
     @abstractmethod
     def founding(self) -> tuple[int, ...]:
-        """Each class's rows, over all the parties."""
-
-    @property
-    @abstractmethod
-    def known(self) -> list[int]:
-        """The classes that some party is known to have."""
+        """All the parties together have so many rows of each class."""
 
     @property
     @abstractmethod
     def rule(self) -> Ridge: ...
 
-    @cached_property
-    @abstractmethod
-    def feature_map(self) -> FeatureMap: ...
-
-    @abstractmethod
-    def notes(self, settings: Settings) -> list[str]:
-        """What it reveals, and where it may do badly."""
-
     @property
     def digest(self) -> str:
-        """A request names the model by this. The encoder's digest covers all of it."""
         return self.feature_map.digest
 
     def features(self, settings: Settings, rows: Array) -> Floats:
-        """Of coded rows."""
         return self.feature_map(scale_rows(settings, rows))
 
-    def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
-        """The classes that hidden rows can get: all but a label that only ever means unsure."""
-        real = {*held, *self.known}
-        classes = enumerate(settings.classes)
-        return [index for index, name in classes if index in real or name != settings.unsure]
+    def centred(self, settings: Settings, rows: Array) -> Floats | None:
+        return scale_rows(settings, rows) if settings.scaling.kind == "standard" else None
 
-    def chances(self, sums: Integers, held: Collection[int]) -> Floats:
-        """Each row's probabilities, from sums of shape (rows, classes)."""
+    def estimates(self, sums: Integers, held: Collection[int]) -> Floats:
         return probabilities(self.founding, sums, held)
 
     def sums_at(self, second: Floats) -> Floats:
-        """The usual sums of rows with these probabilities of the second of two classes."""
         return sums_at(self.founding, second)
 
+    def class_weights(self, classes: int) -> Floats:
+        return class_weights(self.founding, classes)[1]
+
     def shares(self, classes: int) -> Floats:
-        """Each class's, of all the parties' rows."""
         counts = class_weights(self.founding, classes)[0]
         return counts / float(counts.sum())
 
+    def changes(self, old: Hiding | None) -> Iterator[tuple[str, bool]]:
+        if old is None:
+            yield "hides users' rows from the parties, each of which has to train again", True
+        elif old.digest != self.digest:
+            yield self._describe_change(old), True
+
+    def _describe_change(self, old: Hiding) -> str:
+        return "changes what hidden rows' weights are fitted to, so parties train again"
+
     def _note_users(self) -> list[str]:
+        if self.release == "labels":
+            return [EXPOSURE]
         scores = (
             "with scores, a user can work out the parties' summed weights from about "
             f"{round(self.feature_map.width, -3):,} rows, so parties should limit each user's rows"
         )
-        return [EXPOSURE, *[scores] * (self.release == "scores")]
+        return [EXPOSURE, scores]
 
 
-class Hiding(ExactHiding):
-    """For tables."""
-
-    ADDED: ClassVar = {"ridge": 6}
+class TableHiding(ExactHiding):
+    """A table's features come from the shared mapping, and so from its class statistics."""
 
     population: Population
-    probe: tuple[float, ...]  # as the organiser's encoder gave it
+    probe: tuple[float, ...]  # as the organiser's feature map gave it
     ridge: float | None = Field(default=None, ge=LEAST_RIDGE, le=GREATEST_RIDGE)
 
     @classmethod
     def of(cls, summary: Summary, settings: Settings, release: Release = "labels") -> Self:
-        if reason := obstacle(summary, settings, release):
-            raise InputError(f"rows cannot be hidden: {reason}")
+        check_can_hide(summary, settings, release)
         statistics = scaled_statistics(settings, summary)
         counts = summary.class_counts()
         population = Population.of(statistics, settings.classes, settings.two_valued, counts)
-        probe, ridge = (
-            (mapping := SharedMapping(population)).probe().round(8).tolist(),
-            ridge_for(mapping),
-        )
+        mapping = SharedMapping(population)
+        probe, ridge = mapping.probe().round(8).tolist(), ridge_for(mapping)
         return cls(release=release, population=population, probe=probe, ridge=ridge)
 
     @cached_property
@@ -151,7 +133,7 @@ class Hiding(ExactHiding):
             *self._note_users(),
         ]
         known = self.population.known
-        if unknown := [settings.classes[c] for c in self.answers(settings) if c not in known]:
+        if unknown := [settings.classes[c] for c in self.answerable(settings) if c not in known]:
             notes.append(
                 f"there are no class statistics for {listing(unknown)}, so hidden rows may often "
                 "miss those classes"
@@ -159,52 +141,50 @@ class Hiding(ExactHiding):
         return notes
 
     def check_fits(self, settings: Settings) -> None:
-        """Raises `ValueError`, as a record's own checks do."""
         population = self.population
         if population.width > settings.width or len(population.counts) > len(settings.classes):
             raise ValueError("the class statistics are not of these settings")
-        if reason := too_many_classes(settings, self.release):
-            raise ValueError(f"rows cannot be hidden: {reason}")
+        super().check_fits(settings)
 
-
-def obstacle(summary: Summary, settings: Settings, release: Release = "labels") -> str | None:
-    """Why such a federation cannot hide rows, if it cannot."""
-    if settings.image:
-        return f"they are images, which need an encoder, such as {option('encoder', 'pixels')}"
-    if len(settings.classes) < 2:
-        return "there is only one class"
-    if reason := too_many_classes(settings, release):
-        return reason
-    if encoders := difference(summary.encoder, settings.encoder):
-        return f"the data and the federation differ in {encoders}"
-    if settings.encoder:
-        return None
-    if (width := max(settings.width, len(summary.columns()))) > MOST_COLUMNS:
+    def _describe_change(self, old: Hiding) -> str:
+        if not isinstance(old, TableHiding):
+            return super()._describe_change(old)
         return (
+            f"changes the shared mapping, by new class statistics ({self._figures()}; before, "
+            f"{old._figures()}). Made-up ones could show the organiser who a party's patients are, "
+            "so each party checks them as it trains again"
+        )
+
+    def _figures(self) -> str:
+        population = self.population
+        spread = (population.covariance.trace() / population.width) ** 0.5
+        rows = sum(population.counts[index] for index in self.known)
+        return f"{len(self.known)} classes of {rows} rows, with a spread of {spread:.2g} in each"
+
+
+def check_can_hide(summary: Summary, settings: Settings, release: Release) -> None:
+    if settings.image:
+        pixels = option("encoder", "pixels")
+        raise CannotHide(f"they are images, which need an encoder, such as {pixels}")
+    if len(settings.classes) < 2:
+        raise CannotHide("there is only one class")
+    check_classes(settings, release)
+    if encoders := difference(summary.encoder, settings.encoder):
+        raise CannotHide(f"the data and the federation differ in {encoders}")
+    if settings.encoder:
+        return
+    if (width := max(settings.width, len(summary.columns()))) > MOST_COLUMNS:
+        raise CannotHide(
             f"they have {width} columns, with categories' values, and {MOST_COLUMNS} is the most, "
             f"unless they are vectors for {option('encoder', 'embeddings')}"
         )
     if settings.scaling.kind != "standard":
-        return "the shared mapping needs the standard scaling"
+        raise CannotHide("the shared mapping needs the standard scaling")
     if odd := set(map(column_key, summary.features)) ^ set(map(column_key, settings.features)):
-        return f"the data and the federation differ in the features {listing(sorted(odd))}"
+        names = listing(sorted(odd))
+        raise CannotHide(f"the data and the federation differ in the features {names}")
     if summary.class_statistics is None:
-        return (
+        raise CannotHide(
             "that needs class statistics: summaries made with --class-statistics, "
             f"or a sample with a class of {FEWEST_ROWS} rows or more"
         )
-    return None
-
-
-def by_name(settings: Settings, values: Floats, classes: list[int]) -> Scores:
-    names = [settings.classes[index] for index in classes]
-    return [dict(zip(names, row, strict=True)) for row in values[:, classes].tolist()]
-
-
-def too_many_classes(settings: Settings, release: Release) -> str | None:
-    if release == "labels" and (count := len(settings.classes)) > MAX_COMPARED_CLASSES:
-        return (
-            f"there are {count} classes, and the cloud compares {MAX_COMPARED_CLASSES} at most, "
-            "unless scores are released"
-        )
-    return None

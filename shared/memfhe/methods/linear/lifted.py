@@ -3,69 +3,36 @@
 import hashlib
 import math
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from memfhe.arrays import Floats
 from memfhe.crypto.names import Release
-from memfhe.data.dataset import Dataset
 from memfhe.data.embedding.pin import Pin
 from memfhe.data.names import label_key
-from memfhe.errors import FormatError, InputError
-from memfhe.feature_maps.interface import CONSTANT, LONGEST_OTHERS, FeatureMap
-from memfhe.feature_maps.vectors import Lift, Plain, narrow_width
-from memfhe.methods import noise
-from memfhe.methods.linear.hiding import ExactHiding, Hiding, obstacle, too_many_classes
+from memfhe.errors import FormatError
+from memfhe.feature_maps.interface import LONGEST_OTHERS, FeatureMap
+from memfhe.feature_maps.vectors import Lift, narrow_width
+from memfhe.methods.autoencoders.summarising import ROUGH, mean_vector
+from memfhe.methods.linear.hiding import ExactHiding, check_can_hide
 from memfhe.methods.linear.ridge import Ridge
 from memfhe.settings.record import Settings
 from memfhe.summaries.class_statistics import FEWEST_ROWS
-from memfhe.summaries.noisy_moments import NoisyMoments, Number, as_matrix, as_triangle
+from memfhe.summaries.noisy_moments import NoisyMoments, Number, as_matrix
 from memfhe.summaries.summary import Summary
 
-EPSILON = 8  # of a summary's moments, for each image
-_FOR_COUNTS = 0.06  # of its ρ
 _RIDGE = 0.1
 _SCALE, _FOR_EMBEDDINGS = 1, 0.8  # which are often of texts, whose labels need a smoother rule
 _MOST_SHARE, _MOST_ROWS = 0.2, 3000  # that the stand-ins count for, together
 _OF_FLOOR = 0.25  # since real rows do not spread that variance evenly
-_BEYOND, _ROUGH = 1.03, 0.1  # times the edge; and the most noise in a mean that is of use
+_BEYOND = 1.03  # times the edge
 _DIGITS = 5
 
 
-def summary_of(data: Dataset, sites: int = 1) -> Summary:
-    """Of an encoder's vectors, with fresh noise: as much as that many sites' summaries have.
-
-    No exact figure of the vectors stays in it. Their mean alone would pick out a small site's rows.
-    """
-    summary, rho = Summary.of(data), noise.rho_for(EPSILON) / sites
-    assert data.encoder is not None
-    names, labels = np.unique(data.required_labels().astype(str), return_inverse=True)
-    rows = noise.Patients(Plain(data.encoder)(data.rows), labels, np.arange(len(data)), len(names))
-    counts = noise.draw(rows, "counts", _FOR_COUNTS * rho).values.round(1).tolist()
-    moments = noise.draw(rows, "moments", (1 - _FOR_COUNTS) * rho)
-    noisy = NoisyMoments(
-        counts=dict(zip(names.tolist(), counts, strict=True)),
-        moments=as_triangle((moments.values + moments.values.T) / 2, digits=2),
-        deviation=moments.deviation,
-    )
-    width, (mean, error) = data.encoder.width, _mean(noisy, len(data))
-    blank = {"mean": (0.0,) * width, "variance": (1 / width,) * width, "noisy": noisy}
-    if not data.encoder.takes_images:
-        blank["look"] = (*mean.round(3).tolist(),) * (error < _ROUGH and len(mean) == width)
-    return summary.model_copy(update=blank)
-
-
-def _mean(noisy: NoisyMoments, rows: int) -> tuple[Floats, float]:
-    """Shrunk after James and Stein, and with the squared length of its noise."""
-    mean = np.array(noisy.moments[-1][:-1]) / (size := CONSTANT * LONGEST_OTHERS * rows)
-    error = len(mean) * (noisy.deviation / size) ** 2 / 2
-    return mean * (1 - error / max(float(mean @ mean), error)), error
-
-
 def _spread(noisy: NoisyMoments, rows: int, mean: Floats) -> tuple[Floats, float]:
-    """Axes and a floor. Noise alone gives eigenvalues up to an edge, and lifts those above it.
+    """Return axes and a floor. Noise alone gives eigenvalues up to an edge, and lifts those above.
 
     The whole variance is known, since every vector has a length of 1.
     """
@@ -93,16 +60,14 @@ class LiftedHiding(ExactHiding):
     scale: float = Field(gt=0, le=2)  # of the lift; a greater one would single rows out
     probe: tuple[float, ...] = ()
 
-    def least_version(self) -> int:
-        return 6
-
     @classmethod
     def of(cls, summary: Summary, settings: Settings, release: Release) -> Self:
+        check_can_hide(summary, settings, release)
         pin, noisy = settings.encoder, summary.noisy
         assert pin is not None
         if noisy is None or len(noisy.moments) != narrow_width(pin) + 1:
             raise FormatError("rows cannot be hidden: a summary lacks the encoder's noisy moments")
-        mean, error = _mean(noisy, summary.count)
+        mean, error = mean_vector(noisy, summary.count)
         axes, floor = _spread(noisy, summary.count, mean)
         counts, keys = summary.class_counts(), [*map(label_key, settings.classes)]
         hiding = cls(
@@ -113,7 +78,7 @@ class LiftedHiding(ExactHiding):
             mean=mean.round(_DIGITS).tolist(),
             axes=axes.round(_DIGITS).tolist(),
             floor=_OF_FLOOR * floor,
-            rough=error > _ROUGH,
+            rough=error > ROUGH,
             scale=_SCALE if pin.takes_images else _FOR_EMBEDDINGS,
         )
         return cls(**dict(hiding) | {"probe": hiding.feature_map.probe().round(8).tolist()})
@@ -132,7 +97,11 @@ class LiftedHiding(ExactHiding):
 
     @cached_property
     def feature_map(self) -> FeatureMap:
-        content = self.model_dump_json(exclude={"release", "probe"}).encode()
+        """Stored weights carry its digest, so each field that this covers is named here."""
+        own = ("counts", "held", "mean", "axes", "floor", "rough", "scale")
+        of_pin = {"kind", "sha256", "width", "names", "window", "probe", "image"}
+        covered: dict[str, Any] = {"vectors": of_pin, **dict.fromkeys(own, True)}
+        content = self.model_dump_json(include=covered).encode()
         digest, spread = hashlib.sha256(content).hexdigest(), (self.mean, self.axes, self.floor)
         return Lift(self.vectors, digest, self.scale, spread, self.probe)
 
@@ -145,24 +114,12 @@ class LiftedHiding(ExactHiding):
             "the rows are too few for that noise, so hidden rows may get wrong labels unless each "
             "party has all the classes; compare them with shown ones in `memfhe evaluate`"
         )
-        return [shown, *self._note_users(), *[few] * self.rough]
+        return [shown, *self._note_users(), *([few] if self.rough else [])]
 
     def check_fits(self, settings: Settings) -> None:
-        """Raises `ValueError`, as a record's own checks do."""
         widths = {len(self.mean), *map(len, self.axes), narrow_width(self.vectors)}
         fits = settings.encoder and settings.encoder.digest == self.vectors.digest
         classes = {*self.held} <= {*range(len(self.counts))} <= {*range(len(settings.classes))}
         if not (fits and classes and len(widths) == 1):
             raise ValueError("the vectors' moments are not of these settings")
-        if reason := too_many_classes(settings, self.release):
-            raise ValueError(f"rows cannot be hidden: {reason}")
-
-
-def hiding_for(
-    summary: Summary, settings: Settings, release: Release = "labels"
-) -> Hiding | LiftedHiding:
-    if settings.encoder is None:
-        return Hiding.of(summary, settings, release)
-    if reason := obstacle(summary, settings, release):
-        raise InputError(f"rows cannot be hidden: {reason}")
-    return LiftedHiding.of(summary, settings, release)
+        super().check_fits(settings)

@@ -12,7 +12,7 @@ from memfhe.arrays import Floats
 from memfhe.data.names import label_key
 from memfhe.formats import Record
 from memfhe.settings.projection import Projection
-from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS, ClassStatistics
+from memfhe.summaries.class_statistics import FEWEST_ROWS, MOST_COLUMNS, ClassMean, ClassStatistics
 
 _DIGITS = 6  # more would only lengthen the federation file
 
@@ -85,6 +85,14 @@ class Population(Record):
         lower = np.zeros((self.width, self.width))
         lower[np.tril_indices(self.width)] = np.concatenate(self.within)
         return lower + np.tril(lower, -1).T
+
+    def statistics(self, classes: Sequence[str]) -> ClassStatistics:
+        """Return the statistics that it stands for, with the classes under these names."""
+        known = zip(classes, self.counts, self.means, strict=False)
+        return ClassStatistics(
+            classes=[ClassMean(name=name, count=n, mean=mean) for name, n, mean in known if mean],
+            scatter=(self.covariance * sum(self.counts)).tolist(),
+        )
 
     @cached_property
     def digest(self) -> str:

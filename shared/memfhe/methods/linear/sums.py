@@ -1,32 +1,14 @@
-"""The linear model's rule in the clear, on the whole numbers that are encrypted.
-
-A class's *sum* is its weights at all the voting parties, times a row's features.
-"""
+"""How the exact linear model favours rare classes, and how probabilities take that out again."""
 
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from memfhe.arrays import Floats, Integers
-from memfhe.crypto.summed import parameters
-from memfhe.crypto.summed.parameters import FEATURE_SCALE, UNITS, WEIGHT_SCALE
+from memfhe.crypto.scales import UNITS
 from memfhe.summaries.class_statistics import FEWEST_ROWS
 
 _LEAST_SHARES = 0.02  # of all the classes together, so that none is ruled out
-
-
-def clear_sums(features: Floats, weights: Integers) -> Integers:
-    """Of shape (rows, classes), from weights of shape (classes, features)."""
-    exact = np.rint(features * FEATURE_SCALE) @ weights.T  # far below 2^53
-    sums: Integers = exact.astype(np.int64)
-    return sums
-
-
-def could_overflow(weights: Integers, parties: int) -> bool:
-    """Whether two sums could lie too far apart to compare, if all parties had such weights."""
-    longest = np.linalg.norm(weights, axis=1).max() / WEIGHT_SCALE
-    reach = parties * longest * parameters.LONGEST_FEATURES + parameters.MOST_FAVOUR
-    return bool(2 * reach * UNITS >= parameters.SUM_MODULUS // 2)
 
 
 def class_weights(founding: Sequence[int], classes: int) -> tuple[Floats, Floats]:

@@ -1,14 +1,14 @@
 """A party's weights for an feature_map: a ridge regression that can be added to others'."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg
 
 from memfhe.arrays import Floats, Integers
-from memfhe.crypto.summed.parameters import WEIGHT_SCALE
+from memfhe.crypto.scales import WEIGHT_SCALE
 from memfhe.feature_maps.interface import FeatureMap
+from memfhe.methods.autoencoders.stored import Weights
 from memfhe.methods.linear.ridge import GREATEST_RIDGE, LEAST_RIDGE, Ridge
 from memfhe.methods.linear.sums import class_weights
 
@@ -16,16 +16,6 @@ _PRIOR_ROWS = 4  # for each unit of ridge, so that a handful of rows does not st
 _LEAST_STAND_INS, _FOR_ABSENT_ROWS, _MOST_STAND_INS = 0.1, 2, 0.3  # which make up g
 _LEAST_KEPT = 0.3
 _ROWS_AT_ONCE = 4096
-
-
-@dataclass(frozen=True)
-class Weights:
-    feature_map: str  # its digest
-    values: Integers = field(repr=False)  # (classes, width); 0 for a class that the party lacks
-
-    def for_classes(self, count: int) -> Integers:
-        """With those that a revision has added."""
-        return np.pad(self.values, ((0, count - len(self.values)), (0, 0)))
 
 
 def fit_weights(

@@ -33,8 +33,9 @@ class SiteSums:
     @classmethod
     def of_rows(cls, codebook: Codebook, patients: Patients) -> Self:
         """This has no noise, so neither it nor a note on it may leave whoever has the rows."""
-        features, labels, owners, classes = patients
-        weighed = np.eye(classes)[labels] / np.bincount(owners)[owners, None]
+        features, truth, owners, outcome = patients
+        cells = outcome.contributions(truth).cells
+        weighed = np.eye(outcome.cells)[cells] / np.bincount(owners)[owners, None]
         moments = (features.T * weighed.sum(axis=1)) @ features
         sums = Sums.of(codebook, weighed.sum(axis=0), moments, Noise())
         return cls(sums, Sketch.of(sums, weighed.T @ features))

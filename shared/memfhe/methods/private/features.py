@@ -1,4 +1,4 @@
-"""The encoder of a private federation. It follows from the codebook alone, and needs no data."""
+"""The feature map of a private federation. It follows from the codebook alone."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -6,14 +6,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from memfhe.arrays import Floats
-from memfhe.crypto.summed.parameters import MAX_WIDTH
-from memfhe.errors import InputError
+from memfhe.crypto.scales import MAX_WIDTH
 from memfhe.feature_maps.interface import LONGEST_OTHERS, Bounded, normals
 from memfhe.feature_maps.vectors import Plain
+from memfhe.methods.hiding import CannotHide
 from memfhe.settings.codebook.record import Codebook, Entry
-
-AVERAGE = math.inf
-"""In a coded row, this stands for the average patient's cell. A user's own rows never have it."""
+from memfhe.settings.rows import AVERAGE
 
 _WAVES = np.arange(1, 4)  # of a number: half a cosine, a whole one, and one and a half
 _REACH = 2.2  # a number's features stop changing at a sixth of its usual range beyond that
@@ -30,7 +28,7 @@ def feature_map_of(
     gaps: Sequence[int] | None = None,
     unrecorded: Collection[int] = (),
 ) -> Bounded:
-    """Given only the codebook, this returns the encoder of a party's sums."""
+    """Given only the codebook, this returns the feature map of a party's sums."""
     if codebook.encoder:
         return Plain(codebook.encoder, codebook.digest, pinned)
     return CodebookMap(codebook, pinned, typical, gaps, unrecorded)
@@ -75,7 +73,7 @@ class CodebookMap(Bounded):
         blocks = [(entry, _features(entry, np.zeros(1))[0]) for entry in self._entries]
         self.columns = np.repeat(np.arange(len(blocks)), [len(b) for _, b in blocks])  # of values
         if (width := len(self.columns) + 1) > MAX_WIDTH:
-            raise InputError(
+            raise CannotHide(
                 f"the codebook gives {width} features, with three for each number and one "
                 f"for each category's value, and {MAX_WIDTH} is the most; leave columns out"
             )

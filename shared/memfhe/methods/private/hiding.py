@@ -2,42 +2,41 @@
 
 import hashlib
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from pydantic import NonNegativeInt, PositiveFloat, model_validator
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
-from memfhe.crypto.summed.parameters import FEATURE_SCALE, UNITS, WEIGHT_SCALE
+from memfhe.crypto.scales import FEATURE_SCALE, UNITS, WEIGHT_SCALE
 from memfhe.errors import FormatError
 from memfhe.feature_maps.interface import CONSTANT, Bounded
-from memfhe.formats import Record
-from memfhe.methods.linear.hiding import too_many_classes
-from memfhe.methods.noise import DELTA, WEAK_EPSILON
-from memfhe.methods.private.features import AVERAGE, feature_map_of, mark_size, widths_of
+from memfhe.methods.hiding import Hiding
+from memfhe.methods.noise import promise
+from memfhe.methods.private.draw import Draw
+from memfhe.methods.private.features import feature_map_of, mark_size, widths_of
 from memfhe.methods.private.gaps import choose_gaps, ridge_matrix, with_marks
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
-from memfhe.settings.rows import check_rows
+from memfhe.settings.rows import AVERAGE, check_rows
 from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_matrix, as_triangle
 
 _RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width·Σσ²)
 _ENOUGH = 3  # patients in the rarest class, in those units
 _FEWEST = 10  # that a class is taken to have
 _FAVOUR = 0.15  # the power of a class's count by which rare ones are favoured
-_FLOOR = 0.02  # over the number of classes: the probability that an estimate of 0 becomes
 
 
-class PrivateHiding(Record):
-    """It meets the same calls as `Hiding`. All its numbers come from the parties' noisy sums."""
+class PrivateHiding(Hiding):
+    """All its numbers come from the parties' noisy sums."""
 
-    ADDED: ClassVar[Mapping[str, int]] = {"gaps": 7, "unrecorded": 7}
+    kind = "private"
+    has_total = True
 
-    release: Release
     codebook: Codebook  # without its glossary, which the settings have
     epsilon: PositiveFloat  # the greatest of the summaries'
     noise: PositiveFloat  # √(width·Σσ²), in patients
@@ -60,12 +59,9 @@ class PrivateHiding(Record):
             raise ValueError("the means are not one for each feature")
         return self
 
-    def least_version(self) -> int:
-        return max(super().least_version(), 7 if self.codebook.repeated else 6)
-
     @classmethod
     def of(cls, summaries: Sequence[PrivateSummary], release: Release) -> Self:
-        """They must be of one codebook."""
+        """Add up summaries, which must be of one codebook."""
         codebook, (gaps, unrecorded) = summaries[0].codebook, choose_gaps(summaries)
         feature_map = feature_map_of(codebook, gaps=gaps)
         noise = math.sqrt(feature_map.width * sum(summary.deviation**2 for summary in summaries))
@@ -99,15 +95,17 @@ class PrivateHiding(Record):
 
     @cached_property
     def digest(self) -> str:
-        """A request names the model by this. It covers all that the features, the weights and the
-        risks follow from, while the encoder's digest is only the codebook's."""
         parts = [self.counts, self.means, *self.matrix, self.gaps, self.unrecorded]
         numbers = np.concatenate(parts).astype("<f8")
         return hashlib.sha256(self.codebook.digest.encode() + numbers.tobytes()).hexdigest()
 
     @property
+    def lasting(self) -> str:
+        return self.codebook.digest
+
+    @property
     def mostly_blank(self) -> frozenset[str]:
-        """The columns that most patients lack, as far as the marks of gaps show."""
+        """Most patients lack these columns, as far as the marks of gaps show."""
         marks = zip(self.gaps, self.means[-1 - len(self.gaps) : -1], strict=True)
         entries = self.codebook.entries
         return frozenset(
@@ -124,8 +122,11 @@ class PrivateHiding(Record):
         check_rows(settings, rows if settings.encoder else np.where(rows == AVERAGE, np.nan, rows))
         return self.feature_map(rows)
 
-    def weights(self, counts: Sequence[float], targets: Sequence[Sequence[float]]) -> Integers:
-        """A party's, of shape (classes, width), from its own noisy sums.
+    def centred(self, settings: Settings, rows: Array) -> Floats:
+        return self.features(settings, rows) - self.means
+
+    def weights(self, draws: Sequence[Draw]) -> Integers:
+        """Return a party's weights, of shape (classes, width), from the total of its draws.
 
         They are (G + Λ)⁻¹·b, and the party's share of the patients, over C, on the constant. All
         the voters' sums for a class are then their share times its probability, and so add up to
@@ -135,39 +136,36 @@ class PrivateHiding(Record):
             lower = np.linalg.cholesky(as_matrix(self.matrix))
         except np.linalg.LinAlgError:
             raise FormatError("the federation file's matrix is not one that rows have") from None
-        kept = with_marks(np.array(targets), self.codebook, self.gaps)
+        kept = np.sum([with_marks(np.array(d.targets), self.codebook, self.gaps) for d in draws], 0)
+        patients = sum(sum(draw.counts) for draw in draws)
         solved = np.linalg.solve(lower.T, np.linalg.solve(lower, kept.T)).T
         solved -= solved.mean(axis=0)  # as they would be without noise
-        solved[:, -1] += sum(counts) / max(sum(self.counts), _FEWEST) / len(counts) / CONSTANT
+        solved[:, -1] += patients / max(sum(self.counts), _FEWEST) / len(solved) / CONSTANT
         scaled = np.nan_to_num(solved * self._favour[:, None] * WEIGHT_SCALE)
         weights: Integers = np.rint(scaled.clip(-(2**31), 2**31)).astype(np.int64)
         return weights
 
     def share(self, weights: Integers) -> float:
-        """Returns a party's share of the file's patients, as its weights carry it. The voters'
-        shares add up to the total by which `chances` divides any row's sums, but for rounding."""
+        """Return a party's share of the file's patients, as its weights carry it. The voters'
+        shares add up to the total by which `estimates` divides any row's sums, but for rounding."""
         return float(
             (weights[:, -1] / self._favour).sum() * round(CONSTANT * FEATURE_SCALE) / UNITS
         )
 
-    def answers(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
-        return self.known
-
-    def chances(self, sums: Integers, held: Collection[int]) -> Floats:
-        """An estimate can fall below 0. A soft floor lifts it, and keeps the rows' order."""
+    def estimates(self, sums: Integers, held: Collection[int]) -> Floats:
         shares = sums / UNITS / self._favour
         shares /= shares.sum(axis=1, keepdims=True).clip(1e-3)
-        shares += np.hypot(shares, 2 * _FLOOR / len(self.counts))
-        chances: Floats = shares / shares.sum(axis=1, keepdims=True)
-        return chances
+        return self.codebook.settings.outcome.answer(shares)
 
     def sums_at(self, second: Floats) -> Floats:
-        """Returns the sums that give these probabilities of the second of two classes, if the
-        voters' shares add up to 1."""
+        """Invert `estimates`, for voters whose shares add up to 1."""
         estimates = np.sinh(np.linspace(-3, 3, 6001)) + 0.5
         sums = np.column_stack([1 - estimates, estimates]) * self._favour
-        chances = self.chances(np.rint(sums * UNITS).astype(int), ())[:, 1]
+        chances = self.estimates(np.rint(sums * UNITS).astype(int), ())[:, 1]
         return np.column_stack([np.interp(second, chances, column) for column in sums.T])
+
+    def class_weights(self, classes: int) -> Floats:
+        return self._favour
 
     def shares(self, classes: int) -> Floats:
         counts = np.clip(self.counts, _FEWEST, None)
@@ -176,15 +174,15 @@ class PrivateHiding(Record):
 
     @property
     def margin(self) -> float:
-        """The patients in the rarest class, in units of the noise."""
-        return min(self.counts) / self.noise
+        """The rarest class has so many patients, in units of the noise."""
+        return self.codebook.settings.outcome.scarcest(self.counts)[0] / self.noise
 
     @property
     def doubt(self) -> str | None:
-        """That the noise is too strong for so few patients, if it is."""
+        """This says that the noise is too strong for so few patients, if it is."""
         if self.margin >= _ENOUGH:
             return None
-        patients, rarest = min(zip(self.counts, self.codebook.classes, strict=True))
+        patients, rarest = self.codebook.settings.outcome.scarcest(self.counts)
         return (
             f"there are too few patients for ε = {self.epsilon:g}: the noise calls for about "
             f"{float(f'{_ENOUGH * self.noise:.2g}'):,.0f} in each class, and the parties have "
@@ -195,22 +193,24 @@ class PrivateHiding(Record):
     def notes(self, settings: Settings) -> list[str]:
         return [promise(self.epsilon), *filter(None, [self.doubt])]
 
+    def changes(self, old: Hiding | None) -> Iterator[tuple[str, bool]]:
+        """No consent is needed, since a party's guarantee holds whatever the file says."""
+        if not isinstance(old, PrivateHiding):
+            return
+        if (self.counts, self.matrix) != (old.counts, old.matrix):
+            yield "changes the noisy sums, from which each party works out its weights anew", False
+        if self.epsilon != old.epsilon:
+            yield f"changes the greatest ε from {old.epsilon:g} to {self.epsilon:g}", False
+
     def check_fits(self, settings: Settings) -> None:
-        """Raises `ValueError`, as a record's own checks do."""
         if settings.digest != self.codebook.settings.digest:
             raise ValueError("the settings are not those of the codebook")
-        if reason := too_many_classes(settings, self.release):
-            raise ValueError(f"rows cannot be hidden: {reason}")
+        super().check_fits(settings)
 
     @property
     def _favour(self) -> Floats:
         favour: Floats = np.clip(self.counts, _FEWEST, None) ** -_FAVOUR
         return favour / float(favour.mean())
-
-
-def promise(epsilon: float) -> str:
-    weak = "; so great an ε promises little" if epsilon > WEAK_EPSILON else ""
-    return f"each patient has differential privacy, with ε = {epsilon:g} and δ = {DELTA:g}{weak}"
 
 
 def _denoised(moments: Floats, noise: float) -> Floats:

@@ -18,7 +18,7 @@ _MOST_GROWTH, _AMPLE = 1.5, 10
 
 
 def objections(hiding: PrivateHiding) -> list[str]:
-    """The reasons for which a strict founding refuses these sums."""
+    """Say why a strict founding refuses these sums."""
     return [*filter(None, [_too_weak(hiding.epsilon), hiding.doubt])]
 
 
@@ -63,5 +63,5 @@ def check_draw(hiding: PrivateHiding, epsilon: float, replaces: float | None = N
 
 
 def _variance(epsilon: float) -> float:
-    """That of the noise on each of a summary's moments."""
+    """Return the variance of the noise on each of a summary's moments."""
     return 1 / (2 * SHARES["moments"] * rho_for(epsilon))

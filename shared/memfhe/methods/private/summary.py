@@ -1,15 +1,15 @@
 """What a private party sends the organiser: two noisy sums, and a sketch of the third."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from memfhe.arrays import Floats
+from memfhe.data.embedding.pin import Pin
 from memfhe.formats import Document
-from memfhe.methods.noise import SHARES, Patients, draw, rho_for
+from memfhe.methods.noise import SHARES, Patients, noisy_sum, rho_for
 from memfhe.methods.private.features import widths_of
 from memfhe.methods.private.sketch import Noise, Sketch, Sums
 from memfhe.settings.codebook.record import Codebook
@@ -21,11 +21,10 @@ _SKETCH_SHARE = 0.08  # of ρ, for the targets of a summary that no kit has draw
 class PrivateSummary(Document):
     FORMAT = "private-summary"
     VERSION = 2
-    ADDED: ClassVar[Mapping[str, int]] = {"sketch": 2}
 
     codebook: Codebook
     epsilon: PositiveFloat  # of all that its party lets out, of which this is a part
-    rho: PositiveFloat  # what the draws behind this part have cost
+    rho: PositiveFloat  # what the noisy sums behind this part have cost
     counts: tuple[Number, ...]  # each class's patients; the noise may make one negative
     moments: Triangle
     deviation: Annotated[Number, Field(gt=0)]  # of the noise on the moments' diagonal
@@ -38,13 +37,15 @@ class PrivateSummary(Document):
             self.sketch.check_fits(self.codebook)
         return self
 
+    @property
+    def encoder(self) -> Pin | None:
+        return self.codebook.encoder
+
     @classmethod
     def draw(cls, codebook: Codebook, patients: Patients, epsilon: float, rho: float) -> Self:
-        """`rho` is that of a whole release, of which a summary takes its share."""
-        counts, moments = (
-            draw(patients, "counts", SHARES["counts"] * rho),
-            draw(patients, "moments", SHARES["moments"] * rho),
-        )
+        """Draw the counts and the moments, with their shares of the `rho` of a whole draw."""
+        counts = noisy_sum(patients, "counts", SHARES["counts"] * rho)
+        moments = noisy_sum(patients, "moments", SHARES["moments"] * rho)
         return cls(
             codebook=codebook,
             epsilon=epsilon,
@@ -59,11 +60,11 @@ class PrivateSummary(Document):
         """No kit keeps targets for this summary, so it draws rough ones for its sketch alone. Its
         `rho` includes them, and the kits that are charged for it stay within their ε."""
         summary = cls.draw(codebook, patients, epsilon, rho := rho_for(epsilon))
-        targets = draw(patients, "targets", _SKETCH_SHARE * rho)
+        targets = noisy_sum(patients, "targets", _SKETCH_SHARE * rho)
         return summary.sketched(targets.values.T, targets.rho)
 
     def sketched(self, targets: Floats, rho: float) -> Self:
-        """Adds a sketch of noisy targets, which have a row for each class and have cost `rho`."""
+        """Add a sketch of noisy targets, which have a row for each class and have cost `rho`."""
         sums = self.sums(math.sqrt((1 - 1 / len(targets)) / (2 * rho)))
         return self.model_copy(update={"sketch": Sketch.of(sums, targets), "rho": self.rho + rho})
 

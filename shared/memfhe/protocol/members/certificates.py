@@ -45,7 +45,7 @@ def public_pem(key: ec.EllipticCurvePublicKey) -> str:
 
 
 def load_tls_public_key(pem: str) -> ec.EllipticCurvePublicKey:
-    """The key in a certificate, or a bare public key."""
+    """Return the key in a PEM text, which is a certificate or a bare public key."""
     key: object
     try:
         if "CERTIFICATE" in pem:
@@ -64,7 +64,7 @@ def expiry(certificate: str) -> datetime:
 
 
 def signs_documents(authority: str) -> bool:
-    """Whether an authority's certificate is for signing more than certificates."""
+    """Say whether an authority's certificate is for signing more than certificates."""
     values = (extension.value for extension in _load_certificate(authority).extensions)
     return any(isinstance(value, x509.KeyUsage) and value.digital_signature for value in values)
 
@@ -88,7 +88,7 @@ class Authority:
         return cls(key, _sign(builder, key))
 
     def certify(self, member: Identity, tls_key: str, days: int = CERTIFICATE_DAYS) -> str:
-        """A server certificate for the member's TLS name, and for its host, so that curl works."""
+        """Certify a server under the member's TLS name, and under its host so that curl works."""
         host = urlsplit(member.address or "").hostname or ""
         names: list[x509.GeneralName] = [x509.DNSName(member.tls_name)]
         try:
@@ -105,7 +105,7 @@ class Authority:
         return _sign(builder, self.key)
 
     def certify_cluster(self, key: ec.EllipticCurvePublicKey) -> str:
-        """A certificate for both ends of a connection, as Dask's nodes need."""
+        """Certify a key for both ends of a connection, as Dask's nodes need."""
         return _sign(_builder("memfhe cluster", key, _AUTHORITY_DAYS), self.key)
 
 

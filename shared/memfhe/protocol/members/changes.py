@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import starmap
 
 from memfhe.formats import printable
-from memfhe.methods.linear.hiding import ExactHiding, Hiding
-from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.protocol.members.federation import Federation, Member
-from memfhe.protocol.members.signing import fingerprint_of, unsigned
+from memfhe.protocol.members.signing import fingerprint_of
 from memfhe.settings.extending import altered_since
 from memfhe.settings.record import Settings
 
@@ -27,10 +26,13 @@ def changes(
     insists: bool = False,
     joining: bool = False,
 ) -> list[Change]:
-    """For a party, `trained` is the digest of the settings that its model was trained under,
+    """List what the new revision changes.
+
+    For a party, `trained` is the digest of the settings that its model was trained under,
     `insists` is whether its policy needs the votes of all the parties, and `joining` is whether
-    the old revision has yet to list it."""
-    found = [*_members(unsigned(old), unsigned(new), insists), *_quorum(old, new, joining)]
+    the old revision has yet to list it.
+    """
+    found = [*_members(old, new, insists), *_quorum(old, new, joining)]
     # A row's sum for a class that nobody has can be aimed at the other classes' weights.
     added = [name for name in new.settings.classes if name not in old.settings.classes]
     if len(added) > _MOST_LISTED:
@@ -73,7 +75,7 @@ def _describe(member: Member, fingerprint: str) -> str:
 
 
 def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
-    """Field by field, since a digest is too short to rely on, and `earlier` is only a claim."""
+    """Compare each field, since a digest is too short to rely on and `earlier` is only a claim."""
     for column, values in new.categories.items():
         for value in values:
             if value not in old.categories.get(column, values):
@@ -95,39 +97,8 @@ def _settings(old: Settings, new: Settings, trained: str) -> Iterator[Change]:
 def _hiding(old: Federation, new: Federation) -> Iterator[Change]:
     if new.hiding is None:
         return
-    if new.private:
-        yield from _privacy(old.private or new.private, new.private)
-    elif not isinstance(old.hiding, ExactHiding):
-        yield Change("hides users' rows from the parties, each of which has to train again", True)
-    elif old.hiding.feature_map.digest == new.hiding.feature_map.digest:
-        pass
-    elif isinstance(old.hiding, Hiding) and isinstance(new.hiding, Hiding):
-        yield Change(
-            f"changes the shared mapping, by new class statistics ({_statistics(new.hiding)}; "
-            f"before, {_statistics(old.hiding)}). Made-up ones could show the organiser who a "
-            "party's patients are, so each party checks them as it trains again",
-            weakens=True,
-        )
-    else:
-        yield Change(
-            "changes what hidden rows' weights are fitted to, so parties train again", True
-        )
+    yield from starmap(Change, new.hiding.changes(old.hiding))
     if new.release != old.release:
         more = new.release == "scores"
         what = "all classes' scores, which tell more of a model" if more else "only labels"
         yield Change(f"gives users {what}", more)
-
-
-def _privacy(old: PrivateHiding, new: PrivateHiding) -> Iterator[Change]:
-    """No consent is needed: a party's guarantee holds whatever the file says."""
-    if (new.counts, new.matrix) != (old.counts, old.matrix):
-        yield Change("changes the noisy sums, from which each party works out its weights anew")
-    if new.epsilon != old.epsilon:
-        yield Change(f"changes the greatest ε from {old.epsilon:g} to {new.epsilon:g}")
-
-
-def _statistics(hiding: Hiding) -> str:
-    population = hiding.population
-    spread = (population.covariance.trace() / population.width) ** 0.5
-    rows = sum(population.counts[index] for index in population.known)
-    return f"{len(population.known)} classes of {rows} rows, with a spread of {spread:.2g} in each"

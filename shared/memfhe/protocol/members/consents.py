@@ -10,7 +10,7 @@ from memfhe.protocol.members.changes import Change
 from memfhe.protocol.members.federation import Federation
 
 Way = Literal["join", "organiser", "network"]
-"""By the party's own command, by the organiser in whose folder the kit is, or as it arrived."""
+"""A revision is taken by the party's command, by the organiser who has its kit, or on arrival."""
 
 
 class Consent(Document):
@@ -25,7 +25,7 @@ class Consent(Document):
 
 
 def record_consent(path: Path, federation: Federation, way: Way, changes: list[Change]) -> None:
-    """A line for each. The earlier ones are not read, so damage there stops no revision."""
+    """Append a line. The earlier ones are not parsed, so damage there stops no revision."""
     taken = Consent(
         revision=federation.revision,
         fingerprint=federation.fingerprint,
@@ -38,7 +38,7 @@ def record_consent(path: Path, federation: Federation, way: Way, changes: list[C
 
 
 def read_consents(path: Path) -> list[Consent]:
-    """The oldest first."""
+    """Return a party's consents, the oldest first."""
     return [Consent.from_json(line, f"{path}, line {n}") for n, line in enumerate(_lines(path), 1)]
 
 

@@ -1,21 +1,23 @@
 """The federation file: public, and the same for every member."""
 
 import hashlib
+import json
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from pydantic import (
     AfterValidator,
-    Discriminator,
     PositiveInt,
     StringConstraints,
-    Tag,
+    field_serializer,
+    field_validator,
     model_validator,
 )
 
@@ -24,17 +26,16 @@ from memfhe.crypto.votes import USUAL_WIDTH, Shape
 from memfhe.data.options import Schema
 from memfhe.digests import Digest
 from memfhe.errors import InputError
-from memfhe.formats import Document, Record
-from memfhe.kinds import Kind
-from memfhe.methods.linear.hiding import Hiding
-from memfhe.methods.linear.lifted import LiftedHiding
-from memfhe.methods.private.hiding import PrivateHiding
-from memfhe.methods.private.summary import PrivateSummary
-from memfhe.settings.codebook.record import Codebook
+from memfhe.formats import Document, Record, canonical
+from memfhe.methods.interface import Method
+from memfhe.methods.kinds import Kind
+from memfhe.methods.registry import AnyHiding, AnySummary, method_of, summary_type
+from memfhe.migration import earlier_signed_fields
 from memfhe.settings.record import Settings
-from memfhe.summaries.summary import Summary
 
 _SUMMARY = b"memfhe summary 1\0"  # the identity key signs other things too
+# The authority's key also signs certificates, which begin with 0x30, and tokens, with "eyJ".
+_REVISION = b"memfhe federation file 1\0"
 
 
 def _check_address(address: str) -> str:
@@ -45,17 +46,6 @@ def _check_address(address: str) -> str:
     return f"{parts.scheme}://{parts.netloc}"
 
 
-def _kind_of_hiding(hiding: object) -> str:
-    fields = hiding if isinstance(hiding, dict) else getattr(hiding, "__dict__", {})
-    return "private" if "codebook" in fields else "lifted" if "vectors" in fields else "exact"
-
-
-AnyHiding = Annotated[
-    Annotated[Hiding, Tag("exact")]
-    | Annotated[LiftedHiding, Tag("lifted")]
-    | Annotated[PrivateHiding, Tag("private")],
-    Discriminator(_kind_of_hiding),
-]
 Role = Literal["cloud", "party", "user"]
 Quorum = int | Literal["all"]
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$"
@@ -63,16 +53,8 @@ Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 Address = Annotated[str, AfterValidator(_check_address)]
 
 
-def kind_of(hiding: AnyHiding | None) -> Kind:
-    if hiding is None:
-        return "shown"
-    return "private" if isinstance(hiding, PrivateHiding) else "hidden"
-
-
 class Identity(Record):
-    """Who a member is. Everything here is public."""
-
-    ADDED: ClassVar[Mapping[str, int]] = {"sealing_key": 2}
+    """An identity says who a member is. Everything in it is public."""
 
     name: Name
     role: Role
@@ -94,12 +76,12 @@ class Identity(Record):
 
     @property
     def outbound(self) -> bool:
-        """Whether this is a party that only connects outward, and is asked through the cloud."""
+        """An outbound party only connects outward, and is asked through the cloud."""
         return self.sealing_key is not None
 
     @property
     def tls_name(self) -> str:
-        """The name that peers expect in this member's certificate.
+        """Peers expect this name in the member's certificate.
 
         It follows from the identity key. So one member cannot stand in for another on the same
         host, and a removed member's certificate is of no use even if its name is given again.
@@ -112,54 +94,50 @@ class Member(Identity):
 
 
 class JoinRequest(Identity, Document):
-    """What a new member hands to the organiser."""
+    """A new member hands this to the organiser."""
 
     FORMAT = "join-request"
     VERSION = 5
-    ADDED: ClassVar = {
-        **Identity.ADDED,
-        "summary": 3,
-        "signature": 3,
-        "private_summary": 4,
-        "kind": 5,
-    }
 
     tls_key: str | None = None  # the public half, as PEM
-    kind: Kind | None = None  # the least that its kit takes; one from before 0.5.0 chose none
-    summary: Summary | None = None
-    private_summary: PrivateSummary | None = None
+    kind: Kind | None = None  # the least that its kit takes, if it has chosen one
+    summary: AnySummary | None = None  # a whole document, kept as it was signed
     signature: str | None = None  # of the summary, so that the member's fingerprint vouches for it
+
+    @field_validator("summary", mode="before")
+    @classmethod
+    def _read_summary(cls, summary: object) -> object:
+        if not isinstance(summary, dict):
+            return summary
+        kind = summary_type(str(summary.get("format")).removeprefix("memfhe-"))
+        return kind.from_json(json.dumps(summary).encode(), "it", signed=True)
+
+    @field_serializer("summary")
+    def _write_summary(self, summary: Document | None) -> dict[str, Any] | None:
+        return summary.as_written() if summary else None
 
     @model_validator(mode="after")
     def _check_signature(self) -> Self:
-        for summary in filter(None, (self.summary, self.private_summary)):
-            key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(self.identity_key))
-            try:
-                key.verify(bytes.fromhex(self.signature or ""), _SUMMARY + summary.to_json())
-            except InvalidSignature:
-                raise ValueError(f"the summary is not as {self.name} signed it") from None
-        return self
+        if self.summary is None:
+            return self
+        key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(self.identity_key))
+        # A request of an earlier version has the signature of the summary's own line.
+        for content in (canonical(self.summary.as_written()), self.summary.to_json()):
+            with suppress(InvalidSignature):
+                key.verify(bytes.fromhex(self.signature or ""), _SUMMARY + content)
+                return self
+        raise ValueError(f"the summary is not as {self.name} signed it")
 
-    def least_version(self) -> int:
-        """Its versions are not the summary's."""
-        later = self.summary and self.summary.least_version() > 2
-        sketched = self.private_summary and self.private_summary.sketch
-        return max(super().least_version(), 5 if sketched else 4 if later else 1)
-
-    def with_summary(
-        self, summary: Summary | PrivateSummary, sign: Callable[[bytes], bytes]
-    ) -> Self:
-        """`sign` uses this member's identity key."""
-        summary = summary.from_json(summary.to_json(), "the summary")  # as readers will find it
-        signature = sign(_SUMMARY + summary.to_json()).hex()
-        field = "summary" if isinstance(summary, Summary) else "private_summary"
-        return self.model_copy(update={field: summary, "signature": signature})
+    def with_summary(self, summary: Document, sign: Callable[[bytes], bytes]) -> Self:
+        """Return this request with a summary, which `sign` signs with the member's identity key."""
+        signature = sign(_SUMMARY + canonical(summary.as_written())).hex()
+        return self.model_copy(update={"summary": summary, "signature": signature})
 
 
 class Federation(Document):
     FORMAT = "federation"
     VERSION = 7
-    ADDED: ClassVar = {"hiding": 3, "needs_all": 5}
+    SIGNED = True
 
     revision: PositiveInt = 1
     quorum: PositiveInt
@@ -168,6 +146,7 @@ class Federation(Document):
     settings: Settings
     hiding: AnyHiding | None = None
     needs_all: bool = False  # whether the quorum follows the number of parties
+    signature: Annotated[str, StringConstraints(pattern=r"^([0-9a-f]{2})+$")] | None = None
 
     @model_validator(mode="after")
     def _check_members(self) -> Self:
@@ -191,46 +170,40 @@ class Federation(Document):
     def id(self) -> str:
         return hashlib.sha256(self.authority.encode()).hexdigest()[:32]
 
-    @property
+    @cached_property
+    def signed_content(self) -> bytes:
+        """The bytes that the organiser signs, which come from the file and not from its fields."""
+        written = self.as_written()
+        written.pop("signature", None)
+        return _REVISION + canonical(earlier_signed_fields(written) or written)
+
+    @cached_property
     def fingerprint(self) -> str:
-        """Of this revision, for members to compare by another channel."""
-        return hashlib.sha256(self.to_json()).hexdigest()[:32]
+        """Members compare this by another channel. An earlier version's covers the whole file."""
+        earlier = earlier_signed_fields(self.as_written())
+        return hashlib.sha256(self.to_json() if earlier else self.signed_content).hexdigest()[:32]
+
+    @cached_property
+    def method(self) -> Method:
+        return method_of(self.settings, self.hiding)
 
     @property
     def kind(self) -> Kind:
-        return kind_of(self.hiding)
+        return self.method.kind
 
     @property
     def release(self) -> Release:
-        """The most that a user may get."""
+        """A user may get this at most."""
         return self.hiding.release if self.hiding else "labels"
 
-    @property
-    def private(self) -> PrivateHiding | None:
-        return self.hiding if isinstance(self.hiding, PrivateHiding) else None
-
     def epsilon(self, told: Iterable[float | None] = ()) -> float | None:
-        """A private federation's: the file's, or more if a party has `told` of spending more."""
-        return max([self.private.epsilon, *filter(None, told)]) if self.private else None
-
-    @cached_property
-    def codebook(self) -> Codebook | None:
-        """A private federation's, with the words that the settings keep for it."""
-        if self.private is None:
-            return None
-        return Codebook(**self.private.codebook.model_dump() | {"glossary": self.settings.glossary})
-
-    @property
-    def data_schema(self) -> Schema:
-        """For labelled rows."""
-        return (self.codebook or self.settings).data_schema
+        """Return the file's ε, if it has one, or more if a party has `told` of spending more."""
+        return self.method.epsilon and max([self.method.epsilon, *filter(None, told)])
 
     @cached_property
     def query_schema(self) -> Schema:
-        """For the rows that a user asks about. Images are not read by a codebook."""
-        if self.private is None or self.settings.encoder:
-            return self.settings.data_schema
-        return replace(self.data_schema, mostly_blank=self.private.mostly_blank)
+        """The rows that a user asks about are read by this."""
+        return self.method.schema(labelled=False)
 
     def shape(self, rows: int, parties: int, release: Release = "labels") -> Shape:
         width = self.hiding.feature_map.width if self.hiding else USUAL_WIDTH
@@ -238,7 +211,7 @@ class Federation(Document):
 
     @property
     def unanimous(self) -> bool:
-        """Whether the quorum was chosen to be all the parties. Two of two is just a majority."""
+        """This says whether the quorum was chosen to be all. Two of two is just a majority."""
         return self.needs_all or 2 < self.quorum == len(self.parties)
 
     @property
@@ -247,7 +220,7 @@ class Federation(Document):
 
     @cached_property
     def parties(self) -> dict[str, Member]:
-        """By name, in the order that breaks ties."""
+        """The parties are listed by name, in the order that breaks ties."""
         return {name: m for name, m in sorted(self.by_name.items()) if m.role == "party"}
 
     @cached_property

@@ -4,7 +4,7 @@ import fcntl
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -18,12 +18,13 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from memfhe.adaptation import Adaptation
 from memfhe.data.options import Schema
-from memfhe.errors import FormatError, InputError, MismatchError
+from memfhe.errors import InputError, MismatchError
 from memfhe.files import Watched, is_there, write_atomically
 from memfhe.formats import Document
-from memfhe.kinds import GIVES_AWAY, Kind, protects_less
-from memfhe.methods.private.budget import NO_BUDGET, Budget
-from memfhe.methods.private.summary import PrivateSummary
+from memfhe.methods.interface import Holdings, Method
+from memfhe.methods.kinds import GIVES_AWAY, Kind, protects_less, safest
+from memfhe.methods.registry import METHODS, kind_kept_in, least_kind
+from memfhe.methods.steps import Memory
 from memfhe.protocol.members import certificates, signing
 from memfhe.protocol.members.changes import Change, changes
 from memfhe.protocol.members.consents import Way, record_consent
@@ -32,7 +33,6 @@ from memfhe.protocol.members.policy import Policy
 from memfhe.protocol.members.tokens import sign_token
 from memfhe.remedies import option
 from memfhe.safekeeping import look_after
-from memfhe.summaries.summary import Summary
 
 FEDERATION_FILE = "federation.json"
 OFFERED_FILE = "offered.json"
@@ -47,6 +47,17 @@ class _Manifest(Document):
     gateway: Address | None = None
 
 
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Lock a part of the kit itself. A lock file that root made would shut its owner out."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
 def check_protection(offered: Kind, chosen: Kind | None) -> None:
     """Refuse a federation of the `offered` kind for a kit that has `chosen` to be safer."""
     if protects_less(offered, chosen):
@@ -57,7 +68,7 @@ def check_protection(offered: Kind, chosen: Kind | None) -> None:
 
 
 class Kit:
-    """Opens the kit at `path`, which must be one of the given role if there is one."""
+    """Open the kit at `path`, which must be one of the given role if there is one."""
 
     def __init__(self, path: str | PathLike[str], role: Role | None = None) -> None:
         self.path = Path(path)
@@ -73,16 +84,13 @@ class Kit:
         self.tls_key_file = self.path / "tls.key"
         self.certificate_file = self.path / "certificate.pem"
         self.api_token_file = self.path / "api-token"
-        self.model_file = self.path / "model.npz"
         self.state_folder = self.path / "state"
         self.journal_folder = self.state_folder / "batches"
         self.policy_file = self.path / "policy.json"
         self.reading_file = self.path / "reading.json"
-        self.training_file = self.path / "training.json"
         self.favours_file = self.path / "favours.json"
         self.consents_file = self.path / "consents.jsonl"
-        self.budget_file = self.path / "budget.json"
-        self._budget = Watched(self.budget_file, Budget.load, NO_BUDGET, strict=True)
+        self._memories: dict[type[Memory], Watched[Memory | None]] = {}
         self.adaptation_file = self.path / "adaptation.json"
         self._adaptation = Watched(self.adaptation_file, Adaptation.load, "", strict=True)
         self._file = Watched(
@@ -147,24 +155,26 @@ class Kit:
         """The kind that the member chose when it made this kit."""
         return self.request.kind
 
-    def export_request(self, summary: Summary | PrivateSummary | None = None) -> Path:
-        """The one file that the organiser needs from this member, under the member's name."""
-        if isinstance(summary, Summary) and self.is_private:
-            raise InputError(f"{self.path} is a private party's kit, which sends no exact summary")
+    def export_request(self, summary: Document | None = None) -> Path:
+        """Write the one file that the organiser needs from this member, under its name."""
+        if summary and not isinstance(summary, self.method_type.summary_type):
+            raise InputError(
+                f"{self.path} is of the {self.method_type.kind} kind, which has other summaries"
+            )
         request = self.request.with_summary(summary, self.sign) if summary else self.request
         request.save(self.request_to_send, private=False)
         return self.request_to_send
 
     @property
     def federation(self) -> Federation:
-        """The file as it is now."""
+        """The federation file is read again whenever it has changed."""
         return self._file.get()
 
     def schema(self, labelled: bool = True) -> Schema:
-        """For reading this member's rows."""
+        """Return the schema by which this member's rows are read."""
         federation = self.federation
         return replace(
-            federation.data_schema if labelled else federation.query_schema, home=self.path
+            federation.method.schema() if labelled else federation.query_schema, home=self.path
         )
 
     @property
@@ -177,7 +187,7 @@ class Kit:
 
     @property
     def offered(self) -> Federation | None:
-        """A later revision that the kit holds without taking it. See `receive`."""
+        """This is a later revision that the kit holds without taking it. See `receive`."""
         with suppress(InputError):
             if (offered := self._offered.get()).revision > self.federation.revision:
                 return offered
@@ -189,42 +199,67 @@ class Kit:
 
     @property
     def policy(self) -> Policy:
-        """A party's policy as it is now. A damaged one is an error, never a laxer policy."""
+        """A party's policy is always current. A damaged one is an error, never a laxer policy."""
         return self._policy.get() if is_there(self.policy_file) else Policy()
 
     @property
     def adaptation(self) -> Adaptation | None:
-        """A user's, as it is now. A damaged one is an error, never an answer without it."""
+        """A user's adaptation is always current. A damaged one is an error, never passed over."""
         return self._adaptation.get() if is_there(self.adaptation_file) else None
 
     @property
-    def is_private(self) -> bool:
-        """A kit of that kind, or with a budget, is private whatever federation file it holds."""
-        if self.kind == "private" or is_there(self.budget_file):
-            return True
-        return self.has_federation and self.federation.kind == "private"
+    def least_kind(self) -> Kind | None:
+        """Nothing that the kit sends or takes may protect less: than the kind that it chose, than
+        one whose noise it has paid for, or than any that has its federation's summaries."""
+        joined = least_kind(self.federation.method.summary_type) if self.has_federation else None
+        return safest(self.kind, kind_kept_in(self.path), joined)
 
     @property
-    def budget(self) -> Budget:
-        """A private party's, as it is now."""
-        return self._budget.get()
+    def method_type(self) -> type[Method]:
+        """A party's files are this method's, even before it has a federation."""
+        return METHODS[self.least_kind or "shown"]
 
     @property
-    def is_trained(self) -> bool:
-        if self.is_private:
-            return is_there(self.budget_file) and self.budget.has_sums
-        return self.model_file.exists()
+    def method(self) -> Method:
+        """This is the federation's method, unless someone has put a weaker file in the kit."""
+        check_protection(self.federation.kind, self.least_kind)
+        return self.federation.method
 
     @property
-    def trained_under(self) -> str:
-        """The settings digest in a party's model, or "" if it has none that can be read."""
-        if not self.model_file.exists():
-            return ""
-        from memfhe.methods.autoencoders.stored import Header  # which no other role needs
+    def model_file(self) -> Path:
+        return self.path / self.method_type.model_file
 
-        with suppress(FormatError):
-            return Header.of_file(self.model_file).settings or ""
-        return ""
+    @property
+    def memory(self) -> Memory | None:
+        """A party remembers this of its rows, as the file is now."""
+        kind = self.method_type.memory_type
+        if not is_there(path := self.path / kind.FILE):
+            return None
+        watched = Watched(path, lambda _: kind.recall(self.path), "", strict=True)
+        return self._memories.setdefault(kind, watched).get()
+
+    def own_schema(self) -> Schema:
+        """Return the schema of the rows that a party summarises or trains on."""
+        offered = self.schema() if self.has_federation else Schema(home=self.path)
+        return memory.reading(offered) if (memory := self.memory) else offered
+
+    def holdings(self) -> Holdings:
+        memory, sent = self.memory, None
+        if memory is None and is_there(self.request_to_send):
+            sent = JoinRequest.load(self.request_to_send).summary
+        if not self.has_federation:
+            return Holdings(self.name, memory, sent=sent)
+        listed = self.is_listed_in(self.federation)
+        return Holdings(self.name, memory, self.method, listed, sent, used=True)
+
+    @property
+    def trained_under(self) -> str | None:
+        """This is the settings digest of a party's model, or "" if it is damaged, or else None."""
+        return self.method_type.trained_under(self.model_file)
+
+    def training(self) -> AbstractContextManager[None]:
+        """Hold the kit, so that no other process trains or draws noise for it meanwhile."""
+        return _locked(self.path / "kit.json")
 
     def is_listed_in(self, federation: Federation) -> bool:
         member, own = federation.by_name.get(self.name), self.request
@@ -257,11 +292,11 @@ class Kit:
         if not signing.is_signed(federation):
             raise InputError("that federation file is not signed; only `memfhe join` takes those")
         with self._revising(federation):
-            signing.check_successor(self.newest, federation, self.path)
-            if (
-                signing.other_form(federation) == self.newest
-            ):  # so that its fingerprint stays what it was
-                federation = self.newest
+            held = self.newest
+            signing.check_successor(held, federation, self.path)
+            if signing.is_signed(held) and federation.signed_content == held.signed_content:
+                # Anyone can respell a file of an earlier version so that its fingerprint changes.
+                federation = held
             if self.is_listed_in(federation) and not self._needs_consent(federation):
                 self._take(federation, "network")
             else:
@@ -271,11 +306,11 @@ class Kit:
         insists = False
         with suppress(InputError):  # a damaged policy stops the party anyway
             insists = self.policy.needs_all
-        return changes(old, new, self.trained_under, insists, not self.is_listed_in(old))
+        return changes(old, new, self.trained_under or "", insists, not self.is_listed_in(old))
 
     @property
     def needed_voters(self) -> list[str]:
-        """The parties without whose votes this party's is not to count, if there are any.
+        """This party's vote is not to count without the votes of these parties.
 
         They are named, since the cloud may hold a revision with more parties than this kit has.
         """
@@ -286,11 +321,11 @@ class Kit:
         return sign_token(self._identity_key, self.federation, self.name, recipient)
 
     def sign(self, message: bytes) -> bytes:
-        """Begin each kind of message with a label of its own: this key also signs tokens."""
+        """Sign a message, which must begin with a label of its own: this key also signs tokens."""
         return self._identity_key.sign(message)
 
     def tag(self, kind: str, digest: bytes) -> str:
-        """A name for what has this digest. Without this kit, no guess at that can be tested."""
+        """Name what has this digest, so that no guess at it can be tested without this kit."""
         keyed = HKDF(SHA256(), length=16, salt=digest, info=f"memfhe tag 1 {kind}".encode())
         return keyed.derive(self._identity_key.private_bytes_raw()).hex()
 
@@ -313,31 +348,18 @@ class Kit:
             return False
         return any(c.weakens for c in self.changes_to(federation, self.federation))
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Hold the kit, so that no other process revises it or draws noise for it meanwhile.
-
-        The folder itself is locked, because a lock file that root made would shut its owner out.
-        """
-        folder = os.open(self.path, os.O_RDONLY)
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX)
-            yield
-        finally:
-            os.close(folder)
-
     def check_may_take(self, federation: Federation) -> None:
         if self.has_federation:
             signing.check_successor(self.federation, federation, self.path)
             return
-        check_protection(federation.kind, self.kind)
-        if is_there(self.budget_file):
-            self.budget.check_fits(federation.private)
+        check_protection(federation.kind, self.least_kind)
+        if memory := self.memory:
+            memory.check_fits(federation.hiding)
 
     @contextmanager
     def _revising(self, federation: Federation) -> Iterator[None]:
         signing.check_signature(federation)
-        with self.locked():
+        with _locked(self.path):
             self.check_may_take(federation)
             yield
 
@@ -346,7 +368,7 @@ class Kit:
         if self.role == "party" and (old is None or old.revision != federation.revision):
             found = self.changes_to(federation, old) if old else [Change("lists this party")]
             record_consent(self.consents_file, federation, way, found)
-        if certificate := signing.unsigned(federation).member(self.name).certificate:
+        if certificate := federation.member(self.name).certificate:
             write_atomically(self.certificate_file, certificate)
         federation.save(self.path / FEDERATION_FILE)
         if self.offered is None:

@@ -8,15 +8,9 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 
 from memfhe.errors import InputError
 from memfhe.files import write_atomically
+from memfhe.methods.hiding import Hiding
 from memfhe.protocol.members import certificates
-from memfhe.protocol.members.federation import (
-    AnyHiding,
-    Federation,
-    Identity,
-    JoinRequest,
-    Member,
-    Quorum,
-)
+from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member, Quorum
 from memfhe.protocol.members.kit import FEDERATION_FILE, Kit
 from memfhe.protocol.members.signing import signed
 from memfhe.protocol.members.tokens import ORGANISER, sign_token
@@ -27,7 +21,7 @@ _AUTHORITY_KEY = "authority.key"
 
 
 class Organiser:
-    """The folder that `memfhe init` made: the federation file, the authority's key, local kits."""
+    """Open a folder that `memfhe init` made, with the federation file, the authority and kits."""
 
     def __init__(self, folder: Path) -> None:
         if not (folder / FEDERATION_FILE).exists() or (folder / "kit.json").exists():
@@ -43,9 +37,9 @@ class Organiser:
         settings: Settings,
         requests: Sequence[JoinRequest],
         quorum: Quorum | None,
-        hiding: AnyHiding | None = None,
+        hiding: Hiding | None = None,
     ) -> Self:
-        """The default quorum is all the parties, since an absent one changes the answers."""
+        """Found a federation. By default it needs all parties, as an absent one changes answers."""
         quorum = quorum or "all"
         authority = certificates.Authority.create()
         parties = sum(request.role == "party" for request in requests)
@@ -65,7 +59,7 @@ class Organiser:
 
     @property
     def file_to_send(self) -> Path:
-        """A copy of the federation file, under a name that tells its receiver whose it is."""
+        """This copy of the federation file has a name that tells its receiver whose it is."""
         return self.folder / f"{self.folder.resolve().name}.{FEDERATION_FILE}"
 
     def local_kits(self) -> list[Kit]:
@@ -75,20 +69,18 @@ class Organiser:
         return [kit for kit in kits if kit.request.identity_key in keys]
 
     def add(
-        self, request: JoinRequest, quorum: Quorum | None = None, hiding: AnyHiding | None = None
+        self, request: JoinRequest, quorum: Quorum | None = None, hiding: Hiding | None = None
     ) -> None:
         """Add a member. A cloud's request replaces the present cloud."""
         staying = [m for m in self.federation.members if not m.role == request.role == "cloud"]
         self._revise([*staying, _enrol(self._authority(), request)], quorum, hiding=hiding)
 
-    def remove(
-        self, name: str, quorum: Quorum | None = None, hiding: AnyHiding | None = None
-    ) -> None:
+    def remove(self, name: str, quorum: Quorum | None = None, hiding: Hiding | None = None) -> None:
         leaving = self.federation.member(name)
         self._revise([m for m in self.federation.members if m != leaving], quorum, hiding=hiding)
 
     def renew(self, names: Sequence[str] = (), days: int = certificates.CERTIFICATE_DAYS) -> None:
-        """New certificates for the same keys: for the named members, or for all."""
+        """Issue new certificates for the same keys, to the named members or else to all."""
         authority = self._authority()
         chosen = [self.federation.member(name) for name in names] or self.federation.members
         members = dict(self.federation.by_name)
@@ -101,9 +93,9 @@ class Organiser:
         self,
         settings: Settings | None = None,
         quorum: Quorum | None = None,
-        hiding: AnyHiding | None = None,
+        hiding: Hiding | None = None,
     ) -> None:
-        """A revision with the same members. With no change at all, it only signs the file."""
+        """Make a revision with the same members. With no change at all, it only signs the file."""
         self._revise(self.federation.members, quorum, settings, hiding)
 
     def token_for(self, recipient: Member) -> str:
@@ -118,7 +110,7 @@ class Organiser:
         members: Sequence[Member],
         quorum: Quorum | None = None,
         settings: Settings | None = None,
-        hiding: AnyHiding | None = None,
+        hiding: Hiding | None = None,
     ) -> None:
         quorum = quorum or ("all" if self.federation.needs_all else self.federation.quorum)
         federation = Federation(

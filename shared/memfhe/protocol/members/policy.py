@@ -1,6 +1,6 @@
 """A party's own rules. They stay in its kit, and no revision changes them."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from pydantic import Field, NonNegativeInt
 
@@ -13,7 +13,6 @@ QueryKind = Literal["shown-rows", "hidden-rows", "scores"]
 class Policy(Document):
     FORMAT = "policy"
     VERSION = 3
-    ADDED: ClassVar = {"refuses": 2, "needs_all": 3}
 
     users: tuple[Name, ...] | None = None  # whom it answers; None is all of the federation's
     rows_per_day: NonNegativeInt | None = None  # for each user; None is no limit

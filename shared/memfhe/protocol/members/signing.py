@@ -1,74 +1,53 @@
 """The organiser's signature on a revision, and which revision may follow which.
 
-The key is the authority's, which every kit has trusted since it first joined. The signature is a
-second PEM block after the cloud's certificate. PEM readers pass over it, so a member that knows
-nothing of signatures still reads the file, keeps the block, and finds the same fingerprint.
+The key is the authority's, which every kit has trusted since it first joined.
 """
 
-import base64
 import hashlib
-import json
 from collections.abc import Mapping, Sequence
 
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes
-from cryptography.hazmat.primitives.asymmetric import ec, utils
+from cryptography.hazmat.primitives.asymmetric import ec
 
 from memfhe.errors import InputError
+from memfhe.formats import canonical
 from memfhe.protocol.members.certificates import load_tls_public_key, public_pem, signs_documents
-from memfhe.protocol.members.federation import Federation, Identity, JoinRequest, Member
+from memfhe.protocol.members.federation import Federation, JoinRequest, Member
 from memfhe.remedies import option
 
-# The same key signs certificates, which begin with the byte 0x30, and tokens, with "eyJ".
-_LABEL = b"memfhe federation file 1\0"
-_BEGIN = "-----BEGIN MEMFHE FEDERATION SIGNATURE-----\n"
-_END = "-----END MEMFHE FEDERATION SIGNATURE-----\n"
 _ECDSA = ec.ECDSA(hashes.SHA256())
 
 
 def signed(federation: Federation, key: ec.EllipticCurvePrivateKey) -> Federation:
-    # Sign what readers will find: a default of -32 is read back as -32.0.
-    bare = Federation.from_json(unsigned(federation).to_json(), "the new revision")
-    block = _block(key.sign(_message(bare), _ECDSA))
-    return _with_cloud_pem(bare, (bare.cloud.certificate or "") + block)
-
-
-def unsigned(federation: Federation) -> Federation:
-    return _with_cloud_pem(federation, _split(federation)[0] or None)
+    """Sign a revision in the present format, and return it as its readers will find it."""
+    bare = federation.model_copy(update={"signature": None})
+    signature = key.sign(bare.signed_content, _ECDSA).hex()
+    content = bare.model_copy(update={"signature": signature}).to_json()
+    return Federation.from_json(content, "the new revision")
 
 
 def is_signed(federation: Federation) -> bool:
-    """Whether it carries a signature; `check_signature` says whether that is good."""
-    return bool(_split(federation)[1])
+    """Say whether a file carries a signature; `check_signature` says whether that is good."""
+    return federation.signature is not None
 
 
 def check_signature(federation: Federation) -> None:
-    """Refuse a wrong signature, or the lack of one where the authority has always signed."""
-    if not (block := _split(federation)[1]):
-        if signs_documents(federation.authority):
+    """Refuse a wrong signature, or the lack of one.
+
+    Only a file of version 1 may be unsigned, and only if its authority made no promise to sign.
+    """
+    if federation.signature is None:
+        if signs_documents(federation.authority) or federation.as_written()["version"] > 1:
             raise InputError("that federation file is not signed, and its organiser signs them all")
         return
     key = load_tls_public_key(federation.authority)
     try:
-        signature = _signature(block)
-        if block != _block(signature):  # nothing unsigned may ride along
-            raise InvalidSignature
-        key.verify(signature, _message(federation), _ECDSA)
-    except (InvalidSignature, ValueError):
+        key.verify(bytes.fromhex(federation.signature), federation.signed_content, _ECDSA)
+    except InvalidSignature:
         raise InputError(
             "that federation file's signature is wrong: it is not as the organiser signed it"
         ) from None
-
-
-def other_form(federation: Federation) -> Federation:
-    """The same revision with the other valid form of its signature, which anyone can work out.
-
-    Releases have issued both forms, so neither can be refused. The fingerprints differ.
-    """
-    certificate, block = _split(federation)
-    r, s = utils.decode_dss_signature(_signature(block))
-    other = utils.encode_dss_signature(r, ec.SECP256R1().group_order - s)
-    return _with_cloud_pem(federation, certificate + _block(other))
 
 
 def check_successor(held: Federation, new: Federation, holder: object) -> None:
@@ -79,7 +58,7 @@ def check_successor(held: Federation, new: Federation, holder: object) -> None:
         raise InputError(f"that federation file is not signed, and {holder} has a signed one")
     if held.hiding and not new.hiding:  # or the organiser could have users' rows shown
         raise InputError(f"that federation file does not hide rows, and {holder} has one that does")
-    if len({f.private and f.private.codebook.digest for f in (held, new)}) > 1:
+    if len({f.hiding and f.hiding.lasting for f in (held, new)}) > 1:
         raise InputError(
             f"no revision may change whether {holder}'s federation is private, nor its codebook"
         )
@@ -87,53 +66,24 @@ def check_successor(held: Federation, new: Federation, holder: object) -> None:
         return  # an unsigned file's number proves nothing, and must not lock the real one out
     if new.revision < held.revision:
         raise InputError(f"{holder} has a later revision than {new.revision}")
-    if is_signed(new) and new.revision == held.revision and _message(new) != _message(held):
+    same = new.signed_content == held.signed_content
+    if is_signed(new) and new.revision == held.revision and not same:
         raise InputError(f"{holder} has another revision {new.revision}; ask for a new one")
 
 
 def fingerprint_of(member: JoinRequest | Member) -> str:
-    """Of a member's name, address and keys: the same in its request and in the federation file."""
+    """Hash a member's name, role, address and keys, which its request and its entry both have."""
     pem = member.tls_key if isinstance(member, JoinRequest) else member.certificate
-    fields = {name: getattr(member, name) for name in Identity.model_fields}
-    fields["tls_key"] = public_pem(load_tls_public_key(pem)) if pem else None
-    content = _canonical({name: value for name, value in fields.items() if value is not None})
-    return hashlib.sha256(b"memfhe member 1\0" + content).hexdigest()[:32]
-
-
-def _message(federation: Federation) -> bytes:
-    return _LABEL + _canonical(json.loads(unsigned(federation).to_json()))
-
-
-def _canonical(value: object) -> bytes:
-    return json.dumps(value, sort_keys=True, separators=(",", ":")).encode()
-
-
-def _block(signature: bytes) -> str:
-    text = base64.b64encode(signature).decode()
-    return _BEGIN + "".join(f"{text[i : i + 64]}\n" for i in range(0, len(text), 64)) + _END
-
-
-def _signature(block: str) -> bytes:
-    return base64.b64decode(block.removeprefix(_BEGIN).removesuffix(_END))
-
-
-def _split(federation: Federation) -> tuple[str, str]:
-    """The cloud's certificate, and the signature's block."""
-    certificate, begin, rest = (federation.cloud.certificate or "").partition(_BEGIN)
-    return certificate, begin + rest
-
-
-def _with_cloud_pem(federation: Federation, pem: str | None) -> Federation:
-    fields = {name: getattr(federation, name) for name in Federation.model_fields}
-    fields["members"] = tuple(
-        member.model_copy(update={"certificate": pem}) if member.role == "cloud" else member
-        for member in federation.members
+    fields = member.model_dump(
+        include={"name", "role", "address", "identity_key", "sealing_key"}, exclude_none=True
     )
-    return Federation(**fields)
+    if pem:
+        fields["tls_key"] = public_pem(load_tls_public_key(pem))
+    return hashlib.sha256(b"memfhe member 1\0" + canonical(fields)).hexdigest()[:32]
 
 
 def check_fingerprints(told: Mapping[str, str], requests: Sequence[JoinRequest]) -> None:
-    """If any has been told, then every request must have the one that is told for its name."""
+    """If any fingerprint is told, refuse a request that lacks the one told for its name."""
     if strangers := told.keys() - {request.name for request in requests}:
         raise InputError(f"{option('fingerprint')}: no request is from {min(strangers)!r}")
     for request in requests if told else ():
@@ -144,9 +94,8 @@ def check_fingerprints(told: Mapping[str, str], requests: Sequence[JoinRequest])
 
 
 def with_fingerprint(federation: Federation, fingerprint: str | None, source: object) -> Federation:
-    """The revision in the very form that has this fingerprint, once its signature is checked."""
+    """Return the revision, unless its signature is wrong or it has another fingerprint."""
     check_signature(federation)
-    for form in (federation, other_form(federation)) if is_signed(federation) else (federation,):
-        if fingerprint in (None, form.fingerprint):
-            return form
-    raise InputError(f"{source} has the fingerprint {federation.fingerprint}")
+    if fingerprint not in (None, federation.fingerprint):
+        raise InputError(f"{source} has the fingerprint {federation.fingerprint}")
+    return federation

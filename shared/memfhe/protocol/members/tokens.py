@@ -1,5 +1,6 @@
-"""Short-lived signed tokens that name their sender and their one recipient."""
+"""A token is signed and short-lived, and names its sender, its one recipient and its protocol."""
 
+import re
 import time
 
 import jwt
@@ -7,6 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from memfhe.errors import AuthenticationError
+from memfhe.protocol.members import versions
 from memfhe.protocol.members.certificates import load_tls_public_key
 from memfhe.protocol.members.federation import Federation, Member
 
@@ -16,7 +18,7 @@ ORGANISER = "(organiser)"  # signs with the authority's key; no member can have 
 
 
 def audience(federation: Federation, recipient: str) -> str:
-    return f"memfhe:1:{federation.id}:{recipient}"
+    return f"memfhe:{versions.PROTOCOL_VERSION}:{federation.id}:{recipient}"
 
 
 def sign_token(
@@ -37,7 +39,7 @@ def sign_token(
 
 
 def verify_token(token: str, federation: Federation, recipient: str) -> str:
-    """The name of the member who signed the token for this recipient, or `ORGANISER`."""
+    """Return the name of the member who signed the token for this recipient, or `ORGANISER`."""
     try:
         sender = jwt.decode(token, options={"verify_signature": False}).get("iss")
         if not isinstance(sender, str) or sender not in (*federation.by_name, ORGANISER):
@@ -48,20 +50,21 @@ def verify_token(token: str, federation: Federation, recipient: str) -> str:
             if sender == ORGANISER
             else identity_key_of(federation, sender),
             algorithms=[_algorithm(sender)],
-            audience=audience(federation, recipient),
             leeway=CLOCK_SKEW,
-            options={"require": ["iat", "exp"], "strict_aud": True},
+            options={"require": ["iat", "exp", "aud"], "verify_aud": False},
         )
     except (jwt.ExpiredSignatureError, jwt.ImmatureSignatureError):
         raise AuthenticationError("the token is out of date; check both clocks") from None
-    except jwt.InvalidAudienceError:
-        raise AuthenticationError("the token is meant for another recipient") from None
     except (jwt.InvalidTokenError, RecursionError):  # one message, so strangers learn no names
         raise AuthenticationError(
             "the token is not signed by a member of this federation"
         ) from None
+    meant = re.fullmatch(r"memfhe:([0-9]{1,9}):(.*)", str(claims["aud"]))
+    if meant is None or meant[2] != f"{federation.id}:{recipient}":
+        raise AuthenticationError("the token is meant for another recipient")
+    versions.require_same_version(recipient, sender, int(meant[1]))
     own = federation.by_name.get(recipient)
-    if own and claims.get("key", own.identity_key) != own.identity_key:  # 0.2.0 sends none
+    if own and claims.get("key") != own.identity_key:
         raise AuthenticationError("the token is meant for another recipient")
     if int(claims["exp"]) - int(claims["iat"]) > LIFETIME:
         raise AuthenticationError(f"a token may live for {LIFETIME} seconds at most")

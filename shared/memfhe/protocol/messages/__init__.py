@@ -1,1 +1,1 @@
-"""What members say to each other."""
+"""These modules define what members say to each other."""

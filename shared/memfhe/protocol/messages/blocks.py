@@ -1,16 +1,17 @@
-"""Rows in binary, as a batch travels from the user to each party."""
+"""A batch travels from the user to each party as blocks of rows, in binary."""
 
+import hashlib
 from typing import Literal
 
 import numpy as np
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 
 from memfhe.arrays import Array
 from memfhe.crypto.names import Release
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
 from memfhe.formats import Document
-from memfhe.protocol.messages.bodies import Deadline
+from memfhe.protocol.messages.bodies import ID_PATTERN, Deadline
 
 MOST_BLOCK_BYTES = 16 << 20  # of rows
 
@@ -20,7 +21,7 @@ _ROWS_TRIED_AT_ONCE = 1024
 
 
 class BlockHeader(Document):
-    """The line before a block's values, which follow row by row."""
+    """This line comes before a block's values, which follow row by row."""
 
     FORMAT = "rows"
     key_id: Digest  # of a public key that the party has been given
@@ -29,8 +30,10 @@ class BlockHeader(Document):
     columns: PositiveInt
     type: NumberType
     deadline_seconds: Deadline
+    # The cloud gets the block's digest, and without a salt could test guesses at the rows on that.
+    salt: str = Field(pattern=ID_PATTERN, repr=False)
 
-    def read(self, payload: bytes) -> Array:
+    def read(self, payload: bytes | memoryview) -> Array:
         expected = self.rows * self.columns * np.dtype(self.type).itemsize
         if len(payload) != expected:
             raise FormatError(f"the block has {len(payload)} bytes of rows, not {expected}")
@@ -38,7 +41,7 @@ class BlockHeader(Document):
 
 
 class HiddenHeader(Document):
-    """The line before the summed circuit's request, which has a block's rows under encryption."""
+    """This line comes before a block's encrypted rows, on the summed circuit."""
 
     FORMAT = "hidden-rows"
     key_id: Digest  # which only the cloud has
@@ -50,8 +53,13 @@ class HiddenHeader(Document):
     deadline_seconds: Deadline
 
 
+def request_digest(request: bytes) -> str:
+    """Return the digest that binds a query and its votes to the bytes that each party is sent."""
+    return hashlib.sha256(request).hexdigest()
+
+
 def narrowest_type(rows: Array) -> NumberType:
-    """The smallest type that holds every value exactly."""
+    """Return the smallest type that holds every value exactly."""
     slices = np.array_split(rows, len(rows) // _ROWS_TRIED_AT_ONCE + 1)
     narrow: NumberType
     with np.errstate(invalid="ignore", over="ignore"):

@@ -1,18 +1,18 @@
-"""The bodies that members exchange."""
+"""Members exchange these bodies."""
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, StringConstraints
 
-from memfhe.crypto.names import DEFAULT_NAME, CircuitName, Release
+from memfhe.crypto.names import CircuitName, Release
 from memfhe.crypto.votes import USUAL_WIDTH, Shape
 from memfhe.digests import Digest
 from memfhe.formats import Document
 from memfhe.protocol.members.federation import Name
 
-ID_PATTERN = r"^[0-9a-f]{32}$"  # of a query, a job, a sealed request or a federation
+ID_PATTERN = r"^[0-9a-f]{32}$"  # of a query, a job, a salt, a sealed request or a federation
 CLASSES_PATTERN = r"^[0-9a-f]{1,16400}$"
 QueryId = Annotated[str, StringConstraints(pattern=ID_PATTERN)]
 Deadline = Annotated[
@@ -26,7 +26,6 @@ Names = Annotated[list[Name], Field(examples=[["clinic", "lab"]])]
 Epsilon = Annotated[
     float | None,
     Field(
-        exclude_if=lambda epsilon: epsilon is None,
         description="From a private party: all that it has spent of its patients' privacy.",
         examples=[None],
     ),
@@ -34,25 +33,24 @@ Epsilon = Annotated[
 Refuses = Annotated[
     list[str],
     Field(
-        exclude_if=lambda kinds: not kinds,
         description="From a party: the kinds of query that it takes from nobody, as in shown-rows.",
         examples=[[]],
     ),
 ]
 MissingCodes = dict[str, list[float]]
-"""Numbers that stand for a missing value: by feature, and under "" for every feature."""
+"""These numbers stand for a missing value, by feature, and under "" for every feature."""
 
 SHUTTING_DOWN = "it is shutting down"
 _SLOWEST_LINK = 16_000  # bytes a second
 
 
 def transfer_seconds(size: int) -> float:
-    """The longest that sending so many bytes may take, as long as they keep moving."""
+    """Return the longest that sending so many bytes may take, as long as they keep moving."""
     return size / _SLOWEST_LINK
 
 
 def pack_classes(indices: Iterable[int]) -> str:
-    """A set of classes as a hexadecimal number, with a bit for each."""
+    """Write a set of classes as a hexadecimal number, with a bit for each."""
     return f"{sum({1 << int(index) for index in indices}):x}"
 
 
@@ -65,13 +63,13 @@ class Request(BaseModel):
 
 
 class Reply(BaseModel):
-    """Unknown fields are ignored, so that a later release can add some."""
+    """A reply's unknown fields are ignored, so a caller that needs none takes it as this."""
 
     model_config = ConfigDict(defer_build=True)
 
 
 class Problem(Reply):
-    """An error, as RFC 9457 has it."""
+    """An error has this form, which RFC 9457 defines."""
 
     type: str = Field(examples=["urn:memfhe:error:forbidden"])
     title: str = Field(examples=["Forbidden"])
@@ -92,26 +90,26 @@ class Health(Reply):
 
 
 class MemberStatus(Reply):
-    """What a service tells a fellow member about itself."""
+    """A service tells a fellow member this about itself."""
 
     name: str = Field(examples=["clinic"])
     settings: SettingsDigest
     revision: int = Field(description="Of its federation file.", examples=[1])
     problem: str | None = Field(description="Why it is not ready, if it is not.", examples=[None])
-    circuits: list[str] = Field(default=[DEFAULT_NAME], description="Those that it can serve.")
-    hides_rows: bool = Field(default=False, description="Whether its newest revision does.")
+    circuits: list[CircuitName] = Field(description="Those that it can serve.")
+    hides_rows: bool = Field(description="Whether its newest revision does.")
     awaiting_consent: int | None = Field(
-        default=None, description="A revision that waits for this party's consent.", examples=[None]
+        description="A revision that waits for this party's consent.", examples=[None]
     )
     advice: str | None = Field(
-        default=None, description="What needs attention, although it is ready.", examples=[None]
+        description="What needs attention, although it is ready.", examples=[None]
     )
-    epsilon: Epsilon = None
-    refuses: Refuses = []
+    epsilon: Epsilon
+    refuses: Refuses
 
 
 class MemberHealth(Reply):
-    """A member's state as another member finds it."""
+    """This is a member's state as another member finds it."""
 
     name: str = Field(examples=["clinic"])
     role: str = Field(examples=["party"])
@@ -122,8 +120,8 @@ class MemberHealth(Reply):
     revision: int | None = Field(
         default=None, description="Of its federation file, if it answered.", examples=[1]
     )
-    epsilon: Epsilon = None
-    refuses: Refuses = []
+    epsilon: Epsilon = Field(default=None, exclude_if=lambda epsilon: epsilon is None)
+    refuses: Refuses = Field(default=[], exclude_if=lambda kinds: not kinds)
 
 
 class KeyReceipt(Reply):
@@ -137,16 +135,12 @@ class OpenQuery(Request):
     parties: Names = Field(min_length=1, fail_fast=True)
     quorum: int = Field(ge=1, examples=[2])
     deadline_seconds: Deadline
-    # The rest are left out at their defaults, because an earlier cloud refuses unknown fields.
-    circuit: CircuitName = Field(DEFAULT_NAME, exclude_if=lambda name: name == DEFAULT_NAME)
-    request: Digest | None = Field(
-        default=None,
-        exclude_if=lambda digest: digest is None,
-        description="For hidden rows: the SHA-256 of the bytes that every party is sent.",
-        examples=[None],
+    circuit: CircuitName
+    request: Digest = Field(
+        description="The SHA-256 of the bytes that every party is sent.", examples=["a7" * 32]
     )
-    release: Release = Field(default="labels", exclude_if=lambda release: release == "labels")
-    width: int = Field(default=USUAL_WIDTH, exclude_if=lambda width: width == USUAL_WIDTH)
+    release: Release
+    width: int = Field(description="Of the feature map for hidden rows.", examples=[USUAL_WIDTH])
 
     def shape(self, bits: int, classes: int) -> Shape:
         return Shape(bits, classes, self.rows, len(self.parties), self.release, self.width)
@@ -167,34 +161,16 @@ class QueryStatus(Reply):
     result: str | None = Field(
         description="In base64: the encrypted labels when done, or the sums when masked."
     )
-    reason: str | None = Field(default=None, description="When failed: why.")
+    reason: str | None = Field(description="When failed: why.")
     classes: str = Field(
-        default="0",
         pattern=CLASSES_PATTERN,
         description="Those that any counted party has, in hexadecimal, with a bit for each.",
     )
-    classes_complete: bool = Field(
-        default=False, description="Whether every counted party said which classes it has."
-    )
-    progress: int = Field(default=0, description="Changes whenever the cloud finishes a job.")
-
-
-class VoteRequest(Request):
-    public_key: str = Field(
-        max_length=32768, description="In base64.", examples=["eyJmb3JtYXQiOiAibWVtZmhl"]
-    )
-    rows: list[Annotated[list[float | None], Field(fail_fast=True)]] = Field(
-        fail_fast=True,
-        min_length=1,
-        description="Unscaled, in the federation's order. A category is given by its index, and "
-        "a missing value as null.",
-        examples=[[[5.1, 3.5]]],
-    )
-    deadline_seconds: Deadline
+    progress: int = Field(description="Changes whenever the cloud finishes a job.")
 
 
 class VoteReceipt(Reply):
-    """All that anyone but the cloud sees of a vote."""
+    """A receipt is all that anyone but the cloud sees of a vote."""
 
     query_id: QueryId = Field(examples=["5e" * 16])
     party: str = Field(examples=["clinic"])
@@ -207,26 +183,22 @@ class VoteReceipt(Reply):
     )
     missing_codes: MissingCodes = Field(
         default={},
-        exclude_if=lambda codes: not codes,
         description='From a party: the numbers that it reads as missing, by feature or under "".',
     )
     epsilon: Epsilon = None
     share: FiniteFloat | None = Field(
         default=None,
-        exclude_if=lambda share: share is None,
         description="From a private party: its noisy count of patients, over the federation's.",
         examples=[None],
     )
 
 
 class VoteHeader(Document):
-    """The line before a vote's ciphertexts."""
+    """This line comes before a vote's ciphertexts."""
 
     FORMAT = "vote"
-    VERSION = 2
-    ADDED: ClassVar = {"request": 2}
     user: Name  # who asked the party, which must be the query's owner
     key_id: Digest
     settings: Digest
     rows: int
-    request: Digest | None = None  # for hidden rows: the SHA-256 of the bytes that it was sent
+    request: Digest  # of the bytes that the party was sent

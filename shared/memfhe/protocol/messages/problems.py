@@ -1,4 +1,4 @@
-"""Errors to problem documents, and back."""
+"""Turn errors into problem documents, and back."""
 
 from collections.abc import Iterator
 from http import HTTPStatus
@@ -15,7 +15,7 @@ _RENAMED_IN_PYTHON_3_13 = {413: "Request Entity Too Large", 422: "Unprocessable 
 
 
 def phrase(status: int) -> str:
-    """A status in words, the same under every Python."""
+    """Name a status in words that are the same under every Python."""
     return _RENAMED_IN_PYTHON_3_13.get(status) or HTTPStatus(status).phrase
 
 
@@ -31,7 +31,7 @@ def to_problem(error: MemfheError) -> Problem:
 
 
 def from_reply(sender: str, status: int, content: bytes) -> MemfheError:
-    """The error that a member's failing reply stands for. The reply may be anything at all."""
+    """Return the error that a member's failing reply stands for, whatever that reply holds."""
     try:
         problem = Problem.model_validate_json(content)
     except ValidationError:

@@ -1,1 +1,1 @@
-"""How a call reaches another member: directly, or sealed and through the cloud."""
+"""A call reaches another member directly, or sealed and through the cloud."""

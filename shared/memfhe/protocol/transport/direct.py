@@ -1,4 +1,4 @@
-"""The way to a member that has an address: TLS, and a proxy if told. httpx's errors end here."""
+"""Call a member that has an address, over TLS and any proxy. httpx's errors end here."""
 
 import os
 import ssl
@@ -12,7 +12,15 @@ import httpx
 from memfhe.errors import InputError, MemfheError, UnavailableError
 from memfhe.formats import printable
 from memfhe.protocol.members.federation import Member
-from memfhe.protocol.transport.ways import REVISION_HEADER, Call, RawReply, header_number
+from memfhe.protocol.members.versions import require_same_version
+from memfhe.protocol.messages.problems import MEDIA_TYPE
+from memfhe.protocol.transport.ways import (
+    REVISION_HEADER,
+    VERSION_HEADER,
+    Call,
+    RawReply,
+    header_number,
+)
 
 PROXY_VARIABLE = "MEMFHE_PROXY"
 
@@ -21,7 +29,7 @@ _PIECE_BYTES = 1 << 20
 
 
 class _Trust(ssl.SSLContext):
-    """Accepts one member's certificate alone.
+    """This context accepts one member's certificate alone.
 
     Inside a proxy's tunnel httpx would check the host's name, which members can share.
     """
@@ -44,7 +52,7 @@ class _ForProxy(httpx.URL):
 
 
 class _Pieces(httpx.AsyncByteStream):
-    """A body a piece at a time, since TLS and the socket would each make a copy of the whole."""
+    """A body goes in pieces, since TLS and the socket would each make a copy of the whole."""
 
     def __init__(self, body: bytes) -> None:
         self._body = body
@@ -63,11 +71,13 @@ class Direct:
 
     def __init__(
         self,
+        sender: str,
         authority: str,
         credentials: Callable[[Member], dict[str, str]],
         transport: httpx.AsyncBaseTransport | None = None,
     ) -> None:
         self._authority, self._credentials, self._transport = authority, credentials, transport
+        self._sender = sender
         self._proxy = None if transport else _proxy()
         # A client for each member: one pool would scan every connection on every request.
         self._clients: dict[str, httpx.AsyncClient] = {}
@@ -102,12 +112,16 @@ class Direct:
                             raise MemfheError(f"{member.name} sent more than {most} bytes")
         except (httpx.TransportError, ssl.SSLError) as error:
             raise self._translate(error, member) from None
+        # Version 1 has no such header. Nor has the error page of a proxy, which is no member.
+        if response.is_success or response.headers.get("content-type") == MEDIA_TYPE:
+            version = header_number(response.headers.get(VERSION_HEADER)) or 1
+            require_same_version(self._sender, member.name, version)
         revision = header_number(response.headers.get(REVISION_HEADER))
         return RawReply(response.status_code, bytes(content), revision)
 
     @asynccontextmanager
     async def _borrowed(self, member: Member) -> AsyncIterator[httpx.AsyncClient]:
-        """After a failure through a proxy, the client is closed once its other calls have ended.
+        """Lend a client. After a failure through a proxy, close it once its other calls end.
 
         httpcore 1.0.9 keeps a tunnel in its pool for ever if the handshake inside it did not end.
         """
@@ -156,7 +170,7 @@ class Direct:
 
 
 def _proxy() -> httpx.Proxy | None:
-    """Only our own variable counts: HTTPS_PROXY is often set for other programs' sake."""
+    """Read the proxy from our own variable, since HTTPS_PROXY is often set for other programs."""
     if not (url := os.environ.get(PROXY_VARIABLE)):
         return None
     try:

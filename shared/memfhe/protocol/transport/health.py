@@ -1,4 +1,4 @@
-"""Finding out what is wrong with which member."""
+"""Find out what is wrong with which member."""
 
 import asyncio
 from contextlib import aclosing
@@ -26,7 +26,7 @@ def check_now(kit: Kit) -> list[MemberHealth]:
 
 
 async def check_members(peers: Peers, kit: Kit) -> list[MemberHealth]:
-    """Under the latest revision. A member can be `ok` and still need attention."""
+    """Check the latest revision's members. One can be `ok` and still need attention."""
     await peers.follower.follow()
     members = [(federation := kit.federation).cloud, *federation.parties.values()]
     return await asyncio.gather(*(_check(peers, federation, member) for member in members))
@@ -37,7 +37,7 @@ async def _check(peers: Peers, federation: Federation, member: Member) -> Member
     fault, advice, revision, epsilon = None, None, None, None
     refuses: list[str] = []
     try:
-        status = await peers.call(member, "GET /v1/status", MemberStatus, timeout=_SECONDS)
+        status = await peers.status(member, _SECONDS)
         revision, epsilon, refuses = status.revision, status.epsilon, status.refuses
         advice = _advice(status, federation, expires)
         require_same_settings("its federation file", status.settings, federation.settings.digest)

@@ -1,4 +1,4 @@
-"""Calling other members, whichever way they are reached: tokens, time-outs and retries."""
+"""Call other members, whichever way they are reached, with tokens, time-outs and retries."""
 
 import asyncio
 from contextlib import aclosing, suppress
@@ -8,26 +8,26 @@ import httpx
 import tenacity
 from pydantic import BaseModel, ValidationError
 
-from memfhe.errors import BusyError, InputError, MemfheError, NotFoundError, UnavailableError
+from memfhe.errors import BusyError, InputError, MemfheError, UnavailableError
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
-from memfhe.protocol.messages.bodies import Reply
+from memfhe.protocol.messages.bodies import MemberStatus, Reply
 from memfhe.protocol.transport import ways
 from memfhe.protocol.transport.direct import Direct
-from memfhe.protocol.transport.relayed import Relayed
 from memfhe.protocol.transport.revisions import Follower
+from memfhe.protocol.transport.routing import Routing
 
 R = TypeVar("R", bound=Reply)
 
 
 class Peers:
-    """One member's connections to the others. A reply that tells of a later revision fetches it."""
+    """A member calls the others through this, and fetches any later revision that it hears of."""
 
     def __init__(self, kit: Kit, transport: httpx.AsyncBaseTransport | None = None) -> None:
         self._kit = kit
-        self._direct = Direct(kit.federation.authority, self._credentials, transport)
-        self._relayed = Relayed(kit, self._direct)
-        self.follower = Follower(kit, self._direct)
+        self._direct = Direct(kit.name, kit.federation.authority, self._credentials, transport)
+        self._routing = Routing(kit, self._direct)
+        self.follower = Follower(kit, self._routing)
 
     async def aclose(self) -> None:
         await self._direct.aclose()
@@ -73,16 +73,24 @@ class Peers:
             raise MemfheError(f"{member.name} sent a reply outside the protocol") from None
 
     async def send(self, member: Member, call: ways.Call) -> bytes:
-        """One try, with no time-out, that gives the reply's content as it came."""
-        way: ways.Way = self._relayed if member.outbound else self._direct
-        answer = await way.send(member, call)
+        """Try a call once, with no time-out, and return the reply's content as it came."""
+        answer = await self._routing.send(member, call)
         await self.follower.hear_of(answer.revision)
         return answer.content_from(member)
+
+    async def status(self, member: Member, timeout: float, patience: float = 0) -> MemberStatus:
+        request = "GET /v1/status"
+        return await self.call(member, request, MemberStatus, timeout=timeout, patience=patience)
+
+    async def check_version(self, member: Member, timeout: float, patience: float) -> None:
+        """Make sure that a member runs this version. That takes a call only the first time."""
+        if not self._routing.has_met(member):
+            await self.status(member, timeout, patience)
 
     async def fetch_revision(self, party: Member) -> None:
         """Take a party's revision if that is later and can be had, and bring it to the cloud."""
         held = self._kit.federation
-        await Follower(self._kit, self._relayed if party.outbound else self._direct, party).follow()
+        await Follower(self._kit, self._routing, party).follow()
         if (new := self._kit.federation).revision > held.revision:
             with suppress(MemfheError):
                 await self.call(new.cloud, "PUT /v1/federation", Reply, new.to_json(), timeout=5)
@@ -97,7 +105,7 @@ class Peers:
         return headers
 
     def _terms_of_votes(self) -> dict[str, str]:
-        """A cloud of an earlier release goes by the number alone, as all do with many parties."""
+        """Say whom a party votes beside. With many parties, the cloud goes by their number."""
         try:
             needed = self._kit.needed_voters
         except InputError:  # a damaged policy is never a laxer one
@@ -107,7 +115,7 @@ class Peers:
 
 
 def fetch_newest(kit: Kit) -> Federation:
-    """The newest revision that is to be had. The kit takes it if it needs no consent."""
+    """Return the newest revision that is to be had. The kit takes it if it needs no consent."""
 
     async def fetch() -> None:
         async with aclosing(Peers(kit)) as peers:
@@ -115,8 +123,6 @@ def fetch_newest(kit: Kit) -> Federation:
 
     try:
         asyncio.run(fetch())
-    except NotFoundError:
-        raise MemfheError("the cloud is too old to pass on revisions; `join` the file") from None
     except UnavailableError:
         if kit.offered is None:
             raise

@@ -1,4 +1,4 @@
-"""The way to an outbound party: sealed, and through the cloud."""
+"""Call an outbound party with a sealed request, through the cloud."""
 
 import asyncio
 

@@ -9,6 +9,7 @@ from memfhe.errors import InputError, MemfheError
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
+from memfhe.protocol.members.tokens import ORGANISER
 from memfhe.protocol.transport.direct import Direct
 from memfhe.protocol.transport.ways import SILENT_SECONDS, Call, Way, long_poll
 
@@ -23,14 +24,14 @@ async def publish(organiser: Organiser, cloud: Member) -> None:
     """Hand the present revision to the cloud, or to a former one, for members to fetch."""
     federation, token = organiser.federation, organiser.token_for(cloud)
     call = Call("PUT /v1/federation", federation.to_json(), silence=SILENT_SECONDS)
-    direct = Direct(federation.authority, lambda _: {"authorization": f"Bearer {token}"})
+    direct = Direct(ORGANISER, federation.authority, lambda _: {"authorization": f"Bearer {token}"})
     async with aclosing(direct):
         (await direct.send(cloud, call)).content_from(cloud)
 
 
 class Follower:
     def __init__(self, kit: Kit, way: Way, source: Member | None = None) -> None:
-        """The source is the cloud, whichever that is at the time, unless one is given."""
+        """Follow the given source, or else whichever member is the cloud at the time."""
         self._kit, self._way, self._source = kit, way, source
         self._fetching = asyncio.Lock()
         self._resting_until = 0.0

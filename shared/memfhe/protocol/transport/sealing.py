@@ -1,14 +1,15 @@
-"""Requests and replies that pass through the cloud, which can neither read nor change them.
+"""Seal requests and replies, so that the cloud can pass them on but not read or change them.
 
     label   = who sends which request to which party of which federation, when, with a random id
     context = SHA-256(the party's sealing key ‖ label)
-    signed  = Ed25519(sender, "memfhe relayed request 1\\0" ‖ context ‖ reply key ‖ SHA-256(body))
-    request = label ‖ HPKE(party, "memfhe sealed request 1\\0" ‖ context, signed ‖ reply key ‖ body)
-    reply   = nonce ‖ AES-GCM(reply key, "memfhe sealed reply 1\\0" ‖ context, status ‖ content)
+    signed  = Ed25519(sender, "memfhe relayed request 2\\0" ‖ context ‖ reply key ‖ SHA-256(body))
+    request = label ‖ HPKE(party, "memfhe sealed request 2\\0" ‖ context, signed ‖ reply key ‖ body)
+    reply   = nonce ‖ AES-GCM(reply key, "memfhe sealed reply 2\\0" ‖ context, status ‖ content)
 
 HPKE is RFC 9180's base mode, with the context as its `info`. The signature covers the recipient,
 so a party cannot pass a request on to another. The reply key is new for each request, and only the
-party can learn it, so a reply that opens comes from that party and answers that request.
+party can learn it, so a reply that opens comes from that party and answers that request. The 2
+is the version of the protocol, so not even a cheating cloud can join members on different ones.
 """
 
 import hashlib
@@ -16,7 +17,7 @@ import re
 import secrets
 import time
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from cryptography.exceptions import InvalidSignature, InvalidTag
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PublicKey
@@ -29,21 +30,21 @@ from memfhe.formats import MAX_HEADER_BYTES, Document
 from memfhe.protocol.members.federation import Federation, Member, Name
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import CLOCK_SKEW, LIFETIME, identity_key_of
+from memfhe.protocol.members.versions import PROTOCOL_VERSION
 from memfhe.protocol.messages.bodies import ID_PATTERN, transfer_seconds
-from memfhe.protocol.transport.ways import JSON, Call
+from memfhe.protocol.transport.ways import Call
 
 REPLY_OVERHEAD = 30  # the nonce, the status and the tag
 
 _SUITE = Suite(KEM.X25519, KDF.HKDF_SHA256, AEAD.AES_256_GCM)
-_SIGNED = b"memfhe relayed request 1\0"
-_SEALED = b"memfhe sealed request 1\0"
-_REPLY = b"memfhe sealed reply 1\0"
+_SIGNED = b"memfhe relayed request %d\0" % PROTOCOL_VERSION
+_SEALED = b"memfhe sealed request %d\0" % PROTOCOL_VERSION
+_REPLY = b"memfhe sealed reply %d\0" % PROTOCOL_VERSION
 _SIGNATURE_BYTES, _KEY_BYTES, _NONCE_BYTES = 64, 32, 12
-_PADDING_STEP = 1 << 20
 
 
 class Label(Document):
-    """The line before a sealed request, which is all of it that the cloud can read."""
+    """This line comes before a sealed request, and is all of it that the cloud can read."""
 
     FORMAT = "sealed-request"
 
@@ -54,7 +55,6 @@ class Label(Document):
     party: Name
     issued: int = Field(ge=0, lt=10**18)  # Unix time
     request: Annotated[str, StringConstraints(pattern=r"^(GET|PUT|POST|DELETE) /[!-~]*$")]
-    media_type: Literal["application/json", "application/octet-stream"]
 
     @classmethod
     def read(cls, request: bytes) -> Self:
@@ -88,22 +88,19 @@ class ReplyKey:
 
 
 def seal(kit: Kit, party: Member, call: Call) -> tuple[bytes, ReplyKey]:
-    """The request for the cloud to pass on, and the key that opens its reply."""
-    label = Label.model_validate(
-        {
-            "id": secrets.token_hex(16),
-            "federation": kit.federation.id,
-            "revision": kit.newest.revision,
-            "sender": kit.name,
-            "party": party.name,
-            "issued": int(time.time()),
-            "request": call.request,
-            "media_type": call.media_type,
-        }
+    """Return the request for the cloud to pass on, and the key that opens its reply."""
+    label = Label(
+        id=secrets.token_hex(16),
+        federation=kit.federation.id,
+        revision=kit.newest.revision,
+        sender=kit.name,
+        party=party.name,
+        issued=int(time.time()),
+        request=call.request,
     )
     recipient = X25519PublicKey.from_public_bytes(bytes.fromhex(party.sealing_key or ""))
     reply = ReplyKey(secrets.token_bytes(_KEY_BYTES), _context(recipient, label))
-    body = _padded(call.body or b"") if call.media_type == JSON else call.body or b""
+    body = call.body or b""
     plain = kit.sign(_message(reply, body)) + reply.key + body
     try:
         return label.pack(_SUITE.encrypt(plain, recipient, _SEALED + reply.context)), reply
@@ -113,7 +110,7 @@ def seal(kit: Kit, party: Member, call: Call) -> tuple[bytes, ReplyKey]:
 
 @dataclass(frozen=True)
 class Unsealed:
-    """A request that was sealed to this party. Nothing in it is to be trusted before `verify`."""
+    """Nothing in a request that was sealed to this party is to be trusted before `verify`."""
 
     label: Label
     body: bytes = field(repr=False)
@@ -136,11 +133,11 @@ class Unsealed:
 
     @property
     def expires(self) -> float:
-        """After this, by the recipient's clock, it is refused. It may cross two slow links."""
+        """Return the time after which the request is refused. It may cross two slow links."""
         return self.label.issued + LIFETIME + CLOCK_SKEW + 2 * transfer_seconds(len(self.body))
 
     def verify(self, federation: Federation, recipient: str) -> str:
-        """The name of the member who signed this very request for this recipient, just now."""
+        """Name the member who signed this very request for this recipient, just now."""
         label = self.label
         try:
             if label.sender not in federation.by_name:
@@ -163,9 +160,3 @@ def _context(recipient: X25519PublicKey, label: Label) -> bytes:
 
 def _message(reply: ReplyKey, body: bytes) -> bytes:
     return _SIGNED + reply.context + reply.key + hashlib.sha256(body).digest()
-
-
-def _padded(document: bytes) -> bytes:
-    """With trailing spaces, since the length of rows in JSON follows their values."""
-    step = min(1 << (len(document) - 1).bit_length(), _PADDING_STEP)
-    return document + b" " * (-len(document) % step)

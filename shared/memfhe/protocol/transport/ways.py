@@ -1,4 +1,4 @@
-"""One try at a call to another member. `direct.py` and `relayed.py` are the two ways to make it."""
+"""A way makes one try at a call to another member. `direct.py` and `relayed.py` are the two."""
 
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -13,6 +13,7 @@ SMALL_REPLY = 1 << 18
 LONGEST_WAIT = 25  # seconds; proxies and routers drop a connection that is silent for long
 SILENT_SECONDS = 15  # beyond any wait that was asked for, after which a connection counts as dead
 
+VERSION_HEADER = "memfhe-protocol"  # in every reply; a request has its version in its token
 REVISION_HEADER = "memfhe-revision"  # the newest that the sender holds; only ever a hint
 QUORUM_HEADER = "memfhe-quorum"  # the least that the sending party has agreed to
 NEEDED_HEADER = "memfhe-needed"  # the parties that must vote beside it, with commas
@@ -39,9 +40,13 @@ class RawReply:
     content: bytes = field(repr=False)
     revision: int = 0
 
+    @property
+    def succeeded(self) -> bool:
+        return 200 <= self.status < 300
+
     def content_from(self, member: Member) -> bytes:
-        """The content, or the error that it stands for."""
-        if not 200 <= self.status < 300:
+        """Return the content, or raise the error that it stands for."""
+        if not self.succeeded:
             raise from_reply(member.name, self.status, self.content)
         return self.content
 
@@ -51,12 +56,12 @@ class Way(Protocol):
 
 
 def header_number(value: str | None) -> int:
-    """A peer's number, or 0 if it sent none or something else."""
+    """Read a number from a peer's header, or return 0 if it sent none or something else."""
     return int(value) if value and value.isascii() and value.isdigit() and len(value) < 19 else 0
 
 
 def pause_after(outage: float) -> float:
-    """The seconds before the next try at a member that has been away for so many.
+    """Return the seconds before the next try at a member that has been away for so many.
 
     A restart is noticed at once, and a lasting fault costs a try every quarter of a minute.
     """

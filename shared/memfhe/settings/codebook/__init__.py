@@ -1,1 +1,1 @@
-"""Codebooks: `record` is what one says, `reading` opens one, and `drafting` writes one."""
+"""A codebook's content is in `record`. `reading` opens one, and `drafting` writes one."""

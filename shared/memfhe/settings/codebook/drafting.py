@@ -1,4 +1,4 @@
-"""Drafting a codebook from a table, for a person to edit. Nothing rests on under ten patients."""
+"""Draft a codebook from a table, for a person to edit. Nothing rests on under ten patients."""
 
 import csv
 import io
@@ -18,6 +18,7 @@ from memfhe.data.export import spreadsheet_bytes
 from memfhe.data.names import listing
 from memfhe.data.options import Schema
 from memfhe.data.patients import FEWEST_PATIENTS, id_columns, id_key, patients_of, trust_in
+from memfhe.data.vocabulary import OTHERS
 from memfhe.errors import DataError, InputError
 from memfhe.files import is_there, write_atomically
 from memfhe.remedies import option
@@ -31,14 +32,13 @@ FROM_DATA = (
 )
 
 DRAFTING = Schema(fills=True, patients="")
-"""For reading the rows of a draft as they will be read under it."""
+"""This schema reads the rows of a draft as they will be read under it."""
 
 _TAIL = 0.025  # of the patients, left outside the usual range at each end
 _LONGEST_SCALE = 20  # steps from end to end
 _ON_STEPS = 0.8  # of a scale's cells are on its steps, not counting those on the commonest
 _THIN_END, _THIN_SHARE = 100, 0.2  # under so many patients, and that share, a scale trails off
 _RARE = 0.01  # of the patients: a category with so rare a value is likely to have rarer ones
-_ANY_OTHER = "*"
 _USUAL_IDS = "patient_id"
 _VARIED = 10  # values in a column
 _REPEATED = 0.3  # of its rows, beyond chance, that equal the row above
@@ -89,7 +89,7 @@ def _refuse_images(data: Dataset) -> None:
 
 
 def _refuse_visits(data: Dataset) -> None:
-    """A patient's rows tend to follow each other, and to repeat values such as age and height."""
+    """Refuse rows that look like visits, which follow each other and repeat age or height."""
     columns = zip(data.features, coded_rows(data).T, strict=True)
     repeating = [
         name
@@ -106,7 +106,7 @@ def _refuse_visits(data: Dataset) -> None:
 
 
 def _name_of_ids(named: Sequence[IdColumn]) -> str:
-    """The fullest column of ids is the one that the other parties should have too."""
+    """Name the fullest column of ids, which the other parties should have too."""
     columns = [c for c in named if c.name not in ("ids", "groups")]
     fullest = max(columns, key=lambda c: sum(map(bool, map(id_key, c.cells))), default=None)
     return fullest.name if fullest else _USUAL_IDS
@@ -145,7 +145,7 @@ def _line(
     line = Line("the data", name)
     if values is not None:
         listed = [(value, "") for value in _listed(values, cells, owners)]
-        whole = (_ANY_OTHER, "") in listed or len(listed) == len(values)
+        whole = (OTHERS, "") in listed or len(listed) == len(values)
         return line._replace(values=listed) if listed else None, whole
     others = (cells != 0) & (cells != 1)
     if _enough(owners[others]):
@@ -163,8 +163,8 @@ def _listed(values: Sequence[str], cells: Floats, owners: Integers) -> list[str]
     found, counts = _common(cells, owners)
     listed = [values[int(index)] for index in found]
     thin = len(listed) > 2 and counts.min() < _RARE * len(np.unique(owners))
-    if listed and _ANY_OTHER not in listed and (thin or _enough(owners[~np.isin(cells, found)])):
-        listed.append(_ANY_OTHER)
+    if listed and OTHERS not in listed and (thin or _enough(owners[~np.isin(cells, found)])):
+        listed.append(OTHERS)
     return listed
 
 
@@ -176,7 +176,7 @@ def _common(cells: Floats, owners: Integers) -> tuple[Floats, Integers]:
 
 
 def _label(data: Dataset, owners: Integers) -> tuple[Line, list[str]]:
-    """A class 0 is drafted with a class 1, whether or not any patient has that."""
+    """Draft the label's line. A class 0 gets a class 1, whether or not any patient has that."""
     name, labels, classes = data.label or "label", data.required_labels(), data.class_counts()
     common = [value for value in classes if _enough(owners[labels == value])]
     common = ["0", "1"] if common == ["0"] else common
@@ -239,13 +239,11 @@ def _whole_scale(
 ) -> tuple[float, float]:
     """Widen a range to all the steps that ten patients reach, if they are few.
 
-    `least` and `greatest` are each patient's, in order. The encoder tells little apart beyond two
-    or three steps, so those get one more at an end that trails off, whether or not anyone has it.
+    `least` and `greatest` are each patient's, in order. The feature map tells little apart beyond
+    two or three steps, so those get one more at an end that trails off, even if nobody has it.
     """
-    first, last = (
-        -_last_step(-least[::-1], -high, -low, step),
-        _last_step(greatest, low, high, step),
-    )
+    first = -_last_step(-least[::-1], -high, -low, step)
+    last = _last_step(greatest, low, high, step)
     if round((last - first) / step) > _LONGEST_SCALE:
         return low, high
     if step == 1 and last - first <= 2:
@@ -267,7 +265,7 @@ def _last_step(ordered: Floats, low: float, high: float, step: float) -> float:
 
 
 def _rounded(low: float, high: float) -> tuple[float, float]:
-    """Outwards, in steps of about a tenth of the range."""
+    """Round a range outwards, in steps of about a tenth of it."""
     width = high - low
     digits = -math.floor(math.log10(width / 10))
     step = max(k * 10.0**-digits for k in (1, 2, 5) if k == 1 or k * 10.0**-digits <= width / 10)
@@ -278,7 +276,7 @@ def _rounded(low: float, high: float) -> tuple[float, float]:
 def write_lines(
     lines: Sequence[Line], path: str | PathLike[str], label: str | None = None
 ) -> Codebook:
-    """With the label last. It replaces no file, since a codebook holds a person's edits."""
+    """Write a codebook with the label last. It replaces no file, as that holds someone's edits."""
     if is_there(Path(path)):
         raise InputError(f"{path} is there already; delete it, or choose another name")
     codebook = assemble(lines := [*lines], "a codebook", label)
@@ -288,7 +286,10 @@ def write_lines(
     for line in lines:
         ends = [np.format_float_positional(end, trim="-") for end in line.usual or ()] or ["", ""]
         values = "; ".join("=".join(map(_escaped, filter(None, pair))) for pair in line.values)
-        values += IDS if line.ids else ";" * (len(line.values) == 1)  # or a comma would separate
+        if line.ids:
+            values += IDS
+        elif len(line.values) == 1:
+            values += ";"  # or a comma would separate
         writer.writerow(map(_inert, [line.name, *ends, values, line.unit, line.description]))
     write_atomically(Path(path), spreadsheet_bytes(text.getvalue()), private=False)
     return codebook
@@ -299,5 +300,5 @@ def _escaped(text: str) -> str:
 
 
 def _inert(cell: str) -> str:
-    """A space keeps a spreadsheet from running a cell as a formula, and is not read back."""
+    """Put a space, which is not read back, before a cell that a spreadsheet would run."""
     return f" {cell}" if re.match(r"[=+@]|-(?![\d.]+$)", cell) else cell

@@ -1,4 +1,4 @@
-"""Reading a codebook: the table of `--describe`, with each number's range or category's values."""
+"""Read a codebook: the table of `--describe`, with each number's range or category's values."""
 
 import re
 from collections import Counter
@@ -46,7 +46,7 @@ _MEANING = re.compile(r"(?<=[^\\<>!])=")  # "<=50" is a value, and so is "a\=b"
 def read_codebook(
     path: str | PathLike[str], label: str | None = None, encoder: Pin | None = None
 ) -> tuple[Codebook, list[str]]:
-    """With notes. The label is the row of that name if there is one, and otherwise the last."""
+    """Return a codebook and notes. The label is any row of that name, and otherwise the last."""
     lines, notes = read_lines(Path(path), label)
     codebook = assemble(lines, path, label, encoder)
     if label is None or column_key(label) != column_key(codebook.label):
@@ -55,7 +55,7 @@ def read_codebook(
 
 
 def is_dictionary(path: Path) -> bool:
-    """Whether the file is REDCap's. One that cannot be opened is left to the reader of data."""
+    """Say whether a file is REDCap's. One that cannot be opened is left to the reader of data."""
     with suppress(DataError):
         return redcap.is_dictionary(describing.open_columns(path, _FORM))
     return False
@@ -83,7 +83,7 @@ def read_lines(path: Path, label: str | None = None) -> tuple[list[Line], list[s
 def assemble(
     lines: list[Line], source: object, label: str | None = None, encoder: Pin | None = None
 ) -> Codebook:
-    """A line with neither a range nor values can only be that of the patients' ids."""
+    """Make a codebook of lines. One with neither a range nor values is the patients' ids."""
     for line in lines:
         _check(line)
     if len(ids := [line for line in lines if line.ids]) > 1:
@@ -163,8 +163,10 @@ def names_patients(name: str) -> bool:
 
 
 def _entry(line: Line) -> Entry:
-    """Yes and no become 1 and 0, so that a party may spell them in any way. Values beside a range
-    only say what some of its numbers mean."""
+    """Make a feature's entry. Yes and no become 1 and 0, so that a party may spell them anyhow.
+
+    Values beside a range only say what some of its numbers mean.
+    """
     keys = {*map(label_key, _known(line))}
     if line.usual and (line.usual, keys) != ((0, 1), {"0", "1"}):
         return Entry(name=line.name, usual=line.usual)
@@ -175,7 +177,7 @@ def _entry(line: Line) -> Entry:
 
 
 def _known(line: Line) -> list[str]:
-    """The codes that stand for a value, and not for a missing one. A category keeps two."""
+    """List the codes that stand for a value, and not for a missing one. A category keeps two."""
     known = [code for code, meaning in line.values if not means_missing(code, meaning, line.usual)]
     return known if line.usual or len(known) > 1 else [code for code, _ in line.values]
 
@@ -185,8 +187,10 @@ def _meanings(line: Line) -> dict[str, str]:
 
 
 def _values(text: str) -> list[tuple[str, str]]:
-    """As in a; b or 0=no; 1=yes, or with commas where nothing else separates. A backslash makes
-    the next sign part of a value."""
+    """Parse values such as a; b or 0=no; 1=yes, or with commas where nothing else separates.
+
+    A backslash makes the next sign part of a value.
+    """
 
     def pair(part: str) -> tuple[str, str]:
         code, meaning = (*_MEANING.split(part.strip(), 1), "")[:2]
@@ -199,15 +203,13 @@ def _values(text: str) -> list[tuple[str, str]]:
 
 
 def _ranges(table: Table, places: dict[str, int]) -> list[list[float]]:
-    """Numbers are read as in any data file, with its decimal mark. NaN is an empty cell."""
+    """Read each row's low and high as in any data file, with NaN for an empty cell."""
     if not {"low", "high"} & places.keys():
         return [[np.nan, np.nan]] * len(table)
     if not {"low", "high"} <= places.keys():
         raise DataError(f"{table.source} needs {_FORM}; it has the columns {listing(table.names)}")
     parsed = numbers.parse_columns(table, [places["low"], places["high"]])
-    for j, column in parsed.items():
-        if numbers.has_words(column):
-            row = int(column.words[column.codes].argmax())
-            raise DataError(f"{table.place(row, j)}: {table.text(j)[row]!r:.40} is not a number")
+    if column := next(filter(numbers.has_words, parsed.values()), None):
+        raise DataError(f"{column.first(column.words)} is not a number")
     ranges: list[list[float]] = numbers.numeric_matrix(table, parsed, None).astype(float).tolist()
     return ranges

@@ -4,7 +4,7 @@ import hashlib
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -21,7 +21,7 @@ Repeated = Literal["first", "last", "min", "max", "mean"]
 
 
 class Entry(Record):
-    """A number with its `usual` range, or a category with its `values`, or else 0 or 1."""
+    """A column is a number with a `usual` range, or a category with `values`, or else 0 or 1."""
 
     name: str
     usual: tuple[float, float] | None = None
@@ -35,7 +35,7 @@ class Entry(Record):
 
     @property
     def scaling(self) -> tuple[float, float]:
-        """The mean and the deviation that the entry suggests."""
+        """The entry suggests this mean and this deviation."""
         if self.usual:
             low, high = self.usual
             return low / 2 + high / 2, (high - low) / _DEVIATIONS
@@ -43,9 +43,7 @@ class Entry(Record):
 
 
 class Codebook(Record):
-    """With an `encoder` it has no entries, and only says what the classes are."""
-
-    ADDED: ClassVar = {"repeated": 2}
+    """A codebook with an `encoder` has no entries, and only says what the classes are."""
 
     entries: tuple[Entry, ...] = ()
     classes: tuple[str, ...] = Field(min_length=2)
@@ -62,14 +60,11 @@ class Codebook(Record):
             raise ValueError("a codebook has either columns or an encoder")
         return self
 
-    def least_version(self) -> int:
-        """The glossary's versions are those of the federation file, which has its own copy."""
-        return 2 if self.repeated else 1
-
     @cached_property
     def digest(self) -> str:
-        """Of all that the features and the classes depend on."""
-        content = self.model_dump_json(include={"entries", "classes"})
+        """The digest covers all that the features and the classes depend on."""
+        of_entries = {"__all__": {"name", "usual", "values"}}
+        content = self.model_dump_json(include={"entries": of_entries, "classes": True})
         content += self.encoder.digest if self.encoder else ""
         return hashlib.sha256(f"memfhe codebook 1 {content}".encode()).hexdigest()
 
@@ -99,7 +94,7 @@ class Codebook(Record):
 
     @property
     def data_schema(self) -> Schema:
-        """For any rows that are read by this codebook."""
+        """Any rows under this codebook are read by this schema."""
         terms = {self.label: Term(description=self.glossary.label)} | self.glossary.columns
         return replace(
             self.settings.data_schema,
@@ -112,7 +107,7 @@ class Codebook(Record):
         )
 
     def difference(self, other: "Codebook") -> str | None:
-        """The first thing that keeps sums under the two from being added."""
+        """Name the first thing that keeps sums under the two codebooks from being added."""
         if self.classes != other.classes:
             return "the classes"
         if encoders := difference(self.encoder, other.encoder):

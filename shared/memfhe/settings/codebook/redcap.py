@@ -1,4 +1,4 @@
-"""A REDCap data dictionary as the lines of a codebook, for a raw export of that project."""
+"""Read a REDCap data dictionary as the lines of a codebook, for a raw export of that project."""
 
 import html
 import re
@@ -35,7 +35,7 @@ _LONGEST_UNIT = 16  # a field's note is mostly its unit, unless it is longer
 
 
 class Line(NamedTuple):
-    """What a codebook says of one column, before any check."""
+    """A line is what a codebook says of one column, before any check."""
 
     place: str
     name: str
@@ -52,7 +52,7 @@ def is_dictionary(table: Table) -> bool:
 
 
 def read_dictionary(table: Table, label: str | None) -> tuple[list[Line], list[str]]:
-    """With notes on the fields that are left out. REDCap's first field is the record's id.
+    """Return the lines, and notes on the fields left out. The first field is the record's id.
 
     A calculated field that is named as the `label` is one of 0 and 1.
     """
@@ -60,11 +60,9 @@ def read_dictionary(table: Table, label: str | None) -> tuple[list[Line], list[s
     lines, left_out = [], dict[str, list[str]]()
     for row, cells in rows_by_name(table, find_headings(table, _HEADINGS)):
         field = dict.fromkeys(_HEADINGS, "") | cells
-        line = Line(f"{table.source}, row {table.line(row)}", field["column"])
-        line, is_label = (
-            line._replace(description=_plain(field["description"])),
-            column_key(line.name) == outcome,
-        )
+        place = f"{table.source}, row {table.line(row)}"
+        line = Line(place, field["column"], description=_plain(field["description"]))
+        is_label = column_key(line.name) == outcome
         if row == 0:
             lines.append(line._replace(ids=True))
         elif field["identifier"].lower() == "y":
@@ -86,7 +84,7 @@ def read_dictionary(table: Table, label: str | None) -> tuple[list[Line], list[s
 
 
 def _columns(line: Line, field: dict[str, str]) -> Iterator[Line]:
-    """The export has a column of 0 and 1 for each of a checkbox's choices."""
+    """Yield a field's columns in an export, which has one for each of a checkbox's choices."""
     kind, parts = field["type"].lower(), (p.partition(",") for p in _BAR.split(field["choices"]))
     choices = [(tidy_label(code), _plain(meaning)) for code, _, meaning in parts if code.strip()]
     flag = line._replace(values=[*zip("01", _FLAGS.get(kind, ()), strict=False)])
@@ -113,6 +111,6 @@ def _is_number(field: dict[str, str]) -> bool:
 
 
 def _plain(text: str) -> str:
-    """REDCap's labels may hold HTML, and be of any length."""
+    """Make short, plain text of a REDCap label, which may hold HTML and be of any length."""
     words = tidy(html.unescape(re.sub(r"</?[A-Za-z][^<>]*>", " ", text)))
     return "".join(filter(can_be_shown, words))[:LONGEST_WORDS]

@@ -1,4 +1,4 @@
-"""What a table's columns mean, whatever its format was.
+"""Work out what a table's columns mean, whatever its format was.
 
 1. `roles` says which are the features, the label and the ids, with `guess_label` if need be.
 2. `features` reads its cells as `numbers` or `words`, and notes any `disguises` among the numbers.

@@ -1,11 +1,11 @@
-"""Labels: one spelling for each class, and notes on those that look like slips."""
+"""Read labels, with one spelling for each class, and note those that look like slips."""
 
 import math
 from collections.abc import Sequence
 
 from memfhe.arrays import Array
 from memfhe.data import vocabulary
-from memfhe.data.names import label_key, listing, merge_spellings, near_matches
+from memfhe.data.names import items_in, label_key, listing, merge_spellings, near_matches
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.table import Cells, Table
 from memfhe.data.values import NO_LABEL, is_missing, is_number
@@ -17,15 +17,14 @@ _FEW_CLASSES = 20
 
 
 def gap_words(table: Table, column: int | None, options: ReadOptions) -> frozenset[str]:
-    """The keys that mean no label, or no value of a category."""
+    """Return the keys that mean no label, or no value of a category."""
     if column in table.nominal or column in table.value_labels:
         return frozenset({"", "nan"})  # the format has its own mark, so its words are values
-    kept = {label_key(word) for entry in options.not_missing for word in entry.split(",")}
-    return NO_LABEL - kept | {""}
+    return NO_LABEL - {*map(label_key, items_in(options.not_missing))} | {""}
 
 
 def cells_among(table: Table, column: int, known: Vocabulary) -> Cells:
-    """A column's value labels, or its codes if it is those that the federation knows.
+    """Return a column's value labels, or its codes if it is those that the federation knows.
 
     The file's list of labels decides, whichever of them the rows have.
     """
@@ -45,7 +44,7 @@ def label_cells(table: Table, column: int | None, schema: Schema) -> Cells:
 
 
 def read_labels(table: Table, column: int | None, options: ReadOptions, schema: Schema) -> Array:
-    """One spelling for each class, which is the federation's if there is one; "" for no label."""
+    """Return each row's class in one spelling, the federation's if any, or "" for no label."""
     cells, gaps = label_cells(table, column, schema), gap_words(table, column, options)
     if not schema.classes:
         spellings = merge_spellings(cells.counts) | dict.fromkeys(gaps, "")
@@ -72,10 +71,8 @@ def no_classes(cells: Cells) -> str | None:
     if (count := len(cells.texts)) <= _FEW_CLASSES:
         return None
     sizes = {text: size for text, size in cells.counts.items() if not is_missing(text)}
-    varied, many = (
-        2 * count > len(cells.codes),
-        f"{count} different values in {len(cells.codes)} rows",
-    )
+    varied = 2 * count > len(cells.codes)
+    many = f"{count} different values in {len(cells.codes)} rows"
     if not all(map(is_number, sizes)):
         return f"has {many}" if varied else None
     codes = [int(key) for key in map(label_key, sizes) if key.removeprefix("-").isdecimal()]

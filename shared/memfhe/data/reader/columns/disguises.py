@@ -1,4 +1,4 @@
-"""Numbers that are probably no measurements: row ids, dates, flags, and codes."""
+"""Notice numbers that are probably no measurements: row ids, dates, flags, and codes."""
 
 import math
 import re
@@ -7,19 +7,20 @@ import numpy as np
 from pyarrow import compute
 
 from memfhe.arrays import Array
+from memfhe.data import missing_codes
 from memfhe.data.names import ID_NAME, counted, listing
 from memfhe.data.options import Schema
 from memfhe.data.reader.doubts import Doubt
 from memfhe.data.reader.table import Table
+from memfhe.data.values import is_blank
 from memfhe.remedies import option, worded
 
 _PIXEL_NAME = re.compile(r"(?i)(pixel|px|p|x|\d+x)?[ _]?\d+")
 _FOLD, _SAMPLE, _FEWEST_RISING = 64, 1000, 20
-_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, -999.99, 999, 9999, 99999, 999999, 999.9)
 
 
 def flattened_image(table: Table, columns: list[int], rows: Array) -> tuple[int, int] | None:
-    """MNIST and its like are often saved flat. Standardising their blank edges would spoil them."""
+    """Return the shape of flat images such as MNIST's, whose blank edges standardising spoils."""
     side = math.isqrt(rows.shape[1])
     if side < 16 or side**2 != rows.shape[1] or (rows.min(), rows.max()) not in ((0, 1), (0, 255)):
         return None
@@ -32,7 +33,7 @@ def flattened_image(table: Table, columns: list[int], rows: Array) -> tuple[int,
 
 
 def advise_on_numbers(table: Table, columns: dict[int, int], rows: Array, schema: Schema) -> None:
-    """`columns` gives the table's column for each place in `rows` that holds numbers."""
+    """Advise on disguises. `columns` has the table's column for each numeric place in `rows`."""
     if rows.dtype.kind == "b":
         return
     lows, highs = (_extremes(rows, extreme) for extreme in (np.fmin, np.fmax))
@@ -49,14 +50,14 @@ def advise_on_numbers(table: Table, columns: dict[int, int], rows: Array, schema
             table.notes.append(_left_out(table, j, "a row id or a date").text)
         else:
             _note_leading_zeros(table, j)
-    for code in _CODES:
+    for code in missing_codes.IF_APART:
         extremes = np.flatnonzero(np.isclose(lows if code < 0 else highs, code, 1e-7)).tolist()
         if places := [p for p in extremes if p in columns and _stands_apart(rows[:, p], code)]:
             _advise_on_code(table, columns, rows, code, places)
 
 
 def _extremes(rows: Array, extreme: np.ufunc) -> Array:
-    """For each column. NumPy is slow over short rows, so many are first laid end to end."""
+    """Return each column's extreme. NumPy is slow over short rows, so many are laid end to end."""
     if rows.flags.c_contiguous and (whole := len(rows) // _FOLD * _FOLD):
         folded = extreme.reduce(rows[:whole].reshape(-1, _FOLD * rows.shape[1]))
         rows = np.vstack([folded.reshape(_FOLD, -1), rows[whole:]])
@@ -68,27 +69,25 @@ def _are_dates(values: Array, low: float, high: float) -> bool:
 
 
 def _are_ids(table: Table, column: int, values: Array, low: float, high: float) -> bool:
-    """A name says so, or the numbers count the rows, or they are the first and no two are alike."""
+    """Tell ids by a name, by counting the rows, or by coming first with no two alike."""
     count, first = len(values), column == 0
     if ID_NAME.search(table.names[column]) or (first and table.header and not table.header[0]):
         return len(np.unique(values)) > min(count / 2, 20)
     if high - low + 1 == count:
         return count >= (5 if _rises(values) else 10) and len(np.unique(values)) == count
-    long = first and table.header is None and count >= 50 and low >= 1000
-    return (
-        len(np.unique(values)) > 0.9 * count if long else first and count >= 10 and _rises(values)
-    )
+    if first and table.header is None and count >= 50 and low >= 1000:
+        return len(np.unique(values)) > 0.9 * count
+    return first and count >= 10 and _rises(values)
 
 
 def _rises(values: Array) -> bool:
-    """The first few are looked at first, as they settle nearly every column."""
+    """Say whether values keep rising. The first few settle nearly every column, so go first."""
     return all(np.all(part[1:] > part[:-1]) for part in (values[:_FEWEST_RISING], values))
 
 
 def _has_blanks(table: Table, column: int) -> bool:
-    """Several, and not marks such as NA, which say that the value is unknown."""
-    blanks = sum(n for text, n in table.cells(column).counts.items() if text.strip() in ("", "nan"))
-    return blanks >= max(3, len(table) / 10)
+    """Say whether a column has several blanks. Marks such as NA mean unknown, and do not count."""
+    return int(table.cells(column).where(is_blank).sum()) >= max(3, len(table) / 10)
 
 
 def _blank_means_no(table: Table, column: int) -> Doubt:

@@ -1,4 +1,4 @@
-"""The feature columns as one matrix, in which a category's value is its index."""
+"""Read the feature columns as one matrix, in which a category's value is its index."""
 
 import math
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ _LONGEST_VALUE = 1000
 
 @dataclass
 class Features:
-    """`columns` are the table's. The other numbers here are places in the matrix."""
+    """The `columns` are the table's, and the other numbers here are places in the matrix."""
 
     table: Table
     columns: list[int]
@@ -41,7 +41,8 @@ class Features:
         if table.matrix is not None and not (marked or schema.categories or schema.meanings):
             whole = self.columns == list(range(len(table.columns)))
             matrix = table.matrix if whole else table.matrix.take(self.columns, axis=1)
-            return self._finite(np.require(matrix, matrix.dtype.newbyteorder("="), ["C", "W"]))
+            matrix = np.require(matrix, matrix.dtype.newbyteorder("="), ["C", "W"])
+            return numbers.finite(matrix, table, self.columns)
 
         Limits(table.source, self.options, schema).check_cells(len(table) * len(self.columns))
         for place, j in enumerate(self.columns):
@@ -58,10 +59,10 @@ class Features:
             if not schema.features and (names := [table.names[self.columns[p]] for p in places]):
                 table.note(f"read {listing(names)} as {what}")
         matrix = numbers.numeric_matrix(table, parsed, self.options.decimal, schema.by_codebook)
-        return self._finite(vocabulary.without_codes(matrix, schema))
+        return numbers.finite(vocabulary.without_codes(matrix, schema), table, self.columns)
 
     def _with_words(self, place: int, j: int, column: numbers.Parsed) -> numbers.Parsed:
-        """A federation says what words stand for. Without one, they are booleans or a category."""
+        """Read a column's words as the federation says, or else as booleans or a category."""
         table, schema = self.table, self.schema
         if isinstance(table.columns[j], np.ndarray) and j not in table.nominal:
             return column
@@ -79,7 +80,7 @@ class Features:
         return self._category(place, j) if is_open and (wordy or j in table.nominal) else column
 
     def _vocabulary(self, place: int, column: numbers.Parsed) -> Vocabulary | None:
-        """Yes and no are 1 and 0 only in a column without other numbers, unless it is described."""
+        """Choose what words stand for. Yes and no count beside other numbers only if described."""
         schema = self.schema
         described = bool(schema.features) and schema.features[place] in schema.meanings
         if not numbers.has_words(column):  # but a described code may mean "none"
@@ -95,7 +96,7 @@ class Features:
         return vocabulary.of_feature(schema, place) if usable else None
 
     def _apply_value_labels(self, place: int, j: int) -> None:
-        """A federation reads the labels if it knows them all, whichever of them the rows have.
+        """Use value labels if the federation knows them all, whichever of them the rows have.
 
         Without one, codes that all have labels are a category or a boolean. Others are numbers.
         """
@@ -160,14 +161,7 @@ class Features:
             )
         return unseen
 
-    def _finite(self, matrix: Array) -> Array:
-        if matrix.dtype.kind == "f" and (infinite := np.isinf(matrix)).any():
-            row, place = np.unravel_index(infinite.argmax(), infinite.shape)
-            where = self.table.place(int(row), self.columns[place])
-            raise DataError(f"{where}: the value is infinite")
-        return matrix
-
 
 def _written(text: str, number: float | None) -> str:
-    """A cell with a word's number in its place. A mark such as NA stays, as it is no blank."""
+    """Write a word's number in its place. A mark such as NA stays, as it is no blank."""
     return text if number is None or (math.isnan(number) and is_missing(text)) else f"{number:.15g}"

@@ -1,4 +1,4 @@
-"""Which column is the label, when neither an option nor a codebook says."""
+"""Guess which column is the label, when neither an option nor a codebook says."""
 
 import re
 
@@ -39,18 +39,16 @@ def last_or_better(table: Table, free: list[int], needed: bool, binding: bool) -
     cells, unnamed = table.cells(last), table.header is None
     flaw = "is empty" if all(map(is_missing, cells.texts)) else no_classes(cells)
     near_ends = dict.fromkeys(others[:_ENDS] + others[-_ENDS:])
-    rivals = [j for j in others if _by_name(table, j) < _HINT] or [*near_ends] * bool(flaw)
+    rivals = [j for j in others if _by_name(table, j) < _HINT] or ([*near_ends] if flaw else [])
     rivals = sorted((j for j in rivals if _could_be(table, j)), key=lambda j: _rank(table, j))
     taken = f"{table.source}: the last column, {table.title(last)}, was taken as the label"
     if not rivals:
         if unnamed and [j for j in (*near_ends, last) if _has_words(table, j)] == others[:1]:
             table.notes.append(f"{taken}; if the first is the label, say {option('label')}")
         return last
-    best, rank, taken = (
-        rivals[0],
-        _by_name(table, rivals[0]),
-        taken + f", but it {flaw}" * bool(flaw),
-    )
+    best, rank = rivals[0], _by_name(table, rivals[0])
+    if flaw:
+        taken += f", but it {flaw}"
     text = f"{taken}; if {table.title(best)} is the label, say so with {option('label')}"
     doubt = Doubt(text, {"label": table.handle(best)})
     measured = bool(flaw) and flaw != "is empty" and not _has_words(table, last)
@@ -62,7 +60,7 @@ def last_or_better(table: Table, free: list[int], needed: bool, binding: bool) -
 
 
 def among_spare(table: Table, spare: list[int], schema: Schema) -> int:
-    """With a federation: the column that is no feature, and holds its classes."""
+    """Choose the column that is none of the federation's features, and holds its classes."""
     if len(spare) > 1 and not schema.by_codebook:
         spare = [j for j in spare if holds_classes(table, j, schema)] or spare
     named = [j for j in spare if table.keys[j] in LABEL_NAMES]
@@ -81,7 +79,7 @@ def holds_classes(table: Table, column: int, schema: Schema) -> bool:
 
 
 def _sample(table: Table, column: int) -> list[str]:
-    """The filled cells among some from all over the column, which may be sorted."""
+    """Return the filled cells among some from all over the column, which may be sorted."""
     rows = np.unique(np.linspace(0, len(table) - 1, _SAMPLE).astype(int))
     cells = Cells.of(table.columns[column].take(rows))
     return [cell for cell in cells.spread(cells.texts) if not is_missing(cell)]
@@ -107,7 +105,7 @@ def _by_name(table: Table, column: int) -> int:
 
 
 def _rank(table: Table, column: int) -> tuple[int, ...]:
-    """By its name; then two values before more, words before numbers, and the ends first."""
+    """Rank a column by its name, then by having two values, having words, and lying at an end."""
     many = table.header is not None and len(set(_sample(table, column))) > 2
     place = (column > 1, -column if column > 1 else column)
     return _by_name(table, column), many, not _has_words(table, column), *place

@@ -1,4 +1,4 @@
-"""The options that mend values, so that a site need not edit its export."""
+"""Apply the options that mend values, so that a site need not edit its export."""
 
 import ast
 import re
@@ -26,7 +26,7 @@ _OPERATIONS = {ast.Add: add, ast.Sub: sub, ast.Mult: mul, ast.Div: truediv, ast.
 
 
 def recode(table: Table, options: ReadOptions) -> None:
-    """All of a column's pairs apply at once, so two values can change places."""
+    """Replace values. All of a column's pairs apply at once, so two values can change places."""
     changes: dict[int | None, dict[str, str]] = defaultdict(dict)
     for entry in options.recode:
         column, pairs = _column_and_rest(table, entry, "recode", "COLUMN:OLD=NEW,OLD=NEW")
@@ -47,7 +47,7 @@ def recode(table: Table, options: ReadOptions) -> None:
 
 
 def rescale(table: Table, numeric: Mapping[int, int], rows: Array, options: ReadOptions) -> Array:
-    """`numeric` gives the table's column for each place in `rows` that holds numbers."""
+    """Apply formulas. `numeric` has the table's column for each numeric place in `rows`."""
     places = {column: place for place, column in numeric.items()}
     rows = rows.astype(float) if options.rescale else rows
     for entry in options.rescale:
@@ -61,7 +61,7 @@ def rescale(table: Table, numeric: Mapping[int, int], rows: Array, options: Read
 
 
 def _column_and_rest(table: Table, entry: str, within: str, form: str) -> tuple[int | None, str]:
-    """A name may have colons of its own. None stands for labels that are in no column."""
+    """Split off a column's name, which may have colons. None is for labels in no column."""
     colons = islice(re.finditer(":", entry), _MOST_COLONS)
     splits = [(entry[: at.start()].strip(), entry[at.end() :]) for at in colons]
     if not splits:
@@ -73,7 +73,7 @@ def _column_and_rest(table: Table, entry: str, within: str, form: str) -> tuple[
 
 
 def _pairs(text: str) -> Iterator[tuple[str, str]]:
-    """An old value may hold commas and equals signs, as 0,5 and <=50 do."""
+    """Yield the old and new values. An old one may hold commas and equals signs, as <=0,5 does."""
     pending: list[str] = []
     for part in text.split(","):
         pending.append(part)
@@ -86,12 +86,12 @@ def _pairs(text: str) -> Iterator[tuple[str, str]]:
 
 
 def _recoded(table: Table, what: str, readings: list[Cells], changes: Mapping[str, str]) -> Array:
-    """`readings` are the same cells, as value labels and then as codes. Either may be named."""
+    """Change cells by either of their `readings`, which are their value labels and their codes."""
     unused = dict.fromkeys(changes)
 
     def new(*texts: str) -> str:
         keys = [*map(label_key, texts)]
-        for key in [*keys, *[""] * (keys[0] in NO_LABEL)]:
+        for key in [*keys, ""] if keys[0] in NO_LABEL else keys:
             if key in changes:
                 unused.pop(key, None)
                 return changes[key]
@@ -109,7 +109,7 @@ def _recoded(table: Table, what: str, readings: list[Cells], changes: Mapping[st
 
 
 def _worked_out(formula: str, values: Floats) -> Floats:
-    """Arithmetic on x, which simpleeval walks and never runs. A number alone is a factor."""
+    """Do arithmetic on x, which simpleeval walks and never runs. A number alone is a factor."""
     try:
         with np.errstate(all="ignore"):
             found = SimpleEval(_OPERATIONS, {}, {"x": values}).eval(_FORMULA.findall(formula)[0])

@@ -1,4 +1,4 @@
-"""Missing values: the codes that mean one, and what becomes of their rows."""
+"""Apply the codes that mean a missing value, and decide what becomes of the rows that have one."""
 
 import re
 from collections import defaultdict
@@ -9,12 +9,13 @@ import pyarrow as pa
 from pyarrow import compute
 
 from memfhe.arrays import Array
-from memfhe.data.names import column_key, counted, listing
+from memfhe.data.names import column_key, counted, items_in, listing
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.columns.classes import label_cells
 from memfhe.data.reader.columns.roles import Roles
 from memfhe.data.reader.doubts import Ambiguity, Doubt
 from memfhe.data.reader.table import Column, Table
+from memfhe.data.values import is_blank
 from memfhe.errors import DataError
 from memfhe.remedies import Remedy, option, worded
 
@@ -24,7 +25,7 @@ _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 def blank_codes(table: Table, options: ReadOptions, ids: Collection[int]) -> None:
     """Empty the cells that `na_values` declares missing. Columns of `ids` stay as they are."""
     within: dict[int, list[str]] = defaultdict(list)
-    for entry in (part for given in options.na_values for part in given.split(",")):
+    for entry in items_in(options.na_values):
         name, equals, code = entry.partition("=")
         named = equals and (name.strip("<>") or column_key(name) in table.keys)
         for j in [table.find(name.strip(), "na_values")] if named else range(len(table.columns)):
@@ -38,8 +39,7 @@ def blank_codes(table: Table, options: ReadOptions, ids: Collection[int]) -> Non
 def add_absent(table: Table, options: ReadOptions, schema: Schema) -> tuple[str, ...]:
     """Add an empty column for each feature that is declared `absent`, unless the file has it."""
     features = {column_key(name): name for name in schema.features}
-    lists = ([e] if column_key(e) in features else e.split(",") for e in options.absent)
-    keys = dict.fromkeys(column_key(name) for names in lists for name in names)
+    keys = dict.fromkeys(map(column_key, items_in(options.absent, features)))
     if odd := [key for key in keys if key not in features]:
         raise DataError(f"{option('absent')}: the federation has no feature {listing(odd)}")
     if names := [features[key] for key in keys if key not in table.keys]:
@@ -50,7 +50,7 @@ def add_absent(table: Table, options: ReadOptions, schema: Schema) -> tuple[str,
 
 
 def _blanked(column: Column, codes: list[str]) -> Column:
-    """Words match whatever their case, and numbers by value: −999 is also −999,0."""
+    """Empty the cells with these codes. Words match in any case, and −999 is also −999,0."""
     signed = [code.replace("−", "-") for code in codes]
     numbers = [float(code) for code in signed if re.match(_PLAIN_NUMBER, code)]
     if isinstance(column, np.ndarray):
@@ -99,8 +99,10 @@ def treat_missing(
             f"{table.place(0, void[0])}: the value is missing, and there is none to fill in from, "
             f"as every cell of {listing([table.names[j] for j in void])} is empty"
         )
-        fix = {} if schema.features else {"ignore": tuple(map(table.handle, void))}
-        raise Ambiguity(Doubt(text + f"; use {option('ignore')}" * bool(fix), fix))
+        if schema.features:
+            raise Ambiguity(Doubt(text, {}))
+        fix = {"ignore": tuple(map(table.handle, void))}
+        raise Ambiguity(Doubt(f"{text}; use {option('ignore')}", fix))
     doubts = []
     if unlabelled.any() and (options.bad_rows != "drop" or unlabelled.all()):
         drop = {"bad_rows" if empty.any() else "missing": "drop"}
@@ -142,18 +144,18 @@ def _by_column(empty: Array, names: list[str]) -> str:
     counts = empty.sum(axis=0)
     worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     named = ", ".join(f"{names[place]!r:.60} ({counts[place]})" for place in worst[:6])
-    return named + f" and {len(worst) - 6} more" * (len(worst) > 6)
+    return f"{named} and {len(worst) - 6} more" if len(worst) > 6 else named
 
 
 def _no_label(table: Table, column: int | None, rows: Array, schema: Schema, fix: Remedy) -> Doubt:
-    """A word such as NA is more likely a class if the other classes are such short capitals too."""
+    """Advise on missing labels. NA is likely a class if the others are short capitals too."""
     row, cells = int(rows.argmax()), label_cells(table, column, schema)
     place = f"{table.source}, row {table.line(row)}" if column is None else table.place(row, column)
     text, cell = f"{place}: the label is missing", cells.texts[cells.codes[row]].strip()
     if rows.all():
         return Doubt(f"{text}, as in every row; choose another {option('label')}", {})
     loss = f"{worded(fix)} loses {_rows(table, rows)}"
-    if cell in ("", "nan") or schema.classes:
+    if is_blank(cell) or schema.classes:
         return Doubt(f"{text}; {loss}, or choose another {option('label')}", fix)
     keep = {"not_missing": (cell,)}
     alike = all(len(t) <= 3 and t.isupper() for t in map(str.strip, cells.texts) if t)

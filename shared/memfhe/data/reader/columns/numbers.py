@@ -1,4 +1,4 @@
-"""Text cells to numbers, with a decimal point or a decimal comma."""
+"""Convert text cells to numbers, with a decimal point or a decimal comma."""
 
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +23,7 @@ _NO_NUMBER = pa.array(sorted(NO_NUMBER))
 
 
 class TextColumn:
-    """A column's distinct cells, and which decimal marks each can be read with."""
+    """This holds a column's distinct cells, and which decimal marks each can be read with."""
 
     def __init__(self, table: Table, index: int, rows: int | None = None) -> None:
         self.table, self.index = table, index
@@ -42,12 +42,12 @@ class TextColumn:
         return np.asarray(compute.match_substring_regex(self.cells, pattern))
 
     def texts(self, among: Array, most: int) -> list[str]:
-        """The first distinct cells that a mask over them selects, each cut to a readable length."""
+        """Return the first distinct cells that a mask over them selects, each cut short."""
         chosen = self.cells.take(np.flatnonzero(among)[:most])
         return list(compute.utf8_slice_codeunits(chosen, 0, 200).to_pylist())
 
     def first(self, among: Array) -> str:
-        """The first cell that a mask over the distinct cells selects, with its place."""
+        """Quote the first cell that a mask over the distinct cells selects, with its place."""
         row = int(among[self.codes].argmax())
         return f"{self.table.place(row, self.index)}: {self.texts(among, 1)[0]!r:.40}"
 
@@ -120,7 +120,7 @@ def parse_columns(table: Table, indices: list[int]) -> dict[int, Parsed]:
 
 
 def _for_each(table: Table, work: Callable[[int], Any], columns: Collection[int]) -> dict[int, Any]:
-    """Arrow lets go of the interpreter, so threads help with a long table."""
+    """Work on each column, in threads if the table is long, as Arrow frees the interpreter."""
     with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
         each = pool.map if len(table) > _MANY_CELLS else map
         return dict(zip(columns, each(work, columns), strict=True))
@@ -129,7 +129,7 @@ def _for_each(table: Table, work: Callable[[int], Any], columns: Collection[int]
 def numeric_matrix(
     table: Table, parsed: dict[int, Parsed], decimal: str | None, alone: bool = False
 ) -> Array:
-    """The columns as numbers, with NaN where a cell is empty or marked as missing.
+    """Return the columns as numbers, with NaN where a cell is empty or marked as missing.
 
     If cells are read `alone`, a file is refused in which some would decide the value of others.
     """
@@ -149,6 +149,14 @@ def numeric_matrix(
     chosen = {j: column.decimal_mark(decimal, marks, alone) for j, column in sorted(texts.items())}
     read = _for_each(table, lambda j: texts[j].values(chosen[j]), chosen)
     return np.array([*(parsed | read).values()]).T
+
+
+def finite(matrix: Array, table: Table, columns: list[int]) -> Array:
+    """Return a matrix of those of a table's columns, or refuse it if a value is infinite."""
+    if matrix.dtype.kind == "f" and (infinite := np.isinf(matrix)).any():
+        row, place = divmod(int(infinite.argmax()), len(columns))
+        raise DataError(f"{table.place(row, columns[place])}: the value is infinite")
+    return matrix
 
 
 def _floats(cells: Column) -> Array:

@@ -1,4 +1,4 @@
-"""Which columns are the features, in the federation's order, and which is the label."""
+"""Find which columns are the features, in the federation's order, and which is the label."""
 
 import math
 import re
@@ -39,7 +39,7 @@ def assign_roles(
     labelled: bool | None,
     id_places: Collection[int],
 ) -> Roles:
-    """`labelled` says whether labels are needed, and None that they are read if there are any."""
+    """Give columns their roles. If `labelled` is None, labels are read only if there are any."""
     label = None if options.label is None else table.find(options.label, "label")
     id_, pin = next(iter(id_places), None), schema.encoder
     taken = {label, *id_places, *table.find_all(options.ignore, "ignore")}
@@ -99,7 +99,7 @@ def _is_label(table: Table, column: int, schema: Schema) -> bool:
 
 
 def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> list[int]:
-    """By name where both sides have names, and otherwise by position."""
+    """Find each feature's column, by name where both sides have names, and else by position."""
     features = schema.features
     wanted = features if are_unnamed(features) else [column_key(name) for name in features]
     found = {table.keys[j]: j for j in free}
@@ -130,7 +130,7 @@ def _match(table: Table, free: list[int], schema: Schema, label_open: bool) -> l
 
 
 def _lacking(table: Table, absent: list[str], schema: Schema, spare: list[str]) -> DataError:
-    """Declaring columns absent is advised only if they are few, and are not just misspelt."""
+    """Refuse a table that lacks columns, and advise `absent` if they are few and not misspelt."""
     text = f"{table.source} lacks the federation's columns {listing(absent)}; "
     text += f"it has {listing(table.names)}"
     near = any(get_close_matches(column_key(name), spare, cutoff=0.7) for name in absent)

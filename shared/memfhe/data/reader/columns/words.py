@@ -1,4 +1,4 @@
-"""What a column with words in it is: a category, numbers with stray words, ids, dates or text."""
+"""Tell what a column with words is: a category, numbers with stray words, ids, dates or text."""
 
 import re
 from enum import Enum
@@ -42,7 +42,7 @@ class Kind(Enum):
 
 
 def kind_of(column: TextColumn) -> Kind:
-    """For a column that has at least one word."""
+    """Tell the kind of a column that has at least one word."""
     filled = int(column.counts[~column.missing].sum())
     words = column.texts(column.words, 10 * MOST_VALUES)
     distinct = int((~column.missing).sum())

@@ -1,4 +1,4 @@
-"""Weka's ARFF, dense or sparse, which is rewritten as CSV with each row on its own line.
+"""Read Weka's ARFF, dense or sparse, by rewriting it as CSV with each row on its own line.
 
 SciPy's reader takes neither strings nor sparse rows, and stops at the stray tabs and commas that
 published files have and Weka forgives.
@@ -67,7 +67,7 @@ def _sparse(line: str, zeros: list[str]) -> list[str]:
 
 
 def _dense(line: str, width: int) -> list[str]:
-    """As in Weka, any run of commas and spaces is one separator, unless the commas alone fit."""
+    """Split a row as Weka does, at any run of commas and spaces, unless the commas alone fit."""
     if not _SIGNS.search(line.replace("?", "")) and len(cells := line.split(",")) == width:
         return ["" if cell.strip() == "?" else cell for cell in cells]
     return _values(line)

@@ -1,4 +1,4 @@
-"""Tables from arrays: NPY, NPZ and IDX. A shape is checked before its values are loaded."""
+"""Read tables from arrays: NPY, NPZ and IDX. A shape is checked before its values are loaded."""
 
 import io
 import math
@@ -74,7 +74,7 @@ def read_npz(archive: zipfile.ZipFile, limits: Limits) -> Table:
 
 
 def _one_split(arrays: dict[str, str], limits: Limits) -> tuple[dict[str, str], list[str]]:
-    """MedMNIST has train_images, val_labels and so on, and Keras has x_train and y_test."""
+    """Choose a split among arrays named like MedMNIST's train_images or Keras's x_train."""
     splits: dict[str, dict[str, str]] = defaultdict(dict)
     for key, stored in arrays.items():
         first, _, second = key.partition("_")

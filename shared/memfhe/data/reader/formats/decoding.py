@@ -1,4 +1,4 @@
-"""Bytes to text, by charset-normalizer."""
+"""Decode bytes as text, by charset-normalizer."""
 
 import re
 
@@ -19,7 +19,7 @@ _MARKS = re.compile(r"[\r\n,;\t]")  # which any table has, and other bytes lose 
 def as_utf8(
     content: bytes, source: str, encoding: str | None, schema: Schema
 ) -> tuple[bytes, list[str]]:
-    """The text in UTF-8, and a note if its encoding is an assumption."""
+    """Return the text in UTF-8, and a note if its encoding is an assumption."""
     advice = f"set {option('encoding')}, such as cp1250 or cp1251, or save a table as CSV in UTF-8"
     if encoding:
         try:

@@ -1,4 +1,4 @@
-"""Delimited text to a grid of cells, by Arrow's parser."""
+"""Split delimited text into a grid of cells, by Arrow's parser."""
 
 import re
 from collections import Counter
@@ -25,7 +25,7 @@ _NEVER_CLOSED = "a quotation mark is never closed"
 
 
 def read_delimited(text: bytes, limits: Limits, separator: str | None = None) -> Table:
-    """The table in UTF-8 text. A `separator` is given for text that memfhe wrote itself."""
+    """Read the table in UTF-8 text. A `separator` is given for text that memfhe wrote itself."""
     options, told = limits.options, limits.options.separator
     if hint := not separator and _EXCEL_HINT.match(text):
         text, told = text[hint.end() :], told or hint[1].decode()
@@ -49,7 +49,7 @@ def read_delimited(text: bytes, limits: Limits, separator: str | None = None) ->
 
 
 def _separator(head: bytes, limits: Limits) -> str:
-    """What stands between the known names, or else what gives most rows one width."""
+    """Choose what stands between the known names, or else what gives most rows one width."""
     headings, marks = Headings(limits.schema), [m for m in _SEPARATORS if m.encode() in head]
     if len(marks) == 1 and b" " not in head and b"\t\t" not in head:
         return marks[0]
@@ -65,7 +65,7 @@ def _separator(head: bytes, limits: Limits) -> str:
 
 
 def _usual(head: bytes, mark: str) -> tuple[float, int]:
-    """The share of the rows that are split into the commonest number of cells, and that number."""
+    """Return the share of the rows that have the commonest number of cells, and that number."""
     single, others = _parse(_unpadded(head, mark), mark, 1)
     widths = Counter(row.actual_columns for row in others)
     rows = len(others) + sum(map(bool, single[0].to_pylist()))
@@ -73,7 +73,7 @@ def _usual(head: bytes, mark: str) -> tuple[float, int]:
 
 
 def _unpadded(text: bytes, mark: str) -> bytes:
-    """The text without the spaces that align its columns, or that come before a quoted cell."""
+    """Remove the spaces that align a text's columns, or that come before a quoted cell."""
     if mark == " ":
         return b"\n".join(b" ".join(line.split()) for line in text.splitlines())
     edge = rb"\r\n" + re.escape(mark.encode())
@@ -83,13 +83,13 @@ def _unpadded(text: bytes, mark: str) -> bytes:
 
 
 def _may_quote_breaks(text: bytes) -> bool:
-    """Often only the header is quoted, and the rows are then much quicker to split."""
+    """Say whether more than the header is quoted, which makes rows much slower to split."""
     names = _QUOTED_NAMES.match(text)
     return text.find(b'"', names.end() if names else 0) >= 0
 
 
 def _parse(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
-    """The rows of `width` cells, and the others. A blank line fits, and one is added at the end."""
+    """Return the rows of `width` cells, and the others. Blank lines fit, and one is appended."""
     others: list[csv.InvalidRow] = []
     names, end = [str(j) for j in range(width)], b"\n" if text.endswith(b"\n") else b"\n\n"
     block = min(max(_BLOCK_BYTES, width * _BLOCK_BYTES_PER_COLUMN), 1 << 26)
@@ -122,7 +122,7 @@ def _parse(text: bytes, mark: str, width: int) -> tuple[pa.Table, list[csv.Inval
 
 
 def _split(text: bytes, mark: str, width: int, limits: Limits) -> Grid:
-    """Every row, filled up with empty cells to the widest. Most have `width` cells."""
+    """Split every row, and fill it up with empty cells to the widest. Most have `width` cells."""
     limits.check_grid(text, mark, width)
     try:
         cells, others = _parse(text, mark, width)

@@ -1,4 +1,4 @@
-"""The marks of images, and of formats that are not read, so that a refusal can name them."""
+"""Know images by their marks, and the formats that are not read, so that a refusal names them."""
 
 import re
 

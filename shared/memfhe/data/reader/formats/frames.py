@@ -1,10 +1,10 @@
-"""A table from a pandas, Polars or Arrow data frame."""
+"""Make a table from a pandas, Polars or Arrow data frame."""
 
 from typing import Any
 
 import numpy as np
 
-from memfhe.data.coding import is_absent, named_columns
+from memfhe.data.coding import as_objects, cell_text, named_columns
 from memfhe.data.names import tidy
 from memfhe.data.reader.table import Column, Table, text_column
 from memfhe.errors import InputError
@@ -27,5 +27,4 @@ def _column(series: Any) -> Column:
     values = np.asarray(series)
     if values.dtype.kind in "iuf":
         return values
-    cells = values.astype(str) if values.dtype.kind in "mM" else values.astype(object)
-    return text_column(["" if is_absent(cell) else str(cell) for cell in cells])
+    return text_column([*map(cell_text, as_objects(values))])

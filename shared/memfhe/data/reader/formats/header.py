@@ -1,4 +1,4 @@
-"""Which of the first rows of a text file or a worksheet is its header. Those above are a title."""
+"""Find the header among the first rows of a text file or a worksheet. Those above are a title."""
 
 from itertools import filterfalse, islice
 from statistics import median_high
@@ -17,7 +17,7 @@ _ENDS = 32  # columns that are looked at, at each end of a wide table
 
 
 class Headings:
-    """The texts that may head a known column, less those that a row of data could hold as well."""
+    """These texts may head a known column, less any that a row of data could hold as well."""
 
     def __init__(self, schema: Schema) -> None:
         values = [*schema.classes, *(v for values in schema.categories.values() for v in values)]
@@ -30,7 +30,7 @@ class Headings:
 
 
 def find_header(head: Rows, lines: list[int], limits: Limits) -> tuple[int, bool]:
-    """How many rows are a title, and whether the next is a header."""
+    """Say how many rows are a title, and whether the next is a header."""
     schema, headed, headings = limits.schema, limits.options.header, Headings(limits.schema)
     for place, cells in enumerate(head if headed is not False else ()):
         if headings.are_in(cells):
@@ -56,13 +56,13 @@ def find_header(head: Rows, lines: list[int], limits: Limits) -> tuple[int, bool
 
 
 def numeric_columns(body: Rows) -> list[int]:
-    """The columns in which most of the first values are numbers."""
+    """Find the columns in which most of the first values are numbers."""
     firsts = ([*islice(filterfalse(is_missing, cells), 9)] for cells in zip(*body, strict=True))
     return [j for j, cells in enumerate(firsts) if 2 * sum(map(is_number, cells)) > len(cells)]
 
 
 def _refuse_numbers_above(rows: Rows, lines: list[int], source: str) -> None:
-    """Above the header, which is the last of `rows`, a row of numbers may be a patient's."""
+    """Refuse numbers above the header, which is the last of `rows`, as they may be a patient's."""
     *above, header = rows
     if any(2 * sum(map(is_number, cells)) > max(sum(map(bool, header)), 2) for cells in above):
         text = f"{source}, row {lines[len(above)]} is a header below rows of numbers; move it, or "
@@ -71,20 +71,20 @@ def _refuse_numbers_above(rows: Rows, lines: list[int], source: str) -> None:
 
 
 def _are_names(rows: Rows) -> bool:
-    """Whether the first row has words and no number, and none of them comes again."""
+    """Say whether the first row has words and no number, and none of them comes again."""
     words = _recurring(rows[0], rows[1:])
     return bool(words) and not any(words) and not any(map(is_number, rows[0]))
 
 
 def _recurring(cells: list[str], body: Rows) -> list[bool]:
-    """For each word of a row, whether it comes again in its column, as a name would not."""
+    """Say for each word of a row whether it comes again in its column, as a name would not."""
     others = [row for row in body if row != cells] or body  # a header may be repeated
     words = [(j, cell) for j, cell in enumerate(cells) if not (is_missing(cell) or is_number(cell))]
     return [any(row[j] == word for row in others) for j, word in words]
 
 
 def _is_title(rows: Rows) -> bool:
-    """Whether the first row is a comment, or starts with words and is too short for the table."""
+    """Say whether the first row is a comment, or starts with words and is short for the table."""
     first, *rest = ([*filter(None, cells)] for cells in rows)
     if rest and rows[0][0][:1] == rows[1][0][:1] == "#" != rows[-1][0][:1]:
         return True
@@ -97,7 +97,7 @@ def _is_title(rows: Rows) -> bool:
 
 
 def _is_header(rows: Rows, headings: Headings, place: str) -> bool:
-    """Names stand above numbers, and do not come again in their columns as values do."""
+    """Tell a header by names that stand above numbers, and do not come again as values do."""
     first, *body = rows
     above = [j for j in numeric_columns(body) if not is_missing(first[j])]
     numbers, recurring = [j for j in above if is_number(first[j])], _recurring(first, body)

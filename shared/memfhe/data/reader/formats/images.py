@@ -1,4 +1,4 @@
-"""An image file of any kind and depth, and images as rows of pixels."""
+"""Open an image file of any kind and depth, and make rows of pixels from images."""
 
 import re
 import warnings
@@ -56,7 +56,7 @@ def opened_file(file: Path | BinaryIO, source: object) -> Iterator[tuple[BinaryI
 
 
 def open_image(file: Path | BinaryIO, source: object, limits: Limits) -> Image.Image:
-    """An upright image of mode L or RGB, with anything transparent shown on white.
+    """Open an image upright, in mode L or RGB, with anything transparent shown on white.
 
     An image of more than 8 bits keeps its values, in mode I, or in mode F if they are floats. If it
     has colour, it is grey to Pillow, and `stored` and `pixels` give the colours. `info["notes"]`
@@ -76,14 +76,14 @@ def open_image(file: Path | BinaryIO, source: object, limits: Limits) -> Image.I
                 orientation = opened.getexif().get(_ORIENTATION)
                 stream.seek(0)
                 return _from_values(png_decode(stream.read()), [], orientation)
-            notes = [_PAGES] * (opened.format != "MPO" and getattr(opened, "is_animated", False))
+            has_pages = opened.format != "MPO" and getattr(opened, "is_animated", False)
             ImageOps.exif_transpose(opened, in_place=True)
-        (image := plain_image(opened)).info = {"notes": notes}
+        (image := plain_image(opened)).info = {"notes": [_PAGES] if has_pages else []}
         return image
 
 
 def _pillow_reads(tiff: BinaryIO) -> bool:
-    """Beyond 8 bits Pillow cuts colours and does not invert, and it mistakes some signs."""
+    """Say whether Pillow reads a TIFF rightly. It spoils deep colours, negatives and signs."""
     with suppress(UnidentifiedImageError), Image.open(tiff, formats=["TIFF"]) as opened:
         tags = getattr(opened, "tag_v2", {})
         bits, sign = max(tags.get(_BITS, [8])), tags.get(_SAMPLE_FORMAT, [1])[0]
@@ -92,7 +92,7 @@ def _pillow_reads(tiff: BinaryIO) -> bool:
 
 
 def plain_image(image: Image.Image) -> Image.Image:
-    """Any of Pillow's, in one of the modes that `open_image` gives."""
+    """Convert any of Pillow's images to one of the modes that `open_image` gives."""
     mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
     if image.mode[0] in "IF":
         mode = image.mode[0]
@@ -103,7 +103,6 @@ def plain_image(image: Image.Image) -> Image.Image:
 
 
 def _with_tifffile(file: BinaryIO, limits: Limits) -> Image.Image:
-    """For the TIFF files that Pillow cannot read, or would misread."""
     import imagecodecs  # noqa: F401  (without which tifffile cannot unpack most files)
     import tifffile
 
@@ -123,7 +122,7 @@ def _with_tifffile(file: BinaryIO, limits: Limits) -> Image.Image:
 
 
 def _from_values(values: Array, notes: list[str], orientation: Any = None) -> Image.Image:
-    """From (height, width) or (height, width, samples), where a second or fourth is opacity."""
+    """Make an image of (height, width) and any samples, of which a second or fourth is opacity."""
     values = np.atleast_3d(values)
     if orientation in range(2, 9):  # as EXIF numbers them
         values = values.swapaxes(0, 1) if orientation > 4 else values
@@ -148,7 +147,7 @@ def _in_mode(image: Image.Image, mode: str) -> Image.Image:
 
 
 def _check_size(image: Image.Image, limits: Limits) -> None:
-    """From the header alone, before any pixel is decoded."""
+    """Check an image's size from its header alone, before any pixel is decoded."""
     shape, most = limits.schema.image or limits.options.image, limits.options.max_bytes
     shape = _FOR_ENCODERS if limits.schema.encoder else shape
     copies = 4 if image.has_transparency_data else 2
@@ -162,7 +161,7 @@ def is_deep(image: Image.Image) -> bool:
 
 
 def stored(image: Image.Image) -> Array:
-    """Its values at its own size, in colour if it has any."""
+    """Return an image's values at its own size, in colour if it has any."""
     return np.asarray(image if (colours := image.info.get("colours")) is None else colours)
 
 
@@ -172,7 +171,7 @@ def shape_of(image: Image.Image) -> tuple[int, ...]:
 
 
 def pixels(image: Image.Image, shape: tuple[int, ...]) -> Array:
-    """The image as an array of shape (height, width) or (height, width, 3)."""
+    """Return the image as an array of shape (height, width) or (height, width, 3)."""
     size, colour = (shape[1], shape[0]), len(shape) == 3
     if not is_deep(image):
         image = _in_mode(image, "RGB" if colour else "L")
@@ -184,18 +183,18 @@ def pixels(image: Image.Image, shape: tuple[int, ...]) -> Array:
 
 
 def table_of_images(images: Iterator[Image.Image], names: Sequence[str], limits: Limits) -> Table:
-    """All the pixels, brought to the shape asked for. Without one, they must be of one size."""
+    """Make a table of images in the shape asked for. Without one, they must be of one size."""
     shape, arrays, shapes = limits.schema.image or limits.options.image, list[Array](), []
     for image in images:
         shapes.append(shape_of(image))
         if not shape and shapes[-1] != shapes[0]:
             colour = any(len(some) == 3 for some in chain(shapes, map(shape_of, images)))
-            small = (*(min(side, _ADVISED_SIDE) for side in shapes[0][:2]), *[3] * colour)
+            small = tuple(min(side, _ADVISED_SIDE) for side in shapes[0][:2])
             text = (
                 f"{names[len(arrays)]} has the shape {shapes[-1]}, but {names[0]} has {shapes[0]}; "
                 f"choose one for all with {option('image')}, such as 28x28 or 64x64x3"
             )
-            raise Ambiguity(Doubt(text, {"image": small}))
+            raise Ambiguity(Doubt(text, {"image": (*small, 3) if colour else small}))
         arrays.append(pixels(image, shape or shapes[0]))
     stack, scan, notes = on_one_scale(arrays, limits.source, limits.options, limits.schema)
     table = replace(table_from_array(stack, limits.source), scan=scan, notes=notes)

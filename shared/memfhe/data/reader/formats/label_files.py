@@ -1,4 +1,4 @@
-"""A file of labels: one column in the rows' order, or a table that names each image."""
+"""Read a file of labels: one column in the rows' order, or a table that names each image."""
 
 import re
 from collections import defaultdict
@@ -26,7 +26,7 @@ _LABEL_NAMES = LABEL_NAMES | {"diagnosis", "dx", "finding", "outcome"}
 def read_label_column(
     path: Path, rows: int, names: Array | None, options: ReadOptions, schema: Schema
 ) -> Array:
-    """`names` are the rows' own, if they have any."""
+    """Read a label for each row. `names` are the rows' own, if they have any."""
     # A label may hold spaces, so they are never taken for separators here.
     separated = path.is_file() and re.search(rb"[,;|]", path.read_bytes())
     plain = ReadOptions(
@@ -115,14 +115,14 @@ def _with_names(path: Path, images: list[Path], form: ReadOptions) -> tuple[Tabl
 
 
 def _parts(name: str, spelling: int = 2) -> tuple[str, ...]:
-    """A path's parts: as written (0), without a suffix (1), or also without first zeros (2)."""
+    """Split a path: as written (0), without a suffix (1), or also without first zeros (2)."""
     *folders, last = [p for p in re.split(r"[/\\]", column_key(name)) if p not in ("", ".")] or [""]
     last = tidy_label(_SUFFIX.sub("", last)) if spelling else last
     return (*folders, last.lstrip("0") or "0" if spelling > 1 and last.isdecimal() else last)
 
 
 def _naming(table: Table, present: set[str], ignore: Sequence[str]) -> list[int]:
-    """The columns that name the images best. Row numbers may match files that are numbered."""
+    """Find the columns that name the images best, as row numbers may match numbered files too."""
     ranks: dict[tuple[str, ...], tuple[tuple[bool, bool, int], int]] = {}
     for j in {*range(len(table.columns))} - table.find_all(ignore, "ignore"):
         names = tuple(_parts(text)[-1] for text in table.text(j))
@@ -149,13 +149,13 @@ def _label_column(table: Table, ids: set[int], options: ReadOptions, schema: Sch
 
 
 def _rows_for(folder: Path, units: list[Path], names: Array, source: Path) -> dict[Path, list[int]]:
-    """The rows that agree with most of each path's end. One of the two may lack leading folders."""
+    """Find the rows that agree with most of each path's end. Either may lack leading folders."""
     found: dict[Path, list[int]] = {unit: [] for unit in units}
     owners: dict[int, Path] = {}
     for spelling in range(3):
         ends, taken = defaultdict(list), {*owners}
-        for row, name in enumerate(names):
-            for start in range(len(parts := _parts(name, spelling)) * (row not in taken)):
+        for row in (row for row in range(len(names)) if row not in taken):
+            for start in range(len(parts := _parts(names[row], spelling))):
                 ends[parts[start:]].append((row, start == 0))
         for unit in (unit for unit in units if not found[unit]):
             parts = _parts(str(folder.absolute() / unit), spelling)

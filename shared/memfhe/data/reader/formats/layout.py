@@ -1,4 +1,4 @@
-"""What the names in a folder of images say: which files count, and what is a class or a patient."""
+"""Tell by the names in a folder of images which files count, and what is a class or a patient."""
 
 import re
 from collections import Counter, deque
@@ -19,7 +19,7 @@ _PATIENT_FOLDER = re.compile(r"(?i)(p|pt|pat|patient|sub|subj|subject)[\W_]*\d+"
 
 
 def walk(folder: Path) -> tuple[list[Path], list[Path]]:
-    """The visible files, through linked folders too, and the links that lead to no new place."""
+    """List the visible files, through linked folders too, and the links to no new place."""
     files, circles, seen, queue = [], [], set(folder.resolve().parents), deque([folder])
     while queue:
         if (real := (current := queue.popleft()).resolve()) in seen:
@@ -77,7 +77,7 @@ def wrapper(paths: list[Path]) -> str:
 
 
 def classes_of(folder: Path, paths: list[Path]) -> list[str] | None:
-    """The top folders, unless the images lie loose."""
+    """Return each image's top folder as its class, unless the images lie loose."""
     if len(loose := [str(path) for path in paths if len(path.parts) == 1]) == len(paths):
         return None
     tops = [path.parts[0] for path in paths]
@@ -97,7 +97,7 @@ def classes_of(folder: Path, paths: list[Path]) -> list[str] | None:
 def patient_folders(
     folders: list[tuple[str, ...]], classes: Sequence[str], notes: list[str]
 ) -> list[str]:
-    """Each image's folder at the first level that may hold patients, or "" if it has none.
+    """Return each image's folder at the first level that may hold patients, or "" if it has none.
 
     A few names that come again in other classes are scanners or the like, and so are the classes'.
     """
@@ -116,11 +116,11 @@ def patient_folders(
 
 
 def patient_folder(folders: Sequence[str]) -> str:
-    """The first of an image's folders whose own name says that it is a patient's, or ""."""
+    """Return the first of an image's folders whose own name says that it is a patient's, or ""."""
     return next(filter(_PATIENT_FOLDER.fullmatch, folders), "")
 
 
 def known(names: Iterable[str]) -> list[str]:
-    """Keys for the names, and "" for what an anonymiser leaves: a stock word, or one for all."""
+    """Return names' keys, with "" for what an anonymiser leaves: a stock word, or one for all."""
     counts = Counter(filter(None, keys := [name and id_key(name) for name in names]))
     return [""] * len(keys) if len(counts) == 1 and counts.total() > max(len(keys) / 2, 1) else keys

@@ -1,4 +1,4 @@
-"""Workbooks, Parquet, SPSS, Stata and SAS, whose parsers run confined in `native_worker`."""
+"""Read workbooks, Parquet, SPSS, Stata and SAS, whose parsers run confined in `native_worker`."""
 
 import io
 import json
@@ -86,7 +86,7 @@ def read_statistics(content: bytes, kind: str, limits: Limits, path: Path | None
 
 
 def _variable(values: list[Any], labels: dict[Any, str]) -> tuple[Column, dict[float, str]]:
-    """A numeric variable keeps its codes, with their labels beside them. Strings take theirs."""
+    """Return a variable's column and its codes' labels. Strings are replaced by their labels."""
     if any(isinstance(value, str) for value in values):
         return text_column([labels.get(v, v) if isinstance(v, str) else "" for v in values]), {}
     numeric = {code: text for code, text in labels.items() if isinstance(code, int | float)}
@@ -97,7 +97,7 @@ def _variable(values: list[Any], labels: dict[Any, str]) -> tuple[Column, dict[f
 def _run(
     parser: str, what: str, content: bytes, limits: Limits, **details: object
 ) -> tuple[dict[str, Any], io.BytesIO]:
-    """The first line of the worker's answer, and the rest."""
+    """Run the worker, and return the first line of its answer and the rest."""
     options, size = limits.options, limits.received
     own = options.max_bytes is None
     least, per_byte = _OWN_MEMORY if own else _MEMORY

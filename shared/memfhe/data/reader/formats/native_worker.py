@@ -1,4 +1,4 @@
-"""The program that runs a native parser in a process of its own; `native` starts it.
+"""This program runs a native parser in a process of its own, and `native` starts it.
 
 Such a parser may allocate whatever a damaged file asks for, or abort. Here that ends only this
 process. It imports little of memfhe, so that it starts quickly. The file comes on standard input,
@@ -36,7 +36,7 @@ def _fits(job: Job, rows: int, columns: int) -> bool:
 
 
 def workbook(content: bytes, job: Job) -> Iterator[bytes]:
-    """The chosen sheet as CSV, or without a choice the one visible sheet that holds a table."""
+    """Yield the chosen sheet as CSV, or else the one visible sheet that holds a table."""
     import python_calamine as calamine
 
     _confine(job)
@@ -62,7 +62,7 @@ def workbook(content: bytes, job: Job) -> Iterator[bytes]:
 
 
 def _table_size(sheet: Any) -> int:
-    """0 for a cover sheet and its like."""
+    """Count a sheet's cells, or return 0 for a cover sheet and its like."""
     rows = islice(sheet.iter_rows(), 100) if sheet.start is not None else ()
     is_table = sum(len(row) - row.count("") > 1 for row in rows) > 1
     return int(sheet.height * sheet.width) if is_table else 0
@@ -79,7 +79,7 @@ def _text(cell: object) -> str:
 
 
 def statistics(content: bytes, job: Job) -> Iterator[bytes]:
-    """One line for each column. Values that the file declares missing come as null."""
+    """Yield a line for each column, with null for the values that the file declares missing."""
     import pyreadstat
 
     _confine(job)
@@ -105,7 +105,7 @@ def statistics(content: bytes, job: Job) -> Iterator[bytes]:
 
 
 def _is_cut_short(xport: bytes, widths: Iterable[int]) -> bool:
-    """SAS's transport file is records of 80 bytes, which end in whole rows and then blanks.
+    """Say whether a SAS transport file fails to end in whole rows and records of 80 bytes.
 
     ReadStat stops without a word wherever it ends. Only SAS's later version may state its rows.
     """
@@ -118,7 +118,7 @@ def _is_cut_short(xport: bytes, widths: Iterable[int]) -> bool:
 
 
 def parquet(content: bytes, job: Job) -> Iterator[bytes]:
-    """An Arrow stream in which every column holds numbers or strings."""
+    """Write an Arrow stream in which every column holds numbers or strings."""
     import pyarrow as pa
     from pyarrow import compute, parquet
 
@@ -160,7 +160,7 @@ def parquet(content: bytes, job: Job) -> Iterator[bytes]:
 
 
 def _confine(job: Job) -> None:
-    """From now on, so that what loading a library takes does not count."""
+    """Limit time and memory from now on, so that what loading a library takes does not count."""
     with suppress(ImportError, OSError, ValueError):  # where the system has such limits
         import resource
 

@@ -1,4 +1,4 @@
-"""Opening any file as a table. The content decides the format, never the name."""
+"""Open any file as a table. The content decides the format, never the name."""
 
 import bz2
 import codecs
@@ -42,7 +42,7 @@ def read_table(path: Path, options: ReadOptions, schema: Schema) -> Table:
 def parse_table(
     content: bytes, source: str, options: ReadOptions, schema: Schema, path: Path | None = None
 ) -> Table:
-    """`path` is given only if other files may be looked for beside this one."""
+    """Parse a file's content. `path` is given only if other files may be looked for beside it."""
     limits = Limits.for_file(len(content), source, options, schema)
     try:
         if packing := [module for mark, module in _COMPRESSED.items() if re.match(mark, content)]:
@@ -57,7 +57,7 @@ def parse_table(
 
 
 def _unpack(file: IO[bytes], limits: Limits) -> bytes:
-    """A piece at a time, to stop as soon as a limit is passed."""
+    """Unpack a piece at a time, to stop as soon as a limit is passed."""
     unpacked, lines, is_text = io.BytesIO(), 0, True
     while piece := file.read(_PIECE):
         limits.check_bytes(unpacked.tell() + len(piece))
@@ -134,7 +134,7 @@ def _parse_text(content: bytes, limits: Limits) -> Table:
 
 
 def find_label_file(path: Path) -> Path | None:
-    """The partner of an MNIST-style image file, such as t10k-labels-idx1-ubyte.gz."""
+    """Find the partner of an MNIST-style image file, such as t10k-labels-idx1-ubyte.gz."""
     if "images" not in path.name or "idx3" not in path.name:
         return None
     name = path.name.replace("images", "labels").replace("idx3", "idx1").removesuffix(".gz")

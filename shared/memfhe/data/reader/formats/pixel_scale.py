@@ -1,4 +1,4 @@
-"""Pixels of any depth on one scale.
+"""Put pixels of any depth on one scale.
 
 A scan is never stretched to its own darkest and brightest pixel, for then the same value would mean
 something else in each image and at each party. It keeps its values, and the federation scales them.
@@ -28,14 +28,13 @@ def fills_16_bits(extremes: Array, usual: int = 1 << 14) -> bool:
 
 def to_bytes(values: Array, black: float = 0, white: float = _WHITE_16) -> Array:
     scaled = np.nan_to_num((values - float(black)) * (255 / (white - black)))
-    rounded: Array = np.rint(scaled).clip(0, 255).astype(np.uint8)
-    return rounded
+    return np.rint(scaled).clip(0, 255).astype(np.uint8)
 
 
 def on_one_scale(
     images: list[Array], source: str, options: ReadOptions, schema: Schema
 ) -> tuple[Array, bool, list[str]]:
-    """The images as one array, whether they are scans with their stored values, and notes."""
+    """Return the images as one array, whether they are scans with stored values, and notes."""
     deep = [image for image in images if image.dtype != np.uint8]
     white = schema.white if schema.black is None else None  # of a federation that has no scans
     scans = not white and (schema.black is not None or options.stored_pixels)
@@ -65,7 +64,7 @@ def on_one_scale(
 
 
 def _to_white(stack: Array, white: float | None) -> Array:
-    """An image file's white is 255, which need not be the federation's."""
+    """Scale pixels from an image file's white, which is 255, to the federation's."""
     return stack if white is None or white == 255 else stack / 255 * white
 
 

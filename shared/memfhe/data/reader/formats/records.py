@@ -1,4 +1,4 @@
-"""The table in a grid of text cells, without its title and the rows that are no data."""
+"""Find the table in a grid of text cells, without its title and the rows that are no data."""
 
 from dataclasses import dataclass
 from statistics import mode
@@ -43,7 +43,7 @@ class Grid:
         return [[*map(str.strip, row.split("\0"))] for row in joined.to_pylist()]
 
     def reading(self, cells: list[str], start: int = 0) -> Array:
-        """Which rows have these cells, from the column `start` on."""
+        """Say which rows have these cells, from the column `start` on."""
         alike = np.ones(len(self.lines), bool)
         for j, cell in enumerate(cells, start):
             column = self.cells[j] if j == start else self.cells[j].filter(alike)
@@ -65,7 +65,7 @@ def table_from_grid(whole: Grid, limits: Limits) -> Table:
     width, count, names = mode(map(_used, body)), counts[start], [""] * span
     short = headed and count < width  # R gives the column of its row names no name
     if headed:
-        names = [""] * short + [tidy(cell) for cell in head[start]]
+        names = [*map(tidy, ["", *head[start]] if short else head[start])]
         names[0] = names[0].removeprefix("# ")  # as NumPy's savetxt writes it
         width = max(width, _used(names))
     else:
@@ -103,12 +103,12 @@ def table_from_grid(whole: Grid, limits: Limits) -> Table:
 
 
 def _used(cells: list[str]) -> int:
-    """The number of cells, less empty ones at the end."""
+    """Count the cells, less empty ones at the end."""
     return next((j for j in range(len(cells), 0, -1) if cells[j - 1]), 0)
 
 
 def _not_data(grid: Grid, names: list[str], body: Rows, limits: Limits) -> Faults:
-    """Repeats of the header, units below it, and sums and footnotes in the last rows."""
+    """Find repeats of the header, units below it, and sums and footnotes in the last rows."""
     faults, schema, label = Faults(), limits.schema, column_key(limits.schema.label or "")
     named = any(name and not is_number(name) for name in names)
     ends = dict(zip(grid.lines[-_FOOT:].tolist(), grid[-_FOOT:].rows(), strict=True))
@@ -119,7 +119,8 @@ def _not_data(grid: Grid, names: list[str], body: Rows, limits: Limits) -> Fault
             kind = "a row of sums" if cell.lower().rstrip(":") in _TOTALS else lone and "a footnote"
             if cell and kind and grid.reading([cell], j).sum() == 1:
                 faults[line] = f"{cell!r:.40} marks {kind}"
-    for line, cells in zip(grid.lines[:named].tolist(), grid[:1].rows(), strict=False):
+    if named and len(grid.lines):
+        line, cells = int(grid.lines[0]), grid[:1].rows()[0]
         over = [] if any(map(is_number, cells)) else [cells[j] for j in numeric_columns(body[1:])]
         units = [cell for cell in over if not is_missing(cell) and cell.lower() not in BOOLEANS]
         if (units and len(over) > 1) or not "".join(cells).strip("-–—"):
@@ -134,7 +135,7 @@ def _not_data(grid: Grid, names: list[str], body: Rows, limits: Limits) -> Fault
 
 
 def _judge(faults: Faults, rows: int, limits: Limits) -> list[str]:
-    """A note that the faulty rows are dropped, if that was asked for."""
+    """Note that the faulty rows are dropped if that was asked for, and otherwise refuse them."""
     if not (lines := sorted(faults)):
         return []
     share = f"{len(lines)} of {counted(rows, 'row')} ({listing(lines)})"

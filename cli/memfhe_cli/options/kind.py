@@ -1,0 +1,68 @@
+"""The kind of federation, and the choices that its method is given."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+from memfhe.data.options import Schema
+from memfhe.methods.kinds import KINDS, USUAL_EPSILON, Kind
+from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.scoring import SCORING, scoring_from
+from memfhe_cli.options.training import MODEL, model_from, privacy_from
+from memfhe_cli.options.values import positive
+from memfhe_cli.output import note
+
+if TYPE_CHECKING:
+    from memfhe.methods.choices import Choices
+    from memfhe.methods.interface import Method
+
+# A method that does not take a choice refuses it, unless it is one of these, which only tune.
+_TUNING = {
+    "scaling": SCORING,
+    "model": MODEL,
+    "privacy": ("--delta", "--adjacency"),
+    "class_statistics": ("--class-statistics",),
+    "trust_statistics": ("--trust-statistics",),
+    "autoencoders": ("--autoencoders",),
+    "rows_are_patients": ("--rows-are-patients",),
+}
+
+
+def add_kind(parser: ArgumentParser, meaning: str) -> None:
+    """Add --kind, with what it means to this command, and the options of the private kind."""
+    add = parser.add_argument_group("the kind of federation").add_argument
+    kinds = "private (default) protects all patients, hidden only those asked about, shown neither"
+    add("--kind", choices=KINDS, help=f"{meaning}: {kinds}")
+    words = f"the ε of each patient's differential privacy (default: {USUAL_EPSILON})"
+    add("--private", type=positive, metavar="EPSILON", help=words)
+    words = "the private kind's ranges and values of columns, or a REDCap data dictionary"
+    add("--codebook", metavar="FILE", help=words)
+
+
+def method_from(arguments: Namespace, default: Kind = KINDS[0]) -> type[Method]:
+    """Return the method of --kind, and refuse the command's options that are for another."""
+    from memfhe.methods.registry import method_for
+
+    given = vars(arguments)
+    particular = {name: given.get(name) for name in ("private", "codebook", "spend", "unsure")}
+    return method_for(given.get("kind") or default, privacy=given.get("epsilon"), **particular)
+
+
+def choices_from(
+    arguments: Namespace, method: type[Method], schema: Schema | None = None
+) -> Choices:
+    """Return what the command's options choose, and note those that this method passes over."""
+    from memfhe.methods.choices import Choices
+
+    unused = (flag for name, flags in _TUNING.items() if name not in method.takes for flag in flags)
+    note_unused(arguments, f"for the {method.kind} kind", *unused)
+    given = vars(arguments)
+    names = given.keys() & vars(Choices()).keys() - {"encoding"}  # which here is that of a file
+    chosen: dict[str, Any] = {name: given[name] for name in names}
+    if "scaling" in given and "scaling" in method.takes:
+        chosen |= scoring_from(arguments)
+    if "components" in given and "model" in method.takes:
+        chosen |= {"model": model_from(arguments), "privacy": privacy_from(arguments)}
+    fills = given.get("missing") == "fill"
+    return Choices(tell=note, schema=schema or Schema(), fills=fills, **chosen)

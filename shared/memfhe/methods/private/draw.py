@@ -1,0 +1,59 @@
+"""A draw is the noisy sums of some of a party's patients. Draws of different patients add up."""
+
+from typing import Self
+
+import numpy as np
+
+from memfhe.digests import Digest
+from memfhe.formats import Record
+from memfhe.methods.noise import SHARES, Patients, noisy_sum
+from memfhe.methods.private.sketch import Pair
+from memfhe.methods.private.summary import PrivateSummary
+from memfhe.settings.codebook.record import Codebook
+from memfhe.summaries.noisy_moments import DIGITS, Number
+
+
+class Draw(Record):
+    rows: Digest  # of the patients behind the sums; this alone has no noise
+    counts: tuple[Number, ...]
+    targets: tuple[tuple[Number, ...], ...]  # b, with a row for each of the outcome's outputs
+    summary: PrivateSummary | None = None  # with the moments, unless a founding has drawn those
+
+    @classmethod
+    def of(
+        cls, codebook: Codebook, patients: Patients, rows: str, rho: float, epsilon: float | None
+    ) -> tuple[Self, tuple[float, float]]:
+        """Draw noise that costs `rho`, and return that cost in two parts, with the targets' last.
+
+        The summary states `epsilon` as its party's total. Without one there is no summary.
+        """
+        if epsilon is None:
+            summary, own = None, noisy_sum(patients, "counts", SHARES["counts"] * rho)
+            counts, cost = own.values.round(DIGITS).tolist(), own.rho
+        else:
+            summary = PrivateSummary.draw(codebook, patients, epsilon, rho)
+            counts, cost = summary.counts, summary.rho
+        targets = noisy_sum(patients, "targets", rho - cost)
+        values = targets.values.T.round(DIGITS).tolist()
+        draw = cls(rows=rows, counts=counts, targets=values, summary=summary)
+        return draw.sketched(targets.rho), (cost, targets.rho)
+
+    def sketched(self, rho: float) -> Self:
+        """Give the summary a sketch, if it has none, of the stored targets, which cost `rho`."""
+        if self.summary is None or self.summary.sketch:
+            return self
+        summary = self.summary.sketched(np.array(self.targets), rho)
+        return self.model_copy(update={"summary": summary})
+
+    def swapped(self, pair: Pair, rows: str, costs: tuple[float, ...]) -> Self:
+        """Return the draw of the same patients with two classes swapped, whose digest is `rows`.
+
+        The noisy sums only change places, so that adds nothing to the two `costs` that it had.
+        """
+        order = [*range(len(self.counts))]
+        order[pair[0]], order[pair[1]] = pair[::-1]
+        counts, targets = (tuple(sums[c] for c in order) for sums in (self.counts, self.targets))
+        plain = {"counts": counts, "sketch": None, "rho": costs[0]}
+        summary = self.summary and self.summary.model_copy(update=plain)
+        draw = type(self)(rows=rows, counts=counts, targets=targets, summary=summary)
+        return draw.sketched(costs[1])

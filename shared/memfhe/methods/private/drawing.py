@@ -1,0 +1,73 @@
+"""When a private party's rows get noise: once, unless they change and it chooses to spend more."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from memfhe.agreement.sites import refuse_disagreements
+from memfhe.methods.choices import Choices
+from memfhe.methods.private.budget import Budget
+from memfhe.methods.private.cohort import Cohort
+from memfhe.methods.private.comparing import SiteSums, find_swaps, notes_on
+from memfhe.methods.private.draw import Draw
+from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.limits import check_draw, check_epsilon
+from memfhe.methods.private.sketch import Pair
+
+_OWN = "this table"
+
+
+def budget_for(
+    old: Budget, rows: Cohort, choices: Choices, votes_in: PrivateHiding | None
+) -> tuple[Budget, list[str]]:
+    """Return the budget with sums of these rows, and notes. A voter's new sums count before the
+    organiser has seen them, so its rows are first checked against what its kit has."""
+    latest, spend, strict = old.latest, choices.spend, choices.strict
+    if latest and latest.rows == rows.digest:
+        return old, []
+    if latest and (pair := _swap_since(latest, rows)):
+        classes = " and ".join(repr(old.codebook.classes[place]) for place in pair)
+        swap = (
+            f"these are the rows that the noise was drawn for, with the classes {classes} swapped"
+        )
+        refuse_disagreements([swap] if strict and votes_in else [])
+        draws = (*old.draws[:-1], latest.swapped(pair, rows.digest, old.costs[-2:]))
+        note = f"{swap}; so are the noisy sums now, at no cost"
+        return old.model_copy(update={"draws": draws}), [note]
+    if latest and spend is not None:
+        if votes_in:
+            check_draw(votes_in, min(spend, old.epsilon), replaces=old.epsilon)
+        if strict:
+            check_epsilon(old.total_after(spend))
+    doubts = _note_own_swaps(old, rows) if votes_in else []
+    refuse_disagreements(doubts if strict else [])
+    return old.drawn(rows.patients, rows.digest, spend), doubts
+
+
+def _note_own_swaps(budget: Budget, rows: Cohort) -> list[str]:
+    """Compare the rows with the party's last summary, or else with what it was founded on."""
+    sketches = {f"the founding's sample {n}": s for n, s in enumerate(budget.samples, 1)}
+    if (summary := budget.summary) and summary.sketch:
+        sketches = {"the party's last summary": summary.sketch}
+    if not sketches:
+        return []
+    own = SiteSums.of_rows(budget.codebook, rows.patients)
+    sites = {_OWN: own} | {name: own.standing_for(sketch) for name, sketch in sketches.items()}
+    return notes_on(find_swaps(budget.codebook, sites), [_OWN])
+
+
+def _swap_since(draw: Draw, rows: Cohort) -> Pair | None:
+    """Return two classes, if swapping them is all that has changed since the noise was drawn.
+
+    The noisy sums suggest the pair, and the digest of the rows decides.
+    """
+    features, labels, _, outcome = rows.patients
+    totals = np.eye(outcome.cells)[labels].T @ features[:, : len(draw.targets[0]) - 1]
+    fits = np.array(draw.targets)[:, :-1] @ totals.T
+    gains = fits + fits.T - np.add.outer(fits.diagonal(), fits.diagonal())
+    firsts, seconds = np.triu_indices(outcome.cells, 1)
+    best = np.argmax(gains[firsts, seconds])
+    first, second = int(firsts[best]), int(seconds[best])
+    before = np.where(labels == first, second, np.where(labels == second, first, labels))
+    earlier = replace(rows, patients=rows.patients._replace(truth=before))
+    return (first, second) if earlier.digest == draw.rows else None

@@ -1,0 +1,1 @@
+"""What a federation predicts. `interface` says what an outcome does, and `classes` is one."""

@@ -1,0 +1,85 @@
+"""The outcome that is one of several classes, whose answer is a probability for each."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from memfhe.arrays import Array, Floats, Integers
+from memfhe.data.names import label_key, listing
+from memfhe.data.options import Schema
+from memfhe.data.vocabulary import of_label
+from memfhe.errors import DataError, InputError
+from memfhe.outcomes.interface import Contributions, Outcome
+
+Scores = list[dict[str, float]]
+"""Each row has a number for each class."""
+
+_FLOOR = 0.02  # over the number of classes: the probability that an estimate of 0 becomes
+_HEALTHY = {"0", "-1", "no", "false", "none", "absent", "negative", "benign", "normal", "healthy"}
+_HEALTHY |= {"well", "control", "alive", "survived"}
+
+
+@dataclass(frozen=True)
+class Classes(Outcome):
+    """A row's true value is the index of its class, and its target is one-hot, less 1/C."""
+
+    names: tuple[str, ...]
+    meanings: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def cells(self) -> int:
+        return len(self.names)
+
+    @property
+    def unit(self) -> int:
+        return len(self.names)
+
+    @property
+    def bound(self) -> int:
+        return self.unit * (self.unit - 1)
+
+    def read(self, labels: Array, rows: int | None = None) -> Integers:
+        """Match each label to its class, in any spelling that the reader would take for it."""
+        if rows is not None and labels.shape != (rows,):
+            raise DataError(f"expected a label for each of {rows} rows, not {labels.shape}")
+        written = list(map(str, labels))
+        known = of_label(Schema(classes=self.names, class_meanings=self.meanings))
+        index = {label: known.number(label) for label in dict.fromkeys(written)}
+        index |= {name: number for number, name in enumerate(self.names)}
+        if unknown := [label for label, n in index.items() if n is None or math.isnan(n)]:
+            raise InputError(f"the federation has no class {listing(unknown)}")
+        return np.array([index[label] for label in written], int)
+
+    def contributions(self, truth: Array) -> Contributions:
+        one_hot = truth[:, None] == np.arange(self.cells)
+        return Contributions(truth, np.ones(len(truth)), self.unit * one_hot - 1)
+
+    def scarcest(self, counts: Sequence[float]) -> tuple[float, str]:
+        return min(zip(counts, self.names, strict=True))
+
+    def answer(self, estimates: Floats) -> Floats:
+        """Lift estimates that fall below 0 by a soft floor, which keeps the rows' order."""
+        lifted = estimates + np.hypot(estimates, 2 * _FLOOR / self.cells)
+        probabilities: Floats = lifted / lifted.sum(axis=1, keepdims=True)
+        return probabilities
+
+    def named(self, label: object) -> str:
+        """Return the federation's spelling of a class."""
+        return self.names[int(self.read(np.array([label], object))[0])]
+
+    def by_name(self, values: Floats, places: Sequence[int]) -> Scores:
+        """Give each row's values for the classes at these places, under their names."""
+        names = [self.names[place] for place in places]
+        return [dict(zip(names, row, strict=True)) for row in values[:, places].tolist()]
+
+    def event(self, places: Iterable[int], shares: Floats) -> int:
+        """Guess the class whose probability is the risk: the one that does not sound healthy, or
+        else the rarer."""
+
+        def rank(place: int) -> tuple[bool, bool, float]:
+            meaning = self.meanings.get(name := self.names[place], "")
+            return label_key(meaning) in _HEALTHY, label_key(name) in _HEALTHY, shares[place]
+
+        return min(places, key=rank)
