@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 
 class Party:
-    """Trains into a party's kit, and votes from it. Rows are raw: a data frame, or an array
+    """A party trains into its kit, and votes from it. Rows are raw: a data frame, or an array
     in the federation's order of features. A `transport` replaces the network, for tests.
     """
 

@@ -113,7 +113,7 @@ def test_new_summaries_leave_labels_and_a_majority_as_they_were(memfhe):
         Kit("labels/user").federation,
         json.loads(Path("private-summary.json").read_text()),
     )
-    assert (terms_of(new), [*new.private.counts]) == (TERMS["labels"], stored["counts"])
+    assert (terms_of(new), [*new.hiding.counts]) == (TERMS["labels"], stored["counts"])
 
 
 def test_a_private_kit_that_had_yet_to_join_does_so_and_spends_nothing(memfhe):
@@ -124,7 +124,7 @@ def test_a_private_kit_that_had_yet_to_join_does_so_and_spends_nothing(memfhe):
     memfhe("train", "c.csv", "--kit", "c")
     federation, after = Kit("c").federation, Kit("c").memory
     assert terms_of(federation) == ("private", 3, True, "scores")
-    assert (after.costs, after.targets, after.epsilon_spent) == (before.costs, before.targets, 3)
+    assert (after.costs, after.draws, after.epsilon_spent) == (before.costs, before.draws, 3)
     counts = np.sum([Kit(name).memory.latest.counts for name in "abc"], axis=0)
     assert federation.hiding.counts == pytest.approx(counts)  # a's and b's are the organiser's
     assert Party("c").predict([ROWS[0], ROWS[2]]) == ["cold", "flu"]

@@ -34,7 +34,7 @@ _PIXELS = (
 def between_sites(
     sites: Sites, glossary: Glossary | None = None, whole: Summary | None = None
 ) -> list[str]:
-    """A note on each way in which the sites seem to mean different things by their data.
+    """Note each way in which the sites seem to mean different things by their data.
 
     `whole` is their merged summary, if that is at hand.
     """
@@ -98,7 +98,7 @@ def values_of(summary: Summary, feature: str) -> list[str]:
 
 
 def moments_of(summaries: Iterable[Summary], features: Sequence[str]) -> Moments:
-    """Of shape (summaries, features). A category, or a feature that one lacks, has no rows."""
+    """Return moments of shape (summaries, features). A category or an absent one has no rows."""
 
     def figures(summary: Summary) -> Floats:
         found = {
@@ -134,7 +134,7 @@ def _note_numbers(sites: Sites, whole: Summary, titles: list[str]) -> list[str]:
             odd.setdefault(j, []).append((rank, site, fault, against[:, j]))
 
     def describe(j: int) -> str:
-        """From the last of the sites with the most telling fault, and those that side with it."""
+        """Name the last of the sites with the most telling fault, and those that side with it."""
         _, _, fault, others = min(odd[j], key=lambda entry: (entry[0], -entry[1]))
         named = [site for _, site, *_ in odd[j] if not others[site]]
         ours, theirs = (

@@ -1,1 +1,1 @@
-"""Public rules from a row to its features. `interface` says what one must do."""
+"""Feature maps turn a row into what is encrypted. `interface` says what one must do."""

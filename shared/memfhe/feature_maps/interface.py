@@ -1,4 +1,4 @@
-"""What an encoder is: a public rule from a row to its features, which the user encrypts.
+"""A feature map is a public rule from a row to its features, which the user encrypts.
 
 The federation file pins it, and every member works it out alike. All that is private is then a
 party's weights for those features.
@@ -16,7 +16,7 @@ from memfhe.arrays import Floats
 from memfhe.errors import SetupError
 
 STAND_INS = 3000
-CONSTANT = 0.4  # the last feature of a `Bounded` encoder
+CONSTANT = 0.4  # the last feature of a `Bounded` map
 LONGEST_OTHERS = math.sqrt(1 - CONSTANT**2)  # which leaves the whole a length of 1
 _PROBES = 4
 _TOLERANCE = 1e-5  # far below the rounding of a feature, and far above that of the arithmetic
@@ -34,14 +34,14 @@ class FeatureMap(ABC):
 
     @abstractmethod
     def _encode(self, scaled: Floats) -> Floats:
-        """A few rows' features. No row's may be longer than the circuit's `LONGEST_FEATURES`."""
+        """Return a few rows' features. No row's may be longer than `LONGEST_FEATURES`."""
 
     @abstractmethod
     def _stand_ins(self, purpose: str, count: int) -> Floats:
-        """Made-up rows like the federation's, which every member draws alike from `normals`."""
+        """Make up rows like the federation's, which every member gets alike from `normals`."""
 
     def __call__(self, scaled: Floats) -> Floats:
-        """Of shape (n_samples, width). The rows are scaled, unless the encoder says otherwise."""
+        """Return features of shape (rows, width). The rows are scaled, unless it is `Bounded`."""
         if (pinned := self._unchecked) is not None:
             if len(pinned) != _PROBES or not np.abs(self.probe() - pinned).max() < _TOLERANCE:
                 raise SetupError(
@@ -56,24 +56,24 @@ class FeatureMap(ABC):
 
     @cached_property
     def moments(self) -> Floats:
-        """G, the mean of φφᵀ over stand-ins. It keeps a party's sums low away from its rows."""
+        """G is the mean of φφᵀ over stand-ins. It keeps a party's sums low away from its rows."""
         features = self(self._stand_ins("stand-ins", STAND_INS))
         return features.T @ features / STAND_INS
 
     def probe(self) -> Floats:
-        """A few numbers that depend on all of φ, by which members find out if theirs differs."""
+        """Return numbers that depend on all of φ, so that members notice if theirs differs."""
         return self._encode(self._stand_ins("probes", _PROBES)) @ normals("probe", (self.width,))
 
 
 class Bounded(FeatureMap):
-    """One whose features are summed with noise. It needs no data, and takes coded rows."""
+    """These features are summed with noise. They need no data, and are of coded rows."""
 
     waves: Floats  # for each feature: how quickly it varies with its column
     gaps: Sequence[int] = ()  # the columns that have a mark, which is a feature for their gaps
 
     @staticmethod
     def _bounded(features: Floats, marks: Floats | None = None) -> Floats:
-        """Appends the marks and the constant, and cuts the others so that the whole has a length
+        """Append the marks and the constant, and cut the others so that the whole has a length
         of at most 1. The marks alone must be no longer than `LONGEST_OTHERS`."""
         marks = features[:, :0] if marks is None else marks
         room = np.sqrt((LONGEST_OTHERS**2 - (marks**2).sum(axis=1, keepdims=True)).clip(1e-18))
@@ -83,7 +83,7 @@ class Bounded(FeatureMap):
 
 
 def normals(purpose: str, shape: tuple[int, ...]) -> Floats:
-    """By Box and Muller, from SHAKE-256: NumPy does not promise to keep its generators' streams."""
+    """Make normal numbers from SHAKE-256, since NumPy does not promise to keep its streams."""
     stream = hashlib.shake_256(f"memfhe shared mapping 1 {purpose}".encode())
     words = np.frombuffer(stream.digest(8 * math.prod(shape)), "<u4").reshape(*shape, 2)
     radial, angular = np.moveaxis((words + 0.5) * 2.0**-32, -1, 0)

@@ -26,7 +26,7 @@ class _Narrowing:
 
     @cached_property
     def _signs(self) -> Floats:
-        """Rows of Hadamard's matrix, in any order and sign. Being orthogonal, they lose no
+        """These are rows of Hadamard's matrix, shuffled and signed. Being orthogonal, they lose no
         direction of a vector, as independent signs would. A wider vector takes them in turns."""
         order, signs = normals("lift", (2, self.pin.width + _WAVES))
         matrix: Floats = np.ones((1, 1))
@@ -44,7 +44,7 @@ class _Narrowing:
 
 
 class Plain(Bounded):
-    """For sums with noise, where more features would only bring more of it."""
+    """The vectors are their own features, since under noise more would only bring more of it."""
 
     def __init__(self, pin: Pin, digest: str = "", pinned: Sequence[float] | None = None) -> None:
         super().__init__(narrow_width(pin) + 1, digest, pinned)
@@ -58,7 +58,7 @@ class Plain(Bounded):
 
 
 class Lift(FeatureMap):
-    """Random Fourier features (Rahimi and Recht 2007): [cos sRx, sin sRx], with a length of 1.
+    """It gives random Fourier features (Rahimi and Recht 2007): [cos sRx, sin sRx], of length 1.
 
     Its stand-ins are Gaussian, with a `mean`, a few `axes`, and a `floor` of variance besides.
     """
@@ -83,7 +83,7 @@ class Lift(FeatureMap):
 
     @cached_property
     def moments(self) -> Floats:
-        """Exactly, since a Gaussian phase θ has a mean e^(iθ) of e^(iμ − σ²/2)."""
+        """These are exact, since a Gaussian phase θ has a mean e^(iθ) of e^(iμ − σ²/2)."""
         mean, axes, floor = self._spread
         turns = self._scale * self._narrowing.mixtures(np.eye(len(mean)))
         centres, along = mean @ turns, np.reshape(axes, (-1, len(mean))) @ turns

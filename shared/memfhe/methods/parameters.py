@@ -7,7 +7,7 @@ from memfhe.errors import InputError
 
 
 class _InvalidParameter(InputError, TypeError):
-    """Both a `ValueError` and a `TypeError`, as scikit-learn's own is."""
+    """This is both a `ValueError` and a `TypeError`, as scikit-learn's own is."""
 
 
 def require(name: str, value: object, valid: bool, wanted: str) -> None:

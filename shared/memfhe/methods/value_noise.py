@@ -12,7 +12,7 @@ IS_WEAK = "is the paper's noise on single values, which protects no patient's wh
 
 @dataclass(frozen=True)
 class Privacy:
-    """Gives (ε, δ)-differential privacy for a change of up to `adjacency` in one scaled value.
+    """This gives (ε, δ)-differential privacy for a change of up to `adjacency` in one scaled value.
 
     This is the paper's noise, with its `epsilon` and `delta`. It does not protect a whole row, as
     the private kind does. Give a `seed` only in experiments: whoever knows it can take the noise

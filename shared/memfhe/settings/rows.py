@@ -18,7 +18,7 @@ AVERAGE = math.inf
 
 
 def check_rows(settings: Settings, rows: object) -> Array:
-    """Coded rows as a matrix, if they are this federation's."""
+    """Return coded rows as a matrix, if they are this federation's."""
     width = len(settings.features)
     try:
         matrix = np.asarray(rows)
@@ -41,7 +41,7 @@ def check_rows(settings: Settings, rows: object) -> Array:
 
 
 def scale_rows(settings: Settings, rows: object) -> Floats:
-    """Coded rows as scaled numbers and then indicators, with each gap at its column's mean."""
+    """Turn coded rows into scaled numbers and then indicators, with a gap at its column's mean."""
     coded = check_rows(settings, rows)
     filled = coded
     if settings.fill_values is not None:
@@ -58,7 +58,7 @@ def scale_rows(settings: Settings, rows: object) -> Floats:
 
 
 def project_rows(settings: Settings, scaled: Floats) -> Floats:
-    """Scaled rows as the models take them. The asinh keeps one wild value from deciding."""
+    """Project scaled rows for the autoencoders. The asinh keeps one wild value from deciding."""
     if settings.mapping == "paper" or settings.scaling.kind != "standard":
         return scaled
     tamed: Floats = np.arcsinh(scaled)

@@ -37,7 +37,7 @@ class Header(Document):
     cdmmas: list[PositiveInt]  # how many each class has
     mapping: MappingKind = "paper"
     error_limit: NonNegativeFloat | None = None
-    population: Digest | None = None  # if it has weights for hidden rows: their encoder's
+    population: Digest | None = None  # if it has weights for hidden rows: their feature map's
     only_weights: bool = False  # and no autoencoders
 
     @classmethod

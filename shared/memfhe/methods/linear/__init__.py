@@ -1,1 +1,1 @@
-"""The model for hidden rows: each party's weights, times an encoder's features, added up."""
+"""The model for hidden rows: each party's weights, times a row's features, added up."""

@@ -24,7 +24,7 @@ from memfhe.summaries.class_statistics import MOST_COLUMNS, ClassStatistics
 
 
 class SharedMappingClassifier(ClassifierMixin, BaseEstimator):
-    """What a federation computes on hidden rows, for one party that holds all the rows.
+    """This classifier is a federation of the hidden kind, with one party that has all the rows.
 
     It is a kernel ridge regression whose inducing points are drawn from the classes' means and
     covariance, and are not training rows. It standardises its input, of up to 512 columns.
@@ -71,14 +71,14 @@ class SharedMappingClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
-        """The class with the greatest sum. That favours rare classes, so it is not always the most
-        probable one."""
+        """Return the class with the greatest sum. That favours rare classes, so it is not always
+        the most probable one."""
         best = self._sums(X).argmax(axis=1)
         labels: Array = self.classes_[best]
         return labels
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Of shape (n_samples, n_classes)."""
+        """Return probabilities of shape (n_samples, n_classes)."""
         sums = self._sums(X)
         return probabilities(self.mapping_.population.counts, sums, range(len(self.classes_)))
 

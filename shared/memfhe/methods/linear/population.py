@@ -26,7 +26,7 @@ class TwoValued(Record):
 
 
 class Population(Record):
-    """Over scaled rows. A class with too few rows to publish has no mean."""
+    """Its figures are of scaled rows. A class with too few rows to publish has no mean."""
 
     counts: tuple[Annotated[int, Field(ge=FEWEST_ROWS, lt=1 << 53)], ...]
     means: tuple[tuple[float, ...] | None, ...]
@@ -77,7 +77,7 @@ class Population(Record):
 
     @property
     def known(self) -> list[int]:
-        """The classes that have a mean."""
+        """These classes have a mean."""
         return [index for index, mean in enumerate(self.means) if mean]
 
     @property

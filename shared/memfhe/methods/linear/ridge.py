@@ -8,7 +8,7 @@ LEAST_RIDGE, GREATEST_RIDGE = 0.2, 10
 
 
 class Ridge(NamedTuple):
-    """How parties fit their weights."""
+    """All parties fit their weights by this."""
 
     ridge: float | None  # None is the rule of federation files that have none
     share: float | None = None  # g, where it is fixed, as it is for lifted vectors

@@ -54,7 +54,7 @@ class SharedMapping(FeatureMap):
 
     @cached_property
     def _directions(self) -> Floats:
-        """The columns partly whitened, and then Fisher's axes.
+        """These are the columns, partly whitened, and then Fisher's axes.
 
         A power of a matrix is the same whichever eigenvectors the platform finds.
         """
@@ -68,7 +68,7 @@ class SharedMapping(FeatureMap):
 
     @cached_property
     def _basis(self) -> tuple[Floats, float, Floats]:
-        """The inducing points, the kernel's variance, and what whitens its values at the points."""
+        """It has the inducing points, the kernel's variance, and what whitens its values there."""
         rows, classes = self._draw("stand-ins", STAND_INS)
         spread = self._place(rows) - self._place(self._means)[classes]
         variance = _WIDTH * (spread**2).sum(axis=1).mean() or 1.0
@@ -87,7 +87,7 @@ class SharedMapping(FeatureMap):
         return np.hstack([near, ramps, np.full((len(rows), 1), _CONSTANT)])
 
     def spread(self, scaled: Floats, labels: Integers) -> float:
-        """How far rows lie from their own class's centre: the median of the squared distances,
+        """Measure how far rows lie from their class's centre: the median squared distance,
         over the kernel's variance. A class of one row has no say."""
         placed, (_, variance, _) = self._place(scaled), self._basis
         groups = (placed[labels == label] for label in np.unique(labels))
@@ -95,7 +95,7 @@ class SharedMapping(FeatureMap):
         return float(np.median(np.concatenate(squares))) / variance if squares else 0.0
 
     def impurity(self) -> float:
-        """The share of Gini's impurity that a linear discriminant leaves on the stand-ins."""
+        """Return the share of Gini's impurity that a linear discriminant leaves on the stand-ins."""
         (rows, classes), counts = self._draw("stand-ins", STAND_INS), self.population.counts
         if len(shares := np.take(counts, self.population.known) / 1.0) < 2:
             return 0.0
@@ -115,7 +115,7 @@ class SharedMapping(FeatureMap):
         return self._draw(purpose, count)[0]
 
     def _draw(self, purpose: str, count: int) -> tuple[Floats, Integers]:
-        """Rows from each class's Gaussian, in proportion to the roots of the classes' counts."""
+        """Make rows from each class's Gaussian, in proportion to the root of its count."""
         shares = np.sqrt(np.take(self.population.counts, self.population.known)).cumsum()
         places = (np.arange(count) + 1 / math.pi) / count  # never on the edge of a share
         classes = np.searchsorted(shares / shares[-1], places)
@@ -132,7 +132,7 @@ class SharedMapping(FeatureMap):
 
 
 def _times_triangle(rows: Floats, upper: Floats) -> Floats:
-    """The product with an upper triangular matrix, in strips that leave out most of its zeros."""
+    """Multiply by an upper triangular matrix, in strips that leave out most of its zeros."""
     ends = range(_STRIP, len(upper) + _STRIP, _STRIP)
     return np.hstack([rows[:, :end] @ upper[:end, end - _STRIP : end] for end in ends])
 

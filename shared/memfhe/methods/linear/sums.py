@@ -12,7 +12,7 @@ _LEAST_SHARES = 0.02  # of all the classes together, so that none is ruled out
 
 
 def class_weights(founding: Sequence[int], classes: int) -> tuple[Floats, Floats]:
-    """From the `founding` classes' counts: each class's, and its weight v, which favours rare ones.
+    """Return each class's count, and its weight v, which favours rare ones.
 
     Classes that were added later get the least count, and leave the others as they are.
     """
@@ -22,7 +22,7 @@ def class_weights(founding: Sequence[int], classes: int) -> tuple[Floats, Floats
 
 
 def probabilities(counts: Sequence[int], sums: Integers, held: Collection[int]) -> Floats:
-    """From sums of shape (rows, classes), with their favour to rare classes taken out again.
+    """Take the favour to rare classes out of sums of shape (rows, classes), and normalise them.
 
     A class that no voter has gets 0.
     """
@@ -34,7 +34,7 @@ def probabilities(counts: Sequence[int], sums: Integers, held: Collection[int]) 
 
 
 def sums_at(counts: Sequence[int], second: Floats) -> Floats:
-    """The inverse of `probabilities` for two classes, if the sums have their usual total. No sums
+    """Invert `probabilities` for two classes, if the sums have their usual total. No sums
     give a probability beyond its floor, so those are infinite."""
     beyond = np.abs(second - 0.5) >= 0.5 - _LEAST_SHARES / 2
     second = np.where(beyond, np.copysign(np.inf, second - 0.5), second)

@@ -1,6 +1,6 @@
 """Checking the federation file's class statistics against a party's own rows.
 
-The organiser supplies them, and the encoder follows from them. Statistics that are made up from
+The organiser supplies them, and the feature map follows from them. Statistics that are made up from
 guessed patients would turn a party's weights into a list of which guesses are its patients.
 """
 
@@ -37,7 +37,7 @@ def check_population(
 def _too_narrow(
     population: Population, settings: Settings, rows: Floats, labels: Integers
 ) -> str | None:
-    """In the kernel as a whole, or in most measurements. One column in another unit is neither."""
+    """Check the kernel as a whole, and most measurements. One column in another unit passes."""
     spread = SharedMapping(population).spread(rows, labels)
     measured = np.setdiff1d(range(population.width), [*settings.two_valued])
     if len(measured) > 2:

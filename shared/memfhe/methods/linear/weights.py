@@ -26,7 +26,7 @@ def fit_weights(
     classes: int,
     rule: Ridge,
 ) -> Weights:
-    """w_c = (Σ ω·φφᵀ + g·N·G + λ·I)⁻¹ · v_c · Σ r·φ, where the last sum is over class c.
+    """Fit w_c = (Σ ω·φφᵀ + g·N·G + λ·I)⁻¹ · v_c · Σ r·φ, where the last sum is over class c.
 
     ω makes the party's rows of a class stand for the `founding` count. So each party inverts
     much the same matrix, and their weights add up to nearly those that the pooled rows would give.
@@ -65,7 +65,7 @@ def fit_weights(
 def public_matrix(
     feature_map: FeatureMap, founding: Sequence[int], labels: Integers, classes: int, rule: Ridge
 ) -> Floats:
-    """g·N·G + λ·I. The share g grows with the classes that the party's `labels` lack."""
+    """Return g·N·G + λ·I. The share g grows with the classes that the party's `labels` lack."""
     total, ridge = sum(founding), rule.ridge
     absent = max(1 - _stands_for(founding, labels, classes, ridge).sum() / total, 0)
     share = rule.share or min(_LEAST_STAND_INS + _FOR_ABSENT_ROWS * absent, _MOST_STAND_INS)
@@ -78,7 +78,7 @@ def public_matrix(
 def _stands_for(
     founding: Sequence[int], labels: Integers, classes: int, ridge: float | None
 ) -> Floats:
-    """Each row's ω."""
+    """Return each row's ω."""
     counts, favour = class_weights(founding, classes)
     own, prior = np.bincount(labels, minlength=classes), _PRIOR_ROWS * (ridge or GREATEST_RIDGE)
     rows: Floats = (favour * (counts + prior) / (own + prior))[labels]

@@ -1,1 +1,1 @@
-"""A private federation's model. `noise` has the whole guarantee; the rest only uses its sums."""
+"""A private federation's model. The whole guarantee is in `methods/noise.py`."""

@@ -24,7 +24,7 @@ _WITNESS = -2  # the score without a site's strongest opponent, at which it alon
 @dataclass(frozen=True, repr=False)
 class SiteSums:
     sums: Sums
-    sketch: Sketch | None  # a summary that 0.4.0 made has none
+    sketch: Sketch | None  # some stored summaries have none
 
     @classmethod
     def of_summary(cls, summary: PrivateSummary) -> Self:
@@ -41,7 +41,7 @@ class SiteSums:
         return cls(sums, Sketch.of(sums, weighed.T @ features))
 
     def standing_for(self, sketch: Sketch) -> Self:
-        """Returns a site with that sketch, whose other sums are taken to be like this one's."""
+        """Return a site with that sketch, whose other sums are taken to be like this one's."""
         return type(self)(replace(self.sums, noise=sketch.noise), sketch)
 
 
@@ -51,13 +51,13 @@ class Finding(NamedTuple):
 
 
 def compare_sites(codebook: Codebook, sites: Mapping[str, SiteSums]) -> list[Finding]:
-    """Finds the sites that are plainly wrong, which `sites` has by the names for the notes."""
+    """Find the sites that are plainly wrong, which `sites` has by the names for the notes."""
     columns = reversed_columns(codebook, {name: site.sums for name, site in sites.items()})
     return find_swaps(codebook, sites) + [Finding([name], note) for name, note in columns]
 
 
 def notes_on(findings: list[Finding], names: Collection[str]) -> list[str]:
-    """Returns the notes that suspect one of these sites."""
+    """Return the notes that suspect one of these sites."""
     return [note for suspects, note in findings if {*suspects} & {*names}]
 
 
@@ -94,14 +94,14 @@ def _scaled(covariance: Floats) -> Floats:
 
 
 class _Steps(NamedTuple):
-    """The sites' steps between two classes."""
+    """These are the sites' steps between two classes."""
 
     sizes: Floats  # (sites, features)
     correlations: Floats  # (sites, features, features), of their luck
     counts: Floats  # (sites, 2)
 
     def score(self, site: int, others: Array) -> float:
-        """Returns the product of a site's step and the sum of the others', in deviations. Either
+        """Return the product of a site's step and the sum of the others', in deviations. Either
         step may be mere luck, so the greater of the two deviations counts. The score falls a little
         more if the class that is common at the others is rare at the site."""
         own, theirs = self.sizes[site], self.sizes[others].sum(axis=0)
@@ -120,7 +120,7 @@ class _Steps(NamedTuple):
 def _swaps(
     steps: _Steps, names: Array, classes: str, limit: float
 ) -> Iterator[tuple[float, Finding]]:
-    """Sets the most contrary site aside until the rest agree. Those that were set aside are blamed
+    """Set the most contrary site aside until the rest agree. Those that were set aside are blamed
     if they are the fewer, and if that does not rest on one other site's word."""
     rest, odd, least = np.arange(len(names)), list[int](), 0.0
     while len(rest) > 1:

@@ -28,20 +28,20 @@ def feature_map_of(
     gaps: Sequence[int] | None = None,
     unrecorded: Collection[int] = (),
 ) -> Bounded:
-    """Given only the codebook, this returns the feature map of a party's sums."""
+    """Given only the codebook, return the feature map of a party's sums."""
     if codebook.encoder:
         return Plain(codebook.encoder, codebook.digest, pinned)
     return CodebookMap(codebook, pinned, typical, gaps, unrecorded)
 
 
 def widths_of(codebook: Codebook) -> tuple[int, int]:
-    """Returns the width of a party's sums without marks, as 0.4.0 drew them, and with marks."""
+    """Return the width of a party's sums without marks, as some stored ones are, and with marks."""
     feature_map = feature_map_of(codebook)
     return feature_map.width - len(feature_map.gaps), feature_map.width
 
 
 def features_of(entry: Entry) -> int:
-    """Returns how many features stand for a column's value."""
+    """Return how many features stand for a column's value."""
     return len(_features(entry, np.zeros(1))[0])
 
 
@@ -112,7 +112,7 @@ class CodebookMap(Bounded):
 
 
 def _features(entry: Entry, cells: Floats) -> Floats:
-    """Of shape (rows, a few), with NaN for a gap."""
+    """Return a few features for each cell, with NaN for a gap."""
     cells = cells[:, None]
     if entry.usual:
         low, high = entry.usual

@@ -20,7 +20,7 @@ _HARDER = 1 / 3  # the power of the number of marks, by which their ridge grows
 
 
 def choose_gaps(summaries: Sequence[PrivateSummary]) -> tuple[list[int], list[int]]:
-    """Returns the columns that clearly have gaps, and those of them that are unrecorded.
+    """Return the columns that clearly have gaps, and those of them that are unrecorded.
 
     A column is unrecorded if most of its gaps are at sites that have no value in it. Its mark then
     takes up how those sites differ, which says nothing of a user's patient who has that gap.
@@ -40,7 +40,7 @@ def choose_gaps(summaries: Sequence[PrivateSummary]) -> tuple[list[int], list[in
 
 
 def with_marks(sums: Floats, codebook: Codebook, gaps: Sequence[int]) -> Floats:
-    """Keeps only these columns' marks along the last axis. Sums without marks count no gaps."""
+    """Keep only these columns' marks along the last axis. Sums without marks count no gaps."""
     values = widths_of(codebook)[0] - 1
     marks = sums[:, values:-1]
     marks = marks[:, [*gaps]] if marks.size else np.zeros((len(sums), len(gaps)))
@@ -48,7 +48,7 @@ def with_marks(sums: Floats, codebook: Codebook, gaps: Sequence[int]) -> Floats:
 
 
 def ridge_matrix(ridge: Floats, codebook: Codebook, gaps: Sequence[int], means: Floats) -> Floats:
-    """Returns Λ, from each feature's ridge and mean.
+    """Return Λ, from each feature's ridge and mean.
 
     It draws a gap's risk towards that of its column's average value, and not towards that of
     features of 0. The more columns have gaps, the fewer of them mean anything, so it draws harder.

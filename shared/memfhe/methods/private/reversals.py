@@ -24,7 +24,7 @@ _OTHER_CLASSES = 0.25  # a class's share that is so far from the others' may exp
 
 
 def reversed_columns(codebook: Codebook, sites: Mapping[str, Sums]) -> Iterator[tuple[str, str]]:
-    """Yields a site's name and a note, for each column that looks reversed there."""
+    """Yield a site's name and a note, for each column that looks reversed there."""
     sites = {name: sums for name, sums in sites.items() if sums.patients >= _FEWEST}
     places = np.cumsum([0, *map(features_of, codebook.entries)]).tolist()
     for entry, place in zip(codebook.entries, places, strict=False):
@@ -49,7 +49,7 @@ def reversed_columns(codebook: Codebook, sites: Mapping[str, Sums]) -> Iterator[
 
 
 def _leans(sites: list[Sums], place: int) -> tuple[Floats, Floats]:
-    """Returns each site's lean in the feature at `place`, and the deviation of its luck."""
+    """Return each site's lean in the feature at `place`, and the deviation of its luck."""
     patients = np.array([site.patients for site in sites])
     means = np.array([site.means[place] for site in sites])
     squares = means**2 + [site.covariance[place, place] for site in sites]
@@ -60,7 +60,7 @@ def _leans(sites: list[Sums], place: int) -> tuple[Floats, Floats]:
 
 
 def _reversal(leans: Floats, luck: Floats) -> tuple[int, float] | None:
-    """Returns the one site whose lean mirrors all the others', with theirs, if there is one."""
+    """Return the one site whose lean mirrors all the others', with theirs, if there is one."""
     if len(leans) < 3:
         return None
     site = int(np.argmin(leans * np.median(leans)))

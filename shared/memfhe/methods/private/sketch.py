@@ -31,7 +31,7 @@ _FLOOR = 0.05  # of the mean variance, which keeps a nearly constant feature fro
 
 
 class Noise(Record):
-    """The deviations of the noise on each entry of the three sums."""
+    """These are the deviations of the noise on each entry of the three sums."""
 
     counts: _Deviation = 0
     moments: _Deviation = 0
@@ -40,7 +40,7 @@ class Noise(Record):
 
 @dataclass(frozen=True, repr=False)
 class Sums:
-    """A site's counts, and its moments of the features that stand for values."""
+    """These are a site's counts, and its moments of the features that stand for values."""
 
     counts: Floats  # (classes,)
     means: Floats  # (features,)
@@ -49,7 +49,7 @@ class Sums:
 
     @classmethod
     def of(cls, codebook: Codebook, counts: Floats, moments: Floats, noise: Noise) -> Self:
-        """Takes the values' features from the start of `moments`, and the constant from its end."""
+        """Take the values' features from the start of `moments`, and the constant from its end."""
         width, patients = widths_of(codebook)[0] - 1, max(counts.sum(), 1)
         means = moments[-1, :width] / CONSTANT / patients
         covariance = moments[:width, :width] / patients - np.outer(means, means)
@@ -62,7 +62,7 @@ class Sums:
         return max(float(self.counts.sum()), 1)
 
     def luck(self, pair: Pair) -> Floats:
-        """Returns the covariance that luck gives a pair's step, as `Sketch.of` scales it."""
+        """Return the covariance that luck gives a pair's step, as `Sketch.of` scales it."""
         first, second = self.counts[[*pair]].clip(_FEWEST)
         share, classes = first / (first + second), len(self.counts)
         squares, lean = share**2 + (1 - share) ** 2, 1 - 2 * share
@@ -85,7 +85,7 @@ class Sketch(Record):
 
     @classmethod
     def of(cls, sums: Sums, targets: Floats) -> Self:
-        """Sketches the sum b, which `targets` has with a row for each class."""
+        """Sketch the sum b, which `targets` has with a row for each class."""
         counts, fewest = sums.counts, _FEWEST + _DOUBT * sums.noise.counts
         totals = (targets - targets.mean(axis=0))[:, : len(sums.means)]
         totals += sums.means * sums.patients / len(counts)  # now each class's sum of features
@@ -100,7 +100,7 @@ class Sketch(Record):
         return cls(noise=sums.noise, steps=steps)
 
     def check_fits(self, codebook: Codebook) -> None:
-        """Raises `ValueError` unless this is a sketch of that codebook's sums."""
+        """Raise `ValueError` unless this is a sketch of that codebook's sums."""
         pairs, sizes = range(len(codebook.classes)), widths_of(codebook)[0] - 1
         for step in self.steps:
             first, second = step.classes

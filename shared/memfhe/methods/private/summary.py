@@ -77,7 +77,7 @@ class PrivateSummary(Document):
 
 
 def check_shapes(codebook: Codebook, counts: tuple[float, ...], triangle: Triangle) -> None:
-    """Raises `ValueError`, as a record's own checks do."""
+    """Raise `ValueError`, as a record's own checks do."""
     shapes = [[*range(1, width + 1)] for width in widths_of(codebook)]
     if len(counts) != len(codebook.classes) or [*map(len, triangle)] not in shapes:
         raise ValueError("the sums are not of this codebook")

@@ -172,7 +172,7 @@ class Federation(Document):
 
     @cached_property
     def signed_content(self) -> bytes:
-        """The bytes that the organiser signs, which come from the file and not from its fields."""
+        """The organiser signs these bytes, which come from the file and not from its fields."""
         written = self.as_written()
         written.pop("signature", None)
         return _REVISION + canonical(earlier_signed_fields(written) or written)

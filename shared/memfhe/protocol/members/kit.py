@@ -152,7 +152,7 @@ class Kit:
 
     @cached_property
     def kind(self) -> Kind | None:
-        """The kind that the member chose when it made this kit."""
+        """The member chose this kind when it made the kit."""
         return self.request.kind
 
     def export_request(self, summary: Document | None = None) -> Path:
