@@ -18,12 +18,13 @@ def summarise_into(
     kit: Kit, method: type[Method], site: Site, choices: Choices, options: ReadOptions
 ) -> Summarised:
     """Write the party's join request with a summary of rows that are read under these options."""
-    with kit.training(), method.storing(kit.path):
+    with kit.training():
         made = method.summarise(site, choices, kit.holdings())
-        if made.memory:
-            made.memory.save(kit.path / made.memory.FILE)
-        kit.export_request(made.summary)
-        remember(kit, options)
+        with method.storing(kit.path):
+            if made.memory:
+                made.memory.save(kit.path / made.memory.FILE)
+            kit.export_request(made.summary)
+            remember(kit, options)
     return made
 
 

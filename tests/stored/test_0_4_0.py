@@ -52,8 +52,7 @@ TERMS = {  # the kind, the quorum, whether that follows the parties, and the rel
 
 
 def terms_of(federation):
-    kind = "private" if federation.hiding else "hidden" if federation.hiding else "shown"
-    return kind, federation.quorum, federation.needs_all, federation.release
+    return federation.kind, federation.quorum, federation.needs_all, federation.release
 
 
 def coded_rows(name):

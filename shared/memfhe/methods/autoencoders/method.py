@@ -121,10 +121,10 @@ class Autoencoders(Method):
 
     @classmethod
     def trained_under(cls, path: Path) -> str | None:
-        from memfhe.methods.autoencoders.stored import Header
-
         if not path.exists():
             return None
+        from memfhe.methods.autoencoders.stored import Header
+
         with suppress(FormatError):
             return Header.of_file(path).settings or ""
         return ""

@@ -95,7 +95,7 @@ class SharedMapping(FeatureMap):
         return float(np.median(np.concatenate(squares))) / variance if squares else 0.0
 
     def impurity(self) -> float:
-        """Return the share of Gini's impurity that a linear discriminant leaves on the stand-ins."""
+        """Return the share of Gini's impurity that a linear discriminant leaves on stand-ins."""
         (rows, classes), counts = self._draw("stand-ins", STAND_INS), self.population.counts
         if len(shares := np.take(counts, self.population.known) / 1.0) < 2:
             return 0.0
