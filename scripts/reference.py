@@ -3,10 +3,12 @@
 import re
 from argparse import SUPPRESS, Action, ArgumentParser, _SubParsersAction
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from memfhe.files import write_atomically
+from memfhe_cli.commands import GROUPS
+from memfhe_cli.options.declaring import Subject
 from memfhe_cli.parser import build_parser
 
 PAGE = Path(__file__).parent.parent / "docs" / "commands.md"
@@ -14,43 +16,38 @@ PAGE = Path(__file__).parent.parent / "docs" / "commands.md"
 _OPENING = """\
 # Commands
 
-`memfhe COMMAND --help` prints the same as this page, which `scripts/reference.py` writes. A value
-in parentheses is the default. The [reference](reference.md#the-command-line) has the exit
-statuses, the `--json` keys and the environment variables."""
-_OWN_GROUPS = ("positional arguments", "options")
-_COMMON = 3  # an option that so many commands have is described once
+`memfhe COMMAND --help` prints the same as this page, which `scripts/reference.py` writes. Commands
+are grouped by who uses them, and their options by subject, with the rare ones last. The
+[reference](reference.md#the-command-line) has the exit statuses, the `--json` keys and the
+environment variables."""
 
 
 def page() -> str:
     parsers = list(_commands(build_parser()))
-    uses = Counter(line for parser in parsers for line in _lines(_own(parser)).values())
-    sections, groups, common = [_OPENING], {}, {}
-    for parser in parsers:
-        lines = _lines(_own(parser))
-        also = {name: line for name, line in lines.items() if uses[line] >= _COMMON}
-        common |= dict.fromkeys(also.values())
-        for group in parser._action_groups:
-            if group._group_actions and group.title not in _OWN_GROUPS:
-                takers, options = groups.setdefault(_sentence(group.title), ({}, {}))
-                takers[parser.prog.split()[1]] = None
-                options |= _lines(group._group_actions)
-        shared = f" Also {', '.join(f'`{name}`' for name in also)}." if also else ""
-        own = "\n".join(line for name, line in lines.items() if name not in also)
-        sections += [f"## {parser.prog}", f"{_sentence(parser.description)}.{shared}", own]
-    sections += ["## Options that several commands share", "\n".join(common)]
-    for title, (takers, options) in groups.items():
-        commands = ", ".join(f"`{name}`" for name in takers)
-        sections += [f"### {title}", f"For {commands}.", "\n".join(options.values())]
-    return "\n\n".join(filter(None, sections)) + "\n"
+    uses = Counter(found for parser in parsers for found in _options(parser))
+    shared = _shared(uses)
+    sections = [_OPENING]
+    for users, names in GROUPS.items():
+        sections.append(f"## {_sentence(users)}")
+        for parser in (p for p in parsers if p.prog.split()[1] in names):
+            usage = parser.usage % {"prog": parser.prog}
+            sections += [f"### {parser.prog}", f"`{usage}`", f"{_sentence(parser.description)}."]
+            sections.append("\n".join(_by_subject(parser, shared)))
+    sections.append("## Options that several commands share")
+    for subject in Subject:
+        if lines := [f"- {line}" for found, _, line in shared if found == subject]:
+            sections += [f"### {_sentence(subject)}", "\n".join(lines)]
+    return "\n\n".join(sections) + "\n"
 
 
-def _own(parser: ArgumentParser) -> list[Action]:
-    return [a for g in parser._action_groups if g.title in _OWN_GROUPS for a in g._group_actions]
+def _shared(uses: Counter[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
+    """Return the options to describe once: each in its commonest wording, and no main one."""
+    commonest = {found[:2]: found for found, _ in reversed(uses.most_common())}.values()
+    return [o for o in uses if o in commonest and uses[o] > 1 and o[0] != Subject.MAIN]
 
 
 def _commands(parser: ArgumentParser) -> Iterator[ArgumentParser]:
-    if hasattr(parser, "load"):
-        parser.load()
+    parser.load()
     if parser.get_default("run"):
         yield parser
     for action in parser._actions:
@@ -59,13 +56,28 @@ def _commands(parser: ArgumentParser) -> Iterator[ArgumentParser]:
                 yield from _commands(command)
 
 
-def _lines(actions: Iterable[Action]) -> dict[str, str]:
-    """Each option's line, by its name."""
-    return {
-        (a.option_strings or [_spelling(a)])[0]: f"- `{_spelling(a)}`: {_meaning(a)}"
-        for a in actions
-        if a.help != SUPPRESS and a.dest != "help"
-    }
+def _options(parser: ArgumentParser) -> Iterator[tuple[str, str, str]]:
+    """Yield each option's subject, name and line, in the order of the command's help."""
+    for group in parser._action_groups:
+        for action in group._group_actions:
+            if action.help != SUPPRESS and action.dest != "help":
+                name = action.option_strings[0] if action.option_strings else action.metavar
+                meaning = _as_code(action.help.replace("%%", "%"))
+                yield group.title, name, f"`{_spelling(action)}`: {meaning}"
+
+
+def _by_subject(parser: ArgumentParser, shared: list[tuple[str, str, str]]) -> Iterator[str]:
+    """Yield a command's list of options, in which the shared ones are only named."""
+    for subject in Subject:
+        options = [found for found in _options(parser) if found[0] == subject]
+        own = [found[2] for found in options if found not in shared]
+        names = ", ".join(f"`{found[1]}`" for found in options if found in shared)
+        if subject == Subject.MAIN:
+            yield from (f"- {line}" for line in own)
+        elif options:
+            title, anchor = _sentence(subject), re.sub(r"[^\w -]", "", subject).replace(" ", "-")
+            yield f"- [{title}](#{anchor}): {names}" if names else f"- {title}:"
+            yield from (f"  - {line}" for line in own)
 
 
 def _spelling(action: Action) -> str:
@@ -74,15 +86,8 @@ def _spelling(action: Action) -> str:
     return f"{', '.join(action.option_strings)} {'' if action.nargs == 0 else value}".strip()
 
 
-def _meaning(action: Action) -> str:
-    # Whether --kit is required depends on the environment, which must not change the page.
-    required = action.required and action.option_strings and action.dest != "kit"
-    text = _as_code((action.help or "").replace("%%", "%"))
-    return f"{text}; required" if required else text
-
-
-def _sentence(text: str | None) -> str:
-    return text[0].upper() + _as_code(text[1:]) if text else ""
+def _sentence(text: str) -> str:
+    return text[0].upper() + _as_code(text[1:])
 
 
 def _as_code(text: str) -> str:

@@ -1,1 +1,1 @@
-"""The memfhe command. Its public surface is its commands and their options."""
+"""This is the memfhe command. Its public surface is its commands and their options."""

@@ -1,4 +1,4 @@
-"""The entry point: parse, run one command, and turn any failure into one message and a status."""
+"""This entry point runs one command, and turns any failure into one message and a status."""
 
 import atexit
 import errno

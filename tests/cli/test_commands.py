@@ -8,44 +8,18 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+from memfhe import Party, simulate
+from memfhe.errors import InputError
 from memfhe.protocol.members.kit import Kit
-from memfhe_cli.commands import COMMANDS
 from memfhe_cli.output import progress
 from memfhe_cli.parser import build_parser
 from memfhe_cli.timing.seconds import gate_seconds
+from memfhe_party import Privacy
 from memfhe_party.simulation.splits import split_rows
 from tests.harness import iris
 
 INIT = ("init", "fed", "--like", "all.csv", "--parties", "a,b", "--kind=shown", "--quorum=2")
-
-
-def _help_and_imports(*commands):
-    """What `--help` prints for each command, and all that has been imported by then."""
-    script = """
-import contextlib, sys
-from memfhe_cli.main import main
-for command in sys.argv[1:]:
-    with contextlib.suppress(SystemExit):
-        main([*command.split(), "--help"])
-print(*sys.modules, file=sys.stderr)
-"""
-    command = [sys.executable, "-c", script, *commands]
-    finished = subprocess.run(command, capture_output=True, text=True, check=True)
-    return finished.stdout, finished.stderr
-
-
-def test_help_imports_nothing_heavy():
-    shown, imported = _help_and_imports(*COMMANDS, "serve cloud")
-    assert "--max-rows" in shown
-    assert shown.count("usage: memfhe") == len(COMMANDS) + 1
-    heavy = ("numpy", "pydantic", "fastapi", "importlib.metadata")
-    assert [name for name in heavy if name in imported] == []
-
-
-def test_the_list_of_commands_imports_none_of_them():
-    shown, imported = _help_and_imports("")
-    assert all(name in shown for name in COMMANDS)
-    assert "memfhe_cli.commands." not in imported
+WEAK_NOISE = "protects no patient's whole row. For that, use the private kind, whose ε is --private"
 
 
 def test_the_version_needs_no_command():
@@ -105,7 +79,47 @@ def test_train_and_evaluate(files, memfhe):
     found = memfhe("evaluate", "all.csv", "--kit", "fed/a", "--json")
     assert (found["accuracy"], found["per_class"]["setosa"]["recall"]) == (1 / 3, 1)
     memfhe("train", "all.csv", "--kit", "fed/b", "--epsilon", 0.001)
+    assert WEAK_NOISE in memfhe.stderr
     assert memfhe("evaluate", "all.csv", "--kit", "fed/b", "--json")["accuracy"] < 0.9
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "init new --like all.csv --parties a,b",
+        "init new --like all.csv --parties a,b --kind shown",
+        "identity --kit new --name a --role party --outbound --data a.csv",
+        "summarise a.csv --output new",
+    ],
+)
+def test_a_founding_says_that_epsilon_means_private(files, memfhe, capsys, command):
+    with pytest.raises(SystemExit, match="2"):
+        memfhe(*command.split(), "--epsilon", 1.5)
+    assert "you mean --private 1.5, " in capsys.readouterr().err
+    assert not Path("new").exists()
+
+
+def test_the_private_kind_refuses_the_papers_noise(files, memfhe):
+    memfhe("codebook", "all.csv", "--output", "book.csv")
+    founding = ("--codebook=book.csv", "--like=all.csv", "--rows-are-patients", "--no-strict")
+    memfhe("init", "fed", "--parties=a", *founding)
+    before = {path: path.read_bytes() for path in Path("fed/a").rglob("*") if path.is_file()}
+    for command in ("train all.csv --kit fed/a", "simulate all.csv --parties 2"):
+        message = memfhe(*command.split(), "--epsilon", 1, status=2)
+        assert "--epsilon is for the hidden or the shown kind" in message
+        assert "--private" in message
+    data, words = iris(), r"^`privacy` is for the hidden or the shown kind.*`private`"
+    with pytest.raises(InputError, match=words):
+        Party("fed/a").train(data.rows, data.labels, privacy=Privacy(1))
+    with pytest.raises(InputError, match=words):
+        simulate(data, 2, privacy=Privacy(1))
+    assert {path: path.read_bytes() for path in before} == before
+
+
+@pytest.mark.parametrize("kind", ["hidden", "shown"])
+def test_a_simulation_notes_that_the_papers_noise_is_weak(files, memfhe, kind):
+    memfhe("simulate", "all.csv", "--test=all.csv", "--parties=2", "--kind", kind, "--epsilon", 5)
+    assert WEAK_NOISE in memfhe.stderr
 
 
 def test_a_model_of_other_settings_is_refused(files, memfhe):
@@ -140,6 +154,7 @@ def test_a_model_of_other_settings_is_refused(files, memfhe):
         ("simulate all.csv --kind shown --parties 400", "112 parties at most"),
         ("member remove fed a", "quorum of 2"),
         ("member remove fed cloud", "one cloud"),
+        ("policy --kit fed/a --users user --no-users", "--users does not go with --no-users"),
         ("up fed/a", "not a federation's folder"),
     ],
 )

@@ -1,25 +1,16 @@
-"""`adapt`: blend a hospital's own model and prevalence into a user's answers."""
-
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from pathlib import Path
+from argparse import Namespace
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json, add_kit, kit_from
-from memfhe_cli.options.reading import add_reading, read, read_options
+from memfhe_cli.options.common import DATA, JSON, KIT, STRICT, kit_from
+from memfhe_cli.options.declaring import switch, takes
+from memfhe_cli.options.reading import READING, read, read_options
 from memfhe_cli.output import note, report
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add_json(parser)
-    add_reading(parser)
-    add = parser.add_argument
-    add("data", type=Path, nargs="?", metavar="DATA", help="your own patients, with their labels")
-    add("--remove", action="store_true", help="instead, delete what the kit has of them")
-    words = "refuse a sample that cannot be right, such as one chosen by its outcome (the default)"
-    add("--strict", action=BooleanOptionalAction, default=True, help=words)
-
-
+@DATA.but("your own patients, with their labels", nargs="?")
+@takes(KIT, JSON, *READING)
+@switch("--remove", "instead, delete what the kit has of them")
+@STRICT.but("refuse a sample that cannot be right, such as one chosen by its outcome")
 def run(arguments: Namespace) -> None:
     from memfhe_user.adapting import adapt_kit
 

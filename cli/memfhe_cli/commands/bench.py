@@ -1,14 +1,13 @@
-"""`bench`: time the cloud alone."""
-
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, get_args
 
 from memfhe.crypto.names import Release
 from memfhe.errors import InputError
-from memfhe_cli.options.asking import add_query_options
-from memfhe_cli.options.common import add_json, note_unused
+from memfhe_cli.options.asking import query_option
+from memfhe_cli.options.common import JSON, note_unused
+from memfhe_cli.options.declaring import Option, Subject, switch, takes
 from memfhe_cli.options.values import count, listed, score_bits
 from memfhe_cli.output import note, report, table
 from memfhe_services.scaffold.config import available_cores
@@ -16,17 +15,13 @@ from memfhe_services.scaffold.config import available_cores
 _KEYS = ("parties", "bits", "seconds", "gate_seconds", "circuit")
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_json(parser)
-    add_query_options(add := parser.add_argument, "circuit")
-    add("--parties", type=listed(count), default=[2, 10], metavar="K,K", help="how many (2,10)")
-    add("--bits", type=listed(score_bits), default=[16], metavar="B,B", help="of a score (16)")
-    add("--classes", type=count, default=10, help="how many (10)")
-    add("--rows", type=count, default=1, metavar="N", help="time so many rows together (1)")
-    add("--release", choices=get_args(Release), default="labels", help="if hidden (labels)")
-    add("--gates", action="store_true", help="also time the paper's gate circuit, on one row")
-
-
+@takes(query_option("circuit").but(subject=Subject.MAIN), JSON)
+@Option("--parties K,K", "the numbers of parties", type=listed(count), default=[2, 10])
+@Option("--bits B,B", "the bits of a score", type=listed(score_bits), default=[16])
+@Option("--classes N", "the number of classes", default=10)
+@Option("--rows N", "time so many rows together", default=1)
+@Option("--release", "for hidden rows", choices=get_args(Release), default="labels")
+@switch("--gates", "also time the paper's gate circuit, on one row")
 def run(arguments: Namespace) -> None:
     from memfhe.crypto.circuits import HIDING_CIRCUIT, cheapest, circuit_named
     from memfhe.crypto.votes import Shape
@@ -44,7 +39,7 @@ def run(arguments: Namespace) -> None:
     among = None if hidden or arguments.circuit == "auto" else [circuit_named(arguments.circuit)]
 
     def timer(shape: Shape) -> tuple[str, Callable[[OfflineCloud], float]]:
-        """A shape that cannot be served is refused here, before any work."""
+        """Return the circuit and its timer, or refuse a shape before any work is done."""
         if hidden:
             HIDING_CIRCUIT.vote_bytes(replace(shape, rows=1))
             return arguments.circuit, lambda cloud: hidden_seconds(cloud, shape)

@@ -1,18 +1,11 @@
-"""`cluster`: make the cloud's Dask credentials."""
+from argparse import Namespace
 
-from argparse import ArgumentParser, Namespace
-from pathlib import Path
-
-from memfhe_cli.options.common import add_kit, kit_from
+from memfhe_cli.options.common import FOLDER, KIT, kit_from
+from memfhe_cli.options.declaring import takes
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    parser.add_argument(
-        "folder", type=Path, metavar="DIR", help="the kit to make for the scheduler and workers"
-    )
-
-
+@FOLDER.but("the kit to make for the scheduler and workers")
+@takes(KIT)
 def run(arguments: Namespace) -> None:
     from memfhe.founding.folder import new_folder
     from memfhe_services.cloud.cluster import create_cluster_kit

@@ -1,30 +1,20 @@
-"""`codebook`: draft a private federation's codebook."""
+from argparse import Namespace
 
-from argparse import ArgumentParser, Namespace
-from pathlib import Path
-
-from memfhe_cli.options.common import note_unused
-from memfhe_cli.options.reading import READING, add_group, add_reading, read, read_options
+from memfhe_cli.options.common import DATA, OUTPUT
+from memfhe_cli.options.declaring import takes
+from memfhe_cli.options.reading import PATIENTS, READING, note_unread, read, read_options
 from memfhe_cli.output import note
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_reading(parser)
-    add_group(parser)
-    add = parser.add_argument
-    add("data", type=Path, metavar="DATA", help="labelled rows, or a REDCap data dictionary")
-    add("--output", type=Path, metavar="FILE", required=True, help="the CSV file to write")
-
-
+@DATA.but("labelled rows, or a REDCap data dictionary")
+@OUTPUT.but("the CSV file to write", required=True)
+@takes(*READING, *PATIENTS)
 def run(arguments: Namespace) -> None:
     from memfhe.agreement.follow_up import without_follow_up
     from memfhe.settings.codebook import drafting, reading
 
     if reading.is_dictionary(arguments.data):
-        unused = (
-            flag for flag in (*READING, "--group", "--rows-are-patients") if flag != "--label"
-        )
-        note_unused(arguments, "for a data dictionary", *unused)
+        note_unread(arguments, "for a data dictionary", "--label")
         lines, notes = reading.read_lines(arguments.data, arguments.label)
     else:
         data = read(arguments.data, read_options(arguments), drafting.DRAFTING)

@@ -1,26 +1,14 @@
-"""`compose`: write a compose file for one member's own kit."""
-
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 
-from memfhe_cli.options.common import add_kit, kit_from
+from memfhe_cli.options.common import KIT, OUTPUT, kit_from
+from memfhe_cli.options.declaring import Option, takes
 from memfhe_cli.output import note, say
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add = parser.add_argument
-    add("--data", type=Path, metavar="DIR", help="a party's folder, to mount read-only at /data")
-    default = Path("docker-compose.yml")
-    add(
-        "--output",
-        type=Path,
-        default=default,
-        metavar="FILE",
-        help=f"the file to write ({default})",
-    )
-
-
+@takes(KIT)
+@Option("--data DIR", "a party's folder, to mount read-only at /data")
+@OUTPUT.but("the file to write", default=Path("docker-compose.yml"))
 def run(arguments: Namespace) -> None:
     from memfhe_cli.deploy.compose import note_reach, service_name, write_member_file
 

@@ -1,21 +1,16 @@
-"""`demo`: run the whole system on bundled digits, and then with hidden rows on a table."""
+"""The demo runs on bundled digits, and then with hidden rows on a table."""
 
-from argparse import ArgumentParser, Namespace
-from pathlib import Path
+from argparse import Namespace
 
-from memfhe_cli.options.common import add_json, note_unused
-from memfhe_cli.options.values import count
+from memfhe_cli.options.common import JSON, note_unused
+from memfhe_cli.options.declaring import Option, switch, takes
 from memfhe_cli.output import report
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_json(parser)
-    add = parser.add_argument
-    add("--rows", type=count, help="rows to classify in each part (default: all)")
-    add("--serve", action="store_true", help="stay up, and print the console's link")
-    add("--provision", type=Path, metavar="DIR", help="only make trained kits, for docker-compose")
-
-
+@Option("--rows N", "rows to classify in each part (default: all)")
+@switch("--serve", "stay up, and print the console's link")
+@Option("--provision DIR", "only make trained kits, for docker-compose")
+@takes(JSON)
 def run(arguments: Namespace) -> None:
     from memfhe_cli.deploy import demo, tour
 

@@ -1,22 +1,14 @@
-"""`evaluate`: measure a party's model alone, or with a user's kit the whole federation."""
-
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import memfhe
 from memfhe.errors import InputError
-from memfhe_cli.options.asking import ASKING, add_asking, asking, options_from, tell_of
-from memfhe_cli.options.common import add_json, add_kit, given, kit_from, note_unused
-from memfhe_cli.options.reading import (
-    add_forgetting,
-    add_reading,
-    read,
-    read_options,
-    read_remembering,
-)
+from memfhe_cli.options.asking import ASKING, asking, options_from, tell_of
+from memfhe_cli.options.common import DATA, JSON, KIT, PLOT, given, kit_from, note_unused
+from memfhe_cli.options.declaring import Option, Subject, takes
+from memfhe_cli.options.reading import FORGETTING, READING, read, read_options, read_remembering
 from memfhe_cli.options.values import class_share
 from memfhe_cli.output import note, report
 
@@ -27,39 +19,31 @@ _ONLY_A_USERS = ["--hide-rows", "--favour", "--threshold", "--release", "--sensi
 _ONLY_A_USERS += ["--beside", "--plot", "--explain"]
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add_json(parser)
-    add_forgetting(parser)
-    add_reading(parser)
-    add_asking(parser)
-    add = parser.add_argument
-    add("data", type=Path, metavar="DATA", help="rows with their true labels")
-    words = "find the least --favour with which that share of the class is found"
-    add("--sensitivity", type=class_share, metavar="CLASS=SHARE", help=words)
-    add("--beside", type=Path, metavar="PARTY_KIT", help="compare with that party alone")
-    add(
-        "--plot",
-        type=Path,
-        metavar="FILE",
-        help="draw the probabilities' ROC and calibration curves",
-    )
-
-
+@DATA.but("rows with their true labels")
+@KIT.but("a user's kit for the federation, or a party's for its own model (or MEMFHE_KIT)")
+@Option("--beside KIT", "compare with the party of that kit alone")
+@Option(
+    "--sensitivity CLASS=SHARE",
+    "find the least --favour with which that share of the class is found",
+    Subject.ANSWERS,
+    type=class_share,
+)
+@takes(JSON, *ASKING, *READING, FORGETTING)
+@PLOT.but("draw the probabilities' ROC and calibration curves")
 def run(arguments: Namespace) -> None:
     if (kit := kit_from(arguments)).role == "cloud":
         raise InputError(f"{kit.path} is a cloud's kit, and this needs a party's or a user's")
-    (_alone if kit.role == "party" else _together)(arguments)
+    (_alone if kit.role == "party" else _together)(arguments, kit)
 
 
-def _alone(arguments: Namespace) -> None:
+def _alone(arguments: Namespace, kit: "Kit") -> None:
     from memfhe_cli.output.evaluation import accuracy
     from memfhe_party.training import note_trained_on
 
     if asked := given(arguments, *_ONLY_A_USERS):
         raise InputError(f"{asked[0]} needs a user's kit, and {arguments.kit} is a party's")
     note_unused(arguments, "with a party's kit, which asks nobody", *ASKING)
-    data, _ = read_remembering(arguments, kit := kit_from(arguments), trains=False)
+    data, _ = read_remembering(arguments, kit, trains=False)
     labels = memfhe.Party(kit.path).predict(data.rows)
     note(*note_trained_on(kit, data.rows))
     fields, lines = accuracy(
@@ -69,17 +53,17 @@ def _alone(arguments: Namespace) -> None:
 
 
 def _stamp(kit: "Kit") -> dict[str, str]:
-    """By which a report tells what was evaluated, and when."""
+    """Return the fields that tell a report what was evaluated, and when."""
     return {"fingerprint": kit.federation.fingerprint, "date": f"{datetime.now(UTC):%Y-%m-%d}"}
 
 
-def _together(arguments: Namespace) -> None:
+def _together(arguments: Namespace, kit: "Kit") -> None:
     from memfhe.protocol.members.kit import Kit
     from memfhe_cli.output import evaluation, plot
     from memfhe_party.training import note_trained_on
     from memfhe_user.evaluation import evaluate
 
-    federation, beside, notes = (kit := kit_from(arguments)).federation, None, list[str]()
+    federation, beside, notes = kit.federation, None, list[str]()
     note_unused(arguments, "with a user's kit, which remembers none", "--forget-options")
     data = read(arguments.data, read_options(arguments), kit.schema())
     if arguments.plot:

@@ -1,44 +1,36 @@
-"""`features`: turn images or heartbeats into rows."""
-
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
-from functools import partial
+from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options.common import Subcommands, add_json, repeatable
-from memfhe_cli.options.reading import add_file_form, read_options
-from memfhe_cli.options.values import count, natural, positive
+from memfhe_cli.options.common import DATA, FOLDER, JSON, OUTPUT
+from memfhe_cli.options.declaring import Option, Subject, about, repeatable, takes
+from memfhe_cli.options.encoder import WINDOW
+from memfhe_cli.options.reading import FILE_FORM, GROUP, read_options
+from memfhe_cli.options.values import natural, positive
 from memfhe_cli.output import note, report
 
 if TYPE_CHECKING:
     from memfhe.data import Dataset
 
 
-def add_options(parser: ArgumentParser) -> None:
-    kinds = Subcommands(parser)
-    _add_images(kinds.add("images", _images, "features from ONNX networks"))
-    _add_beats(kinds.add("beats", _beats, "windows of R-R intervals"))
+_ROWS = OUTPUT.but("the NPZ file of rows to write", required=True)
+_PIXELS = about(
+    Subject.IMAGES,
+    Option("--size N", "the side for a network that takes any size", default=224),
+    Option("--mean R G B", "taken off each colour (ImageNet's)", type=float),
+    Option("--deviation R G B", "each colour is divided by it (ImageNet's)", type=positive),
+    WINDOW,
+)
 
 
-def _add_images(parser: ArgumentParser) -> None:
-    add_json(parser)
-    add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="images, loose or in a folder for each class")
-    repeatable(add, "--network", "ONNX", "its first output is features", type=Path, required=True)
-    add("--output", type=Path, required=True, metavar="NPZ", help="the file of rows to write")
-    add("--size", type=count, default=224, help="for a network that takes any size (224)")
-    colours = partial(add, nargs=3, metavar=("R", "G", "B"))
-    colours("--mean", type=float, help="taken off each colour (ImageNet's)")
-    colours("--deviation", type=positive, help="each colour is divided by it (ImageNet's)")
-    add("--window", type=float, nargs=2, metavar=("BLACK", "WHITE"), help="pixel values, for scans")
-    add("--labels", type=Path, metavar="FILE", help="a table of each image's name and label")
-    add("--label", metavar="COLUMN", help="its column of labels")
-    add("--group", metavar="COLUMN", help="its column of patients")
-    add_file_form(parser)
-
-
+@FOLDER.but("images, loose or in a folder for each class")
+@repeatable("--network ONNX", "a network whose first output is features", type=Path, required=True)
+@takes(_ROWS, JSON, *_PIXELS, *FILE_FORM)
+@Option("--labels FILE", "a table of each image's name and label", Subject.COLUMNS)
+@Option("--label COLUMN", "its column of labels", Subject.COLUMNS)
+@GROUP.but("its column of patients", Subject.COLUMNS)
 def _images(arguments: Namespace) -> None:
     from memfhe.data.embedding.network import Network
     from memfhe.data.pipelines.networks import image_features
@@ -50,19 +42,13 @@ def _images(arguments: Namespace) -> None:
     _save(arguments, image_features(arguments.folder, networks, arguments.window, options))
 
 
-def _add_beats(parser: ArgumentParser) -> None:
-    add_json(parser)
-    add_file_form(parser)
-    add = parser.add_argument
-    add("data", type=Path, metavar="DATA", help="a table with one row for each beat")
-    add("--output", type=Path, required=True, metavar="NPZ", help="the file of rows to write")
-    add("--column", help="the column of intervals")
-    add("--label", metavar="COLUMN", help="each beat's label, if there is one")
-    add("--group", action="append", default=[], metavar="COLUMN", help="tells recordings apart")
-    add("--history", type=natural, default=216, metavar="D", help="earlier beats in a window (216)")
-    add("--threshold", type=positive, default=4.0, help="in units of 1.483 × MAD (4)")
-
-
+@DATA.but("a table with one row for each beat")
+@takes(_ROWS, JSON, *FILE_FORM)
+@Option("--history D", "earlier beats in a window", type=natural, default=216)
+@Option("--threshold", "for outliers, in units of 1.483 × MAD", type=positive, default=4.0)
+@Option("--column", "the column of intervals", Subject.COLUMNS)
+@Option("--label COLUMN", "each beat's label, if there is one", Subject.COLUMNS)
+@repeatable("--group COLUMN", "tells recordings apart", subject=Subject.COLUMNS)
 def _beats(arguments: Namespace) -> None:
     from memfhe.data.pipelines.beats import beat_features
 
@@ -88,3 +74,9 @@ def _save(arguments: Namespace, data: Dataset) -> None:
         {"rows": len(data), "features": data.features, "classes": data.class_counts()},
         f"Wrote {len(data)} rows of {len(data.features)} features to {arguments.output}",
     )
+
+
+SUBCOMMANDS = {
+    "images": (_images, "turn images into the features of ONNX networks"),
+    "beats": (_beats, "turn heartbeats into windows of R-R intervals"),
+}

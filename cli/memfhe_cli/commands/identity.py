@@ -1,33 +1,25 @@
-"""`identity`: make a member's kit on its own machine."""
-
-from argparse import ArgumentParser, Namespace
-from pathlib import Path
+from argparse import Namespace
 
 from memfhe.data.options import Schema
 from memfhe.errors import InputError
-from memfhe_cli.options.common import NEEDS_FINGERPRINT, add_json, add_kit, given
+from memfhe_cli.options.common import FINGERPRINT, JSON, KIT, NEEDS_FINGERPRINT, given
+from memfhe_cli.options.declaring import Option, Subject, switch, takes
 from memfhe_cli.options.encoder import keep_network, network_for
-from memfhe_cli.options.kind import add_kind, method_from
-from memfhe_cli.options.reading import READING, read_options
-from memfhe_cli.options.summarising import add_summarising, own_encoder, own_site
+from memfhe_cli.options.kind import kind_options, method_from
+from memfhe_cli.options.reading import PATIENTS, READING, read_options
+from memfhe_cli.options.summarising import SUMMARISING, own_encoder, own_site
 from memfhe_cli.output import report
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add_json(parser)
-    add = parser.add_argument
-    add("--name", required=True, help="yours in the federation")
-    add("--role", choices=["cloud", "party", "user"], required=True, help="what you will be")
-    add("--address", metavar="URL", help="where the others reach you; a user has none")
-    add("--outbound", action="store_true", help="a party with no address, which only connects out")
-    add("--data", type=Path, help="a party's rows, whose summary then goes in its request")
-    add_kind(parser, "the least that this kit will join")
-    add_summarising(parser)
-    add("--federation", type=Path, metavar="FILE", help="of one that is running; saves `join`")
-    add("--fingerprint", help="that this file must have, as the organiser has told you")
-
-
+@KIT.but("a new folder for the kit (or MEMFHE_KIT)")
+@Option("--name NAME", "your name in the federation", required=True)
+@Option("--role ROLE", "cloud, party or user", choices=["cloud", "party", "user"], required=True)
+@Option("--address URL", "where the others reach you; a user has none")
+@switch("--outbound", "for a party with no address, which only connects out")
+@Option("--data DATA", "a party's rows, whose summary then goes in its request")
+@Option("--federation FILE", "its federation file, which saves a `join`", Subject.JOINING)
+@FINGERPRINT.but(subject=Subject.JOINING)
+@takes(JSON, *kind_options("the least that this kit will join"), *SUMMARISING)
 def run(arguments: Namespace) -> None:
     from memfhe.founding.folder import new_folder
     from memfhe.methods.interface import Holdings
@@ -99,8 +91,6 @@ def _check_options(arguments: Namespace) -> None:
         raise InputError(f"--federation {NEEDS_FINGERPRINT}")
     if arguments.data and arguments.role != "party":
         raise InputError("only a party has --data")
-    flags = (*READING, "--missing", "--class-statistics", "--group", "--private", "--codebook")
-    if not arguments.data and (
-        unused := given(arguments, *flags, "--rows-are-patients", "--classes", "--window")
-    ):
+    others = ("--class-statistics", "--private", "--codebook", "--classes", "--window")
+    if not arguments.data and (unused := given(arguments, *READING, *PATIENTS, *others)):
         raise InputError(f"{unused[0]} goes with --data")

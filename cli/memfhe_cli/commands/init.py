@@ -1,42 +1,37 @@
-"""`init`: found a federation."""
-
-from argparse import ArgumentParser, Namespace
-from functools import partial
+from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 from memfhe.errors import InputError
-from memfhe_cli.options import sample
-from memfhe_cli.options.common import add_json, repeatable
+from memfhe_cli.options.common import FOLDER, JSON
+from memfhe_cli.options.declaring import Option, Subject, about, repeatable, switch, takes
 from memfhe_cli.options.encoder import encoder_from
-from memfhe_cli.options.kind import add_kind, choices_from, method_from
-from memfhe_cli.options.reading import add_group
-from memfhe_cli.options.values import assignment, listed, quorum
+from memfhe_cli.options.kind import NOT_EPSILON, choices_from, kind_options, method_from
+from memfhe_cli.options.reading import PATIENTS
+from memfhe_cli.options.sample import RELEASE, SAMPLE, sites_from, tell_of
+from memfhe_cli.options.values import assignment, quorum
 from memfhe_cli.output import note, report
 
-
-def add_options(parser: ArgumentParser) -> None:
-    add_json(parser)
-    sample.add_sample(parser)
-    add_group(parser)
-    add_kind(parser, "what to found")
-    add = parser.add_argument
-    many = partial(repeatable, add)
-    names: dict[str, Any] = {"type": listed(str), "metavar": "A,B"}
-    add("folder", type=Path, metavar="DIR", help="a new folder, for the organiser to keep")
-    add("--parties", default=[], help="parties to make kits for", **names)
-    add("--outbound", default=[], help="those of them that only connect out", **names)
-    add("--users", help="users to make kits for (default: user)", **names)
-    many("--member", "REQUEST", "one with its own kit", type=Path)
-    many("--fingerprint", "NAME=FINGERPRINT", "that each request must have", type=assignment)
-    many("--address", "NAME=URL", "a service's (default: a free port on loopback)", type=assignment)
-    add("--quorum", type=quorum, help="the least number of votes, or all (the default)")
-    sample.add_release(parser)
-    add("--no-tls", action="store_true", help="plain HTTP, for a network that you trust")
-    add("--compose", action="store_true", help="also write DIR/docker-compose.yml")
-    many("--data", "PARTY=DIR", "to mount", type=assignment)
+_MEMBERS = about(
+    Subject.MEMBERS,
+    Option("--users A,B", "users to make kits for (default: user)"),
+    repeatable("--member FILE", "the request of a member with its own kit"),
+    repeatable("--fingerprint NAME=FINGERPRINT", "the one its request must have", type=assignment),
+    Option("--quorum N", "the least number of votes, or all (the default)", type=quorum),
+)
+_NETWORK = about(
+    Subject.NETWORK,
+    repeatable("--address NAME=URL", "a service's (default: a free local port)", type=assignment),
+    Option("--outbound A,B", "parties that only connect out", default=[]),
+    switch("--no-tls", "plain HTTP, for a network that you trust"),
+    switch("--compose", "also write DIR/docker-compose.yml"),
+    repeatable("--data PARTY=DIR", "a folder for that file to mount", type=assignment),
+)
 
 
+@FOLDER.but("a new folder, for the organiser to keep")
+@Option("--parties A,B", "parties to make kits for", default=[])
+@takes(*kind_options("what to found"), RELEASE.but(subject=Subject.KIND), NOT_EPSILON)
+@takes(JSON, *SAMPLE, *PATIENTS, *_MEMBERS, *_NETWORK)
 def run(arguments: Namespace) -> None:
     from memfhe.data.names import listing
     from memfhe.founding.creating import founding
@@ -58,7 +53,7 @@ def run(arguments: Namespace) -> None:
         cloud = next((r.address for r in requests if r.role == "cloud"), addresses.get("cloud"))
         inside = container_addresses(arguments.parties, cloud, tls=not arguments.no_tls)
         addresses = {n: a for n, a in inside.items() if n not in without} | addresses
-    sites = sample.sites_from(arguments, arguments.like)
+    sites = sites_from(arguments, arguments.like)
     sites += map(site_of, map(str, arguments.member), requests)
     schema = encoder_from(arguments, [*arguments.like, *arguments.member])
     members = {"users": arguments.users, "addresses": addresses, "outbound": arguments.outbound}
@@ -68,7 +63,7 @@ def run(arguments: Namespace) -> None:
         arguments.folder, method, sites, choices, arguments.parties, requests, **members
     )
     with steps as (organiser, merged):
-        sample.tell_of(merged)
+        tell_of(merged)
         kits = organiser.local_kits()
         if arguments.compose:
             data = {name: Path(folder) for name, folder in arguments.data}

@@ -1,24 +1,19 @@
-"""`join`: take a federation file into a kit. For a party, that is its consent."""
+"""A party consents to a revision by joining it."""
 
-from argparse import ArgumentParser, Namespace
-from pathlib import Path
+from argparse import Namespace
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import NEEDS_FINGERPRINT, add_kit, kit_from
+from memfhe_cli.options.common import FINGERPRINT, KIT, NEEDS_FINGERPRINT, kit_from
+from memfhe_cli.options.declaring import Option, Subject, switch, takes
 from memfhe_cli.options.encoder import keep_network, network_for
 from memfhe_cli.output import note, say
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add = parser.add_argument
-    words = "the revision to take (default: the newest at the cloud)"
-    add("file", type=Path, nargs="?", metavar="FEDERATION_FILE", help=words)
-    add("--fingerprint", help="that the file must have; a kit's first `join` needs it")
-    add("--dry-run", action="store_true", help="only check FEDERATION_FILE, and show its changes")
-    add("--encoder", metavar="FILE", help="the federation's network, or its folder, for the kit")
-
-
+@Option("file FILE", "the federation file (default: the cloud's newest)", nargs="?")
+@takes(KIT)
+@FINGERPRINT.but("the one that the file must have; a kit's first `join` needs it")
+@switch("--dry-run", "only check FILE, and show its changes")
+@Option("--encoder NETWORK", "the federation's, as a file or a folder, for the kit", Subject.IMAGES)
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.federation import Federation
     from memfhe.protocol.members.signing import is_signed, with_fingerprint

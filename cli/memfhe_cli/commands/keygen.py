@@ -1,23 +1,17 @@
-"""`keygen`: make or replace a user's keys."""
-
 import os
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from getpass import getpass
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json, add_kit, passphrase
+from memfhe_cli.options.common import JSON, KIT, passphrase
+from memfhe_cli.options.declaring import switch, takes
 from memfhe_cli.output import note, report
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add_json(parser)
-    add = parser.add_argument
-    add("--replace", action="store_true", help="make new keys in place of the present ones")
-    add("--protect", action="store_true", help="ask for a passphrase (or MEMFHE_NEW_PASSPHRASE)")
-
-
+@takes(KIT, JSON)
+@switch("--replace", "make new keys in place of the present ones")
+@switch("--protect", "ask for a passphrase (or MEMFHE_NEW_PASSPHRASE)")
 def run(arguments: Namespace) -> None:
     from memfhe_user import Keyring
 

@@ -1,32 +1,20 @@
-"""`member`: add or remove a member, or renew certificates."""
-
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import Subcommands, add_strict, note_unused
-from memfhe_cli.options.revising import add_revising, revising
+from memfhe_cli.options.common import FINGERPRINT, STRICT, note_unused
+from memfhe_cli.options.declaring import Option, takes
+from memfhe_cli.options.revising import REVISING, revising
 from memfhe_cli.options.sample import tell_of
-from memfhe_cli.options.values import count, quorum
+from memfhe_cli.options.values import quorum
+
+_QUORUM = Option("--quorum N", "also change the least number of votes", type=quorum)
 
 
-def add_options(parser: ArgumentParser) -> None:
-    members = Subcommands(parser)
-    add_revising(adding := members.add("add", _add, "add a member from its join request"))
-    adding.add_argument("request", type=Path, metavar="REQUEST", help="the file that it sent")
-    add_strict(adding)
-    adding.add_argument("--fingerprint", help="refuse the request unless it has this fingerprint")
-
-    add_revising(removing := members.add("remove", _remove, "remove a member"))
-    removing.add_argument("name", metavar="NAME", help="the member to remove")
-    for command in (adding, removing):
-        command.add_argument("--quorum", type=quorum, help="also change the least quorum")
-
-    add_revising(renewing := members.add("renew", _renew, "issue new certificates"))
-    renewing.add_argument("names", nargs="*", metavar="NAME", help="the members (default: all)")
-    renewing.add_argument("--days", type=count, default=365, help="that they last (default: 365)")
-
-
+@takes(*REVISING, STRICT)
+@Option("request REQUEST", "the file that the member sent", type=Path)
+@FINGERPRINT.but("the one that the request must have, as the member told you")
+@takes(_QUORUM)
 def _add(arguments: Namespace) -> None:
     from memfhe.founding.folder import check_tls
     from memfhe.founding.revising import add_member
@@ -44,6 +32,9 @@ def _add(arguments: Namespace) -> None:
     tell_of(merged)
 
 
+@takes(*REVISING)
+@Option("name NAME", "the member to remove")
+@takes(_QUORUM)
 def _remove(arguments: Namespace) -> None:
     from memfhe.founding.revising import remove_member
 
@@ -52,6 +43,16 @@ def _remove(arguments: Namespace) -> None:
     tell_of(merged)
 
 
+@takes(*REVISING)
+@Option("names NAME", "the members (default: all)", nargs="*")
+@Option("--days N", "how long the certificates last", default=365)
 def _renew(arguments: Namespace) -> None:
     with revising(arguments) as organiser:
         organiser.renew(arguments.names, arguments.days)
+
+
+SUBCOMMANDS = {
+    "add": (_add, "add a member from its join request"),
+    "remove": (_remove, "remove a member"),
+    "renew": (_renew, "issue new certificates"),
+}

@@ -1,13 +1,12 @@
-"""`policy`: show or change a party's own rules."""
-
 from __future__ import annotations
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING, Any
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json, add_kit, kit_from, repeatable
-from memfhe_cli.options.values import listed, natural
+from memfhe_cli.options.common import JSON, KIT, given, kit_from
+from memfhe_cli.options.declaring import Option, Subject, about, repeatable, switch, takes
+from memfhe_cli.options.values import natural
 from memfhe_cli.output import note, report, table
 
 if TYPE_CHECKING:
@@ -16,27 +15,41 @@ if TYPE_CHECKING:
 _KINDS = ("shown-rows", "hidden-rows", "scores")
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add_json(parser)
-    whom = parser.add_mutually_exclusive_group().add_argument
-    whom("--users", type=listed(str), metavar="A,B", help="answer only these users")
-    whom("--all-users", action="store_true", help="answer all of the federation's users")
-    whom("--no-users", action="store_true", help="answer nobody")
-    add = parser.add_argument
-    repeatable(add, "--rows-per-day", "[USER=]N", "for all or one; or 'unlimited'", type=_limit)
-    consent = "to a revision that weakens the party, as a new user does (at first: ask)"
-    add("--consent", choices=["ask", "always"], help=consent)
-    repeatable(add, "--refuse", None, "this kind of query", choices=_KINDS)
-    repeatable(add, "--allow", None, "this kind again", choices=_KINDS)
-    words = "the votes that its own needs beside it (at first: as the federation says)"
-    add("--quorum", choices=["all", "federation"], help=words)
-    add("--reset", action="store_true", help="start from no rules at all")
+def _limit(text: str) -> tuple[str, int | None]:
+    user, equals, rows = text.rpartition("=")
+    if equals and not user:
+        raise ArgumentTypeError(f"{text!r} names no user")
+    return user, None if rows == "unlimited" else natural(rows)
 
 
+_WHOM = about(
+    Subject.RULES,
+    Option("--users A,B", "answer only these users"),
+    switch("--all-users", "answer all of the federation's users"),
+    switch("--no-users", "answer nobody"),
+)
+_RULES = about(
+    Subject.RULES,
+    repeatable("--rows-per-day [USER=]N", "for all users or one; or 'unlimited'", type=_limit),
+    repeatable("--refuse", "refuse this kind of query", choices=_KINDS),
+    repeatable("--allow", "allow that kind again", choices=_KINDS),
+    Option(
+        "--quorum {all,federation}", "the votes that its own needs beside it (at first: federation)"
+    ),
+)
+
+
+@takes(KIT, JSON, *_WHOM, *_RULES)
+@Option(
+    "--consent {ask,always}",
+    "to a revision that weakens the party, as a new user does (at first: ask)",
+)
+@switch("--reset", "start from no rules at all")
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.policy import Policy
 
+    if len(whom := given(arguments, *_WHOM)) > 1:
+        raise InputError(f"{whom[0]} does not go with {whom[1]}")
     kit = kit_from(arguments, "party")
     before = Policy() if arguments.reset else kit.policy
     policy = _changed(before, arguments)
@@ -66,13 +79,6 @@ def run(arguments: Namespace) -> None:
         "A revision that weakens this party's protection "
         + ("waits for its consent." if policy.consent == "ask" else "is taken without asking."),
     )
-
-
-def _limit(text: str) -> tuple[str, int | None]:
-    user, equals, rows = text.rpartition("=")
-    if equals and not user:
-        raise ArgumentTypeError(f"{text!r} names no user")
-    return user, None if rows == "unlimited" else natural(rows)
 
 
 def _changed(policy: Policy, arguments: Namespace) -> Policy:

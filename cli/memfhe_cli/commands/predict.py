@@ -1,27 +1,18 @@
-"""`predict`: classify rows under encryption."""
-
-from argparse import ArgumentParser, Namespace
-from pathlib import Path
+from argparse import Namespace
 
 from memfhe.errors import IncompleteError, MemfheError
 from memfhe.imports import loading
-from memfhe_cli.options.asking import add_asking, asking, options_from, tell_of
-from memfhe_cli.options.common import add_json, add_kit, kit_from
-from memfhe_cli.options.reading import add_reading, read, read_options
+from memfhe_cli.options.asking import ASKING, asking, options_from, tell_of
+from memfhe_cli.options.common import DATA, JSON, KIT, OUTPUT, kit_from
+from memfhe_cli.options.declaring import switch, takes
+from memfhe_cli.options.reading import READING, read, read_options
 from memfhe_cli.output import note, report
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add_json(parser)
-    add_reading(parser)
-    add_asking(parser)
-    add = parser.add_argument
-    add("data", type=Path, metavar="DATA", help="the rows to classify")
-    add("--output", type=Path, metavar="FILE", help="write the CSV here, not to standard output")
-    add("--resume", action="store_true", help="keep the rows that the last run on DATA finished")
-
-
+@DATA.but("the rows to classify")
+@takes(KIT, JSON, *ASKING, *READING)
+@OUTPUT.but("write the CSV here, not to standard output")
+@switch("--resume", "keep the rows that the last run on DATA finished")
 def run(arguments: Namespace) -> None:
     with loading():
         from memfhe.data.export import predictions_csv, spreadsheet_bytes

@@ -1,16 +1,12 @@
-"""`publish`: hand the present revision to the cloud."""
-
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_folder
+from memfhe_cli.options.common import FOLDER
+from memfhe_cli.options.declaring import takes
 from memfhe_cli.options.revising import publish
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_folder(parser)
-
-
+@takes(FOLDER)
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.organiser import Organiser
     from memfhe.protocol.members.signing import is_signed

@@ -1,22 +1,14 @@
-"""`report`: write one page on a kit, for a committee."""
+from argparse import Namespace
 
-from argparse import ArgumentParser, Namespace
-from functools import partial
-from pathlib import Path
-
-from memfhe_cli.options.common import add_kit, kit_from, repeatable
+from memfhe_cli.options.common import KIT, OUTPUT, kit_from
+from memfhe_cli.options.declaring import Option, repeatable, takes
 from memfhe_cli.output import say
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    many = partial(repeatable, add := parser.add_argument, type=Path)
-    add("--output", type=Path, required=True, metavar="FILE", help="the HTML page to write")
-    many("--evaluation", "FILE", "the JSON that `evaluate` or `simulate` printed")
-    many("--log", "FILE", "an audit log, in place of the kit's")
-    add("--intended-use", default="", metavar="TEXT", help="what your site will use it for")
-
-
+@takes(KIT, OUTPUT.but("the HTML page to write", required=True))
+@Option("--intended-use TEXT", "what your site will use it for", default="")
+@repeatable("--evaluation FILE", "the JSON that `evaluate` or `simulate` printed")
+@repeatable("--log FILE", "an audit log, in place of the kit's")
 def run(arguments: Namespace) -> None:
     from memfhe.files import write_atomically
     from memfhe.outputs import check_output

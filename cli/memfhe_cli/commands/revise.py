@@ -1,17 +1,17 @@
-"""`revise`: a revision with the same members, who keep their identities and tokens."""
+"""These revisions keep the members, with their identities and tokens."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
-from pathlib import Path
+from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options import sample
-from memfhe_cli.options.common import Subcommands, add_strict, note_unused, repeatable
+from memfhe_cli.options.common import CLASSES, STRICT, note_unused
+from memfhe_cli.options.declaring import Option, repeatable, takes
 from memfhe_cli.options.encoder import encoder_from
 from memfhe_cli.options.kind import choices_from
-from memfhe_cli.options.reading import add_reading
-from memfhe_cli.options.revising import add_revising, revising
+from memfhe_cli.options.reading import READING
+from memfhe_cli.options.revising import REVISING, revising
+from memfhe_cli.options.sample import LIKE, RELEASE, SAMPLE, sites_from, tell_of
 from memfhe_cli.options.values import assignment, listed, quorum
 
 if TYPE_CHECKING:
@@ -20,56 +20,32 @@ if TYPE_CHECKING:
     from memfhe.protocol.members.organiser import Organiser
 
 
-def add_options(parser: ArgumentParser) -> None:
-    revisions = Subcommands(parser)
-    add_revising(revisions.add("sign", _sign, "sign a federation file that has no signature yet"))
-
-    add_revising(least := revisions.add("quorum", _quorum, "change the least quorum"))
-    least.add_argument("quorum", type=quorum, metavar="N", help="the least number of votes, or all")
-
-    extend = revisions.add("extend", _extend, "add classes or categories; all models stay valid")
-    add_revising(extend)
-    add = extend.add_argument
-    add("--classes", type=listed(str), default=[], metavar="A,B", help="new classes")
-    repeatable(add, "--values", "COLUMN=A,B", "new categories", type=assignment)
-    repeatable(add, "--like", "DATA", "data or a summary with some", type=Path)
-    add_strict(extend)
-    add_reading(extend)
-
-    describe = revisions.add("describe", _describe, "give the columns units and descriptions")
-    add_revising(describe)
-    describe.add_argument("table", type=Path, metavar="FILE", help="a table of units and meanings")
-
-    settings = revisions.add("settings", _settings, "choose all settings anew; parties train again")
-    add_revising(settings)
-    sample.add_sample(settings)
-
-    hide = revisions.add("hide-rows", _hide_rows, "let users hide rows, or change what they get")
-    add_revising(hide)
-    repeatable(hide.add_argument, "--like", "DATA", "a sample, or a summary", type=Path)
-    sample.add_release(hide)
-    add_strict(hide)
-    add_reading(hide)
-
-
+@takes(*REVISING)
 def _sign(arguments: Namespace) -> None:
     with revising(arguments) as organiser:
         organiser.revise()
 
 
+@takes(*REVISING)
+@Option("quorum N", "the least number of votes, or all", type=quorum)
 def _quorum(arguments: Namespace) -> None:
     with revising(arguments) as organiser:
         organiser.revise(quorum=arguments.quorum)
 
 
+@takes(*REVISING, CLASSES, STRICT, *READING)
+@repeatable("--values COLUMN=A,B", "new categories", type=assignment)
+@LIKE.but("data or a summary that has new ones; repeatable")
 def _extend(arguments: Namespace) -> None:
     from memfhe.founding.revising import extend
 
     values = [(column, listed(str)(some)) for column, some in arguments.values]
     with revising(arguments) as organiser:
-        sample.tell_of(extend(organiser, *_sites(arguments, organiser), values))
+        tell_of(extend(organiser, *_sites(arguments, organiser), values))
 
 
+@takes(*REVISING)
+@Option("table FILE", "a table of the columns' units and meanings")
 def _describe(arguments: Namespace) -> None:
     from memfhe.founding.revising import describe
 
@@ -77,13 +53,15 @@ def _describe(arguments: Namespace) -> None:
         describe(organiser, arguments.table)
 
 
+@takes(*REVISING, *SAMPLE)
 def _settings(arguments: Namespace) -> None:
     from memfhe.founding.revising import choose_anew
 
     with revising(arguments) as organiser:
-        sample.tell_of(choose_anew(organiser, *_sites(arguments, organiser)))
+        tell_of(choose_anew(organiser, *_sites(arguments, organiser)))
 
 
+@takes(*REVISING, LIKE, RELEASE, STRICT, *READING)
 def _hide_rows(arguments: Namespace) -> None:
     from memfhe.founding.revising import hide_rows
 
@@ -92,12 +70,22 @@ def _hide_rows(arguments: Namespace) -> None:
             note_unused(arguments, "without --like", "--missing")
         elif organiser.federation.settings.fills:
             arguments.missing = arguments.missing or "fill"
-        sample.tell_of(hide_rows(organiser, *_sites(arguments, organiser)))
+        tell_of(hide_rows(organiser, *_sites(arguments, organiser)))
 
 
 def _sites(arguments: Namespace, organiser: Organiser) -> tuple[list[Site], Choices]:
-    """The federation gives the encoder, unless the command does."""
+    """Return the sites and the choices, with the federation's encoder unless one is given."""
     method = organiser.federation.method
     schema = encoder_from(arguments, arguments.like, method.settings.encoder, organiser.folder)
-    sites = sample.sites_from(arguments, arguments.like)
+    sites = sites_from(arguments, arguments.like)
     return sites, choices_from(arguments, type(method), schema)
+
+
+SUBCOMMANDS = {
+    "extend": (_extend, "add classes or categories; all models stay valid"),
+    "describe": (_describe, "give the columns units and descriptions"),
+    "quorum": (_quorum, "change the least quorum"),
+    "hide-rows": (_hide_rows, "let users hide rows, or change what they get"),
+    "settings": (_settings, "choose all settings anew; parties train again"),
+    "sign": (_sign, "sign a federation file that has no signature yet"),
+}

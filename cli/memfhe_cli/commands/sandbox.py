@@ -1,22 +1,15 @@
-"""`sandbox`: serve a small private clinical federation, for an app to be written against."""
-
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 
-from memfhe_cli.options.common import add_json
-from memfhe_cli.options.values import count
+from memfhe_cli.options.common import FOLDER, JSON
+from memfhe_cli.options.declaring import Option, Subject, takes
 from memfhe_cli.output import note, report
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_json(parser)
-    add = parser.add_argument
-    words = "a folder that keeps its kits and its token for the next run"
-    add("folder", type=Path, nargs="?", metavar="DIR", help=words)
-    add("--host", default="127.0.0.1", help="the gateway's interface (127.0.0.1)")
-    add("--port", type=count, help="the gateway's port (default: a free one)")
-
-
+@FOLDER.but("a folder that keeps its kits and its token for the next run", nargs="?")
+@Option("--host", "the gateway's interface", Subject.NETWORK, default="127.0.0.1")
+@Option("--port N", "the gateway's port (default: a free one)", Subject.NETWORK)
+@takes(JSON)
 def run(arguments: Namespace) -> None:
     import tempfile
     from dataclasses import replace
@@ -37,7 +30,7 @@ def run(arguments: Namespace) -> None:
         found = services_of(kits := Organiser(folder).local_kits())
         flags = ["--host", arguments.host]
         if port := arguments.port:
-            flags += ["--port", str(port)]
+            flags += ["--port N", str(port)]
             found = replace(found, gateway=f"http://127.0.0.1:{port}")
         with launched(kits, {"TMPDIR": scratch}, flags) as services:
             report(arguments, *announcement(found, samples))

@@ -1,18 +1,19 @@
-"""`serve`: run one service, which imports only its own code. That keeps a party light."""
+"""Each service imports only its own code, which keeps a party light."""
 
 from __future__ import annotations
 
 import os
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import SUPPRESS, Namespace
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import Field, fields
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
 
 from memfhe.errors import AuthenticationError, InputError
 from memfhe.imports import loading
-from memfhe_cli.options.common import Subcommands, add_kit, kit_from, note_unused, passphrase
+from memfhe_cli.options.common import KIT, kit_from, note_unused, passphrase
+from memfhe_cli.options.declaring import Option, Run, Subject, takes
 from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note
 from memfhe_services.scaffold.config import (
@@ -28,28 +29,11 @@ if TYPE_CHECKING:
     from memfhe.protocol.members.kit import Kit
 
 
-def add_options(parser: ArgumentParser) -> None:
-    services = Subcommands(parser)
-    for name, config in ("cloud", CloudConfig), ("party", PartyConfig), ("gateway", GatewayConfig):
-        summary = f"run the {name}; each flag can also be set as MEMFHE_<FLAG>"
-        service = services.add(name, partial(_service, name, config), summary)
-        add_kit(service)
-        _add_config(service, config)
-        service.add_argument("--launcher-socket", type=int, help=SUPPRESS)
-
-    scheduler = services.add("scheduler", _scheduler, "run the cloud's Dask scheduler")
-    add_kit(scheduler)
-    scheduler.add_argument("--host", default="127.0.0.1", help="to listen on (default: 127.0.0.1)")
-    scheduler.add_argument("--port", type=count, default=8786, help="to listen on (default: 8786)")
-
-    worker = services.add("worker", _worker, "run Dask workers for the cloud")
-    add_kit(worker)
-    worker.add_argument(
-        "--scheduler", required=True, metavar="tls://HOST:PORT", help="the scheduler's address"
-    )
-    worker.add_argument(
-        "--workers", type=count, metavar="N", help="processes (default: one for each core)"
-    )
+_SUBJECTS = {  # every other setting of a service is a limit
+    **dict.fromkeys(("workers", "scheduler"), Subject.MAIN),
+    **dict.fromkeys(("host", "port", "proxy", "allowed_hosts"), Subject.NETWORK),
+    **dict.fromkeys(("audit_log", "metrics_token"), Subject.LOGS),
+}
 
 
 def _service(name: str, config: type[Any], arguments: Namespace) -> None:
@@ -70,6 +54,9 @@ def _service(name: str, config: type[Any], arguments: Namespace) -> None:
         serve(app, lambda _: report_to_launcher(arguments.launcher_socket))
 
 
+@takes(KIT)
+@Option("--host", "the interface to listen on", Subject.NETWORK, default="127.0.0.1")
+@Option("--port N", "the port to listen on", Subject.NETWORK, default=8786)
 def _scheduler(arguments: Namespace) -> None:
     from memfhe_services.cloud import cluster
 
@@ -77,6 +64,9 @@ def _scheduler(arguments: Namespace) -> None:
     cluster.become_scheduler(arguments.kit, arguments.host, arguments.port)
 
 
+@takes(KIT)
+@Option("--scheduler tls://HOST:PORT", "the scheduler's address", required=True)
+@Option("--workers N", "processes (default: one for each core)")
 def _worker(arguments: Namespace) -> None:
     from memfhe_services.cloud import cluster
 
@@ -87,7 +77,7 @@ def _worker(arguments: Namespace) -> None:
 
 
 def _kit(arguments: Namespace, role: Role) -> Kit:
-    """One that has only pinned its federation first fetches the revision that lists it."""
+    """Return the kit. If it has only pinned its federation, fetch the revision that lists it."""
     from memfhe.protocol.transport.direct import PROXY_VARIABLE
     from memfhe.protocol.transport.peers import fetch_newest
 
@@ -106,16 +96,30 @@ def _kit(arguments: Namespace, role: Role) -> Kit:
     return kit
 
 
-def _add_config(parser: ArgumentParser, config: type[ServiceConfig]) -> None:
-    """A flag for each setting, whose default comes from the environment."""
-    for setting in fields(config):
-        parsers: dict[type, Callable[[str], object]] = {str: str, float: positive}
-        parse = parsers.get(type(setting.default), count if setting.default else natural)
-        shown = f" (default: {setting.default})" if setting.default else ""
-        parser.add_argument(
-            f"--{setting.name.replace('_', '-')}",
-            type=parse,
-            default=os.environ.get(f"MEMFHE_{setting.name.upper()}") or setting.default,
-            metavar="TEXT" if parse is str else "N",
-            help=setting.metadata["help"] + shown,
-        )
+def _setting(setting: Field[Any]) -> Option:
+    """Return the option for a service's setting, whose default comes from the environment."""
+    parsers: dict[type, Callable[[str], object]] = {str: str, float: positive}
+    parse = parsers.get(type(setting.default), count if setting.default else natural)
+    return Option(
+        f"--{setting.name.replace('_', '-')} {'TEXT' if parse is str else 'N'}",
+        setting.metadata["help"],
+        _SUBJECTS.get(setting.name, Subject.LIMITS),
+        variable=f"MEMFHE_{setting.name.upper()}",
+        type=parse,
+        default=setting.default,
+    )
+
+
+def _subcommand(name: str, config: type[ServiceConfig]) -> tuple[Run, str]:
+    launcher = Option("--launcher-socket", SUPPRESS, type=int)
+    run = takes(KIT, launcher, *map(_setting, fields(config)))(partial(_service, name, config))
+    return run, f"run the {name}; each flag can also be set as MEMFHE_<FLAG>"
+
+
+SUBCOMMANDS = {
+    "cloud": _subcommand("cloud", CloudConfig),
+    "party": _subcommand("party", PartyConfig),
+    "gateway": _subcommand("gateway", GatewayConfig),
+    "scheduler": (_scheduler, "run the cloud's Dask scheduler"),
+    "worker": (_worker, "run Dask workers for the cloud"),
+}

@@ -1,8 +1,6 @@
-"""`simulate`: show what a federation would gain, without servers."""
-
 from __future__ import annotations
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,12 +8,13 @@ from typing import TYPE_CHECKING
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import InputError
 from memfhe.methods.kinds import KINDS
-from memfhe_cli.options.common import add_json, note_unused
-from memfhe_cli.options.encoder import add_encoder, encoder_from
-from memfhe_cli.options.kind import add_kind
-from memfhe_cli.options.reading import add_reading, read_options, read_sited
-from memfhe_cli.options.scoring import add_scoring, scoring_from
-from memfhe_cli.options.training import add_training, model_from, note_unused_training, privacy_from
+from memfhe_cli.options.common import JSON, PLOT, STRICT, note_unused
+from memfhe_cli.options.declaring import Option, Subject, about, switch, takes
+from memfhe_cli.options.encoder import ENCODER, encoder_from
+from memfhe_cli.options.kind import kind_options
+from memfhe_cli.options.reading import GROUP, READING, ROWS_ARE_PATIENTS, read_options, read_sited
+from memfhe_cli.options.scoring import SCORING, scoring_from
+from memfhe_cli.options.training import MODEL, NOISE, model_from, note_unused_training, privacy_from
 from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note, report
 
@@ -24,34 +23,30 @@ if TYPE_CHECKING:
     from memfhe.data import Dataset
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_json(parser)
-    add_reading(parser)
-    add_scoring(parser)
-    add_training(parser)
-    add_kind(parser, "what to report, with those that protect less beside it")
-    add_encoder(parser)
-    add = parser.add_argument
-    add("data", type=Path, metavar="TRAIN", help="labelled rows, to divide among the parties")
-    add("--test", type=Path, help="rows to test on (default: held out from TRAIN)")
-    add("--test-labels", type=Path, metavar="FILE", help="as --labels, for TEST")
-    add("--test-sheet", metavar="SHEET", help="as --sheet, for TEST")
-    add("--group", metavar="COLUMN", help="hold out whole patients (default: by ids that repeat)")
-    words = "as for a private party; without ids, each row counts as a patient here anyway"
-    add("--rows-are-patients", action="store_true", help=words)
-    add("--parties", type=count, metavar="K", help="how many parties to imagine")
-    add("--party-column", metavar="COLUMN", help="instead, the column that names each row's party")
-    words = "how the K parties' rows differ (default: iid, which is evenly)"
-    add("--split", choices=["iid", "by-class", "dirichlet"], help=words)
-    add("--alpha", type=positive, default=0.5, help="dirichlet: less is more skewed (0.5)")
-    add("--repeats", type=count, default=1, metavar="N", help="shuffle and test so many times (1)")
-    add("--audit", action="store_true", help="test how many patients a cheat could pick out")
-    words = "refuse a follow-up time as a feature, unless a codebook lists it (the default)"
-    add("--strict", action=BooleanOptionalAction, default=True, help=words)
-    add("--encrypted", type=natural, default=0, metavar="N", help="check N rows under encryption")
-    add("--plot", type=Path, metavar="FILE", help="draw the results (PNG, SVG or PDF)")
+_TRIAL = about(
+    Subject.TRIAL,
+    Option("--split {iid,by-class,dirichlet}", "how rows are dealt out; iid is evenly (default)"),
+    Option("--alpha", "for dirichlet: less is more skewed", type=positive, default=0.5),
+    Option("--repeats N", "shuffle and test so many times", default=1),
+    Option("--test", "rows to test on (default: held out from TRAIN)", type=Path),
+    Option("--test-labels FILE", "as --labels, for TEST"),
+    Option("--test-sheet SHEET", "as --sheet, for TEST"),
+)
+_CHECKS = about(
+    Subject.CHECKS,
+    switch("--audit", "test how many patients a cheat could pick out"),
+    Option("--encrypted N", "check N rows under encryption", type=natural, default=0),
+    STRICT.but("refuse a follow-up time as a feature, unless a codebook lists it"),
+)
 
 
+@Option("data TRAIN", "labelled rows, to divide among the parties", type=Path)
+@Option("--parties K", "how many parties to imagine", type=count)
+@Option("--party-column COLUMN", "instead, the column that names each row's party")
+@takes(*kind_options("what to report, with those that protect less beside it"))
+@takes(JSON, PLOT, *_TRIAL, *_CHECKS, *ENCODER, *READING, *MODEL, *SCORING, *NOISE)
+@GROUP.but("hold out whole patients (default: by ids that repeat)")
+@ROWS_ARE_PATIENTS.but("as for a private party; here a row without an id is a patient anyway")
 def run(arguments: Namespace) -> None:
     from memfhe.methods.registry import method_for
     from memfhe.settings.codebook.reading import read_codebook
@@ -121,7 +116,7 @@ def _no_features(arguments: Namespace) -> list[str]:
 def _read(
     arguments: Namespace, path: Path, options: ReadOptions, schema: Schema
 ) -> tuple[Dataset, Array | None]:
-    """The rows, with their patients as ids, and each row's party."""
+    """Return the rows, with their patients as ids, and each row's party."""
     party = arguments.party_column
     ids = options.id_column or (party if schema.patients is None else None)
     ignore = (*options.ignore, *{party} - {ids, None})

@@ -1,18 +1,13 @@
-"""`status`: say what is wrong with which member."""
-
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 
 from memfhe.errors import MemfheError
 from memfhe.imports import loading
-from memfhe_cli.options.common import add_json, add_kit, kit_from
+from memfhe_cli.options.common import JSON, KIT, kit_from
+from memfhe_cli.options.declaring import takes
 from memfhe_cli.output import note, report, table
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add_json(parser)
-
-
+@takes(KIT, JSON)
 def run(arguments: Namespace) -> None:
     with loading():
         from memfhe.methods.noise import promise

@@ -1,19 +1,17 @@
-"""`summarise`: export what `init` needs of data."""
-
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.errors import InputError
 from memfhe.methods.kinds import KINDS, protects_less
-from memfhe_cli.options.common import add_json, kit_from
+from memfhe_cli.options.common import DATA, JSON, OUTPUT, kit_from
+from memfhe_cli.options.declaring import Option, takes
 from memfhe_cli.options.encoder import keep_network
-from memfhe_cli.options.kind import add_kind, method_from
+from memfhe_cli.options.kind import SPEND, kind_options, method_from
 from memfhe_cli.options.reading import read_options
-from memfhe_cli.options.summarising import add_summarising, own_encoder, own_site
-from memfhe_cli.options.values import positive
+from memfhe_cli.options.summarising import SUMMARISING, own_encoder, own_site
 from memfhe_cli.output import note, report
 
 if TYPE_CHECKING:
@@ -21,18 +19,9 @@ if TYPE_CHECKING:
     from memfhe.methods.steps import Summarised
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_json(parser)
-    add_kind(parser, "what the summary is for, unless a kit says")
-    add_summarising(parser)
-    add = parser.add_argument
-    add("data", type=Path, metavar="DATA", help="a party's own rows")
-    add("--output", type=Path, metavar="FILE", help="the summary to write")
-    add("--kit", type=Path, help="instead, write that party's join request anew, with the summary")
-    words = "a private party: draw noise for other rows, at up to this ε more"
-    add("--spend", type=positive, metavar="EPSILON", help=words)
-
-
+@takes(DATA, OUTPUT.but("the summary to write"))
+@Option("--kit KIT", "instead, write that party's join request anew, with the summary")
+@takes(SPEND, JSON, *kind_options("what the summary is for, unless a kit says"), *SUMMARISING)
 def run(arguments: Namespace) -> None:
     if bool(arguments.output) == bool(arguments.kit):
         raise InputError("give --output FILE, or else a party's --kit")
@@ -42,7 +31,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _into_kit(arguments: Namespace) -> tuple[type[Method], Path, Summarised]:
-    """A kit's summary is by default of its own kind, and is never of one that protects less."""
+    """Summarise into a kit, by default as its own kind, and never as one that protects less."""
     from memfhe_party.training import summarise_into
 
     least = (kit := kit_from(arguments, "party")).least_kind

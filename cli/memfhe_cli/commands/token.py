@@ -1,29 +1,14 @@
-"""`token`: give each app its own token for the gateway, list them, or revoke one."""
-
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from memfhe_cli.options.common import Subcommands, add_json, add_kit, kit_from
+from memfhe_cli.options.common import JSON, KIT, kit_from
+from memfhe_cli.options.declaring import Option, switch, takes
 from memfhe_cli.output import note, report, table
 
 if TYPE_CHECKING:
     from memfhe_services.gateway.tokens import Tokens
-
-
-def add_options(parser: ArgumentParser) -> None:
-    tokens = Subcommands(parser)
-    add = tokens.add("add", _add, "make a token for an app, and print it once")
-    add.add_argument("name", metavar="APP", help="its name in the audit log")
-    add.add_argument("--replace", action="store_true", help="revoke its present token too")
-    listing = tokens.add("list", _list, "show which apps have a token")
-    revoke = tokens.add("revoke", _revoke, "stop an app's token from working, at once")
-    revoke.add_argument("name", metavar="APP", help="its name; `app` is the kit's api-token")
-    for command in (add, listing, revoke):
-        add_kit(command)
-    for command in (add, listing):
-        add_json(command)
 
 
 def _tokens(arguments: Namespace) -> Tokens:
@@ -32,12 +17,16 @@ def _tokens(arguments: Namespace) -> Tokens:
     return Tokens(kit_from(arguments, "user"))
 
 
+@Option("name APP", "its name in the audit log")
+@takes(KIT, JSON)
+@switch("--replace", "revoke its present token too")
 def _add(arguments: Namespace) -> None:
     token = _tokens(arguments).add(arguments.name, replace=arguments.replace)
     report(arguments, {"app": arguments.name, "token": token}, token)
     note("keep this token now: the kit holds only its hash")
 
 
+@takes(KIT, JSON)
 def _list(arguments: Namespace) -> None:
     from memfhe_services.gateway.tokens import KIT_APP
 
@@ -49,6 +38,15 @@ def _list(arguments: Namespace) -> None:
     report(arguments, {"apps": apps}, table(["app", "created"], rows))
 
 
+@Option("name APP", "its name; `app` is the kit's api-token")
+@takes(KIT)
 def _revoke(arguments: Namespace) -> None:
     _tokens(arguments).revoke(arguments.name)
     note(f"the token of {arguments.name} no longer works")
+
+
+SUBCOMMANDS = {
+    "add": (_add, "make a token for an app, and print it once"),
+    "list": (_list, "show which apps have a token"),
+    "revoke": (_revoke, "stop an app's token from working, at once"),
+}

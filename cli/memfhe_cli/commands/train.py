@@ -1,34 +1,17 @@
-"""`train`: train a party's model."""
-
 import time
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from pathlib import Path
+from argparse import Namespace
 
-from memfhe_cli.options.common import add_json, add_kit, add_strict, kit_from
-from memfhe_cli.options.kind import choices_from, method_from
-from memfhe_cli.options.reading import add_forgetting, add_group, add_reading, read_remembering
-from memfhe_cli.options.training import add_training, note_unused_training
-from memfhe_cli.options.values import positive
+from memfhe_cli.options.common import DATA, JSON, KIT, STRICT, kit_from
+from memfhe_cli.options.declaring import Subject, on_or_off, switch, takes
+from memfhe_cli.options.kind import SPEND, choices_from, method_from
+from memfhe_cli.options.reading import FORGETTING, PATIENTS, READING, read_remembering
+from memfhe_cli.options.training import MODEL, NOISE, note_unused_training
 from memfhe_cli.output import report
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_kit(parser)
-    add_json(parser)
-    add_strict(parser)
-    add_forgetting(parser)
-    add_reading(parser)
-    add_group(parser)
-    add_training(parser)
-    words = "a private party: draw noise for other rows, at up to this ε more"
-    parser.add_argument("--spend", type=positive, metavar="EPSILON", help=words)
-    words = "fit weights although the federation's class statistics look made up"
-    parser.add_argument("--trust-statistics", action="store_true", help=words)
-    words = "with --no-autoencoders, fit only the weights for hidden rows"
-    parser.add_argument("--autoencoders", action=BooleanOptionalAction, help=words)
-    parser.add_argument("data", type=Path, metavar="DATA", help="the party's labelled rows")
-
-
+@takes(DATA, KIT, SPEND, JSON, STRICT, *READING, FORGETTING, *PATIENTS, *MODEL, *NOISE)
+@switch("--trust-statistics", "train although the class statistics look made up", Subject.CHECKS)
+@on_or_off("--autoencoders", "without them, fit only the weights for hidden rows", Subject.MODEL)
 def run(arguments: Namespace) -> None:
     from memfhe_party.training import train_kit
 

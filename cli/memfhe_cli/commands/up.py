@@ -1,15 +1,11 @@
-"""`up`: run all of a federation's services on this machine."""
+from argparse import Namespace
 
-from argparse import ArgumentParser, Namespace
-
-from memfhe_cli.options.common import add_folder
+from memfhe_cli.options.common import FOLDER
+from memfhe_cli.options.declaring import takes
 from memfhe_cli.output import note
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_folder(parser)
-
-
+@takes(FOLDER)
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.organiser import Organiser
     from memfhe_cli.deploy.launcher import launched, wait_for_interrupt

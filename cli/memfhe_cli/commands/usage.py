@@ -1,23 +1,17 @@
-"""`usage`: sum the rows in a party's audit log, by user."""
-
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from datetime import date
 from pathlib import Path
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import add_json, note_unused
+from memfhe_cli.options.common import JSON, KIT, note_unused
+from memfhe_cli.options.declaring import Option, takes
 from memfhe_cli.output import report, table
 
 
-def add_options(parser: ArgumentParser) -> None:
-    add_json(parser)
-    add = parser.add_argument
-    add("logs", type=Path, nargs="*", metavar="LOG", help="audit logs (default: the kit's)")
-    add("--kit", type=Path, default=os.environ.get("MEMFHE_KIT"), help="the kit (or MEMFHE_KIT)")
-    add("--since", type=date.fromisoformat, metavar="YYYY-MM-DD", help="from this day (UTC) on")
-
-
+@Option("logs LOG", "audit logs (default: the kit's)", type=Path, nargs="*")
+@takes(KIT.but(required=False), JSON)
+@Option("--since YYYY-MM-DD", "from this day (UTC) on", type=date.fromisoformat)
 def run(arguments: Namespace) -> None:
     from memfhe_services.party.usage import sum_usage
 

@@ -1,4 +1,4 @@
-"""The sandbox's federation: three clinics that give the risk that diabetes advances quickly.
+"""In the sandbox's federation, three clinics give the risk that diabetes advances quickly.
 
 The patients are those of Efron, Hastie, Johnstone and Tibshirani (2004), which come with
 scikit-learn. The class `fast` is the upper third of their measure of progression after a year.
@@ -88,7 +88,7 @@ def _patients() -> Dataset:
 
 
 def _with_gaps(data: Dataset, last_column: list[str]) -> str:
-    """Every seventh patient lacks a value, as some real ones would."""
+    """Return a CSV table in which every seventh patient lacks a value, as some real ones would."""
     lines = [[*data.features], *([f"{value:g}" for value in row] for row in data.rows)]
     for number, cells in enumerate(lines[7::7]):
         cells[number % len(cells)] = ""

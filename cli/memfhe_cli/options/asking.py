@@ -1,8 +1,8 @@
-"""How a user asks the federation."""
+"""These options say how a user asks the federation."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -10,42 +10,48 @@ from typing import Any, get_args
 
 import memfhe_user
 from memfhe_cli.options.common import passphrase
+from memfhe_cli.options.declaring import Option, Subject, about, on_or_off
 from memfhe_cli.options.values import count, listed, positive
 from memfhe_cli.output import note
 from memfhe_cli.output.flags import as_flags
 from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
 
-_FLAGS = [as_flags({f.name: False if f.default is True else None}) for f in fields(QueryOptions)]
-ASKING = (*_FLAGS, "--deadline", "--timeout")
 _MOST_REASONS = 5
 
 _KINDS: dict[object, dict[str, Any]] = {
     bool: {"action": "store_true"},
-    int | None: {"type": count},
+    int | None: {"type": count, "metavar": "N"},
     Names: {"type": listed(str), "metavar": "A,B"},
     Amounts: {"action": "append", "metavar": "CLASS=AMOUNT"},
 }
+_SUBJECTS = dict.fromkeys(("threshold", "favour", "release", "explain", "adapt"), Subject.ANSWERS)
+_SUBJECTS["strict"] = Subject.CHECKS
 
 
-def add_asking(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("asking the federation").add_argument
-    add_query_options(add, *(option.name for option in fields(QueryOptions)))
-    add("--deadline", type=positive, default=30, help="seconds for parties to vote (30)")
-    add("--timeout", type=positive, default=600, help="seconds for a cloud without progress (600)")
-
-
-def add_query_options(add: Callable[..., object], *names: str) -> None:
-    for option in (option for option in fields(QueryOptions) if option.name in names):
-        kind = _KINDS.get(option.type) or {"choices": _choices(option.type)}
-        words = option.metadata["help"] + "; repeatable" * (option.name == "favour")
-        if option.default is True:
-            kind, words = {"action": BooleanOptionalAction}, f"{words} (the default)"
-        add(as_flags({option.name: None}), default=option.default, help=words, **kind)
+def query_option(name: str) -> Option:
+    """Return the option for a field of `QueryOptions`."""
+    field = QueryOptions.__dataclass_fields__[name]
+    flag, words = as_flags({name: None}), field.metadata["help"]
+    subject = _SUBJECTS.get(name, Subject.ASKING)
+    if name == "favour":
+        words += "; repeatable"
+    if field.default is True:
+        return on_or_off(flag, words, subject, default=True)
+    settings = _KINDS.get(field.type) or {"choices": _choices(field.type)}
+    return Option(flag, words, subject, default=field.default, **settings)
 
 
 def _choices(kind: object) -> list[str]:
-    """Of a `Literal`, which may be optional."""
+    """Return the values of a `Literal`, which may be optional."""
     return [kind] if isinstance(kind, str) else [c for arg in get_args(kind) for c in _choices(arg)]
+
+
+_WAITS = about(
+    Subject.LIMITS,
+    Option("--deadline SECONDS", "for parties to vote", type=positive, default=30),
+    Option("--timeout SECONDS", "for a cloud without progress", type=positive, default=600),
+)
+ASKING = (*(query_option(field.name) for field in fields(QueryOptions)), *_WAITS)
 
 
 def options_from(arguments: Namespace) -> QueryOptions:
@@ -56,7 +62,7 @@ def options_from(arguments: Namespace) -> QueryOptions:
 
 @contextmanager
 def asking(arguments: Namespace) -> Iterator[Callable[..., memfhe_user.Prediction]]:
-    """Gives `Client.predict` with the command's options, and a progress bar."""
+    """Give the block `Client.predict` with the command's options, and a progress bar."""
     import logging
 
     from memfhe_cli.output.progress import progress_bar
@@ -77,7 +83,7 @@ def asking(arguments: Namespace) -> Iterator[Callable[..., memfhe_user.Predictio
 
 
 def tell_of(prediction: memfhe_user.Prediction) -> None:
-    """Say what the user should know."""
+    """Say what the user should know of a prediction."""
     import logging
 
     from memfhe_user.prediction import plain_notes

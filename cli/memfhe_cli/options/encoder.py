@@ -1,8 +1,8 @@
-"""The encoder that makes images into rows."""
+"""These options choose the encoder that makes images into rows."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from memfhe.data.options import Schema
 from memfhe.errors import InputError, MismatchError
+from memfhe_cli.options.declaring import Option, Subject, about
 from memfhe_cli.options.reading import read_options
 from memfhe_cli.output import note
 
@@ -17,12 +18,14 @@ if TYPE_CHECKING:
     from memfhe.data.embedding.pin import Pin
 
 
-def add_encoder(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("an encoder, for images or embeddings").add_argument
-    words = "pixels, dinov2-small (or its folder), an ONNX file, or embeddings"
-    add("--encoder", metavar="NAME|FILE", help=words)
-    words = "the values of black and white, in scans and in arrays"
-    add("--window", type=float, nargs=2, metavar=("BLACK", "WHITE"), help=words)
+WINDOW = Option("--window BLACK WHITE", "their pixel values, in scans and in arrays", type=float)
+ENCODER = about(
+    Subject.IMAGES,
+    Option(
+        "--encoder NAME|FILE", "pixels, dinov2-small (or its folder), an ONNX file, or embeddings"
+    ),
+    WINDOW,
+)
 
 
 def encoder_from(
@@ -31,7 +34,7 @@ def encoder_from(
     known: Pin | None = None,
     home: Path | None = None,
 ) -> Schema:
-    """With the command's encoder. Without one it is the `known` one, whose kit is `home`."""
+    """Return a schema with the command's encoder, or else the `known` one of the kit at `home`."""
     name, window = vars(arguments).get("encoder"), vars(arguments).get("window")
     if name is None and window is None:
         return Schema(encoder=known, home=home)
@@ -46,7 +49,7 @@ def encoder_from(
 
 
 def network_for(name: str | None, pin: Pin | None) -> Path | None:
-    """The file of that name, if it is the federation's encoder."""
+    """Return the network file of that name, which must be the federation's encoder."""
     if name is None:
         return None
     from memfhe.data.embedding.pin import difference

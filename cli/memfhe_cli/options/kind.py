@@ -1,13 +1,15 @@
-"""The kind of federation, and the choices that its method is given."""
+"""These options choose the kind of federation, and what its method is given."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING, Any
+from argparse import SUPPRESS, ArgumentTypeError, Namespace
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from memfhe.data.options import Schema
 from memfhe.methods.kinds import KINDS, USUAL_EPSILON, Kind
 from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.declaring import Option, Subject, about
 from memfhe_cli.options.scoring import SCORING, scoring_from
 from memfhe_cli.options.training import MODEL, model_from, privacy_from
 from memfhe_cli.options.values import positive
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from memfhe.methods.interface import Method
 
 # A method that does not take a choice refuses it, unless it is one of these, which only tune.
-_TUNING = {
+_TUNING: dict[str, Sequence[Option | str]] = {
     "scaling": SCORING,
     "model": MODEL,
     "privacy": ("--delta", "--adjacency"),
@@ -29,15 +31,31 @@ _TUNING = {
 }
 
 
-def add_kind(parser: ArgumentParser, meaning: str) -> None:
-    """Add --kind, with what it means to this command, and the options of the private kind."""
-    add = parser.add_argument_group("the kind of federation").add_argument
+def _mistaken(epsilon: str) -> NoReturn:
+    raise ArgumentTypeError(
+        f"you mean --private {epsilon}, the ε of each patient's differential privacy. --epsilon is "
+        "the paper's weak noise, which only `train` and `simulate` add"
+    )
+
+
+NOT_EPSILON = Option("--epsilon", SUPPRESS, type=_mistaken)
+SPEND = Option(
+    "--spend EPSILON",
+    "a private party: draw noise for other rows, at up to this ε more",
+    type=positive,
+)
+
+
+def kind_options(meaning: str) -> list[Option]:
+    """Return --kind, with what it means to this command, and the options of the private kind."""
     kinds = "private (default) protects all patients, hidden only those asked about, shown neither"
-    add("--kind", choices=KINDS, help=f"{meaning}: {kinds}")
-    words = f"the ε of each patient's differential privacy (default: {USUAL_EPSILON})"
-    add("--private", type=positive, metavar="EPSILON", help=words)
-    words = "the private kind's ranges and values of columns, or a REDCap data dictionary"
-    add("--codebook", metavar="FILE", help=words)
+    epsilon = f"the ε of each patient's differential privacy (default: {USUAL_EPSILON})"
+    return about(
+        Subject.KIND,
+        Option("--kind", f"{meaning}: {kinds}", choices=KINDS),
+        Option("--private EPSILON", epsilon, type=positive),
+        Option("--codebook FILE", "the private kind's ranges and values, or a REDCap dictionary"),
+    )
 
 
 def method_from(arguments: Namespace, default: Kind = KINDS[0]) -> type[Method]:

@@ -1,78 +1,82 @@
-"""How a data file is read."""
+"""These options say how a data file is read."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import Namespace
 from dataclasses import fields, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.imports import left_out
+from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.declaring import Option, Subject, about, on_or_off, repeatable, switch
 from memfhe_cli.options.values import image_shape, natural
 from memfhe_cli.output import closing_note, note
-from memfhe_cli.output.flags import as_flags
 
 if TYPE_CHECKING:
     from memfhe.arrays import Array
     from memfhe.data import Dataset
     from memfhe.protocol.members.kit import Kit
 
-_NOT_FLAGS = ("missing", "second_ids", "rows_are_patients", "max_bytes", "max_rows", "max_cells")
-READING = [as_flags({f.name: None}) for f in fields(ReadOptions) if f.name not in _NOT_FLAGS]
-"""Those of `add_reading` but --missing, which also says what a new federation does with gaps."""
+
+FILE_FORM = about(
+    Subject.FILE_FORM,
+    Option("--separator", "one character, or 'tab' or 'space'"),
+    Option("--decimal MARK", "the decimal mark: . or ,", choices=[".", ","]),
+    Option("--encoding", "such as cp1251"),
+    on_or_off("--header", "whether the first row holds names"),
+    Option("--skip-rows N", "rows to pass over at the top", type=natural, default=0),
+    Option("--sheet", "the worksheet to read, or an NPZ file's split"),
+    Option(
+        "--bad-rows {error,drop}",
+        "for ragged rows, repeated headers, sums, and rows without a label",
+        default="error",
+    ),
+)
+_COLUMNS = about(
+    Subject.COLUMNS,
+    Option("--label COLUMN", "the label column (default: the last)"),
+    Option("--labels FILE", "a file with one label for each row"),
+    repeatable("--ignore COLUMNS", "leave out these, a list with commas"),
+    Option("--id-column COLUMN", "no feature, but carried into predictions"),
+    repeatable("--category COLUMNS", "read these as categories", dest="categories"),
+)
+_MISSING = about(
+    Subject.MISSING,
+    Option(
+        "--missing {error,drop,fill}",
+        "for empty cells (default: as the federation chose, or else error)",
+    ),
+    repeatable("--na-values CODES", "these mean missing too, as in -999 or chol=0"),
+    repeatable("--not-missing WORDS", "these, such as NA, are classes or values"),
+    repeatable("--absent COLUMNS", "features that this file lacks: all are missing"),
+)
+_MENDING = about(
+    Subject.MENDING,
+    repeatable("--recode COLUMN:OLD=NEW", "as in status:1=well,2=ill"),
+    repeatable("--rescale COLUMN:FORMULA", "as in temp:(x-32)/1.8"),
+    repeatable("--at-limit COLUMNS", "read <0.01 as 0.01, and >500 as 500"),
+)
+_IMAGES = about(
+    Subject.IMAGES,
+    Option("--image HxW", "rows are images of this shape", type=image_shape),
+    switch("--stored-pixels", "keep every image's values, as for scans"),
+)
+READING = (*_COLUMNS, *_MISSING, *_MENDING, *_IMAGES, *FILE_FORM)
+PATIENTS = GROUP, ROWS_ARE_PATIENTS = about(
+    Subject.PATIENTS,
+    Option("--group COLUMN", "ids, besides any in the codebook; a patient's rows count as one"),
+    switch("--rows-are-patients", "for a private party without ids: no patient has two rows"),
+)
+FORGETTING = switch(
+    "--forget-options", "read without the options that a party's kit remembers", Subject.FILE_FORM
+)
 
 
-def add_file_form(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the file's form, where it cannot be worked out").add_argument
-    add("--separator", help="one character, or 'tab' or 'space'")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", help="such as cp1251")
-    add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
-    add("--skip-rows", type=natural, default=0, metavar="N", help="rows to pass over at the top")
-    add("--sheet", help="the worksheet to read, or an NPZ file's split")
-    words = "for ragged rows, repeated headers, sums, and rows without a label (error)"
-    add("--bad-rows", choices=["error", "drop"], default="error", help=words)
-
-
-def add_reading(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("columns, by name or by number from 1").add_argument
-    add_list = partial(add, action="append", default=[])
-    add("--label", metavar="COLUMN", help="the label column (default: the last)")
-    add("--labels", type=Path, metavar="FILE", help="a file with one label for each row")
-    add_list("--ignore", metavar="COLUMNS", help="leave these out; a list with commas")
-    add("--id-column", metavar="COLUMN", help="no feature, but carried into predictions")
-    add_list("--category", dest="categories", metavar="COLUMNS", help="read these as categories")
-    add("--image", type=image_shape, metavar="HxW", help="rows are images of this shape")
-    add("--stored-pixels", action="store_true", help="keep every image's values, as for scans")
-
-    add = parser.add_argument_group("mending values").add_argument
-    add_list = partial(add, action="append", default=[])
-    add_list("--recode", metavar="COLUMN:OLD=NEW", help="as in status:1=well,2=ill; repeatable")
-    add_list("--rescale", metavar="COLUMN:FORMULA", help="as in temp:(x-32)/1.8; repeatable")
-    add_list("--at-limit", metavar="COLUMNS", help="read <0.01 as 0.01, and >500 as 500")
-
-    add = parser.add_argument_group("missing values").add_argument
-    add_list = partial(add, action="append", default=[])
-    words = "for empty cells (default: as the federation chose, or else an error)"
-    add("--missing", choices=["error", "drop", "fill"], help=words)
-    add_list("--na-values", metavar="CODES", help="these mean missing too, as in -999 or chol=0")
-    add_list("--not-missing", metavar="WORDS", help="these, such as NA, are classes or values")
-    add_list("--absent", metavar="COLUMNS", help="features that this file lacks: all are missing")
-    add_file_form(parser)
-
-
-def add_group(parser: ArgumentParser) -> None:
-    words = "the patients' ids, besides any that the codebook names: one's rows count as one"
-    parser.add_argument("--group", metavar="COLUMN", help=words)
-    words = "a private party without ids: no patient has two rows"
-    parser.add_argument("--rows-are-patients", action="store_true", help=words)
-
-
-def add_forgetting(parser: ArgumentParser) -> None:
-    words = "read without the options that a party's kit remembers"
-    parser.add_argument("--forget-options", action="store_true", help=words)
+def note_unread(arguments: Namespace, reason: str, *used: str) -> None:
+    """Say which options for reading rows are passed over, besides those that are still `used`."""
+    note_unused(arguments, reason, *(o for o in (*READING, *PATIENTS) if str(o) not in used))
 
 
 def read_options(arguments: Namespace) -> ReadOptions:

@@ -1,14 +1,15 @@
-"""What the organiser's commands share: saying what has changed, and publishing it."""
+"""The organiser's commands all say what has changed, and publish it."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from memfhe.errors import MemfheError
-from memfhe_cli.options.common import add_folder
+from memfhe_cli.options.common import FOLDER
+from memfhe_cli.options.declaring import switch
 from memfhe_cli.output import note, say
 
 if TYPE_CHECKING:
@@ -16,9 +17,7 @@ if TYPE_CHECKING:
     from memfhe.protocol.members.organiser import Organiser
 
 
-def add_revising(parser: ArgumentParser) -> None:
-    add_folder(parser)
-    parser.add_argument("--offline", action="store_true", help="do not publish to the cloud")
+REVISING = (FOLDER, switch("--offline", "do not publish to the cloud"))
 
 
 @contextmanager

@@ -1,38 +1,36 @@
-"""The samples or summaries from which a federation's settings are worked out."""
+"""A federation's settings are worked out from these samples or summaries."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from memfhe.crypto.names import Release
-from memfhe_cli.options.common import add_strict, note_unused, repeatable
-from memfhe_cli.options.encoder import add_encoder
-from memfhe_cli.options.reading import READING, add_reading, read, read_options
-from memfhe_cli.options.scoring import add_scoring
-from memfhe_cli.options.values import listed
+from memfhe_cli.options.common import CLASSES, STRICT
+from memfhe_cli.options.declaring import Option, Subject, about, repeatable
+from memfhe_cli.options.encoder import ENCODER
+from memfhe_cli.options.reading import READING, note_unread, read, read_options
+from memfhe_cli.options.scoring import SCORING
 from memfhe_cli.output import closing_note, note
 
 if TYPE_CHECKING:
     from memfhe.methods.steps import Merged, Site
 
 
-def add_sample(parser: ArgumentParser) -> None:
-    add_reading(parser)
-    add_scoring(parser)
-    add_encoder(parser)
-    add_strict(parser)
-    add = parser.add_argument
-    add("--describe", type=Path, metavar="FILE", help="a table of the columns' units and meanings")
-    repeatable(add, "--like", "DATA", "a sample, or a summary", type=Path)
-    add("--classes", type=listed(str), default=[], metavar="A,B", help="besides the sample's")
-
-
-def add_release(parser: ArgumentParser) -> None:
-    words = "scores also gives users risks (at first: scores if private, and else labels)"
-    parser.add_argument("--release", choices=get_args(Release), help=words)
+LIKE = repeatable("--like DATA", "a sample of the parties' rows, or a summary")
+RELEASE = Option(
+    "--release",
+    "scores also gives users risks (at first: scores if private, and else labels)",
+    choices=get_args(Release),
+)
+_GLOSSARY = about(
+    Subject.GLOSSARY,
+    CLASSES.but("classes besides those in the sample"),
+    Option("--describe FILE", "a table of the columns' units and meanings"),
+)
+SAMPLE = (LIKE, STRICT, *_GLOSSARY, *ENCODER, *READING, *SCORING)
 
 
 def sites_from(arguments: Namespace, paths: Sequence[Path]) -> list[Site]:
@@ -41,9 +39,9 @@ def sites_from(arguments: Namespace, paths: Sequence[Path]) -> list[Site]:
     options = read_options(arguments)
     sites = sites_of(paths, lambda path, schema: read(path, options, schema))
     if not any(site.read for site in sites):
-        unused = {*READING, "--group", "--rows-are-patients"}
-        unused -= {"--label"} if vars(arguments).get("codebook") else set()
-        note_unused(arguments, "here, as no file of rows is read", *sorted(unused))
+        # --missing also says what a new federation does with gaps, and --label reads a codebook.
+        used = ["--missing", "--label"] if vars(arguments).get("codebook") else ["--missing"]
+        note_unread(arguments, "here, as no file of rows is read", *used)
     return sites
 
 

@@ -1,33 +1,31 @@
-"""How rows are scaled and errors become scores, which a whole federation agrees on."""
+"""A whole federation agrees on how rows are scaled, and how errors become scores."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from typing import Any
 
 from memfhe.errors import InputError
 from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.declaring import Option, Subject, about
 from memfhe_cli.options.values import ratio, score_bits
 
-SCORING = ("--bits", "--scaling", "--mapping", "--unsure-share", "--score-code", "--score-range")
-
-
-def add_scoring(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("scores").add_argument
-    add("--bits", type=score_bits, default=16, help="of a score: 8, 12 or 16 (default)")
-    words = "how values are scaled (default: pixels for images, and else standard)"
-    add("--scaling", choices=["standard", "pixels", "none"], help=words)
-    words = "auto (default) is the paper's for pixels, and affine for all else"
-    add("--mapping", choices=["auto", "paper", "affine"], default="auto", help=words)
-    add("--unsure", metavar="LABEL", help="the label for a row that fits no class well")
-    words = "unsure means a worse fit than this share of a party's own rows have (0.99)"
-    add("--unsure-share", type=ratio, metavar="SHARE", help=words)
-    words = "log (default), or the paper's linear code of that membership"
-    add("--score-code", choices=["log", "gaussian", "student-t"], default="log", help=words)
-    ends, words = ("LOW", "HIGH"), "of log2(error per feature) (default: -32 32)"
-    add("--score-range", type=float, nargs=2, default=(-32, 32), metavar=ends, help=words)
+SCORING = about(
+    Subject.SCORES,
+    Option("--scaling {standard,pixels,none}", "default: standard, but pixels for images"),
+    Option("--mapping {auto,paper,affine}", "auto: paper for pixels, else affine", default="auto"),
+    Option("--unsure LABEL", "the label for a row that fits no class well"),
+    Option(
+        "--unsure-share SHARE",
+        "unsure means a worse fit than this share of a party's own rows have (default: 0.99)",
+        type=ratio,
+    ),
+    Option("--bits", "the bits of a score: 8, 12 or 16", type=score_bits, default=16),
+    Option("--score-code {log,gaussian,student-t}", "all but log are the paper's", default="log"),
+    Option("--score-range LOW HIGH", "in log2(error per feature)", type=float, default=(-32, 32)),
+)
 
 
 def scoring_from(arguments: Namespace) -> dict[str, Any]:
-    """The keyword arguments that `choose_settings` and `simulate` share."""
+    """Return the keyword arguments that `choose_settings` and `simulate` share."""
     from memfhe.settings.record import UNSURE_SHARE
     from memfhe.settings.score_code import ScoreCode
 

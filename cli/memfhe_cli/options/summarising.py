@@ -1,8 +1,8 @@
-"""The options with which a party summarises its rows."""
+"""A party summarises its rows with these options."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import Namespace
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 from memfhe.data.options import Schema
 from memfhe.errors import MismatchError
-from memfhe_cli.options.common import add_strict, note_unused
-from memfhe_cli.options.encoder import add_encoder, encoder_from
-from memfhe_cli.options.kind import choices_from
-from memfhe_cli.options.reading import add_group, add_reading, read, read_options
-from memfhe_cli.options.values import listed
+from memfhe_cli.options.common import CLASSES, STRICT, note_unused
+from memfhe_cli.options.declaring import Subject, on_or_off
+from memfhe_cli.options.encoder import ENCODER, encoder_from
+from memfhe_cli.options.kind import NOT_EPSILON, choices_from
+from memfhe_cli.options.reading import PATIENTS, READING, read, read_options
 
 if TYPE_CHECKING:
     from memfhe.data.embedding.pin import Pin
@@ -23,15 +23,15 @@ if TYPE_CHECKING:
     from memfhe.methods.steps import Site
 
 
-def add_summarising(parser: ArgumentParser) -> None:
-    add_reading(parser)
-    add_group(parser)
-    add_strict(parser)
-    add_encoder(parser)
-    words = "all the federation's, for a private party with an encoder"
-    parser.add_argument("--classes", type=listed(str), default=[], metavar="A,B", help=words)
-    words = "add class means and scatter, which reveal more (default: for the hidden kind)"
-    parser.add_argument("--class-statistics", action=BooleanOptionalAction, help=words)
+_SUMMARY = (
+    CLASSES.but("all the federation's, for a private party with an encoder", Subject.IMAGES),
+    on_or_off(
+        "--class-statistics",
+        "add class means and scatter, which reveal more (default: for the hidden kind)",
+        Subject.KIND,
+    ),
+)
+SUMMARISING = (STRICT, NOT_EPSILON, *ENCODER, *READING, *PATIENTS, *_SUMMARY)
 
 
 def own_encoder(arguments: Namespace, known: Pin | None, kit: Path | None, fixed: bool) -> Schema:

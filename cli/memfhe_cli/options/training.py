@@ -1,11 +1,12 @@
-"""How a party trains its model."""
+"""These options say how a party trains its model."""
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from typing import TYPE_CHECKING
 
 from memfhe_cli.options.common import note_unused
+from memfhe_cli.options.declaring import Option, Subject, about, switch
 from memfhe_cli.options.values import count, listed, natural, positive, ratio
 from memfhe_cli.output import note
 
@@ -13,23 +14,23 @@ if TYPE_CHECKING:
     from memfhe.model import FuzzyClassifier
     from memfhe_party import Privacy
 
-MODEL = ("--components", "--layers", "--ratios", "--rank", "--exact", "--jobs", "--seed")
 
-
-def add_training(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("the model").add_argument
-    add("--components", type=count, default=20, metavar="N", help="subspace dimension (20)")
-    add("--layers", type=count, default=5, metavar="L", help="of the paper's mapping (5)")
-    add("--ratios", type=listed(ratio), default=[0.5], metavar="R,R", help="its r_max to try (0.5)")
-    add("--rank", type=count, default=96, help="of its compact form (96)")
-    add("--exact", action="store_true", help="keep the exact float64 model instead")
-    add("--jobs", type=count, metavar="N", help="processes (default: all cores for large data)")
-    add("--seed", type=natural, default=0, help="for clustering, and for splits (0)")
-    title = "the paper's weak noise, for the hidden and the shown kind (this is not --private)"
-    add = parser.add_argument_group(title).add_argument
-    add("--epsilon", type=positive, help="add Laplace noise to each scaled training value")
-    add("--delta", type=float, default=1e-5, help="the chance that a value gets none (1e-5)")
-    add("--adjacency", type=positive, default=1.0, metavar="D", help="the change to hide (1)")
+MODEL = about(
+    Subject.MODEL,
+    Option("--components N", "the dimension of the subspace", default=20),
+    Option("--layers L", "layers of the paper's mapping", type=count, default=5),
+    Option("--ratios R,R", "values of its r_max to try", type=listed(ratio), default=[0.5]),
+    Option("--rank N", "the rank of its compact form", default=96),
+    switch("--exact", "keep the exact float64 model instead"),
+    Option("--jobs N", "processes (default: all cores for large data)"),
+    Option("--seed N", "for clustering and splits (default: 0)", type=natural, default=0),
+)
+NOISE = about(
+    Subject.NOISE,
+    Option("--epsilon", "add Laplace noise to each value; not for the private kind", type=positive),
+    Option("--delta", "the chance that a value gets none", type=float, default=1e-5),
+    Option("--adjacency D", "the change in a scaled value to hide", type=positive, default=1.0),
+)
 
 
 def model_from(arguments: Namespace) -> FuzzyClassifier:
@@ -61,5 +62,5 @@ def privacy_from(arguments: Namespace, seed: int | None = None) -> Privacy | Non
 
     if arguments.epsilon is None:
         return None
-    note(f"--epsilon {IS_WEAK}; the private kind does, with its --private")
+    note(f"--epsilon {IS_WEAK}. For that, use the private kind, whose ε is --private")
     return Privacy(arguments.epsilon, arguments.delta, arguments.adjacency, seed)

@@ -1,4 +1,4 @@
-"""Parsers for the values of options."""
+"""These functions parse the values of options."""
 
 import math
 from argparse import ArgumentTypeError

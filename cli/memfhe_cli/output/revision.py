@@ -1,4 +1,4 @@
-"""A revision of the federation file, as people are shown it."""
+"""People are shown a revision of the federation file in these words."""
 
 from collections.abc import Mapping
 
@@ -22,12 +22,13 @@ def describe_revision(organiser: Organiser) -> str:
 
 def describe_changes(old: Federation, new: Federation, kit: Kit | None = None) -> list[str]:
     found = kit.changes_to(new, old) if kit else changes(old, new)
-    lines = [f"  {c.text}{' (needs consent from each party)' * c.weakens}" for c in found]
+    consent = " (needs consent from each party)"
+    lines = [f"  {change.text}{consent if change.weakens else ''}" for change in found]
     return [f"From revision {old.revision}, revision {new.revision}", *lines] if found else []
 
 
 def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list[str]:
-    """Its members and settings. `kits` are those at hand, by name."""
+    """Describe a federation's members and settings, with those of its kits that are at hand."""
     rows = []
     for member in federation.members:
         kit = kits.get(member.name)
@@ -45,7 +46,7 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
         table(["member", "role", "address", "fingerprint", "kit"], rows),
         f"{len(settings.classes)} classes, {len(settings.features)} features, "
         f"{model}, "
-        f"a quorum of {'all ' * federation.needs_all}{federation.quorum}",
+        f"a quorum of {'all ' if federation.needs_all else ''}{federation.quorum}",
         f"The classes{label} are {listing(settings.classes)}.",
         f"Users' rows are hidden, and users get {hiding.release}."
         if hiding
