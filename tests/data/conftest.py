@@ -5,7 +5,7 @@ import pytest
 
 from memfhe.data import ReadOptions, read_dataset
 from memfhe.errors import DataError
-from memfhe_cli.options.reading import add_reading, read_options
+from memfhe_cli.options.reading import READING, read_options
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +31,9 @@ def second_try(read):
     def second_try(content, schema=None, labelled=True):
         with pytest.raises(DataError) as refusal:
             read(content, schema, labelled)
-        add_reading(parser := ArgumentParser())
+        parser = ArgumentParser()
+        for option in READING:
+            option.add_to(parser)
         flags = shlex.split(str(refusal.value).partition("\nTo read it so, add: ")[2])
         options = read_options(parser.parse_args(flags))
         return str(refusal.value), read(content, schema, labelled, **vars(options))

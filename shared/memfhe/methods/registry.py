@@ -50,7 +50,8 @@ def method_for(kind: str, **given: object) -> type[Method]:
             others = " or the ".join(other for other in KINDS if name in METHODS[other].takes)
             text = f"{option(name)} is for the {others} kind, and not for the {kind} one"
             if name == "privacy":
-                text += f". It {IS_WEAK}; the private kind has its ε from {option('private')}"
+                text += f". It {IS_WEAK}. A private party's ε is set with {option('private')}"
+                text += " when its rows are first summarised, or simulated"
             raise InputError(text)
     return method
 
