@@ -84,9 +84,9 @@ def one_split(data: Dataset, shares: list[Dataset]) -> Found:
         found["Swaps"].append(any("swapped" in note for note in notes(faulty)))
 
     settings = choose_settings(whole := merge_summaries(sites), fills=True)
-    hiding = TableHiding.of(whole, settings)
+    founding = TableHiding.of(whole, settings).population.statistics(settings.classes)
     for share, site in zip(shares, sites, strict=True):
-        found["train"].append(any(against_federation("it", site, settings, hiding)))
+        found["train"].append(any(against_federation("it", site, settings, founding)))
         batch = read_rows(settings, share.rows[:BATCH])[1]
         found["batch"].append(any(" here, " in note for note in batch))
     return found

@@ -1,7 +1,7 @@
 """Whom a party's weights and votes give away, and how well it tells made-up class statistics."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -9,18 +9,16 @@ import numpy as np
 
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, Fold, each_split, read_table
 from benchmarks.tools.report import Report
-from memfhe.agreement.rows import read_rows
+from benchmarks.tools.trials import simulated
 from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
-from memfhe.methods.autoencoders.training import fit_model, weights_under
 from memfhe.methods.linear.hiding import TableHiding
 from memfhe.methods.linear.population import Population
 from memfhe.methods.linear.trust import check_population
-from memfhe_party.simulation.audit import standing_out, suspicion_from_weights
+from memfhe_party.simulation.audit import standing_out
 from memfhe_party.simulation.splits import split_rows
-from tests.harness import clear_votes
 
 SMALL = ("heart4", "pima", "wdbc")
 FORGERIES = {  # the factor on the covariance, and the noise on each guessed value
@@ -53,16 +51,17 @@ class Table:
 
     def picked_out(self, *parties: Integers) -> float:
         """From the parties' summed weights, among all the table's rows."""
-        fit = partial(weights_under, self.settings, self.hiding)
-        weights = sum(fit(self.rows[own], self.labels[own]).values for own in parties)
-        suspicion = suspicion_from_weights(self.hiding, weights, self.rows, self.labels[parties[0]])
+        federation = simulated(self.settings, self.hiding)
+        models = [federation.train("party", self.data.take(own)) for own in parties]
+        summed = models[0]
+        summed.weights = replace(summed.weights, values=sum(m.weights.values for m in models))
+        suspicion = federation.method.suspicions(summed, self.data, parties[0])
         return standing_out(suspicion, np.hstack(parties))
 
     def picked_out_by_votes(self, own: Integers) -> float:
         """From the party's score for each of the table's rows, when it is shown them."""
-        coded = read_rows(self.settings, self.data.rows)[0]
-        model = fit_model(self.settings, coded[own], self.labels[own])
-        return standing_out(-clear_votes(self.settings, model, coded)[0], own)
+        trial = simulated(self.settings).run({"party": self.data.take(own)}, self.data)
+        return standing_out(-trial.tally.scores[0], own)
 
     def forged(self, own: Integers, factor: float, noise: float) -> Population:
         """One class's mean is a row of the party's, and the others' are anyone's."""

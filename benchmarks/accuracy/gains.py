@@ -3,30 +3,32 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
+from random import Random
 
 import numpy as np
-from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
-from memfhe_party.simulation.private_trial import Private
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.accuracy.private import drafted
 from benchmarks.tools.report import Report
+from benchmarks.tools.trials import private_trial
 from memfhe.adaptation import Adaptation
-from memfhe.arrays import Array
+from memfhe.arrays import Array, Integers
 from memfhe.crypto.scales import UNITS
 from memfhe.crypto.votes import winning_classes
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import code_rows
 from memfhe.data.options import Schema
-from memfhe.methods.linear.hiding import TableHiding
+from memfhe.methods.choices import Choices
 from memfhe.methods.linear.sums import class_weights
+from memfhe.methods.registry import METHODS
 from memfhe.metrics.clinical import calibration
-from memfhe.settings.choosing import choose_settings
 from memfhe.settings.rows import scale_rows
-from memfhe_party.simulation.fold import founding_summary
 from memfhe_party.simulation.site_gains import SiteRisks, own_risks, site_risks
+from memfhe_party.simulation.tallies import HiddenTally
+from memfhe_party.simulation.trial import Simulated, Trial
 from memfhe_user.deciding import Decision
 
 TABLES = ("tables/heart4", "sites/burn", "sites/ist_world", "sites/gusto")
@@ -41,24 +43,34 @@ def quarters(data: Dataset) -> Iterator[tuple[int, Array]]:
         yield from ((seed, order[quarter::4]) for quarter in range(4))
 
 
-def discriminant(trial: HiddenTrial) -> HiddenTrial:
-    """The same trial, with the risks that any member can work out from the class statistics."""
-    population, rows = trial.hiding.population, scale_rows(trial.settings, trial.rows)
-    means, within = np.array(population.means), population.covariance
-    axes = np.linalg.solve(within + 0.01 * np.eye(len(within)), means.T)
-    logits = rows @ axes - (means.T * axes).sum(axis=0) / 2 + np.log(population.counts)
-    sums = softmax(logits, axis=1) * class_weights(population.counts, 2)[1]
-    return replace(trial, sums=np.rint(sums * UNITS).astype(int))
+class Discriminant(HiddenTally):
+    """Its sums are those that any member can work out from the class statistics."""
+
+    @cached_property
+    def result(self) -> Integers:
+        population, rows = self.hiding.population, scale_rows(self.settings, self.rows)
+        means, within = np.array(population.means), population.covariance
+        axes = np.linalg.solve(within + 0.01 * np.eye(len(within)), means.T)
+        logits = rows @ axes - (means.T * axes).sum(axis=0) / 2 + np.log(population.counts)
+        sums = softmax(logits, axis=1) * class_weights(population.counts, 2)[1]
+        return np.rint(sums * UNITS).astype(int)
 
 
-def same_without_scores(trial: HiddenTrial, sites: dict[str, Dataset], test: Dataset) -> float:
+def discriminant(trial: Trial) -> Trial:
+    own = trial.tally
+    return replace(
+        trial, tally=Discriminant(own.settings, own.held, own.hiding, own.rows, own.weights)
+    )
+
+
+def same_without_scores(trial: Trial, sites: dict[str, Dataset], test: Dataset) -> float:
     """The share of adapted labels, at a threshold of 0.2, that labels alone get alike."""
-    settings, same = trial.settings, []
+    settings, tally, same = trial.method.settings, trial.tally, []
     for name, own in ((name, own) for name, own in sites.items() if name in test.ids):
         coded, labels = code_rows(own, settings.data_schema)[0], settings.outcome.read(own.labels)
-        adaptation, sums = Adaptation.fit(settings, coded, labels), trial.sums[test.ids == name]
-        decision = Decision(settings, trial.hiding, adaptation, (1, 0.2), np.zeros(2))
-        home = decision.own(trial.rows[test.ids == name])
+        adaptation, sums = Adaptation.fit(settings, coded, labels), tally.result[test.ids == name]
+        decision = Decision(settings, tally.hiding, adaptation, (1, 0.2), np.zeros(2))
+        home = decision.own(tally.rows[test.ids == name])
         exact = decision.labels(decision.probabilities(sums, (0, 1), home), (0, 1))
         same += (winning_classes(sums + decision.offsets(home, 1), (0, 1)) == exact).tolist()
     return float(np.mean(same))
@@ -69,10 +81,10 @@ def measure(data: Dataset) -> tuple[dict[str, dict[str, object]], float]:
     for seed, rows in quarters(data):
         train, test = data.take(np.setdiff1d(range(len(data)), rows)), data.take(rows)
         sites = {name: train.take(train.ids == name) for name in np.unique(train.ids)}
-        settings = choose_settings(summary := founding_summary(sites, seed), fills=True)
-        private = Private(drafted(train), 3)
-        exact = run_hidden(settings, TableHiding.of(summary, settings), [*sites.values()], test)
-        noisy = private.run([private.rows_of(own, None) for own in sites.values()], test)
+        choices = Choices(fills=True, blur=Random(seed))
+        exact = Simulated.on_summaries(METHODS["hidden"], sites, choices).run(sites, test)
+        noisy = private_trial(drafted(train), 3, sites.values(), test)
+        settings = exact.method.settings
         trials = {"Hidden rows": exact, "The federation file alone": discriminant(exact)}
         for name, trial in (trials | {"Private, ε = 3": noisy}).items():
             risks[name] += site_risks(settings, sites, test, [trial])

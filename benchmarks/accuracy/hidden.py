@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import brier_score_loss, roc_auc_score
@@ -21,30 +20,35 @@ from benchmarks.accuracy.tabular import (
     write,
 )
 from benchmarks.tools.report import Report
+from benchmarks.tools.trials import numbered, simulated
 from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset
 from memfhe.methods.linear.hiding import TableHiding
 from memfhe.metrics.assessment import Assessment
 from memfhe_party.simulation.splits import split_rows
+from memfhe_party.simulation.trial import Trial
 
 ENCRYPTED_ROWS, MANY = 256, 100
 
 
-def trials(fold: Fold, splits: dict[str, list[Integers]]) -> dict[str, HiddenTrial]:
+def trials(fold: Fold, splits: dict[str, list[Integers]]) -> dict[str, Trial]:
     hiding = TableHiding.of(fold.summary(class_statistics=True), fold.settings)
+    federation = simulated(fold.settings, hiding)
     return {
-        name: run_hidden(fold.settings, hiding, list(map(fold.train.take, shares)), fold.test)
+        name: federation.run(numbered(map(fold.train.take, shares)), fold.test)
         for name, shares in splits.items()
     }
 
 
 def figures(
-    fold: Fold, found: dict[str, HiddenTrial], wanted: Callable[[Assessment], list[float]]
+    fold: Fold, found: dict[str, Trial], wanted: Callable[[Assessment], list[float]]
 ) -> dict[str, Floats]:
-    return {name: np.array(wanted(fold.assess(trial.federated))) for name, trial in found.items()}
+    return {
+        name: np.array(wanted(fold.assess(trial.decoded.labels))) for name, trial in found.items()
+    }
 
 
-def risks(fold: Fold, trial: HiddenTrial) -> dict[str, Floats]:
+def risks(fold: Fold, trial: Trial) -> dict[str, Floats]:
     """The AUC and the Brier score of two classes."""
     (rows, labels, test), second = fold.scaled(), fold.settings.classes[1]
     chances = {"Federation": [row[second] for row in trial.probabilities]}
@@ -71,7 +75,7 @@ def tables(report: Report, data: dict[str, Dataset]) -> None:
             risk[name] = mean([risks(fold, some["Even"]) for fold, some in found])
         trial = found[0][1]["Even"]
         agreement.append(
-            [name, min(ENCRYPTED_ROWS, len(trial.rows)), trial.agreement(ENCRYPTED_ROWS)]
+            [name, min(ENCRYPTED_ROWS, len(trial.labels)), trial.agreement(ENCRYPTED_ROWS)]
         )
     for title, results in (("Accuracy / balanced accuracy", accuracy), ("AUC / Brier score", risk)):
         write(report, "Table", results | {"**Mean**": mean(list(results.values()))}, title)

@@ -5,19 +5,19 @@ from pathlib import Path
 from statistics import fmean
 
 import numpy as np
-from memfhe_party.simulation.hidden_trial import HiddenTrial, run_hidden
-from memfhe_party.simulation.private_trial import choose_private, named_labels
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.trials import accuracy, numbered, private_trial, simulated
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import embedded
 from memfhe.data.names import default_names
 from memfhe.founding.encoding import encoder_schema
-from memfhe.methods.autoencoders.summarising import summary_of_vectors
-from memfhe.methods.linear.lifted import hiding_for
-from memfhe.settings.choosing import choose_settings
+from memfhe.methods.choices import Choices
+from memfhe.methods.registry import METHODS
+from memfhe.methods.steps import Site
+from memfhe_party.simulation.codebooks import codebook_for
 from memfhe_party.simulation.splits import split_rows
-from memfhe_party.simulation.trial import run_trial
+from memfhe_party.simulation.trial import Simulated, Trial
 
 PARTIES, DRAWS, EPSILON = 4, 3, 3
 SPLITS = ("by-class", "iid", "dirichlet")
@@ -47,24 +47,23 @@ def studies(data: Path) -> Iterator[tuple[str, str, list[Dataset]]]:
     yield "Medical abstracts", "embeddings", marked(data / "encoded/abstracts-minilm.npz")
 
 
-def spread(trials: list[HiddenTrial], test: Dataset) -> str:
-    found = [float(np.mean(named_labels(trial) == test.labels)) for trial in trials]
-    return f"{fmean(found):.4f}" + f" ({min(found):.4f})" * (len(found) > 1)
+def spread(trials: list[Trial], test: Dataset) -> str:
+    found = [accuracy(trial, test) for trial in trials]
+    least = f" ({min(found):.4f})" if len(found) > 1 else ""
+    return f"{fmean(found):.4f}{least}"
 
 
 def accuracies(train: Dataset, test: Dataset) -> Iterator[object]:
-    summaries = [summary_of_vectors(train, PARTIES) for _ in range(DRAWS)]
-    settings = choose_settings(summaries[0])
-    hidings = [hiding_for(summary, settings) for summary in summaries]
-    shares = [[*map(train.take, split_rows(train, PARTIES, split))] for split in SPLITS]
-    for own in shares:
-        yield spread([run_hidden(settings, hiding, own, test) for hiding in hidings], test)
-    yield spread([run_hidden(settings, hidings[0], [train], test)], test)
-    private, _ = choose_private(train, None, EPSILON)
-    assert private is not None
-    parties = [private.rows_of(share, None) for share in shares[0]]
-    yield spread([private.run(parties, test) for _ in range(DRAWS)], test)
-    yield run_trial(settings, shares[0], test).accuracy
+    sample = Site.of("the rows", train, PARTIES)
+    hidden = [Simulated.on_sample(METHODS["hidden"], sample, Choices()) for _ in range(DRAWS)]
+    shares = [numbered(map(train.take, split_rows(train, PARTIES, split))) for split in SPLITS]
+    for sites in shares:
+        yield spread([federation.run(sites, test) for federation in hidden], test)
+    yield spread([hidden[0].run({"all": train}, test)], test)
+    codebook, by_class = codebook_for(train, None)[0], shares[0]
+    draws = [private_trial(codebook, EPSILON, by_class.values(), test) for _ in range(DRAWS)]
+    yield spread(draws, test)
+    yield accuracy(simulated(hidden[0].method.settings).run(by_class, test), test)
 
 
 if __name__ == "__main__":

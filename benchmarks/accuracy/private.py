@@ -4,29 +4,32 @@ from collections.abc import Iterator
 from dataclasses import astuple, replace
 
 import numpy as np
-from memfhe_party.simulation.hidden_trial import HiddenTrial
-from memfhe_party.simulation.private_trial import DRAWS, Private, drafted_codebook, figures
 
 from benchmarks.accuracy.exposure import SMALL
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, read_table
 from benchmarks.accuracy.tabular import SMALL as FEW_ROWS
 from benchmarks.tools.report import Report
+from benchmarks.tools.trials import as_patients, private_trial
 from memfhe.arrays import Floats
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import coded_rows
 from memfhe.data.options import Schema
-from memfhe.methods.hiding import clear_sums
+from memfhe.methods.choices import Choices
 from memfhe.settings.codebook.record import Codebook, Entry
 from memfhe_party.simulation.audit import run_audit
+from memfhe_party.simulation.codebooks import drafted_codebook
+from memfhe_party.simulation.comparison import figures
+from memfhe_party.simulation.fold import DRAWS
 from memfhe_party.simulation.splits import split_rows
+from memfhe_party.simulation.trial import Trial
 
 EPSILONS = {"No noise": 5000, "ε = 8": 8, "ε = 3": 3, "ε = 1": 1}
-Test = tuple[np.ndarray, HiddenTrial]
+Test = tuple[np.ndarray, Trial]
 
 
 def drafted(data: Dataset, extremes: bool = False) -> Codebook:
     """As `simulate` drafts it, or with each range from the least value to the greatest."""
-    codebook = drafted_codebook(replace(data, groups=np.arange(len(data))))[0]  # ids are sites
+    codebook = drafted_codebook(as_patients(data))[0]
     rows, entries = dict(zip(data.features, coded_rows(data).T, strict=True)), []
     for entry in codebook.entries:
         if extremes and entry.usual:
@@ -45,13 +48,13 @@ def held_out(data: Dataset, epsilon: float, sites: bool, extremes: bool = False)
     quarters[np.argsort(data.required_labels(), kind="stable")] = np.arange(len(data)) % 4
     for quarter in range(4):
         train, test = data.take(quarters != quarter), data.take(quarters == quarter)
-        private = Private(drafted(train, extremes), epsilon)
+        codebook = drafted(train, extremes)
         shares = split_rows(train, PARTIES, "iid")
         if sites:
             shares = [np.flatnonzero(train.ids == site) for site in np.unique(train.ids)]
-        parties = [private.rows_of(train.take(rows), None) for rows in shares]
+        parties = [*map(train.take, shares)]
         for _ in range(1 if epsilon > 100 else DRAWS if len(data) < FEW_ROWS else 2):
-            yield test.required_labels(), private.run(parties, test)
+            yield test.required_labels(), private_trial(codebook, epsilon, parties, test)
 
 
 def measured(found: list[Test]) -> Floats:
@@ -73,11 +76,10 @@ def tables(report: Report, data: dict[str, Dataset]) -> None:
         report.table([title, *cases], ([n, *(f"{x:.3f}" for x in v)] for n, v in lines.items()))
 
 
-def without_a_quarter(truth: np.ndarray, trial: HiddenTrial, seed: int) -> Test:
-    parties = len(trial.weights)
+def without_a_quarter(truth: np.ndarray, trial: Trial, seed: int) -> Test:
+    parties = len(weights := trial.tally.weights)
     voters = np.random.default_rng(seed).permutation(parties)[round(parties / 4) :]
-    features = trial.hiding.features(trial.settings, trial.rows)
-    return truth, replace(trial, sums=clear_sums(features, trial.weights[voters].sum(axis=0)))
+    return truth, replace(trial, tally=replace(trial.tally, weights=weights[voters]))
 
 
 def real_sites(report: Report, data: dict[str, Dataset]) -> None:
@@ -109,7 +111,7 @@ def few_rows(report: Report, data: dict[str, Dataset]) -> None:
             part = table.take(np.random.default_rng(size).permutation(len(table))[:size])
             exact = measured([*held_out(part, 5000, False)])[1]
             for found in ([*held_out(part, epsilon, False)] for epsilon in (1, 3)):
-                refused = np.mean([bool(trial.hiding.doubt) for _, trial in found]) > 0.5
+                refused = np.mean([bool(trial.method.doubt) for _, trial in found]) > 0.5
                 losses[bool(refused)].append(exact - measured(found)[1])
     lines = [
         ["Refused" if refused else "Founded", len(some), np.mean(some), max(some)]
@@ -122,9 +124,8 @@ def picked_out(report: Report, data: dict[str, Dataset]) -> None:
     lines = []
     for name in SMALL:
         table, sizes = data[name], [len(data[name]) // PARTIES] * PARTIES
-        audits = [
-            run_audit(table, sizes, Private(drafted(table), e), 0)[0] for e in EPSILONS.values()
-        ]
+        choices = [Choices(codebook=drafted(table), private=e) for e in EPSILONS.values()]
+        audits = [run_audit(as_patients(table), sizes, each, 0)[0] for each in choices]
         shares = [audits[0].without_privacy, *(audit.with_privacy for audit in audits)]
         lines.append([name, *(f"{share:.1%}" for share in shares)])
     report.table(["Patients picked out", "Hidden rows", *EPSILONS], lines)

@@ -6,21 +6,24 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from memfhe_party.simulation.private_trial import Private, drafted_codebook
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.trials import as_patients
 from memfhe.agreement.rows import misfit_values, screen_rows
 from memfhe.arrays import Array
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import code_rows, coded_rows
 from memfhe.data.options import Schema
 from memfhe.errors import DataError
+from memfhe.methods.choices import Choices
 from memfhe.methods.linear.hiding import TableHiding
 from memfhe.methods.private.cohort import cohort_of
-from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.registry import METHODS
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.record import Settings
 from memfhe.summaries.summary import Summary
+from memfhe_party.simulation.codebooks import drafted_codebook
+from memfhe_party.simulation.trial import Simulated
 from memfhe_user.selection import note_selection
 
 KINDS = "Codebook", "Moments"
@@ -51,10 +54,6 @@ def read(path: Path) -> Dataset:
         id_column="site" if "site" in header else None, ignore=("time",) * ("event" in header)
     )
     return read_dataset(path, options, schema=Schema(fills=True))
-
-
-def as_patients(data: Dataset) -> Dataset:
-    return replace(data, ids=None, groups=np.arange(len(data)))
 
 
 def sites_of(data: Dataset) -> list[Dataset]:
@@ -137,14 +136,12 @@ def chosen_samples(data: Dataset) -> Iterator[tuple[str, Dataset]]:
 
 def try_samples(data: Dataset) -> Iterator[tuple[str, str, bool]]:
     """Adapt to each real site, to its first rows, and to samples that were chosen by outcome."""
-    private = Private(drafted_codebook(as_patients(data))[0], EPSILON)
+    patients = as_patients(data)
+    choices = Choices(codebook=drafted_codebook(patients)[0], private=EPSILON)
+    private = Simulated.on_summaries(METHODS["private"], {"all": patients}, choices).method
     summary = Summary.of(data, class_statistics=True)
     exact = choose_settings(summary, fills=True)
-    noisy = private.release(private.rows_of(data, None)).summary
-    federations = [
-        (private.codebook.settings, PrivateHiding.of([noisy], "scores")),
-        (exact, TableHiding.of(summary, exact)),
-    ]
+    federations = [(private.settings, private.hiding), (exact, TableHiding.of(summary, exact))]
     sites, random = sites_of(data), np.random.default_rng(0)
     samples = [("A real site", site) for site in sites]
     samples += [("20 of a site's rows", s.take(random.permutation(len(s))[:20])) for s in sites]

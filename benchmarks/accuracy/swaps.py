@@ -1,7 +1,7 @@
 """Private sites: how often a plainly wrong one is found, and how often honest ones are refused."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.accuracy.private import drafted
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, read_table
 from benchmarks.tools.report import Report
+from benchmarks.tools.trials import as_patients
 from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.options import Schema
@@ -49,22 +50,22 @@ class Table:
 
     @cached_property
     def patients(self) -> Patients:
-        rows = replace(self.data, ids=None, groups=np.arange(len(self.data)))  # the ids are sites
-        return cohort_of(self.codebook, rows).patients
+        return cohort_of(self.codebook, as_patients(self.data)).patients
 
     @cached_property
     def real_sites(self) -> list[Integers]:
         return [np.flatnonzero(self.data.ids == site) for site in np.unique(self.data.ids)]
 
     def site(self, rows: Integers) -> Patients:
-        features, labels, _, classes = self.patients
-        return Patients(features[rows], labels[rows], np.arange(len(rows)), classes)
+        features, truth, _, outcome = self.patients
+        return Patients(features[rows], truth[rows], np.arange(len(rows)), outcome)
 
     def swapped(self, site: Patients) -> Patients:
         """Swaps the table's two largest classes."""
-        order, largest = np.arange(site.classes), np.argsort(np.bincount(self.patients.labels))[-2:]
+        order = np.arange(site.outcome.cells)
+        largest = np.argsort(np.bincount(self.patients.truth))[-2:]
         order[largest] = largest[::-1]
-        return site._replace(labels=order[site.labels])
+        return site._replace(truth=order[site.truth])
 
     def reversed(self, site: Patients, number: int) -> Patients | None:
         """Reverses one of the yes/no columns, each in its turn."""
@@ -142,7 +143,7 @@ def main() -> None:
         data = read_table(path)
         order = np.random.default_rng(0).permutation(len(data))
         tables[path.stem] = Table(data.take(order[:MOST_ROWS]))
-    two = {name: table for name, table in tables.items() if table.patients.classes == 2}
+    two = {name: table for name, table in tables.items() if table.patients.outcome.cells == 2}
     measure(report, "Two classes, four even sites", two, even)
     measure(report, "More classes", {n: t for n, t in tables.items() if n not in two}, even)
     measure(report, "Four sites with unlike shares of the classes", tables, skewed)

@@ -9,6 +9,7 @@ from sklearn.svm import SVC
 
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
+from benchmarks.tools.trials import numbered, simulated
 from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
@@ -21,7 +22,6 @@ from memfhe.settings.rows import scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.fold import forest_labels
 from memfhe_party.simulation.splits import Split, split_rows
-from memfhe_party.simulation.trial import run_trial
 
 PARTIES, MOST_ROWS, SMALL = 4, 6000, 2500
 SPLITS: dict[str, Split] = {"By class": "by-class", "Even": "iid", "Dirichlet": "dirichlet"}
@@ -40,8 +40,9 @@ class Fold:
         return summary.with_classes(self.test.class_counts())
 
     def federation(self, shares: list[Integers], settings: Settings | None = None) -> Assessment:
-        parties = [self.train.take(rows) for rows in shares]
-        return self.assess(run_trial(settings or self.settings, parties, self.test).federated)
+        parties = numbered(map(self.train.take, shares))
+        trial = simulated(settings or self.settings).run(parties, self.test)
+        return self.assess(trial.decoded.labels)
 
     def forest(self, own: Integers | slice = slice(None)) -> Assessment:
         rows, labels, test = self.scaled()

@@ -4,15 +4,14 @@ import numpy as np
 
 from benchmarks.paper import studies
 from benchmarks.tools.report import Report
-from memfhe.crypto.votes import winning_labels
-from memfhe.methods.autoencoders.training import fit_model
+from benchmarks.tools.trials import simulated
 from memfhe.methods.autoencoders.unsure import error_limit, held_out_errors
 from memfhe.model import FuzzyClassifier
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.rows import project_rows, scale_rows
 from memfhe.summaries.summary import Summary
 from memfhe_party.simulation.splits import split_rows
-from tests.harness import clear_votes
+from memfhe_party.simulation.tallies import tally
 
 LEFT_OUT, SHARES = ("8", "9"), (0.99, 0.95, 0.9)
 
@@ -22,22 +21,23 @@ if __name__ == "__main__":
     train, test = study.train.take(~np.isin(study.train.labels, LEFT_OUT)), study.test
     settings = choose_settings(Summary.of(train), unsure="unsure")
 
-    # As `fit_model` does with an unsure label, but with one set of held-out errors for all shares.
+    # As a party trains with an unsure label, but with one set of held-out errors for all shares.
     plain, parties = choose_settings(Summary.of(train)), []
     for own in map(train.take, split_rows(train, 2, "by-class")):
-        model = fit_model(plain, own.rows, plain.class_indices(own.required_labels()))
+        model = simulated(plain).train("party", own)
         inputs, labels = project_rows(plain, scale_rows(plain, own.rows)), own.required_labels()
-        template, indices = FuzzyClassifier(n_jobs=-1), plain.class_indices(labels)
+        template, indices = FuzzyClassifier(n_jobs=-1), plain.outcome.read(labels)
         parties.append((model, held_out_errors(template, inputs, indices, max(SHARES))))
 
+    method = simulated(settings).method
     known, rows = ~np.isin(test.required_labels(), LEFT_OUT), []
     static = np.random.default_rng(0).integers(0, 256, (1000, 784))
     for share in (None, *SHARES):
         votes = []
         for model, errors in parties:
             model.error_limit_ = share and error_limit(errors, share)
-            votes.append(clear_votes(settings, model, np.vstack([test.rows, static])))
-        winners = winning_labels(*map(np.array, zip(*votes, strict=True)))
+            votes.append(method.vote(model))
+        winners = tally(method, votes, np.vstack([test.rows, static])).result
         given, for_static = np.split(np.array(settings.classes)[winners], [len(test)])
         unsure, wrong = given == "unsure", (given != test.labels) & (given != "unsure")
         digits = [unsure[test.labels == digit].mean() for digit in LEFT_OUT]

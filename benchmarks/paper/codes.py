@@ -2,7 +2,7 @@
 
 from math import nan
 
-from benchmarks.paper.studies import METHOD, with_code
+from benchmarks.paper.studies import METHOD, Study, with_code
 from benchmarks.tools.report import Report
 from memfhe.settings.score_code import ScoreCode
 from memfhe_party.simulation.trial import Trial
@@ -10,13 +10,17 @@ from memfhe_party.simulation.trial import Trial
 CODES = {"gaussian": "the paper's linear code", "log": "our log code"}
 
 
-def compare_codes(report: Report, title: str, found: Trial, paper: dict[int, float]) -> None:
+def compare_codes(
+    report: Report, title: str, study: Study, found: Trial, paper: dict[int, float]
+) -> None:
     rows = []
     for kind, name in CODES.items():
         for bits in (8, 16):
             coded = with_code(found, ScoreCode(kind=kind, bits=bits))
             published = paper[bits] if kind == "gaussian" else nan
-            rows.append([f"{name}, {bits} bits", coded.accuracy, published, coded.agreement()])
+            rows.append(
+                [f"{name}, {bits} bits", study.accuracy(coded), published, coded.agreement()]
+            )
     report.table(["Score code", "Ours", "Paper", "Agreement"], rows, METHOD)
     names, ours, published, _ = zip(*rows, strict=True)
     report.bars(title, names, {"memfhe": ours, "the paper": published})

@@ -17,6 +17,7 @@ if __name__ == "__main__":
     compare_codes(
         report,
         "Groceries, three parties (other features than the paper's)",
+        study,
         found,
         {8: 0.8861, 16: 0.8880},
     )
@@ -25,7 +26,7 @@ if __name__ == "__main__":
     report.table(
         ["For comparison, in the clear", "Accuracy"],
         [
-            ["the default, compact model", study.run().accuracy],
+            ["the default, compact model", study.accuracy(study.run())],
             [
                 "an RBF SVC on the pooled data",
                 pooled.score(scale(study.test.rows), study.test.labels),

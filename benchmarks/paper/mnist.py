@@ -7,5 +7,6 @@ from memfhe.model import FuzzyClassifier
 
 if __name__ == "__main__":
     report = Report()
-    found = studies.mnist(report.data).run(FuzzyClassifier(rank=None))
-    compare_codes(report, "MNIST, two parties", found, {8: 0.9762, 16: 0.9872})
+    study = studies.mnist(report.data)
+    found = study.run(FuzzyClassifier(rank=None))
+    compare_codes(report, "MNIST, two parties", study, found, {8: 0.9762, 16: 0.9872})

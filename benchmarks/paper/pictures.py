@@ -7,6 +7,7 @@ from sklearn.datasets import load_digits
 
 from benchmarks.paper.studies import METHOD
 from benchmarks.tools.report import OURS, THIRD, Report
+from benchmarks.tools.trials import accuracy, simulated
 from memfhe.arrays import Floats
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
@@ -14,7 +15,6 @@ from memfhe.methods.autoencoders.cdmma import principal_axes
 from memfhe.model import FuzzyClassifier, MembershipMappingRegressor
 from memfhe.settings.choosing import choose_settings
 from memfhe.summaries.summary import Summary
-from memfhe_party.simulation.trial import run_trial
 
 COLOURS = (OURS, THIRD, "#2e8b57")
 MODEL = FuzzyClassifier(2, ratios=tuple(np.arange(1, 11) / 100), membership="student-t", nu=2.001)
@@ -57,12 +57,12 @@ def variance_path(rows: Floats, components: int) -> Floats:
 if __name__ == "__main__":
     report, train = Report(needs_data=False), shapes(0)
     report.figure(attributes(train))
-    parties = [train.take(train.labels == label) for label in "123"]
+    parties = {label: train.take(train.labels == label) for label in "123"}
     settings = choose_settings(Summary.of(train), "none", mapping="paper")
-    found = run_trial(settings, parties, shapes(1), MODEL)
+    found = simulated(settings, model=MODEL).run(parties, test := shapes(1))
     report.table(
         ["Three parties, one shape each", "Accuracy", "Agreement"],
-        [["300 fresh points", found.accuracy, found.agreement()]],
+        [["300 fresh points", accuracy(found, test), found.agreement()]],
         METHOD,
     )
 

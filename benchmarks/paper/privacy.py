@@ -16,8 +16,7 @@ if __name__ == "__main__":
     ]:
         for epsilon, published in zip((0.1, 1), paper, strict=True):
             found = study.run(privacy=Privacy(epsilon, delta=1e-5, adjacency=1, seed=0))
-            paired = isinstance(study, studies.PairedStudy)
-            accuracy = study.accuracy(found) if paired else found.accuracy
+            accuracy = study.accuracy(found)
             rows.append([f"{name}, ε = {epsilon}", accuracy, published, found.agreement()])
     report.table(["Data", "Ours", "Paper", "Agreement"], rows, studies.METHOD)
     names, ours, published, _ = zip(*rows, strict=True)

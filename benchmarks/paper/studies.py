@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.tools.trials import accuracy, numbered, simulated
 from memfhe.arrays import Array
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.pipelines.beats import THRESHOLD, beat_features
@@ -17,7 +18,7 @@ from memfhe.settings.score_code import ScoreCode
 from memfhe.summaries.summary import Summary
 from memfhe_party import Privacy
 from memfhe_party.simulation.splits import split_rows
-from memfhe_party.simulation.trial import Trial, run_trial
+from memfhe_party.simulation.trial import Trial
 
 METHOD = (
     "Accuracy applies the score code in the clear to the whole test set. Agreement is that of real "
@@ -46,8 +47,11 @@ class Study:
         return choose_settings(Summary.of(self.train), mapping="paper")
 
     def run(self, model: FuzzyClassifier | None = None, privacy: Privacy | None = None) -> Trial:
-        shares = [self.train.take(rows) for rows in self.shares]
-        return run_trial(self.settings, shares, self.test, model, privacy)
+        federation = simulated(self.settings, model=model, privacy=privacy)
+        return federation.run(numbered(map(self.train.take, self.shares)), self.test)
+
+    def accuracy(self, found: Trial) -> float:
+        return accuracy(found, self.test)
 
 
 def mnist(data: Path) -> Study:
@@ -74,12 +78,11 @@ class PairedStudy(Study):
         """All the two-party federations, with their test rows end to end."""
         everyone = super().run(model, privacy)
         pairs = list(enumerate(self._pair_rows(), 1))
-        return replace(
-            everyone,
-            errors=np.hstack([everyone.errors[[0, other]][:, rows] for other, rows in pairs]),
-            labels=np.hstack([everyone.labels[[0, other]][:, rows] for other, rows in pairs]),
-            truth=np.concatenate([everyone.truth[rows] for _, rows in pairs]),
+        errors, labels = (
+            np.hstack([votes[[0, other]][:, rows] for other, rows in pairs])
+            for votes in (everyone.tally.errors, everyone.tally.labels)
         )
+        return replace(everyone, tally=replace(everyone.tally, errors=errors, labels=labels))
 
     @property
     def pairs(self) -> int:
@@ -89,7 +92,9 @@ class PairedStudy(Study):
     def accuracy(self, found: Trial) -> float:
         """The mean over the pairs."""
         ends = np.cumsum([len(rows) for rows in self._pair_rows()])
-        parts = np.split(found.federated == found.truth, ends[:-1])
+        truth = found.method.settings.outcome.read(self.test.required_labels())
+        right = found.decoded.labels == truth[np.concatenate(self._pair_rows())]
+        parts = np.split(right, ends[:-1])
         return float(np.mean([part.mean() for part in parts if len(part)]))
 
     def commonest_class(self) -> float:
@@ -135,5 +140,5 @@ def stress(data: Path, name: str, *, in_time: bool, filtered: bool = True) -> Pa
 
 
 def with_code(trial: Trial, code: ScoreCode) -> Trial:
-    settings = Settings.model_validate(trial.settings.model_dump() | {"encoding": code})
-    return replace(trial, settings=settings)
+    settings = Settings.model_validate(trial.method.settings.model_dump() | {"encoding": code})
+    return Trial(replace(trial.method, settings=settings), replace(trial.tally, settings=settings))

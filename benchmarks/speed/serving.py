@@ -1,6 +1,6 @@
 """Hidden rows through today's services, beside those of `MEMFHE_BASELINE`, in turns.
 
-Each side has a cloud, four parties and a gateway of its own version, on the same table.
+Each side has a cloud, four parties and a gateway from its own code, on the same table.
 """
 
 import os
@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.releases import BASELINE, train
+from benchmarks.speed.baseline import BASELINE, train
 from benchmarks.tools.report import Report
 from tests.harness import ROOT
 from tests.model.tables import patients, write
@@ -87,14 +87,14 @@ def seconds_behind_a_batch(stage: Clinics) -> float:
 
 
 def compare(measure: Callable[[Clinics], float], stages: list[Clinics], rounds: int) -> list[str]:
-    """The first round warms both sides up. The release goes first in every other one."""
+    """The first round warms both sides up. The baseline goes first in every other one."""
     found: list[list[float]] = [[], []]
     for number in range(1 + rounds):
         for side in (0, 1) if number % 2 else (1, 0):
             found[side].append(measure(stages[side]))
-    release, today = (side[1:] for side in found)
-    ratio = statistics.median(new / old for old, new in zip(release, today, strict=True))
-    return [f"{figure:.2f}" for figure in (*map(statistics.median, (release, today)), ratio)]
+    baseline, today = (side[1:] for side in found)
+    ratio = statistics.median(new / old for old, new in zip(baseline, today, strict=True))
+    return [f"{figure:.2f}" for figure in (*map(statistics.median, (baseline, today)), ratio)]
 
 
 def serving(folder: Path, path: str) -> Clinics:
@@ -110,9 +110,9 @@ def serving(folder: Path, path: str) -> Clinics:
 if __name__ == "__main__":
     report = Report(needs_data=False)
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        if (release := unpack_version(BASELINE, Path(name, "release"))) is None:
-            raise SystemExit("this needs the repository's history")
-        paths = release["PYTHONPATH"], os.pathsep.join(str(ROOT / s) for s in SOURCES)
+        if (baseline := unpack_version(BASELINE, Path(name, "baseline"))) is None:
+            raise SystemExit(f"this needs git, and the commit {BASELINE}")
+        paths = baseline["PYTHONPATH"], os.pathsep.join(str(ROOT / s) for s in SOURCES)
         stages = [
             stack.enter_context(closing(serving(Path(name, str(side)), path)))
             for side, path in enumerate(paths)

@@ -35,14 +35,14 @@ def python(environment: Environment, *arguments: object) -> Callable[[], object]
 
 
 def compare(step: Callable[[Environment], Callable[[], object]], *both: Environment) -> list[str]:
-    """`step` prepares what is timed. The release goes first in every other round."""
+    """`step` prepares what is timed. The baseline goes first in every other round."""
     times: list[list[float]] = [[], []]
     while (number := len(times[0])) < ROUNDS or sum(map(sum, times)) < SECONDS:
         for side in (0, 1) if number % 2 else (1, 0):
             run, start = step(both[side]), time.perf_counter()
             run()
             times[side].append(time.perf_counter() - start)
-    ratio = statistics.median(today / release for release, today in zip(*times, strict=True))
+    ratio = statistics.median(today / baseline for baseline, today in zip(*times, strict=True))
     return [*(f"{statistics.median(side):.3f}" for side in times), f"{ratio:.2f}"]
 
 
@@ -53,7 +53,7 @@ def train(stage: Clinics) -> None:
 
 def restart(stage: Clinics, name: str, environment: Environment) -> Callable[[], object]:
     stage.kill(name)
-    if name == "cloud":  # the release cannot open today's database, so each start makes its own
+    if name == "cloud":  # the baseline may not open today's database, so each start makes its own
         shutil.rmtree(stage.folder / name / "state")
     stage.environment = {"PYTHONPATH": environment["PYTHONPATH"]}
     return partial(stage.start, name)
@@ -65,10 +65,10 @@ if __name__ == "__main__":
         tempfile.TemporaryDirectory() as name,
         closing(Clinics(Path(name, "fed"), ("a", "b"), outbound=(), release="labels")) as stage,
     ):
-        if (release := unpack_version(BASELINE, Path(name, "release"))) is None:
-            raise SystemExit("this needs the repository's history")
+        if (baseline := unpack_version(BASELINE, Path(name, "baseline"))) is None:
+            raise SystemExit(f"this needs git, and the commit {BASELINE}")
         today = os.environ | {"PYTHONPATH": os.pathsep.join(str(ROOT / s) for s in SOURCES)}
-        for folder in (Path(name, "release"), *(ROOT / source for source in SOURCES)):
+        for folder in (Path(name, "baseline"), *(ROOT / source for source in SOURCES)):
             compileall.compile_dir(folder, quiet=1)
         train(stage)
         write(row := Path(name, "row.csv"), patients(1, gaps=0))
@@ -85,5 +85,5 @@ if __name__ == "__main__":
         steps = {t: lambda e, words=words: python(e, *words) for t, words in programs.items()}
         members = {"A party": "a", "The gateway": "alice", "The cloud": "cloud"}
         steps |= {title: partial(restart, stage, member) for title, member in members.items()}
-        lines = [[title, *compare(step, release, today)] for title, step in steps.items()]
+        lines = [[title, *compare(step, baseline, today)] for title, step in steps.items()]
         report.table(["Start", f"{BASELINE}, seconds", "Today, seconds", "Ratio"], lines)
