@@ -1,4 +1,4 @@
-"""A hospital's own small model and prevalence, which it blends into the federation's risks.
+"""A hospital blends its own small model and prevalence into the federation's risks.
 
 With the federation's probabilities p and shares π, and the hospital's n rows and shares q:
 

@@ -26,6 +26,7 @@ def test_the_sandbox_gives_private_risks_with_descriptions_from_any_thread(memfh
         box, found, described = pool.submit(use).result()
     assert (found["hidden"], found["epsilon"], found["incomplete_rows"]) == (True, 3, [])
     assert found["auc"] > 0.7
+    assert described["outcome"] == "classes"
     assert (described["risk_class"], described["columns"]["bmi"]["unit"]) == ("fast", "kg/m²")
     assert (box.user.exists(), {*psutil.Process().children()} - before) == (False, set())
 

@@ -105,10 +105,10 @@ def test_the_threshold_is_the_risk_from_which_a_row_got_the_label(monkeypatch, k
     trials, frames = [], [study(n, 600).drop(columns=["time", "cause"]) for n in (0, 1)]
     judge = comparison.event_of
     monkeypatch.setattr(comparison, "event_of", lambda t, f: trials.append(f[0]) or judge(t, f))
-    outcome = simulate(frames[0], 2, test=frames[1], kind=kind).event
-    assert (outcome.name, outcome.share) == ("1", frames[1].died.mean())
+    event = simulate(frames[0], 2, test=frames[1], kind=kind).event
+    assert (event.name, event.share) == ("1", frames[1].died.mean())
     risks, called = trials[-1].estimates[:, 1], trials[-1].decoded.labels == 1
-    assert risks[~called].max() <= outcome.threshold <= risks[called].min() < 0.5
+    assert risks[~called].max() <= event.threshold <= risks[called].min() < 0.5
 
 
 def test_two_classes_lead_with_the_risk(memfhe, tmp_path):
@@ -128,5 +128,5 @@ def test_the_outcome_leads_even_where_most_have_it():
     train, test = (study(n).drop(columns=["time", "cause"]) for n in (0, 1))
     for frame in (train, test):
         frame["died"] = np.where(frame.died, "alive", "dead")
-    outcome = simulate(train, 2, test=test, kind="hidden").event
-    assert (outcome.name, outcome.share > 0.7, outcome.threshold > 0.5) == ("dead", True, True)
+    event = simulate(train, 2, test=test, kind="hidden").event
+    assert (event.name, event.share > 0.7, event.threshold > 0.5) == ("dead", True, True)

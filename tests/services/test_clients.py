@@ -131,7 +131,7 @@ def test_a_client_that_is_never_closed_lets_the_program_end(stage):
 def test_a_party_missing_from_part_of_a_batch_is_not_called_counted():
     whole = Prediction(["x"] * 3, ["a", "b"], {}, ["1"], {"vote": 1}, {}, {})
     short = Prediction(["y"], ["a"], {"b": "down"}, ["2"], {"vote": 2}, {}, {})
-    both = combine([whole, short])
+    both = combine([whole, short], [whole, short])
     assert (both.parties, both.missing) == (["a"], {"b": "down (for 1 of 4 rows)"})
     assert (both.labels, both.seconds) == (["x", "x", "x", "y"], {"vote": 3})
 

@@ -9,7 +9,7 @@ import pytest
 
 from memfhe.errors import InputError
 from memfhe_user import adapt
-from memfhe_user.explaining import risk_class
+from memfhe_user.events import risk_class
 from memfhe_user.pace import Pace
 from tests.harness import eventually
 from tests.model.tables import write

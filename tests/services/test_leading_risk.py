@@ -42,11 +42,11 @@ def test_a_private_federations_threshold_is_where_its_sums_tip(hospitals, favour
     assert called[clear].tolist() == (ill + favour > well)[clear].tolist()
 
 
-def test_the_default_threshold_of_a_rare_outcome_is_where_the_sums_tip(rare):
+def test_the_default_threshold_of_a_rare_event_is_where_the_sums_tip(rare):
     hiding = rare.hiding.model_copy(update={"release": "scores"})
     cut = cut_of(QuerySetup.of(QueryOptions(), rare.model_copy(update={"hiding": hiding})))
     sums = np.random.default_rng(0).integers(UNITS // 20, UNITS, (2000, 2))
-    assert (cut.outcome, 0.3 < cut.least < 0.4) == ("1", True)
+    assert (cut.event, 0.3 < cut.least < 0.4) == ("1", True)
     called = hiding.estimates(sums, [0, 1])[:, 1] >= cut.least
     assert called.tolist() == (sums[:, 1] > sums[:, 0]).tolist()
 
@@ -62,20 +62,20 @@ def test_the_threshold_made_every_label_whatever_was_asked(clinics, adapted):
             results = [client.predict(rows, **options) for options in asked]
     finally:
         kit.adaptation_file.unlink(missing_ok=True)
-    for found, outcome, least in zip(results, "1110", (0.5, 0.3, 0.8, 0.8), strict=True):
-        assert found.threshold == pytest.approx({outcome: least}, abs=0.01)
-        called = [row[outcome] >= found.threshold[outcome] for row in found.probabilities]
-        assert [label == outcome for label in found.labels] == called
+    for found, event, least in zip(results, "1110", (0.5, 0.3, 0.8, 0.8), strict=True):
+        assert found.threshold == pytest.approx({event: least}, abs=0.01)
+        called = [row[event] >= found.threshold[event] for row in found.probabilities]
+        assert [label == event for label in found.labels] == called
 
 
-def test_labels_alone_need_a_favour_for_a_rare_outcome_in_the_hidden_kind(rare):
+def test_labels_alone_need_a_favour_for_a_rare_event_in_the_hidden_kind(rare):
     with pytest.raises(InputError, match=r"% of the patients are '1'.*give a `favour`.*organiser"):
         QuerySetup.of(QueryOptions(), rare)
     assert QuerySetup.of(QueryOptions(favour={"1": 0.5}), rare).offsets[1] == UNITS / 2
     assert not QuerySetup.of(QueryOptions(show_rows=True), rare).hidden
 
 
-def test_labels_alone_need_a_threshold_for_a_rare_outcome_in_a_private_federation(hospitals):
+def test_labels_alone_need_a_threshold_for_a_rare_event_in_a_private_federation(hospitals):
     federation = hospitals.kit("alice").federation
     hiding = federation.hiding.model_copy(update={"counts": (70.0, 930.0), "release": "labels"})
     federation = federation.model_copy(update={"hiding": hiding})
@@ -84,7 +84,7 @@ def test_labels_alone_need_a_threshold_for_a_rare_outcome_in_a_private_federatio
     assert cut_of(QuerySetup.of(QueryOptions(threshold={"ill": 0.07}), federation)).least == 0.07
 
 
-def test_the_estimator_warns_that_its_labels_miss_a_rare_outcome(clinics, monkeypatch):
+def test_the_estimator_warns_that_its_labels_miss_a_rare_event(clinics, monkeypatch):
     hiding = type(clinics.kit("alice").federation.hiding)
     monkeypatch.setattr(hiding, "shares", lambda *_: np.array([0.9, 0.1]))
     with pytest.warns(UserWarning, match="only 10.0% .* `predict_proba`"):

@@ -1,4 +1,4 @@
-"""The user's side of a federation: keep the keys, ask the parties, decrypt the label."""
+"""The user's side of a federation keeps the keys, asks the parties and decrypts the answers."""
 
 import lazy_loader
 

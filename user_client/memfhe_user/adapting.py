@@ -1,4 +1,4 @@
-"""Adapting a user's kit to its own patients. Nothing is asked, and nothing is sent."""
+"""Adapt a user's kit to its own patients. Nothing is asked, and nothing is sent."""
 
 import logging
 from os import PathLike
@@ -27,7 +27,7 @@ def adapt(
 
     The user's kit keeps them, and blends them into every later answer, unless that is asked for
     with `adapt=False`. Impossible rows are left out. A column in another unit raises `DataError`,
-    and so does a sample that was chosen by one of two outcomes. With `strict=False` all the rows
+    and so does a sample that was chosen by one of two classes. With `strict=False` all the rows
     are used, and these are logged as warnings, as other doubts are.
     """
     for note in adapt_kit(Kit(kit, "user"), rows, labels, strict=strict)[1]:
@@ -50,9 +50,7 @@ def adapt_kit(
             "with more than two classes, adapting needs a federation that releases scores"
         )
     coded, notes, faults, _ = screen_rows(settings, rows, kit.schema(labelled=False), strict)
-    if (given := np.asarray(labels)).shape != (len(coded),):
-        raise DataError(f"expected a label for each of {len(coded)} rows, not {given.shape}")
-    classes = settings.outcome.read(given)
+    classes = settings.outcome.read(np.asarray(labels), len(coded))
     if len(faults) == len(coded):
         raise DataError(f"no row can be adapted to; {'; '.join(note_reasons(faults))}")
     if faults:

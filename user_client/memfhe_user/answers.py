@@ -1,4 +1,4 @@
-"""The answers that a batch has so far, and which of them stands for each row."""
+"""Keep the answers that a batch has so far, and know which of them stands for each row."""
 
 import hashlib
 import json
@@ -13,7 +13,7 @@ from pydantic import Field, NonNegativeInt
 from memfhe.digests import Digest
 from memfhe.formats import Document
 from memfhe.protocol.messages.bodies import MissingCodes, VoteReceipt
-from memfhe_user.prediction import Caution, Prediction, combine
+from memfhe_user.prediction import Caution, Prediction, combine, taken
 
 _UNANSWERED = -1
 
@@ -29,15 +29,11 @@ class Answer(Document):
     models: dict[str, str] = Field(default_factory=dict)  # as the counted parties' receipts said
     missing_codes: dict[str, MissingCodes] = Field(default_factory=dict)  # likewise
     epsilon: float | None = None  # the greatest in those receipts
-    noisy_sums: Digest | None = None  # the digest of a private federation's, which it was for
+    hiding: Digest | None = None  # the digest of the model for hidden rows, which it was for
 
     @classmethod
     def of(
-        cls,
-        start: int,
-        found: Prediction,
-        noisy_sums: str | None,
-        receipts: Mapping[str, VoteReceipt],
+        cls, start: int, found: Prediction, hiding: str | None, receipts: Mapping[str, VoteReceipt]
     ) -> Self:
         counted = [(name, receipts[name]) for name in found.parties if name in receipts]
         return cls(
@@ -46,7 +42,7 @@ class Answer(Document):
             models={name: r.model for name, r in counted if r.model},
             missing_codes={name: r.missing_codes for name, r in counted if r.missing_codes},
             epsilon=max((r.epsilon for _, r in counted if r.epsilon), default=None),
-            noisy_sums=noisy_sums,
+            hiding=hiding,
         )
 
     @property
@@ -106,7 +102,6 @@ class BatchAnswers:
     def prediction(self, adapted: str = "", part: range | None = None) -> Prediction:
         """Join the answers of all rows or a `part`. `adapted` is the adaptation's digest."""
         part = part or range(len(self._chosen))
-        costs = [_cut(answer.prediction, slice(0)) for answer in self._answers]
         parties, outdated, left = self._parties(), Counter[str](), Counter[str]()
         pieces, counted = [], set[str]()
         for rows, answer in self._runs(part):
@@ -125,7 +120,7 @@ class BatchAnswers:
         ]
         models = json.dumps([(name, self._models.get(name)) for name in sorted(counted)])
         version = hashlib.sha256((models + adapted).encode()).hexdigest()[:16]
-        found = combine([*pieces, *costs])
+        found = combine(pieces, [answer.prediction for answer in self._answers])
         return replace(
             found, notes=[*found.notes, *notes], model_version=version, adapted=bool(adapted)
         )
@@ -148,26 +143,13 @@ class BatchAnswers:
 
 
 def _piece(rows: range, answer: Answer | None, parties: set[str]) -> Prediction:
-    """Cut an answer to these rows, without the costs of its query. Mark it if other parties than
-    these decided it."""
+    """Cut an answer to these rows, and mark it if other parties than these decided it."""
     every = list(range(len(rows)))
     if answer is None:
         return Prediction([""] * len(rows), [], {}, [], {}, {}, {}, unfinished_rows=every)
-    piece = _cut(answer.prediction, slice(rows.start - answer.start, rows.stop - answer.start))
+    piece = taken(answer.prediction, range(rows.start - answer.start, rows.stop - answer.start))
     if changed := parties ^ {*piece.parties}:
         joined = sorted(changed & parties - piece.missing.keys())
         missing = piece.missing | {name: f"{name} has only just joined" for name in joined}
         piece = replace(piece, missing=missing, incomplete_rows=every)
-    return replace(piece, query_ids=[], query_parties={}, seconds={}, party_seconds={}, bytes={})
-
-
-def _cut(whole: Prediction, rows: slice) -> Prediction:
-    """Cut one query's prediction, whose rows are all complete or all not, to some of them."""
-    return replace(
-        whole,
-        labels=(labels := whole.labels[rows]),
-        incomplete_rows=list(range(len(labels))) if whole.incomplete_rows else [],
-        probabilities=whole.probabilities and whole.probabilities[rows],
-        sums=whole.sums and whole.sums[rows],
-        effects=whole.effects and whole.effects[rows],
-    )
+    return piece

@@ -22,6 +22,7 @@ from memfhe_user.answers import Answer, BatchAnswers
 from memfhe_user.chosen_favours import note_changed_models
 from memfhe_user.connection import Connection
 from memfhe_user.cutting import at_threshold
+from memfhe_user.events import answerable
 from memfhe_user.gaps import note_codes, with_gaps
 from memfhe_user.journal import Journal
 from memfhe_user.options import BatchOptions
@@ -32,7 +33,7 @@ from memfhe_user.query_setup import QuerySetup, hides
 from memfhe_user.questions import number_type
 from memfhe_user.retries import Attempt, NoPartyHas, Retry, Review, review_pass
 from memfhe_user.showing import NOW_HIDES
-from memfhe_user.withholding import answered_places, with_withheld, without_withheld
+from memfhe_user.withholding import with_withheld
 
 logger = logging.getLogger(__name__)
 
@@ -56,10 +57,10 @@ class Batch:
         options: BatchOptions,
         on_query: OnQuery = lambda *_: None,
     ) -> None:
-        """`rows` are coded, and those that are `withheld` go no further than here. The queries,
-        the answers and the journal know only of the others, and number them anew."""
+        """Take coded rows. Those that are `withheld` go no further than here: the queries, the
+        answers and the journal know only of the others, and number them anew."""
         self._given, self._withheld = rows, withheld
-        rows = without_withheld(rows, withheld)
+        rows = np.delete(rows, [*withheld], axis=0) if withheld else rows  # which would copy them
         self._connection, self._rows, self._options = connection, rows, options
         self._federation = connection.kit.federation  # as the latest pass found it
         self._setup = QuerySetup.of(options, self._federation, connection.kit)
@@ -79,8 +80,7 @@ class Batch:
         if self._withheld and self._options.progress:
             self._options.progress(len(self._withheld))
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():
-            if answer.noisy_sums in (None, self._setup.noisy_sums):  # or its rows are asked again
-                self._answers.add(answer)
+            self._answers.add(answer)
         try:
             await self._answer_every_row()
         except MemfheError as error:
@@ -99,8 +99,8 @@ class Batch:
         setup, own = self._setup, self._given[rows.start : rows.stop]
         federation = setup.federation
         withheld = {row - rows.start: why for row, why in self._withheld.items() if row in rows}
-        places = answered_places(len(self._given), self._withheld)
-        asked = range(*np.searchsorted(places, [rows.start, rows.stop]))
+        start = rows.start - sum(row < rows.start for row in self._withheld)
+        asked = range(start, start + len(rows) - len(withheld))
         found = self._answers.prediction(setup.adapted, asked) if asked else _no_answers(setup)
         found = with_withheld(at_threshold(found, setup), withheld)
         cautions = note_codes(federation.settings, own, self._answers.missing_codes, withheld)
@@ -114,15 +114,14 @@ class Batch:
             notes=[*notes, *setup.notes, *found.notes, *cautions],
             epsilon=federation.epsilon(self._answers.epsilons),
             usual_values=setup.explaining.usual if setup.explaining else None,
-            classes=_scored_classes(setup, found),
+            classes=_scored_classes(federation, found),
         )
 
     def _refusal(self, found: Prediction) -> IncompleteError | None:
         if not (self._options.require_all_classes and found.unavailable_classes):
             return None
-        refusal = (IncompleteError if found.missing else NoPartyHas)(
-            found.warning or "", found.missing
-        )
+        kind = IncompleteError if found.missing else NoPartyHas
+        refusal = kind(found.warning or "", found.missing)
         refusal.query_id = found.query_ids[-1]
         return refusal
 
@@ -210,9 +209,8 @@ class Batch:
         deadline = self._pace.deadline(count)
         try:
             # The key is looked up each time, so that one that has been replaced is not used again.
-            key = await asyncio.to_thread(
-                self._connection.keyring.secret_key, setup.circuit.keys_of
-            )
+            keyring = self._connection.keyring
+            key = await asyncio.to_thread(keyring.secret_key, setup.circuit.keys_of)
         except MemfheError as error:
             return Attempt(error)
         with self._connection.query(setup, key) as query:
@@ -224,7 +222,7 @@ class Batch:
             else:
                 self._on_query(query.id, "done", found.parties)
                 noted = replace(found, notes=[*notes, *found.notes])
-                self._keep(rows, Answer.of(rows.start, noted, setup.noisy_sums, query.receipts))
+                self._keep(rows, Answer.of(rows.start, noted, setup.hiding_digest, query.receipts))
                 lasting = None if found.missing else self._refusal(found)
                 attempt = Attempt(lasting, len(rows), query.failures)
         if attempt.too_large:
@@ -301,13 +299,11 @@ def _no_answers(setup: QuerySetup) -> Prediction:
     return found
 
 
-def _scored_classes(setup: QuerySetup, found: Prediction) -> list[str] | None:
-    settings, hiding = setup.federation.settings, setup.federation.hiding
-    if found.probabilities is None or hiding is None:
+def _scored_classes(federation: Federation, found: Prediction) -> list[str] | None:
+    if found.probabilities is None:
         return None
-    given = {name for row in found.probabilities if row for name in row}
-    held = [place for place, name in enumerate(settings.classes) if name in given]
-    return [settings.classes[place] for place in hiding.answerable(settings, held)]
+    given = {*answerable(federation)}.union(*filter(None, found.probabilities))
+    return [name for name in federation.settings.classes if name in given]
 
 
 def _note_no_unsure(federation: Federation) -> list[str]:

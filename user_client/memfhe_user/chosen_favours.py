@@ -1,4 +1,4 @@
-"""The favours that a user has evaluated, each with the models that it was right for."""
+"""Remember the favours that a user has evaluated, each with the models that it was right for."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -27,7 +27,7 @@ class _Favours(Document):
 
 
 def favour_by_class(options: QueryOptions, settings: Settings) -> dict[str, float]:
-    """With the classes in the federation's spelling."""
+    """Return the options' favour, with the classes in the federation's spelling."""
     return {settings.outcome.named(name): amount for name, amount in (options.favour or {}).items()}
 
 
@@ -40,7 +40,8 @@ def remember_favour(kit: Kit, favour: Mapping[str, float], model_version: str) -
 
 
 def note_changed_models(kit: Kit, options: QueryOptions, found: Prediction) -> list[str]:
-    """A favour may have been rounded since, so it is held against the nearest that was chosen."""
+    """Warn if a favour was chosen for other models. It may have been rounded since, so it is held
+    against the nearest that was chosen."""
     if not (options.favour and kit.favours_file.exists()):
         return []
     try:

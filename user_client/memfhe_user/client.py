@@ -1,4 +1,4 @@
-"""The asynchronous client."""
+"""The asynchronous client screens a user's rows, and asks about them as a batch."""
 
 import asyncio
 import logging
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 class AsyncClient:
-    """`Client` for asyncio, with the same arguments. Use `async with`, or await `aclose`."""
+    """This is `Client` for asyncio, with the same arguments. Use `async with`, or `aclose`."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class AsyncClient:
 
     @spelt_out(BatchOptions)
     async def predict(self, rows: ArrayLike | Dataset, **options: Any) -> Prediction:
-        """As `Client.predict`."""
+        """Classify raw rows, as `Client.predict` does."""
         if needs_hiding(chosen := BatchOptions(**options)):  # which a revision may have brought
             await self._connection.federation()
         known, home = self._connection.kit.federation, self._connection.kit.path
@@ -75,7 +75,7 @@ class AsyncClient:
         return prediction
 
     async def status(self) -> list[MemberHealth]:
-        """The health of the cloud and of each party."""
+        """Return the health of the cloud and of each party."""
         return await self._connection.status()
 
     async def aclose(self) -> None:

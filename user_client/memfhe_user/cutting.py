@@ -1,4 +1,4 @@
-"""Of two classes, the one whose risk leads, and the risk from which on it is the label."""
+"""A *cut* is the risk from which on the event is the label, and not the other of two classes."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,51 +7,49 @@ import numpy as np
 
 from memfhe.crypto.scales import UNITS
 from memfhe.methods.hiding import Hiding
+from memfhe_user.events import answerable
 from memfhe_user.explaining import explained_class
 from memfhe_user.prediction import Prediction
 from memfhe_user.query_setup import QuerySetup
 
 
 class Cut(NamedTuple):
-    outcome: str
+    event: str
     other: str
-    least: float  # the outcome's probability from which on it is the label
+    least: float  # the event's probability from which on it is the label
 
     def label(self, probabilities: dict[str, float]) -> str:
-        """Returns a row's label. A class that no voter has gets 0, and is never the label."""
-        risk = probabilities[self.outcome]
-        return self.outcome if risk >= self.least and risk > 0 else self.other
+        """Return a row's label. A class that no voter has gets 0, and is never the label."""
+        risk = probabilities[self.event]
+        return self.event if risk >= self.least and risk > 0 else self.other
 
 
 def cut_of(setup: QuerySetup) -> Cut | None:
-    """Returns the cut that makes the labels of hidden rows, if there are two classes and one does.
+    """Return the cut that makes the labels of hidden rows, if there are two classes and one does.
 
     With scores there always is one, as `at_threshold` makes the labels by it. With labels only,
     the cloud adds offsets to sums, and those are one probability only where the total is known.
     """
     federation, decision = setup.federation, setup.decision
-    settings, hiding = federation.settings, federation.hiding
-    if not (setup.hidden and hiding) or len(places := hiding.answerable(settings)) != 2:
+    classes, hiding = federation.settings.classes, federation.hiding
+    pair = [*answerable(federation)]
+    event = explained_class(federation, setup.options.threshold)  # which may be the unsure label
+    if not (setup.hidden and hiding and len(pair) == 2 and event in pair):
         return None
     total_known = decision and hiding.has_total
     if setup.release == "labels" and (decision or setup.offsets.any()) and not total_known:
         return None
-    outcome = explained_class(federation, setup.options.threshold)
-    first, second = sorted(places, key=lambda place: settings.classes[place] != outcome)
-    lead = float(setup.offsets[first] - setup.offsets[second]) / UNITS
-    if decision and decision.threshold:
-        if decision.threshold[0] != first:  # it names the label for unsure rows
-            return None
-        least = decision.threshold[1]
-    elif decision:  # an adapted kit adds its favour to the probabilities
-        least = min(max((1 - lead) / 2, 0), 1)
+    first, second = map(classes.index, pair if pair[0] == event else reversed(pair))
+    if decision:
+        least = min(max(decision.least(first, second), 0), 1)
     else:
-        least = _tipping_point(hiding, len(settings.classes), first, second, lead)
-    return Cut(settings.classes[first], settings.classes[second], least)
+        lead = float(setup.offsets[first] - setup.offsets[second]) / UNITS
+        least = _tipping_point(hiding, len(classes), first, second, lead)
+    return Cut(classes[first], classes[second], least)
 
 
 def at_threshold(found: Prediction, setup: QuerySetup) -> Prediction:
-    """Says which threshold makes the labels, and makes them by it wherever there are risks."""
+    """Say which threshold makes the labels, and make them by it wherever there are risks."""
     if (cut := cut_of(setup)) is None:
         return found
     labels = found.labels
@@ -60,11 +58,11 @@ def at_threshold(found: Prediction, setup: QuerySetup) -> Prediction:
             return found
         pairs = zip(found.probabilities, labels, strict=True)
         labels = [cut.label(row) if row else label for row, label in pairs]
-    return replace(found, labels=labels, threshold={cut.outcome: cut.least})
+    return replace(found, labels=labels, threshold={cut.event: cut.least})
 
 
 def _tipping_point(hiding: Hiding, classes: int, first: int, second: int, lead: float) -> float:
-    """Returns the first class's probability where its sum, with the `lead` added, equals the
+    """Return the first class's probability where its sum, with the `lead` added, equals the
     second's. A row of the usual total has its classes' weights times its shares as sums."""
     weights = hiding.class_weights(classes)
     share = (weights[second] - lead) / (weights[first] + weights[second])

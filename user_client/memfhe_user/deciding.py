@@ -1,8 +1,9 @@
-"""Labels that go by each row's probabilities: those of an adapted kit, or at a threshold."""
+"""Make labels from each row's probabilities, for an adapted kit or at a threshold."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
+from typing import NoReturn
 
 import numpy as np
 
@@ -15,9 +16,8 @@ from memfhe.methods.hiding import Hiding
 from memfhe.protocol.members.federation import Federation
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
+from memfhe_user.events import rare_event
 from memfhe_user.options import QueryOptions
-
-_RARE = 0.2  # a class's share of the patients, below which it is seldom the likelier of two
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,12 @@ class Decision:
     favour: Floats  # without a threshold: what is added to each class's probability
 
     def own(self, rows: Array) -> Floats | None:
-        """What the kit's own model makes of coded rows."""
+        """Return what the kit's own model makes of coded rows."""
         return self.adaptation.own(self.settings, rows) if self.adaptation else None
 
     def probabilities(self, sums: Integers, held: Collection[int], own: Floats | None) -> Floats:
-        """A class that no voter has keeps its 0."""
+        """Blend the kit's own probabilities into the federation's. A class that no voter has
+        keeps its 0."""
         federated = self.hiding.estimates(sums, held)
         if self.adaptation is None or own is None:
             return federated
@@ -42,7 +43,7 @@ class Decision:
         return probabilities
 
     def labels(self, probabilities: Floats, held: Collection[int]) -> Integers:
-        """Among the classes that a voter has, as the cloud's are."""
+        """Choose each row's label among the classes that a voter has, as the cloud does."""
         merits = probabilities + self.favour
         if self.threshold:
             chosen, least = self.threshold
@@ -51,16 +52,21 @@ class Decision:
         labels: Integers = candidates[merits[:, candidates].argmax(axis=1)]
         return labels
 
+    def least(self, place: int, other: int) -> float:
+        """Return the probability from which on one of two classes is the label."""
+        if self.threshold is None:
+            return float(1 + self.favour[other] - self.favour[place]) / 2
+        chosen, least = self.threshold
+        return least if chosen == place else 1 - least
+
     def offsets(self, own: Floats | None, share: float) -> Integers:
-        """Returns what to add to each row's two sums, so that the cloud's comparison gives the
+        """Return what to add to each row's two sums, so that the cloud's comparison gives the
         labels that the probabilities would. `share` is the sum of the voters' shares.
 
         A probability follows from a sum over the row's total. Only in a private federation is that
         total the same for every row. Elsewhere the labels are right for a row with the usual total.
         """
-        risk = (1 + self.favour[0] - self.favour[1]) / 2
-        if self.threshold:
-            risk = self.threshold[1] if self.threshold[0] else 1 - self.threshold[1]
+        risk = self.least(1, 0)
         needed = np.array([risk])
         if self.adaptation and own is not None:
             needed = self.adaptation.needed(risk, own, self._shares)
@@ -80,11 +86,12 @@ def decide(
     favour: Floats,
     adaptation: Adaptation | None,
 ) -> tuple[Decision | None, tuple[str, ...]]:
-    """How these options' labels come about, with notes. `release` is None for shown rows."""
+    """Work out how these options' labels come about, with notes. Shown rows have no `release`."""
     settings, hiding = federation.settings, federation.hiding
     threshold = _threshold(options, settings)
-    if release == "labels" and not (threshold or options.favour):
-        _refuse_rare_outcome(federation, adaptation)
+    plain_labels = release == "labels" and not (threshold or options.favour)
+    if plain_labels and (rare := rare_event(federation, adaptation)):
+        _refuse_rare_event(federation, *rare)
     if adaptation is None and threshold is None:
         return None, ()
     if release is None or hiding is None:
@@ -101,24 +108,7 @@ def decide(
     return Decision(settings, hiding, adaptation, threshold, favour), ()
 
 
-def rare_outcome(federation: Federation, adaptation: Adaptation | None) -> tuple[str, float] | None:
-    """Returns the one of two classes that plain labels would mostly miss, with its share of the
-    patients. The risks of an adapted kit follow the shares of its own patients."""
-    settings, hiding = federation.settings, federation.hiding
-    if hiding is None or len(places := hiding.answerable(settings)) != 2:
-        return None
-    amounts = hiding.shares(len(settings.classes))
-    if adaptation and len(adaptation.counts) == len(settings.classes) == 2:
-        amounts = np.array(adaptation.counts, float)
-    rarer = min(places, key=lambda place: amounts[place])
-    share = float(amounts[rarer] / amounts[places].sum())
-    return (settings.classes[rarer], share) if share < _RARE else None
-
-
-def _refuse_rare_outcome(federation: Federation, adaptation: Adaptation | None) -> None:
-    if (rare := rare_outcome(federation, adaptation)) is None:
-        return
-    name, share = rare
+def _refuse_rare_event(federation: Federation, name: str, share: float) -> NoReturn:
     if _why_scores_are_needed(federation):
         remedy = f"give a {option('favour')}, which `memfhe evaluate --sensitivity` finds"
     else:
@@ -131,14 +121,11 @@ def _refuse_rare_outcome(federation: Federation, adaptation: Adaptation | None) 
 
 
 def _why_scores_are_needed(federation: Federation) -> str | None:
-    """Says what keeps labels alone from meeting a threshold here, if anything does."""
+    """Say what keeps labels alone from meeting a threshold here, if anything does."""
     if len(federation.settings.classes) != 2:
         return "where there are more than two classes"
-    return (
-        None
-        if federation.hiding and federation.hiding.has_total
-        else "where the parties are not private"
-    )
+    total_known = federation.hiding and federation.hiding.has_total
+    return None if total_known else "where the parties are not private"
 
 
 def _way_to_scores(federation: Federation) -> str:

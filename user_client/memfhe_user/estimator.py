@@ -1,4 +1,4 @@
-"""A whole federation as a scikit-learn classifier."""
+"""A whole federation serves as a scikit-learn classifier."""
 
 import os
 import warnings
@@ -19,7 +19,7 @@ from memfhe.errors import DataError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
-from memfhe_user.deciding import rare_outcome
+from memfhe_user.events import answerable, rare_event
 from memfhe_user.options import CommonOptions
 from memfhe_user.prediction import Prediction, plain_notes, spelt_value
 from memfhe_user.sync import Client
@@ -27,7 +27,7 @@ from memfhe_user.sync import Client
 
 @dataclass(eq=False, repr=False)
 class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
-    """Asks the federation of a user's kit, whose parties have done the fitting.
+    """This classifier asks the federation of a user's kit, whose parties have done the fitting.
 
     Each row that it is given counts against the parties' quotas. An array has no room for marks, so
     a missing class is an error here, as is a row that cannot be right unless `strict` is False. All
@@ -50,7 +50,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
     _numbers = cast(dict[str, int], {})  # by class, if `fit` was given such; never changed in place
 
     def fit(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> Self:
-        """Sends nothing, and learns only how y writes the classes.
+        """Learn only how y writes the classes, and send nothing.
 
         An ensemble such as `VotingClassifier` numbers them from 0 in sorted order. If y is those
         numbers, and they are not the classes' own names, then `predict` gives such numbers too.
@@ -83,7 +83,7 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         return self._typed(self._names())
 
     def predict(self, X: ArrayLike) -> Array:
-        """X is raw rows: a data frame, or an array of shape (n_samples, n_features)."""
+        """Label raw rows: a data frame, or an array of shape (n_samples, n_features)."""
         return self._typed(self._labels(X))
 
     def _gets_scores(self) -> bool:
@@ -95,16 +95,16 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
 
     @available_if(_gets_scores)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Of shape (n_samples, n_classes), in the order of `classes_`. No favour changes them.
+        """Return probabilities of shape (n_samples, n_classes), in the order of `classes_`.
 
-        It exists only where the federation gives probabilities.
+        No favour changes them. This method exists only where the federation gives them.
         """
         _warn(found := self._ask(X, "scores"), stacklevel=2)
         rows, names = found.probabilities or [], self._names()
         return np.array([[row.get(name, 0) for name in names] for row in rows if row])
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The accuracy. Each label in y must match a class, as a number or as text."""
+        """Return the accuracy. Each label in y must match a class, as a number or as text."""
         settings, truth = self._federation.settings, np.asarray(y, object).ravel()
         names = {number: name for name, number in self._numbers.items()}
         truth = np.array([names.get(label, label) for label in truth], object)
@@ -119,12 +119,10 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         return Kit(self.kit, "user").federation
 
     def _names(self) -> list[str]:
-        """The classes as text, in the order of `classes_`. An unsure label for numbers is last."""
+        """Name the classes in the order of `classes_`. An unsure label for numbers is last."""
         federation = self._federation
-        settings, hiding = federation.settings, federation.hiding
-        names = list(settings.classes)
-        if hiding and not self.show_rows:
-            names = [names[index] for index in hiding.answerable(settings)]
+        hidden = federation.hiding and not self.show_rows
+        names = [*(answerable(federation) if hidden else federation.settings.classes)]
         typed = dict(zip(names, self._typed(names).tolist(), strict=True))
         return sorted(names, key=lambda name: (isinstance(typed[name], str), typed[name]))
 
@@ -139,12 +137,12 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
         return np.array(typed, object if str in map(type, typed) else None)
 
     def _labels(self, rows: ArrayLike) -> list[str]:
-        """Asks for no more than it needs, so a party that refuses scores votes on labels. Those
+        """Ask for no more than is needed, so a party that refuses scores votes on labels. Those
         that go by probabilities are exact only with scores."""
         kit = Kit(self.kit, "user")
         adaptation, chosen = kit.adaptation if self.adapt else None, self.threshold or self.favour
         scores = kit.federation.release == "scores" and not self.show_rows
-        rare = rare_outcome(kit.federation, adaptation) if scores and not chosen else None
+        rare = rare_event(kit.federation, adaptation) if scores and not chosen else None
         found = self._ask(rows, "scores" if scores and (chosen or adaptation or rare) else "labels")
         _warn(found, stacklevel=3)
         if rare:
@@ -168,6 +166,6 @@ class FederatedClassifier(ClassifierMixin, BaseEstimator, CommonOptions):
 
 
 def _warn(found: Prediction, stacklevel: int) -> None:
-    """Gives each doubt as a warning. The `stacklevel` counts from this function's caller."""
+    """Give each doubt as a warning. The `stacklevel` counts from this function's caller."""
     for doubt in filter(None, [found.warning, *plain_notes(found)]):
         warnings.warn(doubt, stacklevel=stacklevel + 1)

@@ -1,4 +1,4 @@
-"""Asking a federation about rows whose labels are known."""
+"""Ask a federation about rows whose labels are known."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -30,9 +30,8 @@ def evaluate(
     data: Dataset,
     sensitivity: tuple[str, float] | None,
 ) -> Threshold:
-    """At the options' favour, or with the least more that finds a share of a class's rows. The kit
-    remembers which models that favour was tried on.
-    """
+    """Ask at the options' favour, or with the least more that finds a share of a class's rows. The
+    kit remembers which models that favour was tried on."""
     favour = favour_by_class(options, kit.federation.settings)
     if sensitivity is None:
         found = Threshold(favour, predict(data), len(data))
@@ -67,7 +66,7 @@ def _search(
     name: str,
     share: float,
 ) -> Threshold:
-    """All that can be wrong with the options is found before any quota is spent."""
+    """Search for a class's favour, but refuse wrong options before any quota is spent."""
     federation = kit.federation
     favour, seek = favour_by_class(options, federation.settings), option("sensitivity")
     if options.show_rows:
@@ -76,18 +75,16 @@ def _search(
         raise InputError(f"{seek} does not go with {option('threshold')}")
     if (name := federation.settings.outcome.named(name)) in favour:
         raise InputError(f"{seek} finds the favour for {name!r}, so give it none")
-    withheld = screen_rows(
-        federation.settings, data, kit.schema(labelled=False), options.strict
-    ).faults
-    if not len(
-        members := np.setdiff1d(np.flatnonzero(data.required_labels() == name), [*withheld])
-    ):
+    schema = kit.schema(labelled=False)
+    withheld = screen_rows(federation.settings, data, schema, options.strict).faults
+    members = np.setdiff1d(np.flatnonzero(data.required_labels() == name), [*withheld])
+    if not len(members):
         but = " that is not withheld" if withheld else ""
         raise InputError(f"the data has no row of the class {name!r}{but}")
     scores = (options.release or federation.release) == "scores"
 
     def ask(places: Integers, **chosen: Any) -> Prediction:
-        """Some of one class's rows are no fair batch, so they are not screened again as one."""
+        """Ask about some rows. One class's are no fair batch, so they are not screened as one."""
         if len(places) == len(data):
             return predict(data, **chosen)
         return predict(data.take(places), strict=False, **chosen)

@@ -1,4 +1,4 @@
-"""Which of a row's values raise or lower its risk.
+"""Find which of a row's values raise or lower its risk.
 
 The row is asked about once as it is, and once for each feature with that value set to its usual
 one. All of those go in one hidden query, so that the same parties and models answer them. No
@@ -17,10 +17,8 @@ from memfhe.protocol.members.federation import Federation
 from memfhe.remedies import option
 from memfhe.settings.rows import AVERAGE
 from memfhe.settings.typical import Cell
+from memfhe_user.events import risk_class
 from memfhe_user.options import Amounts
-
-Effects = list[dict[str, dict[str, float]]]
-"""For each row and class: how much each feature's value adds to the probability."""
 
 _DIGITS = 4  # the sums' own noise is far below the last
 
@@ -44,7 +42,7 @@ class Explaining:
 
     @property
     def copies(self) -> int:
-        """The rows that are asked about for each one that is explained."""
+        """So many rows are asked about for each one that is explained."""
         return 1 + len(self.usual)
 
     @property
@@ -56,28 +54,19 @@ class Explaining:
         )
 
     def varied(self, rows: Array) -> Floats:
-        """Each coded row, followed by its variants."""
+        """Return each coded row, followed by its variants."""
         changed = np.eye(self.copies, len(self.usual), -1, bool)
         return np.where(changed, self.coded, rows[:, None]).reshape(-1, len(self.usual))
 
     def effects(self, probabilities: Floats) -> Floats:
-        """From those of the `varied` rows to the shape (rows, classes, features)."""
+        """Turn the `varied` rows' probabilities into effects of shape (rows, classes, features)."""
         grouped = probabilities.reshape(-1, self.copies, probabilities.shape[1])
         effects: Floats = (grouped[:, :1] - grouped[:, 1:]).round(_DIGITS) + 0.0  # never −0
         return effects.transpose(0, 2, 1)
 
 
-def risk_class(federation: Federation) -> str | None:
-    """Of two classes, the one that does not sound healthy, or else the rarer. It is a guess."""
-    settings, hiding = federation.settings, federation.hiding
-    if hiding is None or len(places := hiding.answerable(settings)) != 2:
-        return None
-    shares = hiding.shares(len(settings.classes))
-    return settings.classes[settings.outcome.event(places, shares)]
-
-
 def explained_class(federation: Federation, threshold: Amounts) -> str | None:
-    """The one whose effects a table gives: the threshold's, or else the guess."""
+    """Return the class that a threshold names, or else the event as it is guessed."""
     named = map(federation.settings.outcome.named, threshold or ())
     return next(named, None) or risk_class(federation)
 
@@ -87,6 +76,6 @@ def in_focus(
     labels: Sequence[str | None],
     focus: str | None,
 ) -> list[tuple[str, dict[str, float]]]:
-    """For a table: each row's effects on one class, or else on its own label."""
+    """Return each row's effects on the class in `focus`, or else on its own label."""
     rows = zip((focus or label or "" for label in labels), effects or (), strict=False)
     return [("", {}) if row is None else (name, row.get(name, {})) for name, row in rows]

@@ -1,4 +1,4 @@
-"""Telling a user which of its values are missing, or are what a party takes for missing."""
+"""Tell a user which of its values are missing, or are what a party takes for missing."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ _MOST_NOTES = 6
 
 
 def with_gaps(found: Prediction, schema: Schema, rows: Array, known: Array | None) -> Prediction:
-    """From coded rows. `known` are the cells that a reader has filled in already."""
+    """Note the gaps in coded rows, and the `known` cells that a reader has filled in already."""
     gaps = np.isnan(rows) if known is None else np.isnan(rows) | known
     counts, filled = gaps.sum(axis=1), [list[str]() for _ in rows]
     for row in np.flatnonzero(counts).tolist():
@@ -33,7 +33,7 @@ def with_gaps(found: Prediction, schema: Schema, rows: Array, known: Array | Non
 def note_codes(
     settings: Settings, rows: Array, codes: Mapping[str, MissingCodes], withheld: Collection[int]
 ) -> list[str]:
-    """`codes` are each party's."""
+    """Warn of values that are among some party's `codes` for a missing one."""
     notes: list[str] = []
     for place in settings.numeric if codes else ():
         name, parties = settings.features[place], dict[float, list[str]]()

@@ -1,4 +1,4 @@
-"""A batch's answers on disk, from which it resumes."""
+"""Keep a batch's answers on disk, so that it can resume from them."""
 
 import hashlib
 import json
@@ -40,6 +40,7 @@ class Journal:
     def __init__(self, path: Path, rows: Array, setup: QuerySetup) -> None:
         self._path, self._rows, self._federation = path, rows, setup.federation
         self._asked = [setup.parties, setup.quorum, *setup.rule]
+        self._hidings = (None, setup.hiding_digest)  # the rows of any other are asked again
         self._answers: list[Answer] = []  # all that this run knows of
         self._written = b""  # this run's header, once the file has had it
 
@@ -52,7 +53,8 @@ class Journal:
         for rows, recoded in self._codings():
             for digest in (settings.digest, *settings.earlier):
                 if header == self._header(rows, digest):
-                    self._answers = [a for a in answers if not recoded[a.rows].any()]
+                    current = (answer for answer in answers if answer.hiding in self._hidings)
+                    self._answers = [a for a in current if not recoded[a.rows].any()]
                     self._written = header.to_json() if digest == settings.digest else b""
                     return [*self._answers]
         logger.warning(_AFRESH)

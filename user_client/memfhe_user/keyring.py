@@ -1,4 +1,4 @@
-"""The user's keys on disk, optionally under a passphrase.
+"""Keep the user's keys on disk, optionally under a passphrase.
 
 `secret.key` holds the kit's first secret key. The other circuit's is made when it is first needed,
 and is encrypted under the first. So one passphrase guards both, changing it rewrites one file, and
@@ -90,10 +90,8 @@ class Keyring:
     def evaluation_key(self, key_id: str, circuit: ArgminName | None = None) -> EvaluationKey:
         """Return the public key material with which the cloud computes."""
         path, read = self._evaluation_path(key_id), circuit_named(circuit or self._header().circuit)
-        if (
-            path.exists()
-            and (key := read.read_evaluation_key(path.read_bytes())).public.id == key_id
-        ):
+        key = read.read_evaluation_key(path.read_bytes()) if path.exists() else None
+        if key is not None and key.public.id == key_id:
             return key
         raise FormatError(f"{path} is missing or damaged; run `memfhe keygen --replace`")
 
@@ -124,9 +122,8 @@ class Keyring:
 
     def _make(self, passphrase: str | None) -> None:
         hides = self._kit.federation.hiding is not None
-        secret = self._generate(
-            name := (HIDING_CIRCUIT if hides else installed_circuits()[0]).keys_of
-        )
+        name = (HIDING_CIRCUIT if hides else installed_circuits()[0]).keys_of
+        secret = self._generate(name)
         self._save(name, secret, passphrase)  # the one step that switches over
         self._second_path.unlink(missing_ok=True)
         for path in self._kit.path.glob("evaluation-*.key"):

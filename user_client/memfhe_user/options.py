@@ -1,4 +1,4 @@
-"""A query's options, declared once.
+"""A query's options are declared once, here.
 
 The clients, the estimator, the gateway and the command line all take theirs from these classes.
 Nothing heavy is imported here, because `--help` reads them.

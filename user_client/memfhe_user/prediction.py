@@ -1,11 +1,12 @@
-"""What a prediction gives the user."""
+"""A prediction holds the answers to a user's rows, and how they came about."""
 
 import reprlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from memfhe.crypto.circuits import HIDING_CIRCUIT
@@ -16,13 +17,16 @@ from memfhe.settings.typical import Cell
 T = TypeVar("T")
 ByClass = Sequence[dict[str, T] | None]  # for each row, with None for one that is withheld
 
+_BY_ROW = ("labels", "probabilities", "sums", "effects")  # a query's fields with one entry a row
+_MARKS = ("incomplete_rows", "unfinished_rows")  # and those that list some of the rows
+
 
 class Caution(str):
-    """A note that is also part of its prediction's `warning`."""
+    """A caution is a note that is also part of its prediction's `warning`."""
 
 
 class _Text(str):
-    """A label in a data frame. It also equals the number or truth value that it spells."""
+    """This label, in a data frame, also equals the number or truth value that it spells."""
 
     def __eq__(self, other: object) -> bool:
         return str.__eq__(self, other) if isinstance(other, str) else spelt_value(self) == other
@@ -34,7 +38,7 @@ class _Text(str):
 
 
 def spelt_value(label: str) -> object:
-    """The number or truth value that is written just so, or else the text."""
+    """Return the number or truth value that is written just so, or else the text."""
     for kind in (int, float):
         with suppress(ValueError):
             if str(value := kind(label)) == label and abs(value) < 1e18:
@@ -43,21 +47,21 @@ def spelt_value(label: str) -> object:
 
 
 class _Labels(list[str | None]):
-    """With their rows' index, which is no field of a prediction, as those are stored and sent."""
+    """These labels carry their rows' index, since a prediction's fields are stored and sent."""
 
     frame_index: object = None
 
 
 @dataclass(frozen=True, repr=False)
 class Prediction:
-    """What `Client.predict` gives. Check `warning` before you trust a label.
+    """This is what `Client.predict` gives. Check `warning` before you trust a label.
 
     Attributes
     ----------
     labels : list of str
         One for each row, or None where the row is withheld.
     risks, threshold : list of float, and dict, or None
-        Of two classes: each row's probability of the outcome, if users get those, and that class
+        Of two classes: each row's probability of the event, if users get those, and that class
         with the probability from which on it is the label.
     withheld : dict
         Why a row cannot be right, by its index from 0. Such a row is sent to nobody, and has None
@@ -128,19 +132,19 @@ class Prediction:
 
     @property
     def risks(self) -> list[float | None] | None:
-        """Each row's probability of the `threshold`'s class, with None where it has no answer."""
+        """Each row has this probability of the `threshold`'s class, or None without an answer."""
         if not self.threshold or self.probabilities is None:
             return None
-        (outcome,) = self.threshold
-        return [row[outcome] if row else None for row in self.probabilities]
+        (event,) = self.threshold
+        return [row[event] if row else None for row in self.probabilities]
 
     @property
     def hidden(self) -> bool:
-        """Whether the rows left this user only under encryption."""
+        """This says whether the rows left this user only under encryption."""
         return self.circuit == HIDING_CIRCUIT.name
 
     def to_frame(self) -> Any:
-        """A pandas data frame, with the index of the one that was classified, if it was one.
+        """Return a pandas data frame, with the index of the one that was classified, if it was one.
 
         Its columns are any `id`, any `risk` with `risk_of` and `threshold`, `label`, any
         `probability_CLASS`, and `incomplete`. It has `mostly_filled`, and `withheld` with the
@@ -184,7 +188,7 @@ class Prediction:
 
     @property
     def warning(self) -> str | None:
-        """A sentence on the labels that should not be trusted, if there are any."""
+        """This sentence says which labels should not be trusted, if there are any."""
         doubts = []
         if self.withheld:  # without a reason, which may quote a value, as this is logged
             count = f"{len(self.withheld)} of {len(self.labels)}"
@@ -199,17 +203,17 @@ class Prediction:
 
 
 def note_unavailable(classes: Sequence[str]) -> list[str]:
-    names = ", ".join(map(repr, classes[:20])) + " and more" * (len(classes) > 20)
+    names = ", ".join(map(repr, classes[:20])) + (" and more" if len(classes) > 20 else "")
     return [f"no party that voted has the classes {names}"] if classes else []
 
 
 def plain_notes(prediction: Prediction) -> list[str]:
-    """Those that its `warning` does not have."""
+    """Return the notes that a prediction's `warning` does not have."""
     return [note for note in prediction.notes if not isinstance(note, Caution)]
 
 
 def indexed_like(prediction: Prediction, rows: Any) -> Prediction:
-    """Gives the answers a data frame's index, unless its rows were joined into fewer records."""
+    """Give the answers a data frame's index, unless its rows were joined into fewer records."""
     if not hasattr(rows, "iloc") or len(rows) != len(prediction.labels):
         return prediction
     labels = _Labels(prediction.labels)
@@ -217,47 +221,51 @@ def indexed_like(prediction: Prediction, rows: Any) -> Prediction:
     return replace(prediction, labels=labels)
 
 
-def combine(parts: Sequence[Prediction]) -> Prediction:
-    """One prediction for the parts' rows, end to end. A part without rows adds only its costs."""
-    labels: list[str | None] = []
-    incomplete, unfinished, reasons = list[int](), list[int](), dict[str, str]()
-    rows_missed, circuits, seconds, party_seconds, sizes = (Counter[str]() for _ in range(5))
-    answered = [part for part in parts if len(part.labels) > len(part.unfinished_rows)]
-    for part in parts:
-        incomplete += (len(labels) + row for row in part.incomplete_rows)
-        unfinished += (len(labels) + row for row in part.unfinished_rows)
-        labels += part.labels
-        seconds.update(part.seconds)
-        party_seconds.update(part.party_seconds)
-        sizes.update(part.bytes)
-    for part in answered:
-        rows_missed.update(dict.fromkeys(part.missing, len(part.labels)))
-        reasons |= part.missing
-        circuits[part.circuit] += len(part.labels)
-    for name, count in rows_missed.items():
-        if count < len(labels):
-            reasons[name] += f" (for {count} of {len(labels)} rows)"
+def taken(whole: Prediction, rows: Sequence[int | None]) -> Prediction:
+    """Return the answers to these rows. None stands for a row that is withheld."""
+    fields: dict[str, Any] = {}
+    for name in _BY_ROW:
+        if (entries := getattr(whole, name)) is not None:
+            fields[name] = [None if row is None else entries[row] for row in rows]
+    for name in _MARKS:
+        marked = {*getattr(whole, name)}
+        fields[name] = [place for place, row in enumerate(rows) if row in marked]
+    return replace(whole, **fields)
+
+
+def combine(parts: Sequence[Prediction], queries: Sequence[Prediction]) -> Prediction:
+    """Join the parts' rows end to end, with the costs of all the queries that were made."""
+    *starts, rows = accumulate((len(part.labels) for part in parts), initial=0)
+    fields: dict[str, Any] = {}
+    for name in _BY_ROW:
+        if any(getattr(part, name) for part in parts):
+            padded = (getattr(part, name) or [{} for _ in part.labels] for part in parts)
+            fields[name] = [entry for entries in padded for entry in entries]
+    for name in _MARKS:
+        placed = zip(starts, parts, strict=True)
+        fields[name] = [start + row for start, part in placed for row in getattr(part, name)]
+    for name in ("seconds", "party_seconds", "bytes"):
+        fields[name] = _total(getattr(query, name) for query in queries)
+    answered = [part for part in parts if not part.unfinished_rows]
+    reasons = {name: why for part in answered for name, why in part.missing.items()}
+    for name in reasons:
+        if (count := sum(len(part.labels) for part in answered if name in part.missing)) < rows:
+            reasons[name] += f" (for {count} of {rows} rows)"
+    circuits = _total({part.circuit: len(part.labels)} for part in answered)
     return Prediction(
-        labels,
-        sorted(set.intersection(*(set(part.parties) for part in answered))),
-        reasons,
-        [query_id for part in parts for query_id in part.query_ids],
-        dict(seconds),
-        dict(party_seconds),
-        dict(sizes),
-        circuits.most_common(1)[0][0],
-        incomplete,
-        list(dict.fromkeys(name for part in answered for name in part.unavailable_classes)),
-        unfinished,
-        {query: counted for part in parts for query, counted in part.query_parties.items()},
-        list(dict.fromkeys(note for part in answered for note in part.notes)),
-        _joined([(part.probabilities, len(part.labels)) for part in parts]),
-        _joined([(part.sums, len(part.labels)) for part in parts]),
-        effects=_joined([(part.effects, len(part.labels)) for part in parts]),
+        parties=sorted(set.intersection(*(set(part.parties) for part in answered))),
+        missing=reasons,
+        query_ids=[query_id for query in queries for query_id in query.query_ids],
+        query_parties={key: own for query in queries for key, own in query.query_parties.items()},
+        circuit=max(circuits, key=circuits.__getitem__),
+        unavailable_classes=[*dict.fromkeys(c for p in answered for c in p.unavailable_classes)],
+        notes=[*dict.fromkeys(note for part in answered for note in part.notes)],
+        **fields,
     )
 
 
-def _joined(parts: Sequence[tuple[ByClass[T] | None, int]]) -> ByClass[T] | None:
-    if not any(scores for scores, _ in parts):
-        return None
-    return [row for scores, rows in parts for row in scores or [{} for _ in range(rows)]]
+def _total(amounts: Iterable[Mapping[str, int]]) -> dict[str, int]:
+    total = Counter[str]()
+    for some in amounts:
+        total.update(some)
+    return dict(total)

@@ -96,10 +96,8 @@ class Query:
 
     def _prediction(self, question: Question, status: bodies.QueryStatus) -> Prediction:
         setup = self._setup
-        missing, held = (
-            results.missing_parties(status, setup, self.failures),
-            results.held_classes(status, setup),
-        )
+        missing = results.missing_parties(status, setup, self.failures)
+        held = results.held_classes(status, setup)
         share = results.voters_share(status, setup, self.receipts)
         with self._stage("decrypt"):
             found = results.opened(status, partial(question.decrypt, held=held, share=share))
@@ -108,7 +106,7 @@ class Query:
         if left_out and (setup.hidden or not unavailable):  # or else the warning tells of it
             what = "labels and risks" if setup.hidden else "labels"
             notes.append(f"without {listing(left_out)}, the {what} are not the whole federation's")
-        probabilities, sums = results.scores_by_class(found, held, setup)
+        incomplete = missing or (left_out and (unavailable or setup.hidden))
         return Prediction(
             [setup.federation.settings.classes[label] for label in found.labels],
             status.counted,
@@ -118,15 +116,13 @@ class Query:
             self._party_seconds,
             self._bytes,
             setup.circuit.name,
-            list(range(len(found.labels)))
-            if missing or (left_out and (unavailable or setup.hidden))
-            else [],
+            list(range(len(found.labels))) if incomplete else [],
             unavailable,
             query_parties={self.id: status.counted},
             notes=notes,
-            probabilities=probabilities,
-            sums=sums,
-            effects=results.effects_by_class(found, held, setup),
+            probabilities=found.probabilities,
+            sums=found.sums,
+            effects=found.effects,
         )
 
     async def withdraw(self) -> None:

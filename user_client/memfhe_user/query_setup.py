@@ -1,4 +1,4 @@
-"""A query's options as they are met under one revision of the federation."""
+"""Work out how a query's options are met under one revision of the federation."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -39,7 +39,7 @@ class QuerySetup:
 
     @classmethod
     def of(cls, options: QueryOptions, federation: Federation, kit: Kit | None = None) -> Self:
-        """An error if the options cannot be met. `kit` may have been adapted."""
+        """Raise an error if the options cannot be met. The `kit` may have been adapted."""
         if options.circuit not in (names := ("auto", *CIRCUITS)):
             raise InputError(f"the circuit must be {', '.join(names[:-1])} or {names[-1]}")
         if options.release not in (None, *get_args(Release)):
@@ -67,17 +67,17 @@ class QuerySetup:
 
     @property
     def copies(self) -> int:
-        """The rows in a query for each of the user's."""
+        """A query has so many rows for each of the user's."""
         return self.explaining.copies if self.explaining else 1
 
     @property
     def adapted(self) -> str:
-        """The digest of what is blended into the answers, or ""."""
+        """This is the digest of what is blended into the answers, or ""."""
         adaptation = self.decision and self.decision.adaptation
         return adaptation.digest if adaptation else ""
 
     @property
-    def noisy_sums(self) -> str | None:
+    def hiding_digest(self) -> str | None:
         """The model for hidden rows has this digest. A private one may change within a batch, since
         the parties' models then do too, and the earlier rows are asked again."""
         hiding = self.federation.hiding
@@ -88,7 +88,7 @@ class QuerySetup:
 
     @property
     def rule(self) -> list[object]:
-        """What else the answers to hidden rows depend on, and so must not change within a batch."""
+        """The answers to hidden rows depend on this too, so it must not change within a batch."""
         if not (self.hidden and (hiding := self.federation.hiding)):
             return []
         offsets = np.trim_zeros(self.offsets, "b")  # classes may be added
@@ -98,7 +98,7 @@ class QuerySetup:
 
 
 def needs_hiding(options: QueryOptions) -> str | None:
-    """An option that only hidden rows can meet, if there is one."""
+    """Name an option that only hidden rows can meet, if there is one."""
     given = {
         option("hide_rows", True): options.hide_rows,
         f"the {HIDING_CIRCUIT.name} circuit": options.circuit == HIDING_CIRCUIT.name,
@@ -111,7 +111,7 @@ def needs_hiding(options: QueryOptions) -> str | None:
 
 
 def hides(options: QueryOptions, federation: Federation) -> bool:
-    """Where rows can be hidden, nothing but `show_rows` shows them."""
+    """Say whether rows are hidden. Where they can be, nothing but `show_rows` shows them."""
     if not isinstance(options.show_rows, bool | np.bool_):  # "no" would count as true
         raise InputError("show_rows must be True or False")
     if (need := needs_hiding(options)) and options.show_rows:
@@ -137,7 +137,7 @@ def hides(options: QueryOptions, federation: Federation) -> bool:
 
 
 def _release(options: QueryOptions, federation: Federation) -> Release:
-    """By default, all that the federation releases."""
+    """Return what the options ask for, which by default is all that the federation releases."""
     release = options.release or federation.release
     if release not in ("labels", federation.release):
         raise InputError("this federation releases only labels, and no scores")

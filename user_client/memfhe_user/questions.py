@@ -10,6 +10,7 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.packed.keys import SecretKey as PackedKey
 from memfhe.crypto.scales import UNITS
+from memfhe.outcomes.interface import Named
 from memfhe.protocol.messages.blocks import (
     BlockHeader,
     HiddenHeader,
@@ -24,9 +25,9 @@ from memfhe_user.query_setup import QuerySetup
 @dataclass(frozen=True)
 class Decrypted:
     labels: Integers
-    sums: Floats | None = None  # if scores are released; without any favour
-    probabilities: Floats | None = None  # likewise
-    effects: Floats | None = None  # of shape (rows, classes, features), if they were asked for
+    sums: Named | None = None  # of the classes that could win, if scores are released; no favour
+    probabilities: Named | None = None  # likewise
+    effects: Named | None = None  # by class and feature, if they were asked for
 
 
 def number_type(setup: QuerySetup, rows: Array) -> NumberType:
@@ -72,11 +73,9 @@ class Hidden:
         settings, hiding = setup.federation.settings, setup.federation.hiding
         assert hiding is not None
         assert isinstance(key, PackedKey)
-        self._explaining = setup.explaining
         rows = setup.explaining.varied(rows) if setup.explaining else rows
         self.key, self.shape, self._steps = key, setup.shape(len(rows)), protocol
-        self._offsets, self._decision = setup.offsets, setup.decision
-        self._method = setup.federation.method
+        self._setup, self._hiding = setup, hiding
         self._own = setup.decision.own(rows) if setup.decision else None
         header = HiddenHeader(
             key_id=key.public.id,
@@ -94,32 +93,36 @@ class Hidden:
 
     def digits(self, reply: bytes, share: float = 1) -> bytes:
         """Answer the masked sums. `share` is as `voters_share` gives it, here and in `decrypt`."""
-        if self._decision:
-            offsets = self._decision.offsets(self._own, share)
-        else:
-            offsets = self._favour_at(share)
+        decision = self._setup.decision
+        offsets = decision.offsets(self._own, share) if decision else self._favour_at(share)
         return self._steps.encrypt_digits(self.key, self.shape, reply, offsets)
 
     def decrypt(self, result: bytes, held: Collection[int], share: float = 1) -> Decrypted:
         if self.shape.release == "labels":
             return Decrypted(self._steps.decrypt_labels(self.key, self.shape, result))
         sums = self._steps.decrypt_sums(self.key, self.shape, result)
+        setup, settings = self._setup, self._setup.federation.settings
         shown: Floats
-        if (decision := self._decision) is None:
-            labels, chances = self._method.decode(sums, held, self._favour_at(share))
+        if (decision := setup.decision) is None:
+            labels, chances = setup.federation.method.decode(sums, held, self._favour_at(share))
             shown = sums / UNITS / share  # which the whole favour is added to
             assert chances is not None
         else:
             chances = decision.probabilities(sums, held, self._own)
             labels = decision.labels(chances, held)
             shown = chances if decision.adaptation else sums / UNITS  # which a favour is added to
-        if (explaining := self._explaining) is None:
-            return Decrypted(labels, shown, chances)
-        given = slice(None, None, explaining.copies)
-        return Decrypted(labels[given], shown[given], chances[given], explaining.effects(chances))
+        named, places = settings.outcome.by_name, self._hiding.answerable(settings, held)
+        given, effects = slice(None, None, setup.copies), None
+        if setup.explaining:
+            effects = [
+                {name: dict(zip(settings.features, own, strict=True)) for name, own in row.items()}
+                for row in named(setup.explaining.effects(chances), places)
+            ]
+        scores = named(shown[given], sorted(held)), named(chances[given], places)
+        return Decrypted(labels[given], *scores, effects)
 
     def _favour_at(self, share: float) -> Integers:
-        offsets: Integers = np.rint(self._offsets * share).astype(np.int64)
+        offsets: Integers = np.rint(self._setup.offsets * share).astype(np.int64)
         return offsets
 
 

@@ -6,12 +6,9 @@ from typing import TypeVar
 
 from memfhe.errors import InputError, MemfheError, QuorumError
 from memfhe.formats import printable
-from memfhe.outcomes.classes import Scores
 from memfhe.protocol.messages.bodies import QueryStatus, VoteReceipt, unpack_classes
 from memfhe.remedies import option
-from memfhe_user.explaining import Effects
 from memfhe_user.query_setup import QuerySetup
-from memfhe_user.questions import Decrypted
 from memfhe_user.retries import QueryFailed, Undecryptable
 
 T = TypeVar("T")
@@ -45,7 +42,7 @@ def missing_parties(
 def voters_share(
     status: QueryStatus, setup: QuerySetup, receipts: Mapping[str, VoteReceipt]
 ) -> float:
-    """Returns the voters' share of the patients that the federation file counts, where the labels
+    """Return the voters' share of the patients that the federation file counts, where the labels
     depend on it, and otherwise 1.
 
     All sums grow with that share. So must the offsets for a threshold on labels, and so must a
@@ -56,9 +53,8 @@ def voters_share(
     needed = setup.release == "labels" if setup.decision else partial and setup.options.favour
     if not needed:
         return 1
-    if not (
-        federation.hiding and federation.hiding.has_total
-    ):  # whose parties tell no share, and so count alike
+    total_known = federation.hiding and federation.hiding.has_total
+    if not total_known:  # so the parties tell no share, and count alike
         return min(len(status.counted) / len(federation.parties), 1) if setup.decision else 1
     share = 0.0
     for name in status.counted:
@@ -92,28 +88,6 @@ def held_classes(status: QueryStatus, setup: QuerySetup) -> list[int]:
     if not held:
         raise MemfheError("the cloud does not say which classes were voted for")
     return held
-
-
-def scores_by_class(
-    found: Decrypted, held: list[int], setup: QuerySetup
-) -> tuple[Scores | None, Scores | None]:
-    """Each row's probabilities, and the sums of the classes that could win."""
-    settings, hiding = setup.federation.settings, setup.federation.hiding
-    if found.sums is None or found.probabilities is None or hiding is None:
-        return None, None
-    probabilities = settings.outcome.by_name(found.probabilities, hiding.answerable(settings, held))
-    return probabilities, settings.outcome.by_name(found.sums, held)
-
-
-def effects_by_class(found: Decrypted, held: list[int], setup: QuerySetup) -> Effects | None:
-    settings, hiding = setup.federation.settings, setup.federation.hiding
-    if found.effects is None or hiding is None:
-        return None
-    places = hiding.answerable(settings, held)
-    return [
-        {settings.classes[c]: dict(zip(settings.features, row[c], strict=True)) for c in places}
-        for row in found.effects.tolist()
-    ]
 
 
 def unavailable_classes(held: list[int], setup: QuerySetup) -> list[str]:

@@ -48,9 +48,7 @@ class Attempt:
 
     error: errors.MemfheError | None  # None if the query was answered
     rows: int = 0
-    failures: Mapping[str, errors.MemfheError] = field(
-        default_factory=dict
-    )  # of the parties, by name
+    failures: Mapping[str, errors.MemfheError] = field(default_factory=dict)  # by party
 
     def parties(self, kind: type[errors.MemfheError]) -> set[str]:
         return {name for name, error in self.failures.items() if isinstance(error, kind)}
@@ -71,13 +69,11 @@ def retry_for(attempt: Attempt, *, spare: int, revised: bool) -> Retry:
     match attempt.error:
         case None:
             return Retry.NONE
-        case NoPartyHas():
+        case NoPartyHas() | Stalled():
             return Retry.GIVE_UP
         case errors.QuorumError() if len(attempt.parties(errors.ForbiddenError)) <= spare:
             return Retry.AWAIT_PARTIES
-        case errors.UnavailableError() | errors.BusyError() if not isinstance(
-            attempt.error, Stalled
-        ):
+        case errors.UnavailableError() | errors.BusyError():
             return Retry.AWAIT_CLOUD
         case errors.SetupError():
             return Retry.OTHER_CIRCUIT

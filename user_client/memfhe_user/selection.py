@@ -1,4 +1,4 @@
-"""Noticing a sample that was chosen by its outcome, whose share of a class is no prevalence.
+"""Notice a sample that was chosen by its labels, whose share of a class is no prevalence.
 
 Nothing is asked of the parties, so the federation's risks for these rows are not known. How much
 sicker the patients are than the federation's is judged from the federation's mean row instead.
@@ -75,7 +75,7 @@ def _case_mix(
 ) -> float:
     """Estimate by how much the patients' values raise a class's log odds over the federation's.
 
-    Choosing by the outcome leaves each class's rows as they are, so mixed in the federation's
+    Choosing by the label leaves each class's rows as they are, so mixed in the federation's
     shares they have its mean. At a sicker site they lie along the line that parts the classes.
     """
     if min(actual.sum(), (~actual).sum()) < _FEW:

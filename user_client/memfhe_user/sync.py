@@ -1,4 +1,4 @@
-"""The synchronous client: the asynchronous one, on an event loop in a thread of its own."""
+"""The synchronous client runs the asynchronous one, on an event loop in a thread of its own."""
 
 import weakref
 from collections.abc import Awaitable, Callable
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 
 class Client:
-    """Asks a federation on behalf of the user whose kit it is given. Threads may share one.
+    """A client asks a federation for the user whose kit it is given. Threads may share one.
 
     Use it in a `with` block, or call `close`.
 
@@ -74,7 +74,7 @@ class Client:
         return self._wait_for(partial(self._client.predict, rows, **options))
 
     def status(self) -> list[MemberHealth]:
-        """The health of the cloud and of each party."""
+        """Return the health of the cloud and of each party."""
         return self._wait_for(self._client.status)
 
     def close(self) -> None:

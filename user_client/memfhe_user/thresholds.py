@@ -1,4 +1,4 @@
-"""Finding the favour at which a class reaches a wanted sensitivity, with few rows of quota."""
+"""Find the favour at which a class reaches a wanted sensitivity, with few rows of quota."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -35,7 +35,7 @@ def find_threshold(
     scores: bool,
     cut_at: Callable[[Mapping[str, float]], Cut | None] = lambda _: None,
 ) -> Threshold:
-    """The least favour for a class, beside the `others`, that finds `share` of its `members`.
+    """Find the least favour for a class, beside the `others`, that finds `share` of its `members`.
 
     With `scores`, each row is asked once. With labels, the search asks about the members alone, and
     then all the rows are asked with the favour that it found. `cut_at` gives the cut that a
@@ -60,7 +60,7 @@ def find_threshold(
         if found.threshold and found.probabilities and (cut := cut_at(favour)):
             risks = (found.probabilities[row] for row in some)
             labels = [cut.label(row) if row else None for row in risks]
-            return replace(found, labels=labels, threshold={cut.outcome: cut.least})
+            return replace(found, labels=labels, threshold={cut.event: cut.least})
         sums = (found.sums[row] for row in some)
         return replace(found, labels=[_best(row, favour) if row else None for row in sums])
 
@@ -75,15 +75,14 @@ def find_threshold(
 
 
 def least_amount(finds: Callable[[Integers, float], Array], rows: Integers, share: float) -> float:
-    """To a thousandth. A row that is found at one amount is found at any greater one, so only those
-    that change between the two bounds are tried again."""
+    """Search to a thousandth for the least amount that finds a `share` of the rows. One that is
+    found stays so at any greater amount, so only those that change are tried again."""
     needed = math.ceil(round(share * len(rows), 9))
     low, high = -MOST_FAVOUR * _STEPS, MOST_FAVOUR * _STEPS
     while high - low > 1:
         # Outwards from 0 in doubling strides, and then by halves.
-        tried = min(
-            max((low + high) // 2, min(2 * high, -_FIRST_STRIDE)), max(2 * low, _FIRST_STRIDE)
-        )
+        lowest, highest = min(2 * high, -_FIRST_STRIDE), max(2 * low, _FIRST_STRIDE)
+        tried = min(max((low + high) // 2, lowest), highest)
         if (found := finds(rows, tried / _STEPS)).sum() >= needed:
             high, rows = tried, rows[found]
         else:

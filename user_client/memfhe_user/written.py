@@ -1,4 +1,4 @@
-"""Telling a file of predictions from a table of patients, which may have the very same columns."""
+"""Tell a file of predictions from a table of patients, which may have the very same columns."""
 
 import csv
 import hashlib
@@ -20,7 +20,7 @@ _AFTER_LABEL = re.compile(
 
 
 class WrittenPredictions:
-    """The files that `predict` has written with a kit, which keeps a keyed checksum of each."""
+    """A kit keeps a keyed checksum of each file that `predict` has written with it."""
 
     def __init__(self, kit: Kit, id_name: str) -> None:
         self._kit, self._id_name = kit, id_name
@@ -28,7 +28,7 @@ class WrittenPredictions:
         self.kind = Output("a file of predictions that memfhe wrote", self._recognises)
 
     def remember(self, path: Path, content: bytes) -> None:
-        """A kit that cannot be written is no reason to fail, as the labels are safe by now."""
+        """Keep a file's checksum if the kit can be written. The labels are safe by now anyway."""
         with suppress(OSError):
             tags = [*self._tags(), self._tag(path, content)][-_REMEMBERED:]
             self._path.parent.mkdir(mode=0o700, exist_ok=True)
@@ -47,14 +47,14 @@ class WrittenPredictions:
             return False
         if any(name.startswith("probability_") for name in names):
             return True
-        # True outcomes may have these columns too. Another kit's predictions differ from those
+        # True labels may have these columns too. Another kit's predictions differ from those
         # only in that `predict` lets nobody but the owner read them.
         if ids in ([], [self._id_name]) and S_IMODE(path.stat().st_mode) == 0o600:
             return True
         return self._tag(path, path.read_bytes()) in self._tags()
 
     def _tag(self, path: Path, content: bytes) -> str:
-        """The path counts, since predictions that are all right equal the true outcomes."""
+        """Tag a file with its path, since predictions that are all right equal the true labels."""
         digest = hashlib.sha256(bytes(path.resolve()) + b"\0" + content).digest()
         return self._kit.tag("output", digest)
 

@@ -1,1 +1,1 @@
-"""The page of `memfhe report`: a kit's facts, evaluations, and their plots."""
+"""The page of `memfhe report` has a kit's facts, evaluations, and their plots."""

@@ -1,4 +1,4 @@
-"""What a report takes from the JSON of `evaluate` or `simulate`.
+"""Read what a report takes from the JSON of `evaluate` or `simulate`.
 
 Only the fields named here are read, and all of them are about many patients at once. The file's
 probabilities are single patients', and its notes and reasons may quote values.

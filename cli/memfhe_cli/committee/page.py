@@ -1,4 +1,4 @@
-"""Filling in the report's template. All that it is given is escaped, so text stays text."""
+"""Fill in the report's template. All that it is given is escaped, so text stays text."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -57,7 +57,7 @@ def page(kit: Kit, evaluations: Sequence[Path], logs: Sequence[Path], intended_u
 
 
 def _visible(value: object) -> object:
-    """No name may reorder the page's own words, or hold what UTF-8 cannot."""
+    """Escape a name that would reorder the page's own words, or that UTF-8 cannot hold."""
     if isinstance(value, Markup) or not isinstance(value, str):
         return value
     return harmless(value).encode(errors="backslashreplace").decode()
@@ -65,11 +65,11 @@ def _visible(value: object) -> object:
 
 def _apps(kit: Kit) -> list[str]:
     tokens = Tokens(kit)
-    return [KIT_APP] * tokens.has_kit_token + sorted(tokens.apps)
+    return [KIT_APP, *sorted(tokens.apps)] if tokens.has_kit_token else sorted(tokens.apps)
 
 
 def _usage(kit: Kit, logs: Sequence[Path]) -> dict[str, Any] | None:
-    """A party counts rows. The others count each caller's requests."""
+    """Count the rows in a party's logs, and each caller's requests in the others'."""
     days, requests = set[str](), Counter[str]()
     for entry in (entry for log in logs for entry in read_entries(log, time=str, event=str)):
         days.add(entry["time"][:10])

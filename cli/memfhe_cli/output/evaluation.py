@@ -1,15 +1,15 @@
-"""The parts of an evaluation, each as JSON and as lines of text."""
+"""Give the parts of an evaluation, each as JSON and as lines of text."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from memfhe.arrays import Array, Floats
+from memfhe.arrays import Array
 from memfhe.metrics.assessment import assess
-from memfhe.metrics.clinical import OperatingPoint, calibration, net_benefit
-from memfhe.metrics.risk import Risk, curves
+from memfhe.metrics.clinical import OperatingPoint, net_benefit
+from memfhe.metrics.risk import Measures
 from memfhe.metrics.uncertainty import Gain, share_interval
 from memfhe.settings.record import Settings
 from memfhe_cli.output import note, span, table
@@ -28,35 +28,24 @@ _OF_THE_QUERY = ["withheld", "circuit", "hidden", "parties", "missing", "incompl
 _OF_THE_QUERY += ["unavailable_classes", "probabilities", "model_version", "adapted", "epsilon"]
 
 
-@dataclass(frozen=True)
 class Answers:
-    """What is measured: the rows that were not withheld."""
+    """These are the rows that are measured, which are those that were not withheld."""
 
-    places: list[int]  # among all the rows
-    truth: Array
-    labels: list[str]
-    probabilities: list[dict[str, float]]  # none, if users get only labels
-    threshold: dict[str, float]  # that made the labels, if one is known
-    focus: str | None  # the class whose sensitivity and calibration are given
-
-    @classmethod
-    def of(
-        cls, truth: Array, found: "Threshold", options: QueryOptions, settings: Settings
-    ) -> Self:
-        prediction = found.prediction
-        places = [row for row in range(len(truth)) if row not in prediction.withheld]
-        given = {settings.outcome.named(n): least for n, least in (options.threshold or {}).items()}
-        threshold = given or prediction.threshold or {}
+    def __init__(
+        self, truth: Array, found: "Threshold", options: QueryOptions, settings: Settings
+    ) -> None:
+        self.found, self.options, self.settings = found, options, settings
+        prediction, outcome = found.prediction, settings.outcome
+        self.places = [row for row in range(len(truth)) if row not in prediction.withheld]
+        self.truth = truth[self.places]
+        self.labels = np.array(prediction.labels, object)[self.places]
+        scores = [row for row in prediction.probabilities or () if row is not None]
+        self.measures = outcome.measure(self.truth, scores) if scores else None
+        given = {outcome.named(name): least for name, least in (options.threshold or {}).items()}
+        self.threshold = given or prediction.threshold or {}  # that made the labels, if it is known
         favoured = next(iter(found.favour)) if len(found.favour) == 1 else None
-        named = found.favoured or favoured or next(iter(threshold), None)
-        return cls(
-            places,
-            truth[places],
-            [label for label in prediction.labels if label is not None],
-            [row for row in prediction.probabilities or () if row is not None],
-            threshold,
-            named or _rarer(truth[places]),
-        )
+        named = found.favoured or favoured or next(iter(self.threshold), None)
+        self.focus = named or _rarer(self.truth)  # whose sensitivity and calibration are given
 
 
 def _rarer(truth: Array) -> str | None:
@@ -64,44 +53,33 @@ def _rarer(truth: Array) -> str | None:
     return str(names[1 if counts[1] <= counts[0] else 0]) if len(names) == 2 else None
 
 
-def together(
-    answers: Answers,
-    found: "Threshold",
-    options: QueryOptions,
-    settings: Settings,
-    beside: tuple[str, list[str]] | None,
-) -> Part:
-    """Of two classes, the risks' measures come first, then the threshold, and then the labels'.
+def together(answers: Answers, beside: tuple[str, list[str]] | None) -> Part:
+    """Join the parts. Of two classes, the risks come first, then the threshold, then the labels.
 
     `beside` is a party, with the labels that it gives alone to all the rows.
     """
-    truth, labels, focus, prediction = (
-        answers.truth,
-        answers.labels,
-        answers.focus,
-        found.prediction,
-    )
-    risks = _risks(answers)
-    overall = accuracy(truth, labels, settings, "the federation, under encryption,")
+    truth, labels, focus = answers.truth, answers.labels, answers.focus
+    found, options, prediction = answers.found, answers.options, answers.found.prediction
+    risks = _risks(answers.measures, focus)
+    overall = accuracy(truth, labels, answers.settings, "the federation, under encryption,")
     calls: list[Part] = []
     if answers.threshold:
-        words = describe_threshold(
-            answers.threshold, replace(options, favour=found.favour), settings
-        )
+        favoured = replace(options, favour=found.favour)
+        words = describe_threshold(answers.threshold, favoured, answers.settings)
         calls.append(({"threshold": answers.threshold}, [f"{words[0].upper()}{words[1:]}."]))
     if found.favoured is not None:
         calls.append(_search(found, found.favoured))
     if focus:
-        called = np.array(labels, object) == focus
         chosen = answers.threshold.get(focus) if options.threshold else None
-        calls.append(_operating_point(focus, truth == focus, called, chosen))
+        calls.append(_operating_point(focus, truth == focus, labels == focus, chosen))
     parts = [risks, *calls, overall] if prediction.threshold else [overall, *calls, risks]
-    parts.insert(0, ({}, _withheld(len(prediction.withheld), len(prediction.labels))))
-    effects = in_focus(prediction.effects, prediction.labels, focus)
-    if effects:
+    if prediction.withheld:
+        count = f"{len(prediction.withheld)} of {len(prediction.labels)}"
+        parts.insert(0, ({}, [f"Withheld, and left out of every measure: {count} rows"]))
+    if effects := in_focus(prediction.effects, prediction.labels, focus):
         parts.append(mean_effects([row for _, row in effects if row] or [{}]))
-    if answers.probabilities:
-        parts.append(({"curves": curves(truth, answers.probabilities, focus)}, []))
+    if answers.measures:
+        parts.append(({"curves": answers.measures.curves(focus)}, []))
     if beside:
         alone = np.array(beside[1], object)[answers.places]
         parts.append(_gain(beside[0], truth == alone, truth == labels))
@@ -111,23 +89,21 @@ def together(
     return fields, [line for _, lines in parts for line in lines]
 
 
-def _withheld(count: int, rows: int) -> list[str]:
-    return [f"Withheld, and left out of every measure: {count} of {rows} rows"] if count else []
-
-
-def _risks(answers: Answers) -> Part:
-    if not answers.probabilities:
+def _risks(measures: Measures | None, focus: str | None) -> Part:
+    if measures is None:
         return {"auc": None, "brier": None}, []
-    risk = Risk.of(answers.truth, answers.probabilities)
+    risk = measures.risk
     fields, lines = {**vars(risk)}, describe_risk(risk.auc, risk.brier)
-    if focus := answers.focus:
-        chances = np.array([row.get(focus, 0) for row in answers.probabilities])
-        more, words = _calibration(focus, answers.truth == focus, chances)
-        fields, lines = fields | more, lines + words
+    if focus:
+        intercept, slope = measures.of(focus).calibration
+        fields |= {"calibration_intercept": intercept, "calibration_slope": slope}
+        if intercept is not None:
+            sloped = "" if slope is None else f", slope {slope:.2f} (best at 1)"
+            lines += [f"Calibration of {focus!r}: intercept {intercept:+.2f} (best at 0){sloped}"]
     return fields, lines
 
 
-def accuracy(truth: Array, labels: Sequence[str], settings: Settings, subject: str) -> Part:
+def accuracy(truth: Array, labels: Iterable[str], settings: Settings, subject: str) -> Part:
     found, classes = assess(truth, labels, settings.unsure), settings.classes
     note(*found.warnings)
     rows = sum(found.rows.values())
@@ -188,17 +164,8 @@ def _operating_point(name: str, actual: Array, called: Array, threshold: float |
     return fields, lines
 
 
-def _calibration(name: str, actual: Array, chances: Floats) -> Part:
-    intercept, slope = calibration(actual, chances)
-    lines = []
-    if intercept is not None:
-        sloped = "" if slope is None else f", slope {slope:.2f} (best at 1)"
-        lines.append(f"Calibration of {name!r}: intercept {intercept:+.2f} (best at 0){sloped}")
-    return {"calibration_intercept": intercept, "calibration_slope": slope}, lines
-
-
 def _gain(party: str, alone: Array, together: Array) -> Part:
-    """From whether each row's label was right."""
+    """Compare a party with the federation, by whether each row's label was right."""
     found = Gain.of(together, alone)
     return {
         "alone_accuracy": float(alone.mean()),

@@ -1,4 +1,4 @@
-"""The pictures of a simulation and of an evaluation."""
+"""Draw the pictures of a simulation and of an evaluation."""
 
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from memfhe.arrays import Array
 from memfhe.errors import InputError, SetupError
 from memfhe.files import atomic_writer
-from memfhe.metrics.risk import by_class, calibration_points
 from memfhe.outputs import Output, check_output, start_of
-from memfhe.settings.glossary import Glossary
 
 if TYPE_CHECKING:
-    from memfhe_user import Prediction
+    from memfhe_cli.output.evaluation import Answers
 
 _FEDERATION, _POOLED, _ALONE = "#1f5fbf", "#d98e04", "#9aa3af"
 _MOST_CURVES = 10
@@ -24,7 +21,7 @@ _MATPLOTLIB_PDF = b"%PDF-1.4\n%\xac\xdc \xab\xba"  # a paper with our picture in
 
 
 def check_can_plot(path: Path) -> None:
-    """Call this before the slow work."""
+    """Refuse a picture that could not be saved. Call this before the slow work."""
     if find_spec("matplotlib") is None:
         raise SetupError("--plot needs matplotlib: install memfhe's 'plot' extra")
     if path.suffix.lower() not in (".png", ".svg", ".pdf") or not path.parent.is_dir():
@@ -33,7 +30,7 @@ def check_can_plot(path: Path) -> None:
 
 
 def _is_plot(path: Path) -> bool:
-    """A PDF file has its metadata at the end, and the others have theirs at the start."""
+    """Look for memfhe in a file's metadata, which a PDF has at the end and others at the start."""
     start = start_of(path)
     return _CREATOR.encode() in (path.read_bytes() if start.startswith(_MATPLOTLIB_PDF) else start)
 
@@ -44,7 +41,7 @@ def plot_gain(
     per_class: Mapping[str, Mapping[str, Any]],
     sites: Mapping[str, Mapping[str, Any]],
 ) -> None:
-    """`overall` has each bar's name, kind and accuracy. `sites` are as in the JSON."""
+    """Draw a simulation from each bar's name, kind and accuracy, and from parts of its JSON."""
     from matplotlib.figure import Figure
 
     gains = [
@@ -52,7 +49,7 @@ def plot_gain(
     ]
     height = min(2 + 0.28 * max(len(overall), len(per_class)), 40)
     figure = Figure((14 if gains else 10, height), layout="constrained")
-    *first, bars, recalls = figure.subplots(1, 2 + bool(gains))
+    *first, bars, recalls = figure.subplots(1, 3 if gains else 2)
     for axes in first:
         axes.scatter(*zip(*gains, strict=True), c=_FEDERATION, alpha=0.7)
         axes.axhline(0, color=_ALONE, zorder=0)
@@ -81,43 +78,37 @@ def plot_gain(
     _save(figure, path)
 
 
-def plot_risk(
-    path: Path,
-    truth: Array,
-    prediction: "Prediction",
-    glossary: Glossary,
-    focus: str | None,
-    threshold: Mapping[str, float],
-) -> None:
-    """Of two classes, the one in `focus` will do. A dot marks the labels' place on each curve."""
+def plot_risk(path: Path, answers: "Answers") -> None:
+    """Draw the ROC and calibration curves. Of two classes, the one in focus will do. A dot
+    marks the labels' place on each ROC curve."""
     from matplotlib.figure import Figure
-    from sklearn.metrics import auc, roc_curve
 
-    classes = by_class(truth, [row for row in prediction.probabilities or () if row])
-    figure, labels = Figure((10, 5.4), layout="constrained"), np.array(prediction.labels, object)
+    focus, threshold, glossary = answers.focus, answers.threshold, answers.settings.glossary
+    assert answers.measures is not None
+    classes, two = answers.measures.ranked, len(answers.measures.classes) == 2
+    figure = Figure((10, 5.4), layout="constrained")
     roc, calibration = figure.subplots(1, 2)
-    names = sorted((n for n in classes if len(set(classes[n][0])) == 2), key=lambda n: n != focus)
-    for name in names[: 1 if len(classes) == 2 else _MOST_CURVES]:
-        (actual, chances), meaning = classes[name], glossary.classes.get(name)
+    for name in sorted(classes, key=lambda name: name != focus)[: 1 if two else _MOST_CURVES]:
+        own, meaning = classes[name], glossary.classes.get(name)
         title = (f"{meaning} ({name})" if meaning else name).replace("$", r"\$")
-        alarms, found, _ = roc_curve(actual, chances)
-        label = f"class {title}: {actual.sum()} rows, AUC {auc(alarms, found):.3f}"
-        colour = roc.plot(alarms, found, label=label)[0].get_color()
-        x, y = ((labels == name)[among].mean() for among in (~actual, actual))
+        label = f"class {title}: {own.actual.sum()} rows, AUC {own.auc:.3f}"
+        colour = roc.plot(*own.roc, label=label)[0].get_color()
+        x, y = ((answers.labels == name)[among].mean() for among in (~own.actual, own.actual))
         where = f"threshold {threshold[name]:.3g}" if name in threshold else "the labels"
         words = f"{where}: sensitivity {y:.2f}, specificity {1 - x:.2f}" if name == focus else None
         roc.plot(x, y, "o", color=colour, markersize=9, label=words)
-        means, shares = np.reshape(calibration_points(actual, chances), (-1, 2)).T
+        means, shares = np.reshape(own.calibration_points, (-1, 2)).T
         calibration.plot(means, shares, "o-", color=colour, label=f"class {title}")
         if name in threshold:
             calibration.axvline(threshold[name], color=colour, linestyle=":", label=where)
     roc.set(title="ROC curve", xlabel="1 − specificity", ylabel="sensitivity")
     calibration.set(title="Calibration", xlabel="probability given", ylabel="share that were so")
-    subject = f"{glossary.label}: " * bool(glossary.label) + f"{len(truth):,} rows"
-    figure.suptitle(subject + ", adapted" * bool(prediction.adapted), parse_math=False)
+    subject = f"{glossary.label}: " if glossary.label else ""
+    adapted = ", adapted" if answers.found.prediction.adapted else ""
+    figure.suptitle(f"{subject}{len(answers.truth):,} rows{adapted}", parse_math=False)
     for axes in (roc, calibration):
         axes.plot([0, 1], [0, 1], "--", color=_ALONE, zorder=0)
-        if names:
+        if classes:
             axes.legend(loc="lower right", frameon=False, fontsize="small")
     _save(figure, path)
 

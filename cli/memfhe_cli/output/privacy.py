@@ -1,4 +1,4 @@
-"""A simulation's price of privacy, and its audit, as JSON and as text."""
+"""Give a simulation's price of privacy, and its audit, as JSON and as text."""
 
 from statistics import fmean
 

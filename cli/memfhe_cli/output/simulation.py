@@ -1,4 +1,4 @@
-"""A simulation as JSON, as tables, and as the bars of a picture."""
+"""Give a simulation as JSON, as tables, and as the bars of a picture."""
 
 from statistics import fmean
 from typing import Any
@@ -162,7 +162,7 @@ def bars(found: Simulation) -> list[tuple[str, str, float]]:
 
 
 def _kinds(found: Simulation) -> dict[str, Assessment]:
-    """The federation, and each kind that protects less and can be founded, by their titles."""
+    """Title the federation, and each kind that protects less and can be founded."""
     kinds = {}
     if price := found.price:
         kinds[f"private federation, ε = {price.epsilon:g}"] = found.federation
@@ -174,7 +174,7 @@ def _kinds(found: Simulation) -> dict[str, Assessment]:
 
 
 def _alone(found: Simulation) -> dict[str, SimulatedParty]:
-    """Each party by its title or, of many, the worst, the median and the best."""
+    """Title each party or, of many, the worst, the median and the best."""
     if len(found.parties) <= sites.MOST_LISTED:
         return {f"{name} alone": party for name, party in found.parties.items()}
     ranked = sorted(found.parties.values(), key=lambda party: party.alone.accuracy)

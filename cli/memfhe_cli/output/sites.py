@@ -1,4 +1,4 @@
-"""What real sites gain on their own patients in a simulation, as JSON and as text."""
+"""Give what real sites gain on their own patients in a simulation, as JSON and as text."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ def as_json(found: Simulation) -> dict[str, dict[str, Any]]:
 
 
 def as_text(found: Simulation) -> list[str]:
-    """The summary across the sites, and then all of them or those that fare worst."""
+    """Sum up across the sites, and then list all of them or those that fare worst."""
     if not (sites := as_json(found)):
         return []
     gain, verdict, first = "gain", "verdict", "accuracy"
@@ -51,11 +51,10 @@ def as_text(found: Simulation) -> list[str]:
 def _across(found: Simulation, sites: list[dict[str, Any]]) -> list[str]:
     def mean(key: str) -> float | None:
         known = [(site[key], site["rows"]) for site in sites if site.get(key) is not None]
-        return (
-            float(np.average([v for v, _ in known], weights=[n for _, n in known]))
-            if known
-            else None
-        )
+        if not known:
+            return None
+        values, rows = zip(*known, strict=True)
+        return float(np.average(values, weights=rows))
 
     accuracy = (
         f"Their accuracy is {mean('federation'):.4f} with the federation, "

@@ -1,4 +1,4 @@
-"""Saying which threshold made the labels."""
+"""Say which threshold made the labels."""
 
 from collections.abc import Mapping
 
@@ -9,10 +9,10 @@ from memfhe_user.options import QueryOptions
 def describe_threshold(
     threshold: Mapping[str, float], options: QueryOptions, settings: Settings
 ) -> str:
-    """Returns a sentence without its capital and its full stop."""
-    ((outcome, least),) = threshold.items()
-    meaning = settings.glossary.classes.get(outcome)
-    title = f"{outcome!r} ({meaning})" if meaning else repr(outcome)
+    """Word a threshold as a sentence, without its capital and its full stop."""
+    ((event, least),) = threshold.items()
+    meaning = settings.glossary.classes.get(event)
+    title = f"{event!r} ({meaning})" if meaning else repr(event)
     words = f"the label is {title} from a risk of {least:.4g} on"
     if options.threshold:
         return words

@@ -1,1 +1,1 @@
-"""A federation in one process, to show what joining one would gain."""
+"""Run a federation in one process, to show what joining one would gain."""

@@ -1,4 +1,4 @@
-"""A test of membership: how many of a party's patients a cheating member could pick out.
+"""Test how many of a party's patients a cheating member could pick out.
 
 The attacker has a list of candidates, with their values and labels, that includes the party's
 patients. It regresses what it got from the party on the candidates, and the patients stand out.

@@ -1,4 +1,4 @@
-"""The codebook that a simulation tries: a drafted one, or a given one without some columns."""
+"""A simulation tries a drafted codebook, or a given one without some columns."""
 
 from collections.abc import Iterable
 

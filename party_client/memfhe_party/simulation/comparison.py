@@ -1,6 +1,6 @@
-"""Deciding to join: a federation beside each party alone, and beside pooled data."""
+"""Set a federation beside each party alone, and beside pooled data."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -208,10 +208,17 @@ def _divisions(
 
 def figures(tests: Iterable[tuple[Array, Trial]]) -> Figures:
     """Judge trials by their true labels. Risks count within each trial, whose noise is its own."""
-    found = [(truth == t.labels, Risk.of(truth, t.probabilities)) for truth, t in tests]
-    areas = [risk.auc for _, risk in found if risk.auc is not None]
-    accuracy = float(np.concatenate([right for right, _ in found]).mean())
-    return Figures(accuracy, fmean(areas) if areas else None, fmean(r.brier for _, r in found))
+    right, risks = [], []
+    for truth, trial in tests:
+        right.append(truth == trial.labels)
+        risks.append(trial.method.settings.outcome.measure(truth, trial.probabilities).risk)
+    return Figures(float(np.concatenate(right).mean()), *_means(risks))
+
+
+def _means(found: Sequence[Risk | Figures]) -> tuple[float | None, float]:
+    """Return the mean of the AUCs that there are, and the mean Brier score."""
+    areas = [each.auc for each in found if each.auc is not None]
+    return fmean(areas) if areas else None, fmean(each.brier for each in found)
 
 
 def _noisy_results(
@@ -227,22 +234,18 @@ def _noisy_results(
         for fold, trial in zip(folds, median, strict=True)
         for labels in [fold.labels | {("federation",): trial.labels}]
     ]
-    method, areas = median[0].method, [draw.auc for draw in found if draw.auc is not None]
+    method = median[0].method
     hidden = [(truth, trial) for truth, trial in zip(truths, exact, strict=True) if trial]
     without = _results(folds, tests._replace(sites=None), 0, []).federation
     refusals = [f"`memfhe init` would refuse this federation: {why}" for why in method.objections()]
-    return replace(
-        _results(noisy, tests, encrypted, notes + refusals),
-        auc=fmean(areas) if areas else None,
-        brier=fmean(draw.brier for draw in found),
-        price=Price(
-            method.epsilon or 0, tuple(found), without, figures(hidden) if hidden else None
-        ),
-    )
+    price = Price(method.epsilon or 0, tuple(found), without, figures(hidden) if hidden else None)
+    auc, brier = _means(found)
+    results = _results(noisy, tests, encrypted, notes + refusals)
+    return replace(results, auc=auc, brier=brier, price=price)
 
 
 def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str]) -> Simulation:
-    """The figures are over all the folds' test rows, and the costs are the first fold's."""
+    """Work out the figures over all the folds' test rows. The costs are the first fold's."""
     rows, units, sites = tests
     first, settings = folds[0], folds[0].shown.method.settings
     classifiers = set.intersection(*(set(fold.labels) for fold in folds))
@@ -277,8 +280,11 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
             own_risks(truth[among], own, units[among]) if own else None,
         )
 
-    chances = [row for c in folds if c.hidden for row in c.hidden.probabilities]
-    risk = Risk.of(truth, chances) if chances else None
+    risk, event, trials = None, None, [fold.hidden for fold in folds if fold.hidden]
+    if len(trials) == len(folds):  # or else some fold's rows could not be hidden
+        answers = [row for trial in trials for row in trial.probabilities]
+        measures = trials[0].method.settings.outcome.measure(truth, answers)
+        risk, event = measures.risk, event_of(measures, trials)
     clipped = 0 if first.hidden else sum(fold.votes.clipped_rows for fold in folds)
     if clipped:
         notes.append(
@@ -291,9 +297,8 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
     without = assessed("federation", among=fresh).accuracy if fresh.any() else None
     if np.mean(fresh) <= 1 - _OFTEN:
         higher = without is None or federation.accuracy > without
-        notes.append(
-            describe_repeats(repeated, len(np.unique(rows)), without) + (_REPEATS if higher else "")
-        )
+        words = describe_repeats(repeated, len(np.unique(rows)), without)
+        notes.append(words + _REPEATS if higher else words)
     return Simulation(
         federation=federation,
         pooled=assessed("pooled"),
@@ -313,7 +318,7 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
         shown=if_run("shown"),
         auc=risk.auc if risk else None,
         brier=risk.brier if risk else None,
-        event=event_of(truth, [fold.hidden for fold in folds if fold.hidden]),
+        event=event,
         repeated_rows=repeated,
         accuracy_without_repeats=without,
     )

@@ -1,4 +1,4 @@
-"""One division into training and test rows, and what each way to classify makes of the second."""
+"""Try each way to classify on one division into training and test rows."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -44,7 +44,7 @@ class Fold:
     training_rows: dict[str, int]
     repeated: Array  # whether each test row equals a training row
     labels: dict[tuple[str, ...], Array]
-    """The test rows' true labels, and each classifier's, such as ("pooled",) or ("alone", a)."""
+    """The test rows have true labels, and each classifier's, as ("pooled",) or ("alone", a)."""
     risks: tuple[SiteRisks, ...]  # with real sites: one, or one for each draw
     notes: list[str]
 
@@ -62,7 +62,7 @@ def run_fold(
     test: Dataset,
     seed: int,
 ) -> Fold:
-    """The rows' `ids` are any real sites, and the training rows' `groups` are their patients."""
+    """Try one division. The rows' `ids` are any real sites, and `train.groups` are the patients."""
     real, train = train.ids is not None, replace(train, ids=None)
     sites = {name: train.take(rows) for name, rows in members.items()}
     draws = [_draw(method, choices, sites, test) for _ in range(DRAWS if method.noisy else 0)]

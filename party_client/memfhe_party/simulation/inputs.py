@@ -1,4 +1,4 @@
-"""What `simulate` is given, as data sets with each row's site and patient."""
+"""Turn what `simulate` is given into data sets with each row's site and patient."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,7 +28,7 @@ def prepare(
     groups: PerRow | None,
     schema: Schema,
 ) -> tuple[Dataset, Dataset | None, Integers | None, list[str]]:
-    """Training and test rows with their sites as ids, a number for each patient, and notes."""
+    """Return training and test rows with their sites as ids, the patients' numbers, and notes."""
     sites, grouping = per_row(data, parties), per_row(data, groups)
     data, notes = _as_dataset(data, label, (parties, groups), schema)
     if grouping is not None and grouping.shape != (len(data),):
@@ -68,7 +68,7 @@ def prepare(
 
 
 def _with_other_ids(data: Dataset, units: Integers | None) -> Integers | None:
-    """As at a party, rows that share an id in any other column are one patient's too."""
+    """Count rows that share an id in any other column as one patient's too, as a party does."""
     columns = [
         [*map(id_key, column.cells.tolist())]
         for column in id_columns(data)
@@ -81,7 +81,7 @@ def _with_other_ids(data: Dataset, units: Integers | None) -> Integers | None:
 
 
 def _recurring(ids: Array | None) -> Integers | None:
-    """Ids that repeat are patients, unless they are so few as to be sites."""
+    """Number the ids that repeat as patients, unless they are so few as to be sites."""
     if ids is None:
         return None
     found = numbered_groups(ids)
@@ -95,7 +95,7 @@ def _as_dataset(
     schema: Schema,
     train: Dataset | None = None,
 ) -> tuple[Dataset, list[str]]:
-    """With notes on a frame. Those of the `columns` that are names are no features."""
+    """Read rows, with notes on them. Those of the `columns` that are names are no features."""
     if isinstance(data, Dataset):
         if label not in (None, data.label):
             raise InputError("label names a data frame's column, and a Dataset has its labels")

@@ -1,4 +1,4 @@
-"""Why a score may be too good to be true."""
+"""Find out why a score may be too good to be true."""
 
 import numpy as np
 
@@ -31,9 +31,10 @@ def refuse_one_class(data: Dataset, test: Dataset | None) -> None:
         counts = {name: len(np.unique(column[~np.isnan(column)])) for name, column in columns}
         others = [name for name, count in counts.items() if 1 < count <= _MOST_CLASSES]
         others.sort(key=lambda name: (counts[name], name not in data.categories))
+        examples = f", such as {listing(others)}" if others else ""
         raise DataError(
             f"every row has the label {min(classes)!r:.60}, so there is only one class; choose "
-            f"another column with {option('label')}{f', such as {listing(others)}' * bool(others)}"
+            f"another column with {option('label')}{examples}"
         )
 
 
@@ -73,12 +74,12 @@ def note_leaks(data: Dataset, groups: Integers | None, can_group: bool = True) -
             found[_GAPS].append(name)
         elif _values_tell(column[apart], labels[apart]):
             found[_VALUES].append(name)
-    or_patients = f", and if it tells patients apart, use {option('groups')}" * can_group
+    or_patients = f", and if it tells patients apart, use {option('groups')}"
     return [
         text.format(
-            "each of " * (len(names) > 1) + listing(names),
+            f"each of {listing(names)}" if len(names) > 1 else listing(names),
             ignore=option("ignore", tuple(names) if len(names) == 1 else None),
-            or_patients=or_patients,
+            or_patients=or_patients if can_group else "",
         )
         for text, names in found.items()
         if names
@@ -93,7 +94,7 @@ def describe_repeats(repeated: int, tested: int, accuracy_without: float | None)
 
 
 def fingerprints(coded: Array) -> Integers:
-    """Equal for equal rows, within one process."""
+    """Return numbers that are equal for equal rows, within one process."""
     return np.array([hash((row.astype(float) + 0.0).tobytes()) for row in coded])
 
 
@@ -104,7 +105,7 @@ def _follows_order(column: Array) -> bool:
 
 
 def _gaps_tell(gaps: Array, labels: Integers) -> bool:
-    """Whether each class has the column missing nearly always, or nearly never."""
+    """Tell whether each class has the column missing nearly always, or nearly never."""
     rows, missing = np.bincount(labels), np.bincount(labels, gaps)
     by_chance = len(gaps) * 2 * gaps.var()
     return bool(
@@ -113,7 +114,7 @@ def _gaps_tell(gaps: Array, labels: Integers) -> bool:
 
 
 def _values_tell(column: Array, labels: Integers) -> bool:
-    """Whether rows that are neighbours in this column nearly always have the same label.
+    """Tell whether rows that are neighbours in this column nearly always have the same label.
 
     For a column of few values, only rows of the same value are neighbours.
     """

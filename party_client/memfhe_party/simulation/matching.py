@@ -1,4 +1,4 @@
-"""Matching test rows to the training rows: their columns, classes and sites."""
+"""Match test rows to the training rows, in their columns, classes and sites."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from memfhe.errors import DataError, InputError
 
 
 def with_sites(data: Dataset, sites: Sequence[str] | Array | None) -> Dataset:
-    """With each row's party as its id, which follows the row. Names match as labels do."""
+    """Give each row its party as its id, which follows the row. Names match as labels do."""
     if sites is None:
         return replace(data, ids=None)
     if np.shape(sites) != (len(data),):
@@ -35,7 +35,7 @@ def with_sites(data: Dataset, sites: Sequence[str] | Array | None) -> Dataset:
 
 
 def like(train: Dataset, test: Dataset) -> Dataset:
-    """Test rows in the training rows' order of columns, and their spelling of names."""
+    """Put test rows in the training rows' order of columns, and their spelling of names."""
     places = {column_key(name): place for place, name in enumerate(test.features)}
     if absent := [name for name in train.features if column_key(name) not in places]:
         raise DataError(f"the test rows lack the columns {listing(absent)}")

@@ -1,4 +1,4 @@
-"""What a simulation finds."""
+"""These records hold what a simulation finds."""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ from memfhe.settings.membership import MappingKind
 
 @dataclass(frozen=True)
 class OwnRisks:
-    """One site's risks for its test rows."""
+    """One site's risks for its test rows are this good."""
 
     regression: Risk  # its own logistic regression's
     federation: Risk
@@ -21,7 +21,7 @@ class OwnRisks:
 
 @dataclass(frozen=True)
 class OwnRows:
-    """How the test rows of one site fare."""
+    """This is how the test rows of one site fare."""
 
     alone: Assessment
     forest: Assessment | None
@@ -41,7 +41,7 @@ class OwnRows:
 
 @dataclass(frozen=True)
 class SimulatedParty:
-    """A party by itself, with its own model and with a random forest, on all the test rows."""
+    """A party is tried by itself on all the test rows, with its own model and a random forest."""
 
     training_rows: int
     alone: Assessment
@@ -58,7 +58,7 @@ class Figures:
 
 @dataclass(frozen=True)
 class Event:
-    """The one of two classes whose risk a federation tells."""
+    """The event is the one of two classes whose risk a federation tells."""
 
     name: str
     share: float  # of the test rows
@@ -68,13 +68,13 @@ class Event:
 
     @property
     def flat_brier(self) -> float:
-        """The Brier score of giving every row the class's share as its risk."""
+        """This is the Brier score of giving every row the class's share as its risk."""
         return self.share * (1 - self.share)
 
 
 @dataclass(frozen=True)
 class Price:
-    """What the noise of a private federation costs."""
+    """This is what the noise of a private federation costs."""
 
     epsilon: float
     draws: tuple[Figures, ...]
@@ -84,7 +84,7 @@ class Price:
 
 @dataclass(frozen=True)
 class Audit:
-    """The share of a party's patients that a cheating member picks out, at 1 % false alarms."""
+    """A cheating member picks out these shares of a party's patients, at 1 % false alarms."""
 
     candidates: int
     without_privacy: float
@@ -94,7 +94,7 @@ class Audit:
 
 @dataclass(frozen=True)
 class Simulation:
-    """What `simulate` gives.
+    """This is what `simulate` gives.
 
     Attributes
     ----------
@@ -150,6 +150,6 @@ class Simulation:
 
     @property
     def sites_gaining(self) -> float | None:
-        """The share of real sites whose adapted Brier score beats their own regression's."""
+        """At this share of the real sites, the adapted Brier score beats their own regression's."""
         gains = [p.own.risks.gain.value > 0 for p in self.parties.values() if p.own and p.own.risks]
         return sum(gains) / len(gains) if gains else None

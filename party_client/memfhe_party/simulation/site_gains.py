@@ -1,4 +1,4 @@
-"""Each real site's risks on its own patients: by its own regression, and with the federation."""
+"""Judge each real site's risks for its patients, by its own regression and with the federation."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,15 +10,15 @@ from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
-from memfhe.metrics.risk import Risk
 from memfhe.metrics.uncertainty import Gain
+from memfhe.outcomes.classes import Classes
 from memfhe.settings.record import Settings
 from memfhe_party.simulation.results import OwnRisks
 from memfhe_party.simulation.trial import Trial
 
 
 class SiteRisks(NamedTuple):
-    """For each test row, a dict of probabilities by class. A row of no party's site has None."""
+    """Each test row has a dict of probabilities by class, or None if its site is no party."""
 
     regression: Array
     federation: Array
@@ -50,13 +50,14 @@ def site_risks(
 
 def own_risks(truth: Array, risks: SiteRisks, patients: Integers) -> OwnRisks:
     """Judge the risks of one site's test rows."""
-    before, after = (_squared_errors(truth, some) for some in (risks.regression, risks.adapted))
-    regression, federation, adapted = (Risk.of(truth, some.tolist()) for some in risks)
-    return OwnRisks(regression, federation, adapted, Gain.of_amounts(before - after, patients))
+    outcome = Classes(tuple(risks.federation[0]))  # no other can be adapted to a site
+    regression, federation, adapted = (outcome.measure(truth, some.tolist()) for some in risks)
+    gain = Gain.of_amounts(regression.errors.sum(axis=0) - adapted.errors.sum(axis=0), patients)
+    return OwnRisks(regression.risk, federation.risk, adapted.risk, gain)
 
 
 def commonest_labels(sites: Mapping[str, Dataset], test: Dataset) -> Array:
-    """What each test row would get if its site always gave its commonest class."""
+    """Return what each test row would get if its site always gave its commonest class."""
     usual = {
         name: Counter(own.required_labels()).most_common(1)[0][0] for name, own in sites.items()
     }
@@ -66,7 +67,7 @@ def commonest_labels(sites: Mapping[str, Dataset], test: Dataset) -> Array:
 def _fit(
     settings: Settings, sites: Mapping[str, Dataset], test: Dataset
 ) -> list[tuple[Array, Adaptation, Floats]]:
-    """For each site that has test rows: which they are, its adaptation, and its own risks."""
+    """Return which test rows are each site's, with its adaptation and its own risks for them."""
     found, asked = [], code_rows(test, settings.data_schema)[0]
     for name, own in sites.items():
         if (among := np.asarray(test.ids == name)).any():
@@ -78,12 +79,3 @@ def _fit(
 
 def _by_class(settings: Settings, chances: Floats) -> list[dict[str, float]]:
     return settings.outcome.by_name(chances, range(len(settings.classes)))
-
-
-def _squared_errors(truth: Array, risks: Array) -> Floats:
-    """Each row's part in the Brier score, as `Risk` has it."""
-    errors = [
-        1 - 2 * row.get(label, 0) + sum(p * p for p in row.values())
-        for label, row in zip(truth, risks, strict=True)
-    ]
-    return np.array(errors) / (2 if len({*risks[0], *truth}) == 2 else 1)

@@ -1,4 +1,4 @@
-"""Dividing one data set among imagined parties."""
+"""Divide one data set among imagined parties."""
 
 from collections import Counter
 from typing import Literal
@@ -18,7 +18,7 @@ _FOLDS, _SMALL_ROWS, _SMALL_COLUMNS = 4, 2500, 512
 def split_rows(
     data: Dataset, parties: int, how: Split, alpha: float = 0.5, seed: int = 0
 ) -> list[Integers]:
-    """Each party's row numbers. By class, the classes are dealt out in turn, or else shared."""
+    """Return each party's row numbers. By class, the classes are dealt out in turn, or shared."""
     random = np.random.default_rng(seed)
     by_class = _rows_by_class(data)
     if not 1 <= parties <= len(data):
@@ -46,7 +46,7 @@ def split_rows(
 def _share_classes(
     by_class: list[Array], parties: int, random: np.random.Generator
 ) -> list[Integers]:
-    """Each party has one class, and each spare party joins the class where it gets most rows."""
+    """Give each party one class. A spare party joins the class where it gets most rows."""
     sizes, holders = np.array([len(rows) for rows in by_class]), np.ones(len(by_class), int)
     for _ in range(parties - len(by_class)):
         holders[np.argmax(sizes / (holders + 1))] += 1
@@ -58,7 +58,7 @@ def _share_classes(
 
 
 def hold_out(data: Dataset) -> tuple[Dataset, Dataset]:
-    """Training and test rows, with a quarter of each class, rounded down, in the second."""
+    """Return training and test rows. The second have a quarter of each class, rounded down."""
     test = _quarter(data)
     return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
 
@@ -71,7 +71,7 @@ def can_hold_out(data: Dataset, groups: Integers) -> bool:
 def held_out_rows(
     data: Dataset, seed: int = 0, sites: Array | None = None, groups: Integers | None = None
 ) -> list[Integers]:
-    """The row numbers of each test in turn: every quarter of a small table, or one of a large one.
+    """Return each test's row numbers: every quarter of a small table, or one of a large one.
 
     A class or a site with fewer than four rows is never held out, as it might then have none. The
     rows of a group go wherever its first does.
@@ -97,7 +97,7 @@ def held_out_rows(
 
 
 def _quarter(data: Dataset, seed: int = 0, sites: Array | None = None) -> Integers:
-    """Of each class, at each site if each row's is given."""
+    """Draw a quarter of each class, and do so at each site if the rows' are given."""
     random = np.random.default_rng(seed)
     held = [random.permutation(rows)[: len(rows) // _FOLDS] for rows in _groups(data, sites)]
     if len(test := random.permutation(np.concatenate(held))) == 0:

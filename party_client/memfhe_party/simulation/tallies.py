@@ -1,4 +1,4 @@
-"""The parties' votes on test rows, counted in the clear by the rule that the circuits follow."""
+"""Count the parties' votes on test rows in the clear, by the rule that the circuits follow."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""A federation of any kind in one process. It takes the members' own steps, with no services."""
+"""Run a federation of any kind in one process, by the members' own steps and with no services."""
 
 import tempfile
 import time
@@ -16,7 +16,7 @@ from memfhe.data.coding import code_rows
 from memfhe.methods.choices import Choices
 from memfhe.methods.interface import Holdings, Method, Roster
 from memfhe.methods.steps import Decoded, Memory, Model, Site
-from memfhe.outcomes.classes import Scores
+from memfhe.outcomes.interface import Named
 from memfhe_party.simulation.tallies import HiddenTally, ShownTally, tally
 
 
@@ -45,12 +45,11 @@ class Trial:
         return self.decoded.estimates
 
     @property
-    def probabilities(self) -> Scores:
+    def probabilities(self) -> Named:
         settings, hiding = self.method.settings, self.method.hiding
         assert hiding is not None
-        return settings.outcome.by_name(
-            self.estimates, hiding.answerable(settings, self.tally.held)
-        )
+        places = hiding.answerable(settings, self.tally.held)
+        return settings.outcome.by_name(self.estimates, places)
 
     def agreement(self, rows: int | None = None) -> float:
         """Return the share of all rows, or of so many evenly spaced, on which encryption agrees."""

@@ -1,4 +1,4 @@
-"""What the gateway tells an app, or the console, about its federation."""
+"""Describe the gateway's federation to an app, or to the console."""
 
 from pydantic import Field
 
@@ -9,7 +9,7 @@ from memfhe.protocol.messages.bodies import MemberHealth, Reply
 from memfhe.settings.glossary import Term
 from memfhe.settings.record import Settings
 from memfhe.settings.typical import Cell, rounded, typical_row
-from memfhe_user.explaining import risk_class
+from memfhe_user.events import risk_class
 
 _USUAL = 2  # deviations from the mean
 
@@ -34,6 +34,7 @@ class KeyDescription(Reply):
 
 class FederationDescription(Reply):
     user: str = Field(description="Whose kit the gateway holds.")
+    outcome: str = Field(description="The kind of thing that is predicted.", examples=["classes"])
     classes: list[str]
     features: list[str]
     categories: dict[str, list[str]] = Field(
@@ -72,6 +73,7 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         image, white = pin.flat, pin.window[1] if pin.window else 255
     return FederationDescription(
         user=kit.name,
+        outcome=settings.outcome.kind,
         classes=list(settings.classes),
         features=list(settings.features),
         categories={name: list(values) for name, values in settings.categories.items()},
@@ -111,12 +113,8 @@ def _columns(settings: Settings, usual_row: list[Cell]) -> dict[str, ColumnDescr
         if rows and name not in flags:
             low, high = (rounded(mean + k * deviation, deviation) for k in (-_USUAL, _USUAL))
             usual = (max(low, 0) if mean > 0.1 * deviation else low, high)
-        plain = (
-            fills
-            and usual_row[place] is not None
-            and name not in settings.categories
-            and name not in flags
-        )
+        is_number = name not in settings.categories and name not in flags
+        plain = fills and is_number and usual_row[place] is not None
         columns[name] = ColumnDescription(
             **term.model_dump(),
             usual=settings.usual.get(name, usual),

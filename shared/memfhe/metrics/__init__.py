@@ -1,1 +1,1 @@
-"""How good labels and probabilities are, and how much of that may be luck."""
+"""Measure how good labels and probabilities are, and how much of that may be luck."""

@@ -1,4 +1,4 @@
-"""How well labels agree with the truth, in figures that a rare class cannot hide behind."""
+"""Measure how well labels agree with the truth, in figures that a rare class cannot hide behind."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -38,13 +38,13 @@ class Assessment:
 
     @property
     def interval(self) -> Interval:
-        """Of the accuracy, at 95 %. Testing a row or a patient again does not narrow it."""
+        """This is the accuracy's, at 95 %. Testing a row or patient again does not narrow it."""
         independent = self.patients or self.distinct_rows or sum(self.rows.values())
         return share_interval(self.accuracy, independent)
 
     @property
     def balanced_accuracy(self) -> float:
-        """The mean recall of the classes that have rows."""
+        """This is the mean recall of the classes that have rows."""
         return sum(self.recall.values()) / len(self.confusion)
 
     @property
@@ -56,7 +56,7 @@ class Assessment:
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for each class that is mostly missed, the largest first."""
+        """Each class that is mostly missed gets a sentence, the largest first."""
         rows = self.rows
         missed = [name for name, recall in self.recall.items() if recall < _MOSTLY_MISSED]
         missed.sort(key=lambda name: -rows[name])

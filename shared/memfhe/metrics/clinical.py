@@ -1,4 +1,4 @@
-"""What a clinician asks of one class's risk: is it calibrated, and does acting on it help?"""
+"""A clinician asks whether one class's risk is calibrated, and whether acting on it helps."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ _SUREST = 1e-6
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """Of the rows that are called one class. A share of no rows is None."""
+    """These judge the rows that are called one class. A share of no rows is None."""
 
     sensitivity: float | None
     specificity: float | None
@@ -25,13 +25,13 @@ class OperatingPoint:
 
 
 def net_benefit(actual: Array, called: Array, threshold: float) -> float:
-    """Vickers and Elkin's: true calls less false ones, at the threshold's odds, for each row."""
+    """Weigh true calls against false ones at the threshold's odds, as Vickers and Elkin do."""
     return float(np.mean(called * np.where(actual, 1, -threshold / (1 - threshold))))
 
 
 def calibration(actual: Array, chances: Floats) -> tuple[float | None, float | None]:
-    """The intercept, with the slope held at 1, and the slope of a logistic regression on the
-    logits. They are 0 and 1 for true risks, and None where the rows cannot tell."""
+    """Return the intercept, with the slope held at 1, and the slope of a logistic regression on
+    the logits. They are 0 and 1 for true risks, and None where the rows cannot tell."""
     from scipy.optimize import brentq
     from scipy.special import expit, logit
     from sklearn.linear_model import LogisticRegression  # slow to import

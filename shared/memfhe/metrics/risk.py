@@ -1,11 +1,13 @@
-"""How well probabilities rank rows, and how near they come to the truth."""
+"""Measure how well probabilities rank rows, and how near they come to the truth."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from memfhe.arrays import Array, Floats
+from memfhe.metrics.clinical import calibration
 
 _ROC_STEPS, _ROWS_IN_A_BIN, _FEWEST_IN_A_BIN = 50, 25, 10
 
@@ -15,50 +17,81 @@ class Risk:
     auc: float | None  # the mean over the classes, each against the rest; None for a single class
     brier: float
 
-    @classmethod
-    def of(cls, truth: Array, probabilities: Sequence[Mapping[str, float]]) -> "Risk":
-        """As in scikit-learn, the Brier score of two classes is that of one of them."""
-        from sklearn.metrics import roc_auc_score  # slow to import
 
-        given = by_class(truth, probabilities)
-        areas = [roc_auc_score(*pair) for pair in given.values() if len(set(pair[0])) == 2]
-        errors = sum(float(np.mean((chances - actual) ** 2)) for actual, chances in given.values())
-        return cls(float(np.mean(areas)) if areas else None, errors / (2 if len(given) == 2 else 1))
+class ClassRisks(NamedTuple):
+    """These say whether each row is of one class, and which probability it got for that."""
 
+    actual: Array
+    chances: Floats
 
-def by_class(
-    truth: Array, probabilities: Sequence[Mapping[str, float]]
-) -> dict[str, tuple[Array, Floats]]:
-    """For each class, whether each row is of it, and the probability that the row got for it."""
-    names = dict.fromkeys([*probabilities[0], *truth])
-    return {n: (truth == n, np.array([row.get(n, 0) for row in probabilities])) for n in names}
+    @property
+    def auc(self) -> float:
+        from sklearn.metrics import auc  # slow to import
 
+        return float(auc(*self.roc))
 
-def curves(
-    truth: Array, probabilities: Sequence[Mapping[str, float]], focus: str | None
-) -> dict[str, dict[str, list[list[float]]]]:
-    """The points of each class's ROC and calibration curves; of two, only that in `focus`.
+    @property
+    def roc(self) -> tuple[Floats, Floats]:
+        """The ROC curve has these shares of false alarms, and these sensitivities."""
+        from sklearn.metrics import roc_curve  # slow to import
 
-    They are for passing on, so none is one row's: the first has fixed steps, and the second bins.
-    """
-    from sklearn.metrics import roc_curve
+        alarms, hits, _ = roc_curve(self.actual, self.chances)
+        return alarms, hits
 
-    given, found = by_class(truth, probabilities), {}
-    for name, (actual, chances) in given.items():
-        if len(set(actual)) == 2 and (len(given) > 2 or focus in (name, None)):
-            alarms, hits, _ = roc_curve(actual, chances)
-            steps = np.linspace(0, 1, _ROC_STEPS + 1)
-            roc = np.column_stack([steps, np.interp(steps, alarms, hits)]).round(3)
-            points = np.round(calibration_points(actual, chances), 3)
-            found[name] = {"roc": [[0, 0], *roc.tolist()], "calibration": points.tolist()}
-    return found
+    @property
+    def calibration(self) -> tuple[float | None, float | None]:
+        return calibration(self.actual, self.chances)
+
+    @property
+    def calibration_points(self) -> list[tuple[float, float]]:
+        """Each bin of rows has a mean probability and a true share. The lowest comes first."""
+        actual, chances = self
+        count = min(max(len(actual) // _ROWS_IN_A_BIN, 3), 10, len(actual) // _FEWEST_IN_A_BIN)
+        edges = np.quantile(chances, np.arange(1, count) / count)
+        places = np.searchsorted(edges, chances)  # equal probabilities stay together
+        bins = (places == place for place in range(count))
+        large = (rows for rows in bins if 2 * rows.sum() >= _FEWEST_IN_A_BIN)
+        return [(float(chances[rows].mean()), float(actual[rows].mean())) for rows in large]
 
 
-def calibration_points(actual: Array, chances: Floats) -> list[tuple[float, float]]:
-    """The mean probability and the true share in bins of rows, from the lowest probabilities."""
-    count = min(max(len(actual) // _ROWS_IN_A_BIN, 3), 10, len(actual) // _FEWEST_IN_A_BIN)
-    edges = np.quantile(chances, np.arange(1, count) / count)
-    places = np.searchsorted(edges, chances)  # equal probabilities stay together
-    bins = (places == place for place in range(count))
-    large = (rows for rows in bins if 2 * rows.sum() >= _FEWEST_IN_A_BIN)
-    return [(float(chances[rows].mean()), float(actual[rows].mean())) for rows in large]
+class Measures:
+    """Every figure of some rows' probabilities comes from here, when it is asked for."""
+
+    def __init__(self, truth: Array, probabilities: Sequence[Mapping[str, float]]) -> None:
+        self.truth, self._probabilities = truth, probabilities
+        self.classes = {name: self.of(name) for name in dict.fromkeys([*probabilities[0], *truth])}
+
+    def of(self, name: str) -> ClassRisks:
+        chances = np.array([row.get(name, 0) for row in self._probabilities])
+        return ClassRisks(self.truth == name, chances)
+
+    @property
+    def ranked(self) -> dict[str, ClassRisks]:
+        """These classes have a ROC curve, since some rows are of them and some are not."""
+        return {name: own for name, own in self.classes.items() if len({*own.actual}) == 2}
+
+    @property
+    def risk(self) -> Risk:
+        areas = [own.auc for own in self.ranked.values()]
+        brier = sum(float(own.mean()) for own in self.errors)
+        return Risk(float(np.mean(areas)) if areas else None, brier)
+
+    @property
+    def errors(self) -> Floats:
+        """These parts of the Brier score have the shape (classes, rows). As in scikit-learn, two
+        classes count as one of them."""
+        squares = np.array([(chances - actual) ** 2 for actual, chances in self.classes.values()])
+        return squares / 2 if len(squares) == 2 else squares
+
+    def curves(self, focus: str | None) -> dict[str, dict[str, list[list[float]]]]:
+        """Return the points of each class's ROC and calibration curves; of two, only the `focus`'s.
+
+        They are for passing on, so none is one row's: the first has fixed steps, the second bins.
+        """
+        found, steps = {}, np.linspace(0, 1, _ROC_STEPS + 1)
+        for name, own in self.ranked.items():
+            if len(self.classes) > 2 or focus in (name, None):
+                roc = np.column_stack([steps, np.interp(steps, *own.roc)]).round(3)
+                points = np.round(own.calibration_points, 3)
+                found[name] = {"roc": [[0, 0], *roc.tolist()], "calibration": points.tolist()}
+        return found

@@ -1,4 +1,4 @@
-"""How much of an accuracy, or of a difference between two, may be the luck of the test rows.
+"""Say how much of an accuracy, or of a difference between two, may be the luck of the test rows.
 
 SciPy has no interval for a difference of paired shares, and its Wilson interval takes only a whole
 number of successes, which a share among patients with several rows each does not give.
@@ -17,7 +17,7 @@ _Z = 1.959964  # for 95 %
 
 
 def share_interval(share: float, rows: int) -> Interval:
-    """Wilson's, which stays sound for few rows and for shares near 0 or 1."""
+    """Return Wilson's interval, which stays sound for few rows and for shares near 0 or 1."""
     extra = _Z**2 / rows
     centre = (share + extra / 2) / (1 + extra)
     reach = math.sqrt(extra * share * (1 - share) + extra**2 / 4) / (1 + extra)
@@ -26,14 +26,14 @@ def share_interval(share: float, rows: int) -> Interval:
 
 @dataclass(frozen=True)
 class Gain:
-    """How much better one rule is than another on the same rows, with a 95 % interval."""
+    """One rule is so much better than another on the same rows, with a 95 % interval."""
 
     value: float
     interval: Interval
 
     @classmethod
     def of(cls, right: Array, right_before: Array, rows: Array | None = None) -> "Gain":
-        """Bonett and Price's interval, which adds one row that is won and one that is lost.
+        """Compare two rules by Bonett and Price's interval, which adds a won row and a lost one.
 
         `rows` says which row each entry is of. One that was tested again counts once, by its mean.
         """
@@ -48,7 +48,7 @@ class Gain:
 
     @classmethod
     def of_amounts(cls, gains: Array, rows: Array) -> "Gain":
-        """From each entry's gain in a score, with Student's interval. `rows` are as above."""
+        """Average the entries' gains in a score, with Student's interval. `rows` are as in `of`."""
         from scipy.stats import sem, t  # slow to import
 
         _, places, counts = np.unique(rows, return_inverse=True, return_counts=True)

@@ -1,1 +1,1 @@
-"""What a federation predicts. `interface` says what an outcome does, and `classes` is one."""
+"""An outcome is what a federation predicts. `interface` says what it does, and `classes` is one."""

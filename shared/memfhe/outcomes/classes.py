@@ -1,7 +1,7 @@
-"""The outcome that is one of several classes, whose answer is a probability for each."""
+"""This outcome is one of several classes, and its answer is a probability for each."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,10 +11,8 @@ from memfhe.data.names import label_key, listing
 from memfhe.data.options import Schema
 from memfhe.data.vocabulary import of_label
 from memfhe.errors import DataError, InputError
-from memfhe.outcomes.interface import Contributions, Outcome
-
-Scores = list[dict[str, float]]
-"""Each row has a number for each class."""
+from memfhe.metrics.risk import Measures
+from memfhe.outcomes.interface import Contributions, Named, Outcome
 
 _FLOOR = 0.02  # over the number of classes: the probability that an estimate of 0 becomes
 _HEALTHY = {"0", "-1", "no", "false", "none", "absent", "negative", "benign", "normal", "healthy"}
@@ -24,6 +22,8 @@ _HEALTHY |= {"well", "control", "alive", "survived"}
 @dataclass(frozen=True)
 class Classes(Outcome):
     """A row's true value is the index of its class, and its target is one-hot, less 1/C."""
+
+    kind = "classes"
 
     names: tuple[str, ...]
     meanings: Mapping[str, str] = field(default_factory=dict)
@@ -69,17 +69,18 @@ class Classes(Outcome):
         """Return the federation's spelling of a class."""
         return self.names[int(self.read(np.array([label], object))[0])]
 
-    def by_name(self, values: Floats, places: Sequence[int]) -> Scores:
-        """Give each row's values for the classes at these places, under their names."""
+    def by_name(self, values: Floats, places: Sequence[int]) -> Named:
         names = [self.names[place] for place in places]
         return [dict(zip(names, row, strict=True)) for row in values[:, places].tolist()]
 
-    def event(self, places: Iterable[int], shares: Floats) -> int:
-        """Guess the class whose probability is the risk: the one that does not sound healthy, or
-        else the rarer."""
+    def event(self, shares: Mapping[str, float]) -> str | None:
+        """Of two classes, guess the one that does not sound healthy, or else the rarer."""
 
-        def rank(place: int) -> tuple[bool, bool, float]:
-            meaning = self.meanings.get(name := self.names[place], "")
-            return label_key(meaning) in _HEALTHY, label_key(name) in _HEALTHY, shares[place]
+        def rank(name: str) -> tuple[bool, bool, float]:
+            meaning = self.meanings.get(name, "")
+            return label_key(meaning) in _HEALTHY, label_key(name) in _HEALTHY, shares[name]
 
-        return min(places, key=rank)
+        return min(shares, key=rank) if len(shares) == 2 else None
+
+    def measure(self, truth: Array, answers: Named) -> Measures:
+        return Measures(truth, answers)

@@ -1,10 +1,14 @@
 """An outcome turns labels into what a party adds up, and a row's estimates into its answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 from memfhe.arrays import Array, Floats, Integers
+from memfhe.metrics.risk import Measures
+
+Named = list[dict[str, Any]]
+"""Each row has a value under the name of each output."""
 
 
 class Contributions(NamedTuple):
@@ -16,7 +20,9 @@ class Contributions(NamedTuple):
 
 
 class Outcome(ABC):
-    """What is predicted. It is public, and follows from the federation's settings alone."""
+    """An outcome is what is predicted. It follows from the federation's public settings alone."""
+
+    kind: ClassVar[str]  # by which the console picks how to draw an answer
 
     @property
     @abstractmethod
@@ -49,3 +55,16 @@ class Outcome(ABC):
     @abstractmethod
     def answer(self, estimates: Floats) -> Floats:
         """Turn a linear model's estimates, of shape (rows, outputs), into what users are told."""
+
+    @abstractmethod
+    def by_name(self, values: Floats, places: Sequence[int]) -> Named:
+        """Name the outputs at these places, in values of shape (rows, outputs, …)."""
+
+    @abstractmethod
+    def event(self, shares: Mapping[str, float]) -> str | None:
+        """Name the output whose risk leads an answer, if one does. `shares` has those that an
+        answer can have, each with its share of the patients."""
+
+    @abstractmethod
+    def measure(self, truth: Array, answers: Named) -> Measures:
+        """Judge the named answers to rows by their true labels."""

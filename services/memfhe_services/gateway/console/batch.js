@@ -17,7 +17,7 @@ export function classCounts(labels, unsure, named) {
   return barList(bars, "Rows by class", unsure && named(unsure));
 }
 
-/** One row's probabilities, the likeliest first. */
+/** Draw one row's probabilities, the likeliest first. */
 export function probabilityBars(probabilities, named) {
   const sorted = Object.entries(probabilities).sort(([, p], [, q]) => q - p);
   return barList(sorted.map(([label, p]) => [named(label), p, percent(p)]), "Probability of each class");
@@ -33,7 +33,7 @@ function barList(bars, title, unsure) {
   return Object.assign(element("ul.counts", ...items), { ariaLabel: title });
 }
 
-/** `overruled` has the reasons of the rows that were answered anyway. */
+/** Draw the table of rows. `overruled` has the reasons of the rows that were answered anyway. */
 export function rowPages(result, federation, overruled) {
   const { labels, ids, filled, effects, withheld } = result;
   const probabilities = labels.some(Boolean) ? result.probabilities : null;
@@ -109,7 +109,7 @@ export function rowPages(result, federation, overruled) {
   );
 }
 
-/** Gives a row's tone, the words for it and any reason, if it has no answer or that needs care. */
+/** Give a row's tone, the words for it and any reason, if it has no answer or that needs care. */
 function marker({ labels, withheld, incomplete_rows, unfinished_rows, mostly_filled_rows }, unsure, overruled) {
   const [incomplete, unfinished, mostlyFilled] = [incomplete_rows, unfinished_rows, mostly_filled_rows].map((rows) => new Set(rows));
   return (at) => {

@@ -11,17 +11,17 @@ const parties = () => federation.members.filter((member) => member.role === "par
 
 export function showChoices(latest) {
   federation = latest;
-  const { hides_rows: hides, epsilon, release, encoder, features, risk_class: outcome } = federation;
+  const { hides_rows: hides, epsilon, release, encoder, features, risk_class: event } = federation;
   const refused = epsilon !== null || parties().some((party) => party.refuses?.includes("shown-rows"));
   byId("showing").hidden = !hides || refused;
   byId("explaining").hidden = release !== "scores" || encoder !== null;
-  byId("cutting").hidden = outcome === null;
-  byId("cut-words").textContent = `Threshold: the label is ${className(federation, outcome)} from this risk on, in %`;
+  byId("cutting").hidden = event === null;
+  byId("cut-words").textContent = `Threshold: the label is ${className(federation, event)} from this risk on, in %`;
   byId("cut").placeholder = release === "scores" ? "Default" : "None";
   byId("explain-cost").textContent = `(each row then counts as ${plural(features.length + 1, "row")} of your quota)`;
 }
 
-/** As the gateway's query parameters. */
+/** Return the choices as the gateway's query parameters. */
 export function chosen() {
   if (confirmed) return { show_rows: true };
   const explain = !byId("explaining").hidden && byId("explain").checked;

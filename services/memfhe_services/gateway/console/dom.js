@@ -2,7 +2,7 @@
 
 export const byId = (id) => document.getElementById(id);
 
-/** element("p.muted", "text", child, …); children that are null, undefined or false are left out. */
+/** Make a node, as in element("p.muted", "text", child, …). Children that are null, undefined or false are left out. */
 export function element(description, ...children) {
   const [tag, ...classes] = description.split(".");
   const node = document.createElement(tag);
@@ -30,7 +30,7 @@ export function duration(seconds) {
 export const size = (bytes) =>
   bytes < 1e6 ? `${Math.max(1, Math.round(bytes / 1e3))} KB` : `${(bytes / 1e6).toFixed(1)} MB`;
 
-/** Never 0 or 100, which would promise too much. */
+/** Word a share, but never as 0 or 100, which would promise too much. */
 export function percent(share) {
   const whole = Math.round(100 * share);
   return `${whole < 1 ? "<1" : whole > 99 ? ">99" : whole}\u00a0%`;

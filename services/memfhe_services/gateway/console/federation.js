@@ -5,7 +5,7 @@ import { byId, element, listed, plural } from "./dom.js";
 const CLASSES_SHOWN = 24;
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
-/** With what it stands for, if the organiser has said. */
+/** Name a class with what it stands for, if the organiser has said. */
 export const className = ({ class_descriptions: meanings }, name) =>
   Object.hasOwn(meanings, name) ? `${meanings[name]} (${name})` : name;
 

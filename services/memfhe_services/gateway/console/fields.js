@@ -28,7 +28,7 @@ export function showFields({ features, categories, booleans, fills, columns, exa
   byId("fields").onreset = () => fill([]);
 }
 
-/** Each value as it was chosen or typed: as a number if JSON spells one so, and otherwise as text. */
+/** Return each value as it was chosen or typed: as a number if JSON spells one so, and otherwise as text. */
 export const filledRow = () =>
   controls.map(({ isCategory, value }) => {
     const typed = isCategory ? value : value.trim();
@@ -74,7 +74,7 @@ function labelled(control, { unit, description, values, usual }) {
   return Object.assign(element("label", element("span", ...words, units), control, hint), { title: control.name });
 }
 
-/** Further from the usual range than half its width, or below zero where that is not. It is only a hint. */
+/** Tell whether a value is further from the usual range than half its width, or below zero where that is not. It is only a hint. */
 function isUnusual(value, usual) {
   if (!usual || !JSON_NUMBER.test(value)) return false;
   const [low, high] = usual;

@@ -4,7 +4,7 @@ import { element, percent, plural } from "./dom.js";
 import { className } from "./federation.js";
 import { cutOf, cutPercent, riskPercent, riskTitle } from "./risk.js";
 
-/** One row's answer. A `doubtful` one looks like a warning. */
+/** Draw one row's answer. A `doubtful` one looks like a warning. */
 export function loneHeadline(result, federation, doubtful) {
   const [label, risk, cut] = [result.labels[0], result.risks?.[0] ?? null, cutOf(result)];
   const named = className(federation, label);
@@ -23,7 +23,7 @@ export function loneHeadline(result, federation, doubtful) {
   );
 }
 
-/** A batch's mean risk, and how many rows the threshold gave the outcome as their label. */
+/** Draw a batch's mean risk, and how many rows the threshold gave the event as their label. */
 export function batchHeadline(result, federation, doubtful) {
   const cut = cutOf(result);
   const labels = result.labels.filter(Boolean);
@@ -45,7 +45,7 @@ const labelRule = (federation, cut) =>
 const riskBox = (title, figure, doubtful, below) =>
   element(doubtful ? "div.headline.warning" : "div.headline", element("span", title), element("strong", figure), below);
 
-/** The risk as a bar, with a tick at the threshold. The words beside it say the same. */
+/** Draw the risk as a bar, with a tick at the threshold. The words beside it say the same. */
 function scale(risk, cut) {
   const [bar, tick] = [element("i"), element("b")];
   bar.style.width = `${100 * risk}%`;

@@ -50,7 +50,7 @@ export class Pad {
     this.#render();
   }
 
-  /** The preview's pixels, on the federation's scale. */
+  /** Return the preview's pixels, on the federation's scale. */
   row() {
     const { data } = this.#preview.getImageData(0, 0, this.width, this.height);
     const values = [];

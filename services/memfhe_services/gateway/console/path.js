@@ -8,7 +8,7 @@ const CIRCUITS = {
   summed: ["Summed", "the parties' votes are added up, and masked"],
 };
 
-/** `count` is the number of rows that were sent, which the withheld ones were not. */
+/** Draw the way of the `count` rows that were sent, which the withheld ones were not. */
 export function drawPath(result, relayed, count) {
   const { parties, missing, seconds, party_seconds, bytes, query_ids, circuit, hidden, probabilities, epsilon } = result;
   const rows = plural(count, "row");

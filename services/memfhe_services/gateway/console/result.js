@@ -1,22 +1,22 @@
 // The result card in each of its states.
 
 import { call, Problem } from "./api.js";
-import { classCounts, probabilityBars, rowPages } from "./batch.js";
+import * as classes from "./classes.js";
 import { button, byId, element, listed, plural } from "./dom.js";
-import { className } from "./federation.js";
-import { batchHeadline, loneHeadline } from "./headline.js";
 import { drawPath } from "./path.js";
 import { remedyWords } from "./remedy.js";
-import { classChoice, cutOf, riskFor } from "./risk.js";
-import { effectBars, effectsCaveat, filledWords } from "./values.js";
+import { effectsCaveat } from "./values.js";
 import { anywayChoice, overruledBox, withheldBox } from "./withheld.js";
+
+// Each kind of outcome has a module that draws its answers, with `title`, `lead` and `details`.
+const VIEWS = { classes };
 
 function show(...children) {
   byId("result").replaceChildren(element("div.stack", ...children));
   byId("journey").hidden = true;
 }
 
-/** Returns the function that updates the progress bar. */
+/** Show a progress bar, and return the function that updates it. */
 export function showBusy(cancel) {
   const bar = element("progress");
   const text = element("p", "Sending…");
@@ -33,8 +33,8 @@ export function showBusy(cancel) {
 
 export const showCancelled = () => show(element("p.placeholder", "Cancelled."));
 
-/** `retry` sends the same file again, with the options that the error proposes. `anyway` sends the
- *  same rows again, to be answered whatever is wrong with them. */
+/** Show an error. `retry` sends the same file again, with the options that it proposes. `anyway` sends
+ *  the same rows again, to be answered whatever is wrong with them. */
 export function showError(error, retry, anyway) {
   const offered = error.remedy && retry;
   show(
@@ -55,34 +55,29 @@ function errorBox({ code, message, missing = {} }, title) {
   return box;
 }
 
-/** `overruled` is what the user was told before insisting, through `anyway`, on this answer. */
+/** Show a job that has ended. `overruled` is what the user was told before insisting, through `anyway`, on this answer. */
 export function showJob({ id, result, partial, error }, federation, anyway, overruled) {
   if (error && !partial) return showError(new Problem(error), null, anyway);
   const found = result ?? partial;
-  const { labels, ids, withheld, probabilities } = found;
+  const view = VIEWS[federation.outcome];
+  const { labels, ids, withheld } = found;
   const reasons = overruled?.reasons ?? {};
   const toldOtherwise = (note) => /^(no party that voted|explaining takes)/.test(note) || Object.values(reasons).some((why) => note.endsWith(why));
   const notes = found.notes.filter((note) => !toldOtherwise(note));
   const [one, answered] = [labels.length === 1, labels.filter(Boolean).length];
   const sent = labels.length - Object.keys(withheld).length;
   const doubtful = Boolean(overruled) || found.unavailable_classes.length > 0;
-  const doubts = labels.filter((label) => label && label === federation.unsure).length;
-  const usualTitle = found.risks ? "Predicted risk" : one ? "Predicted class" : "Predicted classes";
   show(
     error && errorBox(new Problem(error), "The batch stopped"),
     error && element("p.notice.bad", `Only ${answered} of ${plural(labels.length, "row")} have an answer.`),
     overruled && overruledBox(found, overruled),
-    element("h3", federation.label || usualTitle),
+    element("h3", federation.label || view.title(found)),
     one && ids && element("p.muted.id", `Id: ${ids[0]}`),
-    ...(!one ? [batchHeadline(found, federation, doubtful)] : answered ? loneAnswer(found, federation, doubtful) : []),
+    ...view.lead(found, federation, doubtful),
     withheldBox(found),
     sent > 0 && incompleteBox(found),
     notes.length > 0 && element("div.notice.warning", element("strong", "Please check"), ...notes.map((note) => element("p", note))),
-    doubts > 0 &&
-      element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
-    one && answered > 0 && found.effects && loneEffects(found, federation),
-    !one && answered > 0 && !probabilities && classCounts(labels, federation.unsure, (label) => className(federation, label)),
-    !one && rowPages(found, federation, reasons),
+    ...view.details(found, federation, reasons),
     ...(sent > 0 ? origins(found, federation, sent) : []),
     !one && button("Download as CSV", () => download(id).catch(showError)),
     sent < labels.length && anywayChoice(() => anyway({ reasons: withheld })),
@@ -92,24 +87,7 @@ export function showJob({ id, result, partial, error }, federation, anyway, over
   byId("journey").hidden = false;
 }
 
-function loneAnswer(result, federation, doubtful) {
-  const { probabilities, risks, filled, incomplete_rows: incomplete, mostly_filled_rows: mostlyFilled } = result;
-  return [
-    loneHeadline(result, federation, doubtful || incomplete.length + mostlyFilled.length > 0),
-    probabilities && !risks && probabilityBars(probabilities[0], (label) => className(federation, label)),
-    filled?.[0].length > 0 && element("p.muted", `${filledWords(federation, filled[0])}.`),
-  ];
-}
-
-/** With two classes they are the effects on the headline's risk, and otherwise the user chooses. */
-function loneEffects(result, federation) {
-  const [bars, cut] = [element("div"), cutOf(result)];
-  const draw = () => bars.replaceChildren(effectBars(federation, result, 0, (cut ?? riskFor(result)).name));
-  draw();
-  return element("div.stack", element("h3", "What moves the risk"), !cut && classChoice(federation, result, draw), bars);
-}
-
-/** How the answers to the `sent` rows came about. */
+/** Say how the answers to the `sent` rows came about. */
 function origins({ effects, parties, hidden, adapted, epsilon, labels }, federation, sent) {
   const rows = `${sent < labels.length ? "other " : ""}${sent === 1 ? "row was" : "rows were"}`;
   return [
@@ -121,15 +99,15 @@ function origins({ effects, parties, hidden, adapted, epsilon, labels }, federat
   ];
 }
 
-function incompleteBox({ labels, risks, missing, incomplete_rows: rows, unavailable_classes: classes }) {
+function incompleteBox({ labels, risks, missing, incomplete_rows: rows, unavailable_classes: lacking }) {
   const reasons = Object.values(missing).map((reason) => element("p", `Not counted: ${reason}`));
-  if (!rows.length && !classes.length) return reasons.length > 0 && element("div.notice.warning", ...reasons);
+  if (!rows.length && !lacking.length) return reasons.length > 0 && element("div.notice.warning", ...reasons);
   const what = risks ? "risk" : "label";
   const which = labels.length === 1 ? `this ${what}` : rows.length ? plural(rows.length, what) : `any ${what}`;
   return element(
     "div.notice.warning",
     element("strong", `Incomplete: ${which} may be wrong`),
-    classes.length > 0 && element("p", `No party that voted could have answered ${listed(classes, "disjunction")}.`),
+    lacking.length > 0 && element("p", `No party that voted could have answered ${listed(lacking, "disjunction")}.`),
     ...reasons,
   );
 }

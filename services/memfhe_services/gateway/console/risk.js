@@ -6,7 +6,7 @@ import { className } from "./federation.js";
 const chosen = { name: null, flagged: null }; // by the user; the second is in percent
 const [YES, NO] = [/^(1|yes|true)$/i, /^(0|no|false)$/i];
 
-/** Of two classes: the outcome, and the risk from which on the gateway made it the label. */
+/** Of two classes, return the event, and the risk from which on the gateway made it the label. */
 export function cutOf({ threshold }) {
   const [name, least] = Object.entries(threshold ?? {})[0] ?? [];
   return threshold ? { name, least } : null;
@@ -17,13 +17,13 @@ const shownCut = ({ least }) => Number((100 * least).toPrecision(3));
 
 export const cutPercent = (cut) => `${shownCut(cut)}\u00a0%`;
 
-/** With decimals where a whole number would seem to be on the threshold's other side. */
+/** Word a risk, with decimals where a whole number would seem to be on the threshold's other side. */
 export function riskPercent(risk, cut) {
   const digits = [0, 1, 2].find((n) => rounded(risk, n) >= shownCut(cut) === risk >= cut.least) ?? 2;
   return digits ? `${rounded(risk, digits)}\u00a0%` : percent(risk);
 }
 
-/** Of the classes no and yes, the second takes its words from what is predicted. */
+/** Title a risk. Of the classes no and yes, the second takes its words from what is predicted. */
 export function riskTitle(federation, name) {
   const { label, classes, class_descriptions: meanings } = federation;
   const word = (each) => (Object.hasOwn(meanings, each) ? meanings[each] : each);
@@ -31,7 +31,7 @@ export function riskTitle(federation, name) {
   return `Risk of ${label && isYes ? `“${label}”` : className(federation, name)}`;
 }
 
-/** The class that was chosen, or else the outcome, or else the first row's label. Rows are flagged
+/** Pick the class that was chosen, or else the event, or else the first row's label. Rows are flagged
  *  from the threshold that made the labels, until the user moves that. */
 export function riskFor(result) {
   const [classes, cut] = [result.classes, cutOf(result)];
@@ -51,7 +51,7 @@ export function classChoice(federation, result, onChange) {
   return element("label", "Risk of", Object.assign(select, { ariaLabel: "Risk of" }));
 }
 
-/** Returns the slider, and the function that sets it to a cut. */
+/** Return the slider, and the function that sets it to a cut. */
 export function flagChoice(onChange) {
   const words = element("span");
   const slider = Object.assign(element("input"), { type: "range", min: 1, max: 99, ariaLabel: "Flag rows from" });

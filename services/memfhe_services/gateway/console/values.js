@@ -22,7 +22,7 @@ export function filledWords(federation, names) {
   return `Filled in: ${listed(words)}`;
 }
 
-/** One row's effects on one class, the strongest first. */
+/** Draw one row's effects on one class, the strongest first. */
 export function effectBars(federation, { effects, filled, usual_values: usual }, at, risk) {
   const strong = Object.entries(effects[at][risk]).filter(([, effect]) => Math.abs(effect) > LEAST_EFFECT);
   const sorted = strong.sort(([, a], [, b]) => Math.abs(b) - Math.abs(a)).slice(0, MOST_EFFECTS);

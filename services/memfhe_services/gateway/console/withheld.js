@@ -2,7 +2,7 @@
 
 import { button, element, plural } from "./dom.js";
 
-/** Says which rows are withheld. The reason of a lone row is here, and a batch's are in its table. */
+/** Say which rows are withheld. The reason of a lone row is here, and a batch's are in its table. */
 export function withheldBox({ labels, withheld }) {
   const count = Object.keys(withheld).length;
   if (!count) return null;
@@ -16,7 +16,7 @@ export function withheldBox({ labels, withheld }) {
   return Object.assign(element("div.notice.bad.withheld", ...words), { role: "alert" });
 }
 
-/** Stays above an answer that was insisted on. `reasons` are those that were overruled, by row. */
+/** Draw the warning above an answer that was insisted on. `reasons` are those that were overruled, by row. */
 export function overruledBox({ labels }, { reasons, cause }) {
   const lone = labels.length === 1;
   const why = cause ?? (lone ? reasons[0] : "The table marks the rows that cannot be right, and the download does not.");

@@ -1,0 +1,44 @@
+// How an answer is drawn where the outcome is one of several classes.
+
+import { classCounts, probabilityBars, rowPages } from "./batch.js";
+import { element, plural } from "./dom.js";
+import { className } from "./federation.js";
+import { batchHeadline, loneHeadline } from "./headline.js";
+import { classChoice, cutOf, riskFor } from "./risk.js";
+import { effectBars, filledWords } from "./values.js";
+
+export const title = ({ risks, labels }) => (risks ? "Predicted risk" : labels.length === 1 ? "Predicted class" : "Predicted classes");
+
+/** Draw what comes before any warning. A `doubtful` answer looks like one itself. */
+export function lead(result, federation, doubtful) {
+  const { labels, probabilities, risks, filled, incomplete_rows: incomplete, mostly_filled_rows: mostlyFilled } = result;
+  if (labels.length !== 1) return [batchHeadline(result, federation, doubtful)];
+  if (!labels[0]) return [];
+  return [
+    loneHeadline(result, federation, doubtful || incomplete.length + mostlyFilled.length > 0),
+    probabilities && !risks && probabilityBars(probabilities[0], (label) => className(federation, label)),
+    filled?.[0].length > 0 && element("p.muted", `${filledWords(federation, filled[0])}.`),
+  ];
+}
+
+/** Draw what follows the warnings. `overruled` has the reasons of the rows that were answered anyway. */
+export function details(result, federation, overruled) {
+  const { labels, probabilities, effects } = result;
+  const [one, answered] = [labels.length === 1, labels.some(Boolean)];
+  const doubts = labels.filter((label) => label && label === federation.unsure).length;
+  return [
+    doubts > 0 &&
+      element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
+    one && answered && effects && loneEffects(result, federation),
+    !one && answered && !probabilities && classCounts(labels, federation.unsure, (label) => className(federation, label)),
+    !one && rowPages(result, federation, overruled),
+  ];
+}
+
+/** Draw one row's effects: with two classes on the headline's risk, and otherwise on one that the user chooses. */
+function loneEffects(result, federation) {
+  const [bars, cut] = [element("div"), cutOf(result)];
+  const draw = () => bars.replaceChildren(effectBars(federation, result, 0, (cut ?? riskFor(result)).name));
+  draw();
+  return element("div.stack", element("h3", "What moves the risk"), !cut && classChoice(federation, result, draw), bars);
+}
