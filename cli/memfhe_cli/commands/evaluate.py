@@ -1,5 +1,4 @@
 from argparse import Namespace
-from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
@@ -80,10 +79,8 @@ def _together(arguments: Namespace, kit: "Kit") -> None:
     with asking(arguments) as predict:
         found = evaluate(predict, kit, options, data, arguments.sensitivity)
     tell_of(prediction := found.prediction)
-    answers = evaluation.Answers.of(truth, found, options, settings)
-    fields, lines = evaluation.together(answers, found, options, settings, beside)
+    answers = evaluation.Answers(truth, found, options, settings)
+    fields, lines = evaluation.together(answers, beside)
     report(arguments, fields | _stamp(kit) | {"notes": [*prediction.notes, *notes]}, *lines)
-    if arguments.plot and answers.probabilities:
-        shown = replace(prediction, labels=[*answers.labels], probabilities=answers.probabilities)
-        terms = settings.glossary, answers.focus, answers.threshold
-        plot.plot_risk(arguments.plot, answers.truth, shown, *terms)
+    if arguments.plot and answers.measures:
+        plot.plot_risk(arguments.plot, answers)

@@ -90,11 +90,14 @@ class Simulated:
 
     def train(self, name: str, rows: Dataset, number: int = 0) -> Model:
         """Train the party with this `number`. Only what votes on its kind of rows is fitted."""
+        memory = self.memories.get(name)
+        if memory and self.method.model_file == memory.FILE:
+            return memory  # as in a kit, the draw behind its summary is its model already
         choices = replace(self.choices, autoencoders=self.method.hiding is None)
         if (privacy := choices.privacy) and privacy.seed is not None:  # each needs its own noise
             seed = privacy.seed + number * (number + 1) // 2
             choices = replace(choices, privacy=replace(privacy, seed=seed))
-        return self.method.train(rows, choices, Holdings(name, self.memories.get(name))).model
+        return self.method.train(rows, choices, Holdings(name, memory)).model
 
     def run(self, sites: Mapping[str, Dataset], test: Dataset) -> Trial:
         """Train one party after another, and let them vote on the test rows."""

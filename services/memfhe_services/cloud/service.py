@@ -253,17 +253,17 @@ class Cloud(MemberService):
         return circuit_named(query.terms.circuit).second_step(query.shape)
 
     async def _decide(self, query: StoredQuery, work: Work) -> None:
-        outcome: tuple[State, bytes | None, str | None]
+        ending: tuple[State, bytes | None, str | None]
         try:
-            outcome = "done", await self._scheduler.decide(work), None
+            ending = "done", await self._scheduler.decide(work), None
         except MemfheError as error:
-            outcome = "failed", None, str(error)
+            ending = "failed", None, str(error)
         except Exception as error:
             self.audit.crash(error, query=query.id)
-            outcome = "failed", None, "its audit log says why"
-        record = partial(self._queries.finish, query.id, *outcome)
-        if query.masks is None and outcome[1] is not None and (step := self._second_step(query)):
-            halves = step.split_output(outcome[1])
+            ending = "failed", None, "its audit log says why"
+        record = partial(self._queries.finish, query.id, *ending)
+        if query.masks is None and ending[1] is not None and (step := self._second_step(query)):
+            halves = step.split_output(ending[1])
             record = partial(self._queries.mask, query.id, *halves, step.answer_bytes)
         while query.id in self._active:
             try:

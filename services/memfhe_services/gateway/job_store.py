@@ -74,7 +74,7 @@ class JobFolder:
             raise FormatError("the job's stored rows are missing or damaged") from None
 
     def finish(self, record: JobRecord) -> None:
-        """Keep the outcome alone, without its notes and reasons, which may quote values."""
+        """Keep the ending alone, without its notes and reasons, which may quote values."""
         status = record.status
         results = {"result": _unnoted(status.result), "partial": _unnoted(status.partial)}
         kept = {"notes": [], "status": status.model_copy(update=results)}
@@ -82,7 +82,7 @@ class JobFolder:
         self.tidy()
 
     def keep_until(self, when: float) -> None:
-        """Let any use of the kit delete the outcome from then on, in case no gateway runs."""
+        """Let any use of the kit delete the ending from then on, in case no gateway runs."""
         with suppress(OSError):
             expire_at(self._record, when)
 

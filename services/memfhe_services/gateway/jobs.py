@@ -136,7 +136,7 @@ class Jobs:
             nonlocal counted  # which starts again from the rows in the journal
             status.rows_done = max(status.rows_done, counted := counted + count)
 
-        outcome: dict[str, object]
+        ending: dict[str, object]
         try:
             if submission is None:
                 rows, filled = await asyncio.to_thread(job.folder.rows)
@@ -145,19 +145,19 @@ class Jobs:
                 await self._ready()
             journal = job.folder.journal if job.stored else None
             result = await self._work(record.app, submission, progress, journal)
-            outcome = {"state": "done", "result": result, "rows_done": status.rows}
+            ending = {"state": "done", "result": result, "rows_done": status.rows}
         except MemfheError as error:
             partial = submission and partial_reply(error, submission.ids, submission.notes)
             done = status.rows - len(partial.unfinished_rows) if partial else 0
-            outcome = {"state": "failed", "error": to_problem(error)}
-            outcome |= {"partial": partial, "rows_done": done}
+            ending = {"state": "failed", "error": to_problem(error)}
+            ending |= {"partial": partial, "rows_done": done}
         except Exception as error:
             self._audit.crash(error)
-            outcome = {"state": "failed", "error": to_problem(MemfheError("see the audit log"))}
-        await self._finish(job, status.model_copy(update=outcome))
+            ending = {"state": "failed", "error": to_problem(MemfheError("see the audit log"))}
+        await self._finish(job, status.model_copy(update=ending))
 
     async def _finish(self, job: _KeptJob, status: JobStatus) -> None:
-        """Store the outcome and delete the rows, and only then show the outcome."""
+        """Store the ending and delete the rows, and only then show the ending."""
         ended: dict[str, object] = {"finished": time.time(), "ids": None, "withheld": {}}
         job.record = job.record.model_copy(update=ended)
         record = job.record.model_copy(update={"status": status})

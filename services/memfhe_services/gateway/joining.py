@@ -94,29 +94,29 @@ class Joiner:
         del self._lines[key]
 
     async def _answer(self, line: _WaitingLine, group: list[_JoinedRequest]) -> None:
-        batch, outcomes = None, list[Prediction | Exception]()
+        batch, endings = None, list[Prediction | Exception]()
         try:
             batch = self._make([r.app for r in group], _joined([r.submission for r in group]))
             if len(group) == 1:
-                outcomes.append(await self._run(batch, group[0].submission.filled))
+                endings.append(await self._run(batch, group[0].submission.filled))
             else:
                 await self._run(batch, None)
-                outcomes += _parts(batch, [request.submission for request in group])
+                endings += _parts(batch, [request.submission for request in group])
         except Exception as error:
-            outcomes = [error] * len(group)
+            endings = [error] * len(group)
         line.refused = batch is not None and batch.refused
-        if len(group) > 1 and not _stands_for_each(outcomes[0], line.refused):
+        if len(group) > 1 and not _stands_for_each(endings[0], line.refused):
             await asyncio.gather(*(self._answer(line, [request]) for request in group))
             return
-        for request, outcome in zip(group, outcomes, strict=True):
-            if isinstance(outcome, errors.MemfheError) and len(group) > 1:
-                outcome.partial = None  # it has the others' rows
+        for request, ending in zip(group, endings, strict=True):
+            if isinstance(ending, errors.MemfheError) and len(group) > 1:
+                ending.partial = None  # it has the others' rows
             if request.answer.done():  # its caller has been cancelled
                 continue
-            if isinstance(outcome, Exception):
-                request.answer.set_exception(outcome)
+            if isinstance(ending, Exception):
+                request.answer.set_exception(ending)
             else:
-                request.answer.set_result(outcome)
+                request.answer.set_result(ending)
 
 
 def _joined(submissions: list[Submission]) -> Submission:
@@ -136,10 +136,10 @@ def _parts(batch: Batch, submissions: list[Submission]) -> list[Prediction]:
     ]
 
 
-def _stands_for_each(outcome: Prediction | Exception, refused: bool) -> bool:
+def _stands_for_each(ending: Prediction | Exception, refused: bool) -> bool:
     """Say whether each request would have fared the same alone. If not, each is asked again."""
-    if isinstance(outcome, Undecryptable):  # asking again would tell the cloud about the key
+    if isinstance(ending, Undecryptable):  # asking again would tell the cloud about the key
         return True
     outage = errors.UnavailableError | errors.BusyError | errors.QuorumError
-    shared = isinstance(outcome, Prediction | outage)
-    return shared and not refused and not isinstance(outcome, errors.IncompleteError)
+    shared = isinstance(ending, Prediction | outage)
+    return shared and not refused and not isinstance(ending, errors.IncompleteError)

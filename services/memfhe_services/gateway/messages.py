@@ -38,7 +38,7 @@ class PredictReply(Reply):
     )
     threshold: dict[str, float] | None = Field(
         None,
-        description="Of two classes: the outcome, and its probability from which on it is the "
+        description="Of two classes: the event, and its probability from which on it is the "
         "label. It is there whenever `risks` is.",
         examples=[None],
     )

@@ -1,7 +1,7 @@
 """The audit log has one JSON object a line. It is never given a sample, a label or a score.
 
 Besides `start`, `stop`, `request`, `revision` and `crash`, its events are `query` and `job` for
-their outcomes, `scored`, `refused` and `repeated` for a party's rows, `model` for a new model,
+their endings, `scored`, `refused` and `repeated` for a party's rows, `model` for a new model,
 `link` and `relay` for an outbound party's troubles, `worker-lost`, and `lost` for lost lines.
 """
 

@@ -46,9 +46,9 @@ def predictions_csv(
     if ids is not None:
         columns.append([_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
     if threshold and chances:
-        ((outcome, least),) = threshold.items()
-        columns.append(["risk", *_figures(outcome, chances)])
-        columns.append(_texts("risk_of", [outcome] * len(labels)))
+        ((event, least),) = threshold.items()
+        columns.append(["risk", *_figures(event, chances)])
+        columns.append(_texts("risk_of", [event] * len(labels)))
         columns.append(["threshold", *[f"{least:.4g}"] * len(labels)])
     columns.append(_texts("label", labels))
     for name in classes or _names(chances):

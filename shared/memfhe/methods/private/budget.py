@@ -144,14 +144,12 @@ def storing_noise(kit: Path | None = None) -> Iterator[None]:
         yield
     except OSError as error:
         if (total := spent()) > before and kit:
-            outcome = (
-                f"The new noise is stored in {kit / Budget.FILE}, which has spent ε = {total:g}"
-            )
+            state = f"The new noise is stored in {kit / Budget.FILE}, which has spent ε = {total:g}"
             again = "it will draw no more"
         else:
-            outcome = "No new noise was kept or sent, so nothing was spent on it"
+            state = "No new noise was kept or sent, so nothing was spent on it"
             again = f"the total stays at ε = {total:g} until then"
         raise MemfheError(
-            f"{error.filename or 'a file'} could not be written: {error.strerror}. {outcome}. "
+            f"{error.filename or 'a file'} could not be written: {error.strerror}. {state}. "
             f"Make room or mend that, and run the same command again; {again}"
         ) from error
