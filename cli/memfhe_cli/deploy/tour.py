@@ -18,7 +18,7 @@ from memfhe_cli.deploy.launcher import ServiceProcess, launched, wait_for_interr
 from memfhe_cli.deploy.serving import announcement, services_of
 from memfhe_cli.output import note, table
 from memfhe_party import Party
-from memfhe_party.simulation.tallies import ShownTally, tally
+from memfhe_party.simulation.tallies import tally
 from memfhe_party.simulation.trial import Trial
 from memfhe_user import Client
 
@@ -78,8 +78,7 @@ def _classify(folder: Path, test: Dataset) -> Shown:
         batch = client.predict(test.rows, circuit=circuit)
     found = np.array(batch.labels)
     trial = _in_the_clear(folder, test)
-    assert isinstance(trial.tally, ShownTally)
-    classes, labels = np.array(trial.method.settings.classes), trial.tally.labels
+    classes, labels = np.array(trial.method.settings.classes), trial.shown_votes.labels
     accuracies = (classes[labels] == test.labels).mean(axis=1).tolist()
     alone = dict(zip(demo.PARTIES, accuracies, strict=True))
     accuracy = float(np.mean(found == test.labels))

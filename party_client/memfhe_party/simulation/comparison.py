@@ -285,7 +285,7 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
         answers = [row for trial in trials for row in trial.probabilities]
         measures = trials[0].method.settings.outcome.measure(truth, answers)
         risk, event = measures.risk, event_of(measures, trials)
-    clipped = 0 if first.hidden else sum(fold.votes.clipped_rows for fold in folds)
+    clipped = 0 if first.hidden else sum(fold.shown.shown_votes.clipped_rows for fold in folds)
     if clipped:
         notes.append(
             f"in {clipped} of the {len(truth)} test rows the best scores were clipped to an end "

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -21,7 +22,6 @@ from memfhe.settings.rows import scale_rows
 from memfhe.summaries.class_statistics import FEWEST_ROWS
 from memfhe_party.simulation.leaks import fingerprints
 from memfhe_party.simulation.site_gains import SiteRisks, commonest_labels, site_risks
-from memfhe_party.simulation.tallies import ShownTally
 from memfhe_party.simulation.trial import Simulated, Trial
 
 DRAWS = 5
@@ -48,11 +48,6 @@ class Fold:
     risks: tuple[SiteRisks, ...]  # with real sites: one, or one for each draw
     notes: list[str]
 
-    @property
-    def votes(self) -> ShownTally:
-        assert isinstance(self.shown.tally, ShownTally)
-        return self.shown.tally
-
 
 def run_fold(
     method: type[Method],
@@ -70,25 +65,21 @@ def run_fold(
     # A class that only the test rows have counts against everyone.
     choices = replace(choices, classes=[*test.class_counts()], class_statistics=True)
 
-    def found(method: type[Method], apart: bool = real) -> Simulated:
-        if apart and len(sites) > 1 and not train.encoder:  # whose summaries are slow to draw
-            return Simulated.on_summaries(method, sites, replace(choices, blur=Random(seed)))
-        return Simulated.on_sample(method, Site.of("the rows", train, len(sites)), choices)
-
-    hides, linear, notes = "scores" in method.releases, None, []
+    apart, hides = real and len(sites) > 1, "scores" in method.releases
+    found = partial(_found, choices=choices, train=train, sites=sites, seed=seed)
+    linear, notes = None, []
     try:
-        linear = found(METHODS["hidden"]) if hides or real else None
+        linear = found(METHODS["hidden"], apart) if hides or real else None
     except CannotHide as error:
         with suppress(CannotHide):
             found(METHODS["hidden"], apart=False)
             notes.append(_CANNOT_FOUND)
         if hides and not draws:
-            raise InputError(notes[0]) if notes else error from None
+            raise InputError(notes[0] if notes else str(error)) from None
 
-    shown = (paper := found(METHODS["shown"])).run(sites, test)
+    shown = (paper := found(METHODS["shown"], apart)).run(sites, test)
     hidden = linear.run(sites, test) if linear else None
-    settings, votes = paper.method.settings, shown.tally
-    assert isinstance(votes, ShownTally)
+    settings, votes = paper.method.settings, shown.shown_votes
     given: dict[tuple[str, ...], Integers] = {
         ("alone", name): own for name, own in zip(sites, votes.labels, strict=True)
     }
@@ -101,10 +92,9 @@ def run_fold(
     else:
         # A class's model depends on that class's rows alone, so parties with different classes
         # already hold the pooled model between them.
-        apart = sum(len(own.class_counts()) for own in sites.values()) == len(train.class_counts())
-        whole = votes if apart else paper.run({"all": train}, test).tally
-        assert isinstance(whole, ShownTally)
-        given["federation",], given["pooled",] = shown.decoded.labels, whole.unrounded
+        held = sum(len(own.class_counts()) for own in sites.values())
+        whole = shown if held == len(train.class_counts()) else paper.run({"all": train}, test)
+        given["federation",], given["pooled",] = shown.decoded.labels, whole.shown_votes.unrounded
 
     seen, asked = (code_rows(data, settings.data_schema)[0] for data in (train, test))
     if forests_are_quick(len(train), settings.width, len(sites)):
@@ -123,6 +113,20 @@ def run_fold(
     sizes = {name: len(rows) for name, rows in members.items()}
     repeated = np.isin(fingerprints(asked), fingerprints(seen))
     return Fold(shown, hidden if hides else None, draws, sizes, repeated, labels, risks, notes)
+
+
+def _found(
+    method: type[Method],
+    apart: bool,
+    choices: Choices,
+    train: Dataset,
+    sites: Mapping[str, Dataset],
+    seed: int,
+) -> Simulated:
+    """Sites that are `apart` send their own summaries, unless an encoder's make that too slow."""
+    if apart and not train.encoder:
+        return Simulated.on_summaries(method, sites, replace(choices, blur=Random(seed)))
+    return Simulated.on_sample(method, Site.of("the rows", train, len(sites)), choices)
 
 
 def _draw(

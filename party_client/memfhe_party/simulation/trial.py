@@ -40,6 +40,11 @@ class Trial:
         return labels
 
     @property
+    def shown_votes(self) -> ShownTally:
+        assert isinstance(self.tally, ShownTally)
+        return self.tally
+
+    @property
     def estimates(self) -> Floats:
         assert self.decoded.estimates is not None
         return self.decoded.estimates
