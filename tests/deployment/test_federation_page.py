@@ -60,7 +60,7 @@ class Reader:
 
     def for_shown_rows(self, command):
         words = shlex.split(command.replace("--codebook codebook.csv", ""))
-        if words[:2] == ["serve", "party"] and not Kit(words[3]).is_trained:
+        if words[:2] == ["serve", "party"] and Kit(words[3]).trained_under is None:
             self.run(f"train {words[3]}.csv --kit {words[3]}")
         if "--data" in words:
             words += ["--class-statistics", "--missing=fill"]

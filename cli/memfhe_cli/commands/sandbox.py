@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> None:
         found = services_of(kits := Organiser(folder).local_kits())
         flags = ["--host", arguments.host]
         if port := arguments.port:
-            flags += ["--port N", str(port)]
+            flags += ["--port", str(port)]
             found = replace(found, gateway=f"http://127.0.0.1:{port}")
         with launched(kits, {"TMPDIR": scratch}, flags) as services:
             report(arguments, *announcement(found, samples))
