@@ -12,7 +12,7 @@ import httpx
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
 from memfhe.methods.steps import Model, Voting
-from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.kit import Kit, check_protection
 from memfhe.protocol.messages.bodies import VoteReceipt, pack_classes, transfer_seconds
 from memfhe.protocol.transport.peers import Peers
 from memfhe_party.ballots import Ballot, Basis
@@ -51,7 +51,9 @@ class Voter:
         Noisy sums need no consent, since a party's guarantee holds whatever they are. So it votes
         with those of the newest revision, which users have, even if that awaits its consent.
         """
-        method, consented = self._kit.method, self._kit.federation
+        consented = self._kit.federation  # read once, since a revision may come at any time
+        check_protection(consented.kind, self._kit.least_kind)
+        method = consented.method
         revision = self._kit.newest if method.noisy else consented
         file = self._file
         if file is None or file[0] != method.settings.digest:  # no model outlives its settings

@@ -1,16 +1,20 @@
 """Every method meets the one interface, and a simulation takes the same steps as the members."""
 
+from itertools import chain, repeat
+
 import numpy as np
 import pytest
 
 from memfhe import Party, create_federation
 from memfhe.data.coding import code_rows
+from memfhe.errors import MismatchError
 from memfhe.methods.choices import Choices
 from memfhe.methods.interface import Holdings
 from memfhe.methods.kinds import KINDS
 from memfhe.methods.registry import METHODS
 from memfhe.methods.steps import Site
 from memfhe.protocol.members.kit import Kit
+from memfhe.settings.score_code import ScoreCode
 from memfhe_party.simulation.audit import standing_out
 from memfhe_party.simulation.tallies import tally
 from memfhe_party.simulation.trial import Simulated, Trial
@@ -64,3 +68,22 @@ def test_votes_on_shown_rows_pick_out_a_partys_patients():
     assert (
         standing_out(federation.method.suspicions(model, TEST, members), members) > 0.1
     )  # not 0.01
+
+
+def test_a_revision_between_two_reads_never_pairs_a_model_with_other_settings(
+    tmp_path, monkeypatch
+):
+    kits = create_federation(tmp_path / "fed", TEST, ["a"], kind="shown")
+    Party(kits["a"]).train(TEST.rows, TEST.labels)
+    old = (kit := Kit(kits["a"])).federation
+    settings = old.settings.model_copy(update={"encoding": ScoreCode(bits=8)})
+    new, found = old.model_copy(update={"settings": settings}), set()
+    for earlier_reads in range(12):
+        voter, reads = Voter(kit), chain([old] * earlier_reads, repeat(new))
+        with monkeypatch.context() as patch:
+            patch.setattr(Kit, "federation", property(lambda _, reads=reads: next(reads)))
+            try:
+                found.add(voter.basis.revision.settings.encoding.bits)
+            except MismatchError:
+                found.add("refused")
+    assert found == {16, "refused"}
