@@ -95,7 +95,10 @@ class HiddenBallot(_Received):
 
     @property
     def kinds(self) -> list[QueryKind]:
-        return ["hidden-rows", "scores"] if self.header.release == "scores" else ["hidden-rows"]
+        kinds: list[QueryKind] = ["hidden-rows"]
+        if self.header.release == "scores":
+            kinds.append("scores")
+        return [*kinds, "export"] if self.header.export else kinds
 
     def shape(self, federation: Federation) -> Shape:
         return federation.shape(self.count, self.header.parties, self.header.release)

@@ -48,6 +48,7 @@ class Party:
         groups: PerRow | None = None,
         rows_are_patients: bool = False,
         spend: float | None = None,
+        add: bool = False,
         autoencoders: bool | None = None,
     ) -> None:
         """Fit a copy of `model`, or the default one, and put it in place of the kit's model.
@@ -59,13 +60,14 @@ class Party:
         With `autoencoders=False` it fits only those weights, and cannot vote on shown rows.
         `privacy` adds the paper's noise to the training values.
 
-        A private party draws its noise here, unless it has for these rows. Other rows than its
-        first need an ε to `spend`. Its patients are known by the codebook's id column, and by
+        A private party draws its noise here, unless it has for these rows. With `add` it counts
+        the patients among them whom it has not counted yet, at no cost. Any other change of its
+        rows needs an ε to `spend`. Its patients are known by the codebook's id column, and by
         `groups`, which is each row's patient or their column. Without ids it is refused, unless
         `rows_are_patients` says that no patient has two rows.
         """
         kit = self._kit
-        given: dict[str, Any] = {"model": model, "privacy": privacy, "spend": spend}
+        given: dict[str, Any] = {"model": model, "privacy": privacy, "spend": spend, "add": add}
         given["rows_are_patients"] = rows_are_patients
         method_for(kit.method.kind, groups=groups, **given)
         data, notes = labelled_rows(rows, labels, kit.own_schema(), groups, remembered_ids(kit))

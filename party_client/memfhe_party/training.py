@@ -45,10 +45,10 @@ def train_kit(
             kit.export_request(trained.summary)
         if options:
             remember(kit, options)
-    if trained.summary and trained.memory is not held.memory:
+    if trained.summary and trained.awaited:
         note = (
-            f"send {kit.request_to_send} to the organiser, for `memfhe revise hide-rows --like`; "
-            "until then, the federation's sums fit these rows less well"
+            f"send {kit.request_to_send} to the organiser, for `memfhe revise take-in`; "
+            f"until then, {trained.awaited}"
         )
         choices.tell(note)
         trained.notes.append(note)

@@ -11,6 +11,8 @@ __version__ = "0.4.0"
 __all__ = [
     "AsyncClient",
     "Client",
+    "ExportedClassifier",
+    "ExportedClient",
     "FederatedClassifier",
     "Party",
     "Services",
@@ -28,7 +30,14 @@ if TYPE_CHECKING:
     from memfhe.founding import create_federation, draft_codebook
     from memfhe_cli.deploy.serving import Services, sandbox, serve
     from memfhe_party import Party, simulate
-    from memfhe_user import AsyncClient, Client, FederatedClassifier, adapt
+    from memfhe_user import (
+        AsyncClient,
+        Client,
+        ExportedClassifier,
+        ExportedClient,
+        FederatedClassifier,
+        adapt,
+    )
 else:
 
     def __getattr__(name: str) -> object:

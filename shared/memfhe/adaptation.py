@@ -106,6 +106,16 @@ class Adaptation(Document):
         """Blend the two models' probabilities, given each class's share in the federation."""
         return (1 - self.share) * _normalised(federated * self._shift(shares)) + self.share * own
 
+    def blend_intervals(
+        self, intervals: Floats, federated: Floats, own: Floats, shares: Floats
+    ) -> Floats:
+        """Carry the bounds of the federation's probabilities through the blend. Their odds change
+        as the probability's do, and the own model counts as certain."""
+        shifted = _normalised(federated * self._shift(shares))
+        factors = (shifted * (1 - federated) / (federated * (1 - shifted)))[..., None]
+        bounds = intervals * factors / (intervals * factors + 1 - intervals)
+        return (1 - self.share) * bounds + self.share * own[..., None]
+
     def needed(self, risk: float, own: Floats, shares: Floats) -> Floats:
         """Return the federation's probability of the second of two classes at which each row's
         blend is `risk`. It is 0 or 1 where the own model decides alone."""

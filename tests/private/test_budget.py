@@ -44,11 +44,12 @@ def test_nothing_exact_is_sent_or_kept(identity, memfhe):
     request = json.loads(text := Path("a/a.request.json").read_text())
     summary = request["summary"]
     assert (summary.pop("format"), summary.pop("version")) == ("memfhe-private-summary", 2)
+    assert summary.pop("added") == {}
     assert {*summary} == {"codebook", "epsilon", "rho", "counts", "moments", "deviation", "sketch"}
     assert summary["codebook"] == read_codebook("codebook.csv")[0].model_dump(mode="json")
     assert summary["counts"] == pytest.approx([0, 417], abs=50)
     assert not {0, 417} & {*summary["counts"]}
-    assert Kit("a").memory.latest.rows not in text
+    assert Kit("a").memory.draws[0].rows not in text
 
     memfhe("init", "fed", "--member", "a/a.request.json", "--no-strict")
     memfhe("join", *first_join("fed"), "--kit", "a")
@@ -238,7 +239,7 @@ def test_ids_make_rows_count_once(identity, memfhe, column, options):
     identity("a", *PRIVATE, *options)
     assert "the 900 rows are of 300 patients" in memfhe.stderr
     assert "no ids" not in memfhe.stderr
-    assert sum(Kit("a").memory.latest.counts) == pytest.approx(300, abs=70)
+    assert sum(Kit("a").memory.draws[0].counts) == pytest.approx(300, abs=70)
     memfhe("init", "fed", "--member", "a/a.request.json")
     memfhe("join", *first_join("fed"), "--kit", "a")
     assert memfhe("train", "a.csv", "--kit", "a", "--json")["epsilon_spent"] == 3

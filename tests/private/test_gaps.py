@@ -1,7 +1,5 @@
 """What a private model learns from gaps. The noise is seeded, and as strong as at ε = 3."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -123,9 +121,7 @@ def test_sums_with_and_without_marks_vote_together():
 
 def test_an_effect_is_measured_from_the_average_and_not_from_a_gap(sums):
     hiding, settings = found(*sums), BOOK.settings
-    explaining = Explaining.of(
-        SimpleNamespace(settings=settings, method=method_of(settings, hiding))
-    )
+    explaining = Explaining.of(method_of(settings, hiding))
     varied = explaining.varied(ASKED)
     own = Adaptation.fit(settings, *site(2)).own(settings, varied)[:, 1]
     for risk in (risks(hiding, sums, varied), own):

@@ -50,7 +50,10 @@ def test_a_partys_draws_add_up(codebook):
     first, second = budgets = federation.memories.values()
     both = first.model_copy(update={"draws": first.draws + second.draws})
     both = both.from_json(both.to_json(), "the budget")
-    apart, together = [*map(federation.method.vote, budgets)], federation.method.vote(both)
+    added = {first.draws[0].name: (second.draws[0].name,)}
+    hiding = federation.method.hiding.model_copy(update={"added": added})
+    apart = [*map(federation.method.vote, budgets)]
+    together = Private(codebook.settings, hiding).vote(both)
     assert np.abs(together.weights - apart[0].weights - apart[1].weights).max() <= 1
     assert np.abs(together.weights - apart[0].weights).max() > 10
     assert together.share == pytest.approx(1, abs=0.01)

@@ -143,7 +143,7 @@ def test_a_budget_without_a_sketch_gets_the_same_one_from_its_stored_sums(identi
     identity("a", CODEBOOK)
     budget, request = Kit("a").memory, Path("a/a.request.json").read_bytes()
     plain = budget.summary.model_copy(update={"sketch": None, "rho": budget.costs[0]})
-    stored = budget.latest.model_copy(update={"summary": plain})
+    stored = budget.draws[0].model_copy(update={"summary": plain})
     budget.model_copy(update={"draws": (stored,)}).save(Path("a/budget.json"))
     memfhe("summarise", "a.csv", "--kit", "a")
     assert (Path("a/a.request.json").read_bytes(), len(draws)) == (request, 3)

@@ -20,8 +20,9 @@ from memfhe_party.voting import Voter
 from memfhe_services.cloud.rules import check_terms
 from memfhe_services.scaffold.config import CloudConfig
 from memfhe_user import FederatedClassifier
+from memfhe_user.answering import hides
 from memfhe_user.options import QueryOptions
-from memfhe_user.query_setup import QuerySetup, hides
+from memfhe_user.query_setup import QuerySetup
 from tests.cli.conftest import files  # noqa: F401
 from tests.harness import iris
 
@@ -91,8 +92,8 @@ def test_a_revision_needs_consent_keeps_models_and_cannot_be_undone(memfhe):
 def test_nothing_but_show_rows_shows_them(memfhe):
     found, federation = memfhe(*INIT, "--kind=hidden", "--json"), latest()
     assert (found["hides_rows"], found["release"]) == (True, "labels")
-    assert hides(QueryOptions(), federation)
-    assert not hides(QueryOptions(show_rows=True, circuit="packed"), federation)
+    assert hides(QueryOptions(), federation.method)
+    assert not hides(QueryOptions(show_rows=True, circuit="packed"), federation.method)
     for options, words in {
         "--circuit packed": "add --show-rows",
         "--circuit tournament": "add --show-rows",
@@ -109,7 +110,7 @@ def test_nothing_but_show_rows_shows_them(memfhe):
             "predict", "few.csv", "--kit", "fed/user", *options.split(), status=2
         )
     with pytest.raises(InputError, match="True or False"):
-        hides(QueryOptions(show_rows="no"), federation)
+        hides(QueryOptions(show_rows="no"), federation.method)
 
     terms = {"key_id": "0" * 64, "settings": federation.settings.digest, "deadline_seconds": 9}
     terms |= {"rows": 1, "parties": ["a", "b"], "quorum": 2, "circuit": "summed"}

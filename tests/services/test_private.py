@@ -97,7 +97,7 @@ def test_a_party_tells_nothing_exact(hospitals, monkeypatch):
     }
     told = [hospitals.call("alice", "a", f"GET {path}").text for path in ("/v1/status", "/metrics")]
     told.append((kit.state_folder / "audit.jsonl").read_text())
-    assert not any(kit.memory.latest.rows in text or " 1500.0\n" in text for text in told)
+    assert not any(kit.memory.draws[0].rows in text or " 1500.0\n" in text for text in told)
     assert json.loads(told[0])["epsilon"] == 3
 
 

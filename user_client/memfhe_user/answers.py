@@ -118,8 +118,7 @@ class BatchAnswers:
             )
             for name, count in counts.items()
         ]
-        models = json.dumps([(name, self._models.get(name)) for name in sorted(counted)])
-        version = hashlib.sha256((models + adapted).encode()).hexdigest()[:16]
+        version = model_version({name: self._models.get(name) for name in counted}, adapted)
         found = combine(pieces, [answer.prediction for answer in self._answers])
         return replace(
             found, notes=[*found.notes, *notes], model_version=version, adapted=bool(adapted)
@@ -140,6 +139,11 @@ class BatchAnswers:
         for start, stop in zip(starts, [*starts[1:], part.stop], strict=True):
             index = self._chosen[start]
             yield range(start, stop), None if index == _UNANSWERED else self._answers[index]
+
+
+def model_version(models: Mapping[str, str | None], adapted: str = "") -> str:
+    """Name the parties' models together, with the digest of any adaptation."""
+    return hashlib.sha256((json.dumps(sorted(models.items())) + adapted).encode()).hexdigest()[:16]
 
 
 def _piece(rows: range, answer: Answer | None, parties: set[str]) -> Prediction:

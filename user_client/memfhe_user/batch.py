@@ -18,22 +18,21 @@ from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES
 from memfhe.settings.extending import altered_since
 from memfhe.tasks import cancel
+from memfhe_user.answering import hides
 from memfhe_user.answers import Answer, BatchAnswers
 from memfhe_user.chosen_favours import note_changed_models
 from memfhe_user.connection import Connection
-from memfhe_user.cutting import at_threshold
-from memfhe_user.events import answerable
-from memfhe_user.gaps import note_codes, with_gaps
+from memfhe_user.finishing import finished, no_answers
+from memfhe_user.gaps import note_codes
 from memfhe_user.journal import Journal
 from memfhe_user.options import BatchOptions
 from memfhe_user.pace import Pace
-from memfhe_user.prediction import Caution, Prediction
+from memfhe_user.prediction import Prediction
 from memfhe_user.query import OUTAGE_SECONDS
-from memfhe_user.query_setup import QuerySetup, hides
+from memfhe_user.query_setup import QuerySetup
 from memfhe_user.questions import number_type
 from memfhe_user.retries import Attempt, NoPartyHas, Retry, Review, review_pass
 from memfhe_user.showing import NOW_HIDES
-from memfhe_user.withholding import with_withheld
 
 logger = logging.getLogger(__name__)
 
@@ -101,21 +100,14 @@ class Batch:
         withheld = {row - rows.start: why for row, why in self._withheld.items() if row in rows}
         start = rows.start - sum(row < rows.start for row in self._withheld)
         asked = range(start, start + len(rows) - len(withheld))
-        found = self._answers.prediction(setup.adapted, asked) if asked else _no_answers(setup)
-        found = with_withheld(at_threshold(found, setup), withheld)
         cautions = note_codes(federation.settings, own, self._answers.missing_codes, withheld)
         if asked:
+            found = self._answers.prediction(setup.adapted, asked)
             cautions += note_changed_models(self._connection.kit, self._options, found)
-        if doubt := federation.method.doubt:
-            cautions.append(Caution(doubt))
-        found = with_gaps(found, federation.query_schema, own, filled)
-        return replace(
-            found,
-            notes=[*notes, *setup.notes, *found.notes, *cautions],
-            epsilon=federation.epsilon(self._answers.epsilons),
-            usual_values=setup.explaining.usual if setup.explaining else None,
-            classes=_scored_classes(federation, found),
-        )
+        else:
+            found = no_answers(setup, setup.circuit.name if setup.hidden else DEFAULT_NAME)
+        found = replace(found, epsilon=federation.epsilon(self._answers.epsilons))
+        return finished(found, setup, own, withheld, filled, notes, cautions)
 
     def _refusal(self, found: Prediction) -> IncompleteError | None:
         if not (self._options.require_all_classes and found.unavailable_classes):
@@ -178,7 +170,7 @@ class Batch:
     async def _set_up(self, rows: int) -> tuple[QuerySetup, list[str]]:
         earlier, statuses = self._setup, self._connection.statuses
         federation = self._federation = self._connection.kit.federation
-        if hides(self._options, federation) != earlier.hidden:
+        if hides(self._options, federation.method) != earlier.hidden:
             raise InputError(NOW_HIDES)
         setup = QuerySetup.of(self._options, federation, self._connection.kit)
         if setup.adapted != earlier.adapted:
@@ -288,22 +280,6 @@ class Batch:
         if ready & review.late:  # so it was the link, or the load
             self._pace.ease()
         return ready | (names - parties.keys())
-
-
-def _no_answers(setup: QuerySetup) -> Prediction:
-    """Return a prediction of no rows, with the fields that a query under this setup would fill."""
-    circuit = setup.circuit.name if setup.hidden else DEFAULT_NAME
-    found = Prediction([], [], {}, [], {}, {}, {}, circuit, adapted=bool(setup.adapted))
-    if setup.release == "scores":
-        found = replace(found, probabilities=[], sums=[], effects=[] if setup.explaining else None)
-    return found
-
-
-def _scored_classes(federation: Federation, found: Prediction) -> list[str] | None:
-    if found.probabilities is None:
-        return None
-    given = {*answerable(federation)}.union(*filter(None, found.probabilities))
-    return [name for name in federation.settings.classes if name in given]
 
 
 def _note_no_unsure(federation: Federation) -> list[str]:

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Sized
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import httpx
@@ -13,14 +14,19 @@ from numpy.typing import ArrayLike
 from memfhe.agreement.rows import screen_rows
 from memfhe.data import Dataset
 from memfhe.data.coding import Coded, filled_cells
+from memfhe.data.embedding import store
 from memfhe.errors import MemfheError
+from memfhe.outputs import check_output
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.messages.bodies import MemberHealth
+from memfhe.study.exported import MODEL
+from memfhe_user.answering import needs_hiding
 from memfhe_user.batch import Batch
 from memfhe_user.connection import Connection
+from memfhe_user.exporting import read_out
 from memfhe_user.options import BatchOptions, spelt_out
 from memfhe_user.prediction import Prediction, indexed_like
-from memfhe_user.query_setup import QuerySetup, needs_hiding
+from memfhe_user.query_setup import QuerySetup
 from memfhe_user.withholding import check_all_answerable
 
 logger = logging.getLogger(__name__)
@@ -73,6 +79,14 @@ class AsyncClient:
         if prediction.warning:
             logger.warning("warning: %s", prediction.warning)
         return prediction
+
+    async def export(self, output: str | PathLike[str]) -> None:
+        """Write the federation's model to a file, as `Client.export` does."""
+        check_output(path := Path(output), MODEL)
+        model = await read_out(self._connection)
+        if (pin := model.settings.encoder) and pin.kind == "onnx":  # which nobody could download
+            store.keep(pin, self._connection.kit.path, path.parent)
+        model.save(path, private=False)
 
     async def status(self) -> list[MemberHealth]:
         """Return the health of the cloud and of each party."""

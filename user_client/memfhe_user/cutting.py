@@ -7,10 +7,10 @@ import numpy as np
 
 from memfhe.crypto.scales import UNITS
 from memfhe.methods.hiding import Hiding
+from memfhe_user.answering import Answering
 from memfhe_user.events import answerable
 from memfhe_user.explaining import explained_class
 from memfhe_user.prediction import Prediction
-from memfhe_user.query_setup import QuerySetup
 
 
 class Cut(NamedTuple):
@@ -24,16 +24,16 @@ class Cut(NamedTuple):
         return self.event if risk >= self.least and risk > 0 else self.other
 
 
-def cut_of(setup: QuerySetup) -> Cut | None:
+def cut_of(setup: Answering) -> Cut | None:
     """Return the cut that makes the labels of hidden rows, if there are two classes and one does.
 
     With scores there always is one, as `at_threshold` makes the labels by it. With labels only,
     the cloud adds offsets to sums, and those are one probability only where the total is known.
     """
-    federation, decision = setup.federation, setup.decision
-    classes, hiding = federation.settings.classes, federation.hiding
-    pair = [*answerable(federation)]
-    event = explained_class(federation, setup.options.threshold)  # which may be the unsure label
+    method, decision = setup.method, setup.decision
+    classes, hiding = method.settings.classes, method.hiding
+    pair = [*answerable(method)]
+    event = explained_class(method, setup.options.threshold)  # which may be the unsure label
     if not (setup.hidden and hiding and len(pair) == 2 and event in pair):
         return None
     total_known = decision and hiding.has_total
@@ -48,7 +48,7 @@ def cut_of(setup: QuerySetup) -> Cut | None:
     return Cut(classes[first], classes[second], least)
 
 
-def at_threshold(found: Prediction, setup: QuerySetup) -> Prediction:
+def at_threshold(found: Prediction, setup: Answering) -> Prediction:
     """Say which threshold makes the labels, and make them by it wherever there are risks."""
     if (cut := cut_of(setup)) is None:
         return found

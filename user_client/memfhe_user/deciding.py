@@ -13,7 +13,7 @@ from memfhe.crypto.names import Release
 from memfhe.crypto.scales import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError
 from memfhe.methods.hiding import Hiding
-from memfhe.protocol.members.federation import Federation
+from memfhe.methods.interface import Method
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe_user.events import rare_event
@@ -41,6 +41,15 @@ class Decision:
         blended = self.adaptation.blend(federated, own, self._shares) * (federated > 0)
         probabilities: Floats = blended / blended.sum(axis=1, keepdims=True)
         return probabilities
+
+    def intervals(
+        self, intervals: Floats, sums: Integers, held: Collection[int], own: Floats | None
+    ) -> Floats:
+        """Return the bounds of `probabilities`, given those of the federation's alone."""
+        if self.adaptation is None or own is None:
+            return intervals
+        federated = self.hiding.estimates(sums, held)
+        return self.adaptation.blend_intervals(intervals, federated, own, self._shares)
 
     def labels(self, probabilities: Floats, held: Collection[int]) -> Integers:
         """Choose each row's label among the classes that a voter has, as the cloud does."""
@@ -80,25 +89,25 @@ class Decision:
 
 
 def decide(
-    federation: Federation,
+    method: Method,
     release: Release | None,
     options: QueryOptions,
     favour: Floats,
     adaptation: Adaptation | None,
 ) -> tuple[Decision | None, tuple[str, ...]]:
     """Work out how these options' labels come about, with notes. Shown rows have no `release`."""
-    settings, hiding = federation.settings, federation.hiding
+    settings, hiding = method.settings, method.hiding
     threshold = _threshold(options, settings)
     plain_labels = release == "labels" and not (threshold or options.favour)
-    if plain_labels and (rare := rare_event(federation, adaptation)):
-        _refuse_rare_event(federation, *rare)
+    if plain_labels and (rare := rare_event(method, adaptation)):
+        _refuse_rare_event(method, *rare)
     if adaptation is None and threshold is None:
         return None, ()
     if release is None or hiding is None:
         return None, ("the kit's own model is left out, as it goes only with hidden rows",)
-    if release == "labels" and threshold and (where := _why_scores_are_needed(federation)):
+    if release == "labels" and threshold and (where := _why_scores_are_needed(method)):
         raise InputError(
-            f"{option('threshold')} needs scores {where}; {_way_to_scores(federation)}, or choose "
+            f"{option('threshold')} needs scores {where}; {_way_to_scores(method)}, or choose "
             f"a {option('favour')}, as `memfhe evaluate --sensitivity` does"
         )
     if release == "labels" and len(settings.classes) != 2:
@@ -108,28 +117,28 @@ def decide(
     return Decision(settings, hiding, adaptation, threshold, favour), ()
 
 
-def _refuse_rare_event(federation: Federation, name: str, share: float) -> NoReturn:
-    if _why_scores_are_needed(federation):
+def _refuse_rare_event(method: Method, name: str, share: float) -> NoReturn:
+    if _why_scores_are_needed(method):
         remedy = f"give a {option('favour')}, which `memfhe evaluate --sensitivity` finds"
     else:
         example = f"{name}={max(share, 0.01):.2g}"
         remedy = f"say from which risk on it is the label with {option('threshold')} ({example})"
     raise InputError(
         f"only {share:.1%} of the patients are {name!r}, so labels without risks would miss most "
-        f"of them; {remedy}, or {_way_to_scores(federation)}"
+        f"of them; {remedy}, or {_way_to_scores(method)}"
     )
 
 
-def _why_scores_are_needed(federation: Federation) -> str | None:
+def _why_scores_are_needed(method: Method) -> str | None:
     """Say what keeps labels alone from meeting a threshold here, if anything does."""
-    if len(federation.settings.classes) != 2:
+    if len(method.settings.classes) != 2:
         return "where there are more than two classes"
-    total_known = federation.hiding and federation.hiding.has_total
+    total_known = method.hiding and method.hiding.has_total
     return None if total_known else "where the parties are not private"
 
 
-def _way_to_scores(federation: Federation) -> str:
-    if federation.release == "scores":
+def _way_to_scores(method: Method) -> str:
+    if method.release == "scores":
         return f"ask with {option('release', 'scores')}"
     return "have the organiser run `memfhe revise hide-rows --release scores`"
 

@@ -1,4 +1,4 @@
-"""Ask a federation about rows whose labels are known."""
+"""Ask a federation, or its exported model, about rows whose labels are known."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -13,11 +13,12 @@ from memfhe.data.coding import code_rows
 from memfhe.errors import DataError, InputError
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
+from memfhe_user.answering import answering
 from memfhe_user.chosen_favours import CHANGED, favour_by_class, remember_favour
 from memfhe_user.cutting import Cut, cut_of
+from memfhe_user.offline import Offline
 from memfhe_user.options import QueryOptions
 from memfhe_user.prediction import Prediction
-from memfhe_user.query_setup import QuerySetup
 from memfhe_user.thresholds import Threshold, find_threshold
 
 _OFTEN = 0.05
@@ -25,34 +26,34 @@ _OFTEN = 0.05
 
 def evaluate(
     predict: Callable[..., Prediction],
-    kit: Kit,
+    source: Kit | Offline,
     options: QueryOptions,
     data: Dataset,
     sensitivity: tuple[str, float] | None,
 ) -> Threshold:
     """Ask at the options' favour, or with the least more that finds a share of a class's rows. The
     kit remembers which models that favour was tried on."""
-    favour = favour_by_class(options, kit.federation.settings)
+    favour = favour_by_class(options, source.method.settings)
     if sensitivity is None:
         found = Threshold(favour, predict(data), len(data))
     else:
-        found = _search(predict, kit, options, data, *sensitivity)
+        found = _search(predict, source, options, data, *sensitivity)
     if len(withheld := found.prediction.withheld) == len(data):
         raise DataError(
             f"every row is withheld, so there is nothing to measure (row 1: {withheld[0]}); "
             f"{option('strict', False)} answers them all"
         )
     notes = [note for note in found.prediction.notes if not note.startswith(CHANGED)]
-    if found.prediction.adapted and (adaptation := kit.adaptation):
-        seen = adaptation.has_seen(code_rows(data, kit.federation.query_schema)[0])
+    if found.prediction.adapted and (adaptation := source.adaptation):
+        seen = adaptation.has_seen(code_rows(data, source.method.query_schema)[0])
         if seen.mean() >= _OFTEN:
             notes.append(
                 f"the kit was adapted to {seen.sum()} of these {len(seen)} rows, so these figures "
                 "are too good; evaluate on rows that were set aside"
             )
     try:
-        if found.favour:
-            remember_favour(kit, found.favour, found.prediction.model_version or "")
+        if found.favour and isinstance(source, Kit):
+            remember_favour(source, found.favour, found.prediction.model_version or "")
     except OSError as error:
         notes.append(f"the kit cannot remember this threshold, nor tell when it is stale: {error}")
     return replace(found, prediction=replace(found.prediction, notes=notes))
@@ -60,28 +61,30 @@ def evaluate(
 
 def _search(
     predict: Callable[..., Prediction],
-    kit: Kit,
+    source: Kit | Offline,
     options: QueryOptions,
     data: Dataset,
     name: str,
     share: float,
 ) -> Threshold:
     """Search for a class's favour, but refuse wrong options before any quota is spent."""
-    federation = kit.federation
-    favour, seek = favour_by_class(options, federation.settings), option("sensitivity")
+    method = source.method
+    favour, seek = favour_by_class(options, method.settings), option("sensitivity")
     if options.show_rows:
         raise InputError(f"{seek} does not go with {option('show_rows', True)}")
     if options.threshold:
         raise InputError(f"{seek} does not go with {option('threshold')}")
-    if (name := federation.settings.outcome.named(name)) in favour:
+    if (name := method.settings.outcome.named(name)) in favour:
         raise InputError(f"{seek} finds the favour for {name!r}, so give it none")
-    schema = kit.schema(labelled=False)
-    withheld = screen_rows(federation.settings, data, schema, options.strict).faults
+    schema = source.schema(labelled=False)
+    withheld = screen_rows(method.settings, data, schema, options.strict).faults
     members = np.setdiff1d(np.flatnonzero(data.required_labels() == name), [*withheld])
     if not len(members):
         but = " that is not withheld" if withheld else ""
         raise InputError(f"the data has no row of the class {name!r}{but}")
-    scores = (options.release or federation.release) == "scores"
+    scores = (options.release or method.release) == "scores"
+
+    adaptation = source.adaptation if options.adapt else None
 
     def ask(places: Integers, **chosen: Any) -> Prediction:
         """Ask about some rows. One class's are no fair batch, so they are not screened as one."""
@@ -90,7 +93,7 @@ def _search(
         return predict(data.take(places), strict=False, **chosen)
 
     def cut_at(tried: Mapping[str, float]) -> Cut | None:
-        return cut_of(QuerySetup.of(replace(options, favour=tried), kit.federation, kit))
+        return cut_of(answering(replace(options, favour=tried), method, adaptation))
 
     places = np.arange(len(data))
     return find_threshold(

@@ -13,12 +13,17 @@ import numpy as np
 
 from memfhe.arrays import Array, Floats
 from memfhe.errors import InputError
-from memfhe.protocol.members.federation import Federation
+from memfhe.methods.interface import Method
 from memfhe.remedies import option
 from memfhe.settings.rows import AVERAGE
 from memfhe.settings.typical import Cell
 from memfhe_user.events import risk_class
 from memfhe_user.options import Amounts
+
+ON_EFFECTS = (
+    "an effect is the probability, less what it would be with that one value at its usual one. It "
+    "shows what the model responds to, and no cause; effects do not add up"
+)
 
 _DIGITS = 4  # the sums' own noise is far below the last
 
@@ -29,11 +34,11 @@ class Explaining:
     coded: Floats
 
     @classmethod
-    def of(cls, federation: Federation) -> Self:
-        settings = federation.settings
+    def of(cls, method: Method) -> Self:
+        settings = method.settings
         if settings.encoder:
             raise InputError(f"{option('explain', True)} is for tables, not images or embeddings")
-        usual = dict(zip(settings.features, federation.method.usual_row(), strict=True))
+        usual = dict(zip(settings.features, method.usual_row(), strict=True))
         coded = [
             settings.categories[name].index(cell) if isinstance(cell, str) else cell
             for name, cell in usual.items()
@@ -44,14 +49,6 @@ class Explaining:
     def copies(self) -> int:
         """So many rows are asked about for each one that is explained."""
         return 1 + len(self.usual)
-
-    @property
-    def note(self) -> str:
-        return (
-            f"explaining takes {self.copies} rows of each party's quota for each row. An effect is "
-            "the probability, less what it would be with that one value at its usual one. It "
-            "shows what the model responds to, and no cause; effects do not add up"
-        )
 
     def varied(self, rows: Array) -> Floats:
         """Return each coded row, followed by its variants."""
@@ -65,10 +62,10 @@ class Explaining:
         return effects.transpose(0, 2, 1)
 
 
-def explained_class(federation: Federation, threshold: Amounts) -> str | None:
+def explained_class(method: Method, threshold: Amounts) -> str | None:
     """Return the class that a threshold names, or else the event as it is guessed."""
-    named = map(federation.settings.outcome.named, threshold or ())
-    return next(named, None) or risk_class(federation)
+    named = map(method.settings.outcome.named, threshold or ())
+    return next(named, None) or risk_class(method)
 
 
 def in_focus(

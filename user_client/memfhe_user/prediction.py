@@ -11,14 +11,17 @@ from typing import Any, TypeVar
 
 from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.crypto.names import DEFAULT_NAME
+from memfhe.data.export import interval_columns
 from memfhe.errors import SetupError
 from memfhe.settings.typical import Cell
 
 T = TypeVar("T")
 ByClass = Sequence[dict[str, T] | None]  # for each row, with None for one that is withheld
 
-_BY_ROW = ("labels", "probabilities", "sums", "effects")  # a query's fields with one entry a row
-_MARKS = ("incomplete_rows", "unfinished_rows")  # and those that list some of the rows
+_BY_ROW = ("labels", "probabilities", "intervals", "sums", "effects")  # with one entry a row
+_MARKS = ("incomplete_rows", "unfinished_rows")  # and the fields that list some of the rows
+
+NO_CIRCUIT = "none"  # as for an exported model, which answers without anyone else
 
 
 class Caution(str):
@@ -65,12 +68,16 @@ class Prediction:
         with the probability from which on it is the label.
     withheld : dict
         Why a row cannot be right, by its index from 0. Such a row is sent to nobody, and has None
-        as its label, risk, probabilities, sums and effects.
+        as its label, and as all else that each row has.
     ids : list of str, or None
         Each row's, if the rows came with any.
     probabilities, sums : list of dict, or None
         Each row's, by class, if users get them. Of more than two classes, the greatest sum, with
         any favour, is the label. For an adapted kit, the sums are the probabilities.
+    intervals, risk_intervals : list of dict, and list of tuple, or None
+        In a private federation: the least and the greatest value of each of the `probabilities`,
+        and of the `risks`, at 95 %. They allow for the noise and for the luck of the parties'
+        patients, but not for a model that does not fit yours.
     classes : list of str, or None
         Those that the probabilities are of.
     effects, usual_values : list of dict, and dict, or None
@@ -122,7 +129,8 @@ class Prediction:
     adapted: bool | None = None
     epsilon: float | None = None
     usual_values: dict[str, Cell] | None = None
-    # This one is in a journal again.
+    # These two are in a journal again.
+    intervals: ByClass[Sequence[float]] | None = None
     effects: ByClass[dict[str, float]] | None = None
     # And these are of a whole batch again.
     withheld: dict[int, str] = field(default_factory=dict)
@@ -139,15 +147,24 @@ class Prediction:
         return [row[event] if row else None for row in self.probabilities]
 
     @property
+    def risk_intervals(self) -> list[tuple[float, ...] | None] | None:
+        """Each of the `risks` lies between these two, if the model has intervals."""
+        if not self.threshold or self.intervals is None:
+            return None
+        (event,) = self.threshold
+        return [tuple(row[event]) if row else None for row in self.intervals]
+
+    @property
     def hidden(self) -> bool:
-        """This says whether the rows left this user only under encryption."""
-        return self.circuit == HIDING_CIRCUIT.name
+        """This says whether the rows left this user only under encryption, or not at all."""
+        return self.circuit in (HIDING_CIRCUIT.name, NO_CIRCUIT)
 
     def to_frame(self) -> Any:
         """Return a pandas data frame, with the index of the one that was classified, if it was one.
 
         Its columns are any `id`, any `risk` with `risk_of` and `threshold`, `label`, any
-        `probability_CLASS`, and `incomplete`. It has `mostly_filled`, and `withheld` with the
+        `probability_CLASS`, and `incomplete`. Intervals are `risk_low` and `risk_high`, or without
+        a risk `low_CLASS` and `high_CLASS`. It has `mostly_filled`, and `withheld` with the
         reason, if any row is so. A label is text, and one such as "1" also equals its number.
         """
         try:
@@ -158,8 +175,11 @@ class Prediction:
         frame = pandas.DataFrame(index=range(len(self.labels)))
         if self.ids is not None:
             frame["id"] = self.ids
+        ends = interval_columns(self.intervals, self.classes, self.threshold)
+        bounds = {name: pandas.Series(cells, dtype=float) for name, cells in ends.items()}
         if self.threshold and (risks := self.risks):
             frame["risk"] = pandas.Series(risks, dtype=float)
+            frame = frame.assign(**bounds)
             ((frame["risk_of"], frame["threshold"]),) = self.threshold.items()
         spelt = {name: _Text(name) for name in {*self.labels} if name and spelt_value(name) != name}
         labels = [label and spelt.get(label, label) for label in self.labels]
@@ -167,6 +187,7 @@ class Prediction:
         if self.probabilities:
             chances = pandas.DataFrame([row or {} for row in self.probabilities], dtype=float)
             frame = frame.join(chances.reindex(columns=self.classes).add_prefix("probability_"))
+            frame = frame.assign(**bounds)  # where no risk has placed them already
         frame["incomplete"] = frame.index.isin(marked)
         if self.mostly_filled_rows:
             frame["mostly_filled"] = frame.index.isin(self.mostly_filled_rows)
@@ -178,7 +199,7 @@ class Prediction:
     def __repr__(self) -> str:
         doubts = ["adapted", "epsilon", "missing", "incomplete_rows", "unavailable_classes"]
         doubts += ["unfinished_rows", "withheld", "notes"]
-        shown = [name for name in ("risks", "threshold") if getattr(self, name)]
+        shown = [name for name in ("risks", "risk_intervals", "threshold") if getattr(self, name)]
         shown += ["labels", "parties", "circuit", "hidden"]
         shown += (name for name in doubts if getattr(self, name))
         brief = reprlib.Repr()

@@ -121,6 +121,7 @@ class Query:
             query_parties={self.id: status.counted},
             notes=notes,
             probabilities=found.probabilities,
+            intervals=found.intervals,
             sums=found.sums,
             effects=found.effects,
         )

@@ -7,8 +7,8 @@ from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.transport.peers import Peers
+from memfhe_user.answering import hides
 from memfhe_user.options import QueryOptions
-from memfhe_user.query_setup import hides
 
 NOW_HIDES = "the federation began to hide rows during the batch; run it again"
 
@@ -35,7 +35,7 @@ async def catch_up(kit: Kit, peers: Peers, party: Member, timeout: float, patien
 
 def check_may_see(party: Member, options: QueryOptions, latest: Federation) -> None:
     """Refuse to show rows to a party of the query's revision, if the latest forbids that."""
-    if hides(options, latest):
+    if hides(options, latest.method):
         raise InputError(NOW_HIDES)
     if party.identity_key not in {member.identity_key for member in latest.parties.values()}:
         raise InputError(f"{party.name} has left the federation")

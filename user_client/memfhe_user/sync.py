@@ -73,6 +73,14 @@ class Client:
         """
         return self._wait_for(partial(self._client.predict, rows, **options))
 
+    def export(self, output: str | PathLike[str]) -> None:
+        """Write a private federation's model to the JSON file `output`, for `ExportedClient`.
+
+        It raises `ForbiddenError` unless every party's policy allows that. It takes one row of
+        each party's quota for each of the model's features, and costs no ε.
+        """
+        self._wait_for(partial(self._client.export, output))
+
     def status(self) -> list[MemberHealth]:
         """Return the health of the cloud and of each party."""
         return self._wait_for(self._client.status)

@@ -21,7 +21,7 @@ GROUPS = {
     "for the organiser": {
         "init": "found a federation",
         "member": "add or remove a member, or renew certificates",
-        "revise": "add classes, categories or descriptions, hide rows, or change other settings",
+        "revise": "take in new patients, add classes or descriptions, or change other settings",
         "publish": "hand the present revision to the cloud",
     },
     "for any member": {
@@ -33,12 +33,14 @@ GROUPS = {
     "for a party, which has patients' data": {
         "summarise": "export what `init` needs of data",
         "train": "train a party's model, or draw a private party's noise for new rows",
+        "validate": "measure an exported model on your own patients, and share noisy counts",
         "policy": "show or change whom a party answers, and how much",
         "usage": "sum the rows that a party has answered, by user",
     },
     "for a user, who asks for predictions": {
         "predict": "classify rows under encryption",
         "evaluate": "measure the whole federation, or a party's model, on labelled rows",
+        "export": "write a private federation's model to a file, if every party allows it",
         "adapt": "blend your own patients' model and prevalence into a user's answers",
         "keygen": "make or replace a user's keys",
         "token": "give each app its own token for the gateway",

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import memfhe
 from memfhe.errors import InputError
-from memfhe_cli.options.asking import ASKING, asking, options_from, tell_of
-from memfhe_cli.options.common import DATA, JSON, KIT, PLOT, given, kit_from, note_unused
+from memfhe_cli.options.asking import ASKING, MODEL, asking, options_from, source_from, tell_of
+from memfhe_cli.options.common import DATA, JSON, KIT, PLOT, given, note_unused
 from memfhe_cli.options.declaring import Option, Subject, takes
 from memfhe_cli.options.reading import FORGETTING, READING, read, read_options, read_remembering
 from memfhe_cli.options.values import class_share
@@ -13,13 +13,18 @@ from memfhe_cli.output import note, report
 
 if TYPE_CHECKING:
     from memfhe.protocol.members.kit import Kit
+    from memfhe_user.offline import Offline
 
 _ONLY_A_USERS = ["--hide-rows", "--favour", "--threshold", "--release", "--sensitivity"]
 _ONLY_A_USERS += ["--beside", "--plot", "--explain"]
 
 
 @DATA.but("rows with their true labels")
-@KIT.but("a user's kit for the federation, or a party's for its own model (or MEMFHE_KIT)")
+@KIT.but(
+    "a user's kit, or a party's for its own model (or MEMFHE_KIT)",
+    required=False,
+)
+@takes(MODEL)
 @Option("--beside KIT", "compare with the party of that kit alone")
 @Option(
     "--sensitivity CLASS=SHARE",
@@ -30,9 +35,15 @@ _ONLY_A_USERS += ["--beside", "--plot", "--explain"]
 @takes(JSON, *ASKING, *READING, FORGETTING)
 @PLOT.but("draw the probabilities' ROC and calibration curves")
 def run(arguments: Namespace) -> None:
-    if (kit := kit_from(arguments)).role == "cloud":
-        raise InputError(f"{kit.path} is a cloud's kit, and this needs a party's or a user's")
-    (_alone if kit.role == "party" else _together)(arguments, kit)
+    from memfhe.protocol.members.kit import Kit
+
+    source = source_from(arguments, role=None)
+    if not isinstance(source, Kit) or source.role == "user":
+        _together(arguments, source)
+    elif source.role == "party":
+        _alone(arguments, source)
+    else:
+        raise InputError(f"{source.path} is a cloud's kit, and this needs a party's or a user's")
 
 
 def _alone(arguments: Namespace, kit: "Kit") -> None:
@@ -48,39 +59,44 @@ def _alone(arguments: Namespace, kit: "Kit") -> None:
     fields, lines = accuracy(
         data.required_labels(), labels, kit.federation.settings, f"{kit.name} alone"
     )
-    report(arguments, fields | _stamp(kit) | {"alone": kit.name}, *lines)
+    report(arguments, fields | _stamp(kit.federation.fingerprint) | {"alone": kit.name}, *lines)
 
 
-def _stamp(kit: "Kit") -> dict[str, str]:
+def _stamp(fingerprint: str) -> dict[str, str]:
     """Return the fields that tell a report what was evaluated, and when."""
-    return {"fingerprint": kit.federation.fingerprint, "date": f"{datetime.now(UTC):%Y-%m-%d}"}
+    return {"fingerprint": fingerprint, "date": f"{datetime.now(UTC):%Y-%m-%d}"}
 
 
-def _together(arguments: Namespace, kit: "Kit") -> None:
+def _together(arguments: Namespace, source: "Kit | Offline") -> None:
     from memfhe.protocol.members.kit import Kit
     from memfhe_cli.output import evaluation, plot
     from memfhe_party.training import note_trained_on
     from memfhe_user.evaluation import evaluate
 
-    federation, beside, notes = kit.federation, None, list[str]()
+    if isinstance(source, Kit):
+        federation, fingerprint = source.federation.id, source.federation.fingerprint
+    else:
+        federation, fingerprint = source.model.federation, source.model.fingerprint
+    beside, notes = None, list[str]()
     note_unused(arguments, "with a user's kit, which remembers none", "--forget-options")
-    data = read(arguments.data, read_options(arguments), kit.schema())
+    data = read(arguments.data, read_options(arguments), source.schema())
     if arguments.plot:
         plot.check_can_plot(arguments.plot)
         if arguments.show_rows or arguments.release == "labels":
             raise InputError("--plot draws probabilities, which come only with scores")
         arguments.release = "scores"
     if party := arguments.beside and Kit(arguments.beside, "party"):
-        if party.federation.id != federation.id:
+        if party.federation.id != federation:
             raise InputError(f"{party.path} belongs to another federation")
         beside = party.name, memfhe.Party(party.path).predict(data.rows)
         note(*(notes := note_trained_on(party, data.rows)))
-    options, settings, truth = options_from(arguments), federation.settings, data.required_labels()
+    options, settings = options_from(arguments), source.method.settings
+    truth = data.required_labels()
     with asking(arguments) as predict:
-        found = evaluate(predict, kit, options, data, arguments.sensitivity)
+        found = evaluate(predict, source, options, data, arguments.sensitivity)
     tell_of(prediction := found.prediction)
     answers = evaluation.Answers(truth, found, options, settings)
     fields, lines = evaluation.together(answers, beside)
-    report(arguments, fields | _stamp(kit) | {"notes": [*prediction.notes, *notes]}, *lines)
+    report(arguments, fields | _stamp(fingerprint) | {"notes": [*prediction.notes, *notes]}, *lines)
     if arguments.plot and answers.measures:
         plot.plot_risk(arguments.plot, answers)

@@ -10,9 +10,10 @@ from memfhe_cli.options.values import natural
 from memfhe_cli.output import note, report, table
 
 if TYPE_CHECKING:
-    from memfhe.protocol.members.policy import Policy
+    from memfhe.protocol.members.policy import Policy, QueryKind
 
-_KINDS = ("shown-rows", "hidden-rows", "scores")
+_EXPORT = "It lets those users export the model, which nobody can take back afterwards."
+_KINDS: tuple[QueryKind, ...] = ("shown-rows", "hidden-rows", "scores", "export")
 
 
 def _limit(text: str) -> tuple[str, int | None]:
@@ -32,7 +33,7 @@ _RULES = about(
     Subject.RULES,
     repeatable("--rows-per-day [USER=]N", "for all users or one; or 'unlimited'", type=_limit),
     repeatable("--refuse", "refuse this kind of query", choices=_KINDS),
-    repeatable("--allow", "allow that kind again", choices=_KINDS),
+    repeatable("--allow", "allow that kind; only export is refused at first", choices=_KINDS),
     Option(
         "--quorum {all,federation}", "the votes that its own needs beside it (at first: federation)"
     ),
@@ -51,6 +52,8 @@ def run(arguments: Namespace) -> None:
     if len(whom := given(arguments, *_WHOM)) > 1:
         raise InputError(f"{whom[0]} does not go with {whom[1]}")
     kit = kit_from(arguments, "party")
+    if "export" in arguments.allow and not kit.method_type.noisy:
+        raise InputError("only a private federation's model can be exported")
     before = Policy() if arguments.reset else kit.policy
     policy = _changed(before, arguments)
     if policy != before or arguments.reset:
@@ -75,6 +78,7 @@ def run(arguments: Namespace) -> None:
             ([who, ("unlimited" if n is None else n) if ok else "refused"] for who, ok, n in rows),
         ),
         *([f"It refuses {', '.join(policy.refuses).replace('-', ' ')}."] if policy.refuses else []),
+        *([_EXPORT] if policy.allows_export else []),
         *(["Its vote counts only if all the parties vote."] if policy.needs_all else []),
         "A revision that weakens this party's protection "
         + ("waits for its consent." if policy.consent == "ask" else "is taken without asking."),
@@ -92,8 +96,10 @@ def _changed(policy: Policy, arguments: Namespace) -> Policy:
             fields["rows_per_day"] = rows
     if both := set(arguments.refuse) & set(arguments.allow):
         raise InputError(f"{min(both)} cannot be both refused and allowed")
-    refused = {*policy.refuses, *arguments.refuse} - set(arguments.allow)
-    fields["refuses"] = [kind for kind in _KINDS if kind in refused]
+    refused = {*arguments.refuse} | {kind for kind in _KINDS if not policy.allows(kind)}
+    refused -= set(arguments.allow)
+    fields["refuses"] = [kind for kind in _KINDS if kind in refused - {"export"}]
+    fields["allows_export"] = "export" not in refused
     if arguments.quorum:
         fields["needs_all"] = arguments.quorum == "all"
     return policy.model_validate(fields | {"consent": arguments.consent or policy.consent})

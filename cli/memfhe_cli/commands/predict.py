@@ -2,15 +2,15 @@ from argparse import Namespace
 
 from memfhe.errors import IncompleteError, MemfheError
 from memfhe.imports import loading
-from memfhe_cli.options.asking import ASKING, asking, options_from, tell_of
-from memfhe_cli.options.common import DATA, JSON, KIT, OUTPUT, kit_from
+from memfhe_cli.options.asking import ASKING, SOURCE, asking, options_from, source_from, tell_of
+from memfhe_cli.options.common import DATA, JSON, OUTPUT
 from memfhe_cli.options.declaring import switch, takes
 from memfhe_cli.options.reading import READING, read, read_options
 from memfhe_cli.output import note, report
 
 
 @DATA.but("the rows to classify")
-@takes(KIT, JSON, *ASKING, *READING)
+@takes(*SOURCE, JSON, *ASKING, *READING)
 @OUTPUT.but("write the CSV here, not to standard output")
 @switch("--resume", "keep the rows that the last run on DATA finished")
 def run(arguments: Namespace) -> None:
@@ -18,20 +18,22 @@ def run(arguments: Namespace) -> None:
         from memfhe.data.export import predictions_csv, spreadsheet_bytes
         from memfhe.files import write_atomically
         from memfhe.outputs import check_output
+        from memfhe.protocol.members.kit import Kit
         from memfhe_cli.output.effects import describe_effects
         from memfhe_cli.output.threshold import describe_threshold
         from memfhe_user.explaining import explained_class, in_focus
         from memfhe_user.journal import finished_rows, journal_for
         from memfhe_user.written import WrittenPredictions
 
-    kit = kit_from(arguments, "user")
+    source = source_from(arguments)
+    kit, method = source if isinstance(source, Kit) else None, source.method
     written = WrittenPredictions(kit, id_name := arguments.id_column or "id")
     if arguments.output:
         check_output(arguments.output, written.kind, arguments.data, arguments.labels)
-    schema = kit.schema(labelled=False)
+    schema = source.schema(labelled=False)
     data = read(arguments.data, read_options(arguments), schema, labelled=False)
-    journal = journal_for(kit, arguments.data, options := options_from(arguments), arguments.resume)
-    failure = None
+    options, failure = options_from(arguments), None
+    journal = kit and journal_for(kit, arguments.data, options, arguments.resume)
     try:
         with asking(arguments) as predict:
             tell_of(prediction := predict(data, journal=journal))
@@ -42,7 +44,7 @@ def run(arguments: Namespace) -> None:
         failure = error
     marked = prediction.incomplete_rows + prediction.unfinished_rows
     columns = id_name, prediction.probabilities, prediction.mostly_filled_rows
-    focus = explained_class(kit.federation, options.threshold)
+    focus = explained_class(method, options.threshold)
     effects = in_focus(prediction.effects, prediction.labels, focus)
     csv = predictions_csv(
         prediction.labels,
@@ -53,11 +55,12 @@ def run(arguments: Namespace) -> None:
         classes=prediction.classes,
         threshold=prediction.threshold,
         withheld=prediction.withheld,
+        intervals=prediction.intervals,
     )
     if prediction.threshold:
-        note(describe_threshold(prediction.threshold, options, kit.federation.settings))
+        note(describe_threshold(prediction.threshold, options, method.settings))
     if len(effects) == 1:
-        note(*describe_effects(*effects[0], kit.federation.settings))
+        note(*describe_effects(*effects[0], method.settings))
     leading = {"risks": prediction.risks, "threshold": prediction.threshold}
     fields = leading | vars(prediction) | {"hidden": prediction.hidden}
     rows, unfinished = len(prediction.labels), len(prediction.unfinished_rows)
@@ -68,7 +71,7 @@ def run(arguments: Namespace) -> None:
         if arguments.json or not arguments.output:
             report(arguments, fields, csv.removesuffix("\n"))
     except OSError as error:
-        if finished_rows(journal) == rows - unfinished - len(prediction.withheld):
+        if journal and finished_rows(journal) == rows - unfinished - len(prediction.withheld):
             note("the labels are kept, and --resume writes them without asking again")
         elif arguments.output:
             report(arguments, fields, csv.removesuffix("\n"))
@@ -81,5 +84,5 @@ def run(arguments: Namespace) -> None:
         raise failure
     if prediction.missing:
         note("--resume asks again for just the incomplete rows")
-    else:
+    elif journal:
         journal.unlink(missing_ok=True)

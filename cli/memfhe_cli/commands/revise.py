@@ -73,6 +73,19 @@ def _hide_rows(arguments: Namespace) -> None:
         tell_of(hide_rows(organiser, *_sites(arguments, organiser)))
 
 
+@takes(*REVISING, STRICT)
+@Option("requests FILE", "a party's request, after `train --add` or `--spend`", nargs="+")
+def _take_in(arguments: Namespace) -> None:
+    from memfhe.founding.revising import take_in
+    from memfhe.founding.sites import site_of
+    from memfhe.protocol.members.federation import JoinRequest
+
+    sites = [site_of(str(path), JoinRequest.load(path)) for path in arguments.requests]
+    with revising(arguments) as organiser:
+        choices = choices_from(arguments, type(organiser.federation.method))
+        tell_of(take_in(organiser, sites, choices))
+
+
 def _sites(arguments: Namespace, organiser: Organiser) -> tuple[list[Site], Choices]:
     """Return the sites and the choices, with the federation's encoder unless one is given."""
     method = organiser.federation.method
@@ -82,6 +95,7 @@ def _sites(arguments: Namespace, organiser: Organiser) -> tuple[list[Site], Choi
 
 
 SUBCOMMANDS = {
+    "take-in": (_take_in, "take in private parties' new patients"),
     "extend": (_extend, "add classes or categories; all models stay valid"),
     "describe": (_describe, "give the columns units and descriptions"),
     "quorum": (_quorum, "change the least quorum"),

@@ -9,10 +9,13 @@ from memfhe_cli.options.training import MODEL, NOISE, note_unused_training
 from memfhe_cli.output import report
 
 
-@takes(DATA, KIT, SPEND, JSON, STRICT, *READING, FORGETTING, *PATIENTS, *MODEL, *NOISE)
+@takes(DATA, KIT)
+@switch("--add", "a private party: count the new patients in DATA, at no cost in ε")
+@takes(SPEND, JSON, STRICT, *READING, FORGETTING, *PATIENTS, *MODEL, *NOISE)
 @switch("--trust-statistics", "train although the class statistics look made up", Subject.CHECKS)
 @on_or_off("--autoencoders", "without them, fit only the weights for hidden rows", Subject.MODEL)
 def run(arguments: Namespace) -> None:
+    from memfhe.data.names import counted
     from memfhe_party.training import train_kit
 
     kit = kit_from(arguments, "party")
@@ -36,6 +39,10 @@ def run(arguments: Namespace) -> None:
         "notes": [*data.notes, *trained.notes],
         "epsilon_spent": spent,
         "patients": trained.patients,
+        "left_out": trained.left_out,
     }
-    what = f"{len(data)} rows of {len(classes)} classes"
-    report(arguments, fields, f"Trained on {what} in {seconds:.1f} s: {result}")
+    what = f"Trained on {len(data)} rows of {len(classes)} classes in {seconds:.1f} s"
+    if trained.left_out is not None:
+        added = counted(trained.patients or 0, "new patient")
+        what = f"Added {added}, and left out {trained.left_out} who had been counted before"
+    report(arguments, fields, f"{what}: {result}")

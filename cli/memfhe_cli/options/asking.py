@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import os
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import memfhe_user
-from memfhe_cli.options.common import passphrase
+from memfhe.errors import InputError
+from memfhe_cli.options.common import KIT, kit_from, passphrase
 from memfhe_cli.options.declaring import Option, Subject, about, on_or_off
 from memfhe_cli.options.values import count, listed, positive
 from memfhe_cli.output import note
 from memfhe_cli.output.flags import as_flags
 from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
+
+if TYPE_CHECKING:
+    from memfhe.protocol.members.federation import Role
+    from memfhe.protocol.members.kit import Kit
+    from memfhe_user.offline import Offline
 
 _MOST_REASONS = 5
 
@@ -46,12 +53,31 @@ def _choices(kind: object) -> list[str]:
     return [kind] if isinstance(kind, str) else [c for arg in get_args(kind) for c in _choices(arg)]
 
 
-_WAITS = about(
+WAITS = about(
     Subject.LIMITS,
     Option("--deadline SECONDS", "for parties to vote", type=positive, default=30),
     Option("--timeout SECONDS", "for a cloud without progress", type=positive, default=600),
 )
-ASKING = (*(query_option(field.name) for field in fields(QueryOptions)), *_WAITS)
+ASKING = (*(query_option(field.name) for field in fields(QueryOptions)), *WAITS)
+
+
+MODEL = Option("--model FILE", "a model that `export` wrote, in place of the federation")
+SOURCE = (KIT.but("a user's kit (or MEMFHE_KIT)", required=False), MODEL)
+
+
+def source_from(arguments: Namespace, role: Role | None = "user") -> Kit | Offline:
+    """Return what answers. A model takes a kit's adaptation only if the command names that kit."""
+    if arguments.model:
+        from memfhe_user.offline import Offline
+
+        return Offline(arguments.model, kit_from(arguments, "user") if _named(arguments) else None)
+    if not arguments.kit:
+        raise InputError("give a --kit, or an exported --model")
+    return kit_from(arguments, role)
+
+
+def _named(arguments: Namespace) -> bool:
+    return bool(arguments.kit) and str(arguments.kit) != os.environ.get(KIT.variable)
 
 
 def options_from(arguments: Namespace) -> QueryOptions:
@@ -73,7 +99,15 @@ def asking(arguments: Namespace) -> Iterator[Callable[..., memfhe_user.Predictio
 
     chosen = vars(options_from(arguments))
     waits = {"deadline": arguments.deadline, "timeout": arguments.timeout}
-    with memfhe_user.Client(arguments.kit, passphrase=passphrase(arguments.kit), **waits) as client:
+    with ExitStack() as stack:
+        client: memfhe_user.Client | memfhe_user.ExportedClient
+        kit = arguments.kit
+        if arguments.model:
+            client = memfhe_user.ExportedClient(arguments.model, kit if _named(arguments) else None)
+        else:
+            client = stack.enter_context(
+                memfhe_user.Client(kit, passphrase=passphrase(kit), **waits)
+            )
         # `tell_of` gives the warning of the result that counts, and not of each step of a search.
         (logger := logging.getLogger("memfhe_user.client")).disabled = True
         try:
@@ -97,6 +131,8 @@ def tell_of(prediction: memfhe_user.Prediction) -> None:
         note("a withheld row is sent to nobody; correct it, or have it answered with --no-strict")
     if prediction.query_ids:
         note(f"the rows were {'hidden from' if prediction.hidden else 'shown to'} the parties")
+    if prediction.intervals:
+        note("an interval allows for the noise and for chance, but not for a model that fits badly")
     if prediction.adapted:
         note("the answers are adapted with this kit's own model; --no-adapt asks without it")
     if prediction.epsilon:

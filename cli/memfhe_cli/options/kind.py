@@ -41,7 +41,7 @@ def _mistaken(epsilon: str) -> NoReturn:
 NOT_EPSILON = Option("--epsilon", SUPPRESS, type=_mistaken)
 SPEND = Option(
     "--spend EPSILON",
-    "a private party: draw noise for other rows, at up to this ε more",
+    "a private party: draw anew for changed rows, at up to this ε more",
     type=positive,
 )
 
@@ -63,7 +63,9 @@ def method_from(arguments: Namespace, default: Kind = KINDS[0]) -> type[Method]:
     from memfhe.methods.registry import method_for
 
     given = vars(arguments)
-    particular = {name: given.get(name) for name in ("private", "codebook", "spend", "unsure")}
+    particular = {
+        name: given.get(name) for name in ("private", "codebook", "spend", "add", "unsure")
+    }
     return method_for(given.get("kind") or default, privacy=given.get("epsilon"), **particular)
 
 

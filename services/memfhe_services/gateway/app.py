@@ -100,7 +100,7 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
             hint = "; ?partial=true gives the rows that it finished" if job.partial else ""
             raise ConflictError(f"the job has no result{hint}")
         threshold = gateway.jobs.options(request.state.caller, job_id).threshold
-        focus = explained_class(kit.federation, threshold) if result.effects else None
+        focus = explained_class(kit.federation.method, threshold) if result.effects else None
         return CSVResponse(await asyncio.to_thread(_csv, result, focus))
 
     @router.get("/federation")
@@ -135,5 +135,6 @@ def _csv(result: PredictReply, focus: str | None) -> bytes:
         classes=result.classes,
         threshold=result.threshold,
         withheld=result.withheld,
+        intervals=result.intervals,
     )
     return spreadsheet_bytes(text)

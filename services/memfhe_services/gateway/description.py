@@ -94,7 +94,7 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         label=settings.glossary.label,
         class_descriptions=settings.glossary.classes,
         party_descriptions=settings.glossary.parties,
-        risk_class=risk_class(federation),
+        risk_class=risk_class(federation.method),
         columns=_columns(settings, federation.method.usual_row()),
         example=typical_row(settings),
     )

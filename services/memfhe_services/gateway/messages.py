@@ -84,6 +84,13 @@ class PredictReply(Reply):
     probabilities: list[dict[str, float] | None] | None = Field(
         None, description="Where scores are released: each row's, by class.", examples=[None]
     )
+    intervals: list[dict[str, tuple[float, float]] | None] | None = Field(
+        None,
+        description="In a private federation: each probability's least and greatest value, "
+        "at 95 %. They allow for the noise and for the luck of the parties' patients, but not for "
+        "a model that does not fit yours.",
+        examples=[None],
+    )
     classes: list[str] | None = Field(
         None, description="Those that the probabilities are of.", examples=[None]
     )

@@ -44,7 +44,7 @@ class Allowance:
             raise UnavailableError("its policy file cannot be read") from None
         if not policy.answers(user):
             raise ForbiddenError(f"its policy does not answer {user}")
-        if refused := [kind for kind in kinds if kind in policy.refuses]:
+        if refused := [kind for kind in kinds if not policy.allows(kind)]:
             raise ForbiddenError(f"its policy refuses {refused[0].replace('-', ' ')}")
         limit = policy.daily_rows(user)
         try:

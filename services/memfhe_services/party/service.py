@@ -23,7 +23,7 @@ from memfhe_party.remembering import missing_codes
 from memfhe_party.voting import Voter
 from memfhe_services.party.allowance import Allowance
 from memfhe_services.party.outbound import Link
-from memfhe_services.party.usage import REFUSED, SCORED
+from memfhe_services.party.usage import EXPORTED, REFUSED, SCORED
 from memfhe_services.scaffold.config import PartyConfig
 from memfhe_services.scaffold.limits import check_size
 from memfhe_services.scaffold.service import MemberService
@@ -100,6 +100,9 @@ class PartyService(MemberService):
             self.audit(REFUSED, **entry)
             raise
         self.audit(SCORED if charged else "repeated", **entry)
+        if charged and "export" in ballot.kinds:
+            revision = self.kit.newest.revision
+            self.audit(EXPORTED, member=ballot.user, query=ballot.query_id, revision=revision)
         try:
             cast = await self._voter.vote(ballot, deadline)
         except (errors.NotFoundError, errors.UnavailableError) as error:

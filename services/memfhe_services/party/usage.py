@@ -10,6 +10,7 @@ from typing import Any
 from memfhe_services.scaffold.audit import read_entries
 
 SCORED, REFUSED = "scored", "refused"  # the audit log's events that have a row count
+EXPORTED = "export"
 
 
 @dataclass

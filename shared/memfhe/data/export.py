@@ -34,6 +34,7 @@ def predictions_csv(
     classes: Iterable[str] | None = None,
     threshold: Mapping[str, float] | None = None,
     withheld: Mapping[int, str] | None = None,
+    intervals: Sequence[Mapping[str, Sequence[float]] | None] | None = None,
 ) -> str:
     """Return a line for each row, in which the risk of the `threshold`'s class comes first.
 
@@ -43,16 +44,19 @@ def predictions_csv(
     """
     columns, places = list[list[str]](), range(len(labels))
     chances = [row or {} for row in probabilities or ()]
+    ends = interval_columns(intervals, classes, threshold).items()
+    bounds = [[name, *("" if end is None else f"{end:.4f}" for end in own)] for name, own in ends]
     if ids is not None:
         columns.append([_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
     if threshold and chances:
         ((event, least),) = threshold.items()
-        columns.append(["risk", *_figures(event, chances)])
+        columns += [["risk", *_figures(event, chances)], *bounds]
         columns.append(_texts("risk_of", [event] * len(labels)))
         columns.append(["threshold", *[f"{least:.4g}"] * len(labels)])
     columns.append(_texts("label", labels))
     for name in classes or _names(chances):
         columns.append([f"probability_{name}", *_figures(name, chances)])
+    columns += [] if threshold else bounds
     for name, rows in {"incomplete": {*marked}, "mostly_filled": {*(mostly_filled or ())}}.items():
         if rows:
             columns.append([name, *(str(row in rows).lower() for row in places)])
@@ -63,6 +67,22 @@ def predictions_csv(
         amounts = [row for _, row in effects]
         columns += ([f"effect_{name}", *_figures(name, amounts)] for name in _names(amounts))
     return "".join(map(_line, zip(*columns, strict=True)))
+
+
+def interval_columns(
+    intervals: Sequence[Mapping[str, Sequence[float]] | None] | None,
+    classes: Iterable[str] | None,
+    threshold: Mapping[str, float] | None,
+) -> dict[str, list[float | None]]:
+    """Return the columns of the risk's interval, or else those of every class's, by their names."""
+    if intervals is None:
+        return {}
+    pattern = "risk_{end}" if threshold else "{end}_{name}"
+    return {
+        pattern.format(end=end, name=name): [row[name][place] if row else None for row in intervals]
+        for name in threshold or classes or ()
+        for place, end in enumerate(("low", "high"))
+    }
 
 
 def _texts(header: str, cells: Iterable[str | None]) -> list[str]:

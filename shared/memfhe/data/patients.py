@@ -96,6 +96,13 @@ def ids_among(rows: object, declared: Collection[str], features: Collection[str]
     return found
 
 
+def lasting_ids(data: Dataset, declared: str, features: Collection[str]) -> dict[str, list[str]]:
+    """Return each row's key in the columns by which its patient would be known in another file."""
+    sure = (c for c in id_columns(data, declared, features) if c.trust is Trust.SURE)
+    found = {column_key(column.name): [*map(id_key, column.cells.tolist())] for column in sure}
+    return {name: keys for name, keys in found.items() if any(keys)}
+
+
 def patients_of(
     data: Dataset,
     declared: str = "",

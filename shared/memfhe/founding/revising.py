@@ -78,6 +78,25 @@ def hide_rows(organiser: Organiser, sites: Sequence[Site], choices: Choices) -> 
     return replace(merged, advice=[*merged.advice, *method_of(old.settings, merged.hiding).notes()])
 
 
+def take_in(organiser: Organiser, sites: Sequence[Site], choices: Choices) -> Merged:
+    """Put the summaries in these private parties' requests in place of their last ones."""
+    old = organiser.federation
+    if not old.method.noisy:
+        raise InputError(f"a party of the {old.kind} kind only runs `memfhe train` on its new rows")
+    for site in sites:
+        if site.summary is None:
+            raise InputError(f"{site.name} has no summary; `memfhe train` names the file to send")
+    if len({site.key for site in sites}) < len(sites):
+        raise InputError("two of those are from one party; its later request has all its patients")
+    roster = Roster(_parties(organiser), old.method, organiser.folder)
+    merged = old.method.admit(sites, choices, roster)
+    if merged.hiding == old.hiding:
+        raise InputError("the federation has taken those in already; `memfhe publish` hands it out")
+    merged.keep_in(organiser.folder)
+    organiser.revise(hiding=merged.hiding)
+    return merged
+
+
 def add_member(
     organiser: Organiser, request: JoinRequest, quorum: Quorum | None, strict: bool
 ) -> Merged:

@@ -42,6 +42,7 @@ class Choices:
     codebook: Codebook | str | PathLike[str] | None = None
     rows_are_patients: bool = False
     spend: float | None = None
+    add: bool = False
 
     class_statistics: bool | None = None
     blur: Random = field(default_factory=SystemRandom)  # for the counts of small classes

@@ -5,7 +5,7 @@ a *sum* for each class.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 from typing import ClassVar
 
@@ -19,6 +19,9 @@ from memfhe.feature_maps.interface import FeatureMap
 from memfhe.formats import Record
 from memfhe.methods.kinds import Kind
 from memfhe.settings.record import Settings
+
+Bounding = Callable[[Integers], Floats]
+"""It turns sums into the bounds of each answer, in the shape (rows, classes, 2)."""
 
 _ROWS_AT_ONCE = 4096
 
@@ -89,6 +92,10 @@ class Hiding(Record, ABC):
     @abstractmethod
     def changes(self, old: "Hiding | None") -> Iterator[tuple[str, bool]]:
         """Say what differs from an earlier revision's, and whether that needs a party's consent."""
+
+    def intervals(self, features: Floats) -> Bounding | None:
+        """Return what will turn these rows' sums into intervals, if the model has any."""
+        return None
 
     def answerable(self, settings: Settings, held: Collection[int] = ()) -> list[int]:
         """Return the classes that hidden rows can get: all but a label that only means unsure."""

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -124,6 +125,11 @@ class Method(ABC):
         return asked or cls.releases[0]
 
     @property
+    def release(self) -> Release:
+        """A user may get this at most."""
+        return self.hiding.release if self.hiding else "labels"
+
+    @property
     def epsilon(self) -> float | None:
         """The federation file promises each patient differential privacy at this ε."""
         return None
@@ -140,6 +146,11 @@ class Method(ABC):
     def schema(self, labelled: bool = True) -> Schema:
         """Return how a party's rows are read, or else those that a user asks about."""
         return self.settings.data_schema
+
+    @cached_property
+    def query_schema(self) -> Schema:
+        """The rows that a user asks about are read by this."""
+        return self.schema(labelled=False)
 
     def usual_row(self) -> list[Cell]:
         """Return the values that stand in for missing ones. None is the average patient's."""

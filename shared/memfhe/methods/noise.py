@@ -10,6 +10,8 @@ that the outcome gives it. Of C classes, t is one-hot less 1/C, and has a length
 A party's sums are those of its patients added up, so adding or removing a patient moves each by at
 most that length. OpenDP adds exact discrete Gaussian noise, and says what that costs in ρ, the
 measure of zero-concentrated differential privacy. docs/private.md has the argument.
+
+A validation has a fourth sum, of counts, which one patient moves by 1 at most in L1.
 """
 
 import math
@@ -49,11 +51,29 @@ class Noisy(NamedTuple):
 
 
 def noisy_sum(patients: Patients, name: Name, rho: float) -> Noisy:
-    """Add fresh noise that costs at most `rho` to one sum. No other function's result may leave."""
+    """Add fresh noise that costs at most `rho` to one sum. Only a noisy result may leave."""
     exact, (unit, bound) = whole_sum(patients, name), unit_and_bound(name, patients.outcome)
     mechanism = _gaussian(scale := bound / math.sqrt(2 * rho) * (1 + _MARGIN / 100))
     noisy = np.reshape(mechanism(exact.ravel()), exact.shape)
     return Noisy(noisy / unit, scale / unit, mechanism.map(float(bound)))
+
+
+def noisy_counts(parts: Floats, owners: Integers, epsilon: float) -> Floats:
+    """Add up rows of shape (rows, cells), each of whose sizes add up to 1 at most, with fresh
+    discrete Laplace noise. That costs `epsilon`, with no δ."""
+    opendp = _opendp()
+    space = opendp.vector_domain(opendp.atom_domain(T="i64")), opendp.l1_distance(T="i64")
+    mechanism = opendp.m.make_laplace(*space, _ONE / epsilon * (1 + _MARGIN))
+    assert mechanism.map(_ONE) <= epsilon
+    return np.array(mechanism(whole_counts(parts, owners))) / _ONE
+
+
+def whole_counts(parts: Floats, owners: Integers) -> Integers:
+    """One patient moves this by `_ONE` at most in L1, since a row that is too large counts as 0."""
+    most = _ONE // np.bincount(owners)[owners, None]
+    whole = np.trunc(np.nan_to_num(parts).clip(-1, 1) * most).astype(np.int64)
+    total: Integers = np.where(np.abs(whole).sum(axis=1, keepdims=True) <= most, whole, 0).sum(0)
+    return total
 
 
 def unit_and_bound(name: Name, outcome: Outcome) -> tuple[int, int]:
@@ -100,11 +120,15 @@ def epsilon_of(costs: Iterable[float]) -> float:
 @cache
 def rho_for(epsilon: float) -> float:
     """Return the most that noisy sums may cost together."""
-    if not _LEAST_EPSILON <= epsilon < math.inf:
-        raise InputError(f"ε must be a number of {_LEAST_EPSILON} or more, not {epsilon}")
-    limit = float(min(epsilon, _NO_NOISE_TO_SPEAK_OF))
+    limit = float(min(checked(epsilon), _NO_NOISE_TO_SPEAK_OF))
     most = _opendp().binary_search(lambda rho: _epsilon([rho]) <= limit, (1e-12, limit))
     return float(most) * (1 - _MARGIN)
+
+
+def checked(epsilon: float) -> float:
+    if not _LEAST_EPSILON <= epsilon < math.inf:
+        raise InputError(f"ε must be a number of {_LEAST_EPSILON} or more, not {epsilon}")
+    return float(epsilon)
 
 
 def promise(epsilon: float) -> str:

@@ -90,6 +90,8 @@ class Trained(NamedTuple):
     notes: list[str]  # all that were told
     summary: Document | None = None  # for the organiser, if training has made one
     patients: int | None = None
+    left_out: int | None = None  # the patients who had been counted before, if new ones were added
+    awaited: str = ""  # what holds until the organiser has that summary, if the federation lacks it
 
 
 @dataclass(frozen=True)

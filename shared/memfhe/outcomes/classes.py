@@ -61,9 +61,21 @@ class Classes(Outcome):
 
     def answer(self, estimates: Floats) -> Floats:
         """Lift estimates that fall below 0 by a soft floor, which keeps the rows' order."""
-        lifted = estimates + np.hypot(estimates, 2 * _FLOOR / self.cells)
+        lifted = self._lifted(estimates)
         probabilities: Floats = lifted / lifted.sum(axis=1, keepdims=True)
         return probabilities
+
+    def interval(self, estimates: Floats, margins: Floats) -> Floats:
+        """What a class's estimate gains, all the others lose together."""
+        lifted = self._lifted(estimates)
+        others = lifted.sum(axis=1, keepdims=True) - lifted
+        rest = (others - self._lifted(np.zeros(())) ** 2 / others) / 2  # which lifts to that
+        shifts = margins[..., None] * [-1, 1]
+        own = self._lifted(estimates[..., None] + shifts)
+        return own / (own + self._lifted(rest[..., None] - shifts))
+
+    def _lifted(self, estimates: Floats) -> Floats:
+        return estimates + np.hypot(estimates, 2 * _FLOOR / self.cells)
 
     def named(self, label: object) -> str:
         """Return the federation's spelling of a class."""

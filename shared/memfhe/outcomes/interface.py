@@ -57,6 +57,11 @@ class Outcome(ABC):
         """Turn a linear model's estimates, of shape (rows, outputs), into what users are told."""
 
     @abstractmethod
+    def interval(self, estimates: Floats, margins: Floats) -> Floats:
+        """Return each answer's least and greatest value, in the shape (rows, outputs, 2), if its
+        estimate may be off by its margin."""
+
+    @abstractmethod
     def by_name(self, values: Floats, places: Sequence[int]) -> Named:
         """Name the outputs at these places, in values of shape (rows, outputs, …)."""
 

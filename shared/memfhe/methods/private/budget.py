@@ -1,19 +1,24 @@
 """A private party's budget: its own ε, all that it has spent, and the noisy sums that it bought."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from memfhe.arrays import Array
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.data.options import Schema
+from memfhe.digests import Digest
 from memfhe.errors import InputError, MemfheError, MismatchError
+from memfhe.formats import Record
 from memfhe.methods import noise
 from memfhe.methods.hiding import Hiding
-from memfhe.methods.private.draw import Draw
+from memfhe.methods.private.cohort import Cohort
+from memfhe.methods.private.counted import Counted
+from memfhe.methods.private.draw import Draw, total_summary
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.methods.private.sketch import Sketch
 from memfhe.methods.private.summary import PrivateSummary
@@ -21,11 +26,17 @@ from memfhe.methods.steps import Memory
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
+from memfhe.summaries.noisy_moments import DIGITS, Number
 
 NO_BUDGET = (
     "this party has no privacy budget; restore its budget.json if it had one, or else choose "
     "its ε with `memfhe summarise DATA --kit KIT --private EPSILON`"
 )
+
+
+class NoisyCounts(Record):
+    epsilon: PositiveFloat
+    values: tuple[Number, ...]
 
 
 class Budget(Memory):
@@ -37,10 +48,14 @@ class Budget(Memory):
 
     codebook: Codebook
     epsilon: PositiveFloat  # the most for one draw
-    costs: tuple[PositiveFloat, ...] = ()  # the ρ of all noisy sums that its patients have been in
-    epsilon_spent: NonNegativeFloat = 0  # what those come to
-    draws: tuple[Draw, ...] = ()  # whose total it votes with
+    # No patient has been in sums that cost more than these ρ. The last two are the first draw's.
+    costs: tuple[PositiveFloat, ...] = ()
+    epsilon_spent: NonNegativeFloat = 0  # what those come to, with the ε of the validations added
+    draws: tuple[Draw, ...] = ()  # of different patients, so that the later ones cost nothing
     samples: tuple[Sketch, ...] = ()  # those that the kit was founded on, to check its rows by
+    counted: Counted | None = None
+    counted_cost: NonNegativeFloat = 0  # the part of the costs whose patients are all in `counted`
+    validations: dict[Digest, NoisyCounts] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -74,26 +89,40 @@ class Budget(Memory):
         )
 
     @property
-    def latest(self) -> Draw | None:
-        return self.draws[-1] if self.draws else None
-
-    @property
     def summary(self) -> PrivateSummary | None:
-        """The organiser gets this of the latest draw."""
-        return self.latest.sketched(self.costs[-1]).summary if self.latest else None
+        """The organiser gets this of all the draws together."""
+        if not self.draws:
+            return None
+        total = total_summary([self.draws[0].sketched(self.costs[-1]), *self.draws[1:]])
+        return total and total.model_copy(update={"epsilon": self.epsilon_spent})
+
+    def has_drawn(self, rows: str) -> bool:
+        """Say whether noise was drawn for the table with this digest."""
+        return any(draw.rows == rows for draw in self.draws)
+
+    def taken_in(self, hiding: PrivateHiding) -> tuple[Draw, ...]:
+        """Return the draws that the party votes with: its first, and those that the file has."""
+        taken = hiding.added.get(self.draws[0].name, ())
+        if tuple(draw.name for draw in self.draws[1 : 1 + len(taken)]) != taken:
+            raise MismatchError(
+                "the federation counts patients whom this party has added, and its budget file "
+                "lacks them; restore a later budget.json"
+            )
+        return self.draws[: 1 + len(taken)]
 
     def drawn(self, patients: noise.Patients, rows: str, spend: float | None = None) -> Self:
         """Return the budget with one draw of these patients, whose digest is `rows`, in place of
         all its others. The first is within the party's ε, and later ones need more to `spend`."""
         if not self.draws:
-            rho, spent = noise.rho_for(self.epsilon) - sum(self.costs), self.epsilon
+            rho, spent = noise.rho_for(self.epsilon) - sum(self.costs), self.epsilon + self._apart
         elif spend is None:
             total = self.total_after(self.epsilon)
             usual = int(self.epsilon) if self.epsilon.is_integer() else self.epsilon
             raise InputError(
-                "these are not the rows and patients that this party's noise was drawn for, and "
-                f"new noise costs privacy: {option('spend', usual)} would draw it, and "
-                f"raise the party's total ε from {self.epsilon_spent:g} to {total:g}"
+                "these are not the rows and patients that this party's noise was drawn for. "
+                f"{option('add', True)} counts the new patients among them at no cost. For changed "
+                f"or withdrawn ones, new noise costs privacy: {option('spend', usual)} would draw "
+                f"it, and raise the party's total ε from {self.epsilon_spent:g} to {total:g}"
             )
         else:
             rho, spent = noise.rho_for(min(spend, self.epsilon)), self.total_after(spend)
@@ -102,9 +131,47 @@ class Budget(Memory):
         changes = {"draws": (draw,), "costs": self.costs + costs, "epsilon_spent": spent}
         return self.model_copy(update=changes)
 
+    def knowing(self, rows: Cohort) -> Self:
+        """Return the budget with the ids in a table that it has drawn noise for."""
+        if not rows.ids:
+            return self
+        changes: dict[str, object] = {"counted": (self.counted or Counted()).including(rows)}
+        first, *later = self.draws
+        if rows.named and not first.named and first.rows == rows.digest:
+            changes["draws"] = (first.model_copy(update={"named": True}), *later)
+            changes["counted_cost"] = self.counted_cost + sum(self.costs[-2:])
+        known = self.model_copy(update=changes)
+        return self if known == self else known
+
+    @property
+    def rho_to_add(self) -> float:
+        """A draw of patients who are not in `counted` is free up to this ρ. They may have been in
+        all the sums whose patients the kit cannot name, and have the rest of the costs left."""
+        return min(self.counted_cost, noise.rho_for(self.epsilon))
+
+    def adding(self, new: Cohort, rows: str) -> Self:
+        """Return the budget with one more draw, of `new` patients from the table `rows`."""
+        assert self.counted is not None
+        draw, _ = Draw.of(self.codebook, new.patients, rows, self.rho_to_add, self.epsilon_spent)
+        draws = (*self.draws, draw.model_copy(update={"named": True}))
+        return self.model_copy(update={"draws": draws, "counted": self.counted.including(new)})
+
+    def validating(self, name: str, parts: Floats, owners: Integers, epsilon: float) -> Self:
+        """Return the budget with noisy counts under this `name`."""
+        values = noise.noisy_counts(parts, owners, epsilon).round(DIGITS).tolist()
+        validations = self.validations | {name: NoisyCounts(epsilon=epsilon, values=values)}
+        spent = _rounded_up(self.epsilon_spent + epsilon)
+        return self.model_copy(update={"validations": validations, "epsilon_spent": spent})
+
     def total_after(self, spend: float) -> float:
         """Return the party's ε in all, if it drew its noise once more."""
-        return noise.epsilon_of([*self.costs, noise.rho_for(min(spend, self.epsilon))])
+        rho = noise.rho_for(min(spend, self.epsilon))
+        return _rounded_up(noise.epsilon_of([*self.costs, rho]) + self._apart)
+
+    @property
+    def _apart(self) -> float:
+        """The validations have no δ, and their ε is simply added."""
+        return sum(counts.epsilon for counts in self.validations.values())
 
     def spent(self) -> float:
         return self.epsilon_spent
@@ -126,6 +193,10 @@ class Budget(Memory):
             f"{name} is private, so this is its vote with its noise, which a model trained at "
             "home would not have; nor can it tell whether it trained on these rows"
         ]
+
+
+def _rounded_up(epsilon: float) -> float:
+    return math.ceil(round(epsilon * 1e4, 6)) / 1e4
 
 
 @contextmanager

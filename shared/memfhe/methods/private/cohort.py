@@ -1,7 +1,7 @@
 """A party's rows under a codebook: its patients, and what does not fit. None of it leaves."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from memfhe.arrays import Array
 from memfhe.data import Dataset
 from memfhe.data.blank_images import refuse_blank
 from memfhe.data.names import counted
-from memfhe.data.patients import patients_of
+from memfhe.data.patients import lasting_ids, patients_of
 from memfhe.methods.noise import Patients
 from memfhe.methods.private.features import feature_map_of
 from memfhe.settings.codebook.record import Codebook
@@ -25,6 +25,13 @@ class Cohort:
     coded: Array = field(repr=False)
     notes: list[str]
     misfits: list[str]
+    ids: Mapping[str, Sequence[str]] = field(repr=False)  # by column, each row's or ""
+
+    @property
+    def named(self) -> bool:
+        """This says whether every patient has an id."""
+        rows = zip(self.patients.owners.tolist(), *self.ids.values(), strict=True)
+        return len({owner for owner, *keys in rows if any(keys)}) == self.patient_count
 
     @property
     def patient_count(self) -> int:
@@ -66,7 +73,8 @@ def cohort_of(
     owners = patients_of(data, codebook.id_column, settings.features, rows_are_patients)
     truth = settings.outcome.read(data.required_labels(), len(coded))
     patients = Patients(feature_map_of(codebook)(coded), truth, owners, settings.outcome)
-    return Cohort(patients, coded, notes + _note_patients(owners), misfits)
+    ids = lasting_ids(data, codebook.id_column, settings.features)
+    return Cohort(patients, coded, notes + _note_patients(owners), misfits, ids)
 
 
 def _differ(ids: Array | None) -> bool:

@@ -22,29 +22,29 @@ def budget_for(
 ) -> tuple[Budget, list[str]]:
     """Return the budget with sums of these rows, and notes. A voter's new sums count before the
     organiser has seen them, so its rows are first checked against what its kit has."""
-    latest, spend, strict = old.latest, choices.spend, choices.strict
-    if latest and latest.rows == rows.digest:
-        return old, []
-    if latest and (pair := _swap_since(latest, rows)):
+    spend, strict, several = choices.spend, choices.strict, len(old.draws) > 1
+    if old.has_drawn(rows.digest) and not (several and spend):  # which makes one draw of them
+        return old.knowing(rows), []
+    if len(old.draws) == 1 and (pair := _swap_since(old.draws[0], rows)):
         classes = " and ".join(repr(old.codebook.classes[place]) for place in pair)
         swap = (
             f"these are the rows that the noise was drawn for, with the classes {classes} swapped"
         )
         refuse_disagreements([swap] if strict and votes_in else [])
-        draws = (*old.draws[:-1], latest.swapped(pair, rows.digest, old.costs[-2:]))
+        draws = (old.draws[0].swapped(pair, rows.digest, old.costs[-2:]),)
         note = f"{swap}; so are the noisy sums now, at no cost"
-        return old.model_copy(update={"draws": draws}), [note]
-    if latest and spend is not None:
+        return old.model_copy(update={"draws": draws}).knowing(rows), [note]
+    if old.draws and spend is not None:
         if votes_in:
             check_draw(votes_in, min(spend, old.epsilon), replaces=old.epsilon)
         if strict:
             check_epsilon(old.total_after(spend))
-    doubts = _note_own_swaps(old, rows) if votes_in else []
+    doubts = note_own_swaps(old, rows) if votes_in else []
     refuse_disagreements(doubts if strict else [])
-    return old.drawn(rows.patients, rows.digest, spend), doubts
+    return old.drawn(rows.patients, rows.digest, spend).knowing(rows), doubts
 
 
-def _note_own_swaps(budget: Budget, rows: Cohort) -> list[str]:
+def note_own_swaps(budget: Budget, rows: Cohort) -> list[str]:
     """Compare the rows with the party's last summary, or else with what it was founded on."""
     sketches = {f"the founding's sample {n}": s for n, s in enumerate(budget.samples, 1)}
     if (summary := budget.summary) and summary.sketch:

@@ -14,6 +14,7 @@ from memfhe.feature_maps.interface import CONSTANT
 from memfhe.methods.private.features import CodebookMap, mark_size, widths_of
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
+from memfhe.summaries.noisy_moments import as_matrix
 
 _CLEAR = 3.5  # deviations of the noise
 _HARDER = 1 / 3  # the power of the number of marks, by which their ridge grows
@@ -45,6 +46,11 @@ def with_marks(sums: Floats, codebook: Codebook, gaps: Sequence[int]) -> Floats:
     marks = sums[:, values:-1]
     marks = marks[:, [*gaps]] if marks.size else np.zeros((len(sums), len(gaps)))
     return np.hstack([sums[:, :values], marks, sums[:, -1:]])
+
+
+def moments_with_marks(summary: PrivateSummary, gaps: Sequence[int]) -> Floats:
+    half = with_marks(as_matrix(summary.moments), summary.codebook, gaps)
+    return with_marks(half.T, summary.codebook, gaps)
 
 
 def ridge_matrix(ridge: Floats, codebook: Codebook, gaps: Sequence[int], means: Floats) -> Floats:

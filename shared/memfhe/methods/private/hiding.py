@@ -7,26 +7,27 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
 from memfhe.crypto.scales import FEATURE_SCALE, UNITS, WEIGHT_SCALE
 from memfhe.errors import FormatError
 from memfhe.feature_maps.interface import CONSTANT, Bounded
-from memfhe.methods.hiding import Hiding
+from memfhe.methods.hiding import Bounding, Hiding
 from memfhe.methods.noise import promise
 from memfhe.methods.private.draw import Draw
 from memfhe.methods.private.features import feature_map_of, mark_size, widths_of
-from memfhe.methods.private.gaps import choose_gaps, ridge_matrix, with_marks
-from memfhe.methods.private.summary import PrivateSummary
+from memfhe.methods.private.gaps import choose_gaps, moments_with_marks, with_marks
+from memfhe.methods.private.regression import Spread, denoised, penalty
+from memfhe.methods.private.summary import Added, PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import AVERAGE, check_rows
 from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_matrix, as_triangle
 
-_RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width·Σσ²)
-_ENOUGH = 3  # patients in the rarest class, in those units
+ENOUGH = 3  # patients in the rarest class, in units of the noise
+_DEVIATIONS = 1.96  # either side of an estimate, for an interval of 95 %
 _FEWEST = 10  # that a class is taken to have
 _FAVOUR = 0.15  # the power of a class's count by which rare ones are favoured
 
@@ -46,6 +47,7 @@ class PrivateHiding(Hiding):
     probe: tuple[float, ...]
     gaps: tuple[NonNegativeInt, ...] = ()  # the columns whose marks are among the features
     unrecorded: tuple[NonNegativeInt, ...] = ()  # those of them whose gaps only tell sites apart
+    added: Added = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -65,12 +67,9 @@ class PrivateHiding(Hiding):
         codebook, (gaps, unrecorded) = summaries[0].codebook, choose_gaps(summaries)
         feature_map = feature_map_of(codebook, gaps=gaps)
         noise = math.sqrt(feature_map.width * sum(summary.deviation**2 for summary in summaries))
-        halves = (with_marks(as_matrix(s.moments), codebook, gaps).T for s in summaries)
-        moments = _denoised(
-            sum(with_marks(h, codebook, gaps) for h in halves) + np.zeros(()), noise
-        )
+        total = sum(moments_with_marks(summary, gaps) for summary in summaries) + np.zeros(())
+        moments = denoised(total, noise)
         counts = np.sum([summary.counts for summary in summaries], axis=0)
-        ridge = _RIDGE * noise * np.sqrt(feature_map.waves) + _LEAST_RIDGE
         means = moments[-1] / CONSTANT / max(counts.sum(), _FEWEST)
         typical = means.round(DIGITS).tolist()
         return cls(
@@ -80,13 +79,14 @@ class PrivateHiding(Hiding):
             noise=noise,
             counts=counts.round(DIGITS).tolist(),
             means=typical,
-            matrix=as_triangle(moments + ridge_matrix(ridge, codebook, gaps, means)),
+            matrix=as_triangle(moments + penalty(codebook, gaps, means, noise)),
             probe=feature_map_of(codebook, None, typical, gaps, unrecorded)
             .probe()
             .round(8)
             .tolist(),
             gaps=gaps,
             unrecorded=unrecorded,
+            added={first: later for s in summaries for first, later in s.added.items()},
         )
 
     @cached_property
@@ -126,24 +126,30 @@ class PrivateHiding(Hiding):
         return self.features(settings, rows) - self.means
 
     def weights(self, draws: Sequence[Draw]) -> Integers:
-        """Return a party's weights, of shape (classes, width), from the total of its draws.
+        """Return a party's weights, of shape (classes, width), from the total of its draws."""
+        kept = np.sum([with_marks(np.array(d.targets), self.codebook, self.gaps) for d in draws], 0)
+        return self.solve(kept, sum(sum(draw.counts) for draw in draws))
 
-        They are (G + Λ)⁻¹·b, and the party's share of the patients, over C, on the constant. All
-        the voters' sums for a class are then their share times its probability, and so add up to
+    def solve(self, targets: Floats, patients: float) -> Integers:
+        """Return the weights for the sum b of so many patients.
+
+        They are (G + Λ)⁻¹·b, and the patients' share of all, over C, on the constant. All the
+        voters' sums for a class are then their share times its probability, and so add up to
         that share. That is how the user allows for whoever is missing or new.
         """
-        try:
-            lower = np.linalg.cholesky(as_matrix(self.matrix))
-        except np.linalg.LinAlgError:
-            raise FormatError("the federation file's matrix is not one that rows have") from None
-        kept = np.sum([with_marks(np.array(d.targets), self.codebook, self.gaps) for d in draws], 0)
-        patients = sum(sum(draw.counts) for draw in draws)
-        solved = np.linalg.solve(lower.T, np.linalg.solve(lower, kept.T)).T
+        lower = self._factor()
+        solved = np.linalg.solve(lower.T, np.linalg.solve(lower, targets.T)).T
         solved -= solved.mean(axis=0)  # as they would be without noise
         solved[:, -1] += patients / max(sum(self.counts), _FEWEST) / len(solved) / CONSTANT
         scaled = np.nan_to_num(solved * self._favour[:, None] * WEIGHT_SCALE)
         weights: Integers = np.rint(scaled.clip(-(2**31), 2**31)).astype(np.int64)
         return weights
+
+    def targets(self, weights: Integers) -> tuple[Floats, float]:
+        """Return what `solve` was given for these weights, but for rounding."""
+        solved = weights / self._favour[:, None] / WEIGHT_SCALE
+        patients = solved[:, -1].sum() * CONSTANT * max(sum(self.counts), _FEWEST)
+        return (solved - solved.mean(axis=0)) @ as_matrix(self.matrix), float(patients)
 
     def share(self, weights: Integers) -> float:
         """Return a party's share of the file's patients, as its weights carry it. The voters'
@@ -153,9 +159,29 @@ class PrivateHiding(Hiding):
         )
 
     def estimates(self, sums: Integers, held: Collection[int]) -> Floats:
-        shares = sums / UNITS / self._favour
-        shares /= shares.sum(axis=1, keepdims=True).clip(1e-3)
-        return self.codebook.settings.outcome.answer(shares)
+        return self.codebook.settings.outcome.answer(self._per_patient(sums)[0])
+
+    def intervals(self, features: Floats) -> Bounding:
+        """Voters with only a share of the patients have wider margins than all would."""
+        margins = _DEVIATIONS * np.sqrt(self.spread.variances(features))
+
+        def bounds(sums: Integers) -> Floats:
+            estimates, share = self._per_patient(sums)
+            return self.codebook.settings.outcome.interval(estimates, margins / np.sqrt(share))
+
+        return bounds
+
+    def _per_patient(self, sums: Integers) -> tuple[Floats, Floats]:
+        """Return the linear model's estimates, and the voters' share that they were divided by."""
+        plain = sums / UNITS / self._favour
+        share = plain.sum(axis=1, keepdims=True).clip(1e-3)
+        return plain / share, share
+
+    @cached_property
+    def spread(self) -> Spread:
+        ridge = penalty(self.codebook, self.gaps, np.array(self.means), self.noise)
+        half = np.linalg.inv(self._factor())
+        return Spread(half.T @ half, ridge, self.noise, self.shares(len(self.counts)))
 
     def sums_at(self, second: Floats) -> Floats:
         """Invert `estimates`, for voters whose shares add up to 1."""
@@ -180,12 +206,12 @@ class PrivateHiding(Hiding):
     @property
     def doubt(self) -> str | None:
         """This says that the noise is too strong for so few patients, if it is."""
-        if self.margin >= _ENOUGH:
+        if self.margin >= ENOUGH:
             return None
         patients, rarest = self.codebook.settings.outcome.scarcest(self.counts)
         return (
             f"there are too few patients for ε = {self.epsilon:g}: the noise calls for about "
-            f"{float(f'{_ENOUGH * self.noise:.2g}'):,.0f} in each class, and the parties have "
+            f"{float(f'{ENOUGH * self.noise:.2g}'):,.0f} in each class, and the parties have "
             f"about {max(patients, 0):,.0f} of {rarest!r}, so labels and risks may be far off. "
             "More patients, fewer columns, classes or parties, or a greater ε would help"
         )
@@ -199,6 +225,8 @@ class PrivateHiding(Hiding):
             return
         if (self.counts, self.matrix) != (old.counts, old.matrix):
             yield "changes the noisy sums, from which each party works out its weights anew", False
+        if self.added.items() - old.added.items():
+            yield "takes in new patients", False
         if self.epsilon != old.epsilon:
             yield f"changes the greatest ε from {old.epsilon:g} to {self.epsilon:g}", False
 
@@ -207,18 +235,13 @@ class PrivateHiding(Hiding):
             raise ValueError("the settings are not those of the codebook")
         super().check_fits(settings)
 
+    def _factor(self) -> Floats:
+        try:
+            return np.linalg.cholesky(as_matrix(self.matrix))
+        except np.linalg.LinAlgError:
+            raise FormatError("the federation file's matrix is not one that rows have") from None
+
     @property
     def _favour(self) -> Floats:
         favour: Floats = np.clip(self.counts, _FEWEST, None) ** -_FAVOUR
         return favour / float(favour.mean())
-
-
-def _denoised(moments: Floats, noise: float) -> Floats:
-    """Noise alone gives eigenvalues up to an edge, and lifts those above it. Those are lowered
-    again, and the others share what is left of the trace."""
-    values, vectors = np.linalg.eigh(moments)
-    edge = math.sqrt(2) * noise
-    clear = np.sqrt(values.clip(edge) ** 2 - edge**2)
-    rest = (values.sum() - clear.sum()) / max(np.count_nonzero(clear == 0), 1)
-    denoised: Floats = vectors * clear.clip(np.clip(rest, 0, edge / 2)) @ vectors.T
-    return denoised

@@ -63,6 +63,8 @@ def merge(
     epsilon = _own_epsilon(choices, sent, files)
     own = _read([site for site in sites if site.read], codebook, choices)
     kept = _Kept.load(roster.folder / _FILE) if old else _Kept(by_key={}, samples=())
+    if choices.strict:
+        _refuse_older(sent, {names[key]: s for key, s in kept.by_key.items() if key in names})
     by_key = kept.by_key | {roster.parties[name]: summary for name, summary in sent.items()}
     of_parties = {names[key]: summary for key, summary in by_key.items() if key in names}
     earlier = {f"the founding's sample {n}": s for n, s in enumerate(kept.samples, 1)}
@@ -93,8 +95,7 @@ def merge(
     advice = [*dict.fromkeys(note for rows in own.values() for note in rows.notes)]
     advice += (
         f"{names[site.key]} sent no summary, and cannot vote until it has run `memfhe summarise "
-        "DATA --kit KIT --private EPSILON`; its new request is then for `memfhe revise hide-rows "
-        "--like`"
+        "DATA --kit KIT --private EPSILON`; its new request is then for `memfhe revise take-in`"
         for site in sites
         if site.key in names and not site.summary
     )
@@ -180,6 +181,20 @@ def _sent(
         elif site.summary:
             files[site.name] = site.summary
     return sent, files
+
+
+def _refuse_older(sent: Summaries, held: Summaries) -> None:
+    """A party's ε never falls, and nor do its draws unless it spends more."""
+
+    def age(summary: PrivateSummary) -> tuple[float, int]:
+        return summary.epsilon, sum(map(len, summary.added.values()))
+
+    for name in sent.keys() & held.keys():
+        if age(sent[name]) < age(held[name]):
+            raise InputError(
+                f"the federation has a later summary of {name} than this one. If its kit has been "
+                f"restored from before that, give {option('strict', False)}"
+            )
 
 
 def _own_epsilon(choices: Choices, sent: Summaries, files: Summaries) -> float:

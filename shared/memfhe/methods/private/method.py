@@ -18,6 +18,7 @@ from memfhe.methods.choices import Choices
 from memfhe.methods.interface import Holdings, Method, Roster
 from memfhe.methods.kinds import USUAL_EPSILON
 from memfhe.methods.noise import SHARES, promise
+from memfhe.methods.private.adding import uncounted, with_new
 from memfhe.methods.private.budget import NO_BUDGET, Budget, storing_noise
 from memfhe.methods.private.cohort import Cohort, cohort_of
 from memfhe.methods.private.drawing import budget_for
@@ -35,7 +36,7 @@ from memfhe.summaries.noisy_moments import as_matrix
 @dataclass(frozen=True, eq=False)
 class Private(Method):
     kind = "private"
-    takes = frozenset({"private", "codebook", "groups", "rows_are_patients", "spend"})
+    takes = frozenset({"private", "codebook", "groups", "rows_are_patients", "spend", "add"})
     releases = ("scores", "labels")
     noisy, shows_rows = True, False
     why_fixed = (
@@ -77,10 +78,11 @@ class Private(Method):
         votes_in = present.hiding if present and holdings.listed else None
         if votes_in and not budget.costs:
             check_draw(votes_in, budget.epsilon)  # since it votes with these sums at once
-        if votes_in and budget.latest and budget.latest.rows != rows.digest and not choices.spend:
+        if votes_in and budget.draws and not (budget.has_drawn(rows.digest) or choices.spend):
             raise InputError(
                 "these are not the rows and patients that this party's noise was drawn for; "
-                "`memfhe train --spend` draws it for others, and writes their summary"
+                "`memfhe train --spend` draws it for others, or `--add` for new patients alone, "
+                "and writes their summary"
             )
         budget, notes = budget_for(budget, rows, choices, votes_in)
         choices.tell(*notes)
@@ -107,9 +109,11 @@ class Private(Method):
         if old is None:
             raise InputError(NO_BUDGET)
         old.check_fits(self.hiding)
-        rows = cohort_of(old.codebook, data, choices.strict, choices.rows_are_patients)
-        rows.misfits.extend(note_look(self.settings, data, data.rows) if choices.compare else [])
-        rows.tell(choices.tell, choices.strict)
+        if choices.add and choices.spend is not None:
+            raise InputError(f"{option('add', True)} spends nothing, so give no {option('spend')}")
+        if choices.add and old.draws:
+            return self._add(old, data, choices)
+        rows = self._checked(old, data, choices)
         new, notes = budget_for(old, rows, choices, self.hiding)
         if choices.spend is not None and (new.costs == old.costs or not old.draws):
             notes.append(f"{option('spend')} spent nothing, as these rows needed no more noise")
@@ -117,7 +121,28 @@ class Private(Method):
             notes.append(f"this draw cost ε = {old.epsilon:g}, which is this party's most for one")
         choices.tell(*notes)
         notes = rows.notes + rows.misfits + notes
-        return Trained(new, new, notes, new.summary, rows.patient_count)
+        same = [draw.name for draw in new.draws] == [draw.name for draw in old.draws]
+        awaited = "" if same else "the federation's sums fit these rows less well"
+        return Trained(new, new, notes, new.summary, rows.patient_count, awaited=awaited)
+
+    def _add(self, old: Budget, data: Dataset, choices: Choices) -> Trained:
+        """The new patients are checked by themselves, so that the others cannot hide a fault."""
+        table = cohort_of(old.codebook, data, False, choices.rows_are_patients)
+        new, patients, notes = old, 0, list[str]()
+        if (fresh := uncounted(old, table, self.hiding, choices.strict)).any():
+            rows = self._checked(old, data.take(fresh), choices)
+            new, notes = with_new(old, rows, table.digest, self.hiding, choices.strict)
+            choices.tell(*notes)
+            patients, notes = rows.patient_count, rows.notes + rows.misfits + notes
+        awaited = "the party votes as before" if new.taken_in(self.hiding) != new.draws else ""
+        left_out = table.patient_count - patients
+        return Trained(new, new, notes, new.summary, patients, left_out, awaited)
+
+    def _checked(self, budget: Budget, data: Dataset, choices: Choices) -> Cohort:
+        rows = cohort_of(budget.codebook, data, choices.strict, choices.rows_are_patients)
+        rows.misfits.extend(note_look(self.settings, data, data.rows) if choices.compare else [])
+        rows.tell(choices.tell, choices.strict)
+        return rows
 
     def vote(self, model: Budget) -> Voting:
         """The weights follow from noisy sums alone, and so does all else here."""
@@ -127,7 +152,7 @@ class Private(Method):
         widths = [{width} for width in widths_of(model.codebook)]
         if any({*map(len, draw.targets)} not in widths for draw in model.draws):
             raise FormatError("its budget file is damaged: the sums are not of its codebook")
-        weights = self.hiding.weights(model.draws)
+        weights = self.hiding.weights(model.taken_in(self.hiding))
         digest = hashlib.sha256(weights.astype("<i8").tobytes()).digest()
         share, why = self.hiding.share(weights), "it is a private party"
         return Voting(digest, self.hiding.known, None, why, weights, share, model.epsilon_spent)

@@ -15,6 +15,9 @@ from memfhe.methods.private.sketch import Noise, Sketch, Sums
 from memfhe.settings.codebook.record import Codebook
 from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_matrix, as_triangle
 
+Added = dict[str, tuple[str, ...]]
+"""Under the name of a party's first draw, these are its later ones that the sums include."""
+
 _SKETCH_SHARE = 0.08  # of ρ, for the targets of a summary that no kit has drawn
 
 
@@ -29,6 +32,7 @@ class PrivateSummary(Document):
     moments: Triangle
     deviation: Annotated[Number, Field(gt=0)]  # of the noise on the moments' diagonal
     sketch: Sketch | None = None
+    added: Added = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:

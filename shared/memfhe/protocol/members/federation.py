@@ -194,16 +194,15 @@ class Federation(Document):
     @property
     def release(self) -> Release:
         """A user may get this at most."""
-        return self.hiding.release if self.hiding else "labels"
+        return self.method.release
 
     def epsilon(self, told: Iterable[float | None] = ()) -> float | None:
         """Return the file's ε, if it has one, or more if a party has `told` of spending more."""
         return self.method.epsilon and max([self.method.epsilon, *filter(None, told)])
 
-    @cached_property
+    @property
     def query_schema(self) -> Schema:
-        """The rows that a user asks about are read by this."""
-        return self.method.schema(labelled=False)
+        return self.method.query_schema
 
     def shape(self, rows: int, parties: int, release: Release = "labels") -> Shape:
         width = self.hiding.feature_map.width if self.hiding else USUAL_WIDTH

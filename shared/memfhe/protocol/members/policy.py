@@ -7,12 +7,12 @@ from pydantic import Field, NonNegativeInt
 from memfhe.formats import Document
 from memfhe.protocol.members.federation import Name
 
-QueryKind = Literal["shown-rows", "hidden-rows", "scores"]
+QueryKind = Literal["shown-rows", "hidden-rows", "scores", "export"]
 
 
 class Policy(Document):
     FORMAT = "policy"
-    VERSION = 3
+    VERSION = 4
 
     users: tuple[Name, ...] | None = None  # whom it answers; None is all of the federation's
     rows_per_day: NonNegativeInt | None = None  # for each user; None is no limit
@@ -20,6 +20,10 @@ class Policy(Document):
     consent: Literal["ask", "always"] = "ask"  # to a revision that weakens its protection
     refuses: tuple[QueryKind, ...] = ()
     needs_all: bool = False  # its vote counts only beside those of all the other parties
+    allows_export: bool = False  # which a user who is not honest can do without
+
+    def allows(self, kind: QueryKind) -> bool:
+        return self.allows_export if kind == "export" else kind not in self.refuses
 
     def answers(self, user: str) -> bool:
         return self.users is None or user in self.users

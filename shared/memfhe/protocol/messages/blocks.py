@@ -51,6 +51,7 @@ class HiddenHeader(Document):
     rows: PositiveInt
     release: Release
     deadline_seconds: Deadline
+    export: bool = False  # the user's own word that the rows read out the model
 
 
 def request_digest(request: bytes) -> str:

@@ -1,0 +1,73 @@
+"""Take a party's own part out of an exported model, so that its patients are new to the rest.
+
+This uses the party's noisy sums and never its rows, so the rest is as private as the model.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from memfhe.arrays import Array, Floats, Integers
+from memfhe.errors import InputError, MismatchError
+from memfhe.methods.private.budget import Budget
+from memfhe.methods.private.draw import total_summary
+from memfhe.methods.private.gaps import moments_with_marks
+from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.regression import denoised, penalty
+from memfhe.protocol.members.kit import Kit
+from memfhe.study.exported import ExportedModel
+from memfhe.summaries.noisy_moments import as_matrix, as_triangle
+
+LeftOut = Literal["exactly", "roughly", "no part"]
+"""A party's part is left out only roughly if the federation was founded on a sample of rows."""
+
+
+@dataclass(frozen=True)
+class Rest:
+    """This is the model of the other parties."""
+
+    sums: PrivateHiding
+    weights: Integers = field(repr=False)
+    left_out: LeftOut
+
+    def probabilities(self, rows: Array) -> Floats:
+        """Answer coded rows, in the shape (rows, classes)."""
+        sums = self.sums.clear_sums(self.sums.codebook.settings, rows, self.weights)
+        return self.sums.estimates(sums, ())
+
+
+def without_party(model: ExportedModel, kit: Kit, budget: Budget) -> Rest:
+    whole = model.sums
+    budget.check_fits(whole)
+    if kit.name not in model.parties:
+        return Rest(whole, model.whole_weights, "no part")
+    if len(model.parties) == 1:
+        raise InputError(f"{kit.name} is the model's only party, so nothing is left without it")
+    own = model.method.vote(budget)
+    if own.weights is None or kit.tag("model", own.digest) != model.parties[kit.name]:
+        raise MismatchError(
+            f"{kit.name} has drawn its noise anew since this model was exported, so its part "
+            "cannot be taken out; export the model again"
+        )
+    draws = budget.taken_in(whole)
+    counts = np.sum([draw.counts for draw in draws], axis=0)
+    means, variance = np.array(whole.means), whole.noise**2
+    moments = as_matrix(whole.matrix) - whole.spread.penalty
+    if draws[0].summary and (summary := total_summary(draws)):
+        left_out: LeftOut = "exactly"
+        own_variance = min(len(means) * summary.deviation**2, variance)
+        moments -= denoised(moments_with_marks(summary, whole.gaps), math.sqrt(own_variance))
+    else:  # the kit has no moments of its own, and is taken to be like the others
+        left_out, own_variance = "roughly", variance / len(model.parties)
+        moments *= 1 - min(counts.sum() / max(sum(whole.counts), 1), 1)
+    noise = math.sqrt(max(variance - own_variance, variance / len(model.parties)))
+    values, vectors = np.linalg.eigh(moments)
+    matrix = vectors * values.clip(0) @ vectors.T + penalty(
+        whole.codebook, whole.gaps, means, noise
+    )
+    changes = {"counts": (whole.counts - counts).tolist(), "matrix": as_triangle(matrix)}
+    rest = whole.model_copy(update=changes | {"noise": noise})
+    targets, patients = whole.targets(model.whole_weights - own.weights)
+    return Rest(rest, rest.solve(targets, patients), left_out)
