@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from memfhe.data.options import Schema
-from memfhe.errors import MismatchError
 from memfhe_cli.options.common import CLASSES, STRICT, note_unused
 from memfhe_cli.options.declaring import Subject, on_or_off
 from memfhe_cli.options.encoder import ENCODER, encoder_from
@@ -36,12 +34,10 @@ SUMMARISING = (STRICT, NOT_EPSILON, *ENCODER, *READING, *PATIENTS, *_SUMMARY)
 
 def own_encoder(arguments: Namespace, known: Pin | None, kit: Path | None, fixed: bool) -> Schema:
     """Return a schema with the command's encoder, which must be the `known` one if `fixed`."""
-    from memfhe.data.embedding.pin import difference
+    from memfhe.founding.networks import held_to
 
-    schema = encoder_from(arguments, [*filter(None, [arguments.data])], known, kit)
-    if fixed and (odd := difference(schema.encoder, known)):
-        raise MismatchError(f"--encoder and the federation differ in {odd}")
-    return replace(schema, encoder=known) if fixed else schema
+    schema = encoder_from(arguments, [arguments.data], known, kit)
+    return held_to(schema, known) if fixed else schema
 
 
 def own_site(arguments: Namespace, method: type[Method], schema: Schema) -> tuple[Site, Choices]:

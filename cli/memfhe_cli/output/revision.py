@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from memfhe.data.names import listing
 from memfhe.formats import printable
 from memfhe.protocol.members.changes import changes
+from memfhe.protocol.members.describing import in_words, terms_of
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
@@ -22,8 +22,7 @@ def describe_revision(organiser: Organiser) -> str:
 
 def describe_changes(old: Federation, new: Federation, kit: Kit | None = None) -> list[str]:
     found = kit.changes_to(new, old) if kit else changes(old, new)
-    consent = " (needs consent from each party)"
-    lines = [f"  {change.text}{consent if change.weakens else ''}" for change in found]
+    lines = [f"  {in_words(change)}" for change in found]
     return [f"From revision {old.revision}, revision {new.revision}", *lines] if found else []
 
 
@@ -35,20 +34,4 @@ def describe_federation(federation: Federation, kits: Mapping[str, Kit]) -> list
         address = "outbound" if member.outbound else member.address or (kit and kit.gateway)
         shown = address and printable(address)
         rows.append([member.name, member.role, shown, fingerprint_of(member), kit and kit.path])
-    settings, hiding = federation.settings, federation.hiding
-    label = settings.glossary.label and f" of {settings.glossary.label!r}"
-    model = f"{settings.scaling.kind} scaling, the {settings.mapping} mapping"
-    if epsilon := federation.epsilon():
-        model = f"{federation.kind} with ε = {epsilon:g}"
-    if settings.encoder:
-        model = f"from {settings.encoder}, {model.removeprefix('none scaling, ')}"
-    return [
-        table(["member", "role", "address", "fingerprint", "kit"], rows),
-        f"{len(settings.classes)} classes, {len(settings.features)} features, "
-        f"{model}, "
-        f"a quorum of {'all ' if federation.needs_all else ''}{federation.quorum}",
-        f"The classes{label} are {listing(settings.classes)}.",
-        f"Users' rows are hidden, and users get {hiding.release}."
-        if hiding
-        else "The parties see users' rows.",
-    ]
+    return [table(["member", "role", "address", "fingerprint", "kit"], rows), *terms_of(federation)]

@@ -34,12 +34,16 @@ def free_ports() -> Iterator[int]:
             yield port
 
 
+def check_empty(folder: Path, what: str) -> None:
+    if folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty; {what} needs a folder of its own")
+
+
 @contextmanager
 def new_folder(folder: Path, what: str = "a federation") -> Iterator[None]:
     """Make sure of a folder that holds nothing yet, and empty it again if the block fails."""
+    check_empty(folder, what)
     existed = folder.exists()
-    if existed and any(folder.iterdir()):
-        raise InputError(f"{folder} is not empty; {what} needs a folder of its own")
     folder.mkdir(parents=True, exist_ok=True)
     try:
         yield
