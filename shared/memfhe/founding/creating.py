@@ -20,7 +20,7 @@ from memfhe.data.options import Schema
 from memfhe.errors import InputError
 from memfhe.founding.encoding import encoder_schema, hand_out_network
 from memfhe.founding.folder import check_welcome, found_federation, new_folder
-from memfhe.founding.sites import Sample, sites_of
+from memfhe.founding.sites import Sample, site_of, sites_of
 from memfhe.methods.choices import Choices
 from memfhe.methods.interface import Method, Roster
 from memfhe.methods.kinds import Kind
@@ -28,18 +28,36 @@ from memfhe.methods.registry import method_for
 from memfhe.methods.steps import Merged, Site
 from memfhe.protocol.members.federation import JoinRequest, Quorum
 from memfhe.protocol.members.organiser import Organiser
+from memfhe.protocol.members.signing import check_fingerprints
 from memfhe.remedies import Remedy, as_arguments, wording
 
 logger = logging.getLogger("memfhe.founding")
 
 
+class Founded(dict[str, Path]):
+    """This is a dict of the kits that a founding has made, by their members' names.
+
+    Attributes
+    ----------
+    file : path
+        The federation file, to send to the members who have their own kits.
+    fingerprint : str
+        Tell them this by another channel, such as a call.
+    """
+
+    file: Path
+    fingerprint: str
+
+
 def create_federation(
     folder: str | PathLike[str],
-    like: Sample | Sequence[Sample],
-    parties: Sequence[str],
+    like: Sample | Sequence[Sample] = (),
+    parties: Sequence[str] = (),
     *,
+    members: Sequence[str | PathLike[str]] = (),
+    fingerprints: Mapping[str, str] | None = None,
     kind: Kind = "private",
-    users: Sequence[str] = ("user",),
+    users: Sequence[str] | None = None,
     outbound: Sequence[str] = (),
     addresses: Mapping[str, str] | None = None,
     quorum: Quorum | None = None,
@@ -57,7 +75,7 @@ def create_federation(
     encoder: str | PathLike[str] | None = None,
     window: tuple[float, float] | None = None,
     classes: Sequence[str] = (),
-) -> dict[str, Path]:
+) -> Founded:
     """Found a federation in a new folder, as `memfhe init` does, and give its kits by name.
 
     Parameters
@@ -65,9 +83,14 @@ def create_federation(
     folder : path
     like : data frame, Dataset or path, or a list of them
         Labelled rows, or summary files: one for each site, so that they can be compared. For the
-        private kind they should hold all the parties' rows, once each.
+        private kind they should hold all the rows of the `parties`, once each.
     parties, users : list of str
-        The members to make kits for, besides "cloud".
+        The members to make kits for, besides "cloud". The default is one user, "user". Neither of
+        those two is made if one of the `members` has its role.
+    members : list of paths
+        The join requests of those who have made their own kits, with any summaries of their rows.
+    fingerprints : dict, optional
+        By name, the one that each of those requests must have, as its member told you.
     kind : {"private", "hidden", "shown"}
         The first hides users' rows, and gives the parties' patients differential privacy. The
         second only hides users' rows. In the last, which is the paper's, the parties see them.
@@ -95,7 +118,8 @@ def create_federation(
     private : float, optional
         The ε of the private kind. The default is 3.
     codebook : path, optional
-        The private kind needs it: the columns' usual ranges and values, and the classes.
+        The columns' usual ranges and values, and the classes. The private kind needs it, unless
+        there are summaries, which hold it.
     groups : str, optional
         For the private kind: a column of patients' ids, besides the codebook's. A `Dataset` has
         its own `ids`.
@@ -113,7 +137,15 @@ def create_federation(
     samples: list[Any] = [like] if lone else [*cast(Iterable[Sample], like)]
     if any(isinstance(names, str) for names in (parties, users, outbound)):
         raise InputError("parties, users and outbound are lists of names, such as ['a', 'b']")
-    if not (samples and parties and users) or (isinstance(quorum, int) and quorum < 1):
+    if isinstance(members, str | PathLike):
+        raise InputError("members is a list of join requests, such as ['a.request.json']")
+    requests = [JoinRequest.load(Path(path)) for path in members]
+    with wording(lambda _: "`fingerprints`"):
+        check_fingerprints(fingerprints or {}, requests)
+    roles = {request.role for request in requests}
+    has_user = users is None or users or "user" in roles
+    complete = (samples or requests) and (parties or "party" in roles) and has_user
+    if not complete or (isinstance(quorum, int) and quorum < 1):
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
 
     method = method_for(kind, private=private, codebook=codebook, unsure=unsure)
@@ -124,10 +156,11 @@ def create_federation(
         _warn(*data.notes)
         return data
 
+    plain = partial(read_dataset, options=options)
     choices = Choices(
         tell=_warn,
         strict=strict,
-        schema=encoder_schema(encoder, window, samples, partial(read_dataset, options=options)),
+        schema=encoder_schema(encoder, window, [*samples, *members], plain),
         label=label,
         classes=classes,
         describe=describe,
@@ -139,16 +172,27 @@ def create_federation(
         mapping=mapping,
         unsure=unsure,
     )
-    members = {"users": users, "addresses": addresses, "outbound": outbound, "quorum": quorum}
-    steps = founding(Path(folder), method, sites_of(samples, read), choices, parties, (), **members)
-    try:
-        with wording(_as_own_arguments), steps as (organiser, merged):
+    local = {"users": users, "addresses": addresses, "outbound": outbound, "quorum": quorum}
+    sites = [*sites_of(samples, read), *map(site_of, map(str, members), requests)]
+    with from_python():
+        steps = founding(Path(folder), method, sites, choices, parties, requests, **local)
+        with steps as (organiser, merged):
             logger.info("%s", "; ".join(list_classes(merged.summaries)))
             doubt = organiser.federation.method.doubt
             _warn(*merged.advice, *filter(None, [doubt]), *merged.disagreements)
+    kits = Founded({kit.name: kit.path for kit in organiser.local_kits()})
+    kits.file, kits.fingerprint = organiser.file_to_send, organiser.federation.fingerprint
+    return kits
+
+
+@contextmanager
+def from_python() -> Iterator[None]:
+    """Advise a function's own arguments in the block, and refuse bad ones with an `InputError`."""
+    try:
+        with wording(_as_own_arguments):
+            yield
     except ValidationError as error:
         raise InputError(formats.describe(error.errors())) from None
-    return {kit.name: kit.path for kit in organiser.local_kits()}
 
 
 @contextmanager
@@ -190,4 +234,6 @@ def _warn(*notes: str) -> None:
 
 
 def _as_own_arguments(remedy: Remedy) -> str:
+    if remedy == {"label": None}:
+        return "`label`"
     return "fill_missing=True" if remedy == {"missing": "fill"} else as_arguments(remedy)
