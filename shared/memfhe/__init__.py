@@ -18,7 +18,9 @@ __all__ = [
     "Services",
     "adapt",
     "create_federation",
+    "create_identity",
     "draft_codebook",
+    "join_federation",
     "read_dataset",
     "sandbox",
     "serve",
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     from memfhe.data import read_dataset
     from memfhe.founding import create_federation, draft_codebook
     from memfhe_cli.deploy.serving import Services, sandbox, serve
-    from memfhe_party import Party, simulate
+    from memfhe_party import Party, create_identity, join_federation, simulate
     from memfhe_user import (
         AsyncClient,
         Client,

@@ -75,7 +75,7 @@ def test_the_page_on_images():
 
 def test_the_tutorial_and_the_pages_that_go_on_from_it(tmp_path):
     page, port = "docs/gateway.md", str(next(free_ports()))
-    Path("frames.py").write_text(*blocks("docs/python.md", "python"))
+    Path("frames.py").write_text("".join(blocks("docs/python.md", "python")))
     Path("job.py").write_text(*blocks(page, "python"))
     gateway = [block.replace("8000", port) + "echo" for block in blocks(page, "sh")]
     job = """python -c 'import sys, httpx, job
@@ -94,6 +94,7 @@ print("job:", job.classify(http, [[11, 17, 0.17]])["labels"])' "$GATEWAY" "$TOKE
         r"\(AUC\): 0\.9",
         r"incomplete\n10 ",
         r"Assessment\(accuracy=0\.[6-9]",
+        r"The party d has the fingerprint \w{32}",
     ):
         assert re.search(promised, printed), printed
     assert re.search(r"Sensitivity for 1</td><td>(0.[789]|1)", Path("report.html").read_text())

@@ -166,6 +166,7 @@ assert "sklearn" not in sys.modules"""
     homes = {"read_dataset": memfhe.data}
     homes |= dict.fromkeys(("create_federation", "draft_codebook"), memfhe.founding)
     homes |= dict.fromkeys(("Party", "simulate"), memfhe_party)
+    homes |= dict.fromkeys(("create_identity", "join_federation"), memfhe_party)
     homes |= dict.fromkeys(("AsyncClient", "Client", "FederatedClassifier", "adapt"), memfhe_user)
     homes |= dict.fromkeys(("ExportedClient", "ExportedClassifier"), memfhe_user)
     homes |= dict.fromkeys(("Services", "sandbox", "serve"), serving)

@@ -14,11 +14,6 @@ if TYPE_CHECKING:
     from memfhe.protocol.members.federation import Role
     from memfhe.protocol.members.kit import Kit
 
-NEEDS_FINGERPRINT = (
-    "needs --fingerprint, or whoever changed the file on its way would become the organiser. Have "
-    "the organiser tell you the one that `init` printed, by another channel such as a call"
-)
-
 KIT = Option("--kit KIT", "the kit's folder (or MEMFHE_KIT)", variable="MEMFHE_KIT", required=True)
 FOLDER = Option("folder DIR", "the folder that `init` made")
 DATA = Option("data DATA", "the party's labelled rows")
