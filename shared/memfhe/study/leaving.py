@@ -4,6 +4,7 @@ This uses the party's noisy sums and never its rows, so the rest is as private a
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -12,7 +13,7 @@ import numpy as np
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import InputError, MismatchError
 from memfhe.methods.private.budget import Budget
-from memfhe.methods.private.draw import total_summary
+from memfhe.methods.private.draw import Draw, total_summary
 from memfhe.methods.private.gaps import moments_with_marks
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.methods.private.regression import denoised, penalty
@@ -39,35 +40,35 @@ class Rest:
 
 
 def without_party(model: ExportedModel, kit: Kit, budget: Budget) -> Rest:
-    whole = model.sums
-    budget.check_fits(whole)
+    """Return the model without the part that this kit has in it, if it has any."""
+    budget.check_fits(model.sums)
     if kit.name not in model.parties:
-        return Rest(whole, model.whole_weights, "no part")
+        return Rest(model.sums, model.whole_weights, "no part")
     if len(model.parties) == 1:
         raise InputError(f"{kit.name} is the model's only party, so nothing is left without it")
-    own = model.method.vote(budget)
-    if own.weights is None or kit.tag("model", own.digest) != model.parties[kit.name]:
+    if kit.tag("model", model.method.vote(budget).digest) != model.parties[kit.name]:
         raise MismatchError(
             f"{kit.name} has drawn its noise anew since this model was exported, so its part "
             "cannot be taken out; export the model again"
         )
-    draws = budget.taken_in(whole)
-    counts = np.sum([draw.counts for draw in draws], axis=0)
-    means, variance = np.array(whole.means), whole.noise**2
-    moments = as_matrix(whole.matrix) - whole.spread.penalty
+    return without(model.sums, model.whole_weights, budget.taken_in(model.sums), len(model.parties))
+
+
+def without(whole: PrivateHiding, weights: Integers, draws: Sequence[Draw], parties: int) -> Rest:
+    """Take one party's `draws` from the sums and the `weights` of so many `parties`, and solve."""
+    counts, means = np.sum([draw.counts for draw in draws], axis=0), np.array(whole.means)
+    moments, variance = as_matrix(whole.matrix) - whole.spread.penalty, whole.noise**2
     if draws[0].summary and (summary := total_summary(draws)):
         left_out: LeftOut = "exactly"
-        own_variance = min(len(means) * summary.deviation**2, variance)
+        own_variance = len(means) * summary.deviation**2
         moments -= denoised(moments_with_marks(summary, whole.gaps), math.sqrt(own_variance))
     else:  # the kit has no moments of its own, and is taken to be like the others
-        left_out, own_variance = "roughly", variance / len(model.parties)
+        left_out, own_variance = "roughly", variance / parties
         moments *= 1 - min(counts.sum() / max(sum(whole.counts), 1), 1)
-    noise = math.sqrt(max(variance - own_variance, variance / len(model.parties)))
+    noise = math.sqrt(max(variance - own_variance, variance / parties))
     values, vectors = np.linalg.eigh(moments)
-    matrix = vectors * values.clip(0) @ vectors.T + penalty(
-        whole.codebook, whole.gaps, means, noise
-    )
-    changes = {"counts": (whole.counts - counts).tolist(), "matrix": as_triangle(matrix)}
-    rest = whole.model_copy(update=changes | {"noise": noise})
-    targets, patients = whole.targets(model.whole_weights - own.weights)
-    return Rest(rest, rest.solve(targets, patients), left_out)
+    ridge = penalty(whole.codebook, whole.gaps, means, noise)
+    matrix = as_triangle(vectors * values.clip(0) @ vectors.T + ridge)
+    changes = {"counts": (whole.counts - counts).tolist(), "matrix": matrix, "noise": noise}
+    rest = whole.model_copy(update=changes)
+    return Rest(rest, rest.solve(*whole.targets(weights - whole.weights(draws))), left_out)

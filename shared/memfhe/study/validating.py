@@ -61,7 +61,7 @@ def validate(
     kit: Kit, model: ExportedModel, data: Dataset, choices: Choices, output: Path | None
 ) -> Tested:
     """Answer the rows with the other parties' model. With an ε to `spend`, write their counts."""
-    bands = Bands(model) if output else None
+    bands = Bands(model.method) if output else None
     with kit.training():
         if not isinstance(budget := kit.memory, Budget):
             raise InputError(NO_BUDGET)

@@ -15,10 +15,10 @@ from memfhe.arrays import Array, Floats
 from memfhe.digests import Digest
 from memfhe.errors import InputError
 from memfhe.formats import Document, format_of
+from memfhe.methods.private.method import Private
 from memfhe.outputs import Output
 from memfhe.protocol.members.federation import Name
 from memfhe.remedies import option
-from memfhe.study.exported import ExportedModel
 from memfhe.study.leaving import LeftOut
 from memfhe.summaries.noisy_moments import DIGITS, Number
 
@@ -30,10 +30,10 @@ _ByBand = Annotated[tuple[Number, ...], Field(min_length=BANDS, max_length=BANDS
 class Bands:
     """The bands of risk lie around the event's share of the model's patients."""
 
-    def __init__(self, model: ExportedModel) -> None:
-        classes = model.settings.classes
-        shares = dict(zip(classes, model.sums.shares(len(classes)).tolist(), strict=True))
-        if (event := model.settings.outcome.event(shares)) is None:
+    def __init__(self, method: Private) -> None:
+        classes = method.settings.classes
+        shares = dict(zip(classes, method.hiding.shares(len(classes)).tolist(), strict=True))
+        if (event := method.settings.outcome.event(shares)) is None:
             raise InputError(
                 f"counts to send are for a model of two classes, and this has {len(classes)}; "
                 f"without {option('spend')} it is measured here alone"
