@@ -62,6 +62,9 @@ class Dataset:
         If the rows are an encoder's vectors: that encoder, and the mean image, coarsely.
     inversion : callable or None
         For images under an encoder, it works out the vectors of a few and of their negatives.
+    by : mapping of str to ndarray
+        The columns that the reading option of that name asked for. Each has numbers, with NaN for
+        a missing value, or text, with "" for one.
     """
 
     rows: Array = field(repr=False)
@@ -84,6 +87,7 @@ class Dataset:
     absent: tuple[str, ...] = ()
     booleans: tuple[str, ...] = ()
     inversion: Callable[[], tuple[Array, Array]] | None = field(default=None, repr=False)
+    by: Mapping[str, Array] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -104,4 +108,6 @@ class Dataset:
         by_row = ("rows", "labels", "ids", "filled", "groups", "faults")
         parts = {name: getattr(self, name) for name in by_row}
         taken = {name: part[selection] for name, part in parts.items() if part is not None}
-        return replace(self, id_columns=tuple(c.take(selection) for c in self.id_columns), **taken)
+        by = {name: values[selection] for name, values in self.by.items()}
+        id_columns = tuple(column.take(selection) for column in self.id_columns)
+        return replace(self, id_columns=id_columns, by=by, **taken)

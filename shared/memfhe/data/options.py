@@ -28,6 +28,8 @@ class ReadOptions:
         An ignored column whose ids still count for a private party, beside the `id_column`.
     rows_are_patients : bool
         For a private party without ids: no patient has two rows. Any ids still count.
+    by : tuple of str
+        The columns, features or not, whose values a `Dataset` keeps for dividing it into subgroups.
     max_bytes, max_rows, max_cells : int, optional
         For a file from a stranger: the most that it may unpack to.
     """
@@ -55,6 +57,7 @@ class ReadOptions:
     stored_pixels: bool = False  # never bring 16-bit images to 8 bits
     second_ids: str | None = None
     rows_are_patients: bool = False
+    by: tuple[str, ...] = ()
     # Limits for a file from a stranger. They are checked before anything is expanded.
     max_bytes: int | None = None  # the most that a compressed file may unpack to
     max_rows: int | None = None

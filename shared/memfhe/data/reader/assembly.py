@@ -20,6 +20,7 @@ from memfhe.data.reader.columns.features import Features
 from memfhe.data.reader.columns.mending import recode, rescale
 from memfhe.data.reader.columns.missing import add_absent, blank_codes, treat_missing
 from memfhe.data.reader.columns.roles import assign_roles
+from memfhe.data.reader.columns.subgroups import read_by
 from memfhe.data.reader.doubts import Ambiguity, Doubt, settle
 from memfhe.data.reader.exports import Export
 from memfhe.data.reader.formats.frames import read_frame
@@ -193,6 +194,7 @@ def _assemble(
         rows_are_patients=options.rows_are_patients,
         absent=absent,
         booleans=() if schema.features else tuple(names[place] for place in features.booleans),
+        by=dict(read_by(features, rows, roles.label)),
     )
     return dataset, kept
 

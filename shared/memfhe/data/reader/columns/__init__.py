@@ -5,5 +5,5 @@
 3. `classes` reads the label's cells.
 4. `missing` deals with the empty ones.
 
-`mending` changes values where an option says so.
+`mending` changes values where an option says so, and `subgroups` keeps the columns that one names.
 """
