@@ -32,15 +32,30 @@ def net_benefit(actual: Array, called: Array, threshold: float) -> float:
 def calibration(actual: Array, chances: Floats) -> tuple[float | None, float | None]:
     """Return the intercept, with the slope held at 1, and the slope of a logistic regression on
     the logits. They are 0 and 1 for true risks, and None where the rows cannot tell."""
+    intercept, line = calibration_line(actual, logits_of(chances))
+    return intercept, None if line is None else line[1]
+
+
+def logits_of(chances: Floats) -> Floats:
+    from scipy.special import logit
+
+    logits: Floats = logit(chances.clip(_SUREST, 1 - _SUREST))
+    return logits
+
+
+def calibration_line(
+    actual: Array, logits: Floats
+) -> tuple[float | None, tuple[float, float] | None]:
+    """Return calibration's intercept, and both coefficients of the regression for its slope."""
     from scipy.optimize import brentq
-    from scipy.special import expit, logit
+    from scipy.special import expit
     from sklearn.linear_model import LogisticRegression  # slow to import
 
     if actual.all() or not actual.any():
         return None, None
-    logits = logit(chances.clip(_SUREST, 1 - _SUREST))
     intercept = float(brentq(lambda shift: expit(logits + shift).mean() - actual.mean(), -40, 40))
     ill, well = logits[actual], logits[~actual]
     if ill.min() >= well.max() or ill.max() <= well.min():  # so no slope is the best
         return intercept, None
-    return intercept, float(LogisticRegression(C=1e9).fit(logits[:, None], actual).coef_[0, 0])
+    fit = LogisticRegression(C=1e9).fit(logits[:, None], actual)
+    return intercept, (float(fit.intercept_[0]), float(fit.coef_[0, 0]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -65,10 +66,14 @@ class Measures:
         chances = np.array([row.get(name, 0) for row in self._probabilities])
         return ClassRisks(self.truth == name, chances)
 
+    def take(self, rows: Array) -> "Measures":
+        """Return the measures of the rows in a mask."""
+        return Measures(self.truth[rows], [*compress(self._probabilities, rows)])
+
     @property
     def ranked(self) -> dict[str, ClassRisks]:
         """These classes have a ROC curve, since some rows are of them and some are not."""
-        return {name: own for name, own in self.classes.items() if len({*own.actual}) == 2}
+        return {name: own for name, own in self.classes.items() if 0 < own.actual.mean() < 1}
 
     @property
     def risk(self) -> Risk:
