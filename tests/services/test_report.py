@@ -82,7 +82,7 @@ def test_a_partys_rules_usage_and_evaluations_without_any_patients_values(
     ):
         assert words in page.text
     assert "may be of another" not in page.text
-    assert page.tags.count("polyline") == 2
+    assert page.tags.count("polyline") == 4
     assert not re.search(r"98765|9\.88e|0\.123456", page.source)
 
 

@@ -1,15 +1,17 @@
 """Read what a report takes from the JSON of `evaluate` or `simulate`.
 
 Only the fields named here are read, and all of them are about many patients at once. The file's
-probabilities are single patients', and its notes and reasons may quote values.
+probabilities are single patients', and its notes and reasons may quote values. A small
+subgroup is about a few patients, so it is dropped as it is read.
 """
 
 import json
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from memfhe.data.patients import FEWEST_PATIENTS
 from memfhe.errors import DataError
 from memfhe.formats import describe
 
@@ -18,6 +20,8 @@ Interval = tuple[float, float]
 Count = Annotated[int, BeforeValidator(lambda v: len(v) if isinstance(v, list | dict) else None)]
 
 _MOST_BYTES = 1 << 28
+_ADDING_UP = ["events", "observed", "observed_interval", "mean_risk", "brier", "brier_interval"]
+_ADDING_UP += ["accuracy", "interval"]
 
 
 class _Figures(BaseModel):
@@ -35,7 +39,58 @@ class Curves(_Figures):
     calibration: list[tuple[Share, Share]]
 
 
-class Evaluation(_Figures):
+class DecisionPoint(_Figures):
+    threshold: float = Field(gt=0, lt=1)
+    net_benefit: float
+    net_benefit_all: float
+
+
+class _RiskFigures(_Figures):
+    auc: Share | None = None
+    auc_interval: Interval | None = None
+    brier: float | None = None
+    brier_interval: Interval | None = None
+    calibration_intercept: float | None = None
+    calibration_intercept_interval: Interval | None = None
+    calibration_slope: float | None = None
+    calibration_slope_interval: Interval | None = None
+
+
+class Subgroup(_RiskFigures):
+    value: str | None
+    rows: int
+    patients: int
+    accuracy: Share | None = None
+    interval: Interval | None = None
+    events: int | None = None
+    observed: Share | None = None
+    observed_interval: Interval | None = None
+    mean_risk: Share | None = None
+
+
+class Division(_Figures):
+    """These are the subgroups of one column that have enough patients to be passed on."""
+
+    groups: list[Subgroup]
+    left_out: int = 0
+    masked: bool = False  # the smallest that is shown lacks the figures that add up to the whole's
+
+    @model_validator(mode="after")
+    def _hide_the_few(self) -> Self:
+        """Drop the small groups. If they are few even together, the whole less the other groups
+        would give their figures away, so one of those loses its own."""
+        few = [group.patients for group in self.groups if group.patients < FEWEST_PATIENTS]
+        self.groups = [group for group in self.groups if group.patients >= FEWEST_PATIENTS]
+        self.left_out = len(few)
+        self.masked = bool(self.groups) and 0 < sum(few) < FEWEST_PATIENTS
+        if self.masked:
+            smallest = min(self.groups, key=lambda group: group.patients)
+            for name in _ADDING_UP:
+                setattr(smallest, name, None)
+        return self
+
+
+class Evaluation(_RiskFigures):
     rows: int
     accuracy: Share
     interval: Interval
@@ -46,9 +101,8 @@ class Evaluation(_Figures):
     withheld: Count = 0
     hidden: bool | None = None
     epsilon: float | None = None
-    auc: Share | None = None
-    brier: float | None = None
     # Of `evaluate`
+    patients: int | None = None
     date: str | None = None
     fingerprint: str | None = None
     alone: str | None = None
@@ -63,13 +117,13 @@ class Evaluation(_Figures):
     npv: Share | None = None
     net_benefit: float | None = None
     net_benefit_all: float | None = None
-    calibration_intercept: float | None = None
-    calibration_slope: float | None = None
     alone_accuracy: Share | None = None
     gain: float | None = None
     gain_interval: Interval | None = None
     rows_asked: int | None = None
     curves: dict[str, Curves] = {}
+    decision_curve: list[DecisionPoint] = []
+    subgroups: dict[str, Annotated[Division, BeforeValidator(lambda v: {"groups": v})]] = {}
     mean_effects: dict[str, Share] = {}
     # Of `simulate`
     party_names: list[str] = []

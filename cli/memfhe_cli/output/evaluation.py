@@ -1,19 +1,26 @@
 """Give the parts of an evaluation, each as JSON and as lines of text."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from memfhe.arrays import Array
+from memfhe.data.dataset import Dataset
 from memfhe.metrics.assessment import assess
 from memfhe.metrics.clinical import OperatingPoint, net_benefit
+from memfhe.metrics.decisions import Benefits, decision_curve
+from memfhe.metrics.intervals import CalibrationFigures, RiskFigures, has_enough
 from memfhe.metrics.risk import Measures
-from memfhe.metrics.uncertainty import Gain, share_interval
+from memfhe.metrics.sample import Sample
+from memfhe.metrics.uncertainty import Gain, Interval, share_interval
 from memfhe.settings.record import Settings
 from memfhe_cli.output import note, span, table
 from memfhe_cli.output.effects import mean_effects
+from memfhe_cli.output.subgroups import subgroups
 from memfhe_cli.output.threshold import describe_threshold
 from memfhe_user.explaining import in_focus
 from memfhe_user.options import QueryOptions
@@ -24,6 +31,7 @@ if TYPE_CHECKING:
 Part = tuple[dict[str, object], list[str]]
 
 _MOST_CLASSES_SHOWN = 20
+_DECISIONS_APART = 5  # the text has every fifth point of a decision curve
 _OF_THE_QUERY = ["withheld", "circuit", "hidden", "parties", "missing", "incomplete_rows"]
 _OF_THE_QUERY += ["unavailable_classes", "probabilities", "model_version", "adapted", "epsilon"]
 
@@ -32,12 +40,13 @@ class Answers:
     """These are the rows that are measured, which are those that were not withheld."""
 
     def __init__(
-        self, truth: Array, found: "Threshold", options: QueryOptions, settings: Settings
+        self, data: Dataset, found: "Threshold", options: QueryOptions, settings: Settings
     ) -> None:
         self.found, self.options, self.settings = found, options, settings
         prediction, outcome = found.prediction, settings.outcome
-        self.places = [row for row in range(len(truth)) if row not in prediction.withheld]
-        self.truth = truth[self.places]
+        self.places = [row for row in range(len(data)) if row not in prediction.withheld]
+        self.sample = Sample.of(data).take(np.array(self.places))
+        self.truth = self.sample.truth
         self.labels = np.array(prediction.labels, object)[self.places]
         scores = [row for row in prediction.probabilities or () if row is not None]
         self.measures = outcome.measure(self.truth, scores) if scores else None
@@ -46,6 +55,14 @@ class Answers:
         favoured = next(iter(found.favour)) if len(found.favour) == 1 else None
         named = found.favoured or favoured or next(iter(self.threshold), None)
         self.focus = named or _rarer(self.truth)  # whose sensitivity and calibration are given
+
+    @cached_property
+    def decisions(self) -> list[Benefits]:
+        """This is the decision curve of one of two classes, if both have enough patients."""
+        if not (self.measures and self.focus and len(self.measures.classes) == 2):
+            return []
+        own = self.measures.of(self.focus)
+        return decision_curve(own) if has_enough(own, self.sample) else []
 
 
 def _rarer(truth: Array) -> str | None:
@@ -60,8 +77,8 @@ def together(answers: Answers, beside: tuple[str, list[str]] | None) -> Part:
     """
     truth, labels, focus = answers.truth, answers.labels, answers.focus
     found, options, prediction = answers.found, answers.options, answers.found.prediction
-    risks = _risks(answers.measures, focus)
-    overall = accuracy(truth, labels, answers.settings, "the federation, under encryption,")
+    sample, risks = answers.sample, _risks(answers.measures, answers.sample, focus)
+    overall = _accuracy(sample, labels, answers.settings, "the federation, under encryption,")
     calls: list[Part] = []
     if answers.threshold:
         favoured = replace(options, favour=found.favour)
@@ -71,8 +88,10 @@ def together(answers: Answers, beside: tuple[str, list[str]] | None) -> Part:
         calls.append(_search(found, found.favoured))
     if focus:
         chosen = answers.threshold.get(focus) if options.threshold else None
-        calls.append(_operating_point(focus, truth == focus, labels == focus, chosen))
+        calls.append(_operating_point(focus, sample, labels == focus, chosen))
     parts = [risks, *calls, overall] if prediction.threshold else [overall, *calls, risks]
+    if focus and answers.decisions:
+        parts.append(_decisions(focus, answers.decisions))
     if prediction.withheld:
         count = f"{len(prediction.withheld)} of {len(prediction.labels)}"
         parts.insert(0, ({}, [f"Withheld, and left out of every measure: {count} rows"]))
@@ -81,38 +100,76 @@ def together(answers: Answers, beside: tuple[str, list[str]] | None) -> Part:
     if answers.measures:
         parts.append(({"curves": answers.measures.curves(focus)}, []))
     if beside:
-        alone = np.array(beside[1], object)[answers.places]
-        parts.append(_gain(beside[0], truth == alone, truth == labels))
+        own = np.array(beside[1], object)[answers.places]
+        parts.append(_gain(beside[0], truth == own, truth == labels, sample))
+    parts.append(subgroups(sample, labels, answers.measures, focus, answers.settings))
     asked = {key: getattr(prediction, key) for key in _OF_THE_QUERY}
     parts.append((asked | {"favour": found.favour}, []))
+    return _joined(parts)
+
+
+def alone(data: Dataset, labels: Sequence[str] | Array, settings: Settings, party: str) -> Part:
+    """Measure the labels that a party's own model gives."""
+    sample, given = Sample.of(data), np.array(labels, object)
+    event = settings.outcome.event(Counter(sample.truth))
+    overall = _accuracy(sample, given, settings, f"{party} alone")
+    fields, lines = _joined([overall, subgroups(sample, given, None, event, settings)])
+    return fields | ({"positive_class": event} if sample.by and event else {}), lines
+
+
+def _joined(parts: Sequence[Part]) -> Part:
     fields = {key: value for some, _ in parts for key, value in some.items()}
     return fields, [line for _, lines in parts for line in lines]
 
 
-def _risks(measures: Measures | None, focus: str | None) -> Part:
+def _risks(measures: Measures | None, sample: Sample, focus: str | None) -> Part:
     if measures is None:
-        return {"auc": None, "brier": None}, []
-    risk = measures.risk
-    fields, lines = {**vars(risk)}, describe_risk(risk.auc, risk.brier)
+        return dict.fromkeys(["auc", "brier", "auc_interval", "brier_interval"]), []
+    risk = RiskFigures.of(measures, sample)
+    fields = {**vars(risk)}
+    lines = describe_risk(risk.auc, risk.brier, risk.auc_interval, risk.brier_interval)
     if focus:
-        intercept, slope = measures.of(focus).calibration
-        fields |= {"calibration_intercept": intercept, "calibration_slope": slope}
-        if intercept is not None:
-            sloped = "" if slope is None else f", slope {slope:.2f} (best at 1)"
-            lines += [f"Calibration of {focus!r}: intercept {intercept:+.2f} (best at 0){sloped}"]
+        found = CalibrationFigures.of(measures.of(focus), sample)
+        fields |= vars(found)
+        if (intercept := found.calibration_intercept) is not None:
+            interval = _with(found.calibration_intercept_interval, "+")
+            lines += [f"Calibration of {focus!r}: intercept {intercept:+.2f} (best at 0){interval}"]
+        if (slope := found.calibration_slope) is not None:
+            interval = _with(found.calibration_slope_interval)
+            lines += [f"Calibration of {focus!r}: slope {slope:.2f} (best at 1){interval}"]
+    if risk.brier_interval is None or risk.auc_interval is None:
+        lines.append("A figure has no interval where a class has too few patients, or no spread.")
     return fields, lines
 
 
-def accuracy(truth: Array, labels: Iterable[str], settings: Settings, subject: str) -> Part:
-    found, classes = assess(truth, labels, settings.unsure), settings.classes
+def _with(interval: Interval | None, sign: str = "") -> str:
+    return f", with the 95 % interval {span(interval, sign)}" if interval else ""
+
+
+def _decisions(name: str, curve: list[Benefits]) -> Part:
+    shown = curve[_DECISIONS_APART - 1 :: _DECISIONS_APART]
+    return {"decision_curve": curve}, [
+        f"Decision curve for {name!r}, as the net benefit of treating from each threshold:",
+        table(
+            ["threshold", "by the risks", "everyone", "nobody"],
+            ([f"{p['threshold']:g}", p["net_benefit"], p["net_benefit_all"], 0] for p in shown),
+        ),
+    ]
+
+
+def _accuracy(sample: Sample, labels: Iterable[str], settings: Settings, subject: str) -> Part:
+    found = replace(assess(sample.truth, labels, settings.unsure), patients=sample.count())
+    classes = settings.classes
     note(*found.warnings)
     rows = sum(found.rows.values())
     per_class = {name: {"rows": n, "recall": found.recall[name]} for name, n in found.rows.items()}
     given = [name for name in classes if any(name in row for row in found.confusion.values())]
     confusion = {true: {g: row[g] for g in given} for true, row in found.confusion.items()}
     shown = given if len(given) <= _MOST_CLASSES_SHOWN else []
+    whose = "" if found.patients == rows else f", for {found.patients} patients"
     return {
         "rows": rows,
+        "patients": found.patients,
         "accuracy": found.accuracy,
         "interval": found.interval,
         "balanced_accuracy": found.balanced_accuracy,
@@ -124,14 +181,21 @@ def accuracy(truth: Array, labels: Iterable[str], settings: Settings, subject: s
             ([n, *c.values(), *(confusion[n][g] for g in shown)] for n, c in per_class.items()),
         ),
         f"Accuracy of {subject} on {rows} rows: {found.accuracy:.4f}",
-        f"Its 95 % interval: {span(found.interval)}",
+        f"Its 95 % interval{whose}: {span(found.interval)}",
         f"Balanced accuracy, the mean recall: {found.balanced_accuracy:.4f}",
     ]
 
 
-def describe_risk(auc: float | None, brier: float) -> list[str]:
-    ranking = [] if auc is None else [f"Area under the ROC curve (AUC): {auc:.4f}"]
-    return [*ranking, f"Brier score of the probabilities: {brier:.4f}"]
+def describe_risk(
+    auc: float | None,
+    brier: float,
+    auc_interval: Interval | None = None,
+    brier_interval: Interval | None = None,
+) -> list[str]:
+    lines = [f"Brier score of the probabilities: {brier:.4f}{_with(brier_interval)}"]
+    if auc is not None:
+        lines.insert(0, f"Area under the ROC curve (AUC): {auc:.4f}{_with(auc_interval)}")
+    return lines
 
 
 def _search(found: "Threshold", name: str) -> Part:
@@ -142,7 +206,8 @@ def _search(found: "Threshold", name: str) -> Part:
     ]
 
 
-def _operating_point(name: str, actual: Array, called: Array, threshold: float | None) -> Part:
+def _operating_point(name: str, sample: Sample, called: Array, threshold: float | None) -> Part:
+    actual = sample.truth == name
     point = OperatingPoint.of(actual, called)
     fields: dict[str, object] = vars(point) | {"positive_class": name}
     lines = [f"For {name!r}" + (f", from a probability of {threshold:g}:" if threshold else ":")]
@@ -153,7 +218,7 @@ def _operating_point(name: str, actual: Array, called: Array, threshold: float |
         ("Negative predictive value", point.npv, ~called),
     ):
         if share is not None:
-            interval = span(share_interval(share, int(among.sum())))
+            interval = span(share_interval(share, sample.count(among)))
             lines.append(f"  {title}: {share:.4f}, with the interval {interval}")
     if threshold:
         own, every = (net_benefit(actual, c, threshold) for c in (called, np.ones_like(called)))
@@ -164,9 +229,9 @@ def _operating_point(name: str, actual: Array, called: Array, threshold: float |
     return fields, lines
 
 
-def _gain(party: str, alone: Array, together: Array) -> Part:
+def _gain(party: str, alone: Array, together: Array, sample: Sample) -> Part:
     """Compare a party with the federation, by whether each row's label was right."""
-    found = Gain.of(together, alone)
+    found = Gain.of(together, alone, sample.patients)
     return {
         "alone_accuracy": float(alone.mean()),
         "gain": found.value,

@@ -12,6 +12,7 @@ from memfhe.files import atomic_writer
 from memfhe.outputs import Output, check_output, start_of
 
 if TYPE_CHECKING:
+    from memfhe.metrics.decisions import Benefits
     from memfhe_cli.output.evaluation import Answers
 
 _FEDERATION, _POOLED, _ALONE = "#1f5fbf", "#d98e04", "#9aa3af"
@@ -79,15 +80,18 @@ def plot_gain(
 
 
 def plot_risk(path: Path, answers: "Answers") -> None:
-    """Draw the ROC and calibration curves. Of two classes, the one in focus will do. A dot
-    marks the labels' place on each ROC curve."""
+    """Draw the ROC, calibration and any decision curves. Of two classes, the one in focus will do.
+    A dot marks the labels' place on each ROC curve."""
     from matplotlib.figure import Figure
 
     focus, threshold, glossary = answers.focus, answers.threshold, answers.settings.glossary
     assert answers.measures is not None
     classes, two = answers.measures.ranked, len(answers.measures.classes) == 2
-    figure = Figure((10, 5.4), layout="constrained")
-    roc, calibration = figure.subplots(1, 2)
+    panels = 3 if answers.decisions else 2
+    figure = Figure((5 * panels, 5.4), layout="constrained")
+    roc, calibration, *last = figure.subplots(1, panels)
+    for axes in last:
+        _draw_decisions(axes, answers.decisions, threshold.get(focus or ""))
     for name in sorted(classes, key=lambda name: name != focus)[: 1 if two else _MOST_CURVES]:
         own, meaning = classes[name], glossary.classes.get(name)
         title = (f"{meaning} ({name})" if meaning else name).replace("$", r"\$")
@@ -111,6 +115,20 @@ def plot_risk(path: Path, answers: "Answers") -> None:
         if classes:
             axes.legend(loc="lower right", frameon=False, fontsize="small")
     _save(figure, path)
+
+
+def _draw_decisions(axes: Any, curve: Sequence["Benefits"], threshold: float | None) -> None:
+    steps, own = [p["threshold"] for p in curve], [p["net_benefit"] for p in curve]
+    everyone = [p["net_benefit_all"] for p in curve]
+    axes.plot(steps, own, label="treating by the risks")
+    axes.plot(steps, everyone, "--", color=_POOLED, label="treating everyone")
+    axes.axhline(0, color=_ALONE, zorder=0, label="treating nobody")
+    if threshold is not None and threshold <= steps[-1]:
+        axes.axvline(threshold, linestyle=":", label=f"threshold {threshold:.3g}")
+    top = max(*own, *everyone, steps[0])  # treating everyone falls without end, so it is cut off
+    axes.set(title="Decision curve", xlabel="threshold", ylabel="net benefit")
+    axes.set(xlim=(0, steps[-1]), ylim=(-0.25 * top, 1.1 * top))
+    axes.legend(loc="upper right", edgecolor="none", framealpha=1, fontsize="small")
 
 
 def _save(figure: Any, path: Path) -> None:
