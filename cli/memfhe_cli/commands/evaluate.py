@@ -6,7 +6,7 @@ import memfhe
 from memfhe.errors import InputError
 from memfhe_cli.options.asking import ASKING, MODEL, asking, options_from, source_from, tell_of
 from memfhe_cli.options.common import DATA, JSON, KIT, PLOT, given, note_unused
-from memfhe_cli.options.declaring import Option, Subject, takes
+from memfhe_cli.options.declaring import Option, Subject, repeatable, takes
 from memfhe_cli.options.reading import FORGETTING, READING, read, read_options, read_remembering
 from memfhe_cli.options.values import class_share
 from memfhe_cli.output import note, report
@@ -26,6 +26,7 @@ _ONLY_A_USERS += ["--beside", "--plot", "--explain"]
 )
 @takes(MODEL)
 @Option("--beside KIT", "compare with the party of that kit alone")
+@repeatable("--by COLUMN", "measure each subgroup of this column too, a feature or not")
 @Option(
     "--sensitivity CLASS=SHARE",
     "find the least --favour with which that share of the class is found",
@@ -33,7 +34,7 @@ _ONLY_A_USERS += ["--beside", "--plot", "--explain"]
     type=class_share,
 )
 @takes(JSON, *ASKING, *READING, FORGETTING)
-@PLOT.but("draw the probabilities' ROC and calibration curves")
+@PLOT.but("draw the probabilities' ROC, calibration and decision curves")
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.kit import Kit
 
@@ -47,7 +48,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _alone(arguments: Namespace, kit: "Kit") -> None:
-    from memfhe_cli.output.evaluation import accuracy
+    from memfhe_cli.output.evaluation import alone
     from memfhe_party.training import note_trained_on
 
     if asked := given(arguments, *_ONLY_A_USERS):
@@ -56,9 +57,7 @@ def _alone(arguments: Namespace, kit: "Kit") -> None:
     data, _ = read_remembering(arguments, kit, trains=False)
     labels = memfhe.Party(kit.path).predict(data.rows)
     note(*note_trained_on(kit, data.rows))
-    fields, lines = accuracy(
-        data.required_labels(), labels, kit.federation.settings, f"{kit.name} alone"
-    )
+    fields, lines = alone(data, labels, kit.federation.settings, kit.name)
     report(arguments, fields | _stamp(kit.federation.fingerprint) | {"alone": kit.name}, *lines)
 
 
@@ -91,11 +90,11 @@ def _together(arguments: Namespace, source: "Kit | Offline") -> None:
         beside = party.name, memfhe.Party(party.path).predict(data.rows)
         note(*(notes := note_trained_on(party, data.rows)))
     options, settings = options_from(arguments), source.method.settings
-    truth = data.required_labels()
+    data.required_labels()  # before any quota is spent
     with asking(arguments) as predict:
         found = evaluate(predict, source, options, data, arguments.sensitivity)
     tell_of(prediction := found.prediction)
-    answers = evaluation.Answers(truth, found, options, settings)
+    answers = evaluation.Answers(data, found, options, settings)
     fields, lines = evaluation.together(answers, beside)
     report(arguments, fields | _stamp(fingerprint) | {"notes": [*prediction.notes, *notes]}, *lines)
     if arguments.plot and answers.measures:
