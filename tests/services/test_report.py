@@ -10,9 +10,10 @@ from memfhe.founding import create_federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.settings.glossary import Glossary, Term
-from tests.harness import iris
+from tests.harness import PARTIES, iris
 from tests.model.tables import write
 from tests.services.clinics import noisy_patients
+from tests.services.test_export import allow
 
 MARKUP = '"><script>alert(1)</script>{{ 7 * 7 }}'
 
@@ -91,13 +92,29 @@ def test_a_private_party_its_user_and_its_cloud(hospitals, report):
     assert "Spent by this site in all ε = 3" in party
     assert "By this site's own command" in party
     assert ("can be picked out" in party, "in the clear" in party) == (False, False)
-    hospitals.call("alice", "alice", "POST /v1/predict", json={"rows": [[None] * 4]})
+    hospitals.call("alice", "alice", "POST /v1/predict", json={"rows": [[60, 120, 0, "east"]]})
     user = report(hospitals.kit("alice").path)
     assert re.search(r"App Requests app \d", user.text)
     assert hospitals.kit("alice").api_token_file.read_text() not in user.source
     assert re.search(
         r"Requests alice \d.*given no evaluation", report(hospitals.kit("cloud").path).text
     )
+
+
+def test_a_party_tells_its_rule_on_export_and_who_has_exported(hospitals, report, tmp_path):
+    kit = hospitals.kit("a")
+    allow(hospitals, *PARTIES)
+    try:
+        with hospitals.client() as client:
+            client.export(tmp_path / "model.json")
+        allowing = report(kit.path).text
+    finally:
+        allow(hospitals)
+    assert "policy allows a user to export" in allowing
+    assert re.search(
+        rf"Revision .*alice [\d-]{{10}} \d\d:\d\d {kit.federation.revision} ", allowing
+    )
+    assert "policy does not allow a user to export" in report(kit.path).text
 
 
 def test_users_text_stays_text_and_consents_are_listed(memfhe, report, tmp_path):
