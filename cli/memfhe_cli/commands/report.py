@@ -1,21 +1,62 @@
+import os
 from argparse import Namespace
 
-from memfhe_cli.options.common import KIT, OUTPUT, kit_from
+from memfhe.errors import InputError
+from memfhe_cli.options.common import JSON, KIT, OUTPUT, kit_from, note_unused
 from memfhe_cli.options.declaring import Option, repeatable, takes
-from memfhe_cli.output import say
+from memfhe_cli.output import note, report, span
 
 
-@takes(KIT, OUTPUT.but("the HTML page to write", required=True))
-@Option("--intended-use TEXT", "what your site will use it for", default="")
+@takes(KIT.but("the kit to report on (or MEMFHE_KIT)", required=False))
+@Option("--model FILE", "a model that `export` wrote, for a study's page in place of a kit's")
+@Option(
+    "--validation FILE",
+    "the sites' files from `validate`, for that model; repeatable",
+    action="extend",
+    nargs="+",
+    default=[],
+)
+@takes(OUTPUT.but("the HTML page to write", required=True), JSON)
+@Option("--intended-use TEXT", "what your site or study will use it for", default="")
 @repeatable("--evaluation FILE", "the JSON that `evaluate` or `simulate` printed")
 @repeatable("--log FILE", "an audit log, in place of the kit's")
 def run(arguments: Namespace) -> None:
     from memfhe.files import write_atomically
     from memfhe.outputs import check_output
-    from memfhe_cli.committee.page import REPORT, page
+    from memfhe_cli.committee.rendering import REPORT
 
-    kit, output = kit_from(arguments), arguments.output
-    check_output(output, REPORT)
-    text = page(kit, arguments.evaluation, arguments.log, arguments.intended_use)
+    if arguments.validation and not arguments.model:
+        raise InputError("--validation needs the --model that the sites validated")
+    if not (arguments.kit or arguments.model):
+        raise InputError("give a --kit for its site's page, or an exported --model for a study's")
+    check_output(output := arguments.output, REPORT)
+    text, fields, lines = _of_study(arguments) if arguments.model else _of_kit(arguments)
     write_atomically(output, text, private=False)
-    say(f"Wrote {output}")
+    report(arguments, {"file": str(output), **fields}, f"Wrote {output}", *lines)
+
+
+def _of_kit(arguments: Namespace) -> tuple[str, dict[str, object], list[str]]:
+    from memfhe_cli.committee.page import page
+
+    kit = kit_from(arguments)
+    return page(kit, arguments.evaluation, arguments.log, arguments.intended_use), {}, []
+
+
+def _of_study(arguments: Namespace) -> tuple[str, dict[str, object], list[str]]:
+    from memfhe_cli.committee.findings import Findings
+    from memfhe_cli.committee.study import study_page
+
+    found = Findings.read(arguments.model, arguments.validation, arguments.evaluation)
+    named = [] if str(arguments.kit) == os.environ.get(KIT.variable) else [KIT]
+    note_unused(arguments, "with --model, since the page is the study's", *named, "--log")
+    lines = []
+    if total := found.total:
+        lines.append(
+            f"Validated on about {total.patients:,.0f} patients, with {total.events:,.0f} events"
+        )
+        for title, figure in (("AUC", total.auc), ("Observed over expected", total.ratio)):
+            shown = f"{figure.value:.3f} ({span(figure.interval)})" if figure else "too few to tell"
+            lines.append(f"{title}: {shown}")
+        if found.silent:
+            note(f"no validation was given for {', '.join(found.silent)}")
+    return study_page(found, arguments.intended_use), found.as_json(), lines
