@@ -5,9 +5,11 @@ import pytest
 from tests.forks import ForkedService
 from tests.harness import PARTIES, eventually
 from tests.services.clinics import Clinics
+from tests.services.exported import model_gateway
 from tests.services.gallery import HELD, Gallery
 from tests.services.hospitals import Hospitals
 from tests.services.ward import Ward
+from tests.study.models import Study
 
 
 def all_up(stage, parties=PARTIES):
@@ -58,3 +60,15 @@ def gallery(tmp_path_factory):
     with closing(Gallery(tmp_path_factory.mktemp("gallery"))) as gallery:
         gallery.launch = ForkedService
         yield all_up(gallery, HELD)
+
+
+@pytest.fixture(scope="session")
+def idle_study(tmp_path_factory):
+    return Study(tmp_path_factory.mktemp("idle"))
+
+
+@pytest.fixture(scope="session")
+def published(idle_study):
+    """The gateway of someone who has only the model, and a party's kit in the environment."""
+    with model_gateway(idle_study.export(), MEMFHE_KIT=str(idle_study.kit("a").path)) as gateway:
+        yield gateway

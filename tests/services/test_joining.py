@@ -27,7 +27,7 @@ def at_once(clinics, monkeypatch, bodies, **choices):
     tokens = [Tokens(kit).add(f"app{n}", replace=True) for n in range(1 + len(bodies))]
     app, run = create_app(kit, GatewayConfig()), Batch.run
     gateway = app.state.service
-    predict, arrived = gateway._joiner.predict, []
+    predict, arrived = gateway.answerer._joiner.predict, []
 
     async def counting(*arguments):
         arrived.append(arguments)
@@ -55,7 +55,7 @@ def at_once(clinics, monkeypatch, bodies, **choices):
             await started.wait()
             return (await asyncio.gather(first, *map(post, tokens[1:], bodies)))[1:]
 
-    monkeypatch.setattr(gateway._joiner, "predict", counting)
+    monkeypatch.setattr(gateway.answerer._joiner, "predict", counting)
     monkeypatch.setattr("memfhe_services.gateway.joining._LONGEST_WAIT", 60)
     return asyncio.run(main())
 

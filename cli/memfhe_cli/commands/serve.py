@@ -14,6 +14,7 @@ from memfhe.errors import AuthenticationError, InputError
 from memfhe.imports import loading
 from memfhe_cli.options.common import KIT, kit_from, note_unused, passphrase
 from memfhe_cli.options.declaring import Option, Run, Subject, takes
+from memfhe_cli.options.gateway import SERVED, live_kit, model_home
 from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note
 from memfhe_services.scaffold.config import (
@@ -25,6 +26,8 @@ from memfhe_services.scaffold.config import (
 )
 
 if TYPE_CHECKING:
+    from fastapi import FastAPI
+
     from memfhe.protocol.members.federation import Role
     from memfhe.protocol.members.kit import Kit
 
@@ -38,18 +41,38 @@ _SUBJECTS = {  # every other setting of a service is a limit
 
 def _service(name: str, config: type[Any], arguments: Namespace) -> None:
     with loading():
-        from memfhe_cli.deploy.launcher import report_to_launcher
-        from memfhe_services.scaffold.server import serve
-
         create_app = import_module(f"memfhe_services.{name}.app").create_app
-    kit = _kit(arguments, role := cast("Role", "user" if name == "gateway" else name))
-    secrets = [passphrase(kit.path)] if role == "user" else []
+    kit = _kit(arguments, cast("Role", name))
     if name == "cloud" and arguments.scheduler:
         note_unused(arguments, "with --scheduler", "--workers")
-    settings = {field.name: getattr(arguments, field.name) for field in fields(config)}
-    app = create_app(kit, config(**settings), *secrets)
+    _serve(create_app(kit, _settings(config, arguments)), arguments.kit, arguments)
+
+
+def _gateway(arguments: Namespace) -> None:
+    with loading():
+        from memfhe_services.gateway.app import create_app, create_model_app
+    config = _settings(GatewayConfig, arguments)
+    if arguments.model:
+        note_unused(arguments, "with --model", "--deadline", "--proxy")
+        app = create_model_app(arguments.model, home := model_home(arguments), config)
+        _serve(app, f"{arguments.model}, with the tokens of {home.path},", arguments)
+    else:
+        note_unused(arguments, "without --model", "--state")
+        arguments.kit = live_kit(arguments)
+        kit = _kit(arguments, "user")
+        _serve(create_app(kit, config, passphrase(kit.path)), arguments.kit, arguments)
+
+
+def _settings(config: type[Any], arguments: Namespace) -> Any:
+    return config(**{field.name: getattr(arguments, field.name) for field in fields(config)})
+
+
+def _serve(app: FastAPI, what: object, arguments: Namespace) -> None:
+    with loading():
+        from memfhe_cli.deploy.launcher import report_to_launcher
+        from memfhe_services.scaffold.server import serve
     if arguments.launcher_socket is None:
-        serve(app, lambda place: note(f"serving {arguments.kit} {place}"))
+        serve(app, lambda place: note(f"serving {what} {place}"))
     else:
         serve(app, lambda _: report_to_launcher(arguments.launcher_socket))
 
@@ -110,16 +133,16 @@ def _setting(setting: Field[Any]) -> Option:
     )
 
 
-def _subcommand(name: str, config: type[ServiceConfig]) -> tuple[Run, str]:
+def _subcommand(name: str, config: type[ServiceConfig], run: Run, *own: Option) -> tuple[Run, str]:
     launcher = Option("--launcher-socket", SUPPRESS, type=int)
-    run = takes(KIT, launcher, *map(_setting, fields(config)))(partial(_service, name, config))
+    run = takes(*own, launcher, *map(_setting, fields(config)))(run)
     return run, f"run the {name}; each flag can also be set as MEMFHE_<FLAG>"
 
 
 SUBCOMMANDS = {
-    "cloud": _subcommand("cloud", CloudConfig),
-    "party": _subcommand("party", PartyConfig),
-    "gateway": _subcommand("gateway", GatewayConfig),
+    "cloud": _subcommand("cloud", CloudConfig, partial(_service, "cloud", CloudConfig), KIT),
+    "party": _subcommand("party", PartyConfig, partial(_service, "party", PartyConfig), KIT),
+    "gateway": _subcommand("gateway", GatewayConfig, _gateway, *SERVED),
     "scheduler": (_scheduler, "run the cloud's Dask scheduler"),
     "worker": (_worker, "run Dask workers for the cloud"),
 }

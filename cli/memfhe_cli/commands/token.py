@@ -10,15 +10,20 @@ from memfhe_cli.output import note, report, table
 if TYPE_CHECKING:
     from memfhe_services.gateway.tokens import Tokens
 
+_HOME = KIT.but("a user's kit, or the folder of a model's gateway (or MEMFHE_KIT)")
+
 
 def _tokens(arguments: Namespace) -> Tokens:
+    from memfhe_services.gateway.home import OwnFolder
     from memfhe_services.gateway.tokens import Tokens
 
+    if OwnFolder.is_at(arguments.kit):
+        return Tokens(OwnFolder(arguments.kit))
     return Tokens(kit_from(arguments, "user"))
 
 
 @Option("name APP", "its name in the audit log")
-@takes(KIT, JSON)
+@takes(_HOME, JSON)
 @switch("--replace", "revoke its present token too")
 def _add(arguments: Namespace) -> None:
     token = _tokens(arguments).add(arguments.name, replace=arguments.replace)
@@ -26,7 +31,7 @@ def _add(arguments: Namespace) -> None:
     note("keep this token now: the kit holds only its hash")
 
 
-@takes(KIT, JSON)
+@takes(_HOME, JSON)
 def _list(arguments: Namespace) -> None:
     from memfhe_services.gateway.tokens import KIT_APP
 
@@ -39,7 +44,7 @@ def _list(arguments: Namespace) -> None:
 
 
 @Option("name APP", "its name; `app` is the kit's api-token")
-@takes(KIT)
+@takes(_HOME)
 def _revoke(arguments: Namespace) -> None:
     _tokens(arguments).revoke(arguments.name)
     note(f"the token of {arguments.name} no longer works")

@@ -1,6 +1,8 @@
 """These are the gateway's routes."""
 
 import asyncio
+import functools
+from contextlib import aclosing
 from importlib.resources import files
 from pathlib import Path as FilePath
 from typing import Annotated
@@ -14,14 +16,19 @@ from memfhe.data.export import predictions_csv, spreadsheet_bytes
 from memfhe.errors import ConflictError, MemfheError
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import ID_PATTERN
+from memfhe.protocol.transport.peers import Peers
+from memfhe_services.gateway.answerers.exported import ExportedAnswerer
+from memfhe_services.gateway.answerers.live import LiveAnswerer
 from memfhe_services.gateway.choices import AppChoices, check_parameters
 from memfhe_services.gateway.description import FederationDescription
+from memfhe_services.gateway.home import Home
 from memfhe_services.gateway.messages import JobStatus, PredictReply, PredictRequest, partial_reply
 from memfhe_services.gateway.reading.uploads import Upload
 from memfhe_services.gateway.service import Gateway
 from memfhe_services.scaffold.app import guarded_router, new_app
 from memfhe_services.scaffold.config import GatewayConfig
 from memfhe_services.scaffold.replies import problem_response, problems
+from memfhe_services.scaffold.revisions import keep_up
 from memfhe_user.explaining import explained_class, in_focus
 from memfhe_user.options import read_amounts
 
@@ -53,7 +60,22 @@ class CSVResponse(Response):
 
 
 def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -> FastAPI:
-    gateway, router = Gateway(kit, config, passphrase), guarded_router()
+    """Make a gateway that asks the kit's federation, and follows its revisions."""
+    answerer, peers = functools.partial(LiveAnswerer, kit, passphrase, config.deadline), Peers(kit)
+    app = _app(gateway := Gateway(kit, config, answerer))
+    gateway.chores.append(lambda: aclosing(peers))
+    keep_up(app, gateway, kit, peers)
+    return app
+
+
+def create_model_app(model: FilePath, home: Home, config: GatewayConfig) -> FastAPI:
+    """Make a gateway that answers from an exported model. A kit adds its adaptation."""
+    kit = home if isinstance(home, Kit) else None
+    return _app(Gateway(home, config, functools.partial(ExportedAnswerer, model, kit)))
+
+
+def _app(gateway: Gateway) -> FastAPI:
+    config, router = gateway.config, guarded_router()
 
     @router.post(
         "/predict",
@@ -100,15 +122,21 @@ def create_app(kit: Kit, config: GatewayConfig, passphrase: str | None = None) -
             hint = "; ?partial=true gives the rows that it finished" if job.partial else ""
             raise ConflictError(f"the job has no result{hint}")
         threshold = gateway.jobs.options(request.state.caller, job_id).threshold
-        focus = explained_class(kit.federation.method, threshold) if result.effects else None
+        focus = None
+        if result.effects:
+            method, _ = await gateway.answerer.current()
+            focus = explained_class(method, threshold)
         return CSVResponse(await asyncio.to_thread(_csv, result, focus))
 
     @router.get("/federation")
     async def get_federation() -> FederationDescription:
-        """Get the federation's classes and features, your key, and each member's health."""
-        return await gateway.describe()
+        """Get the federation's classes and features, your key, and each member's health.
 
-    description = "Gives your app a label for one plain call. The secret key stays here."
+        If an exported model answers, that is named in place of the key and the members.
+        """
+        return await gateway.answerer.describe()
+
+    description = "Gives your app a label for one plain call. Any secret key stays here."
     app = new_app(gateway, "memfhe gateway", description, router)
     app.add_route("/", lambda _: FileResponse(_CONSOLE / "index.html"), include_in_schema=False)
     app.add_route("/docs", lambda _: FileResponse(_CONSOLE / "docs.html"), include_in_schema=False)

@@ -1,14 +1,20 @@
 """Describe the gateway's federation to an app, or to the console."""
 
+import datetime
+from collections.abc import Sequence
+from typing import Any
+
 from pydantic import Field
 
 from memfhe.crypto.names import Release
 from memfhe.data.values import SEX
+from memfhe.methods.interface import Method
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Reply
 from memfhe.settings.glossary import Term
 from memfhe.settings.record import Settings
 from memfhe.settings.typical import Cell, rounded, typical_row
+from memfhe.study.exported import ExportedModel
 from memfhe_user.events import risk_class
 
 _USUAL = 2  # deviations from the mean
@@ -32,8 +38,20 @@ class KeyDescription(Reply):
     problem: str | None = Field(description="Why the gateway cannot use it.", examples=[None])
 
 
+class ModelDescription(Reply):
+    name: str = Field(description="The start of its checksum.", examples=["c4" * 8])
+    revision: int = Field(description="Of the federation, when it was exported.", examples=[1])
+    date: datetime.date = Field(description="When it was exported.")
+    parties: list[str] = Field(description="Whose patients it was made from.")
+
+
 class FederationDescription(Reply):
-    user: str = Field(description="Whose kit the gateway holds.")
+    user: str | None = Field(description="Whose kit the gateway holds, if it has one.")
+    exported: ModelDescription | None = Field(
+        description="The exported model that answers in place of the federation, if one does. "
+        "Nobody is then asked, so there is no quorum, no key and no member.",
+        examples=[None],
+    )
     outcome: str = Field(description="The kind of thing that is predicted.", examples=["classes"])
     classes: list[str]
     features: list[str]
@@ -47,8 +65,8 @@ class FederationDescription(Reply):
     white: float | None = Field(description="The value of a white pixel.")
     encoder: str | None = Field(description="What makes an image into a row.", examples=[None])
     bits: int = Field(examples=[16])
-    quorum: int = Field(examples=[2])
-    key: KeyDescription
+    quorum: int | None = Field(examples=[2])
+    key: KeyDescription | None
     members: list[MemberHealth]
     relayed: list[str] = Field(description="Parties reached through the cloud.")
     hides_rows: bool = Field(description="Whether rows are hidden, unless a request shows them.")
@@ -65,14 +83,46 @@ class FederationDescription(Reply):
     example: list[float | str | None] = Field(description="A made-up row of typical values.")
 
 
-def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> FederationDescription:
+def describe_federation(
+    kit: Kit, key: KeyDescription, members: Sequence[MemberHealth] = ()
+) -> FederationDescription:
     federation = kit.federation
-    settings = federation.settings
+    return _described(
+        federation.method,
+        user=kit.name,
+        exported=None,
+        quorum=federation.quorum,
+        key=key,
+        members=members,
+        relayed=[name for name, party in federation.parties.items() if party.address is None],
+        epsilon=federation.epsilon(member.epsilon for member in members),
+    )
+
+
+def describe_model(model: ExportedModel, kit: Kit | None) -> FederationDescription:
+    exported = ModelDescription(
+        name=model.name, revision=model.revision, date=model.exported, parties=[*model.parties]
+    )
+    return _described(
+        model.method,
+        user=kit.name if kit else None,
+        exported=exported,
+        quorum=None,
+        key=None,
+        members=[],
+        relayed=[],
+        epsilon=model.epsilon,
+    )
+
+
+def _described(method: Method, **origin: Any) -> FederationDescription:
+    """Add what follows from the method to the fields that say where the answers come from."""
+    settings = method.settings
     pin, image, white = settings.encoder, settings.image, settings.white
     if pin and pin.takes_images:
         image, white = pin.flat, pin.window[1] if pin.window else 255
     return FederationDescription(
-        user=kit.name,
+        **origin,
         outcome=settings.outcome.kind,
         classes=list(settings.classes),
         features=list(settings.features),
@@ -84,18 +134,13 @@ def describe(kit: Kit, key: KeyDescription, members: list[MemberHealth]) -> Fede
         white=white,
         encoder=pin.kind if pin else None,
         bits=settings.encoding.bits,
-        quorum=federation.quorum,
-        key=key,
-        members=members,
-        relayed=[name for name, party in federation.parties.items() if party.address is None],
-        hides_rows=federation.hiding is not None,
-        release=federation.release,
-        epsilon=federation.epsilon(member.epsilon for member in members),
+        hides_rows=method.hiding is not None,
+        release=method.release,
         label=settings.glossary.label,
         class_descriptions=settings.glossary.classes,
         party_descriptions=settings.glossary.parties,
-        risk_class=risk_class(federation.method),
-        columns=_columns(settings, federation.method.usual_row()),
+        risk_class=risk_class(method),
+        columns=_columns(settings, method.usual_row()),
         example=typical_row(settings),
     )
 

@@ -3,35 +3,36 @@
 import copy
 from typing import Any
 
-from memfhe.crypto.circuits import HIDING_CIRCUIT, PLAIN_CIRCUIT
-from memfhe.protocol.members.kit import Kit
-from memfhe_services.gateway.description import KeyDescription, describe
+from memfhe_services.gateway.description import FederationDescription
 
 _MOST_FIELDS = 64  # of a row that is shown as an object
 
 
-def with_own_examples(document: dict[str, Any], kit: Kit) -> dict[str, Any]:
-    own = describe(kit, KeyDescription(id="", protected=False, problem=None), [])
+def with_own_examples(
+    document: dict[str, Any], own: FederationDescription, origin: dict[str, Any]
+) -> dict[str, Any]:
+    """The `origin` has those fields of a reply that say how it came about."""
     named = not (own.image or own.encoder) and len(own.features) <= _MOST_FIELDS
     rows = [dict(zip(own.features, own.example, strict=True)) if named else own.example]
-    parties, scores = [*kit.federation.parties], own.release == "scores"
+    scores, chance = own.release == "scores", 1 / len(own.classes)
+    bounds = [0.9 * chance, 1.1 * chance] if scores and own.epsilon else None
     reply: dict[str, object] = {
+        **origin,
         "labels": own.classes[:1],
-        "parties": parties,
-        "party_seconds": dict.fromkeys(parties, 0.04),
-        "query_parties": {"5e" * 16: parties},
         "epsilon": own.epsilon,
         "hidden": own.hides_rows,
-        "circuit": (HIDING_CIRCUIT if own.hides_rows else PLAIN_CIRCUIT).name,
-        "probabilities": [dict.fromkeys(own.classes, 1 / len(own.classes))] if scores else None,
+        "probabilities": [dict.fromkeys(own.classes, chance)] if scores else None,
+        "intervals": bounds and [dict.fromkeys(own.classes, bounds)],
         "classes": own.classes if scores else None,
     }
     if scores and own.risk_class:
         reply |= {"risks": [0.5], "threshold": {own.risk_class: 0.4}, "labels": [own.risk_class]}
+        reply["risk_intervals"] = bounds and [bounds]
+    unasked = None if own.exported else {"key", "members"}  # which keep their made-up examples
     examples = {
         "PredictReply": reply,
-        "FederationDescription": own.model_dump(mode="json", exclude={"key", "members"}),
-        "MemberHealth": {"name": parties[0]},
+        "FederationDescription": own.model_dump(mode="json", exclude=unasked),
+        "MemberHealth": {"name": origin["parties"][0]},
     }
     document = copy.deepcopy(document)
     for name, fields in examples.items():

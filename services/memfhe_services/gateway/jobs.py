@@ -12,6 +12,7 @@ from pathlib import Path
 from memfhe.errors import FormatError, MemfheError, NotFoundError
 from memfhe.protocol.messages.problems import to_problem
 from memfhe.tasks import cancel
+from memfhe_services.gateway.answerers.interface import Progress
 from memfhe_services.gateway.job_store import JobFolder, JobRecord
 from memfhe_services.gateway.messages import JobStatus, PredictReply, partial_reply
 from memfhe_services.gateway.reading.submission import Submission
@@ -19,7 +20,6 @@ from memfhe_services.scaffold.audit import AuditLog
 from memfhe_user.journal import finished_rows
 from memfhe_user.options import QueryOptions
 
-Progress = Callable[[int], None]
 Work = Callable[[str, Submission, Progress, Path | None], Awaitable[PredictReply]]
 
 _FINISHED_KEPT = 64  # for each app

@@ -10,7 +10,7 @@ from memfhe.errors import MemfheError
 from memfhe.protocol.messages.bodies import Problem, Reply, Request
 from memfhe_services.gateway.choices import AppChoices
 from memfhe_user import Prediction
-from memfhe_user.prediction import note_unavailable
+from memfhe_user.prediction import NO_CIRCUIT, note_unavailable
 
 Cell = float | str | bool | None
 
@@ -36,6 +36,12 @@ class PredictReply(Reply):
         "class that `threshold` names.",
         examples=[None],
     )
+    risk_intervals: list[tuple[float, float] | None] | None = Field(
+        None,
+        description="In a private federation: the least and the greatest value of each of the "
+        "`risks`, as in `intervals`.",
+        examples=[None],
+    )
     threshold: dict[str, float] | None = Field(
         None,
         description="Of two classes: the event, and its probability from which on it is the "
@@ -46,7 +52,7 @@ class PredictReply(Reply):
     withheld: dict[int, str] = Field(
         {},
         description="Why a row cannot be right, by its index from 0. It was sent to nobody, and "
-        "its risk, label, probabilities and effects are null.",
+        "its risk, label, probabilities, intervals and effects are null.",
         examples=[{}],
     )
     ids: list[str] | None = Field(description="The rows' own, if they have any.", examples=[None])
@@ -65,7 +71,10 @@ class PredictReply(Reply):
     )
     query_ids: list[str] = Field(description="As in the audit logs.", examples=[["5e" * 16]])
     notes: list[str] = Field(description="What was assumed, or looks wrong.", examples=[[]])
-    circuit: str = Field(description=f"One of {', '.join(CIRCUITS)}.", examples=[DEFAULT_NAME])
+    circuit: str = Field(
+        description=f"One of {', '.join(CIRCUITS)}, or {NO_CIRCUIT} for an exported model.",
+        examples=[DEFAULT_NAME],
+    )
     incomplete_rows: list[int] = Field(
         description="Rows, from 0, decided without some party. Their labels may be wrong.",
         examples=[[]],
@@ -80,7 +89,9 @@ class PredictReply(Reply):
         description="The parties counted in each query.", examples=[{"5e" * 16: ["clinic", "lab"]}]
     )
 
-    hidden: bool = Field(False, description="Whether the rows left only under encryption.")
+    hidden: bool = Field(
+        False, description="Whether the rows left only under encryption, or not at all."
+    )
     probabilities: list[dict[str, float] | None] | None = Field(
         None, description="Where scores are released: each row's, by class.", examples=[None]
     )
@@ -122,7 +133,7 @@ class PredictReply(Reply):
         notes = [*notes, *prediction.notes]
         if not prediction.incomplete_rows:  # so no row's mark tells of it
             notes += note_unavailable(prediction.unavailable_classes)
-        derived = {"hidden": prediction.hidden, "risks": prediction.risks}
+        derived = {n: getattr(prediction, n) for n in ("hidden", "risks", "risk_intervals")}
         return cls(**vars(prediction) | derived | {"ids": ids, "notes": notes})
 
 

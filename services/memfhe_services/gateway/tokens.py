@@ -13,7 +13,7 @@ from memfhe.errors import AuthenticationError, InputError, UnavailableError
 from memfhe.files import Watched, is_there
 from memfhe.formats import Document, Record
 from memfhe.protocol.members.federation import NAME_PATTERN, Name
-from memfhe.protocol.members.kit import Kit
+from memfhe_services.gateway.home import Home
 
 KIT_APP = "app"  # whoever has the token in the kit's api-token file
 
@@ -31,13 +31,13 @@ class _TokenFile(Document):
 
 
 class Tokens:
-    def __init__(self, kit: Kit) -> None:
-        self._path, self._kit_token_path = kit.path / "app-tokens.json", kit.api_token_file
-        self._lock = FileLock(kit.path / ".tokens.lock", mode=0o600)
+    def __init__(self, home: Home) -> None:
+        self._path, self._kit_token_path = home.path / "app-tokens.json", home.api_token_file
+        self._lock = FileLock(home.path / ".tokens.lock", mode=0o600)
         # Strict, so that a revoked token is never let in on the word of an earlier file.
         self._file = Watched(self._path, _TokenFile.load, f"{self._path} is missing", strict=True)
         self._kit_token = Watched(
-            kit.api_token_file, _hash_of_file, f"{kit.path} has no api-token", strict=True
+            home.api_token_file, _hash_of_file, f"{home.path} has no api-token", strict=True
         )
 
     @property

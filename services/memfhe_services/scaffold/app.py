@@ -1,5 +1,6 @@
 """Build a service's FastAPI app, with the routes that all of them have."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Annotated, Any
 
@@ -13,11 +14,10 @@ from memfhe.crypto.names import ArgminName
 from memfhe.errors import ForbiddenError, UnavailableError
 from memfhe.protocol.members.federation import Role
 from memfhe.protocol.messages.bodies import ID_PATTERN, Health, KeyReceipt, MemberStatus, Problem
-from memfhe.tasks import in_background
 from memfhe_services.scaffold import replies
 from memfhe_services.scaffold.guard import Guard
-from memfhe_services.scaffold.revisions import RevisionHints, follow
-from memfhe_services.scaffold.service import Service
+from memfhe_services.scaffold.revisions import keep_up
+from memfhe_services.scaffold.service import MemberService, Service
 
 # The guard has checked the token by the time a route runs; this only tells OpenAPI about it.
 _BEARER = Depends(HTTPBearer(auto_error=False))
@@ -34,7 +34,7 @@ def caller_with(role: Role) -> Any:
     """Make a dependency that gives the caller's name, and refuses any other role."""
 
     async def authorise(request: Request) -> str:
-        service: Service = request.app.state.service
+        service: MemberService = request.app.state.service
         if service.kit.federation.member(request.state.caller).role != role:
             raise ForbiddenError(f"only a {role} may do this")
         return str(request.state.caller)
@@ -63,8 +63,10 @@ class _App(FastAPI):
 
     async def serve_document(self, request: Request) -> Response:
         """Serve the document, with examples of the federation only for a caller with a token."""
-        known = hasattr(request.state, "caller")
-        return JSONResponse(self.openapi() if known else self._public_document())
+        document = self._public_document()
+        if hasattr(request.state, "caller"):  # the examples may need a model to be loaded
+            document = await asyncio.to_thread(self.state.service.with_examples, document)
+        return JSONResponse(document)
 
     def _public_document(self) -> dict[str, Any]:
         document = super().openapi()
@@ -86,9 +88,8 @@ def new_app(service: Service, title: str, description: str, *routers: APIRouter)
     app.state.service = service
     app.add_route("/openapi.json", app.serve_document, include_in_schema=False)
     app.add_middleware(Guard, service=service)
-    app.add_middleware(RevisionHints, service=service)
-    if service.kit.role != "cloud":  # which is where revisions come from
-        service.chores.append(lambda: in_background(follow(service)))
+    if isinstance(service, MemberService):
+        keep_up(app, service, service.kit, service.peers)
     for router in (*routers, *_operating_routers(service)):
         app.include_router(router)
     return app
@@ -118,7 +119,7 @@ def keys_router(
     return router
 
 
-def status_router(service: Service) -> APIRouter:
+def status_router(service: MemberService) -> APIRouter:
     router = guarded_router()
 
     @router.get("/status")

@@ -2,7 +2,8 @@
 
 Besides `start`, `stop`, `request`, `revision` and `crash`, its events are `query` and `job` for
 their endings, `scored`, `refused` and `repeated` for a party's rows, `model` for a new model,
-`link` and `relay` for an outbound party's troubles, `worker-lost`, and `lost` for lost lines.
+`answered` for rows that an exported model answered, `link` and `relay` for an outbound party's
+troubles, `worker-lost`, and `lost` for lost lines.
 """
 
 import errno

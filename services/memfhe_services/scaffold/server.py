@@ -17,7 +17,7 @@ from fastapi import FastAPI
 from memfhe.errors import FormatError, MemfheError
 from memfhe.files import Watched
 from memfhe.protocol.members.kit import Kit
-from memfhe_services.scaffold.service import Service
+from memfhe_services.scaffold.service import MemberService, Service
 
 _TICK = 0.05  # seconds
 _LAST_WORDS = 0.5  # seconds to tell callers that their requests were cut short
@@ -80,11 +80,11 @@ class _Server(uvicorn.Server):
 def serve(app: FastAPI, on_start: Callable[[str], None]) -> None:
     """Serve until SIGTERM or SIGINT. `on_start` is told where."""
     service: Service = app.state.service
-    kit, settings = service.kit, service.config
+    kit, settings = service.kit if isinstance(service, MemberService) else None, service.config
     address = urlsplit(service.address or "")
-    host = settings.host or usual_interface(address.hostname or "", public=kit.role != "user")
+    host = settings.host or usual_interface(address.hostname or "", public=kit is not None)
     port = settings.port or address.port or (443 if address.scheme == "https" else 80)
-    tls = _tls_context(kit) if address.scheme == "https" else None
+    tls = _tls_context(kit) if kit and address.scheme == "https" else None
     config = uvicorn.Config(
         app,
         log_level="warning",
@@ -98,11 +98,11 @@ def serve(app: FastAPI, on_start: Callable[[str], None]) -> None:
     )
     listening = f"{address.scheme}://{f'[{host}]' if ':' in host else host}:{port}"
     place = f"at {service.address}"
-    if kit.member.outbound:
+    if kit and kit.member.outbound:
         place = f"through the cloud at {kit.federation.cloud.address}"
         if service.address:
             place += f", with probes at {listening}"
-    elif kit.role == "user" and port != address.port:
+    elif kit is None and port != address.port:
         place = f"at {listening}"
     elif listening != service.address:
         place += f", listening on {host}:{port}"

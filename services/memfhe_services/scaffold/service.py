@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import secrets
 from collections.abc import AsyncIterator, Callable, Sequence
+from pathlib import Path
 from typing import Any, ClassVar
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
@@ -30,13 +31,12 @@ class Service:
     open_paths: ClassVar[frozenset[str]] = frozenset({"/healthz", "/readyz"})
     reply_headers: ClassVar[Sequence[tuple[bytes, bytes]]] = ((b"cache-control", b"no-store"),)
 
-    def __init__(self, kit: Kit, config: ServiceConfig) -> None:
-        self.kit, self.config = kit, config
-        self.peers = Peers(kit)
+    def __init__(self, name: str, state_folder: Path, config: ServiceConfig) -> None:
+        self.config = config
         self.draining = False
         self.stopping = asyncio.Event()  # set once it has drained: hold no request open any more
         self.chores: list[Callable[[], contextlib.AbstractAsyncContextManager[object]]] = []
-        self.audit = AuditLog(kit.member.name, config.audit_log, kit.state_folder / "audit.jsonl")
+        self.audit = AuditLog(name, config.audit_log, state_folder / "audit.jsonl")
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         labels = ["method", "route"]
@@ -50,19 +50,11 @@ class Service:
     @property
     def address(self) -> str | None:
         """Return where the service listens, if it does."""
-        if self.kit.member.outbound:  # only for probes and metrics, and only if told to
-            return f"http://127.0.0.1:{self.config.port}" if self.config.port else None
-        return self.kit.member.address or self.kit.gateway
-
-    @property
-    def circuits(self) -> list[CircuitName]:
-        return list(CIRCUITS)
+        raise NotImplementedError
 
     def authenticate(self, request: Request) -> str | None:
         """Return the caller's name, or None on a path that is open to anyone."""
         path = request.scope["path"]
-        if RELAYED in request.scope:
-            return self._member(request.scope[RELAYED])
         if path in self.open_paths:
             return None
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
@@ -70,26 +62,11 @@ class Service:
             raise AuthenticationError("a bearer token is needed")
         if path == "/metrics" and same_secret(token, self.config.metrics_token):
             return None
-        if path != "/metrics" and self.kit.member.outbound:
-            raise ForbiddenError("an outbound party is asked through the cloud")
-        caller = self.identify(token.strip())
-        if caller == ORGANISER and (request.method, path) != ("PUT", "/v1/federation"):
-            raise ForbiddenError("the organiser may only publish revisions")
-        return caller
+        return self.caller(request, token.strip())
 
-    def identify(self, token: str) -> str:
-        return self._member(lambda federation: verify_token(token, federation, self.kit.name))
-
-    def _member(self, verify: Callable[[Federation], str]) -> str:
-        try:
-            return verify(self.kit.federation)
-        except AuthenticationError:
-            if self.kit.role != "party" or (offered := self.kit.offered) is None:
-                raise
-        name = verify(offered)
-        raise ForbiddenError(
-            f"it has yet to consent to revision {offered.revision}, which has {name}"
-        )
+    def caller(self, request: Request, token: str) -> str:
+        """Return the name of whoever has this token, if they may make this request."""
+        raise NotImplementedError
 
     def admit(self, request: Request) -> contextlib.AbstractContextManager[object]:
         """Refuse a request, or hold a place for it from before its body is read until its reply."""
@@ -109,19 +86,6 @@ class Service:
         """Say why the service is not ready, if it is not."""
         return SHUTTING_DOWN if self.draining else None
 
-    @property
-    def epsilon(self) -> float | None:
-        """Return what a private party has spent."""
-        return None
-
-    async def refuses(self) -> list[str]:
-        """List the kinds of query that a party takes from nobody."""
-        return []
-
-    async def advice(self) -> str | None:
-        """Say what needs attention, although the service can take work."""
-        return None
-
     def refuse_if_draining(self) -> None:
         if self.draining:
             raise UnavailableError(SHUTTING_DOWN)
@@ -130,7 +94,6 @@ class Service:
     async def lifetime(self) -> AsyncIterator[None]:
         """Enter `running`, and within it the chores that go on in the background."""
         async with contextlib.AsyncExitStack() as stack:
-            await stack.enter_async_context(contextlib.aclosing(self.peers))
             for part in (self.running, *self.chores):
                 await stack.enter_async_context(part())
             yield
@@ -147,6 +110,66 @@ class MemberService(Service):
     """Other members call such a service, so its replies tell them its version."""
 
     reply_headers = (*Service.reply_headers, (VERSION_HEADER.encode(), b"%d" % PROTOCOL_VERSION))
+
+    def __init__(self, kit: Kit, config: ServiceConfig) -> None:
+        self.kit, self.peers = kit, Peers(kit)
+        super().__init__(kit.member.name, kit.state_folder, config)
+
+    @property
+    def address(self) -> str | None:
+        if self.kit.member.outbound:  # only for probes and metrics, and only if told to
+            return f"http://127.0.0.1:{self.config.port}" if self.config.port else None
+        return self.kit.member.address
+
+    @property
+    def circuits(self) -> list[CircuitName]:
+        return list(CIRCUITS)
+
+    def authenticate(self, request: Request) -> str | None:
+        if RELAYED in request.scope:
+            return self._member(request.scope[RELAYED])
+        return super().authenticate(request)
+
+    def caller(self, request: Request, token: str) -> str:
+        path = request.scope["path"]
+        if path != "/metrics" and self.kit.member.outbound:
+            raise ForbiddenError("an outbound party is asked through the cloud")
+        caller = self.identify(token)
+        if caller == ORGANISER and (request.method, path) != ("PUT", "/v1/federation"):
+            raise ForbiddenError("the organiser may only publish revisions")
+        return caller
+
+    @contextlib.asynccontextmanager
+    async def lifetime(self) -> AsyncIterator[None]:
+        async with contextlib.aclosing(self.peers), super().lifetime():
+            yield
+
+    def identify(self, token: str) -> str:
+        return self._member(lambda federation: verify_token(token, federation, self.kit.name))
+
+    def _member(self, verify: Callable[[Federation], str]) -> str:
+        try:
+            return verify(self.kit.federation)
+        except AuthenticationError:
+            if self.kit.role != "party" or (offered := self.kit.offered) is None:
+                raise
+        name = verify(offered)
+        raise ForbiddenError(
+            f"it has yet to consent to revision {offered.revision}, which has {name}"
+        )
+
+    @property
+    def epsilon(self) -> float | None:
+        """Return what a private party has spent."""
+        return None
+
+    async def refuses(self) -> list[str]:
+        """List the kinds of query that a party takes from nobody."""
+        return []
+
+    async def advice(self) -> str | None:
+        """Say what needs attention, although the service can take work."""
+        return None
 
 
 def same_secret(given: str, secret: str) -> bool:
