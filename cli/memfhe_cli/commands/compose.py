@@ -8,12 +8,15 @@ from memfhe_cli.output import note, say
 
 @takes(KIT)
 @Option("--data DIR", "a party's folder, to mount read-only at /data")
+@Option("--model FILE", "an exported model, from which a user's gateway is to answer")
 @OUTPUT.but("the file to write", default=Path("docker-compose.yml"))
 def run(arguments: Namespace) -> None:
     from memfhe_cli.deploy.compose import note_reach, service_name, write_member_file
 
-    service = write_member_file(kit := kit_from(arguments), arguments.output, arguments.data)
-    note(*note_reach(kit.federation))
+    kit = kit_from(arguments)
+    service = write_member_file(kit, arguments.output, arguments.data, arguments.model)
+    if not arguments.model:
+        note(*note_reach(kit.federation))
     image, compose = service["image"].partition(":")[0], f"docker compose -f {arguments.output}"
     train = f"  {compose} run --rm {service_name(kit)} train /data/FILE"
     say(

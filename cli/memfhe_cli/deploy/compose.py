@@ -13,12 +13,14 @@ from memfhe.files import write_atomically
 from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
+from memfhe.study.exported import ExportedModel
 from memfhe_services.cloud.cluster import create_cluster_kit
 from memfhe_services.scaffold.server import is_loopback
 
 _PORT = 8443
 _GATEWAY_PORT = 8000
 _IMAGE_USER = 10001  # as in the Dockerfile
+_AUDIT_TO_STDOUT = "MEMFHE_AUDIT_LOG=-"
 _SCHEDULER = "tls://scheduler:8786"
 
 Service = dict[str, Any]
@@ -67,7 +69,9 @@ def write_compose_file(organiser: Organiser, data: Mapping[str, Path]) -> Path:
     return _write(folder / "docker-compose.yml", {"services": services, "networks": networks})
 
 
-def write_member_file(kit: Kit, path: Path, data: Path | None) -> Service:
+def write_member_file(
+    kit: Kit, path: Path, data: Path | None, model: Path | None = None
+) -> Service:
     """Write a file for this kit alone, and return its one service."""
     if data and not (kit.role == "party" and data.is_dir()):
         raise InputError(f"--data {data}: that must be a folder, and the kit a party's")
@@ -78,7 +82,9 @@ def write_member_file(kit: Kit, path: Path, data: Path | None) -> Service:
     user, federation = _container_user(kit.path), kit.federation
     service = _member_service(kit, _quoted(kit.path), user, data, own=True)
     document: dict[str, Any] = {"services": {service_name(kit): service}}
-    if _by_service_name(federation.cloud):
+    if model:
+        _answer_from(model, kit, service)
+    elif _by_service_name(federation.cloud):
         network = {"name": _network(federation), "external": kit.role != "cloud"}
         document["networks"] = {"default": network}
     # Even one of ours may hold a person's edits, so this is stricter than `check_output`.
@@ -129,9 +135,21 @@ def _member_service(
     if member.outbound or apart:
         service["environment"].append("MEMFHE_PROXY")
     if data:
-        mount = {"type": "bind", "source": _quoted(data), "target": "/data", "read_only": True}
-        service["volumes"].append(mount)
+        service["volumes"].append(_read_only(data, "/data"))
     return service
+
+
+def _answer_from(model: Path, kit: Kit, gateway: Service) -> None:
+    """Have a user's gateway answer from an exported model, for which it needs no secret."""
+    if kit.role != "user" or ExportedModel.open(model).federation != kit.federation.id:
+        raise InputError(f"--model {model}: the kit must be a user's, of that model's federation")
+    gateway["command"] += " --kit /kit --model /model.json"
+    gateway["volumes"].append(_read_only(model, "/model.json"))
+    gateway["environment"] = [_AUDIT_TO_STDOUT]
+
+
+def _read_only(source: Path, target: str) -> dict[str, object]:
+    return {"type": "bind", "source": _quoted(source), "target": target, "read_only": True}
 
 
 def _as_gateway(address: str, shared: bool) -> _Listening:
@@ -206,7 +224,7 @@ def _service(command: str, kit: str, user: str, probe: str) -> Service:
         "pull_policy": "never",  # the images are built locally
         "command": f"serve {command}",
         "volumes": [f"{kit}:/kit"],
-        "environment": ["MEMFHE_AUDIT_LOG=-"],
+        "environment": [_AUDIT_TO_STDOUT],
         "user": user,
         "init": True,
         "read_only": True,
