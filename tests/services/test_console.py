@@ -19,7 +19,10 @@ from memfhe.protocol.members.policy import Policy
 from memfhe.settings import describing
 from tests.harness import ROOT
 from tests.images.pictures import write_folder
+from tests.private.cohorts import CODEBOOK, cohort
+from tests.services.exported import model_gateway
 from tests.services.ward import FEATURES, LONG_NAME
+from tests.study.models import Study
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 SEVEN = [(60, 45), (165, 45), (140, 110), (95, 110), (175, 110), (140, 110), (105, 190)]
@@ -101,6 +104,24 @@ def downloaded(page):
 
 def percentage(locator):
     return float(re.search(r"([\d.]+)\s%", locator.inner_text())[1])
+
+
+def assert_shows(locator, shares):
+    figures = [*map(float, re.findall(r"\d[\d.]*", locator.inner_text()))]
+    assert figures == pytest.approx([100 * share for share in shares], abs=0.5)
+
+
+def assert_drawn(track, bounds):
+    whole, whisker = track.bounding_box(), track.locator(".whisker").bounding_box()
+    ends = [whisker["x"], whisker["x"] + whisker["width"]]
+    assert ends == pytest.approx([whole["x"] + end * whole["width"] for end in bounds], abs=3)
+
+
+def result_of(page, *lines):
+    with page.expect_response(lambda r: "/v1/jobs/" in r.url and r.json()["result"]) as reply:
+        paste(page, *lines)
+    expect(page.locator(".caveat")).to_be_visible()
+    return reply.value.json()["result"]
 
 
 def sign_in(page, stage):
@@ -523,12 +544,11 @@ def test_a_private_federation_states_its_epsilon_and_cannot_show_rows(hospitals,
 
 def test_the_risk_leads_and_the_label_follows_its_threshold(hospitals, page):
     sign_in(page, hospitals)
-    with page.expect_response(lambda r: "/v1/jobs/" in r.url and r.json()["result"]) as reply:
-        paste(page, "patient_id,age,glucose,smoker,ward", "<i>7</i>,55,130,no,east")
-    result = reply.value.json()["result"]
+    result = result_of(page, "patient_id,age,glucose,smoker,ward", "<i>7</i>,55,130,no,east")
     risk, threshold = result["probabilities"][0]["ill"], result["threshold"]["ill"]
     expect(page.locator(".headline span")).to_have_text("Risk of ill")
-    assert percentage(page.locator(".headline")) == pytest.approx(max(100 * risk, 1), abs=0.5)
+    assert percentage(page.locator(".headline")) == pytest.approx(100 * risk, abs=0.5)
+    assert_shows(page.locator("p.likely"), result["risk_intervals"][0])
     expect(page.locator(".cut")).to_contain_text("Label: well, since the risk is below")
     assert percentage(page.locator(".cut")) == pytest.approx(100 * threshold, abs=0.05)
     expect(page.locator("#result .id")).to_have_text("Id: <i>7</i>")
@@ -624,3 +644,70 @@ def test_a_batch_has_each_reason_in_its_row_and_a_refused_one_its_cause(hospital
     snap(page, "refused-batch")
     answer_anyway(page)
     expect(page.locator(".overruled")).to_contain_text("'glucose'")
+
+
+@pytest.mark.parametrize("width", [1240, 360])
+def test_an_exported_model_says_what_it_is_and_gives_intervals(published, page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(f"{published.base_url}/#token={published.token}")
+    expect(page.locator("#verdict")).to_contain_text("Answers come from an exported model")
+    name = published.get("/v1/federation").json()["exported"]["name"]
+    expect(page.locator("#facts")).to_contain_text(name)
+    header, row = "age,glucose,smoker,ward", "70,150,no,east"
+    result = result_of(page, header, row)
+    (risk,), (bounds,) = result["risks"], result["risk_intervals"]
+    assert_shows(page.locator(".headline"), [risk, *bounds])
+    assert_drawn(page.locator(".scale"), bounds)
+    expect(page.locator(".caveat")).to_contain_text("but not for a model that fits badly")
+    expect(page.locator("#result")).to_contain_text("asked nobody")
+    assert not re.search("vote|crypt|hidden|shown|quota|key", page.locator("main").inner_text())
+
+    for least, count in ((bounds[0] / 2, 0), ((bounds[0] + risk) / 2, 1)):
+        page.get_by_label("Threshold").fill(f"{100 * least:.1f}")
+        result_of(page, header, row)
+        expect(page.locator(".spans")).to_have_count(count)
+    snap(page, f"exported-{width}")
+
+    result = result_of(page, header, "88,195,yes,west", row, "35,80,no,east", "720,99,no,east")
+    for place, cell in zip(range(3), page.locator("td.risk").all(), strict=True):
+        assert_shows(cell, [result["risks"][place], *result["risk_intervals"][place]])
+    expect(page.locator(".spans")).to_contain_text("In 1 row the interval spans the threshold")
+    expect(page.locator("tr.more")).to_have_text(["The interval spans the threshold."])
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    snap(page, f"exported-batch-{width}")
+
+
+def test_each_of_several_classes_has_its_interval(page, tmp_path):
+    sites = {name: cohort(1500, ord(name)) for name in "ab"}
+    for data in sites.values():
+        data.labels[(data.labels == "ill") & (data.rows[:, 0] > 68)] = "gravely ill"
+    model = Study(tmp_path, sites, CODEBOOK.replace("ill;", "gravely ill; ill;")).export()
+    with model_gateway(model) as gateway:
+        page.goto(f"{gateway.base_url}/#token={gateway.token}")
+        result = result_of(page, "age,glucose,smoker,ward", "66,150,no,east")
+    (chances,), (intervals,) = result["probabilities"], result["intervals"]
+    likeliest = sorted(chances, key=chances.get, reverse=True)
+    for name, bar in zip(likeliest, page.locator(".counts li").all(), strict=True):
+        assert_shows(bar, [chances[name], *intervals[name]])
+        assert_drawn(bar.locator(".track"), intervals[name])
+    snap(page, "several-intervals")
+
+
+def test_an_interval_is_worded_so_that_it_holds_its_risk(published, page):
+    page.goto(str(published.base_url))
+    *words, adapted = page.evaluate("""async () => {
+        const { intervalCaveat, intervalFigures } = await import("/static/interval.js");
+        const cases = [
+            [0.044, [0.012, 0.081], 0.2],
+            [0.3, [0.25, 0.4196], 0.42],
+            [0.0001, [0, 0.0003], 0.2],
+            [0.9999, [0.9997, 1], 0.2],
+        ];
+        const worded = ([risk, bounds, least]) => intervalFigures(risk, bounds, { least });
+        const figures = cases.map((each) => Object.values(worded(each)).join(" "));
+        return [...figures, intervalCaveat({ adapted: true }).textContent];
+    }""")
+    assert [each.replace("\xa0%", "") for each in words] == [
+        *("4.4 1.2 8.1", "30.00 25.00 41.96", "<0.1 0.0 0.1", ">99.9 99.9 100.0")
+    ]
+    assert "not for the uncertainty of this site's own model" in adapted

@@ -2,7 +2,8 @@
 
 import { button, element, percent } from "./dom.js";
 import { className } from "./federation.js";
-import { classChoice, cutPercent, flagChoice, riskFor, riskPercent, riskTitle } from "./risk.js";
+import { intervalFigures, spans, whisker } from "./interval.js";
+import { classChoice, cutOf, cutPercent, flagChoice, riskFor, riskPercent, riskTitle } from "./risk.js";
 import { effectBars, filledWords } from "./values.js";
 
 const PAGE_ROWS = 10;
@@ -17,17 +18,23 @@ export function classCounts(labels, unsure, named) {
   return barList(bars, "Rows by class", unsure && named(unsure));
 }
 
-/** Draw one row's probabilities, the likeliest first. */
-export function probabilityBars(probabilities, named) {
+/** Draw one row's probabilities, the likeliest first, with any intervals. */
+export function probabilityBars(probabilities, intervals, named) {
   const sorted = Object.entries(probabilities).sort(([, p], [, q]) => q - p);
-  return barList(sorted.map(([label, p]) => [named(label), p, percent(p)]), "Probability of each class");
+  const bar = ([label, p], bounds = intervals?.[label]) => [named(label), p, bounds ? withInterval(p, bounds) : percent(p), bounds];
+  return barList(sorted.map((entry) => bar(entry)), "Probability of each class");
+}
+
+function withInterval(chance, bounds, cut) {
+  const { risk, from, to } = intervalFigures(chance, bounds, cut);
+  return element("span", element("span.figure", risk), " ", element("small.likely", `${from} to\u00a0${to}`));
 }
 
 function barList(bars, title, unsure) {
-  const items = bars.map(([label, share, figure]) => {
+  const items = bars.map(([label, share, figure, bounds]) => {
     const bar = element("i");
     bar.style.width = `${100 * share}%`;
-    const parts = [element("span", label), element("span", bar), element("span", figure)];
+    const parts = [element("span", label), element("span.track", bar, bounds && whisker(bounds)), element("span", figure)];
     return element(label === unsure ? "li.unsure" : "li", ...parts);
   });
   return Object.assign(element("ul.counts", ...items), { ariaLabel: title });
@@ -52,15 +59,21 @@ export function rowPages(result, federation, overruled) {
   const chance = (at) => probabilities[at]?.[risk.name];
   const isHigh = (at) => chance(at) >= risk.cut.least;
 
+  function riskWords(at) {
+    const bounds = result.intervals?.[at]?.[risk.name];
+    return bounds ? withInterval(chance(at), bounds, risk.cut) : element("span.figure", riskPercent(chance(at), risk.cut));
+  }
+
   function line(at) {
     const [tone, words, reason] = mark(at) ?? [];
     const row = (kind, ...parts) => element(`tr${kind}${tone ? `.marked.${tone}` : ""}`, ...parts);
     const [id, tag] = [element("td", ids?.[at] ?? at + 1), tone && element("span.tag", words)];
     if (at in withheld) return [row("", id, Object.assign(element("td", tag, element("div.why", reason)), { colSpan: risk ? 2 : 1 }))];
     const cells = [id, element("td", className(federation, labels[at]))];
-    if (risk) cells.splice(1, 0, element(isHigh(at) ? "td.risk.high" : "td.risk", chance(at) >= 0 && riskPercent(chance(at), risk.cut)));
+    if (risk) cells.splice(1, 0, element(isHigh(at) ? "td.risk.high" : "td.risk", chance(at) >= 0 && riskWords(at)));
     const more = [
       tag,
+      spans(result.risk_intervals?.[at], cutOf(result)) && element("div.why.warning", "The interval spans the threshold."),
       reason && element("div.why", reason),
       filled?.[at].length > 0 && element("div.muted", filledWords(federation, filled[at])),
       effects?.[at][risk.name] && element("details", element("summary", "What moves this risk"), effectBars(federation, result, at, risk.name)),
@@ -86,7 +99,7 @@ export function rowPages(result, federation, overruled) {
     place.textContent = `${counted(first + 1)} to ${counted(first + shown.length)} of ${counted(rows.length)}`;
     [back.ariaDisabled, next.ariaDisabled, pager.hidden] = [page === 0, page === last, last === 0];
     if (!risk) return;
-    byRisk.textContent = riskTitle(federation, risk.name);
+    byRisk.textContent = riskTitle(federation, risk.name) + (result.intervals ? ", with its interval" : "");
     showCut(risk.cut);
     byRow.parentNode.ariaSort = order ? null : "ascending";
     byRisk.parentNode.ariaSort = order ? (order < 0 ? "descending" : "ascending") : null;

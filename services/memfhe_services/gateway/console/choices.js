@@ -18,6 +18,7 @@ export function showChoices(latest) {
   byId("cutting").hidden = event === null;
   byId("cut-words").textContent = `Threshold: the label is ${className(federation, event)} from this risk on, in %`;
   byId("cut").placeholder = release === "scores" ? "Default" : "None";
+  byId("explain-cost").hidden = federation.exported !== null;
   byId("explain-cost").textContent = `(each row then counts as ${plural(features.length + 1, "row")} of your quota)`;
 }
 

@@ -4,6 +4,7 @@ import { classCounts, probabilityBars, rowPages } from "./batch.js";
 import { element, plural } from "./dom.js";
 import { className } from "./federation.js";
 import { batchHeadline, loneHeadline } from "./headline.js";
+import { intervalCaveat } from "./interval.js";
 import { classChoice, cutOf, riskFor } from "./risk.js";
 import { effectBars, filledWords } from "./values.js";
 
@@ -11,24 +12,25 @@ export const title = ({ risks, labels }) => (risks ? "Predicted risk" : labels.l
 
 /** Draw what comes before any warning. A `doubtful` answer looks like one itself. */
 export function lead(result, federation, doubtful) {
-  const { labels, probabilities, risks, filled, incomplete_rows: incomplete, mostly_filled_rows: mostlyFilled } = result;
+  const { labels, probabilities, intervals, risks, filled, incomplete_rows: incomplete, mostly_filled_rows: mostlyFilled } = result;
   if (labels.length !== 1) return [batchHeadline(result, federation, doubtful)];
   if (!labels[0]) return [];
   return [
     loneHeadline(result, federation, doubtful || incomplete.length + mostlyFilled.length > 0),
-    probabilities && !risks && probabilityBars(probabilities[0], (label) => className(federation, label)),
+    probabilities && !risks && probabilityBars(probabilities[0], intervals?.[0], (label) => className(federation, label)),
     filled?.[0].length > 0 && element("p.muted", `${filledWords(federation, filled[0])}.`),
   ];
 }
 
 /** Draw what follows the warnings. `overruled` has the reasons of the rows that were answered anyway. */
 export function details(result, federation, overruled) {
-  const { labels, probabilities, effects } = result;
+  const { labels, probabilities, intervals, effects } = result;
   const [one, answered] = [labels.length === 1, labels.some(Boolean)];
   const doubts = labels.filter((label) => label && label === federation.unsure).length;
   return [
     doubts > 0 &&
       element("p.notice.unsure", `${one ? "This row is" : `${plural(doubts, "row is", "rows are")}`} unlike the parties' own data, so no class is given.`),
+    answered && intervals && intervalCaveat(result),
     one && answered && effects && loneEffects(result, federation),
     !one && answered && !probabilities && classCounts(labels, federation.unsure, (label) => className(federation, label)),
     !one && rowPages(result, federation, overruled),

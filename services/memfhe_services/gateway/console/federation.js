@@ -1,4 +1,4 @@
-// The federation at a glance.
+// The federation at a glance, or the exported model that answers in its place.
 
 import { byId, element, listed, plural } from "./dom.js";
 
@@ -10,7 +10,32 @@ export const className = ({ class_descriptions: meanings }, name) =>
   Object.hasOwn(meanings, name) ? `${meanings[name]} (${name})` : name;
 
 export function showFederation(federation) {
-  const { members, relayed, quorum, classes, unsure, bits, key, hides_rows: hides, release } = federation;
+  const { exported, members, relayed, classes, unsure, bits, key, hides_rows: hides, release } = federation;
+  if (exported) showVerdict("exported", "Answers come from an exported model. No member is asked, and the model does not follow the federation.");
+  else showHealth(federation);
+  byId("federation-title").textContent = exported ? "Exported model" : "Federation";
+  const about = new Map(Object.entries(federation.party_descriptions));
+  byId("members").replaceChildren(...members.map((m) => memberRow(m, relayed.includes(m.name), about.get(m.name))));
+
+  const chip = (name) => element(name === unsure ? "span.chip.unsure" : "span.chip", className(federation, name));
+  const chips = classes.slice(0, CLASSES_SHOWN).map(chip);
+  const more = classes.length > CLASSES_SHOWN && `and ${classes.length - CLASSES_SHOWN} more`;
+  const facts = {
+    ...(exported && modelFacts(exported, about)),
+    ...(federation.label && { Predicts: federation.label }),
+    Classes: element("span.chips", ...chips, more),
+    Features: describeFeatures(federation),
+    "Your rows": exported ? "go no further than the gateway" : hides ? "hidden from the parties" : "shown to the parties",
+    ...(hides ? { "You get": release === "scores" ? "labels and probabilities" : "labels" } : { Scores: `${bits} bits` }),
+    ...(federation.epsilon && { "Parties' patients": `differential privacy, ε\u00a0=\u00a0${federation.epsilon}` }),
+    ...(key && { "Your key": element("span", element("code", key.id.slice(0, 12)), key.protected ? " with a passphrase" : " with no passphrase") }),
+  };
+  byId("facts").replaceChildren(
+    ...Object.entries(facts).flatMap(([name, value]) => [element("dt", name), element("dd", value)]),
+  );
+}
+
+function showHealth({ members, quorum, key }) {
   const parties = members.filter((member) => member.role === "party");
   const up = parties.filter((party) => party.ok).length;
   if (key.problem) {
@@ -22,29 +47,13 @@ export function showFederation(federation) {
     const counted = `${up} of ${plural(parties.length, "party", "parties")}`;
     showVerdict(tone, `${counted} can vote; a result needs\u00a0${quorum}.`);
   }
-  const about = new Map(Object.entries(federation.party_descriptions));
-  byId("members").replaceChildren(...members.map((m) => memberRow(m, relayed.includes(m.name), about.get(m.name))));
-
-  const chip = (name) => element(name === unsure ? "span.chip.unsure" : "span.chip", className(federation, name));
-  const chips = classes.slice(0, CLASSES_SHOWN).map(chip);
-  const more = classes.length > CLASSES_SHOWN && `and ${classes.length - CLASSES_SHOWN} more`;
-  const facts = {
-    ...(federation.label && { Predicts: federation.label }),
-    Classes: element("span.chips", ...chips, more),
-    Features: describeFeatures(federation),
-    "Your rows": hides ? "hidden from the parties" : "shown to the parties",
-    ...(hides ? { "You get": release === "scores" ? "labels and probabilities" : "labels" } : { Scores: `${bits} bits` }),
-    ...(federation.epsilon && { "Parties' patients": `differential privacy, ε\u00a0=\u00a0${federation.epsilon}` }),
-    "Your key": element(
-      "span",
-      element("code", key.id.slice(0, 12)),
-      key.protected ? " with a passphrase" : " with no passphrase",
-    ),
-  };
-  byId("facts").replaceChildren(
-    ...Object.entries(facts).flatMap(([name, value]) => [element("dt", name), element("dd", value)]),
-  );
 }
+
+const modelFacts = ({ name, revision, date, parties }, about) => ({
+  Model: element("code", name),
+  Exported: `${DATE.format(new Date(`${date}T12:00`))}, at revision\u00a0${revision}`, // a bare date would shift with the time zone
+  "Made by": listed(parties.map((party) => (about.has(party) ? `${party} (${about.get(party)})` : party))),
+});
 
 function describeFeatures({ features, categories, image, fills, encoder }) {
   if (encoder === "embeddings") return `embeddings of ${plural(features.length, "value")}`;

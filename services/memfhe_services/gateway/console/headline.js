@@ -2,6 +2,7 @@
 
 import { element, percent, plural } from "./dom.js";
 import { className } from "./federation.js";
+import { intervalFigures, spans, whisker } from "./interval.js";
 import { cutOf, cutPercent, riskPercent, riskTitle } from "./risk.js";
 
 /** Draw one row's answer. A `doubtful` one looks like a warning. */
@@ -16,10 +17,14 @@ export function loneHeadline(result, federation, doubtful) {
     return element("div.stack", node, cut && element("p.cut", `${labelRule(federation, cut)}.`));
   }
   const side = label === cut.name ? "at or above" : "below";
+  const bounds = result.risk_intervals?.[0];
+  const figures = bounds && intervalFigures(risk, bounds, cut);
+  const likely = bounds && element("p.likely", `likely between ${figures.from} and ${figures.to}`);
   return element(
     "div.stack",
-    riskBox(riskTitle(federation, cut.name), riskPercent(risk, cut), doubtful, scale(risk, cut)),
+    riskBox(riskTitle(federation, cut.name), figures?.risk ?? riskPercent(risk, cut), doubtful, likely, scale(risk, cut, bounds)),
     element("p.cut", "Label: ", element("strong", named), `, since the risk is ${side} the threshold of ${cutPercent(cut)}.`),
+    spans(bounds, cut) && element("p.notice.warning.spans", "The interval spans the threshold, so the label could be either."),
   );
 }
 
@@ -32,23 +37,25 @@ export function batchHeadline(result, federation, doubtful) {
   const mean = risks.reduce((sum, risk) => sum + risk, 0) / risks.length;
   const over = element("small", `the mean of ${plural(risks.length, "answered row")}`);
   const reached = labels.filter((label) => label === cut.name).length.toLocaleString("en");
+  const open = (result.risk_intervals ?? []).filter((bounds) => spans(bounds, cut)).length;
   return element(
     "div.stack",
     risks.length > 0 && riskBox(riskTitle(federation, cut.name), percent(mean), doubtful, over),
     element("p.cut", `${labelRule(federation, cut)}, which ${reached} of ${plural(labels.length, "row")} reached.`),
+    open > 0 && element("p.notice.warning.spans", `In ${plural(open, "row")} the interval spans the threshold, so the label could be either.`),
   );
 }
 
 const labelRule = (federation, cut) =>
   `The label is ${className(federation, cut.name)} from a risk of ${cutPercent(cut)}`;
 
-const riskBox = (title, figure, doubtful, below) =>
-  element(doubtful ? "div.headline.warning" : "div.headline", element("span", title), element("strong", figure), below);
+const riskBox = (title, figure, doubtful, ...below) =>
+  element(doubtful ? "div.headline.warning" : "div.headline", element("span", title), element("strong", figure), ...below);
 
-/** Draw the risk as a bar, with a tick at the threshold. The words beside it say the same. */
-function scale(risk, cut) {
+/** Draw the risk as a bar, with a tick at the threshold and any interval. The words beside it say the same. */
+function scale(risk, cut, bounds) {
   const [bar, tick] = [element("i"), element("b")];
   bar.style.width = `${100 * risk}%`;
   tick.style.left = `${100 * cut.least}%`;
-  return Object.assign(element("div.scale", bar, tick), { ariaHidden: true });
+  return Object.assign(element("div.scale", bar, tick, bounds && whisker(bounds)), { ariaHidden: true });
 }

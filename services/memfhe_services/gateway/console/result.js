@@ -11,6 +11,9 @@ import { anywayChoice, overruledBox, withheldBox } from "./withheld.js";
 // Each kind of outcome has a module that draws its answers, with `title`, `lead` and `details`.
 const VIEWS = { classes };
 
+// A result says this itself, since a job may outlast the kind of gateway that answered it.
+const isExported = ({ circuit }) => circuit === "none";
+
 function show(...children) {
   byId("result").replaceChildren(element("div.stack", ...children));
   byId("journey").hidden = true;
@@ -82,18 +85,24 @@ export function showJob({ id, result, partial, error }, federation, anyway, over
     !one && button("Download as CSV", () => download(id).catch(showError)),
     sent < labels.length && anywayChoice(() => anyway({ reasons: withheld })),
   );
-  if (!sent) return;
+  if (!sent || isExported(found)) return;
   byId("path").replaceChildren(...drawPath(found, federation.relayed, sent));
   byId("journey").hidden = false;
 }
 
 /** Say how the answers to the `sent` rows came about. */
-function origins({ effects, parties, hidden, adapted, epsilon, labels }, federation, sent) {
+function origins(result, federation, sent) {
+  const { effects, parties, hidden, adapted, epsilon, labels } = result;
   const rows = `${sent < labels.length ? "other " : ""}${sent === 1 ? "row was" : "rows were"}`;
+  const source = isExported(result)
+    ? [element("p.muted", `From an exported model of the patients of ${listed(parties)}. The gateway worked this out itself, and asked nobody.`)]
+    : [
+        parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
+        element(hidden || !federation.hides_rows ? "p.muted" : "p.notice.warning", `The ${rows} ${hidden ? "hidden from" : "shown to"} the parties.`),
+      ];
   return [
     effects && effectsCaveat(),
-    parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
-    element(hidden || !federation.hides_rows ? "p.muted" : "p.notice.warning", `The ${rows} ${hidden ? "hidden from" : "shown to"} the parties.`),
+    ...source,
     adapted && element("p.muted", "Adapted to this site: its own model and prevalence are blended in."),
     epsilon && element("p.muted", `Noise protects the parties' patients, with ε\u00a0=\u00a0${epsilon}.`),
   ];

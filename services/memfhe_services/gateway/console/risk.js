@@ -12,14 +12,17 @@ export function cutOf({ threshold }) {
   return threshold ? { name, least } : null;
 }
 
-const rounded = (share, digits) => Number((100 * share).toFixed(digits));
+export const rounded = (share, digits) => Number((100 * share).toFixed(digits));
 const shownCut = ({ least }) => Number((100 * least).toPrecision(3));
 
 export const cutPercent = (cut) => `${shownCut(cut)}\u00a0%`;
 
+/** Say whether a risk, with so many decimals, still seems to be on its side of the threshold. */
+export const isOnItsSide = (risk, digits, cut) => rounded(risk, digits) >= shownCut(cut) === risk >= cut.least;
+
 /** Word a risk, with decimals where a whole number would seem to be on the threshold's other side. */
 export function riskPercent(risk, cut) {
-  const digits = [0, 1, 2].find((n) => rounded(risk, n) >= shownCut(cut) === risk >= cut.least) ?? 2;
+  const digits = [0, 1, 2].find((n) => isOnItsSide(risk, n, cut)) ?? 2;
   return digits ? `${rounded(risk, digits)}\u00a0%` : percent(risk);
 }
 
