@@ -1,7 +1,6 @@
 """A study: how often a risk's interval holds, what validation's noise does, and adding patients."""
 
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 from sklearn.metrics import roc_auc_score
@@ -14,11 +13,11 @@ from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import code_rows
 from memfhe.data.options import Schema
 from memfhe.methods.choices import Choices
-from memfhe.methods.noise import noisy_counts
+from memfhe.methods.private.budget import NoisyCounts
 from memfhe.methods.registry import METHODS
 from memfhe.settings.codebook.record import Codebook
 from memfhe.study.leaving import without
-from memfhe.study.pooling import Tally
+from memfhe.study.pooling import Pooled
 from memfhe.study.validation import Bands, Validation
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import Simulated
@@ -89,12 +88,12 @@ def validation(name: str, data: Dataset, epsilon: float) -> list[str]:
     risks, actual = map(np.concatenate, zip(*answers, strict=True))
     auc, ratio = roc_auc_score(actual, risks), actual.sum() / risks.sum()
     own = [roc_auc_score(a, r) if 0 < a.mean() < 1 else np.nan for r, a in answers]
-    about = {"party": "a", "model": "0" * 64, "measured": date.min, "left_out": "exactly"}
+    about = {"party": "a", "model": "0" * 64, "left_out": "exactly"}
     errors, of_sites, ratios = [], [], []
     for _ in range(VALIDATIONS):
-        noisy = (noisy_counts(bands.parts(r, a), np.arange(len(r)), epsilon) for r, a in answers)
-        files = [Validation.of(bands, counts, epsilon=epsilon, **about) for counts in noisy]
-        total, alone = Tally.of(files), [Tally.of([file]).auc for file in files]
+        noisy = (NoisyCounts.of(bands.parts(r, a), np.arange(len(r)), epsilon) for r, a in answers)
+        files = [Validation.of(bands, counts, **about) for counts in noisy]
+        total, alone = Pooled.of(files), [Pooled.of([file]).auc for file in files]
         errors.append(abs(total.auc.value - auc) if total.auc else 1)
         ratios.append(abs(total.ratio.value - ratio) if total.ratio else 1)
         of_sites += [

@@ -2,6 +2,7 @@
 
 import logging
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import httpx
@@ -17,10 +18,14 @@ from memfhe.methods.choices import Choices
 from memfhe.methods.registry import method_for
 from memfhe.model import FuzzyClassifier, load_model
 from memfhe.protocol.members.kit import Kit
+from memfhe.study.exported import ExportedModel
+from memfhe.study.validating import Validated, check_terms, validate
 from memfhe_party.ballots import UNTRAINED, ShownBallot
 from memfhe_party.remembering import remembered_ids
 from memfhe_party.training import Privacy, train_kit
 from memfhe_party.voting import Voter
+
+__all__ = ["Party", "Validated"]
 
 logger = logging.getLogger(__name__)
 
@@ -74,6 +79,33 @@ class Party:
         _warn(*notes)
         given |= {"trust_statistics": trust_statistics, "autoencoders": autoencoders}
         train_kit(kit, data, Choices(tell=_warn, strict=strict, **given))
+
+    def validate(
+        self,
+        rows: ArrayLike | Dataset,
+        labels: ArrayLike,
+        model: str | PathLike[str],
+        *,
+        spend: float | None = None,
+        output: str | PathLike[str] | None = None,
+        strict: bool = True,
+        groups: PerRow | None = None,
+        rows_are_patients: bool = False,
+    ) -> Validated:
+        """Measure the exported `model`, less this party's own part, and return the exact figures.
+
+        With an ε to `spend`, write noisy counts to `output`, for `memfhe report`. The party's total
+        rises by that ε, unless it has drawn those very counts before. The rows are checked, and
+        their patients known, as in `train`.
+        """
+        kit, file = self._kit, None if output is None else Path(output)
+        check_terms(spend, file)
+        exported = ExportedModel.open(model)
+        data, notes = labelled_rows(rows, labels, kit.own_schema(), groups, remembered_ids(kit))
+        _warn(*notes)
+        given: dict[str, Any] = {"spend": spend, "rows_are_patients": rows_are_patients}
+        choices = Choices(tell=_warn, strict=strict, **given)
+        return validate(kit, exported, data, choices, file)
 
     @property
     def model(self) -> FuzzyClassifier:

@@ -9,7 +9,6 @@ import pytest
 
 from memfhe.errors import InputError
 from memfhe_user import adapt
-from memfhe_user.events import risk_class
 from memfhe_user.pace import Pace
 from tests.harness import eventually
 from tests.model.tables import write
@@ -69,7 +68,7 @@ def test_a_private_federation_compares_with_a_gap(hospitals):
     with hospitals.client() as client:
         found = assert_as_if_asked_by_hand(client, cohort(4, 1).rows)
     assert set(found.usual_values.values()) == {None}
-    assert risk_class(hospitals.organiser.federation.method) == "ill"
+    assert hospitals.organiser.federation.method.event == "ill"
 
 
 def test_the_commands_and_the_gateway(clinics, memfhe, tmp_path):
@@ -123,4 +122,4 @@ def test_the_risk_is_of_the_class_that_is_not_healthy_or_is_rarer(clinics, class
     population = federation.hiding.population.model_copy(update={"counts": counts})
     changes = {"settings": federation.settings.model_copy(update={"classes": classes})}
     changes["hiding"] = federation.hiding.model_copy(update={"population": population})
-    assert risk_class(federation.model_copy(update=changes).method) == risk
+    assert federation.model_copy(update=changes).method.event == risk

@@ -154,14 +154,14 @@ def test_evaluate_measures_the_other_rows(clinics, memfhe, tmp_path, more):
     assert found.get("rows_asked") == wanted.get("rows_asked")
 
 
-def test_a_search_on_labels_asks_about_no_withheld_row(clinics, tmp_path):
+def test_a_search_on_labels_asks_about_no_withheld_row(clinics):
     data, asked = Dataset(np.array(ROWS, object), FEATURES, np.array([*"1110"], object)), []
 
     def predict(some, favour, release, strict=True):
         asked.append((some.rows.tolist(), strict))
         return Prediction(["1" if favour["1"] > 0.1 else "0"] * len(some), [], {}, [], {}, {}, {})
 
-    kit = mock.Mock(federation=clinics.kit("alice").federation, favours_file=tmp_path / "favours")
+    kit = mock.Mock(method=clinics.kit("alice").method, adaptation=None)
     kit.schema = clinics.kit("alice").schema
     found = evaluate(predict, kit, QueryOptions(release="labels"), data, ("1", 1))
     assert found.favour == {"1": 0.101}

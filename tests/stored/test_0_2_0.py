@@ -131,7 +131,7 @@ def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
 
     later = dict.fromkeys(("probabilities", "filled", "model_version", "epsilon"))
     later |= dict.fromkeys(("effects", "usual_values", "risks", "threshold", "classes"))
-    later |= {"withheld": {}}
+    later |= {"withheld": {}, "intervals": None, "risk_intervals": None}
     today = done | {
         "result": done["result"]
         | later

@@ -123,7 +123,8 @@ def test_a_private_kit_that_had_yet_to_join_does_so_and_spends_nothing(memfhe):
     memfhe("train", "c.csv", "--kit", "c")
     federation, after = Kit("c").federation, Kit("c").memory
     assert terms_of(federation) == ("private", 3, True, "scores")
-    assert (after.costs, after.draws, after.epsilon_spent) == (before.costs, before.draws, 3)
+    assert (after.costs, after.summary, after.epsilon_spent) == (before.costs, before.summary, 3)
+    assert after.draws[0].targets == before.draws[0].targets
     counts = np.sum([Kit(name).memory.draws[0].counts for name in "abc"], axis=0)
     assert federation.hiding.counts == pytest.approx(counts)  # a's and b's are the organiser's
     assert Party("c").predict([ROWS[0], ROWS[2]]) == ["cold", "flu"]

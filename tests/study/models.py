@@ -1,5 +1,7 @@
 """Private federations of made-up hospitals, with their kits and models, and no services."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from memfhe.protocol.members.kit import Kit
@@ -16,15 +18,16 @@ def run(*arguments):
 class Study:
     """Each site makes its own kit, on its rows in NAME.csv, and joins."""
 
-    def __init__(self, home, sites=None, codebook=CODEBOOK):
+    def __init__(self, home, sites=None, codebook=CODEBOOK, *flags):
         self.home, self.folder = home, home / "network"
         self.sites = sites or {name: cohort(1200, ord(name)) for name in "abc"}
         (home / "codebook.csv").write_text(codebook)
         for name, data in self.sites.items():
             who = f"--kit={home / name}", f"--name={name}", "--role=party", "--outbound"
             rows = f"--data={write(home / f'{name}.csv', data)}", f"--codebook={home}/codebook.csv"
-            run("identity", *who, *rows)
-        run("init", self.folder, *(f"--member={self.kit(n).request_to_send}" for n in self.sites))
+            run("identity", *who, *rows, *flags)
+        members = (f"--member={self.kit(name).request_to_send}" for name in self.sites)
+        run("init", self.folder, *members, *flags)
         self.hand_out()
 
     @property
@@ -38,8 +41,18 @@ class Study:
         for name in self.sites:
             self.kit(name).join(self.federation)
 
+    def take_in(self, *names, flags=()):
+        requests = (self.kit(name).request_to_send for name in names)
+        run("revise", "take-in", self.folder, *requests, "--offline", *flags)
+        self.hand_out()
+
     def export(self, name="model.json"):
         return exported(self.federation, map(self.kit, self.sites), self.home / name)
+
+
+def joined(*cohorts):
+    parts = {n: np.concatenate([getattr(c, n) for c in cohorts]) for n in ("rows", "labels", "ids")}
+    return replace(cohorts[0], **parts)
 
 
 def exported(federation, kits, path):

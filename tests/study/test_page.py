@@ -16,7 +16,7 @@ from memfhe.protocol.members.organiser import Organiser
 from memfhe.settings.glossary import Glossary, Term
 from memfhe.study.curves import curves_of
 from memfhe.study.exported import ExportedModel
-from memfhe.study.pooling import Tally, read_validations
+from memfhe.study.pooling import Pooled, read_validations
 from memfhe.study.validating import validate
 from memfhe.study.validation import Validation
 from memfhe_cli.committee.axes import band_axis, even_axis, ratio_axis, risk_axis
@@ -108,7 +108,7 @@ def test_the_page_and_its_json_have_each_sites_figures_and_the_total(study, repo
     a, b = read_validations(study.model, study.counts)
     found = figures["sites"] | {"Total": figures["total"]}
     for name, epsilon, own in (("a", " 1", [a]), ("b", " 0.5", [b]), ("Total", "", [a, b])):
-        tally, told = Tally.of(own), found[name]
+        tally, told = Pooled.of(own), found[name]
         assert (told["auc"], (*told["auc_interval"],)) == tally.auc
         assert (
             told["observed_to_expected"],
@@ -173,7 +173,7 @@ def test_foreign_damaged_and_repeated_files_are_refused(study, memfhe, tmp_path)
     given = "--model", study.file, "--validation"
     for options, words in [
         ((*given, changed(a, tmp_path / "1", model="0" * 64)), "a validation of the model 0000"),
-        ((*given, changed(a, tmp_path / "2", edges=edges)), "validation of a is damaged"),
+        ((*given, changed(a, tmp_path / "2", edges=edges)), "its bands are not"),
         ((*given, first, first), "would count twice"),
         ((*given, cut), "its JSON breaks"),
         ((*given, study.file), "not in the memfhe-validation format"),

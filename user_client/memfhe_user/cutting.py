@@ -8,7 +8,6 @@ import numpy as np
 from memfhe.crypto.scales import UNITS
 from memfhe.methods.hiding import Hiding
 from memfhe_user.answering import Answering
-from memfhe_user.events import answerable
 from memfhe_user.explaining import explained_class
 from memfhe_user.prediction import Prediction
 
@@ -32,7 +31,7 @@ def cut_of(setup: Answering) -> Cut | None:
     """
     method, decision = setup.method, setup.decision
     classes, hiding = method.settings.classes, method.hiding
-    pair = [*answerable(method)]
+    pair = [*method.shares]
     event = explained_class(method, setup.options.threshold)  # which may be the unsure label
     if not (setup.hidden and hiding and len(pair) == 2 and event in pair):
         return None

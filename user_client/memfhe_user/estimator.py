@@ -22,7 +22,7 @@ from memfhe.methods.interface import Method
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
 from memfhe.study.exported import ExportedModel
-from memfhe_user.events import answerable, rare_event
+from memfhe_user.events import rare_event
 from memfhe_user.offline import ExportedClient
 from memfhe_user.options import Amounts, CommonOptions
 from memfhe_user.prediction import Prediction, plain_notes, spelt_value
@@ -135,7 +135,7 @@ class _Fitted(ClassifierMixin, BaseEstimator, ABC):
     def _names(self) -> list[str]:
         """Name the classes in the order of `classes_`. An unsure label for numbers is last."""
         method = self._method
-        names = [*(answerable(method) if self._hidden else method.settings.classes)]
+        names = [*(method.shares if self._hidden else method.settings.classes)]
         typed = dict(zip(names, self._typed(names).tolist(), strict=True))
         return sorted(names, key=lambda name: (isinstance(typed[name], str), typed[name]))
 

@@ -17,7 +17,6 @@ from memfhe.methods.interface import Method
 from memfhe.remedies import option
 from memfhe.settings.rows import AVERAGE
 from memfhe.settings.typical import Cell
-from memfhe_user.events import risk_class
 from memfhe_user.options import Amounts
 
 ON_EFFECTS = (
@@ -65,7 +64,7 @@ class Explaining:
 def explained_class(method: Method, threshold: Amounts) -> str | None:
     """Return the class that a threshold names, or else the event as it is guessed."""
     named = map(method.settings.outcome.named, threshold or ())
-    return next(named, None) or risk_class(method)
+    return next(named, None) or method.event
 
 
 def in_focus(

@@ -7,7 +7,6 @@ from memfhe.arrays import Array
 from memfhe.methods.interface import Method
 from memfhe_user.answering import Answering
 from memfhe_user.cutting import at_threshold
-from memfhe_user.events import answerable
 from memfhe_user.gaps import with_gaps
 from memfhe_user.prediction import Caution, Prediction
 from memfhe_user.withholding import with_withheld
@@ -53,5 +52,5 @@ def no_answers(setup: Answering, circuit: str) -> Prediction:
 def _scored_classes(method: Method, found: Prediction) -> list[str] | None:
     if found.probabilities is None:
         return None
-    given = {*answerable(method)}.union(*filter(None, found.probabilities))
+    given = {*method.shares}.union(*filter(None, found.probabilities))
     return [name for name in method.settings.classes if name in given]

@@ -28,7 +28,7 @@ GROUPS = {
         "identity": "make a member's kit on its own machine, with the request for the organiser",
         "join": "take a federation file into a kit, or consent to a revision",
         "status": "say what is wrong with which member",
-        "report": "write a page for a committee: what leaves the site, and under which rules",
+        "report": "write a page for a committee on a site, or for a study on its model",
     },
     "for a party, which has patients' data": {
         "summarise": "export what `init` needs of data",

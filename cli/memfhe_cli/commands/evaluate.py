@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import memfhe
 from memfhe.errors import InputError
-from memfhe_cli.options.asking import ASKING, MODEL, asking, options_from, source_from, tell_of
-from memfhe_cli.options.common import DATA, JSON, KIT, PLOT, given, note_unused
+from memfhe_cli.options.asking import ASKING, asking, options_from, tell_of
+from memfhe_cli.options.common import DATA, JSON, PLOT, given, note_unused
 from memfhe_cli.options.declaring import Option, Subject, repeatable, takes
 from memfhe_cli.options.reading import FORGETTING, READING, read, read_options, read_remembering
+from memfhe_cli.options.source import ANY_KIT, MODEL, source_from
 from memfhe_cli.options.values import class_share
 from memfhe_cli.output import note, report
 
@@ -20,11 +21,7 @@ _ONLY_A_USERS += ["--beside", "--plot", "--explain"]
 
 
 @DATA.but("rows with their true labels")
-@KIT.but(
-    "a user's kit, or a party's for its own model (or MEMFHE_KIT)",
-    required=False,
-)
-@takes(MODEL)
+@takes(ANY_KIT.but("a user's kit, or a party's for its own model (or MEMFHE_KIT)"), MODEL)
 @Option("--beside KIT", "compare with the party of that kit alone")
 @repeatable("--by COLUMN", "measure each subgroup of this column too, a feature or not")
 @Option(

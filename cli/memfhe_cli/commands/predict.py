@@ -2,15 +2,16 @@ from argparse import Namespace
 
 from memfhe.errors import IncompleteError, MemfheError
 from memfhe.imports import loading
-from memfhe_cli.options.asking import ASKING, SOURCE, asking, options_from, source_from, tell_of
+from memfhe_cli.options.asking import ASKING, asking, options_from, tell_of
 from memfhe_cli.options.common import DATA, JSON, OUTPUT
 from memfhe_cli.options.declaring import switch, takes
 from memfhe_cli.options.reading import READING, read, read_options
+from memfhe_cli.options.source import ANY_KIT, MODEL, source_from
 from memfhe_cli.output import note, report
 
 
 @DATA.but("the rows to classify")
-@takes(*SOURCE, JSON, *ASKING, *READING)
+@takes(ANY_KIT, MODEL, JSON, *ASKING, *READING)
 @OUTPUT.but("write the CSV here, not to standard output")
 @switch("--resume", "keep the rows that the last run on DATA finished")
 def run(arguments: Namespace) -> None:

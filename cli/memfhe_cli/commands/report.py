@@ -1,13 +1,13 @@
-import os
 from argparse import Namespace
 
 from memfhe.errors import InputError
-from memfhe_cli.options.common import JSON, KIT, OUTPUT, kit_from, note_unused
+from memfhe_cli.options.common import JSON, OUTPUT, kit_from, note_unused
 from memfhe_cli.options.declaring import Option, repeatable, takes
+from memfhe_cli.options.source import ANY_KIT, live_kit
 from memfhe_cli.output import note, report, span
 
 
-@takes(KIT.but("the kit to report on (or MEMFHE_KIT)", required=False))
+@takes(ANY_KIT.but("the kit to report on (or MEMFHE_KIT)"))
 @Option("--model FILE", "a model that `export` wrote, for a study's page in place of a kit's")
 @Option(
     "--validation FILE",
@@ -27,8 +27,8 @@ def run(arguments: Namespace) -> None:
 
     if arguments.validation and not arguments.model:
         raise InputError("--validation needs the --model that the sites validated")
-    if not (arguments.kit or arguments.model):
-        raise InputError("give a --kit for its site's page, or an exported --model for a study's")
+    if not arguments.model:
+        arguments.kit = live_kit(arguments)
     check_output(output := arguments.output, REPORT)
     text, fields, lines = _of_study(arguments) if arguments.model else _of_kit(arguments)
     write_atomically(output, text, private=False)
@@ -47,8 +47,7 @@ def _of_study(arguments: Namespace) -> tuple[str, dict[str, object], list[str]]:
     from memfhe_cli.committee.study import study_page
 
     found = Findings.read(arguments.model, arguments.validation, arguments.evaluation)
-    named = [] if str(arguments.kit) == os.environ.get(KIT.variable) else [KIT]
-    note_unused(arguments, "with --model, since the page is the study's", *named, "--log")
+    note_unused(arguments, "with --model, since the page is the study's", ANY_KIT, "--log")
     lines = []
     if total := found.total:
         lines.append(

@@ -14,7 +14,8 @@ from memfhe.errors import AuthenticationError, InputError
 from memfhe.imports import loading
 from memfhe_cli.options.common import KIT, kit_from, note_unused, passphrase
 from memfhe_cli.options.declaring import Option, Run, Subject, takes
-from memfhe_cli.options.gateway import SERVED, live_kit, model_home
+from memfhe_cli.options.gateway import SERVED, model_home
+from memfhe_cli.options.source import live_kit
 from memfhe_cli.options.values import count, natural, positive
 from memfhe_cli.output import note
 from memfhe_services.scaffold.config import (

@@ -14,6 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from memfhe.data.patients import FEWEST_PATIENTS
 from memfhe.errors import DataError
 from memfhe.formats import describe
+from memfhe_user.prediction import NO_CIRCUIT
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Interval = tuple[float, float]
@@ -100,6 +101,7 @@ class Evaluation(_RiskFigures):
     incomplete_rows: Count = 0
     withheld: Count = 0
     hidden: bool | None = None
+    circuit: str = ""
     epsilon: float | None = None
     # Of `evaluate`
     patients: int | None = None
@@ -147,6 +149,10 @@ class Evaluation(_RiskFigures):
     @property
     def simulated(self) -> bool:
         return self.pooled_accuracy is not None
+
+    @property
+    def exported(self) -> bool:
+        return self.circuit == NO_CIRCUIT
 
     @property
     def leads_with_risk(self) -> bool:

@@ -6,14 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
-from memfhe.errors import FormatError, InputError, MismatchError
+from memfhe.errors import InputError, MismatchError
 from memfhe.study.exported import ExportedModel
-from memfhe.study.pooling import Estimate, Tally, read_validations
-from memfhe.study.validation import Bands, Validation
+from memfhe.study.pooling import Estimate, Pooled, read_validations
+from memfhe.study.validation import Validation
 from memfhe_cli.committee.evaluations import Evaluation
-from memfhe_user.events import risk_class
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,11 +22,11 @@ class Findings:
     @classmethod
     def read(cls, file: Path, validations: Sequence[Path], evaluations: Sequence[Path]) -> Self:
         model = ExportedModel.open(file)
-        return cls(model, _validations(model, validations), _evaluations(model, evaluations))
+        return cls(model, read_validations(model, validations), _evaluations(model, evaluations))
 
     @property
     def event(self) -> str | None:
-        return risk_class(self.model.method)
+        return self.model.method.event
 
     @property
     def patients(self) -> dict[str, float]:
@@ -38,12 +35,12 @@ class Findings:
         return {name: max(count, 0) for name, count in pairs}
 
     @cached_property
-    def sites(self) -> list[tuple[Validation, Tally]]:
-        return [(own, Tally.of([own])) for own in self.validations]
+    def sites(self) -> list[tuple[Validation, Pooled]]:
+        return [(own, Pooled.of([own])) for own in self.validations]
 
     @cached_property
-    def total(self) -> Tally | None:
-        return Tally.of(self.validations) if self.validations else None
+    def total(self) -> Pooled | None:
+        return Pooled.of(self.validations) if self.validations else None
 
     @property
     def silent(self) -> list[str]:
@@ -52,8 +49,8 @@ class Findings:
 
     def as_json(self) -> dict[str, object]:
         sites = {
-            own.party: _figures(tally) | {"epsilon": own.epsilon, "left_out": own.left_out}
-            for own, tally in self.sites
+            own.party: _figures(counts) | {"epsilon": own.epsilon, "left_out": own.left_out}
+            for own, counts in self.sites
         }
         return {
             "model": self.model.name,
@@ -64,18 +61,6 @@ class Findings:
             "total": self.total and _figures(self.total) | {"bands": _bands(self.total)},
             "not_validated": self.silent,
         }
-
-
-def _validations(model: ExportedModel, files: Sequence[Path]) -> list[Validation]:
-    """Counts can be added up only if they are of the same bands."""
-    for own in (found := read_validations(model, files)):
-        bands = Bands(model)
-        if own.event != bands.event or not np.allclose(own.edges, bands.edges, atol=1e-7):
-            raise FormatError(
-                f"the validation of {own.party} is damaged: its event and its bands of risk are "
-                "not those of the model"
-            )
-    return found
 
 
 def _evaluations(model: ExportedModel, files: Sequence[Path]) -> list[Evaluation]:
@@ -92,21 +77,21 @@ def _evaluations(model: ExportedModel, files: Sequence[Path]) -> list[Evaluation
     return found
 
 
-def _figures(tally: Tally) -> dict[str, object]:
-    counts = {"patients": round(tally.patients), "events": round(tally.events)}
+def _figures(counts: Pooled) -> dict[str, object]:
     return {
-        **counts,
-        "expected": tally.expected,
-        **_estimate("auc", tally.auc),
-        **_estimate("observed_to_expected", tally.ratio),
+        "patients": round(counts.patients),
+        "events": round(counts.events),
+        "expected": counts.expected,
+        **_estimate("auc", counts.auc),
+        **_estimate("observed_to_expected", counts.ratio),
     }
 
 
-def _bands(tally: Tally) -> list[dict[str, object]]:
+def _bands(counts: Pooled) -> list[dict[str, object]]:
     return [
         {"low": band.low, "high": band.high, "patients": round(band.patients)}
         | _estimate("observed", band.observed)
-        for band in tally.bands
+        for band in counts.bands
     ]
 
 

@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
-import os
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 import memfhe_user
-from memfhe.errors import InputError
-from memfhe_cli.options.common import KIT, kit_from, passphrase
+from memfhe_cli.options.common import passphrase
 from memfhe_cli.options.declaring import Option, Subject, about, on_or_off
 from memfhe_cli.options.values import count, listed, positive
 from memfhe_cli.output import note
 from memfhe_cli.output.flags import as_flags
 from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
-
-if TYPE_CHECKING:
-    from memfhe.protocol.members.federation import Role
-    from memfhe.protocol.members.kit import Kit
-    from memfhe_user.offline import Offline
 
 _MOST_REASONS = 5
 
@@ -61,25 +54,6 @@ WAITS = about(
 ASKING = (*(query_option(field.name) for field in fields(QueryOptions)), *WAITS)
 
 
-MODEL = Option("--model FILE", "a model that `export` wrote, in place of the federation")
-SOURCE = (KIT.but("a user's kit (or MEMFHE_KIT)", required=False), MODEL)
-
-
-def source_from(arguments: Namespace, role: Role | None = "user") -> Kit | Offline:
-    """Return what answers. A model takes a kit's adaptation only if the command names that kit."""
-    if arguments.model:
-        from memfhe_user.offline import Offline
-
-        return Offline(arguments.model, kit_from(arguments, "user") if _named(arguments) else None)
-    if not arguments.kit:
-        raise InputError("give a --kit, or an exported --model")
-    return kit_from(arguments, role)
-
-
-def _named(arguments: Namespace) -> bool:
-    return bool(arguments.kit) and str(arguments.kit) != os.environ.get(KIT.variable)
-
-
 def options_from(arguments: Namespace) -> QueryOptions:
     given = {option.name: getattr(arguments, option.name) for option in fields(QueryOptions)}
     amounts = (option.name for option in fields(QueryOptions) if option.type == Amounts)
@@ -103,7 +77,7 @@ def asking(arguments: Namespace) -> Iterator[Callable[..., memfhe_user.Predictio
         client: memfhe_user.Client | memfhe_user.ExportedClient
         kit = arguments.kit
         if arguments.model:
-            client = memfhe_user.ExportedClient(arguments.model, kit if _named(arguments) else None)
+            client = memfhe_user.ExportedClient(arguments.model, kit)
         else:
             client = stack.enter_context(
                 memfhe_user.Client(kit, passphrase=passphrase(kit), **waits)

@@ -24,6 +24,7 @@ from memfhe_cli.output.subgroups import subgroups
 from memfhe_cli.output.threshold import describe_threshold
 from memfhe_user.explaining import in_focus
 from memfhe_user.options import QueryOptions
+from memfhe_user.prediction import NO_CIRCUIT
 
 if TYPE_CHECKING:
     from memfhe_user.thresholds import Threshold
@@ -78,7 +79,9 @@ def together(answers: Answers, beside: tuple[str, list[str]] | None) -> Part:
     truth, labels, focus = answers.truth, answers.labels, answers.focus
     found, options, prediction = answers.found, answers.options, answers.found.prediction
     sample, risks = answers.sample, _risks(answers.measures, answers.sample, focus)
-    overall = _accuracy(sample, labels, answers.settings, "the federation, under encryption,")
+    exported = prediction.circuit == NO_CIRCUIT
+    subject = "the exported model" if exported else "the federation, under encryption,"
+    overall = _accuracy(sample, labels, answers.settings, subject)
     calls: list[Part] = []
     if answers.threshold:
         favoured = replace(options, favour=found.favour)
@@ -131,15 +134,21 @@ def _risks(measures: Measures | None, sample: Sample, focus: str | None) -> Part
     if focus:
         found = CalibrationFigures.of(measures.of(focus), sample)
         fields |= vars(found)
-        if (intercept := found.calibration_intercept) is not None:
-            interval = _with(found.calibration_intercept_interval, "+")
-            lines += [f"Calibration of {focus!r}: intercept {intercept:+.2f} (best at 0){interval}"]
-        if (slope := found.calibration_slope) is not None:
-            interval = _with(found.calibration_slope_interval)
-            lines += [f"Calibration of {focus!r}: slope {slope:.2f} (best at 1){interval}"]
+        lines += describe_calibration(focus, found)
     if risk.brier_interval is None or risk.auc_interval is None:
         lines.append("A figure has no interval where a class has too few patients, or no spread.")
     return fields, lines
+
+
+def describe_calibration(name: str, found: CalibrationFigures) -> list[str]:
+    lines = []
+    if (intercept := found.calibration_intercept) is not None:
+        interval = _with(found.calibration_intercept_interval, "+")
+        lines += [f"Calibration of {name!r}: intercept {intercept:+.2f} (best at 0){interval}"]
+    if (slope := found.calibration_slope) is not None:
+        interval = _with(found.calibration_slope_interval)
+        lines += [f"Calibration of {name!r}: slope {slope:.2f} (best at 1){interval}"]
+    return lines
 
 
 def _with(interval: Interval | None, sign: str = "") -> str:

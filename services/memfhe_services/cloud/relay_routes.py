@@ -15,7 +15,7 @@ from memfhe.tasks import in_background
 from memfhe_services.cloud.relay import Relay
 from memfhe_services.scaffold.app import AnyParty, guarded_router
 from memfhe_services.scaffold.replies import binary_body, gives, problems
-from memfhe_services.scaffold.service import Service
+from memfhe_services.scaffold.service import MemberService
 
 Wait = Annotated[float, Query(ge=0, le=ways.LONGEST_WAIT, description="Seconds to wait for one.")]
 PartyName = Annotated[
@@ -29,7 +29,7 @@ T = TypeVar("T")
 _TICK_SECONDS = 0.25
 
 
-def relay_router(cloud: Service, relay: Relay) -> APIRouter:
+def relay_router(cloud: MemberService, relay: Relay) -> APIRouter:
     router = guarded_router()
 
     def outbound(name: str) -> Member:
@@ -79,7 +79,7 @@ def relay_router(cloud: Service, relay: Relay) -> APIRouter:
     return router
 
 
-def revisions_router(cloud: Service) -> APIRouter:
+def revisions_router(cloud: MemberService) -> APIRouter:
     router, kit = guarded_router(), cloud.kit
 
     async def later_than(known: int, wait: float) -> bytes | None:

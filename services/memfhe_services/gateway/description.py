@@ -15,7 +15,6 @@ from memfhe.settings.glossary import Term
 from memfhe.settings.record import Settings
 from memfhe.settings.typical import Cell, rounded, typical_row
 from memfhe.study.exported import ExportedModel
-from memfhe_user.events import risk_class
 
 _USUAL = 2  # deviations from the mean
 
@@ -139,7 +138,7 @@ def _described(method: Method, **origin: Any) -> FederationDescription:
         label=settings.glossary.label,
         class_descriptions=settings.glossary.classes,
         party_descriptions=settings.glossary.parties,
-        risk_class=risk_class(method),
+        risk_class=method.event,
         columns=_columns(settings, method.usual_row()),
         example=typical_row(settings),
     )

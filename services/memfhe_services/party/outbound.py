@@ -21,7 +21,7 @@ from memfhe.protocol.transport import ways
 from memfhe.protocol.transport.relayed import WORTH_A_THREAD
 from memfhe.protocol.transport.sealing import Label, Unsealed
 from memfhe.tasks import cancel
-from memfhe_services.scaffold.service import RELAYED, Service
+from memfhe_services.scaffold.service import RELAYED, MemberService
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _REPLY_SECONDS = 10
 
 
 class Link:
-    def __init__(self, service: Service, app: ASGIApp) -> None:
+    def __init__(self, service: MemberService, app: ASGIApp) -> None:
         self._service, self._app, self._kit = service, app, service.kit
         self._id = secrets.token_hex(8)
         self._in_hand: set[asyncio.Task[None]] = set()

@@ -99,8 +99,11 @@ def ids_among(rows: object, declared: Collection[str], features: Collection[str]
 def lasting_ids(data: Dataset, declared: str, features: Collection[str]) -> dict[str, list[str]]:
     """Return each row's key in the columns by which its patient would be known in another file."""
     sure = (c for c in id_columns(data, declared, features) if c.trust is Trust.SURE)
-    found = {column_key(column.name): [*map(id_key, column.cells.tolist())] for column in sure}
-    return {name: keys for name, keys in found.items() if any(keys)}
+    found: dict[str, list[str]] = {}
+    for column in sure:
+        if any(keys := [*map(id_key, column.cells.tolist())]) and keys not in found.values():
+            found[column_key(column.name)] = keys
+    return found
 
 
 def patients_of(

@@ -130,6 +130,20 @@ class Method(ABC):
         return self.hiding.release if self.hiding else "labels"
 
     @property
+    def shares(self) -> dict[str, float]:
+        """Hidden rows can get these classes, in order, which have these shares of the patients."""
+        if (hiding := self.hiding) is None:
+            return {}
+        classes = self.settings.classes
+        shares = hiding.shares(len(classes)).tolist()
+        return {classes[place]: shares[place] for place in hiding.answerable(self.settings)}
+
+    @property
+    def event(self) -> str | None:
+        """Of two classes, the outcome guesses that this is the one whose risk is told."""
+        return self.settings.outcome.event(self.shares)
+
+    @property
     def epsilon(self) -> float | None:
         """The federation file promises each patient differential privacy at this ε."""
         return None

@@ -48,6 +48,8 @@ class ExportedModel(Document):
     def _check_parts_agree(self) -> Self:
         if [*map(len, self.weights)] != [len(self.sums.means)] * len(self.sums.counts):
             raise ValueError("the weights are not one for each class and feature")
+        if self.sums.release != "scores":
+            raise ValueError("a model is exported only where scores are released")
         if self.checksum != _checksum(self.sums, self.whole_weights):
             raise ValueError("its numbers have changed since it was exported")
         return self
@@ -130,5 +132,5 @@ def _scales(sums: PrivateHiding) -> Floats:
 
 
 def _checksum(sums: PrivateHiding, weights: Integers) -> str:
-    numbers = np.append(weights, sums.noise).astype("<f8")
+    numbers = np.append(weights, [sums.noise, *sums.steepness]).astype("<f8")
     return hashlib.sha256(b"memfhe model 1" + sums.digest.encode() + numbers.tobytes()).hexdigest()

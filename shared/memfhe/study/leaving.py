@@ -14,9 +14,9 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import InputError, MismatchError
 from memfhe.methods.private.budget import Budget
 from memfhe.methods.private.draw import Draw, total_summary
-from memfhe.methods.private.gaps import moments_with_marks
+from memfhe.methods.private.gaps import moments_with_marks, penalty
 from memfhe.methods.private.hiding import PrivateHiding
-from memfhe.methods.private.regression import denoised, penalty
+from memfhe.methods.private.regression import denoised
 from memfhe.protocol.members.kit import Kit
 from memfhe.study.exported import ExportedModel
 from memfhe.summaries.noisy_moments import as_matrix, as_triangle
@@ -57,18 +57,19 @@ def without_party(model: ExportedModel, kit: Kit, budget: Budget) -> Rest:
 def without(whole: PrivateHiding, weights: Integers, draws: Sequence[Draw], parties: int) -> Rest:
     """Take one party's `draws` from the sums and the `weights` of so many `parties`, and solve."""
     counts, means = np.sum([draw.counts for draw in draws], axis=0), np.array(whole.means)
-    moments, variance = as_matrix(whole.matrix) - whole.spread.penalty, whole.noise**2
+    moments: Floats = as_matrix(whole.matrix) - whole.spread.penalty
+    variance = whole.noise**2
     if draws[0].summary and (summary := total_summary(draws)):
         left_out: LeftOut = "exactly"
         own_variance = len(means) * summary.deviation**2
-        moments -= denoised(moments_with_marks(summary, whole.gaps), math.sqrt(own_variance))
+        own = moments_with_marks(summary, whole.gaps)
+        moments = denoised(moments - own, math.sqrt(own_variance))
     else:  # the kit has no moments of its own, and is taken to be like the others
         left_out, own_variance = "roughly", variance / parties
-        moments *= 1 - min(counts.sum() / max(sum(whole.counts), 1), 1)
+        share = float(counts.sum()) / max(sum(whole.counts), 1)
+        moments = denoised(moments * max(1 - share, 0), 0)
     noise = math.sqrt(max(variance - own_variance, variance / parties))
-    values, vectors = np.linalg.eigh(moments)
-    ridge = penalty(whole.codebook, whole.gaps, means, noise)
-    matrix = as_triangle(vectors * values.clip(0) @ vectors.T + ridge)
+    matrix = as_triangle(moments + penalty(whole.codebook, whole.gaps, means, noise))
     changes = {"counts": (whole.counts - counts).tolist(), "matrix": matrix, "noise": noise}
     rest = whole.model_copy(update=changes)
     return Rest(rest, rest.solve(*whole.targets(weights - whole.weights(draws))), left_out)

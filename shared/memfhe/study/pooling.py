@@ -3,17 +3,16 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from memfhe.arrays import Floats
-from memfhe.errors import InputError, MismatchError
+from memfhe.errors import FormatError, InputError, MismatchError
 from memfhe.metrics.uncertainty import Interval
 from memfhe.study.exported import ExportedModel
-from memfhe.study.validation import BANDS, Validation
+from memfhe.study.validation import BANDS, Bands, Validation
 
 _DEVIATIONS = 1.96
 _CLEAR = 2  # deviations of its noise, which a class's count needs for any figure to be given
@@ -36,7 +35,7 @@ class Band(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Tally:
+class Pooled:
     """These are the counts of some sites together. A figure that they cannot tell is None."""
 
     edges: Floats
@@ -77,7 +76,8 @@ class Tally:
         places = np.array([1 - below[1], below[0]])  # how often a patient there is ranked rightly
         tied = float(places[1] @ events)
         within = self._rise / 12 * float((others * events) @ _SPANS)
-        auc = min(max(tied + within, 1 - _SUREST), _SUREST)
+        if not 1 - _SUREST < (auc := tied + within) < _SUREST:  # which is mostly the noise's doing
+            return None
         slopes = (places - tied) / totals
         variance = (slopes**2 * (self.counts.clip(0) + self._variances)).sum()
         return _on_logits(auc, variance)
@@ -134,16 +134,17 @@ def _on_logits(share: float, variance: float) -> Estimate:
     return Estimate(share, (low, high))
 
 
-def read_validations(
-    model: ExportedModel, files: Iterable[str | PathLike[str]]
-) -> list[Validation]:
+def read_validations(model: ExportedModel, files: Iterable[Path]) -> list[Validation]:
     """Load one validation of this model for each site, in the order of their names."""
     found: dict[str, tuple[Path, Validation]] = {}
-    for path in map(Path, files):
+    for path in files:
         if (own := Validation.load(path)).model != model.checksum:
             raise MismatchError(
                 f"{path} is a validation of the model {own.model[:16]}, and this is {model.name}"
             )
+        bands = Bands(model.method)
+        if own.event != bands.event or not np.allclose(own.edges, bands.edges, atol=1e-7):
+            raise FormatError(f"{path} is damaged: its event and its bands are not the model's")
         if own.party in found:
             raise InputError(
                 f"{found[own.party][0]} and {path} are both from {own.party}, whose patients "

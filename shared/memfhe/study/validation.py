@@ -9,12 +9,13 @@ from datetime import date
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat
 
 from memfhe.arrays import Array, Floats
 from memfhe.digests import Digest
 from memfhe.errors import InputError
 from memfhe.formats import Document, format_of
+from memfhe.methods.private.budget import NoisyCounts
 from memfhe.methods.private.method import Private
 from memfhe.outputs import Output
 from memfhe.protocol.members.federation import Name
@@ -32,13 +33,12 @@ class Bands:
 
     def __init__(self, method: Private) -> None:
         classes = method.settings.classes
-        shares = dict(zip(classes, method.hiding.shares(len(classes)).tolist(), strict=True))
-        if (event := method.settings.outcome.event(shares)) is None:
+        if (event := method.event) is None:
             raise InputError(
                 f"counts to send are for a model of two classes, and this has {len(classes)}; "
                 f"without {option('spend')} it is measured here alone"
             )
-        self.event, share = event, shares[event]
+        self.event, share = event, method.shares[event]
         logits = math.log(share / (1 - share)) + BAND_WIDTH * (np.arange(1, BANDS) - BANDS / 2)
         self.edges: Floats = np.hstack([0, 1 / (1 + np.exp(-logits)), 1])
         self.middles: Floats = (self.edges[:-1] + self.edges[1:]) / 2
@@ -60,25 +60,19 @@ class Validation(Document):
     epsilon: PositiveFloat  # what this file has cost
     left_out: LeftOut  # how the party's own part was taken out of the model
     event: str
-    edges: tuple[float, ...]  # of the bands
+    edges: tuple[float, ...] = Field(min_length=BANDS + 1, max_length=BANDS + 1)  # of the bands
     others: _ByBand  # the patients without the event; the noise may make a count negative
     events: _ByBand
     excess: Number  # the sum of the patients' risks, less the middles of their bands
 
-    @model_validator(mode="after")
-    def _check_edges(self) -> Self:
-        if len(self.edges) != BANDS + 1 or np.any(np.diff([0, *self.edges, 1]) < 0):
-            raise ValueError("the edges are not those of bands of risk")
-        return self
-
     @classmethod
-    def of(cls, bands: Bands, noisy: Floats, **about: object) -> Self:
+    def of(cls, bands: Bands, noisy: NoisyCounts, **about: object) -> Self:
         """Take the noisy sum of the patients' `parts`."""
-        others, events = (noisy[:-1].reshape(2, BANDS) / bands.weights).round(DIGITS).tolist()
-        counts = {"others": others, "events": events, "excess": float(noisy[-1])}
-        return cls.model_validate(
-            about | counts | {"event": bands.event, "edges": bands.edges.round(8).tolist()}
-        )
+        *cells, excess = noisy.values
+        others, events = (np.reshape(cells, (2, BANDS)) / bands.weights).round(DIGITS).tolist()
+        about |= {"measured": noisy.drawn, "epsilon": noisy.epsilon, "event": bands.event}
+        counts = {"others": others, "events": events, "excess": excess}
+        return cls.model_validate(about | counts | {"edges": bands.edges.round(8).tolist()})
 
 
 VALIDATION = Output("a validation's counts", lambda path: format_of(path) == Validation.FORMAT)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Self
 
@@ -35,8 +36,14 @@ NO_BUDGET = (
 
 
 class NoisyCounts(Record):
+    drawn: date
     epsilon: PositiveFloat
     values: tuple[Number, ...]
+
+    @classmethod
+    def of(cls, parts: Floats, owners: Integers, epsilon: float) -> Self:
+        values = noise.noisy_counts(parts, owners, epsilon).round(DIGITS).tolist()
+        return cls(drawn=datetime.now(UTC).date(), epsilon=epsilon, values=values)
 
 
 class Budget(Memory):
@@ -158,8 +165,7 @@ class Budget(Memory):
 
     def validating(self, name: str, parts: Floats, owners: Integers, epsilon: float) -> Self:
         """Return the budget with noisy counts under this `name`."""
-        values = noise.noisy_counts(parts, owners, epsilon).round(DIGITS).tolist()
-        validations = self.validations | {name: NoisyCounts(epsilon=epsilon, values=values)}
+        validations = self.validations | {name: NoisyCounts.of(parts, owners, epsilon)}
         spent = _rounded_up(self.epsilon_spent + epsilon)
         return self.model_copy(update={"validations": validations, "epsilon_spent": spent})
 

@@ -9,7 +9,7 @@ import secrets
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, StringConstraints
+from pydantic import Field, NonNegativeInt, StringConstraints
 
 from memfhe.arrays import Array
 from memfhe.data.names import listing
@@ -29,6 +29,7 @@ _DISTINCT = 0.995  # of a table's rows, or else other patients will have the sam
 class Counted(Record):
     key: Digest = Field(default_factory=lambda: secrets.token_hex(32), repr=False)
     ids: dict[str, _Hashes] = Field(default_factory=dict, repr=False)  # by their column
+    columns: NonNegativeInt = 0  # the most of those that one table has had
     # A few rows of each table have their id here, under a checksum. They show if ids change hands.
     witnesses: dict[int, _Hashes] = Field(default_factory=dict, repr=False)
 
@@ -40,13 +41,14 @@ class Counted(Record):
         by_row = dict(zip(self._checksums(rows), zip(*hashed.values(), strict=True), strict=True))
         if len(by_row) >= _DISTINCT * len(rows.coded):
             witnesses |= {row: "".join(by_row[row]) for row in sorted(by_row)[:_WITNESSES]}
-        return self.model_copy(update={"ids": ids, "witnesses": witnesses})
+        columns = max(self.columns, len(hashed))
+        return self.model_copy(update={"ids": ids, "columns": columns, "witnesses": witnesses})
 
     def new_among(self, rows: Cohort, strict: bool) -> Array:
         """Mark the rows of patients who have not been counted, or refuse if that cannot be told.
 
-        A column of ids is compared with the one of its name, and those that are left over on
-        either side with each other.
+        A column of ids is compared with the one of its name, and with all whose names the rows
+        lack, since those may have been renamed.
         """
         if not rows.named:
             raise DataError(
@@ -54,15 +56,16 @@ class Counted(Record):
                 f"name their column with {option('groups')}"
             )
         renamed = self.ids.keys() - rows.ids.keys()
-        if renamed and rows.ids.keys() <= self.ids.keys():
+        if strict and len(rows.ids) < self.columns:
             raise DataError(
                 f"this kit knows its patients by {listing(sorted(renamed))} too, which these rows "
-                "lack, so it could count one twice"
+                "lack, so it could count one twice. If no patient has ever had two ids in the "
+                f"other columns, give {option('strict', False)}"
             )
         hashed, seen = self._hashed(rows), np.zeros(len(rows.coded), bool)
         self._check_witnesses(self._checksums(rows), hashed, strict)
         for column, hashes in hashed.items():
-            known = _split(self.ids.get(column) or "".join(self.ids[name] for name in renamed))
+            known = _split("".join(self.ids.get(name, "") for name in (column, *renamed)))
             seen |= [own in known for own in hashes]
         owners = rows.patients.owners
         return ~np.isin(owners, owners[seen])

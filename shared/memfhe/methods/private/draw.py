@@ -12,7 +12,7 @@ from memfhe.formats import Record
 from memfhe.methods.noise import SHARES, Patients, noisy_sum
 from memfhe.methods.private.features import widths_of
 from memfhe.methods.private.gaps import moments_with_marks, with_marks
-from memfhe.methods.private.sketch import Pair, Sketch
+from memfhe.methods.private.sketch import Pair
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe.summaries.noisy_moments import DIGITS, Number, as_triangle
@@ -92,6 +92,6 @@ def total_summary(draws: Sequence[Draw]) -> PrivateSummary | None:
         deviation=math.hypot(*(summary.deviation for summary in summaries)),
         added={draws[0].name: tuple(draw.name for draw in draws[1:])},
     )
-    targets = np.sum([with_marks(own, codebook, ()) for _, own in parts], axis=0)
+    targets = np.sum([with_marks(own, codebook, marks) for _, own in parts], axis=0)
     noise = math.hypot(*(summary.sums().noise.targets for summary in summaries))
-    return total.model_copy(update={"sketch": Sketch.of(total.sums(noise), targets)})
+    return total.describing(targets, noise)

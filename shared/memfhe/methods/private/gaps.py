@@ -11,6 +11,7 @@ import numpy as np
 
 from memfhe.arrays import Floats
 from memfhe.feature_maps.interface import CONSTANT
+from memfhe.methods.private import regression
 from memfhe.methods.private.features import CodebookMap, mark_size, widths_of
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
@@ -53,12 +54,13 @@ def moments_with_marks(summary: PrivateSummary, gaps: Sequence[int]) -> Floats:
     return with_marks(half.T, summary.codebook, gaps)
 
 
-def ridge_matrix(ridge: Floats, codebook: Codebook, gaps: Sequence[int], means: Floats) -> Floats:
-    """Return Λ, from each feature's ridge and mean.
+def penalty(codebook: Codebook, gaps: Sequence[int], means: Floats, noise: float) -> Floats:
+    """Return Λ, from the noise and each feature's mean.
 
     It draws a gap's risk towards that of its column's average value, and not towards that of
     features of 0. The more columns have gaps, the fewer of them mean anything, so it draws harder.
     """
+    ridge = regression.ridge(codebook, gaps, noise)
     if not gaps:
         return np.diag(ridge)
     feature_map = CodebookMap(codebook, typical=means.tolist(), gaps=gaps)

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
@@ -18,8 +18,8 @@ from memfhe.methods.hiding import Bounding, Hiding
 from memfhe.methods.noise import promise
 from memfhe.methods.private.draw import Draw
 from memfhe.methods.private.features import feature_map_of, mark_size, widths_of
-from memfhe.methods.private.gaps import choose_gaps, moments_with_marks, with_marks
-from memfhe.methods.private.regression import Spread, denoised, penalty
+from memfhe.methods.private.gaps import choose_gaps, moments_with_marks, penalty, with_marks
+from memfhe.methods.private.regression import Spread, denoised
 from memfhe.methods.private.summary import Added, PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
@@ -48,6 +48,7 @@ class PrivateHiding(Hiding):
     gaps: tuple[NonNegativeInt, ...] = ()  # the columns whose marks are among the features
     unrecorded: tuple[NonNegativeInt, ...] = ()  # those of them whose gaps only tell sites apart
     added: Added = Field(default_factory=dict)
+    steepness: tuple[NonNegativeFloat, ...] = ()  # the summaries' mean, by their patients
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -57,6 +58,8 @@ class PrivateHiding(Hiding):
         lengths = [*range(1, narrow + len({*self.gaps}) + 1)]
         if len(self.counts) != len(self.codebook.classes) or [*map(len, self.matrix)] != lengths:
             raise ValueError("the sums are not of this codebook")
+        if len(self.steepness) not in (0, len(self.counts)):
+            raise ValueError("the steepness is not one for each class")
         if len(self.means) != narrow + len(self.gaps):
             raise ValueError("the means are not one for each feature")
         return self
@@ -87,6 +90,7 @@ class PrivateHiding(Hiding):
             gaps=gaps,
             unrecorded=unrecorded,
             added={first: later for s in summaries for first, later in s.added.items()},
+            steepness=_mean_steepness(summaries),
         )
 
     @cached_property
@@ -181,7 +185,9 @@ class PrivateHiding(Hiding):
     def spread(self) -> Spread:
         ridge = penalty(self.codebook, self.gaps, np.array(self.means), self.noise)
         half = np.linalg.inv(self._factor())
-        return Spread(half.T @ half, ridge, self.noise, self.shares(len(self.counts)))
+        shares = self.shares(len(self.counts))
+        steepness = np.array(self.steepness or np.zeros_like(shares))
+        return Spread(half.T @ half, ridge, self.noise, shares, steepness)
 
     def sums_at(self, second: Floats) -> Floats:
         """Invert `estimates`, for voters whose shares add up to 1."""
@@ -245,3 +251,11 @@ class PrivateHiding(Hiding):
     def _favour(self) -> Floats:
         favour: Floats = np.clip(self.counts, _FEWEST, None) ** -_FAVOUR
         return favour / float(favour.mean())
+
+
+def _mean_steepness(summaries: Sequence[PrivateSummary]) -> list[float]:
+    if not (known := [summary for summary in summaries if summary.steepness]):
+        return []
+    patients = [max(sum(summary.counts), 1) for summary in known]
+    mean: list[float] = np.average([s.steepness for s in known], 0, patients).round(DIGITS).tolist()
+    return mean

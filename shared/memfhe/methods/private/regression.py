@@ -8,11 +8,12 @@ import numpy as np
 
 from memfhe.arrays import Floats
 from memfhe.methods.noise import SHARES
-from memfhe.methods.private.features import feature_map_of
-from memfhe.methods.private.gaps import ridge_matrix
+from memfhe.methods.private.features import feature_map_of, widths_of
+from memfhe.methods.private.sketch import Noise
 from memfhe.settings.codebook.record import Codebook
 
 _RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width·Σσ²)
+_SURVIVES = 0.5
 _UNEXPLAINED = 0.8  # the usual share of a label's variance that no model accounts for
 
 
@@ -27,32 +28,45 @@ def denoised(moments: Floats, noise: float) -> Floats:
     return matrix
 
 
-def penalty(codebook: Codebook, gaps: Sequence[int], means: Floats, noise: float) -> Floats:
-    """Return the ridge Λ, which grows with the noise and with how quickly a feature varies."""
-    waves = feature_map_of(codebook, gaps=gaps).waves
-    return ridge_matrix(_RIDGE * noise * np.sqrt(waves) + _LEAST_RIDGE, codebook, gaps, means)
+def ridge(codebook: Codebook, gaps: Sequence[int], noise: float) -> Floats:
+    """Return each feature's ridge, which grows with the noise and with how quickly it varies."""
+    return _RIDGE * noise * np.sqrt(feature_map_of(codebook, gaps=gaps).waves) + _LEAST_RIDGE
+
+
+def steepness(codebook: Codebook, moments: Floats, targets: Floats, noise: Noise) -> Floats:
+    """Return each class's ‖w‖² in the model of one site's noisy sums, less what is noise in b."""
+    width, edge = len(moments), math.sqrt(len(moments)) * noise.moments
+    own = ridge(codebook, range(width - widths_of(codebook)[0]), edge)
+    inverse = np.linalg.inv(denoised(moments, edge) + np.diag(own))
+    squares = (((targets - targets.mean(axis=0)) @ inverse) ** 2).sum(axis=1)
+    by_noise = noise.targets**2 * (1 - 1 / len(targets)) * (inverse**2).sum()
+    found: Floats = (squares - by_noise).clip(0)
+    return found
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spread:
-    """This says how an estimate φᵀA⁻¹b would vary between foundings, where A is G + Λ.
+    """This says how an estimate φᵀw would vary between foundings, where w = (G + Λ)⁻¹b.
 
-    With u = A⁻¹φ, the noise on b and on G gives it a variance of (σ_b² + σ_G²/2)·‖u‖², and the luck
-    of the patients' labels adds about 0.8·π(1 − π)·uᵀGu for a class with the share π.
+    With u = (G + Λ)⁻¹φ, the noise on b gives it the variance σ_b²·‖u‖². That on G would give
+    σ_G²·‖u‖²·‖w‖²/2, of which about half survives `denoised`. The luck of the patients' labels adds
+    about 0.8·π(1 − π)·uᵀGu, for a class with the share π.
     """
 
     inverse: Floats
     penalty: Floats
     noise: float  # √(width·σ_G²)
     shares: Floats
+    steepness: Floats  # each class's ‖w‖², as the sites' own models suggest it
 
     def variances(self, features: Floats) -> Floats:
         """Return the variances of these rows' estimates, in the shape (rows, classes)."""
         centring = 1 - 1 / len(self.shares)  # which both the bound on b and its noise shrink by
+        least = 4 * centring * (1 - centring)  # as tiny sites' own models are all but flat
         of_targets = SHARES["moments"] / SHARES["targets"] * centring**2
-        of_noise = self.noise**2 / len(self.inverse) * (of_targets + 1 / 2)
+        of_moments = _SURVIVES * self.steepness.clip(least) / 2
+        of_noise = self.noise**2 / len(self.inverse) * (of_targets + of_moments)
+        of_labels = _UNEXPLAINED * self.shares * (1 - self.shares)
         u = features @ self.inverse
         lengths, reach = (u * u).sum(axis=1), (u * (features - u @ self.penalty)).sum(axis=1)
-        of_labels = _UNEXPLAINED * self.shares * (1 - self.shares)
-        variances: Floats = of_noise * lengths[:, None] + np.outer(reach.clip(0), of_labels)
-        return variances
+        return np.outer(lengths, of_noise) + np.outer(reach.clip(0), of_labels)

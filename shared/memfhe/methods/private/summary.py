@@ -11,6 +11,7 @@ from memfhe.data.embedding.pin import Pin
 from memfhe.formats import Document
 from memfhe.methods.noise import SHARES, Patients, noisy_sum, rho_for
 from memfhe.methods.private.features import widths_of
+from memfhe.methods.private.regression import steepness
 from memfhe.methods.private.sketch import Noise, Sketch, Sums
 from memfhe.settings.codebook.record import Codebook
 from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_matrix, as_triangle
@@ -32,11 +33,14 @@ class PrivateSummary(Document):
     moments: Triangle
     deviation: Annotated[Number, Field(gt=0)]  # of the noise on the moments' diagonal
     sketch: Sketch | None = None
+    steepness: tuple[Annotated[Number, Field(ge=0)], ...] = ()  # for intervals, with the sketch
     added: Added = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
         check_shapes(self.codebook, self.counts, self.moments)
+        if len(self.steepness) not in (0, len(self.counts)):
+            raise ValueError("the steepness is not one for each class")
         if self.sketch:
             self.sketch.check_fits(self.codebook)
         return self
@@ -69,8 +73,15 @@ class PrivateSummary(Document):
 
     def sketched(self, targets: Floats, rho: float) -> Self:
         """Add a sketch of noisy targets, which have a row for each class and have cost `rho`."""
-        sums = self.sums(math.sqrt((1 - 1 / len(targets)) / (2 * rho)))
-        return self.model_copy(update={"sketch": Sketch.of(sums, targets), "rho": self.rho + rho})
+        described = self.describing(targets, math.sqrt((1 - 1 / len(targets)) / (2 * rho)))
+        return described.model_copy(update={"rho": self.rho + rho})
+
+    def describing(self, targets: Floats, deviation: float) -> Self:
+        """Add all that the organiser learns of targets whose noise has this deviation."""
+        sums = self.sums(deviation)
+        squares = steepness(self.codebook, as_matrix(self.moments), targets, sums.noise)
+        told = {"sketch": Sketch.of(sums, targets), "steepness": (*squares.round(2).tolist(),)}
+        return self.model_copy(update=told)
 
     def sums(self, of_targets: float | None = None) -> Sums:
         """`of_targets` is the deviation of the targets' noise, which a sketch has by itself."""

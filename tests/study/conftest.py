@@ -1,0 +1,20 @@
+import shutil
+
+import pytest
+
+from tests.study.models import Study
+
+
+@pytest.fixture(scope="session")
+def _founded(tmp_path_factory):
+    return Study(tmp_path_factory.mktemp("founded"))
+
+
+@pytest.fixture
+def fresh(_founded, tmp_path, monkeypatch):
+    """A copy of a study of three sites with 1,200 patients each, as the working folder."""
+    study = object.__new__(Study)
+    study.home = shutil.copytree(_founded.home, tmp_path / "study")
+    study.folder, study.sites = study.home / "network", _founded.sites
+    monkeypatch.chdir(study.home)
+    return study
