@@ -1,4 +1,4 @@
-"""A study: how often a risk's interval holds, what validation's noise does, and adding patients."""
+"""A study: how often a risk's interval holds, and how near a validation is to the truth."""
 
 from dataclasses import replace
 
@@ -16,13 +16,13 @@ from memfhe.methods.choices import Choices
 from memfhe.methods.private.budget import NoisyCounts
 from memfhe.methods.registry import METHODS
 from memfhe.settings.codebook.record import Codebook
-from memfhe.study.leaving import without
+from memfhe.study.leaving import Rest, without
 from memfhe.study.pooling import Pooled
 from memfhe.study.validation import Bands, Validation
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import Simulated
 
-FOUNDINGS, VALIDATIONS, MOST_ASKED = 30, 200, 2000
+FOUNDINGS, VALIDATIONS, MOST_ASKED, MOST_LEFT_OUT = 30, 200, 2000, 40
 
 
 class Model:
@@ -114,35 +114,27 @@ def validations(report: Report, data: dict[str, Dataset]) -> None:
     report.table(header, [validation(*case) for case in cases])
 
 
+def left_out(model: Model, place: int, site: Dataset) -> list[np.ndarray]:
+    """Return a site's truth, and its risks under each of four models."""
+    own, others = model.budgets[place], model.budgets[:place] + model.budgets[place + 1 :]
+    anew = type(model.sums).of([other.summary for other in others], "scores")
+    unknown = [own.draws[0].model_copy(update={"summary": None})]
+    rests = [Rest(anew, sum(anew.weights(other.draws) for other in others), "exactly")]
+    rests += (without(model.sums, model.weights, d, len(others) + 1) for d in (own.draws, unknown))
+    rests.append(Rest(model.sums, model.weights, "no part"))
+    actual = site.required_labels() == model.method.settings.classes[1]
+    return [actual, *(rest.probabilities(model.coded(site))[:, 1] for rest in rests)]
+
+
 def leaving_out(report: Report, data: dict[str, Dataset]) -> None:
     """Compare taking a party out with founding on the same summaries of the others."""
     lines = []
     for name, table in data.items():
-        sites, found = by_site(table), []
-        model = Model(drafted(table), sites)
-        for place, (site, budget) in enumerate(zip(sites, model.budgets, strict=True)):
-            others = model.budgets[:place] + model.budgets[place + 1 :]
-            anew = type(model.sums).of([other.summary for other in others], "scores")
-            rows, unknown = model.coded(site), budget.draws[0].model_copy(update={"summary": None})
-            sums = anew.clear_sums(
-                model.method.settings, rows, sum(anew.weights(o.draws) for o in others)
-            )
-            rests = (
-                without(model.sums, model.weights, d, len(sites)) for d in (budget.draws, [unknown])
-            )
-            risks = [anew.estimates(sums, ())[:, 1], *(r.probabilities(rows)[:, 1] for r in rests)]
-            found.append(
-                [
-                    site.required_labels() == model.method.settings.classes[1],
-                    *risks,
-                    model.answer(rows)[0],
-                ]
-            )
-            if place == 15:
-                break
+        model = Model(drafted(table), sites := by_site(table))
+        found = [left_out(model, *pair) for pair in enumerate(sites[:MOST_LEFT_OUT])]
         actual, anew, *ours = np.hstack(found)
-        areas = [f"{roc_auc_score(actual, risks):.4f}" for risks in (anew, *ours)]
-        lines.append([name, *areas, *(f"{np.abs(risks - anew).mean():.4f}" for risks in ours[:2])])
+        areas = [roc_auc_score(actual, risks) for risks in (anew, *ours)]
+        lines.append([name, *areas, *(np.abs(risks - anew).mean() for risks in ours[:2])])
     header = ["AUC on each site's own rows", "Founded without it", "Taken out", "Only roughly"]
     report.table([*header, "Left in", "Mean difference of a risk", "If only roughly"], lines)
 
