@@ -10,8 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from memfhe import serve
 from memfhe.founding.folder import free_ports
 from tests.cli.conftest import files  # noqa: F401
+from tests.harness import first_join
 from tests.images.pictures import write_folder
 from tests.manual import tutorial
 from tests.manual.pages import blocks
@@ -58,13 +60,21 @@ def test_the_page_on_data():
     assert "4 rows, 3 features, 2 classes; the label is 'status'" in shell(settled)
 
 
-def test_the_page_on_private_federations():
+def test_the_pages_on_private_federations_and_on_a_study():
     Path("codebook.csv").write_text(*blocks("docs/codebook.md", "text"))
-    for seed, name in enumerate("abc"):
-        data = replace(cohort(400, seed), ids=None)
-        write(Path(f"{name}.csv"), data, record=range(400), smoker=data.rows[:, 2] == 1)
+    for seed, name in enumerate(["a", "b", "c", "test", "a-2028"]):
+        data, ids = replace(cohort(400, seed), ids=None), range(400 * seed, 400 * seed + 400)
+        write(Path(f"{name}.csv"), data, record=ids, smoker=data.rows[:, 2] == 1)
     printed = shell(*blocks("docs/private.md", "sh"))
     assert (printed.count("privacy, with ε = 3 "), "private, at ε = 3" in printed) == (4, True)
+
+    shell(*(f"memfhe join {' '.join(map(str, first_join('network')))} --kit {n}" for n in "abc"))
+    with serve({"cloud": "network/cloud", "a": "a", "b": "b", "c": "c"}):
+        printed = shell(*blocks("docs/study.md", "sh"))
+    assert printed.count("has spent ε = 4 in all") == 3
+    assert "Added 400 new patients" in printed
+    assert "takes in new patients" in printed
+    assert "TRIPOD+AI" in Path("study.html").read_text()
 
 
 def test_the_page_on_images():
@@ -102,5 +112,7 @@ print("job:", job.classify(http, [[11, 17, 0.17]])["labels"])' "$GATEWAY" "$TOKE
     assert (
         Path("risks.csv")
         .read_text()
-        .startswith("id,risk,risk_of,threshold,label,probability_0,probability_1\n")
+        .startswith(
+            "id,risk,risk_low,risk_high,risk_of,threshold,label,probability_0,probability_1\n"
+        )
     )
