@@ -241,3 +241,13 @@ def test_the_axes_put_values_where_their_ticks_say():
     assert [ratios.at(value) for value in (0.01, 0.5, 1, 4)] == [0, 25, 50, 100]
     bands = band_axis([0, 0.2, 0.5, 0.8, 1])
     assert [bands.at(risk, 6) for risk in (0, 0.2, 0.5, 1)] == [0, 2, 3, 6]
+
+
+def test_a_short_scale_is_drawn_at_its_steps_alone(tmp_path):
+    data = cohort(1500)
+    data.rows[:, 1] = np.digitize(data.rows[:, 1].astype(float), [110, 150]) + 1.0
+    codebook = CODEBOOK.replace("glucose,70,200,,mg/dL", "glucose,1,3,,")
+    model = ExportedModel.open(Study(tmp_path, {"a": data}, codebook).export())
+    curves = {curve.entry.name: curve for curve in curves_of(model)}
+    assert (curves["glucose"].numbers, curves["glucose"].names) == (0, ["1", "2", "3"])
+    assert curves["age"].numbers > 30

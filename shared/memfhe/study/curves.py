@@ -18,6 +18,7 @@ from memfhe.settings.rows import AVERAGE
 from memfhe.study.exported import ExportedModel
 
 _STEPS, _BEYOND = 30, 3  # across a number's usual range, and past either end of it
+_LONGEST_SCALE = 4
 _COLUMNS_AT_ONCE = 64
 _TRUTHS = BOOLEANS | {"0": 0.0, "1": 1.0}
 
@@ -67,18 +68,20 @@ class Curve:
     @property
     def numbers(self) -> int:
         """So many of the first cells are numbers on a line, and the others have `names`."""
-        return int(np.isfinite(self.cells).sum()) if self.entry.usual else 0
+        on_a_line = self.entry.usual and not _is_scale(self.entry, self.term)
+        return int(np.isfinite(self.cells).sum()) if on_a_line else 0
 
     @property
     def names(self) -> list[str | None]:
         """Each cell that is no number has these words, or None if it is the gap."""
-        meanings = self.term.values
+        meanings, cells = self.term.values, self.cells[self.numbers :]
+        if self.entry.usual:
+            return [None if math.isnan(c) else meanings.get(f"{c:g}", f"{c:g}") for c in cells]
         if values := self.entry.values:
             words = [meanings.get(v, "any other" if v == OTHERS else v) for v in values]
         else:
             said = {_TRUTHS.get(label_key(code)): word for code, word in meanings.items()}
             words = [said.get(0, "no"), said.get(1, "yes")]
-        cells = self.cells[self.numbers :]
         return [None if math.isnan(cell) else words[int(cell)] for cell in cells]
 
     def thinned(self, most: int) -> Self:
@@ -110,9 +113,7 @@ def _in_order(model: ExportedModel) -> Iterator[Curve]:
     learned = {*model.sums.gaps} - {*model.sums.unrecorded}
     for start in range(0, len(entries), _COLUMNS_AT_ONCE):
         columns = range(len(entries))[start : start + _COLUMNS_AT_ONCE]
-        cells = {
-            j: np.append(_values(entries[j]), [np.nan] if j in learned else []) for j in columns
-        }
+        cells = {j: np.append(_values(model, j), [np.nan] if j in learned else []) for j in columns}
         rows = np.vstack([_varied(model, *pair) for pair in cells.items()])
         sums = model.sums.clear_sums(model.settings, rows, weights)
         ends = np.cumsum([len(own) for own in cells.values()])
@@ -120,11 +121,21 @@ def _in_order(model: ExportedModel) -> Iterator[Curve]:
             yield Curve(model, column, own, part)
 
 
-def _values(entry: Entry) -> Floats:
+def _is_scale(entry: Entry, term: Term) -> bool:
+    """A few whole steps without a unit are likely codes, with no values between them."""
+    low, high = map(float, entry.usual or (0, 1))
+    few = low.is_integer() and high.is_integer() and high - low <= _LONGEST_SCALE
+    return few and high > 1 and not term.unit
+
+
+def _values(model: ExportedModel, column: int) -> Floats:
     """A number goes a little beyond its usual range, but not below 0 unless that range does."""
+    entry = model.sums.codebook.entries[column]
     if not entry.usual:
         return np.arange(len(entry.values) or 2, dtype=float)
     low, high = entry.usual
+    if _is_scale(entry, model.glossary.columns.get(entry.name, Term())):
+        return np.arange(low, high + 1, dtype=float)
     beyond = np.arange(1, _BEYOND + 1) * ((high - low) / _STEPS)
     values = np.hstack([low - beyond, np.linspace(low, high, _STEPS + 1), high + beyond])
     return np.unique(values.clip(0) if low >= 0 else values)

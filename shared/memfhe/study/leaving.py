@@ -16,7 +16,7 @@ from memfhe.methods.private.budget import Budget
 from memfhe.methods.private.draw import Draw, total_summary
 from memfhe.methods.private.gaps import moments_with_marks, penalty
 from memfhe.methods.private.hiding import PrivateHiding
-from memfhe.methods.private.regression import denoised
+from memfhe.methods.private.regression import denoised, with_noise
 from memfhe.protocol.members.kit import Kit
 from memfhe.study.exported import ExportedModel
 from memfhe.summaries.noisy_moments import as_matrix, as_triangle
@@ -57,19 +57,17 @@ def without_party(model: ExportedModel, kit: Kit, budget: Budget) -> Rest:
 def without(whole: PrivateHiding, weights: Integers, draws: Sequence[Draw], parties: int) -> Rest:
     """Take one party's `draws` from the sums and the `weights` of so many `parties`, and solve."""
     counts, means = np.sum([draw.counts for draw in draws], axis=0), np.array(whole.means)
-    moments: Floats = as_matrix(whole.matrix) - whole.spread.penalty
-    variance = whole.noise**2
-    if draws[0].summary and (summary := total_summary(draws)):
-        left_out: LeftOut = "exactly"
-        own_variance = len(means) * summary.deviation**2
+    moments = as_matrix(whole.matrix) - whole.spread.penalty
+    if summary := total_summary(draws) if draws[0].summary else None:
+        variance = whole.noise**2 - len(means) * summary.deviation**2
+        noise = math.sqrt(max(variance, whole.noise**2 / parties))
         own = moments_with_marks(summary, whole.gaps)
-        moments = denoised(moments - own, math.sqrt(own_variance))
+        others = denoised(with_noise(moments, whole.noise) - own, noise)
     else:  # the kit has no moments of its own, and is taken to be like the others
-        left_out, own_variance = "roughly", variance / parties
-        share = float(counts.sum()) / max(sum(whole.counts), 1)
-        moments = denoised(moments * max(1 - share, 0), 0)
-    noise = math.sqrt(max(variance - own_variance, variance / parties))
-    matrix = as_triangle(moments + penalty(whole.codebook, whole.gaps, means, noise))
+        noise = whole.noise * math.sqrt(1 - 1 / parties)
+        others = denoised(moments * max(1 - counts.sum() / max(sum(whole.counts), 1), 0), 0)
+    matrix = as_triangle(others + penalty(whole.codebook, whole.gaps, means, noise))
     changes = {"counts": (whole.counts - counts).tolist(), "matrix": matrix, "noise": noise}
     rest = whole.model_copy(update=changes)
-    return Rest(rest, rest.solve(*whole.targets(weights - whole.weights(draws))), left_out)
+    solved = rest.solve(*whole.targets(weights - whole.weights(draws)))
+    return Rest(rest, solved, "exactly" if summary else "roughly")

@@ -130,6 +130,8 @@ class Private(Method):
         table = cohort_of(old.codebook, data, False, choices.rows_are_patients)
         new, patients, notes = old, 0, list[str]()
         if (fresh := uncounted(old, table, self.hiding, choices.strict)).any():
+            if not fresh.all():
+                choices.tell("only the new patients' rows are checked, and numbered in any note")
             rows = self._checked(old, data.take(fresh), choices)
             new, notes = with_new(old, rows, table.digest, self.hiding, choices.strict)
             choices.tell(*notes)

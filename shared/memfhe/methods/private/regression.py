@@ -14,6 +14,7 @@ from memfhe.settings.codebook.record import Codebook
 
 _RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width·Σσ²)
 _SURVIVES = 0.5
+_ROUNDING = 0.02  # of the edge, by which equal eigenvalues may differ once they have been stored
 _UNEXPLAINED = 0.8  # the usual share of a label's variance that no model accounts for
 
 
@@ -26,6 +27,17 @@ def denoised(moments: Floats, noise: float) -> Floats:
     rest = (values.sum() - clear.sum()) / max(np.count_nonzero(clear == 0), 1)
     matrix: Floats = vectors * clear.clip(np.clip(rest, 0, edge / 2)) @ vectors.T
     return matrix
+
+
+def with_noise(matrix: Floats, noise: float) -> Floats:
+    """Undo `denoised`, but for the differences between the eigenvalues that it has made equal."""
+    values, vectors = np.linalg.eigh(matrix)
+    edge = math.sqrt(2) * noise
+    flat = values < min(values[0], edge / 2) + _ROUNDING * edge
+    lifted = np.where(flat, values, np.hypot(values, edge))
+    lifted[flat] -= (lifted.sum() - values.sum()) / max(flat.sum(), 1)
+    moments: Floats = vectors * lifted @ vectors.T
+    return moments
 
 
 def ridge(codebook: Codebook, gaps: Sequence[int], noise: float) -> Floats:
