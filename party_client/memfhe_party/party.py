@@ -78,7 +78,9 @@ class Party:
         data, notes = labelled_rows(rows, labels, kit.own_schema(), groups, remembered_ids(kit))
         _warn(*notes)
         given |= {"trust_statistics": trust_statistics, "autoencoders": autoencoders}
-        train_kit(kit, data, Choices(tell=_warn, strict=strict, **given))
+        trained = train_kit(kit, data, Choices(tell=_warn, strict=strict, **given))
+        if trained.left_out is not None:
+            _warn(f"added {trained.patients}, and left out {trained.left_out} counted patients")
 
     def validate(
         self,

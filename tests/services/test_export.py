@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from memfhe import ExportedClassifier, ExportedClient, FederatedClassifier
+from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.errors import ForbiddenError
 from memfhe.study.exported import ExportedModel
 from tests.harness import PARTIES
@@ -60,6 +61,17 @@ def test_the_weights_are_exactly_those_that_the_parties_vote_with(hospitals, mod
     assert ExportedModel.load(model) == ExportedModel.load(clear)
     text = model.read_text()
     assert [word for word in ("alice", "127.0.0.1", "CERTIFICATE") if word in text] == []
+
+
+def test_a_wide_model_is_read_out_in_several_queries(hospitals, model, monkeypatch, tmp_path):
+    monkeypatch.setattr(type(HIDING_CIRCUIT), "rows_per_query", lambda *_: 4)
+    before = len(exports(hospitals, "a"))
+    allow(hospitals, *PARTIES)
+    with hospitals.client() as client:
+        client.export(tmp_path / "again.json")
+    allow(hospitals)
+    assert len(exports(hospitals, "a")) == before + 3
+    assert ExportedModel.load(tmp_path / "again.json") == ExportedModel.load(model)
 
 
 @pytest.mark.parametrize("options", [{}, {"threshold": {"ill": 0.1}, "explain": True}])

@@ -11,7 +11,7 @@ import httpx
 import numpy as np
 import pytest
 
-from memfhe import Party
+from memfhe import ExportedClient, Party
 from memfhe.agreement.rows import read_rows
 from memfhe.errors import InputError, MemfheError
 from memfhe.methods.hiding import clear_sums
@@ -36,6 +36,7 @@ from memfhe_user.prediction import Prediction
 from memfhe_user.query_setup import QuerySetup
 from tests.stored.files import FINISHED, FIXTURES, OPEN
 from tests.stored.write_0_4_0 import CHOICES, PARTIES, ROWS, asked_rows
+from tests.study.models import exported
 
 pytestmark = pytest.mark.usefixtures("stored")
 
@@ -246,3 +247,30 @@ def test_the_clouds_fourth_schema_keeps_a_result_and_its_width():
         ended, done = queries.get(OPEN), queries.get(FINISHED)
         assert (done.state, done.result, done.shape.width) == ("done", b"in place of a result", 5)
         assert (ended.state, ended.voters, queries.unfinished()) == ("failed", ["a", "b"], [])
+
+
+@pytest.mark.parametrize("name", ["risks", "scans"])
+def test_a_stored_federation_is_exported_with_its_answers(name):
+    kits = [Kit(path) for path in PARTIES[name]]
+    model = exported(kits[0].federation, kits, Path("model.json"))
+    found = ExportedClient(model, f"{name}/user").predict(asked_rows(name), adapt=False)
+    assert_risks(name, np.array([[*row.values()] for row in found.probabilities]), ANSWERS[name])
+    assert all(low < high for row in found.intervals for low, high in row.values())
+
+
+def test_a_stored_party_adds_patients_once_it_has_seen_its_rows_again(memfhe):
+    """Party a has spent twice. Its first draw's patients are unknown, and may be the new ones."""
+    add, before = ("train", "c.csv", "--kit", "a", "--add", "--json"), Kit("a").memory
+    assert "`memfhe train` once" in memfhe(*add, status=2)
+    memfhe("train", "a.csv", "--kit", "a")
+    found = memfhe(*add)
+    assert (found["patients"], found["epsilon_spent"]) == (149, 4.4427)
+    assert Kit("a").memory.draws[1].summary.rho <= sum(before.costs[2:])
+    assert_stored_answers("risks")
+    patients = sum(Kit("a").federation.hiding.counts)
+    memfhe("revise", "take-in", "risks", "a/a.request.json", "--offline")
+    join(memfhe, "risks", "a")
+    assert sum(Kit("a").federation.hiding.counts) == pytest.approx(patients + 149, abs=70)
+    assert Party("a").predict([ROWS[0], ROWS[2]]) == ["cold", "flu"]
+    exported(Kit("a").federation, map(Kit, "ab"), Path("model.json"))
+    assert memfhe("validate", "a.csv", "--kit", "a", "--model=model.json", "--json")["auc"] > 0.7

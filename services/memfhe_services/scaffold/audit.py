@@ -2,8 +2,8 @@
 
 Besides `start`, `stop`, `request`, `revision` and `crash`, its events are `query` and `job` for
 their endings, `scored`, `refused` and `repeated` for a party's rows, `model` for a new model,
-`answered` for rows that an exported model answered, `link` and `relay` for an outbound party's
-troubles, `worker-lost`, and `lost` for lost lines.
+`export` for a party's part in one, `answered` for rows that an exported model answered, `link` and
+`relay` for an outbound party's troubles, `worker-lost`, and `lost` for lost lines.
 """
 
 import errno

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import secrets
+from abc import abstractmethod
 from collections.abc import AsyncIterator, Callable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
@@ -48,9 +49,9 @@ class Service:
         )
 
     @property
+    @abstractmethod
     def address(self) -> str | None:
         """Return where the service listens, if it does."""
-        raise NotImplementedError
 
     def authenticate(self, request: Request) -> str | None:
         """Return the caller's name, or None on a path that is open to anyone."""
@@ -64,9 +65,9 @@ class Service:
             return None
         return self.caller(request, token.strip())
 
+    @abstractmethod
     def caller(self, request: Request, token: str) -> str:
         """Return the name of whoever has this token, if they may make this request."""
-        raise NotImplementedError
 
     def admit(self, request: Request) -> contextlib.AbstractContextManager[object]:
         """Refuse a request, or hold a place for it from before its body is read until its reply."""
