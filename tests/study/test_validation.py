@@ -195,3 +195,6 @@ def test_the_pooled_figures_are_the_exact_ones_and_their_intervals_hold(fresh):
         held.append([low < true < high for (low, high), true in pairs])
     assert np.mean(held, axis=0) == pytest.approx(0.95, abs=0.035)
     assert Pooled.of([sent(*patients(6), 0.4)]).auc is None
+    ill = np.arange(400) < 150
+    value, (low, high) = Pooled.of([sent(0.01 + 0.98 * ill, ill, 1)]).auc
+    assert 0.85 < low < value <= high <= 1

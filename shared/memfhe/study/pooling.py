@@ -16,7 +16,6 @@ from memfhe.study.validation import BANDS, Bands, Validation
 
 _DEVIATIONS = 1.96
 _CLEAR = 2  # deviations of its noise, which a class's count needs for any figure to be given
-_SUREST = 0.995
 # If the log odds rise by r across a band, an event outranks another patient in it with the chance
 # ½ + r/12. The two open bands are taken to span twice as much as the others.
 _SPANS = np.array([2, *[1] * (BANDS - 2), 2])
@@ -76,11 +75,9 @@ class Pooled:
         places = np.array([1 - below[1], below[0]])  # how often a patient there is ranked rightly
         tied = float(places[1] @ events)
         within = self._rise / 12 * float((others * events) @ _SPANS)
-        if not 1 - _SUREST < (auc := tied + within) < _SUREST:  # which is mostly the noise's doing
-            return None
         slopes = (places - tied) / totals
         variance = (slopes**2 * (self.counts.clip(0) + self._variances)).sum()
-        return _on_logits(auc, variance)
+        return _bounded(min(max(tied + within, 0), 1), _DEVIATIONS * math.sqrt(variance))
 
     @property
     def ratio(self) -> Estimate | None:
@@ -128,9 +125,12 @@ class Pooled:
         return float(np.polyfit(np.arange(BANDS), np.log(events / others), 1, w=weights)[0])
 
 
-def _on_logits(share: float, variance: float) -> Estimate:
-    reach = math.exp(min(_DEVIATIONS * math.sqrt(variance) / (share * (1 - share)), 30))
-    low, high = (share * k / (share * k + 1 - share) for k in (1 / reach, reach))
+def _bounded(share: float, reach: float) -> Estimate:
+    """The interval is even on the logit scale, unless the share is too near an end for that."""
+    if reach >= (room := share * (1 - share)):
+        return Estimate(share, (max(share - reach, 0), min(share + reach, 1)))
+    factors = np.exp([-reach / room, reach / room])
+    low, high = (share * factors / (share * factors + 1 - share)).tolist()
     return Estimate(share, (low, high))
 
 
