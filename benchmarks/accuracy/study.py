@@ -1,5 +1,6 @@
 """A study: how often a risk's interval holds, and how near a validation is to the truth."""
 
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -68,10 +69,14 @@ def coverage(data: Dataset, resampled: bool) -> tuple[float, float]:
 
 
 def intervals(report: Report, data: dict[str, Dataset]) -> None:
+    with ProcessPoolExecutor() as pool:  # since OpenDP draws on one core
+        jobs = {n: [pool.submit(coverage, t, r) for r in (False, True)] for n, t in data.items()}
     lines = []
-    for name, table in data.items():
-        (same, width), (other, _) = coverage(table, False), coverage(table, True)
-        lines.append([name, len(by_site(table)), f"{same:.1%}", f"{other:.1%}", f"{width:.3f}"])
+    for name, pair in jobs.items():
+        (same, width), (other, _) = (job.result() for job in pair)
+        lines.append(
+            [name, len(by_site(data[name])), f"{same:.1%}", f"{other:.1%}", f"{width:.3f}"]
+        )
     header = ["Table", "Parties", "Held, on the same rows", "On resampled rows", "Median width"]
     report.table(header, lines)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from memfhe.methods.private.sketch import Noise
 from memfhe.settings.codebook.record import Codebook
 
 _RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width·Σσ²)
-_SURVIVES = 0.5
+# These are fitted to real tables. So much of the noise on G outlasts `denoised`, where the
+# ridge outweighs G and where it is negligible. Tiny sites' own models are all but flat, so a
+# steepness is taken to be at least this many times a label's variance among equal classes.
+_SURVIVES, _LEAST_STEEPNESS = (0.5, 0.9), 3
 _ROUNDING = 0.02  # of the edge, by which equal eigenvalues may differ once they have been stored
 _UNEXPLAINED = 0.8  # the usual share of a label's variance that no model accounts for
 
@@ -61,7 +65,7 @@ class Spread:
     """This says how an estimate φᵀw would vary between foundings, where w = (G + Λ)⁻¹b.
 
     With u = (G + Λ)⁻¹φ, the noise on b gives it the variance σ_b²·‖u‖². That on G would give
-    σ_G²·‖u‖²·‖w‖²/2, of which about half survives `denoised`. The luck of the patients' labels adds
+    σ_G²·‖u‖²·‖w‖²/2, of which a part survives `denoised`. The luck of the patients' labels adds
     about 0.8·π(1 − π)·uᵀGu, for a class with the share π.
     """
 
@@ -71,12 +75,17 @@ class Spread:
     shares: Floats
     steepness: Floats  # each class's ‖w‖², as the sites' own models suggest it
 
+    @cached_property
+    def _survives(self) -> float:
+        learned = 1 - np.vdot(self.inverse, self.penalty) / len(self.inverse)
+        return float(np.interp(learned, (0, 1), _SURVIVES))
+
     def variances(self, features: Floats) -> Floats:
         """Return the variances of these rows' estimates, in the shape (rows, classes)."""
         centring = 1 - 1 / len(self.shares)  # which both the bound on b and its noise shrink by
-        least = 4 * centring * (1 - centring)  # as tiny sites' own models are all but flat
+        steepness = self.steepness.clip(_LEAST_STEEPNESS * centring * (1 - centring))
         of_targets = SHARES["moments"] / SHARES["targets"] * centring**2
-        of_moments = _SURVIVES * self.steepness.clip(least) / 2
+        of_moments = self._survives * steepness / 2
         of_noise = self.noise**2 / len(self.inverse) * (of_targets + of_moments)
         of_labels = _UNEXPLAINED * self.shares * (1 - self.shares)
         u = features @ self.inverse
