@@ -67,7 +67,8 @@ def test_two_hospitals_send_requests_that_differ_only_in_noisy_sums(identity):
         identity(name, *PRIVATE, "--no-strict")
     one, other = (JoinRequest.load(Path(f"{n}/{n}.request.json")).summary for n in "ab")
     differing = {name for name, value in one if value != getattr(other, name)}
-    assert (differing, one.sketch.noise) == ({"counts", "moments", "sketch"}, other.sketch.noise)
+    assert differing - {"steepness"} == {"counts", "moments", "sketch"}  # which may be 0 at both
+    assert one.sketch.noise == other.sketch.noise
 
 
 def test_repeats_revisions_and_new_members_draw_nothing(founded, memfhe, identity, draws):

@@ -76,7 +76,7 @@ def test_resuming_an_expired_batch_says_so_and_asks_again(stage, memfhe, tmp_pat
 
 def test_a_running_gateway_deletes_old_journals(stage, monkeypatch):
     monkeypatch.setattr(service, "_EXPIRY_SECONDS", 0.01)
-    gateway = service.Gateway(kit := stage.kit("bob"), GatewayConfig(audit_log="-"), None)
+    gateway = service.Gateway(kit := stage.kit("bob"), GatewayConfig(audit_log="-"), mock.Mock())
 
     async def run():
         (chore,) = gateway.chores

@@ -104,6 +104,7 @@ def test_each_option_changes_its_own_rule_alone(kit, memfhe):
         "consent": "ask",
         "refuses": [],
         "needs_all": False,
+        "allows_export": False,
     }
     lines = memfhe("policy", "--kit", kit.path).splitlines()
     assert [line.split() for line in lines[1:3]] == [["alice", "5"], ["bob", "refused"]]
