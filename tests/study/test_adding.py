@@ -96,7 +96,8 @@ def test_a_crash_neither_draws_twice_nor_counts_twice(fresh, add, memfhe, monkey
     request = Path("a/a.request.json").read_bytes()
     with monkeypatch.context() as patch:
         patch.setattr("os.replace", failing)
-        add(YEAR, status=1)
+        said = add(YEAR, status=1)
+    assert ("No new noise was kept" if step == "budget.json" else "noise is stored") in said
     assert Path("a/a.request.json").read_bytes() == request
     stored = Kit("a").memory.draws
     assert add(YEAR)["patients"] == (900 if step == "budget.json" else 0)
@@ -131,6 +132,7 @@ def test_a_counted_patients_new_visit_is_left_out_with_all_ids_that_it_joins(fre
     found = add(replace(YEAR, ids=ids), mrn=mrn)
     assert (found["patients"], found["left_out"]) == (898, 1)
     assert "by 'mrn' too" in add(LATER, status=2)
+    assert add(LATER, mrn=["M0", *(f"N{n}" for n in range(699))])["left_out"] == 1
 
 
 def test_ids_that_cannot_be_trusted_are_refused(fresh, add):
@@ -169,6 +171,8 @@ def test_spending_makes_one_draw_and_forgets_nobody(fresh, add, memfhe):
     add(both := joined(fresh.sites["a"], YEAR))
     fresh.take_in("a")
     assert memfhe("train", "new.csv", "--kit=a", "--json")["epsilon_spent"] == 3
+    memfhe("train", "a.csv", "--kit=a")
+    assert "keeps all its draws" in memfhe.stderr
     assert "spends nothing" in add(both, "--spend=3", status=2)
     write(Path("fewer.csv"), both.take(np.arange(100, 2100)))
     assert "--add" in memfhe("train", "fewer.csv", "--kit=a", status=2)

@@ -74,9 +74,7 @@ def _hide_rows(arguments: Namespace) -> None:
 
 
 @takes(*REVISING, STRICT)
-@Option(
-    "requests FILE", "a party's request, as `train` writes it for new patients or noise", nargs="+"
-)
+@Option("requests FILE", "a party's request, as its `train` wrote it", nargs="+")
 def _take_in(arguments: Namespace) -> None:
     from memfhe.founding.revising import take_in
     from memfhe.founding.sites import site_of

@@ -8,12 +8,11 @@ import numpy as np
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.arrays import Array
 from memfhe.errors import InputError
-from memfhe.methods.noise import SHARES, epsilon_of
+from memfhe.methods.noise import SHARES
 from memfhe.methods.private.budget import Budget
 from memfhe.methods.private.cohort import Cohort
 from memfhe.methods.private.drawing import note_own_swaps
 from memfhe.methods.private.hiding import ENOUGH, PrivateHiding
-from memfhe.methods.private.limits import check_draw
 from memfhe.remedies import option
 
 _TYPICAL_ROWS = 1000
@@ -31,10 +30,9 @@ def uncounted(budget: Budget, rows: Cohort, hiding: PrivateHiding, strict: bool)
 
 
 def with_new(
-    budget: Budget, new: Cohort, table: str, hiding: PrivateHiding, strict: bool
+    budget: Budget, new: Cohort, table: Cohort, hiding: PrivateHiding, strict: bool
 ) -> tuple[Budget, list[str]]:
     """Return the budget with a draw of the `new` patients of a `table`, and notes."""
-    check_draw(hiding, epsilon_of([budget.rho_to_add]))
     noise = math.sqrt(len(hiding.means) / (2 * SHARES["moments"] * budget.rho_to_add))
     notes = note_own_swaps(budget, new)
     refuse_disagreements(notes if strict else [])
@@ -51,7 +49,7 @@ def with_new(
                 f"regardless, give {option('strict', False)}"
             )
         notes.append(f"{small}. Larger batches are better, since each has the same noise")
-    return budget.adding(new, table), notes
+    return budget.adding(new.patients, table), notes
 
 
 def _break_even(hiding: PrivateHiding, new: Cohort, noise: float) -> float:

@@ -139,7 +139,7 @@ class Budget(Memory):
         return self.model_copy(update=changes)
 
     def knowing(self, rows: Cohort) -> Self:
-        """Return the budget with the ids in a table that it has drawn noise for."""
+        """Return the budget with the ids in a table, all of whose patients it has counted."""
         if not rows.ids:
             return self
         changes: dict[str, object] = {"counted": (self.counted or Counted()).including(rows)}
@@ -156,12 +156,10 @@ class Budget(Memory):
         all the sums whose patients the kit cannot name, and have the rest of the costs left."""
         return min(self.counted_cost, noise.rho_for(self.epsilon))
 
-    def adding(self, new: Cohort, rows: str) -> Self:
-        """Return the budget with one more draw, of `new` patients from the table `rows`."""
-        assert self.counted is not None
-        draw, _ = Draw.of(self.codebook, new.patients, rows, self.rho_to_add, self.epsilon_spent)
-        draws = (*self.draws, draw.model_copy(update={"named": True}))
-        return self.model_copy(update={"draws": draws, "counted": self.counted.including(new)})
+    def adding(self, new: noise.Patients, table: Cohort) -> Self:
+        """Return the budget with one more draw, of the `new` patients in a `table`."""
+        draw, _ = Draw.of(self.codebook, new, table.digest, self.rho_to_add, self.epsilon_spent)
+        return self.model_copy(update={"draws": (*self.draws, draw)}).knowing(table)
 
     def validating(self, name: str, parts: Floats, owners: Integers, epsilon: float) -> Self:
         """Return the budget with noisy counts under this `name`."""
@@ -212,15 +210,16 @@ def storing_noise(kit: Path | None = None) -> Iterator[None]:
     Without a `kit`, the block must leave no noise behind when it fails.
     """
 
-    def spent() -> float:
+    def stored() -> tuple[float, int]:
         budget = kit and Budget.recall(kit)
-        return budget.epsilon_spent if budget else 0
+        return (budget.epsilon_spent, len(budget.draws)) if budget else (0, 0)
 
-    before = spent()
+    before = stored()
     try:
         yield
     except OSError as error:
-        if (total := spent()) > before and kit:
+        total = (after := stored())[0]
+        if after > before and kit:
             state = f"The new noise is stored in {kit / Budget.FILE}, which has spent ε = {total:g}"
             again = "it will draw no more"
         else:

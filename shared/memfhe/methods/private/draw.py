@@ -23,7 +23,7 @@ class Draw(Record):
     counts: tuple[Number, ...]
     targets: tuple[tuple[Number, ...], ...]  # b, with a row for each of the outcome's outputs
     summary: PrivateSummary | None = None  # with the moments, unless a founding has drawn those
-    named: bool = False  # whether the kit has the ids of all its patients
+    named: bool = False  # whether the kit has the ids of all a first draw's patients
 
     @property
     def name(self) -> str:

@@ -24,7 +24,8 @@ def budget_for(
     organiser has seen them, so its rows are first checked against what its kit has."""
     spend, strict, several = choices.spend, choices.strict, len(old.draws) > 1
     if old.has_drawn(rows.digest) and not (several and spend):  # which makes one draw of them
-        return old.knowing(rows), []
+        kept = "the kit keeps all its draws, and so any patients whom these rows lack"
+        return old.knowing(rows), [kept] if several else []
     if len(old.draws) == 1 and (pair := _swap_since(old.draws[0], rows)):
         classes = " and ".join(repr(old.codebook.classes[place]) for place in pair)
         swap = (

@@ -128,14 +128,15 @@ class Private(Method):
     def _add(self, old: Budget, data: Dataset, choices: Choices) -> Trained:
         """The new patients are checked by themselves, so that the others cannot hide a fault."""
         table = cohort_of(old.codebook, data, False, choices.rows_are_patients)
-        new, patients, notes = old, 0, list[str]()
         if (fresh := uncounted(old, table, self.hiding, choices.strict)).any():
             if not fresh.all():
                 choices.tell("only the new patients' rows are checked, and numbered in any note")
             rows = self._checked(old, data.take(fresh), choices)
-            new, notes = with_new(old, rows, table.digest, self.hiding, choices.strict)
+            new, notes = with_new(old, rows, table, self.hiding, choices.strict)
             choices.tell(*notes)
             patients, notes = rows.patient_count, rows.notes + rows.misfits + notes
+        else:
+            new, patients, notes = old.knowing(table), 0, []
         awaited = "the party votes as before" if new.taken_in(self.hiding) != new.draws else ""
         left_out = table.patient_count - patients
         return Trained(new, new, notes, new.summary, patients, left_out, awaited)
