@@ -56,7 +56,7 @@ def test_the_gateway_takes_dicom_and_rows_of_pixels(gallery):
 @pytest.mark.deployment
 @pytest.mark.timeout(900)
 def test_dinov2_from_folders_to_the_gateway(tmp_path):
-    with closing(Gallery(tmp_path, "dinov2-small", count=30)) as gallery:
+    with closing(Gallery(tmp_path, "dinov2-small", count=60)) as gallery:
         gallery.run("join", "--kit", gallery.folder / "alice", "--encoder=dinov2-small")
         gallery.start("cloud", *HELD, "alice")
         labels = [upload(gallery, dicom(np.array(grey))).json()["labels"][0] for grey in STACK[:3]]

@@ -1,6 +1,6 @@
 """These are the bodies of the gateway's requests and replies."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, SkipValidation
 
@@ -13,6 +13,7 @@ from memfhe_user import Prediction
 from memfhe_user.prediction import NO_CIRCUIT, note_unavailable
 
 Cell = float | str | bool | None
+Ends = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class PredictRequest(AppChoices, Request):
@@ -36,7 +37,7 @@ class PredictReply(Reply):
         "class that `threshold` names.",
         examples=[None],
     )
-    risk_intervals: list[tuple[float, float] | None] | None = Field(
+    risk_intervals: list[Ends | None] | None = Field(
         None,
         description="In a private federation: the least and the greatest value of each of the "
         "`risks`, as in `intervals`.",
@@ -95,7 +96,7 @@ class PredictReply(Reply):
     probabilities: list[dict[str, float] | None] | None = Field(
         None, description="Where scores are released: each row's, by class.", examples=[None]
     )
-    intervals: list[dict[str, tuple[float, float]] | None] | None = Field(
+    intervals: list[dict[str, Ends] | None] | None = Field(
         None,
         description="In a private federation: each probability's least and greatest value, "
         "at 95 %. They allow for the noise and for the luck of the parties' patients, but not for "
