@@ -36,7 +36,7 @@ if __name__ == "__main__":
         votes = []
         for model, errors in parties:
             model.error_limit_ = share and error_limit(errors, share)
-            votes.append(method.vote(model))
+            votes.append(method.vote(model, "party"))
         winners = tally(method, votes, np.vstack([test.rows, static])).result
         given, for_static = np.split(np.array(settings.classes)[winners], [len(test)])
         unsure, wrong = given == "unsure", (given != test.labels) & (given != "unsure")

@@ -1,8 +1,11 @@
+from .contributing import Contributed as Contributed
+from .contributing import contribute as contribute
 from .identity import NewKit as NewKit
 from .identity import create_identity as create_identity
 from .joining import Joined as Joined
 from .joining import join_federation as join_federation
 from .party import Party as Party
+from .party import Pooling as Pooling
 from .party import Validated as Validated
 from .simulation.comparison import simulate as simulate
 from .simulation.results import Simulation as Simulation

@@ -76,7 +76,7 @@ def enrol(folder: Path, new: Enrolment, tell: Callable[..., None]) -> tuple[Kit,
         if kit.role != "cloud":
             tell(*put_network(schema.encoder, schema.home, kit.path))
         if new.rows:
-            remember(kit, new.rows.options)
+            remember(kit.path, new.rows.options)
         if federation:
             kit.pin(federation)
         kit.export_request(sent.summary if sent else None)

@@ -1,6 +1,5 @@
 """A member makes its own kit from Python."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -23,8 +22,7 @@ from memfhe.methods.steps import Site
 from memfhe.protocol.members.federation import Role
 from memfhe.protocol.members.signing import fingerprint_of
 from memfhe_party.enrolling import Enrolment, PartyRows, enrol
-
-logger = logging.getLogger(__name__)
+from memfhe_party.notes import warn
 
 
 @dataclass(frozen=True)
@@ -130,7 +128,7 @@ def create_identity(
 
     with from_python():
         method = method_for(kind, groups=None if ids else groups, **summary)
-        reading = _merged(
+        reading = with_arguments(
             options or ReadOptions(),
             label=label,
             id_column=ids,
@@ -140,18 +138,18 @@ def create_identity(
         if rows is not None and not is_read(rows, labels) and options:
             raise InputError("`options` are for a file, or a data frame that has its label")
         if classes and "codebook" not in method.takes:
-            _warn(f"`classes` changes nothing for the {kind} kind")
+            warn(f"`classes` changes nothing for the {kind} kind")
 
         def read(schema: Schema) -> Dataset:
             data, notes = first_rows(rows, labels, groups, reading, schema)
-            _warn(*notes)
+            warn(*notes)
             return data
 
         def plain(rows: object) -> Dataset:
             return first_rows(rows, labels, ids, reading, Schema())[0]
 
         def site(schema: Schema) -> tuple[Site, Choices]:
-            choices = Choices(tell=_warn, strict=strict, schema=schema, classes=classes, **summary)
+            choices = Choices(tell=warn, strict=strict, schema=schema, classes=classes, **summary)
             fills = reading.missing == "fill"
             return Site(name, read), replace(choices, label=reading.label, fills=fills)
 
@@ -170,20 +168,15 @@ def create_identity(
                 f"`{n}`" for n, v in about_rows.items() if v is not None and v is not False
             ],
         )
-        made, sent = enrol(Path(kit), new, _warn)
+        made, sent = enrol(Path(kit), new, warn)
     said = (sent.patients, sent.contents) if sent else (None, None)
     return NewKit(made.request_to_send, fingerprint_of(made.request), *said)
 
 
-def _merged(options: ReadOptions, **arguments: Any) -> ReadOptions:
+def with_arguments(options: ReadOptions, **arguments: Any) -> ReadOptions:
     """Add the arguments that are also reading options. Neither may overrule the other."""
     given = {name: value for name, value in arguments.items() if value}
     for name, value in given.items():
         if (other := getattr(options, name)) and other != value:
             raise InputError(f"`options` has {name}={other!r}, and another argument says {value!r}")
     return replace(options, **given)
-
-
-def _warn(*notes: str) -> None:
-    for note in notes:
-        logger.warning("%s", note)

@@ -1,7 +1,6 @@
 """The one way for a kit to take a federation file, which `memfhe join` and Python both take."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -16,8 +15,7 @@ from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.signing import fingerprint_of, is_signed, with_fingerprint
 from memfhe.remedies import option, worded
-
-logger = logging.getLogger(__name__)
+from memfhe_party.notes import warn
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ def join_federation(
             return
         found = member.changes_to(new, old)
         changes.extend(map(in_words, found))
-        _warn(*(f"revision {new.revision} {in_words(c)}" for c in found if c.weakens))
+        warn(*(f"revision {new.revision} {in_words(c)}" for c in found if c.weakens))
 
     taken = join_kit(
         member,
@@ -85,7 +83,7 @@ def join_federation(
         dry_run=dry_run,
         encoder=encoder,
         show=show,
-        tell=_warn,
+        tell=warn,
         command="join_federation({})",
     )
     taken = taken or member.federation
@@ -165,8 +163,3 @@ def _fetch(kit: Kit) -> Federation:
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(copy_context().run, fetch_newest, kit).result()
     return fetch_newest(kit)
-
-
-def _warn(*notes: str) -> None:
-    for note in notes:
-        logger.warning("%s", note)

@@ -1,6 +1,6 @@
 """A party trains and votes as its kit says."""
 
-import logging
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,8 @@ import httpx
 from numpy.typing import ArrayLike
 
 from memfhe.agreement.rows import read_rows
+from memfhe.contributing.pooling import pool
+from memfhe.contributing.run import Pooling
 from memfhe.crypto.circuits import DEFAULT_CIRCUIT
 from memfhe.data import Dataset
 from memfhe.data.coding import PerRow
@@ -21,13 +23,12 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.study.exported import ExportedModel
 from memfhe.study.validating import Validated, check_terms, validate
 from memfhe_party.ballots import UNTRAINED, ShownBallot
+from memfhe_party.notes import warn
 from memfhe_party.remembering import remembered_ids
 from memfhe_party.training import Privacy, train_kit
 from memfhe_party.voting import Voter
 
-__all__ = ["Party", "Validated"]
-
-logger = logging.getLogger(__name__)
+__all__ = ["Party", "Pooling", "Validated"]
 
 
 class Party:
@@ -75,12 +76,14 @@ class Party:
         given: dict[str, Any] = {"model": model, "privacy": privacy, "spend": spend, "add": add}
         given["rows_are_patients"] = rows_are_patients
         method_for(kit.method.kind, groups=groups, **given)
-        data, notes = labelled_rows(rows, labels, kit.own_schema(), groups, remembered_ids(kit))
-        _warn(*notes)
+        data, notes = labelled_rows(
+            rows, labels, kit.own_schema(), groups, remembered_ids(kit.path)
+        )
+        warn(*notes)
         given |= {"trust_statistics": trust_statistics, "autoencoders": autoencoders}
-        trained = train_kit(kit, data, Choices(tell=_warn, strict=strict, **given))
+        trained = train_kit(kit, data, Choices(tell=warn, strict=strict, **given))
         if trained.left_out is not None:
-            _warn(f"added {trained.patients}, and left out {trained.left_out} counted patients")
+            warn(f"added {trained.patients}, and left out {trained.left_out} counted patients")
 
     def validate(
         self,
@@ -103,11 +106,31 @@ class Party:
         kit, file = self._kit, None if output is None else Path(output)
         check_terms(spend, file)
         exported = ExportedModel.open(model)
-        data, notes = labelled_rows(rows, labels, kit.own_schema(), groups, remembered_ids(kit))
-        _warn(*notes)
+        data, notes = labelled_rows(
+            rows, labels, kit.own_schema(), groups, remembered_ids(kit.path)
+        )
+        warn(*notes)
         given: dict[str, Any] = {"spend": spend, "rows_are_patients": rows_are_patients}
-        choices = Choices(tell=_warn, strict=strict, **given)
+        choices = Choices(tell=warn, strict=strict, **given)
         return validate(kit, exported, data, choices, file)
+
+    def pool(
+        self,
+        files: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+        *,
+        output: str | PathLike[str] | None = None,
+        strict: bool = True,
+        dry_run: bool = False,
+    ) -> Pooling:
+        """Add up contributions with noise, as `memfhe pool` does. The `files` may be folders.
+
+        The helper writes its total to `output`. The host is given that among its files, and writes
+        a request for the organiser. A file that cannot be counted raises `InputError` before any
+        noise is drawn, or with `strict=False` is only logged. A `dry_run` only checks the files.
+        """
+        paths = [*map(Path, [files] if isinstance(files, str | PathLike) else files)]
+        total = None if output is None else Path(output)
+        return pool(self._kit, paths, total, strict=strict, dry_run=dry_run, tell=warn)
 
     @property
     def model(self) -> FuzzyClassifier:
@@ -126,7 +149,7 @@ class Party:
         _, revision, voting = self._voter.basis
         method, settings = revision.method, revision.settings
         coded, notes = read_rows(settings, rows, self._kit.schema(labelled=False))
-        _warn(*notes)
+        warn(*notes)
         if voting.score:
             result = voting.score(coded)[1]
         elif method.hiding and voting.weights is not None:
@@ -151,8 +174,3 @@ class Party:
 
     async def aclose(self) -> None:
         await self._voter.aclose()
-
-
-def _warn(*notes: str) -> None:
-    for note in notes:
-        logger.warning("%s", note)

@@ -13,7 +13,7 @@ from memfhe.data.names import column_key
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import DataError, FormatError
 from memfhe.formats import Document
-from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.kit import READING_FILE, Kit
 from memfhe.protocol.messages.bodies import MissingCodes
 from memfhe.remedies import option, worded
 
@@ -36,18 +36,18 @@ class Reading(Document):
         return _chosen(TypeAdapter(ReadOptions).validate_python(options))
 
 
-def remembered_ids(kit: Kit) -> str | None:
-    """Return the column that the party named for its patients' ids, if it named one."""
-    if not kit.reading_file.exists():
+def remembered_ids(kit: Path) -> str | None:
+    """Return the column that the site named for its patients' ids, if it named one."""
+    if not (kit / READING_FILE).exists():
         return None
-    return Reading.load(kit.reading_file).options.get("id_column")
+    return Reading.load(kit / READING_FILE).options.get("id_column")
 
 
-def remember(kit: Kit, options: ReadOptions) -> None:
+def remember(kit: Path, options: ReadOptions) -> None:
     if chosen := {name: value for name, value in _chosen(options).items() if name != "labels"}:
-        Reading(options=chosen).save(kit.reading_file)
+        Reading(options=chosen).save(kit / READING_FILE)
     else:
-        kit.reading_file.unlink(missing_ok=True)
+        (kit / READING_FILE).unlink(missing_ok=True)
 
 
 def missing_codes(kit: Kit) -> MissingCodes:
@@ -67,32 +67,33 @@ def missing_codes(kit: Kit) -> MissingCodes:
 
 
 def read_own(
-    kit: Kit,
-    path: Path,
+    kit: Path,
+    schema: Schema,
+    source: Any,
     options: ReadOptions,
     *,
     forget: bool,
-    read: Callable[[Path, ReadOptions, Schema], Dataset],
+    read: Callable[[Any, ReadOptions, Schema], Dataset],
     tell: Callable[..., None],
-    trains: bool = True,
+    for_noise: bool,
 ) -> tuple[Dataset, ReadOptions]:
-    """Read a party's rows, under the given options and those that the kit has besides.
+    """Read a site's rows, under the given options and those that the kit has besides.
 
-    A private party that `trains` takes all of those, or a cell could decide which of them apply.
+    Rows that are `for_noise` take all of those, or a cell could decide which of them apply.
     """
-    given, kept, schema = _chosen(options), {}, kit.own_schema() if trains else kit.schema()
-    if kit.reading_file.exists() and not forget:
-        kept = _besides(Reading.load(kit.reading_file).options, given)
+    given, kept = _chosen(options), {}
+    if (kit / READING_FILE).exists() and not forget:
+        kept = _besides(Reading.load(kit / READING_FILE).options, given)
 
     def under(names: set[str]) -> tuple[Dataset, ReadOptions]:
         used = {name: value for name, value in kept.items() if name in names}
         joined = {name: used[name] + given[name] for name in used.keys() & given.keys()}
-        data = read(path, options := ReadOptions(**used | given | joined), schema)
+        data = read(source, options := ReadOptions(**used | given | joined), schema)
         if used:
             tell(_told(used))
         return data, options
 
-    if trains and kit.method_type.noisy:
+    if for_noise:
         try:
             return under({*kept})
         except DataError as error:

@@ -24,7 +24,7 @@ def summarise_into(
             if made.memory:
                 made.memory.save(kit.path / made.memory.FILE)
             kit.export_request(made.summary)
-            remember(kit, options)
+            remember(kit.path, options)
     return made
 
 
@@ -44,7 +44,7 @@ def train_kit(
         if trained.summary:
             kit.export_request(trained.summary)
         if options:
-            remember(kit, options)
+            remember(kit.path, options)
     if trained.summary and trained.awaited:
         note = (
             f"send {kit.request_to_send} to the organiser, for `memfhe revise take-in`; "

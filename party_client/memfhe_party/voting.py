@@ -64,7 +64,7 @@ class Voter:
         model, last = file[1].get(), self._last
         if last and last[0] is model and last[1].revision is revision:
             return last[1]._replace(consented=consented)
-        basis = Basis(consented, revision, revision.method.vote(model))
+        basis = Basis(consented, revision, revision.method.vote(model, self._kit.name))
         self._last = model, basis
         if last is None or last[1].voting.digest != basis.voting.digest:
             self._on_model(self._kit.tag("model", basis.voting.digest))

@@ -17,6 +17,7 @@ __all__ = [
     "Party",
     "Services",
     "adapt",
+    "contribute",
     "create_federation",
     "create_identity",
     "draft_codebook",
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from memfhe.data import read_dataset
     from memfhe.founding import create_federation, draft_codebook
     from memfhe_cli.deploy.serving import Services, sandbox, serve
-    from memfhe_party import Party, create_identity, join_federation, simulate
+    from memfhe_party import Party, contribute, create_identity, join_federation, simulate
     from memfhe_user import (
         AsyncClient,
         Client,

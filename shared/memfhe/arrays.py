@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.signedinteger[Any]]
+Words = NDArray[np.uint64]  # which add up modulo 2^64
 
 
 class Frame(Protocol):

@@ -10,6 +10,7 @@ from pydantic import StringConstraints
 from memfhe.errors import MismatchError
 
 Digest = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
+ShortDigest = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{32}$")]
 
 # Each quarter of a digest is the hash of one setting. A federation that uses the optional setting
 # beside it gives the second half of that quarter to the option's hash.

@@ -1,5 +1,6 @@
-"""These helpers write files atomically, and notice when a file has been replaced."""
+"""These helpers write files atomically, lock them, and notice when one has been replaced."""
 
+import fcntl
 import logging
 import os
 import secrets
@@ -72,6 +73,17 @@ def require_writable(path: Path) -> None:
     """Raise what writing there would, and leave nothing behind."""
     with suppress(InterruptedError), atomic_writer(path):
         raise InterruptedError
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Lock a part of a kit itself. A lock file that root made would shut its owner out."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def is_there(path: Path) -> bool:

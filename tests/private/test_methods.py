@@ -38,7 +38,7 @@ def test_the_five_steps_give_answers_and_write_no_file(kind, codebook, folder):
         for name, rows in SITES.items()
     )
     votes = tally(
-        method, [method.vote(t.model) for t in trained], code_rows(TEST, method.schema())[0]
+        method, [method.vote(t.model, "a") for t in trained], code_rows(TEST, method.schema())[0]
     )
     labels, estimates = method.decode(votes.result, votes.held)
     assert np.mean((labels == 0) == (risks(TEST) > 0.5)) > 0.7

@@ -52,7 +52,7 @@ def test_a_partys_draws_add_up(codebook):
     both = both.from_json(both.to_json(), "the budget")
     added = {first.draws[0].name: (second.draws[0].name,)}
     hiding = federation.method.hiding.model_copy(update={"added": added})
-    apart = [*map(federation.method.vote, budgets)]
+    apart = [federation.method.vote(budget, "a") for budget in budgets]
     together = Private(codebook.settings, hiding).vote(both)
     assert np.abs(together.weights - apart[0].weights - apart[1].weights).max() <= 1
     assert np.abs(together.weights - apart[0].weights).max() > 10

@@ -31,7 +31,7 @@ MAY_IMPORT = {
 LADDERS = {
     "memfhe": [
         *("data", "crypto", "metrics", "outcomes", "summaries", "settings", "feature_maps"),
-        *("agreement", "methods", "protocol", "study", "founding"),
+        *("agreement", "methods", "protocol", "contributing", "study", "founding"),
     ],
     "memfhe.methods": ["autoencoders", "linear"],
     "memfhe.protocol": ["members", "messages", "transport"],
@@ -112,12 +112,15 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_only_the_registry_knows_the_methods_folders():
-    """`memfhe.model` only passes on the estimators' public names, and a study is always private."""
+    """`memfhe.model` only passes on the estimators' public names, and only a private federation has
+    a study or contributors."""
     folders = tuple(method.__module__.removesuffix("method") for method in METHODS.values())
     importers = {m for m, other in pairs() if f"{other}.".startswith(folders)}
     outside = {m for m in importers if not m.startswith(folders)}
-    study = {other for m, other in pairs() if m.startswith("memfhe.study.")}
-    assert {m for m in outside if ".study." not in m} == {"memfhe.methods.registry", "memfhe.model"}
+    only_private = ("memfhe.study.", "memfhe.contributing.")
+    study = {other for m, other in pairs() if m.startswith(only_private)}
+    others = {m for m in outside if not m.startswith(only_private)}
+    assert others == {"memfhe.methods.registry", "memfhe.model"}
     assert [other for other in study if other.startswith(folders[1:])] == []
     private = [other for m, other in pairs() if m.startswith("memfhe.methods.private.")]
     assert [other for other in private if other.startswith(folders[1:])] == []
@@ -166,7 +169,7 @@ assert "sklearn" not in sys.modules"""
     homes = {"read_dataset": memfhe.data}
     homes |= dict.fromkeys(("create_federation", "draft_codebook"), memfhe.founding)
     homes |= dict.fromkeys(("Party", "simulate"), memfhe_party)
-    homes |= dict.fromkeys(("create_identity", "join_federation"), memfhe_party)
+    homes |= dict.fromkeys(("create_identity", "join_federation", "contribute"), memfhe_party)
     homes |= dict.fromkeys(("AsyncClient", "Client", "FederatedClassifier", "adapt"), memfhe_user)
     homes |= dict.fromkeys(("ExportedClient", "ExportedClassifier"), memfhe_user)
     homes |= dict.fromkeys(("Services", "sandbox", "serve"), serving)

@@ -61,7 +61,7 @@ def test_the_stored_weights_give_the_risks_that_the_version_decrypted():
     federation = Kit("risk/alice").federation
     settings, hiding = federation.settings, federation.hiding
     models = [StoredModel.read(Kit(kit).model_file) for kit in ("a", "risk/b")]
-    weights = sum(federation.method.vote(model).weights for model in models)
+    weights = sum(federation.method.vote(model, "a").weights for model in models)
     sums = clear_sums(hiding.features(settings, read_rows(settings, ROWS)[0]), weights)
     assert_stored_risks(settings.outcome.by_name(hiding.estimates(sums, [0, 1]), [0, 1]), 1e-3)
 

@@ -57,7 +57,7 @@ def joined(*cohorts):
 
 def exported(federation, kits, path):
     """Write what `export` reads out of the running parties."""
-    votes = {kit: federation.method.vote(kit.memory) for kit in kits}
+    votes = {kit: federation.method.vote(kit.memory, kit.name) for kit in kits}
     parties = {kit.name: kit.tag("model", vote.digest) for kit, vote in votes.items()}
     weights = np.sum([vote.weights for vote in votes.values()], axis=0)
     ExportedModel.of(federation, weights, parties, federation.epsilon()).save(path)

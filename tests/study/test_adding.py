@@ -30,7 +30,7 @@ def add(fresh, memfhe):
 
 
 def voting(name="a"):
-    return Kit(name).method.vote(Kit(name).memory)
+    return Kit(name).method.vote(Kit(name).memory, name)
 
 
 def counted(name="a"):

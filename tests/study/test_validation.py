@@ -96,7 +96,7 @@ def test_counts_are_paid_for_once_and_the_budget_adds_them(fresh, validate, memf
     assert validate("--spend=2.5", "--output=a.json")["epsilon_spent"] == 9.5
     assert "over 10" in validate("--spend=0.6", "--output=a.json", status=2)
     assert "from 9.5 to 10.9427" in memfhe("train", fewer, "--kit=a", status=2)
-    assert Kit("a").method.vote(Kit("a").memory).spent == 9.5
+    assert Kit("a").method.vote(Kit("a").memory, "a").spent == 9.5
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from os import PathLike
 import httpx
 
 from memfhe.crypto.keys import SecretKey
-from memfhe.errors import InputError
+from memfhe.errors import InputError, UnavailableError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth
@@ -56,6 +56,13 @@ class Connection:
             await self._peers.follower.follow()
             self._caught_up = True
         return self.kit.federation
+
+    async def require_answers(self) -> None:
+        """Refuse while the federation waits for contributors, whom a later revision may have."""
+        if self.kit.federation.method.waiting and (
+            reason := (await self.federation(ask=True)).method.waiting
+        ):
+            raise UnavailableError(reason)
 
     @contextmanager
     def query(self, setup: QuerySetup, key: SecretKey) -> Iterator[Query]:

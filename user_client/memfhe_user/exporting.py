@@ -20,6 +20,7 @@ from memfhe_user.query_setup import QuerySetup
 async def read_out(connection: Connection) -> ExportedModel:
     """Every party has to vote, and to allow it."""
     exportable(connection.kit.federation)
+    await connection.require_answers()
     federation = await connection.federation(ask=True)
     units, classes = np.eye(len(exportable(federation).means)), federation.settings.classes
     options = QueryOptions(quorum=len(federation.parties), release="scores")

@@ -21,7 +21,7 @@ GROUPS = {
     "for the organiser": {
         "init": "found a federation",
         "member": "add or remove a member, or renew certificates",
-        "revise": "take in new patients, add classes or descriptions, or change other settings",
+        "revise": "take in new patients or pools, add classes, or change other settings",
         "publish": "hand the present revision to the cloud",
     },
     "for any member": {
@@ -34,8 +34,12 @@ GROUPS = {
         "summarise": "export what `init` needs of data",
         "train": "train a party's model, or draw a private party's noise for new rows",
         "validate": "measure an exported model on your own patients, and share noisy counts",
+        "pool": "add up contributions with noise, as their helper and then as their host",
         "policy": "show or change whom a party answers, and how much",
         "usage": "sum the rows that a party has answered, by user",
+    },
+    "for a site that runs no service": {
+        "contribute": "write the one file by which your patients count in a private federation",
     },
     "for a user, who asks for predictions": {
         "predict": "classify rows under encryption",

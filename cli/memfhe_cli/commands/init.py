@@ -31,6 +31,11 @@ _NETWORK = about(
 @FOLDER.but("a new folder, for the organiser to keep")
 @Option("--parties A,B", "parties to make kits for", default=[])
 @takes(*kind_options("what to found"), RELEASE.but(subject=Subject.KIND), NOT_EPSILON)
+@switch(
+    "--expect-contributors",
+    "found it on too few patients, to answer once contributors bring enough",
+    Subject.KIND,
+)
 @takes(JSON, *SAMPLE, *PATIENTS, *_MEMBERS, *_NETWORK)
 def run(arguments: Namespace) -> None:
     from memfhe.data.names import listing

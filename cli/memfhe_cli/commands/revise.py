@@ -74,7 +74,7 @@ def _hide_rows(arguments: Namespace) -> None:
 
 
 @takes(*REVISING, STRICT)
-@Option("requests FILE", "a party's request, as its `train` wrote it", nargs="+")
+@Option("requests FILE", "a party's request, as its `train` or `pool` wrote it", nargs="+")
 def _take_in(arguments: Namespace) -> None:
     from memfhe.founding.revising import take_in
     from memfhe.founding.sites import site_of
@@ -86,6 +86,15 @@ def _take_in(arguments: Namespace) -> None:
         tell_of(take_in(organiser, sites, choices))
 
 
+@takes(*REVISING)
+@Option("pools POOL", "a pool's name, as `status` lists it", nargs="+")
+def _leave_out(arguments: Namespace) -> None:
+    from memfhe.founding.revising import leave_out
+
+    with revising(arguments) as organiser:
+        tell_of(leave_out(organiser, arguments.pools))
+
+
 def _sites(arguments: Namespace, organiser: Organiser) -> tuple[list[Site], Choices]:
     """Return the sites and the choices, with the federation's encoder unless one is given."""
     method = organiser.federation.method
@@ -95,7 +104,8 @@ def _sites(arguments: Namespace, organiser: Organiser) -> tuple[list[Site], Choi
 
 
 SUBCOMMANDS = {
-    "take-in": (_take_in, "take in private parties' new patients"),
+    "take-in": (_take_in, "take in private parties' new patients, or pools of contributors"),
+    "leave-out": (_leave_out, "take a pool of contributors out of the model"),
     "extend": (_extend, "add classes or categories; all models stay valid"),
     "describe": (_describe, "give the columns units and descriptions"),
     "quorum": (_quorum, "change the least quorum"),

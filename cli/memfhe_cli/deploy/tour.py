@@ -67,7 +67,7 @@ def _in_the_clear(folder: Path, test: Dataset) -> Trial:
     """Look into every kit to check the encrypted answer, as only a demo can."""
     method = Kit(folder / "user").method
     models = (method.load(Kit(folder / name).model_file) for name in demo.PARTIES)
-    return Trial(method, tally(method, [*map(method.vote, models)], test.rows))
+    return Trial(method, tally(method, [*map(method.vote, models, demo.PARTIES)], test.rows))
 
 
 def _classify(folder: Path, test: Dataset) -> Shown:

@@ -63,9 +63,8 @@ def method_from(arguments: Namespace, default: Kind = KINDS[0]) -> type[Method]:
     from memfhe.methods.registry import method_for
 
     given = vars(arguments)
-    particular = {
-        name: given.get(name) for name in ("private", "codebook", "spend", "add", "unsure")
-    }
+    names = ("private", "codebook", "spend", "add", "unsure", "expect_contributors")
+    particular = {name: given.get(name) for name in names}
     return method_for(given.get("kind") or default, privacy=given.get("epsilon"), **particular)
 
 

@@ -91,12 +91,17 @@ def read_options(arguments: Namespace) -> ReadOptions:
 
 def read_remembering(arguments: Namespace, kit: Kit, trains: bool) -> tuple[Dataset, ReadOptions]:
     """Read a party's rows under the command's options, and those that its kit has besides."""
+    schema = kit.own_schema() if trains else kit.schema()
+    return read_as_kit(arguments, kit.path, schema, trains and kit.method_type.noisy)
+
+
+def read_as_kit(
+    arguments: Namespace, kit: Path, schema: Schema, for_noise: bool
+) -> tuple[Dataset, ReadOptions]:
     from memfhe_party.remembering import read_own
 
-    options, forget = read_options(arguments), arguments.forget_options
-    return read_own(
-        kit, arguments.data, options, forget=forget, read=read, tell=note, trains=trains
-    )
+    rows, forget = (arguments.data, read_options(arguments)), arguments.forget_options
+    return read_own(kit, schema, *rows, forget=forget, read=read, tell=note, for_noise=for_noise)
 
 
 def read(

@@ -109,7 +109,9 @@ class Simulated:
         method, start = self.method, time.perf_counter()
         models = [self.train(name, sites[name], number) for number, name in enumerate(sites)]
         trained = time.perf_counter()
-        votes = tally(method, [*map(method.vote, models)], code_rows(test, method.schema())[0])
+        votes = tally(
+            method, [*map(method.vote, models, sites)], code_rows(test, method.schema())[0]
+        )
         seconds = trained - start, time.perf_counter() - trained
         return Trial(
             method, votes, *seconds, 0 if method.hiding else sum(map(_stored_size, models))

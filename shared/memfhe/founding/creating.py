@@ -72,6 +72,7 @@ def create_federation(
     codebook: str | PathLike[str] | None = None,
     groups: str | None = None,
     rows_are_patients: bool = False,
+    expect_contributors: bool = False,
     encoder: str | PathLike[str] | None = None,
     window: tuple[float, float] | None = None,
     classes: Sequence[str] = (),
@@ -125,6 +126,9 @@ def create_federation(
         its own `ids`.
     rows_are_patients : bool
         For the private kind: say so if there are no ids, and no patient has two rows.
+    expect_contributors : bool
+        For the private kind: found it even on too few patients. It then answers once contributors
+        have brought enough.
     encoder : {"pixels", "dinov2-small", "embeddings"} or path, optional
         What makes images into rows, so that they can be hidden. A path is an ONNX file, or a
         folder with DINOv2's weights.
@@ -148,7 +152,9 @@ def create_federation(
     if not complete or (isinstance(quorum, int) and quorum < 1):
         raise InputError("a federation needs a sample, a party, a user and a quorum of at least 1")
 
-    method = method_for(kind, private=private, codebook=codebook, unsure=unsure)
+    particular: dict[str, Any] = {"private": private, "codebook": codebook, "unsure": unsure}
+    particular["expect_contributors"] = expect_contributors
+    method = method_for(kind, **particular)
     options = ReadOptions(label=label, id_column=groups, missing="fill" if fill_missing else None)
 
     def read(sample: Any, schema: Schema) -> Dataset:
@@ -165,12 +171,10 @@ def create_federation(
         classes=classes,
         describe=describe,
         release=release,
-        private=private,
-        codebook=codebook,
         rows_are_patients=rows_are_patients,
         fills=fill_missing,
         mapping=mapping,
-        unsure=unsure,
+        **particular,
     )
     local = {"users": users, "addresses": addresses, "outbound": outbound, "quorum": quorum}
     sites = [*sites_of(samples, read), *map(site_of, map(str, members), requests)]
@@ -178,7 +182,7 @@ def create_federation(
         steps = founding(Path(folder), method, sites, choices, parties, requests, **local)
         with steps as (organiser, merged):
             logger.info("%s", "; ".join(list_classes(merged.summaries)))
-            doubt = organiser.federation.method.doubt
+            doubt = organiser.federation.method.waiting or organiser.federation.method.doubt
             _warn(*merged.advice, *filter(None, [doubt]), *merged.disagreements)
     kits = Founded({kit.name: kit.path for kit in organiser.local_kits()})
     kits.file, kits.fingerprint = organiser.file_to_send, organiser.federation.fingerprint

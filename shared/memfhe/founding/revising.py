@@ -79,22 +79,31 @@ def hide_rows(organiser: Organiser, sites: Sequence[Site], choices: Choices) -> 
 
 
 def take_in(organiser: Organiser, sites: Sequence[Site], choices: Choices) -> Merged:
-    """Put the summaries in these private parties' requests in place of their last ones."""
+    """Put the summaries in these private parties' requests in place of their last ones, and add
+    those that are of pools."""
     old = organiser.federation
     if not old.method.noisy:
         raise InputError(f"a party of the {old.kind} kind only runs `memfhe train` on its new rows")
     for site in sites:
         if site.summary is None:
             raise InputError(f"{site.name} has no summary; `memfhe train` names the file to send")
-    if len({site.key for site in sites}) < len(sites):
-        raise InputError("two of those are from one party; its later request has all its patients")
     roster = Roster(_parties(organiser), old.method, organiser.folder)
     merged = old.method.admit(sites, choices, roster)
     if merged.hiding == old.hiding:
-        raise InputError("the federation has taken those in already; `memfhe publish` hands it out")
+        raise InputError(
+            "the federation has taken those in already; `memfhe publish` hands it out. A pool has "
+            "a file of its own, which `memfhe pool` names at its host"
+        )
     merged.keep_in(organiser.folder)
     organiser.revise(hiding=merged.hiding)
     return merged
+
+
+def leave_out(organiser: Organiser, pools: Sequence[str]) -> Merged:
+    """Take these pools out of the model, until they are taken in again."""
+    if not organiser.federation.method.contributors:
+        raise InputError("the federation counts no pool")
+    return take_in(organiser, [], Choices(strict=False, leave_out=pools))
 
 
 def add_member(

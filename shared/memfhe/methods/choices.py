@@ -43,6 +43,8 @@ class Choices:
     rows_are_patients: bool = False
     spend: float | None = None
     add: bool = False
+    expect_contributors: bool = False
+    leave_out: Sequence[str] = ()  # pools, by name
 
     class_statistics: bool | None = None
     blur: Random = field(default_factory=SystemRandom)  # for the counts of small classes

@@ -20,6 +20,7 @@ from memfhe.data.options import Schema
 from memfhe.errors import InputError
 from memfhe.formats import Document
 from memfhe.methods.choices import Choices
+from memfhe.methods.contributors import Contributor
 from memfhe.methods.hiding import Hiding
 from memfhe.methods.kinds import Kind
 from memfhe.methods.steps import Decoded, Memory, Merged, Model, Site, Summarised, Trained, Voting
@@ -82,8 +83,8 @@ class Method(ABC):
         """Check a party's labelled rows against the federation's, and make its model."""
 
     @abstractmethod
-    def vote(self, model: Any) -> Voting:
-        """Return what a party with this model votes with."""
+    def vote(self, model: Any, party: str) -> Voting:
+        """Return what the party of that name votes with, if it has this model."""
 
     def decode(self, decrypted: Integers, held: Collection[int], offsets: Any = 0) -> Decoded:
         """Read the labels that the cloud has chosen, or else sums of shape (rows, classes). The
@@ -152,6 +153,16 @@ class Method(ABC):
     def doubt(self) -> str | None:
         """Every answer comes with this warning."""
         return None
+
+    @property
+    def waiting(self) -> str | None:
+        """This says why the federation gives no answers yet, if it gives none."""
+        return None
+
+    @property
+    def contributors(self) -> list[Contributor]:
+        """The model counts the patients of these sites too, which are not members."""
+        return []
 
     def objections(self) -> list[str]:
         """Say why a strict founding would refuse this, although the sites agree."""

@@ -53,9 +53,21 @@ class Noisy(NamedTuple):
 def noisy_sum(patients: Patients, name: Name, rho: float) -> Noisy:
     """Add fresh noise that costs at most `rho` to one sum. Only a noisy result may leave."""
     exact, (unit, bound) = whole_sum(patients, name), unit_and_bound(name, patients.outcome)
-    mechanism = _gaussian(scale := bound / math.sqrt(2 * rho) * (1 + _MARGIN / 100))
+    mechanism = _gaussian(scale := scale_for(bound, rho))
     noisy = np.reshape(mechanism(exact.ravel()), exact.shape)
     return Noisy(noisy / unit, scale / unit, mechanism.map(float(bound)))
+
+
+def noise_alone(size: int, bound: int, rho: float) -> Integers:
+    """Draw the noise for a sum that its holder cannot see, and that one patient moves by `bound`.
+    The discrete Gaussian is the same around any whole number, so adding it costs `rho` at most."""
+    mechanism = _gaussian(scale_for(bound, rho))
+    assert mechanism.map(float(bound)) <= rho
+    return np.array(mechanism(np.zeros(size, np.int64)), np.int64)
+
+
+def scale_for(bound: int, rho: float) -> float:
+    return bound / math.sqrt(2 * rho) * (1 + _MARGIN / 100)
 
 
 def noisy_counts(parts: Floats, owners: Integers, epsilon: float) -> Floats:

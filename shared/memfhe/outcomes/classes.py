@@ -33,6 +33,10 @@ class Classes(Outcome):
         return len(self.names)
 
     @property
+    def outputs(self) -> int:
+        return len(self.names)
+
+    @property
     def unit(self) -> int:
         return len(self.names)
 

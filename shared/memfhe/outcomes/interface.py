@@ -31,6 +31,11 @@ class Outcome(ABC):
 
     @property
     @abstractmethod
+    def outputs(self) -> int:
+        """Each row has this many targets."""
+
+    @property
+    @abstractmethod
     def unit(self) -> int:
         """This whole number stands for 1 in a target."""
 

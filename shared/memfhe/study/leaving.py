@@ -46,7 +46,7 @@ def without_party(model: ExportedModel, kit: Kit, budget: Budget) -> Rest:
         return Rest(model.sums, model.whole_weights, "no part")
     if len(model.parties) == 1:
         raise InputError(f"{kit.name} is the model's only party, so nothing is left without it")
-    if kit.tag("model", model.method.vote(budget).digest) != model.parties[kit.name]:
+    if kit.tag("model", model.method.vote(budget, kit.name).digest) != model.parties[kit.name]:
         raise MismatchError(
             f"{kit.name} has drawn its noise anew since this model was exported, so its part "
             "cannot be taken out; export the model again"

@@ -98,7 +98,7 @@ class Autoencoders(Method):
         model = self._fit(coded, scaled, labels, choices)
         return Trained(model, TrainingRecord.of(coded, None, self._counts(labels)), notes)
 
-    def vote(self, model: StoredModel) -> Voting:
+    def vote(self, model: StoredModel, party: str) -> Voting:
         voting = Voting(model.digest, model.classes_.tolist())
         if model.header.only_weights:
             return replace(voting, why_no_score="it has trained no autoencoders")

@@ -82,9 +82,9 @@ class Linear(Autoencoders):
         record = TrainingRecord.of(coded, hiding.digest, first or counts)
         return Trained(model, record, notes + more)
 
-    def vote(self, model: StoredModel) -> Voting:
+    def vote(self, model: StoredModel, party: str) -> Voting:
         """Weights count only if they fit the present feature map. A later class gets 0."""
-        voting, weights = super().vote(model), model.weights
+        voting, weights = super().vote(model, party), model.weights
         if not weights or weights.feature_map != self.hiding.digest:
             return voting
         if weights.values.shape[1:] != (self.hiding.feature_map.width,):

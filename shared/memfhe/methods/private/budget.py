@@ -21,6 +21,7 @@ from memfhe.methods.private.cohort import Cohort
 from memfhe.methods.private.counted import Counted
 from memfhe.methods.private.draw import Draw, total_summary
 from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.hosted import Hosted
 from memfhe.methods.private.sketch import Sketch
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.methods.steps import Memory
@@ -63,6 +64,7 @@ class Budget(Memory):
     counted: Counted | None = None
     counted_cost: NonNegativeFloat = 0  # the part of the costs whose patients are all in `counted`
     validations: dict[Digest, NoisyCounts] = Field(default_factory=dict)
+    pools: tuple[Hosted, ...] = ()  # of contributors, whose own kits keep what those have cost
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -116,6 +118,17 @@ class Budget(Memory):
                 "lacks them; restore a later budget.json"
             )
         return self.draws[: 1 + len(taken)]
+
+    def pooled(self, hiding: PrivateHiding, party: str) -> list[Draw]:
+        """Return the draws of the pools that the file has this party vote with."""
+        own = {hosted.pool.name: hosted.draw for hosted in self.pools if hosted.draw}
+        taken = [pool.name for pool in hiding.pools if pool.host == party]
+        if lost := [name for name in taken if name not in own]:
+            raise MismatchError(
+                f"the federation counts the pool {lost[0]}, and this party's budget file lacks it; "
+                "restore a later budget.json, or the organiser runs `memfhe revise leave-out`"
+            )
+        return [own[name] for name in taken]
 
     def drawn(self, patients: noise.Patients, rows: str, spend: float | None = None) -> Self:
         """Return the budget with one draw of these patients, whose digest is `rows`, in place of

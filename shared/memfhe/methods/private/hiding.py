@@ -12,14 +12,17 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, mod
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
 from memfhe.crypto.scales import FEATURE_SCALE, UNITS, WEIGHT_SCALE
+from memfhe.data.names import counted
 from memfhe.errors import FormatError
 from memfhe.feature_maps.interface import CONSTANT, Bounded
+from memfhe.methods.contributors import Pool, contributors_in
 from memfhe.methods.hiding import Bounding, Hiding
 from memfhe.methods.noise import promise
 from memfhe.methods.private.draw import Draw
 from memfhe.methods.private.features import feature_map_of, mark_size, widths_of
 from memfhe.methods.private.gaps import choose_gaps, moments_with_marks, penalty, with_marks
 from memfhe.methods.private.regression import Spread, denoised
+from memfhe.methods.private.sketch import Sketch
 from memfhe.methods.private.summary import Added, PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
@@ -49,6 +52,9 @@ class PrivateHiding(Hiding):
     unrecorded: tuple[NonNegativeInt, ...] = ()  # those of them whose gaps only tell sites apart
     added: Added = Field(default_factory=dict)
     steepness: tuple[NonNegativeFloat, ...] = ()  # the summaries' mean, by their patients
+    sketch: Sketch | None = None  # of all the summaries, by which a contributor checks its classes
+    pools: tuple[Pool, ...] = ()
+    waits: bool = False  # for contributors, until the doubt has gone
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -62,6 +68,8 @@ class PrivateHiding(Hiding):
             raise ValueError("the steepness is not one for each class")
         if len(self.means) != narrow + len(self.gaps):
             raise ValueError("the means are not one for each feature")
+        if self.sketch:
+            self.sketch.check_fits(self.codebook)
         return self
 
     @classmethod
@@ -91,6 +99,7 @@ class PrivateHiding(Hiding):
             unrecorded=unrecorded,
             added={first: later for s in summaries for first, later in s.added.items()},
             steepness=_mean_steepness(summaries),
+            sketch=Sketch.together([(s.sketch, sum(s.counts)) for s in summaries if s.sketch]),
         )
 
     @cached_property
@@ -214,16 +223,29 @@ class PrivateHiding(Hiding):
         """This says that the noise is too strong for so few patients, if it is."""
         if self.margin >= ENOUGH:
             return None
+        return (
+            f"{self._shortage}, so labels and risks may be far off. More patients, fewer columns, "
+            "classes or parties, or a greater ε would help"
+        )
+
+    @property
+    def waiting(self) -> str | None:
+        """This says why there are no answers yet, if the federation waits for contributors."""
+        if not self.waits:
+            return None
+        return f"the federation answers once contributors have joined it; so far {self._shortage}"
+
+    @property
+    def _shortage(self) -> str:
         patients, rarest = self.codebook.settings.outcome.scarcest(self.counts)
         return (
             f"there are too few patients for ε = {self.epsilon:g}: the noise calls for about "
             f"{float(f'{ENOUGH * self.noise:.2g}'):,.0f} in each class, and the parties have "
-            f"about {max(patients, 0):,.0f} of {rarest!r}, so labels and risks may be far off. "
-            "More patients, fewer columns, classes or parties, or a greater ε would help"
+            f"about {max(patients, 0):,.0f} of {rarest!r}"
         )
 
     def notes(self, settings: Settings) -> list[str]:
-        return [promise(self.epsilon), *filter(None, [self.doubt])]
+        return [promise(self.epsilon), *filter(None, [self.waiting or self.doubt])]
 
     def changes(self, old: Hiding | None) -> Iterator[tuple[str, bool]]:
         """No consent is needed, since a party's guarantee holds whatever the file says."""
@@ -233,6 +255,13 @@ class PrivateHiding(Hiding):
             yield "changes the noisy sums, from which each party works out its weights anew", False
         if self.added.items() - old.added.items():
             yield "takes in new patients", False
+        for verb, some, others in (("takes in", self, old), ("leaves out", old, self)):
+            both = {pool.name for pool in others.pools if pool.host}
+            for pool in (pool for pool in some.pools if pool.host and pool.name not in both):
+                sites = counted(len(contributors_in([pool])), "contributor")
+                yield f"{verb} the pool {pool.name}, of {sites}", False
+        if old.waits and not self.waits:
+            yield "has enough patients, so that the federation answers", False
         if self.epsilon != old.epsilon:
             yield f"changes the greatest ε from {old.epsilon:g} to {self.epsilon:g}", False
 

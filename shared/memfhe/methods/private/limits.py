@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 from memfhe.errors import InputError
+from memfhe.methods.kinds import USUAL_EPSILON
 from memfhe.methods.noise import SHARES, WEAK_EPSILON, epsilon_of, rho_for
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.methods.private.summary import PrivateSummary
@@ -15,6 +16,7 @@ from memfhe.remedies import option
 # One party's draw may raise the federation's noise by half, or for as long as the rarest class
 # stays ten times that noise. Within either limit, the AUC falls by about 0.01 on average.
 _MOST_GROWTH, _AMPLE = 1.5, 10
+_MOST_POOLED = 3  # times the usual noise, which one contributor may ask of a pool
 
 
 def objections(hiding: PrivateHiding) -> list[str]:
@@ -33,15 +35,19 @@ def _too_weak(epsilon: float) -> str | None:
     return f"an ε of {epsilon:g} is over {WEAK_EPSILON}, and promises the patients little"
 
 
-def check_patients(hiding: PrivateHiding, summaries: Sequence[PrivateSummary]) -> None:
+def check_patients(
+    hiding: PrivateHiding, summaries: Sequence[PrivateSummary], founding: bool
+) -> None:
     """Refuse the sum of these summaries if its noise would drown the rarest class."""
     if hiding.doubt is None:
         return
     least = min(summary.epsilon for summary in summaries)
     cause = f" One party has chosen ε = {least:g}, and adds the most noise."
+    expect = option("expect_contributors", True)
+    waiting = f"If contributors will bring more, {expect} waits for them. " if founding else ""
     raise InputError(
-        f"{hiding.doubt}.{cause if least < hiding.epsilon else ''} To go on regardless, give "
-        f"{option('strict', False)}"
+        f"{hiding.doubt}.{cause if least < hiding.epsilon else ''} {waiting}To go on regardless, "
+        f"give {option('strict', False)}"
     )
 
 
@@ -54,12 +60,26 @@ def check_draw(hiding: PrivateHiding, epsilon: float, replaces: float | None = N
     room = (most**2 - hiding.noise**2) / hiding.feature_map.width
     room += _variance(replaces) if replaces else 0
     if _variance(epsilon) > room:
-        least = epsilon_of([1 / (2 * SHARES["moments"] * room)])
         raise InputError(
             f"noise at ε = {epsilon:g} would drown the other parties' patients too, and spoil "
             f"every answer, so none was drawn; this federation needs at least ε = "
-            f"{math.ceil(least * 100) / 100:g}"
+            f"{_least_epsilon(room):g}"
         )
+
+
+def too_small_to_pool(hiding: PrivateHiding, epsilon: float) -> str | None:
+    """A pool's noise is for the least ε in it, so one contributor could drown all the others."""
+    most = _MOST_POOLED**2 * _variance(min(hiding.epsilon, USUAL_EPSILON))
+    if _variance(epsilon) <= most:
+        return None
+    return (
+        f"noise at ε = {epsilon:g} would drown the other contributors' patients too; this "
+        f"federation needs at least ε = {_least_epsilon(most):g}"
+    )
+
+
+def _least_epsilon(variance: float) -> float:
+    return math.ceil(epsilon_of([1 / (2 * SHARES["moments"] * variance)]) * 100) / 100
 
 
 def _variance(epsilon: float) -> float:

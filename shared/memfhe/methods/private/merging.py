@@ -22,6 +22,7 @@ from memfhe.methods.private.comparing import SiteSums, compare_sites, notes_on
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.methods.private.limits import check_epsilon, check_patients
 from memfhe.methods.private.looks import note_private_looks, with_look
+from memfhe.methods.private.pools import TakenPools, title_of
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.methods.steps import Merged, Site
 from memfhe.remedies import option
@@ -43,6 +44,7 @@ class _Kept(Document):
 
     by_key: dict[str, PrivateSummary]  # by a party's identity key
     samples: tuple[PrivateSummary, ...]  # which name no party
+    pools: TakenPools = TakenPools()
 
 
 def merge(
@@ -58,9 +60,9 @@ def merge(
     are charged for all that name no party, since those may hold their patients.
     """
     names = {key: name for name, key in roster.parties.items() if key}
-    sent, files = _sent(sites, names, founding=old is None)
-    codebook = agreed_codebook(choices, sent | files, old.codebook if old else None)
-    epsilon = _own_epsilon(choices, sent, files)
+    sent, pooled, files = _sent(sites, names, founding=old is None)
+    codebook = agreed_codebook(choices, sent | pooled | files, old.codebook if old else None)
+    epsilon = _own_epsilon(choices, sent | pooled, files)
     own = _read([site for site in sites if site.read], codebook, choices)
     kept = _Kept.load(roster.folder / _FILE) if old else _Kept(by_key={}, samples=())
     if choices.strict:
@@ -69,25 +71,32 @@ def merge(
     of_parties = {names[key]: summary for key, summary in by_key.items() if key in names}
     earlier = {f"the founding's sample {n}": s for n, s in enumerate(kept.samples, 1)}
     named = _once(of_parties | (files or earlier))
-    found = _compare(codebook, named, own, sent | files, choices) if choices.compare else []
+    pools = kept.pools.with_sent(sites).without(choices.leave_out)
+    listed, of_pools = pools.listed(names), pools.counted(names)
+    new = sent | pooled | files
+    found = _compare(codebook, named | of_pools, own, new, choices) if choices.compare else []
 
     samples = [summary for name, summary in named.items() if name not in of_parties]
     spent = max((summary.rho for summary in samples), default=0)
     if own:
-        pooled = _pooled([rows.patients for rows in own.values()])
-        samples.append(PrivateSummary.draw_without_kit(codebook, pooled, epsilon))
+        joined = _joined([rows.patients for rows in own.values()])
+        samples.append(PrivateSummary.draw_without_kit(codebook, joined, epsilon))
         spent += samples[-1].rho
     if summaries := [*of_parties.values(), *samples]:
-        hiding, budget = _added(summaries, len(roster.parties), release), None
-    elif old:
+        hiding, budget = _added(summaries, of_pools, len(roster.parties), release), None
+    elif old and listed == old.pools:
         hiding, budget = old, None
+    elif old:
+        raise InputError("no party would be left that has sent a summary of its own patients")
     else:
         raise InputError(f"{option('like')} is needed: the rows, or each party's summary")
     if len(names) < len(roster.parties):
         hiding = hiding.model_copy(update={"epsilon": max(epsilon, hiding.epsilon)})
         budget = Budget.new(codebook, epsilon, spent, [s.sketch for s in summaries if s.sketch])
-    if choices.strict and (old is None or hiding.margin < old.margin):
-        check_patients(hiding, summaries)
+    waits = bool(hiding.doubt) and (old.waits if old else choices.expect_contributors)
+    hiding = hiding.model_copy(update={"pools": listed, "waits": waits})
+    if choices.strict and not waits and (old is None or hiding.margin < old.margin):
+        check_patients(hiding, summaries, founding=old is None)
 
     settings = roster.method.settings if roster.method else with_look(codebook.settings, hiding)
     if choices.describe:
@@ -99,7 +108,7 @@ def merge(
         for site in sites
         if site.key in names and not site.summary
     )
-    kept = _Kept(by_key=by_key, samples=samples if files or own else kept.samples)
+    kept = _Kept(by_key=by_key, samples=samples if files or own else kept.samples, pools=pools)
     return Merged(settings, hiding, advice, found, kept={_FILE: kept}, memory=budget)
 
 
@@ -163,9 +172,9 @@ def agreed_codebook(
 
 def _sent(
     sites: Sequence[Site], names: Mapping[str, str], founding: bool
-) -> tuple[dict[str, PrivateSummary], dict[str, PrivateSummary]]:
-    """Return the summaries of parties, under their names, and then those that name no party."""
-    sent, files = {}, {}
+) -> tuple[dict[str, PrivateSummary], ...]:
+    """Return the summaries of parties, of their pools, and those that name no party."""
+    sent, pooled, files = (dict[str, PrivateSummary]() for _ in range(3))
     for site in sites:
         if not isinstance(site.summary, PrivateSummary | None):
             raise InputError(
@@ -176,11 +185,19 @@ def _sent(
             raise InputError(f"{site.name} has no private summary, as `summarise` makes")
         if site.key and site.key not in names and not founding:
             raise InputError(f"{site.name} is from no party of this federation")
-        if site.summary and site.key in names:
+        if site.summary and site.summary.pool:
+            if founding or site.key not in names:
+                raise InputError(f"{site.name} is a pool, which only `revise take-in` takes")
+            pooled[title_of(site.summary.pool)] = site.summary
+        elif site.summary and site.key in names:
+            if names[site.key] in sent and not founding:
+                raise InputError(
+                    "two of those are from one party; its later request has all its patients"
+                )
             sent[names[site.key]] = site.summary
         elif site.summary:
             files[site.name] = site.summary
-    return sent, files
+    return sent, pooled, files
 
 
 def _refuse_older(sent: Summaries, held: Summaries) -> None:
@@ -210,10 +227,13 @@ def _own_epsilon(choices: Choices, sent: Summaries, files: Summaries) -> float:
     return epsilon
 
 
-def _added(summaries: Sequence[PrivateSummary], parties: int, release: Release) -> PrivateHiding:
+def _added(
+    summaries: Sequence[PrivateSummary], pools: Summaries, parties: int, release: Release
+) -> PrivateHiding:
     """Each party's votes have noise of their own, even where one sample stands for several."""
-    hiding = PrivateHiding.of(summaries, release)
-    noise = hiding.noise * math.sqrt(max(parties / len(summaries), 1))
+    hiding = PrivateHiding.of([*summaries, *pools.values()], release)
+    unseen = max(parties / len(summaries) - 1, 0) * sum(s.deviation**2 for s in summaries)
+    noise = math.hypot(hiding.noise, math.sqrt(len(hiding.means) * unseen))
     return hiding.model_copy(update={"noise": noise})
 
 
@@ -245,7 +265,7 @@ def _varied(rows: Counter[bytes]) -> bool:
     return 2 * len(rows) > rows.total()
 
 
-def _pooled(sites: Sequence[Patients]) -> Patients:
+def _joined(sites: Sequence[Patients]) -> Patients:
     """Join the sites, each of which has numbered its own patients."""
     firsts = np.cumsum([0, *(len(site.owners) for site in sites)])
     return Patients(

@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from memfhe.agreement.looks import note_look
-from memfhe.arrays import Floats, Integers
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.data.dataset import Dataset
 from memfhe.data.options import Schema
 from memfhe.errors import FormatError, InputError
 from memfhe.methods.choices import Choices
+from memfhe.methods.contributors import Contributor, contributors_in
 from memfhe.methods.interface import Holdings, Method, Roster
 from memfhe.methods.kinds import USUAL_EPSILON
 from memfhe.methods.noise import SHARES, promise
@@ -36,7 +37,17 @@ from memfhe.summaries.noisy_moments import as_matrix
 @dataclass(frozen=True, eq=False)
 class Private(Method):
     kind = "private"
-    takes = frozenset({"private", "codebook", "groups", "rows_are_patients", "spend", "add"})
+    takes = frozenset(
+        {
+            "private",
+            "codebook",
+            "groups",
+            "rows_are_patients",
+            "spend",
+            "add",
+            "expect_contributors",
+        }
+    )
     releases = ("scores", "labels")
     noisy, shows_rows = True, False
     why_fixed = (
@@ -113,7 +124,7 @@ class Private(Method):
             raise InputError(f"{option('add', True)} spends nothing, so give no {option('spend')}")
         if choices.add and old.draws:
             return self._add(old, data, choices)
-        rows = self._checked(old, data, choices)
+        rows = self.checked(old.codebook, data, choices)
         new, notes = budget_for(old, rows, choices, self.hiding)
         if choices.spend is not None and (new.costs == old.costs or not old.draws):
             notes.append(f"{option('spend')} spent nothing, as these rows needed no more noise")
@@ -126,12 +137,9 @@ class Private(Method):
         return Trained(new, new, notes, new.summary, rows.patient_count, awaited=awaited)
 
     def _add(self, old: Budget, data: Dataset, choices: Choices) -> Trained:
-        """The new patients are checked by themselves, so that the others cannot hide a fault."""
         table = cohort_of(old.codebook, data, False, choices.rows_are_patients)
         if (fresh := uncounted(old, table, self.hiding, choices.strict)).any():
-            if not fresh.all():
-                choices.tell("only the new patients' rows are checked, and numbered in any note")
-            rows = self._checked(old, data.take(fresh), choices)
+            rows = self.checked(old.codebook, data, choices, fresh)
             new, notes = with_new(old, rows, table, self.hiding, choices.strict)
             choices.tell(*notes)
             patients, notes = rows.patient_count, rows.notes + rows.misfits + notes
@@ -141,21 +149,29 @@ class Private(Method):
         left_out = table.patient_count - patients
         return Trained(new, new, notes, new.summary, patients, left_out, awaited)
 
-    def _checked(self, budget: Budget, data: Dataset, choices: Choices) -> Cohort:
-        rows = cohort_of(budget.codebook, data, choices.strict, choices.rows_are_patients)
+    def checked(
+        self, codebook: Codebook, data: Dataset, choices: Choices, only: Array | None = None
+    ) -> Cohort:
+        """Code a site's rows, or `only` those of its new patients, and refuse them if they do not
+        fit. Those are checked by themselves, so that the others cannot hide a fault."""
+        if only is not None and not only.all():
+            choices.tell("only the new patients' rows are checked, and numbered in any note")
+            data = data.take(only)
+        rows = cohort_of(codebook, data, choices.strict, choices.rows_are_patients)
         rows.misfits.extend(note_look(self.settings, data, data.rows) if choices.compare else [])
         rows.tell(choices.tell, choices.strict)
         return rows
 
-    def vote(self, model: Budget) -> Voting:
+    def vote(self, model: Budget, party: str) -> Voting:
         """The weights follow from noisy sums alone, and so does all else here."""
         model.check_fits(self.hiding)
         if not model.draws:
             raise InputError(Method.no_model)
         widths = [{width} for width in widths_of(model.codebook)]
-        if any({*map(len, draw.targets)} not in widths for draw in model.draws):
+        pooled = model.pooled(self.hiding, party)
+        if any({*map(len, draw.targets)} not in widths for draw in (*model.draws, *pooled)):
             raise FormatError("its budget file is damaged: the sums are not of its codebook")
-        weights = self.hiding.weights(model.taken_in(self.hiding))
+        weights = self.hiding.weights([*model.taken_in(self.hiding), *pooled])
         digest = hashlib.sha256(weights.astype("<i8").tobytes()).digest()
         share, why = self.hiding.share(weights), "it is a private party"
         return Voting(digest, self.hiding.known, None, why, weights, share, model.epsilon_spent)
@@ -200,6 +216,14 @@ class Private(Method):
     @property
     def doubt(self) -> str | None:
         return self.hiding.doubt
+
+    @property
+    def waiting(self) -> str | None:
+        return self.hiding.waiting
+
+    @property
+    def contributors(self) -> list[Contributor]:
+        return contributors_in(self.hiding.pools)
 
     def objections(self) -> list[str]:
         return objections(self.hiding)

@@ -18,6 +18,7 @@ _RIDGE, _LEAST_RIDGE = 0.6, 0.1  # the first is in units of the noise, √(width
 # ridge outweighs G and where it is negligible. Tiny sites' own models are all but flat, so a
 # steepness is taken to be at least this many times a label's variance among equal classes.
 _SURVIVES, _LEAST_STEEPNESS = (0.5, 0.9), 3
+_STEEPEST = 1e9  # which only made-up sums reach
 _ROUNDING = 0.02  # of the edge, by which equal eigenvalues may differ once they have been stored
 _UNEXPLAINED = 0.8  # the usual share of a label's variance that no model accounts for
 
@@ -56,7 +57,7 @@ def steepness(codebook: Codebook, moments: Floats, targets: Floats, noise: Noise
     inverse = np.linalg.inv(denoised(moments, edge) + np.diag(own))
     squares = (((targets - targets.mean(axis=0)) @ inverse) ** 2).sum(axis=1)
     by_noise = noise.targets**2 * (1 - 1 / len(targets)) * (inverse**2).sum()
-    found: Floats = (squares - by_noise).clip(0)
+    found: Floats = (squares - by_noise).clip(0, _STEEPEST)
     return found
 
 

@@ -5,6 +5,7 @@ it in whole deviations of its *luck*, which is that of the noise and of sampling
 sums is worked out from them alone, so it costs no privacy.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Annotated, Self
@@ -78,6 +79,11 @@ class Step(Record):
     classes: Pair
     sizes: tuple[Annotated[int, Field(ge=-_MOST_DEVIATIONS, le=_MOST_DEVIATIONS)], ...]
 
+    @classmethod
+    def of(cls, classes: Pair, deviations: Floats) -> Self:
+        sizes = np.rint(deviations).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS).astype(int)
+        return cls(classes=classes, sizes=sizes.tolist())
+
 
 class Sketch(Record):
     noise: Noise
@@ -94,10 +100,22 @@ class Sketch(Record):
         for first, second in combinations(sorted(largest), 2):
             share = counts[first] / (counts[first] + counts[second])
             step = (1 - share) * totals[first] - share * totals[second]
-            sizes = np.rint(step / np.sqrt(sums.luck((first, second)).diagonal()))
-            sizes = sizes.clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS).astype(int)
-            steps.append(Step(classes=(first, second), sizes=sizes.tolist()))
+            luck = np.sqrt(sums.luck((first, second)).diagonal())
+            steps.append(Step.of((first, second), step / luck))
         return cls(noise=sums.noise, steps=steps)
+
+    @classmethod
+    def together(cls, sites: Sequence[tuple["Sketch", float]]) -> Self:
+        """Join the sketches of sites with so many patients, as Stouffer's method joins z-scores."""
+        by_pair: dict[Pair, list[tuple[tuple[int, ...], float]]] = {}
+        for sketch, patients in sites:
+            for step in sketch.steps:
+                by_pair.setdefault(step.classes, []).append((step.sizes, max(patients, 1)))
+        steps = []
+        for pair, found in sorted(by_pair.items()):
+            sizes, weights = map(np.array, zip(*found, strict=True))
+            steps.append(Step.of(pair, np.sqrt(weights / weights.sum()) @ sizes))
+        return cls(noise=Noise(), steps=steps)
 
     def check_fits(self, codebook: Codebook) -> None:
         """Raise `ValueError` unless this is a sketch of that codebook's sums."""

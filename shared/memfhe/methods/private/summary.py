@@ -9,7 +9,8 @@ from pydantic import Field, PositiveFloat, model_validator
 from memfhe.arrays import Floats
 from memfhe.data.embedding.pin import Pin
 from memfhe.formats import Document
-from memfhe.methods.noise import SHARES, Patients, noisy_sum, rho_for
+from memfhe.methods.contributors import Pool
+from memfhe.methods.noise import SHARES, Noisy, Patients, noisy_sum, rho_for
 from memfhe.methods.private.features import widths_of
 from memfhe.methods.private.regression import steepness
 from memfhe.methods.private.sketch import Noise, Sketch, Sums
@@ -35,6 +36,7 @@ class PrivateSummary(Document):
     sketch: Sketch | None = None
     steepness: tuple[Annotated[Number, Field(ge=0)], ...] = ()  # for intervals, with the sketch
     added: Added = Field(default_factory=dict)
+    pool: Pool | None = None  # if these are the sums of contributors, and not of the party's own
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -54,6 +56,10 @@ class PrivateSummary(Document):
         """Draw the counts and the moments, with their shares of the `rho` of a whole draw."""
         counts = noisy_sum(patients, "counts", SHARES["counts"] * rho)
         moments = noisy_sum(patients, "moments", SHARES["moments"] * rho)
+        return cls.of(codebook, counts, moments, epsilon)
+
+    @classmethod
+    def of(cls, codebook: Codebook, counts: Noisy, moments: Noisy, epsilon: float) -> Self:
         return cls(
             codebook=codebook,
             epsilon=epsilon,

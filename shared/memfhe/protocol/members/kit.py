@@ -1,7 +1,5 @@
 """A kit: the folder with one member's secrets and its copy of the federation file."""
 
-import fcntl
-import os
 import secrets
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -19,8 +17,8 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from memfhe.adaptation import Adaptation
 from memfhe.data.options import Schema
 from memfhe.errors import InputError, MismatchError
-from memfhe.files import Watched, is_there, write_atomically
-from memfhe.formats import Document
+from memfhe.files import Watched, is_there, locked, write_atomically
+from memfhe.formats import Document, format_of
 from memfhe.methods.interface import Holdings, Method
 from memfhe.methods.kinds import GIVES_AWAY, Kind, protects_less, safest
 from memfhe.methods.registry import METHODS, kind_kept_in, least_kind
@@ -36,7 +34,9 @@ from memfhe.safekeeping import look_after
 
 FEDERATION_FILE = "federation.json"
 OFFERED_FILE = "offered.json"
+READING_FILE = "reading.json"
 REQUEST_FILE = "request.json"
+CONTRIBUTOR_BUDGET = "contributor-budget"
 DEFAULT_GATEWAY = "http://127.0.0.1:8000"
 
 
@@ -47,15 +47,9 @@ class _Manifest(Document):
     gateway: Address | None = None
 
 
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Lock a part of the kit itself. A lock file that root made would shut its owner out."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
+def is_contributors(kit: Path) -> bool:
+    """A contributor is no member, so its kit has a budget but no manifest."""
+    return not (kit / "kit.json").exists() and format_of(kit / "budget.json") == CONTRIBUTOR_BUDGET
 
 
 def check_protection(offered: Kind, chosen: Kind | None) -> None:
@@ -72,6 +66,10 @@ class Kit:
 
     def __init__(self, path: str | PathLike[str], role: Role | None = None) -> None:
         self.path = Path(path)
+        if is_contributors(self.path):
+            raise InputError(
+                f"{path} is a contributor's kit, which only `contribute` and `report` take"
+            )
         if not (self.path / "kit.json").exists():
             raise InputError(f"{path} is not a kit; `memfhe init` and `memfhe identity` make them")
         manifest = _Manifest.load(self.path / "kit.json")
@@ -87,8 +85,9 @@ class Kit:
         self.state_folder = self.path / "state"
         self.journal_folder = self.state_folder / "batches"
         self.policy_file = self.path / "policy.json"
-        self.reading_file = self.path / "reading.json"
+        self.reading_file = self.path / READING_FILE
         self.favours_file = self.path / "favours.json"
+        self.pools_folder = self.path / "pools"
         self.consents_file = self.path / "consents.jsonl"
         self._memories: dict[type[Memory], Watched[Memory | None]] = {}
         self.adaptation_file = self.path / "adaptation.json"
@@ -259,7 +258,7 @@ class Kit:
 
     def training(self) -> AbstractContextManager[None]:
         """Hold the kit, so that no other process trains or draws noise for it meanwhile."""
-        return _locked(self.path / "kit.json")
+        return locked(self.path / "kit.json")
 
     def is_listed_in(self, federation: Federation) -> bool:
         member, own = federation.by_name.get(self.name), self.request
@@ -359,7 +358,7 @@ class Kit:
     @contextmanager
     def _revising(self, federation: Federation) -> Iterator[None]:
         signing.check_signature(federation)
-        with _locked(self.path):
+        with locked(self.path):
             self.check_may_take(federation)
             yield
 

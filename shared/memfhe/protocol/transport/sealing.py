@@ -10,23 +10,29 @@ HPKE is RFC 9180's base mode, with the context as its `info`. The signature cove
 so a party cannot pass a request on to another. The reply key is new for each request, and only the
 party can learn it, so a reply that opens comes from that party and answers that request. The 2
 is the version of the protocol, so not even a cheating cloud can join members on different ones.
+
+A file that is for one party is sealed in the same way, by `seal_for`. A party with an address has
+no sealing key, so there the recipient is the P-256 key in its certificate.
 """
 
 import hashlib
 import re
 import secrets
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Self
 
 from cryptography.exceptions import InvalidSignature, InvalidTag
+from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PublicKey
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hpke import AEAD, KDF, KEM, Suite
 from pydantic import Field, StringConstraints
 
-from memfhe.errors import AuthenticationError, MemfheError
+from memfhe.errors import AuthenticationError, FormatError, MemfheError
 from memfhe.formats import MAX_HEADER_BYTES, Document
+from memfhe.protocol.members.certificates import load_private_key, load_tls_public_key
 from memfhe.protocol.members.federation import Federation, Member, Name
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.tokens import CLOCK_SKEW, LIFETIME, identity_key_of
@@ -37,6 +43,7 @@ from memfhe.protocol.transport.ways import Call
 REPLY_OVERHEAD = 30  # the nonce, the status and the tag
 
 _SUITE = Suite(KEM.X25519, KDF.HKDF_SHA256, AEAD.AES_256_GCM)
+_CERTIFIED_SUITE = Suite(KEM.P256, KDF.HKDF_SHA256, AEAD.AES_256_GCM)
 _SIGNED = b"memfhe relayed request %d\0" % PROTOCOL_VERSION
 _SEALED = b"memfhe sealed request %d\0" % PROTOCOL_VERSION
 _REPLY = b"memfhe sealed reply %d\0" % PROTOCOL_VERSION
@@ -152,6 +159,35 @@ class Unsealed:
         if not label.issued - CLOCK_SKEW <= time.time() <= self.expires:
             raise AuthenticationError("the request is out of date; check both clocks")
         return label.sender
+
+
+def seal_for(party: Member, context: bytes, plain: bytes) -> bytes:
+    """Seal bytes that only this party can open, and only under the same `context`."""
+    try:
+        if party.sealing_key:
+            key = X25519PublicKey.from_public_bytes(bytes.fromhex(party.sealing_key))
+            return _SUITE.encrypt(plain, key, context)
+        return _CERTIFIED_SUITE.encrypt(
+            plain, load_tls_public_key(party.certificate or ""), context
+        )
+    except (TypeError, ValueError):
+        raise FormatError(f"{party.name}'s sealing key is unusable") from None
+
+
+def opener_of(kit: Kit) -> Callable[[bytes, bytes], bytes | None]:
+    """Return what opens bytes that were sealed for this party under a context, or gives None."""
+    if kit.member.outbound:
+        suite, key = _SUITE, kit.sealing_key
+    else:
+        suite, key = _CERTIFIED_SUITE, load_private_key(kit.tls_key_file, EllipticCurvePrivateKey)
+
+    def opened(context: bytes, sealed: bytes) -> bytes | None:
+        try:
+            return suite.decrypt(sealed, key, context)
+        except (InvalidTag, ValueError):
+            return None
+
+    return opened
 
 
 def _context(recipient: X25519PublicKey, label: Label) -> bytes:
