@@ -11,6 +11,7 @@ from functools import partial, wraps
 
 import numpy as np
 
+from memfhe.contributing.envelopes import Contribution, ContributionTerms, Trustee
 from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.packed.backend import Ciphertext
 from memfhe.crypto.packed.envelope import Envelope
@@ -23,11 +24,12 @@ from memfhe.data.reader.assembly import read_parsed
 from memfhe.data.reader.formats.opening import parse_table
 from memfhe.errors import MemfheError
 from memfhe.founding.folder import found_federation
+from memfhe.methods.contributors import Claim
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.signing import check_signature
 from memfhe.protocol.messages.blocks import BlockHeader
-from memfhe.protocol.transport.sealing import Label, Unsealed, seal
+from memfhe.protocol.transport.sealing import Label, Unsealed, opener_of, seal
 from memfhe.protocol.transport.ways import Call
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.rows import check_rows, project_rows, scale_rows
@@ -159,6 +161,28 @@ def sealed(folder):
     return parse, [request]
 
 
+def contributions(folder):
+    """Only the contribution that was signed is taken, however its JSON is spelt."""
+    found_federation(folder, SETTINGS, ["p"])
+    kit, key = Kit(folder / "p"), Kit(folder / "p").request.identity_key
+    claim, party = Claim(name="s", number=1, epsilon=3, epsilon_spent=3), Trustee.of(kit.member)
+    ids = {"federation": "0" * 32, "codebook": "0" * 64, "salt": "0" * 32, "key": key}
+    terms = ContributionTerms(host=party, helper=party, claim=claim, **ids)
+    real, opener = (
+        Contribution.sealing(terms, {"host": (kit.member, b"part")}, kit.sign),
+        opener_of(kit),
+    )
+
+    @check
+    def parse(content):
+        found = Contribution.from_json(content, "the file")
+        assert (found.part("host", opener, 4, "it"), found.listed) == (b"part", real.listed)
+        found.check_signed(found.terms.key, "it")
+        assert found == real
+
+    return parse, [real.to_json()]
+
+
 def revisions(folder):
     """Only the revision that was signed is taken, in the present format or in an earlier one."""
     files = [found_federation(folder, SETTINGS, ["p"]).federation.to_json()]
@@ -202,5 +226,6 @@ def json(folder):
 
 
 PARSERS = {
-    parser.__name__: parser for parser in (reader, frames, summed, sealed, revisions, blocks, json)
+    parser.__name__: parser
+    for parser in (reader, frames, summed, sealed, contributions, revisions, blocks, json)
 }

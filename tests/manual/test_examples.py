@@ -60,9 +60,9 @@ def test_the_page_on_data():
     assert "4 rows, 3 features, 2 classes; the label is 'status'" in shell(settled)
 
 
-def test_the_pages_on_private_federations_and_on_a_study():
+def test_the_pages_on_private_federations_a_study_and_contributors():
     Path("codebook.csv").write_text(*blocks("docs/codebook.md", "text"))
-    for seed, name in enumerate(["a", "b", "c", "test", "a-2028"]):
+    for seed, name in enumerate(["a", "b", "c", "test", "a-2028", "d", "e"]):
         data, ids = replace(cohort(400, seed), ids=None), range(400 * seed, 400 * seed + 400)
         write(Path(f"{name}.csv"), data, record=ids, smoker=data.rows[:, 2] == 1)
     printed = shell(*blocks("docs/private.md", "sh"))
@@ -71,6 +71,9 @@ def test_the_pages_on_private_federations_and_on_a_study():
     shell(*(f"memfhe join {' '.join(map(str, first_join('network')))} --kit {n}" for n in "abc"))
     with serve({"cloud": "network/cloud", "a": "a", "b": "b", "c": "c"}):
         printed = shell(*blocks("docs/study.md", "sh"))
+        told = f"mkdir inbox; FINGERPRINT={first_join('network')[-1].rpartition('=')[2]}"
+        pooled = shell(told, *blocks("docs/contributors.md", "sh"))
+    assert re.search(r"takes in the pool \w+, of 2 contributors", pooled)
     assert printed.count("has spent ε = 4 in all") == 3
     assert "Added 400 new patients" in printed
     assert "takes in new patients" in printed

@@ -18,7 +18,7 @@ def run(*arguments):
 class Study:
     """Each site makes its own kit, on its rows in NAME.csv, and joins."""
 
-    def __init__(self, home, sites=None, codebook=CODEBOOK, *flags):
+    def __init__(self, home, sites=None, codebook=CODEBOOK, *flags, founding=()):
         self.home, self.folder = home, home / "network"
         self.sites = sites or {name: cohort(1200, ord(name)) for name in "abc"}
         (home / "codebook.csv").write_text(codebook)
@@ -27,7 +27,7 @@ class Study:
             rows = f"--data={write(home / f'{name}.csv', data)}", f"--codebook={home}/codebook.csv"
             run("identity", *who, *rows, *flags)
         members = (f"--member={self.kit(name).request_to_send}" for name in self.sites)
-        run("init", self.folder, *members, *flags)
+        run("init", self.folder, *members, *flags, *founding)
         self.hand_out()
 
     @property

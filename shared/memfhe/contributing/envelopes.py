@@ -59,7 +59,7 @@ class TotalTerms(Addressed):
     pool: Pool
 
 
-class Envelope(Document):
+class SealedFile(Document):
     SIGNED = True
 
     terms: Addressed
@@ -108,7 +108,7 @@ class Envelope(Document):
         return f"memfhe {cls.FORMAT} 1\0".encode() + _digest(terms)
 
 
-class Contribution(Envelope):
+class Contribution(SealedFile):
     FORMAT = "contribution"
 
     terms: ContributionTerms
@@ -119,7 +119,7 @@ class Contribution(Envelope):
         return Listed(**vars(self.terms.claim), **own)
 
 
-class Total(Envelope):
+class Total(SealedFile):
     FORMAT = "pool-total"
 
     terms: TotalTerms

@@ -23,7 +23,8 @@ def as_helper(run: Run, output: Path | None) -> Pooling:
         raise InputError(
             f"{kit.name} is the helper here, and needs {option('output')} for its total"
         )
-    own = [Total.load(path).terms.pool for path in sorted(kit.pools_folder.glob("*.total.json"))]
+    kept = sorted(kit.pools_folder.glob("*.total.json"), key=lambda path: path.stat().st_mtime_ns)
+    own = [Total.load(path).terms.pool for path in kept]
     found = run.sifted("helper", own)
     if len(hosts := {arrival.other: arrival for arrival in found.new}) > 1:
         examples = [f"{arrival} is for {host}" for host, arrival in hosts.items()]
@@ -32,8 +33,10 @@ def as_helper(run: Run, output: Path | None) -> Pooling:
     if found.new:
         new = pool_of(found.new, host=found.new[0].other, helper=kit.name)
         run.tell(*_note_least_epsilon(new))
+    elif earlier := [pool for pool in own if pool.name in found.counted]:
+        new = earlier[-1]  # a rerun writes the total that the last run made
     else:
-        new = _only_one([pool for pool in own if pool.name in found.counted])
+        raise InputError("none of those contributions is new, so there is no total to write")
     counted = [arrival.listed.name for arrival in found.new]
     if run.dry_run or not output:
         return Pooling("helper", counted, [new.name], [])
@@ -55,13 +58,6 @@ def _total_of(desk: Desk, new: Pool, arrivals: Sequence[Arrival]) -> Total:
     )
     total = noisy_total(desk.parts(arrivals), desk.layout, rho_for(new.least_epsilon))
     return Total.sealing(terms, {"host": (host, total.tobytes())}, desk.kit.sign)
-
-
-def _only_one(pools: Sequence[Pool]) -> Pool:
-    """A rerun writes the total that the first run made."""
-    if len(pools) != 1:
-        raise InputError("none of those contributions is new, so there is no total to write")
-    return pools[0]
 
 
 def _note_least_epsilon(new: Pool) -> list[str]:

@@ -24,8 +24,9 @@ def as_host(run: Run) -> Pooling:
     budget.check_fits(desk.hiding)
     own = {hosted.pool.name for hosted in budget.pools}
     totals = {name: given for name, given in run.inbox.totals.items() if name not in own}
-    chosen = {one for _, total in totals.values() for one in total.terms.pool.ids}
-    found = run.sifted("host", [hosted.pool for hosted in budget.pools], besides=chosen)
+    coming = [total.terms.pool for _, total in totals.values()]
+    known = [*(hosted.pool for hosted in budget.pools), *coming]
+    found = run.sifted("host", known, besides={one for pool in coming for one in pool.ids})
     if found.new and not run.inbox.totals:
         if not run.dry_run:
             lacks = f"{kit.name} is the host here, and needs the total from {found.new[0].other}'s "
@@ -37,9 +38,7 @@ def as_host(run: Run) -> Pooling:
     counted = [arrival.listed.name for arrivals in sets.values() for arrival in arrivals]
     if run.dry_run:
         return Pooling("host", counted, [*sets], [])
-    names = {*run.inbox.totals, *found.counted}
-    if not (run.inbox.contributions or run.inbox.totals):
-        names = own - {pool.name for pool in desk.hiding.pools if pool.host == kit.name}
+    names = _to_send(run, found, own)
     with run.storing():
         for name, arrivals in sets.items():
             new = pool_of(arrivals, host=kit.name, helper=arrivals[0].other)
@@ -81,6 +80,15 @@ def _matched(
         raise InputError(itemised(what, missing + extra + found.faults))
     run.refuse(found.faults + extra)
     return sets
+
+
+def _to_send(run: Run, found: Sifted, own: set[str]) -> set[str]:
+    """Name the pools of these files that the organiser lacks, or else just those of the totals.
+    Without files, name all of the host's `own` that it does not vote with."""
+    inbox, taken = run.inbox, run.desk.hiding.pools
+    if not (inbox.contributions or inbox.totals):
+        return own - {pool.name for pool in taken if pool.host == run.desk.kit.name}
+    return {*inbox.totals, *found.counted} - {pool.name for pool in taken} or {*inbox.totals}
 
 
 def _write_requests(run: Run, pools: Sequence[Hosted]) -> dict[str, Path]:

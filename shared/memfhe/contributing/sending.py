@@ -81,8 +81,8 @@ def _checked(
     ledger: Ledger, method: Private, data: Dataset, choices: Choices, only: Array | None = None
 ) -> Cohort:
     """Nobody else ever sees this site's sums, so it compares its classes with the others' now."""
-    rows, sketch = method.checked(ledger.codebook, data, choices, only), method.hiding.sketch
-    swaps = note_swaps_from({"the federation": sketch} if sketch else {}, ledger.codebook, rows)
+    rows = method.checked(ledger.codebook, data, choices, only)
+    swaps = note_swaps_from(method.hiding, rows)
     refuse_disagreements(swaps if choices.strict else [])
     choices.tell(*swaps)
     return rows

@@ -3,9 +3,9 @@
 import hashlib
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from memfhe.digests import ShortDigest
 from memfhe.formats import Record, can_be_shown
@@ -47,6 +47,13 @@ class Pool(Record):
     host: Title | None  # the party that votes with it, unless the federation has left it out
     helper: Title
     contributions: tuple[Listed, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_each_once(self) -> Self:
+        """A helper that could list one twice would have the host count its patients twice."""
+        if len(self.ids) < len(self.contributions):
+            raise ValueError("it lists a contribution twice")
+        return self
 
     @cached_property
     def ids(self) -> frozenset[str]:

@@ -1,6 +1,5 @@
 """When a private party's rows get noise: once, unless they change and it chooses to spend more."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +12,7 @@ from memfhe.methods.private.comparing import SiteSums, find_swaps, notes_on
 from memfhe.methods.private.draw import Draw
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.methods.private.limits import check_draw, check_epsilon
-from memfhe.methods.private.sketch import Pair, Sketch
-from memfhe.settings.codebook.record import Codebook
+from memfhe.methods.private.sketch import Pair
 
 _OWN = "this table"
 
@@ -52,15 +50,20 @@ def note_own_swaps(budget: Budget, rows: Cohort) -> list[str]:
     sketches = {f"the founding's sample {n}": s for n, s in enumerate(budget.samples, 1)}
     if (summary := budget.summary) and summary.sketch:
         sketches = {"the party's last summary": summary.sketch}
-    return note_swaps_from(sketches, budget.codebook, rows)
-
-
-def note_swaps_from(sketches: Mapping[str, Sketch], codebook: Codebook, rows: Cohort) -> list[str]:
     if not sketches:
         return []
-    own = SiteSums.of_rows(codebook, rows.patients)
+    own = SiteSums.of_rows(budget.codebook, rows.patients)
     sites = {_OWN: own} | {name: own.standing_for(sketch) for name, sketch in sketches.items()}
-    return notes_on(find_swaps(codebook, sites), [_OWN])
+    return notes_on(find_swaps(budget.codebook, sites), [_OWN])
+
+
+def note_swaps_from(hiding: PrivateHiding, rows: Cohort) -> list[str]:
+    """Compare the rows with the sketch and the counts in a federation file."""
+    if hiding.sketch is None:
+        return []
+    own = SiteSums.of_rows(hiding.codebook, rows.patients)
+    others = SiteSums(replace(own.sums, counts=np.array(hiding.counts)), hiding.sketch)
+    return notes_on(find_swaps(hiding.codebook, {_OWN: own, "the federation": others}), [_OWN])
 
 
 def _swap_since(draw: Draw, rows: Cohort) -> Pair | None:
