@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> None:
         vars(made) | {"file": str(made.file), "host": offer.host, "helper": offer.helper},
         f"{what}. The site has spent ε = {made.epsilon_spent:g} in all.",
         made.trust,
-        f"Check their fingerprints with them first: {theirs}.",
+        f"The organiser has listed them, so first check their fingerprints with them: {theirs}.",
         f"Then send {made.file} to both. It is from {made.name!r}, with the fingerprint "
         f"{made.fingerprint}.",
         f"Keep {offer.kit}. A new kit would send the same patients again, which costs privacy.",
