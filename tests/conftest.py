@@ -35,7 +35,8 @@ def pytest_configure(config):
 
 
 # Each lane runs in one process and in a fixed order, and a process that is free takes the next.
-# The longest come first. A test belongs to the first lane that has the start of its name.
+# The longest come first, and the last are short, so that the processes end together.
+# A test belongs to the first lane that has the start of its name.
 LANES = {
     "containers": ["deployment/test_compose"],
     "installs": [
@@ -44,12 +45,15 @@ LANES = {
     ],
     "checkout": ["deployment/test_install.py::test_a_checkout"],
     "floors": ["deployment/test_install"],
-    "releases": ["deployment/test_mixed", "deployment/test_revisions"],
-    "pages": ["deployment", "manual"],
+    "cluster": ["deployment/test_dask"],
+    "examples": ["manual/test_examples"],
     "faults": [f"services/test_{n}" for n in ("disk", "faults", "limits", "lost", "sch", "server")],
-    "services": ["services", "release"],
+    "services": ["services"],
     "circuits": ["crypto", "packed", "summed"],
+    "page": ["deployment/test_federation_page"],
+    "releases": ["deployment"],
     "commands": ["cli"],
+    **{name: [name] for name in ("model", "private", "data", "images", "study", "protocol")},
     "rest": [""],
 }
 
