@@ -55,12 +55,12 @@ def iris():
     return Dataset(bunch.data, names, as_text(bunch.target_names[bunch.target]))
 
 
-def eventually(condition, seconds=30):
+def eventually(condition, seconds=30, pause=0.05):
     """Poll until `condition` gives something true, and return that."""
     end = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < end, "it never happened"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found
 
 
@@ -122,7 +122,7 @@ class Stage:
         self.prepare()
 
     def prepare(self):
-        self.services, self.environment = {}, {}
+        self.services, self.environment, self._keyrings = {}, {}, {}
         trust = ssl.create_default_context(cadata=self.organiser.federation.authority)
         self.http = httpx.Client(verify=trust, trust_env=False, timeout=60)
 
@@ -207,7 +207,10 @@ class Stage:
         return self.http.request(method, self.address(recipient) + path, headers=headers, **options)
 
     def key(self, user="alice", circuit=None):
-        return Keyring(self.folder / user).secret_key(circuit)
+        """A keyring checks a key as it reads it, and reads it again only if the file changes."""
+        if user not in self._keyrings:
+            self._keyrings[user] = Keyring(self.folder / user)
+        return self._keyrings[user].secret_key(circuit)
 
     def upload_key(self, user="alice", circuit=None):
         circuit = circuit or installed_circuits()[0].name

@@ -15,6 +15,7 @@ from memfhe_cli.output import progress
 from memfhe_cli.parser import build_parser
 from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Privacy
+from memfhe_party.simulation import fold
 from memfhe_party.simulation.splits import split_rows
 from tests.harness import iris
 
@@ -177,12 +178,13 @@ def test_a_split_gives_each_row_to_one_party(how):
     assert {"by-class": largest == 50, "iid": largest == 17, "dirichlet": largest > 25}[how]
 
 
-def test_simulate(files, memfhe):
+def test_simulate(files, memfhe, monkeypatch):
     command = ("simulate", "all.csv", "--parties=3", "--kind=shown", "--split=by-class", "--json")
     found = memfhe(*command, "--encrypted", 4, "--plot", "gain.png")
     assert found["accuracy"] == found["pooled_accuracy"] > 0.9
     assert (found["party_accuracy"], found["agreement"]) == ([1 / 3] * 3, 1)
     assert Image.open("gain.png").width == 1200
+    monkeypatch.setattr(fold, "forests_are_quick", lambda *_: False)  # only the plot shows them
     even = memfhe(*command, "--split", "iid")
     assert (even["pooled_accuracy"], even["agreement"]) == (found["pooled_accuracy"], None)
     assert memfhe(*command, "--score-range", 30, 31)["accuracy"] == 1 / 3  # the real code applies

@@ -9,6 +9,7 @@ from memfhe_user import Keyring
 from tests.harness import assert_problem, eventually
 
 JOB = "POST /v1/predict?background=true"
+BLOCK = 4096  # the rows of one query, of which three at most are under way at once
 
 
 @pytest.fixture
@@ -24,13 +25,13 @@ def folder_of(stage, job):
 
 
 def ended(gateway, job):
-    eventually(lambda: gateway(f"GET {job}").json()["state"] != "running", seconds=120)
+    eventually(lambda: gateway(f"GET {job}").json()["state"] != "running", 120, pause=0.25)
     return gateway(f"GET {job}").json()
 
 
 def test_jobs_survive_a_stop_and_a_kill(gateway, stage):
     done = gateway(JOB, json={"rows": stage.rows[:1].tolist()}).headers["location"]
-    result, rows = ended(gateway, done), stage.cohort(40_000)
+    result, rows = ended(gateway, done), stage.cohort(7 * BLOCK)
     job = gateway(f"{JOB}&parties=a,b", json={"rows": rows.tolist()}).headers["location"]
     folder = folder_of(stage, job)
     assert {path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())} == {0}
@@ -134,11 +135,11 @@ def test_the_choices_in_each_of_their_forms(gateway, stage):
 
 
 def test_each_query_is_audited_with_its_own_parties(gateway, stage):
-    job = gateway(JOB, json={"rows": stage.cohort(30_000).tolist()}).headers["location"]
+    job = gateway(JOB, json={"rows": stage.cohort(7 * BLOCK).tolist()}).headers["location"]
     eventually(lambda: gateway(f"GET {job}").json()["rows_done"], seconds=120)
     stage.kill("c")
     result = ended(gateway, job)["result"]
-    assert 0 < len(result["incomplete_rows"]) < 30_000
+    assert 0 < len(result["incomplete_rows"]) < 7 * BLOCK
     ours, clouds = (
         {e["query"]: e["counted"] for e in stage.audit(name) if "counted" in e}
         for name in ("alice", "cloud")
