@@ -1,4 +1,3 @@
-import gc
 import json
 import os
 import tempfile
@@ -9,6 +8,7 @@ from hypothesis import settings
 
 from memfhe.crypto.tournament.digits import VoteLayout
 from memfhe.crypto.tournament.keys import generate_keys
+from memfhe.imports import loading
 from memfhe.remedies import wording
 from memfhe_cli.main import main
 from memfhe_cli.output.flags import as_flags
@@ -53,7 +53,10 @@ LANES = {
     "page": ["deployment/test_federation_page"],
     "releases": ["deployment"],
     "commands": ["cli"],
-    **{name: [name] for name in ("model", "private", "data", "images", "study", "protocol")},
+    **{
+        name: [name]
+        for name in ("model", "private", "data", "images", "study", "protocol", "contributing")
+    },
     "rest": [""],
 }
 
@@ -69,8 +72,11 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(lane(item)))
 
 
-def pytest_collection_finish():
-    gc.freeze()  # or every full collection would go through all the imported libraries
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The garbage collector is kept off the libraries that the tests import."""
+    with loading():
+        return (yield)
 
 
 @pytest.fixture(scope="session")
