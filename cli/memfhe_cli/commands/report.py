@@ -7,7 +7,7 @@ from memfhe_cli.options.source import ANY_KIT, live_kit
 from memfhe_cli.output import note, report, span
 
 
-@takes(ANY_KIT.but("the kit to report on (or MEMFHE_KIT)"))
+@takes(ANY_KIT.but("a member's or a contributor's kit (or MEMFHE_KIT)"))
 @Option("--model FILE", "a model that `export` wrote, for a study's page in place of a kit's")
 @Option(
     "--validation FILE",
@@ -36,8 +36,13 @@ def run(arguments: Namespace) -> None:
 
 
 def _of_kit(arguments: Namespace) -> tuple[str, dict[str, object], list[str]]:
+    from memfhe.protocol.members.kit import is_contributors
+    from memfhe_cli.committee.contributor import contributor_page
     from memfhe_cli.committee.page import page
 
+    if is_contributors(arguments.kit):
+        note_unused(arguments, "with a contributor's kit", "--evaluation", "--log")
+        return contributor_page(arguments.kit, arguments.intended_use), {}, []
     kit = kit_from(arguments)
     return page(kit, arguments.evaluation, arguments.log, arguments.intended_use), {}, []
 

@@ -57,6 +57,7 @@ class Findings:
             "epsilon": self.model.epsilon,
             "event": self.event,
             "development": {name: round(count) for name, count in self.patients.items()},
+            "contributors": [one._asdict() for one in self.model.method.contributors],
             "sites": sites,
             "total": self.total and _figures(self.total) | {"bands": _bands(self.total)},
             "not_validated": self.silent,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from memfhe.contributing.standing import pools_of
 from memfhe.protocol.members.consents import read_consents
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.signing import fingerprint_of
@@ -28,6 +29,8 @@ def page(kit: Kit, evaluations: Sequence[Path], logs: Sequence[Path], intended_u
         fingerprints={member.name: fingerprint_of(member) for member in federation.members},
         intended_use=intended_use,
         budget=kit.memory if is_party and kit.method.noisy else None,
+        contributors=federation.method.contributors,
+        pools=pools_of(kit),
         consents=read_consents(kit.consents_file),
         waiting=kit.changes_to(offered, federation) if is_party and offered else [],
         apps=_apps(kit) if kit.role == "user" else [],

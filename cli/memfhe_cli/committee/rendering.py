@@ -8,6 +8,7 @@ from markupsafe import Markup
 import memfhe
 from memfhe.methods.noise import DELTA
 from memfhe.outputs import Output, start_of
+from memfhe.protocol.members.describing import UNLESS_COLLUDING, contributing_sites
 from memfhe_cli.output import harmless
 
 REPORT = Output(
@@ -28,10 +29,15 @@ def render(template: str, **facts: object) -> str:
         "whole": "{:,.0f}".format,
         "digits": "{:.10g}".format,
         "percent": _percent,
+        "sites": contributing_sites,
     }
     today = f"{datetime.now(UTC):%Y-%m-%d}"
     return templates.get_template(template).render(
-        facts, delta=DELTA, today=today, version=memfhe.__version__
+        facts,
+        delta=DELTA,
+        unless_colluding=UNLESS_COLLUDING,
+        today=today,
+        version=memfhe.__version__,
     )
 
 

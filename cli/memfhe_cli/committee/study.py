@@ -24,6 +24,7 @@ def study_page(found: Findings, intended_use: str) -> str:
         settings=model.settings,
         fingerprint=model.fingerprint,
         private=True,
+        contributors=model.method.contributors,
         intended_use=intended_use,
         voters_share=model.sums.share(model.whole_weights),
         curves=curves,

@@ -1,12 +1,36 @@
 """Every front end tells a member in these words what it is agreeing to."""
 
-from memfhe.data.names import listing
+from collections.abc import Iterable
+
+from memfhe.data.names import counted, listing
+from memfhe.methods.contributors import Contributor
 from memfhe.protocol.members.changes import Change
 from memfhe.protocol.members.federation import Federation
+
+UNLESS_COLLUDING = "unless their site's host and helper collude"
 
 
 def in_words(change: Change) -> str:
     return f"{change.text} (needs consent from each party)" if change.weakens else change.text
+
+
+def count_sites(contributors: Iterable[Contributor]) -> int:
+    """A site counts once, however many pairs of parties it has trusted."""
+    return len({one.fingerprint for one in contributors})
+
+
+def contributing_sites(contributors: Iterable[Contributor]) -> str:
+    return counted(count_sites(contributors), "contributor")
+
+
+def on_contributors(federation: Federation) -> list[str]:
+    """Say how the privacy that has just been stated holds for any contributors' patients."""
+    if not (contributors := federation.method.contributors):
+        return []
+    return [
+        f"It counts the patients of {contributing_sites(contributors)} too, who have that privacy "
+        f"{UNLESS_COLLUDING}."
+    ]
 
 
 def terms_of(federation: Federation) -> list[str]:
@@ -22,6 +46,7 @@ def terms_of(federation: Federation) -> list[str]:
         f"{len(settings.classes)} classes, {len(settings.features)} features, "
         f"{model}, "
         f"a quorum of {'all ' if federation.needs_all else ''}{federation.quorum}",
+        *on_contributors(federation),
         f"The classes{label} are {listing(settings.classes)}.",
         f"Users' rows are hidden, and users get {hiding.release}."
         if hiding
