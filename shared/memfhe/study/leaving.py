@@ -27,7 +27,7 @@ LeftOut = Literal["exactly", "roughly", "no part"]
 
 @dataclass(frozen=True)
 class Rest:
-    """This is the model of the other parties."""
+    """This is the model of the other parties, and of all the contributors."""
 
     sums: PrivateHiding
     weights: Integers = field(repr=False)
@@ -40,31 +40,38 @@ class Rest:
 
 
 def without_party(model: ExportedModel, kit: Kit, budget: Budget) -> Rest:
-    """Return the model without the part that this kit has in it, if it has any."""
+    """Return the model without the part that this kit has in it, if it has any.
+
+    A host's pools stay in, since their patients are not its own.
+    """
     budget.check_fits(model.sums)
     if kit.name not in model.parties:
         return Rest(model.sums, model.whole_weights, "no part")
-    if len(model.parties) == 1:
+    noises = len(model.parties) + 2 * sum(bool(pool.host) for pool in model.sums.pools)
+    if noises == 1:
         raise InputError(f"{kit.name} is the model's only party, so nothing is left without it")
     if kit.tag("model", model.method.vote(budget, kit.name).digest) != model.parties[kit.name]:
         raise MismatchError(
             f"{kit.name} has drawn its noise anew since this model was exported, so its part "
             "cannot be taken out; export the model again"
         )
-    return without(model.sums, model.whole_weights, budget.taken_in(model.sums), len(model.parties))
+    return without(model.sums, model.whole_weights, budget.taken_in(model.sums), noises)
 
 
-def without(whole: PrivateHiding, weights: Integers, draws: Sequence[Draw], parties: int) -> Rest:
-    """Take one party's `draws` from the sums and the `weights` of so many `parties`, and solve."""
+def without(whole: PrivateHiding, weights: Integers, draws: Sequence[Draw], noises: int) -> Rest:
+    """Take one party's `draws` from the sums and the `weights`, and solve.
+
+    The sums have so many `noises`: one of each party, and two of each pool.
+    """
     counts, means = np.sum([draw.counts for draw in draws], axis=0), np.array(whole.means)
     moments = as_matrix(whole.matrix) - whole.spread.penalty
     if summary := total_summary(draws) if draws[0].summary else None:
         variance = whole.noise**2 - len(means) * summary.deviation**2
-        noise = math.sqrt(max(variance, whole.noise**2 / parties))
+        noise = math.sqrt(max(variance, whole.noise**2 / noises))
         own = moments_with_marks(summary, whole.gaps)
         others = denoised(with_noise(moments, whole.noise) - own, noise)
     else:  # the kit has no moments of its own, and is taken to be like the others
-        noise = whole.noise * math.sqrt(1 - 1 / parties)
+        noise = whole.noise * math.sqrt(1 - 1 / noises)
         others = denoised(moments * max(1 - counts.sum() / max(sum(whole.counts), 1), 0), 0)
     matrix = as_triangle(others + penalty(whole.codebook, whole.gaps, means, noise))
     changes = {"counts": (whole.counts - counts).tolist(), "matrix": matrix, "noise": noise}
