@@ -1,4 +1,4 @@
-"""Adapt a user's kit to its own patients. Nothing is asked, and nothing is sent."""
+"""Adapt a user's kit to its own patients. No row is asked about, and none is sent."""
 
 import logging
 from os import PathLike
@@ -14,6 +14,7 @@ from memfhe.errors import DataError, InputError
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
 from memfhe_user.selection import note_selection
+from memfhe_user.waiting import require_answers
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +29,8 @@ def adapt(
     The user's kit keeps them, and blends them into every later answer, unless that is asked for
     with `adapt=False`. Impossible rows are left out. A column in another unit raises `DataError`,
     and so does a sample that was chosen by one of two classes. With `strict=False` all the rows
-    are used, and these are logged as warnings, as other doubts are.
+    are used, and these are logged as warnings, as other doubts are. A federation that still waits
+    for contributors raises `UnavailableError`, also unless `strict` is False.
     """
     for note in adapt_kit(Kit(kit, "user"), rows, labels, strict=strict)[1]:
         logger.warning("%s", note)
@@ -38,6 +40,8 @@ def adapt_kit(
     kit: Kit, rows: object, labels: ArrayLike, *, strict: bool = True
 ) -> tuple[Adaptation, list[str]]:
     """Fit an adaptation and store it in the kit, and return it with the notes on the rows."""
+    if strict:  # the rows' classes are compared with the federation's, which needs patients
+        require_answers(kit)
     federation = kit.federation
     settings, hiding = federation.settings, federation.hiding
     if hiding is None:
@@ -64,6 +68,7 @@ def adapt_kit(
         notes.append(selection)
     adaptation = Adaptation.fit(settings, coded, classes)
     adaptation.save(kit.adaptation_file)
+    notes += filter(None, [federation.method.waiting])
     if len(coded) < _FEW_ROWS:
         notes.append(f"{len(coded)} rows are few to adapt to, and may make the answers worse")
     return adaptation, notes

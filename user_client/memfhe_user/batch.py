@@ -76,8 +76,6 @@ class Batch:
     async def run(self, notes: Sequence[str] = (), filled: Array | None = None) -> Prediction:
         """Answer every row, with the caller's notes first. A reader filled the `filled` cells."""
         so_far = partial(self.part, range(len(self._given)), notes, filled)
-        if self._options.strict:
-            await self._connection.require_answers()
         if self._withheld and self._options.progress:
             self._options.progress(len(self._withheld))
         for answer in await asyncio.to_thread(self._journal.read) if self._journal else ():

@@ -52,6 +52,8 @@ class AsyncClient:
         """Classify raw rows, as `Client.predict` does."""
         if needs_hiding(chosen := BatchOptions(**options)):  # which a revision may have brought
             await self._connection.federation()
+        if chosen.strict:  # before the rows are read, which can take minutes
+            await self._connection.require_answers()
         known, home = self._connection.kit.federation, self._connection.kit.path
         QuerySetup.of(chosen, known, self._connection.kit)  # finds a mistake before rows are read
 

@@ -24,6 +24,12 @@ from memfhe_user.query_setup import QuerySetup
 _CLOSING_SECONDS = 5
 
 
+class Waiting(UnavailableError):
+    """The federation waits for contributors. That can take weeks, so an app is not to retry."""
+
+    status = 409
+
+
 class Connection:
     """A connection takes the arguments of `AsyncClient`."""
 
@@ -58,11 +64,14 @@ class Connection:
         return self.kit.federation
 
     async def require_answers(self) -> None:
-        """Refuse while the federation waits for contributors, whom a later revision may have."""
+        """Refuse while the federation waits for contributors, whom a later revision may have.
+
+        Call this before a batch is made, since one cannot go on under other sums.
+        """
         if self.kit.federation.method.waiting and (
             reason := (await self.federation(ask=True)).method.waiting
         ):
-            raise UnavailableError(reason)
+            raise Waiting(reason)
 
     @contextmanager
     def query(self, setup: QuerySetup, key: SecretKey) -> Iterator[Query]:

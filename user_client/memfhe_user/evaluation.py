@@ -20,6 +20,7 @@ from memfhe_user.offline import Offline
 from memfhe_user.options import QueryOptions
 from memfhe_user.prediction import Prediction
 from memfhe_user.thresholds import Threshold, find_threshold
+from memfhe_user.waiting import require_answers
 
 _OFTEN = 0.05
 
@@ -68,6 +69,8 @@ def _search(
     share: float,
 ) -> Threshold:
     """Search for a class's favour, but refuse wrong options before any quota is spent."""
+    if options.strict and isinstance(source, Kit):  # since the search's own queries are not strict
+        require_answers(source)
     method = source.method
     favour, seek = favour_by_class(options, method.settings), option("sensitivity")
     if options.show_rows:

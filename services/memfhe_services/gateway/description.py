@@ -9,6 +9,7 @@ from pydantic import Field
 from memfhe.crypto.names import Release
 from memfhe.data.values import SEX
 from memfhe.methods.interface import Method
+from memfhe.protocol.members.describing import UNLESS_COLLUDING, count_sites
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Reply
 from memfhe.settings.glossary import Term
@@ -70,7 +71,16 @@ class FederationDescription(Reply):
     relayed: list[str] = Field(description="Parties reached through the cloud.")
     hides_rows: bool = Field(description="Whether rows are hidden, unless a request shows them.")
     release: Release = Field(description="The most that a result has.")
-    epsilon: float | None = Field(description="If it is private: the greatest party's ε.")
+    epsilon: float | None = Field(description="If it is private: the greatest party's or pool's ε.")
+    contributors: int = Field(
+        description="How many sites the model counts that are no parties. Their patients have that "
+        f"ε {UNLESS_COLLUDING}.",
+        examples=[0],
+    )
+    waiting: str | None = Field(
+        description="Why there are no answers yet, while the federation waits for contributors.",
+        examples=[None],
+    )
     label: str = Field(description="What is predicted, if the organiser has named it.")
     class_descriptions: dict[str, str] = Field(description="What each class stands for.")
     risk_class: str | None = Field(
@@ -135,6 +145,8 @@ def _described(method: Method, **origin: Any) -> FederationDescription:
         bits=settings.encoding.bits,
         hides_rows=method.hiding is not None,
         release=method.release,
+        contributors=count_sites(method.contributors),
+        waiting=method.waiting,
         label=settings.glossary.label,
         class_descriptions=settings.glossary.classes,
         party_descriptions=settings.glossary.parties,

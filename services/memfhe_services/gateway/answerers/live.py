@@ -78,9 +78,11 @@ class LiveAnswerer(Answerer):
         }
 
     async def predict(self, app: str, submission: Submission) -> Prediction:
+        await self._require_answers(submission)
         return await self._joiner.predict(app, submission)
 
     async def check(self, submission: Submission) -> None:
+        await self._require_answers(submission)
         QuerySetup.of(BatchOptions(**submission.choices.given()), self._kit.federation, self._kit)
         if problem := await self.problem():
             raise errors.UnavailableError(problem)
@@ -100,6 +102,10 @@ class LiveAnswerer(Answerer):
     ) -> Prediction:
         batch = self._batch([app], submission, progress, journal)
         return await self._run(batch, submission.filled)
+
+    async def _require_answers(self, submission: Submission) -> None:
+        if submission.choices.given().get("strict", True):
+            await self._connection.require_answers()
 
     def _batch(
         self,

@@ -28,6 +28,7 @@ export function showFederation(federation) {
     "Your rows": exported ? "go no further than the gateway" : hides ? "hidden from the parties" : "shown to the parties",
     ...(hides ? { "You get": release === "scores" ? "labels and probabilities" : "labels" } : { Scores: `${bits} bits` }),
     ...(federation.epsilon && { "Parties' patients": `differential privacy, ε\u00a0=\u00a0${federation.epsilon}` }),
+    ...(federation.contributors && { Contributors: `${plural(federation.contributors, "site")}, whose patients have that privacy unless their site's host and helper collude` }),
     ...(key && { "Your key": element("span", element("code", key.id.slice(0, 12)), key.protected ? " with a passphrase" : " with no passphrase") }),
   };
   byId("facts").replaceChildren(
@@ -35,13 +36,15 @@ export function showFederation(federation) {
   );
 }
 
-function showHealth({ members, quorum, key }) {
+function showHealth({ members, quorum, key, waiting }) {
   const parties = members.filter((member) => member.role === "party");
   const up = parties.filter((party) => party.ok).length;
   if (key.problem) {
     showVerdict("bad", `Nothing can be predicted: ${key.problem}.`);
   } else if (members.some((member) => member.role === "cloud" && !member.ok)) {
     showVerdict("bad", "The cloud is down, so nothing can be predicted.");
+  } else if (waiting) {
+    showVerdict("warning", `There are no answers yet: ${waiting}.`);
   } else {
     const tone = up === parties.length ? "good" : up >= quorum ? "warning" : "bad";
     const counted = `${up} of ${plural(parties.length, "party", "parties")}`;

@@ -94,8 +94,9 @@ export function showJob({ id, result, partial, error }, federation, anyway, over
 function origins(result, federation, sent) {
   const { effects, parties, hidden, adapted, epsilon, labels } = result;
   const rows = `${sent < labels.length ? "other " : ""}${sent === 1 ? "row was" : "rows were"}`;
+  const sites = federation.contributors ? [...parties, plural(federation.contributors, "contributor")] : parties;
   const source = isExported(result)
-    ? [element("p.muted", `From an exported model of the patients of ${listed(parties)}. The gateway worked this out itself, and asked nobody.`)]
+    ? [element("p.muted", `From an exported model of the patients of ${listed(sites)}. The gateway worked this out itself, and asked nobody.`)]
     : [
         parties.length > 0 && element("p.muted", `From the votes of ${listed(parties)}.`),
         element(hidden || !federation.hides_rows ? "p.muted" : "p.notice.warning", `The ${rows} ${hidden ? "hidden from" : "shown to"} the parties.`),
