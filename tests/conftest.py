@@ -48,7 +48,7 @@ LANES = {
     "cluster": ["deployment/test_dask"],
     "examples": ["manual/test_examples"],
     "faults": [f"services/test_{n}" for n in ("disk", "faults", "limits", "lost", "sch", "server")],
-    "services": ["services"],
+    "services": ["services", "contributing/test_running"],
     "circuits": ["crypto", "packed", "summed"],
     "page": ["deployment/test_federation_page"],
     "releases": ["deployment"],

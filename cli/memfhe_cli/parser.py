@@ -11,6 +11,7 @@ from memfhe_cli.options.declaring import Run, Subject, options_of
 
 _SUMMARY = "Classify with several organisations' models, while each keeps its data and its model."
 _MORE = "`memfhe COMMAND --help` shows a command's options."
+_USAGE_WIDTH = 80
 _VALUES: dict[object, str] = {None: "{}", "?": "[{}]", "*": "[{} ...]", "+": "{} ..."}  # by `nargs`
 
 
@@ -72,5 +73,10 @@ class _Parser(ArgumentParser):
             option.add_to(groups[option.subject])
         values = [_VALUES[a.nargs].format(a.metavar) for a in self._get_positional_actions()]
         required = [option.spelling for option in options if option.settings.get("required")]
-        self.usage = " ".join(["%(prog)s", *values, *required, "[options]"])
+        lines = [f"usage: {self.prog}"]
+        for part in (*values, *required, "[options]"):
+            if len(lines[-1]) + len(part) >= _USAGE_WIDTH:
+                lines.append(" " * len("usage:"))
+            lines[-1] += f" {part}"
+        self.usage = "\n".join(lines).removeprefix("usage: ")
         self.set_defaults(run=run, parser=self)

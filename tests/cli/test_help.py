@@ -78,7 +78,7 @@ def test_every_command_is_in_exactly_one_group(help_of):
 @pytest.mark.parametrize("command", OPTIONS)
 def test_every_option_has_a_subject_and_the_rare_ones_come_last(help_of, command):
     usage, listed = help_of(command)
-    assert len(usage) <= 80
+    assert max(map(len, usage.splitlines())) <= 80
     assert [*listed] == [subject for subject in Subject if subject in listed]
     names = [(action.option_strings or [action.metavar])[0] for action in OPTIONS[command]]
     assert sorted(name for some in listed.values() for name in some) == sorted([*names, "-h"])

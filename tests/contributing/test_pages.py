@@ -9,8 +9,9 @@ import pytest
 
 from memfhe.agreement.rows import read_rows
 from memfhe.contributing.ledger import Ledger
+from memfhe.methods.contributors import UNLESS_COLLUDING
 from memfhe.methods.private.hiding import PrivateHiding
-from memfhe.protocol.members.describing import UNLESS_COLLUDING, terms_of
+from memfhe.protocol.members.describing import terms_of
 from memfhe.protocol.members.signing import fingerprint_of
 from memfhe.study.exported import ExportedModel
 from memfhe.study.leaving import without_party

@@ -19,13 +19,16 @@ from memfhe_cli.output import note, report
 @Option("--host NAME", "the party that will vote with these patients", required=True)
 @Option("--helper NAME", "another party, which you trust not to collude with it", required=True)
 @OUTPUT.but("the file to send to both", required=True)
-@Option("--name NAME", "the site's name (default: that of the kit's folder)")
+@Option("--name NAME", "the site's name (default: that of the kit's folder)", Subject.MEMBERS)
 @Option(
     "--private EPSILON",
     f"each patient's ε (default: {USUAL_EPSILON}, or the federation's if that is less)",
+    Subject.PATIENTS,
     type=positive,
 )
-@SPEND.but("send all the rows again, in place of the earlier files, at up to this ε more")
+@SPEND.but(
+    "send all the rows again, in place of the earlier files, at up to this ε more", Subject.PATIENTS
+)
 @Option("--encoder FILE", "the federation's network, for the kit to keep", Subject.IMAGES)
 @takes(JSON, STRICT, NOT_EPSILON, *READING, FORGETTING, *PATIENTS)
 def run(arguments: Namespace) -> None:

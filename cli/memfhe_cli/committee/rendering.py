@@ -6,9 +6,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 import memfhe
+from memfhe.methods.contributors import UNLESS_COLLUDING
 from memfhe.methods.noise import DELTA
 from memfhe.outputs import Output, start_of
-from memfhe.protocol.members.describing import UNLESS_COLLUDING, contributing_sites
+from memfhe.protocol.members.describing import contributing_sites
 from memfhe_cli.output import harmless
 
 REPORT = Output(

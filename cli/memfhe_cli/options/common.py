@@ -18,7 +18,9 @@ KIT = Option("--kit KIT", "the kit's folder (or MEMFHE_KIT)", variable="MEMFHE_K
 FOLDER = Option("folder DIR", "the folder that `init` made")
 DATA = Option("data DATA", "the party's labelled rows")
 OUTPUT = Option("--output FILE", "the file to write")
-FINGERPRINT = Option("--fingerprint", "the one that the file must have, as the organiser told you")
+FINGERPRINT = Option(
+    "--fingerprint FINGERPRINT", "the one that the file must have, as the organiser told you"
+)
 CLASSES = Option("--classes A,B", "new classes", default=[])
 JSON = switch("--json", "print one JSON object", Subject.OUTPUT)
 PLOT = Option("--plot FILE", "draw the results (PNG, SVG or PDF)", Subject.OUTPUT)

@@ -8,8 +8,9 @@ from pydantic import Field
 
 from memfhe.crypto.names import Release
 from memfhe.data.values import SEX
+from memfhe.methods.contributors import UNLESS_COLLUDING
 from memfhe.methods.interface import Method
-from memfhe.protocol.members.describing import UNLESS_COLLUDING, count_sites
+from memfhe.protocol.members.describing import count_sites
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberHealth, Reply
 from memfhe.settings.glossary import Term

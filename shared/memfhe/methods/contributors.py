@@ -11,6 +11,8 @@ from memfhe.digests import ShortDigest
 from memfhe.formats import Record, can_be_shown
 from memfhe.methods.noise import checked
 
+UNLESS_COLLUDING = "unless their site's host and helper collude"
+
 
 def _check_shown(name: str) -> str:
     if not all(map(can_be_shown, name)):

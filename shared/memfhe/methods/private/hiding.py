@@ -15,7 +15,7 @@ from memfhe.crypto.scales import FEATURE_SCALE, UNITS, WEIGHT_SCALE
 from memfhe.data.names import counted
 from memfhe.errors import FormatError
 from memfhe.feature_maps.interface import CONSTANT, Bounded
-from memfhe.methods.contributors import Pool, contributors_in
+from memfhe.methods.contributors import UNLESS_COLLUDING, Pool, contributors_in
 from memfhe.methods.hiding import Bounding, Hiding
 from memfhe.methods.noise import promise
 from memfhe.methods.private.draw import Draw
@@ -238,14 +238,18 @@ class PrivateHiding(Hiding):
     @property
     def _shortage(self) -> str:
         patients, rarest = self.codebook.settings.outcome.scarcest(self.counts)
+        who = "the sites" if self.pools else "the parties"
         return (
             f"there are too few patients for ε = {self.epsilon:g}: the noise calls for about "
-            f"{float(f'{ENOUGH * self.noise:.2g}'):,.0f} in each class, and the parties have "
+            f"{float(f'{ENOUGH * self.noise:.2g}'):,.0f} in each class, and {who} have "
             f"about {max(patients, 0):,.0f} of {rarest!r}"
         )
 
     def notes(self, settings: Settings) -> list[str]:
-        return [promise(self.epsilon), *filter(None, [self.waiting or self.doubt])]
+        promised = promise(self.epsilon)
+        if contributors_in(self.pools):
+            promised += f"; contributors' patients have it {UNLESS_COLLUDING}"
+        return [promised, *filter(None, [self.waiting or self.doubt])]
 
     def changes(self, old: Hiding | None) -> Iterator[tuple[str, bool]]:
         """No consent is needed, since a party's guarantee holds whatever the file says."""

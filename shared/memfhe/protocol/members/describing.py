@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 
 from memfhe.data.names import counted, listing
-from memfhe.methods.contributors import Contributor
+from memfhe.methods.contributors import UNLESS_COLLUDING, Contributor
 from memfhe.protocol.members.changes import Change
 from memfhe.protocol.members.federation import Federation
-
-UNLESS_COLLUDING = "unless their site's host and helper collude"
 
 
 def in_words(change: Change) -> str:
