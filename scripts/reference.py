@@ -30,7 +30,7 @@ def page() -> str:
     for users, names in GROUPS.items():
         sections.append(f"## {_sentence(users)}")
         for parser in (p for p in parsers if p.prog.split()[1] in names):
-            usage = parser.usage % {"prog": parser.prog}
+            usage = " ".join(parser.usage.split()) % {"prog": parser.prog}
             sections += [f"### {parser.prog}", f"`{usage}`", f"{_sentence(parser.description)}."]
             sections.append("\n".join(_by_subject(parser, shared)))
     sections.append("## Options that several commands share")
