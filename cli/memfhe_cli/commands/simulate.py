@@ -43,6 +43,7 @@ _CHECKS = about(
 @Option("data TRAIN", "labelled rows, to divide among the parties", type=Path)
 @Option("--parties K", "how many parties to imagine", type=count)
 @Option("--party-column COLUMN", "instead, the column that names each row's party")
+@Option("--serving N", "the N largest of those sites are parties; the others contribute", type=int)
 @takes(*kind_options("what to report, with those that protect less beside it"))
 @takes(JSON, PLOT, *_TRIAL, *_CHECKS, *ENCODER, *READING, *MODEL, *SCORING, *NOISE)
 @GROUP.but("hold out whole patients (default: by ids that repeat)")
@@ -55,16 +56,18 @@ def run(arguments: Namespace) -> None:
     from memfhe_cli.output.sites import as_json
     from memfhe_party import simulate
     from memfhe_party.simulation.codebooks import without_columns
+    from memfhe_party.simulation.serving import check_serving
 
     if arguments.plot:
         check_can_plot(arguments.plot)
+    method = method_for(arguments.kind or KINDS[0], privacy=arguments.epsilon)
+    check_serving(arguments.serving, method, arguments.party_column is not None, "--party-column")
     if arguments.parties is None and arguments.party_column is None:
         raise InputError("give --parties K, or --party-column COLUMN")
     if arguments.party_column is not None and arguments.split:
         raise InputError("--party-column gives the real split, so leave out --split")
     if arguments.group and arguments.test:
         raise InputError("--group chooses the test rows, so it does not go with --test")
-    method = method_for(arguments.kind or KINDS[0], privacy=arguments.epsilon)
     privacy = privacy_from(arguments, arguments.seed)
     if arguments.split != "dirichlet":
         note_unused(arguments, "without --split dirichlet", "--alpha")
@@ -98,6 +101,7 @@ def run(arguments: Namespace) -> None:
         codebook=arguments.codebook,
         audit=arguments.audit,
         strict=arguments.strict,
+        serving=arguments.serving,
         **scoring,
     )
     note_unused_training(arguments, found.mapping)

@@ -2,6 +2,7 @@
 
 from statistics import fmean
 
+from memfhe.data.names import counted
 from memfhe.methods.kinds import GIVES_AWAY
 from memfhe_cli.output import span, table
 from memfhe_party import Simulation
@@ -14,6 +15,9 @@ def as_json(found: Simulation) -> dict[str, object]:
     exact = price and price.exact_figures
     return {
         "epsilon": price and price.epsilon,
+        "serving": found.serving,
+        "serving_parties": found.serving_parties,
+        "contributors": found.contributors,
         "draws": price and [*map(vars, price.draws)],
         "exact_accuracy": price and price.exact.accuracy,
         "exact_auc": exact and exact.auc,
@@ -21,6 +25,19 @@ def as_json(found: Simulation) -> dict[str, object]:
         "recognised": audit and (audit.with_privacy if price else audit.without_privacy),
         "audit": audit and vars(audit),
     }
+
+
+def roles(found: Simulation) -> list[str]:
+    """Say which sites are parties, if the others contribute."""
+    if not found.contributors:
+        return []
+    host, helper, *_ = found.serving_parties
+    return [
+        f"The private federation has {found.serving} parties and "
+        f"{counted(found.contributors, 'contributor')}, whose host is {host!r} and whose helper is "
+        f"{helper!r}. In the other kinds, every site is a party.",
+        "",
+    ]
 
 
 def as_text(found: Simulation) -> list[str]:
@@ -37,11 +54,14 @@ def as_text(found: Simulation) -> list[str]:
         lines += ["", "The private kind is the default. The others protect less:"]
         lines += (f"  --kind {kind}: {words}." for kind, words in GIVES_AWAY.items())
     if audit := found.audit:
+        whose = "a party's or the pool's" if found.contributors else "a party's"
         lines += [
             "",
             f"Among {audit.candidates} candidates, at 1 % false alarms, a member who cheats picks "
-            "out this share of a party's patients:",
+            f"out this share of {whose} patients:",
             f"  hidden rows, without privacy  {audit.without_privacy:.1%}",
             f"  {f'private, at ε = {audit.epsilon:g}':<30}{audit.with_privacy:.1%}",
         ]
+        if found.contributors:
+            lines.append("A host and a helper who cheat together face no noise on a contributor.")
     return lines

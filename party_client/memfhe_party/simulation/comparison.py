@@ -1,6 +1,6 @@
 """Set a federation beside each party alone, and beside pooled data."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -41,6 +41,7 @@ from memfhe_party.simulation.leaks import (
 )
 from memfhe_party.simulation.matching import untested_classes, untrained_classes
 from memfhe_party.simulation.results import Figures, OwnRows, Price, SimulatedParty, Simulation
+from memfhe_party.simulation.serving import Roles, check_serving, note_refusals, suggest_serving
 from memfhe_party.simulation.site_gains import SiteRisks, own_risks
 from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
 from memfhe_party.simulation.trial import Trial
@@ -76,6 +77,7 @@ def simulate(
     encoder: str | PathLike[str] | None = None,
     window: tuple[float, float] | None = None,
     strict: bool = True,
+    serving: int | None = None,
 ) -> Simulation:
     """Show what a federation of `data` would gain, in this process and in the clear.
 
@@ -112,10 +114,14 @@ def simulate(
         Test how many of a party's patients a cheating member could pick out.
     strict : bool
         Refuse a feature that looks like a follow-up time, unless the codebook lists it.
+    serving : int, optional
+        For the private kind with real sites: so many of the largest are parties, and the others
+        contribute in one pool. The largest is their host, and the next their helper.
     """
     method = method_for(
         kind, private=private, codebook=None if audit else codebook, privacy=privacy
     )
+    check_serving(serving, method, real_sites=not isinstance(parties, int | np.integer))
     if audit and "scores" not in method.releases:
         raise InputError(f"{option('audit')} is for the private and the hidden kind")
     options = ReadOptions(
@@ -157,6 +163,7 @@ def simulate(
         model=model,
         privacy=privacy,
     )
+    roles = Roles.by_size(data, serving) if serving else None
     folds, tested = [], []
     for shuffling in range(seed, seed + repeats):
         for train, held_out, rows in _divisions(data, test, shuffling, units):
@@ -166,7 +173,7 @@ def simulate(
             else:
                 dealt = split_rows(train, imagined, split, alpha, shuffling)
                 members = {f"party {number}": own for number, own in enumerate(dealt, 1)}
-            folds.append(run_fold(method, choices, train, members, held_out, shuffling))
+            folds.append(run_fold(method, choices, train, members, held_out, shuffling, roles))
             tested.append(rows)
     rows = np.concatenate(tested)
     if test is None:
@@ -177,14 +184,26 @@ def simulate(
     tests = _Tests(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
     )
+    if roles:
+        notes += roles.notes()
+    elif imagined is None:
+        notes += suggest_serving(method, len(folds[0].training_rows))
     audited = None
     if audit:
         each = data if units is None else data.take(np.unique(units, return_index=True)[1])
-        sizes = [-(-n * len(each) // len(data)) for n in folds[0].training_rows.values()]
+        sizes = [-(-n * len(each) // len(data)) for n in _releases(folds[0].training_rows, roles)]
         audited, more = run_audit(replace(each, ids=None), sizes, choices, seed)
         notes += more
     found = (_noisy_results if method.noisy else _results)(folds, tests, encrypted, notes)
-    return replace(found, kind=kind, audit=audited)
+    return replace(found, kind=kind, audit=audited, serving_parties=roles.parties if roles else ())
+
+
+def _releases(rows: Mapping[str, int], roles: Roles | None) -> list[int]:
+    """Count the rows behind each set of noisy sums. A host that cheats knows its own noise, and
+    then sees a pool just as it would a party."""
+    pooled = roles.among(rows).contributors if roles else ()
+    own = [count for name, count in rows.items() if name not in pooled]
+    return [*own, sum(rows[name] for name in pooled)] if pooled else own
 
 
 class _Tests(NamedTuple):
@@ -237,7 +256,7 @@ def _noisy_results(
     method = median[0].method
     hidden = [(truth, trial) for truth, trial in zip(truths, exact, strict=True) if trial]
     without = _results(folds, tests._replace(sites=None), 0, []).federation
-    refusals = [f"`memfhe init` would refuse this federation: {why}" for why in method.objections()]
+    refusals = [*note_refusals(folds[0].founded[middle], method)]
     price = Price(method.epsilon or 0, tuple(found), without, figures(hidden) if hidden else None)
     auc, brier = _means(found)
     results = _results(noisy, tests, encrypted, notes + refusals)

@@ -21,6 +21,7 @@ from memfhe.methods.steps import Site
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.class_statistics import FEWEST_ROWS
 from memfhe_party.simulation.leaks import fingerprints
+from memfhe_party.simulation.serving import Roles
 from memfhe_party.simulation.site_gains import SiteRisks, commonest_labels, site_risks
 from memfhe_party.simulation.trial import Simulated, Trial
 
@@ -41,6 +42,7 @@ class Fold:
     shown: Trial
     hidden: Trial | None
     draws: list[Trial]  # of a method with noise
+    founded: list[Method]  # each draw's, before any pool was taken in
     training_rows: dict[str, int]
     repeated: Array  # whether each test row equals a training row
     labels: dict[tuple[str, ...], Array]
@@ -56,11 +58,14 @@ def run_fold(
     members: Mapping[str, Integers],
     test: Dataset,
     seed: int,
+    roles: Roles | None = None,
 ) -> Fold:
     """Try one division. The rows' `ids` are any real sites, and `train.groups` are the patients."""
     real, train = train.ids is not None, replace(train, ids=None)
     sites = {name: train.take(rows) for name, rows in members.items()}
-    draws = [_draw(method, choices, sites, test) for _ in range(DRAWS if method.noisy else 0)]
+    roles = roles.among(sites) if roles else Roles((*sites,), len(sites))
+    drawn = [draw(method, choices, sites, roles, test) for _ in range(DRAWS if method.noisy else 0)]
+    draws, founded = [trial for trial, _ in drawn], [first for _, first in drawn]
 
     # A class that only the test rows have counts against everyone.
     choices = replace(choices, classes=[*test.class_counts()], class_statistics=True)
@@ -112,7 +117,8 @@ def run_fold(
             risks = site_risks(settings, sites, test, trials)
     sizes = {name: len(rows) for name, rows in members.items()}
     repeated = np.isin(fingerprints(asked), fingerprints(seen))
-    return Fold(shown, hidden if hides else None, draws, sizes, repeated, labels, risks, notes)
+    hidden = hidden if hides else None
+    return Fold(shown, hidden, draws, founded, sizes, repeated, labels, risks, notes)
 
 
 def _found(
@@ -129,11 +135,20 @@ def _found(
     return Simulated.on_sample(method, Site.of("the rows", train, len(sites)), choices)
 
 
-def _draw(
-    method: type[Method], choices: Choices, sites: Mapping[str, Dataset], test: Dataset
-) -> Trial:
+def draw(
+    method: type[Method],
+    choices: Choices,
+    sites: Mapping[str, Dataset],
+    roles: Roles,
+    test: Dataset,
+) -> tuple[Trial, Method]:
+    """Try a federation with fresh noise. Also return it as it was founded, on its parties alone."""
+    parties = {name: sites[name] for name in roles.parties}
     try:
-        return Simulated.on_summaries(method, sites, choices).run(sites, test)
+        founded = federation = Simulated.on_summaries(method, parties, choices)
+        if others := [sites[name] for name in roles.contributors]:
+            federation = founded.with_pool(roles.parties[0], others)
+        return federation.run(parties, test), founded.method
     except CannotHide as error:
         refusal = f"the {method.kind} kind cannot be tried: {error.reason}. {other_kinds()}"
         raise InputError(refusal) from None

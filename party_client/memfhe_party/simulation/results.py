@@ -118,6 +118,9 @@ class Simulation:
     price, audit : optional
         For the private kind, the `draws`, and as `exact` the hidden kind. With `audit`, the share
         of patients who are picked out `with_privacy` and `without_privacy`.
+    serving, serving_parties, contributors
+        With `serving`: how many sites are parties, their names from the host on, and how many
+        contribute. `parties` has all the sites, and in the other kinds every site is a party.
     repeated_rows, accuracy_without_repeats
         The test rows that equal a training row, and the accuracy on the others.
     encrypted_rows, agreement
@@ -147,6 +150,15 @@ class Simulation:
     audit: Audit | None = field(default=None, repr=False)
     kind: Kind = "shown"
     event: Event | None = field(default=None, repr=False)
+    serving_parties: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def serving(self) -> int | None:
+        return len(self.serving_parties) or None
+
+    @property
+    def contributors(self) -> int:
+        return len(self.parties.keys() - self.serving_parties) if self.serving else 0
 
     @property
     def sites_gaining(self) -> float | None:

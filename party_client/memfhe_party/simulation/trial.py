@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +11,10 @@ from typing import Self
 import numpy as np
 
 from memfhe.arrays import Array, Floats
+from memfhe.contributing.rehearsal import rehearse_pool
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
+from memfhe.formats import Document
 from memfhe.methods.choices import Choices
 from memfhe.methods.interface import Holdings, Method, Roster
 from memfhe.methods.steps import Decoded, Memory, Model, Site
@@ -70,6 +72,7 @@ class Simulated:
     method: Method
     choices: Choices
     memories: Mapping[str, Memory | None] = field(default_factory=dict)
+    kept: Mapping[str, Document] = field(default_factory=dict)  # by the organiser
 
     @classmethod
     def on_sample(cls, method: type[Method], sample: Site, choices: Choices) -> Self:
@@ -91,7 +94,19 @@ class Simulated:
         requests = [Site(name, summary=own.summary, key=name) for name, own in sent.items()]
         merged = method.merge(requests, choices, Roster({name: name for name in sites}))
         memories = {name: own.memory for name, own in sent.items()}
-        return cls(method(merged.settings, merged.hiding), choices, memories)
+        return cls(method(merged.settings, merged.hiding), choices, memories, merged.kept)
+
+    def with_pool(self, host: str, contributors: Iterable[Dataset]) -> Self:
+        """Let these sites contribute in one pool, and the organiser take that in from its host."""
+        memory, summary = rehearse_pool(self.memories[host], contributors)
+        with tempfile.TemporaryDirectory(prefix="memfhe-") as folder:
+            for name, document in self.kept.items():
+                document.save(Path(folder, name))
+            roster = Roster({name: name for name in self.memories}, self.method, Path(folder))
+            request = Site(host, summary=summary, key=host)
+            merged = self.method.admit([request], self.choices, roster)
+        method = replace(self.method, hiding=merged.hiding)
+        return type(self)(method, self.choices, {**self.memories, host: memory}, merged.kept)
 
     def train(self, name: str, rows: Dataset, number: int = 0) -> Model:
         """Train the party with this `number`. Only what votes on its kind of rows is fitted."""

@@ -1,7 +1,7 @@
 """Pool some sites' rows in one process, with the real parts and both noises but without files."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,17 +16,15 @@ from memfhe.methods.private.hosted import Hosted, layout_of
 from memfhe.methods.steps import Memory
 
 
-def rehearse_pool(
-    memory: Memory | None, sites: Mapping[str, Dataset], rows_are_patients: bool
-) -> tuple[Memory, Document]:
+def rehearse_pool(memory: Memory | None, sites: Iterable[Dataset]) -> tuple[Memory, Document]:
     """Return what a host with this `memory` would keep, and the summary that it would send, if
-    these sites contributed at its ε."""
+    these sites contributed at its ε. Their `groups` are their patients."""
     assert isinstance(memory, Budget)
     codebook, epsilon = memory.codebook, memory.epsilon
     layout, rho, seeds = layout_of(codebook), rho_for(epsilon), []
     hosts = np.zeros(layout.size, WORD)
-    for data in sites.values():
-        part, seed = split(cohort_of(codebook, data, False, rows_are_patients).patients)
+    for data in sites:
+        part, seed = split(cohort_of(codebook, data).patients)
         hosts += part
         seeds.append(seed)
     helpers = noisy_total((expand(seed, layout.size) for seed in seeds), layout, rho)
