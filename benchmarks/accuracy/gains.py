@@ -118,7 +118,7 @@ def figures(data: Dataset, tested: list[Array], folds: list[SiteRisks]) -> dict[
         "AUC": f"{np.mean([*areas]):.4f}",
         "Calibration's intercept, slope": f"{intercept:+.2f}, {slope:.2f}",
         "Sites that gain": f"{np.mean(before):.0%}",
-        "After adapting": f"{np.mean(gains > 0):.0%}",
+        "After adapting": f"{np.mean(gains > 0):.1%}",
         "The worst large site, in Brier points": f"{100 * gains[large].min():+.1f}",
         "Large sites that clearly lose": f"{losing[large].sum()} of {large.sum()}",
     }

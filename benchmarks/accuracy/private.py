@@ -27,6 +27,11 @@ EPSILONS = {"No noise": 5000, "ε = 8": 8, "ε = 3": 3, "ε = 1": 1}
 Test = tuple[np.ndarray, Trial]
 
 
+def read_sites(report: Report, name: str) -> Dataset:
+    path = report.data / f"sites/{name}.csv"
+    return read_dataset(path, ReadOptions(id_column="site"), schema=Schema(fills=True))
+
+
 def drafted(data: Dataset, extremes: bool = False) -> Codebook:
     """As `simulate` drafts it, or with each range from the least value to the greatest."""
     codebook = drafted_codebook(as_patients(data))[0]
@@ -39,21 +44,26 @@ def drafted(data: Dataset, extremes: bool = False) -> Codebook:
     return Codebook(entries=entries, classes=codebook.classes, label=codebook.label)
 
 
-def held_out(data: Dataset, epsilon: float, sites: bool, extremes: bool = False) -> Iterator[Test]:
-    """Each quarter in turn is held out. The codebook is drafted from the rest."""
+def folds(data: Dataset, sites: bool) -> Iterator[tuple[Dataset, Dataset]]:
+    """Each quarter in turn is held out."""
     data = data.take(
         np.random.default_rng(0).permutation(len(data))[: None if sites else MOST_ROWS]
     )
     quarters = np.empty(len(data), int)
     quarters[np.argsort(data.required_labels(), kind="stable")] = np.arange(len(data)) % 4
     for quarter in range(4):
-        train, test = data.take(quarters != quarter), data.take(quarters == quarter)
+        yield data.take(quarters != quarter), data.take(quarters == quarter)
+
+
+def held_out(data: Dataset, epsilon: float, sites: bool, extremes: bool = False) -> Iterator[Test]:
+    """The codebook is drafted from each fold's training rows."""
+    for train, test in folds(data, sites):
         codebook = drafted(train, extremes)
         shares = split_rows(train, PARTIES, "iid")
         if sites:
             shares = [np.flatnonzero(train.ids == site) for site in np.unique(train.ids)]
         parties = [*map(train.take, shares)]
-        for _ in range(1 if epsilon > 100 else DRAWS if len(data) < FEW_ROWS else 2):
+        for _ in range(1 if epsilon > 100 else DRAWS if len(train) + len(test) < FEW_ROWS else 2):
             yield test.required_labels(), private_trial(codebook, epsilon, parties, test)
 
 
@@ -132,13 +142,11 @@ def picked_out(report: Report, data: dict[str, Dataset]) -> None:
 
 
 if __name__ == "__main__":
-    report, options = Report(), ReadOptions(id_column="site")
+    report = Report()
     data = {path.stem: read_table(path) for path in sorted(report.data.glob("tables/*.csv"))}
     tables(report, data)
-    sites = {
-        path.stem: read_dataset(path, options, schema=Schema(fills=True))
-        for path in sorted(report.data.glob("sites/*.csv"))
-    }
+    names = sorted(path.stem for path in report.data.glob("sites/*.csv"))
+    sites = {name: read_sites(report, name) for name in names}
     real_sites(report, sites | {"heart4": data["heart4"]})
     picked_out(report, data)
     few_rows(report, data)
