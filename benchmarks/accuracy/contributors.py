@@ -24,7 +24,7 @@ from memfhe.methods.private.drawing import note_swaps_from
 from memfhe.methods.registry import METHODS
 from memfhe.settings.codebook.record import Codebook
 from memfhe_party.simulation.fold import DRAWS, draw
-from memfhe_party.simulation.serving import Roles
+from memfhe_party.simulation.serving import Lineup
 from memfhe_party.simulation.site_gains import site_risks
 from memfhe_party.simulation.trial import Simulated, Trial
 
@@ -37,8 +37,8 @@ def by_site(data: Dataset) -> dict[str, Dataset]:
     return {name: as_patients(data.take(data.ids == name)) for name in np.unique(data.ids)}
 
 
-def roles_in(data: Dataset) -> Roles:
-    return Roles.by_size(replace(data, groups=np.arange(len(data))), SERVING)
+def lineup_of(data: Dataset) -> Lineup:
+    return Lineup.by_size(replace(data, groups=np.arange(len(data))), SERVING)
 
 
 def draws_for(train: Dataset) -> range:
@@ -49,7 +49,8 @@ def draws_for(train: Dataset) -> range:
 def contributed(codebook: Codebook, train: Dataset, test: Dataset) -> list[Trial]:
     choices, sites = Choices(codebook=codebook, private=EPSILON), by_site(train)
     return [
-        draw(METHODS["private"], choices, sites, roles_in(train), test)[0] for _ in draws_for(train)
+        draw(METHODS["private"], choices, sites, lineup_of(train), test)[0]
+        for _ in draws_for(train)
     ]
 
 
@@ -116,9 +117,9 @@ def gaining(report: Report, name: str, data: Dataset) -> None:
 
 def own_checks(data: Dataset) -> Iterator[tuple[int, bool, bool]]:
     """Yield each contributor's size, and whether it is refused as it is and if swapped."""
-    table, sites, roles = Table(data), by_site(data), roles_in(data)
-    parties, book = {name: sites[name] for name in roles.parties}, table.codebook
-    cohorts = [cohort_of(book, sites[name]) for name in roles.contributors]
+    table, sites, lineup = Table(data), by_site(data), lineup_of(data)
+    parties, book = {name: sites[name] for name in lineup.parties}, table.codebook
+    cohorts = [cohort_of(book, sites[name]) for name in lineup.contributors]
     for _ in range(FOUNDINGS):
         founded = Simulated.on_summaries(METHODS["private"], parties, Choices(codebook=book))
         sketch = {"the federation": founded.method.hiding.sketch}

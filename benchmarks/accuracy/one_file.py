@@ -23,7 +23,7 @@ from benchmarks.tools.report import Report
 from memfhe.data import Dataset
 from memfhe.protocol.members.kit import Kit
 from memfhe_cli.deploy.launcher import launched
-from memfhe_party.simulation.serving import Roles
+from memfhe_party.simulation.serving import Lineup
 
 
 def contribute(home: Path, name: str, table: Path) -> str | None:
@@ -42,13 +42,13 @@ def study(home: Path, rows: list[list[str]], train: Dataset, test: Dataset) -> l
     def table(name: str, data: Dataset) -> Path:
         return write_rows(home / f"{name}.csv", rows[0], (rows[1 + n] for n in data.groups))
 
-    roles, inbox, total = Roles.by_size(train, 2), home / "inbox", home / "total.json"
-    tables = {name: table(name, train.take(train.ids == name)) for name in roles.sites}
-    parties = dict(zip((HOST, HELPER), map(tables.get, roles.parties), strict=True))
+    lineup, inbox, total = Lineup.by_size(train, 2), home / "inbox", home / "total.json"
+    tables = {name: table(name, train.take(train.ids == name)) for name in lineup.sites}
+    parties = dict(zip((HOST, HELPER), map(tables.get, lineup.parties), strict=True))
     network = found(home, table("sample", train), parties)
     inbox.mkdir()
     with launched([Kit(network / "cloud"), Kit(home / HOST), Kit(home / HELPER)]):
-        refused = {name: contribute(home, name, tables[name]) for name in roles.contributors}
+        refused = {name: contribute(home, name, tables[name]) for name in lineup.contributors}
         print(*filter(None, refused.values()), sep="", end="")
         run("pool", inbox, "--kit", home / HELPER, "--output", total)
         run("pool", inbox, total, "--kit", home / HOST)

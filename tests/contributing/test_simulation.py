@@ -13,7 +13,7 @@ from memfhe.methods.private.method import Private
 from memfhe.settings.codebook.reading import read_codebook
 from memfhe_cli.main import main
 from memfhe_party.simulation import fold
-from memfhe_party.simulation.serving import Roles, note_refusals, suggest_serving
+from memfhe_party.simulation.serving import Lineup, note_refusals, suggest_serving
 from tests.private.cohorts import CODEBOOK, cohort, write
 
 
@@ -24,8 +24,8 @@ def draw(tmp_path):
 
     def drawn(sizes, serving, epsilon=3):
         sites = {str(n): cohort(size, n) for n, size in enumerate(sizes)}
-        choices, roles = Choices(codebook=codebook, private=epsilon), Roles((*sites,), serving)
-        return fold.draw(Private, choices, sites, roles, cohort(50, 9))
+        choices, lineup = Choices(codebook=codebook, private=epsilon), Lineup((*sites,), serving)
+        return fold.draw(Private, choices, sites, lineup, cohort(50, 9))
 
     return drawn
 
@@ -56,9 +56,9 @@ def test_too_few_patients_are_judged_before_the_pool_and_after_it(draw, sizes, e
 
 def test_sites_are_ranked_by_their_patients():
     ids, groups = np.array([*"aaaabbcccdd"], object), np.array([0, 0, 0, 0, *range(1, 8)])
-    roles = Roles.by_size(replace(cohort(11), ids=ids, groups=groups), 2)
-    assert (roles.parties, roles.contributors) == (("c", "b"), ("d", "a"))
-    (note,) = (everyone := roles._replace(serving=9)).notes()
+    lineup = Lineup.by_size(replace(cohort(11), ids=ids, groups=groups), 2)
+    assert (lineup.parties, lineup.contributors) == (("c", "b"), ("d", "a"))
+    (note,) = (everyone := lineup._replace(serving=9)).notes()
     assert (len(everyone.parties), everyone.contributors) == (4, ())
     assert "each is a party" in note
     assert "serving=2" in next(suggest_serving(Private, 8))

@@ -27,7 +27,7 @@ def as_json(found: Simulation) -> dict[str, object]:
     }
 
 
-def roles(found: Simulation) -> list[str]:
+def lineup(found: Simulation) -> list[str]:
     """Say which sites are parties, if the others contribute."""
     if not found.contributors:
         return []

@@ -91,7 +91,7 @@ def as_text(found: Simulation) -> list[str]:
     overall.append(line("pooled data", everyone, found.pooled, found.pooled_forest))
     header = ["", "training rows", "accuracy", "95 % interval", "balanced"]
     header += ["random forest", "balanced"] if found.pooled_forest else []
-    lines = [*privacy.roles(found), *(_risk(found, found.event) if found.event else ())]
+    lines = [*privacy.lineup(found), *(_risk(found, found.event) if found.event else ())]
     lines += sites.as_text(found)
     lines += [*_labelling(found), table(header, (row[: len(header)] for row in overall)), ""]
 

@@ -41,7 +41,7 @@ from memfhe_party.simulation.leaks import (
 )
 from memfhe_party.simulation.matching import untested_classes, untrained_classes
 from memfhe_party.simulation.results import Figures, OwnRows, Price, SimulatedParty, Simulation
-from memfhe_party.simulation.serving import Roles, check_serving, note_refusals, suggest_serving
+from memfhe_party.simulation.serving import Lineup, check_serving, note_refusals, suggest_serving
 from memfhe_party.simulation.site_gains import SiteRisks, own_risks
 from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
 from memfhe_party.simulation.trial import Trial
@@ -163,7 +163,7 @@ def simulate(
         model=model,
         privacy=privacy,
     )
-    roles = Roles.by_size(data, serving) if serving else None
+    lineup = Lineup.by_size(data, serving) if serving else None
     folds, tested = [], []
     for shuffling in range(seed, seed + repeats):
         for train, held_out, rows in _divisions(data, test, shuffling, units):
@@ -173,7 +173,7 @@ def simulate(
             else:
                 dealt = split_rows(train, imagined, split, alpha, shuffling)
                 members = {f"party {number}": own for number, own in enumerate(dealt, 1)}
-            folds.append(run_fold(method, choices, train, members, held_out, shuffling, roles))
+            folds.append(run_fold(method, choices, train, members, held_out, shuffling, lineup))
             tested.append(rows)
     rows = np.concatenate(tested)
     if test is None:
@@ -184,24 +184,26 @@ def simulate(
     tests = _Tests(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
     )
-    if roles:
-        notes += roles.notes()
+    if lineup:
+        notes += lineup.notes()
     elif imagined is None:
         notes += suggest_serving(method, len(folds[0].training_rows))
     audited = None
     if audit:
         each = data if units is None else data.take(np.unique(units, return_index=True)[1])
-        sizes = [-(-n * len(each) // len(data)) for n in _releases(folds[0].training_rows, roles)]
+        sizes = [-(-n * len(each) // len(data)) for n in _releases(folds[0].training_rows, lineup)]
         audited, more = run_audit(replace(each, ids=None), sizes, choices, seed)
         notes += more
     found = (_noisy_results if method.noisy else _results)(folds, tests, encrypted, notes)
-    return replace(found, kind=kind, audit=audited, serving_parties=roles.parties if roles else ())
+    return replace(
+        found, kind=kind, audit=audited, serving_parties=lineup.parties if lineup else ()
+    )
 
 
-def _releases(rows: Mapping[str, int], roles: Roles | None) -> list[int]:
+def _releases(rows: Mapping[str, int], lineup: Lineup | None) -> list[int]:
     """Count the rows behind each set of noisy sums. A host that cheats knows its own noise, and
     then sees a pool just as it would a party."""
-    pooled = roles.among(rows).contributors if roles else ()
+    pooled = lineup.among(rows).contributors if lineup else ()
     own = [count for name, count in rows.items() if name not in pooled]
     return [*own, sum(rows[name] for name in pooled)] if pooled else own
 

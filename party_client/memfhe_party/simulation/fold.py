@@ -21,7 +21,7 @@ from memfhe.methods.steps import Site
 from memfhe.settings.rows import scale_rows
 from memfhe.summaries.class_statistics import FEWEST_ROWS
 from memfhe_party.simulation.leaks import fingerprints
-from memfhe_party.simulation.serving import Roles
+from memfhe_party.simulation.serving import Lineup
 from memfhe_party.simulation.site_gains import SiteRisks, commonest_labels, site_risks
 from memfhe_party.simulation.trial import Simulated, Trial
 
@@ -58,13 +58,15 @@ def run_fold(
     members: Mapping[str, Integers],
     test: Dataset,
     seed: int,
-    roles: Roles | None = None,
+    lineup: Lineup | None = None,
 ) -> Fold:
     """Try one division. The rows' `ids` are any real sites, and `train.groups` are the patients."""
     real, train = train.ids is not None, replace(train, ids=None)
     sites = {name: train.take(rows) for name, rows in members.items()}
-    roles = roles.among(sites) if roles else Roles((*sites,), len(sites))
-    drawn = [draw(method, choices, sites, roles, test) for _ in range(DRAWS if method.noisy else 0)]
+    lineup = lineup.among(sites) if lineup else Lineup((*sites,), len(sites))
+    drawn = [
+        draw(method, choices, sites, lineup, test) for _ in range(DRAWS if method.noisy else 0)
+    ]
     draws, founded = [trial for trial, _ in drawn], [first for _, first in drawn]
 
     # A class that only the test rows have counts against everyone.
@@ -139,15 +141,15 @@ def draw(
     method: type[Method],
     choices: Choices,
     sites: Mapping[str, Dataset],
-    roles: Roles,
+    lineup: Lineup,
     test: Dataset,
 ) -> tuple[Trial, Method]:
     """Try a federation with fresh noise. Also return it as it was founded, on its parties alone."""
-    parties = {name: sites[name] for name in roles.parties}
+    parties = {name: sites[name] for name in lineup.parties}
     try:
         founded = federation = Simulated.on_summaries(method, parties, choices)
-        if others := [sites[name] for name in roles.contributors]:
-            federation = founded.with_pool(roles.parties[0], others)
+        if others := [sites[name] for name in lineup.contributors]:
+            federation = founded.with_pool(lineup.parties[0], others)
         return federation.run(parties, test), founded.method
     except CannotHide as error:
         refusal = f"the {method.kind} kind cannot be tried: {error.reason}. {other_kinds()}"

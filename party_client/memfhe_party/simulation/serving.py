@@ -15,7 +15,7 @@ _MANY_SITES = 8  # which as parties have twice the variance of two parties and a
 _POOLS_NOISE = 2  # in parties, since the host and the helper each add all of it
 
 
-class Roles(NamedTuple):
+class Lineup(NamedTuple):
     """The first so many sites are parties. The first is the host, and the second the helper."""
 
     sites: tuple[str, ...]
