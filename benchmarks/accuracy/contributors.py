@@ -122,10 +122,10 @@ def own_checks(data: Dataset) -> Iterator[tuple[int, bool, bool]]:
     cohorts = [cohort_of(book, sites[name]) for name in lineup.contributors]
     for _ in range(FOUNDINGS):
         founded = Simulated.on_summaries(METHODS["private"], parties, Choices(codebook=book))
-        sketch = {"the federation": founded.method.hiding.sketch}
+        hiding = founded.method.hiding
         for own in cohorts:
             both = own, replace(own, patients=table.swapped(own.patients))
-            yield own.patient_count, *(bool(note_swaps_from(sketch, book, rows)) for rows in both)
+            yield own.patient_count, *(bool(note_swaps_from(hiding, rows)) for rows in both)
 
 
 def swaps(report: Report, data: dict[str, Dataset]) -> None:

@@ -53,7 +53,7 @@ def test_a_partys_draws_add_up(codebook):
     added = {first.draws[0].name: (second.draws[0].name,)}
     hiding = federation.method.hiding.model_copy(update={"added": added})
     apart = [federation.method.vote(budget, "a") for budget in budgets]
-    together = Private(codebook.settings, hiding).vote(both)
+    together = Private(codebook.settings, hiding).vote(both, "a")
     assert np.abs(together.weights - apart[0].weights - apart[1].weights).max() <= 1
     assert np.abs(together.weights - apart[0].weights).max() > 10
     assert together.share == pytest.approx(1, abs=0.01)
