@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 from memfhe_cli.main import main
@@ -18,9 +16,7 @@ def _contributed(tmp_path_factory):
 @pytest.fixture
 def study(_contributed, tmp_path, monkeypatch):
     """A copy of a study in whose inbox x, y and z have 300 patients each, as the working folder."""
-    own = object.__new__(Contributing)
-    own.home = shutil.copytree(_contributed.home, tmp_path / "study")
-    own.folder, own.sites = own.home / "network", _contributed.sites
+    own = _contributed.copied_to(tmp_path / "study")
     monkeypatch.chdir(own.home)
     return own
 

@@ -274,3 +274,18 @@ def test_a_stored_party_adds_patients_once_it_has_seen_its_rows_again(memfhe):
     assert Party("a").predict([ROWS[0], ROWS[2]]) == ["cold", "flu"]
     exported(Kit("a").federation, map(Kit, "ab"), Path("model.json"))
     assert memfhe("validate", "a.csv", "--kit", "a", "--model=model.json", "--json")["auc"] > 0.7
+
+
+def test_a_stored_federation_takes_a_contributor_with_the_keys_that_it_has(memfhe):
+    old = Kit("a").federation
+    terms = "--federation=risks/federation.json", f"--fingerprint={old.fingerprint}", "--host=a"
+    memfhe("contribute", "c.csv", "--kit=site", *terms, "--helper=b", "--output=site.json")
+    Party("b").pool("site.json", output="total.json")
+    requests = Party("a").pool(["site.json", "total.json"]).files
+    memfhe("revise", "take-in", "risks", *requests, "--offline", "--no-strict")
+    for name in "ab":
+        join(memfhe, "risks", name)
+    assert sum(Kit("a").federation.hiding.counts) == pytest.approx(
+        sum(old.hiding.counts) + 149, abs=80
+    )
+    assert sum(Voter(Kit(name)).basis.voting.share for name in "ab") == pytest.approx(1, abs=0.01)

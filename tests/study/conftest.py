@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 from tests.study.models import Study
@@ -13,8 +11,6 @@ def _founded(tmp_path_factory):
 @pytest.fixture
 def fresh(_founded, tmp_path, monkeypatch):
     """A copy of a study of three sites with 1,200 patients each, as the working folder."""
-    study = object.__new__(Study)
-    study.home = shutil.copytree(_founded.home, tmp_path / "study")
-    study.folder, study.sites = study.home / "network", _founded.sites
+    study = _founded.copied_to(tmp_path / "study")
     monkeypatch.chdir(study.home)
     return study

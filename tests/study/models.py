@@ -1,5 +1,7 @@
 """Private federations of made-up hospitals, with their kits and models, and no services."""
 
+import shutil
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +31,11 @@ class Study:
         members = (f"--member={self.kit(name).request_to_send}" for name in self.sites)
         run("init", self.folder, *members, *flags, *founding)
         self.hand_out()
+
+    def copied_to(self, home):
+        own = copy(self)
+        own.home, own.folder = shutil.copytree(self.home, home), home / "network"
+        return own
 
     @property
     def federation(self):

@@ -85,6 +85,11 @@ def _checked(
     swaps = note_swaps_from(method.hiding, rows)
     refuse_disagreements(swaps if choices.strict else [])
     choices.tell(*swaps)
+    if not (method.hiding.sketch and method.hiding.sketch.steps):
+        choices.tell(
+            "the federation file does not yet show how its classes differ, so nothing has checked "
+            "that this site codes them the same way round"
+        )
     return rows
 
 
