@@ -45,6 +45,7 @@ def test_nothing_exact_is_sent_or_kept(identity, memfhe):
     summary = request["summary"]
     assert (summary.pop("format"), summary.pop("version")) == ("memfhe-private-summary", 2)
     assert (summary.pop("added"), len(summary.pop("steepness"))) == ({}, 2)
+    assert summary.pop("pool") is None
     assert {*summary} == {"codebook", "epsilon", "rho", "counts", "moments", "deviation", "sketch"}
     assert summary["codebook"] == read_codebook("codebook.csv")[0].model_dump(mode="json")
     assert summary["counts"] == pytest.approx([0, 417], abs=50)

@@ -16,6 +16,7 @@ from memfhe.methods.choices import Choices
 from memfhe.methods.interface import Roster
 from memfhe.methods.kinds import USUAL_EPSILON, other_kinds
 from memfhe.methods.noise import Patients
+from memfhe.methods.private.agreeing import agreed_codebook
 from memfhe.methods.private.budget import Budget
 from memfhe.methods.private.cohort import Cohort, cohort_of
 from memfhe.methods.private.comparing import SiteSums, compare_sites, notes_on
@@ -26,7 +27,6 @@ from memfhe.methods.private.pools import TakenPools, title_of
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.methods.steps import Merged, Site
 from memfhe.remedies import option
-from memfhe.settings.codebook.reading import of_classes, read_codebook
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.describing import described
 
@@ -127,47 +127,6 @@ def _compare(
     if choices.strict:
         refuse_disagreements(misfits + notes_on(findings, [*new, *own]) + looks)
     return misfits + [finding.note for finding in findings] + looks
-
-
-def agreed_codebook(
-    choices: Choices, summaries: Summaries, known: Codebook | None = None
-) -> Codebook:
-    """Return the chosen codebook, or else the `known` one or the summaries'. All must agree."""
-    source = "the federation"
-    if known is None and summaries:
-        source, known = next((name, summary.codebook) for name, summary in summaries.items())
-    pin = choices.schema.encoder or (known.encoder if known else None)
-    if choices.classes and (choices.codebook or not pin):
-        raise InputError(
-            f"a private federation has its codebook's classes, so {option('classes')} goes only "
-            f"with {option('encoder')}, in place of a {option('codebook')}"
-        )
-    if isinstance(choices.codebook, Codebook):
-        codebook = choices.codebook
-    elif choices.codebook is not None:
-        source, (codebook, notes) = (
-            str(choices.codebook),
-            read_codebook(choices.codebook, choices.label, pin),
-        )
-        choices.tell(*notes)
-    elif pin and (choices.classes or known is None):
-        source, codebook = option("classes"), of_classes(choices.classes, pin)
-    elif known:
-        codebook = known
-    else:
-        raise InputError(
-            f"a private federation, which is the default, needs {option('codebook')}: one file for "
-            "all parties, with each column's usual range or values. `memfhe codebook DATA --output "
-            f"codebook.csv` drafts one. Images take {option('encoder')} and {option('classes')} "
-            f"instead. {other_kinds()}"
-        )
-    choices.check_encoder(codebook.encoder)
-    for name, summary in summaries.items():
-        if difference := codebook.difference(summary.codebook):
-            raise DataError(
-                f"the codebooks of {source} and {name} differ in {difference}; all need the same"
-            )
-    return codebook
 
 
 def _sent(

@@ -62,7 +62,7 @@ class Private(Method):
     @classmethod
     def summarise(cls, site: Site, choices: Choices, holdings: Holdings | None) -> Summarised:
         """A kit has one summary, which is drawn if it has none yet."""
-        from memfhe.methods.private.merging import agreed_codebook  # which loads the reader
+        from memfhe.methods.private.agreeing import agreed_codebook  # which loads the reader
 
         if holdings is None:
             codebook, epsilon = agreed_codebook(choices, {}), _first_epsilon(choices)
