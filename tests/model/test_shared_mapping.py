@@ -130,7 +130,7 @@ def test_new_classes_and_categories_leave_features_and_weights_as_they_were(foun
     )
     methods = method_of(settings, hiding), method_of(extended, hiding)
     models = [Simulated(method, Choices(compare=False)).train("a", data) for method in methods]
-    old, new = (methods[1].vote(model).weights for model in models)
+    old, new = (methods[1].vote(model, "a").weights for model in models)
     assert np.array_equal(hiding.features(settings, rows), hiding.features(extended, rows))
     assert np.abs(old - new).max() <= 1
 
