@@ -55,7 +55,16 @@ LANES = {
     "commands": ["cli"],
     **{
         name: [name]
-        for name in ("model", "private", "data", "images", "study", "protocol", "contributing")
+        for name in (
+            "model",
+            "private",
+            "data",
+            "images",
+            "study",
+            "outcomes",
+            "protocol",
+            "contributing",
+        )
     },
     "rest": [""],
 }

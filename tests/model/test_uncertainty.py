@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from memfhe.metrics.risk import Risk
+from memfhe.metrics.risk import Measures, Risk
 from memfhe.metrics.uncertainty import Gain, share_interval
-from memfhe.outcomes.classes import Classes
 from memfhe_user.thresholds import least_amount
 
 
@@ -70,12 +69,11 @@ def test_the_search_asks_few_rows_again():
 
 def test_risk():
     truth, chances = np.array(list("aabbb")), np.array([0.1, 0.6, 0.4, 0.8, 0.9])
-    measure = Classes(("a", "b")).measure
-    measures = measure(truth, [{"a": 1 - p, "b": p} for p in chances])
+    measures = Measures(truth, [{"a": 1 - p, "b": p} for p in chances])
     found = measures.risk
     assert measures.errors.sum(axis=0) == pytest.approx((chances - (truth == "b")) ** 2)
     assert ([*measures.curves(None)], [*measures.curves("b")]) == (["a", "b"], ["b"])
     assert measures.of("unsure").calibration == (None, None)
     assert found.auc == pytest.approx(roc_auc_score(truth, chances))
     assert found.brier == pytest.approx(np.mean((chances - (truth == "b")) ** 2))
-    assert measure(truth[:2], [{"a": 0.5, "b": 0.5}] * 2).risk == Risk(None, 0.25)
+    assert Measures(truth[:2], [{"a": 0.5, "b": 0.5}] * 2).risk == Risk(None, 0.25)

@@ -38,7 +38,9 @@ def cohort(count, seed=0):
 def write(path, data, **more):
     """As a CSV file, with any ids first and `more` columns at the end."""
     columns = {} if data.ids is None else {"patient_id": data.ids}
-    columns |= dict(zip(FEATURES, data.rows.T, strict=True)) | {"state": data.labels} | more
+    columns |= dict(zip(FEATURES, data.rows.T, strict=True))
+    columns |= {data.time[0]: data.labels["time"]} if data.time else {}
+    columns |= {data.label or "state": data.without_times().labels} | more
     with path.open("w", newline="") as file:
         csv.writer(file).writerows([columns, *zip(*columns.values(), strict=True)])
     return path

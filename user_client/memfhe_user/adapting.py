@@ -36,10 +36,20 @@ def adapt(
         logger.warning("%s", note)
 
 
+def check_adaptable(kit: Kit) -> None:
+    settings = kit.federation.settings
+    if settings.follow_up or settings.measurement:
+        raise InputError(
+            f"only classes can be adapted to a site, and this federation predicts "
+            f"{settings.outcome.title}; `memfhe evaluate` shows how well that fits your patients"
+        )
+
+
 def adapt_kit(
     kit: Kit, rows: object, labels: ArrayLike, *, strict: bool = True
 ) -> tuple[Adaptation, list[str]]:
     """Fit an adaptation and store it in the kit, and return it with the notes on the rows."""
+    check_adaptable(kit)
     if strict:  # the rows' classes are compared with the federation's, which needs patients
         require_answers(kit)
     federation = kit.federation

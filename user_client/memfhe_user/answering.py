@@ -14,6 +14,9 @@ from memfhe.crypto.names import Release
 from memfhe.crypto.scales import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError
 from memfhe.methods.interface import Method
+from memfhe.outcomes.interface import Outcome
+from memfhe.outcomes.life_table import Earlier
+from memfhe.outcomes.time_to_event import ON_COMPETING_RISKS, TimeToEvent
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe_user.deciding import Decision, decide
@@ -31,6 +34,7 @@ class Answering:
     decision: Decision | None  # if the labels go by probabilities, and not by the sums
     explaining: Explaining | None
     notes: tuple[str, ...]
+    earlier: Earlier | None  # if the risks are by a time before the horizon
 
     @property
     def copies(self) -> int:
@@ -56,8 +60,13 @@ def answering(options: QueryOptions, method: Method, adaptation: Adaptation | No
     release = (options.release or method.release) if (hidden := hides(options, method)) else None
     if release not in (None, "labels", method.release):
         raise InputError("this federation releases only labels, and no scores")
+    if release == "labels" and not method.outcome.has_classes:
+        raise InputError(f"this model predicts {method.outcome.title}, which has no labels")
     offsets = _offsets(options.favour or {}, method.settings)
-    decision, notes = decide(method, release, options, offsets / UNITS, adaptation)
+    earlier = _earlier(method.outcome, options.at)
+    decision, notes = decide(method, release, options, offsets / UNITS, adaptation, earlier)
+    if method.settings.follow_up:
+        notes += (ON_COMPETING_RISKS,)
     if explaining := Explaining.of(method) if options.explain else None:
         if release != "scores":
             raise InputError(
@@ -65,7 +74,18 @@ def answering(options: QueryOptions, method: Method, adaptation: Adaptation | No
             )
         notes += (ON_EFFECTS,)
     given = release or "labels"
-    return Answering(method, options, hidden, given, offsets, decision, explaining, notes)
+    return Answering(method, options, hidden, given, offsets, decision, explaining, notes, earlier)
+
+
+def _earlier(outcome: Outcome, time: float | None) -> Earlier | None:
+    if time is None:
+        return None
+    if not isinstance(outcome, TimeToEvent):
+        raise InputError(
+            f"{option('at')} is for a time to an event, and this model predicts {outcome.title}"
+        )
+    earlier = outcome.earlier(time)
+    return earlier if time < outcome.follow_up.horizon else None
 
 
 def needs_hiding(options: QueryOptions) -> str | None:
@@ -111,7 +131,7 @@ def _offsets(favour: Amounts, settings: Settings) -> Integers:
     if not isinstance(favour, Mapping):
         raise InputError("the favour must be a dict from classes to amounts")
     offsets = np.zeros(len(settings.classes), np.int64)
-    indices = settings.outcome.read(np.array(list(favour), object)).tolist()
+    indices = [settings.classes.index(settings.outcome.named(name)) for name in favour]
     if len(set(indices)) < len(indices):
         raise InputError("a class is favoured twice")
     for index, amount in zip(indices, favour.values(), strict=True):

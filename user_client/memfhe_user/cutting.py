@@ -44,6 +44,7 @@ def cut_of(setup: Answering) -> Cut | None:
     else:
         lead = float(setup.offsets[first] - setup.offsets[second]) / UNITS
         least = _tipping_point(hiding, len(classes), first, second, lead)
+        least = setup.earlier.probability(first, least) if setup.earlier else least
     return Cut(classes[first], classes[second], least)
 
 

@@ -14,6 +14,7 @@ from memfhe.crypto.scales import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError
 from memfhe.methods.hiding import Hiding
 from memfhe.methods.interface import Method
+from memfhe.outcomes.life_table import Earlier
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe_user.events import rare_event
@@ -27,6 +28,7 @@ class Decision:
     adaptation: Adaptation | None
     threshold: tuple[int, float] | None  # a class, and the probability from which it is the label
     favour: Floats  # without a threshold: what is added to each class's probability
+    earlier: Earlier | None  # if the probabilities are by a time before the horizon
 
     def own(self, rows: Array) -> Floats | None:
         """Return what the kit's own model makes of coded rows."""
@@ -37,7 +39,7 @@ class Decision:
         keeps its 0."""
         federated = self.hiding.estimates(sums, held)
         if self.adaptation is None or own is None:
-            return federated
+            return self.earlier.probabilities(federated) if self.earlier else federated
         blended = self.adaptation.blend(federated, own, self._shares) * (federated > 0)
         probabilities: Floats = blended / blended.sum(axis=1, keepdims=True)
         return probabilities
@@ -76,7 +78,7 @@ class Decision:
         total the same for every row. Elsewhere the labels are right for a row with the usual total.
         """
         risk = self.least(1, 0)
-        needed = np.array([risk])
+        needed = np.array([self.earlier.inverse.probability(1, risk) if self.earlier else risk])
         if self.adaptation and own is not None:
             needed = self.adaptation.needed(risk, own, self._shares)
         sums = (share * self.hiding.sums_at(needed)).clip(-MOST_FAVOUR, MOST_FAVOUR)
@@ -94,6 +96,7 @@ def decide(
     options: QueryOptions,
     favour: Floats,
     adaptation: Adaptation | None,
+    earlier: Earlier | None,
 ) -> tuple[Decision | None, tuple[str, ...]]:
     """Work out how these options' labels come about, with notes. Shown rows have no `release`."""
     settings, hiding = method.settings, method.hiding
@@ -114,7 +117,7 @@ def decide(
         return None, ("the kit's own model is left out, as with over two classes it needs scores",)
     if adaptation:
         adaptation.check_fits(settings)
-    return Decision(settings, hiding, adaptation, threshold, favour), ()
+    return Decision(settings, hiding, adaptation, threshold, favour, earlier), ()
 
 
 def _refuse_rare_event(method: Method, name: str, share: float) -> NoReturn:

@@ -5,6 +5,7 @@ one. All of those go in one hidden query, so that the same parties and models an
 feature is skipped, since the parties see the number of rows.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -20,17 +21,18 @@ from memfhe.settings.typical import Cell
 from memfhe_user.options import Amounts
 
 ON_EFFECTS = (
-    "an effect is the probability, less what it would be with that one value at its usual one. It "
+    "an effect is the answer, less what it would be with that one value at its usual one. It "
     "shows what the model responds to, and no cause; effects do not add up"
 )
 
-_DIGITS = 4  # the sums' own noise is far below the last
+_DIGITS = 4  # of a probability, or of a number's usual range
 
 
 @dataclass(frozen=True, eq=False)
 class Explaining:
     usual: dict[str, Cell]  # None is the average patient's, which only a private model has
     coded: Floats
+    digits: int  # of an effect; the sums' own noise is far below the last
 
     @classmethod
     def of(cls, method: Method) -> Self:
@@ -42,7 +44,9 @@ class Explaining:
             settings.categories[name].index(cell) if isinstance(cell, str) else cell
             for name, cell in usual.items()
         ]
-        return cls(usual, np.array([AVERAGE if cell is None else cell for cell in coded], float))
+        row = np.array([AVERAGE if cell is None else cell for cell in coded], float)
+        width = settings.measurement.width if settings.measurement else 1
+        return cls(usual, row, _DIGITS - math.floor(math.log10(width)))
 
     @property
     def copies(self) -> int:
@@ -57,12 +61,14 @@ class Explaining:
     def effects(self, probabilities: Floats) -> Floats:
         """Turn the `varied` rows' probabilities into effects of shape (rows, classes, features)."""
         grouped = probabilities.reshape(-1, self.copies, probabilities.shape[1])
-        effects: Floats = (grouped[:, :1] - grouped[:, 1:]).round(_DIGITS) + 0.0  # never −0
+        effects: Floats = (grouped[:, :1] - grouped[:, 1:]).round(self.digits) + 0.0  # never −0
         return effects.transpose(0, 2, 1)
 
 
 def explained_class(method: Method, threshold: Amounts) -> str | None:
-    """Return the class that a threshold names, or else the event as it is guessed."""
+    """Return the class that a threshold names, or else the event, or a number's name."""
+    if number := method.settings.measurement:
+        return number.name
     named = map(method.settings.outcome.named, threshold or ())
     return next(named, None) or method.event
 

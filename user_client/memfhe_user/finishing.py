@@ -27,6 +27,11 @@ def finished(
     found = with_withheld(at_threshold(found, setup), withheld)
     found = with_gaps(found, method.query_schema, rows, filled)
     doubts = [Caution(method.doubt)] if method.doubt else []
+    if follow_up := method.settings.follow_up:
+        time = float(setup.options.at or follow_up.horizon)
+        found = replace(found, time=time, unit=follow_up.unit)
+    elif number := method.settings.measurement:
+        found = replace(found, estimate_of=number.name, unit=number.unit, sums=None)
     return replace(
         found,
         notes=[*notes, *setup.notes, *found.notes, *cautions, *doubts],
@@ -40,9 +45,11 @@ def no_answers(setup: Answering, circuit: str) -> Prediction:
     found = Prediction([], [], {}, [], {}, {}, {}, circuit, adapted=bool(setup.adapted))
     if setup.release != "scores":
         return found
+    has_classes = setup.method.outcome.has_classes
     return replace(
         found,
-        probabilities=[],
+        probabilities=[] if has_classes else None,
+        estimates=None if has_classes else [],
         intervals=[] if setup.method.noisy else None,
         sums=[],
         effects=[] if setup.explaining else None,

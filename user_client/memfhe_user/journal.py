@@ -117,6 +117,8 @@ def journal_for(kit: Kit, data: Path, options: QueryOptions, resume: bool) -> Pa
         later.append("explain")
     if not options.strict:
         later.append("not strict")
+    if options.at is not None:
+        later.append(options.at)
     asked = json.dumps([*first, *later] if later != [[], True] else first)
     file, terms = (
         hashlib.sha256(part).hexdigest()[:16] for part in (bytes(data.resolve()), asked.encode())

@@ -92,7 +92,6 @@ class Offline:
         start, classes = time.perf_counter(), self.method.settings.classes
         features, scoring = prepare(setup, rows)
         scored = scoring.read(clear_sums(features, self.model.whole_weights), range(len(classes)))
-        fields = vars(scored) | {"labels": [classes[label] for label in scored.labels]}
         return Prediction(
             parties=[*self.model.parties],
             missing={},
@@ -101,7 +100,7 @@ class Offline:
             party_seconds={},
             bytes={},
             circuit=NO_CIRCUIT,
-            **fields,
+            **scored.fields(self.method.settings),
         )
 
 

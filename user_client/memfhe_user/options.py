@@ -34,6 +34,9 @@ class CommonOptions:
     show_rows: bool = _option(False, "send rows in the clear, though they can be hidden")
     hide_rows: bool = _option(False, "fail, and send nothing, if rows cannot be hidden")
     threshold: Amounts = _option(None, "give a class as the label from this probability on")
+    at: float | None = _option(
+        None, "of a time to an event: the risk by this time, not the horizon"
+    )
     adapt: bool = _option(True, "blend in the kit's own model and prevalence, if it has them")
     strict: bool = _option(True, "withhold the answer to a row that cannot be right")
 

@@ -18,7 +18,14 @@ from memfhe.settings.typical import Cell
 T = TypeVar("T")
 ByClass = Sequence[dict[str, T] | None]  # for each row, with None for one that is withheld
 
-_BY_ROW = ("labels", "probabilities", "intervals", "sums", "effects")  # with one entry a row
+_BY_ROW = (
+    "labels",
+    "probabilities",
+    "estimates",
+    "intervals",
+    "sums",
+    "effects",
+)  # one entry a row
 _MARKS = ("incomplete_rows", "unfinished_rows")  # and the fields that list some of the rows
 
 NO_CIRCUIT = "none"  # as for an exported model, which answers without anyone else
@@ -66,6 +73,12 @@ class Prediction:
     risks, threshold : list of float, and dict, or None
         Of two classes: each row's probability of the event, if users get those, and that class
         with the probability from which on it is the label.
+    time, unit : float and str, or None
+        Of a time to an event: the risks and the labels are by this time.
+    estimates, estimate_intervals, estimate_of : list of float, list of tuple, and str, or None
+        Of a number: each row's estimate in the `unit`, its interval, and the number's name. The
+        label is the estimate as text, and `intervals` and `effects` have that name for a class.
+        The interval is for the mean of such patients, whose own values scatter more widely.
     withheld : dict
         Why a row cannot be right, by its index from 0. Such a row is sent to nobody, and has None
         as its label, and as all else that each row has.
@@ -129,14 +142,18 @@ class Prediction:
     adapted: bool | None = None
     epsilon: float | None = None
     usual_values: dict[str, Cell] | None = None
-    # These two are in a journal again.
+    # These three are in a journal again.
     intervals: ByClass[Sequence[float]] | None = None
     effects: ByClass[dict[str, float]] | None = None
+    estimates: Sequence[float | None] | None = None
     # And these are of a whole batch again.
     withheld: dict[int, str] = field(default_factory=dict)
     threshold: dict[str, float] | None = None
     ids: list[str] | None = None
     classes: list[str] | None = None
+    time: float | None = None
+    estimate_of: str | None = None
+    unit: str | None = None
 
     @property
     def risks(self) -> list[float | None] | None:
@@ -155,6 +172,13 @@ class Prediction:
         return [tuple(row[event]) if row else None for row in self.intervals]
 
     @property
+    def estimate_intervals(self) -> list[tuple[float, ...] | None] | None:
+        """Each of the `estimates` lies between these two."""
+        if self.estimate_of is None or self.intervals is None:
+            return None
+        return [tuple(row[self.estimate_of]) if row else None for row in self.intervals]
+
+    @property
     def hidden(self) -> bool:
         """This says whether the rows left this user only under encryption, or not at all."""
         return self.circuit in (HIDING_CIRCUIT.name, NO_CIRCUIT)
@@ -166,6 +190,9 @@ class Prediction:
         `probability_CLASS`, and `incomplete`. Intervals are `risk_low` and `risk_high`, or without
         a risk `low_CLASS` and `high_CLASS`. It has `mostly_filled`, and `withheld` with the
         reason, if any row is so. A label is text, and one such as "1" also equals its number.
+
+        A time to an event adds `risk_by`. A number has `estimate`, `estimate_low` and
+        `estimate_high` in place of the label and the probabilities.
         """
         try:
             pandas = import_module("pandas")
@@ -175,15 +202,21 @@ class Prediction:
         frame = pandas.DataFrame(index=range(len(self.labels)))
         if self.ids is not None:
             frame["id"] = self.ids
-        ends = interval_columns(self.intervals, self.classes, self.threshold)
+        ends = interval_columns(self.intervals, self.classes, self.threshold, self.estimate_of)
         bounds = {name: pandas.Series(cells, dtype=float) for name, cells in ends.items()}
         if self.threshold and (risks := self.risks):
             frame["risk"] = pandas.Series(risks, dtype=float)
             frame = frame.assign(**bounds)
             ((frame["risk_of"], frame["threshold"]),) = self.threshold.items()
-        spelt = {name: _Text(name) for name in {*self.labels} if name and spelt_value(name) != name}
-        labels = [label and spelt.get(label, label) for label in self.labels]
-        frame["label"] = pandas.Series(labels, dtype=object) if spelt or self.withheld else labels
+        if self.time is not None:
+            frame["risk_by"] = self.time
+        if self.estimates is not None:
+            frame = frame.assign(estimate=pandas.Series(self.estimates, dtype=float), **bounds)
+        else:
+            spelt = {n: _Text(n) for n in {*self.labels} if n and spelt_value(n) != n}
+            labels = [label and spelt.get(label, label) for label in self.labels]
+            as_objects = spelt or self.withheld
+            frame["label"] = pandas.Series(labels, dtype=object) if as_objects else labels
         if self.probabilities:
             chances = pandas.DataFrame([row or {} for row in self.probabilities], dtype=float)
             frame = frame.join(chances.reindex(columns=self.classes).add_prefix("probability_"))
@@ -199,7 +232,15 @@ class Prediction:
     def __repr__(self) -> str:
         doubts = ["adapted", "epsilon", "missing", "incomplete_rows", "unavailable_classes"]
         doubts += ["unfinished_rows", "withheld", "notes"]
-        shown = [name for name in ("risks", "risk_intervals", "threshold") if getattr(self, name)]
+        leading = [
+            "risks",
+            "risk_intervals",
+            "threshold",
+            "time",
+            "estimates",
+            "estimate_intervals",
+        ]
+        shown = [name for name in (*leading, "unit") if getattr(self, name)]
         shown += ["labels", "parties", "circuit", "hidden"]
         shown += (name for name in doubts if getattr(self, name))
         brief = reprlib.Repr()
@@ -260,7 +301,8 @@ def combine(parts: Sequence[Prediction], queries: Sequence[Prediction]) -> Predi
     fields: dict[str, Any] = {}
     for name in _BY_ROW:
         if any(getattr(part, name) for part in parts):
-            padded = (getattr(part, name) or [{} for _ in part.labels] for part in parts)
+            blank = (lambda: None) if name == "estimates" else dict
+            padded = (getattr(part, name) or [blank() for _ in part.labels] for part in parts)
             fields[name] = [entry for entries in padded for entry in entries]
     for name in _MARKS:
         placed = zip(starts, parts, strict=True)

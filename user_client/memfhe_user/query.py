@@ -108,22 +108,18 @@ class Query:
             notes.append(f"without {listing(left_out)}, the {what} are not the whole federation's")
         incomplete = missing or (left_out and (unavailable or setup.hidden))
         return Prediction(
-            [setup.federation.settings.classes[label] for label in found.labels],
-            status.counted,
-            missing,
-            [self.id],
-            dict(self._seconds),
-            self._party_seconds,
-            self._bytes,
-            setup.circuit.name,
-            list(range(len(found.labels))) if incomplete else [],
-            unavailable,
+            parties=status.counted,
+            missing=missing,
+            query_ids=[self.id],
+            seconds=dict(self._seconds),
+            party_seconds=self._party_seconds,
+            bytes=self._bytes,
+            circuit=setup.circuit.name,
+            incomplete_rows=list(range(len(found.labels))) if incomplete else [],
+            unavailable_classes=unavailable,
             query_parties={self.id: status.counted},
             notes=notes,
-            probabilities=found.probabilities,
-            intervals=found.intervals,
-            sums=found.sums,
-            effects=found.effects,
+            **found.fields(setup.federation.settings),
         )
 
     async def withdraw(self) -> None:

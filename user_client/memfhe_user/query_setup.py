@@ -69,4 +69,12 @@ class QuerySetup(Answering):
         offsets = np.trim_zeros(self.offsets, "b")  # classes may be added
         decided = [self.adapted, self.decision.threshold] if self.decision else []
         explained = [self.explaining.usual] if self.explaining else []
-        return [hiding.feature_map.digest, self.release, offsets.tolist(), *decided, *explained]
+        timed = [self.options.at] if self.earlier else []
+        return [
+            hiding.feature_map.digest,
+            self.release,
+            offsets.tolist(),
+            *decided,
+            *explained,
+            *timed,
+        ]

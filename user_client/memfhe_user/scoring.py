@@ -1,14 +1,17 @@
 """Turn the sums of a block of rows into its answers, whether they were decrypted or worked out."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.scales import UNITS
 from memfhe.methods.hiding import Bounding
+from memfhe.outcomes.classes import Classes
 from memfhe.outcomes.interface import Named
+from memfhe.settings.record import Settings
 from memfhe.threads import one_blas_thread
 from memfhe_user.answering import Answering
 
@@ -20,6 +23,13 @@ class Scored:
     probabilities: Named | None = None  # likewise
     intervals: Named | None = None  # of those, if the model has any
     effects: Named | None = None  # by class and feature, if they were asked for
+    estimates: list[float] | None = None  # of a number, in place of the probabilities
+
+    def fields(self, settings: Settings) -> dict[str, Any]:
+        """Return these as a `Prediction` has them. A number's label is its estimate, rounded."""
+        if (number := settings.measurement) and self.estimates:
+            return vars(self) | {"labels": [*map(number.rounded, self.estimates)]}
+        return vars(self) | {"labels": [settings.classes[label] for label in self.labels]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,7 @@ class Scoring:
             labels, chances = setup.method.decode(sums, held, self.favour_at(share))
             shown = sums / UNITS / share  # which the whole favour is added to
             assert chances is not None
+            chances = setup.earlier.probabilities(chances) if setup.earlier else chances
         else:
             chances = decision.probabilities(sums, held, self.own)
             labels = decision.labels(chances, held)
@@ -51,6 +62,8 @@ class Scoring:
         given, intervals, effects = slice(None, None, setup.copies), None, None
         if self.bounding:
             bounds = self.bounding(sums[given])
+            if setup.earlier:
+                bounds = setup.earlier.intervals(bounds, hiding.estimates(sums[given], held))
             if decision:
                 own = None if self.own is None else self.own[given]
                 bounds = decision.intervals(bounds, sums[given], held, own)
@@ -60,8 +73,11 @@ class Scoring:
                 {name: dict(zip(settings.features, own, strict=True)) for name, own in row.items()}
                 for row in named(setup.explaining.effects(chances), places)
             ]
-        scores = named(shown[given], sorted(held)), named(chances[given], places)
-        return Scored(labels[given], *scores, intervals, effects)
+        by_class = Classes(settings.classes).by_name(shown[given], sorted(held))
+        found = Scored(labels[given], by_class, intervals=intervals, effects=effects)
+        if settings.measurement:
+            return replace(found, estimates=chances[given, 0].tolist())
+        return replace(found, probabilities=named(chances[given], places))
 
 
 def prepare(setup: Answering, rows: Array) -> tuple[Floats, Scoring]:

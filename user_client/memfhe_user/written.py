@@ -14,7 +14,8 @@ from memfhe.protocol.members.kit import Kit
 _FILE = "outputs"
 _REMEMBERED = 1000  # files
 _HEADER_BYTES = 1 << 20
-_BEFORE_LABEL = ["risk", "risk_low", "risk_high", "risk_of", "threshold"]
+_BEFORE_LABEL = ["risk", "risk_low", "risk_high", "risk_of", "threshold", "risk_by"]
+_OF_A_NUMBER = ["estimate", "estimate_low", "estimate_high"]
 _AFTER_LABEL = re.compile(
     r"(probability|low|high|effect)_.*|incomplete|mostly_filled|withheld|explained", re.DOTALL
 )
@@ -42,7 +43,9 @@ class WrittenPredictions:
             header = next(csv.reader([first_line.decode("utf-8-sig")]))
         except (UnicodeDecodeError, csv.Error):
             return False
-        if {"risk", "risk_of", "threshold"} <= {*header[:6]}:
+        if _OF_A_NUMBER in (header[:3], header[1:4]):
+            return all(map(_AFTER_LABEL.fullmatch, header[header.index(_OF_A_NUMBER[-1]) + 1 :]))
+        if {"risk", "risk_of", "threshold"} <= {*header[:6]} or "risk_by" in header[:2]:
             header = [name for name in header if name not in _BEFORE_LABEL]
         ids, names = ([], header) if header[1:2] != ["label"] else (header[:1], header[1:])
         if names[:1] != ["label"] or not all(map(_AFTER_LABEL.fullmatch, names[1:])):

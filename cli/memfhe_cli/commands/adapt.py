@@ -12,7 +12,7 @@ from memfhe_cli.output import note, report
 @switch("--remove", "instead, delete what the kit has of them")
 @STRICT.but("refuse a sample that cannot be right, such as one chosen by its outcome")
 def run(arguments: Namespace) -> None:
-    from memfhe_user.adapting import adapt_kit
+    from memfhe_user.adapting import adapt_kit, check_adaptable
 
     if bool(arguments.data) == arguments.remove:
         raise InputError("give DATA, or else --remove")
@@ -21,6 +21,7 @@ def run(arguments: Namespace) -> None:
         kit.adaptation_file.unlink(missing_ok=True)
         report(arguments, {"adapted": False}, "The kit's answers are the federation's alone.")
         return
+    check_adaptable(kit)  # before the rows are read
     data = read(arguments.data, read_options(arguments), kit.schema())
     adaptation, notes = adapt_kit(kit, data, data.required_labels(), strict=arguments.strict)
     note(*notes)

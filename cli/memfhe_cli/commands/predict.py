@@ -9,8 +9,10 @@ from memfhe_cli.options.reading import READING, read, read_options
 from memfhe_cli.options.source import ANY_KIT, MODEL, source_from
 from memfhe_cli.output import note, report
 
+_LEADING = "risks", "risk_intervals", "threshold", "estimates", "estimate_intervals"
 
-@DATA.but("the rows to classify")
+
+@DATA.but("the rows to answer")
 @takes(ANY_KIT, MODEL, JSON, *ASKING, *READING)
 @OUTPUT.but("write the CSV here, not to standard output")
 @switch("--resume", "keep the rows that the last run on DATA finished")
@@ -21,7 +23,7 @@ def run(arguments: Namespace) -> None:
         from memfhe.outputs import check_output
         from memfhe.protocol.members.kit import Kit
         from memfhe_cli.output.effects import describe_effects
-        from memfhe_cli.output.threshold import describe_threshold
+        from memfhe_cli.output.threshold import describe_answers, describe_threshold
         from memfhe_user.explaining import explained_class, in_focus
         from memfhe_user.journal import finished_rows, journal_for
         from memfhe_user.written import WrittenPredictions
@@ -57,12 +59,16 @@ def run(arguments: Namespace) -> None:
         threshold=prediction.threshold,
         withheld=prediction.withheld,
         intervals=prediction.intervals,
+        time=prediction.time,
+        estimates=prediction.estimates,
+        estimate_of=prediction.estimate_of,
     )
+    note(*describe_answers(prediction, method.settings))
     if prediction.threshold:
         note(describe_threshold(prediction.threshold, options, method.settings))
     if len(effects) == 1:
         note(*describe_effects(*effects[0], method.settings))
-    leading = {"risks": prediction.risks, "threshold": prediction.threshold}
+    leading = {name: getattr(prediction, name) for name in _LEADING}
     fields = leading | vars(prediction) | {"hidden": prediction.hidden}
     rows, unfinished = len(prediction.labels), len(prediction.unfinished_rows)
     try:

@@ -31,9 +31,10 @@ def run(arguments: Namespace) -> None:
         result = f"{kit.model_file} has its noisy sums, and has spent ε = {spent:g}"
     elif kit.federation.hiding:
         result += ", with weights for hidden rows"
+    classes = None if data.time or data.number else data.class_counts()
     fields = {
         "rows": len(data),
-        "classes": (classes := data.class_counts()),
+        "classes": classes,
         "seconds": seconds,
         "model_bytes": size,
         "notes": [*data.notes, *trained.notes],
@@ -41,7 +42,8 @@ def run(arguments: Namespace) -> None:
         "patients": trained.patients,
         "left_out": trained.left_out,
     }
-    what = f"Trained on {len(data)} rows of {len(classes)} classes in {seconds:.1f} s"
+    rows = f"{len(data)} rows of {len(classes)} classes" if classes else f"{len(data)} rows"
+    what = f"Trained on {rows} in {seconds:.1f} s"
     if trained.left_out is not None:
         added = counted(trained.patients or 0, "new patient")
         what = f"Added {added}, and left out {trained.left_out} who had been counted before"

@@ -21,10 +21,13 @@ _MOST_REASONS = 5
 _KINDS: dict[object, dict[str, Any]] = {
     bool: {"action": "store_true"},
     int | None: {"type": count, "metavar": "N"},
+    float | None: {"type": positive, "metavar": "TIME"},
     Names: {"type": listed(str), "metavar": "A,B"},
     Amounts: {"action": "append", "metavar": "CLASS=AMOUNT"},
 }
-_SUBJECTS = dict.fromkeys(("threshold", "favour", "release", "explain", "adapt"), Subject.ANSWERS)
+_SUBJECTS = dict.fromkeys(
+    ("threshold", "at", "favour", "release", "explain", "adapt"), Subject.ANSWERS
+)
 _SUBJECTS["strict"] = Subject.CHECKS
 
 

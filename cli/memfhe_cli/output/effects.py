@@ -11,14 +11,22 @@ _LEAST = 0.005  # which rounds to a point
 
 
 def describe_effects(name: str, effects: Mapping[str, float], settings: Settings) -> list[str]:
-    """Name the features that raise and lower one row's risk, the strongest first."""
+    """Name the features that raise and lower one row's answer, the strongest first."""
     strongest = sorted(effects, key=lambda feature: -abs(effects[feature]))
-    lines = []
+    lines, number = [], settings.measurement
+    subject, unit, scale = f"the risk of {name!r}", ", in points,", 1.0
+    if number:
+        subject, scale = f"the estimate of {name!r}", number.width
+        unit = number.unit and f", in {number.unit},"
+
+    def size(effect: float) -> str:
+        return f"{'+' * (effect > 0)}{number.rounded(effect)}" if number else f"{100 * effect:+.0f}"
+
     for verb, sign in (("raised", 1), ("lowered", -1)):
-        features = [f for f in strongest if sign * effects[f] > _LEAST][:_MOST_NAMED]
-        named = (f"{settings.glossary.title(f)} {100 * effects[f]:+.0f}" for f in features)
+        features = [f for f in strongest if sign * effects[f] > _LEAST * scale][:_MOST_NAMED]
+        named = (f"{settings.glossary.title(f)} {size(effects[f])}" for f in features)
         if features:
-            lines.append(f"the risk of {name!r} is {verb}, in points, by {', '.join(named)}")
+            lines.append(f"{subject} is {verb}{unit} by {', '.join(named)}")
     return lines
 
 

@@ -50,7 +50,7 @@ class Answers:
         self.truth = self.sample.truth
         self.labels = np.array(prediction.labels, object)[self.places]
         scores = [row for row in prediction.probabilities or () if row is not None]
-        self.measures = outcome.measure(self.truth, scores) if scores else None
+        self.measures = Measures(self.truth, scores) if scores else None
         given = {outcome.named(name): least for name, least in (options.threshold or {}).items()}
         self.threshold = given or prediction.threshold or {}  # that made the labels, if it is known
         favoured = next(iter(found.favour)) if len(found.favour) == 1 else None

@@ -19,7 +19,7 @@ from memfhe.methods.kinds import Kind
 from memfhe.methods.registry import method_for
 from memfhe.methods.value_noise import Privacy
 from memfhe.metrics.assessment import Assessment, assess
-from memfhe.metrics.risk import Risk
+from memfhe.metrics.risk import Measures, Risk
 from memfhe.metrics.uncertainty import Gain
 from memfhe.model import FuzzyClassifier
 from memfhe.remedies import option
@@ -232,7 +232,7 @@ def figures(tests: Iterable[tuple[Array, Trial]]) -> Figures:
     right, risks = [], []
     for truth, trial in tests:
         right.append(truth == trial.labels)
-        risks.append(trial.method.settings.outcome.measure(truth, trial.probabilities).risk)
+        risks.append(Measures(truth, trial.probabilities).risk)
     return Figures(float(np.concatenate(right).mean()), *_means(risks))
 
 
@@ -304,7 +304,7 @@ def _results(folds: list[Fold], tests: _Tests, encrypted: int, notes: list[str])
     risk, event, trials = None, None, [fold.hidden for fold in folds if fold.hidden]
     if len(trials) == len(folds):  # or else some fold's rows could not be hidden
         answers = [row for trial in trials for row in trial.probabilities]
-        measures = trials[0].method.settings.outcome.measure(truth, answers)
+        measures = Measures(truth, answers)
         risk, event = measures.risk, event_of(measures, trials)
     clipped = 0 if first.hidden else sum(fold.shown.shown_votes.clipped_rows for fold in folds)
     if clipped:

@@ -10,8 +10,8 @@ from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import code_rows
+from memfhe.metrics.risk import Measures
 from memfhe.metrics.uncertainty import Gain
-from memfhe.outcomes.classes import Classes
 from memfhe.settings.record import Settings
 from memfhe_party.simulation.results import OwnRisks
 from memfhe_party.simulation.trial import Trial
@@ -50,8 +50,7 @@ def site_risks(
 
 def own_risks(truth: Array, risks: SiteRisks, patients: Integers) -> OwnRisks:
     """Judge the risks of one site's test rows."""
-    outcome = Classes(tuple(risks.federation[0]))  # no other can be adapted to a site
-    regression, federation, adapted = (outcome.measure(truth, some.tolist()) for some in risks)
+    regression, federation, adapted = (Measures(truth, some.tolist()) for some in risks)
     gain = Gain.of_amounts(regression.errors.sum(axis=0) - adapted.errors.sum(axis=0), patients)
     return OwnRisks(regression.risk, federation.risk, adapted.risk, gain)
 

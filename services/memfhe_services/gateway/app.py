@@ -164,5 +164,8 @@ def _csv(result: PredictReply, focus: str | None) -> bytes:
         threshold=result.threshold,
         withheld=result.withheld,
         intervals=result.intervals,
+        time=result.time,
+        estimates=result.estimates,
+        estimate_of=result.estimate_of,
     )
     return spreadsheet_bytes(text)

@@ -49,7 +49,29 @@ class PredictReply(Reply):
         "label. It is there whenever `risks` is.",
         examples=[None],
     )
-    labels: list[str | None] = Field(description="One for each row, or null if it is withheld.")
+    time: float | None = Field(
+        None,
+        description="Of a time to an event: the risks and the labels are by this time.",
+        examples=[None],
+    )
+    estimates: list[float | None] | None = Field(
+        None, description="Of a number: each row's estimate.", examples=[None]
+    )
+    estimate_intervals: list[Ends | None] | None = Field(
+        None,
+        description="The least and the greatest value of each of the `estimates`, at 95 %. That "
+        "is for the mean of such patients, whose own values scatter more widely.",
+        examples=[None],
+    )
+    estimate_of: str | None = Field(
+        None,
+        description="That number's name, which `intervals` and `effects` have for a class.",
+        examples=[None],
+    )
+    unit: str | None = Field(None, description="Of the time or the number.", examples=[None])
+    labels: list[str | None] = Field(
+        description="One for each row, or null if it is withheld. A number's is its estimate."
+    )
     withheld: dict[int, str] = Field(
         {},
         description="Why a row cannot be right, by its index from 0. It was sent to nobody, and "
@@ -134,7 +156,8 @@ class PredictReply(Reply):
         notes = [*notes, *prediction.notes]
         if not prediction.incomplete_rows:  # so no row's mark tells of it
             notes += note_unavailable(prediction.unavailable_classes)
-        derived = {n: getattr(prediction, n) for n in ("hidden", "risks", "risk_intervals")}
+        properties = "hidden", "risks", "risk_intervals", "estimate_intervals"
+        derived = {name: getattr(prediction, name) for name in properties}
         return cls(**vars(prediction) | derived | {"ids": ids, "notes": notes})
 
 

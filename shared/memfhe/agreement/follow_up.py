@@ -13,6 +13,8 @@ import numpy as np
 from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset
 from memfhe.data.names import label_key, listing
+from memfhe.data.times import chance_of_earlier
+from memfhe.remedies import option
 
 _TIME = {"time", "tte", "zeit", "tiempo", "temps", "tempo", "tijd"}
 _SPANS = {"duration", "length", "len", "period", "t", "days", "weeks", "months", "years"}
@@ -36,7 +38,13 @@ _SOME, _CLEAR, _DEVIATIONS = 0.6, 0.7, 2  # areas under the ROC curve, and their
 
 def follow_up_times(data: Dataset) -> list[str]:
     """Return the features of labelled rows that seem to be how long each patient was followed."""
-    if data.image or data.encoder or not 2 <= len(data.class_counts()) <= _MOST_CLASSES:
+    data = data.without_times()
+    if (
+        data.image
+        or data.encoder
+        or data.number
+        or not 2 <= len(data.class_counts()) <= _MOST_CLASSES
+    ):
         return []
     return [
         name
@@ -54,6 +62,14 @@ def describe_follow_up(names: list[str]) -> str:
     )
 
 
+def as_a_time(names: list[str]) -> str:
+    """Say how the first of these follow-up times becomes the outcome."""
+    chosen = f"{option('time', names[0])} and {option('horizon')}"
+    return (
+        f"With {chosen}, the private kind predicts the risk by a horizon, and allows for censoring"
+    )
+
+
 def without_follow_up(data: Dataset) -> tuple[Dataset, list[str]]:
     """Return the rows to draft a codebook from, which lack any follow-up time, and a note."""
     if not (names := follow_up_times(data)):
@@ -66,7 +82,8 @@ def without_follow_up(data: Dataset) -> tuple[Dataset, list[str]]:
         filled=None if data.filled is None else data.filled[:, kept],
     )
     add = "add its row only if it is known when a patient is asked about"
-    return shorter, [f"{describe_follow_up(names)}; the draft leaves it out, so {add}"]
+    timed = "" if data.time else f". {as_a_time(names)}"
+    return shorter, [f"{describe_follow_up(names)}; the draft leaves it out, so {add}{timed}"]
 
 
 @dataclass(frozen=True)
@@ -120,7 +137,7 @@ def _words(name: str) -> set[str]:
 def _pattern(times: Floats, labels: Array) -> _Pattern | None:
     """Compare the classes' times, or return None if too few rows have one."""
     areas = {
-        name: _area(times[own], times[~own])
+        name: chance_of_earlier(times[own], times[~own])
         for name in np.unique(labels)
         if _FEWEST_ROWS <= (own := labels == name).sum() <= len(labels) - _FEWEST_ROWS
     }
@@ -135,10 +152,3 @@ def _pattern(times: Floats, labels: Array) -> _Pattern | None:
     low, end, high = np.quantile(late, [0.25, 0.5, 0.75])
     horizon = high - low <= end / 4 and first <= third / 2 and third < low
     return _Pattern(shorter, areas[shorter], bool(horizon))
-
-
-def _area(early: Floats, late: Floats) -> float:
-    """Return the chance that a time of `early` is below one of `late`, with a tie as a half."""
-    ordered = np.sort(early)
-    below = np.searchsorted(ordered, late, "left") + np.searchsorted(ordered, late, "right")
-    return float(below.mean() / (2 * len(early)))

@@ -221,8 +221,8 @@ def with_index(frame: Any) -> Any:
 
 
 def _own_columns(schema: Schema) -> set[str]:
-    """Return the keys of a codebook's id and label, which rows may have beside their features."""
-    return {column_key(name) for name in (schema.patients, schema.label) if name}
+    """Return the keys of a codebook's id and outcome, which rows may have beside their features."""
+    return {column_key(name) for name in (schema.patients, schema.label, *schema.time) if name}
 
 
 def _match(

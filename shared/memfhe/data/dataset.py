@@ -41,6 +41,9 @@ class Dataset:
         The columns' names, and each category's values.
     labels, label, ids
         Each row's class as text, the name of that column, and each row's id.
+    time, number
+        With the names of a `time`'s columns, each label is a record of the `event`, as text, and
+        the `time`. If `number` is true, each is a number.
     notes : tuple of str
         All that the reader assumed, skipped or filled in. Show them to the user.
     filled : ndarray or None
@@ -88,6 +91,8 @@ class Dataset:
     booleans: tuple[str, ...] = ()
     inversion: Callable[[], tuple[Array, Array]] | None = field(default=None, repr=False)
     by: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    time: tuple[str, ...] = ()
+    number: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -100,8 +105,15 @@ class Dataset:
 
     def class_counts(self) -> dict[str, int]:
         """Count each class's rows."""
+        if self.time or self.number:
+            what = "a time to an event" if self.time else "a number"
+            raise DataError(f"the label is {what}, which only the private kind predicts")
         counts = Counter(() if self.labels is None else self.labels)
         return {label: counts[label] for label in sorted_labels(counts)}
+
+    def without_times(self) -> "Dataset":
+        """Return the rows with only the event of any time as their class."""
+        return replace(self, labels=self.required_labels()["event"], time=()) if self.time else self
 
     def take(self, selection: Array) -> "Dataset":
         """Return the rows in a `selection`, which is a mask or their indices."""

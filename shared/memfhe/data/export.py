@@ -35,17 +35,22 @@ def predictions_csv(
     threshold: Mapping[str, float] | None = None,
     withheld: Mapping[int, str] | None = None,
     intervals: Sequence[Mapping[str, Sequence[float]] | None] | None = None,
+    time: float | None = None,
+    estimates: Sequence[float | None] | None = None,
+    estimate_of: str | None = None,
 ) -> str:
     """Return a line for each row, in which the risk of the `threshold`'s class comes first.
 
     `marked` are the rows, from 0, that are `incomplete`. Such a column is there if any are, and so
     is that of the reasons why rows are `withheld`. `effects` has each row's explained class, and
     its features' effects on that. The `classes` have their columns even if no row is answered.
+    The risks may be by a `time`, and a number's `estimates` take the place of the labels.
     """
     columns, places = list[list[str]](), range(len(labels))
     chances = [row or {} for row in probabilities or ()]
-    ends = interval_columns(intervals, classes, threshold).items()
-    bounds = [[name, *("" if end is None else f"{end:.4f}" for end in own)] for name, own in ends]
+    ends = interval_columns(intervals, classes, threshold, estimate_of).items()
+    form = ".4f" if estimates is None else ".6g"
+    bounds = [[name, *_numbers(own, form)] for name, own in ends]
     if ids is not None:
         columns.append([_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
     if threshold and chances:
@@ -53,7 +58,12 @@ def predictions_csv(
         columns += [["risk", *_figures(event, chances)], *bounds]
         columns.append(_texts("risk_of", [event] * len(labels)))
         columns.append(["threshold", *[f"{least:.4g}"] * len(labels)])
-    columns.append(_texts("label", labels))
+    if time is not None:
+        columns.append(["risk_by", *[f"{time:g}"] * len(labels)])
+    if estimates is None:
+        columns.append(_texts("label", labels))
+    else:
+        columns.append(["estimate", *_numbers(estimates, form)])
     for name in classes or _names(chances):
         columns.append([f"probability_{name}", *_figures(name, chances)])
     columns += [] if threshold else bounds
@@ -65,7 +75,7 @@ def predictions_csv(
     if effects:
         columns.append(_texts("explained", (name for name, _ in effects)))
         amounts = [row for _, row in effects]
-        columns += ([f"effect_{name}", *_figures(name, amounts)] for name in _names(amounts))
+        columns += ([f"effect_{name}", *_figures(name, amounts, form)] for name in _names(amounts))
     return "".join(map(_line, zip(*columns, strict=True)))
 
 
@@ -73,11 +83,14 @@ def interval_columns(
     intervals: Sequence[Mapping[str, Sequence[float]] | None] | None,
     classes: Iterable[str] | None,
     threshold: Mapping[str, float] | None,
+    estimate_of: str | None,
 ) -> dict[str, list[float | None]]:
-    """Return the columns of the risk's interval, or else those of every class's, by their names."""
+    """Return the named columns of the interval of a risk or an estimate, or else every class's."""
     if intervals is None:
         return {}
     pattern = "risk_{end}" if threshold else "{end}_{name}"
+    if estimate_of is not None:
+        pattern, classes = "estimate_{end}", [estimate_of]
     return {
         pattern.format(end=end, name=name): [row[name][place] if row else None for row in intervals]
         for name in threshold or classes or ()
@@ -93,8 +106,12 @@ def _names(rows: Sequence[Mapping[str, float]]) -> list[str]:
     return [*dict.fromkeys(name for row in rows for name in row)]
 
 
-def _figures(name: str, rows: Sequence[Mapping[str, float]]) -> list[str]:
-    return [f"{row[name]:.4f}" if name in row else "" for row in rows]
+def _figures(name: str, rows: Sequence[Mapping[str, float]], form: str = ".4f") -> list[str]:
+    return _numbers((row.get(name) for row in rows), form)
+
+
+def _numbers(values: Iterable[float | None], form: str) -> list[str]:
+    return ["" if value is None else format(value, form) for value in values]
 
 
 def _line(cells: Iterable[str]) -> str:

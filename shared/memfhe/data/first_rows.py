@@ -29,7 +29,7 @@ def is_read(rows: Any, labels: ArrayLike | None) -> bool:
         if named_columns(rows) is None:
             raise InputError("rows without named columns need `labels`")
         return True
-    if labels is not None and np.ndim(labels) != 1:
+    if labels is not None and np.ndim(labels) != 1 and not named_columns(labels):
         raise InputError(f"`labels` has one for each row; {option('label')} names a column")
     return False
 

@@ -16,6 +16,7 @@ from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.patients import ids_among, trust_in, with_ids
 from memfhe.data.queries import as_export
 from memfhe.data.reader.assembly import read_dataset
+from memfhe.data.timing import labels_with_times
 from memfhe.errors import DataError, InputError
 from memfhe.remedies import option
 
@@ -35,6 +36,7 @@ def labelled_rows(
     if not schema.encoder and (frame := as_export(rows, schema)):
         records = _by_record(frame, labels, schema, groups, named)
         return with_ids(records), [*records.notes]
+    labels = labels_with_times(rows, labels, schema) if schema.time else labels
     rows, ids = _split_ids(rows, schema, [schema.patients or "", named or ""])
     own = rows.id_columns if isinstance(rows, Dataset) else ()
     if named and column_key(named) not in {column_key(column.name) for column in (*ids, *own)}:
@@ -59,7 +61,7 @@ def _as_dataset(rows: Any, labels: ArrayLike, schema: Schema) -> tuple[Dataset, 
         coded, notes = code_rows(data, schema)
         places = {schema.features.index(name): v for name, v in schema.categories.items()}
         data = Dataset(raw_rows(coded, places), schema.features, notes=tuple(notes))
-    return replace(data, labels=np.asarray(labels)), notes
+    return replace(data, labels=np.asarray(labels), time=schema.time, number=schema.number), notes
 
 
 def _by_record(

@@ -20,6 +20,13 @@ class ReadOptions:
     ----------
     label, labels, ignore, id_column, categories
         The columns' roles, as the flags of those names say. The last is `--category`.
+    time : str, optional
+        For a time to an event, which the label then is: the column of the time, or those of the
+        dates of entry and of last contact, with a comma. A codebook names its own.
+    dates : {"dmy", "mdy"}, optional
+        Whether a date such as 03/04/2020 has the day or the month first.
+    number : bool
+        Read the label as a number, and not as classes. A codebook says so itself.
     missing, na_values, not_missing, absent, recode, rescale, at_limit
         Missing values and their mending, likewise.
     bad_rows, separator, decimal, encoding, header, skip_rows, sheet, image, stored_pixels
@@ -36,6 +43,9 @@ class ReadOptions:
 
     label: str | None = None
     labels: Path | None = None  # a file with one label for each row
+    time: str | None = None
+    dates: Literal["dmy", "mdy"] | None = None
+    number: bool = False
     ignore: tuple[str, ...] = ()
     id_column: str | None = None
     categories: tuple[str, ...] = ()  # columns that are categories, whatever they look like
@@ -80,6 +90,9 @@ class Schema:
     # From a codebook: the label's column, and that of the patients' ids, or "" to look for one.
     label: str | None = None
     patients: str | None = None
+    time: tuple[str, ...] = ()  # the column of a time to the label's event, or two of dates
+    time_unit: str = "days"  # of the time between those dates
+    number: bool = False  # whether the label is one
     descriptions: Mapping[str, str] = field(default_factory=dict, hash=False)  # may head a column
     repeated: Mapping[str, str] = field(default_factory=dict, hash=False)  # which value counts
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
@@ -98,5 +111,5 @@ class Schema:
     @property
     def headings(self) -> tuple[str, ...]:
         """Return every text that may head one of the columns."""
-        names = (*self.features, self.label, self.patients, *self.descriptions.values())
+        names = (*self.features, self.label, *self.time, self.patients, *self.descriptions.values())
         return tuple(filter(None, names))

@@ -50,10 +50,10 @@ def as_export(rows: Any, schema: Schema) -> Columns | None:
     """Return the columns of a data frame or of dicts, if they are those of a REDCap export."""
     if not redcap.is_export(names := names_in(rows), schema):
         return None
-    return Columns(names, [_column(rows, name) for name in names])
+    return Columns(names, [column_of(rows, name) for name in names])
 
 
-def _column(rows: Any, name: object) -> Iterable[object]:
+def column_of(rows: Any, name: object) -> Iterable[object]:
     if not isinstance(rows, list | tuple):
         return np.asarray(rows[name])
     return np.fromiter((row.get(name) if isinstance(row, dict) else None for row in rows), object)
@@ -62,7 +62,7 @@ def _column(rows: Any, name: object) -> Iterable[object]:
 def _ids(rows: Any, schema: Schema) -> list[str] | None:
     wanted = column_key(schema.patients or "")
     name = next((name for name in names_in(rows) if column_key(str(name)) == wanted), None)
-    return None if name is None else [*map(_as_id, _column(rows, name))]
+    return None if name is None else [*map(_as_id, column_of(rows, name))]
 
 
 def _as_id(cell: object) -> str:

@@ -39,7 +39,8 @@ def own_names(headings: Sequence[str], schema: Schema) -> list[str]:
             names[key] = None if key in names else name  # two may share a description
             if "___" in name:
                 fields[key.rpartition(": ")[0]] = name.partition("___")[0]
-    taken = {*map(column_key, (*schema.features, schema.label or "", schema.patients or ""))}
+    used = (*schema.features, *schema.time, schema.label or "", schema.patients or "")
+    taken = {*map(column_key, used)}
 
     def own(heading: str) -> str:
         if choice := _CHOICE.fullmatch(key := column_key(heading)):

@@ -114,6 +114,8 @@ class Hiding(Record, ABC):
 
 
 def check_classes(settings: Settings, release: Release) -> None:
+    if release == "labels" and not settings.outcome.has_classes:
+        raise InputError("a number has no labels, so its federation releases scores")
     if release == "labels" and (count := len(settings.classes)) > scales.MAX_COMPARED_CLASSES:
         raise CannotHide(
             f"there are {count} classes, and the cloud compares {scales.MAX_COMPARED_CLASSES} at "

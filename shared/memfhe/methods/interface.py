@@ -24,6 +24,7 @@ from memfhe.methods.contributors import Contributor
 from memfhe.methods.hiding import Hiding
 from memfhe.methods.kinds import Kind
 from memfhe.methods.steps import Decoded, Memory, Merged, Model, Site, Summarised, Trained, Voting
+from memfhe.outcomes.interface import Outcome
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe.settings.typical import Cell, typical_row
@@ -131,9 +132,14 @@ class Method(ABC):
         return self.hiding.release if self.hiding else "labels"
 
     @property
+    def outcome(self) -> Outcome:
+        """This is what is predicted, with any baseline that its answers need."""
+        return self.settings.outcome
+
+    @property
     def shares(self) -> dict[str, float]:
         """Hidden rows can get these classes, in order, which have these shares of the patients."""
-        if (hiding := self.hiding) is None:
+        if (hiding := self.hiding) is None or not self.settings.outcome.has_classes:
             return {}
         classes = self.settings.classes
         shares = hiding.shares(len(classes)).tolist()

@@ -1,7 +1,8 @@
 """All that a private party derives from its patients: three sums of whole numbers, with noise.
 
 One patient has k rows, each with its features φ, and with the cell c, the weight e and the target t
-that the outcome gives it. Of C classes, t is one-hot less 1/C, and has a length of √(1 − 1/C).
+that the outcome gives it. With C outputs, t is e times the row's part in each less 1/C, and has a
+length of √(1 − 1/C) at most.
 
     counts    Σ one-hot(c) / k     has a length of at most 1
     moments   Σ e·φφᵀ / k          has a length of at most 1
@@ -91,7 +92,7 @@ def whole_counts(parts: Floats, owners: Integers) -> Integers:
 def unit_and_bound(name: Name, outcome: Outcome) -> tuple[int, int]:
     """Return what stands for 1 in a whole sum, and the most that one patient can move it, in L2."""
     if name == "targets":
-        return _ONE * outcome.unit, math.isqrt(_ONE**2 * outcome.bound) + 1
+        return _ONE * outcome.one, math.isqrt(_ONE**2 * outcome.bound) + 1
     return (_ONE, _ONE) if name == "counts" else (_ONE**2, _ONE**2)
 
 

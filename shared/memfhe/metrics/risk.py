@@ -47,12 +47,15 @@ class ClassRisks(NamedTuple):
     def calibration_points(self) -> list[tuple[float, float]]:
         """Each bin of rows has a mean probability and a true share. The lowest comes first."""
         actual, chances = self
-        count = min(max(len(actual) // _ROWS_IN_A_BIN, 3), 10, len(actual) // _FEWEST_IN_A_BIN)
-        edges = np.quantile(chances, np.arange(1, count) / count)
-        places = np.searchsorted(edges, chances)  # equal probabilities stay together
-        bins = (places == place for place in range(count))
-        large = (rows for rows in bins if 2 * rows.sum() >= _FEWEST_IN_A_BIN)
-        return [(float(chances[rows].mean()), float(actual[rows].mean())) for rows in large]
+        return [(float(chances[r].mean()), float(actual[r].mean())) for r in bins_of(chances)]
+
+
+def bins_of(answers: Floats) -> list[Array]:
+    """Divide rows by their answers into masks of about one size. Equal answers stay together."""
+    count = min(max(len(answers) // _ROWS_IN_A_BIN, 3), 10, len(answers) // _FEWEST_IN_A_BIN)
+    places = np.searchsorted(np.quantile(answers, np.arange(1, count) / count), answers)
+    bins = (places == place for place in range(count))
+    return [rows for rows in bins if 2 * rows.sum() >= _FEWEST_IN_A_BIN]
 
 
 class Measures:

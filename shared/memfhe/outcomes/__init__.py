@@ -1,1 +1,4 @@
-"""An outcome is what a federation predicts. `interface` says what it does, and `classes` is one."""
+"""An outcome is what a federation predicts: one of some classes, a time to an event, or a number.
+
+`interface` says what each does.
+"""

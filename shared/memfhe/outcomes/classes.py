@@ -1,7 +1,7 @@
 """This outcome is one of several classes, and its answer is a probability for each."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +10,8 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.data.names import label_key, listing
 from memfhe.data.options import Schema
 from memfhe.data.vocabulary import of_label
-from memfhe.errors import DataError, InputError
-from memfhe.metrics.risk import Measures
-from memfhe.outcomes.interface import Contributions, Named, Outcome
+from memfhe.errors import InputError
+from memfhe.outcomes.interface import Contributions, Counts, Outcome, about, check_one_each
 
 _FLOOR = 0.02  # over the number of classes: the probability that an estimate of 0 becomes
 _HEALTHY = {"0", "-1", "no", "false", "none", "absent", "negative", "benign", "normal", "healthy"}
@@ -25,7 +24,6 @@ class Classes(Outcome):
 
     kind = "classes"
 
-    names: tuple[str, ...]
     meanings: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -33,21 +31,12 @@ class Classes(Outcome):
         return len(self.names)
 
     @property
-    def outputs(self) -> int:
+    def one(self) -> int:
         return len(self.names)
-
-    @property
-    def unit(self) -> int:
-        return len(self.names)
-
-    @property
-    def bound(self) -> int:
-        return self.unit * (self.unit - 1)
 
     def read(self, labels: Array, rows: int | None = None) -> Integers:
         """Match each label to its class, in any spelling that the reader would take for it."""
-        if rows is not None and labels.shape != (rows,):
-            raise DataError(f"expected a label for each of {rows} rows, not {labels.shape}")
+        check_one_each(labels, rows)
         written = list(map(str, labels))
         known = of_label(Schema(classes=self.names, class_meanings=self.meanings))
         index = {label: known.number(label) for label in dict.fromkeys(written)}
@@ -58,10 +47,17 @@ class Classes(Outcome):
 
     def contributions(self, truth: Array) -> Contributions:
         one_hot = truth[:, None] == np.arange(self.cells)
-        return Contributions(truth, np.ones(len(truth)), self.unit * one_hot - 1)
+        return Contributions(truth, np.ones(len(truth)), self.one * one_hot - 1)
 
-    def scarcest(self, counts: Sequence[float]) -> tuple[float, str]:
-        return min(zip(counts, self.names, strict=True))
+    def totals(self, counts: Counts) -> Floats:
+        return np.array(counts, float)
+
+    def shortage(self, counts: Counts, needed: float, who: str) -> str:
+        patients, rarest = min(zip(counts, self.names, strict=True))
+        return f"{about(needed)} in each class, and {who} have {about(patients)} of {rarest!r}"
+
+    def mix_up(self, first: int, second: int) -> str:
+        return f"the classes {self.names[first]!r} and {self.names[second]!r} look swapped"
 
     def answer(self, estimates: Floats) -> Floats:
         """Lift estimates that fall below 0 by a soft floor, which keeps the rows' order."""
@@ -79,15 +75,10 @@ class Classes(Outcome):
         return own / (own + self._lifted(rest[..., None] - shifts))
 
     def _lifted(self, estimates: Floats) -> Floats:
-        return estimates + np.hypot(estimates, 2 * _FLOOR / self.cells)
+        return estimates + np.hypot(estimates, 2 * _FLOOR / self.outputs)
 
     def named(self, label: object) -> str:
-        """Return the federation's spelling of a class."""
         return self.names[int(self.read(np.array([label], object))[0])]
-
-    def by_name(self, values: Floats, places: Sequence[int]) -> Named:
-        names = [self.names[place] for place in places]
-        return [dict(zip(names, row, strict=True)) for row in values[:, places].tolist()]
 
     def event(self, shares: Mapping[str, float]) -> str | None:
         """Of two classes, guess the one that does not sound healthy, or else the rarer."""
@@ -97,6 +88,3 @@ class Classes(Outcome):
             return label_key(meaning) in _HEALTHY, label_key(name) in _HEALTHY, shares[name]
 
         return min(shares, key=rank) if len(shares) == 2 else None
-
-    def measure(self, truth: Array, answers: Named) -> Measures:
-        return Measures(truth, answers)

@@ -1,14 +1,27 @@
-"""An outcome turns labels into what a party adds up, and a row's estimates into its answer."""
+"""An outcome turns labels into what a party adds up, and a row's estimates into its answer.
+
+Each outcome has two *outputs* or more, over which a row spreads its weight. A class takes all of
+it, and a number divides it between the two ends of its range. So a row's estimates always add up
+to 1, and the same sums and the same circuit serve every outcome.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, model_validator
 
 from memfhe.arrays import Array, Floats, Integers
-from memfhe.metrics.risk import Measures
+from memfhe.errors import DataError
+from memfhe.formats import Record
 
 Named = list[dict[str, Any]]
-"""Each row has a value under the name of each output."""
+"""Each row has a value under the name of each of its answers."""
+
+Counts = Sequence[float] | Floats
+"""These are the patients in each cell of an outcome's table. Noise may make some negative."""
 
 
 class Contributions(NamedTuple):
@@ -16,13 +29,42 @@ class Contributions(NamedTuple):
 
     cells: Integers  # (rows,), each a place in the table of counts
     weights: Floats  # (rows,), from 0 to 1
-    targets: Integers  # (rows, outputs), in the outcome's `unit`
+    targets: Integers  # (rows, outputs), in which the outcome's `one` stands for 1
 
 
+class Baseline(Record):
+    """The table of counts adds this to the regression. It is worked out once, and stored."""
+
+    shift: float = 0  # which brings the mean answer to that of the table
+    hazards: tuple[NonNegativeFloat, ...] = ()  # of a time: cumulative, at the end of each band
+    doubts: tuple[NonNegativeFloat, ...] = ()  # the deviation of the log of each over the last
+
+    @model_validator(mode="after")
+    def _check_hazards(self) -> Self:
+        if len(self.doubts) != len(self.hazards) or (np.diff([0, *self.hazards]) <= 0).any():
+            raise ValueError("the hazards must rise, and each has one doubt")
+        return self
+
+    @property
+    def numbers(self) -> list[float]:
+        return [self.shift, *self.hazards, *self.doubts]
+
+
+@dataclass(frozen=True)
 class Outcome(ABC):
-    """An outcome is what is predicted. It follows from the federation's public settings alone."""
+    """An outcome follows from the federation's public settings. Its answers need a `baseline` too,
+    if its table has more cells than it has outputs."""
 
     kind: ClassVar[str]  # by which the console picks how to draw an answer
+    has_classes: ClassVar[bool] = True  # whether its outputs are classes that a row can get
+    variation: ClassVar[float] = 1  # its targets' usual variance, over that of two classes
+
+    names: tuple[str, ...]  # of the outputs
+    baseline: Baseline | None = field(default=None, kw_only=True)
+
+    @property
+    def outputs(self) -> int:
+        return len(self.names)
 
     @property
     @abstractmethod
@@ -31,18 +73,23 @@ class Outcome(ABC):
 
     @property
     @abstractmethod
-    def outputs(self) -> int:
-        """Each row has this many targets."""
-
-    @property
-    @abstractmethod
-    def unit(self) -> int:
+    def one(self) -> int:
         """This whole number stands for 1 in a target."""
 
     @property
-    @abstractmethod
     def bound(self) -> int:
         """The squares of one row's targets add up to this at most. The noise is scaled to it."""
+        return self.one**2 * (self.outputs - 1) // self.outputs
+
+    @property
+    def title(self) -> str:
+        """These words say what is predicted."""
+        return f"{self.outputs} classes"
+
+    @property
+    def terms(self) -> list[object]:
+        """The sums depend on these, besides the outputs' names."""
+        return []
 
     @abstractmethod
     def read(self, labels: Array, rows: int | None = None) -> Array:
@@ -54,27 +101,68 @@ class Outcome(ABC):
         """Return what rows with these true values bring to the sums."""
 
     @abstractmethod
-    def scarcest(self, counts: Sequence[float]) -> tuple[float, str]:
-        """Return the count that limits what can be learned under noise, and what it counts."""
+    def totals(self, counts: Counts) -> Floats:
+        """Return about how much weight a table's patients give each output. This is linear."""
+
+    def slack(self, counts: Counts) -> float:
+        """Return how far the `totals` may be off, as a cell's patients are not at its middle."""
+        return 0
+
+    def baseline_of(self, counts: Counts, deviation: float) -> Baseline | None:
+        """Work out the baseline from a table that has noise of this deviation on each cell."""
+        return None
+
+    def check_baseline(self) -> None:
+        """Raise `ValueError` unless the baseline has the form that `baseline_of` gives it."""
+        usual = self.baseline_of(np.ones(self.cells), 1)
+        if len({own and len(own.numbers) for own in (usual, self.baseline)}) > 1:
+            raise ValueError("the baseline is not of this outcome")
+
+    def scarcest(self, counts: Counts) -> float:
+        """Return the patients that limit what can be learned under noise."""
+        return float(self.totals(counts).min())
+
+    @abstractmethod
+    def shortage(self, counts: Counts, needed: float, who: str) -> str:
+        """Say that the `scarcest` should be as many as are `needed`, and how many `who` have."""
+
+    def flaw(self, counts: Counts, deviation: float) -> str | None:
+        """Say why a table shows that the answers cannot be trusted, whatever their noise."""
+        return None
+
+    @abstractmethod
+    def mix_up(self, first: int, second: int) -> str:
+        """Say that two outputs look as if they had changed places."""
 
     @abstractmethod
     def answer(self, estimates: Floats) -> Floats:
-        """Turn a linear model's estimates, of shape (rows, outputs), into what users are told."""
+        """Turn a linear model's estimates, of shape (rows, outputs), into what users are told,
+        in the shape (rows, answers)."""
 
     @abstractmethod
     def interval(self, estimates: Floats, margins: Floats) -> Floats:
-        """Return each answer's least and greatest value, in the shape (rows, outputs, 2), if its
-        estimate may be off by its margin."""
+        """Return each answer's least and greatest value, in the shape (rows, answers, 2), if the
+        estimates may be off by their margins."""
+
+    def by_name(self, values: Floats, places: Sequence[int]) -> Named:
+        """Name the answers at these places, in values of shape (rows, answers, …)."""
+        names = [self.names[place] for place in places]
+        return [dict(zip(names, row, strict=True)) for row in values[:, places].tolist()]
 
     @abstractmethod
-    def by_name(self, values: Floats, places: Sequence[int]) -> Named:
-        """Name the outputs at these places, in values of shape (rows, outputs, …)."""
+    def named(self, label: object) -> str:
+        """Return the federation's spelling of a class, as a threshold or a favour names it."""
 
     @abstractmethod
     def event(self, shares: Mapping[str, float]) -> str | None:
-        """Name the output whose risk leads an answer, if one does. `shares` has those that an
+        """Name the class whose risk leads an answer, if one does. `shares` has those that an
         answer can have, each with its share of the patients."""
 
-    @abstractmethod
-    def measure(self, truth: Array, answers: Named) -> Measures:
-        """Judge the named answers to rows by their true labels."""
+
+def check_one_each(labels: Array, rows: int | None) -> None:
+    if rows is not None and labels.shape != (rows,):
+        raise DataError(f"expected a label for each of {rows} rows, not {labels.shape}")
+
+
+def about(patients: float) -> str:
+    return f"about {max(patients, 0):,.0f}"

@@ -14,6 +14,9 @@ from memfhe.data.options import Schema
 from memfhe.digests import Digest, settings_digest
 from memfhe.formats import Record
 from memfhe.outcomes.classes import Classes
+from memfhe.outcomes.interface import Outcome
+from memfhe.outcomes.quantity import ENDS, Measurement, Quantity
+from memfhe.outcomes.time_to_event import FollowUp, TimeToEvent
 from memfhe.settings.glossary import Glossary
 from memfhe.settings.membership import MappingKind
 from memfhe.settings.projection import Projection
@@ -48,6 +51,9 @@ class Settings(Record):
     usual: dict[str, tuple[float, float]] = Field(default_factory=dict)
     encoder: Pin | None = None  # whose vectors the rows are
     look: tuple[float, ...] = ()  # of the founding images or embeddings; only notes depend on it
+    # A codebook may have one of these, and the classes are then the outputs of that outcome.
+    follow_up: FollowUp | None = None
+    measurement: Measurement | None = None
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -72,6 +78,7 @@ class Settings(Record):
             raise ValueError("the unsure label is not a class")
         if self.encoder and (self.encoder.features != self.features or self.image):
             raise ValueError("the features are not the encoder's")
+        check_outcome(self.classes, self.follow_up, self.measurement)
         return self
 
     @cached_property
@@ -90,7 +97,7 @@ class Settings(Record):
         projection = self.projection and self.projection.model_dump(include={"axes", "weights"})
         return settings_digest(
             {
-                "classes": self.classes,
+                "classes": [*self.classes, *self.outcome.terms],
                 "unsure label": self.unsure and (self.unsure, self.unsure_share),
                 "features": self.encoder.digest if self.encoder else self.features,
                 "categories or missing values": {name: v for name, v in columns.items() if v},
@@ -145,6 +152,9 @@ class Settings(Record):
             ),
             meanings={name: t.values for name, t in self.glossary.columns.items() if t.values},
             class_meanings=self.glossary.classes,
+            time=self.follow_up.columns if self.follow_up else (),
+            time_unit=self.follow_up.unit if self.follow_up else "days",
+            number=self.measurement is not None,
             **{name: getattr(self, name) for name in same},
         )
 
@@ -161,7 +171,11 @@ class Settings(Record):
         return [*map(self.glossary.title, self.features)]
 
     @property
-    def outcome(self) -> Classes:
+    def outcome(self) -> Outcome:
+        if self.follow_up:
+            return TimeToEvent(self.classes, self.glossary.classes, follow_up=self.follow_up)
+        if self.measurement:
+            return Quantity(self.classes, measurement=self.measurement)
         return Classes(self.classes, self.glossary.classes)
 
     def moments(self) -> dict[Column, tuple[float, float]]:
@@ -173,3 +187,13 @@ class Settings(Record):
     @property
     def numeric(self) -> list[int]:
         return [place for place, name in enumerate(self.features) if name not in self.categories]
+
+
+def check_outcome(
+    classes: tuple[str, ...], follow_up: FollowUp | None, measurement: Measurement | None
+) -> None:
+    """Raise `ValueError`, as a record's own checks do."""
+    if follow_up and (measurement or len(classes) != 2 or follow_up.event not in classes):
+        raise ValueError("a time to an event has two classes, of which one is the event")
+    if measurement and classes != ENDS:
+        raise ValueError("a number has the ends of its range in place of classes")

@@ -46,7 +46,7 @@ class ExportedModel(Document):
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
-        if [*map(len, self.weights)] != [len(self.sums.means)] * len(self.sums.counts):
+        if [*map(len, self.weights)] != [len(self.sums.means)] * len(self.sums.totals):
             raise ValueError("the weights are not one for each class and feature")
         if self.sums.release != "scores":
             raise ValueError("a model is exported only where scores are released")
@@ -128,7 +128,7 @@ def _parsed(content: bytes, path: Path) -> ExportedModel:
 
 
 def _scales(sums: PrivateHiding) -> Floats:
-    return WEIGHT_SCALE * sums.class_weights(len(sums.counts))[:, None]
+    return WEIGHT_SCALE * sums.class_weights(len(sums.totals))[:, None]
 
 
 def _checksum(sums: PrivateHiding, weights: Integers) -> str:

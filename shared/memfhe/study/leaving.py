@@ -76,5 +76,7 @@ def without(whole: PrivateHiding, weights: Integers, draws: Sequence[Draw], nois
     matrix = as_triangle(others + penalty(whole.codebook, whole.gaps, means, noise))
     changes = {"counts": (whole.counts - counts).tolist(), "matrix": matrix, "noise": noise}
     rest = whole.model_copy(update=changes)
+    baseline = rest.outcome.baseline_of(rest.counts, rest.counts_noise)
+    rest = rest.model_copy(update={"baseline": baseline})
     solved = rest.solve(*whole.targets(weights - whole.weights(draws)))
     return Rest(rest, solved, "exactly" if summary else "roughly")

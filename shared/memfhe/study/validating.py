@@ -17,6 +17,7 @@ from memfhe.methods.private.budget import NO_BUDGET, Budget, NoisyCounts
 from memfhe.methods.private.cohort import Cohort, cohort_of
 from memfhe.methods.private.limits import check_epsilon
 from memfhe.metrics.intervals import CalibrationFigures, RiskFigures
+from memfhe.metrics.risk import Measures
 from memfhe.metrics.sample import Sample
 from memfhe.metrics.uncertainty import Interval
 from memfhe.outputs import check_output
@@ -114,7 +115,7 @@ def validate(
 def _figures(model: ExportedModel, rows: Cohort, probabilities: Floats) -> dict[str, Any]:
     classes, outcome = model.settings.classes, model.settings.outcome
     sample = Sample(np.array(classes, object)[rows.patients.truth], rows.patients.owners)
-    measures = outcome.measure(sample.truth, outcome.by_name(probabilities, range(len(classes))))
+    measures = Measures(sample.truth, outcome.by_name(probabilities, range(len(classes))))
     figures = vars(RiskFigures.of(measures, sample))
     if (event := model.method.event) is None:
         return figures

@@ -8,6 +8,8 @@ from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from memfhe.arrays import Array, Frame
 from memfhe.data.coding import embedded, raw_rows, schema_for, with_index
 from memfhe.data.dataset import Dataset, Trust
@@ -19,6 +21,13 @@ from memfhe.data.reader.columns.disguises import advise_on_numbers, flattened_im
 from memfhe.data.reader.columns.features import Features
 from memfhe.data.reader.columns.mending import recode, rescale
 from memfhe.data.reader.columns.missing import add_absent, blank_codes, treat_missing
+from memfhe.data.reader.columns.outcomes import (
+    find_times,
+    read_numbers,
+    read_spans,
+    with_outcome,
+    with_times,
+)
 from memfhe.data.reader.columns.roles import assign_roles
 from memfhe.data.reader.columns.subgroups import read_by
 from memfhe.data.reader.doubts import Ambiguity, Doubt, settle
@@ -35,7 +44,7 @@ Source = str | PathLike[str] | Frame
 
 _NAMING = ("label", "id_column", "second_ids", "ignore")
 _OF_VALUES = ("decimal", "na_values", "not_missing", "absent", "recode", "rescale", "at_limit")
-_AFTER_PARSING = ("label", "ignore", "categories", *_OF_VALUES)
+_AFTER_PARSING = ("label", "time", "dates", "number", "ignore", "categories", *_OF_VALUES)
 
 
 def read_dataset(
@@ -120,6 +129,7 @@ def read_parsed(
     column: str | None = None,
 ) -> tuple[Dataset, Array | None]:
     parsed = lru_cache(maxsize=1)(parse)  # which is the slow part, and few options bear on
+    schema = with_outcome(schema, options)
 
     def attempt(tried: ReadOptions, wary: bool) -> tuple[Dataset, Array | None]:
         form = replace(_without(tried, _AFTER_PARSING), missing=options.missing)
@@ -145,7 +155,9 @@ def _assemble(
         labelled = False
     export = Export(table, options, schema)
     absent = add_absent(table, options, schema)
-    options = replace(options, ignore=(*options.ignore, *export.own_columns))
+    timed = find_times(table, options, schema, needed=labelled is not False)
+    unused = (*export.own_columns, *map(table.handle, timed))
+    options = replace(options, ignore=(*options.ignore, *unused))
     id_places = find_ids(table, options, schema, export.record)
     blank_codes(table, options, id_places)
     recode(table, options)
@@ -161,14 +173,23 @@ def _assemble(
     numeric = {p: j for p, j in enumerate(roles.features) if p not in categories}
     if not (image or pin):
         advise_on_numbers(table, numeric, rows, schema)
-    rows = rescale(table, numeric, rows, options)
-    labels = None if labelled is False else read_labels(table, roles.label, options, schema)
+    outcomes = [roles.label] if schema.number else timed if len(timed) == 1 else []
+    rows = rescale(table, numeric, rows, options, outcomes)
+    labels, spans = None, []
+    if labelled is not False:
+        read = read_numbers if schema.number else read_labels
+        labels = read(table, roles.label, options, schema)
+        if timed:
+            spans = export.spans_by_record(read_spans(table, timed, options, schema.time_unit))
 
     names = schema.features or tuple(table.names[j] for j in roles.features)
     sure = [j for j, trust in id_places.items() if trust is Trust.SURE]
     rows, labels, faults = export.by_record(rows, labels, features.faults, sure)
+    if spans and labels is not None:
+        labels = with_times(table, timed, labels, spans, options)
 
-    kept = treat_missing(table, roles, rows, list(categories), labels, options, schema)
+    unlabelled = np.zeros(len(rows), bool) if labels is None else _are_missing(labels)
+    kept = treat_missing(table, roles, rows, list(categories), unlabelled, options, schema)
     id_columns = read_ids(table, id_places)
     for j in sure if options.id_column is None else sure[1:]:
         table.note(f"took the column {table.title(j)} for the patients' ids")
@@ -195,8 +216,16 @@ def _assemble(
         absent=absent,
         booleans=() if schema.features else tuple(names[place] for place in features.booleans),
         by=dict(read_by(features, rows, roles.label)),
+        time=tuple(table.names[j] for j in timed) if spans else (),
+        number=schema.number and labels is not None,
     )
     return dataset, kept
+
+
+def _are_missing(labels: Array) -> Array:
+    cells = labels["event"] if labels.dtype.names else labels
+    missing: Array = np.isnan(cells) if cells.dtype == float else cells == ""
+    return missing
 
 
 def _loses_rows(table: Table, options: ReadOptions, named: bool) -> bool:

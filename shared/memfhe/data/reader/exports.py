@@ -1,10 +1,11 @@
 """Make a row for each patient from a REDCap export, which has one for each event or form."""
 
+from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
 
-from memfhe.arrays import Array, Integers
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.data import redcap
 from memfhe.data.coding import by_appearance
 from memfhe.data.names import column_key, counted, listing, sorted_labels
@@ -39,6 +40,17 @@ class Export:
             if self.record < 0 or table.keys[self.record] in map(column_key, schema.features):
                 raise DataError(f"{table.source} has events, so give its {option('id_column')}")
 
+    def spans_by_record(self, spans: list[Floats]) -> list[Floats]:
+        """A record's follow-up goes from the earliest start of its rows to their latest end."""
+        if self.record is None:
+            return spans
+        return [*map(self._visits.join, spans, ("min", "max"))]
+
+    @cached_property
+    def _visits(self) -> "_Visits":
+        assert self.record is not None
+        return _Visits(self._table, self.record)
+
     def by_record(
         self, rows: Array, labels: Array | None, faults: Array | None, ids: list[int]
     ) -> tuple[Array, Array | None, Array | None]:
@@ -53,13 +65,14 @@ class Export:
             rows = np.where(ticked[:, None] & np.isin(places, choices), np.nan, rows)
         if self.record is None:
             return rows, labels, faults
-        visits = _Visits(table, self.record)
+        visits, rule = self._visits, rules.get(self._schema.label or "", "last")
         columns = zip_longest(self._schema.features, rows.T.astype(float))
         rows = np.column_stack([visits.join(cells, rules.get(n, "first")) for n, cells in columns])
-        if labels is not None:
+        if labels is not None and self._schema.number:
+            labels = visits.join(labels, rule)
+        elif labels is not None:
             order = {name: n for n, name in enumerate(sorted_labels({*labels}))}
             ranks = np.array([order[name] for name in labels])
-            rule = rules.get(self._schema.label or "", "last")
             labels = labels[visits.pick(labels != "", rule, ranks)]
         faults = None if faults is None else faults[visits.pick(faults != "")]
         visits.shorten(ids)

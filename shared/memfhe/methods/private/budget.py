@@ -68,9 +68,10 @@ class Budget(Memory):
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
-        classes = len(self.codebook.classes)
+        outcome = self.codebook.settings.outcome
         for draw in self.draws:
-            if not (classes == len(draw.counts) == len(draw.targets) and self.costs):
+            sizes = len(draw.counts), len(draw.targets)
+            if not (sizes == (outcome.cells, outcome.outputs) and self.costs):
                 raise ValueError("the sums are not of this codebook, or their cost is missing")
         for sketch in self.samples:
             sketch.check_fits(self.codebook)

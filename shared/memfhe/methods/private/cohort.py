@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from memfhe.agreement.codebook import fit_to
+from memfhe.agreement.labels import misfit_labels
 from memfhe.agreement.sites import refuse_disagreements
 from memfhe.arrays import Array
 from memfhe.data import Dataset
@@ -40,8 +41,10 @@ class Cohort:
     @property
     def fingerprints(self) -> list[bytes]:
         """Each row has one, of its cells and its label."""
+        truth = self.patients.truth
+        label = [truth[name] for name in truth.dtype.names] if truth.dtype.names else [truth]
         with np.errstate(over="ignore"):
-            cells = np.column_stack([self.coded, self.patients.truth]).astype("<f4") + 0
+            cells = np.column_stack([self.coded, *label]).astype("<f4") + 0
         return [row.tobytes() for row in np.nan_to_num(cells, nan=np.inf)]
 
     @cached_property
@@ -72,6 +75,7 @@ def cohort_of(
     coded, notes, misfits = fit_to(codebook, data, strict)
     owners = patients_of(data, codebook.id_column, settings.features, rows_are_patients)
     truth = settings.outcome.read(data.required_labels(), len(coded))
+    misfits += misfit_labels(codebook, truth)
     patients = Patients(feature_map_of(codebook)(coded), truth, owners, settings.outcome)
     ids = lasting_ids(data, codebook.id_column, settings.features)
     return Cohort(patients, coded, notes + _note_patients(owners), misfits, ids)

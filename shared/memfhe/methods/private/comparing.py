@@ -3,13 +3,14 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from memfhe.agreement.spellings import together
 from memfhe.arrays import Array, Floats
 from memfhe.methods.noise import Patients
+from memfhe.methods.private.events import reversed_events
 from memfhe.methods.private.reversals import reversed_columns
 from memfhe.methods.private.sketch import Noise, Pair, Sketch, Sums
 from memfhe.methods.private.summary import PrivateSummary
@@ -34,15 +35,20 @@ class SiteSums:
     def of_rows(cls, codebook: Codebook, patients: Patients) -> Self:
         """This has no noise, so neither it nor a note on it may leave whoever has the rows."""
         features, truth, owners, outcome = patients
-        cells = outcome.contributions(truth).cells
-        weighed = np.eye(outcome.cells)[cells] / np.bincount(owners)[owners, None]
+        cells, weights, targets = outcome.contributions(truth)
+        shares = 1 / np.bincount(owners)[owners]
+        weighed = targets / outcome.one + weights[:, None] / outcome.outputs
+        weighed *= shares[:, None]
         moments = (features.T * weighed.sum(axis=1)) @ features
-        sums = Sums.of(codebook, weighed.sum(axis=0), moments, Noise())
+        table = np.bincount(cells, shares, outcome.cells).astype(float)
+        sums = replace(Sums.of(codebook, table, moments, Noise()), counts=weighed.sum(axis=0))
         return cls(sums, Sketch.of(sums, weighed.T @ features))
 
-    def standing_for(self, sketch: Sketch) -> Self:
-        """Return a site with that sketch, whose other sums are taken to be like this one's."""
-        return type(self)(replace(self.sums, noise=sketch.noise), sketch)
+    def standing_for(self, sketch: Sketch, **known: Floats | Noise) -> Self:
+        """Return a site with that sketch, whose other sums are taken to be like this one's, unless
+        they are `known`."""
+        fields: dict[str, Any] = {"noise": sketch.noise} | known
+        return type(self)(replace(self.sums, **fields), sketch)
 
 
 class Finding(NamedTuple):
@@ -78,9 +84,10 @@ def find_swaps(codebook: Codebook, sites: Mapping[str, SiteSums]) -> list[Findin
             np.array([_scaled(own.luck(pair)) for own in sums]),
             np.array([own.counts[[*pair]].clip(1) for own in sums]),
         )
-        classes = " and ".join(repr(codebook.classes[place]) for place in pair)
-        swaps += _swaps(compared, np.array([*sizes], object), classes, limit)
-    findings: list[Finding] = []
+        mix_up = codebook.settings.outcome.mix_up(*pair)
+        swaps += _swaps(compared, np.array([*sizes], object), mix_up, limit)
+    tables = {name: site.sums for name, site in sites.items()}
+    findings = [Finding(*found) for found in reversed_events(codebook, tables)]
     for _, finding in sorted(swaps):  # a swap turns its two classes' steps to others as well
         if not notes_on(findings, finding.suspects):
             findings.append(finding)
@@ -118,7 +125,7 @@ class _Steps(NamedTuple):
 
 
 def _swaps(
-    steps: _Steps, names: Array, classes: str, limit: float
+    steps: _Steps, names: Array, mix_up: str, limit: float
 ) -> Iterator[tuple[float, Finding]]:
     """Set the most contrary site aside until the rest agree. Those that were set aside are blamed
     if they are the fewer, and if that does not rest on one other site's word."""
@@ -134,11 +141,11 @@ def _swaps(
     ours, theirs = [*names[sorted(odd)]], [*names[np.sort(rest)]]
     mend = f"{option('recode')} at the site swaps them back"
     if len(rest) > len(odd) and steps.score(odd[0], rest[1:]) < _WITNESS:
-        note = f"the classes {classes} look swapped at {together(ours)}: what marks one there marks"
+        note = f"{mix_up} at {together(ours)}: what marks one there marks"
         yield least, Finding(ours, f"{note} the other at {together(theirs)}; {mend}")
     else:
         theirs = [*names[np.sort(rest[: len(odd)])]]
         first, second = map(together, sorted([ours, theirs]))
         who = f"{first} disagree with {second}" if odd[1:] else f"{first} and {second} disagree"
-        note = f"{who}: the classes {classes} look swapped on one side"
+        note = f"{who}: {mix_up} on one side"
         yield least, Finding(ours + theirs, f"{note}, and the sums cannot tell on which; {mend}")

@@ -36,15 +36,19 @@ class Draw(Record):
     ) -> tuple[Self, tuple[float, float]]:
         """Draw noise that costs `rho`, and return that cost in two parts, with the targets' last.
 
-        The summary states `epsilon` as its party's total. Without one there is no summary.
+        The summary states `epsilon` as its party's total. Without one there is no summary, and only
+        the counts tell the patients' weight, so a table of many cells gets more of the cost.
         """
         if epsilon is None:
-            summary, own = None, noisy_sum(patients, "counts", SHARES["counts"] * rho)
+            share = SHARES["counts"] * patients.outcome.cells / patients.outcome.outputs
+            summary, own = None, noisy_sum(patients, "counts", share * rho)
+            targets = noisy_sum(patients, "targets", rho - own.rho)
             counts, cost = own.values.round(DIGITS).tolist(), own.rho
         else:
             summary = PrivateSummary.draw(codebook, patients, epsilon, rho)
+            targets = noisy_sum(patients, "targets", rho - summary.rho)
+            summary = summary.reconciled(targets)
             counts, cost = summary.counts, summary.rho
-        targets = noisy_sum(patients, "targets", rho - cost)
         values = targets.values.T.round(DIGITS).tolist()
         draw = cls(rows=rows, counts=counts, targets=values, summary=summary)
         return draw.sketched(targets.rho), (cost, targets.rho)

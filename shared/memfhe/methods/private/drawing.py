@@ -10,9 +10,10 @@ from memfhe.methods.private.budget import Budget
 from memfhe.methods.private.cohort import Cohort
 from memfhe.methods.private.comparing import SiteSums, find_swaps, notes_on
 from memfhe.methods.private.draw import Draw
+from memfhe.methods.private.events import reversed_events
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.methods.private.limits import check_draw, check_epsilon
-from memfhe.methods.private.sketch import Pair
+from memfhe.methods.private.sketch import Noise, Pair
 
 _OWN = "this table"
 
@@ -40,21 +41,23 @@ def budget_for(
             check_draw(votes_in, min(spend, old.epsilon), replaces=old.epsilon)
         if strict:
             check_epsilon(old.total_after(spend))
-    doubts = note_own_swaps(old, rows) if votes_in else []
+    doubts = (note_reversed_event(votes_in, rows) or note_own_swaps(old, rows)) if votes_in else []
     refuse_disagreements(doubts if strict else [])
     return old.drawn(rows.patients, rows.digest, spend).knowing(rows), doubts
 
 
 def note_own_swaps(budget: Budget, rows: Cohort) -> list[str]:
     """Compare the rows with the party's last summary, or else with what it was founded on."""
-    sketches = {f"the founding's sample {n}": s for n, s in enumerate(budget.samples, 1)}
-    if (summary := budget.summary) and summary.sketch:
-        sketches = {"the party's last summary": summary.sketch}
-    if not sketches:
+    summary = budget.summary
+    if not (budget.samples or (summary and summary.sketch)):
         return []
     own = SiteSums.of_rows(budget.codebook, rows.patients)
-    sites = {_OWN: own} | {name: own.standing_for(sketch) for name, sketch in sketches.items()}
-    return notes_on(find_swaps(budget.codebook, sites), [_OWN])
+    samples = enumerate(budget.samples, 1)
+    sites = {f"the founding's sample {n}": own.standing_for(sketch) for n, sketch in samples}
+    if summary and summary.sketch:
+        last = own.standing_for(summary.sketch, table=np.array(summary.counts))
+        sites = {"the party's last summary": last}
+    return notes_on(find_swaps(budget.codebook, {_OWN: own} | sites), [_OWN])
 
 
 def note_swaps_from(hiding: PrivateHiding, rows: Cohort) -> list[str]:
@@ -62,16 +65,30 @@ def note_swaps_from(hiding: PrivateHiding, rows: Cohort) -> list[str]:
     if hiding.sketch is None:
         return []
     own = SiteSums.of_rows(hiding.codebook, rows.patients)
-    others = SiteSums(replace(own.sums, counts=np.array(hiding.counts)), hiding.sketch)
-    return notes_on(find_swaps(hiding.codebook, {_OWN: own, "the federation": others}), [_OWN])
+    others = own.standing_for(hiding.sketch, counts=hiding.totals)
+    found = find_swaps(hiding.codebook, {_OWN: own, "the federation": others})
+    return note_reversed_event(hiding, rows) or notes_on(found, [_OWN])
+
+
+def note_reversed_event(hiding: PrivateHiding, rows: Cohort) -> list[str]:
+    """Compare the rows' life table with that in a federation file, if the outcome has one."""
+    if hiding.codebook.follow_up is None:
+        return []
+    own = SiteSums.of_rows(hiding.codebook, rows.patients).sums
+    others = replace(own, table=np.array(hiding.counts), noise=Noise(counts=hiding.counts_noise))
+    sites = {_OWN: own, "the federation": others}
+    return [note for _, note in reversed_events(hiding.codebook, sites)]
 
 
 def _swap_since(draw: Draw, rows: Cohort) -> Pair | None:
     """Return two classes, if swapping them is all that has changed since the noise was drawn.
 
-    The noisy sums suggest the pair, and the digest of the rows decides.
+    The noisy sums suggest the pair, and the digest of the rows decides. Only of plain classes do
+    the sums merely change places.
     """
     features, labels, _, outcome = rows.patients
+    if outcome.cells != outcome.outputs:
+        return None
     totals = np.eye(outcome.cells)[labels].T @ features[:, : len(draw.targets[0]) - 1]
     fits = np.array(draw.targets)[:, :-1] @ totals.T
     gains = fits + fits.T - np.add.outer(fits.diagonal(), fits.diagonal())

@@ -32,7 +32,7 @@ def choose_gaps(summaries: Sequence[PrivateSummary]) -> tuple[list[int], list[in
         return [], []
     unit = CONSTANT * mark_size(codebook)
     blank = np.array([summary.moments[-1][narrow - 1 : -1] for summary in summaries]) / unit
-    patients = np.array([[sum(summary.counts)] for summary in summaries])
+    patients = np.array([[summary.weight] for summary in summaries])
     error = _CLEAR * np.array([[summary.deviation] for summary in summaries]) / math.sqrt(2) / unit
     total = blank.sum(axis=0)
     expected = patients * total / max(patients.sum(), 1)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -23,7 +24,8 @@ from memfhe.methods.private.features import feature_map_of, mark_size, widths_of
 from memfhe.methods.private.gaps import choose_gaps, moments_with_marks, penalty, with_marks
 from memfhe.methods.private.regression import Spread, denoised
 from memfhe.methods.private.sketch import Sketch
-from memfhe.methods.private.summary import Added, PrivateSummary
+from memfhe.methods.private.summary import Added, PrivateSummary, of_counts
+from memfhe.outcomes.interface import Baseline, Counts, Outcome
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import AVERAGE, check_rows
@@ -44,7 +46,7 @@ class PrivateHiding(Hiding):
     codebook: Codebook  # without its glossary, which the settings have
     epsilon: PositiveFloat  # the greatest of the summaries'
     noise: PositiveFloat  # √(width·Σσ²), in patients
-    counts: tuple[Number, ...]
+    counts: tuple[Number, ...]  # of the patients in each cell of the outcome's table
     means: tuple[Number, ...]  # of the features, which stand for a gap that is not learned from
     matrix: Triangle  # G + Λ: the parties' moments, less what is noise in them, and the ridge
     probe: tuple[float, ...]
@@ -55,6 +57,7 @@ class PrivateHiding(Hiding):
     sketch: Sketch | None = None  # of all the summaries, by which a contributor checks its classes
     pools: tuple[Pool, ...] = ()
     waits: bool = False  # for contributors, until the doubt has gone
+    baseline: Baseline | None = None  # of a time or a number
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -62,14 +65,15 @@ class PrivateHiding(Hiding):
         if not {*self.unrecorded} <= {*self.gaps} <= {*range(wide - narrow)}:
             raise ValueError("the gaps are not of this codebook's columns")
         lengths = [*range(1, narrow + len({*self.gaps}) + 1)]
-        if len(self.counts) != len(self.codebook.classes) or [*map(len, self.matrix)] != lengths:
+        if len(self.counts) != self.outcome.cells or [*map(len, self.matrix)] != lengths:
             raise ValueError("the sums are not of this codebook")
-        if len(self.steepness) not in (0, len(self.counts)):
+        if len(self.steepness) not in (0, self.outcome.outputs):
             raise ValueError("the steepness is not one for each class")
         if len(self.means) != narrow + len(self.gaps):
             raise ValueError("the means are not one for each feature")
         if self.sketch:
             self.sketch.check_fits(self.codebook)
+        self.outcome.check_baseline()
         return self
 
     @classmethod
@@ -81,7 +85,8 @@ class PrivateHiding(Hiding):
         total = sum(moments_with_marks(summary, gaps) for summary in summaries) + np.zeros(())
         moments = denoised(total, noise)
         counts = np.sum([summary.counts for summary in summaries], axis=0)
-        means = moments[-1] / CONSTANT / max(counts.sum(), _FEWEST)
+        outcome, deviation = codebook.settings.outcome, noise / math.sqrt(feature_map.width)
+        means = moments[-1] / CONSTANT / max(outcome.totals(counts).sum(), _FEWEST)
         typical = means.round(DIGITS).tolist()
         return cls(
             release=release,
@@ -100,7 +105,22 @@ class PrivateHiding(Hiding):
             added={first: later for s in summaries for first, later in s.added.items()},
             steepness=_mean_steepness(summaries),
             sketch=Sketch.together([(s.sketch, sum(s.counts)) for s in summaries if s.sketch]),
+            baseline=outcome.baseline_of(counts, of_counts(deviation)),
         )
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return replace(self.codebook.settings.outcome, baseline=self.baseline)
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The patients give each of the outcome's outputs this weight. A class's is its count."""
+        return self.outcome.totals(self.counts)
+
+    @property
+    def counts_noise(self) -> float:
+        """This is the deviation of the noise on each of the counts."""
+        return of_counts(self.noise / math.sqrt(len(self.means)))
 
     @cached_property
     def feature_map(self) -> Bounded:
@@ -108,7 +128,8 @@ class PrivateHiding(Hiding):
 
     @cached_property
     def digest(self) -> str:
-        parts = [self.counts, self.means, *self.matrix, self.gaps, self.unrecorded]
+        parts: list[Counts] = [self.counts, self.means, *self.matrix, self.gaps, self.unrecorded]
+        parts += [self.baseline.numbers] if self.baseline else []
         numbers = np.concatenate(parts).astype("<f8")
         return hashlib.sha256(self.codebook.digest.encode() + numbers.tobytes()).hexdigest()
 
@@ -128,7 +149,7 @@ class PrivateHiding(Hiding):
     @property
     def known(self) -> list[int]:
         """No party says which classes it has, so each counts as having all."""
-        return [*range(len(self.counts))]
+        return [*range(self.outcome.outputs)]
 
     def features(self, settings: Settings, rows: Array) -> Floats:
         """The rows are coded, and a table's may have `AVERAGE` in any cell."""
@@ -141,7 +162,7 @@ class PrivateHiding(Hiding):
     def weights(self, draws: Sequence[Draw]) -> Integers:
         """Return a party's weights, of shape (classes, width), from the total of its draws."""
         kept = np.sum([with_marks(np.array(d.targets), self.codebook, self.gaps) for d in draws], 0)
-        return self.solve(kept, sum(sum(draw.counts) for draw in draws))
+        return self.solve(kept, sum(self.outcome.totals(draw.counts).sum() for draw in draws))
 
     def solve(self, targets: Floats, patients: float) -> Integers:
         """Return the weights for the sum b of so many patients.
@@ -153,7 +174,7 @@ class PrivateHiding(Hiding):
         lower = self._factor()
         solved = np.linalg.solve(lower.T, np.linalg.solve(lower, targets.T)).T
         solved -= solved.mean(axis=0)  # as they would be without noise
-        solved[:, -1] += patients / max(sum(self.counts), _FEWEST) / len(solved) / CONSTANT
+        solved[:, -1] += patients / self._weight / len(solved) / CONSTANT
         scaled = np.nan_to_num(solved * self._favour[:, None] * WEIGHT_SCALE)
         weights: Integers = np.rint(scaled.clip(-(2**31), 2**31)).astype(np.int64)
         return weights
@@ -161,7 +182,7 @@ class PrivateHiding(Hiding):
     def targets(self, weights: Integers) -> tuple[Floats, float]:
         """Return what `solve` was given for these weights, but for rounding."""
         solved = weights / self._favour[:, None] / WEIGHT_SCALE
-        patients = solved[:, -1].sum() * CONSTANT * max(sum(self.counts), _FEWEST)
+        patients = solved[:, -1].sum() * CONSTANT * self._weight
         return (solved - solved.mean(axis=0)) @ as_matrix(self.matrix), float(patients)
 
     def share(self, weights: Integers) -> float:
@@ -172,7 +193,7 @@ class PrivateHiding(Hiding):
         )
 
     def estimates(self, sums: Integers, held: Collection[int]) -> Floats:
-        return self.codebook.settings.outcome.answer(self._per_patient(sums)[0])
+        return self.outcome.answer(self._per_patient(sums)[0])
 
     def intervals(self, features: Floats) -> Bounding:
         """Voters with only a share of the patients have wider margins than all would."""
@@ -180,7 +201,7 @@ class PrivateHiding(Hiding):
 
         def bounds(sums: Integers) -> Floats:
             estimates, share = self._per_patient(sums)
-            return self.codebook.settings.outcome.interval(estimates, margins / np.sqrt(share))
+            return self.outcome.interval(estimates, margins / np.sqrt(share))
 
         return bounds
 
@@ -194,9 +215,9 @@ class PrivateHiding(Hiding):
     def spread(self) -> Spread:
         ridge = penalty(self.codebook, self.gaps, np.array(self.means), self.noise)
         half = np.linalg.inv(self._factor())
-        shares = self.shares(len(self.counts))
+        shares = self.shares(self.outcome.outputs)
         steepness = np.array(self.steepness or np.zeros_like(shares))
-        return Spread(half.T @ half, ridge, self.noise, shares, steepness)
+        return Spread(half.T @ half, ridge, self.noise, shares, steepness, self.outcome.variation)
 
     def sums_at(self, second: Floats) -> Floats:
         """Invert `estimates`, for voters whose shares add up to 1."""
@@ -209,22 +230,22 @@ class PrivateHiding(Hiding):
         return self._favour
 
     def shares(self, classes: int) -> Floats:
-        counts = np.clip(self.counts, _FEWEST, None)
+        counts = self.totals.clip(_FEWEST)
         shares: Floats = counts / counts.sum()
         return shares
 
     @property
     def margin(self) -> float:
         """The rarest class has so many patients, in units of the noise."""
-        return self.codebook.settings.outcome.scarcest(self.counts)[0] / self.noise
+        return self.outcome.scarcest(self.counts) / self.noise
 
     @property
     def doubt(self) -> str | None:
-        """This says that the noise is too strong for so few patients, if it is."""
-        if self.margin >= ENOUGH:
-            return None
+        """This says that the noise is too strong for so few patients, or what else is amiss."""
+        if (flaw := self.outcome.flaw(self.counts, self.counts_noise)) or self.margin >= ENOUGH:
+            return flaw
         return (
-            f"{self._shortage}, so labels and risks may be far off. More patients, fewer columns, "
+            f"{self._shortage}, so the answers may be far off. More patients, fewer columns, "
             "classes or parties, or a greater ε would help"
         )
 
@@ -233,17 +254,14 @@ class PrivateHiding(Hiding):
         """This says why there are no answers yet, if the federation waits for contributors."""
         if not self.waits:
             return None
-        return f"the federation answers once contributors have joined it; so far {self._shortage}"
+        reason = self.outcome.flaw(self.counts, self.counts_noise) or self._shortage
+        return f"the federation answers once contributors have joined it; so far {reason}"
 
     @property
     def _shortage(self) -> str:
-        patients, rarest = self.codebook.settings.outcome.scarcest(self.counts)
         who = "the sites" if self.pools else "the parties"
-        return (
-            f"there are too few patients for ε = {self.epsilon:g}: the noise calls for about "
-            f"{float(f'{ENOUGH * self.noise:.2g}'):,.0f} in each class, and {who} have "
-            f"about {max(patients, 0):,.0f} of {rarest!r}"
-        )
+        lack = self.outcome.shortage(self.counts, float(f"{ENOUGH * self.noise:.2g}"), who)
+        return f"there are too few patients for ε = {self.epsilon:g}: the noise calls for {lack}"
 
     def notes(self, settings: Settings) -> list[str]:
         promised = promise(self.epsilon)
@@ -281,8 +299,12 @@ class PrivateHiding(Hiding):
             raise FormatError("the federation file's matrix is not one that rows have") from None
 
     @property
+    def _weight(self) -> float:
+        return max(float(self.totals.sum()), _FEWEST)
+
+    @property
     def _favour(self) -> Floats:
-        favour: Floats = np.clip(self.counts, _FEWEST, None) ** -_FAVOUR
+        favour: Floats = self.totals.clip(_FEWEST) ** -_FAVOUR
         return favour / float(favour.mean())
 
 

@@ -32,7 +32,7 @@ class Hosted(Record):
             return cls(pool=pool, draw=None)
         summary = PrivateSummary.of(codebook, sums["counts"], sums["moments"], pool.epsilon)
         targets = sums["targets"].values.T.round(DIGITS)
-        summary = summary.describing(targets, sums["targets"].deviation)
+        summary = summary.reconciled(sums["targets"]).describing(targets, sums["targets"].deviation)
         fields = {"counts": summary.counts, "targets": targets.tolist(), "summary": summary}
         return cls(pool=pool, draw=Draw(rows=pool.digest, **fields))
 

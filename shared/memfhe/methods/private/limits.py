@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from memfhe.errors import InputError
 from memfhe.methods.kinds import USUAL_EPSILON
 from memfhe.methods.noise import SHARES, WEAK_EPSILON, epsilon_of, rho_for
-from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.methods.private.hiding import ENOUGH, PrivateHiding
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.remedies import option
 
@@ -38,16 +38,16 @@ def _too_weak(epsilon: float) -> str | None:
 def check_patients(
     hiding: PrivateHiding, summaries: Sequence[PrivateSummary], founding: bool
 ) -> None:
-    """Refuse the sum of these summaries if its noise would drown the rarest class."""
+    """Refuse the sum of these summaries if it has a flaw, or its noise drowns a class."""
     if hiding.doubt is None:
         return
     least = min(summary.epsilon for summary in summaries)
-    cause = f" One party has chosen ε = {least:g}, and adds the most noise."
+    noisy = hiding.margin < ENOUGH and least < hiding.epsilon
+    cause = f" One party has chosen ε = {least:g}, and adds the most noise." if noisy else ""
     expect = option("expect_contributors", True)
     waiting = f"If contributors will bring more, {expect} waits for them. " if founding else ""
     raise InputError(
-        f"{hiding.doubt}.{cause if least < hiding.epsilon else ''} {waiting}To go on regardless, "
-        f"give {option('strict', False)}"
+        f"{hiding.doubt}.{cause} {waiting}To go on regardless, give {option('strict', False)}"
     )
 
 

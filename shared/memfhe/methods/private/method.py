@@ -28,6 +28,7 @@ from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.methods.private.limits import check_draw, check_epsilon, objections
 from memfhe.methods.private.summary import PrivateSummary
 from memfhe.methods.steps import Merged, Site, Summarised, Trained, Voting
+from memfhe.outcomes.interface import Outcome
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.typical import Cell
@@ -181,14 +182,16 @@ class Private(Method):
         (draw,), outcome = model.draws, self.settings.outcome
         assert draw.summary is not None
         features, truth, *_ = cohort_of(model.codebook, candidates).patients
-        cells, _, targets = outcome.contributions(truth)
-        one_hot, centred = np.eye(outcome.cells)[cells], targets / outcome.unit
+        cells, weights, targets = outcome.contributions(truth)
+        one_hot, centred = np.eye(outcome.cells)[cells], targets / outcome.one
         precision = {name: share / SHARES["moments"] for name, share in SHARES.items()}
-        precision["targets"] /= outcome.bound / outcome.unit**2
+        precision["targets"] /= outcome.bound / outcome.one**2
         near = features @ features.T
-        kernel = near**2 + precision["targets"] * near * (centred @ centred.T)
+        kernel = near**2 * np.outer(weights, weights) + precision["targets"] * near * (
+            centred @ centred.T
+        )
         kernel += precision["counts"] * one_hot @ one_hot.T
-        seen = ((features @ as_matrix(draw.summary.moments)) * features).sum(axis=1)
+        seen = weights * ((features @ as_matrix(draw.summary.moments)) * features).sum(axis=1)
         seen += precision["targets"] * ((centred @ draw.targets) * features).sum(axis=1)
         seen += precision["counts"] * one_hot @ draw.counts
         prior = np.clip(sum(draw.counts) / len(truth), 0.01, 0.99)
@@ -208,6 +211,10 @@ class Private(Method):
     @classmethod
     def storing(cls, kit: Path | None = None) -> AbstractContextManager[None]:
         return storing_noise(kit)
+
+    @property
+    def outcome(self) -> Outcome:
+        return replace(self.settings.outcome, baseline=self.hiding.baseline)
 
     @property
     def epsilon(self) -> float:
@@ -264,5 +271,5 @@ def _read(site: Site, codebook: Codebook, choices: Choices) -> Cohort:
 
 
 def _contents(epsilon: float) -> str:
-    sums = "class counts, moments and a sketch of how the classes differ, all with noise"
+    sums = "counts by outcome, moments and a sketch of how the outcomes differ, all with noise"
     return f"the codebook, and {sums}, so that {promise(epsilon)}"

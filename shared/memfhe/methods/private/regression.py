@@ -75,6 +75,7 @@ class Spread:
     noise: float  # √(width·σ_G²)
     shares: Floats
     steepness: Floats  # each class's ‖w‖², as the sites' own models suggest it
+    variation: float  # the targets' variance, over that of classes with those shares
 
     @cached_property
     def _survives(self) -> float:
@@ -84,11 +85,12 @@ class Spread:
     def variances(self, features: Floats) -> Floats:
         """Return the variances of these rows' estimates, in the shape (rows, classes)."""
         centring = 1 - 1 / len(self.shares)  # which both the bound on b and its noise shrink by
-        steepness = self.steepness.clip(_LEAST_STEEPNESS * centring * (1 - centring))
+        least = _LEAST_STEEPNESS * centring * (1 - centring) * self.variation
+        steepness = self.steepness.clip(least)
         of_targets = SHARES["moments"] / SHARES["targets"] * centring**2
         of_moments = self._survives * steepness / 2
         of_noise = self.noise**2 / len(self.inverse) * (of_targets + of_moments)
-        of_labels = _UNEXPLAINED * self.shares * (1 - self.shares)
+        of_labels = _UNEXPLAINED * self.shares * (1 - self.shares) * self.variation
         u = features @ self.inverse
         lengths, reach = (u * u).sum(axis=1), (u * (features - u @ self.penalty)).sum(axis=1)
         return np.outer(lengths, of_noise) + np.outer(reach.clip(0), of_labels)

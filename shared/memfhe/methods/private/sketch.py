@@ -43,20 +43,22 @@ class Noise(Record):
 class Sums:
     """These are a site's counts, and its moments of the features that stand for values."""
 
-    counts: Floats  # (classes,)
+    table: Floats  # (cells,)
+    counts: Floats  # (outputs,), which of classes is the table again
     means: Floats  # (features,)
     covariance: Floats  # (features, features)
     noise: Noise
 
     @classmethod
-    def of(cls, codebook: Codebook, counts: Floats, moments: Floats, noise: Noise) -> Self:
+    def of(cls, codebook: Codebook, table: Floats, moments: Floats, noise: Noise) -> Self:
         """Take the values' features from the start of `moments`, and the constant from its end."""
+        counts = codebook.settings.outcome.totals(table)
         width, patients = widths_of(codebook)[0] - 1, max(counts.sum(), 1)
         means = moments[-1, :width] / CONSTANT / patients
         covariance = moments[:width, :width] / patients - np.outer(means, means)
         variances = covariance.diagonal().clip(0)
         np.fill_diagonal(covariance, variances + _FLOOR * variances.mean() + 1e-9)
-        return cls(counts, means, covariance, noise)
+        return cls(table, counts, means, covariance, noise)
 
     @property
     def patients(self) -> float:

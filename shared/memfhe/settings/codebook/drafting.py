@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 import re
 from collections.abc import Sequence
 from os import PathLike
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from memfhe.arrays import Array, Floats, Integers
+from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import coded_rows
 from memfhe.data.dataset import IdColumn, Trust
@@ -18,10 +17,13 @@ from memfhe.data.export import spreadsheet_bytes
 from memfhe.data.names import listing
 from memfhe.data.options import Schema
 from memfhe.data.patients import FEWEST_PATIENTS, id_columns, id_key, patients_of, trust_in
+from memfhe.data.values import is_number
 from memfhe.data.vocabulary import OTHERS
 from memfhe.errors import DataError, InputError
 from memfhe.files import is_there, write_atomically
 from memfhe.remedies import option
+from memfhe.settings.codebook.endpoints import Endpoint
+from memfhe.settings.codebook.ranges import common_values, enough, usual_range
 from memfhe.settings.codebook.reading import IDS, assemble, names_patients
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.codebook.redcap import Line
@@ -34,19 +36,20 @@ FROM_DATA = (
 DRAFTING = Schema(fills=True, patients="")
 """This schema reads the rows of a draft as they will be read under it."""
 
-_TAIL = 0.025  # of the patients, left outside the usual range at each end
-_LONGEST_SCALE = 20  # steps from end to end
-_ON_STEPS = 0.8  # of a scale's cells are on its steps, not counting those on the commonest
-_THIN_END, _THIN_SHARE = 100, 0.2  # under so many patients, and that share, a scale trails off
 _RARE = 0.01  # of the patients: a category with so rare a value is likely to have rarer ones
+_MOST_NUMBERED = (
+    12  # classes that are numbers, beyond which rare ones show a count or a measurement
+)
 _USUAL_IDS = "patient_id"
 _VARIED = 10  # values in a column
 _REPEATED = 0.3  # of its rows, beyond chance, that equal the row above
 _UNDER = f"under {FEWEST_PATIENTS} patients"
 
 
-def draft_lines(data: Dataset, rows_are_patients: bool = False) -> tuple[list[Line], list[str]]:
-    """Draft the lines of the ids, the features and the label, with notes on what is left out.
+def draft_lines(
+    data: Dataset, rows_are_patients: bool = False, endpoint: Endpoint | None = None
+) -> tuple[list[Line], list[str]]:
+    """Draft the lines of the ids, the features and the outcome, with notes on what is left out.
 
     Without ids each row counts as a patient, unless the rows look like repeated visits.
     """
@@ -65,9 +68,9 @@ def draft_lines(data: Dataset, rows_are_patients: bool = False) -> tuple[list[Li
     lines, more = _features(data, owners)
     if not lines:
         raise DataError(f"no column can be drafted, since {_UNDER} have or differ in each")
-    label, rare = _label(data, owners)
+    outcome, rare = (endpoint or Endpoint()).drafted(data, owners) or _label(data, owners)
     ids = Line("the data", _name_of_ids(named), ids=True)
-    return [ids, *lines, label], notes + more + rare
+    return [ids, *lines, *outcome], notes + more + rare
 
 
 def draft_features(data: Dataset) -> tuple[list[Line], list[str]]:
@@ -148,10 +151,10 @@ def _line(
         whole = (OTHERS, "") in listed or len(listed) == len(values)
         return line._replace(values=listed) if listed else None, whole
     others = (cells != 0) & (cells != 1)
-    if _enough(owners[others]):
+    if enough(owners[others]):
         usual = usual_range(cells, owners)
         return line._replace(usual=usual) if usual else None, True
-    both = _enough(owners[cells == 0]) and _enough(owners[cells == 1])
+    both = enough(owners[cells == 0]) and enough(owners[cells == 1])
     return line._replace(values=[("0", ""), ("1", "")]) if both else None, not others.any()
 
 
@@ -160,25 +163,19 @@ def _listed(values: Sequence[str], cells: Floats, owners: Integers) -> list[str]
 
     To write `*` just when a value is left out would tell that one patient has such a value.
     """
-    found, counts = _common(cells, owners)
+    found, counts = common_values(cells, owners)
     listed = [values[int(index)] for index in found]
     thin = len(listed) > 2 and counts.min() < _RARE * len(np.unique(owners))
-    if listed and OTHERS not in listed and (thin or _enough(owners[~np.isin(cells, found)])):
+    if listed and OTHERS not in listed and (thin or enough(owners[~np.isin(cells, found)])):
         listed.append(OTHERS)
     return listed
 
 
-def _common(cells: Floats, owners: Integers) -> tuple[Floats, Integers]:
-    """Find the values that ten patients have, in order, and how many have each."""
-    pairs = np.unique(cells + 1j * owners)
-    values, counts = np.unique(pairs.real, return_counts=True)
-    return values[counts >= FEWEST_PATIENTS], counts[counts >= FEWEST_PATIENTS]
-
-
-def _label(data: Dataset, owners: Integers) -> tuple[Line, list[str]]:
+def _label(data: Dataset, owners: Integers) -> tuple[list[Line], list[str]]:
     """Draft the label's line. A class 0 gets a class 1, whether or not any patient has that."""
+    refuse_number(data)
     name, labels, classes = data.label or "label", data.required_labels(), data.class_counts()
-    common = [value for value in classes if _enough(owners[labels == value])]
+    common = [value for value in classes if enough(owners[labels == value])]
     common = ["0", "1"] if common == ["0"] else common
     if len(common) < 2:
         raise DataError(
@@ -191,86 +188,19 @@ def _label(data: Dataset, owners: Integers) -> tuple[Line, list[str]]:
             f"the draft leaves out the classes {listing(rare)}, which {_UNDER} have; add those "
             f"that are known without these rows, or merge them with {option('recode')}"
         )
-    return Line("the data", name, values=[(value, "") for value in common]), notes
+    return [Line("the data", name, values=[(value, "") for value in common])], notes
 
 
-def _enough(owners: Array) -> bool:
-    return len(np.unique(owners)) >= FEWEST_PATIENTS
-
-
-def usual_range(values: Floats, owners: Integers) -> tuple[float, float] | None:
-    """Find where most patients' values lie, with ten patients at or beyond each end.
-
-    If nearly all are alike, the others decide. None means that there are too few patients for that.
-    A short scale keeps its rare steps too.
-    """
-    order = np.lexsort((values, owners))
-    firsts = np.flatnonzero(np.diff(owners[order], prepend=-1))
-    if len(firsts) < FEWEST_PATIENTS:
-        return None
-    least = np.sort(values[order][firsts])
-    greatest = np.sort(np.maximum.reduceat(values[order], firsts))
-    floor, ceiling = least[FEWEST_PATIENTS - 1], greatest[-FEWEST_PATIENTS]
-    low = max(np.quantile(least, _TAIL, method="higher"), floor)
-    high = min(np.quantile(greatest, 1 - _TAIL, method="lower"), ceiling)
-    if low == high < ceiling:
-        high = min(np.quantile(greatest[greatest > high], 0.5, method="nearest"), ceiling)
-    elif floor < low == high:
-        low = max(np.quantile(least[least < low], 0.5, method="nearest"), floor)
-    if not low < high:
-        return None
-    if step := _step(values, owners):
-        low, high = _whole_scale(least, greatest, low, high, step)
-    return _rounded(float(low), float(high))
-
-
-def _step(values: Floats, owners: Integers) -> float | None:
-    """Find a scale's step from its common values. A measurement that is mostly 0 has none."""
-    steps, counts = _common(values, owners)
-    if len(steps) < 2:
-        return None
-    step, others = float(np.diff(steps).min()), values[values != steps[counts.argmax()]]
-    places = (others - steps[0]) / step
-    return step if np.mean(np.abs(places - places.round()) < 0.01) >= _ON_STEPS else None
-
-
-def _whole_scale(
-    least: Floats, greatest: Floats, low: float, high: float, step: float
-) -> tuple[float, float]:
-    """Widen a range to all the steps that ten patients reach, if they are few.
-
-    `least` and `greatest` are each patient's, in order. The feature map tells little apart beyond
-    two or three steps, so those get one more at an end that trails off, even if nobody has it.
-    """
-    first = -_last_step(-least[::-1], -high, -low, step)
-    last = _last_step(greatest, low, high, step)
-    if round((last - first) / step) > _LONGEST_SCALE:
-        return low, high
-    if step == 1 and last - first <= 2:
-        thin = min(_THIN_END, _THIN_SHARE * len(least))
-        first -= int(first > 1 and np.sum(least <= first) < thin)
-        last += int(np.sum(greatest >= last) < thin)
-    return first, last
-
-
-def _last_step(ordered: Floats, low: float, high: float, step: float) -> float:
-    """Find the last step that ten patients reach, from `high` on.
-
-    A scale ends at a leap that is longer than itself, as to a code of 9 or 99 for "unknown".
-    """
-    leaps = np.diff(ordered) > np.maximum(ordered[:-1] - low - step / 2, 2 * step)
-    ends = ordered[:-1][leaps & (ordered[:-1] >= high)]
-    within = ordered[ordered <= ends.min(initial=np.inf)]
-    return max(float(within[-FEWEST_PATIENTS:][0]), high)
-
-
-def _rounded(low: float, high: float) -> tuple[float, float]:
-    """Round a range outwards, in steps of about a tenth of it."""
-    width = high - low
-    digits = -math.floor(math.log10(width / 10))
-    step = max(k * 10.0**-digits for k in (1, 2, 5) if k == 1 or k * 10.0**-digits <= width / 10)
-    first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
-    return round(first * step, digits) + 0.0, round(max(last, first + 1) * step, digits) + 0.0
+def refuse_number(data: Dataset) -> None:
+    """Refuse classes that are many numbers, of which some are rare, as a count of days is."""
+    counts = data.class_counts()
+    numbers = len(counts) > _MOST_NUMBERED and all(map(is_number, counts))
+    if numbers and min(counts.values()) < FEWEST_PATIENTS:
+        raise DataError(
+            f"the label {data.label or 'label'!r} has {len(counts)} different numbers, which as "
+            f"classes would have no order; predict it with {option('number', True)}, merge its "
+            f"values with {option('recode')}, or choose another {option('label')}"
+        )
 
 
 def write_lines(
@@ -282,7 +212,8 @@ def write_lines(
     codebook = assemble(lines := [*lines], "a codebook", label)
     lines.sort(key=lambda line: line.name == codebook.label)
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(["column", "low", "high", "values", "unit", "description"])
+    width = 7 if any(line.outcome for line in lines) else 6
+    writer.writerow(["column", "low", "high", "values", "unit", "description", "outcome"][:width])
     for line in lines:
         ends = [np.format_float_positional(end, trim="-") for end in line.usual or ()] or ["", ""]
         values = "; ".join("=".join(map(_escaped, filter(None, pair))) for pair in line.values)
@@ -290,7 +221,8 @@ def write_lines(
             values += IDS
         elif len(line.values) == 1:
             values += ";"  # or a comma would separate
-        writer.writerow(map(_inert, [line.name, *ends, values, line.unit, line.description]))
+        cells = [line.name, *ends, values, line.unit, line.description, line.outcome]
+        writer.writerow(map(_inert, cells[:width]))
     write_atomically(Path(path), spreadsheet_bytes(text.getvalue()), private=False)
     return codebook
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -25,9 +25,11 @@ from memfhe.data.reader.table import Table
 from memfhe.data.values import BOOLEANS, are_booleans, is_number
 from memfhe.data.vocabulary import means_missing
 from memfhe.errors import DataError, InputError
+from memfhe.outcomes.quantity import ENDS
 from memfhe.remedies import option
 from memfhe.settings import describing
 from memfhe.settings.codebook import redcap
+from memfhe.settings.codebook.marks import Marks
 from memfhe.settings.codebook.record import Codebook, Entry, Repeated
 from memfhe.settings.codebook.redcap import Line
 from memfhe.settings.glossary import Glossary, Term
@@ -38,6 +40,7 @@ _HEADINGS = describing.HEADINGS | {
     "low": ("low", "min"),
     "high": ("high", "max"),
     "repeated": ("repeated",),
+    "outcome": ("outcome",),
 }
 _FORM = "a header such as column,low,high,values,unit,description, and a row for each column"
 _MEANING = re.compile(r"(?<=[^\\<>!])=")  # "<=50" is a value, and so is "a\=b"
@@ -46,10 +49,12 @@ _MEANING = re.compile(r"(?<=[^\\<>!])=")  # "<=50" is a value, and so is "a\=b"
 def read_codebook(
     path: str | PathLike[str], label: str | None = None, encoder: Pin | None = None
 ) -> tuple[Codebook, list[str]]:
-    """Return a codebook and notes. The label is any row of that name, and otherwise the last."""
+    """Return a codebook and notes. The label is the row that is marked as the outcome, or else any
+    row of that name, or else the last."""
     lines, notes = read_lines(Path(path), label)
     codebook = assemble(lines, path, label, encoder)
-    if label is None or column_key(label) != column_key(codebook.label):
+    marked = codebook.follow_up or codebook.measurement
+    if not marked and (label is None or column_key(label) != column_key(codebook.label)):
         notes.append(f"{path}: the label is its last row, {codebook.label!r}")
     return codebook, notes
 
@@ -61,10 +66,12 @@ def is_dictionary(path: Path) -> bool:
     return False
 
 
-def read_lines(path: Path, label: str | None = None) -> tuple[list[Line], list[str]]:
+def read_lines(
+    path: Path, label: str | None = None, times: Collection[str] = ()
+) -> tuple[list[Line], list[str]]:
     table = describing.open_columns(path, _FORM)
     if redcap.is_dictionary(table):
-        return redcap.read_dictionary(table, label)
+        return redcap.read_dictionary(table, label, times)
     places = describing.find_headings(table, _HEADINGS)
     if not {"column", "values"} <= places.keys():
         raise DataError(f"{path} needs {_FORM}; it has the columns {listing(table.names)}")
@@ -76,7 +83,8 @@ def read_lines(path: Path, label: str | None = None) -> tuple[list[Line], list[s
         unit, words, rule = (cells.get(field, "") for field in ("unit", "description", "repeated"))
         usual = None if np.isnan(low) else (low, high)
         values = [] if (ids := cells["values"].lower() == IDS) else _values(cells["values"])
-        lines.append(Line(place, cells["column"], usual, values, unit, words, ids, rule.lower()))
+        line = Line(place, cells["column"], usual, values, unit, words, ids, rule.lower())
+        lines.append(line._replace(outcome=cells.get("outcome", "")))
     return lines, []
 
 
@@ -84,8 +92,10 @@ def assemble(
     lines: list[Line], source: object, label: str | None = None, encoder: Pin | None = None
 ) -> Codebook:
     """Make a codebook of lines. One with neither a range nor values is the patients' ids."""
+    marks = Marks.of(lines)
     for line in lines:
         _check(line)
+    lines, measurement = [line for line in lines if line not in marks.times], marks.measurement()
     if len(ids := [line for line in lines if line.ids]) > 1:
         raise DataError(f"{ids[1].place}: only one column can be the patients' {IDS}")
     ids += [line for line in lines if not (line.usual or line.values)]
@@ -94,11 +104,14 @@ def assemble(
         raise DataError(f"with an encoder, {source} needs one row for the label, and no features")
     if len(used) < 2 and not encoder:
         raise DataError(f"{source} needs a row for at least one feature, and one for the label")
-    outcome = used.pop(column_key(label or ""), None) or used.popitem()[1]
-    if len(classes := _known(outcome)) < 2:
+    named = used.pop(column_key(marks.label.name if marks.label else label or ""), None)
+    outcome = marks.label or named or used.popitem()[1]
+    classes = ENDS if measurement else tuple(sorted_labels(_known(outcome)))
+    if len(classes) < 2:
         raise DataError(
             f"{outcome.place}: {outcome.name!r} would be the label, and so needs two values or "
-            f"more; put the label last, or name it with {option('label')}"
+            f"more; put the label last, or name it with {option('label')}. A number is predicted "
+            "if its row has the word number in a column named outcome"
         )
     terms = {
         line.name: Term(unit=line.unit, description=line.description, values=_meanings(line))
@@ -110,13 +123,15 @@ def assemble(
     rules |= {outcome.name: outcome.repeated} if outcome.repeated not in ("", "last") else {}
     return Codebook(
         entries=tuple(map(_entry, used.values())),
-        classes=tuple(sorted_labels(classes)),
+        classes=classes,
+        follow_up=marks.follow_up(classes),
+        measurement=measurement,
         label=outcome.name,
         id_column=ids[0].name if ids else "",
         glossary=Glossary(
             columns={name: term for name, term in terms.items() if term != Term()},
             label=outcome.description or outcome.name,
-            classes=_meanings(outcome),
+            classes={} if measurement else _meanings(outcome),
         ),
         repeated=rules,
         encoder=encoder and encoder.model_copy(update={"image": None}),  # which the rows decided
@@ -151,7 +166,7 @@ def _check(line: Line) -> None:
         raise DataError(f"{place}: {name!r} has both a range and values; it is one or the other")
     if line.usual and not 0 < line.usual[1] - line.usual[0] < np.inf:
         raise DataError(f"{place}: the low of {name!r} must be below its high")
-    if not (line.usual or line.values or line.ids or names_patients(name)):
+    if not (line.usual or line.values or line.ids or line.outcome or names_patients(name)):
         raise DataError(
             f"{place}: {name!r} needs a low and a high if it is a number, or else its values, "
             "as in a; b or 0=no; 1=yes. Delete the row if the column is no feature"

@@ -1,6 +1,7 @@
-"""A codebook: the columns and classes of a private federation, agreed on without anyone's data."""
+"""A codebook: the columns and outcome of a private federation, agreed on without anyone's data."""
 
 import hashlib
+import json
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -11,11 +12,14 @@ from pydantic import Field, model_validator
 from memfhe.data.embedding.pin import Pin, difference
 from memfhe.data.options import Schema
 from memfhe.formats import Record
+from memfhe.outcomes.quantity import Measurement
+from memfhe.outcomes.time_to_event import FollowUp
 from memfhe.settings.glossary import Glossary, Term
-from memfhe.settings.record import Settings
+from memfhe.settings.record import Settings, check_outcome
 from memfhe.settings.scaling import Indicator, Scaling
 
 _DEVIATIONS = 3.92  # that a usual range spans, if it holds 95 % of a normal distribution
+_IN_SETTINGS = "classes", "glossary", "encoder", "follow_up", "measurement"
 
 Repeated = Literal["first", "last", "min", "max", "mean"]
 
@@ -53,32 +57,35 @@ class Codebook(Record):
     encoder: Pin | None = None
     # Which of a REDCap record's values counts, where that is not its first, or its last label.
     repeated: dict[str, Repeated] = Field(default_factory=dict)
+    follow_up: FollowUp | None = None  # if the label is an event, and the time to it is predicted
+    measurement: Measurement | None = None  # if the label is a number
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         if bool(self.entries) == bool(self.encoder):
             raise ValueError("a codebook has either columns or an encoder")
+        check_outcome(self.classes, self.follow_up, self.measurement)
         return self
 
     @cached_property
     def digest(self) -> str:
-        """The digest covers all that the features and the classes depend on."""
+        """The digest covers all that the features and the outcome depend on."""
         of_entries = {"__all__": {"name", "usual", "values"}}
         content = self.model_dump_json(include={"entries": of_entries, "classes": True})
         content += self.encoder.digest if self.encoder else ""
+        content += json.dumps(terms) if (terms := self.settings.outcome.terms) else ""
         return hashlib.sha256(f"memfhe codebook 1 {content}".encode()).hexdigest()
 
     @cached_property
     def settings(self) -> Settings:
         """Gaps are always allowed, as no party can say whether it has any."""
+        given = {name: getattr(self, name) for name in _IN_SETTINGS}
         if pin := self.encoder:
             same = Scaling(kind="none", offset=(0,) * pin.width, scale=(1,) * pin.width)
-            given = {"classes": self.classes, "glossary": self.glossary, "encoder": pin}
             return Settings(features=pin.features, scaling=same, **given)
         means, deviations = zip(*(entry.scaling for entry in self.entries), strict=True)
         categories = {entry.name: entry.values for entry in self.entries if entry.values}
         return Settings(
-            classes=self.classes,
             features=tuple(entry.name for entry in self.entries),
             scaling=Scaling(kind="standard", offset=means, scale=deviations),
             categories=categories,
@@ -88,8 +95,8 @@ class Codebook(Record):
                 for value in values
             ),
             fill_values=means,
-            glossary=self.glossary,
             usual={entry.name: entry.usual for entry in self.entries if entry.usual},
+            **given,
         )
 
     @property
@@ -108,6 +115,8 @@ class Codebook(Record):
 
     def difference(self, other: "Codebook") -> str | None:
         """Name the first thing that keeps sums under the two codebooks from being added."""
+        if self.settings.outcome.terms != other.settings.outcome.terms:
+            return "the outcome, or its unit, range, event or horizon"
         if self.classes != other.classes:
             return "the classes"
         if encoders := difference(self.encoder, other.encoder):

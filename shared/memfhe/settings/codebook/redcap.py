@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -45,16 +45,20 @@ class Line(NamedTuple):
     description: str = ""
     ids: bool = False  # whether it names the patients, whatever it is called
     repeated: str = ""  # which of a record's values counts
+    outcome: str = ""  # its part in a time to an event, or that it is the number to predict
 
 
 def is_dictionary(table: Table) -> bool:
     return {"column", "type"} <= find_headings(table, _HEADINGS).keys()
 
 
-def read_dictionary(table: Table, label: str | None) -> tuple[list[Line], list[str]]:
+def read_dictionary(
+    table: Table, label: str | None, times: Collection[str] = ()
+) -> tuple[list[Line], list[str]]:
     """Return the lines, and notes on the fields left out. The first field is the record's id.
 
-    A calculated field that is named as the `label` is one of 0 and 1.
+    A calculated field that is named as the `label` is one of 0 and 1. The fields of `times` have
+    their lines whatever their type, since they may be dates.
     """
     outcome = column_key(label or "")
     lines, left_out = [], dict[str, list[str]]()
@@ -65,6 +69,8 @@ def read_dictionary(table: Table, label: str | None) -> tuple[list[Line], list[s
         is_label = column_key(line.name) == outcome
         if row == 0:
             lines.append(line._replace(ids=True))
+        elif column_key(line.name) in map(column_key, times):
+            lines.append(next(_columns(line, field), line))
         elif field["identifier"].lower() == "y":
             left_out.setdefault("as identifiers", []).append(line.name)
         elif outcome and f"[{outcome}]" in field["logic"].lower():

@@ -79,7 +79,7 @@ def no_classes(cells: Cells) -> str | None:
     count_up = min(codes, default=0) >= -1 and max(codes, default=0) <= 1.2 * count
     even = max(sizes.values()) <= 3 * min(sizes.values())
     if varied or len(codes) < len(sizes) or not (count_up or even):
-        return f"is a number, with {many}, and memfhe predicts classes"
+        return f"is a number, with {many}, and not classes"
     return None
 
 

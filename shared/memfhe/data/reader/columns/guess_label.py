@@ -49,11 +49,12 @@ def last_or_better(table: Table, free: list[int], needed: bool, binding: bool) -
     best, rank = rivals[0], _by_name(table, rivals[0])
     if flaw:
         taken += f", but it {flaw}"
+    if measured := bool(flaw) and flaw != "is empty" and not _has_words(table, last):
+        taken += f"; the private kind predicts a number with {option('number', True)}"
     text = f"{taken}; if {table.title(best)} is the label, say so with {option('label')}"
     doubt = Doubt(text, {"label": table.handle(best)})
-    measured = bool(flaw) and flaw != "is empty" and not _has_words(table, last)
     if measured and not (unnamed or rank < _PLAIN or (rank == _PLAIN and best == others[0])):
-        doubt = Doubt(f"{taken}; cut it into classes, or name another {option('label')}", {})
+        doubt = Doubt(f"{taken}; or cut it into classes, or name another {option('label')}", {})
     sure = rank < _HINT or _has_words(table, best) or (needed and not _has_words(table, last))
     table.advise(doubt, binding=(binding and rank <= _OUTCOME) or bool(flaw and sure))
     return last

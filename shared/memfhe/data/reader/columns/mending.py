@@ -3,7 +3,7 @@
 import ast
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
 from operator import add, mul, neg, sub, truediv
 
@@ -46,18 +46,35 @@ def recode(table: Table, options: ReadOptions) -> None:
             table.replace(column, compute.replace_substring_regex(values, LIMIT, r"\1"))
 
 
-def rescale(table: Table, numeric: Mapping[int, int], rows: Array, options: ReadOptions) -> Array:
-    """Apply formulas. `numeric` has the table's column for each numeric place in `rows`."""
+def rescale(
+    table: Table,
+    numeric: Mapping[int, int],
+    rows: Array,
+    options: ReadOptions,
+    outcomes: Collection[int | None],
+) -> Array:
+    """Apply formulas. `numeric` has the table's column for each numeric place in `rows`, and those
+    for the columns of `outcomes` are left to `rescaled`."""
     places = {column: place for place, column in numeric.items()}
     rows = rows.astype(float) if options.rescale else rows
     for entry in options.rescale:
         column, formula = _column_and_rest(table, entry, "rescale", "COLUMN:FORMULA")
-        if column is None or column not in places:
+        if column in places:
+            rows[:, places[column]] = _worked_out(formula, rows[:, places[column]])
+        elif column is None or column not in outcomes:
             raise DataError(
                 f"{option('rescale')} {entry!r:.120}: that is no feature that holds numbers"
             )
-        rows[:, places[column]] = _worked_out(formula, rows[:, places[column]])
     return rows
+
+
+def rescaled(table: Table, column: int, values: Array, options: ReadOptions) -> Floats:
+    """Apply the formulas for one column to its values."""
+    values = values.astype(float)
+    for entry in options.rescale:
+        named, formula = _column_and_rest(table, entry, "rescale", "COLUMN:FORMULA")
+        values = _worked_out(formula, values) if named == column else values
+    return values
 
 
 def _column_and_rest(table: Table, entry: str, within: str, form: str) -> tuple[int | None, str]:

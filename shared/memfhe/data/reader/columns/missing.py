@@ -72,12 +72,11 @@ def treat_missing(
     roles: Roles,
     rows: Array,
     categories: list[int],
-    labels: Array | None,
+    unlabelled: Array,
     options: ReadOptions,
     schema: Schema,
 ) -> Array:
     """Fill `rows` in place if so asked, and return which of them to keep."""
-    unlabelled = np.zeros(len(rows), bool) if labels is None else labels == ""
     empty = np.isnan(rows) if rows.dtype.kind == "f" else np.zeros((len(rows), 1), bool)
     if not (empty.any() or unlabelled.any()):
         return ~unlabelled
@@ -155,7 +154,7 @@ def _no_label(table: Table, column: int | None, rows: Array, schema: Schema, fix
     if rows.all():
         return Doubt(f"{text}, as in every row; choose another {option('label')}", {})
     loss = f"{worded(fix)} loses {_rows(table, rows)}"
-    if is_blank(cell) or schema.classes:
+    if is_blank(cell) or schema.classes or schema.number:
         return Doubt(f"{text}; {loss}, or choose another {option('label')}", fix)
     keep = {"not_missing": (cell,)}
     alike = all(len(t) <= 3 and t.isupper() for t in map(str.strip, cells.texts) if t)

@@ -60,8 +60,8 @@ def assign_roles(
         named = schema.label and table.header and not (pin or are_unnamed(schema.features))
         if named and label_open and labelled:
             raise DataError(
-                f"{table.source} lacks the codebook's label, {schema.label!r:.60}; if it has those "
-                f"classes under another name, give that with {option('label')}"
+                f"{table.source} lacks the codebook's label, {schema.label!r:.60}; if it has that "
+                f"under another name, give that with {option('label')}"
             )
         lone = len(spare) == 1 and labelled is False
         if lone and id_ is None and _holds_ids(table, spare[0], schema):
@@ -79,7 +79,8 @@ def assign_roles(
             label_open &= bool(labelled)  # they are all an image's pixels, or its vector
         if label_open and free:
             sought, drafts = labelled is not False or bool(pin), schema.by_codebook and not pin
-            label = last_or_better(table, free, bool(labelled), drafts) if sought else free[-1]
+            guessed = sought and not schema.number
+            label = last_or_better(table, free, bool(labelled), drafts) if guessed else free[-1]
         features = [j for j in free if j != label]
         _refuse_repeats(table, features)
     if not features:
