@@ -1,7 +1,8 @@
 """An event that one private site codes the other way round shows in its life table.
 
-A band's *lean* is its events less its censored patients. Honest sites differ in their risk and in
-how long they follow patients, but they lean the same way in most bands.
+A band's *lean* is its events less its censored patients. Honest sites differ in their risk, but
+they lean the same way in most bands. One with a shorter follow-up may not, but its events then fit
+the other sites' hazards, and those of a reversed site do not.
 """
 
 import math
@@ -16,7 +17,6 @@ from memfhe.outcomes.life_table import SHAPE
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
 
-_OPPOSED = -0.3  # a site's leans, as a multiple of the others', which is about -1 if it is reversed
 _DEVIATIONS = 2.5
 _PADDING = 5  # patients in each band, who lean neither way
 
@@ -37,6 +37,7 @@ def reversed_events(
         name
         for name, table, own, weight in zip(sites, tables, variances, weights, strict=True)
         if _is_opposed(table, own, total - weight * table, variance - weight**2 * own)
+        and _fits_better_reversed(table, total - weight * table)
     ]
     mend = f"{option('recode')} at the site changes its codes"
     mix_up = codebook.settings.outcome.mix_up(0, 1)
@@ -56,6 +57,15 @@ def _is_opposed(table: Floats, variance: float, others: Floats, their_variance: 
     leans, patients = table[1] - table[0], table.sum(axis=0).clip(0)
     sizes = others.sum(axis=0).clip(0) + 2 * math.sqrt(max(their_variance, 0)) + _PADDING
     usual = ((others[1] - others[0]) / sizes).clip(-1, 1)
-    excess = leans - _OPPOSED * patients * usual
-    luck = usual**2 @ (variance + patients) + excess**2 @ ((their_variance + sizes) / sizes**2)
-    return bool(excess @ usual < -_DEVIATIONS * math.sqrt(max(luck, 0)))
+    own, theirs = variance + patients, (their_variance + sizes) / sizes**2
+    luck = usual**2 @ own + (leans**2 - own).clip(0) @ theirs
+    return bool(leans @ usual < -_DEVIATIONS * math.sqrt(max(luck, 0)))
+
+
+def _fits_better_reversed(table: Floats, others: Floats) -> bool:
+    """Say whether a site's censored patients are nearer than its events to the events that the
+    others' hazards give it, up to the horizon."""
+    own, theirs = (some.sum(axis=0)[::-1].cumsum()[::-1].clip(1) for some in (table, others))
+    expected = own * (others[1] / theirs).clip(0, 1)
+    of_censored, of_events = np.square(table - expected)[:, :-1].sum(axis=1)
+    return bool(of_censored < of_events)
