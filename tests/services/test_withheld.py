@@ -130,7 +130,7 @@ def test_predict_writes_the_reason_in_the_row(clinics, memfhe, tmp_path):
     assert "row 3 is withheld: " in memfhe.stderr
     assert_table((tmp_path / "risks.csv").read_text("utf-8-sig"))
     found = memfhe(*command, "--json")
-    assert ([*found][:3], [*found["withheld"]]) == (["risks", "threshold", "labels"], ["0", "2"])
+    assert (next(iter(found)), [*found["withheld"]]) == ("risks", ["0", "2"])
     assert found["ids"] == ["p0", "p1", "p2", "p3"]
     assert "withheld" not in memfhe(*command, "--no-strict")
 

@@ -131,6 +131,7 @@ def test_a_finished_job_keeps_its_result_and_a_running_one_goes_on():
 
     later = dict.fromkeys(("probabilities", "filled", "model_version", "epsilon"))
     later |= dict.fromkeys(("effects", "usual_values", "risks", "threshold", "classes"))
+    later |= dict.fromkeys(("time", "unit", "estimates", "estimate_intervals", "estimate_of"))
     later |= {"withheld": {}, "intervals": None, "risk_intervals": None}
     today = done | {
         "result": done["result"]

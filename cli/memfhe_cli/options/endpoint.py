@@ -9,11 +9,12 @@ from memfhe_cli.options.values import positive
 if TYPE_CHECKING:
     from memfhe.settings.codebook.endpoints import Endpoint
 
+NUMBER = switch("--number", "the label is a number, which is estimated", Subject.COLUMNS)
 ENDPOINT = about(
     Subject.COLUMNS,
     Option("--horizon H", "with --time: predict the risk of the event by then", type=positive),
     Option("--event VALUE", "with --time: the label's value for the event (default: 1, or yes)"),
-    switch("--number", "the label is a number, which is estimated"),
+    NUMBER,
     Option("--unit", "of that time or number, such as days"),
 )
 

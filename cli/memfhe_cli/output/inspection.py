@@ -2,14 +2,41 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from memfhe.data import Dataset
 from memfhe.data.names import column_key, counted, listing
+from memfhe.data.options import Schema
 from memfhe.errors import DataError
+from memfhe.methods.steps import Site
 from memfhe.summaries.summary import Summary
 from memfhe_cli.output import note, report, table
 
 _SHOWN = 40
+
+
+def summary_of(site: Site, schema: Schema) -> Summary:
+    if site.summary is None:
+        site = Site.of(site.name, _as_shown(site.rows(schema)))
+    return site.exact_summary(schema)
+
+
+def _as_shown(data: Dataset) -> Dataset:
+    """Move a time or a number to the columns, where it has a mean and is compared between sites."""
+    if not (data.time or data.number):
+        return data
+    labels, name = data.required_labels(), data.time[-1] if data.time else data.label or "label"
+    return replace(
+        data,
+        labels=labels["event"] if data.time else np.full(len(data), "any number", object),
+        time=(),
+        number=False,
+        rows=np.column_stack([data.rows, labels["time"] if data.time else labels]),
+        features=(*data.features, name),
+        filled=None if data.filled is None else np.pad(data.filled, [(0, 0), (0, 1)]),
+    )
 
 
 def side_by_side(arguments: Namespace, sites: dict[str, Summary]) -> None:
@@ -42,7 +69,8 @@ def side_by_side(arguments: Namespace, sites: dict[str, Summary]) -> None:
 
 
 def one_file(arguments: Namespace, data: Dataset) -> None:
-    categories, classes = data.categories, data.class_counts()
+    number, data = data.number, _as_shown(data)
+    categories, classes = data.categories, {} if number else data.class_counts()
     means = dict(zip(data.features, Summary.of(data).mean, strict=True))
     features = [
         (name, f"one of {listing(categories[name])}" if name in categories else f"{mean:.6g}")
@@ -62,15 +90,15 @@ def one_file(arguments: Namespace, data: Dataset) -> None:
             "categories": dict(categories),
             "notes": data.notes,
         },
-        f"{len(data)} rows, {len(features)} features, {len(classes)} classes"
+        f"{len(data)} rows, {len(features)} features"
+        + ("" if number else f", {len(classes)} classes")
         + (f"; the label is {data.label!r}" if data.label else "")
         + (f"; images of shape {data.image}" if data.image else "")
         + (f"; from {data.encoder}" if data.encoder else "")
         + (f"; {counted(patients, 'patient')}" if patients else ""),
         "",
         table(["feature", "mean or values" if categories else "mean"], _first(features)),
-        "",
-        table(["class", "rows"], _first(list(classes.items()))),
+        *([] if number else ["", table(["class", "rows"], _first([*classes.items()]))]),
     )
 
 

@@ -112,7 +112,7 @@ class PrivateHiding(Hiding):
     def outcome(self) -> Outcome:
         return replace(self.codebook.settings.outcome, baseline=self.baseline)
 
-    @cached_property
+    @property
     def totals(self) -> Floats:
         """The patients give each of the outcome's outputs this weight. A class's is its count."""
         return self.outcome.totals(self.counts)

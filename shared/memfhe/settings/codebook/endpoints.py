@@ -8,7 +8,7 @@ import numpy as np
 
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
-from memfhe.data.names import column_key, counted, items_in, label_key, listing
+from memfhe.data.names import column_key, items_in, label_key, listing
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.patients import FEWEST_PATIENTS
 from memfhe.data.times import DAYS_IN, timed_labels
@@ -160,8 +160,8 @@ class Endpoint:
             )
         if not enough(early := owners[truth["event"] & (times <= self.horizon)]):
             raise DataError(
-                f"only {counted(len(np.unique(early)), 'patient')} had the event by the horizon of "
-                f"{self.horizon:g}; choose a later one, in the unit of the times"
+                f"too few patients had the event by the horizon of {self.horizon:g}: "
+                f"{len(np.unique(early))} of {patients}. Choose a later one, in the times' unit"
             )
 
     def _notes(self, lines: list[Line]) -> list[str]:
