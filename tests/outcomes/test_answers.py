@@ -9,12 +9,25 @@ import pandas as pd
 import pytest
 
 from memfhe import ExportedClient, adapt
+from memfhe.data.coding import code_rows
 from memfhe.errors import InputError
+from memfhe.methods.choices import Choices
+from memfhe.methods.private.method import Private
 from memfhe.protocol.members.kit import Kit
+from memfhe.settings.codebook.reading import read_codebook
 from memfhe.study.exported import ExportedModel
+from memfhe_party.simulation.trial import Simulated
 from memfhe_user.answering import answering
 from memfhe_user.options import QueryOptions
-from tests.outcomes.tables import HORIZON, followed, measured, true_risks, true_stays
+from tests.outcomes.tables import (
+    HORIZON,
+    NUMBER_CODEBOOK,
+    TIME_CODEBOOK,
+    followed,
+    measured,
+    true_risks,
+    true_stays,
+)
 from tests.private.cohorts import write
 
 PATIENTS, STAYS = followed(400, 1), measured(400, 1)
@@ -152,3 +165,19 @@ def test_a_changed_baseline_is_noticed(timed, memfhe):
     model["sums"]["baseline"] = None
     Path("model.json").write_text(json.dumps(model))
     assert "the baseline is not of this outcome" in memfhe(*command, status=2)
+
+
+@pytest.mark.parametrize(("book", "made"), [(TIME_CODEBOOK, followed), (NUMBER_CODEBOOK, measured)])
+def test_intervals_hold_the_mean_of_many_foundings(tmp_path, book, made):
+    (tmp_path / "book.csv").write_text(book)
+    choices, found = Choices(codebook=read_codebook(tmp_path / "book.csv")[0]), []
+    for number in range(24):
+        founded = Simulated.on_summaries(Private, {"a": made(1500, number)}, choices)
+        sums, settings = founded.method.hiding, founded.method.settings
+        rows = code_rows(PATIENTS, founded.method.schema())[0]
+        votes = sums.clear_sums(settings, rows, sums.weights(founded.memories["a"].draws))
+        low, high = sums.intervals(sums.features(settings, rows))(votes)[:, -1].T
+        found.append([low, sums.estimates(votes, ())[:, -1], high])
+    low, answers, high = np.moveaxis(found, 1, 0)
+    assert np.mean((low < answers.mean(axis=0)) & (answers.mean(axis=0) < high)) > 0.85
+    assert 0.7 < np.median((high - low).mean(axis=0) / (3.92 * answers.std(axis=0))) < 1.9

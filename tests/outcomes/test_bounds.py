@@ -15,6 +15,8 @@ from tests.private.test_noise import WILD, squared_move
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 POSITIVE = st.floats(1e-6, 1e9)
 
+pytestmark = pytest.mark.filterwarnings("ignore:invalid value")  # of infinite features
+
 
 def by(horizon, event="1"):
     return TimeToEvent(("0", "1"), follow_up=FollowUp(columns=["t"], event=event, horizon=horizon))
