@@ -86,11 +86,12 @@ def test_wrong_times_are_refused_before_anything_is_spent(timed, memfhe, spoil, 
     assert timed.kit("a").memory == before
 
 
-def test_a_number_in_another_unit_is_refused(numbered, memfhe):
+@pytest.mark.parametrize("factor", [24, 1 / 7])
+def test_a_number_in_another_unit_is_refused(numbered, memfhe, factor):
     stays = measured(500, 5)
-    rows = write(Path("new.csv"), replace(stays, labels=stays.labels * 24))
+    rows = write(Path("new.csv"), replace(stays, labels=stays.labels * factor))
     assert "'stay'" in memfhe("train", rows, "--kit=a", "--add", status=2)
-    memfhe("train", rows, "--kit=a", "--add", "--rescale=stay:x/24")
+    memfhe("train", rows, "--kit=a", "--add", f"--rescale=stay:x/{factor}")
 
 
 @pytest.fixture
