@@ -39,15 +39,34 @@ class TimeMeasures:
         return spared
 
     @cached_property
+    def _steps(self) -> tuple[Integers, Floats, Floats]:
+        """Each row has a place among the distinct times. At each time, a share of the patients
+        left is censored, and some go on. From the measures' own time on, no share counts."""
+        times, places = np.unique(self.truth["time"], return_inverse=True)
+        censored = np.bincount(places, ~self.truth["event"]) * (times < self.time)
+        later = len(places) - np.bincount(places).cumsum()
+        return places, censored / np.maximum(censored + later, 1), later
+
+    @cached_property
     def weights(self) -> Floats:
         """These have a mean of 1, unless nobody was followed for long enough."""
-        times, places = np.unique(self.truth["time"], return_inverse=True)
-        censored = np.bincount(places, ~self.truth["event"])
-        later = len(places) - np.bincount(places).cumsum()
-        kept = np.append(1, np.cumprod(1 - censored / np.maximum(censored + later, 1)))
-        before = kept[np.searchsorted(times, np.minimum(self.truth["time"], self.time))]
-        weights: Floats = (self.actual | self.spared) / before
+        places, shares, _ = self._steps
+        kept = np.append(1, np.cumprod(1 - shares))
+        weights: Floats = (self.actual | self.spared) / kept[places]
         return weights
+
+    def influences(self, values: Array) -> Floats:
+        """Return each row's influence on the weighted mean of some values.
+
+        It allows for the weights being estimated too, as in Blanche et al. (2013). So for the
+        observed risk, the variance is Greenwood's.
+        """
+        places, shares, later = self._steps
+        parts, censored = self.weights * values / len(places), ~(self.actual | self.spared)
+        ahead = (parts.sum() - np.bincount(places, parts).cumsum()) / np.maximum(later, 1)
+        passed = np.append(0, np.cumsum(ahead * shares))[places + censored]
+        influences: Floats = parts - parts.mean() + censored * ahead[places] - passed
+        return influences
 
     @property
     def observed(self) -> float:
@@ -86,10 +105,19 @@ class TimeMeasures:
     def c_index(self) -> float | None:
         """Of the pairs in which one patient is known to have had the event first, this share is
         ranked so. It is Harrell's, over the whole follow-up, and a tie counts as a half."""
-        events, times = self.truth["event"], np.unique(self.truth["time"], return_inverse=True)[1]
+        right, pairs = self.pairs
+        return float(right.sum() / pairs.sum()) if pairs.any() else None
+
+    @cached_property
+    def pairs(self) -> tuple[Floats, Integers]:
+        """Each row is in so many of the C-index's pairs that are ranked rightly, and in all."""
+        events, times = self.truth["event"], self._steps[0]
         order, ranks = 2 * times + ~events, np.unique(self.risks, return_inverse=True)[1]
-        pairs = _later_and_lower(order, events, 0 * ranks)
-        return _later_and_lower(order, events, ranks) / (2 * pairs) if pairs else None
+        everyone = np.ones_like(events)
+        right = _later_and_lower(order, ranks, events, everyone)
+        right += _later_and_lower(order.max() - order, ranks.max() - ranks, everyone, events)
+        later = len(order) - np.bincount(order).cumsum()[order]
+        return right / 2, events * later + np.searchsorted(np.sort(order[events]), order)
 
     @property
     def calibration_points(self) -> list[tuple[float, float]]:
@@ -104,16 +132,19 @@ class TimeMeasures:
         return bool(np.isclose(self.weights.mean(), 1))
 
 
-def _later_and_lower(order: Integers, events: Array, ranks: Integers) -> int:
-    """Count for each event the rows that are later in `order`: 2 for a lower rank, and 1 for a tie.
+def _later_and_lower(order: Integers, ranks: Integers, firsts: Array, seconds: Array) -> Integers:
+    """Count for each of the `firsts` those of the `seconds` that are later in `order`: 2 for a
+    lower rank, and 1 for a tie.
 
     Two orders first differ in one binary digit, so each digit's pairs are counted with one sort.
     """
-    total, size = 0, int(ranks.max()) + 1
+    counts, size = np.zeros_like(order), int(ranks.max()) + 1
+    rows = np.argsort(order)  # since a search for keys that are nearly in order is quicker
+    order, ranks, firsts, seconds = (values[rows] for values in (order, ranks, firsts, seconds))
     for digit in range(int(order.max()).bit_length()):
         start, late = (order >> digit + 1) * size, (order >> digit & 1).astype(bool)
-        keys, early = np.sort((start + ranks)[late]), events & ~late
+        keys, early = np.sort((start + ranks)[seconds & late]), firsts & ~late
         own = (start + ranks)[early]
         below = np.searchsorted(keys, own, "left") + np.searchsorted(keys, own, "right")
-        total += int((below - 2 * np.searchsorted(keys, start[early])).sum())
-    return total
+        counts[rows[early]] += below - 2 * np.searchsorted(keys, start[early])
+    return counts

@@ -1,9 +1,4 @@
-"""Give the figures of risks their 95 % intervals, from each row's influence on them.
-
-A row's *influence* is how far it moves a figure from its true value. A patient's influences are
-added up before they are squared, so that more rows of one patient narrow nothing. An interval is
-None where the rows cannot tell.
-"""
+"""Give the figures of classes' risks their 95 % intervals, from each row's influence on them."""
 
 import math
 from dataclasses import dataclass
@@ -13,12 +8,12 @@ import numpy as np
 
 from memfhe.arrays import Array, Floats
 from memfhe.metrics.clinical import calibration_line, logits_of
+from memfhe.metrics.influences import around, reach_of, student, within
 from memfhe.metrics.risk import ClassRisks, Measures
 from memfhe.metrics.sample import Sample
 from memfhe.metrics.uncertainty import Interval
 
 FEWEST_IN_A_CLASS = 5  # patients, below whom a variance is itself mostly luck
-_NO_SPREAD = 1e-12  # what rounding leaves of a deviation of 0
 
 
 @dataclass(frozen=True)
@@ -37,10 +32,10 @@ class RiskFigures:
         auc_interval = None
         if sizes[0] > 1:  # the scarcer of two classes decides how well the variance is known
             influences = np.mean([_on_auc(own, sample) for own in ranked], axis=0)
-            auc_interval = _within(auc, 1, _student(sizes[-2]) * _deviation(influences, sample))
+            auc_interval = within(auc, 1, reach_of(influences, sample, sizes[-2]))
         errors, worst = measures.errors.sum(axis=0), 1 if len(measures.classes) == 2 else 2
-        reach = _student(sample.count()) * _deviation((errors - brier) / len(errors), sample)
-        return cls(auc, brier, auc_interval, _within(brier, worst, reach))
+        reach = reach_of((errors - brier) / len(errors), sample)
+        return cls(auc, brier, auc_interval, within(brier, worst, reach))
 
 
 @dataclass(frozen=True)
@@ -60,9 +55,9 @@ class CalibrationFigures:
         ones = np.ones_like(logits)
         reach = _last_reach([ones], logits + intercept, own.actual, sample)
         if line is None:
-            return cls(intercept, None, _around(intercept, reach))
+            return cls(intercept, None, around(intercept, reach))
         steep = _last_reach([ones, logits], line[0] + line[1] * logits, own.actual, sample)
-        return cls(intercept, slope, _around(intercept, reach), _around(line[1], steep))
+        return cls(intercept, slope, around(intercept, reach), around(line[1], steep))
 
 
 def has_enough(own: ClassRisks, sample: Sample) -> bool:
@@ -101,28 +96,4 @@ def _last_reach(columns: list[Floats], fitted: Floats, actual: Array, sample: Sa
         steps = np.linalg.solve(others, np.transpose(scores)[..., None])
     except np.linalg.LinAlgError:  # one patient alone settles the coefficient
         return math.inf
-    return _student(len(steps)) * float(np.linalg.norm(steps[:, -1]))
-
-
-def _deviation(influences: Floats, sample: Sample) -> float:
-    return float(np.linalg.norm(np.bincount(sample.patients, influences)))
-
-
-def _student(patients: int) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(patients - 1, 0.975))
-
-
-def _around(value: float, reach: float) -> Interval | None:
-    return (value - reach, value + reach) if _NO_SPREAD < reach < math.inf else None
-
-
-def _within(value: float, most: float, reach: float) -> Interval | None:
-    """Make an interval on the logit scale, so that it stays between 0 and the `most`."""
-    from scipy.special import expit, logit
-
-    if not (0 < (share := value / most) < 1 and reach > _NO_SPREAD):
-        return None
-    reach /= value * (1 - share)
-    return most * float(expit(logit(share) - reach)), most * float(expit(logit(share) + reach))
+    return student(len(steps)) * float(np.linalg.norm(steps[:, -1]))

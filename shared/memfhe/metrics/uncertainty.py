@@ -16,7 +16,7 @@ Interval = tuple[float, float]
 _Z = 1.959964  # for 95 %
 
 
-def share_interval(share: float, rows: int) -> Interval:
+def share_interval(share: float, rows: float) -> Interval:
     """Return Wilson's interval, which stays sound for few rows and for shares near 0 or 1."""
     extra = _Z**2 / rows
     centre = (share + extra / 2) / (1 + extra)
