@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from memfhe.arrays import Floats, Integers
+from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.names import Release
 from memfhe.crypto.votes import winning_classes
 from memfhe.data.dataset import Dataset
@@ -168,6 +168,10 @@ class Method(ABC):
     @property
     def contributors(self) -> list[Contributor]:
         """The model counts the patients of these sites too, which are not members."""
+        return []
+
+    def misfit_labels(self, truth: Array) -> list[str]:
+        """Say what looks wrong with some rows' true values, as the outcome has read them."""
         return []
 
     def objections(self) -> list[str]:

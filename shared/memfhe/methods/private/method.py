@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from memfhe.agreement.labels import misfit_labels
 from memfhe.agreement.looks import note_look
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.data.dataset import Dataset
@@ -231,6 +232,9 @@ class Private(Method):
     @property
     def contributors(self) -> list[Contributor]:
         return contributors_in(self.hiding.pools)
+
+    def misfit_labels(self, truth: Array) -> list[str]:
+        return misfit_labels(self.codebook, truth)
 
     def objections(self) -> list[str]:
         return objections(self.hiding)
