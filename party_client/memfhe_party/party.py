@@ -17,8 +17,11 @@ from memfhe.data.coding import PerRow
 from memfhe.data.from_python import labelled_rows
 from memfhe.errors import InputError
 from memfhe.methods.choices import Choices
+from memfhe.methods.interface import Method
 from memfhe.methods.registry import method_for
+from memfhe.methods.steps import Decoded
 from memfhe.model import FuzzyClassifier, load_model
+from memfhe.outcomes.time_to_event import TimeToEvent
 from memfhe.protocol.members.kit import Kit
 from memfhe.study.exported import ExportedModel
 from memfhe.study.validating import Validated, check_terms, validate
@@ -145,7 +148,28 @@ class Party:
         return memory.spent() if (memory := self._kit.memory) else None
 
     def predict(self, rows: ArrayLike) -> list[str]:
-        """Return the labels that this party alone gives, in the clear."""
+        """Return the labels that this party alone gives, in the clear. A number's label is its
+        estimate as text, as in a `Prediction`."""
+        method, (labels, answers) = self._answer(rows)
+        if (number := method.settings.measurement) and answers is not None:
+            return [*map(number.rounded, answers[:, 0])]
+        return [method.settings.classes[label] for label in labels]
+
+    def estimate(self, rows: ArrayLike, *, at: float | None = None) -> list[float]:
+        """Return this party's own estimates of a number, or its own risks of an event, in the
+        clear. The risks are by the horizon, or by the earlier time `at`."""
+        method, (_, answers) = self._answer(rows)
+        outcome = method.outcome
+        if isinstance(outcome, TimeToEvent) and answers is not None:
+            answers = answers if at is None else outcome.earlier(at).probabilities(answers)
+            return [*map(float, answers[:, outcome.place])]
+        if outcome.has_classes or answers is None:
+            raise InputError(f"this federation predicts {outcome.title}, so call `predict`")
+        if at is not None:
+            raise InputError(f"`at` is for a time to an event, and not for {outcome.title}")
+        return [*map(float, answers[:, 0])]
+
+    def _answer(self, rows: ArrayLike) -> tuple[Method, Decoded]:
         _, revision, voting = self._voter.basis
         method, settings = revision.method, revision.settings
         coded, notes = read_rows(settings, rows, self._kit.schema(labelled=False))
@@ -156,7 +180,7 @@ class Party:
             result = method.hiding.clear_sums(settings, coded, voting.weights)
         else:
             raise InputError(f"{self._kit.name} cannot answer: {UNTRAINED}")
-        return [settings.classes[label] for label in method.decode(result, voting.classes).labels]
+        return method, method.decode(result, voting.classes)
 
     async def vote(
         self, query_id: str, user: str, public_key: bytes, block: bytes, *, timeout: float = 30

@@ -20,6 +20,7 @@ from memfhe_user.offline import Offline
 from memfhe_user.options import QueryOptions
 from memfhe_user.prediction import Prediction
 from memfhe_user.thresholds import Threshold, find_threshold
+from memfhe_user.true_values import check_true_values, weights_in_class
 from memfhe_user.waiting import require_answers
 
 _OFTEN = 0.05
@@ -35,6 +36,7 @@ def evaluate(
     """Ask at the options' favour, or with the least more that finds a share of a class's rows. The
     kit remembers which models that favour was tried on."""
     favour = favour_by_class(options, source.method.settings)
+    doubts = check_true_values(source.method, data, options)  # before any quota is spent
     if sensitivity is None:
         found = Threshold(favour, predict(data), len(data))
     else:
@@ -44,7 +46,7 @@ def evaluate(
             f"every row is withheld, so there is nothing to measure (row 1: {withheld[0]}); "
             f"{option('strict', False)} answers them all"
         )
-    notes = [note for note in found.prediction.notes if not note.startswith(CHANGED)]
+    notes = [*doubts, *(note for note in found.prediction.notes if not note.startswith(CHANGED))]
     if found.prediction.adapted and (adaptation := source.adaptation):
         seen = adaptation.has_seen(code_rows(data, source.method.query_schema)[0])
         if seen.mean() >= _OFTEN:
@@ -73,6 +75,8 @@ def _search(
         require_answers(source)
     method = source.method
     favour, seek = favour_by_class(options, method.settings), option("sensitivity")
+    if not method.outcome.has_classes:
+        raise InputError(f"{seek} is of a class, and this model predicts {method.outcome.title}")
     if options.show_rows:
         raise InputError(f"{seek} does not go with {option('show_rows', True)}")
     if options.threshold:
@@ -81,10 +85,13 @@ def _search(
         raise InputError(f"{seek} finds the favour for {name!r}, so give it none")
     schema = source.schema(labelled=False)
     withheld = screen_rows(method.settings, data, schema, options.strict).faults
-    members = np.setdiff1d(np.flatnonzero(data.required_labels() == name), [*withheld])
-    if not len(members):
+    answered = np.delete(np.arange(len(data)), [*withheld])
+    weights = weights_in_class(method.settings, data.required_labels()[answered], name, options.at)
+    if not len(members := answered[weights > 0]):
         but = " that is not withheld" if withheld else ""
-        raise InputError(f"the data has no row of the class {name!r}{but}")
+        follow_up = method.settings.follow_up
+        when = f" by {follow_up.words(options.at)}" if follow_up else ""
+        raise InputError(f"the data has no row of the class {name!r}{when}{but}")
     scores = (options.release or method.release) == "scores"
 
     adaptation = source.adaptation if options.adapt else None
@@ -100,5 +107,13 @@ def _search(
 
     places = np.arange(len(data))
     return find_threshold(
-        ask, places, members, name, share, others=favour, scores=scores, cut_at=cut_at
+        ask,
+        places,
+        members,
+        name,
+        share,
+        others=favour,
+        scores=scores,
+        cut_at=cut_at,
+        weights=weights[weights > 0],
     )

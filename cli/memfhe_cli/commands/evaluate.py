@@ -1,6 +1,6 @@
 from argparse import Namespace
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import memfhe
 from memfhe.errors import InputError
@@ -14,10 +14,13 @@ from memfhe_cli.output import note, report
 
 if TYPE_CHECKING:
     from memfhe.protocol.members.kit import Kit
+    from memfhe.settings.record import Settings
+    from memfhe_cli.output.measured import Measured
     from memfhe_user.offline import Offline
 
 _ONLY_A_USERS = ["--hide-rows", "--favour", "--threshold", "--release", "--sensitivity"]
 _ONLY_A_USERS += ["--beside", "--plot", "--explain"]
+_OF_TRUE_VALUES = "--at", "--no-strict"  # which a party takes too, for a time or a number
 
 
 @DATA.but("rows with their true labels")
@@ -31,7 +34,7 @@ _ONLY_A_USERS += ["--beside", "--plot", "--explain"]
     type=class_share,
 )
 @takes(JSON, *ASKING, *READING, FORGETTING)
-@PLOT.but("draw the probabilities' ROC, calibration and decision curves")
+@PLOT.but("draw ROC, calibration and decision curves, or a number against its estimates")
 def run(arguments: Namespace) -> None:
     from memfhe.protocol.members.kit import Kit
 
@@ -45,17 +48,42 @@ def run(arguments: Namespace) -> None:
 
 
 def _alone(arguments: Namespace, kit: "Kit") -> None:
+    from memfhe.outcomes.time_to_event import ON_COMPETING_RISKS
     from memfhe_cli.output.evaluation import alone
     from memfhe_party.training import note_trained_on
+    from memfhe_user.options import QueryOptions
+    from memfhe_user.true_values import check_true_values
 
     if asked := given(arguments, *_ONLY_A_USERS):
         raise InputError(f"{asked[0]} needs a user's kit, and {arguments.kit} is a party's")
-    note_unused(arguments, "with a party's kit, which asks nobody", *ASKING)
+    kind = _measured(settings := kit.federation.settings)
+    unused = (option for option in ASKING if not (kind and str(option) in _OF_TRUE_VALUES))
+    note_unused(arguments, "with a party's kit, which asks nobody", *unused)
     data, _ = read_remembering(arguments, kit, trains=False)
-    labels = memfhe.Party(kit.path).predict(data.rows)
+    party, notes = memfhe.Party(kit.path), list[str]()
+    if kind:
+        options = QueryOptions(at=arguments.at, strict=arguments.strict)
+        notes += check_true_values(kit.method, data, options)
+        answers = party.estimate(data.rows, at=options.at)
+        measured = kind.of_party(settings, options, data, answers)
+        notes += measured.doubts()
+        notes += [ON_COMPETING_RISKS] if settings.follow_up else []
+        note(*notes)
+        fields, lines = measured.alone(kit.name)
+    else:
+        fields, lines = alone(data, party.predict(data.rows), settings, kit.name)
     note(*note_trained_on(kit, data.rows))
-    fields, lines = alone(data, labels, kit.federation.settings, kit.name)
+    fields |= {"notes": notes} if notes else {}
     report(arguments, fields | _stamp(kit.federation.fingerprint) | {"alone": kit.name}, *lines)
+
+
+def _measured(settings: "Settings") -> "type[Measured] | None":
+    """Return what evaluates the outcome, unless that is one of some classes."""
+    from memfhe_cli.output.measured_numbers import MeasuredNumbers
+    from memfhe_cli.output.measured_times import MeasuredTimes
+
+    kinds: dict[str, type[Measured]] = {"time": MeasuredTimes, "number": MeasuredNumbers}
+    return kinds.get(settings.outcome.kind)
 
 
 def _stamp(fingerprint: str) -> dict[str, str]:
@@ -73,7 +101,8 @@ def _together(arguments: Namespace, source: "Kit | Offline") -> None:
         federation, fingerprint = source.federation.id, source.federation.fingerprint
     else:
         federation, fingerprint = source.model.federation, source.model.fingerprint
-    beside, notes = None, list[str]()
+    beside: tuple[str, Any] | None = None
+    notes = list[str]()
     note_unused(arguments, "with a user's kit, which remembers none", "--forget-options")
     data = read(arguments.data, read_options(arguments), source.schema())
     if arguments.plot:
@@ -81,18 +110,32 @@ def _together(arguments: Namespace, source: "Kit | Offline") -> None:
         if arguments.show_rows or arguments.release == "labels":
             raise InputError("--plot draws probabilities, which come only with scores")
         arguments.release = "scores"
+    options, settings = options_from(arguments), source.method.settings
+    kind = _measured(settings)
     if party := arguments.beside and Kit(arguments.beside, "party"):
         if party.federation.id != federation:
             raise InputError(f"{party.path} belongs to another federation")
-        beside = party.name, memfhe.Party(party.path).predict(data.rows)
+        if kind and (options.release or source.method.release) == "labels":
+            raise InputError("--beside compares risks or estimates, which come only with scores")
+        own = memfhe.Party(party.path)
+        beside = (
+            party.name,
+            own.estimate(data.rows, at=options.at) if kind else own.predict(data.rows),
+        )
         note(*(notes := note_trained_on(party, data.rows)))
-    options, settings = options_from(arguments), source.method.settings
-    data.required_labels()  # before any quota is spent
     with asking(arguments) as predict:
         found = evaluate(predict, source, options, data, arguments.sensitivity)
     tell_of(prediction := found.prediction)
-    answers = evaluation.Answers(data, found, options, settings)
-    fields, lines = evaluation.together(answers, beside)
+    if kind:
+        measured = kind.of_query(settings, options, data, found)
+        note(*(doubts := measured.doubts()))
+        notes += doubts
+        fields, lines = measured.together(beside)
+    else:
+        answers = evaluation.Answers(data, found, options, settings)
+        fields, lines = evaluation.together(answers, beside)
     report(arguments, fields | _stamp(fingerprint) | {"notes": [*prediction.notes, *notes]}, *lines)
-    if arguments.plot and answers.measures:
+    if arguments.plot and kind:
+        measured.plot(arguments.plot)
+    elif arguments.plot and answers.measures:
         plot.plot_risk(arguments.plot, answers)

@@ -7,22 +7,44 @@ subgroup is about a few patients, so it is dropped as it is read.
 
 import json
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from memfhe.data.patients import FEWEST_PATIENTS
 from memfhe.errors import DataError
 from memfhe.formats import describe
+from memfhe.outcomes.time_to_event import ON_COMPETING_RISKS
+from memfhe_cli.committee.axes import Axis, even_axis
 from memfhe_user.prediction import NO_CIRCUIT
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Amount = Annotated[float, Field(gt=-1e100, lt=1e100)]
 Interval = tuple[float, float]
 Count = Annotated[int, BeforeValidator(lambda v: len(v) if isinstance(v, list | dict) else None)]
 
 _MOST_BYTES = 1 << 28
 _ADDING_UP = ["events", "observed", "observed_interval", "mean_risk", "brier", "brier_interval"]
-_ADDING_UP += ["accuracy", "interval"]
+_ADDING_UP += ["accuracy", "interval", "censored", "mean_estimate", "mae", "mae_interval"]
+_ADDING_UP += ["bias", "bias_interval", "r2", "r2_interval"]
+_NEEDED = {
+    "classes": ["accuracy", "interval", "balanced_accuracy", "per_class"],
+    "time": ["time"],
+    "number": ["mae"],
+}
+
+
+def _unusual(notes: object) -> object:
+    """Every evaluation of a time has the note on competing risks, which the page gives itself."""
+    return [n for n in notes if n != ON_COMPETING_RISKS] if isinstance(notes, list) else notes
 
 
 class _Figures(BaseModel):
@@ -46,7 +68,11 @@ class DecisionPoint(_Figures):
     net_benefit_all: float
 
 
-class _RiskFigures(_Figures):
+class _Measures(_Figures):
+    """The whole and its subgroups have those of these that suit their outcome."""
+
+    accuracy: Share | None = None
+    interval: Interval | None = None
     auc: Share | None = None
     auc_interval: Interval | None = None
     brier: float | None = None
@@ -55,18 +81,28 @@ class _RiskFigures(_Figures):
     calibration_intercept_interval: Interval | None = None
     calibration_slope: float | None = None
     calibration_slope_interval: Interval | None = None
+    events: int | None = None
+    observed: float | None = None  # a risk, or a number's mean
+    observed_interval: Interval | None = None
+    mean_risk: Share | None = None
+    # Of a time
+    censored: int | None = None
+    c_index: Share | None = None
+    c_index_interval: Interval | None = None
+    # Of a number
+    r2: float | None = None
+    r2_interval: Interval | None = None
+    mae: float | None = None
+    mae_interval: Interval | None = None
+    mean_estimate: float | None = None
+    bias: float | None = None
+    bias_interval: Interval | None = None
 
 
-class Subgroup(_RiskFigures):
+class Subgroup(_Measures):
     value: str | None
     rows: int
     patients: int
-    accuracy: Share | None = None
-    interval: Interval | None = None
-    events: int | None = None
-    observed: Share | None = None
-    observed_interval: Interval | None = None
-    mean_risk: Share | None = None
 
 
 class Division(_Figures):
@@ -91,13 +127,15 @@ class Division(_Figures):
         return self
 
 
-class Evaluation(_RiskFigures):
+class Evaluation(_Measures):
     rows: int
-    accuracy: Share
-    interval: Interval
-    balanced_accuracy: Share
-    per_class: dict[str, ClassFigures]
-    notes: Count = 0
+    outcome: Literal["classes", "time", "number"] = "classes"
+    balanced_accuracy: Share | None = None
+    per_class: dict[str, ClassFigures] = {}
+    time: float | None = Field(None, validation_alias=AliasChoices("time", "horizon"))
+    unit: str = ""
+    calibration: list[tuple[Amount, Amount]] = []  # of a time or a number
+    notes: Annotated[Count, BeforeValidator(_unusual)] = 0
     incomplete_rows: Count = 0
     withheld: Count = 0
     hidden: bool | None = None
@@ -120,19 +158,30 @@ class Evaluation(_RiskFigures):
     net_benefit: float | None = None
     net_benefit_all: float | None = None
     alone_accuracy: Share | None = None
+    alone_brier: float | None = None
+    alone_mae: float | None = None
     gain: float | None = None
     gain_interval: Interval | None = None
     rows_asked: int | None = None
     curves: dict[str, Curves] = {}
     decision_curve: list[DecisionPoint] = []
     subgroups: dict[str, Annotated[Division, BeforeValidator(lambda v: {"groups": v})]] = {}
-    mean_effects: dict[str, Share] = {}
+    mean_effects: dict[str, Annotated[float, Field(ge=0)]] = {}
     # Of `simulate`
     party_names: list[str] = []
     party_accuracy: list[Share] = []
     pooled_accuracy: Share | None = None
+    pooled_auc: Share | None = None
+    pooled_r2: float | None = None
     sites_gaining: Share | None = None
     recognised: Share | None = None
+
+    @model_validator(mode="after")
+    def _check_outcome(self) -> Self:
+        given = {name for name in self.model_fields_set if getattr(self, name) is not None}
+        if missing := [name for name in _NEEDED[self.outcome] if name not in given]:
+            raise ValueError(f"{missing[0]}: Field required")
+        return self
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -140,15 +189,21 @@ class Evaluation(_RiskFigures):
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES)
         try:
-            return cls.model_validate(json.loads(content))
+            found = cls.model_validate(json.loads(content))
         except ValidationError as error:
             raise DataError(f"{path} is not {wanted} ({describe(error.errors())})") from None
         except (ValueError, RecursionError):
             raise DataError(f"{path} is not JSON; give {wanted} on standard output") from None
+        if found.outcome != "classes" and (found.patients or found.rows) < FEWEST_PATIENTS:
+            raise DataError(
+                f"{path} is of fewer than {FEWEST_PATIENTS} patients, so its figures could give "
+                "their times or numbers away; evaluate more of them"
+            )
+        return found
 
     @property
     def simulated(self) -> bool:
-        return self.pooled_accuracy is not None
+        return self.pooled_accuracy is not None or bool(self.party_names)
 
     @property
     def exported(self) -> bool:
@@ -157,6 +212,20 @@ class Evaluation(_RiskFigures):
     @property
     def leads_with_risk(self) -> bool:
         return len(self.per_class) <= 2 and self.brier is not None
+
+    @property
+    def on_competing_risks(self) -> str | None:
+        return f"{ON_COMPETING_RISKS.capitalize()}." if self.outcome == "time" else None
+
+    @property
+    def calibration_axis(self) -> Axis:
+        """Both ways, this spans the points with some room. One of risks starts at 0."""
+        values = [value for point in self.calibration for value in point]
+        low, high = min(values), max(values)
+        room = max((high - low) / 10, abs(high) / 100, 1e-9)
+        if self.outcome == "time":
+            return even_axis(0, min(max(high + room, 0.01), 1))
+        return even_axis(low - room, high + room)
 
     @property
     def accuracy_alone(self) -> list[tuple[str, float]]:

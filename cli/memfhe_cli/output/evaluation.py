@@ -1,4 +1,4 @@
-"""Give the parts of an evaluation, each as JSON and as lines of text."""
+"""Give the parts of an evaluation of classes, each as JSON and as lines of text."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,30 +11,23 @@ import numpy as np
 from memfhe.arrays import Array
 from memfhe.data.dataset import Dataset
 from memfhe.metrics.assessment import assess
-from memfhe.metrics.clinical import OperatingPoint, net_benefit
+from memfhe.metrics.clinical import OperatingPoint
 from memfhe.metrics.decisions import Benefits, decision_curve
 from memfhe.metrics.intervals import CalibrationFigures, RiskFigures, has_enough
 from memfhe.metrics.risk import Measures
 from memfhe.metrics.sample import Sample
 from memfhe.metrics.uncertainty import Gain, Interval, share_interval
 from memfhe.settings.record import Settings
+from memfhe_cli.output import evaluation_parts as part
 from memfhe_cli.output import note, span, table
-from memfhe_cli.output.effects import mean_effects
+from memfhe_cli.output.evaluation_parts import SHARES, Part
 from memfhe_cli.output.subgroups import subgroups
-from memfhe_cli.output.threshold import describe_threshold
-from memfhe_user.explaining import in_focus
 from memfhe_user.options import QueryOptions
-from memfhe_user.prediction import NO_CIRCUIT
 
 if TYPE_CHECKING:
     from memfhe_user.thresholds import Threshold
 
-Part = tuple[dict[str, object], list[str]]
-
 _MOST_CLASSES_SHOWN = 20
-_DECISIONS_APART = 5  # the text has every fifth point of a decision curve
-_OF_THE_QUERY = ["withheld", "circuit", "hidden", "parties", "missing", "incomplete_rows"]
-_OF_THE_QUERY += ["unavailable_classes", "probabilities", "model_version", "adapted", "epsilon"]
 
 
 class Answers:
@@ -44,15 +37,14 @@ class Answers:
         self, data: Dataset, found: "Threshold", options: QueryOptions, settings: Settings
     ) -> None:
         self.found, self.options, self.settings = found, options, settings
-        prediction, outcome = found.prediction, settings.outcome
-        self.places = [row for row in range(len(data)) if row not in prediction.withheld]
-        self.sample = Sample.of(data).take(np.array(self.places))
+        prediction = found.prediction
+        self.places = part.answered(prediction)
+        self.sample = Sample.of(data).take(self.places)
         self.truth = self.sample.truth
         self.labels = np.array(prediction.labels, object)[self.places]
         scores = [row for row in prediction.probabilities or () if row is not None]
         self.measures = Measures(self.truth, scores) if scores else None
-        given = {outcome.named(name): least for name, least in (options.threshold or {}).items()}
-        self.threshold = given or prediction.threshold or {}  # that made the labels, if it is known
+        self.threshold = part.threshold_of(found, options, settings)
         favoured = next(iter(found.favour)) if len(found.favour) == 1 else None
         named = found.favoured or favoured or next(iter(self.threshold), None)
         self.focus = named or _rarer(self.truth)  # whose sensitivity and calibration are given
@@ -79,36 +71,22 @@ def together(answers: Answers, beside: tuple[str, list[str]] | None) -> Part:
     truth, labels, focus = answers.truth, answers.labels, answers.focus
     found, options, prediction = answers.found, answers.options, answers.found.prediction
     sample, risks = answers.sample, _risks(answers.measures, answers.sample, focus)
-    exported = prediction.circuit == NO_CIRCUIT
-    subject = "the exported model" if exported else "the federation, under encryption,"
-    overall = _accuracy(sample, labels, answers.settings, subject)
-    calls: list[Part] = []
-    if answers.threshold:
-        favoured = replace(options, favour=found.favour)
-        words = describe_threshold(answers.threshold, favoured, answers.settings)
-        calls.append(({"threshold": answers.threshold}, [f"{words[0].upper()}{words[1:]}."]))
-    if found.favoured is not None:
-        calls.append(_search(found, found.favoured))
+    overall = _accuracy(sample, labels, answers.settings, part.subject_of(prediction))
+    calls = [part.labelling(found, options, answers.settings)]
     if focus:
         chosen = answers.threshold.get(focus) if options.threshold else None
         calls.append(_operating_point(focus, sample, labels == focus, chosen))
     parts = [risks, *calls, overall] if prediction.threshold else [overall, *calls, risks]
     if focus and answers.decisions:
-        parts.append(_decisions(focus, answers.decisions))
-    if prediction.withheld:
-        count = f"{len(prediction.withheld)} of {len(prediction.labels)}"
-        parts.insert(0, ({}, [f"Withheld, and left out of every measure: {count} rows"]))
-    if effects := in_focus(prediction.effects, prediction.labels, focus):
-        parts.append(mean_effects([row for _, row in effects if row] or [{}]))
+        parts.append(part.decisions(focus, answers.decisions))
+    parts.append(part.effects(prediction, focus))
     if answers.measures:
         parts.append(({"curves": answers.measures.curves(focus)}, []))
     if beside:
         own = np.array(beside[1], object)[answers.places]
         parts.append(_gain(beside[0], truth == own, truth == labels, sample))
     parts.append(subgroups(sample, labels, answers.measures, focus, answers.settings))
-    asked = {key: getattr(prediction, key) for key in _OF_THE_QUERY}
-    parts.append((asked | {"favour": found.favour}, []))
-    return _joined(parts)
+    return part.joined([part.withheld(prediction), *parts, part.query(found)])
 
 
 def alone(data: Dataset, labels: Sequence[str] | Array, settings: Settings, party: str) -> Part:
@@ -116,13 +94,8 @@ def alone(data: Dataset, labels: Sequence[str] | Array, settings: Settings, part
     sample, given = Sample.of(data), np.array(labels, object)
     event = settings.outcome.event(Counter(sample.truth))
     overall = _accuracy(sample, given, settings, f"{party} alone")
-    fields, lines = _joined([overall, subgroups(sample, given, None, event, settings)])
+    fields, lines = part.joined([overall, subgroups(sample, given, None, event, settings)])
     return fields | ({"positive_class": event} if sample.by and event else {}), lines
-
-
-def _joined(parts: Sequence[Part]) -> Part:
-    fields = {key: value for some, _ in parts for key, value in some.items()}
-    return fields, [line for _, lines in parts for line in lines]
 
 
 def _risks(measures: Measures | None, sample: Sample, focus: str | None) -> Part:
@@ -153,17 +126,6 @@ def describe_calibration(name: str, found: CalibrationFigures) -> list[str]:
 
 def _with(interval: Interval | None, sign: str = "") -> str:
     return f", with the 95 % interval {span(interval, sign)}" if interval else ""
-
-
-def _decisions(name: str, curve: list[Benefits]) -> Part:
-    shown = curve[_DECISIONS_APART - 1 :: _DECISIONS_APART]
-    return {"decision_curve": curve}, [
-        f"Decision curve for {name!r}, as the net benefit of treating from each threshold:",
-        table(
-            ["threshold", "by the risks", "everyone", "nobody"],
-            ([f"{p['threshold']:g}", p["net_benefit"], p["net_benefit_all"], 0] for p in shown),
-        ),
-    ]
 
 
 def _accuracy(sample: Sample, labels: Iterable[str], settings: Settings, subject: str) -> Part:
@@ -207,35 +169,17 @@ def describe_risk(
     return lines
 
 
-def _search(found: "Threshold", name: str) -> Part:
-    return {"rows_asked": found.rows_asked}, [
-        f"The least favour that is enough: --favour {name}={found.favour[name]:g}",
-        f"That took {found.rows_asked} rows of each party's quota. The favour was chosen on these "
-        "rows, so check it on others.",
-    ]
-
-
 def _operating_point(name: str, sample: Sample, called: Array, threshold: float | None) -> Part:
     actual = sample.truth == name
     point = OperatingPoint.of(actual, called)
     fields: dict[str, object] = vars(point) | {"positive_class": name}
     lines = [f"For {name!r}" + (f", from a probability of {threshold:g}:" if threshold else ":")]
-    for title, share, among in (
-        ("Sensitivity", point.sensitivity, actual),
-        ("Specificity", point.specificity, ~actual),
-        ("Positive predictive value", point.ppv, called),
-        ("Negative predictive value", point.npv, ~called),
-    ):
-        if share is not None:
+    for (key, title), among in zip(SHARES.items(), (actual, ~actual, called, ~called), strict=True):
+        if (share := getattr(point, key)) is not None:
             interval = span(share_interval(share, sample.count(among)))
             lines.append(f"  {title}: {share:.4f}, with the interval {interval}")
-    if threshold:
-        own, every = (net_benefit(actual, c, threshold) for c in (called, np.ones_like(called)))
-        fields |= {"net_benefit": own, "net_benefit_all": every, "net_benefit_none": 0.0}
-        lines.append(
-            f"  Net benefit: {own:.4f}, beside {every:.4f} for treating all and 0 for none"
-        )
-    return fields, lines
+    shares = fields, lines
+    return part.joined([shares, part.benefit(actual, called, threshold)]) if threshold else shares
 
 
 def _gain(party: str, alone: Array, together: Array, sample: Sample) -> Part:

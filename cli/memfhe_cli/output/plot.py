@@ -12,7 +12,11 @@ from memfhe.files import atomic_writer
 from memfhe.outputs import Output, check_output, start_of
 
 if TYPE_CHECKING:
+    from memfhe.arrays import Array
+    from memfhe.metrics.censoring import TimeMeasures
     from memfhe.metrics.decisions import Benefits
+    from memfhe.metrics.estimates import NumberMeasures
+    from memfhe.outcomes.quantity import Measurement
     from memfhe_cli.output.evaluation import Answers
 
 _FEDERATION, _POOLED, _ALONE = "#1f5fbf", "#d98e04", "#9aa3af"
@@ -115,6 +119,69 @@ def plot_risk(path: Path, answers: "Answers") -> None:
         if classes:
             axes.legend(loc="lower right", frameon=False, fontsize="small")
     _save(figure, path)
+
+
+def plot_time(
+    path: Path,
+    title: str,
+    own: "TimeMeasures",
+    decisions: Sequence["Benefits"],
+    called: "Array",
+    least: float | None,
+) -> None:
+    """Draw the same three for the risks by a time, all weighted for censoring. The rows that are
+    `called` got the event as their label, from the `least` risk on."""
+    figure, (roc, calibration, *last) = _panels(3 if decisions else 2, title)
+    for axes in last:
+        _draw_decisions(axes, decisions, least)
+    where = "the labels" if least is None else f"threshold {least:.3g}"
+    if own.auc is not None:
+        roc.plot(*own.roc, label=f"AUC {own.auc:.3f}")
+        x, y = (np.average(called, weights=own.weights * s) for s in (own.spared, own.actual))
+        words = f"{where}: sensitivity {y:.2f}, specificity {1 - x:.2f}"
+        roc.plot(x, y, "o", color="C0", markersize=9, label=words)
+        roc.legend(loc="lower right", frameon=False, fontsize="small")
+    roc.plot([0, 1], [0, 1], "--", color=_ALONE, zorder=0)
+    roc.set(title="ROC curve, weighted for censoring")
+    roc.set(xlabel="1 − specificity", ylabel="sensitivity")
+    _draw_calibration(calibration, own.calibration_points, 0)
+    calibration.set(xlabel="mean risk given", ylabel="observed risk, by Kaplan and Meier")
+    _save(figure, path)
+
+
+def plot_number(path: Path, title: str, own: "NumberMeasures", number: "Measurement") -> None:
+    """Draw each row's true value against its estimate, and the means of groups of rows."""
+    figure, (rows, calibration) = _panels(2, title)
+    faint = float(np.clip(10 / np.sqrt(len(own.truth)), 0.03, 0.7))
+    rows.scatter(own.estimates, own.truth, s=14, alpha=faint, linewidths=0, rasterized=True)
+    rows.axline((own.expected, own.expected), slope=1, linestyle="--", color=_ALONE)
+    r2 = "" if own.r2 is None else f"R² {own.r2:z.3f}, "
+    rows.set(title=f"Each row: {r2}mean absolute error {number.rounded(own.mae)}")
+    _draw_calibration(calibration, own.calibration_points, own.expected)
+    unit = number.unit and f", in {number.unit}"
+    for axes, across, up in (
+        (rows, "estimate", "observed"),
+        (calibration, "mean estimate", "observed mean"),
+    ):
+        axes.set_xlabel(across + unit, parse_math=False)
+        axes.set_ylabel(up + unit, parse_math=False)
+    _save(figure, path)
+
+
+def _panels(count: int, title: str) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure((5 * count, 5.4), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    return figure, figure.subplots(1, count)
+
+
+def _draw_calibration(axes: Any, points: Sequence[tuple[float, float]], shown: float) -> None:
+    """Both axes span the points, and the value that is to be `shown`."""
+    values = [shown, *np.ravel(points)]
+    axes.plot(*[[min(values), max(values)]] * 2, "--", color=_ALONE)
+    axes.plot(*np.reshape(points, (-1, 2)).T, "o-")
+    axes.set(title="Calibration, in groups of rows")
 
 
 def _draw_decisions(axes: Any, curve: Sequence["Benefits"], threshold: float | None) -> None:

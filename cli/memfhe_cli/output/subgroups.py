@@ -1,16 +1,18 @@
 """Give an evaluation's subgroups as JSON and as tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from memfhe.arrays import Array
 from memfhe.metrics.risk import Measures
 from memfhe.metrics.sample import Sample
-from memfhe.metrics.subgroups import measure_subgroups
+from memfhe.metrics.subgroups import Subgroups, measure_subgroups
 from memfhe.settings.record import Settings
 from memfhe_cli.output import table
 
-# Each figure has a heading, its interval's key and a format. All in one table would be too wide.
+Columns = Mapping[str, tuple[str, str, str]]
+"""Each figure has a heading, its interval's key and a format. All would not fit in one table."""
+
 _COUNTS = {"rows": ("rows", "", "d"), "events": ("events", "", "d")}
 _RANKING = {
     "auc": ("AUC", "auc_interval", ".3f"),
@@ -28,15 +30,24 @@ _CALIBRATION = {
 def subgroups(
     sample: Sample, labels: Array, measures: Measures | None, event: str | None, settings: Settings
 ) -> tuple[dict[str, object], list[str]]:
-    found, lines = measure_subgroups(sample, labels, measures, event), []
+    """These are the subgroups of an outcome that is one of some classes."""
+    tables = [_COUNTS | _RANKING]
+    if measures and event is not None:
+        tables.append(_CALIBRATION)
+    events = "" if event is None else f" An event is a row of {event!r}."
+    return tabled(measure_subgroups(sample, labels, measures, event), tables, events, settings)
+
+
+def tabled(
+    found: Subgroups, tables: Sequence[Columns], remark: str, settings: Settings
+) -> tuple[dict[str, object], list[str]]:
+    lines = []
     for column, groups in found.items():
         meanings = term.values if (term := settings.glossary.columns.get(column)) else {}
         names = [_name(group["value"], meanings) for group in groups]
-        events = "" if event is None else f" An event is a row of {event!r}."
-        lines += ["", f"Subgroups by {column!r}, with 95 % intervals.{events}"]
-        lines.append(_table(column, names, groups, _COUNTS | _RANKING))
-        if measures and event is not None:
-            lines += ["", _table(column, names, groups, _CALIBRATION)]
+        first, *others = (_table(column, names, groups, figures) for figures in tables)
+        lines += ["", f"Subgroups by {column!r}, with 95 % intervals.{remark}", first]
+        lines += (line for other in others for line in ("", other))
     return {"subgroups": found} if found else {}, lines
 
 
@@ -46,12 +57,7 @@ def _name(value: str | None, meanings: Mapping[str, str]) -> str:
     return f"{meanings[value]} ({value})" if value in meanings else value
 
 
-def _table(
-    column: str,
-    names: list[str],
-    groups: list[dict[str, Any]],
-    figures: Mapping[str, tuple[str, str, str]],
-) -> str:
+def _table(column: str, names: list[str], groups: list[dict[str, Any]], figures: Columns) -> str:
     shown = {key: rest for key, rest in figures.items() if key in groups[0]}
     cells = [
         [_cell(group[key], group.get(interval), form) for key, (_, interval, form) in shown.items()]

@@ -24,9 +24,10 @@ class OperatingPoint:
         return cls(*(float((actual == called)[g].mean()) if g.any() else None for g in groups))
 
 
-def net_benefit(actual: Array, called: Array, threshold: float) -> float:
-    """Weigh true calls against false ones at the threshold's odds, as Vickers and Elkin do."""
-    return float(np.mean(called * np.where(actual, 1, -threshold / (1 - threshold))))
+def net_benefit(actual: Array, called: Array, threshold: float, weights: Floats | int = 1) -> float:
+    """Weigh true calls against false ones at the threshold's odds, as Vickers and Elkin do. Any
+    `weights` of the rows have a mean of 1."""
+    return float(np.mean(weights * called * np.where(actual, 1, -threshold / (1 - threshold))))
 
 
 def calibration(actual: Array, chances: Floats) -> tuple[float | None, float | None]:

@@ -92,14 +92,19 @@ class Measures:
         return squares / 2 if len(squares) == 2 else squares
 
     def curves(self, focus: str | None) -> dict[str, dict[str, list[list[float]]]]:
-        """Return the points of each class's ROC and calibration curves; of two, only the `focus`'s.
+        """Return each class's ROC and calibration curves; of two, only the `focus`'s."""
+        return {
+            name: curves_to_pass_on(own.roc, own.calibration_points)
+            for name, own in self.ranked.items()
+            if len(self.classes) > 2 or focus in (name, None)
+        }
 
-        They are for passing on, so none is one row's: the first has fixed steps, the second bins.
-        """
-        found, steps = {}, np.linspace(0, 1, _ROC_STEPS + 1)
-        for name, own in self.ranked.items():
-            if len(self.classes) > 2 or focus in (name, None):
-                roc = np.column_stack([steps, np.interp(steps, *own.roc)]).round(3)
-                points = np.round(own.calibration_points, 3)
-                found[name] = {"roc": [[0, 0], *roc.tolist()], "calibration": points.tolist()}
-        return found
+
+def curves_to_pass_on(
+    roc: tuple[Floats, Floats], bins: Sequence[tuple[float, float]]
+) -> dict[str, list[list[float]]]:
+    """No point of these curves is one row's: the ROC curve gets fixed steps, and calibration has
+    its bins."""
+    steps = np.linspace(0, 1, _ROC_STEPS + 1)
+    stepped = np.column_stack([steps, np.interp(steps, *roc)]).round(3)
+    return {"roc": [[0, 0], *stepped.tolist()], "calibration": np.round(bins, 3).tolist()}

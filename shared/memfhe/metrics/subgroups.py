@@ -1,6 +1,7 @@
 """Divide rows by a column's values, and measure each subgroup by itself."""
 
 import math
+from collections.abc import Callable
 from itertools import count, pairwise
 from typing import Any
 
@@ -12,6 +13,8 @@ from memfhe.metrics.intervals import CalibrationFigures, RiskFigures
 from memfhe.metrics.risk import Measures
 from memfhe.metrics.sample import Sample
 from memfhe.metrics.uncertainty import share_interval
+
+Subgroups = dict[str, list[dict[str, Any]]]  # by column, each with its `value` and its figures
 
 _MOST_UNCUT = 5  # the values of a number that are each a subgroup
 _NEAR_QUARTILES = ((0.17, 0.25, 0.33), (0.42, 0.5, 0.58), (0.67, 0.75, 0.83))
@@ -60,18 +63,23 @@ def _written(number: float) -> str:
     return f"{number + 0:.15g}"
 
 
-def measure_subgroups(
-    sample: Sample, labels: Array, measures: Measures | None, event: str | None
-) -> dict[str, list[dict[str, Any]]]:
-    """Return the figures of each subgroup, for each of the sample's columns."""
+def measure_each(sample: Sample, figures: Callable[[Array], dict[str, Any]]) -> Subgroups:
+    """Return the `figures` of each subgroup's mask, for each of the sample's columns."""
     return {
-        column: [
-            {"value": name}
-            | _figures(sample.take(rows), labels[rows], measures and measures.take(rows), event)
-            for name, rows in divide(values).items()
-        ]
+        column: [{"value": name} | figures(rows) for name, rows in divide(values).items()]
         for column, values in sample.by.items()
     }
+
+
+def measure_subgroups(
+    sample: Sample, labels: Array, measures: Measures | None, event: str | None
+) -> Subgroups:
+    """Measure each subgroup's labels, and any probabilities of its classes."""
+
+    def figures(rows: Array) -> dict[str, Any]:
+        return _figures(sample.take(rows), labels[rows], measures and measures.take(rows), event)
+
+    return measure_each(sample, figures)
 
 
 def _figures(

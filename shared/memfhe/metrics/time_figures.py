@@ -22,7 +22,7 @@ class TimeFigures:
     events: int  # the rows with the event by that time,
     censored: int  # those that were censored before it,
     followed: int  # and those that were followed to it without the event
-    mean_risk: float
+    mean_risk: float | None
     observed: float | None = None  # Kaplan and Meier's risk
     auc: float | None = None
     brier: float | None = None
@@ -36,8 +36,9 @@ class TimeFigures:
     def of(cls, measures: TimeMeasures, sample: Sample) -> Self:
         """Only the sample's patients matter here, and not its truth."""
         actual, spared = measures.actual, measures.spared
-        counts = (int(rows.sum()) for rows in (actual, ~(actual | spared), spared))
-        found = cls(measures.time, next(counts), next(counts), next(counts), measures.expected)
+        events, followed = int(actual.sum()), int(spared.sum())
+        censored = len(actual) - events - followed
+        found = cls(measures.time, events, censored, followed, measures.expected)
         found = replace(found, c_index=measures.c_index, c_index_interval=_of_c(measures, sample))
         if not measures.is_known:
             return found
@@ -73,6 +74,17 @@ def weighted_share(
         variance = float(np.sum(np.bincount(sample.patients, influences) ** 2))
         worth = min(share * (1 - share) / max(variance, 1e-18), sample.count(among))
     return share, share_interval(share, float(worth))
+
+
+def operating_shares(
+    measures: TimeMeasures, sample: Sample, called: Array
+) -> dict[str, tuple[float | None, Interval | None]]:
+    """Return the fields of an `OperatingPoint`, weighted for censoring, each with its interval."""
+    actual = measures.actual
+    groups = {"sensitivity": actual, "specificity": ~actual, "ppv": called, "npv": ~called}
+    if not measures.is_known:
+        return dict.fromkeys(groups, (None, None))
+    return {k: weighted_share(measures, sample, actual == called, g) for k, g in groups.items()}
 
 
 def on_auc(measures: TimeMeasures) -> Floats:
