@@ -70,6 +70,10 @@ def _evaluations(model: ExportedModel, files: Sequence[Path]) -> list[Evaluation
     for path in files:
         if (own := Evaluation.load(path)) in found:
             raise InputError(f"{files[found.index(own)]} and {path} are one evaluation; give one")
+        if own.outcome != (outcome := model.settings.outcome).kind:
+            raise MismatchError(
+                f"{path} is not an evaluation of this model, which predicts {outcome.title}"
+            )
         if odd := own.per_class.keys() - {*model.settings.classes}:
             raise MismatchError(
                 f"{path} is not an evaluation of this model, which has no class {min(odd)!r:.60}"
