@@ -23,6 +23,7 @@ from memfhe.methods.steps import Decoded
 from memfhe.model import FuzzyClassifier, load_model
 from memfhe.outcomes.time_to_event import TimeToEvent
 from memfhe.protocol.members.kit import Kit
+from memfhe.remedies import option
 from memfhe.study.exported import ExportedModel
 from memfhe.study.validating import Validated, check_terms, validate
 from memfhe_party.ballots import UNTRAINED, ShownBallot
@@ -166,7 +167,7 @@ class Party:
         if outcome.has_classes or answers is None:
             raise InputError(f"this federation predicts {outcome.title}, so call `predict`")
         if at is not None:
-            raise InputError(f"`at` is for a time to an event, and not for {outcome.title}")
+            raise InputError(f"{option('at')} is for a time to an event, not for {outcome.title}")
         return [*map(float, answers[:, 0])]
 
     def _answer(self, rows: ArrayLike) -> tuple[Method, Decoded]:

@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -128,8 +129,10 @@ def test_labels_alone_get_the_same_shares_and_no_figure_of_risks(timed, evaluate
 
 @pytest.mark.parametrize("release", ["scores", "labels"])
 def test_a_sensitivity_is_sought_with_the_weights_of_censoring(timed, evaluate, release):
+    """Where the event is rare, plain labels are refused, and this search is the remedy."""
     options = MODEL, "--at=300", f"--release={release}", "--json"
-    found = evaluate(PATIENTS, *options, "--sensitivity=dead=0.8")
+    with mock.patch("memfhe_user.deciding.rare_event", return_value=("dead", 0.1)):
+        found = evaluate(PATIENTS, *options, "--sensitivity=dead=0.8")
     less = evaluate(PATIENTS, *options, f"--favour=dead={found['favour']['dead'] - 0.001}")
     assert less["sensitivity"] < 0.8 <= found["sensitivity"]
 

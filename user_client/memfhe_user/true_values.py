@@ -13,10 +13,9 @@ from memfhe.metrics.censoring import TimeMeasures
 from memfhe.metrics.sample import Sample
 from memfhe.metrics.time_figures import TimeFigures
 from memfhe.metrics.uncertainty import Interval
-from memfhe.outcomes.time_to_event import FollowUp
+from memfhe.outcomes.time_to_event import FollowUp, TimeToEvent
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
-from memfhe_user.answering import answering
 from memfhe_user.options import QueryOptions
 
 _FAR_OFF = 3  # times
@@ -29,7 +28,8 @@ def check_true_values(method: Method, data: Dataset, options: QueryOptions) -> l
     labels, settings = data.required_labels(), method.settings
     if not (settings.follow_up or settings.measurement):
         return []
-    answering(options, method, None)  # so that a wrong time is not blamed on the rows
+    if options.at is not None and isinstance(outcome := method.outcome, TimeToEvent):
+        outcome.earlier(options.at)  # so that a time beyond the model is not blamed on the rows
     truth = settings.outcome.read(labels, len(data))
     notes = _doubted(method.misfit_labels(truth), options.strict)
     if settings.follow_up:

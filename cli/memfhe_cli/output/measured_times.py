@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from memfhe.arrays import Array, Floats
+from memfhe.metrics.assessment import MOSTLY_MISSED
 from memfhe.metrics.censoring import TimeMeasures
 from memfhe.metrics.decisions import Benefits, decision_curve
 from memfhe.metrics.intervals import FEWEST_IN_A_CLASS
@@ -17,7 +18,7 @@ from memfhe.metrics.time_figures import TimeFigures, operating_shares
 from memfhe.outcomes.time_to_event import FollowUp
 from memfhe.settings.record import Settings
 from memfhe_cli.output import evaluation_parts as part
-from memfhe_cli.output import table
+from memfhe_cli.output import note, table
 from memfhe_cli.output.evaluation_parts import SHARES, Part
 from memfhe_cli.output.figures import describe_time, figure_line
 from memfhe_cli.output.measured import Measured
@@ -115,6 +116,8 @@ class MeasuredTimes(Measured):
         lines = [f"For {self.focus!r} by {self.follow_up.words(own.time)}, weighted for censoring:"]
         lines += (line for k in SHARES for line in figure_line(f"  {SHARES[k]}", *shares[k]))
         parts = [part.labelling(found, self.options, self.settings), (_flat(shares), lines)]
+        if (hits := shares["sensitivity"][0]) is not None and hits < MOSTLY_MISSED:
+            note(f"the event is mostly missed at this threshold: the labels find {hits:.0%}")
         if self.options.threshold and self.least:
             parts.append(part.benefit(own.actual, self.called, self.least, own.weights))
         if self.decisions:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from memfhe.data.names import sorted_labels
 from memfhe.metrics.uncertainty import Interval, share_interval
 
-_MOSTLY_MISSED = 0.5  # a recall below this
+MOSTLY_MISSED = 0.5  # a recall below this
 _MOST_NAMED = 6
 
 
@@ -58,7 +58,7 @@ class Assessment:
     def warnings(self) -> list[str]:
         """Each class that is mostly missed gets a sentence, the largest first."""
         rows = self.rows
-        missed = [name for name, recall in self.recall.items() if recall < _MOSTLY_MISSED]
+        missed = [name for name, recall in self.recall.items() if recall < MOSTLY_MISSED]
         missed.sort(key=lambda name: -rows[name])
         warnings = []
         for name in missed[:_MOST_NAMED]:
