@@ -13,7 +13,9 @@ __all__ = [
     "Client",
     "ExportedClassifier",
     "ExportedClient",
+    "ExportedRegressor",
     "FederatedClassifier",
+    "FederatedRegressor",
     "Party",
     "Services",
     "adapt",
@@ -38,7 +40,9 @@ if TYPE_CHECKING:
         Client,
         ExportedClassifier,
         ExportedClient,
+        ExportedRegressor,
         FederatedClassifier,
+        FederatedRegressor,
         adapt,
     )
 else:

@@ -172,6 +172,7 @@ assert "sklearn" not in sys.modules"""
     homes |= dict.fromkeys(("create_identity", "join_federation", "contribute"), memfhe_party)
     homes |= dict.fromkeys(("AsyncClient", "Client", "FederatedClassifier", "adapt"), memfhe_user)
     homes |= dict.fromkeys(("ExportedClient", "ExportedClassifier"), memfhe_user)
+    homes |= dict.fromkeys(("FederatedRegressor", "ExportedRegressor"), memfhe_user)
     homes |= dict.fromkeys(("Services", "sandbox", "serve"), serving)
     assert {*memfhe.__all__} == homes.keys() <= {*dir(memfhe)}
     assert all(getattr(memfhe, name) is getattr(home, name) for name, home in homes.items())

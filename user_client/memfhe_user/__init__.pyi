@@ -5,4 +5,6 @@ from .estimator import FederatedClassifier as FederatedClassifier
 from .keyring import Keyring as Keyring
 from .offline import ExportedClient as ExportedClient
 from .prediction import Prediction as Prediction
+from .regressor import ExportedRegressor as ExportedRegressor
+from .regressor import FederatedRegressor as FederatedRegressor
 from .sync import Client as Client

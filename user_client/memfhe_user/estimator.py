@@ -1,39 +1,36 @@
 """A whole federation, or its exported model, serves as a scikit-learn classifier."""
 
-import os
 import warnings
-from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from os import PathLike
 from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 
 from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array, Floats
-from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.crypto.names import Release
 from memfhe.data.names import label_key, listing
+from memfhe.data.timing import labels_with_times
 from memfhe.errors import DataError
-from memfhe.methods.interface import Method
+from memfhe.metrics.censoring import TimeMeasures
+from memfhe.outcomes.time_to_event import TimeToEvent
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
-from memfhe.study.exported import ExportedModel
 from memfhe_user.events import rare_event
-from memfhe_user.offline import ExportedClient
+from memfhe_user.fitted import Exported, Federated, Fitted
 from memfhe_user.options import Amounts, CommonOptions
-from memfhe_user.prediction import Prediction, plain_notes, spelt_value
-from memfhe_user.sync import Client
+from memfhe_user.prediction import spelt_value
 
 
-class _Fitted(ClassifierMixin, BaseEstimator, ABC):
-    """The parties have done the fitting of such a classifier."""
-
+class _Classifier(ClassifierMixin, Fitted):
+    _has_classes = True
     favour: Amounts
     threshold: Amounts
+    at: float | None
     _numbers = cast(dict[str, int], {})  # by class, if `fit` was given such; never changed in place
 
     def fit(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> Self:
@@ -43,7 +40,8 @@ class _Fitted(ClassifierMixin, BaseEstimator, ABC):
         numbers, and they are not the classes' own names, then `predict` gives such numbers too.
         """
         self._numbers = {}
-        given = {*map(label_key, map(str, [] if y is None else np.asarray(y, object).ravel()))}
+        labels = [] if y is None or self._has_times(y) else np.asarray(y, object).ravel()
+        given = {*map(label_key, map(str, labels))}
         names, unsure = self._names(), self._method.settings.unsure
         if len(given) < len(names):  # so the unsure label is no class of y's, and comes last
             names.sort(key=lambda name: name == unsure)
@@ -61,9 +59,6 @@ class _Fitted(ClassifierMixin, BaseEstimator, ABC):
             return self
         warnings.warn(doubt, stacklevel=2)
         return self
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return True
 
     @property
     def classes_(self) -> Array:
@@ -89,10 +84,10 @@ class _Fitted(ClassifierMixin, BaseEstimator, ABC):
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return probabilities of shape (n_samples, n_classes), in the order of `classes_`.
 
-        No favour changes them. This method exists only where the federation gives them.
+        No favour changes them. Those of a time to an event are by the horizon, or by `at`. This
+        method exists only where the federation gives them.
         """
-        _warn(found := self._ask(X, "scores"), stacklevel=2)
-        rows, names = found.probabilities or [], self._names()
+        rows, names = self._ask(X, "scores").probabilities or [], self._names()
         return np.array([[row.get(name, 0) for name in names] for row in rows if row])
 
     @available_if(_gets_intervals)  # type: ignore[untyped-decorator]
@@ -101,24 +96,49 @@ class _Fitted(ClassifierMixin, BaseEstimator, ABC):
 
         This method exists only for a private federation's model.
         """
-        _warn(found := self._ask(X, "scores"), stacklevel=2)
-        rows, names = found.intervals or [], self._names()
+        rows, names = self._ask(X, "scores").intervals or [], self._names()
         return np.array([[row[name] for name in names] for row in rows if row])
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Return the accuracy. Each label in y must match a class, as a number or as text."""
-        settings, truth = self._method.settings, np.asarray(y, object).ravel()
-        names = {number: name for name, number in self._numbers.items()}
-        truth = np.array([names.get(label, label) for label in truth], object)
-        wanted = np.take(settings.classes, settings.outcome.read(truth))
+        """Return the accuracy. Each label in y must match a class, as a number or as text.
+
+        For a time to an event, y has the times too, as for `Party.train`. A patient who is censored
+        too early then counts for nothing, and the others by the inverse of their chance to be
+        uncensored.
+        """
+        self._check_outcome()
+        wanted, weights = self._truth(X, y)
         if len(labels := self._labels(X)) != len(wanted):
             raise DataError(f"there are {len(labels)} rows, and {len(wanted)} labels")
-        weights = None if sample_weight is None else np.asarray(sample_weight, float)
+        if sample_weight is not None:
+            weights = weights * np.asarray(sample_weight, float).reshape(weights.shape)
         return float(np.average(wanted == labels, weights=weights))
 
-    @property
-    @abstractmethod
-    def _method(self) -> Method: ...
+    def _truth(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Floats]:
+        """Return each row's true class, and its weight."""
+        method, outcome = self._method, self._method.settings.outcome
+        if not self._has_times(y):
+            names = {number: name for name, number in self._numbers.items()}
+            y = np.array([names.get(one, one) for one in np.asarray(y, object).ravel()], object)
+        if not isinstance(outcome, TimeToEvent):
+            truth = outcome.read(np.asarray(y))
+            return np.take(outcome.names, truth), np.ones(len(truth))
+        truth = outcome.read(labels_with_times(X, y, method.schema(labelled=True)))
+        time = self.at or outcome.follow_up.horizon
+        if not (known := TimeMeasures(truth, np.zeros(len(truth)), time)).is_known:
+            raise DataError(
+                f"none of these patients was followed for {outcome.follow_up.words(time)}, so the "
+                f"accuracy by then is not known; give an earlier time as {option('at')}"
+            )
+        places = np.where(known.actual, outcome.place, 1 - outcome.place)
+        return np.take(outcome.names, places), known.weights
+
+    def _has_times(self, y: ArrayLike | None) -> bool:
+        """Say whether y is records or columns of a time to an event, and not the events alone."""
+        if self._method.settings.follow_up is None:
+            return False
+        labels = np.asarray(y)
+        return labels.dtype.names is not None or labels.shape[1:] > (1,)
 
     @property
     def _hidden(self) -> bool:
@@ -128,12 +148,9 @@ class _Fitted(ClassifierMixin, BaseEstimator, ABC):
     def _adaptation(self) -> Adaptation | None:
         return None
 
-    @abstractmethod
-    def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
-        """Answer every row with the `least` release or more, or else raise an error."""
-
     def _names(self) -> list[str]:
         """Name the classes in the order of `classes_`. An unsure label for numbers is last."""
+        self._check_outcome()
         method = self._method
         names = [*(method.shares if self._hidden else method.settings.classes)]
         typed = dict(zip(names, self._typed(names).tolist(), strict=True))
@@ -155,8 +172,8 @@ class _Fitted(ClassifierMixin, BaseEstimator, ABC):
         method, adaptation, chosen = self._method, self._adaptation, self.threshold or self.favour
         scores = method.release == "scores" and self._hidden
         rare = rare_event(method, adaptation) if scores and not chosen else None
-        found = self._ask(rows, "scores" if scores and (chosen or adaptation or rare) else "labels")
-        _warn(found, stacklevel=3)
+        least: Release = "scores" if scores and (chosen or adaptation or rare) else "labels"
+        found = self._ask(rows, least, stacklevel=3)
         if rare:
             warnings.warn(
                 f"only {rare[1]:.1%} of the patients are {rare[0]!r}, so these labels miss most of "
@@ -167,7 +184,7 @@ class _Fitted(ClassifierMixin, BaseEstimator, ABC):
 
 
 @dataclass(eq=False, repr=False)
-class FederatedClassifier(_Fitted, CommonOptions):
+class FederatedClassifier(_Classifier, Federated, CommonOptions):
     """This classifier asks the federation of a user's kit, whose parties have done the fitting.
 
     Each row that it is given counts against the parties' quotas. An array has no room for marks, so
@@ -175,10 +192,13 @@ class FederatedClassifier(_Fitted, CommonOptions):
     other doubts are warnings. A protected key is opened with the variable MEMFHE_PASSPHRASE, since
     an estimator's parameters get printed.
 
+    A time to an event has two classes: the event by the horizon, or by `at`, and none by then. For
+    a number there is `FederatedRegressor`.
+
     Parameters
     ----------
     kit : path
-    parties, quorum, favour, show_rows, hide_rows, threshold, adapt, strict
+    parties, quorum, favour, show_rows, hide_rows, threshold, at, adapt, strict
         As for `Client.predict`.
 
     Attributes
@@ -190,10 +210,6 @@ class FederatedClassifier(_Fitted, CommonOptions):
     kit: str | PathLike[str]
 
     @property
-    def _method(self) -> Method:
-        return Kit(self.kit, "user").federation.method
-
-    @property
     def _hidden(self) -> bool:
         return not self.show_rows and super()._hidden
 
@@ -201,20 +217,9 @@ class FederatedClassifier(_Fitted, CommonOptions):
     def _adaptation(self) -> Adaptation | None:
         return Kit(self.kit, "user").adaptation if self.adapt else None
 
-    def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
-        comparable = HIDING_CIRCUIT.rows_per_query(Kit(self.kit, "user").federation.shape(1, 1))
-        with Client(self.kit, passphrase=os.environ.get("MEMFHE_PASSPHRASE")) as client:
-            return client.predict(
-                rows,
-                require_all_classes=True,
-                require_all_rows=True,
-                release=least if comparable else None,
-                **{name: value for name, value in self.get_params().items() if name != "kit"},
-            )
-
 
 @dataclass(eq=False, repr=False)
-class ExportedClassifier(_Fitted):
+class ExportedClassifier(_Classifier, Exported):
     """This classifier has an exported model, and gives its federation's answers without asking it.
 
     A row that cannot be right is an error, unless `strict` is False. Other doubts are warnings.
@@ -223,7 +228,7 @@ class ExportedClassifier(_Fitted):
     ----------
     model : path
         The file that `memfhe export` or `Client.export` wrote.
-    favour, threshold, strict
+    favour, threshold, at, strict
         As for `Client.predict`.
 
     Attributes
@@ -236,18 +241,5 @@ class ExportedClassifier(_Fitted):
     _: KW_ONLY
     favour: Amounts = None
     threshold: Amounts = None
+    at: float | None = None
     strict: bool = True
-
-    @property
-    def _method(self) -> Method:
-        return ExportedModel.open(self.model).method
-
-    def _ask(self, rows: ArrayLike, least: Release) -> Prediction:
-        chosen = {name: value for name, value in self.get_params().items() if name != "model"}
-        return ExportedClient(self.model).predict(rows, require_all_rows=True, **chosen)
-
-
-def _warn(found: Prediction, stacklevel: int) -> None:
-    """Give each doubt as a warning. The `stacklevel` counts from this function's caller."""
-    for doubt in filter(None, [found.warning, *plain_notes(found)]):
-        warnings.warn(doubt, stacklevel=stacklevel + 1)

@@ -105,6 +105,7 @@ class Query:
         left_out = [name for name in setup.federation.parties if name not in setup.parties]
         if left_out and (setup.hidden or not unavailable):  # or else the warning tells of it
             what = "labels and risks" if setup.hidden else "labels"
+            what = what if setup.method.outcome.has_classes else "estimates"
             notes.append(f"without {listing(left_out)}, the {what} are not the whole federation's")
         incomplete = missing or (left_out and (unavailable or setup.hidden))
         return Prediction(
