@@ -4,7 +4,6 @@ import csv
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,11 +11,13 @@ from pathlib import Path
 import psutil
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from memfhe.data import read_dataset
 from memfhe.protocol.members.policy import Policy
 from memfhe.settings import describing
+from tests import browsing
+from tests.browsing import assert_shows, downloaded, snap
 from tests.harness import ROOT
 from tests.images.pictures import write_folder
 from tests.private.cohorts import CODEBOOK, cohort
@@ -24,11 +25,10 @@ from tests.services.exported import model_gateway
 from tests.services.ward import FEATURES, LONG_NAME
 from tests.study.models import Study
 
-CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 SEVEN = [(60, 45), (165, 45), (140, 110), (95, 110), (175, 110), (140, 110), (105, 190)]
 ZERO = [(112, 35), (70, 70), (65, 150), (112, 190), (158, 150), (155, 70), (112, 35)]
 
-expect.set_options(timeout=60_000)
+browser, page = browsing.browser, browsing.page
 
 
 @pytest.fixture(scope="module")
@@ -39,32 +39,6 @@ def demo():
             yield json.loads(process.stdout.readline()) | {"pid": process.pid}
         finally:
             process.terminate()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if CHROMIUM is None:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page(viewport={"width": 1240, "height": 800})
-    errors, urls = [], []
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda request: urls.append(request.url))
-    yield page
-    page.close()
-    assert errors == []
-    assert all(url.startswith(("http://127.0.0.1:", "data:", "blob:")) for url in urls)
-
-
-def snap(page, name):
-    """Keep a picture of this state, if MEMFHE_SCREENSHOTS names a folder."""
-    if folder := os.environ.get("MEMFHE_SCREENSHOTS"):
-        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
 
 
 def draw(page, points):
@@ -96,19 +70,8 @@ def answer_anyway(page):
     insist.click()
 
 
-def downloaded(page):
-    with page.expect_download(timeout=60_000) as download:
-        page.get_by_role("button", name="Download as CSV").click(timeout=60_000)
-    return download.value.path().read_text("utf-8-sig")
-
-
 def percentage(locator):
     return float(re.search(r"([\d.]+)\s%", locator.inner_text())[1])
-
-
-def assert_shows(locator, shares):
-    figures = [*map(float, re.findall(r"\d[\d.]*", locator.inner_text()))]
-    assert figures == pytest.approx([100 * share for share in shares], abs=0.5)
 
 
 def assert_drawn(track, bounds):

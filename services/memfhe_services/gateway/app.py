@@ -89,7 +89,7 @@ def _app(gateway: Gateway) -> FastAPI:
     async def predict(
         request: Request, asked: Annotated[_Parameters, Query()]
     ) -> PredictReply | Response:
-        """Classify rows. A long batch becomes a job, at the address in the Location header."""
+        """Answer rows. A long batch becomes a job, at the address in the Location header."""
         kind, app = request.headers.get("content-type", ""), request.state.caller
         notes = check_parameters(request.query_params.multi_items(), _Parameters.model_fields)
         submission = await gateway.read(await _body(request), kind, asked)
@@ -116,7 +116,7 @@ def _app(gateway: Gateway) -> FastAPI:
 
     @router.get("/jobs/{job_id}/csv", response_class=CSVResponse, responses=problems(404, 409))
     async def get_job_csv(request: Request, job_id: JobId, partial: Partial = False) -> Response:
-        """Get a finished job's labels as a CSV file."""
+        """Get a finished job's answers as a CSV file."""
         job = gateway.jobs.status(request.state.caller, job_id)
         if (result := job.result or (job.partial if partial else None)) is None:
             hint = "; ?partial=true gives the rows that it finished" if job.partial else ""
@@ -130,13 +130,13 @@ def _app(gateway: Gateway) -> FastAPI:
 
     @router.get("/federation")
     async def get_federation() -> FederationDescription:
-        """Get the federation's classes and features, your key, and each member's health.
+        """Get what the federation predicts, its features, your key, and each member's health.
 
         If an exported model answers, that is named in place of the key and the members.
         """
         return await gateway.answerer.describe()
 
-    description = "Gives your app a label for one plain call. Any secret key stays here."
+    description = "Gives your app an answer for one plain call. Any secret key stays here."
     app = new_app(gateway, "memfhe gateway", description, router)
     app.add_route("/", lambda _: FileResponse(_CONSOLE / "index.html"), include_in_schema=False)
     app.add_route("/docs", lambda _: FileResponse(_CONSOLE / "docs.html"), include_in_schema=False)

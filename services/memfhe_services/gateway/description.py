@@ -17,6 +17,7 @@ from memfhe.settings.glossary import Term
 from memfhe.settings.record import Settings
 from memfhe.settings.typical import Cell, rounded, typical_row
 from memfhe.study.exported import ExportedModel
+from memfhe_services.gateway.outcomes import FollowUpDescription, MeasurementDescription
 
 _USUAL = 2  # deviations from the mean
 
@@ -53,8 +54,14 @@ class FederationDescription(Reply):
         "Nobody is then asked, so there is no quorum, no key and no member.",
         examples=[None],
     )
-    outcome: str = Field(description="The kind of thing that is predicted.", examples=["classes"])
-    classes: list[str]
+    outcome: str = Field(
+        description="The kind of thing that is predicted: `classes`, a `time` to an event, or a "
+        "`number`.",
+        examples=["classes"],
+    )
+    follow_up: FollowUpDescription | None = Field(description="Of a time.", examples=[None])
+    measurement: MeasurementDescription | None = Field(description="Of a number.", examples=[None])
+    classes: list[str] = Field(description="A time has its event and the other. A number has none.")
     features: list[str]
     categories: dict[str, list[str]] = Field(
         description="The values of each feature that is a category."
@@ -127,14 +134,16 @@ def describe_model(model: ExportedModel, kit: Kit | None) -> FederationDescripti
 
 def _described(method: Method, **origin: Any) -> FederationDescription:
     """Add what follows from the method to the fields that say where the answers come from."""
-    settings = method.settings
+    settings, outcome = method.settings, method.outcome
     pin, image, white = settings.encoder, settings.image, settings.white
     if pin and pin.takes_images:
         image, white = pin.flat, pin.window[1] if pin.window else 255
     return FederationDescription(
         **origin,
-        outcome=settings.outcome.kind,
-        classes=list(settings.classes),
+        outcome=outcome.kind,
+        follow_up=FollowUpDescription.of(outcome),
+        measurement=MeasurementDescription.of(outcome),
+        classes=list(settings.classes) if outcome.has_classes else [],
         features=list(settings.features),
         categories={name: list(values) for name, values in settings.categories.items()},
         booleans=settings.booleans,

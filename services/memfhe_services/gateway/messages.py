@@ -143,8 +143,8 @@ class PredictReply(Reply):
     )
     effects: list[dict[str, dict[str, float]] | None] | None = Field(
         None,
-        description="With explain, by row, class and feature: the probability, less what it would "
-        "be with that feature at its usual value. This shows no cause.",
+        description="With explain, by row, class and feature: the probability or the estimate, "
+        "less what it would be with that feature at its usual value. This shows no cause.",
         examples=[None],
     )
     usual_values: dict[str, float | str | None] | None = Field(

@@ -1,24 +1,36 @@
 // How an answer is drawn where the outcome is one of several classes.
 
-import { classCounts, probabilityBars, rowPages } from "./batch.js";
+import { classCounts, labelledRows, probabilityBars } from "./batch.js";
 import { element, plural } from "./dom.js";
 import { className } from "./federation.js";
 import { batchHeadline, loneHeadline } from "./headline.js";
 import { intervalCaveat } from "./interval.js";
 import { classChoice, cutOf, riskFor } from "./risk.js";
-import { effectBars, filledWords } from "./values.js";
+import { effectBars, effectsCaveat, loneGaps } from "./values.js";
 
-export const title = ({ risks, labels }) => (risks ? "Predicted risk" : labels.length === 1 ? "Predicted class" : "Predicted classes");
+const CLASSES_SHOWN = 24;
+
+export const WORDS = { ask: "Classify", asking: "Classifying", answer: "risk" };
+
+export function facts(federation) {
+  const { label, classes, unsure } = federation;
+  const chip = (name) => element(name === unsure ? "span.chip.unsure" : "span.chip", className(federation, name));
+  const more = classes.length > CLASSES_SHOWN && `and ${classes.length - CLASSES_SHOWN} more`;
+  return { ...(label && { Predicts: label }), Classes: element("span.chips", ...classes.slice(0, CLASSES_SHOWN).map(chip), more) };
+}
+
+export const title = ({ risks, labels }, { label }) =>
+  label || (risks ? "Predicted risk" : labels.length === 1 ? "Predicted class" : "Predicted classes");
 
 /** Draw what comes before any warning. A `doubtful` answer looks like one itself. */
 export function lead(result, federation, doubtful) {
-  const { labels, probabilities, intervals, risks, filled, incomplete_rows: incomplete, mostly_filled_rows: mostlyFilled } = result;
+  const { labels, probabilities, intervals, risks, incomplete_rows: incomplete, mostly_filled_rows: mostlyFilled } = result;
   if (labels.length !== 1) return [batchHeadline(result, federation, doubtful)];
   if (!labels[0]) return [];
   return [
     loneHeadline(result, federation, doubtful || incomplete.length + mostlyFilled.length > 0),
     probabilities && !risks && probabilityBars(probabilities[0], intervals?.[0], (label) => className(federation, label)),
-    filled?.[0].length > 0 && element("p.muted", `${filledWords(federation, filled[0])}.`),
+    loneGaps(result, federation),
   ];
 }
 
@@ -33,7 +45,8 @@ export function details(result, federation, overruled) {
     answered && intervals && intervalCaveat(result),
     one && answered && effects && loneEffects(result, federation),
     !one && answered && !probabilities && classCounts(labels, federation.unsure, (label) => className(federation, label)),
-    !one && rowPages(result, federation, overruled),
+    !one && labelledRows(result, federation, overruled),
+    answered && effects && effectsCaveat(),
   ];
 }
 

@@ -17,8 +17,13 @@ export function button(text, action, style = "") {
   return node;
 }
 
-export const plural = (count, one, many = `${one}s`) =>
-  `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
+export const counted = (number) => number.toLocaleString("en");
+
+export const plural = (count, one, many = `${one}s`) => `${counted(count)} ${count === 1 ? one : many}`;
+
+/** Word a value with its unit, which may be "". */
+export const inUnit = (value, unit) =>
+  `${value.toLocaleString("en", { maximumSignificantDigits: 6 }).replace("-", "−")}${unit && `\u00a0${unit}`}`;
 
 export const listed = (names, type) => new Intl.ListFormat("en-GB", { type }).format(names);
 

@@ -2,31 +2,27 @@
 
 import { byId, element, listed, plural } from "./dom.js";
 
-const CLASSES_SHOWN = 24;
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
 /** Name a class with what it stands for, if the organiser has said. */
 export const className = ({ class_descriptions: meanings }, name) =>
   Object.hasOwn(meanings, name) ? `${meanings[name]} (${name})` : name;
 
-export function showFederation(federation) {
-  const { exported, members, relayed, classes, unsure, bits, key, hides_rows: hides, release } = federation;
+/** Fill the card. `predicted` has the facts of the outcome. */
+export function showFederation(federation, predicted) {
+  const { exported, members, relayed, measurement, bits, key, hides_rows: hides, release } = federation;
   if (exported) showVerdict("exported", "Answers come from an exported model. No member is asked, and the model does not follow the federation.");
   else showHealth(federation);
   byId("federation-title").textContent = exported ? "Exported model" : "Federation";
   const about = new Map(Object.entries(federation.party_descriptions));
   byId("members").replaceChildren(...members.map((m) => memberRow(m, relayed.includes(m.name), about.get(m.name))));
 
-  const chip = (name) => element(name === unsure ? "span.chip.unsure" : "span.chip", className(federation, name));
-  const chips = classes.slice(0, CLASSES_SHOWN).map(chip);
-  const more = classes.length > CLASSES_SHOWN && `and ${classes.length - CLASSES_SHOWN} more`;
   const facts = {
     ...(exported && modelFacts(exported, about)),
-    ...(federation.label && { Predicts: federation.label }),
-    Classes: element("span.chips", ...chips, more),
+    ...predicted,
     Features: describeFeatures(federation),
     "Your rows": exported ? "go no further than the gateway" : hides ? "hidden from the parties" : "shown to the parties",
-    ...(hides ? { "You get": release === "scores" ? "labels and probabilities" : "labels" } : { Scores: `${bits} bits` }),
+    ...(hides ? { "You get": measurement ? "estimates" : release === "scores" ? "labels and probabilities" : "labels" } : { Scores: `${bits} bits` }),
     ...(federation.epsilon && { "Parties' patients": `differential privacy, ε\u00a0=\u00a0${federation.epsilon}` }),
     ...(federation.contributors && { Contributors: `${plural(federation.contributors, "site")}, whose patients have that privacy unless their site's host and helper collude` }),
     ...(key && { "Your key": element("span", element("code", key.id.slice(0, 12)), key.protected ? " with a passphrase" : " with no passphrase") }),

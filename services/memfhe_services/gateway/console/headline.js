@@ -3,7 +3,7 @@
 import { element, percent, plural } from "./dom.js";
 import { className } from "./federation.js";
 import { intervalFigures, spans, whisker } from "./interval.js";
-import { cutOf, cutPercent, riskPercent, riskTitle } from "./risk.js";
+import { cutOf, cutPercent, riskPercent, riskTitle, within } from "./risk.js";
 
 /** Draw one row's answer. A `doubtful` one looks like a warning. */
 export function loneHeadline(result, federation, doubtful) {
@@ -14,7 +14,7 @@ export function loneHeadline(result, federation, doubtful) {
     node.classList.toggle("long", named.length > 8);
     node.classList.toggle("unsure", label === federation.unsure);
     node.classList.toggle("warning", doubtful);
-    return element("div.stack", node, cut && element("p.cut", `${labelRule(federation, cut)}.`));
+    return element("div.stack", node, cut && element("p.cut", `${labelRule(result, federation)}.`));
   }
   const side = label === cut.name ? "at or above" : "below";
   const bounds = result.risk_intervals?.[0];
@@ -22,7 +22,7 @@ export function loneHeadline(result, federation, doubtful) {
   const likely = bounds && element("p.likely", `likely between ${figures.from} and ${figures.to}`);
   return element(
     "div.stack",
-    riskBox(riskTitle(federation, cut.name), figures?.risk ?? riskPercent(risk, cut), doubtful, likely, scale(risk, cut, bounds)),
+    headlineBox(riskTitle(federation, cut.name) + within(result), figures?.risk ?? riskPercent(risk, cut), doubtful, likely, scale(risk, cut, bounds)),
     element("p.cut", "Label: ", element("strong", named), `, since the risk is ${side} the threshold of ${cutPercent(cut)}.`),
     spans(bounds, cut) && element("p.notice.warning.spans", "The interval spans the threshold, so the label could be either."),
   );
@@ -40,16 +40,18 @@ export function batchHeadline(result, federation, doubtful) {
   const open = (result.risk_intervals ?? []).filter((bounds) => spans(bounds, cut)).length;
   return element(
     "div.stack",
-    risks.length > 0 && riskBox(riskTitle(federation, cut.name), percent(mean), doubtful, over),
-    element("p.cut", `${labelRule(federation, cut)}, which ${reached} of ${plural(labels.length, "row")} reached.`),
+    risks.length > 0 && headlineBox(riskTitle(federation, cut.name) + within(result), percent(mean), doubtful, over),
+    element("p.cut", `${labelRule(result, federation)}, which ${reached} of ${plural(labels.length, "row")} reached.`),
     open > 0 && element("p.notice.warning.spans", `In ${plural(open, "row")} the interval spans the threshold, so the label could be either.`),
   );
 }
 
-const labelRule = (federation, cut) =>
-  `The label is ${className(federation, cut.name)} from a risk of ${cutPercent(cut)}`;
+function labelRule(result, federation) {
+  const cut = cutOf(result);
+  return `The label is ${className(federation, cut.name)} from a risk of ${cutPercent(cut)}${within(result)}`;
+}
 
-const riskBox = (title, figure, doubtful, ...below) =>
+export const headlineBox = (title, figure, doubtful, ...below) =>
   element(doubtful ? "div.headline.warning" : "div.headline", element("span", title), element("strong", figure), ...below);
 
 /** Draw the risk as a bar, with a tick at the threshold and any interval. The words beside it say the same. */

@@ -9,6 +9,7 @@ import { setUpInputs } from "./inputs.js";
 import { withRemedy } from "./remedy.js";
 import { showBusy, showCancelled, showError, showJob } from "./result.js";
 import { noteAnswered, noteSent } from "./stale.js";
+import { viewOf } from "./views.js";
 
 const REFRESH_MILLISECONDS = 5000;
 
@@ -26,10 +27,11 @@ function showSignIn(error) {
 async function refresh() {
   try {
     const latest = await describeFederation();
-    showFederation(latest);
+    const view = viewOf(latest);
+    showFederation(latest, view.facts(latest));
     if (!federation) setUpInputs(latest, run, refuse);
     showFields(latest);
-    showChoices(latest);
+    showChoices(latest, view.WORDS);
     federation = latest;
     byId("sign-in").hidden = byId("loading").hidden = true;
     main.hidden = false;
@@ -55,7 +57,8 @@ async function run(body, { again = false, overruled = null } = {}) {
   const cancellation = new AbortController();
   try {
     const choices = { ...chosen(), ...(overruled && { strict: false }) };
-    const job = await predict(body, choices, showBusy(() => cancellation.abort()), cancellation.signal);
+    const progress = showBusy(viewOf(federation).WORDS, () => cancellation.abort());
+    const job = await predict(body, choices, progress, cancellation.signal);
     if (job) showJob(job, federation, anyway, overruled);
     else showCancelled();
     noteAnswered(Boolean(job?.result ?? job?.partial));

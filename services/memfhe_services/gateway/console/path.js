@@ -10,7 +10,8 @@ const CIRCUITS = {
 
 /** Draw the way of the `count` rows that were sent, which the withheld ones were not. */
 export function drawPath(result, relayed, count) {
-  const { parties, missing, seconds, party_seconds, bytes, query_ids, circuit, hidden, probabilities, epsilon } = result;
+  const { parties, missing, seconds, party_seconds, bytes, query_ids, circuit, hidden, probabilities, estimates, epsilon } = result;
+  const sums = probabilities || estimates;
   const rows = plural(count, "row");
   const named = (name) => element("span", name, relayed.includes(name) && element("span.tag", "relayed"));
   const partly = new Set(Object.values(result.query_parties).flat());
@@ -41,10 +42,10 @@ export function drawPath(result, relayed, count) {
       Sees: `who voted, and when${epsilon ? "" : ", and which classes each party has"}`,
       "Never sees": "the sample, a label or a score",
     }),
-    arrow("sealed", `encrypted ${probabilities ? "sums" : count > 1 ? "labels" : "label"}`, size(bytes.result)),
+    arrow("sealed", `encrypted ${sums ? "sums" : count > 1 ? "labels" : "label"}`, size(bytes.result)),
     step("decrypt", "You", [line("Decrypt", duration(seconds.decrypt))], {
-      See: probabilities ? "each class's sum over the parties" : "the winning label",
-      "Can tell": probabilities
+      See: estimates ? "the sum over the parties, which gives the estimate" : probabilities ? "each class's sum over the parties" : "the winning label",
+      "Can tell": sums
         ? `a party's own vote, by asking without it, ${epsilon ? "but only with its noise" : "or for a class that it alone has"}`
         : hidden
           ? "something of the parties' models, over many queries"

@@ -1,15 +1,14 @@
 // The result card in each of its states.
 
 import { call, Problem } from "./api.js";
-import * as classes from "./classes.js";
 import { button, byId, element, listed, plural } from "./dom.js";
 import { drawPath } from "./path.js";
 import { remedyWords } from "./remedy.js";
-import { effectsCaveat } from "./values.js";
+import { viewOf } from "./views.js";
 import { anywayChoice, overruledBox, withheldBox } from "./withheld.js";
 
-// Each kind of outcome has a module that draws its answers, with `title`, `lead` and `details`.
-const VIEWS = { classes };
+// The page has words of its own for the notes that start so.
+const TOLD_OTHERWISE = /^(no party that voted|explaining takes|an effect is the|competing risks)/;
 
 // A result says this itself, since a job may outlast the kind of gateway that answered it.
 const isExported = ({ circuit }) => circuit === "none";
@@ -20,14 +19,14 @@ function show(...children) {
 }
 
 /** Show a progress bar, and return the function that updates it. */
-export function showBusy(cancel) {
+export function showBusy({ asking }, cancel) {
   const bar = element("progress");
   const text = element("p", "Sending…");
-  bar.setAttribute("aria-label", "Rows classified");
+  bar.setAttribute("aria-label", "Rows answered");
   show(text, bar, button("Cancel", cancel));
   byId("answer").scrollIntoView({ block: "nearest" });
   return ({ rows, rows_done: done, silent }) => {
-    const going = done ? `${done} of ${rows} rows done` : `Classifying ${plural(rows, "row")}`;
+    const going = done ? `${done} of ${rows} rows done` : `${asking} ${plural(rows, "row")}`;
     const words = silent ? "Waiting for the gateway to come back" : going;
     if (text.textContent !== `${words}…`) text.textContent = `${words}…`;
     if (done) Object.assign(bar, { max: rows, value: done });
@@ -62,10 +61,10 @@ function errorBox({ code, message, missing = {} }, title) {
 export function showJob({ id, result, partial, error }, federation, anyway, overruled) {
   if (error && !partial) return showError(new Problem(error), null, anyway);
   const found = result ?? partial;
-  const view = VIEWS[federation.outcome];
+  const view = viewOf(federation);
   const { labels, ids, withheld } = found;
   const reasons = overruled?.reasons ?? {};
-  const toldOtherwise = (note) => /^(no party that voted|explaining takes)/.test(note) || Object.values(reasons).some((why) => note.endsWith(why));
+  const toldOtherwise = (note) => TOLD_OTHERWISE.test(note) || Object.values(reasons).some((why) => note.endsWith(why));
   const notes = found.notes.filter((note) => !toldOtherwise(note));
   const [one, answered] = [labels.length === 1, labels.filter(Boolean).length];
   const sent = labels.length - Object.keys(withheld).length;
@@ -74,7 +73,7 @@ export function showJob({ id, result, partial, error }, federation, anyway, over
     error && errorBox(new Problem(error), "The batch stopped"),
     error && element("p.notice.bad", `Only ${answered} of ${plural(labels.length, "row")} have an answer.`),
     overruled && overruledBox(found, overruled),
-    element("h3", federation.label || view.title(found)),
+    element("h3", view.title(found, federation)),
     one && ids && element("p.muted.id", `Id: ${ids[0]}`),
     ...view.lead(found, federation, doubtful),
     withheldBox(found),
@@ -92,7 +91,7 @@ export function showJob({ id, result, partial, error }, federation, anyway, over
 
 /** Say how the answers to the `sent` rows came about. */
 function origins(result, federation, sent) {
-  const { effects, parties, hidden, adapted, epsilon, labels } = result;
+  const { parties, hidden, adapted, epsilon, labels } = result;
   const rows = `${sent < labels.length ? "other " : ""}${sent === 1 ? "row was" : "rows were"}`;
   const sites = federation.contributors ? [...parties, plural(federation.contributors, "contributor")] : parties;
   const source = isExported(result)
@@ -102,17 +101,16 @@ function origins(result, federation, sent) {
         element(hidden || !federation.hides_rows ? "p.muted" : "p.notice.warning", `The ${rows} ${hidden ? "hidden from" : "shown to"} the parties.`),
       ];
   return [
-    effects && effectsCaveat(),
     ...source,
     adapted && element("p.muted", "Adapted to this site: its own model and prevalence are blended in."),
     epsilon && element("p.muted", `Noise protects the parties' patients, with ε\u00a0=\u00a0${epsilon}.`),
   ];
 }
 
-function incompleteBox({ labels, risks, missing, incomplete_rows: rows, unavailable_classes: lacking }) {
+function incompleteBox({ labels, risks, estimates, missing, incomplete_rows: rows, unavailable_classes: lacking }) {
   const reasons = Object.values(missing).map((reason) => element("p", `Not counted: ${reason}`));
   if (!rows.length && !lacking.length) return reasons.length > 0 && element("div.notice.warning", ...reasons);
-  const what = risks ? "risk" : "label";
+  const what = risks ? "risk" : estimates ? "estimate" : "label";
   const which = labels.length === 1 ? `this ${what}` : rows.length ? plural(rows.length, what) : `any ${what}`;
   return element(
     "div.notice.warning",

@@ -1,6 +1,6 @@
 // Risks in words, whose risk a batch shows, and from where it flags a row. The last two outlast a result.
 
-import { element, percent } from "./dom.js";
+import { element, inUnit, percent } from "./dom.js";
 import { className } from "./federation.js";
 
 const chosen = { name: null, flagged: null }; // by the user; the second is in percent
@@ -28,11 +28,22 @@ export function riskPercent(risk, cut) {
 
 /** Title a risk. Of the classes no and yes, the second takes its words from what is predicted. */
 export function riskTitle(federation, name) {
+  if (federation.follow_up) return `Risk of ${eventName(federation)}`;
   const { label, classes, class_descriptions: meanings } = federation;
   const word = (each) => (Object.hasOwn(meanings, each) ? meanings[each] : each);
   const isYes = classes.every((each) => (each === name ? YES : NO).test(word(each)));
   return `Risk of ${label && isYes ? `“${label}”` : className(federation, name)}`;
 }
+
+/** Name the event of a time by its class, unless that is a mere code or a yes. */
+export function eventName({ label, follow_up: { event }, class_descriptions: meanings }) {
+  const word = Object.hasOwn(meanings, event) ? meanings[event] : event;
+  const name = YES.test(word) || NO.test(word) || !/\p{L}/u.test(word) ? label : word;
+  return name ? `“${name}”` : "the event";
+}
+
+/** Return the words that follow a risk by a time, and none for any other. */
+export const within = ({ time, unit }) => (time === null ? "" : ` ${unit ? "within" : "by the time"} ${inUnit(time, unit)}`);
 
 /** Pick the class that was chosen, or else the event, or else the first row's label. Rows are flagged
  *  from the threshold that made the labels, until the user moves that. */

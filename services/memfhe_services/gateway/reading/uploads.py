@@ -19,6 +19,7 @@ from memfhe_services.gateway.reading.submission import ReadingTask, Submission
 _CELLS, _BYTES_PER_CELL = 10_000_000, 14  # a higher limit on bytes allows more cells too
 _NOT_OFFERED = {"labels", "by", "image", "max_bytes", "max_rows", "max_cells"}
 _NOT_OFFERED |= {"second_ids", "rows_are_patients"}  # which only a party's rows have
+_NOT_OFFERED |= {"time", "dates", "number"}  # which are about true outcomes, and never read here
 _OFFERED = {field_name(f.name): f for f in fields(ReadOptions) if f.name not in _NOT_OFFERED}
 _READING = {name: (option.type, option.default) for name, option in _OFFERED.items()}
 _REPEATABLE = REPEATABLE | {name for name, (_, default) in _READING.items() if default == ()}
