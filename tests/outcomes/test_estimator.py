@@ -17,7 +17,7 @@ from memfhe import (
 )
 from memfhe.data.times import timed_labels
 from memfhe.errors import DataError, InputError
-from tests.outcomes.tables import HORIZON, followed, measured, true_risks
+from tests.outcomes.tables import HORIZON, followed, measured, true_risks, true_stays
 
 pytestmark = pytest.mark.filterwarnings("ignore:competing risks")
 
@@ -67,7 +67,8 @@ def test_the_regressor_gives_the_estimates(numbered):
     assert is_regressor(estimator.fit(data.rows, data.labels))
     assert [*estimator.predict(data.rows)] == wanted.estimates
     np.testing.assert_array_equal(estimator.predict_interval(data.rows), wanted.estimate_intervals)
-    assert estimator.score(data.rows, data.labels) == r2_score(data.labels, wanted.estimates) > 0.05
+    assert estimator.score(data.rows, data.labels) == r2_score(data.labels, wanted.estimates)
+    assert estimator.score(data.rows, true_stays(data)) > 0.8
     with pytest.raises(DataError, match="'age' is 720"):
         estimator.predict([[720, 120, "no", "east"]])
 

@@ -46,6 +46,8 @@ export function curveFigure(pointAt, times, names) {
 
   const stops = [...new Set([...upTo(horizon, roundStep(horizon, MOST_STOPS), 0).slice(1), start])].sort((a, b) => a - b);
   const slider = Object.assign(element("input"), { type: "range", min: 0, max: stops.length - 1, ariaLabel: "Read the curves at" });
+  // Its thumb, of about 1rem, moves beneath the cursor.
+  Object.assign(slider.style, { marginLeft: `calc(${(100 * LEFT) / WIDTH}% - 0.5rem)`, width: `calc(${(100 * (RIGHT - LEFT)) / WIDTH}% + 1rem)` });
   const [when, risk, range, own] = ["strong", "b", "b", "b"].map((tag) => element(tag));
   const entry = (kind, name, figure) => element(`li.${kind}`, element("i"), element("span", name), figure);
   const legend = element(

@@ -42,7 +42,7 @@ export function effectBars(federation, { effects, filled, usual_values: usual },
       element("span", `${effect > 0 ? "+" : "−"}${scale.figure(Math.abs(effect))}`),
     );
   });
-  return Object.assign(element("ul.counts.effects", ...items), { ariaLabel: `Effects on the ${scale.answer}${scale.unit && `, in ${scale.unit}`}` });
+  return Object.assign(element(`ul.counts.effects.of-${scale.answer}`, ...items), { ariaLabel: `Effects on the ${scale.answer}${scale.unit && `, in ${scale.unit}`}` });
 }
 
 export const effectsCaveat = ({ answer, unit } = POINTS) =>
