@@ -15,7 +15,7 @@ class CurvePoint(Reply):
     risk: float = Field(description="Of the federation's patients, by then.", examples=[0.16])
     doubt: float = Field(
         description="The deviation of log(Λ(time) / Λ(horizon)), which widens the intervals of "
-        "risks by that time.",
+        "risks by that time. Between two points, Λ·exp(1.96·doubt) is linear.",
         examples=[0.02],
     )
 

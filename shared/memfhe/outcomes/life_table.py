@@ -75,9 +75,13 @@ class Earlier:
 
     @classmethod
     def of(cls, baseline: Baseline, event: int, time: float) -> "Earlier":
-        hazard = np.interp(time, ENDS, [0, *baseline.hazards])
-        doubt = np.interp(time, ENDS[1:], baseline.doubts)
-        return cls(event, float(hazard / baseline.hazards[-1]), float(doubt))
+        """A hazard never falls, so neither does the upper end of its interval."""
+        hazards = baseline.hazards
+        ends = np.log(hazards) + _DEVIATIONS * np.array(baseline.doubts)
+        highest = np.exp(np.minimum.accumulate(ends[::-1])[::-1])
+        ratio = np.interp(time, ENDS[1:], highest) / np.interp(time, ENDS[1:], hazards)
+        power = np.interp(time, ENDS, [0, *hazards]) / hazards[-1]
+        return cls(event, float(power), max(math.log(ratio), 0) / _DEVIATIONS)
 
     def probabilities(self, by_horizon: Floats) -> Floats:
         spared = by_horizon[:, 1 - self.event] ** self.power

@@ -7,12 +7,15 @@ const hazardOf = (risk) => -Math.log1p(-risk);
 const riskOf = (hazard) => -Math.expm1(-hazard);
 const logHazard = (risk) => Math.log(hazardOf(Math.min(Math.max(risk, NEVER), 1 - NEVER)));
 
-/** Return the federation's cumulative hazard at a time, and its doubt. Both are linear between the curve's points. */
+/** Return the federation's cumulative hazard at a time, and how far above it its interval ends, in the log.
+ *  The hazard and that end are linear between the curve's points. */
 function baseline(curve, time) {
-  const end = Math.max(curve.findLastIndex((point) => point.time < time) + 1, 1);
-  const [from, to] = curve.slice(Math.min(end, curve.length - 1) - 1);
+  const place = Math.min(Math.max(curve.findLastIndex((point) => point.time < time), 0), curve.length - 2);
+  const [from, to] = curve.slice(place);
   const between = (value) => value(from) + ((value(to) - value(from)) * (time - from.time)) / (to.time - from.time);
-  return { hazard: between(({ risk }) => hazardOf(risk)), doubt: DEVIATIONS * between(({ doubt }) => doubt) };
+  const hazard = between(({ risk }) => hazardOf(risk));
+  const highest = between(({ risk, doubt }) => hazardOf(risk) * Math.exp(DEVIATIONS * doubt));
+  return { hazard, doubt: hazard && Math.log(highest / hazard) };
 }
 
 export const ownRisk = (curve, time) => riskOf(baseline(curve, time).hazard);
