@@ -40,8 +40,8 @@ class _Classifier(ClassifierMixin, Fitted):
         numbers, and they are not the classes' own names, then `predict` gives such numbers too.
         """
         self._numbers = {}
-        labels = [] if y is None or self._has_times(y) else np.asarray(y, object).ravel()
-        given = {*map(label_key, map(str, labels))}
+        labels = np.asarray([] if y is None or self._has_times(y) else y, object)
+        given = {*map(label_key, map(str, labels.ravel()))}
         names, unsure = self._names(), self._method.settings.unsure
         if len(given) < len(names):  # so the unsure label is no class of y's, and comes last
             names.sort(key=lambda name: name == unsure)

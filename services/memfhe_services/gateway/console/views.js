@@ -1,6 +1,6 @@
 // Each kind of outcome has a view, which is a module with these parts.
 //
-//   WORDS    what the page calls asking, an answer and explaining
+//   WORDS    what the page calls asking, and an answer
 //   facts    what the federation's card says is predicted
 //   title, lead, details    a result's heading, what comes before its warnings, and what follows them
 
