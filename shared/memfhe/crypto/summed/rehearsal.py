@@ -21,10 +21,21 @@ _CIRCUIT, _USER = SummedCircuit(), "user"
 
 def rehearse(shape: Shape, features: Floats, weights: Integers, held: Collection[int]) -> Integers:
     """Return the decrypted labels under fresh keys, for weights (parties, classes, width)."""
+    secret, cloud = _fresh_roles()
+    return labels_from(secret, list(encrypted_votes(secret, shape, features, weights)), held, cloud)
+
+
+def rehearse_sums(shape: Shape, features: Floats, weights: Integers) -> Integers:
+    """Return instead the decrypted sums, of shape (rows, classes), as if scores were released."""
+    secret, cloud = _fresh_roles()
+    queries = list(encrypted_votes(secret, replace(shape, release="scores"), features, weights))
+    return _sums_from(secret, queries, cloud)
+
+
+def _fresh_roles() -> tuple[SecretKey, Cloud]:
     secret, evaluation = generate_keys(settings="0" * 64)
     run = partial(run_plan, _CIRCUIT.load(evaluation.to_bytes()))
-    queries = list(encrypted_votes(secret, shape, features, weights))
-    return labels_from(secret, queries, held, lambda tasks: [run(*task) for task in tasks])
+    return secret, lambda tasks: [run(*task) for task in tasks]
 
 
 def encrypted_votes(
@@ -44,15 +55,22 @@ def labels_from(
 ) -> Integers:
     """Take steps 3 to 6 for all the queries side by side, and return the labels."""
     shapes = [shape for shape, _ in queries]
-    outputs = cloud([(_CIRCUIT.plan(shape, list(votes)), shape, votes) for shape, votes in queries])
     if shapes[0].release == "scores":
-        sums = np.vstack(list(map(partial(protocol.decrypt_sums, key), shapes, outputs)))
-        return winning_classes(sums, held)
+        return winning_classes(_sums_from(key, queries, cloud), held)
 
     def second_step(shape: Shape, output: bytes) -> Task:
         reply, masks = (step := Comparing(shape)).split_output(output)
         digits = protocol.encrypt_digits(key, shape, reply, np.zeros(shape.classes, np.int64))
         return step.plan(_USER, masks, held), shape, {_USER: step.split_answer(digits)}
 
-    results = cloud(list(map(second_step, shapes, outputs)))
+    results = cloud(list(map(second_step, shapes, _added(queries, cloud))))
     return np.concatenate(list(map(partial(protocol.decrypt_labels, key), shapes, results)))
+
+
+def _added(queries: Sequence[tuple[Shape, Parts]], cloud: Cloud) -> list[bytes]:
+    return cloud([(_CIRCUIT.plan(shape, list(votes)), shape, votes) for shape, votes in queries])
+
+
+def _sums_from(key: SecretKey, queries: Sequence[tuple[Shape, Parts]], cloud: Cloud) -> Integers:
+    replies = zip(queries, _added(queries, cloud), strict=True)
+    return np.vstack([protocol.decrypt_sums(key, shape, reply) for (shape, _), reply in replies])
