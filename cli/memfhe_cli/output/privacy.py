@@ -6,6 +6,7 @@ from memfhe.data.names import counted
 from memfhe.methods.kinds import GIVES_AWAY
 from memfhe_cli.output import span, table
 from memfhe_party import Simulation
+from memfhe_party.simulation.results import Audit, LinedUp
 
 _FIGURES = {"auc": "AUC", "brier": "Brier score", "accuracy": "accuracy"}
 
@@ -27,15 +28,15 @@ def as_json(found: Simulation) -> dict[str, object]:
     }
 
 
-def lineup(found: Simulation) -> list[str]:
-    """Say which sites are parties, if the others contribute."""
+def lineup(found: LinedUp, others: bool = True) -> list[str]:
+    """Say which sites are parties, if the rest contribute. `others` are the kinds beside it."""
     if not found.contributors:
         return []
     host, helper, *_ = found.serving_parties
     return [
         f"The private federation has {found.serving} parties and "
         f"{counted(found.contributors, 'contributor')}, whose host is {host!r} and whose helper is "
-        f"{helper!r}. In the other kinds, every site is a party.",
+        f"{helper!r}.{' In the other kinds, every site is a party.' if others else ''}",
         "",
     ]
 
@@ -53,15 +54,21 @@ def as_text(found: Simulation) -> list[str]:
         lines += ["", table(header, rows), "The tables above have the median draw of the noise."]
         lines += ["", "The private kind is the default. The others protect less:"]
         lines += (f"  --kind {kind}: {words}." for kind, words in GIVES_AWAY.items())
-    if audit := found.audit:
-        whose = "a party's or the pool's" if found.contributors else "a party's"
-        lines += [
-            "",
-            f"Among {audit.candidates} candidates, at 1 % false alarms, a member who cheats picks "
-            f"out this share of {whose} patients:",
-            f"  hidden rows, without privacy  {audit.without_privacy:.1%}",
-            f"  {f'private, at ε = {audit.epsilon:g}':<30}{audit.with_privacy:.1%}",
-        ]
-        if found.contributors:
-            lines.append("A host and a helper who cheat together face no noise on a contributor.")
+    return lines + audit_lines(found.audit, found.contributors, "hidden rows")
+
+
+def audit_lines(audit: Audit | None, contributors: int, exact: str) -> list[str]:
+    """Word any audit. `exact` names what was attacked without privacy."""
+    if audit is None:
+        return []
+    whose = "a party's or the pool's" if contributors else "a party's"
+    lines = [
+        "",
+        f"Among {audit.candidates} candidates, at 1 % false alarms, a member who cheats picks "
+        f"out this share of {whose} patients:",
+        f"  {f'{exact}, without privacy':<30}{audit.without_privacy:.1%}",
+        f"  {f'private, at ε = {audit.epsilon:g}':<30}{audit.with_privacy:.1%}",
+    ]
+    if contributors:
+        lines.append("A host and a helper who cheat together face no noise on a contributor.")
     return lines
