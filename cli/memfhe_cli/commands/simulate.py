@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.errors import InputError
 from memfhe.methods.kinds import KINDS
-from memfhe_cli.options.common import JSON, PLOT, STRICT, note_unused
+from memfhe_cli.options.common import JSON, PLOT, STRICT, given, note_unused
 from memfhe_cli.options.declaring import Option, Subject, about, switch, takes
 from memfhe_cli.options.encoder import ENCODER, encoder_from
+from memfhe_cli.options.endpoint import ENDPOINT, endpoint_from
 from memfhe_cli.options.kind import kind_options
 from memfhe_cli.options.reading import GROUP, READING, ROWS_ARE_PATIENTS, read_options, read_sited
 from memfhe_cli.options.scoring import SCORING, scoring_from
@@ -21,6 +22,7 @@ from memfhe_cli.output import note, report
 if TYPE_CHECKING:
     from memfhe.arrays import Array
     from memfhe.data import Dataset
+    from memfhe_party import OutcomeSimulation, Simulation
 
 
 _TRIAL = about(
@@ -36,8 +38,9 @@ _CHECKS = about(
     Subject.CHECKS,
     switch("--audit", "test how many patients a cheat could pick out"),
     Option("--encrypted N", "check N rows under encryption", type=natural, default=0),
-    STRICT.but("refuse a follow-up time as a feature, unless a codebook lists it"),
+    STRICT.but("refuse a follow-up time as a feature, or a number as classes"),
 )
+_OF_CLASSES = [option for option in (*MODEL, *SCORING) if str(option) not in ("--seed", "--jobs")]
 
 
 @Option("data TRAIN", "labelled rows, to divide among the parties", type=Path)
@@ -45,17 +48,16 @@ _CHECKS = about(
 @Option("--party-column COLUMN", "instead, the column that names each row's party")
 @Option("--serving N", "the N largest of those sites are parties; the others contribute", type=int)
 @takes(*kind_options("what to report, with those that protect less beside it"))
-@takes(JSON, PLOT, *_TRIAL, *_CHECKS, *ENCODER, *READING, *MODEL, *SCORING, *NOISE)
+@takes(JSON, PLOT, *_TRIAL, *_CHECKS, *ENCODER, *ENDPOINT, *READING, *MODEL, *SCORING, *NOISE)
 @GROUP.but("hold out whole patients (default: by ids that repeat)")
 @ROWS_ARE_PATIENTS.but("as for a private party; here a row without an id is a patient anyway")
 def run(arguments: Namespace) -> None:
     from memfhe.methods.registry import method_for
     from memfhe.settings.codebook.reading import read_codebook
-    from memfhe_cli.output import simulation as shown
-    from memfhe_cli.output.plot import check_can_plot, plot_gain
-    from memfhe_cli.output.sites import as_json
+    from memfhe_cli.output.plot import check_can_plot
     from memfhe_party import simulate
-    from memfhe_party.simulation.codebooks import without_columns
+    from memfhe_party.simulation.codebooks import check_agrees, without_columns
+    from memfhe_party.simulation.outcomes.checks import check_options
     from memfhe_party.simulation.serving import check_serving
 
     if arguments.plot:
@@ -68,7 +70,7 @@ def run(arguments: Namespace) -> None:
         raise InputError("--party-column gives the real split, so leave out --split")
     if arguments.group and arguments.test:
         raise InputError("--group chooses the test rows, so it does not go with --test")
-    privacy = privacy_from(arguments, arguments.seed)
+    privacy, endpoint = privacy_from(arguments, arguments.seed), endpoint_from(arguments)
     if arguments.split != "dirichlet":
         note_unused(arguments, "without --split dirichlet", "--alpha")
     if arguments.test is None:
@@ -79,8 +81,14 @@ def run(arguments: Namespace) -> None:
     if arguments.codebook:
         codebook = read_codebook(arguments.codebook, arguments.label, schema.encoder)[0]
         codebook = without_columns(codebook, _no_features(arguments))
+        check_agrees(codebook, endpoint)
         schema = replace(codebook.data_schema, home=schema.home)
-    train, sites = _read(arguments, arguments.data, read_options(arguments), schema)
+    options, schema = endpoint.reading(read_options(arguments), schema)
+    tuning = scoring | {"model": model_from(arguments)}
+    if any(vars(endpoint).values()) or schema.time or schema.number:
+        check_options(method, arguments.split, given(arguments, *_OF_CLASSES))
+        tuning = {}
+    train, sites = _read(arguments, arguments.data, options, schema)
     test, test_sites = _read_test(arguments, train, schema) if arguments.test else (None, None)
     found = simulate(
         train,
@@ -90,7 +98,6 @@ def run(arguments: Namespace) -> None:
         split=arguments.split or "iid",
         alpha=arguments.alpha,
         seed=arguments.seed,
-        model=model_from(arguments),
         privacy=privacy,
         encrypted=arguments.encrypted,
         kind=method.kind,
@@ -102,8 +109,26 @@ def run(arguments: Namespace) -> None:
         audit=arguments.audit,
         strict=arguments.strict,
         serving=arguments.serving,
-        **scoring,
+        **vars(endpoint),
+        **tuning,
     )
+    _show(arguments, found)
+
+
+def _show(arguments: Namespace, found: Simulation | OutcomeSimulation) -> None:
+    from memfhe_cli.output import simulated_outcome
+    from memfhe_cli.output import simulation as shown
+    from memfhe_cli.output.plot import plot_gain
+    from memfhe_cli.output.simulated_plot import plot_outcome
+    from memfhe_cli.output.sites import as_json
+    from memfhe_party import OutcomeSimulation
+
+    if isinstance(found, OutcomeSimulation):
+        note(*found.notes)
+        report(arguments, simulated_outcome.as_json(found), *simulated_outcome.as_text(found))
+        if arguments.plot:
+            plot_outcome(arguments.plot, found)
+        return
     note_unused_training(arguments, found.mapping)
     note(*found.notes)
     report(arguments, shown.as_json(found), *shown.as_text(found))
@@ -141,11 +166,15 @@ def _parties(arguments: Namespace, sites: Array | None) -> int | Array:
 def _read_test(arguments: Namespace, train: Dataset, usual: Schema) -> tuple[Dataset, Array | None]:
     from memfhe.settings.choosing import choose_settings, note_unsure
     from memfhe.summaries.summary import Summary
+    from memfhe_party.simulation.matching import schema_like
 
-    summary = Summary.of(train)
-    settings = choose_settings(summary, fills=usual.fills, **scoring_from(arguments))
-    note(*note_unsure(settings, summary.classes))
-    schema = replace(settings.data_schema, classes=(), home=usual.home)
+    if train.time or train.number:
+        schema = schema_like(train, usual)
+    else:
+        summary = Summary.of(train)
+        settings = choose_settings(summary, fills=usual.fills, **scoring_from(arguments))
+        note(*note_unsure(settings, summary.classes))
+        schema = replace(settings.data_schema, classes=(), home=usual.home)
     sheet = arguments.test_sheet or arguments.sheet
     options = replace(read_options(arguments), labels=arguments.test_labels, sheet=sheet)
     return _read(arguments, arguments.test, options, schema)

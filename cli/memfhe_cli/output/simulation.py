@@ -175,12 +175,7 @@ def _kinds(found: Simulation) -> dict[str, Assessment]:
 
 
 def _alone(found: Simulation) -> dict[str, SimulatedParty]:
-    """Title each party or, of many, the worst, the median and the best."""
-    if len(found.parties) <= sites.MOST_LISTED:
-        return {f"{name} alone": party for name, party in found.parties.items()}
-    ranked = sorted(found.parties.values(), key=lambda party: party.alone.accuracy)
-    places = {"worst": 0, "median": len(ranked) // 2, "best": -1}
-    return {f"{word} of {len(ranked)} alone": ranked[place] for word, place in places.items()}
+    return sites.titled_alone(found.parties, lambda party: party.alone.accuracy)
 
 
 def _figures(found: Assessment | None) -> tuple[float | None, float | None]:

@@ -1,6 +1,7 @@
 """Give what real sites gain on their own patients in a simulation, as JSON and as text."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from memfhe_party.simulation.results import OwnRows
 
 MOST_LISTED = 8  # of the parties; with more, the text sums them up
 _SOURCES = {"regression": "own regression", "federation": "federation", "adapted": "adapted"}
+
+_Site = TypeVar("_Site")
 
 
 def as_json(found: Simulation) -> dict[str, dict[str, Any]]:
@@ -29,12 +32,24 @@ def as_text(found: Simulation) -> list[str]:
     if found.sites_gaining is not None:
         gain, verdict, first = "brier_gain", "brier_verdict", "Brier score"
         columns = {f"{source}_brier": title for source, title in _SOURCES.items()}
+    each = listed_sites(sites, first, columns, gain, verdict)
+    return [count_gains(sites, gain, verdict), *_across(found, [*sites.values()]), "", each, ""]
+
+
+def count_gains(sites: dict[str, dict[str, Any]], gain: str, verdict: str) -> str:
+    """Count the sites that gain, by these keys of their JSON."""
     gains, verdicts = (np.array([site[key] for site in sites.values()]) for key in (gain, verdict))
-    counts = (
+    return (
         f"{np.sum(gains > 0)} of {len(sites)} sites gain on their own patients, "
         f"{np.sum(verdicts == 'a gain')} of them clearly, and {np.sum(verdicts == 'a loss')} "
         "clearly lose."
     )
+
+
+def listed_sites(
+    sites: dict[str, dict[str, Any]], figure: str, columns: dict[str, str], gain: str, verdict: str
+) -> str:
+    """Return a table of one `figure` at all the sites, or of many at those that gain least."""
     worst = sorted(sites, key=lambda name: sites[name][gain])[: MOST_LISTED // 2]
     listed = [*sites] if len(sites) <= MOST_LISTED else worst
 
@@ -43,9 +58,17 @@ def as_text(found: Simulation) -> list[str]:
         return [name, site["rows"], *map(site.get, columns), *gained]
 
     rows = (row(name, sites[name]) for name in listed)
-    title = f"{first} on its own rows" if len(listed) == len(sites) else f"{first}, worst sites"
-    each = table([title, "test rows", *columns.values(), "gain", "95 % interval", ""], rows)
-    return [counts, *_across(found, [*sites.values()]), "", each, ""]
+    title = f"{figure} on its own rows" if len(listed) == len(sites) else f"{figure}, worst sites"
+    return table([title, "test rows", *columns.values(), "gain", "95 % interval", ""], rows)
+
+
+def titled_alone(sites: Mapping[str, _Site], merit: Callable[[_Site], float]) -> dict[str, _Site]:
+    """Title each site or, of many, the worst, the median and the best."""
+    if len(sites) <= MOST_LISTED:
+        return {f"{name} alone": site for name, site in sites.items()}
+    ranked = sorted(sites.values(), key=merit)
+    places = {"worst": 0, "median": len(ranked) // 2, "best": -1}
+    return {f"{word} of {len(ranked)} alone": ranked[place] for word, place in places.items()}
 
 
 def _across(found: Simulation, sites: list[dict[str, Any]]) -> list[str]:

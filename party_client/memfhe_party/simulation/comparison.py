@@ -1,211 +1,61 @@
 """Set a federation beside each party alone, and beside pooled data."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from os import PathLike
 from statistics import fmean
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from memfhe.arrays import Array, Frame, Integers
-from memfhe.data import Dataset, ReadOptions, read_dataset
-from memfhe.data.coding import PerRow
-from memfhe.errors import InputError
-from memfhe.founding.encoding import encoder_schema
-from memfhe.methods.choices import Choices
-from memfhe.methods.kinds import Kind
-from memfhe.methods.registry import method_for
-from memfhe.methods.value_noise import Privacy
+from memfhe.arrays import Array, Integers
+from memfhe.data import Dataset
 from memfhe.metrics.assessment import Assessment, assess
 from memfhe.metrics.risk import Measures, Risk
 from memfhe.metrics.uncertainty import Gain
-from memfhe.model import FuzzyClassifier
-from memfhe.remedies import option
-from memfhe.settings.codebook.reading import read_codebook
-from memfhe.settings.membership import MappingKind
-from memfhe.settings.record import UNSURE_SHARE
-from memfhe.settings.scaling import ScalingKind
-from memfhe.settings.score_code import ScoreCode
-from memfhe_party.simulation.audit import run_audit
-from memfhe_party.simulation.codebooks import as_read, codebook_for, without_columns
 from memfhe_party.simulation.event import event_of
 from memfhe_party.simulation.fold import Fold, run_fold
-from memfhe_party.simulation.inputs import prepare
 from memfhe_party.simulation.leaks import (
-    check_follow_up,
     describe_repeats,
-    note_leaks,
-    refuse_one_class,
 )
-from memfhe_party.simulation.matching import untested_classes, untrained_classes
+from memfhe_party.simulation.matching import untested_classes
+from memfhe_party.simulation.plan import Plan
 from memfhe_party.simulation.results import Figures, OwnRows, Price, SimulatedParty, Simulation
-from memfhe_party.simulation.serving import Lineup, check_serving, note_refusals, suggest_serving
+from memfhe_party.simulation.serving import note_refusals
 from memfhe_party.simulation.site_gains import SiteRisks, own_risks
-from memfhe_party.simulation.splits import Split, held_out_rows, split_rows
+from memfhe_party.simulation.splits import by_site, held_out_rows, numbered, split_rows
 from memfhe_party.simulation.trial import Trial
 
 _OFTEN = 0.05
 _REPEATS = "; unless new patients do so as often, the accuracy with them is too high"
 
 
-def simulate(
-    data: Dataset | Frame,
-    parties: int | PerRow,
-    *,
-    kind: Kind = "private",
-    test: Dataset | Frame | None = None,
-    test_parties: PerRow | None = None,
-    split: Split = "iid",
-    alpha: float = 0.5,
-    seed: int = 0,
-    model: FuzzyClassifier | None = None,
-    privacy: Privacy | None = None,
-    encrypted: int = 0,
-    scaling: ScalingKind | None = None,
-    encoding: ScoreCode | None = None,
-    mapping: MappingKind | Literal["auto"] = "auto",
-    unsure: str | None = None,
-    unsure_share: float = UNSURE_SHARE,
-    repeats: int = 1,
-    label: str | None = None,
-    groups: PerRow | None = None,
-    private: float | None = None,
-    codebook: str | PathLike[str] | None = None,
-    audit: bool = False,
-    encoder: str | PathLike[str] | None = None,
-    window: tuple[float, float] | None = None,
-    strict: bool = True,
-    serving: int | None = None,
-) -> Simulation:
-    """Show what a federation of `data` would gain, in this process and in the clear.
-
-    Parameters
-    ----------
-    data : data frame or Dataset
-    parties : int, array or str
-        Their number, or each row's party, or that column of a data frame.
-    kind : {"private", "hidden", "shown"}
-        The kind of federation to report. Those that protect less are given beside it.
-    test, test_parties : optional
-        Rows to test on, and each one's party. Without them, a quarter of the rows is held out, or
-        of a small table each quarter in turn.
-    split : {"iid", "by-class", "dirichlet"}
-        How a number of parties share the rows. A smaller `alpha` makes the last more skewed.
-    seed, repeats : int
-        The first shuffling, and how many there are.
-    model, privacy : optional
-        As for `Party.train`.
-    encrypted : int
-        So many test rows also go through real encryption.
-    scaling, encoding, mapping, unsure, unsure_share, encoder, window
-        As for `memfhe init`; `encoding` is the score code.
-    label : str, optional
-        A data frame's column. The default is the last that has no other use.
-    groups : array or str, optional
-        Each row's patient, whose rows are held out together. Ids that repeat serve too.
-    private : float, optional
-        The ε of the private kind, by default 3. It is reported over several draws of its noise.
-    codebook : path, optional
-        For that. Without one, it is drafted from the rows. A Dataset may leave out some of its
-        columns, and the trial then runs without them.
-    audit : bool
-        Test how many of a party's patients a cheating member could pick out.
-    strict : bool
-        Refuse a feature that looks like a follow-up time, unless the codebook lists it.
-    serving : int, optional
-        For the private kind with real sites: so many of the largest are parties, and the others
-        contribute in one pool. The largest is their host, and the next their helper.
-    """
-    method = method_for(
-        kind, private=private, codebook=None if audit else codebook, privacy=privacy
-    )
-    check_serving(serving, method, real_sites=not isinstance(parties, int | np.integer))
-    if audit and "scores" not in method.releases:
-        raise InputError(f"{option('audit')} is for the private and the hidden kind")
-    options = ReadOptions(
-        label=label, ignore=tuple(c for c in (parties, groups) if isinstance(c, str))
-    )
-    schema = encoder_schema(encoder, window, [data], partial(read_dataset, options=options))
-    pin = schema.encoder or (data.encoder if isinstance(data, Dataset) else None)
-    book, told = read_codebook(codebook, label, pin) if codebook else (None, [])
-    if book and isinstance(data, Dataset):
-        book, omitted = as_read(book, data)
-        told += omitted
-    elif book:
-        book = without_columns(book, options.ignore)
-    schema = replace(
-        book.data_schema if book else schema, home=schema.home, encoder=pin, fills=True
-    )
-    imagined = int(parties) if isinstance(parties, int | np.integer) else None
-    named = None if isinstance(parties, int | np.integer) else parties
-    data, test, units, notes = prepare(data, named, test, test_parties, label, groups, schema)
-    refuse_one_class(data, test)
-    notes += check_follow_up(data, "codebook" in method.takes, kept=not strict or book is not None)
-    notes += untrained_classes(data, test, unsure) if test else []
-    if repeats < 1 or (repeats > 1 and test is not None and imagined is None):
-        raise InputError("repeats must be 1 or more, and given test rows and sites leave none")
-    # From here on, the rows' ids are their sites, and their groups are their patients.
-    data = replace(data, groups=np.arange(len(data)) if units is None else units)
-    if method.noisy or audit:
-        book, more = codebook_for(replace(data, ids=None), book)
-        notes += told + more
-    choices = Choices(
-        private=private,
-        codebook=book,
-        fills=True,
-        scaling=scaling,
-        encoding=encoding,
-        mapping=mapping,
-        unsure=unsure,
-        unsure_share=unsure_share,
-        model=model,
-        privacy=privacy,
-    )
-    lineup = Lineup.by_size(data, serving) if serving else None
+def compare_classes(plan: Plan) -> Simulation:
+    """Try each way to classify on every division of the rows."""
+    data, test, units, lineup = plan.data, plan.test, plan.units, plan.lineup
     folds, tested = [], []
-    for shuffling in range(seed, seed + repeats):
+    for shuffling in plan.seeds:
         for train, held_out, rows in _divisions(data, test, shuffling, units):
-            if imagined is None:
-                names = sorted(set(np.asarray(train.ids)))  # the order that breaks ties
-                members = {name: np.flatnonzero(train.ids == name) for name in names}
+            if plan.imagined is None:
+                members = by_site(train)
             else:
-                dealt = split_rows(train, imagined, split, alpha, shuffling)
-                members = {f"party {number}": own for number, own in enumerate(dealt, 1)}
-            folds.append(run_fold(method, choices, train, members, held_out, shuffling, lineup))
+                dealt = split_rows(train, plan.imagined, plan.split, plan.alpha, shuffling)
+                members = numbered(dealt)
+            folds.append(
+                run_fold(plan.method, plan.choices, train, members, held_out, shuffling, lineup)
+            )
             tested.append(rows)
-    rows = np.concatenate(tested)
+    rows, notes = np.concatenate(tested), [*plan.notes]
     if test is None:
         notes += untested_classes(data, data.required_labels()[rows])
     notes += [*dict.fromkeys(note for fold in folds for note in fold.notes)]
-    notes += [] if pin else note_leaks(data, units, can_group=test is None)
     sites = (data if test is None else test).ids
     tests = _Tests(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
     )
-    if lineup:
-        notes += lineup.notes()
-    elif imagined is None:
-        notes += suggest_serving(method, len(folds[0].training_rows))
-    audited = None
-    if audit:
-        each = data if units is None else data.take(np.unique(units, return_index=True)[1])
-        sizes = [-(-n * len(each) // len(data)) for n in _releases(folds[0].training_rows, lineup)]
-        audited, more = run_audit(replace(each, ids=None), sizes, choices, seed)
-        notes += more
-    found = (_noisy_results if method.noisy else _results)(folds, tests, encrypted, notes)
-    return replace(
-        found, kind=kind, audit=audited, serving_parties=lineup.parties if lineup else ()
-    )
-
-
-def _releases(rows: Mapping[str, int], lineup: Lineup | None) -> list[int]:
-    """Count the rows behind each set of noisy sums. A host that cheats knows its own noise, and
-    then sees a pool just as it would a party."""
-    pooled = lineup.among(rows).contributors if lineup else ()
-    own = [count for name, count in rows.items() if name not in pooled]
-    return [*own, sum(rows[name] for name in pooled)] if pooled else own
+    audit, more = plan.checks(data, folds[0].training_rows)
+    results = _noisy_results if plan.method.noisy else _results
+    found = results(folds, tests, plan.encrypted, notes + more)
+    return replace(found, kind=plan.method.kind, audit=audit, serving_parties=plan.serving_parties)
 
 
 class _Tests(NamedTuple):

@@ -13,7 +13,8 @@ from memfhe.data.names import counted
 from memfhe.data.options import Schema
 from memfhe.data.patients import id_columns, id_key, joined
 from memfhe.errors import InputError
-from memfhe_party.simulation.matching import like, with_sites
+from memfhe.settings.codebook.endpoints import Endpoint
+from memfhe_party.simulation.matching import like, schema_like, with_sites
 from memfhe_party.simulation.splits import can_hold_out
 
 _FEWEST_PATIENTS = 10
@@ -27,10 +28,12 @@ def prepare(
     label: str | None,
     groups: PerRow | None,
     schema: Schema,
+    endpoint: Endpoint | None = None,
 ) -> tuple[Dataset, Dataset | None, Integers | None, list[str]]:
     """Return training and test rows with their sites as ids, the patients' numbers, and notes."""
     sites, grouping = per_row(data, parties), per_row(data, groups)
-    data, notes = _as_dataset(data, label, (parties, groups), schema)
+    options, schema = (endpoint or Endpoint()).reading(ReadOptions(label=label), schema)
+    data, notes = _as_dataset(data, options, (parties, groups), schema)
     if grouping is not None and grouping.shape != (len(data),):
         raise InputError(f"give a group for each of the {len(data)} rows")
     ids = None if sites is not None and np.array_equal(sites, np.asarray(data.ids)) else data.ids
@@ -58,13 +61,15 @@ def prepare(
     if test_parties is None and isinstance(parties, str):
         test_parties = parties
     test_sites = per_row(test, test_parties)
-    test, more = _as_dataset(test, label, (test_parties,), schema, data)
+    test, more = _as_dataset(test, options, (test_parties,), schema, data)
     if ids is not None and test.ids is not None and units is not None:
         known = set(ids) - {""}
         if count := sum(name in known for name in test.ids):
             more.append(f"{count} of the {len(test)} test rows have the id of a training row")
-    data = with_sites(data, sites)
-    return data, like(data, with_sites(test, test_sites)), units, notes + more
+    data, test = with_sites(data, sites), with_sites(test, test_sites)
+    if (patients := _with_other_ids(test, None)) is not None and test.groups is None:
+        test = replace(test, groups=patients)
+    return data, like(data, test), units, notes + more
 
 
 def _with_other_ids(data: Dataset, units: Integers | None) -> Integers | None:
@@ -90,19 +95,18 @@ def _recurring(ids: Array | None) -> Integers | None:
 
 def _as_dataset(
     data: Dataset | Frame,
-    label: str | None,
+    options: ReadOptions,
     columns: Sequence[object],
     schema: Schema,
     train: Dataset | None = None,
 ) -> tuple[Dataset, list[str]]:
     """Read rows, with notes on them. Those of the `columns` that are names are no features."""
     if isinstance(data, Dataset):
-        if label not in (None, data.label):
+        if options.label not in (None, data.label):
             raise InputError("label names a data frame's column, and a Dataset has its labels")
         return embedded_with_notes(data, schema, keeps=True)
     if train is not None:
-        same = Schema(train.features, categories=train.categories, fills=True)
-        schema, label = replace(same, encoder=schema.encoder, home=schema.home), train.label
+        options, schema = replace(options, label=train.label), schema_like(train, schema)
     names = tuple(name for name in columns if isinstance(name, str))
-    read = read_dataset(data, ReadOptions(label=label, ignore=names), schema=schema)
+    read = read_dataset(data, replace(options, ignore=names), schema=schema)
     return read, [*read.notes]

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from memfhe.agreement.follow_up import describe_follow_up, follow_up_times
+from memfhe.agreement.follow_up import as_a_time, describe_follow_up, follow_up_times
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
 from memfhe.data.coding import coded_rows
 from memfhe.data.names import listing
 from memfhe.errors import DataError
 from memfhe.remedies import option
+from memfhe.settings.codebook.drafting import refuse_number
 
 _SAMPLE, _FEWEST_ROWS = 20_000, 20
 _LEAK = 0.05  # of the mistakes that chance would make
@@ -45,11 +46,27 @@ def check_follow_up(data: Dataset, takes_codebook: bool, kept: bool) -> list[str
     text = f"{describe_follow_up(names)}; leave it out with {option('ignore', tuple(names))}"
     if kept:
         return [f"{text}, unless it is known when a patient is asked about"]
+    timed = "" if data.time else f". {as_a_time(names)}"
     listed = f", or give a {option('codebook')} that lists it" if takes_codebook else ""
     raise DataError(
         f"{text}. If it is known when a patient is asked about, keep it with "
-        f"{option('strict', False)}{listed}"
+        f"{option('strict', False)}{listed}{timed}"
     )
+
+
+def check_classes(data: Dataset, kept: bool) -> list[str]:
+    """Refuse classes that are plainly a number, or return a note on them if they are to be `kept`.
+
+    The classes of images are often numbered, and mean no amount.
+    """
+    try:
+        if not (data.image or data.encoder):
+            refuse_number(data)
+    except DataError as error:
+        if kept:
+            return [str(error)]
+        raise DataError(f"{error}. If they are classes, give {option('strict', False)}") from None
+    return []
 
 
 def note_leaks(data: Dataset, groups: Integers | None, can_group: bool = True) -> list[str]:

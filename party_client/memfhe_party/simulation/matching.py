@@ -17,6 +17,8 @@ from memfhe.data.names import (
     near_matches,
     sorted_labels,
 )
+from memfhe.data.options import Schema
+from memfhe.data.times import timed_labels
 from memfhe.errors import DataError, InputError
 
 
@@ -34,6 +36,15 @@ def with_sites(data: Dataset, sites: Sequence[str] | Array | None) -> Dataset:
     return replace(data, ids=np.array([names[site] for site in written], object))
 
 
+def schema_like(train: Dataset, usual: Schema) -> Schema:
+    """Return the schema that reads test rows as these were read under the `usual` one."""
+    if usual.time or usual.number:  # a codebook's, which also says how to read the outcome
+        return usual
+    same = Schema(train.features, categories=train.categories, fills=True)
+    same = replace(same, time=train.time, time_unit=usual.time_unit, number=train.number)
+    return replace(same, encoder=usual.encoder, home=usual.home)
+
+
 def like(train: Dataset, test: Dataset) -> Dataset:
     """Put test rows in the training rows' order of columns, and their spelling of names."""
     places = {column_key(name): place for place, name in enumerate(test.features)}
@@ -46,11 +57,19 @@ def like(train: Dataset, test: Dataset) -> Dataset:
         spelling = {name: spellings[label_key(name)] for name in set(names)}
         return np.array([spelling[name] for name in names], object)
 
+    if (bool(test.time), test.number) != (bool(train.time), train.number):
+        raise DataError("the test rows were read for another outcome than the training rows")
+    labels = test.required_labels()
+    if test.time:
+        events = respelled(labels["event"], train.required_labels()["event"])
+        labels = timed_labels(events, labels["time"])
+    elif not test.number:
+        labels = respelled(labels, train.required_labels())
     return replace(
         test,
         rows=test.rows if order == list(range(len(test.features))) else test.rows[:, order],
         features=train.features,
-        labels=respelled(test.required_labels(), train.required_labels()),
+        labels=labels,
         ids=None if test.ids is None or train.ids is None else respelled(test.ids, train.ids),
     )
 

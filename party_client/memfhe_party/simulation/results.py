@@ -1,5 +1,6 @@
 """These records hold what a simulation finds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from memfhe.methods.kinds import Kind
@@ -92,9 +93,24 @@ class Audit:
     epsilon: float
 
 
+class LinedUp:
+    """Of all the sites, which are a result's `parties`, only some may serve."""
+
+    parties: Mapping[str, object]
+    serving_parties: tuple[str, ...]
+
+    @property
+    def serving(self) -> int | None:
+        return len(self.serving_parties) or None
+
+    @property
+    def contributors(self) -> int:
+        return len(self.parties.keys() - self.serving_parties) if self.serving else 0
+
+
 @dataclass(frozen=True)
-class Simulation:
-    """This is what `simulate` gives.
+class Simulation(LinedUp):
+    """This is what `simulate` gives for classes.
 
     Attributes
     ----------
@@ -151,14 +167,6 @@ class Simulation:
     kind: Kind = "shown"
     event: Event | None = field(default=None, repr=False)
     serving_parties: tuple[str, ...] = field(default=(), repr=False)
-
-    @property
-    def serving(self) -> int | None:
-        return len(self.serving_parties) or None
-
-    @property
-    def contributors(self) -> int:
-        return len(self.parties.keys() - self.serving_parties) if self.serving else 0
 
     @property
     def sites_gaining(self) -> float | None:

@@ -1,6 +1,7 @@
 """Divide one data set among imagined parties."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from memfhe.remedies import option
 
 Split = Literal["by-class", "iid", "dirichlet"]
 
-_FOLDS, _SMALL_ROWS, _SMALL_COLUMNS = 4, 2500, 512
+FOLDS, _SMALL_ROWS, _SMALL_COLUMNS = 4, 2500, 512
 
 
 def split_rows(
@@ -57,15 +58,41 @@ def _share_classes(
     ]
 
 
+def by_site(data: Dataset) -> dict[str, Integers]:
+    """Return the rows of each real site, in the order that breaks ties."""
+    return {name: np.flatnonzero(data.ids == name) for name in sorted(set(np.asarray(data.ids)))}
+
+
+def numbered(dealt: Sequence[Integers]) -> dict[str, Integers]:
+    return {f"party {number}": own for number, own in enumerate(dealt, 1)}
+
+
 def hold_out(data: Dataset) -> tuple[Dataset, Dataset]:
     """Return training and test rows. The second have a quarter of each class, rounded down."""
     test = _quarter(data)
     return data.take(np.setdiff1d(np.arange(len(data)), test)), data.take(test)
 
 
+def deal_patients(kinds: Sequence[Array], patients: Integers, hands: int, seed: int) -> Integers:
+    """Deal whole patients out in turn, and return each row's hand.
+
+    The hands get even shares of each of the first kind, and within that of each of the next. A
+    patient is of the kinds of its first row.
+    """
+    _, firsts, owners = np.unique(patients, return_index=True, return_inverse=True)
+    random = np.random.default_rng(seed)
+    places = [np.unique(kind[firsts], return_inverse=True)[1] for kind in reversed(kinds)]
+    shuffled = [random.permutation(place.max() + 1)[place] for place in places]
+    order = np.lexsort([random.random(len(firsts)), *shuffled])
+    dealt: Integers = (np.argsort(order) % hands)[owners]
+    return dealt
+
+
 def can_hold_out(data: Dataset, groups: Integers) -> bool:
     firsts = np.unique(groups, return_index=True)[1]
-    return max(Counter(data.required_labels()[firsts]).values()) >= _FOLDS
+    if data.time or data.number:
+        return len(firsts) >= FOLDS
+    return max(Counter(data.required_labels()[firsts]).values()) >= FOLDS
 
 
 def held_out_rows(
@@ -79,7 +106,7 @@ def held_out_rows(
     if groups is not None:
         firsts = np.unique(groups, return_index=True)[1]
         if not can_hold_out(data, groups):
-            raise InputError(f"no class has the {_FOLDS} groups that it takes to hold one out")
+            raise InputError(f"no class has the {FOLDS} groups that it takes to hold one out")
         tests = held_out_rows(data.take(firsts), seed, None if sites is None else sites[firsts])
         tests = tests if len(data) < _SMALL_ROWS else tests[:1]
         return [np.flatnonzero(np.isin(groups, groups[firsts[test]])) for test in tests]
@@ -90,20 +117,20 @@ def held_out_rows(
     dealt = np.concatenate([random.permutation(rows) for rows in _groups(data, sites)])
     for kinds in (data.required_labels(), *([] if sites is None else [sites])):
         _, places, counts = np.unique(kinds, return_inverse=True, return_counts=True)
-        dealt = dealt[counts[places[dealt]] >= _FOLDS]
+        dealt = dealt[counts[places[dealt]] >= FOLDS]
     if sites is not None:  # so that each site's rows are dealt evenly too
         dealt = dealt[np.argsort(sites[dealt], kind="stable")]
-    return [random.permutation(dealt[fold::_FOLDS]) for fold in range(_FOLDS)]
+    return [random.permutation(dealt[fold::FOLDS]) for fold in range(FOLDS)]
 
 
 def _quarter(data: Dataset, seed: int = 0, sites: Array | None = None) -> Integers:
     """Draw a quarter of each class, and do so at each site if the rows' are given."""
     random = np.random.default_rng(seed)
-    held = [random.permutation(rows)[: len(rows) // _FOLDS] for rows in _groups(data, sites)]
+    held = [random.permutation(rows)[: len(rows) // FOLDS] for rows in _groups(data, sites)]
     if len(test := random.permutation(np.concatenate(held))) == 0:
         raise InputError(
             f"with {len(data)} {'row' if len(data) == 1 else 'rows'} in all, no class "
-            f"{'' if sites is None else 'at any party '}has the {_FOLDS} that it "
+            f"{'' if sites is None else 'at any party '}has the {FOLDS} that it "
             "takes to hold one out for testing"
         )
     return test

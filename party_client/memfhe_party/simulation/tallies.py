@@ -9,7 +9,7 @@ import numpy as np
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.circuits import cheapest
 from memfhe.crypto.rehearsal import rehearse
-from memfhe.crypto.votes import winning_labels
+from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.methods.hiding import Hiding
 from memfhe.methods.interface import Method
 from memfhe.methods.steps import Voting
@@ -70,9 +70,17 @@ class HiddenTally:
         """Return the labels that these rows get under real encryption."""
         from memfhe.crypto.summed.rehearsal import rehearse  # which loads SEAL
 
+        return rehearse(*self._query(rows), self.weights, self.held)
+
+    def rehearse_sums(self, rows: Integers) -> Integers:
+        """Return the sums that these rows get under real encryption."""
+        from memfhe.crypto.summed.rehearsal import rehearse_sums  # which loads SEAL
+
+        return rehearse_sums(*self._query(rows), self.weights)
+
+    def _query(self, rows: Integers) -> tuple[Shape, Floats]:
         features = self.hiding.features(self.settings, self.rows[rows])
-        shape = replace(self.settings.shape(), width=features.shape[1])
-        return rehearse(shape, features, self.weights, self.held)
+        return replace(self.settings.shape(), width=features.shape[1]), features
 
 
 def tally(method: Method, votings: Sequence[Voting], rows: Array) -> ShownTally | HiddenTally:

@@ -59,10 +59,16 @@ class Trial:
         return settings.outcome.by_name(self.estimates, places)
 
     def agreement(self, rows: int | None = None) -> float:
-        """Return the share of all rows, or of so many evenly spaced, on which encryption agrees."""
+        """Return the share of all rows, or of so many evenly spaced, on which encryption agrees.
+
+        That is on a row's label, or for a time or a number on the very sums behind its answer.
+        """
         total = len(labels := self.decoded.labels)
         chosen = np.linspace(0, total - 1, min(rows or total, total)).round().astype(int)
-        return float(np.mean(self.tally.rehearse(chosen) == labels[chosen]))
+        settings, votes = self.method.settings, self.tally
+        if isinstance(votes, HiddenTally) and (settings.follow_up or settings.measurement):
+            return float(np.mean((votes.rehearse_sums(chosen) == votes.result[chosen]).all(axis=1)))
+        return float(np.mean(votes.rehearse(chosen) == labels[chosen]))
 
 
 @dataclass(frozen=True)
