@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -79,6 +79,7 @@ class Simulated:
     choices: Choices
     memories: Mapping[str, Memory | None] = field(default_factory=dict)
     kept: Mapping[str, Document] = field(default_factory=dict)  # by the organiser
+    disagreements: Sequence[str] = ()  # among the sites, if they were compared
 
     @classmethod
     def on_sample(cls, method: type[Method], sample: Site, choices: Choices) -> Self:
@@ -89,7 +90,11 @@ class Simulated:
 
     @classmethod
     def on_summaries(
-        cls, method: type[Method], sites: Mapping[str, Dataset], choices: Choices
+        cls,
+        method: type[Method],
+        sites: Mapping[str, Dataset],
+        choices: Choices,
+        compare: bool = False,
     ) -> Self:
         """Found a federation for which each site sends its own summary."""
         choices = replace(choices, strict=False, compare=False)
@@ -98,9 +103,11 @@ class Simulated:
             for name, own in sites.items()
         }
         requests = [Site(name, summary=own.summary, key=name) for name, own in sent.items()]
-        merged = method.merge(requests, choices, Roster({name: name for name in sites}))
+        roster = Roster({name: name for name in sites})
+        merged = method.merge(requests, replace(choices, compare=compare), roster)
         memories = {name: own.memory for name, own in sent.items()}
-        return cls(method(merged.settings, merged.hiding), choices, memories, merged.kept)
+        founded = method(merged.settings, merged.hiding)
+        return cls(founded, choices, memories, merged.kept, merged.disagreements)
 
     def with_pool(self, host: str, contributors: Iterable[Dataset]) -> Self:
         """Let these sites contribute in one pool, and the organiser take that in from its host."""

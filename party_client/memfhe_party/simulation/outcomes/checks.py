@@ -1,6 +1,7 @@
 """Refuse the options and the labels with which a time or a number cannot be tried."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from memfhe.methods.interface import Method
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
 from memfhe_party.simulation.leaks import fingerprints
+from memfhe_party.simulation.plan import Plan
 from memfhe_party.simulation.splits import by_site
+from memfhe_party.simulation.trial import Simulated
 
-_MOST_NAMED = 3  # sites
+_MOST_NAMED = 3  # faults of sites
 _VARIED, _OFTEN = 0.25, 0.05  # the shares of the rows that are distinct, and that repeat another
 
 
@@ -40,26 +43,35 @@ def check_options(method: type[Method], split: str | None, tuning: Sequence[str]
 
 
 def check_labels(codebook: Codebook, data: Dataset, strict: bool) -> list[str]:
-    """Refuse true values that do not fit the codebook, or else note the sites whose do not."""
+    """Refuse true values that do not fit the codebook, or unless `strict` return notes on them."""
     outcome = codebook.settings.outcome
     truth = outcome.read(data.required_labels())
     counts = np.bincount(outcome.contributions(truth).cells, minlength=outcome.cells)
     faults = [*misfit_labels(codebook, truth), *filter(None, [outcome.flaw(counts * 1.0, 0)])]
     if faults and strict:
         raise DataError(f"{faults[0]}. To go on regardless, give {option('strict', False)}")
-    return faults or [*_note_sites(codebook, data, truth)]
+    return faults
 
 
-def _note_sites(codebook: Codebook, data: Dataset, truth: Array) -> Iterator[str]:
-    sites = {} if data.ids is None else by_site(data)
-    notes = [
-        f"a federation would refuse the rows of {name!r}, which these figures include: {found[0]}"
-        for name, rows in sites.items()
-        if (found := misfit_labels(codebook, truth[rows]))
+def note_sites(plan: Plan, codebook: Codebook) -> Iterator[str]:
+    """Say what is wrong with a real site's labels, and where a founding finds that sites disagree.
+
+    An event that one site codes the other way round spoils every figure, the pooled ones too.
+    """
+    if plan.imagined is not None:
+        return
+    data, outcome = replace(plan.data, ids=None), codebook.settings.outcome
+    sites = {name: data.take(rows) for name, rows in by_site(plan.data).items()}
+    founded = Simulated.on_summaries(plan.method, sites, plan.choices, compare=True)
+    faults = [*founded.disagreements] + [
+        f"at {name}, {misfit}"
+        for name, own in sites.items()
+        for misfit in misfit_labels(codebook, outcome.read(own.required_labels()))
     ]
-    yield from notes[:_MOST_NAMED]
-    if more := notes[_MOST_NAMED:]:
-        yield f"it would refuse those of {counted(len(more), 'more site')} too"
+    for fault in faults[:_MOST_NAMED]:
+        yield f"these figures include rows that a federation would refuse: {fault}"
+    if more := faults[_MOST_NAMED:]:
+        yield f"the sites have {counted(len(more), 'more such fault')}"
 
 
 def note_repeats(codebook: Codebook, data: Dataset, test: Dataset | None) -> Iterator[str]:

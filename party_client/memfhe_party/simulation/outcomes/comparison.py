@@ -11,7 +11,7 @@ from memfhe.metrics.sample import Sample
 from memfhe.metrics.uncertainty import Gain
 from memfhe.settings.codebook.record import Codebook
 from memfhe_party.simulation.fold import DRAWS, NO_NOISE, draw
-from memfhe_party.simulation.outcomes.checks import check_labels, note_repeats
+from memfhe_party.simulation.outcomes.checks import check_labels, note_repeats, note_sites
 from memfhe_party.simulation.outcomes.divisions import Division, divisions, in_two_classes
 from memfhe_party.simulation.outcomes.judges import Judge, judge_of
 from memfhe_party.simulation.outcomes.regression import own_answers
@@ -58,7 +58,12 @@ def compare_answers(plan: Plan) -> OutcomeSimulation:
         parties[name] = _lone_site(judge, sizes[name], alone, draws[median], sites == name)
 
     audit, more = plan.checks(in_two_classes(data), sizes)
-    notes += [*judge.notes, *note_repeats(codebook, data, plan.test), *more]
+    notes += [
+        *judge.notes,
+        *note_sites(plan, codebook),
+        *note_repeats(codebook, data, plan.test),
+        *more,
+    ]
     checked = min(plan.encrypted, len(folds[0]))
     return OutcomeSimulation(
         federation=figures[median],
