@@ -60,7 +60,8 @@ def library_answers(data: Dataset, truth: Array, rows: Array, horizon: float | N
         ),
     )
     model = CoxPHSurvivalAnalysis(alpha=1) if horizon else RidgeCV(np.logspace(-1, 4, 11))
-    fitted = make_pipeline(columns, model).fit(frame.drop(index=rows), np.delete(truth, rows))
+    with np.errstate(over="ignore"):  # in a step of Newton's that goes too far, and is then halved
+        fitted = make_pipeline(columns, model).fit(frame.drop(index=rows), np.delete(truth, rows))
     if horizon is None:
         return fitted.predict(frame.iloc[rows])
     return np.array([1 - s(horizon) for s in fitted.predict_survival_function(frame.iloc[rows])])

@@ -13,7 +13,7 @@ from memfhe_party.simulation.outcomes.judges import OutcomeFigures
 from memfhe_party.simulation.outcomes.results import LoneSite, OwnAnswers
 
 
-class Layout(NamedTuple):
+class _Layout(NamedTuple):
     """This says which of an outcome's figures are shown, by their keys in JSON."""
 
     titles: dict[str, str]  # of those that compare models; the first ranks them
@@ -23,14 +23,14 @@ class Layout(NamedTuple):
 
 
 _LAYOUTS = {
-    "time": Layout(
+    "time": _Layout(
         {"auc": "AUC", "brier": "Brier score", "c_index": "C-index", "mean_risk": "mean risk"},
         "brier",
         "Brier score",
         "A higher area under the ROC curve (AUC) and C-index are better, and so is a lower Brier "
         "score. All allow for censoring.",
     ),
-    "number": Layout(
+    "number": _Layout(
         {"r2": "R²", "mae": "mean absolute error", "mean_estimate": "mean estimate"},
         "mse",
         "mean squared error",
@@ -40,7 +40,7 @@ _LAYOUTS = {
 _SOURCES = {"regression": "own regression", "federation": "federation"}
 
 
-def layout_of(found: OutcomeSimulation) -> Layout:
+def layout_of(found: OutcomeSimulation) -> _Layout:
     return _LAYOUTS[found.codebook.settings.outcome.kind]
 
 
@@ -86,7 +86,7 @@ def own_rows(found: OutcomeSimulation) -> dict[str, dict[str, Any]]:
     return {name: _fields(site.own, layout) for name, site in found.parties.items() if site.own}
 
 
-def _fields(own: OwnAnswers, layout: Layout) -> dict[str, Any]:
+def _fields(own: OwnAnswers, layout: _Layout) -> dict[str, Any]:
     fields: dict[str, Any] = {"rows": own.rows, "observed": own.federation.observed}
     for source in _SOURCES:
         figures = vars(getattr(own, source))

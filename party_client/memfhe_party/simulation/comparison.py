@@ -13,12 +13,12 @@ from memfhe.metrics.assessment import Assessment, assess
 from memfhe.metrics.risk import Measures, Risk
 from memfhe.metrics.uncertainty import Gain
 from memfhe_party.simulation.event import event_of
+from memfhe_party.simulation.experiment import Experiment
 from memfhe_party.simulation.fold import Fold, run_fold
 from memfhe_party.simulation.leaks import (
     describe_repeats,
 )
 from memfhe_party.simulation.matching import untested_classes
-from memfhe_party.simulation.plan import Plan
 from memfhe_party.simulation.results import Figures, OwnRows, Price, SimulatedParty, Simulation
 from memfhe_party.simulation.serving import note_refusals
 from memfhe_party.simulation.site_gains import SiteRisks, own_risks
@@ -29,22 +29,37 @@ _OFTEN = 0.05
 _REPEATS = "; unless new patients do so as often, the accuracy with them is too high"
 
 
-def compare_classes(plan: Plan) -> Simulation:
+def compare_classes(experiment: Experiment) -> Simulation:
     """Try each way to classify on every division of the rows."""
-    data, test, units, lineup = plan.data, plan.test, plan.units, plan.lineup
+    data, test, units, lineup = (
+        experiment.data,
+        experiment.test,
+        experiment.units,
+        experiment.lineup,
+    )
     folds, tested = [], []
-    for shuffling in plan.seeds:
+    for shuffling in experiment.seeds:
         for train, held_out, rows in _divisions(data, test, shuffling, units):
-            if plan.imagined is None:
+            if experiment.imagined is None:
                 members = by_site(train)
             else:
-                dealt = split_rows(train, plan.imagined, plan.split, plan.alpha, shuffling)
+                dealt = split_rows(
+                    train, experiment.imagined, experiment.split, experiment.alpha, shuffling
+                )
                 members = numbered(dealt)
             folds.append(
-                run_fold(plan.method, plan.choices, train, members, held_out, shuffling, lineup)
+                run_fold(
+                    experiment.method,
+                    experiment.choices,
+                    train,
+                    members,
+                    held_out,
+                    shuffling,
+                    lineup,
+                )
             )
             tested.append(rows)
-    rows, notes = np.concatenate(tested), [*plan.notes]
+    rows, notes = np.concatenate(tested), [*experiment.notes]
     if test is None:
         notes += untested_classes(data, data.required_labels()[rows])
     notes += [*dict.fromkeys(note for fold in folds for note in fold.notes)]
@@ -52,10 +67,12 @@ def compare_classes(plan: Plan) -> Simulation:
     tests = _Tests(
         rows, rows if units is None else units[rows], None if sites is None else sites[rows]
     )
-    audit, more = plan.checks(data, folds[0].training_rows)
-    results = _noisy_results if plan.method.noisy else _results
-    found = results(folds, tests, plan.encrypted, notes + more)
-    return replace(found, kind=plan.method.kind, audit=audit, serving_parties=plan.serving_parties)
+    audit, more = experiment.checks(data, folds[0].training_rows)
+    results = _noisy_results if experiment.method.noisy else _results
+    found = results(folds, tests, experiment.encrypted, notes + more)
+    return replace(
+        found, kind=experiment.method.kind, audit=audit, serving_parties=experiment.serving_parties
+    )
 
 
 class _Tests(NamedTuple):

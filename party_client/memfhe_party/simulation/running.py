@@ -26,6 +26,7 @@ from memfhe.settings.scaling import ScalingKind
 from memfhe.settings.score_code import ScoreCode
 from memfhe_party.simulation.codebooks import as_read, check_agrees, codebook_for, without_columns
 from memfhe_party.simulation.comparison import compare_classes
+from memfhe_party.simulation.experiment import Experiment
 from memfhe_party.simulation.inputs import prepare
 from memfhe_party.simulation.leaks import (
     check_classes,
@@ -36,7 +37,6 @@ from memfhe_party.simulation.matching import untrained_classes
 from memfhe_party.simulation.outcomes.checks import check_options
 from memfhe_party.simulation.outcomes.comparison import compare_answers
 from memfhe_party.simulation.outcomes.results import OutcomeSimulation
-from memfhe_party.simulation.plan import Plan
 from memfhe_party.simulation.results import Simulation
 from memfhe_party.simulation.serving import Lineup, check_serving
 from memfhe_party.simulation.splits import Split
@@ -181,7 +181,7 @@ def simulate(
         model=model,
         privacy=privacy,
     )
-    plan = Plan(
+    experiment = Experiment(
         method=method,
         choices=choices,
         data=data,
@@ -197,4 +197,4 @@ def simulate(
         strict=strict,
         notes=notes,
     )
-    return compare_classes(plan) if of_classes else compare_answers(plan)
+    return compare_classes(experiment) if of_classes else compare_answers(experiment)

@@ -14,8 +14,8 @@ from memfhe.errors import DataError, InputError
 from memfhe.methods.interface import Method
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
+from memfhe_party.simulation.experiment import Experiment
 from memfhe_party.simulation.leaks import fingerprints
-from memfhe_party.simulation.plan import Plan
 from memfhe_party.simulation.splits import by_site
 from memfhe_party.simulation.trial import Simulated
 
@@ -53,16 +53,16 @@ def check_labels(codebook: Codebook, data: Dataset, strict: bool) -> list[str]:
     return faults
 
 
-def note_sites(plan: Plan, codebook: Codebook) -> Iterator[str]:
+def note_sites(experiment: Experiment, codebook: Codebook) -> Iterator[str]:
     """Say what is wrong with a real site's labels, and where a founding finds that sites disagree.
 
     An event that one site codes the other way round spoils every figure, the pooled ones too.
     """
-    if plan.imagined is not None:
+    if experiment.imagined is not None:
         return
-    data, outcome = replace(plan.data, ids=None), codebook.settings.outcome
-    sites = {name: data.take(rows) for name, rows in by_site(plan.data).items()}
-    founded = Simulated.on_summaries(plan.method, sites, plan.choices, compare=True)
+    data, outcome = replace(experiment.data, ids=None), codebook.settings.outcome
+    sites = {name: data.take(rows) for name, rows in by_site(experiment.data).items()}
+    founded = Simulated.on_summaries(experiment.method, sites, experiment.choices, compare=True)
     faults = [*founded.disagreements] + [
         f"at {name}, {misfit}"
         for name, own in sites.items()

@@ -10,13 +10,13 @@ from memfhe.methods.interface import Method
 from memfhe.metrics.sample import Sample
 from memfhe.metrics.uncertainty import Gain
 from memfhe.settings.codebook.record import Codebook
+from memfhe_party.simulation.experiment import Experiment
 from memfhe_party.simulation.fold import DRAWS, NO_NOISE, draw
 from memfhe_party.simulation.outcomes.checks import check_labels, note_repeats, note_sites
-from memfhe_party.simulation.outcomes.divisions import Division, divisions, in_two_classes
+from memfhe_party.simulation.outcomes.divisions import TrainAndTest, divisions, in_two_classes
 from memfhe_party.simulation.outcomes.judges import Judge, judge_of
 from memfhe_party.simulation.outcomes.regression import own_answers
 from memfhe_party.simulation.outcomes.results import LoneSite, OutcomeSimulation, OwnAnswers
-from memfhe_party.simulation.plan import Plan
 from memfhe_party.simulation.serving import Lineup, note_refusals
 from memfhe_party.simulation.trial import Trial
 
@@ -32,19 +32,23 @@ class _Answers:
     trials: list[tuple[Trial, Method]]  # each draw's, with its federation as it was founded
 
 
-def compare_answers(plan: Plan) -> OutcomeSimulation:
+def compare_answers(experiment: Experiment) -> OutcomeSimulation:
     """Try every division of the rows. The median draw is that by the mean squared error."""
-    codebook, data, tested = plan.choices.codebook, plan.data, plan.test or plan.data
+    codebook, data, tested = (
+        experiment.choices.codebook,
+        experiment.data,
+        experiment.test or experiment.data,
+    )
     assert isinstance(codebook, Codebook)
-    outcome, notes = codebook.settings.outcome, check_labels(codebook, data, plan.strict)
-    divided = [*divisions(plan, outcome)]
+    outcome, notes = codebook.settings.outcome, check_labels(codebook, data, experiment.strict)
+    divided = [*divisions(experiment, outcome)]
     rows = np.concatenate(folds := tuple(division.rows for division in divided))
     patients = np.arange(len(tested)) if tested.groups is None else tested.groups
     sample = Sample(outcome.read(tested.required_labels()), patients)
     numbers = np.repeat(np.arange(len(folds)), [*map(len, folds)])
     (judge := judge_of(outcome, sample.take(rows), numbers, rows)).check()
 
-    found = [_answers(plan, division, judge) for division in divided]
+    found = [_answers(experiment, division, judge) for division in divided]
     draws = np.hstack([answers.draws for answers in found])
     errors = [np.mean(np.asarray(judge.squares(answers))) for answers in draws]
     median = int(np.argsort(errors)[len(draws) // 2])
@@ -53,18 +57,18 @@ def compare_answers(plan: Plan) -> OutcomeSimulation:
     sizes = {name: len(own) for some in divided[::-1] for name, own in some.members.items()}
     sites = None if tested.ids is None else tested.ids[rows]
     parties = {}
-    for name in sorted(sizes) if plan.imagined is None else sizes:
+    for name in sorted(sizes) if experiment.imagined is None else sizes:
         alone = np.hstack([a.alone.get(name, np.full_like(a.exact, np.nan)) for a in found])
         parties[name] = _lone_site(judge, sizes[name], alone, draws[median], sites == name)
 
-    audit, more = plan.checks(in_two_classes(data), sizes)
+    audit, more = experiment.checks(in_two_classes(data), sizes)
     notes += [
         *judge.notes,
-        *note_sites(plan, codebook),
-        *note_repeats(codebook, data, plan.test),
+        *note_sites(experiment, codebook),
+        *note_repeats(codebook, data, experiment.test),
         *more,
     ]
-    checked = min(plan.encrypted, len(folds[0]))
+    checked = min(experiment.encrypted, len(folds[0]))
     return OutcomeSimulation(
         federation=figures[median],
         exact=judge.figures(np.hstack([answers.exact for answers in found])),
@@ -73,26 +77,28 @@ def compare_answers(plan: Plan) -> OutcomeSimulation:
         epsilon=trial.method.epsilon or 0,
         calibration=judge.measures(draws[median]).calibration_points,
         parties=parties,
-        notes=(*dict.fromkeys([*plan.notes, *notes, *note_refusals(founded, trial.method)]),),
+        notes=(*dict.fromkeys([*experiment.notes, *notes, *note_refusals(founded, trial.method)]),),
         codebook=codebook,
         rows=len(tested),
         folds=folds,
         agreement=trial.agreement(checked) if checked else None,
         encrypted_rows=checked,
         audit=audit,
-        serving_parties=plan.serving_parties,
-        kind=plan.method.kind,
+        serving_parties=experiment.serving_parties,
+        kind=experiment.method.kind,
     )
 
 
-def _answers(plan: Plan, division: Division, judge: Judge) -> _Answers:
+def _answers(experiment: Experiment, division: TrainAndTest, judge: Judge) -> _Answers:
     """Without noise, the sites' sums add up to those of all the rows, so one party stands in."""
     train, members, test, _ = division
     sites = {name: train.take(rows) for name, rows in members.items()}
-    lineup = plan.lineup.among(sites) if plan.lineup else Lineup((*sites,), len(sites))
-    trials = [draw(plan.method, plan.choices, sites, lineup, test) for _ in range(DRAWS)]
-    noiseless = replace(plan.choices, private=NO_NOISE)
-    exact = draw(plan.method, noiseless, {"all": train}, Lineup(("all",), 1), test)[0]
+    lineup = experiment.lineup.among(sites) if experiment.lineup else Lineup((*sites,), len(sites))
+    trials = [
+        draw(experiment.method, experiment.choices, sites, lineup, test) for _ in range(DRAWS)
+    ]
+    noiseless = replace(experiment.choices, private=NO_NOISE)
+    exact = draw(experiment.method, noiseless, {"all": train}, Lineup(("all",), 1), test)[0]
 
     method, truth = exact.method, judge.outcome.read(train.required_labels())
     assert method.hiding is not None

@@ -10,7 +10,7 @@ from memfhe.arrays import Integers
 from memfhe.data import Dataset
 from memfhe.errors import InputError
 from memfhe.outcomes.interface import Outcome
-from memfhe_party.simulation.plan import Plan
+from memfhe_party.simulation.experiment import Experiment
 from memfhe_party.simulation.splits import (
     FOLDS,
     by_site,
@@ -21,28 +21,30 @@ from memfhe_party.simulation.splits import (
 )
 
 
-class Division(NamedTuple):
+class TrainAndTest(NamedTuple):
     train: Dataset
     members: dict[str, Integers]  # each site's rows of `train`
     test: Dataset
     rows: Integers  # which those are of the data, or of the given test rows
 
 
-def divisions(plan: Plan, outcome: Outcome) -> Iterator[Division]:
+def divisions(experiment: Experiment, outcome: Outcome) -> Iterator[TrainAndTest]:
     """Each shuffling tests every row once, so that no site and no outcome is left out of a test."""
-    data, patients = plan.data, np.asarray(plan.data.groups)
-    if plan.test is None and not can_hold_out(data, patients):
+    data, patients = experiment.data, np.asarray(experiment.data.groups)
+    if experiment.test is None and not can_hold_out(data, patients):
         raise InputError(f"it takes {FOLDS} patients to hold one out for testing")
     cells = outcome.contributions(outcome.read(data.required_labels())).cells
 
-    def division(seen: Integers, asked: Dataset, rows: Integers, seed: int) -> Division:
+    def division(seen: Integers, asked: Dataset, rows: Integers, seed: int) -> TrainAndTest:
         train = data.take(seen)
-        members = _members(plan, train, cells[seen], seed)
-        return Division(replace(train, ids=None), members, asked.take(rows), rows)
+        members = _members(experiment, train, cells[seen], seed)
+        return TrainAndTest(replace(train, ids=None), members, asked.take(rows), rows)
 
-    for seed in plan.seeds:
-        if plan.test is not None:
-            yield division(np.arange(len(data)), plan.test, np.arange(len(plan.test)), seed)
+    for seed in experiment.seeds:
+        if experiment.test is not None:
+            yield division(
+                np.arange(len(data)), experiment.test, np.arange(len(experiment.test)), seed
+            )
             continue
         kinds = [cells] if data.ids is None else [data.ids, cells]
         quarters = deal_patients(kinds, patients, FOLDS, seed)
@@ -58,12 +60,14 @@ def in_two_classes(data: Dataset) -> Dataset:
     return replace(data, labels=np.where(above, "above", "below").astype(object), number=False)
 
 
-def _members(plan: Plan, train: Dataset, cells: Integers, seed: int) -> dict[str, Integers]:
-    if plan.imagined is None:
+def _members(
+    experiment: Experiment, train: Dataset, cells: Integers, seed: int
+) -> dict[str, Integers]:
+    if experiment.imagined is None:
         return by_site(train)
     _, firsts, owners = np.unique(np.asarray(train.groups), return_index=True, return_inverse=True)
     kinds = in_two_classes(train.take(firsts))
-    if plan.split == "iid":
+    if experiment.split == "iid":
         kinds = replace(kinds, labels=cells[firsts].astype(str).astype(object))
-    dealt = split_rows(kinds, plan.imagined, plan.split, plan.alpha, seed)
+    dealt = split_rows(kinds, experiment.imagined, experiment.split, experiment.alpha, seed)
     return numbered([np.flatnonzero(np.isin(owners, own)) for own in dealt])

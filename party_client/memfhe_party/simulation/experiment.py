@@ -1,4 +1,4 @@
-"""A plan is all that a simulation was asked for, once its rows have been read."""
+"""An experiment is all that a simulation was asked for, once its rows have been read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from memfhe_party.simulation.splits import Split
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class Experiment:
     """The rows' `ids` are any real sites, and the `groups` of the data are its patients."""
 
     method: type[Method]
