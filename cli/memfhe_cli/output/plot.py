@@ -60,11 +60,7 @@ def plot_gain(
         axes.axhline(0, color=_ALONE, zorder=0)
         axes.set(title="Each site's gain over its own regression", xlabel="its test rows")
         axes.set(ylabel="Brier points, after adapting")
-    names, kinds, accuracies = zip(*overall, strict=True)
-    colours = {"alone": _ALONE, "federation": _FEDERATION, "pooled": _POOLED}
-    drawn = bars.barh(range(len(names)), accuracies, color=[colours[kind] for kind in kinds])
-    bars.bar_label(drawn, fmt="%.3f", padding=3)
-    bars.set_yticks(range(len(names)), names, parse_math=False)
+    _draw_bars(bars, overall)
     bars.set(title="Accuracy on the test rows", xlim=(0, 1.15))
 
     places = range(len(per_class))
@@ -81,6 +77,37 @@ def plot_gain(
         axes.invert_yaxis()
     figure.legend(loc="outside lower right", ncols=3, frameon=False)
     _save(figure, path)
+
+
+def plot_models(
+    path: Path,
+    title: str,
+    measure: str,
+    overall: Sequence[tuple[str, str, float]],
+    points: Sequence[tuple[float, float]],
+) -> None:
+    """Draw a simulation of a time or a number: one `measure` as bars, and the calibration."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((11, 4.8), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    bars, calibration = figure.subplots(1, 2)
+    if overall:
+        _draw_bars(bars, overall)
+    bars.set(title=f"{measure} on the test rows", xmargin=0.2)
+    bars.invert_yaxis()
+    calibration.plot(*[np.sort(np.ravel(points))] * 2, "--", color=_ALONE)
+    calibration.plot(*np.reshape(points, (-1, 2)).T, "o-", color=_FEDERATION)
+    calibration.set(title="Calibration of the median draw", xlabel="mean answer", ylabel="observed")
+    _save(figure, path)
+
+
+def _draw_bars(axes: Any, bars: Sequence[tuple[str, str, float]]) -> None:
+    names, kinds, values = zip(*bars, strict=True)
+    colours = {"alone": _ALONE, "federation": _FEDERATION, "pooled": _POOLED}
+    drawn = axes.barh(range(len(names)), values, color=[colours[kind] for kind in kinds])
+    axes.bar_label(drawn, fmt="%.3f", padding=3)
+    axes.set_yticks(range(len(names)), names, parse_math=False)
 
 
 def plot_risk(path: Path, answers: "Answers") -> None:
