@@ -52,7 +52,7 @@ def test_a_times_figures_are_near_those_of_the_true_risks(memfhe):
     assert found["own_rows"]["short"]["brier_gain"] is None
     assert found["own_rows"]["a"]["brier_gain"] == pytest.approx(0, abs=0.02)
     assert memfhe.stderr.count("competing risks are not modelled") == 1
-    assert "Kaplan and Meier" in Path("found.svg").read_text()
+    assert "AUC on the test rows" in Path("found.svg").read_text()
     json.dumps(found, allow_nan=False)
 
 

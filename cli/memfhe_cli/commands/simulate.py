@@ -119,7 +119,6 @@ def _show(arguments: Namespace, found: Simulation | OutcomeSimulation) -> None:
     from memfhe_cli.output import simulated_outcome
     from memfhe_cli.output import simulation as shown
     from memfhe_cli.output.plot import plot_gain
-    from memfhe_cli.output.simulated_plot import plot_outcome
     from memfhe_cli.output.sites import as_json
     from memfhe_party import OutcomeSimulation
 
@@ -127,7 +126,7 @@ def _show(arguments: Namespace, found: Simulation | OutcomeSimulation) -> None:
         note(*found.notes)
         report(arguments, simulated_outcome.as_json(found), *simulated_outcome.as_text(found))
         if arguments.plot:
-            plot_outcome(arguments.plot, found)
+            simulated_outcome.plot(arguments.plot, found)
         return
     note_unused_training(arguments, found.mapping)
     note(*found.notes)

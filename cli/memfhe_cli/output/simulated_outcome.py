@@ -1,5 +1,6 @@
-"""Give a simulation of a time to an event, or of a number, as JSON and as tables."""
+"""Give a simulation of a time to an event, or of a number, as JSON, tables and a picture."""
 
+from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ from memfhe.data.names import counted
 from memfhe.metrics.time_figures import TimeFigures
 from memfhe_cli.output import privacy, span, table
 from memfhe_cli.output.figures import describe_number, describe_time
+from memfhe_cli.output.plot import plot_models
 from memfhe_cli.output.sites import count_gains, listed_sites, titled_alone
 from memfhe_party import OutcomeSimulation
 from memfhe_party.simulation.outcomes.judges import OutcomeFigures
@@ -40,13 +42,13 @@ _LAYOUTS = {
 _SOURCES = {"regression": "own regression", "federation": "federation"}
 
 
-def layout_of(found: OutcomeSimulation) -> _Layout:
+def _layout_of(found: OutcomeSimulation) -> _Layout:
     return _LAYOUTS[found.codebook.settings.outcome.kind]
 
 
 def as_json(found: OutcomeSimulation) -> dict[str, object]:
     """The figures at the top are means over the draws, and `federation` has the median draw's."""
-    codebook, layout, parties = found.codebook, layout_of(found), found.parties.values()
+    codebook, layout, parties = found.codebook, _layout_of(found), found.parties.values()
     result: dict[str, object] = {"rows": found.rows, "kind": found.kind, "hidden": True}
     result["outcome"] = codebook.settings.outcome.kind
     if time := codebook.follow_up:
@@ -66,7 +68,7 @@ def as_json(found: OutcomeSimulation) -> dict[str, object]:
         "calibration": found.calibration,
         "party_names": list(found.parties),
         "party_rows": [party.training_rows for party in parties],
-        "own_rows": own_rows(found),
+        "own_rows": _own_rows(found),
         "sites_gaining": found.sites_gaining,
         "agreement": found.agreement,
         "encrypted_rows": found.encrypted_rows,
@@ -81,8 +83,8 @@ def as_json(found: OutcomeSimulation) -> dict[str, object]:
     }
 
 
-def own_rows(found: OutcomeSimulation) -> dict[str, dict[str, Any]]:
-    layout = layout_of(found)
+def _own_rows(found: OutcomeSimulation) -> dict[str, dict[str, Any]]:
+    layout = _layout_of(found)
     return {name: _fields(site.own, layout) for name, site in found.parties.items() if site.own}
 
 
@@ -99,9 +101,9 @@ def _fields(own: OwnAnswers, layout: _Layout) -> dict[str, Any]:
     }
 
 
-def compared(found: OutcomeSimulation) -> list[tuple[str, str, dict[str, Any]]]:
+def _compared(found: OutcomeSimulation) -> list[tuple[str, str, dict[str, Any]]]:
     """Return the title, the sort and the figures of each model that is shown."""
-    means = {key: found.mean(key) for key in layout_of(found).titles}
+    means = {key: found.mean(key) for key in _layout_of(found).titles}
     return [
         (f"private federation, ε = {found.epsilon:g}", "federation", means),
         ("the same without noise", "federation", vars(found.exact)),
@@ -111,8 +113,8 @@ def compared(found: OutcomeSimulation) -> list[tuple[str, str, dict[str, Any]]]:
 
 
 def as_text(found: OutcomeSimulation) -> list[str]:
-    titles, outcome = (layout := layout_of(found)).titles, found.codebook.settings.outcome
-    rows = ([title, *map(figures.get, titles)] for title, _, figures in compared(found))
+    titles, outcome = (layout := _layout_of(found)).titles, found.codebook.settings.outcome
+    rows = ([title, *map(figures.get, titles)] for title, _, figures in _compared(found))
     lines = [*privacy.lineup(found, others=False)]
     lines += [table([outcome.title, *titles.values()], rows), layout.advice, ""]
     lines += _sites(found)
@@ -133,6 +135,12 @@ def as_text(found: OutcomeSimulation) -> list[str]:
     return lines + privacy.audit_lines(found.audit, found.contributors, "exact sums")
 
 
+def plot(path: Path, found: OutcomeSimulation) -> None:
+    key, measure = next(iter(_layout_of(found).titles.items()))
+    bars = [(name, sort, own[key]) for name, sort, own in _compared(found) if own[key] is not None]
+    plot_models(path, found.codebook.settings.outcome.title, measure, bars, found.calibration)
+
+
 def _described(found: OutcomeSimulation, figures: OutcomeFigures) -> list[str]:
     time, number = found.codebook.follow_up, found.codebook.measurement
     if isinstance(figures, TimeFigures):
@@ -142,7 +150,7 @@ def _described(found: OutcomeSimulation, figures: OutcomeFigures) -> list[str]:
 
 def _sites(found: OutcomeSimulation) -> list[str]:
     """Say what the real sites gain on their own patients, and which of them cannot tell."""
-    layout, every = layout_of(found), own_rows(found)
+    layout, every = _layout_of(found), _own_rows(found)
     gain, verdict = f"{layout.error}_gain", f"{layout.error}_verdict"
     if not (sites := {name: site for name, site in every.items() if site[verdict]}):
         return []
@@ -157,5 +165,5 @@ def _sites(found: OutcomeSimulation) -> list[str]:
 
 
 def _alone(found: OutcomeSimulation) -> dict[str, LoneSite]:
-    key = next(iter(layout_of(found).titles))
+    key = next(iter(_layout_of(found).titles))
     return titled_alone(found.parties, lambda site: getattr(site.alone, key) or 0)
