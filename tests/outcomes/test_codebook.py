@@ -143,3 +143,8 @@ def test_sums_for_another_horizon_or_range_are_not_of_this_codebook():
         Path("one.csv").write_text(text)
         Path("other.csv").write_text(text.replace(old, new))
         assert read_codebook("one.csv")[0].digest != read_codebook("other.csv")[0].digest
+
+
+def test_a_draft_of_classes_leaves_the_time_out_and_says_how_to_use_it(rows, draft, memfhe):
+    assert "days" not in draft(rows).settings.features
+    assert "With --time days and --horizon" in memfhe.stderr

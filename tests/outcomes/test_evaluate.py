@@ -206,7 +206,7 @@ def test_a_number_refuses_a_sensitivity_and_doubts_another_unit(numbered, evalua
     refusal = evaluate(STAYS, MODEL, "--sensitivity=high=0.9", status=2)
     assert "this model predicts the number 'stay'" in refusal
     assert "another unit" in evaluate(replace(STAYS, labels=STAYS.labels * 24), MODEL, status=2)
-    evaluate(replace(STAYS, labels=STAYS.labels / 7), MODEL)
+    evaluate(replace(STAYS, labels=STAYS.labels / 7), MODEL, "--no-strict")
     assert "3 times too high" in memfhe.stderr
 
 

@@ -169,5 +169,7 @@ def test_a_site_with_the_event_the_other_way_round_is_named():
     data, sites = followed(6000), np.repeat(["odd", "b", "c", "d"], 1500)
     labels = data.labels[:1500]
     labels["event"] = np.where(labels["event"] == "dead", "alive", "dead")
-    found = simulate(data, sites, test=followed(100, 1), codebook="time.csv")
+    with pytest.raises(DataError, match="coded the other way round at odd"):
+        simulate(data, sites, codebook="time.csv")
+    found = simulate(data, sites, test=followed(100, 1), codebook="time.csv", strict=False)
     assert any("coded the other way round at odd" in note for note in found.notes)

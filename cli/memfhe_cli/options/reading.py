@@ -120,6 +120,6 @@ def read_sited(
 
         data, beside = read_with_column(path, options, schema, labelled, sites)
     note(*data.notes)
-    if data.label is not None and options.label is None:
+    if data.label is not None and options.label is None and not schema.label:
         closing_note(f"{path}: the label is the column {data.label!r}")
     return data, beside

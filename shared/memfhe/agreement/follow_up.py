@@ -116,7 +116,8 @@ def _is_follow_up(name: str, column: Array, data: Dataset) -> bool:
         return False
     if pattern.horizon:
         return True
-    ends = any(kind.search(label) for kind in (_INDICATOR, _ENDING, _SPARED))
+    said = " ".join([label, *map(label_key, data.class_counts())])
+    ends = any(kind.search(said) for kind in (_INDICATOR, _ENDING, _SPARED))
     ends_early = label_key(pattern.shorter) not in _NO or bool(_SPARED.search(label))
     if bare and timed & _TIME and ends:
         return pattern.area >= _SOME

@@ -48,15 +48,20 @@ def check_labels(codebook: Codebook, data: Dataset, strict: bool) -> list[str]:
     truth = outcome.read(data.required_labels())
     counts = np.bincount(outcome.contributions(truth).cells, minlength=outcome.cells)
     faults = [*misfit_labels(codebook, truth), *filter(None, [outcome.flaw(counts * 1.0, 0)])]
-    if faults and strict:
-        raise DataError(f"{faults[0]}. To go on regardless, give {option('strict', False)}")
+    _refuse(faults, strict)
     return faults
 
 
-def note_sites(experiment: Experiment, codebook: Codebook) -> Iterator[str]:
+def _refuse(faults: list[str], strict: bool) -> None:
+    if faults and strict:
+        raise DataError(f"{faults[0]}. To go on regardless, give {option('strict', False)}")
+
+
+def check_sites(experiment: Experiment, codebook: Codebook) -> Iterator[str]:
     """Say what is wrong with a real site's labels, and where a founding finds that sites disagree.
 
-    An event that one site codes the other way round spoils every figure, the pooled ones too.
+    An event that one site codes the other way round spoils every figure, the pooled ones too, so
+    that is refused.
     """
     if experiment.imagined is not None:
         return
@@ -68,6 +73,7 @@ def note_sites(experiment: Experiment, codebook: Codebook) -> Iterator[str]:
         for name, own in sites.items()
         for misfit in misfit_labels(codebook, outcome.read(own.required_labels()))
     ]
+    _refuse([fault for fault in faults if outcome.mix_up(0, 1) in fault], experiment.strict)
     for fault in faults[:_MOST_NAMED]:
         yield f"these figures include rows that a federation would refuse: {fault}"
     if more := faults[_MOST_NAMED:]:

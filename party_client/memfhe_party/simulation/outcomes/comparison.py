@@ -12,7 +12,7 @@ from memfhe.metrics.uncertainty import Gain
 from memfhe.settings.codebook.record import Codebook
 from memfhe_party.simulation.experiment import Experiment
 from memfhe_party.simulation.fold import DRAWS, NO_NOISE, draw
-from memfhe_party.simulation.outcomes.checks import check_labels, note_repeats, note_sites
+from memfhe_party.simulation.outcomes.checks import check_labels, check_sites, note_repeats
 from memfhe_party.simulation.outcomes.divisions import TrainAndTest, divisions, in_two_classes
 from memfhe_party.simulation.outcomes.judges import Judge, judge_of
 from memfhe_party.simulation.outcomes.regression import own_answers
@@ -41,6 +41,7 @@ def compare_answers(experiment: Experiment) -> OutcomeSimulation:
     )
     assert isinstance(codebook, Codebook)
     outcome, notes = codebook.settings.outcome, check_labels(codebook, data, experiment.strict)
+    notes += check_sites(experiment, codebook)
     divided = [*divisions(experiment, outcome)]
     rows = np.concatenate(folds := tuple(division.rows for division in divided))
     patients = np.arange(len(tested)) if tested.groups is None else tested.groups
@@ -64,7 +65,6 @@ def compare_answers(experiment: Experiment) -> OutcomeSimulation:
     audit, more = experiment.checks(in_two_classes(data), sizes)
     notes += [
         *judge.notes,
-        *note_sites(experiment, codebook),
         *note_repeats(codebook, data, experiment.test),
         *more,
     ]

@@ -35,22 +35,26 @@ def terms_of(federation: Federation) -> list[str]:
     """Describe a federation's model, its quorum and who sees users' rows."""
     settings, hiding = federation.settings, federation.hiding
     label = settings.glossary.label and f" of {settings.glossary.label!r}"
-    on_labels = [f"The classes{label} are {listing(settings.classes)}."]
+    on_labels = f"The classes{label} are {listing(settings.classes)}."
+    outcome = settings.outcome.title
     if follow_up := settings.follow_up:
-        on_labels = [f"The event is the value {follow_up.event!r}{label}."]
+        on_labels = f"It predicts {outcome}. The event is {follow_up.event!r}{label}."
+        outcome = "A time to an event"
     elif number := settings.measurement:
-        on_labels = ["It is usually from {:g} to {:g}.".format(*number.usual)]
+        low, high = number.usual
+        on_labels = f"It predicts {outcome}, which is usually from {low:g} to {high:g}."
+        outcome = "A number"
     model = f"{settings.scaling.kind} scaling, the {settings.mapping} mapping"
     if epsilon := federation.epsilon():
         model = f"{federation.kind} with ε = {epsilon:g}"
     if settings.encoder:
         model = f"from {settings.encoder}, {model.removeprefix('none scaling, ')}"
     return [
-        f"{settings.outcome.title}, {len(settings.features)} features, "
+        f"{outcome}, {len(settings.features)} features, "
         f"{model}, "
         f"a quorum of {'all ' if federation.needs_all else ''}{federation.quorum}",
         *on_contributors(federation),
-        *on_labels,
+        on_labels,
         f"Users' rows are hidden, and users get {hiding.release}."
         if hiding
         else "The parties see users' rows.",
