@@ -17,9 +17,8 @@ from memfhe.methods.choices import Choices
 from memfhe.methods.private.budget import NoisyCounts
 from memfhe.methods.registry import METHODS
 from memfhe.settings.codebook.record import Codebook
+from memfhe.study.counting.classes import RiskBands
 from memfhe.study.leaving import Rest, without
-from memfhe.study.pooling import Pooled
-from memfhe.study.validation import Bands, Validation
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import Simulated
 
@@ -84,21 +83,22 @@ def intervals(report: Report, data: dict[str, Dataset]) -> None:
 def validation(name: str, data: Dataset, epsilon: float) -> list[str]:
     sites = by_site(data)
     model = Model(drafted(data), sites)
-    bands, answers = Bands(model.method), []
+    bands, answers, parts = RiskBands(model.method), [], []
     event = model.method.settings.classes.index(bands.event)
     for site, budget in zip(sites, model.budgets, strict=True):
         rest = without(model.sums, model.weights, budget.draws, len(sites))
-        risks = rest.probabilities(model.coded(site))[:, event]
-        answers.append((risks, site.required_labels() == bands.event))
+        told, truth = rest.probabilities(model.coded(site)), model.sums.outcome.read(site.labels)
+        answers.append((told[:, event], truth == event))
+        parts.append(bands.parts(told, truth))
     risks, actual = map(np.concatenate, zip(*answers, strict=True))
     auc, ratio = roc_auc_score(actual, risks), actual.sum() / risks.sum()
     own = [roc_auc_score(a, r) if 0 < a.mean() < 1 else np.nan for r, a in answers]
     about = {"party": "a", "model": "0" * 64, "left_out": "exactly"}
     errors, of_sites, ratios = [], [], []
     for _ in range(VALIDATIONS):
-        noisy = (NoisyCounts.of(bands.parts(r, a), np.arange(len(r)), epsilon) for r, a in answers)
-        files = [Validation.of(bands, counts, **about) for counts in noisy]
-        total, alone = Pooled.of(files), [Pooled.of([file]).auc for file in files]
+        noisy = (NoisyCounts.of(own, np.arange(len(own)), epsilon) for own in parts)
+        files = [bands.validation(counts, **about) for counts in noisy]
+        total, alone = bands.pooled(files), [bands.pooled([file]).auc for file in files]
         errors.append(abs(total.auc.value - auc) if total.auc else 1)
         ratios.append(abs(total.ratio.value - ratio) if total.ratio else 1)
         of_sites += [

@@ -25,14 +25,15 @@ from memfhe.outcomes.time_to_event import TimeToEvent
 from memfhe.protocol.members.kit import Kit
 from memfhe.remedies import option
 from memfhe.study.exported import ExportedModel
-from memfhe.study.validating import Validated, check_terms, validate
+from memfhe.study.validated import AnyValidated, Validated, ValidatedNumber, ValidatedTime
+from memfhe.study.validating import check_terms, validate
 from memfhe_party.ballots import UNTRAINED, ShownBallot
 from memfhe_party.notes import warn
 from memfhe_party.remembering import remembered_ids
 from memfhe_party.training import Privacy, train_kit
 from memfhe_party.voting import Voter
 
-__all__ = ["Party", "Pooling", "Validated"]
+__all__ = ["Party", "Pooling", "Validated", "ValidatedNumber", "ValidatedTime"]
 
 
 class Party:
@@ -100,8 +101,10 @@ class Party:
         strict: bool = True,
         groups: PerRow | None = None,
         rows_are_patients: bool = False,
-    ) -> Validated:
+    ) -> AnyValidated:
         """Measure the exported `model`, less this party's own part, and return the exact figures.
+
+        They are a `Validated` for classes, a `ValidatedTime` or a `ValidatedNumber`.
 
         With an ε to `spend`, write noisy counts to `output`, for `memfhe report`. The party's total
         rises by that ε, unless it has drawn those very counts before. The rows are checked, and

@@ -24,8 +24,8 @@ from tests.study.models import Study
 TEST = cohort(200, 8)
 
 
-def by_the_manual(model, row):
-    """This follows "The formula" of docs/study.md, with nothing but the file."""
+def estimates_by_the_manual(model, row):
+    """This follows "The formula" of docs/study.md as far as each e, with nothing but the file."""
     sums = model["sums"]
     entries, means, gaps = sums["codebook"]["entries"], sums["means"], sums["gaps"]
 
@@ -62,9 +62,13 @@ def by_the_manual(model, row):
     features = [*(cut * value for value in values), *map(marks.get, gaps), 0.4]
     features = [round(512 * feature) / 512 for feature in features]
     totals = [sum(w * f for w, f in zip(own, features, strict=True)) for own in model["weights"]]
-    estimates = [total / sum(totals) for total in totals]
-    lifted = [e + math.hypot(e, 0.04 / len(totals)) for e in estimates]
-    return dict(zip(sums["codebook"]["classes"], (p / sum(lifted) for p in lifted), strict=True))
+    return [total / sum(totals) for total in totals]
+
+
+def by_the_manual(model, row):
+    estimates, classes = estimates_by_the_manual(model, row), model["sums"]["codebook"]["classes"]
+    lifted = [e + math.hypot(e, 0.04 / len(classes)) for e in estimates]
+    return dict(zip(classes, (p / sum(lifted) for p in lifted), strict=True))
 
 
 @pytest.mark.parametrize("classes", ["ill; well", "ill; old; well"])

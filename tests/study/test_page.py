@@ -14,9 +14,10 @@ from memfhe.methods.choices import Choices
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.settings.glossary import Glossary, Term
+from memfhe.study.counting.classes import RiskBands
+from memfhe.study.counting.registry import read_validations
 from memfhe.study.curves import curves_of
 from memfhe.study.exported import ExportedModel
-from memfhe.study.pooling import Pooled, read_validations
 from memfhe.study.validating import validate
 from memfhe.study.validation import Validation
 from memfhe_cli.committee.axes import band_axis, even_axis, ratio_axis, risk_axis
@@ -81,10 +82,10 @@ def test_a_curve_has_the_risks_and_intervals_that_a_client_gives(study):
     rows = np.full((len(glucose.cells), 4), np.nan, object)
     rows[:, 1] = glucose.cells
     told = client.predict(rows[:-1], strict=False).to_frame()
-    np.testing.assert_allclose(glucose.risks[:-1, 0], told["risk"], atol=1e-6)
+    np.testing.assert_allclose(glucose.answers[:-1, 0], told["risk"], atol=1e-6)
     np.testing.assert_allclose(glucose.bounds[:-1, 0], told[["risk_low", "risk_high"]], atol=1e-6)
     assert (glucose.cells[0], glucose.cells[-2], glucose.names) == (57, 213, [None])
-    assert glucose.risks[-1, 0] > glucose.risks[:-1, 0].max()
+    assert glucose.answers[-1, 0] > glucose.answers[:-1, 0].max()
 
 
 def test_the_other_kinds_of_column_have_a_clients_risks_too(study):
@@ -99,7 +100,7 @@ def test_the_other_kinds_of_column_have_a_clients_risks_too(study):
         told = client.predict(rows, explain=True, strict=False)
         of_the_gap = [row["ill"]["glucose"] for row in told.effects]
         risks = told.to_frame()["risk"] - of_the_gap
-        np.testing.assert_allclose(curve.risks[:, 0], risks, atol=1e-4)
+        np.testing.assert_allclose(curve.answers[:, 0], risks, atol=1e-4)
     assert [curve.entry.name for curve in curves[:2]] in (["age", "glucose"], ["glucose", "age"])
 
 
@@ -108,7 +109,7 @@ def test_the_page_and_its_json_have_each_sites_figures_and_the_total(study, repo
     a, b = read_validations(study.model, study.counts)
     found = figures["sites"] | {"Total": figures["total"]}
     for name, epsilon, own in (("a", " 1", [a]), ("b", " 0.5", [b]), ("Total", "", [a, b])):
-        tally, told = Pooled.of(own), found[name]
+        tally, told = RiskBands(study.model.method).pooled(own), found[name]
         assert (told["auc"], (*told["auc_interval"],)) == tally.auc
         assert (
             told["observed_to_expected"],
@@ -140,7 +141,11 @@ def test_a_model_alone_claims_no_performance(study, report, memfhe):
 
 def test_a_small_site_has_no_figure_and_still_adds_to_the_total(study, report, tmp_path):
     a = Validation.load(study.counts[0])
-    few = {"party": "d", "left_out": "no part", "others": [2] * 8, "events": [0] * 8, "excess": 0}
+    few = {
+        "party": "d",
+        "left_out": "no part",
+        "counts": {"others": [2] * 8, "events": [0] * 8, "excess": [0]},
+    }
     rough = changed(a, tmp_path / "a.json", left_out="roughly")
     files = "--validation", rough, "--validation", changed(a, tmp_path / "d.json", **few)
     page, figures = report(study.file, *files)
@@ -173,7 +178,8 @@ def test_foreign_damaged_and_repeated_files_are_refused(study, memfhe, tmp_path)
     given = "--model", study.file, "--validation"
     for options, words in [
         ((*given, changed(a, tmp_path / "1", model="0" * 64)), "a validation of the model 0000"),
-        ((*given, changed(a, tmp_path / "2", edges=edges)), "its bands are not"),
+        ((*given, changed(a, tmp_path / "2", marks=edges)), "its bands are not"),
+        ((*given, changed(a, tmp_path / "3", counts={"events": [1]})), "its counts or"),
         ((*given, first, first), "would count twice"),
         ((*given, cut), "its JSON breaks"),
         ((*given, study.file), "not in the memfhe-validation format"),

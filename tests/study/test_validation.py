@@ -17,10 +17,10 @@ from memfhe.methods.private.budget import NoisyCounts
 from memfhe.methods.private.cohort import cohort_of
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.protocol.members.kit import Kit
+from memfhe.study.counting.classes import RiskBands
 from memfhe.study.exported import ExportedModel
 from memfhe.study.leaving import without_party
-from memfhe.study.pooling import Pooled
-from memfhe.study.validation import Bands, Validation
+from memfhe.study.validation import Validation
 from tests.private.cohorts import CODEBOOK, cohort, write
 from tests.study.models import Study, joined
 
@@ -36,6 +36,10 @@ def validate(fresh, memfhe):
         return memfhe("validate", *files, "--json", *flags, status=status)
 
     return run
+
+
+def pooled(study, file):
+    return RiskBands(study.federation.method).pooled([Validation.load(Path(file))])
 
 
 def rest_risks(study, name, model):
@@ -82,9 +86,10 @@ def test_counts_are_paid_for_once_and_the_budget_adds_them(fresh, validate, memf
     assert found["epsilon_spent"] == Party("a").epsilon_spent == 4
     sent = json.loads(first := Path("a.json").read_text())
     assert {*sent} - {"format", "version", "party", "model", "measured", "epsilon", "left_out"} == {
-        *("event", "edges", "others", "events", "excess")
+        *("event", "marks", "counts")
     }
-    total = Pooled.of([Validation.load(Path("a.json"))])
+    assert [*sent["counts"]] == ["others", "events", "excess"]
+    total = pooled(fresh, "a.json")
     assert total.auc.value == pytest.approx(found["auc"], abs=0.04)
     assert 0 < abs(total.events - found["events"]) < 30
     Path("a.json").unlink()
@@ -124,7 +129,7 @@ def test_counts_need_to_know_whose_rows_are_whose(fresh, validate):
     )
     thrice = write(Path("thrice.csv"), joined(*[fresh.sites["a"]] * 3))
     assert validate("--spend=3", "--output=a.json", data=thrice)["patients"] == 1200
-    assert Pooled.of([Validation.load(Path("a.json"))]).patients == pytest.approx(1200, abs=15)
+    assert pooled(fresh, "a.json").patients == pytest.approx(1200, abs=15)
 
 
 def test_an_old_model_holds_after_an_addition_but_not_after_new_noise(fresh, validate, memfhe):
@@ -160,9 +165,9 @@ def test_no_patient_moves_the_counts_by_more_than_one_unit(parts):
 
 
 def test_no_honest_row_is_dropped_by_that_bound(fresh):
-    bands = Bands(fresh.federation.method)
-    risks = np.hstack([bands.edges, np.linspace(0, 1, 500)])
-    parts = bands.parts(risks, risks > 0.3)
+    bands = RiskBands(fresh.federation.method)
+    risks = np.hstack([bands.marks, np.linspace(0, 1, 500)])
+    parts = bands.parts(risks[:, None], (risks > 0.3).astype(int))
     total = noise.whole_counts(parts, np.arange(len(risks))) / 2**16
     assert total == pytest.approx(parts.sum(axis=0), abs=0.01)
 
@@ -174,27 +179,29 @@ def test_the_counts_have_the_stated_noise():
 
 def test_the_pooled_figures_are_the_exact_ones_and_their_intervals_hold(fresh):
     """The noise is made up here, so that the test is seeded."""
-    bands, random, held = Bands(fresh.federation.method), np.random.default_rng(0), []
+    bands, random, held = RiskBands(fresh.federation.method), np.random.default_rng(0), []
 
     def patients(count):
         risks = 1 / (1 + np.exp(-random.normal(-0.7, 1.3, count)))
         return risks, random.random(count) < 0.9 * risks
 
     def sent(risks, ill, epsilon):
-        values = bands.parts(risks, ill).sum(axis=0) + random.laplace(0, 1 / epsilon, 17)
+        values = bands.parts(risks[:, None], 1 - ill).sum(axis=0) + random.laplace(
+            0, 1 / epsilon, 17
+        )
         counts = NoisyCounts(drawn="2027-01-01", epsilon=epsilon, values=values.tolist())
-        return Validation.of(bands, counts, **ABOUT)
+        return bands.validation(counts, **ABOUT)
 
     risks, ill = patients(200_000)
-    whole, auc = Pooled.of([sent(risks, ill, 1)]), roc_auc_score(ill, risks)
+    whole, auc = bands.pooled([sent(risks, ill, 1)]), roc_auc_score(ill, risks)
     assert whole.auc.value == pytest.approx(auc, abs=0.002)
     assert whole.expected == pytest.approx(risks.sum(), abs=10)
     for _ in range(300):
-        total = Pooled.of([sent(*patients(150), 0.4) for _ in range(4)])
+        total = bands.pooled([sent(*patients(150), 0.4) for _ in range(4)])
         pairs = (total.auc.interval, auc), (total.ratio.interval, 0.9)
         held.append([low < true < high for (low, high), true in pairs])
     assert np.mean(held, axis=0) == pytest.approx(0.95, abs=0.035)
-    assert Pooled.of([sent(*patients(6), 0.4)]).auc is None
+    assert bands.pooled([sent(*patients(6), 0.4)]).auc is None
     ill = np.arange(400) < 150
-    value, (low, high) = Pooled.of([sent(0.01 + 0.98 * ill, ill, 1)]).auc
+    value, (low, high) = bands.pooled([sent(0.01 + 0.98 * ill, ill, 1)]).auc
     assert 0.85 < low < value <= high <= 1

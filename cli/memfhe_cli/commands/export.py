@@ -17,12 +17,13 @@ def run(arguments: Namespace) -> None:
         client.export(arguments.output)
     model = ExportedModel.load(arguments.output)
     note(*filter(None, [model.method.doubt]))
+    outcome = model.method.outcome
     fields = {"file": str(arguments.output), "model": model.name, "revision": model.revision}
     report(
         arguments,
         fields | {"parties": [*model.parties], "epsilon": model.epsilon},
         f"Wrote {arguments.output}: the model {model.name}, of revision {model.revision}, with "
-        f"ε = {model.epsilon:g}",
-        "Whoever has it can work out any risk, with no quota and no log. It does not follow later "
-        "changes of the federation.",
+        f"ε = {model.epsilon:g}. It predicts {outcome.title}.",
+        f"Whoever has it can work out any {'risk' if outcome.has_classes else 'estimate'}, with no "
+        "quota and no log. It does not follow later changes of the federation.",
     )

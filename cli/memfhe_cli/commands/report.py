@@ -4,7 +4,7 @@ from memfhe.errors import InputError
 from memfhe_cli.options.common import JSON, OUTPUT, kit_from, note_unused
 from memfhe_cli.options.declaring import Option, repeatable, takes
 from memfhe_cli.options.source import ANY_KIT, live_kit
-from memfhe_cli.output import note, report, span
+from memfhe_cli.output import note, report
 
 
 @takes(ANY_KIT.but("a member's or a contributor's kit (or MEMFHE_KIT)"))
@@ -48,6 +48,7 @@ def _of_kit(arguments: Namespace) -> tuple[str, dict[str, object], list[str]]:
 
 
 def _of_study(arguments: Namespace) -> tuple[str, dict[str, object], list[str]]:
+    from memfhe.study.counting.classes import PooledRisks
     from memfhe_cli.committee.findings import Findings
     from memfhe_cli.committee.study import study_page
 
@@ -55,12 +56,10 @@ def _of_study(arguments: Namespace) -> tuple[str, dict[str, object], list[str]]:
     note_unused(arguments, "with --model, since the page is the study's", ANY_KIT, "--log")
     lines = []
     if total := found.total:
-        lines.append(
-            f"Validated on about {total.patients:,.0f} patients, with {total.events:,.0f} events"
-        )
-        for title, figure in (("AUC", total.auc), ("Observed over expected", total.ratio)):
-            shown = f"{figure.value:.3f} ({span(figure.interval)})" if figure else "too few to tell"
-            lines.append(f"{title}: {shown}")
+        events = f", with {total.events:,.0f} events" if isinstance(total, PooledRisks) else ""
+        lines.append(f"Validated on about {total.patients:,.0f} patients{events}")
+        for figure in found.topic.figures:
+            lines.append(f"{figure.title}: {figure.stated(total) or 'too few to tell'}")
         if found.silent:
             note(f"no validation was given for {', '.join(found.silent)}")
     return study_page(found, arguments.intended_use), found.as_json(), lines

@@ -1,16 +1,19 @@
 """Gather a study's files, and the figures that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 from memfhe.errors import InputError, MismatchError
+from memfhe.study.counting.interface import Bands, Estimate, Pooled
+from memfhe.study.counting.registry import bands_of, read_validations
 from memfhe.study.exported import ExportedModel
-from memfhe.study.pooling import Estimate, Pooled, read_validations
 from memfhe.study.validation import Validation
+from memfhe_cli.committee.axes import Axis
 from memfhe_cli.committee.evaluations import Evaluation
+from memfhe_cli.committee.topics import Topic, topic_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,19 +31,38 @@ class Findings:
     def event(self) -> str | None:
         return self.model.method.event
 
-    @property
-    def patients(self) -> dict[str, float]:
-        """The model's sums count so many of each class, with noise."""
-        pairs = zip(self.model.settings.classes, self.model.sums.counts, strict=True)
-        return {name: max(count, 0) for name, count in pairs}
+    @cached_property
+    def topic(self) -> Topic:
+        return topic_of(self.model)
+
+    @cached_property
+    def _bands(self) -> Bands:
+        return bands_of(self.model.method, self.model.whole_weights)
 
     @cached_property
     def sites(self) -> list[tuple[Validation, Pooled]]:
-        return [(own, Pooled.of([own])) for own in self.validations]
+        return [(own, self._bands.pooled([own])) for own in self.validations]
 
     @cached_property
     def total(self) -> Pooled | None:
-        return Pooled.of(self.validations) if self.validations else None
+        return self._bands.pooled(self.validations) if self.validations else None
+
+    @property
+    def forest_axes(self) -> list[Axis]:
+        """Each column of the forest plot has room for every site's figure, and the total's."""
+        found = [counts.figures for _, counts in self.sites] + [
+            self.total.figures if self.total else {}
+        ]
+        return [
+            tree.axis(own.value for figures in found if (own := figures.get(tree.name)))
+            for tree in self.topic.trees
+        ]
+
+    @property
+    def has_untold(self) -> bool:
+        """This says whether some site's counts are too few for a figure of that plot."""
+        names = [tree.name for tree in self.topic.trees]
+        return not all(counts.figures[name] for _, counts in self.sites for name in names)
 
     @property
     def silent(self) -> list[str]:
@@ -56,10 +78,12 @@ class Findings:
             "model": self.model.name,
             "epsilon": self.model.epsilon,
             "event": self.event,
-            "development": {name: round(count) for name, count in self.patients.items()},
+            **self.topic.fields,
+            "patients": round(self.topic.patients),
+            "development": {name: round(count) for name, count in self.topic.groups.items()},
             "contributors": [one._asdict() for one in self.model.method.contributors],
             "sites": sites,
-            "total": self.total and _figures(self.total) | {"bands": _bands(self.total)},
+            "total": self.total and _figures(self.total) | {"bands": _figures_by_band(self.total)},
             "not_validated": self.silent,
         }
 
@@ -83,23 +107,19 @@ def _evaluations(model: ExportedModel, files: Sequence[Path]) -> list[Evaluation
 
 
 def _figures(counts: Pooled) -> dict[str, object]:
-    return {
-        "patients": round(counts.patients),
-        "events": round(counts.events),
-        "expected": counts.expected,
-        **_estimate("auc", counts.auc),
-        **_estimate("observed_to_expected", counts.ratio),
-    }
+    return {"patients": round(counts.patients), **counts.amounts, **_estimates(counts.figures)}
 
 
-def _bands(counts: Pooled) -> list[dict[str, object]]:
+def _figures_by_band(counts: Pooled) -> list[dict[str, object]]:
+    bands = (band._asdict() for band in counts.bands)
     return [
-        {"low": band.low, "high": band.high, "patients": round(band.patients)}
-        | _estimate("observed", band.observed)
-        for band in counts.bands
+        band | {"patients": round(band["patients"])} | _estimates({"observed": band["observed"]})
+        for band in bands
     ]
 
 
-def _estimate(name: str, estimate: Estimate | None) -> dict[str, object]:
-    value, interval = estimate or (None, None)
-    return {name: value, f"{name}_interval": interval}
+def _estimates(figures: Mapping[str, Estimate | None]) -> dict[str, object]:
+    found: dict[str, object] = {}
+    for name, estimate in figures.items():
+        found[name], found[f"{name}_interval"] = estimate or (None, None)
+    return found

@@ -29,7 +29,7 @@ def render(template: str, **facts: object) -> str:
     templates.filters |= {
         "whole": "{:,.0f}".format,
         "digits": "{:.10g}".format,
-        "percent": _percent,
+        "percent": percent,
         "sites": contributing_sites,
     }
     today = f"{datetime.now(UTC):%Y-%m-%d}"
@@ -42,7 +42,7 @@ def render(template: str, **facts: object) -> str:
     )
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Give a share in hundredths, with two digits of whichever of it and the rest is smaller."""
     nearest = min(share, 1 - share)
     digits = 2 if 0 < nearest < 0.00995 else 1 if 0 < nearest < 0.0995 else 0

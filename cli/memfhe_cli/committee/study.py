@@ -1,24 +1,22 @@
 """Write a study's page: an exported model, and how it did at the sites."""
 
-import numpy as np
-
-from memfhe.study.curves import average_risks, curves_of
+from memfhe.outcomes.time_to_event import ON_COMPETING_RISKS
+from memfhe.study.counting.quantity import LARGEST_ERROR
+from memfhe.study.curves import average_answers, curves_of
 from memfhe_cli.committee import axes
 from memfhe_cli.committee.findings import Findings
 from memfhe_cli.committee.rendering import render
 
-_MOST_COLUMNS, _MOST_VALUES, _MOST_CLASSES = 30, 10, 4  # that are drawn
+_MOST_COLUMNS, _MOST_VALUES = 30, 10  # that are drawn
 
 
 def study_page(found: Findings, intended_use: str) -> str:
-    model, curves = found.model, curves_of(found.model)
-    classes = model.settings.classes
-    largest = np.argsort(model.sums.counts)[::-1][:_MOST_CLASSES].tolist()
-    shown = [classes.index(found.event)] if found.event else largest
+    model, topic, curves = found.model, found.topic, curves_of(found.model)
     drawn = [curve.thinned(_MOST_VALUES) for curve in curves[:_MOST_COLUMNS]]
-    highest = max((curve.bounds[:, shown].max() for curve in drawn), default=1)
+    bounds = [end for curve in drawn for end in curve.bounds[:, topic.shown].flat] or [0, 1]
     return render(
         "study.html",
+        topic=topic,
         found=found,
         model=model,
         settings=model.settings,
@@ -29,8 +27,10 @@ def study_page(found: Findings, intended_use: str) -> str:
         voters_share=model.sums.share(model.whole_weights),
         curves=curves,
         drawn=drawn,
-        shown=shown,
-        average=average_risks(model) if curves else None,
-        risks=axes.risk_axis(float(highest)),
+        shown=topic.shown,
+        average=average_answers(model) if curves else None,
+        vertical=topic.axis(min(bounds), max(bounds)),
+        on_competing_risks=ON_COMPETING_RISKS,
+        largest_error=LARGEST_ERROR,
         axes=axes,
     )

@@ -1,4 +1,4 @@
-"""Work out the risk of an otherwise average patient, as one column of a model varies."""
+"""Work out the answer for an otherwise average patient, as one column of a model varies."""
 
 import math
 from collections.abc import Iterator
@@ -42,27 +42,27 @@ class Curve:
         return self.model.glossary.columns.get(self.entry.name, Term())
 
     @cached_property
-    def risks(self) -> Floats:
-        """The shape is (cells, classes)."""
+    def answers(self) -> Floats:
+        """The shape is (cells, answers): a risk for each class, or a number's one estimate."""
         return self.model.sums.estimates(self.sums, ())
 
     @cached_property
     def bounds(self) -> Floats:
-        """These are the risks' 95 % intervals, in the shape (cells, classes, 2)."""
+        """These are the answers' 95 % intervals, in the shape (cells, answers, 2)."""
         rows = _varied(self.model, self.column, self.cells)
         features = self.model.sums.features(self.model.settings, rows)
         return self.model.sums.intervals(features)(self.sums)
 
     @property
     def span(self) -> Floats:
-        """Each class has this lowest and this highest risk at the column's usual values."""
+        """Each answer is this low and this high at the column's usual values."""
         low, high = self.entry.usual or (-math.inf, math.inf)
-        usual = self.risks[~((self.cells < low) | (self.cells > high))]
+        usual = self.answers[~((self.cells < low) | (self.cells > high))]
         return np.column_stack([usual.min(axis=0), usual.max(axis=0)])
 
     @property
     def strength(self) -> float:
-        """The column's usual values move some class's risk by this much at most."""
+        """The column's usual values move some answer by this much at most."""
         return float(np.diff(self.span).max())
 
     @property
@@ -88,7 +88,7 @@ class Curve:
         """Keep the gap, and so many of a category's values as lie furthest from its middle one."""
         if len(self.entry.values) <= most:
             return self
-        distances = np.abs(self.risks - np.median(self.risks, axis=0)).max(axis=1)
+        distances = np.abs(self.answers - np.median(self.answers, axis=0)).max(axis=1)
         furthest = np.argsort(-distances[: len(self.entry.values)], kind="stable")[:most]
         kept = np.union1d(furthest, np.flatnonzero(np.isnan(self.cells)))
         return replace(self, cells=self.cells[kept], sums=self.sums[kept])
@@ -99,12 +99,12 @@ def curves_of(model: ExportedModel) -> list[Curve]:
     return sorted(_in_order(model), key=lambda curve: -curve.strength)
 
 
-def average_risks(model: ExportedModel) -> Floats:
-    """Return each class's risk for the patient who is average in every column."""
+def average_answers(model: ExportedModel) -> Floats:
+    """Return the answers for the patient who is average in every column."""
     row = np.full((1, len(model.settings.features)), AVERAGE)
     sums = model.sums.clear_sums(model.settings, row, model.whole_weights)
-    risks: Floats = model.sums.estimates(sums, ())[0]
-    return risks
+    answers: Floats = model.sums.estimates(sums, ())[0]
+    return answers
 
 
 def _in_order(model: ExportedModel) -> Iterator[Curve]:

@@ -34,7 +34,7 @@ class Rest:
     left_out: LeftOut
 
     def probabilities(self, rows: Array) -> Floats:
-        """Answer coded rows, in the shape (rows, classes)."""
+        """Answer coded rows, in the shape (rows, classes). A number has its estimate alone."""
         sums = self.sums.clear_sums(self.sums.codebook.settings, rows, self.weights)
         return self.sums.estimates(sums, ())
 
@@ -72,11 +72,13 @@ def without(whole: PrivateHiding, weights: Integers, draws: Sequence[Draw], nois
         others = denoised(with_noise(moments, whole.noise) - own, noise)
     else:  # the kit has no moments of its own, and is taken to be like the others
         noise = whole.noise * math.sqrt(1 - 1 / noises)
-        others = denoised(moments * max(1 - counts.sum() / max(sum(whole.counts), 1), 0), 0)
+        share = whole.outcome.totals(counts).sum() / max(whole.totals.sum(), 1)
+        others = denoised(moments * max(1 - share, 0), 0)
     matrix = as_triangle(others + penalty(whole.codebook, whole.gaps, means, noise))
     changes = {"counts": (whole.counts - counts).tolist(), "matrix": matrix, "noise": noise}
     rest = whole.model_copy(update=changes)
-    baseline = rest.outcome.baseline_of(rest.counts, rest.counts_noise)
-    rest = rest.model_copy(update={"baseline": baseline})
+    if summary:  # a sample's table need not hold the party's patients, so its baseline stays
+        baseline = rest.outcome.baseline_of(rest.counts, rest.counts_noise)
+        rest = rest.model_copy(update={"baseline": baseline})
     solved = rest.solve(*whole.targets(weights - whole.weights(draws)))
     return Rest(rest, solved, "exactly" if summary else "roughly")
