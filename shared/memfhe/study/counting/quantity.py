@@ -35,6 +35,7 @@ _ERRORS = np.hstack([-_FAR[::-1], [*_NEAR.values()], _FAR])
 _IN_OUTER = 0.001  # and in a cell of an outer band, unless its counts show more
 _GRID = slice(len(_FAR), -1 - len(_FAR))  # among the counts
 _MOST_EXCESS, _FOR_EXCESS = 0.04, 0.1  # of one square, and the part of a unit which holds that
+_FURTHER = 0.6  # than the errors before it, that a tail leans; this is fitted to real tables
 _LEAN = 0.25  # how far a tail's estimates may lie from where they are put, in deviations
 _STEP = 1e-3  # for derivatives
 
@@ -211,7 +212,7 @@ class PooledNumbers(Pooled):
         usual = near.sum(axis=0).clip(1) / near.sum(axis=0).clip(1).sum()
         before = (near[[0, -1]] + BANDS * math.sqrt(self.noises[0]) * usual).clip(1e-6)
         leans = before @ _MIDDLES / before.sum(axis=1) - usual @ _MIDDLES
-        shares: Floats = before * np.exp(np.outer(leans.clip(-1, 1) / 3, _MIDDLES))
+        shares: Floats = before * np.exp(np.outer(_FURTHER * leans.clip(-1, 1), _MIDDLES))
         return shares
 
     def _estimate(
