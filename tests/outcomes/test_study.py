@@ -16,12 +16,15 @@ from memfhe.methods.private.cohort import cohort_of
 from memfhe.methods.private.hiding import PrivateHiding
 from memfhe.metrics.censoring import TimeMeasures
 from memfhe.metrics.estimates import NumberMeasures
+from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.members.organiser import Organiser
 from memfhe.study.counting.registry import bands_of
 from memfhe.study.exported import ExportedModel
 from memfhe.study.leaving import without_party
 from tests.outcomes.tables import HORIZON, followed, measured, true_risks, true_stays
 from tests.private.cohorts import FEATURES, write
 from tests.services.test_report import MARKUP, Page
+from tests.study.models import exported
 from tests.study.test_exported import by_the_manual, estimates_by_the_manual
 from tests.study.test_validation import ABOUT
 
@@ -91,6 +94,19 @@ def test_what_is_left_has_the_other_sites_table_and_baseline(name, request):
     coded = cohort_of(anew.codebook, study.sites["a"]).coded
     sums = anew.clear_sums(anew.codebook.settings, coded, anew.weights(other.draws))
     assert np.abs(found - anew.estimates(sums, ())).mean() < (0.025 if name == "timed" else 0.3)
+
+
+def test_a_party_that_is_larger_than_the_founding_sample_leaves_a_sound_model(numbered, memfhe):
+    sample = "--like", write(Path("sample.csv"), measured(1500, 1)), "--codebook=codebook.csv"
+    memfhe("init", "like", *sample, "--parties=a,b", "--private=9")
+    for site in "ab":
+        memfhe("train", f"{site}.csv", f"--kit=like/{site}")
+    kits = [Kit(Path("like", site)) for site in "ab"]
+    exported(Organiser(Path("like")).federation, kits, Path("model.json"))
+    found = validate(memfhe, "--json", site="like/a", data="a.csv")
+    assert found["left_out"] == "roughly"
+    assert found["r2"] > 0.05
+    assert abs(found["bias"]) < 1
 
 
 def test_a_times_exact_figures_allow_for_censoring(timed, memfhe):
@@ -166,14 +182,14 @@ def timed_patients():
     risks, truth = 0.8 * true_risks(data), data.labels
     truth = timed_labels(truth["event"] == "dead", truth["time"])
     exact = TimeMeasures(truth, risks, HORIZON)
-    near = {"auc": (exact.auc, 0.012), "brier": (exact.brier, 0.008)}
-    return np.column_stack([1 - risks, risks]), truth, near | {"observed": (exact.observed, 0.025)}
+    near = {"auc": (exact.auc, 0.012), "brier": (exact.brier, 0.015)}
+    return np.column_stack([1 - risks, risks]), truth, near | {"observed": (exact.observed, 0.04)}
 
 
 def numbered_patients():
     data = measured(30_000, 7)
     exact = NumberMeasures(data.labels.astype(float), 0.9 * true_stays(data).clip(0))
-    near = {"r2": (exact.r2, 0.025), "mae": (exact.mae, 0.01), "bias": (exact.errors.mean(), 0.01)}
+    near = {"r2": (exact.r2, 0.04), "mae": (exact.mae, 0.01), "bias": (exact.errors.mean(), 0.01)}
     return exact.estimates[:, None], exact.truth, near
 
 

@@ -21,6 +21,8 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.study.exported import ExportedModel
 from memfhe.summaries.noisy_moments import as_matrix, as_triangle
 
+_AS_MANY = 1.1  # the voters' patients over a sample's, up to which it is taken to hold them all
+
 LeftOut = Literal["exactly", "roughly", "no part"]
 """A party's part is left out only roughly if the federation was founded on a sample of rows."""
 
@@ -72,6 +74,8 @@ def without(whole: PrivateHiding, weights: Integers, draws: Sequence[Draw], nois
         others = denoised(with_noise(moments, whole.noise) - own, noise)
     else:  # the kit has no moments of its own, and is taken to be like the others
         noise = whole.noise * math.sqrt(1 - 1 / noises)
+        if (voters := whole.share(weights)) > _AS_MANY:  # so the sample holds only a part of it
+            counts = counts / voters
         share = whole.outcome.totals(counts).sum() / max(whole.totals.sum(), 1)
         others = denoised(moments * max(1 - share, 0), 0)
     matrix = as_triangle(others + penalty(whole.codebook, whole.gaps, means, noise))
