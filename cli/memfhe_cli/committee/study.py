@@ -13,7 +13,7 @@ _MOST_COLUMNS, _MOST_VALUES = 30, 10  # that are drawn
 def study_page(found: Findings, intended_use: str) -> str:
     model, topic, curves = found.model, found.topic, curves_of(found.model)
     drawn = [curve.thinned(_MOST_VALUES) for curve in curves[:_MOST_COLUMNS]]
-    bounds = [end for curve in drawn for end in curve.bounds[:, topic.shown].flat] or [0, 1]
+    bounds = [float(end) for curve in drawn for end in curve.bounds[:, topic.shown].flat] or [0, 1]
     return render(
         "study.html",
         topic=topic,
