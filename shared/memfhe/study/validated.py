@@ -20,7 +20,7 @@ from memfhe.study.leaving import LeftOut
 
 
 @dataclass(frozen=True)
-class Measured:
+class AtSite:
     """Every validation says this of its party, whatever the outcome."""
 
     rows: int
@@ -30,7 +30,7 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Validated(Measured):
+class Validated(AtSite):
     """These are a model's exact figures on a party's patients. They have no noise, so keep them.
 
     Attributes
@@ -63,7 +63,7 @@ class Validated(Measured):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ValidatedTime(TimeFigures, Measured):
+class ValidatedTime(TimeFigures, AtSite):
     """These are the exact figures of a time to an event, which allow for censoring.
 
     Attributes
@@ -88,7 +88,7 @@ class ValidatedTime(TimeFigures, Measured):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ValidatedNumber(NumberFigures, Measured):
+class ValidatedNumber(NumberFigures, AtSite):
     """These are the exact figures of a number.
 
     Attributes
@@ -113,7 +113,7 @@ class ValidatedNumber(NumberFigures, Measured):
 AnyValidated = Validated | ValidatedTime | ValidatedNumber
 
 
-def validated(site: Measured, method: Private, answers: Floats, sample: Sample) -> AnyValidated:
+def validated(site: AtSite, method: Private, answers: Floats, sample: Sample) -> AnyValidated:
     """Measure answers of shape (rows, answers), against the truth as the outcome has read it."""
     if isinstance(outcome := method.outcome, TimeToEvent):
         return _of_time(site, outcome, answers[:, outcome.place], sample)
@@ -122,7 +122,7 @@ def validated(site: Measured, method: Private, answers: Floats, sample: Sample) 
     return _of_classes(site, method, answers, sample)
 
 
-def _of_classes(site: Measured, method: Private, answers: Floats, sample: Sample) -> Validated:
+def _of_classes(site: AtSite, method: Private, answers: Floats, sample: Sample) -> Validated:
     classes = method.settings.classes
     sample = replace(sample, truth=np.array(classes, object)[sample.truth])
     measures = Measures(sample.truth, method.outcome.by_name(answers, range(len(classes))))
@@ -134,7 +134,7 @@ def _of_classes(site: Measured, method: Private, answers: Floats, sample: Sample
     return Validated(**figures, **vars(CalibrationFigures.of(own, sample)), event=event)
 
 
-def _of_time(site: Measured, outcome: TimeToEvent, risks: Floats, sample: Sample) -> ValidatedTime:
+def _of_time(site: AtSite, outcome: TimeToEvent, risks: Floats, sample: Sample) -> ValidatedTime:
     follow_up, reason = outcome.follow_up, None
     found = TimeFigures.of(TimeMeasures(sample.truth, risks, follow_up.horizon), sample)
     if found.observed is None:
@@ -154,7 +154,7 @@ def _of_time(site: Measured, outcome: TimeToEvent, risks: Floats, sample: Sample
     )
 
 
-def _of_number(site: Measured, outcome: Quantity, told: Floats, sample: Sample) -> ValidatedNumber:
+def _of_number(site: AtSite, outcome: Quantity, told: Floats, sample: Sample) -> ValidatedNumber:
     number = outcome.measurement
     found = NumberFigures.of(NumberMeasures(sample.truth, told), sample)
     reason = None if found.r2 is not None else f"{number.name!r} is the same in every row here"

@@ -20,7 +20,7 @@ from memfhe.remedies import option
 from memfhe.study.counting.registry import bands_of
 from memfhe.study.exported import ExportedModel
 from memfhe.study.leaving import LeftOut, without_party
-from memfhe.study.validated import AnyValidated, Measured, validated
+from memfhe.study.validated import AnyValidated, AtSite, validated
 from memfhe.study.validation import VALIDATION
 
 _ON_THE_PART: dict[LeftOut, str] = {
@@ -61,7 +61,7 @@ def validate(
         if flaw := rest.sums.outcome.flaw(rest.sums.counts, rest.sums.counts_noise):
             choices.tell(f"in the model that is measured, {flaw}")
         answers, (_, truth, owners, _) = rest.probabilities(rows.coded), rows.patients
-        site = Measured(len(truth), rows.patient_count, rest.left_out, budget.epsilon_spent)
+        site = AtSite(len(truth), rows.patient_count, rest.left_out, budget.epsilon_spent)
         found = validated(site, model.method, answers, Sample(truth, owners))
         if bands and output:
             parts = bands.parts(answers, truth)
