@@ -9,7 +9,6 @@ from .party import Pooling as Pooling
 from .party import Validated as Validated
 from .party import ValidatedNumber as ValidatedNumber
 from .party import ValidatedTime as ValidatedTime
-from .simulation.comparison import simulate as simulate
 from .simulation.outcomes.results import OutcomeSimulation as OutcomeSimulation
 from .simulation.results import Simulation as Simulation
 from .simulation.running import simulate as simulate
