@@ -11,6 +11,7 @@ from memfhe.data import read_dataset
 from memfhe.errors import DataError
 from memfhe.methods.private.cohort import cohort_of
 from memfhe.settings.codebook.reading import read_codebook
+from tests.manual.pages import blocks
 from tests.outcomes.tables import NUMBER_CODEBOOK, TIME_CODEBOOK, followed, measured
 from tests.private.cohorts import write
 from tests.private.test_codebook import DICTIONARY
@@ -148,3 +149,15 @@ def test_sums_for_another_horizon_or_range_are_not_of_this_codebook():
 def test_a_draft_of_classes_leaves_the_time_out_and_says_how_to_use_it(rows, draft, memfhe):
     assert "days" not in draft(rows).settings.features
     assert "With --time days and --horizon" in memfhe.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "heading"), [("timed", "A time to an event"), ("numbered", "A number")]
+)
+def test_the_manuals_examples(request, memfhe, name, heading):
+    study = request.getfixturevalue(name)
+    for command in blocks("docs/outcomes.md", "sh", heading)[0].splitlines():
+        memfhe(*command.split()[1:])
+    Path("shown.csv").write_text(*blocks("docs/outcomes.md", "text", heading))
+    titles = {read_codebook(f"{n}.csv")[0].settings.outcome.title for n in ("shown", "draft")}
+    assert titles == {study.federation.settings.outcome.title}

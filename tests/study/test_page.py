@@ -215,7 +215,8 @@ def test_many_columns_values_and_classes_are_drawn_in_part_and_listed_whole(repo
     model = founded(tmp_path, frame, codebook=tmp_path / "codebook.csv", private=1000)
     page, figures = report(model)
     assert (page.tags.count("figure"), figures["event"]) == (30, None)
-    assert page.tags.count("circle") == 4 * (10 + 29 * 2)
+    # The noise can make a gap seem common, which then has a point too.
+    assert page.tags.count("circle") / 4 - (10 + 29 * 2) in range(3)
     assert re.search("the 4 largest classes.*Of its 25 values.*30 strongest of 71", page.text)
     assert all(f"flag{n} 0 = no" in page.text for n in range(70))
 
