@@ -11,7 +11,7 @@ from memfhe.errors import DataError
 from memfhe.methods.interface import Method
 from memfhe.metrics.censoring import TimeMeasures
 from memfhe.metrics.sample import Sample
-from memfhe.metrics.time_figures import TimeFigures
+from memfhe.metrics.time_figures import time_figures
 from memfhe.metrics.uncertainty import Interval
 from memfhe.outcomes.time_to_event import FollowUp, TimeToEvent
 from memfhe.remedies import option
@@ -67,7 +67,7 @@ def check_direction(measures: TimeMeasures, sample: Sample, strict: bool) -> lis
     The times alone show a reversed code only where few patients are censored early.
     """
     truth = timed_labels(~measures.truth["event"], measures.truth["time"])
-    given, other = (TimeFigures.of(m, sample) for m in (measures, replace(measures, truth=truth)))
+    given, other = (time_figures(m, sample) for m in (measures, replace(measures, truth=truth)))
     if not (given.c_index and given.c_index_interval and other.c_index and other.c_index_interval):
         return []
     least = max(given.c_index_interval[1], given.c_index + _CLEAR_LEAD, 0.5)

@@ -9,7 +9,7 @@ import numpy as np
 
 from memfhe.arrays import Array, Floats
 from memfhe.metrics.estimates import NumberMeasures
-from memfhe.metrics.number_figures import NumberFigures
+from memfhe.metrics.number_figures import number_figures
 from memfhe.outcomes.quantity import Measurement
 from memfhe.settings.record import Settings
 from memfhe_cli.output import evaluation_parts as part
@@ -55,11 +55,11 @@ class MeasuredNumbers(Measured):
         """Only a number that cannot be negative has means that compare as a ratio."""
         if self.number.usual[0] < 0:
             return []
-        found = NumberFigures.of(self.measures, self.sample)
+        found = number_figures(self.measures, self.sample)
         return note_scale(found.observed_interval, found.mean_estimate, f"{self.focus!r} values")
 
     def figures(self) -> Part:
-        found, number = NumberFigures.of(self.measures, self.sample), self.number
+        found, number = number_figures(self.measures, self.sample), self.number
         fields = vars(found) | {"estimate_of": number.name, "unit": number.unit}
         fields["calibration"] = points = self.measures.calibration_points
         lines = describe_number(found, number)
@@ -85,7 +85,7 @@ class MeasuredNumbers(Measured):
         return part.joined([(fields, [f"{party} alone on the same rows: {r2}{mae}"]), gain])
 
     def subgroup(self, rows: Array) -> dict[str, Any]:
-        return vars(NumberFigures.of(self.measures.take(rows), self.sample.take(rows)))
+        return vars(number_figures(self.measures.take(rows), self.sample.take(rows)))
 
     @property
     def tables(self) -> tuple[list[Columns], str]:

@@ -14,7 +14,7 @@ from memfhe.metrics.decisions import Benefits, decision_curve
 from memfhe.metrics.intervals import FEWEST_IN_A_CLASS
 from memfhe.metrics.risk import ClassRisks, curves_to_pass_on
 from memfhe.metrics.sample import Sample
-from memfhe.metrics.time_figures import TimeFigures, operating_shares
+from memfhe.metrics.time_figures import TimeFigures, operating_shares, time_figures
 from memfhe.outcomes.time_to_event import FollowUp
 from memfhe.settings.record import Settings
 from memfhe_cli.output import evaluation_parts as part
@@ -159,7 +159,7 @@ class MeasuredTimes(Measured):
         return self._figures(self.measures, self.sample)
 
     def _figures(self, measures: TimeMeasures, sample: Sample) -> TimeFigures:
-        found = TimeFigures.of(measures, sample)
+        found = time_figures(measures, sample)
         return replace(found, **_NO_RISKS) if self.answers is None else found
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -30,25 +29,25 @@ class NumberFigures:
     observed_interval: Interval | None = None
     bias_interval: Interval | None = None
 
-    @classmethod
-    def of(cls, measures: NumberMeasures, sample: Sample) -> Self:
-        """Only the sample's patients matter here, and not its truth."""
-        errors, observed, mae = measures.errors, measures.observed, measures.mae
-        rmse, bias = math.sqrt(np.mean(errors**2)), float(errors.mean())
-        found = cls(measures.r2, mae, rmse, observed, measures.expected, bias)
-        if sample.count() < _FEWEST:
-            return found
 
-        def reach(values: Floats) -> float:
-            return reach_of((values - values.mean()) / len(values), sample)
+def number_figures(measures: NumberMeasures, sample: Sample) -> NumberFigures:
+    """Only the sample's patients matter here, and not its truth."""
+    errors, observed, mae = measures.errors, measures.observed, measures.mae
+    rmse, bias = math.sqrt(np.mean(errors**2)), float(errors.mean())
+    found = NumberFigures(measures.r2, mae, rmse, observed, measures.expected, bias)
+    if sample.count() < _FEWEST:
+        return found
 
-        return replace(
-            found,
-            r2_interval=_of_r2(measures, sample),
-            mae_interval=above_zero(mae, reach(np.abs(errors))),
-            observed_interval=around(observed, reach(measures.truth)),
-            bias_interval=around(bias, reach(errors)),
-        )
+    def reach(values: Floats) -> float:
+        return reach_of((values - values.mean()) / len(values), sample)
+
+    return replace(
+        found,
+        r2_interval=_of_r2(measures, sample),
+        mae_interval=above_zero(mae, reach(np.abs(errors))),
+        observed_interval=around(observed, reach(measures.truth)),
+        bias_interval=around(bias, reach(errors)),
+    )
 
 
 def _of_r2(measures: NumberMeasures, sample: Sample) -> Interval | None:

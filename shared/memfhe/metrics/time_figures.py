@@ -1,7 +1,6 @@
 """Give the figures of risks by a time their 95 % intervals, which allow for censoring."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -32,28 +31,28 @@ class TimeFigures:
     brier_interval: Interval | None = None
     c_index_interval: Interval | None = None
 
-    @classmethod
-    def of(cls, measures: TimeMeasures, sample: Sample) -> Self:
-        """Only the sample's patients matter here, and not its truth."""
-        actual, spared = measures.actual, measures.spared
-        events, followed = int(actual.sum()), int(spared.sum())
-        censored = len(actual) - events - followed
-        found = cls(measures.time, events, censored, followed, measures.expected)
-        found = replace(found, c_index=measures.c_index, c_index_interval=_of_c(measures, sample))
-        if not measures.is_known:
-            return found
-        observed, interval = weighted_share(measures, sample, actual, np.ones_like(actual))
-        found = replace(found, observed=observed, observed_interval=interval)
-        found = replace(found, auc=(auc := measures.auc), brier=(brier := measures.brier))
-        scarcer = min(sample.count(actual), sample.count(spared))
-        if auc is None or scarcer < FEWEST_IN_A_CLASS:
-            return found
-        squares = (measures.risks - actual) ** 2
-        return replace(
-            found,
-            auc_interval=within(auc, 1, reach_of(on_auc(measures), sample, scarcer)),
-            brier_interval=within(brier, 1, reach_of(measures.influences(squares), sample)),
-        )
+
+def time_figures(measures: TimeMeasures, sample: Sample) -> TimeFigures:
+    """Only the sample's patients matter here, and not its truth."""
+    actual, spared = measures.actual, measures.spared
+    events, followed = int(actual.sum()), int(spared.sum())
+    censored = len(actual) - events - followed
+    found = TimeFigures(measures.time, events, censored, followed, measures.expected)
+    found = replace(found, c_index=measures.c_index, c_index_interval=_of_c(measures, sample))
+    if not measures.is_known:
+        return found
+    observed, interval = weighted_share(measures, sample, actual, np.ones_like(actual))
+    found = replace(found, observed=observed, observed_interval=interval)
+    found = replace(found, auc=(auc := measures.auc), brier=(brier := measures.brier))
+    scarcer = min(sample.count(actual), sample.count(spared))
+    if auc is None or scarcer < FEWEST_IN_A_CLASS:
+        return found
+    squares = (measures.risks - actual) ** 2
+    return replace(
+        found,
+        auc_interval=within(auc, 1, reach_of(on_auc(measures), sample, scarcer)),
+        brier_interval=within(brier, 1, reach_of(measures.influences(squares), sample)),
+    )
 
 
 def weighted_share(

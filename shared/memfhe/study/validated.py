@@ -9,10 +9,10 @@ from memfhe.methods.private.method import Private
 from memfhe.metrics.censoring import TimeMeasures
 from memfhe.metrics.estimates import NumberMeasures
 from memfhe.metrics.intervals import CalibrationFigures, RiskFigures
-from memfhe.metrics.number_figures import NumberFigures
+from memfhe.metrics.number_figures import NumberFigures, number_figures
 from memfhe.metrics.risk import Measures
 from memfhe.metrics.sample import Sample
-from memfhe.metrics.time_figures import TimeFigures
+from memfhe.metrics.time_figures import TimeFigures, time_figures
 from memfhe.metrics.uncertainty import Interval
 from memfhe.outcomes.quantity import Quantity
 from memfhe.outcomes.time_to_event import TimeToEvent
@@ -136,7 +136,7 @@ def _of_classes(site: AtSite, method: Private, answers: Floats, sample: Sample) 
 
 def _of_time(site: AtSite, outcome: TimeToEvent, risks: Floats, sample: Sample) -> ValidatedTime:
     follow_up, reason = outcome.follow_up, None
-    found = TimeFigures.of(TimeMeasures(sample.truth, risks, follow_up.horizon), sample)
+    found = time_figures(TimeMeasures(sample.truth, risks, follow_up.horizon), sample)
     if found.observed is None:
         reason = (
             f"nobody here was followed to the horizon of {follow_up.words()}, as the longest time "
@@ -156,7 +156,7 @@ def _of_time(site: AtSite, outcome: TimeToEvent, risks: Floats, sample: Sample) 
 
 def _of_number(site: AtSite, outcome: Quantity, told: Floats, sample: Sample) -> ValidatedNumber:
     number = outcome.measurement
-    found = NumberFigures.of(NumberMeasures(sample.truth, told), sample)
+    found = number_figures(NumberMeasures(sample.truth, told), sample)
     reason = None if found.r2 is not None else f"{number.name!r} is the same in every row here"
     return ValidatedNumber(
         **vars(site), **vars(found), estimate_of=number.name, unit=number.unit, reason=reason

@@ -10,9 +10,9 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import DataError
 from memfhe.metrics.censoring import TimeMeasures
 from memfhe.metrics.estimates import NumberMeasures
-from memfhe.metrics.number_figures import NumberFigures
+from memfhe.metrics.number_figures import NumberFigures, number_figures
 from memfhe.metrics.sample import Sample
-from memfhe.metrics.time_figures import TimeFigures
+from memfhe.metrics.time_figures import TimeFigures, time_figures
 from memfhe.outcomes.interface import Outcome
 from memfhe.outcomes.time_to_event import ON_COMPETING_RISKS, TimeToEvent
 
@@ -63,7 +63,7 @@ class _OfEstimates(Judge):
         return NumberMeasures(self.sample.truth, answers)
 
     def figures(self, answers: Floats) -> NumberFigures:
-        return NumberFigures.of(self.measures(answers), self.sample)
+        return number_figures(self.measures(answers), self.sample)
 
     def squares(self, answers: Floats) -> Floats:
         return self.measures(answers).errors ** 2
@@ -99,7 +99,7 @@ class _OfRisks(Judge):
         ranks = np.empty(len(answers))
         for fold in (self.folds == number for number in np.unique(self.folds)):
             ranks[fold] = (rankdata(answers[fold]) - 0.5) / fold.sum()
-        found, ranked = (TimeFigures.of(self.measures(v), self.sample) for v in (answers, ranks))
+        found, ranked = (time_figures(self.measures(v), self.sample) for v in (answers, ranks))
         once = self.measures(answers).take(np.unique(self.rows, return_index=True)[1])
         return replace(
             found,

@@ -47,8 +47,8 @@ class OutcomeSimulation(LinedUp):
     federation, exact, pooled
         The figures of the median draw, of the federation without noise, and of a ridge regression
         on everyone's rows whose penalty is chosen by them.
-    draws, epsilon
-        The figures of each draw, and its ε.
+    draws, epsilon, kind
+        The figures of each draw, its ε, and the kind of federation.
     calibration : list of pairs
         The median draw's mean answer in each bin of rows, and what was observed there.
     parties : dict

@@ -36,7 +36,7 @@ _IN_OUTER = 0.001  # and in a cell of an outer band, unless its counts show more
 _GRID = slice(len(_FAR), -1 - len(_FAR))  # among the counts
 _MOST_EXCESS, _FOR_EXCESS = 0.04, 0.1  # of one square, and the part of a unit which holds that
 _FURTHER = 0.6  # than the errors before it, that a tail leans; this is fitted to real tables
-_LEAN = 0.25  # how far a tail's estimates may lie from where they are put, in deviations
+_LEAN = 0.75  # how far a tail's estimates may lie from where they are put, in deviations
 _STEP = 1e-3  # for derivatives
 
 
