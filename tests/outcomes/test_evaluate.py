@@ -15,9 +15,9 @@ from memfhe.data.times import timed_labels
 from memfhe.errors import InputError
 from memfhe.metrics.censoring import TimeMeasures
 from memfhe.metrics.estimates import NumberMeasures
-from memfhe.metrics.number_figures import NumberFigures
+from memfhe.metrics.number_figures import number_figures
 from memfhe.metrics.sample import Sample
-from memfhe.metrics.time_figures import TimeFigures, operating_shares
+from memfhe.metrics.time_figures import operating_shares, time_figures
 from tests.outcomes.tables import HORIZON, followed, measured, true_risks, true_stays
 from tests.private.cohorts import write
 from tests.services.test_report import Page
@@ -50,18 +50,18 @@ def time_measures(data, time=HORIZON):
 
 
 @pytest.mark.parametrize(
-    ("measures", "kind", "names"),
+    ("measures", "figures", "names"),
     [
-        (time_measures(followed(300, 3, 500)), TimeFigures, "observed auc brier c_index"),
-        (NumberMeasures(STAYS.labels, true_stays(STAYS)), NumberFigures, "r2 mae observed"),
+        (time_measures(followed(300, 3, 500)), time_figures, "observed auc brier c_index"),
+        (NumberMeasures(STAYS.labels, true_stays(STAYS)), number_figures, "r2 mae observed"),
     ],
 )
-def test_an_interval_is_as_wide_as_leaving_out_each_patient_says(measures, kind, names):
+def test_an_interval_is_as_wide_as_leaving_out_each_patient_says(measures, figures, names):
     count = len(measures.truth)
-    found = kind.of(measures, one_each(measures.truth))
+    found = figures(measures, one_each(measures.truth))
     others = [measures.take(np.arange(count) != row) for row in range(count)]
     twice = Sample(measures.truth, both := np.tile(np.arange(count), 2))
-    repeated = kind.of(measures.take(both), twice)
+    repeated = figures(measures.take(both), twice)
     for name in names.split():
         figures = [getattr(some, name) for some in others]
         low, high = interval = getattr(found, f"{name}_interval")
