@@ -239,7 +239,7 @@ def test_an_ensemble_gets_its_own_classes_back(tmp_path, monkeypatch, classes):
         tmp_path, pd.DataFrame({"x": np.sin(range(40)), "y": y}), ["a"], kind="shown"
     )
     found = Prediction([*map(str, y)], ["a"], {}, [], {}, {}, {})
-    monkeypatch.setattr(FederatedClassifier, "_ask", lambda *_: found)
+    monkeypatch.setattr(FederatedClassifier, "_ask", lambda *_, **__: found)
     ensemble = VotingClassifier([("federation", FederatedClassifier(kits["user"]))])
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
