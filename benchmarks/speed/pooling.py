@@ -23,7 +23,7 @@ from memfhe.protocol.members.federation import Federation
 COUNTS, PATIENTS, PARTY_ROWS, ROUNDS = (100, 1000), 15, 2500, 5
 # The command's own process times its work apart from its start, and tells its peak memory.
 COMMAND = """import sys, time
-import opendp.prelude, memfhe.contributing.pooling
+import opendp.measurements, memfhe.contributing.pooling
 from memfhe_cli.main import main
 start = time.perf_counter()
 status = main(sys.argv[1:])

@@ -60,18 +60,17 @@ def install(folder, version, source, heading, path):
     return environment, {package["name"]: package["version"] for package in listed}
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_plain_install_runs_the_tutorial_on_3_13(source, sources, tmp_path):
+def test_the_plain_install_runs_the_tutorial_on_3_13(sources, tmp_path):
+    """The next test installs from a git URL too."""
     path = without(("ld", "cc", "gcc"), tmp_path / "path")
-    environment, packages = install(tmp_path, "3.13", sources[source], "The plain install", path)
+    environment, packages = install(tmp_path, "3.13", sources["wheel"], "The plain install", path)
     assert packages.keys() & {"concrete-python", "torch"} == set()
     assert run("memfhe", "--version", env=environment).split() == [
         "memfhe",
         metadata.version("memfhe"),
     ]
     tutorial.follow(tmp_path, environment)
-    if source == "wheel":
-        assert LEFT_OUT in demo("memfhe", tmp_path, environment)
+    assert LEFT_OUT in demo("memfhe", tmp_path, environment)
     run("memfhe", "report", "--kit=north", "--output=report.html", cwd=tmp_path, env=environment)
     assert list(tmp_path.glob("venv/lib/*/site-packages/memfhe_services/*/console/index.html"))
 

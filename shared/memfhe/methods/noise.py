@@ -75,8 +75,8 @@ def noisy_counts(parts: Floats, owners: Integers, epsilon: float) -> Floats:
     """Add up rows of shape (rows, cells), each of whose sizes add up to 1 at most, with fresh
     discrete Laplace noise. That costs `epsilon`, with no δ."""
     opendp = _opendp()
-    space = opendp.vector_domain(opendp.atom_domain(T="i64")), opendp.l1_distance(T="i64")
-    mechanism = opendp.m.make_laplace(*space, _ONE / epsilon * (1 + _MARGIN))
+    space = _whole_vectors(), opendp.metrics.l1_distance(T="i64")
+    mechanism = opendp.measurements.make_laplace(*space, _ONE / epsilon * (1 + _MARGIN))
     assert mechanism.map(_ONE) <= epsilon
     return np.array(mechanism(whole_counts(parts, owners))) / _ONE
 
@@ -134,7 +134,7 @@ def epsilon_of(costs: Iterable[float]) -> float:
 def rho_for(epsilon: float) -> float:
     """Return the most that noisy sums may cost together."""
     limit = float(min(checked(epsilon), _NO_NOISE_TO_SPEAK_OF))
-    most = _opendp().binary_search(lambda rho: _epsilon([rho]) <= limit, (1e-12, limit))
+    most = _opendp().mod.binary_search(lambda rho: _epsilon([rho]) <= limit, (1e-12, limit))
     return float(most) * (1 - _MARGIN)
 
 
@@ -151,7 +151,7 @@ def promise(epsilon: float) -> str:
 
 def _epsilon(costs: Iterable[float]) -> float:
     """The costs of Gaussian noise compose alike, whatever it was added to."""
-    combinators = _opendp().c
+    combinators = _opendp().combinators
     together = combinators.make_composition([_gaussian(1 / math.sqrt(2 * rho)) for rho in costs])
     curve = combinators.make_zCDP_to_approxDP(together)
     return float(combinators.make_fix_delta(curve, DELTA).map(1.0)[0])
@@ -159,12 +159,21 @@ def _epsilon(costs: Iterable[float]) -> float:
 
 def _gaussian(scale: float) -> Any:
     opendp = _opendp()
-    space = opendp.vector_domain(opendp.atom_domain(T="i64")), opendp.l2_distance(T=float)
-    return opendp.m.make_gaussian(*space, scale)
+    space = _whole_vectors(), opendp.metrics.l2_distance(T=float)
+    return opendp.measurements.make_gaussian(*space, scale)
+
+
+def _whole_vectors() -> Any:
+    domains = _opendp().domains
+    return domains.vector_domain(domains.atom_domain(T="i64"))
 
 
 def _opendp() -> Any:
-    from opendp import prelude  # which is slow to import, and only a draw needs
+    """Only a draw needs OpenDP. Its `prelude` would load scikit-learn, which takes seconds."""
+    import opendp.combinators
+    import opendp.domains
+    import opendp.measurements
+    import opendp.metrics
 
-    prelude.enable_features("contrib")  # under which OpenDP has its Gaussian mechanism
-    return prelude
+    opendp.mod.enable_features("contrib")  # under which OpenDP has its Gaussian mechanism
+    return opendp
