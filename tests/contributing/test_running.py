@@ -99,11 +99,12 @@ def test_a_federation_answers_by_itself_once_a_pool_has_brought_enough(tmp_path,
             client.export(model)
 
         clear = exported(stage.federation, map(stage.kit, "ab"), tmp_path / "clear.json")
+        near = [pytest.approx(row, abs=1e-5) for row in live.probabilities]  # a sum's last unit
         for file in (clear, model):
-            assert ExportedClient(file).predict(new).probabilities == live.probabilities
+            assert ExportedClient(file).predict(new).probabilities == near
         assert live.warning is None
         assert np.abs([row["ill"] for row in live.probabilities] - risks(new)).mean() < 0.08
-        assert post().json()["probabilities"] == live.probabilities[:1]
+        assert post().json()["probabilities"] == near[:1]
         assert (described()["waiting"], described()["contributors"]) == (None, 3)
         assert memfhe("adapt", table, f"--kit={idle[1]}", "--json")["adapted"]
 

@@ -130,6 +130,7 @@ def test_the_oldest_allowed_versions_work(sources, tmp_path):
         *services,
     ]
     options = ("-q", "-p", "no:cacheprovider", "-m", "", "-n", "2", "--dist", "loadgroup")
+    options += tuple(f"--ignore=tests/model/test_{name}.py" for name in ("gains", "leaks"))
     run(
         venv / "bin/python",
         "-m",

@@ -61,13 +61,15 @@ class Trial:
     def agreement(self, rows: int | None = None) -> float:
         """Return the share of all rows, or of so many evenly spaced, on which encryption agrees.
 
-        That is on a row's label, or for a time or a number on the very sums behind its answer.
+        That is on a row's label, or for a time or a number on the sums behind its answer, which
+        the cloud's noise may move by one unit.
         """
         total = len(labels := self.decoded.labels)
         chosen = np.linspace(0, total - 1, min(rows or total, total)).round().astype(int)
         settings, votes = self.method.settings, self.tally
         if isinstance(votes, HiddenTally) and (settings.follow_up or settings.measurement):
-            return float(np.mean((votes.rehearse_sums(chosen) == votes.result[chosen]).all(axis=1)))
+            apart = np.abs(votes.rehearse_sums(chosen) - votes.result[chosen])
+            return float(np.mean(apart.max(axis=1) <= 1))
         return float(np.mean(votes.rehearse(chosen) == labels[chosen]))
 
 

@@ -60,7 +60,7 @@ class OutcomeSimulation(LinedUp):
     serving, serving_parties, contributors, audit
         As in a `Simulation`. The audit's share `without_privacy` is that of exact sums.
     encrypted_rows, agreement
-        The rows under real encryption, and the share of them that got the clear rule's very sums.
+        The rows under real encryption, and the share of them that got the clear rule's sums.
     """
 
     federation: OutcomeFigures
