@@ -113,7 +113,7 @@ def test_encryption_is_checked_on_the_sums_and_the_audit_has_exact_ones(monkeypa
     real = tallies.HiddenTally.rehearse_sums
 
     def first_is_off(self, rows):
-        return real(self, rows) + (rows == 0)[:, None]
+        return real(self, rows) + 3 * (rows == 0)[:, None]
 
     monkeypatch.setattr(tallies.HiddenTally, "rehearse_sums", first_is_off)
     monkeypatch.setattr(audit, "DRAWS", 2)
