@@ -21,9 +21,9 @@ from memfhe.methods.interface import Method
 from memfhe.methods.registry import method_for
 from memfhe.methods.steps import Decoded
 from memfhe.model import FuzzyClassifier, load_model
-from memfhe.outcomes.time_to_event import TimeToEvent
+from memfhe.outcomes.quantity import Quantity
+from memfhe.outcomes.time_to_event import TimeToEvent, earlier_of
 from memfhe.protocol.members.kit import Kit
-from memfhe.remedies import option
 from memfhe.study.exported import ExportedModel
 from memfhe.study.validated import AnyValidated, Validated, ValidatedNumber, ValidatedTime
 from memfhe.study.validating import check_terms, validate
@@ -164,14 +164,11 @@ class Party:
         clear. The risks are by the horizon, or by the earlier time `at`."""
         method, (_, answers) = self._answer(rows)
         outcome = method.outcome
-        if isinstance(outcome, TimeToEvent) and answers is not None:
-            answers = answers if at is None else outcome.earlier(at).probabilities(answers)
-            return [*map(float, answers[:, outcome.place])]
-        if outcome.has_classes or answers is None:
+        if answers is None or not isinstance(outcome, TimeToEvent | Quantity):
             raise InputError(f"this federation predicts {outcome.title}, so call `predict`")
-        if at is not None:
-            raise InputError(f"{option('at')} is for a time to an event, not for {outcome.title}")
-        return [*map(float, answers[:, 0])]
+        if earlier := earlier_of(outcome, at):
+            answers = earlier.probabilities(answers)
+        return [*map(float, answers[:, outcome.place if isinstance(outcome, TimeToEvent) else 0])]
 
     def _answer(self, rows: ArrayLike) -> tuple[Method, Decoded]:
         _, revision, voting = self._voter.basis

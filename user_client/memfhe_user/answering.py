@@ -14,9 +14,8 @@ from memfhe.crypto.names import Release
 from memfhe.crypto.scales import MOST_FAVOUR, UNITS
 from memfhe.errors import InputError
 from memfhe.methods.interface import Method
-from memfhe.outcomes.interface import Outcome
 from memfhe.outcomes.life_table import Earlier
-from memfhe.outcomes.time_to_event import ON_COMPETING_RISKS, TimeToEvent
+from memfhe.outcomes.time_to_event import ON_COMPETING_RISKS, earlier_of
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe_user.deciding import Decision, decide
@@ -63,7 +62,7 @@ def answering(options: QueryOptions, method: Method, adaptation: Adaptation | No
     if release == "labels" and not method.outcome.has_classes:
         raise InputError(f"this model predicts {method.outcome.title}, which has no labels")
     offsets = _offsets(options.favour or {}, method.settings)
-    earlier = _earlier(method.outcome, options.at)
+    earlier = earlier_of(method.outcome, options.at)
     decision, notes = decide(method, release, options, offsets / UNITS, adaptation, earlier)
     if method.settings.follow_up:
         notes += (ON_COMPETING_RISKS,)
@@ -75,17 +74,6 @@ def answering(options: QueryOptions, method: Method, adaptation: Adaptation | No
         notes += (ON_EFFECTS,)
     given = release or "labels"
     return Answering(method, options, hidden, given, offsets, decision, explaining, notes, earlier)
-
-
-def _earlier(outcome: Outcome, time: float | None) -> Earlier | None:
-    if time is None:
-        return None
-    if not isinstance(outcome, TimeToEvent):
-        raise InputError(
-            f"{option('at')} is for a time to an event, and this model predicts {outcome.title}"
-        )
-    earlier = outcome.earlier(time)
-    return earlier if time < outcome.follow_up.horizon else None
 
 
 def needs_hiding(options: QueryOptions) -> str | None:

@@ -13,7 +13,7 @@ from memfhe.metrics.censoring import TimeMeasures
 from memfhe.metrics.sample import Sample
 from memfhe.metrics.time_figures import time_figures
 from memfhe.metrics.uncertainty import Interval
-from memfhe.outcomes.time_to_event import FollowUp, TimeToEvent
+from memfhe.outcomes.time_to_event import FollowUp, earlier_of
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
 from memfhe_user.options import QueryOptions
@@ -28,8 +28,9 @@ def check_true_values(method: Method, data: Dataset, options: QueryOptions) -> l
     labels, settings = data.required_labels(), method.settings
     if not (settings.follow_up or settings.measurement):
         return []
-    if options.at is not None and isinstance(outcome := method.outcome, TimeToEvent):
-        outcome.earlier(options.at)  # so that a time beyond the model is not blamed on the rows
+    earlier_of(
+        method.outcome, options.at
+    )  # so that a time beyond the model is not blamed on the rows
     truth = settings.outcome.read(labels, len(data))
     notes = _doubted(method.misfit_labels(truth), options.strict)
     if settings.follow_up:

@@ -9,7 +9,7 @@ import numpy as np
 
 from memfhe.arrays import Array, Floats
 from memfhe.metrics.estimates import NumberMeasures
-from memfhe.metrics.number_figures import number_figures
+from memfhe.metrics.number_figures import NumberFigures, number_figures
 from memfhe.outcomes.quantity import Measurement
 from memfhe.settings.record import Settings
 from memfhe_cli.output import evaluation_parts as part
@@ -48,18 +48,17 @@ class MeasuredNumbers(Measured):
     @property
     def form(self) -> str:
         """This format has one digit more than an estimate is given with."""
-        digits = len(self.number.rounded(0).partition(".")[2])
-        return f"z.{digits + 1}f"
+        return f"z.{self.number.decimals + 1}f"
 
     def doubts(self) -> list[str]:
         """Only a number that cannot be negative has means that compare as a ratio."""
         if self.number.usual[0] < 0:
             return []
-        found = number_figures(self.measures, self.sample)
+        found = self._whole
         return note_scale(found.observed_interval, found.mean_estimate, f"{self.focus!r} values")
 
     def figures(self) -> Part:
-        found, number = number_figures(self.measures, self.sample), self.number
+        found, number = self._whole, self.number
         fields = vars(found) | {"estimate_of": number.name, "unit": number.unit}
         fields["calibration"] = points = self.measures.calibration_points
         lines = describe_number(found, number)
@@ -103,3 +102,7 @@ class MeasuredNumbers(Measured):
 
     def plot(self, path: Path) -> None:
         plot_number(path, self.title, self.measures, self.number)
+
+    @cached_property
+    def _whole(self) -> NumberFigures:
+        return number_figures(self.measures, self.sample)

@@ -13,9 +13,10 @@ import numpy as np
 from memfhe.arrays import Array, Integers
 from memfhe.data import Dataset
 from memfhe.methods.choices import Choices
+from memfhe.methods.noise import NO_NOISE
 from memfhe.methods.registry import METHODS
 from memfhe.methods.steps import Site
-from memfhe_party.simulation.fold import DRAWS, NO_NOISE
+from memfhe_party.simulation.fold import DRAWS
 from memfhe_party.simulation.results import Audit
 from memfhe_party.simulation.serving import Lineup
 from memfhe_party.simulation.trial import Simulated

@@ -26,7 +26,6 @@ from memfhe_party.simulation.site_gains import SiteRisks, commonest_labels, site
 from memfhe_party.simulation.trial import Simulated, Trial
 
 DRAWS = 5
-NO_NOISE = 5000  # an ε at which the noise changes no figure
 # Beyond any of these, the forests would take much longer than the federation itself.
 _MOST_ROWS, _MOST_VALUES, _MOST_PARTIES = 50_000, 3_000_000, 32
 _CANNOT_FOUND = (

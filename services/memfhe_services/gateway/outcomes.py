@@ -54,5 +54,4 @@ class MeasurementDescription(Reply):
         if not isinstance(outcome, Quantity):
             return None
         own = outcome.measurement
-        decimals = len(own.rounded(0).partition(".")[2])
-        return cls(name=own.name, unit=own.unit, usual=own.usual, decimals=decimals)
+        return cls(name=own.name, unit=own.unit, usual=own.usual, decimals=own.decimals)

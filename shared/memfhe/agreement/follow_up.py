@@ -13,7 +13,7 @@ import numpy as np
 from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset
 from memfhe.data.names import label_key, listing
-from memfhe.data.times import chance_of_earlier
+from memfhe.data.times import chance_of_earlier, luck_of_earlier
 from memfhe.remedies import option
 
 _TIME = {"time", "tte", "zeit", "tiempo", "temps", "tempo", "tijd"}
@@ -146,8 +146,7 @@ def _pattern(times: Floats, labels: Array) -> _Pattern | None:
         return None
     shorter = max(areas, key=areas.__getitem__)
     early, late = times[labels == shorter], times[labels != shorter]
-    luck = np.sqrt((len(times) + 1) / (12 * len(early) * len(late)))  # Mann and Whitney's
-    if areas[shorter] - 0.5 < _DEVIATIONS * luck:
+    if areas[shorter] - 0.5 < _DEVIATIONS * luck_of_earlier(early, late):
         return _Pattern(shorter, 0.5, False)
     first, third = np.quantile(early, [0.25, 0.75])
     low, end, high = np.quantile(late, [0.25, 0.5, 0.75])

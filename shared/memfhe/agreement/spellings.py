@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from memfhe.data.names import bare_key, label_key, listing, sorted_labels
-from memfhe.data.values import BOOLEANS, is_number
+from memfhe.data.values import BOOLEANS, TRUTHS, is_number
 from memfhe.remedies import option
 
 Holdings = Mapping[str, Sequence[str]]  # what each site has, by its name
@@ -96,7 +96,7 @@ def _are_near(first: str, second: str) -> bool:
     short, long = sorted(map(bare_key, (first, second)), key=len)
     if short == long or (short.isdecimal() and short.lstrip("0") == long.lstrip("0")):
         return True
-    truths = [{"1": 1.0, "0": 0.0}.get(key, BOOLEANS.get(key)) for key in (short, long)]
+    truths = [TRUTHS.get(key) for key in (short, long)]
     if truths[0] is not None and truths[0] == truths[1]:
         return True
     if not (short.isalpha() and long.isalpha()):

@@ -19,3 +19,8 @@ def chance_of_earlier(early: Floats, late: Floats) -> float:
     ordered = np.sort(early)
     below = np.searchsorted(ordered, late, "left") + np.searchsorted(ordered, late, "right")
     return float(below.mean() / (2 * len(early)))
+
+
+def luck_of_earlier(early: Floats, late: Floats) -> float:
+    """Return Mann and Whitney's deviation of that chance, if both have the same distribution."""
+    return float(np.sqrt((len(early) + len(late) + 1) / (12 * len(early) * len(late))))

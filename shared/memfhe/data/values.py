@@ -10,6 +10,7 @@ UNSEEN = "the federation has not seen"  # in every note on a category's unknown 
 _TRUE = ("true", "yes", "t", "y", "ja", "oui", "sí", "wahr", "vrai", "verdadero", "checked")
 _FALSE = ("false", "no", "f", "n", "nein", "non", "falsch", "faux", "falso", "unchecked")
 BOOLEANS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
+TRUTHS = BOOLEANS | {"0": 0.0, "1": 1.0}  # with the digits too
 SEX = re.compile(r"(?i)sex|gender|geschlecht|g[eé]n(re|ero|ere)")
 
 

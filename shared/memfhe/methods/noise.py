@@ -30,9 +30,10 @@ Name = Literal["counts", "moments", "targets"]
 
 DELTA = 1e-5
 WEAK_EPSILON = 10  # beyond which the promise says little
+NO_NOISE = 5000  # an ε at which the noise changes no figure, and as which any greater one counts
 SHARES: Mapping[Name, float] = {"counts": 0.04, "moments": 0.36, "targets": 0.6}  # of ρ
 
-_LEAST_EPSILON, _NO_NOISE_TO_SPEAK_OF = 0.001, 5000
+_LEAST_EPSILON = 0.001
 _ONE = 1 << 16  # a feature of 1, as a whole number
 _ROWS_AT_ONCE = 4096  # so that no sum of products reaches 2^53, and doubles hold each exactly
 _MARGIN = 1e-7  # for OpenDP's rounding up of every cost
@@ -133,7 +134,7 @@ def epsilon_of(costs: Iterable[float]) -> float:
 @cache
 def rho_for(epsilon: float) -> float:
     """Return the most that noisy sums may cost together."""
-    limit = float(min(checked(epsilon), _NO_NOISE_TO_SPEAK_OF))
+    limit = float(min(checked(epsilon), NO_NOISE))
     most = _opendp().mod.binary_search(lambda rho: _epsilon([rho]) <= limit, (1e-12, limit))
     return float(most) * (1 - _MARGIN)
 

@@ -17,6 +17,8 @@ from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import DataError
 from memfhe.formats import Record
 
+DEVIATIONS = 1.96  # either side of an estimate, for an interval of 95 %
+
 Named = list[dict[str, Any]]
 """Each row has a value under the name of each of its answers."""
 

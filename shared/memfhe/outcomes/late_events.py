@@ -1,11 +1,9 @@
 """An event ends a follow-up early, so events that come last are likely the censored patients."""
 
-import math
-
 import numpy as np
 
 from memfhe.arrays import Array
-from memfhe.data.times import chance_of_earlier
+from memfhe.data.times import chance_of_earlier, luck_of_earlier
 from memfhe.remedies import option
 
 _LATE, _DEVIATIONS = 0.75, 2  # the chance that a censoring comes before an event, and its margin
@@ -17,7 +15,7 @@ def note_late_events(label: str, event: str, truth: Array) -> str | None:
     events, censored = (truth["time"][truth["event"] == had] for had in (True, False))
     if min(len(events), len(censored)) < _FEWEST:
         return None
-    luck = math.sqrt((len(truth) + 1) / (12 * len(events) * len(censored)))  # Mann and Whitney's
+    luck = luck_of_earlier(censored, events)
     if chance_of_earlier(censored, events) - _DEVIATIONS * luck < _LATE:
         return None
     return (

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from memfhe.arrays import Array, Floats, Integers
-from memfhe.outcomes.interface import Baseline, Counts
+from memfhe.outcomes.interface import DEVIATIONS, Baseline, Counts
 from memfhe.outcomes.smoothing import smoothed
 
 BANDS = 8
@@ -20,7 +20,6 @@ FOLLOWED = np.append((ENDS[:-1] + ENDS[1:]) / 2, 1)  # for how long, if censored
 
 _FEWEST = 5  # patients of either sort that a table is taken to have
 _LEAST = 0.02  # of a band's usual count
-_DEVIATIONS = 1.96
 
 
 def cells_of(times: Floats, events: Array) -> Integers:
@@ -77,11 +76,11 @@ class Earlier:
     def of(cls, baseline: Baseline, event: int, time: float) -> "Earlier":
         """A hazard never falls, so neither does the upper end of its interval."""
         hazards = baseline.hazards
-        ends = np.log(hazards) + _DEVIATIONS * np.array(baseline.doubts)
+        ends = np.log(hazards) + DEVIATIONS * np.array(baseline.doubts)
         highest = np.exp(np.minimum.accumulate(ends[::-1])[::-1])
         ratio = np.interp(time, ENDS[1:], highest) / np.interp(time, ENDS[1:], hazards)
         power = np.interp(time, ENDS, [0, *hazards]) / hazards[-1]
-        return cls(event, float(power), max(math.log(ratio), 0) / _DEVIATIONS)
+        return cls(event, float(power), max(math.log(ratio), 0) / DEVIATIONS)
 
     def probabilities(self, by_horizon: Floats) -> Floats:
         spared = by_horizon[:, 1 - self.event] ** self.power
@@ -90,7 +89,7 @@ class Earlier:
     def intervals(self, bounds: Floats, by_horizon: Floats) -> Floats:
         """Add the power's doubt to that of the risks, in squares and in the log of the hazard."""
         ends, middle = (_log_hazard(some[:, 1 - self.event]) for some in (bounds, by_horizon))
-        reach = np.hypot(ends - middle[:, None], _DEVIATIONS * self.doubt)
+        reach = np.hypot(ends - middle[:, None], DEVIATIONS * self.doubt)
         spared = np.exp(-self.power * np.exp(middle[:, None] + reach * [1, -1]))
         return self._both(1 - spared[:, ::-1], spared)
 

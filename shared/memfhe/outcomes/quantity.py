@@ -54,9 +54,13 @@ class Measurement(Record):
     def width(self) -> float:
         return self.usual[1] - self.usual[0]
 
+    @property
+    def decimals(self) -> int:
+        """So many give a value to about a thousandth of the usual range."""
+        return max(2 - math.floor(math.log10(self.width)), 0)
+
     def rounded(self, value: float) -> str:
-        """Write a value to about a thousandth of the usual range."""
-        return f"{value:z.{max(2 - math.floor(math.log10(self.width)), 0)}f}"
+        return f"{value:z.{self.decimals}f}"
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,14 @@ from memfhe.errors import DataError, InputError
 from memfhe.formats import Record
 from memfhe.outcomes import life_table
 from memfhe.outcomes.classes import Classes
-from memfhe.outcomes.interface import Baseline, Contributions, Counts, about, check_one_each
+from memfhe.outcomes.interface import (
+    Baseline,
+    Contributions,
+    Counts,
+    Outcome,
+    about,
+    check_one_each,
+)
 from memfhe.outcomes.life_table import FOLLOWED, SHAPE, Earlier
 from memfhe.remedies import option
 
@@ -171,3 +178,15 @@ class TimeToEvent(Classes):
         assert self.baseline is not None
         times, hazards = life_table.ENDS * self.follow_up.horizon, [0, *self.baseline.hazards]
         return [(t, -math.expm1(-h)) for t, h in zip(times.tolist(), hazards, strict=True)]
+
+
+def earlier_of(outcome: Outcome, time: float | None) -> Earlier | None:
+    """Check the option `at`, and return what it takes, unless risks are by the horizon."""
+    if time is None:
+        return None
+    if not isinstance(outcome, TimeToEvent):
+        raise InputError(
+            f"{option('at')} is for a time to an event, and this model predicts {outcome.title}"
+        )
+    earlier = outcome.earlier(time)
+    return earlier if time < outcome.follow_up.horizon else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from memfhe.arrays import Floats, Integers
 from memfhe.data.names import label_key
-from memfhe.data.values import BOOLEANS
+from memfhe.data.values import TRUTHS
 from memfhe.data.vocabulary import OTHERS
 from memfhe.settings.codebook.record import Entry
 from memfhe.settings.glossary import Term
@@ -20,7 +20,6 @@ from memfhe.study.exported import ExportedModel
 _STEPS, _BEYOND = 30, 3  # across a number's usual range, and past either end of it
 _LONGEST_SCALE = 4
 _COLUMNS_AT_ONCE = 64
-_TRUTHS = BOOLEANS | {"0": 0.0, "1": 1.0}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +79,7 @@ class Curve:
         if values := self.entry.values:
             words = [meanings.get(v, "any other" if v == OTHERS else v) for v in values]
         else:
-            said = {_TRUTHS.get(label_key(code)): word for code, word in meanings.items()}
+            said = {TRUTHS.get(label_key(code)): word for code, word in meanings.items()}
             words = [said.get(0, "no"), said.get(1, "yes")]
         return [None if math.isnan(cell) else words[int(cell)] for cell in cells]
 

@@ -7,11 +7,12 @@ import numpy as np
 from memfhe.arrays import Array, Floats
 from memfhe.data.coding import code_rows
 from memfhe.methods.interface import Method
+from memfhe.methods.noise import NO_NOISE
 from memfhe.metrics.sample import Sample
 from memfhe.metrics.uncertainty import Gain
 from memfhe.settings.codebook.record import Codebook
 from memfhe_party.simulation.experiment import Experiment
-from memfhe_party.simulation.fold import DRAWS, NO_NOISE, draw
+from memfhe_party.simulation.fold import DRAWS, draw
 from memfhe_party.simulation.outcomes.checks import check_labels, check_sites, note_repeats
 from memfhe_party.simulation.outcomes.divisions import TrainAndTest, divisions, in_two_classes
 from memfhe_party.simulation.outcomes.judges import Judge, judge_of

@@ -25,14 +25,13 @@ from memfhe.methods.private.gaps import choose_gaps, moments_with_marks, penalty
 from memfhe.methods.private.regression import Spread, denoised
 from memfhe.methods.private.sketch import Sketch
 from memfhe.methods.private.summary import Added, PrivateSummary, of_counts
-from memfhe.outcomes.interface import Baseline, Counts, Outcome
+from memfhe.outcomes.interface import DEVIATIONS, Baseline, Counts, Outcome
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
 from memfhe.settings.rows import AVERAGE, check_rows
 from memfhe.summaries.noisy_moments import DIGITS, Number, Triangle, as_matrix, as_triangle
 
 ENOUGH = 3  # patients in the rarest class, in units of the noise
-_DEVIATIONS = 1.96  # either side of an estimate, for an interval of 95 %
 _FEWEST = 10  # that a class is taken to have
 _FAVOUR = 0.15  # the power of a class's count by which rare ones are favoured
 
@@ -197,7 +196,7 @@ class PrivateHiding(Hiding):
 
     def intervals(self, features: Floats) -> Bounding:
         """Voters with only a share of the patients have wider margins than all would."""
-        margins = _DEVIATIONS * np.sqrt(self.spread.variances(features))
+        margins = DEVIATIONS * np.sqrt(self.spread.variances(features))
 
         def bounds(sums: Integers) -> Floats:
             estimates, share = self._per_patient(sums)

@@ -12,7 +12,7 @@ from memfhe.data.names import column_key, items_in, label_key, listing
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.patients import FEWEST_PATIENTS
 from memfhe.data.times import DAYS_IN, timed_labels
-from memfhe.data.values import BOOLEANS
+from memfhe.data.values import TRUTHS
 from memfhe.errors import DataError, InputError
 from memfhe.outcomes.late_events import note_late_events
 from memfhe.outcomes.time_to_event import FEWEST_REACHING, ON_COMPETING_RISKS
@@ -23,7 +23,6 @@ from memfhe.settings.codebook.redcap import Line
 
 _HAD_IT = re.compile(r"(?<![a-z])(dead|died|death|deceased|event|relapsed?|recurr\w+|failed)")
 _SPARED = re.compile(r"alive|living|cens|surviv|^no|free")
-_TRUTHS = BOOLEANS | {"0": 0.0, "1": 1.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,11 +121,7 @@ class Endpoint:
     def _event(self, label: Line) -> str:
         """Take the chosen value, or else the one that plainly says that the event has happened."""
         codes = [code for code, _ in label.values]
-        if len(codes) != 2:
-            raise DataError(
-                f"{label.name!r} needs two values, the event and censored, and has "
-                f"{listing(codes)}. {option('recode')} can merge them, but {ON_COMPETING_RISKS}"
-            )
+        marks.check_two_values(repr(label.name), codes)
         if self.event is not None:
             key = label_key(str(self.event))
             had = [key in map(label_key, pair) for pair in label.values]
@@ -135,9 +130,9 @@ class Endpoint:
             had = [bool(_HAD_IT.search(word) and not _SPARED.search(word)) for word in words]
             if not any(had) and sum(spared := [bool(_SPARED.search(w)) for w in words]) == 1:
                 had = [not own for own in spared]
-            if {*map(_TRUTHS.get, words)} == {0, 1}:
+            if {*map(TRUTHS.get, words)} == {0, 1}:
                 negated = re.search(r"cens|alive|surviv|free", label.name.lower())
-                had = [bool(_TRUTHS[word]) and not negated for word in words]
+                had = [bool(TRUTHS[word]) and not negated for word in words]
         if sum(had) != 1:
             raise DataError(
                 f"{label.name!r} has the values {listing(codes)}; say which of them is the event, "

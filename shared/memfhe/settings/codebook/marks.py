@@ -64,11 +64,7 @@ class Marks(NamedTuple):
         if EVENT not in self.lines:
             return None
         label, time = self.lines[EVENT], self.lines[HORIZON]
-        if len(classes) != 2:
-            raise DataError(
-                f"{label.place}: {label.name!r} needs two values, the event and censored, and has "
-                f"{listing(classes)}. {option('recode')} can merge them, but {ON_COMPETING_RISKS}"
-            )
+        check_two_values(f"{label.place}: {label.name!r}", classes)
         spelt = {label_key(word): code for code, word in label.values if code in classes}
         spelt |= {label_key(code): code for code in classes}
         if (event := spelt.get(label_key(_given(label)))) is None:
@@ -81,6 +77,15 @@ class Marks(NamedTuple):
         columns = tuple(line.name for line in self.times)
         fields = {"columns": columns, "event": event, "unit": unit, "usual": time.usual}
         return FollowUp(horizon=_horizon(time), **fields)
+
+
+def check_two_values(label: str, values: Sequence[str]) -> None:
+    """Refuse an event's column that has another number of values. `label` names it."""
+    if len(values) != 2:
+        raise DataError(
+            f"{label} needs two values, the event and censored, and has {listing(values)}. "
+            f"{option('recode')} can merge them, but {ON_COMPETING_RISKS}"
+        )
 
 
 def unit_of(words: str) -> str:

@@ -14,8 +14,9 @@ import numpy as np
 from memfhe.arrays import Array, Floats
 from memfhe.errors import InputError
 from memfhe.methods.private.method import Private
+from memfhe.outcomes.interface import DEVIATIONS
 from memfhe.remedies import option
-from memfhe.study.counting.interface import BANDS, CLEAR, DEVIATIONS, Bands, Estimate, Pooled
+from memfhe.study.counting.interface import BANDS, CLEAR, Bands, Estimate, Pooled
 
 BAND_WIDTH = 0.6  # in the logit; the outer two bands are open
 # If the log odds rise by r across a band, an event outranks another patient in it with the chance

@@ -17,7 +17,6 @@ from memfhe.study.validation import Validation
 from memfhe.summaries.noisy_moments import DIGITS
 
 BANDS = 8
-DEVIATIONS = 1.96  # either side of a figure, for an interval of 95 %
 CLEAR = 2  # deviations of its noise, which a count needs for a figure to rest on it
 
 

@@ -19,8 +19,9 @@ import numpy as np
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.crypto.scales import WEIGHT_SCALE
 from memfhe.methods.private.hiding import PrivateHiding
+from memfhe.outcomes.interface import DEVIATIONS
 from memfhe.outcomes.quantity import Quantity
-from memfhe.study.counting.interface import BANDS, CLEAR, DEVIATIONS, Bands, Estimate, Pooled
+from memfhe.study.counting.interface import BANDS, CLEAR, Bands, Estimate, Pooled
 from memfhe.summaries.noisy_moments import as_matrix
 
 _MIDDLES = np.array([-4, -2.2, -1.2, -0.4, 0.4, 1.2, 2.2, 4])  # in deviations of the estimates

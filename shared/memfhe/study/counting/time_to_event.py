@@ -14,9 +14,10 @@ import numpy as np
 
 from memfhe.arrays import Array, Floats
 from memfhe.methods.private.method import Private
+from memfhe.outcomes.interface import DEVIATIONS
 from memfhe.outcomes.time_to_event import TimeToEvent
 from memfhe.study.counting.classes import BAND_WIDTH, SPANS, PooledRisks, RiskBands, bounded
-from memfhe.study.counting.interface import DEVIATIONS, Estimate, Pooled
+from memfhe.study.counting.interface import Estimate, Pooled
 
 _UNLIKE = 0.1  # the deviation of the log of a weight, between a site's curve and the federation's
 
