@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.tools.measure import memfhe, resident_bytes
 from benchmarks.tools.report import Report
 from memfhe.crypto.summed import envelopes
-from memfhe.crypto.summed.parameters import MAX_ROWS
+from memfhe.crypto.summed.parameters import MAX_LABEL_ROWS
 from memfhe.crypto.votes import Shape
 from memfhe_cli.timing.offline import offline_cloud
 from memfhe_cli.timing.seconds import hidden_seconds, median_seconds
@@ -51,7 +51,7 @@ def cloud_alone(report: Report) -> None:
         ]
     found = dict(zip(cases, np.median(rounds, axis=0), strict=True))
     lines = [[name, f"{a:.3f}", f"{b:.3f}", f"{a / b:.2f}"] for name, (a, b) in found.items()]
-    size = envelopes.request(shape(MAX_ROWS)).size / MAX_ROWS
+    size = envelopes.request(shape(MAX_LABEL_ROWS)).size / MAX_LABEL_ROWS
     note = f"By default, 2 classes and 4 parties. A full block has {size:.0f} bytes a row."
     report.table(["The cloud's time", "Seconds", "Beside", "Ratio"], lines, note)
 

@@ -39,7 +39,7 @@ class _Received:
     def digest(self) -> str:
         return request_digest(self.content)
 
-    def _pack(self, key_id: str, settings: str, rows: int, ciphertexts: bytes) -> bytes:
+    def _pack(self, key_id: str | None, settings: str, rows: int, ciphertexts: bytes) -> bytes:
         """Make a vote that names the very bytes that it is on, for the cloud to compare."""
         header = VoteHeader(
             user=self.user, key_id=key_id, settings=settings, rows=rows, request=self.digest
@@ -141,7 +141,7 @@ class HiddenBallot(_Received):
         asked, request = HiddenHeader.unpack_view(self.content, "the request")
         assert basis.voting.weights is not None
         ciphertexts = weigh_rows(self.shape(basis.consented), request, basis.voting.weights)
-        return self._pack(asked.key_id, asked.settings, asked.rows, ciphertexts)
+        return self._pack(None, asked.settings, asked.rows, ciphertexts)
 
 
 Ballot = ShownBallot | HiddenBallot

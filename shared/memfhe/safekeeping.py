@@ -16,7 +16,7 @@ KEPT_DAYS = 7  # after the last change to a batch's journal or a job's files
 _KEPT_SECONDS = KEPT_DAYS * 86_400
 _SECRETS = (
     *("identity.key", "tls.key", "sealing.key", "authority.key", "cluster/tls.key"),
-    *("secret.key", "second-secret.key", "api-token"),
+    *("secret.key", "second-secret.key", "third-secret.key", "api-token"),
     *("model.npz", "training.json", "budget.json", "adaptation.json"),
 )
 _JOURNALS = ("state/batches/*.jsonl", "state/batches/.*.partial")

@@ -200,14 +200,13 @@ class Batch:
         block, count = self._rows[rows.start : rows.stop], len(rows) * setup.copies
         deadline = self._pace.deadline(count)
         try:
-            # The key is looked up each time, so that one that has been replaced is not used again.
-            keyring = self._connection.keyring
-            key = await asyncio.to_thread(keyring.secret_key, setup.circuit.keys_of)
+            key = await self._connection.key_for(setup)
         except MemfheError as error:
             return Attempt(error)
         with self._connection.query(setup, key) as query:
             try:
-                found = await query.run(block, deadline, partial(self._on_votes, count))
+                alone = len(rows) == len(self._rows)
+                found = await query.run(block, deadline, partial(self._on_votes, count), alone)
             except MemfheError as error:
                 error.query_id, attempt = query.id, Attempt(error, len(rows), query.failures)
                 self._on_query(query.id, error.code, [])

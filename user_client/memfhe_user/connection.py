@@ -73,8 +73,16 @@ class Connection:
         ):
             raise Waiting(reason)
 
+    async def key_for(self, setup: QuerySetup) -> SecretKey | None:
+        """Return the lasting key that a query needs. It is looked up each time, so that one that
+        has been replaced is not used again. A kit with a passphrase asks nothing without that."""
+        if circuit := setup.key_circuit:
+            return await asyncio.to_thread(self.keyring.secret_key, circuit)
+        await asyncio.to_thread(self.keyring.unlock)
+        return None
+
     @contextmanager
-    def query(self, setup: QuerySetup, key: SecretKey) -> Iterator[Query]:
+    def query(self, setup: QuerySetup, key: SecretKey | None) -> Iterator[Query]:
         """Yield a query that the cloud is told to forget when the block ends."""
         query = Query(
             self.kit, self._peers, self._key_delivery, self._blocks, setup, key, self.timeout

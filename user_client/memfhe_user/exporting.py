@@ -4,7 +4,6 @@ The sums for such a row are the parties' weights for that feature, added up unde
 user learns no party's own part, and nothing that any user who gets risks could not work out.
 """
 
-import asyncio
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +24,7 @@ async def read_out(connection: Connection) -> ExportedModel:
     units, classes = np.eye(len(exportable(federation).means)), federation.settings.classes
     options = QueryOptions(quorum=len(federation.parties), release="scores")
     setup = replace(QuerySetup.of(options, federation), exports=True)
-    key = await asyncio.to_thread(connection.keyring.secret_key, setup.circuit.keys_of)
+    key = await connection.key_for(setup)
     size = setup.circuit.rows_per_query(setup.shape(len(units)))
     sums, models, spent = [], set(), []
     for start in range(0, len(units), size):

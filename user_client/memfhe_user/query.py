@@ -4,7 +4,7 @@ import asyncio
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
@@ -25,6 +25,7 @@ from memfhe_user.query_setup import QuerySetup
 from memfhe_user.questions import Hidden, Question, Shown
 from memfhe_user.retries import Late, Stalled
 from memfhe_user.showing import Behind, catch_up, check_may_see
+from memfhe_user.silence import QUIET_SECONDS, await_silence
 
 _FIRST_CONTACT_PATIENCE = 10  # seconds; enough for the cloud to restart
 _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
@@ -44,9 +45,10 @@ class Query:
         key_delivery: KeyDelivery,
         blocks: Executor,
         setup: QuerySetup,
-        key: SecretKey,
+        key: SecretKey | None,
         timeout: float,
     ) -> None:
+        """Take the user's lasting `key`, unless the query is for scores."""
         self._kit, self._peers, self._key_delivery, self._blocks = kit, peers, key_delivery, blocks
         self._setup, self._key, self._cloud = setup, key, setup.federation.cloud
         self.id, self._timeout = secrets.token_hex(16), timeout
@@ -58,9 +60,12 @@ class Query:
         self.failures: dict[str, MemfheError] = {}  # of the parties that gave no receipt
 
     async def run(
-        self, rows: Array, deadline: float, on_votes: Callable[[float], object]
+        self, rows: Array, deadline: float, on_votes: Callable[[float], object], alone: bool = False
     ) -> Prediction:
-        """Ask about the rows. Tell `on_votes` how long the votes took, unless a party was late."""
+        """Ask about the rows. Tell `on_votes` how long the votes took, unless a party was late.
+
+        Someone waits for a few rows that are asked `alone`, so those do not wait for a hung party.
+        """
         setup, question = self._setup, await self._prepare(rows, deadline)
         self._bytes["request"] = len(question.body)
         self._bytes["vote"] = setup.circuit.vote_bytes(question.shape)
@@ -72,8 +77,8 @@ class Query:
                 await self._deliver_key(self._cloud, self._timeout, _FIRST_CONTACT_PATIENCE)
                 await self._open(question, deadline)
         with self._stage("vote"):
-            await self._gather_votes(question, deadline)
-        if self._party_seconds and Late not in map(type, self.failures.values()):
+            await self._gather_votes(question, deadline, alone and question.shape.rows <= _FEW_ROWS)
+        if self._party_seconds and not any(isinstance(f, Late) for f in self.failures.values()):
             on_votes(max(self._party_seconds.values()))
         # No more votes will come, so the cloud need not wait for the deadline.
         status = await self._last_word(f"POST {self._path}/close" if self.failures else None)
@@ -81,13 +86,13 @@ class Query:
             share = results.voters_share(status, setup, self.receipts)
             with self._stage("encrypt"):
                 answer = partial(question.digits, share=share)
-                digits = await asyncio.to_thread(results.opened, status, answer)
+                digits = await asyncio.to_thread(results.opened, status, setup, answer)
             self._bytes["digits"] = len(digits)
             status = await self._last_word(f"PUT {self._path}/digits", digits)
         return self._prediction(question, status)
 
     async def _prepare(self, rows: Array, deadline: float) -> Question:
-        if not self._setup.circuit.hides_rows:
+        if self._key and not self._setup.circuit.hides_rows:
             return Shown(self._setup, self._key, rows, deadline)
         with self._stage("encrypt"):
             thread = self._blocks if len(rows) * self._setup.copies > _FEW_ROWS else None
@@ -100,7 +105,7 @@ class Query:
         held = results.held_classes(status, setup)
         share = results.voters_share(status, setup, self.receipts)
         with self._stage("decrypt"):
-            found = results.opened(status, partial(question.decrypt, held=held, share=share))
+            found = results.opened(status, setup, partial(question.decrypt, held=held, share=share))
         unavailable, notes = results.unavailable_classes(held, setup), []
         left_out = [name for name in setup.federation.parties if name not in setup.parties]
         if left_out and (setup.hidden or not unavailable):  # or else the warning tells of it
@@ -136,7 +141,7 @@ class Query:
 
     async def _open(self, question: Question, deadline: float) -> None:
         request = bodies.OpenQuery(
-            key_id=self._key.public.id,
+            key_id=self._key.public.id if self._key else None,
             settings=self._setup.federation.settings.digest,
             rows=question.shape.rows,
             parties=self._setup.parties,
@@ -161,26 +166,44 @@ class Query:
             await send(timeout=left, patience=patience)
 
     async def _deliver_key(self, member: Member, timeout: float, patience: float) -> None:
-        circuit = self._setup.circuit.keys_of
-        await self._key_delivery.ensure(member, circuit, self._key.public, timeout, patience)
+        if key := self._key:
+            circuit = self._setup.circuit.keys_of
+            await self._key_delivery.ensure(member, circuit, key.public, timeout, patience)
 
-    async def _gather_votes(self, question: Question, deadline: float) -> None:
+    async def _gather_votes(self, question: Question, deadline: float, hurried: bool) -> None:
         """Ask all parties at once. Past the deadline, wait only as long as the cloud does, which
         keeps a query open while a vote is still arriving over a slow link."""
         timeout = deadline + bodies.transfer_seconds(len(question.body) + self._bytes["vote"])
-        end = time.monotonic() + deadline
-        async with self._checking(timeout, min(_CHECK_SECONDS, deadline / 4)) as checks:
-            names = self._setup.parties
-            work = (self._ask(name, question, timeout, checks.get(name)) for name in names)
-            async with in_background(*work) as asks:
-                done, pending = await asyncio.wait(asks, timeout=end - time.monotonic())
-                while pending and (await self._status(f"GET {self._path}")).state == "open":
-                    _, pending = await asyncio.wait(pending, timeout=0.5)
-                for name, ask in zip(names, asks, strict=True):
-                    if ask in done:
-                        ask.result()
-                    elif name not in self._party_seconds:
-                        self.failures[name] = Late(f"{name} did not answer in {deadline:.3g} s")
+        end, names = time.monotonic() + deadline, self._setup.parties
+        asks: dict[str, asyncio.Task[None]] = {}
+        async with (
+            in_background(*([self._give_up_on_hung(asks)] if hurried else [])),
+            self._checking(timeout, min(_CHECK_SECONDS, deadline / 4)) as checks,
+            in_background(
+                *(self._ask(n, question, timeout, checks.get(n)) for n in names)
+            ) as tasks,
+        ):
+            asks.update(zip(names, tasks, strict=True))
+            done, pending = await asyncio.wait(tasks, timeout=end - time.monotonic())
+            while pending and (await self._status(f"GET {self._path}")).state == "open":
+                _, pending = await asyncio.wait(pending, timeout=0.5)
+            for name, ask in asks.items():
+                if ask in done and not ask.cancelled():
+                    ask.result()
+                elif name not in self._party_seconds and not ask.cancelled():
+                    self.failures[name] = Late(f"{name} did not answer in {deadline:.3g} s")
+
+    async def _give_up_on_hung(self, asks: Mapping[str, asyncio.Task[None]]) -> None:
+        async def watch(name: str) -> None:
+            party = self._setup.federation.parties[name]
+            if silent := await await_silence(
+                self._peers, party, lambda: name not in {*self.receipts, *self.failures}
+            ):
+                self.failures[name] = silent
+                asks[name].cancel()
+
+        await asyncio.sleep(QUIET_SECONDS)
+        await asyncio.gather(*map(watch, self._setup.parties))
 
     @asynccontextmanager
     async def _checking(self, timeout: float, wait: float) -> AsyncIterator[dict[str, Check]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.crypto.interface import Circuit
+from memfhe.crypto.names import ArgminName
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError
 from memfhe.protocol.members.federation import Federation
@@ -57,6 +58,11 @@ class QuerySetup(Answering):
         the parties' models then do too, and the earlier rows are asked again."""
         hiding = self.federation.hiding
         return hiding.digest if hiding and self.hidden else None
+
+    @property
+    def key_circuit(self) -> ArgminName | None:
+        """A query needs the user's keys for this circuit. One for scores needs none."""
+        return self.circuit.keys_of if self.release == "labels" else None
 
     def shape(self, rows: int) -> Shape:
         return self.federation.shape(rows, len(self.parties), self.release)

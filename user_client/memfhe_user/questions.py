@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Collection
+from functools import partial
 
 from memfhe.arrays import Array
 from memfhe.crypto.keys import SecretKey
@@ -50,19 +51,20 @@ class Shown:
 
 
 class Hidden:
-    """This question has the rows' features under the user's key."""
+    """This question has the rows' features under a key of its own. Labels are compared under the
+    user's lasting `key`, and scores need none."""
 
     route = "hidden"
 
-    def __init__(self, setup: QuerySetup, key: SecretKey, rows: Array, deadline: float) -> None:
+    def __init__(
+        self, setup: QuerySetup, key: SecretKey | None, rows: Array, deadline: float
+    ) -> None:
         from memfhe.crypto.summed import protocol  # which loads SEAL
 
         assert setup.hiding_digest is not None
-        assert isinstance(key, PackedKey)
         features, self._scoring = (rows, Scoring(setup)) if setup.exports else prepare(setup, rows)
-        self.key, self.shape, self._steps = key, setup.shape(len(features)), protocol
+        self._key, self.shape = key, setup.shape(len(features))
         header = HiddenHeader(
-            key_id=key.public.id,
             settings=setup.method.settings.digest,
             population=setup.hiding_digest,
             parties=self.shape.parties,
@@ -71,20 +73,27 @@ class Hidden:
             deadline_seconds=deadline,
             export=setup.exports,
         )
-        self.body = header.pack(protocol.encrypt_rows(key, self.shape, features))
+        own_key, request = protocol.encrypt_rows(self.shape, features)
+        self._sums = partial(protocol.decrypt_sums, own_key, self.shape)
+        self.body = header.pack(request)
         self.digest = request_digest(self.body)
 
     def digits(self, reply: bytes, share: float = 1) -> bytes:
         """Answer the masked sums. `share` is as `voters_share` gives it, here and in `decrypt`."""
+        from memfhe.crypto.summed.digits import encrypt_digits  # which makes the packed ring
+
+        assert isinstance(self._key, PackedKey)
         scoring, decision = self._scoring, self._scoring.setup.decision
         offsets = decision.offsets(scoring.own, share) if decision else scoring.favour_at(share)
-        return self._steps.encrypt_digits(self.key, self.shape, reply, offsets)
+        return encrypt_digits(self._key, self.shape, self._sums(reply), offsets)
 
     def decrypt(self, result: bytes, held: Collection[int], share: float = 1) -> Scored:
-        if self.shape.release == "labels":
-            return Scored(self._steps.decrypt_labels(self.key, self.shape, result))
-        sums = self._steps.decrypt_sums(self.key, self.shape, result)
-        return self._scoring.read(sums, held, share)
+        if self.shape.release == "scores":
+            return self._scoring.read(self._sums(result), held, share)
+        from memfhe.crypto.summed.digits import decrypt_labels
+
+        assert isinstance(self._key, PackedKey)
+        return Scored(decrypt_labels(self._key, self.shape, result))
 
 
 Question = Shown | Hidden

@@ -13,6 +13,9 @@ from memfhe_user.retries import QueryFailed, Undecryptable
 
 T = TypeVar("T")
 
+_REPLACE_KEY = (
+    ". Run `memfhe keygen --replace` before you ask again, or the cloud may learn about your key"
+)
 _LEAST_SHARE, _MOST_SHARE = 0.05, 50  # beyond which rounding, or the greatest offset, would decide
 _MOST_OF_A_PART = 1.1  # that some of the parties can have, with the noise, if the file counts all
 
@@ -71,15 +74,13 @@ def voters_share(
     return share
 
 
-def opened(status: QueryStatus, read: Callable[[bytes], T]) -> T:
+def opened(status: QueryStatus, setup: QuerySetup, read: Callable[[bytes], T]) -> T:
     """Return what `read` makes of the cloud's ciphertexts."""
     try:
         return read(base64.b64decode(status.result or "", validate=True))
     except ValueError as error:
-        raise Undecryptable(
-            f"the cloud's result is unusable: {error}. Run `memfhe keygen --replace` before you "
-            "ask again, or the cloud may learn about your key"
-        ) from None
+        advice = _REPLACE_KEY if setup.key_circuit else ""
+        raise Undecryptable(f"the cloud's result is unusable: {error}{advice}") from None
 
 
 def held_classes(status: QueryStatus, setup: QuerySetup) -> list[int]:

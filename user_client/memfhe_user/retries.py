@@ -29,6 +29,10 @@ class Late(errors.UnavailableError):
     """A party did not answer before the deadline."""
 
 
+class Silent(Late):
+    """A party seems to hang. Only a request that is one small query gives up on it so soon."""
+
+
 class Retry(IntEnum):
     """These run from mild to grave. When several queries fail together, the gravest decides."""
 
@@ -89,7 +93,7 @@ class Review:
     retry: Retry = Retry.NONE
     error: errors.MemfheError | None = None  # the gravest
     late: Set[str] = frozenset()
-    unwilling: Set[str] = frozenset()  # they refuse by their own policy, so waiting is no use
+    unwilling: Set[str] = frozenset()  # they refuse by policy, or hang, so waiting is no use
 
 
 def review_pass(attempts: list[Attempt], *, spare: int, revised: bool) -> Review:
@@ -100,5 +104,5 @@ def review_pass(attempts: list[Attempt], *, spare: int, revised: bool) -> Review
         return {name for attempt in attempts for name in attempt.parties(kind)}
 
     worst = max(attempts, key=gravity, default=Attempt(None))
-    unwilling = set() if revised else parties(errors.ForbiddenError)
+    unwilling = parties(Silent) | (set() if revised else parties(errors.ForbiddenError))
     return Review(gravity(worst)[0], worst.error, parties(Late), unwilling)

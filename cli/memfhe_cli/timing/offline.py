@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from memfhe.arrays import Integers
-from memfhe.crypto.circuits import circuit_named
+from memfhe.crypto.circuits import circuit_named, installed_circuits
 from memfhe.crypto.interface import Plan, VotePart
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.names import DEFAULT_NAME, ArgminName, CircuitName
@@ -44,7 +44,9 @@ class OfflineCloud:
 
     def run(self, tasks: Sequence[Task], name: CircuitName) -> tuple[list[bytes], float]:
         """Run some plans side by side, and return their results and the seconds for them all."""
-        key = replace(self._keys_for(circuit_named(name).keys_of)[1], circuit=name)
+        key = None
+        if any(plan.needs_key for plan, _, _ in tasks):
+            key = replace(self._keys_for(circuit_named(name).keys_of)[1], circuit=name)
 
         async def run_one(plan: Plan, shape: Shape, parts: Parts) -> bytes:
             async def read(part: VotePart) -> bytes:
@@ -82,7 +84,8 @@ class OfflineCloud:
 def offline_cloud(shape: Shape) -> Iterator[OfflineCloud]:
     """Run a cloud with fresh keys, and a worker on each core."""
     with tempfile.TemporaryDirectory(prefix="memfhe-") as folder, asyncio.Runner() as loop:
-        workers = LocalWorkers(shape, available_cores(), CloudConfig.job_seconds)
+        ahead = [circuit.name for circuit in installed_circuits()]
+        workers = LocalWorkers(shape, available_cores(), CloudConfig.job_seconds, ahead)
         stack, cloud = AsyncExitStack(), OfflineCloud(shape, Path(folder), loop, workers)
         loop.run(stack.enter_async_context(workers.running(cloud.scheduler.dispatch)))
         try:

@@ -15,7 +15,7 @@ from memfhe.crypto.circuits import HIDING_CIRCUIT
 from memfhe.crypto.names import ArgminName
 from memfhe.crypto.packed.keys import SecretKey
 from memfhe.crypto.rehearsal import Task
-from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
+from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from, sums_from
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.errors import MemfheError
 from memfhe.methods.hiding import clear_sums
@@ -50,13 +50,12 @@ def median_seconds(cloud: OfflineCloud, shape: Shape, circuit: ArgminName) -> fl
 
 def hidden_seconds(cloud: OfflineCloud, shape: Shape) -> float:
     """Time hidden rows over both of the cloud's steps, without the user's step between them."""
-    random, key = np.random.default_rng(0), cloud.secret_key(HIDING_CIRCUIT.keys_of)
-    assert isinstance(key, SecretKey)
+    random = np.random.default_rng(0)
     features = random.normal(0, shape.width**-0.5, (shape.rows, shape.width))
     weights = random.integers(-100, 100, (shape.parties, shape.classes, shape.width))
     with threadpool_limits(1, "blas"):  # or its threads still spin when the clock starts
         sums = clear_sums(features, weights.sum(axis=0))
-    queries = list(encrypted_votes(key, shape, features, weights))
+    queries = list(encrypted_votes(shape, features, weights))
 
     def once(copies: int = 1) -> float:
         steps: list[float] = []
@@ -66,7 +65,13 @@ def hidden_seconds(cloud: OfflineCloud, shape: Shape) -> float:
             steps.append(seconds)
             return results
 
-        labels = labels_from(key, queries[:1] * copies + queries[1:], range(shape.classes), run)
+        asked = queries[:1] * copies + queries[1:]
+        if shape.release == "scores":
+            labels = sums_from(asked, run).argmax(axis=1)
+        else:
+            key = cloud.secret_key(HIDING_CIRCUIT.keys_of)
+            assert isinstance(key, SecretKey)
+            labels = labels_from(key, asked, range(shape.classes), run)
         if np.any(sums.max(axis=1) - sums[np.arange(shape.rows), labels[-shape.rows :]] > 2):
             raise MemfheError(f"the {HIDING_CIRCUIT.name} circuit gave a wrong label")
         return sum(steps)

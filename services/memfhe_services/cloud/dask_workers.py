@@ -89,6 +89,13 @@ class DaskWorkers:
         self._jobs_by_key: Counter[str] = Counter()
         self._sending = asyncio.Lock()
 
+    @property
+    def lacking(self) -> bool:
+        return not self.slots
+
+    def wake(self) -> None:
+        """Do nothing, since a cluster's workers are started by others."""
+
     def running(self, on_change: Callable[[], None]) -> AbstractAsyncContextManager[object]:
         """Start without waiting, since the cloud takes votes while its cluster is away."""
         return in_background(self._stay_connected(on_change))

@@ -3,10 +3,10 @@
 import asyncio
 import logging
 import os
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
-from memfhe.crypto.circuits import PLAIN_CIRCUIT, circuit_named, installed_circuits
+from memfhe.crypto.circuits import PLAIN_CIRCUIT, circuit_named
 from memfhe.crypto.names import ArgminName
 from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
@@ -33,12 +33,16 @@ class _Worker(Child):
 
 
 class LocalWorkers:
-    """A worker takes jobs once the packed circuit is loaded. The tournament takes seconds to
-    compile, so half of the workers do that at a time, unless a job needs it sooner.
+    """A worker takes jobs once the packed circuit is loaded, and then loads the rest of those that
+    are wanted `ahead`. The tournament takes seconds to compile, so half of the workers do that at a
+    time, unless a job needs it sooner. With no circuit ahead, workers start when they are woken.
     """
 
-    def __init__(self, shape: Shape, count: int, job_seconds: float) -> None:
-        self._shape, self._count, self._job_seconds = shape, count, job_seconds
+    def __init__(
+        self, shape: Shape, count: int, job_seconds: float, ahead: Sequence[ArgminName]
+    ) -> None:
+        self._shape, self._count, self._job_seconds, self._ahead = shape, count, job_seconds, ahead
+        self._woken, self._have_started = asyncio.Event(), False
         self._alive: set[_Worker] = set()
         self._idle: list[_Worker] = []  # the latest used first, as its keys are likeliest loaded
         self._compiling = asyncio.Semaphore(max(count // 2, 1))
@@ -47,17 +51,26 @@ class LocalWorkers:
     def slots(self) -> int:
         return len(self._alive)
 
+    @property
+    def lacking(self) -> bool:
+        return self._have_started and not self._alive
+
+    def wake(self) -> None:
+        self._woken.set()
+
     @asynccontextmanager
     async def running(self, on_change: Callable[[], None]) -> AsyncIterator[None]:
-        """Start the workers, and wait until all of them take jobs."""
+        """Keep the workers going. If any circuit is wanted ahead, wait until all take jobs."""
         started = [asyncio.get_running_loop().create_future() for _ in range(self._count)]
         async with in_background(*(self._keep_one(first, on_change) for first in started)):
-            await asyncio.gather(*started)
+            if self._ahead:
+                self.wake()
+                await asyncio.gather(*started)
             yield
 
     async def warm_up(self) -> None:
         """Wait until nothing is left to compile."""
-        await asyncio.gather(*(w.warm_up(installed_circuits()[0].name) for w in self._alive))
+        await asyncio.gather(*(w.warm_up(name) for w in self._alive for name in self._ahead))
 
     async def run(self, task: WorkerTask) -> bytes:
         if not self._idle:
@@ -79,11 +92,13 @@ class LocalWorkers:
         return result
 
     async def _keep_one(self, started: asyncio.Future[None], on_change: Callable[[], None]) -> None:
+        await self._woken.wait()
         while True:
             try:
                 await self._live_once(started, on_change)
             except (ChildLost, SetupError, OSError) as error:
-                if not started.done():
+                self._have_started = True
+                if self._ahead and not started.done():
                     started.set_exception(SetupError(f"a worker could not start: {error}"))
                     return
             await asyncio.sleep(_RESPAWN_SECONDS)
@@ -94,6 +109,7 @@ class LocalWorkers:
         worker = _Worker(self._shape)
         try:
             await worker.warm_up(PLAIN_CIRCUIT.name)
+            self._have_started = True
             self._alive.add(worker)
             self._idle.append(worker)
             if not started.done():
@@ -101,7 +117,8 @@ class LocalWorkers:
             on_change()
             try:
                 async with self._compiling:
-                    await worker.warm_up(installed_circuits()[0].name)
+                    for circuit in self._ahead:
+                        await worker.warm_up(circuit)
             except SetupError as error:  # which each query on that circuit will fail with, too
                 logger.warning("a worker serves the packed circuit alone: %s", error)
             await worker.ended()

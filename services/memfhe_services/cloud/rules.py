@@ -40,6 +40,8 @@ def check_terms(terms: OpenQuery, federation: Federation, config: CloudConfig) -
     most = federation.release if circuit.hides_rows else "labels"
     if terms.release not in ("labels", most):
         raise ForbiddenError("scores are released only for hidden rows, and if the federation does")
+    if (terms.key_id is None) != (terms.release == "scores"):
+        raise InputError("a query for labels names an evaluation key, and one for scores none")
     check_size(circuit, shape_of(terms, federation.settings), config)
     other_roles = federation.by_name.keys() - federation.parties.keys()
     if named := other_roles.intersection(terms.parties):
@@ -68,7 +70,8 @@ def read_vote(content: bytes, party: str, classes: str, query: StoredQuery) -> l
     if header.user != query.owner:
         raise ForbiddenError(f"the query does not belong to {header.user}, who asked for the vote")
     require_same_settings("the vote", header.settings, query.terms.settings)
-    if header.key_id != query.terms.key_id:
+    circuit = circuit_named(query.terms.circuit)
+    if header.key_id != (None if circuit.hides_rows else query.terms.key_id):
         raise MismatchError("the vote is under another key than the query's")
     # Or a user could single out one party's vote, by sending the others rows of its choosing.
     if header.request != query.terms.request:
@@ -79,4 +82,4 @@ def read_vote(content: bytes, party: str, classes: str, query: StoredQuery) -> l
         raise InputError("a vote must say which classes its party has")
     if max(held) >= query.shape.classes:
         raise MismatchError(f"the vote names a class beyond the federation's {query.shape.classes}")
-    return circuit_named(query.terms.circuit).split_vote(query.shape, payload)
+    return circuit.split_vote(query.shape, payload)

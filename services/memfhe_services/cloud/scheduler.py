@@ -3,6 +3,8 @@
 The oldest query goes first, so that under overload queries finish one after another and not all at
 the end. A quick lane has up to half of the workers' time, and takes the query with the fewest rows
 first. So small requests do not wait for a batch, and cannot starve it either.
+
+Jobs that need no key are plain arithmetic. They run in this process, one at a time, in like order.
 """
 
 import asyncio
@@ -27,6 +29,13 @@ class Workers(Protocol):
     def slots(self) -> int:
         """Say how many jobs can run at once, at present."""
 
+    @property
+    def lacking(self) -> bool:
+        """Say whether there should be workers, and there are none."""
+
+    def wake(self) -> None:
+        """Take note that a query will need workers."""
+
     def running(self, on_change: Callable[[], None]) -> AbstractAsyncContextManager[object]:
         """Keep the pool going, and report whenever `slots` may have changed."""
 
@@ -40,7 +49,7 @@ class Work:
 
     plan: Plan
     shape: Shape
-    key: KeyFile
+    key: KeyFile | None  # which only a plan that `needs_key` has
     read: Callable[[VotePart], Awaitable[bytes]]
     result: asyncio.Future[bytes] = field(default_factory=asyncio.Future)
     lost: list[tuple[Job, int]] = field(default_factory=list)  # with the attempts so far
@@ -54,7 +63,7 @@ class Scheduler:
         self._queue: list[Work] = []  # the oldest first
         self._lead = 0.0  # how much more time the quick lane has had than the other
         self.jobs_done = 0
-        self._running: set[asyncio.Task[None]] = set()
+        self._running: dict[asyncio.Task[None], bool] = {}  # with whether each has a worker
 
     async def decide(self, work: Work) -> bytes:
         """Run a query's jobs, and return the encrypted labels. Cancelling withdraws the query."""
@@ -67,19 +76,23 @@ class Scheduler:
 
     def dispatch(self) -> None:
         """Fill the free workers. Call it whenever a vote or a worker has arrived."""
-        free = self._workers.slots - len(self._running)
+        self._fill(1, on_workers=False)
+        self._fill(self._workers.slots, on_workers=True)
+
+    def _fill(self, slots: int, on_workers: bool) -> None:
+        free = slots - [*self._running.values()].count(on_workers)
         chosen: list[tuple[Work, Job, int]] = []
-        while len(chosen) < free and (turn := self._next_turn()):
+        while len(chosen) < free and (turn := self._next_turn(on_workers)):
             chosen.append(turn)
         for work, job, attempts in chosen:
             threads = free // len(chosen)  # a lone job may use the cores that nobody else needs
             task = asyncio.create_task(self._run(work, job, attempts, threads, self._lane(work)))
-            self._running.add(task)
+            self._running[task] = on_workers
             task.add_done_callback(self._finished)
 
-    def _next_turn(self) -> tuple[Work, Job, int] | None:
+    def _next_turn(self, on_workers: bool) -> tuple[Work, Job, int] | None:
         for work in self._queue if self._lead > 0 else sorted(self._queue, key=_rows):
-            if work.result.done():
+            if work.result.done() or (work.key is not None) != on_workers:
                 continue
             if work.lost:
                 return work, *work.lost.pop()
@@ -96,8 +109,12 @@ class Scheduler:
         start = monotonic()
         try:
             inputs = [await work.read(i) if isinstance(i, VotePart) else i for i in job.inputs]
-            task = WorkerTask(work.key, work.shape, job.step, inputs, threads)
-            work.plan.record(job, await self._workers.run(task))
+            if work.key is None:
+                output = await asyncio.to_thread(job.step, work.shape, inputs)
+            else:
+                task = WorkerTask(work.key, work.shape, job.step, inputs, threads)
+                output = await self._workers.run(task)
+            work.plan.record(job, output)
             self.jobs_done += 1
         except Exception as error:
             if isinstance(error, ChildLost):
@@ -112,7 +129,7 @@ class Scheduler:
             work.result.set_result(result)
 
     def _finished(self, task: asyncio.Task[None]) -> None:
-        self._running.discard(task)
+        del self._running[task]
         if not task.cancelled():
             self.dispatch()
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 from prometheus_client import Counter, Gauge
 from starlette.requests import Request
 
-from memfhe.crypto.circuits import CIRCUITS, circuit_named, installed_circuits
+from memfhe.crypto.circuits import CIRCUITS, HIDING_CIRCUIT, circuit_named, installed_circuits
 from memfhe.crypto.interface import Plan, SecondStep, VotePart
 from memfhe.crypto.names import ArgminName, CircuitName
 from memfhe.errors import (
@@ -23,6 +23,7 @@ from memfhe.errors import (
     UnavailableError,
     VersionError,
 )
+from memfhe.methods.interface import Method
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import OpenQuery, State
 from memfhe.tasks import cancel, in_background
@@ -175,7 +176,7 @@ class Cloud(MemberService):
             await self._stored(self._database.require_room, one_row * len(federation.parties))
         except UnavailableError as error:
             return str(error)
-        return await super().problem() or (None if self._workers.slots else "it has no workers")
+        return await super().problem() or ("it has no workers" if self._workers.lacking else None)
 
     async def advice(self) -> str | None:
         if not (copied := self.relay.copied(self.kit.federation.parties.values())):
@@ -207,8 +208,8 @@ class Cloud(MemberService):
             from memfhe_services.cloud.dask_workers import DaskWorkers
 
             return DaskWorkers(self.config.scheduler, self.kit.path / "cluster", seconds)
-        shape = self.kit.federation.settings.shape()
-        return LocalWorkers(shape, self.config.workers or available_cores(), seconds)
+        method, count = self.kit.federation.method, self.config.workers or available_cores()
+        return LocalWorkers(method.settings.shape(), count, seconds, _circuits_ahead(method))
 
     async def _stored(self, method: Callable[..., T], *arguments: object) -> T:
         """Call the store on its own thread. Callers resume in the order of their transactions."""
@@ -231,6 +232,8 @@ class Cloud(MemberService):
                 active.task.cancel()
             return query
         if query.id not in self._active:
+            if query.terms.key_id:
+                self._workers.wake()
             work = self._work_for(query)
             task = asyncio.create_task(self._decide(query, work))
             self._active[query.id] = _Active(query.terms.parties, work.plan, task)
@@ -240,14 +243,17 @@ class Cloud(MemberService):
 
     def _work_for(self, query: StoredQuery) -> Work:
         terms, shape, circuit = query.terms, query.shape, circuit_named(query.terms.circuit)
-        key = KeyFile(circuit.name, terms.key_id, self._keys.file(terms.key_id))
 
         async def read(part: VotePart) -> bytes:
             return await self._stored(self._queries.vote, query.id, part.party, part.index)
 
         if query.masks is not None and (step := self._second_step(query)):
-            return Work(step.plan(query.owner, query.masks, query.classes), shape, key, read)
-        return Work(circuit.plan(shape, terms.parties), shape, key, read)
+            plan = step.plan(query.owner, query.masks, query.classes)
+        else:
+            plan = circuit.plan(shape, terms.parties)
+        key_id = terms.key_id if plan.needs_key else None
+        key = KeyFile(circuit.name, key_id, self._keys.file(key_id)) if key_id else None
+        return Work(plan, shape, key, read)
 
     def _second_step(self, query: StoredQuery) -> SecondStep | None:
         return circuit_named(query.terms.circuit).second_step(query.shape)
@@ -317,3 +323,10 @@ class Cloud(MemberService):
     def _note_lost_worker(self) -> None:
         self._lost.inc()
         self.audit("worker-lost")
+
+
+def _circuits_ahead(method: Method) -> list[ArgminName]:
+    """Name the circuits that workers load before any query, as its queries will need them."""
+    if method.shows_rows:
+        return [circuit.name for circuit in installed_circuits()]
+    return [HIDING_CIRCUIT.keys_of] if method.release == "labels" else []

@@ -42,7 +42,13 @@ class UnusableInput(Exception):
 
 
 class Plan(Protocol):
-    """A plan gives out the jobs that decide one query. It does no I/O and no cryptography."""
+    """A plan gives out the jobs that decide one query. It does no I/O and no cryptography.
+
+    Unless it `needs_key`, its steps are plain arithmetic, which takes no worker and no evaluator.
+    Each is then a function of the shape and the job's inputs.
+    """
+
+    needs_key: bool
 
     def update(self, voters: Collection[str], closed: bool) -> None:
         """Say who has voted so far, and whether that is all. Repeats do no harm."""
@@ -81,7 +87,7 @@ class SecondStep(Protocol):
 
 
 class Circuit(Protocol):
-    keys_of: ArgminName  # the circuit whose keys it uses
+    keys_of: ArgminName  # the circuit whose keys it uses for a label. Scores need none
     hides_rows: bool = False
     packs_rows: bool = True  # whether many rows cost it little more than one
     bounded_by: str = "parties"  # the field of a shape that can be too large for it

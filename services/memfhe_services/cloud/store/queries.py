@@ -63,14 +63,15 @@ class Queries:
         if self._db.column("SELECT id FROM used_ids WHERE id = ?", query_id):
             raise ConflictError("another query has had this id")
         circuit = circuit_named(terms.circuit)
-        self._keys.require(owner, terms.key_id, circuit.keys_of)
+        if terms.key_id:
+            self._keys.require(owner, terms.key_id, circuit.keys_of)
         vote_bytes = circuit.vote_bytes(shape)
         unit = DEFAULT_CIRCUIT.vote_bytes(replace(shape, rows=1))
         size = shape.parties * math.ceil(vote_bytes / unit)
         self._check_queue(owner, size)
         self._db.require_room(shape.parties * vote_bytes)
         deadline = time.time() + terms.deadline_seconds
-        identity = (query_id, owner, terms.model_dump_json(), terms.key_id)
+        identity = (query_id, owner, terms.model_dump_json(), terms.key_id or "")
         with self._db.transaction:
             self._db.execute(
                 "INSERT INTO queries (id, owner, terms, key_id, size, deadline, bits, classes, "

@@ -39,13 +39,13 @@ class LiveAnswerer(Answerer):
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        await asyncio.to_thread(self._connection.keyring.secret_key)  # finds a wrong passphrase
+        await asyncio.to_thread(self._connection.keyring.unlock)  # finds a wrong passphrase
         async with aclosing(self._connection), aclosing(self._joiner):
             yield
 
     async def problem(self) -> str | None:
         try:
-            await asyncio.to_thread(self._connection.keyring.secret_key)
+            await asyncio.to_thread(self._connection.keyring.unlock)
         except errors.InputError as error:
             cause = str(error).replace(f"{self._kit.path}/", "")
             return (

@@ -10,6 +10,7 @@ from typing import Self
 
 from memfhe.crypto.packed import wire
 from memfhe.crypto.packed.layout import BlockLayout
+from memfhe.crypto.packed.parameters import DEGREE
 from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError
 from memfhe.formats import Document
@@ -41,6 +42,7 @@ class Envelope:
     header: Document
     primes: list[int]
     seeded: bool = False
+    degree: int = DEGREE
 
     @classmethod
     def of_vote(cls, shape: Shape) -> "Envelope":
@@ -52,7 +54,8 @@ class Envelope:
 
     @property
     def sizes(self) -> list[int]:
-        return list(map(wire.seeded_bytes if self.seeded else wire.ciphertext_bytes, self.primes))
+        size = wire.seeded_bytes if self.seeded else wire.ciphertext_bytes
+        return [size(primes, self.degree) for primes in self.primes]
 
     @property
     def size(self) -> int:
@@ -71,5 +74,5 @@ class Envelope:
         ciphertexts = list(wire.cut(payload, self.sizes))
         check = wire.check_seeded if self.seeded else wire.check_ciphertext
         for ciphertext, primes in zip(ciphertexts, self.primes, strict=True):
-            check(ciphertext, primes, self.subject)
+            check(ciphertext, primes, self.subject, self.degree)
         return [bytes(ciphertext) for ciphertext in ciphertexts]

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from memfhe.crypto.packed import wire
-from memfhe.crypto.packed.parameters import DEGREE, PRIMES
+from memfhe.crypto.packed.parameters import PRIMES
 from memfhe.crypto.packed.wire import Bytes
 from memfhe.errors import SetupError
 
@@ -40,6 +40,7 @@ class Frames:
     """This makes the frame of each kind of object."""
 
     version: tuple[int, int]  # SEAL's
+    degree: int
     level_ids: Sequence[Sequence[int]]  # SEAL's names for the first 1, 2, 3... primes
 
     def ciphertext(self, primes: int, *, transformed: bool = False) -> Frame:
@@ -65,10 +66,10 @@ class Frames:
     def _pair(self, primes: int, *, transformed: bool) -> bytes:
         """Return what precedes two polynomials. Only other schemes use the last two fields."""
         level = self.level_ids[primes - 1]
-        return struct.pack("<4Q?3QdQ", *level, transformed, 2, DEGREE, primes, 1.0, 1)
+        return struct.pack("<4Q?3QdQ", *level, transformed, 2, self.degree, primes, 1.0, 1)
 
     def _words(self, polynomials: int) -> Frame:
-        count = polynomials * DEGREE
+        count = polynomials * self.degree
         return self._object(struct.pack("<Q", count), _Gap(8 * count, words=True))
 
     def _object(self, *members: bytes | _Gap) -> Frame:

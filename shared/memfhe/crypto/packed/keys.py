@@ -1,4 +1,4 @@
-"""These are the packed circuit's keys, which the summed circuit uses too."""
+"""These are the packed circuit's keys, under which the summed circuit also compares."""
 
 import hashlib
 from dataclasses import dataclass, field

@@ -39,6 +39,8 @@ class _Contender:
 class RoundRobin:
     """This is the packed circuit's `Plan`."""
 
+    needs_key = True
+
     def __init__(self, layout: BlockLayout, parties: Sequence[str]) -> None:
         if len(parties) > layout.shape.parties:
             raise InputError(f"the votes are made for {layout.shape.parties} parties at most")

@@ -17,9 +17,8 @@ Words = NDArray[np.uint64]
 
 WORD_BYTES = 7  # little-endian; no prime has more than 56 bits
 SEED_BYTES = 64
-POLYNOMIAL_BYTES = DEGREE * WORD_BYTES  # for each prime
 
-KEY_POLYNOMIAL_BYTES = len(PRIMES) * POLYNOMIAL_BYTES
+KEY_POLYNOMIAL_BYTES = len(PRIMES) * DEGREE * WORD_BYTES
 PUBLIC_KEY_BYTES = 2 * KEY_POLYNOMIAL_BYTES
 # A switching key has a piece for each prime of a ciphertext: a polynomial, and the seed of another.
 KEY_PIECES = len(PRIMES) - 1
@@ -28,13 +27,13 @@ SWITCHING_KEY_BYTES = KEY_PIECES * KEY_PIECE_BYTES
 EVALUATION_KEY_BYTES = (1 + len(ROTATIONS)) * SWITCHING_KEY_BYTES  # relinearisation comes first
 
 
-def ciphertext_bytes(primes: int) -> int:
-    return 2 * primes * POLYNOMIAL_BYTES
+def ciphertext_bytes(primes: int, degree: int = DEGREE) -> int:
+    return 2 * primes * degree * WORD_BYTES
 
 
-def seeded_bytes(primes: int) -> int:
+def seeded_bytes(primes: int, degree: int = DEGREE) -> int:
     """Return the size of a ciphertext made with the secret key, which is c₀ and the seed of c₁."""
-    return primes * POLYNOMIAL_BYTES + SEED_BYTES
+    return primes * degree * WORD_BYTES + SEED_BYTES
 
 
 def widen(content: Bytes) -> Words:
@@ -65,16 +64,16 @@ def check_size(content: Bytes, expected: int, subject: str) -> None:
         raise FormatError(f"{subject} has {len(content)} bytes, not {expected}")
 
 
-def check_ciphertext(content: Bytes, primes: int, subject: str) -> None:
+def check_ciphertext(content: Bytes, primes: int, subject: str, degree: int = DEGREE) -> None:
     """Refuse what is no ciphertext. A public key has this form too, with every prime."""
-    check_size(content, ciphertext_bytes(primes), subject)
-    if not _largest_words(content, primes, subject)[1].all():
+    check_size(content, ciphertext_bytes(primes, degree), subject)
+    if not _largest_words(content, primes, subject, degree)[1].all():
         raise FormatError(f"{subject} is not encrypted")
 
 
-def check_seeded(content: Bytes, primes: int, subject: str) -> None:
-    check_size(content, seeded_bytes(primes), subject)
-    _largest_words(content[:-SEED_BYTES], primes, subject)
+def check_seeded(content: Bytes, primes: int, subject: str, degree: int = DEGREE) -> None:
+    check_size(content, seeded_bytes(primes, degree), subject)
+    _largest_words(content[:-SEED_BYTES], primes, subject, degree)
 
 
 def check_evaluation_key(content: Bytes) -> None:
@@ -83,9 +82,9 @@ def check_evaluation_key(content: Bytes) -> None:
         check_seeded(piece, len(PRIMES), "the evaluation key")
 
 
-def _largest_words(content: Bytes, primes: int, subject: str) -> Words:
+def _largest_words(content: Bytes, primes: int, subject: str, degree: int) -> Words:
     """Return the largest word for each polynomial and prime, which must be less than that prime."""
-    largest: Words = widen(content).reshape(-1, primes, DEGREE).max(axis=2)
+    largest: Words = widen(content).reshape(-1, primes, degree).max(axis=2)
     if np.any(largest >= np.array(PRIMES[:primes], np.uint64)):
         raise FormatError(f"{subject} is damaged: a coefficient is out of range")
     return largest

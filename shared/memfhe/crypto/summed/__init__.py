@@ -1,6 +1,9 @@
-"""The summed circuit decides hidden rows. It has the packed circuit's ring and keys.
+"""The summed circuit decides hidden rows, in two rings.
 
-`protocol` is every role's steps, and `comparison` is the cloud's last one. `layout` says which
-number lies where, `plan` cuts the cloud's steps into jobs, and `evaluator` runs those.
-Only `backend` touches SEAL, which the cloud's own process never loads.
+Rows are weighed and added up in a small ring, under a key that serves one query. `protocol` has the
+members' steps there, on `backend`, and `adding` has the cloud's, which need no SEAL. That is all
+that a risk takes. For a label alone, `digits` and `comparison` go on in the packed circuit's ring.
+
+`layout` says which number lies where, `plan` cuts the cloud's steps into jobs, and `evaluator` runs
+the comparison's in a worker.
 """

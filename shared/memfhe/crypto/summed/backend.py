@@ -1,58 +1,44 @@
-"""This module does SEAL's part in the summed circuit, beyond what the packed one uses.
-
-The same secret key serves in three of SEAL's contexts: on the first prime with messages modulo
-2^32, on the few primes that digits need, and in the packed circuit's own.
-"""
+"""This module does SEAL's part in the small ring, where messages are numbers modulo 2^32."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from memfhe.arrays import Integers
 from memfhe.crypto.packed import wire
-from memfhe.crypto.packed.backend import Ring, encode, save, seal
-from memfhe.crypto.packed.parameters import DEGREE, PRIMES
-from memfhe.crypto.summed.parameters import PRIME, PRIMES_FOR_JOINS, STEP, SUM_MODULUS
+from memfhe.crypto.packed.ring import Ring, save, seal
+from memfhe.crypto.summed.parameters import PRIME, STEP, SUM_DEGREE, SUM_MODULUS
 
-_SUMS = Ring((PRIME,), SUM_MODULUS)
-_SEEDED = _SUMS.frames.seeded(1)
-_POLYNOMIALS_KEPT = 256  # which take 34 MB
-
-
-@cache
-def _digits_ring() -> Ring:
-    return Ring((*PRIMES[: PRIMES_FOR_JOINS[0]], PRIMES[-1]))
+_SUMS = Ring((PRIME,), SUM_MODULUS, SUM_DEGREE)
+_SEEDED, _PAIR = _SUMS.frames.seeded(1), _SUMS.frames.ciphertext(1)
+_POLYNOMIALS_KEPT = 1024  # which take 34 MB
 
 
-class Holder:
-    """A holder does all that needs the secret key. Its ciphertexts have a seed in place of c₁."""
+class QueryKey:
+    """This fresh secret key serves one query, and never leaves SEAL's memory.
 
-    def __init__(self, secret: Integers) -> None:
-        self._secret, self._key = secret, _SUMS.secret_key(secret)
-        self._encryptor = seal.Encryptor(_SUMS.context, self._key)
+    So nothing that anyone learns of it, or steals later, opens the rows of another query.
+    """
 
-    def encrypt_coefficients(self, message: Integers) -> bytes:
-        """Add the message to SEAL's encryption of zero here, so that the message enters no file."""
+    def __init__(self) -> None:
+        self._secret = seal.KeyGenerator(_SUMS.context).secret_key()
+        self._encryptor = seal.Encryptor(_SUMS.context, self._secret)
+
+    def encrypt(self, message: Integers) -> bytes:
+        """Return c₀ and the seed of c₁. The message is added here, so that it enters no file."""
         zero = save(self._encryptor.encrypt_zero_symmetric(), _SEEDED)
-        body = wire.widen(zero[: wire.POLYNOMIAL_BYTES]).view(np.int64)
+        body = wire.widen(zero[: -wire.SEED_BYTES]).view(np.int64)
         body[: len(message)] += STEP * message
-        return wire.narrow((body % PRIME).data) + zero[wire.POLYNOMIAL_BYTES :]
+        return wire.narrow((body % PRIME).data) + zero[-wire.SEED_BYTES :]
 
-    def decrypt_coefficients(self, content: bytes, powers: Integers) -> Integers:
-        pair = _SUMS.load(seal.Ciphertext(), _SUMS.frames.ciphertext(1), content, "the reply")
-        seal.Decryptor(_SUMS.context, self._key).decrypt(pair, plain := seal.Plaintext())
-        plain.resize(DEGREE)
-        return np.array([plain[power] for power in powers.tolist()], np.int64)
-
-    def encrypt_slots(self, slots: Integers) -> bytes:
-        frame = _digits_ring().frames.seeded(PRIMES_FOR_JOINS[0])
-        return save(self._slots_encryptor.encrypt_symmetric(encode(slots)), frame)
-
-    @cached_property
-    def _slots_encryptor(self) -> Any:
-        return seal.Encryptor(_digits_ring().context, _digits_ring().secret_key(self._secret))
+    def decrypt(self, content: bytes, powers: Integers) -> Integers:
+        """Return the message's coefficients at these powers."""
+        pair = _SUMS.load(seal.Ciphertext(), _PAIR, content, "the reply")
+        seal.Decryptor(_SUMS.context, self._secret).decrypt(pair, plain := seal.Plaintext())
+        plain.resize(SUM_DEGREE)
+        return np.array([plain[power] for power in powers.ravel().tolist()]).reshape(powers.shape)
 
 
 def hidden_products(
@@ -80,7 +66,7 @@ def hidden_products(
                 evaluator.add_inplace(total, product)
     for total in totals:
         evaluator.transform_from_ntt_inplace(total)
-    return [save(total, _SUMS.frames.ciphertext(1)) for total in totals]
+    return [save(total, _PAIR) for total in totals]
 
 
 @lru_cache(_POLYNOMIALS_KEPT)

@@ -1,9 +1,11 @@
 """These are the summed circuit's five messages, in the order in which they are sent."""
 
+from dataclasses import replace
+
 from memfhe.crypto.names import Release
 from memfhe.crypto.packed.envelope import Envelope, ShapeHeader
 from memfhe.crypto.summed.layout import SumLayout
-from memfhe.crypto.summed.parameters import PRIMES_FOR_JOINS
+from memfhe.crypto.summed.parameters import PRIMES_FOR_JOINS, SUM_DEGREE
 from memfhe.crypto.votes import Shape
 
 
@@ -21,15 +23,16 @@ _REQUEST, _VOTE, _REPLY, _DIGITS, _RESULT = (_SummedHeader.named(f"summed-{k}") 
 def request(shape: Shape) -> Envelope:
     """Describe a request: an encryption of zero to serve as a public key, then runs of features."""
     count = 1 + SumLayout(shape).runs
-    return Envelope("the request", _REQUEST.of(shape), [1] * count, seeded=True)
+    return Envelope("the request", _REQUEST.of(shape), [1] * count, seeded=True, degree=SUM_DEGREE)
 
 
 def vote(shape: Shape) -> Envelope:
-    return Envelope("the vote", _VOTE.of(shape), [1] * SumLayout(shape).vote_parts)
+    primes = [1] * SumLayout(shape).vote_parts
+    return Envelope("the vote", _VOTE.of(shape), primes, degree=SUM_DEGREE)
 
 
 def reply(shape: Shape) -> Envelope:
-    return Envelope("the reply", _REPLY.of(shape), [1] * SumLayout(shape).vote_parts)
+    return replace(vote(shape), subject="the reply", header=_REPLY.of(shape))
 
 
 def digits(shape: Shape) -> Envelope:

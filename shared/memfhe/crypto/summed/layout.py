@@ -12,11 +12,11 @@ from memfhe.crypto import scales
 from memfhe.crypto.packed.layout import levels
 from memfhe.crypto.packed.parameters import DEGREE, ROW_SWAP
 from memfhe.crypto.summed import parameters
-from memfhe.crypto.summed.parameters import BASE, DIGIT_BITS, DIGITS, MAX_ROWS
+from memfhe.crypto.summed.parameters import BASE, DIGIT_BITS, DIGITS, MAX_LABEL_ROWS, SUM_DEGREE
 from memfhe.crypto.votes import Shape
 from memfhe.errors import InputError
 
-# These bound the size of a vote, of a job, and of a query's digits, to 7, 6 and 33 MB.
+# These bound the size of a vote, of a job, and of a query's digits, to 2, 6 and 33 MB.
 _MOST_IN_A_VOTE = 32
 _MOST_COMPARISONS = 4096
 _MOST_TILES = 6
@@ -25,9 +25,9 @@ _MOST_TILES = 6
 def most_rows(shape: Shape) -> int:
     """Return the most rows in one query, or 0. It is a power of two, to waste no coefficient."""
     if shape.release == "scores":
-        most = MAX_ROWS // math.ceil(shape.classes / _MOST_IN_A_VOTE)
+        most = SUM_DEGREE // math.ceil(shape.classes / _MOST_IN_A_VOTE)
     elif 2 <= shape.classes <= scales.MAX_COMPARED_CLASSES:
-        most = min(MAX_ROWS, _MOST_TILES * (_MOST_COMPARISONS // math.comb(shape.classes, 2)))
+        most = min(MAX_LABEL_ROWS, _MOST_TILES * (_MOST_COMPARISONS // math.comb(shape.classes, 2)))
     else:
         most = 0
     return (1 << min(most, parameters.MAX_VALUES // shape.width).bit_length()) // 2
@@ -58,7 +58,7 @@ class SumLayout:
 
     @property
     def run(self) -> int:
-        room = DEGREE // (self.shape.rows * math.ceil(self.sums / _MOST_IN_A_VOTE))
+        room = SUM_DEGREE // (self.shape.rows * math.ceil(self.sums / _MOST_IN_A_VOTE))
         return min(self.shape.width, room)
 
     @property
@@ -67,7 +67,7 @@ class SumLayout:
 
     @property
     def sums_together(self) -> int:
-        return min(self.sums, DEGREE // (self.shape.rows * self.run))
+        return min(self.sums, SUM_DEGREE // (self.shape.rows * self.run))
 
     @property
     def vote_parts(self) -> int:
@@ -176,6 +176,11 @@ class Tile:
         slots = np.empty((len(own), self.classes, self.classes - 1, self.lanes), np.int64)
         slots[:, earlier, later - 1], slots[:, later, earlier] = own, own + ROW_SWAP
         return slots.reshape(len(own), self.classes, -1)
+
+
+def with_first_class(differences: Integers) -> Integers:
+    """Put a 0 for the first class before how each later one differs from it."""
+    return np.pad(differences, ((0, 0), (1, 0)))
 
 
 def _padded(array: Array, length: int) -> Array:

@@ -3,11 +3,12 @@
 from memfhe.crypto.packed.parameters import PRIMES
 from memfhe.crypto.scales import SUM_BITS
 
-PRIME = PRIMES[0]  # rows and votes are encrypted modulo this one alone
+SUM_DEGREE = 4096  # of the ring in which rows, votes and sums are encrypted
+PRIME = PRIMES[0]  # its one prime, of 56 bits, where 106 would still be secure
 SUM_MODULUS = 1 << SUM_BITS
 STEP = round(PRIME / SUM_MODULUS)  # by which a message is scaled; the noise lies below it
 
-MAX_ROWS = 2048
+MAX_LABEL_ROWS = 2048
 MAX_VALUES = 1 << 21  # the features of all of a query's rows, which take 15 MB
 
 DIGIT_BITS = 2

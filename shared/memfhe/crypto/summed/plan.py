@@ -1,10 +1,10 @@
 """These plans order the jobs of the cloud's two steps. They do no I/O and no cryptography."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from memfhe.crypto.interface import Job, VotePart
-from memfhe.crypto.summed import envelopes
+from memfhe.crypto.summed import adding, envelopes
 from memfhe.crypto.summed.layout import SumLayout, Tile
 from memfhe.crypto.votes import Shape
 
@@ -17,10 +17,20 @@ _BYTES_ADDED_AT_ONCE = 4 << 20
 class Add:
     """This takes votes, or sums of them, and gives their sum."""
 
+    def __call__(self, shape: Shape, inputs: Sequence[bytes]) -> bytes:
+        return adding.add_votes(inputs)
+
 
 @dataclass(frozen=True)
 class Respond:
     """This takes the last votes or sums, and gives the reply. For labels, the masks follow it."""
+
+    def __call__(self, shape: Shape, inputs: Sequence[bytes]) -> bytes:
+        total = adding.add_votes(inputs)
+        if shape.release == "scores":
+            return adding.release_sums(shape, total)
+        reply, masks = adding.mask_sums(shape, total)
+        return reply + masks.astype(MASK_TYPE).tobytes()
 
 
 @dataclass(frozen=True)
@@ -31,11 +41,10 @@ class Decide:
     held: frozenset[int]
 
 
-Step = Add | Respond | Decide
-
-
 class Adding:
     """This `Plan` of step 3 adds votes as they arrive, so many parties cost little time."""
+
+    needs_key = False
 
     def __init__(self, shape: Shape) -> None:
         self.result: bytes | None = None
@@ -50,7 +59,7 @@ class Adding:
         self._closed |= closed
 
     def next_job(self) -> Job | None:
-        step: Step = Add() if len(self._terms) > self._at_once else Respond()
+        step = Add() if len(self._terms) > self._at_once else Respond()
         if step == Respond() and (self._running or not (self._closed and self._terms)):
             return None
         inputs, self._terms = self._terms[: self._at_once], self._terms[self._at_once :]
@@ -67,6 +76,8 @@ class Adding:
 
 class Deciding:
     """This `Plan` of step 5 reads the digits as a vote of the user's, with a part for each tile."""
+
+    needs_key = True
 
     def __init__(self, shape: Shape, user: str, masks: bytes, held: Collection[int]) -> None:
         self._shape, row = shape, len(masks) // shape.rows

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from memfhe.arrays import Floats, Integers
 from memfhe.crypto.packed.keys import SecretKey, generate_keys
 from memfhe.crypto.rehearsal import Parts, Task, kept_parts, run_plan
 from memfhe.crypto.summed import protocol
+from memfhe.crypto.summed.backend import QueryKey
 from memfhe.crypto.summed.circuit import Comparing, SummedCircuit
 from memfhe.crypto.votes import Shape, winning_classes
 
@@ -19,58 +21,61 @@ Cloud = Callable[[Sequence[Task]], list[bytes]]
 _CIRCUIT, _USER = SummedCircuit(), "user"
 
 
+class Voted(NamedTuple):
+    """A query has come so far after step 2, with its votes as the cloud keeps them."""
+
+    key: QueryKey
+    shape: Shape
+    votes: Parts
+
+
 def rehearse(shape: Shape, features: Floats, weights: Integers, held: Collection[int]) -> Integers:
     """Return the decrypted labels under fresh keys, for weights (parties, classes, width)."""
-    secret, cloud = _fresh_roles()
-    return labels_from(secret, list(encrypted_votes(secret, shape, features, weights)), held, cloud)
+    if shape.release == "scores":
+        return winning_classes(rehearse_sums(shape, features, weights), held)
+    secret, evaluation = generate_keys(settings="0" * 64)
+    run = partial(run_plan, _CIRCUIT.load(evaluation.to_bytes()))
+    queries = list(encrypted_votes(shape, features, weights))
+    return labels_from(secret, queries, held, lambda tasks: [run(*task) for task in tasks])
 
 
 def rehearse_sums(shape: Shape, features: Floats, weights: Integers) -> Integers:
     """Return instead the decrypted sums, of shape (rows, classes), as if scores were released."""
-    secret, cloud = _fresh_roles()
-    queries = list(encrypted_votes(secret, replace(shape, release="scores"), features, weights))
-    return _sums_from(secret, queries, cloud)
+    queries = list(encrypted_votes(replace(shape, release="scores"), features, weights))
+    return sums_from(queries, lambda tasks: [run_plan(None, *task) for task in tasks])
 
 
-def _fresh_roles() -> tuple[SecretKey, Cloud]:
-    secret, evaluation = generate_keys(settings="0" * 64)
-    run = partial(run_plan, _CIRCUIT.load(evaluation.to_bytes()))
-    return secret, lambda tasks: [run(*task) for task in tasks]
-
-
-def encrypted_votes(
-    key: SecretKey, shape: Shape, features: Floats, weights: Integers
-) -> Iterator[tuple[Shape, Parts]]:
-    """Take steps 1 and 2, and yield each query's shape and its votes as the cloud keeps them."""
+def encrypted_votes(shape: Shape, features: Floats, weights: Integers) -> Iterator[Voted]:
+    """Take steps 1 and 2 for each of the queries that the rows need."""
     size = _CIRCUIT.rows_per_query(shape)
     for block in np.split(features, range(size, len(features), size)):
         shape = replace(shape, rows=len(block), parties=len(weights))
-        request = protocol.encrypt_rows(key, shape, block)
+        key, request = protocol.encrypt_rows(shape, block)
         votes = (protocol.weigh_rows(shape, request, own) for own in weights)
-        yield shape, kept_parts(_CIRCUIT, shape, votes)
+        yield Voted(key, shape, kept_parts(_CIRCUIT, shape, votes))
+
+
+def sums_from(queries: Sequence[Voted], cloud: Cloud) -> Integers:
+    """Take steps 3 and 4 for queries that release scores, side by side."""
+    replies = zip(queries, _added(queries, cloud), strict=True)
+    return np.vstack([protocol.decrypt_sums(q.key, q.shape, reply) for q, reply in replies])
 
 
 def labels_from(
-    key: SecretKey, queries: Sequence[tuple[Shape, Parts]], held: Collection[int], cloud: Cloud
+    key: SecretKey, queries: Sequence[Voted], held: Collection[int], cloud: Cloud
 ) -> Integers:
-    """Take steps 3 to 6 for all the queries side by side, and return the labels."""
-    shapes = [shape for shape, _ in queries]
-    if shapes[0].release == "scores":
-        return winning_classes(_sums_from(key, queries, cloud), held)
+    """Take steps 3 to 6 for queries that release labels, side by side."""
+    from memfhe.crypto.summed.digits import decrypt_labels, encrypt_digits
 
-    def second_step(shape: Shape, output: bytes) -> Task:
-        reply, masks = (step := Comparing(shape)).split_output(output)
-        digits = protocol.encrypt_digits(key, shape, reply, np.zeros(shape.classes, np.int64))
+    def second_step(query: Voted, output: bytes) -> Task:
+        reply, masks = (step := Comparing(shape := query.shape)).split_output(output)
+        masked = protocol.decrypt_sums(query.key, shape, reply)
+        digits = encrypt_digits(key, shape, masked, np.zeros(shape.classes, np.int64))
         return step.plan(_USER, masks, held), shape, {_USER: step.split_answer(digits)}
 
-    results = cloud(list(map(second_step, shapes, _added(queries, cloud))))
-    return np.concatenate(list(map(partial(protocol.decrypt_labels, key), shapes, results)))
+    results = zip(queries, cloud([*map(second_step, queries, _added(queries, cloud))]), strict=True)
+    return np.concatenate([decrypt_labels(key, query.shape, result) for query, result in results])
 
 
-def _added(queries: Sequence[tuple[Shape, Parts]], cloud: Cloud) -> list[bytes]:
-    return cloud([(_CIRCUIT.plan(shape, list(votes)), shape, votes) for shape, votes in queries])
-
-
-def _sums_from(key: SecretKey, queries: Sequence[tuple[Shape, Parts]], cloud: Cloud) -> Integers:
-    replies = zip(queries, _added(queries, cloud), strict=True)
-    return np.vstack([protocol.decrypt_sums(key, shape, reply) for (shape, _), reply in replies])
+def _added(queries: Sequence[Voted], cloud: Cloud) -> list[bytes]:
+    return cloud([(_CIRCUIT.plan(shape, list(votes)), shape, votes) for _, shape, votes in queries])

@@ -25,6 +25,8 @@ class Side:
 class Tournament:
     """This is the tournament's `Plan`. A job is a match, whose step says whether it is a final."""
 
+    needs_key = True
+
     def __init__(self, parties: Sequence[str], rows: int) -> None:
         self.rows = rows
         self.labels: dict[int, bytes] = {}

@@ -44,7 +44,6 @@ class HiddenHeader(Document):
     """This line comes before a block's encrypted rows, on the summed circuit."""
 
     FORMAT = "hidden-rows"
-    key_id: Digest  # which only the cloud has
     settings: Digest
     population: Digest  # the digest of the hiding with which the user encodes and decodes
     parties: PositiveInt

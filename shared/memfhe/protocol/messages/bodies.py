@@ -129,7 +129,7 @@ class KeyReceipt(Reply):
 
 
 class OpenQuery(Request):
-    key_id: KeyId
+    key_id: KeyId | None = Field(description="Null for scores, which need no evaluation key.")
     settings: SettingsDigest
     rows: int = Field(ge=1, examples=[1])
     parties: Names = Field(min_length=1, fail_fast=True)
@@ -198,7 +198,7 @@ class VoteHeader(Document):
 
     FORMAT = "vote"
     user: Name  # who asked the party, which must be the query's owner
-    key_id: Digest
+    key_id: Digest | None  # for shown rows. Hidden ones are under a key that only the request has
     settings: Digest
     rows: int
     request: Digest  # of the bytes that the party was sent
