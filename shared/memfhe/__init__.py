@@ -7,7 +7,7 @@ use. So are those of the other packages, by `lazy_loader`, which cannot reach ou
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "AsyncClient",
     "Client",

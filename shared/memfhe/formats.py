@@ -48,12 +48,15 @@ class Document(Record):
         """Return a format of its own that has these fields."""
         return type(cls.__name__, (cls,), {"FORMAT": name, "__module__": cls.__module__})
 
+    @classmethod
+    def tag(cls) -> dict[str, Any]:
+        return {"format": f"memfhe-{cls.FORMAT}", "version": cls.VERSION}
+
     def as_written(self) -> dict[str, Any]:
         """Return the plain JSON of this document, with its format and version."""
         if _KEPT in vars(self):
             return dict(json.loads(vars(self)[_KEPT]))
-        tag = {"format": f"memfhe-{self.FORMAT}", "version": self.VERSION}
-        return tag | self.model_dump(mode="json")
+        return self.tag() | self.model_dump(mode="json")
 
     def to_json(self, indent: int | None = None) -> bytes:
         text = json.dumps(self.as_written(), indent=indent, ensure_ascii=False)

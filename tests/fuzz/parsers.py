@@ -7,7 +7,7 @@ import gzip
 import io
 import struct
 from dataclasses import replace
-from functools import partial, wraps
+from functools import wraps
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.packed.backend import Ciphertext
 from memfhe.crypto.packed.envelope import Envelope
 from memfhe.crypto.packed.keys import generate_keys
-from memfhe.crypto.summed import protocol
+from memfhe.crypto.summed import adding, protocol
+from memfhe.crypto.summed.digits import encrypt_digits
 from memfhe.crypto.votes import Shape
 from memfhe.data import Dataset, ReadOptions
 from memfhe.data.options import Schema
@@ -125,13 +126,16 @@ def summed(folder):
     """A party votes on a request, and the cloud and the user take what follows, or refuse it."""
     circuit, shape = circuit_named("summed"), Shape(16, 2, 1, 1)
     (secret, _), weights = generate_keys("0" * 64), np.eye(2, 1024, dtype=int)
-    request = protocol.encrypt_rows(secret, shape, np.ones((1, 1024)) / 32)
+    key, request = protocol.encrypt_rows(shape, np.ones((1, 1024)) / 32)
     vote = protocol.weigh_rows(shape, request, weights)
-    reply, _ = protocol.mask_sums(shape, *circuit.split_vote(shape, vote))
-    answer = partial(protocol.encrypt_digits, secret, shape, offsets=np.zeros(2, int))
+    reply, _ = adding.mask_sums(shape, *circuit.split_vote(shape, vote))
+
+    def answer(content):
+        return encrypt_digits(secret, shape, protocol.decrypt_sums(key, shape, content), 0)
+
     readers = [
         (request, lambda content: protocol.weigh_rows(shape, content, weights)),
-        (vote, lambda content: protocol.add_votes(circuit.split_vote(shape, content))),
+        (vote, lambda content: adding.add_votes(circuit.split_vote(shape, content))),
         (reply, answer),
         (answer(reply), circuit.second_step(shape).split_answer),
     ]

@@ -149,7 +149,7 @@ def test_a_shorter_header_makes_no_room_for_trailing_bytes(roles, vote):
 
 def test_what_has_no_mask_is_refused(roles, vote):
     with pytest.raises(FormatError, match="the vote is not encrypted"):
-        roles.circuit.split_vote(SHAPE, vote[: -2 * wire.POLYNOMIAL_BYTES].ljust(len(vote), b"\0"))
+        roles.circuit.split_vote(SHAPE, vote[: -wire.ciphertext_bytes(1)].ljust(len(vote), b"\0"))
     with pytest.raises(FormatError, match="the public key is not encrypted"):
         replace(roles.public, material=bytes(wire.PUBLIC_KEY_BYTES))
 

@@ -6,6 +6,7 @@ import pytest
 from memfhe.crypto.packed import backend, steps, wire
 from memfhe.crypto.packed.layout import BlockLayout
 from memfhe.crypto.packed.parameters import PRIMES, PRIMES_FOR_DEPTH, PRIMES_FOR_MASKED_DEPTH
+from memfhe.crypto.packed.ring import Ring
 from memfhe.crypto.packed.steps import Factor
 from memfhe.crypto.votes import Shape
 from memfhe.errors import SetupError
@@ -73,8 +74,8 @@ def test_those_shapes_have_every_depth_with_and_without_lanes():
 
 
 def test_seal_finds_128_bits_of_security_and_no_room_for_another_prime():
-    level = backend.checked_context(PRIMES).key_context_data()
+    level = Ring(PRIMES).context.key_context_data()
     assert level.qualifiers().sec_level == backend.seal.SEC_LEVEL_TYPE.TC128
     assert level.total_coeff_modulus_bit_count() == 438
     with pytest.raises(SetupError, match="security"):
-        backend.checked_context((*PRIMES, 786433))
+        Ring((*PRIMES, 786433))

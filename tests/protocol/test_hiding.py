@@ -37,7 +37,7 @@ def latest():
 
 def check(kit, release="labels", **changes):
     """What a party does with a request, before it reads the ciphertexts."""
-    fields = {"key_id": "0" * 64, "parties": 2, "rows": 1, "deadline_seconds": 9}
+    fields = {"parties": 2, "rows": 1, "deadline_seconds": 9}
     fields |= {
         "settings": latest().settings.digest,
         "population": latest().hiding.feature_map.digest,

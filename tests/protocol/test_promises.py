@@ -63,7 +63,7 @@ def test_empty_classes_cannot_make_the_weights_cheap(tmp_path, added, cost):
     organiser, kit = founded(tmp_path, "hidden", release="scores")
     Party(kit.path).train(OWN.rows, OWN.labels)
     organiser.revise(extend_settings(kit.federation.settings, map(str, range(added))))
-    digests = dict.fromkeys(("key_id", "settings", "population"), "0" * 64)
+    digests = dict.fromkeys(("settings", "population"), "0" * 64)
     header = HiddenHeader(**digests, parties=3, rows=8, release="scores", deadline_seconds=1)
     ballot = HiddenBallot("", "user", header.pack(b""))
     assert ballot.cost(Voter(kit).basis._replace(consented=organiser.federation)) == cost

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,7 @@ from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.signing import check_signature, signed
-from memfhe.protocol.members.tokens import ORGANISER, verify_token
+from memfhe.protocol.members.tokens import ORGANISER, Verifier
 from memfhe.summaries.summary import Summary
 from tests.harness import first_join, iris
 
@@ -223,11 +224,24 @@ def test_a_token_for_a_replaced_cloud_does_not_open_its_namesake(organiser):
     new_cloud(organiser)
     user.receive(new := organiser.federation)
     for sender, name in ((user, "alice"), (organiser, ORGANISER)):
-        assert verify_token(sender.token_for(new.cloud), new, "cloud") == name
+        assert Verifier("cloud").sender(sender.token_for(new.cloud), new) == name
         stale = sender.token_for(old.cloud)
-        assert verify_token(stale, old, "cloud") == name
+        verifier = Verifier("cloud")
+        assert verifier.sender(stale, old) == name
         with pytest.raises(AuthenticationError, match="another recipient"):
-            verify_token(stale, new, "cloud")
+            verifier.sender(stale, new)
+
+
+def test_a_token_that_has_passed_still_runs_out(organiser, monkeypatch):
+    user, federation, now = moved_out(organiser, "alice"), organiser.federation, time.time()
+    monkeypatch.setattr("time.time", lambda: now - 100)  # which is within the clocks' leeway
+    token, verifier = user.token_for(federation.cloud), Verifier("cloud")
+    assert verifier.sender(token, federation) == "alice"
+    monkeypatch.setattr("memfhe.protocol.members.tokens.CLOCK_SKEW", 0)
+    assert verifier.sender(token, federation) == "alice"  # without another check
+    monkeypatch.setattr("time.time", lambda: now)
+    with pytest.raises(AuthenticationError, match="out of date"):
+        verifier.sender(token, federation)
 
 
 def test_the_twin_of_a_signature_changes_no_fingerprint(organiser, memfhe):

@@ -139,7 +139,7 @@ def test_different_bytes_to_different_parties_give_no_result(clinics):
 
 
 def test_the_cloud_releases_no_scores_from_votes_for_labels(clinics):
-    query = opened(clinics, asked := question(clinics), release="scores").json()["id"]
+    query = opened(clinics, asked := question(clinics), release="scores", key_id=None).json()["id"]
     assert_problem(ask(clinics, "a", query, asked), 422, "the vote was made for")
     clinics.clear_cloud()
 

@@ -33,6 +33,14 @@ def begin_request(stage, service, request, header):
     return connection
 
 
+def test_a_head_that_never_ends_is_cut_off(stage):
+    with begin_request(stage, "cloud", "GET /healthz", "accept: */*") as connection:
+        assert connection.recv(1 << 16).startswith(b"HTTP/1.1 200")
+        pieces = [b"GET /healthz HTTP/1.1\r\nendless: ", *[b"x" * (1 << 20)] * 64]
+        with pytest.raises((ConnectionError, ssl.SSLError)):
+            [*map(connection.sendall, pieces)]
+
+
 @pytest.mark.parametrize(
     ("parties", "words"),
     [

@@ -9,7 +9,7 @@ import pytest
 
 from memfhe.errors import AuthenticationError, QuorumError, VersionError
 from memfhe.protocol.members import versions
-from memfhe.protocol.members.tokens import verify_token
+from memfhe.protocol.members.tokens import Verifier
 from memfhe.protocol.messages.problems import MEDIA_TYPE, make_problem
 from memfhe.protocol.transport.ways import VERSION_HEADER
 from memfhe_cli.main import main
@@ -54,10 +54,10 @@ def test_a_token_of_the_first_version_needs_no_key_to_be_told_to_upgrade(stage):
     kit, now = stage.kit("alice"), int(time.time())
     claims = {"iss": "alice", "aud": f"memfhe:1:{kit.federation.id}:a", "iat": now, "exp": now + 60}
     with pytest.raises(VersionError, match="alice must upgrade"):
-        verify_token(jwt.encode(claims, kit._identity_key, "EdDSA"), kit.federation, "a")
+        Verifier("a").sender(jwt.encode(claims, kit._identity_key, "EdDSA"), kit.federation)
     with pytest.raises(AuthenticationError, match="not signed"):
-        verify_token(
-            jwt.encode(claims, stage.kit("bob")._identity_key, "EdDSA"), kit.federation, "a"
+        Verifier("a").sender(
+            jwt.encode(claims, stage.kit("bob")._identity_key, "EdDSA"), kit.federation
         )
 
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from memfhe.crypto.interface import VotePart
 from memfhe.crypto.scales import UNITS
 from memfhe.crypto.summed import envelopes, protocol
-from memfhe.crypto.summed.backend import Holder
+from memfhe.crypto.summed.digits import decrypt_labels, encrypt_digits
 from memfhe.crypto.summed.layout import SumLayout, most_rows
+from memfhe.crypto.summed.parameters import SUM_DEGREE
 from memfhe.crypto.summed.plan import MASK_TYPE, Add, Adding
-from memfhe.crypto.summed.rehearsal import encrypted_votes, labels_from
 from memfhe.crypto.votes import Shape, winning_classes
 from memfhe.errors import FormatError, InputError, SetupError
 from memfhe.feature_maps.interface import FeatureMap, normals
@@ -41,8 +41,7 @@ from tests.summed.conftest import SUMMED, random_case
 )
 def test_the_labels_are_the_rules(roles, shape, held):
     features, weights = random_case(shape)
-    queries = list(encrypted_votes(roles.secret, shape, features, weights))
-    found = labels_from(roles.secret, queries, held, lambda tasks: [roles.run(*t) for t in tasks])
+    found = roles.labels(shape, features, weights, held)
     assert found.tolist() == winning_classes(clear_sums(features, weights.sum(0)), held).tolist()
 
 
@@ -61,25 +60,30 @@ def test_an_encoder_needs_only_its_features_and_its_stand_ins(roles):
         fit_weights(encoder, [20] * 3, rows[h], labels[h], 3, Ridge(1.0)).values for h in halves
     ]
     shape = Shape(16, 3, width=encoder.width)
-    queries = list(encrypted_votes(roles.secret, shape, encoder(rows), np.array(weights)))
-    found = labels_from(roles.secret, queries, range(3), lambda ts: [roles.run(*t) for t in ts])
+    found = roles.labels(shape, encoder(rows), np.array(weights), range(3))
     assert found.tolist() == labels.tolist()
     with pytest.raises(SetupError, match="other features"):
         Directions(7, "0" * 64, pinned=encoder.probe() + 0.01)(rows)
 
 
-def test_the_widest_rows_still_fit_a_block_and_wider_ones_are_refused():
-    rows = most_rows(widest := Shape(16, 2, width=2048))
-    assert envelopes.request(replace(widest, rows=rows)).size < MOST_BLOCK_BYTES
+@pytest.mark.parametrize("width", [512, 513, 700, 1025, 2048])
+def test_the_most_rows_fit_a_block_and_wider_ones_are_refused(width):
+    for classes in (2, 32, 33, 65, 150):
+        rows = most_rows(shape := Shape(16, classes, release="scores", width=width))
+        assert envelopes.request(replace(shape, rows=rows)).size < MOST_BLOCK_BYTES
     with pytest.raises(InputError):
-        SumLayout(replace(widest, width=2049))
+        SumLayout(replace(shape, width=2049))
 
 
-def test_released_sums_are_within_one_unit(roles):
-    features, weights = random_case(shape := Shape(16, 3, 100, 3, "scores"))
-    request = protocol.encrypt_rows(roles.secret, shape, features)
+@pytest.mark.parametrize(
+    ("rows", "classes", "parties", "width"),
+    [(100, 3, 3, 1024), (4096, 2, 2, 9), (2049, 3, 1, 5), (1, 5, 140, 2048), (1000, 70, 1, 3)],
+)
+def test_released_sums_are_within_one_unit(roles, rows, classes, parties, width):
+    features, weights = random_case(shape := Shape(16, classes, rows, parties, "scores", width))
+    key, request = protocol.encrypt_rows(shape, features)
     reply, masks = roles.first_step(shape, request, weights)
-    error = protocol.decrypt_sums(roles.secret, shape, reply) - clear_sums(features, weights.sum(0))
+    error = protocol.decrypt_sums(key, shape, reply) - clear_sums(features, weights.sum(0))
     assert (masks, np.abs(error).max() <= 1) == (b"", True)
 
 
@@ -92,33 +96,27 @@ def test_every_borrow_is_followed_and_a_tie_goes_to_the_first_class(roles, rows,
     sums[:2] = [[2**31 - 1, 0, 0], [0, 2**31 - 1, 1]]
     masks = random.integers(2**32, size=sums.shape)
     masks[::2] = random.choice(edges, masks[::2].shape) % 2**32
-    (tile,), encrypt = SumLayout(shape).tiles, Holder(roles.secret.coefficients).encrypt_slots
-    slots = [group == value for group in tile.digits(sums + masks) for value in (1, 2, 3)]
-    digits = envelopes.digits(shape).pack(encrypt(some.astype(int)) for some in slots)
+    (tile,) = SumLayout(shape).tiles
+    digits = encrypt_digits(roles.secret, shape, masks[:, 1:], sums + masks * [1, 0, 0])
     result = roles.second_step(shape, digits, masks.astype(MASK_TYPE).tobytes())
     assert (tile.groups, tile.lanes) == (groups, lanes)
-    assert np.array_equal(protocol.decrypt_labels(roles.secret, shape, result), sums.argmax(axis=1))
+    assert np.array_equal(decrypt_labels(roles.secret, shape, result), sums.argmax(axis=1))
 
 
 def test_an_offset_moves_the_threshold_and_a_spoilt_result_is_refused(roles):
     features, weights = random_case(shape := Shape(16, 2, 60, 1))
-    request, offsets = (
-        protocol.encrypt_rows(roles.secret, shape, features),
-        np.array([UNITS // 3, 0]),
-    )
+    (key, request), offsets = protocol.encrypt_rows(shape, features), np.array([UNITS // 3, 0])
     reply, masks = roles.first_step(shape, request, weights)
-    digits = protocol.encrypt_digits(roles.secret, shape, reply, offsets)
+    digits = roles.digits(key, shape, reply, offsets)
     result, sums = roles.second_step(shape, digits, masks), clear_sums(features, weights[0])
-    found = protocol.decrypt_labels(roles.secret, shape, result)
+    found = decrypt_labels(roles.secret, shape, result)
     assert np.array_equal(found, (sums + offsets).argmax(axis=1))
     assert not np.array_equal(found, sums.argmax(axis=1))
     with pytest.raises(FormatError, match="names no one class"):
-        protocol.decrypt_labels(
-            roles.secret, shape, result[:-2] + bytes([result[-2] ^ 8]) + result[-1:]
-        )
+        decrypt_labels(roles.secret, shape, result[:-2] + bytes([result[-2] ^ 8]) + result[-1:])
 
 
-@given(st.integers(1, 2048), st.integers(2, 80), st.sampled_from(["labels", "scores"]))
+@given(st.integers(1, 4096), st.integers(2, 80), st.sampled_from(["labels", "scores"]))
 def test_the_layout_puts_each_dot_product_alone_in_its_coefficient(rows, classes, release):
     most = most_rows(Shape(16, classes, release=release))
     if not most:
@@ -129,11 +127,11 @@ def test_the_layout_puts_each_dot_product_alone_in_its_coefficient(rows, classes
     random = np.random.default_rng(rows)
     features, weights = (random.integers(-9, 9, (n, 1024)) for n in (shape.rows, layout.sums))
     runs = np.array(
-        [np.pad(run, (0, 16384 - len(run))) for run in layout.spread_features(features)]
+        [np.pad(run, (0, SUM_DEGREE - len(run))) for run in layout.spread_features(features)]
     )
     (powers, terms), (parts, wanted) = layout.spread_weights(weights), layout.wanted
     for row, number in ((0, 0), (-1, -1), (0, -1)):
-        places = wanted[row, number] - powers  # X^16384 is −1
+        places = wanted[row, number] - powers  # X^N is −1
         product = runs[:, places] * np.where(places < 0, -1, 1) * terms[:, parts[number]]
         assert product.sum() == features[row] @ weights[number]
     assert envelopes.request(shape).size < MOST_BLOCK_BYTES
@@ -147,7 +145,7 @@ def test_a_full_block_takes_under_7500_bytes_a_row():
 
 @given(st.lists(st.integers(0, 40), min_size=1, max_size=6).filter(any), st.integers(1, 3))
 def test_each_vote_is_added_once_however_they_arrive(arrivals, workers):
-    plan, voters, running = Adding(Shape(16, 2)), [], []
+    plan, voters, running = Adding(Shape(16, 5, 2048)), [], []
 
     def work():
         while len(running) < workers and (job := plan.next_job()):

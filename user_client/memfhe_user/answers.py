@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt
+from pydantic_core import to_json
 
 from memfhe.digests import Digest
 from memfhe.formats import Document
@@ -44,6 +45,10 @@ class Answer(Document):
             epsilon=max((r.epsilon for _, r in counted if r.epsilon), default=None),
             hiding=hiding,
         )
+
+    def to_json(self, indent: int | None = None) -> bytes:
+        """Write the line in one step, without the copy of every row that a `model_dump` makes."""
+        return to_json(self.tag() | dict(self), indent=indent) + b"\n"
 
     @property
     def rows(self) -> slice:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from memfhe.agreement.limits import pieces
 from memfhe.arrays import Array
 from memfhe.digests import Digest
 from memfhe.errors import FormatError
@@ -99,8 +100,8 @@ class Journal:
     def _header(self, rows: Array, settings: str) -> _Header:
         asked = [self._federation.id, settings, *self._asked]
         digest = hashlib.sha256(json.dumps([asked, rows.shape]).encode())
-        for row in rows:
-            digest.update(row.astype("<f8").tobytes())
+        for _, piece in pieces(rows):
+            digest.update(piece.astype("<f8").tobytes())
         return _Header(batch=digest.hexdigest())
 
 

@@ -1,4 +1,4 @@
-"""The demo runs on bundled digits, and then with hidden rows on a table."""
+"""The demo shows the paper's system on bundled digits, and then a private federation's risks."""
 
 from argparse import Namespace
 

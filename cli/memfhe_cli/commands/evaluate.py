@@ -122,7 +122,13 @@ def _together(arguments: Namespace, source: "Kit | Offline") -> None:
             party.name,
             own.estimate(data.rows, at=options.at) if kind else own.predict(data.rows),
         )
-        note(*(notes := note_trained_on(party, data.rows)))
+        notes = note_trained_on(party, data.rows)
+        if party.method.noisy:
+            notes.append(
+                f"{party.name} alone is its noisy vote, and not the best model that it could fit "
+                "to its own rows; `memfhe simulate --party-column` gives the gain over that"
+            )
+        note(*notes)
     with asking(arguments) as predict:
         found = evaluate(predict, source, options, data, arguments.sensitivity)
     tell_of(prediction := found.prediction)

@@ -1,20 +1,19 @@
-"""The demo has one federation whose parties each know some digits, and one that hides rows."""
+"""The demo's first federation is the paper's system, and its parties each know some digits."""
 
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_breast_cancer, load_digits
+from sklearn.datasets import load_digits
 
 from memfhe.data import Dataset
 from memfhe.data.export import save_npz
 from memfhe.data.names import default_names
 from memfhe.data.reader.table import as_text
 from memfhe.errors import InputError
-from memfhe.founding import create_federation
 from memfhe.founding.folder import found_federation
-from memfhe.protocol.members.kit import DEFAULT_GATEWAY, Kit
+from memfhe.protocol.members.kit import DEFAULT_GATEWAY
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.settings.choosing import choose_settings
 from memfhe.settings.glossary import Glossary
@@ -32,21 +31,6 @@ def digits() -> tuple[Dataset, Dataset]:
     """Return scikit-learn's copy of the UCI optical digits, as training and test rows."""
     rows, labels = load_digits(return_X_y=True)
     return hold_out(Dataset(rows, default_names(64), as_text(labels), image=(8, 8)))
-
-
-def tumours() -> tuple[Dataset, Dataset]:
-    """Return Wolberg, Street and Mangasarian's breast tumours, as training and test rows."""
-    table = load_breast_cancer()
-    labels = as_text(table.target_names[table.target])
-    return hold_out(Dataset(table.data, tuple(map(str, table.feature_names)), labels))
-
-
-def provision_hiding(folder: Path, train: Dataset) -> list[Kit]:
-    create_federation(folder, train, PARTIES, kind="hidden")
-    for name, rows in zip(PARTIES, split_rows(train, len(PARTIES), "iid"), strict=True):
-        note(f"{name} trains on {len(share := train.take(rows))} tumours")
-        Party(folder / name).train(share.rows, share.required_labels())
-    return [Kit(folder / name) for name in ("cloud", *PARTIES)]
 
 
 def provision(

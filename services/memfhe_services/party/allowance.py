@@ -19,6 +19,7 @@ _VERSION = 1
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS used (user TEXT PRIMARY KEY, day TEXT NOT NULL, rows INTEGER NOT NULL);
 CREATE TABLE IF NOT EXISTS charged (request TEXT PRIMARY KEY, time REAL NOT NULL);
+CREATE INDEX IF NOT EXISTS charged_by_time ON charged (time);
 PRAGMA secure_delete = ON;
 """
 _REPEAT_SECONDS = 900  # longer than any query takes votes
@@ -93,7 +94,8 @@ def _count(
     now, today = time.time(), datetime.now(UTC).date().isoformat()
     # A clock that is set back brings no new day, and one that had run ahead takes none away.
     database.execute("UPDATE used SET day = ? WHERE day > ?", (today, today))
-    database.execute("DELETE FROM charged WHERE abs(time - ?) > ?", (now, _REPEAT_SECONDS))
+    recent = now - _REPEAT_SECONDS, now + _REPEAT_SECONDS
+    database.execute("DELETE FROM charged WHERE time < ? OR time > ?", recent)
     if database.execute("SELECT 1 FROM charged WHERE request = ?", (request,)).fetchone():
         return False
     found = "SELECT rows FROM used WHERE user = ? AND day = ?"

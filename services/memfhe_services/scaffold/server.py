@@ -92,6 +92,7 @@ def serve(app: FastAPI, on_start: Callable[[str], None]) -> None:
         server_header=False,
         proxy_headers=False,
         ws="none",
+        http="h11",  # httptools is quicker, but would keep a stranger's headers of any length
         lifespan="off",  # `_Server` runs it, so that an error at start-up keeps its type
         timeout_keep_alive=30,  # longer than the clients', so that they close first
         ssl_context_factory=None if tls is None else lambda *_: tls,

@@ -5,6 +5,7 @@ import contextlib
 import secrets
 from abc import abstractmethod
 from collections.abc import AsyncIterator, Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -16,7 +17,7 @@ from memfhe.crypto.names import CircuitName
 from memfhe.errors import AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.protocol.members.federation import Federation
 from memfhe.protocol.members.kit import Kit
-from memfhe.protocol.members.tokens import ORGANISER, verify_token
+from memfhe.protocol.members.tokens import ORGANISER, Verifier
 from memfhe.protocol.members.versions import PROTOCOL_VERSION
 from memfhe.protocol.messages.bodies import SHUTTING_DOWN
 from memfhe.protocol.transport.peers import Peers
@@ -113,7 +114,7 @@ class MemberService(Service):
     reply_headers = (*Service.reply_headers, (VERSION_HEADER.encode(), b"%d" % PROTOCOL_VERSION))
 
     def __init__(self, kit: Kit, config: ServiceConfig) -> None:
-        self.kit, self.peers = kit, Peers(kit)
+        self.kit, self.peers, self._tokens = kit, Peers(kit), Verifier(kit.name)
         super().__init__(kit.member.name, kit.state_folder, config)
 
     @property
@@ -146,7 +147,7 @@ class MemberService(Service):
             yield
 
     def identify(self, token: str) -> str:
-        return self._member(lambda federation: verify_token(token, federation, self.kit.name))
+        return self._member(partial(self._tokens.sender, token))
 
     def _member(self, verify: Callable[[Federation], str]) -> str:
         try:

@@ -4,8 +4,11 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import chain, repeat
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -46,37 +49,37 @@ def predictions_csv(
     its features' effects on that. The `classes` have their columns even if no row is answered.
     The risks may be by a `time`, and a number's `estimates` take the place of the labels.
     """
-    columns, places = list[list[str]](), range(len(labels))
-    chances = [row or {} for row in probabilities or ()]
+    columns, count = list[tuple[str, Iterable[str]]](), len(labels)  # each is made as it is written
     ends = interval_columns(intervals, classes, threshold, estimate_of).items()
     form = ".4f" if estimates is None else ".6g"
-    bounds = [[name, *_numbers(own, form)] for name, own in ends]
+    bounds = [(name, _numbers(own, form)) for name, own in ends]
     if ids is not None:
-        columns.append([_as_text(cell, _PLAIN_ID) for cell in (id_name, *ids)])
-    if threshold and chances:
+        columns.append((_as_text(id_name, _PLAIN_ID), (_as_text(cell, _PLAIN_ID) for cell in ids)))
+    if threshold and probabilities:
         ((event, least),) = threshold.items()
-        columns += [["risk", *_figures(event, chances)], *bounds]
-        columns.append(_texts("risk_of", [event] * len(labels)))
-        columns.append(["threshold", *[f"{least:.4g}"] * len(labels)])
+        columns += [("risk", _figures(event, probabilities)), *bounds]
+        columns.append(("risk_of", _texts(repeat(event, count))))
+        columns.append(("threshold", repeat(f"{least:.4g}", count)))
     if time is not None:
-        columns.append(["risk_by", *[f"{time:g}"] * len(labels)])
+        columns.append(("risk_by", repeat(f"{time:g}", count)))
     if estimates is None:
-        columns.append(_texts("label", labels))
+        columns.append(("label", _texts(labels)))
     else:
-        columns.append(["estimate", *_numbers(estimates, form)])
-    for name in classes or _names(chances):
-        columns.append([f"probability_{name}", *_figures(name, chances)])
+        columns.append(("estimate", _numbers(estimates, form)))
+    for name in classes or _names(probabilities or ()):
+        columns.append((f"probability_{name}", _figures(name, probabilities or ())))
     columns += [] if threshold else bounds
     for name, rows in {"incomplete": {*marked}, "mostly_filled": {*(mostly_filled or ())}}.items():
         if rows:
-            columns.append([name, *(str(row in rows).lower() for row in places)])
+            columns.append((name, [str(row in rows).lower() for row in range(count)]))
     if withheld:
-        columns.append(_texts("withheld", map(withheld.get, places)))
+        columns.append(("withheld", _texts(map(withheld.get, range(count)))))
     if effects:
-        columns.append(_texts("explained", (name for name, _ in effects)))
+        columns.append(("explained", _texts(name for name, _ in effects)))
         amounts = [row for _, row in effects]
-        columns += ([f"effect_{name}", *_figures(name, amounts, form)] for name in _names(amounts))
-    return "".join(map(_line, zip(*columns, strict=True)))
+        columns += ((f"effect_{name}", _figures(name, amounts, form)) for name in _names(amounts))
+    header, cells = zip(*columns, strict=True)
+    return _lines(chain([header], zip(*cells, strict=True)))
 
 
 def interval_columns(
@@ -98,26 +101,31 @@ def interval_columns(
     }
 
 
-def _texts(header: str, cells: Iterable[str | None]) -> list[str]:
-    return [header, *(_as_text(cell or "", _PLAIN_LABEL) for cell in cells)]
+def _texts(cells: Iterable[str | None]) -> Iterator[str]:
+    """Give the cells as text. Few of them differ, so each is looked at once."""
+    return map(cache(lambda cell: _as_text(cell or "", _PLAIN_LABEL)), cells)
 
 
-def _names(rows: Sequence[Mapping[str, float]]) -> list[str]:
-    return [*dict.fromkeys(name for row in rows for name in row)]
+def _names(rows: Iterable[Mapping[str, float] | None]) -> list[str]:
+    return [*dict.fromkeys(name for row in rows for name in row or ())]
 
 
-def _figures(name: str, rows: Sequence[Mapping[str, float]], form: str = ".4f") -> list[str]:
-    return _numbers((row.get(name) for row in rows), form)
+def _figures(
+    name: str, rows: Iterable[Mapping[str, float] | None], form: str = ".4f"
+) -> Iterator[str]:
+    return _numbers((row.get(name) if row else None for row in rows), form)
 
 
-def _numbers(values: Iterable[float | None], form: str) -> list[str]:
-    return ["" if value is None else format(value, form) for value in values]
+def _numbers(values: Iterable[float | None], form: str) -> Iterator[str]:
+    return ("" if value is None else format(value, form) for value in values)
 
 
-def _line(cells: Iterable[str]) -> str:
-    """Write a line of CSV. The writer quotes a carriage return only if its lines end in one."""
-    csv.writer(text := io.StringIO(), lineterminator="\r\n").writerow(cells)
-    return text.getvalue().removesuffix("\r\n") + "\n"
+def _lines(rows: Iterable[Iterable[str]]) -> str:
+    """Write lines of CSV. The writer quotes a carriage return only if its lines end in one."""
+    text = io.StringIO()
+    unix = SimpleNamespace(write=lambda line: text.write(line.removesuffix("\r\n") + "\n"))
+    csv.writer(unix, lineterminator="\r\n").writerows(rows)
+    return text.getvalue()
 
 
 def spreadsheet_bytes(text: str) -> bytes:

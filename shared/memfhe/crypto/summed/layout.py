@@ -24,13 +24,19 @@ _MOST_TILES = 6
 
 def most_rows(shape: Shape) -> int:
     """Return the most rows in one query, or 0. It is a power of two, to waste no coefficient."""
+    most = _power_of_two(min(SUM_DEGREE, parameters.MAX_VALUES // shape.width))
     if shape.release == "scores":
-        most = SUM_DEGREE // math.ceil(shape.classes / _MOST_IN_A_VOTE)
+        most //= math.ceil(shape.classes / _MOST_IN_A_VOTE)  # which leaves as much of a run empty
     elif 2 <= shape.classes <= scales.MAX_COMPARED_CLASSES:
-        most = min(MAX_LABEL_ROWS, _MOST_TILES * (_MOST_COMPARISONS // math.comb(shape.classes, 2)))
+        compared = _MOST_TILES * (_MOST_COMPARISONS // math.comb(shape.classes, 2))
+        most = min(most, MAX_LABEL_ROWS, compared)
     else:
         most = 0
-    return (1 << min(most, parameters.MAX_VALUES // shape.width).bit_length()) // 2
+    return _power_of_two(most)
+
+
+def _power_of_two(most: int) -> int:
+    return (1 << most.bit_length()) // 2
 
 
 @dataclass(frozen=True)

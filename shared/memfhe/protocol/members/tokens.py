@@ -2,6 +2,7 @@
 
 import re
 import time
+from typing import Any
 
 import jwt
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
@@ -15,6 +16,10 @@ from memfhe.protocol.members.federation import Federation, Member
 LIFETIME = 60  # seconds
 CLOCK_SKEW = 60
 ORGANISER = "(organiser)"  # signs with the authority's key; no member can have this name
+
+_TOKENS_KEPT = 2048
+
+Claims = dict[str, Any]
 
 
 def audience(federation: Federation, recipient: str) -> str:
@@ -38,8 +43,26 @@ def sign_token(
     return jwt.encode(claims, key, algorithm=_algorithm(sender))
 
 
-def verify_token(token: str, federation: Federation, recipient: str) -> str:
-    """Return the name of the member who signed the token for this recipient, or `ORGANISER`."""
+class Verifier:
+    """A verifier checks the tokens for one recipient. Senders use a token many times, so it keeps
+    those that have passed, for as long as they last and the federation file stays the same."""
+
+    def __init__(self, recipient: str) -> None:
+        self._recipient = recipient
+        self._passed: dict[str, tuple[Federation, Claims]] = {}
+
+    def sender(self, token: str, federation: Federation) -> str:
+        """Return the name of the member who signed the token, or `ORGANISER`."""
+        under, claims = self._passed.get(token, (None, {}))
+        if under is not federation or not int(claims["iat"]) <= time.time() < int(claims["exp"]):
+            claims = _checked(token, federation, self._recipient)
+            if len(self._passed) >= _TOKENS_KEPT:
+                self._passed.clear()
+            self._passed[token] = federation, claims
+        return str(claims["iss"])
+
+
+def _checked(token: str, federation: Federation, recipient: str) -> Claims:
     try:
         sender = jwt.decode(token, options={"verify_signature": False}).get("iss")
         if not isinstance(sender, str) or sender not in (*federation.by_name, ORGANISER):
@@ -68,7 +91,7 @@ def verify_token(token: str, federation: Federation, recipient: str) -> str:
         raise AuthenticationError("the token is meant for another recipient")
     if int(claims["exp"]) - int(claims["iat"]) > LIFETIME:
         raise AuthenticationError(f"a token may live for {LIFETIME} seconds at most")
-    return sender
+    return claims
 
 
 def identity_key_of(federation: Federation, name: str) -> Ed25519PublicKey:

@@ -62,12 +62,12 @@ class _Pieces(httpx.AsyncByteStream):
             yield self._body[start : start + _PIECE_BYTES]
 
 
-async def _name_for_proxy(request: httpx.Request) -> None:
-    request.url = _ForProxy(request.url)
-
-
 class Direct:
-    """`credentials` gives the headers that say to a recipient who is calling."""
+    """`credentials` gives the headers that say to a recipient who is calling.
+
+    Calls go straight to httpx's transports. Its client would add cookies and redirects, which no
+    member uses, and which take a third of a small call's time.
+    """
 
     def __init__(
         self,
@@ -79,13 +79,13 @@ class Direct:
         self._authority, self._credentials, self._transport = authority, credentials, transport
         self._sender = sender
         self._proxy = None if transport else _proxy()
-        # A client for each member: one pool would scan every connection on every request.
-        self._clients: dict[str, httpx.AsyncClient] = {}
-        self._in_use: Counter[httpx.AsyncClient] = Counter()
+        # A pool for each member: a single one would scan every connection on every request.
+        self._pools: dict[str, httpx.AsyncBaseTransport] = {}
+        self._in_use: Counter[httpx.AsyncBaseTransport] = Counter()
 
     async def aclose(self) -> None:
-        for client in list(self._clients.values()):
-            await client.aclose()
+        for pool in list(self._pools.values()):
+            await pool.aclose()
 
     async def send(self, member: Member, call: Call) -> RawReply:
         method, path = call.request.split()
@@ -93,18 +93,19 @@ class Direct:
         if call.body is not None:
             headers["content-type"] = call.media_type
         timeout = httpx.Timeout(call.silence, connect=_CONNECT_SECONDS)  # callers bound the whole
-        content = bytearray()
+        request = httpx.Request(
+            method,
+            f"{member.address}{path}",
+            content=call.body,
+            headers=headers,
+            extensions={"timeout": timeout.as_dict()},
+        )
+        request.stream, content = _Pieces(request.content), bytearray()
+        if self._proxy:
+            request.url = _ForProxy(request.url)
         try:
-            async with self._borrowed(member) as client:
-                request = client.build_request(
-                    method,
-                    f"{member.address}{path}",
-                    content=call.body,
-                    headers=headers,
-                    timeout=timeout,
-                )
-                request.stream = _Pieces(request.content)
-                response = await client.send(request, stream=True)
+            async with self._borrowed(member) as pool:
+                response = await pool.handle_async_request(request)
                 async with aclosing(response):
                     async for chunk in response.aiter_raw():
                         content += chunk
@@ -120,38 +121,32 @@ class Direct:
         return RawReply(response.status_code, bytes(content), revision)
 
     @asynccontextmanager
-    async def _borrowed(self, member: Member) -> AsyncIterator[httpx.AsyncClient]:
-        """Lend a client. After a failure through a proxy, close it once its other calls end.
+    async def _borrowed(self, member: Member) -> AsyncIterator[httpx.AsyncBaseTransport]:
+        """Lend a pool. After a failure through a proxy, close it once its other calls end.
 
         httpcore 1.0.9 keeps a tunnel in its pool for ever if the handshake inside it did not end.
         """
-        client = self._client(member)
-        self._in_use[client] += 1
+        if (name := member.tls_name) not in self._pools:
+            self._pools[name] = self._transport or self._new_pool(name)
+        pool = self._pools[name]
+        self._in_use[pool] += 1
         try:
-            yield client
+            yield pool
         except BaseException:
-            if self._proxy and self._clients.get(member.tls_name) is client:
-                del self._clients[member.tls_name]
+            if self._proxy and self._pools.get(name) is pool:
+                del self._pools[name]
             raise
         finally:
-            self._in_use -= Counter([client])
-            if client not in self._in_use and self._clients.get(member.tls_name) is not client:
-                await client.aclose()
+            self._in_use -= Counter([pool])
+            if pool not in self._in_use and self._pools.get(name) is not pool:
+                await pool.aclose()
 
-    def _client(self, member: Member) -> httpx.AsyncClient:
-        if member.tls_name not in self._clients:
-            trust = _Trust(ssl.PROTOCOL_TLS_CLIENT)
-            trust.tls_name, trust.minimum_version = member.tls_name, ssl.TLSVersion.TLSv1_3
-            trust.load_verify_locations(cadata=self._authority)
-            self._clients[member.tls_name] = httpx.AsyncClient(
-                verify=trust,
-                transport=self._transport,
-                proxy=self._proxy,
-                trust_env=False,
-                limits=httpx.Limits(max_connections=None),
-                event_hooks={"request": [_name_for_proxy] if self._proxy else []},
-            )
-        return self._clients[member.tls_name]
+    def _new_pool(self, tls_name: str) -> httpx.AsyncHTTPTransport:
+        trust = _Trust(ssl.PROTOCOL_TLS_CLIENT)
+        trust.tls_name, trust.minimum_version = tls_name, ssl.TLSVersion.TLSv1_3
+        trust.load_verify_locations(cadata=self._authority)
+        limits = httpx.Limits(max_connections=None)
+        return httpx.AsyncHTTPTransport(trust, trust_env=False, limits=limits, proxy=self._proxy)
 
     def _translate(self, error: BaseException, member: Member) -> MemfheError:
         cause: BaseException | None = error

@@ -1,6 +1,7 @@
 """Call other members, whichever way they are reached, with tokens, time-outs and retries."""
 
 import asyncio
+import time
 from contextlib import aclosing, suppress
 from typing import TypeVar
 
@@ -19,12 +20,17 @@ from memfhe.protocol.transport.routing import Routing
 
 R = TypeVar("R", bound=Reply)
 
+_TOKEN_SECONDS = 5
+_WORTH_RETRYING = tenacity.retry_if_exception_type((BusyError, UnavailableError))
+_PAUSES = tenacity.wait_exponential(0.1, max=2) + tenacity.wait_random(0, 0.1)
+
 
 class Peers:
     """A member calls the others through this, and fetches any later revision that it hears of."""
 
     def __init__(self, kit: Kit, transport: httpx.AsyncBaseTransport | None = None) -> None:
         self._kit = kit
+        self._tokens: dict[str, tuple[float, str]] = {}  # by recipient, with when each was signed
         self._direct = Direct(kit.name, kit.federation.authority, self._credentials, transport)
         self._routing = Routing(kit, self._direct)
         self.follower = Follower(kit, self._routing)
@@ -54,10 +60,7 @@ class Peers:
             return elapsed >= (timeout if busy else min(patience, timeout))
 
         retrying = tenacity.AsyncRetrying(
-            retry=tenacity.retry_if_exception_type((BusyError, UnavailableError)),
-            wait=tenacity.wait_exponential(0.1, max=2) + tenacity.wait_random(0, 0.1),
-            stop=give_up,
-            reraise=True,
+            retry=_WORTH_RETRYING, wait=_PAUSES, stop=give_up, reraise=True
         )
         media_type = ways.JSON if isinstance(body, BaseModel) else ways.BINARY
         sent = body.model_dump_json().encode() if isinstance(body, BaseModel) else body
@@ -97,12 +100,20 @@ class Peers:
 
     def _credentials(self, recipient: Member) -> dict[str, str]:
         headers = {
-            "authorization": f"Bearer {self._kit.token_for(recipient)}",
+            "authorization": f"Bearer {self._token_for(recipient)}",
             ways.REVISION_HEADER: str(self._kit.newest.revision),
         }
         if self._kit.role == "party":
             headers |= self._terms_of_votes()
         return headers
+
+    def _token_for(self, recipient: Member) -> str:
+        """Use a token for a few seconds, which spares both sides a signature on most calls."""
+        signed, token = self._tokens.get(recipient.identity_key, (0, ""))
+        if not signed <= time.time() < signed + _TOKEN_SECONDS:
+            signed, token = time.time(), self._kit.token_for(recipient)
+            self._tokens[recipient.identity_key] = signed, token
+        return token
 
     def _terms_of_votes(self) -> dict[str, str]:
         """Say whom a party votes beside. With many parties, the cloud goes by their number."""
