@@ -1,4 +1,4 @@
-"""The commands of docs/federation.md as they stand, with loopback in place of their hosts."""
+"""The manual's commands for founding and changing a federation, with loopback for their hosts."""
 
 import csv
 import re
@@ -24,7 +24,10 @@ from tests.private.cohorts import CODEBOOK, cohort, write
 
 pytestmark = [pytest.mark.deployment, pytest.mark.timeout(1200)]
 
-PAGE = (ROOT / "docs/federation.md").read_text().replace("\\\n", "")
+PAGES = "".join(
+    (ROOT / f"docs/{page}.md").read_text().replace("\\\n", "")
+    for page in ("founding", "changes", "kinds")
+)
 PATIENTS = {  # by file: the pulse, the wards and the label
     "a": (60, ["east", "west"], "calm"),
     "b": (120, ["east", "west"], "racing"),
@@ -34,14 +37,14 @@ PATIENTS = {  # by file: the pulse, the wards and the label
 
 
 class Reader:
-    """Someone who copies the page's commands, and for the `shown` kind changes them as it says."""
+    """Someone who copies the pages' commands, and for the `shown` kind changes them as they say."""
 
     def __init__(self, memfhe, stack):
         self.memfhe, self.stack, self.ports, self.services = memfhe, stack, free_ports(), {}
         self.shown = False
 
     def follow(self, heading):
-        section = re.search(rf"^#+ {heading}\n(.*?)(?:^#|\Z)", PAGE, re.DOTALL | re.MULTILINE)[1]
+        section = re.search(rf"^#+ {heading}\n(.*?)(?:^#|\Z)", PAGES, re.DOTALL | re.MULTILINE)[1]
         return [self.run(line) for line in re.findall(r"^ *memfhe (.*)", section, re.MULTILINE)]
 
     def run(self, command, **options):
@@ -95,7 +98,7 @@ def test_the_default_kind(reader):
     for seed, name in enumerate("abc"):
         write(Path(f"{name}.csv"), cohort(600, seed))
     Path("new.csv").write_text("age,glucose,smoker,ward\n88,195,yes,west\n32,75,no,east\n")
-    ill, well = csv.DictReader(reader.follow("Founding")[-1].splitlines())
+    ill, well = csv.DictReader(reader.follow("The steps")[-1].splitlines())
     assert (ill["risk_of"], ill["label"], well["label"]) == ("ill", "ill", "well")
     reader.follow("Adding a party")
     with Client("app") as client:
@@ -106,7 +109,7 @@ def test_the_default_kind(reader):
 
 def test_every_step(reader):
     reader.shown = True
-    assert reader.follow("Founding")[-1].split()[-2:] == ["calm", "racing"]
+    assert reader.follow("The steps")[-1].split()[-2:] == ["calm", "racing"]
     assert newest().settings.projection
     for name, listens in (("a", True), ("b", False)):
         connections = psutil.Process(reader.services[name].process.pid).net_connections()
@@ -117,7 +120,7 @@ def test_every_step(reader):
         assert client.predict([[61, "east"]]).parties == ["a", "b", "c"]
 
         for command in re.findall(
-            r"`memfhe (revise extend network --(?:classes|values) .*?)`", PAGE
+            r"`memfhe (revise extend network --(?:classes|values) .*?)`", PAGES
         ):
             reader.run(command)
         eventually(lambda: Kit("c").federation == newest())
@@ -142,7 +145,7 @@ def test_every_step(reader):
         reader.services["cloud"].stop()
         assert client.predict([[61, "east"]]).missing == {}
 
-        assert "app" in reader.follow("A party's own policy")[1]
+        assert "app" in reader.follow("A party's policy")[1]
         assert reader.run("usage --kit a --json")["users"]["app"]["rows"] >= 6
         reader.run("policy --kit a --reset")
 

@@ -1,4 +1,4 @@
-"""The install page's own commands, in clean environments outside the checkout."""
+"""The manual's own commands for installing, in clean environments outside the checkout."""
 
 import json
 import os
@@ -48,13 +48,13 @@ def sources(tmp_path_factory):
     return {"wheel": next(folder.glob("*.whl")).as_uri(), "git": f"git+file://localhost{ROOT}"}
 
 
-def install(folder, version, source, heading, path):
-    """Follow one section of the page. Gives the environment, and the packages' versions."""
+def install(folder, version, source, page, heading, path):
+    """Follow one section of a page. Gives the environment, and the packages' versions."""
     run(python_of(version), "-m", "venv", venv := folder / "venv")
     (venv / "bin/uv").symlink_to(UV)
     environment = os.environ | {"VIRTUAL_ENV": str(venv), "PATH": f"{venv}/bin:{path}"}
     environment["PIP_COMPILE"] = "0"  # Python compiles the few modules that the demo imports
-    script = blocks("docs/install.md", "sh", heading)[0]
+    script = blocks(f"docs/{page}.md", "sh", heading)[0]
     run("bash", "-eo", "pipefail", "-c", script, cwd=folder, env=environment | {"SOURCE": source})
     listed = json.loads(run(UV, "pip", "list", "--format", "json", "--python", venv))
     return environment, {package["name"]: package["version"] for package in listed}
@@ -63,7 +63,8 @@ def install(folder, version, source, heading, path):
 def test_the_plain_install_runs_the_tutorial_on_3_13(sources, tmp_path):
     """The next test installs from a git URL too."""
     path = without(("ld", "cc", "gcc"), tmp_path / "path")
-    environment, packages = install(tmp_path, "3.13", sources["wheel"], "The plain install", path)
+    section = ("install", "The plain install")
+    environment, packages = install(tmp_path, "3.13", sources["wheel"], *section, path)
     assert packages.keys() & {"concrete-python", "torch"} == set()
     assert run("memfhe", "--version", env=environment).split() == [
         "memfhe",
@@ -80,7 +81,10 @@ def test_the_plain_install_runs_the_tutorial_on_3_13(sources, tmp_path):
 )
 def test_the_tournament_comes_without_torch_or_numpy_1(source, heading, version, sources, tmp_path):
     """Python 3.11 brings an old pip."""
-    environment, packages = install(tmp_path, version, sources[source], heading, os.environ["PATH"])
+    section = ("asking-other-kinds", heading)
+    environment, packages = install(
+        tmp_path, version, sources[source], *section, os.environ["PATH"]
+    )
     assert "torch" not in packages
     assert int(packages["numpy"].partition(".")[0]) >= 2
     assert LEFT_OUT not in demo("memfhe", tmp_path, environment)

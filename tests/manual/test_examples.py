@@ -1,4 +1,4 @@
-"""The manual's examples run as they are written. The page on federations has a test of its own."""
+"""The manual's examples run as they are written. Those on founding have a test of their own."""
 
 import json
 import os
@@ -42,7 +42,7 @@ def shell(*commands):
     ("page", "language", "printed"),
     [
         (
-            "choosing",
+            "simulate",
             "sh",
             r"(?s)private federation, ε = 3 +112 .*hidden rows +112 +0\.9.*shown rows",
         ),
@@ -60,13 +60,17 @@ def test_the_page_on_data():
     assert "4 rows, 3 features, 2 classes; the label is 'status'" in shell(settled)
 
 
-def test_the_pages_on_private_federations_a_study_and_contributors():
+def test_the_pages_on_a_study_and_contributors():
     Path("codebook.csv").write_text(*blocks("docs/codebook.md", "text"))
     for seed, name in enumerate(["a", "b", "c", "test", "a-2028", "d", "e"]):
         data, ids = replace(cohort(400, seed), ids=None), range(400 * seed, 400 * seed + 400)
         write(Path(f"{name}.csv"), data, record=ids, smoker=data.rows[:, 2] == 1)
-    printed = shell(*blocks("docs/private.md", "sh"))
-    assert (printed.count("privacy, with ε = 3 "), "private, at ε = 3" in printed) == (4, True)
+    options = "--role party --outbound --codebook codebook.csv"
+    printed = shell(
+        *(f"memfhe identity --kit {n} --name {n} --data {n}.csv {options}" for n in "abc"),
+        "memfhe init network " + " ".join(f"--member {n}/{n}.request.json" for n in "abc"),
+    )
+    assert printed.count("privacy, with ε = 3 ") == 4
 
     shell(*(f"memfhe join {' '.join(map(str, first_join('network')))} --kit {n}" for n in "abc"))
     with serve({"cloud": "network/cloud", "a": "a", "b": "b", "c": "c"}):
@@ -95,7 +99,8 @@ def test_the_tutorial_and_the_pages_that_go_on_from_it(tmp_path):
 http = httpx.Client(base_url=sys.argv[1], headers={"authorization": f"Bearer {sys.argv[2]}"})
 print("job:", job.classify(http, [[11, 17, 0.17]])["labels"])' "$GATEWAY" "$TOKEN"
 """
-    further = [*gateway, job, *blocks("docs/hidden-rows.md", "sh"), "python frames.py"]
+    further = [*gateway, job, *blocks("docs/risks.md", "sh"), "python frames.py"]
+    further += blocks("docs/evaluating.md", "sh")
     further += blocks("docs/data-protection.md", "sh")
     printed = tutorial.follow(tmp_path, environment(no_proxy="127.0.0.1"), *further)
 

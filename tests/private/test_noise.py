@@ -163,7 +163,7 @@ def test_the_noise_is_enough_by_the_exact_curve_of_the_gaussian(epsilon):
 @pytest.mark.parametrize("epsilon", [1, 3, 8])
 def test_the_manual_has_the_best_possible_attack(epsilon):
     found = 100 * stats.norm.cdf(stats.norm.ppf(0.01) + math.sqrt(2 * noise.rho_for(epsilon)))
-    assert f"| {epsilon} | {found:.2g} % |" in (ROOT / "docs/private.md").read_text()
+    assert f"| {epsilon} | {found:.2g} % |" in (ROOT / "docs/data-protection.md").read_text()
 
 
 @pytest.mark.parametrize("spent", [0, 0.4])

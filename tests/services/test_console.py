@@ -1,4 +1,4 @@
-"""The console in headless Chromium, and the README's curl example, against real services."""
+"""The console in headless Chromium, and the manual's curl example, against real services."""
 
 import csv
 import json
@@ -18,8 +18,8 @@ from memfhe.protocol.members.policy import Policy
 from memfhe.settings import describing
 from tests import browsing
 from tests.browsing import assert_shows, downloaded, snap
-from tests.harness import ROOT
 from tests.images.pictures import write_folder
+from tests.manual.pages import blocks
 from tests.private.cohorts import CODEBOOK, cohort
 from tests.services.exported import model_gateway
 from tests.services.ward import FEATURES, LONG_NAME
@@ -91,8 +91,8 @@ def sign_in(page, stage):
     page.goto(f"{stage.address('alice')}/#token={stage.kit('alice').api_token_file.read_text()}")
 
 
-def test_the_readmes_curl_example(demo):
-    (example,) = re.findall(r"```sh\n(curl .*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+def test_the_manuals_curl_example(demo):
+    (example,) = blocks("docs/asking-other-kinds.md", "sh", "The paper's system from an app")
     variables = {"GATEWAY": demo["gateway"], "TOKEN": demo["console"].partition("=")[2]}
     reply = subprocess.check_output(["sh", "-c", example], env=os.environ | variables)
     assert json.loads(reply)["labels"] == ["7"]

@@ -25,7 +25,7 @@ TEST = cohort(200, 8)
 
 
 def estimates_by_the_manual(model, row):
-    """This follows "The formula" of docs/study.md as far as each e, with nothing but the file."""
+    """This follows "The formula" of docs/model-file.md as far as each e, with only the file."""
     sums = model["sums"]
     entries, means, gaps = sums["codebook"]["entries"], sums["means"], sums["gaps"]
 
