@@ -10,7 +10,7 @@ length of √(1 − 1/C) at most.
 
 A party's sums are those of its patients added up, so adding or removing a patient moves each by at
 most that length. OpenDP adds exact discrete Gaussian noise, and says what that costs in ρ, the
-measure of zero-concentrated differential privacy. docs/private.md has the argument.
+measure of zero-concentrated differential privacy. docs/privacy.md has the argument.
 
 A validation has a fourth sum, of counts, which one patient moves by 1 at most in L1.
 """

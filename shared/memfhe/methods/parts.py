@@ -7,7 +7,7 @@ All arithmetic is modulo 2^64. Contributor i has the three whole sums vᵢ of `n
     the host          adds its own parts and noise to that, and has Σ vᵢ + noise + noise
 
 Either part alone is uniform, and either noise alone is all that the patients need. So they have
-their privacy unless the two collude. docs/private.md has the argument.
+their privacy unless the two collude. docs/privacy.md has the argument.
 """
 
 import hashlib

@@ -1,7 +1,7 @@
 """An exported model is all that is needed to work out a private federation's risks.
 
 Its numbers are those of the federation file, and the sum of the parties' weights. All follow from
-noisy sums, so it is as private as the federation. docs/study.md describes the file.
+noisy sums, so it is as private as the federation. docs/model-file.md describes it.
 """
 
 import hashlib
