@@ -55,7 +55,7 @@ def test_examples_that_need_no_services(page, language, printed):
 
 
 def test_the_page_on_data():
-    refused, settled = blocks("docs/data.md", "sh", "Your own data")
+    refused, settled = blocks("docs/data.md", "sh", "Your data")
     assert shell(refused.rstrip() + " || true") == blocks("docs/data.md", "text")[0]
     assert "4 rows, 3 features, 2 classes; the label is 'status'" in shell(settled)
 
