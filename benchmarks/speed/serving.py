@@ -1,131 +1,65 @@
-"""Hidden rows through today's services, beside those of `MEMFHE_BASELINE`, in turns.
+"""Labels of hidden and of shown rows on `gusto`, and start-up, beside a baseline's, in turns."""
 
-Each side has a cloud, four parties and a gateway from its own code, on the same table.
-"""
-
-import os
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from pathlib import Path
+from collections.abc import Callable
+from functools import partial
 
-import numpy as np
-
-from benchmarks.speed.baseline import BASELINE, train
+from benchmarks.tools.commands import read_rows
 from benchmarks.tools.report import Report
-from tests.harness import ROOT
-from tests.model.tables import patients, write
-from tests.services.clinics import Clinics
-from tests.stored.checkout import SOURCES, unpack_version
+from benchmarks.tools.sides import BASELINE, Side, both_sides, compare
+from benchmarks.tools.sizes import sized
 
-PARTIES, ROUNDS = ("a", "b", "c", "d"), 5
-CALLERS, CALLING_SECONDS, BATCH_ROWS = 12, 6, 10_000
-
-
-def check(
-    stage: Clinics, rows: np.ndarray, labels: list[str], parties: Sequence[str] = PARTIES
-) -> None:
-    sums = stage.sums(rows, parties)
-    if (sums.max(axis=1) - sums[np.arange(len(rows)), list(map(int, labels))]).max() > 2:
-        raise SystemExit("a label is not that of the rule")
+CALLERS, TRIES, TRAINING_ROWS, BATCH = sized((12, 15, 4000, 10_000), (2, 1, 400, 20))
+WAYS = {  # each with its choices in a request, and as options
+    "hidden": ({}, []),
+    "shown on the packed circuit": (
+        {"show_rows": True, "circuit": "packed"},
+        ["--show-rows", "--circuit=packed"],
+    ),
+    "shown on the tournament": ({"show_rows": True, "circuit": "tournament"}, None),
+}
 
 
-def ask(stage: Clinics, rows: np.ndarray) -> list[str]:
-    body = {"rows": [[None if cell != cell else cell for cell in row] for row in rows]}
-    return stage.call("alice", "alice", "POST /v1/predict", json=body).json()["labels"]
+def serve(side: Side) -> None:
+    options = ["--no-strict"] if side.has_kinds else []
+    side.serve(["--kind=hidden" if side.has_kinds else "--hide-rows", *options], options)
+    for choices, _ in WAYS.values():
+        side.ask(0, **choices)
 
 
-def requests_a_second(stage: Clinics, callers: int) -> float:
-    """Each caller sends its own row, and sends it again as soon as it has the answer."""
-    rows, start = stage.cohort(callers), time.perf_counter()
+def seconds(step: Callable[[], object], tries: int = TRIES) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        step()
+        return time.perf_counter() - start
 
-    def call(number: int) -> list[str]:
-        labels = []
-        while time.perf_counter() - start < CALLING_SECONDS:
-            labels += ask(stage, rows[[number]])
-        return labels
-
-    with ThreadPoolExecutor(callers) as pool:
-        answers = list(pool.map(call, range(callers)))
-    seconds, counts = time.perf_counter() - start, list(map(len, answers))
-    check(stage, rows.repeat(counts, axis=0), [label for own in answers for label in own])
-    return sum(counts) / seconds
+    return statistics.median(once() for _ in range(tries))
 
 
-def batch_seconds(stage: Clinics, parties: Sequence[str] = PARTIES) -> float:
-    """Of a whole `predict` command."""
-    command = [sys.executable, "-Pm", "memfhe_cli", "predict", stage.folder / "rows.csv"]
-    start = time.perf_counter()
-    printed = subprocess.run(
-        [*command, "--kit", stage.folder / "alice", "--parties", ",".join(parties)],
-        env=os.environ | stage.environment,
-        capture_output=True,
-        check=True,
-    ).stdout
-    seconds = time.perf_counter() - start
-    labels = [line.partition(",")[0] for line in printed.decode().split()[1:]]
-    check(stage, patients(BATCH_ROWS).rows, labels, parties)
-    return seconds
+def queries(side: Side) -> dict[str, float]:
+    figures = {}
+    for way, (choices, options) in WAYS.items():
+        figures[f"One row {way}, ms"] = 1000 * seconds(partial(side.ask, 0, **choices))
+        if options is not None:
+            figures[f"{BATCH:,} rows {way}, s"] = side.predict(BATCH, *options)[0]
+    rate = side.requests_a_second(CALLERS)
+    return figures | {f"Hidden rows a second from {CALLERS} callers": rate}
 
 
-def seconds_behind_a_batch(stage: Clinics) -> float:
-    """The longest that a request of two rows takes, while a batch of shown rows is under way."""
-    rows, waits = stage.cohort(2), []
-    with stage.client("bob") as client, ThreadPoolExecutor(1) as pool:
-        batch = pool.submit(client.predict, stage.cohort(48), show_rows=True, circuit="tournament")
-        while not batch.done():
-            start = time.perf_counter()
-            check(stage, rows, ask(stage, rows))
-            waits.append(time.perf_counter() - start)
-        batch.result()
-    return max(waits)
-
-
-def compare(measure: Callable[[Clinics], float], stages: list[Clinics], rounds: int) -> list[str]:
-    """The first round warms both sides up. The baseline goes first in every other one."""
-    found: list[list[float]] = [[], []]
-    for number in range(1 + rounds):
-        for side in (0, 1) if number % 2 else (1, 0):
-            found[side].append(measure(stages[side]))
-    baseline, today = (side[1:] for side in found)
-    ratio = statistics.median(new / old for old, new in zip(baseline, today, strict=True))
-    return [f"{figure:.2f}" for figure in (*map(statistics.median, (baseline, today)), ratio)]
-
-
-def serving(folder: Path, path: str) -> Clinics:
-    stage = Clinics(folder, PARTIES, outbound=(), release="labels")
-    stage.organiser.revise(quorum=2)
-    train(stage)
-    write(folder / "rows.csv", patients(BATCH_ROWS))
-    stage.environment = {"PYTHONPATH": path}
-    stage.start("cloud", *PARTIES, "alice")
-    return stage
+def starts(side: Side) -> dict[str, float]:
+    commands = {"--help": [], "status": ["--kit", side.kit("app")]}
+    return {
+        f"`memfhe {name}`, ms": 1000 * seconds(partial(side.run, name, *options), min(TRIES, 3))
+        for name, options in commands.items()
+    }
 
 
 if __name__ == "__main__":
-    report = Report(needs_data=False)
-    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        if (baseline := unpack_version(BASELINE, Path(name, "baseline"))) is None:
-            raise SystemExit(f"this needs git, and the commit {BASELINE}")
-        paths = baseline["PYTHONPATH"], os.pathsep.join(str(ROOT / s) for s in SOURCES)
-        stages = [
-            stack.enter_context(closing(serving(Path(name, str(side)), path)))
-            for side, path in enumerate(paths)
-        ]
-        measures: dict[str, tuple[Callable[[Clinics], float], int]] = {
-            f"{BATCH_ROWS:,} rows, seconds": (batch_seconds, 2 * ROUNDS),
-            "The same from two parties": (lambda s: batch_seconds(s, PARTIES[:2]), 2 * ROUNDS),
-            "One caller, requests a second": (lambda s: requests_a_second(s, 1), ROUNDS),
-            f"{CALLERS} callers, requests a second": (
-                lambda s: requests_a_second(s, CALLERS),
-                ROUNDS,
-            ),
-            "Two rows behind a batch, seconds": (seconds_behind_a_batch, 1),
-        }
-        lines = [[title, *compare(m, stages, rounds)] for title, (m, rounds) in measures.items()]
-        report.table(["Hidden rows", BASELINE, "Today", "Ratio"], lines)
+    report = Report()
+    header, *rows = read_rows(report.data / "sites/gusto.csv")
+    with both_sides([header, *rows[:: max(len(rows) // TRAINING_ROWS, 1)]]) as sides:
+        for side in sides:
+            serve(side)
+        lines = [*compare(queries, sides), *compare(starts, sides)]
+    report.table(["Labels", BASELINE, "Today", "Ratio"], lines)
