@@ -22,7 +22,7 @@ def patients(seed, width=5, classes=3, rows=40):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_parts_of_many_sites_add_up_to_their_exact_sums(seed, monkeypatch):
-    monkeypatch.setattr(parts, "noise_alone", lambda size, *_: np.zeros(size, np.int64))
+    monkeypatch.setattr(parts, "noise_alone", lambda _, shape, *__: (np.zeros(shape, np.int64), 0))
     sites = [patients([seed, site], 3 + seed, 2 + seed) for site in range(7)]
     layout = Layout(sites[0].outcome, 3 + seed)
     masked, seeds = zip(*map(split, sites), strict=True)
@@ -60,15 +60,34 @@ def test_each_party_adds_the_full_noise_and_the_total_states_both():
         assert together[name].deviation == pytest.approx(math.sqrt(2) * full, rel=1e-4)
         for sums, deviation in ((alone, full), (added, full), (together, math.sqrt(2) * full)):
             values = sums[name].values / deviation
+            if name == "moments":
+                values = np.append(
+                    values.diagonal(), math.sqrt(2) * values[np.tril_indices(40, -1)]
+                )
             least, most = stats.chi2.ppf([1e-9, 1 - 1e-9], values.size)
             assert least < (values**2).sum() < most
-    first, second = (sums["moments"].values.ravel() for sums in (alone, added))
-    assert abs(np.corrcoef(first, second)[0, 1]) < 0.16
+    first, second = (sums["moments"].values[np.tril_indices(40)] for sums in (alone, added))
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.22
     assert noise.epsilon_of(sums.rho for sums in together.values()) == 3
 
 
+def test_both_halves_of_the_moments_have_noise_in_a_total():
+    """The host can take the masks off either half."""
+    layout = Layout(Classes(("a", "b")), 9)
+    moments = noisy_total([], layout, 1)[2:83].reshape(9, 9)
+    assert moments.all()
+    assert np.array_equal(moments, moments.T)
+
+
+def test_a_total_with_other_noise_in_each_half_is_read_as_their_mean():
+    """A helper of release 0.4.0 sent such a total."""
+    total = np.array([0, 0, 1, 2, 6, 9, 0, 0, 0, 0], np.uint64) << np.uint64(32)
+    sums = noisy_sums(total, Layout(Classes(("a", "b")), 2), 1)
+    assert sums["moments"].values.tolist() == [[1, 4], [4, 9]]
+
+
 def test_noise_wraps_around_so_that_no_shift_of_a_sum_shows_it():
-    layout = Layout(Classes(("a", "b")), 20)
+    layout = Layout(Classes(("a", "b")), 30)
     edge = np.full(layout.size, 2**63 - 1, np.uint64)
     added = (noisy_total([edge], layout, 1) - edge).astype(np.int64)
     assert 0.35 < (added > 0).mean() < 0.65

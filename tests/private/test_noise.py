@@ -133,7 +133,7 @@ def test_no_query_has_long_features_whatever_the_noisy_means(rows, means):
 @pytest.mark.parametrize("name", SHARES)
 def test_the_noise_has_the_stated_spread(name):
     """Each limit is over six standard errors wide, as the noise is the system's and has no seed."""
-    classes, width, rho = {"counts": 4900, "moments": 2, "targets": 70}[name], 70, 0.05
+    classes, width, rho = {"counts": 4900, "moments": 2, "targets": 50}[name], 100, 0.05
     patients = Patients(np.full((9, width), 0.1), np.ones(9, int), np.arange(9), of(classes))
     exact = whole_sum(patients, name) / unit_and_bound(name, of(classes))[0]
     first, second = (noisy_sum(patients, name, rho) for _ in range(2))
@@ -141,10 +141,56 @@ def test_the_noise_has_the_stated_spread(name):
     assert first.deviation == pytest.approx(sensitivity / math.sqrt(2 * rho))
     assert first.rho == pytest.approx(rho)
     assert first.rho <= rho
-    errors, again = ((d.values - exact).ravel() / d.deviation for d in (first, second))
+    errors, again = ((d.values - exact) / d.deviation for d in (first, second))
+    if name == "moments":
+        assert np.array_equal(first.values, first.values.T)
+        errors, again = (math.sqrt(2) * e[np.tril_indices(width, -1)] for e in (errors, again))
+    errors, again = errors.ravel(), again.ravel()
     assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.09)
     assert stats.kstest(errors, "norm").pvalue > 1e-9
     assert abs(np.corrcoef(errors, again)[0, 1]) < 0.09
+
+
+def test_the_diagonal_of_the_moments_has_the_whole_variance():
+    """With half of it, the sum of squares would be far under the lower limit."""
+    draws = [noise.noise_alone("moments", (10, 10), 2**32, 0.5)[0] for _ in range(100)]
+    squares = (np.array([draw.diagonal() for draw in draws]) / 2**32) ** 2
+    least, most = stats.chi2.ppf([1e-9, 1 - 1e-9], squares.size)
+    assert least < squares.sum() < most
+
+
+@pytest.fixture
+def scales(monkeypatch):
+    """Each value's noise is the scale that OpenDP was given for it, rounded up."""
+    real = noise._gaussian
+
+    class Telling:
+        def __init__(self, scale):
+            self.scale, self.map = scale, real(scale).map
+
+        def __call__(self, values):
+            return values + math.ceil(self.scale)
+
+    monkeypatch.setattr(noise, "_gaussian", Telling)
+
+
+@pytest.mark.parametrize("row", [[1, 0, 0], [0.6, 0.8, 0], [0.6, -0.6, 0.6], [9, 9, 9]])
+@pytest.mark.usefixtures("scales")
+def test_a_patient_costs_the_stated_rho_on_and_off_the_diagonal(row):
+    """The cost is Σ move² / 2σ² over the values that are drawn, which is one triangle."""
+    patient = Patients(np.array([row], float), np.zeros(1, int), np.zeros(1, int), of(2))
+    moved = whole_sum(patient, "moments")
+    deviations, stated = noise.noise_alone("moments", (3, 3), 2**32, 0.05)
+    cost = (np.tril(moved / deviations) ** 2).sum() / 2
+    assert 0.999 * 0.05 < cost <= stated <= 0.05
+
+
+@given(arrays(float, (5, 4), elements=WILD))
+def test_the_moments_are_exactly_symmetric(features):
+    """Both halves get the same noise, so a difference between them would have none."""
+    features, owners = np.tile(features, (1000, 1)), np.arange(5000) // 2
+    moments = whole_sum(Patients(features, owners % 2, owners, of(2)), "moments")
+    assert np.array_equal(moments, moments.T)
 
 
 @pytest.mark.parametrize("epsilon", [0.01, 1, 3, 8, 50])

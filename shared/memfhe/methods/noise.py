@@ -24,6 +24,7 @@ import numpy as np
 
 from memfhe.arrays import Array, Floats, Integers
 from memfhe.errors import InputError
+from memfhe.methods.pieces import in_pieces
 from memfhe.outcomes.interface import Outcome
 
 Name = Literal["counts", "moments", "targets"]
@@ -48,24 +49,42 @@ class Patients(NamedTuple):
 
 class Noisy(NamedTuple):
     values: Floats
-    deviation: float  # of the noise on each
+    deviation: float  # of the noise on each; off the moments' diagonal, the variance is half
     rho: float
 
 
 def noisy_sum(patients: Patients, name: Name, rho: float) -> Noisy:
     """Add fresh noise that costs at most `rho` to one sum. Only a noisy result may leave."""
     exact, (unit, bound) = whole_sum(patients, name), unit_and_bound(name, patients.outcome)
-    mechanism = _gaussian(scale := scale_for(bound, rho))
-    noisy = np.reshape(mechanism(exact.ravel()), exact.shape)
-    return Noisy(noisy / unit, scale / unit, mechanism.map(float(bound)))
+    noise, cost = noise_alone(name, exact.shape, bound, rho)
+    return Noisy((exact + noise) / unit, scale_for(bound, rho) / unit, cost)
 
 
-def noise_alone(size: int, bound: int, rho: float) -> Integers:
-    """Draw the noise for a sum that its holder cannot see, and that one patient moves by `bound`.
-    The discrete Gaussian is the same around any whole number, so adding it costs `rho` at most."""
-    mechanism = _gaussian(scale_for(bound, rho))
-    assert mechanism.map(float(bound)) <= rho
-    return np.array(mechanism(np.zeros(size, np.int64)), np.int64)
+def noise_alone(
+    name: Name, shape: tuple[int, ...], bound: int, rho: float
+) -> tuple[Integers, float]:
+    """Return the noise for a sum that one patient moves by `bound`, and what it costs.
+
+    The discrete Gaussian is the same around any whole number, so the sum need not be at hand.
+
+    The moments are symmetric, and so is their noise. A patient who moves their diagonal by d and
+    the triangle below it by t has d² + 2t² ≤ bound². A move costs in proportion to its square, so
+    the two together cost no more than the dearer of d = bound and t = bound/√2 does alone.
+    """
+    if name != "moments":
+        noise, cost = _drawn(math.prod(shape), bound, rho)
+        return noise.reshape(shape), cost
+    below, lower = np.tri(shape[0], k=-1, dtype=bool), np.zeros(shape, np.int64)
+    diagonal, cost = _drawn(len(lower), bound, rho)
+    lower[below], other_cost = _drawn(int(below.sum()), math.isqrt(bound**2 // 2) + 1, rho)
+    return lower + lower.T + np.diag(diagonal), max(cost, other_cost)
+
+
+def _drawn(size: int, bound: int, rho: float) -> tuple[Integers, float]:
+    """Each value is drawn by itself, so pieces can be drawn at once. They share no mechanism."""
+    cost = _gaussian(scale := scale_for(bound, rho)).map(float(bound))
+    assert cost <= rho
+    return in_pieces(lambda count: _gaussian(scale)(np.zeros(count, np.int64)), size), cost
 
 
 def scale_for(bound: int, rho: float) -> float:

@@ -75,11 +75,11 @@ def noisy_total(parts: Iterable[Words], layout: Layout, rho: float) -> Words:
     total = np.zeros(layout.size, WORD)
     for part in parts:
         total += part
-    noise = [
-        noise_alone(math.prod(shape), unit_and_bound(name, layout.outcome)[1], SHARES[name] * rho)
+    noises = [
+        noise_alone(name, shape, unit_and_bound(name, layout.outcome)[1], SHARES[name] * rho)[0]
         for name, shape in layout.shapes.items()
     ]
-    return total + np.concatenate(noise).astype(WORD)
+    return total + np.concatenate(noises, axis=None).astype(WORD)
 
 
 def noisy_sums(total: Words, layout: Layout, rho: float) -> dict[Name, Noisy]:
@@ -89,5 +89,8 @@ def noisy_sums(total: Words, layout: Layout, rho: float) -> dict[Name, Noisy]:
         whole, rest = np.split(rest, [math.prod(shape)])
         (unit, bound), cost = unit_and_bound(name, layout.outcome), SHARES[name] * rho
         deviation = math.sqrt(2) * scale_for(bound, cost) / unit
-        sums[name] = Noisy(whole.reshape(shape) / unit, deviation, cost)
+        values = whole.reshape(shape) / unit
+        if name == "moments":  # a helper's total of release 0.4.0 has other noise in each half
+            values = (values + values.T) / 2
+        sums[name] = Noisy(values, deviation, cost)
     return sums

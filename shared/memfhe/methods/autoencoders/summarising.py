@@ -64,7 +64,7 @@ def summary_of_vectors(data: Dataset, sites: int = 1) -> Summary:
     moments = noise.noisy_sum(rows, "moments", (1 - _FOR_COUNTS) * rho)
     noisy = NoisyMoments(
         counts=dict(zip(outcome.names, counts, strict=True)),
-        moments=as_triangle((moments.values + moments.values.T) / 2, digits=2),
+        moments=as_triangle(moments.values, digits=2),
         deviation=moments.deviation,
     )
     width, (mean, error) = data.encoder.width, mean_vector(noisy, len(data))

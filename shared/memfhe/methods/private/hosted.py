@@ -53,7 +53,8 @@ def _are_possible(sums: dict[Name, Noisy]) -> bool:
     patients = (counts.values + _DEVIATIONS * counts.deviation).sum()
     if counts.values.min() < -_DEVIATIONS * counts.deviation or patients > _MOST_PATIENTS:
         return False
-    return all(
-        np.linalg.norm(values) <= patients + deviation * (math.sqrt(values.size) + _DEVIATIONS)
-        for values, deviation, _ in sums.values()
-    )
+    for name, (values, deviation, _) in sums.items():
+        draws = math.comb(len(values) + 1, 2) if name == "moments" else values.size
+        if np.linalg.norm(values) > patients + deviation * (math.sqrt(draws) + _DEVIATIONS):
+            return False
+    return True

@@ -72,7 +72,7 @@ class PrivateSummary(Document):
             epsilon=epsilon,
             rho=counts.rho + moments.rho,
             counts=counts.values.round(DIGITS).tolist(),
-            moments=as_triangle((moments.values + moments.values.T) / 2),
+            moments=as_triangle(moments.values),
             deviation=moments.deviation,
         )
 
