@@ -3,10 +3,12 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import pydantic
+import pydantic_core
 
 from memfhe.errors import FormatError
 from memfhe.files import write_atomically
@@ -59,7 +61,12 @@ class Document(Record):
         return self.tag() | self.model_dump(mode="json")
 
     def to_json(self, indent: int | None = None) -> bytes:
-        text = json.dumps(self.as_written(), indent=indent, ensure_ascii=False)
+        """Without an `indent` the spelling is fixed, as earlier versions have signed it."""
+        fields = self.as_written()
+        if indent:  # for which Python's own encoder takes ten times as long
+            with suppress(ValueError):  # a lone surrogate, as in a file's name that is no UTF-8
+                return pydantic_core.to_json(fields, indent=indent) + b"\n"
+        text = json.dumps(fields, indent=indent, ensure_ascii=False)
         return text.encode(errors="backslashreplace") + b"\n"
 
     @classmethod
@@ -95,7 +102,10 @@ class Document(Record):
         return document
 
     def save(self, path: Path, *, private: bool = True) -> None:
-        write_atomically(path, self.to_json(indent=1), private=private)
+        """A signed document that came in lines is saved byte for byte."""
+        kept = vars(self).get(_KEPT, b"")
+        content = kept if kept.startswith(b"{\n") else self.to_json(indent=1)
+        write_atomically(path, content, private=private)
 
     @classmethod
     def load(cls, path: Path) -> Self:

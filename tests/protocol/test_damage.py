@@ -1,5 +1,8 @@
 """Whatever is done to a header, a vote, a key or a block, reading it fails only by name."""
 
+import json
+from typing import Any
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +12,7 @@ from memfhe.crypto.circuits import circuit_named
 from memfhe.crypto.tournament.keys import PublicKey
 from memfhe.crypto.votes import Shape
 from memfhe.errors import FormatError
+from memfhe.formats import Document
 from memfhe.protocol.messages.blocks import BlockHeader
 from memfhe.protocol.messages.bodies import VoteHeader
 from memfhe.protocol.transport.sealing import Label
@@ -96,6 +100,20 @@ def test_no_short_evaluation_key_gets_past_its_checks(changes):
     )
     with pytest.raises(FormatError):
         TOURNAMENT.read_evaluation_key(damaged(head + bytes(20_000), changes))
+
+
+@pytest.mark.parametrize("name", ["plain", "ü \u2028 \0", "no UTF-8: \udcff"])
+def test_an_indented_file_has_the_values_of_the_line_that_is_signed(name):
+    class Sample(Document):
+        FORMAT, SIGNED = "sample", True
+        names: list[Any]
+        numbers: list[float]
+
+    numbers = [1e-5, -0.0, 1e22, 0.1 + 0.2, 5e-324, 3.0]
+    content = {"format": "memfhe-sample", "version": 1, "names": [name, 2**70], "numbers": numbers}
+    sample = Sample.from_json(json.dumps(content).encode(), "it")
+    assert Sample.from_json(sample.to_json(indent=1), "it").to_json() == sample.to_json()
+    assert sample.to_json(indent=1).startswith(b'{\n "format": "memfhe-sample",\n')
 
 
 def test_broken_json_is_refused_with_its_place():

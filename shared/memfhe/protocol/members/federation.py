@@ -122,9 +122,9 @@ class JoinRequest(Identity, Document):
             return self
         key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(self.identity_key))
         # A request of an earlier version has the signature of the summary's own line.
-        for content in (canonical(self.summary.as_written()), self.summary.to_json()):
+        for spell in (lambda summary: canonical(summary.as_written()), Document.to_json):
             with suppress(InvalidSignature):
-                key.verify(bytes.fromhex(self.signature or ""), _SUMMARY + content)
+                key.verify(bytes.fromhex(self.signature or ""), _SUMMARY + spell(self.summary))
                 return self
         raise ValueError(f"the summary is not as {self.name} signed it")
 
