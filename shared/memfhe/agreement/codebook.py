@@ -4,14 +4,15 @@ from collections.abc import Collection
 
 import numpy as np
 
-from memfhe.agreement.numbers import first_few
+from memfhe.agreement.numbers import Fault, first_few
 from memfhe.agreement.rows import misfit_columns, misfit_values
 from memfhe.agreement.units import MANY
 from memfhe.arrays import Array
 from memfhe.data.coding import code_rows, filled_cells
 from memfhe.data.dataset import Dataset
-from memfhe.data.names import listing
-from memfhe.data.values import UNSEEN
+from memfhe.data.names import label_key, listing
+from memfhe.data.values import TRUTHS, UNSEEN
+from memfhe.data.vocabulary import OTHERS, Unseen
 from memfhe.remedies import option
 from memfhe.settings.codebook.record import Codebook
 from memfhe.settings.record import Settings
@@ -23,9 +24,11 @@ def fit_to(codebook: Codebook, data: Dataset, strict: bool) -> tuple[Array, list
     settings, (coded, notes) = codebook.settings, code_rows(data, codebook.data_schema)
     if (filled := filled_cells(data, settings.features)) is not None:
         coded = np.where(filled, np.nan, coded)  # a mean would carry one patient into another's row
-    misfits = [note for note in (*notes, *(data.notes if strict else ())) if UNSEEN in note]
+    unseen = [note for note in (*notes, *(data.notes if strict else ())) if UNSEEN in note]
+    misfits = [f"{note}. {note.remedy}" if isinstance(note, Unseen) else note for note in unseen]
     columns, slips = misfit_values(settings, coded)
     columns |= misfit_columns(settings, coded) | _empty_columns(settings, coded, data.absent)
+    columns |= _other_spellings(settings, coded)
     misfits += first_few([*columns.values()])
     return coded, [note for note in notes if UNSEEN not in note] + slips, misfits
 
@@ -39,4 +42,21 @@ def _empty_columns(settings: Settings, coded: Array, absent: Collection[str]) ->
         if name not in absent:
             text = f"{settings.glossary.title(name)} has no value{known} in any row"
             notes[j] = f"{text}; if it was not recorded, say {option('absent', (name,))}"
+    return notes
+
+
+def _other_spellings(settings: Settings, coded: Array) -> dict[int, str]:
+    """Find the columns of no, yes and `*` in which `*` has taken every value, as it takes Y and N
+    where the codebook has 0 and 1."""
+    notes = {}
+    for name, values in settings.categories.items():
+        listed = [value for value in values if value != OTHERS]
+        if len(listed) < len(values) and {TRUTHS.get(label_key(v)) for v in listed} == {0, 1}:
+            cells = coded[:, (j := settings.features.index(name))]
+            filled = cells[~np.isnan(cells)]
+            if len(filled) >= MANY and (filled == values.index(OTHERS)).all():
+                title = settings.glossary.title(name)
+                notes[j] = (
+                    f"{title} is none of {listing(listed)} in any row; {Fault.NO_FLAG.question}"
+                )
     return notes

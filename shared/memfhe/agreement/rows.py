@@ -16,7 +16,7 @@ from memfhe.data.missing_codes import IF_REPEATED
 from memfhe.data.names import counted
 from memfhe.data.options import Schema
 from memfhe.data.queries import code_query
-from memfhe.data.vocabulary import UnknownValue
+from memfhe.data.vocabulary import UnknownValue, as_missing
 from memfhe.errors import DataError
 from memfhe.remedies import option
 from memfhe.settings.record import Settings
@@ -105,10 +105,13 @@ def misfit_values(settings: Settings, coded: Array) -> tuple[dict[int, str], lis
         if not (verdict := verdicts.max()):
             continue
         rows = np.flatnonzero(verdicts == verdict)
-        question = {
-            Verdict.NO_FLAG: Fault.NO_FLAG.question,
-            Verdict.FAR: Fault.SCALE.question,
-        }.get(verdict, f"if that means missing, say {option('na_values')}")
+        codes = [f"{code:.15g}" for code in np.unique(values[rows])]
+        question = f"if that means missing, say {as_missing(settings.features[j], codes)}"
+        if verdict == Verdict.FAR:
+            question = Fault.SCALE.question
+        elif verdict == Verdict.NO_FLAG:
+            beside = np.isin((0, 1), values).all()  # so it is a third value, and no other coding
+            question = Fault.NO_FLAG.question + (f", or {question}" if beside else "")
         note = (
             f"{settings.glossary.title(settings.features[j])} is {values[rows[0]]:g} in row "
             f"{rows[0] + 1}, {limits.explain(j, verdict)}. It has such a value in {len(rows)} of "

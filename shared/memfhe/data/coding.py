@@ -19,7 +19,7 @@ from memfhe.data import vocabulary
 from memfhe.data.dataset import Dataset
 from memfhe.data.names import are_unnamed, column_key, label_key, listing
 from memfhe.data.options import Schema
-from memfhe.data.values import NUMBERS, UNSEEN
+from memfhe.data.values import NUMBERS
 from memfhe.errors import DataError, InputError
 from memfhe.remedies import option
 
@@ -76,9 +76,10 @@ def code_cells(rows: object, schema: Schema) -> Coded:
             matrix[:, j], unknown = _read_column(raw[:, j], schema, j)
             faults |= {row: vocabulary.unknown_value(schema, name, c) for row, c in unknown.items()}
             if unknown:
-                unseen = [*dict.fromkeys(unknown.values())]
-                known = vocabulary.known_values(schema, name)
-                notes.append(f"column {name!r}: {UNSEEN} {listing(unseen)}; it knows {known}")
+                found = dict(zip(as_objects(raw[:, j]), matrix[:, j].tolist(), strict=True))
+                found |= dict.fromkeys(unknown.values())
+                where = f"column {name!r}"
+                notes.append(vocabulary.unseen_values(schema, name, found, where, len(unknown)))
     _check_finite(matrix := vocabulary.without_codes(matrix, schema), schema)
     return Coded(matrix, notes, faults)
 

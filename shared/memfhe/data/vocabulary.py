@@ -5,14 +5,16 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from memfhe.arrays import Array
 from memfhe.data import missing_codes
-from memfhe.data.names import label_key, listing
+from memfhe.data.names import counted, label_key, listing
 from memfhe.data.options import Schema
-from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, SEX, are_booleans, is_number
+from memfhe.data.values import BOOLEANS, NO_LABEL, NO_NUMBER, SEX, UNSEEN, are_booleans, is_number
+from memfhe.remedies import option
 
 OTHERS = "*"  # a category's value that takes every word which is not listed
 REDCAP_GAPS = {  # its standard missing-data codes, and their labels
@@ -33,6 +35,7 @@ GAP_WORDS = frozenset(
     for word in (code, label, f"{label} ({code})")
 )
 
+_LONGEST_OPTION = 200  # characters, in a message
 _UNKNOWN = re.compile(
     r"(?i)missing( data| value)?|unknown|no (answer|data|information)|do(n.| no)t know"
     r"|not (answered|asked|available|known|measured|recorded|reported)"
@@ -160,7 +163,48 @@ def takes_only_listed(schema: Schema, name: str) -> bool:
 
 def known_values(schema: Schema, name: str) -> str:
     """List what a category or a column of yes and no takes, for a message."""
-    return listing(schema.categories.get(name) or [*schema.meanings.get(name, ())] or ["0", "1"])
+    listed = _listed(schema, name)
+    return listing(listed) if listed else "'0', '1', or a word for no or yes"
+
+
+def _listed(schema: Schema, name: str) -> Sequence[str]:
+    """Return no values for a plain column of yes and no, whose spelling a codebook forgets."""
+    return schema.categories.get(name) or [*schema.meanings.get(name, ())]
+
+
+def as_missing(name: str, cells: Sequence[object]) -> str:
+    """Word the option that reads these cells of a column as missing, in full if it can be."""
+    entries = tuple(f"{name}={cell}" for cell in cells)
+    in_full = len(text := "".join(entries)) <= _LONGEST_OPTION and "," not in text
+    return option("na_values", entries if in_full and text.isprintable() else None)
+
+
+class Unseen(str):
+    """This note names a column's unknown values. Its `remedy` is for a party with a codebook."""
+
+    remedy: str
+
+
+def unseen_values(
+    schema: Schema, name: str, found: Mapping[Any, float | None], where: str, rows: int
+) -> Unseen:
+    """Note the cells for which nothing was `found`, with yes and no as the others spell them."""
+    unseen = [cell for cell, number in found.items() if number is None]
+    known, edit = known_values(schema, name), "add * to the column's values"
+    if not _listed(schema, name):
+        spelt = {number: str(cell).strip() for cell, number in found.items() if number in (0, 1)}
+        no, yes = spelt.get(0, "0"), spelt.get(1, "1")
+        known = listing([no, yes]) if len(spelt) == 2 else known
+        edit = f"make the column's values `{no}; {yes}; *`"
+    note = Unseen(
+        f"{where}: {UNSEEN} {listing(unseen)}, in {counted(rows, 'row')}; it knows {known}"
+    )
+    note.remedy = (
+        f"{as_missing(name, unseen)} reads that as missing, and {option('recode')} as a known "
+        f"value. Or, if no party has drawn noise yet, {edit} in everyone's codebook, where * "
+        "takes any other value without naming it"
+    )
+    return note
 
 
 class UnknownValue(str):

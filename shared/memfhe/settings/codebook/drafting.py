@@ -44,6 +44,10 @@ _USUAL_IDS = "patient_id"
 _VARIED = 10  # values in a column
 _REPEATED = 0.3  # of its rows, beyond chance, that equal the row above
 _UNDER = f"under {FEWEST_PATIENTS} patients"
+_TO_TAKE_RARE = (
+    "; a party that has such a value is refused, even with these rows, unless it reads that as "
+    "missing. To take any other value without naming it, add * to those columns' values"
+)
 
 
 def draft_lines(
@@ -65,7 +69,7 @@ def draft_lines(
             f"rows, draft it again with {option('groups')}. A party whose file has no column "
             f"{_USUAL_IDS!r} needs that option too, or {option('rows_are_patients', True)}"
         )
-    lines, more = _features(data, owners)
+    lines, more = _features(data, owners, _TO_TAKE_RARE)
     if not lines:
         raise DataError(f"no column can be drafted, since {_UNDER} have or differ in each")
     outcome, rare = (endpoint or Endpoint()).drafted(data, owners) or _label(data, owners)
@@ -115,7 +119,7 @@ def _name_of_ids(named: Sequence[IdColumn]) -> str:
     return fullest.name if fullest else _USUAL_IDS
 
 
-def _features(data: Dataset, owners: Integers) -> tuple[list[Line], list[str]]:
+def _features(data: Dataset, owners: Integers, advice: str = "") -> tuple[list[Line], list[str]]:
     lines, rare, void = [], [], []
     ids = [column.name for column in data.id_columns if column.trust is Trust.DOUBTFUL]
     coded = coded_rows(data).astype(float)
@@ -136,7 +140,7 @@ def _features(data: Dataset, owners: Integers) -> tuple[list[Line], list[str]]:
     notes = {
         "the draft leaves out {}, as ids": ids,
         "the draft leaves out {}, which too few patients have, or differ in": void,
-        f"the draft leaves out values that {_UNDER} have, in {{}}": rare,
+        f"the draft leaves out values that {_UNDER} have, in {{}}{advice}": rare,
     }
     return lines, [text.format(listing(names)) for text, names in notes.items() if names]
 

@@ -57,11 +57,18 @@ def read_labels(table: Table, column: int | None, options: ReadOptions, schema: 
     found = [*map(vocabulary.of_label(schema, gaps).number, cells.texts)]
     if unknown := [text for text, n in zip(cells.texts, found, strict=True) if n is None]:
         near = near_matches(unknown[:6], schema.classes).items()
+        others = ""
+        if schema.by_codebook and column is not None:
+            others = (
+                f", and {vocabulary.as_missing(table.names[column], unknown)} with "
+                f"{option('bad_rows', 'drop')} leaves their rows out. Or, if no party has drawn "
+                "noise yet, add them to the label's values in everyone's codebook"
+            )
         raise DataError(
             f"{table.source}, row {table.line(cells.first_row(unknown[0]))}: the federation has no "
             f"class {listing(unknown)}; its classes are {listing(schema.classes)}"
             + "".join(f" ({a!r:.60} is nearly {b!r})" for a, b in near)
-            + f". {option('recode')} reads other codes as those"
+            + f". {option('recode')} reads other codes as those{others}"
         )
     return cells.spread("" if n is None or math.isnan(n) else schema.classes[int(n)] for n in found)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from memfhe.arrays import Array
 from memfhe.data import vocabulary
-from memfhe.data.names import counted, label_key, listing, merge_spellings, sorted_labels
+from memfhe.data.names import label_key, listing, merge_spellings, sorted_labels
 from memfhe.data.options import ReadOptions, Schema
 from memfhe.data.reader.columns import numbers
 from memfhe.data.reader.columns.classes import cells_among, gap_words, note_near_matches
@@ -15,7 +15,7 @@ from memfhe.data.reader.columns.words import MOST_VALUES, Kind, kind_of, unusabl
 from memfhe.data.reader.doubts import Ambiguity
 from memfhe.data.reader.limits import Limits
 from memfhe.data.reader.table import Cells, Table, text_column
-from memfhe.data.values import UNSEEN, are_booleans, is_missing, is_number
+from memfhe.data.values import are_booleans, is_missing, is_number
 from memfhe.data.vocabulary import Vocabulary
 from memfhe.errors import DataError
 from memfhe.remedies import option
@@ -154,11 +154,9 @@ class Features:
             why = {text: vocabulary.unknown_value(self.schema, name, text) for text in unseen}
             faults = cells.spread(why.get(text, "") for text in cells.texts)
             self.faults = faults if self.faults is None else np.where(faults, faults, self.faults)
-            self.table.notes.append(
-                f"{self.table.place(cells.first_row(unseen[0]), self.columns[place])}: {UNSEEN} "
-                f"{listing(unseen)}, in {counted(int((faults != '').sum()), 'row')}; it knows "
-                f"{vocabulary.known_values(self.schema, name)}"
-            )
+            where = self.table.place(cells.first_row(unseen[0]), self.columns[place])
+            rows = int((faults != "").sum())
+            self.table.notes.append(vocabulary.unseen_values(self.schema, name, found, where, rows))
         return unseen
 
 
