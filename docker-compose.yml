@@ -12,6 +12,7 @@ x-hardened: &hardened
   restart: unless-stopped
   stop_grace_period: 40s
   logging:
+    driver: json-file  # the daemon's default may be one, such as journald, that refuses these
     options: {max-size: 10m, max-file: "10"}
   environment: [MEMFHE_AUDIT_LOG=-]
   depends_on:

@@ -75,10 +75,11 @@ def test_no_escape_character_in_a_class_reaches_the_terminal(memfhe):
     assert {*"".join(shown)} & {*"\x1b\x07\x9b\u202e"} == set()
 
 
-def test_no_container_may_dump_its_memory(memfhe):
+def test_no_container_may_dump_its_memory_or_lean_on_the_daemons_log_driver(memfhe):
     memfhe("init", "fed", "--like", "all.csv", "--parties", "p", "--compose", "--kind=shown")
     for folder in (ROOT, Path("fed")):
         services = yaml.safe_load((folder / "docker-compose.yml").read_text())["services"]
         assert [service["ulimits"] for service in services.values()] == [{"core": 0}] * len(
             services
         )
+        assert {service["logging"]["driver"] for service in services.values()} == {"json-file"}

@@ -234,7 +234,8 @@ def _service(command: str, kit: str, user: str, probe: str) -> Service:
         "ulimits": {"core": 0},  # a dump would hold keys, rows or a model
         "restart": "unless-stopped",
         "stop_grace_period": "40s",
-        "logging": {"options": {"max-size": "10m", "max-file": "10"}},
+        # The daemon's default driver may be one, such as journald, that refuses these options.
+        "logging": {"driver": "json-file", "options": {"max-size": "10m", "max-file": "10"}},
         "healthcheck": {
             "test": ["CMD", "memfhe-probe", *probe.split()],
             "interval": "10s",
