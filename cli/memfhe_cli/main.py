@@ -60,12 +60,12 @@ def main(argv: Sequence[str], logs: bool = False) -> int:
 
 
 def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, MemfheError):  # which may say that what follows cannot be imported
+        return str(error), 2 if isinstance(error, InputError) else 1
     from pydantic import ValidationError
 
     from memfhe.formats import describe
 
-    if isinstance(error, MemfheError):
-        return str(error), 2 if isinstance(error, InputError) else 1
     if isinstance(error, ValidationError):  # a record made from the command's arguments
         return describe(error.errors()), 2
     if isinstance(error, OSError) and error.filename:

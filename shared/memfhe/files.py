@@ -1,6 +1,5 @@
 """These helpers write files atomically, lock them, and notice when one has been replaced."""
 
-import fcntl
 import logging
 import os
 import secrets
@@ -11,7 +10,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Generic, TypeVar, cast
 
-from memfhe.errors import InputError
+from memfhe.errors import InputError, MemfheError
+
+try:
+    import fcntl
+except ModuleNotFoundError:
+    raise MemfheError(
+        "memfhe needs the file locks and permissions of Linux or macOS. On Windows, install it "
+        "inside WSL, which `wsl --install` sets up"
+    ) from None
 
 T = TypeVar("T")
 

@@ -159,3 +159,10 @@ def test_the_collector_runs_again_after_a_commands_imports_even_if_those_fail():
         during = gc.isenabled()
         raise ImportError
     assert (during, gc.isenabled()) == (False, True)
+
+
+def test_native_windows_is_told_to_use_wsl():
+    script = "import sys; sys.modules['fcntl'] = None; from memfhe_cli.main import run; run()"
+    done = subprocess.run([sys.executable, "-c", script, "demo"], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert re.fullmatch(r"memfhe: error: .*On Windows, install it inside WSL.*\n", done.stderr)

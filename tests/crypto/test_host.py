@@ -1,14 +1,18 @@
 """What Concrete needs is checked, and named, before it is loaded."""
 
 import importlib.metadata
+import re
 import subprocess
 import sys
 import tempfile
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from packaging.requirements import Requirement
 
 from memfhe.crypto.tournament import host
+from tests.harness import ROOT
 
 
 @pytest.fixture
@@ -18,6 +22,7 @@ def machine(monkeypatch, tmp_path):
     monkeypatch.setattr(host, "find_spec", lambda name: object())
     monkeypatch.setattr(importlib.metadata, "version", lambda name: host.CONCRETE_VERSION)
     monkeypatch.setattr(host.shutil, "which", lambda name: f"/bin/{name}")
+    monkeypatch.setattr(host.platform, "system", lambda: "Linux")
     monkeypatch.setattr(host.platform, "machine", lambda: "x86_64")
     monkeypatch.setattr(host, "_CPU_INFO", tmp_path / "cpuinfo")
     host._CPU_INFO.write_text("processor\t: 0\nflags\t\t: sse2 aes avx2\n")
@@ -33,6 +38,32 @@ def test_a_processor_that_lacks_instructions(machine, flags, named):
     assert f"processor's {named} instructions" in host.obstacle()
     host._CPU_INFO.unlink()  # as on macOS, where nothing can be found out this way
     assert host.obstacle() is None
+
+
+@pytest.mark.parametrize(
+    ("system", "processor", "has_wheel"),
+    [
+        ("Linux", "x86_64", True),
+        ("Linux", "aarch64", False),
+        ("Darwin", "arm64", True),
+        ("Darwin", "x86_64", True),
+        ("Windows", "AMD64", False),
+    ],
+)
+def test_the_extra_is_advised_only_where_it_brings_concrete(machine, system, processor, has_wheel):
+    machine.setattr(host, "find_spec", lambda name: None)
+    machine.setattr(host.platform, "system", lambda: system)
+    machine.setattr(host.platform, "machine", lambda: processor)
+    assert ("'fhe' extra" if has_wheel else "only for Linux on x86-64") in host.obstacle()
+
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    pinned = "".join(path.read_text() for path in (ROOT / "requirements").glob("*.txt"))
+    lines = [*extras["fhe"], *re.findall(r"(?m)^concrete-python.*", pinned)]
+    there = {"sys_platform": system.lower(), "platform_machine": processor}
+    there |= {"python_version": "3.12", "python_full_version": "3.12.1"}
+    assert {Requirement(line).marker.evaluate(there) for line in lines} == {has_wheel}
 
 
 def test_a_missing_linker(machine):

@@ -9,6 +9,7 @@ from pathlib import Path
 CONCRETE_VERSION = "2.11.0"
 
 _NEWEST_PYTHON = (3, 12)  # that Concrete is built for
+_LINUX = ("Linux", "x86_64")
 _NOT_INSTALLED = "Concrete is not installed; it comes with memfhe's 'fhe' extra"
 _CPU_INFO = Path("/proc/cpuinfo")
 
@@ -19,6 +20,8 @@ def obstacle() -> str | None:
 
 
 def _missing_package() -> str | None:
+    if platform.system() != "Darwin" and (platform.system(), platform.machine()) != _LINUX:
+        return "Concrete is built only for Linux on x86-64, and for macOS"
     if sys.version_info[:2] > _NEWEST_PYTHON:
         return "Concrete, in memfhe's 'fhe' extra, needs Python 3.11 or 3.12"
     if find_spec("concrete") is None:
