@@ -1,6 +1,7 @@
 """A private founding by commands with the widest codebook, today and in release 0.4.0, in turns.
 
-Four parties have made-up rows of 682 numbers, which give 2,047 features.
+Four parties have made-up rows of 682 numbers, which give 2,047 features. With fewer numbers today's
+sums would be a third wider than 0.4.0's, as each column's gaps are counted where there is room.
 """
 
 import compileall
@@ -23,7 +24,7 @@ from tests.harness import ROOT
 from tests.stored.checkout import SOURCES, unpack_version
 
 RELEASE = "0.4.0"
-PARTIES, NUMBERS, ROWS = sized(("abcd", 682, 1000), ("ab", 2, 200))
+PARTIES, NUMBERS, ROWS = sized(("abcd", 682, 1000), ("a", 2, 200))
 
 
 @dataclass
@@ -107,7 +108,7 @@ if __name__ == "__main__":
     header = ["Command", f"{RELEASE}, seconds", "Today", "Ratio"]
     header += [f"{RELEASE}, processor seconds", "Today", "Ratio"]
     note = (
-        f"{len(PARTIES)} parties have {ROWS:,} rows each, and {3 * NUMBERS + 1:,} features. The "
-        "parties' seconds are added up. Today a party can do without `train`."
+        f"There are {3 * NUMBERS + 1:,} features, and {ROWS:,} rows at each of the parties, whose "
+        "seconds are added up. Today a party can do without `train`."
     )
     report.table(header, lines, note)
