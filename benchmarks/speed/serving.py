@@ -7,7 +7,7 @@ from functools import partial
 
 from benchmarks.tools.commands import read_rows
 from benchmarks.tools.report import Report
-from benchmarks.tools.sides import BASELINE, Side, both_sides, compare
+from benchmarks.tools.sides import BASELINE, Side, Table, both_sides, compare
 from benchmarks.tools.sizes import sized
 
 CALLERS, TRIES, TRAINING_ROWS, BATCH = sized((12, 15, 4000, 10_000), (2, 1, 400, 20))
@@ -21,9 +21,9 @@ WAYS = {  # each with its choices in a request, and as options
 }
 
 
-def serve(side: Side) -> None:
+def serve(side: Side, table: Table) -> None:
     options = ["--no-strict"] if side.has_kinds else []
-    side.serve(["--kind=hidden" if side.has_kinds else "--hide-rows", *options], options)
+    side.serve(table, ["--kind=hidden" if side.has_kinds else "--hide-rows", *options], options)
     for choices, _ in WAYS.values():
         side.ask(0, **choices)
 
@@ -58,8 +58,8 @@ def starts(side: Side) -> dict[str, float]:
 if __name__ == "__main__":
     report = Report()
     header, *rows = read_rows(report.data / "sites/gusto.csv")
-    with both_sides([header, *rows[:: max(len(rows) // TRAINING_ROWS, 1)]]) as sides:
+    with both_sides() as sides:
         for side in sides:
-            serve(side)
+            serve(side, [header, *rows[:: max(len(rows) // TRAINING_ROWS, 1)]])
         lines = [*compare(queries, sides), *compare(starts, sides)]
     report.table(["Labels", BASELINE, "Today", "Ratio"], lines)

@@ -32,15 +32,15 @@ BASELINE = os.environ.get("MEMFHE_BASELINE", sized("0.4.0", "HEAD"))
 PARTIES = sized(("a", "b", "c", "d"), ("a", "b"))
 ROUNDS, CALLING_SECONDS = sized((5, 5), (1, 0.1))
 
+Table = Sequence[Sequence[str]]
+
 
 class Side:
-    """The parties share out a table's rows, whose first column is left out. The user `app` has a
-    gateway, and `users` have yet to ask anything."""
+    """A side runs the code on one `path`, in a folder of its own."""
 
-    def __init__(self, folder: Path, path: str, table: Sequence[Sequence[str]]) -> None:
+    def __init__(self, folder: Path, path: str) -> None:
         folder.mkdir()
         self.folder, self._environment = folder, {"PYTHONPATH": path}
-        self.header, *self.rows = table
         self.services: dict[str, ServiceProcess] = {}
         self._http = httpx.Client(trust_env=False, timeout=120)
         self.has_kinds = "--kind" in self.run("init", "--help")
@@ -60,8 +60,14 @@ class Side:
             raise SystemExit(said)
         return printed
 
-    def serve(self, init: Sequence[str], train: Sequence[str], users: Sequence[str] = ()) -> None:
-        """Found the federation with these options, train every party, and start the services."""
+    def serve(
+        self, table: Table, init: Sequence[str], train: Sequence[str], users: Sequence[str] = ()
+    ) -> None:
+        """Found a federation with these options, train every party, and start the services.
+
+        The parties share out the table, less its first column. The user `app` has a gateway.
+        """
+        self.header, *self.rows = table
         sample = write_rows(self.folder / "all.csv", self.header, self.rows)
         self.run("codebook", sample, "--output=codebook.csv")
         members = f"--parties={','.join(PARTIES)}", f"--users={','.join(['app', *users])}"
@@ -153,15 +159,15 @@ class Side:
 
 
 @contextmanager
-def both_sides(table: Sequence[Sequence[str]]) -> Iterator[list[Side]]:
-    """Yield the baseline's side and today's, which have yet to be served."""
+def both_sides() -> Iterator[list[Side]]:
+    """Yield the baseline's side and today's."""
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         if (baseline := unpack_version(BASELINE, Path(name, "code"))) is None:
             raise SystemExit(f"this needs git, and the commit {BASELINE}")
         paths = baseline["PYTHONPATH"], os.pathsep.join(str(ROOT / s) for s in SOURCES)
         for folder in os.pathsep.join(paths).split(os.pathsep):
             compileall.compile_dir(folder, quiet=1)
-        sides = (Side(Path(name, str(n)), path, table) for n, path in enumerate(paths))
+        sides = (Side(Path(name, str(n)), path) for n, path in enumerate(paths))
         yield [stack.enter_context(closing(side)) for side in sides]
 
 

@@ -79,13 +79,6 @@ def test_both_halves_of_the_moments_have_noise_in_a_total():
     assert np.array_equal(moments, moments.T)
 
 
-def test_a_total_with_other_noise_in_each_half_is_read_as_their_mean():
-    """A helper of release 0.4.0 sent such a total."""
-    total = np.array([0, 0, 1, 2, 6, 9, 0, 0, 0, 0], np.uint64) << np.uint64(32)
-    sums = noisy_sums(total, Layout(Classes(("a", "b")), 2), 1)
-    assert sums["moments"].values.tolist() == [[1, 4], [4, 9]]
-
-
 def test_noise_wraps_around_so_that_no_shift_of_a_sum_shows_it():
     layout = Layout(Classes(("a", "b")), 30)
     edge = np.full(layout.size, 2**63 - 1, np.uint64)

@@ -89,8 +89,5 @@ def noisy_sums(total: Words, layout: Layout, rho: float) -> dict[Name, Noisy]:
         whole, rest = np.split(rest, [math.prod(shape)])
         (unit, bound), cost = unit_and_bound(name, layout.outcome), SHARES[name] * rho
         deviation = math.sqrt(2) * scale_for(bound, cost) / unit
-        values = whole.reshape(shape) / unit
-        if name == "moments":  # a helper's total of release 0.4.0 has other noise in each half
-            values = (values + values.T) / 2
-        sums[name] = Noisy(values, deviation, cost)
+        sums[name] = Noisy(whole.reshape(shape) / unit, deviation, cost)
     return sums
