@@ -7,7 +7,7 @@ import numpy as np
 from sklearn import datasets
 from sklearn.svm import SVC
 
-from benchmarks.paper import studies
+from benchmarks.tools import studies
 from benchmarks.tools.report import Report
 from benchmarks.tools.trials import numbered, simulated
 from memfhe.agreement.rows import read_rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.paper import studies
+from benchmarks.tools import studies
 from benchmarks.tools.report import Report
 from benchmarks.tools.trials import simulated
 from memfhe.methods.autoencoders.unsure import error_limit, held_out_errors

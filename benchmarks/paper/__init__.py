@@ -1,1 +1,1 @@
-"""The paper's experiments. `studies` and `codes` are what they share."""
+"""The paper's experiments."""

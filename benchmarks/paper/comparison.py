@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.paper import studies
+from benchmarks.tools import studies
 from benchmarks.tools.digits import running
 from benchmarks.tools.report import OTHER, OURS, Report
 from memfhe import Client

@@ -4,8 +4,8 @@ from functools import partial
 
 from sklearn.svm import SVC
 
-from benchmarks.paper import studies
-from benchmarks.paper.codes import compare_codes
+from benchmarks.tools import studies
+from benchmarks.tools.codes import compare_codes
 from benchmarks.tools.report import Report
 from memfhe.model import FuzzyClassifier
 from memfhe.settings.rows import scale_rows

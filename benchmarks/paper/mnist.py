@@ -1,7 +1,7 @@
 """Experiment 1: MNIST, odd against even digits, with the paper's exact model."""
 
-from benchmarks.paper import studies
-from benchmarks.paper.codes import compare_codes
+from benchmarks.tools import studies
+from benchmarks.tools.codes import compare_codes
 from benchmarks.tools.report import Report
 from memfhe.model import FuzzyClassifier
 

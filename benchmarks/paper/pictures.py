@@ -5,8 +5,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from sklearn.datasets import load_digits
 
-from benchmarks.paper.studies import METHOD
 from benchmarks.tools.report import OURS, THIRD, Report
+from benchmarks.tools.studies import METHOD
 from benchmarks.tools.trials import accuracy, simulated
 from memfhe.arrays import Floats
 from memfhe.data import Dataset

@@ -1,6 +1,6 @@
 """Experiment 4: the differentially private baseline, in our reading of its mechanism."""
 
-from benchmarks.paper import studies
+from benchmarks.tools import studies
 from benchmarks.tools.report import Report
 from memfhe_party import Privacy
 

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from benchmarks.paper import studies
+from benchmarks.tools import studies
 from benchmarks.tools.report import Report
 from memfhe.model import FuzzyClassifier
 from memfhe.settings.score_code import ScoreCode

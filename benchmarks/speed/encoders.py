@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.paper import studies
+from benchmarks.tools import studies
 from benchmarks.tools.digits import Digits, running
 from benchmarks.tools.measure import memfhe, resident_bytes
 from benchmarks.tools.report import Report

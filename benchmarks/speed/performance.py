@@ -12,9 +12,9 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from benchmarks.paper import studies
-from benchmarks.speed.peer import tfhe_rs
+from benchmarks.tools import studies
 from benchmarks.tools.measure import cloud_seconds, memfhe
+from benchmarks.tools.peer import tfhe_rs
 from benchmarks.tools.report import Report
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.data.export import save_npz
@@ -36,7 +36,7 @@ CONTENDERS = ("memfhe", "The paper's gate circuit", "TFHE-rs", "The floor")
 
 def circuits(report: Report) -> None:
     """The contenders take turns, because a shared machine's speed drifts."""
-    command, bootstraps, columns = [sys.executable, "-m", "benchmarks.speed.bootstrap"], [], []
+    command, bootstraps, columns = [sys.executable, "-m", "benchmarks.tools.bootstrap"], [], []
     for parties in PARTIES:
         rounds, gates = [], gate_seconds(16, [parties])  # once, as it takes minutes to compile
         for _ in range(ROUNDS if parties < 100 else 1):

@@ -1,1 +1,1 @@
-"""What all benchmarks use to measure and to report."""
+"""What benchmarks share. Each module of the other folders is a benchmark, and none here is."""

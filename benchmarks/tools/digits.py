@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import psutil
 
-from benchmarks.paper import studies
+from benchmarks.tools import studies
 from benchmarks.tools.measure import memfhe
 from memfhe.data.export import save_npz
 from memfhe.protocol.members.organiser import Organiser

@@ -2,8 +2,8 @@
 
 from math import nan
 
-from benchmarks.paper.studies import METHOD, Study, with_code
 from benchmarks.tools.report import Report
+from benchmarks.tools.studies import METHOD, Study, with_code
 from memfhe.settings.score_code import ScoreCode
 from memfhe_party.simulation.trial import Trial
 
