@@ -19,7 +19,7 @@ _CONTEXT.set_forkserver_preload([f"memfhe_services.{s}.app" for s in ("cloud", "
 
 class ForkedService(ServiceProcess):
     def _spawn(self, arguments, launcher, environment):
-        return _Fork(arguments, launcher, environment)
+        return Fork(_serve, arguments, launcher, environment)
 
 
 @contextmanager
@@ -32,11 +32,11 @@ def forked(kit):
         service.stop()
 
 
-class _Fork:
+class Fork:
     """As much of `subprocess.Popen` as the tests use."""
 
-    def __init__(self, *arguments):
-        self._process = _CONTEXT.Process(target=_serve, args=arguments, daemon=True)
+    def __init__(self, target, *arguments):
+        self._process = _CONTEXT.Process(target=target, args=arguments, daemon=True)
         self._process.start()
         self.pid = self._process.pid
         self.terminate, self.kill = self._process.terminate, self._process.kill
