@@ -69,7 +69,7 @@ def same_without_scores(trial: Trial, sites: dict[str, Dataset], test: Dataset) 
     for name, own in ((name, own) for name, own in sites.items() if name in test.ids):
         coded, labels = code_rows(own, settings.data_schema)[0], settings.outcome.read(own.labels)
         adaptation, sums = Adaptation.fit(settings, coded, labels), tally.result[test.ids == name]
-        decision = Decision(settings, tally.hiding, adaptation, (1, 0.2), np.zeros(2))
+        decision = Decision(settings, tally.hiding, adaptation, (1, 0.2), np.zeros(2), None)
         home = decision.own(tally.rows[test.ids == name])
         exact = decision.labels(decision.probabilities(sums, (0, 1), home), (0, 1))
         same += (winning_classes(sums + decision.offsets(home, 1), (0, 1)) == exact).tolist()
