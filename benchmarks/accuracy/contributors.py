@@ -13,6 +13,7 @@ from benchmarks.accuracy.private import EPSILONS, drafted, folds, read_sites
 from benchmarks.accuracy.swaps import Table
 from benchmarks.accuracy.tabular import SMALL
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import as_patients, private_trial
 from memfhe.arrays import Floats
 from memfhe.data import Dataset
@@ -28,8 +29,9 @@ from memfhe_party.simulation.serving import Lineup
 from memfhe_party.simulation.site_gains import site_risks
 from memfhe_party.simulation.trial import Simulated, Trial
 
-TABLES, ADAPTED = ("burn", "eicu", "gusto", "ist_world"), ("burn", "ist_world")
-EPSILON, SERVING, FOUNDINGS = 3, 2, 20
+TABLES = sized(("burn", "eicu", "gusto", "ist_world"), ("burn",))
+ADAPTED = sized(("burn", "ist_world"), ("burn",))
+EPSILON, SERVING, FOUNDINGS = 3, 2, sized(20, 1)
 SIZES = {"Under 20": 0, "20 to 49": 20, "50 to 99": 50, "100 to 299": 100, "300 or more": 300}
 
 
@@ -43,7 +45,7 @@ def lineup_of(data: Dataset) -> Lineup:
 
 def draws_for(train: Dataset) -> range:
     """A small table's figures vary most with the noise."""
-    return range(4 * DRAWS if len(train) < SMALL else DRAWS)
+    return range(sized(4 * DRAWS if len(train) < SMALL else DRAWS, 1))
 
 
 def contributed(codebook: Codebook, train: Dataset, test: Dataset) -> list[Trial]:

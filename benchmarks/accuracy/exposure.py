@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, Fold, each_split, read_table
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import simulated
 from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
@@ -20,7 +21,7 @@ from memfhe.methods.linear.trust import check_population
 from memfhe_party.simulation.audit import standing_out
 from memfhe_party.simulation.splits import split_rows
 
-SMALL = ("heart4", "pima", "wdbc")
+SMALL = sized(("heart4", "pima", "wdbc"), ("heart4",))
 FORGERIES = {  # the factor on the covariance, and the noise on each guessed value
     "Exact guesses": (1, 0),
     "Guesses 0.05 off, narrow": (1e-2, 0.05),
@@ -82,11 +83,12 @@ def load(path: Path) -> Table:
 if __name__ == "__main__":
     report = Report()
     paths = sorted([*report.data.glob("tables/*.csv"), *report.data.glob("sites/*.csv")])
-    tables = {path.stem: load(path) for path in paths}
+    tables = {path.stem: load(path) for path in paths[sized(0, -1) :]}
     lines = []
     for name in SMALL:
         table, parties = tables[name], split_rows(tables[name].data, PARTIES, "iid")
-        shares = [[table.picked_out(*some) for some in combinations(parties, n)] for n in (1, 3)]
+        sets = ([*combinations(parties, n)][: sized(None, 1)] for n in (1, 3))
+        shares = [[table.picked_out(*some) for some in each] for each in sets]
         shares.append([*map(table.picked_out_by_votes, parties)])
         lines.append([name, *(f"{np.mean(each):.0%}" for each in shares)])
     sources = ["one party's weights", "three parties' sum", "one party's votes on shown rows"]

@@ -13,6 +13,7 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.accuracy.private import drafted
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import private_trial
 from memfhe.adaptation import Adaptation
 from memfhe.arrays import Array, Integers
@@ -31,8 +32,8 @@ from memfhe_party.simulation.tallies import HiddenTally
 from memfhe_party.simulation.trial import Simulated, Trial
 from memfhe_user.deciding import Decision
 
-TABLES = ("tables/heart4", "sites/burn", "sites/ist_world", "sites/gusto")
-SHUFFLINGS, LARGE_SITE, POOLED = 3, 30, "Pooled logistic regression"
+TABLES = sized(("tables/heart4", "sites/burn", "sites/ist_world", "sites/gusto"), ("sites/burn",))
+SHUFFLINGS, LARGE_SITE, POOLED = sized(3, 1), 30, "Pooled logistic regression"
 
 
 def quarters(data: Dataset) -> Iterator[tuple[int, Array]]:

@@ -8,6 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import brier_score_loss, roc_auc_score
 
 from benchmarks.accuracy.tabular import (
+    SHUFFLINGS,
     Fold,
     both_accuracies,
     each_split,
@@ -20,6 +21,7 @@ from benchmarks.accuracy.tabular import (
     write,
 )
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import numbered, simulated
 from memfhe.arrays import Floats, Integers
 from memfhe.data import Dataset
@@ -28,7 +30,7 @@ from memfhe.metrics.assessment import Assessment
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import Trial
 
-ENCRYPTED_ROWS, MANY = 256, 100
+ENCRYPTED_ROWS, MANY = sized(256, 4), sized(100, 5)
 
 
 def trials(fold: Fold, splits: dict[str, list[Integers]]) -> dict[str, Trial]:
@@ -68,7 +70,7 @@ def splits(train: Dataset) -> dict[str, list[Integers]]:
 
 def tables(report: Report, data: dict[str, Dataset]) -> None:
     accuracy, risk, agreement = {}, {}, []
-    for name, table in data.items():
+    for name, table in [*data.items()][sized(0, -1) :]:
         found = [(fold, trials(fold, splits(fold.train))) for fold in folds(table)]
         accuracy[name] = mean([figures(*pair, both_accuracies) for pair in found])
         if len(table.class_counts()) == 2:
@@ -84,7 +86,8 @@ def tables(report: Report, data: dict[str, Dataset]) -> None:
 
 def cases(report: Report, heart: Dataset) -> None:
     hospitals = [(fold, trials(fold, {"Federation": own})) for fold, own in hospital_folds(heart)]
-    rare = [(f, trials(f, {"Federation": [np.arange(270)]})) for f in map(rare_fold, range(5))]
+    alone = {"Federation": [np.arange(270)]}
+    rare = [(fold, trials(fold, alone)) for fold in map(rare_fold, range(SHUFFLINGS))]
     found = {
         "heart4, by hospital": mean([figures(*pair, both_accuracies) for pair in hospitals]),
         "20 malignant rows": mean([figures(*pair, recalls) for pair in rare]),

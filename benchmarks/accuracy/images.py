@@ -7,6 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import accuracy, numbered, private_trial, simulated
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import embedded
@@ -19,7 +20,8 @@ from memfhe_party.simulation.codebooks import codebook_for
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import Simulated, Trial
 
-PARTIES, DRAWS, EPSILON = 4, 3, 3
+PARTIES, DRAWS, EPSILON = sized(4, 2), sized(3, 1), 3
+FIRST_STUDY = sized(0, -1)  # only the last one's vectors can be narrow, and so quick
 SPLITS = ("by-class", "iid", "dirichlet")
 
 
@@ -68,7 +70,7 @@ def accuracies(train: Dataset, test: Dataset) -> Iterator[object]:
 
 if __name__ == "__main__":
     report, lines = Report(), []
-    for name, encoder, parts in studies(report.data):
+    for name, encoder, parts in [*studies(report.data)][FIRST_STUDY:]:
         schema = encoder_schema(encoder, None, parts, read_dataset)
         lines.append([name, *accuracies(*(embedded(part, schema) for part in parts))])
     report.table(

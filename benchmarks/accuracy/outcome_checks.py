@@ -8,6 +8,7 @@ from benchmarks.accuracy.outcomes import HORIZONS, NUMBERS, PARTIES, read_table
 from benchmarks.accuracy.study import Model, by_site
 from benchmarks.accuracy.swaps import from_request
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import as_patients
 from memfhe.agreement.labels import misfit_labels
 from memfhe.arrays import Floats
@@ -25,7 +26,7 @@ from memfhe.study.counting.registry import bands_of
 from memfhe.study.leaving import without
 from memfhe_party.simulation.codebooks import codebook_for
 
-FOUNDINGS, ASKED, SPEND = 30, 300, 1
+FOUNDINGS, ASKED, SPEND = sized(30, 2), 300, 1
 
 
 def resampled(data: Dataset, seed: int) -> list[Dataset]:

@@ -14,6 +14,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe import simulate
 from memfhe.arrays import Array, Floats
 from memfhe.data import Dataset, ReadOptions, read_dataset
@@ -24,9 +25,10 @@ from memfhe_party.simulation.fold import DRAWS
 from memfhe_party.simulation.outcomes.judges import OutcomeFigures, judge_of
 
 HORIZONS = {"ist_countries": 180, "dialysis": 24, "rotterdam_gbsg": 1826, "tcga_brca": 1826}
-HORIZONS |= {"pbc3": 1096, "lung": 365, "support2": 180}
+HORIZONS = sized(HORIZONS | {"pbc3": 1096, "lung": 365, "support2": 180}, {"lung": 365})
 NUMBERS = ("los_azpro", "los_medpar", "los_support2", "pocket_depth_opt", "birthweight_chds")
-EPSILON, PARTIES, SHUFFLINGS = 3, 4, 4
+NUMBERS = sized(NUMBERS, ("birthweight_chds",))
+EPSILON, PARTIES, SHUFFLINGS = 3, 4, sized(4, 1)
 SERVING = {"Every site a party": None, "Two parties, and contributors": 2}
 
 OF_TIMES = {

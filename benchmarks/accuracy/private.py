@@ -6,9 +6,10 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from benchmarks.accuracy.exposure import SMALL
-from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, read_table
+from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, QUARTERS, read_table
 from benchmarks.accuracy.tabular import SMALL as FEW_ROWS
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import as_patients, private_trial
 from memfhe.arrays import Floats
 from memfhe.data import Dataset, ReadOptions, read_dataset
@@ -16,14 +17,16 @@ from memfhe.data.coding import coded_rows
 from memfhe.data.options import Schema
 from memfhe.methods.choices import Choices
 from memfhe.settings.codebook.record import Codebook, Entry
+from memfhe_party.simulation import fold
 from memfhe_party.simulation.audit import run_audit
 from memfhe_party.simulation.codebooks import drafted_codebook
 from memfhe_party.simulation.comparison import figures
-from memfhe_party.simulation.fold import DRAWS
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import Trial
 
 EPSILONS = {"No noise": 5000, "ε = 8": 8, "ε = 3": 3, "ε = 1": 1}
+EPSILONS = sized(EPSILONS, {"No noise": 5000, "ε = 3": 3})
+DRAWS, FEW = sized(fold.DRAWS, 1), sized((80, 160, 320, 640), (80, 640))
 Test = tuple[np.ndarray, Trial]
 
 
@@ -51,7 +54,7 @@ def folds(data: Dataset, sites: bool) -> Iterator[tuple[Dataset, Dataset]]:
     )
     quarters = np.empty(len(data), int)
     quarters[np.argsort(data.required_labels(), kind="stable")] = np.arange(len(data)) % 4
-    for quarter in range(4):
+    for quarter in range(QUARTERS):
         yield data.take(quarters != quarter), data.take(quarters == quarter)
 
 
@@ -117,7 +120,7 @@ def few_rows(report: Report, data: dict[str, Dataset]) -> None:
     """Whether a founding is refused when the noise does harm."""
     losses: dict[bool, list[float]] = {True: [], False: []}
     for table in (table for table in data.values() if len(table.class_counts()) == 2):
-        for size in (80, 160, 320, 640):
+        for size in FEW:
             part = table.take(np.random.default_rng(size).permutation(len(table))[:size])
             exact = measured([*held_out(part, 5000, False)])[1]
             for found in ([*held_out(part, epsilon, False)] for epsilon in (1, 3)):
@@ -133,7 +136,7 @@ def few_rows(report: Report, data: dict[str, Dataset]) -> None:
 def picked_out(report: Report, data: dict[str, Dataset]) -> None:
     lines = []
     for name in SMALL:
-        table, sizes = data[name], [len(data[name]) // PARTIES] * PARTIES
+        table, sizes = data[name], [len(data[name]) // PARTIES] * sized(PARTIES, 1)
         choices = [Choices(codebook=drafted(table), private=e) for e in EPSILONS.values()]
         audits = [run_audit(as_patients(table), sizes, each, 0)[0] for each in choices]
         shares = [audits[0].without_privacy, *(audit.with_privacy for audit in audits)]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import as_patients
 from memfhe.agreement.rows import misfit_values, screen_rows
 from memfhe.arrays import Array
@@ -27,7 +28,7 @@ from memfhe_party.simulation.trial import Simulated
 from memfhe_user.selection import note_selection
 
 KINDS = "Codebook", "Moments"
-BATCH, EPSILON, DRAWS = 200, 3, 20
+BATCH, EPSILON, DRAWS = 200, 3, sized(20, 1)
 Change = Callable[[Array], Array]
 CELLS: dict[str, Change] = {
     "−999": lambda x: 0 * x - 999,

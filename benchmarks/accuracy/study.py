@@ -9,6 +9,7 @@ from sklearn.metrics import roc_auc_score
 from benchmarks.accuracy.private import drafted
 from benchmarks.accuracy.tabular import PARTIES, read_table
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import as_patients, numbered
 from memfhe.data import Dataset, ReadOptions, read_dataset
 from memfhe.data.coding import code_rows
@@ -22,7 +23,8 @@ from memfhe.study.leaving import Rest, without
 from memfhe_party.simulation.splits import split_rows
 from memfhe_party.simulation.trial import Simulated
 
-FOUNDINGS, VALIDATIONS, MOST_ASKED, MOST_LEFT_OUT = 30, 200, 2000, 40
+FOUNDINGS, VALIDATIONS, MOST_ASKED, MOST_LEFT_OUT = sized(30, 2), sized(200, 2), 2000, 40
+DEALT = sized(("ist_world", "adult"), ("burn",))  # further tables, validated among even parties
 
 
 class Model:
@@ -115,7 +117,7 @@ def validations(report: Report, data: dict[str, Dataset]) -> None:
     header += ["Within 0.01", "A site is off by", "Observed over expected is off by"]
     cases = [("gusto", data["gusto"], 1), ("gusto", replace(data["gusto"], ids=None), 1)]
     cases += [("gusto", data["gusto"], 0.5), ("heart4", data["heart4"], 1)]
-    cases += [(name, replace(data[name], ids=None), 1) for name in ("ist_world", "adult")]
+    cases += [(name, replace(data[name], ids=None), 1) for name in DEALT]
     report.table(header, [validation(*case) for case in cases])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.accuracy.private import drafted
 from benchmarks.accuracy.tabular import MOST_ROWS, PARTIES, read_table
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import as_patients
 from memfhe.arrays import Integers
 from memfhe.data import Dataset, ReadOptions, read_dataset
@@ -22,7 +23,7 @@ from memfhe.methods.private.summary import PrivateSummary
 from memfhe.settings.codebook.record import Codebook
 from memfhe_party.simulation.splits import split_rows
 
-EPSILON, FOUNDINGS = 3, 10
+EPSILON, FOUNDINGS = 3, sized(10, 1)
 MOST_DRAWN = 400  # sites, in all the foundings on one table's real sites
 Route = Callable[[Codebook, Patients], SiteSums]
 

@@ -9,6 +9,7 @@ from sklearn.svm import SVC
 
 from benchmarks.tools import studies
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import numbered, simulated
 from memfhe.agreement.rows import read_rows
 from memfhe.arrays import Floats, Integers
@@ -24,6 +25,7 @@ from memfhe_party.simulation.fold import forest_labels
 from memfhe_party.simulation.splits import Split, split_rows
 
 PARTIES, MOST_ROWS, SMALL = 4, 6000, 2500
+QUARTERS, SHUFFLINGS = sized(4, 1), sized(5, 1)  # how many are tried
 SPLITS: dict[str, Split] = {"By class": "by-class", "Even": "iid", "Dirichlet": "dirichlet"}
 PLAIN, PAPER = "No class statistics", "The paper's mapping"
 
@@ -95,7 +97,7 @@ def folds(data: Dataset, seed: int = 0) -> Iterator[Fold]:
     data = data.take(np.random.default_rng(seed).permutation(len(data))[:MOST_ROWS])
     quarters = np.empty(len(data), int)
     quarters[np.argsort(data.required_labels(), kind="stable")] = np.arange(len(data)) % 4
-    for quarter in range(4 if len(data) < SMALL else 1):
+    for quarter in range(QUARTERS if len(data) < SMALL else 1):
         yield Fold(data.take(quarters != quarter), data.take(quarters == quarter))
 
 
@@ -126,8 +128,8 @@ def reshuffled(data: Dataset, seed: int) -> dict[str, Floats]:
 
 
 def hospital_folds(data: Dataset) -> Iterator[tuple[Fold, list[Integers]]]:
-    """Over five shufflings, as one fold of so small a table is mostly chance."""
-    for fold in (fold for seed in range(5) for fold in folds(data, seed)):
+    """Over several shufflings, as one fold of so small a table is mostly chance."""
+    for fold in (fold for seed in range(SHUFFLINGS) for fold in folds(data, seed)):
         sites = np.asarray(fold.train.ids)
         yield fold, [np.flatnonzero(sites == site) for site in np.unique(sites)]
 
@@ -174,13 +176,15 @@ if __name__ == "__main__":
     tables = {name: under_each_split(table) for name, table in data.items()}
     tables["**Mean**"] = mean(list(tables.values()))
     write(report, "Table", tables, f"Accuracy / balanced accuracy, with {PARTIES} parties.")
-    seeds = {str(s): mean([reshuffled(table, s) for table in data.values()]) for s in range(5)}
+    seeds = {
+        str(s): mean([reshuffled(table, s) for table in data.values()]) for s in range(SHUFFLINGS)
+    }
     seeds["**Mean**"] = mean(list(seeds.values()))
     write(report, "Shuffling", seeds, "The federation's mean over the tables; the first is above.")
     cases = {
         "heart4, by hospital": by_hospital(data["heart4"]),
         "Groceries, by class": groceries(report.data),
-        "20 malignant rows": mean([rare_class(seed) for seed in range(5)]),
+        "20 malignant rows": mean([rare_class(seed) for seed in range(SHUFFLINGS)]),
     }
     write(report, "Case", cases, "The last line is sensitivity / specificity.")
     digits = studies.mnist(report.data)

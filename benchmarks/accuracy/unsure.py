@@ -4,6 +4,7 @@ import numpy as np
 
 from benchmarks.tools import studies
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import simulated
 from memfhe.methods.autoencoders.unsure import error_limit, held_out_errors
 from memfhe.model import FuzzyClassifier
@@ -31,7 +32,7 @@ if __name__ == "__main__":
 
     method = simulated(settings).method
     known, rows = ~np.isin(test.required_labels(), LEFT_OUT), []
-    static = np.random.default_rng(0).integers(0, 256, (1000, 784))
+    static = np.random.default_rng(0).integers(0, 256, (sized(1000, 10), test.rows.shape[1]))
     for share in (None, *SHARES):
         votes = []
         for model, errors in parties:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from benchmarks.tools import studies
 from benchmarks.tools.digits import running
 from benchmarks.tools.report import OTHER, OURS, Report
+from benchmarks.tools.sizes import sized
 from memfhe import Client
 
 PUBLISHED = [  # as the paper quotes them
@@ -17,7 +18,7 @@ PUBLISHED = [  # as the paper quotes them
     ("NN-50", 0.947, 233.55, "published: 2.6 GHz Core i7", "yes"),
     ("NN-100", 0.830, 481.61, "published: 2.6 GHz Core i7", "yes"),
 ]
-IMAGES = 21
+IMAGES = sized(21, 1)
 
 
 def measured(report: Report, study: studies.Study, hidden: bool) -> tuple[float, float, float]:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.tools.measure import cloud_seconds
 from benchmarks.tools.report import OURS, THIRD, Report
+from benchmarks.tools.sizes import sized
 from memfhe.crypto.votes import Shape
 from memfhe.data import Dataset
 from memfhe.data.names import default_names
@@ -21,7 +22,8 @@ from memfhe_cli.timing.seconds import gate_seconds
 from memfhe_party import Party
 from memfhe_user import Client
 
-PARTIES = (2, 10, 25, 50, 100)
+PARTIES, WIDTHS = sized((2, 10, 25, 50, 100), (2,)), sized((4, 784, 8192), (4,))
+LINES, ASKED = sized({16: "o-", 8: "s--"}, {16: "o-"}), sized(25, 1)
 
 
 def tournament_stage(features: int) -> float:
@@ -36,16 +38,17 @@ def tournament_stage(features: int) -> float:
             Party(folder / party).train(rows[start::2], data.labels[start::2])
         with launched(k for k in kits if k.role != "user"), Client(folder / "user") as client:
             client.predict(rows[:4])
-            return statistics.median(client.predict([r]).seconds["tournament"] for r in rows[:25])
+            answers = [client.predict([row]) for row in rows[:ASKED]]
+    return statistics.median(answer.seconds["tournament"] for answer in answers)
 
 
 if __name__ == "__main__":
     report, figure = Report(needs_data=False), Figure((7, 4), layout="constrained")
     axes, columns = figure.subplots(), {}
-    for bits, line in ((16, "o-"), (8, "s--")):
+    for bits, line in LINES.items():
         for name, colour, seconds in (
             ("memfhe", OURS, cloud_seconds(Shape(bits, 10), PARTIES)),
-            ("gate circuit", THIRD, gate_seconds(bits, PARTIES)),
+            ("gate circuit", THIRD, gate_seconds(sized(bits, 2), PARTIES)),
         ):
             axes.plot(PARTIES, seconds, line, color=colour, label=f"{name}, {bits} bits")
             columns[f"{name}, {bits} bits"] = [f"{value:.2f}" for value in seconds]
@@ -57,8 +60,7 @@ if __name__ == "__main__":
         zip(PARTIES, *columns.values(), strict=True),
         "Seconds, all under real encryption, and each result checked.",
     )
-    widths = (4, 784, 8192)
     report.table(
-        ["Features", *map(str, widths)],
-        [["Seconds waiting for the cloud", *(f"{tournament_stage(w):.3f}" for w in widths)]],
+        ["Features", *map(str, WIDTHS)],
+        [["Seconds waiting for the cloud", *(f"{tournament_stage(w):.3f}" for w in WIDTHS)]],
     )

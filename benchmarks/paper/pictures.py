@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 from sklearn.datasets import load_digits
 
 from benchmarks.tools.report import OURS, THIRD, Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.studies import METHOD
-from benchmarks.tools.trials import accuracy, simulated
+from benchmarks.tools.trials import accuracy, agreement, simulated
 from memfhe.arrays import Floats
 from memfhe.data import Dataset
 from memfhe.data.reader.table import as_text
@@ -16,6 +17,7 @@ from memfhe.model import FuzzyClassifier, MembershipMappingRegressor
 from memfhe.settings.choosing import choose_settings
 from memfhe.summaries.summary import Summary
 
+SIDE = sized(250, 10)  # points of the grid, each way
 COLOURS = (OURS, THIRD, "#2e8b57")
 MODEL = FuzzyClassifier(2, ratios=tuple(np.arange(1, 11) / 100), membership="student-t", nu=2.001)
 
@@ -32,9 +34,9 @@ def shapes(seed: int) -> Dataset:
 
 
 def attributes(data: Dataset) -> Figure:
-    side = np.linspace(-1.1, 1.1, 250)
+    side = np.linspace(-1.1, 1.1, SIDE)
     grid = np.dstack(np.meshgrid(side, side)).reshape(-1, 2)
-    logs = MODEL.fit(data.rows, data.labels).predict_log_membership(grid).reshape(250, 250, 3)
+    logs = MODEL.fit(data.rows, data.labels).predict_log_membership(grid).reshape(SIDE, SIDE, 3)
     figure = Figure((12, 3.2), layout="constrained")
     *panels, last = figure.subplots(1, 4)
     frame = {"extent": (-1.1, 1.1, -1.1, 1.1), "origin": "lower"}
@@ -62,7 +64,7 @@ if __name__ == "__main__":
     found = simulated(settings, model=MODEL).run(parties, test := shapes(1))
     report.table(
         ["Three parties, one shape each", "Accuracy", "Agreement"],
-        [["300 fresh points", accuracy(found, test), found.agreement()]],
+        [["300 fresh points", accuracy(found, test), agreement(found)]],
         METHOD,
     )
 

@@ -2,6 +2,8 @@
 
 from benchmarks.tools import studies
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
+from benchmarks.tools.trials import agreement
 from memfhe_party import Privacy
 
 if __name__ == "__main__":
@@ -14,10 +16,10 @@ if __name__ == "__main__":
             for name in studies.HEART_SETS
         ),
     ]:
-        for epsilon, published in zip((0.1, 1), paper, strict=True):
+        for epsilon, published in [*zip((0.1, 1), paper, strict=True)][: sized(None, 1)]:
             found = study.run(privacy=Privacy(epsilon, delta=1e-5, adjacency=1, seed=0))
             accuracy = study.accuracy(found)
-            rows.append([f"{name}, ε = {epsilon}", accuracy, published, found.agreement()])
+            rows.append([f"{name}, ε = {epsilon}", accuracy, published, agreement(found)])
     report.table(["Data", "Ours", "Paper", "Agreement"], rows, studies.METHOD)
     names, ours, published, _ = zip(*rows, strict=True)
     report.bars(

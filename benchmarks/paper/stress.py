@@ -4,13 +4,15 @@ from itertools import product
 
 from benchmarks.tools import studies
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
+from benchmarks.tools.trials import agreement
 from memfhe.model import FuzzyClassifier
 from memfhe.settings.score_code import ScoreCode
 
 if __name__ == "__main__":
     report, rows, names, series = Report(), [], [], {"random halves": [], "split in time": []}
     guesses = []
-    for name, filtered in product(studies.HEART_SETS, (True, False)):
+    for name, filtered in product(studies.HEART_SETS, sized((True, False), (True,))):
         cells, agreements, pairs = [], [], []
         for split, accuracies in series.items():
             study = studies.stress(report.data, name, in_time="time" in split, filtered=filtered)
@@ -19,7 +21,7 @@ if __name__ == "__main__":
             cells += [study.accuracy(coarse), study.accuracy(found)]
             accuracies.append(cells[-1])
             pairs.append(str(study.pairs))
-            agreements += [coarse.agreement(), found.agreement()]
+            agreements += [agreement(coarse), agreement(found)]
         names.append(f"{name}, {'with' if filtered else 'without'} the filter")
         guesses.append(study.commonest_class())
         rows.append([names[-1], " / ".join(pairs), *cells, guesses[-1], min(agreements)])

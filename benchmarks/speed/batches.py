@@ -5,14 +5,19 @@ import statistics
 from matplotlib.figure import Figure
 
 from benchmarks.tools.report import OTHER, OURS, THIRD, Report
+from benchmarks.tools.sizes import sized
 from memfhe.crypto.circuits import cheapest, circuit_named
 from memfhe.crypto.votes import Shape
 from memfhe_cli.timing.offline import OfflineCloud, offline_cloud
 from memfhe_cli.timing.seconds import checked_seconds
 
-ROUNDS = 3
-CASES = ((4096, 2, 64), (4096, 10, 8), (100, 10, 8))  # rows, parties, and rows for the tournament
-PLOTTED = {"tournament": (1, 2, 4, 8, 16), "packed": (1, 4, 16, 64, 256, 1024, 4096)}
+ROUNDS, PANELS = sized(3, 1), sized((2, 10), (2,))  # a panel for each number of parties
+# Rows, parties, and rows for the tournament.
+CASES = sized(((4096, 2, 64), (4096, 10, 8), (100, 10, 8)), ((4, 2, 1),))
+PLOTTED = {
+    "tournament": sized((1, 2, 4, 8, 16), (1,)),
+    "packed": sized((1, 4, 16, 64, 256, 1024, 4096), (4,)),
+}
 
 
 def shape(rows: int, parties: int) -> Shape:
@@ -48,7 +53,8 @@ def throughput(report: Report, cloud: OfflineCloud) -> None:
 
 def changeover(report: Report, cloud: OfflineCloud) -> None:
     figure, lines = Figure((9, 3.6), layout="constrained"), []
-    for axes, parties in zip(figure.subplots(1, 2, sharey=True), (2, 10), strict=True):
+    (panels,) = figure.subplots(1, len(PANELS), sharey=True, squeeze=False)
+    for axes, parties in zip(panels, PANELS, strict=True):
         for (name, counts), colour in zip(PLOTTED.items(), (THIRD, OURS), strict=True):
             seconds = [checked_seconds(cloud, shape(rows, parties), name) for rows in counts]
             axes.loglog(counts, seconds, "o-", color=colour, label=name)

@@ -12,12 +12,14 @@ import httpx
 import numpy as np
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.founding.folder import free_ports
 from memfhe_cli.deploy.demo import digits
 from tests.deployment.conftest import Compose, run
 from tests.harness import ROOT, eventually
 
-ROWS = {"tournament": 32, "packed": 10_000}
+ROWS = sized({"tournament": 32, "packed": 10_000}, {"tournament": 1})
+WARMING_ROWS, WORKERS = sized(8, 1), sized((1, 2), (1,))
 
 if __name__ == "__main__":
     report, test, port = Report(needs_data=False), digits()[1], next(free_ports())
@@ -53,7 +55,7 @@ if __name__ == "__main__":
         def throughput() -> str:
             rates = []
             for circuit, count in ROWS.items():
-                eventually(partial(predicts, 8, circuit), 120)
+                eventually(partial(predicts, WARMING_ROWS, circuit), 120)
                 start = time.perf_counter()
                 assert predicts(count, circuit)
                 rates.append(f"{circuit} {count / (time.perf_counter() - start):,.1f}")
@@ -65,7 +67,7 @@ if __name__ == "__main__":
         )
         rows.append(["Three parties, the embedded pool", throughput()])
         compose.env["MEMFHE_SCHEDULER"] = "tls://scheduler:8786"
-        for workers in (1, 2):
+        for workers in WORKERS:
             compose("--profile", "dask", "up", "--detach", "--scale", f"worker={workers}")
             eventually(lambda: compose.healthy("cloud", "worker"), 120)
             rows.append([f"Three parties, Dask workers: {workers}", throughput()])

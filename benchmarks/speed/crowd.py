@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.crypto.packed.parameters import MAX_PARTIES
 from memfhe.crypto.votes import winning_labels
 from memfhe.founding.folder import found_federation
@@ -23,12 +24,13 @@ from memfhe_party.simulation.splits import split_rows
 from memfhe_user import Client
 from tests.harness import clear_votes
 
-ROWS = 64  # the most for which the cloud compares 32 pairs of parties at once
+PARTIES = sized(MAX_PARTIES, 2)
+ROWS = sized(64, 4)  # the most for which the cloud compares 32 pairs of parties at once
 AT_ONCE = 16  # services that start together
 
 if __name__ == "__main__":
     report, (train, test) = Report(needs_data=False), digits()
-    names, test = [f"p{n:02}" for n in range(MAX_PARTIES)], test.take(np.arange(ROWS))
+    names, test = [f"p{n:02}" for n in range(PARTIES)], test.take(np.arange(ROWS))
     settings = choose_settings(Summary.of(train), encoding=ScoreCode(bits=8))
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         kits = [

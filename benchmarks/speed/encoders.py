@@ -12,11 +12,14 @@ from benchmarks.tools import studies
 from benchmarks.tools.digits import Digits, running
 from benchmarks.tools.measure import memfhe, resident_bytes
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.data import Dataset
 from memfhe.data.coding import embedded, schema_for
 from memfhe.data.export import save_npz
 
-ROUNDS, LABELS = 3, "--release=labels"
+ROUNDS, LABELS = sized(3, 1), "--release=labels"
+ENCODER = sized("dinov2-small", "pixels")  # which needs no download
+WARMING_ROWS = sized(1000, 1)
 
 
 def batch(digits: Digits, test: Dataset, *flags: str) -> dict[str, float]:
@@ -40,7 +43,7 @@ def batch(digits: Digits, test: Dataset, *flags: str) -> dict[str, float]:
 def images_a_second(folder: Path) -> float:
     """From files to vectors, in a process of its own."""
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    schema, files = schema_for("dinov2-small", None, list), sorted(folder.glob("*/*"))
+    schema, files = schema_for(ENCODER, None, list), sorted(folder.glob("*/*"))
     embedded(files[:1], schema)
     start = time.perf_counter()
     return len(embedded(files * ROUNDS, schema)) / (time.perf_counter() - start)
@@ -50,7 +53,7 @@ if __name__ == "__main__":
     report = Report()
     with ProcessPoolExecutor(1, get_context("spawn")) as alone:
         rate = alone.submit(images_a_second, report.data / "groceries/images").result()
-    report.table(["On one core", "Images a second"], [["dinov2-small", f"{rate:.1f}"]])
+    report.table(["On one core", "Images a second"], [[ENCODER, f"{rate:.1f}"]])
 
     study = studies.mnist(report.data)
     with (
@@ -59,7 +62,7 @@ if __name__ == "__main__":
     ):
         ways = [(shown,), (hidden, LABELS), (hidden, "--release=scores")]
         for digits, *flags in ways:  # which makes and sends the keys
-            batch(digits, study.test.take(np.arange(1000)), *flags)
+            batch(digits, study.test.take(np.arange(WARMING_ROWS)), *flags)
         rounds = [[batch(d, study.test, *flags) for d, *flags in ways] for _ in range(ROUNDS)]
         longer = batch(hidden, study.test.take(np.tile(np.arange(len(study.test)), 3)), LABELS)
     medians = np.median([[[*run.values()] for run in runs] for runs in rounds], axis=0)

@@ -23,6 +23,7 @@ import pyarrow.parquet as pq
 from PIL import Image
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.crypto.circuits import installed_circuits
 from memfhe.data import Dataset
 from memfhe.founding.folder import found_federation
@@ -32,10 +33,13 @@ from memfhe.summaries.summary import Summary
 from memfhe_cli.deploy.launcher import launched
 from memfhe_user import Keyring
 
-SECONDS, BYTES = 3, 500 * 10**6  # the targets
+SECONDS, BYTES = sized(3, 600), sized(500, 1500) * 10**6  # the targets, which a tiny run is spared
 CAP = 1500 * 10**6  # a service is killed when it and its children hold this much
 NAMES = tuple(f"value {number}" for number in range(30))
 RANDOM = np.random.default_rng(0)
+K = sized(1000, 10)  # the unit of a request's size
+ROWS = 100 * K  # the most that a gateway takes
+LIMITS = sized({}, {"MEMFHE_MAX_ROWS": str(ROWS)})
 
 Case = tuple[str, int, dict[str, Any]]  # its name, the right status, and httpx's arguments
 
@@ -58,8 +62,8 @@ def rows_json(rows: list[Any]) -> dict[str, Any]:
 
 
 def repeated_string(file: io.BytesIO) -> None:
-    column = pa.DictionaryArray.from_arrays(np.zeros(100_000, np.int32), ["x" * 50_000])
-    table = pa.table({NAMES[0]: column} | dict.fromkeys(NAMES[1:], np.zeros(100_000)))
+    column = pa.DictionaryArray.from_arrays(np.zeros(ROWS, np.int32), ["x" * 50_000])
+    table = pa.table({NAMES[0]: column} | dict.fromkeys(NAMES[1:], np.zeros(ROWS)))
     pq.write_table(table, file, compression="zstd", store_schema=False)
 
 
@@ -73,23 +77,23 @@ def far_bold_cell(file: io.BytesIO) -> None:
 
 def table_cases() -> Iterator[Case]:
     yield "Parquet, one long string repeated", 422, written(repeated_string)
-    wide = np.zeros((1, 30_000_000), np.uint8)
+    wide = np.zeros((1, 30_000 * K), np.uint8)
     yield "NPZ, one very wide row", 422, written(lambda f: np.savez_compressed(f, X=wide))
     photo = Image.fromarray(RANDOM.integers(0, 256, (30, 40, 3), np.uint8)).resize((4000, 3000))
     yield "A 12-megapixel photo", 422, written(lambda file: photo.save(file, "JPEG"))
-    table = RANDOM.normal(size=(100_000, 30)).round(3)
+    table = RANDOM.normal(size=(ROWS, 30)).round(3)
     yield "JSON, numbers as strings", 422, rows_json(table.astype(str).tolist())
     line = b"0," * 29 + b"0\n"
-    yield "Gzipped CSV of 120 MB", 413, upload(gzip.compress(line * 2_000_000))
-    yield "Gzipped CSV of 250 MB", 413, upload(gzip.compress(line * 4_200_000))
-    yield "Gzipped CSV, one line of 120 MB", 422, upload(gzip.compress(b"0," * 60_000_000))
+    yield "Gzipped CSV of 120 MB", 413, upload(gzip.compress(line * 2000 * K))
+    yield "Gzipped CSV of 250 MB", 413, upload(gzip.compress(line * 4200 * K))
+    yield "Gzipped CSV, one line of 120 MB", 422, upload(gzip.compress(b"0," * 60_000 * K))
     yield "A workbook with a far bold cell", 202, written(far_bold_cell)
-    yield "JSON, 20 million empty rows", 413, as_json(b'{"rows":[%b[]]}' % (b"[]," * 20_000_000))
-    yield "JSON, one very wide row", 422, as_json(b'{"rows":[[%b0]]}' % (b"0," * 30_000_000))
+    yield "JSON, 20 million empty rows", 413, as_json(b'{"rows":[%b[]]}' % (b"[]," * 20_000 * K))
+    yield "JSON, one very wide row", 422, as_json(b'{"rows":[[%b0]]}' % (b"0," * 30_000 * K))
 
 
 def honest_table_cases() -> Iterator[Case]:
-    table = RANDOM.normal(size=(100_000, 30)).round(3)
+    table = RANDOM.normal(size=(ROWS, 30)).round(3)
     yield "100,000 rows as JSON", 202, rows_json(table.tolist())
     objects = [dict(zip(NAMES, row, strict=True)) for row in table.tolist()]
     yield "100,000 rows as JSON objects", 202, rows_json(objects)
@@ -97,7 +101,7 @@ def honest_table_cases() -> Iterator[Case]:
 
 
 def honest_image_cases() -> Iterator[Case]:
-    shape = (10_000, 28, 28)
+    shape = (10 * K, 28, 28)
     images = RANDOM.integers(0, 256, shape, np.uint8) * (RANDOM.random(shape) < 0.2)
     idx = b"\0\0\x08\x03" + np.array(shape, ">u4").tobytes() + images.tobytes()
     flat = images.reshape(len(images), -1)
@@ -107,8 +111,8 @@ def honest_image_cases() -> Iterator[Case]:
 
 
 def party_cases() -> Iterator[Case]:
-    yield "32 MB of rows, to a party", 413, {"content": bytes(32 * 10**6)}
-    yield "16 MB of JSON as a block, to a party", 422, rows_json([[0] * 30] * 260_000)
+    yield "32 MB of rows, to a party", 413, {"content": bytes(32_000 * K)}
+    yield "16 MB of JSON as a block, to a party", 422, rows_json([[0] * 30] * 260 * K)
 
 
 def resident_bytes(pid: int) -> int:
@@ -158,7 +162,7 @@ def measure(
     trust = ssl.create_default_context(cadata=kit.federation.authority)
     address = kit.member.address or kit.gateway
     http = httpx.Client(base_url=address, verify=trust, timeout=60, trust_env=False)
-    with launched([kit]) as (service,), http:
+    with launched([kit], LIMITS) as (service,), http:
         for name, status, arguments in cases:
             token = kit.api_token_file.read_text() if is_gateway else user.token_for(kit.member)
             http.headers["authorization"] = f"Bearer {token}"

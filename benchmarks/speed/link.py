@@ -7,12 +7,13 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.founding.folder import free_ports
 from tests.harness import PARTIES, Stage
 from tests.links import slow_link
 
-BYTES_A_SECOND = 125_000
-CASES = (("tournament", 100), ("packed", 5000))
+BYTES_A_SECOND = sized(125_000, 10**8)
+CASES = sized((("tournament", 100), ("packed", 5000)), (("tournament", 2),))
 
 if __name__ == "__main__":
     report, lines = Report(needs_data=False), []

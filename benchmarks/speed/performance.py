@@ -16,6 +16,7 @@ from benchmarks.tools import studies
 from benchmarks.tools.measure import cloud_seconds, memfhe
 from benchmarks.tools.peer import tfhe_rs
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.crypto.votes import Shape, winning_labels
 from memfhe.data.export import save_npz
 from memfhe.protocol.members.kit import Kit
@@ -29,22 +30,24 @@ from memfhe_services.scaffold.config import available_cores
 from tests.harness import clear_votes
 
 SHAPE = Shape(16, 10)
-PARTIES = (2, 10, 100)
-ROUNDS = 3
-CONTENDERS = ("memfhe", "The paper's gate circuit", "TFHE-rs", "The floor")
+PARTIES, ROUNDS, SINGLES = sized((2, 10, 100), (2,)), sized(3, 1), sized(61, 1)
+TRAINING_ROWS = sized((6000, 15_000, 30_000, 60_000), (40,))
+PEERS = sized({"TFHE-rs": tfhe_rs}, {})  # which cargo takes minutes to build
+CONTENDERS = ("memfhe", "The paper's gate circuit", *PEERS, "The floor")
 
 
 def circuits(report: Report) -> None:
     """The contenders take turns, because a shared machine's speed drifts."""
     command, bootstraps, columns = [sys.executable, "-m", "benchmarks.tools.bootstrap"], [], []
     for parties in PARTIES:
-        rounds, gates = [], gate_seconds(16, [parties])  # once, as it takes minutes to compile
+        gates = gate_seconds(sized(16, 2), [parties])  # once, as it takes minutes to compile
+        rounds = []
         for _ in range(ROUNDS if parties < 100 else 1):
-            peer = tfhe_rs(parties)
+            peers = [peer(parties) for peer in PEERS.values()]
             unit = json.loads(subprocess.check_output(command, env=os.environ | WORKER_ENVIRONMENT))
             lookups = (parties - 2) * unit["absorb"] + unit["final"]
             floor = lookups * unit["bootstrap"] / available_cores()
-            rounds.append([*cloud_seconds(SHAPE, [parties]), *gates, peer, floor])
+            rounds.append([*cloud_seconds(SHAPE, [parties]), *gates, *peers, floor])
             bootstraps.append(unit["bootstrap"] * 1000)
         ours, *others = np.median(rounds, axis=0)
         columns.append(
@@ -60,7 +63,7 @@ def circuits(report: Report) -> None:
 
 def training_growth(report: Report, study: studies.Study, folder: Path) -> None:
     rows = []
-    for count in (6000, 15_000, 30_000, 60_000):
+    for count in TRAINING_ROWS:
         save_npz(study.train.take(np.arange(count)), folder / "rows.npz")
         run = memfhe("train", folder / "rows.npz", "--kit", folder / "kits/odd")
         seconds = run.result["seconds"]
@@ -94,7 +97,7 @@ def mnist(report: Report, study: studies.Study, folder: Path) -> None:
 
         predict(test.rows[:2])
         singles, alone = [], []
-        for row in range(61):  # in turns with the cloud's work alone, as `bench` times it
+        for row in range(SINGLES):  # in turns with the cloud's work alone, as `bench` times it
             singles.append(predict(test.rows[row : row + 1]))
             time.sleep(0.05)
             alone.append(offline.decide(np.array([[row], [30]]), np.array([[1], [2]]))[1])

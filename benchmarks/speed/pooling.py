@@ -13,6 +13,7 @@ import numpy as np
 from benchmarks.accuracy.private import read_sites
 from benchmarks.tools.commands import HELPER, HOST, found, read_rows, write_rows
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import as_patients
 from memfhe.contributing.ledger import Trusted
 from memfhe.contributing.sending import new_ledger, private_method
@@ -20,7 +21,8 @@ from memfhe.data import Dataset
 from memfhe.methods.private.cohort import cohort_of
 from memfhe.protocol.members.federation import Federation
 
-COUNTS, PATIENTS, PARTY_ROWS, ROUNDS = (100, 1000), 15, 2500, 5
+COUNTS, PATIENTS = sized((100, 1000), (3, 6)), 15
+PARTY_ROWS, ROUNDS = sized(2500, 500), sized(5, 1)
 # The command's own process times its work apart from its start, and tells its peak memory.
 COMMAND = """import sys, time
 import opendp.measurements, memfhe.contributing.pooling

@@ -11,11 +11,16 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.data import read_dataset
 
 # The kind of cell, the features, and the rows of the smaller file.
-TABLES = (("decimals", 30, 50_000), ("integers", 30, 50_000), ("pixels", 784, 6_000))
-ROUNDS = 5
+TABLES = (
+    ("decimals", 30, sized(50_000, 50)),
+    ("integers", 30, sized(50_000, 50)),
+    ("pixels", 784, sized(6_000, 6)),
+)
+ROUNDS = sized(5, 1)
 
 
 def write(path: Path, kind: str, features: int, rows: int) -> None:

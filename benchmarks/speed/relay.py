@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.founding import create_federation
 from memfhe.protocol.members.kit import Kit
 from memfhe_cli.deploy.demo import digits
@@ -20,10 +21,10 @@ from memfhe_user import Client
 # share of the time is at its greatest.
 DIRECT, OUTBOUND = ("a", "b"), ("c", "d")
 CASES = (  # what it is called, rows, circuit, rounds, and the pause before each in seconds
-    ("A lone row", 1, "tournament", 61, 0.05),
+    ("A lone row", 1, "tournament", sized(61, 1), 0.05),
     ("A lone row, after idle connections have closed", 1, "tournament", 5, 6),
     ("4,096 rows, packed", 4096, "packed", 5, 0.05),
-)
+)[: sized(None, 1)]
 
 
 def compare(

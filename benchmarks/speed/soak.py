@@ -20,9 +20,10 @@ import numpy as np
 
 from benchmarks.tools.measure import resident_bytes
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.errors import MemfheError
 from memfhe_user import Prediction
-from tests.harness import PARTIES, Stage, fill_disk, small_disk
+from tests.harness import PARTIES, Stage, eventually, fill_disk, small_disk
 
 CLIENTS = (  # the user, the circuit, and the rows of each batch
     ("alice", "packed", 10_000),
@@ -33,16 +34,20 @@ CLIENTS = (  # the user, the circuit, and the rows of each batch
     ("alice", "summed", 5000),
     ("bob", "summed", 1),
 )
+CLIENTS = sized(CLIENTS, (("alice", "tournament", 1), ("alice", "summed", 1)))
+USERS = sorted({user for user, *_ in CLIENTS})
 FAULTS = ("b", "worker", "cloud", "full disk", "c", "worker", "gentle restart")  # a always runs
-STORMY_SECONDS, CALM_SECONDS = 300, 90
-SECONDS_BETWEEN_FAULTS = 7
-LEAST_LABELS = 100_000
+FAULTS = sized(FAULTS, ("b", "worker", "full disk", "gentle restart"))
+STORMY_SECONDS, CALM_SECONDS = sized(300, 0), sized(90, 0)
+SECONDS_BETWEEN_FAULTS, FULL_DISK_SECONDS = sized(7, 0.2), sized(6, 0.2)
+SECONDS_BETWEEN_BATCHES = sized(0, 2)
+COHORT, DISK_MEGABYTES, LEAST_LABELS = sized(20_000, 20), sized(600, 200), sized(100_000, 1)
 
 
 class Soak:
     def __init__(self, stage: Stage) -> None:
         self.stage, self.over, self._lock = stage, threading.Event(), threading.Lock()
-        self.rows = stage.cohort(20_000)
+        self.rows = stage.cohort(COHORT)
         self.expected = np.array(stage.expected(self.rows))
         self.sums = stage.sums(self.rows)
         self.counts: Counter[str] = Counter()
@@ -62,6 +67,7 @@ class Soak:
                         self.counts["Lone rows refused" if size == 1 else "Batches lost"] += 1
                 else:
                     self._record(found, some)
+                self.over.wait(SECONDS_BETWEEN_BATCHES)
 
     def _record(self, found: Prediction, some: slice) -> None:
         expected, sums = self.expected[some], self.sums[some]
@@ -85,7 +91,7 @@ class Soak:
             random.choice(stage.process("cloud").children()).kill()
         elif fault == "full disk":
             filler = fill_disk(stage.kit("cloud").state_folder)
-            time.sleep(6)
+            time.sleep(FULL_DISK_SECONDS)
             filler.unlink()
         elif fault == "gentle restart":
             stage.services["cloud"].stop()
@@ -110,13 +116,16 @@ class Soak:
 
 def run(soak: Soak) -> list[list[object]]:
     """The footprints, taken in the calm."""
-    faults, calm, footprints = itertools.cycle(FAULTS), time.monotonic() + STORMY_SECONDS, []
+    calm, footprints = time.monotonic() + STORMY_SECONDS, []
     with ThreadPoolExecutor(len(CLIENTS)) as pool:
         clients = [pool.submit(soak.ask, *client) for client in CLIENTS]
         try:
-            while time.monotonic() < calm:
+            for number, fault in enumerate(itertools.cycle(FAULTS)):
+                if number >= len(FAULTS) and time.monotonic() >= calm:
+                    break
                 time.sleep(SECONDS_BETWEEN_FAULTS * random.uniform(0.7, 1.3))
-                soak.strike(next(faults))
+                soak.strike(fault)
+            eventually(lambda: soak.counts["Labels"], 120)  # a short storm may have let none by
             for _ in range(3):
                 time.sleep(CALM_SECONDS / 3)
                 footprints.append(soak.footprint())
@@ -136,9 +145,9 @@ if __name__ == "__main__":
     ):
         (state := stage.kit("cloud").state_folder).mkdir()
         stage.environment = {"MEMFHE_AUDIT_LOG": str(log := Path(folder, "audit.jsonl"))}
-        with small_disk(state, 600):
+        with small_disk(state, DISK_MEGABYTES):
             stage.start("cloud", *PARTIES)
-            for user, circuit in itertools.product(("alice", "bob"), ("tournament", "packed")):
+            for user, circuit in itertools.product(USERS, ("tournament", "packed")):
                 stage.upload_key(user, circuit)
             soak, start = Soak(stage), time.monotonic()
             footprints = run(soak)

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 
+from benchmarks.tools.sizes import sized
 from memfhe.crypto.tournament.digits import VoteLayout
 from memfhe.crypto.tournament.keys import generate_keys
 from memfhe.crypto.tournament.matches import compile_circuit
@@ -17,7 +18,7 @@ if __name__ == "__main__":
     key, lookups = circuit.program.load_key(evaluation.material), circuit.program.lookups
     votes = secret.public.encrypt(np.zeros((2, layout.digits), int))
     times: dict[str, list[float]] = {"final": [], "absorb": []}
-    for _ in range(21):
+    for _ in range(sized(21, 1)):
         for function, seconds in times.items():
             start = time.perf_counter()
             circuit.match(key, *votes, final=function == "final")

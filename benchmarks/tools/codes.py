@@ -3,7 +3,9 @@
 from math import nan
 
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.studies import METHOD, Study, with_code
+from benchmarks.tools.trials import agreement
 from memfhe.settings.score_code import ScoreCode
 from memfhe_party.simulation.trial import Trial
 
@@ -15,11 +17,11 @@ def compare_codes(
 ) -> None:
     rows = []
     for kind, name in CODES.items():
-        for bits in (8, 16):
+        for bits in sized((8, 16), (16,)):
             coded = with_code(found, ScoreCode(kind=kind, bits=bits))
             published = paper[bits] if kind == "gaussian" else nan
             rows.append(
-                [f"{name}, {bits} bits", study.accuracy(coded), published, coded.agreement()]
+                [f"{name}, {bits} bits", study.accuracy(coded), published, agreement(coded)]
             )
     report.table(["Score code", "Ours", "Paper", "Agreement"], rows, METHOD)
     names, ours, published, _ = zip(*rows, strict=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.tools.sizes import sized
 from benchmarks.tools.trials import accuracy, numbered, simulated
 from memfhe.arrays import Array
 from memfhe.data import Dataset, ReadOptions, read_dataset
@@ -34,6 +35,7 @@ HEART_SETS = {  # file, label column, its two values, recordings, earlier beats 
     "Stress-Predict": ("stress-predict.csv", "stress", ("0", "1"), ["subject"], 216),
     "GUDB": ("gudb.csv", "task", ("sitting", "maths"), ["subject", "task"], 31),
 }
+HEART_SETS = sized(HEART_SETS, {"GUDB": HEART_SETS["GUDB"]})
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.tools.sizes import sized
 from memfhe.data import Dataset
 from memfhe.methods.choices import Choices
 from memfhe.methods.hiding import Hiding
@@ -34,6 +35,11 @@ def private_trial(
     """Let each party draw fresh noise, found a federation on their summaries, and test it."""
     sites, choices = numbered(map(as_patients, shares)), Choices(codebook=codebook, private=epsilon)
     return Simulated.on_summaries(METHODS["private"], sites, choices).run(sites, test)
+
+
+def agreement(trial: Trial) -> float:
+    """Return the share of the test rows on which real encryption gives the clear rule's label."""
+    return trial.agreement(sized(None, 1))
 
 
 def accuracy(trial: Trial, test: Dataset) -> float:
