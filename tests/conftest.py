@@ -34,19 +34,23 @@ def pytest_configure(config):
         os.environ.update({once.VARIABLE: shared.name, "PYTHONPATH": os.pathsep.join(paths)})
 
 
+BENCHMARK = "deployment/test_benchmarks.py::test_it_writes_its_figures"
+
 # Each lane runs in one process and in a fixed order, and a process that is free takes the next.
 # The longest come first, and the last are short, so that the processes end together.
 # A test belongs to the first lane that has the start of its name.
 LANES = {
-    "containers": ["deployment/test_compose"],
+    "containers": ["deployment/test_compose", f"{BENCHMARK}[speed.containers]"],
     "installs": [
         "deployment/test_install.py::test_the_plain",
         "deployment/test_install.py::test_the_t",
     ],
     "checkout": ["deployment/test_install.py::test_a_checkout"],
     "floors": ["deployment/test_install"],
+    "speeds": [f"{BENCHMARK}[speed."],
     "cluster": ["deployment/test_dask"],
     "examples": ["manual/test_examples"],
+    "benchmarks": [BENCHMARK],
     "faults": [f"services/test_{n}" for n in ("disk", "faults", "limits", "lost", "sch", "server")],
     "services": ["services", "contributing/test_running"],
     "circuits": ["crypto", "packed", "summed"],
