@@ -69,6 +69,6 @@ if __name__ == "__main__":
         compose.env["MEMFHE_SCHEDULER"] = "tls://scheduler:8786"
         for workers in WORKERS:
             compose("--profile", "dask", "up", "--detach", "--scale", f"worker={workers}")
-            eventually(lambda: compose.healthy("cloud", "worker"), 120)
+            compose.wait_until_healthy("cloud", "worker")
             rows.append([f"Three parties, Dask workers: {workers}", throughput()])
     report.table(["What", "Measured"], rows)

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.harness import ROOT
+from tests.harness import ROOT, eventually
 
 STAND_IN = "memfhe-stand-in-base"
 
@@ -43,9 +43,14 @@ class Compose:
         filters = (f"--filter=label=com.docker.compose.{k}={v}" for k, v in labels.items())
         return json.loads(run("docker", "inspect", *run("docker", "ps", "-aq", *filters).split()))
 
-    def healthy(self, *services):
-        states = [c["State"] for service in services for c in self.containers(service)]
-        return all(state["Health"]["Status"] == "healthy" for state in states)
+    def wait_until_healthy(self, *services):
+        """Each look starts two programs, so quick ones would take a core from the containers."""
+
+        def is_healthy(service):
+            states = (container["State"] for container in self.containers(service))
+            return all(state["Health"]["Status"] == "healthy" for state in states)
+
+        eventually(lambda: all(map(is_healthy, services)), 180, pause=1)
 
     def __enter__(self):
         return self

@@ -67,7 +67,7 @@ def test_the_bundled_stack(images, base_image, subtests):
             "docker", "rmi", "--no-prune", *images.values()
         )  # as in a fresh clone: `up` builds them
         compose("up", "--detach")
-        eventually(lambda: compose.healthy("cloud", "gateway", *PARTIES), 180)
+        compose.wait_until_healthy("cloud", "gateway", *PARTIES)
         token = compose("exec", "-T", "gateway", "cat", "/kit/api-token")
         http = httpx.Client(
             base_url=f"http://127.0.0.1:{port}",
@@ -132,7 +132,7 @@ def test_the_bundled_stack(images, base_image, subtests):
             before = kept_state()
             compose("down")
             compose("up", "--detach")
-            eventually(lambda: compose.healthy("cloud", "gateway", *PARTIES), 180)
+            compose.wait_until_healthy("cloud", "gateway", *PARTIES)
             assert kept_state() == before
 
         with subtests.test("the cloud restarts in mid-query"):
@@ -145,7 +145,7 @@ def test_the_bundled_stack(images, base_image, subtests):
         with subtests.test("a Dask worker dies in mid-query"):
             compose.env["MEMFHE_SCHEDULER"] = "tls://scheduler:8786"
             compose("--profile", "dask", "up", "--detach", "--scale", "worker=2")
-            eventually(lambda: compose.healthy("cloud", "scheduler", "worker"), 180)
+            compose.wait_until_healthy("cloud", "scheduler", "worker")
             for container in compose.containers("worker") + compose.containers("scheduler"):
                 assert_hardened(container)
                 assert list(container["NetworkSettings"]["Networks"]) == [f"{compose.name}_cluster"]
@@ -162,7 +162,7 @@ def test_the_sandbox(images, base_image):
     with Compose(ROOT, base_image) as compose:
         compose.env["MEMFHE_SANDBOX_PORT"] = str(next(free_ports()))
         compose("up", "--detach", "--build", "sandbox")
-        eventually(lambda: "TOKEN=" in compose("logs", "sandbox"), 180)
+        eventually(lambda: "TOKEN=" in compose("logs", "sandbox"), 180, pause=2)
         gateway, token = re.search(
             r"GATEWAY=(\S+) TOKEN=(\S+)", compose("logs", "sandbox")
         ).groups()
@@ -197,7 +197,7 @@ def test_a_federation_of_ones_own(images, base_image, memfhe, tmp_path):
         for party in ("north", "south"):
             compose("run", "--rm", "-T", party, "train", "/data/rows.csv")
         compose("up", "--detach")
-        eventually(lambda: compose.healthy("cloud", "gateway", "north", "south"), 180)
+        compose.wait_until_healthy("cloud", "gateway", "north", "south")
         for shown in (False, True):
             reply = httpx.post(
                 f"{found['gateway']}/v1/predict",
@@ -256,8 +256,9 @@ def test_a_private_federation_whose_members_have_their_own_files(
         own = {p: stack.enter_context(Compose(tmp_path / p, base_image)) for p in parties}
         for compose in own.values():
             compose("up", "--detach")
-        eventually(lambda: organisers.healthy("cloud", "gateway"), 180)
-        eventually(lambda: all(compose.healthy(party) for party, compose in own.items()), 180)
+        organisers.wait_until_healthy("cloud", "gateway")
+        for party, compose in own.items():
+            compose.wait_until_healthy(party)
         (container,) = own["north"].containers()
         assert_hardened(container)
         assert {Path(mount["Source"]).parent for mount in container["Mounts"]} == {
