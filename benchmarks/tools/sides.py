@@ -93,7 +93,7 @@ class Side:
 
     def post(self, row: int, **choices: object) -> httpx.Response:
         cells = dict(zip(self.header[1:-1], self.rows[row][1:-1], strict=True))
-        body = {"rows": [{name: cell or None for name, cell in cells.items()}], **choices}
+        body = {"rows": [{name: _as_json(cell) for name, cell in cells.items()}], **choices}
         return self._http.post("/v1/predict", json=body)
 
     def ask(self, row: int, **choices: object) -> dict:
@@ -156,6 +156,13 @@ class Side:
         self._http.close()
         for service in self.services.values():
             service.stop(grace=0)
+
+
+def _as_json(cell: str) -> float | str | None:
+    try:
+        return float(cell)
+    except ValueError:
+        return cell or None
 
 
 @contextmanager
