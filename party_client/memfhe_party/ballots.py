@@ -86,8 +86,12 @@ class ShownBallot(_Received):
 
 class HiddenBallot(_Received):
     @cached_property
+    def _parts(self) -> tuple[HiddenHeader, memoryview]:
+        return HiddenHeader.unpack_view(self.content, "the request")
+
+    @property
     def header(self) -> HiddenHeader:
-        return HiddenHeader.unpack_view(self.content, "the request")[0]
+        return self._parts[0]
 
     @property
     def count(self) -> int:
@@ -138,7 +142,7 @@ class HiddenBallot(_Received):
     def vote(self, basis: Basis) -> bytes:
         from memfhe.crypto.summed.protocol import weigh_rows
 
-        asked, request = HiddenHeader.unpack_view(self.content, "the request")
+        asked, request = self._parts
         assert basis.voting.weights is not None
         ciphertexts = weigh_rows(self.shape(basis.consented), request, basis.voting.weights)
         return self._pack(None, asked.settings, asked.rows, ciphertexts)

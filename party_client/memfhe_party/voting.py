@@ -15,9 +15,10 @@ from memfhe.methods.steps import Model, Voting
 from memfhe.protocol.members.kit import Kit, check_protection
 from memfhe.protocol.messages.bodies import VoteReceipt, pack_classes, transfer_seconds
 from memfhe.protocol.transport.peers import Peers
-from memfhe_party.ballots import Ballot, Basis
+from memfhe_party.ballots import Ballot, Basis, HiddenBallot
 
 _FEW_ROWS = 256
+_FEW_BYTES = 1 << 16  # of hidden rows, which are then one polynomial
 _QUERIES_REMEMBERED = 4096
 
 
@@ -25,7 +26,8 @@ class Cast(NamedTuple):
     """A receipt says this of the model whose vote the cloud holds."""
 
     name: str
-    share: float | None  # a private party's
+    share: float | None  # this and the next are a private party's
+    epsilon: float | None
 
 
 class Voter:
@@ -70,13 +72,18 @@ class Voter:
             self._on_model(self._kit.tag("model", basis.voting.digest))
         return basis
 
-    async def vote(self, ballot: Ballot, timeout: float) -> Cast:
+    async def vote(self, ballot: Ballot, timeout: float, checked: Basis | None = None) -> Cast:
+        """Vote on a ballot. One that has just been `checked`, and takes only a moment, is voted on
+        here and now. Others wait for a thread, and get the model that the kit has by then."""
         deadline = time.monotonic() + timeout
-        vote, voting = await asyncio.get_running_loop().run_in_executor(
-            self._blocks if ballot.count > _FEW_ROWS else None, self._encrypt, ballot, deadline
-        )
+        if checked and isinstance(ballot, HiddenBallot) and len(ballot.content) < _FEW_BYTES:
+            vote, voting = ballot.vote(checked), checked.voting
+        else:
+            vote, voting = await asyncio.get_running_loop().run_in_executor(
+                self._blocks if ballot.count > _FEW_ROWS else None, self._encrypt, ballot, deadline
+            )
         classes, name = pack_classes(voting.classes), self._kit.tag("model", voting.digest)
-        cast = Cast(name, voting.share)
+        cast = Cast(name, voting.share, voting.spent)
         first = self._voted_with.setdefault(ballot.query_id, cast)
         if len(self._voted_with) > _QUERIES_REMEMBERED:
             self._voted_with.popitem(last=False)

@@ -31,8 +31,8 @@ def finishing_times(monkeypatch, queries):
     pool = Pool()
     monkeypatch.setattr(scheduler, "monotonic", lambda: pool.now)
 
-    async def read(part):
-        return b"."
+    async def read(inputs):
+        return [b"."] * len(inputs)
 
     async def decide(queue, name, rows):
         shape = Shape(16, 2, rows, 2)

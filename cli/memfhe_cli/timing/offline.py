@@ -16,7 +16,7 @@ from memfhe.crypto.circuits import circuit_named, installed_circuits
 from memfhe.crypto.interface import Plan, VotePart
 from memfhe.crypto.keys import SecretKey
 from memfhe.crypto.names import DEFAULT_NAME, ArgminName, CircuitName
-from memfhe.crypto.rehearsal import Parts, Task, encrypted_tasks
+from memfhe.crypto.rehearsal import Parts, Task, encrypted_tasks, inputs_from
 from memfhe.crypto.votes import Shape
 from memfhe_services.cloud.local_workers import LocalWorkers
 from memfhe_services.cloud.scheduler import Scheduler, Work, Workers
@@ -49,8 +49,8 @@ class OfflineCloud:
             key = replace(self._keys_for(circuit_named(name).keys_of)[1], circuit=name)
 
         async def run_one(plan: Plan, shape: Shape, parts: Parts) -> bytes:
-            async def read(part: VotePart) -> bytes:
-                return parts[part.party][part.index]
+            async def read(inputs: Sequence[VotePart | bytes]) -> list[bytes]:
+                return inputs_from(parts, inputs)
 
             plan.update(parts, closed=True)
             return await self.scheduler.decide(Work(plan, shape, key, read))

@@ -8,7 +8,7 @@ Jobs that need no key are plain arithmetic. They run in this process, one at a t
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from time import monotonic
@@ -50,7 +50,7 @@ class Work:
     plan: Plan
     shape: Shape
     key: KeyFile | None  # which only a plan that `needs_key` has
-    read: Callable[[VotePart], Awaitable[bytes]]
+    read: Callable[[Sequence[VotePart | bytes]], Awaitable[list[bytes]]]  # a job's inputs
     result: asyncio.Future[bytes] = field(default_factory=asyncio.Future)
     lost: list[tuple[Job, int]] = field(default_factory=list)  # with the attempts so far
 
@@ -108,7 +108,7 @@ class Scheduler:
     async def _run(self, work: Work, job: Job, attempts: int, threads: int, lane: int) -> None:
         start = monotonic()
         try:
-            inputs = [await work.read(i) if isinstance(i, VotePart) else i for i in job.inputs]
+            inputs = await work.read(job.inputs)
             if work.key is None:
                 output = await asyncio.to_thread(job.step, work.shape, inputs)
             else:

@@ -13,7 +13,7 @@ from prometheus_client import Counter, Gauge
 from starlette.requests import Request
 
 from memfhe.crypto.circuits import CIRCUITS, HIDING_CIRCUIT, circuit_named, installed_circuits
-from memfhe.crypto.interface import Plan, SecondStep, VotePart
+from memfhe.crypto.interface import Plan, SecondStep
 from memfhe.crypto.names import ArgminName, CircuitName
 from memfhe.errors import (
     ConflictError,
@@ -34,7 +34,7 @@ from memfhe_services.cloud.relay import Relay
 from memfhe_services.cloud.scheduler import Scheduler, Work, Workers
 from memfhe_services.cloud.store.database import Database
 from memfhe_services.cloud.store.keys import Keys
-from memfhe_services.cloud.store.queries import Queries, StoredQuery, no_such_query
+from memfhe_services.cloud.store.queries import Queries, StoredQuery
 from memfhe_services.cloud.worker import KeyFile
 from memfhe_services.scaffold.config import CloudConfig, available_cores
 from memfhe_services.scaffold.service import MemberService
@@ -49,6 +49,7 @@ _PAUSE_SECONDS = 5  # a vote counts as arriving until its bytes stop for this lo
 
 @dataclass(frozen=True)
 class _Active:
+    owner: str
     parties: list[str]
     plan: Plan
     task: asyncio.Task[None]
@@ -136,16 +137,12 @@ class Cloud(MemberService):
         return self._follow(await self._stored(self._queries.close, query_id))
 
     async def result(self, user: str, query_id: str, wait: float) -> StoredQuery:
-        query = await self._owned(user, query_id)
-        if query.finished:
-            return query
-        if wait and (active := self._active.get(query_id)):
+        if wait and (active := self._active.get(query_id)) and active.owner == user:
             await asyncio.wait([active.task], timeout=wait)
         return await self._owned(user, query_id)
 
     async def delete(self, user: str, query_id: str) -> None:
-        await self._owned(user, query_id)
-        await self._stored(self._queries.delete, query_id)
+        await self._stored(lambda: self._queries.delete(self._queries.owned(user, query_id).id))
         if active := self._active.pop(query_id, None):
             active.task.cancel()
 
@@ -219,9 +216,7 @@ class Cloud(MemberService):
         )
 
     async def _owned(self, user: str, query_id: str) -> StoredQuery:
-        if (query := await self._stored(self._queries.get, query_id)).owner != user:
-            raise no_such_query(query_id)  # another user does not learn that it exists
-        return query
+        return await self._stored(self._queries.owned, user, query_id)
 
     def _follow(self, query: StoredQuery) -> StoredQuery:
         """Bring a query's plan up to date with what the store has just said."""
@@ -236,7 +231,7 @@ class Cloud(MemberService):
                 self._workers.wake()
             work = self._work_for(query)
             task = asyncio.create_task(self._decide(query, work))
-            self._active[query.id] = _Active(query.terms.parties, work.plan, task)
+            self._active[query.id] = _Active(query.owner, query.terms.parties, work.plan, task)
         self._active[query.id].plan.update(query.voters, closed=query.state == "closed")
         self._scheduler.dispatch()
         return query
@@ -244,9 +239,7 @@ class Cloud(MemberService):
     def _work_for(self, query: StoredQuery) -> Work:
         terms, shape, circuit = query.terms, query.shape, circuit_named(query.terms.circuit)
 
-        async def read(part: VotePart) -> bytes:
-            return await self._stored(self._queries.vote, query.id, part.party, part.index)
-
+        read = partial(self._stored, self._queries.inputs, query.id)
         if query.masks is not None and (step := self._second_step(query)):
             plan = step.plan(query.owner, query.masks, query.classes)
         else:

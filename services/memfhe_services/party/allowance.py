@@ -5,9 +5,10 @@ stored in one transaction.
 """
 
 import sqlite3
+import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from memfhe.errors import ForbiddenError, FormatError, InputError, UnavailableError
@@ -31,6 +32,8 @@ class Allowance:
 
     def __init__(self, kit: Kit) -> None:
         self._kit, self._path = kit, kit.state_folder / "allowance.db"
+        self._lock, self._inode = threading.Lock(), 0
+        self._database: sqlite3.Connection | None = None
 
     def spend(
         self, user: str, rows: int, request: str | None = None, kinds: Iterable[QueryKind] = ()
@@ -70,22 +73,39 @@ class Allowance:
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        try:
-            self._path.parent.mkdir(mode=0o700, exist_ok=True)
-            if is_there(self._path):
-                self._path.stat()  # through a link to nowhere, SQLite would start a new count
-            with closing(sqlite3.connect(self._path, isolation_level=None)) as database, database:
-                database.execute("PRAGMA synchronous = FULL")  # a torn write would cost all counts
-                (version,) = database.execute("PRAGMA user_version").fetchone()
-                if version > _VERSION:
-                    raise FormatError(f"{self._path} has schema version {version}")
-                database.executescript(_SCHEMA)
-                if not version:
-                    database.execute(f"PRAGMA user_version = {_VERSION}")
-                database.execute("BEGIN IMMEDIATE")
-                yield database
-        except (OSError, sqlite3.Error, FormatError):
-            raise UnavailableError(_CANNOT_COUNT) from None
+        with self._lock:
+            try:
+                with (database := self._connected()):
+                    database.execute("BEGIN IMMEDIATE")
+                    yield database
+            except (OSError, sqlite3.Error, FormatError):
+                self.close()
+                raise UnavailableError(_CANNOT_COUNT) from None
+
+    def _connected(self) -> sqlite3.Connection:
+        """Keep the connection for as long as the file is the one that it has open."""
+        # Through a link to nowhere, which `stat` refuses, SQLite would start a new count.
+        inode = self._path.stat().st_ino if is_there(self._path) else None
+        if self._database and inode == self._inode:
+            return self._database
+        self.close()
+        self._path.parent.mkdir(mode=0o700, exist_ok=True)
+        database = sqlite3.connect(self._path, isolation_level=None, check_same_thread=False)
+        self._database = database
+        database.execute("PRAGMA synchronous = FULL")  # a torn write would cost all counts
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > _VERSION:
+            raise FormatError(f"{self._path} has schema version {version}")
+        database.executescript(_SCHEMA)
+        if not version:
+            database.execute(f"PRAGMA user_version = {_VERSION}")
+        self._inode = self._path.stat().st_ino
+        return database
+
+    def close(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database = None
 
 
 def _count(

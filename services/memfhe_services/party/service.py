@@ -18,7 +18,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.blocks import MOST_BLOCK_BYTES, BlockHeader
 from memfhe.protocol.messages.bodies import VoteReceipt
 from memfhe.settings.rows import check_rows
-from memfhe_party.ballots import UNTRAINED, Ballot, HiddenBallot, ShownBallot
+from memfhe_party.ballots import UNTRAINED, Ballot, Basis, HiddenBallot, ShownBallot
 from memfhe_party.remembering import missing_codes
 from memfhe_party.voting import Voter
 from memfhe_services.party.allowance import Allowance
@@ -95,7 +95,7 @@ class PartyService(MemberService):
         entry = {"member": ballot.user, "query": ballot.query_id, "rows": ballot.count}
         entry |= {"kinds": ballot.kinds}
         try:
-            charged = await asyncio.to_thread(self._spend, ballot)
+            charged, basis = await asyncio.to_thread(self._spend, ballot)
         except errors.ForbiddenError:
             self.audit(REFUSED, **entry)
             raise
@@ -104,7 +104,7 @@ class PartyService(MemberService):
             revision = self.kit.newest.revision
             self.audit(EXPORTED, member=ballot.user, query=ballot.query_id, revision=revision)
         try:
-            cast = await self._voter.vote(ballot, deadline)
+            cast = await self._voter.vote(ballot, deadline, basis)
         except (errors.NotFoundError, errors.UnavailableError) as error:
             if self.kit.newest.cloud.identity_key == self.kit.federation.cloud.identity_key:
                 raise
@@ -117,7 +117,7 @@ class PartyService(MemberService):
             rows=ballot.count,
             model=cast.name,
             missing_codes=missing_codes(self.kit),
-            epsilon=self.epsilon,
+            epsilon=cast.epsilon,
             share=cast.share,
         )
 
@@ -127,10 +127,12 @@ class PartyService(MemberService):
             return self._voter.basis.voting.spent
         return None
 
-    def _spend(self, ballot: Ballot) -> bool:
-        """Charge the user for a ballot, unless the party would refuse it anyway."""
+    def _spend(self, ballot: Ballot) -> tuple[bool, Basis]:
+        """Charge the user for a ballot, unless the party would refuse it anyway. Return whether it
+        was charged, and what it was checked against."""
+        basis = self._loaded()
         try:
-            ballot.check(basis := self._voter.basis)
+            ballot.check(basis)
         except (errors.ForbiddenError, errors.MismatchError) as error:
             other_sums = self.kit.method.noisy and isinstance(error, errors.MismatchError)
             if self.kit.offered is None or other_sums:  # which consent would not mend
@@ -138,7 +140,7 @@ class PartyService(MemberService):
             raise errors.ForbiddenError(f"{self._standing()} ({error})") from None
         digest = hashlib.sha256(f"{ballot.user} {ballot.query_id} {ballot.digest}".encode())
         request = self.kit.tag("request", digest.digest())
-        return self._allowance.spend(ballot.user, ballot.cost(basis), request, ballot.kinds)
+        return self._allowance.spend(ballot.user, ballot.cost(basis), request, ballot.kinds), basis
 
     def _note_model(self, name: str) -> None:
         self.audit("model", model=name)
@@ -160,6 +162,10 @@ class PartyService(MemberService):
         return MOST_BLOCK_BYTES + (1 << 20)
 
     async def problem(self) -> str | None:
+        try:
+            await asyncio.to_thread(self._loaded)
+        except errors.UnavailableError as error:
+            return str(error)
         return await self._obstacle() or await asyncio.to_thread(self._allowance.problem)
 
     async def refuses(self) -> list[str]:
@@ -177,13 +183,17 @@ class PartyService(MemberService):
                 return UNTRAINED
         return None
 
-    async def _obstacle(self) -> str | None:
-        """Say why the party can answer nobody, if that is so."""
+    def _loaded(self) -> Basis:
+        """Read the model and the policy, or say why the party can answer nobody."""
         try:
-            await asyncio.to_thread(lambda: (self._voter.basis, self.kit.policy))
+            basis, _ = self._voter.basis, self.kit.policy
         except errors.InputError as error:
             problem = str(error).replace(str(self.kit.policy_file), "its policy file")
-            return problem.replace(str(file := self.kit.model_file), f"its {file.stem} file")
+            problem = problem.replace(str(file := self.kit.model_file), f"its {file.stem} file")
+            raise errors.UnavailableError(problem) from None
+        return basis
+
+    async def _obstacle(self) -> str | None:
         return await super().problem() or (self.link.problem if self.link else None)
 
     async def drain(self) -> None:

@@ -17,6 +17,7 @@ from fastapi import FastAPI
 from memfhe.errors import FormatError, MemfheError
 from memfhe.files import Watched
 from memfhe.protocol.members.kit import Kit
+from memfhe_services.scaffold.http import BoundedHttp
 from memfhe_services.scaffold.service import MemberService, Service
 
 _TICK = 0.05  # seconds
@@ -71,9 +72,10 @@ class _Server(uvicorn.Server):
                 if not connection.transport.is_closing():
                     connection.shutdown()
                     continue
-                # An idle client never answers TLS's goodbye, and asyncio would wait 30 s for it.
+                # An idle client never answers TLS's goodbye, and the loop would wait 30 s for it.
                 with suppress(AttributeError, OSError):  # it has finished closing meanwhile
-                    connection.transport.get_extra_info("socket").shutdown(socket.SHUT_RD)
+                    with connection.transport.get_extra_info("socket").dup() as own:
+                        own.shutdown(socket.SHUT_RD)
             await asyncio.sleep(_TICK)
 
 
@@ -92,7 +94,8 @@ def serve(app: FastAPI, on_start: Callable[[str], None]) -> None:
         server_header=False,
         proxy_headers=False,
         ws="none",
-        http="h11",  # httptools is quicker, but would keep a stranger's headers of any length
+        http=BoundedHttp,
+        loop="uvloop",
         lifespan="off",  # `_Server` runs it, so that an error at start-up keeps its type
         timeout_keep_alive=30,  # longer than the clients', so that they close first
         ssl_context_factory=None if tls is None else lambda *_: tls,

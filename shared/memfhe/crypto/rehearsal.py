@@ -44,11 +44,15 @@ def kept_parts(circuit: Circuit, shape: Shape, votes: Iterable[bytes]) -> Parts:
     return {f"{party:06}": circuit.split_vote(shape, vote) for party, vote in enumerate(votes)}
 
 
+def inputs_from(parts: Parts, inputs: Iterable[VotePart | bytes]) -> list[bytes]:
+    return [parts[i.party][i.index] if isinstance(i, VotePart) else i for i in inputs]
+
+
 def run_plan(evaluator: Evaluator | None, plan: Plan, shape: Shape, parts: Parts) -> bytes:
     """Do the cloud's part, one job after another, and return the result."""
     plan.update(parts, closed=True)
     while job := plan.next_job():
-        inputs = [parts[i.party][i.index] if isinstance(i, VotePart) else i for i in job.inputs]
+        inputs = inputs_from(parts, job.inputs)
         if evaluator and plan.needs_key:
             plan.record(job, evaluator.run(shape, job.step, inputs, os.cpu_count() or 1))
         else:

@@ -12,11 +12,13 @@ closed ──> masked ──(the digits)──> closed ──> done, or failed
 import hashlib
 import math
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import accumulate
 
 from memfhe.crypto.circuits import DEFAULT_CIRCUIT, circuit_named
+from memfhe.crypto.interface import VotePart
 from memfhe.crypto.votes import Shape
 from memfhe.errors import AlreadyVotedError, BusyError, ConflictError, NotFoundError, TooLargeError
 from memfhe.files import write_atomically
@@ -88,9 +90,9 @@ class Queries:
             (query_id,),
         ).fetchone()
         if found is None:
-            raise no_such_query(query_id)
+            raise _no_such_query(query_id)
         owner, request, state, bits, classes, seconds, result, reason, masks = found
-        terms = OpenQuery.model_validate_json(request)
+        terms = _terms(request)
         voted = "SELECT party, classes FROM voters WHERE query = ? ORDER BY party"
         voters = dict(self._db.execute(voted, (query_id,)))
         return StoredQuery(
@@ -106,6 +108,11 @@ class Queries:
             classes=set().union(*map(unpack_classes, voters.values())),
             masks=masks,
         )
+
+    def owned(self, user: str, query_id: str) -> StoredQuery:
+        if (query := self.get(query_id)).owner != user:
+            raise _no_such_query(query_id)  # another user does not learn that it exists
+        return query
 
     def unfinished(self) -> list[StoredQuery]:
         """Return the queries that have not ended, the oldest first."""
@@ -166,13 +173,19 @@ class Queries:
             )
         return self.get(query_id)
 
-    def vote(self, query_id: str, party: str, index: int) -> bytes:
+    def inputs(self, query_id: str, inputs: Sequence[VotePart | bytes]) -> list[bytes]:
+        """Return a job's inputs, with the parts of votes among them read."""
+        return [
+            i if isinstance(i, bytes) else self._part(query_id, i.party, i.index) for i in inputs
+        ]
+
+    def _part(self, query_id: str, party: str, index: int) -> bytes:
         found = self._db.execute(
             "SELECT start, length FROM votes WHERE query = ? AND party = ? AND part = ?",
             (query_id, party, index),
         ).fetchone()
         if found is None:
-            raise no_such_query(query_id)
+            raise _no_such_query(query_id)
         with vote_file(self._db.folder, query_id, party).open("rb") as file:
             file.seek(found[0])
             return file.read(found[1])
@@ -278,8 +291,15 @@ class Queries:
             raise BusyError(f"the queue is full, at {most_votes} votes")
 
     def _remove_votes(self, query_id: str) -> None:
-        for path in (self._db.folder / "votes").glob(f"{query_id}.*"):
-            path.unlink()
+        for path in (self._db.folder / "votes").iterdir():
+            if path.name.startswith(f"{query_id}."):
+                path.unlink()
+
+
+@lru_cache(256)
+def _terms(request: str) -> OpenQuery:
+    """Parse a query's terms, which each of its steps reads again."""
+    return OpenQuery.model_validate_json(request)
 
 
 def _digest(parts: list[bytes]) -> bytes:
@@ -289,5 +309,5 @@ def _digest(parts: list[bytes]) -> bytes:
     return digest.digest()
 
 
-def no_such_query(query_id: str) -> NotFoundError:
+def _no_such_query(query_id: str) -> NotFoundError:
     return NotFoundError(f"there is no query {query_id} for you; it may have expired")
