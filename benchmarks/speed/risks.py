@@ -3,6 +3,7 @@
 If `MEMFHE_PEER_PYTHON` names a Python that has Concrete ML, its linear model is timed too.
 """
 
+import json
 import os
 import signal
 import subprocess
@@ -62,11 +63,11 @@ def first_query(side: Side) -> dict[str, float]:
     command, *_ = side.predict(1, user=new[0])
     query = side.python(
         "-c",
-        "import sys, time; from memfhe_user import Client; from memfhe import read_dataset\n"
-        "client, rows = Client(sys.argv[1]), read_dataset(sys.argv[2], labelled=False)\n"
+        "import json, sys, time; from memfhe_user import Client\n"
+        "client, rows = Client(sys.argv[1]), json.loads(sys.argv[2])\n"
         "start = time.perf_counter(); client.predict(rows); print(time.perf_counter() - start)",
         side.kit(new[1]),
-        side.batch(1),
+        json.dumps([[*side.cells(0).values()]]),
     )
     keys = sum(path.stat().st_size for path in side.kit(new[1]).glob("evaluation-*.key"))
     return {
@@ -88,7 +89,7 @@ def batch(side: Side, count: int) -> dict[str, float]:
 def hung_party(side: Side) -> dict[str, float]:
     (party := side.services[PARTIES[0]].process).send_signal(signal.SIGSTOP)
     start = time.perf_counter()
-    if side.post(0).is_success:
+    if side.post(0)[0] == 200:
         raise SystemExit("a row was answered without its quorum")
     party.send_signal(signal.SIGCONT)
     return {"Until a request fails for a hung party, s": time.perf_counter() - start}

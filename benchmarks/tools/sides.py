@@ -5,19 +5,22 @@
 
 import compileall
 import csv
+import json
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.parse import urlsplit
 
-import httpx
 import psutil
 
 from benchmarks.tools.commands import write_rows
@@ -31,6 +34,7 @@ from tests.stored.checkout import SOURCES, unpack_version
 BASELINE = os.environ.get("MEMFHE_BASELINE", sized("0.4.0", "HEAD"))
 PARTIES = sized(("a", "b", "c", "d"), ("a", "b"))
 ROUNDS, CALLING_SECONDS = sized((5, 5), (1, 0.1))
+_RATE = "10000"  # all callers have one token, which would be held to 200 requests a second
 
 Table = Sequence[Sequence[str]]
 
@@ -40,9 +44,9 @@ class Side:
 
     def __init__(self, folder: Path, path: str) -> None:
         folder.mkdir()
-        self.folder, self._environment = folder, {"PYTHONPATH": path}
+        self.folder, self._environment = folder, {"PYTHONPATH": path, "MEMFHE_RATE": _RATE}
         self.services: dict[str, ServiceProcess] = {}
-        self._http = httpx.Client(trust_env=False, timeout=120)
+        self._callers = threading.local()
         self.has_kinds = "--kind" in self.run("init", "--help")
 
     def start(self, *arguments: object, **options: object) -> subprocess.Popen:
@@ -85,21 +89,29 @@ class Side:
         for service in self.services.values():
             service.wait_until_up()
         app = Kit(self.kit("app"))
-        self._http.base_url = app.gateway
-        self._http.headers["authorization"] = f"Bearer {app.api_token_file.read_text().strip()}"
+        self._gateway, token = urlsplit(app.gateway).netloc, app.api_token_file.read_text().strip()
+        self._headers = {"authorization": f"Bearer {token}", "content-type": "application/json"}
 
     def kit(self, name: str) -> Path:
         return self.folder / "kits" / name
 
-    def post(self, row: int, **choices: object) -> httpx.Response:
-        cells = dict(zip(self.header[1:-1], self.rows[row][1:-1], strict=True))
-        body = {"rows": [{name: _as_json(cell) for name, cell in cells.items()}], **choices}
-        return self._http.post("/v1/predict", json=body)
+    def cells(self, row: int) -> dict[str, float | str | None]:
+        return dict(zip(self.header[1:-1], map(_as_json, self.rows[row][1:-1]), strict=True))
+
+    def post(self, row: int, **choices: object) -> tuple[int, dict]:
+        """Each thread has the plainest of connections, since it shares the services' cores."""
+        body = {"rows": [self.cells(row)], **choices}
+        if time.monotonic() > getattr(caller := self._callers, "fresh_until", 0):
+            caller.connection = HTTPConnection(self._gateway, timeout=120)
+        caller.fresh_until = time.monotonic() + 5
+        caller.connection.request("POST", "/v1/predict", json.dumps(body), self._headers)
+        return (reply := caller.connection.getresponse()).status, json.load(reply)
 
     def ask(self, row: int, **choices: object) -> dict:
-        if (reply := self.post(row, **choices)).is_error:
-            raise SystemExit(reply.text)
-        return reply.json()
+        status, reply = self.post(row, **choices)
+        if status != 200:
+            raise SystemExit(reply["detail"])
+        return reply
 
     def requests_a_second(self, callers: int) -> float:
         """Each caller sends its own row, and sends it again as soon as it has the answer."""
@@ -153,7 +165,6 @@ class Side:
         }
 
     def close(self) -> None:
-        self._http.close()
         for service in self.services.values():
             service.stop(grace=0)
 

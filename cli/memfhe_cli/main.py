@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from memfhe.errors import InputError, MemfheError
-from memfhe.imports import left_out
 from memfhe.remedies import wording
 from memfhe_cli.output import closing_notes, harmless, note
 from memfhe_cli.output.flags import as_flags
@@ -25,8 +24,7 @@ def run() -> NoReturn:
     atexit.register(gc.freeze)  # collecting garbage on the way out takes a tenth of a short command
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # labels are in any script, whatever the locale
-    with left_out("httpx._main"):  # its command line, which loads click, rich and Pygments
-        sys.exit(main(sys.argv[1:], logs=True))
+    sys.exit(main(sys.argv[1:], logs=True))
 
 
 def main(argv: Sequence[str], logs: bool = False) -> int:

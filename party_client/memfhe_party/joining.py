@@ -153,7 +153,7 @@ def needs_fingerprint() -> str:
 
 def _fetch(kit: Kit) -> Federation:
     """Fetch the newest revision, in another thread if an event loop runs, as in a notebook."""
-    from memfhe.protocol.transport.peers import fetch_newest  # which loads httpx
+    from memfhe.protocol.transport.peers import fetch_newest  # which loads aiohttp
 
     try:
         asyncio.get_running_loop()

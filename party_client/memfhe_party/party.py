@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import httpx
 from numpy.typing import ArrayLike
 
 from memfhe.agreement.rows import read_rows
@@ -33,6 +32,9 @@ from memfhe_party.remembering import remembered_ids
 from memfhe_party.training import Privacy, train_kit
 from memfhe_party.voting import Voter
 
+if TYPE_CHECKING:
+    from httpx import AsyncBaseTransport
+
 __all__ = ["Party", "Pooling", "Validated", "ValidatedNumber", "ValidatedTime"]
 
 
@@ -42,7 +44,7 @@ class Party:
     """
 
     def __init__(
-        self, kit: str | PathLike[str], *, transport: httpx.AsyncBaseTransport | None = None
+        self, kit: str | PathLike[str], *, transport: "AsyncBaseTransport | None" = None
     ) -> None:
         self._kit = Kit(kit, "party")
         self._voter = Voter(self._kit, transport)

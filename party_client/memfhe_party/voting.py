@@ -5,9 +5,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
-
-import httpx
+from typing import TYPE_CHECKING, NamedTuple
 
 from memfhe.errors import AlreadyVotedError, AuthenticationError, ForbiddenError, UnavailableError
 from memfhe.files import Watched
@@ -16,6 +14,9 @@ from memfhe.protocol.members.kit import Kit, check_protection
 from memfhe.protocol.messages.bodies import VoteReceipt, pack_classes, transfer_seconds
 from memfhe.protocol.transport.peers import Peers
 from memfhe_party.ballots import Ballot, Basis, HiddenBallot
+
+if TYPE_CHECKING:
+    from httpx import AsyncBaseTransport
 
 _FEW_ROWS = 256
 _FEW_BYTES = 1 << 16  # of hidden rows, which are then one polynomial
@@ -34,7 +35,7 @@ class Voter:
     def __init__(
         self,
         kit: Kit,
-        transport: httpx.AsyncBaseTransport | None = None,
+        transport: "AsyncBaseTransport | None" = None,
         on_model: Callable[[str], None] = lambda _: None,
     ) -> None:
         """`on_model` is told the name of each model that takes another's place."""

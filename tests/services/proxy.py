@@ -27,12 +27,14 @@ class _Tunnel(socketserver.BaseRequestHandler):
 
 
 @contextmanager
-def proxy_to(port, login=""):
+def proxy_to(port, login="", tls=None):
     """`login` is the user and the password that it demands, with a colon between."""
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Tunnel) as server:
         server.daemon_threads, server.port, server.asked, server.refusing = True, port, [], False
         server.login, user = login, quote(login, safe=":") + "@" * bool(login)
-        server.url = f"http://{user}127.0.0.1:{server.server_address[1]}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.url = f"http{'s' * bool(tls)}://{user}127.0.0.1:{server.server_address[1]}"
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         try:
             yield server

@@ -33,10 +33,19 @@ def begin_request(stage, service, request, header):
     return connection
 
 
-def test_a_head_that_never_ends_is_cut_off(stage):
+@pytest.mark.parametrize(
+    "start",
+    [
+        b"GET /",
+        b"GET / HTTP/1.1\r\nx: ",
+        b"PUT / HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n0\r\nx: ",
+    ],
+    ids=["path", "header", "trailer"],
+)
+def test_a_head_that_never_ends_is_cut_off(stage, start):
     with begin_request(stage, "cloud", "GET /healthz", "accept: */*") as connection:
         assert connection.recv(1 << 16).startswith(b"HTTP/1.1 200")
-        pieces = [b"GET /healthz HTTP/1.1\r\nendless: ", *[b"x" * (1 << 20)] * 64]
+        pieces = [start, *[b"x" * (1 << 20)] * 64]
         with pytest.raises((ConnectionError, ssl.SSLError)):
             [*map(connection.sendall, pieces)]
 

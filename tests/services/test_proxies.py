@@ -1,18 +1,20 @@
 """Calls through a proxy that leads nowhere useful."""
 
 import asyncio
-import gc
+import os
+import ssl
 from contextlib import aclosing
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
-import httpcore
 import numpy as np
+import psutil
 import pytest
 
 from memfhe.errors import MemfheError, UnavailableError
 from memfhe.founding.folder import found_federation
 from memfhe.protocol.members.kit import Kit
+from memfhe.protocol.transport.health import check_now
 from memfhe.protocol.transport.peers import Peers
 from memfhe.protocol.transport.ways import Call
 from memfhe_services.party.app import create_app
@@ -22,16 +24,16 @@ from tests.services.proxy import proxy_to
 
 
 def fail_to_call(kit, member, times, words):
-    """How many connections the pools then hold."""
+    """Return how many connections this process then has to the proxy."""
 
     async def call():
         async with aclosing(Peers(kit)) as peers:
             for _ in range(times):
                 with pytest.raises(MemfheError, match=words):
                     await peers.send(member, Call("GET /v1/status"))
-            gc.collect()
-            pools = [o for o in gc.get_objects() if type(o) is httpcore.AsyncHTTPProxy]
-            return sum(len(pool.connections) for pool in pools)
+            await asyncio.sleep(0.05)
+            port = urlsplit(os.environ["MEMFHE_PROXY"]).port
+            return sum(c.raddr[1:] == (port,) for c in psutil.Process().net_connections())
 
     return asyncio.run(call())
 
@@ -41,6 +43,23 @@ def test_failed_handshakes_leave_no_connections(stage, monkeypatch):
         monkeypatch.setenv("MEMFHE_PROXY", proxy.url)
         kit = stage.kit("alice")
         assert fail_to_call(kit, kit.federation.cloud, 5, "certificate is refused") == 0
+
+
+@pytest.mark.parametrize("trusted", [True, False])
+def test_the_system_vouches_for_an_https_proxy(stage, monkeypatch, tmp_path, trusted):
+    """The proxy has the party b's certificate, whose authority the system may be told to trust."""
+    kit, own = stage.kit("alice"), stage.kit("b")
+    (tls := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)).load_cert_chain(
+        own.certificate_file, own.tls_key_file
+    )
+    if trusted:
+        (authority := tmp_path / "authority.pem").write_text(kit.federation.authority)
+        monkeypatch.setenv("SSL_CERT_FILE", str(authority))
+    with proxy_to(urlsplit(stage.address("a")).port, tls=tls) as proxy:
+        monkeypatch.setenv("MEMFHE_PROXY", proxy.url)
+        fail_to_call(kit, kit.federation.cloud, 1, "certificate is refused")
+        assert len(proxy.asked) == trusted
+        assert [m.name for m in check_now(kit) if m.ok] == ["a"] * trusted
 
 
 def test_a_wrong_password_is_named_and_not_quoted(stage, monkeypatch):

@@ -6,9 +6,8 @@ from collections.abc import Sized
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import httpx
 from numpy.typing import ArrayLike
 
 from memfhe.agreement.rows import screen_rows
@@ -29,6 +28,9 @@ from memfhe_user.prediction import Prediction, indexed_like
 from memfhe_user.query_setup import QuerySetup
 from memfhe_user.withholding import check_all_answerable
 
+if TYPE_CHECKING:
+    from httpx import AsyncBaseTransport
+
 logger = logging.getLogger(__name__)
 
 
@@ -42,7 +44,7 @@ class AsyncClient:
         passphrase: str | None = None,
         deadline: float = 30,
         timeout: float = 600,
-        transport: httpx.AsyncBaseTransport | None = None,
+        transport: "AsyncBaseTransport | None" = None,
     ) -> None:
         self._connection = Connection(kit, passphrase, deadline, timeout, transport)
         self.keyring = self._connection.keyring

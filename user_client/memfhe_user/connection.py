@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from os import PathLike
-
-import httpx
+from typing import TYPE_CHECKING
 
 from memfhe.crypto.keys import SecretKey
 from memfhe.errors import InputError, UnavailableError
@@ -20,6 +19,9 @@ from memfhe_user.keyring import Keyring
 from memfhe_user.member_statuses import MemberStatuses
 from memfhe_user.query import Query
 from memfhe_user.query_setup import QuerySetup
+
+if TYPE_CHECKING:
+    from httpx import AsyncBaseTransport
 
 _CLOSING_SECONDS = 5
 
@@ -39,7 +41,7 @@ class Connection:
         passphrase: str | None = None,
         deadline: float = 30,
         timeout: float = 600,
-        transport: httpx.AsyncBaseTransport | None = None,
+        transport: "AsyncBaseTransport | None" = None,
     ) -> None:
         if not (0.1 <= deadline <= 600 and timeout > 0):
             raise InputError(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from memfhe.caching import remembered
 from memfhe.crypto.scales import UNITS
 from memfhe.methods.hiding import Hiding
 from memfhe_user.answering import Answering
@@ -23,6 +24,7 @@ class Cut(NamedTuple):
         return self.event if risk >= self.least and risk > 0 else self.other
 
 
+@remembered
 def cut_of(setup: Answering) -> Cut | None:
     """Return the cut that makes the labels of hidden rows, if there are two classes and one does.
 

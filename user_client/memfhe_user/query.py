@@ -32,6 +32,7 @@ _PARTY_PATIENCE = 1  # the quorum covers for a party that is down
 _CHECK_SECONDS = 2  # that parties wait for one that is slow to say which revision it has
 _POLL_SECONDS = 20
 _FEW_ROWS = 256  # which do not queue behind blocks to be encrypted
+_FEW_VALUES = 1000  # which are encrypted sooner than a thread would begin
 OUTAGE_SECONDS = 60  # enough for a member to drain, stop and start again
 
 Check = asyncio.Task[None]
@@ -95,8 +96,11 @@ class Query:
         if self._key and not self._setup.circuit.hides_rows:
             return Shown(self._setup, self._key, rows, deadline)
         with self._stage("encrypt"):
-            thread = self._blocks if len(rows) * self._setup.copies > _FEW_ROWS else None
+            shape = self._setup.shape(len(rows) * self._setup.copies)
             encrypt = partial(Hidden, self._setup, self._key, rows, deadline)
+            if shape.rows * shape.width <= _FEW_VALUES:
+                return encrypt()
+            thread = self._blocks if shape.rows > _FEW_ROWS else None
             return await asyncio.get_running_loop().run_in_executor(thread, encrypt)
 
     def _prediction(self, question: Question, status: bodies.QueryStatus) -> Prediction:

@@ -5,9 +5,8 @@ from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 from functools import partial
 from os import PathLike
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-import httpx
 from anyio.from_thread import start_blocking_portal
 from numpy.typing import ArrayLike
 
@@ -16,6 +15,9 @@ from memfhe.protocol.messages.bodies import MemberHealth
 from memfhe_user.client import AsyncClient
 from memfhe_user.options import BatchOptions, spelt_out
 from memfhe_user.prediction import Prediction
+
+if TYPE_CHECKING:
+    from httpx import AsyncBaseTransport
 
 T = TypeVar("T")
 
@@ -50,7 +52,7 @@ class Client:
         passphrase: str | None = None,
         deadline: float = 30,
         timeout: float = 600,
-        transport: httpx.AsyncBaseTransport | None = None,
+        transport: "AsyncBaseTransport | None" = None,
     ) -> None:
         self._client = AsyncClient(
             kit, passphrase=passphrase, deadline=deadline, timeout=timeout, transport=transport

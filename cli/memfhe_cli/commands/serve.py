@@ -102,7 +102,7 @@ def _worker(arguments: Namespace) -> None:
 
 def _kit(arguments: Namespace, role: Role) -> Kit:
     """Return the kit. If it has only pinned its federation, fetch the revision that lists it."""
-    from memfhe.protocol.transport.direct import PROXY_VARIABLE
+    from memfhe.protocol.transport.network import PROXY_VARIABLE
     from memfhe.protocol.transport.peers import fetch_newest
 
     if arguments.proxy:

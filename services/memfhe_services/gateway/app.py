@@ -10,7 +10,6 @@ from typing import Annotated
 from fastapi import FastAPI, Path, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import AfterValidator, Field
 
 from memfhe.data.export import predictions_csv, spreadsheet_bytes
 from memfhe.errors import ConflictError, MemfheError
@@ -19,7 +18,7 @@ from memfhe.protocol.messages.bodies import ID_PATTERN
 from memfhe.protocol.transport.peers import Peers
 from memfhe_services.gateway.answerers.exported import ExportedAnswerer
 from memfhe_services.gateway.answerers.live import LiveAnswerer
-from memfhe_services.gateway.choices import AppChoices, check_parameters
+from memfhe_services.gateway.choices import Parameters
 from memfhe_services.gateway.description import FederationDescription
 from memfhe_services.gateway.home import Home
 from memfhe_services.gateway.messages import JobStatus, PredictReply, PredictRequest, partial_reply
@@ -30,7 +29,6 @@ from memfhe_services.scaffold.config import GatewayConfig
 from memfhe_services.scaffold.replies import problem_response, problems
 from memfhe_services.scaffold.revisions import keep_up
 from memfhe_user.explaining import explained_class, in_focus
-from memfhe_user.options import read_amounts
 
 _CONSOLE = FilePath(__file__).with_name("console")
 
@@ -44,15 +42,6 @@ _ROWS_BODY = {
         "multipart/form-data": {"schema": Upload.model_json_schema()},
     },
 }
-
-
-_Entries = Annotated[list[str], AfterValidator(read_amounts)]
-
-
-class _Parameters(AppChoices):
-    favour: _Entries | None = Field(None, description="Entries like CLASS=AMOUNT.")
-    favor: _Entries | None = Field(None, description="The same as favour.")
-    background: bool = Field(False, description="Make a job, however few the rows.")
 
 
 class CSVResponse(Response):
@@ -84,14 +73,12 @@ def _app(gateway: Gateway) -> FastAPI:
             202: {"model": JobStatus, "description": "A job has begun"},
             **problems(404, 409),
         },
-        openapi_extra={"requestBody": _ROWS_BODY},
+        openapi_extra={"requestBody": _ROWS_BODY, "parameters": Parameters.declared()},
     )
-    async def predict(
-        request: Request, asked: Annotated[_Parameters, Query()]
-    ) -> PredictReply | Response:
+    async def predict(request: Request) -> PredictReply | Response:
         """Answer rows. A long batch becomes a job, at the address in the Location header."""
         kind, app = request.headers.get("content-type", ""), request.state.caller
-        notes = check_parameters(request.query_params.multi_items(), _Parameters.model_fields)
+        asked, notes = Parameters.of(request.query_params)
         submission = await gateway.read(await _body(request), kind, asked)
         submission.notes.extend(notes)
         if asked.background or len(submission.rows) > config.max_direct_rows:

@@ -3,12 +3,14 @@
 from collections.abc import Collection, Sequence
 from dataclasses import fields
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, Field, create_model
+from pydantic import AfterValidator, BaseModel, Field, ValidationError, create_model
+from starlette.datastructures import QueryParams
 
 from memfhe.data.names import listing
 from memfhe.errors import InputError
+from memfhe.formats import describe
 from memfhe.remedies import Remedy
 from memfhe_user.options import Amounts, Names, QueryOptions, read_amounts
 
@@ -63,8 +65,44 @@ class AppChoices(AppOptions):
         return given
 
 
-def check_parameters(given: Sequence[tuple[str, str]], known: Collection[str]) -> list[str]:
+_Amounts = Annotated[list[str], AfterValidator(read_amounts)]
+
+
+class Parameters(AppChoices):
+    """These are the choices in a request's address.
+
+    FastAPI would read them, but its look at each field's type is a fifth of a lone row's request.
+    """
+
+    favour: _Amounts | None = Field(None, description="Entries like CLASS=AMOUNT.")
+    favor: _Amounts | None = Field(None, description="The same as favour.")
+    background: bool = Field(False, description="Make a job, however few the rows.")
+
+    @classmethod
+    def of(cls, given: QueryParams) -> tuple[Self, list[str]]:
+        """Return the choices, and any note on parameters that are none."""
+        values = {
+            name: given.getlist(name) if name in REPEATABLE else given[name] for name in given
+        }
+        try:
+            found = cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError(f"query.{describe(error.errors())}") from None
+        return found, _check_parameters(given.multi_items(), cls.model_fields)
+
+    @classmethod
+    def declared(cls) -> list[dict[str, Any]]:
+        """Describe the parameters for OpenAPI."""
+        return [
+            {"name": name, "in": "query", "description": schema["description"], "schema": schema}
+            for name, schema in cls.model_json_schema()["properties"].items()
+        ]
+
+
+def _check_parameters(given: Sequence[tuple[str, str]], known: Collection[str]) -> list[str]:
     """Return a note on unknown parameters, but refuse one that may be a slip for another."""
+    if not given:
+        return []
     spellings = {_letters(name): name for name in known}
     for name, value in given:
         if name not in known and (near := get_close_matches(_letters(name), spellings, 1, 0.75)):

@@ -5,7 +5,6 @@ from collections.abc import Awaitable, Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, FastAPI, Path, Request, Response
-from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.responses import JSONResponse, PlainTextResponse
 
@@ -19,15 +18,20 @@ from memfhe_services.scaffold.guard import Guard
 from memfhe_services.scaffold.revisions import keep_up
 from memfhe_services.scaffold.service import MemberService, Service
 
-# The guard has checked the token by the time a route runs; this only tells OpenAPI about it.
-_BEARER = Depends(HTTPBearer(auto_error=False))
+_BEARER = "HTTPBearer"
 # FastAPI would give requests and errors' messages to any OpenTelemetry that the host has set up.
 _NO_TELEMETRY: Any = dict.fromkeys(("tracing", "metrics", "logs", "auto_configure"), False)
 
 
 def guarded_router(prefix: str = "/v1") -> APIRouter:
     responses = replies.problems(400, 401, 403, 413, 422, 429, 500, 503)
-    return APIRouter(prefix=prefix, dependencies=[_BEARER], responses=responses)
+    return _router(prefix, responses)
+
+
+def _router(prefix: str, responses: dict[int | str, dict[str, Any]]) -> APIRouter:
+    return APIRouter(
+        prefix=prefix, responses=responses, generate_unique_id_function=lambda r: r.name
+    )
 
 
 def caller_with(role: Role) -> Any:
@@ -43,14 +47,7 @@ def caller_with(role: Role) -> Any:
 
 
 _ID = Path(pattern=ID_PATTERN, description="Random; the user chooses it.", examples=["5e" * 16])
-
-
-async def _query_id(request: Request, query_id: Annotated[str, _ID]) -> str:
-    request.state.query = query_id  # for the audit log
-    return query_id
-
-
-QueryId = Annotated[str, Depends(_query_id)]
+QueryId = Annotated[str, _ID]
 KeyId = Annotated[str, Path(pattern="^[0-9a-f]{64}$", examples=["9f" * 32])]
 AnyUser = Annotated[str, caller_with("user")]
 AnyParty = Annotated[str, caller_with("party")]
@@ -71,6 +68,12 @@ class _App(FastAPI):
     def _public_document(self) -> dict[str, Any]:
         document = super().openapi()
         document["components"]["schemas"][Problem.__name__] = Problem.model_json_schema()
+        # The guard has checked the token by the time a route runs, so no route declares it.
+        document["components"]["securitySchemes"] = {_BEARER: {"type": "http", "scheme": "bearer"}}
+        for operations in document["paths"].values():
+            for operation in operations.values():
+                if "401" in operation["responses"]:
+                    operation["security"] = [{_BEARER: []}]
         return document
 
 
@@ -82,7 +85,6 @@ def new_app(service: Service, title: str, description: str, *routers: APIRouter)
         openapi_url=None,  # and so none of FastAPI's pages, which load scripts from outside
         telemetry=_NO_TELEMETRY,
         redirect_slashes=False,
-        generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys(replies.EXPECTED_ERRORS, replies.problem_response),
     )
     app.state.service = service
@@ -91,7 +93,7 @@ def new_app(service: Service, title: str, description: str, *routers: APIRouter)
     if isinstance(service, MemberService):
         keep_up(app, service, service.kit, service.peers)
     for router in (*routers, *_operating_routers(service)):
-        app.include_router(router)
+        app.router.routes += router.routes  # `include_router` would match each request twice
     return app
 
 
@@ -143,7 +145,7 @@ def status_router(service: MemberService) -> APIRouter:
 
 
 def _operating_routers(service: Service) -> tuple[APIRouter, APIRouter]:
-    probes, guarded = APIRouter(responses=replies.problems(403, 413)), guarded_router("")
+    probes, guarded = _router("", replies.problems(403, 413)), guarded_router("")
 
     @probes.get("/healthz")
     async def get_health() -> Health:

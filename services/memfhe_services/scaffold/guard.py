@@ -1,6 +1,7 @@
 """Every request is authenticated, limited, logged and counted here, before a route sees it."""
 
 import asyncio
+import re
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from memfhe.errors import BusyError, InputError, MemfheError, UnavailableError
-from memfhe.protocol.messages.bodies import SHUTTING_DOWN
+from memfhe.protocol.messages.bodies import ID_PATTERN, SHUTTING_DOWN
 from memfhe_services.scaffold.limits import rate_limit, read_body
 from memfhe_services.scaffold.replies import problem_response
 from memfhe_services.scaffold.service import Service
@@ -80,13 +81,14 @@ class Guard:
             return
         caller, problem = (getattr(request.state, name, None) for name in ("caller", "problem"))
         if caller or (problem and self._may_log_stranger()):
+            query = getattr(request.state, "query", request.path_params.get("query_id")) or ""
             self._service.audit(
                 "request",
                 member=caller,
                 peer=request.client and request.client.host,
                 method=method,
                 route=route,
-                query=getattr(request.state, "query", None),
+                query=query if re.fullmatch(ID_PATTERN, query) else None,
                 status=status,
                 problem=problem,
                 seconds=round(seconds, 4),

@@ -73,9 +73,11 @@ class _Server(uvicorn.Server):
                     connection.shutdown()
                     continue
                 # An idle client never answers TLS's goodbye, and the loop would wait 30 s for it.
-                with suppress(AttributeError, OSError):  # it has finished closing meanwhile
-                    with connection.transport.get_extra_info("socket").dup() as own:
-                        own.shutdown(socket.SHUT_RD)
+                with (
+                    suppress(AttributeError, OSError),  # it has finished closing meanwhile
+                    connection.transport.get_extra_info("socket").dup() as own,
+                ):
+                    own.shutdown(socket.SHUT_RD)
             await asyncio.sleep(_TICK)
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from memfhe.arrays import Array, Floats
+from memfhe.caching import remembered
 from memfhe.data.missing_codes import HIGH, LONG, NEGATIVE, SHORT_NEGATIVE
 from memfhe.settings.record import Settings
 
@@ -50,8 +51,9 @@ class ValueLimits(NamedTuple):
     greatest: Floats
     flags: Array
 
-    @classmethod
-    def of(cls, settings: Settings) -> Self:
+    @staticmethod
+    @remembered
+    def of(settings: Settings) -> "ValueLimits":
         """Work out the limits from a codebook's ranges, or else from the founding moments."""
         founding = settings.founding
         known = (founding.rows > 0) & (settings.image is None)
@@ -63,7 +65,7 @@ class ValueLimits(NamedTuple):
         else:
             reach = np.where(known & ~flags, _DEVIATIONS * founding.deviation, np.nan)
             low, high = founding.mean - reach, founding.mean + reach
-        return cls(low, high, *_ends(low, high), flags)
+        return ValueLimits(low, high, *_ends(low, high), flags)
 
     def judge(self, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Find the impossible cells of coded rows, a piece at a time and in order.
@@ -147,4 +149,5 @@ def _ends(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 def _among(values: Array, codes: tuple[float, ...]) -> Array:
     """Compare in single precision, in which some formats store a code such as 99.9."""
     with np.errstate(over="ignore"):
-        return np.isin(values.astype(np.float32), np.array(codes, np.float32))
+        same = values.astype(np.float32)[..., None] == np.array(codes, np.float32)
+    return np.asarray(same.any(axis=-1))

@@ -27,6 +27,8 @@ def tidy(text: str) -> str:
 
 
 def column_key(name: str) -> str:
+    if name.isascii():
+        return " ".join(name.lower().split())
     return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 

@@ -29,7 +29,7 @@ def is_ticked(cell: str) -> bool:
 
 def own_names(headings: Sequence[str], schema: Schema) -> list[str]:
     """Give the codebook's names to the columns that are headed by their descriptions."""
-    if not schema.by_codebook:
+    if not schema.by_codebook or {*headings} <= {*schema.features}:
         return list(headings)
     present, names = {*map(column_key, headings)}, dict[str, str | None]()
     fields = {}  # each checkbox's name, by its description

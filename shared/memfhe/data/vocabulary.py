@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from memfhe.arrays import Array
+from memfhe.caching import remembered
 from memfhe.data import missing_codes
 from memfhe.data.names import counted, label_key, listing
 from memfhe.data.options import Schema
@@ -127,6 +128,7 @@ def of_label(schema: Schema, gaps: frozenset[str] = NO_LABEL) -> Vocabulary:
     )
 
 
+@remembered
 def of_feature(schema: Schema, place: int) -> Vocabulary:
     """Make a feature's vocabulary. That of a number has only its codes, and not every number."""
     name = schema.features[place]

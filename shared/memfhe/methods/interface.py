@@ -136,7 +136,7 @@ class Method(ABC):
         """This is what is predicted, with any baseline that its answers need."""
         return self.settings.outcome
 
-    @property
+    @cached_property
     def shares(self) -> dict[str, float]:
         """Hidden rows can get these classes, in order, which have these shares of the patients."""
         if (hiding := self.hiding) is None or not self.settings.outcome.has_classes:
@@ -145,7 +145,7 @@ class Method(ABC):
         shares = hiding.shares(len(classes)).tolist()
         return {classes[place]: shares[place] for place in hiding.answerable(self.settings)}
 
-    @property
+    @cached_property
     def event(self) -> str | None:
         """Of two classes, the outcome guesses that this is the one whose risk is told."""
         return self.settings.outcome.event(self.shares)

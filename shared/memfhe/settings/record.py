@@ -124,7 +124,7 @@ class Settings(Record):
         """A scaled row has this many columns."""
         return len(self.numeric) + len(self.indicators)
 
-    @property
+    @cached_property
     def booleans(self) -> list[str]:
         """Nothing names these features as booleans, but their variance shows them to be 0 or 1."""
         return [*compress(self.features, self.founding.takes_only(0))]
@@ -158,7 +158,7 @@ class Settings(Record):
             **{name: getattr(self, name) for name in same},
         )
 
-    @property
+    @cached_property
     def founding(self) -> Moments:
         """Only the standard scaling has the founding rows' moments, and only if a column varies."""
         mean, deviation = np.array([self.scaling.offset, self.scaling.scale])

@@ -6,6 +6,7 @@ another could get a wrong label, so the header says which shape is meant.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 from memfhe.crypto.packed import wire
@@ -57,21 +58,24 @@ class Envelope:
         size = wire.seeded_bytes if self.seeded else wire.ciphertext_bytes
         return [size(primes, self.degree) for primes in self.primes]
 
+    @cached_property
+    def _line(self) -> bytes:
+        return self.header.to_json()
+
     @property
     def size(self) -> int:
-        return len(self.header.to_json()) + sum(self.sizes)
+        return len(self._line) + sum(self.sizes)
 
     def pack(self, ciphertexts: Iterable[bytes]) -> bytes:
-        return b"".join([self.header.to_json(), *ciphertexts])
+        return b"".join([self._line, *ciphertexts])
 
     def unpack(self, content: wire.Bytes) -> list[bytes]:
         """Return the ciphertexts, checked as far as they can be without a key."""
-        header, payload = self.header.unpack_view(content, self.subject)
-        if header != self.header:
+        if content[: len(self._line)] != self._line:
+            header, _ = self.header.unpack_view(content, self.subject)
             raise FormatError(f"{self.subject} was made for {header!s:.80}, not {self.header}")
         wire.check_size(content, self.size, self.subject)
-        wire.check_size(payload, sum(self.sizes), f"{self.subject}, less its header,")
-        ciphertexts = list(wire.cut(payload, self.sizes))
+        _, *ciphertexts = wire.cut(content, [len(self._line), *self.sizes])
         check = wire.check_seeded if self.seeded else wire.check_ciphertext
         for ciphertext, primes in zip(ciphertexts, self.primes, strict=True):
             check(ciphertext, primes, self.subject, self.degree)

@@ -91,7 +91,8 @@ class SumLayout:
         weights of shape (sums, width)."""
         assert weights.shape == (self.sums, self.shape.width)
         parts, together = self.vote_parts, self.sums_together
-        whole = _padded(_padded(weights, parts * together).T, self.runs * self.run)
+        whole = np.zeros((self.runs * self.run, parts * together), np.int64)
+        whole[: self.shape.width, : self.sums] = weights.T
         reversed_runs = whole.reshape(self.runs, self.run, parts, together)[:, ::-1]
         terms = reversed_runs.transpose(0, 2, 3, 1).reshape(self.runs, parts, -1)
         return np.arange(together * self.run) * self.shape.rows, terms
@@ -187,7 +188,3 @@ class Tile:
 def with_first_class(differences: Integers) -> Integers:
     """Put a 0 for the first class before how each later one differs from it."""
     return np.pad(differences, ((0, 0), (1, 0)))
-
-
-def _padded(array: Array, length: int) -> Array:
-    return np.pad(array, ((0, length - len(array)), (0, 0)))

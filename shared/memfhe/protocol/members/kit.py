@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from memfhe.adaptation import Adaptation
+from memfhe.caching import remembered
 from memfhe.data.options import Schema
 from memfhe.errors import InputError, MismatchError
 from memfhe.files import Watched, is_there, locked, write_atomically
@@ -59,6 +60,11 @@ def check_protection(offered: Kind, chosen: Kind | None) -> None:
             f"that federation is not {chosen}, as this kit requires, but of the {offered} kind: "
             f"{GIVES_AWAY[offered]}. To accept that, make a kit with {option('kind', offered)}"
         )
+
+
+@remembered
+def _schema_at(federation: Federation, home: Path, labelled: bool) -> Schema:
+    return replace(federation.method.schema() if labelled else federation.query_schema, home=home)
 
 
 class Kit:
@@ -171,10 +177,7 @@ class Kit:
 
     def schema(self, labelled: bool = True) -> Schema:
         """Return the schema by which this member's rows are read."""
-        federation = self.federation
-        return replace(
-            federation.method.schema() if labelled else federation.query_schema, home=self.path
-        )
+        return _schema_at(self.federation, self.path, labelled)
 
     @property
     def member(self) -> Member:

@@ -1,12 +1,11 @@
 """Call other members, whichever way they are reached, with tokens, time-outs and retries."""
 
 import asyncio
+import random
 import time
 from contextlib import aclosing, suppress
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-import httpx
-import tenacity
 from pydantic import BaseModel, ValidationError
 
 from memfhe.errors import BusyError, InputError, MemfheError, UnavailableError
@@ -14,24 +13,27 @@ from memfhe.protocol.members.federation import Federation, Member
 from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberStatus, Reply
 from memfhe.protocol.transport import ways
-from memfhe.protocol.transport.direct import Direct
+from memfhe.protocol.transport.direct import Direct, Http
+from memfhe.protocol.transport.network import Network
 from memfhe.protocol.transport.revisions import Follower
 from memfhe.protocol.transport.routing import Routing
+
+if TYPE_CHECKING:
+    from httpx import AsyncBaseTransport
 
 R = TypeVar("R", bound=Reply)
 
 _TOKEN_SECONDS = 5
-_WORTH_RETRYING = tenacity.retry_if_exception_type((BusyError, UnavailableError))
-_PAUSES = tenacity.wait_exponential(0.1, max=2) + tenacity.wait_random(0, 0.1)
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2  # seconds between two tries, which double
 
 
 class Peers:
     """A member calls the others through this, and fetches any later revision that it hears of."""
 
-    def __init__(self, kit: Kit, transport: httpx.AsyncBaseTransport | None = None) -> None:
+    def __init__(self, kit: Kit, transport: "AsyncBaseTransport | None" = None) -> None:
         self._kit = kit
         self._tokens: dict[str, tuple[float, str]] = {}  # by recipient, with when each was signed
-        self._direct = Direct(kit.name, kit.federation.authority, self._credentials, transport)
+        self._direct = Direct(kit.name, self._credentials, _http(kit, transport))
         self._routing = Routing(kit, self._direct)
         self.follower = Follower(kit, self._routing)
 
@@ -53,27 +55,33 @@ class Peers:
 
         A busy member is tried again until `timeout`, and an unavailable one until `patience`.
         """
-
-        def give_up(state: tenacity.RetryCallState) -> bool:
-            busy = state.outcome is not None and isinstance(state.outcome.exception(), BusyError)
-            elapsed = (state.seconds_since_start or 0) + state.upcoming_sleep
-            return elapsed >= (timeout if busy else min(patience, timeout))
-
-        retrying = tenacity.AsyncRetrying(
-            retry=_WORTH_RETRYING, wait=_PAUSES, stop=give_up, reraise=True
-        )
         media_type = ways.JSON if isinstance(body, BaseModel) else ways.BINARY
         sent = body.model_dump_json().encode() if isinstance(body, BaseModel) else body
         call = ways.Call(request, sent, media_type, reply_bytes, patient=patience > 0)
         try:
             async with asyncio.timeout(timeout):
-                content: bytes = await retrying(self.send, member, call)
+                content = await self._persist(member, call, timeout, min(patience, timeout))
         except TimeoutError:
             raise UnavailableError(f"{member.name} did not answer in {timeout:.3g} s") from None
         try:
             return reply.model_validate_json(content or b"{}")
         except ValidationError:
             raise MemfheError(f"{member.name} sent a reply outside the protocol") from None
+
+    async def _persist(
+        self, member: Member, call: ways.Call, if_busy: float, if_unavailable: float
+    ) -> bytes:
+        start, pause = time.monotonic(), _FIRST_PAUSE
+        while True:
+            try:
+                return await self.send(member, call)
+            except (BusyError, UnavailableError) as error:
+                wait = pause + random.uniform(0, _FIRST_PAUSE)
+                limit = if_busy if isinstance(error, BusyError) else if_unavailable
+                if time.monotonic() + wait - start >= limit:
+                    raise
+            await asyncio.sleep(wait)
+            pause = min(2 * pause, _LONGEST_PAUSE)
 
     async def send(self, member: Member, call: ways.Call) -> bytes:
         """Try a call once, with no time-out, and return the reply's content as it came."""
@@ -123,6 +131,14 @@ class Peers:
             needed = [*self._kit.federation.parties]
         quorum = {ways.QUORUM_HEADER: str(len(needed) or self._kit.federation.quorum)}
         return quorum | ({ways.NEEDED_HEADER: ",".join(needed)} if len(needed) <= 100 else {})
+
+
+def _http(kit: Kit, transport: "AsyncBaseTransport | None") -> Http:
+    if transport is None:
+        return Network(kit.federation.authority)
+    from memfhe.protocol.transport.replaced import Replaced  # which loads httpx
+
+    return Replaced(transport)
 
 
 def fetch_newest(kit: Kit) -> Federation:

@@ -1,7 +1,8 @@
 """A way makes one try at a call to another member. `direct.py` and `relayed.py` are the two."""
 
+from collections.abc import AsyncIterable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 from urllib.parse import urlencode
 
 from memfhe.protocol.members.federation import Member
@@ -32,6 +33,12 @@ class Call:
 def long_poll(path: str, wait: float, reply_bytes: int, **more: str) -> Call:
     request = f"GET {path}?{urlencode({'wait': f'{wait:g}', **more})}"
     return Call(request, reply_bytes=reply_bytes, silence=wait + SILENT_SECONDS)
+
+
+class HttpReply(NamedTuple):
+    status: int
+    headers: Mapping[str, str]
+    body: AsyncIterable[bytes]
 
 
 @dataclass(frozen=True)
