@@ -128,4 +128,4 @@ if __name__ == "__main__":
             lines += compare(lambda side, count=count: batch(side, count), sides, rounds=1)
         lines += compare(hung_party, sides, rounds=1)
         report.table(["Private risks", BASELINE, "Today", "Ratio"], lines)
-        report.table(["A lone row, without services", "Processor ms"], without_services(sides[1]))
+        report.table(["A lone row, without services", "Processor ms"], without_services(sides[-1]))

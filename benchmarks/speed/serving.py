@@ -17,8 +17,7 @@ WAYS = {  # each with its choices in a request, and as options
         {"show_rows": True, "circuit": "packed"},
         ["--show-rows", "--circuit=packed"],
     ),
-    "shown on the tournament": ({"show_rows": True, "circuit": "tournament"}, None),
-}
+} | sized({"shown on the tournament": ({"show_rows": True, "circuit": "tournament"}, None)}, {})
 
 
 def serve(side: Side, table: Table) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.tools.measure import memfhe, resident_bytes
 from benchmarks.tools.report import Report
+from benchmarks.tools.sizes import sized
 from memfhe.crypto.summed import envelopes
 from memfhe.crypto.summed.parameters import MAX_LABEL_ROWS
 from memfhe.crypto.votes import Shape
@@ -21,7 +22,8 @@ from memfhe_user import Client
 from tests.model.tables import patients, write
 from tests.services.clinics import Clinics
 
-ROUNDS, PARTIES = 3, ("a", "b", "c", "d")
+ROUNDS, PARTIES = sized((3, ("a", "b", "c", "d")), (1, ("a", "b")))
+BATCH, MEMORY_BATCHES = sized((10_000, (10_000, 40_000, 80_000)), (5, (5,)))
 
 
 def shape(rows: int, classes: int = 2, parties: int = 4, release: str = "labels") -> Shape:
@@ -45,6 +47,7 @@ def cloud_alone(report: Report) -> None:
                 (summed, shape(1)),
             ],
         }
+        cases = dict([*cases.items()][sized(0, -1) :])
         rounds = [
             [[timer(size) for timer, size in pair] for pair in cases.values()]
             for _ in range(ROUNDS)
@@ -84,15 +87,15 @@ def peak_megabytes(stage: Clinics, count: int) -> list[int]:
 def through_services(report: Report, stage: Clinics) -> None:
     lines = []
     with stage.client() as client:
-        batch_seconds(stage, client, 5000)  # so that every worker has the keys
-        for count in (1, 10_000):
+        batch_seconds(stage, client, BATCH // 2)  # so that every worker has the keys
+        for count in (1, BATCH):
             rounds = [batch_seconds(stage, client, count) for _ in range(ROUNDS)]
             hidden, shown = np.median(rounds, axis=0)
             lines.append([f"{count:,}", f"{hidden:.2f}", f"{shown:.2f}", f"{hidden / shown:.2f}"])
     report.table(["Rows", "Hidden, s", "Shown on the packed circuit, s", "Ratio"], lines)
     report.table(
         ["Peak MB for hidden rows", "The user", "A party", "The cloud and its workers"],
-        ([f"{count:,}", *peak_megabytes(stage, count)] for count in (10_000, 40_000, 80_000)),
+        ([f"{count:,}", *peak_megabytes(stage, count)] for count in MEMORY_BATCHES),
     )
 
 

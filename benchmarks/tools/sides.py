@@ -25,13 +25,13 @@ import psutil
 
 from benchmarks.tools.commands import write_rows
 from benchmarks.tools.measure import resident_bytes
-from benchmarks.tools.sizes import sized
+from benchmarks.tools.sizes import TINY, sized
 from memfhe.protocol.members.kit import Kit
 from memfhe_cli.deploy.launcher import ServiceProcess
 from tests.harness import ROOT
 from tests.stored.checkout import SOURCES, unpack_version
 
-BASELINE = os.environ.get("MEMFHE_BASELINE", sized("0.4.0", "HEAD"))
+BASELINE = os.environ.get("MEMFHE_BASELINE", "0.4.0")
 PARTIES = sized(("a", "b", "c", "d"), ("a", "b"))
 ROUNDS, CALLING_SECONDS = sized((5, 5), (1, 0.1))
 _RATE = "10000"  # all callers have one token, which would be held to 200 requests a second
@@ -178,13 +178,15 @@ def _as_json(cell: str) -> float | str | None:
 
 @contextmanager
 def both_sides() -> Iterator[list[Side]]:
-    """Yield the baseline's side and today's."""
+    """Yield the baseline's side and today's. A tiny run has today's alone."""
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        if (baseline := unpack_version(BASELINE, Path(name, "code"))) is None:
-            raise SystemExit(f"this needs git, and the commit {BASELINE}")
-        paths = baseline["PYTHONPATH"], os.pathsep.join(str(ROOT / s) for s in SOURCES)
-        for folder in os.pathsep.join(paths).split(os.pathsep):
-            compileall.compile_dir(folder, quiet=1)
+        paths = [os.environ.get("PYTHONPATH", "")]
+        if not TINY:
+            if (baseline := unpack_version(BASELINE, code := Path(name, "code"))) is None:
+                raise SystemExit(f"this needs git, and the commit {BASELINE}")
+            for folder in (code, *(ROOT / source for source in SOURCES)):
+                compileall.compile_dir(folder, quiet=1)
+            paths.insert(0, baseline["PYTHONPATH"])
         sides = (Side(Path(name, str(n)), path) for n, path in enumerate(paths))
         yield [stack.enter_context(closing(side)) for side in sides]
 
@@ -193,13 +195,13 @@ def compare(
     measure: Callable[[Side], Mapping[str, float]], sides: Sequence[Side], rounds: int = ROUNDS
 ) -> list[list[str]]:
     """Give each figure's median on both sides, and the median ratio. The sides take turns first."""
-    found: list[list[Mapping[str, float]]] = [[], []]
+    found: dict[Side, list[Mapping[str, float]]] = {side: [] for side in sides}
     for number in range(rounds):
-        for side in (1, 0) if number % 2 else (0, 1):
-            found[side].append(measure(sides[side]))
+        for side in sides[:: -1 if number % 2 else 1]:
+            found[side].append(measure(side))
     lines = []
-    for title in found[0][0]:
-        before, now = ([figures[title] for figures in side] for side in found)
+    for title in found[sides[0]][0]:
+        before, now = ([figures[title] for figures in found[sides[n]]] for n in (0, -1))
         ratios = [new / old for old, new in zip(before, now, strict=True) if old]
         medians = (f"{statistics.median(side):,.2f}" for side in (before, now))
         lines.append([title, *medians, f"{statistics.median(ratios):.2f}" if ratios else ""])

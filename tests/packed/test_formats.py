@@ -143,7 +143,7 @@ def test_a_vote_for_another_shape_of_the_same_size_is_refused(roles, vote):
 
 
 def test_a_shorter_header_makes_no_room_for_trailing_bytes(roles, vote):
-    with pytest.raises(FormatError, match="less its header"):
+    with pytest.raises(FormatError, match="is not as memfhe writes it"):
         roles.circuit.split_vote(SHAPE, vote.replace(b": ", b":", 1) + b"!")
 
 

@@ -72,3 +72,9 @@ def published(idle_study):
     """The gateway of someone who has only the model, and a party's kit in the environment."""
     with model_gateway(idle_study.export(), MEMFHE_KIT=str(idle_study.kit("a").path)) as gateway:
         yield gateway
+
+
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """A client in this process waits for a party that a test holds, and makes no further calls."""
+    monkeypatch.setattr("memfhe_user.query.QUIET_SECONDS", 600)

@@ -36,8 +36,7 @@ def test_parties_that_are_down_are_named_and_the_quorum_decides(stage):
     assert set(error.value.missing) == {"b", "c"}
 
 
-def test_a_slow_party_is_left_behind_at_the_deadline(stage, monkeypatch):
-    monkeypatch.setattr("memfhe_user.silence._SILENT_SECONDS", 120)
+def test_a_slow_party_is_left_behind_at_the_deadline(stage):
     stage.upload_key()
     stage.process("b").suspend()
     try:
@@ -105,8 +104,7 @@ def test_acknowledged_votes_survive_kill_9(stage):
 
 @pytest.mark.parametrize("moment", ["opening", "voting", "computing"])
 @pytest.mark.tournament
-def test_a_waiting_client_outlasts_kill_9(stage, moment, monkeypatch):
-    monkeypatch.setattr("memfhe_user.silence._SILENT_SECONDS", 120)  # so that it waits for c
+def test_a_waiting_client_outlasts_kill_9(stage, moment):
     stage.clear_cloud()
     stage.upload_key()
     rows, before = stage.data.rows[::30], len(stage.audit("cloud"))

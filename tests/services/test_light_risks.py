@@ -15,6 +15,11 @@ from tests.private.cohorts import cohort
 ROWS = cohort(3, 1).rows
 
 
+@pytest.fixture(autouse=True)
+def patient():
+    """Here clients give up on a party as soon as they do for users."""
+
+
 @pytest.fixture
 def new_kit(hospitals, tmp_path):
     """Copy alice's kit as it was before it asked anything."""

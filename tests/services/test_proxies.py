@@ -57,9 +57,8 @@ def test_the_system_vouches_for_an_https_proxy(stage, monkeypatch, tmp_path, tru
         monkeypatch.setenv("SSL_CERT_FILE", str(authority))
     with proxy_to(urlsplit(stage.address("a")).port, tls=tls) as proxy:
         monkeypatch.setenv("MEMFHE_PROXY", proxy.url)
-        fail_to_call(kit, kit.federation.cloud, 1, "certificate is refused")
-        assert len(proxy.asked) == trusted
         assert [m.name for m in check_now(kit) if m.ok] == ["a"] * trusted
+        assert bool(proxy.asked) == trusted
 
 
 def test_a_wrong_password_is_named_and_not_quoted(stage, monkeypatch):

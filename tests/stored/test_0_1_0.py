@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from memfhe.crypto.interface import VotePart
 from memfhe.errors import InputError, NotFoundError
 from memfhe.protocol.members.federation import Federation, JoinRequest
 from memfhe.protocol.members.kit import Kit
@@ -114,4 +115,4 @@ def test_an_open_query_fails_and_drops_its_vote(store):
     assert (query.state, query.result, query.reason) == ("failed", None, "the cloud was upgraded")
     assert store.unfinished() == store.expire() == []
     with pytest.raises(NotFoundError):
-        store.vote(OPEN, "a", 0)
+        store.inputs(OPEN, [VotePart("a", 0)])

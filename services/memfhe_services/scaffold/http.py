@@ -14,8 +14,8 @@ class BoundedHttp(HttpToolsProtocol):
         for start in range(0, len(data), _MOST_BYTES):
             self._unfinished += len(piece := data[start : start + _MOST_BYTES])
             super().data_received(piece)
-            if self._unfinished > _MOST_BYTES and not self.transport.is_closing():
-                self.send_400_response("The request's headers are too long.")
+            if self._unfinished > _MOST_BYTES:
+                self.transport.abort()
             if self.transport.is_closing():
                 return
 

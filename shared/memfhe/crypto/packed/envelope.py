@@ -73,6 +73,8 @@ class Envelope:
         """Return the ciphertexts, checked as far as they can be without a key."""
         if content[: len(self._line)] != self._line:
             header, _ = self.header.unpack_view(content, self.subject)
+            if header == self.header:
+                raise FormatError(f"{self.subject} has a header that is not as memfhe writes it")
             raise FormatError(f"{self.subject} was made for {header!s:.80}, not {self.header}")
         wire.check_size(content, self.size, self.subject)
         _, *ciphertexts = wire.cut(content, [len(self._line), *self.sizes])

@@ -41,7 +41,7 @@ class _Trust(ssl.SSLContext):
         return super().wrap_bio(incoming, outgoing, server_hostname=self.tls_name)
 
 
-class Network:
+class Connections:
     def __init__(self, authority: str) -> None:
         self._authority, self._proxy = authority, _proxy()
         self._session: aiohttp.ClientSession | None = None  # which needs a running loop

@@ -14,7 +14,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.messages.bodies import MemberStatus, Reply
 from memfhe.protocol.transport import ways
 from memfhe.protocol.transport.direct import Direct, Http
-from memfhe.protocol.transport.network import Network
+from memfhe.protocol.transport.network import Connections
 from memfhe.protocol.transport.revisions import Follower
 from memfhe.protocol.transport.routing import Routing
 
@@ -135,7 +135,7 @@ class Peers:
 
 def _http(kit: Kit, transport: "AsyncBaseTransport | None") -> Http:
     if transport is None:
-        return Network(kit.federation.authority)
+        return Connections(kit.federation.authority)
     from memfhe.protocol.transport.replaced import Replaced  # which loads httpx
 
     return Replaced(transport)

@@ -11,7 +11,7 @@ from memfhe.protocol.members.kit import Kit
 from memfhe.protocol.members.organiser import Organiser
 from memfhe.protocol.members.tokens import ORGANISER
 from memfhe.protocol.transport.direct import Direct
-from memfhe.protocol.transport.network import Network
+from memfhe.protocol.transport.network import Connections
 from memfhe.protocol.transport.ways import SILENT_SECONDS, Call, Way, long_poll
 
 logger = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ async def publish(organiser: Organiser, cloud: Member) -> None:
     federation, token = organiser.federation, organiser.token_for(cloud)
     call = Call("PUT /v1/federation", federation.to_json(), silence=SILENT_SECONDS)
     direct = Direct(
-        ORGANISER, lambda _: {"authorization": f"Bearer {token}"}, Network(federation.authority)
+        ORGANISER, lambda _: {"authorization": f"Bearer {token}"}, Connections(federation.authority)
     )
     async with aclosing(direct):
         (await direct.send(cloud, call)).content_from(cloud)
