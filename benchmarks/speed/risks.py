@@ -87,6 +87,7 @@ def batch(side: Side, count: int) -> dict[str, float]:
 
 
 def hung_party(side: Side) -> dict[str, float]:
+    side.ask(0)  # so that the connections are open
     (party := side.services[PARTIES[0]].process).send_signal(signal.SIGSTOP)
     start = time.perf_counter()
     if side.post(0)[0] == 200:
@@ -110,7 +111,9 @@ def without_services(side: Side) -> list[list[str]]:
             time.process_time() - start
         ) / LONE_ROWS
     if python := os.environ.get("MEMFHE_PEER_PYTHON"):
-        np.savez(rows := side.folder / "peer.npz", features=features, labels=data.labels == "1")
+        np.savez(
+            rows := side.folder / "peer.npz", features=features, labels=(data.labels == "1") * 1
+        )
         printed = subprocess.check_output(
             [python, "-I", ROOT / "benchmarks/tools/concrete_peer.py", rows]
         )

@@ -143,7 +143,7 @@ class Prediction:
     epsilon: float | None = None
     usual_values: dict[str, Cell] | None = None
     # These three are in a journal again.
-    intervals: ByClass[Sequence[float]] | None = None
+    intervals: ByClass[tuple[float, float]] | None = None
     effects: ByClass[dict[str, float]] | None = None
     estimates: Sequence[float | None] | None = None
     # And these are of a whole batch again.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -85,6 +86,9 @@ def asking(arguments: Namespace) -> Iterator[Callable[..., memfhe_user.Predictio
             client = stack.enter_context(
                 memfhe_user.Client(kit, passphrase=passphrase(kit), **waits)
             )
+        # Each full collection goes through all the answers so far, none of which is garbage.
+        stack.callback(gc.set_threshold, *(thresholds := gc.get_threshold()))
+        gc.set_threshold(*thresholds[:2], 100 * thresholds[2])
         # `tell_of` gives the warning of the result that counts, and not of each step of a search.
         (logger := logging.getLogger("memfhe_user.client")).disabled = True
         try:

@@ -103,8 +103,10 @@ def raw_rows(coded: Array, categories: dict[int, tuple[str, ...]]) -> Array:
     for place, column in enumerate(coded.T):
         if place in categories:
             codes = np.nan_to_num(column, nan=-1).astype(int)
-            column = np.array([*categories[place], np.nan], object)[codes]
-        rows[:, place] = column
+            rows[:, place] = np.array([*categories[place], np.nan], object)[codes]
+        else:  # equal numbers share one object, which is three quarters of a cell's memory
+            numbers, codes = np.unique(column, return_inverse=True)
+            rows[:, place] = numbers.astype(object)[codes]
     return rows
 
 

@@ -147,9 +147,13 @@ class Outcome(ABC):
         estimates may be off by their margins."""
 
     def by_name(self, values: Floats, places: Sequence[int]) -> Named:
-        """Name the answers at these places, in values of shape (rows, answers, …)."""
-        names = [self.names[place] for place in places]
-        return [dict(zip(names, row, strict=True)) for row in values[:, places].tolist()]
+        """Name the answers at these places, in values of shape (rows, answers, …).
+
+        A further axis becomes a tuple. Lists would keep the garbage collector busy in a long batch.
+        """
+        names, columns = [self.names[p] for p in places], (values[:, p].T.tolist() for p in places)
+        cells = columns if values.ndim == 2 else (zip(*parts, strict=True) for parts in columns)
+        return [dict(zip(names, row, strict=True)) for row in zip(*cells, strict=True)]
 
     @abstractmethod
     def named(self, label: object) -> str:
