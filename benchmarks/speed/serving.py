@@ -10,7 +10,7 @@ from benchmarks.tools.report import Report
 from benchmarks.tools.sides import BASELINE, Side, Table, both_sides, compare
 from benchmarks.tools.sizes import sized
 
-CALLERS, TRIES, TRAINING_ROWS, BATCH = sized((12, 15, 4000, 10_000), (2, 1, 400, 20))
+CALLERS, TRIES, TRAINING_ROWS, BATCH = sized((12, 15, 2400, 10_000), (2, 1, 400, 20))
 WAYS = {  # each with its choices in a request, and as options
     "hidden": ({}, []),
     "shown on the packed circuit": (
@@ -57,8 +57,10 @@ def starts(side: Side) -> dict[str, float]:
 if __name__ == "__main__":
     report = Report()
     header, *rows = read_rows(report.data / "sites/gusto.csv")
+    by_label = ([row for row in rows if row[-1] == label] for label in {row[-1] for row in rows})
+    even = [row for own in by_label for row in own[: TRAINING_ROWS // 2]]  # as labels need
     with both_sides() as sides:
         for side in sides:
-            serve(side, [header, *rows[:: max(len(rows) // TRAINING_ROWS, 1)]])
+            serve(side, [header, *even])
         lines = [*compare(queries, sides), *compare(starts, sides)]
     report.table(["Labels", BASELINE, "Today", "Ratio"], lines)

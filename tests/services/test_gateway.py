@@ -26,6 +26,13 @@ def test_rows_as_arrays(gateway, stage):
     assert reply["query_ids"][0] in {entry.get("query") for entry in stage.audit("alice")}
 
 
+def test_an_offer_of_http_2_costs_no_body(gateway):
+    """Java's own client makes this offer by default, and so does `curl --http2`."""
+    offer = {"connection": "Upgrade, HTTP2-Settings", "upgrade": "h2c", "http2-settings": ""}
+    reply = gateway("POST /v1/predict", headers=offer, json={"rows": [[5, 3.5, 1.4, 0.2]]})
+    assert reply.json()["labels"] == ["setosa"]
+
+
 def test_rows_as_objects(gateway):
     row = {"Petal Width": 0.2, "petal length": 1.4, " sepal width": 3.5, "sepal length": 5}
     assert gateway("POST /v1/predict", json={"rows": [row]}).json()["labels"] == ["setosa"]

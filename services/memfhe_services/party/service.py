@@ -206,3 +206,4 @@ class PartyService(MemberService):
         with threadpool_limits(1, "blas"):  # queries run side by side, each on one thread
             yield
         await self._voter.aclose()
+        self._allowance.close()

@@ -1,4 +1,4 @@
-"""Services parse HTTP with httptools, which is quick, but would keep headers of any length."""
+"""Members parse HTTP with httptools, which is quick, but would keep headers of any length."""
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 

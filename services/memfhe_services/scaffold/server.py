@@ -96,7 +96,7 @@ def serve(app: FastAPI, on_start: Callable[[str], None]) -> None:
         server_header=False,
         proxy_headers=False,
         ws="none",
-        http=BoundedHttp,
+        http=BoundedHttp if kit else "h11",  # httptools drops the body if an app offers HTTP/2
         loop="uvloop",
         lifespan="off",  # `_Server` runs it, so that an error at start-up keeps its type
         timeout_keep_alive=30,  # longer than the clients', so that they close first
