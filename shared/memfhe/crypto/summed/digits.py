@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from memfhe.arrays import Integers
+from memfhe.caching import remembered
 from memfhe.crypto.packed.backend import encode
 from memfhe.crypto.packed.keys import SecretKey
 from memfhe.crypto.packed.parameters import PLAIN_MODULUS, PRIMES
@@ -19,7 +19,6 @@ from memfhe.errors import FormatError
 
 _RING = Ring((*PRIMES[: PRIMES_FOR_JOINS[0]], PRIMES[-1]))  # with the few primes that digits need
 _SEEDED = _RING.frames.seeded(PRIMES_FOR_JOINS[0])
-_encryptors: WeakKeyDictionary[SecretKey, Any] = WeakKeyDictionary()
 
 
 def encrypt_digits(key: SecretKey, shape: Shape, masked: Integers, offsets: Integers) -> bytes:
@@ -35,9 +34,7 @@ def encrypt_digits(key: SecretKey, shape: Shape, masked: Integers, offsets: Inte
             for group in tile.digits(numbers[tile.rows]):
                 yield from ((group == value).astype(np.int64) for value in range(1, BASE))
 
-    if key not in _encryptors:  # making one costs as much as encrypting a row's digits
-        _encryptors[key] = seal.Encryptor(_RING.context, _RING.secret_key(key.coefficients))
-    encrypt = _encryptors[key].encrypt_symmetric
+    encrypt = _encryptor(key).encrypt_symmetric
     return envelopes.digits(shape).pack(save(encrypt(encode(s)), _SEEDED) for s in indicators())
 
 
@@ -53,3 +50,9 @@ def decrypt_labels(key: SecretKey, shape: Shape, result: bytes) -> Integers:
             )
         labels.append(unbeaten.argmax(axis=1))
     return np.concatenate(labels)
+
+
+@remembered
+def _encryptor(key: SecretKey) -> Any:
+    """Making this costs as much as encrypting a row's digits."""
+    return seal.Encryptor(_RING.context, _RING.secret_key(key.coefficients))

@@ -13,7 +13,7 @@ from memfhe.crypto.rehearsal import Parts, Task, kept_parts, run_plan
 from memfhe.crypto.summed import protocol
 from memfhe.crypto.summed.backend import QueryKey
 from memfhe.crypto.summed.circuit import Comparing, SummedCircuit
-from memfhe.crypto.votes import Shape, winning_classes
+from memfhe.crypto.votes import Shape
 
 Cloud = Callable[[Sequence[Task]], list[bytes]]
 """A cloud runs some plans, and gives their results."""
@@ -31,8 +31,6 @@ class Voted(NamedTuple):
 
 def rehearse(shape: Shape, features: Floats, weights: Integers, held: Collection[int]) -> Integers:
     """Return the decrypted labels under fresh keys, for weights (parties, classes, width)."""
-    if shape.release == "scores":
-        return winning_classes(rehearse_sums(shape, features, weights), held)
     secret, evaluation = generate_keys(settings="0" * 64)
     run = partial(run_plan, _CIRCUIT.load(evaluation.to_bytes()))
     queries = list(encrypted_votes(shape, features, weights))

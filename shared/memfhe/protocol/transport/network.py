@@ -1,6 +1,6 @@
 """Reach a member that has an address, over TLS and any proxy. aiohttp's errors end here.
 
-A query makes a dozen small calls, each of which takes httpx twice as long as it takes aiohttp.
+A query makes a dozen small calls, on which httpx spends far more time than aiohttp does.
 """
 
 import os
